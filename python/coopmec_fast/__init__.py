@@ -1,0 +1,20 @@
+"""Cooperative mobile-edge offloading, solved fast and to proved optimality."""
+
+from ._files.problems import load
+from ._model.evaluate import Evaluation, evaluate
+from ._model.problem import Problem
+from ._model.tables import Cells, Links, Users
+from ._networks.paper import paper_scenario
+from ._support.notices import InputWarning
+
+__all__ = [
+    "Cells",
+    "Evaluation",
+    "InputWarning",
+    "Links",
+    "Problem",
+    "Users",
+    "evaluate",
+    "load",
+    "paper_scenario",
+]

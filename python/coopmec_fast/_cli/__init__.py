@@ -1,0 +1,1 @@
+"""The `coopmec` command line, one file per command."""

@@ -1,0 +1,106 @@
+"""Flags that several commands share. Each is named after the keyword that it sets."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from .._files.problem_json import problem_text
+from .._model.columns import NUMERIC
+from .._model.problem import Problem
+from .._networks.topologies import TOPOLOGIES
+
+
+def number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        message = f"{text!r} is not a number; use SI units without a suffix, as in 20e3 or 0.1"
+        raise argparse.ArgumentTypeError(message) from None
+
+
+def numbers(text: str) -> float | list[float]:
+    """One number for every row, or one for each with commas between them."""
+    return [number(part) for part in text.split(",")] if "," in text else number(text)
+
+
+@dataclass(frozen=True)
+class Flag:
+    parse: Callable[[str], Any]
+    help: str
+
+
+#: The keywords of `paper_scenario`, other than `seed` and `fading`.
+SCENARIO_FLAGS = {
+    "topology": Flag(str, f"{', '.join(TOPOLOGIES)} (default: mesh)"),
+    "cells": Flag(int, "number of cells (default: 4)"),
+    "users_per_cell": Flag(int, "users in each cell (default: 7)"),
+    "server_hz": Flag(numbers, "server speed, or one a cell (default: 1.7e9,3.6e9,3.8e9,4.5e9)"),
+    "bandwidth_hz": Flag(numbers, "each cell's bandwidth (default: 4e6)"),
+    "noise_w": Flag(numbers, "noise power (default: 1e-13)"),
+    "task_bits": Flag(numbers, "task size (default: 20e3)"),
+    "cycles_per_bit": Flag(numbers, "CPU cycles a bit (default: drawn from 500 to 1500)"),
+    "deadline_s": Flag(numbers, "deadline (default: 0.1)"),
+    "max_cpu_hz": Flag(numbers, "phone's top speed (default: drawn from 3e8 to 7e8)"),
+    "capacitance": Flag(numbers, "phone's joules a cycle per Hz squared (default: 1e-26)"),
+    "channel_gain": Flag(numbers, "linear power gain (default: path loss and fading)"),
+    "weight": Flag(numbers, "weight of a user's energy (default: 1)"),
+    "max_power_w": Flag(numbers, "cap on transmit power (default: inf)"),
+    "min_offload_bits": Flag(numbers, "fewest bits that a user sends (default: 0)"),
+    "max_offload_bits": Flag(numbers, "most bits that a user sends (default: inf)"),
+    "rate_bps": Flag(numbers, "backhaul rate; may be inf (default: 2e6)"),
+    "min_distance_m": Flag(number, "nearest that a user is to its site (default: 50)"),
+    "max_distance_m": Flag(number, "farthest that a user is from its site (default: 200)"),
+    "site_spacing_m": Flag(number, "distance between neighbouring sites (default: 400)"),
+    "carrier_hz": Flag(number, "carrier frequency in the path loss (default: 2.5e9)"),
+}
+COLUMN_FLAGS = tuple(NUMERIC)
+
+
+def add_scenario_flags(
+    parser: argparse.ArgumentParser, names: Iterable[str] = SCENARIO_FLAGS
+) -> None:
+    """Add `--task-bits` and its like, and `--no-fading`. A flag that is not given stays unset."""
+    group = parser.add_argument_group("scenario (SI units)")
+    for name in names:
+        flag = SCENARIO_FLAGS[name]
+        group.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=flag.parse,
+            help=flag.help,
+            metavar={str: "NAME", int: "N"}.get(flag.parse, "X"),  # type: ignore[call-overload]
+            default=argparse.SUPPRESS,
+        )
+    group.add_argument(
+        "--no-fading",
+        dest="fading",
+        action="store_false",
+        default=argparse.SUPPRESS,
+        help="path loss only, without Rayleigh fading",
+    )
+
+
+def scenario_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The scenario flags that were given, as keywords."""
+    names = (*SCENARIO_FLAGS, "fading")
+    return {name: value for name, value in vars(arguments).items() if name in names}
+
+
+def add_problem_output(parser: argparse.ArgumentParser) -> None:
+    """The flags of a command that makes a problem."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="PATH",
+        help="a .json file, or a folder/ for CSV tables (default: JSON on standard output)",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="seed of the random draws (default: 0)")
+
+
+def write_problem(problem: Problem, output: str | None) -> None:
+    if output is None or output == "-":
+        sys.stdout.writelines(problem_text(problem))
+    else:
+        problem.save(output)
+        print(f"Wrote {output}: {problem!r}")

@@ -1,0 +1,72 @@
+"""A problem as one JSON file."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from .._model.columns import TABLES
+from .._model.problem import Problem
+from .._model.table import Table
+from .._model.tables import Cells, Links, Users
+from .._support.atomic import PathLike
+from .._support.notices import unknown_name
+from .documents import decode_numbers, document_text, read_document, write_document
+from .text import naming
+
+FORMAT = "coopmec-problem"
+VERSION = 1
+
+
+def load_json(path: PathLike) -> Problem:
+    members = read_document(path, FORMAT, VERSION)
+    with naming(os.fspath(path)):
+        return problem_from_members(members)
+
+
+def save_json(problem: Problem, path: PathLike) -> None:
+    write_document(path, FORMAT, VERSION, problem_members(problem))
+
+
+def problem_text(problem: Problem) -> Iterator[str]:
+    return document_text(FORMAT, VERSION, problem_members(problem))
+
+
+def problem_from_members(members: Mapping[str, Any]) -> Problem:
+    for key in members:
+        if key not in TABLES:
+            raise ValueError(unknown_name("table", key, TABLES))
+    return Problem(
+        Cells(**_decode_table(members, "cells")),
+        Users(**_decode_table(members, "users")),
+        None if members.get("links") in (None, {}) else Links(**_decode_table(members, "links")),
+    )
+
+
+def _decode_table(members: Mapping[str, Any], table: str) -> dict[str, Any]:
+    columns, known = members.get(table), TABLES[table]
+    if not isinstance(columns, dict):
+        fault = "is missing" if columns is None else "must be an object"
+        raise ValueError(f'"{table}" {fault}, with a number or a list for each column')
+    for name in columns:
+        if name not in known:
+            raise ValueError(f"{table}: {unknown_name('column', name, known)}")
+    return {
+        name: values if known[name].kind == "text" else decode_numbers(known[name], values)
+        for name, values in columns.items()
+    }
+
+
+def problem_members(problem: Problem) -> dict[str, Any]:
+    return {name: _encode_table(getattr(problem, name)) for name in TABLES}
+
+
+def _encode_table(table: Table) -> dict[str, Any]:
+    """A constant column is one number, or left out at its default. The first gives the length."""
+    encoded: dict[str, Any] = {}
+    for name, values in table.to_dict().items():
+        column = TABLES[table._name][name]
+        if not encoded or column.kind != "number" or not len(table) or (values != values[0]).any():
+            encoded[name] = values
+        elif values[0] != column.default:
+            encoded[name] = values[0]
+    return encoded

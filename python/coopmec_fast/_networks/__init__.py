@@ -1,0 +1,1 @@
+"""Problems built from a description of a network."""

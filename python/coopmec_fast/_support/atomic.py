@@ -1,0 +1,53 @@
+"""Writes that either finish or leave the old file whole."""
+
+import errno
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+PathLike = str | os.PathLike[str]
+
+
+@contextmanager
+def atomic_write(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
+    """Open a draft beside `path` that takes its place once the block ends without an error.
+
+    Text is UTF-8, and line ends are written as given.
+    """
+    target = Path(path)
+    if target.exists() and not target.is_file():
+        # A pipe or a device has no old content to keep, and must not be replaced.
+        with _open(target, "w", binary) as stream:
+            yield stream
+        return
+    target = target.resolve()  # Write through a symbolic link.
+    draft = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
+    try:
+        with _open(draft, "x", binary) as stream:
+            _keep_permissions(target, draft)
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(draft)):
+            error.filename = os.fspath(path)
+        raise
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def _open(path: Path, mode: str, binary: bool) -> IO[Any]:
+    return path.open(mode + "b") if binary else path.open(mode, encoding="utf-8", newline="")
+
+
+def _keep_permissions(target: Path, draft: Path) -> None:
+    if not target.exists():
+        return
+    if not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    draft.chmod(stat.S_IMODE(target.stat().st_mode))

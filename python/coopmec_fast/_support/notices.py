@@ -1,0 +1,30 @@
+"""Warnings about input, and spelling suggestions for messages."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+
+_PACKAGE = __name__.partition(".")[0] + "."
+
+
+class InputWarning(UserWarning):
+    """The input was accepted, but looks like a slip or needed an assumption."""
+
+
+def warn(message: str) -> None:
+    """Issue an `InputWarning` that points at the caller's own line, however deep we are."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is no known `kind`, with the likely spelling or else the choices."""
+    import difflib
+
+    choices, typed = list(known), str(name).lower()
+    close = [choice for choice in choices if choice.startswith(f"{typed}_")]
+    close = close or difflib.get_close_matches(typed, choices, n=1)
+    advice = f"did you mean {close[0]!r}?" if len(close) == 1 else f"expected {', '.join(choices)}"
+    return f"unknown {kind} {name!r}; {advice}"
