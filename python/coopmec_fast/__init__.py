@@ -4,7 +4,9 @@ from ._files.problems import load
 from ._model.evaluate import Evaluation, evaluate
 from ._model.problem import Problem
 from ._model.tables import Cells, Links, Users
+from ._networks.graph import from_graph
 from ._networks.paper import paper_scenario
+from ._networks.positions import from_positions
 from ._support.notices import InputWarning
 
 __all__ = [
@@ -15,6 +17,8 @@ __all__ = [
     "Problem",
     "Users",
     "evaluate",
+    "from_graph",
+    "from_positions",
     "load",
     "paper_scenario",
 ]

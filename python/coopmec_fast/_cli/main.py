@@ -14,6 +14,7 @@ from .._support.optional import MissingExtraError
 #: and its docstring is its help.
 COMMANDS = {
     "generate": "generate",
+    "import": "import_network",
 }
 
 BAD_INPUT = 2

@@ -28,7 +28,7 @@ class RowError(ValueError):
 
 def refuse(column: Column, values: NDArray[Any], bad: Mask, reason: str) -> None:
     """Raise a `RowError` for the first value that is `bad`, if there is one."""
-    if bad.any():
+    if np.count_nonzero(bad):
         error = RowError(f"{_describe(column, values, bad)}; {reason}")
         error.column, error.row = column, int(_first(bad)[-1]) if bad.ndim else None
         raise error
@@ -97,8 +97,9 @@ def check_indices(column: Column, values: NDArray[Any], cells: int | None = None
     if values.dtype.kind == "f":
         fractional = ~np.isfinite(values) | (values != np.floor(values))
         refuse(column, values, fractional, "it must be a whole number, the index of a cell")
-    highest, end = int(values.max()), cells or MAX_ROWS["cells"]
-    if highest >= end or values.min() < 0:
+    # On short columns argmax takes a third of the time of max.
+    highest, end = int(values.item(values.argmax())), cells or MAX_ROWS["cells"]
+    if highest >= end or values.item(values.argmin()) < 0:
         numbering = f"0 to {cells - 1}" if cells else "from 0, in the order of their rows"
         reason = f"that cell does not exist (cells are numbered {numbering})"
         refuse(column, values, (values < 0) | (values >= end), reason)
@@ -137,7 +138,7 @@ def check_link_ends(source: Indices, target: Indices) -> None:
     reason = "so is its source, but a cell reaches its own server without a link"
     refuse(column, target, source == target, reason)
     pair = source * MAX_ROWS["cells"] + target
-    if (pair[1:] > pair[:-1]).all():
+    if not np.count_nonzero(pair[1:] <= pair[:-1]):  # Sorted, as builders leave them.
         return
     _, first_rows, group = np.unique(pair, return_index=True, return_inverse=True)
     repeated = first_rows[group] != np.arange(len(pair))

@@ -57,7 +57,10 @@ class Problem(Immutable):
         return Problem(**tables)
 
     def save(self, path: PathLike) -> None:
-        """Write a JSON file that `load` reads back bit for bit."""
+        """Write a JSON file, or a folder of CSV tables, that `load` reads back bit for bit.
+
+        A path is a folder if it is one already, ends in a slash, or has no suffix.
+        """
         from .._files.problems import save
 
         save(self, path)

@@ -1,7 +1,6 @@
 """What Cells, Users and Links share: checked, read-only columns of one length."""
 
-from collections.abc import Mapping, Sized
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
@@ -149,9 +148,8 @@ def _convert(column: Column, values: Any) -> Any:
         if column.is_label or column.default is not None:
             return column.default
         raise ValueError(f"{column} is missing")
-    if isinstance(values, Sized):
-        with suppress(TypeError):  # An array without axes has no length.
-            check_rows(column.table, len(values))
+    if hasattr(values, "__len__") and getattr(values, "ndim", 1):
+        check_rows(column.table, len(values))
     if column.kind == "text":
         return as_names(column, values)
     numbers = as_numbers(column, values)

@@ -12,8 +12,10 @@ import numpy as np
 
 from .._model.columns import NUMERIC, Floats, Indices
 from .._model.convert import as_numbers
-from .._support.notices import unknown_name, warn
+from .._model.tables import Cells, Users
+from .._support.notices import unknown_name
 from .options import positive
+from .radio import Radio
 
 SERVER_HZ = np.array([1.7e9, 3.6e9, 3.8e9, 4.5e9])
 PHONE_HZ = np.array([3e8, 4e8, 5e8, 6e8, 7e8])
@@ -53,30 +55,44 @@ class UserDraws:
         uniform[np.argsort(rank, kind="stable")] = rng.random((len(cell), 5))
         return cls(*uniform.T)
 
-    def offsets_m(self, min_distance_m: float, max_distance_m: float) -> tuple[Floats, ...]:
-        """Each user's distance from its site, and the same as east and north offsets."""
-        near = positive("min_distance_m", min_distance_m)
-        far = positive("max_distance_m", max_distance_m)
-        if near > far:
-            raise ValueError(f"min_distance_m is {near:g}, which is over max_distance_m, {far:g}")
-        distance, angle = near + (far - near) * self.distance, 2 * np.pi * self.angle
-        return distance, distance * np.cos(angle), distance * np.sin(angle)
-
-    def faded(self, gain: Floats, fading: bool) -> Floats:
-        """Rayleigh fading multiplies the power gain by an exponential number of mean 1."""
-        if fading not in (True, False):
-            raise ValueError(f"fading is {fading!r}; it must be True (Rayleigh) or False")
-        return gain * -np.log1p(-self.fading) if fading else gain
-
-    def columns(self) -> dict[str, Any]:
-        """The paper's task and phone."""
-        return {
+    def columns(
+        self, distance_m: Floats, radio: Radio, given: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The paper's task, phone and channel; and `given`, less a function for the gain."""
+        constants = dict(given)
+        own_gain = constants.pop("channel_gain") if callable(given.get("channel_gain")) else None
+        check_lengths(constants, len(distance_m))
+        defaults = {
             "task_bits": TASK_BITS,
             "cycles_per_bit": 500 + 1000 * self.cycles,
             "deadline_s": DEADLINE_S,
             "max_cpu_hz": _choose(PHONE_HZ, self.phone),
             "capacitance": CAPACITANCE,
+            "channel_gain": radio.gains(distance_m, self.fading, own_gain),
         }
+        return defaults, constants
+
+
+def users_around(
+    cells: Cells,
+    users_in_cell: Indices,
+    rng: "np.random.Generator",
+    given: Mapping[str, Any],
+    radio: Radio,
+    max_distance_m: float,
+) -> Users:
+    """Users at a uniform distance and bearing from their site, sorted by cell."""
+    near, far = radio.min_distance_m, positive("max_distance_m", max_distance_m)
+    if near > far:
+        raise ValueError(f"min_distance_m is {near:g}, which is over max_distance_m, {far:g}")
+    cell = np.repeat(np.arange(len(cells)), users_in_cell)
+    drawn = UserDraws.for_cells(rng, cell)
+    distance, angle = near + (far - near) * drawn.distance, 2 * np.pi * drawn.angle
+    defaults, constants = drawn.columns(distance, radio, given)
+    if cells.x_m is not None and cells.y_m is not None:
+        defaults["x_m"] = cells.x_m[cell] + distance * np.cos(angle)
+        defaults["y_m"] = cells.y_m[cell] + distance * np.sin(angle)
+    return Users(cell=cell, **defaults | constants)
 
 
 def cell_columns(rng: "np.random.Generator", cells: int) -> dict[str, Any]:
@@ -86,21 +102,14 @@ def cell_columns(rng: "np.random.Generator", cells: int) -> dict[str, Any]:
     return {"server_hz": server_hz, "bandwidth_hz": BANDWIDTH_HZ, "noise_w": NOISE_W}
 
 
-def path_gain(distance_m: Floats, carrier_hz: float) -> Floats:
-    """The paper's path loss, 36.8 log10(d) + 43.8 + 20 log10(f / 5 GHz) dB, as a power gain."""
-    if positive("carrier_hz", carrier_hz) < 1e6:
-        warn(f"carrier_hz is {carrier_hz!r}, but the unit is Hz (for 2.5 GHz write 2.5e9)")
-    loss_db = 36.8 * np.log10(distance_m) + (43.8 + 20 * np.log10(carrier_hz / 5e9))
-    gain: Floats = 10 ** (loss_db / -10)
-    return gain
-
-
-def by_table(columns: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def by_table(columns: Mapping[str, Any], builder: Any) -> dict[str, dict[str, Any]]:
     """Sort a builder's column keywords by table. None leaves a column at its default."""
     tables: dict[str, dict[str, Any]] = {"cells": {}, "users": {}, "links": {}}
     for name, values in columns.items():
         if name not in NUMERIC:
-            raise ValueError(unknown_name("option or column", name, NUMERIC))
+            raise ValueError(
+                unknown_name("option or column", name, [*builder.__kwdefaults__, *NUMERIC])
+            )
         if values is not None:
             tables[NUMERIC[name].table][name] = values
     return tables

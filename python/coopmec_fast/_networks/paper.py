@@ -1,17 +1,19 @@
 """The simulation set-up of the paper's numerical results."""
 
+from collections.abc import Callable
 from math import inf
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.columns import NUMERIC
+from .._model.columns import NUMERIC, Floats
 from .._model.convert import as_numbers
 from .._model.limits import check_rows
 from .._model.problem import Problem
-from .._model.tables import Cells, Links, Users
+from .._model.tables import Cells, Links
 from . import draws
 from .options import Seed, generator, positive, users_in_cells, whole_number
+from .radio import Radio
 from .topologies import grid_width, link_ends
 
 
@@ -29,7 +31,7 @@ def paper_scenario(
     deadline_s: ArrayLike = draws.DEADLINE_S,
     max_cpu_hz: ArrayLike | None = None,
     capacitance: ArrayLike = draws.CAPACITANCE,
-    channel_gain: ArrayLike | None = None,
+    channel_gain: ArrayLike | Callable[[Floats], ArrayLike] | None = None,
     weight: ArrayLike = 1.0,
     max_power_w: ArrayLike = inf,
     min_offload_bits: ArrayLike = 0.0,
@@ -39,7 +41,7 @@ def paper_scenario(
     max_distance_m: float = draws.MAX_DISTANCE_M,
     site_spacing_m: float = draws.SITE_SPACING_M,
     carrier_hz: float = draws.CARRIER_HZ,
-    fading: bool = True,
+    fading: bool | None = None,
 ) -> Problem:
     """One random drop of users in the paper's network.
 
@@ -54,10 +56,11 @@ def paper_scenario(
         cycles_per_bit: By default uniform from 500 to 1,500.
         max_cpu_hz: By default drawn from 0.3, 0.4, ... 0.7 GHz.
         channel_gain: By default the path loss at `carrier_hz`, with Rayleigh `fading`, over a
-            distance uniform from `min_distance_m` to `max_distance_m`.
+            distance uniform from `min_distance_m` to `max_distance_m`. A function from an array
+            of distances in metres to gains replaces the path loss, and fades only on request.
     """
     arguments = locals()
-    given = draws.by_table({name: arguments[name] for name in NUMERIC})
+    given = draws.by_table({name: arguments[name] for name in NUMERIC}, paper_scenario)
     count = _count_cells(cells, server_hz=server_hz, users_per_cell=users_per_cell)
     users_in_cell = users_in_cells(users_per_cell, count)
     rng = generator(seed)
@@ -70,12 +73,8 @@ def paper_scenario(
     source, target = link_ends(topology, sites.server_hz, users_in_cell)
     links = Links(source=source, target=target, rate_bps=rate_bps)
 
-    cell = np.repeat(np.arange(count), users_in_cell)
-    drawn = draws.UserDraws.for_cells(rng, cell)
-    distance, east, north = drawn.offsets_m(min_distance_m, max_distance_m)
-    gain = drawn.faded(draws.path_gain(distance, carrier_hz), fading)
-    columns = drawn.columns() | {"channel_gain": gain} | given["users"]
-    users = Users(cell=cell, x_m=x_m[cell] + east, y_m=y_m[cell] + north, **columns)
+    radio = Radio(min_distance_m, carrier_hz, fading)
+    users = draws.users_around(sites, users_in_cell, rng, given["users"], radio, max_distance_m)
     return Problem(sites, users, links)
 
 

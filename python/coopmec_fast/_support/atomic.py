@@ -3,8 +3,8 @@
 import errno
 import os
 import stat
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -41,6 +41,47 @@ def atomic_write(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
             draft.unlink()
 
 
+@contextmanager
+def atomic_folder(folder: Path, names: Sequence[str]) -> Iterator[Path]:
+    """Give a draft folder whose files `names` then all take their place in `folder`, or none.
+
+    The first name leaves first and arrives last, so it is never seen beside a mix of old and new.
+    """
+    is_new = not folder.exists()
+    folder.mkdir(exist_ok=True)
+    draft = folder / f".{os.urandom(6).hex()}.tmp"
+    old = [(folder / name, draft / f"old-{name}") for name in names if (folder / name).is_file()]
+    moves = old + [(draft / name, folder / name) for name in reversed(names)]
+    try:
+        draft.mkdir()
+        yield draft
+        for name in names:
+            _keep_permissions(folder / name, draft / name)
+        _move_all(moves)
+        for _, kept in old:
+            kept.unlink()
+    finally:
+        for name in names:
+            (draft / name).unlink(missing_ok=True)
+        with suppress(OSError):  # Neither goes unless it is empty.
+            draft.rmdir()
+            if is_new:
+                folder.rmdir()
+
+
+def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not source.exists():
+                target.replace(source)
+        raise
+
+
 def _open(path: Path, mode: str, binary: bool) -> IO[Any]:
     return path.open(mode + "b") if binary else path.open(mode, encoding="utf-8", newline="")
 
@@ -49,5 +90,5 @@ def _keep_permissions(target: Path, draft: Path) -> None:
     if not target.exists():
         return
     if not os.access(target, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(target))
     draft.chmod(stat.S_IMODE(target.stat().st_mode))

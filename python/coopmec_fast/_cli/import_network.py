@@ -1,0 +1,105 @@
+"""Make a problem from CSV files of sites and users, or from a graph file.
+
+Positions are latitude and longitude, or x_m and y_m. Columns with the problem's own names
+(server_hz, task_bits, ...) are used; the flags fill in what the files leave out.
+
+examples:
+  coopmec import sites.csv users.csv -o city.json
+  coopmec import sites.csv users.csv --links links.csv --two-way -o city/
+  coopmec import backhaul.graphml --users-per-cell 10 -o network.json
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .._files.problem_folder import FILES
+from .._files.problems import names_folder
+from .._networks.graph import from_graph
+from .._networks.positions import from_positions
+from .._networks.topologies import TOPOLOGIES
+from .flags import (
+    COLUMN_FLAGS,
+    add_problem_output,
+    add_scenario_flags,
+    number,
+    scenario_options,
+    write_problem,
+)
+
+_FOR_POSITIONS = ("coordinates", "topology", "neighbours", "links", "two_way")
+_FOR_GRAPHS = ("users_per_cell", "max_distance_m", "rate_attribute")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("network", metavar="SITES|GRAPH", help="CSV of sites, or GraphML or GML")
+    parser.add_argument("users", metavar="USERS", nargs="?", help="CSV of users, to go with SITES")
+    add_problem_output(parser)
+    parser.add_argument("--encoding", metavar="NAME", help="of legacy files, such as cp1251")
+    parser.add_argument(
+        "--min-distance-m",
+        type=number,
+        metavar="X",
+        help="nearest that a user is to its site (default: 10; with a graph, 50)",
+    )
+    _add_position_flags(parser.add_argument_group("with SITES and USERS"))
+    _add_graph_flags(parser.add_argument_group("with a GRAPH"))
+    add_scenario_flags(parser, (*COLUMN_FLAGS, "carrier_hz"))
+
+
+def _add_position_flags(group: Any) -> None:
+    group.add_argument("--coordinates", metavar="UNIT", help="metres or degrees, for plain x and y")
+    group.add_argument(
+        "--topology", metavar="NAME", help=f"nearest (the default), {', '.join(TOPOLOGIES)}"
+    )
+    group.add_argument(
+        "--neighbours", type=int, metavar="K", help="link each site to its K nearest (default: 3)"
+    )
+    group.add_argument("--links", metavar="CSV", help="source, target and optionally rate_bps")
+    group.add_argument(
+        "--two-way",
+        action=argparse.BooleanOptionalAction,
+        help="whether each row of --links also runs from target to source",
+    )
+
+
+def _add_graph_flags(group: Any) -> None:
+    group.add_argument("--users-per-cell", type=int, metavar="N", help="users a node (default: 7)")
+    group.add_argument(
+        "--max-distance-m", type=number, metavar="X", help="farthest user (default: 200)"
+    )
+    group.add_argument("--rate-attribute", metavar="NAME", help="edge attribute with the bit/s")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    own = (*_FOR_POSITIONS, *_FOR_GRAPHS, "seed", "encoding")
+    options = scenario_options(arguments) | {name: getattr(arguments, name) for name in own}
+    options = {name: value for name, value in options.items() if value is not None}
+    _protect_inputs(arguments.output, [arguments.network, arguments.users, arguments.links])
+    if arguments.users is not None:
+        _refuse(options, _FOR_GRAPHS, "a graph")
+        problem = from_positions(arguments.network, arguments.users, **options)
+    elif Path(arguments.network).suffix.lower() in (".csv", ".tsv"):
+        raise ValueError(f"sites need their users too: coopmec import {arguments.network} USERS")
+    else:
+        _refuse(options, _FOR_POSITIONS, "files of sites and users")
+        problem = from_graph(arguments.network, **options)
+    write_problem(problem, arguments.output)
+    return 0
+
+
+def _refuse(options: dict[str, Any], names: tuple[str, ...], needs: str) -> None:
+    for name in names:
+        if name in options:
+            raise ValueError(f"--{name.replace('_', '-')} only goes with {needs}")
+
+
+def _protect_inputs(output: str | None, inputs: list[str | None]) -> None:
+    """`-o .` would otherwise replace the user's own users.csv."""
+    if output in (None, "-"):
+        return
+    target = Path(str(output))
+    written = [target / name for name in FILES] if names_folder(str(output)) else [target]
+    for path in filter(None, inputs):
+        if any(file.exists() and file.samefile(path) for file in written):
+            raise ValueError(f"writing to {output} would replace the input {path}; change -o")

@@ -1,0 +1,63 @@
+"""CSV output that reads back exactly, and that a spreadsheet never takes for formulas."""
+
+import csv
+import re
+from collections.abc import Mapping
+from typing import IO, Any
+
+import numpy as np
+
+from .._support.atomic import PathLike, atomic_write
+
+_CHUNK_ROWS = 20_000
+
+# Text that starts like a formula, or has outer spaces that a reader would trim, gets an
+# apostrophe in front. So does text that would otherwise look as if it had been given one.
+_NEEDS_GUARD = re.compile(r"'*[-=+@\s]|.*\s\Z", re.DOTALL)
+
+
+def guard(text: str) -> str:
+    return f"'{text}" if _NEEDS_GUARD.match(text) else text
+
+
+def unguard(cell: str) -> str:
+    """The inverse of `guard`. Text without a guard is trimmed."""
+    return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell, 1) else cell.strip()
+
+
+def write_csv(path: PathLike, columns: Mapping[str, Any]) -> None:
+    """Write columns of one length (arrays, or sequences of numbers and text), all or nothing."""
+    with atomic_write(path) as stream:
+        write_rows(stream, columns)
+
+
+def write_rows(stream: IO[str], columns: Mapping[str, Any], *, header: bool = True) -> None:
+    """As `write_csv`, to a stream opened with `newline=""`."""
+    writer = csv.writer(stream)
+    if header:
+        if not all(map(_is_ascii, columns.values())):
+            stream.write("\ufeff")  # Without the mark, Excel assumes a Windows code page.
+        writer.writerow(map(guard, columns))
+    for start in range(0, max(map(len, columns.values()), default=0), _CHUNK_ROWS):
+        chunk = [_cells(values[start : start + _CHUNK_ROWS]) for values in columns.values()]
+        writer.writerows(zip(*chunk, strict=True))
+
+
+def _is_numeric(values: Any) -> bool:
+    return isinstance(values, np.ndarray) and values.dtype.kind in "fiub"
+
+
+def _is_ascii(values: Any) -> bool:
+    return _is_numeric(values) or all(text.isascii() for text in values if isinstance(text, str))
+
+
+def _cells(values: Any) -> Any:
+    if _is_numeric(values):
+        return values.tolist()
+    return [_cell(value) for value in values]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return guard(str(value))
+    return value.item() if isinstance(value, np.generic) else value

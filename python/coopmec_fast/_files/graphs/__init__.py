@@ -1,0 +1,1 @@
+"""Graphs from GraphML, GML and NetworkX, read with the standard library alone."""
