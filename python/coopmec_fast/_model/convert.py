@@ -58,6 +58,10 @@ def as_names(label: object, values: object) -> str | tuple[str, ...]:
         raise ValueError(f"{label} is {reprlib.repr(values)}; it must be a list of names")
     names = tuple(values)
     for row, name in enumerate(names):
-        if not isinstance(name, str | int | np.integer) or isinstance(name, bool):
+        if (
+            not isinstance(name, str | int | np.integer)
+            or isinstance(name, bool)
+            or "\0" in str(name)
+        ):
             raise ValueError(f"{label}[{row}] is {reprlib.repr(name)}; it must be text")
     return tuple(map(str, names))

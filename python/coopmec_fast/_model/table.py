@@ -53,7 +53,7 @@ class Table(Immutable):
     def _count_rows(self, columns: Mapping[str, Any], rows: int | None) -> int | None:
         reference = "the table"
         for name, values in columns.items():
-            if values is None or isinstance(values, float | str):
+            if values is None or isinstance(values, (float, str)):
                 continue
             if rows is None:
                 rows, reference = len(values), f"{self._name}.{name}"
@@ -148,7 +148,7 @@ def _convert(column: Column, values: Any) -> Any:
         if column.is_label or column.default is not None:
             return column.default
         raise ValueError(f"{column} is missing")
-    if hasattr(values, "__len__") and getattr(values, "ndim", 1):
+    if hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0:
         check_rows(column.table, len(values))
     if column.kind == "text":
         return as_names(column, values)

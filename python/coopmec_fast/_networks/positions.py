@@ -63,6 +63,8 @@ def from_positions(
     user_sheet = open_sheet(users, "users", USERS, encoding)
     if not site_sheet.rows:
         raise ValueError(f"{site_sheet.place}: there are no sites")
+    if not user_sheet.rows:
+        warn(f"{user_sheet.place}: there are no users")
     arrays = [_is_array(sites), _is_array(users)]
     site_points, user_points = read_points([site_sheet, user_sheet], arrays, coordinates)
 

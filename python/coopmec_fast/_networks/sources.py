@@ -1,6 +1,7 @@
 """The tables that `from_positions` takes: their columns, and what those refer to."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from .._model.columns import NUMERIC, Indices
 from .._model.convert import as_numbers
 from .._support.notices import warn
 
+_FLOAT = re.compile(r"\d+\.0+|\d(\.\d+)?[eE]\+\d\d")
 _DEGREES = ("", " deg", " degrees", " dd")
 POSITION_ALIASES = {
     "latitude": [name + unit for name in ("latitude", "lat") for unit in _DEGREES],
@@ -85,16 +87,22 @@ def row_names(sheet: Sheet) -> list[str] | None:
 
 def site_rows(sheet: Sheet, columns: tuple[str, ...], sites: Sheet) -> list[Indices]:
     """The sites that columns refer to: by id or name, or else all by row number from 0."""
-    wanted = {label for column in columns for label in sheet.texts(column)} - {""}
-    labels = max(_labels(sites), key=lambda texts: len(wanted.intersection(texts)), default=[])
+    wanted = {key for column in columns for key in _keys(sheet.texts(column))} - {""}
+    known = map(_keys, _labels(sites))
+    labels = max(known, key=lambda keys: len(wanted.intersection(keys)), default=[])
     kind = "id or name"
     if wanted.isdisjoint(labels):
         labels, kind = [str(row) for row in range(sites.rows)], "id, name or row number (from 0)"
     return [_look_up(sheet, column, labels, kind) for column in columns]
 
 
+def _keys(labels: list[str]) -> list[str]:
+    """Spreadsheets and pandas turn the id 101 into 101.0 or 1.01E+02."""
+    return [f"{float(text):.15g}" if _FLOAT.fullmatch(text) else text for text in labels]
+
+
 def _look_up(sheet: Sheet, column: str, labels: list[str], kind: str) -> Indices:
-    wanted = sheet.texts(column)
+    wanted = _keys(sheet.texts(column))
     uses, rows = Counter(labels), {label: row for row, label in enumerate(labels)}
     for row, label in enumerate(wanted):
         if not label:
