@@ -44,6 +44,13 @@ def _describe(column: Column, values: NDArray[Any], bad: Mask) -> str:
     return f"{place(column, index)} is {value!r}"
 
 
+def _extremes(values: NDArray[Any]) -> tuple[float, float]:
+    """Both are NaN if any value is. On short columns argmin takes a third of the time of min."""
+    if values.size > 10_000:  # argmin would copy an array that is read-only or strided.
+        return values.min().item(), values.max().item()
+    return values.item(values.argmin()), values.item(values.argmax())
+
+
 def is_plain(column: Column, least: float, most: float) -> bool:
     """Whether a column with these extremes needs no closer look. NaN always does."""
     if column.kind == "position":
@@ -59,7 +66,7 @@ def is_plain(column: Column, least: float, most: float) -> bool:
 
 def check_column(column: Column, values: Floats) -> None:
     """Refuse illegal values, and warn of a likely slip of unit. `values` has 0 to 2 axes."""
-    if values.size == 0 or is_plain(column, values.min(), values.max()):
+    if values.size == 0 or is_plain(column, *_extremes(values)):
         return
     refuse(column, values, np.isnan(values), "it must be a number, and NaN is not one")
     if not column.unbounded:
@@ -97,13 +104,12 @@ def check_indices(column: Column, values: NDArray[Any], cells: int | None = None
     if values.dtype.kind == "f":
         fractional = ~np.isfinite(values) | (values != np.floor(values))
         refuse(column, values, fractional, "it must be a whole number, the index of a cell")
-    # On short columns argmax takes a third of the time of max.
-    highest, end = int(values.item(values.argmax())), cells or MAX_ROWS["cells"]
-    if highest >= end or values.item(values.argmin()) < 0:
+    (lowest, highest), end = _extremes(values), cells or MAX_ROWS["cells"]
+    if lowest < 0 or highest >= end:
         numbering = f"0 to {cells - 1}" if cells else "from 0, in the order of their rows"
         reason = f"that cell does not exist (cells are numbered {numbering})"
         refuse(column, values, (values < 0) | (values >= end), reason)
-    return highest
+    return int(highest)
 
 
 def check_offload_bounds(task_bits: Floats, least: Floats, most: Floats) -> None:

@@ -1,6 +1,7 @@
 """What Cells, Users and Links share: checked, read-only columns of one length."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
@@ -65,33 +66,17 @@ class Table(Immutable):
         return rows
 
     def _store(self, columns: Mapping[str, Any]) -> None:
-        known, state, real = TABLES[self._name], self.__dict__, {}
+        known, state, rows = TABLES[self._name], self.__dict__, self._rows
         highest = state["_highest_cell"] = dict(state.get("_highest_cell", ()))
         for name, values in columns.items():
-            kind = known[name].kind
-            if values is None or kind == "text":
-                state[name] = (values,) * self._rows if isinstance(values, str) else values
-            elif kind == "index":
-                highest[name] = check_indices(known[name], np.asarray(values))
-                state[name] = _frozen(np.full(self._rows, values, dtype=np.int64))
+            column = known[name]
+            if values is None or column.kind == "text":
+                state[name] = (values,) * rows if isinstance(values, str) else values
+            elif column.kind == "index":
+                highest[name] = check_indices(column, np.asarray(values))
+                state[name] = _frozen(np.full(rows, values, dtype=np.int64))
             else:
-                real[name] = values
-        self._store_real(real)
-
-    def _store_real(self, columns: Mapping[str, Any]) -> None:
-        # One block and two reductions serve all columns: on small tables, calls are the cost.
-        block = np.empty((len(columns), self._rows))
-        for row, values in enumerate(columns.values()):
-            block[row] = values
-        block += 0.0  # Turns -0.0 into 0.0, so that equal problems have equal bits.
-        block.setflags(write=False)
-        self.__dict__.update(zip(columns, block, strict=True))
-        if block.size:
-            known = TABLES[self._name]
-            extremes = zip(block.min(axis=1).tolist(), block.max(axis=1).tolist(), strict=True)
-            for name, (least, most) in zip(columns, extremes, strict=True):
-                if not is_plain(known[name], least, most):
-                    check_column(known[name], self.__dict__[name])
+                state[name] = _real_column(column, values, rows)
 
     def _check_across_columns(self) -> None:
         if (self.__dict__.get("x_m") is None) != (self.__dict__.get("y_m") is None):
@@ -156,6 +141,27 @@ def _convert(column: Column, values: Any) -> Any:
     if numbers.ndim > 1:
         raise ValueError(f"{column} has shape {numbers.shape}; it must have one value for each row")
     return numbers if numbers.ndim else float(numbers)
+
+
+def _real_column(column: Column, values: Any, rows: int) -> Any:
+    """A checked copy. Adding 0.0 turns -0.0 into 0.0, so that equal problems have equal bits."""
+    if type(values) is not float:
+        stored = _frozen(np.add(values, 0.0, dtype=np.float64))
+    else:
+        stored = (_shared_constant if rows <= _SHARED_ROWS else _constant)(values + 0.0, rows)
+        if is_plain(column, values, values):
+            return stored
+    check_column(column, stored if rows else np.asarray(values))
+    return stored
+
+
+def _constant(value: float, rows: int) -> Any:
+    return _frozen(np.full(rows, value))
+
+
+# On a small table NumPy's calls are the whole cost, and read-only columns can be shared.
+_SHARED_ROWS = 1000
+_shared_constant = lru_cache(maxsize=128)(_constant)
 
 
 def _frozen(owner: Any) -> Any:
