@@ -1,24 +1,33 @@
 """Cooperative mobile-edge offloading, solved fast and to proved optimality."""
 
 from ._files.problems import load
+from ._methods.batch import Batch, solve_batch
+from ._methods.solve import solve
 from ._model.evaluate import Evaluation, evaluate
 from ._model.problem import Problem
+from ._model.solution import Solution
 from ._model.tables import Cells, Links, Users
+from ._native import VERSION as __version__
 from ._networks.graph import from_graph
 from ._networks.paper import paper_scenario
 from ._networks.positions import from_positions
 from ._support.notices import InputWarning
 
 __all__ = [
+    "Batch",
     "Cells",
     "Evaluation",
     "InputWarning",
     "Links",
     "Problem",
+    "Solution",
     "Users",
+    "__version__",
     "evaluate",
     "from_graph",
     "from_positions",
     "load",
     "paper_scenario",
+    "solve",
+    "solve_batch",
 ]

@@ -9,10 +9,10 @@ from .._files.sheets.sheet import Sheet, locating
 from .._model.columns import Floats, Indices
 from .._model.limits import check_size
 from .._model.tables import Links
+from .._support.arguments import whole_number
 from .._support.notices import unknown_name, warn
 from . import draws
 from .geometry import Points
-from .options import whole_number
 from .sources import LINKS, open_sheet, overlay, site_rows
 from .topologies import TOPOLOGIES, both_ways, link_ends
 

@@ -13,8 +13,8 @@ import numpy as np
 from .._model.columns import NUMERIC, Floats, Indices
 from .._model.convert import as_numbers
 from .._model.tables import Cells, Users
+from .._support.arguments import positive
 from .._support.notices import unknown_name
-from .options import positive
 from .radio import Radio
 
 SERVER_HZ = np.array([1.7e9, 3.6e9, 3.8e9, 4.5e9])

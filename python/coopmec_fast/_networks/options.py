@@ -1,14 +1,11 @@
 """Checks on the builders' own options, as opposed to a problem's columns."""
 
-from math import inf
-from numbers import Real
-from typing import Any
-
 import numpy as np
 
 from .._model.columns import Indices
 from .._model.convert import as_numbers
 from .._model.limits import check_rows
+from .._support.arguments import whole_number
 
 Seed = int | list[int] | tuple[int, ...] | None
 
@@ -18,22 +15,6 @@ def generator(seed: object) -> "np.random.Generator":
         return np.random.default_rng(seed)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise ValueError(f"seed is {seed!r}; it must be a whole number, 0 or more") from None
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not (_is_real(value) and least <= value < inf and value % 1 == 0):
-        raise ValueError(f"{name} is {value!r}; it must be a whole number, {least} or more")
-    return int(value)
-
-
-def positive(name: str, value: Any) -> float:
-    if not (_is_real(value) and 0 < value < inf):
-        raise ValueError(f"{name} is {value!r}; it must be a finite number greater than 0")
-    return float(value)
-
-
-def _is_real(value: object) -> bool:
-    return isinstance(value, Real)
 
 
 def users_in_cells(users_per_cell: object, cells: int) -> Indices:

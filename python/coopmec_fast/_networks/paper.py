@@ -11,8 +11,9 @@ from .._model.convert import as_numbers
 from .._model.limits import check_rows
 from .._model.problem import Problem
 from .._model.tables import Cells, Links
+from .._support.arguments import positive, whole_number
 from . import draws
-from .options import Seed, generator, positive, users_in_cells, whole_number
+from .options import Seed, generator, users_in_cells
 from .radio import Radio
 from .topologies import grid_width, link_ends
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._model.columns import Floats
 from .._model.convert import as_numbers
+from .._support.arguments import positive
 from .._support.notices import warn
-from .options import positive
 
 
 class Radio:

@@ -39,6 +39,9 @@ class Progress:
         if self._show and time.monotonic() - self._drawn >= period:
             self._draw()
 
+    def reach(self, done: int) -> None:
+        self.advance(done - self._done)
+
     def _draw(self, last: bool = False) -> None:
         self._drawn = time.monotonic()
         filled = min(_WIDTH, _WIDTH * self._done // self._total) if self._total else _WIDTH

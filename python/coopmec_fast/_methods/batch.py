@@ -1,0 +1,138 @@
+"""`solve_batch`: many problems on one network, all in Rust."""
+
+from collections.abc import Iterator
+from operator import index as as_index
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _native
+from .._model.columns import NUMERIC, Floats, Indices
+from .._model.convert import as_numbers
+from .._model.problem import Problem, check_batch
+from .._model.solution import CELL_FIELDS, USER_FIELDS, Solution
+from .._support.notices import unknown_name
+from .._support.progress import Progress
+from .messages import explain
+from .prepared import prepared
+from .settings import DEFAULT_GAP, check_problem, checked_settings
+
+_STATUSES = np.array(["optimal", "feasible", "infeasible", "unsolved"])
+# About 25 GB of results.
+_MOST_RESULT_ROWS = 200_000_000
+
+
+def solve_batch(
+    problem: Problem,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit_s: float | None = None,
+    threads: int | None = None,
+    max_nodes: int | None = None,
+    progress: bool = False,
+    **columns: ArrayLike,
+) -> "Batch":
+    """Solve variants of `problem` to optimality. Each row gives what `solve` would, bit for bit.
+
+    Args:
+        problem: The network, and the values of every column that does not vary.
+        gap, time_limit_s, max_nodes: As for `solve`, for each row.
+        threads: The most threads to use; by default all cores.
+        progress: Show a progress bar on standard error.
+        columns: Any numeric columns, such as `channel_gain`, each of shape (B, rows). The shape
+            (B, 1) gives all rows of a problem the same value.
+    """
+    check_problem(problem)
+    settings = checked_settings(gap, time_limit_s, threads, max_nodes)
+    varied = _varied_columns(problem, columns)
+    size = len(next(iter(varied.values())))
+    flat = [varied[name].reshape(-1) if name in varied else None for name in _native.COLUMNS]
+    with Progress(size, "solving", show=bool(progress)) as bar:
+        solved = _native.Batch(prepared(problem), flat, size, settings, bar.reach)
+        bar.reach(size)
+    return Batch(problem, varied, solved)
+
+
+def _varied_columns(problem: Problem, columns: dict[str, ArrayLike]) -> dict[str, Floats]:
+    """Checked copies, which the caller cannot change while the solver reads them."""
+    if not columns:
+        raise ValueError("give at least one column to vary, as in channel_gain=gains")
+    varied = {name: _shaped(problem, name, values) for name, values in columns.items()}
+    sizes = {name: len(values) for name, values in varied.items()}
+    if len(set(sizes.values())) > 1:
+        listed = ", ".join(f"{name} has {size}" for name, size in sizes.items())
+        raise ValueError(f"the columns must hold the same number of problems, but {listed}")
+    size, rows = max(sizes.values()), len(problem.users) + len(problem.cells)
+    if size * rows > _MOST_RESULT_ROWS:
+        raise ValueError(
+            f"{size:,} problems of {rows:,} users and cells pass the limit of "
+            f"{_MOST_RESULT_ROWS:,} result rows in one batch; solve them in parts"
+        )
+    # Adding 0 copies, converts, and turns -0.0 into 0.0.
+    varied = {name: np.add(values, 0.0, dtype=float, order="C") for name, values in varied.items()}
+    check_batch(problem, varied)
+    return varied
+
+
+def _shaped(problem: Problem, name: str, values: ArrayLike) -> NDArray[Any]:
+    if name not in NUMERIC:
+        raise ValueError(unknown_name("numeric column", name, NUMERIC))
+    column = NUMERIC[name]
+    array, rows = as_numbers(column, values), len(getattr(problem, column.table))
+    if array.ndim != 2 or array.shape[1] not in (1, rows):
+        raise ValueError(
+            f"{name} has shape {array.shape}; it must be (B, {rows}), a row for each problem and a "
+            f"value for each of the {column.table}, or (B, 1) for one value per problem"
+        )
+    return np.broadcast_to(array, (len(array), rows))
+
+
+class Batch:
+    """Stacked solutions: the fields of a `Solution` with a leading axis. `batch[i]` is one."""
+
+    status: NDArray[np.str_]
+    energy_j: Floats
+    lower_bound_j: Floats
+    gap: Floats
+    iterations: Indices
+    offloaded_bits: Floats
+    local_hz: Floats
+    slot_s: Floats
+    power_w: Floats
+    user_energy_j: Floats
+    frame_s: Floats
+    server_price: Floats
+    time_price: Floats
+
+    def __init__(self, problem: Problem, varied: dict[str, Floats], solved: _native.Batch) -> None:
+        self._problem, self._varied, self._solved = problem, varied, solved
+        self.status = _STATUSES[solved.column("status").astype(np.int64)]
+        self.iterations = solved.column("iterations").astype(np.int64)
+        self.energy_j = energy_j = solved.column("energy_j")
+        self.lower_bound_j = solved.column("lower_bound_j")
+        self.gap = np.where(energy_j == np.inf, np.inf, 0.0)
+        known = (energy_j > 0) & (energy_j < np.inf)
+        self.gap[known] = (energy_j[known] - self.lower_bound_j[known]) / energy_j[known]
+        for names, table in ((USER_FIELDS, problem.users), (CELL_FIELDS, problem.cells)):
+            for name in names:
+                setattr(self, name, solved.column(name).reshape(len(energy_j), len(table)))
+
+    def __len__(self) -> int:
+        return len(self.energy_j)
+
+    def __getitem__(self, index: int) -> Solution:
+        row = as_index(index)
+        if not -len(self) <= row < len(self):
+            raise IndexError(f"row {row} is not in a batch of {len(self)}")
+        answer = self._solved.answer(row % len(self))
+        base, columns = self._problem, {name: values[row] for name, values in self._varied.items()}
+        return Solution(answer, "optimal", lambda: explain(base.replace(**columns), answer))
+
+    def __iter__(self) -> Iterator[Solution]:
+        return (self[row] for row in range(len(self)))
+
+    def __repr__(self) -> str:
+        counts = zip(*np.unique(self.status, return_counts=True), strict=True)
+        listed = "".join(f", {count:,} {status}" for status, count in counts)
+        return f"Batch({len(self):,} problems{listed})"

@@ -1,0 +1,64 @@
+"""`solve`: checks the arguments and picks the method."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .._model.problem import Problem
+from .._model.solution import Solution
+from .._support.notices import unknown_name
+from .optimal import solve_optimal
+from .settings import DEFAULT_GAP, check_problem, checked_settings
+from .subgradient import solve_subgradient
+
+#: Each takes the problem and the settings. Its keyword-only parameters are its options.
+METHODS: dict[str, Callable[..., Solution]] = {
+    "optimal": solve_optimal,
+    "subgradient": solve_subgradient,
+}
+
+
+def solve(
+    problem: Problem,
+    method: str = "optimal",
+    gap: float = DEFAULT_GAP,
+    time_limit_s: float | None = None,
+    warm_start: Solution | None = None,
+    threads: int | None = None,
+    *,
+    max_nodes: int | None = None,
+    **options: Any,
+) -> Solution:
+    """Find an allocation of least weighted energy, with a proved lower bound.
+
+    Args:
+        problem: What to solve.
+        method: "optimal", "subgradient" (the paper's Algorithm 1), "greedy" (its Algorithm 2),
+            "no_cooperation" or "local".
+        gap: The status is "optimal" if the energy is proved within this share of the optimum.
+        time_limit_s: Return the best allocation so far after about this long.
+        warm_start: A solution of a similar problem, for method "optimal" to start from. A useless
+            one costs time, never correctness.
+        threads: The most threads to use; by default all cores. It never changes the result.
+        max_nodes: The budget for branching; by default set by the size of the problem.
+        options: For "subgradient": rho, rho_growth, tolerance, step_rule, step, max_steps.
+            For "greedy": spare_share.
+    """
+    check_problem(problem)
+    settings = checked_settings(gap, time_limit_s, threads, max_nodes)
+    if warm_start is not None and not isinstance(warm_start, Solution):
+        raise ValueError(f"warm_start must be a Solution, not {type(warm_start).__name__}")
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(unknown_name("method", method, METHODS))
+    if options:
+        _check_options(method, options)
+    if method == "optimal":
+        return solve_optimal(problem, settings, warm_start)
+    return METHODS[method](problem, settings, **options)
+
+
+def _check_options(method: str, options: dict[str, Any]) -> None:
+    known = [*(METHODS[method].__kwdefaults__ or ()), *solve.__annotations__]
+    known = [name for name in known if name not in ("problem", "options", "return")]
+    for name in options:
+        if name not in known:
+            raise ValueError(f"method {method!r}: {unknown_name('option', name, known)}")

@@ -1,0 +1,83 @@
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import Self
+
+__all__ = [
+    "COLUMNS",
+    "DEBUG_BUILD",
+    "VERSION",
+    "Answer",
+    "Batch",
+    "Prepared",
+    "Subgradient",
+    "best_nats",
+    "simd_levels",
+    "use_simd",
+]
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Indices: TypeAlias = NDArray[np.int64]
+# gap, time_limit_s, threads, max_nodes
+_Options: TypeAlias = tuple[float, float | None, int | None, int | None]
+
+COLUMNS: list[str]
+DEBUG_BUILD: bool
+VERSION: str
+
+def best_nats(q: float) -> float: ...
+def simd_levels() -> list[str]: ...
+def use_simd(name: str) -> None: ...
+
+@final
+class Answer:
+    @staticmethod
+    def hint(
+        users: int, cells: Sequence[_Floats], flows: tuple[list[int], list[int], _Floats]
+    ) -> Answer: ...
+    @property
+    def status(self) -> Literal["optimal", "feasible", "infeasible", "unsolved"]: ...
+    @property
+    def energy_j(self) -> float: ...
+    @property
+    def lower_bound_j(self) -> float: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def reason(self) -> tuple[str, list[int], float, float]: ...
+    def column(self, name: str) -> NDArray[Any]: ...
+
+@final
+class Prepared:
+    def __new__(
+        cls, cell: _Indices, source: _Indices, target: _Indices, columns: Sequence[_Floats]
+    ) -> Self: ...
+    def solve(self, options: _Options, warm_start: Answer | None) -> Answer: ...
+
+@final
+class Batch:
+    def __new__(
+        cls,
+        problem: Prepared,
+        varied: Sequence[_Floats | None],
+        size: int,
+        options: _Options,
+        progress: Callable[[int], object],
+    ) -> Self: ...
+    def answer(self, index: int) -> Answer: ...
+    def column(self, name: str) -> _Floats: ...
+
+@final
+class Subgradient:
+    def __new__(cls, problem: Prepared, step_rule: str, step: float) -> Self: ...
+    def run(
+        self, rho: float, tolerance: float, max_steps: int, time_limit_s: float | None
+    ) -> tuple[bool, float]: ...
+    @property
+    def steps(self) -> int: ...
+    def history(self) -> _Floats: ...
+    def conclude(self, gap: float) -> Answer: ...

@@ -1,0 +1,35 @@
+//! `coopmec_fast._native`: converts arrays, releases the GIL and maps errors. No mathematics.
+
+mod batch;
+mod problem;
+mod running;
+mod settings;
+mod solution;
+mod subgradient;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::batch::Batch;
+    #[pymodule_export]
+    use crate::problem::Prepared;
+    #[pymodule_export]
+    use crate::settings::{best_nats, simd_levels, use_simd};
+    #[pymodule_export]
+    use crate::solution::Answer;
+    #[pymodule_export]
+    use crate::subgradient::Subgradient;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const DEBUG_BUILD: bool = cfg!(debug_assertions);
+
+    #[pymodule_init]
+    fn init(module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        use pyo3::types::PyModuleMethods;
+        module.add("COLUMNS", coopmec_core::COLUMN_NAMES)
+    }
+}

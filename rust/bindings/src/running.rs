@@ -1,0 +1,68 @@
+//! Runs work without the GIL, such that Ctrl-C still stops it and a panic becomes an exception.
+
+use coopmec_core::{Interrupt, Interrupted};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+const POLL_MS: u64 = 50;
+
+fn internal_error() -> PyErr {
+    PyRuntimeError::new_err("internal error in the solver; please report it, with the problem saved to a file")
+}
+
+/// Works on this thread. Every so often it takes the GIL to look for signals and to call `tick`.
+pub fn here<T: Send>(
+    py: Python<'_>,
+    tick: impl Fn(Python<'_>) -> PyResult<()> + Sync,
+    work: impl FnOnce(Interrupt) -> Result<T, Interrupted> + Send,
+) -> PyResult<T> {
+    let (caller, start) = (std::thread::current().id(), Instant::now());
+    let (error, next_poll_ms) = (OnceLock::new(), AtomicU64::new(POLL_MS));
+    let interrupted = || {
+        let now_ms = start.elapsed().as_millis() as u64;
+        if now_ms >= next_poll_ms.load(Relaxed) && error.get().is_none() && std::thread::current().id() == caller {
+            next_poll_ms.store(now_ms + POLL_MS, Relaxed);
+            if let Some(Err(raised)) = Python::try_attach(|py| py.check_signals().and_then(|()| tick(py))) {
+                error.get_or_init(|| raised);
+            }
+        }
+        error.get().is_some()
+    };
+    let result = py.detach(|| catch_unwind(AssertUnwindSafe(|| work(&interrupted))).ok());
+    match (error.into_inner(), result) {
+        (Some(raised), _) => Err(raised),
+        (None, Some(Ok(value))) => Ok(value),
+        (None, _) => Err(internal_error()),
+    }
+}
+
+/// Works on a thread of its own, for problems so large that a single factorisation outlasts a
+/// user's patience. After Ctrl-C that thread is left to stop at its next poll.
+pub fn aside<T: Send + 'static>(
+    py: Python<'_>,
+    work: impl FnOnce(Interrupt) -> Result<T, Interrupted> + Send + 'static,
+) -> PyResult<T> {
+    let (abandoned, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), channel());
+    let flag = Arc::clone(&abandoned);
+    std::thread::Builder::new().spawn(move || sender.send(work(&|| flag.load(Relaxed))).is_ok())?;
+    let result = here(
+        py,
+        |_| Ok(()),
+        move |interrupted| {
+            loop {
+                match receiver.recv_timeout(Duration::from_millis(POLL_MS)) {
+                    Ok(result) => return result,
+                    Err(RecvTimeoutError::Timeout) if !interrupted() => {}
+                    Err(_) => return Err(Interrupted),
+                }
+            }
+        },
+    );
+    abandoned.store(true, Relaxed);
+    result
+}

@@ -1,0 +1,81 @@
+//! A run of Algorithm 1, which Python drives round by round.
+
+use crate::problem::{Data, Prepared};
+use crate::running;
+use crate::settings::{duration, simd};
+use crate::solution::Answer;
+use coopmec_core::{Record, Round, StepRule};
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use std::sync::Arc;
+use std::time::Instant;
+
+#[pyclass(module = "coopmec_fast._native")]
+pub struct Subgradient {
+    problem: Arc<Data>,
+    run: Box<dyn coopmec_core::Subgradient>,
+    history: Vec<Record>,
+}
+
+#[pymethods]
+impl Subgradient {
+    #[new]
+    fn new(py: Python<'_>, problem: &Prepared, step_rule: &str, step: f64) -> PyResult<Self> {
+        let rule = match step_rule {
+            "adaptive" => StepRule::Adaptive,
+            "diminishing" => StepRule::Diminishing,
+            "constant" => StepRule::Constant,
+            _ => return Err(PyValueError::new_err(format!("unknown step rule {step_rule}"))),
+        };
+        let problem = Arc::clone(&problem.0);
+        let start = || <dyn coopmec_core::Subgradient>::start(&problem.network, &problem.columns(), simd(), rule, step);
+        let run = running::here(py, |_| Ok(()), |_| Ok(start()))?;
+        Ok(Self { problem, run, history: Vec::new() })
+    }
+
+    /// Steps at one `rho`, from where the last round ended. Returns whether the prices settled,
+    /// and the last `sum |Delta|`. A problem that is plainly infeasible takes no step.
+    fn run(
+        &mut self,
+        py: Python<'_>,
+        rho: f64,
+        tolerance: f64,
+        max_steps: usize,
+        time_limit_s: Option<f64>,
+    ) -> PyResult<(bool, f64)> {
+        let (round, start, limit) = (Round { rho, tolerance, max_steps }, Instant::now(), duration(time_limit_s));
+        let Self { problem, run, history } = self;
+        let settled = running::here(
+            py,
+            |_| Ok(()),
+            |interrupted| {
+                let halted = || limit.is_some_and(|limit| start.elapsed() >= limit) || interrupted();
+                Ok(run.run(&problem.network, &problem.columns(), &round, history, &halted))
+            },
+        )?;
+        Ok((settled, history.last().map_or(0.0, |record| record.mismatch_bits)))
+    }
+
+    #[getter]
+    fn steps(&self) -> usize {
+        self.history.len()
+    }
+
+    /// Local energy, offloading energy, `rho` and `sum |Delta|`, for one step after another.
+    fn history<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        let rows =
+            self.history.iter().map(|step| [step.local_energy_j, step.offload_energy_j, step.rho, step.mismatch_bits]);
+        rows.flatten().collect::<Vec<_>>().into_pyarray(py)
+    }
+
+    fn conclude(&mut self, py: Python<'_>, gap: f64) -> PyResult<Answer> {
+        let Self { problem, run, .. } = self;
+        running::here(
+            py,
+            |_| Ok(()),
+            |interrupted| run.conclude(&problem.network, &problem.columns(), gap, interrupted),
+        )
+        .map(Answer::from)
+    }
+}

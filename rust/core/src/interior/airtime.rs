@@ -1,0 +1,47 @@
+//! Prices a cell's airtime so that the slots fill the frame.
+
+use crate::blocks::Block;
+use crate::blocks::point::Pair;
+use crate::kernel::root::TimePriceSearch;
+use crate::lanes::Lanes;
+use crate::tune;
+
+impl<V: Lanes> Block<V> {
+    /// Solves `sum t(lambda) + product / lambda = T` at the trial point, to `accuracy` in
+    /// `ln lambda`, and records the cell's energy there.
+    #[inline(always)]
+    pub fn fill_frame(&mut self, guess: V, product: V, accuracy: f64) {
+        let (spread, live) = (self.spread, self.cell.live);
+        let frame = self.cell.low + self.trial.cell.lower.slack;
+        let (mut search, mut time_price) = (TimePriceSearch::new(), guess);
+        for round in 1..=TimePriceSearch::<V>::MOST_ROUNDS {
+            let (mut slots, mut slope, mut energy) = (V::zero(), V::zero(), V::zero());
+            for (user, point) in self.users.iter().zip(&mut self.trial.users) {
+                point.radio = point.radio.follow(user.q(time_price));
+                let offloaded = user.least + point.lower.slack;
+                let slot = offloaded * self.cell.per_bandwidth * point.radio.nats.recip();
+                slots += slot;
+                slope = slot.mul_add(user.elasticity(point.radio, time_price), slope);
+                energy += (user.noise * point.radio.snr).mul_add(slot, user.local_energy(offloaded));
+            }
+            // Where power caps leave the slots no give, the idle time adapts rather than the price.
+            let (slots, planned) = (slots.group_sum(spread), product * time_price.recip());
+            let left = frame - slots;
+            let idle = (left * tune(45, 6.0)).if_less(
+                planned,
+                planned,
+                (planned * tune(45, 6.0)).if_less(left, planned, left),
+            );
+            let demand = slots + idle;
+            let step = live.if_positive(search.step(demand, slope.group_sum(spread) + idle, frame), V::zero());
+            if round == TimePriceSearch::<V>::MOST_ROUNDS || !step.abs().any_above(accuracy) {
+                // What the remaining overrun would cost, to second order.
+                let overrun = live * time_price * (demand - frame) * (step * 0.5 + 1.0);
+                self.trial.cell.airtime = Pair { slack: idle, price: time_price };
+                self.trial.cell.energy = energy.group_sum(spread) + overrun;
+                return;
+            }
+            time_price = search.take(step, time_price);
+        }
+    }
+}

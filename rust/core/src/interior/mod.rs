@@ -1,0 +1,214 @@
+//! The primal-dual interior-point method, for frames within given stretches.
+
+mod airtime;
+mod barrier;
+mod direction;
+mod guess;
+pub mod newton;
+pub mod servers;
+mod start;
+mod step;
+mod warm;
+
+use crate::blocks::scatter;
+use crate::lanes::Lanes;
+use crate::tune;
+use crate::workspace::{Pass, each_block};
+use barrier::Stride;
+
+/// Sums over a point, in joules.
+#[derive(Clone, Copy)]
+pub struct Tally<V> {
+    pub energy: V,
+    /// `sum slack * multiplier`
+    pub products: V,
+    /// The constraints' residuals, each at its price.
+    pub residual: V,
+    /// The change of the merit function on the way to the point.
+    pub merit: V,
+}
+
+impl<V: Lanes> Tally<V> {
+    #[inline(always)]
+    pub fn zero() -> Self {
+        Self { energy: V::zero(), products: V::zero(), residual: V::zero(), merit: V::zero() }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, other: &Self) {
+        self.energy += other.energy;
+        self.products += other.products;
+        self.residual += other.residual;
+        self.merit += other.merit;
+    }
+
+    #[inline(always)]
+    fn total(&self) -> Tally<f64> {
+        Tally {
+            energy: self.energy.sum(),
+            products: self.products.sum(),
+            residual: self.residual.sum(),
+            merit: self.merit.sum(),
+        }
+    }
+}
+
+/// Where the iteration stands.
+pub struct Path {
+    pub tally: Tally<f64>,
+    pairs: f64,
+    /// The next target, as a share of the mean product.
+    centring: f64,
+    careful: bool,
+}
+
+impl Path {
+    pub fn is_careful(&self) -> bool {
+        self.careful
+    }
+
+    /// An estimate of the duality gap, in joules.
+    pub fn error(&self) -> f64 {
+        self.tally.products + self.tally.residual
+    }
+}
+
+impl<V: Lanes> Pass<'_, V> {
+    /// One Newton step. False if no step lowers the merit function.
+    pub fn iterate(&mut self, path: &mut Path, goal: f64) -> bool {
+        let mean = (path.tally.products
+            + if path.careful { tune(40, 0.3) } else { tune(18, 0.02) } * path.tally.residual)
+            / path.pairs;
+        let target = (path.centring * mean).max(goal * 0.1 / path.pairs);
+        each_block!(self, |block, _| block.assemble(target));
+        if !V::enabled(
+            #[inline(always)]
+            || self.servers.solve(self.network, self.blocks, target),
+        ) {
+            return false;
+        }
+        let (steps, careful) = (&self.servers.steps, path.careful);
+        each_block!(self, |block, shape| block.find_direction(
+            shape,
+            steps,
+            target,
+            if careful { 1.0 } else { tune(21, 40.0) * tune(47, 1.0) }
+        ));
+        let (primal_fall, dual_fall) = V::enabled(
+            #[inline(always)]
+            || {
+                let mut steepest = self.servers.steepest::<V>(target);
+                for block in self.blocks.iter() {
+                    steepest = steepest.min(block.newton.steepest);
+                }
+                ((-steepest.slack).largest(), (-steepest.price).largest())
+            },
+        );
+        let fraction =
+            if path.careful { tune(41, 0.95) } else { 1.0 - (tune(19, 0.2) * path.centring).min(tune(20, 0.2)) };
+        let (bp, bd) = if path.careful { (1.0, 1e9) } else { (tune(21, 40.0), tune(22, 10.0)) };
+        let mut stride = Stride {
+            primal: (bp * fraction / primal_fall.max(1e-9)).min(1.0),
+            dual: (bd * fraction / dual_fall.max(1e-9)).min(1.0),
+            fraction,
+            target,
+        };
+        let allowance = if path.careful { tune(44, 0.01) * path.tally.products } else { tune(23, 2.0) * path.error() }
+            + 1e-14 * path.tally.energy;
+        for trial in 0..30 {
+            let allowance = if trial >= 6 { allowance.max(path.tally.products) } else { allowance };
+            let mut tally = self.try_step(stride, if path.careful { 1e-4 } else { tune(24, 0.12) });
+            if tune(99, 0.0) > 0.0 {
+                if tune(99, 0.0) > 1.0 {
+                    for b in self.blocks.iter() {
+                        eprintln!(
+                            "     T {:.5?}\n     lam {:?}\n     idle {:?}",
+                            (b.cell.low + b.trial.cell.lower.slack).as_array(),
+                            b.trial.cell.airtime.price.as_array().map(|x| x as f32),
+                            b.trial.cell.airtime.slack.as_array().map(|x| x as f32)
+                        );
+                    }
+                }
+                eprintln!(
+                    "  target {:.2e} a {:.3} {:.3} fall {:.1e} {:.1e} E {:.9e} prod {:.2e} res {:.2e} merit {:.2e} worth {:.2e}",
+                    target * path.pairs,
+                    stride.primal,
+                    stride.dual,
+                    primal_fall,
+                    dual_fall,
+                    tally.energy,
+                    tally.products,
+                    tally.residual,
+                    tally.merit,
+                    self.servers.worth()
+                );
+            }
+            if tally.merit <= allowance && (tally.products + tally.residual).is_finite() {
+                // A gain far beyond the error that was estimated shows that the multipliers are off.
+                tally.residual += (-tally.merit - tune(34, 10.0) * path.error()).max(0.0);
+                let shortfall = 1.0 - stride.primal.min(stride.dual);
+                let left = (tally.products + tally.residual) / path.error();
+                path.centring = (tune(25, 0.9) * shortfall * shortfall)
+                    .max(tune(26, 0.06) * left.min(1.0).powf(tune(27, 1.0)))
+                    .clamp(tune(28, 0.003), tune(29, 0.7));
+                if path.careful {
+                    let centred = shortfall < 0.5
+                        && tally.residual < tally.products
+                        && -tally.merit < tune(42, 3.0) * tally.products;
+                    path.centring = if centred { 0.2 } else { tune(43, 0.8) };
+                }
+                path.tally = tally;
+                self.accept();
+                return true;
+            }
+            stride.primal *= 0.5;
+            stride.dual = stride.dual.min(stride.primal * tune(30, 1e9));
+        }
+        false
+    }
+
+    fn try_step(&mut self, stride: Stride, accuracy: f64) -> Tally<f64> {
+        each_block!(self, |block, _| block.try_step(stride, accuracy));
+        V::enabled(
+            #[inline(always)]
+            || {
+                self.collect_loads();
+                let mut tally = self.tally();
+                self.servers.try_step(stride, &mut tally);
+                tally.total()
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn tally(&self) -> Tally<V> {
+        let mut tally = Tally::zero();
+        for block in self.blocks.iter() {
+            tally.add(&block.newton.tally);
+        }
+        tally
+    }
+
+    /// Adds up the trial point's load on each server.
+    #[inline(always)]
+    pub fn collect_loads(&mut self) {
+        self.servers.trial.load.fill(0.0);
+        for (block, shape) in self.blocks.iter().zip(&self.network.shapes) {
+            scatter(&mut self.servers.trial.load, shape, &block.trial.loads);
+        }
+    }
+
+    /// Makes the trial point the current one.
+    pub fn accept(&mut self) {
+        std::mem::swap(&mut self.servers.now, &mut self.servers.trial);
+        V::enabled(
+            #[inline(always)]
+            || {
+                for (block, shape) in self.blocks.iter_mut().zip(&self.network.shapes) {
+                    std::mem::swap(&mut block.now, &mut block.trial);
+                    block.set_prices(shape, &self.servers.now.price);
+                }
+            },
+        );
+    }
+}

@@ -1,0 +1,82 @@
+//! Eight lanes as a plain array, which the compiler maps to the platform's baseline vectors.
+
+use super::{INTEGER_CARRIER, Lanes, WIDTH};
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Portable([f64; WIDTH]);
+
+macro_rules! apply {
+    ($operator:tt, $left:expr, $right:expr) => {
+        Portable::from_fn(|i| $left.0[i] $operator $right.0[i])
+    };
+}
+
+operators!(Portable, apply: +, -, *, /);
+
+impl Lanes for Portable {
+    #[inline(always)]
+    fn enabled<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
+    #[inline(always)]
+    fn from_array(values: [f64; WIDTH]) -> Self {
+        Self(values)
+    }
+
+    #[inline(always)]
+    fn as_array(&self) -> &[f64; WIDTH] {
+        &self.0
+    }
+
+    #[inline(always)]
+    fn as_array_mut(&mut self) -> &mut [f64; WIDTH] {
+        &mut self.0
+    }
+
+    #[inline(always)]
+    fn mul_add(self, factor: Self, term: Self) -> Self {
+        self * factor + term
+    }
+
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        Self::from_fn(|i| self.0[i].sqrt())
+    }
+
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        self.if_less(other, self, other)
+    }
+
+    #[inline(always)]
+    fn max(self, other: Self) -> Self {
+        other.if_less(self, self, other)
+    }
+
+    #[inline(always)]
+    fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self {
+        Self::from_fn(|i| if self.0[i] < other.0[i] { then.0[i] } else { otherwise.0[i] })
+    }
+
+    #[inline(always)]
+    fn any_less(self, other: Self) -> bool {
+        (0..WIDTH).fold(false, |any, i| any | (self.0[i] < other.0[i]))
+    }
+
+    #[inline(always)]
+    fn low_bits_to_exponent(self) -> Self {
+        Self::from_fn(|i| f64::from_bits(self.0[i].to_bits() << 52))
+    }
+
+    #[inline(always)]
+    fn exponent_to_low_bits(self) -> Self {
+        Self::from_fn(|i| f64::from_bits(self.0[i].to_bits() >> 52 | INTEGER_CARRIER.to_bits()))
+    }
+
+    #[inline(always)]
+    fn swap<const DISTANCE: usize>(self) -> Self {
+        Self::from_fn(|i| self.0[i ^ DISTANCE])
+    }
+}

@@ -1,0 +1,42 @@
+//! Step sizes: each coordinate moves its logarithm by a step times its own relative residual.
+
+use crate::lanes::Lanes;
+use crate::lanes::math::exp;
+
+#[derive(Clone, Copy, Debug)]
+pub enum StepRule {
+    /// Halves when the residual changes sign, and otherwise grows by 5% up to 1.
+    Adaptive,
+    /// The first step over the square root of the count, as the paper asks.
+    Diminishing,
+    Constant,
+}
+
+#[derive(Clone, Copy)]
+pub struct Coordinate<V> {
+    step: V,
+    last_residual: V,
+}
+
+impl<V: Lanes> Coordinate<V> {
+    pub fn new(step: f64) -> Self {
+        Self { step: V::splat(step), last_residual: V::zero() }
+    }
+
+    /// The factor to move by, at the `count`-th step, from 1.
+    #[inline(always)]
+    pub fn factor(&mut self, residual: V, rule: StepRule, count: usize) -> V {
+        let residual = residual.at_least(-1.0).at_most(1.0);
+        let step = match rule {
+            StepRule::Adaptive => {
+                let turned = -(residual * self.last_residual);
+                self.step = turned.if_positive(self.step * 0.5, (self.step * 1.05).at_most(1.0)).at_least(1e-14);
+                self.step
+            }
+            StepRule::Diminishing => self.step * (count as f64).sqrt().recip(),
+            StepRule::Constant => self.step,
+        };
+        self.last_residual = residual;
+        exp(step * residual)
+    }
+}
