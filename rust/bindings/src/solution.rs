@@ -38,7 +38,7 @@ pub fn stacked(solutions: &[Solution], name: &str) -> PyResult<Vec<f64>> {
 }
 
 /// One of a list of solutions, so that a row of a batch is not copied.
-#[pyclass(frozen, skip_from_py_object, module = "coopmec_fast._native")]
+#[pyclass(frozen, module = "coopmec_fast._native")]
 #[derive(Clone)]
 pub struct Answer {
     pub solutions: Arc<Vec<Solution>>,

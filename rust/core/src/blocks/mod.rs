@@ -109,7 +109,13 @@ impl<V: Lanes> Block<V> {
     /// Weights that count each live cell once in a sum over lanes.
     #[inline(always)]
     pub fn once(&self) -> V {
-        self.cell.live * [1.0, 0.5, 0.25, 0.125][self.spread.trailing_zeros() as usize]
+        self.cell.live * self.lane_share()
+    }
+
+    /// `1 / spread`
+    #[inline(always)]
+    pub fn lane_share(&self) -> f64 {
+        [1.0, 0.5, 0.25, 0.125][self.spread.trailing_zeros() as usize]
     }
 
     #[inline(always)]

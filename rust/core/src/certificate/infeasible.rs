@@ -100,7 +100,7 @@ impl<V: Lanes> Pass<'_, V> {
             return None;
         }
         // Equal prices on a few servers make the plainest proof: their demand in Hz passes their supply.
-        for (equal, cut) in [(true, 0.5), (true, 1e-2), (true, 1e-4), (false, 1e-2), (false, 1e-6), (false, 0.0)] {
+        for (equal, cut) in [(true, -1.0), (true, 0.5), (true, 1e-2), (true, 1e-4), (false, 1e-2), (false, 1e-6), (false, 0.0)] {
             let rounded = |&price: &f64| {
                 if price <= cut {
                     0.0

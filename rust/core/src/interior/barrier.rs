@@ -24,22 +24,34 @@ impl<V: Lanes> Change<V> {
     }
 }
 
-/// How far to go along the Newton direction.
+/// How far to go along the Newton direction: one pair of lengths for all, or one for each lane.
 #[derive(Clone, Copy)]
-pub struct Stride {
-    pub primal: f64,
-    pub dual: f64,
+pub struct Stride<Length> {
+    pub primal: Length,
+    pub dual: Length,
     /// No slack or multiplier loses more than this share of itself.
     pub fraction: f64,
     /// The product that every pair aims at.
     pub target: f64,
+    /// How exactly `ln lambda` is solved for.
+    pub accuracy: f64,
 }
 
-impl Stride {
-    /// The primal length, shortened in the lanes where a slack falls by the share `-steepest`.
+impl Stride<f64> {
+    /// Shortens the step in the lanes where some slack falls by the share `-steepest`.
     #[inline(always)]
-    pub fn primal_within<V: Lanes>(self, steepest: V) -> V {
-        ((-steepest).at_least(1e-9).recip() * self.fraction).at_most(self.primal)
+    pub fn within<V: Lanes>(self, steepest: V) -> Stride<V> {
+        let Self { primal, dual, fraction, target, accuracy } = self;
+        let own = ((-steepest).at_least(1e-9).recip() * fraction).at_most(primal);
+        Stride { primal: own, dual: (own * (tune(59, 3.0) / primal)).at_most(dual), fraction, target, accuracy }
+    }
+}
+
+impl<V: Lanes> Stride<V> {
+    /// The factor by which a slack changes.
+    #[inline(always)]
+    pub fn ratio(self, change: Change<V>) -> V {
+        change.slack.mul_add(self.primal, V::one())
     }
 }
 
@@ -68,8 +80,8 @@ impl<V: Lanes> Pair<V> {
 
     /// Scales the slack by `ratio`; the multiplier follows its own step as far as it may.
     #[inline(always)]
-    pub fn advance(self, ratio: V, change: Change<V>, stride: Stride) -> Self {
-        let wanted = change.price.mul_add(V::splat(stride.dual), V::one());
+    pub fn advance(self, ratio: V, change: Change<V>, stride: Stride<V>) -> Self {
+        let wanted = change.price.mul_add(stride.dual, V::one());
         // The further a step overshoots zero, the less it says about how small the multiplier should be.
         let price_ratio = wanted.max((wanted * -tune(35, 0.2)).at_most(tune(36, 0.2))).at_least(1.0 - stride.fraction);
         Self { slack: self.slack * ratio, price: self.price * price_ratio }

@@ -8,7 +8,7 @@ use crate::model::layout::Shape;
 
 impl<V: Lanes> Block<V> {
     #[inline(always)]
-    pub fn find_direction(&mut self, shape: &Shape, price_steps: &[f64], target: f64, boldness: f64) {
+    pub fn find_direction(&mut self, shape: &Shape, price_steps: &[f64], target: f64) {
         let (newton, cell) = (&mut self.newton, self.now.cell);
         let (mut on_frame, mut on_airtime) = (newton.cell.frame_gradient, newton.cell.airtime_gradient);
         for ((step, servers), coupling) in newton.price_steps.iter_mut().zip(&shape.servers).zip(&newton.couplings) {
@@ -18,26 +18,36 @@ impl<V: Lanes> Block<V> {
         }
         let frame_step = -(on_frame * newton.cell.frame);
         let time_price_step = -(newton.cell.mixed.mul_add(frame_step, on_airtime) * newton.cell.airtime);
-        let mut change = CellChange {
-            lower: cell.lower.change(frame_step, self.cell.live * target),
-            upper: cell.upper.change(-frame_step, self.frame_weight() * target),
-            airtime: cell.airtime.change_by_price(time_price_step, V::splat(target)),
-            room: V::zero(),
-        };
-        let mut steepest = change.lower.min(change.upper);
-        let (mut needed, mut growth) = (V::zero(), V::zero());
+        let lower = cell.lower.change(frame_step, self.cell.live * target);
+        let upper = cell.upper.change(-frame_step, self.frame_weight() * target);
+        let mut steepest = lower.min(upper);
         for row in 0..self.users.len() {
             steepest = steepest.min(self.find_user_direction(row, frame_step, time_price_step, V::splat(target)));
-            let airtime = self.now.users[row].lower.slack * self.users[row].per_capped_nats;
-            needed += airtime;
-            growth = airtime.mul_add(self.newton.user_changes[row].lower.slack, growth);
         }
-        let per_bandwidth = self.cell.per_bandwidth;
-        let room = (self.cell.low - self.cell.shortest_usable) + cell.lower.slack;
-        change.room = (room - needed.group_sum(self.spread) * per_bandwidth).max(room * 1e-16);
-        let room_step = frame_step - growth.group_sum(self.spread) * per_bandwidth;
-        steepest.slack = steepest.slack.min(room_step * change.room.recip() * boldness);
-        (self.newton.cell_change, self.newton.steepest) = (change, steepest);
+        steepest.slack = steepest.slack.group_min(self.spread).min(self.airtime_fall(frame_step));
+        let airtime = cell.airtime.change_by_price(time_price_step, V::splat(target));
+        self.newton.cell_change = CellChange { lower, upper, airtime, steepest: steepest.slack };
+        self.newton.steepest = steepest;
+    }
+
+    /// Two more limits on a step, as relative falls. The airtime left over at the power caps must
+    /// stay positive; and since radio energy is exponential in bits per second, those may grow only so much.
+    #[inline(always)]
+    fn airtime_fall(&self, frame_step: V) -> V {
+        let (mut needed, mut needed_step, mut slots_step) = (V::zero(), V::zero(), V::zero());
+        let steps = self.newton.user_changes.iter().zip(&self.newton.user_terms);
+        for ((user, point), (change, terms)) in self.users.iter().zip(&self.now.users).zip(steps) {
+            let bits_step = point.lower.slack * change.lower.slack;
+            needed = point.lower.slack.mul_add(user.per_capped_nats, needed);
+            needed_step = bits_step.mul_add(user.per_capped_nats, needed_step);
+            slots_step = bits_step.mul_add(terms.seconds_per_bit, slots_step);
+        }
+        let (spread, per_bandwidth) = (self.spread, self.cell.per_bandwidth);
+        let optional = (self.cell.low - self.cell.shortest_usable) + self.now.cell.lower.slack;
+        let room = (optional - needed.group_sum(spread) * per_bandwidth).max(optional * 1e-16);
+        let room_step = frame_step - needed_step.group_sum(spread) * per_bandwidth;
+        let crowding = frame_step * crate::tune(56, 2.0) - slots_step.group_sum(spread) * crate::tune(57, 1.0);
+        (room_step * room.recip()).min(crowding * self.frame().recip())
     }
 
     /// Returns the steepest relative fall of the row's slacks and of its multipliers.
@@ -64,7 +74,7 @@ impl<V: Lanes> Block<V> {
             *change = route.change(terms.give.mul_add(value_step - terms.slope * step, terms.drift), target);
             steepest = steepest.min(*change);
         }
-        newton.user_changes[row] = UserChange { lower, upper, nu, steepest: steepest.slack };
+        newton.user_changes[row] = UserChange { lower, upper, nu };
         steepest
     }
 }

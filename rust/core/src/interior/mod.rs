@@ -26,12 +26,14 @@ pub struct Tally<V> {
     pub residual: V,
     /// The change of the merit function on the way to the point.
     pub merit: V,
+    /// What the frames have yet to gain, judging by their last step.
+    pub travel: V,
 }
 
 impl<V: Lanes> Tally<V> {
     #[inline(always)]
     pub fn zero() -> Self {
-        Self { energy: V::zero(), products: V::zero(), residual: V::zero(), merit: V::zero() }
+        Self { energy: V::zero(), products: V::zero(), residual: V::zero(), merit: V::zero(), travel: V::zero() }
     }
 
     #[inline(always)]
@@ -40,6 +42,7 @@ impl<V: Lanes> Tally<V> {
         self.products += other.products;
         self.residual += other.residual;
         self.merit += other.merit;
+        self.travel += other.travel;
     }
 
     #[inline(always)]
@@ -49,6 +52,7 @@ impl<V: Lanes> Tally<V> {
             products: self.products.sum(),
             residual: self.residual.sum(),
             merit: self.merit.sum(),
+            travel: self.travel.sum(),
         }
     }
 }
@@ -76,7 +80,7 @@ impl Path {
 impl<V: Lanes> Pass<'_, V> {
     /// One Newton step. False if no step lowers the merit function.
     pub fn iterate(&mut self, path: &mut Path, goal: f64) -> bool {
-        let mean = (path.tally.products
+        let mean = (path.tally.products + tune(58, 0.01) * path.tally.travel.min(path.tally.energy)
             + if path.careful { tune(40, 0.3) } else { tune(18, 0.02) } * path.tally.residual)
             / path.pairs;
         let target = (path.centring * mean).max(goal * 0.1 / path.pairs);
@@ -87,13 +91,8 @@ impl<V: Lanes> Pass<'_, V> {
         ) {
             return false;
         }
-        let (steps, careful) = (&self.servers.steps, path.careful);
-        each_block!(self, |block, shape| block.find_direction(
-            shape,
-            steps,
-            target,
-            if careful { 1.0 } else { tune(21, 40.0) * tune(47, 1.0) }
-        ));
+        let steps = &self.servers.steps;
+        each_block!(self, |block, shape| block.find_direction(shape, steps, target));
         let (primal_fall, dual_fall) = V::enabled(
             #[inline(always)]
             || {
@@ -112,12 +111,13 @@ impl<V: Lanes> Pass<'_, V> {
             dual: (bd * fraction / dual_fall.max(1e-9)).min(1.0),
             fraction,
             target,
+            accuracy: if path.careful { 1e-4 } else { tune(24, 0.12) },
         };
         let allowance = if path.careful { tune(44, 0.01) * path.tally.products } else { tune(23, 2.0) * path.error() }
             + 1e-14 * path.tally.energy;
         for trial in 0..30 {
             let allowance = if trial >= 6 { allowance.max(path.tally.products) } else { allowance };
-            let mut tally = self.try_step(stride, if path.careful { 1e-4 } else { tune(24, 0.12) });
+            let mut tally = self.try_step(stride);
             if tune(99, 0.0) > 0.0 {
                 if tune(99, 0.0) > 1.0 {
                     for b in self.blocks.iter() {
@@ -162,13 +162,12 @@ impl<V: Lanes> Pass<'_, V> {
                 return true;
             }
             stride.primal *= 0.5;
-            stride.dual = stride.dual.min(stride.primal * tune(30, 1e9));
         }
         false
     }
 
-    fn try_step(&mut self, stride: Stride, accuracy: f64) -> Tally<f64> {
-        each_block!(self, |block, _| block.try_step(stride, accuracy));
+    fn try_step(&mut self, stride: Stride<f64>) -> Tally<f64> {
+        each_block!(self, |block, _| block.try_step(stride));
         V::enabled(
             #[inline(always)]
             || {

@@ -57,8 +57,6 @@ pub struct UserChange<V> {
     pub lower: Change<V>,
     pub upper: Change<V>,
     pub nu: V,
-    /// The steepest relative fall among the user's slacks.
-    pub steepest: V,
 }
 
 #[derive(Clone, Copy)]
@@ -66,8 +64,8 @@ pub struct CellChange<V> {
     pub lower: Change<V>,
     pub upper: Change<V>,
     pub airtime: Change<V>,
-    /// The airtime that is left when all send at their power caps.
-    pub room: V,
+    /// The steepest relative fall of any slack in the cell.
+    pub steepest: V,
 }
 
 /// A block's scratch space for one Newton step.
@@ -115,8 +113,8 @@ impl<V: Lanes> Newton<V> {
             gradient: vec![zero; routes],
             price_steps: vec![zero; routes],
             route_changes: vec![none; rows * routes],
-            user_changes: vec![UserChange { lower: none, upper: none, nu: zero, steepest: zero }; rows],
-            cell_change: CellChange { lower: none, upper: none, airtime: none, room: zero },
+            user_changes: vec![UserChange { lower: none, upper: none, nu: zero }; rows],
+            cell_change: CellChange { lower: none, upper: none, airtime: none, steepest: zero },
             steepest: none,
             tally: super::Tally::zero(),
         }

@@ -9,7 +9,6 @@ use crate::lanes::math::ln;
 use crate::lanes::{Lanes, WIDTH};
 use crate::linear::System;
 use crate::model::network::Network;
-use crate::tune;
 
 /// One value per server, padded to whole lanes. A server that nobody can use has no spare capacity.
 #[derive(Clone)]
@@ -118,11 +117,12 @@ impl Servers {
 
     /// Moves the prices, given the trial loads.
     #[inline(always)]
-    pub fn try_step<V: Lanes>(&mut self, stride: Stride, tally: &mut Tally<V>) {
+    pub fn try_step<V: Lanes>(&mut self, stride: Stride<f64>, tally: &mut Tally<V>) {
         for chunk in self.chunks() {
             let (now, change) = (self.now.pair::<V>(chunk), self.change::<V>(chunk, stride.target));
-            let ratio = change.slack * stride.primal_within(change.slack) + 1.0;
-            let next = now.advance(ratio, change, stride);
+            let own = Stride { dual: V::splat(stride.dual), ..stride.within(change.slack) };
+            let ratio = own.ratio(change);
+            let next = now.advance(ratio, change, own);
             let capacity: V = read(&self.capacity, chunk);
             let before = (read::<V>(&self.now.load, chunk) + now.slack - capacity).abs();
             let after = (read::<V>(&self.trial.load, chunk) + next.slack - capacity).abs();
@@ -132,7 +132,6 @@ impl Servers {
             tally.residual += next.price * after;
             write(&mut self.trial.price, chunk, next.price);
             write(&mut self.trial.spare, chunk, next.slack);
-            let _ = tune;
         }
     }
 }

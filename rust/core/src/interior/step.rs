@@ -1,9 +1,9 @@
-//! A trial point along the Newton direction, and how it changes the merit function.
+//! A trial point along the Newton direction, and how it changes the merit function: the energy,
+//! plus the barrier, plus a penalty on the constraints' residuals.
 
 use super::Tally;
 use super::barrier::Stride;
 use crate::blocks::Block;
-use crate::blocks::point::Pair;
 use crate::kernel::routes::stretch;
 use crate::lanes::Lanes;
 use crate::lanes::math::ln;
@@ -11,86 +11,71 @@ use crate::tune;
 
 /// A constraint's residual costs this many times its multiplier, which makes the penalty exact.
 pub const PENALTY: f64 = 1.5;
+/// So many slack ratios can be multiplied, for one logarithm, without leaving the range of doubles.
+const RATIOS_PER_LOGARITHM: usize = 16;
 
 impl<V: Lanes> Block<V> {
+    /// Each cell goes as far along `stride` as its own slacks allow, so one cell does not hold up a city.
     #[inline(always)]
-    pub fn try_step(&mut self, stride: Stride, accuracy: f64) {
+    pub fn try_step(&mut self, stride: Stride<f64>) {
         let mut tally = Tally::zero();
         let (now, change) = (self.now.cell, self.newton.cell_change);
-        let mut length = stride.primal_within(change.lower.slack.min(change.upper.slack));
-        let brake = self.airtime_brake(stride, length);
-        length = length * brake;
-        let (lower, upper) = (change.lower.slack * length + 1.0, change.upper.slack * length + 1.0);
+        let stride = stride.within(change.steepest);
+        let (lower, upper) = (stride.ratio(change.lower), stride.ratio(change.upper));
         self.trial.cell.lower = now.lower.advance(lower, change.lower, stride);
         self.trial.cell.upper = now.upper.advance(upper, change.upper, stride);
         self.trial.loads.fill(V::zero());
         for row in 0..self.users.len() {
-            self.move_user(row, stride, brake, &mut tally);
+            self.move_user(row, stride, &mut tally);
         }
         for load in &mut self.trial.loads {
             *load = load.group_sum(self.spread);
         }
+        self.move_airtime(stride);
 
-        // lambda moves over decades, so it never limits the step: it is solved for afresh.
-        let rise = change.airtime.price * length;
-        let linear = now.airtime.price
-            * (rise + 1.0)
-                .max(((rise + 1.0) * -tune(35, 0.2)).at_most(0.2))
-                .at_least(1.0 - stride.fraction)
-                .at_most(20.0);
-        let guess = rise.if_positive(linear, now.airtime.price * (-rise.at_least(-20.0) + 1.0).recip());
-        let idle = now.airtime.slack * (change.airtime.slack * length + 1.0).at_least(1.0 - stride.fraction);
-        self.fill_frame(guess, (linear * idle).at_least(stride.target * tune(46, 0.8)), accuracy);
-
-        let (once, next) = (self.once(), self.trial.cell);
-        let idle_ratio = self.cell.live.if_positive(next.airtime.slack / now.airtime.slack, V::one());
-        let barrier = ln(lower * idle_ratio) + self.frame_weight() * ln(upper);
+        let (once, next, frame) = (self.once(), self.trial.cell, self.frame());
+        let idle = self.cell.live.if_positive(next.airtime.slack * now.airtime.slack.recip(), V::one());
+        let barrier = ln(lower * idle) + self.frame_weight() * ln(upper);
         tally.merit += once * (next.energy - now.energy - barrier * stride.target);
-        // Radio energy is so curved in `T` that a long step leaves much of the way to go.
-        let frame = self.frame();
-        let square = (now.lower.slack * change.lower.slack * frame.recip()).abs().at_most(1.0);
-        let square = square * square;
-        tally.residual +=
-            once * next.airtime.price * frame * square * (square * tune(48, 2.0) + (-length + 1.0)).at_most(1.0);
+        // Radio energy is so curved in `T` that even a full step leaves some of the way to go.
+        let moved = (now.lower.slack * change.lower.slack * frame.recip()).abs().at_most(1.0);
+        let left = (moved * moved * tune(48, 2.0) + (-stride.primal + 1.0)).at_most(1.0);
+        tally.travel += once * next.airtime.price * frame * moved * moved * left;
         self.tally_cell(&mut tally);
         self.newton.tally = tally;
     }
 
-    /// Shortens a cell's step where it would use up the airtime that its power caps need.
+    /// `lambda` moves over decades, so it never limits the step: Newton's value is only a guess.
     #[inline(always)]
-    fn airtime_brake(&self, stride: Stride, frame_length: V) -> V {
-        let mut growth = V::zero();
-        for ((user, point), change) in self.users.iter().zip(&self.now.users).zip(&self.newton.user_changes) {
-            let airtime = point.lower.slack * user.per_capped_nats;
-            growth = (airtime * change.lower.slack).mul_add(stride.primal_within(change.steepest), growth);
-        }
-        let change = self.newton.cell_change;
-        let frame_step = self.now.cell.lower.slack * change.lower.slack * frame_length;
-        let loss = growth.group_sum(self.spread) * self.cell.per_bandwidth - frame_step;
-        let allowed = change.room * stride.fraction;
-        allowed.if_less(loss, allowed / loss, V::one())
+    fn move_airtime(&mut self, stride: Stride<V>) {
+        let (now, change) = (self.now.cell.airtime, self.newton.cell_change.airtime);
+        let ratio = stride.ratio(change).at_least(1.0 - stride.fraction);
+        let linear = now.advance(ratio, change, Stride { dual: stride.primal, ..stride });
+        let rise = (change.price * stride.primal).at_least(-20.0).at_most(20.0);
+        let guess = now.price * rise.if_positive(rise + 1.0, (-rise + 1.0).recip());
+        let product = linear.slack * linear.price.min(guess);
+        self.fill_frame(guess, product.at_least(stride.target * tune(46, 0.8)), stride.accuracy);
     }
 
     #[inline(always)]
-    fn move_user(&mut self, row: usize, stride: Stride, brake: V, tally: &mut Tally<V>) {
+    fn move_user(&mut self, row: usize, stride: Stride<V>, tally: &mut Tally<V>) {
         let (user, now, change) = (&self.users[row], &self.now.users[row], &self.newton.user_changes[row]);
-        let length = stride.primal_within(change.steepest) * brake;
-        let (lower, upper) = (change.lower.slack * length + 1.0, change.upper.slack * length + 1.0);
+        let (lower, upper) = (stride.ratio(change.lower), stride.ratio(change.upper));
         let (mut ratios, mut barrier, mut carried) = (lower * upper, V::zero(), V::zero());
         let range = row * self.links.len()..(row + 1) * self.links.len();
         let routes = self.now.routes[range.clone()].iter().zip(&self.newton.route_changes[range.clone()]);
         let outputs = self.trial.routes[range].iter_mut().zip(&mut self.trial.loads);
         for (index, (((route, &change), (next, load)), link)) in routes.zip(outputs).zip(&self.links).enumerate() {
             // A rising flow follows a straight line in f(v), which never reaches v = d.
-            let (rise, used) = (change.slack * length, route.slack * link.per_rate);
-            let free = -used + 1.0;
-            let ratio = (rise * free).mul_add(rise.at_least(0.0).mul_add(used, free).recip(), V::one());
+            let (rise, used) = (change.slack * stride.primal, route.slack * link.per_rate);
+            let free = (-used + (1.0 - 1e-14)).at_least(1e-30);
+            let ratio = rise.if_positive((rise * free).mul_add(rise.mul_add(used, free).recip(), V::one()), rise + 1.0);
             *next = route.advance(ratio, change, stride);
             *load = (user.cycles * next.slack).mul_add(stretch(next.slack, link.per_rate), *load);
             carried += next.slack;
             tally.products = next.slack.mul_add(next.price, tally.products);
             ratios = ratios * ratio;
-            if index % 16 == 15 {
+            if (index + 1) % RATIOS_PER_LOGARITHM == 0 {
                 barrier += ln(std::mem::replace(&mut ratios, V::one()));
             }
         }
@@ -98,14 +83,13 @@ impl<V: Lanes> Block<V> {
         let next = &mut self.trial.users[row];
         next.lower = now.lower.advance(lower, change.lower, stride);
         next.upper = now.upper.advance(upper, change.upper, stride);
-        next.nu = now.nu + change.nu * stride.dual;
+        next.nu = change.nu.mul_add(stride.dual, now.nu);
         next.uncarried = user.least + next.lower.slack - window * carried;
         next.radio = now.radio;
         let penalty = (now.nu + change.nu).abs() * PENALTY;
         tally.merit += penalty * (next.uncarried.abs() - now.uncarried.abs()) - (barrier + ln(ratios)) * stride.target;
         tally.products += next.lower.product() + next.upper.product();
-        tally.residual = (next.nu * next.uncarried).abs() + tally.residual;
-        let _ = (tune, Pair::<V>::zero);
+        tally.residual += (next.nu * next.uncarried).abs();
     }
 
     /// Adds what the trial point's cells hold to `tally`.
@@ -113,6 +97,6 @@ impl<V: Lanes> Block<V> {
     pub fn tally_cell(&self, tally: &mut Tally<V>) {
         let (once, cell) = (self.once(), self.trial.cell);
         tally.products += once * (cell.lower.product() + cell.upper.product() + cell.airtime.product());
-        tally.energy += cell.energy * (1.0 / self.spread as f64);
+        tally.energy += cell.energy * self.lane_share();
     }
 }

@@ -41,7 +41,7 @@ impl<V: Lanes> Search<'_, V> {
             let goal = ((share * gap).max(1e-14) * path.tally.energy).max(behind);
             let moved = self.pass.iterate(&mut path, goal);
             self.iterations += 1;
-            if path.error() <= goal || (!moved && path.error() <= 1e-3 * path.tally.energy) {
+            if path.error() + path.tally.travel <= goal || (!moved && path.error() <= 1e-3 * path.tally.energy) {
                 rounds += 1;
                 match self.conclude(rounds, bound) {
                     Verdict::Stalled if rounds < 12 => share = (share * 0.2).max(1e-4),
