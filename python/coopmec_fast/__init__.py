@@ -11,6 +11,7 @@ from ._native import VERSION as __version__
 from ._networks.graph import from_graph
 from ._networks.paper import paper_scenario
 from ._networks.positions import from_positions
+from ._studies.sweep import sweep
 from ._support.notices import InputWarning
 
 __all__ = [
@@ -30,4 +31,5 @@ __all__ = [
     "paper_scenario",
     "solve",
     "solve_batch",
+    "sweep",
 ]

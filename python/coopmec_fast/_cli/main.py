@@ -13,8 +13,12 @@ from .._support.optional import MissingExtraError
 #: Command -> module in this folder. Each has `add_arguments(parser)` and `run(arguments) -> int`,
 #: and its docstring is its help.
 COMMANDS = {
+    "solve": "solve",
     "generate": "generate",
+    "compare": "compare",
+    "figures": "figures",
     "import": "import_network",
+    "sweep": "sweep",
 }
 
 BAD_INPUT = 2

@@ -6,6 +6,8 @@ from typing import Any
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._support.notices import unknown_name
+from .baselines import solve_local, solve_no_cooperation
+from .greedy.moves import solve_greedy
 from .optimal import solve_optimal
 from .settings import DEFAULT_GAP, check_problem, checked_settings
 from .subgradient import solve_subgradient
@@ -14,6 +16,9 @@ from .subgradient import solve_subgradient
 METHODS: dict[str, Callable[..., Solution]] = {
     "optimal": solve_optimal,
     "subgradient": solve_subgradient,
+    "greedy": solve_greedy,
+    "no_cooperation": solve_no_cooperation,
+    "local": solve_local,
 }
 
 
@@ -56,8 +61,13 @@ def solve(
     return METHODS[method](problem, settings, **options)
 
 
+def options_of(method: str) -> list[str]:
+    """The keywords that only this method takes."""
+    return list(METHODS[method].__kwdefaults__ or ())
+
+
 def _check_options(method: str, options: dict[str, Any]) -> None:
-    known = [*(METHODS[method].__kwdefaults__ or ()), *solve.__annotations__]
+    known = [*options_of(method), *solve.__annotations__]
     known = [name for name in known if name not in ("problem", "options", "return")]
     for name in options:
         if name not in known:

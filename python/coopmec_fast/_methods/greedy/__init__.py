@@ -1,0 +1,1 @@
+"""The paper's Algorithm 2. `moves` holds the loop, and `sharing` the formulas."""

@@ -1,0 +1,1 @@
+"""Studies over many problems: comparisons, sweeps and the paper's figures."""

@@ -1,0 +1,96 @@
+"""Runs a checked design: opens its files, finds what is left to do, and fills the table."""
+
+from collections.abc import Callable, Generator
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..._support.atomic import PathLike
+from ..._support.progress import Progress
+from .cluster import Cluster
+from .design import Design
+from .dispatch import Chunks, local_cores, on_executor, on_this_machine
+from .jobs import RESULT_COLUMNS, Outcome
+from .journal import checked_path
+from .table import Table, TableFile, as_table, check_table_path
+from .training import TrainingFile, finished_jobs
+
+Runner = Callable[[Chunks], Generator[Outcome, None, None]]
+
+# An executor does not say how many workers it has.
+_ASSUMED_WORKERS = 32
+
+
+class Run:
+    """Everything that can be refused is refused here, before a file is touched."""
+
+    def __init__(
+        self, design: Design, output: PathLike | None, training_data: PathLike | None
+    ) -> None:
+        self._design = design
+        self._table_path = checked_path("output", output, ".csv")
+        self._data_path: Path | None = checked_path("training_data", training_data, ".npz")
+        self._identity = design.identity()
+        if self._table_path:
+            check_table_path(self._table_path, self._identity)
+        if (
+            self._data_path
+            and finished_jobs(self._data_path, design, self._identity) == design.jobs
+        ):
+            self._data_path = None
+        self._results = np.empty((design.jobs, len(design.methods), len(RESULT_COLUMNS)))
+
+    def complete(
+        self,
+        workers: int | None,
+        executor: Executor | None,
+        scheduler: str | None,
+        show: bool | None,
+    ) -> Table:
+        with ExitStack() as stack:
+            runner = _runner(stack, workers, executor, scheduler)
+            files = self._open_files(stack)
+            self._fill(runner, files, show)
+            for file in files:
+                file.finish()
+        return as_table(self._design, self._results)
+
+    def _open_files(self, stack: ExitStack) -> list[TableFile | TrainingFile]:
+        files: list[TableFile | TrainingFile] = []
+        for kind, path in ((TableFile, self._table_path), (TrainingFile, self._data_path)):
+            if path:
+                files.append(kind(path, self._design, self._identity))
+                stack.callback(files[-1].close)
+                files[-1].resume(self._results)
+        return files
+
+    def _fill(
+        self, runner: Runner, files: list[TableFile | TrainingFile], show: bool | None
+    ) -> None:
+        """A kill may leave one file ahead of the other; each skips the jobs that it has."""
+        done = min((file.done for file in files), default=0)
+        chunks = Chunks(self._design, done, with_records=self._data_path is not None)
+        with (
+            Progress(self._design.jobs, "sweep", show=show, done=done) as bar,
+            closing(runner(chunks)) as outcomes,
+        ):
+            for outcome in outcomes:
+                self._results[outcome.first : outcome.first + len(outcome.results)] = (
+                    outcome.results
+                )
+                for file in files:
+                    file.add(outcome)
+                bar.advance(len(outcome.results))
+
+
+def _runner(
+    stack: ExitStack, workers: int | None, executor: Executor | None, scheduler: str | None
+) -> Runner:
+    if scheduler is not None:
+        return partial(stack.enter_context(closing(Cluster(scheduler))).run, workers=workers)
+    if executor is not None:
+        return partial(on_executor, executor=executor, workers=workers or _ASSUMED_WORKERS)
+    return partial(on_this_machine, workers=workers or local_cores())
