@@ -1,0 +1,92 @@
+"""Problems and assertions that the solver's tests share."""
+
+import json
+from operator import attrgetter
+from pathlib import Path
+
+import numpy as np
+
+import coopmec_fast as cm
+from coopmec_fast._files.problem_json import problem_from_members
+from coopmec_fast._model.solution import ARRAYS
+from recheck import fault
+
+
+def _read_cases():
+    for line in (Path(__file__).parent / "data" / "cases.jsonl").read_text().splitlines():
+        case = json.loads(line)
+        tables = {name: case["problem"][name] for name in ("cells", "users", "links")}
+        yield case["name"], (problem_from_members(tables), case["best_j"])
+
+
+#: Name -> a problem, and the lowest energy that other solvers found for it (None: infeasible).
+CASES = dict(_read_cases())
+
+
+def case(name):
+    return CASES[name][0]
+
+
+def checked(problem, **settings):
+    """Solve, and recheck the verdict, whichever it is."""
+    solution = cm.solve(problem, **settings)
+    assert fault(problem, solution, settings.get("gap", 1e-6)) is None
+    return solution
+
+
+def optimal(problem, **settings):
+    solution = checked(problem, **settings)
+    assert solution.status == "optimal", solution.message
+    return solution
+
+
+def assert_no_higher(solution, other):
+    """The optimum of the one is no higher than the other's, as far as their proofs can tell."""
+    assert solution.lower_bound_j <= other.energy_j * (1 + 1e-9)
+    assert solution.energy_j <= other.energy_j * (1 + 2e-6)
+
+
+def assert_same_optimum(solution, other):
+    assert solution.status == other.status
+    if solution.status == "optimal":
+        assert_no_higher(solution, other)
+        assert_no_higher(other, solution)
+
+
+def fingerprint(solution):
+    """Equal only for solutions that agree bit for bit."""
+    scalars = (solution.status, solution.energy_j, solution.lower_bound_j, solution.iterations)
+    return (*scalars, *(attrgetter(name)(solution).tobytes() for name in ARRAYS))
+
+
+def small(server_hz=(2e9,), links=(), bandwidth_hz=4e6, **users):
+    """By default one cell with two users, whose phones could do all the work."""
+    columns = {
+        "cell": [0, 0],
+        "task_bits": 3e4,
+        "cycles_per_bit": 1000,
+        "deadline_s": 0.1,
+        "max_cpu_hz": 5e8,
+        "capacitance": 1e-26,
+        "channel_gain": 1e-11,
+    }
+    source, target, rate_bps = zip(*links, strict=True) if links else ([], [], [])
+    return cm.Problem(
+        cm.Cells(server_hz=list(server_hz), bandwidth_hz=bandwidth_hz, noise_w=1e-13),
+        cm.Users(**columns | users),
+        cm.Links(source=source, target=target, rate_bps=rate_bps),
+    )
+
+
+def chain_of_hard_cells(copies):
+    """Linked copies of a cell that needs branching. The search grows exponentially with them."""
+    one, index = case("wide-2773"), np.arange(copies)
+    cells, users = (
+        {name: np.tile(values, copies) for name, values in table.to_dict().items()}
+        for table in (one.cells, one.users)
+    )
+    return cm.Problem(
+        cm.Cells(**cells),
+        cm.Users(**users | {"cell": np.repeat(index, len(one.users))}),
+        cm.Links(source=index[:-1], target=index[1:], rate_bps=1e4),
+    )
