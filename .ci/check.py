@@ -1,0 +1,140 @@
+"""Runs every check and test, in environments of its own under build/.
+
+It needs only Python and Rust: `python3 .ci/check.py`. A failed step does not stop the others.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from environment import BUILD, ROOT, Environment, prepare, run
+
+TOOLS = Environment(BUILD / "tools")
+CLEAN = Environment(BUILD / "clean")
+DIST = BUILD / "dist"
+
+SOLVE_IN_PYTHON = """
+import coopmec_fast as cm
+problem = cm.paper_scenario()
+solution = cm.solve(problem)
+print(solution)
+assert solution.status == "optimal" and cm.evaluate(problem, solution).feasible
+"""
+
+
+def set_up() -> None:
+    TOOLS.create()
+    TOOLS.install("build", "ruff")
+    for command, component in (("fmt", "rustfmt"), ("clippy", "clippy")):
+        if subprocess.run(["cargo", command, "--version"], capture_output=True).returncode:
+            run("rustup", "component", "add", component)
+
+
+def rustfmt() -> None:
+    run("cargo", "fmt", "--all", "--check")
+
+
+def clippy() -> None:
+    run("cargo", "clippy", "--workspace", "--all-targets", "--locked", "--", "-D", "warnings")
+
+
+def cargo_test() -> None:
+    run("cargo", "test", "--workspace", "--locked")
+
+
+def ruff_check() -> None:
+    run(TOOLS.python, "-m", "ruff", "check")
+
+
+def ruff_format() -> None:
+    run(TOOLS.python, "-m", "ruff", "format", "--check")
+
+
+def wheel_from_sdist() -> None:
+    shutil.rmtree(DIST, ignore_errors=True)
+    # Files in an sdist carry a fixed date, so cargo would take an earlier build of them for fresh.
+    run("cargo", "clean", "--release", "-p", "coopmec-core", "-p", "coopmec-bindings")
+    run(TOOLS.python, "-m", "build", "--outdir", DIST)
+
+
+def clean_install() -> None:
+    """The main job, outside the checkout and with the required dependencies alone."""
+    CLEAN.create(empty=True)
+    CLEAN.install(_wheel())
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        run(CLEAN.python, "-c", SOLVE_IN_PYTHON, folder=folder)
+        run(CLEAN.program("coopmec"), "generate", "--output", "problem.json", folder=folder)
+        run(CLEAN.program("coopmec"), "solve", "problem.json", folder=folder)
+
+
+def install_for_tests() -> None:
+    TOOLS.install("--force-reinstall", "--no-deps", _wheel())
+    TOOLS.install(f"{_wheel()}[dev,bench]")
+
+
+def mypy() -> None:
+    run(TOOLS.python, "-m", "mypy")
+
+
+def stubtest() -> None:
+    options = ["--mypy-config-file", "pyproject.toml"]
+    run(TOOLS.python, "-m", "mypy.stubtest", *options, "coopmec_fast._native")
+
+
+def pytest() -> None:
+    run(TOOLS.python, "-m", "pytest", "-q")
+
+
+def _wheel() -> Path:
+    return next(DIST.glob("*.whl"))
+
+
+#: Each step, and the step that it cannot do without.
+STEPS = {
+    set_up: None,
+    rustfmt: None,
+    clippy: None,
+    cargo_test: None,
+    ruff_check: None,
+    ruff_format: None,
+    wheel_from_sdist: None,
+    clean_install: wheel_from_sdist,
+    install_for_tests: wheel_from_sdist,
+    mypy: install_for_tests,
+    stubtest: install_for_tests,
+    pytest: install_for_tests,
+}
+
+
+def main() -> None:
+    prepare()
+    os.environ["PYO3_PYTHON"] = str(TOOLS.python)
+    # The wheel is built in a temporary folder; this keeps its compiled dependencies.
+    os.environ.setdefault("CARGO_TARGET_DIR", str(ROOT / "target"))
+    outcomes, summary = {}, []
+    for step, needs in STEPS.items():
+        print(f"\n== {step.__name__}", flush=True)
+        start = time.monotonic()
+        outcomes[step] = "skipped"
+        try:
+            if needs is None or outcomes.get(needs) == "passed":
+                step()
+                outcomes[step] = "passed"
+        except (subprocess.CalledProcessError, OSError) as error:
+            print(error, flush=True)
+            outcomes[step] = "FAILED"
+        summary.append(f"{outcomes[step]:8}{step.__name__:18}{time.monotonic() - start:5.0f} s")
+    print("", *summary, sep="\n", flush=True)
+    failed = [step.__name__ for step, outcome in outcomes.items() if outcome == "FAILED"]
+    if failed:
+        sys.exit(f"\nFailed: {', '.join(failed)}")
+    print("\nAll checks passed.")
+
+
+if __name__ == "__main__":
+    main()
