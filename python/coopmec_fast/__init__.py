@@ -1,6 +1,7 @@
 """Cooperative mobile-edge offloading, solved fast and to proved optimality."""
 
 from ._files.problems import load
+from ._files.solution_json import load_solution
 from ._methods.batch import Batch, solve_batch
 from ._methods.solve import solve
 from ._model.evaluate import Evaluation, evaluate
@@ -11,6 +12,11 @@ from ._native import VERSION as __version__
 from ._networks.graph import from_graph
 from ._networks.paper import paper_scenario
 from ._networks.positions import from_positions
+from ._reports.export import to_csv, to_pandas
+from ._reports.network_map import plot_network
+from ._reports.sensitivities import Sensitivities, sensitivities
+from ._reports.summary import summary
+from ._reports.timeline import plot_timeline
 from ._studies.sweep import sweep
 from ._support.notices import InputWarning
 
@@ -21,6 +27,7 @@ __all__ = [
     "InputWarning",
     "Links",
     "Problem",
+    "Sensitivities",
     "Solution",
     "Users",
     "__version__",
@@ -28,8 +35,15 @@ __all__ = [
     "from_graph",
     "from_positions",
     "load",
+    "load_solution",
     "paper_scenario",
+    "plot_network",
+    "plot_timeline",
+    "sensitivities",
     "solve",
     "solve_batch",
+    "summary",
     "sweep",
+    "to_csv",
+    "to_pandas",
 ]

@@ -15,32 +15,25 @@ from math import inf
 
 from .._files.documents import document_text
 from .._files.problems import load
-from .._methods.settings import DEFAULT_GAP
 from .._methods.solve import METHODS
 from .._studies.compare import Entry, compare, comparison_lines
 from .._support.notices import unknown_name
-from .flags import number
+from .flags import add_problem_input, add_solver_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem_input(parser)
     add = parser.add_argument
-    add("file", metavar="FILE", help="a problem: a .json file, or a folder of CSV tables")
     add(
         "--methods", metavar="A,B,...", help=f"beside optimal (default: {','.join([*METHODS][1:])})"
     )
-    add(
-        "--gap",
-        metavar="X",
-        type=number,
-        default=DEFAULT_GAP,
-        help="relative gap to prove (default: 1e-6)",
-    )
-    add("--time-limit-s", metavar="X", type=number, help="time limit for each method")
+    add_solver_flags(add)
     add("--json", action="store_true", help="print the table as JSON")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    methods, problem = _methods(arguments.methods), load(arguments.file)
+    methods = _methods(arguments.methods)
+    problem = load(arguments.file, encoding=arguments.encoding)
     entries = compare(problem, methods, gap=arguments.gap, time_limit_s=arguments.time_limit_s)
     if arguments.json:
         members = {"methods": {entry.solution.method: entry.to_dict() for entry in entries}}

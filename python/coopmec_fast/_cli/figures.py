@@ -11,8 +11,8 @@ import argparse
 import sys
 from pathlib import Path
 
+from .._reports.canvas import plotting
 from .._studies.figures.catalogue import DROPS, FIGURES, TASK_BITS, Study
-from .._studies.figures.drawing import require_matplotlib
 from .._studies.figures.make import check_files, make_figure
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         if name not in FIGURES:
             raise ValueError(unknown_name("figure", name, FIGURES))
     if arguments.format != "csv":
-        require_matplotlib()
+        plotting("figure")
     paths = _paths(Path(arguments.output), names, arguments.format)
     drawn = False
     for count, (name, (table, *picture)) in enumerate(paths.items(), 1):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._files.problem_json import problem_text
+from .._methods.settings import DEFAULT_GAP
 from .._model.columns import NUMERIC
 from .._model.problem import Problem
 from .._networks.topologies import TOPOLOGIES
@@ -56,6 +57,7 @@ SCENARIO_FLAGS = {
     "carrier_hz": Flag(number, "carrier frequency in the path loss (default: 2.5e9)"),
 }
 COLUMN_FLAGS = tuple(NUMERIC)
+_SWITCH = {"true": True, "false": False}
 
 
 def add_scenario_flags(
@@ -104,3 +106,31 @@ def write_problem(problem: Problem, output: str | None) -> None:
     else:
         problem.save(output)
         print(f"Wrote {output}: {problem!r}")
+
+
+def add_problem_input(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a problem: a .json file, or a folder of CSV tables")
+    add("--encoding", metavar="NAME", help="code page of CSV tables, such as cp1251")
+
+
+def add_solver_flags(add: Callable[..., object]) -> None:
+    add("--gap", metavar="X", type=number, default=DEFAULT_GAP, help="gap to prove (default: 1e-6)")
+    add("--time-limit-s", metavar="X", type=number, help="seconds for a solve (default: no limit)")
+
+
+def assignment(text: str) -> tuple[str, list[Any]]:
+    name, _, values = text.partition("=")
+    name = name.strip().replace("-", "_")
+    if not (name and values):
+        raise argparse.ArgumentTypeError(f"{text!r} must read like task_bits=20e3,30e3")
+    return name, [_value(name, value.strip()) for value in values.split(",")]
+
+
+def _value(name: str, text: str) -> Any:
+    try:
+        return int(text) if text.isdecimal() and len(text) < 16 else number(text)
+    except argparse.ArgumentTypeError:
+        if name in SCENARIO_FLAGS and SCENARIO_FLAGS[name].parse is not str:
+            raise
+        return _SWITCH.get(text.lower(), text)

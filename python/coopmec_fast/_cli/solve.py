@@ -1,9 +1,132 @@
-"""To be written."""
+"""Solve a problem, and print a summary of the solution.
+
+examples:
+  coopmec solve problem.json
+  coopmec solve problem.json --json > solution.json
+  coopmec solve city/ --plot city.png --csv tables/ --time-limit-s 10
+  coopmec solve problem.json --method subgradient --option rho_growth=5
+"""
+
+import argparse
+import sys
+from functools import partial
+from math import inf
+from pathlib import Path
+
+from .._files.problems import load
+from .._files.solution_json import load_solution, solution_text
+from .._methods.solve import METHODS, options_of, solve
+from .._model.problem import Problem
+from .._model.solution import Solution
+from .._reports.canvas import new_figure, picture_path, plotting, save_figure
+from .._reports.export import to_csv
+from .._reports.network_map import plot_network
+from .._reports.summary import summary
+from .._reports.timeline import plot_timeline
+from .._support.notices import unknown_name
+from .flags import add_problem_input, add_solver_flags, assignment
 
 
-def add_arguments(parser):
-    pass
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem_input(parser)
+    add = parser.add_argument_group("solving").add_argument
+    add(
+        "--method",
+        metavar="NAME",
+        default="optimal",
+        help=f"{', '.join(METHODS)} (default: optimal)",
+    )
+    add(
+        "--option",
+        metavar="NAME=VALUE",
+        type=assignment,
+        action="append",
+        default=[],
+        help="an option of the method, such as spare_share=0.05; repeatable",
+    )
+    add_solver_flags(add)
+    add("--max-nodes", metavar="N", type=int, help="budget for branching (default: by size)")
+    add("--threads", metavar="N", type=int, help="most threads to use (default: all cores)")
+    add("--warm-start", metavar="FILE", help="a saved solution of a similar problem")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print only the solution, as JSON")
+    add("-o", "--output", metavar="FILE", help="also save the solution as JSON")
+    add("--csv", metavar="FOLDER", help="also write the solution as CSV tables")
+    add(
+        "--plot",
+        metavar="FILE",
+        nargs="?",
+        const="solution.png",
+        help="draw the network and one cell's timeline, as .png, .pdf or .svg (default: solution.png)",
+    )
+    add("--cell", help="the timeline's cell, by number or name (default: the costliest)")
 
 
-def run(arguments):
-    raise NotImplementedError
+def run(arguments: argparse.Namespace) -> int:
+    _check_outputs(arguments)
+    problem = load(arguments.file, encoding=arguments.encoding)
+    solution = solve(
+        problem,
+        arguments.method,
+        arguments.gap,
+        arguments.time_limit_s,
+        None if arguments.warm_start is None else load_solution(arguments.warm_start),
+        arguments.threads,
+        max_nodes=arguments.max_nodes,
+        **_options(arguments),
+    )
+    sys.stdout.writelines(
+        solution_text(solution) if arguments.json else summary(problem, solution) + "\n"
+    )
+    sys.stdout.flush()
+    _write_files(arguments, problem, solution)
+    return 0 if solution.energy_j < inf else 1
+
+
+def _options(arguments: argparse.Namespace) -> dict[str, object]:
+    if arguments.method not in METHODS:
+        raise ValueError(unknown_name("method", arguments.method, METHODS))
+    known = options_of(arguments.method)
+    for name, values in arguments.option:
+        if not known:
+            raise ValueError(f"method {arguments.method} takes no --option")
+        if name not in known:
+            raise ValueError(unknown_name("option", name, known))
+        if len(values) > 1:
+            raise ValueError(f"--option {name} takes one value; for several, use coopmec sweep")
+    return {name: values[0] for name, values in arguments.option}
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse before a long solve, and never write over the problem."""
+    if arguments.plot is not None:
+        picture_path(arguments.plot)
+        plotting("figure")
+    elif arguments.cell is not None:
+        raise ValueError("--cell chooses the timeline of --plot; add --plot FILE")
+    source = Path(arguments.file)
+    for path in map(Path, filter(None, (arguments.output, arguments.csv, arguments.plot))):
+        if not path.parent.is_dir():
+            raise ValueError(f"{path}: the folder {path.parent} does not exist")
+        if path.exists() and source.exists() and path.samefile(source):
+            raise ValueError(f"{path} is the problem itself; write the solution elsewhere")
+
+
+def _write_files(arguments: argparse.Namespace, problem: Problem, solution: Solution) -> None:
+    if arguments.output is not None:
+        solution.save(arguments.output)
+        print(f"Wrote {arguments.output}", file=sys.stderr)
+    for path, write in ((arguments.csv, to_csv), (arguments.plot, partial(_plot, arguments.cell))):
+        if path is not None and solution.energy_j == inf:
+            print(f"Did not write {path}: there is no allocation", file=sys.stderr)
+        elif path is not None:
+            write(problem, solution, path)
+            print(f"Wrote {path}", file=sys.stderr)
+
+
+def _plot(cell: str | None, problem: Problem, solution: Solution, path: str) -> None:
+    figure = new_figure(15, 7)
+    left, right = figure.subplots(1, 2, width_ratios=(8, 7))
+    plot_timeline(problem, solution, cell=cell, axes=right)
+    plot_network(problem, solution, axes=left)
+    save_figure(figure, path)

@@ -13,16 +13,14 @@ examples:
 import argparse
 from collections import Counter
 from math import inf
-from typing import Any
 
 from .._files.problems import load
 from .._methods.solve import METHODS
 from .._networks.paper import paper_scenario
 from .._studies.sweep import sweep
-from .flags import SCENARIO_FLAGS, add_scenario_flags, number, scenario_options
+from .flags import add_scenario_flags, assignment, number, scenario_options
 
 _DROPS = 100
-_SWITCH = {"true": True, "false": False}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--vary",
         metavar="NAME=A,B,...",
-        type=_assignment,
+        type=assignment,
         action="append",
         default=[],
         help="values of a scenario flag, or of a method's option such as spare_share; repeatable",
@@ -85,20 +83,3 @@ def run(arguments: argparse.Namespace) -> int:
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses)
     print(f"Wrote {' and '.join(written)}: {len(table['status']):,} results ({counts})")
     return 0 if (table["energy_j"] < inf).any() else 1
-
-
-def _assignment(text: str) -> tuple[str, list[Any]]:
-    name, _, values = text.partition("=")
-    name = name.strip().replace("-", "_")
-    if not (name and values):
-        raise argparse.ArgumentTypeError(f"{text!r} must read like task_bits=20e3,30e3")
-    return name, [_value(name, value.strip()) for value in values.split(",")]
-
-
-def _value(name: str, text: str) -> Any:
-    try:
-        return int(text) if text.isdecimal() and len(text) < 16 else number(text)
-    except argparse.ArgumentTypeError:
-        if name in SCENARIO_FLAGS and SCENARIO_FLAGS[name].parse is not str:
-            raise
-        return _SWITCH.get(text.lower(), text)

@@ -69,12 +69,18 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_header(document: Mapping[str, Any], format_name: str, version: int) -> None:
     if document.get("format") != format_name:
         found = reprlib.repr(document["format"]) if "format" in document else "missing"
-        raise ValueError(f'"format" is {found}; expected "{format_name}"')
+        raise ValueError(f'"format" is {found}; expected "{format_name}"{_hint(document)}')
     given = document.get("version")
     if type(given) not in (int, float) or given != version:
         found = reprlib.repr(given) if "version" in document else "missing"
         newer = " (upgrade coopmec_fast)" if type(given) is int and given > version else ""
         raise ValueError(f'"version" is {found}; this release reads version {version}{newer}')
+
+
+def _hint(document: Mapping[str, Any]) -> str:
+    readers = {"coopmec-problem": "load", "coopmec-solution": "load_solution"}
+    reader = readers.get(str(document.get("format")))
+    return f" (in Python, {reader} reads this file)" if reader else ""
 
 
 def decode_numbers(label: object, values: object) -> Any:

@@ -7,6 +7,7 @@ from .._model.problem import Problem
 from .._support.atomic import PathLike
 from .problem_folder import load_folder, save_folder
 from .problem_json import load_json, save_json
+from .text import checked_path
 
 
 def load(path: PathLike, *, encoding: str | None = None) -> Problem:
@@ -35,9 +36,7 @@ def names_folder(path: PathLike) -> bool:
 
 
 def _checked(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise ValueError(f"expected the path of a file or folder, not {repr(path)[:60]}")
-    if Path(path).suffix.lower() == ".csv" and not Path(path).is_dir():
+    if checked_path(path).suffix.lower() == ".csv" and not Path(path).is_dir():
         raise ValueError(
             f"{os.fspath(path)}: a problem is a JSON file, or a folder that holds cells.csv, "
             "users.csv and links.csv; for tables of positions, use from_positions or coopmec import"

@@ -35,6 +35,12 @@ def naming(place: object) -> Iterator[None]:
         raise ValueError(f"{place}: {error}") from None
 
 
+def checked_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise ValueError(f"expected the path of a file or folder, not {repr(path)[:60]}")
+    return Path(path)
+
+
 def check_file_size(path: PathLike, size: int) -> None:
     if size > MAX_FILE_BYTES:
         limit = f"{MAX_FILE_BYTES / 2**30:g} GiB"

@@ -4,9 +4,12 @@ from functools import partial
 from math import inf
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._model.columns import Floats
 from .._model.problem import Problem
 from .._model.solution import ARRAYS, Solution
+from .._model.tables import Users
 from .prepared import prepared
 from .restricted import Attempt, Clock, empty_arrays, solve_restricted
 from .settings import Settings
@@ -39,12 +42,17 @@ def without_links(problem: Problem, clock: Clock) -> Attempt:
     return Attempt(summary, arrays, answer.energy_j, answer.iterations)
 
 
-def _on_phones(problem: Problem) -> Attempt:
-    """f = c D / T and E = alpha c D f^2."""
-    users, arrays = problem.users, empty_arrays(problem)
+def all_local(users: Users) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """f = c D / T, E = alpha c D f^2, and which phones cannot reach that speed."""
     cycles = users.cycles_per_bit * users.task_bits
     needed_hz = cycles / users.deadline_s
     too_slow = needed_hz * (1 - _ROUNDING) > users.max_cpu_hz
+    return needed_hz, users.capacitance * cycles * needed_hz**2, too_slow
+
+
+def _on_phones(problem: Problem) -> Attempt:
+    users, arrays = problem.users, empty_arrays(problem)
+    needed_hz, user_energy_j, too_slow = all_local(users)
     stuck = np.flatnonzero(too_slow | (users.min_offload_bits > 0))
     if len(stuck):
         user = int(stuck[0])
@@ -55,6 +63,6 @@ def _on_phones(problem: Problem) -> Attempt:
         count = f"{len(stuck):,} of {len(users):,} users"
         return Attempt(f"{count} cannot stay local: {name_of(users, user)} {why}.", arrays, inf)
     arrays["local_hz"] = np.minimum(needed_hz, users.max_cpu_hz)
-    arrays["user_energy_j"] = users.capacitance * cycles * arrays["local_hz"] ** 2
+    arrays["user_energy_j"] = user_energy_j
     energy_j = float(np.sum(users.weight * arrays["user_energy_j"]))
     return Attempt("Every phone computes its whole task.", arrays, energy_j)

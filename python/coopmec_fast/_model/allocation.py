@@ -34,7 +34,7 @@ def complete(problem: Problem, given: object) -> Allocation:
         offloaded = total_by(user, bits, count)
     slot, power = _radio(problem, given, offloaded)
     frame = total_by(users.cell, slot, len(problem.cells))
-    rate = _route_rates(problem, users.cell[user], server)
+    rate = route_rates_bps(problem, users.cell[user], server)
     local_hz = _numbers(given, "local_hz", count)
     if local_hz is None:
         local_bits = np.maximum(users.task_bits - offloaded, 0)
@@ -100,14 +100,19 @@ def _flows(
     return user, server, bits, _numbers(flows, "hz", len(user), "flows.")
 
 
-def _route_rates(problem: Problem, home: Indices, server: Indices) -> Floats:
+def link_between(problem: Problem, home: Indices, server: Indices) -> Indices:
+    """The row of each link from `home` to `server`; one past the last row where there is none."""
     links, cells = problem.links, len(problem.cells)
     # The last entry is past every route, so that each search lands on an entry.
     pairs = np.append(links.source * cells + links.target, cells * cells)
     order = np.argsort(pairs)
     wanted = home * cells + server
     link = order[np.searchsorted(pairs[order], wanted)]
-    rate = np.where(pairs[link] == wanted, np.append(links.rate_bps, 0.0)[link], 0.0)
+    return np.where(pairs[link] == wanted, link, len(links))
+
+
+def route_rates_bps(problem: Problem, home: Indices, server: Indices) -> Floats:
+    rate = np.append(problem.links.rate_bps, 0.0)[link_between(problem, home, server)]
     return np.where(home == server, np.inf, rate)
 
 

@@ -8,6 +8,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.atomic import PathLike
 from .columns import Floats, Indices
 
 Status = Literal["optimal", "feasible", "infeasible", "unsolved"]
@@ -178,6 +179,12 @@ class Solution:
     @property
     def flows(self) -> Flows:
         return Flows(*(self._array(f"flows.{name}") for name in FLOW_FIELDS))
+
+    def save(self, path: PathLike) -> None:
+        """Write a JSON file that `load_solution` reads back bit for bit."""
+        from .._files.solution_json import save_solution
+
+        save_solution(self, path)
 
     def _array(self, name: str) -> NDArray[Any]:
         if name not in self._arrays:

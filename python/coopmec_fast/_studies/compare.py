@@ -10,6 +10,7 @@ from .._methods.prepared import prepared
 from .._methods.solve import solve
 from .._model.problem import Problem
 from .._model.solution import Solution
+from .._support.text_table import aligned
 
 _HEADER = ("method", "status", "energy (J)", "excess", "offloaded (bits)", "time (ms)")
 
@@ -51,14 +52,7 @@ def _excess(energy_j: float, best_j: float) -> float | None:
 
 
 def comparison_lines(entries: Sequence[Entry]) -> list[str]:
-    rows = [_HEADER, *map(_cells, entries)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<>>>>", widths, strict=True)
-        )
-        for row in rows
-    ]
+    return aligned([_HEADER, *map(_cells, entries)], "<<>>>>")
 
 
 def _cells(entry: Entry) -> tuple[str, ...]:

@@ -5,29 +5,24 @@ from pathlib import Path
 from typing import Any
 
 from ..._model.columns import Floats
-from ..._support.atomic import atomic_write
-from ..._support.optional import import_optional
+from ..._reports.canvas import BLUE, GREEN, GREY, ORANGE, PINK, new_figure, save_figure
 from .averages import Averages
 from .catalogue import Figure
 
-# Colours that colour-blind readers can tell apart, and markers and dashes for print.
+# Markers and dashes tell the curves apart in print.
 _STYLES = (
-    ("#0072B2", "o", "-"),
-    ("#D55E00", "s", "--"),
-    ("#009E73", "^", "-."),
-    ("#CC79A7", "v", ":"),
-    ("#555555", "x", "-"),
+    (BLUE, "o", "-"),
+    (ORANGE, "s", "--"),
+    (GREEN, "^", "-."),
+    (PINK, "v", ":"),
+    (GREY, "x", "-"),
 )
 _NAMES = {"star_max": "Star-Max", "star_min": "Star-Min", "none": "No cooperation"}
 _MOST_MARKERS = 20
 
 
-def require_matplotlib() -> Any:
-    return import_optional("matplotlib.figure", extra="plot", purpose="Drawing the figures")
-
-
 def draw(figure: Figure, averages: Averages, setting: str, path: Path) -> None:
-    canvas = require_matplotlib().Figure(figsize=(10, 4.4), layout="constrained")
+    canvas = new_figure(10, 4.4)
     left, right = canvas.subplots(1, 2)
     names = [_name(curve) for curve in averages.samples.curves]
     x = averages.samples.x / figure.x.unit
@@ -41,8 +36,7 @@ def draw(figure: Figure, averages: Averages, setting: str, path: Path) -> None:
     right.set_ylabel(f"Difference from {names[figure.reference].lower()} (%)")
     canvas.suptitle(figure.title)
     canvas.supxlabel(textwrap.fill(f"{setting} {averages.note()}", 150), fontsize=8, color="0.3")
-    with atomic_write(path, binary=True) as stream:
-        canvas.savefig(stream, format=path.suffix[1:], dpi=130)
+    save_figure(canvas, path)
 
 
 def _panel(axes: Any, figure: Figure, x: Floats, bands: Floats, names: list[str]) -> None:

@@ -1,0 +1,1 @@
+"""A solution for people: a summary, tables, pictures, and what to upgrade."""

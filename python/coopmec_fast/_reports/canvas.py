@@ -1,0 +1,40 @@
+"""What all pictures share: a figure that needs no display, and saving it safely."""
+
+from pathlib import Path
+from typing import Any
+
+from .._files.text import checked_path
+from .._support.atomic import PathLike, atomic_write
+from .._support.optional import import_optional
+
+_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+
+#: Colours that colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
+
+
+def plotting(module: str) -> Any:
+    return import_optional(f"matplotlib.{module}", extra="plot", purpose="Drawing")
+
+
+def new_figure(width: float, height: float) -> Any:
+    return plotting("figure").Figure(figsize=(width, height), layout="constrained")
+
+
+def picture_path(path: PathLike) -> Path:
+    target = checked_path(path)
+    if target.suffix.lower() not in _FORMATS:
+        raise ValueError(f"{target}: a picture's name must end in one of {', '.join(_FORMATS)}")
+    return target
+
+
+def save_figure(figure: Any, path: PathLike | None) -> None:
+    if path is not None:
+        target = picture_path(path)
+        with atomic_write(target, binary=True) as stream:
+            figure.savefig(stream, format=target.suffix[1:].lower(), dpi=130)
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a name with dollar signs as a formula."""
+    return text.replace("$", r"\$")
