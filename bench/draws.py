@@ -40,7 +40,9 @@ def wide(seed: int, cells: int | None = None, most_users: int = 8) -> cm.Problem
     columns = {name: log_uniform(rng, *ends, len(cell)) for name, ends in _USER_RANGES.items()}
     density = rng.random() * min(1, _MOST_MEAN_LINKS / cells)
     source, target = np.nonzero((rng.random((cells, cells)) < density) & ~np.eye(cells, dtype=bool))
-    links = cm.Links(source=source, target=target, rate_bps=log_uniform(rng, 1e5, 1e10, len(source)))
+    links = cm.Links(
+        source=source, target=target, rate_bps=log_uniform(rng, 1e5, 1e10, len(source))
+    )
     return cm.Problem(sites, cm.Users(cell=cell, **columns), links)  # type: ignore[arg-type]
 
 

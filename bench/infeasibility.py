@@ -22,7 +22,9 @@ def is_infeasible(problem: cm.Problem) -> bool:
     senders = forced > 0
     frame_s = np.bincount(users.cell, _shortest_slots_s(problem), len(problem.cells))
     busy = np.unique(users.cell[senders])
-    if np.any(forced > users.max_offload_bits) or np.any((frame_s > longest_frames_s(problem))[busy]):
+    if np.any(forced > users.max_offload_bits) or np.any(
+        (frame_s > longest_frames_s(problem))[busy]
+    ):
         return True
     routes = routes_of(problem, senders)
     if len(np.unique(routes.user)) < np.count_nonzero(senders):
@@ -53,7 +55,9 @@ def _overloads_servers(problem: cm.Problem, routes: Routes, needed_bps: Floats) 
     most = np.minimum(1, 2 / (cost + 2 * k))
     by_user = summing(np.unique(routes.user, return_inverse=True)[1], len(np.unique(routes.user)))
     by_server, eye = summing(routes.server, cells), scipy.sparse.identity(count)
-    all_sent = scipy.sparse.hstack([by_user, scipy.sparse.csc_matrix((by_user.shape[0], count + 1))])
+    all_sent = scipy.sparse.hstack(
+        [by_user, scipy.sparse.csc_matrix((by_user.shape[0], count + 1))]
+    )
     rows, limits, x = [[None, by_server, -np.ones((cells, 1))]], [np.zeros(cells)], np.zeros(count)
     for _ in range(_MOST_ROUNDS):
         slope = cost / (1 - k * x) ** 2

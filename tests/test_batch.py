@@ -49,11 +49,16 @@ def test_rows_that_differ_in_everything(seed):
     assert "optimal" in assert_rows_equal_solves(problem, columns).status
 
 
-@pytest.mark.parametrize(("name", "rows"), [("paper-fibre", 999), ("wide-2773", 99), ("grid-1k", 5)])
+@pytest.mark.parametrize(
+    ("name", "rows"), [("paper-fibre", 999), ("wide-2773", 99), ("grid-1k", 5)]
+)
 def test_any_number_of_threads_gives_the_same_bits(name, rows):
     gains = draws.fading(case(name), rows)
     one, *others = (
-        [fingerprint(row) for row in cm.solve_batch(case(name), channel_gain=gains, threads=threads)]
+        [
+            fingerprint(row)
+            for row in cm.solve_batch(case(name), channel_gain=gains, threads=threads)
+        ]
         for threads in (1, 2, 3, 7, 10**6, None)
     )
     assert len(one) == rows
@@ -75,7 +80,10 @@ def test_an_infeasible_row_spoils_no_other():
     assert (batch.energy_j[1], batch.gap[1], batch.slot_s[1].max()) == (np.inf, np.inf, 0)
     for solution, bits in zip(batch, [2e4, 2e7, 3e4], strict=True):
         expected = checked(PROBLEM.replace(task_bits=bits))
-        assert (fingerprint(solution), solution.message) == (fingerprint(expected), expected.message)
+        assert (fingerprint(solution), solution.message) == (
+            fingerprint(expected),
+            expected.message,
+        )
 
 
 @pytest.mark.parametrize("rows", [0, 1, 2])

@@ -90,7 +90,9 @@ def test_caps_and_bounds_bind_where_they_cut_off_the_optimum():
         solution = optimal(small(**{name: value}), gap=1e-9)
         assert getattr(solution, field) == pytest.approx([value, value], rel=1e-5)
         assert solution.energy_j > free.energy_j
-    loose = small(min_offload_bits=0.9 * bits, max_offload_bits=1.01 * bits, max_power_w=2 * power_w)
+    loose = small(
+        min_offload_bits=0.9 * bits, max_offload_bits=1.01 * bits, max_power_w=2 * power_w
+    )
     assert_same_optimum(optimal(loose), free)
 
 
@@ -130,7 +132,11 @@ def test_every_binary_choice_is_kept_exactly():
     ],
 )
 def test_any_kind_of_column_gives_the_same_result(convert):
-    given = {"cell": [1, 0, 1], "task_bits": [30000, 20000, 25000], "cycles_per_bit": [900, 14, 700]}
+    given = {
+        "cell": [1, 0, 1],
+        "task_bits": [30000, 20000, 25000],
+        "cycles_per_bit": [900, 14, 700],
+    }
     expected, solution = (
         optimal(small([2e9, 1e9], **{name: kind(values) for name, values in given.items()}))
         for kind in (lambda values: np.array(values, float), convert)

@@ -113,5 +113,7 @@ def test_a_sane_power_draws_no_remark():
 
 
 def test_the_linear_program_accepts_what_has_an_allocation():
-    for problem in (draws.wide_variant(name, seed) for name in draws.VARIANTS for seed in range(25)):
+    for problem in (
+        draws.wide_variant(name, seed) for name in draws.VARIANTS for seed in range(25)
+    ):
         assert is_infeasible(problem) == (cm.solve(problem).status == "infeasible")

@@ -56,7 +56,11 @@ def test_ipopt_agrees_at_our_frames(name):
     "problem",
     [
         *map(case, ["paper-mesh", "paper-none", "paper-loaded", "paper-fibre", "paper-power-cap"]),
-        *(draws.wide_variant(name, seed) for name in ("plain", "offload-bounds") for seed in (1, 2)),
+        *(
+            draws.wide_variant(name, seed)
+            for name in ("plain", "offload-bounds")
+            for seed in (1, 2)
+        ),
     ],
 )
 def test_server_price_is_the_energy_saved_per_hz(problem):

@@ -44,7 +44,9 @@ def built_problems(draw):
     cells = draw(st.integers(1, 4))
     index = st.integers(0, cells - 1)
     cell = draw(st.lists(index, max_size=8))
-    ends = [pair for pair in draw(st.lists(st.tuples(index, index), unique=True)) if len({*pair}) > 1]
+    ends = [
+        pair for pair in draw(st.lists(st.tuples(index, index), unique=True)) if len({*pair}) > 1
+    ]
     source, target = np.array(ends, int).reshape(-1, 2).T
     return cm.Problem(
         cm.Cells(**columns(draw, CELL, cells), noise_w=1e-13),

@@ -50,7 +50,9 @@ class Scaled:
 
         noise_w = cells.noise_w[cell] / users.channel_gain
         self.most_nats = np.minimum(_MOST_NATS, np.log1p(users.max_power_w / noise_w))
-        local_j = users.weight * users.capacitance * (users.cycles_per_bit * bits) ** 3 / deadline**2
+        local_j = (
+            users.weight * users.capacitance * (users.cycles_per_bit * bits) ** 3 / deadline**2
+        )
         self.unit_j = float(local_j.mean()) / 100
         self.local = local_j / self.unit_j
         self.radio = users.weight * longest * noise_w / self.unit_j

@@ -46,7 +46,9 @@ def _start_and_bounds(p: Scaled) -> dict[str, Floats]:
 class Ipopt:
     """The baseline of every speed ratio."""
 
-    def __init__(self, problem: cm.Problem, tolerance: float = 1e-8, most_steps: int = 1000) -> None:
+    def __init__(
+        self, problem: cm.Problem, tolerance: float = 1e-8, most_steps: int = 1000
+    ) -> None:
         self._scaled = Scaled(problem)
         # Converted here, since CasADi would otherwise do it on the clock.
         self._arguments = {

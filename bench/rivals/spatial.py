@@ -52,7 +52,9 @@ def _model(p: Scaled) -> Any:
         radio = p.radio[user] * slot[user] * (exp(nats) - 1)
         model.addCons(p.local[user] * (1 - share) ** 3 + radio <= energies[-1])
     for cell in range(p.cells):
-        model.addCons(quicksum(slot[user] for user in np.flatnonzero(p.cell == cell)) <= frame[cell])
+        model.addCons(
+            quicksum(slot[user] for user in np.flatnonzero(p.cell == cell)) <= frame[cell]
+        )
         served = np.flatnonzero(p.routes.server == cell)
         model.addCons(quicksum(_load(p, route, flow[route]) for route in served) <= 1)
     model.setObjective(quicksum(energies))

@@ -32,3 +32,7 @@ pub fn tune(i: usize, d: f64) -> f64 {
     let v = unsafe { TUNE[i] };
     if v.is_nan() { d } else { v }
 }
+pub static WORKC: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
+pub fn count(n: usize) {
+    WORKC.fetch_add(n, std::sync::atomic::Ordering::Relaxed);
+}

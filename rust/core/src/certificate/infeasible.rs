@@ -95,7 +95,7 @@ impl<V: Lanes> Pass<'_, V> {
     /// Tries the current prices as a proof that the frames in hand admit no allocation.
     pub fn server_fault(&mut self) -> Option<Reason> {
         let highest = self.servers.now.price.iter().fold(0.0, |highest, &price| price.max(highest));
-        let prices: Vec<f64> = self.servers.now.price.iter().map(|price| price / highest).collect();
+        let prices: Vec<f64> = self.servers.now.price[..self.network.cells].iter().map(|price| price / highest).collect();
         if self.overload(&prices, true) <= 1.0 {
             return None;
         }

@@ -161,6 +161,7 @@ impl<V: Lanes> Pass<'_, V> {
                 self.accept();
                 return true;
             }
+            crate::count(50);
             stride.primal *= 0.5;
         }
         false

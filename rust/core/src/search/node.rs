@@ -72,6 +72,7 @@ impl<V: Lanes> Search<'_, V> {
 
     /// Finishes and proves a point that looks converged, for the `round`-th time on this path.
     fn conclude(&mut self, round: usize, bound: &mut f64) -> Verdict {
+        crate::count(if round > 1 { 150 } else { 0 });
         let quick = self.pass.prove_quickly();
         *bound = bound.max(quick.global);
         let mut energy = self.offer(Prune::Routes);
@@ -99,6 +100,7 @@ impl<V: Lanes> Search<'_, V> {
             return Verdict::Stalled;
         }
         self.scans += 1;
+        crate::count(400);
         let tolerance = (0.2 * self.gap * reference).max(0.1 * (quick.local - reference));
         *bound = bound.max(self.pass.prove_fully(tolerance, &|| watch.halted()).global);
         if self.is_closed(*bound) {
