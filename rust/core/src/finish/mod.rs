@@ -26,12 +26,21 @@ impl<V: Lanes> Outcome<V> {
 
 /// How much of an interior point's dust is swept away.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Prune {
-    /// Users who are better off local, and idle routes.
-    Routes,
-    /// Users only: moving flows can upset a problem that is barely feasible.
-    Users,
-    Nothing,
+pub struct Prune {
+    /// Users who are better off local.
+    pub users: bool,
+    /// Idle routes. Moving flows can upset a problem that is barely feasible.
+    pub routes: bool,
+    /// Whether flows grow to carry the optional bits, or those bits shrink to fit the flows. Where
+    /// a frame ends just before a deadline, a few bits more take a vast flow.
+    pub flows_grow: bool,
+}
+
+impl Prune {
+    pub const ALL: Self = Self { users: true, routes: true, flows_grow: true };
+    pub const GENTLY: Self = Self { flows_grow: false, ..Self::ALL };
+    pub const USERS: Self = Self { routes: false, ..Self::ALL };
+    pub const NOTHING: Self = Self { users: false, routes: false, flows_grow: false };
 }
 
 /// Flows grow by at most this share to take up what idle routes left.

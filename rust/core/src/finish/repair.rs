@@ -18,13 +18,13 @@ impl<V: Lanes> Block<V> {
     pub fn prune(&mut self, prune: Prune) {
         self.open_market();
         let (frame, time_price, routes) = (self.frame(), self.now.cell.airtime.price, self.links.len());
-        let idle_share = if prune == Prune::Routes { IDLE_SHARE } else { 0.0 };
+        let idle_share = if prune.routes { IDLE_SHARE } else { 0.0 };
         self.trial.cell = self.now.cell;
         self.trial.users.copy_from_slice(&self.now.users);
         for (row, (user, point)) in self.users.iter().zip(&self.now.users).enumerate() {
             let per_window = (user.deadline - frame).recip();
             let mut wanted = (user.least + point.lower.slack) * per_window;
-            if prune != Prune::Nothing {
+            if prune.users {
                 let radio_price =
                     user.radio_price(point.radio, time_price, self.cell.per_bandwidth * point.radio.nats.recip());
                 let gain =
@@ -41,6 +41,9 @@ impl<V: Lanes> Block<V> {
                     (route.slack * cost).if_less(wanted * route.price.min(cost * idle_share), V::one(), V::zero());
                 kept.slack = idle.if_positive(V::zero(), route.slack);
                 carried += kept.slack;
+            }
+            if !prune.flows_grow {
+                wanted = wanted.min(carried.max(user.least * per_window));
             }
             let scale = wanted * carried.recip_or_zero();
             for (kept, link) in kept.iter_mut().zip(&self.links) {
@@ -102,9 +105,14 @@ impl<V: Lanes> Block<V> {
     /// Sets each user's bits, and returns the least airtime of the forced and of the optional bits.
     #[inline(always)]
     fn choose_bits(&mut self, frame: V) -> (V, V) {
-        let mut optional = V::zero();
-        for (user, outcome) in self.users.iter().zip(&mut self.outcomes) {
-            outcome.bits = (outcome.snr * (user.deadline - frame)).min(user.most).max(user.least);
+        let (mut optional, time_price) = (V::zero(), self.now.cell.airtime.price);
+        for ((user, point), outcome) in self.users.iter().zip(&self.now.users).zip(&mut self.outcomes) {
+            // Flows that grew carry more bits only for a user who gains by that.
+            let sent = user.least + point.lower.slack;
+            let radio_price =
+                user.radio_price(point.radio, time_price, self.cell.per_bandwidth * point.radio.nats.recip());
+            let wanted = radio_price.if_less(user.saving(sent), user.most, sent.min(user.most));
+            outcome.bits = (outcome.snr * (user.deadline - frame)).min(wanted).max(user.least);
             optional = (outcome.bits - user.least).mul_add(user.per_capped_nats, optional);
         }
         (self.cell.shortest_usable, optional.group_sum(self.spread) * self.cell.per_bandwidth)

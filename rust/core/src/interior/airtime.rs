@@ -1,25 +1,38 @@
 //! Prices a cell's airtime so that the slots fill the frame.
 
 use crate::blocks::Block;
-use crate::blocks::point::Pair;
+use crate::blocks::point::{Pair, Point};
 use crate::kernel::root::TimePriceSearch;
 use crate::lanes::Lanes;
 use crate::tune;
 
 impl<V: Lanes> Block<V> {
+    /// The airtime that would be left if every user sent at its power cap.
+    #[inline(always)]
+    pub fn room(&self, point: &Point<V>) -> V {
+        let mut needed = V::zero();
+        for (user, point) in self.users.iter().zip(&point.users) {
+            needed = point.lower.slack.mul_add(user.per_capped_nats, needed);
+        }
+        let optional = (self.cell.low - self.cell.shortest_usable) + point.cell.lower.slack;
+        (optional - needed.group_sum(self.spread) * self.cell.per_bandwidth).max(optional * 1e-16)
+    }
+
     /// Solves `sum t(lambda) + product / lambda = T` at the trial point, to `accuracy` in
     /// `ln lambda`, and records the cell's energy there.
     #[inline(always)]
     pub fn fill_frame(&mut self, guess: V, product: V, accuracy: f64) {
         let (spread, live) = (self.spread, self.cell.live);
         let frame = self.cell.low + self.trial.cell.lower.slack;
-        let (mut search, mut time_price) = (TimePriceSearch::new(), guess);
+        // The idle time cannot pass what the power caps leave, which puts a floor under the price.
+        let floor = live.if_positive(product * self.room(&self.trial).recip() * tune(60, 0.5), V::zero());
+        let (mut search, mut time_price) = (TimePriceSearch::new(), guess.max(floor));
         for round in 1..=TimePriceSearch::<V>::MOST_ROUNDS {
             let (mut slots, mut slope, mut energy) = (V::zero(), V::zero(), V::zero());
             for (user, point) in self.users.iter().zip(&mut self.trial.users) {
                 point.radio = point.radio.follow(user.q(time_price));
                 let offloaded = user.least + point.lower.slack;
-                let slot = offloaded * self.cell.per_bandwidth * point.radio.nats.recip();
+                let slot = offloaded * self.cell.per_bandwidth * user.per_nats(point.radio, time_price);
                 slots += slot;
                 slope = slot.mul_add(user.elasticity(point.radio, time_price), slope);
                 energy += (user.noise * point.radio.snr).mul_add(slot, user.local_energy(offloaded));

@@ -34,20 +34,17 @@ impl<V: Lanes> Block<V> {
     /// stay positive; and since radio energy is exponential in bits per second, those may grow only so much.
     #[inline(always)]
     fn airtime_fall(&self, frame_step: V) -> V {
-        let (mut needed, mut needed_step, mut slots_step) = (V::zero(), V::zero(), V::zero());
+        let (mut needed_step, mut slots_step) = (V::zero(), V::zero());
         let steps = self.newton.user_changes.iter().zip(&self.newton.user_terms);
         for ((user, point), (change, terms)) in self.users.iter().zip(&self.now.users).zip(steps) {
             let bits_step = point.lower.slack * change.lower.slack;
-            needed = point.lower.slack.mul_add(user.per_capped_nats, needed);
             needed_step = bits_step.mul_add(user.per_capped_nats, needed_step);
             slots_step = bits_step.mul_add(terms.seconds_per_bit, slots_step);
         }
         let (spread, per_bandwidth) = (self.spread, self.cell.per_bandwidth);
-        let optional = (self.cell.low - self.cell.shortest_usable) + self.now.cell.lower.slack;
-        let room = (optional - needed.group_sum(spread) * per_bandwidth).max(optional * 1e-16);
         let room_step = frame_step - needed_step.group_sum(spread) * per_bandwidth;
         let crowding = frame_step * crate::tune(56, 2.0) - slots_step.group_sum(spread) * crate::tune(57, 1.0);
-        (room_step * room.recip()).min(crowding * self.frame().recip())
+        (room_step * self.room(&self.now).recip()).min(crowding * self.frame().recip())
     }
 
     /// Returns the steepest relative fall of the row's slacks and of its multipliers.

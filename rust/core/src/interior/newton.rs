@@ -180,7 +180,7 @@ impl<V: Lanes> Block<V> {
         let (time_price, nu) = (self.now.cell.airtime.price, point.nu);
         let offloaded = user.least + point.lower.slack;
         let kept = (user.bits - user.most) + point.upper.slack;
-        let seconds_per_bit = self.cell.per_bandwidth * point.radio.nats.recip();
+        let seconds_per_bit = self.cell.per_bandwidth * user.per_nats(point.radio, time_price);
         let (per_lower, per_upper) = (point.lower.slack.recip_or_zero(), point.upper.slack.recip_or_zero());
         let bend = user.local * 3.0 * kept;
         let curvature = point.lower.price.mul_add(per_lower, point.upper.price.mul_add(per_upper, bend + bend));
@@ -197,7 +197,11 @@ impl<V: Lanes> Block<V> {
         let (share, slot) = (stiffness * give, offloaded * seconds_per_bit);
         cell.frame += stiffness * sums.flow * (by_frame + by_frame - sums.flow) - nu * sums.give * share * nu;
         cell.mixed -= share * by_frame * seconds_per_bit;
-        cell.airtime -= slot * user.elasticity(point.radio, time_price) * time_price.recip()
+        // A slot stiffens as it nears its power cap, as it would under a barrier.
+        let slot_give = slot * user.elasticity(point.radio, time_price);
+        let clear = (slot - offloaded * self.cell.per_bandwidth * user.per_capped_nats).at_least(0.0);
+        let clear = clear * clear;
+        cell.airtime -= slot_give * clear * (time_price * clear + slot_give * (target * tune(61, 1.0))).recip_or_zero()
             + share * route_give * window * seconds_per_bit * seconds_per_bit;
         cell.frame_gradient += nu.mul_add(sums.flow + sums.drift, base * by_frame);
         cell.airtime_gradient += (give * (residual - base)).mul_add(seconds_per_bit, slot);

@@ -74,6 +74,13 @@ impl<V: Lanes> User<V> {
         (time_price * self.per_noise).min(self.capped_q)
     }
 
+    /// `1 / y`. It is exact at the power cap even if `radio` is not, since no price could make up for an error there.
+    #[inline(always)]
+    pub fn per_nats(&self, radio: Efficiency<V>, time_price: V) -> V {
+        let free = radio.nats.recip().max(self.per_capped_nats);
+        (time_price * self.per_noise).if_less(self.capped_q, free, self.per_capped_nats)
+    }
+
     /// `d ln y / d ln lambda`: 0 at the power cap.
     #[inline(always)]
     pub fn elasticity(&self, radio: Efficiency<V>, time_price: V) -> V {

@@ -75,8 +75,8 @@ impl<V: Lanes> Search<'_, V> {
         crate::count(if round > 1 { 150 } else { 0 });
         let quick = self.pass.prove_quickly();
         *bound = bound.max(quick.global);
-        let mut energy = self.offer(Prune::Routes);
-        for (from_round, prune) in [(3, Prune::Users), (6, Prune::Nothing)] {
+        let mut energy = self.offer(Prune::ALL);
+        for (from_round, prune) in [(2, Prune::GENTLY), (4, Prune::USERS), (6, Prune::NOTHING)] {
             if round >= from_round && !closed(energy, quick.local, self.gap) {
                 energy = energy.min(self.offer(prune));
             }
@@ -135,8 +135,8 @@ impl<V: Lanes> Search<'_, V> {
         if (self.watch.interrupted)() {
             return;
         }
-        self.offer(Prune::Routes);
-        self.offer(Prune::Nothing);
+        self.offer(Prune::ALL);
+        self.offer(Prune::NOTHING);
         *bound = bound.max(self.pass.prove_quickly().global);
     }
 
@@ -144,7 +144,7 @@ impl<V: Lanes> Search<'_, V> {
     fn offer(&mut self, prune: Prune) -> f64 {
         let energy = self.pass.finish(prune);
         // Dust is worth keeping only if it makes a real difference.
-        let margin = if prune == Prune::Routes { 1.0 } else { 1.0 + 0.1 * self.gap };
+        let margin = if prune.routes { 1.0 } else { 1.0 + 0.1 * self.gap };
         if energy * margin < self.best_energy() {
             self.best = Some(self.pass.export(energy));
         }

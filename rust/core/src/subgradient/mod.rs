@@ -105,7 +105,7 @@ impl<V: Lanes> Subgradient for Run<V> {
     ) -> Result<Solution, Interrupted> {
         let team = Team::new(1);
         let mut pass = self.workspace.view(network, columns, &team);
-        let energy = if self.ascent.count > 0 { pass.finish(Prune::Users) } else { f64::INFINITY };
+        let energy = if self.ascent.count > 0 { pass.finish(Prune::USERS) } else { f64::INFINITY };
         let solution = if energy.is_finite() {
             let (allocation, mut bound) = (pass.export(energy), pass.prove_quickly().global);
             if !closed(energy, bound, gap) {
