@@ -98,6 +98,16 @@ impl<V: Lanes> Block<V> {
         }
     }
 
+    /// The shortest frame in which the forced bits need no absurd power.
+    #[inline(always)]
+    fn sane_frame(&self) -> V {
+        let mut nat_seconds = V::zero();
+        for user in &self.users {
+            nat_seconds = user.least.mul_add(user.per_capped_nats.at_least(tune(3, 0.12)), nat_seconds);
+        }
+        nat_seconds.group_sum(self.spread) * self.cell.per_bandwidth
+    }
+
     /// Bisects on `lambda tau = mu F`. Returns `T - low`, `lambda` and `mu`.
     #[inline(always)]
     fn balance(&self, crowd: &Crowd<V>, capacity: V) -> (V, V, V) {
@@ -114,7 +124,7 @@ impl<V: Lanes> Block<V> {
             step *= 0.5;
         }
         // An overloaded server is a better start than an absurd power.
-        let sane = (crowd.forced * crowd.nats_per_cycle * tune(3, 0.12) - self.cell.low).min(span * 0.7);
+        let sane = (self.sane_frame() - self.cell.low).min(span * 0.7);
         let lower = (root * root * span).max(sane);
         let frame = self.cell.low + lower;
         let (time_price, clearing) = crowd.prices(frame, capacity);

@@ -83,7 +83,7 @@ impl<V: Lanes> Pass<'_, V> {
         let mean = (path.tally.products + tune(58, 0.01) * path.tally.travel.min(path.tally.energy)
             + if path.careful { tune(40, 0.3) } else { tune(18, 0.02) } * path.tally.residual)
             / path.pairs;
-        let target = (path.centring * mean).max(goal * 0.1 / path.pairs);
+        let target = (path.centring * mean).max(goal * 0.1 / path.pairs).min(tune(62, 100.0) * path.tally.products / path.pairs);
         each_block!(self, |block, _| block.assemble(target));
         if !V::enabled(
             #[inline(always)]

@@ -28,7 +28,7 @@ impl<V: Lanes> Search<'_, V> {
     /// Raises `bound` as far as this path allows.
     pub fn follow(&mut self, mut path: Path, bound: &mut f64) -> Verdict {
         let gap = self.gap;
-        let (mut share, mut rounds, mut absurd) = (tune(32, 0.3), 0, 0);
+        let (mut share, mut rounds, mut absurd, mut lingered) = (tune(32, 0.3), 0, 0, 0);
         let mut suspicious_worth =
             if self.pass.has_forced_load() { 3.0 * self.pass.servers.worth() } else { f64::INFINITY };
         for _ in 0..if path.is_careful() { MOST_STEPS } else { tune(33, 80.0) as usize } {
@@ -41,8 +41,13 @@ impl<V: Lanes> Search<'_, V> {
             let goal = ((share * gap).max(1e-14) * path.tally.energy).max(behind);
             let moved = self.pass.iterate(&mut path, goal);
             self.iterations += 1;
-            if path.error() + path.tally.travel <= goal || (!moved && path.error() <= 1e-3 * path.tally.energy) {
-                rounds += 1;
+            let near = path.error() <= 1e-3 * path.tally.energy;
+            // A frame crawls where its cell is concave in it; only branching gets past that.
+            lingered = if path.error() <= 1e-4 * path.tally.energy { lingered + 1 } else { 0 };
+            let crawls = lingered >= tune(63, 25.0) as usize;
+            if path.error() + path.tally.travel <= goal || (!moved && near) || crawls {
+                rounds = if crawls { rounds.max(3) } else { rounds } + 1;
+                lingered = 0;
                 match self.conclude(rounds, bound) {
                     Verdict::Stalled if rounds < 12 => share = (share * 0.2).max(1e-4),
                     verdict => return verdict,
