@@ -61,12 +61,12 @@ impl<V: Lanes> Block<V> {
         let (forced, optional) = self.choose_bits(frame);
         let room = frame - forced;
         let shrink = optional.if_positive((room / optional).at_most(1.0).at_least(0.0), V::one());
-        let mut flexible = V::zero();
+        let (mut flexible, time_price) = (V::zero(), self.now.cell.airtime.price);
         for ((user, point), outcome) in self.users.iter().zip(&self.now.users).zip(&mut self.outcomes) {
             outcome.bits =
                 shrink.if_less(V::one(), (outcome.bits - user.least).mul_add(shrink, user.least), outcome.bits);
             // The time beyond the least that the power cap allows; never quite 0, so that it can grow.
-            let beyond = (point.radio.nats.recip() - user.per_capped_nats).max(user.per_capped_nats * 1e-9);
+            let beyond = (user.per_nats(point.radio, time_price) - user.per_capped_nats).max(user.per_capped_nats * 1e-14);
             outcome.slot = outcome.bits * beyond;
             flexible += outcome.slot;
         }

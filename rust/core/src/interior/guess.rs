@@ -110,11 +110,11 @@ impl<V: Lanes> Block<V> {
 
     /// Bisects on `lambda tau = mu F`. Returns `T - low`, `lambda` and `mu`.
     #[inline(always)]
-    fn balance(&self, crowd: &Crowd<V>, capacity: V) -> (V, V, V) {
+    fn balance(&self, crowd: &Crowd<V>, capacity: V, least_frame: f64) -> (V, V, V) {
         let span = self.cell.high - self.cell.low;
         // Bisecting the square root of the share resolves short frames better.
         let (mut root, mut step) = (V::splat(0.5), 0.23);
-        for _ in 0..tune(2, 4.0) as usize {
+        for _ in 0..4 {
             let frame = (root * root).mul_add(span, self.cell.low);
             let (time_price, clearing) = crowd.prices(frame, capacity);
             let window = crowd.deadline - frame;
@@ -125,7 +125,7 @@ impl<V: Lanes> Block<V> {
         }
         // An overloaded server is a better start than an absurd power.
         let sane = (self.sane_frame() - self.cell.low).min(span * 0.7);
-        let lower = (root * root * span).max(sane);
+        let lower = ((root * root).at_least(least_frame) * span).max(sane);
         let frame = self.cell.low + lower;
         let (time_price, clearing) = crowd.prices(frame, capacity);
         let by_airtime = time_price * (crowd.deadline - frame) * capacity.recip();
@@ -134,13 +134,13 @@ impl<V: Lanes> Block<V> {
 
     /// Sets the trial point's slacks. Leaves in `newton.gradient` what the cell would pay on each route.
     #[inline(always)]
-    pub fn guess(&mut self, shape: &Shape, capacity: &[f64], claims: &[f64]) {
+    pub fn guess(&mut self, shape: &Shape, capacity: &[f64], claims: &[f64], least_frame: f64) {
         let mut granted = V::splat(1e-100);
         for (grant, servers) in self.trial.loads.iter_mut().zip(&shape.servers) {
             *grant = *grant * gather::<V>(claims, servers).recip_or_zero() * gather::<V>(capacity, servers);
             granted += *grant;
         }
-        let (lower, time_price, level) = self.balance(&self.crowd(), granted * tune(4, 1.0));
+        let (lower, time_price, level) = self.balance(&self.crowd(), granted, least_frame);
         self.trial.cell.lower.slack = lower;
         self.trial.cell.upper.slack = self.cell.high - self.cell.low - lower;
         self.trial.cell.airtime.price = self.cell.live.if_positive(time_price.at_least(1e-200), V::one());

@@ -5,119 +5,37 @@ mod barrier;
 mod direction;
 mod guess;
 pub mod newton;
+mod path;
+mod policy;
 pub mod servers;
 mod start;
 mod step;
+mod tally;
 mod warm;
 
 use crate::blocks::scatter;
 use crate::lanes::Lanes;
 use crate::tune;
 use crate::workspace::{Pass, each_block};
-use barrier::Stride;
+use barrier::{Change, Stride};
+pub use path::Path;
+pub use policy::Policy;
+use tally::Tally;
 
-/// Sums over a point, in joules.
-#[derive(Clone, Copy)]
-pub struct Tally<V> {
-    pub energy: V,
-    /// `sum slack * multiplier`
-    pub products: V,
-    /// The constraints' residuals, each at its price.
-    pub residual: V,
-    /// The change of the merit function on the way to the point.
-    pub merit: V,
-    /// What the frames have yet to gain, judging by their last step.
-    pub travel: V,
-}
-
-impl<V: Lanes> Tally<V> {
-    #[inline(always)]
-    pub fn zero() -> Self {
-        Self { energy: V::zero(), products: V::zero(), residual: V::zero(), merit: V::zero(), travel: V::zero() }
-    }
-
-    #[inline(always)]
-    fn add(&mut self, other: &Self) {
-        self.energy += other.energy;
-        self.products += other.products;
-        self.residual += other.residual;
-        self.merit += other.merit;
-        self.travel += other.travel;
-    }
-
-    #[inline(always)]
-    fn total(&self) -> Tally<f64> {
-        Tally {
-            energy: self.energy.sum(),
-            products: self.products.sum(),
-            residual: self.residual.sum(),
-            merit: self.merit.sum(),
-            travel: self.travel.sum(),
-        }
-    }
-}
-
-/// Where the iteration stands.
-pub struct Path {
-    pub tally: Tally<f64>,
-    pairs: f64,
-    /// The next target, as a share of the mean product.
-    centring: f64,
-    careful: bool,
-}
-
-impl Path {
-    pub fn is_careful(&self) -> bool {
-        self.careful
-    }
-
-    /// An estimate of the duality gap, in joules.
-    pub fn error(&self) -> f64 {
-        self.tally.products + self.tally.residual
-    }
-}
+const MOST_HALVINGS: usize = 30;
 
 impl<V: Lanes> Pass<'_, V> {
     /// One Newton step. False if no step lowers the merit function.
     pub fn iterate(&mut self, path: &mut Path, goal: f64) -> bool {
-        let mean = (path.tally.products + tune(58, 0.01) * path.tally.travel.min(path.tally.energy)
-            + if path.careful { tune(40, 0.3) } else { tune(18, 0.02) } * path.tally.residual)
-            / path.pairs;
-        let target = (path.centring * mean).max(goal * 0.1 / path.pairs).min(tune(62, 100.0) * path.tally.products / path.pairs);
+        let target = path.target(goal);
         each_block!(self, |block, _| block.assemble(target));
-        if !V::enabled(
-            #[inline(always)]
-            || self.servers.solve(self.network, self.blocks, target),
-        ) {
+        if !self.solve_for_prices(target) {
             return false;
         }
-        let steps = &self.servers.steps;
-        each_block!(self, |block, shape| block.find_direction(shape, steps, target));
-        let (primal_fall, dual_fall) = V::enabled(
-            #[inline(always)]
-            || {
-                let mut steepest = self.servers.steepest::<V>(target);
-                for block in self.blocks.iter() {
-                    steepest = steepest.min(block.newton.steepest);
-                }
-                ((-steepest.slack).largest(), (-steepest.price).largest())
-            },
-        );
-        let fraction =
-            if path.careful { tune(41, 0.95) } else { 1.0 - (tune(19, 0.2) * path.centring).min(tune(20, 0.2)) };
-        let (bp, bd) = if path.careful { (1.0, 1e9) } else { (tune(21, 40.0), tune(22, 10.0)) };
-        let mut stride = Stride {
-            primal: (bp * fraction / primal_fall.max(1e-9)).min(1.0),
-            dual: (bd * fraction / dual_fall.max(1e-9)).min(1.0),
-            fraction,
-            target,
-            accuracy: if path.careful { 1e-4 } else { tune(24, 0.12) },
-        };
-        let allowance = if path.careful { tune(44, 0.01) * path.tally.products } else { tune(23, 2.0) * path.error() }
-            + 1e-14 * path.tally.energy;
-        for trial in 0..30 {
-            let allowance = if trial >= 6 { allowance.max(path.tally.products) } else { allowance };
-            let mut tally = self.try_step(stride);
+        let fall = self.find_direction(target);
+        let mut stride = path.stride(target, fall);
+        for halvings in 0..MOST_HALVINGS {
+            let tally = self.try_step(stride);
             if tune(99, 0.0) > 0.0 {
                 if tune(99, 0.0) > 1.0 {
                     for b in self.blocks.iter() {
@@ -133,11 +51,11 @@ impl<V: Lanes> Pass<'_, V> {
                 }
                 eprintln!(
                     "  target {:.2e} a {:.3} {:.3} fall {:.1e} {:.1e} E {:.9e} prod {:.2e} res {:.2e} merit {:.2e} worth {:.2e}",
-                    target * path.pairs,
+                    target,
                     stride.primal,
                     stride.dual,
-                    primal_fall,
-                    dual_fall,
+                    fall.slack,
+                    fall.price,
                     tally.energy,
                     tally.products,
                     tally.residual,
@@ -145,21 +63,8 @@ impl<V: Lanes> Pass<'_, V> {
                     self.servers.worth()
                 );
             }
-            if tally.merit <= allowance && (tally.products + tally.residual).is_finite() {
-                // A gain far beyond the error that was estimated shows that the multipliers are off.
-                tally.residual += (-tally.merit - tune(34, 10.0) * path.error()).max(0.0);
-                let shortfall = 1.0 - stride.primal.min(stride.dual);
-                let left = (tally.products + tally.residual) / path.error();
-                path.centring = (tune(25, 0.9) * shortfall * shortfall)
-                    .max(tune(26, 0.06) * left.min(1.0).powf(tune(27, 1.0)))
-                    .clamp(tune(28, 0.003), tune(29, 0.7));
-                if path.careful {
-                    let centred = shortfall < 0.5
-                        && tally.residual < tally.products
-                        && -tally.merit < tune(42, 3.0) * tally.products;
-                    path.centring = if centred { 0.2 } else { tune(43, 0.8) };
-                }
-                path.tally = tally;
+            if path.accepts(&tally, halvings) {
+                path.advance(tally, stride);
                 self.accept();
                 return true;
             }
@@ -167,6 +72,29 @@ impl<V: Lanes> Pass<'_, V> {
             stride.primal *= 0.5;
         }
         false
+    }
+
+    fn solve_for_prices(&mut self, target: f64) -> bool {
+        V::enabled(
+            #[inline(always)]
+            || self.servers.solve(self.network, self.blocks, target),
+        )
+    }
+
+    /// Returns the steepest relative fall of any slack, and of any multiplier.
+    fn find_direction(&mut self, target: f64) -> Change<f64> {
+        let steps = &self.servers.steps;
+        each_block!(self, |block, shape| block.find_direction(shape, steps, target));
+        V::enabled(
+            #[inline(always)]
+            || {
+                let mut steepest = self.servers.steepest::<V>(target);
+                for block in self.blocks.iter() {
+                    steepest = steepest.min(block.newton.steepest);
+                }
+                Change { slack: (-steepest.slack).largest(), price: (-steepest.price).largest() }
+            },
+        )
     }
 
     fn try_step(&mut self, stride: Stride<f64>) -> Tally<f64> {

@@ -1,38 +1,51 @@
 //! The starting point: a guess at the allocation, then multipliers that put it near the central path.
 
 use super::servers::{Servers, read, write};
-use super::{Path, Tally};
+use super::{Path, Policy, Tally};
 use crate::blocks::Block;
 use crate::blocks::point::Pair;
 use crate::blocks::scatter;
-use crate::lanes::Lanes;
+use crate::lanes::{Lanes, WIDTH};
 use crate::model::solution::Allocation;
 use crate::tune;
 use crate::workspace::{Pass, each_block};
 
+const LEAST_TARGET: f64 = 1e-250;
+
 impl<V: Lanes> Pass<'_, V> {
-    pub fn start_cold(&mut self, careful: bool) -> Path {
+    pub fn start_cold(&mut self, policy: Policy) -> Path {
         each_block!(self, |block, _| block.claim_servers());
         self.collect_loads();
         let (capacity, claims) = (&self.servers.capacity, &self.servers.trial.load);
-        each_block!(self, |block, shape| block.guess(shape, capacity, claims));
-        self.begin(if careful { 3.0 } else { tune(16, 0.04) }, if careful { 0.5 } else { tune(17, 0.05) }, careful)
+        each_block!(self, |block, shape| block.guess(shape, capacity, claims, policy.least_first_frame));
+        let (pairs, stake) = self.pairs_and_stake();
+        let mut target = (policy.first_gap * stake / pairs).max(LEAST_TARGET);
+        each_block!(self, |block, _| block.centre(target));
+        // At an absurd power the radio is at stake too, which only the true time prices show.
+        let by_airtime = policy.first_gap.min(1.0) * self.airtime_worth() / pairs;
+        if by_airtime > tune(65, 100.0) * target {
+            target = by_airtime;
+            each_block!(self, |block, _| block.centre(target));
+        }
+        self.begin(target, policy)
     }
 
     /// `earlier` must have this network's numbers of users and cells; any values will do.
     pub fn start_warm(&mut self, earlier: &Allocation) -> Path {
         self.place_flows(earlier);
-        let prices = earlier.cells.iter().zip(&self.servers.capacity);
+        let (prices, policy) = (earlier.cells.iter().zip(&self.servers.capacity), Policy::warm());
         let stake: f64 =
             prices.map(|(cell, capacity)| cell.server_price * capacity + cell.time_price * cell.frame_s).sum();
-        let target = (tune(50, 1e-4) * stake / (8 * self.network.work() + 1) as f64).max(1e-250);
-        each_block!(self, |block, shape| block.resume(shape, &earlier.cells, target));
-        self.centre(target, tune(51, 0.01), false)
+        let target = (policy.first_gap * stake / (WIDTH * self.network.work() + 1) as f64).max(LEAST_TARGET);
+        each_block!(self, |block, shape| {
+            block.resume(shape, &earlier.cells, target);
+            block.centre(target)
+        });
+        self.begin(target, policy)
     }
 
-    /// Starts from the trial point's slacks, with a duality gap of `share` times what is at stake.
-    fn begin(&mut self, share: f64, centring: f64, careful: bool) -> Path {
-        let (pairs, stake) = V::enabled(
+    fn pairs_and_stake(&self) -> (f64, f64) {
+        V::enabled(
             #[inline(always)]
             || {
                 let (mut pairs, mut stake) = (V::zero(), V::zero());
@@ -40,14 +53,28 @@ impl<V: Lanes> Pass<'_, V> {
                     pairs += block.pairs();
                     stake += block.stake();
                 }
-                (pairs.sum(), stake.sum())
+                (pairs.sum().max(1.0), stake.sum())
             },
-        );
-        self.centre((share * stake / pairs.max(1.0)).max(1e-250), centring, careful)
+        )
     }
 
-    fn centre(&mut self, target: f64, centring: f64, careful: bool) -> Path {
-        each_block!(self, |block, _| block.centre(target));
+    /// `sum lambda T` at the trial point.
+    fn airtime_worth(&self) -> f64 {
+        V::enabled(
+            #[inline(always)]
+            || {
+                let mut worth = V::zero();
+                for block in self.blocks.iter() {
+                    let cell = block.trial.cell;
+                    worth += block.once() * cell.airtime.price * (block.cell.low + cell.lower.slack);
+                }
+                worth.sum()
+            },
+        )
+    }
+
+    /// Prices the servers, and starts from the trial point, whose blocks are centred on `target`.
+    fn begin(&mut self, target: f64, policy: Policy) -> Path {
         let (tally, pairs) = V::enabled(
             #[inline(always)]
             || {
@@ -64,7 +91,7 @@ impl<V: Lanes> Pass<'_, V> {
             },
         );
         self.accept();
-        Path { tally: Tally { products: pairs * target, ..tally }, pairs: pairs.max(1.0), centring, careful }
+        Path::new(policy, Tally { products: pairs * target, ..tally }, pairs)
     }
 }
 

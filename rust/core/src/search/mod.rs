@@ -4,6 +4,7 @@
 mod node;
 
 use crate::certificate::Rival;
+use crate::interior::Policy;
 use crate::lanes::Lanes;
 use crate::model::solution::{Allocation, Reason, Solution, closed};
 use crate::settings::{Settings, Watch};
@@ -115,14 +116,15 @@ impl<V: Lanes> Search<'_, V> {
             self.restrict(&node.cuts);
         }
         let warm = warm.filter(|earlier| earlier.energy_j.is_finite());
-        for attempt in usize::from(warm.is_none())..3 {
-            if attempt == 1 && tune(98, 0.0) > 0.0 {
-                continue;
+        if let Some(earlier) = warm {
+            let path = self.pass.start_warm(earlier);
+            match self.follow(path, &mut node.bound) {
+                Verdict::Stalled => {}
+                verdict => return verdict,
             }
-            let path = match (attempt, warm) {
-                (0, Some(earlier)) => self.pass.start_warm(earlier),
-                _ => self.pass.start_cold(attempt == 2),
-            };
+        }
+        for policy in Policy::cold().into_iter().skip(tune(98, 0.0) as usize) {
+            let path = self.pass.start_cold(policy);
             match self.follow(path, &mut node.bound) {
                 Verdict::Stalled => {}
                 verdict => return verdict,

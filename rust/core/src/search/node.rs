@@ -8,8 +8,6 @@ use crate::lanes::Lanes;
 use crate::model::solution::{Reason, closed};
 use crate::tune;
 
-/// Absurd powers cost a step for each factor of e, so this is far above the usual 10 to 30.
-const MOST_STEPS: usize = 1500;
 /// Prices that prove only that no computable power will do get this many more tries at a full proof.
 const ABSURD_PATIENCE: usize = 30;
 
@@ -31,7 +29,7 @@ impl<V: Lanes> Search<'_, V> {
         let (mut share, mut rounds, mut absurd, mut lingered) = (tune(32, 0.3), 0, 0, 0);
         let mut suspicious_worth =
             if self.pass.has_forced_load() { 3.0 * self.pass.servers.worth() } else { f64::INFINITY };
-        for _ in 0..if path.is_careful() { MOST_STEPS } else { tune(33, 80.0) as usize } {
+        for _ in 0..path.policy.most_steps {
             if self.watch.halted() {
                 self.salvage(bound);
                 return Verdict::Halted;

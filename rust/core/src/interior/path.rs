@@ -1,0 +1,81 @@
+//! Where the iteration stands, and the rules that choose its next target and step.
+
+use super::barrier::{Change, Stride};
+use super::policy::{Centring, Policy};
+use super::tally::Tally;
+use crate::tune;
+
+/// A target far above the products would swamp the Newton system.
+const MOST_GROWTH: f64 = 100.0;
+/// After this many halvings a step may raise the merit function by the whole gap.
+const STRICT_TRIALS: usize = 6;
+
+pub struct Path {
+    pub tally: Tally<f64>,
+    pub policy: Policy,
+    /// The number of barrier pairs.
+    pairs: f64,
+    /// The next target, as a share of the mean product.
+    share: f64,
+}
+
+impl Path {
+    pub fn new(policy: Policy, tally: Tally<f64>, pairs: f64) -> Self {
+        Self { tally, policy, pairs: pairs.max(1.0), share: policy.first_target }
+    }
+
+    /// An estimate of the duality gap, in joules.
+    pub fn error(&self) -> f64 {
+        self.tally.products + self.tally.residual
+    }
+
+    /// The product `eps` that the next step aims at, when a gap of `goal` joules would do.
+    pub fn target(&self, goal: f64) -> f64 {
+        let Tally { energy, products, residual, travel, .. } = self.tally;
+        let gap = products + tune(58, 0.01) * travel.min(energy) + self.policy.residual_weight * residual;
+        (self.share * gap).max(tune(64, 0.1) * goal).min(MOST_GROWTH * products) / self.pairs
+    }
+
+    /// The first step to try, given the steepest relative fall of any slack and of any multiplier.
+    pub fn stride(&self, target: f64, fall: Change<f64>) -> Stride<f64> {
+        let fraction = match self.policy.centring {
+            Centring::Adaptive => 1.0 - (tune(19, 0.2) * self.share).min(tune(20, 0.2)).min(0.9),
+            Centring::Monotone => 0.95,
+        };
+        let length = |lead: f64, fall: f64| (lead * fraction / fall.max(1e-9)).min(1.0);
+        Stride {
+            primal: length(self.policy.primal_lead, fall.slack),
+            dual: length(self.policy.dual_lead, fall.price),
+            fraction,
+            target,
+            accuracy: self.policy.accuracy,
+        }
+    }
+
+    /// The line search's test. It lets the merit function rise by an amount that vanishes with the gap.
+    pub fn accepts(&self, trial: &Tally<f64>, halvings: usize) -> bool {
+        let allowance = match self.policy.centring {
+            Centring::Adaptive => tune(23, 2.0) * self.error(),
+            Centring::Monotone if halvings < STRICT_TRIALS => 0.01 * self.tally.products,
+            Centring::Monotone => self.tally.products,
+        };
+        trial.merit <= allowance + 1e-14 * self.tally.energy && (trial.products + trial.residual).is_finite()
+    }
+
+    pub fn advance(&mut self, mut reached: Tally<f64>, stride: Stride<f64>) {
+        // A gain far beyond the error that was estimated shows that the multipliers are off.
+        reached.residual += (-reached.merit - tune(34, 10.0) * self.error()).max(0.0);
+        let shortfall = 1.0 - stride.primal.min(stride.dual);
+        self.share = match self.policy.centring {
+            Centring::Adaptive => {
+                let left = ((reached.products + reached.residual) / self.error()).min(1.0);
+                (tune(25, 0.9) * shortfall * shortfall).max(tune(26, 0.06) * left).max(tune(28, 0.003)).min(tune(29, 0.7))
+            }
+            Centring::Monotone => {
+                let centred = shortfall < 0.5 && reached.residual.max(-reached.merit / 3.0) < reached.products;
+                if centred { 0.2 } else { 0.8 }
+            }
+        };
+        self.tally = reached;
+    }
+}
