@@ -124,6 +124,15 @@ def paper_drop(seed: int) -> cm.Problem:
     )
 
 
+def drop_with_links(seed: int, slowest_bps: float, fastest_bps: float) -> cm.Problem:
+    """The same with one of the paper's five topologies, and links in the given range."""
+    rng = np.random.default_rng([5, seed])
+    rate_bps = log_uniform(rng, slowest_bps, fastest_bps, 1)[0]
+    return cm.paper_scenario(
+        seed, topology=TOPOLOGIES[seed % 5], task_bits=rng.uniform(2e4, 4e4), rate_bps=rate_bps
+    )
+
+
 def grid(cells: int, users_per_cell: int) -> cm.Problem:
     return cm.paper_scenario(0, topology="grid", cells=cells, users_per_cell=users_per_cell)
 

@@ -23,7 +23,9 @@ def _model(p: Scaled) -> dict[str, Any]:
     return {
         "x": ca.vertcat(flow, nats, slot, frame),
         "f": ca.dot(p.local, (1 - share) ** 3) + ca.dot(p.radio, slot * ca.expm1(nats)),
-        "g": ca.vertcat(nats * slot * p.airtime - share, share, by_cell @ slot - frame, load),
+        "g": ca.densify(
+            ca.vertcat(nats * slot * p.airtime - share, share, by_cell @ slot - frame, load)
+        ),
     }
 
 

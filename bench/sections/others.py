@@ -1,0 +1,60 @@
+"""What users would otherwise pick."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from math import isnan
+from statistics import median
+
+import coopmec_fast as cm
+import draws
+from report import duration, print_table, times
+from rivals.conic import Clarabel
+from rivals.scaled import Attempt
+from rivals.smooth import Ipopt, Slsqp
+from rivals.spatial import Scip
+from timing import timer_of
+
+from . import Options, Row
+
+_MOST_SLSQP_USERS = 28
+_MOST_SCIP_USERS = 4
+_REPEAT_BELOW_S = 1.0
+
+
+def compare(options: Options) -> None:
+    problems = {"1 cell, 2 users": cm.paper_scenario(cells=1, users_per_cell=2)}
+    if not options.quick:
+        problems["2 cells, 4 users"] = cm.paper_scenario(cells=2, users_per_cell=2)
+        problems |= {"paper, mesh": cm.paper_scenario(), "grid, 1,000 users": draws.grid(100, 10)}
+    note = (
+        "The excess is the energy that a solver reports over ours; below 0 it breaks a constraint "
+        "by its tolerance. Clarabel is handed our optimal frames."
+    )
+    limit_s = 1 if options.quick else 30
+    rows = (row for item in problems.items() for row in _rows(*item, limit_s))
+    print_table("Other solvers", note, rows)
+
+
+def _rows(name: str, problem: cm.Problem, limit_s: float) -> Iterator[Row]:
+    best = cm.solve(problem, gap=1e-9)
+    rivals: dict[str, Callable[[], Attempt]] = {
+        "IPOPT": Ipopt(problem).solve,
+        "CVXPY, Clarabel": Clarabel(problem, best.frame_s).solve,
+    }
+    if len(problem.users) <= _MOST_SLSQP_USERS:
+        rivals["SLSQP"] = Slsqp(problem).solve
+    if len(problem.users) <= _MOST_SCIP_USERS:
+        rivals["SCIP"] = Scip(problem, limit_s).solve
+    for rival, solve in rivals.items():
+        attempt = solve()
+        quick = attempt.seconds < _REPEAT_BELOW_S
+        seconds = median(solve().seconds for _ in range(5)) if quick else attempt.seconds
+        excess = attempt.energy_j / best.energy_j - 1
+        yield {
+            "Problem": name,
+            "Solver": rival,
+            "Time": duration(seconds),
+            "Ratio to ours": times(seconds / timer_of(partial(cm.solve, problem))()),
+            "Excess": "-" if isnan(excess) else f"{excess:+.0e}",
+            "Remark": attempt.remark,
+        }

@@ -1,0 +1,35 @@
+"""Warm starts, counted in steps."""
+
+import coopmec_fast as cm
+import draws
+from report import print_table, target
+
+from . import Options, Row, check
+
+
+def steps(options: Options) -> None:
+    count = 10 if options.quick else 300
+    families = {
+        "paper": [cm.paper_scenario(seed) for seed in range(count)],
+        "paper, any task size, link rate and topology": list(map(draws.paper_drop, range(count))),
+        "wide-range draws": list(map(draws.wide, range(count))),
+        "grid, 1,000 users": [draws.grid(100, 10)] * 10,
+        **{name: [problem] * 10 for name, problem in options.cases.items()},
+    }
+    note = "Mean steps, after each gain has moved up or down by 5%."
+    print_table("Warm start", note, (_row(*family) for family in families.items()))
+
+
+def _row(name: str, problems: list[cm.Problem]) -> Row:
+    cold_steps = warm_steps = 0
+    for seed, problem in enumerate(problems):
+        changed = draws.drifted(problem, seed)
+        cold, warm = cm.solve(changed), cm.solve(changed, warm_start=cm.solve(problem))
+        check(f"{name} {seed}", changed, warm, cold.energy_j)
+        cold_steps, warm_steps = cold_steps + cold.iterations, warm_steps + warm.iterations
+    return {
+        "Problems": name,
+        "Cold": f"{cold_steps / len(problems):.1f}",
+        "Warm": f"{warm_steps / len(problems):.1f}",
+        "Target": target("half", 2 * warm_steps <= cold_steps),
+    }
