@@ -116,7 +116,9 @@ class Batch:
         self.gap[known] = (energy_j[known] - self.lower_bound_j[known]) / energy_j[known]
         for names, table in ((USER_FIELDS, problem.users), (CELL_FIELDS, problem.cells)):
             for name in names:
-                setattr(self, name, solved.column(name).reshape(len(energy_j), len(table)))
+                column = solved.column(name)
+                column.flags.writeable = False  # `batch[i]` reads the same memory.
+                setattr(self, name, column.reshape(len(energy_j), len(table)))
 
     def __len__(self) -> int:
         return len(self.energy_j)

@@ -46,10 +46,12 @@ def solve_subgradient(
         last = mismatch <= tolerance * rho_growth or rho >= _LARGEST_RHO
         steps = min(max_steps - run.steps, 2**31 if last else _MOST_STEPS_IN_AN_EARLY_ROUND)
         accuracy = tolerance if last else max(tolerance, min(mismatch, _LOOSEST_ROUND))
+        steps_before = run.steps
         settled, delta_bits = run.run(rho, accuracy, steps, max(stop_at - time.monotonic(), 0.0))
         mismatch = delta_bits / total_bits
         converged = last and settled and mismatch <= tolerance
-        if run.steps in (0, max_steps) or time.monotonic() >= stop_at or rho >= _LARGEST_RHO:
+        # A round without a step means that the problem is proved infeasible.
+        if run.steps in (steps_before, max_steps) or time.monotonic() >= stop_at or rho >= _LARGEST_RHO:
             break
         rho = min(rho * rho_growth, _LARGEST_RHO)
 

@@ -3,7 +3,7 @@
 use crate::running;
 use crate::settings::{Options, settings};
 use crate::solution::Answer;
-use coopmec_core::{COLUMN_NAMES, Columns, Interrupt, Network, Solver};
+use coopmec_core::{Allocation, COLUMN_NAMES, Columns, Interrupt, Network, Solver};
 use numpy::{PyArrayMethods, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -66,14 +66,11 @@ impl Prepared {
     }
 
     fn solve(&self, py: Python<'_>, options: Options, warm_start: Option<&Answer>) -> PyResult<Answer> {
-        let (data, settings, earlier) = (Arc::clone(&self.0), settings(options), warm_start.cloned());
-        let network = &self.0.network;
-        let sizes = earlier
-            .as_ref()
-            .map(|earlier| (earlier.get().allocation.cells.len(), earlier.get().allocation.users.len()));
-        let earlier = earlier.filter(|_| sizes == Some((network.cells, network.users)));
+        let (data, settings, network) = (Arc::clone(&self.0), settings(options), &self.0.network);
+        let fits = |earlier: &Allocation| (earlier.cells.len(), earlier.users.len()) == (network.cells, network.users);
+        let earlier = warm_start.map(|earlier| Arc::clone(&earlier.0)).filter(|earlier| fits(&earlier.allocation));
         let solve = move |interrupted: Interrupt| {
-            let earlier = earlier.as_ref().map(|earlier| &earlier.get().allocation);
+            let earlier = earlier.as_ref().map(|earlier| &earlier.allocation);
             data.with_solver(|solver| solver.solve(&data.network, &data.columns(), &settings, earlier, interrupted))
         };
         let slow = self.0.is_large() || network.links >= MANY_LINKS;

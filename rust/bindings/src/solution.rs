@@ -1,6 +1,6 @@
 //! A solver's answer. Its arrays are made only when Python asks for them.
 
-use coopmec_core::{Allocation, CellResult, Flow, Reason, Solution, Status, UserResult};
+use coopmec_core::{Allocation, CELL_FIELDS, USER_FIELDS, CellResult, Flow, Reason, Solution, Status, UserResult};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
@@ -15,45 +15,21 @@ fn status_name(status: Status) -> &'static str {
     }
 }
 
-/// The named per-user or per-cell column of each solution, end to end.
-pub fn stacked(solutions: &[Solution], name: &str) -> PyResult<Vec<f64>> {
-    macro_rules! stack {
-        ($rows:ident, $field:ident) => {{
-            let mut values = Vec::with_capacity(solutions.iter().map(|solution| solution.allocation.$rows.len()).sum());
-            solutions.iter().for_each(|solution| values.extend(solution.allocation.$rows.iter().map(|row| row.$field)));
-            values
-        }};
+/// The named per-user or per-cell column.
+fn values(allocation: &Allocation, name: &str) -> Option<Vec<f64>> {
+    let place = |fields: &[&str]| fields.iter().position(|&field| field == name);
+    match place(&USER_FIELDS) {
+        Some(field) => Some(allocation.users.iter().map(|user| user.values()[field]).collect()),
+        None => place(&CELL_FIELDS).map(|field| allocation.cells.iter().map(|cell| cell.values()[field]).collect()),
     }
-    Ok(match name {
-        "offloaded_bits" => stack!(users, offloaded_bits),
-        "local_hz" => stack!(users, local_hz),
-        "slot_s" => stack!(users, slot_s),
-        "power_w" => stack!(users, power_w),
-        "user_energy_j" => stack!(users, energy_j),
-        "frame_s" => stack!(cells, frame_s),
-        "server_price" => stack!(cells, server_price),
-        "time_price" => stack!(cells, time_price),
-        _ => return Err(PyKeyError::new_err(name.to_owned())),
-    })
 }
 
-/// One of a list of solutions, so that a row of a batch is not copied.
 #[pyclass(frozen, module = "coopmec_fast._native")]
-#[derive(Clone)]
-pub struct Answer {
-    pub solutions: Arc<Vec<Solution>>,
-    pub index: usize,
-}
+pub struct Answer(pub Arc<Solution>);
 
 impl From<Solution> for Answer {
     fn from(solution: Solution) -> Self {
-        Self { solutions: Arc::new(vec![solution]), index: 0 }
-    }
-}
-
-impl Answer {
-    pub fn get(&self) -> &Solution {
-        &self.solutions[self.index]
+        Self(Arc::new(solution))
     }
 }
 
@@ -81,33 +57,33 @@ impl Answer {
 
     #[getter]
     fn status(&self) -> &'static str {
-        status_name(self.get().status)
+        status_name(self.0.status)
     }
 
     #[getter]
     fn energy_j(&self) -> f64 {
-        self.get().allocation.energy_j
+        self.0.allocation.energy_j
     }
 
     #[getter]
     fn lower_bound_j(&self) -> f64 {
-        self.get().lower_bound_j
+        self.0.lower_bound_j
     }
 
     #[getter]
     fn iterations(&self) -> usize {
-        self.get().iterations
+        self.0.iterations
     }
 
     #[getter]
     fn nodes(&self) -> usize {
-        self.get().nodes
+        self.0.nodes
     }
 
     /// Why the status is not optimal; for a shortage also its rows, what is needed and what there is.
     #[getter]
     fn reason(&self) -> (&'static str, Vec<u32>, f64, f64) {
-        let (name, shortage) = match &self.get().reason {
+        let (name, shortage) = match &self.0.reason {
             Reason::None => ("", None),
             Reason::TimeLimit => ("time_limit", None),
             Reason::NodeLimit => ("node_limit", None),
@@ -121,13 +97,13 @@ impl Answer {
     }
 
     fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
-        let flows = self.get().allocation.flows.iter();
+        let flows = self.0.allocation.flows.iter();
         Ok(match name {
             "flows.user" => flows.map(|flow| i64::from(flow.user)).collect::<Vec<_>>().into_pyarray(py).into_any(),
             "flows.server" => flows.map(|flow| i64::from(flow.server)).collect::<Vec<_>>().into_pyarray(py).into_any(),
             "flows.bits" => flows.map(|flow| flow.bits).collect::<Vec<_>>().into_pyarray(py).into_any(),
             "flows.hz" => flows.map(|flow| flow.hz).collect::<Vec<_>>().into_pyarray(py).into_any(),
-            _ => stacked(std::slice::from_ref(self.get()), name)?.into_pyarray(py).into_any(),
+            _ => values(&self.0.allocation, name).ok_or_else(|| PyKeyError::new_err(name.to_owned()))?.into_pyarray(py).into_any(),
         })
     }
 }

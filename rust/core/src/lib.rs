@@ -17,12 +17,12 @@ mod subgradient;
 mod team;
 mod workspace;
 
-pub use batch::{Batch, solve_batch};
+pub use batch::{Batch, Stacked, solve_batch};
 pub use kernel::radio::best_nats;
 pub use lanes::Simd;
 pub use model::network::Network;
 pub use model::problem::{COLUMN_NAMES, Column, Columns};
-pub use model::solution::{Allocation, CellResult, Flow, Reason, Shortage, Solution, Status, UserResult};
+pub use model::solution::{Allocation, CELL_FIELDS, USER_FIELDS, CellResult, Flow, Reason, Shortage, Solution, Status, UserResult};
 pub use settings::{Interrupt, Interrupted, Settings};
 pub use solver::Solver;
 pub use subgradient::{Record, Round, StepRule, Subgradient};

@@ -65,16 +65,21 @@ impl<V: Lanes> Block<V> {
         anchor.drop_at(users, &self.market, spread, frame, time_price, V::zero());
 
         // Free airtime would save `surcharge - lambda T`. Go out to where dearer CPU time outweighs that.
-        let delay = (surcharge.group_sum(spread) * time_price.recip_or_zero() - frame).at_least(0.0) * tune(31, 1.6);
-        let window = cell.longest - frame;
-        let turn = (frame + delay * window * (delay + window).recip_or_zero()).min(cell.high);
-        let beyond = anchor.with_free_airtime(users, spread, cell.per_bandwidth, turn);
-        // Where that is not enough, as when the frame is pinned, curvature has to cover the rest.
-        let turn = beyond.if_less(anchor.value, cell.high, turn);
-        let near =
-            anchor.by_curvature::<false>(users, spread, low).min(anchor.by_curvature::<true>(users, spread, turn));
-        // A NaN must read as "nothing proved".
-        self.proof.bound = cell.live.if_positive(near.max(V::splat(f64::MIN)), anchor.value);
+        let delay = (surcharge.group_sum(spread) * time_price.recip_or_zero() - frame).at_least(0.0);
+        let (window, mut longer) = (cell.longest - frame, V::splat(f64::MIN));
+        for reach in [tune(31, 1.6), tune(66, 6.0), tune(67, 30.0)] {
+            let turn = (frame + delay * reach * window * (delay * reach + window).recip_or_zero()).min(cell.high);
+            let beyond = anchor.with_free_airtime(users, spread, cell.per_bandwidth, turn);
+            // Where that is not enough, as when the frame is pinned, curvature has to cover the rest.
+            let turn = anchor.value.if_less(beyond, turn, cell.high);
+            // A NaN must read as "nothing proved".
+            longer = anchor.by_curvature::<true>(users, spread, turn).max(longer);
+            if !(cell.live * longer).any_less(cell.live * (anchor.value - anchor.value.abs() * 1e-6)) {
+                break;
+            }
+        }
+        let shorter = anchor.by_curvature::<false>(users, spread, low).max(V::splat(f64::MIN));
+        self.proof.bound = cell.live.if_positive(shorter.min(longer), anchor.value);
         (self.proof.better_frame, self.proof.gain) = (frame, V::zero());
     }
 }

@@ -25,7 +25,7 @@ impl<V: Lanes> Block<V> {
         let (spread, live) = (self.spread, self.cell.live);
         let frame = self.cell.low + self.trial.cell.lower.slack;
         // The idle time cannot pass what the power caps leave, which puts a floor under the price.
-        let floor = live.if_positive(product * self.room(&self.trial).recip() * tune(60, 0.5), V::zero());
+        let floor = live.if_positive(product * self.room(&self.trial).recip() * tune(60, 0.17), V::zero());
         let (mut search, mut time_price) = (TimePriceSearch::new(), guess.max(floor));
         for round in 1..=TimePriceSearch::<V>::MOST_ROUNDS {
             let (mut slots, mut slope, mut energy) = (V::zero(), V::zero(), V::zero());
@@ -40,10 +40,10 @@ impl<V: Lanes> Block<V> {
             // Where power caps leave the slots no give, the idle time adapts rather than the price.
             let (slots, planned) = (slots.group_sum(spread), product * time_price.recip());
             let left = frame - slots;
-            let idle = (left * tune(45, 6.0)).if_less(
+            let idle = (left * tune(45, 20.0)).if_less(
                 planned,
                 planned,
-                (planned * tune(45, 6.0)).if_less(left, planned, left),
+                (planned * tune(45, 20.0)).if_less(left, planned, left),
             );
             let demand = slots + idle;
             let step = live.if_positive(search.step(demand, slope.group_sum(spread) + idle, frame), V::zero());

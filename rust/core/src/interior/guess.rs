@@ -39,7 +39,7 @@ impl<V: Lanes> Block<V> {
     /// The radio price of a bit at a modest spectral efficiency.
     #[inline(always)]
     fn usual_radio_price(&self, user: &User<V>) -> V {
-        user.noise * self.cell.per_bandwidth * tune(6, 1.1)
+        user.noise * self.cell.per_bandwidth * tune(6, 1.0)
     }
 
     /// Leaves each cell's claim on each of its servers in `trial.loads`: its demand, less on a slow link.
@@ -55,7 +55,7 @@ impl<V: Lanes> Block<V> {
         let flow = bits_per_second.group_sum(self.spread) * senders.group_sum(self.spread).recip_or_zero();
         let hz = hz.group_sum(self.spread);
         for (route, (claim, link)) in self.trial.loads.iter_mut().zip(&self.links).enumerate() {
-            let share = (flow * link.per_rate * tune(13, 20.0) + if route == 0 { 1.0 } else { tune(11, 2.5) }).recip();
+            let share = (flow * link.per_rate * tune(13, 50.0) + if route == 0 { 1.0 } else { tune(11, 3.0) }).recip();
             *claim = link.rate.if_positive(hz * share, V::zero());
         }
     }
@@ -103,7 +103,7 @@ impl<V: Lanes> Block<V> {
     fn sane_frame(&self) -> V {
         let mut nat_seconds = V::zero();
         for user in &self.users {
-            nat_seconds = user.least.mul_add(user.per_capped_nats.at_least(tune(3, 0.12)), nat_seconds);
+            nat_seconds = user.least.mul_add(user.per_capped_nats.at_least(tune(3, 0.18)), nat_seconds);
         }
         nat_seconds.group_sum(self.spread) * self.cell.per_bandwidth
     }
@@ -129,7 +129,7 @@ impl<V: Lanes> Block<V> {
         let frame = self.cell.low + lower;
         let (time_price, clearing) = crowd.prices(frame, capacity);
         let by_airtime = time_price * (crowd.deadline - frame) * capacity.recip();
-        (lower, time_price, by_airtime.max(clearing * tune(12, 0.12)))
+        (lower, time_price, by_airtime.max(clearing * tune(12, 0.05)))
     }
 
     /// Sets the trial point's slacks. Leaves in `newton.gradient` what the cell would pay on each route.
@@ -168,10 +168,10 @@ impl<V: Lanes> Block<V> {
             let nu = user.most.if_positive(user.cycles * level * (user.deadline - frame).recip(), V::zero());
             let best = user.bits - user.worth_keeping(nu + self.usual_radio_price(user)) - user.least;
             let room = user.most - user.least;
-            self.trial.users[row].lower.slack = best.max(room * tune(8, 0.05)).min(room * tune(9, 0.99));
+            self.trial.users[row].lower.slack = best.max(room * tune(8, 0.015)).min(room * tune(9, 0.99));
             self.trial.users[row].nu = nu;
         }
-        self.fit_airtime(tune(7, 10.0), 0.7);
+        self.fit_airtime(tune(7, 14.0), 0.7);
     }
 
     /// Shrinks the optional bits until they fit the frame at `nats`, and at a `share` of the power caps.

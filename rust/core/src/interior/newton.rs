@@ -133,7 +133,7 @@ impl<V: Lanes> Block<V> {
     /// each route; this pushes back as hard, or idle cells would drift to `Tmax` and stay.
     #[inline(always)]
     pub fn frame_weight(&self) -> V {
-        self.cell.live * (1.0 + tune(0, 0.2) * (self.users.len() * self.spread * self.links.len()) as f64)
+        self.cell.live * (1.0 + tune(0, 0.12) * (self.users.len() * self.spread * self.links.len()) as f64)
     }
 
     #[inline(always)]
@@ -201,7 +201,7 @@ impl<V: Lanes> Block<V> {
         let slot_give = slot * user.elasticity(point.radio, time_price);
         let clear = (slot - offloaded * self.cell.per_bandwidth * user.per_capped_nats).at_least(0.0);
         let clear = clear * clear;
-        cell.airtime -= slot_give * clear * (time_price * clear + slot_give * (target * tune(61, 1.0))).recip_or_zero()
+        cell.airtime -= slot_give * clear * (time_price * clear + slot_give * (target * tune(61, 0.5))).recip_or_zero()
             + share * route_give * window * seconds_per_bit * seconds_per_bit;
         cell.frame_gradient += nu.mul_add(sums.flow + sums.drift, base * by_frame);
         cell.airtime_gradient += (give * (residual - base)).mul_add(seconds_per_bit, slot);

@@ -32,14 +32,14 @@ impl Path {
     /// The product `eps` that the next step aims at, when a gap of `goal` joules would do.
     pub fn target(&self, goal: f64) -> f64 {
         let Tally { energy, products, residual, travel, .. } = self.tally;
-        let gap = products + tune(58, 0.01) * travel.min(energy) + self.policy.residual_weight * residual;
-        (self.share * gap).max(tune(64, 0.1) * goal).min(MOST_GROWTH * products) / self.pairs
+        let gap = products + tune(58, 0.013) * travel.min(energy) + self.policy.residual_weight * residual;
+        (self.share * gap).max(tune(64, 0.2) * goal).min(MOST_GROWTH * products) / self.pairs
     }
 
     /// The first step to try, given the steepest relative fall of any slack and of any multiplier.
     pub fn stride(&self, target: f64, fall: Change<f64>) -> Stride<f64> {
         let fraction = match self.policy.centring {
-            Centring::Adaptive => 1.0 - (tune(19, 0.2) * self.share).min(tune(20, 0.2)).min(0.9),
+            Centring::Adaptive => 1.0 - (tune(19, 0.14) * self.share).min(tune(20, 0.14)).min(0.9),
             Centring::Monotone => 0.95,
         };
         let length = |lead: f64, fall: f64| (lead * fraction / fall.max(1e-9)).min(1.0);
@@ -55,7 +55,7 @@ impl Path {
     /// The line search's test. It lets the merit function rise by an amount that vanishes with the gap.
     pub fn accepts(&self, trial: &Tally<f64>, halvings: usize) -> bool {
         let allowance = match self.policy.centring {
-            Centring::Adaptive => tune(23, 2.0) * self.error(),
+            Centring::Adaptive => tune(23, 20.0) * self.error(),
             Centring::Monotone if halvings < STRICT_TRIALS => 0.01 * self.tally.products,
             Centring::Monotone => self.tally.products,
         };
@@ -64,12 +64,12 @@ impl Path {
 
     pub fn advance(&mut self, mut reached: Tally<f64>, stride: Stride<f64>) {
         // A gain far beyond the error that was estimated shows that the multipliers are off.
-        reached.residual += (-reached.merit - tune(34, 10.0) * self.error()).max(0.0);
+        reached.residual += (-reached.merit - tune(34, 50.0) * self.error()).max(0.0);
         let shortfall = 1.0 - stride.primal.min(stride.dual);
         self.share = match self.policy.centring {
             Centring::Adaptive => {
                 let left = ((reached.products + reached.residual) / self.error()).min(1.0);
-                (tune(25, 0.9) * shortfall * shortfall).max(tune(26, 0.06) * left).max(tune(28, 0.003)).min(tune(29, 0.7))
+                (tune(25, 4.0) * shortfall * shortfall).max(tune(26, 0.11) * left).max(tune(28, 0.003)).min(tune(29, 0.15))
             }
             Centring::Monotone => {
                 let centred = shortfall < 0.5 && reached.residual.max(-reached.merit / 3.0) < reached.products;

@@ -33,13 +33,13 @@ impl Policy {
     pub fn bold() -> Self {
         Self {
             centring: Centring::Adaptive,
-            first_gap: tune(16, 0.04),
-            first_target: tune(17, 0.05),
+            first_gap: tune(16, 0.033),
+            first_target: tune(17, 0.13),
             least_first_frame: 0.0,
-            residual_weight: tune(18, 0.02),
-            primal_lead: tune(21, 40.0),
-            dual_lead: tune(22, 10.0),
-            accuracy: tune(24, 0.12),
+            residual_weight: tune(18, 0.005),
+            primal_lead: tune(21, 130.0),
+            dual_lead: tune(22, 5.5),
+            accuracy: tune(24, 0.05),
             most_steps: 80,
         }
     }

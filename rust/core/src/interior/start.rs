@@ -104,7 +104,7 @@ impl<V: Lanes> Block<V> {
         for (user, point) in self.users.iter().zip(&self.trial.users) {
             let offloaded = user.least + point.lower.slack;
             let gain = user.saving(offloaded) - point.nu - user.noise * self.cell.per_bandwidth;
-            stake += point.nu * offloaded + gain.at_least(0.0) * point.upper.slack * tune(49, 0.5);
+            stake += point.nu * offloaded + gain.at_least(0.0) * point.upper.slack * tune(49, 0.7);
         }
         stake
     }
@@ -137,7 +137,7 @@ impl<V: Lanes> Block<V> {
         let cell = self.trial.cell;
         self.trial.cell.lower = Pair::centred(cell.lower.slack, self.cell.live * target);
         self.trial.cell.upper = Pair::centred(cell.upper.slack, self.frame_weight() * target);
-        self.fill_frame(cell.airtime.price + aim / (self.cell.low + cell.lower.slack), aim, tune(10, 0.5));
+        self.fill_frame(cell.airtime.price + aim / (self.cell.low + cell.lower.slack), aim, tune(10, 0.2));
         self.tally_cell(&mut tally);
         self.newton.tally = tally;
     }
@@ -156,7 +156,7 @@ impl Servers {
             write(
                 &mut self.trial.spare,
                 chunk,
-                load.if_positive((V::splat(target) / price).max((capacity - load) * tune(14, 1.0)), V::zero()),
+                load.if_positive((V::splat(target) / price).max((capacity - load) * tune(14, 0.7)), V::zero()),
             );
             tally.residual += load.if_positive(price * (load - capacity).at_least(0.0), V::zero());
             used += load.indicator();

@@ -39,7 +39,7 @@ impl<V: Lanes> Block<V> {
         tally.merit += once * (next.energy - now.energy - barrier * stride.target);
         // Radio energy is so curved in `T` that even a full step leaves some of the way to go.
         let moved = (now.lower.slack * change.lower.slack * frame.recip()).abs().at_most(1.0);
-        let left = (moved * moved * tune(48, 2.0) + (-stride.primal + 1.0)).at_most(1.0);
+        let left = (moved * moved * tune(48, 0.9) + (-stride.primal + 1.0)).at_most(1.0);
         tally.travel += once * next.airtime.price * frame * moved * moved * left;
         self.tally_cell(&mut tally);
         self.newton.tally = tally;
@@ -54,7 +54,7 @@ impl<V: Lanes> Block<V> {
         let rise = (change.price * stride.primal).at_least(-20.0).at_most(20.0);
         let guess = now.price * rise.if_positive(rise + 1.0, (-rise + 1.0).recip());
         let product = linear.slack * linear.price.min(guess);
-        self.fill_frame(guess, product.at_least(stride.target * tune(46, 0.8)), stride.accuracy);
+        self.fill_frame(guess, product.at_least(stride.target * tune(46, 0.17)), stride.accuracy);
     }
 
     #[inline(always)]

@@ -64,6 +64,33 @@ pub struct CellResult {
     pub time_price: f64,
 }
 
+pub const USER_FIELDS: [&str; 5] = ["offloaded_bits", "local_hz", "slot_s", "power_w", "user_energy_j"];
+pub const CELL_FIELDS: [&str; 3] = ["frame_s", "server_price", "time_price"];
+
+impl UserResult {
+    /// In the order of [`USER_FIELDS`].
+    pub fn values(&self) -> [f64; USER_FIELDS.len()] {
+        [self.offloaded_bits, self.local_hz, self.slot_s, self.power_w, self.energy_j]
+    }
+
+    pub fn from_fn(value: impl Fn(usize) -> f64) -> Self {
+        let [offloaded_bits, local_hz, slot_s, power_w, energy_j] = std::array::from_fn(value);
+        Self { offloaded_bits, local_hz, slot_s, power_w, energy_j }
+    }
+}
+
+impl CellResult {
+    /// In the order of [`CELL_FIELDS`].
+    pub fn values(&self) -> [f64; CELL_FIELDS.len()] {
+        [self.frame_s, self.server_price, self.time_price]
+    }
+
+    pub fn from_fn(value: impl Fn(usize) -> f64) -> Self {
+        let [frame_s, server_price, time_price] = std::array::from_fn(value);
+        Self { frame_s, server_price, time_price }
+    }
+}
+
 /// Without an allocation the energy is infinite, every other number is 0, and there are no flows.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Allocation {

@@ -15,6 +15,9 @@ use crate::workspace::Workspace;
 use ascent::Ascent;
 pub use steps::StepRule;
 
+/// Every so many steps the prices are tried as a proof of infeasibility.
+const STEPS_PER_PROOF: usize = 128;
+
 /// A run of steps at one penalty.
 pub struct Round {
     pub rho: f64,
@@ -89,7 +92,10 @@ impl<V: Lanes> Subgradient for Run<V> {
                 || self.ascent.step(&mut pass, round),
             );
             history.push(record);
-            if settled || halted() {
+            if self.ascent.count.is_multiple_of(STEPS_PER_PROOF) && pass.has_forced_load() {
+                self.fault = pass.server_fault().filter(|fault| *fault != Reason::AbsurdPower);
+            }
+            if settled || self.fault.is_some() || halted() {
                 return settled;
             }
         }

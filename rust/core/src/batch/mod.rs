@@ -1,12 +1,14 @@
 //! Many problems on one network. Each row is solved exactly as it would be alone, so results do
 //! not depend on the number of threads.
 
+mod stacked;
+
 use crate::model::network::Network;
 use crate::model::problem::{COLUMN_NAMES, Columns};
-use crate::model::solution::Solution;
 use crate::settings::{Interrupt, Interrupted, Settings};
 use crate::solver::Solver;
 use crate::team::Team;
+pub use stacked::Stacked;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -41,31 +43,31 @@ impl Batch<'_> {
     }
 }
 
-/// Counts finished rows in `done`. `interrupted` is polled on the calling thread until the end.
+/// Counts finished rows in `done`, from 0. `interrupted` is polled on the calling thread until the end.
 pub fn solve_batch(
     network: &Network,
     batch: &Batch,
     settings: &Settings,
     done: &AtomicUsize,
     interrupted: Interrupt,
-) -> Result<Vec<Solution>, Interrupted> {
+) -> Result<Stacked, Interrupted> {
     let threads = settings.threads.min(batch.size).min(batch.size * network.work() / WORK_PER_THREAD).max(1);
     let settings = Settings { threads: if threads == 1 { settings.threads } else { 1 }, ..*settings };
-    let mut solutions = vec![None; batch.size];
+    let mut stacked = Stacked::new(network, batch.size);
     let chunk = (batch.size / (threads * 64)).clamp(1, 32);
-    let queue = Mutex::new(solutions.chunks_mut(chunk).enumerate());
+    let queue = Mutex::new(stacked.rows());
     // Each worker holds a clone, so the count of owners falls when it leaves, even by a panic.
     let working = Arc::new(());
     let work = || {
         let (_present, mut solver) = (Arc::clone(&working), Solver::default());
-        while let Some((index, slots)) = queue.lock().ok().and_then(|mut queue| queue.next()) {
-            for (offset, slot) in slots.iter_mut().enumerate() {
-                match solver.solve(network, &batch.problem(index * chunk + offset), &settings, None, interrupted) {
-                    Ok(solution) => *slot = Some(solution),
+        while let Some(mut rows) = queue.lock().ok().and_then(|mut queue| queue.take(chunk)) {
+            for row in 0..rows.count() {
+                match solver.solve(network, &batch.problem(rows.first + row), &settings, None, interrupted) {
+                    Ok(solution) => rows.put(row, solution),
                     Err(Interrupted) => return,
                 }
             }
-            done.fetch_add(slots.len(), Relaxed);
+            done.fetch_add(rows.count(), Relaxed);
         }
     };
     Team::new(threads).together(work, || {
@@ -78,5 +80,5 @@ pub fn solve_batch(
             }
         }
     });
-    solutions.into_iter().collect::<Option<_>>().ok_or(Interrupted)
+    if done.load(Relaxed) == batch.size { Ok(stacked) } else { Err(Interrupted) }
 }
