@@ -43,7 +43,7 @@ impl Stride<f64> {
     pub fn within<V: Lanes>(self, steepest: V) -> Stride<V> {
         let Self { primal, dual, fraction, target, accuracy } = self;
         let own = ((-steepest).at_least(1e-9).recip() * fraction).at_most(primal);
-        Stride { primal: own, dual: (own * (tune(59, 40.0) / primal)).at_most(dual), fraction, target, accuracy }
+        Stride { primal: own, dual: (own * (tune(59, 1e9) / primal)).at_most(dual), fraction, target, accuracy }
     }
 }
 

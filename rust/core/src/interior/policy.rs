@@ -46,7 +46,7 @@ impl Policy {
 
     /// Its gap is a share of what the earlier solution's prices put at stake.
     pub fn warm() -> Self {
-        Self { first_gap: tune(50, 1e-4), first_target: tune(51, 0.01), most_steps: 40, ..Self::bold() }
+        Self { first_gap: tune(50, 1e-4), first_target: tune(51, 0.01), dual_lead: tune(68, 5.5), residual_weight: tune(69, 0.005), accuracy: tune(70, 0.05), primal_lead: tune(72, 130.0), most_steps: 40, ..Self::bold() }
     }
 
     /// Absurd powers cost a step for each factor of e, hence the many steps.

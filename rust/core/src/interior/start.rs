@@ -20,12 +20,12 @@ impl<V: Lanes> Pass<'_, V> {
         each_block!(self, |block, shape| block.guess(shape, capacity, claims, policy.least_first_frame));
         let (pairs, stake) = self.pairs_and_stake();
         let mut target = (policy.first_gap * stake / pairs).max(LEAST_TARGET);
-        each_block!(self, |block, _| block.centre(target));
+        each_block!(self, |block, _| block.centre(target, 0.2));
         // At an absurd power the radio is at stake too, which only the true time prices show.
         let by_airtime = policy.first_gap.min(1.0) * self.airtime_worth() / pairs;
         if by_airtime > tune(65, 100.0) * target {
             target = by_airtime;
-            each_block!(self, |block, _| block.centre(target));
+            each_block!(self, |block, _| block.centre(target, 0.2));
         }
         self.begin(target, policy)
     }
@@ -39,7 +39,7 @@ impl<V: Lanes> Pass<'_, V> {
         let target = (policy.first_gap * stake / (WIDTH * self.network.work() + 1) as f64).max(LEAST_TARGET);
         each_block!(self, |block, shape| {
             block.resume(shape, &earlier.cells, target);
-            block.centre(target)
+            block.centre(target, tune(71, 5.0))
         });
         self.begin(target, policy)
     }
@@ -124,7 +124,7 @@ impl<V: Lanes> Block<V> {
 
     /// Gives every slack of the trial point the multiplier that makes its product `target`.
     #[inline(always)]
-    pub fn centre(&mut self, target: f64) {
+    pub fn centre(&mut self, target: f64, accuracy: f64) {
         let mut tally = Tally::zero();
         let aim = V::splat(target);
         for route in &mut self.trial.routes {
@@ -137,7 +137,7 @@ impl<V: Lanes> Block<V> {
         let cell = self.trial.cell;
         self.trial.cell.lower = Pair::centred(cell.lower.slack, self.cell.live * target);
         self.trial.cell.upper = Pair::centred(cell.upper.slack, self.frame_weight() * target);
-        self.fill_frame(cell.airtime.price + aim / (self.cell.low + cell.lower.slack), aim, tune(10, 0.2));
+        self.fill_frame(cell.airtime.price + aim / (self.cell.low + cell.lower.slack), aim, accuracy);
         self.tally_cell(&mut tally);
         self.newton.tally = tally;
     }
