@@ -1,6 +1,6 @@
 //! A solver's answer. Its arrays are made only when Python asks for them.
 
-use coopmec_core::{Allocation, CELL_FIELDS, USER_FIELDS, CellResult, Flow, Reason, Solution, Status, UserResult};
+use coopmec_core::{Allocation, CELL_FIELDS, CellResult, Flow, Reason, Solution, Status, USER_FIELDS, UserResult};
 use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
@@ -103,7 +103,10 @@ impl Answer {
             "flows.server" => flows.map(|flow| i64::from(flow.server)).collect::<Vec<_>>().into_pyarray(py).into_any(),
             "flows.bits" => flows.map(|flow| flow.bits).collect::<Vec<_>>().into_pyarray(py).into_any(),
             "flows.hz" => flows.map(|flow| flow.hz).collect::<Vec<_>>().into_pyarray(py).into_any(),
-            _ => values(&self.0.allocation, name).ok_or_else(|| PyKeyError::new_err(name.to_owned()))?.into_pyarray(py).into_any(),
+            _ => values(&self.0.allocation, name)
+                .ok_or_else(|| PyKeyError::new_err(name.to_owned()))?
+                .into_pyarray(py)
+                .into_any(),
         })
     }
 }

@@ -22,17 +22,9 @@ pub use kernel::radio::best_nats;
 pub use lanes::Simd;
 pub use model::network::Network;
 pub use model::problem::{COLUMN_NAMES, Column, Columns};
-pub use model::solution::{Allocation, CELL_FIELDS, USER_FIELDS, CellResult, Flow, Reason, Shortage, Solution, Status, UserResult};
+pub use model::solution::{
+    Allocation, CELL_FIELDS, CellResult, Flow, Reason, Shortage, Solution, Status, USER_FIELDS, UserResult,
+};
 pub use settings::{Interrupt, Interrupted, Settings};
 pub use solver::Solver;
 pub use subgradient::{Record, Round, StepRule, Subgradient};
-pub static mut TUNE: [f64; 100] = [f64::NAN; 100];
-#[inline(always)]
-pub fn tune(i: usize, d: f64) -> f64 {
-    let v = unsafe { TUNE[i] };
-    if v.is_nan() { d } else { v }
-}
-pub static WORKC: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
-pub fn count(n: usize) {
-    WORKC.fetch_add(n, std::sync::atomic::Ordering::Relaxed);
-}

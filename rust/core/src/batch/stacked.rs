@@ -25,7 +25,11 @@ impl Stacked {
     }
 
     pub fn rows(&mut self) -> Rows<'_> {
-        Rows { first: 0, solutions: &mut self.solutions, columns: self.columns.iter_mut().map(|c| &mut c[..]).collect() }
+        Rows {
+            first: 0,
+            solutions: &mut self.solutions,
+            columns: self.columns.iter_mut().map(|c| &mut c[..]).collect(),
+        }
     }
 }
 
@@ -40,7 +44,11 @@ impl Rows<'_> {
         let count = Some(count.min(left)).filter(|&count| count > 0)?;
         self.first += count;
         let columns = self.columns.iter_mut().map(|column| column.split_off_mut(..column.len() / left * count));
-        Some(Self { first, columns: columns.collect::<Option<_>>()?, solutions: self.solutions.split_off_mut(..count)? })
+        Some(Self {
+            first,
+            columns: columns.collect::<Option<_>>()?,
+            solutions: self.solutions.split_off_mut(..count)?,
+        })
     }
 
     pub fn put(&mut self, row: usize, mut solution: Solution) {

@@ -95,12 +95,15 @@ impl<V: Lanes> Pass<'_, V> {
     /// Tries the current prices as a proof that the frames in hand admit no allocation.
     pub fn server_fault(&mut self) -> Option<Reason> {
         let highest = self.servers.now.price.iter().fold(0.0, |highest, &price| price.max(highest));
-        let prices: Vec<f64> = self.servers.now.price[..self.network.cells].iter().map(|price| price / highest).collect();
+        let prices: Vec<f64> =
+            self.servers.now.price[..self.network.cells].iter().map(|price| price / highest).collect();
         if self.overload(&prices, true) <= 1.0 {
             return None;
         }
         // Equal prices on a few servers make the plainest proof: their demand in Hz passes their supply.
-        for (equal, cut) in [(true, -1.0), (true, 0.5), (true, 1e-2), (true, 1e-4), (false, 1e-2), (false, 1e-6), (false, 0.0)] {
+        for (equal, cut) in
+            [(true, -1.0), (true, 0.5), (true, 1e-2), (true, 1e-4), (false, 1e-2), (false, 1e-6), (false, 0.0)]
+        {
             let rounded = |&price: &f64| {
                 if price <= cut {
                     0.0

@@ -8,9 +8,11 @@ mod scan;
 
 use crate::blocks::Block;
 use crate::lanes::Lanes;
-use crate::tune;
 use crate::workspace::{Pass, each_block};
 use anchor::{Anchor, Prices, ROUNDING};
+
+/// How far past its first estimate the quick bound looks for the frame where airtime stops mattering.
+const REACHES: [f64; 3] = [1.6, 6.0, 30.0];
 
 /// What is known of each cell's Lagrangian at the current prices.
 pub struct Proof<V> {
@@ -46,6 +48,12 @@ pub struct Rival {
     pub gain: f64,
 }
 
+impl Rival {
+    pub fn is_far(&self) -> bool {
+        (self.better_frame / self.frame - 1.0).abs() > 0.02
+    }
+}
+
 impl<V: Lanes> Block<V> {
     #[inline(always)]
     fn prove_quickly(&mut self) {
@@ -67,7 +75,7 @@ impl<V: Lanes> Block<V> {
         // Free airtime would save `surcharge - lambda T`. Go out to where dearer CPU time outweighs that.
         let delay = (surcharge.group_sum(spread) * time_price.recip_or_zero() - frame).at_least(0.0);
         let (window, mut longer) = (cell.longest - frame, V::splat(f64::MIN));
-        for reach in [tune(31, 1.6), tune(66, 6.0), tune(67, 30.0)] {
+        for reach in REACHES {
             let turn = (frame + delay * reach * window * (delay * reach + window).recip_or_zero()).min(cell.high);
             let beyond = anchor.with_free_airtime(users, spread, cell.per_bandwidth, turn);
             // Where that is not enough, as when the frame is pinned, curvature has to cover the rest.
@@ -119,20 +127,18 @@ impl<V: Lanes> Pass<'_, V> {
         bounds
     }
 
-    /// The cells that gain more than `least_gain` joules from another frame, most first.
-    pub fn rivals(&self, least_gain: f64) -> Vec<Rival> {
-        let mut rivals = Vec::new();
-        for (index, (block, shape)) in self.blocks.iter().zip(&self.network.shapes).enumerate() {
+    /// The cell that gains most from another frame.
+    pub fn strongest_rival(&self) -> Option<Rival> {
+        let rivals = self.blocks.iter().zip(&self.network.shapes).enumerate().flat_map(|(index, (block, shape))| {
             let Proof { anchor, better_frame, gain, .. } = &block.proof;
-            rivals.extend(shape.leaders().filter(|&lane| gain.lane(lane) > least_gain).map(|lane| Rival {
+            shape.leaders().map(move |lane| Rival {
                 block: index,
                 lane,
                 frame: anchor.frame.lane(lane),
                 better_frame: better_frame.lane(lane),
                 gain: gain.lane(lane),
-            }));
-        }
-        rivals.sort_by(|first, second| second.gain.total_cmp(&first.gain));
-        rivals
+            })
+        });
+        rivals.filter(|rival| rival.gain > 0.0).max_by(|first, second| first.gain.total_cmp(&second.gain))
     }
 }

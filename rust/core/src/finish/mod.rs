@@ -65,7 +65,7 @@ impl<V: Lanes> Pass<'_, V> {
             },
         );
         let scales = &self.servers.steps;
-        each_block!(self, |block, shape| block.repair(shape, scales));
+        each_block!(self, |block, shape| block.repair(shape, scales, prune));
         let energy: f64 = self.blocks.iter().flat_map(|block| block.trial.cell.energy.as_array()).sum();
         if energy.is_nan() { f64::INFINITY } else { energy }
     }

@@ -56,9 +56,9 @@ impl<V: Lanes> Block<V> {
     /// Scales the CPU shares on each server by its entry in `scales`, and fits all else to that.
     /// Leaves the bits of each route in `trial.routes[..].slack` and its Hz in `.price`.
     #[inline(always)]
-    pub fn repair(&mut self, shape: &Shape, scales: &[f64]) {
+    pub fn repair(&mut self, shape: &Shape, scales: &[f64], prune: Prune) {
         let frame = self.scale_flows(shape, scales);
-        let (forced, optional) = self.choose_bits(frame);
+        let (forced, optional) = self.choose_bits(frame, prune);
         let room = frame - forced;
         let shrink = optional.if_positive((room / optional).at_most(1.0).at_least(0.0), V::one());
         let (mut flexible, time_price) = (V::zero(), self.now.cell.airtime.price);
@@ -66,7 +66,8 @@ impl<V: Lanes> Block<V> {
             outcome.bits =
                 shrink.if_less(V::one(), (outcome.bits - user.least).mul_add(shrink, user.least), outcome.bits);
             // The time beyond the least that the power cap allows; never quite 0, so that it can grow.
-            let beyond = (user.per_nats(point.radio, time_price) - user.per_capped_nats).max(user.per_capped_nats * 1e-14);
+            let beyond =
+                (user.per_nats(point.radio, time_price) - user.per_capped_nats).max(user.per_capped_nats * 1e-14);
             outcome.slot = outcome.bits * beyond;
             flexible += outcome.slot;
         }
@@ -104,14 +105,15 @@ impl<V: Lanes> Block<V> {
 
     /// Sets each user's bits, and returns the least airtime of the forced and of the optional bits.
     #[inline(always)]
-    fn choose_bits(&mut self, frame: V) -> (V, V) {
+    fn choose_bits(&mut self, frame: V, prune: Prune) -> (V, V) {
         let (mut optional, time_price) = (V::zero(), self.now.cell.airtime.price);
         for ((user, point), outcome) in self.users.iter().zip(&self.now.users).zip(&mut self.outcomes) {
             // Flows that grew carry more bits only for a user who gains by that.
             let sent = user.least + point.lower.slack;
             let radio_price =
                 user.radio_price(point.radio, time_price, self.cell.per_bandwidth * point.radio.nats.recip());
-            let wanted = radio_price.if_less(user.saving(sent), user.most, sent.min(user.most));
+            let gain = if prune.flows_grow { user.saving(sent) - radio_price } else { V::zero() };
+            let wanted = gain.if_positive(user.most, sent.min(user.most));
             outcome.bits = (outcome.snr * (user.deadline - frame)).min(wanted).max(user.least);
             optional = (outcome.bits - user.least).mul_add(user.per_capped_nats, optional);
         }

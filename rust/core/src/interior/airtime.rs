@@ -4,7 +4,9 @@ use crate::blocks::Block;
 use crate::blocks::point::{Pair, Point};
 use crate::kernel::root::TimePriceSearch;
 use crate::lanes::Lanes;
-use crate::tune;
+
+/// The idle time may differ from its plan by this factor before the price has to move.
+const IDLE_PLAY: f64 = 20.0;
 
 impl<V: Lanes> Block<V> {
     /// The airtime that would be left if every user sent at its power cap.
@@ -25,7 +27,7 @@ impl<V: Lanes> Block<V> {
         let (spread, live) = (self.spread, self.cell.live);
         let frame = self.cell.low + self.trial.cell.lower.slack;
         // The idle time cannot pass what the power caps leave, which puts a floor under the price.
-        let floor = live.if_positive(product * self.room(&self.trial).recip() * tune(60, 0.17), V::zero());
+        let floor = live.if_positive(product * self.room(&self.trial).recip() * 0.17, V::zero());
         let (mut search, mut time_price) = (TimePriceSearch::new(), guess.max(floor));
         for round in 1..=TimePriceSearch::<V>::MOST_ROUNDS {
             let (mut slots, mut slope, mut energy) = (V::zero(), V::zero(), V::zero());
@@ -40,11 +42,7 @@ impl<V: Lanes> Block<V> {
             // Where power caps leave the slots no give, the idle time adapts rather than the price.
             let (slots, planned) = (slots.group_sum(spread), product * time_price.recip());
             let left = frame - slots;
-            let idle = (left * tune(45, 20.0)).if_less(
-                planned,
-                planned,
-                (planned * tune(45, 20.0)).if_less(left, planned, left),
-            );
+            let idle = (left * IDLE_PLAY).if_less(planned, planned, (planned * IDLE_PLAY).if_less(left, planned, left));
             let demand = slots + idle;
             let step = live.if_positive(search.step(demand, slope.group_sum(spread) + idle, frame), V::zero());
             if round == TimePriceSearch::<V>::MOST_ROUNDS || !step.abs().any_above(accuracy) {

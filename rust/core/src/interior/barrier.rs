@@ -2,7 +2,6 @@
 
 use crate::blocks::point::Pair;
 use crate::lanes::Lanes;
-use crate::tune;
 
 /// A pair's Newton step, relative to its current values.
 #[derive(Clone, Copy)]
@@ -43,7 +42,7 @@ impl Stride<f64> {
     pub fn within<V: Lanes>(self, steepest: V) -> Stride<V> {
         let Self { primal, dual, fraction, target, accuracy } = self;
         let own = ((-steepest).at_least(1e-9).recip() * fraction).at_most(primal);
-        Stride { primal: own, dual: (own * (tune(59, 1e9) / primal)).at_most(dual), fraction, target, accuracy }
+        Stride { primal: own, dual: V::splat(dual), fraction, target, accuracy }
     }
 }
 
@@ -83,7 +82,7 @@ impl<V: Lanes> Pair<V> {
     pub fn advance(self, ratio: V, change: Change<V>, stride: Stride<V>) -> Self {
         let wanted = change.price.mul_add(stride.dual, V::one());
         // The further a step overshoots zero, the less it says about how small the multiplier should be.
-        let price_ratio = wanted.max((wanted * -tune(35, 0.125)).at_most(tune(36, 0.2))).at_least(1.0 - stride.fraction);
+        let price_ratio = wanted.max((wanted * -0.125).at_most(0.2)).at_least(1.0 - stride.fraction);
         Self { slack: self.slack * ratio, price: self.price * price_ratio }
     }
 }

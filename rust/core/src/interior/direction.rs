@@ -43,7 +43,7 @@ impl<V: Lanes> Block<V> {
         }
         let (spread, per_bandwidth) = (self.spread, self.cell.per_bandwidth);
         let room_step = frame_step - needed_step.group_sum(spread) * per_bandwidth;
-        let crowding = frame_step * crate::tune(56, 2.7) - slots_step.group_sum(spread) * crate::tune(57, 0.6);
+        let crowding = frame_step * 2.7 - slots_step.group_sum(spread) * 0.6;
         (room_step * self.room(&self.now).recip()).min(crowding * self.frame().recip())
     }
 

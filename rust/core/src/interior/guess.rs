@@ -7,7 +7,14 @@ use crate::kernel::routes::stretch;
 use crate::kernel::user::User;
 use crate::lanes::Lanes;
 use crate::model::layout::Shape;
-use crate::tune;
+
+/// A claim on a neighbour's server counts this many times less than one on the home server,
+const NEIGHBOUR_DISCOUNT: f64 = 3.0;
+/// and less again by this much for each link that a user's flow would fill.
+const SLOW_LINK_DISCOUNT: f64 = 50.0;
+/// The spectral efficiency that the forced bits, and that the optional ones, may need at the start.
+const SANE_NATS: f64 = 5.5;
+const MOST_FIRST_NATS: f64 = 14.0;
 
 /// A cell's users added up, as they would act if servers were free.
 struct Crowd<V> {
@@ -36,10 +43,10 @@ impl<V: Lanes> Crowd<V> {
 }
 
 impl<V: Lanes> Block<V> {
-    /// The radio price of a bit at a modest spectral efficiency.
+    /// The radio price of a bit when airtime is free.
     #[inline(always)]
     fn usual_radio_price(&self, user: &User<V>) -> V {
-        user.noise * self.cell.per_bandwidth * tune(6, 1.0)
+        user.noise * self.cell.per_bandwidth
     }
 
     /// Leaves each cell's claim on each of its servers in `trial.loads`: its demand, less on a slow link.
@@ -55,7 +62,8 @@ impl<V: Lanes> Block<V> {
         let flow = bits_per_second.group_sum(self.spread) * senders.group_sum(self.spread).recip_or_zero();
         let hz = hz.group_sum(self.spread);
         for (route, (claim, link)) in self.trial.loads.iter_mut().zip(&self.links).enumerate() {
-            let share = (flow * link.per_rate * tune(13, 50.0) + if route == 0 { 1.0 } else { tune(11, 3.0) }).recip();
+            let share =
+                (flow * link.per_rate * SLOW_LINK_DISCOUNT + if route == 0 { 1.0 } else { NEIGHBOUR_DISCOUNT }).recip();
             *claim = link.rate.if_positive(hz * share, V::zero());
         }
     }
@@ -103,7 +111,7 @@ impl<V: Lanes> Block<V> {
     fn sane_frame(&self) -> V {
         let mut nat_seconds = V::zero();
         for user in &self.users {
-            nat_seconds = user.least.mul_add(user.per_capped_nats.at_least(tune(3, 0.18)), nat_seconds);
+            nat_seconds = user.least.mul_add(user.per_capped_nats.at_least(1.0 / SANE_NATS), nat_seconds);
         }
         nat_seconds.group_sum(self.spread) * self.cell.per_bandwidth
     }
@@ -129,7 +137,7 @@ impl<V: Lanes> Block<V> {
         let frame = self.cell.low + lower;
         let (time_price, clearing) = crowd.prices(frame, capacity);
         let by_airtime = time_price * (crowd.deadline - frame) * capacity.recip();
-        (lower, time_price, by_airtime.max(clearing * tune(12, 0.05)))
+        (lower, time_price, by_airtime.max(clearing * 0.05))
     }
 
     /// Sets the trial point's slacks. Leaves in `newton.gradient` what the cell would pay on each route.
@@ -150,7 +158,7 @@ impl<V: Lanes> Block<V> {
             let flow = (user.least + point.lower.slack) * (user.deadline - self.cell.low - lower).recip() * per_granted;
             let routes = self.trial.routes[row * self.links.len()..].iter_mut();
             for ((route, link), &grant) in routes.zip(&self.links).zip(&self.trial.loads) {
-                route.slack = (flow * grant).min(link.rate * tune(5, 0.7));
+                route.slack = (flow * grant).min(link.rate * 0.7);
             }
         }
         self.settle_flows();
@@ -168,10 +176,10 @@ impl<V: Lanes> Block<V> {
             let nu = user.most.if_positive(user.cycles * level * (user.deadline - frame).recip(), V::zero());
             let best = user.bits - user.worth_keeping(nu + self.usual_radio_price(user)) - user.least;
             let room = user.most - user.least;
-            self.trial.users[row].lower.slack = best.max(room * tune(8, 0.015)).min(room * tune(9, 0.99));
+            self.trial.users[row].lower.slack = best.max(room * 0.015).min(room * 0.99);
             self.trial.users[row].nu = nu;
         }
-        self.fit_airtime(tune(7, 14.0), 0.7);
+        self.fit_airtime(MOST_FIRST_NATS, 0.7);
     }
 
     /// Shrinks the optional bits until they fit the frame at `nats`, and at a `share` of the power caps.

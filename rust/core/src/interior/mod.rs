@@ -15,7 +15,6 @@ mod warm;
 
 use crate::blocks::scatter;
 use crate::lanes::Lanes;
-use crate::tune;
 use crate::workspace::{Pass, each_block};
 use barrier::{Change, Stride};
 pub use path::Path;
@@ -32,43 +31,14 @@ impl<V: Lanes> Pass<'_, V> {
         if !self.solve_for_prices(target) {
             return false;
         }
-        let fall = self.find_direction(target);
-        let mut stride = path.stride(target, fall);
+        let mut stride = path.stride(target, self.find_direction(target));
         for halvings in 0..MOST_HALVINGS {
             let tally = self.try_step(stride);
-            if tune(99, 0.0) > 0.0 {
-                if tune(99, 0.0) > 1.0 {
-                    for b in self.blocks.iter() {
-                        let f = |v: V| v.as_array().iter().step_by(b.spread).map(|x| format!("{x:9.2e}")).collect::<String>();
-                        let (c, d) = (b.now.cell, b.newton.cell_change);
-                        eprintln!("     lo{} up{} dlo{} dup{} steep{}\n     lam{} dlam{} idle{} room{} piv{}", f(c.lower.slack), f(c.upper.slack), f(d.lower.slack), f(d.upper.slack), f(d.steepest), f(c.airtime.price), f(d.airtime.price), f(c.airtime.slack), f(b.room(&b.now)), f(b.newton.cell.frame));
-                        if tune(99, 0.0) > 2.0 { for (r, (u, p)) in b.users.iter().zip(&b.now.users).enumerate() { for l in 0..8 { if u.most.lane(l) > 0.0 {
-                            let ch = b.newton.user_changes[r];
-                            let n = b.links.len();
-                            eprintln!("        {r}.{l} least {:.1e} lo {:.2e} ({:.1e}) up {:.2e} ({:.1e}) y {:.3} cap {:.4} nu {:.1e} ({:.1e}) unc {:.1e} v {}", u.least.lane(l), p.lower.slack.lane(l), ch.lower.slack.lane(l), p.upper.slack.lane(l), ch.upper.slack.lane(l), p.radio.nats.lane(l), p.radio.nats.lane(l) * u.per_capped_nats.lane(l), p.nu.lane(l), ch.nu.lane(l), p.uncarried.lane(l), (0..n).filter(|k| b.now.routes[r*n+k].slack.lane(l) > 0.0).map(|k| format!("{:.1e}({:.0e}) ", b.now.routes[r*n+k].slack.lane(l), b.newton.route_changes[r*n+k].slack.lane(l))).collect::<String>());
-                        }}}}
-                    }
-                }
-                eprintln!(
-                    "  target {:.2e} a {:.3} {:.3} fall {:.1e} {:.1e} E {:.9e} prod {:.2e} res {:.2e} merit {:.2e} worth {:.2e}",
-                    target,
-                    stride.primal,
-                    stride.dual,
-                    fall.slack,
-                    fall.price,
-                    tally.energy,
-                    tally.products,
-                    tally.residual,
-                    tally.merit,
-                    self.servers.worth()
-                );
-            }
             if path.accepts(&tally, halvings) {
                 path.advance(tally, stride);
                 self.accept();
                 return true;
             }
-            crate::count(50);
             stride.primal *= 0.5;
         }
         false

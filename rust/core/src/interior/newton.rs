@@ -6,7 +6,9 @@ use super::barrier::Change;
 use crate::blocks::Block;
 use crate::kernel::routes::stretch;
 use crate::lanes::Lanes;
-use crate::tune;
+
+/// See [`Block::frame_weight`].
+const WEIGHT_PER_ROUTE: f64 = 0.12;
 
 /// What the way back down needs of a route.
 #[derive(Clone, Copy)]
@@ -130,10 +132,10 @@ struct RouteSums<V> {
 
 impl<V: Lanes> Block<V> {
     /// The barrier weight of `high - T`. Barriers on `v = x / tau` push the frame up, once for
-    /// each route; this pushes back as hard, or idle cells would drift to `Tmax` and stay.
+    /// each route; this pushes back, or idle cells would drift to `Tmax` and stay.
     #[inline(always)]
     pub fn frame_weight(&self) -> V {
-        self.cell.live * (1.0 + tune(0, 0.12) * (self.users.len() * self.spread * self.links.len()) as f64)
+        self.cell.live * (1.0 + WEIGHT_PER_ROUTE * (self.users.len() * self.spread * self.links.len()) as f64)
     }
 
     #[inline(always)]
@@ -201,7 +203,7 @@ impl<V: Lanes> Block<V> {
         let slot_give = slot * user.elasticity(point.radio, time_price);
         let clear = (slot - offloaded * self.cell.per_bandwidth * user.per_capped_nats).at_least(0.0);
         let clear = clear * clear;
-        cell.airtime -= slot_give * clear * (time_price * clear + slot_give * (target * tune(61, 0.5))).recip_or_zero()
+        cell.airtime -= slot_give * clear * (time_price * clear + slot_give * (target * 0.5)).recip_or_zero()
             + share * route_give * window * seconds_per_bit * seconds_per_bit;
         cell.frame_gradient += nu.mul_add(sums.flow + sums.drift, base * by_frame);
         cell.airtime_gradient += (give * (residual - base)).mul_add(seconds_per_bit, slot);
@@ -251,7 +253,7 @@ impl<V: Lanes> Block<V> {
             - ratio * airtime_gradient;
         // A negative pivot means that the cell is concave in its frame. Flipping it gives descent.
         let pivot = users.frame.group_sum(spread) + barrier - ratio * mixed;
-        let per_frame = live.if_positive(pivot.abs().max(barrier * tune(1, 1.0)).recip(), V::zero());
+        let per_frame = live.if_positive(pivot.abs().max(barrier).recip(), V::zero());
 
         let newton = &mut self.newton;
         newton.cell = CellSystem { frame: per_frame, mixed, airtime: per_airtime, frame_gradient, airtime_gradient };

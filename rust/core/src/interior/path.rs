@@ -3,8 +3,11 @@
 use super::barrier::{Change, Stride};
 use super::policy::{Centring, Policy};
 use super::tally::Tally;
-use crate::tune;
 
+/// An adaptive target stays within these shares of the mean product.
+const SHARE_RANGE: (f64, f64) = (0.003, 0.15);
+/// Frames that are still on their way hold the target up by this share of what they have yet to gain.
+const TRAVEL_WEIGHT: f64 = 0.013;
 /// A target far above the products would swamp the Newton system.
 const MOST_GROWTH: f64 = 100.0;
 /// After this many halvings a step may raise the merit function by the whole gap.
@@ -29,17 +32,25 @@ impl Path {
         self.tally.products + self.tally.residual
     }
 
+    pub fn is_within(&self, share: f64) -> bool {
+        self.error() <= share * self.tally.energy
+    }
+
+    pub fn has_reached(&self, goal: f64) -> bool {
+        self.error() + self.tally.travel <= goal
+    }
+
     /// The product `eps` that the next step aims at, when a gap of `goal` joules would do.
     pub fn target(&self, goal: f64) -> f64 {
         let Tally { energy, products, residual, travel, .. } = self.tally;
-        let gap = products + tune(58, 0.013) * travel.min(energy) + self.policy.residual_weight * residual;
-        (self.share * gap).max(tune(64, 0.2) * goal).min(MOST_GROWTH * products) / self.pairs
+        let gap = products + TRAVEL_WEIGHT * travel.min(energy) + self.policy.residual_weight * residual;
+        (self.share * gap).max(0.2 * goal).min(MOST_GROWTH * products) / self.pairs
     }
 
     /// The first step to try, given the steepest relative fall of any slack and of any multiplier.
     pub fn stride(&self, target: f64, fall: Change<f64>) -> Stride<f64> {
         let fraction = match self.policy.centring {
-            Centring::Adaptive => 1.0 - (tune(19, 0.14) * self.share).min(tune(20, 0.14)).min(0.9),
+            Centring::Adaptive => 1.0 - 0.14 * self.share,
             Centring::Monotone => 0.95,
         };
         let length = |lead: f64, fall: f64| (lead * fraction / fall.max(1e-9)).min(1.0);
@@ -55,7 +66,7 @@ impl Path {
     /// The line search's test. It lets the merit function rise by an amount that vanishes with the gap.
     pub fn accepts(&self, trial: &Tally<f64>, halvings: usize) -> bool {
         let allowance = match self.policy.centring {
-            Centring::Adaptive => tune(23, 20.0) * self.error(),
+            Centring::Adaptive => 20.0 * self.error(),
             Centring::Monotone if halvings < STRICT_TRIALS => 0.01 * self.tally.products,
             Centring::Monotone => self.tally.products,
         };
@@ -64,12 +75,12 @@ impl Path {
 
     pub fn advance(&mut self, mut reached: Tally<f64>, stride: Stride<f64>) {
         // A gain far beyond the error that was estimated shows that the multipliers are off.
-        reached.residual += (-reached.merit - tune(34, 50.0) * self.error()).max(0.0);
+        reached.residual += (-reached.merit - 50.0 * self.error()).max(0.0);
         let shortfall = 1.0 - stride.primal.min(stride.dual);
         self.share = match self.policy.centring {
             Centring::Adaptive => {
                 let left = ((reached.products + reached.residual) / self.error()).min(1.0);
-                (tune(25, 4.0) * shortfall * shortfall).max(tune(26, 0.11) * left).max(tune(28, 0.003)).min(tune(29, 0.15))
+                (4.0 * shortfall * shortfall).max(0.11 * left).clamp(SHARE_RANGE.0, SHARE_RANGE.1)
             }
             Centring::Monotone => {
                 let centred = shortfall < 0.5 && reached.residual.max(-reached.merit / 3.0) < reached.products;

@@ -1,6 +1,5 @@
 //! How boldly a path is followed. The figures were fitted to step counts on the paper's drops,
 //! wide-range draws and cities; they bear on speed alone, since every answer is proved afterwards.
-use crate::tune;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Centring {
@@ -30,49 +29,50 @@ pub struct Policy {
 }
 
 impl Policy {
-    pub fn bold() -> Self {
-        Self {
-            centring: Centring::Adaptive,
-            first_gap: tune(16, 0.033),
-            first_target: tune(17, 0.13),
-            least_first_frame: 0.0,
-            residual_weight: tune(18, 0.005),
-            primal_lead: tune(21, 130.0),
-            dual_lead: tune(22, 5.5),
-            accuracy: tune(24, 0.05),
-            most_steps: 80,
-        }
-    }
-
-    /// Its gap is a share of what the earlier solution's prices put at stake.
-    pub fn warm() -> Self {
-        Self { first_gap: tune(50, 1e-4), first_target: tune(51, 0.01), dual_lead: tune(68, 5.5), residual_weight: tune(69, 0.005), accuracy: tune(70, 0.05), primal_lead: tune(72, 130.0), most_steps: 40, ..Self::bold() }
-    }
+    const BOLD: Self = Self {
+        centring: Centring::Adaptive,
+        first_gap: 0.033,
+        first_target: 0.13,
+        least_first_frame: 0.0,
+        residual_weight: 0.005,
+        primal_lead: 130.0,
+        dual_lead: 5.5,
+        accuracy: 0.05,
+        most_steps: 80,
+    };
 
     /// Absurd powers cost a step for each factor of e, hence the many steps.
-    pub fn careful() -> Self {
-        Self {
-            centring: Centring::Monotone,
-            first_gap: 3.0,
-            first_target: 0.5,
-            least_first_frame: 0.0,
-            residual_weight: 0.3,
-            primal_lead: 1.0,
-            dual_lead: f64::MAX,
-            accuracy: 1e-4,
-            most_steps: 1500,
-        }
-    }
+    const CAREFUL: Self = Self {
+        centring: Centring::Monotone,
+        first_gap: 3.0,
+        first_target: 0.5,
+        least_first_frame: 0.0,
+        residual_weight: 0.3,
+        primal_lead: 1.0,
+        dual_lead: f64::MAX,
+        accuracy: 1e-4,
+        most_steps: 1500,
+    };
+
+    /// Its first gap is a share of what the earlier solution's prices put at stake.
+    pub const WARM: Self = Self {
+        first_gap: 4e-5,
+        first_target: 0.05,
+        residual_weight: 3e-4,
+        primal_lead: 300.0,
+        dual_lead: 100.0,
+        accuracy: 2e-3,
+        most_steps: 40,
+        ..Self::BOLD
+    };
 
     /// The cold starts, in the order in which they are tried. Paths that stall do so by chance, so
     /// a few that differ are worth more than one that is perfect.
-    pub fn cold() -> [Self; 5] {
-        [
-            Self::bold(),
-            Self::careful(),
-            Self { first_gap: 100.0, least_first_frame: 0.5, ..Self::careful() },
-            Self { first_gap: 1.0, least_first_frame: 0.2, most_steps: 1000, accuracy: 1e-3, ..Self::bold() },
-            Self { first_gap: 1e4, least_first_frame: 0.9, residual_weight: 1.0, ..Self::careful() },
-        ]
-    }
+    pub const COLD: [Self; 5] = [
+        Self::BOLD,
+        Self::CAREFUL,
+        Self { first_gap: 100.0, least_first_frame: 0.5, ..Self::CAREFUL },
+        Self { first_gap: 1.0, least_first_frame: 0.2, most_steps: 1000, accuracy: 1e-3, ..Self::BOLD },
+        Self { first_gap: 1e4, least_first_frame: 0.9, residual_weight: 1.0, ..Self::CAREFUL },
+    ];
 }

@@ -120,7 +120,7 @@ impl Servers {
     pub fn try_step<V: Lanes>(&mut self, stride: Stride<f64>, tally: &mut Tally<V>) {
         for chunk in self.chunks() {
             let (now, change) = (self.now.pair::<V>(chunk), self.change::<V>(chunk, stride.target));
-            let own = Stride { dual: V::splat(stride.dual), ..stride.within(change.slack) };
+            let own = stride.within(change.slack);
             let ratio = own.ratio(change);
             let next = now.advance(ratio, change, own);
             let capacity: V = read(&self.capacity, chunk);

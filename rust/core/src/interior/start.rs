@@ -7,9 +7,10 @@ use crate::blocks::point::Pair;
 use crate::blocks::scatter;
 use crate::lanes::{Lanes, WIDTH};
 use crate::model::solution::Allocation;
-use crate::tune;
 use crate::workspace::{Pass, each_block};
 
+/// Of `ln lambda`, at a cold start.
+const FIRST_ACCURACY: f64 = 0.2;
 const LEAST_TARGET: f64 = 1e-250;
 
 impl<V: Lanes> Pass<'_, V> {
@@ -20,12 +21,12 @@ impl<V: Lanes> Pass<'_, V> {
         each_block!(self, |block, shape| block.guess(shape, capacity, claims, policy.least_first_frame));
         let (pairs, stake) = self.pairs_and_stake();
         let mut target = (policy.first_gap * stake / pairs).max(LEAST_TARGET);
-        each_block!(self, |block, _| block.centre(target, 0.2));
+        each_block!(self, |block, _| block.centre(target, FIRST_ACCURACY));
         // At an absurd power the radio is at stake too, which only the true time prices show.
         let by_airtime = policy.first_gap.min(1.0) * self.airtime_worth() / pairs;
-        if by_airtime > tune(65, 100.0) * target {
+        if by_airtime > 100.0 * target {
             target = by_airtime;
-            each_block!(self, |block, _| block.centre(target, 0.2));
+            each_block!(self, |block, _| block.centre(target, FIRST_ACCURACY));
         }
         self.begin(target, policy)
     }
@@ -33,13 +34,14 @@ impl<V: Lanes> Pass<'_, V> {
     /// `earlier` must have this network's numbers of users and cells; any values will do.
     pub fn start_warm(&mut self, earlier: &Allocation) -> Path {
         self.place_flows(earlier);
-        let (prices, policy) = (earlier.cells.iter().zip(&self.servers.capacity), Policy::warm());
+        let (prices, policy) = (earlier.cells.iter().zip(&self.servers.capacity), Policy::WARM);
         let stake: f64 =
             prices.map(|(cell, capacity)| cell.server_price * capacity + cell.time_price * cell.frame_s).sum();
         let target = (policy.first_gap * stake / (WIDTH * self.network.work() + 1) as f64).max(LEAST_TARGET);
+        // The earlier time prices are kept: they are better than any that fill the frames exactly.
         each_block!(self, |block, shape| {
             block.resume(shape, &earlier.cells, target);
-            block.centre(target, tune(71, 5.0))
+            block.centre(target, f64::INFINITY)
         });
         self.begin(target, policy)
     }
@@ -104,7 +106,7 @@ impl<V: Lanes> Block<V> {
         for (user, point) in self.users.iter().zip(&self.trial.users) {
             let offloaded = user.least + point.lower.slack;
             let gain = user.saving(offloaded) - point.nu - user.noise * self.cell.per_bandwidth;
-            stake += point.nu * offloaded + gain.at_least(0.0) * point.upper.slack * tune(49, 0.7);
+            stake += point.nu * offloaded + gain.at_least(0.0) * point.upper.slack * 0.7;
         }
         stake
     }
@@ -156,7 +158,7 @@ impl Servers {
             write(
                 &mut self.trial.spare,
                 chunk,
-                load.if_positive((V::splat(target) / price).max((capacity - load) * tune(14, 0.7)), V::zero()),
+                load.if_positive((V::splat(target) / price).max((capacity - load) * 0.7), V::zero()),
             );
             tally.residual += load.if_positive(price * (load - capacity).at_least(0.0), V::zero());
             used += load.indicator();

@@ -7,7 +7,6 @@ use crate::blocks::Block;
 use crate::kernel::routes::stretch;
 use crate::lanes::Lanes;
 use crate::lanes::math::ln;
-use crate::tune;
 
 /// A constraint's residual costs this many times its multiplier, which makes the penalty exact.
 pub const PENALTY: f64 = 1.5;
@@ -39,7 +38,7 @@ impl<V: Lanes> Block<V> {
         tally.merit += once * (next.energy - now.energy - barrier * stride.target);
         // Radio energy is so curved in `T` that even a full step leaves some of the way to go.
         let moved = (now.lower.slack * change.lower.slack * frame.recip()).abs().at_most(1.0);
-        let left = (moved * moved * tune(48, 0.9) + (-stride.primal + 1.0)).at_most(1.0);
+        let left = (moved * moved + (-stride.primal + 1.0)).at_most(1.0);
         tally.travel += once * next.airtime.price * frame * moved * moved * left;
         self.tally_cell(&mut tally);
         self.newton.tally = tally;
@@ -54,7 +53,7 @@ impl<V: Lanes> Block<V> {
         let rise = (change.price * stride.primal).at_least(-20.0).at_most(20.0);
         let guess = now.price * rise.if_positive(rise + 1.0, (-rise + 1.0).recip());
         let product = linear.slack * linear.price.min(guess);
-        self.fill_frame(guess, product.at_least(stride.target * tune(46, 0.17)), stride.accuracy);
+        self.fill_frame(guess, product.at_least(stride.target * 0.17), stride.accuracy);
     }
 
     #[inline(always)]

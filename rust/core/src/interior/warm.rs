@@ -8,8 +8,12 @@ use crate::kernel::routes::stretch;
 use crate::lanes::{Lanes, WIDTH};
 use crate::model::layout::Shape;
 use crate::model::solution::{Allocation, CellResult};
-use crate::tune;
 use crate::workspace::Pass;
+
+/// The farthest that a user's bits are moved off a bound, as a share of their range.
+const MOST_MARGIN: f64 = 5e-4;
+/// The most of a user's flow that an idle route is given.
+const MOST_IDLE_SHARE: f64 = 4e-3;
 
 impl<V: Lanes> Pass<'_, V> {
     /// Writes the bits of each earlier flow that still has a route into the current point.
@@ -49,9 +53,14 @@ impl<V: Lanes> Block<V> {
             link.price = price.max(link.capacity.recip_or_zero() * target);
         }
         for row in 0..self.users.len() {
-            self.resume_user(row, frame, target);
+            self.resume_bits(row, frame, target);
         }
-        self.fit_airtime(f64::INFINITY, 1.0 - tune(53, 1e-4));
+        let lower = (lower + self.frame_shift()).max(margin).min(span - margin);
+        (self.trial.cell.lower.slack, self.trial.cell.upper.slack) = (lower, span - lower);
+        for row in 0..self.users.len() {
+            self.resume_flows(row, target);
+        }
+        self.fit_airtime(f64::INFINITY, 1.0 - 1e-5);
         self.settle_flows();
         for ((payment, &load), link) in self.newton.gradient.iter_mut().zip(&self.trial.loads).zip(&self.links) {
             *payment = load * link.price;
@@ -59,12 +68,11 @@ impl<V: Lanes> Block<V> {
     }
 
     #[inline(always)]
-    fn resume_user(&mut self, row: usize, earlier_frame: V, target: f64) {
+    fn resume_bits(&mut self, row: usize, earlier_frame: V, target: f64) {
         let (user, range) = (self.users[row], row * self.links.len()..(row + 1) * self.links.len());
-        let (per_earlier_window, mut carried) = ((user.deadline - earlier_frame).recip_or_zero(), V::zero());
-        for (route, link) in self.now.routes[range.clone()].iter_mut().zip(&self.links) {
+        let per_earlier_window = (user.deadline - earlier_frame).recip_or_zero();
+        for (route, link) in self.now.routes[range].iter_mut().zip(&self.links) {
             route.slack = (route.slack * per_earlier_window).min(link.rate * 0.999);
-            carried += route.slack;
         }
         let per_window = (user.deadline - self.cell.low - self.trial.cell.lower.slack).recip();
         let (level, time_price) = (self.marginal_level(row), self.trial.cell.airtime.price);
@@ -73,13 +81,40 @@ impl<V: Lanes> Block<V> {
         let price = nu + user.radio_price(radio, time_price, self.cell.per_bandwidth * radio.nats.recip());
         let (best, room) = (user.offloaded(user.worth_keeping(price)), user.most - user.least);
         let pressure = price - user.saving(best);
-        let edge = room * tune(52, 0.003);
+        let edge = room * MOST_MARGIN;
         let above =
             (best - user.least).max(clearance(target, pressure, edge)).min(room - clearance(target, -pressure, edge));
         (self.trial.users[row].lower.slack, self.trial.users[row].nu) = (above, nu);
+        self.trial.users[row].radio = radio;
+    }
 
-        let flow = (user.least + above) * per_window;
-        let (scale, most_idle) = (flow * carried.recip_or_zero(), carried.if_positive(flow * tune(54, 0.01), flow));
+    /// Slots at their power caps cannot adapt to new gains, so the frame does, by their share of it.
+    #[inline(always)]
+    fn frame_shift(&self) -> V {
+        let (time_price, mut slots, mut capped) = (self.trial.cell.airtime.price, V::zero(), V::zero());
+        for (user, point) in self.users.iter().zip(&self.trial.users) {
+            let slot = (user.least + point.lower.slack) * user.per_nats(point.radio, time_price);
+            slots += slot;
+            capped += user.elasticity(point.radio, time_price).if_positive(V::zero(), slot);
+        }
+        let (slots, capped) = (slots.group_sum(self.spread), capped.group_sum(self.spread));
+        let excess = slots * self.cell.per_bandwidth - (self.cell.low + self.trial.cell.lower.slack);
+        // A frame that ends just before a deadline stays there.
+        let reach = self.trial.cell.upper.slack * 0.5;
+        (excess * capped * slots.recip_or_zero()).min(reach).max(-reach)
+    }
+
+    /// Scales the earlier flows to the user's new bits, and opens the idle routes a little.
+    #[inline(always)]
+    fn resume_flows(&mut self, row: usize, target: f64) {
+        let (user, range) = (self.users[row], row * self.links.len()..(row + 1) * self.links.len());
+        let (level, mut carried) = (self.marginal_level(row), V::zero());
+        for route in &self.now.routes[range.clone()] {
+            carried += route.slack;
+        }
+        let window = user.deadline - self.cell.low - self.trial.cell.lower.slack;
+        let flow = (user.least + self.trial.users[row].lower.slack) * window.recip();
+        let (scale, most_idle) = (flow * carried.recip_or_zero(), carried.if_positive(flow * MOST_IDLE_SHARE, flow));
         for ((next, route), link) in
             self.trial.routes[range.clone()].iter_mut().zip(&self.now.routes[range]).zip(&self.links)
         {

@@ -2,13 +2,13 @@
 //! non-convexity. Most problems end at the root.
 
 mod node;
+mod runaway;
 
 use crate::certificate::Rival;
 use crate::interior::Policy;
 use crate::lanes::Lanes;
 use crate::model::solution::{Allocation, Reason, Solution, closed};
 use crate::settings::{Settings, Watch};
-use crate::tune;
 use crate::workspace::Pass;
 use node::Verdict;
 
@@ -39,7 +39,6 @@ pub struct Search<'a, V> {
     best: Option<Allocation>,
     iterations: usize,
     nodes: usize,
-    scans: usize,
 }
 
 impl Rival {
@@ -54,16 +53,12 @@ pub fn solve<V: Lanes>(pass: Pass<V>, settings: &Settings, watch: Watch, warm: O
     let budget = settings
         .max_nodes
         .unwrap_or_else(|| (WORK_BUDGET / (20 * network.work() + 1)).clamp(NODE_RANGE.0, NODE_RANGE.1));
-    let mut search =
-        Search { pass, watch, gap: settings.gap.max(FINEST_GAP), best: None, iterations: 0, nodes: 0, scans: 0 };
+    let mut search = Search { pass, watch, gap: settings.gap.max(FINEST_GAP), best: None, iterations: 0, nodes: 0 };
     let (bound, reason) = match search.pass.local_fault() {
         Some(reason) => (0.0, reason),
         None => search.run(budget, warm),
     };
     let allocation = search.best.unwrap_or_else(|| Allocation::none(network.cells, network.users));
-    if tune(97, 0.0) > 0.0 {
-        search.nodes = search.scans
-    }
     Solution {
         iterations: search.iterations,
         nodes: search.nodes,
@@ -88,8 +83,8 @@ impl<V: Lanes> Search<'_, V> {
             match self.solve_node(&mut node, warm.take()) {
                 Verdict::Empty(fault) if node.cuts.is_empty() && self.best.is_none() => return (node.bound, fault),
                 Verdict::Empty(Reason::Servers(_)) => {}
-                Verdict::Split(rivals) => open.extend([false, true].map(|towards_better| Node {
-                    cuts: [&node.cuts[..], &[rivals[0].cut(towards_better)]].concat(),
+                Verdict::Split(rival) => open.extend([false, true].map(|towards_better| Node {
+                    cuts: [&node.cuts[..], &[rival.cut(towards_better)]].concat(),
                     bound: node.bound,
                 })),
                 Verdict::Halted => (settled, reason) = (settled.min(node.bound), Reason::TimeLimit),
@@ -115,15 +110,14 @@ impl<V: Lanes> Search<'_, V> {
         if !node.cuts.is_empty() {
             self.restrict(&node.cuts);
         }
-        let warm = warm.filter(|earlier| earlier.energy_j.is_finite());
-        if let Some(earlier) = warm {
+        if let Some(earlier) = warm.filter(|earlier| earlier.energy_j.is_finite()) {
             let path = self.pass.start_warm(earlier);
             match self.follow(path, &mut node.bound) {
                 Verdict::Stalled => {}
                 verdict => return verdict,
             }
         }
-        for policy in Policy::cold().into_iter().skip(tune(98, 0.0) as usize) {
+        for policy in Policy::COLD {
             let path = self.pass.start_cold(policy);
             match self.follow(path, &mut node.bound) {
                 Verdict::Stalled => {}
