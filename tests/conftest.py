@@ -1,4 +1,4 @@
-"""Hypothesis gives the same examples on every run; `--hypothesis-profile explore` seeks new ones."""
+"""Hypothesis repeats its examples on every run; `--hypothesis-profile explore` seeks new ones."""
 
 from hypothesis import HealthCheck, settings
 

@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         nargs="?",
         const="solution.png",
-        help="draw the network and one cell's timeline, as .png, .pdf or .svg (default: solution.png)",
+        help="draw a map and a timeline, as .png, .pdf or .svg (default: solution.png)",
     )
     add("--cell", help="the timeline's cell, by number or name (default: the costliest)")
 

@@ -51,7 +51,11 @@ def solve_subgradient(
         mismatch = delta_bits / total_bits
         converged = last and settled and mismatch <= tolerance
         # A round without a step means that the problem is proved infeasible.
-        if run.steps in (steps_before, max_steps) or time.monotonic() >= stop_at or rho >= _LARGEST_RHO:
+        if (
+            run.steps in (steps_before, max_steps)
+            or time.monotonic() >= stop_at
+            or rho >= _LARGEST_RHO
+        ):
             break
         rho = min(rho * rho_growth, _LARGEST_RHO)
 

@@ -15,6 +15,7 @@ from .usage import Usage, check_pair, label
 _MOST_LABELS = 12
 _LABELS_IN_A_CITY = 3
 _MOST_USERS_DRAWN = 20_000
+_POINTER = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (1, 0.5)}
 
 
 def plot_network(
@@ -103,13 +104,13 @@ def _draw_servers(
     dearest = np.argsort(-price, kind="stable")[: None if few else _LABELS_IN_A_CITY]
     for rank, cell in enumerate(dearest):
         axes.annotate(
-            f"{literal(label(cells, cell))}: {usage.load_share[cell]:.0%} load",
+            f"{literal(label(cells, cell, 24 if few else 50))}: {usage.load_share[cell]:.0%} load",
             places[cell],
-            xytext=(0, 20) if few else (30, 30 - 30 * rank),
-            textcoords="offset points",
+            xytext=(0, 20) if few else (0.02, 0.96 - 0.04 * rank),
+            textcoords="offset points" if few else "axes fraction",
             ha="center" if few else "left",
             fontsize=8,
             bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
-            arrowprops=None if few else {"arrowstyle": "-", "color": GREY, "linewidth": 0.6},
+            arrowprops=None if few else _POINTER,
             zorder=5,
         )

@@ -15,7 +15,7 @@ from .sensitivities import has_sensitivities, sensitivities
 from .usage import Usage, check_pair, label
 
 _WIDTH = 80
-_MOST_SERVERS, _MOST_LINKS, _MOST_UPGRADES = 6, 4, 3
+_MOST_SERVERS, _MOST_LINKS, _MOST_UPGRADES = 6, 6, 3
 # An upgrade that saves less than this share of the energy is lost in the solver's tolerance.
 _NEGLIGIBLE = 1e-7
 
@@ -25,7 +25,8 @@ def summary(problem: Problem, solution: Solution) -> str:
     check_pair(problem, solution)
     counts = [_counted(len(problem.cells), "cell"), _counted(len(problem.users), "user")]
     lines = _entry("Problem", ", ".join([*counts, _counted(len(problem.links), "link")]))
-    lines += _entry("Status", f"{solution.status}. {solution.message.removeprefix('Infeasible: ')}")
+    message = solution.message.removeprefix("Infeasible: ")
+    lines += _entry("Status", f"{solution.status}. {message[:1].upper()}{message[1:]}")
     if solution.energy_j == inf:
         return "\n".join(lines)
     usage = Usage(problem, solution)
@@ -71,8 +72,8 @@ def _saving(problem: Problem, solution: Solution) -> str:
 
 
 def _largest(values: Floats, most: int) -> Indices:
-    """All rows if they fit, and otherwise as many as leave room for a line about the rest."""
-    return np.argsort(-values, kind="stable")[: most if len(values) <= most else most - 1]
+    """All rows if they fit, and otherwise fewer, which leaves room for a line about the rest."""
+    return np.argsort(-values, kind="stable")[: most if len(values) <= most else most - 2]
 
 
 def _servers(problem: Problem, solution: Solution, usage: Usage) -> list[str]:
@@ -91,9 +92,8 @@ def _servers(problem: Problem, solution: Solution, usage: Usage) -> list[str]:
     lines = aligned([("Server", "Users", "Speed", "Load", "Price (J/GHz)"), *rows], "<>>>>")
     rest = np.delete(usage.load_share, shown)
     if len(rest):
-        lines.append(
-            f"and {len(rest):,} no dearer, with loads of {rest.min():.0%} to {rest.max():.0%}"
-        )
+        loads = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (rest.min(), rest.max())))
+        lines.append(f"and {len(rest):,} more at no higher price, with loads of {loads}")
     return lines
 
 

@@ -38,7 +38,7 @@ def label(table: Cells | Users, row: int, width: int = 24) -> str:
 class Usage:
     def __init__(self, problem: Problem, solution: Solution) -> None:
         cells, users, flows = problem.cells, problem.users, solution.flows
-        #: For each flow: its user's cell, its link (one past the last at home), and that link's rate.
+        #: For each flow: its user's cell, its link (one past the last at home), and the rate.
         self.flow_home = users.cell[flows.user]
         self.flow_link = link_between(problem, self.flow_home, flows.server)
         self.flow_rate_bps = route_rates_bps(problem, self.flow_home, flows.server)

@@ -57,7 +57,7 @@ def boundaries(values: Floats, results: int) -> Indices:
 
 
 def results_in(values: Floats, ends: Indices, results: int) -> Floats:
-    return values[ends[:, None] - 1 - results + np.arange(results)]
+    return values.take(ends[:, None] - 1 - results + np.arange(results))
 
 
 def unpack(values: Floats, starts: Indices) -> Iterator[tuple[str, NDArray[Any]]]:

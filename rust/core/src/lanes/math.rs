@@ -70,7 +70,7 @@ pub fn ln<V: Lanes>(x: V) -> V {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lanes::{Simd, with_lanes};
+    use crate::lanes::Simd;
 
     fn check<V: Lanes>() {
         for step in -7000..7000 {

@@ -130,7 +130,9 @@ impl Solution {
         let energy = allocation.energy_j;
         let (status, reason, lower_bound_j) = match reason {
             Reason::User(_) | Reason::Cell(_) | Reason::Servers(_) => (Status::Infeasible, reason, f64::INFINITY),
-            _ if energy == f64::INFINITY => (Status::Unsolved, reason, bound.max(0.0).min(f64::MAX)),
+            _ if energy == f64::INFINITY => {
+                (Status::Unsolved, reason, if bound.is_finite() { bound.max(0.0) } else { 0.0 })
+            }
             _ if closed(energy, bound, gap) => (Status::Optimal, Reason::None, bound.max(0.0).min(energy)),
             _ => (Status::Feasible, reason, bound.max(0.0)),
         };
