@@ -28,7 +28,7 @@ def assert_rows_equal_solves(problem, columns, **settings):
 @pytest.mark.parametrize("name", NUMERIC)
 def test_any_numeric_column_may_vary(name):
     problem = case("paper-mesh").replace(
-        max_power_w=2.0, min_offload_bits=2e3, max_offload_bits=1.5e4
+        task_bits=3e4, max_power_w=2.0, min_offload_bits=2e3, max_offload_bits=2.4e4
     )
     base = getattr(getattr(problem, NUMERIC[name].table), name)
     values = base * np.random.default_rng(0).uniform(0.8, 1.2, (6, len(base)))

@@ -7,7 +7,7 @@ from stress import FAMILIES, outcomes
 DRAWS = {"paper": 2000, "plain": 2000, "networks": 12}
 #: Draws beyond the slice on which the solver has failed before.
 HARD = {
-    "plain": [3103, 4566, 5373, 7409, 11541, 29525, 34062, 38119, 39620, 39957],
+    "plain": [3103, 4566, 5373, 7409, 8159, 11541, 29525, 34062, 38119, 39620, 39957],
     "power-caps": [1487, 1524, 2119, 4519, 5703, 8684, 12803, 18567, 18787],
     "offload-bounds": [6516],
     "edge-values": [5360, 13082],

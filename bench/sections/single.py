@@ -29,8 +29,8 @@ def _problems(options: Options) -> dict[str, cm.Problem]:
 
 def against_ipopt(options: Options) -> None:
     note = (
-        "Medians of turns. A first solve also analyses the network and takes its memory, as IPOPT's "
-        "model building does, which is never timed."
+        "Medians of turns. A first solve also analyses the network and takes its memory; "
+        "IPOPT's model building is never timed."
     )
     rows = (row_beside_ipopt(*item, options.quick) for item in _problems(options).items())
     print_table("One solve", note, rows)

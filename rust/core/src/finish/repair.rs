@@ -92,8 +92,8 @@ impl<V: Lanes> Block<V> {
             let mut carried = V::zero();
             for ((route, link), &scale) in routes.iter_mut().zip(&self.links).zip(&self.trial.loads) {
                 route.price = user.cycles * route.slack * stretch(route.slack, link.per_rate) * scale;
-                // The flow whose f(v) is `scale` times as large.
-                route.slack = route.slack * scale * stretch(route.slack * (-scale + 1.0), link.per_rate);
+                // The inverse of f(v), which stays exact however full the link is.
+                route.slack = route.price / route.price.mul_add(link.per_rate, user.cycles);
                 carried += route.slack;
             }
             // Parked here until `finish_user` needs it.

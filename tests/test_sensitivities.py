@@ -1,0 +1,67 @@
+"""The derivatives of the optimal energy, against finite differences."""
+
+import numpy as np
+import pytest
+
+import coopmec_fast as cm
+import draws
+from coopmec_fast._model.columns import NUMERIC
+from solver_cases import case, optimal, small
+
+NAMES = ("server_hz", "bandwidth_hz", "rate_bps", "channel_gain", "task_bits", "deadline_s")
+PROBLEMS = {
+    **{name: case(f"paper-{name}") for name in ("mesh", "loaded", "slow-links", "power-cap")},
+    **{f"wide {seed}": draws.wide(seed) for seed in (1, 2, 3, 4, 5, 6, 1027, 38119)},
+    **{f"caps {seed}": draws.wide_variant("power-caps", seed) for seed in (1, 2, 477)},
+}
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("key", PROBLEMS)
+def test_each_derivative_matches_a_rise_of_its_value(key, name):
+    """One-sided and of second order, since equal deadlines put a kink at the very point."""
+    problem, step = PROBLEMS[key], 1e-4
+    solution = optimal(problem, gap=1e-9)
+    values = getattr(getattr(problem, NUMERIC[name].table), name)
+    rises = np.diag(values * step)
+    once, twice = (
+        cm.solve_batch(problem, gap=1e-11, **{name: values + times * rises}).energy_j
+        for times in (1, 2)
+    )
+    base = cm.solve(problem, gap=1e-11).energy_j
+    measured = (2 * once - twice / 2 - 1.5 * base) / step
+    predicted = getattr(cm.sensitivities(problem, solution), name) * values
+    np.testing.assert_allclose(predicted, measured, rtol=2e-3, atol=2e-5 * base)
+
+
+def test_the_first_bit_per_second_of_a_link_and_the_first_hz_of_a_server():
+    problem = case("paper-loaded").replace(rate_bps=0)
+    solution = optimal(problem, gap=1e-10)
+    built = cm.solve_batch(problem, gap=1e-11, rate_bps=10 * np.eye(len(problem.links)))
+    measured = (built.energy_j - solution.energy_j) / 10
+    predicted = cm.sensitivities(problem, solution).rate_bps
+    np.testing.assert_allclose(predicted, measured, rtol=5e-3, atol=1e-4 * -measured.min())
+
+    problem = small(server_hz=(5e8, 0), links=[(0, 1, 1e7)])
+    solution, more = optimal(problem, gap=1e-10), problem.replace(server_hz=[5e8, 1e5])
+    measured = (optimal(more, gap=1e-10).energy_j - solution.energy_j) / 1e5
+    assert cm.sensitivities(problem, solution).server_hz[1] == pytest.approx(measured, rel=5e-3)
+
+
+@pytest.mark.parametrize("variant", draws.VARIANTS)
+def test_every_value_is_finite_and_has_its_sign(variant):
+    for seed in range(150):
+        problem = draws.wide_variant(variant, seed)
+        solution = cm.solve(problem)
+        if solution.status == "optimal":
+            for name, slopes in vars(cm.sensitivities(problem, solution)).items():
+                assert np.isfinite(slopes).all(), (seed, name)
+                assert np.all(slopes >= 0 if name == "task_bits" else slopes <= 0), (seed, name)
+
+
+def test_they_need_the_optimum_of_this_problem():
+    problem = case("paper-loaded")
+    with pytest.raises(ValueError, match='feasible, by method "greedy"'):
+        cm.sensitivities(problem, cm.solve(problem, "greedy"))
+    with pytest.raises(ValueError, match="another problem"):
+        cm.sensitivities(problem, cm.solve(small()))

@@ -1,0 +1,94 @@
+"""Solutions as JSON, as CSV and in pandas."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import coopmec_fast as cm
+from solver_cases import case, fingerprint, small
+
+DATA = Path(__file__).parent / "data"
+
+
+@pytest.mark.parametrize("method", ["optimal", "subgradient", "greedy", "local"])
+@pytest.mark.parametrize("name", ["paper-loaded", "paper-as-printed"])
+def test_a_solution_reads_back_bit_for_bit(name, method, tmp_path):
+    solution = cm.solve(case(name), method)
+    solution.save(tmp_path / "s.json")
+    loaded = cm.load_solution(tmp_path / "s.json")
+    assert fingerprint(loaded) == fingerprint(solution)
+    assert (loaded.message, loaded.method) == (solution.message, method)
+    if method == "subgradient":
+        assert np.array_equal(loaded.history.energy_j, solution.history.energy_j)
+
+
+def test_version_1_still_opens():
+    problem, solution = cm.load(DATA / "problem-v1.json"), cm.load_solution(DATA / "solution-v1.json")
+    checked = cm.evaluate(problem, solution)
+    assert checked.feasible
+    assert checked.energy_j == pytest.approx(solution.energy_j, rel=1e-12)
+    assert (solution.status, solution.method) == ("optimal", "optimal")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "upgrade"),
+        ({"format": "coopmec-problem"}, "load reads this file"),
+        ({"status": "best"}, "status 'best'"),
+        ({"status": "infeasible"}, "contradict"),
+        ({"energy_j": [1]}, "energy_j"),
+        ({"slot_s": [0.1]}, "slot_s has 1 values"),
+        ({"slot_s": 0.1}, "must be a list"),
+        ({"power_w": [0, -1]}, r"power_w\[1\] is -1"),
+        ({"frame_s": [None]}, r"frame_s\[0\] is null"),
+        ({"flows": {"user": [7], "server": [0], "bits": [1], "hz": [1]}}, "no such user"),
+        ({"flows": []}, "must be an object"),
+        ({"iterations": 1.5}, "iterations"),
+        ({"slots": []}, "field 'slots'"),
+    ],
+)
+def test_a_broken_file_names_the_place_and_the_cause(change, message, tmp_path):
+    path = tmp_path / "s.json"
+    cm.solve(small()).save(path)
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    with pytest.raises(ValueError, match=f"s.json.*{message}"):
+        cm.load_solution(path)
+
+
+def named_problem():
+    problem = small(server_hz=(3e8, 5e9), links=[(0, 1, 1e8)], name=["+44", "Zoë"])
+    return problem.replace(cells=problem.cells.replace(name=["=1+1", "south"]))
+
+
+def test_the_tables_add_up_and_carry_names():
+    problem = named_problem()
+    solution = cm.solve(problem)
+    tables = cm.to_pandas(problem, solution)
+    assert tables["users"]["user_energy_j"].sum() == pytest.approx(solution.energy_j)
+    assert list(tables["users"]["cell_name"]) == ["=1+1", "=1+1"]
+    forwarded = tables["flows"].query("server_name == 'south'")["bits"].sum()
+    assert tables["links"]["forwarded_bits"][0] == pytest.approx(forwarded) != 0
+    assert np.array_equal(tables["cells"]["energy_per_server_hz"], -solution.server_price)
+
+
+def test_csv_keeps_every_digit_and_no_name_becomes_a_formula(tmp_path):
+    problem = named_problem()
+    solution = cm.solve(problem)
+    for _ in range(2):
+        cm.to_csv(problem, solution, tmp_path / "out")
+    users = pd.read_csv(tmp_path / "out" / "users.csv", float_precision="round_trip")
+    assert np.array_equal(users["slot_s"], solution.slot_s)
+    assert list(users["user_name"]) == ["'+44", "Zoë"]
+    assert users["cell_name"][0] == "'=1+1"
+
+
+def test_an_export_never_replaces_a_problems_tables(tmp_path):
+    problem = small()
+    problem.save(tmp_path / "city")
+    with pytest.raises(ValueError, match="not from an earlier export"):
+        cm.to_csv(problem, cm.solve(problem), tmp_path / "city")
+    assert cm.load(tmp_path / "city") == problem
