@@ -12,7 +12,7 @@ NAMES = ("server_hz", "bandwidth_hz", "rate_bps", "channel_gain", "task_bits", "
 PROBLEMS = {
     **{name: case(f"paper-{name}") for name in ("mesh", "loaded", "slow-links", "power-cap")},
     **{f"wide {seed}": draws.wide(seed) for seed in (1, 2, 3, 4, 5, 6, 1027, 38119)},
-    **{f"caps {seed}": draws.wide_variant("power-caps", seed) for seed in (1, 2, 477)},
+    **{f"caps {seed}": draws.wide_variant("power-caps", seed) for seed in (2, 3, 477)},
 }
 
 
@@ -34,6 +34,7 @@ def test_each_derivative_matches_a_rise_of_its_value(key, name):
     np.testing.assert_allclose(predicted, measured, rtol=2e-3, atol=2e-5 * base)
 
 
+@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
 def test_the_first_bit_per_second_of_a_link_and_the_first_hz_of_a_server():
     problem = case("paper-loaded").replace(rate_bps=0)
     solution = optimal(problem, gap=1e-10)

@@ -12,9 +12,10 @@ from rivals.subgradient import NumpyLoop
 from solver_cases import case, small
 
 
-def test_within_1e_4_on_paper_drops():
-    for seed in range(400):
-        problem = draws.drop_with_links(seed, 5e4, 2e6)
+@pytest.mark.parametrize("rates", [(5e4, 2e6), (2e6, 1e10)])
+def test_within_1e_4_on_paper_drops(rates):
+    for seed in range(1000):
+        problem = draws.drop_with_links(seed, *rates)
         best, found = cm.solve(problem), cm.solve(problem, "subgradient")
         assert best.lower_bound_j <= found.energy_j <= best.energy_j * (1 + 1e-4), seed
         assert found.lower_bound_j <= best.energy_j

@@ -9,6 +9,8 @@ from routes import longest_frames_s
 
 _TOLERANCE = 1e-6
 _MOST_STEPS = 10_000
+_LEADS = np.array([[0], [0], [2], [0]])
+_PACES = np.array([[1], [1], [0.5], [1]])
 
 
 class NumpyLoop:
@@ -26,10 +28,10 @@ class NumpyLoop:
         self.energy_j = np.inf
 
     def solve(self) -> None:
-        """The state is `ln mu`, `ln lambda` and `logit(T / Tmax)`, a row each."""
+        """The state is `ln mu`, `ln lambda`, `logit(T / Tmax)` and a shift of all `ln mu`."""
         cells, bits = self._problem.cells, self._problem.users.task_bits
         stake = 0.1 * self._local @ bits**3
-        start = (stake / cells.server_hz.sum(), stake / len(cells) / self._longest_s, 1 / 3)
+        start = (stake / cells.server_hz.sum(), stake / len(cells) / self._longest_s, 1 / 3, 1)
         state = np.log(np.array(np.broadcast_arrays(*start)))
         step, last = np.full(state.shape, 0.3), np.zeros(state.shape)
         rho, accuracy = float(np.mean(self._local * bits)), 1e-2
@@ -42,11 +44,13 @@ class NumpyLoop:
                 rho, accuracy = 10 * rho, min(max(mismatch / 10, _TOLERANCE), accuracy)
             residual = np.clip(residual, -1, 1)
             step = np.where(residual * last < 0, step / 2, np.minimum(1.05 * step, 1))
-            state, last = state + step * residual * [[1], [1], [0.5]], residual
+            change = step * (residual + _LEADS * (residual - last))
+            state, last = state + change * _PACES, residual
 
     def _respond(self, state: Floats, rho: float) -> tuple[Floats, float, float]:
         cells, users = self._problem.cells, self._problem.users
-        mu, time_price, frame = *np.exp(state[:2]), self._longest_s * expit(state[2])
+        mu, time_price = np.exp(state[0] + state[3]), np.exp(state[1])
+        frame = self._longest_s * expit(state[2])
         cell, cycles, window = (
             users.cell,
             users.cycles_per_bit,
@@ -66,8 +70,9 @@ class NumpyLoop:
         self.energy_j = self._local @ (users.task_bits - sent) ** 3 + power @ (sent / rate)
         residual = np.array([load / cells.server_hz - 1, slots / frame - 1, 1 - delay / time_price])
         worth = np.array([mu * cells.server_hz, time_price * frame, time_price * frame])
-        delta_bits = np.abs(sent - carried * window).sum()
-        return residual, float(np.sum(np.abs(residual) * worth)), float(delta_bits)
+        delta_bits, error_j = np.abs(sent - carried * window).sum(), np.sum(abs(residual) * worth)
+        common = np.full(len(cells), mu @ load / (mu @ cells.server_hz) - 1)
+        return np.vstack([residual, common]), float(error_j), float(delta_bits)
 
     def _levels(
         self, root_mu: Floats, radio_price: Floats, window: Floats, rho: float

@@ -93,5 +93,7 @@ def _explain(problem: Problem, answer: _native.Answer, converged: bool) -> str:
     if converged:
         advice = 'Lower the tolerance, or use method "optimal".'
         return f"Algorithm 1 converged in {steps}; {result}. {advice}"
-    advice = 'Fast links make its prices zigzag. Allow it more steps, or use method "optimal".'
-    return f"Algorithm 1 did not converge in {steps}; {result}. {advice}"
+    return (
+        f"Algorithm 1 did not converge in {steps}; {result}. Infinite links, and fast ones in a "
+        'large network, make its prices zigzag. Allow it more steps, or use method "optimal".'
+    )

@@ -11,6 +11,9 @@ use crate::workspace::Pass;
 /// Prices stay within this factor of their start, and frames this share off their ends.
 const PRICE_RANGE: f64 = 1e40;
 const FRAME_MARGIN: f64 = 1e-12;
+/// Where users must offload most of their bits, a frame and its server's price circle the optimum
+/// for ever. Looking ahead damps that.
+const FRAME_LEAD: f64 = 2.0;
 
 struct CellState<V> {
     levels: Vec<V>,
@@ -23,6 +26,8 @@ struct CellState<V> {
 pub struct Ascent<V> {
     cells: Vec<CellState<V>>,
     servers: Vec<Coordinate<V>>,
+    /// A factor on all prices at once.
+    price_level: Coordinate<V>,
     rule: StepRule,
     first_price: f64,
     pub count: usize,
@@ -36,21 +41,22 @@ impl<V: Lanes> Ascent<V> {
         let stake = 0.1 * users.map(|user| user.local_energy(V::zero()).sum()).sum::<f64>() + 1e-100;
         let first_price = stake / pass.servers.capacity.iter().sum::<f64>().max(1e-100);
         pass.servers.now.price.fill(first_price);
+        let coordinate = Coordinate::new(step, 0.0);
         let start = |block: &mut Block<V>| {
             let span = block.cell.high - block.cell.low;
             (block.now.cell.lower.slack, block.now.cell.upper.slack) = (span * 0.25, span * 0.75);
             block.now.cell.airtime.price = block.cell.high.recip() * (stake / pass.network.cells as f64);
             block.now.users.iter_mut().for_each(|point| point.radio = Efficiency::at(V::zero()));
-            let (coordinate, zero) = (Coordinate::new(step), V::zero());
             CellState {
-                levels: vec![zero; block.users.len()],
+                levels: vec![V::zero(); block.users.len()],
                 time_price: coordinate,
-                frame: coordinate,
-                residuals: (zero, zero),
+                frame: Coordinate::new(step, FRAME_LEAD),
+                residuals: (V::zero(), V::zero()),
             }
         };
         let cells = pass.blocks.iter_mut().map(start).collect();
-        Self { cells, servers: vec![Coordinate::new(step); pass.servers.chunks().len()], rule, first_price, count: 0 }
+        let servers = vec![coordinate; pass.servers.chunks().len()];
+        Self { cells, servers, price_level: coordinate, rule, first_price, count: 0 }
     }
 
     /// One step. Returns its record, and whether the prices have settled to the round's tolerance.
@@ -94,13 +100,26 @@ impl<V: Lanes> Ascent<V> {
         (record, settled && overrun.largest() <= 10.0 * round.tolerance)
     }
 
+    /// Fast links tie prices together, so that each alone can take only tiny steps. The adaptive
+    /// rule therefore also moves them as one, by the residual `mu . load / mu . F - 1`.
+    #[inline(always)]
+    fn common_factor(&mut self, pass: &Pass<V>) -> V {
+        if !matches!(self.rule, StepRule::Adaptive) {
+            return V::one();
+        }
+        let now = &pass.servers.now;
+        let idle_worth: f64 = now.price.iter().zip(&now.spare).map(|(price, spare)| price * spare).sum();
+        let excess = V::splat(-idle_worth) * V::splat(pass.servers.worth()).recip_or_zero();
+        self.price_level.factor(excess, self.rule, self.count)
+    }
+
     #[inline(always)]
     fn move_prices(&mut self, pass: &mut Pass<V>) {
-        let (rule, count) = (self.rule, self.count);
+        let (rule, count, common) = (self.rule, self.count, self.common_factor(pass));
         for (chunk, coordinate) in self.servers.iter_mut().enumerate() {
             let excess =
                 -read::<V>(&pass.servers.now.spare, chunk) * read::<V>(&pass.servers.capacity, chunk).recip_or_zero();
-            let price = read::<V>(&pass.servers.now.price, chunk) * coordinate.factor(excess, rule, count);
+            let price = read::<V>(&pass.servers.now.price, chunk) * coordinate.factor(excess, rule, count) * common;
             let price = price.at_least(self.first_price / PRICE_RANGE).at_most(self.first_price * PRICE_RANGE);
             write(&mut pass.servers.now.price, chunk, price);
         }
