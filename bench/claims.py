@@ -1,41 +1,41 @@
-"""Measures what the paper claims, on drops that all schemes share: `python bench/claims.py`."""
+"""Measures what the paper claims, on drops that all schemes share."""
 
+import argparse
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 import coopmec_fast as cm
-from draws import TOPOLOGIES, Floats
+from draws import TOPOLOGIES
 from report import print_table
 
-_DROPS = 300
 _TASK_BITS = (20e3, 30e3, 40e3)
 
 
-def _energies(task_bits: float, schemes: int, **sweep: Any) -> Floats:
-    """One row for each drop on which every scheme has an allocation."""
-    table = cm.sweep(drops=_DROPS, task_bits=task_bits, progress=False, **sweep)
-    energy_j: Floats = table["energy_j"].reshape(_DROPS, schemes)
-    return energy_j[np.isfinite(energy_j).all(axis=1)]
-
-
-def _rows(names: tuple[str, ...], **sweep: Any) -> Iterator[dict[str, object]]:
+def _rows(column: str, names: tuple[str, ...], **sweep: Any) -> Iterator[dict[str, object]]:
+    """Each scheme's mean against the last one's, on the drops where all have an allocation."""
     for task_bits in _TASK_BITS:
-        energy_j = _energies(task_bits, len(names), **sweep)
-        savings = 1 - energy_j.mean(axis=0) / energy_j[:, -1].mean()
+        table = cm.sweep(task_bits=task_bits, progress=False, **sweep)
+        shared = np.isfinite(table["energy_j"].reshape(-1, len(names))).all(axis=1)
+        *means, base = table[column].reshape(-1, len(names))[shared].mean(axis=0)
         yield {
             "Task": f"{task_bits / 1e3:g} kbit",
-            "Drops": len(energy_j),
-            **{name: f"{saving:.2%}" for name, saving in zip(names[:-1], savings, strict=False)},
+            "Drops": int(shared.sum()),
+            **{name: f"{mean / base - 1:+.2%}" for name, mean in zip(names, means, strict=False)},
         }
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--drops", type=int, default=300)
+    drops = parser.parse_args().drops
     topologies, methods = TOPOLOGIES[:5], ("optimal", "subgradient", "greedy", "no_cooperation")
-    note = f"The saving in mean energy over no cooperation, on the feasible ones of {_DROPS} drops."
-    print_table("Methods", note, _rows(methods, methods=methods))
-    print_table("Topologies", note, _rows(topologies, parameters={"topology": topologies}))
+    note = f"The change in the mean from no cooperation, on the feasible ones of {drops} drops."
+    print_table("Energy by method", note, _rows("energy_j", methods, methods=methods, drops=drops))
+    for title, column in (("Energy", "energy_j"), ("Offloaded bits", "offloaded_bits")):
+        rows = _rows(column, topologies, parameters={"topology": topologies}, drops=drops)
+        print_table(f"{title} by topology", note, rows)
 
 
 if __name__ == "__main__":

@@ -116,5 +116,5 @@ def test_sweep_writes_the_table_of_the_function(run):
     command = "sweep --vary task_bits=20e3,30e3 --topology ring --drops 3 --quiet -o t.csv"
     assert run(command)[:2] == (0, "Wrote t.csv: 6 results (6 optimal)\n")
     table = cm.sweep({"task_bits": [20e3, 30e3]}, drops=3, topology="ring")
-    written = pd.read_csv("t.csv", float_precision="round_trip")
-    assert np.array_equal(written["energy_j"], table["energy_j"])
+    written = pd.read_csv("t.csv", dtype=str)
+    assert np.array_equal(list(map(float, written["energy_j"])), table["energy_j"])

@@ -12,7 +12,7 @@ NAMES = ("server_hz", "bandwidth_hz", "rate_bps", "channel_gain", "task_bits", "
 PROBLEMS = {
     **{name: case(f"paper-{name}") for name in ("mesh", "loaded", "slow-links", "power-cap")},
     **{f"wide {seed}": draws.wide(seed) for seed in (1, 2, 3, 4, 5, 6, 1027, 38119)},
-    **{f"caps {seed}": draws.wide_variant("power-caps", seed) for seed in (2, 3, 477)},
+    **{f"caps {seed}": draws.wide_variant("power-caps", seed) for seed in (2, 3, 4, 477)},
 }
 
 

@@ -26,7 +26,10 @@ def test_a_solution_reads_back_bit_for_bit(name, method, tmp_path):
 
 
 def test_version_1_still_opens():
-    problem, solution = cm.load(DATA / "problem-v1.json"), cm.load_solution(DATA / "solution-v1.json")
+    problem, solution = (
+        cm.load(DATA / "problem-v1.json"),
+        cm.load_solution(DATA / "solution-v1.json"),
+    )
     checked = cm.evaluate(problem, solution)
     assert checked.feasible
     assert checked.energy_j == pytest.approx(solution.energy_j, rel=1e-12)
@@ -80,8 +83,8 @@ def test_csv_keeps_every_digit_and_no_name_becomes_a_formula(tmp_path):
     solution = cm.solve(problem)
     for _ in range(2):
         cm.to_csv(problem, solution, tmp_path / "out")
-    users = pd.read_csv(tmp_path / "out" / "users.csv", float_precision="round_trip")
-    assert np.array_equal(users["slot_s"], solution.slot_s)
+    users = pd.read_csv(tmp_path / "out" / "users.csv", dtype=str)
+    assert np.array_equal(list(map(float, users["slot_s"])), solution.slot_s)
     assert list(users["user_name"]) == ["'+44", "Zoë"]
     assert users["cell_name"][0] == "'=1+1"
 
