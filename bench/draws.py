@@ -43,7 +43,7 @@ def wide(seed: int, cells: int | None = None, most_users: int = 8) -> cm.Problem
     links = cm.Links(
         source=source, target=target, rate_bps=log_uniform(rng, 1e5, 1e10, len(source))
     )
-    return cm.Problem(sites, cm.Users(cell=cell, **columns), links)  # type: ignore[arg-type]
+    return cm.Problem(sites, cm.Users(cell=cell, **columns), links)
 
 
 def with_power_caps(problem: cm.Problem, rng: np.random.Generator) -> cm.Problem:

@@ -14,7 +14,7 @@ EXTRA_HZ = 1e9
 
 
 def main() -> None:
-    city = cm.from_positions(CITY / "sites.csv", CITY / "users.csv", task_bits=30e3, rate_bps=1e8)
+    city = cm.from_positions(CITY / "sites.csv", CITY / "users.csv", task_bits=30e3, rate_bps=5e5)
     plan = cm.solve(city)
     print(cm.summary(city, plan))
 

@@ -46,6 +46,16 @@ def test_the_map_shows_every_server_and_every_used_link(tmp_path):
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("topology", ["ring", "grid", "star_max", "mesh", "none"])
+def test_a_map_without_positions_keeps_cells_apart_and_links_short(topology):
+    problem = cm.paper_scenario(cells=36, users_per_cell=1, topology=topology)
+    problem = problem.replace(cells=problem.cells.replace(x_m=None, y_m=None))
+    places = cm.plot_network(problem, cm.solve(problem)).axes[0].collections[-1].get_offsets()
+    apart = np.linalg.norm(places[:, None] - places, axis=2)
+    assert np.sort(apart, axis=1)[:, 1].min() > 0.05
+    assert np.all(apart[problem.links.source, problem.links.target] < 2)
+
+
 def test_in_the_timeline_slots_fill_the_frame_and_work_ends_at_the_deadline():
     problem = case("paper-loaded")
     solution = cm.solve(problem)

@@ -56,7 +56,7 @@ def _model(p: Scaled) -> Any:
             quicksum(slot[user] for user in np.flatnonzero(p.cell == cell)) <= frame[cell]
         )
         served = np.flatnonzero(p.routes.server == cell)
-        model.addCons(quicksum(_load(p, route, flow[route]) for route in served) <= 1)
+        model.addCons(quicksum(_load(p, route, flow[route]) for route in served.tolist()) <= 1)
     model.setObjective(quicksum(energies))
     return model
 

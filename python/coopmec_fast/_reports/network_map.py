@@ -10,12 +10,13 @@ from .._model.solution import Solution
 from .._support.atomic import PathLike
 from .._support.text_table import with_prefix
 from .canvas import GREY, ORANGE, literal, new_figure, plotting, save_figure
+from .layout import places_of
 from .usage import Usage, check_pair, label
 
 _MOST_LABELS = 12
-_LABELS_IN_A_CITY = 3
+_MARKS = "ABC"
 _MOST_USERS_DRAWN = 20_000
-_POINTER = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (1, 0.5)}
+_BOX = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
 
 
 def plot_network(
@@ -23,14 +24,15 @@ def plot_network(
 ) -> Any:
     """Draw the map, on `axes` if given, and save it if `path` is. Returns the matplotlib figure.
 
-    Cells without positions are placed on a circle.
+    Cells without positions are placed by their links.
     """
     check_pair(problem, solution, "a map")
     axes = new_figure(8.5, 7).subplots() if axes is None else axes
-    usage, places = Usage(problem, solution), _places(problem)
+    usage, places = Usage(problem, solution), places_of(problem)
     _draw_ground(axes, problem, places)
     _draw_forwarding(axes, problem, usage, places)
     _draw_servers(axes, problem, solution, usage, places)
+    _name_servers(axes, problem, solution, usage, places)
     axes.set_title(f"Network: {solution.energy_j:.6g} J, {solution.status}")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1)
@@ -41,14 +43,6 @@ def plot_network(
         axes.set(xlabel="x (m)", ylabel="y (m)")
     save_figure(axes.figure, path)
     return axes.figure
-
-
-def _places(problem: Problem) -> Floats:
-    cells = problem.cells
-    if cells.x_m is not None and cells.y_m is not None:
-        return np.column_stack([cells.x_m, cells.y_m])
-    angle = 2 * np.pi * np.arange(len(cells)) / len(cells)
-    return np.column_stack([np.sin(angle), np.cos(angle)])
 
 
 def _draw_ground(axes: Any, problem: Problem, places: Floats) -> None:
@@ -100,17 +94,25 @@ def _draw_servers(
     colours = {"c": price, "cmap": "viridis", "vmin": 0, "vmax": price.max() or 1.0}
     discs = axes.scatter(*places.T, s=area * usage.load_hz, linewidths=0, zorder=4, **colours)
     axes.figure.colorbar(discs, ax=axes, shrink=0.7, label="Server price (J saved per extra GHz)")
-    few = len(cells) <= _MOST_LABELS
-    dearest = np.argsort(-price, kind="stable")[: None if few else _LABELS_IN_A_CITY]
-    for rank, cell in enumerate(dearest):
-        axes.annotate(
-            f"{literal(label(cells, cell, 24 if few else 50))}: {usage.load_share[cell]:.0%} load",
-            places[cell],
-            xytext=(0, 20) if few else (0.02, 0.96 - 0.04 * rank),
-            textcoords="offset points" if few else "axes fraction",
-            ha="center" if few else "left",
-            fontsize=8,
-            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
-            arrowprops=None if few else _POINTER,
-            zorder=5,
+
+
+def _name_servers(
+    axes: Any, problem: Problem, solution: Solution, usage: Usage, places: Floats
+) -> None:
+    """In a city only the dearest are marked, by letters that a key explains."""
+    cells, style = problem.cells, {"fontsize": 8, "bbox": _BOX, "zorder": 5}
+    above = {"textcoords": "offset points", "ha": "center", **style}
+    if len(cells) <= _MOST_LABELS:
+        for cell, place in enumerate(places):
+            text = f"{literal(label(cells, cell, 24))}: {usage.load_share[cell]:.0%} load"
+            axes.annotate(text, place, (0, 20), **above)
+        return
+    key = ["Dearest servers"]
+    for letter, cell in zip(
+        _MARKS, np.argsort(-solution.server_price, kind="stable"), strict=False
+    ):
+        axes.annotate(letter, places[cell], (0, 8), weight="bold", **above)
+        key.append(
+            f"{letter}  {literal(label(cells, cell, 50))}: {usage.load_share[cell]:.0%} load"
         )
+    axes.text(0.02, 0.98, "\n".join(key), transform=axes.transAxes, va="top", **style)
