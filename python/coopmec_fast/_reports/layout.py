@@ -27,13 +27,13 @@ def places_of(problem: Problem) -> Floats:
 
 
 def _hops(problem: Problem) -> Floats:
-    """Links between each pair of cells. Separate parts count as just beyond the farthest pair."""
+    """Links between each pair of cells, capped so that long chains and separate parts stay near."""
     from scipy.sparse.csgraph import shortest_path
 
     linked = np.zeros((len(problem.cells),) * 2)
     linked[problem.links.source, problem.links.target] = 1
-    hops = shortest_path(linked, directed=False, unweighted=True)
-    return np.where(np.isfinite(hops), hops, hops[np.isfinite(hops)].max() + 1)
+    hops: Floats = shortest_path(linked, directed=False, unweighted=True)
+    return np.minimum(hops, np.sqrt(len(linked)))
 
 
 def _spread(hops: Floats, jitter: Floats) -> Floats:
