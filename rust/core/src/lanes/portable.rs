@@ -6,9 +6,22 @@ use super::{INTEGER_CARRIER, Lanes, WIDTH};
 #[repr(align(64))]
 pub struct Portable([f64; WIDTH]);
 
+/// Written out, not looped: thousands of inlined loops take the compiler minutes to unroll.
+macro_rules! each_lane {
+    (|$i:ident| $value:expr) => {
+        each_lane!($i, $value, 0 1 2 3 4 5 6 7)
+    };
+    ($i:ident, $value:expr, $($lane:literal)*) => {
+        [$({
+            let $i: usize = $lane;
+            $value
+        }),*]
+    };
+}
+
 macro_rules! apply {
     ($operator:tt, $left:expr, $right:expr) => {
-        Portable::from_fn(|i| $left.0[i] $operator $right.0[i])
+        Portable(each_lane!(|i| $left.0[i] $operator $right.0[i]))
     };
 }
 
@@ -42,7 +55,7 @@ impl Lanes for Portable {
 
     #[inline(always)]
     fn sqrt(self) -> Self {
-        Self::from_fn(|i| self.0[i].sqrt())
+        Self(each_lane!(|i| self.0[i].sqrt()))
     }
 
     #[inline(always)]
@@ -57,26 +70,27 @@ impl Lanes for Portable {
 
     #[inline(always)]
     fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self {
-        Self::from_fn(|i| if self.0[i] < other.0[i] { then.0[i] } else { otherwise.0[i] })
+        Self(each_lane!(|i| if self.0[i] < other.0[i] { then.0[i] } else { otherwise.0[i] }))
     }
 
     #[inline(always)]
     fn any_less(self, other: Self) -> bool {
-        (0..WIDTH).fold(false, |any, i| any | (self.0[i] < other.0[i]))
+        let less = each_lane!(|i| self.0[i] < other.0[i]);
+        less[0] | less[1] | less[2] | less[3] | less[4] | less[5] | less[6] | less[7]
     }
 
     #[inline(always)]
     fn low_bits_to_exponent(self) -> Self {
-        Self::from_fn(|i| f64::from_bits(self.0[i].to_bits() << 52))
+        Self(each_lane!(|i| f64::from_bits(self.0[i].to_bits() << 52)))
     }
 
     #[inline(always)]
     fn exponent_to_low_bits(self) -> Self {
-        Self::from_fn(|i| f64::from_bits(self.0[i].to_bits() >> 52 | INTEGER_CARRIER.to_bits()))
+        Self(each_lane!(|i| f64::from_bits(self.0[i].to_bits() >> 52 | INTEGER_CARRIER.to_bits())))
     }
 
     #[inline(always)]
     fn swap<const DISTANCE: usize>(self) -> Self {
-        Self::from_fn(|i| self.0[i ^ DISTANCE])
+        Self(each_lane!(|i| self.0[i ^ DISTANCE]))
     }
 }
