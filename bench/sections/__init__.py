@@ -26,4 +26,5 @@ def check(name: str, problem: cm.Problem, solution: cm.Solution, rival_j: float)
     wrong = fault(problem, solution)
     if wrong or solution.energy_j > rival_j * (1 + _AGREEMENT):
         sys.exit(f"{name}: {wrong or f'{solution.energy_j!r} J, but a rival has {rival_j!r} J'}")
-    return "failed" if isnan(rival_j) else f"{rival_j / solution.energy_j - 1:+.0e}"
+    excess = rival_j / solution.energy_j - 1 if solution.energy_j else rival_j
+    return "failed" if isnan(excess) else f"{excess:+.0e}"
