@@ -1,7 +1,9 @@
 """Many fading draws of the paper's network."""
 
 import sys
-from functools import partial
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import cache, partial
+from multiprocessing import get_context
 from statistics import mean
 
 import numpy as np
@@ -17,29 +19,57 @@ from . import Options, check
 _IPOPT_ROWS = 12
 
 
-def against_ipopt(options: Options) -> None:
-    problem, size = cm.paper_scenario(), 200 if options.quick else 20_000
-    gains = draws.fading(problem, size)
-    solve = partial(cm.solve_batch, problem, channel_gain=gains)
-    batch, rivals = solve(threads=2), []
-    if np.any(batch.status != "optimal") or np.any(batch.slot_s != solve(threads=1).slot_s):
+@cache
+def _draws(size: int) -> tuple[cm.Problem, draws.Floats]:
+    problem = cm.paper_scenario()
+    return problem, draws.fading(problem, size)
+
+
+def _solve(size: int, threads: int) -> cm.Batch:
+    problem, gains = _draws(size)
+    return cm.solve_batch(problem, channel_gain=gains, threads=threads)
+
+
+def _seconds_each(size: int, threads: int = 1) -> float:
+    return once(partial(_solve, size, threads)) / size
+
+
+def _in_two_processes(size: int, other: Executor) -> float:
+    """What the machine itself gives: two batches at once that share nothing."""
+    theirs = other.submit(_seconds_each, size)
+    return 1 / (1 / _seconds_each(size) + 1 / theirs.result())
+
+
+def _checked_rivals(size: int) -> list[Ipopt]:
+    (problem, gains), batch, rivals = _draws(size), _solve(size, 2), []
+    if np.any(batch.status != "optimal") or np.any(batch.slot_s != _solve(size, 1).slot_s):
         sys.exit(f"{batch!r}: not all are optimal, or the number of threads changes them")
     for row in range(_IPOPT_ROWS):
         variant = problem.replace(channel_gain=gains[row])
         rivals.append(Ipopt(variant))
         check(f"row {row}", variant, batch[row], rivals[-1].solve().energy_j)
-    theirs, one, two = in_turns(
-        1 if options.quick else 15,
-        lambda: mean(rival.solve().seconds for rival in rivals),
-        lambda: once(partial(solve, threads=1)) / size,
-        lambda: once(partial(solve, threads=2)) / size,
-    )
-    row_of_table = {
+    return rivals
+
+
+def against_ipopt(options: Options) -> None:
+    size = 200 if options.quick else 20_000
+    rivals = _checked_rivals(size)
+    with ProcessPoolExecutor(1, get_context("spawn")) as other:
+        other.submit(_seconds_each, size).result()
+        theirs, one, two, apart = in_turns(
+            1 if options.quick else 41,
+            lambda: mean(rival.solve().seconds for rival in rivals),
+            partial(_seconds_each, size, 1),
+            partial(_seconds_each, size, 2),
+            partial(_in_two_processes, size, other),
+        )
+    row = {
         "IPOPT": duration(theirs),
         "One thread": duration(one),
         "Two threads": duration(two),
         "Ratio to IPOPT": f"{times(theirs / two)} ({target('2,000x', theirs / two >= 2000)})",
         "Gain of two threads": f"{times(one / two)} ({target('1.8x', one / two >= 1.8)})",
+        "Gain of two separate processes": times(one / apart),
     }
     note = f"Time per problem, over {size:,} draws; IPOPT's is the mean of the first {_IPOPT_ROWS}."
-    print_table("solve_batch", note, [row_of_table])
+    print_table("solve_batch", note, [row])
