@@ -118,3 +118,20 @@ def test_sweep_writes_the_table_of_the_function(run):
     table = cm.sweep({"task_bits": [20e3, 30e3]}, drops=3, topology="ring")
     written = pd.read_csv("t.csv", dtype=str)
     assert np.array_equal(list(map(float, written["energy_j"])), table["energy_j"])
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("solve p.json --time-limit 1", "did you mean --time-limit-s?"),
+        ("generate --task_bits=3e4", "did you mean --task-bits?"),
+        ("import a.csv b.csv --neighbors 2", "did you mean --neighbours?"),
+        ("generate q.json", "unexpected 'q.json'\nSee `coopmec generate --help`."),
+        ("solve", "required: FILE"),
+    ],
+)
+def test_a_mistyped_command_gets_two_lines_of_advice(command, message, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(command.split())
+    error = capsys.readouterr().err
+    assert message in error and error.count("\n") == 2

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from .._support.optional import MissingExtraError
+from .parser import BAD_INPUT, Parser
 
 #: Command -> module in this folder. Each has `add_arguments(parser)` and `run(arguments) -> int`,
 #: and its docstring is its help.
@@ -21,7 +22,6 @@ COMMANDS = {
     "sweep": "sweep",
 }
 
-BAD_INPUT = 2
 INTERRUPTED = 130  # As a shell reports SIGINT,
 BROKEN_PIPE = 141  # and SIGPIPE.
 
@@ -58,7 +58,7 @@ def _run(argv: Sequence[str] | None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="coopmec",
         description="Cooperative mobile-edge offloading, solved to proved optimality.",
         epilog="Exit status: 0 with an allocation, 1 without one, 2 for bad input.",

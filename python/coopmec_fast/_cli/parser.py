@@ -1,0 +1,29 @@
+"""An argument parser whose errors are short, and say what was probably meant."""
+
+import argparse
+import difflib
+from typing import Any, NoReturn
+
+BAD_INPUT = 2
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation would stop working as soon as a later release added a similar flag.
+        super().__init__(allow_abbrev=False, **settings)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Refuses leftovers in the command's own parser, which knows the flags to suggest."""
+        parsed, leftovers = super().parse_known_args(args, namespace)
+        if leftovers:
+            self.error(f"unexpected {leftovers[0]!r}{self._suggestion(leftovers[0])}")
+        return parsed, leftovers
+
+    def _suggestion(self, word: str) -> str:
+        flags, name = list(self._option_string_actions), word.partition("=")[0]
+        close = [flag for flag in flags if flag.startswith(name)]
+        close += difflib.get_close_matches(name, flags, n=1, cutoff=0.75)
+        return f"; did you mean {close[0]}?" if close and word.startswith("-") else ""
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: error: {message}\nSee `{self.prog} --help`.\n")
