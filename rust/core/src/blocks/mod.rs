@@ -5,7 +5,7 @@ pub mod point;
 
 use crate::certificate::Proof;
 use crate::finish::Outcome;
-use crate::interior::newton::Newton;
+use crate::interior::scratch::Newton;
 use crate::kernel::routes::{Market, NO_ROUTE_PRICE, stretch};
 use crate::kernel::user::User;
 use crate::lanes::{Lanes, WIDTH};

@@ -1,7 +1,7 @@
 //! The way back down: from the servers' price steps to the step of every other variable.
 
 use super::barrier::Change;
-use super::newton::{CellChange, UserChange};
+use super::scratch::{CellChange, UserChange};
 use crate::blocks::{Block, gather};
 use crate::lanes::Lanes;
 use crate::model::layout::Shape;
