@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import coopmec_fast as cm
 from draws import TOPOLOGIES
@@ -12,11 +13,16 @@ from report import print_table
 
 _TASK_BITS = (20e3, 30e3, 40e3)
 
+Tables = dict[float, dict[str, NDArray[Any]]]
 
-def _rows(column: str, names: tuple[str, ...], **sweep: Any) -> Iterator[dict[str, object]]:
+
+def _by_task_size(**sweep: Any) -> Tables:
+    return {bits: cm.sweep(task_bits=bits, progress=False, **sweep) for bits in _TASK_BITS}
+
+
+def _rows(tables: Tables, column: str, names: tuple[str, ...]) -> Iterator[dict[str, object]]:
     """Each scheme's mean against the last one's, on the drops where all have an allocation."""
-    for task_bits in _TASK_BITS:
-        table = cm.sweep(task_bits=task_bits, progress=False, **sweep)
+    for task_bits, table in tables.items():
         shared = np.isfinite(table["energy_j"].reshape(-1, len(names))).all(axis=1)
         *means, base = table[column].reshape(-1, len(names))[shared].mean(axis=0)
         yield {
@@ -32,10 +38,11 @@ def main() -> None:
     drops = parser.parse_args().drops
     topologies, methods = TOPOLOGIES[:5], ("optimal", "subgradient", "greedy", "no_cooperation")
     note = f"The change in the mean from no cooperation, on the feasible ones of {drops} drops."
-    print_table("Energy by method", note, _rows("energy_j", methods, methods=methods, drops=drops))
+    by_method = _by_task_size(methods=methods, drops=drops)
+    print_table("Energy by method", note, _rows(by_method, "energy_j", methods))
+    by_topology = _by_task_size(parameters={"topology": topologies}, drops=drops)
     for title, column in (("Energy", "energy_j"), ("Offloaded bits", "offloaded_bits")):
-        rows = _rows(column, topologies, parameters={"topology": topologies}, drops=drops)
-        print_table(f"{title} by topology", note, rows)
+        print_table(f"{title} by topology", note, _rows(by_topology, column, topologies))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """An argument parser whose errors are short, and say what was probably meant."""
 
 import argparse
-import difflib
 from typing import Any, NoReturn
 
 BAD_INPUT = 2
@@ -20,6 +19,8 @@ class Parser(argparse.ArgumentParser):
         return parsed, leftovers
 
     def _suggestion(self, word: str) -> str:
+        import difflib
+
         flags, name = list(self._option_string_actions), word.partition("=")[0]
         close = [flag for flag in flags if flag.startswith(name)]
         close += difflib.get_close_matches(name, flags, n=1, cutoff=0.75)

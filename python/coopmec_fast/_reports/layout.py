@@ -4,6 +4,7 @@ import numpy as np
 
 from .._model.columns import Floats
 from .._model.problem import Problem
+from .._networks.topologies import grid_width
 
 _MOST_ON_A_CIRCLE = 12
 # The layout takes time and memory in the square of the cells.
@@ -19,8 +20,8 @@ def places_of(problem: Problem) -> Floats:
         return np.column_stack([cells.x_m, cells.y_m])
     index = np.arange(len(cells))
     if len(cells) > _MOST_LAID_OUT:
-        row, column = np.divmod(index, np.ceil(np.sqrt(len(cells))))
-        return np.column_stack([column, row])
+        row, column = np.divmod(index, grid_width(len(cells)))
+        return np.column_stack([column, row]).astype(float)
     angle = 2 * np.pi * index / len(cells)
     circle = np.column_stack([np.sin(angle), np.cos(angle)])
     return circle if len(cells) <= _MOST_ON_A_CIRCLE else _spread(_hops(problem), circle)

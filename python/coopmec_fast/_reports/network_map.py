@@ -102,17 +102,16 @@ def _name_servers(
     """In a city only the dearest are marked, by letters that a key explains."""
     cells, style = problem.cells, {"fontsize": 8, "bbox": _BOX, "zorder": 5}
     above = {"textcoords": "offset points", "ha": "center", **style}
+
+    def caption(cell: int, width: int) -> str:
+        return f"{literal(label(cells, cell, width))}: {usage.load_share[cell]:.0%} load"
+
     if len(cells) <= _MOST_LABELS:
         for cell, place in enumerate(places):
-            text = f"{literal(label(cells, cell, 24))}: {usage.load_share[cell]:.0%} load"
-            axes.annotate(text, place, (0, 20), **above)
+            axes.annotate(caption(cell, 24), place, (0, 20), **above)
         return
-    key = ["Dearest servers"]
-    for letter, cell in zip(
-        _MARKS, np.argsort(-solution.server_price, kind="stable"), strict=False
-    ):
+    key, dearest = ["Dearest servers"], np.argsort(-solution.server_price, kind="stable")
+    for letter, cell in zip(_MARKS, dearest.tolist(), strict=False):
         axes.annotate(letter, places[cell], (0, 8), weight="bold", **above)
-        key.append(
-            f"{letter}  {literal(label(cells, cell, 50))}: {usage.load_share[cell]:.0%} load"
-        )
+        key.append(f"{letter}  {caption(cell, 50)}")
     axes.text(0.02, 0.98, "\n".join(key), transform=axes.transAxes, va="top", **style)
