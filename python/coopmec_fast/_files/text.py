@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .._support.atomic import PathLike
 from .._support.notices import warn
+from .formats import binary_format, refusal
 
 MAX_FILE_BYTES = 2**30
 
@@ -18,11 +19,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
-}
-_ARCHIVES = {
-    b"PK\x03\x04": "a workbook or zip archive",
-    b"\xd0\xcf\x11\xe0": "a workbook",
-    b"\x1f\x8b": "compressed with gzip",
 }
 
 
@@ -64,9 +60,8 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Decode by the byte-order mark, else as `encoding`, else as UTF-8 or Windows-1252."""
-    for start, kind in _ARCHIVES.items():
-        if data.startswith(start):
-            raise ValueError(f"{name}: the file is {kind}; unpack it or save it as plain text")
+    if found := binary_format(data):
+        raise ValueError(f"{name}: {refusal(found)}")
     chosen = _marked_encoding(data) or encoding
     try:
         text = data.decode(chosen or "utf-8")
