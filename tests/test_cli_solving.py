@@ -113,7 +113,7 @@ def test_an_infeasible_drop_is_reported_and_left_out_of_every_curve():
 
 
 def test_sweep_writes_the_table_of_the_function(run):
-    command = "sweep --vary task_bits=20e3,30e3 --topology ring --drops 3 --quiet -o t.csv"
+    command = "sweep --vary task_bits=20e3,30e3 --topology ring --drops 3e0 --quiet -o t.csv"
     assert run(command)[:2] == (0, "Wrote t.csv: 6 results (6 optimal)\n")
     table = cm.sweep({"task_bits": [20e3, 30e3]}, drops=3, topology="ring")
     written = pd.read_csv("t.csv", dtype=str)

@@ -1,8 +1,6 @@
 """`sweep`: one table however the work is split, stopped or resumed."""
 
-import os
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -15,6 +13,7 @@ import pandas as pd
 import pytest
 
 import coopmec_fast as cm
+from coopmec_fast._studies.sweeps import dispatch
 
 DATA = Path(__file__).parent / "data"
 SIZES = {"task_bits": [20e3, 30e3]}
@@ -41,12 +40,13 @@ def test_each_row_is_the_solve_that_it_names():
         assert row.energy_j == cm.solve(problem, row.method).energy_j
 
 
-def test_the_table_is_the_same_however_the_work_is_split():
-    table = cm.sweep(**DESIGN, drops=100, workers=1)
-    assert_same(table, cm.sweep(**DESIGN, drops=100, workers=3))
+def test_the_table_is_the_same_however_the_work_is_split(monkeypatch):
+    monkeypatch.setattr(dispatch, "_WORTH_PROCESSES_S", 0)
+    table = cm.sweep(**DESIGN, drops=15, workers=1)
+    assert_same(table, cm.sweep(**DESIGN, drops=15, workers=3))
     for pool in (ThreadPoolExecutor(3), ProcessPoolExecutor(2, get_context("spawn"))):
         with pool:
-            assert_same(table, cm.sweep(**DESIGN, drops=100, executor=pool))
+            assert_same(table, cm.sweep(**DESIGN, drops=15, executor=pool))
 
 
 def test_a_given_problem_or_a_function_may_be_the_scenario():
@@ -110,26 +110,6 @@ def test_version_1_still_resumes(tmp_path):
     assert (folder / "data.npz").read_bytes() == (DATA / "sweep-v1" / "data.npz").read_bytes()
     assert len(cm.sweep(SIZES, drops=2, **design)["seed"]) == 4
     assert (folder / "table.csv").read_bytes().startswith(before)
-
-
-def test_a_dask_cluster_survives_the_death_of_a_worker(tmp_path):
-    from distributed import Client, LocalCluster
-
-    path, settings = tmp_path / "t.csv", {"host": "127.0.0.1", "dashboard_address": None}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
-        Client(cluster) as client,
-        ThreadPoolExecutor(1) as pool,
-    ):
-        victim = next(iter(client.run(os.getpid).values()))
-        address = cluster.scheduler_address
-        running = pool.submit(cm.sweep, **DESIGN, drops=200, output=path, scheduler=address)
-        wait_for_rows(path, 50, lambda: not running.done())
-        os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
-        assert not running.done()
-        table = running.result(timeout=300)
-    assert_same(table, cm.sweep(**DESIGN, drops=200))
-    assert len(pd.read_csv(path)) == 1600
 
 
 @pytest.mark.parametrize(

@@ -45,19 +45,24 @@ class Design:
         return drop_seed(self.seed, drop)
 
     def job(self, index: int) -> Job:
-        """Only the paper's scenario is left for a worker to build. Any other may need this
-        machine's files, or be a function that cannot be sent."""
+        """Only the paper's scenario with plain values is left for a worker to build. Anything
+        else may need this machine's files, or be a function that cannot be sent."""
         drop, point = divmod(index, len(self.points))
         keywords, options = self._arguments[point]
         if isinstance(self.scenario, Problem):
             return Job(self.scenario.replace(**keywords), options)
         keywords = {"seed": self.seed_of(drop), **keywords}
-        if self.scenario is paper_scenario:
+        if self._workers_build:
             return Job(keywords, options)
         problem = self.scenario(**keywords)
         if not isinstance(problem, Problem):
             raise ValueError(f"scenario must return a Problem, not {type(problem).__name__}")
         return Job(problem, options)
+
+    @cached_property
+    def _workers_build(self) -> bool:
+        given = [*self.fixed.values(), *itertools.chain(*self.parameters.values())]
+        return self.scenario is paper_scenario and all(map(_is_built_in, given))
 
     @cached_property
     def _arguments(self) -> list[tuple[dict[str, Any], dict[str, Any]]]:
@@ -116,3 +121,12 @@ def is_plain(value: Any) -> bool:
     if isinstance(value, list):
         return all(isinstance(item, int | float) for item in value)
     return value.isprintable() if isinstance(value, str) else isinstance(value, int | float | None)
+
+
+def _is_built_in(value: Any) -> bool:
+    """Whether any process can unpickle it, without the module that the caller defined it in."""
+    if type(value) in (list, tuple):
+        return all(map(_is_built_in, value))
+    if type(value) is np.ndarray or isinstance(value, np.generic):
+        return not value.dtype.hasobject
+    return type(value) in (bool, int, float, str, type(None))

@@ -1,14 +1,25 @@
 """Cuts jobs into chunks, hands them out, and gives the outcomes back in order."""
 
+import asyncio
 import os
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from concurrent import futures
 from concurrent.futures import Executor, Future
+from functools import partial
+from typing import Any, Protocol
 
+from ..._native import VERSION
 from .design import Design
 from .jobs import Chunk, Outcome, run_chunk
 from .processes import Processes, can_start_processes
+from .remote import outcome_of, request, self_contained_call
 
+WAIT_S = 0.1
+# A finished result may still have to cross a network.
+_FETCH_S = 60
+# Three classes before Python 3.11.
+_TIMEOUTS = (TimeoutError, futures.TimeoutError, asyncio.TimeoutError)
 # Long beside the cost of sending a chunk, and short beside a user's patience.
 _CHUNK_S = 0.1
 _MOST_JOBS_IN_A_CHUNK = 1000
@@ -42,7 +53,7 @@ class Chunks:
         size = max(1, min(size, self._timed_jobs, _MOST_JOBS_IN_A_CHUNK, len(self)))
         first, self._next = self._next, self._next + size
         jobs = [self._design.job(index) for index in range(first, self._next)]
-        return Chunk(first, jobs, self._design.methods, self._with_records)
+        return Chunk(first, jobs, self._design.methods, self._with_records, VERSION)
 
     def timed(self, outcome: Outcome) -> Outcome:
         self._timed_jobs += len(outcome.results)
@@ -50,20 +61,59 @@ class Chunks:
         return outcome
 
 
-def on_executor(chunks: Chunks, executor: Executor, workers: int) -> Generator[Outcome, None, None]:
+class Pending(Protocol):
+    """A chunk that has been handed out."""
+
+    def done(self) -> bool: ...
+    def cancel(self) -> object: ...
+    def outcome(self) -> Outcome: ...
+
+
+def in_order(
+    chunks: Chunks, hand_out: Callable[[Chunk], Pending], workers: Callable[[], int]
+) -> Generator[Outcome, None, None]:
     """Only a few chunks for each worker are out at a time, so memory stays bounded."""
-    pending: deque[Future[Outcome]] = deque()
+    pending: deque[Pending] = deque()
     try:
         while chunks or pending:
-            has_room = chunks and len(pending) < _CHUNKS_PER_WORKER * workers
+            has_room = chunks and len(pending) < _CHUNKS_PER_WORKER * workers()
             if has_room and not (pending and pending[0].done()):
-                pending.append(executor.submit(run_chunk, chunks.take()))
+                pending.append(hand_out(chunks.take()))
             else:
-                yield chunks.timed(pending[0].result())
+                yield chunks.timed(pending[0].outcome())
                 pending.popleft()
     finally:
-        for future in pending:
-            future.cancel()
+        for task in pending:
+            task.cancel()
+
+
+def reply_of(future: Any) -> Any:
+    """The result, or None after a short wait. On Windows an untimed wait ignores Ctrl-C."""
+    try:
+        return future.result(_FETCH_S if future.done() else WAIT_S)
+    except _TIMEOUTS:
+        if future.done() and future.exception() is not None:
+            raise future.exception() from None  # The work's own timeout, and not the wait's.
+        return None
+
+
+class _Submitted:
+    """A chunk on an executor, whose workers may be on other machines."""
+
+    def __init__(self, executor: Executor, chunk: Chunk) -> None:
+        self._is_dask = type(executor).__module__.startswith("distributed.")
+        call = (self_contained_call(), request(chunk)) if self._is_dask else (run_chunk, chunk)
+        self._future: Future[Any] = executor.submit(*call)
+        self.done, self.cancel = self._future.done, self._future.cancel
+
+    def outcome(self) -> Outcome:
+        while (reply := reply_of(self._future)) is None:
+            pass
+        return outcome_of(reply) if self._is_dask else reply
+
+
+def on_executor(chunks: Chunks, executor: Executor, workers: int) -> Generator[Outcome, None, None]:
+    return in_order(chunks, partial(_Submitted, executor), lambda: workers)
 
 
 def on_this_machine(chunks: Chunks, workers: int) -> Generator[Outcome, None, None]:

@@ -10,6 +10,7 @@ from ..._methods.solve import METHODS, options_of, solve
 from ..._model.columns import Floats
 from ..._model.problem import Problem
 from ..._model.solution import Solution
+from ..._native import VERSION
 from ..._networks.paper import paper_scenario
 from .records import STATUSES, pack
 
@@ -50,6 +51,8 @@ class Chunk(NamedTuple):
     jobs: list[Job]
     methods: tuple[str, ...]
     with_records: bool
+    #: The release that made the chunk. Another one would write other rows.
+    release: str
 
 
 class Outcome(NamedTuple):
@@ -62,6 +65,8 @@ class Outcome(NamedTuple):
 
 
 def run_chunk(chunk: Chunk, threads: int = 1) -> Outcome:
+    if chunk.release != VERSION:
+        raise ConnectionError(f"a worker has coopmec_fast {VERSION}, not {chunk.release}")
     started, rows, records = time.perf_counter(), [], []
     for index, job in enumerate(chunk.jobs, chunk.first):
         problem = job.build()

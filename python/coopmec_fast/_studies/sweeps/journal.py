@@ -2,10 +2,9 @@
 
 import errno
 import os
-import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from ..._support.atomic import PathLike
 
@@ -25,32 +24,6 @@ def checked_path(name: str, path: PathLike | None, suffix: str) -> Path | None:
     if not os.access(target if target.exists() else target.parent, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(target))
     return target
-
-
-def open_journal(path: Path) -> IO[bytes]:
-    """Open for reading from the start, and for appending."""
-    stream = path.open("a+b")
-    lock(stream, path)
-    stream.seek(0)
-    return stream
-
-
-def lock(stream: IO[bytes], path: Path) -> None:
-    """Keep other sweeps out. Unlike flock, this lock is not passed on to forked workers."""
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.lockf(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:  # Some network file systems have no locks.
-            if error.errno in (errno.EACCES, errno.EAGAIN):
-                stream.close()
-                raise ValueError(f"{path} is being written by another sweep") from None
-
-
-def append(stream: IO[bytes], content: bytes) -> None:
-    stream.write(content)
-    stream.flush()
 
 
 def check_same_sweep(path: Path, found: Any, identity: Mapping[str, Any]) -> None:

@@ -7,25 +7,90 @@ when their input closes.
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
+import tempfile
 import threading
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from typing import IO, Any
+from pathlib import Path
+from typing import Any
 
-# The first thing that a worker does is to ignore Ctrl-C, which is for the parent to handle.
-_START = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-    f"sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
-)
+import numpy as np
+
+from . import worker
+
+_PACKAGE = Path(__file__).absolute().parents[2]
 _ATTEMPTS = 2
+_EXIT_S = 5
+_LOG_BYTES, _LOG_LINES = 4000, 3
 
 
 def can_start_processes() -> bool:
-    return bool(sys.executable) and not getattr(sys, "frozen", False)
+    has_source = (_PACKAGE / "__init__.py").is_file()
+    return has_source and bool(sys.executable) and not getattr(sys, "frozen", False)
+
+
+def _search_path() -> list[str]:
+    """The caller's, less the folders of its own files, where a random.py would be imported."""
+    script = getattr(sys.modules.get("__main__"), "__file__", None)
+    own = {Path(script).parent.resolve()} if script else set()
+    with suppress(OSError):  # The current folder may have been deleted.
+        own.add(Path.cwd().resolve())
+    folders = [path for path in map(Path, sys.path) if path.is_absolute()]
+    needed = [Path(os.__file__).parent, Path(np.__file__).parents[1]]
+    return [str(path) for path in (*(f for f in folders if f.resolve() not in own), *needed)]
+
+
+class _Child:
+    """One worker process. All that it prints goes to a log, which explains its death."""
+
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, worker.__file__, str(_PACKAGE / "__init__.py"), *_search_path()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            cwd=_PACKAGE,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+        self._is_ready = False
+
+    def ask(self, request: bytes) -> bytes:
+        requests, answers = self._process.stdin, self._process.stdout
+        assert requests is not None and answers is not None
+        self._is_ready = self._is_ready or any(line.endswith(worker.READY) for line in answers)
+        worker.send(requests, request)
+        answer: bytes = pickle.load(answers)
+        return answer
+
+    def cause_of_death(self) -> str:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_EXIT_S)
+        self._log.seek(max(self._log.seek(0, os.SEEK_END) - _LOG_BYTES, 0))
+        lines = self._log.read().decode(errors="replace").strip().splitlines()[-_LOG_LINES:]
+        last_words = "".join(f"\n  {line}" for line in lines)
+        return _ending(self._process.returncode) + (f". It said:{last_words}" if lines else "")
+
+    def kill(self) -> None:
+        self._process.kill()
+
+    def close(self) -> None:
+        with self._log, suppress(OSError), self._process:  # This closes the pipes, and waits.
+            self.kill()
+        self._process.wait()
+
+
+def _ending(status: int | None) -> str:
+    if status is None:
+        return "stopped answering"
+    if status >= 0:
+        return f"ended with status {status}"
+    advice = "; if memory ran out, use fewer workers" if -status == signal.SIGKILL else ""
+    return f"was ended by signal {-status} ({signal.strsignal(-status)}){advice}"
 
 
 class Processes(ThreadPoolExecutor):
@@ -33,7 +98,7 @@ class Processes(ThreadPoolExecutor):
 
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
-        self._children: dict[int, subprocess.Popen[bytes]] = {}
+        self._children: dict[int, _Child] = {}
         self._guard, self._closing = threading.Lock(), False
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
@@ -42,34 +107,29 @@ class Processes(ThreadPoolExecutor):
     def _call(self, request: bytes) -> Any:
         for _ in range(_ATTEMPTS):
             child = self._child()
-            assert child.stdin is not None and child.stdout is not None
             try:
-                _send(child.stdin, request)
-                failed, value = pickle.load(child.stdout)
+                answer = child.ask(request)
             except (OSError, EOFError, pickle.UnpicklingError):
-                _stop(child)
+                cause = child.cause_of_death()
+                self._dismiss()
                 continue
-            if failed:
-                raise value
+            value, trace = pickle.loads(answer)
+            if trace is not None:
+                raise value from ChildProcessError(f"in a worker process:\n{trace}")
             return value
-        raise ChildProcessError(
-            f"a worker process ended with status {child.returncode}, and so did its replacement; "
-            "if memory ran out, use fewer workers"
-        )
+        raise ChildProcessError(f"a worker process died, and its replacement {cause}")
 
-    def _child(self) -> "subprocess.Popen[bytes]":
+    def _child(self) -> _Child:
         with self._guard:
             if self._closing:
                 raise ChildProcessError("the sweep has stopped")
-            child = self._children.get(threading.get_ident())
-            if child is None or child.returncode is not None:
-                child = self._children[threading.get_ident()] = subprocess.Popen(
-                    [sys.executable, "-c", _START, *map(str, sys.path)],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-                )
-            return child
+            if threading.get_ident() not in self._children:
+                self._children[threading.get_ident()] = _Child()
+            return self._children[threading.get_ident()]
+
+    def _dismiss(self) -> None:
+        with self._guard:
+            self._children.pop(threading.get_ident()).close()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Work in progress is abandoned, so that Ctrl-C takes effect at once."""
@@ -79,33 +139,4 @@ class Processes(ThreadPoolExecutor):
                 child.kill()
         super().shutdown(wait=True, cancel_futures=True)
         for child in self._children.values():
-            _stop(child)
-
-
-def _send(pipe: IO[bytes], message: bytes) -> None:
-    pipe.write(message)
-    pipe.flush()
-
-
-def _stop(child: "subprocess.Popen[bytes]") -> None:
-    with suppress(OSError), child:  # Leaving the block closes the pipes, and waits.
-        child.kill()
-    child.wait()
-
-
-def serve() -> None:
-    """A worker's life: answer each call on standard input until that closes."""
-    warnings.simplefilter("ignore")  # The parent has built every point, and has given them.
-    while True:
-        try:
-            function, args, kwargs = pickle.load(sys.stdin.buffer)
-        except (EOFError, pickle.UnpicklingError):
-            return
-        try:
-            answer = (False, function(*args, **kwargs))
-        except Exception as error:
-            answer = (True, error)
-        try:
-            _send(sys.stdout.buffer, pickle.dumps(answer))
-        except OSError:  # The parent is gone. A normal exit would try to flush again.
-            os._exit(0)
+            child.close()

@@ -31,6 +31,10 @@ _HEAD = 1 + len(_COLUMNS) + len(_SCALARS)
 _INDEX_COLUMNS = ("cell", "source", "target", "flows.user", "flows.server")
 
 
+def array_names() -> list[str]:
+    return [*_SCALARS, *_COLUMNS, *(name for names in _COLUMNS.values() for name in names)]
+
+
 def pack(index: int, problem: Problem, solution: Solution, results: Floats) -> bytes:
     flows = solution.flows
     columns = {name: getattr(solution, name) for name in (*CELL_FIELDS, *USER_FIELDS)}

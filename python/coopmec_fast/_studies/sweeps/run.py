@@ -10,13 +10,14 @@ import numpy as np
 
 from ..._support.atomic import PathLike
 from ..._support.progress import Progress
+from .archive import is_complete
 from .cluster import Cluster
 from .design import Design
 from .dispatch import Chunks, local_cores, on_executor, on_this_machine
 from .jobs import RESULT_COLUMNS, Outcome
 from .journal import checked_path
 from .table import Table, TableFile, as_table, check_table_path
-from .training import TrainingFile, finished_jobs
+from .training import TrainingFile
 
 Runner = Callable[[Chunks], Generator[Outcome, None, None]]
 
@@ -36,10 +37,7 @@ class Run:
         self._identity = design.identity()
         if self._table_path:
             check_table_path(self._table_path, self._identity)
-        if (
-            self._data_path
-            and finished_jobs(self._data_path, design, self._identity) == design.jobs
-        ):
+        if self._data_path and is_complete(self._data_path, design, self._identity):
             self._data_path = None
         self._results = np.empty((design.jobs, len(design.methods), len(RESULT_COLUMNS)))
 

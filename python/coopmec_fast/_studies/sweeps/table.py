@@ -14,7 +14,8 @@ from ..._files.documents import read_document, write_document
 from ..._model.columns import Floats
 from .design import Design, label
 from .jobs import RESULT_COLUMNS, Outcome
-from .journal import ELSEWHERE, append, check_room, check_same_sweep, open_journal
+from .journal import ELSEWHERE, check_room, check_same_sweep
+from .locks import LockedFile
 from .records import STATUSES
 
 Table = dict[str, NDArray[Any]]
@@ -71,7 +72,7 @@ class TableFile:
             _line([*map(_cell, point.values()), "", ""])[:-2] for point in design.points
         ]
         self._header = _line([*design.parameters, "seed", "method", *RESULT_COLUMNS]).encode()
-        self._stream = open_journal(path)
+        self._stream = LockedFile(path)
         self.done = 0
 
     def close(self) -> None:
@@ -82,13 +83,14 @@ class TableFile:
 
     def resume(self, results: Floats) -> None:
         """Read the finished jobs into `results`, and cut off what a kill left of the next."""
+        check_table_path(self._path, self._identity)  # Again, now that the lock is ours.
         header = self._stream.readline(len(self._header))
         if header != self._header:
             if not self._header.startswith(header):
                 raise self._changed(1)
             self._stream.truncate(0)
             write_document(_notes_path(self._path), FORMAT, VERSION, self._identity)
-            append(self._stream, self._header)
+            self._stream.append(self._header)
             return
         design, whole = self._design, len(header)
         position, rows = whole, 0
@@ -138,7 +140,7 @@ class TableFile:
             for method, values in enumerate(methods)
             if job >= self.done
         ]
-        append(self._stream, "".join(rows).encode())
+        self._stream.append("".join(rows).encode())
 
 
 def _cell(value: Any) -> str:

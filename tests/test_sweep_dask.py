@@ -1,0 +1,119 @@
+"""Sweeps on a Dask cluster of this machine, whose workers may be unfit, late or gone."""
+
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from distributed import Client, LocalCluster
+
+import coopmec_fast as cm
+from coopmec_fast._studies.sweeps import roster
+
+DESIGN = {"drops": 40, "methods": ["optimal", "greedy"]}
+SETTINGS = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+# Builtins and text, since a worker cannot import this file.
+HIDE = "import sys; sys.modules['coopmec_fast'] = None"
+OUTDATE = "import coopmec_fast; coopmec_fast.__version__ = '0.0.9'"
+MEND = f"""import sys
+if sys.modules.get('coopmec_fast', 0) is None: del sys.modules['coopmec_fast']
+import coopmec_fast; coopmec_fast.__version__ = {cm.__version__!r}"""
+
+
+@pytest.fixture(scope="module")
+def shared():
+    with LocalCluster(n_workers=2, **SETTINGS) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture
+def client(shared):
+    shared.wait_for_workers(2)
+    yield shared
+    run(shared, MEND, list(shared.nthreads()))
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return cm.sweep(**DESIGN, workers=1)["energy_j"].tolist()
+
+
+def run(client, code, workers):
+    client.run(lambda code: exec(code, {}), code, workers=workers)
+
+
+def swept(client, meanwhile=None, **keywords):
+    """`meanwhile` is called when a few of the rows are done."""
+
+    def scenario(seed):
+        if seed == 25 and meanwhile:
+            meanwhile()
+        return cm.paper_scenario(seed)
+
+    address = client.scheduler.address
+    return cm.sweep(**DESIGN, scenario=scenario, scheduler=address, **keywords)["energy_j"].tolist()
+
+
+def test_with_no_fit_worker_the_sweep_names_each_fault_and_harms_none(client):
+    workers = client.run(os.getpid)
+    for code, worker in zip((HIDE, OUTDATE), workers, strict=True):
+        run(client, code, [worker])
+    with pytest.raises(ConnectionError, match="no worker left") as refusal:
+        swept(client)
+    assert "cannot import coopmec_fast" in str(refusal.value) and "0.0.9" in str(refusal.value)
+    for executor in (client, client.get_executor()):
+        with pytest.raises(ConnectionError, match="install this release on every worker"):
+            cm.sweep(executor=executor)
+    assert client.run(os.getpid) == workers
+
+
+def test_an_unfit_worker_gets_no_work(client, expected, monkeypatch):
+    monkeypatch.setattr(roster, "_LOOK_EVERY_S", 0)
+    unfit = min(client.nthreads())
+    run(client, OUTDATE, [unfit])
+    with pytest.warns(cm.InputWarning, match=f"{unfit} has coopmec_fast 0.0.9"):
+        assert swept(client) == expected
+
+
+def test_a_dead_workers_share_goes_to_the_others_and_a_late_one_is_checked(
+    client, expected, monkeypatch
+):
+    monkeypatch.setattr(roster, "_LOOK_EVERY_S", 0)
+    before = client.run(os.getpid)
+
+    def replace_a_worker():
+        os.kill(before[min(before)], getattr(signal, "SIGKILL", signal.SIGTERM))
+        while not (late := client.nthreads().keys() - before.keys()):
+            time.sleep(0.05)
+        run(client, HIDE, list(late))
+
+    with pytest.warns(cm.InputWarning, match="cannot import coopmec_fast"):
+        assert swept(client, replace_a_worker) == expected
+
+
+@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
+def test_a_sweep_waits_for_its_first_worker_and_says_when_the_last_is_gone(
+    expected, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(roster, "_PATIENCE_S", 0.3)
+    monkeypatch.setattr(roster, "_LOOK_EVERY_S", 0)
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", **SETTINGS) as cluster,
+        Client(cluster) as client,
+        ThreadPoolExecutor(1) as pool,
+    ):
+
+        def lose_all():
+            cluster.scale(0)
+            while client.nthreads():
+                time.sleep(0.05)
+
+        running = pool.submit(swept, client, lose_all, output=tmp_path / "t.csv")
+        while not (cluster.scheduler.tasks or running.done()):
+            time.sleep(0.02)
+        cluster.scale(1)
+        with pytest.raises(ConnectionError, match="no worker left"):
+            running.result(timeout=100)
+        cluster.scale(1)
+        assert swept(client, output=tmp_path / "t.csv") == expected

@@ -1,0 +1,188 @@
+"""A sweep's local workers and its locks: nothing around them changes a row, or hides a cause."""
+
+import _thread
+import enum
+import errno
+import os
+import signal
+import subprocess
+import sys
+import threading
+import types
+import zipfile
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from textwrap import dedent
+
+import numpy as np
+import pytest
+
+import coopmec_fast as cm
+from coopmec_fast._studies.sweeps import dispatch, jobs
+from coopmec_fast._studies.sweeps.locks import LockedFile
+from coopmec_fast._studies.sweeps.processes import Processes
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX signals")
+
+
+@pytest.fixture
+def in_processes(monkeypatch):
+    """Even a small sweep starts workers."""
+    monkeypatch.setattr(dispatch, "_WORTH_PROCESSES_S", 0)
+
+
+def energies(**keywords):
+    return cm.sweep(drops=6, **keywords)["energy_j"].tolist()
+
+
+def test_a_keyword_that_cannot_be_sent_works_with_workers(in_processes):
+    shape = enum.Enum("Shape", {"RING": "ring"}, type=str)
+    for keywords in ({"channel_gain": lambda m: 1e-4 * m**-3.5}, {"topology": shape.RING}):
+        expected = [cm.solve(cm.paper_scenario(seed, **keywords)).energy_j for seed in range(6)]
+        assert energies(workers=2, **keywords) == expected
+
+
+def test_workers_ignore_the_current_folder_and_whatever_prints(in_processes, tmp_path, monkeypatch):
+    expected, site = energies(workers=1), tmp_path / "site"
+    for name in ("signal", "random", "pickle", "numpy", "coopmec_fast", "sitecustomize"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('imported by mistake')")
+    site.mkdir()
+    (site / "sitecustomize.py").write_text(
+        "import os, sys\nprint('Welcome', end='', flush=True)\nprint('buffered')\n"
+        "sys.addaudithook(lambda event, _: event == 'pickle.find_class' and os.write(1, b'hi'))"
+    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", ["", str(tmp_path), *sys.path])
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([".", str(site)]))
+    assert energies(workers=2) == expected
+
+
+@pytest.mark.parametrize(
+    ("code", "kind", "cause"),
+    [
+        ("1 / 0", ZeroDivisionError, "division by zero"),
+        ("class Odd(Exception): pass\nraise Odd('its cause')", ChildProcessError, "Odd: its cause"),
+        ("import os; os.write(2, b'no room'); os._exit(7)", ChildProcessError, "(?s)7.*no room"),
+        pytest.param(
+            "import os; os.kill(os.getpid(), 15)", ChildProcessError, "signal 15", marks=posix_only
+        ),
+    ],
+)
+def test_a_workers_failure_is_reported_with_its_cause(code, kind, cause):
+    with Processes(1) as pool, pytest.raises(kind, match=cause):
+        pool.submit(exec, code, {}).result()
+
+
+def test_a_worker_that_cannot_start_says_why(in_processes, tmp_path, monkeypatch):
+    (tmp_path / "numpy.py").write_text("raise ImportError('this NumPy is broken')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(ChildProcessError, match="this NumPy is broken"):
+        energies(workers=2)
+
+
+def test_an_executor_with_another_release_is_refused(monkeypatch):
+    monkeypatch.setattr(jobs, "VERSION", "0.0.9")
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ConnectionError, match="coopmec_fast 0.0.9"):
+        energies(executor=pool)
+
+
+def test_ctrl_c_ends_a_wait_even_where_it_cannot_break_into_one():
+    """`interrupt_main` only sets a flag, as Ctrl-C does on Windows."""
+    future = Future()
+    rescue = threading.Timer(20, future.set_exception, [RuntimeError("the wait went on")])
+
+    class Stuck(Executor):
+        def submit(self, *_):
+            threading.Timer(0.2, _thread.interrupt_main).start()
+            rescue.start()
+            return future
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            cm.sweep(executor=Stuck())
+    finally:
+        rescue.cancel()
+        signal.signal(signal.SIGINT, before)
+    assert future.cancelled()
+
+
+@pytest.mark.parametrize("file", [{"output": "t.csv"}, {"training_data": "d.npz"}])
+def test_a_second_sweep_is_kept_out_also_in_the_same_process(file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    refusals = []
+
+    class Meddler(ThreadPoolExecutor):
+        def submit(self, *call):
+            for path in tmp_path.iterdir():
+                path.read_bytes()  # This would release a POSIX record lock.
+            with pytest.raises(ValueError, match="being written by another sweep"):
+                cm.sweep(**file)
+            code = f"import coopmec_fast as cm; cm.sweep(**{file})"
+            refusals.append(subprocess.run([sys.executable, "-c", code], capture_output=True))
+            return super().submit(*call)
+
+    with Meddler(1) as pool:
+        cm.sweep(executor=pool, **file)
+    assert b"being written by another sweep" in refusals[0].stderr
+    assert cm.sweep(**file)["status"].tolist() == ["optimal"]
+
+
+@posix_only
+def test_a_forked_child_does_not_keep_the_lock_of_a_killed_sweep(tmp_path):
+    code = """
+        import os, pathlib, sys
+        from coopmec_fast._studies.sweeps.locks import LockedFile
+        file = LockedFile(pathlib.Path(sys.argv[1]))
+        if not os.fork():
+            print(flush=True)
+            sys.stdin.read()
+        os._exit(0)
+    """
+    command = [sys.executable, "-c", dedent(code), tmp_path / "t.csv"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as parent:
+        parent.stdout.readline()
+        parent.wait()
+        assert len(cm.sweep(output=tmp_path / "t.csv")["seed"]) == 1
+
+
+def test_the_lock_of_windows_with_a_stand_in_for_its_library(tmp_path, monkeypatch):
+    owners = {}
+
+    def locking(handle, mode, size):
+        place = (os.fstat(handle).st_ino, os.lseek(handle, 0, os.SEEK_CUR), size)
+        if owners.setdefault(place, handle) != handle:
+            raise PermissionError(errno.EACCES, "locked")
+        if mode == 0:
+            del owners[place]
+
+    library = types.SimpleNamespace(locking=locking, LK_NBLCK=2, LK_UNLCK=0)
+    monkeypatch.setitem(sys.modules, "msvcrt", library)
+    monkeypatch.setattr(sys, "platform", "win32")
+    with LockedFile(tmp_path / "t") as file:
+        file.append(b"row")
+        with pytest.raises(ValueError, match="another sweep"):
+            LockedFile(tmp_path / "t")
+    again = LockedFile(tmp_path / "t")
+    assert again.read() == b"row"
+    again.delete()
+    assert not owners and not (tmp_path / "t").exists()
+
+
+def test_an_archive_that_is_not_whole_is_made_again(tmp_path):
+    path = tmp_path / "d.npz"
+    cm.sweep(drops=3, training_data=path)
+    whole, arrays = path.read_bytes(), dict(np.load(path))
+    with zipfile.ZipFile(path) as archive:
+        place = archive.getinfo("slot_s.npy").header_offset + 300
+    for damage in (
+        lambda: path.write_bytes(whole[:place] + b"garbled" + whole[place + 7 :]),
+        lambda: np.savez(path, **{k: v for k, v in arrays.items() if k != "slot_s"}),
+        lambda: np.savez(path, **arrays | {"slot_s": arrays["slot_s"][:2]}),
+    ):
+        damage()
+        with pytest.warns(cm.InputWarning, match="slot_s is missing or damaged"):
+            cm.sweep(drops=3, training_data=path)
+        assert path.read_bytes() == whole
+    path.write_bytes(whole[:place])
+    with pytest.raises(ValueError, match="is damaged"):
+        cm.sweep(drops=3, training_data=path)
