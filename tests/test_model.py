@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import coopmec_fast as cm
-from coopmec_fast._model.problem import check_batch
+from coopmec_fast._model.variants import check_batch
 
 CELLS = {"server_hz": [1.7e9, 4.5e9], "bandwidth_hz": 4e6, "noise_w": 1e-13}
 USERS = {
@@ -60,7 +60,7 @@ def test_any_kind_of_column_gives_the_same_problem(convert):
     problem = build(cell=convert([0, 0, 1]), cycles_per_bit=convert([900, 1400, 700]))
     assert problem == build()
     for name, values in problem.users.to_dict().items():
-        assert values.dtype == (np.int64 if name == "cell" else np.float64)
+        assert values.dtype == (np.int64 if name in ("cell", "run_at") else np.float64)
         assert values.flags.c_contiguous
 
 
@@ -162,7 +162,7 @@ def test_gain_noise_and_weights_may_be_scaled(scale):
         ({"task_bits": [1e4, "20k", 1e4]}, r"task_bits\[1\] is '20k'"),
         ({"task_bits": [1e4, None, 1e4]}, r"task_bits\[1\] is None"),
         ({"min_offload_bits": [True, False, True]}, r"min_offload_bits\[0\] is True"),
-        ({"task_bits": np.ones((3, 1))}, r"task_bits has shape \(3, 1\)"),
+        ({"task_bits": np.ones((3, 2))}, r"task_bits has shape \(3, 2\)"),
         ({"task_bits": [1e4]}, "task_bits has length 1, but users.cell has length 3"),
         ({"task_bits": None}, "users.task_bits is missing"),
         ({"deadline": 0.1}, "unknown column 'deadline'; did you mean 'deadline_s'"),

@@ -4,6 +4,7 @@ from ._files.problems import load
 from ._files.solution_json import load_solution
 from ._methods.batch import Batch, solve_batch
 from ._methods.solve import solve
+from ._model.columns import ANYWHERE, LOCAL
 from ._model.evaluate import Evaluation, evaluate
 from ._model.problem import Problem
 from ._model.solution import Solution
@@ -21,6 +22,8 @@ from ._studies.sweep import sweep
 from ._support.notices import InputWarning
 
 __all__ = [
+    "ANYWHERE",
+    "LOCAL",
     "Batch",
     "Cells",
     "Evaluation",

@@ -24,14 +24,20 @@ class _Constant(str):
 
 
 def read_document(path: PathLike, format_name: str, version: int) -> dict[str, Any]:
-    """The members of a JSON file of this format and version, less those two."""
+    """The members of a JSON file of this format, and this version or an older one, less those."""
+    return read_versioned(path, format_name, version)[0]
+
+
+def read_versioned(path: PathLike, format_name: str, newest: int) -> tuple[dict[str, Any], int]:
+    """The same, with the version that the file has."""
     text = read_text(path)
     with naming(os.fspath(path)):
         document = _parse(text)
         if not isinstance(document, dict):
             raise ValueError(f'expected a JSON object with "format": "{format_name}"')
-        _check_header(document, format_name, version)
-    return {key: value for key, value in document.items() if key not in ("format", "version")}
+        _check_header(document, format_name, newest)
+    del document["format"]
+    return document, int(document.pop("version"))
 
 
 def _parse(text: str) -> object:
@@ -71,10 +77,11 @@ def _check_header(document: Mapping[str, Any], format_name: str, version: int) -
         found = reprlib.repr(document["format"]) if "format" in document else "missing"
         raise ValueError(f'"format" is {found}; expected "{format_name}"{_hint(document)}')
     given = document.get("version")
-    if type(given) not in (int, float) or given != version:
+    if type(given) not in (int, float) or given not in range(1, version + 1):
         found = reprlib.repr(given) if "version" in document else "missing"
         newer = " (upgrade coopmec_fast)" if type(given) is int and given > version else ""
-        raise ValueError(f'"version" is {found}; this release reads version {version}{newer}')
+        known = "version 1" if version == 1 else f"versions 1 to {version}"
+        raise ValueError(f'"version" is {found}; this release reads {known}{newer}')
 
 
 def _hint(document: Mapping[str, Any]) -> str:

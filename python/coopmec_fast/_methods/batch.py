@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _native
 from .._model.columns import NUMERIC, Floats, Indices
 from .._model.convert import as_numbers
-from .._model.problem import Problem, check_batch
+from .._model.problem import Problem
+from .._model.variants import varied_columns
 from .._model.solution import CELL_FIELDS, USER_FIELDS, Solution
 from .._support.notices import unknown_name
 from .._support.progress import Progress
@@ -19,8 +20,6 @@ from .prepared import prepared
 from .settings import DEFAULT_GAP, check_problem, checked_settings
 
 _STATUSES = np.array(["optimal", "feasible", "infeasible", "unsolved"])
-# About 25 GB of results.
-_MOST_RESULT_ROWS = 200_000_000
 
 
 def solve_batch(
@@ -45,47 +44,15 @@ def solve_batch(
     """
     check_problem(problem)
     settings = checked_settings(gap, time_limit_s, threads, max_nodes)
-    varied = _varied_columns(problem, columns)
+    if not columns:
+        raise ValueError("give at least one column to vary, as in channel_gain=gains")
+    varied = varied_columns(problem, columns)
     size = len(next(iter(varied.values())))
     flat = [varied[name].reshape(-1) if name in varied else None for name in _native.COLUMNS]
     with Progress(size, "solving", show=bool(progress)) as bar:
         solved = _native.Batch(prepared(problem), flat, size, settings, bar.reach)
         bar.reach(size)
     return Batch(problem, varied, solved)
-
-
-def _varied_columns(problem: Problem, columns: dict[str, ArrayLike]) -> dict[str, Floats]:
-    """Checked copies, which the caller cannot change while the solver reads them."""
-    if not columns:
-        raise ValueError("give at least one column to vary, as in channel_gain=gains")
-    varied = {name: _shaped(problem, name, values) for name, values in columns.items()}
-    sizes = {name: len(values) for name, values in varied.items()}
-    if len(set(sizes.values())) > 1:
-        listed = ", ".join(f"{name} has {size}" for name, size in sizes.items())
-        raise ValueError(f"the columns must hold the same number of problems, but {listed}")
-    size, rows = max(sizes.values()), len(problem.users) + len(problem.cells)
-    if size * rows > _MOST_RESULT_ROWS:
-        raise ValueError(
-            f"{size:,} problems of {rows:,} users and cells pass the limit of "
-            f"{_MOST_RESULT_ROWS:,} result rows in one batch; solve them in parts"
-        )
-    # Adding 0 copies, converts, and turns -0.0 into 0.0.
-    varied = {name: np.add(values, 0.0, dtype=float, order="C") for name, values in varied.items()}
-    check_batch(problem, varied)
-    return varied
-
-
-def _shaped(problem: Problem, name: str, values: ArrayLike) -> NDArray[Any]:
-    if name not in NUMERIC:
-        raise ValueError(unknown_name("numeric column", name, NUMERIC))
-    column = NUMERIC[name]
-    array, rows = as_numbers(column, values), len(getattr(problem, column.table))
-    if array.ndim != 2 or array.shape[1] not in (1, rows):
-        raise ValueError(
-            f"{name} has shape {array.shape}; it must be (B, {rows}), a row for each problem and a "
-            f"value for each of the {column.table}, or (B, 1) for one value per problem"
-        )
-    return np.broadcast_to(array, (len(array), rows))
 
 
 class Batch:

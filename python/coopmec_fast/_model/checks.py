@@ -7,16 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.notices import warn
-from .columns import LARGEST, NUMERIC, SMALLEST, TABLES, Column, Floats, Indices, Slip
+from .columns import ANYWHERE, LARGEST, SMALLEST, TABLES, Column, Floats, Indices, Mask, Slip
 from .convert import place
 from .limits import MAX_ROWS
 
-Mask = NDArray[np.bool_]
-
-# Signal-to-noise ratios of one watt. A path loss of 110 (dB) taken for a gain gives about 1e15;
-# a phone one metre from the mast has about 1e9.
-_ABSURD_SNR = 1e12
-_DOUBTFUL_SNR = 1e9
+FROM_YES_OR_NO = "convert decisions of 0 and 1 with np.where(sends, users.cell, LOCAL)"
 
 
 class RowError(ValueError):
@@ -29,22 +24,22 @@ class RowError(ValueError):
 def refuse(column: Column, values: NDArray[Any], bad: Mask, reason: str) -> None:
     """Raise a `RowError` for the first value that is `bad`, if there is one."""
     if np.count_nonzero(bad):
-        error = RowError(f"{_describe(column, values, bad)}; {reason}")
-        error.column, error.row = column, int(_first(bad)[-1]) if bad.ndim else None
+        error = RowError(f"{describe(column, values, bad)}; {reason}")
+        error.column, error.row = column, int(first(bad)[-1]) if bad.ndim else None
         raise error
 
 
-def _first(bad: Mask) -> tuple[Any, ...]:
+def first(bad: Mask) -> tuple[Any, ...]:
     return np.unravel_index(bad.argmax(), bad.shape)
 
 
-def _describe(column: Column, values: NDArray[Any], bad: Mask) -> str:
-    index = _first(bad)
+def describe(column: object, values: NDArray[Any], bad: Mask) -> str:
+    index = first(bad)
     value = np.broadcast_to(values, bad.shape)[index].item()
     return f"{place(column, index)} is {value!r}"
 
 
-def _extremes(values: NDArray[Any]) -> tuple[float, float]:
+def extremes(values: NDArray[Any]) -> tuple[float, float]:
     """Both are NaN if any value is. On short columns argmin takes a third of the time of min."""
     if values.size > 10_000:  # argmin would copy an array that is read-only or strided.
         return values.min().item(), values.max().item()
@@ -66,12 +61,14 @@ def is_plain(column: Column, least: float, most: float) -> bool:
 
 def check_column(column: Column, values: Floats) -> None:
     """Refuse illegal values, and warn of a likely slip of unit. `values` has 0 to 2 axes."""
-    if values.size == 0 or is_plain(column, *_extremes(values)):
+    if values.size == 0 or is_plain(column, *extremes(values)):
         return
     refuse(column, values, np.isnan(values), "it must be a number, and NaN is not one")
     if not column.unbounded:
-        refuse(column, values, np.isinf(values), "it must be finite")
-        too_large = np.abs(values) > LARGEST
+        infinite = np.isinf(values)
+        if not column.endless:
+            refuse(column, values, infinite, "it must be finite")
+        too_large = (np.abs(values) > LARGEST) & ~infinite
         refuse(column, values, too_large, f"the largest magnitude supported is {LARGEST:g}")
     _check_sign(column, values)
     if not column.vanishing:
@@ -92,51 +89,33 @@ def _warn_of_slip(column: Column, slip: Slip, values: Floats) -> None:
     suspect = (values > slip.low) & (values < slip.high)
     if suspect.any() and not (slip.every_row and values.max() >= slip.high):
         warn(
-            f"{_describe(column, values, suspect)}, which looks like a slip of unit: "
+            f"{describe(column, values, suspect)}, which looks like a slip of unit: "
             f"the unit is {column.unit} ({slip.hint})"
         )
 
 
-def check_indices(column: Column, values: NDArray[Any], cells: int | None = None) -> int:
-    """Refuse what is not the index of a cell, and return the highest (-1 without any)."""
+def check_indices(column: Column, values: NDArray[Any], cells: int | None = None) -> None:
+    """Refuse what is not the index of a cell."""
     if values.size == 0:
-        return -1
+        return
     if values.dtype.kind == "f":
         fractional = ~np.isfinite(values) | (values != np.floor(values))
         refuse(column, values, fractional, "it must be a whole number, the index of a cell")
-    (lowest, highest), end = _extremes(values), cells or MAX_ROWS["cells"]
+    (lowest, highest), end = extremes(values), cells or MAX_ROWS["cells"]
     if lowest < 0 or highest >= end:
         numbering = f"0 to {cells - 1}" if cells else "from 0, in the order of their rows"
         reason = f"that cell does not exist (cells are numbered {numbering})"
         refuse(column, values, (values < 0) | (values >= end), reason)
-    return int(highest)
 
 
-def check_offload_bounds(task_bits: Floats, least: Floats, most: Floats) -> None:
-    if not np.count_nonzero(least):
-        return
-    for name, ceiling in (("task_bits", task_bits), ("max_offload_bits", most)):
-        above = least > ceiling
-        if above.any():
-            value = float(np.broadcast_to(ceiling, above.shape)[_first(above)])
-            reason = f"it must not exceed the user's {name}, {value!r}"
-            refuse(NUMERIC["min_offload_bits"], least, above, reason)
-
-
-def check_gain_scale(channel_gain: Floats, noise_w: Floats, cell: Indices) -> None:
-    """Spot gains in dB. Only gain / noise matters, so a gain above 1 alone is no fault."""
-    amplified = channel_gain > 1
-    if not np.count_nonzero(amplified):
-        return
-    column, snr = NUMERIC["channel_gain"], channel_gain / noise_w[..., cell]
-    reason = (
-        "beside noise_w that looks like dB, but it must be a linear power ratio that includes "
-        "the path loss: convert a loss in dB with 10 ** (-db / 10)"
-    )
-    refuse(column, channel_gain, amplified & (snr > _ABSURD_SNR), reason)
-    doubtful = amplified & (snr > _DOUBTFUL_SNR)
-    if doubtful.all():
-        warn(f"{_describe(column, channel_gain, doubtful)}; {reason}")
+def check_decisions(column: Column, values: NDArray[Any], cells: int | None = None) -> None:
+    """Refuse what is neither ANYWHERE, LOCAL nor the index of a cell."""
+    known = (values >= ANYWHERE) & (values < (cells or MAX_ROWS["cells"]))
+    if values.dtype.kind == "f":
+        known &= values == np.floor(values)
+    servers = "0" if cells == 1 else f"0 to {cells - 1}" if cells else "from 0"
+    reason = f"it must be ANYWHERE (-2), LOCAL (-1) or the index of a cell ({servers})"
+    refuse(column, values, ~known, f"{reason}; {FROM_YES_OR_NO}")
 
 
 def check_link_ends(source: Indices, target: Indices) -> None:

@@ -2,17 +2,27 @@
 
 from dataclasses import dataclass
 from math import inf
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 # Between these, the products that the solver forms neither overflow nor vanish.
 LARGEST = 1e40
 SMALLEST = 1e-60
+
+#: Values of `run_at` that are not a server: the solver chooses, or the phone runs the task.
+ANYWHERE = -2
+LOCAL = -1
+
+#: What a problem has beside its tables, with the defaults, which state the paper's model.
+SETTINGS: dict[str, Any] = {"access": "tdma", "tasks": "split", "max_hops": 1}
+ACCESSES = ("tdma", "fdma", "dedicated")
+TASKS = ("split", "whole")
 
 
 @dataclass(frozen=True)
@@ -25,20 +35,22 @@ class Slip:
     every_row: bool = False  # A few such values are natural; only a whole column is suspect.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """A number is finite, at least 0, and within SMALLEST..LARGEST unless a flag says otherwise."""
 
     table: str
     name: str
     unit: str = ""
-    kind: Literal["number", "index", "position", "text"] = "number"
+    kind: Literal["number", "index", "decision", "position", "text"] = "number"
     default: float | None = None
     positive: bool = False
     unbounded: bool = False  # Any large value, and inf.
+    endless: bool = False  # Also inf, but no other large value.
     vanishing: bool = False  # Any small value.
     slip: Slip | None = None
     if_negative: str = ""
+    version: int = 1  # The first version of the problem files to have it. 1 is the paper's model.
 
     @property
     def is_label(self) -> bool:
@@ -65,31 +77,48 @@ _DEADLINE = Slip(10, inf, "for 100 ms write 0.1")
 _CHIP = Slip(1e-15, inf, "a phone has about 1e-28 to 1e-26")
 _POWER = Slip(10, 1e3, "for 23 dBm or 200 mW write 0.2")
 _RATE = Slip(0, 1e4, "for 2 Mbit/s write 2e6")
+_LATENCY = Slip(0.999, inf, "for 5 ms write 0.005")
+_CYCLE_FEE = Slip(1e-5, inf, "for 1 J per gigacycle write 1e-9")
+_BIT_FEE = Slip(1e-3, inf, "for 0.1 J per Mbit write 1e-7")
 _FROM_DBM = "the unit is W, not dBm: convert with 10 ** (dbm / 10) / 1000"
 _FROM_DB = "it is a linear power ratio, not dB: convert with 10 ** (db / 10)"
+
+
+def _added(table: str, name: str, unit: str, default: float = 0.0, **rules: Any) -> Column:
+    """A column that the paper's model lacks, and that changes nothing at its default."""
+    return Column(table, name, unit, default=default, version=2, **rules)
+
 
 _ALL = [
     Column("cells", "server_hz", "Hz", slip=_CLOCK),
     Column("cells", "bandwidth_hz", "Hz", slip=_BAND),
     Column("cells", "noise_w", "W", positive=True, if_negative=_FROM_DBM),
+    _added("cells", "joules_per_cycle", "J per cycle", slip=_CYCLE_FEE),
     *_labels("cells"),
     Column("users", "cell", kind="index"),
     Column("users", "task_bits", "bits", vanishing=True, slip=_TASK),
     Column("users", "cycles_per_bit", "cycles per bit", positive=True, slip=_CYCLES),
-    Column("users", "deadline_s", "seconds", positive=True, slip=_DEADLINE),
+    Column("users", "deadline_s", "seconds", positive=True, endless=True, slip=_DEADLINE),
     Column("users", "max_cpu_hz", "Hz", unbounded=True, slip=_CLOCK),
     Column("users", "capacitance", "J per cycle per Hz^2", slip=_CHIP),
     Column("users", "channel_gain", vanishing=True, if_negative=_FROM_DB),
-    Column("users", "weight", default=1.0, positive=True),
+    Column("users", "weight", default=1.0),
     Column(
         "users", "max_power_w", "W", default=inf, unbounded=True, slip=_POWER, if_negative=_FROM_DBM
     ),
     Column("users", "min_offload_bits", "bits", default=0.0, vanishing=True),
     Column("users", "max_offload_bits", "bits", default=inf, unbounded=True, vanishing=True),
+    _added("users", "min_cpu_hz", "Hz", slip=_CLOCK),
+    _added("users", "min_power_w", "W", slip=_POWER, if_negative=_FROM_DBM),
+    _added("users", "delay_weight", "J per second"),
+    _added("users", "run_at", "", ANYWHERE, kind="decision"),
     *_labels("users"),
     Column("links", "source", kind="index"),
     Column("links", "target", kind="index"),
     Column("links", "rate_bps", "bit/s", unbounded=True, slip=_RATE),
+    _added("links", "capacity_bps", "bit/s", inf, unbounded=True, slip=_RATE),
+    _added("links", "latency_s", "seconds", slip=_LATENCY),
+    _added("links", "joules_per_bit", "J per bit", slip=_BIT_FEE),
 ]
 
 #: Table name -> column name -> rules, in the order of files and signatures.
@@ -100,3 +129,6 @@ TABLES = {
 
 #: The model's real-valued columns, whose names are unique across the tables.
 NUMERIC = {column.name: column for column in _ALL if column.kind == "number"}
+
+#: The columns that may differ between the problems of one batch: all but the network's structure.
+VARIABLE = {column.name: column for column in _ALL if column.kind in ("number", "decision")}

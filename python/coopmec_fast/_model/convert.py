@@ -23,9 +23,8 @@ def as_numbers(label: object, values: object) -> NDArray[Any]:
     """`values` as an integer or float array of any shape, which may share their memory."""
     if type(values) is np.ndarray and values.dtype.kind in "fiu":
         return values
-    if hasattr(values, "recordmask"):  # A masked array: np.asarray would drop the mask.
-        values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     try:
+        values = _unmasked(values)
         array = np.asarray(values)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{label} must be numbers in rows of equal length ({error})") from None
@@ -38,16 +37,36 @@ def as_numbers(label: object, values: object) -> NDArray[Any]:
     return np.array(numbers, dtype=float).reshape(items.shape)
 
 
+def _unmasked(values: Any) -> Any:
+    """np.asarray would drop a mask, of an array or of the rows in a list. NaN gets refused."""
+    if hasattr(values, "recordmask"):
+        array, mask = np.asarray(values), np.ma.getmaskarray(values)
+        return np.where(mask, np.nan, array) if mask.any() else array
+    if isinstance(values, list | tuple) and not set(map(type, values)) <= {int, float}:
+        return [_unmasked(item) for item in values]
+    return values
+
+
 def _as_number(label: object, index: tuple[int, ...], item: Any) -> float:
     wanted = "a number"
     if isinstance(item, complex | np.complexfloating):
         wanted = "real (the power gain of a channel coefficient h is abs(h) ** 2)"
-    elif isinstance(item, Number) and not isinstance(item, bool):
+    elif isinstance(item, bool | np.bool_):
+        wanted = "a number (to turn decisions into bits or places, use np.where)"
+    elif isinstance(item, Number):
         try:
             return float(item)  # type: ignore[arg-type]
         except OverflowError:
             raise ValueError(f"{place(label, index)} is too large for a float") from None
     raise ValueError(f"{place(label, index)} is {reprlib.repr(item)}; it must be {wanted}")
+
+
+def as_vector(label: object, values: object) -> NDArray[Any]:
+    """The same, with a row or column vector, as MATLAB keeps them, made flat; 1 x 1 is a scalar."""
+    array = as_numbers(label, values)
+    if array.ndim < 2 or (array.size and array.size != max(array.shape)):
+        return array
+    return array.reshape(() if array.size == 1 else -1)
 
 
 def as_names(label: object, values: object) -> str | tuple[str, ...]:

@@ -1,16 +1,15 @@
 """What Cells, Users and Links share: checked, read-only columns of one length."""
 
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 
 from .._support.notices import unknown_name
-from .checks import check_column, check_indices, is_plain
 from .columns import TABLES, Column
-from .convert import as_names, as_numbers
+from .convert import as_names, as_vector
 from .limits import check_rows
+from .stored_column import Facts, constant, stored, unchecked
 
 _Table = TypeVar("_Table", bound="Table")
 
@@ -33,10 +32,11 @@ class Table(Immutable):
     _name: ClassVar[str]
     _rows: int
     _all_scalar: bool  # No column fixed the number of rows.
-    _highest_cell: dict[str, int]  # For each column of cell indices.
+    _facts: dict[str, Facts]  # For each column of numbers.
 
-    def _fill_from_arguments(self, arguments: Mapping[str, Any]) -> None:
+    def _fill_from_arguments(self, arguments: dict[str, Any]) -> None:
         """Take a constructor's `locals()`: its columns, and `unknown` for any other keyword."""
+        self.__dict__["_facts"] = {}
         self._fill({name: arguments[name] for name in TABLES[self._name]} | arguments["unknown"])
 
     def _fill(self, given: Mapping[str, Any], rows: int | None = None) -> None:
@@ -48,13 +48,14 @@ class Table(Immutable):
         columns = {name: _convert(known[name], values) for name, values in given.items()}
         count = self._count_rows(columns, rows)
         self.__dict__.update(_rows=1 if count is None else count, _all_scalar=count is None)
-        self._store(columns)
-        self._check_across_columns()
+        for name, values in columns.items():
+            self._store(name, values)
+        self._check_across_columns(columns)
 
     def _count_rows(self, columns: Mapping[str, Any], rows: int | None) -> int | None:
         reference = "the table"
         for name, values in columns.items():
-            if values is None or isinstance(values, (float, str)):
+            if values is None or isinstance(values, (float, int, str)):
                 continue
             if rows is None:
                 rows, reference = len(values), f"{self._name}.{name}"
@@ -65,27 +66,33 @@ class Table(Immutable):
                 )
         return rows
 
-    def _store(self, columns: Mapping[str, Any]) -> None:
-        known, state, rows = TABLES[self._name], self.__dict__, self._rows
-        highest = state["_highest_cell"] = dict(state.get("_highest_cell", ()))
-        for name, values in columns.items():
-            column = known[name]
-            if values is None or column.kind == "text":
-                state[name] = (values,) * rows if isinstance(values, str) else values
-            elif column.kind == "index":
-                highest[name] = check_indices(column, np.asarray(values))
-                state[name] = _frozen(np.full(rows, values, dtype=np.int64))
-            else:
-                state[name] = _real_column(column, values, rows)
+    def _store(self, name: str, values: Any) -> None:
+        column, state = TABLES[self._name][name], self.__dict__
+        if isinstance(values, np.ndarray):
+            state[name], self._facts[name] = stored(column, values)
+        elif isinstance(values, (float, int)):
+            state[name], self._facts[name] = constant(column, values, self._rows)
+        else:
+            state[name] = (values,) * self._rows if isinstance(values, str) else values
 
-    def _check_across_columns(self) -> None:
+    def _check_across_columns(self, changed: Collection[str]) -> None:
         if (self.__dict__.get("x_m") is None) != (self.__dict__.get("y_m") is None):
             raise ValueError(f"{self._name}: give both x_m and y_m, or neither")
+
+    def _uses(self, name: str) -> bool:
+        """Whether a column with a default differs from it in any row."""
+        return self._facts[name][2] != 0
+
+    def _stated(self) -> dict[str, Any]:
+        """`to_dict` without the unused columns that the paper's model and old files lack."""
+        known = TABLES[self._name]
+        columns = self.to_dict().items()
+        return {name: v for name, v in columns if known[name].version == 1 or self._uses(name)}
 
     def replace(self: _Table, **columns: Any) -> _Table:
         """A copy with other values in some columns, and the same number of rows."""
         copy = object.__new__(type(self))
-        copy.__dict__.update(self.__dict__)
+        copy.__dict__.update(self.__dict__, _facts=self._facts.copy())
         copy._fill(columns, self._rows)
         return copy
 
@@ -111,9 +118,19 @@ class Table(Immutable):
             for name, values in self.to_dict().items()
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_rows": self._rows, "_all_scalar": self._all_scalar, **self._stated()}
+
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        for name, value in state.items():
-            self.__dict__[name] = _frozen(value.copy()) if isinstance(value, np.ndarray) else value
+        """A column that the pickle lacks is at its default."""
+        own = self.__dict__
+        own.update(_rows=state["_rows"], _all_scalar=state["_all_scalar"], _facts={})
+        for name, column in TABLES[self._name].items():
+            values = state.get(name, column.default)
+            if isinstance(values, np.ndarray):
+                own[name], self._facts[name] = unchecked(column, values)
+            else:
+                self._store(name, values)
 
     def __repr__(self) -> str:
         known = TABLES[self._name]
@@ -137,37 +154,11 @@ def _convert(column: Column, values: Any) -> Any:
         check_rows(column.table, len(values))
     if column.kind == "text":
         return as_names(column, values)
-    numbers = as_numbers(column, values)
+    numbers = as_vector(column, values)
     if numbers.ndim > 1:
         raise ValueError(f"{column} has shape {numbers.shape}; it must have one value for each row")
+    check_rows(column.table, numbers.size)
     return numbers if numbers.ndim else float(numbers)
-
-
-def _real_column(column: Column, values: Any, rows: int) -> Any:
-    """A checked copy. Adding 0.0 turns -0.0 into 0.0, so that equal problems have equal bits."""
-    if type(values) is not float:
-        stored = _frozen(np.add(values, 0.0, dtype=np.float64))
-    else:
-        stored = (_shared_constant if rows <= _SHARED_ROWS else _constant)(values + 0.0, rows)
-        if is_plain(column, values, values):
-            return stored
-    check_column(column, stored if rows else np.asarray(values))
-    return stored
-
-
-def _constant(value: float, rows: int) -> Any:
-    return _frozen(np.full(rows, value))
-
-
-# On a small table NumPy's calls are the whole cost, and read-only columns can be shared.
-_SHARED_ROWS = 1000
-_shared_constant = lru_cache(maxsize=128)(_constant)
-
-
-def _frozen(owner: Any) -> Any:
-    """A view, because unlike the owner it cannot be made writable again."""
-    owner.setflags(write=False)
-    return owner.view()
 
 
 def _outline(values: Any) -> str:

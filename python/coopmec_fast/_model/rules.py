@@ -1,0 +1,110 @@
+"""The rules that need more than one table, or the kind of task. They too serve batches."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from .._support.notices import warn
+from .checks import FROM_YES_OR_NO, check_decisions, describe, refuse
+from .columns import ANYWHERE, VARIABLE
+from .stored_column import Facts
+
+Columns = Mapping[str, Any]
+AllFacts = Mapping[str, Facts]
+
+# Signal-to-noise ratios of one watt. A path loss of 110 (dB) taken for a gain gives about 1e15;
+# a phone one metre from the mast has about 1e9.
+_ABSURD_SNR = 1e12
+_DOUBTFUL_SNR = 1e9
+# Thermal noise is 4e-21 W/Hz at room temperature, and a receiver adds up to some 25 dB.
+_DENSITIES = (1e-21, 2e-18)
+_QUIETEST_W_PER_HZ = 1e-22
+
+_NEEDS_WHOLE = 'that needs tasks="whole"'
+_NO_MINIMUM = "so the cost has no minimum"
+
+
+def check_tasks(tasks: str, users: Columns, facts: AllFacts, cells: int) -> None:
+    """`facts` are those of the users' columns."""
+    if tasks == "split":
+        _check_split(users, facts)
+    else:
+        _check_minimum(users, facts)
+        _check_run_at(users, facts, cells)
+
+
+def _check_split(users: Columns, facts: AllFacts) -> None:
+    for name in ("min_power_w", "delay_weight", "run_at"):
+        if facts[name][2]:
+            column = VARIABLE[name]
+            refuse(column, users[name], users[name] != column.default, _NEEDS_WHOLE)
+    unless = 'unless tasks="whole" and the user has a delay_weight'
+    if facts["deadline_s"][1] == inf:
+        _refuse(users, "deadline_s", users["deadline_s"] == inf, f"it must be finite, {unless}")
+    if facts["weight"][0] == 0:
+        _refuse(users, "weight", users["weight"] == 0, f"it must be greater than 0, {unless}")
+
+
+def _check_minimum(users: Columns, facts: AllFacts) -> None:
+    """Something must keep a user from going ever slower, and something from going ever faster."""
+    if facts["delay_weight"][0] == 0 and facts["deadline_s"][1] == inf:
+        idle = (users["delay_weight"] == 0) & (users["deadline_s"] == inf)
+        _refuse(users, "deadline_s", idle, f"its delay_weight is 0, {_NO_MINIMUM}: give it either")
+    if facts["weight"][0] == 0:
+        free = users["weight"] == 0
+        reason = "it must be greater than 0, unless the user has a delay_weight"
+        _refuse(users, "weight", free & (users["delay_weight"] == 0), reason)
+        for cap in ("max_power_w", "max_cpu_hz"):
+            reason = f"its {cap} is inf, {_NO_MINIMUM}: give it a weight or a limit"
+            _refuse(users, "weight", free & (users[cap] == inf), reason)
+    if facts["capacitance"][0] == 0 and facts["max_cpu_hz"][1] == inf:
+        free = (users["capacitance"] == 0) & (users["max_cpu_hz"] == inf)
+        reason = f"its max_cpu_hz is inf and it has a delay_weight, {_NO_MINIMUM}: give it a limit"
+        _refuse(users, "capacitance", free & (users["delay_weight"] > 0), reason)
+
+
+def _check_run_at(users: Columns, facts: AllFacts, cells: int) -> None:
+    (least, most, _), run_at = facts["run_at"], users["run_at"]
+    if most >= cells or least < ANYWHERE:
+        check_decisions(VARIABLE["run_at"], run_at, cells)
+    if (least, most) == (0, 1) and facts["cell"][1] > 1 and run_at.size >= 8:
+        warn(f"users.run_at holds only 0 and 1, which mean the first two servers; {FROM_YES_OR_NO}")
+
+
+def _refuse(users: Columns, name: str, bad: Any, reason: str) -> None:
+    refuse(VARIABLE[name], users[name], bad, reason)
+
+
+def check_radio(cells: Columns, users: Columns, cell_facts: AllFacts, facts: AllFacts) -> None:
+    if facts["channel_gain"][1] > 1:
+        _check_gain_scale(cells, users)
+    if cell_facts["noise_w"][0] < _DENSITIES[1]:
+        _warn_of_density(cells, users)
+
+
+def _check_gain_scale(cells: Columns, users: Columns) -> None:
+    """Spot gains in dB. Only gain / noise matters, so a gain above 1 alone is no fault."""
+    column, gain = VARIABLE["channel_gain"], users["channel_gain"]
+    amplified, snr = gain > 1, gain / cells["noise_w"][..., users["cell"]]
+    reason = (
+        "beside noise_w that looks like dB, but it must be a linear power ratio that includes "
+        "the path loss: convert a loss in dB with 10 ** (-db / 10)"
+    )
+    refuse(column, gain, amplified & (snr > _ABSURD_SNR), reason)
+    doubtful = amplified & (snr > _DOUBTFUL_SNR)
+    if doubtful.all():
+        warn(f"{describe(column, gain, doubtful)}; {reason}")
+
+
+def _warn_of_density(cells: Columns, users: Columns) -> None:
+    """Spot noise far below thermal noise, unless the gains were scaled down with it."""
+    noise, band = cells["noise_w"], cells["bandwidth_hz"]
+    suspect = (noise > _DENSITIES[0]) & (noise < _DENSITIES[1])
+    suspect = suspect & (noise < _QUIETEST_W_PER_HZ * band)
+    if suspect.any() and users["cell"].size and np.median(users["channel_gain"]) > 1e-15:
+        warn(
+            f"{describe(VARIABLE['noise_w'], noise, suspect)}, which looks like a density in W/Hz: "
+            "the unit is W, over the whole band (multiply by bandwidth_hz)"
+        )

@@ -1,0 +1,77 @@
+"""Columns of shape (B, rows) that stand in for a problem's own, with every rule applied to them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._support.notices import unknown_name
+from .bounds import BOUNDED, settled_bounds
+from .checks import check_column, check_decisions, extremes
+from .columns import VARIABLE
+from .convert import as_numbers
+from .problem import Problem
+from .rules import check_radio, check_tasks
+
+Varied = dict[str, NDArray[Any]]
+
+# About 25 GB of results.
+_MOST_RESULT_ROWS = 200_000_000
+
+
+def varied_columns(problem: Problem, columns: Mapping[str, ArrayLike]) -> Varied:
+    """Checked copies, which the caller cannot change while the solver reads them."""
+    varied = {name: _shaped(problem, name, values) for name, values in columns.items()}
+    _check_sizes(problem, {name: len(values) for name, values in varied.items()})
+    # Adding 0 copies, converts, and turns -0.0 into 0.0.
+    varied = {name: np.add(values, 0.0, dtype=float, order="C") for name, values in varied.items()}
+    return varied | check_batch(problem, varied)
+
+
+def _shaped(problem: Problem, name: str, values: ArrayLike) -> NDArray[Any]:
+    if name not in VARIABLE:
+        if name in problem.__getstate__() or name in ("cell", "source", "target"):
+            raise ValueError(f"{name} cannot vary within a batch; use problem.replace({name}=...)")
+        raise ValueError(unknown_name("numeric column", name, VARIABLE))
+    column = VARIABLE[name]
+    array, rows = as_numbers(column, values), len(getattr(problem, column.table))
+    if array.ndim != 2 or array.shape[1] not in (1, rows):
+        raise ValueError(
+            f"{name} has shape {array.shape}; it must be (B, {rows}), a row for each problem and a "
+            f"value for each of the {column.table}, or (B, 1) for one value per problem"
+        )
+    return np.broadcast_to(array, (len(array), rows))
+
+
+def _check_sizes(problem: Problem, sizes: Mapping[str, int]) -> None:
+    if len(set(sizes.values())) > 1:
+        listed = ", ".join(f"{name} has {size}" for name, size in sizes.items())
+        raise ValueError(f"the columns must hold the same number of problems, but {listed}")
+    size, rows = max(sizes.values(), default=0), len(problem.users) + len(problem.cells)
+    if size * rows > _MOST_RESULT_ROWS:
+        raise ValueError(
+            f"{size:,} problems of {rows:,} users and cells pass the limit of "
+            f"{_MOST_RESULT_ROWS:,} result rows in one batch; solve them in parts"
+        )
+
+
+def check_batch(problem: Problem, varied: Varied) -> Varied:
+    """Apply every rule. Returns the bounds that had to be met; see `settled_bounds`."""
+    columns = vars(problem.cells) | vars(problem.users) | varied
+    facts = problem.cells._facts | problem.users._facts
+    for name, values in varied.items():
+        column = VARIABLE[name]
+        if column.kind == "decision":
+            check_decisions(column, values, len(problem.cells))
+        else:
+            check_column(column, values)
+        if values.size:
+            least, most = extremes(values)
+            facts[name] = least, most, not least == most == column.default
+    met = {} if BOUNDED.isdisjoint(varied) else settled_bounds(columns, facts)
+    if not varied.keys().isdisjoint(("channel_gain", "noise_w", "bandwidth_hz")):
+        check_radio(columns, columns, facts, facts)
+    check_tasks(problem.tasks, columns, facts, len(problem.cells))
+    size = len(next(iter(varied.values()), ()))
+    return {name: np.broadcast_to(v, (size, v.shape[-1])).copy() for name, v in met.items()}
