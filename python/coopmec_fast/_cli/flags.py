@@ -56,7 +56,7 @@ SCENARIO_FLAGS = {
     "site_spacing_m": Flag(number, "distance between neighbouring sites (default: 400)"),
     "carrier_hz": Flag(number, "carrier frequency in the path loss (default: 2.5e9)"),
 }
-COLUMN_FLAGS = tuple(NUMERIC)
+COLUMN_FLAGS = tuple(name for name in NUMERIC if name in SCENARIO_FLAGS)
 _SWITCH = {"true": True, "false": False}
 
 

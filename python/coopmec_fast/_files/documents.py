@@ -32,7 +32,7 @@ def read_versioned(path: PathLike, format_name: str, newest: int) -> tuple[dict[
     """The same, with the version that the file has."""
     text = read_text(path)
     with naming(os.fspath(path)):
-        document = _parse(text)
+        document = parse_json(text)
         if not isinstance(document, dict):
             raise ValueError(f'expected a JSON object with "format": "{format_name}"')
         _check_header(document, format_name, newest)
@@ -40,7 +40,7 @@ def read_versioned(path: PathLike, format_name: str, newest: int) -> tuple[dict[
     return document, int(document.pop("version"))
 
 
-def _parse(text: str) -> object:
+def parse_json(text: str) -> object:
     if not text or text.isspace():
         raise ValueError("the file is empty")
     _check_nesting(text)

@@ -83,7 +83,9 @@ def _columns(sheet: Sheet) -> dict[str, Any]:
         raise ValueError(f"{sheet.place}: no rows follow the header; a problem needs a cell")
     sheet.warn_of_ignored()
     return {
-        name: sheet.texts(name) if column.kind == "text" else sheet.numbers(name, defaults.get(name))
+        name: sheet.texts(name)
+        if column.kind == "text"
+        else sheet.numbers(name, defaults.get(name))
         for name, column in known.items()
         if name in sheet
     }

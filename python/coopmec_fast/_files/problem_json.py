@@ -77,7 +77,7 @@ def _encode_table(table: Table) -> dict[str, Any]:
     encoded: dict[str, Any] = {}
     for name, values in table._stated().items():
         column = TABLES[table._name][name]
-        if not encoded or column.name not in VARIABLE or not len(table) or (values != values[0]).any():
+        if not encoded or name not in VARIABLE or not len(table) or (values != values[0]).any():
             encoded[name] = values
         elif values[0] != column.default:
             encoded[name] = values[0]

@@ -2,18 +2,15 @@
 
 from collections.abc import Iterator
 from operator import index as as_index
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from .._model.columns import NUMERIC, Floats, Indices
-from .._model.convert import as_numbers
+from .._model.columns import Floats, Indices
 from .._model.problem import Problem
-from .._model.variants import varied_columns
 from .._model.solution import CELL_FIELDS, USER_FIELDS, Solution
-from .._support.notices import unknown_name
+from .._model.variants import varied_columns
 from .._support.progress import Progress
 from .messages import explain
 from .prepared import prepared

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.notices import warn
+
 
 def place(label: object, index: Iterable[int]) -> str:
     """Name one value: `users.weight[3]`, and in a batch also the problem that it belongs to."""
@@ -23,6 +25,8 @@ def as_numbers(label: object, values: object) -> NDArray[Any]:
     """`values` as an integer or float array of any shape, which may share their memory."""
     if type(values) is np.ndarray and values.dtype.kind in "fiu":
         return values
+    if hasattr(values, "to") and (unit := getattr(values, "units", getattr(values, "unit", None))):
+        warn(f"{label} carries the unit {unit}, which is ignored: its numbers are read as SI")
     try:
         values = _unmasked(values)
         array = np.asarray(values)
@@ -75,6 +79,8 @@ def as_names(label: object, values: object) -> str | tuple[str, ...]:
         return str(values)
     if not isinstance(values, Iterable) or isinstance(values, bytes | Set | Mapping):
         raise ValueError(f"{label} is {reprlib.repr(values)}; it must be a list of names")
+    if isinstance(values, np.ndarray) and values.size == max(values.shape, default=1):
+        values = values.reshape(-1)
     names = tuple(values)
     for row, name in enumerate(names):
         if (
@@ -84,3 +90,34 @@ def as_names(label: object, values: object) -> str | tuple[str, ...]:
         ):
             raise ValueError(f"{label}[{row}] is {reprlib.repr(name)}; it must be text")
     return tuple(map(str, names))
+
+
+def check_alignment(columns: Mapping[str, Any], prefix: str = "", ordered: bool = False) -> None:
+    """Rows are paired by position, so the labels of Series and DataFrames must not disagree.
+
+    `ordered` says that rows 0, 1, ... already mean something, as in a table that exists.
+    """
+    labelled = {name: values.axes for name, values in columns.items() if hasattr(values, "iloc")}
+    if not labelled:
+        return
+    (first, axes), *others = labelled.items()
+    for name, other_axes in others:
+        for ours, theirs in zip(axes[::-1], other_axes[::-1], strict=False):
+            _compare_labels(prefix + first, ours, prefix + name, theirs)
+    unlabelled = [values for name, values in columns.items() if name not in labelled]
+    if ordered or any(isinstance(values, list | tuple | np.ndarray) for values in unlabelled):
+        for axis in axes:
+            if not axis.is_monotonic_increasing and set(axis) == set(range(len(axis))):
+                warn(
+                    f"the index of {prefix}{first} is out of order, and its rows are taken as they "
+                    "stand; use .sort_index() to go by the index, or .to_numpy() if that is meant"
+                )
+
+
+def _compare_labels(name: str, labels: Any, other: str, other_labels: Any) -> None:
+    if len(labels) != len(other_labels) or labels.equals(other_labels):
+        return
+    advice = "rows are paired by position: align them with .reindex(), or pass .to_numpy()"
+    if set(labels) == set(other_labels):
+        raise ValueError(f"{other} has the index of {name} in another order, but {advice}")
+    warn(f"{name} and {other} have different indexes, but {advice}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support.notices import unknown_name
 from .columns import TABLES, Column
-from .convert import as_names, as_vector
+from .convert import as_names, as_vector, check_alignment
 from .limits import check_rows
 from .stored_column import Facts, constant, stored, unchecked
 
@@ -47,6 +47,7 @@ class Table(Immutable):
                 raise ValueError(f"{self._name}: {unknown_name('column', name, known)}")
         columns = {name: _convert(known[name], values) for name, values in given.items()}
         count = self._count_rows(columns, rows)
+        check_alignment(given, f"{self._name}.", rows is not None or self._name == "cells")
         self.__dict__.update(_rows=1 if count is None else count, _all_scalar=count is None)
         for name, values in columns.items():
             self._store(name, values)

@@ -10,7 +10,7 @@ from .._support.notices import unknown_name
 from .bounds import BOUNDED, settled_bounds
 from .checks import check_column, check_decisions, extremes
 from .columns import VARIABLE
-from .convert import as_numbers
+from .convert import as_numbers, check_alignment
 from .problem import Problem
 from .rules import check_radio, check_tasks
 
@@ -24,6 +24,7 @@ def varied_columns(problem: Problem, columns: Mapping[str, ArrayLike]) -> Varied
     """Checked copies, which the caller cannot change while the solver reads them."""
     varied = {name: _shaped(problem, name, values) for name, values in columns.items()}
     _check_sizes(problem, {name: len(values) for name, values in varied.items()})
+    check_alignment(columns, ordered=True)
     # Adding 0 copies, converts, and turns -0.0 into 0.0.
     varied = {name: np.add(values, 0.0, dtype=float, order="C") for name, values in varied.items()}
     return varied | check_batch(problem, varied)

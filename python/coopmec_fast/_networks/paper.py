@@ -61,7 +61,7 @@ def paper_scenario(
             of distances in metres to gains replaces the path loss, and fades only on request.
     """
     arguments = locals()
-    given = draws.by_table({name: arguments[name] for name in NUMERIC}, paper_scenario)
+    given = draws.by_table({n: arguments[n] for n in NUMERIC if n in arguments}, paper_scenario)
     count = _count_cells(cells, server_hz=server_hz, users_per_cell=users_per_cell)
     users_in_cell = users_in_cells(users_per_cell, count)
     rng = generator(seed)
