@@ -11,6 +11,7 @@ __all__ = [
     "VERSION",
     "Answer",
     "Batch",
+    "Network",
     "Prepared",
     "Subgradient",
     "best_nats",
@@ -22,6 +23,8 @@ _Floats: TypeAlias = NDArray[np.float64]
 _Indices: TypeAlias = NDArray[np.int64]
 # gap, time_limit_s, threads, max_nodes
 _Options: TypeAlias = tuple[float, float | None, int | None, int | None]
+# Why a status is not optimal; for a shortage also its rows, what is needed and what there is.
+_Reason: TypeAlias = tuple[str, list[int], float, float]
 
 COLUMNS: list[str]
 DEBUG_BUILD: bool
@@ -34,11 +37,11 @@ def use_simd(name: str) -> None: ...
 @final
 class Answer:
     @staticmethod
-    def hint(
-        users: int, cells: Sequence[_Floats], flows: tuple[list[int], list[int], _Floats]
-    ) -> Answer: ...
+    def hint(arrays: dict[str, _Floats]) -> Answer: ...
     @property
     def status(self) -> Literal["optimal", "feasible", "infeasible", "unsolved"]: ...
+    @property
+    def cost_j(self) -> float: ...
     @property
     def energy_j(self) -> float: ...
     @property
@@ -48,14 +51,21 @@ class Answer:
     @property
     def nodes(self) -> int: ...
     @property
-    def reason(self) -> tuple[str, list[int], float, float]: ...
+    def reason(self) -> _Reason: ...
     def column(self, name: str) -> NDArray[Any]: ...
+
+@final
+class Network:
+    def __new__(
+        cls, cells: int, cell: _Indices, source: _Indices, target: _Indices, max_hops: int
+    ) -> Self: ...
 
 @final
 class Prepared:
     def __new__(
-        cls, cell: _Indices, source: _Indices, target: _Indices, columns: Sequence[_Floats]
+        cls, network: Network, access: str, tasks: str, columns: Sequence[NDArray[Any]]
     ) -> Self: ...
+    def replace(self, columns: dict[str, NDArray[Any]]) -> Prepared: ...
     def solve(self, options: _Options, warm_start: Answer | None) -> Answer: ...
 
 @final
@@ -68,8 +78,8 @@ class Batch:
         options: _Options,
         progress: Callable[[int], object],
     ) -> Self: ...
-    def answer(self, index: int) -> Answer: ...
-    def column(self, name: str) -> _Floats: ...
+    def column(self, name: str) -> NDArray[Any]: ...
+    def reasons(self) -> dict[int, _Reason]: ...
 
 @final
 class Subgradient:

@@ -1,13 +1,16 @@
 //! A solved batch.
 
+use crate::fields::{Why, backhaul_column, floats, integers, place, why};
 use crate::problem::Prepared;
 use crate::running;
 use crate::settings::{Options, settings};
-use crate::solution::Answer;
-use coopmec_core::{CELL_FIELDS, COLUMN_NAMES, CellResult, Solution, USER_FIELDS, UserResult};
+use coopmec_floor::model::allocation::{CELL_FIELDS, USER_FIELDS};
+use coopmec_floor::model::problem::COLUMN_NAMES;
+use coopmec_floor::model::solution::{Reason, Solution};
 use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArray1};
-use pyo3::exceptions::{PyIndexError, PyKeyError, PyValueError};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 #[pyclass(frozen, module = "coopmec_fast._native")]
@@ -15,19 +18,6 @@ pub struct Batch {
     /// Each without its users and cells, which are in `columns`.
     solutions: Vec<Solution>,
     columns: Vec<Py<PyArray1<f64>>>,
-}
-
-impl Batch {
-    /// One problem's part of each column.
-    fn row(&self, py: Python<'_>, index: usize) -> PyResult<Vec<Vec<f64>>> {
-        let part = |column: &Py<PyArray1<f64>>| {
-            let column = column.bind(py).try_readonly()?;
-            let values = column.as_slice()?;
-            let width = values.len() / self.solutions.len();
-            Ok(values[index * width..][..width].to_vec())
-        };
-        self.columns.iter().map(part).collect()
-    }
 }
 
 #[pymethods]
@@ -43,44 +33,43 @@ impl Batch {
         options: Options,
         progress: Py<PyAny>,
     ) -> PyResult<Self> {
-        let mut batch = coopmec_core::Batch { base: problem.0.columns(), varied: Default::default(), size };
+        let mut batch = coopmec_core::Batch { base: problem.0.problem(), varied: Default::default(), size };
         for (slot, values) in batch.varied.iter_mut().zip(&varied) {
             *slot = values.as_ref().map(|values| values.as_slice()).transpose()?;
         }
-        let (network, settings, done) = (&problem.0.network, settings(options), AtomicUsize::new(0));
-        batch.check(network).map_err(PyValueError::new_err)?;
+        let (layouts, settings, done) = (&problem.0.structure.layouts, settings(options), AtomicUsize::new(0));
+        batch.check().map_err(PyValueError::new_err)?;
         let stacked = running::here(
             py,
             |py| progress.call1(py, (done.load(Relaxed),)).map(drop),
-            |interrupted| coopmec_core::solve_batch(network, &batch, &settings, &done, interrupted),
+            |interrupted| coopmec_core::solve_batch(&batch, layouts, &settings, &done, interrupted),
         )?;
         let columns = stacked.columns.into_iter().map(|column| column.into_pyarray(py).unbind()).collect();
         Ok(Self { solutions: stacked.solutions.into_iter().flatten().collect(), columns })
     }
 
-    fn answer(&self, py: Python<'_>, index: usize) -> PyResult<Answer> {
-        let mut solution = self.solutions.get(index).ok_or_else(|| PyIndexError::new_err(index))?.clone();
-        let row = self.row(py, index)?;
-        let (users, cells) = row.split_at(USER_FIELDS.len());
-        solution.allocation.users =
-            (0..users[0].len()).map(|user| UserResult::from_fn(|field| users[field][user])).collect();
-        solution.allocation.cells =
-            (0..cells[0].len()).map(|cell| CellResult::from_fn(|field| cells[field][cell])).collect();
-        Ok(solution.into())
+    /// By row, for the rows that are not optimal.
+    fn reasons(&self) -> BTreeMap<usize, Why> {
+        let open = self.solutions.iter().enumerate().filter(|(_, solution)| solution.reason != Reason::None);
+        open.map(|(row, solution)| (row, why(&solution.reason))).collect()
     }
 
     /// A field of every solution, flattened. The status is its position in `Status`.
-    fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyArray1<f64>>> {
-        let each = |value: fn(&Solution) -> f64| self.solutions.iter().map(value).collect::<Vec<_>>().into_pyarray(py);
-        Ok(match name {
-            "status" => each(|solution| f64::from(solution.status as u8)),
-            "energy_j" => each(|solution| solution.allocation.energy_j),
-            "lower_bound_j" => each(|solution| solution.lower_bound_j),
-            "iterations" => each(|solution| solution.iterations as f64),
-            _ => {
-                let field = USER_FIELDS.iter().chain(&CELL_FIELDS).position(|&field| field == name);
-                self.columns[field.ok_or_else(|| PyKeyError::new_err(name.to_owned()))?].bind(py).clone()
-            }
+    fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
+        let each = |value: fn(&Solution) -> f64| floats(py, self.solutions.iter().map(value));
+        let counts = |value: fn(&Solution) -> usize| integers(py, self.solutions.iter().map(|one| value(one) as i64));
+        let stacked = place(&USER_FIELDS, name).or(place(&CELL_FIELDS, name).map(|field| USER_FIELDS.len() + field));
+        Ok(match (name, stacked.map(|field| self.columns[field].bind(py))) {
+            ("status", _) => counts(|solution| solution.status as usize),
+            ("iterations", _) => counts(|solution| solution.iterations),
+            ("nodes", _) => counts(|solution| solution.nodes),
+            ("flow_count", _) => counts(|solution| solution.allocation.flows.len()),
+            ("cost_j", _) => each(|solution| solution.allocation.cost_j),
+            ("energy_j", _) => each(|solution| solution.allocation.energy_j),
+            ("lower_bound_j", _) => each(|solution| solution.lower_bound_j),
+            ("run_at", Some(column)) => integers(py, column.try_readonly()?.as_slice()?.iter().map(|&at| at as i64)),
+            (_, Some(column)) => column.clone().into_any(),
+            _ => backhaul_column(py, &self.solutions.iter().map(|one| &one.allocation).collect::<Vec<_>>(), name)?,
         })
     }
 }

@@ -1,6 +1,7 @@
 //! `coopmec_fast._native`: converts arrays, releases the GIL and maps errors. No mathematics.
 
 mod batch;
+mod fields;
 mod problem;
 mod running;
 mod settings;
@@ -14,7 +15,7 @@ mod _native {
     #[pymodule_export]
     use crate::batch::Batch;
     #[pymodule_export]
-    use crate::problem::Prepared;
+    use crate::problem::{Network, Prepared};
     #[pymodule_export]
     use crate::settings::{best_nats, simd_levels, use_simd};
     #[pymodule_export]
@@ -30,6 +31,6 @@ mod _native {
     #[pymodule_init]
     fn init(module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
         use pyo3::types::PyModuleMethods;
-        module.add("COLUMNS", coopmec_core::COLUMN_NAMES)
+        module.add("COLUMNS", coopmec_floor::model::problem::COLUMN_NAMES)
     }
 }

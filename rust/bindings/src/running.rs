@@ -1,7 +1,7 @@
 //! Runs work without the GIL, such that Ctrl-C still stops it and a panic becomes an exception.
 
-use coopmec_core::{Interrupt, Interrupted};
-use pyo3::exceptions::PyRuntimeError;
+use coopmec_floor::settings::{Failure, Interrupt};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -19,7 +19,7 @@ fn internal_error() -> PyErr {
 pub fn here<T: Send>(
     py: Python<'_>,
     tick: impl Fn(Python<'_>) -> PyResult<()> + Sync,
-    work: impl FnOnce(Interrupt) -> Result<T, Interrupted> + Send,
+    work: impl FnOnce(Interrupt) -> Result<T, Failure> + Send,
 ) -> PyResult<T> {
     let (caller, start) = (std::thread::current().id(), Instant::now());
     let (error, next_poll_ms) = (OnceLock::new(), AtomicU64::new(POLL_MS));
@@ -37,6 +37,7 @@ pub fn here<T: Send>(
     match (error.into_inner(), result) {
         (Some(raised), _) => Err(raised),
         (None, Some(Ok(value))) => Ok(value),
+        (None, Some(Err(Failure::TooLarge(limit)))) => Err(PyValueError::new_err(limit)),
         (None, _) => Err(internal_error()),
     }
 }
@@ -45,7 +46,7 @@ pub fn here<T: Send>(
 /// user's patience. After Ctrl-C that thread is left to stop at its next poll.
 pub fn aside<T: Send + 'static>(
     py: Python<'_>,
-    work: impl FnOnce(Interrupt) -> Result<T, Interrupted> + Send + 'static,
+    work: impl FnOnce(Interrupt) -> Result<T, Failure> + Send + 'static,
 ) -> PyResult<T> {
     let (abandoned, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), channel());
     let flag = Arc::clone(&abandoned);
@@ -58,7 +59,7 @@ pub fn aside<T: Send + 'static>(
                 match receiver.recv_timeout(Duration::from_millis(POLL_MS)) {
                     Ok(result) => return result,
                     Err(RecvTimeoutError::Timeout) if !interrupted() => {}
-                    Err(_) => return Err(Interrupted),
+                    Err(_) => return Err(Failure::Interrupted),
                 }
             }
         },

@@ -1,28 +1,14 @@
 //! A solver's answer. Its arrays are made only when Python asks for them.
 
-use coopmec_core::{Allocation, CELL_FIELDS, CellResult, Flow, Reason, Solution, Status, USER_FIELDS, UserResult};
-use numpy::{IntoPyArray, PyReadonlyArray1};
-use pyo3::exceptions::PyKeyError;
+use crate::fields::{Why, backhaul_column, floats, integers, place, why};
+use coopmec_floor::model::allocation::{
+    Allocation, CELL_FIELDS, CellResult, Flow, SHARE_FIELDS, Share, USER_FIELDS, UserResult,
+};
+use coopmec_floor::model::solution::{Reason, Solution, Status};
+use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 use std::sync::Arc;
-
-fn status_name(status: Status) -> &'static str {
-    match status {
-        Status::Optimal => "optimal",
-        Status::Feasible => "feasible",
-        Status::Infeasible => "infeasible",
-        Status::Unsolved => "unsolved",
-    }
-}
-
-/// The named per-user or per-cell column.
-fn values(allocation: &Allocation, name: &str) -> Option<Vec<f64>> {
-    let place = |fields: &[&str]| fields.iter().position(|&field| field == name);
-    match place(&USER_FIELDS) {
-        Some(field) => Some(allocation.users.iter().map(|user| user.values()[field]).collect()),
-        None => place(&CELL_FIELDS).map(|field| allocation.cells.iter().map(|cell| cell.values()[field]).collect()),
-    }
-}
 
 #[pyclass(frozen, module = "coopmec_fast._native")]
 pub struct Answer(pub Arc<Solution>);
@@ -33,31 +19,63 @@ impl From<Solution> for Answer {
     }
 }
 
-type Floats<'py> = PyReadonlyArray1<'py, f64>;
+/// The named array, or an empty one if it is missing.
+fn array(arrays: &Bound<'_, PyDict>, name: &str) -> PyResult<Vec<f64>> {
+    arrays.get_item(name)?.map_or(Ok(Vec::new()), |values| Ok(values.cast::<PyArray1<f64>>()?.to_vec()?))
+}
+
+/// As many rows as the longest of the named arrays has. Missing values are 0.
+fn rows<Row>(
+    arrays: &Bound<'_, PyDict>,
+    prefix: &str,
+    names: &[&str],
+    row: fn(&dyn Fn(usize) -> f64) -> Row,
+) -> PyResult<Vec<Row>> {
+    let columns = names.iter().map(|name| array(arrays, &format!("{prefix}{name}"))).collect::<PyResult<Vec<_>>>()?;
+    let count = columns.iter().map(Vec::len).max().unwrap_or(0);
+    Ok((0..count).map(|index| row(&|field| columns[field].get(index).copied().unwrap_or(0.0))).collect())
+}
 
 #[pymethods]
 impl Answer {
-    /// An answer that holds just what a warm start reads: `(frame_s, server_price, time_price)`
-    /// and the flows' `(user, server, bits)`.
+    /// An answer for a warm start to read, from a solution's arrays as flat doubles.
     #[staticmethod]
-    fn hint(users: usize, cells: [Floats<'_>; 3], flows: (Vec<u32>, Vec<u32>, Floats<'_>)) -> PyResult<Self> {
-        let cells = cells[0].as_slice()?.iter().zip(cells[1].as_slice()?).zip(cells[2].as_slice()?);
-        let flows = flows.0.iter().zip(&flows.1).zip(flows.2.as_slice()?);
-        let allocation = Allocation {
+    fn hint(arrays: &Bound<'_, PyDict>) -> PyResult<Self> {
+        let mut allocation = Allocation {
+            cost_j: 0.0,
             energy_j: 0.0,
-            users: vec![UserResult::default(); users],
-            cells: cells
-                .map(|((&frame_s, &server_price), &time_price)| CellResult { frame_s, server_price, time_price })
-                .collect(),
-            flows: flows.map(|((&user, &server), &bits)| Flow { user, server, bits, hz: 0.0 }).collect(),
+            users: rows(arrays, "", &USER_FIELDS, |value| UserResult::from_fn(value))?,
+            cells: rows(arrays, "", &CELL_FIELDS, |value| CellResult::from_fn(value))?,
+            link_prices: array(arrays, "link_price")?,
+            flows: Vec::new(),
+            path_links: Vec::new(),
         };
+        let ends = rows(arrays, "flows.", &["user", "server"], |value| (value(0) as u32, value(1) as u32))?;
+        let (shares, paths) =
+            (rows(arrays, "flows.", &SHARE_FIELDS, |value| Share::from_fn(value))?, array(arrays, "flows.path")?);
+        let longest = paths.len() / ends.len().max(1);
+        for (row, (&(user, server), share)) in ends.iter().zip(shares).enumerate() {
+            let links = paths[row * longest..][..longest].iter().take_while(|&&link| link >= 0.0);
+            allocation.flows.push(Flow { user, server, hops: links.clone().count() as u32, share });
+            allocation.path_links.extend(links.map(|&link| link as u32));
+        }
         let (status, reason) = (Status::Unsolved, Reason::None);
         Ok(Solution { status, reason, allocation, lower_bound_j: 0.0, iterations: 0, nodes: 0 }.into())
     }
 
     #[getter]
     fn status(&self) -> &'static str {
-        status_name(self.0.status)
+        match self.0.status {
+            Status::Optimal => "optimal",
+            Status::Feasible => "feasible",
+            Status::Infeasible => "infeasible",
+            Status::Unsolved => "unsolved",
+        }
+    }
+
+    #[getter]
+    fn cost_j(&self) -> f64 {
+        self.0.allocation.cost_j
     }
 
     #[getter]
@@ -80,33 +98,19 @@ impl Answer {
         self.0.nodes
     }
 
-    /// Why the status is not optimal; for a shortage also its rows, what is needed and what there is.
     #[getter]
-    fn reason(&self) -> (&'static str, Vec<u32>, f64, f64) {
-        let (name, shortage) = match &self.0.reason {
-            Reason::None => ("", None),
-            Reason::TimeLimit => ("time_limit", None),
-            Reason::NodeLimit => ("node_limit", None),
-            Reason::Stalled => ("stalled", None),
-            Reason::AbsurdPower => ("absurd_power", None),
-            Reason::User(shortage) => ("user", Some(shortage)),
-            Reason::Cell(shortage) => ("cell", Some(shortage)),
-            Reason::Servers(shortage) => ("servers", Some(shortage)),
-        };
-        shortage.map_or((name, Vec::new(), 0.0, 0.0), |short| (name, short.rows.clone(), short.needed, short.available))
+    fn reason(&self) -> Why {
+        why(&self.0.reason)
     }
 
     fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
-        let flows = self.0.allocation.flows.iter();
-        Ok(match name {
-            "flows.user" => flows.map(|flow| i64::from(flow.user)).collect::<Vec<_>>().into_pyarray(py).into_any(),
-            "flows.server" => flows.map(|flow| i64::from(flow.server)).collect::<Vec<_>>().into_pyarray(py).into_any(),
-            "flows.bits" => flows.map(|flow| flow.bits).collect::<Vec<_>>().into_pyarray(py).into_any(),
-            "flows.hz" => flows.map(|flow| flow.hz).collect::<Vec<_>>().into_pyarray(py).into_any(),
-            _ => values(&self.0.allocation, name)
-                .ok_or_else(|| PyKeyError::new_err(name.to_owned()))?
-                .into_pyarray(py)
-                .into_any(),
-        })
+        let allocation = &self.0.allocation;
+        let (users, cells) = (allocation.users.iter(), allocation.cells.iter());
+        match (place(&USER_FIELDS, name), place(&CELL_FIELDS, name)) {
+            _ if name == "run_at" => Ok(integers(py, users.map(|user| user.run_at as i64))),
+            (Some(field), _) => Ok(floats(py, users.map(|user| user.values()[field]))),
+            (_, Some(field)) => Ok(floats(py, cells.map(|cell| cell.values()[field]))),
+            _ => backhaul_column(py, &[allocation], name),
+        }
     }
 }

@@ -29,8 +29,9 @@ impl Subgradient {
             _ => return Err(PyValueError::new_err(format!("unknown step rule {step_rule}"))),
         };
         let problem = Arc::clone(&problem.0);
-        let start = || <dyn coopmec_core::Subgradient>::start(&problem.network, &problem.columns(), simd(), rule, step);
-        let run = running::here(py, |_| Ok(()), |_| Ok(start()))?;
+        let start =
+            || Ok(<dyn coopmec_core::Subgradient>::start(&problem.problem(), problem.layout()?, simd(), rule, step));
+        let run = running::here(py, |_| Ok(()), |_| start())?;
         Ok(Self { problem, run, history: Vec::new() })
     }
 
@@ -51,7 +52,7 @@ impl Subgradient {
             |_| Ok(()),
             |interrupted| {
                 let halted = || limit.is_some_and(|limit| start.elapsed() >= limit) || interrupted();
-                Ok(run.run(&problem.network, &problem.columns(), &round, history, &halted))
+                Ok(run.run(&problem.problem(), problem.layout()?, &round, history, &halted))
             },
         )?;
         Ok((settled, history.last().map_or(0.0, |record| record.mismatch_bits)))
@@ -74,7 +75,7 @@ impl Subgradient {
         running::here(
             py,
             |_| Ok(()),
-            |interrupted| run.conclude(&problem.network, &problem.columns(), gap, interrupted),
+            |interrupted| run.conclude(&problem.problem(), problem.layout()?, gap, interrupted),
         )
         .map(Answer::from)
     }

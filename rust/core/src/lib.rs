@@ -1,30 +1,8 @@
-//! The numerics of `coopmec_fast`: least-energy offloading in cooperative edge computing, with a
-//! proof of optimality. `docs/method.md` has the mathematics and its symbols.
+//! The entry points of `coopmec_fast`'s numerics: each problem goes to the solver for its kind.
 
 mod batch;
-mod blocks;
-mod certificate;
-mod finish;
-mod interior;
-mod kernel;
-mod lanes;
-mod linear;
-mod model;
-mod search;
-mod settings;
 mod solver;
-mod subgradient;
-mod team;
-mod workspace;
 
 pub use batch::{Batch, Stacked, solve_batch};
-pub use kernel::radio::best_nats;
-pub use lanes::Simd;
-pub use model::network::Network;
-pub use model::problem::{COLUMN_NAMES, Column, Columns};
-pub use model::solution::{
-    Allocation, CELL_FIELDS, CellResult, Flow, Reason, Shortage, Solution, Status, USER_FIELDS, UserResult,
-};
-pub use settings::{Interrupt, Interrupted, Settings};
+pub use coopmec_frames::{Record, Round, StepRule, Subgradient};
 pub use solver::Solver;
-pub use subgradient::{Record, Round, StepRule, Subgradient};

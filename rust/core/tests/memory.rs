@@ -1,6 +1,12 @@
 //! Once a solver has its workspace, the steps of a solve allocate nothing.
 
-use coopmec_core::{Columns, Network, Settings, Simd, Solver, Status};
+use coopmec_core::Solver;
+use coopmec_floor::lanes::Simd;
+use coopmec_floor::layout::Layouts;
+use coopmec_floor::model::network::Network;
+use coopmec_floor::model::problem::{Access, Columns, Problem, Tasks, rows};
+use coopmec_floor::model::solution::Status;
+use coopmec_floor::settings::Settings;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
@@ -29,9 +35,12 @@ static ALLOCATOR: Counting = Counting;
 fn ring(cells: u32) -> (Network, Vec<Vec<f64>>) {
     let user_cell: Vec<u32> = (0..5 * cells).map(|user| user / 5).collect();
     let (source, target): (Vec<u32>, Vec<u32>) = (0..cells).map(|cell| (cell, (cell + 1) % cells)).unzip();
-    let network = Network::new(cells as usize, &user_cell, &source, &target).unwrap();
-    let values = [2e9, 4e6, 1e-13, 3e4, 1e3, 0.1, 5e8, 1e-26, 1e-11, 1.0, f64::INFINITY, 0.0, f64::INFINITY, 2e6];
-    let mut columns: Vec<Vec<f64>> = (0..values.len()).map(|index| vec![values[index]; network.rows(index)]).collect();
+    let network = Network::new(cells as usize, user_cell, source, target, 1).unwrap();
+    let endless = f64::INFINITY;
+    let user = [3e4, 1e3, 0.1, 5e8, 1e-26, 1e-11, 1.0, endless, 0.0, endless, 0.0, 0.0, 0.0, -2.0];
+    let values = [&[2e9, 4e6, 1e-13, 0.0], &user[..], &[2e6, endless, 0.0, 0.0]].concat();
+    let mut columns: Vec<Vec<f64>> =
+        (0..values.len()).map(|index| vec![values[index]; rows(&network, index)]).collect();
     columns[0].iter_mut().step_by(2).for_each(|server_hz| *server_hz *= 2.0);
     (network, columns)
 }
@@ -42,17 +51,19 @@ fn more_steps_take_no_more_memory() {
     for cells in [4, 60] {
         let ((network, columns), mut solver) = (ring(cells), Solver::default());
         let columns = Columns(std::array::from_fn(|index| &columns[index][..]));
+        let (problem, layouts) =
+            (Problem { network: &network, columns, access: Access::Tdma, tasks: Tasks::Split }, Layouts::default());
         let mut count = |gap: f64| {
             let settings = Settings { gap, time_limit: None, max_nodes: None, threads: 1, simd: Simd::available()[0] };
             let before = ALLOCATIONS.get();
-            let solution = solver.solve(&network, &columns, &settings, None, &|| false).unwrap();
+            let solution = solver.solve(&problem, &layouts, &settings, None, &|| false).unwrap();
             assert_eq!(solution.status, Status::Optimal);
             (solution.iterations, ALLOCATIONS.get() - before)
         };
         count(1e-6);
         let (loose, tight) = (count(1e-3), count(1e-9));
         assert!(loose.0 < tight.0);
-        // The answer's users, cells and flows.
-        assert_eq!((loose.1, tight.1), (3, 3), "{cells} cells");
+        // The answer's users, cells, links, flows and paths.
+        assert_eq!((loose.1, tight.1), (5, 5), "{cells} cells");
     }
 }

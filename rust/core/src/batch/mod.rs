@@ -3,68 +3,73 @@
 
 mod stacked;
 
-use crate::model::network::Network;
-use crate::model::problem::{COLUMN_NAMES, Columns};
-use crate::settings::{Interrupt, Interrupted, Settings};
 use crate::solver::Solver;
-use crate::team::Team;
+use coopmec_floor::layout::Layouts;
+use coopmec_floor::model::problem::{COLUMN_NAMES, Columns, Problem, Tasks, rows};
+use coopmec_floor::settings::{Failure, Interrupt, Settings};
+use coopmec_floor::team::Team;
 pub use stacked::Stacked;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
-/// Vectors of routes per thread below which waking a thread costs more than it saves.
-const WORK_PER_THREAD: usize = 128;
+/// Routes per thread below which waking a thread costs more than it saves.
+const ROUTES_PER_THREAD: usize = 1000;
 
 pub struct Batch<'a> {
-    pub base: Columns<'a>,
+    pub base: Problem<'a>,
     /// For each column that varies, its values for one problem after another.
     pub varied: [Option<&'a [f64]>; COLUMN_NAMES.len()],
     pub size: usize,
 }
 
 impl Batch<'_> {
-    pub fn check(&self, network: &Network) -> Result<(), String> {
+    pub fn check(&self) -> Result<(), String> {
+        let network = self.base.network;
         let wrong =
-            |&index: &usize| self.varied[index].is_some_and(|values| values.len() != self.size * network.rows(index));
+            |&index: &usize| self.varied[index].is_some_and(|values| values.len() != self.size * rows(network, index));
         match (0..COLUMN_NAMES.len()).find(wrong) {
             Some(index) => {
-                Err(format!("{} must have the shape ({}, {})", COLUMN_NAMES[index], self.size, network.rows(index)))
+                Err(format!("{} must have the shape ({}, {})", COLUMN_NAMES[index], self.size, rows(network, index)))
             }
-            None => network.check(&self.base),
+            None => self.base.columns.check(network),
         }
     }
 
-    fn problem(&self, row: usize) -> Columns<'_> {
-        Columns(std::array::from_fn(|index| {
-            let (base, rows) = (self.base.0[index], self.base.0[index].len());
+    fn problem(&self, row: usize) -> Problem<'_> {
+        let columns = Columns(std::array::from_fn(|index| {
+            let (base, rows) = (self.base.columns.0[index], self.base.columns.0[index].len());
             self.varied[index].map_or(base, |values| &values[row * rows..][..rows])
-        }))
+        }));
+        Problem { columns, ..self.base }
     }
 }
 
 /// Counts finished rows in `done`, from 0. `interrupted` is polled on the calling thread until the end.
 pub fn solve_batch(
-    network: &Network,
     batch: &Batch,
+    layouts: &Layouts,
     settings: &Settings,
     done: &AtomicUsize,
     interrupted: Interrupt,
-) -> Result<Stacked, Interrupted> {
-    let threads = settings.threads.min(batch.size).min(batch.size * network.work() / WORK_PER_THREAD).max(1);
+) -> Result<Stacked, Failure> {
+    let network = batch.base.network;
+    let shares =
+        if batch.base.tasks == Tasks::Whole { batch.size } else { batch.size * network.routes() / ROUTES_PER_THREAD };
+    let threads = settings.threads.min(batch.size).min(shares).max(1);
     let settings = Settings { threads: if threads == 1 { settings.threads } else { 1 }, ..*settings };
     let mut stacked = Stacked::new(network, batch.size);
     let chunk = (batch.size / (threads * 64)).clamp(1, 32);
     let queue = Mutex::new(stacked.rows());
     // Each worker holds a clone, so the count of owners falls when it leaves, even by a panic.
-    let working = Arc::new(());
+    let (working, failure) = (Arc::new(()), OnceLock::new());
     let work = || {
         let (_present, mut solver) = (Arc::clone(&working), Solver::default());
         while let Some(mut rows) = queue.lock().ok().and_then(|mut queue| queue.take(chunk)) {
             for row in 0..rows.count() {
-                match solver.solve(network, &batch.problem(rows.first + row), &settings, None, interrupted) {
+                match solver.solve(&batch.problem(rows.first + row), layouts, &settings, None, interrupted) {
                     Ok(solution) => rows.put(row, solution),
-                    Err(Interrupted) => return,
+                    Err(reason) => return drop(failure.set(reason)),
                 }
             }
             done.fetch_add(rows.count(), Relaxed);
@@ -80,5 +85,9 @@ pub fn solve_batch(
             }
         }
     });
-    if done.load(Relaxed) == batch.size { Ok(stacked) } else { Err(Interrupted) }
+    if done.load(Relaxed) == batch.size {
+        Ok(stacked)
+    } else {
+        Err(failure.into_inner().unwrap_or(Failure::Interrupted))
+    }
 }

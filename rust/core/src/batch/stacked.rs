@@ -1,8 +1,9 @@
 //! The solutions of a batch, column by column. Workers write their rows in place, so nothing is
 //! left for one thread to gather at the end.
 
-use crate::model::network::Network;
-use crate::model::solution::{CELL_FIELDS, Solution, USER_FIELDS};
+use coopmec_floor::model::allocation::{CELL_FIELDS, USER_FIELDS};
+use coopmec_floor::model::network::Network;
+use coopmec_floor::model::solution::Solution;
 
 pub struct Stacked {
     /// Each without its users and cells, which are in `columns`.
@@ -56,6 +57,7 @@ impl Rows<'_> {
         spread(std::mem::take(&mut solution.allocation.users).iter().map(|user| user.values()), users, row);
         spread(std::mem::take(&mut solution.allocation.cells).iter().map(|cell| cell.values()), cells, row);
         solution.allocation.flows.shrink_to_fit();
+        solution.allocation.path_links.shrink_to_fit();
         self.solutions[row] = Some(solution);
     }
 }

@@ -1,0 +1,75 @@
+//! The fields of solutions, by the names that Python knows them under.
+
+use coopmec_floor::model::allocation::{Allocation, Flow, SHARE_FIELDS};
+use coopmec_floor::model::solution::{Lack, Reason};
+use numpy::{IntoPyArray, PyArrayMethods};
+use pyo3::exceptions::PyKeyError;
+use pyo3::prelude::*;
+
+/// Why a status is not optimal; for a shortage also its rows, what is needed and what there is.
+pub type Why = (&'static str, Vec<u32>, f64, f64);
+
+pub fn why(reason: &Reason) -> Why {
+    let name = match reason {
+        Reason::None => "",
+        Reason::TimeLimit => "time_limit",
+        Reason::NodeLimit => "node_limit",
+        Reason::Stalled => "stalled",
+        Reason::AbsurdPower => "absurd_power",
+        Reason::Short(short) => return (lack_name(short.lack), short.rows.clone(), short.needed, short.available),
+    };
+    (name, Vec::new(), 0.0, 0.0)
+}
+
+fn lack_name(lack: Lack) -> &'static str {
+    match lack {
+        Lack::User => "user",
+        Lack::Cell => "cell",
+        Lack::Servers => "servers",
+        Lack::Links => "links",
+        Lack::Band => "band",
+        Lack::Power => "power",
+        Lack::Deadline => "deadline",
+        Lack::Together => "together",
+        Lack::Exhausted => "exhausted",
+    }
+}
+
+pub fn place(fields: &[&str], name: &str) -> Option<usize> {
+    fields.iter().position(|&field| field == name)
+}
+
+pub fn floats<'py>(py: Python<'py>, values: impl Iterator<Item = f64>) -> Bound<'py, PyAny> {
+    values.collect::<Vec<_>>().into_pyarray(py).into_any()
+}
+
+pub fn integers<'py>(py: Python<'py>, values: impl Iterator<Item = i64>) -> Bound<'py, PyAny> {
+    values.collect::<Vec<_>>().into_pyarray(py).into_any()
+}
+
+/// A field of the links or of the flows, for one allocation after another.
+pub fn backhaul_column<'py>(py: Python<'py>, allocations: &[&Allocation], name: &str) -> PyResult<Bound<'py, PyAny>> {
+    let flows = allocations.iter().flat_map(|allocation| &allocation.flows);
+    let each = |index: fn(&Flow) -> u32| integers(py, flows.clone().map(|flow| i64::from(index(flow))));
+    Ok(match name {
+        "link_price" => floats(py, allocations.iter().flat_map(|allocation| &allocation.link_prices).copied()),
+        "flows.user" => each(|flow| flow.user),
+        "flows.server" => each(|flow| flow.server),
+        "flows.path" => paths(py, allocations)?,
+        _ => {
+            let field = name.strip_prefix("flows.").and_then(|name| place(&SHARE_FIELDS, name));
+            let field = field.ok_or_else(|| PyKeyError::new_err(name.to_owned()))?;
+            floats(py, flows.map(|flow| flow.share.values()[field]))
+        }
+    })
+}
+
+fn paths<'py>(py: Python<'py>, allocations: &[&Allocation]) -> PyResult<Bound<'py, PyAny>> {
+    let flows = || allocations.iter().flat_map(|allocation| allocation.routed_flows());
+    let (count, longest) = flows().fold((0, 0), |(count, longest), (_, links)| (count + 1, links.len().max(longest)));
+    let mut padded = vec![-1; count * longest];
+    for (row, (_, links)) in flows().enumerate() {
+        padded[row * longest..].iter_mut().zip(links).for_each(|(entry, &link)| *entry = i64::from(link));
+    }
+    Ok(padded.into_pyarray(py).reshape([count, longest])?.into_any())
+}

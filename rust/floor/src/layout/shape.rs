@@ -1,0 +1,119 @@
+//! Which cell, user, path and resource sits in each lane of a block.
+
+use crate::groups::{Groups, NONE};
+use crate::lanes::{Lanes, WIDTH};
+use crate::model::network::Network;
+
+/// One path of each cell in a block, by its rank. A missing path repeats the home server.
+#[derive(Clone, Copy)]
+pub struct Route {
+    pub server: [u32; WIDTH],
+    /// Its last link; `NONE` at home, and where the path is missing.
+    pub link: [u32; WIDTH],
+    /// The route without that link; 0 where there is no link.
+    pub parent: [u32; WIDTH],
+    /// The places of its server and of its last link in the shape's `resources`. The latter is
+    /// `NONE` without a link, and unless links are shared.
+    pub server_slot: [u32; WIDTH],
+    pub link_slot: [u32; WIDTH],
+}
+
+pub struct Shape {
+    /// Lanes per cell.
+    pub spread: usize,
+    pub cells: [u32; WIDTH],
+    /// One entry per row.
+    pub users: Vec<[u32; WIDTH]>,
+    /// The home server first, and each after its parent.
+    pub routes: Vec<Route>,
+    /// The number of routes that each lane really has.
+    pub route_counts: [u32; WIDTH],
+    /// The resources that each cell reaches: its servers, then its links. Missing ones repeat the
+    /// home server. With one hop, route `r` ends at the server in slot `r`.
+    pub resources: Vec<[u32; WIDTH]>,
+    pub resource_counts: [u32; WIDTH],
+    /// Where each cell's pairs of resources go in the price matrix: cell by cell, lower triangle by rows.
+    pub entries: Vec<u32>,
+}
+
+impl Shape {
+    /// `reach` holds each cell's resources, and `slots` is scratch with an entry for each resource.
+    pub(super) fn new(network: &Network, cells: &[usize], reach: &Groups, slots: &mut [u32]) -> Self {
+        let most = |size: &dyn Fn(usize) -> usize| cells.iter().map(|&cell| size(cell)).max().unwrap_or(0);
+        let (spread, zeros, none) = (WIDTH / cells.len().next_power_of_two(), [0; WIDTH], [NONE; WIDTH]);
+        let missing = Route { server: zeros, link: none, parent: zeros, server_slot: zeros, link_slot: none };
+        let mut shape = Self {
+            spread,
+            cells: none,
+            users: vec![none; most(&|cell| network.members.of(cell).len()).div_ceil(spread)],
+            routes: vec![missing; most(&|cell| network.paths.of(cell).len())],
+            route_counts: zeros,
+            resources: vec![zeros; most(&|cell| reach.of(cell).len())],
+            resource_counts: zeros,
+            entries: Vec::new(),
+        };
+        for (place, &cell) in cells.iter().enumerate() {
+            shape.seat(network, cell, place * spread..(place + 1) * spread, reach.of(cell), slots);
+        }
+        shape
+    }
+
+    fn seat(
+        &mut self,
+        network: &Network,
+        cell: usize,
+        lanes: std::ops::Range<usize>,
+        reach: &[u32],
+        slots: &mut [u32],
+    ) {
+        let set = |row: &mut [u32; WIDTH], value: u32| row[lanes.clone()].fill(value);
+        let paths = network.paths.of(cell);
+        set(&mut self.cells, cell as u32);
+        set(&mut self.route_counts, paths.len() as u32);
+        set(&mut self.resource_counts, reach.len() as u32);
+        for (rank, &user) in network.members.of(cell).iter().enumerate() {
+            self.users[rank / self.spread][lanes.start + rank % self.spread] = user;
+        }
+        for (slot, resources) in self.resources.iter_mut().enumerate() {
+            set(resources, *reach.get(slot).unwrap_or(&reach[0]));
+        }
+        reach.iter().enumerate().for_each(|(slot, &resource)| slots[resource as usize] = slot as u32);
+        self.routes.iter_mut().for_each(|route| set(&mut route.server, cell as u32));
+        for (route, path) in self.routes.iter_mut().zip(paths).skip(1) {
+            set(&mut route.server, path.server);
+            set(&mut route.link, path.link);
+            set(&mut route.parent, path.parent);
+            set(&mut route.server_slot, slots[path.server as usize]);
+            set(&mut route.link_slot, *slots.get(network.cells + path.link as usize).unwrap_or(&NONE));
+        }
+    }
+
+    /// The first lane of each cell.
+    #[inline]
+    pub fn leaders(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..WIDTH).step_by(self.spread).take_while(|&lane| self.cells[lane] != NONE)
+    }
+
+    /// Adds each cell's value for each of its resources to that resource's total.
+    #[inline(always)]
+    pub fn scatter<V: Lanes>(&self, by_slot: &[V], totals: &mut [f64]) {
+        for (values, resources) in by_slot.iter().zip(&self.resources) {
+            for lane in self.leaders() {
+                totals[resources[lane] as usize] += values.lane(lane);
+            }
+        }
+    }
+
+    /// Adds each cell's lower triangle, by rows, to the price matrix.
+    #[inline(always)]
+    pub fn scatter_matrix<V: Lanes>(&self, triangle: &[V], matrix: &mut [f64]) {
+        let mut entries = &self.entries[..];
+        for lane in self.leaders() {
+            let slots = self.resource_counts[lane] as usize;
+            let own = entries.split_off(..slots * (slots + 1) / 2).unwrap_or_default();
+            for (&entry, values) in own.iter().zip(triangle) {
+                matrix[entry as usize] += values.lane(lane);
+            }
+        }
+    }
+}

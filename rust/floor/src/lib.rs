@@ -1,0 +1,13 @@
+//! What every solver stands on. Each module imports only those listed before it here:
+//! `lanes`, `kernel`, `groups`, `linear`, `model`, `layout`, `settings`, `team`, `memory`, `frontier`.
+
+pub mod frontier;
+pub mod groups;
+pub mod kernel;
+pub mod lanes;
+pub mod layout;
+pub mod linear;
+pub mod memory;
+pub mod model;
+pub mod settings;
+pub mod team;

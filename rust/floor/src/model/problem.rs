@@ -1,0 +1,101 @@
+//! The numbers of a problem, borrowed from the caller. SI units; values are already validated.
+
+use super::network::Network;
+
+/// The values of `run_at` that name no server.
+pub const ANYWHERE: f64 = -2.0;
+pub const LOCAL: f64 = -1.0;
+
+macro_rules! columns {
+    ($($column:ident $name:literal)+) => {
+        /// The numeric columns: those of the cells, of the users, and of the links.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Column { $($column),+ }
+
+        pub const COLUMN_NAMES: [&str; [$($name),+].len()] = [$($name),+];
+    };
+}
+
+columns! {
+    ServerHz "server_hz"
+    BandwidthHz "bandwidth_hz"
+    NoiseW "noise_w"
+    JoulesPerCycle "joules_per_cycle"
+
+    TaskBits "task_bits"
+    CyclesPerBit "cycles_per_bit"
+    DeadlineS "deadline_s"
+    MaxCpuHz "max_cpu_hz"
+    Capacitance "capacitance"
+    ChannelGain "channel_gain"
+    Weight "weight"
+    MaxPowerW "max_power_w"
+    MinOffloadBits "min_offload_bits"
+    MaxOffloadBits "max_offload_bits"
+    MinCpuHz "min_cpu_hz"
+    MinPowerW "min_power_w"
+    DelayWeight "delay_weight"
+    RunAt "run_at"
+
+    RateBps "rate_bps"
+    CapacityBps "capacity_bps"
+    LatencyS "latency_s"
+    JoulesPerBit "joules_per_bit"
+}
+
+/// The number of rows of the column at `index`.
+pub fn rows(network: &Network, index: usize) -> usize {
+    match index {
+        _ if index < Column::TaskBits as usize => network.cells,
+        _ if index < Column::RateBps as usize => network.users,
+        _ => network.links,
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Columns<'a>(pub [&'a [f64]; COLUMN_NAMES.len()]);
+
+impl std::ops::Index<Column> for Columns<'_> {
+    type Output = [f64];
+
+    #[inline(always)]
+    fn index(&self, column: Column) -> &[f64] {
+        self.0[column as usize]
+    }
+}
+
+impl Columns<'_> {
+    pub fn check(&self, network: &Network) -> Result<(), String> {
+        match (0..COLUMN_NAMES.len()).find(|&index| self.0[index].len() != rows(network, index)) {
+            Some(index) => Err(format!("{} must have {} rows", COLUMN_NAMES[index], rows(network, index))),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether some link has a capacity for its flows to share.
+    pub fn shares_links(&self) -> bool {
+        self[Column::CapacityBps].iter().any(|capacity| capacity.is_finite())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Tdma,
+    Fdma,
+    Dedicated,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tasks {
+    Split,
+    Whole,
+}
+
+/// Its columns must have passed their `check`.
+#[derive(Clone, Copy)]
+pub struct Problem<'a> {
+    pub network: &'a Network,
+    pub columns: Columns<'a>,
+    pub access: Access,
+    pub tasks: Tasks,
+}

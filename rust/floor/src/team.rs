@@ -1,0 +1,69 @@
+//! Shares work between the calling thread and a private pool.
+
+use rayon_core::{ThreadPool, ThreadPoolBuilder};
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Mutex;
+
+thread_local! {
+    /// Each calling thread has its own pool, so that a fork can never inherit a held lock. The
+    /// process id tells a forked child that the pool's threads were left behind.
+    static POOL: RefCell<Option<(u32, Rc<ThreadPool>)>> = const { RefCell::new(None) };
+}
+
+fn pool(helpers: usize) -> Option<Rc<ThreadPool>> {
+    POOL.with_borrow_mut(|slot| {
+        match slot.take() {
+            // Dropping it would wake threads that do not exist here.
+            Some((process, pool)) if process != std::process::id() => std::mem::forget(pool),
+            kept => *slot = kept.filter(|(_, pool)| pool.current_num_threads() >= helpers),
+        }
+        if slot.is_none() {
+            let built = ThreadPoolBuilder::new().num_threads(helpers).build().ok()?;
+            *slot = Some((std::process::id(), Rc::new(built)));
+        }
+        slot.as_ref().map(|(_, pool)| Rc::clone(pool))
+    })
+}
+
+/// The calling thread and its helpers. If no thread can be started, it works alone.
+pub struct Team {
+    pool: Option<Rc<ThreadPool>>,
+    helpers: usize,
+}
+
+impl Team {
+    pub fn new(threads: usize) -> Self {
+        let helpers = threads.saturating_sub(1);
+        Self { pool: if helpers > 0 { pool(helpers) } else { None }, helpers }
+    }
+
+    /// Runs `helper` on every helper and `own` here, and waits for all.
+    pub fn together(&self, helper: impl Fn() + Sync, own: impl FnOnce()) {
+        let Some(pool) = &self.pool else { return own() };
+        pool.in_place_scope(|scope| {
+            (0..self.helpers).for_each(|_| scope.spawn(|_| helper()));
+            own();
+        });
+    }
+
+    /// Calls `work` on every item with its index. Items are independent, so results do not
+    /// depend on which thread took which.
+    #[inline(always)]
+    pub fn each<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) + Sync) {
+        if self.pool.is_none() {
+            return items.iter_mut().enumerate().for_each(|(index, item)| work(index, item));
+        }
+        let size = items.len().div_ceil(16 * (self.helpers + 1)).max(1);
+        let queue = Mutex::new(items.chunks_mut(size).enumerate());
+        // Helpers eat from the far end, so each thread tends to meet the items that its cache holds.
+        let drain = |from_back: bool| {
+            let next =
+                || queue.lock().ok().and_then(|mut queue| if from_back { queue.next_back() } else { queue.next() });
+            while let Some((chunk, items)) = next() {
+                items.iter_mut().enumerate().for_each(|(index, item)| work(chunk * size + index, item));
+            }
+        };
+        self.together(|| drain(true), || drain(false));
+    }
+}

@@ -1,0 +1,88 @@
+//! The steps that every pair of slack and multiplier takes alike.
+
+use crate::blocks::point::Pair;
+use coopmec_floor::lanes::Lanes;
+
+/// A pair's Newton step, relative to its current values.
+#[derive(Clone, Copy)]
+pub struct Change<V> {
+    pub slack: V,
+    pub price: V,
+}
+
+impl<V: Lanes> Change<V> {
+    #[inline(always)]
+    pub fn zero() -> Self {
+        Self { slack: V::zero(), price: V::zero() }
+    }
+
+    /// Keeps the steepest fall of each side.
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        Self { slack: self.slack.min(other.slack), price: self.price.min(other.price) }
+    }
+}
+
+/// How far to go along the Newton direction: one pair of lengths for all, or one for each lane.
+#[derive(Clone, Copy)]
+pub struct Stride<Length> {
+    pub primal: Length,
+    pub dual: Length,
+    /// No slack or multiplier loses more than this share of itself.
+    pub fraction: f64,
+    /// The product that every pair aims at.
+    pub target: f64,
+    /// How exactly `ln lambda` is solved for.
+    pub accuracy: f64,
+}
+
+impl Stride<f64> {
+    /// Shortens the step in the lanes where some slack falls by the share `-steepest`.
+    #[inline(always)]
+    pub fn within<V: Lanes>(self, steepest: V) -> Stride<V> {
+        let Self { primal, dual, fraction, target, accuracy } = self;
+        let own = ((-steepest).at_least(1e-9).recip() * fraction).at_most(primal);
+        Stride { primal: own, dual: V::splat(dual), fraction, target, accuracy }
+    }
+}
+
+impl<V: Lanes> Stride<V> {
+    /// The factor by which a slack changes.
+    #[inline(always)]
+    pub fn ratio(self, change: Change<V>) -> V {
+        change.slack.mul_add(self.primal, V::one())
+    }
+}
+
+impl<V: Lanes> Pair<V> {
+    /// The pair with this slack on the central path.
+    #[inline(always)]
+    pub fn centred(slack: V, target: V) -> Self {
+        Self { slack, price: target * slack.recip_or_zero() }
+    }
+
+    /// Completes a step of the slack by the linearised `slack * price = target`.
+    #[inline(always)]
+    pub fn change(self, slack_step: V, target: V) -> Change<V> {
+        let product = self.product();
+        let inverse = product.recip_or_zero();
+        let slack = self.price * inverse * slack_step;
+        Change { slack, price: (target - product).mul_add(inverse, -slack) }
+    }
+
+    /// The same, from a step of the multiplier.
+    #[inline(always)]
+    pub fn change_by_price(self, price_step: V, target: V) -> Change<V> {
+        let mirrored = Self { slack: self.price, price: self.slack }.change(price_step, target);
+        Change { slack: mirrored.price, price: mirrored.slack }
+    }
+
+    /// Scales the slack by `ratio`; the multiplier follows its own step as far as it may.
+    #[inline(always)]
+    pub fn advance(self, ratio: V, change: Change<V>, stride: Stride<V>) -> Self {
+        let wanted = change.price.mul_add(stride.dual, V::one());
+        // The further a step overshoots zero, the less it says about how small the multiplier should be.
+        let price_ratio = wanted.max((wanted * -0.125).at_most(0.2)).at_least(1.0 - stride.fraction);
+        Self { slack: self.slack * ratio, price: self.price * price_ratio }
+    }
+}
