@@ -7,7 +7,7 @@ import pytest
 import coopmec_fast as cm
 import draws
 from coopmec_fast._model.columns import NUMERIC
-from coopmec_fast._model.solution import CELL_FIELDS, USER_FIELDS
+from coopmec_fast._model.fields import CELL_FIELDS, USER_FIELDS
 from solver_cases import case, checked, fingerprint
 
 SCALARS = ("status", "energy_j", "lower_bound_j", "gap", "iterations")

@@ -7,7 +7,7 @@ import pytest
 
 import coopmec_fast as cm
 import draws
-from coopmec_fast._model.solution import CELL_FIELDS, USER_FIELDS
+from coopmec_fast._model.fields import CELL_FIELDS, USER_FIELDS
 from infeasibility import is_infeasible
 from recheck import allocation_fault
 from solver_cases import CASES, case, checked, optimal, small

@@ -2,10 +2,12 @@
 
 from ._files.problems import load
 from ._files.solution_json import load_solution
-from ._methods.batch import Batch, solve_batch
+from ._methods.batch import solve_batch
+from ._methods.evaluate import evaluate, evaluate_batch
 from ._methods.solve import solve
+from ._methods.stacked import Batch
 from ._model.columns import ANYWHERE, LOCAL
-from ._model.evaluate import Evaluation, evaluate
+from ._model.evaluate import Evaluation, Evaluations
 from ._model.problem import Problem
 from ._model.solution import Solution
 from ._model.tables import Cells, Links, Users
@@ -27,6 +29,7 @@ __all__ = [
     "Batch",
     "Cells",
     "Evaluation",
+    "Evaluations",
     "InputWarning",
     "Links",
     "Problem",
@@ -35,6 +38,7 @@ __all__ = [
     "Users",
     "__version__",
     "evaluate",
+    "evaluate_batch",
     "from_graph",
     "from_positions",
     "load",

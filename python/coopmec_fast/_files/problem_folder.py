@@ -8,7 +8,7 @@ from .._model.columns import SETTINGS, TABLES
 from .._model.problem import Problem, check_settings
 from .._model.tables import Cells, Links, Users
 from .._support.atomic import atomic_folder
-from .._support.notices import unknown_name
+from .._support.notices import close_name, unknown_name
 from .csv_writer import write_csv
 from .documents import read_document, write_document
 from .problem_json import changed_settings, version_for
@@ -42,8 +42,8 @@ def _settings(manifest: Path) -> dict[str, Any]:
     with naming(str(manifest)):
         # Other members are the user's notes, unless one reads like a setting that is misspelt.
         for key in given.keys() - SETTINGS.keys():
-            if "did you mean" in (complaint := unknown_name("setting", key, SETTINGS)):
-                raise ValueError(complaint)
+            if close_name(key, SETTINGS):
+                raise ValueError(unknown_name("setting", key, SETTINGS))
         settings = {name: given.get(name, default) for name, default in SETTINGS.items()}
         check_settings(**settings)
     return settings

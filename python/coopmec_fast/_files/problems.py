@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from .._model.problem import Problem
+from .._model.saving import write
 from .._support.atomic import PathLike
 from .problem_folder import load_folder, save_folder
 from .problem_json import load_json, save_json
@@ -20,6 +21,7 @@ def load(path: PathLike, *, encoding: str | None = None) -> Problem:
     return load_json(path)
 
 
+@write.register
 def save(problem: Problem, path: PathLike) -> None:
     if names_folder(path):
         save_folder(problem, Path(path))

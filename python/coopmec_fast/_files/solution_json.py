@@ -1,88 +1,139 @@
 """A solution as one JSON file."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from math import inf
 from typing import Any, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._model.columns import ANYWHERE, Floats, Indices
 from .._model.convert import as_numbers
-from .._model.solution import (
+from .._model.fields import (
     CELL_FIELDS,
     FLOW_FIELDS,
+    LINK_FIELDS,
+    PAPER_FLOW_FIELDS,
+    PAPER_USER_FIELDS,
     USER_FIELDS,
+    USER_PRICES,
+    Arrays,
     History,
-    Solution,
     Status,
     Stored,
+    from_version_1,
 )
+from .._model.saving import write
+from .._model.solution import Solution
 from .._support.arguments import whole_number
 from .._support.atomic import PathLike
 from .._support.notices import unknown_name
-from .documents import decode_numbers, document_text, read_document, write_document
+from .documents import decode_numbers, document_text, read_versioned, write_document
 from .text import checked_path, naming
 
 FORMAT = "coopmec-solution"
-VERSION = 1
+VERSION = 2
 
 _TEXTS = ("status", "message", "method")
-_PLAIN = (*_TEXTS, "energy_j", "lower_bound_j", "gap", "iterations", *USER_FIELDS, *CELL_FIELDS)
 _HISTORY_FIELDS = [field.name for field in fields(History)]
+#: For each version: the single numbers, the lists by the table whose rows they have, and the flows.
+_FIGURES = {
+    1: ("energy_j", "lower_bound_j", "gap", "iterations"),
+    2: ("cost_j", "energy_j", "lower_bound_j", "gap", "iterations"),
+}
+_LISTS = {
+    1: (PAPER_USER_FIELDS, CELL_FIELDS),
+    2: ((*USER_FIELDS, *USER_PRICES), CELL_FIELDS, LINK_FIELDS),
+}
+_FLOWS = {1: PAPER_FLOW_FIELDS, 2: FLOW_FIELDS}
+_LEAST = {"run_at": ANYWHERE, "flows.path": -1}
 
-Arrays = dict[str, NDArray[Any]]
 
-
+@write.register
 def save_solution(solution: Solution, path: PathLike) -> None:
     if checked_path(path).suffix.lower() == ".csv":
         raise ValueError(f"{os.fspath(path)}: a solution is saved as JSON; for tables, use to_csv")
-    write_document(path, FORMAT, VERSION, _members(solution))
+    write_document(path, FORMAT, *_members(solution))
 
 
 def solution_text(solution: Solution) -> Iterator[str]:
-    return document_text(FORMAT, VERSION, _members(solution))
+    return document_text(FORMAT, *_members(solution))
 
 
-def _members(solution: Solution) -> dict[str, Any]:
-    members = {name: getattr(solution, name) for name in _PLAIN}
-    members["flows"] = vars(solution.flows)
-    return members if solution.history is None else members | {"history": vars(solution.history)}
+def _members(solution: Solution) -> tuple[int, dict[str, Any]]:
+    """A solution that came from version 1 has no more to tell than that version holds."""
+    version = 1 if solution._fingerprint is None else VERSION
+    members = {name: getattr(solution, name) for name in (*_TEXTS, *_FIGURES[version])}
+    if solution._fingerprint is not None:
+        members["fingerprint"] = f"{solution._fingerprint:016x}"
+    members |= {name: solution._array(name) for names in _LISTS[version] for name in names}
+    members["flows"] = {name: solution._array(f"flows.{name}") for name in _FLOWS[version]}
+    if solution.history is not None:
+        members["history"] = vars(solution.history)
+    return version, members
 
 
 def load_solution(path: PathLike) -> Solution:
     """Read a file from `Solution.save`. Its claims are taken on trust; `evaluate` rechecks them."""
-    members = read_document(checked_path(path), FORMAT, VERSION)
+    members, version = read_versioned(checked_path(path), FORMAT, VERSION)
     with naming(os.fspath(path)):
         history = members.pop("history", None)
-        _check_keys("the solution", members, (*_PLAIN, "flows"))
-        for name in _TEXTS:
+        texts = _TEXTS if version == 1 else (*_TEXTS, "fingerprint")
+        lists = [name for names in _LISTS[version] for name in names]
+        _check_keys("the solution", members, (*texts, *_FIGURES[version], *lists, "flows"))
+        for name in texts:
             if not isinstance(members[name], str):
                 raise ValueError(f'"{name}" must be text')
         steps = None if history is None else History(**_group("history", history, _HISTORY_FIELDS))
-        return Solution(_stored(members), members["method"], members["message"], steps)
+        stored, fingerprint = _stored(members, version), _fingerprint(members.get("fingerprint"))
+        return Solution(stored, members["method"], members["message"], steps, fingerprint)
 
 
-def _stored(members: Mapping[str, Any]) -> Stored:
-    status = members["status"]
+def _fingerprint(text: str | None) -> int | None:
+    if text is not None and not re.fullmatch("[0-9a-f]{16}", text):
+        raise ValueError('"fingerprint" must be 16 hexadecimal digits')
+    return None if text is None else int(text, 16)
+
+
+def _stored(members: Mapping[str, Any], version: int) -> Stored:
+    status, cost = members["status"], "energy_j" if version == 1 else "cost_j"
     if status not in get_args(Status):
         raise ValueError(unknown_name("status", status, get_args(Status)))
-    energy_j, bound_j = _joules(members, "energy_j"), _joules(members, "lower_bound_j")
-    if bound_j > energy_j or (energy_j < inf) != (status in ("optimal", "feasible")):
+    cost_j, energy_j, bound_j = (_joules(members, n) for n in (cost, "energy_j", "lower_bound_j"))
+    has_allocation = status in ("optimal", "feasible")
+    if bound_j > cost_j or not (cost_j < inf) == (energy_j < inf) == has_allocation:
+        also = "" if version == 1 else f"cost_j {cost_j!r}, "
         raise ValueError(
-            f"status {status!r}, energy_j {energy_j!r} and lower_bound_j {bound_j!r} contradict "
-            "each other"
+            f"status {status!r}, {also}energy_j {energy_j!r} and lower_bound_j {bound_j!r} "
+            "contradict each other"
         )
-    arrays = _columns(members, USER_FIELDS) | _columns(members, CELL_FIELDS)
-    flows = _group("flows", members["flows"], FLOW_FIELDS)
-    for name, rows in (("user", len(arrays["slot_s"])), ("server", len(arrays["frame_s"]))):
-        for row in np.flatnonzero((flows[name] >= rows) | (flows[name] % 1 != 0))[:1]:
-            raise ValueError(f"flows.{name}[{row}] is {flows[name][row]:g}; no such {name} exists")
-        flows[name] = flows[name].astype(np.int64)
-    arrays |= {f"flows.{name}": values for name, values in flows.items()}
     iterations = whole_number("iterations", members["iterations"], 0)
-    return Stored(status, energy_j, bound_j, iterations, arrays)
+    return Stored(status, cost_j, energy_j, bound_j, iterations, _arrays(members, version))
+
+
+def _arrays(members: Mapping[str, Any], version: int) -> Arrays:
+    arrays: Arrays = {}
+    for names in _LISTS[version]:
+        arrays |= _columns(members, names)
+    flows = _group("flows", members["flows"], _FLOWS[version])
+    arrays |= {f"flows.{name}": values for name, values in flows.items()}
+    for name, kind, counted_by in (
+        ("flows.user", "user", "slot_s"),
+        ("flows.server", "server", "frame_s"),
+        ("flows.path", "link", "link_price"),
+        ("run_at", "server", "frame_s"),
+    ):
+        if name in arrays:
+            arrays[name] = _indices(name, arrays[name], kind, len(arrays[counted_by]))
+    return from_version_1(arrays) if version == 1 else arrays
+
+
+def _indices(label: str, values: Floats, kind: str, end: int) -> Indices:
+    for index in np.argwhere((values >= end) | (values != np.floor(values)))[:1]:
+        raise ValueError(f"{label}[{index[0]}] is {values[tuple(index)]:g}; no such {kind} exists")
+    return values.astype(np.int64)
 
 
 def _joules(members: Mapping[str, Any], name: str) -> float:
@@ -112,11 +163,11 @@ def _columns(members: Mapping[str, Any], names: Sequence[str], prefix: str = "")
     columns: Arrays = {}
     for name in names:
         label = prefix + name
-        if not isinstance(members[name], list):
-            raise ValueError(f'"{label}" must be a list of numbers')
-        values = as_numbers(label, decode_numbers(label, members[name])).astype(float)
-        for row in np.flatnonzero(values < 0)[:1]:
-            raise ValueError(f"{label}[{row}] is {values[row]:g}; it must be 0 or more")
+        values = (_paths if name == "path" else _numbers)(label, members[name])
+        least = _LEAST.get(label, 0)
+        for index in np.argwhere(values < least)[:1]:
+            found = f"{label}[{index[0]}] is {values[tuple(index)]:g}"
+            raise ValueError(f"{found}; it must be {least} or more")
         columns[name] = values
         if len(values) != len(columns[names[0]]):
             raise ValueError(
@@ -124,3 +175,18 @@ def _columns(members: Mapping[str, Any], names: Sequence[str], prefix: str = "")
                 f"{len(columns[names[0]]):,}"
             )
     return columns
+
+
+def _numbers(label: str, values: object) -> Floats:
+    if not isinstance(values, list):
+        raise ValueError(f'"{label}" must be a list of numbers')
+    return as_numbers(label, decode_numbers(label, values)).astype(float)
+
+
+def _paths(label: str, paths: Any) -> Floats:
+    if not isinstance(paths, list) or not all(isinstance(path, list) for path in paths):
+        raise ValueError(f'"{label}" must be a list of lists of links')
+    if len(set(map(len, paths))) > 1:
+        raise ValueError(f'the lists in "{label}" must have one length; pad them with -1')
+    links = _numbers(label, [link for path in paths for link in path])
+    return links.reshape(len(paths), len(paths[0]) if paths else 0)

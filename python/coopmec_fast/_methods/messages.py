@@ -1,53 +1,69 @@
 """Puts a solver's answer into words: why this status, and what to try."""
 
+from collections.abc import Callable
+from copy import copy
+from functools import partial
+from math import inf
+
 import numpy as np
 
-from .. import _native
+from .._model.fields import Source, relative_gap
 from .._model.problem import Problem
-from .._model.solution import relative_gap
-from .shortage import explain_shortage, name_of, shrink_advice
+from .advice import frame_advice, shrink_advice
+from .shortage import explain_shortage, named
 
 # Some hundred times what a phone can send.
 _ABSURD_W = 100.0
 
+#: Why a search ended without its proof, and the remedy.
 _STOPS = {
-    "time_limit": "The time limit ran out",
-    "node_limit": "The branching budget ran out",
-    "stalled": "The solver could get no further",
-}
-_REMEDIES = {
-    "time_limit": "Raise time_limit_s",
-    "node_limit": "Raise max_nodes",
-    "stalled": "Check for values many decades apart",
+    "time_limit": ("The time limit ran out", "Raise time_limit_s"),
+    "node_limit": ("The branching budget ran out", "Raise max_nodes"),
+    "stalled": ("The solver could get no further", "Check for values many decades apart"),
+    "absurd_power": ("The search ran into an absurd transmit power", "Set max_power_w"),
 }
 
 
-def explain(problem: Problem, answer: _native.Answer) -> str:
-    reason = answer.reason[0]
+def later_message(problem: Problem, answer: Source) -> Callable[[], str]:
+    """The message, for when it is asked for. It keeps none of the solver's memory alive."""
+    if answer.cost_j < inf:
+        return partial(_with_allocation, problem.users.name, answer)
+    return partial(_without_allocation, copy(problem), answer)
+
+
+def _without_allocation(problem: Problem, answer: Source) -> str:
+    reason, rows, _, _ = answer.reason
     if answer.status == "infeasible":
-        return explain_shortage(problem, *answer.reason) + shrink_advice(problem)
+        frames = frame_advice(problem, rows if reason == "cell" else None)
+        shortage = explain_shortage(problem, answer.reason)
+        return f"Infeasible: {shortage}.{frames}{shrink_advice(problem)}"
     if reason == "absurd_power":
         return (
             "No allocation was found: if one exists, it needs an absurd transmit power, beyond "
-            f"the range of the arithmetic. Set max_power_w to a real limit.{shrink_advice(problem)}"
+            "the range of the arithmetic. Set max_power_w to a real limit."
+            f"{frame_advice(problem, None)}{shrink_advice(problem)}"
         )
-    if answer.status == "unsolved":
-        return f"{_STOPS[reason]} before any allocation was found. {_REMEDIES[reason]}."
-    within = f"within {relative_gap(answer.energy_j, answer.lower_bound_j):.1e} of the optimum"
+    stop, remedy = _STOPS.get(reason, _STOPS["stalled"])
+    return f"{stop} before any allocation was found. {remedy}."
+
+
+def _with_allocation(names: tuple[str, ...] | None, answer: Source) -> str:
+    within = f"within {relative_gap(answer.cost_j, answer.lower_bound_j):.1e} of the optimum"
     if answer.status == "optimal":
-        return f"Proved {within}.{_power_warning(problem, answer)}"
+        return f"Proved {within}.{_power_warning(names, answer)}"
+    stop, remedy = _STOPS.get(answer.reason[0], _STOPS["stalled"])
     return (
-        f"{_STOPS[reason]}; the allocation is proved {within}. {_REMEDIES[reason]}, "
-        f"or accept a larger gap.{_power_warning(problem, answer)}"
+        f"{stop}; the allocation is proved {within}. {remedy}, "
+        f"or accept a larger gap.{_power_warning(names, answer)}"
     )
 
 
-def _power_warning(problem: Problem, answer: _native.Answer) -> str:
+def _power_warning(names: tuple[str, ...] | None, answer: Source) -> str:
     power_w = answer.column("power_w")
     if not np.any(power_w > _ABSURD_W):
         return ""
     user = int(np.argmax(power_w))
     return (
-        f" It takes an absurd transmit power: {name_of(problem.users, user)} sends at "
+        f" It takes an absurd transmit power: user {named(names, user)} sends at "
         f"{power_w[user]:.3g} W. Set max_power_w to rule that out."
     )

@@ -1,24 +1,33 @@
 """Hands a problem to the extension."""
 
+from typing import Any
+
+from numpy.typing import NDArray
+
 from .. import _native
-from .._model.columns import NUMERIC, Floats
+from .._model.columns import VARIABLE
 from .._model.problem import Problem
 
-_COLUMNS = [(NUMERIC[name].table, name) for name in _native.COLUMNS]
+_COLUMNS = [(VARIABLE[name].table, name) for name in _native.COLUMNS]
 
 
-def prepare(problem: Problem, **changed: Floats) -> _native.Prepared:
-    """The solver's form of `problem`, with some columns swapped for others that are not checked."""
-    columns = [
-        changed[name] if name in changed else getattr(getattr(problem, table), name)
-        for table, name in _COLUMNS
-    ]
-    return _native.Prepared(problem.users.cell, problem.links.source, problem.links.target, columns)
+def solver_columns(problem: Problem) -> list[NDArray[Any]]:
+    """The columns in the order that the extension reads them."""
+    parts = problem.__dict__
+    return [parts[table].__dict__[name] for table, name in _COLUMNS]
 
 
 def prepared(problem: Problem) -> _native.Prepared:
-    """The same, made once for each problem."""
+    """The solver's form of `problem`, made once, and from that of its origin if it has one."""
     known: _native.Prepared | None = problem._prepared
     if known is None:
-        known = problem._prepared = prepare(problem)
+        if problem._origin is None:
+            network = problem._structure.network()
+            known = _native.Prepared(
+                network, problem.access, problem.tasks, solver_columns(problem)
+            )
+        else:
+            origin, changed = problem._origin
+            known = prepared(origin).replace(changed)
+        problem.__dict__["_prepared"] = known
     return known

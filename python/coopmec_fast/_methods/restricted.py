@@ -4,18 +4,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from .. import _native
+from .._model.fields import Arrays, Status, Stored, empty_arrays, relative_gap
 from .._model.problem import Problem
-from .._model.solution import CELL_FIELDS, USER_FIELDS, Solution, Status, Stored, relative_gap
+from .._model.solution import Solution
 from .prepared import prepared
 from .settings import Settings
-
-Arrays = dict[str, NDArray[Any]]
 
 _WITHOUT_ALLOCATION = {
     "infeasible": 'No method can find an allocation; method "optimal" proves it, and says why.',
@@ -49,18 +44,14 @@ class Attempt:
 
     summary: str
     arrays: Arrays
+    cost_j: float = inf
     energy_j: float = inf
     iterations: int = 0
 
 
-def empty_arrays(problem: Problem) -> Arrays:
-    """The arrays of a solution without an allocation."""
-    return {
-        **{name: np.zeros(len(problem.users)) for name in USER_FIELDS},
-        **{name: np.zeros(len(problem.cells)) for name in CELL_FIELDS},
-        **{name: np.zeros(0, dtype=np.int64) for name in ("flows.user", "flows.server")},
-        **{name: np.zeros(0) for name in ("flows.bits", "flows.hz")},
-    }
+def no_allocation(problem: Problem) -> Arrays:
+    cells, users, links = map(len, (problem.cells, problem.users, problem.links))
+    return empty_arrays(cells=cells, users=users, links=links)
 
 
 def solve_restricted(
@@ -70,17 +61,18 @@ def solve_restricted(
     clock = Clock(settings)
     best = prepared(problem).solve(clock.settings(share=0.5), None)
     found = search(clock)
-    bound = min(_bound(problem, best, found.energy_j, clock), found.energy_j)
-    gap = relative_gap(found.energy_j, bound)
+    bound = min(_bound(problem, best, found.cost_j, clock), found.cost_j)
+    gap = relative_gap(found.cost_j, bound)
     status: Status = "unsolved" if gap == inf else "optimal" if gap <= settings.gap else "feasible"
-    stored = Stored(status, found.energy_j, bound, found.iterations, found.arrays)
-    return Solution(stored, method, f"{found.summary} {_verdict(status, gap, found, best)}")
+    stored = Stored(status, found.cost_j, found.energy_j, bound, found.iterations, found.arrays)
+    message = f"{found.summary} {_verdict(status, gap, found, best)}"
+    return Solution(stored, method, message, None, problem._fingerprint())
 
 
-def _bound(problem: Problem, best: _native.Answer, energy_j: float, clock: Clock) -> float:
-    """The proved bound, tightened if only its own slack could hide that `energy_j` is optimal."""
+def _bound(problem: Problem, best: _native.Answer, cost_j: float, clock: Clock) -> float:
+    """The proved bound, tightened if only its own slack could hide that `cost_j` is optimal."""
     settings, bound = clock.settings(), best.lower_bound_j
-    if best.status == "optimal" and settings.gap < relative_gap(energy_j, bound) < 2 * settings.gap:
+    if best.status == "optimal" and settings.gap < relative_gap(cost_j, bound) < 2 * settings.gap:
         closer = prepared(problem).solve(settings._replace(gap=settings.gap / 100), None)
         return max(bound, closer.lower_bound_j)
     return bound
@@ -89,7 +81,9 @@ def _bound(problem: Problem, best: _native.Answer, energy_j: float, clock: Clock
 def _verdict(status: Status, gap: float, found: Attempt, best: _native.Answer) -> str:
     if status == "unsolved":
         return _WITHOUT_ALLOCATION.get(best.status, 'Method "optimal" finds an allocation.')
-    if status == "feasible" and best.energy_j < found.energy_j:
-        saving = 100 * relative_gap(found.energy_j, best.energy_j)
+    if status == "feasible" and best.cost_j < found.cost_j:
+        saving = 100 * relative_gap(found.cost_j, best.cost_j)
+        if (best.cost_j, found.cost_j) != (best.energy_j, found.energy_j):
+            return f'Method "optimal" costs {saving:.3g}% less.'
         return f'Method "optimal" needs {saving:.3g}% less energy.'
     return f"That is proved within {gap:.1e} of the optimum."

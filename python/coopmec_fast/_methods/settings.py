@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from .._model.problem import Problem
 from .._support.arguments import whole_number
+from .._support.threads import thread_cap
 
 DEFAULT_GAP = 1e-6
 _LARGEST_COUNT = 2**31
@@ -24,6 +25,7 @@ _DEFAULTS = Settings()
 
 
 def checked_settings(gap: Any, time_limit_s: Any, threads: Any, max_nodes: Any = None) -> Settings:
+    threads = thread_cap() if threads is None else threads
     if gap is DEFAULT_GAP and time_limit_s is None and threads is None and max_nodes is None:
         return _DEFAULTS
     if not (_is_number(gap) and 0 <= gap < 1):

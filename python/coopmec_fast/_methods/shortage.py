@@ -1,115 +1,211 @@
-"""Says why a problem is infeasible, by how much, and what would mend it."""
+"""Says why a problem is infeasible, and by how much."""
 
-import time
-from math import floor, log10, sqrt
+from collections.abc import Callable
+from itertools import pairwise
+from math import inf
 
 import numpy as np
 
+from .._model.columns import ANYWHERE, LOCAL, Floats
+from .._model.fields import Reason
 from .._model.problem import Problem
 from .._model.tables import Cells, Users
-from .prepared import prepare
-from .settings import Settings
 
 _MOST_NAMES = 8
-_SEARCH_S = 3.0
-_SMALLEST_FACTOR = 1e-30
+
+
+def named(names: tuple[str, ...] | None, row: int) -> str:
+    return f"{row}" if names is None else f"{row} ({names[row]})"
 
 
 def name_of(table: Cells | Users, row: int) -> str:
-    kind = "cell" if isinstance(table, Cells) else "user"
-    return f"{kind} {row}" if table.name is None else f"{kind} {row} ({table.name[row]})"
+    return f"{'cell' if isinstance(table, Cells) else 'user'} {named(table.name, row)}"
 
 
-def explain_shortage(
-    problem: Problem, reason: str, rows: list[int], needed: float, available: float
-) -> str:
-    if reason == "user":
+def explain_shortage(problem: Problem, reason: Reason) -> str:
+    """One clause, without a full stop."""
+    name, rows, needed, available = reason
+    if name not in _SHORTAGES or not rows:
         return (
-            f"Infeasible: {name_of(problem.users, rows[0])} must offload at least {needed:,.6g} "
-            f"bits, but {_obstacle(problem, rows[0], available)}."
+            "a full search found no way to place every whole task within its deadline"
+            if name == "exhausted"
+            else "the deadlines cannot all be met"
         )
-    if reason == "cell":
-        return f"Infeasible: {_airtime(problem, rows[0], needed, available)}."
-    one = len(rows) == 1
+    return _SHORTAGES[name](problem, rows, needed, available)
+
+
+def _user(problem: Problem, rows: list[int], needed: float, available: float) -> str:
     return (
-        f"Infeasible: the work that the phones cannot keep puts a CPU demand of at least "
-        f"{needed / 1e9:,.6g} GHz on {_servers(problem, rows)}, whose supply is "
-        f"{available / 1e9:,.6g} GHz{'' if one else ' in all'} "
-        f"({needed / available:,.4g} times too little)."
+        f"{name_of(problem.users, rows[0])} must offload at least {needed:,.6g} bits, "
+        f"but {_obstacle(problem, rows[0], needed, available)}"
     )
 
 
-def _servers(problem: Problem, rows: list[int]) -> str:
-    names = problem.cells.name
-    shown = [f"{row}" if names is None else f"{row} ({names[row]})" for row in rows[:_MOST_NAMES]]
-    more = f" and {len(rows) - _MOST_NAMES:,} more" if len(rows) > _MOST_NAMES else ""
-    return f"server{'s' * (len(rows) > 1)} {', '.join(shown)}{more}"
-
-
-def _obstacle(problem: Problem, user: int, available: float) -> str:
+def _obstacle(problem: Problem, user: int, needed: float, available: float) -> str:
     users, cell = problem.users, int(problem.users.cell[user])
+    if users.max_offload_bits[user] < needed:
+        return f"its max_offload_bits is {users.max_offload_bits[user]:,.6g}"
+    if users.run_at[user] == LOCAL:
+        return "its run_at is LOCAL"
     if available > 0:
-        return f"its max_offload_bits is {available:,.6g}"
-    for name in ("max_offload_bits", "channel_gain", "max_power_w"):
+        return f"its radio, links and servers take only {available:,.6g} by its deadline"
+    for name in ("channel_gain", "max_power_w"):
         if getattr(users, name)[user] == 0:
             return f"its {name} is 0"
     if problem.cells.bandwidth_hz[cell] == 0:
         return f"the bandwidth_hz of {name_of(problem.cells, cell)} is 0"
-    if _reach_bps(problem, cell) == 0:
-        return f"{name_of(problem.cells, cell)} has no server of its own and no link to one"
-    return "its signal is too faint at its max_power_w"
+    return _no_server(problem, user) or "its signal is too faint at its max_power_w"
+
+
+def _no_server(problem: Problem, user: int) -> str:
+    users, cells, cell = problem.users, problem.cells, int(problem.users.cell[user])
+    wanted, latency_s = int(users.run_at[user]), _latencies_s(problem, cell)
+    if wanted != ANYWHERE:
+        server = f"its run_at is server {named(cells.name, wanted)}"
+        if cells.server_hz[wanted] == 0:
+            return f"{server}, whose server_hz is 0"
+        if latency_s[wanted] == inf:
+            return f"{server}, which no path reaches within max_hops={problem.max_hops}"
+    least_s = latency_s[cells.server_hz > 0 if wanted == ANYWHERE else [wanted]].min(initial=inf)
+    if least_s == inf:
+        return f"{name_of(cells, cell)} has no server of its own and no link to one"
+    if least_s >= users.deadline_s[user]:
+        return f"the latency_s to a server, {least_s:.4g} s, uses up its deadline"
+    return ""
+
+
+def _latencies_s(problem: Problem, cell: int) -> Floats:
+    """The least latency from `cell` to every other, over links that carry anything."""
+    links, latency_s = problem.links, np.full(len(problem.cells), inf)
+    crossing_s = np.where((links.rate_bps > 0) & (links.capacity_bps > 0), links.latency_s, inf)
+    latency_s[cell] = 0.0
+    for _ in range(min(problem.max_hops, len(problem.cells))):
+        np.minimum.at(latency_s, links.target, latency_s[links.source] + crossing_s)
+    return latency_s
 
 
 def _reach_bps(problem: Problem, cell: int) -> float:
-    """The total rate from a cell to servers that work."""
+    """The total rate at which one user's bits can leave a cell for servers that work."""
     links, server_hz = problem.links, problem.cells.server_hz
-    usable = (links.source == cell) & (server_hz[links.target] > 0)
-    return np.inf if server_hz[cell] > 0 else float(links.rate_bps[usable].sum())
+    usable = (links.source == cell) & ((server_hz[links.target] > 0) | (problem.max_hops > 1))
+    rate_bps = np.minimum(links.rate_bps, links.capacity_bps)
+    return inf if server_hz[cell] > 0 else float(rate_bps[usable].sum())
 
 
-def _airtime(problem: Problem, cell: int, needed: float, available: float) -> str:
-    name, reach_bps = name_of(problem.cells, cell), _reach_bps(problem, cell)
+def _airtime(problem: Problem, rows: list[int], needed: float, available: float) -> str:
+    name, reach_bps = name_of(problem.cells, rows[0]), _reach_bps(problem, rows[0])
     if available <= 0:
         return (
             f"{name} has no server of its own, and its links ({reach_bps:,.6g} bit/s in all) pass "
-            f"on a user's bits {-available:.4g} s too late"
+            f"on a user's bits {abs(available):.4g} s too late"
         )
-    limit = "its shortest deadline leaves" if reach_bps == np.inf else "deadlines and links leave"
+    limit = "its shortest deadline leaves" if reach_bps == inf else "deadlines and links leave"
     return (
         f"at their max_power_w the users of {name} need {needed:.4g} s of airtime for the bits "
         f"that they must offload, but {limit} {available:.4g} s"
     )
 
 
-def shrink_advice(problem: Problem) -> str:
-    factor = _mending_factor(problem)
-    if factor is None:
-        return " Shrink the tasks, lengthen the deadlines, or add capacity."
-    also = " and min_offload_bits" if problem.users.min_offload_bits.any() else ""
+def _servers(problem: Problem, rows: list[int], needed: float, available: float) -> str:
     return (
-        f" It becomes feasible if all task_bits{also} shrink to {factor:g} of their size "
-        f"(a factor of {1 / factor:,.4g})."
+        f"the work that the phones cannot keep puts a CPU demand of at least {needed / 1e9:,.6g} "
+        f"GHz on {_listed('server', problem.cells.name, rows)}, whose supply is "
+        f"{_supply(rows, needed / 1e9, available / 1e9, 'GHz')}"
     )
 
 
-def _mending_factor(problem: Problem) -> float | None:
-    """Bisect, to 1%, for the largest scale of the tasks at which an allocation is found."""
-    users, stop_at = problem.users, time.monotonic() + _SEARCH_S
-    works, fails, trial = 0.0, 1.0, 0.5
-    while fails > max(1.01 * works, _SMALLEST_FACTOR) and time.monotonic() < stop_at:
-        scaled = prepare(
-            problem,
-            task_bits=users.task_bits * trial,
-            min_offload_bits=users.min_offload_bits * trial,
-        )
-        settings = Settings(gap=0.5, time_limit_s=max(stop_at - time.monotonic(), 0), max_nodes=1)
-        if scaled.solve(settings, None).energy_j < np.inf:
-            works = trial
-        else:
-            fails = trial
-        trial = sqrt(works * fails) if works else fails * fails
-    if not works:
-        return None
-    # Rounded down, so that the printed figure works too.
-    unit = 10.0 ** (floor(log10(works)) - 2)
-    return floor(works / unit) * unit
+def _links(problem: Problem, rows: list[int], needed: float, available: float) -> str:
+    return (
+        f"the bits that the phones cannot keep need at least {needed:,.6g} bit/s on "
+        f"{_listed_links(problem, rows)}, whose capacity_bps is "
+        f"{_supply(rows, needed, available, 'bit/s')}"
+    )
+
+
+def _band(problem: Problem, rows: list[int], needed: float, available: float) -> str:
+    own = problem.access == "dedicated"
+    owners = ("user", problem.users.name) if own else ("cell", problem.cells.name)
+    wanted = "more than any band" if needed == inf else f"a band of at least {needed:,.6g} Hz"
+    return (
+        f"at max_power_w the bits that must be offloaded need {wanted} for "
+        f"{_listed(*owners, rows)}, whose bandwidth_hz is {_supply(rows, needed, available, 'Hz')}"
+    )
+
+
+def _power(problem: Problem, rows: list[int], needed: float, available: float) -> str:
+    return (
+        f"{name_of(problem.users, rows[0])} needs at least {needed:.4g} W to send the bits that it "
+        f"must offload in time, but its max_power_w is {available:.4g} W"
+    )
+
+
+def _deadline(problem: Problem, rows: list[int], needed: float, available: float) -> str:
+    user = name_of(problem.users, rows[0])
+    if needed == inf:
+        size = float(problem.users.task_bits[rows[0]])
+        return f"{user} cannot keep its task, and {_obstacle(problem, rows[0], size, 0.0)}"
+    return (
+        f"{user} needs at least {needed:.4g} s even with the network to itself, but its deadline_s "
+        f"is {available:.4g} s"
+    )
+
+
+def _together(problem: Problem, rows: list[int], needed: float, available: float) -> str:
+    """Rows count servers, then links, then cells' bands or airtime, then users' own radios."""
+    cells, links = len(problem.cells), len(problem.links)
+    starts = (0, cells, cells + links, 2 * cells + links, inf)
+    servers, lines, bands, radios = (
+        [row - int(start) for row in rows if start <= row < end]
+        for start, end in pairwise(starts)
+    )
+    shared = "airtime" if problem.access == "tdma" else "bandwidth_hz"
+    parts = [
+        _listed("server", problem.cells.name, servers) if servers else "",
+        f"the capacity_bps of {_listed_links(problem, lines)}" if lines else "",
+        f"the {shared} of {_listed('cell', problem.cells.name, bands)}" if bands else "",
+        f"the band or max_power_w of {_listed('user', problem.users.name, radios)}" * bool(radios),
+    ]
+    return (
+        "the work that the phones cannot keep is too much for these together: "
+        f"{'; '.join(filter(None, parts))}{_overload(needed, available)}"
+    )
+
+
+def _supply(rows: list[int], needed: float, available: float, unit: str) -> str:
+    return f"{available:,.6g} {unit}{' in all' * (len(rows) > 1)}{_overload(needed, available)}"
+
+
+def _overload(needed: float, available: float) -> str:
+    return (
+        f" ({needed / available:,.4g} times too little)" if available > 0 and needed < inf else ""
+    )
+
+
+def _listed(kind: str, names: tuple[str, ...] | None, rows: list[int]) -> str:
+    return _joined(kind, [named(names, row) for row in rows[:_MOST_NAMES]], len(rows))
+
+
+def _listed_links(problem: Problem, rows: list[int]) -> str:
+    links, names = problem.links, problem.cells.name or range(len(problem.cells))
+    shown = [
+        f"{row} ({names[links.source[row]]} -> {names[links.target[row]]})"
+        for row in rows[:_MOST_NAMES]
+    ]
+    return _joined("link", shown, len(rows))
+
+
+def _joined(kind: str, shown: list[str], count: int) -> str:
+    more = f" and {count - len(shown):,} more" if count > len(shown) else ""
+    return f"{kind}{'s' * (count > 1)} {', '.join(shown)}{more}"
+
+
+_SHORTAGES: dict[str, Callable[[Problem, list[int], float, float], str]] = {
+    "user": _user,
+    "cell": _airtime,
+    "servers": _servers,
+    "links": _links,
+    "band": _band,
+    "power": _power,
+    "deadline": _deadline,
+    "together": _together,
+}

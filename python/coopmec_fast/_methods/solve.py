@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._model.problem import Problem
+from .._model.columns import SETTINGS, VARIABLE
+from .._model.problem import Problem, beyond_the_paper
 from .._model.solution import Solution
 from .._support.notices import unknown_name
-from .baselines import solve_local, solve_no_cooperation
+from .baselines import solve_local, solve_no_cooperation, solve_offload_all
 from .greedy.moves import solve_greedy
 from .optimal import solve_optimal
 from .settings import DEFAULT_GAP, check_problem, checked_settings
@@ -19,7 +20,9 @@ METHODS: dict[str, Callable[..., Solution]] = {
     "greedy": solve_greedy,
     "no_cooperation": solve_no_cooperation,
     "local": solve_local,
+    "offload_all": solve_offload_all,
 }
+_OF_THE_PAPER = {"subgradient": "Algorithm 1", "greedy": "Algorithm 2"}
 
 
 def solve(
@@ -33,17 +36,18 @@ def solve(
     max_nodes: int | None = None,
     **options: Any,
 ) -> Solution:
-    """Find an allocation of least weighted energy, with a proved lower bound.
+    """Find an allocation of least cost, with a proved lower bound.
 
     Args:
         problem: What to solve.
         method: "optimal", "subgradient" (the paper's Algorithm 1), "greedy" (its Algorithm 2),
-            "no_cooperation" or "local".
-        gap: The status is "optimal" if the energy is proved within this share of the optimum.
+            "no_cooperation", "local" or "offload_all".
+        gap: The status is "optimal" if the cost is proved within this share of the optimum.
         time_limit_s: Return the best allocation so far after about this long.
         warm_start: A solution of a similar problem, for method "optimal" to start from. A useless
             one costs time, never correctness.
-        threads: The most threads to use; by default all cores. It never changes the result.
+        threads: The most threads to use; by default all cores, or OMP_NUM_THREADS. It never
+            changes the result.
         max_nodes: The budget for branching; by default set by the size of the problem.
         options: For "subgradient": rho, rho_growth, tolerance, step_rule, step, max_steps.
             For "greedy": spare_share.
@@ -58,7 +62,19 @@ def solve(
         _check_options(method, options)
     if method == "optimal":
         return solve_optimal(problem, settings, warm_start)
+    if reason := refusal(problem, method):
+        raise ValueError(reason)
     return METHODS[method](problem, settings, **options)
+
+
+def refusal(problem: Problem, method: str) -> str | None:
+    """Why `method` cannot take this problem; None if it can."""
+    if method not in _OF_THE_PAPER or not (lacking := beyond_the_paper(problem)):
+        return None
+    return (
+        f"method {method!r} is the paper's {_OF_THE_PAPER[method]}, whose model lacks "
+        f'{", ".join(lacking)}; use method "optimal"'
+    )
 
 
 def options_of(method: str) -> list[str]:
@@ -70,5 +86,7 @@ def _check_options(method: str, options: dict[str, Any]) -> None:
     known = [*options_of(method), *solve.__annotations__]
     known = [name for name in known if name not in ("problem", "options", "return")]
     for name in options:
+        if name in SETTINGS or name in VARIABLE:
+            raise ValueError(f"{name} belongs to the problem: solve problem.replace({name}=...)")
         if name not in known:
             raise ValueError(f"method {method!r}: {unknown_name('option', name, known)}")

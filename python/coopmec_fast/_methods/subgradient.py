@@ -1,6 +1,7 @@
 """The paper's Algorithm 1: raise the penalty rho until the routes carry what the users offload."""
 
 import time
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._model.problem import Problem
 from .._model.solution import History, Solution
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
-from .messages import explain
+from .messages import later_message
 from .prepared import prepared
 from .settings import Settings
 
@@ -62,7 +63,8 @@ def solve_subgradient(
     answer = run.conclude(settings.gap)
     local, offload, rhos, deltas = run.history().reshape(-1, 4).T
     history = History(local + offload, local, offload, rhos, deltas)
-    return Solution(answer, "subgradient", partial(_explain, problem, answer, converged), history)
+    message = partial(_explain, later_message(problem, answer), answer, converged)
+    return Solution(answer, "subgradient", message, history, problem._fingerprint())
 
 
 def _first_rho(problem: Problem) -> float:
@@ -81,9 +83,9 @@ def _check_rules(rho_growth: float, step_rule: str, step: float) -> None:
         raise ValueError(unknown_name("step_rule", step_rule, _STEP_RULES))
 
 
-def _explain(problem: Problem, answer: _native.Answer, converged: bool) -> str:
+def _explain(usual: Callable[[], str], answer: _native.Answer, converged: bool) -> str:
     if answer.reason[0] != "stalled":
-        return explain(problem, answer)
+        return usual()
     steps = f"{answer.iterations:,} steps"
     if answer.status == "feasible":
         gap = 1 - answer.lower_bound_j / answer.energy_j

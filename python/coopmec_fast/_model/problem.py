@@ -1,21 +1,27 @@
 """A whole problem: three tables, and the settings that say which model they describe."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from math import inf
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arguments import whole_number
 from .._support.atomic import PathLike
+from .._support.html import html_table, html_text
 from .._support.notices import unknown_name
+from .bounds import BOUNDED
 from .checks import check_indices
 from .cloud import cloud_tables
-from .columns import ACCESSES, SETTINGS, TABLES, TASKS
-from .limits import check_size, surely_fits
+from .columns import ACCESSES, SETTINGS, TABLES, TASKS, VARIABLE
+from .limits import check_size, paths_surely_fit, surely_fits
 from .rules import check_radio, check_tasks
-from .table import Immutable
+from .saving import write
+from .structure import Structure
+from .table import Immutable, Table
 from .tables import Cells, Links, Users
 
 _NO_LINKS = Links(source=[], target=[], rate_bps=[])
@@ -44,7 +50,10 @@ class Problem(Immutable):
     access: str
     tasks: str
     max_hops: int
+    _structure: Structure
     _prepared: Any = None  # The solver's own form of the problem, made on first use.
+    #: An earlier problem, and the columns in which alone this one differs from it.
+    _origin: tuple["Problem", dict[str, Any]] | None = None
 
     def __init__(
         self,
@@ -62,26 +71,75 @@ class Problem(Immutable):
         if cells._all_scalar:
             cells = _one_row_per_cell_in_use(cells, users, links)
         _check_references(len(cells), users, links)
+        self._take(cells, users, links, str(access), str(tasks), int(max_hops))
+        self._check_values()
+        if max_hops > 1 and not paths_surely_fit(len(cells), len(users), links.source, max_hops):
+            self._structure.network()
+
+    def _take(
+        self, cells: Cells, users: Users, links: Links, access: str, tasks: str, max_hops: int
+    ) -> None:
+        own = self.__dict__
+        own["cells"], own["users"], own["links"] = cells, users, links
+        own["access"], own["tasks"], own["max_hops"] = access, tasks, max_hops
+        own["_structure"] = Structure(cells._rows, users.cell, links.source, links.target, max_hops)
+
+    def _check_values(self) -> None:
+        cells, users = self.cells, self.users
         check_radio(cells.__dict__, users.__dict__, cells._facts, users._facts)
-        check_tasks(tasks, users.__dict__, users._facts, len(cells))
-        settings = {"access": str(access), "tasks": str(tasks), "max_hops": int(max_hops)}
-        self.__dict__.update(settings, cells=cells, users=users, links=links)
+        check_tasks(self.tasks, users.__dict__, users._facts, cells._rows)
 
     def replace(self, **columns: Any) -> "Problem":
         """A copy with other columns or settings, as in `replace(task_bits=40e3, access="fdma")`.
 
         `cells=`, `users=` and `links=` swap a whole table.
         """
+        if columns.keys() <= VARIABLE.keys():
+            copy = self._with_columns(columns, Table.replace)
+            copy._check_values()
+            return copy
         parts = {name: columns.pop(name, getattr(self, name)) for name in _PARTS}
         if parts["links"] is None:
             parts["links"] = _NO_LINKS
         _check_types(parts["cells"], parts["users"], parts["links"])
-        changes: dict[str, dict[str, Any]] = {}
-        for name, values in columns.items():
-            changes.setdefault(_table_of(name), {})[name] = values
-        for table, changed in changes.items():
+        for table, changed in _by_table(columns).items():
             parts[table] = parts[table].replace(**changed)
-        return Problem(**parts)
+        return self._sharing_structure(Problem(**parts))
+
+    def _variant(self, columns: Mapping[str, Any], **parts: Any) -> "Problem":
+        """`replace` for arrays and parts that are known to be good: no check, and no warning."""
+        copy = self._with_columns(columns, Table._replace_unchecked)
+        if not parts:
+            return copy
+        other = object.__new__(Problem)
+        other._take(**copy.__getstate__() | parts)
+        return self._sharing_structure(other)
+
+    def _with_columns(self, columns: Mapping[str, Any], replace: Callable[..., Any]) -> "Problem":
+        copy = object.__new__(Problem)
+        own = copy.__dict__
+        own.update(self.__dict__)
+        origin, earlier = self._origin or (self, {})
+        changed = earlier.copy()
+        for name, given in _by_table(columns).items():
+            before = own[name].__dict__
+            after = own[name] = replace(own[name], **given)
+            # Settling the bounds can change one that was not given.
+            for column in given if BOUNDED.isdisjoint(given) else BOUNDED.union(given):
+                if after.__dict__[column] is not before[column]:
+                    changed[column] = after.__dict__[column]
+        own["_origin"], own["_prepared"] = (origin, changed), None
+        return copy
+
+    def _sharing_structure(self, other: "Problem") -> "Problem":
+        if other._structure.same_as(self._structure):
+            other.__dict__["_structure"] = self._structure
+        return other
+
+    def _fingerprint(self) -> int:
+        """A checksum of all that bears on a solution, which leaves out names and positions."""
+        tables = self.cells._checksum + self.users._checksum + self.links._checksum
+        return (tables + _settings_checksum(self.access, self.tasks, self.max_hops)) % 2**64
 
     def with_cloud(
         self,
@@ -109,21 +167,13 @@ class Problem(Immutable):
 
         A path is a folder if it is one already, ends in a slash, or has no suffix.
         """
-        from .._files.problems import save
-
-        save(self, path)
-
-    def __setattr__(self, name: str, value: object) -> None:
-        if name == "_prepared":
-            object.__setattr__(self, name, value)
-        else:
-            super().__setattr__(name, value)
+        write(self, path)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _PARTS}
 
     def __setstate__(self, parts: Mapping[str, Any]) -> None:
-        self.__dict__.update(SETTINGS, **parts)
+        self._take(**SETTINGS | dict(parts))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
@@ -142,6 +192,22 @@ class Problem(Immutable):
             f"Problem({', '.join(parts)}; {demand:.3g} cycles to run, "
             f"{supply.sum() / 1e9:.4g} GHz of servers)"
         )
+
+    def _repr_html_(self) -> str:
+        rows = [row for name in TABLES for row in getattr(self, name)._outlines()]
+        return html_text(repr(self), bold=True) + html_table(["column", "values", "unit"], rows)
+
+
+@lru_cache(maxsize=64)
+def _settings_checksum(access: str, tasks: str, max_hops: int) -> int:
+    return crc32(f"{access} {tasks} {max_hops}".encode())
+
+
+def _by_table(columns: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    tables: dict[str, dict[str, Any]] = {}
+    for name, values in columns.items():
+        tables.setdefault(_table_of(name), {})[name] = values
+    return tables
 
 
 def beyond_the_paper(problem: Problem) -> list[str]:

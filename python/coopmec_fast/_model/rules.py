@@ -69,8 +69,14 @@ def _check_run_at(users: Columns, facts: AllFacts, cells: int) -> None:
     (least, most, _), run_at = facts["run_at"], users["run_at"]
     if most >= cells or least < ANYWHERE:
         check_decisions(VARIABLE["run_at"], run_at, cells)
-    if (least, most) == (0, 1) and facts["cell"][1] > 1 and run_at.size >= 8:
-        warn(f"users.run_at holds only 0 and 1, which mean the first two servers; {FROM_YES_OR_NO}")
+    if (least, most) == (0, 1):
+        warn_of_yes_or_no(run_at, facts["cell"][1])
+
+
+def warn_of_yes_or_no(run_at: Any, last_cell: float) -> None:
+    """`last_cell` is the highest that has users. With just two, 0 and 1 may well be meant."""
+    if last_cell > 1 and run_at.size >= 8 and (run_at.min(), run_at.max()) == (0, 1):
+        warn(f"run_at holds only 0 and 1, which mean the first two servers; {FROM_YES_OR_NO}")
 
 
 def _refuse(users: Columns, name: str, bad: Any, reason: str) -> None:

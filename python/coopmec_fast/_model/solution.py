@@ -1,94 +1,70 @@
 """What a method returns: an allocation, and the proof of how good it is."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from math import inf
-from typing import Any, Literal, Protocol
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._support.atomic import PathLike
-from .columns import Floats, Indices
+from .._support.html import html_table, html_text
+from .columns import ANYWHERE, Floats, Indices
+from .fields import (
+    ARRAYS,
+    FLOW_FIELDS,
+    USER_FIELDS,
+    Flows,
+    History,
+    Source,
+    Status,
+    Stored,
+    relative_gap,
+)
+from .saving import write
 
-Status = Literal["optimal", "feasible", "infeasible", "unsolved"]
+# Old pickles look for Stored and History in this module.
+__all__ = ["Flows", "History", "Solution", "Stored"]
 
-USER_FIELDS = ("offloaded_bits", "local_hz", "slot_s", "power_w", "user_energy_j")
-CELL_FIELDS = ("frame_s", "server_price", "time_price")
-FLOW_FIELDS = ("user", "server", "bits", "hz")
-#: Every array of a solution, by the name that `Source.column` takes.
-ARRAYS = (*USER_FIELDS, *CELL_FIELDS, *(f"flows.{name}" for name in FLOW_FIELDS))
-
-
-@dataclass(frozen=True, eq=False)
-class Flows:
-    """One row per route in use: `user` has `bits` computed at `server`, at a speed of `hz`."""
-
-    user: Indices
-    server: Indices
-    bits: Floats
-    hz: Floats
-
-    def __len__(self) -> int:
-        return len(self.user)
+_SHOWN_USERS = 10
+_Values = TypeVar("_Values")
 
 
-@dataclass(frozen=True, eq=False)
-class History:
-    """Algorithm 1, step by step. Energies are weighted; `delta_bits` is the sum of |Delta|."""
+class _Array(Generic[_Values]):
+    """A read-only array of a solution, made on first use."""
 
-    energy_j: Floats
-    local_energy_j: Floats
-    offload_energy_j: Floats
-    rho: Floats
-    delta_bits: Floats
+    def __init__(self, meaning: str) -> None:
+        self.__doc__ = meaning
 
-    def __len__(self) -> int:
-        return len(self.rho)
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
 
-
-class Source(Protocol):
-    """Where a solution's values come from: the solver's own memory, or `Stored`."""
-
-    @property
-    def status(self) -> Status: ...
-    @property
-    def energy_j(self) -> float: ...
-    @property
-    def lower_bound_j(self) -> float: ...
-    @property
-    def iterations(self) -> int: ...
-    def column(self, name: str) -> NDArray[Any]: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Stored:
-    """Values held in Python. `arrays` has an entry for each of `ARRAYS`."""
-
-    status: Status
-    energy_j: float
-    lower_bound_j: float
-    iterations: int
-    arrays: Mapping[str, NDArray[Any]]
-
-    def column(self, name: str) -> NDArray[Any]:
-        return self.arrays[name]
-
-
-def relative_gap(energy_j: float, lower_bound_j: float) -> float:
-    if energy_j == inf:
-        return inf
-    return (energy_j - lower_bound_j) / energy_j if energy_j > 0 else 0.0
+    def __get__(self, solution: "Solution | None", owner: type) -> _Values:
+        found: Any = self if solution is None else solution._array(self._name)
+        return found  # type: ignore[no-any-return]
 
 
 class Solution:
-    """The result of `solve`. Without an allocation `energy_j` is inf and the arrays are zero.
+    """The result of `solve`. Without an allocation `cost_j` is inf and the arrays are zero.
 
     Arrays are read-only. They and the message are made on first use, so that a loop that reads
-    only the energy pays for nothing else.
+    only the cost pays for nothing else.
     """
 
-    __slots__ = ("_arrays", "_history", "_message", "_method", "_source")
+    __slots__ = ("_arrays", "_fingerprint", "_history", "_message", "_method", "_source")
+
+    offloaded_bits = _Array[Floats]("The bits that each user sends.")
+    local_hz = _Array[Floats]("The speed of each phone.")
+    slot_s = _Array[Floats]("How long each user sends; with bands, the longest of its flows.")
+    power_w = _Array[Floats]("Each user's transmit power; with bands, the sum over its flows.")
+    bandwidth_hz = _Array[Floats]("The band that each user sends on.")
+    user_energy_j = _Array[Floats]("Each user's local and radio energy, unweighted.")
+    finish_s = _Array[Floats]("When the last part of each task is done.")
+    run_at = _Array[Indices]("Where each whole task runs, LOCAL or a server; else ANYWHERE.")
+    frame_s = _Array[Floats]("The sum of each cell's slots under TDMA; else 0.")
+    server_price = _Array[Floats]("Joules saved per extra Hz of each server.")
+    time_price = _Array[Floats]("Joules saved per extra second of airtime, if it delayed nothing.")
+    link_price = _Array[Floats]("Joules saved per extra bit/s of each link's capacity.")
 
     def __init__(
         self,
@@ -96,8 +72,11 @@ class Solution:
         method: str,
         message: str | Callable[[], str],
         history: History | None = None,
+        fingerprint: int | None = None,
     ) -> None:
+        """`fingerprint` is that of the problem solved. Only a solution of version 1 has none."""
         self._source, self._method, self._message, self._history = source, method, message, history
+        self._fingerprint = fingerprint
         self._arrays: dict[str, NDArray[Any]] = {}
 
     @property
@@ -118,19 +97,24 @@ class Solution:
         return message
 
     @property
+    def cost_j(self) -> float:
+        """The objective: weighted energy and delay, and the fees of servers and links."""
+        return self._source.cost_j
+
+    @property
     def energy_j(self) -> float:
-        """The weighted energy of the allocation."""
+        """The phones' weighted energy. Without fees and delay weights it is the cost."""
         return self._source.energy_j
 
     @property
     def lower_bound_j(self) -> float:
-        """No allocation of the problem has a lower weighted energy."""
+        """No allocation of the problem has a lower cost."""
         return self._source.lower_bound_j
 
     @property
     def gap(self) -> float:
-        """`(energy_j - lower_bound_j) / energy_j`; inf without an allocation."""
-        return relative_gap(self.energy_j, self.lower_bound_j)
+        """`(cost_j - lower_bound_j) / cost_j`; inf without an allocation."""
+        return relative_gap(self.cost_j, self.lower_bound_j)
 
     @property
     def iterations(self) -> int:
@@ -142,67 +126,47 @@ class Solution:
         return self._history
 
     @property
-    def offloaded_bits(self) -> Floats:
-        return self._array("offloaded_bits")
-
-    @property
-    def local_hz(self) -> Floats:
-        return self._array("local_hz")
-
-    @property
-    def slot_s(self) -> Floats:
-        return self._array("slot_s")
-
-    @property
-    def power_w(self) -> Floats:
-        return self._array("power_w")
-
-    @property
-    def user_energy_j(self) -> Floats:
-        """Each user's local and radio energy, unweighted."""
-        return self._array("user_energy_j")
-
-    @property
-    def frame_s(self) -> Floats:
-        return self._array("frame_s")
-
-    @property
-    def server_price(self) -> Floats:
-        """Weighted joules saved per extra Hz of each server."""
-        return self._array("server_price")
-
-    @property
-    def time_price(self) -> Floats:
-        """Weighted joules saved per extra second of each cell's airtime, if it delayed nothing."""
-        return self._array("time_price")
-
-    @property
     def flows(self) -> Flows:
         return Flows(*(self._array(f"flows.{name}") for name in FLOW_FIELDS))
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `load_solution` reads back bit for bit."""
-        from .._files.solution_json import save_solution
-
-        save_solution(self, path)
+        write(self, path)
 
     def _array(self, name: str) -> NDArray[Any]:
-        if name not in self._arrays:
-            array = self._source.column(name)
-            array.flags.writeable = False
-            self._arrays[name] = array
-        return self._arrays[name]
+        array = self._arrays.get(name)
+        if array is None:
+            array = self._arrays[name] = self._source.column(name)
+            array.setflags(write=False)
+        return array
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arrays = {name: self._array(name) for name in ARRAYS}
-        stored = Stored(self.status, self.energy_j, self.lower_bound_j, self.iterations, arrays)
-        return Solution, (stored, self.method, self.message, self.history)
+        figures = self.cost_j, self.energy_j, self.lower_bound_j, self.iterations
+        stored = Stored(self.status, *figures, {name: self._source.column(name) for name in ARRAYS})
+        return Solution, (stored, self.method, self.message, self.history, self._fingerprint)
 
     def __repr__(self) -> str:
-        if self.energy_j == inf:
+        if self.cost_j == inf:
             return f"Solution({self.status}: {self.message})"
         offloading = f"{np.count_nonzero(self.offloaded_bits):,} of {len(self.offloaded_bits):,}"
+        cost = "" if self.cost_j == self.energy_j else f"cost {self.cost_j:.6g} J, "
         return (
-            f"Solution({self.status}, energy {self.energy_j:.6g} J, gap {self.gap:.1e}, "
+            f"Solution({self.status}, {cost}energy {self.energy_j:.6g} J, gap {self.gap:.1e}, "
             f"{offloading} users offload)"
+        )
+
+    def _repr_html_(self) -> str:
+        if self.cost_j == inf:
+            return html_text(f"Solution({self.status})", bold=True) + html_text(self.message)
+        shown = {name: self._array(name)[:_SHOWN_USERS] for name in USER_FIELDS}
+        shown = {name: values for name, values in shown.items() if not np.isnan(values).any()}
+        if np.all(self.run_at == ANYWHERE):
+            del shown["run_at"]
+        rows = zip(range(_SHOWN_USERS), *shown.values(), strict=False)
+        more = len(self.slot_s) - _SHOWN_USERS
+        return (
+            html_text(repr(self), bold=True)
+            + html_text(self.message)
+            + html_table(["user", *shown], rows)
+            + (html_text(f"{more:,} more users; see summary and to_pandas.") if more > 0 else "")
         )

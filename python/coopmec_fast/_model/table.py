@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support.notices import unknown_name
 from .columns import TABLES, Column
@@ -33,10 +34,11 @@ class Table(Immutable):
     _rows: int
     _all_scalar: bool  # No column fixed the number of rows.
     _facts: dict[str, Facts]  # For each column of numbers.
+    _checksum: int  # The sum of their terms.
 
     def _fill_from_arguments(self, arguments: dict[str, Any]) -> None:
         """Take a constructor's `locals()`: its columns, and `unknown` for any other keyword."""
-        self.__dict__["_facts"] = {}
+        self.__dict__.update(_facts={}, _checksum=0)
         self._fill({name: arguments[name] for name in TABLES[self._name]} | arguments["unknown"])
 
     def _fill(self, given: Mapping[str, Any], rows: int | None = None) -> None:
@@ -70,11 +72,16 @@ class Table(Immutable):
     def _store(self, name: str, values: Any) -> None:
         column, state = TABLES[self._name][name], self.__dict__
         if isinstance(values, np.ndarray):
-            state[name], self._facts[name] = stored(column, values)
+            self._keep(name, *stored(column, values))
         elif isinstance(values, (float, int)):
-            state[name], self._facts[name] = constant(column, values, self._rows)
+            self._keep(name, *constant(column, values, self._rows))
         else:
             state[name] = (values,) * self._rows if isinstance(values, str) else values
+
+    def _keep(self, name: str, array: NDArray[Any], facts: Facts) -> None:
+        state, old = self.__dict__, self._facts.get(name)
+        state["_checksum"] += facts[2] - old[2] if old else facts[2]
+        state[name], self._facts[name] = array, facts
 
     def _check_across_columns(self, changed: Collection[str]) -> None:
         if (self.__dict__.get("x_m") is None) != (self.__dict__.get("y_m") is None):
@@ -92,9 +99,19 @@ class Table(Immutable):
 
     def replace(self: _Table, **columns: Any) -> _Table:
         """A copy with other values in some columns, and the same number of rows."""
+        copy = self._copy()
+        copy._fill(columns, self._rows)
+        return copy
+
+    def _replace_unchecked(self: _Table, **columns: NDArray[Any]) -> _Table:
+        copy = self._copy()
+        for name, values in columns.items():
+            copy._keep(name, *unchecked(TABLES[self._name][name], values))
+        return copy
+
+    def _copy(self: _Table) -> _Table:
         copy = object.__new__(type(self))
         copy.__dict__.update(self.__dict__, _facts=self._facts.copy())
-        copy._fill(columns, self._rows)
         return copy
 
     def to_dict(self) -> dict[str, Any]:
@@ -125,21 +142,26 @@ class Table(Immutable):
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         """A column that the pickle lacks is at its default."""
         own = self.__dict__
-        own.update(_rows=state["_rows"], _all_scalar=state["_all_scalar"], _facts={})
+        own.update(_rows=state["_rows"], _all_scalar=state["_all_scalar"], _facts={}, _checksum=0)
         for name, column in TABLES[self._name].items():
             values = state.get(name, column.default)
             if isinstance(values, np.ndarray):
-                own[name], self._facts[name] = unchecked(column, values)
+                self._keep(name, *unchecked(column, values))
             else:
                 self._store(name, values)
 
-    def __repr__(self) -> str:
+    def _outlines(self) -> list[tuple[Column, str, str]]:
+        """Each column that is not at its default, with the range of its values and their unit."""
         known = TABLES[self._name]
-        parts = [f"{self._rows:,} row{'' if self._rows == 1 else 's'}"] + [
-            f"{name}={_outline(values)}"
+        return [
+            (known[name], _outline(values), known[name].unit)
             for name, values in self.to_dict().items()
             if self._rows and not np.all(values == known[name].default)
         ]
+
+    def __repr__(self) -> str:
+        parts = [f"{self._rows:,} row{'' if self._rows == 1 else 's'}"]
+        parts += [f"{column.name}={values}" for column, values, _ in self._outlines()]
         return f"{type(self).__name__}({', '.join(parts)})"
 
 

@@ -9,8 +9,10 @@ from .._files.csv_writer import write_csv
 from .._files.documents import read_document, write_document
 from .._files.text import checked_path
 from .._model.columns import Indices
+from .._model.fields import CELL_FIELDS
+from .._model.fields import PAPER_USER_FIELDS as USER_FIELDS
 from .._model.problem import Problem
-from .._model.solution import CELL_FIELDS, USER_FIELDS, Solution
+from .._model.solution import Solution
 from .._model.tables import Cells, Users
 from .._support.atomic import PathLike, atomic_folder
 from .._support.optional import import_optional

@@ -19,12 +19,19 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=level)
 
 
-def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
-    """Say that `name` is no known `kind`, with the likely spelling or else the choices."""
+def close_name(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The one known name that `name` is likely a misspelling or the start of."""
     import difflib
 
     choices, typed = list(known), str(name).lower()
     close = [choice for choice in choices if choice.startswith(f"{typed}_")]
-    close = close or difflib.get_close_matches(typed, choices, n=1)
-    advice = f"did you mean {close[0]!r}?" if len(close) == 1 else f"expected {', '.join(choices)}"
+    close = close or difflib.get_close_matches(typed, choices, n=1, cutoff=cutoff)
+    return close[0] if len(close) == 1 else None
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is no known `kind`, with the likely spelling or else the choices."""
+    choices = list(known)
+    meant = close_name(name, choices)
+    advice = f"did you mean {meant!r}?" if meant else f"expected {', '.join(choices)}"
     return f"unknown {kind} {name!r}; {advice}"

@@ -6,13 +6,14 @@ from math import inf
 import numpy as np
 
 from ... import _native
-from ..._model.columns import NUMERIC, Floats, Indices
+from ..._model.columns import VARIABLE, Floats, Indices
 from ..._model.problem import Problem
+from ..._model.structure import Structure
+from ..prepared import solver_columns
 from ..restricted import Clock
 from .sharing import Grant, left_at_home, share_out
 
 _NO_LINKS = np.zeros(0, dtype=np.int64)
-_SERVER_HZ = _native.COLUMNS.index("server_hz")
 # Finds a server's spare capacity to 0.4% of its speed.
 _HALVINGS = 8
 # The shares of a cell's borrowed speed that are held back, try after try, until its routes fit.
@@ -35,18 +36,16 @@ class Plan:
 class Cell:
     def __init__(self, problem: Problem, index: int, users: Indices, clock: Clock) -> None:
         rows = {"cells": slice(index, index + 1), "users": users, "links": slice(0)}
-        self._columns = [
-            getattr(getattr(problem, NUMERIC[name].table), name)[rows[NUMERIC[name].table]]
-            for name in _native.COLUMNS
-        ]
-        self._cell, self._clock = np.zeros(len(users), dtype=np.int64), clock
+        columns = zip(_native.COLUMNS, solver_columns(problem), strict=True)
+        own = [values[rows[VARIABLE[name].table]] for name, values in columns]
+        network = Structure(1, np.zeros(len(users), np.int64), _NO_LINKS, _NO_LINKS, 1).network()
+        self._alone, self._clock = _native.Prepared(network, "tdma", "split", own), clock
         self._cycles_per_bit = problem.users.cycles_per_bit[users]
         self._task_bits = problem.users.task_bits[users]
         self._deadline_s = problem.users.deadline_s[users]
 
     def _solve(self, server_hz: float) -> _native.Answer:
-        self._columns[_SERVER_HZ] = np.array([server_hz])
-        single = _native.Prepared(self._cell, _NO_LINKS, _NO_LINKS, self._columns)
+        single = self._alone.replace({"server_hz": np.array([server_hz])})
         return single.solve(self._clock.settings(), None)
 
     def plan(self, own_hz: float, grants: tuple[Grant, ...], before_hz: Floats) -> Plan:

@@ -8,10 +8,11 @@ from numbers import Real
 
 import numpy as np
 
+from ..._model.paper_arrays import paper_arrays
 from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..baselines import without_links
-from ..restricted import Attempt, Clock, empty_arrays, solve_restricted
+from ..restricted import Attempt, Clock, no_allocation, solve_restricted
 from ..settings import Settings
 from ..shortage import name_of
 from .cell import Plan
@@ -43,13 +44,14 @@ def _search(problem: Problem, spare_share: float, clock: Clock) -> Attempt:
             moves += 1
     stopped = " The time limit ended the search." if clock.expired else ""
     if not network.is_complete():
-        return Attempt(_failure(network) + stopped, empty_arrays(problem), inf, moves)
-    arrays = network.allocation()
+        return Attempt(_failure(network) + stopped, no_allocation(problem), iterations=moves)
+    arrays = paper_arrays(problem, network.allocation())
     energy_j = float(np.sum(problem.users.weight * arrays["user_energy_j"]))
     helpers = f"{moves:,} servers help" if moves > 1 else f"{'One' if moves else 'No'} server helps"
     summary = f"{helpers} another cell.{stopped}"
     # Summed in another order, an unchanged allocation could seem to cost more than it did.
-    return Attempt(summary, arrays, min(energy_j, start.energy_j), moves)
+    energy_j = min(energy_j, start.energy_j)
+    return Attempt(summary, arrays, energy_j, energy_j, moves)
 
 
 class _Offers:

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._model.allocation import total_by
 from ..._model.columns import Indices
+from ..._model.fields import CELL_FIELDS, PAPER_FLOW_FIELDS, PAPER_USER_FIELDS, Arrays
 from ..._model.problem import Problem
-from ..._model.solution import CELL_FIELDS, FLOW_FIELDS, USER_FIELDS
-from ..restricted import Arrays, Attempt, Clock
+from ..restricted import Attempt, Clock
 from .cell import Cell, Plan
 from .sharing import left_at_home, share_out
 
@@ -57,19 +57,25 @@ class Network:
         return known and all(plan.energy_j < inf for plan in self.plans.values())
 
     def allocation(self) -> Arrays:
-        arrays = {name: self._start.arrays[name].copy() for name in (*USER_FIELDS, *CELL_FIELDS)}
+        arrays = {
+            name: self._start.arrays[name].copy() for name in (*PAPER_USER_FIELDS, *CELL_FIELDS)
+        }
         changed, flows = np.zeros(len(self.problem.cells), dtype=bool), []
         for index, plan in self.plans.items():
             if plan.answer is not None:
-                for name in USER_FIELDS:
+                for name in PAPER_USER_FIELDS:
                     arrays[name][self._users[index]] = plan.answer.column(name)
                 for name in CELL_FIELDS:
                     arrays[name][index] = plan.answer.column(name)[0]
                 flows.append(self._flows(index, plan, arrays))
                 changed[index] = True
         kept = ~changed[self._start.arrays["flows.server"]]
-        flows.append({name: self._start.arrays[f"flows.{name}"][kept] for name in FLOW_FIELDS})
-        joined = {name: np.concatenate([part[name] for part in flows]) for name in FLOW_FIELDS}
+        flows.append(
+            {name: self._start.arrays[f"flows.{name}"][kept] for name in PAPER_FLOW_FIELDS}
+        )
+        joined = {
+            name: np.concatenate([part[name] for part in flows]) for name in PAPER_FLOW_FIELDS
+        }
         order = np.lexsort((joined["server"], joined["user"]))
         return arrays | {f"flows.{name}": values[order] for name, values in joined.items()}
 

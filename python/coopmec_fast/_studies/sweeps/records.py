@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._model.columns import TABLES, Floats, Indices
+from ..._model.fields import CELL_FIELDS
+from ..._model.fields import PAPER_FLOW_FIELDS as FLOW_FIELDS
+from ..._model.fields import PAPER_USER_FIELDS as USER_FIELDS
 from ..._model.problem import Problem
-from ..._model.solution import CELL_FIELDS, FLOW_FIELDS, USER_FIELDS, Solution
+from ..._model.solution import Solution
 
 STATUSES = ("optimal", "feasible", "infeasible", "unsolved")
 NUMBER = np.dtype("<f8")

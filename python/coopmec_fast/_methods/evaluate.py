@@ -1,0 +1,101 @@
+"""`evaluate` and `evaluate_batch`: the independent recheck, on allocations from any source."""
+
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._model.columns import ANYWHERE, LOCAL
+from .._model.evaluate import Evaluation, Evaluations, many_evaluations, one_evaluation
+from .._model.problem import Problem
+from .._model.recheck.given import Given, of_solver, read, read_batch
+from .._model.recheck.stack import Stack
+from .._model.recheck.verdict import Verdict
+from .._model.rules import warn_of_yes_or_no
+from .._model.variants import Varied, varied_columns
+from .batch import solve_varied
+from .settings import DEFAULT_GAP, checked_settings
+from .stacked import Batch
+
+# With decisions that no resources can serve, senders without a cap are shown at this power.
+_LOUD_W = 1.0
+
+
+def evaluate(problem: Problem, allocation: object, *, tolerance: float = 1e-9) -> Evaluation:
+    """Recompute an allocation's cost and check it against every constraint.
+
+    `allocation` is a solution, or any object or mapping with a solution's field names. It needs
+    `offloaded_bits`, `run_at` or `flows`, and `slot_s` or `power_w`. What else it leaves out is
+    filled in: bits run on the home server, and CPUs just fast enough unless delay has a weight.
+    Whole tasks with `run_at` alone get the best resources for those decisions.
+    """
+    _check_arguments("evaluate", problem, tolerance)
+    return one_evaluation(_verdict(problem, {}, read(problem, allocation), tolerance))
+
+
+def evaluate_batch(
+    problem: Problem, allocations: object, *, tolerance: float = 1e-9, **columns: ArrayLike
+) -> Evaluations:
+    """`evaluate` for many allocations at once.
+
+    Args:
+        problem: The network, and the values of every column that does not vary.
+        allocations: A `Batch`, or fields as for `evaluate` with a leading axis: (B, users), and
+            (B, flows) in `flows`. A field without that axis holds for every allocation.
+        tolerance: As for `evaluate`.
+        columns: As for `solve_batch`: the values that differ from one row's problem to the next.
+    """
+    _check_arguments("evaluate_batch", problem, tolerance)
+    varied = varied_columns(problem, columns)
+    size = next((len(values) for values in varied.values()), None)
+    if isinstance(allocations, Batch):
+        given = _of_batch(problem, allocations, size)
+    else:
+        given = read_batch(problem, allocations, size)
+    return many_evaluations(_verdict(problem, varied, given, tolerance))
+
+
+def _check_arguments(function: str, problem: object, tolerance: float) -> None:
+    if not isinstance(problem, Problem):
+        raise ValueError(f"{function} takes a Problem first, not {type(problem).__name__}")
+    if not (isinstance(tolerance, float | Real) and tolerance >= 0):
+        raise ValueError(f"tolerance is {tolerance!r}; it must be 0 or more")
+
+
+def _of_batch(problem: Problem, batch: Batch, size: int | None) -> Given:
+    for table in ("cells", "users", "links"):
+        ours, theirs = (len(getattr(one, table)) for one in (problem, batch._problem))
+        if ours != theirs:
+            raise ValueError(f"the batch is of a problem with {theirs:,} {table}, not {ours:,}")
+    if size not in (None, len(batch)):
+        raise ValueError(f"the batch has {len(batch):,} rows, but the columns have {size:,}")
+    return of_solver(problem, len(batch), batch._columns)
+
+
+def _verdict(problem: Problem, varied: Varied, given: Given, tolerance: float) -> Verdict:
+    stack = Stack(problem, varied, given.size)
+    if "run_at" in given.users and not given.from_solver:
+        warn_of_yes_or_no(given.users["run_at"], problem.users._facts["cell"][1])
+    if problem.tasks == "whole" and given.only_decisions and ANYWHERE not in given.users["run_at"]:
+        return _with_best_resources(stack, varied, given, tolerance)
+    return Verdict(stack, given, tolerance)
+
+
+def _with_best_resources(stack: Stack, varied: Varied, given: Given, tolerance: float) -> Verdict:
+    """The solver proposes the resources, and the recheck judges them like any others."""
+    problem, run_at = stack.problem, given.users["run_at"]
+    decided = varied | {"run_at": run_at.reshape(given.size, len(problem.users)).astype(float)}
+    best = solve_varied(problem, decided, checked_settings(DEFAULT_GAP, None, None))
+    proposed = of_solver(problem, given.size, best._columns)
+    verdict = Verdict(stack, replace(proposed, users=proposed.users | given.users), tolerance)
+    if (unserved := best.cost_j == np.inf).any():
+        # Plain resources show which constraint stands in the way.
+        least, most = stack.users.min_power_w, stack.users.max_power_w
+        power_w = np.where(most < np.inf, most, np.maximum(least, _LOUD_W)) * (run_at > LOCAL)
+        plain = Verdict(stack, replace(given, users=given.users | {"power_w": power_w}), tolerance)
+        for name, values in vars(plain).items():
+            if name != "worst":
+                getattr(verdict, name)[unserved] = values[unserved]
+        verdict.worst = plain.worst
+    return verdict

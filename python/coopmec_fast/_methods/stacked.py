@@ -1,0 +1,137 @@
+"""`Batch`: the solutions of many problems on one network, in stacked arrays."""
+
+from collections.abc import Iterator, Mapping
+from copy import copy
+from operator import index as as_index
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._model.columns import Floats, Indices
+from .._model.fields import ARRAYS, NO_REASON, USER_PRICES, Arrays, Reason, Stored, without_padding
+from .._model.problem import Problem
+from .._model.solution import Solution
+from .._model.variants import Varied
+from .messages import later_message
+
+#: The extension's arrays with one value for each problem.
+FIGURES = ("status", "cost_j", "energy_j", "lower_bound_j", "iterations", "flow_count")
+
+_STATUSES = np.array(["optimal", "feasible", "infeasible", "unsolved"])
+
+
+class Batch:
+    """Stacked solutions: the fields of a `Solution` with a leading axis.
+
+    `batch[i]` is one solution, and `batch.problem(i)` its problem. A slice, a list of rows or a
+    mask gives a smaller batch.
+    """
+
+    status: NDArray[np.str_]
+    cost_j: Floats
+    energy_j: Floats
+    lower_bound_j: Floats
+    gap: Floats
+    iterations: Indices
+    offloaded_bits: Floats
+    local_hz: Floats
+    slot_s: Floats
+    power_w: Floats
+    user_energy_j: Floats
+    finish_s: Floats
+    bandwidth_hz: Floats
+    run_at: Indices
+    frame_s: Floats
+    server_price: Floats
+    time_price: Floats
+    link_price: Floats
+
+    def __init__(
+        self, problem: Problem, varied: Varied, columns: Arrays, reasons: Mapping[int, Reason]
+    ) -> None:
+        """`columns` has FIGURES and ARRAYS. Flows stand one problem after another."""
+        self._problem, self._varied, self._reasons = copy(problem), varied, reasons
+        self._columns = {name: _shaped(problem, columns, name) for name in (*FIGURES, *ARRAYS)}
+        self._flow_starts = np.append(0, np.cumsum(self._columns["flow_count"]))
+        for name, values in self._columns.items():
+            if name not in USER_PRICES and not name.startswith("flow"):
+                # `batch[i]` reads the same memory, so only the copies may be changed.
+                setattr(self, name, values.copy() if name in FIGURES else values)
+        self.status = _STATUSES[self._columns["status"]]
+        self.gap = np.where(self.cost_j == np.inf, np.inf, 0.0)
+        known = (self.cost_j > 0) & (self.cost_j < np.inf)
+        self.gap[known] = (self.cost_j[known] - self.lower_bound_j[known]) / self.cost_j[known]
+
+    def problem(self, index: int) -> Problem:
+        """The problem of one row."""
+        row = self._row(index)
+        return self._problem._variant({name: values[row] for name, values in self._varied.items()})
+
+    def __len__(self) -> int:
+        return len(self._columns["status"])
+
+    @overload
+    def __getitem__(self, index: int | np.integer[Any]) -> Solution: ...
+    @overload
+    def __getitem__(self, index: slice | list[int] | NDArray[Any]) -> "Batch": ...
+    def __getitem__(self, index: Any) -> "Solution | Batch":
+        if isinstance(index, slice | list) or np.ndim(index):
+            return self._part(index)
+        row, problem = self._row(index), self.problem(index)
+        flows = slice(*self._flow_starts[row : row + 2])
+        arrays = {
+            name: self._columns[name][flows if table == "flows" else row]
+            for name, table in ARRAYS.items()
+        }
+        arrays["flows.path"] = without_padding(arrays["flows.path"])
+        status, cost_j, energy_j, bound_j, steps = (self._columns[n].item(row) for n in FIGURES[:5])
+        # Copies, so that one kept solution does not keep the whole batch.
+        own = {name: values.copy() for name, values in arrays.items()}
+        reason = self._reasons.get(row, NO_REASON)
+        stored = Stored(_STATUSES.item(status), cost_j, energy_j, bound_j, steps, own, reason)
+        message = later_message(problem, stored)
+        return Solution(stored, "optimal", message, None, problem._fingerprint())
+
+    def _row(self, index: int) -> int:
+        row = as_index(index)
+        if not -len(self) <= row < len(self):
+            raise IndexError(f"row {row} is not in a batch of {len(self)}")
+        return row % len(self)
+
+    def _part(self, index: slice | ArrayLike) -> "Batch":
+        rows = np.arange(len(self))[index]  # type: ignore[index]
+        if rows.ndim != 1:
+            raise IndexError("a batch has one axis; give a row, a slice, a list of rows or a mask")
+        counts = self._columns["flow_count"][rows]
+        moved_by = self._flow_starts[rows] - (np.cumsum(counts) - counts)
+        flows = np.arange(counts.sum()) + np.repeat(moved_by, counts)
+        columns = {
+            name: values[flows if name.startswith("flows.") else rows]
+            for name, values in self._columns.items()
+        }
+        known = self._reasons
+        reasons = {new: known[old] for new, old in enumerate(rows.tolist()) if old in known}
+        varied = {name: values[rows] for name, values in self._varied.items()}
+        return Batch(self._problem, varied, columns, reasons)
+
+    def __iter__(self) -> Iterator[Solution]:
+        return (self[row] for row in range(len(self)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Batch, (self._problem, self._varied, self._columns, self._reasons)
+
+    def __repr__(self) -> str:
+        counts = zip(*np.unique(self.status, return_counts=True), strict=True)
+        listed = "".join(f", {count:,} {status}" for status, count in counts)
+        return f"Batch({len(self):,} problems{listed})"
+
+
+def _shaped(problem: Problem, columns: Arrays, name: str) -> NDArray[Any]:
+    values, table = columns[name], ARRAYS.get(name, "flows")
+    if name in ("status", "iterations", "flow_count", "run_at", "flows.user", "flows.server"):
+        values = values.astype(np.int64, copy=False)
+    if table != "flows":
+        values = values.reshape(len(columns["status"]), len(getattr(problem, table)))
+    values.setflags(write=False)
+    return values

@@ -1,0 +1,153 @@
+"""The arrays of a solution, by name, and the plain holders of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .columns import ANYWHERE, Floats, Indices
+
+Status = Literal["optimal", "feasible", "infeasible", "unsolved"]
+#: Why a status is not optimal; for a shortage also its rows, what is needed and what there is.
+Reason = tuple[str, list[int], float, float]
+Arrays = dict[str, NDArray[Any]]
+
+NO_REASON: Reason = ("", [], 0.0, 0.0)
+
+#: What the paper's model needs, and all that a solution of version 1 holds.
+PAPER_USER_FIELDS = ("offloaded_bits", "local_hz", "slot_s", "power_w", "user_energy_j")
+PAPER_FLOW_FIELDS = ("user", "server", "bits", "hz")
+
+USER_FIELDS = (*PAPER_USER_FIELDS, "finish_s", "bandwidth_hz", "run_at")
+#: Per user too, but only sensitivities read them.
+USER_PRICES = ("band_price", "power_price")
+CELL_FIELDS = ("frame_s", "server_price", "time_price")
+LINK_FIELDS = ("link_price",)
+RADIO_FIELDS = ("slot_s", "bandwidth_hz", "power_w")
+FLOW_FIELDS = (*PAPER_FLOW_FIELDS, "path", "rate_bps", *RADIO_FIELDS)
+
+#: Each array, by the name that `Source.column` takes, and the table whose rows it has.
+ARRAYS = {
+    **dict.fromkeys((*USER_FIELDS, *USER_PRICES), "users"),
+    **dict.fromkeys(CELL_FIELDS, "cells"),
+    **dict.fromkeys(LINK_FIELDS, "links"),
+    **{f"flows.{name}": "flows" for name in FLOW_FIELDS},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """One row per path in use: `user` has `bits` computed at `server`, at a speed of `hz`.
+
+    Attributes:
+        path: The rows of the links taken, padded with -1; of shape (flows, longest path).
+        rate_bps: The rate on every link of the path; inf at home.
+        slot_s, bandwidth_hz, power_w: The upload. Under TDMA a user's flows share one.
+    """
+
+    user: Indices
+    server: Indices
+    bits: Floats
+    hz: Floats
+    path: Indices
+    rate_bps: Floats
+    slot_s: Floats
+    bandwidth_hz: Floats
+    power_w: Floats
+
+    def __len__(self) -> int:
+        return len(self.user)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Algorithm 1, step by step. Energies are weighted; `delta_bits` is the sum of |Delta|."""
+
+    energy_j: Floats
+    local_energy_j: Floats
+    offload_energy_j: Floats
+    rho: Floats
+    delta_bits: Floats
+
+    def __len__(self) -> int:
+        return len(self.rho)
+
+
+class Source(Protocol):
+    """Where a solution's values come from: the solver's answer, or `Stored`."""
+
+    @property
+    def status(self) -> Status: ...
+    @property
+    def cost_j(self) -> float: ...
+    @property
+    def energy_j(self) -> float: ...
+    @property
+    def lower_bound_j(self) -> float: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def reason(self) -> Reason: ...
+    def column(self, name: str) -> NDArray[Any]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """Values held in Python. `arrays` has an entry for each of `ARRAYS`."""
+
+    status: Status
+    cost_j: float
+    energy_j: float
+    lower_bound_j: float
+    iterations: int
+    arrays: Mapping[str, NDArray[Any]]
+    reason: Reason = NO_REASON
+
+    def column(self, name: str) -> NDArray[Any]:
+        return self.arrays[name]
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "cost_j" not in state:
+            self.__dict__.update(cost_j=self.energy_j, arrays=from_version_1(state["arrays"]))
+
+
+def empty_arrays(**rows: int) -> Arrays:
+    """The arrays of a solution without an allocation, for so many cells, users and links."""
+    arrays: Arrays = {name: np.zeros(rows.get(table, 0)) for name, table in ARRAYS.items()}
+    return arrays | {
+        "run_at": np.full(rows["users"], ANYWHERE, dtype=np.int64),
+        "flows.user": np.zeros(0, dtype=np.int64),
+        "flows.server": np.zeros(0, dtype=np.int64),
+        "flows.path": np.zeros((0, 0), dtype=np.int64),
+    }
+
+
+def from_version_1(old: Mapping[str, NDArray[Any]]) -> Arrays:
+    """Add the arrays that version 1 lacks. What only the problem can tell is NaN, or empty."""
+    user, users = old["flows.user"], len(old["slot_s"])
+    return {
+        **empty_arrays(users=users),
+        **old,
+        "finish_s": np.full(users, nan),
+        "bandwidth_hz": np.where(old["offloaded_bits"] > 0, nan, 0.0),
+        "flows.path": np.zeros((len(user), 0), dtype=np.int64),
+        "flows.rate_bps": np.full(len(user), nan),
+        "flows.bandwidth_hz": np.full(len(user), nan),
+        "flows.slot_s": old["slot_s"][user],
+        "flows.power_w": old["power_w"][user],
+    }
+
+
+def without_padding(path: Indices) -> Indices:
+    """`path` cut to its longest row."""
+    return path[:, : np.count_nonzero((path >= 0).any(axis=0))]
+
+
+def relative_gap(cost_j: float, lower_bound_j: float) -> float:
+    if cost_j == inf:
+        return inf
+    return (cost_j - lower_bound_j) / cost_j if cost_j > 0 else 0.0

@@ -1,0 +1,151 @@
+"""Every constraint of the model, as how far each row is over its limit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..allocation import total_by
+from ..columns import ANYWHERE, LOCAL, Floats, Indices
+from ..fields import RADIO_FIELDS
+from .plan import Plan, link_totals
+from .stack import Stack
+
+#: A constraint's name, what its rows are, the excess in each, and what that is relative to.
+Excess = tuple[str, str, Floats, Floats]
+
+NAMES = (
+    *("non_negative", "bits_conserved", "offload_bounds", "whole_task", "run_at"),
+    *("local_deadline", "local_cpu", "min_cpu", "radio_rate", "power_cap", "min_power", "band"),
+    *("radio_totals", "frame", "link_exists", "max_hops", "link_rate", "link_capacity"),
+    *("offload_deadline", "server_cpu"),
+)
+
+
+def constraints(stack: Stack, plan: Plan) -> Iterator[Excess]:
+    for group in (_signs, _bits, _decisions, _phones, _radio, _bands, _links, _servers):
+        yield from group(stack, plan)
+
+
+def _over(values: Floats, limit: Floats) -> Floats:
+    """Where both may be inf, which is no excess."""
+    return np.where(values == limit, 0.0, values - limit)
+
+
+def _signs(stack: Stack, plan: Plan) -> Iterator[Excess]:
+    users, up, user = stack.users, plan.uploads, plan.routes.user
+    rows = "flow" if plan.frame_s is None else "user"
+    time_s = np.where(users.deadline_s < np.inf, users.deadline_s, 1.0)
+    whole_task_hz = users.cycles_per_bit * users.task_bits / time_s
+    for kind, values, scale in (
+        ("user", plan.offloaded_bits, users.task_bits),
+        ("user", plan.local_hz, whole_task_hz),
+        (rows, up.slot_s, time_s[up.user]),
+        (rows, up.power_w, -up.power_w),
+        (rows, up.bandwidth_hz, -up.bandwidth_hz),
+        ("flow", plan.routes.bits, users.task_bits[user]),
+        ("flow", plan.flow_hz, whole_task_hz[user]),
+        ("flow", plan.backhaul.rate_bps, -plan.backhaul.rate_bps),
+    ):
+        yield "non_negative", kind, -values, scale
+
+
+def _bits(stack: Stack, plan: Plan) -> Iterator[Excess]:
+    users, sent, task = stack.users, plan.offloaded_bits, stack.users.task_bits
+    routed = total_by(plan.routes.user, plan.routes.bits, len(users))
+    yield "bits_conserved", "user", np.abs(routed - sent), task
+    yield "bits_conserved", "user", sent - task, task
+    if stack.uses("min_offload_bits"):
+        yield "offload_bounds", "user", users.min_offload_bits - np.maximum(sent, 0), task
+    if stack.uses("max_offload_bits"):
+        yield "offload_bounds", "user", sent - users.max_offload_bits, task
+
+
+def _decisions(stack: Stack, plan: Plan) -> Iterator[Excess]:
+    users, routes, task = stack.users, plan.routes, stack.users.task_bits
+    if stack.problem.tasks == "whole":
+        largest = np.maximum(task - plan.offloaded_bits, 0)
+        np.maximum.at(largest, routes.user, routes.bits)
+        yield "whole_task", "user", task - largest, task
+    for run_at in (users.run_at if stack.uses("run_at") else None, plan.given.users.get("run_at")):
+        if run_at is not None and np.count_nonzero(run_at != ANYWHERE):
+            yield "run_at", "user", _misplaced_bits(stack, plan, run_at), task
+
+
+def _misplaced_bits(stack: Stack, plan: Plan, run_at: Indices) -> Floats:
+    routes = plan.routes
+    in_place = routes.server % len(stack.problem.cells) == run_at[routes.user]
+    missing = stack.users.task_bits - total_by(routes.user, routes.bits * in_place, len(run_at))
+    return np.where(run_at == LOCAL, plan.offloaded_bits, missing) * (run_at != ANYWHERE)
+
+
+def _phones(stack: Stack, plan: Plan) -> Iterator[Excess]:
+    users, hz = stack.users, plan.local_hz
+    kept = users.task_bits - plan.offloaded_bits
+    computed = np.where(hz > 0, hz * users.deadline_s / users.cycles_per_bit, 0.0)
+    # The floor forgives the rounding in D - u when nearly everything is sent.
+    scale = np.maximum(kept, (1.0 if plan.given.in_float32 else 1e-6) * users.task_bits)
+    yield "local_deadline", "user", kept - computed, scale
+    yield "local_cpu", "user", hz - users.max_cpu_hz, users.max_cpu_hz
+    if stack.uses("min_cpu_hz"):
+        yield "min_cpu", "user", (users.min_cpu_hz - hz) * plan.computes, users.min_cpu_hz
+
+
+def _radio(stack: Stack, plan: Plan) -> Iterator[Excess]:
+    users, up, frame = stack.users, plan.uploads, plan.frame_s
+    carried = np.where((up.rate_bps > 0) & (up.slot_s > 0), up.slot_s * up.rate_bps, 0.0)
+    yield "radio_rate", "flow" if frame is None else "user", up.bits - carried, up.bits
+    power = total_by(up.user, up.power_w, len(users)) if frame is None else up.power_w
+    if stack.uses("max_power_w"):
+        yield "power_cap", "user", _over(power, users.max_power_w), users.max_power_w
+    if stack.uses("min_power_w"):
+        short = np.where(plan.offloaded_bits > 0, users.min_power_w - power, 0.0)
+        yield "min_power", "user", short, users.min_power_w
+    if frame is not None:
+        late = frame - users.deadline_s
+        if stack.problem.tasks == "whole":  # Who stays local does not wait for the frame.
+            late = np.where(plan.offloaded_bits > 0, late, 0.0)
+        yield "frame", "user", late, users.deadline_s
+
+
+def _bands(stack: Stack, plan: Plan) -> Iterator[Excess]:
+    users, up, whole = stack.users, plan.uploads, stack.cells.bandwidth_hz
+    if stack.problem.access == "fdma":
+        taken = total_by(users.cell[up.user], up.bandwidth_hz, len(whole))
+        yield "band", "cell", taken - whole, whole
+    else:
+        own = whole[users.cell]
+        yield "band", "user", total_by(up.user, up.bandwidth_hz, len(users)) - own, own
+    if plan.frame_s is None:
+        yield from _radio_totals(stack, plan)
+
+
+def _radio_totals(stack: Stack, plan: Plan) -> Iterator[Excess]:
+    """Where users and flows both state their radio, the two must agree."""
+    for name in RADIO_FIELDS:
+        if name in plan.given.users and name in plan.routes.given:
+            stated, total = plan.given.users[name], np.zeros(len(stack.users))
+            combine = np.maximum if name == "slot_s" else np.add
+            combine.at(total, plan.routes.user, plan.routes.given[name])
+            yield "radio_totals", "user", np.abs(stated - total), np.maximum(stated, total)
+
+
+def _links(stack: Stack, plan: Plan) -> Iterator[Excess]:
+    routes, backhaul, task = plan.routes, plan.backhaul, stack.users.task_bits[plan.routes.user]
+    yield "link_exists", "flow", np.where(backhaul.linked, 0.0, routes.bits), task
+    if routes.path.shape[1] > stack.problem.max_hops:
+        too_far = (routes.path >= 0).sum(axis=1) > stack.problem.max_hops
+        yield "max_hops", "flow", routes.bits * too_far, task
+    if "rate_bps" in routes.given:
+        over = np.where(backhaul.linked, _over(backhaul.rate_bps, backhaul.most_bps), 0.0)
+        yield "link_rate", "flow", over, backhaul.most_bps
+    if stack.uses("capacity_bps"):
+        load = link_totals(stack, routes, np.where(backhaul.linked, backhaul.rate_bps, 0.0))
+        capacity = stack.links.capacity_bps
+        yield "link_capacity", "link", _over(load, capacity), capacity
+
+
+def _servers(stack: Stack, plan: Plan) -> Iterator[Excess]:
+    deadline, supply = stack.users.deadline_s[plan.routes.user], stack.cells.server_hz
+    yield "offload_deadline", "flow", plan.flow_end_s - deadline, deadline
+    load = total_by(plan.routes.server, plan.flow_hz, len(supply))
+    yield "server_cpu", "cell", load - supply, supply

@@ -1,0 +1,127 @@
+"""Whose bits go where, and by which links."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..allocation import link_between
+from ..bounds import in_float32, warn_of_shares
+from ..columns import ANYWHERE, LOCAL, Floats, Indices, Mask
+from ..fields import Arrays
+from ..problem import Problem
+from .given import Given
+from .stack import Stack
+
+
+@dataclass(frozen=True)
+class Routes:
+    """One row for each flow. Indices count through the whole stack."""
+
+    user: Indices
+    server: Indices
+    bits: Floats
+    path: Indices  # Padded with -1.
+    joined: Mask  # Whether the path leads from the user's cell to the server, without a loop.
+    given: Arrays  # The flows' other columns, as far as the allocation has them.
+
+    def along(self, column: Floats, padding: float) -> Floats:
+        """A column of the links, in the shape of `path`."""
+        values: Floats = np.concatenate((column, [padding]))[self.path]
+        return values
+
+
+def routes_of(stack: Stack, given: Given) -> Routes:
+    problem = stack.problem
+    flows = given.flows if "user" in given.flows else _one_flow_each(stack, given)
+    user, server = flows["user"], flows["server"]
+    variant, own_user = np.divmod(user, max(len(problem.users), 1))
+    home = problem.users.cell[own_user]
+    path = flows["path"] if "path" in flows else _shortest_paths(problem, home, server)
+    bits = flows["bits"]
+    if not given.from_solver:
+        _refuse_repeats(own_user, np.column_stack((user, server, path)))
+        bits = met_bits("flows.bits", bits, stack.users.task_bits[user])
+    joined = _joined(problem, home, server, path)
+    if stack.size > 1:
+        server = server + variant * len(problem.cells)
+        path = np.where(path < 0, -1, path + (variant * len(problem.links))[:, None])
+    return Routes(user, server, bits, path, joined, flows)
+
+
+def met_bits(label: str, bits: Floats, task_bits: Floats) -> Floats:
+    """A whole task that went through float32 is still the whole task."""
+    warn_of_shares(label, bits, task_bits)
+    return np.where(bits == in_float32(task_bits), task_bits, bits)
+
+
+def _one_flow_each(stack: Stack, given: Given) -> Arrays:
+    """All that a user sends runs where `run_at` says, or else at home."""
+    users, run_at = stack.users, given.users.get("run_at")
+    server, bits = users.cell % len(stack.problem.cells), given.users.get("offloaded_bits")
+    if run_at is not None:
+        server = np.where(run_at > LOCAL, run_at, server)
+    if bits is None:
+        if run_at is None:
+            raise ValueError("the allocation has neither offloaded_bits nor flows nor run_at")
+        if (run_at == ANYWHERE).any():
+            raise ValueError("run_at must be LOCAL or a server for every user, and not ANYWHERE")
+        bits = np.where(run_at > LOCAL, users.task_bits, 0.0)
+    senders = np.flatnonzero(bits > 0)
+    flows = given.flows | {"server": server, "bits": bits}
+    return {"user": senders, **{name: values[senders] for name, values in flows.items()}}
+
+
+def _refuse_repeats(own_user: Indices, keys: Indices) -> None:
+    order = np.lexsort(keys.T)
+    for row in order[1:][(keys[order[1:]] == keys[order[:-1]]).all(axis=1)][:1]:
+        raise ValueError(
+            f"flows has more than one row for user {own_user[row]} and server {keys[row, 1]}, "
+            "with the same path"
+        )
+
+
+def _joined(problem: Problem, home: Indices, server: Indices, path: Indices) -> Mask:
+    links, joined, visited = problem.links, np.ones(len(home), dtype=bool), [home]
+    for link in path.T if len(links) else ():
+        unused, reached = link < 0, links.target[link]
+        follows = links.source[link] == visited[-1]
+        for earlier in visited[:-1]:
+            follows &= reached != earlier
+        joined &= unused | follows
+        visited.append(np.where(unused, visited[-1], reached))
+    joined &= visited[-1] == server
+    return joined
+
+
+def _shortest_paths(problem: Problem, home: Indices, server: Indices) -> Indices:
+    """The direct link; without one, the fewest links and among those the least latency."""
+    links, cells = problem.links, len(problem.cells)
+    direct = link_between(problem, home, server)
+    path = np.where(direct < len(links), direct, -1)[:, None]
+    if problem.max_hops < 2:
+        return path
+    usable = (links.rate_bps > 0) & (links.capacity_bps > 0)
+    far = (home != server) & ~np.append(usable, False)[direct]
+    pairs, pair_of = np.unique(home[far] * cells + server[far], return_inverse=True)
+    trees = {start: _tree(problem, usable, start) for start in set((pairs // cells).tolist())}
+    found = [trees[pair // cells].get(pair % cells, ()) for pair in pairs.tolist()]
+    longest = max(1, max(map(len, found), default=0))
+    path = np.pad(path, ((0, 0), (0, longest - 1)), constant_values=-1)
+    padded = [(*way, *[-1] * (longest - len(way))) for way in found]
+    path[far] = np.array(padded, dtype=np.int64).reshape(-1, longest)[pair_of]
+    return path
+
+
+def _tree(problem: Problem, usable: Mask, start: int) -> dict[int, tuple[int, ...]]:
+    """The path from `start` to each cell within reach, by a search in breadth."""
+    links = problem.links
+    paths: dict[int, tuple[int, ...]] = {start: ()}
+    edge = {start: 0.0}
+    while edge and len(paths[next(iter(edge))]) < problem.max_hops:
+        leaving = np.flatnonzero(usable & np.isin(links.source, list(edge))).tolist()
+        steps = sorted((edge[links.source[row]] + links.latency_s[row], row) for row in leaving)
+        edge = {}
+        for latency_s, row in steps:
+            if (cell := int(links.target[row])) not in paths:
+                paths[cell], edge[cell] = (*paths[links.source[row]], row), latency_s
+    return paths
