@@ -94,7 +94,7 @@ def test_other_values_settle_the_decimal_mark(read, content, x_m):
         ("name,x_m,y_m\na,1,2\nTotal,1,2\n", "line 3: remove this row"),
         ("x_m,y_m,X (m)\n1,2,3\n", "columns 1 .* and 3 .* both mean x_m"),
         ("x_m,y_m,server_hz\n1,2,-4\n", r"line 2, column 3 \(server_hz\).*negative"),
-        ("id,x_km,y_km\n1,2,3\n", "'x_km' is not x_m"),
+        ("id,x_ft,y_ft\n1,2,3\n", "'x_ft' is not x_m"),
         ("lattitude,longitude\n1,2\n", "'lattitude' is not latitude"),
         ("1,2\n3,4\n", "line 1: found no header"),
         ("x_m,y_m\n", "there are no sites"),
@@ -106,7 +106,7 @@ def test_faults_name_the_file_line_and_column(read, content, message):
         read(content, [[0, 0]])
 
 
-@pytest.mark.parametrize("header", ["sever_hz", "server_ghz", "Server (MHz)", "bandwidth"])
+@pytest.mark.parametrize("header", ["sever_hz", "cpu", "Server speed", "bandwidth"])
 def test_near_misses_warn(read, header):
     with pytest.warns(cm.InputWarning, match="is ignored; did you mean (server|bandwidth)_hz"):
         read(CLEAN.replace("server_hz", header))

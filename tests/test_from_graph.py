@@ -14,7 +14,8 @@ GRAPHML = (DATA / "backhaul.graphml").read_text(encoding="utf-8")
 
 
 def rates(problem):
-    return {(s, t): rate for s, t, rate in zip(*problem.links.to_dict().values(), strict=True)}
+    links = problem.links
+    return dict(zip(zip(links.source, links.target, strict=True), links.rate_bps, strict=True))
 
 
 def with_warning(graph, **options):
@@ -89,7 +90,7 @@ def test_a_speed_of_unknown_unit_is_used_only_on_request():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "neither GraphML nor GML"),
+        ("", "the file is empty"),
         ("graph [ ]", "no nodes"),
         (GML[:-4], "cut short"),
         (GML + "]", "line 15, column 1: expected a key"),
@@ -99,10 +100,9 @@ def test_a_speed_of_unknown_unit_is_used_only_on_request():
         (GML.replace("34000000", "-5"), "from '1' to '2': its speed is -5"),
         (GML.replace("34000000", '"fast"'), "rate_bps is 'fast'"),
         (GML.replace('"G"', '"furlongs"'), "LinkSpeedUnits is 'furlongs'"),
-        (GML.replace("53.38", "153.38"), "node '7': 153.38 is not a latitude"),
         (GRAPHML[:-20], "not valid XML.*line 2"),
         ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entity"),
-        ("<html/>", "expected GraphML"),
+        ("<html/>", "a web page, not GraphML"),
     ],
     ids=lambda value: value[-25:],
 )

@@ -15,7 +15,7 @@ METRES_PER_DEGREE = 6_371_008.8 * math.pi / 180
 
 def rates(problem):
     links = problem.links
-    return {(s, t): rate for s, t, rate in zip(*links.to_dict().values(), strict=True)}
+    return dict(zip(zip(links.source, links.target, strict=True), links.rate_bps, strict=True))
 
 
 def distances(sites, users, **options):

@@ -83,7 +83,7 @@ def test_lists_set_the_number_of_cells():
         ({"topology": "star-max"}, "did you mean 'star_max'"),
         ({"cells": 0}, "cells is 0"),
         ({"users_per_cell": 2.5}, "users_per_cell is 2.5"),
-        ({"topology": "none", "rate_bps": -1}, "rate_bps is -1"),
+        ({"topology": "none", "rate_bps": -1}, "rate_bps.* is -1"),
         ({"seed": -1}, "seed is -1"),
         ({"cells": 3, "server_hz": [1e9, 2e9]}, r"server_hz has shape \(2,\), but there are 3"),
         ({"min_distance_m": 300}, "over max_distance_m"),

@@ -194,7 +194,7 @@ def test_a_folder_made_by_hand_needs_no_manifest_or_links(folder):
     [
         ("users.csv", "1400.0", "-5", r"users.csv, line 3, column 3 \(cycles_per_bit\): .* -5"),
         ("users.csv", "1400.0", "", "users.csv, line 3, column 3.*missing"),
-        ("users.csv", "deadline_s", "deadline_ms", "line 1: .*'deadline_ms' is not deadline_s"),
+        ("users.csv", "deadline_s", "deadline_min", "line 1: .*'deadline_min' is not deadline_s"),
         ("links.csv", "1,0,", "1,4,", r"links.csv, line 3, column 2 \(target\).*does not exist"),
         ("format.json", '"version": 1', '"version": 3', '"version" is 3'),
     ],

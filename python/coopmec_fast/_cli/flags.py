@@ -3,60 +3,16 @@
 import argparse
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 from .._files.problem_json import problem_text
+from .._files.problems import load
 from .._methods.settings import DEFAULT_GAP
-from .._model.columns import NUMERIC
 from .._model.problem import Problem
-from .._networks.topologies import TOPOLOGIES
+from .._networks.extensions import changed
+from .scenario_flags import CLOUD_FLAGS, MODEL_FLAGS, SCENARIO_FLAGS, decisions
+from .scenario_flags import number as number
 
-
-def number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        message = f"{text!r} is not a number; use SI units without a suffix, as in 20e3 or 0.1"
-        raise argparse.ArgumentTypeError(message) from None
-
-
-def numbers(text: str) -> float | list[float]:
-    """One number for every row, or one for each with commas between them."""
-    return [number(part) for part in text.split(",")] if "," in text else number(text)
-
-
-@dataclass(frozen=True)
-class Flag:
-    parse: Callable[[str], Any]
-    help: str
-
-
-#: The keywords of `paper_scenario`, other than `seed` and `fading`.
-SCENARIO_FLAGS = {
-    "topology": Flag(str, f"{', '.join(TOPOLOGIES)} (default: mesh)"),
-    "cells": Flag(int, "number of cells (default: 4)"),
-    "users_per_cell": Flag(int, "users in each cell (default: 7)"),
-    "server_hz": Flag(numbers, "server speed, or one a cell (default: 1.7e9,3.6e9,3.8e9,4.5e9)"),
-    "bandwidth_hz": Flag(numbers, "each cell's bandwidth (default: 4e6)"),
-    "noise_w": Flag(numbers, "noise power (default: 1e-13)"),
-    "task_bits": Flag(numbers, "task size (default: 20e3)"),
-    "cycles_per_bit": Flag(numbers, "CPU cycles a bit (default: drawn from 500 to 1500)"),
-    "deadline_s": Flag(numbers, "deadline (default: 0.1)"),
-    "max_cpu_hz": Flag(numbers, "phone's top speed (default: drawn from 3e8 to 7e8)"),
-    "capacitance": Flag(numbers, "phone's joules a cycle per Hz squared (default: 1e-26)"),
-    "channel_gain": Flag(numbers, "linear power gain (default: path loss and fading)"),
-    "weight": Flag(numbers, "weight of a user's energy (default: 1)"),
-    "max_power_w": Flag(numbers, "cap on transmit power (default: inf)"),
-    "min_offload_bits": Flag(numbers, "fewest bits that a user sends (default: 0)"),
-    "max_offload_bits": Flag(numbers, "most bits that a user sends (default: inf)"),
-    "rate_bps": Flag(numbers, "backhaul rate; may be inf (default: 2e6)"),
-    "min_distance_m": Flag(number, "nearest that a user is to its site (default: 50)"),
-    "max_distance_m": Flag(number, "farthest that a user is from its site (default: 200)"),
-    "site_spacing_m": Flag(number, "distance between neighbouring sites (default: 400)"),
-    "carrier_hz": Flag(number, "carrier frequency in the path loss (default: 2.5e9)"),
-}
-COLUMN_FLAGS = tuple(name for name in NUMERIC if name in SCENARIO_FLAGS)
 _SWITCH = {"true": True, "false": False}
 
 
@@ -65,15 +21,7 @@ def add_scenario_flags(
 ) -> None:
     """Add `--task-bits` and its like, and `--no-fading`. A flag that is not given stays unset."""
     group = parser.add_argument_group("scenario (SI units)")
-    for name in names:
-        flag = SCENARIO_FLAGS[name]
-        group.add_argument(
-            f"--{name.replace('_', '-')}",
-            type=flag.parse,
-            help=flag.help,
-            metavar={str: "NAME", int: "N"}.get(flag.parse, "X"),  # type: ignore[call-overload]
-            default=argparse.SUPPRESS,
-        )
+    _add_flags(group, [name for name in names if name not in CLOUD_FLAGS])
     group.add_argument(
         "--no-fading",
         dest="fading",
@@ -81,6 +29,25 @@ def add_scenario_flags(
         default=argparse.SUPPRESS,
         help="path loss only, without Rayleigh fading",
     )
+    _add_cloud_flags(parser)
+
+
+def _add_cloud_flags(parser: argparse.ArgumentParser) -> None:
+    title = "a cloud, linked from every cell (any of these adds one)"
+    _add_flags(parser.add_argument_group(title), CLOUD_FLAGS)
+
+
+def _add_flags(group: Any, names: Iterable[str], note: str = "") -> None:
+    """`note` takes the place of each flag's default in its help."""
+    for name in names:
+        flag = SCENARIO_FLAGS[name]
+        group.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=flag.parse,
+            help=f"{flag.help.partition('(default')[0]}{note}" if note else flag.help,
+            metavar={str: "NAME", int: "N"}.get(flag.parse, "X"),  # type: ignore[call-overload]
+            default=argparse.SUPPRESS,
+        )
 
 
 def scenario_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -114,6 +81,19 @@ def add_problem_input(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="code page of CSV tables, such as cp1251")
 
 
+def add_problem_changes(parser: argparse.ArgumentParser) -> None:
+    """Flags that `read_problem` applies."""
+    group = parser.add_argument_group("the model")
+    _add_flags(group, MODEL_FLAGS, "(default: as in FILE)")
+    _add_cloud_flags(parser)
+
+
+def read_problem(arguments: argparse.Namespace) -> Problem:
+    problem = load(arguments.file, encoding=arguments.encoding)
+    changes = scenario_options(arguments)
+    return changed(problem, changes) if changes else problem
+
+
 def add_solver_flags(add: Callable[..., object]) -> None:
     add("--gap", metavar="X", type=number, default=DEFAULT_GAP, help="gap to prove (default: 1e-6)")
     add("--time-limit-s", metavar="X", type=number, help="seconds for a solve (default: no limit)")
@@ -128,6 +108,8 @@ def assignment(text: str) -> tuple[str, list[Any]]:
 
 
 def _value(name: str, text: str) -> Any:
+    if name == "run_at":
+        return decisions(text)
     try:
         return int(text) if text.isdecimal() and len(text) < 16 else number(text)
     except argparse.ArgumentTypeError:

@@ -40,12 +40,13 @@ def read_versioned(path: PathLike, format_name: str, newest: int) -> tuple[dict[
     return document, int(document.pop("version"))
 
 
-def parse_json(text: str) -> object:
+def parse_json(text: str, constants: type = _Constant) -> object:
+    """`constants` makes the value of a bare NaN or Infinity."""
     if not text or text.isspace():
         raise ValueError("the file is empty")
     _check_nesting(text)
     try:
-        return json.loads(text, parse_constant=_Constant, object_pairs_hook=_without_repeats)
+        return json.loads(text, parse_constant=constants, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         cut = " (the file ends here; was it cut short?)" if error.pos >= len(text.rstrip()) else ""
         raise ValueError(

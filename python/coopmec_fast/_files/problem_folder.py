@@ -12,8 +12,8 @@ from .._support.notices import close_name, unknown_name
 from .csv_writer import write_csv
 from .documents import read_document, write_document
 from .problem_json import changed_settings, version_for
-from .sheets.csv_sheet import CsvSheet
 from .sheets.headers import Schema
+from .sheets.read import read_sheet
 from .sheets.sheet import Sheet, locating
 from .text import check_file_size, naming
 
@@ -28,7 +28,7 @@ FILES = (*(f"{table}.csv" for table in TABLES), _MANIFEST)
 def load_folder(folder: Path, encoding: str | None) -> Problem:
     settings = _settings(folder / _MANIFEST)
     sheets = {
-        table: CsvSheet(path, _schema(table), encoding) for table, path in _paths(folder).items()
+        table: read_sheet(path, _schema(table), encoding) for table, path in _paths(folder).items()
     }
     columns = {table: _columns(sheet) for table, sheet in sheets.items()}
     with locating(sheets):

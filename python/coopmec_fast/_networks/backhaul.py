@@ -1,25 +1,30 @@
 """The links of `from_positions`: nearest neighbours, a named topology, or a table."""
 
 import os
+from math import nan
 from typing import Any
 
 import numpy as np
 
 from .._files.sheets.sheet import Sheet, locating
-from .._model.columns import Floats, Indices
+from .._model.checks import check_indices
+from .._model.columns import TABLES, Floats, Indices
 from .._model.limits import check_size
 from .._model.tables import Links
 from .._support.arguments import whole_number
 from .._support.notices import unknown_name, warn
-from . import draws
 from .geometry import Points
-from .sources import LINKS, open_sheet, overlay, site_rows
-from .topologies import TOPOLOGIES, both_ways, link_ends
+from .link_rules import LinkRules
+from .options import check_lengths
+from .references import site_rows
+from .schemas import LINKS, numeric_columns
+from .sources import check_keywords, open_sheet, own_column
+from .topologies import TOPOLOGIES, both_ways, link_ends, with_returns, without_return
 
 NEIGHBOURS = 3
 
 
-def named_backhaul(
+def named_ends(
     topology: str | None,
     neighbours: int | None,
     sites: Points,
@@ -39,34 +44,48 @@ def named_backhaul(
     return both_ways(*sites.neighbours(count), cells)
 
 
-def listed_backhaul(
-    table: Any, sites: Sheet, given: dict[str, Any], two_way: bool | None, encoding: str | None
-) -> Links:
-    links = table if isinstance(table, Links) else _read_links(table, sites, given, encoding)
-    if table is links and given:
-        links = links.replace(**given)
-    pairs = links.source * sites.rows + links.target
-    one_way = ~np.isin(links.target * sites.rows + links.source, pairs)
-    if two_way is None and isinstance(table, str | os.PathLike) and len(links) and one_way.all():
-        warn(
-            f"{os.fspath(table)}: each link was read as one-way, from source to target; "
-            "set two_way (--two-way or --no-two-way) to say which is meant"
-        )
-    if not two_way:
-        return links
-    return Links(
-        source=np.append(links.source, links.target[one_way]),
-        target=np.append(links.target, links.source[one_way]),
-        rate_bps=np.append(links.rate_bps, links.rate_bps[one_way]),
-    )
+class Backhaul:
+    """Makes links between `sites`. `note` then names the columns that it had no use for."""
 
+    def __init__(self, sites: Sheet, points: Points, rules: LinkRules) -> None:
+        self._sites, self._points, self._rules = sites, points, rules
+        self.note = ""
 
-def _read_links(table: Any, sites: Sheet, given: dict[str, Any], encoding: str | None) -> Links:
-    sheet = open_sheet(table, "links", LINKS, encoding)
-    sheet.require("source", "target")
-    sheet.warn_of_ignored()
-    draws.check_lengths(given, sheet.rows)
-    source, target = site_rows(sheet, ("source", "target"), sites)
-    with locating({"links": sheet}):
-        rates = overlay(sheet, {"rate_bps": draws.RATE_BPS}, given)
-        return Links(source=source, target=target, **rates)
+    def between(self, source: Indices, target: Indices, own: dict[str, Floats]) -> Links:
+        check_lengths(self._rules.given, len(source))
+        columns = self._rules.columns(own, lambda: self._points.apart_m(source, target))
+        return Links(source=source, target=target, **columns)
+
+    def listed(self, table: Any, two_way: bool | None, encoding: str | None) -> Links:
+        links = self._adopt(table) if isinstance(table, Links) else self._read(table, encoding)
+        one_way = without_return(links.source, links.target)
+        if (
+            two_way is None
+            and isinstance(table, str | os.PathLike)
+            and len(links)
+            and one_way.all()
+        ):
+            warn(
+                f"{os.fspath(table)}: each link was read as one-way, from source to target; "
+                "set two_way (--two-way or --no-two-way) to say which is meant"
+            )
+        return with_returns(links) if two_way else links
+
+    def _adopt(self, links: Links) -> Links:
+        """Keywords replace the columns of a `Links`, and one at its default states nothing."""
+        for end in ("source", "target"):
+            check_indices(TABLES["links"][end], getattr(links, end), self._sites.rows)
+        names = [name for name in numeric_columns("links") if name not in self._rules.given]
+        own = {name: getattr(links, name) for name in names if links._uses(name)}
+        return self.between(links.source, links.target, own)
+
+    def _read(self, table: Any, encoding: str | None) -> Links:
+        sheet, given = open_sheet(table, "links", LINKS, encoding), self._rules.given
+        sheet.require("source", "target")
+        check_keywords(sheet, given)
+        source, target = site_rows(sheet, ("source", "target"), self._sites)
+        used = LINKS.numbers if self._rules.s_per_m else numeric_columns("links")
+        own = {name: own_column(sheet, name, nan, given) for name in used if name in sheet}
+        self.note = sheet.ignored_note(self._rules.defaults(own))
+        with locating({"links": sheet}):
+            return self.between(source, target, own)

@@ -10,7 +10,7 @@ from .._support.notices import unknown_name, warn
 from .geometry import DEGREE_RANGES, Points
 
 _METRES, _DEGREES, _UNSTATED = ("x_m", "y_m"), ("latitude", "longitude"), ("x", "y")
-UNITS = {"metres": _METRES, "meters": _METRES, "degrees": _DEGREES}
+_UNITS = {"metres": _METRES, "degrees": _DEGREES}
 
 # No radio network fits in 2 m, and few do in 20 m; in degrees, that is a city and a country.
 _SURELY_DEGREES = 2.0
@@ -19,16 +19,21 @@ _PERHAPS_DEGREES = 20.0
 _Pair = tuple[str, str]
 
 
+def unit_of(coordinates: str | None) -> str | None:
+    if coordinates not in (None, "meters", *_UNITS):
+        raise ValueError(unknown_name("coordinates", coordinates, ("degrees", "metres")))
+    return "metres" if coordinates == "meters" else coordinates
+
+
 def read_points(sheets: Sequence[Sheet], arrays: Sequence[bool], unit: str | None) -> list[Points]:
     """The positions in each sheet, all in one unit.
 
     In degrees, the rows of an array are (latitude, longitude), but x is longitude, as in a GIS.
     """
-    if unit is not None and unit not in UNITS:
-        raise ValueError(unknown_name("coordinates", unit, ("degrees", "metres")))
+    unit = unit_of(unit)
     offered = [_pairs(sheet) for sheet in sheets]
     in_degrees = [_UNSTATED if is_array else _UNSTATED[::-1] for is_array in arrays]
-    system = UNITS[unit] if unit else _stated(offered) or _guess(sheets, in_degrees)
+    system = _UNITS[unit] if unit else _stated(offered) or _guess(sheets, in_degrees)
     points = []
     for sheet, pairs, unstated in zip(sheets, offered, in_degrees, strict=True):
         if system not in pairs and _UNSTATED not in pairs:

@@ -52,6 +52,14 @@ class Points:
             return chord
         return 2 * EARTH_RADIUS_M * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_M), 1))
 
+    def apart_m(self, rows: Indices, other_rows: Indices) -> Floats:
+        return self.distance_m(rows, Points(self.metres[other_rows]))
+
+    def from_middle_m(self) -> Floats:
+        """How far each point is from the median one, which no stray point can drag away."""
+        offset = np.linalg.norm(self.metres - np.median(self.metres, axis=0), axis=1)
+        return self.distance_m(np.full(len(offset), offset.argmin()), self)
+
     def neighbours(self, count: int) -> tuple[Indices, Indices]:
         """Pairs of a point and each of its `count` nearest others."""
         found = self._tree().query(self.metres, k=list(range(1, count + 2)))[1]

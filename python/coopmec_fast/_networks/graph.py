@@ -1,23 +1,26 @@
 """A problem from a backhaul graph."""
 
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._files.graphs.graph import Graph, from_networkx
-from .._files.graphs.read import read_graph
+from .._files.graphs.read import open_graph
 from .._files.text import naming
 from .._model.checks import check_column
 from .._model.columns import NUMERIC, Floats
-from .._model.convert import as_numbers
+from .._model.convert import as_vector
 from .._model.problem import Problem
+from .._model.tables import Cells
 from .._support.notices import warn
 from . import draws
-from .graph_links import graph_links
-from .graph_nodes import graph_cells
-from .options import Seed, generator, users_in_cells
+from .crowd import Crowd
+from .extensions import assemble
+from .graph_links import GraphLinks
+from .graph_nodes import cell_columns, check_node_order, graph_nodes
+from .graph_positions import NodePositions
+from .link_rules import LinkRules
+from .options import Seed, by_part, check_lengths, generator, switch, users_in_cells
 from .radio import Radio
 
 
@@ -25,9 +28,16 @@ def from_graph(
     graph: Any,
     *,
     seed: Seed = 0,
+    access: str = "tdma",
+    tasks: str = "split",
+    max_hops: int = 1,
     users_per_cell: ArrayLike = draws.USERS_PER_CELL,
-    rate_bps: float = draws.RATE_BPS,
+    rate_bps: float | None = None,
     rate_attribute: str | None = None,
+    two_way: bool | None = None,
+    shared_links: bool = False,
+    latency_s_per_m: float | None = None,
+    coordinates: str | None = None,
     min_distance_m: float = draws.MIN_DISTANCE_M,
     max_distance_m: float = draws.MAX_DISTANCE_M,
     carrier_hz: float = draws.CARRIER_HZ,
@@ -40,47 +50,58 @@ def from_graph(
     Parallel edges add up, self-loops are dropped, and one warning lists what was assumed.
 
     Args:
-        graph: A GraphML or GML file, or a NetworkX graph. Undirected edges run both ways.
+        graph: A file (GraphML, GML or node-link JSON), or a NetworkX graph. Undirected edges run
+            both ways.
+        access, tasks, max_hops: As in `Problem`.
         rate_bps: For edges without a speed of their own (rate_bps, or the Topology Zoo's
-            LinkSpeedRaw or LinkSpeed).
+            LinkSpeedRaw or LinkSpeed). By default 2 Mbit/s, or `inf` beside a capacity.
         rate_attribute: Another attribute that holds the speed, in bit/s.
+        two_way: Whether a directed edge that has none the other way also runs back.
+        shared_links, latency_s_per_m: As in `from_positions`.
+        coordinates: "metres" or "degrees", for positions whose attributes do not tell.
         fading: Rayleigh fading; by default on for the paper's path loss, and off for your own.
         encoding: Of a file in a legacy code page other than Windows-1252.
-        **columns: Values for other columns, such as `task_bits=30e3`. A node's own server_hz,
-            bandwidth_hz and noise_w come first. `channel_gain` may be a function from an array
-            of distances in metres to gains.
+        **columns: Values for other columns, such as `task_bits=30e3`. A node's or an edge's own
+            come first. `channel_gain` may be a function from an array of distances in metres to
+            gains. `cloud_server_hz` and its like add a cloud, as in `paper_scenario`.
     """
-    given, rng = draws.by_table(columns, from_graph), generator(seed)
-    default_bps = _default_rate(rate_bps)
-    place, network = _open(graph, encoding)
+    given, rng = by_part({"rate_bps": rate_bps, **columns}, from_graph), generator(seed)
+    rules = LinkRules(_single_numbers(given["links"]), shared_links, latency_s_per_m)
+    radio = Radio(min_distance_m, max_distance_m, carrier_hz, fading)
+    place, network = open_graph(graph, encoding)
     with naming(place):
         if not network.nodes:
             raise ValueError("the graph has no nodes")
-        draws.check_lengths(given["cells"], len(network.nodes))
-        links, link_notes = graph_links(network, default_bps, rate_attribute)
-        defaults = draws.cell_columns(rng, len(network.nodes)) | given["cells"]
-        cells, cell_notes = graph_cells(network, links, defaults)
-    counts = users_in_cells(users_per_cell, len(cells))
-    radio = Radio(min_distance_m, carrier_hz, fading)
-    users = draws.users_around(cells, counts, rng, given["users"], radio, max_distance_m)
-    problem = Problem(cells, users, links)
-    if link_notes or cell_notes:
-        warn(f"{place}: {'; '.join(link_notes + cell_notes)}")
+        check_lengths(given["cells"], len(network.nodes))
+        check_node_order(network, {"users_per_cell": users_per_cell, **given["cells"]})
+        nodes, edges = graph_nodes(network), GraphLinks(network, rules, rate_attribute)
+        positions = NodePositions(nodes, network.attributes.get("crs"), coordinates)
+        links = edges.links(switch("two_way", two_way), positions.apart_m)
+        defaults = draws.cell_columns(rng.random(len(nodes)))
+        own, node_notes, ignored = cell_columns(network, nodes, defaults, given["cells"])
+        cells = Cells(**own | positions.on_map(links.source, links.target))
+    crowd = Crowd(cells, users_in_cells(users_per_cell, len(cells)))
+    check_lengths(given["users"], crowd.size)
+    users = crowd.drop(rng, radio, given["users"])
+    settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
+    problem = assemble(cells, users, links, given["cloud"], **settings)
+    assumed = [*edges.notes, *network.notes, *positions.notes, *node_notes]
+    _warn_once(place, assumed, {"edges": edges.ignored, "nodes": ignored})
     return problem
 
 
-def _default_rate(rate_bps: float) -> float:
-    """Checked by the rules of its column, even if no edge needs it."""
-    rate = as_numbers("rate_bps", rate_bps).astype(float)
-    if rate.ndim:
-        raise ValueError("rate_bps must be one number, for every edge without a speed of its own")
-    check_column(NUMERIC["rate_bps"], rate)
-    return float(rate)
+def _single_numbers(link_keywords: Mapping[str, Any]) -> dict[str, float]:
+    """Checked by the rules of their columns, even if no edge needs them."""
+    numbers = {name: as_vector(name, value).astype(float) for name, value in link_keywords.items()}
+    for name, number in numbers.items():
+        if number.ndim:
+            raise ValueError(f"{name} must be one number, for every edge without one of its own")
+        check_column(NUMERIC[name], number)
+    return {name: float(number) for name, number in numbers.items()}
 
 
-def _open(graph: Any, encoding: str | None) -> tuple[str, Graph]:
-    if isinstance(graph, str | os.PathLike):
-        return os.fspath(graph), read_graph(graph, encoding)
-    if not hasattr(graph, "is_directed") or not hasattr(graph, "nodes"):
-        raise ValueError(f"graph must be a path or a NetworkX graph, not {type(graph).__name__}")
-    return "graph", from_networkx(graph)
+def _warn_once(place: str, assumed: list[str], ignored: Mapping[str, str]) -> None:
+    sentences = [f"{'; '.join(assumed)}."] if assumed else []
+    sentences += [f"On {members}: {note}" for members, note in ignored.items() if note]
+    if sentences:
+        warn(f"{place}: {' '.join(sentences)}")

@@ -1,105 +1,139 @@
-"""A graph's edges as links, and the attributes that nodes and edges may carry."""
+"""A graph's edges as links."""
 
-from collections.abc import Hashable
-from math import isnan
+from collections.abc import Callable
+from math import inf
+from typing import Any
 
 import numpy as np
 
-from .._files.graphs.graph import Attributes, Edge, Graph
-from .._files.sheets.headers import squash
+from .._files.graphs.graph import Graph, tally
+from .._files.sheets.synonyms import squash
+from .._model.columns import Floats, Indices
+from .._model.limits import MAX_ROWS
 from .._model.tables import Links
+from .graph_attributes import Members, as_number
+from .link_rules import LinkRules
+from .schemas import LINKS, numeric_columns
+from .topologies import without_return
 
 # The Internet Topology Zoo's LinkSpeedUnits.
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _UNSTATED_UNIT = ("capacity", "bandwidth", "speed", "rate", "bw", "linkspeed")
 
 
-class Fields:
-    """The attributes of a node or an edge, found whatever their case and spacing."""
+class GraphLinks:
+    """`notes` gathers what had to be assumed, and `ignored` names the attributes of no use."""
 
-    def __init__(self, owner: object, attributes: Attributes) -> None:
-        self.owner = owner
-        self._values = {squash(key): value for key, value in attributes.items()}
+    def __init__(self, graph: Graph, rules: LinkRules, rate_attribute: str | None) -> None:
+        edges = [edge for edge in graph.edges if edge.source != edge.target]
+        row = {node: index for index, node in enumerate(graph.nodes)}
+        self.source = np.array([row[edge.source] for edge in edges], dtype=np.int64)
+        self.target = np.array([row[edge.target] for edge in edges], dtype=np.int64)
+        self._directed = np.array([edge.directed for edge in edges], dtype=bool)
+        self._edges, self._rules = Members(edges, [edge.attributes for edge in edges], LINKS), rules
+        self._own = _own_columns(self._edges, rate_attribute, bool(rules.s_per_m))
+        planned = [text.lower() for text in self._edges.texts("LinkStatus")].count("planned")
+        self.ignored = self._edges.ignored_note(list(self._own), rules.defaults(self._own))
+        loops = len(graph.edges) - len(edges)
+        self.notes = tally("edge", {"from a node to itself, dropped": loops})
+        self.notes += tally("edge", {"only planned, kept": planned})
+        self._lacks_arrows = graph.lacks_arrows
 
-    def text(self, *names: str) -> str:
-        """The first of `names` that is present and not blank, or else ""."""
-        values = (self._values.get(squash(name)) for name in names)
-        texts = (str(value).strip() for value in values if value is not None)
-        return next(filter(None, texts), "")
+    def links(self, two_way: bool | None, apart_m: Callable[[Indices, Indices], Floats]) -> Links:
+        """Sorted by their ends, with parallel ones made one."""
+        columns = self._rules.columns(self._own, lambda: apart_m(self.source, self.target))
+        columns = {name: np.broadcast_to(v, len(self._edges)) for name, v in columns.items()}
+        edge = np.concatenate([np.arange(len(self._edges)), returning := self._returning(two_way)])
+        source = np.concatenate([self.source, self.target[returning]])
+        target = np.concatenate([self.target, self.source[returning]])
+        order = np.lexsort((edge, target, source))
+        edge, source, target = edge[order], source[order], target[order]
+        is_first = np.diff(source * MAX_ROWS["cells"] + target, prepend=-1) > 0
+        parallel = {"in parallel with another, added to it": len(set(edge[~is_first].tolist()))}
+        self.notes[:0] = self._gaps(columns) + tally("edge", parallel)
+        merged = _merged({name: v[edge] for name, v in columns.items()}, np.cumsum(is_first) - 1)
+        return Links(source=source[is_first], target=target[is_first], **merged)
 
-    def number(self, *names: str) -> float | None:
-        for name in names:
-            if text := self.text(name):
-                try:
-                    value = float(text)
-                except ValueError:
-                    raise ValueError(f"{self.owner}: {name} is {text!r}, not a number") from None
-                if not isnan(value):  # pandas and NetworkX mark a gap with NaN.
-                    return value
-        return None
+    def _returning(self, two_way: bool | None) -> Indices:
+        """The edges that also run from their target to their source."""
+        plain = ~self._directed
+        if two_way is False and plain.any():
+            raise ValueError(
+                f"two_way is off, but {self._edges.owners[int(plain.argmax())]} is undirected"
+            )
+        if two_way is None and self._lacks_arrows and self._directed.any():
+            self.notes.append(
+                "NetworkX drops the arrowheads of yEd's drawings, so plain lines were read as "
+                "one-way (give the file's path, or set two_way)"
+            )
+        if not two_way:
+            return np.flatnonzero(plain)
+        ends = self.source, self.target
+        both = (np.append(near, far[plain]) for near, far in (ends, ends[::-1]))
+        return np.flatnonzero(plain | without_return(*both)[: len(plain)])
 
+    def _gaps(self, columns: dict[str, Any]) -> list[str]:
+        """The edges that lack a speed, or lack what others state."""
+        gaps = {name: np.isnan(values) for name, values in self._own.items() if name in columns}
+        unrated = np.ones(len(self._edges), dtype=bool) & gaps.pop("rate_bps", True)
+        unrated &= gaps.get("capacity_bps", True)
+        counts = {}
+        if unrated.any():
+            speed = "capacity_bps" if columns["rate_bps"][unrated][0] == inf else "rate_bps"
+            given = f"{speed} = {columns[speed][unrated][0]:g}{self._hint(unrated)}"
+            counts[f"without a speed, given {given}"] = int(unrated.sum())
+        counts |= {f"without {name}, given the default": int(g.sum()) for name, g in gaps.items()}
+        return tally("edge", counts)
 
-def graph_links(
-    graph: Graph, default_bps: float, rate_attribute: str | None
-) -> tuple[Links, list[str]]:
-    """The links, with parallel ones added up, and what had to be assumed."""
-    row = {node: index for index, node in enumerate(graph.nodes)}
-    edges = [edge for edge in graph.edges if edge.source != edge.target]
-    fields = [Fields(edge, edge.attributes) for edge in edges]
-    speeds = [_speed_bps(edge, rate_attribute) for edge in fields]
-    if rate_attribute and edges and speeds.count(None) == len(edges):
-        raise ValueError(f"no edge has the attribute {rate_attribute!r}")
-    rates: dict[tuple[int, int], float] = {}
-    parallel = 0
-    for edge, speed in zip(edges, speeds, strict=True):
-        directions = _directions(edge, row)
-        parallel += any(pair in rates for pair in directions)
-        for pair in directions:
-            rates[pair] = rates.get(pair, 0.0) + (default_bps if speed is None else speed)
-    pairs = sorted(rates)
-    source, target = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-    unrated = [edge for edge, speed in zip(fields, speeds, strict=True) if speed is None]
-    counts = {
-        f"without a speed, given rate_bps = {default_bps:g}{_hint(unrated)}": len(unrated),
-        "in parallel with another, added to it": parallel,
-        "from a node to itself, dropped": len(graph.edges) - len(edges),
-        "only planned, kept": sum(edge.text("LinkStatus").lower() == "planned" for edge in fields),
-    }
-    links = Links(source=source, target=target, rate_bps=[rates[pair] for pair in pairs])
-    return links, tally("edge", counts)
-
-
-def tally(noun: str, counts: dict[str, int]) -> list[str]:
-    return [f"{n} {noun}{'s' * (n != 1)} {what}" for what, n in counts.items() if n]
-
-
-def _directions(edge: Edge, row: dict[Hashable, int]) -> list[tuple[int, int]]:
-    forward = row[edge.source], row[edge.target]
-    return [forward] if edge.directed else [forward, (forward[1], forward[0])]
+    def _hint(self, unrated: Any) -> str:
+        """Name an attribute that may be a speed, but does not tell its unit."""
+        for name in _UNSTATED_UNIT:
+            if np.any(unrated & list(map(bool, self._edges.texts(name)))):
+                return f" (if {name!r} is in bit/s, set rate_attribute)"
+        return ""
 
 
-def _speed_bps(edge: Fields, rate_attribute: str | None) -> float | None:
+def _own_columns(edges: Members, rate_attribute: str | None, lengths: bool) -> dict[str, Floats]:
+    """The columns that some edge states, with NaN for the others."""
+    own = {"rate_bps": _speeds_bps(edges, rate_attribute)}
+    for name in LINKS.numbers if lengths else numeric_columns("links"):
+        if name not in own:
+            own[name] = edges.numbers(edges.keys_for(name))
+        edges.refuse_negative("speed" if name == "rate_bps" else name, own[name])
+    return {name: values for name, values in own.items() if not np.isnan(values).all()}
+
+
+def _speeds_bps(edges: Members, rate_attribute: str | None) -> Floats:
     if rate_attribute:
-        speed = edge.number(rate_attribute)
-    elif (speed := edge.number("rate_bps", "LinkSpeedRaw")) is None:
-        speed = _with_prefix(edge)
-    if speed is not None and speed < 0:
-        raise ValueError(f"{edge.owner}: its speed is {speed:g}; it must not be negative")
-    return speed
+        speeds = edges.numbers(edges.keys_like(rate_attribute))
+        if len(edges) and np.isnan(speeds).all():
+            raise ValueError(f"no edge has the attribute {rate_attribute!r}")
+        edges.keys_like("rate_bps", "LinkSpeedRaw", "LinkSpeed", "LinkSpeedUnits")
+        return speeds
+    speeds = edges.numbers(edges.keys_like("rate_bps", "LinkSpeedRaw") + edges.keys_for("rate_bps"))
+    pairs = zip(edges.texts("LinkSpeed"), edges.texts("LinkSpeedUnits"), strict=True)
+    for row, (speed, unit) in enumerate(pairs):
+        if speed and unit and np.isnan(speeds[row]):
+            speeds[row] = _with_prefix(edges.owners[row], speed, unit)
+    return speeds
 
 
-def _with_prefix(edge: Fields) -> float | None:
-    unit = edge.text("LinkSpeedUnits")
-    speed = edge.number("LinkSpeed") if unit else None
-    if speed is None:
-        return None
+def _with_prefix(edge: object, speed: str, unit: str) -> float:
     prefix = squash(unit).removesuffix("bps").removesuffix("bits")
     if prefix not in _PREFIXES:
-        raise ValueError(f"{edge.owner}: LinkSpeedUnits is {unit!r}; expected K, M, G or T")
-    return speed * _PREFIXES[prefix]
+        raise ValueError(f"{edge}: LinkSpeedUnits is {unit!r}; expected K, M, G or T")
+    if (number := as_number(speed)) is None:
+        raise ValueError(f"{edge}: LinkSpeed is {speed!r}, not a number")
+    return number * _PREFIXES[prefix]
 
 
-def _hint(unrated: list[Fields]) -> str:
-    """Name an attribute that may be a speed, but does not tell its unit."""
-    name = next((name for edge in unrated for name in _UNSTATED_UNIT if edge.text(name)), None)
-    return f" (if {name!r} is in bit/s, set rate_attribute)" if name else ""
+def _merged(columns: dict[str, Floats], link: Indices) -> dict[str, Floats]:
+    """Speeds add up. Of latencies and fees the highest holds, since any flow may meet it."""
+    merged = {name: np.zeros(link.max(initial=-1) + 1) for name in columns}
+    for name, values in columns.items():
+        (np.add if name.endswith("_bps") else np.maximum).at(merged[name], link, values)
+    # One edge without a rate and one without a capacity must not add up to no limit at all.
+    limit = np.bincount(link, np.minimum(columns["rate_bps"], columns["capacity_bps"]))
+    unlimited = np.minimum(merged["rate_bps"], merged["capacity_bps"]) == inf
+    merged["rate_bps"][unlimited] = limit[unlimited]
+    return merged

@@ -1,13 +1,22 @@
-"""Checks on the builders' own options, as opposed to a problem's columns."""
+"""Checks on the builders' keywords: their own options, and the columns of a problem."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from .._model.columns import Indices
-from .._model.convert import as_numbers
+from .._model.columns import VARIABLE, Indices
+from .._model.convert import as_vector
 from .._model.limits import check_rows
 from .._support.arguments import whole_number
+from .._support.notices import unknown_name
+from .extensions import CLOUD_KEYWORDS
 
 Seed = int | list[int] | tuple[int, ...] | None
+
+#: Keyword -> the part of a problem that it sets.
+PART_OF = {name: column.table for name, column in VARIABLE.items()}
+PART_OF |= dict.fromkeys(CLOUD_KEYWORDS, "cloud")
 
 
 def generator(seed: object) -> "np.random.Generator":
@@ -17,9 +26,16 @@ def generator(seed: object) -> "np.random.Generator":
         raise ValueError(f"seed is {seed!r}; it must be a whole number, 0 or more") from None
 
 
+def switch(name: str, value: Any) -> bool | None:
+    """Text such as "no" would otherwise count as true."""
+    if value is not None and (np.ndim(value) or value not in (True, False)):
+        raise ValueError(f"{name} is {value!r}; it must be True or False")
+    return None if value is None else bool(value)
+
+
 def users_in_cells(users_per_cell: object, cells: int) -> Indices:
     """One count for each cell, from a single count or a list of them."""
-    given = as_numbers("users_per_cell", users_per_cell)
+    given = as_vector("users_per_cell", users_per_cell)
     if given.ndim == 0:
         count = whole_number("users_per_cell", given.item(), 0)
         check_rows("users", count * cells)
@@ -29,3 +45,28 @@ def users_in_cells(users_per_cell: object, cells: int) -> Indices:
     counts = [whole_number(f"users_per_cell[{i}]", n, 0) for i, n in enumerate(given.tolist())]
     check_rows("users", sum(counts))
     return np.array(counts, dtype=np.int64)
+
+
+def by_part(keywords: Mapping[str, Any], builder: Any) -> dict[str, dict[str, Any]]:
+    """Sort keywords by table, with the cloud's apart. None leaves a column at its default."""
+    parts: dict[str, dict[str, Any]] = {"cells": {}, "users": {}, "links": {}, "cloud": {}}
+    for name, values in keywords.items():
+        if name not in PART_OF:
+            known = [*builder.__kwdefaults__, *PART_OF]
+            raise ValueError(unknown_name("option or column", name, known))
+        if values is not None:
+            parts[PART_OF[name]][name] = values
+    return parts
+
+
+def check_lengths(columns: Mapping[str, Any], rows: int) -> None:
+    """Blame the keyword that has the wrong length, not the default column beside it."""
+    for name, values in columns.items():
+        if isinstance(values, float) or (name == "channel_gain" and callable(values)):
+            continue
+        column = VARIABLE[name]
+        if (shape := as_vector(column, values).shape) not in ((), (rows,)):
+            raise ValueError(
+                f"{name} has shape {shape}, but there are {rows} {column.table}; "
+                "give one value for each, or a single number for all"
+            )

@@ -1,26 +1,28 @@
 """A problem from the positions of real sites and users."""
 
-import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._files.sheets.ignored import optional_defaults
 from .._files.sheets.sheet import Sheet, locating
-from .._model.columns import Floats, Indices
+from .._model.columns import LARGEST, Floats, Indices
 from .._model.problem import Problem
-from .._model.tables import Cells, Links, Users
+from .._model.tables import Cells, Users
 from .._support.notices import warn
 from . import draws
-from .backhaul import listed_backhaul, named_backhaul
+from .backhaul import Backhaul, named_ends
 from .coordinates import read_points
-from .geometry import Points
-from .options import Seed, generator
+from .extensions import assemble
+from .link_rules import LinkRules
+from .options import Seed, by_part, generator, switch
 from .radio import Radio
-from .sources import SITES, USERS, open_sheet, overlay, row_names, site_rows
-
-_OUT_OF_RANGE_M = 50e3
+from .references import stated_cells, stated_decisions
+from .schemas import SITES, USERS
+from .sources import check_keywords, is_array, open_sheet, overlay
+from .strays import warn_of_far_sites, warn_of_far_users
 
 
 def from_positions(
@@ -28,11 +30,16 @@ def from_positions(
     users: Any,
     *,
     seed: Seed = 0,
+    access: str = "tdma",
+    tasks: str = "split",
+    max_hops: int = 1,
     coordinates: str | None = None,
     topology: str | None = None,
     neighbours: int | None = None,
     links: Any = None,
     two_way: bool | None = None,
+    shared_links: bool = False,
+    latency_s_per_m: float | None = None,
     min_distance_m: float = 10.0,
     carrier_hz: float = draws.CARRIER_HZ,
     fading: bool | None = None,
@@ -42,80 +49,93 @@ def from_positions(
     """Join each user to its nearest site, and fill in the rest with the paper's values.
 
     Args:
-        sites, users: Each a CSV file, a DataFrame, a dict of columns, or an array of two columns.
-            Positions are latitude and longitude, or x_m and y_m. Columns with our names
-            (server_hz, task_bits, ...) are used, as are names and ids.
+        sites, users: Each a file (CSV, .xlsx or GeoJSON), a DataFrame, a dict of columns, or an
+            array of two columns. Positions are latitude and longitude, or x_m and y_m. Columns
+            with our names (server_hz, task_bits, ...) are used, as are names and ids.
+        access, tasks, max_hops: As in `Problem`.
         coordinates: "metres" or "degrees", for positions whose headers do not tell.
         topology: "nearest" (the default) or one of `paper_scenario`'s.
         neighbours: For "nearest": how many sites each is linked to, both ways. By default 3.
-        links: Instead of a topology: a table of source, target and optionally rate_bps.
+        links: Instead of a topology: a table of source, target and any columns of links.
         two_way: Whether each row of `links` also runs from target to source.
+        shared_links: Whether a link's speed is its capacity_bps, which all flows share, and not
+            the rate_bps that each of them gets.
+        latency_s_per_m: Adds this much for each metre to the latency of a link that states none;
+            in fibre, 5e-9.
         min_distance_m: Nearer users count as this far away.
         fading: Rayleigh fading; by default on for the paper's path loss, and off for your own.
         encoding: Of files in a legacy code page other than Windows-1252.
         **columns: Values for columns that the tables lack, such as `task_bits=30e3`.
             `channel_gain` may be a function from an array of distances in metres to gains.
+            `cloud_server_hz` and its like add a cloud, as in `paper_scenario`.
     """
     if links is not None and (topology is not None or neighbours is not None):
         raise ValueError("give links, or a topology and its neighbours, but not both")
-    given, rng = draws.by_table(columns, from_positions), generator(seed)
-    site_sheet = open_sheet(sites, "sites", SITES, encoding)
-    user_sheet = open_sheet(users, "users", USERS, encoding)
-    if not site_sheet.rows:
-        raise ValueError(f"{site_sheet.place}: there are no sites")
-    if not user_sheet.rows:
-        warn(f"{user_sheet.place}: there are no users")
-    arrays = [_is_array(sites), _is_array(users)]
-    site_points, user_points = read_points([site_sheet, user_sheet], arrays, coordinates)
-
-    with locating({"cells": site_sheet, "users": user_sheet}):
-        draws.check_lengths(given["cells"], site_sheet.rows)
-        defaults = draws.cell_columns(rng, site_sheet.rows) | site_points.on_map(site_points)
-        cells = Cells(**_table(site_sheet, defaults, given["cells"]))
-
-        cell, distance = _attach(user_sheet, user_points, site_sheet, site_points)
-        drawn = draws.UserDraws.for_rows(rng, user_sheet.rows)
-        radio = Radio(min_distance_m, carrier_hz, fading)
-        defaults, constants = drawn.columns(distance, radio, given["users"])
-        defaults |= user_points.on_map(site_points)
-        phones = Users(cell=cell, **_table(user_sheet, defaults, constants))
-
+    given, rng = by_part(columns, from_positions), generator(seed)
+    rules = LinkRules(given["links"], shared_links, latency_s_per_m)
+    radio = Radio(min_distance_m, LARGEST, carrier_hz, fading)
+    places = _Places(sites, users, coordinates, encoding)
+    with locating({"cells": places.sites, "users": places.users}):
+        cells = places.cells(rng, given["cells"])
+        phones = places.phones(rng, radio, given["users"], bool(given["cloud"]))
+        backhaul = Backhaul(places.sites, places.site_points, rules)
         if links is not None:
-            backhaul = listed_backhaul(links, site_sheet, given["links"], two_way, encoding)
+            network = backhaul.listed(links, switch("two_way", two_way), encoding)
         else:
-            counts = np.bincount(cell, minlength=len(cells))
-            ends = named_backhaul(topology, neighbours, site_points, cells.server_hz, counts)
-            rate_bps = given["links"].get("rate_bps", draws.RATE_BPS)
-            backhaul = Links(source=ends[0], target=ends[1], rate_bps=rate_bps)
-        return Problem(cells, phones, backhaul)
+            counts = np.bincount(phones.cell, minlength=len(cells))
+            ends = named_ends(topology, neighbours, places.site_points, cells.server_hz, counts)
+            network = backhaul.between(*ends, {})
+        if notes := list(filter(None, [*places.notes, backhaul.note])):
+            warn(" ".join(notes))
+        settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
+        return assemble(cells, phones, network, given["cloud"], **settings)
 
 
-def _is_array(table: Any) -> bool:
-    named = hasattr(table, "columns") or getattr(getattr(table, "dtype", None), "names", None)
-    return not (named or isinstance(table, str | os.PathLike | Mapping))
+class _Places:
+    """The tables of sites and users. `notes` gathers the columns that were of no use."""
 
+    def __init__(self, sites: Any, users: Any, unit: str | None, encoding: str | None) -> None:
+        self.sites = open_sheet(sites, "sites", SITES, encoding)
+        self.users = open_sheet(users, "users", USERS, encoding)
+        if not self.sites.rows:
+            raise ValueError(f"{self.sites.place}: there are no sites")
+        if not self.users.rows:
+            warn(f"{self.users.place}: there are no users")
+        sheets, arrays = [self.sites, self.users], [is_array(sites), is_array(users)]
+        self.site_points, self.user_points = read_points(sheets, arrays, unit)
+        self.notes: list[str] = []
 
-def _table(sheet: Sheet, defaults: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    sheet.warn_of_ignored()
-    return overlay(sheet, defaults, given) | {"name": row_names(sheet)}
+    def cells(self, rng: "np.random.Generator", given: Mapping[str, Any]) -> Cells:
+        check_keywords(self.sites, given)
+        warn_of_far_sites(self.sites, self.site_points)
+        defaults = draws.cell_columns(rng.random(self.sites.rows))
+        self._note(self.sites, defaults, given)
+        filled = {**defaults, **given, **self.site_points.on_map(self.site_points)}
+        return Cells(**overlay(self.sites, filled, given))
 
+    def phones(
+        self, rng: "np.random.Generator", radio: Radio, given: Mapping[str, Any], cloud: bool
+    ) -> Users:
+        check_keywords(self.users, given)
+        cell, distance = self._attach()
+        uniform = rng.random((self.users.rows, draws.PER_USER))
+        drawn = draws.user_columns(uniform, distance, radio, given)
+        self._note(self.users, {"cell": "the nearest site", **draws.USER_CONSTANTS, **drawn}, given)
+        filled = {**draws.USER_CONSTANTS, **given, **drawn}
+        filled |= self.user_points.on_map(self.site_points)
+        if "run_at" in self.users:
+            filled["run_at"] = stated_decisions(self.users, self.sites, given, cloud)
+        return Users(cell=cell, **overlay(self.users, filled, given))
 
-def _attach(
-    users: Sheet, user_points: Points, sites: Sheet, site_points: Points
-) -> tuple[Indices, Floats]:
-    """Each user's cell, and its distance from that cell's site."""
-    if "cell" in users:
-        (cell,) = site_rows(users, ("cell",), sites)
-    else:
-        cell = site_points.nearest_to(user_points)
-    distance = site_points.distance_m(cell, user_points)
-    far = distance > _OUT_OF_RANGE_M
-    if far.any():
-        row = int(far.argmax())
-        column = next(name for name in users.schema.numbers if name in users)
-        warn(
-            f"{users.where(column, row)}: this user is {distance[row] / 1e3:,.0f} km from its site "
-            f"({far.sum()} of {users.rows} are over {_OUT_OF_RANGE_M / 1e3:g} km); "
-            "are coordinates swapped, missing or in another unit?"
-        )
-    return cell, distance
+    def _attach(self) -> tuple[Indices, Floats]:
+        """Each user's cell, and its distance from that cell's site."""
+        cell = stated_cells(self.users, self.sites)
+        if cell is None:
+            cell = self.site_points.nearest_to(self.user_points)
+        distance = self.site_points.distance_m(cell, self.user_points)
+        warn_of_far_users(self.users, distance)
+        return cell, distance
+
+    def _note(self, sheet: Sheet, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+        every = {**defaults, **optional_defaults(sheet.schema.table)}
+        self.notes.append(sheet.ignored_note({n: v for n, v in every.items() if n not in given}))

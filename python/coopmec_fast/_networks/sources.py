@@ -1,124 +1,92 @@
-"""The tables that `from_positions` takes: their columns, and what those refer to."""
+"""The tables that `from_positions` takes, and their columns laid over keywords and defaults."""
 
 import os
-import re
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from .._files.sheets.csv_sheet import CsvSheet
+from .._files.sheets.geojson import FeatureSheet
 from .._files.sheets.headers import Schema
-from .._files.sheets.sheet import MemorySheet, Sheet
-from .._model.columns import NUMERIC, Indices
-from .._model.convert import as_numbers
+from .._files.sheets.memory_sheet import MemorySheet, with_gaps
+from .._files.sheets.read import read_sheet
+from .._files.sheets.sheet import Sheet
+from .._model.columns import NUMERIC, Floats
+from .._model.convert import as_numbers, check_alignment
 from .._support.notices import warn
+from .options import check_lengths
+from .schemas import LABELS, LINKS, numeric_columns
 
-_FLOAT = re.compile(r"\d+\.0+|\d(\.\d+)?[eE]\+\d\d")
-_DEGREES = ("", " deg", " degrees", " dd")
-POSITION_ALIASES = {
-    "latitude": [name + unit for name in ("latitude", "lat") for unit in _DEGREES],
-    "longitude": [name + unit for name in ("longitude", "lon", "lng", "long") for unit in _DEGREES],
-    "x_m": ["easting", "easting m", "x metres", "x meters"],
-    "y_m": ["northing", "northing m", "y metres", "y meters"],
-}
-# Plain x and y, and the two columns of an array, do not tell their unit.
-_POSITIONS = [*POSITION_ALIASES, "x", "y"]
-
-
-def _numeric(table: str) -> list[str]:
-    return [name for name, column in NUMERIC.items() if column.table == table]
-
-
-SITES = Schema(
-    "cells",
-    numbers=[*_POSITIONS, *_numeric("cells")],
-    texts=["name", "site_name", "label", "id", "site_id", "site"],
-    aliases=POSITION_ALIASES,
-)
-USERS = Schema(
-    "users",
-    numbers=[*_POSITIONS, *_numeric("users")],
-    texts=["name", "user_name", "label", "id", "user_id", "user", "cell"],
-    aliases=POSITION_ALIASES,
-)
-LINKS = Schema(
-    "links",
-    numbers=["rate_bps"],
-    texts=["source", "target"],
-    aliases={"source": ["from", "src"], "target": ["to", "dst", "destination"]},
-)
+_GEOJSON_TYPES = ("FeatureCollection", "Feature")
 
 
 def open_sheet(given: Any, label: str, schema: Schema, encoding: str | None) -> Sheet:
-    """A path, a dict of columns, a DataFrame, or an array of rows."""
+    """A path, a dict of columns, a DataFrame, GeoJSON's objects, or an array of rows."""
     if isinstance(given, str | os.PathLike):
-        return CsvSheet(given, schema, encoding)
+        return read_sheet(given, schema, encoding)
+    if isinstance(given, Mapping) and str(given.get("type")) in _GEOJSON_TYPES:
+        return FeatureSheet(label, given, schema)
+    if _lacks_positions(given, schema) and hasattr(given, "__geo_interface__"):
+        return FeatureSheet(label, given.__geo_interface__, schema, getattr(given, "crs", None))
     if isinstance(given, Mapping) or hasattr(given, "columns"):
         return MemorySheet(label, given, schema)
     if fields := getattr(getattr(given, "dtype", None), "names", None):
         return MemorySheet(label, {name: given[name] for name in fields}, schema)
+    return MemorySheet(label, _array_columns(given, label, schema), schema)
+
+
+def _lacks_positions(given: Any, schema: Schema) -> bool:
+    found = set(map(schema.meaning, getattr(given, "columns", ())))
+    return schema is not LINKS and found.isdisjoint({"latitude", "x_m", "x"})
+
+
+def is_array(table: Any) -> bool:
+    named = hasattr(table, "columns") or getattr(getattr(table, "dtype", None), "names", None)
+    return not (named or isinstance(table, str | os.PathLike | Mapping))
+
+
+def _array_columns(given: Any, label: str, schema: Schema) -> dict[str, Any]:
     if schema is LINKS:
-        rows, headers = np.array(given, dtype=object), ["source", "target", "rate_bps"]
+        rows, headers = with_gaps(given), ["source", "target", "rate_bps"]
     else:
         rows, headers = as_numbers(label, given), ["x", "y"]
     if rows.shape == (0,):
         rows = rows.reshape(0, 2)
     if rows.ndim != 2 or not 2 <= rows.shape[1] <= len(headers):
+        lying = rows.ndim == 2 and 2 <= len(rows) <= len(headers)
         raise ValueError(
             f"{label} must be a path, a table, or an array with a row of ({', '.join(headers)}) "
-            f"for each; it has shape {rows.shape}"
+            f"for each; it has shape {rows.shape}{', and may need transposing' if lying else ''}"
         )
-    return MemorySheet(label, dict(zip(headers, rows.T, strict=False)), schema)
+    return dict(zip(headers, rows.T, strict=False))
 
 
-def _labels(sheet: Sheet) -> list[list[str]]:
-    """The columns that name the rows: names first, then ids."""
-    return [sheet.texts(name) for name in sheet.schema.texts if name in sheet and name != "cell"]
+def check_keywords(sheet: Sheet, given: Mapping[str, Any]) -> None:
+    """Keywords are paired with a table's rows by position."""
+    check_lengths(given, sheet.rows)
+    indexed = [(name, values) for name, values in sheet.labelled.items() if hasattr(values, "iloc")]
+    check_alignment({**dict(indexed[:1]), **given} if given else {}, ordered=not indexed)
 
 
-def row_names(sheet: Sheet) -> list[str] | None:
+def own_column(sheet: Sheet, name: str, default: Any, given: Mapping[str, Any]) -> Floats:
+    if name in given and all(sheet.texts(name)):
+        warn(f"{sheet.place}: the column {sheet.header(name)} overrides the {name} that was given")
+    return sheet.numbers(name, default)
+
+
+def overlay(sheet: Sheet, filled: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """A table's own columns and names, and else those that keywords and defaults have `filled`."""
+    columns = {**filled, "name": _row_names(sheet)}
+    for name in numeric_columns(sheet.schema.table):
+        if name in sheet:
+            columns[name] = own_column(sheet, name, filled.get(name, NUMERIC[name].default), given)
+    return columns
+
+
+def labels_of(sheet: Sheet) -> list[list[str]]:
+    return [sheet.texts(name) for name in LABELS[sheet.schema.table] if name in sheet]
+
+
+def _row_names(sheet: Sheet) -> list[str] | None:
     """The first column that tells all rows apart; failing that, the first with any text."""
-    columns = [texts for texts in _labels(sheet) if any(texts)]
+    columns = [texts for texts in labels_of(sheet) if any(texts)]
     distinct = (texts for texts in columns if all(texts) and len(set(texts)) == len(texts))
     return next(distinct, columns[0] if columns else None)
-
-
-def site_rows(sheet: Sheet, columns: tuple[str, ...], sites: Sheet) -> list[Indices]:
-    """The sites that columns refer to: by id or name, or else all by row number from 0."""
-    wanted = {key for column in columns for key in _keys(sheet.texts(column))} - {""}
-    known = map(_keys, _labels(sites))
-    labels = max(known, key=lambda keys: len(wanted.intersection(keys)), default=[])
-    kind = "id or name"
-    if wanted.isdisjoint(labels):
-        labels, kind = [str(row) for row in range(sites.rows)], "id, name or row number (from 0)"
-    return [_look_up(sheet, column, labels, kind) for column in columns]
-
-
-def _keys(labels: list[str]) -> list[str]:
-    """Spreadsheets and pandas turn the id 101 into 101.0 or 1.01E+02."""
-    return [f"{float(text):.15g}" if _FLOAT.fullmatch(text) else text for text in labels]
-
-
-def _look_up(sheet: Sheet, column: str, labels: list[str], kind: str) -> Indices:
-    wanted = _keys(sheet.texts(column))
-    uses, rows = Counter(labels), {label: row for row, label in enumerate(labels)}
-    for row, label in enumerate(wanted):
-        if not label:
-            raise ValueError(f"{sheet.where(column, row)}: the value is missing")
-        if uses[label] != 1:
-            count = uses[label] or "no"
-            raise ValueError(f"{sheet.where(column, row)}: {count} sites have the {kind} {label!r}")
-    return np.array([rows[label] for label in wanted], dtype=np.int64)
-
-
-def overlay(sheet: Sheet, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """A table's columns: its own where it has them, else the keywords, else the defaults."""
-    columns = {**defaults, **given}
-    for name in _numeric(sheet.schema.table):
-        if name in sheet:
-            if name in given and all(sheet.texts(name)):
-                warn(f"{sheet.place}: the column {name} overrides the {name} that was given")
-            columns[name] = sheet.numbers(name, columns.get(name, NUMERIC[name].default))
-    return columns

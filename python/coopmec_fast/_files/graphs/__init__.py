@@ -1,1 +1,1 @@
-"""Graphs from GraphML, GML and NetworkX, read with the standard library alone."""
+"""Graphs from GraphML, GML, node-link JSON and NetworkX, read with the standard library alone."""

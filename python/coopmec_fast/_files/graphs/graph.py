@@ -2,15 +2,14 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..._model.limits import check_rows
 
 Attributes = Mapping[Any, Any]
 
 
-@dataclass(frozen=True)
-class Edge:
+class Edge(NamedTuple):
     source: Hashable
     target: Hashable
     directed: bool
@@ -24,13 +23,18 @@ class Edge:
 class Graph:
     nodes: dict[Hashable, Attributes] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
+    attributes: Attributes = field(default_factory=dict)
+    #: What a reader had to assume or leave out.
+    notes: list[str] = field(default_factory=list)
+    #: A drawing whose arrowheads were lost, so that a plain line looks like a one-way edge.
+    lacks_arrows: bool = False
 
     def add_node(self, identity: Hashable | None, attributes: Attributes) -> None:
         if identity is None:
             raise ValueError(f"node number {len(self.nodes) + 1} has no id")
         if identity in self.nodes:
             raise ValueError(f"two nodes have the id {identity!r}")
-        self.nodes[identity] = attributes
+        self.nodes[identity] = self._with_defaults("node_default", attributes)
         check_rows("cells", len(self.nodes))
 
     def add_edge(self, edge: Edge) -> None:
@@ -39,12 +43,22 @@ class Graph:
             if node not in self.nodes:
                 fault = "is missing" if node is None else "is not the id of a node"
                 raise ValueError(f"{edge}: its {end} {fault}")
-        self.edges.append(edge)
+        attributes = self._with_defaults("edge_default", edge.attributes)
+        self.edges.append(edge._replace(attributes=attributes))
         check_rows("links", len(self.edges))
+
+    def _with_defaults(self, key: str, attributes: Attributes) -> Attributes:
+        """NetworkX keeps a GraphML file's defaults among the graph's own attributes."""
+        defaults = self.attributes.get(key)
+        return {**defaults, **attributes} if isinstance(defaults, Mapping) else attributes
+
+
+def tally(noun: str, counts: Mapping[str, int]) -> list[str]:
+    return [f"{n} {noun}{'s' * (n != 1)} {what}" for what, n in counts.items() if n]
 
 
 def from_networkx(source: Any) -> Graph:
-    graph = Graph()
+    graph = Graph(attributes=getattr(source, "graph", {}))
     for node, attributes in source.nodes(data=True):
         graph.add_node(node, attributes)
     for one_end, other_end, attributes in source.edges(data=True):

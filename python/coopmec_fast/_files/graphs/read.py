@@ -1,26 +1,50 @@
-"""Reading a graph file, whose format is told by its content."""
+"""A graph from a NetworkX object, or from a file whose format is told by its content."""
 
 import os
 import re
+from typing import Any
 
 from ..._support.atomic import PathLike
+from .. import formats
 from ..text import decode, naming, read_bytes
+from .drawings import as_drawn, with_lost_marks
 from .gml import parse_gml
-from .graph import Graph
+from .graph import Graph, from_networkx
+from .node_link import parse_node_link
 
 # UTF is left to the byte-order mark: editors change the encoding and keep the declaration.
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)
 
 
-def read_graph(path: PathLike, encoding: str | None) -> Graph:
-    from .graphml import parse_graphml  # The XML parser is slow to import.
+def open_graph(graph: Any, encoding: str | None) -> tuple[str, Graph]:
+    """The graph, after the name that messages give it."""
+    if isinstance(graph, str | os.PathLike):
+        return os.fspath(graph), as_drawn(_read(graph, encoding))
+    if not hasattr(graph, "is_directed") or not hasattr(graph, "nodes"):
+        raise ValueError(f"graph must be a path or a NetworkX graph, not {type(graph).__name__}")
+    return "graph", as_drawn(with_lost_marks(from_networkx(graph)))
 
+
+def _read(path: PathLike, encoding: str | None) -> Graph:
     data = read_bytes(path)
     declared = _DECLARED.match(data)
     text = decode(data, os.fspath(path), encoding or (declared[1].decode() if declared else None))
     with naming(os.fspath(path)):
-        if text.lstrip().startswith("<"):
-            return parse_graphml(text.lstrip())
-        if not re.search(r"\bgraph\s*\[", text):
-            raise ValueError("the file is neither GraphML nor GML")
+        return _parse(text)
+
+
+def _parse(text: str) -> Graph:
+    from .graphml import parse_graphml  # The XML parser is slow to import.
+
+    found = formats.text_format(text)
+    if found == formats.GRAPHML:
+        return parse_graphml(text.lstrip())
+    if found == formats.NODE_LINK:
+        return parse_node_link(text)
+    # What has stray text before its graph is still GML, and the parser can say where.
+    is_plain = found in (formats.TEXT, formats.TABLE)
+    if found == formats.GML or (is_plain and re.search(r"\bgraph\s*\[", text)):
         return parse_gml(text)
+    if not text.strip():
+        raise ValueError("the file is empty")
+    raise formats.refusal(found, "GraphML, GML or node-link JSON")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from math import isfinite
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u221e": "inf"})
 _DEGREES = re.compile(r"([\d.,]+)\s*\u00b0?\s*([NSEW])|([-+]?[\d.,]+)\s*\u00b0")
@@ -43,6 +44,15 @@ def degree_readings(text: str, hemispheres: str) -> dict[str, float]:
     if len(set(values.values())) > 1:
         return {mark: value for mark, value in values.items() if mark in text}
     return values
+
+
+def unmistakable(value: float) -> str:
+    """Text without a decimal mark that reads back exactly: 1.5 is 15e-1, and NaN is blank."""
+    if not isfinite(value):
+        return str(value).removeprefix("nan")
+    mantissa, _, exponent = repr(value).partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    return f"{whole}{fraction}e{int(exponent or 0) - len(fraction)}"
 
 
 def decimal_marks(all_readings: Iterable[dict[str, float]]) -> set[str]:

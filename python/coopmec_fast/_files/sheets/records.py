@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, tee
 
-from .headers import Schema, squash
+from .headers import Schema
 
 # A lone column ties all of these. It then gets the first, which leaves decimal commas whole.
 _DELIMITERS = (";", ",", "\t", "|")
-_HEADER_WITHIN_LINES = 100
+HEADER_WITHIN_LINES = 100
 _LONGEST_HEADER = 100_000
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "average"}
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,11 @@ class Header:
 
 def find_header(text: str, schema: Schema, name: str) -> Header:
     """The first line that, split at the best delimiter, names the most columns of `schema`."""
-    spellings = schema.spellings()
 
     def merit(header: Header) -> tuple[int, int, int]:
-        known = {spellings[key] for key in map(squash, header.cells) if key in spellings}
-        return len(known), -header.line, len(header.cells)
+        return schema.count_known(header.cells), -header.line, len(header.cells)
 
-    top = [line[:_LONGEST_HEADER] for line in islice(_lines(text), _HEADER_WITHIN_LINES)]
+    top = [line[:_LONGEST_HEADER] for line in islice(_lines(text), HEADER_WITHIN_LINES)]
     if not text or text.isspace():
         raise ValueError(f"{name}: the file is empty")
     # Spaces are the last resort, because they would also split a title into column names.
@@ -39,9 +38,14 @@ def find_header(text: str, schema: Schema, name: str) -> Header:
         if merit(best)[0]:
             return best
     line, first = next(((n, line) for n, line in enumerate(top, 1) if line.strip()), (1, ""))
-    raise ValueError(
-        f"{name}, line {line}: found no header (the line reads {first.strip()[:60]!r}); "
-        f"expected column names such as {', '.join(list(schema.numbers)[:4])}"
+    raise no_header(f"{name}, line {line}", f"the line reads {first.strip()[:60]!r}", schema)
+
+
+def no_header(place: str, evidence: str, schema: Schema) -> ValueError:
+    names = [*schema.texts, *schema.numbers] if schema.table == "links" else [*schema.numbers]
+    return ValueError(
+        f"{place}: found no header ({evidence}); expected column names such as "
+        f"{', '.join(names[:4])}"
     )
 
 
@@ -65,7 +69,7 @@ def records(text: str, header: Header, name: str) -> Iterator[tuple[int, list[st
             if len(lines) > 1:
                 # A stray quote takes in the rows below it, which would be lost unseen.
                 next(csv.reader(lines, reader.dialect, strict=True))
-            if _is_data(cells, header):
+            if is_data(cells, header.cells):
                 yield line, cells
             line += len(lines)
     except csv.Error as error:
@@ -76,6 +80,13 @@ def _lines(text: str) -> Iterator[str]:
     return (match[0] for match in _LINE.finditer(text))
 
 
-def _is_data(cells: list[str], header: Header) -> bool:
-    comment = len(cells) == 1 < len(header.cells) and cells[0].startswith("#")
-    return bool("".join(cells).strip()) and not comment and cells != header.cells
+def is_data(cells: list[str], header: list[str]) -> bool:
+    comment = len(cells) == 1 < len(header) and cells[0].startswith("#")
+    return bool("".join(cells).strip()) and not comment and cells != header
+
+
+def refuse_totals(cells: list[str], place: str) -> None:
+    """`cells` are those of a table's last row."""
+    first = next(filter(str.strip, cells), "")
+    if first.strip(" :").lower() in _TOTALS:
+        raise ValueError(f"{place}: remove this row of {first!r}")

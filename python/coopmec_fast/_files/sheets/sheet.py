@@ -9,10 +9,9 @@ import numpy as np
 
 from ..._model.checks import RowError
 from ..._model.columns import Floats
-from ..._model.convert import as_numbers
-from ..._model.limits import check_rows
 from ..._support.notices import warn
 from .headers import Schema
+from .ignored import ignored_note, optional_defaults
 
 
 class Sheet(ABC):
@@ -23,9 +22,14 @@ class Sheet(ABC):
     def __init__(self, place: str, headers: Sequence[object], schema: Schema) -> None:
         self.place, self.headers, self.schema = place, headers, schema
         self.positions = schema.match(headers, place)
+        #: Columns in memory as they were given, which may have an index of their own.
+        self.labelled: dict[str, Any] = {}
 
     def __contains__(self, name: str) -> bool:
         return name in self.positions
+
+    def header(self, name: str) -> object:
+        return self.headers[self.positions[name]]
 
     @abstractmethod
     def where(self, name: str, row: int) -> str:
@@ -40,8 +44,8 @@ class Sheet(ABC):
         """A column as numbers; NaN where it is blank."""
 
     def numbers(self, name: str, default: Any = None) -> Floats:
-        """A column as numbers. Blanks take `default` with a warning, or else are an error."""
-        values = self._numbers(name)
+        """A column in SI units. Blanks take `default` with a warning, or else are an error."""
+        values = self.schema.to_si(self.header(name), self._numbers(name))
         blank = np.isnan(values)
         if not blank.any():
             return values
@@ -64,45 +68,18 @@ class Sheet(ABC):
         hint = f"{close[0]}; check its spelling and unit" if close else f"found {listed}"
         return ValueError(f"{self.place}: no column for {wanted} ({hint})")
 
+    def ignored_note(self, defaults: Mapping[str, Any]) -> str:
+        """Name the unused columns, if any of `defaults` may have taken the place of one."""
+        used = set(self.positions.values())
+        ignored = [header for position, header in enumerate(self.headers) if position not in used]
+        taken = {name: value for name, value in defaults.items() if name not in self}
+        note = ignored_note(self.schema, ignored, self.positions, taken)
+        return note and f"{self.place}: {note}"
+
     def warn_of_ignored(self) -> None:
-        """Point out headers that were probably meant to have an effect."""
-        self.schema.warn_of_misplaced(self.headers, self.place)
-        for name, header in self.schema.lookalikes(self.headers, self.positions).items():
-            if name not in ("x_m", "y_m") or "latitude" not in self:
-                warn(f"{self.place}: the column {header!r} is ignored; did you mean {name}?")
-
-
-class MemorySheet(Sheet):
-    """A dict of columns or a DataFrame."""
-
-    def __init__(self, place: str, columns: Any, schema: Schema) -> None:
-        headers = list(columns.keys())
-        super().__init__(place, headers, schema)
-        self._columns = {name: columns[headers[i]] for name, i in self.positions.items()}
-        lengths = {name: len(values) for name, values in self._columns.items() if np.ndim(values)}
-        if len(set(lengths.values())) > 1:
-            raise ValueError(f"{place}: the columns have different lengths: {lengths}")
-        self.rows = max(lengths.values(), default=1)
-        check_rows(schema.table, self.rows)
-
-    def where(self, name: str, row: int) -> str:
-        return f"{self.place}[{self.headers[self.positions[name]]!r}], row {row}"
-
-    def texts(self, name: str) -> list[str]:
-        values = np.broadcast_to(np.asarray(self._columns[name], dtype=object), self.rows)
-        return [_text(value) for value in values]
-
-    def _numbers(self, name: str) -> Floats:
-        values = as_numbers(f"{self.place}.{name}", self._columns[name])
-        if values.ndim > 1:
-            raise ValueError(f"{self.place}.{name} has shape {values.shape}; it must be one column")
-        return np.broadcast_to(values, self.rows).astype(float)
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):  # pandas keeps whole numbers with gaps as floats.
-        return "" if np.isnan(value) else str(value).removesuffix(".0")
-    return "" if value is None else str(value)
+        """For a table that has only the model's own defaults."""
+        if note := self.ignored_note(optional_defaults(self.schema.table)):
+            warn(note)
 
 
 @contextmanager

@@ -1,0 +1,121 @@
+"""GeoJSON features as a table: their properties, and the position of each point."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from ..._model.limits import check_rows
+from ..._support.notices import warn
+from ..reference_systems import from_mercator, kind_of
+from ..text import naming
+from .headers import Schema
+from .text_sheet import TextSheet
+
+_DEGREES, _METRES = ["longitude", "latitude"], ["x_m", "y_m"]
+_POSITIONS = {*_DEGREES, *_METRES, "x", "y"}
+_Point = tuple[float, float]
+
+
+class FeatureSheet(TextSheet):
+    """A table of links takes only the properties, so its features may be lines."""
+
+    def __init__(self, place: str, document: Any, schema: Schema, system: object = None) -> None:
+        with naming(place):
+            features = _features(document)
+            check_rows(schema.table, len(features))
+            properties = [_properties(n, feature) for n, feature in enumerate(features, 1)]
+            has_points = "x" in schema.numbers
+            points = [_point(*numbered) for numbered in enumerate(features, 1) if has_points]
+        axes, points = (
+            _located(place, points, system or _system(document)) if has_points else ([], [])
+        )
+        keys = dict.fromkeys(key for values in properties for key in values)
+        # The geometry is what a GIS moves; a position among the properties may be stale.
+        names = [key for key in keys if schema.meaning(key) not in _POSITIONS]
+        has_label = any(
+            schema.meaning(key) in set(schema.texts) - {"cell", "run_at"} for key in keys
+        )
+        ids = ["id"] if not has_label and any("id" in feature for feature in features) else []
+        super().__init__(place, [*axes, *names, *ids], schema)
+        rows = (
+            [*(points[n] if axes else ()), *map(values.get, names), *map(features[n].get, ids)]
+            for n, values in enumerate(properties)
+        )
+        self._fill(place, enumerate(map(self._written, rows), 1))
+
+    def where(self, name: str, row: int) -> str:
+        return f"{self.place}, feature {row + 1} ({self.header(name)})"
+
+
+def _features(document: Any) -> list[Mapping[str, Any]]:
+    kind = document.get("type") if isinstance(document, Mapping) else None
+    features = document if isinstance(document, list) else None
+    if kind == "FeatureCollection":
+        features = document.get("features")
+    elif kind == "Feature":
+        features = [document]
+    elif kind == "Point":
+        features = [{"geometry": document}]
+    elif kind == "MultiPoint" and isinstance(points := document.get("coordinates"), list | tuple):
+        features = [{"geometry": {"type": "Point", "coordinates": point}} for point in points]
+    if not isinstance(features, list | tuple):
+        raise ValueError('expected a GeoJSON FeatureCollection, with a list of "features"')
+    for number, feature in enumerate(features, 1):
+        if not isinstance(feature, Mapping):
+            raise ValueError(f"feature {number} is {_shown(feature)}; it must be an object")
+    return list(features)
+
+
+def _properties(number: int, feature: Mapping[str, Any]) -> Mapping[str, Any]:
+    properties = feature.get("properties") or {}
+    if not isinstance(properties, Mapping):
+        raise ValueError(f"feature {number}: its properties must be an object")
+    return properties
+
+
+def _point(number: int, feature: Mapping[str, Any]) -> _Point:
+    geometry = feature.get("geometry")
+    if not isinstance(geometry, Mapping):
+        raise ValueError(f"feature {number} has no geometry; give it a point, or remove it")
+    kind, position = geometry.get("type"), geometry.get("coordinates")
+    if kind == "MultiPoint" and isinstance(position, list | tuple) and len(position) == 1:
+        position = position[0]
+    elif kind != "Point":
+        raise ValueError(
+            f"feature {number} is a {kind}, not a Point; make it one, such as its centroid"
+        )
+    try:
+        x, y, *_ = position if isinstance(position, list | tuple) else ()
+        return float(str(x)), float(str(y))
+    except ValueError:
+        raise ValueError(
+            f"feature {number}: its coordinates are {_shown(position)}; expected two numbers"
+        ) from None
+
+
+def _shown(value: object) -> str:
+    return json.dumps(value, default=str)[:40]
+
+
+def _system(document: Any) -> object:
+    """The "crs" of the format's first edition, which GDAL still writes."""
+    system = document.get("crs") if isinstance(document, Mapping) else None
+    if isinstance(system, Mapping) and isinstance(details := system.get("properties"), Mapping):
+        return details.get("name") or details.get("code") or dict(details)
+    return system
+
+
+def _located(place: str, points: list[_Point], system: object) -> tuple[list[str], list[_Point]]:
+    """The headers of the two coordinates, and their values."""
+    fits_degrees = not points or any(abs(x) <= 360 and abs(y) <= 360 for x, y in points)
+    kind = kind_of(system) if system else "degrees" if fits_degrees else "unknown"
+    if kind == "mercator":
+        return _DEGREES, [from_mercator(*point) for point in points]
+    if kind != "unknown":
+        return _DEGREES if kind == "degrees" else _METRES, points
+    stated = f"the unit of the reference system {str(system)[:60]!r} is not known here"
+    warn(
+        f"{place}: {stated if system else 'no reference system is stated'}, and the coordinates "
+        f"were read as {'degrees' if fits_degrees else 'metres'}; to be sure, export as EPSG:4326"
+    )
+    return _DEGREES if fits_degrees else _METRES, points
