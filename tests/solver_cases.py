@@ -1,7 +1,6 @@
 """Problems and assertions that the solver's tests share."""
 
 import json
-from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -55,8 +54,8 @@ def assert_same_optimum(solution, other):
 
 def fingerprint(solution):
     """Equal only for solutions that agree bit for bit."""
-    scalars = (solution.status, solution.energy_j, solution.lower_bound_j, solution.iterations)
-    return (*scalars, *(attrgetter(name)(solution).tobytes() for name in ARRAYS))
+    scalars = (solution.status, solution.cost_j, solution.energy_j, solution.lower_bound_j)
+    return (*scalars, solution.iterations, *(solution._array(name).tobytes() for name in ARRAYS))
 
 
 def small(server_hz=(2e9,), links=(), bandwidth_hz=4e6, **users):

@@ -25,7 +25,7 @@ def assert_rows_equal_solves(problem, columns, **settings):
     return batch
 
 
-@pytest.mark.parametrize("name", NUMERIC)
+@pytest.mark.parametrize("name", [name for name in NUMERIC if NUMERIC[name].version == 1])
 def test_any_numeric_column_may_vary(name):
     problem = case("paper-mesh").replace(
         task_bits=3e4, max_power_w=2.0, min_offload_bits=2e3, max_offload_bits=2.4e4
@@ -141,7 +141,7 @@ def with_one(value):
         ({"task_bits": with_one(2e4).T}, r"shape \(28, 20\); it must be \(B, 28\)"),
         ({"task_bits": with_one(2e4), "weight": [[1]]}, "task_bits has 20, weight has 1"),
         ({"channel_gains": [[1e-11]]}, "did you mean 'channel_gain'"),
-        ({"cell": [[0]]}, "numeric column 'cell'"),
+        ({"cell": [[0]]}, "cell cannot vary"),
         ({}, "at least one column"),
     ],
 )

@@ -49,8 +49,14 @@ def assert_advice_works(problem, message):
             task_bits=users.task_bits * factor, min_offload_bits=users.min_offload_bits * factor
         )
 
-    assert allocation_fault(scaled(factor), cm.solve(scaled(factor))) is None
-    assert is_infeasible(scaled(min(1.05 * factor, 1)))
+    mended, larger = cm.solve(scaled(factor)), scaled(min(1.05 * factor, 1))
+    assert allocation_fault(scaled(factor), mended) is None
+    assert "absurd" not in mended.message
+    if "at powers of up to 10 W" in message:
+        louder = cm.solve(larger)
+        assert louder.cost_j == np.inf or louder.power_w.max() > 10
+    else:
+        assert is_infeasible(larger)
 
 
 @pytest.mark.parametrize("name", SHORTAGES)
@@ -61,7 +67,9 @@ def test_the_message_says_where_by_how_much_and_what_to_do(name):
     assert re.search(expected, solution.message), solution.message
     assert solution.message in repr(solution)
     assert len(solution.flows) == 0
-    assert not any(getattr(solution, field).any() for field in (*USER_FIELDS, *CELL_FIELDS))
+    assert np.all(solution.run_at == cm.ANYWHERE)
+    for field in {*USER_FIELDS, *CELL_FIELDS} - {"run_at"}:
+        assert not getattr(solution, field).any()
     assert_advice_works(problem, solution.message)
 
 

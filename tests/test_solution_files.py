@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 
 import coopmec_fast as cm
+from coopmec_fast._model.fields import FLOW_FIELDS
 from solver_cases import case, fingerprint, small
 
 DATA = Path(__file__).parent / "data"
+FLOW = {name: [1] for name in FLOW_FIELDS} | {"user": [0], "server": [0], "path": [[]]}
 
 
 @pytest.mark.parametrize("method", ["optimal", "subgradient", "greedy", "local"])
@@ -39,7 +41,7 @@ def test_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"format": "coopmec-problem"}, "load reads this file"),
         ({"status": "best"}, "status 'best'"),
         ({"status": "infeasible"}, "contradict"),
@@ -48,7 +50,15 @@ def test_version_1_still_opens():
         ({"slot_s": 0.1}, "must be a list"),
         ({"power_w": [0, -1]}, r"power_w\[1\] is -1"),
         ({"frame_s": [None]}, r"frame_s\[0\] is null"),
-        ({"flows": {"user": [7], "server": [0], "bits": [1], "hz": [1]}}, "no such user"),
+        ({"flows": FLOW | {"user": [7]}}, "no such user"),
+        ({"flows": FLOW | {"path": [[0]]}}, r"flows.path\[0\] is 0; no such link"),
+        ({"flows": FLOW | {"path": [-1]}}, "list of lists"),
+        ({"flows": FLOW | {"path": [[-1], []]}}, "one length"),
+        ({"run_at": [-3, 0]}, r"run_at\[0\] is -3"),
+        ({"run_at": [0, "inf"]}, "no such server"),
+        ({"cost_j": "inf"}, "contradict"),
+        ({"fingerprint": "0x12"}, "hexadecimal"),
+        ({"version": 1}, "unknown field"),
         ({"flows": []}, "must be an object"),
         ({"iterations": 1.5}, "iterations"),
         ({"slots": []}, "field 'slots'"),

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _native
 from .._model.problem import Problem
 from .prepared import prepared
-from .settings import checked_settings
+from .settings import DEFAULT_GAP, checked_settings
 from .shortage import name_of
 
 _SEARCH_S = 3.0
@@ -79,4 +79,4 @@ def _mending_factor(problem: Problem) -> tuple[float | None, bool]:
 def _scaled(problem: Problem, factor: float, time_limit_s: float) -> _native.Answer:
     sizes = {name: getattr(problem.users, name) for name in ("task_bits", "min_offload_bits")}
     scaled = prepared(problem).replace({name: bits * factor for name, bits in sizes.items()})
-    return scaled.solve(checked_settings(1e-3, time_limit_s, None, 1), None)
+    return scaled.solve(checked_settings(DEFAULT_GAP, time_limit_s, None, 1), None)
