@@ -1,20 +1,66 @@
-//! Split tasks under frequency division.
+//! Split tasks under frequency division. `docs/method-bands.md` has the mathematics and its symbols.
+//!
+//! From the bottom up: `sheet` holds a block's constants and `point` its iterate; `quote` prices a bit on a route;
+//! `loads` and `stakes` measure a point, and `newton` moves it; `bound` and `finish` conclude from it. `workspace`
+//! runs those stages on all blocks. Start reading at `search`.
 
+/// Evaluates `$work` in the instruction set of the lanes `V`.
+macro_rules! enabled {
+    ($work:expr) => {
+        V::enabled(
+            #[inline(always)]
+            || $work,
+        )
+    };
+}
+
+mod bound;
+mod crowding;
+mod export;
+mod finish;
+mod guess;
+mod idle;
+mod loads;
+mod lone;
+mod market;
+mod newton;
+mod pair;
+mod path;
+mod point;
+mod quote;
+mod quotes;
+mod search;
+mod sheet;
+mod stakes;
+mod start;
+mod wiring;
+mod workspace;
+
+use coopmec_floor::lanes::with_lanes;
 use coopmec_floor::layout::Layout;
 use coopmec_floor::memory::Memory;
 use coopmec_floor::model::allocation::Allocation;
 use coopmec_floor::model::problem::Problem;
-use coopmec_floor::model::solution::{Reason, Solution};
+use coopmec_floor::model::solution::Solution;
 use coopmec_floor::settings::{Settings, Watch};
+use coopmec_floor::team::Team;
+use workspace::{Job, Workspace};
+
+/// Vectors of routes per thread below which waking a thread costs more than it saves.
+const WORK_PER_THREAD: usize = 400;
 
 /// `memory` must only ever be used with this layout.
 pub fn solve(
     problem: &Problem,
-    _layout: &Layout,
-    _memory: &mut Memory,
+    layout: &Layout,
+    memory: &mut Memory,
     settings: &Settings,
-    _watch: Watch,
-    _warm_start: Option<&Allocation>,
+    watch: Watch,
+    warm_start: Option<&Allocation>,
 ) -> Solution {
-    Solution::judge(Allocation::none(problem.network), 0.0, settings.gap, Reason::Stalled)
+    let team = Team::new(settings.threads.min(layout.work / WORK_PER_THREAD).min(layout.shapes.len()));
+    with_lanes!(settings.simd, V => {
+        let space = memory.get(|| Workspace::<V>::new(problem, layout));
+        search::solve(Job { problem, layout, team: &team, space }, settings.gap, watch, warm_start)
+    })
 }

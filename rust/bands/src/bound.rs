@@ -1,0 +1,60 @@
+//! The lower bound. At any prices, no allocation costs less than each user's cheapest plan at those prices, less
+//! the worth of all resources.
+
+use crate::newton::Scene;
+use crate::point::Point;
+use crate::quotes::terms;
+use coopmec_floor::lanes::Lanes;
+
+/// The allowance for rounding, as a share of the terms' size.
+pub const ROUNDING: f64 = 2e-14;
+
+#[derive(Clone, Copy, Default)]
+pub struct Bound {
+    /// The cost of the users' cheapest plans, and that of sending all that they may.
+    pub plans: f64,
+    pub sending: f64,
+    /// The worth of the caps on rates, and of all other resources.
+    pub rates: f64,
+    pub worth: f64,
+}
+
+impl Bound {
+    #[inline(always)]
+    pub fn of_block<V: Lanes>(scene: Scene<V>, point: &Point<V>) -> Self {
+        let Scene { sheet, quotes, .. } = scene;
+        let [mut plans, mut sending, mut rates, mut worth] = [V::zero(); 4];
+        for (row, (user, own)) in sheet.users.iter().zip(&point.rows).enumerate() {
+            let mut cheapest = user.phone.most.if_positive(V::splat(f64::INFINITY), V::zero());
+            for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths) {
+                let terms = terms(sheet, row, route);
+                // A cost that is not a number counts as 0, which is always below it.
+                let cost = quotes.all[place].least_cost(&terms, &quotes.prices(point, row, route)).at_least(0.0);
+                cheapest = terms.per_window.if_positive(cheapest.min(cost), cheapest);
+                rates += point.rates[place].price * path.rate;
+            }
+            plans += user.phone.cost(cheapest, user.phone.worth_keeping(cheapest));
+            sending += user.phone.most * cheapest;
+            worth += own.band.price * sheet.once() + own.power.price;
+        }
+        Self { plans: plans.sum(), sending: sending.sum(), rates: rates.sum(), worth: worth.sum() }
+    }
+
+    pub fn add(self, other: Self) -> Self {
+        let (plans, sending) = (self.plans + other.plans, self.sending + other.sending);
+        Self { plans, sending, rates: self.rates + other.rates, worth: self.worth + other.worth }
+    }
+
+    /// The bound in joules; 0 if the prices have overflowed.
+    pub fn value(self) -> f64 {
+        let value = self.plans * (1.0 - ROUNDING) - (self.rates + self.worth) * (1.0 + ROUNDING);
+        if value.is_finite() { value } else { 0.0 }
+    }
+
+    /// What sending everything costs, over the worth of the resources. Above 1, it cannot be sent.
+    pub fn overload(self) -> f64 {
+        const MARGIN: f64 = 1e-12;
+        let overload = (self.sending * (1.0 - MARGIN) - self.rates) / self.worth;
+        if overload.is_finite() { overload } else { 0.0 }
+    }
+}

@@ -1,0 +1,101 @@
+//! Proofs that the forced bits of several users cannot all be sent.
+//!
+//! The same iteration minimises the shares of them that stay unsent, with energy free. If at its prices sending
+//! them all costs more than the resources are worth, no allocation exists.
+
+use crate::path::{Path, Policy};
+use crate::sheet::Aim;
+use crate::workspace::Job;
+use coopmec_floor::groups::NONE;
+use coopmec_floor::lanes::{Lanes, WIDTH};
+use coopmec_floor::model::problem::Column;
+use coopmec_floor::model::solution::{Lack, Reason};
+use coopmec_floor::settings::Watch;
+
+/// Unsent shares below this, for each user, count as none.
+const NOTHING: f64 = 1e-12;
+const EXACT: f64 = 1e-9;
+
+/// The plainest shortage: of servers alone, of links alone, or of everything together.
+pub fn shortage<V: Lanes>(job: &mut Job<V>, watch: Watch, steps: &mut usize) -> Option<Reason> {
+    let links = job.layout.resources > job.problem.network.cells;
+    let radios = job.space.blocks.iter().any(|block| block.sheet.capped);
+    let trials = [
+        (Lack::Servers, Aim::Unsent { servers: true, links: false, radios: false }, true),
+        (Lack::Links, Aim::Unsent { servers: false, links: true, radios: false }, links),
+        (Lack::Together, Aim::Unsent { servers: true, links: true, radios: true }, links || radios),
+    ];
+    trials.into_iter().filter(|(_, _, matters)| *matters).find_map(|(lack, aim, _)| {
+        job.load(aim);
+        let mut policies = [Policy::BOLD].into_iter().chain(Policy::FALLBACKS).take_while(|_| !watch.halted());
+        policies.find_map(|policy| is_short(job, policy, watch, steps))?.then(|| explain(job, lack))
+    })
+}
+
+/// `None` if the path ends without an answer.
+fn is_short<V: Lanes>(job: &mut Job<V>, policy: Policy, watch: Watch, steps: &mut usize) -> Option<bool> {
+    job.start_cold(policy.first_target, policy.rounds);
+    let mut path = Path::begin(job, policy);
+    loop {
+        let (gap, unsent) = (path.tally.gap(), path.tally.cost());
+        // A path that is cut off early would blame resources that are not short.
+        if gap < 1e-5 * unsent && job.bound().overload() > 1.0 {
+            return Some(true);
+        }
+        let settled = gap < NOTHING * path.tally.weights;
+        if settled || watch.halted() || !path.step(job) {
+            return if job.bound().overload() > 1.0 { Some(true) } else { settled.then_some(false) };
+        }
+        *steps += 1;
+    }
+}
+
+/// Each resource that has a price: its row in a shortage of [`Lack::Together`], and its worth.
+fn worths<V: Lanes>(job: &Job<V>) -> Vec<(usize, f64)> {
+    let (network, market) = (job.problem.network, &job.space.market);
+    let mut worths: Vec<f64> = market.prices.iter().zip(&market.capacities).map(|(price, size)| price * size).collect();
+    let (bands, radios) = (network.cells + network.links, 2 * network.cells + network.links);
+    worths.resize(radios + network.users, 0.0);
+    for (block, shape) in job.space.blocks.iter().zip(&job.layout.shapes) {
+        for (own, users) in block.point.rows.iter().zip(&shape.users) {
+            for lane in (0..WIDTH).filter(|&lane| users[lane] != NONE) {
+                let radio = radios + users[lane] as usize;
+                worths[if block.sheet.dedicated { radio } else { bands + shape.cells[lane] as usize }] =
+                    own.band.price.lane(lane);
+                worths[radio] += own.power.price.lane(lane);
+            }
+        }
+    }
+    worths.into_iter().enumerate().filter(|&(_, worth)| worth > 0.0).collect()
+}
+
+/// The overload when only the resources worth more than `least` keep their prices.
+fn overload_above<V: Lanes>(job: &mut Job<V>, least: f64) -> f64 {
+    let market = &mut job.space.market;
+    for (price, capacity) in market.prices.iter_mut().zip(&market.capacities) {
+        *price = if *price * capacity > least { *price } else { 0.0 };
+    }
+    job.quote(EXACT);
+    job.bound().overload()
+}
+
+/// Names as few resources as still make a proof. The prices of `job` must make one.
+fn explain<V: Lanes>(job: &mut Job<V>, lack: Lack) -> Reason {
+    let (worths, prices, whole) = (worths(job), job.space.market.prices.clone(), job.bound().overload());
+    let highest = worths.iter().fold(0.0, |highest, &(_, worth)| worth.max(highest));
+    let proof = [1e-3, 1e-5, 1e-8].into_iter().find_map(|share| {
+        job.space.market.prices.copy_from_slice(&prices);
+        Some((share * highest, overload_above(job, share * highest))).filter(|&(_, overload)| overload > 1.0)
+    });
+    let (least, overload) = proof.unwrap_or((0.0, whole));
+    let first = if lack == Lack::Links { job.problem.network.cells } else { 0 };
+    let rows: Vec<u32> =
+        worths.iter().filter(|&&(_, worth)| worth > least).map(|&(row, _)| (row - first) as u32).collect();
+    let total = |column: Column| rows.iter().map(|&row| job.problem.columns[column][row as usize]).sum();
+    let available = match lack {
+        Lack::Servers => total(Column::ServerHz),
+        Lack::Links => total(Column::CapacityBps),
+        _ => 1.0,
+    };
+    Reason::short(lack, rows, overload * available, available)
+}

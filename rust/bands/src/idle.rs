@@ -1,0 +1,70 @@
+//! A server of 0 Hz takes no part in the solve. Its first Hz is worth the highest price at which some user would
+//! still send it a bit.
+
+use crate::pair::per;
+use crate::quote::{BAND, POWER, Quote, SERVER, Terms};
+use crate::quotes::terms;
+use crate::workspace::{Block, Job};
+use coopmec_floor::groups::NONE;
+use coopmec_floor::kernel::radio::Efficiency;
+use coopmec_floor::lanes::memory::gather_or;
+use coopmec_floor::lanes::{Lanes, WIDTH};
+use coopmec_floor::model::allocation::Allocation;
+use coopmec_floor::model::problem::Column;
+
+const MOST_ROUNDS: usize = 30;
+
+pub fn price_missing_servers<V: Lanes>(job: &Job<V>, allocation: &mut Allocation) {
+    let columns = &job.problem.columns;
+    if !columns[Column::ServerHz].contains(&0.0) {
+        return;
+    }
+    for (block, shape) in job.space.blocks.iter().zip(&job.layout.shapes) {
+        for (rank, route) in shape.routes.iter().enumerate() {
+            let bids = enabled!({
+                let mut bids = V::zero();
+                for (row, users) in shape.users.iter().enumerate() {
+                    bids = bid(block, row, rank, gather_or(&columns[Column::MaxOffloadBits], users, 0.0)).max(bids);
+                }
+                bids
+            });
+            for lane in (0..WIDTH).filter(|&lane| shape.cells[lane] != NONE && bids.lane(lane) > 0.0) {
+                let price = &mut allocation.cells[route.server[lane] as usize].server_price;
+                *price = price.max(bids.lane(lane));
+            }
+        }
+    }
+}
+
+/// The price of a Hz at which a bit on this route costs what it saves; 0 unless its server has 0 Hz.
+#[inline(always)]
+fn bid<V: Lanes>(block: &Block<V>, row: usize, route: usize, allowed: V) -> V {
+    let (user, path, zero) = (&block.sheet.users[row], &block.sheet.paths[route], V::zero());
+    let offloaded = block.finish.offloaded[row];
+    let from_phone = offloaded.if_less(allowed.min(user.phone.bits), user.phone.saving(offloaded), zero);
+    let worth = offloaded.if_positive(block.quotes.cheapest(&block.sheet, row), zero).max(from_phone);
+    let per_window = path.server_hz.if_positive(zero, (user.deadline - path.latency).recip_or_zero());
+    if !worth.min(per_window).min(user.airtime).any_above(0.0) {
+        return zero;
+    }
+    let terms = Terms { per_window, ..terms(&block.sheet, row, route) };
+    let (mut prices, mut radio) = (block.quotes.prices(&block.point, row, route), Efficiency::at(V::one()));
+    // An unused band is free, but its efficiency needs some price to follow.
+    let nearly_free = worth * per(user.airtime) * user.deadline * 1e-24;
+    prices[BAND] = block.finish.loads.bands[row].if_positive(prices[BAND], user.airtime.if_positive(nearly_free, zero));
+    prices[POWER] = offloaded.if_positive(prices[POWER], zero);
+    for _ in 0..MOST_ROUNDS {
+        let quote = Quote::at(radio, &terms, &prices);
+        let anatomy = quote.anatomy(user.energy, &prices);
+        // The root of what is paid is the sum of the stages' roots.
+        let others = (anatomy.stages[1] + anatomy.stages[2]) * per(anatomy.paid.sqrt());
+        let root = ((worth - (quote.cost - anatomy.paid)).at_least(0.0).sqrt() - others).at_least(0.0);
+        let (before, miss) = (prices[SERVER], anatomy.miss());
+        prices[SERVER] = per_window.min(user.airtime).if_positive(root * root * per(per_window * user.cycles), zero);
+        if !miss.abs().any_above(1e-4) && !(before * 1e-4).any_less((prices[SERVER] - before).abs()) {
+            break;
+        }
+        radio = quote.better_radio(&anatomy, miss);
+    }
+    prices[SERVER]
+}

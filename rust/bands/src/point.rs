@@ -1,0 +1,84 @@
+//! The iterate: what each user sends where, and the prices that no other cell pays.
+
+use crate::pair::{Pair, per};
+use crate::sheet::User;
+use coopmec_floor::lanes::Lanes;
+use coopmec_floor::layout::Shape;
+
+/// The cubic or the linear part of a phone's energy. The lower slack is the bits of it that are sent.
+#[derive(Clone, Copy)]
+pub struct Part<V> {
+    pub lower: Pair<V>,
+    pub upper: Pair<V>,
+}
+
+/// Eight users. Bands and power caps are scaled to a capacity of 1.
+#[derive(Clone, Copy)]
+pub struct Row<V> {
+    /// `nu`, the joules that it pays to be rid of a bit.
+    pub level: V,
+    pub parts: [Part<V>; 2],
+    /// Users who share a band hold the same pair.
+    pub band: Pair<V>,
+    pub power: Pair<V>,
+}
+
+pub struct Point<V> {
+    pub rows: Vec<Row<V>>,
+    /// For each row and route: `z`, the bits sent, which are 0 on a closed route.
+    pub bits: Vec<V>,
+    /// `s`, by how much a bit costs more on this route than `nu`.
+    pub regrets: Vec<V>,
+    /// The cap on the flow's rate, priced at `rho`.
+    pub rates: Vec<Pair<V>>,
+}
+
+impl<V: Lanes> Point<V> {
+    pub fn new(shape: &Shape) -> Self {
+        let (absent, zero, routes) = (Pair::absent(), V::zero(), shape.users.len() * shape.routes.len());
+        let row = Row { level: zero, parts: [Part { lower: absent, upper: absent }; 2], band: absent, power: absent };
+        Self {
+            rows: vec![row; shape.users.len()],
+            bits: vec![zero; routes],
+            regrets: vec![zero; routes],
+            rates: vec![absent; routes],
+        }
+    }
+}
+
+impl<V: Lanes> Row<V> {
+    /// `u`
+    #[inline(always)]
+    pub fn offloaded(&self, user: &User<V>) -> V {
+        let sent = user.widths[0].if_positive(self.parts[0].lower.slack, V::zero());
+        user.phone.least + sent + user.widths[1].if_positive(self.parts[1].lower.slack, V::zero())
+    }
+
+    /// `D - u`, with its own digits.
+    #[inline(always)]
+    pub fn kept(&self, user: &User<V>) -> V {
+        let kept = user.widths[0].if_positive(self.parts[0].upper.slack, V::zero());
+        user.phone.bits - user.phone.most + kept + user.widths[1].if_positive(self.parts[1].upper.slack, V::zero())
+    }
+
+    /// What sending one more bit of a part saves, and how fast that falls.
+    #[inline(always)]
+    pub fn saving(&self, user: &User<V>, part: usize) -> (V, V) {
+        if part == 1 {
+            return (user.phone.flat_price(), V::zero());
+        }
+        let kept = user.phone.bits - user.phone.most + user.widths[1] + self.parts[0].upper.slack;
+        let half_slope = user.phone.local * 3.0 * kept;
+        (half_slope * kept, half_slope * 2.0)
+    }
+
+    /// A Newton step sends `drift - give * (change of nu)` more bits of a part. Returns `(drift, give)`.
+    #[inline(always)]
+    pub fn response(&self, user: &User<V>, part: usize, target: V) -> (V, V) {
+        let (Part { lower, upper }, (saving, slope)) = (self.parts[part], self.saving(user, part));
+        let (per_lower, per_upper) = (per(lower.slack), per(upper.slack));
+        let give =
+            user.widths[part].if_positive(per(slope + lower.price * per_lower + upper.price * per_upper), V::zero());
+        (give * (saving - self.level + target * (per_lower - per_upper)), give)
+    }
+}

@@ -1,0 +1,121 @@
+//! Tries one path after another, until an allocation is proved or shown not to exist.
+
+use crate::finish::Cut;
+use crate::path::{MOST_STAKES, Path, Policy};
+use crate::sheet::Aim;
+use crate::workspace::Job;
+use crate::{crowding, export, lone};
+use coopmec_floor::lanes::Lanes;
+use coopmec_floor::model::allocation::Allocation;
+use coopmec_floor::model::solution::{Reason, Solution, closed};
+use coopmec_floor::settings::Watch;
+
+/// Stakes that grow by this factor suggest that the forced bits cannot be sent.
+const RUNAWAY: f64 = 1e5;
+/// No path closes a smaller gap than this, unless by luck.
+const LEAST_GAP: f64 = 1e-11;
+/// The finishes that may fail before idle flows are left in.
+const CLEAN_FINISHES: usize = 5;
+
+struct Search<'a, V> {
+    job: Job<'a, V>,
+    gap: f64,
+    watch: Watch<'a>,
+    best: Option<Allocation>,
+    bound: f64,
+    steps: usize,
+    /// Whether the prices of some path passed the range of the arithmetic.
+    absurd: bool,
+}
+
+pub fn solve<V: Lanes>(job: Job<V>, gap: f64, watch: Watch, warm_start: Option<&Allocation>) -> Solution {
+    let mut search = Search { job, gap, watch, best: None, bound: 0.0, steps: 0, absurd: false };
+    let reason = search.run(warm_start);
+    let allocation = search.best.unwrap_or_else(|| Allocation::none(search.job.problem.network));
+    Solution { iterations: search.steps, nodes: 1, ..Solution::judge(allocation, search.bound, gap, reason) }
+}
+
+impl<V: Lanes> Search<'_, V> {
+    fn cost(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| best.cost_j)
+    }
+
+    fn is_over(&self) -> bool {
+        closed(self.cost(), self.bound, self.gap.max(LEAST_GAP)) || self.watch.halted()
+    }
+
+    /// Returns why the gap is open, if it is.
+    fn run(&mut self, warm_start: Option<&Allocation>) -> Reason {
+        self.job.load(Aim::Cost);
+        let forced = self.job.space.blocks.iter().any(|block| block.sheet.forced);
+        if self.job.space.blocks.iter().any(|block| block.sheet.stuck) {
+            return lone::shortage(&self.job).unwrap_or(Reason::AbsurdPower);
+        }
+        let runaway = if forced { RUNAWAY } else { f64::INFINITY };
+        if let Some(earlier) = warm_start {
+            self.job.start_warm(Policy::WARM.first_target, earlier);
+            self.follow(Policy::WARM, runaway);
+        }
+        if warm_start.is_none() || !self.is_over() {
+            self.follow_cold(Policy::BOLD, runaway);
+        }
+        if self.best.is_none() && !self.is_over() {
+            let shortage = lone::shortage(&self.job);
+            if let Some(reason) = shortage.or_else(|| crowding::shortage(&mut self.job, self.watch, &mut self.steps)) {
+                return reason;
+            }
+            self.job.load(Aim::Cost);
+        }
+        for policy in Policy::FALLBACKS {
+            if !self.is_over() {
+                self.follow_cold(policy, f64::INFINITY);
+            }
+        }
+        match self.watch.halted() {
+            true => Reason::TimeLimit,
+            false if self.absurd && self.best.is_none() => Reason::AbsurdPower,
+            false => Reason::Stalled,
+        }
+    }
+
+    fn follow_cold(&mut self, policy: Policy, runaway: f64) {
+        self.job.start_cold(policy.first_target, policy.rounds);
+        self.follow(policy, runaway);
+    }
+
+    /// Follows a path until the gap is closed, or the stakes have grown by `runaway`.
+    fn follow(&mut self, policy: Policy, runaway: f64) {
+        let (mut path, mut finishes) = (Path::begin(&mut self.job, policy), 0);
+        while !self.is_closed() {
+            if path.tally.gap() <= self.gap.max(LEAST_GAP) * path.tally.cost() {
+                finishes += 1;
+                self.conclude(if finishes > CLEAN_FINISHES { &[Cut::Idle, Cut::Nothing] } else { &[Cut::Idle] });
+            }
+            let given_up = path.tally.stakes > path.first_stakes * runaway || self.watch.halted();
+            if !self.is_closed() && (given_up || !path.step(&mut self.job)) {
+                self.conclude(&[Cut::Idle, Cut::Nothing, Cut::Voluntary]);
+                break;
+            }
+        }
+        self.absurd |= path.tally.stakes >= MOST_STAKES;
+        self.steps += path.steps;
+    }
+
+    fn is_closed(&self) -> bool {
+        closed(self.cost(), self.bound, self.gap)
+    }
+
+    /// Takes the bound of the point in hand, and its allocations by these cuts while the gap is open.
+    fn conclude(&mut self, cuts: &[Cut]) {
+        self.bound = self.bound.max(self.job.bound().value());
+        for &cut in cuts {
+            let cost = self.job.finish(cut);
+            if cost < self.cost() {
+                self.best = Some(export::allocation(&mut self.job, cost, self.best.take()));
+            }
+            if self.is_closed() {
+                return;
+            }
+        }
+    }
+}

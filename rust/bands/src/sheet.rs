@@ -1,0 +1,271 @@
+//! A problem's constants, laid out in the lanes of one block.
+
+use crate::wiring::Wiring;
+use coopmec_floor::kernel::phone::{Phone, ROUNDING};
+use coopmec_floor::lanes::memory::gather_or;
+use coopmec_floor::lanes::{Lanes, WIDTH};
+use coopmec_floor::layout::Shape;
+use coopmec_floor::model::problem::{Access, Column, Columns, Problem};
+use std::f64::consts::LN_2;
+
+/// A radio is left unused if it needs more watts than this for a signal as strong as the noise,
+/// or more than this many times its cap.
+pub const DEAF: f64 = 1e80;
+
+/// What is minimised.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Aim {
+    Cost,
+    /// The shares of the users' forced bits that stay unsent, when only these kinds of resource are limited.
+    Unsent {
+        servers: bool,
+        links: bool,
+        radios: bool,
+    },
+}
+
+/// One path of each cell.
+#[derive(Clone, Copy)]
+pub struct Path<V> {
+    /// Infinite if the path is missing, or has a link that carries nothing.
+    pub latency: V,
+    /// `d`, or 0 for no cap.
+    pub rate: V,
+    pub fee_per_bit: V,
+    pub fee_per_cycle: V,
+    pub server_hz: V,
+    /// Whether some lane has a cap.
+    pub rated: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct User<V> {
+    /// `most` is 0 for a user who sends nothing.
+    pub phone: Phone<V>,
+    /// The bits between `least` and `most` on the cubic part of the phone's energy, and on the linear part.
+    pub widths: [V; 2],
+    pub cycles: V,
+    pub deadline: V,
+    /// `N / h`, in watts.
+    pub noise: V,
+    /// `b = ln 2 / W`: a bit takes `b / y` seconds of the whole band.
+    pub airtime: V,
+    /// `beta b N / h` and `b N / (h Pmax)`. Times `(e^y - 1) / y` they are a bit's joules, and its seconds at the cap.
+    pub energy: V,
+    pub draw: V,
+    /// One over the number of its open routes.
+    pub per_routes: V,
+}
+
+pub struct Sheet<V> {
+    pub wiring: Wiring,
+    pub spread: usize,
+    pub paths: Vec<Path<V>>,
+    pub users: Vec<User<V>>,
+    /// For each row and route: `1 / (Tk - latency)`, or 0 if the route is closed.
+    pub per_windows: Vec<V>,
+    /// Whether each user has a band to itself, and whether any has a power cap.
+    pub dedicated: bool,
+    pub capped: bool,
+    /// Whether any user has a cubic part, and a linear part.
+    pub parts: [bool; 2],
+    /// Whether some user must send, and whether one must send more than it may.
+    pub forced: bool,
+    pub stuck: bool,
+    /// What every sender has at stake besides its cost.
+    pub least_stake: f64,
+}
+
+impl<V: Lanes> Path<V> {
+    #[inline(always)]
+    pub fn fee(&self, user: &User<V>) -> V {
+        self.fee_per_cycle.mul_add(user.cycles, self.fee_per_bit)
+    }
+}
+
+impl<V: Lanes> User<V> {
+    #[inline(always)]
+    fn read(columns: &Columns, indices: &[u32; WIDTH], noise_w: V, bandwidth: V) -> Self {
+        let read = |column, missing| read::<V>(&columns[column], indices, missing);
+        let (bits, cycles, deadline) =
+            (read(Column::TaskBits, 0.0), read(Column::CyclesPerBit, 1.0), read(Column::DeadlineS, 1.0));
+        let (weight, power, hz_per_bit) = (read(Column::Weight, 1.0), read(Column::MaxPowerW, 1.0), cycles / deadline);
+        let local = weight * read(Column::Capacitance, 0.0) * cycles * hz_per_bit * hz_per_bit;
+        let noise = noise_w / read(Column::ChannelGain, 0.0);
+        let heard =
+            bandwidth.if_positive(noise.max(noise / power).if_less(V::splat(DEAF), V::one(), V::zero()), V::zero());
+        let (noise, airtime) =
+            (heard.if_positive(noise, V::zero()), heard.if_positive(V::splat(LN_2) / bandwidth, V::zero()));
+        let most = read(Column::MaxOffloadBits, 0.0).min(bits) * heard;
+        let least =
+            beyond_cpu(bits, read(Column::MaxCpuHz, 0.0) / hz_per_bit, most).max(read(Column::MinOffloadBits, 0.0));
+        let slowest = read(Column::MinCpuHz, 0.0) / hz_per_bit;
+        Self {
+            phone: Phone { local, per_triple_local: V::one() / (local * 3.0), bits, slowest, least, most },
+            widths: [V::zero(); 2],
+            cycles,
+            deadline,
+            noise,
+            airtime,
+            energy: weight * noise * airtime,
+            draw: heard.if_positive(noise * airtime / power, V::zero()),
+            per_routes: V::zero(),
+        }
+    }
+
+    /// Makes the phone charge 1 for all the forced bits, and everything else free.
+    #[inline(always)]
+    fn count_unsent(&mut self, radios: bool) {
+        let (bits, zero) = (self.phone.least, V::zero());
+        let local = bits.recip_or_zero();
+        self.phone =
+            Phone { local, per_triple_local: V::zero(), bits, slowest: bits.max(V::one()), least: zero, most: bits };
+        self.phone.local = local / (self.phone.slowest * self.phone.slowest);
+        self.energy = zero;
+        self.draw = if radios { self.draw } else { zero };
+        // Without a cap on power, any bits can be sent in no time.
+        self.airtime = self.draw.if_positive(self.airtime, zero);
+    }
+
+    /// Narrows the range of `u` to what could pay, when no bit is sent for less than `cheapest`.
+    #[inline(always)]
+    fn narrow(&mut self, cheapest: V) {
+        let Phone { least, most, bits, slowest, .. } = self.phone;
+        let pays = (self.phone.saving(least) - cheapest).min(most - least - most * ROUNDING);
+        let most = cheapest.if_less(V::splat(f64::INFINITY), pays.if_positive(most, least.min(most)), V::zero());
+        let kink = (bits - slowest).min(most).max(least);
+        self.phone.most = most;
+        self.widths = [kink - least, most - kink];
+        for width in &mut self.widths {
+            *width = (*width - most * (0.25 * ROUNDING)).if_positive(*width, V::zero());
+        }
+    }
+}
+
+#[inline(never)]
+fn read<V: Lanes>(values: &[f64], indices: &[u32; WIDTH], missing: f64) -> V {
+    enabled!(gather_or(values, indices, missing))
+}
+
+/// The bits that a phone which can run `fastest` of them must send.
+#[inline(always)]
+fn beyond_cpu<V: Lanes>(bits: V, fastest: V, most: V) -> V {
+    let beyond = bits - fastest;
+    // Rounding must not leave the phone more than it can run.
+    let beyond = fastest.if_less(bits - beyond, (beyond * (1.0 + f64::EPSILON)).min(bits), beyond);
+    let beyond = beyond.if_less((bits - most) * ROUNDING + most, beyond.min(most), beyond);
+    beyond.if_less(bits * ROUNDING, V::zero(), beyond)
+}
+
+impl<V: Lanes> Sheet<V> {
+    pub fn new(shape: &Shape, shared: bool) -> Self {
+        let (rows, routes) = (shape.users.len(), shape.routes.len());
+        Self {
+            wiring: Wiring::new(shape, shared),
+            spread: shape.spread,
+            paths: Vec::with_capacity(routes),
+            users: Vec::with_capacity(rows),
+            per_windows: Vec::with_capacity(rows * routes),
+            dedicated: false,
+            capped: false,
+            parts: [false; 2],
+            forced: false,
+            stuck: false,
+            least_stake: 0.0,
+        }
+    }
+
+    /// The places of a row's routes, in a list of all rows' routes.
+    #[inline(always)]
+    pub fn routes_of(&self, row: usize) -> std::ops::Range<usize> {
+        row * self.paths.len()..(row + 1) * self.paths.len()
+    }
+
+    /// Turns each user's value into that of all who share its band.
+    #[inline(always)]
+    pub fn pool(&self, by_row: &mut [V]) {
+        if !self.dedicated {
+            let mut total = V::zero();
+            for &value in by_row.iter() {
+                total += value;
+            }
+            by_row.fill(total.group_sum(self.spread));
+        }
+    }
+
+    /// The weight that counts each band once in a sum over rows and lanes.
+    #[inline(always)]
+    pub fn once(&self) -> f64 {
+        if self.dedicated { 1.0 } else { 1.0 / (self.users.len() * self.spread) as f64 }
+    }
+
+    #[inline(always)]
+    fn load_paths(&mut self, shape: &Shape, columns: &Columns, fees: f64) {
+        let (zero, endless) = (V::zero(), V::splat(f64::INFINITY));
+        self.paths.clear();
+        for (rank, route) in shape.routes.iter().enumerate() {
+            let (mut latency, mut rate, mut fee_per_bit) = (zero, endless, zero);
+            if rank > 0 {
+                let read = |column| read::<V>(&columns[column], &route.link, 0.0);
+                for (lane, &parent) in route.parent.iter().enumerate() {
+                    let before = &self.paths[parent as usize];
+                    latency.as_array_mut()[lane] = before.latency.lane(lane);
+                    rate.as_array_mut()[lane] = before.rate.lane(lane);
+                    fee_per_bit.as_array_mut()[lane] = before.fee_per_bit.lane(lane);
+                }
+                let last = read(Column::RateBps);
+                latency = last.min(read(Column::CapacityBps)).if_positive(latency + read(Column::LatencyS), endless);
+                rate = rate.if_positive(rate.min(last), last);
+                fee_per_bit += read(Column::JoulesPerBit) * fees;
+            }
+            let rate = rate.max(latency - f64::MAX).if_less(endless, rate, zero);
+            let read = |column| read::<V>(&columns[column], &route.server, 0.0);
+            let (fee_per_cycle, server_hz) = (read(Column::JoulesPerCycle) * fees, read(Column::ServerHz));
+            self.paths.push(Path { latency, rate, fee_per_bit, fee_per_cycle, server_hz, rated: rate.any_above(0.0) });
+        }
+    }
+
+    /// Opens the user's routes, and settles those who have no choice to make.
+    #[inline(always)]
+    fn seat(&mut self, mut user: User<V>) {
+        let (zero, first) = (V::zero(), self.per_windows.len());
+        let (mut routes, mut cheapest) = (zero, V::splat(f64::INFINITY));
+        for path in &self.paths {
+            let per_window = path.server_hz.if_positive((user.deadline - path.latency).recip_or_zero(), zero);
+            routes += per_window.indicator();
+            cheapest = per_window.if_positive(cheapest.min(user.energy + path.fee(&user)), cheapest);
+            self.per_windows.push(per_window);
+        }
+        user.narrow(cheapest);
+        let Phone { least, most, .. } = user.phone;
+        for per_window in &mut self.per_windows[first..] {
+            *per_window = most.if_positive(*per_window, zero);
+        }
+        user.per_routes = routes.recip_or_zero();
+        self.capped |= user.draw.min(most).any_above(0.0);
+        self.parts = [self.parts[0] || user.widths[0].any_above(0.0), self.parts[1] || user.widths[1].any_above(0.0)];
+        self.forced |= least.any_above(0.0);
+        self.stuck |= most.any_less(least);
+        self.users.push(user);
+    }
+
+    #[inline(always)]
+    pub fn load(&mut self, shape: &Shape, problem: &Problem, aim: Aim) {
+        let columns = &problem.columns;
+        self.load_paths(shape, columns, f64::from(aim == Aim::Cost));
+        self.users.clear();
+        self.per_windows.clear();
+        (self.capped, self.parts, self.forced, self.stuck) = (false, [false; 2], false, false);
+        self.dedicated = problem.access == Access::Dedicated;
+        self.least_stake = if aim == Aim::Cost { 1e-250 } else { 1.0 };
+        let noise_w = read(&columns[Column::NoiseW], &shape.cells, 1.0);
+        let bandwidth = read(&columns[Column::BandwidthHz], &shape.cells, 0.0);
+        for indices in &shape.users {
+            let mut user = User::read(columns, indices, noise_w, bandwidth);
+            if let Aim::Unsent { radios, .. } = aim {
+                user.count_unsent(radios);
+            }
+            self.seat(user);
+        }
+    }
+}

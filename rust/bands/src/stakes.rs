@@ -1,0 +1,137 @@
+//! The joules that each user has at stake, and how far a point is from the optimum.
+//!
+//! Each pair's target is weighted by the stakes of those whom it concerns. So a user with a millionth of
+//! another's cost follows the same path, and is solved as exactly.
+
+use crate::loads::{Loads, total_by_slot};
+use crate::pair::Pair;
+use crate::point::{Part, Point};
+use crate::quote::LINKS;
+use crate::quotes::Quotes;
+use crate::sheet::Sheet;
+use crate::wiring::ByRoute;
+use coopmec_floor::lanes::Lanes;
+use coopmec_floor::layout::Shape;
+
+/// Sums over users and pairs, in joules.
+#[derive(Clone, Copy, Default)]
+pub struct Tally<V> {
+    /// The users' costs, with what they pay for resources; and that payment.
+    pub stakes: V,
+    pub paid: V,
+    pub weights: V,
+    pub products: V,
+    pub residuals: V,
+}
+
+impl<V: Lanes> Tally<V> {
+    #[inline(always)]
+    pub fn zero() -> Self {
+        Self { stakes: V::zero(), paid: V::zero(), weights: V::zero(), products: V::zero(), residuals: V::zero() }
+    }
+
+    /// Counts a resource `times` times.
+    #[inline(always)]
+    pub fn count(&mut self, pair: Pair<V>, load: V, capacity: V, weight: V, times: f64) {
+        self.paid += pair.price * load * times;
+        self.weights += pair.price.if_positive(weight * times, V::zero());
+        self.products += pair.product() * times;
+        self.residuals += pair.residual(load, capacity) * times;
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, other: &Self) {
+        self.stakes += other.stakes;
+        self.paid += other.paid;
+        self.weights += other.weights;
+        self.products += other.products;
+        self.residuals += other.residuals;
+    }
+
+    #[inline(always)]
+    pub fn total(&self) -> Tally<f64> {
+        let (stakes, paid, weights) = (self.stakes.sum(), self.paid.sum(), self.weights.sum());
+        Tally { stakes, paid, weights, products: self.products.sum(), residuals: self.residuals.sum() }
+    }
+}
+
+impl Tally<f64> {
+    /// The objective, as if the point were feasible.
+    pub fn cost(&self) -> f64 {
+        (self.stakes - self.paid).max(self.stakes * 1e-15)
+    }
+
+    /// About the distance between the cost and the bound.
+    pub fn gap(&self) -> f64 {
+        self.products + self.residuals
+    }
+}
+
+pub struct Stakes<V> {
+    by_route: ByRoute<V>,
+    /// For each row: the user's stake, and the weight of its band.
+    pub users: Vec<V>,
+    pub bands: Vec<V>,
+    /// Each cell's weight on each resource that it reaches.
+    pub shared: Vec<V>,
+    pub tally: Tally<V>,
+}
+
+impl<V: Lanes> Stakes<V> {
+    pub fn new(shape: &Shape) -> Self {
+        let (by_row, shared) = (vec![V::zero(); shape.users.len()], vec![V::zero(); shape.resources.len()]);
+        Self { by_route: ByRoute::new(shape), users: by_row.clone(), bands: by_row, shared, tally: Tally::zero() }
+    }
+
+    /// The weight of a user's flow on an open route, and of the cap on its rate.
+    #[inline(always)]
+    pub fn of_route(&self, sheet: &Sheet<V>, row: usize, place: usize) -> V {
+        sheet.per_windows[place].if_positive(self.users[row] * sheet.users[row].per_routes, V::zero())
+    }
+
+    #[inline(always)]
+    fn weigh_user(&mut self, sheet: &Sheet<V>, point: &Point<V>, quotes: &Quotes<V>, row: usize) {
+        let (user, own) = (&sheet.users[row], &point.rows[row]);
+        let (mut stake, mut unsent) = (user.phone.energy(own.kept(user)), own.offloaded(user));
+        for place in sheet.routes_of(row) {
+            let (bits, regret, cost) = (point.bits[place], point.regrets[place], quotes.all[place].cost);
+            (stake, unsent) = (bits.mul_add(cost, stake), unsent - bits);
+            self.tally.products += bits * regret;
+            self.tally.residuals += bits * (cost - own.level - regret).abs();
+        }
+        self.tally.stakes += stake;
+        self.tally.residuals += (unsent * own.level).abs();
+        self.users[row] = user.phone.most.if_positive(stake + sheet.least_stake, V::zero());
+        self.bands[row] = user.airtime.if_positive(self.users[row], V::zero());
+        self.tally.weights += self.users[row];
+        for part in (0..2).filter(|&part| sheet.parts[part]) {
+            let (Part { lower, upper }, live) = (own.parts[part], user.widths[part].indicator());
+            let residual = (own.saving(user, part).0 - own.level + lower.price - upper.price).abs();
+            self.tally.weights += live * self.users[row] * 2.0;
+            self.tally.products += lower.product() + upper.product();
+            self.tally.residuals += live * residual * lower.slack.min(upper.slack);
+        }
+    }
+
+    #[inline(always)]
+    pub fn weigh(&mut self, sheet: &Sheet<V>, point: &Point<V>, quotes: &Quotes<V>, loads: &Loads<V>) {
+        self.tally = Tally::zero();
+        for row in 0..sheet.users.len() {
+            self.weigh_user(sheet, point, quotes, row);
+            for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths) {
+                let weight = self.of_route(sheet, row, place);
+                self.by_route.add(route, weight, weight);
+                if path.rated {
+                    let load = point.bits[place] * quotes.all[place].uses[LINKS];
+                    self.tally.count(point.rates[place], load, path.rate, weight, 1.0);
+                }
+            }
+        }
+        sheet.pool(&mut self.bands);
+        for (row, own) in point.rows.iter().enumerate() {
+            self.tally.count(own.band, loads.bands[row], V::one(), self.bands[row], sheet.once());
+            self.tally.count(own.power, loads.powers[row], V::one(), self.users[row], 1.0);
+        }
+        total_by_slot(sheet, &mut self.by_route, &mut self.shared);
+    }
+}

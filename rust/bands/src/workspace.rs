@@ -1,0 +1,198 @@
+//! The memory of a solve, and the passes over it. Each pass has one copy in the compiled code.
+
+use crate::bound::Bound;
+use crate::finish::{Cut, Finish};
+use crate::loads::Loads;
+use crate::market::Market;
+use crate::newton::{Newton, Scene};
+use crate::pair::Stride;
+use crate::point::Point;
+use crate::quotes::Quotes;
+use crate::sheet::{Aim, Sheet};
+use crate::stakes::{Stakes, Tally};
+use coopmec_floor::lanes::{Lanes, WIDTH};
+use coopmec_floor::layout::{Layout, Shape};
+use coopmec_floor::linear::System;
+use coopmec_floor::model::problem::Problem;
+use coopmec_floor::team::Team;
+
+/// Up to eight cells: the memory of each stage.
+pub struct Block<V> {
+    pub sheet: Sheet<V>,
+    pub point: Point<V>,
+    pub quotes: Quotes<V>,
+    pub loads: Loads<V>,
+    pub stakes: Stakes<V>,
+    pub newton: Newton<V>,
+    pub finish: Finish<V>,
+    bound: Bound,
+}
+
+/// It holds nothing that one solve could pass on to the next.
+pub struct Workspace<V> {
+    pub blocks: Vec<Block<V>>,
+    pub market: Market,
+    system: System,
+    /// For each shared resource: the change of its price in a step, and its used share in the last finish.
+    changes: Vec<f64>,
+    pub fullness: Vec<f64>,
+}
+
+/// A problem, with the memory and the threads to work on it.
+pub struct Job<'a, V> {
+    pub problem: &'a Problem<'a>,
+    pub layout: &'a Layout,
+    pub team: &'a Team,
+    pub space: &'a mut Workspace<V>,
+}
+
+/// Runs `$work` on every block, on the team's threads and in the lanes' instruction set.
+macro_rules! each_block {
+    ($job:expr, |$block:ident, $shape:pat_param| $work:expr) => {{
+        let shapes = &$job.layout.shapes;
+        $job.team.each(&mut $job.space.blocks, |index, $block| {
+            let $shape = &shapes[index];
+            enabled!($work)
+        })
+    }};
+}
+pub(crate) use each_block;
+
+/// The stages of a block that a step only reads.
+macro_rules! scene {
+    ($block:expr, $shape:expr) => {
+        Scene { shape: $shape, sheet: &$block.sheet, quotes: &$block.quotes, stakes: &$block.stakes }
+    };
+}
+pub(crate) use scene;
+
+impl<V: Lanes> Workspace<V> {
+    pub fn new(problem: &Problem, layout: &Layout) -> Self {
+        let block = |shape: &Shape| Block {
+            sheet: Sheet::new(shape, layout.resources > problem.network.cells),
+            point: Point::new(shape),
+            quotes: Quotes::new(shape),
+            loads: Loads::new(shape),
+            stakes: Stakes::new(shape),
+            newton: Newton::new(shape),
+            finish: Finish::new(shape),
+            bound: Bound::default(),
+        };
+        let (market, system) = (Market::new(layout.resources), System::new(&layout.pattern));
+        let (changes, fullness) = (market.prices.clone(), market.prices.clone());
+        Self { blocks: layout.shapes.iter().map(block).collect(), market, system, changes, fullness }
+    }
+}
+
+/// Replaces `totals` with the sums of the blocks' values on each resource, in a fixed order.
+#[inline(never)]
+fn collect<V: Lanes>(layout: &Layout, blocks: &[Block<V>], values: fn(&Block<V>) -> &[V], totals: &mut [f64]) {
+    totals.fill(0.0);
+    for (block, shape) in blocks.iter().zip(&layout.shapes) {
+        shape.scatter(values(block), totals);
+    }
+}
+
+impl<V: Lanes> Job<'_, V> {
+    pub fn load(&mut self, aim: Aim) {
+        let problem = self.problem;
+        self.space.market.load(&problem.columns, aim);
+        each_block!(self, |block, shape| {
+            block.sheet.load(shape, problem, aim);
+            block.newton.fit(&block.sheet);
+        });
+    }
+
+    /// Brings the quotes up to date with the prices.
+    pub fn quote(&mut self, accuracy: f64) {
+        self.survey(Some(accuracy), false);
+    }
+
+    /// Finds the loads and the stakes, after new quotes if there is an `accuracy` for them.
+    pub fn measure(&mut self, accuracy: Option<f64>) -> Tally<f64> {
+        self.survey(accuracy, true);
+        let Workspace { blocks, market, .. } = self.space;
+        collect(self.layout, blocks, |block| &block.loads.shared, &mut market.loads);
+        collect(self.layout, blocks, |block| &block.stakes.shared, &mut market.weights);
+        enabled!({
+            let mut tally = market.tally::<V>();
+            for block in blocks.iter() {
+                tally.add(&block.stakes.tally);
+            }
+            tally.total()
+        })
+    }
+
+    /// One pass for both, so that a block is read from memory once.
+    #[inline(never)]
+    fn survey(&mut self, accuracy: Option<f64>, weigh: bool) {
+        let prices = &self.space.market.prices;
+        each_block!(self, |block, shape| {
+            if let Some(accuracy) = accuracy {
+                block.quotes.update(&block.sheet, shape, &block.point, prices, accuracy);
+            }
+            if weigh {
+                block.loads.measure(&block.sheet, &block.quotes, &block.point.bits);
+                block.stakes.weigh(&block.sheet, &block.point, &block.quotes, &block.loads);
+            }
+        });
+    }
+
+    /// Solves the Newton equations for the shared prices. False if the arithmetic has overflowed.
+    pub fn find_direction(&mut self, target: f64) -> bool {
+        each_block!(self, |block, shape| block.newton.assemble(scene!(block, shape), &block.point, target));
+        let (Workspace { blocks, market, system, changes, .. }, layout) = (&mut *self.space, self.layout);
+        collect(layout, blocks, |block| &block.newton.right, changes);
+        system.matrix.fill(0.0);
+        for (block, shape) in blocks.iter().zip(&layout.shapes) {
+            shape.scatter_matrix(&block.newton.triangle, &mut system.matrix);
+        }
+        enabled!(for chunk in market.chunks() {
+            let stall = market.stall::<V>(chunk);
+            let (diagonal, right) = stall.pair.equation(stall.capacity, stall.weight * target);
+            for (resource, lane) in (chunk * WIDTH..layout.resources).zip(0..WIDTH) {
+                system.matrix[layout.pattern.diagonal(resource)] += diagonal.lane(lane);
+                changes[resource] += right.lane(lane);
+            }
+        });
+        system.solve::<V>(&layout.pattern, &mut changes[..layout.resources])
+    }
+
+    /// Moves along the direction. Returns the steepest relative fall of a whole step, unless `stride.apart`.
+    #[inline(never)]
+    pub fn advance(&mut self, stride: Stride) -> f64 {
+        let (market, changes) = (&mut self.space.market, &mut self.space.changes);
+        let steepest = enabled!(market.advance::<V>(changes, stride).largest());
+        let changes = &*changes;
+        each_block!(self, |block, shape| {
+            block.newton.advance(scene!(block, shape), &block.loads, &mut block.point, changes, stride)
+        });
+        self.space.blocks.iter().flat_map(|block| *block.newton.steepest.as_array()).fold(steepest, f64::max)
+    }
+
+    /// The bound at the prices of the quotes.
+    #[inline(never)]
+    pub fn bound(&mut self) -> Bound {
+        each_block!(self, |block, shape| block.bound = Bound::of_block(scene!(block, shape), &block.point));
+        let shared = Bound { worth: self.space.market.worth(), ..Bound::default() };
+        self.space.blocks.iter().fold(shared, |sum, block| sum.add(block.bound))
+    }
+
+    /// Makes an allocation from the point. Returns its cost, which is not finite if there is none.
+    #[inline(never)]
+    pub fn finish(&mut self, cut: Cut) -> f64 {
+        let (capacities, fullness) = (&self.space.market.capacities, &mut self.space.fullness);
+        let divide = |values: &mut [f64]| {
+            for (value, &capacity) in values.iter_mut().zip(capacities) {
+                *value = if capacity > 0.0 { *value / capacity } else { 0.0 };
+            }
+        };
+        fullness.fill(1.0);
+        divide(fullness);
+        each_block!(self, |block, shape| block.finish.choose(scene!(block, shape), &block.point, fullness, cut));
+        collect(self.layout, &self.space.blocks, |block| &block.finish.loads.shared, fullness);
+        divide(fullness);
+        each_block!(self, |block, shape| block.finish.share_out(scene!(block, shape), fullness));
+        self.space.blocks.iter().map(|block| block.finish.cost).sum()
+    }
+}
