@@ -11,6 +11,7 @@ __all__ = [
     "VERSION",
     "Answer",
     "Batch",
+    "ColumnStore",
     "Network",
     "Prepared",
     "Subgradient",
@@ -53,6 +54,14 @@ class Answer:
     @property
     def reason(self) -> _Reason: ...
     def column(self, name: str) -> NDArray[Any]: ...
+
+@final
+class ColumnStore:
+    def __new__(cls, rules: dict[str, dict[str, Any]], most_rows: int) -> Self: ...
+    def store(
+        self, name: str, values: NDArray[Any]
+    ) -> tuple[NDArray[Any], tuple[float, float, int]]: ...
+    def fill(self, state: dict[str, Any], given: dict[str, Any], rows: int | None) -> bool: ...
 
 @final
 class Network:

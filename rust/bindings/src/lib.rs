@@ -1,6 +1,7 @@
 //! `coopmec_fast._native`: converts arrays, releases the GIL and maps errors. No mathematics.
 
 mod batch;
+mod columns;
 mod fields;
 mod problem;
 mod running;
@@ -14,6 +15,8 @@ use pyo3::prelude::*;
 mod _native {
     #[pymodule_export]
     use crate::batch::Batch;
+    #[pymodule_export]
+    use crate::columns::ColumnStore;
     #[pymodule_export]
     use crate::problem::{Network, Prepared};
     #[pymodule_export]

@@ -1,0 +1,218 @@
+//! Read-only copies of a table's columns. On a small table, NumPy's calls would cost more than a solve.
+//!
+//! The rules and every message are Python's. It says which ranges are plainly good, and looks at the rest itself.
+
+use numpy::{Element, PyArray1, PyArrayMethods};
+use pyo3::exceptions::{PyKeyError, PyTypeError};
+use pyo3::intern;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyFloat, PyInt, PyList, PyTuple};
+use std::sync::Mutex;
+
+/// Up to this many rows, tables share a column that has one value throughout.
+const SHARED_ROWS: usize = 1000;
+
+/// An array, and its facts: the least value, the greatest, and its checksum.
+type Stored<'py> = (Bound<'py, PyAny>, Bound<'py, PyTuple>);
+
+#[derive(FromPyObject)]
+struct Rule {
+    #[pyo3(item)]
+    integer: bool,
+    #[pyo3(item)]
+    default: Option<f64>,
+    /// Starts the checksum. A label has none, and may be absent.
+    #[pyo3(item)]
+    seed: Option<u64>,
+    /// A column that lies within one of these needs no closer look.
+    #[pyo3(item)]
+    plain: Vec<(f64, f64)>,
+}
+
+struct Constant {
+    value: f64,
+    rows: usize,
+    array: Py<PyAny>,
+    facts: Py<PyTuple>,
+}
+
+enum Given {
+    Absent,
+    One(f64),
+    Each(Vec<f64>),
+}
+
+struct Column {
+    rule: Rule,
+    last_constant: Mutex<Option<Constant>>,
+}
+
+impl Column {
+    /// None unless `given` is of an ordinary type and plainly good.
+    fn read(&self, given: &Bound<'_, PyAny>) -> Option<Given> {
+        if given.is_none() {
+            return self.rule.default.map(Given::One).or(self.rule.seed.is_none().then_some(Given::Absent));
+        }
+        if let Some(value) = number(given) {
+            return self.is_plain(&[value]).then_some(Given::One(value));
+        }
+        numbers(given).filter(|values| self.is_plain(values)).map(Given::Each)
+    }
+
+    fn is_plain(&self, values: &[f64]) -> bool {
+        let within = |&(low, high): &(f64, f64)| values.iter().all(|value| (low..=high).contains(value));
+        self.rule.plain.iter().any(within)
+            && !(self.rule.integer && values.iter().any(|&value| value as i64 as f64 != value))
+    }
+
+    fn store<'py>(&self, py: Python<'py>, values: Vec<f64>) -> PyResult<Stored<'py>> {
+        let (least, most) = extremes(&values);
+        // A column at its default counts for nothing, so that adding one keeps old fingerprints.
+        let unused = values.is_empty() || (least == most && Some(least) == self.rule.default);
+        let checksum = self.rule.seed.filter(|_| !unused).map_or(0, |seed| checksum(seed, &values));
+        let array = match self.rule.integer {
+            true => read_only(py, values.into_iter().map(|value| value as i64).collect()),
+            false => read_only(py, values),
+        };
+        Ok((array, (least, most, checksum).into_pyobject(py)?))
+    }
+
+    fn constant<'py>(&self, py: Python<'py>, value: f64, rows: usize) -> PyResult<Stored<'py>> {
+        let Some(mut last) = self.last_constant.try_lock().ok().filter(|_| rows <= SHARED_ROWS) else {
+            return self.store(py, vec![value; rows]);
+        };
+        if let Some(known) = last.as_ref().filter(|known| (known.value, known.rows) == (value, rows)) {
+            return Ok((known.array.bind(py).clone(), known.facts.bind(py).clone()));
+        }
+        let (array, facts) = self.store(py, vec![value; rows])?;
+        *last = Some(Constant { value, rows, array: array.clone().unbind(), facts: facts.clone().unbind() });
+        Ok((array, facts))
+    }
+}
+
+/// Adding 0 turns -0.0 into 0.0, so that equal problems have equal bits.
+fn number(given: &Bound<'_, PyAny>) -> Option<f64> {
+    let ordinary = given.is_instance_of::<PyFloat>() || given.is_exact_instance_of::<PyInt>();
+    ordinary.then(|| given.extract::<f64>().ok()).flatten().map(|value| value + 0.0)
+}
+
+/// Exact types only: a subclass of ndarray may carry a mask or a unit.
+fn numbers(given: &Bound<'_, PyAny>) -> Option<Vec<f64>> {
+    if let Ok(floats) = given.cast_exact::<PyArray1<f64>>() {
+        return floats.to_vec().ok().map(|values| values.into_iter().map(|value| value + 0.0).collect());
+    }
+    if let Ok(integers) = given.cast_exact::<PyArray1<i64>>() {
+        return integers.to_vec().ok().map(|values| values.into_iter().map(|value| value as f64).collect());
+    }
+    given.cast_exact::<PyList>().ok()?.iter().map(|item| number(&item)).collect()
+}
+
+/// Both are NaN if any value is.
+fn extremes(values: &[f64]) -> (f64, f64) {
+    if values.iter().any(|value| value.is_nan()) {
+        return (f64::NAN, f64::NAN);
+    }
+    values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), &value| (least.min(value), most.max(value)))
+}
+
+/// Never 0. Solution files hold sums of these, so the formula must not change.
+fn checksum(seed: u64, values: &[f64]) -> u64 {
+    let mix = |sum: u64, bits: u64| {
+        let product = (sum ^ bits).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        product ^ (product >> 29)
+    };
+    mix(values.iter().fold(mix(seed, 0), |sum, value| mix(sum, value.to_bits())), seed) | 1
+}
+
+/// NumPy does not own the memory, and so refuses to make the array writable again.
+fn read_only<T: Element>(py: Python<'_>, values: Vec<T>) -> Bound<'_, PyAny> {
+    let array = PyArray1::from_vec(py, values);
+    array.readwrite().make_nonwriteable();
+    array.into_any()
+}
+
+/// The columns of one kind of table.
+#[pyclass(frozen, module = "coopmec_fast._native")]
+pub struct ColumnStore {
+    places: Py<PyDict>,
+    columns: Vec<Column>,
+    most_rows: usize,
+}
+
+impl ColumnStore {
+    fn column(&self, name: &Bound<'_, PyAny>) -> Option<&Column> {
+        let place = self.places.bind(name.py()).get_item(name).ok()??;
+        self.columns.get(place.extract::<usize>().ok()?)
+    }
+}
+
+#[pymethods]
+impl ColumnStore {
+    #[new]
+    fn new(rules: &Bound<'_, PyDict>, most_rows: usize) -> PyResult<Self> {
+        let (places, mut columns) = (PyDict::new(rules.py()), Vec::new());
+        for (name, rule) in rules {
+            places.set_item(name, columns.len())?;
+            columns.push(Column { rule: rule.extract()?, last_constant: Mutex::default() });
+        }
+        Ok(Self { places: places.unbind(), columns, most_rows })
+    }
+
+    /// A copy of a contiguous array, whatever its values.
+    fn store<'py>(&self, name: &Bound<'py, PyAny>, values: &Bound<'py, PyAny>) -> PyResult<Stored<'py>> {
+        let column = self.column(name).ok_or_else(|| PyKeyError::new_err(name.to_string()))?;
+        column.store(name.py(), numbers(values).ok_or_else(|| PyTypeError::new_err("not a plain array"))?)
+    }
+
+    /// If all of `given` is plainly good and of one length, puts it into `state`, a table's attributes, with
+    /// `_rows`, `_all_scalar`, `_facts` and `_checksum`. Otherwise changes nothing and returns false.
+    fn fill(&self, state: &Bound<'_, PyDict>, given: &Bound<'_, PyDict>, mut rows: Option<usize>) -> PyResult<bool> {
+        let mut read = Vec::with_capacity(given.len());
+        for (name, values) in given {
+            let Some((column, values)) = self.column(&name).and_then(|column| Some((column, column.read(&values)?)))
+            else {
+                return Ok(false);
+            };
+            if matches!(&values, Given::Each(each) if each.len() != *rows.get_or_insert(each.len())) {
+                return Ok(false);
+            }
+            read.push((name, column, values));
+        }
+        if rows.is_some_and(|rows| rows > self.most_rows) {
+            return Ok(false);
+        }
+        write(state, read, rows).map(|()| true)
+    }
+}
+
+fn write(
+    state: &Bound<'_, PyDict>,
+    read: Vec<(Bound<'_, PyAny>, &Column, Given)>,
+    rows: Option<usize>,
+) -> PyResult<()> {
+    let py = state.py();
+    let all_facts = match state.get_item(intern!(py, "_facts"))? {
+        Some(earlier) => earlier.cast::<PyDict>()?.copy()?,
+        None => PyDict::new(py),
+    };
+    for (name, column, values) in read {
+        let (array, facts) = match values {
+            Given::Absent => {
+                state.set_item(name, py.None())?;
+                continue;
+            }
+            Given::One(value) => column.constant(py, value, rows.unwrap_or(1))?,
+            Given::Each(values) => column.store(py, values)?,
+        };
+        state.set_item(&name, array)?;
+        all_facts.set_item(name, facts)?;
+    }
+    let mut checksum = 0_u64;
+    for (_, facts) in &all_facts {
+        checksum = checksum.wrapping_add(facts.cast::<PyTuple>()?.get_borrowed_item(2)?.extract()?);
+    }
+    state.set_item(intern!(py, "_rows"), rows.unwrap_or(1))?;
+    state.set_item(intern!(py, "_all_scalar"), rows.is_none())?;
+    state.set_item(intern!(py, "_checksum"), checksum)?;
+    state.set_item(intern!(py, "_facts"), all_facts)
+}
