@@ -11,7 +11,7 @@ import coopmec_fast as cm
 Floats = NDArray[np.float64]
 
 TOPOLOGIES = ("mesh", "ring", "star_max", "star_min", "none", "grid")
-_USER_RANGES = {
+USER_RANGES = {
     "task_bits": (2e3, 1e5),
     "cycles_per_bit": (100, 2000),
     "deadline_s": (0.05, 0.3),
@@ -27,6 +27,11 @@ def log_uniform(rng: np.random.Generator, low: float, high: float, size: int) ->
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 
+def random_link_ends(rng: np.random.Generator, cells: int) -> tuple[NDArray[np.intp], ...]:
+    density = rng.random() * min(1, _MOST_MEAN_LINKS / cells)
+    return np.nonzero((rng.random((cells, cells)) < density) & ~np.eye(cells, dtype=bool))
+
+
 def wide(seed: int, cells: int | None = None, most_users: int = 8) -> cm.Problem:
     """Every parameter log-uniform over decades; by default 1 to 6 cells, with one-way links."""
     rng = np.random.default_rng([0, seed])
@@ -37,9 +42,8 @@ def wide(seed: int, cells: int | None = None, most_users: int = 8) -> cm.Problem
         noise_w=1e-13,
     )
     cell = np.repeat(np.arange(cells), rng.integers(0, most_users + 1, cells))
-    columns = {name: log_uniform(rng, *ends, len(cell)) for name, ends in _USER_RANGES.items()}
-    density = rng.random() * min(1, _MOST_MEAN_LINKS / cells)
-    source, target = np.nonzero((rng.random((cells, cells)) < density) & ~np.eye(cells, dtype=bool))
+    columns = {name: log_uniform(rng, *ends, len(cell)) for name, ends in USER_RANGES.items()}
+    source, target = random_link_ends(rng, cells)
     links = cm.Links(
         source=source, target=target, rate_bps=log_uniform(rng, 1e5, 1e10, len(source))
     )
@@ -153,3 +157,23 @@ def drifted(problem: cm.Problem, seed: int, share: float = 0.05) -> cm.Problem:
     """The same problem with each gain higher or lower by `share`."""
     signs = np.random.default_rng([4, seed]).choice([-1, 1], len(problem.users))
     return problem.replace(channel_gain=problem.users.channel_gain * (1 + share * signs))
+
+
+def rebuilt(problem: cm.Problem, *orders: NDArray[np.intp] | slice) -> cm.Problem:
+    """An equal problem from new tables, or one with its cells, users and links in new orders."""
+    cell_order, *others = orders or (slice(None),) * 3
+    cells, users, links = (
+        {name: values[order] for name, values in table.to_dict().items() if name != "name"}
+        for table, order in zip(
+            (problem.cells, problem.users, problem.links), (cell_order, *others), strict=True
+        )
+    )
+    new_index = np.argsort(np.arange(len(problem.cells))[cell_order])
+    for table, name in ((users, "cell"), (links, "source"), (links, "target")):
+        table[name] = new_index[table[name]]
+    run_at = problem.users.run_at[others[0]]
+    users["run_at"] = np.where(run_at < 0, run_at, new_index[np.maximum(run_at, 0)])
+    tables = cm.Cells(**cells), cm.Users(**users), cm.Links(**links)
+    return cm.Problem(
+        *tables, access=problem.access, tasks=problem.tasks, max_hops=problem.max_hops
+    )

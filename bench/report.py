@@ -23,7 +23,7 @@ def duration(seconds: float) -> str:
     for unit, size in (("s", 1.0), ("ms", 1e-3)):
         if seconds >= size:
             return f"{_figure(seconds / size)} {unit}"
-    return f"{_figure(seconds / 1e-6)} us"
+    return f"{_figure(seconds / 1e-6)} µs"
 
 
 def times(ratio: float) -> str:
@@ -32,7 +32,3 @@ def times(ratio: float) -> str:
 
 def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
-def target(goal: str, met: bool) -> str:
-    return f"{goal}: {'met' if met else 'MISSED'}"

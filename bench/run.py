@@ -1,12 +1,11 @@
-"""Times coopmec_fast beside other solvers, checks their energies, and prints Markdown tables.
+"""Times coopmec_fast beside other solvers, checks their costs, and prints Markdown tables.
 
-It needs `pip install ".[bench]"`. The exit status is 1 if an answer is wrong; a missed speed
-target is only reported.
+It needs `pip install ".[bench]"`. The exit status is 1 if an answer is wrong or unproved.
 
 examples:
-  python bench/run.py
-  python bench/run.py single --case city.json --case other.json
-  python bench/run.py sizes --plot sizes.png
+  python bench/run.py --melbourne eua-dataset
+  python bench/run.py cases gaps --case city.json --case other.json
+  python bench/run.py all --plot sizes.png
 """
 
 import argparse
@@ -16,48 +15,81 @@ import sys
 from pathlib import Path
 
 import coopmec_fast as cm
+import melbourne
 from coopmec_fast import _native
-from sections import Options, algorithm1, batch, others, scale, single, warm
+from sections import (
+    FAULTS,
+    Options,
+    algorithm1,
+    batch,
+    city,
+    first,
+    loops,
+    others,
+    scale,
+    simd,
+    warm,
+    whole,
+)
 
-SECTIONS = {
-    "single": single.against_ipopt,
+MAIN_SECTIONS = {
+    "first": first.one_deadline,
+    "mixed": first.mixed_deadlines,
+    "wider": first.wider_model,
+    "cases": first.own_cases,
+    "city": city.against_the_papers_model,
+    "loops": loops.against_ipopt,
     "batch": batch.against_ipopt,
+    "scip": whole.against_scip,
+    "gaps": whole.proved_gaps,
     "million": scale.million,
+}
+FURTHER_SECTIONS = {
     "warm": warm.steps,
-    "simd": single.simd_and_threads,
+    "simd": simd.gains,
     "others": others.compare,
     "subgradient": algorithm1.against_numpy,
     "sizes": scale.sizes,
 }
+SECTIONS = MAIN_SECTIONS | FURTHER_SECTIONS
 
 
-def _arguments() -> argparse.Namespace:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    names = f"{', '.join(MAIN_SECTIONS)} (the default); {', '.join(FURTHER_SECTIONS)}; or all"
+    add("sections", nargs="*", default=list(MAIN_SECTIONS), help=names)
     add("--case", type=Path, action="append", default=[], help="also time this problem file")
+    files = " and ".join(melbourne.FILES)
+    add("--melbourne", type=Path, metavar="FOLDER", help=f"holds the EUA data set's {files}")
     add("--plot", type=Path, help="where the section sizes saves its picture")
     add("--quick", action="store_true", help="tiny sizes, to check that everything runs")
+    return parser
+
+
+def main() -> int:
+    parser = _parser()
     arguments = parser.parse_args()
-    for section in set(arguments.sections) - set(SECTIONS):
+    for section in set(arguments.sections) - {"all", *SECTIONS}:
         parser.error(f"unknown section {section!r}; choose from {', '.join(SECTIONS)}")
-    return arguments
-
-
-def main() -> None:
-    arguments = _arguments()
     if _native.DEBUG_BUILD:
         sys.exit("This is a debug build, whose times mean nothing. Install with `pip install .`")
-    cases = {path.stem: cm.load(path) for path in arguments.case}
+    try:
+        cases = {path.stem: cm.load(path) for path in arguments.case}
+        positions = arguments.melbourne and melbourne.load(arguments.melbourne)
+    except (ValueError, OSError) as error:
+        parser.error(str(error))
     print(
         f"coopmec_fast {cm.__version__}, Python {platform.python_version()}, {platform.machine()}, "
         f"{os.cpu_count()} cores, {_native.simd_levels()[0]}"
     )
-    for section in arguments.sections or SECTIONS:
-        SECTIONS[section](Options(cases, arguments.quick, arguments.plot))
+    for section in SECTIONS if "all" in arguments.sections else arguments.sections:
+        SECTIONS[section](Options(cases, positions, arguments.quick, arguments.plot))
+    print("", *FAULTS, f"Failures: {len(FAULTS)}", sep="\n")
+    return 1 if FAULTS else 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -1,12 +1,13 @@
 """Solves many random problems and rechecks every answer. The exit status is 1 after any failure.
 
-An allocation is rechecked by `evaluate`, and "infeasible" by a linear program. The default run
-takes some minutes.
+An allocation is rechecked by `evaluate`, and "infeasible" by prices from a linear program. The
+families *-peer set the bound against IPOPT's answers, and *-enumerated against every decision.
+The default run takes about half an hour of CPU time.
 
 examples:
   python bench/stress.py
-  python bench/stress.py plain networks --scale 0.01
-  python bench/stress.py power-caps --first-seed 1000000 --save failures
+  python bench/stress.py plain "fdma-split*" --scale 0.01
+  python bench/stress.py power-caps --first-seed 1000000 --draws 500 --save failures
 """
 
 import argparse
@@ -14,8 +15,9 @@ import sys
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
+from fnmatch import filter as matching
 from functools import partial
 from math import ceil
 from pathlib import Path
@@ -23,51 +25,33 @@ from typing import NamedTuple
 
 import coopmec_fast as cm
 import draws
-from recheck import fault
+from families import FAMILIES, Family
+from recheck import allocation_fault, blames_the_power, fault
 from report import duration, print_table
 
 _MOST_HALVINGS = 8
-_STATUSES = ("optimal", "infeasible", "unsolved", "feasible")
-
-
-class Family(NamedTuple):
-    draw: Callable[[int], cm.Problem]
-    draws: int
-    #: Large networks are seldom feasible as drawn, so their tasks are halved until they are.
-    halves: bool = False
-
-
-def _network(seed: int) -> cm.Problem:
-    variant = ("plain", "plain", "power-caps", "offload-bounds")[seed % 4]
-    return draws.wide_variant(variant, seed, cells=100)
-
-
-FAMILIES = {
-    "paper": Family(draws.paper_drop, 10_000),
-    **{
-        name: Family(partial(draws.wide_variant, name), 100_000 if name == "plain" else 10_000)
-        for name in draws.VARIANTS
-    },
-    "networks": Family(_network, 400, halves=True),
-}
+_VERDICTS = ("optimal", "infeasible", "absurd power", "open")
 
 
 class Outcome(NamedTuple):
-    status: str
+    verdict: str
     seconds: float
+    steps: int
     fault: str | None
 
 
-def outcomes(family: str, seed: int, save_in: Path | None = None) -> list[Outcome]:
-    problem, found = FAMILIES[family].draw(seed), []
+def outcomes(name: str, seed: int, save_in: Path | None = None) -> list[Outcome]:
+    family, found = FAMILIES[name], []
+    problem = family.draw(seed)
     for _ in range(_MOST_HALVINGS + 1):
-        start = time.perf_counter()
-        solution = cm.solve(problem, threads=1)
-        seconds, wrong = time.perf_counter() - start, fault(problem, solution)
-        found.append(Outcome(solution.status, seconds, wrong and f"{family} {seed}: {wrong}"))
+        start = time.thread_time()
+        solution = cm.solve(problem, threads=1, max_nodes=family.max_nodes)
+        seconds, wrong = time.thread_time() - start, _fault(family, problem, solution)
+        wrong = wrong and f"{name} {seed}: {wrong}"
+        found.append(Outcome(_verdict(solution), seconds, solution.iterations, wrong))
         if wrong and save_in:
-            problem.save(save_in / f"{family}-{seed}.json")
-        if wrong or solution.status == "optimal" or not FAMILIES[family].halves:
+            problem.save(save_in / f"{name}-{seed}.json")
+        if wrong or solution.status in ("optimal", "feasible") or not family.halves:
             break
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cm.InputWarning)
@@ -75,22 +59,35 @@ def outcomes(family: str, seed: int, save_in: Path | None = None) -> list[Outcom
     return found
 
 
+def _verdict(solution: cm.Solution) -> str:
+    if solution.status in _VERDICTS:
+        return solution.status
+    return "absurd power" if blames_the_power(solution) else "open"
+
+
+def _fault(family: Family, problem: cm.Problem, solution: cm.Solution) -> str | None:
+    if family.max_nodes and solution.status in ("feasible", "unsolved"):
+        return allocation_fault(problem, solution) if solution.status == "feasible" else None
+    return fault(problem, solution) or (family.rival(problem, solution) if family.rival else None)
+
+
 def _rows(
     pool: Executor, arguments: argparse.Namespace, faults: list[str]
 ) -> Iterator[dict[str, object]]:
-    for family in arguments.families or FAMILIES:
-        count = ceil(FAMILIES[family].draws * arguments.scale)
+    for name in arguments.families:
+        count = arguments.draws or ceil(FAMILIES[name].draws * arguments.scale)
         seeds = range(arguments.first_seed, arguments.first_seed + count)
-        work = partial(outcomes, family, save_in=arguments.save)
+        work = partial(outcomes, name, save_in=arguments.save)
         found = [each for one in pool.map(work, seeds, chunksize=1 + count // 500) for each in one]
         failed = [outcome.fault for outcome in found if outcome.fault]
         faults += failed
-        statuses = Counter(outcome.status for outcome in found)
+        verdicts = Counter(outcome.verdict for outcome in found)
         yield {
-            "Family": family,
+            "Family": name,
             "Draws": count,
-            **{status.capitalize(): statuses[status] for status in _STATUSES},
+            **{verdict.capitalize(): verdicts[verdict] for verdict in _VERDICTS},
             "Failures": len(failed),
+            "Mean steps": f"{sum(outcome.steps for outcome in found) / len(found):,.1f}",
             "Slowest solve": duration(max(outcome.seconds for outcome in found)),
         }
 
@@ -99,16 +96,20 @@ def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("families", nargs="*", help=f"any of {', '.join(FAMILIES)} (default: all)")
-    parser.add_argument("--scale", type=float, default=1.0, help="factor on the number of draws")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--processes", type=int, help="default: one for each core")
-    parser.add_argument("--save", type=Path, metavar="FOLDER", help="keep failed problems here")
+    add = parser.add_argument
+    add("families", nargs="*", default=["*"], help=f"names or patterns of {', '.join(FAMILIES)}")
+    add("--scale", type=float, default=1.0, help="factor on the number of draws")
+    add("--draws", type=int, default=0, help="this many of each family instead")
+    add("--first-seed", type=int, default=0)
+    add("--processes", type=int, help="default: one for each core")
+    add("--save", type=Path, metavar="FOLDER", help="keep failed problems here")
     arguments = parser.parse_args()
-    for family in set(arguments.families) - set(FAMILIES):
-        parser.error(f"unknown family {family!r}; choose from {', '.join(FAMILIES)}")
-    if not arguments.scale > 0 or arguments.first_seed < 0:
-        parser.error("--scale must be above 0, and --first-seed at least 0")
+    chosen = {pattern: matching(FAMILIES, pattern) for pattern in arguments.families}
+    for pattern in (pattern for pattern, names in chosen.items() if not names):
+        parser.error(f"unknown family {pattern!r}; choose from {', '.join(FAMILIES)}")
+    arguments.families = dict.fromkeys(name for names in chosen.values() for name in names)
+    if not arguments.scale > 0 or min(arguments.first_seed, arguments.draws) < 0:
+        parser.error("--scale must be above 0, and --first-seed and --draws at least 0")
     return arguments
 
 
@@ -118,8 +119,9 @@ def main() -> int:
     if arguments.save:
         arguments.save.mkdir(parents=True, exist_ok=True)
     note = (
-        "Unsolved is no failure where the solver says that only an absurd transmit power would do, "
-        "and that rechecks. Networks count once more for each halving of their tasks."
+        "An absurd power is over 1e30 W, and the need for it is rechecked. An open gap is a "
+        "failure, except in the large searches over whole tasks, which get a small budget. "
+        "Networks count once more for each halving of their tasks."
     )
     with ProcessPoolExecutor(arguments.processes) as pool:
         print_table("Stress", note, _rows(pool, arguments, faults))

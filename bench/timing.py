@@ -3,14 +3,20 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from statistics import median
 
+import numpy as np
+
+import coopmec_fast as cm
 from coopmec_fast import _native
+from draws import rebuilt
 
 #: Does the work, and returns the seconds that count.
 Timer = Callable[[], float]
 
 _TURN_S = 0.03
+_ORDERS = np.random.default_rng(0)
 
 
 def once(work: Callable[[], object]) -> float:
@@ -33,6 +39,21 @@ def repeated(timer: Timer) -> Timer:
 
 def timer_of(work: Callable[[], object]) -> Timer:
     return repeated(lambda: once(work))
+
+
+def first_solve(problem: cm.Problem) -> Timer:
+    """Of a new `Problem` whose structure (who is in which cell, and the links) was seen before."""
+    return repeated(lambda: once(partial(cm.solve, rebuilt(problem))))
+
+
+def first_of_its_structure(problem: cm.Problem) -> Timer:
+    """The same with the users and links in a new order, so that no analysis can be reused."""
+
+    def unseen() -> cm.Problem:
+        users = np.roll(np.arange(len(problem.users)), _ORDERS.integers(len(problem.users)))
+        return rebuilt(problem, slice(None), users, _ORDERS.permutation(len(problem.links)))
+
+    return repeated(lambda: once(partial(cm.solve, unseen())))
 
 
 def in_turns(turns: int, *timers: Timer) -> list[float]:

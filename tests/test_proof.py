@@ -31,7 +31,7 @@ def scan_frames(problem):
     parts = (1 - np.cos(np.pi * (np.arange(points) + 0.5) / points)) / 2
     axes = [parts * longest for longest in longest_frames_s(problem)]
     ipopt = Ipopt(problem, tolerance=1e-9, most_steps=100)
-    return np.array([ipopt.solve(np.array(frames)).energy_j for frames in product(*axes)])
+    return np.array([ipopt.solve(np.array(frames)).cost_j for frames in product(*axes)])
 
 
 @pytest.mark.parametrize(("variant", "seed", "cells", "most_users"), TINY)
@@ -48,7 +48,7 @@ def test_no_frame_beats_the_bound(variant, seed, cells, most_users):
 @pytest.mark.parametrize("name", ["paper-mesh", "paper-slow-links", "paper-power-cap"])
 def test_ipopt_agrees_at_our_frames(name):
     solution = optimal(case(name), gap=1e-8)
-    energy_j = Ipopt(case(name), tolerance=1e-10).solve(solution.frame_s).energy_j
+    energy_j = Ipopt(case(name), tolerance=1e-10).solve(solution.frame_s).cost_j
     assert energy_j == pytest.approx(solution.energy_j, rel=1e-7)
 
 

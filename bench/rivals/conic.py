@@ -9,7 +9,8 @@ import coopmec_fast as cm
 from draws import Floats
 from routes import summing
 
-from .scaled import Attempt, Scaled
+from . import Attempt
+from .scaled import Scaled
 
 
 class Clarabel:

@@ -1,6 +1,4 @@
-"""What the rivals share: P1's coefficients, scaled so that each variable is of order one."""
-
-from typing import NamedTuple
+"""The paper's problem P1, scaled so that each variable is of order one."""
 
 import numpy as np
 
@@ -8,15 +6,7 @@ import coopmec_fast as cm
 from draws import forced_bits
 from routes import longest_frames_s, routes_of
 
-_MOST_NATS = 60
-
-
-class Attempt(NamedTuple):
-    """The energy that a solver reports (NaN where it fails), and the time that it took."""
-
-    energy_j: float
-    seconds: float
-    remark: str = ""
+from . import MOST_NATS
 
 
 class Scaled:
@@ -49,7 +39,7 @@ class Scaled:
         self.most = np.minimum(1, users.max_offload_bits / bits)
 
         noise_w = cells.noise_w[cell] / users.channel_gain
-        self.most_nats = np.minimum(_MOST_NATS, np.log1p(users.max_power_w / noise_w))
+        self.most_nats = np.minimum(MOST_NATS, np.log1p(users.max_power_w / noise_w))
         local_j = (
             users.weight * users.capacitance * (users.cycles_per_bit * bits) ** 3 / deadline**2
         )

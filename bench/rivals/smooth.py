@@ -11,7 +11,9 @@ import coopmec_fast as cm
 from draws import Floats
 from routes import summing
 
-from .scaled import Attempt, Scaled
+from . import Attempt
+from .program import TimedIpopt
+from .scaled import Scaled
 
 
 def _model(p: Scaled) -> dict[str, Any]:
@@ -46,39 +48,22 @@ def _start_and_bounds(p: Scaled) -> dict[str, Floats]:
 
 
 class Ipopt:
-    """The baseline of every speed ratio."""
+    """The baseline of the speed ratios for the paper's model."""
 
     def __init__(
         self, problem: cm.Problem, tolerance: float = 1e-8, most_steps: int = 1000
     ) -> None:
         self._scaled = Scaled(problem)
-        # Converted here, since CasADi would otherwise do it on the clock.
-        self._arguments = {
-            name: ca.DM(values) for name, values in _start_and_bounds(self._scaled).items()
-        }
-        settings = {
-            "print_level": 0,
-            "sb": "yes",
-            "tol": tolerance,
-            "bound_relax_factor": 0,
-            "max_iter": most_steps,
-        }
-        options = {"print_time": False, "show_eval_warnings": False, "ipopt": settings}
-        self._solver = ca.nlpsol("p1", "ipopt", _model(self._scaled), options)
+        self._given = _start_and_bounds(self._scaled)
+        self._solver = TimedIpopt(_model(self._scaled), tolerance, most_steps)
 
     def solve(self, frame_s: Floats | None = None) -> Attempt:
         """With `frame_s` the frames are fixed, which makes the problem convex."""
-        arguments, p = dict(self._arguments), self._scaled
+        given, p = dict(self._given), self._scaled
         if frame_s is not None:
             for name in ("x0", "lbx", "ubx"):
-                arguments[name] = ca.vertcat(arguments[name][: -p.cells], frame_s / p.longest_s)
-        start = time.perf_counter()
-        result = self._solver(**arguments)
-        seconds = time.perf_counter() - start
-        status = self._solver.stats()["return_status"]
-        if status != "Solve_Succeeded":
-            return Attempt(np.nan, seconds, status)
-        return Attempt(float(result["f"]) * p.unit_j, seconds)
+                given[name] = np.r_[given[name][: -p.cells], frame_s / p.longest_s]
+        return self._solver.solve(given, p.unit_j)
 
 
 class Slsqp:

@@ -9,7 +9,8 @@ from pyscipopt import Model, exp, quicksum
 import coopmec_fast as cm
 from recheck import GAP
 
-from .scaled import Attempt, Scaled
+from . import Attempt
+from .scaled import Scaled
 
 # A tighter bound than the other rivals get, since SCIP's relaxations of exp depend on it.
 _MOST_NATS = 20

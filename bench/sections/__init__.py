@@ -1,6 +1,5 @@
 """The tables of run.py, and what they share."""
 
-import sys
 from dataclasses import dataclass
 from math import isnan
 from pathlib import Path
@@ -10,6 +9,9 @@ from recheck import fault
 
 Row = dict[str, object]
 
+#: What was wrong with our answers so far.
+FAULTS: list[str] = []
+
 _AGREEMENT = 2e-6
 
 
@@ -17,14 +19,23 @@ _AGREEMENT = 2e-6
 class Options:
     #: The user's own problems, by name.
     cases: dict[str, cm.Problem]
+    melbourne: cm.Problem | None
     quick: bool
     plot: Path | None
 
 
-def check(name: str, problem: cm.Problem, solution: cm.Solution, rival_j: float) -> str:
-    """Stops the run if our answer is wrong, or the worse one. Returns the rival's excess."""
-    wrong = fault(problem, solution)
-    if wrong or solution.energy_j > rival_j * (1 + _AGREEMENT):
-        sys.exit(f"{name}: {wrong or f'{solution.energy_j!r} J, but a rival has {rival_j!r} J'}")
-    excess = rival_j / solution.energy_j - 1 if solution.energy_j else rival_j
-    return "failed" if isnan(excess) else f"{excess:+.0e}"
+def check(name: str, problem: cm.Problem, solution: cm.Solution, rival_j: float) -> float:
+    """Notes it if our answer is wrong, or the worse one. Returns the rival's relative excess."""
+    if wrong := fault(problem, solution):
+        FAULTS.append(f"{name}: {wrong}")
+    elif solution.cost_j > rival_j * (1 + _AGREEMENT):
+        FAULTS.append(f"{name}: {solution.cost_j!r} J, but a rival has {rival_j!r} J")
+    return rival_j / solution.cost_j - 1 if solution.cost_j else rival_j
+
+
+def worst_excess(excesses: list[float]) -> str:
+    reached = [excess for excess in excesses if not isnan(excess)]
+    failures = len(excesses) - len(reached)
+    if not reached:
+        return "failed"
+    return f"{max(reached):.0e}" + (f", and {failures} failed" if failures else "")

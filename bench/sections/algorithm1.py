@@ -6,7 +6,7 @@ from statistics import median
 
 import coopmec_fast as cm
 import draws
-from report import duration, print_table, target, times
+from report import duration, print_table, times
 from rivals.subgradient import NumpyLoop
 from timing import once
 
@@ -45,7 +45,7 @@ def _row(name: str, drops: list[cm.Problem]) -> Row:
         "Links": name,
         "Within 1e-4": f"{sum(each <= 1e-4 for each in excess):,} of {len(drops):,}",
         "Worst excess": f"{max(excess):.0e}",
-        "Time": f"{duration(median(seconds))} ({target('5 ms', median(seconds) < 5e-3)})",
+        "Time": duration(median(seconds)),
         "NumPy": duration(theirs),
         "Ratio": times(theirs / median(seconds[:_NUMPY_DROPS])),
         "NumPy's median error": f"{their_error:.0e}",

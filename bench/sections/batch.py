@@ -1,6 +1,5 @@
 """Many fading draws of the paper's network."""
 
-import sys
 from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import cache, partial
 from multiprocessing import get_context
@@ -10,11 +9,11 @@ import numpy as np
 
 import coopmec_fast as cm
 import draws
-from report import duration, print_table, target, times
+from report import duration, print_table, times
 from rivals.smooth import Ipopt
 from timing import in_turns, once
 
-from . import Options, check
+from . import FAULTS, Options, check
 
 _IPOPT_ROWS = 12
 
@@ -43,11 +42,11 @@ def _in_two_processes(size: int, other: Executor) -> float:
 def _checked_rivals(size: int) -> list[Ipopt]:
     (problem, gains), batch, rivals = _draws(size), _solve(size, 2), []
     if np.any(batch.status != "optimal") or np.any(batch.slot_s != _solve(size, 1).slot_s):
-        sys.exit(f"{batch!r}: not all are optimal, or the number of threads changes them")
+        FAULTS.append(f"{batch!r}: not all are optimal, or the number of threads changes them")
     for row in range(_IPOPT_ROWS):
         variant = problem.replace(channel_gain=gains[row])
         rivals.append(Ipopt(variant))
-        check(f"row {row}", variant, batch[row], rivals[-1].solve().energy_j)
+        check(f"row {row}", variant, batch[row], rivals[-1].solve().cost_j)
     return rivals
 
 
@@ -57,7 +56,7 @@ def against_ipopt(options: Options) -> None:
     with ProcessPoolExecutor(1, get_context("spawn")) as other:
         other.submit(_seconds_each, size).result()
         theirs, one, two, apart = in_turns(
-            1 if options.quick else 41,
+            1 if options.quick else 15,
             lambda: mean(rival.solve().seconds for rival in rivals),
             partial(_seconds_each, size, 1),
             partial(_seconds_each, size, 2),
@@ -67,8 +66,8 @@ def against_ipopt(options: Options) -> None:
         "IPOPT": duration(theirs),
         "One thread": duration(one),
         "Two threads": duration(two),
-        "Ratio to IPOPT": f"{times(theirs / two)} ({target('2,000x', theirs / two >= 2000)})",
-        "Gain of two threads": f"{times(one / two)} ({target('1.8x', one / two >= 1.8)})",
+        "Ratio to IPOPT": times(theirs / two),
+        "Gain of two threads": times(one / two),
         "Gain of two separate processes": times(one / apart),
     }
     note = f"Time per problem, over {size:,} draws; IPOPT's is the mean of the first {_IPOPT_ROWS}."

@@ -1,18 +1,17 @@
 """What users would otherwise pick."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from math import isnan
 from statistics import median
 
 import coopmec_fast as cm
 import draws
 from report import duration, print_table, times
+from rivals import Attempt
 from rivals.conic import Clarabel
-from rivals.scaled import Attempt
 from rivals.smooth import Ipopt, Slsqp
 from rivals.spatial import Scip
-from timing import timer_of
+from timing import first_solve
 
 from . import Options, Row
 
@@ -49,12 +48,12 @@ def _rows(name: str, problem: cm.Problem, limit_s: float) -> Iterator[Row]:
         attempt = solve()
         quick = attempt.seconds < _REPEAT_BELOW_S
         seconds = median(solve().seconds for _ in range(5)) if quick else attempt.seconds
-        excess = attempt.energy_j / best.energy_j - 1
+        excess = attempt.cost_j / best.energy_j - 1
         yield {
             "Problem": name,
             "Solver": rival,
             "Time": duration(seconds),
-            "Ratio to ours": times(seconds / timer_of(partial(cm.solve, problem))()),
+            "Ratio to our first solve": times(seconds / first_solve(problem)()),
             "Excess": "-" if isnan(excess) else f"{excess:+.0e}",
             "Remark": attempt.remark,
         }

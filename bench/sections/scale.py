@@ -1,21 +1,22 @@
 """Time and memory against size."""
 
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from itertools import product
 from math import nan
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import median
 from typing import NamedTuple
 
 import coopmec_fast as cm
 import draws
-from report import duration, print_table, target, times
-from rivals.smooth import Ipopt
-from timing import in_turns, once, timer_of
+from recheck import fault
+from report import duration, print_table, times
+from timing import first_solve, once
 
-from . import Options, Row, check
+from . import FAULTS, Options, Row, check
+from .first import beside_ipopt
 
 _USERS_PER_CELL = 25
 _MOST_IPOPT_USERS = 10_000
@@ -25,14 +26,13 @@ class Measured(NamedTuple):
     seconds: float
     steps: int
     gib: float
+    fault: str | None
 
 
-def _first_solve(cells: int) -> Measured:
-    problem, solutions = draws.grid(cells, _USERS_PER_CELL), []
+def _first_solve(access: str, cells: int) -> Measured:
+    problem, solutions = draws.grid(cells, _USERS_PER_CELL).replace(access=access), []
     seconds = once(lambda: solutions.append(cm.solve(problem)))
-    gib = _peak_gib()
-    check(f"{cells} cells", problem, solutions[0], nan)
-    return Measured(seconds, solutions[0].iterations, gib)
+    return Measured(seconds, solutions[0].iterations, _peak_gib(), fault(problem, solutions[0]))
 
 
 def _peak_gib() -> float:
@@ -42,33 +42,33 @@ def _peak_gib() -> float:
     return next((int(line.split()[1]) / 2**20 for line in lines if line.startswith("VmHWM")), nan)
 
 
-def _in_a_new_process(cells: int) -> Measured:
+def _in_a_new_process(access: str, cells: int) -> Measured:
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_first_solve, cells).result()
+        return pool.submit(_first_solve, access, cells).result()
 
 
 def million(options: Options) -> None:
-    cells, turns = (400, 1) if options.quick else (40_000, 3)
-    runs = [(_in_a_new_process(cells // 10), _in_a_new_process(cells)) for _ in range(turns)]
-    tenth, whole = (
-        Measured(*map(median, zip(*one, strict=True))) for one in zip(*runs, strict=True)
+    note = (
+        f"Grids with {_USERS_PER_CELL} users in a cell. Each is the first solve of a new process, "
+        "and the memory is that whole process's."
     )
-    rows: list[Row] = [
-        {
-            "Users": size * _USERS_PER_CELL,
+    counts = [40] if options.quick else [400, 4000, 40_000]
+    print_table("A million users", note, _million_rows(counts))
+
+
+def _million_rows(counts: list[int]) -> Iterator[Row]:
+    for access, cells in product(("tdma", "fdma"), counts):
+        run, users = _in_a_new_process(access, cells), cells * _USERS_PER_CELL
+        if run.fault:
+            FAULTS.append(f"{access}, {users} users: {run.fault}")
+        yield {
+            "Access": access.upper(),
+            "Users": users,
             "Steps": run.steps,
             "First solve": duration(run.seconds),
+            "For each user": duration(run.seconds / users),
             "Peak memory": f"{run.gib:.2f} GiB",
         }
-        for size, run in ((cells // 10, tenth), (cells, whole))
-    ]
-    growth = whole.seconds / tenth.seconds
-    note = (
-        f"Both are optimal. Ten times the users take {times(growth)} the time "
-        f"({target('20x', growth <= 20)}); memory is the whole process's "
-        f"({target('2 GiB', whole.gib <= 2)})."
-    )
-    print_table("A million users", note, rows)
 
 
 def sizes(options: Options) -> None:
@@ -77,7 +77,7 @@ def sizes(options: Options) -> None:
     rows = [
         {
             "Users": users,
-            "Solve": duration(ours),
+            "First solve": duration(ours),
             "IPOPT": duration(theirs),
             "Ratio": times(theirs / ours),
         }
@@ -90,12 +90,11 @@ def sizes(options: Options) -> None:
 
 def _beside_ipopt(cells: int) -> tuple[float, float]:
     problem = draws.grid(cells, _USERS_PER_CELL)
-    ipopt = Ipopt(problem) if len(problem.users) <= _MOST_IPOPT_USERS else None
-    check(f"{cells} cells", problem, cm.solve(problem), ipopt.solve().energy_j if ipopt else nan)
-    ours, theirs = in_turns(
-        3, timer_of(partial(cm.solve, problem)), lambda: ipopt.solve().seconds if ipopt else nan
-    )
-    return ours, theirs
+    if len(problem.users) > _MOST_IPOPT_USERS:
+        check(f"{cells} cells", problem, cm.solve(problem), nan)
+        return first_solve(problem)(), nan
+    race = beside_ipopt(f"{cells} cells", problem, 3)
+    return race.first_s, race.ipopt_s
 
 
 def _plot(found: dict[int, tuple[float, float]], path: Path) -> None:
@@ -107,7 +106,7 @@ def _plot(found: dict[int, tuple[float, float]], path: Path) -> None:
         axes.loglog(
             list(found), [pair[column] for pair in found.values()], marker=marker, label=name
         )
-    axes.set(xlabel="Users", ylabel="Time for one solve (s)")
+    axes.set(xlabel="Users", ylabel="Time for a first solve (s)")
     axes.grid(alpha=0.3)
     axes.legend(frameon=False)
     figure.savefig(path, dpi=110)

@@ -2,7 +2,8 @@
 
 import coopmec_fast as cm
 import draws
-from report import print_table, target
+from drops import DROPS
+from report import print_table
 
 from . import Options, Row, check
 
@@ -13,6 +14,10 @@ def steps(options: Options) -> None:
         "paper": [cm.paper_scenario(seed) for seed in range(count)],
         "paper, any task size, link rate and topology": list(map(draws.paper_drop, range(count))),
         "wide-range draws": list(map(draws.wide, range(count))),
+        **{
+            name: list(map(DROPS[name], range(count)))
+            for name in ("tdma-shared", "tdma-cloud", "fdma", "dedicated")
+        },
         "grid, 1,000 users": [draws.grid(100, 10)] * 10,
         **{name: [problem] * 10 for name, problem in options.cases.items()},
     }
@@ -25,11 +30,10 @@ def _row(name: str, problems: list[cm.Problem]) -> Row:
     for seed, problem in enumerate(problems):
         changed = draws.drifted(problem, seed)
         cold, warm = cm.solve(changed), cm.solve(changed, warm_start=cm.solve(problem))
-        check(f"{name} {seed}", changed, warm, cold.energy_j)
+        check(f"{name} {seed}", changed, warm, cold.cost_j)
         cold_steps, warm_steps = cold_steps + cold.iterations, warm_steps + warm.iterations
     return {
         "Problems": name,
         "Cold": f"{cold_steps / len(problems):.1f}",
         "Warm": f"{warm_steps / len(problems):.1f}",
-        "Target": target("half", 2 * warm_steps <= cold_steps),
     }

@@ -1,0 +1,139 @@
+"""First solves of problems with split tasks, beside IPOPT."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import count, islice
+from math import isnan
+from statistics import median, median_low
+from typing import NamedTuple
+
+import numpy as np
+
+import coopmec_fast as cm
+import draws
+import drops
+from report import duration, print_table, times
+from rivals.smooth import Ipopt
+from rivals.split import Split
+from timing import first_of_its_structure, first_solve, in_turns, timer_of
+
+from . import Options, Row, check, worst_excess
+
+_DROPS = 9
+_TURNS = 5
+_TIME_ONCE_ABOVE_S = 1.5
+_NOTE = (
+    "Each solve is the Python call on a new `Problem`, with its proof. A first solve finds its "
+    "network analysed, as in any loop over channels or tasks; a new structure does not. Rows of 28 "
+    f"users are medians of {_DROPS} feasible drops, less those on which IPOPT fails. Its model "
+    "building is never timed."
+)
+
+
+class Race(NamedTuple):
+    steps: int
+    ipopt_s: float
+    first_s: float
+    unseen_s: float
+    again_s: float
+    excess: float
+
+
+def one_deadline(options: Options) -> None:
+    problems = {"The paper's: 28 users": _feasible_drops(cm.paper_scenario, options)}
+    if not options.quick:
+        variants = {"35 kbit": {"task_bits": 35e3}, "20 mW power caps": {"max_power_w": 0.02}}
+        for name, columns in variants.items():
+            draw = partial(_paper_with, columns)
+            problems[f"The same, {name}"] = _feasible_drops(draw, options)
+        problems["Grid, 1,000 users"] = [draws.grid(100, 10)]
+        problems["Grid, 10,000 users"] = [draws.grid(400, 25)]
+    if options.melbourne:
+        problems["Melbourne, 816 users"] = [options.melbourne]
+    _print("One deadline", problems, options)
+
+
+def mixed_deadlines(options: Options) -> None:
+    problems = {"28 users": _feasible_drops(drops.mixed, options)}
+    if options.melbourne:
+        problems["Melbourne, 816 users"] = [drops.with_mixed_deadlines(options.melbourne, 0)]
+    if not options.quick:
+        problems["Grid, 1,000 users"] = [drops.mixed(0, 100)]
+        problems["Grid, 10,000 users"] = [drops.mixed(0, 1000)]
+    _print("Deadlines of 20, 100 and 300 ms", problems, options)
+
+
+def wider_model(options: Options) -> None:
+    names = {
+        "Shared links": "tdma-shared",
+        "Two hops, with latency": "tdma-two-hops",
+        "A cloud": "tdma-cloud",
+        "Fixed-speed phones": "tdma-fixed-cpu",
+        "FDMA": "fdma",
+        "FDMA, with a cloud": "fdma-cloud",
+        "Dedicated bands, with power caps": "dedicated",
+    }
+    problems = {title: _feasible_drops(drops.DROPS[name], options) for title, name in names.items()}
+    _print("Backhauls and bands, at 28 users", problems, options)
+
+
+def own_cases(options: Options) -> None:
+    problems = {name: [each] for name, each in options.cases.items() if each.tasks == "split"}
+    if problems:
+        _print("Your cases", problems, options)
+
+
+def beside_ipopt(name: str, problem: cm.Problem, turns: int) -> Race:
+    ipopt = Ipopt(problem) if _is_the_papers(problem) else Split(problem)
+    attempt, solution = ipopt.solve(), cm.solve(problem)
+    ipopt_s, first_s, unseen_s, again_s = in_turns(
+        turns,
+        lambda: (attempt if attempt.seconds > _TIME_ONCE_ABOVE_S else ipopt.solve()).seconds,
+        first_solve(problem),
+        first_of_its_structure(problem),
+        timer_of(partial(cm.solve, problem)),
+    )
+    excess = check(name, problem, solution, attempt.cost_j)
+    return Race(solution.iterations, ipopt_s, first_s, unseen_s, again_s, excess)
+
+
+def _is_the_papers(problem: cm.Problem) -> bool:
+    links = problem.links
+    extras = (links.capacity_bps < np.inf, links.latency_s, links.joules_per_bit)
+    used = map(np.any, (*extras, problem.cells.joules_per_cycle, problem.users.min_cpu_hz))
+    return problem.access == "tdma" and not any(used)
+
+
+def _paper_with(columns: Mapping[str, float], seed: int) -> cm.Problem:
+    return cm.paper_scenario(seed).replace(**columns)
+
+
+def _feasible_drops(draw: Callable[[int], cm.Problem], options: Options) -> list[cm.Problem]:
+    feasible = (each for each in map(draw, count()) if cm.solve(each).status != "infeasible")
+    return list(islice(feasible, 1 if options.quick else _DROPS))
+
+
+def _print(title: str, problems: Mapping[str, Iterable[cm.Problem]], options: Options) -> None:
+    turns = 1 if options.quick else _TURNS
+    rows = (
+        _row(name, [beside_ipopt(f"{title}, {name}", problem, turns) for problem in group])
+        for name, group in problems.items()
+    )
+    print_table(title, _NOTE, rows)
+
+
+def _row(name: str, races: list[Race]) -> Row:
+    excess = worst_excess([race.excess for race in races])
+    races = [race for race in races if not isnan(race.excess)] or races
+    ratios = [race.ipopt_s / race.first_s for race in races]
+    return {
+        "Problem": name,
+        "Steps": median_low(race.steps for race in races),
+        "First solve": duration(median(race.first_s for race in races)),
+        "IPOPT": duration(median(race.ipopt_s for race in races)),
+        "Ratio": times(median(ratios)),
+        "Worst drop": times(min(ratios)) if len(races) > 1 else "-",
+        "New structure": times(median(race.ipopt_s / race.unseen_s for race in races)),
+        "Same problem again": times(median(race.ipopt_s / race.again_s for race in races)),
+        "IPOPT's worst excess": excess,
+    }
