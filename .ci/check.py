@@ -17,14 +17,6 @@ TOOLS = Environment(BUILD / "tools")
 CLEAN = Environment(BUILD / "clean")
 DIST = BUILD / "dist"
 
-SOLVE_IN_PYTHON = """
-import coopmec_fast as cm
-problem = cm.paper_scenario()
-solution = cm.solve(problem)
-print(solution)
-assert solution.status == "optimal" and cm.evaluate(problem, solution).feasible
-"""
-
 
 def set_up() -> None:
     TOOLS.create()
@@ -39,11 +31,14 @@ def rustfmt() -> None:
 
 
 def clippy() -> None:
-    run("cargo", "clippy", "--workspace", "--all-targets", "--locked", "--", "-D", "warnings")
+    # In the wheel's profile, whose macros and build scripts are compiled already.
+    targets = ["--release", "--workspace", "--all-targets", "--locked"]
+    run("cargo", "clippy", *targets, "--", "-D", "warnings")
 
 
 def cargo_test() -> None:
-    run("cargo", "test", "--workspace", "--locked")
+    # The bindings are tested from Python, so PyO3 need not be compiled again.
+    run("cargo", "test", "--workspace", "--exclude", "coopmec-bindings", "--locked")
 
 
 def ruff_check() -> None:
@@ -57,17 +52,18 @@ def ruff_format() -> None:
 def wheel_from_sdist() -> None:
     shutil.rmtree(DIST, ignore_errors=True)
     # Files in an sdist carry a fixed date, so cargo would take an earlier build of them for fresh.
-    run("cargo", "clean", "--release", "-p", "coopmec-core", "-p", "coopmec-bindings")
+    crates = (f"--package=coopmec-{each.parent.name}" for each in ROOT.glob("rust/*/Cargo.toml"))
+    run("cargo", "clean", "--release", *crates)
     run(TOOLS.python, "-m", "build", "--outdir", DIST)
 
 
 def clean_install() -> None:
-    """The main job, outside the checkout and with the required dependencies alone."""
+    """Each kind of problem, outside the checkout and with the required dependencies alone."""
     CLEAN.create(empty=True)
     CLEAN.install(_wheel())
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        run(CLEAN.python, "-c", SOLVE_IN_PYTHON, folder=folder)
+        run(CLEAN.python, ROOT / ".ci" / "each_kind.py", folder=folder)
         run(CLEAN.program("coopmec"), "generate", "--output", "problem.json", folder=folder)
         run(CLEAN.program("coopmec"), "solve", "problem.json", folder=folder)
 
@@ -87,7 +83,7 @@ def stubtest() -> None:
 
 
 def pytest() -> None:
-    run(TOOLS.python, "-m", "pytest", "-q")
+    run(TOOLS.python, "-m", "pytest", "-q", "--numprocesses=auto", "--maxprocesses=4")
 
 
 def _wheel() -> Path:
@@ -98,11 +94,11 @@ def _wheel() -> Path:
 STEPS = {
     set_up: None,
     rustfmt: None,
-    clippy: None,
-    cargo_test: None,
     ruff_check: None,
     ruff_format: None,
     wheel_from_sdist: None,
+    clippy: None,
+    cargo_test: None,
     clean_install: wheel_from_sdist,
     install_for_tests: wheel_from_sdist,
     mypy: install_for_tests,
@@ -116,6 +112,7 @@ def main() -> None:
     os.environ["PYO3_PYTHON"] = str(TOOLS.python)
     # The wheel is built in a temporary folder; this keeps its compiled dependencies.
     os.environ.setdefault("CARGO_TARGET_DIR", str(ROOT / "target"))
+    os.environ.setdefault("CARGO_INCREMENTAL", "0")  # It slows down a first build.
     outcomes, summary = {}, []
     for step, needs in STEPS.items():
         print(f"\n== {step.__name__}", flush=True)

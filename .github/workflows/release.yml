@@ -12,8 +12,8 @@ jobs:
   check:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       - run: rustup update stable
@@ -36,8 +36,8 @@ jobs:
       run:
         shell: bash
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.13"
       - uses: PyO3/maturin-action@v1
@@ -49,10 +49,11 @@ jobs:
       - name: Test the wheel
         run: |
           python -m pip install dist/*.whl hypothesis mpmath pytest
+          python .ci/each_kind.py
           coopmec generate --output "$RUNNER_TEMP/problem.json"
           coopmec solve "$RUNNER_TEMP/problem.json"
-          python -m pytest -q tests/test_known_cases.py tests/test_random_draws.py tests/test_simd.py
-      - uses: actions/upload-artifact@v4
+          python -m pytest -q -k "not peer" tests/test_known_cases.py tests/test_random_draws.py tests/test_simd.py
+      - uses: actions/upload-artifact@v7
         with:
           name: dist-${{ matrix.target }}
           path: dist
@@ -60,12 +61,20 @@ jobs:
   sdist:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - uses: PyO3/maturin-action@v1
         with:
           command: sdist
           args: --out dist
-      - uses: actions/upload-artifact@v4
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.10"
+      - name: Install from the sdist
+        run: |
+          rustup update stable
+          python -m pip install dist/*.tar.gz
+          python .ci/each_kind.py
+      - uses: actions/upload-artifact@v7
         with:
           name: dist-sdist
           path: dist
@@ -78,7 +87,7 @@ jobs:
     permissions:
       contents: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           pattern: dist-*
           merge-multiple: true
