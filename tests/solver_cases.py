@@ -11,19 +11,21 @@ from coopmec_fast._model.fields import ARRAYS
 from recheck import fault
 
 
-def _read_cases():
-    for line in (Path(__file__).parent / "data" / "cases.jsonl").read_text().splitlines():
+def _read_cases(name):
+    for line in (Path(__file__).parent / "data" / name).read_text().splitlines():
         case = json.loads(line)
-        tables = {name: case["problem"][name] for name in ("cells", "users", "links")}
-        yield case["name"], (problem_from_members(tables), case["best_j"])
+        members = {k: v for k, v in case["problem"].items() if k not in ("format", "version")}
+        yield case["name"], (problem_from_members(members), case["best_j"])
 
 
 #: Name -> a problem, and the lowest energy that other solvers found for it (None: infeasible).
-CASES = dict(_read_cases())
+CASES = dict(_read_cases("cases.jsonl"))
+#: The same beyond the paper's model, with the lowest cost.
+WIDER_CASES = dict(_read_cases("wider-cases.jsonl"))
 
 
 def case(name):
-    return CASES[name][0]
+    return (CASES.get(name) or WIDER_CASES[name])[0]
 
 
 def checked(problem, **settings):
@@ -41,8 +43,8 @@ def optimal(problem, **settings):
 
 def assert_no_higher(solution, other):
     """The optimum of the one is no higher than the other's, as far as their proofs can tell."""
-    assert solution.lower_bound_j <= other.energy_j * (1 + 1e-9)
-    assert solution.energy_j <= other.energy_j * (1 + 2e-6)
+    assert solution.lower_bound_j <= other.cost_j * (1 + 1e-9)
+    assert solution.cost_j <= other.cost_j * (1 + 2e-6)
 
 
 def assert_same_optimum(solution, other):

@@ -71,6 +71,7 @@ def test_every_public_name_is_documented():
     [
         ("score_heuristic", r"over the optimum: [1-9]\d*%"),
         ("label_training_set", r"with 1\d,\d{3} examples"),
+        ("learn_decisions", r"200 of 200 new draws\n.* 1\.0[0-4]\d* for the policy"),
         ("plan_city", r"(?s)optimal.*GHz more at \w.* saves \d"),
     ],
 )
@@ -82,8 +83,8 @@ def test_an_example_runs(example, expected, capsys):
 @pytest.mark.parametrize(
     ("command", "expected"),
     [
-        ("run.py --quick --plot sizes.png", "Time against size"),
-        ("stress.py --scale 0.002", "Failures: 0"),
+        ("run.py all --quick --plot sizes.png", "Time against size"),
+        ("stress.py plain *-split --draws 20", "Failures: 0"),
         ("claims.py --drops 5", "star_min"),
     ],
 )

@@ -1,10 +1,11 @@
-"""Cases whose best energies come from other solvers."""
+"""Cases whose best costs come from other solvers."""
 
 import numpy as np
 import pytest
 
 import coopmec_fast as cm
-from solver_cases import CASES, case, checked, optimal
+from recheck import allocation_fault
+from solver_cases import CASES, WIDER_CASES, case, checked, optimal
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -16,6 +17,22 @@ def test_reaches_the_best_known_energy(name):
         assert solution.energy_j <= best_j * (1 + 2e-6)
     if best_j is not None and not name.startswith("wide"):
         assert solution.energy_j == pytest.approx(best_j, rel=2e-6)
+
+
+@pytest.mark.parametrize("name", [name for name in WIDER_CASES if name != "whole-tdma"])
+def test_reaches_the_best_known_cost(name):
+    problem, best_j = WIDER_CASES[name]
+    solution = optimal(problem)
+    assert solution.cost_j <= best_j * (1 + 2e-6)
+    assert solution.lower_bound_j <= best_j * (1 + 1e-7)
+
+
+def test_whole_tasks_of_28_users_under_tdma_come_close_to_a_proof():
+    problem, best_j = WIDER_CASES["whole-tdma"]
+    solution = cm.solve(problem)
+    assert allocation_fault(problem, solution) is None
+    assert solution.cost_j <= best_j * (1 + 2e-6)
+    assert solution.gap <= 1e-3
 
 
 @pytest.mark.parametrize("gap", [1e-2, 1e-4, 1e-8])

@@ -1,73 +1,18 @@
-"""What must hold for every problem, in Hypothesis."""
+"""What must hold for every problem of the paper's model, in Hypothesis."""
 
 from math import inf
 
 import numpy as np
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 
 import coopmec_fast as cm
 import draws
 from solver_cases import assert_no_higher, assert_same_optimum, checked, fingerprint
+from strategies import decades, feasible, generic_problems, seeds
+from strategies import papers_problems as problems
 
-
-def decades(low, high, *edges):
-    """Log-uniform, and now and then one of the `edges`."""
-    plain = st.floats(0, 1).map(lambda part: low * (high / low) ** part)
-    return st.tuples(plain, st.integers(0, 11)).map(
-        lambda drawn: edges[drawn[1] - 1] if 0 < drawn[1] <= len(edges) else drawn[0]
-    )
-
-
-CELL = {"server_hz": decades(2e8, 2e10, 0), "bandwidth_hz": decades(2e5, 2e7)}
-USER = {
-    "task_bits": decades(2e3, 1e5, 0),
-    "cycles_per_bit": decades(100, 2000),
-    "deadline_s": decades(0.05, 0.3),
-    "max_cpu_hz": decades(3e8, 3e9, inf),
-    "capacitance": decades(1e-28, 1e-25),
-    "channel_gain": decades(1e-14, 1e-9, 0),
-    "weight": decades(0.1, 10),
-    "max_power_w": st.just(inf) | decades(1e-3, 2),
-    "max_offload_bits": st.just(inf) | decades(1e3, 1e5, 0),
-}
-RATE = decades(1e5, 1e10, 0, inf)
-
-
-def columns(draw, table, rows):
-    return {name: [draw(values) for _ in range(rows)] for name, values in table.items()}
-
-
-@st.composite
-def built_problems(draw):
-    """Value by value, which finds ties and the ends of ranges, and shrinks well."""
-    cells = draw(st.integers(1, 4))
-    index = st.integers(0, cells - 1)
-    cell = draw(st.lists(index, max_size=8))
-    ends = [
-        pair for pair in draw(st.lists(st.tuples(index, index), unique=True)) if len({*pair}) > 1
-    ]
-    source, target = np.array(ends, int).reshape(-1, 2).T
-    return cm.Problem(
-        cm.Cells(**columns(draw, CELL, cells), noise_w=1e-13),
-        cm.Users(**columns(draw, USER, len(cell)), cell=cell),
-        cm.Links(**columns(draw, {"rate_bps": RATE}, len(ends)), source=source, target=target),
-    )
-
-
-seeds = st.integers(0, 2**32)
-#: No two values alike, so that only one allocation is optimal.
-generic_problems = st.builds(draws.paper_drop, seeds) | st.builds(
-    draws.wide_variant, st.sampled_from(["plain", "power-caps", "offload-bounds"]), seeds
-)
-problems = built_problems() | generic_problems
 scales = decades(1e-12, 1e12)
-
-
-def feasible(problem, **settings):
-    solution = checked(problem, **settings)
-    assume(solution.status == "optimal")
-    return solution
 
 
 def assert_same_bits(problem, bits, expected, share):
@@ -115,27 +60,12 @@ def test_scaling_changes_no_allocation(problem, radio_scale, weight_scale):
     np.testing.assert_allclose(other.slot_s, solution.slot_s, atol=1e-5)
 
 
-def reordered(problem, user_order, cell_order, link_order):
-    cells, users, links = (
-        {name: values[order] for name, values in table.to_dict().items() if name != "name"}
-        for table, order in zip(
-            (problem.cells, problem.users, problem.links),
-            (cell_order, user_order, link_order),
-            strict=True,
-        )
-    )
-    new_index = np.argsort(cell_order)
-    for table, name in ((users, "cell"), (links, "source"), (links, "target")):
-        table[name] = new_index[table[name]]
-    return cm.Problem(cm.Cells(**cells), cm.Users(**users), cm.Links(**links))
-
-
 @given(generic_problems, seeds)
 def test_reordering_reorders_the_answer(problem, seed):
     rng, tables = np.random.default_rng(seed), (problem.users, problem.cells, problem.links)
     user_order, cell_order, link_order = (rng.permutation(len(table)) for table in tables)
-    shuffled = reordered(problem, user_order, cell_order, link_order)
-    solution, other = feasible(problem), checked(shuffled)
+    shuffled = draws.rebuilt(problem, cell_order, user_order, link_order)
+    solution, other = feasible(problem, gap=1e-9), checked(shuffled, gap=1e-9)
     assert_same_optimum(other, solution)
     assert_same_bits(shuffled, other.offloaded_bits, solution.offloaded_bits[user_order], 1e-3)
     np.testing.assert_allclose(other.frame_s, solution.frame_s[cell_order], atol=1e-4)

@@ -2,9 +2,12 @@
 
 import pytest
 
-from stress import FAMILIES, outcomes
+from draws import VARIANTS
+from families import FAMILIES
+from stress import outcomes
 
-DRAWS = {"paper": 2000, "plain": 2000, "networks": 12}
+#: Draws in the slice, where that is not a sixtieth of the family.
+DRAWS = {"paper": 2000, "plain": 2000, "networks": 12} | dict.fromkeys(list(VARIANTS)[1:], 800)
 #: Draws beyond the slice on which the solver has failed before.
 HARD = {
     "plain": [3103, 4566, 5373, 7409, 8159, 11541, 29525, 34062, 38119, 39620, 39957],
@@ -15,9 +18,12 @@ HARD = {
 }
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_every_answer_rechecks(family):
-    seeds = [*range(DRAWS.get(family, 800)), *HARD.get(family, [])]
-    found = [outcome for seed in seeds for outcome in outcomes(family, seed)]
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_answer_rechecks(name):
+    family = FAMILIES[name]
+    count = DRAWS.get(name, min(1 + family.draws // 60, 400))
+    seeds = [*range(count), *HARD.get(name, [])]
+    found = [outcome for seed in seeds for outcome in outcomes(name, seed)]
     assert [outcome.fault for outcome in found if outcome.fault] == []
-    assert sum(outcome.status == "optimal" for outcome in found) > len(seeds) / 5
+    answered = ("optimal", "open") if family.max_nodes else ("optimal",)
+    assert sum(outcome.verdict in answered for outcome in found) > len(seeds) / 5
