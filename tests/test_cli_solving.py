@@ -14,6 +14,7 @@ from coopmec_fast._cli.main import main
 from coopmec_fast._studies.figures.averages import Samples, average
 from coopmec_fast._studies.figures.catalogue import FIGURES
 from solver_cases import case
+from wider_cases import wider
 
 
 @pytest.fixture
@@ -86,10 +87,35 @@ def test_a_missing_extra_says_how_to_install_it(run, monkeypatch):
 
 def test_compare_has_a_row_for_each_method(run):
     rows = json.loads(run("compare p.json --json")[1])["methods"]
-    assert list(rows) == ["optimal", "subgradient", "greedy", "no_cooperation", "local"]
+    assert list(rows)[:5] == ["optimal", "subgradient", "greedy", "no_cooperation", "local"]
     assert 0 == rows["optimal"]["excess"] < rows["greedy"]["excess"]
     assert rows["local"]["excess"] is None
     assert f"{rows['greedy']['excess']:.3%}" in run("compare p.json")[1]
+
+
+@pytest.mark.parametrize("key", ["tdma shared", "fdma cloud", "whole dedicated"])
+def test_solve_and_compare_take_every_model(run, key):
+    wider(key).save("w.json")
+    status, out, _ = run("solve w.json --json --csv tables --plot w.png")
+    checked = cm.evaluate(wider(key), json.loads(out))
+    assert status == 0 and checked.feasible and Path("w.png").exists()
+    rows = json.loads(run("compare w.json --json")[1])["methods"]
+    assert list(rows) == ["optimal", "no_cooperation", "local", "offload_all"]
+    assert rows["optimal"]["cost_j"] == pytest.approx(checked.cost_j)
+    alone = rows["no_cooperation"]
+    assert alone["excess"] == pytest.approx(alone["cost_j"] / checked.cost_j - 1, abs=1e-9)
+    table = run("compare w.json")[1]
+    assert "cost (J)" in table and ("mean delay" in table) == key.startswith("whole")
+    status, _, err = run("compare w.json --methods greedy")
+    assert status == 2 and "greedy" in err
+
+
+def test_flags_change_the_model(run):
+    cost_j = cm.solve(cm.load("p.json").replace(access="fdma")).cost_j
+    assert json.loads(run("solve p.json --access fdma --json")[1])["cost_j"] == cost_j
+    assert f"{cost_j:#.6g}" in run("compare p.json --access fdma")[1]
+    run("sweep --problem p.json --vary access=tdma,fdma --quiet -o t.csv")
+    assert pd.read_csv("t.csv", converters={"cost_j": float})["cost_j"][1] == cost_j
 
 
 def test_figures_writes_five_pictures_and_their_numbers(run):

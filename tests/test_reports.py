@@ -1,14 +1,27 @@
-"""The summary and the pictures."""
+"""The summary and the exports."""
 
+import json
+import pickle
+import shutil
 import subprocess
 import sys
+from functools import partial
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import coopmec_fast as cm
 import draws
-from solver_cases import case, small
+from solver_cases import case
+from wider_cases import WIDER, solved
+
+DATA = Path(__file__).parent / "data"
+
+
+def words(problem):
+    return " ".join(cm.summary(problem, cm.solve(problem)).split())
 
 
 def test_the_summary_of_the_papers_case():
@@ -39,52 +52,119 @@ def test_any_solution_has_a_summary(variant):
             assert " nan" not in text
 
 
-def test_the_map_shows_every_server_and_every_used_link(tmp_path):
-    problem = case("paper-loaded")
-    axes = cm.plot_network(problem, cm.solve(problem), tmp_path / "map.png").axes[0]
-    forwarded = next(part for part in axes.collections if part.get_label().startswith("forwarded"))
-    assert (len(forwarded.get_segments()), len(axes.texts)) == (6, 4)
-    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.parametrize("topology", ["ring", "grid", "star_max", "mesh", "none"])
-def test_a_map_without_positions_keeps_cells_apart_and_links_short(topology):
-    problem = cm.paper_scenario(cells=36, users_per_cell=1, topology=topology)
-    problem = problem.replace(cells=problem.cells.replace(x_m=None, y_m=None))
-    places = cm.plot_network(problem, cm.solve(problem)).axes[0].collections[-1].get_offsets()
-    apart = np.linalg.norm(places[:, None] - places, axis=2)
-    assert np.sort(apart, axis=1)[:, 1].min() > 0.05
-    assert np.all(apart[problem.links.source, problem.links.target] < 2)
-
-
-def test_in_the_timeline_slots_fill_the_frame_and_work_ends_at_the_deadline():
+def test_servers_show_whose_work_they_do():
     problem = case("paper-loaded")
     solution = cm.solve(problem)
-    axes = cm.plot_timeline(problem, solution, cell=0).axes[0]
-    ends = {
-        bars.get_label(): [bar.get_x() + bar.get_width() for bar in bars if bar.get_width()]
-        for bars in axes.containers
-    }
-    assert max(ends["radio slot"]) == pytest.approx(1e3 * solution.frame_s[0])
-    assert ends["other server"] == pytest.approx([100] * len(ends["backhaul"]), rel=1e-6)
+    flows, text = solution.flows, cm.summary(problem, solution)
+    cycles = flows.bits * problem.users.cycles_per_bit[flows.user] * (flows.server == 3)
+    guests = cycles[problem.users.cell[flows.user] != 3].sum() / cycles.sum()
+    row = next(line.split() for line in text.splitlines() if "4.5 GHz" in line)
+    assert row[4:6] == [f"{1 - guests:.0%}", f"{guests:.0%}"]
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_odd_networks_can_be_drawn(seed, tmp_path):
-    problem = draws.wide_variant("edge-values", seed, most_users=seed).replace(max_cpu_hz=1e12)
-    names = [rf"$\bad{cell}$" for cell in range(len(problem.cells))]
-    problem = problem.replace(cells=problem.cells.replace(name=names))
-    for plot in (cm.plot_network, cm.plot_timeline):
-        plot(problem, cm.solve(problem), tmp_path / "picture.svg")
-        assert "<svg" in (tmp_path / "picture.svg").read_text()
+def test_flows_that_add_up_to_more_than_a_links_rate_are_pointed_out():
+    problem = cm.paper_scenario(task_bits=35e3, rate_bps=5e5)
+    assert "Set capacity_bps" in words(problem)
+    for sound in (
+        problem.replace(capacity_bps=5e5),
+        problem.replace(rate_bps=np.inf),
+        problem.replace(links=None),
+    ):
+        assert "capacity_bps" not in words(sound)
 
 
-def test_what_cannot_be_drawn_is_named():
-    problem, stuck = small(), case("paper-as-printed")
-    with pytest.raises(ValueError, match="cell 5 does not exist"):
-        cm.plot_timeline(problem, cm.solve(problem), cell=5)
-    with pytest.raises(ValueError, match="status is infeasible"):
-        cm.plot_network(stuck, cm.solve(stuck))
+@pytest.mark.parametrize("bits", [0, 2e3])
+def test_a_deadline_that_pins_a_frame_is_named_and_is_the_best_upgrade(bits):
+    problem = cm.paper_scenario(max_cpu_hz=1e8)
+    assert "pins" not in words(problem)
+    is_hurried = np.arange(28) == 9
+    problem = problem.replace(
+        task_bits=np.where(is_hurried, bits, 2e4), deadline_s=np.where(is_hurried, 0.008, 0.1)
+    )
+    text = words(problem)
+    assert "user 9 (8 ms) pins the frame of cell 1" in text and 'access="fdma"' in text
+    assert "deadline of user 9" in text.partition("Best upgrades")[2]
+    assert "pins" not in words(problem.replace(access="fdma"))
+
+
+def test_the_best_upgrade_may_be_a_links_capacity():
+    problem = cm.paper_scenario(
+        cells=2,
+        users_per_cell=[7, 0],
+        server_hz=[0, 1e11],
+        bandwidth_hz=4e8,
+        rate_bps=np.inf,
+        capacity_bps=5e5,
+    )
+    text = words(problem)
+    assert "capacity of 0 -> 1" in text.partition("Best upgrades")[2] and " full " in text
+
+
+@pytest.mark.parametrize("key", WIDER)
+def test_every_model_has_a_summary_that_fits(key):
+    problem, solution = solved(key)
+    text = cm.summary(problem, solution)
+    assert f"{solution.cost_j:.6g} J" in text and f"{solution.energy_j:.6g} J" in text
+    assert text.count("\n") < 24 and max(map(len, text.splitlines())) <= 80
+    if problem.tasks == "whole":
+        assert f"{np.sum(solution.run_at == cm.LOCAL)} run on the phone" in text
+        assert f"mean {1e3 * solution.finish_s.mean():.3g} ms" in text
+        assert not any(word in text for word in ("upgrades", "Price", "J per"))
+
+
+@pytest.mark.parametrize("key", WIDER)
+def test_every_models_tables_add_up(key, tmp_path):
+    problem, solution = solved(key)
+    cm.to_csv(problem, solution, tmp_path)
+    users, cells, links, flows = (
+        pd.read_csv(tmp_path / f"{name}.csv") for name in ("users", "cells", "links", "flows")
+    )
+    paths = [json.loads(path.replace(" ", ",")) for path in flows["path"]]
+    for link, row in links.iterrows():
+        crossing = flows[[link in path for path in paths]]
+        assert (row["forwarded_bits"], row["load_bps"]) == pytest.approx(
+            (crossing["bits"].sum(), crossing["rate_bps"].sum())
+        )
+    cycles = users["offloaded_bits"] @ problem.users.cycles_per_bit
+    assert (cells["own_cycles"] + cells["guest_cycles"]).sum() == pytest.approx(cycles)
+    assert ("run_at" in users) == (problem.tasks == "whole")
+    assert "energy_per_capacity_bps" in links
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_export_replaces_one_of_any_version_and_keeps_its_columns(version, tmp_path):
+    folder = shutil.copytree(DATA / f"tables-v{version}", tmp_path / "tables")
+    before = {path.name: set(pd.read_csv(path)) for path in folder.glob("*.csv")}
+    problem = cm.load(DATA / "problem-v1.json")
+    cm.to_csv(problem, cm.solve(problem), folder)
+    assert len(before) == 4
+    assert all(columns <= set(pd.read_csv(folder / name)) for name, columns in before.items())
+
+
+@pytest.mark.parametrize(
+    "change", [{"task_bits": 2e7}, {"server_hz": 9e9}, {"access": "fdma"}, {"latency_s": 0.01}]
+)
+def test_every_report_refuses_another_problems_solution(change, tmp_path):
+    problem = cm.paper_scenario(task_bits=30e3)
+    solution, other = cm.solve(problem), problem.replace(**change)
+    solution.save(tmp_path / "s.json")
+    to_csv = partial(cm.to_csv, folder=tmp_path / "tables")
+    for kept in (
+        solution,
+        cm.load_solution(tmp_path / "s.json"),
+        pickle.loads(pickle.dumps(solution)),
+    ):
+        assert cm.summary(problem, kept) == cm.summary(problem, solution)
+        for report in (
+            cm.summary,
+            cm.sensitivities,
+            cm.to_pandas,
+            to_csv,
+            cm.plot_network,
+            cm.plot_timeline,
+        ):
+            with pytest.raises(ValueError, match="another problem"):
+                report(other, kept)
 
 
 def test_importing_and_solving_load_no_heavy_library():

@@ -7,8 +7,19 @@ import coopmec_fast as cm
 import draws
 from coopmec_fast._model.columns import NUMERIC
 from solver_cases import case, optimal, small
+from wider_cases import WIDER, solved, wider
 
 NAMES = ("server_hz", "bandwidth_hz", "rate_bps", "channel_gain", "task_bits", "deadline_s")
+HELPS = {*NAMES, "capacity_bps"} - {"task_bits"}
+ADDED = (
+    "capacity_bps",
+    "latency_s",
+    "joules_per_bit",
+    "joules_per_cycle",
+    "min_cpu_hz",
+    "min_power_w",
+    "delay_weight",
+)
 PROBLEMS = {
     **{name: case(f"paper-{name}") for name in ("mesh", "loaded", "slow-links", "power-cap")},
     **{f"wide {seed}": draws.wide(seed) for seed in (1, 2, 3, 4, 5, 6, 1027, 38119)},
@@ -16,22 +27,49 @@ PROBLEMS = {
 }
 
 
+def assert_matches_a_rise(problem, solution, name):
+    """One-sided and of second order, since equal deadlines put a kink at the very point."""
+    given, step = getattr(getattr(problem, NUMERIC[name].table), name), 1e-4
+    values = np.where(given < np.inf, given, 0)
+    if not values.any():
+        return
+    rises = np.diag(values * step)
+    once, twice = (
+        cm.solve_batch(problem, gap=1e-11, **{name: given + times * rises}).cost_j
+        for times in (1, 2)
+    )
+    base = cm.solve(problem, gap=1e-11).cost_j
+    measured = (2 * once - twice / 2 - 1.5 * base) / step
+    predicted = getattr(cm.sensitivities(problem, solution), name) * values
+    np.testing.assert_allclose(predicted, measured, rtol=2e-3, atol=2e-5 * base, err_msg=name)
+
+
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("key", PROBLEMS)
 def test_each_derivative_matches_a_rise_of_its_value(key, name):
-    """One-sided and of second order, since equal deadlines put a kink at the very point."""
-    problem, step = PROBLEMS[key], 1e-4
+    assert_matches_a_rise(PROBLEMS[key], optimal(PROBLEMS[key], gap=1e-9), name)
+
+
+@pytest.mark.parametrize("key", WIDER)
+def test_so_does_each_in_the_wider_model(key):
+    for name in (*NAMES, *ADDED):
+        assert_matches_a_rise(*solved(key), name)
+
+
+@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
+@pytest.mark.parametrize("name", ["rate_bps", "capacity_bps"])
+@pytest.mark.parametrize(
+    "key", ["tdma shared", "fdma shared", "fdma capped", "dedicated", "whole fdma"]
+)
+def test_a_link_that_is_not_built_yet_is_priced_on_every_path(key, name):
+    values = getattr(wider(key).links, name) * (wider(key).links.source != 0)
+    values[wider(key).links.target == 2] *= [0, 1]
+    problem, closed = wider(key).replace(**{name: values}), np.flatnonzero(values == 0)
     solution = optimal(problem, gap=1e-9)
-    values = getattr(getattr(problem, NUMERIC[name].table), name)
-    rises = np.diag(values * step)
-    once, twice = (
-        cm.solve_batch(problem, gap=1e-11, **{name: values + times * rises}).energy_j
-        for times in (1, 2)
-    )
-    base = cm.solve(problem, gap=1e-11).energy_j
-    measured = (2 * once - twice / 2 - 1.5 * base) / step
-    predicted = getattr(cm.sensitivities(problem, solution), name) * values
-    np.testing.assert_allclose(predicted, measured, rtol=2e-3, atol=2e-5 * base)
+    built = cm.solve_batch(problem, gap=1e-11, **{name: values + 30 * np.eye(len(values))[closed]})
+    measured = (built.cost_j - cm.solve(problem, gap=1e-11).cost_j) / 30
+    predicted = getattr(cm.sensitivities(problem, solution), name)[closed]
+    np.testing.assert_allclose(predicted, measured, rtol=5e-3, atol=1e-10 * solution.cost_j)
 
 
 @pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
@@ -57,7 +95,7 @@ def test_every_value_is_finite_and_has_its_sign(variant):
         if solution.status == "optimal":
             for name, slopes in vars(cm.sensitivities(problem, solution)).items():
                 assert np.isfinite(slopes).all(), (seed, name)
-                assert np.all(slopes >= 0 if name == "task_bits" else slopes <= 0), (seed, name)
+                assert np.all(slopes <= 0 if name in HELPS else slopes >= 0), (seed, name)
 
 
 def test_they_need_the_optimum_of_this_problem():

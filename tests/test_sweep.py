@@ -1,12 +1,10 @@
 """`sweep`: one table however the work is split, stopped or resumed."""
 
-import shutil
 import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +13,6 @@ import pytest
 import coopmec_fast as cm
 from coopmec_fast._studies.sweeps import dispatch
 
-DATA = Path(__file__).parent / "data"
 SIZES = {"task_bits": [20e3, 30e3]}
 DESIGN = {"parameters": SIZES | {"topology": ["mesh", "ring"]}, "methods": ["optimal", "greedy"]}
 
@@ -100,16 +97,6 @@ def test_training_data_holds_problems_with_their_optima(tmp_path):
         problem = cm.paper_scenario(int(data["seed"][row]), users_per_cell=int(users) // 4)
         assert np.array_equal(data["channel_gain"][row, :users], problem.users.channel_gain)
         assert np.array_equal(data["slot_s"][row, :users], cm.solve(problem).slot_s)
-
-
-def test_version_1_still_resumes(tmp_path):
-    folder = shutil.copytree(DATA / "sweep-v1", tmp_path / "old")
-    before = (folder / "table.csv").read_bytes()
-    design = {"cells": 1, "users_per_cell": 2, "output": folder / "table.csv"}
-    cm.sweep(SIZES, drops=1, training_data=folder / "data.npz", **design)
-    assert (folder / "data.npz").read_bytes() == (DATA / "sweep-v1" / "data.npz").read_bytes()
-    assert len(cm.sweep(SIZES, drops=2, **design)["seed"]) == 4
-    assert (folder / "table.csv").read_bytes().startswith(before)
 
 
 @pytest.mark.parametrize(

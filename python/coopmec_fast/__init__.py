@@ -16,10 +16,10 @@ from ._networks.graph import from_graph
 from ._networks.paper import paper_scenario
 from ._networks.positions import from_positions
 from ._reports.export import to_csv, to_pandas
-from ._reports.network_map import plot_network
+from ._reports.pictures.network_map import plot_network
+from ._reports.pictures.timeline import plot_timeline
 from ._reports.sensitivities import Sensitivities, sensitivities
-from ._reports.summary import summary
-from ._reports.timeline import plot_timeline
+from ._reports.summary.text import summary
 from ._studies.sweep import sweep
 from ._support.notices import InputWarning
 

@@ -11,7 +11,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from .._reports.canvas import plotting
+from .._reports.pictures.canvas import plotting
 from .._studies.figures.catalogue import DROPS, FIGURES, TASK_BITS, Study
 from .._studies.figures.make import check_files, make_figure
 from .._support.arguments import positive, whole_number

@@ -4,6 +4,7 @@ examples:
   coopmec solve problem.json
   coopmec solve problem.json --json > solution.json
   coopmec solve city/ --plot city.png --csv tables/ --time-limit-s 10
+  coopmec solve problem.json --access fdma --tasks whole --cloud-server-hz 1e12
   coopmec solve problem.json --method subgradient --option rho_growth=5
 """
 
@@ -13,18 +14,22 @@ from functools import partial
 from math import inf
 from pathlib import Path
 
-from .._files.problems import load
 from .._files.solution_json import load_solution, solution_text
 from .._methods.solve import METHODS, options_of, solve
 from .._model.problem import Problem
 from .._model.solution import Solution
-from .._reports.canvas import new_figure, picture_path, plotting, save_figure
 from .._reports.export import to_csv
-from .._reports.network_map import plot_network
-from .._reports.summary import summary
-from .._reports.timeline import plot_timeline
+from .._reports.pictures.canvas import picture_path, plotting
+from .._reports.pictures.overview import plot_overview
+from .._reports.summary.text import summary
 from .._support.notices import unknown_name
-from .flags import add_problem_input, add_solver_flags, assignment
+from .flags import (
+    add_problem_changes,
+    add_problem_input,
+    add_solver_flags,
+    assignment,
+    read_problem,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,11 +65,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="draw a map and a timeline, as .png, .pdf or .svg (default: solution.png)",
     )
     add("--cell", help="the timeline's cell, by number or name (default: the costliest)")
+    add_problem_changes(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     _check_outputs(arguments)
-    problem = load(arguments.file, encoding=arguments.encoding)
+    problem = read_problem(arguments)
     solution = solve(
         problem,
         arguments.method,
@@ -80,7 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     sys.stdout.flush()
     _write_files(arguments, problem, solution)
-    return 0 if solution.energy_j < inf else 1
+    return 0 if solution.cost_j < inf else 1
 
 
 def _options(arguments: argparse.Namespace) -> dict[str, object]:
@@ -116,17 +122,10 @@ def _write_files(arguments: argparse.Namespace, problem: Problem, solution: Solu
     if arguments.output is not None:
         solution.save(arguments.output)
         print(f"Wrote {arguments.output}", file=sys.stderr)
-    for path, write in ((arguments.csv, to_csv), (arguments.plot, partial(_plot, arguments.cell))):
-        if path is not None and solution.energy_j == inf:
+    plot = partial(plot_overview, cell=arguments.cell)
+    for path, write in ((arguments.csv, to_csv), (arguments.plot, plot)):
+        if path is not None and solution.cost_j == inf:
             print(f"Did not write {path}: there is no allocation", file=sys.stderr)
         elif path is not None:
             write(problem, solution, path)
             print(f"Wrote {path}", file=sys.stderr)
-
-
-def _plot(cell: str | None, problem: Problem, solution: Solution, path: str) -> None:
-    figure = new_figure(15, 7)
-    left, right = figure.subplots(1, 2, width_ratios=(8, 7))
-    plot_timeline(problem, solution, cell=cell, axes=right)
-    plot_network(problem, solution, axes=left)
-    save_figure(figure, path)

@@ -82,4 +82,4 @@ def run(arguments: argparse.Namespace) -> int:
     statuses = Counter(table["status"].tolist()).most_common()
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses)
     print(f"Wrote {' and '.join(written)}: {len(table['status']):,} results ({counts})")
-    return 0 if (table["energy_j"] < inf).any() else 1
+    return 0 if (table["cost_j"] < inf).any() else 1

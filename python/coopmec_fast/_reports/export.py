@@ -8,21 +8,19 @@ import numpy as np
 from .._files.csv_writer import write_csv
 from .._files.documents import read_document, write_document
 from .._files.text import checked_path
-from .._model.columns import Indices
-from .._model.fields import CELL_FIELDS
-from .._model.fields import PAPER_USER_FIELDS as USER_FIELDS
+from .._model.columns import NUMERIC, Indices
+from .._model.fields import CELL_FIELDS, USER_FIELDS
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._model.tables import Cells, Users
 from .._support.atomic import PathLike, atomic_folder
 from .._support.optional import import_optional
-from .sensitivities import has_sensitivities, sensitivities
-from .usage import Usage, check_pair
+from .sensitivities import has_sensitivities, slopes_of
+from .usage import Usage, with_allocation
 
-FORMAT, VERSION = "coopmec-solution-tables", 1
+FORMAT, VERSION = "coopmec-solution-tables", 2
 _MANIFEST = "format.json"
-_SCALARS = ("status", "message", "method", "energy_j", "lower_bound_j", "gap")
-_TABLE_OF_SLOPE = {"server_hz": "cells", "bandwidth_hz": "cells", "rate_bps": "links"}
+_SCALARS = ("status", "message", "method", "energy_j", "lower_bound_j", "gap", "cost_j")
 
 Columns = dict[str, Any]
 
@@ -61,27 +59,61 @@ def _check_folder(folder: Path, files: list[str]) -> None:
 
 
 def _tables(problem: Problem, solution: Solution) -> dict[str, Columns]:
-    check_pair(problem, solution, "an export")
-    cells, users, links, flows = problem.cells, problem.users, problem.links, solution.flows
+    solution = with_allocation(problem, solution, "an export")
     usage = Usage(problem, solution)
     tables = {
-        "users": _keyed("user", users, np.arange(len(users)))
-        | _keyed("cell", cells, users.cell)
-        | {name: getattr(solution, name) for name in USER_FIELDS},
-        "cells": _keyed("cell", cells, np.arange(len(cells)))
-        | {"users": usage.users_in_cell, "server_hz": cells.server_hz, "load_hz": usage.load_hz}
-        | {name: getattr(solution, name) for name in CELL_FIELDS},
-        "links": _keyed("source", cells, links.source)
-        | _keyed("target", cells, links.target)
-        | {"rate_bps": links.rate_bps, "forwarded_bits": usage.link_bits},
-        "flows": _keyed("user", users, flows.user)
-        | _keyed("server", cells, flows.server)
-        | {"bits": flows.bits, "hz": flows.hz},
+        "users": _users(usage),
+        "cells": _cells(usage),
+        "links": _links(usage),
+        "flows": _flows(usage),
     }
     if has_sensitivities(solution):
-        for name, slopes in vars(sensitivities(problem, solution)).items():
-            tables[_TABLE_OF_SLOPE.get(name, "users")][f"energy_per_{name}"] = slopes
+        for name, slopes in vars(slopes_of(usage)).items():
+            tables[NUMERIC[name].table][f"energy_per_{name}"] = slopes
     return tables
+
+
+def _users(usage: Usage) -> Columns:
+    problem = usage.problem
+    names = [name for name in USER_FIELDS if name != "run_at" or problem.tasks == "whole"]
+    return (
+        _keyed("user", problem.users, np.arange(len(problem.users)))
+        | _keyed("cell", problem.cells, problem.users.cell)
+        | {name: getattr(usage.solution, name) for name in names}
+    )
+
+
+def _cells(usage: Usage) -> Columns:
+    cells = usage.problem.cells
+    return (
+        _keyed("cell", cells, np.arange(len(cells)))
+        | {"users": usage.users_in_cell, "server_hz": cells.server_hz, "load_hz": usage.load_hz}
+        | {name: getattr(usage.solution, name) for name in CELL_FIELDS}
+        | {"own_cycles": usage.cycles - usage.guest_cycles, "guest_cycles": usage.guest_cycles}
+    )
+
+
+def _links(usage: Usage) -> Columns:
+    cells, links = usage.problem.cells, usage.problem.links
+    return (
+        _keyed("source", cells, links.source)
+        | _keyed("target", cells, links.target)
+        | {"rate_bps": links.rate_bps, "forwarded_bits": usage.link_bits}
+        | {"capacity_bps": links.capacity_bps, "latency_s": links.latency_s}
+        | {"load_bps": usage.load_bps, "link_price": usage.solution.link_price}
+    )
+
+
+def _flows(usage: Usage) -> Columns:
+    problem, flows = usage.problem, usage.flows
+    names = ("bits", "hz", "rate_bps", "slot_s", "bandwidth_hz", "power_w")
+    paths = [" ".join(str(link) for link in path if link >= 0) for path in flows.path.tolist()]
+    return (
+        _keyed("user", problem.users, flows.user)
+        | _keyed("server", problem.cells, flows.server)
+        | {name: getattr(flows, name) for name in names}
+        | {"path": [f"[{path}]" for path in paths]}
+    )
 
 
 def _keyed(key: str, table: Cells | Users, rows: Indices) -> Columns:

@@ -12,22 +12,21 @@ from .._model.problem import Problem
 from .._model.solution import Solution
 from .._support.text_table import aligned
 
-_HEADER = ("method", "status", "energy (J)", "excess", "offloaded (bits)", "time (ms)")
-
 
 @dataclass(frozen=True)
 class Entry:
     solution: Solution
     seconds: float
-    #: Energy over the reference's, less 1; None if either has no allocation.
+    #: Cost over the reference's, less 1; None if either has no allocation.
     excess: float | None
 
     def to_dict(self) -> dict[str, Any]:
         solution = self.solution
-        names = ("status", "energy_j", "lower_bound_j", "gap", "iterations", "message")
+        names = ("status", "energy_j", "lower_bound_j", "gap", "iterations", "message", "cost_j")
         return {name: getattr(solution, name) for name in names} | {
             "excess": self.excess,
             "offloaded_bits": float(solution.offloaded_bits.sum()),
+            "mean_finish_s": _mean_finish_s(solution),
             "time_s": self.seconds,
         }
 
@@ -41,26 +40,47 @@ def compare(problem: Problem, methods: Sequence[str], **settings: Any) -> list[E
         solution = solve(problem, method, **settings)
         seconds = time.perf_counter() - started
         reference = entries[0].solution if entries else solution
-        entries.append(Entry(solution, seconds, _excess(solution.energy_j, reference.energy_j)))
+        entries.append(Entry(solution, seconds, _excess(solution.cost_j, reference.cost_j)))
     return entries
 
 
-def _excess(energy_j: float, best_j: float) -> float | None:
-    if inf in (energy_j, best_j):
+def _excess(cost_j: float, best_j: float) -> float | None:
+    if inf in (cost_j, best_j):
         return None
-    return energy_j / best_j - 1 if best_j else inf if energy_j else 0.0
+    return cost_j / best_j - 1 if best_j else inf if cost_j else 0.0
 
 
-def comparison_lines(entries: Sequence[Entry]) -> list[str]:
-    return aligned([_HEADER, *map(_cells, entries)], "<<>>>>")
+def comparison_lines(entries: Sequence[Entry], with_delay: bool) -> list[str]:
+    """The cost has its own column only where it is more than the energy."""
+    rows = [_cells(entry) for entry in entries]
+    with_cost = any(entry.solution.cost_j != entry.solution.energy_j for entry in entries)
+    wanted = {"cost (J)": with_cost, "mean delay (ms)": with_delay}
+    header = [name for name in rows[0] if wanted.get(name, True)]
+    table = [header, *([row[name] for name in header] for row in rows)]
+    return aligned(table, "<<" + ">" * (len(header) - 2))
 
 
-def _cells(entry: Entry) -> tuple[str, ...]:
-    solution, milliseconds = entry.solution, f"{1e3 * entry.seconds:,.2f}"
-    if solution.energy_j == inf:
-        return (solution.method, solution.status, "-", "-", "-", milliseconds)
-    energy, bits = f"{solution.energy_j:#.6g}", f"{solution.offloaded_bits.sum():,.0f}"
-    return (solution.method, solution.status, energy, _percent(entry.excess), bits, milliseconds)
+def _cells(entry: Entry) -> dict[str, str]:
+    solution = entry.solution
+    figures = {
+        "cost (J)": f"{solution.cost_j:#.6g}",
+        "energy (J)": f"{solution.energy_j:#.6g}",
+        "excess": _percent(entry.excess),
+        "mean delay (ms)": f"{1e3 * _mean_finish_s(solution):,.1f}",
+        "offloaded (bits)": f"{solution.offloaded_bits.sum():,.0f}",
+    }
+    return {
+        "method": solution.method,
+        "status": solution.status,
+        **(figures if solution.cost_j < inf else dict.fromkeys(figures, "-")),
+        "time (ms)": f"{1e3 * entry.seconds:,.2f}",
+    }
+
+
+def _mean_finish_s(solution: Solution) -> float:
+    if solution.cost_j == inf:
+        return inf
+    return float(solution.finish_s.sum()) / max(len(solution.finish_s), 1)
 
 
 def _percent(share: float | None) -> str:

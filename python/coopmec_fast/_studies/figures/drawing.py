@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._model.columns import Floats
-from ..._reports.canvas import BLUE, GREEN, GREY, ORANGE, PINK, new_figure, save_figure
+from ..._reports.pictures.canvas import BLUE, GREEN, GREY, ORANGE, PINK, new_figure, save_figure
 from .averages import Averages
 from .catalogue import Figure
 

@@ -15,9 +15,9 @@ from ..._support.atomic import atomic_write
 from ..._support.notices import warn
 from .design import Design
 from .journal import ELSEWHERE, check_room, check_same_sweep
-from .records import array_names
+from .records import Layout
 
-FORMAT, VERSION = "coopmec-training-data", 1
+FORMAT, VERSION = "coopmec-training-data", 2
 _DAMAGE = (ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
@@ -29,11 +29,11 @@ def held_jobs(path: Path, design: Design, identity: dict[str, Any]) -> int:
     with suppress(*_DAMAGE), zipfile.ZipFile(path) as archive:
         names = ("format", "version", "sweep", "seed")
         name, version, sweep, seeds = (_read(archive, name) for name in names)
-        if (name.tolist(), version.tolist()) == (FORMAT, VERSION):
+        if name.tolist() == FORMAT and version.tolist() in range(1, VERSION + 1):
             found = json.loads(str(sweep))
     if found is None:
         raise ValueError(
-            f"{path} exists, and is damaged, or not training data of version {VERSION}; {ELSEWHERE}"
+            f"{path} exists, and is damaged, or no training data of this release; {ELSEWHERE}"
         )
     check_same_sweep(path, found, identity)
     check_room(path, len(seeds), design.jobs, design.drops)
@@ -45,7 +45,8 @@ def is_complete(path: Path, design: Design, identity: dict[str, Any]) -> bool:
     if held_jobs(path, design, identity) < design.jobs:
         return False
     with zipfile.ZipFile(path) as archive:
-        for name in (*(f"parameters.{name}" for name in design.parameters), *array_names()):
+        names = Layout(int(_read(archive, "version")), len(design.methods)).array_names()
+        for name in (*(f"parameters.{name}" for name in design.parameters), *names):
             if not _is_whole(archive, name, design.jobs):
                 warn(f"{path} is not whole ({name} is missing or damaged), so it is made again")
                 return False
@@ -65,9 +66,11 @@ def _read(archive: zipfile.ZipFile, name: str) -> Any:
         return array
 
 
-def write_archive(path: Path, identity: dict[str, Any], arrays: Iterable[tuple[str, Any]]) -> None:
+def write_archive(
+    path: Path, version: int, identity: dict[str, Any], arrays: Iterable[tuple[str, Any]]
+) -> None:
     """One array at a time, so the data may be larger than memory."""
-    about = {"format": FORMAT, "version": VERSION, "sweep": json.dumps(identity)}
+    about = {"format": FORMAT, "version": version, "sweep": json.dumps(identity)}
     with atomic_write(path, binary=True) as stream, zipfile.ZipFile(stream, "w") as archive:
         for name, array in chain(about.items(), arrays):
             # A member without a date, so that the same sweep gives the same bytes.

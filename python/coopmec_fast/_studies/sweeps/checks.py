@@ -12,7 +12,8 @@ from ..._networks.paper import paper_scenario
 from ..._support.arguments import whole_number
 from ..._support.notices import unknown_name
 from .design import SEED_STRIDE, Design, is_plain, label, plain
-from .jobs import OPTIONS, RESULT_COLUMNS, takes
+from .jobs import OPTIONS, takes
+from .results import NUMBERS
 
 MOST_ROWS = 20_000_000
 
@@ -94,7 +95,7 @@ def _check_names(design: Design) -> None:
     for name in design.parameters:
         if name in design.fixed:
             raise ValueError(f"{name} is both varied and fixed")
-        if name in ("seed", "method", *RESULT_COLUMNS):
+        if name in ("seed", "method", *NUMBERS):
             advice = {"seed": "; use drops", "method": "; use methods"}.get(name, "")
             raise ValueError(f"{name} is a column of the results, and cannot be varied{advice}")
     if design.scenario is paper_scenario:

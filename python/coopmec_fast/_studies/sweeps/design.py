@@ -1,19 +1,18 @@
 """What a sweep covers. A job is one drop at one point."""
 
-import hashlib
 import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._model.columns import NUMERIC
 from ..._model.problem import Problem
+from ..._networks.extensions import changed
 from ..._networks.paper import paper_scenario
-from .jobs import OPTIONS, Job
+from .jobs import OPTIONS, Series
 
 Scenario = Problem | Callable[..., Problem]
 
@@ -38,26 +37,46 @@ class Design:
         return [dict(zip(self.parameters, values, strict=True)) for values in combinations]
 
     @property
+    def headings(self) -> list[str]:
+        """The parameters as the table names them. `run_at` there is the solution's."""
+        return [f"users.{name}" if name == "run_at" else name for name in self.parameters]
+
+    @property
     def jobs(self) -> int:
         return len(self.points) * self.drops
 
     def seed_of(self, drop: Any) -> Any:
         return drop_seed(self.seed, drop)
 
-    def job(self, index: int) -> Job:
+    def series(self, jobs: range) -> list[Series]:
         """Only the paper's scenario with plain values is left for a worker to build. Anything
         else may need this machine's files, or be a function that cannot be sent."""
-        drop, point = divmod(index, len(self.points))
+        if not self._workers_build:
+            return [self._series(range(job, job + 1)) for job in jobs]
+        points = len(self.points)
+        return [self._series(jobs[offset::points]) for offset in range(min(points, len(jobs)))]
+
+    def _series(self, jobs: range) -> Series:
+        drop, point = divmod(jobs.start, len(self.points))
         keywords, options = self._arguments[point]
+        seeds = range(self.seed_of(drop), self.seed_of(drop) + len(jobs))
+        source = keywords if self._workers_build else self._build(seeds[0], keywords)
+        return Series(jobs, source, seeds, options)
+
+    def _build(self, seed: int, keywords: dict[str, Any]) -> Problem:
         if isinstance(self.scenario, Problem):
-            return Job(self.scenario.replace(**keywords), options)
-        keywords = {"seed": self.seed_of(drop), **keywords}
-        if self._workers_build:
-            return Job(keywords, options)
-        problem = self.scenario(**keywords)
+            return changed(self.scenario, keywords)
+        problem = self.scenario(seed=seed, **keywords)
         if not isinstance(problem, Problem):
             raise ValueError(f"scenario must return a Problem, not {type(problem).__name__}")
-        return Job(problem, options)
+        return problem
+
+    def first_problems(self) -> Iterator[Problem]:
+        return (self._build(self.seed_of(0), keywords) for keywords, _ in self._arguments)
+
+    @property
+    def is_batched(self) -> bool:
+        return self._workers_build and self.methods == ("optimal",)
 
     @cached_property
     def _workers_build(self) -> bool:
@@ -75,28 +94,6 @@ class Design:
             )
             for given in every
         ]
-
-    def identity(self) -> dict[str, Any]:
-        """What tells this sweep from another, less `drops`. Builds each point's first problem."""
-        digest = hashlib.sha256()
-        for point in range(len(self.points)):
-            problem = self.job(point).build()
-            for table in (problem.cells, problem.users, problem.links):
-                for name, values in table.to_dict().items():
-                    if name in NUMERIC or name in ("cell", "source", "target"):
-                        digest.update(values.tobytes())
-        # The paper's is known by its keywords, since another CPU may round its gains otherwise.
-        is_paper = self.scenario is paper_scenario
-        known = {k: plain(v) for k, v in sorted(self.fixed.items()) if is_plain(plain(v))}
-        return {
-            "parameters": [[k, *map(label, values)] for k, values in self.parameters.items()],
-            "fixed": [[name, label(value)] for name, value in known.items()],
-            "methods": list(self.methods),
-            "seed": self.seed,
-            "scenario": "paper"
-            if is_paper and len(known) == len(self.fixed)
-            else digest.hexdigest(),
-        }
 
 
 def drop_seed(seed: int, drop: Any) -> Any:

@@ -1,7 +1,6 @@
 """Cuts jobs into chunks, hands them out, and gives the outcomes back in order."""
 
 import asyncio
-import os
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent import futures
@@ -23,21 +22,18 @@ _TIMEOUTS = (TimeoutError, futures.TimeoutError, asyncio.TimeoutError)
 # Long beside the cost of sending a chunk, and short beside a user's patience.
 _CHUNK_S = 0.1
 _MOST_JOBS_IN_A_CHUNK = 1000
+# A chunk has a batch for each point. With many points it runs longer, so that those pay.
+_LEAST_BATCH, _LONG_CHUNK_S = 64, 1.0
 # Worker processes take about this long to pay for their start.
 _WORTH_PROCESSES_S = 0.6
 _CHUNKS_PER_WORKER = 8
 
 
-def local_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
 class Chunks:
     """The jobs still to hand out. Their pace so far sets the size of the next chunk."""
 
-    def __init__(self, design: Design, first: int, with_records: bool) -> None:
-        self._design, self._next, self._with_records = design, first, with_records
+    def __init__(self, design: Design, first: int, record_version: int | None) -> None:
+        self._design, self._next, self._record_version = design, first, record_version
         self._timed_jobs, self._timed_s = 0, 1e-9
 
     def __len__(self) -> int:
@@ -48,12 +44,17 @@ class Chunks:
         return len(self) * self._timed_s / self._timed_jobs if self._timed_jobs else 0.0
 
     def take(self) -> Chunk:
-        size = int(_CHUNK_S * self._timed_jobs / self._timed_s)
+        pace = self._timed_jobs / self._timed_s
+        size = min(int(_CHUNK_S * pace), _MOST_JOBS_IN_A_CHUNK)
+        if self._design.is_batched:
+            size = max(
+                size, min(_LEAST_BATCH * len(self._design.points), int(_LONG_CHUNK_S * pace))
+            )
         # A few cheap jobs say little about the next, so a chunk at most doubles what is known.
-        size = max(1, min(size, self._timed_jobs, _MOST_JOBS_IN_A_CHUNK, len(self)))
-        first, self._next = self._next, self._next + size
-        jobs = [self._design.job(index) for index in range(first, self._next)]
-        return Chunk(first, jobs, self._design.methods, self._with_records, VERSION)
+        jobs = range(self._next, self._next + max(1, min(size, self._timed_jobs, len(self))))
+        self._next = jobs.stop
+        design = self._design
+        return Chunk(jobs, design.series(jobs), design.methods, self._record_version, VERSION)
 
     def timed(self, outcome: Outcome) -> Outcome:
         self._timed_jobs += len(outcome.results)

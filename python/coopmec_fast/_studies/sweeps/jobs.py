@@ -1,30 +1,19 @@
 """The work that a worker does: build problems, solve them, and measure the solutions."""
 
 import time
-from math import inf
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._methods.batch import solve_batch
 from ..._methods.solve import METHODS, options_of, solve
-from ..._model.columns import Floats
 from ..._model.problem import Problem
-from ..._model.solution import Solution
 from ..._native import VERSION
-from ..._networks.paper import paper_scenario
-from .records import STATUSES, pack
-
-RESULT_COLUMNS = (
-    "status",
-    "energy_j",
-    "lower_bound_j",
-    "gap",
-    "local_energy_j",
-    "radio_energy_j",
-    "offloaded_bits",
-    "forwarded_bits",
-    "iterations",
-)
+from ..._networks.paper import paper_drops, paper_scenario
+from .records import Layout
+from .results import Results, decisions_text, measure
+from .stack import Stack
 
 _SETTINGS = ("gap", "time_limit_s", "max_nodes")
 #: The keywords that go to `solve`, and not to the scenario.
@@ -35,30 +24,38 @@ def takes(method: str, option: str) -> bool:
     return option in _SETTINGS or option in options_of(method)
 
 
-class Job(NamedTuple):
-    #: A problem, or the keywords of `paper_scenario`.
+class Series(NamedTuple):
+    """Jobs at one point: drops of the paper's scenario, or one problem that is already built."""
+
+    jobs: range
+    #: The problem, or the keywords of `paper_scenario` less the seed.
     source: Problem | dict[str, Any]
+    seeds: range
     options: dict[str, Any]
 
-    def build(self) -> Problem:
-        return self.source if isinstance(self.source, Problem) else paper_scenario(**self.source)
+    def problems(self) -> Iterator[Problem]:
+        source = self.source
+        for seed in self.seeds:
+            yield source if isinstance(source, Problem) else paper_scenario(seed, **source)
+
+    def options_for(self, method: str) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if takes(method, name)}
 
 
 class Chunk(NamedTuple):
-    """Consecutive jobs, from number `first`."""
-
-    first: int
-    jobs: list[Job]
+    #: Consecutive jobs, which the series cover between them.
+    jobs: range
+    series: list[Series]
     methods: tuple[str, ...]
-    with_records: bool
+    #: The version of the training records, if those are wanted.
+    record_version: int | None
     #: The release that made the chunk. Another one would write other rows.
     release: str
 
 
 class Outcome(NamedTuple):
     first: int
-    #: Shape (jobs, methods, RESULT_COLUMNS). A status is its place in STATUSES.
-    results: Floats
+    results: Results
     #: For each job its training record, if those were asked for.
     records: list[bytes]
     seconds: float
@@ -67,34 +64,52 @@ class Outcome(NamedTuple):
 def run_chunk(chunk: Chunk, threads: int = 1) -> Outcome:
     if chunk.release != VERSION:
         raise ConnectionError(f"a worker has coopmec_fast {VERSION}, not {chunk.release}")
-    started, rows, records = time.perf_counter(), [], []
-    for index, job in enumerate(chunk.jobs, chunk.first):
-        problem = job.build()
-        solved = {method: _solve(problem, method, job, threads) for method in chunk.methods}
-        rows.append([measure(problem, solution) for solution in solved.values()])
-        if chunk.with_records:
-            best = solved.get("optimal") or _solve(problem, "optimal", job, threads)
-            records.append(pack(index, problem, best, np.ravel(rows[-1])))
-    return Outcome(chunk.first, np.array(rows), records, time.perf_counter() - started)
+    started, methods = time.perf_counter(), chunk.methods
+    layout = Layout(chunk.record_version, len(methods)) if chunk.record_version else None
+    results = Results.blank(len(chunk.jobs), len(methods))
+    records: dict[int, bytes] = {}
+    needed = methods if layout is None or "optimal" in methods else (*methods, "optimal")
+    for series in chunk.series:
+        for jobs, solved in _solved(series, needed, threads):
+            rows = np.subtract(jobs, chunk.jobs.start)
+            decisions = _enter(results, rows, [solved[method] for method in methods])
+            if layout:
+                packed = layout.pack(jobs, solved["optimal"], results.numbers[rows], decisions)
+                records.update(zip(jobs, packed, strict=True))
+    ordered = [records[job] for job in sorted(records)]
+    return Outcome(chunk.jobs.start, results, ordered, time.perf_counter() - started)
 
 
-def _solve(problem: Problem, method: str, job: Job, threads: int) -> Solution:
-    options = {name: value for name, value in job.options.items() if takes(method, name)}
-    return solve(problem, method, threads=threads, **options)
+def _solved(
+    series: Series, methods: tuple[str, ...], threads: int
+) -> Iterator[tuple[range, dict[str, Stack]]]:
+    """All jobs as one batch if they share a structure and need no other method; or one by one."""
+    if methods == ("optimal",) and len(series.jobs) > 1 and not isinstance(series.source, Problem):
+        drops = paper_drops(series.seeds, **series.source)
+        if drops is not None and drops[1]:
+            problem, varied = drops
+            keywords: dict[str, Any] = {
+                "threads": threads,
+                **series.options_for("optimal"),
+                **varied,
+            }
+            batch = solve_batch(problem, **keywords)
+            yield series.jobs, {"optimal": Stack(problem, batch, varied)}
+            return
+    for job, problem in zip(series.jobs, series.problems(), strict=True):
+        solutions = {
+            m: solve(problem, m, threads=threads, **series.options_for(m)) for m in methods
+        }
+        yield range(job, job + 1), {m: Stack(problem, found) for m, found in solutions.items()}
 
 
-def measure(problem: Problem, solution: Solution) -> tuple[float, ...]:
-    """The values of RESULT_COLUMNS. Energies are weighted, and inf without an allocation."""
-    users, flows, energy_j = problem.users, solution.flows, solution.energy_j
-    radio_j = float((users.weight * solution.slot_s * solution.power_w).sum())
-    return (
-        STATUSES.index(solution.status),
-        energy_j,
-        solution.lower_bound_j,
-        solution.gap,
-        max(energy_j - radio_j, 0.0),
-        radio_j if energy_j < inf else inf,
-        float(solution.offloaded_bits.sum()),
-        float(flows.bits[flows.server != users.cell[flows.user]].sum()),
-        solution.iterations,
-    )
+def _enter(results: Results, rows: Any, stacks: list[Stack]) -> Any:
+    """Fill these rows. Returns each one's decisions, by one method after another."""
+    for method, stack in enumerate(stacks):
+        results.numbers[rows, method] = measure(stack)
+    if stacks[0].problem.tasks != "whole":
+        return np.zeros((len(rows), 0), dtype=np.int64)
+    decisions = [stack.found("run_at") for stack in stacks]
+    for method, run_at in enumerate(decisions):
+        results.run_at[rows, method] = [*map(decisions_text, run_at.tolist())]
+    return np.hstack(decisions)

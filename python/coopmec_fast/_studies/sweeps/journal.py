@@ -2,11 +2,12 @@
 
 import errno
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ..._support.atomic import PathLike
+from .locks import LockedFile
 
 ELSEWHERE = "choose another path, or delete it to start again"
 
@@ -24,6 +25,29 @@ def checked_path(name: str, path: PathLike | None, suffix: str) -> Path | None:
     if not os.access(target if target.exists() else target.parent, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(target))
     return target
+
+
+def resume_header(
+    stream: LockedFile,
+    header_of: Callable[[int], bytes],
+    newest: int,
+    begin: Callable[[], None] = lambda: None,
+) -> int | None:
+    """The version whose header the file starts with, or None if it is something else.
+
+    A file that was cut within its header is begun again, in the newest version.
+    """
+    headers = {version: header_of(version) for version in range(1, newest + 1)}
+    found = stream.readline(max(map(len, headers.values())))
+    for version, header in headers.items():
+        if found == header:
+            return version
+    if not any(header.startswith(found) for header in headers.values()):
+        return None
+    stream.truncate(0)
+    begin()
+    stream.append(headers[newest])
+    return newest
 
 
 def check_same_sweep(path: Path, found: Any, identity: Mapping[str, Any]) -> None:

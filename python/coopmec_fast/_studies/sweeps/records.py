@@ -1,6 +1,10 @@
-"""A problem with its solution as one run of float64 values, and many such runs as arrays."""
+"""A problem with its solution as one run of float64 values, and many such runs as arrays.
 
-from collections.abc import Iterator
+A record is the job's number from 1, a count for each group of columns, the scalars, the columns,
+the job's results for the table, and its number again.
+"""
+
+from collections.abc import Iterator, Sequence
 from operator import mul
 from typing import Any
 
@@ -8,78 +12,120 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._model.columns import TABLES, Floats, Indices
-from ..._model.fields import CELL_FIELDS
-from ..._model.fields import PAPER_FLOW_FIELDS as FLOW_FIELDS
-from ..._model.fields import PAPER_USER_FIELDS as USER_FIELDS
-from ..._model.problem import Problem
-from ..._model.solution import Solution
+from .encoding import decoded, longest_paths, padded, padding, scalar
+from .results import NUMBERS, Results, decisions_text, result_columns
+from .stack import Stack
 
-STATUSES = ("optimal", "feasible", "infeasible", "unsolved")
 NUMBER = np.dtype("<f8")
 
-_INPUTS = {
-    table: [name for name, column in columns.items() if not column.is_label]
-    for table, columns in TABLES.items()
+# Names that a problem and a solution share keep their plain form for the one that users look for.
+_RENAMED = {("users", "run_at"): "users.run_at", (None, "bandwidth_hz"): "solution.bandwidth_hz"}
+# The solution's part of each version. These are a stored format: a change needs a new version.
+_SCALARS = {
+    1: ("status", "energy_j", "lower_bound_j"),
+    2: ("cost_j", "access", "tasks", "max_hops"),
 }
-#: A record is the job's number from 1, these counts, the scalars, these columns, the job's results
-#: for the table, and its number again.
-_COLUMNS = {
-    "cell_count": [*_INPUTS["cells"], *CELL_FIELDS],
-    "user_count": [*_INPUTS["users"], *USER_FIELDS],
-    "link_count": _INPUTS["links"],
-    "flow_count": [f"flows.{name}" for name in FLOW_FIELDS],
+_FIELDS: dict[str, dict[int, tuple[str, ...]]] = {
+    "cells": {1: ("frame_s", "server_price", "time_price")},
+    "users": {
+        1: ("offloaded_bits", "local_hz", "slot_s", "power_w", "user_energy_j"),
+        2: ("finish_s", "bandwidth_hz", "run_at"),
+    },
+    "links": {2: ("link_price",)},
 }
-_SCALARS = ("status", "energy_j", "lower_bound_j")
-_HEAD = 1 + len(_COLUMNS) + len(_SCALARS)
-_INDEX_COLUMNS = ("cell", "source", "target", "flows.user", "flows.server")
+_FLOWS = {1: ("user", "server", "bits", "hz"), 2: ("rate_bps", "slot_s", "bandwidth_hz", "power_w")}
 
 
-def array_names() -> list[str]:
-    return [*_SCALARS, *_COLUMNS, *(name for names in _COLUMNS.values() for name in names)]
+class Layout:
+    def __init__(self, version: int, methods: int) -> None:
+        self.version, self._methods = version, methods
+        self.scalars, self._flows = self._so_far(_SCALARS), self._so_far(_FLOWS)
+        self._sources = {table: self._sources_of(table) for table in TABLES}
+        self._groups = {
+            f"{table[:-1]}_count": [_RENAMED.get(source, source[1]) for source in sources]
+            for table, sources in self._sources.items()
+        } | {"flow_count": [f"flows.{name}" for name in self._flows]}
+        # From version 2, two more runs follow: the paths, and each method's decisions.
+        self._widths = [*map(len, self._groups.values()), *([1, 1] if version > 1 else [])]
+        self._head = 1 + len(self._widths) + len(self.scalars)
+        self._numbers = len(result_columns(1, False) if version == 1 else NUMBERS)
+        self._tail = methods * self._numbers + 1
 
+    def _so_far(self, added: dict[int, Any]) -> list[str]:
+        return [name for version in added if version <= self.version for name in added[version]]
 
-def pack(index: int, problem: Problem, solution: Solution, results: Floats) -> bytes:
-    flows = solution.flows
-    columns = {name: getattr(solution, name) for name in (*CELL_FIELDS, *USER_FIELDS)}
-    columns |= {f"flows.{name}": getattr(flows, name) for name in FLOW_FIELDS}
-    for table in TABLES:
-        columns |= getattr(problem, table).to_dict()
-    counts = [len(columns[names[0]]) for names in _COLUMNS.values()]
-    scalars = [STATUSES.index(solution.status), solution.energy_j, solution.lower_bound_j]
-    body = [columns[name] for names in _COLUMNS.values() for name in names]
-    parts = [[index + 1, *counts, *scalars], *body, results, [index + 1]]
-    return np.concatenate(parts, dtype=NUMBER).tobytes()
+    def _sources_of(self, table: str) -> list[tuple[str | None, str]]:
+        """A table's columns, and with None for a table the solution's fields for its rows."""
+        own = (c for c in TABLES[table].values() if c.version <= self.version and not c.is_label)
+        return [*((table, c.name) for c in own), *((None, n) for n in self._so_far(_FIELDS[table]))]
 
+    def array_names(self) -> list[str]:
+        columns = (name for names in self._groups.values() for name in names)
+        return [*self.scalars, *self._groups, *columns, *(["flows.path"] * (self.version > 1))]
 
-def boundaries(values: Floats, results: int) -> Indices:
-    """Where each whole record starts, and where the last ends. A torn tail is left out."""
-    ends, widths = [0], [len(names) for names in _COLUMNS.values()]
-    while ends[-1] + _HEAD < len(values):
-        number, *counts = values[ends[-1] : ends[-1] + 1 + len(widths)].tolist()
-        end = ends[-1] + _HEAD + sum(map(mul, counts, widths)) + results + 1
-        if not (ends[-1] < end <= len(values) and number == len(ends) == values[int(end) - 1]):
-            break
-        ends.append(int(end))
-    return np.array(ends, dtype=np.int64)
+    def pack(
+        self, jobs: Sequence[int], stack: Stack, numbers: Floats, decisions: Indices
+    ) -> Iterator[bytes]:
+        """`numbers` and `decisions` have a row for each of the jobs, with all methods in it."""
+        sizes = [len(getattr(stack.problem, table)) for table in TABLES]
+        body, tails = self._body(stack), numbers[:, :, : self._numbers].reshape(len(stack), -1)
+        flows, paths = np.array([stack.flows(name) for name in self._flows]), stack.flows("path")
+        ends, hops = stack.flow_count.cumsum().tolist(), longest_paths(stack).tolist()
+        for row, (job, start, end) in enumerate(zip(jobs, [0, *ends], ends, strict=False)):
+            runs = [paths[start:end, : hops[row]].ravel(), decisions[row]] * (self.version > 1)
+            head = [job + 1, *sizes, end - start, *map(len, runs)]
+            parts = [head, body[row], flows[:, start:end].ravel(), *runs, tails[row], [job + 1]]
+            yield np.concatenate(parts, dtype=NUMBER).tobytes()
 
+    def _body(self, stack: Stack) -> Floats:
+        """The scalars and the tables' columns, which are as long in every record."""
+        columns = [scalar(stack, name)[:, None] for name in self.scalars] + [
+            stack.given(table, name) if table else stack.found(name)
+            for sources in self._sources.values()
+            for table, name in sources
+        ]
+        ends = np.cumsum([column.shape[-1] for column in columns]).tolist()
+        body = np.empty((len(stack), ends[-1]))
+        for column, start, end in zip(columns, [0, *ends], ends, strict=False):
+            body[:, start:end] = column
+        return body
 
-def results_in(values: Floats, ends: Indices, results: int) -> Floats:
-    return values.take(ends[:, None] - 1 - results + np.arange(results))
+    def boundaries(self, values: Floats) -> Indices:
+        """Where each whole record starts, and where the last ends. A torn tail is left out."""
+        ends = [0]
+        while ends[-1] + self._head < len(values):
+            number, *counts = values[ends[-1] : ends[-1] + 1 + len(self._widths)].tolist()
+            end = ends[-1] + self._head + sum(map(mul, counts, self._widths)) + self._tail
+            if not (ends[-1] < end <= len(values) and number == len(ends) == values[int(end) - 1]):
+                break
+            ends.append(int(end))
+        return np.array(ends, dtype=np.int64)
 
+    def restore(self, values: Floats, boundaries: Indices, results: Results) -> None:
+        tails = boundaries[1:] - self._tail
+        numbers = values.take(tails[:, None] + np.arange(self._tail - 1))
+        results.restore(slice(len(tails)), numbers.reshape(-1, self._methods, self._numbers))
+        if self.version > 1:
+            counts = values[boundaries[:-1] + len(self._widths)].astype(np.int64)
+            for job in np.flatnonzero(counts):
+                run_at = values[tails[job] - counts[job] : tails[job]].astype(np.int64)
+                results.run_at[job] = [
+                    *map(decisions_text, run_at.reshape(self._methods, -1).tolist())
+                ]
 
-def unpack(values: Floats, starts: Indices) -> Iterator[tuple[str, NDArray[Any]]]:
-    """One array after another, each with a row for every record. Short rows end in padding."""
-    for offset, name in enumerate(_SCALARS, 1 + len(_COLUMNS)):
-        column = values[starts + offset]
-        yield name, np.array(STATUSES)[column.astype(np.int64)] if name == "status" else column
-    position = starts + _HEAD
-    for offset, (count_name, names) in enumerate(_COLUMNS.items(), 1):
-        counts = values[starts + offset].astype(np.int64)
-        yield count_name, counts
-        places = np.arange(counts.max())
-        filled = places < counts[:, None]
-        for name in names:
-            stacked = np.full(filled.shape, -1 if name in _INDEX_COLUMNS else 0.0)
-            stacked[filled] = values[(position[:, None] + places)[filled]]
-            yield name, stacked
-            position = position + counts
+    def unpack(self, values: Floats, starts: Indices) -> Iterator[tuple[str, NDArray[Any]]]:
+        """One array after another, each with a row for every record. Short rows end in padding."""
+        for offset, name in enumerate(self.scalars, 1 + len(self._widths)):
+            yield name, decoded(name, values[starts + offset])
+        position = starts + self._head
+        for offset, (count_name, names) in enumerate(self._groups.items(), 1):
+            counts = values[starts + offset].astype(np.int64)
+            yield count_name, counts
+            for name in names:
+                yield name, padded(values, position, counts, padding(name))
+                position = position + counts
+        if self.version > 1:
+            hops = values[starts + offset + 1].astype(np.int64) // np.maximum(counts, 1)
+            flow = np.arange(counts.max())
+            steps = np.where(flow < counts[:, None], hops[:, None], 0)
+            yield "flows.path", padded(values, position[:, None] + flow * steps, steps, -1)

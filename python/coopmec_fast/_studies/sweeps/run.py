@@ -6,17 +6,19 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from ..._support.atomic import PathLike
 from ..._support.progress import Progress
+from ..._support.threads import default_threads
 from .archive import is_complete
 from .cluster import Cluster
 from .design import Design
-from .dispatch import Chunks, local_cores, on_executor, on_this_machine
-from .jobs import RESULT_COLUMNS, Outcome
+from .dispatch import Chunks, on_executor, on_this_machine
+from .jobs import Outcome
 from .journal import checked_path
-from .table import Table, TableFile, as_table, check_table_path
+from .results import Results
+from .survey import survey
+from .table import Table, as_table
+from .table_file import TableFile, check_table_path
 from .training import TrainingFile
 
 Runner = Callable[[Chunks], Generator[Outcome, None, None]]
@@ -34,12 +36,12 @@ class Run:
         self._design = design
         self._table_path = checked_path("output", output, ".csv")
         self._data_path: Path | None = checked_path("training_data", training_data, ".npz")
-        self._identity = design.identity()
+        self._survey = survey(design)
         if self._table_path:
-            check_table_path(self._table_path, self._identity)
-        if self._data_path and is_complete(self._data_path, design, self._identity):
+            check_table_path(self._table_path, self._survey.identity)
+        if self._data_path and is_complete(self._data_path, design, self._survey.identity):
             self._data_path = None
-        self._results = np.empty((design.jobs, len(design.methods), len(RESULT_COLUMNS)))
+        self._results = Results.blank(design.jobs, len(design.methods))
 
     def complete(
         self,
@@ -54,13 +56,13 @@ class Run:
             self._fill(runner, files, show)
             for file in files:
                 file.finish()
-        return as_table(self._design, self._results)
+        return as_table(self._design, self._survey, self._results)
 
     def _open_files(self, stack: ExitStack) -> list[TableFile | TrainingFile]:
         files: list[TableFile | TrainingFile] = []
         for kind, path in ((TableFile, self._table_path), (TrainingFile, self._data_path)):
             if path:
-                files.append(kind(path, self._design, self._identity))
+                files.append(kind(path, self._design, self._survey))
                 stack.callback(files[-1].close)
                 files[-1].resume(self._results)
         return files
@@ -70,15 +72,14 @@ class Run:
     ) -> None:
         """A kill may leave one file ahead of the other; each skips the jobs that it has."""
         done = min((file.done for file in files), default=0)
-        chunks = Chunks(self._design, done, with_records=self._data_path is not None)
+        versions = (file.version for file in files if isinstance(file, TrainingFile))
+        chunks = Chunks(self._design, done, next(versions, None))
         with (
             Progress(self._design.jobs, "sweep", show=show, done=done) as bar,
             closing(runner(chunks)) as outcomes,
         ):
             for outcome in outcomes:
-                self._results[outcome.first : outcome.first + len(outcome.results)] = (
-                    outcome.results
-                )
+                self._results.put(outcome.first, outcome.results)
                 for file in files:
                     file.add(outcome)
                 bar.advance(len(outcome.results))
@@ -91,4 +92,4 @@ def _runner(
         return partial(stack.enter_context(closing(Cluster(scheduler))).run, workers=workers)
     if executor is not None:
         return partial(on_executor, executor=executor, workers=workers or _ASSUMED_WORKERS)
-    return partial(on_this_machine, workers=workers or local_cores())
+    return partial(on_this_machine, workers=workers or default_threads())

@@ -3,22 +3,27 @@
 from pathlib import Path
 from typing import Any
 
-from .._files.text import checked_path
-from .._support.atomic import PathLike, atomic_write
-from .._support.optional import import_optional
+from ..._files.text import checked_path
+from ..._support.atomic import PathLike, atomic_write
+from ..._support.optional import import_optional
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 #: Colours that colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#555555"
+RED, SKY, YELLOW = "#7A0019", "#56B4E9", "#F0E442"
+LEGEND = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.08), "frameon": False, "fontsize": 8}
 
 
-def plotting(module: str) -> Any:
-    return import_optional(f"matplotlib.{module}", extra="plot", purpose="Drawing")
+def plotting(module: str = "") -> Any:
+    return import_optional(f"matplotlib.{module}".rstrip("."), extra="plot", purpose="Drawing")
 
 
 def new_figure(width: float, height: float) -> Any:
-    return plotting("figure").Figure(figsize=(width, height), layout="constrained")
+    plotting("figure")
+    from .figure import Picture
+
+    return Picture(figsize=(width, height), layout="constrained")
 
 
 def picture_path(path: PathLike) -> Path:
@@ -33,8 +38,3 @@ def save_figure(figure: Any, path: PathLike | None) -> None:
         target = picture_path(path)
         with atomic_write(target, binary=True) as stream:
             figure.savefig(stream, format=target.suffix[1:].lower(), dpi=130)
-
-
-def literal(text: str) -> str:
-    """Keep matplotlib from reading a name with dollar signs as a formula."""
-    return text.replace("$", r"\$")

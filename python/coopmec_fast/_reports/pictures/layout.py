@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._model.columns import Floats
-from .._model.problem import Problem
-from .._networks.topologies import grid_width
+from ..._model.columns import Floats, Indices
+from ..._model.problem import Problem
+from ..._networks.topologies import grid_width
 
 _MOST_ON_A_CIRCLE = 12
 # The layout takes time and memory in the square of the cells.
@@ -12,27 +12,28 @@ _MOST_LAID_OUT = 1000
 _ROUNDS = 100
 
 
-def places_of(problem: Problem) -> Floats:
-    """The cells' own positions. Without any: a circle for few, by their links for more, and rows
-    for very many."""
+def places_of(problem: Problem, sites: Indices) -> Floats:
+    """These cells' own positions. Without any: a circle for few, by their links for more, and
+    rows for very many."""
     cells = problem.cells
     if cells.x_m is not None and cells.y_m is not None:
-        return np.column_stack([cells.x_m, cells.y_m])
-    index = np.arange(len(cells))
-    if len(cells) > _MOST_LAID_OUT:
-        row, column = np.divmod(index, grid_width(len(cells)))
+        return np.column_stack([cells.x_m[sites], cells.y_m[sites]])
+    index = np.arange(len(sites))
+    if len(sites) > _MOST_LAID_OUT:
+        row, column = np.divmod(index, grid_width(len(sites)))
         return np.column_stack([column, row]).astype(float)
-    angle = 2 * np.pi * index / len(cells)
+    angle = 2 * np.pi * index / len(sites)
     circle = np.column_stack([np.sin(angle), np.cos(angle)])
-    return circle if len(cells) <= _MOST_ON_A_CIRCLE else _spread(_hops(problem), circle)
+    return circle if len(sites) <= _MOST_ON_A_CIRCLE else _spread(_hops(problem, sites), circle)
 
 
-def _hops(problem: Problem) -> Floats:
-    """Links between each pair of cells, capped so that long chains and separate parts stay near."""
+def _hops(problem: Problem, sites: Indices) -> Floats:
+    """Links between each pair of sites, capped so that long chains and separate parts stay near."""
     from scipy.sparse.csgraph import shortest_path
 
     linked = np.zeros((len(problem.cells),) * 2)
     linked[problem.links.source, problem.links.target] = 1
+    linked = linked[np.ix_(sites, sites)]
     hops: Floats = shortest_path(linked, directed=False, unweighted=True)
     return np.minimum(hops, np.sqrt(len(linked)))
 

@@ -1,0 +1,1 @@
+"""The map and the timeline. matplotlib is imported only when one is drawn."""

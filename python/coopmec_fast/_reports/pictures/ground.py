@@ -1,0 +1,72 @@
+"""What the map stands on: the city, and beside it the clouds and the sites that are far away."""
+
+import numpy as np
+
+from ..._model.columns import Floats, Indices, Mask
+from ..._model.problem import Problem
+from .layout import places_of
+
+# A place is far off if it is this many times as far from the middle as three quarters of them.
+_FAR = 8
+# A cloud is this many times as fast as the usual server.
+_CLOUD_SPEED = 4
+_MOST_USERS_DRAWN = 20_000
+
+
+class Ground:
+    def __init__(self, problem: Problem) -> None:
+        self.is_cloud = _clouds(problem)
+        self.places = np.zeros((len(problem.cells), 2))
+        sites = np.flatnonzero(~self.is_cloud)
+        self.places[sites] = places_of(problem, sites)
+        middle = np.median(self.places[sites], axis=0)
+        distance = np.hypot(*(self.places - middle).T) * ~self.is_cloud
+        is_far = _far_off(distance, distance[sites]) & (problem.cells.x_m is not None)
+        #: How far off each site is that has been moved to the edge; 0 for the others.
+        self.far_m = distance * is_far
+        #: The users who are drawn, and where.
+        self.users, self.user_places = _near_users(problem, middle, distance, is_far)
+        edge = 1.2 * distance[~is_far].max()
+        self.places[is_far] = (
+            middle + (self.places - middle)[is_far] * edge / distance[is_far, None]
+        )
+        self._raise_clouds(np.vstack([self.places[sites], self.user_places]))
+
+    def _raise_clouds(self, others: Floats) -> None:
+        low, high, count = others.min(axis=0), others.max(axis=0), int(self.is_cloud.sum())
+        span = (high - low).max() or 1.0
+        across = (np.arange(count) + 0.5) / max(count, 1) - 0.5
+        self.places[self.is_cloud, 0] = (low[0] + high[0]) / 2 + span * across
+        self.places[self.is_cloud, 1] = high[1] + 0.2 * span
+
+
+def _clouds(problem: Problem) -> Mask:
+    """A fast server without users, that every cell with users has a link to."""
+    cells, links = problem.cells, problem.links
+    has_users = np.bincount(problem.users.cell, minlength=len(cells)) > 0
+    if not has_users.any():
+        return has_users
+    callers = np.bincount(links.target[has_users[links.source]], minlength=len(cells))
+    is_fast = cells.server_hz > _CLOUD_SPEED * np.median(cells.server_hz[has_users])
+    is_cloud: Mask = ~has_users & is_fast & (callers >= has_users.sum())
+    return is_cloud
+
+
+def _far_off(distance: Floats, of_all: Floats) -> Mask:
+    usual = np.quantile(of_all, 0.75, method="lower")
+    is_far: Mask = (distance > _FAR * usual) & (usual > 0)
+    return is_far
+
+
+def _near_users(
+    problem: Problem, middle: Floats, site_distance: Floats, is_far: Mask
+) -> tuple[Indices, Floats]:
+    users = problem.users
+    rows = np.flatnonzero(~is_far[users.cell])
+    is_drawn = problem.cells.x_m is not None and 0 < len(rows) <= _MOST_USERS_DRAWN
+    if users.x_m is None or users.y_m is None or not is_drawn:
+        return rows[:0], np.zeros((0, 2))
+    places = np.column_stack([users.x_m[rows], users.y_m[rows]])
+    distance = np.hypot(*(places - middle).T)
+    is_near = ~_far_off(distance, distance) | (distance <= 2 * site_distance[~is_far].max())
+    return rows[is_near], places[is_near]

@@ -1,0 +1,1 @@
+"""The mathematics of `sensitivities`. The symbols are those of docs/method.md."""

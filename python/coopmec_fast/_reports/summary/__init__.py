@@ -1,0 +1,1 @@
+"""A solution in words and small tables. `text` puts the parts together."""

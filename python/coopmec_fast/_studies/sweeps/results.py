@@ -1,0 +1,93 @@
+"""What the table says of each solution."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._model.columns import ANYWHERE, Floats
+from .stack import Stack
+
+_OF_VERSION_1 = (
+    "status",
+    "energy_j",
+    "lower_bound_j",
+    "gap",
+    "local_energy_j",
+    "radio_energy_j",
+    "offloaded_bits",
+    "forwarded_bits",
+    "iterations",
+)
+NUMBERS = (*_OF_VERSION_1, "cost_j", "mean_finish_s")
+RESULT_COLUMNS = (*NUMBERS, "run_at")
+
+
+def result_columns(version: int, has_whole_tasks: bool) -> tuple[str, ...]:
+    """Each choice is the start of RESULT_COLUMNS."""
+    if version == 1:
+        return _OF_VERSION_1
+    return RESULT_COLUMNS if has_whole_tasks else (*_OF_VERSION_1, "cost_j")
+
+
+@dataclass(frozen=True)
+class Results:
+    """Of some jobs, by each method."""
+
+    #: Shape (jobs, methods, NUMBERS).
+    numbers: Floats
+    #: Shape (jobs, methods). The decisions as text, which is empty unless tasks are whole.
+    run_at: NDArray[np.object_]
+
+    @classmethod
+    def blank(cls, jobs: int, methods: int) -> "Results":
+        return cls(np.zeros((jobs, methods, len(NUMBERS))), np.full((jobs, methods), "", object))
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def put(self, first: int, others: "Results") -> None:
+        self.numbers[first : first + len(others)] = others.numbers
+        self.run_at[first : first + len(others)] = others.run_at
+
+    def restore(self, where: Any, numbers: Floats) -> None:
+        """From a file. Version 1 held only the paper's model, whose cost is its energy."""
+        self.numbers[where][..., : numbers.shape[-1]] = numbers
+        if numbers.shape[-1] == len(_OF_VERSION_1):
+            self.numbers[where][..., NUMBERS.index("cost_j")] = numbers[..., 1]
+
+
+def measure(stack: Stack) -> Floats:
+    """A row of NUMBERS for each problem. Energies are weighted, and inf without an allocation."""
+    values = {name: stack.found(name) for name in (*NUMBERS[:4], "iterations", "cost_j")}
+    is_solved, users = values["cost_j"] < inf, stack.problem.users
+    owner, sender = stack.flow_owner(), stack.flows("user")
+    radio_j = (stack.given("users", "weight") * _radio_j(stack)).sum(axis=1)
+    forwarded = stack.flows("bits") * (stack.flows("server") != users.cell[sender])
+    mean_finish_s = stack.found("finish_s").sum(axis=1) / max(len(users), 1)
+    values |= {
+        "local_energy_j": np.maximum(values["energy_j"] - radio_j, 0.0),
+        "radio_energy_j": np.where(is_solved, radio_j, inf),
+        "offloaded_bits": stack.found("offloaded_bits").sum(axis=1),
+        "forwarded_bits": np.bincount(owner, forwarded, len(stack)),
+        "mean_finish_s": np.where(is_solved, mean_finish_s, inf),
+    }
+    return np.array([values[name] for name in NUMBERS], dtype=float).T
+
+
+def _radio_j(stack: Stack) -> Floats:
+    """Under TDMA a user has one upload, and with bands each flow has its own."""
+    if stack.problem.access == "tdma":
+        joules: Floats = stack.found("slot_s") * stack.found("power_w")
+        return joules
+    users = len(stack.problem.users)
+    place = stack.flow_owner() * users + stack.flows("user")
+    of_flow = stack.flows("slot_s") * stack.flows("power_w")
+    return np.bincount(place, of_flow, len(stack) * users).astype(float).reshape(len(stack), users)
+
+
+def decisions_text(run_at: Sequence[int]) -> str:
+    return "" if not run_at or ANYWHERE in run_at else f"[{' '.join(map(str, run_at))}]"

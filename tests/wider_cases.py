@@ -1,0 +1,60 @@
+"""One small problem of each kind beyond the paper's, for the reports and the sweeps."""
+
+from functools import cache
+from math import inf
+
+import numpy as np
+
+import coopmec_fast as cm
+
+
+def _ring(**columns):
+    """Links differ, so that no two limits tie."""
+    problem = cm.paper_scenario(3, topology="ring", users_per_cell=[4, 2, 1, 2], task_bits=45e3)
+    problem = problem.replace(server_hz=[1e9, 1.5e9, 4e9, 2e9], rate_bps=2e6 * SPREAD)
+    return problem.replace(**columns)
+
+
+SPREAD = np.linspace(0.7, 1.4, 8)
+_SHARED = {"capacity_bps": 2.4e6 * SPREAD[::-1], "latency_s": 3e-3 * SPREAD, "max_hops": 2}
+_FEES = {"joules_per_bit": 1e-9 * SPREAD, "joules_per_cycle": [2e-12, 1e-12, 3e-12, 1e-12]}
+_WHOLE = {"tasks": "whole", "delay_weight": 0.2, "max_cpu_hz": 1e9, "capacitance": 1e-27}
+_DEADLINES = np.linspace(0.08, 0.12, 9)
+_CLOUD = {"server_hz": 1e11, "latency_s": 0.02, "capacity_bps": 5e6, "joules_per_cycle": 1e-11}
+
+_BUILDERS = {
+    "tdma shared": lambda: _ring(**_SHARED, **_FEES),
+    "tdma cloud": lambda: _ring().with_cloud(**_CLOUD),
+    "tdma slow phones": lambda: _ring(min_cpu_hz=np.linspace(2e7, 2.5e8, 9)),
+    "fdma": lambda: _ring(access="fdma", deadline_s=_DEADLINES),
+    "fdma shared": lambda: _ring(access="fdma", min_cpu_hz=1e8, **_SHARED, **_FEES),
+    "fdma capped": lambda: _ring(access="fdma", max_power_w=0.02, max_cpu_hz=1e9, **_SHARED),
+    "fdma cloud": lambda: _ring(access="fdma").with_cloud(**_CLOUD),
+    "dedicated": lambda: _ring(access="dedicated", max_power_w=0.1, max_cpu_hz=6e8, **_SHARED),
+    "whole fdma": lambda: _ring(access="fdma", **_WHOLE, **_SHARED, **_FEES),
+    "whole tight": lambda: _ring(
+        access="fdma", **_WHOLE | {"delay_weight": 0.01, "capacitance": 1e-26}, **_SHARED
+    ),
+    "whole dedicated": lambda: _ring(
+        access="dedicated",
+        deadline_s=inf,
+        min_power_w=0.05,
+        max_power_w=0.1,
+        min_cpu_hz=5e8,
+        **_WHOLE,
+    ),
+    "whole tdma": lambda: _ring(**_WHOLE | {"capacitance": 1e-26}, deadline_s=0.07, **_SHARED),
+}
+WIDER = tuple(_BUILDERS)
+
+
+@cache
+def wider(name):
+    return _BUILDERS[name]()
+
+
+@cache
+def solved(name):
+    solution = cm.solve(wider(name), gap=1e-9)
+    assert solution.status == "optimal", solution.message
+    return wider(name), solution
