@@ -1,5 +1,6 @@
 """The column rules, applied to one problem's rows or to a (batch, rows) array alike."""
 
+from functools import cache, lru_cache
 from math import inf
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from .._support.notices import warn
 from .columns import ANYWHERE, LARGEST, SMALLEST, TABLES, Column, Floats, Indices, Mask, Slip
 from .convert import place
-from .limits import MAX_ROWS
+from .limits import MAX_ROWS, SMALL_ROWS
 
 FROM_YES_OR_NO = "convert decisions of 0 and 1 with np.where(sends, users.cell, LOCAL)"
 
@@ -46,17 +47,33 @@ def extremes(values: NDArray[Any]) -> tuple[float, float]:
     return values.item(values.argmin()), values.item(values.argmax())
 
 
+@cache
+def plain_ranges(column: Column) -> list[tuple[float, float]]:
+    """A column that lies within one of these is neither refused nor warned of."""
+    if column.kind != "number":
+        last = MAX_ROWS["cells"] - 1
+        ends = {"index": (0, last), "decision": (ANYWHERE, last), "position": (-LARGEST, LARGEST)}
+        return [ends[column.kind]] if column.kind in ends else []
+    low, high = 0.0 if column.vanishing else SMALLEST, inf if column.unbounded else LARGEST
+    slip = column.slip
+    ranges = [(low, high)] if slip is None else [(slip.high, high), (low, slip.low)]
+    ranges += [(0.0, 0.0)] * (not column.positive) + [(inf, inf)] * column.endless
+    return [(least, most) for least, most in ranges if least <= most]
+
+
 def is_plain(column: Column, least: float, most: float) -> bool:
     """Whether a column with these extremes needs no closer look. NaN always does."""
-    if column.kind == "position":
-        return least >= -LARGEST and most <= LARGEST
-    floor = 0.0 if column.vanishing or (most == 0 and not column.positive) else SMALLEST
-    slip = column.slip
-    return (
-        least >= floor
-        and most <= (inf if column.unbounded else LARGEST)
-        and (slip is None or most <= slip.low or least >= slip.high)
-    )
+    return any(low <= least and most <= high for low, high in plain_ranges(column))
+
+
+def check_values(column: Column, values: NDArray[Any], cells: int | None = None) -> None:
+    """The rules for any kind of numeric column. `cells` is their number, if that is known."""
+    if column.kind == "index":
+        check_indices(column, values, cells)
+    elif column.kind == "decision":
+        check_decisions(column, values, cells)
+    else:
+        check_column(column, values)
 
 
 def check_column(column: Column, values: Floats) -> None:
@@ -119,6 +136,18 @@ def check_decisions(column: Column, values: NDArray[Any], cells: int | None = No
 
 
 def check_link_ends(source: Indices, target: Indices) -> None:
+    if len(source) > SMALL_ROWS:
+        _check_link_ends(source, target)
+    else:
+        _check_few_link_ends(source.tobytes(), target.tobytes())
+
+
+@lru_cache(maxsize=16)
+def _check_few_link_ends(source: bytes, target: bytes) -> None:
+    _check_link_ends(np.frombuffer(source, np.int64), np.frombuffer(target, np.int64))
+
+
+def _check_link_ends(source: Indices, target: Indices) -> None:
     column = TABLES["links"]["target"]
     reason = "so is its source, but a cell reaches its own server without a link"
     refuse(column, target, source == target, reason)

@@ -8,6 +8,9 @@ MAX_ROWS = {"cells": 1_000_000, "users": 10_000_000, "links": 20_000_000}
 MAX_ROUTES = 50_000_000
 MAX_SERVER_PAIRS = 200_000_000
 
+#: Up to here a result is cheaper to look up by its columns' bytes than to work out again.
+SMALL_ROWS = 1000
+
 _SPARSER = "; use a sparser backhaul, such as a grid or each cell's nearest neighbours"
 
 

@@ -66,11 +66,12 @@ class Problem(Immutable):
         max_hops: int = 1,
     ) -> None:
         links = _NO_LINKS if links is None else links
-        _check_types(cells, users, links)
+        if not (type(cells) is Cells and type(users) is Users and type(links) is Links):
+            _check_types(cells, users, links)
         check_settings(access, tasks, max_hops)
         if cells._all_scalar:
             cells = _one_row_per_cell_in_use(cells, users, links)
-        _check_references(len(cells), users, links)
+        _check_references(cells._rows, users, links)
         self._take(cells, users, links, str(access), str(tasks), int(max_hops))
         self._check_values()
         if max_hops > 1 and not paths_surely_fit(len(cells), len(users), links.source, max_hops):
@@ -95,7 +96,7 @@ class Problem(Immutable):
         `cells=`, `users=` and `links=` swap a whole table.
         """
         if columns.keys() <= VARIABLE.keys():
-            copy = self._with_columns(columns, Table.replace)
+            copy = self._with_columns(columns, Table._replace)
             copy._check_values()
             return copy
         parts = {name: columns.pop(name, getattr(self, name)) for name in _PARTS}
@@ -123,7 +124,7 @@ class Problem(Immutable):
         changed = earlier.copy()
         for name, given in _by_table(columns).items():
             before = own[name].__dict__
-            after = own[name] = replace(own[name], **given)
+            after = own[name] = replace(own[name], given)
             # Settling the bounds can change one that was not given.
             for column in given if BOUNDED.isdisjoint(given) else BOUNDED.union(given):
                 if after.__dict__[column] is not before[column]:
@@ -270,6 +271,6 @@ def _check_references(cells: int, users: Users, links: Links) -> None:
     for table, name in ((users, "cell"), (links, "source"), (links, "target")):
         if table._facts[name][1] >= cells:
             check_indices(TABLES[table._name][name], getattr(table, name), cells)
-    if not surely_fits(cells, len(users)):
+    if not surely_fits(cells, users._rows):
         users_in_cell = np.bincount(users.cell, minlength=cells)
         check_size(users_in_cell, np.bincount(links.source, minlength=cells))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _native
 from .columns import Indices
-from .stored_column import SHARED_ROWS
+from .limits import SMALL_ROWS
 
 
 class Structure:
@@ -26,7 +26,7 @@ class Structure:
         """Made on first use. It raises ValueError if the paths pass the limit on routes."""
         if self._network is None:
             cells, cell, source, target, hops = self._parts
-            if (cells + len(cell) + len(source)) * hops <= SHARED_ROWS and hops <= 2:
+            if (cells + len(cell) + len(source)) * hops <= SMALL_ROWS and hops <= 2:
                 columns = cell.tobytes(), source.tobytes(), target.tobytes()
                 self._network = _small_network(cells, *columns, hops)
             else:

@@ -10,7 +10,7 @@ from .._support.notices import unknown_name
 from .columns import TABLES, Column
 from .convert import as_names, as_vector, check_alignment
 from .limits import check_rows
-from .stored_column import Facts, constant, stored, unchecked
+from .stored_column import STORES, Facts, stored, unchecked
 
 _Table = TypeVar("_Table", bound="Table")
 
@@ -34,15 +34,19 @@ class Table(Immutable):
     _rows: int
     _all_scalar: bool  # No column fixed the number of rows.
     _facts: dict[str, Facts]  # For each column of numbers.
-    _checksum: int  # The sum of their terms.
+    _checksum: int  # The sum of their checksums.
 
     def _fill_from_arguments(self, arguments: dict[str, Any]) -> None:
         """Take a constructor's `locals()`: its columns, and `unknown` for any other keyword."""
-        self.__dict__.update(_facts={}, _checksum=0)
-        self._fill({name: arguments[name] for name in TABLES[self._name]} | arguments["unknown"])
+        del arguments["self"]
+        arguments.update(arguments.pop("unknown"))
+        if not STORES[self._name].fill(self.__dict__, arguments, None):
+            self.__dict__.update(_facts={}, _checksum=0)
+            self._fill(arguments)
+        self._check_across_columns(arguments)
 
     def _fill(self, given: Mapping[str, Any], rows: int | None = None) -> None:
-        """Check and store columns, into a new table or over the copy of one with `rows` rows."""
+        """Convert, check and store columns, into a new table or over a copy with `rows` rows."""
         known = TABLES[self._name]
         for name in given:
             if name not in known:
@@ -53,7 +57,6 @@ class Table(Immutable):
         self.__dict__.update(_rows=1 if count is None else count, _all_scalar=count is None)
         for name, values in columns.items():
             self._store(name, values)
-        self._check_across_columns(columns)
 
     def _count_rows(self, columns: Mapping[str, Any], rows: int | None) -> int | None:
         reference = "the table"
@@ -71,10 +74,8 @@ class Table(Immutable):
 
     def _store(self, name: str, values: Any) -> None:
         column, state = TABLES[self._name][name], self.__dict__
-        if isinstance(values, np.ndarray):
-            self._keep(name, *stored(column, values))
-        elif isinstance(values, (float, int)):
-            self._keep(name, *constant(column, values, self._rows))
+        if isinstance(values, np.ndarray | float | int):
+            self._keep(name, *stored(column, values, self._rows))
         else:
             state[name] = (values,) * self._rows if isinstance(values, str) else values
 
@@ -84,7 +85,8 @@ class Table(Immutable):
         state[name], self._facts[name] = array, facts
 
     def _check_across_columns(self, changed: Collection[str]) -> None:
-        if (self.__dict__.get("x_m") is None) != (self.__dict__.get("y_m") is None):
+        own = self.__dict__
+        if (own["x_m"] is None) != (own["y_m"] is None):
             raise ValueError(f"{self._name}: give both x_m and y_m, or neither")
 
     def _uses(self, name: str) -> bool:
@@ -99,11 +101,16 @@ class Table(Immutable):
 
     def replace(self: _Table, **columns: Any) -> _Table:
         """A copy with other values in some columns, and the same number of rows."""
+        return self._replace(columns)
+
+    def _replace(self: _Table, columns: dict[str, Any]) -> _Table:
         copy = self._copy()
-        copy._fill(columns, self._rows)
+        if not STORES[self._name].fill(copy.__dict__, columns, self._rows):
+            copy._fill(columns, self._rows)
+        copy._check_across_columns(columns)
         return copy
 
-    def _replace_unchecked(self: _Table, **columns: NDArray[Any]) -> _Table:
+    def _replace_unchecked(self: _Table, columns: dict[str, Any]) -> _Table:
         copy = self._copy()
         for name, values in columns.items():
             copy._keep(name, *unchecked(TABLES[self._name][name], values))

@@ -119,7 +119,7 @@ class Users(Table):
         self._fill_from_arguments(locals())
 
     def _check_across_columns(self, changed: Collection[str]) -> None:
-        super()._check_across_columns(changed)
+        Table._check_across_columns(self, changed)
         if not BOUNDED.isdisjoint(changed):
             for name, values in settled_bounds(self.__dict__, self._facts).items():
                 self._store(name, values)

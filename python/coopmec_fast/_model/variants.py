@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._support.notices import unknown_name
 from .bounds import BOUNDED, settled_bounds
-from .checks import check_column, check_decisions, extremes
+from .checks import check_values, extremes
 from .columns import VARIABLE
 from .convert import as_numbers, check_alignment
 from .problem import Problem
@@ -63,10 +63,7 @@ def check_batch(problem: Problem, varied: Varied) -> Varied:
     facts = problem.cells._facts | problem.users._facts
     for name, values in varied.items():
         column = VARIABLE[name]
-        if column.kind == "decision":
-            check_decisions(column, values, len(problem.cells))
-        else:
-            check_column(column, values)
+        check_values(column, values, len(problem.cells))
         if values.size:
             least, most = extremes(values)
             facts[name] = least, most, not least == most == column.default

@@ -11,7 +11,7 @@ from .._model.columns import SETTINGS, Floats, Indices
 from .._model.convert import as_vector
 from .._model.limits import check_rows
 from .._model.problem import Problem
-from .._model.stored_column import SHARED_ROWS
+from .._model.limits import SMALL_ROWS
 from .._model.tables import Cells, Links
 from .._support.arguments import positive, whole_number
 from . import draws
@@ -55,7 +55,7 @@ class PaperSetup:
     def __init__(self, options: Mapping[str, Any], given: Mapping[str, Mapping[str, Any]]) -> None:
         count = _count_cells(options)
         counts = users_in_cells(options["users_per_cell"], count)
-        is_small = count <= _SHARED_CELLS and sum(counts.tolist()) <= SHARED_ROWS
+        is_small = count <= _SHARED_CELLS and sum(counts.tolist()) <= SMALL_ROWS
         spacing_m = positive("site_spacing_m", options["site_spacing_m"])
         self._layout = (_shared_layout if is_small else _Layout)(counts.tobytes(), spacing_m)
         check_lengths(given["cells"], count)
