@@ -60,7 +60,7 @@ def test_any_kind_of_column_gives_the_same_problem(convert):
     problem = build(cell=convert([0, 0, 1]), cycles_per_bit=convert([900, 1400, 700]))
     assert problem == build()
     for name, values in problem.users.to_dict().items():
-        assert values.dtype == (np.int64 if name in ("cell", "run_at") else np.float64)
+        assert values.dtype == (np.int64 if name == "cell" else np.float64)
         assert values.flags.c_contiguous
 
 

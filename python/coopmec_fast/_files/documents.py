@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._support.atomic import PathLike, atomic_write
+from .formats import refuse_foreign
 from .text import check_file_size, naming, read_text
 
 MAX_NESTING = 32
@@ -32,6 +33,8 @@ def read_versioned(path: PathLike, format_name: str, newest: int) -> tuple[dict[
     """The same, with the version that the file has."""
     text = read_text(path)
     with naming(os.fspath(path)):
+        if "coopmec-" not in text:
+            refuse_foreign(text, format_name)
         document = parse_json(text)
         if not isinstance(document, dict):
             raise ValueError(f'expected a JSON object with "format": "{format_name}"')

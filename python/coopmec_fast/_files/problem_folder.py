@@ -95,6 +95,6 @@ def save_folder(problem: Problem, folder: Path) -> None:
     with atomic_folder(folder, FILES) as draft:
         for table in TABLES:
             name = f"{table}.csv"
-            write_csv(draft / name, getattr(problem, table)._stated())
+            write_csv(draft / name, getattr(problem, table).to_dict())
             check_file_size(folder / name, (draft / name).stat().st_size)
         write_document(draft / _MANIFEST, FORMAT, version_for(problem), changed_settings(problem))

@@ -75,7 +75,7 @@ def problem_members(problem: Problem) -> dict[str, Any]:
 def _encode_table(table: Table) -> dict[str, Any]:
     """A constant column is one number, or left out at its default. The first gives the length."""
     encoded: dict[str, Any] = {}
-    for name, values in table._stated().items():
+    for name, values in table.to_dict().items():
         column = TABLES[table._name][name]
         if not encoded or name not in VARIABLE or not len(table) or (values != values[0]).any():
             encoded[name] = values

@@ -33,8 +33,5 @@ def _above(cells: Cells) -> dict[str, Any]:
 
 
 def _joined(old: Cells | Links, new: Cells | Links) -> dict[str, Any]:
-    added = new.to_dict()
-    return {
-        name: values + added[name] if name == "name" else np.append(values, added[name])
-        for name, values in old.to_dict().items()
-    }
+    pairs = {name: (getattr(old, name), getattr(new, name)) for name in old.to_dict() | new.to_dict()}
+    return {name: a + b if name == "name" else np.append(a, b) for name, (a, b) in pairs.items()}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from math import inf
-from typing import Any
+from typing import Any, NoReturn
 from zlib import crc32
 
 import numpy as np
@@ -18,7 +18,7 @@ from .checks import check_indices
 from .cloud import cloud_tables
 from .columns import ACCESSES, SETTINGS, TABLES, TASKS, VARIABLE
 from .limits import check_size, paths_surely_fit, surely_fits
-from .rules import check_radio, check_tasks
+from .rules import OF_TASKS, check_radio, check_tasks
 from .saving import write
 from .structure import Structure
 from .table import Immutable, Table
@@ -73,7 +73,8 @@ class Problem(Immutable):
             cells = _one_row_per_cell_in_use(cells, users, links)
         _check_references(cells._rows, users, links)
         self._take(cells, users, links, str(access), str(tasks), int(max_hops))
-        self._check_values()
+        check_radio(cells.__dict__, users.__dict__, cells._facts, users._facts)
+        check_tasks(tasks, users.__dict__, users._facts, cells._rows)
         if max_hops > 1 and not paths_surely_fit(len(cells), len(users), links.source, max_hops):
             self._structure.network()
 
@@ -85,11 +86,6 @@ class Problem(Immutable):
         own["access"], own["tasks"], own["max_hops"] = access, tasks, max_hops
         own["_structure"] = Structure(cells._rows, users.cell, links.source, links.target, max_hops)
 
-    def _check_values(self) -> None:
-        cells, users = self.cells, self.users
-        check_radio(cells.__dict__, users.__dict__, cells._facts, users._facts)
-        check_tasks(self.tasks, users.__dict__, users._facts, cells._rows)
-
     def replace(self, **columns: Any) -> "Problem":
         """A copy with other columns or settings, as in `replace(task_bits=40e3, access="fdma")`.
 
@@ -97,7 +93,10 @@ class Problem(Immutable):
         """
         if columns.keys() <= VARIABLE.keys():
             copy = self._with_columns(columns, Table._replace)
-            copy._check_values()
+            cells, users = copy.cells, copy.users
+            check_radio(cells.__dict__, users.__dict__, cells._facts, users._facts)
+            if not OF_TASKS.isdisjoint(columns):
+                check_tasks(self.tasks, users.__dict__, users._facts, cells._rows)
             return copy
         parts = {name: columns.pop(name, getattr(self, name)) for name in _PARTS}
         if parts["links"] is None:
@@ -117,19 +116,19 @@ class Problem(Immutable):
         return self._sharing_structure(other)
 
     def _with_columns(self, columns: Mapping[str, Any], replace: Callable[..., Any]) -> "Problem":
-        copy = object.__new__(Problem)
-        own = copy.__dict__
-        own.update(self.__dict__)
+        own = self.__dict__.copy()
         origin, earlier = self._origin or (self, {})
         changed = earlier.copy()
         for name, given in _by_table(columns).items():
-            before = own[name].__dict__
-            after = own[name] = replace(own[name], given)
-            # Settling the bounds can change one that was not given.
-            for column in given if BOUNDED.isdisjoint(given) else BOUNDED.union(given):
-                if after.__dict__[column] is not before[column]:
-                    changed[column] = after.__dict__[column]
+            table = own[name] = replace(own[name], given)
+            for column in given:
+                changed[column] = table.__dict__[column]
+        if not BOUNDED.isdisjoint(columns):  # Settling them can change one that was not given.
+            before, after = self.users.__dict__, own["users"].__dict__
+            changed |= {name: after[name] for name in BOUNDED if after[name] is not before[name]}
         own["_origin"], own["_prepared"] = (origin, changed), None
+        copy = object.__new__(Problem)
+        object.__setattr__(copy, "__dict__", own)
         return copy
 
     def _sharing_structure(self, other: "Problem") -> "Problem":
@@ -207,7 +206,7 @@ def _settings_checksum(access: str, tasks: str, max_hops: int) -> int:
 def _by_table(columns: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     tables: dict[str, dict[str, Any]] = {}
     for name, values in columns.items():
-        tables.setdefault(_table_of(name), {})[name] = values
+        tables.setdefault(_TABLE_OF.get(name) or _refuse_column(name), {})[name] = values
     return tables
 
 
@@ -236,9 +235,7 @@ def check_settings(access: object, tasks: object, max_hops: object) -> None:
         whole_number("max_hops", max_hops, 0)
 
 
-def _table_of(name: str) -> str:
-    if name in _TABLE_OF:
-        return _TABLE_OF[name]
+def _refuse_column(name: str) -> NoReturn:
     if name in TABLES["cells"]:
         raise ValueError(
             f"both cells and users have a column {name!r}; say which, as in "

@@ -22,6 +22,14 @@ _DOUBTFUL_SNR = 1e9
 _DENSITIES = (1e-21, 2e-18)
 _QUIETEST_W_PER_HZ = 1e-22
 
+#: The columns that `check_tasks` reads.
+OF_TASKS = frozenset(
+    (
+        *("min_power_w", "delay_weight", "run_at", "deadline_s", "weight"),
+        *("max_power_w", "max_cpu_hz", "capacitance"),
+    )
+)
+
 _NEEDS_WHOLE = 'that needs tasks="whole"'
 _NO_MINIMUM = "so the cost has no minimum"
 

@@ -93,38 +93,38 @@ class Table(Immutable):
         """Whether a column with a default differs from it in any row."""
         return self._facts[name][2] != 0
 
-    def _stated(self) -> dict[str, Any]:
-        """`to_dict` without the unused columns that the paper's model and old files lack."""
-        known = TABLES[self._name]
-        columns = self.to_dict().items()
-        return {name: v for name, v in columns if known[name].version == 1 or self._uses(name)}
-
     def replace(self: _Table, **columns: Any) -> _Table:
         """A copy with other values in some columns, and the same number of rows."""
         return self._replace(columns)
 
     def _replace(self: _Table, columns: dict[str, Any]) -> _Table:
-        copy = self._copy()
-        if not STORES[self._name].fill(copy.__dict__, columns, self._rows):
+        copy = object.__new__(type(self))
+        own = self.__dict__.copy()
+        object.__setattr__(copy, "__dict__", own)
+        if not STORES[self._name].fill(own, columns, self._rows):
+            own["_facts"] = self._facts.copy()
             copy._fill(columns, self._rows)
         copy._check_across_columns(columns)
         return copy
 
     def _replace_unchecked(self: _Table, columns: dict[str, Any]) -> _Table:
-        copy = self._copy()
+        copy = object.__new__(type(self))
+        copy.__dict__.update(self.__dict__, _facts=self._facts.copy())
         for name, values in columns.items():
             copy._keep(name, *unchecked(TABLES[self._name][name], values))
         return copy
 
-    def _copy(self: _Table) -> _Table:
-        copy = object.__new__(type(self))
-        copy.__dict__.update(self.__dict__, _facts=self._facts.copy())
-        return copy
-
     def to_dict(self) -> dict[str, Any]:
-        """The columns that are present, by name; `pandas.DataFrame` takes this as it is."""
+        """The columns that are present, by name; `pandas.DataFrame` takes this as it is.
+
+        One that the paper's model lacks is present where it differs from its default.
+        """
         state = self.__dict__
-        return {name: state[name] for name in TABLES[self._name] if state[name] is not None}
+        return {
+            name: state[name]
+            for name, column in TABLES[self._name].items()
+            if state[name] is not None and (column.version == 1 or self._uses(name))
+        }
 
     def __len__(self) -> int:
         return self._rows
@@ -144,7 +144,7 @@ class Table(Immutable):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_rows": self._rows, "_all_scalar": self._all_scalar, **self._stated()}
+        return {"_rows": self._rows, "_all_scalar": self._all_scalar, **self.to_dict()}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         """A column that the pickle lacks is at its default."""

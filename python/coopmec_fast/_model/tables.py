@@ -119,7 +119,8 @@ class Users(Table):
         self._fill_from_arguments(locals())
 
     def _check_across_columns(self, changed: Collection[str]) -> None:
-        Table._check_across_columns(self, changed)
+        if "x_m" in changed or "y_m" in changed:
+            super()._check_across_columns(changed)
         if not BOUNDED.isdisjoint(changed):
             for name, values in settled_bounds(self.__dict__, self._facts).items():
                 self._store(name, values)
