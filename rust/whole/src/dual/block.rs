@@ -1,0 +1,99 @@
+//! One cell's share of the Newton system: a small dense matrix over the slots.
+
+use super::mix::Mix;
+use super::point::Point;
+use crate::model::part::Part;
+use crate::offer::Stage;
+
+/// The lower triangle is packed by rows.
+pub fn entry(row: usize, column: usize) -> usize {
+    let (low, high) = (row.min(column), row.max(column));
+    high * (high + 1) / 2 + low
+}
+
+#[derive(Default)]
+pub struct Block {
+    pub matrix: Vec<f64>,
+    /// What eliminations add to the right side.
+    pub vector: Vec<f64>,
+    /// By slot: what the user's leading choice pays, and what the others pay times their give.
+    leader: Vec<f64>,
+    others: Vec<f64>,
+}
+
+impl Block {
+    pub fn clear(&mut self, slots: usize) {
+        for (values, size) in [
+            (&mut self.matrix, entry(slots, 0)),
+            (&mut self.vector, slots),
+            (&mut self.leader, slots),
+            (&mut self.others, slots),
+        ] {
+            values.clear();
+            values.resize(size, 0.0);
+        }
+    }
+
+    /// Adds `share` times the offer's curvature, and `give` times the square of its gradient.
+    #[inline(always)]
+    pub fn add_offer(&mut self, part: &Part, point: &Point, choice: u32, share: f64, give: f64) {
+        let (range, offer) = (part.choices[choice as usize].terms.clone(), &point.offers[choice as usize]);
+        let (terms, shares) = (&part.terms[range.clone()], &point.shares[range]);
+        for (count, (first, first_share)) in terms.iter().zip(shares).enumerate() {
+            let pull = give * offer.pay[first.stage as usize];
+            for (second, second_share) in terms[..=count].iter().zip(shares) {
+                let linear = first.stage == Stage::Wait || second.stage == Stage::Wait;
+                let bend = if linear { 0.0 } else { offer.bend[first.stage as usize][second.stage as usize] };
+                let value = share * bend + pull * offer.pay[second.stage as usize];
+                self.matrix[entry(first.slot as usize, second.slot as usize)] += value * first_share * second_share;
+            }
+        }
+    }
+
+    /// Adds an undecided user: the offers' curvature, and the spread of their gradients `a`.
+    /// Gradients are taken from the leader's, whose give is huge and would cancel.
+    pub fn add_undecided(&mut self, part: &Part, point: &Point, mix: &Mix, choices: &[u32]) {
+        let give = |choice: u32| mix.shares[choice as usize] / mix.slack[choice as usize];
+        let leader = choices.iter().fold(choices[0], |best, &choice| {
+            if mix.slack[choice as usize] < mix.slack[best as usize] { choice } else { best }
+        });
+        let mut rest = 0.0;
+        for &choice in choices {
+            let (own, sums) = if choice == leader { (1.0, &mut self.leader) } else { (give(choice), &mut self.others) };
+            point.payments(part, choice).for_each(|(term, pay)| sums[term.slot as usize] += own * pay);
+            let own = if choice == leader { 0.0 } else { own };
+            self.add_offer(part, point, choice, mix.shares[choice as usize], own);
+            rest += own;
+        }
+        // With d = sum of give (a - leader): minus d (leader + d / all)' and leader others'.
+        let per_all = (rest + give(leader)).recip();
+        for row in (0..self.leader.len()).rev() {
+            let (lead, apart) = (self.leader[row], self.others[row] - rest * self.leader[row]);
+            if lead != 0.0 || apart != 0.0 {
+                let (by_leader, by_others) = (apart * (1.0 - rest * per_all), apart * per_all + lead);
+                let columns = self.leader[..=row].iter().zip(&self.others);
+                for (value, (leader, others)) in self.matrix[entry(row, 0)..].iter_mut().zip(columns) {
+                    *value -= by_leader * leader + by_others * others;
+                }
+            }
+            (self.leader[row], self.others[row]) = (0.0, 0.0);
+        }
+    }
+
+    /// Eliminates the last slot that is in use, and empties it. `kept` gains its multipliers, and
+    /// then its step when the other slots stay still.
+    pub fn eliminate(&mut self, slot: usize, pivot: f64, kept: &mut Vec<f64>) {
+        let (before, own) = self.matrix.split_at_mut(entry(slot, 0));
+        let alone = std::mem::take(&mut self.vector[slot]) / pivot;
+        for row in 0..slot {
+            let factor = own[row] / pivot;
+            kept.push(factor);
+            if factor != 0.0 {
+                self.vector[row] -= own[row] * alone;
+                before[entry(row, 0)..].iter_mut().zip(&own[..=row]).for_each(|(value, own)| *value -= factor * own);
+            }
+        }
+        kept.push(alone);
+        own[..=slot].fill(0.0);
+    }
+}

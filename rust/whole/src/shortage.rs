@@ -1,0 +1,50 @@
+//! Says why a part has no allocation.
+
+use crate::dual::Overload;
+use crate::model::part::{Part, Resource};
+use crate::model::split::number;
+use coopmec_floor::model::problem::{Column, Problem};
+use coopmec_floor::model::solution::{Lack, Reason};
+
+/// `overload` is what the root's prices proved; without one it took the whole search.
+pub fn explain(problem: &Problem, part: &Part, overload: Option<&Overload>) -> Reason {
+    match (crowded_frame(part), overload) {
+        (Some(reason), _) => reason,
+        (None, Some(overload)) => name(problem, part, overload),
+        (None, None) => Reason::short(Lack::Exhausted, Vec::new(), 0.0, 0.0),
+    }
+}
+
+/// A cell whose forced senders, at their power caps, leave one of them too little time.
+fn crowded_frame(part: &Part) -> Option<Reason> {
+    part.cells.iter().filter(|_| part.has_frames()).find_map(|cell| {
+        let (mut needed, mut available) = (0.0, f64::INFINITY);
+        for user in &part.users[cell.users.clone()] {
+            let routes = part.choices[user.choices.clone()].iter().map(|choice| choice.route);
+            let rooms = routes.map(|route| route.map(|route| route.window_s - route.least_s[0] - route.least_s[1]));
+            if let Some(room_s) = rooms.into_iter().try_fold(0.0f64, |most, room_s| Some(most.max(room_s?))) {
+                (needed, available) = (needed + user.task.radio.reckless().least_s(), available.min(room_s));
+            }
+        }
+        (needed > available).then(|| Reason::short(Lack::Cell, vec![cell.index], needed, available))
+    })
+}
+
+fn name(problem: &Problem, part: &Part, Overload { resources, ratio }: &Overload) -> Reason {
+    let describe = |&resource: &Resource| match resource {
+        Resource::Server(cell) => (Lack::Servers, cell, problem.columns[Column::ServerHz][cell as usize]),
+        Resource::Link(link) => (Lack::Links, link, problem.columns[Column::CapacityBps][link as usize]),
+        Resource::Radio(_) if part.has_frames() => (Lack::Together, 0, 0.0),
+        Resource::Radio(cell) => (Lack::Band, cell, problem.columns[Column::BandwidthHz][cell as usize]),
+    };
+    let described: Vec<_> = resources.iter().map(describe).collect();
+    let lack = described.iter().map(|own| own.0).reduce(|all, own| if all == own { all } else { Lack::Together });
+    let (lack, mut rows, available): (_, Vec<u32>, f64) = match lack.unwrap_or(Lack::Together) {
+        Lack::Together => {
+            (Lack::Together, resources.iter().map(|&own| number(problem.network, own) as u32).collect(), 1.0)
+        }
+        lack => (lack, described.iter().map(|own| own.1).collect(), described.iter().map(|own| own.2).sum()),
+    };
+    rows.sort_unstable();
+    Reason::short(lack, rows, ratio * available, available)
+}
