@@ -23,7 +23,8 @@ def new_figure(width: float, height: float) -> Any:
     plotting("figure")
     from .figure import Picture
 
-    return Picture(figsize=(width, height), layout="constrained")
+    layout = plotting("layout_engine").ConstrainedLayoutEngine(w_pad=0.12)
+    return Picture(figsize=(width, height), layout=layout)
 
 
 def picture_path(path: PathLike) -> Path:

@@ -35,7 +35,8 @@ class Ground:
     def _raise_clouds(self, others: Floats) -> None:
         low, high, count = others.min(axis=0), others.max(axis=0), int(self.is_cloud.sum())
         span = (high - low).max() or 1.0
-        across = (np.arange(count) + 0.5) / max(count, 1) - 0.5
+        # Off the middle, where its lines would run along those of a regular layout.
+        across = (np.arange(count) + 0.7) / max(count, 1) - 0.5
         self.places[self.is_cloud, 0] = (low[0] + high[0]) / 2 + span * across
         self.places[self.is_cloud, 1] = high[1] + 0.2 * span
 

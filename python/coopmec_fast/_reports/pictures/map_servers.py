@@ -20,6 +20,7 @@ _TEXT = {
     "bbox": {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
 }
 _ABOVE = {"textcoords": "offset points", "ha": "center", **_TEXT}
+_MARK = {"weight": "bold", "bbox": None, "fontsize": 9}
 # Values that span more than this are coloured on a logarithmic scale.
 _WIDE = 30
 
@@ -37,7 +38,9 @@ def draw_servers(axes: Any, usage: Usage, ground: Ground, lettering: Lettering) 
     axes.scatter(
         [], [], s=40, facecolors="white", label="server: area = speed, white = idle", **edge
     )
-    colours = plotting().colormaps["viridis"].with_extremes(bad="white")
+    # Without its darkest part, which would hide the arcs.
+    shades = plotting().colormaps["viridis"](np.linspace(0.3, 1, 128))
+    colours = plotting("colors").ListedColormap(shades).with_extremes(bad="white")
     scale = _scale(values[~ground.is_cloud])
     values = np.maximum(values, scale.vmin)
     discs = axes.scatter(
@@ -98,11 +101,11 @@ def _name_servers(
     rank = (usage.tasks if is_whole else usage.solution.server_price) * ~ground.is_cloud
     key = ["Busiest servers" if is_whole else "Dearest servers"]
     for letter, cell in zip(_MARKS, np.argsort(-rank, kind="stable").tolist(), strict=False):
-        axes.annotate(letter, ground.places[cell], (0, lift[cell]), weight="bold", **_ABOVE)
+        axes.annotate(letter, ground.places[cell], (0, lift[cell] - 4), **_ABOVE | _MARK)
         key.append(f"{letter}  {_caption(usage, ground, lettering, cell, 50)}")
-    axes.text(
-        0.02, 0.98, "\n".join(key), transform=axes.transAxes, va="top", **_TEXT, **lettering.style
-    )
+    height, side = (0.02, "bottom") if ground.is_cloud.any() else (0.98, "top")
+    style = {"transform": axes.transAxes, "va": side, **_TEXT, **lettering.style}
+    axes.text(0.02, height, "\n".join(key), **style)
 
 
 def _caption(usage: Usage, ground: Ground, lettering: Lettering, cell: int, width: int) -> str:

@@ -36,7 +36,11 @@ def draw_map(axes: Any, usage: Usage, lettering: Lettering) -> None:
     draw_servers(axes, usage, ground, lettering)
     axes.set_title(_title(usage, ground))
     axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.1)
+    # A margin in the data's own limits, since an equal aspect may use up `margins`.
+    low, high = ground.places.min(axis=0), ground.places.max(axis=0)
+    margin = 0.1 * (high - low).max()
+    axes.update_datalim([low - margin, high + margin])
+    axes.autoscale_view()
     axes.legend(ncols=3, **LEGEND)
     if usage.problem.cells.x_m is None:
         axes.set_axis_off()

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..._model.columns import Floats, Indices
 from ..usage import Usage
-from .canvas import BLUE, GREEN, ORANGE, PINK, YELLOW
+from .canvas import GREEN, ORANGE, PINK, SKY, YELLOW
 from .lettering import Lettering
 
 MS = 1e3
 _TOP, _HEIGHT = 0.18, 0.64
 _MOST_NAMED_BARS = 45
+_AT_THE_END = {"textcoords": "offset points", "ha": "right", "va": "center", "fontsize": 7}
 _EDGE = {"edgecolor": "white", "linewidth": 0.3}
 
 
@@ -49,14 +50,14 @@ class Rows:
         """Under TDMA, one after another."""
         slot_s, rows = self._usage.solution.slot_s[self._users], np.arange(len(self._users))
         self._bars(
-            rows + _TOP, _HEIGHT, slot_s.cumsum() - slot_s, slot_s, color=BLUE, label="radio slot"
+            rows + _TOP, _HEIGHT, slot_s.cumsum() - slot_s, slot_s, color=SKY, label="radio slot"
         )
 
     def draw_uploads(self) -> None:
         """With bands, all at once. A panel at the side shows which slice each flow has."""
         usage, own = self._usage, self._own
         self._bars(
-            self._top, self._height, 0, usage.upload_s[own], color=BLUE, label="upload", **_EDGE
+            self._top, self._height, 0, usage.upload_s[own], color=SKY, label="upload", **_EDGE
         )
         if not len(own):
             return
@@ -65,7 +66,7 @@ class Rows:
         if usage.problem.access == "dedicated":
             start -= start[np.searchsorted(usage.flows.user[own], usage.flows.user[own])]
         panel = self._axes.inset_axes([1.02, 0, 0.2, 1], sharey=self._axes)
-        panel.barh(self._top, slices, self._height, start, align="edge", color=BLUE, **_EDGE)
+        panel.barh(self._top, slices, self._height, start, align="edge", color=SKY, **_EDGE)
         panel.set_xlim(0, usage.problem.cells.bandwidth_hz[usage.flow_home[own[0]]] / 1e6)
         panel.set_xlabel("Band (MHz)")
         panel.tick_params(left=False, labelleft=False)
@@ -87,13 +88,10 @@ class Rows:
                 self._top, self._height, start_s, length_s, color=colour, label=name, **_EDGE
             )
             start_s = start_s + length_s
-        middle_s = (usage.upload_s[own] + start_s) / 2
         for bar in np.flatnonzero(is_guest & (self._height * _MOST_NAMED_BARS > len(self._users))):
-            place = MS * middle_s[bar], self._top[bar] + self._height[bar] / 2
+            place = MS * start_s[bar], self._top[bar] + self._height[bar] / 2
             text = self._route(own[bar], lettering)
-            self._axes.annotate(
-                text, place, ha="center", va="center", fontsize=7, **lettering.style
-            )
+            self._axes.annotate(text, place, (-4, 0), **_AT_THE_END, **lettering.style)
 
     def _route(self, flow: int, lettering: Lettering) -> str:
         cells = self._usage.problem.cells

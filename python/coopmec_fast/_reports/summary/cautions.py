@@ -31,7 +31,7 @@ def _overbooked_links(usage: Usage) -> Iterator[str]:
         worst = int(over[times.argmax()])
         others = f" ({len(over):,} links are over)" if len(over) > 1 else ""
         yield (
-            f"Flows on {link_name(usage.problem, worst, 12)} add up to {times.max():.3g} times its "
+            f"Flows on {link_name(usage.problem, worst)} add up to {times.max():.3g} times its "
             f"rate of {with_prefix(links.rate_bps[worst], 'bit/s')}{others}. Set capacity_bps to "
             "make them share."
         )

@@ -15,9 +15,9 @@ from .totals import duration
 Columns = Mapping[str, Callable[[int], str]]
 
 
-def link_name(problem: Problem, link: int, width: int = 18) -> str:
+def link_name(problem: Problem, link: int) -> str:
     ends = (problem.links.source[link], problem.links.target[link])
-    return " -> ".join(label(problem.cells, int(end), width) for end in ends)
+    return " -> ".join(label(problem.cells, int(end), 18) for end in ends)
 
 
 def _leading(values: Floats, most: int) -> Indices:
@@ -36,7 +36,7 @@ def servers(usage: Usage, most: int) -> list[str]:
     rank = usage.tasks.astype(float) if is_whole else usage.solution.server_price
     shown = _leading(rank, most)
     columns: Columns = {
-        "Server": lambda cell: label(cells, cell, 30),
+        "Server": lambda cell: label(cells, cell, 28),
         "Users": lambda cell: f"{usage.users_in_cell[cell]:,}",
         "Speed": lambda cell: with_prefix(cells.server_hz[cell], "Hz"),
         **(_by_task(usage) if is_whole else _by_share(usage)),

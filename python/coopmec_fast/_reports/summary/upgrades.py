@@ -26,11 +26,14 @@ _WORDS = {
 
 
 def upgrades(usage: Usage, slopes: Sensitivities) -> list[str]:
+    """The best of each kind, or deadlines would crowd out the rest. A full link is always named."""
     problem, cost_j = usage.problem, usage.solution.cost_j
+    offers = sorted(_offers(problem, slopes), reverse=True)
+    wanted = "capacity_bps" if usage.is_full.any() else None
     rows = [
         (_name(problem, column, row), f"{saves_j:.3g} J", f"{saves_j / cost_j:.3%}")
-        for saves_j, column, row in sorted(_offers(problem, slopes), reverse=True)[:_MOST]
-        if saves_j > _NEGLIGIBLE * cost_j > 0
+        for rank, (saves_j, column, row) in enumerate(offers)
+        if (rank < _MOST or column == wanted) and saves_j > _NEGLIGIBLE * cost_j > 0
     ]
     return aligned([("Best upgrades: 1% more", "Saves", "Share"), *rows], "<>>") if rows else []
 
@@ -39,8 +42,8 @@ def _offers(problem: Problem, slopes: Sensitivities) -> Iterator[tuple[float, st
     for column in _WORDS:
         values = getattr(getattr(problem, NUMERIC[column].table), column)
         saves_j = 0.01 * np.abs(getattr(slopes, column)) * np.where(values < inf, values, 0.0)
-        for row in np.argsort(-saves_j, kind="stable")[:_MOST].tolist():
-            yield float(saves_j[row]), column, row
+        if len(saves_j):
+            yield float(saves_j.max()), column, int(saves_j.argmax())
 
 
 def _name(problem: Problem, column: str, row: int) -> str:
