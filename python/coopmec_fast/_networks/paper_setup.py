@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.columns import SETTINGS, Floats, Indices
+from .._model.columns import SETTINGS, Floats
 from .._model.convert import as_vector
 from .._model.limits import check_rows
 from .._model.problem import Problem
@@ -25,9 +25,11 @@ from .topologies import grid_width, hub_of, link_ends
 class _Layout:
     """Sites on a grid, with the paper's columns. A drop replaces only those that differ."""
 
-    def __init__(self, counts: bytes, spacing_m: float) -> None:
-        self._users_in_cell: Indices = np.frombuffer(counts, dtype=np.int64)
-        count = len(self._users_in_cell)
+    def __init__(self, cells: Any, users_per_cell: Any, spacing_m: Any) -> None:
+        count = whole_number("cells", cells, 1)
+        check_rows("cells", count)
+        self._users_in_cell = users_in_cells(users_per_cell, count)
+        spacing_m = positive("site_spacing_m", spacing_m)
         row, column = np.divmod(np.arange(count), grid_width(count))
         columns = draws.cell_columns(np.zeros(count))
         self.cells = Cells(**columns, x_m=spacing_m * column, y_m=spacing_m * row)
@@ -45,19 +47,34 @@ class _Layout:
 
 
 # In a small network, checking the layout anew would cost more than the solve.
-_shared_layout = lru_cache(maxsize=32)(_Layout)
+_shared_layout = lru_cache(maxsize=32, typed=True)(_Layout)
 _SHARED_CELLS = 100
+
+
+def _layout(options: Mapping[str, Any]) -> _Layout:
+    cells, users, spacing_m = _cells(options), options["users_per_cell"], options["site_spacing_m"]
+    is_plain = type(cells) is int and type(users) is int and type(spacing_m) in (int, float)
+    is_small = is_plain and cells <= _SHARED_CELLS and cells * users <= SMALL_ROWS
+    return (_shared_layout if is_small else _Layout)(cells, users, spacing_m)
+
+
+def _cells(options: Mapping[str, Any]) -> Any:
+    """As many as are asked for, or else as a keyword lists."""
+    if options["cells"] is not None:
+        return options["cells"]
+    for name in ("server_hz", "users_per_cell"):
+        given = options[name]
+        if not isinstance(given, int | float | None) and (listed := as_vector(name, given)).ndim:
+            return len(listed)
+    return len(draws.SERVER_HZ)
 
 
 class PaperSetup:
     """`options` are all of `paper_scenario`'s; `given` holds the columns that are not defaults."""
 
     def __init__(self, options: Mapping[str, Any], given: Mapping[str, Mapping[str, Any]]) -> None:
-        count = _count_cells(options)
-        counts = users_in_cells(options["users_per_cell"], count)
-        is_small = count <= _SHARED_CELLS and sum(counts.tolist()) <= SMALL_ROWS
-        spacing_m = positive("site_spacing_m", options["site_spacing_m"])
-        self._layout = (_shared_layout if is_small else _Layout)(counts.tobytes(), spacing_m)
+        self._layout = _layout(options)
+        count = len(self._layout.cells)
         check_lengths(given["cells"], count)
         check_lengths(given["users"], self._layout.crowd.size)
         reach = options["min_distance_m"], options["max_distance_m"]
@@ -102,14 +119,3 @@ class PaperSetup:
             varied["server_hz"] = np.tile(first.cells.server_hz, (len(seeds), 1))  # For the cloud.
             varied["server_hz"][:, : len(cells)] = draws.server_speeds(stream[:, : len(cells)])
         return first, varied
-
-
-def _count_cells(options: Mapping[str, Any]) -> int:
-    cells = options["cells"]
-    if cells is None:
-        given = (name for name in ("server_hz", "users_per_cell") if options[name] is not None)
-        listed = (as_vector(name, options[name]) for name in given)
-        cells = next((len(values) for values in listed if values.ndim), len(draws.SERVER_HZ))
-    count = whole_number("cells", cells, 1)
-    check_rows("cells", count)
-    return count
