@@ -116,7 +116,7 @@ _JSON_KEYS = {
 _JSON_START = re.compile(r'\{\s*["}]|\[\s*(?:[\[{\]]|-?\d[\d.]*\s*,|"[^"\n]*"\s*[,\]])')
 
 # Each pattern matches a file's start, once comment lines are gone.
-_COMMENT_LINE = re.compile(r"^[ \t]*(?:#|//)[^\r\n]*", re.MULTILINE)
+_COMMENT_LINE = re.compile(r"^[ \t]*(?:#|//|```)[^\r\n]*", re.MULTILINE)
 _OPENINGS = {
     r'(?:\w+\s+(?:"[^"]*"|[\w.+-]+|\[[^\[\]]*\])\s+)*graph\s*\[': GML,
     r'(?i:strict\s+)?(?i:di)?(?i:graph)\s*(?:"[^"]*"|\w+)?\s*\{': Format(
@@ -144,13 +144,14 @@ def binary_format(data: bytes) -> Format | None:
 
 
 def text_format(text: str) -> Format:
-    head = text[:_HEAD].lstrip()
+    if text.startswith("# Created by Octave"):
+        return Format("an Octave file", "save its table as CSV")
+    head = _COMMENT_LINE.sub("", text[:_HEAD].replace("\r", "\n")).lstrip()
     if re.match(r"<[?!]|<[\w:.-]+(?:\s+[\w:.-]+\s*=|\s*/?>\s*(?:<|\Z))", head):
         root = _XML_ROOT.search(_XML_COMMENT.sub("", head))
         return _XML_ROOTS.get(root[1].lower(), XML) if root else XML
     if _JSON_START.match(head):
         return _json_format(text)
-    head = _COMMENT_LINE.sub("", head.replace("\r", "\n")).lstrip()
     return next((found for start, found in _OPENINGS.items() if re.match(start, head)), TEXT)
 
 

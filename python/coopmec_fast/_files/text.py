@@ -1,6 +1,7 @@
 """The one place where input files are read and decoded."""
 
 import codecs
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -44,6 +45,9 @@ def check_file_size(path: PathLike, size: int) -> None:
 
 
 def read_bytes(path: PathLike) -> bytes:
+    if Path(path).is_dir():
+        cause = "this is a folder, not a file; a problem's folder goes to `coopmec solve` or load"
+        raise IsADirectoryError(errno.EISDIR, cause, os.fspath(path))
     check_file_size(path, Path(path).stat().st_size)
     pieces, size = [], 0
     with Path(path).open("rb") as stream:

@@ -82,6 +82,8 @@ class Backhaul:
     def _read(self, table: Any, encoding: str | None) -> Links:
         sheet, given = open_sheet(table, "links", LINKS, encoding), self._rules.given
         sheet.require("source", "target")
+        if not sheet.rows and isinstance(table, str | os.PathLike):
+            warn(f"{sheet.place}: there are no links")
         check_keywords(sheet, given)
         source, target = site_rows(sheet, ("source", "target"), self._sites)
         used = LINKS.numbers if self._rules.s_per_m else numeric_columns("links")

@@ -33,7 +33,8 @@ class GraphLinks:
         self._edges, self._rules = Members(edges, [edge.attributes for edge in edges], LINKS), rules
         self._own = _own_columns(self._edges, rate_attribute, bool(rules.s_per_m))
         planned = [text.lower() for text in self._edges.texts("LinkStatus")].count("planned")
-        self.ignored = self._edges.ignored_note(list(self._own), rules.defaults(self._own))
+        found = [*self._own, *([] if rules.s_per_m else ["length_m"])]
+        self.ignored = self._edges.ignored_note(found, rules.defaults(self._own))
         loops = len(graph.edges) - len(edges)
         self.notes = tally("edge", {"from a node to itself, dropped": loops})
         self.notes += tally("edge", {"only planned, kept": planned})

@@ -91,7 +91,7 @@ def _first_stated(nodes: Members) -> tuple[str, Floats]:
         ("degrees", columns("longitude", "latitude")),
         ("", columns("x", "y")),
         ("", pairs("pos", "position")),
-        ("metres", pairs("graphics")),
+        ("", pairs("graphics")),
     ]
     usable = [(unit, np.where(np.abs(rows) <= LARGEST, rows, nan)) for unit, rows in offered]
     return next((found for found in usable if not np.isnan(found[1].sum(axis=1)).all()), usable[0])

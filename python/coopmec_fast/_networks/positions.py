@@ -129,7 +129,7 @@ class _Places:
 
     def _attach(self) -> tuple[Indices, Floats]:
         """Each user's cell, and its distance from that cell's site."""
-        cell = stated_cells(self.users, self.sites)
+        cell = stated_cells(self.users, self.sites, self.notes)
         if cell is None:
             cell = self.site_points.nearest_to(self.user_points)
         distance = self.site_points.distance_m(cell, self.user_points)

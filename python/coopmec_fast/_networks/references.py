@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .._support.notices import warn
 from .sources import labels_of
 
 _FLOAT = re.compile(r"-?\d+\.0+|\d(\.\d+)?[eE]\+\d\d")
-_BY_ROW = "id, name or row number (from 0)"
+_BY_LABEL, _BY_ROW = "id or name", "id, name or row number (from 0)"
 
 #: The values of `run_at` that are no site.
 DECISIONS = {"local": LOCAL, "anywhere": ANYWHERE, str(LOCAL): LOCAL, str(ANYWHERE): ANYWHERE}
@@ -27,18 +28,20 @@ def site_rows(sheet: Sheet, columns: tuple[str, ...], sites: Sheet) -> list[Indi
     return [_look_up(sheet, *column, labels, kind) for column in zip(columns, wanted, strict=True)]
 
 
-def stated_cells(users: Sheet, sites: Sheet) -> Indices | None:
+def stated_cells(users: Sheet, sites: Sheet, notes: list[str]) -> Indices | None:
     """A header such as site_id counts only if it holds the sites' ids or names: its numbers
-    might start at 1, or belong to another list."""
+    might start at 1, or belong to another list. `notes` is told why it does not."""
     if "cell" not in users:
         return None
-    if not users.schema.is_own(users.header("cell")):
-        wanted = set(_keys(users.texts("cell")))
-        uses = (Counter(_keys(labels)) for labels in labels_of(sites))
-        if "" in wanted or not any(all(use[key] == 1 for key in wanted) for use in uses):
-            del users.positions["cell"]  # It is then named among the ignored columns.
-            return None
-    return site_rows(users, ("cell",), sites)[0]
+    if users.schema.is_own(users.header("cell")):
+        return site_rows(users, ("cell",), sites)[0]
+    wanted = _keys(users.texts("cell"))
+    try:
+        return _look_up(users, "cell", wanted, _closest_labels(set(wanted), sites), _BY_LABEL)
+    except ValueError as error:
+        notes.append(f"{error}.")
+        del users.positions["cell"]  # It is then named among the ignored columns.
+        return None
 
 
 def stated_decisions(users: Sheet, sites: Sheet, given: Mapping[str, Any], cloud: bool) -> Any:
@@ -57,17 +60,23 @@ def stated_decisions(users: Sheet, sites: Sheet, given: Mapping[str, Any], cloud
 
 
 def _keys(labels: list[str]) -> list[str]:
-    """Spreadsheets and pandas turn the id 101 into 101.0 or 1.01E+02."""
-    return [f"{float(text):.15g}" if _FLOAT.fullmatch(text) else text for text in labels]
+    """Spreadsheets turn the id 101 into 101.0 or 1.01E+02, and macOS splits accents."""
+    return [
+        f"{float(text):.15g}" if _FLOAT.fullmatch(text) else normalize("NFC", text)
+        for text in labels
+    ]
+
+
+def _closest_labels(wanted: set[str], sites: Sheet) -> list[str]:
+    known = map(_keys, labels_of(sites))
+    return max(known, key=lambda keys: len(wanted.intersection(keys)), default=[])
 
 
 def _best_labels(wanted: set[str], sites: Sheet) -> tuple[list[str], str]:
-    """The sites' column that has most of the `wanted`, and what a message calls it."""
+    """What the `wanted` refer to, and what a message calls it."""
     wanted = wanted - {""}
-    known = map(_keys, labels_of(sites))
-    labels = max(known, key=lambda keys: len(wanted.intersection(keys)), default=[])
-    if not wanted.isdisjoint(labels):
-        return labels, "id or name"
+    if not wanted.isdisjoint(labels := _closest_labels(wanted, sites)):
+        return labels, _BY_LABEL
     rows = [str(row) for row in range(sites.rows)]
     index = next((c.index for c in sites.labelled.values() if hasattr(c, "iloc")), None)
     if wanted and index is not None and (labels := list(map(str, index))) != rows:
