@@ -1,9 +1,11 @@
 """The paper's set-up, and what a seed keeps fixed."""
 
+import networkx as nx
 import numpy as np
 import pytest
 
 import coopmec_fast as cm
+from coopmec_fast._networks.paper import paper_drops
 
 
 def pairs(problem):
@@ -70,6 +72,66 @@ def test_more_users_extend_the_drop():
     few, many = (cm.paper_scenario(2, users_per_cell=n).users.to_dict() for n in (3, 10))
     for name in few:
         assert np.array_equal(few[name].reshape(4, 3), many[name].reshape(4, 10)[:, :3])
+
+
+@pytest.mark.parametrize(
+    ("build", "released"),
+    [
+        (lambda: cm.paper_scenario(7), (926.6495038362583, 14.1e9, 6.643625297794086e-13)),
+        (
+            lambda: cm.paper_scenario(7, users_per_cell=[2, 0, 3, 1, 1, 2], topology="star_min"),
+            (1139.717166942526, 4.1e9, 1.5077340817109977e-12),
+        ),
+        (
+            lambda: cm.from_graph(nx.empty_graph(6), seed=7),
+            (1297.4581753663333, 20.7e9, 7.811539790323558e-12),
+        ),
+        (
+            lambda: cm.from_positions([[0, 0], [500, 0]], [[30, 40], [400, 90]], seed=7),
+            (803.0324268193135, 0.7e9, 1.541535623278997e-12),
+        ),
+    ],
+)
+def test_a_seed_gives_the_network_of_the_first_release(build, released):
+    users = build().users
+    assert (users.cycles_per_bit[-1], users.max_cpu_hz.sum()) == released[:2]
+    # Another CPU may round a logarithm otherwise.
+    assert users.channel_gain[-1] == pytest.approx(released[2], rel=1e-13, abs=0)
+
+
+def test_a_shared_layout_keeps_nothing_of_earlier_drops():
+    unshared = {"users_per_cell": [7] * 6, "topology": "star_max"}
+    for seed, server_hz in enumerate([None, [1e9] * 5 + [9e9], None, 2e9]):
+        problem = cm.paper_scenario(seed, cells=6, topology="star_max", server_hz=server_hz)
+        assert problem == cm.paper_scenario(seed, **unshared, server_hz=server_hz)
+    with pytest.raises(ValueError, match="cells is True"):
+        cm.paper_scenario(cells=1), cm.paper_scenario(cells=True)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {},
+        {"users_per_cell": [3, 0, 5], "topology": "star_min", "fading": False},
+        {"cells": 7, "topology": "ring", "cloud_latency_s": 0.01, "max_cpu_hz": 1e9},
+        {"cycles_per_bit": 700, "max_cpu_hz": 1e9, "channel_gain": 1e-11, "access": "fdma"},
+    ],
+)
+def test_many_drops_at_once_are_the_same_drops(keywords):
+    seeds = [4, 10**9 + 1, 0]
+    first, varied = paper_drops(seeds, **keywords)
+    assert first == cm.paper_scenario(seeds[0], **keywords)
+    assert varied.keys().isdisjoint(keywords)
+    for row, seed in enumerate(seeds):
+        alone = cm.paper_scenario(seed, **keywords)
+        together = first.replace(**{name: values[row] for name, values in varied.items()})
+        users = together.users.replace(x_m=alone.users.x_m, y_m=alone.users.y_m)
+        assert together.replace(users=users) == alone
+
+
+def test_drops_that_make_no_batch():
+    assert paper_drops([0, 1], cells=9, topology="star_max") is None
+    assert paper_drops([0, 1], channel_gain=lambda metres: metres**-4) is None
 
 
 def test_lists_set_the_number_of_cells():

@@ -9,6 +9,7 @@ import numpy as np
 from .._files.sheets.sheet import Sheet, locating
 from .._model.checks import check_indices
 from .._model.columns import TABLES, Floats, Indices
+from .._model.convert import check_alignment
 from .._model.limits import check_size
 from .._model.tables import Links
 from .._support.arguments import whole_number
@@ -18,7 +19,7 @@ from .link_rules import LinkRules
 from .options import check_lengths
 from .references import site_rows
 from .schemas import LINKS, numeric_columns
-from .sources import check_keywords, open_sheet, own_column
+from .sources import aligned, open_sheet, own_column
 from .topologies import TOPOLOGIES, both_ways, link_ends, with_returns, without_return
 
 NEIGHBOURS = 3
@@ -53,6 +54,10 @@ class Backhaul:
 
     def between(self, source: Indices, target: Indices, own: dict[str, Floats]) -> Links:
         check_lengths(self._rules.given, len(source))
+        check_alignment(self._rules.given, ordered=True)
+        return self._links(source, target, own)
+
+    def _links(self, source: Indices, target: Indices, own: dict[str, Floats]) -> Links:
         columns = self._rules.columns(own, lambda: self._points.apart_m(source, target))
         return Links(source=source, target=target, **columns)
 
@@ -84,10 +89,10 @@ class Backhaul:
         sheet.require("source", "target")
         if not sheet.rows and isinstance(table, str | os.PathLike):
             warn(f"{sheet.place}: there are no links")
-        check_keywords(sheet, given)
+        aligned(sheet, given)
         source, target = site_rows(sheet, ("source", "target"), self._sites)
         used = LINKS.numbers if self._rules.s_per_m else numeric_columns("links")
         own = {name: own_column(sheet, name, nan, given) for name in used if name in sheet}
         self.note = sheet.ignored_note(self._rules.defaults(own))
         with locating({"links": sheet}):
-            return self.between(source, target, own)
+            return self._links(source, target, own)

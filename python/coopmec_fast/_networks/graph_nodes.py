@@ -20,19 +20,20 @@ def graph_nodes(graph: Graph) -> Members:
 
 def check_node_order(graph: Graph, keywords: Mapping[str, Any]) -> None:
     """Keywords are paired with nodes by position, which a Series by node must not contradict."""
-    check_alignment(keywords)
     ids = list(map(str, graph.nodes))
     for name, values in keywords.items():
-        index = list(map(str, values.index)) if hasattr(values, "iloc") else ids
-        is_plain = index == list(map(str, range(len(index))))
-        if index != ids and set(index) == set(ids):
-            advice = "pass .to_numpy(), after .loc[list(graph.nodes)] if the index holds nodes"
-            complaint = (
-                f"the index of {name} has the nodes in another order than the graph; {advice}"
-            )
-            if not is_plain:
-                raise ValueError(complaint)
+        if not hasattr(values, "iloc") or (index := list(map(str, values.index))) == ids:
+            continue
+        complaint = (
+            f"the index of {name} has the nodes in another order than the graph; "
+            "pass .to_numpy(), after .loc[list(graph.nodes)] if the index holds nodes"
+        )
+        if set(index) != set(ids):
+            check_alignment({name: values}, ordered=True)
+        elif index == list(map(str, range(len(index)))):  # It may be no more than row numbers.
             warn(complaint)
+        else:
+            raise ValueError(complaint)
 
 
 def cell_columns(

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._model.columns import SETTINGS, Floats
-from .._model.convert import as_vector
-from .._model.limits import check_rows
+from .._model.convert import as_vector, check_alignment
+from .._model.limits import SMALL_ROWS, check_rows
 from .._model.problem import Problem
-from .._model.limits import SMALL_ROWS
 from .._model.tables import Cells, Links
 from .._support.arguments import positive, whole_number
 from . import draws
@@ -54,6 +53,8 @@ _SHARED_CELLS = 100
 def _layout(options: Mapping[str, Any]) -> _Layout:
     cells, users, spacing_m = _cells(options), options["users_per_cell"], options["site_spacing_m"]
     is_plain = type(cells) is int and type(users) is int and type(spacing_m) in (int, float)
+    if not is_plain:
+        check_alignment({"users_per_cell": users}, ordered=True)
     is_small = is_plain and cells <= _SHARED_CELLS and cells * users <= SMALL_ROWS
     return (_shared_layout if is_small else _Layout)(cells, users, spacing_m)
 

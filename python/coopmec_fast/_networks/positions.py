@@ -21,7 +21,7 @@ from .options import Seed, by_part, generator, switch
 from .radio import Radio
 from .references import stated_cells, stated_decisions
 from .schemas import SITES, USERS
-from .sources import check_keywords, is_array, open_sheet, overlay
+from .sources import aligned, is_array, open_sheet, overlay
 from .strays import warn_of_far_sites, warn_of_far_users
 
 
@@ -106,7 +106,7 @@ class _Places:
         self.notes: list[str] = []
 
     def cells(self, rng: "np.random.Generator", given: Mapping[str, Any]) -> Cells:
-        check_keywords(self.sites, given)
+        given = aligned(self.sites, given)
         warn_of_far_sites(self.sites, self.site_points)
         defaults = draws.cell_columns(rng.random(self.sites.rows))
         self._note(self.sites, defaults, given)
@@ -116,7 +116,7 @@ class _Places:
     def phones(
         self, rng: "np.random.Generator", radio: Radio, given: Mapping[str, Any], cloud: bool
     ) -> Users:
-        check_keywords(self.users, given)
+        given = aligned(self.users, given)
         cell, distance = self._attach()
         uniform = rng.random((self.users.rows, draws.PER_USER))
         drawn = draws.user_columns(uniform, distance, radio, given)

@@ -59,11 +59,12 @@ def _array_columns(given: Any, label: str, schema: Schema) -> dict[str, Any]:
     return dict(zip(headers, rows.T, strict=False))
 
 
-def check_keywords(sheet: Sheet, given: Mapping[str, Any]) -> None:
-    """Keywords are paired with a table's rows by position."""
+def aligned(sheet: Sheet, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords are paired with a table's rows by position, once their indexes agree with it."""
     check_lengths(given, sheet.rows)
     indexed = [(name, values) for name, values in sheet.labelled.items() if hasattr(values, "iloc")]
     check_alignment({**dict(indexed[:1]), **given} if given else {}, ordered=not indexed)
+    return {n: as_numbers(n, v) if hasattr(v, "iloc") else v for n, v in given.items()}
 
 
 def own_column(sheet: Sheet, name: str, default: Any, given: Mapping[str, Any]) -> Floats:

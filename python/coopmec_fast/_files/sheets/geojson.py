@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
+from math import isfinite
 from typing import Any
 
 from ..._model.limits import check_rows
@@ -84,13 +86,13 @@ def _point(number: int, feature: Mapping[str, Any]) -> _Point:
         raise ValueError(
             f"feature {number} is a {kind}, not a Point; make it one, such as its centroid"
         )
-    try:
+    with suppress(ValueError):
         x, y, *_ = position if isinstance(position, list | tuple) else ()
-        return float(str(x)), float(str(y))
-    except ValueError:
-        raise ValueError(
-            f"feature {number}: its coordinates are {_shown(position)}; expected two numbers"
-        ) from None
+        if isfinite(sum(point := (float(str(x)), float(str(y))))):
+            return point
+    raise ValueError(
+        f"feature {number}: its coordinates are {_shown(position)}; expected two numbers"
+    )
 
 
 def _shown(value: object) -> str:

@@ -93,7 +93,9 @@ def _resembled(typed: str, spellings: Mapping[str, str]) -> str | None:
             return name
     for key, name in spellings.items():
         stem = squash(name.rpartition("_")[0])
-        other_unit = stem and re.fullmatch(f"{stem}([kmg]?(hz|bits?|bps|[swmb])|dbm?|ft|min)?", typed)
+        other_unit = stem and re.fullmatch(
+            f"{stem}([kmg]?(hz|bits?|bps|[swmb])|dbm?|ft|min)?", typed
+        )
         if other_unit or (len(key) > 3 and sorted(key) == sorted(typed)):
             return name
     close = difflib.get_close_matches(typed, [key for key in spellings if len(key) > 4], 1, 0.82)

@@ -64,7 +64,7 @@ def with_gaps(values: Any) -> NDArray[Any]:
     if np.ma.is_masked(values):
         return np.where(np.ma.getmaskarray(values), None, np.asarray(values, dtype=object))  # type: ignore[call-overload, no-any-return]
     if isinstance(values, list | tuple):
-        rows = [with_gaps(row) if np.ma.isMaskedArray(row) else row for row in values]
+        rows = [with_gaps(row).tolist() if np.ma.isMaskedArray(row) else row for row in values]
         return np.array(rows, dtype=object)
     array = np.asarray(values)
     # pandas hands over whole numbers with gaps as floats, which round long ids.
