@@ -42,7 +42,7 @@ def timer_of(work: Callable[[], object]) -> Timer:
 
 
 def first_solve(problem: cm.Problem) -> Timer:
-    """Of a new `Problem` whose structure (who is in which cell, and the links) was seen before."""
+    """Of an equal `Problem` from new tables. Only a small network's analysis is remembered."""
     return repeated(lambda: once(partial(cm.solve, rebuilt(problem))))
 
 

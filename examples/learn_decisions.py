@@ -54,10 +54,12 @@ def main() -> None:
 
     best = cm.solve_batch(network, channel_gain=new)
     ratios = scores.cost_j.reshape(TESTS, CANDIDATES) / best.cost_j[:, None]
+    all_sent = cm.solve_batch(network.replace(run_at=SERVER), channel_gain=new).cost_j / best.cost_j
     print(f"{labels.mean():.0%} of tasks are offloaded in {TRAINING:,} labelled draws")
     print(f"Proved optimal on {np.sum(best.status == 'optimal')} of {TESTS} new draws")
     print(f"Cost over the optimum: {ratios[:, 0].mean():.4f} for the policy")
     print(f"Cost over the optimum: {ratios.min(axis=1).mean():.4f} for its best of {CANDIDATES}")
+    print(f"Cost over the optimum: {all_sent.mean():.4f} if all tasks are offloaded")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,8 @@ def assert_never_costs_more(easier, harder):
 
 @given(any_problems, st.sampled_from(WELCOME + UNWELCOME), seeds)
 def test_easing_a_column_never_costs_more(problem, name, seed):
-    values = (problem.cells.to_dict() | problem.users.to_dict() | problem.links.to_dict())[name]
+    tables = (problem.cells, problem.users, problem.links)
+    values = next(getattr(table, name) for table in tables if hasattr(table, name))
     factors = np.random.default_rng(seed).choice([1, 1.001, 1.5, 4], len(values))
     eased = values * factors if name in WELCOME else values / factors
     assert_never_costs_more(problem.replace(**{name: eased}), problem)

@@ -23,10 +23,10 @@ _DROPS = 9
 _TURNS = 5
 _TIME_ONCE_ABOVE_S = 1.5
 _NOTE = (
-    "Each solve is the Python call on a new `Problem`, with its proof. A first solve finds its "
-    "network analysed, as in any loop over channels or tasks; a new structure does not. Rows of 28 "
-    f"users are medians of {_DROPS} feasible drops, less those on which IPOPT fails. Its model "
-    "building is never timed."
+    "A first solve is the Python call on a `Problem` built from new tables, with its proof. The "
+    "package remembers its analysis of small networks (under 1,000 rows), which a new structure "
+    f"cannot use. Rows of 28 users are medians of {_DROPS} feasible drops, less those on which "
+    "IPOPT fails. Neither side's model building is timed."
 )
 
 
