@@ -67,6 +67,11 @@ def test_ids_name_features_that_have_no_other_label(read):
     assert read(collection(*features)).cells.name == ("north", "12")
 
 
+def test_users_may_refer_to_the_ids_of_named_features(read):
+    problem = read(collection(A | {"id": 1}, B | {"id": 2}), USERS | {"cell": [1, 1]})
+    assert (problem.cells.name, problem.users.cell.tolist()) == (("A", "B"), [0, 0])
+
+
 def test_properties_are_columns_with_units_and_gaps(read):
     features = point(-6.244, 53.347, cpu_ghz=1.125), point(-6.255, 53.344, cpu_ghz="2,5")
     assert read(collection(*features)).cells.server_hz.tolist() == [1.125e9, 2.5e9]

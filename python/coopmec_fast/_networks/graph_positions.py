@@ -55,7 +55,7 @@ class NodePositions:
 
     def apart_m(self, source: Indices, target: Indices) -> Floats:
         """0 where a node has no position."""
-        if not self._known.any():
+        if len(source) and not self._known.any():
             raise ValueError("latency_s_per_m needs nodes with positions, or edges with length_m")
         if self._guess:
             self.notes.append(

@@ -1,5 +1,6 @@
 """The columns that the builders look for among sites, users and links."""
 
+from .._files.sheets.geojson import FEATURE_ID
 from .._files.sheets.headers import Schema
 from .._model.columns import NUMERIC
 
@@ -25,8 +26,8 @@ def numeric_columns(table: str) -> list[str]:
 
 #: The columns that name a table's rows: names first, then ids.
 LABELS = {
-    "cells": ["name", "site_name", "label", "id", "site_id", "site", "cell"],
-    "users": ["name", "user_name", "label", "id", "user_id", "user"],
+    "cells": ["name", "site_name", "label", "id", "site_id", "site", "cell", FEATURE_ID],
+    "users": ["name", "user_name", "label", "id", "user_id", "user", FEATURE_ID],
 }
 
 SITES = Schema(

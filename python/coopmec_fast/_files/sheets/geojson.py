@@ -13,6 +13,9 @@ from ..text import naming
 from .headers import Schema
 from .text_sheet import TextSheet
 
+#: The column of the ids that features have beside their properties.
+FEATURE_ID = "feature_id"
+
 _DEGREES, _METRES = ["longitude", "latitude"], ["x_m", "y_m"]
 _POSITIONS = {*_DEGREES, *_METRES, "x", "y"}
 _Point = tuple[float, float]
@@ -25,25 +28,13 @@ class FeatureSheet(TextSheet):
         with naming(place):
             features = _features(document)
             check_rows(schema.table, len(features))
-            properties = [_properties(n, feature) for n, feature in enumerate(features, 1)]
-            has_points = "x" in schema.numbers
-            points = [_point(*numbered) for numbered in enumerate(features, 1) if has_points]
-        axes, points = (
-            _located(place, points, system or _system(document)) if has_points else ([], [])
-        )
-        keys = dict.fromkeys(key for values in properties for key in values)
-        # The geometry is what a GIS moves; a position among the properties may be stale.
-        names = [key for key in keys if schema.meaning(key) not in _POSITIONS]
-        has_label = any(
-            schema.meaning(key) in set(schema.texts) - {"cell", "run_at"} for key in keys
-        )
-        ids = ["id"] if not has_label and any("id" in feature for feature in features) else []
-        super().__init__(place, [*axes, *names, *ids], schema)
-        rows = (
-            [*(points[n] if axes else ()), *map(values.get, names), *map(features[n].get, ids)]
-            for n, values in enumerate(properties)
-        )
-        self._fill(place, enumerate(map(self._written, rows), 1))
+            columns = _columns(features, schema)
+            if "x" in schema.numbers:
+                points = [_point(*numbered) for numbered in enumerate(features, 1)]
+                axes, points = _located(place, points, system or _system(document))
+                columns = {axis: [p[n] for p in points] for n, axis in enumerate(axes)} | columns
+        super().__init__(place, list(columns), schema)
+        self._fill(place, enumerate(map(self._written, zip(*columns.values(), strict=True)), 1))
 
     def where(self, name: str, row: int) -> str:
         return f"{self.place}, feature {row + 1} ({self.header(name)})"
@@ -66,6 +57,17 @@ def _features(document: Any) -> list[Mapping[str, Any]]:
         if not isinstance(feature, Mapping):
             raise ValueError(f"feature {number} is {_shown(feature)}; it must be an object")
     return list(features)
+
+
+def _columns(features: list[Mapping[str, Any]], schema: Schema) -> dict[str, list[Any]]:
+    properties = [_properties(*numbered) for numbered in enumerate(features, 1)]
+    keys = dict.fromkeys(key for values in properties for key in values)
+    # The geometry is what a GIS moves; a position among the properties may be stale.
+    kept = [key for key in keys if schema.meaning(key) not in _POSITIONS]
+    columns = {key: [values.get(key) for values in properties] for key in kept}
+    if FEATURE_ID in schema.texts and FEATURE_ID not in map(schema.meaning, kept):
+        columns[FEATURE_ID] = [feature.get("id") for feature in features]
+    return columns
 
 
 def _properties(number: int, feature: Mapping[str, Any]) -> Mapping[str, Any]:
