@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._model.columns import ACCESSES, ANYWHERE, SETTINGS, TASKS, Floats, Indices
-from .stack import STATUSES, Stack
+from .stack import STATUSES, Stack, flow_owner, status_codes
 
 _CODED = {"status": STATUSES, "access": ACCESSES, "tasks": TASKS}
 _INDICES = ("cell", "source", "target", "flows.user", "flows.server")
@@ -16,9 +16,9 @@ _DECISIONS = ("run_at", "users.run_at")
 def scalar(stack: Stack, name: str) -> NDArray[Any]:
     """One number for each problem. A word is its place among the choices."""
     if name not in SETTINGS:
-        return stack.found(name)
+        return status_codes(stack) if name == "status" else stack.found(name)
     value = getattr(stack.problem, name)
-    return np.full(len(stack), _CODED[name].index(value) if name in _CODED else value)
+    return np.full(len(stack.flow_count), _CODED[name].index(value) if name in _CODED else value)
 
 
 def decoded(name: str, numbers: Floats) -> NDArray[Any]:
@@ -29,8 +29,8 @@ def decoded(name: str, numbers: Floats) -> NDArray[Any]:
 
 def longest_paths(stack: Stack) -> Indices:
     """A batch pads all paths to its own longest, which must not show in a record."""
-    longest = np.zeros(len(stack), dtype=np.int64)
-    np.maximum.at(longest, stack.flow_owner(), (stack.flows("path") >= 0).sum(axis=1))
+    longest = np.zeros(len(stack.flow_count), dtype=np.int64)
+    np.maximum.at(longest, flow_owner(stack), (stack.flows("path") >= 0).sum(axis=1))
     return longest
 
 

@@ -1,19 +1,21 @@
 """The work that a worker does: build problems, solve them, and measure the solutions."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._methods.batch import solve_batch
 from ..._methods.solve import METHODS, options_of, solve
+from ..._model.columns import Indices
 from ..._model.problem import Problem
+from ..._model.solution import Solution
 from ..._native import VERSION
 from ..._networks.paper import paper_drops, paper_scenario
 from .records import Layout
 from .results import Results, decisions_text, measure
-from .stack import Stack
+from .stack import OfBatch, OfSolutions, Stack, shape_of
 
 _SETTINGS = ("gap", "time_limit_s", "max_nodes")
 #: The keywords that go to `solve`, and not to the scenario.
@@ -69,41 +71,47 @@ def run_chunk(chunk: Chunk, threads: int = 1) -> Outcome:
     results = Results.blank(len(chunk.jobs), len(methods))
     records: dict[int, bytes] = {}
     needed = methods if layout is None or "optimal" in methods else (*methods, "optimal")
-    for series in chunk.series:
-        for jobs, solved in _solved(series, needed, threads):
-            rows = np.subtract(jobs, chunk.jobs.start)
-            decisions = _enter(results, rows, [solved[method] for method in methods])
-            if layout:
-                packed = layout.pack(jobs, solved["optimal"], results.numbers[rows], decisions)
-                records.update(zip(jobs, packed, strict=True))
+    for jobs, solved in _solved(chunk.series, needed, threads):
+        rows = np.subtract(jobs, chunk.jobs.start)
+        decisions = _enter(results, rows, [solved[method] for method in methods])
+        if layout:
+            packed = layout.pack(jobs, solved["optimal"], results.numbers[rows], decisions)
+            records.update(zip(jobs, packed, strict=True))
     ordered = [records[job] for job in sorted(records)]
     return Outcome(chunk.jobs.start, results, ordered, time.perf_counter() - started)
 
 
 def _solved(
-    series: Series, methods: tuple[str, ...], threads: int
-) -> Iterator[tuple[range, dict[str, Stack]]]:
-    """All jobs as one batch if they share a structure and need no other method; or one by one."""
-    if methods == ("optimal",) and len(series.jobs) > 1 and not isinstance(series.source, Problem):
-        drops = paper_drops(series.seeds, **series.source)
-        if drops is not None and drops[1]:
-            problem, varied = drops
-            keywords: dict[str, Any] = {
-                "threads": threads,
-                **series.options_for("optimal"),
-                **varied,
-            }
-            batch = solve_batch(problem, **keywords)
-            yield series.jobs, {"optimal": Stack(problem, batch, varied)}
-            return
-    for job, problem in zip(series.jobs, series.problems(), strict=True):
-        solutions = {
-            m: solve(problem, m, threads=threads, **series.options_for(m)) for m in methods
-        }
-        yield range(job, job + 1), {m: Stack(problem, found) for m, found in solutions.items()}
+    every: list[Series], methods: tuple[str, ...], threads: int
+) -> Iterator[tuple[Sequence[int], dict[str, Stack]]]:
+    """Groups of jobs, with a stack for each method. Measuring a stack costs as much as a solve, so
+    jobs that are solved one by one are gathered too."""
+    alike: dict[Hashable, list[tuple[int, Problem, list[Solution]]]] = {}
+    for series in every:
+        if methods == ("optimal",) and (stack := _as_batch(series, threads)):
+            yield series.jobs, {"optimal": stack}
+            continue
+        for job, problem in zip(series.jobs, series.problems(), strict=True):
+            found = [solve(problem, m, threads=threads, **series.options_for(m)) for m in methods]
+            alike.setdefault(shape_of(problem), []).append((job, problem, found))
+    for group in alike.values():
+        jobs, problems, solutions = zip(*group, strict=True)
+        by_method = zip(methods, zip(*solutions, strict=True), strict=True)
+        yield jobs, {method: OfSolutions(problems, column) for method, column in by_method}
 
 
-def _enter(results: Results, rows: Any, stacks: list[Stack]) -> Any:
+def _as_batch(series: Series, threads: int) -> Stack | None:
+    if len(series.jobs) == 1 or isinstance(series.source, Problem):
+        return None
+    drops = paper_drops(series.seeds, **series.source)
+    if drops is None or not drops[1]:
+        return None
+    problem, varied = drops
+    keywords: dict[str, Any] = {"threads": threads, **series.options_for("optimal"), **varied}
+    return OfBatch(problem, varied, solve_batch(problem, **keywords))
+
+
+def _enter(results: Results, rows: Indices, stacks: list[Stack]) -> Indices:
     """Fill these rows. Returns each one's decisions, by one method after another."""
     for method, stack in enumerate(stacks):
         results.numbers[rows, method] = measure(stack)

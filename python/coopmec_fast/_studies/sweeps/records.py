@@ -68,7 +68,7 @@ class Layout:
     ) -> Iterator[bytes]:
         """`numbers` and `decisions` have a row for each of the jobs, with all methods in it."""
         sizes = [len(getattr(stack.problem, table)) for table in TABLES]
-        body, tails = self._body(stack), numbers[:, :, : self._numbers].reshape(len(stack), -1)
+        body, tails = self._body(stack), numbers[:, :, : self._numbers].reshape(len(jobs), -1)
         flows, paths = np.array([stack.flows(name) for name in self._flows]), stack.flows("path")
         ends, hops = stack.flow_count.cumsum().tolist(), longest_paths(stack).tolist()
         for row, (job, start, end) in enumerate(zip(jobs, [0, *ends], ends, strict=False)):
@@ -84,11 +84,7 @@ class Layout:
             for sources in self._sources.values()
             for table, name in sources
         ]
-        ends = np.cumsum([column.shape[-1] for column in columns]).tolist()
-        body = np.empty((len(stack), ends[-1]))
-        for column, start, end in zip(columns, [0, *ends], ends, strict=False):
-            body[:, start:end] = column
-        return body
+        return np.concatenate(columns, axis=1, dtype=float)
 
     def boundaries(self, values: Floats) -> Indices:
         """Where each whole record starts, and where the last ends. A torn tail is left out."""

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._model.allocation import total_by
 from ..._model.columns import ANYWHERE, Floats
-from .stack import Stack
+from .stack import Stack, flow_owner, status_codes
 
 _OF_VERSION_1 = (
     "status",
@@ -62,17 +63,18 @@ class Results:
 
 def measure(stack: Stack) -> Floats:
     """A row of NUMBERS for each problem. Energies are weighted, and inf without an allocation."""
-    values = {name: stack.found(name) for name in (*NUMBERS[:4], "iterations", "cost_j")}
+    values = {name: stack.found(name) for name in (*NUMBERS[1:4], "iterations", "cost_j")}
     is_solved, users = values["cost_j"] < inf, stack.problem.users
-    owner, sender = stack.flow_owner(), stack.flows("user")
+    owner, sender = flow_owner(stack), stack.flows("user")
     radio_j = (stack.given("users", "weight") * _radio_j(stack)).sum(axis=1)
-    forwarded = stack.flows("bits") * (stack.flows("server") != users.cell[sender])
+    forwarded = stack.flows("bits") * (stack.flows("server") != stack.given("users", "cell")[owner, sender])
     mean_finish_s = stack.found("finish_s").sum(axis=1) / max(len(users), 1)
     values |= {
+        "status": status_codes(stack),
         "local_energy_j": np.maximum(values["energy_j"] - radio_j, 0.0),
         "radio_energy_j": np.where(is_solved, radio_j, inf),
         "offloaded_bits": stack.found("offloaded_bits").sum(axis=1),
-        "forwarded_bits": np.bincount(owner, forwarded, len(stack)),
+        "forwarded_bits": np.bincount(owner, forwarded, len(stack.flow_count)),
         "mean_finish_s": np.where(is_solved, mean_finish_s, inf),
     }
     return np.array([values[name] for name in NUMBERS], dtype=float).T
@@ -83,10 +85,10 @@ def _radio_j(stack: Stack) -> Floats:
     if stack.problem.access == "tdma":
         joules: Floats = stack.found("slot_s") * stack.found("power_w")
         return joules
-    users = len(stack.problem.users)
-    place = stack.flow_owner() * users + stack.flows("user")
+    problems, users = len(stack.flow_count), len(stack.problem.users)
+    place = flow_owner(stack) * users + stack.flows("user")
     of_flow = stack.flows("slot_s") * stack.flows("power_w")
-    return np.bincount(place, of_flow, len(stack) * users).astype(float).reshape(len(stack), users)
+    return total_by(place, of_flow, problems * users).reshape(problems, users)
 
 
 def decisions_text(run_at: Sequence[int]) -> str:
