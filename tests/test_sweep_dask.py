@@ -9,7 +9,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import coopmec_fast as cm
-from coopmec_fast._studies.sweeps import roster
+from coopmec_fast._studies.sweeps import dispatch, roster
 
 DESIGN = {"drops": 40, "methods": ["optimal", "greedy"]}
 SETTINGS = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
@@ -25,6 +25,11 @@ import coopmec_fast; coopmec_fast.__version__ = {cm.__version__!r}"""
 def shared():
     with LocalCluster(n_workers=2, **SETTINGS) as cluster, Client(cluster) as client:
         yield client
+
+
+@pytest.fixture(autouse=True)
+def small_chunks(monkeypatch):
+    monkeypatch.setattr(dispatch, "_MOST_JOBS_IN_A_CHUNK", 2)
 
 
 @pytest.fixture

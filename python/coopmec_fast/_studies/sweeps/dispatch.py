@@ -27,6 +27,7 @@ _LEAST_BATCH, _LONG_CHUNK_S = 64, 1.0
 # Worker processes take about this long to pay for their start.
 _WORTH_PROCESSES_S = 0.6
 _CHUNKS_PER_WORKER = 8
+_GROWTH = 16
 
 
 class Chunks:
@@ -50,8 +51,10 @@ class Chunks:
             size = max(
                 size, min(_LEAST_BATCH * len(self._design.points), int(_LONG_CHUNK_S * pace))
             )
-        # A few cheap jobs say little about the next, so a chunk at most doubles what is known.
-        jobs = range(self._next, self._next + max(1, min(size, self._timed_jobs, len(self))))
+        # A few cheap points say little of the next, so until all are timed a chunk only doubles.
+        growth = 1 if self._timed_jobs < len(self._design.points) else _GROWTH
+        size = min(size, growth * self._timed_jobs, len(self))
+        jobs = range(self._next, self._next + max(1, size))
         self._next = jobs.stop
         design = self._design
         return Chunk(jobs, design.series(jobs), design.methods, self._record_version, VERSION)

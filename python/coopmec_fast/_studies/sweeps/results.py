@@ -67,7 +67,9 @@ def measure(stack: Stack) -> Floats:
     is_solved, users = values["cost_j"] < inf, stack.problem.users
     owner, sender = flow_owner(stack), stack.flows("user")
     radio_j = (stack.given("users", "weight") * _radio_j(stack)).sum(axis=1)
-    forwarded = stack.flows("bits") * (stack.flows("server") != stack.given("users", "cell")[owner, sender])
+    forwarded = stack.flows("bits") * (
+        stack.flows("server") != stack.given("users", "cell")[owner, sender]
+    )
     mean_finish_s = stack.found("finish_s").sum(axis=1) / max(len(users), 1)
     values |= {
         "status": status_codes(stack),
