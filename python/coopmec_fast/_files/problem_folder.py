@@ -4,8 +4,9 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
+from .._model.assembly import check_settings
 from .._model.columns import SETTINGS, TABLES
-from .._model.problem import Problem, check_settings
+from .._model.problem import Problem
 from .._model.tables import Cells, Links, Users
 from .._support.atomic import atomic_folder
 from .._support.notices import close_name, unknown_name

@@ -59,7 +59,7 @@ def evaluate_batch(
 def _check_arguments(function: str, problem: object, tolerance: float) -> None:
     if not isinstance(problem, Problem):
         raise ValueError(f"{function} takes a Problem first, not {type(problem).__name__}")
-    if not (isinstance(tolerance, float | Real) and tolerance >= 0):
+    if not (isinstance(tolerance, (float, Real)) and tolerance >= 0):
         raise ValueError(f"tolerance is {tolerance!r}; it must be 0 or more")
 
 

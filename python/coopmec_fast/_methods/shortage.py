@@ -155,8 +155,7 @@ def _together(problem: Problem, rows: list[int], needed: float, available: float
     cells, links = len(problem.cells), len(problem.links)
     starts = (0, cells, cells + links, 2 * cells + links, inf)
     servers, lines, bands, radios = (
-        [row - int(start) for row in rows if start <= row < end]
-        for start, end in pairwise(starts)
+        [row - int(start) for row in rows if start <= row < end] for start, end in pairwise(starts)
     )
     shared = "airtime" if problem.access == "tdma" else "bandwidth_hz"
     parts = [

@@ -36,8 +36,9 @@ def settled_bounds(columns: Mapping[str, Any], facts: Mapping[str, Facts]) -> di
 
 def in_float32(values: Floats) -> Floats:
     """What a trip through float32 makes of `values`. Beyond its range they stay as they are."""
-    in_range = (np.abs(values) > 1e-37) & (np.abs(values) < 1e38)
-    return np.where(in_range, np.where(in_range, values, 0).astype(np.float32), values)
+    with np.errstate(over="ignore", under="ignore"):
+        rounded = values.astype(np.float32)
+        return np.where(np.abs(rounded - values) < 1e-7 * values, rounded, values)
 
 
 def _offload_bounds(columns: Mapping[str, Any]) -> dict[str, Floats]:
@@ -54,7 +55,7 @@ def _offload_bounds(columns: Mapping[str, Any]) -> dict[str, Floats]:
 
 def warn_of_shares(label: object, bits: Floats, task_bits: Floats) -> None:
     """Spot shares of a task, or decisions of 0 and 1, in the place of bits."""
-    if 0 < np.max(bits, initial=0, where=bits < np.inf) <= 1:
+    if not np.count_nonzero((bits > 1) & (bits < np.inf)):
         suspect = (bits >= 0.01) & (bits <= 1) & (task_bits >= 100)
         if suspect.any():
             warn(

@@ -33,5 +33,7 @@ def _above(cells: Cells) -> dict[str, Any]:
 
 
 def _joined(old: Cells | Links, new: Cells | Links) -> dict[str, Any]:
-    pairs = {name: (getattr(old, name), getattr(new, name)) for name in old.to_dict() | new.to_dict()}
+    pairs = {
+        name: (getattr(old, name), getattr(new, name)) for name in old.to_dict() | new.to_dict()
+    }
     return {name: a + b if name == "name" else np.append(a, b) for name, (a, b) in pairs.items()}

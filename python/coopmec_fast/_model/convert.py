@@ -97,7 +97,11 @@ def check_alignment(columns: Mapping[str, Any], prefix: str = "", ordered: bool 
 
     `ordered` says that rows 0, 1, ... already mean something, as in a table that exists.
     """
-    labelled = {name: values.axes for name, values in columns.items() if hasattr(values, "iloc")}
+    labelled = {
+        name: [axis for axis in values.axes if len(axis) > 1]
+        for name, values in columns.items()
+        if hasattr(values, "iloc")
+    }
     if not labelled:
         return
     (first, axes), *others = labelled.items()

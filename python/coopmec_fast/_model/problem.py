@@ -3,21 +3,24 @@
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from math import inf
-from typing import Any, NoReturn
+from typing import Any
 from zlib import crc32
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.arguments import whole_number
 from .._support.atomic import PathLike
 from .._support.html import html_table, html_text
-from .._support.notices import unknown_name
+from .assembly import (
+    by_table,
+    check_references,
+    check_settings,
+    check_types,
+    one_row_per_cell_in_use,
+)
 from .bounds import BOUNDED
-from .checks import check_indices
 from .cloud import cloud_tables
-from .columns import ACCESSES, SETTINGS, TABLES, TASKS, VARIABLE
-from .limits import check_size, paths_surely_fit, surely_fits
+from .columns import SETTINGS, TABLES, VARIABLE
+from .limits import paths_surely_fit
 from .rules import OF_TASKS, check_radio, check_tasks
 from .saving import write
 from .structure import Structure
@@ -25,12 +28,6 @@ from .table import Immutable, Table
 from .tables import Cells, Links, Users
 
 _NO_LINKS = Links(source=[], target=[], rate_bps=[])
-_TABLE_OF = {
-    name: table
-    for table, columns in TABLES.items()
-    for name, column in columns.items()
-    if not column.is_label
-}
 _PARTS = (*TABLES, *SETTINGS)
 
 
@@ -67,11 +64,11 @@ class Problem(Immutable):
     ) -> None:
         links = _NO_LINKS if links is None else links
         if not (type(cells) is Cells and type(users) is Users and type(links) is Links):
-            _check_types(cells, users, links)
+            check_types(cells, users, links)
         check_settings(access, tasks, max_hops)
         if cells._all_scalar:
-            cells = _one_row_per_cell_in_use(cells, users, links)
-        _check_references(cells._rows, users, links)
+            cells = one_row_per_cell_in_use(cells, users, links)
+        check_references(cells._rows, users, links)
         self._take(cells, users, links, str(access), str(tasks), int(max_hops))
         check_radio(cells.__dict__, users.__dict__, cells._facts, users._facts)
         check_tasks(tasks, users.__dict__, users._facts, cells._rows)
@@ -101,8 +98,8 @@ class Problem(Immutable):
         parts = {name: columns.pop(name, getattr(self, name)) for name in _PARTS}
         if parts["links"] is None:
             parts["links"] = _NO_LINKS
-        _check_types(parts["cells"], parts["users"], parts["links"])
-        for table, changed in _by_table(columns).items():
+        check_types(parts["cells"], parts["users"], parts["links"])
+        for table, changed in by_table(columns).items():
             parts[table] = parts[table].replace(**changed)
         return self._sharing_structure(Problem(**parts))
 
@@ -119,7 +116,7 @@ class Problem(Immutable):
         own = self.__dict__.copy()
         origin, earlier = self._origin or (self, {})
         changed = earlier.copy()
-        for name, given in _by_table(columns).items():
+        for name, given in by_table(columns).items():
             table = own[name] = replace(own[name], given)
             for column in given:
                 changed[column] = table.__dict__[column]
@@ -203,13 +200,6 @@ def _settings_checksum(access: str, tasks: str, max_hops: int) -> int:
     return crc32(f"{access} {tasks} {max_hops}".encode())
 
 
-def _by_table(columns: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    tables: dict[str, dict[str, Any]] = {}
-    for name, values in columns.items():
-        tables.setdefault(_TABLE_OF.get(name) or _refuse_column(name), {})[name] = values
-    return tables
-
-
 def beyond_the_paper(problem: Problem) -> list[str]:
     """The settings and columns in use that the paper's model lacks, as a message names them."""
     tables = (problem.cells, problem.users, problem.links)
@@ -224,50 +214,3 @@ def beyond_the_paper(problem: Problem) -> list[str]:
 def _changed_settings(problem: Problem) -> list[str]:
     values = {name: getattr(problem, name) for name in SETTINGS}
     return [f"{name}={value!r}" for name, value in values.items() if value != SETTINGS[name]]
-
-
-def check_settings(access: object, tasks: object, max_hops: object) -> None:
-    if not isinstance(access, str) or access not in ACCESSES:
-        raise ValueError(unknown_name("access", access, ACCESSES))
-    if not isinstance(tasks, str) or tasks not in TASKS:
-        raise ValueError(unknown_name("tasks", tasks, TASKS))
-    if type(max_hops) is not int or max_hops < 0:
-        whole_number("max_hops", max_hops, 0)
-
-
-def _refuse_column(name: str) -> NoReturn:
-    if name in TABLES["cells"]:
-        raise ValueError(
-            f"both cells and users have a column {name!r}; say which, as in "
-            f"replace(cells=problem.cells.replace({name}=...))"
-        )
-    raise ValueError(unknown_name("column", name, [*_TABLE_OF, *SETTINGS]))
-
-
-def _check_types(cells: object, users: object, links: object) -> None:
-    for table, kind in ((cells, Cells), (users, Users), (links, Links)):
-        if not isinstance(table, kind):
-            raise ValueError(
-                f"{kind._name} must be a {kind.__name__}, not {type(table).__name__}; "
-                f"build one from a dict or DataFrame with {kind.__name__}(**columns)"
-            )
-
-
-def _one_row_per_cell_in_use(cells: Cells, users: Users, links: Links) -> Cells:
-    """Repeat an all-scalar cell for each index in use. A gap in those is more likely a slip."""
-    in_use = np.unique(np.concatenate([users.cell, links.source, links.target]))
-    count = max(len(in_use), 1)
-    if len(in_use) and in_use[-1] != count - 1:
-        return cells
-    return Cells(**{name: [values[0]] * count for name, values in cells.to_dict().items()})
-
-
-def _check_references(cells: int, users: Users, links: Links) -> None:
-    if cells == 0:
-        raise ValueError("cells has no rows; a problem needs at least one cell")
-    for table, name in ((users, "cell"), (links, "source"), (links, "target")):
-        if table._facts[name][1] >= cells:
-            check_indices(TABLES[table._name][name], getattr(table, name), cells)
-    if not surely_fits(cells, users._rows):
-        users_in_cell = np.bincount(users.cell, minlength=cells)
-        check_size(users_in_cell, np.bincount(links.source, minlength=cells))

@@ -96,6 +96,11 @@ def check_radio(cells: Columns, users: Columns, cell_facts: AllFacts, facts: All
         _check_gain_scale(cells, users)
     if cell_facts["noise_w"][0] < _DENSITIES[1]:
         _warn_of_density(cells, users)
+    elif cell_facts["noise_w"][0] >= 1 > 1e6 * facts["channel_gain"][1] > 0:
+        warn(
+            f"{describe(VARIABLE['noise_w'], cells['noise_w'], cells['noise_w'] >= 1)}, which "
+            "drowns every channel_gain: the unit is W (for -100 dBm write 1e-13)"
+        )
 
 
 def _check_gain_scale(cells: Columns, users: Columns) -> None:

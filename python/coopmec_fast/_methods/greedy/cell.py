@@ -35,6 +35,7 @@ class Plan:
 
 class Cell:
     def __init__(self, problem: Problem, index: int, users: Indices, clock: Clock) -> None:
+        rows: dict[str, slice | Indices]
         rows = {"cells": slice(index, index + 1), "users": users, "links": slice(0)}
         columns = zip(_native.COLUMNS, solver_columns(problem), strict=True)
         own = [values[rows[VARIABLE[name].table]] for name, values in columns]

@@ -33,20 +33,24 @@ def _over(values: Floats, limit: Floats) -> Floats:
 
 def _signs(stack: Stack, plan: Plan) -> Iterator[Excess]:
     users, up, user = stack.users, plan.uploads, plan.routes.user
-    rows = "flow" if plan.frame_s is None else "user"
+    of_users = plan.offloaded_bits, plan.local_hz
+    of_uploads = up.slot_s, up.bandwidth_hz, up.power_w
+    of_flows = plan.routes.bits, plan.flow_hz, plan.backhaul.rate_bps
+    if not np.count_nonzero(np.concatenate((*of_users, *of_uploads, *of_flows)) < 0):
+        return
     time_s = np.where(users.deadline_s < np.inf, users.deadline_s, 1.0)
-    whole_task_hz = users.cycles_per_bit * users.task_bits / time_s
-    for kind, values, scale in (
-        ("user", plan.offloaded_bits, users.task_bits),
-        ("user", plan.local_hz, whole_task_hz),
-        (rows, up.slot_s, time_s[up.user]),
-        (rows, up.power_w, -up.power_w),
-        (rows, up.bandwidth_hz, -up.bandwidth_hz),
-        ("flow", plan.routes.bits, users.task_bits[user]),
-        ("flow", plan.flow_hz, whole_task_hz[user]),
-        ("flow", plan.backhaul.rate_bps, -plan.backhaul.rate_bps),
+    task, task_hz = users.task_bits, users.cycles_per_bit * users.task_bits / time_s
+    for kind, columns, scales in (
+        ("user", of_users, (task, task_hz)),
+        (_upload_rows(plan), of_uploads, (time_s[up.user], -up.bandwidth_hz, -up.power_w)),
+        ("flow", of_flows, (task[user], task_hz[user], -plan.backhaul.rate_bps)),
     ):
-        yield "non_negative", kind, -values, scale
+        for values, scale in zip(columns, scales, strict=True):
+            yield "non_negative", kind, -values, scale
+
+
+def _upload_rows(plan: Plan) -> str:
+    return "flow" if plan.frame_s is None else "user"
 
 
 def _bits(stack: Stack, plan: Plan) -> Iterator[Excess]:
@@ -63,7 +67,7 @@ def _bits(stack: Stack, plan: Plan) -> Iterator[Excess]:
 def _decisions(stack: Stack, plan: Plan) -> Iterator[Excess]:
     users, routes, task = stack.users, plan.routes, stack.users.task_bits
     if stack.problem.tasks == "whole":
-        largest = np.maximum(task - plan.offloaded_bits, 0)
+        largest = plan.kept_bits.copy()
         np.maximum.at(largest, routes.user, routes.bits)
         yield "whole_task", "user", task - largest, task
     for run_at in (users.run_at if stack.uses("run_at") else None, plan.given.users.get("run_at")):
@@ -75,13 +79,12 @@ def _misplaced_bits(stack: Stack, plan: Plan, run_at: Indices) -> Floats:
     routes = plan.routes
     in_place = routes.server % len(stack.problem.cells) == run_at[routes.user]
     missing = stack.users.task_bits - total_by(routes.user, routes.bits * in_place, len(run_at))
-    return np.where(run_at == LOCAL, plan.offloaded_bits, missing) * (run_at != ANYWHERE)
+    return np.where(run_at > LOCAL, missing, plan.offloaded_bits * (run_at == LOCAL))
 
 
 def _phones(stack: Stack, plan: Plan) -> Iterator[Excess]:
-    users, hz = stack.users, plan.local_hz
-    kept = users.task_bits - plan.offloaded_bits
-    computed = np.where(hz > 0, hz * users.deadline_s / users.cycles_per_bit, 0.0)
+    users, hz, kept = stack.users, plan.local_hz, plan.kept_bits
+    computed = np.fmax(hz * users.deadline_s / users.cycles_per_bit, 0.0)
     # The floor forgives the rounding in D - u when nearly everything is sent.
     scale = np.maximum(kept, (1.0 if plan.given.in_float32 else 1e-6) * users.task_bits)
     yield "local_deadline", "user", kept - computed, scale
@@ -92,9 +95,9 @@ def _phones(stack: Stack, plan: Plan) -> Iterator[Excess]:
 
 def _radio(stack: Stack, plan: Plan) -> Iterator[Excess]:
     users, up, frame = stack.users, plan.uploads, plan.frame_s
-    carried = np.where((up.rate_bps > 0) & (up.slot_s > 0), up.slot_s * up.rate_bps, 0.0)
-    yield "radio_rate", "flow" if frame is None else "user", up.bits - carried, up.bits
-    power = total_by(up.user, up.power_w, len(users)) if frame is None else up.power_w
+    carried = np.fmax(up.slot_s * up.rate_bps, 0.0)
+    yield "radio_rate", _upload_rows(plan), up.bits - carried, up.bits
+    power = plan.by_user(up.power_w)
     if stack.uses("max_power_w"):
         yield "power_cap", "user", _over(power, users.max_power_w), users.max_power_w
     if stack.uses("min_power_w"):
@@ -114,7 +117,7 @@ def _bands(stack: Stack, plan: Plan) -> Iterator[Excess]:
         yield "band", "cell", taken - whole, whole
     else:
         own = whole[users.cell]
-        yield "band", "user", total_by(up.user, up.bandwidth_hz, len(users)) - own, own
+        yield "band", "user", plan.by_user(up.bandwidth_hz) - own, own
     if plan.frame_s is None:
         yield from _radio_totals(stack, plan)
 

@@ -18,6 +18,13 @@ from .keys import USER_INPUTS, flow_fields, user_fields
 
 _PAPER_INPUTS = ("offloaded_bits", "local_hz", "slot_s", "power_w")
 _ROUTE = ("user", "server", "bits")
+#: What each column of indices counts, its lowest value, and the table that it refers to.
+_INDICES = {
+    "run_at": ("server", ANYWHERE, "cells"),
+    "flows.user": ("user", 0, "users"),
+    "flows.server": ("server", 0, "cells"),
+    "flows.path": ("link", -1, "links"),
+}
 
 
 @dataclass
@@ -107,15 +114,17 @@ class _Reader:
         return as_numbers(label, values) if self._batch else as_vector(label, values)
 
     def _size(self, arrays: Arrays, size: int | None) -> int:
+        if not self._batch:
+            return 1
         sizes = {
             label: len(a) for label, a in arrays.items() if a.ndim == 2 + label.endswith("path")
         }
         if size is not None:
             sizes["each column that varies"] = size
-        if self._batch and len(set(sizes.values())) > 1:
+        if len(set(sizes.values())) > 1:
             listed = ", ".join(f"{name} has {count}" for name, count in sizes.items())
             raise ValueError(f"the fields must hold the same number of allocations, but {listed}")
-        return max(sizes.values(), default=1) if self._batch else 1
+        return max(sizes.values(), default=1)
 
     def _flow_rows(self, arrays: Arrays) -> int:
         if "flows.user" not in arrays:
@@ -125,17 +134,14 @@ class _Reader:
         )
 
     def _checked(self, label: str, values: NDArray[Any]) -> NDArray[Any]:
-        cells = len(self._problem.cells)
-        kind, lowest, end = {
-            "run_at": ("server", ANYWHERE, cells),
-            "flows.user": ("user", 0, len(self._problem.users)),
-            "flows.server": ("server", 0, cells),
-            "flows.path": ("link", -1, len(self._problem.links)),
-        }.get(label, ("", 0, 0))
-        finite = np.isfinite(values) | (values == inf if label == "flows.rate_bps" else False)
+        finite = np.isfinite(values)
+        if label == "flows.rate_bps":
+            finite |= values == inf
         _refuse(label, values, ~finite, "it must be a finite number")
-        if not kind:
-            return values.astype(float)
+        if label not in _INDICES:
+            return values.astype(float, copy=False)
+        kind, lowest, table = _INDICES[label]
+        end = len(getattr(self._problem, table))
         reason = f"that {kind} does not exist (there are {end}, numbered from 0)"
         reason += f"; LOCAL is -1: {FROM_YES_OR_NO}" if label == "run_at" else ""
         _refuse(label, values, (values < lowest) | (values >= end) | (values % 1 != 0), reason)
@@ -175,6 +181,7 @@ def _paths(values: Any) -> NDArray[Any]:
 
 def _refuse(label: str, values: NDArray[Any], bad: Mask, reason: str) -> None:
     if np.count_nonzero(bad):
-        if label == "flows.path":  # Name the flow, and show its worst link.
-            values, bad = np.where(bad, values, -inf).max(axis=-1), bad.any(axis=-1)
+        if label == "flows.path":  # Name the flow, and show its first bad link.
+            values = np.take_along_axis(values, bad.argmax(axis=-1)[..., None], -1)[..., 0]
+            bad = np.asarray(bad.any(axis=-1))
         raise ValueError(f"{describe(label, values, bad)}; {reason}")

@@ -1,6 +1,6 @@
 """A whole allocation, with whatever was left out filled in, and the times that follow from it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from .stack import Stack
 _NOTHING = 1e-13
 
 
-@dataclass(frozen=True)
-class Backhaul:
+class Backhaul(NamedTuple):
     """For each flow."""
 
     linked: Mask  # Its path is whole, and can carry something.
@@ -26,13 +25,13 @@ class Backhaul:
     time_s: Floats
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     given: Given
     routes: Routes
     uploads: Uploads
     backhaul: Backhaul
     offloaded_bits: Floats
+    kept_bits: Floats
     computes: Mask  # For each user: whether its phone has work.
     local_hz: Floats
     frame_s: Floats | None  # For each user, its cell's; None without TDMA.
@@ -40,14 +39,19 @@ class Plan:
     flow_end_s: Floats
     finish_s: Floats
 
+    def by_user(self, of_uploads: Floats) -> Floats:
+        if self.frame_s is not None:
+            return of_uploads
+        return total_by(self.uploads.user, of_uploads, len(self.kept_bits))
+
 
 def complete(stack: Stack, given: Given) -> Plan:
-    users, routes = stack.users, routes_of(stack, given)
-    offloaded = given.users.get("offloaded_bits")
+    users, offloaded = stack.users, given.users.get("offloaded_bits")
+    if offloaded is not None and not given.from_solver:
+        offloaded = met_bits("offloaded_bits", offloaded, users.task_bits)
+    routes = routes_of(stack, given, offloaded)
     if offloaded is None:
         offloaded = total_by(routes.user, routes.bits, len(users))
-    elif not given.from_solver:
-        offloaded = met_bits("offloaded_bits", offloaded, users.task_bits)
     uploads, backhaul = uploads_of(stack, given, routes, offloaded), _backhaul(stack, routes)
     frame, sent_s = None, uploads.slot_s
     if stack.problem.access == "tdma":
@@ -61,24 +65,24 @@ def complete(stack: Stack, given: Given) -> Plan:
     computes, local_hz = kept > _NOTHING * users.task_bits, given.users.get("local_hz")
     local_hz = best_local_hz(users, kept) if local_hz is None else local_hz
     finish_s = np.where(computes, users.cycles_per_bit * kept / np.abs(local_hz), 0.0)
-    np.maximum.at(finish_s, routes.user, np.where(np.isnan(end_s), np.inf, end_s))
-    parts = offloaded, computes, local_hz, frame, hz, end_s, finish_s
+    np.maximum.at(finish_s, routes.user, np.fmin(end_s, np.inf))
+    parts = offloaded, kept, computes, local_hz, frame, hz, end_s, finish_s
     return Plan(given, routes, uploads, backhaul, *parts)
 
 
 def _backhaul(stack: Stack, routes: Routes) -> Backhaul:
     """A missing link takes no time: it is a violation of its own."""
-    most = routes.along(stack.links.rate_bps, np.inf).min(axis=1, initial=np.inf)
+    most = routes.along(stack.links.rate_bps, np.minimum, np.inf)
     linked, rate = routes.joined & (most > 0), routes.given.get("rate_bps")
     if stack.uses("capacity_bps"):
-        linked &= routes.along(stack.links.capacity_bps, np.inf).all(axis=1)
+        linked &= routes.along(stack.links.capacity_bps, np.minimum, np.inf) > 0
         if rate is None:
             rate = np.minimum(most, _capacity_shares(stack, routes))
     rate = most if rate is None else rate
-    crosses = linked & (routes.path >= 0).any(axis=1)
+    crosses = linked & (routes.server != stack.users.cell[routes.user])
     time_s = np.where(crosses, routes.bits / np.abs(rate), 0.0)
     if stack.uses("latency_s"):
-        time_s += routes.along(stack.links.latency_s, 0.0).sum(axis=1)
+        time_s += routes.along(stack.links.latency_s, np.add, 0.0)
     return Backhaul(linked, most, rate, time_s)
 
 
@@ -91,7 +95,7 @@ def link_totals(stack: Stack, routes: Routes, values: Floats) -> Floats:
 def _capacity_shares(stack: Stack, routes: Routes) -> Floats:
     """Each link is shared out in proportion to the bits on it."""
     per_bit = stack.links.capacity_bps / link_totals(stack, routes, routes.bits)
-    least = routes.along(per_bit, np.inf).min(axis=1, initial=np.inf)
+    least = routes.along(per_bit, np.minimum, np.inf)
     return np.where(routes.bits > 0, least * routes.bits, 0.0)
 
 
@@ -102,6 +106,8 @@ def _server_hz(stack: Stack, routes: Routes, arrival_s: Floats, cycles: Floats) 
     """
     time_left = stack.users.deadline_s[routes.user] - arrival_s
     hz = least = np.where(time_left > 0, cycles / time_left, 0.0)
+    if not stack.uses("delay_weight"):
+        return least
     claim = np.sqrt(stack.users.delay_weight[routes.user] * np.maximum(cycles, 0))
     server, supply, free = routes.server, stack.cells.server_hz, claim > 0
     while free.any():

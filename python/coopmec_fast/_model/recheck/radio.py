@@ -1,6 +1,6 @@
 """The uploads: one for each user under TDMA, and one for each flow with bands."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from .stack import Stack
 _LN2 = float(np.log(2))
 
 
-@dataclass(frozen=True)
-class Uploads:
+class Uploads(NamedTuple):
     user: Indices
     bits: Floats
     slot_s: Floats
@@ -53,8 +52,9 @@ def _rate_bps(band_hz: Floats, power_w: Floats, snr_per_w: Floats) -> Floats:
     nats = np.log1p(snr)
     if np.count_nonzero(overflows := nats == np.inf):
         nats = np.where(overflows, np.log(power_w) + np.log(snr_per_w), nats)
-    rate = band_hz * nats / _LN2
-    return np.where((rate > 0) & (nats > 0) & (nats < np.inf), rate, 0.0)
+        nats[nats == np.inf] = 0.0
+    rate: Floats = np.fmax(band_hz * nats / _LN2, 0.0)
+    return rate
 
 
 def _by_user(given: Given, routes: Routes, offloaded: Floats) -> Arrays:

@@ -1,6 +1,7 @@
 """Whose bits go where, and by which links."""
 
-from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,7 @@ from .given import Given
 from .stack import Stack
 
 
-@dataclass(frozen=True)
-class Routes:
+class Routes(NamedTuple):
     """One row for each flow. Indices count through the whole stack."""
 
     user: Indices
@@ -24,25 +24,26 @@ class Routes:
     joined: Mask  # Whether the path leads from the user's cell to the server, without a loop.
     given: Arrays  # The flows' other columns, as far as the allocation has them.
 
-    def along(self, column: Floats, padding: float) -> Floats:
-        """A column of the links, in the shape of `path`."""
-        values: Floats = np.concatenate((column, [padding]))[self.path]
-        return values
+    def along(self, column: Floats, combine: np.ufunc, at_home: float) -> Floats:
+        """A column of the links, combined over each path."""
+        padded, total = np.concatenate((column, (at_home,))), None
+        for link in self.path.T:
+            total = padded[link] if total is None else combine(total, padded[link])
+        return np.full(len(self.path), at_home) if total is None else total
 
 
-def routes_of(stack: Stack, given: Given) -> Routes:
-    problem = stack.problem
-    flows = given.flows if "user" in given.flows else _one_flow_each(stack, given)
-    user, server = flows["user"], flows["server"]
-    variant, own_user = np.divmod(user, max(len(problem.users), 1))
+def routes_of(stack: Stack, given: Given, offloaded: Floats | None) -> Routes:
+    problem, listed = stack.problem, "user" in given.flows
+    flows = given.flows if listed else _one_flow_each(stack, given, offloaded)
+    user, server, bits = flows["user"], flows["server"], flows["bits"]
+    variant, own_user = np.divmod(user, len(problem.users) or 1) if stack.size > 1 else (None, user)
     home = problem.users.cell[own_user]
     path = flows["path"] if "path" in flows else _shortest_paths(problem, home, server)
-    bits = flows["bits"]
-    if not given.from_solver:
+    if listed and not given.from_solver:
         _refuse_repeats(own_user, np.column_stack((user, server, path)))
         bits = met_bits("flows.bits", bits, stack.users.task_bits[user])
     joined = _joined(problem, home, server, path)
-    if stack.size > 1:
+    if variant is not None:
         server = server + variant * len(problem.cells)
         path = np.where(path < 0, -1, path + (variant * len(problem.links))[:, None])
     return Routes(user, server, bits, path, joined, flows)
@@ -54,10 +55,10 @@ def met_bits(label: str, bits: Floats, task_bits: Floats) -> Floats:
     return np.where(bits == in_float32(task_bits), task_bits, bits)
 
 
-def _one_flow_each(stack: Stack, given: Given) -> Arrays:
+def _one_flow_each(stack: Stack, given: Given, bits: Floats | None) -> Arrays:
     """All that a user sends runs where `run_at` says, or else at home."""
     users, run_at = stack.users, given.users.get("run_at")
-    server, bits = users.cell % len(stack.problem.cells), given.users.get("offloaded_bits")
+    server = users.cell % len(stack.problem.cells)
     if run_at is not None:
         server = np.where(run_at > LOCAL, run_at, server)
     if bits is None:
@@ -66,7 +67,7 @@ def _one_flow_each(stack: Stack, given: Given) -> Arrays:
         if (run_at == ANYWHERE).any():
             raise ValueError("run_at must be LOCAL or a server for every user, and not ANYWHERE")
         bits = np.where(run_at > LOCAL, users.task_bits, 0.0)
-    senders = np.flatnonzero(bits > 0)
+    senders = (bits > 0).nonzero()[0]
     flows = given.flows | {"server": server, "bits": bits}
     return {"user": senders, **{name: values[senders] for name, values in flows.items()}}
 
@@ -81,21 +82,23 @@ def _refuse_repeats(own_user: Indices, keys: Indices) -> None:
 
 
 def _joined(problem: Problem, home: Indices, server: Indices, path: Indices) -> Mask:
-    links, joined, visited = problem.links, np.ones(len(home), dtype=bool), [home]
+    links, visited, steps = problem.links, [home], []
     for link in path.T if len(links) else ():
         unused, reached = link < 0, links.target[link]
         follows = links.source[link] == visited[-1]
         for earlier in visited[:-1]:
             follows &= reached != earlier
-        joined &= unused | follows
+        steps.append(unused | follows)
         visited.append(np.where(unused, visited[-1], reached))
-    joined &= visited[-1] == server
+    joined: Mask = reduce(np.logical_and, steps, visited[-1] == server)
     return joined
 
 
 def _shortest_paths(problem: Problem, home: Indices, server: Indices) -> Indices:
     """The direct link; without one, the fewest links and among those the least latency."""
     links, cells = problem.links, len(problem.cells)
+    if not np.count_nonzero(home != server):
+        return np.zeros((len(home), 0), dtype=np.int64)
     direct = link_between(problem, home, server)
     path = np.where(direct < len(links), direct, -1)[:, None]
     if problem.max_hops < 2:

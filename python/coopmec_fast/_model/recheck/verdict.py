@@ -1,6 +1,8 @@
 """The cost of each allocation in a stack, and the largest violation of each constraint."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import accumulate
 
 import numpy as np
 
@@ -13,8 +15,6 @@ from .stack import Stack
 
 # A few roundings of float32.
 _FLOAT32_SLACK = 2.0**-21
-# Up to here NumPy's calls are the cost, and constraints with the same rows share them.
-_FEW_ROWS = 2000
 _PLACE = {name: place for place, name in enumerate(NAMES)}
 
 
@@ -48,8 +48,8 @@ def _or_inf(values: Floats) -> Floats:
 def _user_energy_j(stack: Stack, plan: Plan) -> Floats:
     """E = alpha c (D - u) f^2 + sum of t p."""
     users, up = stack.users, plan.uploads
-    cycles = users.cycles_per_bit * np.maximum(users.task_bits - plan.offloaded_bits, 0)
-    radio_j = total_by(up.user, np.abs(up.slot_s * up.power_w), len(users))
+    cycles = users.cycles_per_bit * plan.kept_bits
+    radio_j = plan.by_user(np.abs(up.slot_s * up.power_w))
     return _or_inf(users.capacitance * cycles * plan.local_hz**2 + radio_j)
 
 
@@ -61,33 +61,35 @@ def _other_costs_j(stack: Stack, plan: Plan) -> Iterator[Floats]:
         fee = users.cycles_per_bit[routes.user] * stack.cells.joules_per_cycle[routes.server]
         yield total_by(routes.user, routes.bits * fee, len(users))
     if stack.uses("joules_per_bit"):
-        fee = routes.along(stack.links.joules_per_bit, 0.0).sum(axis=1)
+        fee = routes.along(stack.links.joules_per_bit, np.add, 0.0)
         yield total_by(routes.user, routes.bits * fee, len(users))
 
 
 def _violations(stack: Stack, plan: Plan) -> tuple[Floats, str]:
-    """Also where the largest is, in words that suit a single allocation."""
+    """For a single allocation, also where the largest is."""
+    excesses = (excess for excess in constraints(stack, plan) if len(excess[2]))
+    if stack.size == 1:
+        return _of_one(list(excesses))
     largest = np.zeros((len(NAMES), stack.size))
-    worst, record = "", 0.0
-    for group in _groups(constraints(stack, plan)):
-        names, kinds, over, scale = zip(*group, strict=True)
-        relative = _relative(np.array(over), np.array(scale))
-        places = [_PLACE[name] for name in names]
-        np.maximum.at(largest, places, _largest_of_each(stack, plan, kinds[0], relative))
-        which, row = divmod(int(relative.argmax()), relative.shape[1])
-        if relative[which, row] > record:
-            worst, record = f"{names[which]} at {kinds[0]} {row}", relative[which, row]
-    return largest.T, worst
+    for name, kind, over, scale in excesses:
+        found = _largest_of_each(stack, plan, kind, _relative(over, scale))
+        largest[_PLACE[name]] = np.maximum(largest[_PLACE[name]], found)
+    return largest.T, ""
 
 
-def _groups(excesses: Iterator[Excess]) -> Iterator[list[Excess]]:
-    short: dict[str, list[Excess]] = {}
-    for excess in excesses:
-        if len(excess[2]) > _FEW_ROWS:
-            yield [excess]
-        elif len(excess[2]):
-            short.setdefault(excess[1], []).append(excess)
-    yield from short.values()
+def _of_one(excesses: list[Excess]) -> tuple[Floats, str]:
+    """All constraints in one array, since NumPy's calls cost more than their work."""
+    names, kinds, over, scale = zip(*excesses, strict=True)
+    relative = _relative(np.concatenate(over), np.concatenate(scale))
+    starts = [0, *accumulate(map(len, over[:-1]))]
+    largest = [0.0] * len(NAMES)
+    for name, value in zip(names, np.maximum.reduceat(relative, starts).tolist(), strict=True):
+        if value > largest[_PLACE[name]]:
+            largest[_PLACE[name]] = value
+    row = int(relative.argmax())
+    which = bisect_right(starts, row) - 1
+    worst = f"{names[which]} at {kinds[which]} {row - starts[which]}" if relative[row] else ""
+    return np.array([largest]), worst
 
 
 def _relative(over: Floats, scale: Floats) -> Floats:
@@ -96,11 +98,11 @@ def _relative(over: Floats, scale: Floats) -> Floats:
 
 
 def _largest_of_each(stack: Stack, plan: Plan, kind: str, relative: Floats) -> Floats:
-    if kind != "flow" or stack.size == 1:
-        largest: Floats = relative.reshape(len(relative), stack.size, -1).max(axis=2)
-        return largest
-    variant = plan.routes.user // len(stack.problem.users)
-    starts = np.flatnonzero(np.diff(variant, prepend=-1))
-    largest = np.zeros((len(relative), stack.size))
-    largest[:, variant[starts]] = np.maximum.reduceat(relative, starts, axis=1)
+    largest = np.zeros(stack.size)
+    if kind == "flow":
+        variant = plan.routes.user // len(stack.problem.users)
+        starts = np.flatnonzero(np.diff(variant, prepend=-1))
+        largest[variant[starts]] = np.maximum.reduceat(relative, starts)
+    else:
+        relative.reshape(stack.size, -1).max(axis=1, out=largest)
     return largest
