@@ -9,6 +9,7 @@ import draws
 from coopmec_fast._model.columns import NUMERIC
 from coopmec_fast._model.fields import CELL_FIELDS, USER_FIELDS
 from solver_cases import case, checked, fingerprint
+from wide_cases import MODELS, chain
 
 SCALARS = ("status", "energy_j", "lower_bound_j", "gap", "iterations")
 PROBLEM = case("paper-loaded")
@@ -34,6 +35,18 @@ def test_any_numeric_column_may_vary(name):
     values = base * np.random.default_rng(0).uniform(0.8, 1.2, (6, len(base)))
     batch = assert_rows_equal_solves(problem, {name: values})
     assert len({fingerprint(solution) for solution in batch}) == 6
+
+
+@pytest.mark.parametrize(("access", "tasks"), MODELS)
+def test_every_column_of_every_model_may_vary(access, tasks):
+    problem, rng = chain(access, tasks), np.random.default_rng(0)
+    for name, column in NUMERIC.items():
+        if column.version > 1:
+            base = getattr(getattr(problem, column.table), name)
+            assert_rows_equal_solves(problem, {name: base * rng.uniform(0.5, 1.5, (3, len(base)))})
+    if tasks == "whole":
+        batch = assert_rows_equal_solves(problem, {"run_at": rng.integers(-2, 3, (30, 4))})
+        assert set(batch.status) == {"optimal", "infeasible"}
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..allocation import link_between
 from ..bounds import in_float32, warn_of_shares
 from ..columns import ANYWHERE, LOCAL, Floats, Indices, Mask
 from ..fields import Arrays
 from ..problem import Problem
 from .given import Given
+from .paths import default_paths
 from .stack import Stack
 
 
@@ -38,7 +38,7 @@ def routes_of(stack: Stack, given: Given, offloaded: Floats | None) -> Routes:
     user, server, bits = flows["user"], flows["server"], flows["bits"]
     variant, own_user = np.divmod(user, len(problem.users) or 1) if stack.size > 1 else (None, user)
     home = problem.users.cell[own_user]
-    path = flows["path"] if "path" in flows else _shortest_paths(problem, home, server)
+    path = flows["path"] if "path" in flows else default_paths(stack, user, home, server)
     if listed and not given.from_solver:
         _refuse_repeats(own_user, np.column_stack((user, server, path)))
         bits = met_bits("flows.bits", bits, stack.users.task_bits[user])
@@ -92,39 +92,3 @@ def _joined(problem: Problem, home: Indices, server: Indices, path: Indices) -> 
         visited.append(np.where(unused, visited[-1], reached))
     joined: Mask = reduce(np.logical_and, steps, visited[-1] == server)
     return joined
-
-
-def _shortest_paths(problem: Problem, home: Indices, server: Indices) -> Indices:
-    """The direct link; without one, the fewest links and among those the least latency."""
-    links, cells = problem.links, len(problem.cells)
-    if not np.count_nonzero(home != server):
-        return np.zeros((len(home), 0), dtype=np.int64)
-    direct = link_between(problem, home, server)
-    path = np.where(direct < len(links), direct, -1)[:, None]
-    if problem.max_hops < 2:
-        return path
-    usable = (links.rate_bps > 0) & (links.capacity_bps > 0)
-    far = (home != server) & ~np.append(usable, False)[direct]
-    pairs, pair_of = np.unique(home[far] * cells + server[far], return_inverse=True)
-    trees = {start: _tree(problem, usable, start) for start in set((pairs // cells).tolist())}
-    found = [trees[pair // cells].get(pair % cells, ()) for pair in pairs.tolist()]
-    longest = max(1, max(map(len, found), default=0))
-    path = np.pad(path, ((0, 0), (0, longest - 1)), constant_values=-1)
-    padded = [(*way, *[-1] * (longest - len(way))) for way in found]
-    path[far] = np.array(padded, dtype=np.int64).reshape(-1, longest)[pair_of]
-    return path
-
-
-def _tree(problem: Problem, usable: Mask, start: int) -> dict[int, tuple[int, ...]]:
-    """The path from `start` to each cell within reach, by a search in breadth."""
-    links = problem.links
-    paths: dict[int, tuple[int, ...]] = {start: ()}
-    edge = {start: 0.0}
-    while edge and len(paths[next(iter(edge))]) < problem.max_hops:
-        leaving = np.flatnonzero(usable & np.isin(links.source, list(edge))).tolist()
-        steps = sorted((edge[links.source[row]] + links.latency_s[row], row) for row in leaving)
-        edge = {}
-        for latency_s, row in steps:
-            if (cell := int(links.target[row])) not in paths:
-                paths[cell], edge[cell] = (*paths[links.source[row]], row), latency_s
-    return paths

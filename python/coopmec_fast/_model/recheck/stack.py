@@ -17,7 +17,7 @@ class Stack:
     """
 
     def __init__(self, problem: Problem, varied: Varied, size: int) -> None:
-        self.problem, self.size, self._varied = problem, size, varied
+        self.problem, self.size, self.varied = problem, size, varied
         self.cells: Any = problem.cells
         self.users: Any = problem.users
         self.links: Any = problem.links
@@ -30,7 +30,7 @@ class Stack:
     def uses(self, name: str) -> bool:
         """False if the column is at its default throughout, so that its rule cannot be broken."""
         table: Table = getattr(self.problem, VARIABLE[name].table)
-        return name in self._varied or table._uses(name)
+        return name in self.varied or table._uses(name)
 
 
 class _Repeated:
