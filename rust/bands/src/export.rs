@@ -62,7 +62,7 @@ fn own_results<V: Lanes>(problem: &Problem, user: usize, block: &Block<V>, place
         own.power.price.lane(lane),
         loads.powers[row].lane(lane),
         1.0,
-        block.stakes.users[row].lane(lane),
+        block.stakes.powers[row].lane(lane),
     );
     let per_unit = |price: f64, capacity: f64| if price > 0.0 { price / capacity } else { 0.0 };
     UserResult {

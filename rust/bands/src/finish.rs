@@ -84,10 +84,12 @@ impl<V: Lanes> Finish<V> {
         for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths) {
             let (bits, quote) = (point.bits[place], &scene.quotes.all[place]);
             let narrowest = self.fullest.links[route].max(path.rate.recip_or_zero());
-            let wired = (quote.uses[SERVER] * self.fullest.servers[route]).max(quote.uses[LINKS] * narrowest);
-            let share = bits * per_task.max(wired).max(quote.uses[BAND]).max(quote.uses[POWER]);
+            let [server, links, radio] = quote.stages(&scene.quotes.prices(point, row, route));
+            let wired =
+                (quote.uses[SERVER] * self.fullest.servers[route] * server).max(quote.uses[LINKS] * narrowest * links);
+            let share = (per_task * quote.cost).max(wired).max(quote.uses[BAND].max(quote.uses[POWER]) * radio);
             let forced = user.phone.least.if_positive(bits.if_less(largest, V::zero(), bits), V::zero());
-            self.bits[place] = point.regrets[place].if_less(share * quote.cost, bits, forced);
+            self.bits[place] = point.regrets[place].if_less(share * bits, bits, forced);
         }
     }
 

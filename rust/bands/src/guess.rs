@@ -3,21 +3,18 @@
 use crate::newton::Scene;
 use crate::pair::Pair;
 use crate::start;
-use crate::workspace::{Job, each_block, scene};
+use crate::workspace::{Job, ROUGH, each_block, scene};
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::allocation::Allocation;
 use coopmec_floor::model::problem::Column;
 
-/// Quotes need not be better than this while the prices are guesses.
-const ROUGH: f64 = 0.1;
-
 /// Runs `$work` on each eight shared resources, and keeps their pairs.
-macro_rules! each_stall {
-    ($job:expr, |$stall:ident| $work:expr) => {
+macro_rules! each_resource {
+    ($job:expr, |$pair:ident, $demand:ident| $work:expr) => {
         enabled!(for chunk in $job.space.market.chunks() {
-            let mut $stall = $job.space.market.stall::<V>(chunk);
+            let (mut $pair, $demand) = $job.space.market.get::<V>(chunk);
             $work;
-            $job.space.market.set(chunk, $stall.pair);
+            $job.space.market.set(chunk, $pair);
         })
     };
 }
@@ -30,22 +27,23 @@ impl<V: Lanes> Job<'_, V> {
         for _ in 0..rounds {
             self.quote(ROUGH);
             each_block!(self, |block, shape| start::reply(scene!(block, shape), &mut block.point));
-            self.measure(None);
+            self.measure(1.0, false);
             each_block!(self, |block, _| start::haggle(&block.loads, &mut block.point));
-            each_stall!(self, |stall| stall.pair.haggle(stall.fullness()));
+            each_resource!(self, |pair, demand| pair.haggle(demand));
             self.fit_rates(target * 0.1);
         }
-        self.centre(target, 0.3);
+        self.centre(target, 0.1);
     }
 
     /// Starts near an earlier solution, whose values may be anything.
     pub fn start_warm(&mut self, target: f64, earlier: &Allocation) {
         self.forget();
         self.recall(earlier);
-        self.open(Some(target), target);
+        let least_price = target * 0.01;
+        self.open(Some(target), least_price);
         self.quote(target);
-        self.fit_rates(target);
-        self.centre(target, target * 3.0);
+        self.fit_rates(least_price);
+        self.centre(target, target * 5.0);
     }
 
     #[inline(never)]
@@ -88,11 +86,11 @@ impl<V: Lanes> Job<'_, V> {
     #[inline(never)]
     fn open(&mut self, margin: Option<f64>, share: f64) {
         each_block!(self, |block, _| start::seat(&block.sheet, &mut block.point, margin));
-        self.measure(None);
+        self.measure(1.0, false);
         each_block!(self, |block, shape| start::open(scene!(block, shape), &mut block.point, share));
-        each_stall!(self, |stall| {
-            let least = stall.weight * share * stall.capacity.recip_or_zero();
-            stall.pair.price = least.if_positive(stall.pair.price.max(least), V::zero());
+        each_resource!(self, |pair, demand| {
+            let least = demand.weight * share * demand.capacity.recip_or_zero();
+            pair.price = least.if_positive(pair.price.max(least), V::zero());
         });
     }
 
@@ -103,8 +101,8 @@ impl<V: Lanes> Job<'_, V> {
 
     #[inline(never)]
     fn centre(&mut self, target: f64, discount: f64) {
-        self.measure(Some(target.min(ROUGH)));
+        self.measure(target, true);
         each_block!(self, |block, shape| start::centre(scene!(block, shape), &mut block.point, target, discount));
-        each_stall!(self, |stall| stall.pair.centre(stall.capacity, stall.weight * target));
+        each_resource!(self, |pair, demand| pair.centre(demand, target));
     }
 }

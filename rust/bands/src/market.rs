@@ -1,6 +1,6 @@
 //! The resources that cells share: the servers, and then the links.
 
-use crate::pair::{Pair, Stride, per};
+use crate::pair::{Demand, Pair, Stride};
 use crate::sheet::Aim;
 use crate::stakes::Tally;
 use coopmec_floor::lanes::memory::{read, write};
@@ -16,21 +16,6 @@ pub struct Market {
     slacks: Vec<f64>,
     pub loads: Vec<f64>,
     pub weights: Vec<f64>,
-}
-
-/// Eight resources.
-pub struct Stall<V> {
-    pub pair: Pair<V>,
-    pub capacity: V,
-    pub load: V,
-    pub weight: V,
-}
-
-impl<V: Lanes> Stall<V> {
-    #[inline(always)]
-    pub fn fullness(&self) -> V {
-        self.capacity.if_positive(self.load * per(self.capacity), V::zero())
-    }
 }
 
 impl Market {
@@ -62,14 +47,12 @@ impl Market {
         0..self.prices.len() / WIDTH
     }
 
+    /// Eight resources.
     #[inline(always)]
-    pub fn stall<V: Lanes>(&self, chunk: usize) -> Stall<V> {
-        Stall {
-            pair: Pair { slack: read(&self.slacks, chunk), price: read(&self.prices, chunk) },
-            capacity: read(&self.capacities, chunk),
-            load: read(&self.loads, chunk),
-            weight: read(&self.weights, chunk),
-        }
+    pub fn get<V: Lanes>(&self, chunk: usize) -> (Pair<V>, Demand<V>) {
+        let (load, weight) = (read(&self.loads, chunk), read(&self.weights, chunk));
+        let pair = Pair { slack: read(&self.slacks, chunk), price: read(&self.prices, chunk) };
+        (pair, Demand { load, capacity: read(&self.capacities, chunk), weight })
     }
 
     #[inline(always)]
@@ -82,8 +65,8 @@ impl Market {
     pub fn tally<V: Lanes>(&self) -> Tally<V> {
         let mut tally = Tally::zero();
         for chunk in self.chunks() {
-            let Stall { pair, capacity, load, weight } = self.stall(chunk);
-            tally.count(pair, load, capacity, weight, 1.0);
+            let (pair, demand) = self.get(chunk);
+            tally.count(pair, demand, 1.0);
         }
         tally
     }
@@ -93,11 +76,10 @@ impl Market {
     pub fn advance<V: Lanes>(&mut self, changes: &mut [f64], stride: Stride) -> V {
         let mut steepest = V::zero();
         for chunk in self.chunks() {
-            let mut stall = self.stall::<V>(chunk);
-            let (fullness, target) = (stall.fullness(), stall.weight * stride.target);
-            let taken = stall.pair.reprice(read(changes, chunk), fullness, target, stride, &mut steepest);
+            let (mut pair, demand) = self.get::<V>(chunk);
+            let taken = pair.reprice(read(changes, chunk), demand, stride, &mut steepest);
             write(changes, chunk, taken);
-            self.set(chunk, stall.pair);
+            self.set(chunk, pair);
         }
         steepest
     }

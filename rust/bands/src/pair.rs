@@ -3,7 +3,10 @@
 use coopmec_floor::lanes::Lanes;
 
 /// Keeps a divisor a normal number.
-pub const TINY: f64 = 1e-300;
+const TINY: f64 = 1e-300;
+/// In one step a price or a slack keeps at least this share of its value, and a price has at most this relative rise.
+const KEPT: f64 = 0.05;
+const MOST_RISE: f64 = 30.0;
 
 /// `1 / value`, and finite at 0.
 #[inline(always)]
@@ -22,16 +25,35 @@ pub struct Stride {
 }
 
 impl Stride {
-    /// A positive number keeps at least this share of its value.
-    const KEPT: f64 = 0.02;
-
     /// Moves a positive number, and notes its relative fall in `steepest`.
     #[inline(always)]
     pub fn shift<V: Lanes>(self, value: V, change: V, steepest: &mut V) -> V {
         if !self.apart {
             *steepest = (-change * per(value)).max(*steepest);
         }
-        (change * self.length + value).max(value * Self::KEPT)
+        (change * self.length + value).max(value * KEPT)
+    }
+}
+
+/// What is asked of a resource.
+#[derive(Clone, Copy)]
+pub struct Demand<V> {
+    pub load: V,
+    pub capacity: V,
+    /// The joules that its pair's target is a share of.
+    pub weight: V,
+}
+
+impl<V: Lanes> Demand<V> {
+    /// Of a band or a power cap.
+    #[inline(always)]
+    pub fn share(load: V, weight: V) -> Self {
+        Self { load, capacity: V::one(), weight }
+    }
+
+    #[inline(always)]
+    fn fullness(self) -> V {
+        self.capacity.if_positive(self.load * per(self.capacity), V::zero())
     }
 }
 
@@ -55,8 +77,8 @@ impl<V: Lanes> Pair<V> {
 
     /// The joules by which a resource's load and slack miss its capacity.
     #[inline(always)]
-    pub fn residual(self, load: V, capacity: V) -> V {
-        self.price * (load + self.slack - capacity).abs()
+    pub fn residual(self, demand: Demand<V>) -> V {
+        self.price * (demand.load + self.slack - demand.capacity).abs()
     }
 
     /// A resource's own part of its Newton equation: the diagonal, and the right side without the load.
@@ -71,33 +93,34 @@ impl<V: Lanes> Pair<V> {
 
     /// Moves a resource's price by about `change`, and returns the change that others should reckon with.
     #[inline(always)]
-    pub fn reprice(&mut self, change: V, fullness: V, target: V, stride: Stride, steepest: &mut V) -> V {
+    pub fn reprice(&mut self, change: V, demand: Demand<V>, stride: Stride, steepest: &mut V) -> V {
         let per_price = self.price.recip_or_zero();
+        // Where a resource makes up the whole price of a stage, costs and loads follow the root of its price.
+        // So a relative change `x` multiplies the price by `1 + x + bend x^2`, halfway to `(1 + x / 2)^2`.
+        let bend = (self.price * demand.load * per(demand.weight)).at_most(1.0) * 0.125;
         let mut relative = change * per_price;
         if stride.apart {
-            // Loads grow as `1 / sqrt(price)`, so today's flows would fill it at `fullness^2` of its price.
-            let lowest = (fullness * fullness * 0.25).at_most(0.25).at_least(0.01);
-            relative = relative.max(lowest - 1.0).at_most(5.0);
+            relative = relative.max(bend * -1.2 - (1.0 - KEPT)).at_most(MOST_RISE);
         } else {
-            *steepest = (relative * 0.5).max(relative * -1.5).max(*steepest);
+            *steepest = (relative * 0.5).max(relative * -1.3).max(*steepest);
         }
-        let widening = self.price.if_positive(target * per_price - self.slack * (relative + 1.0), V::zero());
-        let change = self.price * relative;
-        *self =
-            Self { slack: stride.shift(self.slack, widening, steepest), price: change * stride.length + self.price };
+        let widening = demand.weight * stride.target * per_price - self.slack * (relative + 1.0);
+        let (change, taken) = (self.price * relative, relative * stride.length);
+        self.slack = stride.shift(self.slack, self.price.if_positive(widening, V::zero()), steepest);
+        self.price = self.price * taken.mul_add(taken.mul_add(bend, V::one()), V::one());
         change
     }
 
     /// Sets the slack that goes with a resource's price at the start of a path.
     #[inline(always)]
-    pub fn centre(&mut self, capacity: V, target: V) {
-        self.slack = self.price.if_positive((target * per(self.price)).min(capacity), V::one());
+    pub fn centre(&mut self, demand: Demand<V>, target: f64) {
+        self.slack = self.price.if_positive((demand.weight * target * per(self.price)).min(demand.capacity), V::one());
     }
 
     /// Moves a resource's price most of the way to where today's flows would fill it.
     #[inline(always)]
-    pub fn haggle(&mut self, fullness: V) {
-        let fullness = fullness.at_least(0.01).at_most(100.0);
+    pub fn haggle(&mut self, demand: Demand<V>) {
+        let fullness = demand.fullness().at_least(0.01).at_most(100.0);
         self.price = self.price * fullness * fullness.sqrt();
     }
 }

@@ -1,5 +1,5 @@
-//! Follows the central path. The figures were fitted to step counts on the paper's drops and wide-range
-//! draws; they bear on speed alone, since every answer is proved afterwards.
+//! Follows the central path. The figures here and in `pair.rs` were fitted to step counts on the paper's drops,
+//! cities and wide-range draws; they bear on speed alone, since every answer is proved afterwards.
 
 use crate::pair::Stride;
 use crate::stakes::Tally;
@@ -11,27 +11,36 @@ pub struct Policy {
     /// The rounds of haggling in a cold start, and the target there.
     pub rounds: usize,
     pub first_target: f64,
-    /// The target is the larger of these shares of the mean product, and of the mean residual.
-    pub shrink: f64,
-    pub residual_share: f64,
+    /// The target is the larger of these shares of the mean product, and of the mean residual...
+    shrink: f64,
+    residual_share: f64,
+    /// ...but at most this share of the last one. Raising it would throw flows between routes of equal cost.
+    slowest: f64,
     /// See [`Stride::apart`].
-    pub apart: bool,
-    pub most_steps: usize,
+    apart: bool,
+    /// The steps that may pass without progress.
+    patience: usize,
 }
 
 impl Policy {
-    pub const BOLD: Self =
-        Self { rounds: 2, first_target: 0.1, shrink: 0.1, residual_share: 0.1, apart: true, most_steps: 50 };
-    pub const WARM: Self = Self { first_target: 1e-3, most_steps: 25, ..Self::BOLD };
-    /// Absurd powers cost a step for each few factors of e, hence the many steps.
-    pub const CAREFUL: Self =
-        Self { rounds: 6, shrink: 0.3, residual_share: 0.3, apart: false, most_steps: 600, ..Self::BOLD };
+    pub const BOLD: Self = Self {
+        rounds: 4,
+        first_target: 0.1,
+        shrink: 0.05,
+        residual_share: 0.03,
+        slowest: 0.7,
+        apart: true,
+        patience: 15,
+    };
+    pub const WARM: Self = Self { first_target: 1e-3, patience: 6, ..Self::BOLD };
+    const STEADY: Self = Self { rounds: 8, shrink: 0.2, residual_share: 0.3, slowest: 1.0, patience: 30, ..Self::BOLD };
+    const CAREFUL: Self = Self { apart: false, patience: 100, ..Self::STEADY };
 
     /// The cold starts after the bold one. Paths that stall do so by chance, so it pays to have a few that differ.
     pub const FALLBACKS: [Self; 3] = [
+        Self::STEADY,
         Self::CAREFUL,
-        Self { rounds: 20, shrink: 0.5, residual_share: 1.0, most_steps: 400, ..Self::BOLD },
-        Self { rounds: 0, shrink: 0.6, residual_share: 1.0, most_steps: 1500, ..Self::CAREFUL },
+        Self { rounds: 1, shrink: 0.5, residual_share: 1.0, patience: 300, ..Self::CAREFUL },
     ];
 }
 
@@ -39,40 +48,55 @@ impl Policy {
 const LEAST_TARGET: f64 = 1e-16;
 /// Beyond this many joules, products of prices overflow.
 pub const MOST_STAKES: f64 = 1e230;
+/// A careful step goes this share of the way to the nearest bound.
+const TO_BOUND: f64 = 0.9;
 
 pub struct Path {
     policy: Policy,
+    target: f64,
     pub tally: Tally<f64>,
     pub first_stakes: f64,
     pub steps: usize,
+    /// Progress is a halving of the least gap so far, or a doubling of the highest stakes on the way to a high power.
+    least_gap: f64,
+    highest_stakes: f64,
+    idle_steps: usize,
 }
 
 impl Path {
     /// Begins at the point that `job` holds.
     pub fn begin<V: Lanes>(job: &mut Job<V>, policy: Policy) -> Self {
-        let tally = job.measure(None);
-        Self { policy, tally, first_stakes: tally.stakes, steps: 0 }
+        let (target, least_gap) = (policy.first_target, f64::INFINITY);
+        let tally = job.measure(target, false);
+        let (first_stakes, highest_stakes) = (tally.stakes, tally.stakes);
+        Self { policy, target, tally, first_stakes, steps: 0, least_gap, highest_stakes, idle_steps: 0 }
     }
 
-    fn target(&self) -> f64 {
-        let Tally { products, residuals, weights, .. } = self.tally;
-        let (shrink, residual_share) = (self.policy.shrink, self.policy.residual_share);
-        ((products * shrink).max(residuals * residual_share) / weights).min(0.1)
+    /// Takes note of any progress, and lowers the target.
+    fn aim(&mut self) {
+        let (Tally { stakes, products, residuals, weights, .. }, policy) = (self.tally, self.policy);
+        let (climbing, closing) = (stakes > 2.0 * self.highest_stakes, self.tally.gap() < 0.5 * self.least_gap);
+        if climbing || closing {
+            (self.highest_stakes, self.least_gap) = (stakes.max(self.highest_stakes), self.tally.gap());
+        }
+        self.idle_steps = if climbing || closing { 0 } else { self.idle_steps + 1 };
+        let wanted = (products * policy.shrink).max(residuals * policy.residual_share) / weights;
+        self.target = wanted.min(self.target * if climbing { 1.0 } else { policy.slowest });
     }
 
     /// One Newton step. False if the path has come to its end.
     pub fn step<V: Lanes>(&mut self, job: &mut Job<V>) -> bool {
-        let target = self.target();
-        let sound = self.tally.stakes < MOST_STAKES && self.tally.gap().is_finite() && target > LEAST_TARGET;
-        if self.steps >= self.policy.most_steps || !sound || !job.find_direction(target) {
+        self.aim();
+        let sound = self.tally.stakes < MOST_STAKES && self.tally.gap().is_finite() && self.target > LEAST_TARGET;
+        if self.idle_steps > self.policy.patience || !sound || !job.find_direction(self.target) {
             return false;
         }
-        let mut stride = Stride { target, length: 1.0, apart: self.policy.apart };
+        let mut stride = Stride { target: self.target, length: 1.0, apart: self.policy.apart };
         if !stride.apart {
-            stride.length = (0.9 / job.advance(Stride { length: 0.0, ..stride })).min(1.0);
+            stride.length = (TO_BOUND / job.advance(Stride { length: 0.0, ..stride })).min(1.0);
         }
         job.advance(stride);
-        self.tally = job.measure(Some(target.max(1e-13)));
+        self.tally = job.measure(self.target, true);
         self.steps += 1;
         true
     }

@@ -68,10 +68,17 @@ impl<V: Lanes> Quote<V> {
         Self { radio, cost, uses: [hz, rate, band * per_upload, power * per_upload] }
     }
 
+    /// What is paid for the server, the links and the radio.
+    #[inline(always)]
+    pub fn stages(&self, prices: &Four<V>) -> [V; 3] {
+        let radio = self.uses[BAND] * prices[BAND] + self.uses[POWER] * prices[POWER];
+        [self.uses[SERVER] * prices[SERVER], self.uses[LINKS] * prices[LINKS], radio]
+    }
+
     #[inline(always)]
     pub fn anatomy(&self, energy: V, prices: &Four<V>) -> Anatomy<V> {
         let (for_band, for_power) = (self.uses[BAND] * prices[BAND], self.uses[POWER] * prices[POWER]);
-        let stages = [self.uses[SERVER] * prices[SERVER], self.uses[LINKS] * prices[LINKS], for_band + for_power];
+        let stages = self.stages(prices);
         let paid = stages[0] + stages[1] + stages[2];
         let Efficiency { nats, snr, q } = self.radio;
         let (growth, spent) = (q * snr.recip(), energy * snr * nats.recip());

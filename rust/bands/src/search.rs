@@ -14,6 +14,8 @@ use coopmec_floor::settings::Watch;
 const RUNAWAY: f64 = 1e5;
 /// No path closes a smaller gap than this, unless by luck.
 const LEAST_GAP: f64 = 1e-11;
+/// A finish removes part of a point's gap, so it is tried at this multiple of the gap that is asked for.
+const WORTH_FINISHING: f64 = 3.0;
 /// The finishes that may fail before idle flows are left in.
 const CLEAN_FINISHES: usize = 5;
 
@@ -87,7 +89,7 @@ impl<V: Lanes> Search<'_, V> {
     fn follow(&mut self, policy: Policy, runaway: f64) {
         let (mut path, mut finishes) = (Path::begin(&mut self.job, policy), 0);
         while !self.is_closed() {
-            if path.tally.gap() <= self.gap.max(LEAST_GAP) * path.tally.cost() {
+            if path.tally.gap() <= WORTH_FINISHING * self.gap.max(LEAST_GAP) * path.tally.cost() {
                 finishes += 1;
                 self.conclude(if finishes > CLEAN_FINISHES { &[Cut::Idle, Cut::Nothing] } else { &[Cut::Idle] });
             }

@@ -1,10 +1,11 @@
 //! The joules that each user has at stake, and how far a point is from the optimum.
 //!
-//! Each pair's target is weighted by the stakes of those whom it concerns. So a user with a millionth of
-//! another's cost follows the same path, and is solved as exactly.
+//! The targets of a user's pairs are weighted by its stake, so one with a millionth of another's cost follows the
+//! same path. A resource's target is weighted by what its flows pay for that stage: costs follow the root of a
+//! price, so a heavier barrier on a cheap link would bend the whole path.
 
 use crate::loads::{Loads, total_by_slot};
-use crate::pair::Pair;
+use crate::pair::{Demand, Pair};
 use crate::point::{Part, Point};
 use crate::quote::LINKS;
 use crate::quotes::Quotes;
@@ -32,11 +33,11 @@ impl<V: Lanes> Tally<V> {
 
     /// Counts a resource `times` times.
     #[inline(always)]
-    pub fn count(&mut self, pair: Pair<V>, load: V, capacity: V, weight: V, times: f64) {
-        self.paid += pair.price * load * times;
-        self.weights += pair.price.if_positive(weight * times, V::zero());
+    pub fn count(&mut self, pair: Pair<V>, demand: Demand<V>, times: f64) {
+        self.paid += pair.price * demand.load * times;
+        self.weights += pair.price.if_positive(demand.weight * times, V::zero());
         self.products += pair.product() * times;
-        self.residuals += pair.residual(load, capacity) * times;
+        self.residuals += pair.residual(demand) * times;
     }
 
     #[inline(always)]
@@ -69,9 +70,12 @@ impl Tally<f64> {
 
 pub struct Stakes<V> {
     by_route: ByRoute<V>,
-    /// For each row: the user's stake, and the weight of its band.
+    /// For each row: the user's stake, and the weights of its band and of its power cap.
     pub users: Vec<V>,
     pub bands: Vec<V>,
+    pub powers: Vec<V>,
+    /// The share of a user's stake that each of its resources weighs at least.
+    floor: f64,
     /// Each cell's weight on each resource that it reaches.
     pub shared: Vec<V>,
     pub tally: Tally<V>,
@@ -80,13 +84,37 @@ pub struct Stakes<V> {
 impl<V: Lanes> Stakes<V> {
     pub fn new(shape: &Shape) -> Self {
         let (by_row, shared) = (vec![V::zero(); shape.users.len()], vec![V::zero(); shape.resources.len()]);
-        Self { by_route: ByRoute::new(shape), users: by_row.clone(), bands: by_row, shared, tally: Tally::zero() }
+        Self {
+            by_route: ByRoute::new(shape),
+            users: by_row.clone(),
+            bands: by_row.clone(),
+            powers: by_row,
+            floor: 1.0,
+            shared,
+            tally: Tally::zero(),
+        }
     }
 
-    /// The weight of a user's flow on an open route, and of the cap on its rate.
+    /// The weight of a user's flow on an open route.
     #[inline(always)]
     pub fn of_route(&self, sheet: &Sheet<V>, row: usize, place: usize) -> V {
         sheet.per_windows[place].if_positive(self.users[row] * sheet.users[row].per_routes, V::zero())
+    }
+
+    /// What is asked of the cap on a flow's rate.
+    #[inline(always)]
+    pub fn of_rate(
+        &self,
+        sheet: &Sheet<V>,
+        point: &Point<V>,
+        quotes: &Quotes<V>,
+        (row, route): (usize, usize),
+    ) -> Demand<V> {
+        let place = row * sheet.paths.len() + route;
+        let load = point.bits[place] * quotes.all[place].uses[LINKS];
+        let weight =
+            load.mul_add(quotes.prices(point, row, route)[LINKS], self.of_route(sheet, row, place) * self.floor);
+        Demand { load, capacity: sheet.paths[route].rate, weight }
     }
 
     #[inline(always)]
@@ -102,7 +130,6 @@ impl<V: Lanes> Stakes<V> {
         self.tally.stakes += stake;
         self.tally.residuals += (unsent * own.level).abs();
         self.users[row] = user.phone.most.if_positive(stake + sheet.least_stake, V::zero());
-        self.bands[row] = user.airtime.if_positive(self.users[row], V::zero());
         self.tally.weights += self.users[row];
         for part in (0..2).filter(|&part| sheet.parts[part]) {
             let (Part { lower, upper }, live) = (own.parts[part], user.widths[part].indicator());
@@ -114,23 +141,29 @@ impl<V: Lanes> Stakes<V> {
     }
 
     #[inline(always)]
-    pub fn weigh(&mut self, sheet: &Sheet<V>, point: &Point<V>, quotes: &Quotes<V>, loads: &Loads<V>) {
-        self.tally = Tally::zero();
+    pub fn weigh(&mut self, sheet: &Sheet<V>, point: &Point<V>, quotes: &Quotes<V>, loads: &Loads<V>, floor: f64) {
+        (self.tally, self.floor) = (Tally::zero(), floor);
         for row in 0..sheet.users.len() {
             self.weigh_user(sheet, point, quotes, row);
+            let mut radio = self.users[row] * floor;
             for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths) {
-                let weight = self.of_route(sheet, row, place);
-                self.by_route.add(route, weight, weight);
+                let [server, weight, upload] = quotes.all[place].stages(&quotes.prices(point, row, route));
+                let (bits, least) = (point.bits[place], self.of_route(sheet, row, place) * floor);
+                let weight = bits.mul_add(weight, least);
+                radio = bits.mul_add(upload, radio);
+                self.by_route.add(route, bits.mul_add(server, least), weight);
                 if path.rated {
                     let load = point.bits[place] * quotes.all[place].uses[LINKS];
-                    self.tally.count(point.rates[place], load, path.rate, weight, 1.0);
+                    self.tally.count(point.rates[place], Demand { load, capacity: path.rate, weight }, 1.0);
                 }
             }
+            self.powers[row] = sheet.users[row].airtime.if_positive(radio, V::zero());
+            self.bands[row] = self.powers[row];
         }
         sheet.pool(&mut self.bands);
         for (row, own) in point.rows.iter().enumerate() {
-            self.tally.count(own.band, loads.bands[row], V::one(), self.bands[row], sheet.once());
-            self.tally.count(own.power, loads.powers[row], V::one(), self.users[row], 1.0);
+            self.tally.count(own.band, Demand::share(loads.bands[row], self.bands[row]), sheet.once());
+            self.tally.count(own.power, Demand::share(loads.powers[row], self.powers[row]), 1.0);
         }
         total_by_slot(sheet, &mut self.by_route, &mut self.shared);
     }

@@ -2,7 +2,7 @@
 
 use crate::loads::Loads;
 use crate::newton::Scene;
-use crate::pair::{Pair, per};
+use crate::pair::{Demand, Pair, per};
 use crate::point::{Part, Point, Row};
 use crate::sheet::{Sheet, User};
 use coopmec_floor::lanes::Lanes;
@@ -100,8 +100,8 @@ pub fn reply<V: Lanes>(scene: Scene<V>, point: &mut Point<V>) {
 #[inline(always)]
 pub fn haggle<V: Lanes>(loads: &Loads<V>, point: &mut Point<V>) {
     for (row, own) in point.rows.iter_mut().enumerate() {
-        own.band.haggle(loads.bands[row]);
-        own.power.haggle(loads.powers[row]);
+        own.band.haggle(Demand::share(loads.bands[row], V::zero()));
+        own.power.haggle(Demand::share(loads.powers[row], V::zero()));
     }
 }
 
@@ -132,8 +132,8 @@ pub fn centre<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, target: f64, disc
         let (own, stake) = (&mut point.rows[row], stakes.users[row] * target);
         let (cheapest, least_gap) = (quotes.cheapest(sheet, row), stake * per(user.phone.most) * discount);
         own.level = user.phone.most.if_positive(cheapest - (cheapest * discount).max(least_gap), V::zero());
-        own.band.centre(V::one(), stakes.bands[row] * target);
-        own.power.centre(V::one(), stake);
+        own.band.centre(Demand::share(V::zero(), stakes.bands[row]), target);
+        own.power.centre(Demand::share(V::zero(), stakes.powers[row]), target);
         for part in 0..2 {
             let gain = own.saving(user, part).0 - own.level;
             let Part { lower, upper } = &mut own.parts[part];
@@ -141,9 +141,11 @@ pub fn centre<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, target: f64, disc
                 pair.price = user.widths[part].if_positive(stake * per(pair.slack) + gain.at_least(0.0), V::zero());
             }
         }
-        for (place, path) in sheet.routes_of(row).zip(&sheet.paths) {
-            point.regrets[place] = sheet.per_windows[place].if_positive(quotes.all[place].cost - own.level, V::one());
-            point.rates[place].centre(path.rate, stakes.of_route(sheet, row, place) * target);
+        for (route, place) in sheet.routes_of(row).enumerate() {
+            let demand = stakes.of_rate(sheet, point, quotes, (row, route));
+            point.regrets[place] =
+                sheet.per_windows[place].if_positive(quotes.all[place].cost - point.rows[row].level, V::one());
+            point.rates[place].centre(demand, target);
         }
     }
 }

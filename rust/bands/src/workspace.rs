@@ -16,6 +16,9 @@ use coopmec_floor::linear::System;
 use coopmec_floor::model::problem::Problem;
 use coopmec_floor::team::Team;
 
+/// No efficiency misses the best by more than this.
+pub const ROUGH: f64 = 0.1;
+
 /// Up to eight cells: the memory of each stage.
 pub struct Block<V> {
     pub sheet: Sheet<V>,
@@ -105,12 +108,12 @@ impl<V: Lanes> Job<'_, V> {
 
     /// Brings the quotes up to date with the prices.
     pub fn quote(&mut self, accuracy: f64) {
-        self.survey(Some(accuracy), false);
+        self.survey(Some(accuracy), None);
     }
 
-    /// Finds the loads and the stakes, after new quotes if there is an `accuracy` for them.
-    pub fn measure(&mut self, accuracy: Option<f64>) -> Tally<f64> {
-        self.survey(accuracy, true);
+    /// Finds the loads and the stakes at a point whose products aim at `target`, after new quotes if `repriced`.
+    pub fn measure(&mut self, target: f64, repriced: bool) -> Tally<f64> {
+        self.survey(repriced.then_some((target * 30.0).clamp(1e-13, ROUGH)), Some(target));
         let Workspace { blocks, market, .. } = self.space;
         collect(self.layout, blocks, |block| &block.loads.shared, &mut market.loads);
         collect(self.layout, blocks, |block| &block.stakes.shared, &mut market.weights);
@@ -125,15 +128,15 @@ impl<V: Lanes> Job<'_, V> {
 
     /// One pass for both, so that a block is read from memory once.
     #[inline(never)]
-    fn survey(&mut self, accuracy: Option<f64>, weigh: bool) {
+    fn survey(&mut self, accuracy: Option<f64>, target: Option<f64>) {
         let prices = &self.space.market.prices;
         each_block!(self, |block, shape| {
             if let Some(accuracy) = accuracy {
                 block.quotes.update(&block.sheet, shape, &block.point, prices, accuracy);
             }
-            if weigh {
+            if let Some(target) = target {
                 block.loads.measure(&block.sheet, &block.quotes, &block.point.bits);
-                block.stakes.weigh(&block.sheet, &block.point, &block.quotes, &block.loads);
+                block.stakes.weigh(&block.sheet, &block.point, &block.quotes, &block.loads, target);
             }
         });
     }
@@ -148,8 +151,8 @@ impl<V: Lanes> Job<'_, V> {
             shape.scatter_matrix(&block.newton.triangle, &mut system.matrix);
         }
         enabled!(for chunk in market.chunks() {
-            let stall = market.stall::<V>(chunk);
-            let (diagonal, right) = stall.pair.equation(stall.capacity, stall.weight * target);
+            let (pair, demand) = market.get::<V>(chunk);
+            let (diagonal, right) = pair.equation(demand.capacity, demand.weight * target);
             for (resource, lane) in (chunk * WIDTH..layout.resources).zip(0..WIDTH) {
                 system.matrix[layout.pattern.diagonal(resource)] += diagonal.lane(lane);
                 changes[resource] += right.lane(lane);

@@ -84,10 +84,11 @@ impl<V: Lanes> Newton<V> {
     fn add_routes(&mut self, scene: Scene<V>, point: &Point<V>, row: usize, target: f64) -> [[V; TAIL]; OWN] {
         let mut tails = [[V::zero(); TAIL]; OWN];
         for ((route, place), path) in scene.sheet.routes_of(row).enumerate().zip(&scene.sheet.paths) {
-            let target = scene.stakes.of_route(scene.sheet, row, place) * target;
-            let mut equations = Equations::new(scene, point, (row, route), target);
+            let weight = scene.stakes.of_route(scene.sheet, row, place);
+            let mut equations = Equations::new(scene, point, (row, route), weight * target);
             if path.rated {
-                self.rates[place] = equations.eliminate_rate(point.rates[place], path.rate, target);
+                let weight = scene.stakes.of_rate(scene.sheet, point, scene.quotes, (row, route)).weight;
+                self.rates[place] = equations.eliminate_rate(point.rates[place], path.rate, weight * target);
             }
             let corner = &mut self.corners[route];
             corner[0] += equations.at(SERVER, SERVER);
@@ -118,7 +119,7 @@ impl<V: Lanes> Newton<V> {
         }
         let barriers = [
             own.band.equation(V::one(), scene.stakes.bands[row] * target),
-            own.power.equation(V::one(), stake),
+            own.power.equation(V::one(), scene.stakes.powers[row] * target),
             (give, sent),
         ];
         let equations = &mut self.own[row * OWN * (slots + TAIL)..][..OWN * (slots + TAIL)];

@@ -3,14 +3,16 @@
 use super::route::{LEVEL, RIGHT, response};
 use super::{Newton, OWN, Scene, TAIL};
 use crate::loads::Loads;
-use crate::pair::{Stride, per};
+use crate::pair::{Demand, Stride, per};
 use crate::point::{Part, Point};
 use crate::quote::{BAND, LINKS, POWER};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::lanes::memory::gather;
 
 /// A user who cuts its own step short goes this share of the way to its nearest bound.
-const TO_BOUND: f64 = 0.99;
+const TO_BOUND: f64 = 0.95;
+/// It keeps the products of its flows above this share of their target, lest one jam at its bound.
+const LEAST_PRODUCT: f64 = 0.1;
 
 /// The unknown after the `known` ones, by its equation.
 #[inline(always)]
@@ -46,11 +48,11 @@ impl<V: Lanes> Newton<V> {
             let change = substitute(&equation[..slots + TAIL], &self.changes[..slots + unknown]);
             let (pair, load, weight) = match BAND + unknown {
                 BAND => (&mut own.band, loads.bands[row], scene.stakes.bands[row]),
-                POWER => (&mut own.power, loads.powers[row], scene.stakes.users[row]),
+                POWER => (&mut own.power, loads.powers[row], scene.stakes.powers[row]),
                 _ => return [self.changes[slots], self.changes[slots + 1], change],
             };
             self.changes[slots + unknown] =
-                pair.reprice(change, load, weight * stride.target, stride, &mut self.steepest);
+                pair.reprice(change, Demand::share(load, weight), stride, &mut self.steepest);
         }
         unreachable!("the level comes last")
     }
@@ -66,8 +68,8 @@ impl<V: Lanes> Newton<V> {
             let mut changes = [self.by_route[0].servers[route], self.by_route[0].links[route], own[0], own[1], own[2]];
             if path.rated {
                 let change = substitute(&self.rates[place], &changes[..RIGHT]);
-                let fullness = bits * quote.uses[LINKS] * per(path.rate);
-                point.rates[place].reprice(change, fullness, target, stride, &mut self.steepest);
+                let demand = scene.stakes.of_rate(scene.sheet, point, scene.quotes, (row, route));
+                point.rates[place].reprice(change, demand, stride, &mut self.steepest);
                 changes[LINKS] += change;
             }
             let mut gain = changes[LEVEL];
@@ -110,8 +112,11 @@ impl<V: Lanes> Newton<V> {
             part.lower.slack += length * sent;
             part.upper.slack -= length * sent;
         }
-        for (bits, &more) in point.bits[sheet.routes_of(row)].iter_mut().zip(&self.by_route[1].servers) {
-            *bits += length * more;
+        let least = if stride.apart { stride.target * LEAST_PRODUCT } else { 0.0 };
+        for (place, &more) in sheet.routes_of(row).zip(&self.by_route[1].servers) {
+            point.bits[place] += length * more;
+            let least = scene.stakes.of_route(sheet, row, place) * least * per(point.bits[place]);
+            point.regrets[place] = point.regrets[place].max(least);
         }
     }
 
