@@ -20,6 +20,8 @@ _TEXT = {
     "bbox": {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
 }
 _ABOVE = {"textcoords": "offset points", "ha": "center", **_TEXT}
+_EDGE = {"edgecolors": GREY, "linewidths": 0.5}
+_LARGEST_AREA = 900
 _MARK = {"weight": "bold", "bbox": None, "fontsize": 9}
 # Values that span more than this are coloured on a logarithmic scale.
 _WIDE = 30
@@ -27,35 +29,32 @@ _WIDE = 30
 
 def draw_servers(axes: Any, usage: Usage, ground: Ground, lettering: Lettering) -> None:
     speed_hz = usage.problem.cells.server_hz
-    largest = min(900, 12_000 / len(speed_hz))
+    largest = min(_LARGEST_AREA, 12_000 / len(speed_hz))
     areas = np.clip(largest * speed_hz / (speed_hz[~ground.is_cloud].max() or 1.0), 2, largest)
-    areas[ground.is_cloud] = 900
+    areas[ground.is_cloud] = _LARGEST_AREA
     _draw_guests(axes, usage.guest_share * ~ground.is_cloud, ground.places, areas)
-    is_whole = usage.problem.tasks == "whole"
-    values = 1e3 * usage.mean_finish_s if is_whole else 1e9 * usage.solution.server_price
-    values = np.where(usage.cycles > 0, values, np.nan)
-    edge = {"edgecolors": GREY, "linewidths": 0.5}
-    axes.scatter(
-        [], [], s=40, facecolors="white", label="server: area = speed, white = idle", **edge
-    )
-    # Without its darkest part, which would hide the arcs.
-    shades = plotting().colormaps["viridis"](np.linspace(0.3, 1, 128))
-    colours = plotting("colors").ListedColormap(shades).with_extremes(bad="white")
-    scale = _scale(values[~ground.is_cloud])
-    values = np.maximum(values, scale.vmin)
-    discs = axes.scatter(
-        *ground.places.T,
-        s=areas,
-        c=values,
-        cmap=colours,
-        norm=scale,
-        plotnonfinite=True,
-        zorder=4,
-        **edge,
-    )
-    meaning = "Mean delay of its tasks (ms)" if is_whole else "Server price (J saved per extra GHz)"
+    key = "server: area = speed, white = idle"
+    axes.scatter([], [], s=40, facecolors="white", label=key, **_EDGE)
+    meaning, colours = _colours(usage, ground)
+    discs = axes.scatter(*ground.places.T, s=areas, zorder=4, **colours, **_EDGE)
     axes.figure.colorbar(discs, ax=axes, shrink=0.7, label=meaning)
     _name_servers(axes, usage, ground, lettering, np.sqrt(areas) / 2 + 7)
+
+
+def _colours(usage: Usage, ground: Ground) -> tuple[str, dict[str, Any]]:
+    """What they mean, and the keywords that give them to the discs."""
+    is_used = usage.cycles > 0
+    if usage.problem.tasks == "whole":
+        meaning, values = "Mean delay of its tasks (ms)", 1e3 * usage.mean_finish_s
+        scale = _scale(values[is_used])
+    else:
+        meaning, values = "Server price (J saved per extra GHz)", 1e9 * usage.solution.server_price
+        scale = _scale(values[is_used & ~ground.is_cloud])  # A cloud's price is nearly 0.
+    # Without its darkest part, which would hide the arcs.
+    shades = plotting().colormaps["viridis"](np.linspace(0.3, 1, 128))
+    palette = plotting("colors").ListedColormap(shades).with_extremes(bad="white")
+    values = np.where(is_used, np.maximum(values, scale.vmin), np.nan)
+    return meaning, {"c": values, "cmap": palette, "norm": scale, "plotnonfinite": True}
 
 
 def _scale(values: Floats) -> Any:
@@ -114,6 +113,8 @@ def _caption(usage: Usage, ground: Ground, lettering: Lettering, cell: int, widt
     if ground.is_cloud[cell]:
         name = name if cells.name else f"{name} (cloud)"
         name += f", {with_prefix(cells.server_hz[cell], 'Hz')}"
+    elif not cells.name:
+        name = f"Server {name}"
     if ground.far_m[cell]:
         name += f" ({ground.far_m[cell] / 1e3:,.{int(ground.far_m[cell] < 1e4)}f} km away)"
     if not usage.cycles[cell]:
