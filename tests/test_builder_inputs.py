@@ -96,6 +96,25 @@ def test_any_layout_of_a_column(layout):
         assert build(**laid_out) == build(**keywords)
 
 
+def test_columns_of_other_libraries():
+    class Tensor:
+        dtype = "float64"
+
+        def __init__(self, values):
+            self.values = values
+
+        def __array__(self, dtype=None, copy=None):
+            return np.array(self.values, dtype=dtype)
+
+    class Frame:
+        columns = tuple(USERS)
+
+        def __getitem__(self, name):
+            return Tensor(USERS[name])
+
+    assert cm.from_positions(SITES, Frame()) == cm.from_positions(SITES, USERS)
+
+
 def test_names_in_an_index_or_in_bytes():
     expected = cm.from_positions(SITES, USERS | {"cell": [2, 2, 0]})
     users = USERS | {"cell": ["C", "C", "A"]}

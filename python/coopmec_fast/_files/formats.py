@@ -72,7 +72,7 @@ _BINARY = {
     rb"BZh\d1AY": Format("compressed with bzip2", _UNPACK),
     rb"\xfd7zXZ": Format("compressed with xz", _UNPACK),
     rb"\x28\xb5\x2f\xfd": Format("compressed with Zstandard", _UNPACK),
-    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": Format("an archive", _UNPACK),
+    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar *\0": Format("an archive", _UNPACK),
     rb"%PDF-": Format("a PDF document", "save its table as CSV"),
     rb"\x89PNG|\xff\xd8\xff": Format("a picture", "give the data that it was drawn from"),
 }

@@ -1,7 +1,7 @@
 """A table that is already in memory: a dict of columns, or a DataFrame."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -39,9 +39,11 @@ class MemorySheet(Sheet):
         return [as_text(value) for value in np.broadcast_to(self._columns[name], self.rows)]
 
     def _numbers(self, name: str) -> Floats:
-        values = self._columns[name]
+        values: Any = self._columns[name]
         if values.dtype == object:
-            values = np.where(np.vectorize(is_blank, [bool])(values), np.nan, values)
+            values = values.ravel().tolist()
+            if not _are_plain(values):
+                values = [np.nan if is_blank(value) else value for value in values]
         return np.broadcast_to(as_numbers(f"{self.place}.{name}", values), self.rows).astype(float)
 
 
@@ -62,14 +64,21 @@ def _index_levels(table: Any, schema: Schema, present: set[str | None]) -> dict[
 def with_gaps(values: Any) -> NDArray[Any]:
     """An array of numbers, or of objects with None where `values` is masked."""
     if np.ma.is_masked(values):
-        return np.where(np.ma.getmaskarray(values), None, np.asarray(values, dtype=object))  # type: ignore[call-overload, no-any-return]
+        return np.array(values.tolist(), dtype=object)
     if isinstance(values, list | tuple):
-        rows = [with_gaps(row).tolist() if np.ma.isMaskedArray(row) else row for row in values]
-        return np.array(rows, dtype=object)
+        if not _are_plain(values):
+            values = [with_gaps(v).tolist() if np.ma.isMaskedArray(v) else v for v in values]
+        return np.array(values, dtype=object)
     array = np.asarray(values)
     # pandas hands over whole numbers with gaps as floats, which round long ids.
-    is_nullable = array.dtype.kind == "f" and getattr(values, "dtype", array.dtype).kind in "iu"
+    stated_kind = getattr(getattr(values, "dtype", None), "kind", None)
+    is_nullable = array.dtype.kind == "f" and stated_kind in ("i", "u")
     return np.asarray(values.astype(object)) if is_nullable else array
+
+
+def _are_plain(values: Iterable[object]) -> bool:
+    """Whether a list needs no look at each of its items, which is slow."""
+    return set(map(type, values)) <= {int, float}
 
 
 def _vector(label: str, values: Any) -> NDArray[Any]:

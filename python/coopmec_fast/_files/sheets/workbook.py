@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 from ..._support.optional import import_optional
@@ -44,32 +45,34 @@ class Workbook:
             stream = io.BytesIO(self._data)
             return self._openpyxl.load_workbook(stream, read_only=True, data_only=data_only)
 
-    def _cells(self, book: Any, title: str, count: int = _MOST_ROWS) -> Iterator[tuple[int, Any]]:
-        """Use within `_reading`."""
+    @staticmethod
+    def _cells(book: Any, title: str, width: int | None) -> Iterator[tuple[int, Any]]:
+        """Each row with its number. Use within `_reading`."""
         sheet = book[title]
         sheet.reset_dimensions()  # Some programs state too small a range.
-        return zip(range(1, count + 1), sheet.iter_rows(), strict=False)
+        return zip(range(1, _MOST_ROWS + 1), sheet.iter_rows(max_col=width), strict=False)
 
     def top_rows(self, title: str, count: int) -> list[list[Any]]:
         with self._reading():
-            return [[c.value for c in row] for _, row in self._cells(self._values, title, count)]
+            top = islice(self._cells(self._values, title, None), count)
+            return [[cell.value for cell in cells] for _, cells in top]
 
-    def rows(self, title: str) -> tuple[list[list[Any]], set[tuple[int, int]]]:
+    def rows(self, title: str, width: int) -> tuple[list[list[Any]], set[tuple[int, int]]]:
         """Every row; and the row, from 1, and column, from 0, of each formula without a result."""
         rows, empty = [], set()
         with self._reading():
-            for line, cells in self._cells(self._values, title):
+            for line, cells in self._cells(self._values, title, width):
                 rows.append([cell.value for cell in cells])
                 if None in rows[-1]:
                     empty |= {(line, n) for n, cell in enumerate(cells) if _may_be_formula(cell)}
-        return rows, empty and empty & self._formulas(title)
+        return rows, empty and empty & self._formulas(title, width)
 
-    def _formulas(self, title: str) -> set[tuple[int, int]]:
+    def _formulas(self, title: str, width: int) -> set[tuple[int, int]]:
         book = self._load(data_only=False)
         with self._reading():
             return {
                 (line, column)
-                for line, cells in self._cells(book, title)
+                for line, cells in self._cells(book, title, width)
                 for column, cell in enumerate(cells)
                 if cell.data_type == "f"
             }

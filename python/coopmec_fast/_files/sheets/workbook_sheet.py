@@ -17,8 +17,9 @@ class WorkbookSheet(TextSheet):
         book = Workbook(file, data)
         title, line = _choose(book, schema)
         self._sheet = f"{file}, sheet {title!r}"
-        rows, uncomputed = book.rows(title)
-        headers = ["" if value is None else str(value) for value in rows[line - 1]]
+        headers = ["" if value is None else str(value) for value in book.top_rows(title, line)[-1]]
+        del headers[max(n for n, header in enumerate(headers, 1) if header) :]
+        rows, uncomputed = book.rows(title, len(headers))
         super().__init__(f"{self._sheet}, row {line}", headers, schema)
         for row, column in sorted(uncomputed):
             if row > line and column in self.positions.values():
@@ -31,7 +32,7 @@ class WorkbookSheet(TextSheet):
     def _data(self, rows: list[list[Any]], header_line: int, headers: list[str]) -> Iterator[Row]:
         last: Row = (0, [])
         for line, values in enumerate(rows[header_line:], header_line + 1):
-            cells = self._written(values)[: len(headers)]
+            cells = self._written(values)
             if is_data(cells if any(cells[1:]) else cells[:1], headers):
                 yield (last := (line, cells))
         refuse_totals(last[1], f"{self._sheet}, row {last[0]}")
