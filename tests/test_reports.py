@@ -14,6 +14,7 @@ import pytest
 
 import coopmec_fast as cm
 import draws
+import wider
 from solver_cases import case
 from wider_cases import WIDER, solved
 
@@ -50,6 +51,18 @@ def test_any_solution_has_a_summary(variant):
             text = cm.summary(problem, solution)
             assert solution.status in text
             assert " nan" not in text
+
+
+@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
+@pytest.mark.parametrize("tasks", wider.TASKS)
+@pytest.mark.parametrize("access", wider.ACCESSES)
+def test_so_has_any_of_the_wider_model_and_its_tables_hold_no_nan(access, tasks):
+    for seed in range(20):
+        problem = wider.draw(access, tasks, seed, edges=True, users=6)
+        solution = cm.solve(problem)
+        assert " nan" not in cm.summary(problem, solution)
+        if solution.cost_j < np.inf:
+            assert not any(t.isna().any(axis=None) for t in cm.to_pandas(problem, solution).values())
 
 
 def test_servers_show_whose_work_they_do():

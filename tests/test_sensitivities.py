@@ -5,6 +5,7 @@ import pytest
 
 import coopmec_fast as cm
 import draws
+import wider as wider_draws
 from coopmec_fast._model.columns import NUMERIC
 from solver_cases import case, optimal, small
 from wider_cases import WIDER, solved, wider
@@ -54,6 +55,19 @@ def test_each_derivative_matches_a_rise_of_its_value(key, name):
 def test_so_does_each_in_the_wider_model(key):
     for name in (*NAMES, *ADDED):
         assert_matches_a_rise(*solved(key), name)
+
+
+@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
+@pytest.mark.parametrize("seed", [10, 34, 95])
+@pytest.mark.parametrize("tasks", wider_draws.TASKS)
+@pytest.mark.parametrize("access", wider_draws.ACCESSES)
+def test_so_do_they_with_bounds_zeros_and_infinities(access, tasks, seed):
+    """In these draws, a user must offload all its bits and has a least speed."""
+    problem = wider_draws.draw(access, tasks, seed, edges=True, users=8)
+    solution = cm.solve(problem, gap=1e-9)
+    if solution.status != "infeasible":
+        for name in (*NAMES, "capacity_bps", "latency_s"):
+            assert_matches_a_rise(problem, solution, name)
 
 
 @pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")

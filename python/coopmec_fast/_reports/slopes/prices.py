@@ -133,10 +133,10 @@ class Prices:
         # Where an offload bound holds the bits, the routes' price says nothing of the phone's.
         floor = users.task_bits - users.deadline_s * users.max_cpu_hz / users.cycles_per_bit
         is_held = (sent * FULL <= users.min_offload_bits) & (floor < users.min_offload_bits)
-        is_held |= (sent == 0) | (sent >= FULL * users.max_offload_bits)
-        kept_j = np.where(is_held, self.low, np.clip(self.nu, self.low, self.high))
+        is_capped = (sent == 0) | (sent >= FULL * users.max_offload_bits)
+        kept_j = np.where(is_held | is_capped, self.low, np.clip(self.nu, self.low, self.high))
         self.phone_omega = ratio(kept_j - self.bit_j, per_bit_s) * self._phone_is_late
-        is_empty = ~is_held & (usage.local_bits <= (1 - FULL) * users.task_bits)
+        is_empty = ~is_capped & (usage.local_bits <= (1 - FULL) * users.task_bits)
         self.task_price = np.where(is_empty, np.minimum(self.nu, kept_j), kept_j)
 
     def frame_price(self) -> Floats:
