@@ -62,7 +62,9 @@ def test_so_has_any_of_the_wider_model_and_its_tables_hold_no_nan(access, tasks)
         solution = cm.solve(problem)
         assert " nan" not in cm.summary(problem, solution)
         if solution.cost_j < np.inf:
-            assert not any(t.isna().any(axis=None) for t in cm.to_pandas(problem, solution).values())
+            assert not any(
+                t.isna().any(axis=None) for t in cm.to_pandas(problem, solution).values()
+            )
 
 
 def test_servers_show_whose_work_they_do():
