@@ -136,6 +136,14 @@ def test_latencies_from_distances():
         cm.from_positions(SITES, USERS, latency_s_per_m=5e-6)
 
 
+def test_latencies_say_what_they_assume_of_positions():
+    graph = nx.DiGraph([(0, 1, {"rate_bps": 1e7}), (1, 2, {"rate_bps": 1e7})])
+    nx.set_node_attributes(graph, {0: (0, 0), 1: (300, 400)}, "pos")
+    with pytest.warns(cm.InputWarning, match="read as metres.*1 edge to a node without coord"):
+        links = cm.from_graph(graph, latency_s_per_m=5e-9).links
+    assert links.latency_s == pytest.approx([500 * 5e-9, 0])
+
+
 def test_latencies_follow_the_globe():
     sites = {"lat": [0, 0], "lon": [0, 90]}
     links = cm.from_positions(sites, sites, latency_s_per_m=5e-9).links

@@ -63,7 +63,8 @@ class NodePositions:
                 "(set coordinates to 'degrees' or 'metres')"
             )
         known = self._known[source] & self._known[target]
-        self.notes += tally("edge", {"to a node without coordinates, of length 0": (~known).sum()})
+        unmeasured = int((~known).sum())
+        self.notes += tally("edge", {"to a node without coordinates, of length 0": unmeasured})
         return np.where(known, self._points.apart_m(self._row[source], self._row[target]), 0.0)
 
     def on_map(self, source: Indices, target: Indices) -> dict[str, Floats]:
