@@ -51,19 +51,30 @@ impl Team {
     /// depend on which thread took which.
     #[inline(always)]
     pub fn each<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) + Sync) {
+        // A vector of `()` takes no memory.
+        self.each_pair(items, &mut vec![(); items.len()], |index, item, ()| work(index, item));
+    }
+
+    /// The same for two lists of one length.
+    #[inline(always)]
+    pub fn each_pair<T: Send, U: Send>(&self, items: &mut [T], others: &mut [U], work: impl Fn(usize, &mut T, &mut U) + Sync) {
+        let run = |first: usize, items: &mut [T], others: &mut [U]| {
+            items.iter_mut().zip(others).enumerate().for_each(|(index, (item, other))| work(first + index, item, other));
+        };
         if self.pool.is_none() {
-            return items.iter_mut().enumerate().for_each(|(index, item)| work(index, item));
+            return run(0, items, others);
         }
         let size = items.len().div_ceil(16 * (self.helpers + 1)).max(1);
-        let queue = Mutex::new(items.chunks_mut(size).enumerate());
+        let queue = Mutex::new(items.chunks_mut(size).zip(others.chunks_mut(size)).enumerate());
         // Helpers eat from the far end, so each thread tends to meet the items that its cache holds.
-        let drain = |from_back: bool| {
-            let next =
-                || queue.lock().ok().and_then(|mut queue| if from_back { queue.next_back() } else { queue.next() });
-            while let Some((chunk, items)) = next() {
-                items.iter_mut().enumerate().for_each(|(index, item)| work(chunk * size + index, item));
-            }
-        };
-        self.together(|| drain(true), || drain(false));
+        self.drain(&|from_back| {
+            let next = queue.lock().ok().and_then(|mut queue| if from_back { queue.next_back() } else { queue.next() });
+            next.map(|(chunk, (items, others))| run(chunk * size, items, others)).is_some()
+        });
+    }
+
+    /// Calls `take` on every thread, with whether that is a helper, until it returns false.
+    fn drain(&self, take: &(dyn Fn(bool) -> bool + Sync)) {
+        self.together(|| while take(true) {}, || while take(false) {});
     }
 }

@@ -16,7 +16,7 @@ pub const MOST_Q: f64 = 7.003_925_167_085_66e219;
 const LEAST_Q: f64 = 1e-180;
 
 /// A spectral efficiency with its exponential.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Efficiency<V> {
     /// `y`
     pub nats: V,

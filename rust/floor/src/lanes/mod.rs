@@ -11,6 +11,7 @@ const EXPONENT_BIAS: f64 = 1023.0;
 
 pub trait Lanes:
     Copy
+    + Default
     + Send
     + Sync
     + 'static
@@ -248,6 +249,12 @@ macro_rules! operators {
         $crate::lanes::operators!(@one $type, $apply, Sub, sub, $sub);
         $crate::lanes::operators!(@one $type, $apply, Mul, mul, $mul);
         $crate::lanes::operators!(@one $type, $apply, Div, div, $div);
+        impl Default for $type {
+            #[inline(always)]
+            fn default() -> Self {
+                Self::zero()
+            }
+        }
         impl std::ops::Neg for $type {
             type Output = Self;
             #[inline(always)]

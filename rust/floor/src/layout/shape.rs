@@ -94,6 +94,15 @@ impl Shape {
         (0..WIDTH).step_by(self.spread).take_while(|&lane| self.cells[lane] != NONE)
     }
 
+    /// The slots of the shared links on a lane's route, from the last to the first.
+    #[inline]
+    pub fn link_slots(&self, lane: usize, route: usize) -> impl Iterator<Item = usize> + Clone + '_ {
+        std::iter::successors(Some(&self.routes[route]), move |route| Some(&self.routes[route.parent[lane] as usize]))
+            .map(move |route| route.link_slot[lane])
+            .take_while(|&slot| slot != NONE)
+            .map(|slot| slot as usize)
+    }
+
     /// Adds each cell's value for each of its resources to that resource's total.
     #[inline(always)]
     pub fn scatter<V: Lanes>(&self, by_slot: &[V], totals: &mut [f64]) {

@@ -22,6 +22,8 @@ pub struct Path {
 pub struct Paths {
     starts: Vec<u32>,
     paths: Vec<Path>,
+    /// The most hops of any.
+    pub longest: u32,
 }
 
 struct Walker<'a> {
@@ -94,7 +96,7 @@ impl Paths {
             }
             starts.push(paths.len() as u32);
         }
-        Ok(Self { starts, paths })
+        Ok(Self { longest: paths.iter().map(|path| path.hops).max().unwrap_or(0), starts, paths })
     }
 
     #[inline]

@@ -1,34 +1,24 @@
-//! The proof: at any server prices `mu`, `sum over cells of min over T of B(T) - mu . F` is a
-//! lower bound on the global optimum. A quick bound from the current point settles most cells;
+//! The proof: at any prices, `sum over cells of min over T of B(T)`, less the worth of the resources,
+//! is a lower bound on the global optimum. A quick bound from the current point settles most cells;
 //! the rest get a search over their frames.
 
 mod anchor;
-mod infeasible;
+pub mod faults;
+pub mod overload;
+mod plain;
 mod scan;
+mod survey;
+mod tolls;
+mod wide;
 
-use crate::blocks::Block;
-use crate::workspace::{Pass, each_block};
-use anchor::{Anchor, Prices, ROUNDING};
+use crate::instance::block::Range;
+use crate::instance::{Instance, each_block};
+use crate::state::State;
+use anchor::ROUNDING;
 use coopmec_floor::lanes::Lanes;
-
-/// How far past its first estimate the quick bound looks for the frame where airtime stops mattering.
-const REACHES: [f64; 3] = [1.6, 6.0, 30.0];
-
-/// What is known of each cell's Lagrangian at the current prices.
-pub struct Proof<V> {
-    anchor: Anchor<V>,
-    /// No frame has a lower value.
-    bound: V,
-    /// The best frame seen, and how much it gains over the current one.
-    better_frame: V,
-    gain: V,
-}
-
-impl<V: Lanes> Proof<V> {
-    pub fn new(rows: usize) -> Self {
-        Self { anchor: Anchor::new(rows), bound: V::zero(), better_frame: V::zero(), gain: V::zero() }
-    }
-}
+use coopmec_floor::settings::Interrupt;
+use scan::Proof;
+pub use survey::Rival;
 
 #[derive(Clone, Copy)]
 pub struct Bounds {
@@ -38,107 +28,70 @@ pub struct Bounds {
     pub local: f64,
 }
 
-/// A cell that would rather have another frame at the current prices.
-#[derive(Clone, Copy)]
-pub struct Rival {
+/// A cell, by its block and its first lane.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Seat {
     pub block: usize,
     pub lane: usize,
-    pub frame: f64,
-    pub better_frame: f64,
-    pub gain: f64,
 }
 
-impl Rival {
-    pub fn is_far(&self) -> bool {
-        (self.better_frame / self.frame - 1.0).abs() > 0.02
-    }
+#[derive(Default)]
+pub struct Prover<V> {
+    proofs: Vec<Proof<V>>,
+    worth: f64,
 }
 
-impl<V: Lanes> Block<V> {
-    #[inline(always)]
-    fn prove_quickly(&mut self) {
-        self.open_market();
-        let (frame, cell, spread) = (self.frame(), self.cell, self.spread);
-        let time_price = self.now.cell.airtime.price * cell.live;
-        let mut surcharge = V::zero();
-        for row in 0..self.users.len() {
-            let (user, point) = (&self.users[row], &self.now.users[row]);
-            let radio = Prices::radio(user, point.radio.settle(user.q(time_price)), time_price, cell.per_bandwidth);
-            let radio = user.most.if_positive(radio, V::zero());
-            surcharge = (user.least + point.lower.slack).mul_add(radio - user.noise * cell.per_bandwidth, surcharge);
-            let level = self.marginal_level(row).min(self.market.ceiling);
-            self.proof.anchor.rows[row] = Prices { radio, level, route: user.cycles * level, kept: V::zero() };
-        }
-        let (low, users, anchor) = (self.proof_low(), &self.users[..], &mut self.proof.anchor);
-        anchor.drop_at(users, &self.market, spread, frame, time_price, V::zero());
-
-        // Free airtime would save `surcharge - lambda T`. Go out to where dearer CPU time outweighs that.
-        let delay = (surcharge.group_sum(spread) * time_price.recip_or_zero() - frame).at_least(0.0);
-        let (window, mut longer) = (cell.longest - frame, V::splat(f64::MIN));
-        for reach in REACHES {
-            let turn = (frame + delay * reach * window * (delay * reach + window).recip_or_zero()).min(cell.high);
-            let beyond = anchor.with_free_airtime(users, spread, cell.per_bandwidth, turn);
-            // Where that is not enough, as when the frame is pinned, curvature has to cover the rest.
-            let turn = anchor.value.if_less(beyond, turn, cell.high);
-            // A NaN must read as "nothing proved".
-            longer = anchor.by_curvature::<true>(users, spread, turn).max(longer);
-            if !(cell.live * longer).any_less(cell.live * (anchor.value - anchor.value.abs() * 1e-6)) {
-                break;
-            }
-        }
-        let shorter = anchor.by_curvature::<false>(users, spread, low).max(V::splat(f64::MIN));
-        self.proof.bound = cell.live.if_positive(shorter.min(longer), anchor.value);
-        (self.proof.better_frame, self.proof.gain) = (frame, V::zero());
-    }
-}
-
-impl<V: Lanes> Pass<'_, V> {
-    pub fn prove_quickly(&mut self) -> Bounds {
-        each_block!(self, |block, _| block.prove_quickly());
-        self.bounds()
+impl<V: Lanes> Prover<V> {
+    pub fn prove_quickly(&mut self, instance: &Instance<V>, state: &State<V>, ranges: &[Range<V>]) -> Bounds {
+        self.proofs.resize_with(instance.blocks.len(), Proof::default);
+        self.worth = instance.worth(&state.resources.price);
+        let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&state.resources.price));
+        instance.team.each(&mut self.proofs, |at, proof| proof.begin(&shapes[at], &blocks[at], &state.points[at], prices, ranges[at]));
+        self.bounds(instance)
     }
 
-    /// Searches the frames of the cells that the quick bound left open, to `tolerance` joules in all.
-    pub fn prove_fully(&mut self, tolerance: f64, halted: &(dyn Fn() -> bool + Sync)) -> Bounds {
-        let each = tolerance / self.network.cells as f64;
-        each_block!(self, |block, shape| for lane in shape.leaders() {
-            let open = block.proof.anchor.value.lane(lane) - block.proof.bound.lane(lane);
-            if open > each && !halted() {
-                block.scan_frames(lane, each);
-            }
+    /// The same for one block whose ranges have changed. Returns the local bound.
+    pub fn reopen(&mut self, instance: &Instance<V>, state: &State<V>, ranges: &[Range<V>], at: usize) -> f64 {
+        let prices = instance.by_kind(&state.resources.price);
+        self.proofs[at].begin(&instance.shapes()[at], &instance.blocks[at], &state.points[at], prices, ranges[at]);
+        self.bounds(instance).local
+    }
+
+    /// After `prove_quickly`: searches the frames of the cells that it left open, to `tolerance` joules in all.
+    pub fn prove_fully(&mut self, instance: &Instance<V>, ranges: &[Range<V>], tolerance: f64, halted: Interrupt) -> Bounds {
+        let (shapes, blocks, each) = (instance.shapes(), instance.blocks, tolerance / instance.problem.network.cells as f64);
+        each_block!(instance.team, &mut self.proofs, |at, proof| if !proof.scanned {
+            proof.scan(&shapes[at], &blocks[at], ranges[at], each, halted)
         });
-        self.bounds()
+        self.bounds(instance)
     }
 
-    fn bounds(&self) -> Bounds {
-        let worth = self.servers.worth() * (1.0 + ROUNDING);
+    fn bounds(&self, instance: &Instance<V>) -> Bounds {
+        let worth = self.worth * (1.0 + ROUNDING);
         let mut bounds = Bounds { global: -worth, local: -worth };
-        for (block, shape) in self.blocks.iter().zip(&self.layout.shapes) {
+        for (proof, shape) in self.proofs.iter().zip(instance.shapes()) {
             for lane in shape.leaders() {
-                bounds.global += block.proof.bound.lane(lane);
-                bounds.local += block.proof.anchor.value.lane(lane);
+                bounds.global += proof.bound.lane(lane);
+                bounds.local += proof.home.value.lane(lane);
             }
         }
         // Long sums round too.
-        bounds.global -= (bounds.global.abs() + worth) * self.network.cells as f64 * f64::EPSILON;
+        bounds.global -= (bounds.global.abs() + worth) * instance.layout.resources as f64 * f64::EPSILON;
         if !bounds.global.is_finite() {
             bounds.global = f64::MIN;
         }
         bounds
     }
 
-    /// The cell that gains most from another frame.
-    pub fn strongest_rival(&self) -> Option<Rival> {
-        let rivals = self.blocks.iter().zip(&self.layout.shapes).enumerate().flat_map(|(index, (block, shape))| {
-            let Proof { anchor, better_frame, gain, .. } = &block.proof;
-            shape.leaders().map(move |lane| Rival {
-                block: index,
-                lane,
-                frame: anchor.frame.lane(lane),
-                better_frame: better_frame.lane(lane),
-                gain: gain.lane(lane),
-            })
-        });
-        rivals.filter(|rival| rival.gain > 0.0).max_by(|first, second| first.gain.total_cmp(&second.gain))
+    /// After `prove_fully`: the cells that gain more than `least_gain` from another frame, those that gain most first.
+    pub fn rivals(&self, instance: &Instance<V>, least_gain: f64) -> Vec<(Seat, Rival)> {
+        let mut rivals = Vec::new();
+        for (block, (proof, shape)) in self.proofs.iter().zip(instance.shapes()).enumerate() {
+            let cells = proof.surveys.iter().zip(shape.leaders());
+            rivals.extend(cells.filter_map(|(survey, lane)| Some((Seat { block, lane }, survey.rival()?))));
+        }
+        rivals.retain(|(_, rival)| rival.gain() > least_gain);
+        rivals.sort_by(|first, second| second.1.gain().total_cmp(&first.1.gain()));
+        rivals
     }
 }

@@ -1,193 +1,209 @@
-//! Minimises one cell's Lagrangian over its frame, with proof: the stretch with the lowest bound
-//! is halved, and a fresh anchor dropped in its middle, until no stretch can hide a lower value.
+//! Minimises the Lagrangians of a block's cells over their frames, with proof. In each round every
+//! cell drops an anchor in its lowest stretch, and clears as much of that as the anchor reaches.
 
-use super::anchor::{Anchor, Prices};
-use crate::blocks::Block;
-use crate::kernel::routes::{Demand, Market};
-use crate::kernel::user::User;
-use coopmec_floor::kernel::radio::Efficiency;
+use super::anchor::{Demand, Mooring, Reach};
+use super::plain::PlainAnchor;
+use super::survey::{Probe, Stretch, Survey, under_chord};
+use super::tolls::Tolls;
+use super::wide::WideAnchor;
+use crate::instance::block::{Block, Range, Tariff, gather_tariffs};
+use crate::instance::on_lanes;
+use crate::state::point::Point;
 use coopmec_floor::kernel::root::TimePriceSearch;
 use coopmec_floor::lanes::{Lanes, WIDTH};
+use coopmec_floor::layout::Shape;
 
 const MOST_ANCHORS: usize = 400;
+/// How often an anchor tries a nearer end, after one that it does not reach.
+const RETREATS: usize = 2;
 
-/// One cell, with its users across all lanes.
-struct Cell<V> {
-    users: Vec<User<V>>,
-    /// The most that each user's routes could carry if it had their servers to itself. The prices
-    /// alone miss this limit where a deadline closes in and a server is almost free.
-    top_flows: Vec<V>,
-    radios: Vec<Efficiency<V>>,
-    market: Market<V>,
-    per_bandwidth: V,
-    /// In joules.
-    tolerance: f64,
-    anchors: Vec<Anchor<V>>,
+/// What is known of the Lagrangians of a block's cells at the current prices.
+#[derive(Default)]
+pub struct Proof<V> {
+    /// At the cells' own frames.
+    pub home: Mooring<V>,
+    /// No frame has a lower value.
+    pub bound: V,
+    /// One for each cell. Empty before a scan.
+    pub surveys: Vec<Survey>,
+    pub scanned: bool,
+    pub tolls: Tolls<V>,
+    tariffs: Vec<Tariff<V>>,
+    plain: PlainAnchor<V>,
+    wide: WideAnchor<V>,
 }
 
-/// An end of a stretch, and the anchor there if it has one.
-type End = (f64, Option<usize>);
-
-struct Stretch {
-    ends: [End; 2],
-    bound: f64,
+#[inline(always)]
+fn is_plain<V>(block: &Block<V>) -> bool {
+    !(block.wide || block.flat)
 }
 
-impl<V: Lanes> Block<V> {
-    #[inline(always)]
-    fn isolate(&self, lane: usize, tolerance: f64) -> Cell<V> {
-        let mut users = Vec::new();
-        for rows in self.users.chunks(WIDTH / self.spread) {
-            let mut packed = User::nobody();
-            for (index, row) in rows.iter().enumerate() {
-                packed = packed.zip(row, |own: V, other: V| {
-                    V::from_fn(|at| {
-                        if at / self.spread == index { other.lane(lane + at % self.spread) } else { own.lane(at) }
-                    })
-                });
-            }
-            users.push(packed);
-        }
-        let mut market = Market::with_capacity(self.links.len());
-        market.clear();
-        let mut top_flows = vec![V::zero(); users.len()];
-        for link in self.links.iter().filter(|link| link.rate.lane(lane) > 0.0) {
-            market.add(V::splat(link.rate.lane(lane)), V::splat(link.price.lane(lane)));
-            for (top_flow, user) in top_flows.iter_mut().zip(&users) {
-                *top_flow += V::one() / (user.cycles * (1.0 / link.capacity.lane(lane)) + link.per_rate.lane(lane));
-            }
-        }
-        let radios = vec![Efficiency::at(V::zero()); users.len()];
-        Cell {
-            users,
-            top_flows,
-            radios,
-            market,
-            per_bandwidth: V::splat(self.cell.per_bandwidth.lane(lane)),
-            tolerance,
-            anchors: Vec::new(),
-        }
-    }
-
-    /// Updates the proof of the cell whose first lane is `lane`.
-    #[inline(always)]
-    pub fn scan_frames(&mut self, lane: usize, tolerance: f64) {
-        let mut cell = self.isolate(lane, tolerance);
-        let (proof, frame) = (&self.proof, self.proof.anchor.frame.lane(lane));
-        let ends = [(self.proof_low().lane(lane), None), (self.cell.high.lane(lane), None)];
-        let whole = Stretch { ends, bound: proof.bound.lane(lane) };
-        let (bound, best) = cell.minimise(whole, frame, proof.anchor.time_price.lane(lane));
-        let (first, best) = (&cell.anchors[0], &cell.anchors[best]);
-        let proof = &mut self.proof;
-        proof.bound.as_array_mut()[lane] = bound;
-        proof.better_frame.as_array_mut()[lane] = best.frame.lane(0);
-        proof.gain.as_array_mut()[lane] = first.value.lane(0) - best.value.lane(0);
-    }
-}
-
-impl<V: Lanes> Cell<V> {
-    /// Returns the bound, and the anchor with the lowest value.
-    #[inline(always)]
-    fn minimise(&mut self, mut stretch: Stretch, mut frame: f64, mut time_price: f64) -> (f64, usize) {
-        let (mut open, mut best) = (Vec::<Stretch>::new(), 0);
-        loop {
-            let middle = (frame, Some(self.anchors.len()));
-            self.drop_anchor(V::splat(frame), V::splat(time_price));
-            if self.anchors[self.anchors.len() - 1].value.lane(0) < self.anchors[best].value.lane(0) {
-                best = self.anchors.len() - 1;
-            }
-            for ends in [[stretch.ends[0], middle], [middle, stretch.ends[1]]] {
-                open.push(Stretch { ends, bound: self.bound(ends).max(stretch.bound) });
-            }
-            let lowest = (0..open.len()).min_by(|&i, &j| open[i].bound.total_cmp(&open[j].bound)).unwrap_or_default();
-            stretch = open.swap_remove(lowest);
-            let [(low, left), (high, right)] = stretch.ends;
-            frame = 0.5 * (low + high);
-            let proved = stretch.bound >= self.anchors[best].value.lane(0) - self.tolerance;
-            if proved || self.anchors.len() == MOST_ANCHORS || frame <= low || frame >= high {
-                return (stretch.bound, best);
-            }
-            time_price = self.anchors[right.or(left).unwrap_or_default()].time_price.lane(0);
-        }
+impl<V: Lanes> Proof<V> {
+    /// Drops the anchor at the point, and takes the bound that it gives alone.
+    #[inline(never)]
+    pub fn begin(&mut self, shape: &Shape, block: &Block<V>, point: &Point<V>, prices: (&[f64], &[f64]), range: Range<V>) { on_lanes!({
+        gather_tariffs(shape, prices, &mut self.tariffs);
+        let (range, frame) = (Range { low: block.proof_low(range), ..range }, point.frame());
+        let bound = if is_plain(block) {
+            self.plain.drop_at_point(block, point, &self.tariffs, range)
+        } else {
+            self.wide.open(block, point, &self.tariffs);
+            self.move_to(shape, block, frame);
+            self.wide.respond(block, point.cell.airtime.price * block.cell.live);
+            self.wide.reach(block, range.low.min(frame)).bound.min(self.wide.reach(block, range.high.max(frame)).bound)
+        };
+        (self.home, self.scanned) = (self.at(block), false);
+        self.bound = block.cell.live.if_positive(bound, self.home.value).max(V::splat(f64::MIN));})
     }
 
     #[inline(always)]
-    fn bound(&self, [(low, left), (high, right)]: [End; 2]) -> f64 {
-        let (users, mut bound) = (&self.users[..], f64::MIN);
-        if let Some(index) = left {
-            let (anchor, end) = (&self.anchors[index], V::splat(high));
-            bound = bound.max(anchor.by_curvature::<true>(users, WIDTH, end).lane(0));
-            bound = bound.max(anchor.by_tangent(users, WIDTH, end).lane(0));
-            bound = bound.max(anchor.with_free_airtime(users, WIDTH, self.per_bandwidth, anchor.frame).lane(0));
-        }
-        if let Some(index) = right {
-            let (anchor, end) = (&self.anchors[index], V::splat(low));
-            bound = bound.max(anchor.by_curvature::<false>(users, WIDTH, end).lane(0));
-            bound = bound.max(anchor.by_tangent(users, WIDTH, end).lane(0));
-        }
-        bound
+    fn at(&self, block: &Block<V>) -> Mooring<V> {
+        if is_plain(block) { self.plain.at } else { self.wide.at }
     }
 
-    /// Adds the anchor that is best at `frame`: the time price at which the slots fill it.
     #[inline(always)]
-    fn drop_anchor(&mut self, frame: V, mut time_price: V) {
-        let (mut anchor, mut search) = (Anchor::new(self.users.len()), TimePriceSearch::default());
-        let mut tolls = V::zero();
-        for round in 1..=TimePriceSearch::<V>::MOST_ROUNDS {
-            let (slots, slope);
-            (slots, slope, tolls) = self.respond(&mut anchor.rows, frame, time_price);
-            // A sliver of idle time keeps a root when nobody sends.
-            let idle = time_price.recip() * (0.01 * self.tolerance).max(1e-250);
-            let step = search.step(slots + idle, slope + idle, frame);
-            let loss = (time_price * (slots + idle - frame)).abs() * (step.abs() * 2.0).at_most(1.0);
-            if round == TimePriceSearch::<V>::MOST_ROUNDS
-                || !loss.any_above(0.1 * self.tolerance)
-                || !step.abs().any_above(1e-11)
-            {
+    fn move_to(&mut self, shape: &Shape, block: &Block<V>, frame: V) {
+        let (tariffs, tolls) = self.tolls.at(shape, &self.tariffs, frame);
+        self.wide.move_to(block, frame, tariffs, tolls);
+    }
+
+    /// Gives each lane a value of its cell's survey, or `idle` if that is over.
+    #[inline(always)]
+    fn spread(&self, block: &Block<V>, idle: V, value: impl Fn(&Survey, &Stretch) -> f64) -> V {
+        let mut values = idle;
+        for (survey, lanes) in self.surveys.iter().zip(values.as_array_mut().chunks_mut(block.spread)) {
+            if let Some(stretch) = &survey.current {
+                lanes.fill(value(survey, stretch));
+            }
+        }
+        values
+    }
+
+    /// After `begin`: searches each cell's frames until none can be `tolerance` joules under the best that is known.
+    #[inline(always)]
+    pub fn scan(&mut self, shape: &Shape, block: &Block<V>, range: Range<V>, tolerance: f64, halted: &dyn Fn() -> bool) {
+        self.surveys.resize_with(shape.leaders().count(), Survey::default);
+        let (low, high) = (block.proof_low(range).min(self.home.frame), range.high.max(self.home.frame));
+        for (survey, lane) in self.surveys.iter_mut().zip(shape.leaders()) {
+            let whole = Stretch { ends: [low.lane(lane), high.lane(lane)], neighbours: [None; 2], bound: self.bound.lane(lane) };
+            survey.begin(whole, self.home.value.lane(lane), tolerance);
+        }
+        for round in 0..MOST_ANCHORS {
+            if self.surveys.iter().all(|survey| survey.current.is_none()) || (round % 8 == 0 && halted()) {
                 break;
             }
-            time_price = search.take(step, time_price);
+            if round > 0 {
+                self.drop_anchor(shape, block, tolerance);
+            }
+            self.record(block, round);
+            for side in 0..2 {
+                self.clear(block, side);
+            }
+            let Mooring { mut frame, mut time_price, .. } = self.at(block);
+            for (survey, lane) in self.surveys.iter_mut().zip(shape.leaders()) {
+                if let Some(next) = survey.next() {
+                    frame.as_array_mut()[lane..lane + block.spread].fill(next.0);
+                    time_price.as_array_mut()[lane..lane + block.spread].fill(next.1);
+                }
+            }
+            let at = if is_plain(block) { &mut self.plain.at } else { &mut self.wide.at };
+            (at.frame, at.time_price) = (frame, time_price);
         }
-        anchor.drop_at(&self.users, &self.market, WIDTH, frame, time_price, tolls);
-        self.anchors.push(anchor);
+        for (survey, lane) in self.surveys.iter().zip(shape.leaders()) {
+            self.bound.as_array_mut()[lane] = survey.bound();
+        }
+        self.scanned = true;
     }
 
-    /// Every user's best response. Returns `sum t` its fall per unit of `ln lambda`, and the tolls.
+    /// Finds the time price at which the slots fill the anchor's frame, as exactly as its value needs.
     #[inline(always)]
-    fn respond(&mut self, rows: &mut [Prices<V>], frame: V, time_price: V) -> (V, V, V) {
-        let (mut slots, mut slope, mut tolls) = (V::zero(), V::zero(), V::zero());
-        for (((user, radio), prices), &top_flow) in
-            self.users.iter().zip(&mut self.radios).zip(rows).zip(&self.top_flows)
-        {
-            *radio = radio.settle(user.q(time_price));
-            prices.radio =
-                user.most.if_positive(Prices::radio(user, *radio, time_price, self.per_bandwidth), V::zero());
-            let window = (user.deadline - frame).max(user.deadline * 1e-20);
-            let level =
-                self.market.level(user, Demand { radio_price: prices.radio, window, softness: 0.0 }, prices.level);
-            prices.level = user.most.if_positive(level, V::zero());
-            let top_bits = (top_flow * window).max(user.least);
-            let toll = ((user.saving(top_bits) - prices.radio) * window - user.cycles * level).at_least(0.0);
-            let toll = top_bits.if_less(user.most, toll, V::zero());
-            prices.route = user.cycles.mul_add(prices.level, toll);
-            tolls = toll.mul_add(top_flow, tolls);
-            let nu = prices.route / window;
-            let kept = user.worth_keeping(prices.radio + nu);
-            let (bits, seconds_per_bit) = (user.offloaded(kept), self.per_bandwidth * radio.nats.recip());
-            // `-du/dpi`: the local CPU and the finite routes give way in series.
-            let by_cpu = (prices.radio + nu) * 2.0 / kept;
-            let by_routes = level.if_less(
-                self.market.ceiling,
-                nu * 2.0 / (self.market.supply(level.sqrt().recip()).1 * window),
-                V::zero(),
-            );
-            let give =
-                (bits - user.least).min(user.most - bits).if_positive(V::one() / (by_cpu + by_routes), V::zero());
-            let give = toll.if_positive(V::zero(), give);
-            slots = bits.mul_add(seconds_per_bit, slots);
-            slope +=
-                seconds_per_bit * (bits * user.elasticity(*radio, time_price) + give * time_price * seconds_per_bit);
+    fn drop_anchor(&mut self, shape: &Shape, block: &Block<V>, tolerance: f64) {
+        let (Mooring { frame, mut time_price, .. }, mut search) = (self.at(block), TimePriceSearch::default());
+        let (active, threshold) = (self.spread(block, V::zero(), |_, _| 1.0), self.spread(block, V::zero(), |survey, _| survey.threshold()));
+        if !is_plain(block) {
+            self.move_to(shape, block, frame);
         }
-        (slots.group_sum(WIDTH), slope.group_sum(WIDTH), tolls)
+        let mut moving = active;
+        for round in 1..=TimePriceSearch::<V>::MOST_ROUNDS {
+            let Demand { slots, slope, jumps } =
+                if is_plain(block) { self.plain.respond(block, frame, time_price) } else { self.wide.respond(block, time_price) };
+            // A sliver of idle time keeps a root when nobody sends.
+            let idle = time_price.recip() * (0.01 * tolerance).max(1e-250);
+            let step = search.step(slots + idle, slope + idle, frame);
+            let loss = (time_price * (slots + idle - frame)).abs() * (step.abs() * 2.0).at_most(1.0);
+            let excess = self.at(block).value - threshold;
+            let allowed = excess.if_positive(excess, -excess * 0.02).at_least(0.1 * tolerance);
+            moving = (loss - allowed).min(step.abs() - 1e-11).if_positive(moving, V::zero());
+            if !moving.any_above(0.0) {
+                break;
+            }
+            // Stopping at each jump finds one that is the root. Passing some keeps many from taking long.
+            let step = if round % 3 == 0 { step } else { step.max(jumps.0).min(jumps.1) };
+            time_price = search.take(moving.if_positive(step, V::zero()), time_price);
+        }
+    }
+
+    #[inline(always)]
+    fn record(&mut self, block: &Block<V>, round: usize) {
+        let at = self.at(block);
+        for (survey, lane) in self.surveys.iter_mut().zip((0..).step_by(block.spread)).filter(|(survey, _)| survey.current.is_some()) {
+            let [frame, time_price, value, slope] = [&at.frame, &at.time_price, &at.value, &at.slope].map(|field| field.lane(lane));
+            survey.record(Probe { frame, time_price, value: value.max(f64::MIN), slope, round });
+        }
+        if !is_plain(block) {
+            self.wide.record(round);
+        }
+    }
+
+    /// Clears what the anchor in hand can of the frames on one side of it.
+    #[inline(always)]
+    fn clear(&mut self, block: &Block<V>, side: usize) {
+        let at = self.at(block);
+        let end = self.spread(block, at.frame, |_, stretch| stretch.ends[side]);
+        let threshold = self.spread(block, V::splat(f64::MIN), |survey, _| survey.threshold());
+        let (margin, length) = ((at.value - threshold).at_least(0.0), end - at.frame);
+        let (mut share, mut reached, mut whole) = (V::one(), V::zero(), V::zero());
+        for attempt in 0..=RETREATS {
+            let there = if attempt == 0 { end } else { length.mul_add(share, at.frame) };
+            let Reach { bound, concave } = if is_plain(block) { self.plain.reach(block, there) } else { self.wide.reach(block, there) };
+            whole = if attempt == 0 { bound } else { whole };
+            let by_chord = (margin / (at.value - concave)).at_least(0.0).at_most(1.0);
+            reached = reached.max(share * bound.if_less(threshold, by_chord, V::one()));
+            if !bound.any_less(threshold) {
+                break;
+            }
+            // The next try is where a parabola through the value that failed would meet the threshold.
+            let rise = at.slope * length * share;
+            let fall = (at.value + rise - concave).at_least(1e-300);
+            let root = ((rise / fall).mul_add(rise / fall, margin / fall * 4.0).sqrt() + rise / fall) * 0.45;
+            share = bound.if_less(threshold, share * root.at_least(1e-6).at_most(0.7), share);
+        }
+        let reached = length.mul_add(reached, at.frame);
+        let whole = if is_plain(block) || !whole.any_less(threshold) { whole } else { whole.max(self.between(block, side, reached)) };
+        for (survey, lane) in self.surveys.iter_mut().zip((0..).step_by(block.spread)) {
+            survey.settle(side, whole.lane(lane), reached.lane(lane));
+        }
+    }
+
+    /// The bound from the anchor in hand and its neighbour together, given the threshold up to `reached`.
+    #[inline(always)]
+    fn between(&self, block: &Block<V>, side: usize, reached: V) -> V {
+        let (mut other, mut rounds, mut bound) = (self.wide.at, [0; WIDTH], V::splat(f64::MIN));
+        let pairs = || {
+            let cells = self.surveys.iter().zip((0..).step_by(block.spread));
+            cells.filter_map(|(survey, lane)| Some((survey, survey.current?, survey.current?.neighbours[side]?, lane)))
+        };
+        for (_, _, probe, lane) in pairs() {
+            other.frame.as_array_mut()[lane..lane + block.spread].fill(probe.frame);
+            other.time_price.as_array_mut()[lane..lane + block.spread].fill(probe.time_price);
+            rounds[lane..lane + block.spread].fill(probe.round);
+        }
+        let sag = if pairs().next().is_some() { self.wide.sag(block, &other, &rounds) } else { V::zero() };
+        for (survey, stretch, probe, lane) in pairs() {
+            let own = Probe { frame: self.wide.at.frame.lane(lane), value: self.wide.at.value.lane(lane), ..probe };
+            let rest = under_chord(&own, &probe, sag.lane(lane), [reached.lane(lane), stretch.ends[side]]);
+            bound.as_array_mut()[lane] = if reached.lane(lane) == own.frame { rest } else { rest.min(survey.threshold()) };
+        }
+        bound
     }
 }

@@ -1,72 +1,72 @@
 //! Turns an almost feasible point into an allocation that meets every constraint, with exact zeros.
 
+mod draft;
 mod export;
+mod missing;
 mod repair;
 
-use crate::interior::servers::{read, write};
-use crate::workspace::{Pass, each_block};
+use crate::instance::{Instance, each_block, on_lanes};
+use crate::state::State;
+use crate::state::point::{fit, scatter_usage};
 use coopmec_floor::lanes::Lanes;
-
-/// A row of finished users.
-#[derive(Clone, Copy)]
-pub struct Outcome<V> {
-    pub bits: V,
-    pub slot: V,
-    /// `e^y - 1`
-    pub snr: V,
-    /// Weighted.
-    pub energy: V,
-}
-
-impl<V: Lanes> Outcome<V> {
-    pub fn zero() -> Self {
-        Self { bits: V::zero(), slot: V::zero(), snr: V::zero(), energy: V::zero() }
-    }
-}
-
-/// How much of an interior point's dust is swept away.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Prune {
-    /// Users who are better off local.
-    pub users: bool,
-    /// Idle routes. Moving flows can upset a problem that is barely feasible.
-    pub routes: bool,
-    /// Whether flows grow to carry the optional bits, or those bits shrink to fit the flows. Where
-    /// a frame ends just before a deadline, a few bits more take a vast flow.
-    pub flows_grow: bool,
-}
-
-impl Prune {
-    pub const ALL: Self = Self { users: true, routes: true, flows_grow: true };
-    pub const GENTLY: Self = Self { flows_grow: false, ..Self::ALL };
-    pub const USERS: Self = Self { routes: false, ..Self::ALL };
-    pub const NOTHING: Self = Self { users: false, routes: false, flows_grow: false };
-}
+use coopmec_floor::model::allocation::Allocation;
+use draft::Draft;
+pub use draft::Prune;
 
 /// Flows grow by at most this share to take up what idle routes left.
 const MOST_GROWTH: f64 = 1e-4;
 
-impl<V: Lanes> Pass<'_, V> {
-    /// Finishes the current point into the blocks' outcomes, and returns the weighted energy:
-    /// infinite if the point is too far from feasible. The current point is left as it is.
-    pub fn finish(&mut self, prune: Prune) -> f64 {
-        each_block!(self, |block, _| block.prune(prune));
-        V::enabled(
-            #[inline(always)]
-            || {
-                self.collect_loads();
-                let servers = &mut *self.servers;
-                for chunk in servers.chunks() {
-                    let load: V = read(&servers.trial.load, chunk);
-                    let wanted = read::<V>(&servers.now.load, chunk).max(load).min(load * (1.0 + MOST_GROWTH));
-                    let scale = wanted.min(read(&servers.capacity, chunk)) / load;
-                    write(&mut servers.steps, chunk, load.if_positive(scale, V::one()));
-                }
-            },
-        );
-        let scales = &self.servers.steps;
-        each_block!(self, |block, shape| block.repair(shape, scales, prune));
-        let energy: f64 = self.blocks.iter().flat_map(|block| block.trial.cell.energy.as_array()).sum();
-        if energy.is_nan() { f64::INFINITY } else { energy }
+#[derive(Default)]
+pub struct Finish<V> {
+    drafts: Vec<Draft<V>>,
+    /// By resource: its load, and then how that must change.
+    loads: Vec<f64>,
+}
+
+impl<V: Lanes> Finish<V> {
+    /// Returns the cost: infinite if the point is too far from feasible.
+    pub fn run(&mut self, instance: &Instance<V>, state: &State<V>, prune: Prune) -> f64 {
+        let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&state.resources.price));
+        self.drafts.resize_with(blocks.len(), Draft::default);
+        each_block!(instance.team, &mut self.drafts, |at, draft| draft.prune(&shapes[at], &blocks[at], &state.points[at], prices, prune));
+        self.find_scales(instance, &state.resources.load);
+        let scales = instance.by_kind(&self.loads);
+        each_block!(instance.team, &mut self.drafts, |at, draft| draft.repair(&shapes[at], &blocks[at], &state.points[at], scales, prune));
+        let cost = self.total(|draft| draft.cost);
+        if cost.is_nan() { f64::INFINITY } else { cost }
+    }
+
+    /// For a server the factor on its shares, and for a link the share by which it is overloaded.
+    fn find_scales(&mut self, instance: &Instance<V>, before: &[f64]) {
+        fit(&mut self.loads, instance.capacity.len(), true);
+        self.loads.fill(0.0);
+        for (draft, shape) in self.drafts.iter().zip(instance.shapes()) {
+            scatter_usage(shape, &draft.usage, &mut self.loads);
+        }
+        for (resource, (load, &capacity)) in self.loads.iter_mut().zip(instance.capacity).enumerate() {
+            *load = if resource >= instance.problem.network.cells {
+                if capacity > 0.0 && *load > capacity { *load / capacity - 1.0 } else { 0.0 }
+            } else if *load > 0.0 {
+                before[resource].max(*load).min(*load * (1.0 + MOST_GROWTH)).min(capacity) / *load
+            } else {
+                1.0
+            };
+        }
+    }
+
+    fn total(&self, part: fn(&Draft<V>) -> V) -> f64 {
+        self.drafts.iter().map(|draft| part(draft).as_array().iter().sum::<f64>()).sum()
+    }
+
+    /// The allocation of the last `run`, which was given the same state.
+    pub fn export(&self, instance: &Instance<V>, state: &State<V>) -> Allocation {
+        let mut allocation = export::allocation(instance, state, &self.drafts);
+        (allocation.cost_j, allocation.energy_j) = (self.total(|draft| draft.cost), self.total(|draft| draft.energy));
+        if missing::any(instance) {
+            for (at, draft) in self.drafts.iter().enumerate() {
+                on_lanes!(missing::price(instance, state, (at, draft), &mut allocation));
+            }
+        }
+        allocation
     }
 }

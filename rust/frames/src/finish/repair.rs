@@ -1,141 +1,122 @@
 //! The finish within a block. At an optimum any shift of load costs only to second order, so
-//! each constraint is mended in turn by plain scaling: servers, deadlines, airtime.
+//! each constraint is mended in turn by plain scaling: servers and links, deadlines, airtime.
 
-use super::{Outcome, Prune};
-use crate::blocks::point::Pair;
-use crate::blocks::{Block, gather};
-use crate::kernel::routes::stretch;
+use super::draft::{Draft, Flow, Outcome, Prune};
+use crate::instance::block::{Block, gather_tariffs};
+use crate::state::point::Point;
 use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
-/// A route with more of its user's bits than this is never taken for idle.
-const IDLE_SHARE: f64 = 1e-4;
+/// What a row's flows can carry after a frame.
+struct Carriage<V> {
+    bits: V,
+    /// `sum v`, and the fees on `bits`.
+    flow: V,
+    fees: V,
+}
 
-impl<V: Lanes> Block<V> {
-    /// Copies the current flows to the trial point, without the idle ones, and carrying `u` exactly.
+impl<V: Lanes> Draft<V> {
+    /// Scales the flows' resources as `scales` say, and fits all else to that.
     #[inline(always)]
-    pub fn prune(&mut self, prune: Prune) {
-        self.open_market();
-        let (frame, time_price, routes) = (self.frame(), self.now.cell.airtime.price, self.links.len());
-        let idle_share = if prune.routes { IDLE_SHARE } else { 0.0 };
-        self.trial.cell = self.now.cell;
-        self.trial.users.copy_from_slice(&self.now.users);
-        for (row, (user, point)) in self.users.iter().zip(&self.now.users).enumerate() {
-            let per_window = (user.deadline - frame).recip();
-            let mut wanted = (user.least + point.lower.slack) * per_window;
-            if prune.users {
-                let radio_price =
-                    user.radio_price(point.radio, time_price, self.cell.per_bandwidth * point.radio.nats.recip());
-                let gain =
-                    user.saving(V::zero()) - (user.cycles * per_window).mul_add(self.market.cheapest, radio_price);
-                wanted = user.least.max(gain).if_positive(wanted, V::zero());
-            }
-            let (now, kept) =
-                (&self.now.routes[row * routes..][..routes], &mut self.trial.routes[row * routes..][..routes]);
-            let mut carried = V::zero();
-            for ((route, kept), link) in now.iter().zip(kept.iter_mut()).zip(&self.links) {
-                // Idle: its share of the flow is below both the limit and its relative excess price.
-                let cost = link.price * user.cycles;
-                let idle =
-                    (route.slack * cost).if_less(wanted * route.price.min(cost * idle_share), V::one(), V::zero());
-                kept.slack = idle.if_positive(V::zero(), route.slack);
-                carried += kept.slack;
-            }
-            if !prune.flows_grow {
-                wanted = wanted.min(carried.max(user.least * per_window));
-            }
-            let scale = wanted * carried.recip_or_zero();
-            for (kept, link) in kept.iter_mut().zip(&self.links) {
-                kept.slack = (kept.slack * scale).min(link.rate * (1.0 - 1e-12));
-            }
-        }
-        self.settle_flows();
-    }
-
-    /// Scales the CPU shares on each server by its entry in `scales`, and fits all else to that.
-    /// Leaves the bits of each route in `trial.routes[..].slack` and its Hz in `.price`.
-    #[inline(always)]
-    pub fn repair(&mut self, shape: &Shape, scales: &[f64], prune: Prune) {
-        let frame = self.scale_flows(shape, scales);
-        let (forced, optional) = self.choose_bits(frame, prune);
+    pub fn repair(&mut self, shape: &Shape, block: &Block<V>, point: &Point<V>, scales: (&[f64], &[f64]), prune: Prune) {
+        gather_tariffs(shape, scales, &mut self.tariffs);
+        let frame = self.scale_flows(block, point.frame());
+        let (forced, optional) = (block.cell.frames.low, self.choose_bits(block, point, frame, prune));
         let room = frame - forced;
         let shrink = optional.if_positive((room / optional).at_most(1.0).at_least(0.0), V::one());
-        let (mut flexible, time_price) = (V::zero(), self.now.cell.airtime.price);
-        for ((user, point), outcome) in self.users.iter().zip(&self.now.users).zip(&mut self.outcomes) {
-            outcome.bits =
-                shrink.if_less(V::one(), (outcome.bits - user.least).mul_add(shrink, user.least), outcome.bits);
+        let (mut flexible, time_price) = (V::zero(), point.cell.airtime.price);
+        for ((user, own), outcome) in block.users.iter().zip(&point.users).zip(&mut self.users) {
+            let least = user.phone.least;
+            outcome.bits = shrink.if_less(V::one(), (outcome.bits - least).mul_add(shrink, least), outcome.bits);
             // The time beyond the least that the power cap allows; never quite 0, so that it can grow.
-            let beyond =
-                (user.per_nats(point.radio, time_price) - user.per_capped_nats).max(user.per_capped_nats * 1e-14);
+            let beyond = (user.per_nats(own.radio, time_price) - user.per_capped_nats).max(user.per_capped_nats * 1e-14);
             outcome.slot = outcome.bits * beyond;
             flexible += outcome.slot;
         }
-        let stretch = (room - optional * shrink).at_least(0.0) * flexible.group_sum(self.spread).recip_or_zero();
-        let mut energy = V::zero();
-        for row in 0..self.users.len() {
-            energy += self.finish_user(row, frame, stretch);
+        let stretch = (room - optional * shrink).at_least(0.0) * flexible.group_sum(block.spread).recip_or_zero();
+        (self.cost, self.energy) = (V::zero(), V::zero());
+        for row in 0..block.users.len() {
+            self.finish_user(block, row, frame, stretch);
         }
-        let broken = self.cell.live.if_positive(forced - frame * (1.0 + 1e-13), V::zero());
-        self.trial.cell.energy = broken.if_positive(V::splat(f64::INFINITY), energy);
+        let broken = block.cell.live.if_positive(forced - frame * (1.0 + 1e-13), V::zero());
+        self.cost = broken.if_positive(V::splat(f64::INFINITY), self.cost);
     }
 
     /// Returns the longest frame, up to the current one, that lets the scaled flows carry `umin`.
     #[inline(always)]
-    fn scale_flows(&mut self, shape: &Shape, scales: &[f64]) -> V {
-        for (scale, servers) in self.trial.loads.iter_mut().zip(&shape.resources) {
-            *scale = gather(scales, servers);
-        }
-        let mut frame = self.frame();
-        let rows = self.trial.routes.chunks_exact_mut(self.links.len());
-        for ((user, routes), outcome) in self.users.iter().zip(rows).zip(&mut self.outcomes) {
-            let mut carried = V::zero();
-            for ((route, link), &scale) in routes.iter_mut().zip(&self.links).zip(&self.trial.loads) {
-                route.price = user.cycles * route.slack * stretch(route.slack, link.per_rate) * scale;
+    fn scale_flows(&mut self, block: &Block<V>, mut frame: V) -> V {
+        for (row, user) in block.users.iter().enumerate() {
+            let (mut carried, mut backlog) = (V::zero(), user.phone.least);
+            for ((at, route), scale) in block.routes_of(row).zip(&block.routes).zip(&self.tariffs) {
+                let (hz, mut per_rate) = (self.flows[at].hz * scale.server, route.per_rate);
+                if route.shares {
+                    self.rates[at] = self.rates[at] / (scale.links + 1.0);
+                    per_rate += self.rates[at].recip_or_zero();
+                }
                 // The inverse of f(v), which stays exact however full the link is.
-                route.slack = route.price / route.price.mul_add(link.per_rate, user.cycles);
-                carried += route.slack;
+                let amount = hz / hz.mul_add(per_rate, user.cycles);
+                self.flows[at] = Flow { amount, hz };
+                (carried, backlog) = (carried + amount, amount.mul_add(route.latency, backlog));
             }
-            // Parked here until `finish_user` needs it.
-            outcome.snr = carried;
-            frame = user.least.if_positive(frame.min(user.deadline - user.least / carried), frame);
+            frame = user.phone.least.if_positive(frame.min(user.deadline - backlog / carried), frame);
         }
-        frame.group_min(self.spread)
+        frame.group_min(block.spread)
     }
 
-    /// Sets each user's bits, and returns the least airtime of the forced and of the optional bits.
     #[inline(always)]
-    fn choose_bits(&mut self, frame: V, prune: Prune) -> (V, V) {
-        let (mut optional, time_price) = (V::zero(), self.now.cell.airtime.price);
-        for ((user, point), outcome) in self.users.iter().zip(&self.now.users).zip(&mut self.outcomes) {
+    fn carriage(&self, block: &Block<V>, row: usize, frame: V) -> Carriage<V> {
+        let (user, mut sums) = (&block.users[row], Carriage { bits: V::zero(), flow: V::zero(), fees: V::zero() });
+        for (flow, route) in self.flows[block.routes_of(row)].iter().zip(&block.routes) {
+            let bits = flow.amount * route.window(user.deadline - frame);
+            sums = Carriage { bits: sums.bits + bits, flow: sums.flow + flow.amount, fees: bits.mul_add(route.fee(user.cycles), sums.fees) };
+        }
+        sums
+    }
+
+    /// Sets each user's bits, and returns the least airtime of the optional ones.
+    #[inline(always)]
+    fn choose_bits(&mut self, block: &Block<V>, point: &Point<V>, frame: V, prune: Prune) -> V {
+        let mut optional = V::zero();
+        for (row, (user, own)) in block.users.iter().zip(&point.users).enumerate() {
+            let (phone, carriage) = (&user.phone, self.carriage(block, row, frame));
             // Flows that grew carry more bits only for a user who gains by that.
-            let sent = user.least + point.lower.slack;
-            let radio_price =
-                user.radio_price(point.radio, time_price, self.cell.per_bandwidth * point.radio.nats.recip());
-            let gain = if prune.flows_grow { user.saving(sent) - radio_price } else { V::zero() };
-            let wanted = gain.if_positive(user.most, sent.min(user.most));
-            outcome.bits = (outcome.snr * (user.deadline - frame)).min(wanted).max(user.least);
-            optional = (outcome.bits - user.least).mul_add(user.per_capped_nats, optional);
+            let sent = phone.least + own.optional;
+            let radio_price = user.radio_price(own.radio, point.cell.airtime.price, block.cell.per_bandwidth * own.radio.nats.recip());
+            let gain = (phone.saving(sent.max(carriage.bits)) - radio_price) * carriage.bits - carriage.fees;
+            let wanted = if prune.flows_grow { gain.if_positive(phone.most, sent) } else { sent };
+            let bits = carriage.bits.min(wanted.min(phone.most)).max(phone.least);
+            self.users[row].bits = bits;
+            optional = (bits - phone.least).mul_add(user.per_capped_nats, optional);
         }
-        (self.cell.shortest_usable, optional.group_sum(self.spread) * self.cell.per_bandwidth)
+        optional.group_sum(block.spread) * block.cell.per_bandwidth
     }
 
     #[inline(always)]
-    fn finish_user(&mut self, row: usize, frame: V, slot_stretch: V) -> V {
-        let (user, Outcome { bits, slot, snr: carried, .. }) = (&self.users[row], self.outcomes[row]);
-        let nat_seconds = bits * self.cell.per_bandwidth;
+    fn finish_user(&mut self, block: &Block<V>, row: usize, frame: V, slot_stretch: V) {
+        let (user, Outcome { bits, slot, .. }) = (&block.users[row], self.users[row]);
+        let nat_seconds = bits * block.cell.per_bandwidth;
         let slot = slot.mul_add(slot_stretch, nat_seconds * user.per_capped_nats);
         let snr = Efficiency::at(nat_seconds * slot.recip_or_zero()).snr;
-        let energy = (user.noise * snr).mul_add(slot, user.local_energy(bits));
-        self.outcomes[row] = Outcome { bits, slot, snr, energy };
+        let energy = (user.noise * snr).mul_add(slot, user.phone.energy(user.phone.bits - bits));
+        self.users[row] = Outcome { bits, slot, snr, energy };
 
-        let (share, window) = (bits * carried.recip_or_zero(), user.deadline - frame);
-        let cpu_share = (share * window.recip_or_zero()).at_most(1.0);
-        for route in &mut self.trial.routes[row * self.links.len()..][..self.links.len()] {
-            *route = Pair { slack: route.slack * share, price: route.price * cpu_share };
+        let carriage = self.carriage(block, row, frame);
+        // A window that rounds to 0 still carries the forced bits that it was made for.
+        let floor = carriage.bits.if_positive(V::zero(), user.deadline * 1e-20);
+        let share = bits * floor.mul_add(carriage.flow, carriage.bits).recip_or_zero();
+        let mut fees = V::zero();
+        for (at, route) in block.routes_of(row).zip(&block.routes) {
+            let (flow, window) = (self.flows[at], route.window(user.deadline - frame) + floor);
+            self.flows[at] = Flow { amount: flow.amount * window * share, hz: flow.hz * share.at_most(1.0) };
+            fees = self.flows[at].amount.mul_add(route.fee(user.cycles), fees);
+            if route.shares {
+                self.rates[at] = self.rates[at] * share.at_most(1.0);
+            }
         }
         // The last guard. It is written so that a NaN anywhere above fails it.
-        let carriable = carried * user.deadline.mul_add(V::splat(1e-12), window) + f64::MIN_POSITIVE;
-        bits.if_less(carriable, energy, V::splat(f64::INFINITY))
+        let carriable = (carriage.flow * user.deadline).mul_add(V::splat(1e-12), carriage.bits) + f64::MIN_POSITIVE;
+        self.cost += bits.if_less(carriable, energy + fees, V::splat(f64::INFINITY));
+        self.energy += energy;
     }
 }

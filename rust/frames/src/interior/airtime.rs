@@ -1,43 +1,65 @@
 //! Prices a cell's airtime so that the slots fill the frame.
 
-use crate::blocks::Block;
-use crate::blocks::point::{Pair, Point};
+use crate::instance::block::Block;
+use crate::instance::on_lanes;
+use crate::state::pair::Pair;
+use crate::state::point::Point;
 use coopmec_floor::kernel::root::TimePriceSearch;
 use coopmec_floor::lanes::Lanes;
 
 /// The idle time may differ from its plan by this factor before the price has to move.
 const IDLE_PLAY: f64 = 20.0;
+/// See [`frame_weight`].
+const WEIGHT_PER_ROUTE: f64 = 0.12;
 
-impl<V: Lanes> Block<V> {
-    /// The airtime that would be left if every user sent at its power cap.
-    #[inline(always)]
-    pub fn room(&self, point: &Point<V>) -> V {
-        let mut needed = V::zero();
-        for (user, point) in self.users.iter().zip(&point.users) {
-            needed = point.lower.slack.mul_add(user.per_capped_nats, needed);
-        }
-        let optional = (self.cell.low - self.cell.shortest_usable) + point.cell.lower.slack;
-        (optional - needed.group_sum(self.spread) * self.cell.per_bandwidth).max(optional * 1e-16)
+/// The barrier weight of `high - T`. Barriers on `v = x / tau` push the frame up, once for
+/// each route; this pushes back, or idle cells would drift to `Tmax` and stay.
+#[inline(always)]
+pub fn frame_weight<V: Lanes>(block: &Block<V>) -> V {
+    block.cell.live * (1.0 + WEIGHT_PER_ROUTE * (block.users.len() * block.spread * block.routes.len()) as f64)
+}
+
+/// The airtime that would be left if every user sent at its power cap.
+#[inline(always)]
+pub fn room<V: Lanes>(block: &Block<V>, point: &Point<V>) -> V {
+    let mut needed = V::zero();
+    for (user, point) in block.users.iter().zip(&point.users) {
+        needed = point.optional.mul_add(user.per_capped_nats, needed);
     }
+    let optional = point.optional_airtime(block);
+    (optional - needed.group_sum(block.spread) * block.cell.per_bandwidth).max(optional * 1e-16)
+}
 
-    /// Solves `sum t(lambda) + product / lambda = T` at the trial point, to `accuracy` in
-    /// `ln lambda`, and records the cell's energy there.
-    #[inline(always)]
-    pub fn fill_frame(&mut self, guess: V, product: V, accuracy: f64) {
-        let (spread, live) = (self.spread, self.cell.live);
-        let frame = self.cell.low + self.trial.cell.lower.slack;
+/// What to solve for: `sum t(lambda) + product / lambda = T`, to `accuracy` in `ln lambda`.
+pub struct Filling<V> {
+    pub guess: V,
+    pub product: V,
+    pub accuracy: f64,
+    /// Of the users, which go into the cell's cost.
+    pub fees: V,
+}
+
+/// Sets the point's time price and radios, and the cell's cost there.
+#[inline(never)]
+pub fn fill_frame<V: Lanes>(block: &Block<V>, point: &mut Point<V>, filling: &Filling<V>) {
+    on_lanes!({
+        let (spread, live, frame, product) = (block.spread, block.cell.live, point.frame(), filling.product);
+        let mut fixed = filling.fees;
+        for (row, user) in block.users.iter().enumerate() {
+            fixed += point.local_energy(user, row);
+        }
         // The idle time cannot pass what the power caps leave, which puts a floor under the price.
-        let floor = live.if_positive(product * self.room(&self.trial).recip() * 0.17, V::zero());
-        let (mut search, mut time_price) = (TimePriceSearch::default(), guess.max(floor));
+        let floor = live.if_positive(product * room(block, point).recip() * 0.17, V::zero());
+        let (mut search, mut time_price) = (TimePriceSearch::default(), filling.guess.max(floor));
         for round in 1..=TimePriceSearch::<V>::MOST_ROUNDS {
-            let (mut slots, mut slope, mut energy) = (V::zero(), V::zero(), V::zero());
-            for (user, point) in self.users.iter().zip(&mut self.trial.users) {
+            let (mut slots, mut slope, mut cost) = (V::zero(), V::zero(), fixed);
+            for (user, point) in block.users.iter().zip(&mut point.users) {
                 point.radio = point.radio.follow(user.q(time_price));
-                let offloaded = user.least + point.lower.slack;
-                let slot = offloaded * self.cell.per_bandwidth * user.per_nats(point.radio, time_price);
+                let offloaded = user.phone.least + point.optional;
+                let slot = offloaded * block.cell.per_bandwidth * user.per_nats(point.radio, time_price);
                 slots += slot;
                 slope = slot.mul_add(user.elasticity(point.radio, time_price), slope);
-                energy += (user.noise * point.radio.snr).mul_add(slot, user.local_energy(offloaded));
+                cost = (user.noise * point.radio.snr).mul_add(slot, cost);
             }
             // Where power caps leave the slots no give, the idle time adapts rather than the price.
             let (slots, planned) = (slots.group_sum(spread), product * time_price.recip());
@@ -45,14 +67,14 @@ impl<V: Lanes> Block<V> {
             let idle = (left * IDLE_PLAY).if_less(planned, planned, (planned * IDLE_PLAY).if_less(left, planned, left));
             let demand = slots + idle;
             let step = live.if_positive(search.step(demand, slope.group_sum(spread) + idle, frame), V::zero());
-            if round == TimePriceSearch::<V>::MOST_ROUNDS || !step.abs().any_above(accuracy) {
+            if round == TimePriceSearch::<V>::MOST_ROUNDS || !step.abs().any_above(filling.accuracy) {
                 // What the remaining overrun would cost, to second order.
                 let overrun = live * time_price * (demand - frame) * (step * 0.5 + 1.0);
-                self.trial.cell.airtime = Pair { slack: idle, price: time_price };
-                self.trial.cell.energy = energy.group_sum(spread) + overrun;
+                point.cell.airtime = Pair { slack: idle, price: time_price };
+                point.cell.cost = cost.group_sum(spread) + overrun;
                 return;
             }
             time_price = search.take(step, time_price);
         }
-    }
+    })
 }

@@ -1,77 +1,126 @@
-//! The way back down: from the servers' price steps to the step of every other variable.
+//! The way back down: from the steps of the prices to the step of every other variable of a block.
 
-use super::barrier::Change;
-use super::scratch::{CellChange, UserChange};
-use crate::blocks::{Block, gather};
+use super::airtime::{frame_weight, room};
+use super::newton::Newton;
+use crate::instance::block::{Block, Tariff, gather_tariffs};
+use crate::state::pair::{Change, Span};
+use crate::state::point::{Point, fit};
 use coopmec_floor::lanes::Lanes;
+use coopmec_floor::lanes::memory::gather;
 use coopmec_floor::layout::Shape;
 
-impl<V: Lanes> Block<V> {
+#[derive(Clone, Copy, Default)]
+pub struct UserChange<V> {
+    pub curved: Span<Change<V>>,
+    pub nu: V,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct SharingChange<V> {
+    /// The step of `ln(1 / t)`.
+    pub spare: V,
+    pub cap: Change<V>,
+}
+
+#[derive(Default)]
+pub struct Direction<V> {
+    pub frame: Span<Change<V>>,
+    pub airtime: Change<V>,
+    pub users: Vec<UserChange<V>>,
+    pub flats: Vec<Span<Change<V>>>,
+    pub routes: Vec<Change<V>>,
+    pub sharings: Vec<SharingChange<V>>,
+    /// The steepest relative fall of any slack in the cell, and of any multiplier in the lane.
+    pub steepest: Change<V>,
+    tariff_steps: Vec<Tariff<V>>,
+}
+
+/// What a block's direction is found from.
+#[derive(Clone, Copy)]
+pub struct Eliminated<'a, V> {
+    pub block: &'a Block<V>,
+    pub now: &'a Point<V>,
+    pub newton: &'a Newton<V>,
+    pub target: f64,
+}
+
+impl<V: Lanes> Direction<V> {
+    /// `steps` has the step of each resource's price, and `by_kind` the same for servers and links apart.
     #[inline(always)]
-    pub fn find_direction(&mut self, shape: &Shape, price_steps: &[f64], target: f64) {
-        let (newton, cell) = (&mut self.newton, self.now.cell);
+    pub fn find(&mut self, shape: &Shape, from: Eliminated<V>, steps: &[f64], by_kind: (&[f64], &[f64])) {
+        let Eliminated { block, now, newton, target } = from;
+        fit(&mut self.users, now.users.len(), true);
+        fit(&mut self.flats, now.flats.len(), true);
+        fit(&mut self.routes, now.routes.len(), true);
+        fit(&mut self.sharings, now.sharings.len(), true);
+        gather_tariffs(shape, by_kind, &mut self.tariff_steps);
         let (mut on_frame, mut on_airtime) = (newton.cell.frame_gradient, newton.cell.airtime_gradient);
-        for ((step, servers), coupling) in newton.price_steps.iter_mut().zip(&shape.resources).zip(&newton.couplings) {
-            *step = gather(price_steps, servers);
-            on_frame = coupling.frame.mul_add(*step, on_frame);
-            on_airtime = coupling.airtime.mul_add(*step, on_airtime);
+        for (slot, (resources, coupling)) in shape.resources.iter().zip(&newton.couplings).enumerate() {
+            let step = if block.wide { gather(steps, resources) } else { self.tariff_steps[slot].server };
+            on_frame = coupling.frame.mul_add(step, on_frame);
+            on_airtime = coupling.airtime.mul_add(step, on_airtime);
         }
         let frame_step = -(on_frame * newton.cell.frame);
         let time_price_step = -(newton.cell.mixed.mul_add(frame_step, on_airtime) * newton.cell.airtime);
-        let lower = cell.lower.change(frame_step, self.cell.live * target);
-        let upper = cell.upper.change(-frame_step, self.frame_weight() * target);
-        let mut steepest = lower.min(upper);
-        for row in 0..self.users.len() {
-            steepest = steepest.min(self.find_user_direction(row, frame_step, time_price_step, V::splat(target)));
-        }
-        steepest.slack = steepest.slack.group_min(self.spread).min(self.airtime_fall(frame_step));
-        let airtime = cell.airtime.change_by_price(time_price_step, V::splat(target));
-        self.newton.cell_change = CellChange { lower, upper, airtime, steepest: steepest.slack };
-        self.newton.steepest = steepest;
-    }
-
-    /// Two more limits on a step, as relative falls. The airtime left over at the power caps must
-    /// stay positive; and since radio energy is exponential in bits per second, those may grow only so much.
-    #[inline(always)]
-    fn airtime_fall(&self, frame_step: V) -> V {
-        let (mut needed_step, mut slots_step) = (V::zero(), V::zero());
-        let steps = self.newton.user_changes.iter().zip(&self.newton.user_terms);
-        for ((user, point), (change, terms)) in self.users.iter().zip(&self.now.users).zip(steps) {
-            let bits_step = point.lower.slack * change.lower.slack;
+        self.frame.lower = now.cell.frame.lower.change(frame_step, block.cell.live * target);
+        self.frame.upper = now.cell.frame.upper.change(-frame_step, frame_weight(block) * target);
+        self.airtime = now.cell.airtime.change_by_price(time_price_step, V::splat(target));
+        let (mut steepest, mut needed_step, mut slots_step) = (self.frame.steepest(), V::zero(), V::zero());
+        for (row, user) in block.users.iter().enumerate() {
+            let (bits_step, fall) = self.find_for_user(from, row, frame_step, time_price_step);
+            steepest = steepest.min(fall);
             needed_step = bits_step.mul_add(user.per_capped_nats, needed_step);
-            slots_step = bits_step.mul_add(terms.seconds_per_bit, slots_step);
+            slots_step = bits_step.mul_add(newton.users[row].seconds_per_bit, slots_step);
         }
-        let (spread, per_bandwidth) = (self.spread, self.cell.per_bandwidth);
-        let room_step = frame_step - needed_step.group_sum(spread) * per_bandwidth;
-        let crowding = frame_step * 2.7 - slots_step.group_sum(spread) * 0.6;
-        (room_step * self.room(&self.now).recip()).min(crowding * self.frame().recip())
+        // Two more limits. The airtime left over at the power caps must stay positive; and since
+        // radio energy is exponential in bits per second, those may grow only so much.
+        let room_step = frame_step - needed_step.group_sum(block.spread) * block.cell.per_bandwidth;
+        let crowding = frame_step * 2.7 - slots_step.group_sum(block.spread) * 0.6;
+        let airtime_fall = (room_step * room(block, now).recip()).min(crowding * now.frame().recip());
+        self.steepest = Change { slack: steepest.slack.group_min(block.spread).min(airtime_fall), ..steepest };
     }
 
-    /// Returns the steepest relative fall of the row's slacks and of its multipliers.
+    /// Returns the step of the row's bits, and the steepest relative fall of its slacks and of its multipliers.
     #[inline(always)]
-    fn find_user_direction(&mut self, row: usize, frame_step: V, time_price_step: V, target: V) -> Change<V> {
-        let window = self.users[row].deadline - self.frame();
-        let (newton, point) = (&mut self.newton, &self.now.users[row]);
-        let range = row * self.links.len()..(row + 1) * self.links.len();
-        let (user, route_terms) = (newton.user_terms[row], &newton.route_terms[range.clone()]);
+    fn find_for_user(&mut self, from: Eliminated<V>, row: usize, frame_step: V, time_price_step: V) -> (V, Change<V>) {
+        let Eliminated { block, now, newton, .. } = from;
+        let (user, target, after_frame) = (newton.users[row], V::splat(from.target), block.users[row].deadline - now.frame());
+        let range = block.routes_of(row);
+        let (terms, changes) = (&newton.routes[range.clone()], &mut self.routes[range.clone()]);
         let mut pushed = V::zero();
-        for (terms, &step) in route_terms.iter().zip(&newton.price_steps) {
-            pushed = (terms.give * terms.slope).mul_add(step, pushed);
+        for (rank, ((route, step), change)) in block.routes.iter().zip(&self.tariff_steps).zip(changes.iter_mut()).enumerate() {
+            // The rise of what a unit of flow pays, kept here until the second loop.
+            change.price = terms[rank].slope * step.server;
+            if route.shares {
+                change.price = newton.shared[range.start + rank].slope.mul_add(step.links, change.price);
+            }
+            pushed = (terms[rank].give * route.window(after_frame)).mul_add(change.price, pushed);
         }
         let radio_step = time_price_step * user.seconds_per_bit;
-        let strain = user.by_frame.mul_add(frame_step, window.mul_add(pushed, -(user.give * radio_step)));
-        let nu = user.stiffness.mul_add(strain, user.base);
-        let bits_step = user.give * (user.residual - radio_step - nu);
-        let (lower, upper) = (point.lower.change(bits_step, target), point.upper.change(-bits_step, target));
-
-        let value_step = window * nu - point.nu * frame_step;
-        let mut steepest = lower.min(upper);
-        let routes = self.now.routes[range.clone()].iter().zip(&mut newton.route_changes[range]);
-        for (((route, change), terms), &step) in routes.zip(route_terms).zip(&newton.price_steps) {
-            *change = route.change(terms.give.mul_add(value_step - terms.slope * step, terms.drift), target);
-            steepest = steepest.min(*change);
+        let nu = user.stiffness.mul_add(user.by_frame.mul_add(frame_step, pushed - user.give * radio_step), user.base);
+        let mut bits_step = user.curved.give * (user.curved.residual - radio_step - nu);
+        self.users[row] = UserChange { curved: now.users[row].curved.change(bits_step, target), nu };
+        let mut steepest = self.users[row].curved.steepest();
+        if let Some(flat) = newton.flats.get(row) {
+            let step = flat.give * (flat.residual - radio_step - nu);
+            self.flats[row] = now.flats[row].change(step, target);
+            (bits_step, steepest) = (bits_step + step, steepest.min(self.flats[row].steepest()));
         }
-        newton.user_changes[row] = UserChange { lower, upper, nu };
-        steepest
+
+        let value_step = nu - user.pace * frame_step;
+        for (((at, route), terms), change) in range.clone().zip(&block.routes).zip(terms).zip(changes) {
+            let flow_step = terms.give.mul_add(value_step * route.window(after_frame) - change.price, terms.drift);
+            *change = now.routes[at].change(flow_step, target);
+            steepest = steepest.min(*change);
+            if route.shares {
+                let (shared, sharing, flow) = (&newton.shared[at], &now.sharings[at], now.routes[at].slack);
+                let step = self.tariff_steps[at - range.start];
+                let spare = shared.by_server * step.server + shared.shift - shared.by_links * step.links - shared.by_flow * flow_step;
+                let rate_step = flow.mul_add(spare, flow_step).mul_add(sharing.excess.recip_or_zero(), flow_step);
+                let cap = sharing.cap.change(-(sharing.overrun(flow, route) + rate_step), target);
+                (self.sharings[at], steepest) = (SharingChange { spare, cap }, steepest.min(cap));
+            }
+        }
+        (bits_step, steepest)
     }
 }

@@ -1,43 +1,60 @@
 //! The primal-dual interior-point method, for frames within given stretches.
 
 mod airtime;
-mod barrier;
 mod direction;
-mod guess;
 mod newton;
 mod path;
 mod policy;
-pub mod scratch;
-pub mod servers;
+mod prices;
 mod start;
 mod step;
 mod tally;
-mod warm;
 
-use crate::blocks::scatter;
-use crate::workspace::{Pass, each_block};
-use barrier::{Change, Stride};
+use crate::instance::{Instance, each_block, on_lanes};
+use crate::state::State;
+use crate::state::pair::{Change, Stride};
 use coopmec_floor::lanes::Lanes;
+use direction::{Direction, Eliminated};
+use newton::Newton;
 pub use path::Path;
 pub use policy::Policy;
+use prices::PriceSystem;
+pub use start::{Seed, Starter};
 use tally::Tally;
 
 const MOST_HALVINGS: usize = 30;
 
-impl<V: Lanes> Pass<'_, V> {
+/// The memory of a Newton step.
+#[derive(Default)]
+pub struct Interior<V> {
+    newtons: Vec<Newton<V>>,
+    prices: PriceSystem,
+    directions: Vec<Direction<V>>,
+    trial: State<V>,
+    tallies: Vec<Tally<V>>,
+}
+
+impl<V: Lanes> Interior<V> {
+    pub fn fit(&mut self, instance: &Instance<V>) {
+        self.newtons.resize_with(instance.blocks.len(), Newton::default);
+        self.directions.resize_with(instance.blocks.len(), Direction::default);
+        self.tallies.resize_with(instance.blocks.len(), Tally::default);
+        self.trial.fit(instance);
+    }
+
     /// One Newton step. False if no step lowers the merit function.
-    pub fn iterate(&mut self, path: &mut Path, goal: f64) -> bool {
+    pub fn iterate(&mut self, instance: &Instance<V>, now: &mut State<V>, path: &mut Path, goal: f64) -> bool {
         let target = path.target(goal);
-        each_block!(self, |block, _| block.assemble(target));
-        if !self.solve_for_prices(target) {
+        self.assemble(instance, now, target);
+        if !on_lanes!(self.prices.solve(instance, &now.resources, &self.newtons, target)) {
             return false;
         }
-        let mut stride = path.stride(target, self.find_direction(target));
+        let mut stride = path.stride(target, self.find_direction(instance, now, target));
         for halvings in 0..MOST_HALVINGS {
-            let tally = self.try_step(stride);
+            let tally = self.try_step(instance, now, stride);
             if path.accepts(&tally, halvings) {
                 path.advance(tally, stride);
-                self.accept();
+                std::mem::swap(now, &mut self.trial);
                 return true;
             }
             stride.primal *= 0.5;
@@ -45,71 +62,40 @@ impl<V: Lanes> Pass<'_, V> {
         false
     }
 
-    fn solve_for_prices(&mut self, target: f64) -> bool {
-        V::enabled(
-            #[inline(always)]
-            || self.servers.solve(self.layout, self.blocks, target),
-        )
+    fn assemble(&mut self, instance: &Instance<V>, now: &State<V>, target: f64) {
+        let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&now.resources.price));
+        each_block!(instance.team, &mut self.newtons, |at, newton| newton.assemble(&shapes[at], &blocks[at], &now.points[at], prices, target));
     }
 
     /// Returns the steepest relative fall of any slack, and of any multiplier.
-    fn find_direction(&mut self, target: f64) -> Change<f64> {
-        let steps = &self.servers.steps;
-        each_block!(self, |block, shape| block.find_direction(shape, steps, target));
-        V::enabled(
-            #[inline(always)]
-            || {
-                let mut steepest = self.servers.steepest::<V>(target);
-                for block in self.blocks.iter() {
-                    steepest = steepest.min(block.newton.steepest);
-                }
-                Change { slack: (-steepest.slack).largest(), price: (-steepest.price).largest() }
-            },
-        )
+    fn find_direction(&mut self, instance: &Instance<V>, now: &State<V>, target: f64) -> Change<f64> {
+        let (shapes, blocks, newtons, steps) = (instance.shapes(), instance.blocks, &self.newtons, &self.prices.steps);
+        let by_kind = instance.by_kind(steps);
+        each_block!(instance.team, &mut self.directions, |at, direction| {
+            let from = Eliminated { block: &blocks[at], now: &now.points[at], newton: &newtons[at], target };
+            direction.find(&shapes[at], from, steps, by_kind)
+        });
+        on_lanes!({
+            let mut steepest = self.prices.steepest(instance, &now.resources, target);
+            for direction in &self.directions {
+                steepest = steepest.min(direction.steepest);
+            }
+            Change { slack: (-steepest.slack).largest(), price: (-steepest.price).largest() }
+        })
     }
 
-    fn try_step(&mut self, stride: Stride<f64>) -> Tally<f64> {
-        each_block!(self, |block, _| block.try_step(stride));
-        V::enabled(
-            #[inline(always)]
-            || {
-                self.collect_loads();
-                let mut tally = self.tally();
-                self.servers.try_step(stride, &mut tally);
-                tally.total()
-            },
-        )
-    }
-
-    #[inline(always)]
-    fn tally(&self) -> Tally<V> {
-        let mut tally = Tally::zero();
-        for block in self.blocks.iter() {
-            tally.add(&block.newton.tally);
-        }
-        tally
-    }
-
-    /// Adds up the trial point's load on each server.
-    #[inline(always)]
-    pub fn collect_loads(&mut self) {
-        self.servers.trial.load.fill(0.0);
-        for (block, shape) in self.blocks.iter().zip(&self.layout.shapes) {
-            scatter(&mut self.servers.trial.load, shape, &block.trial.loads);
-        }
-    }
-
-    /// Makes the trial point the current one.
-    pub fn accept(&mut self) {
-        std::mem::swap(&mut self.servers.now, &mut self.servers.trial);
-        V::enabled(
-            #[inline(always)]
-            || {
-                for (block, shape) in self.blocks.iter_mut().zip(&self.layout.shapes) {
-                    std::mem::swap(&mut block.now, &mut block.trial);
-                    block.set_prices(shape, &self.servers.now.price);
-                }
-            },
-        );
+    fn try_step(&mut self, instance: &Instance<V>, now: &State<V>, stride: Stride<f64>) -> Tally<f64> {
+        let (blocks, directions) = (instance.blocks, &self.directions);
+        instance.team.each_pair(&mut self.trial.points, &mut self.tallies, |at, trial, tally| {
+            on_lanes!(*tally = step::try_step(&blocks[at], &now.points[at], &directions[at], stride, trial))
+        });
+        self.trial.collect_loads(instance);
+        on_lanes!({
+            let mut tally = self.prices.try_step(instance, &now.resources, stride, &mut self.trial.resources);
+            for block in &self.tallies {
+                tally.add(block);
+            }
+            tally.total()
+        })
     }
 }

@@ -1,6 +1,6 @@
 //! Where the iteration stands, and the rules that choose its next target and step.
 
-use super::barrier::{Change, Stride};
+use crate::state::pair::{Change, Stride};
 use super::policy::{Centring, Policy};
 use super::tally::Tally;
 
@@ -33,7 +33,7 @@ impl Path {
     }
 
     pub fn is_within(&self, share: f64) -> bool {
-        self.error() <= share * self.tally.energy
+        self.error() <= share * self.tally.cost
     }
 
     pub fn has_reached(&self, goal: f64) -> bool {
@@ -42,8 +42,8 @@ impl Path {
 
     /// The product `eps` that the next step aims at, when a gap of `goal` joules would do.
     pub fn target(&self, goal: f64) -> f64 {
-        let Tally { energy, products, residual, travel, .. } = self.tally;
-        let gap = products + TRAVEL_WEIGHT * travel.min(energy) + self.policy.residual_weight * residual;
+        let Tally { cost, products, residual, travel, .. } = self.tally;
+        let gap = products + TRAVEL_WEIGHT * travel.min(cost) + self.policy.residual_weight * residual;
         (self.share * gap).max(0.2 * goal).min(MOST_GROWTH * products) / self.pairs
     }
 
@@ -70,7 +70,7 @@ impl Path {
             Centring::Monotone if halvings < STRICT_TRIALS => 0.01 * self.tally.products,
             Centring::Monotone => self.tally.products,
         };
-        trial.merit <= allowance + 1e-14 * self.tally.energy && (trial.products + trial.residual).is_finite()
+        trial.merit <= allowance + 1e-14 * self.tally.cost && (trial.products + trial.residual).is_finite()
     }
 
     pub fn advance(&mut self, mut reached: Tally<f64>, stride: Stride<f64>) {

@@ -66,6 +66,9 @@ impl Policy {
         ..Self::BOLD
     };
 
+    /// For a start from this problem's own point, after some cells have moved to other frames.
+    pub const MOVED: Self = Self { first_gap: 1e-3, most_steps: 60, ..Self::WARM };
+
     /// The cold starts, in the order in which they are tried. Paths that stall do so by chance, so
     /// a few that differ are worth more than one that is perfect.
     pub const COLD: [Self; 5] = [

@@ -1,101 +1,142 @@
-//! A trial point along the Newton direction, and how it changes the merit function: the energy,
+//! A trial point along the Newton direction, and how it changes the merit function: the cost,
 //! plus the barrier, plus a penalty on the constraints' residuals.
 
-use super::Tally;
-use super::barrier::Stride;
-use crate::blocks::Block;
-use crate::kernel::routes::stretch;
+use super::airtime::{Filling, fill_frame, frame_weight};
+use super::direction::{Direction, SharingChange};
+use super::tally::Tally;
+use crate::instance::block::{Block, Route};
+use crate::state::pair::Stride;
+use crate::state::point::{Point, Sharing, Usage};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::lanes::math::ln;
 
 /// A constraint's residual costs this many times its multiplier, which makes the penalty exact.
 pub const PENALTY: f64 = 1.5;
-/// So many slack ratios can be multiplied, for one logarithm, without leaving the range of doubles.
-const RATIOS_PER_LOGARITHM: usize = 16;
+/// The slack ratios of so many routes can be multiplied, for one logarithm, without leaving the range of doubles.
+const ROUTES_PER_LOGARITHM: usize = 8;
 
-impl<V: Lanes> Block<V> {
-    /// Each cell goes as far along `stride` as its own slacks allow, so one cell does not hold up a city.
-    #[inline(always)]
-    pub fn try_step(&mut self, stride: Stride<f64>) {
-        let mut tally = Tally::zero();
-        let (now, change) = (self.now.cell, self.newton.cell_change);
-        let stride = stride.within(change.steepest);
-        let (lower, upper) = (stride.ratio(change.lower), stride.ratio(change.upper));
-        self.trial.cell.lower = now.lower.advance(lower, change.lower, stride);
-        self.trial.cell.upper = now.upper.advance(upper, change.upper, stride);
-        self.trial.loads.fill(V::zero());
-        for row in 0..self.users.len() {
-            self.move_user(row, stride, &mut tally);
-        }
-        for load in &mut self.trial.loads {
-            *load = load.group_sum(self.spread);
-        }
-        self.move_airtime(stride);
+/// The factor for a relative step that is linear in a value when it rises, and in its reciprocal when it falls.
+#[inline(always)]
+fn either_way<V: Lanes>(step: V) -> V {
+    let rise = step.at_least(-20.0).at_most(20.0);
+    rise.if_positive(rise + 1.0, (-rise + 1.0).recip())
+}
 
-        let (once, next, frame) = (self.once(), self.trial.cell, self.frame());
-        let idle = self.cell.live.if_positive(next.airtime.slack * now.airtime.slack.recip(), V::one());
-        let barrier = ln(lower * idle) + self.frame_weight() * ln(upper);
-        tally.merit += once * (next.energy - now.energy - barrier * stride.target);
-        // Radio energy is so curved in `T` that even a full step leaves some of the way to go.
-        let moved = (now.lower.slack * change.lower.slack * frame.recip()).abs().at_most(1.0);
-        let left = (moved * moved + (-stride.primal + 1.0)).at_most(1.0);
-        tally.travel += once * next.airtime.price * frame * moved * moved * left;
-        self.tally_cell(&mut tally);
-        self.newton.tally = tally;
+/// A block's step in the making.
+struct Step<'a, V> {
+    block: &'a Block<V>,
+    now: &'a Point<V>,
+    direction: &'a Direction<V>,
+    stride: Stride<V>,
+    tally: Tally<V>,
+    fees: V,
+}
+
+/// Each cell goes as far along `stride` as its own slacks allow, so one cell does not hold up a city.
+#[inline(always)]
+pub fn try_step<V: Lanes>(block: &Block<V>, now: &Point<V>, direction: &Direction<V>, stride: Stride<f64>, trial: &mut Point<V>) -> Tally<V> {
+    let stride = stride.within(direction.steepest.slack);
+    let mut step = Step { block, now, direction, stride, tally: Tally::default(), fees: V::zero() };
+    let (frame, ratios) = now.cell.frame.advance(direction.frame, stride);
+    trial.fit(block);
+    (trial.cell.range, trial.cell.frame) = (now.cell.range, frame);
+    trial.usage.fill(Usage::default());
+    for row in 0..block.users.len() {
+        step.move_user(row, trial);
     }
+    trial.add_up_usage(block);
+    step.move_airtime(trial);
 
+    let (once, next, mut tally) = (block.once(), &trial.cell, step.tally);
+    let idle = block.cell.live.if_positive(next.airtime.slack * now.cell.airtime.slack.recip(), V::one());
+    let barrier = ln(ratios.lower * idle) + frame_weight(block) * ln(ratios.upper);
+    tally.merit += once * (next.cost - now.cell.cost - barrier * stride.target);
+    // Radio energy is so curved in `T` that even a full step leaves some of the way to go.
+    let moved = (now.cell.frame.lower.slack * direction.frame.lower.slack * now.frame().recip()).abs().at_most(1.0);
+    let left = (moved * moved + (-stride.primal + 1.0)).at_most(1.0);
+    tally.travel += once * next.airtime.price * now.frame() * moved * moved * left;
+    tally.add_cells(block, next);
+    tally
+}
+
+impl<V: Lanes> Step<'_, V> {
     /// `lambda` moves over decades, so it never limits the step: Newton's value is only a guess.
     #[inline(always)]
-    fn move_airtime(&mut self, stride: Stride<V>) {
-        let (now, change) = (self.now.cell.airtime, self.newton.cell_change.airtime);
+    fn move_airtime(&self, trial: &mut Point<V>) {
+        let (now, change, stride) = (self.now.cell.airtime, self.direction.airtime, self.stride);
         let ratio = stride.ratio(change).at_least(1.0 - stride.fraction);
         let linear = now.advance(ratio, change, Stride { dual: stride.primal, ..stride });
-        let rise = (change.price * stride.primal).at_least(-20.0).at_most(20.0);
-        let guess = now.price * rise.if_positive(rise + 1.0, (-rise + 1.0).recip());
-        let product = linear.slack * linear.price.min(guess);
-        self.fill_frame(guess, product.at_least(stride.target * 0.17), stride.accuracy);
+        let guess = now.price * either_way(change.price * stride.primal);
+        let product = (linear.slack * linear.price.min(guess)).at_least(stride.target * 0.17);
+        fill_frame(self.block, trial, &Filling { guess, product, accuracy: stride.accuracy, fees: self.fees });
     }
 
     #[inline(always)]
-    fn move_user(&mut self, row: usize, stride: Stride<V>, tally: &mut Tally<V>) {
-        let (user, now, change) = (&self.users[row], &self.now.users[row], &self.newton.user_changes[row]);
-        let (lower, upper) = (stride.ratio(change.lower), stride.ratio(change.upper));
-        let (mut ratios, mut barrier, mut carried) = (lower * upper, V::zero(), V::zero());
-        let range = row * self.links.len()..(row + 1) * self.links.len();
-        let routes = self.now.routes[range.clone()].iter().zip(&self.newton.route_changes[range.clone()]);
-        let outputs = self.trial.routes[range].iter_mut().zip(&mut self.trial.loads);
-        for (index, (((route, &change), (next, load)), link)) in routes.zip(outputs).zip(&self.links).enumerate() {
+    fn move_user(&mut self, row: usize, trial: &mut Point<V>) {
+        let (now, change, stride) = (&self.now.users[row], &self.direction.users[row], self.stride);
+        let (curved, ratios) = now.curved.advance(change.curved, stride);
+        let (mut optional, mut ratio) = (curved.lower.slack, ratios.lower * ratios.upper);
+        if let Some(flat) = self.now.flats.get(row) {
+            let (flat, ratios) = flat.advance(self.direction.flats[row], stride);
+            (optional, ratio, trial.flats[row]) = (optional + flat.lower.slack, ratio * ratios.lower * ratios.upper, flat);
+            self.tally.products += flat.products();
+        }
+        let (carried, barrier) = self.move_routes(row, ratio, trial);
+        let next = &mut trial.users[row];
+        (next.curved, next.optional, next.radio) = (curved, optional, now.radio);
+        next.nu = change.nu.mul_add(stride.dual, now.nu);
+        let uncarried = trial.routed(self.block, row) - carried;
+        trial.users[row].uncarried = uncarried;
+        let penalty = (now.nu + change.nu).abs() * PENALTY;
+        self.tally.merit += penalty * (uncarried.abs() - now.uncarried.abs()) - barrier * stride.target;
+        self.tally.products += curved.products();
+        self.tally.residual += (trial.users[row].nu * uncarried).abs();
+    }
+
+    /// Returns the bits that the row's routes carry, and the logarithm of `ratios` times those of their slacks.
+    #[inline(always)]
+    fn move_routes(&mut self, row: usize, mut ratios: V, trial: &mut Point<V>) -> (V, V) {
+        let (user, stride, range) = (&self.block.users[row], self.stride, self.block.routes_of(row));
+        let (after_frame, mut barrier, mut carried) = (user.deadline - trial.frame(), V::zero(), V::zero());
+        let flows = self.now.routes[range.clone()].iter().zip(&self.direction.routes[range.clone()]);
+        let outputs = trial.routes[range.clone()].iter_mut().zip(&mut trial.usage);
+        for (rank, (((flow, &change), (next, used)), route)) in flows.zip(outputs).zip(&self.block.routes).enumerate() {
             // A rising flow follows a straight line in f(v), which never reaches v = d.
-            let (rise, used) = (change.slack * stride.primal, route.slack * link.per_rate);
-            let free = (-used + (1.0 - 1e-14)).at_least(1e-30);
-            let ratio = rise.if_positive((rise * free).mul_add(rise.mul_add(used, free).recip(), V::one()), rise + 1.0);
-            *next = route.advance(ratio, change, stride);
-            *load = (user.cycles * next.slack).mul_add(stretch(next.slack, link.per_rate), *load);
-            carried += next.slack;
-            tally.products = next.slack.mul_add(next.price, tally.products);
-            ratios = ratios * ratio;
-            if (index + 1) % RATIOS_PER_LOGARITHM == 0 {
+            let (rise, filled) = (change.slack * stride.primal, flow.slack * route.per_rate);
+            let free = (-filled + (1.0 - 1e-14)).at_least(1e-30);
+            let ratio = rise.if_positive((rise * free).mul_add(rise.mul_add(filled, free).recip(), V::one()), rise + 1.0);
+            *next = flow.advance(ratio, change, stride);
+            let mut stretch = route.stretch(next.slack);
+            if route.shares {
+                let at = range.start + rank;
+                let (sharing, ratio) = self.move_sharing(route, (flow.slack, next.slack), self.now.sharings[at], self.direction.sharings[at]);
+                (trial.sharings[at], ratios, stretch) = (sharing, ratios * ratio, stretch + sharing.excess);
+                used.links += sharing.rate(next.slack);
+            }
+            used.server = (user.cycles * next.slack).mul_add(stretch, used.server);
+            let bits = next.slack * route.window(after_frame);
+            if self.block.wide {
+                self.fees = bits.mul_add(route.fee(user.cycles), self.fees);
+            }
+            self.tally.products = next.slack.mul_add(next.price, self.tally.products);
+            (carried, ratios) = (carried + bits, ratios * ratio);
+            if (rank + 1) % ROUTES_PER_LOGARITHM == 0 {
                 barrier += ln(std::mem::replace(&mut ratios, V::one()));
             }
         }
-        let window = user.deadline - (self.cell.low + self.trial.cell.lower.slack);
-        let next = &mut self.trial.users[row];
-        next.lower = now.lower.advance(lower, change.lower, stride);
-        next.upper = now.upper.advance(upper, change.upper, stride);
-        next.nu = change.nu.mul_add(stride.dual, now.nu);
-        next.uncarried = user.least + next.lower.slack - window * carried;
-        next.radio = now.radio;
-        let penalty = (now.nu + change.nu).abs() * PENALTY;
-        tally.merit += penalty * (next.uncarried.abs() - now.uncarried.abs()) - (barrier + ln(ratios)) * stride.target;
-        tally.products += next.lower.product() + next.upper.product();
-        tally.residual += (next.nu * next.uncarried).abs();
+        (carried, barrier + ln(ratios))
     }
 
-    /// Adds what the trial point's cells hold to `tally`.
+    /// `flows` are `v` before and after. Also returns the ratio of the cap's slack.
     #[inline(always)]
-    pub fn tally_cell(&self, tally: &mut Tally<V>) {
-        let (once, cell) = (self.once(), self.trial.cell);
-        tally.products += once * (cell.lower.product() + cell.upper.product() + cell.airtime.product());
-        tally.energy += cell.energy * self.lane_share();
+    fn move_sharing(&mut self, route: &Route<V>, flows: (V, V), now: Sharing<V>, change: SharingChange<V>) -> (Sharing<V>, V) {
+        let ratio = self.stride.ratio(change.cap);
+        let excess = now.excess * either_way(-(change.spare * self.stride.primal));
+        let next = Sharing { excess, cap: now.cap.advance(ratio, change.cap, self.stride) };
+        let (before, after) = (now.overrun(flows.0, route).abs(), next.overrun(flows.1, route).abs());
+        self.tally.merit += now.cap.price * (change.cap.price + 1.0).abs() * PENALTY * (after - before);
+        self.tally.products += next.cap.product();
+        self.tally.residual += next.cap.price * after;
+        (next, ratio)
     }
 }

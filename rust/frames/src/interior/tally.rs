@@ -1,11 +1,13 @@
 //! The measures of a point that steer the iteration.
 
+use crate::instance::block::Block;
+use crate::state::point::CellPoint;
 use coopmec_floor::lanes::Lanes;
 
 /// Sums over a point, in joules.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Tally<V> {
-    pub energy: V,
+    pub cost: V,
     /// `sum slack * multiplier`
     pub products: V,
     /// The constraints' residuals, each at its price.
@@ -18,13 +20,8 @@ pub struct Tally<V> {
 
 impl<V: Lanes> Tally<V> {
     #[inline(always)]
-    pub fn zero() -> Self {
-        Self { energy: V::zero(), products: V::zero(), residual: V::zero(), merit: V::zero(), travel: V::zero() }
-    }
-
-    #[inline(always)]
     pub fn add(&mut self, other: &Self) {
-        self.energy += other.energy;
+        self.cost += other.cost;
         self.products += other.products;
         self.residual += other.residual;
         self.merit += other.merit;
@@ -32,9 +29,15 @@ impl<V: Lanes> Tally<V> {
     }
 
     #[inline(always)]
+    pub fn add_cells(&mut self, block: &Block<V>, cell: &CellPoint<V>) {
+        self.products += block.once() * (cell.frame.products() + cell.airtime.product());
+        self.cost += cell.cost * block.lane_share();
+    }
+
+    #[inline(always)]
     pub fn total(&self) -> Tally<f64> {
         Tally {
-            energy: self.energy.sum(),
+            cost: self.cost.sum(),
             products: self.products.sum(),
             residual: self.residual.sum(),
             merit: self.merit.sum(),

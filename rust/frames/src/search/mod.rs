@@ -1,125 +1,108 @@
 //! The default solver: best-first branch and bound on the cells' frames, the only source of
 //! non-convexity. Most problems end at the root.
 
+macro_rules! trace { ($($t:tt)*) => { if *$crate::search::TRACE { eprintln!($($t)*) } } }
+pub static TRACE: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("TRACE").is_ok());
+
+mod follow;
 mod node;
 mod runaway;
 
-use crate::certificate::Rival;
-use crate::interior::Policy;
-use crate::workspace::Pass;
+use crate::certificate::faults::local_fault;
+use crate::certificate::{Rival, Seat};
+use crate::instance::Instance;
+use crate::interior::{Policy, Seed};
+use crate::workspace::Workspace;
+use coopmec_floor::frontier::Frontier;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::model::allocation::Allocation;
 use coopmec_floor::model::solution::{Reason, Solution, closed};
 use coopmec_floor::settings::{Settings, Watch};
-use node::Verdict;
+use follow::Verdict;
+use node::{Cut, Node, Start};
+use std::rc::Rc;
 
 /// The default budget, in vectors of routes summed over all nodes: some tens of seconds.
 const WORK_BUDGET: usize = 20_000_000;
 /// Rounding hides any smaller gap, so no work is spent on one.
 const FINEST_GAP: f64 = 1e-11;
 const NODE_RANGE: (usize, usize) = (16, 20_000);
-
-/// One side of a split of a cell's frames.
-#[derive(Clone, Copy)]
-struct Cut {
-    block: usize,
-    lane: usize,
-    frame: f64,
-    keeps_longer: bool,
-}
-
-struct Node {
-    cuts: Vec<Cut>,
-    bound: f64,
-}
+/// The most times that cells move to better frames before the search starts to branch.
+const MOST_HOPS: usize = 8;
 
 pub struct Search<'a, V> {
-    pass: Pass<'a, V>,
+    instance: Instance<'a, V>,
+    work: &'a mut Workspace<V>,
     watch: Watch<'a>,
     gap: f64,
     best: Option<Allocation>,
     iterations: usize,
     nodes: usize,
+    budget: usize,
 }
 
-impl Rival {
-    fn cut(&self, towards_better: bool) -> Cut {
-        let keeps_longer = (self.better_frame > self.frame) == towards_better;
-        Cut { block: self.block, lane: self.lane, frame: 0.5 * (self.frame + self.better_frame), keeps_longer }
-    }
-}
-
-pub fn solve<V: Lanes>(pass: Pass<V>, settings: &Settings, watch: Watch, warm: Option<&Allocation>) -> Solution {
-    let (network, layout) = (pass.network, pass.layout);
-    let budget =
-        settings.max_nodes.unwrap_or_else(|| (WORK_BUDGET / (20 * layout.work + 1)).clamp(NODE_RANGE.0, NODE_RANGE.1));
-    let mut search = Search { pass, watch, gap: settings.gap.max(FINEST_GAP), best: None, iterations: 0, nodes: 0 };
-    let (bound, reason) = match search.pass.local_fault() {
+pub fn solve<V: Lanes>(instance: Instance<V>, work: &mut Workspace<V>, settings: &Settings, watch: Watch, warm: Option<&Allocation>) -> Solution {
+    let budget = settings.max_nodes.unwrap_or_else(|| (WORK_BUDGET / (20 * instance.layout.work + 1)).clamp(NODE_RANGE.0, NODE_RANGE.1));
+    work.fit(&instance);
+    let mut search = Search { instance, work, watch, gap: settings.gap.max(FINEST_GAP), best: None, iterations: 0, nodes: 0, budget };
+    let (bound, reason) = match local_fault(&instance) {
         Some(reason) => (0.0, reason),
-        None => search.run(budget, warm),
+        None => search.run(warm.filter(|earlier| earlier.cost_j.is_finite())),
     };
-    let allocation = search.best.unwrap_or_else(|| Allocation::none(network));
-    Solution {
-        iterations: search.iterations,
-        nodes: search.nodes,
-        ..Solution::judge(allocation, bound, settings.gap, reason)
-    }
+    let allocation = search.best.unwrap_or_else(|| Allocation::none(instance.problem.network));
+    Solution { iterations: search.iterations, nodes: search.nodes, ..Solution::judge(allocation, bound, settings.gap, reason) }
 }
 
 impl<V: Lanes> Search<'_, V> {
-    fn best_energy(&self) -> f64 {
-        self.best.as_ref().map_or(f64::INFINITY, |best| best.energy_j)
+    fn best_cost(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| best.cost_j)
     }
 
     fn is_closed(&self, bound: f64) -> bool {
-        closed(self.best_energy(), bound, self.gap)
+        closed(self.best_cost(), bound, self.gap)
     }
 
     /// Returns the proved bound, and the reason to give if the gap is open.
-    fn run(&mut self, budget: usize, mut warm: Option<&Allocation>) -> (f64, Reason) {
-        let (mut open, mut node) = (Vec::<Node>::new(), Node { cuts: Vec::new(), bound: 0.0 });
-        let (mut settled, mut reason) = (f64::INFINITY, Reason::Stalled);
+    fn run(&mut self, warm: Option<&Allocation>) -> (f64, Reason) {
+        let (mut frontier, mut cuts, mut bound) = (Frontier::default(), Vec::new(), 0.0);
+        let seed = warm.map(|earlier| (Seed::of_allocation(&self.instance, earlier), Policy::WARM));
+        let mut verdict = self.solve_node(seed, &mut bound);
+        verdict = self.hop(verdict, &mut bound);
         loop {
-            match self.solve_node(&mut node, warm.take()) {
-                Verdict::Empty(fault) if node.cuts.is_empty() && self.best.is_none() => return (node.bound, fault),
+            match verdict {
+                Verdict::Empty(fault) if cuts.is_empty() && self.best.is_none() => return (bound, fault),
                 Verdict::Empty(Reason::Short(_)) => {}
-                Verdict::Split(rival) => open.extend([false, true].map(|towards_better| Node {
-                    cuts: [&node.cuts[..], &[rival.cut(towards_better)]].concat(),
-                    bound: node.bound,
-                })),
-                Verdict::Halted => (settled, reason) = (settled.min(node.bound), Reason::TimeLimit),
-                Verdict::Closed | Verdict::Stalled | Verdict::Empty(_) => settled = settled.min(node.bound),
+                Verdict::Split(rivals) => self.branch(cuts, bound, &rivals, &mut frontier),
+                Verdict::Halted => return (frontier.bound().min(bound), Reason::TimeLimit),
+                Verdict::Closed | Verdict::Stalled | Verdict::Empty(_) => frontier.settle(bound),
             }
-            // Of equals, the newest: it leads towards the better frame.
-            let Some(lowest) = (0..open.len()).rev().min_by(|&i, &j| open[i].bound.total_cmp(&open[j].bound)) else {
-                return (settled, reason);
+            let lowest = frontier.bound();
+            let Some((own, node)) = frontier.pop().filter(|(own, _)| !self.is_closed(*own)) else {
+                return (lowest, Reason::Stalled);
             };
-            node = open.remove(lowest);
-            if reason == Reason::TimeLimit || self.is_closed(node.bound) {
-                return (settled.min(node.bound), reason);
+            if self.nodes >= self.budget {
+                return (lowest, Reason::NodeLimit);
             }
-            if self.nodes >= budget {
-                return (settled.min(node.bound), Reason::NodeLimit);
-            }
+            (cuts, bound) = (node.cuts, own);
+            self.work.widen(&self.instance);
+            cuts.iter().for_each(|cut| cut.apply(&self.instance, &mut self.work.ranges));
+            verdict = self.solve_node(node.start.map(|start| (start.into_seed(&self.instance), Policy::MOVED)), &mut bound);
         }
     }
 
     /// Tries the starts in turn, from the fastest to the safest.
-    fn solve_node(&mut self, node: &mut Node, warm: Option<&Allocation>) -> Verdict {
+    fn solve_node(&mut self, seed: Option<(Seed<V>, Policy)>, bound: &mut f64) -> Verdict {
         self.nodes += 1;
-        if !node.cuts.is_empty() {
-            self.restrict(&node.cuts);
-        }
-        if let Some(earlier) = warm.filter(|earlier| earlier.energy_j.is_finite()) {
-            let path = self.pass.start_warm(earlier);
-            match self.follow(path, &mut node.bound) {
-                Verdict::Stalled => {}
-                verdict => return verdict,
-            }
-        }
-        for policy in Policy::COLD {
-            let path = self.pass.start_cold(policy);
-            match self.follow(path, &mut node.bound) {
+        trace!("node {}", self.nodes);
+        let warm = seed.iter().map(|(seed, policy)| (Some(seed), *policy));
+        for (seed, policy) in warm.chain(Policy::COLD.map(|policy| (None, policy))) {
+            let Workspace { starter, ranges, state, .. } = &mut *self.work;
+            trace!(" start {}", policy.first_gap);
+            let path = match seed {
+                Some(seed) => starter.warm(&self.instance, ranges, seed, policy, state),
+                None => starter.cold(&self.instance, ranges, policy, state),
+            };
+            match self.follow(path, bound) {
                 Verdict::Stalled => {}
                 verdict => return verdict,
             }
@@ -127,14 +110,43 @@ impl<V: Lanes> Search<'_, V> {
         Verdict::Stalled
     }
 
-    fn restrict(&mut self, cuts: &[Cut]) {
-        for block in self.pass.blocks.iter_mut() {
-            (block.cell.low, block.cell.high) = (block.cell.shortest_usable, block.cell.longest);
+    /// Moves all cells that have a better frame at once, for as long as several do. A cell that
+    /// has moved goes back only if that gains more than coming did, and then stays.
+    fn hop(&mut self, mut verdict: Verdict, bound: &mut f64) -> Verdict {
+        let mut moved: Vec<(Seat, f64)> = Vec::new();
+        for _ in 0..MOST_HOPS {
+            let Verdict::Split(rivals) = &verdict else { break };
+            let is_free = |(seat, rival): &&(Seat, Rival)| {
+                let mut earlier = moved.iter().filter(|earlier| earlier.0 == *seat);
+                rival.ridge.is_some() && earlier.next().is_none_or(|first| first.1 < rival.gain()) && earlier.next().is_none()
+            };
+            let moves: Vec<(Seat, Rival)> = rivals.iter().filter(is_free).copied().collect();
+            if moves.is_empty() || (moved.is_empty() && moves.len() < 2) || self.nodes >= self.budget {
+                break;
+            }
+            moved.extend(moves.iter().map(|(seat, rival)| (*seat, rival.gain())));
+            let start = Start { seed: Rc::new(Seed::of_state(&self.instance, &self.work.state)), moves };
+            verdict = self.solve_node(Some((start.into_seed(&self.instance), Policy::MOVED)), bound);
         }
-        for cut in cuts {
-            let block = &mut self.pass.blocks[cut.block];
-            let end = if cut.keeps_longer { &mut block.cell.low } else { &mut block.cell.high };
-            end.as_array_mut()[cut.lane..cut.lane + block.spread].fill(cut.frame);
+        verdict
+    }
+
+    /// Splits off each rival's better frames as a node. The side that holds the current point needs
+    /// no solve: the same prices prove more there.
+    fn branch(&mut self, mut cuts: Vec<Cut>, mut bound: f64, rivals: &[(Seat, Rival)], frontier: &mut Frontier<Node<V>>) {
+        let seed = Rc::new(Seed::of_state(&self.instance, &self.work.state));
+        let start = |moves| Some(Start { seed: Rc::clone(&seed), moves });
+        for &(seat, rival) in rivals {
+            let [away, home] = Cut::both(seat, &rival);
+            frontier.push(bound, Node { cuts: [&cuts[..], &[away]].concat(), start: start(vec![(seat, rival)]) });
+            cuts.push(home);
+            home.apply(&self.instance, &mut self.work.ranges);
+            let local = self.work.prover.reopen(&self.instance, &self.work.state, &self.work.ranges, seat.block);
+            bound = bound.max(self.prove_fully(self.best_cost(), local));
+            if self.is_closed(bound) || rival.ridge.is_none() {
+                break;
+            }
         }
+        frontier.push(bound, Node { cuts, start: start(Vec::new()) });
     }
 }

@@ -4,9 +4,13 @@ mod ascent;
 mod respond;
 mod steps;
 
+use crate::certificate::faults::local_fault;
+use crate::certificate::overload::{Question, has_forced_load};
 use crate::finish::Prune;
+use crate::instance::{Store, on_lanes};
 use crate::workspace::Workspace;
 use ascent::Ascent;
+pub use ascent::{Record, Round};
 use coopmec_floor::lanes::{Lanes, Simd, with_lanes};
 use coopmec_floor::layout::Layout;
 use coopmec_floor::model::allocation::Allocation;
@@ -19,48 +23,18 @@ pub use steps::StepRule;
 /// Every so many steps the prices are tried as a proof of infeasibility.
 const STEPS_PER_PROOF: usize = 128;
 
-/// A run of steps at one penalty.
-pub struct Round {
-    pub rho: f64,
-    /// The round ends when the residuals, at their prices, are this share of the energy.
-    pub tolerance: f64,
-    pub max_steps: usize,
-}
-
-/// One step of the history. Energies are weighted.
-#[derive(Clone, Copy)]
-pub struct Record {
-    pub local_energy_j: f64,
-    pub offload_energy_j: f64,
-    pub rho: f64,
-    /// `sum |Delta|`
-    pub mismatch_bits: f64,
-}
-
-/// Every call must be given the network and the columns that the run was started with.
+/// Every call must be given the problem that the run was started with, which must be of the paper's model.
 pub trait Subgradient: Send + Sync {
     /// Appends to `history`, and returns whether the prices settled. `halted` ends the round early.
-    fn run(
-        &mut self,
-        problem: &Problem,
-        layout: &Layout,
-        round: &Round,
-        history: &mut Vec<Record>,
-        halted: Interrupt,
-    ) -> bool;
+    fn run(&mut self, problem: &Problem, layout: &Layout, round: &Round, history: &mut Vec<Record>, halted: Interrupt) -> bool;
 
     /// Makes the last point feasible, and proves what its prices can prove.
-    fn conclude(
-        &mut self,
-        problem: &Problem,
-        layout: &Layout,
-        gap: f64,
-        interrupted: Interrupt,
-    ) -> Result<Solution, Failure>;
+    fn conclude(&mut self, problem: &Problem, layout: &Layout, gap: f64, interrupted: Interrupt) -> Result<Solution, Failure>;
 }
 
 struct Run<V> {
-    workspace: Workspace<V>,
+    store: Store<V>,
+    work: Workspace<V>,
     ascent: Ascent<V>,
     fault: Option<Reason>,
 }
@@ -68,33 +42,26 @@ struct Run<V> {
 impl dyn Subgradient {
     pub fn start(problem: &Problem, layout: &Layout, simd: Simd, rule: StepRule, step: f64) -> Box<Self> {
         with_lanes!(simd, V => {
-            let (mut workspace, team) = (Workspace::<V>::new(layout), Team::new(1));
-            let mut pass = workspace.load(problem.network, layout, &problem.columns, &team);
-            let (fault, ascent) = (pass.local_fault(), Ascent::start(&mut pass, rule, step));
-            Box::new(Run { workspace, ascent, fault })
+            let (mut store, mut work, team) = (Store::<V>::default(), Workspace::default(), Team::new(1));
+            store.load(problem, layout, &team);
+            let instance = store.instance(problem, layout, &team);
+            work.fit(&instance);
+            let (fault, ascent) = (local_fault(&instance), Ascent::start(&instance, rule, step, &mut work.state));
+            Box::new(Run { store, work, ascent, fault })
         })
     }
 }
 
 impl<V: Lanes> Subgradient for Run<V> {
-    fn run(
-        &mut self,
-        problem: &Problem,
-        layout: &Layout,
-        round: &Round,
-        history: &mut Vec<Record>,
-        halted: Interrupt,
-    ) -> bool {
+    fn run(&mut self, problem: &Problem, layout: &Layout, round: &Round, history: &mut Vec<Record>, halted: Interrupt) -> bool {
         let team = Team::new(1);
-        let mut pass = self.workspace.view(problem.network, layout, &problem.columns, &team);
+        let instance = &self.store.instance(problem, layout, &team);
         for _ in 0..if self.fault.is_none() { round.max_steps } else { 0 } {
-            let (record, settled) = V::enabled(
-                #[inline(always)]
-                || self.ascent.step(&mut pass, round),
-            );
+            let (record, settled) = on_lanes!(self.ascent.step(instance, round, &mut self.work.state));
             history.push(record);
-            if self.ascent.count.is_multiple_of(STEPS_PER_PROOF) && pass.has_forced_load() {
-                self.fault = pass.server_fault().filter(|fault| *fault != Reason::AbsurdPower);
+            if self.ascent.count.is_multiple_of(STEPS_PER_PROOF) && has_forced_load(instance) {
+                let fault = Question { instance, ranges: &self.work.ranges }.fault(&self.work.state.resources.price);
+                self.fault = fault.filter(|fault| *fault != Reason::AbsurdPower);
             }
             if settled || self.fault.is_some() || halted() {
                 return settled;
@@ -103,30 +70,20 @@ impl<V: Lanes> Subgradient for Run<V> {
         false
     }
 
-    fn conclude(
-        &mut self,
-        problem: &Problem,
-        layout: &Layout,
-        gap: f64,
-        interrupted: Interrupt,
-    ) -> Result<Solution, Failure> {
-        let team = Team::new(1);
-        let mut pass = self.workspace.view(problem.network, layout, &problem.columns, &team);
-        let energy = if self.ascent.count > 0 { pass.finish(Prune::USERS) } else { f64::INFINITY };
-        let solution = if energy.is_finite() {
-            let (allocation, mut bound) = (pass.export(energy), pass.prove_quickly().global);
-            if !closed(energy, bound, gap) {
-                bound = pass.prove_fully(0.2 * gap.max(1e-9) * energy, interrupted).global;
+    fn conclude(&mut self, problem: &Problem, layout: &Layout, gap: f64, interrupted: Interrupt) -> Result<Solution, Failure> {
+        let (team, Workspace { ranges, state, finish, prover, .. }) = (Team::new(1), &mut self.work);
+        let instance = &self.store.instance(problem, layout, &team);
+        let cost = if self.ascent.count > 0 { finish.run(instance, state, Prune::USERS) } else { f64::INFINITY };
+        let solution = if cost.is_finite() {
+            let mut bound = prover.prove_quickly(instance, state, ranges).global;
+            if !closed(cost, bound, gap) {
+                bound = prover.prove_fully(instance, ranges, 0.2 * gap.max(1e-9) * cost, interrupted).global;
             }
-            Solution::judge(allocation, bound, gap, Reason::Stalled)
+            Solution::judge(finish.export(instance, state), bound, gap, Reason::Stalled)
         } else {
-            let reason = self.fault.clone().or_else(|| pass.server_fault()).unwrap_or(Reason::Stalled);
-            Solution::judge(Allocation::none(problem.network), 0.0, gap, reason)
+            let reason = self.fault.clone().or_else(|| Question { instance, ranges }.fault(&state.resources.price));
+            Solution::judge(Allocation::none(problem.network), 0.0, gap, reason.unwrap_or(Reason::Stalled))
         };
-        if interrupted() {
-            Err(Failure::Interrupted)
-        } else {
-            Ok(Solution { iterations: self.ascent.count, ..solution })
-        }
+        if interrupted() { Err(Failure::Interrupted) } else { Ok(Solution { iterations: self.ascent.count, ..solution }) }
     }
 }

@@ -1,21 +1,29 @@
-//! The steps that every pair of slack and multiplier takes alike.
+//! Quantities that must stay positive, each with its multiplier, and the steps that they all take alike.
 
-use crate::blocks::point::Pair;
 use coopmec_floor::lanes::Lanes;
 
+/// A pair that does not exist has slack 0.
+#[derive(Clone, Copy, Default)]
+pub struct Pair<V> {
+    pub slack: V,
+    pub price: V,
+}
+
+/// The two pairs of a variable with two bounds, or their steps.
+#[derive(Clone, Copy, Default)]
+pub struct Span<Side> {
+    pub lower: Side,
+    pub upper: Side,
+}
+
 /// A pair's Newton step, relative to its current values.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Change<V> {
     pub slack: V,
     pub price: V,
 }
 
 impl<V: Lanes> Change<V> {
-    #[inline(always)]
-    pub fn zero() -> Self {
-        Self { slack: V::zero(), price: V::zero() }
-    }
-
     /// Keeps the steepest fall of each side.
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {
@@ -55,6 +63,11 @@ impl<V: Lanes> Stride<V> {
 }
 
 impl<V: Lanes> Pair<V> {
+    #[inline(always)]
+    pub fn product(self) -> V {
+        self.slack * self.price
+    }
+
     /// The pair with this slack on the central path.
     #[inline(always)]
     pub fn centred(slack: V, target: V) -> Self {
@@ -84,5 +97,52 @@ impl<V: Lanes> Pair<V> {
         // The further a step overshoots zero, the less it says about how small the multiplier should be.
         let price_ratio = wanted.max((wanted * -0.125).at_most(0.2)).at_least(1.0 - stride.fraction);
         Self { slack: self.slack * ratio, price: self.price * price_ratio }
+    }
+}
+
+impl<V: Lanes> Span<Pair<V>> {
+    /// At `above` its lower bound, with no multipliers yet.
+    #[inline(always)]
+    pub fn at(above: V, room: V) -> Self {
+        Self { lower: Pair { slack: above, price: V::zero() }, upper: Pair { slack: room - above, price: V::zero() } }
+    }
+
+    #[inline(always)]
+    pub fn centred(self, target: V) -> Self {
+        Self { lower: Pair::centred(self.lower.slack, target), upper: Pair::centred(self.upper.slack, target) }
+    }
+
+    #[inline(always)]
+    pub fn products(self) -> V {
+        self.lower.product() + self.upper.product()
+    }
+
+    /// For a variable whose cost has this `curvature` and falls at the rate `gain`: how far it
+    /// moves per unit of price, and its residual with the barriers.
+    #[inline(always)]
+    pub fn eliminate(self, curvature: V, gain: V, target: f64) -> (V, V) {
+        let (per_lower, per_upper) = (self.lower.slack.recip_or_zero(), self.upper.slack.recip_or_zero());
+        let curvature = self.lower.price.mul_add(per_lower, self.upper.price.mul_add(per_upper, curvature));
+        (per_lower.if_positive(curvature.recip(), V::zero()), (per_lower - per_upper).mul_add(V::splat(target), gain))
+    }
+
+    #[inline(always)]
+    pub fn change(self, step: V, target: V) -> Span<Change<V>> {
+        Span { lower: self.lower.change(step, target), upper: self.upper.change(-step, target) }
+    }
+
+    /// Also returns the factors by which the two slacks change.
+    #[inline(always)]
+    pub fn advance(self, change: Span<Change<V>>, stride: Stride<V>) -> (Self, Span<V>) {
+        let ratios = Span { lower: stride.ratio(change.lower), upper: stride.ratio(change.upper) };
+        let lower = self.lower.advance(ratios.lower, change.lower, stride);
+        (Self { lower, upper: self.upper.advance(ratios.upper, change.upper, stride) }, ratios)
+    }
+}
+
+impl<V: Lanes> Span<Change<V>> {
+    #[inline(always)]
+    pub fn steepest(self) -> Change<V> {
+        self.lower.min(self.upper)
     }
 }

@@ -1,23 +1,15 @@
-//! Water-filling over a user's routes, and the paper's Delta equation.
+//! Water-filling over a user's routes in the paper's model, and its Delta equation.
 //!
 //! A route of rate `d` that carries `v` bits a second needs `f(v) = c v / (1 - v / d)` Hz. At a
 //! level `w` (joules per Hz) it carries `v = d max(0, 1 - sqrt(mu / w))`; a route of infinite
 //! rate holds `w` at or below its server's price `mu`.
 
+use super::block::{Route, Tariff, UNLIMITED_BPS};
 use super::user::User;
 use coopmec_floor::lanes::Lanes;
 
-/// Faster links count as infinite here. That can only lower a bound, and keeps rounding in
-/// `1 - sqrt(mu / w)` from being multiplied up.
-const UNLIMITED_BPS: f64 = 1e22;
 /// Stands for the price of a route that does not exist.
-pub const NO_ROUTE_PRICE: f64 = 1e280;
-
-/// `1 / (1 - v / d)`: the factor by which the backhaul delay raises the CPU speed needed.
-#[inline(always)]
-pub fn stretch<V: Lanes>(flow: V, per_rate: V) -> V {
-    (-flow).mul_add(per_rate, V::one()).recip()
-}
+const NO_ROUTE_PRICE: f64 = 1e280;
 
 /// A route as water-filling sees it.
 #[derive(Clone, Copy)]
@@ -29,6 +21,7 @@ pub struct Offer<V> {
 }
 
 /// The routes of a cell at given server prices.
+#[derive(Default)]
 pub struct Market<V> {
     pub offers: Vec<Offer<V>>,
     /// The lowest price of any route, and of any infinite one.
@@ -48,20 +41,19 @@ pub struct Demand<V> {
 }
 
 impl<V: Lanes> Market<V> {
-    pub fn with_capacity(routes: usize) -> Self {
-        Self { offers: Vec::with_capacity(routes), cheapest: V::zero(), ceiling: V::zero() }
-    }
-
     #[inline(always)]
-    pub fn clear(&mut self) {
+    pub fn open(&mut self, routes: &[Route<V>], tariffs: &[Tariff<V>]) {
         self.offers.clear();
         self.cheapest = V::splat(NO_ROUTE_PRICE);
         self.ceiling = self.cheapest;
+        for (route, tariff) in routes.iter().zip(tariffs) {
+            self.add(route.rate, tariff.server);
+        }
     }
 
     /// Adds a route; a rate of 0 means none.
     #[inline(always)]
-    pub fn add(&mut self, rate: V, price: V) {
+    fn add(&mut self, rate: V, price: V) {
         let price = rate.if_positive(price.at_least(1.0 / NO_ROUTE_PRICE), V::splat(NO_ROUTE_PRICE));
         let unlimited = V::splat(UNLIMITED_BPS);
         self.cheapest = self.cheapest.min(price);
@@ -114,13 +106,13 @@ impl<V: Lanes> Market<V> {
             let carried = flow.mul_add(window, nu * softness);
             let slope = flow_slope.mul_add(window, nu * (2.0 * softness)) + 1e-200;
             let price = radio_price + nu;
-            let kept = (price * user.per_triple_local).sqrt().at_most(1e100);
-            let wanted = user.bits - kept;
-            let wanted_slope = wanted.if_less(user.most, kept * (nu / price), V::zero());
-            let free = (carried - wanted.min(user.most)) / (slope + wanted_slope);
-            let step = user.least.if_positive(free.min((carried - user.least) / slope), free);
+            let kept = (price * user.phone.per_triple_local).sqrt().at_most(1e100);
+            let wanted = user.phone.bits - kept;
+            let wanted_slope = wanted.if_less(user.phone.most, kept * (nu / price), V::zero());
+            let free = (carried - wanted.min(user.phone.most)) / (slope + wanted_slope);
+            let step = user.phone.least.if_positive(free.min((carried - user.phone.least) / slope), free);
             let next = (z * (step.at_least(-0.9) + 1.0)).min(highest).max(lowest);
-            let next = user.most.if_positive(next, highest);
+            let next = user.phone.most.if_positive(next, highest);
             // One short step may only be the way off a fast link's kink, so wait for two.
             short_steps = if (z * 1e-9).any_less((next - z).abs()) { 0 } else { short_steps + 1 };
             let still = !(next - z).abs().any_above(0.0);
@@ -144,24 +136,23 @@ impl<V: Lanes> Offer<V> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use coopmec_floor::kernel::phone::Phone;
     use coopmec_floor::lanes::portable::Portable as V;
 
     #[test]
     fn the_level_solves_the_delta_equation() {
-        let mut market = Market::with_capacity(3);
-        market.clear();
-        for (rate, price) in [(5e4, 1e-12), (2e6, 3e-12), (1e10, 2e-11)] {
-            market.add(V::splat(rate), V::splat(price));
-        }
+        let routes = [5e4, 2e6, 1e10].map(|rate| Route { rate: V::splat(rate), ..Route::default() });
+        let mut market = Market::default();
+        market.open(&routes, &[1e-12, 3e-12, 2e-11].map(|price| Tariff { server: V::splat(price), links: V::zero() }));
         let (bits, least) = (V::splat(2e4), V::from_fn(|lane| 2500.0 * lane as f64));
-        let user =
-            User { per_triple_local: V::splat(3e14), bits, cycles: V::splat(1e3), least, most: bits, ..User::nobody() };
+        let phone = Phone { per_triple_local: V::splat(3e14), bits, least, most: bits, ..Phone::nobody() };
+        let user = User { phone, cycles: V::splat(1e3), ..User::nobody() };
         for softness in [0.0, 1e9] {
             for guess in [0.0, 1e-11, 1.0] {
                 let demand = Demand { radio_price: V::splat(1e-8), window: V::splat(0.004), softness };
                 let level = market.level(&user, demand, V::splat(guess));
                 let nu = user.cycles * level / demand.window;
-                let offloaded = user.offloaded(user.worth_keeping(demand.radio_price + nu));
+                let offloaded = phone.offloaded(phone.worth_keeping(demand.radio_price + nu));
                 let delta = offloaded - market.supply(level.sqrt().recip()).0 * demand.window;
                 assert!((delta - nu * softness).abs().largest() < 1e-6, "{softness} {guess}");
             }

@@ -1,0 +1,158 @@
+//! What is known of one cell's Lagrangian over its frames, and where to look next.
+
+/// The nearest that a new anchor is put to the best one, as a share of that one's frame.
+const FIRST_DISTANCE: f64 = 3e-4;
+/// Where the value falls towards an end of the frames, the next anchor leaves this share of the way there.
+const END_SHARE: f64 = 0.02;
+/// A better frame's value is found to this share of what it gains.
+const GAIN_SHARE: f64 = 0.02;
+
+/// What is kept of an anchor.
+#[derive(Clone, Copy, Default)]
+pub struct Probe {
+    pub frame: f64,
+    pub time_price: f64,
+    pub value: f64,
+    pub slope: f64,
+    pub round: usize,
+}
+
+/// Frames that may still hide a lower value. Index 0 is for the shorter side, 1 for the longer.
+#[derive(Clone, Copy, Default)]
+pub struct Stretch {
+    pub ends: [f64; 2],
+    /// The nearest anchor on either side.
+    pub neighbours: [Option<Probe>; 2],
+    pub bound: f64,
+}
+
+/// A frame that the cell would rather have at the current prices.
+#[derive(Clone, Copy)]
+pub struct Rival {
+    pub home: Probe,
+    pub better: Probe,
+    /// A frame that parts the two: at the highest value between them, if one is known.
+    pub ridge: Option<f64>,
+}
+
+impl Rival {
+    pub fn gain(&self) -> f64 {
+        self.home.value - self.better.value
+    }
+
+    pub fn is_far(&self) -> bool {
+        (self.better.frame / self.home.frame - 1.0).abs() > 0.02
+    }
+}
+
+#[derive(Default)]
+pub struct Survey {
+    /// The first is at the cell's current frame.
+    probes: Vec<Probe>,
+    best: usize,
+    open: Vec<Stretch>,
+    /// The bound on all frames that are not open.
+    cleared: f64,
+    tolerance: f64,
+    /// The stretch that the anchor in hand was dropped in, unless the survey is over.
+    pub current: Option<Stretch>,
+}
+
+impl Survey {
+    /// `whole` is cleared at once if its bound is within `tolerance` joules of `value`.
+    pub fn begin(&mut self, whole: Stretch, value: f64, tolerance: f64) {
+        self.probes.clear();
+        self.open.clear();
+        (self.best, self.tolerance) = (0, tolerance);
+        self.current = Some(whole).filter(|whole| whole.bound < value - tolerance);
+        self.cleared = if self.current.is_some() { f64::INFINITY } else { whole.bound };
+    }
+
+    /// A stretch is cleared once its bound reaches this.
+    pub fn threshold(&self) -> f64 {
+        let best = self.probes.get(self.best).map_or(0.0, |best| best.value);
+        best - self.tolerance.max(GAIN_SHARE * (self.probes.first().map_or(0.0, |home| home.value) - best))
+    }
+
+    pub fn record(&mut self, probe: Probe) {
+        self.probes.push(probe);
+        if probe.value < self.probes[self.best].value {
+            self.best = self.probes.len() - 1;
+        }
+    }
+
+    /// Settles one side of the anchor in hand: it has `bound` in all, and the threshold up to `reached`.
+    pub fn settle(&mut self, side: usize, bound: f64, reached: f64) {
+        let (Some(mut rest), Some(&probe)) = (self.current, self.probes.last()) else { return };
+        rest.bound = rest.bound.max(bound);
+        (rest.ends[1 - side], rest.neighbours[1 - side]) = (reached, Some(probe));
+        if rest.bound >= self.threshold() {
+            self.cleared = self.cleared.min(rest.bound);
+        } else {
+            if reached != probe.frame {
+                self.cleared = self.cleared.min(self.threshold());
+            }
+            self.open.push(rest);
+        }
+    }
+
+    /// Takes up the stretch with the lowest bound. Returns a frame in it, and a guess at its time price.
+    pub fn next(&mut self) -> Option<(f64, f64)> {
+        self.current.take()?;
+        let lowest = (0..self.open.len()).min_by(|&i, &j| self.open[i].bound.total_cmp(&self.open[j].bound))?;
+        let (stretch, frame) = (self.open[lowest], self.propose(&self.open[lowest]));
+        if stretch.bound >= self.threshold() || !(stretch.ends[0] < frame && frame < stretch.ends[1]) {
+            return None;
+        }
+        self.current = Some(self.open.swap_remove(lowest));
+        let time_price = match stretch.neighbours {
+            [Some(short), Some(long)] => {
+                let share = (frame - short.frame) / (long.frame - short.frame);
+                short.time_price * (long.time_price / short.time_price).powf(share)
+            }
+            [Some(near), None] | [None, Some(near)] => near.time_price * (near.frame / frame).powi(2).min(1e3),
+            [None, None] => 1.0,
+        };
+        Some((frame, time_price))
+    }
+
+    fn propose(&self, stretch: &Stretch) -> f64 {
+        let ([low, high], best) = (stretch.ends, self.probes[self.best]);
+        // A slope counts only if it would change the value, and is not the rounding of a minimum's 0.
+        let falls = |probe: &Probe, direction: f64| probe.slope * direction < -0.01 * probe.time_price;
+        let share = match stretch.neighbours {
+            [Some(short), Some(long)] if short.slope < 0.0 && long.slope > 0.0 && (falls(&short, 1.0) && falls(&long, -1.0) || self.best > 0) => {
+                let level = short.frame + (long.frame - short.frame) * short.slope / (short.slope - long.slope);
+                ((level - low) / (high - low)).clamp(0.1, 0.9)
+            }
+            [Some(short), None] if falls(&short, 1.0) => 1.0 - END_SHARE,
+            _ => {
+                // The value grows with the distance from the best frame, and so does an anchor's reach.
+                let [to_low, to_high] = [low, high].map(|end| (end - best.frame).abs().max(FIRST_DISTANCE * best.frame));
+                let ratio = (to_high / to_low).sqrt();
+                (1.0 / (1.0 + ratio)).clamp(0.01, 0.99)
+            }
+        };
+        low + share * (high - low)
+    }
+
+    pub fn bound(&self) -> f64 {
+        self.open.iter().chain(&self.current).fold(self.cleared, |bound, stretch| bound.min(stretch.bound))
+    }
+
+    pub fn rival(&self) -> Option<Rival> {
+        let (home, better) = (*self.probes.first()?, *self.probes.get(self.best).filter(|_| self.best > 0)?);
+        let between = self.probes.iter().filter(|probe| (probe.frame - home.frame) * (probe.frame - better.frame) < 0.0);
+        let ridge = between.max_by(|first, second| first.value.total_cmp(&second.value)).filter(|ridge| ridge.value > home.value);
+        Some(Rival { home, better, ridge: ridge.map(|ridge| ridge.frame) })
+    }
+}
+
+/// The least value on `ends` of the chord between two anchors, less `s (1 - s) sag` at the share `s` of the way.
+pub fn under_chord(first: &Probe, second: &Probe, sag: f64, ends: [f64; 2]) -> f64 {
+    let [from, to] = ends.map(|end| (end - first.frame) / (second.frame - first.frame));
+    let (rise, sag) = (second.value - first.value, sag.max(f64::MIN_POSITIVE));
+    let share = (0.5 - 0.5 * rise / sag).max(from.min(to)).min(from.max(to));
+    let bound = first.value + share * (rise - sag * (1.0 - share)) - 1e-15 * (first.value.abs() + second.value.abs());
+    if bound.is_finite() { bound } else { f64::MIN }
+}

@@ -1,0 +1,156 @@
+//! The constants of up to eight cells, with their users and routes.
+
+use super::user::User;
+use coopmec_floor::lanes::Lanes;
+use coopmec_floor::lanes::memory::{gather, gather_or};
+use coopmec_floor::layout::Shape;
+
+/// Faster links count as infinite in bounds. That can only lower them, and keeps rounding in
+/// `1 - sqrt(mu / w)` from being multiplied up.
+pub const UNLIMITED_BPS: f64 = 1e22;
+
+/// One path of each cell in a block.
+#[derive(Clone, Copy, Default)]
+pub struct Route<V> {
+    /// `d`, the most that one flow gets: infinite if a capacity is lower anyway, and 0 if the route
+    /// is missing or needs a resource of size 0.
+    pub rate: V,
+    /// `1 / d` where flows always get `d`; 0 where they share a link, and for no route.
+    pub per_rate: V,
+    /// 1 where the path has a link with a capacity, and the least such capacity.
+    pub shared: V,
+    pub narrowest: V,
+    /// `F` of the server at its end.
+    pub server_hz: V,
+    pub latency: V,
+    pub joules_per_bit: V,
+    pub joules_per_cycle: V,
+    /// Whether any lane is `shared`.
+    pub shares: bool,
+}
+
+/// The prices on a route: `mu` of its server, and `K`, the sum of `kappa` over its links.
+#[derive(Clone, Copy, Default)]
+pub struct Tariff<V> {
+    pub server: V,
+    pub links: V,
+}
+
+impl<V: Lanes> Route<V> {
+    /// `1 / (1 - v / d)`: the factor by which a link of fixed rate raises the CPU speed needed.
+    #[inline(always)]
+    pub fn stretch(&self, flow: V) -> V {
+        (-flow).mul_add(self.per_rate, V::one()).recip()
+    }
+
+    /// `tau`: the time left for links and server, of `Tk - T`. At 0 the route is closed.
+    #[inline(always)]
+    pub fn window(&self, after_frame: V) -> V {
+        (after_frame - self.latency).at_least(0.0)
+    }
+
+    /// Joules for each bit.
+    #[inline(always)]
+    pub fn fee(&self, cycles: V) -> V {
+        cycles.mul_add(self.joules_per_cycle, self.joules_per_bit)
+    }
+
+    /// What one more bit per second pays on top of `flow`: `P`, or more once it gets no more than `d`.
+    #[inline(always)]
+    pub fn level(&self, flow: V, tariff: &Tariff<V>, cycles: V) -> V {
+        let per_rate = if self.shares { self.cap().recip_or_zero() + self.per_rate } else { self.per_rate };
+        let stretch = (-flow).mul_add(per_rate, V::one()).at_least(1e-15).recip();
+        let at_full_rate = cycles * tariff.server * stretch * stretch;
+        if self.shares { at_full_rate.max(tariff.entry(cycles)) } else { at_full_rate }
+    }
+
+    /// `d` where it limits a flow that also shares a link, and 0 elsewhere.
+    #[inline(always)]
+    pub fn cap(&self) -> V {
+        self.rate.if_less(V::splat(f64::INFINITY), self.rate * self.shared, V::zero())
+    }
+}
+
+impl<V: Lanes> Tariff<V> {
+    /// `P = (sqrt K + sqrt(c mu))^2`: what the first bit per second of a flow pays.
+    #[inline(always)]
+    pub fn entry(&self, cycles: V) -> V {
+        let cpu = cycles * self.server;
+        (cpu * self.links).sqrt().mul_add(V::splat(2.0), cpu + self.links)
+    }
+}
+
+/// A stretch of frames.
+#[derive(Clone, Copy, Default)]
+pub struct Range<V> {
+    pub low: V,
+    pub high: V,
+}
+
+/// A cell's value is repeated in all its lanes.
+#[derive(Clone, Copy, Default)]
+pub struct Cell<V> {
+    /// `1 / B = ln 2 / W`
+    pub per_bandwidth: V,
+    /// 1 if some user of the cell may offload, else 0.
+    pub live: V,
+    /// The shortest frame that the power caps allow.
+    pub shortest: V,
+    /// From the same with the solver's own limit on spectral efficiency, to `Tmax`, or to less if
+    /// the links are too slow for that.
+    pub frames: Range<V>,
+}
+
+#[derive(Default)]
+pub struct Block<V> {
+    pub spread: usize,
+    pub cell: Cell<V>,
+    pub routes: Vec<Route<V>>,
+    pub users: Vec<User<V>>,
+    /// Whether routes differ from the paper's: by shared links, latency, fees or several hops.
+    pub wide: bool,
+    /// Whether the layout has a row for each link.
+    pub shares: bool,
+    /// Whether some phone has a lowest speed.
+    pub flat: bool,
+}
+
+impl<V: Lanes> Block<V> {
+    /// The positions of a row's users among all routes of the block.
+    #[inline(always)]
+    pub fn routes_of(&self, row: usize) -> std::ops::Range<usize> {
+        row * self.routes.len()..(row + 1) * self.routes.len()
+    }
+
+    /// The lower end of the frames that a proof must cover: it may not rely on the solver's own limit.
+    #[inline(always)]
+    pub fn proof_low(&self, range: Range<V>) -> V {
+        self.cell.frames.low.if_less(range.low, range.low, self.cell.shortest)
+    }
+
+    /// Weights that count each live cell once in a sum over lanes.
+    #[inline(always)]
+    pub fn once(&self) -> V {
+        self.cell.live * self.lane_share()
+    }
+
+    /// `1 / spread`
+    #[inline(always)]
+    pub fn lane_share(&self) -> f64 {
+        [1.0, 0.5, 0.25, 0.125][self.spread.trailing_zeros() as usize]
+    }
+}
+
+/// Each route's tariff, from a value for each resource; `links` is that array from its first link on.
+#[inline(always)]
+pub fn gather_tariffs<V: Lanes>(shape: &Shape, (servers, links): (&[f64], &[f64]), tariffs: &mut Vec<Tariff<V>>) {
+    tariffs.clear();
+    for route in &shape.routes {
+        let mut tariff = Tariff { server: gather(servers, &route.server), links: V::zero() };
+        if !links.is_empty() && !tariffs.is_empty() {
+            let before = V::from_fn(|lane| tariffs[route.parent[lane] as usize].links.lane(lane));
+            tariff.links = before + gather_or::<V>(links, &route.link, 0.0);
+        }
+        tariffs.push(tariff);
+    }
+}

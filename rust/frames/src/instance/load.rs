@@ -1,0 +1,171 @@
+//! Fills a block from a problem's columns, and settles the users who have no choice to make.
+
+use super::block::{Block, Range, Route};
+use super::user::User;
+use coopmec_floor::kernel::phone::{Phone, ROUNDING};
+use coopmec_floor::kernel::radio::{Efficiency, MOST_NATS, MOST_Q};
+use coopmec_floor::lanes::memory::{gather, gather_or};
+use coopmec_floor::lanes::{Lanes, WIDTH};
+use coopmec_floor::layout::Shape;
+use coopmec_floor::model::problem::{Column, Columns};
+use std::f64::consts::LN_2;
+
+/// A radio with a lower signal-to-noise ratio, per watt or at its cap, counts as dead.
+const DEAF: f64 = 1e-80;
+
+/// What a problem has beyond the paper's model.
+#[derive(Clone, Copy)]
+pub struct Features {
+    pub wide: bool,
+    pub shares: bool,
+    pub flat: bool,
+}
+
+/// What a user needs to know of its cell.
+struct Home<V> {
+    noise_w: V,
+    per_bandwidth: V,
+    /// The least latency to any server; infinite if there is none, or no radio.
+    nearest: V,
+}
+
+/// Reads a row of users. Those who must offload but cannot are left with `least > most`.
+#[inline(always)]
+fn read_users<V: Lanes>(columns: &Columns, indices: &[u32; WIDTH], home: &Home<V>, flat: bool) -> User<V> {
+    macro_rules! read {
+        ($column:ident, $missing:expr) => {
+            gather_or::<V>(&columns[Column::$column], indices, $missing)
+        };
+    }
+    let (bits, cycles, deadline) = (read!(TaskBits, 0.0), read!(CyclesPerBit, 1.0), read!(DeadlineS, 1e60));
+    let (weight, power) = (read!(Weight, 1.0), read!(MaxPowerW, f64::INFINITY));
+    let snr_per_watt = read!(ChannelGain, 0.0) / home.noise_w;
+    let hz_per_bit = cycles / deadline;
+    let local = weight * read!(Capacitance, 0.0) * cycles * hz_per_bit * hz_per_bit;
+    let noise = weight / snr_per_watt.at_least(DEAF);
+
+    let beyond_cpu = bits - read!(MaxCpuHz, 0.0) / hz_per_bit;
+    let most = read!(MaxOffloadBits, 0.0).min(bits);
+    let audible = snr_per_watt.min(power * snr_per_watt.at_least(DEAF)) - DEAF;
+    let most = audible.min(deadline - home.nearest).if_positive(most, V::zero());
+    let beyond_cpu = beyond_cpu.if_less((bits - most) * ROUNDING + most, beyond_cpu.min(most), beyond_cpu);
+    let beyond_cpu = beyond_cpu.if_less(bits * ROUNDING, V::zero(), beyond_cpu);
+    let least = beyond_cpu.max(read!(MinOffloadBits, 0.0));
+    let slowest = if flat { read!(MinCpuHz, 0.0) / hz_per_bit } else { V::zero() };
+    let mut phone = Phone { local, per_triple_local: V::one() / (local * 3.0), bits, slowest, least, most };
+    // If even a free server and an endless slot would not pay, one more bit is never sent.
+    let pays = phone.saving(least) - noise * home.per_bandwidth;
+    phone.most = pays.min(most - least - most * ROUNDING).if_positive(most, least.min(most));
+    let (capped_q, per_capped_nats) = power_cap(power * snr_per_watt.at_least(DEAF));
+    let per_noise = phone.most.if_positive(noise.recip(), V::zero());
+    User { phone, cycles, deadline, noise, per_noise, capped_q, per_capped_nats }
+}
+
+/// The `q` and the `1 / y` at a signal-to-noise ratio that must not be passed.
+#[inline(always)]
+fn power_cap<V: Lanes>(snr: V) -> (V, V) {
+    if !snr.any_less(V::splat(MOST_Q)) {
+        return (V::splat(MOST_Q), V::splat(1.0 / MOST_NATS));
+    }
+    let nats = V::from_fn(|lane| snr.lane(lane).ln_1p()).at_least(DEAF).at_most(MOST_NATS);
+    (nats.if_less(V::splat(MOST_NATS), Efficiency::at(nats).q, V::splat(MOST_Q)), nats.recip())
+}
+
+/// Each route as its path gives it, even if a resource on it has size 0.
+#[inline(always)]
+pub fn read_paths<V: Lanes>(shape: &Shape, columns: &Columns, wide: bool, routes: &mut Vec<Route<V>>) {
+    routes.clear();
+    for place in &shape.routes {
+        macro_rules! link {
+            ($column:ident, $missing:expr) => {
+                gather_or::<V>(&columns[Column::$column], &place.link, $missing)
+            };
+        }
+        macro_rules! before {
+            ($field:ident) => {
+                V::from_fn(|lane| routes[place.parent[lane] as usize].$field.lane(lane))
+            };
+        }
+        let (server_hz, endless) = (gather(&columns[Column::ServerHz], &place.server), V::splat(f64::INFINITY));
+        let rate = if routes.is_empty() { endless } else { link!(RateBps, 0.0) };
+        let mut route = Route { rate, narrowest: endless, server_hz, ..Route::default() };
+        if wide {
+            route.joules_per_cycle = gather(&columns[Column::JoulesPerCycle], &place.server);
+        }
+        if wide && !routes.is_empty() {
+            route.rate = rate.min(before!(rate));
+            route.narrowest = link!(CapacityBps, f64::INFINITY).min(before!(narrowest));
+            route.latency = link!(LatencyS, 0.0) + before!(latency);
+            route.joules_per_bit = link!(JoulesPerBit, 0.0) + before!(joules_per_bit);
+        }
+        routes.push(route);
+    }
+}
+
+impl<V: Lanes> Block<V> {
+    /// Returns the least latency of each cell's routes.
+    #[inline(always)]
+    fn load_routes(&mut self, shape: &Shape, columns: &Columns) -> V {
+        read_paths(shape, columns, self.wide, &mut self.routes);
+        let endless = V::splat(f64::INFINITY);
+        let mut nearest = endless;
+        for route in &mut self.routes {
+            let rate = route.rate.min(route.server_hz).min(route.narrowest).if_positive(route.rate, V::zero());
+            route.shared = route.narrowest.if_less(endless, rate.indicator(), V::zero());
+            route.shares = route.shared.any_above(0.0);
+            route.rate = rate.if_less(route.narrowest, rate, rate.if_positive(endless, rate));
+            route.per_rate = route.shared.if_positive(V::zero(), rate.if_positive(V::one() / rate, V::zero()));
+            nearest = rate.if_positive(nearest.min(route.latency), nearest);
+        }
+        nearest
+    }
+
+    /// The least time after the frame in which the routes pass on `bits`: the root of
+    /// `sum d max(0, time - latency) = bits`, by Newton's method from the right.
+    #[inline(always)]
+    pub fn transit(&self, bits: V) -> V {
+        let mut time = V::splat(f64::INFINITY);
+        for _ in 0..if self.wide { self.routes.len() } else { 1 } {
+            let (mut rate, mut backlog, before) = (V::zero(), bits, time);
+            for route in &self.routes {
+                let open = route.latency.if_less(before, route.rate.at_most(1e100), V::zero());
+                (rate, backlog) = (rate + open, open.mul_add(route.latency, backlog));
+            }
+            time = (backlog / rate).min(before);
+            if !time.any_less(before) {
+                break;
+            }
+        }
+        bits.if_positive(time, V::zero())
+    }
+
+    #[inline(always)]
+    pub fn load(&mut self, shape: &Shape, columns: &Columns, features: Features) {
+        (self.spread, self.wide, self.shares, self.flat) = (shape.spread, features.wide, features.shares, features.flat);
+        let bandwidth: V = gather_or(&columns[Column::BandwidthHz], &shape.cells, 0.0);
+        let home = Home {
+            noise_w: gather_or(&columns[Column::NoiseW], &shape.cells, 1.0),
+            per_bandwidth: bandwidth.if_positive(V::splat(LN_2) / bandwidth, V::one()),
+            nearest: bandwidth.if_positive(self.load_routes(shape, columns), V::splat(f64::INFINITY)),
+        };
+        let (mut live, mut capped, mut usable, mut longest) = (V::zero(), V::zero(), V::zero(), V::splat(1e60));
+        self.users.clear();
+        self.users.reserve_exact(shape.users.len());
+        for indices in &shape.users {
+            let user = read_users(columns, indices, &home, self.flat);
+            let Phone { least, most, .. } = user.phone;
+            let airtime = least * user.per_capped_nats;
+            live += most;
+            usable += airtime;
+            capped += user.capped_q.if_less(V::splat(MOST_Q), airtime, V::zero());
+            let transit = if least.any_above(0.0) { self.transit(least.min(most)) } else { V::zero() };
+            longest = longest.min(user.deadline - transit);
+            self.users.push(user);
+        }
+        let cell = &mut self.cell;
+        cell.per_bandwidth = home.per_bandwidth;
+        cell.live = live.group_sum(self.spread).indicator();
+        cell.shortest = capped.group_sum(self.spread) * home.per_bandwidth;
+        cell.frames = Range { low: usable.group_sum(self.spread) * home.per_bandwidth, high: longest.group_min(self.spread) };
+    }
+}

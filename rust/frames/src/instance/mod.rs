@@ -1,0 +1,103 @@
+//! A problem laid out in lanes. Nothing here changes during a solve.
+
+pub mod block;
+pub mod load;
+pub mod market;
+pub mod offers;
+pub mod user;
+
+use block::Block;
+use coopmec_floor::lanes::{Lanes, WIDTH};
+use coopmec_floor::layout::{Layout, Shape};
+use coopmec_floor::model::problem::{Column, Problem};
+use coopmec_floor::team::Team;
+use load::Features;
+
+/// Runs `$work` on each block's entry of `$items`, on the team's threads and in the lanes' instruction set.
+macro_rules! each_block {
+    ($team:expr, $items:expr, |$index:pat_param, $item:ident| $work:expr) => {
+        $team.each($items, |$index, $item| {
+            V::enabled(
+                #[inline(always)]
+                || $work,
+            )
+        })
+    };
+}
+pub(crate) use each_block;
+
+/// Evaluates `$work` in the lanes' instruction set.
+macro_rules! on_lanes {
+    ($work:expr) => {
+        V::enabled(
+            #[inline(always)]
+            || $work,
+        )
+    };
+}
+pub(crate) use on_lanes;
+
+/// The memory behind an [`Instance`].
+#[derive(Default)]
+pub struct Store<V> {
+    blocks: Vec<Block<V>>,
+    capacity: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Instance<'a, V> {
+    pub problem: &'a Problem<'a>,
+    pub layout: &'a Layout,
+    pub team: &'a Team,
+    pub blocks: &'a [Block<V>],
+    /// Of each resource, padded to whole lanes. A link without a capacity has 0, as it takes no price.
+    pub capacity: &'a [f64],
+}
+
+fn features(problem: &Problem, layout: &Layout) -> Features {
+    let used = |column: Column| problem.columns[column].iter().any(|&value| value > 0.0);
+    let shares = layout.resources > problem.network.cells;
+    let charges = [Column::JoulesPerCycle, Column::LatencyS, Column::JoulesPerBit].into_iter().any(used);
+    Features { wide: shares || charges || problem.network.paths.longest > 1, shares, flat: used(Column::MinCpuHz) }
+}
+
+impl<V: Lanes> Store<V> {
+    pub fn load(&mut self, problem: &Problem, layout: &Layout, team: &Team) {
+        let (columns, features) = (&problem.columns, features(problem, layout));
+        let links = columns[Column::CapacityBps].iter().map(|&capacity| if capacity.is_finite() { capacity } else { 0.0 });
+        self.capacity.clear();
+        self.capacity.extend(columns[Column::ServerHz].iter().copied().chain(links).take(layout.resources));
+        self.capacity.resize(layout.resources.next_multiple_of(WIDTH), 0.0);
+        self.blocks.resize_with(layout.shapes.len(), Block::default);
+        each_block!(team, &mut self.blocks, |index, block| block.load(&layout.shapes[index], columns, features));
+    }
+
+    /// The problem that was loaded last.
+    pub fn instance<'a>(&'a self, problem: &'a Problem<'a>, layout: &'a Layout, team: &'a Team) -> Instance<'a, V> {
+        Instance { problem, layout, team, blocks: &self.blocks, capacity: &self.capacity }
+    }
+}
+
+impl<'a, V> Instance<'a, V> {
+    #[inline(always)]
+    pub fn shapes(&self) -> &'a [Shape] {
+        &self.layout.shapes
+    }
+
+    /// The positions of the resources, eight at a time.
+    #[inline(always)]
+    pub fn chunks(&self) -> std::ops::Range<usize> {
+        0..self.capacity.len() / WIDTH
+    }
+
+    /// The servers' and the links' part of a value for each resource.
+    #[inline(always)]
+    pub fn by_kind<'b>(&self, values: &'b [f64]) -> (&'b [f64], &'b [f64]) {
+        values[..self.layout.resources].split_at(self.problem.network.cells)
+    }
+
+    /// `sum of price * capacity`
+    pub fn worth(&self, prices: &[f64]) -> f64 {
+        prices.iter().zip(self.capacity).map(|(price, capacity)| price * capacity).sum()
+    }
+}

@@ -1,0 +1,119 @@
+//! The Newton system of a block: routes and users are eliminated into (`T`, `lambda`, the prices
+//! that the cell reaches), then `lambda` and `T`, which leaves the cell's share of the price system.
+
+mod plain;
+pub mod terms;
+mod wide;
+
+use super::airtime::frame_weight;
+use crate::instance::block::{Block, Tariff, gather_tariffs};
+use crate::state::point::{Point, fit};
+use coopmec_floor::lanes::Lanes;
+use coopmec_floor::layout::Shape;
+use terms::{CellSystem, Part, RouteTerms, SharedTerms, UserTerms};
+use wide::RouteTotals;
+
+/// A resource's column of the cell's system: `H_Tm`, `H_lm`.
+#[derive(Clone, Copy, Default)]
+pub struct Coupling<V> {
+    pub frame: V,
+    pub airtime: V,
+}
+
+#[derive(Default)]
+pub struct Newton<V> {
+    pub tariffs: Vec<Tariff<V>>,
+    pub routes: Vec<RouteTerms<V>>,
+    pub shared: Vec<SharedTerms<V>>,
+    pub users: Vec<UserTerms<V>>,
+    pub flats: Vec<Part<V>>,
+    pub cell: CellSystem<V>,
+    /// By resource. The matrix is `-H_mn`, the lower triangle by rows; the gradient is without the loads.
+    pub couplings: Vec<Coupling<V>>,
+    pub matrix: Vec<V>,
+    pub gradient: Vec<V>,
+    /// `sum Dv tau f'` of the row in hand, by resource.
+    pulls: Vec<V>,
+    /// By route, for the wider model: sums over the rows, and the row's pull on the links up to it.
+    totals: Vec<RouteTotals<V>>,
+    link_pulls: Vec<V>,
+}
+
+impl<V: Lanes> Newton<V> {
+    #[inline(always)]
+    fn clear(&mut self, block: &Block<V>, slots: usize) {
+        let (rows, routes) = (block.users.len(), block.routes.len());
+        fit(&mut self.routes, rows * routes, true);
+        fit(&mut self.shared, rows * routes, block.shares);
+        fit(&mut self.users, rows, true);
+        fit(&mut self.flats, rows, block.flat);
+        fit(&mut self.couplings, slots, true);
+        fit(&mut self.matrix, slots * (slots + 1) / 2, true);
+        fit(&mut self.gradient, slots, true);
+        fit(&mut self.pulls, slots, true);
+        fit(&mut self.totals, routes, block.wide);
+        fit(&mut self.link_pulls, routes, block.shares);
+        self.couplings.fill(Coupling::default());
+        self.matrix.fill(V::zero());
+        self.gradient.fill(V::zero());
+        self.totals.fill(RouteTotals::default());
+    }
+
+    #[inline(always)]
+    pub fn assemble(&mut self, shape: &Shape, block: &Block<V>, now: &Point<V>, prices: (&[f64], &[f64]), target: f64) {
+        self.clear(block, shape.resources.len());
+        gather_tariffs(shape, prices, &mut self.tariffs);
+        let mut cell = CellSystem::default();
+        for row in 0..block.users.len() {
+            let at = (block, now, row);
+            let sums = if block.wide { self.wide_routes(shape, at, target) } else { self.plain_routes(at, target) };
+            let user = UserTerms::new(at, &sums, target, &mut self.flats, &mut cell);
+            self.users[row] = user;
+            let to_frame = user.stiffness * (sums.flow - user.pace * user.give);
+            let to_airtime = -(user.stiffness * user.give * user.seconds_per_bit);
+            for ((&pull, coupling), gradient) in self.pulls.iter().zip(&mut self.couplings).zip(&mut self.gradient) {
+                coupling.frame = pull.mul_add(to_frame, coupling.frame);
+                coupling.airtime = pull.mul_add(to_airtime, coupling.airtime);
+                *gradient = pull.mul_add(user.base, *gradient);
+            }
+            if block.wide { self.couple_wide(&user) } else { self.couple_plain(at, &user, &sums) }
+        }
+        self.eliminate_cell(block, now, cell, target);
+        if block.wide {
+            self.add_routes(shape);
+        }
+    }
+
+    #[inline(always)]
+    fn eliminate_cell(&mut self, block: &Block<V>, now: &Point<V>, users: CellSystem<V>, target: f64) {
+        let (spread, live, point) = (block.spread, block.cell.live, &now.cell);
+        let (per_lower, per_upper) = (point.frame.lower.slack.recip(), point.frame.upper.slack.recip());
+        let per_price = point.airtime.price.recip();
+        let barrier = point.frame.lower.price * per_lower + point.frame.upper.price * per_upper;
+        let mixed = users.mixed.group_sum(spread) - 1.0;
+        let per_airtime =
+            live.if_positive((users.airtime.group_sum(spread) - point.airtime.slack * per_price).recip(), V::zero());
+        let airtime_gradient = users.airtime_gradient.group_sum(spread) + per_price * target - now.frame();
+        let ratio = mixed * per_airtime;
+        let frame_gradient = users.frame_gradient.group_sum(spread)
+            + (frame_weight(block) * per_upper - per_lower) * target
+            - point.airtime.price
+            - ratio * airtime_gradient;
+        // A negative pivot means that the cell is concave in its frame. Flipping it gives descent.
+        let pivot = users.frame.group_sum(spread) + barrier - ratio * mixed;
+        let per_frame = live.if_positive(pivot.abs().max(barrier).recip(), V::zero());
+
+        self.cell = CellSystem { frame: per_frame, mixed, airtime: per_airtime, frame_gradient, airtime_gradient };
+        let mut entries = self.matrix.iter_mut();
+        for (slot, gradient) in self.gradient.iter_mut().enumerate() {
+            let coupling = &mut self.couplings[slot];
+            coupling.airtime = coupling.airtime.group_sum(spread);
+            coupling.frame = coupling.frame.group_sum(spread) - ratio * coupling.airtime;
+            let (by_airtime, by_frame) = (coupling.airtime * per_airtime, coupling.frame * per_frame);
+            *gradient = gradient.group_sum(spread) - by_airtime.mul_add(airtime_gradient, by_frame * frame_gradient);
+            for (other, entry) in self.couplings[..=slot].iter().zip(&mut entries) {
+                *entry = by_airtime.mul_add(other.airtime, by_frame.mul_add(other.frame, entry.group_sum(spread)));
+            }
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! A row's routes in the wider model: each has its own window and fee, and several resources.
+
+use super::Newton;
+use super::terms::{RouteSums, RouteTerms, SharedTerms, UserTerms};
+use crate::instance::block::Block;
+use crate::state::point::{Point, Usage};
+use coopmec_floor::lanes::Lanes;
+use coopmec_floor::lanes::memory::deposit;
+use coopmec_floor::layout::Shape;
+
+/// A route's own part of the system in (`mu`, `K`), added up over the users.
+#[derive(Clone, Copy, Default)]
+pub struct RouteTotals<V> {
+    gradient: Usage<V>,
+    diagonal: Usage<V>,
+    mixed: V,
+}
+
+impl<V: Lanes> RouteTotals<V> {
+    /// `waiting` is `c v t` and `spare` is `v / t`: what a unit of `l` takes off the server and adds to the links.
+    #[inline(always)]
+    fn add_shared(&mut self, terms: &RouteTerms<V>, shared: &SharedTerms<V>, waiting: V, spare: V) {
+        let pull = terms.give * shared.slope;
+        self.gradient.server -= waiting * shared.shift;
+        self.gradient.links += terms.drift.mul_add(shared.slope, spare * shared.shift);
+        self.diagonal.server += waiting * shared.by_server;
+        self.diagonal.links += pull.mul_add(shared.slope, spare * shared.by_links);
+        self.mixed += pull * terms.slope - waiting * shared.by_links;
+    }
+}
+
+impl<V: Lanes> Newton<V> {
+    #[inline(always)]
+    pub(super) fn wide_routes(&mut self, shape: &Shape, (block, now, row): (&Block<V>, &Point<V>, usize), target: f64) -> RouteSums<V> {
+        let (user, nu, mut sums) = (&block.users[row], now.users[row].nu, RouteSums::<V>::default());
+        let after_frame = user.deadline - now.frame();
+        self.pulls.fill(V::zero());
+        self.link_pulls.fill(V::zero());
+        // Children come before their parents, which carry their pull on the links.
+        for (rank, at) in block.routes_of(row).enumerate().rev() {
+            let (route, place, tariff, totals) = (&block.routes[rank], &shape.routes[rank], self.tariffs[rank], &mut self.totals[rank]);
+            let (pair, window, net) = (now.routes[at], route.window(after_frame), nu - route.fee(user.cycles));
+            let mut terms = RouteTerms::new(pair, route, tariff.server, user.cycles, net * window, target);
+            if route.shares {
+                let sharing = now.sharings[at];
+                let shared = SharedTerms::new((pair, sharing), (route, tariff), (user.cycles, net * window, target), &mut terms);
+                let (waiting, spare) = (user.cycles * pair.slack * sharing.excess, pair.slack * sharing.excess.recip_or_zero());
+                totals.add_shared(&terms, &shared, waiting, spare);
+                self.shared[at] = shared;
+                let pull = (terms.give * window).mul_add(shared.slope, self.link_pulls[rank]);
+                self.link_pulls[rank] = pull;
+            }
+            if block.shares && rank > 0 {
+                let pull = self.link_pulls[rank];
+                deposit(&mut self.pulls, &place.link_slot, pull);
+                if place.parent != [0; 8] {
+                    deposit(&mut self.link_pulls, &place.parent, pull);
+                }
+            }
+            let (give, open) = (terms.give * window, window.if_positive(pair.slack, V::zero()));
+            deposit(&mut self.pulls, &place.server_slot, give * terms.slope);
+            totals.gradient.server = terms.drift.mul_add(terms.slope, totals.gradient.server);
+            totals.diagonal.server = (terms.give * terms.slope).mul_add(terms.slope, totals.diagonal.server);
+            self.routes[at] = terms;
+            sums = RouteSums {
+                flow: sums.flow + open,
+                give: give.mul_add(window, sums.give),
+                drift: terms.drift.mul_add(window, sums.drift),
+                worth: net.mul_add(open, sums.worth),
+                pace: net.mul_add(give, sums.pace),
+            };
+        }
+        RouteSums { pace: sums.pace * sums.give.recip_or_zero(), ..sums }
+    }
+
+    #[inline(always)]
+    pub(super) fn couple_wide(&mut self, user: &UserTerms<V>) {
+        let mut entries = &mut self.matrix[..];
+        for (slot, &pull) in self.pulls.iter().enumerate() {
+            let across = -(user.stiffness * pull);
+            for (entry, &other) in entries.split_off_mut(..=slot).unwrap_or_default().iter_mut().zip(&self.pulls) {
+                *entry = across.mul_add(other, *entry);
+            }
+        }
+    }
+
+    /// Spreads each route's totals over its resources, in the first lane of each cell.
+    #[inline(always)]
+    pub(super) fn add_routes(&mut self, shape: &Shape) {
+        let entry = |first: usize, second: usize| first.max(second) * (first.max(second) + 1) / 2 + first.min(second);
+        for (rank, (totals, place)) in self.totals.iter().zip(&shape.routes).enumerate() {
+            let RouteTotals { gradient, diagonal, mixed } = *totals;
+            let sums = [gradient.server, gradient.links, diagonal.server, diagonal.links, mixed].map(
+                #[inline(always)]
+                |total| total.group_sum(shape.spread),
+            );
+            for lane in shape.leaders() {
+                let add = |values: &mut [V], at: usize, sum: usize| values[at].as_array_mut()[lane] += sums[sum].lane(lane);
+                let (server, mut links) = (place.server_slot[lane] as usize, shape.link_slots(lane, rank));
+                add(&mut self.gradient, server, 0);
+                add(&mut self.matrix, entry(server, server), 2);
+                while let Some(link) = links.next() {
+                    add(&mut self.gradient, link, 1);
+                    add(&mut self.matrix, entry(link, link), 3);
+                    add(&mut self.matrix, entry(link, server), 4);
+                    links.clone().for_each(|other| add(&mut self.matrix, entry(link, other), 3));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! The resources' side of a Newton step: the price system, and the steps of prices and spare capacity.
+
+use super::newton::Newton;
+use super::step::PENALTY;
+use super::tally::Tally;
+use crate::instance::Instance;
+use crate::state::Resources;
+use crate::state::pair::{Change, Pair, Stride};
+use crate::state::point::fit;
+use coopmec_floor::lanes::Lanes;
+use coopmec_floor::lanes::math::ln;
+use coopmec_floor::lanes::memory::{read, write};
+use coopmec_floor::linear::System;
+
+/// The diagonal entry of a resource whose price does not move.
+const RIGID: f64 = 1e300;
+
+#[derive(Default)]
+pub struct PriceSystem {
+    /// The right-hand side, then the step of each price.
+    pub steps: Vec<f64>,
+    diagonal: Vec<f64>,
+    system: Option<System>,
+}
+
+#[inline(always)]
+fn pair<V: Lanes>(resources: &Resources, chunk: usize) -> Pair<V> {
+    Pair { slack: read(&resources.spare, chunk), price: read(&resources.price, chunk) }
+}
+
+impl PriceSystem {
+    /// Adds up the blocks' shares in a fixed order, and solves for the steps. False on a breakdown.
+    #[inline(always)]
+    pub fn solve<V: Lanes>(&mut self, instance: &Instance<V>, now: &Resources, newtons: &[Newton<V>], target: f64) -> bool {
+        fit(&mut self.steps, instance.capacity.len(), true);
+        fit(&mut self.diagonal, instance.capacity.len(), true);
+        for chunk in instance.chunks() {
+            let pair: Pair<V> = pair(now, chunk);
+            let per_price = pair.price.recip();
+            let gradient = per_price * target + read::<V>(&now.load, chunk) - read::<V>(instance.capacity, chunk);
+            write(&mut self.steps, chunk, pair.slack.if_positive(gradient, V::zero()));
+            write(&mut self.diagonal, chunk, pair.slack.if_positive(pair.slack * per_price, V::splat(RIGID)));
+        }
+        let (pattern, resources) = (&instance.layout.pattern, instance.layout.resources);
+        let system = self.system.get_or_insert_with(|| System::new(pattern));
+        system.matrix.fill(0.0);
+        for (resource, &value) in self.diagonal[..resources].iter().enumerate() {
+            system.matrix[pattern.diagonal(resource)] = value;
+        }
+        for (newton, shape) in newtons.iter().zip(instance.shapes()) {
+            shape.scatter(&newton.gradient, &mut self.steps);
+            shape.scatter_matrix(&newton.matrix, &mut system.matrix);
+        }
+        let solved = system.solve::<V>(pattern, &mut self.steps[..resources]);
+        // Exact zeros, since arithmetic on subnormal numbers is slow.
+        for chunk in instance.chunks() {
+            let step = read::<V>(&now.spare, chunk).if_positive(read(&self.steps, chunk), V::zero());
+            write(&mut self.steps, chunk, step);
+        }
+        solved
+    }
+
+    #[inline(always)]
+    fn change<V: Lanes>(&self, now: &Resources, chunk: usize, target: f64) -> Change<V> {
+        pair(now, chunk).change_by_price(read(&self.steps, chunk), V::splat(target))
+    }
+
+    #[inline(always)]
+    pub fn steepest<V: Lanes>(&self, instance: &Instance<V>, now: &Resources, target: f64) -> Change<V> {
+        let mut steepest = Change::default();
+        for chunk in instance.chunks() {
+            steepest = steepest.min(self.change(now, chunk, target));
+        }
+        steepest
+    }
+
+    /// Moves the prices of `trial`, whose loads are known.
+    #[inline(always)]
+    pub fn try_step<V: Lanes>(&self, instance: &Instance<V>, now: &Resources, stride: Stride<f64>, trial: &mut Resources) -> Tally<V> {
+        let mut tally = Tally::default();
+        for chunk in instance.chunks() {
+            let (pair, change) = (pair::<V>(now, chunk), self.change::<V>(now, chunk, stride.target));
+            let own = stride.within(change.slack);
+            let ratio = own.ratio(change);
+            let next = pair.advance(ratio, change, own);
+            let capacity: V = read(instance.capacity, chunk);
+            let (load, next_load) = (read::<V>(&now.load, chunk), read::<V>(&trial.load, chunk));
+            let (before, after) = ((load + pair.slack - capacity).abs(), (next_load + next.slack - capacity).abs());
+            let penalty = pair.price * (change.price + 1.0).abs() * PENALTY;
+            // A price that is held fixed is simply paid.
+            let paid = pair.slack.if_positive(penalty * (after - before), pair.price * (next_load - load));
+            tally.merit += paid - ln(ratio) * stride.target;
+            tally.products += next.product();
+            tally.residual += pair.slack.if_positive(next.price * after, V::zero());
+            write(&mut trial.price, chunk, next.price);
+            write(&mut trial.spare, chunk, next.slack);
+        }
+        tally
+    }
+}

@@ -1,0 +1,138 @@
+//! A first allocation. Each resource is split among the routes that claim it; each cell then
+//! balances its frame against what it was granted, and its users respond to the prices there.
+
+use super::crowd::Crowd;
+use super::inside::{fit_airtime, sharing};
+use crate::instance::block::{Block, Range, Tariff, gather_tariffs};
+use crate::state::pair::Span;
+use crate::state::point::{Point, Usage, fit};
+use coopmec_floor::lanes::Lanes;
+use coopmec_floor::layout::Shape;
+
+/// A claim on a neighbour's server counts this many times less than one on the home server,
+const NEIGHBOUR_DISCOUNT: f64 = 3.0;
+/// less again by this much for each link that a user's flow would fill,
+const SLOW_LINK_DISCOUNT: f64 = 50.0;
+/// and only by this share if the path has several hops.
+const DETOUR_SHARE: f64 = 0.1;
+/// The spectral efficiency that the optional bits may need at the start.
+const MOST_FIRST_NATS: f64 = 14.0;
+
+#[derive(Clone, Copy, Default)]
+struct Grant<V> {
+    /// The Hz that count, after the time on shared links; and `t` there.
+    hz: V,
+    excess: V,
+    /// What a Hz there is worth, as a share of one at home.
+    appeal: V,
+}
+
+#[derive(Default)]
+pub struct Guess<V> {
+    /// By route: what the cell claims, and later what it would pay.
+    pub bids: Vec<Usage<V>>,
+    /// By route, the claims on its resources over their sizes.
+    crowding: Vec<Tariff<V>>,
+    grants: Vec<Grant<V>>,
+    level: V,
+}
+
+impl<V: Lanes> Guess<V> {
+    /// A cell claims its demand on each route, less on a slow one.
+    #[inline(always)]
+    pub fn claim(&mut self, shape: &Shape, block: &Block<V>) {
+        let (mut hz, mut bits_per_second, mut senders) = (V::zero(), V::zero(), V::zero());
+        for user in &block.users {
+            let flow = user.phone.most * user.deadline.recip();
+            hz = flow.mul_add(user.cycles, hz);
+            bits_per_second += flow;
+            senders += flow.indicator();
+        }
+        let flow = bits_per_second.group_sum(block.spread) * senders.group_sum(block.spread).recip_or_zero();
+        let hz = hz.group_sum(block.spread);
+        fit(&mut self.bids, block.routes.len(), true);
+        for (rank, (bid, route)) in self.bids.iter_mut().zip(&block.routes).enumerate() {
+            let per_rate = route.shared.if_positive(route.rate.min(route.narrowest).recip(), route.per_rate);
+            let mut share = (flow * per_rate * SLOW_LINK_DISCOUNT + if rank == 0 { 1.0 } else { NEIGHBOUR_DISCOUNT }).recip();
+            if block.wide {
+                share = share * V::from_fn(|lane| if shape.routes[rank].parent[lane] > 0 { DETOUR_SHARE } else { 1.0 });
+            }
+            let claim = route.rate.if_positive(hz * share, V::zero());
+            *bid = Usage { server: claim, links: claim * route.shared };
+        }
+    }
+
+    /// Returns the Hz that the cell was granted, and their mean fee per bit.
+    #[inline(always)]
+    fn grant(&mut self, block: &Block<V>, crowd: &Crowd<V>) -> (V, V) {
+        let (mut granted, mut fees) = (V::splat(1e-100), V::zero());
+        fit(&mut self.grants, block.routes.len(), true);
+        for (((grant, bid), crowding), route) in self.grants.iter_mut().zip(&self.bids).zip(&self.crowding).zip(&block.routes) {
+            let per_crowding = crowding.server.recip_or_zero();
+            *grant = Grant { hz: bid.server * per_crowding, excess: V::zero(), appeal: V::one() };
+            if block.wide {
+                let (fee, in_time) = (route.fee(crowd.cycles), V::one() - route.latency * crowd.deadline.recip() * 1.2);
+                grant.appeal = (in_time * (V::one() - fee * crowd.saving.recip() * 3.0).at_least(0.02)).at_least(1e-3);
+                grant.excess = route.shared * crowding.links * per_crowding * crowd.cycles.recip();
+                grant.hz = grant.hz * grant.appeal * (grant.excess + 1.0).recip();
+                fees = fee.mul_add(grant.hz, fees);
+            }
+            granted += grant.hz;
+        }
+        (granted, fees * granted.recip())
+    }
+
+    /// Sets the point's slacks. `crowding` has each resource's claims over its size.
+    #[inline(always)]
+    pub fn allocate(&mut self, (shape, block): (&Shape, &Block<V>), range: Range<V>, crowding: (&[f64], &[f64]), least_frame: f64, point: &mut Point<V>) {
+        gather_tariffs(shape, crowding, &mut self.crowding);
+        let crowd = Crowd::new(block, range);
+        let (granted, fee) = self.grant(block, &crowd);
+        let balance = crowd.balance(block, range, granted, least_frame);
+        point.fit(block);
+        (point.cell.range, point.cell.frame, self.level) = (range, Span::at(balance.above, range.high - range.low), balance.level);
+        point.cell.airtime.price = block.cell.live.if_positive(balance.time_price.at_least(1e-200), V::one());
+        // Each user's best response, kept off its bounds and within a sane share of the airtime.
+        let frame = point.frame();
+        for (user, own) in block.users.iter().zip(&mut point.users) {
+            let (phone, room) = (&user.phone, user.phone.most - user.phone.least);
+            own.nu = phone.most.if_positive(user.cycles * self.level * (user.deadline - frame).recip() + fee, V::zero());
+            let best = phone.bits - phone.worth_keeping(own.nu + user.noise * block.cell.per_bandwidth) - phone.least;
+            let margin = if block.flat { user.flat_room().if_positive(V::splat(0.15), V::zero()) } else { V::zero() };
+            own.optional = best.max(room * margin.at_least(0.015)).min(room * (-margin.at_least(0.01) + 1.0));
+        }
+        fit_airtime(block, point, MOST_FIRST_NATS, 0.7, 0.2);
+        for row in 0..block.users.len() {
+            self.route(block, row, granted, point);
+        }
+    }
+
+    /// Spreads a row's bits over its routes as they were granted.
+    #[inline(always)]
+    fn route(&self, block: &Block<V>, row: usize, granted: V, point: &mut Point<V>) {
+        let (user, mut cycles) = (&block.users[row], V::zero());
+        let after_frame = user.deadline - point.frame();
+        for (route, grant) in block.routes.iter().zip(&self.grants) {
+            cycles = route.window(after_frame).mul_add(grant.hz, cycles);
+        }
+        let per_hz = (user.phone.least + point.users[row].optional) * cycles.max(granted * after_frame * 0.01).recip();
+        for ((at, route), grant) in block.routes_of(row).zip(&block.routes).zip(&self.grants) {
+            let ever_open = route.window(user.deadline - point.cell.range.low);
+            let flow = ever_open.if_positive((per_hz * grant.hz).min(route.rate * 0.7), V::zero());
+            point.routes[at].slack = flow;
+            if block.shares {
+                point.sharings[at] = sharing(route, flow, grant.excess, 0.1);
+            }
+        }
+    }
+
+    /// Turns the bids into what the cell would pay for its usage: of `P v`, the links get the share `t / (1 + t)`.
+    #[inline(always)]
+    pub fn pay(&mut self, point: &Point<V>) {
+        for ((bid, used), grant) in self.bids.iter_mut().zip(&point.usage).zip(&self.grants) {
+            let per_stretch = (grant.excess + 1.0).recip();
+            let server = used.server * self.level * grant.appeal * per_stretch * per_stretch;
+            *bid = Usage { server, links: server * grant.excess };
+        }
+    }
+}

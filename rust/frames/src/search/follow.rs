@@ -1,0 +1,140 @@
+//! Follows one central path, and finishes and proves where it ends.
+
+use super::Search;
+use super::runaway::Runaway;
+use crate::certificate::overload::Question;
+use crate::certificate::{Rival, Seat};
+use crate::finish::Prune;
+use crate::interior::Path;
+use coopmec_floor::lanes::Lanes;
+use coopmec_floor::model::solution::{Reason, closed};
+
+/// The path's first goal, as a share of the gap. Each failed proof lowers it.
+const FIRST_SHARE: f64 = 0.3;
+const MOST_ROUNDS: usize = 12;
+/// From this round on, the prices are taken to have settled whatever the path says.
+const SETTLED_ROUND: usize = 4;
+/// A frame crawls where its cell is concave in it. So many steps at a small error show that.
+const CRAWLING_STEPS: usize = 25;
+/// The finishes to fall back on, each with the round from which it is tried.
+const FALLBACKS: [(usize, Prune); 3] = [(2, Prune::GENTLY), (4, Prune::USERS), (6, Prune::NOTHING)];
+
+pub enum Verdict {
+    /// The node holds nothing better than the best allocation, within the gap.
+    Closed,
+    /// The prices have settled, and these cells would rather have other frames.
+    Split(Vec<(Seat, Rival)>),
+    /// The node has no allocation.
+    Empty(Reason),
+    Stalled,
+    Halted,
+}
+
+impl<V: Lanes> Search<'_, V> {
+    /// Raises `bound` as far as this path allows.
+    pub fn follow(&mut self, mut path: Path, bound: &mut f64) -> Verdict {
+        let (mut share, mut round, mut lingered) = (FIRST_SHARE, 0, 0);
+        let mut runaway = Runaway::watch(&self.instance, &self.work.state.resources.price);
+        for _ in 0..path.policy.most_steps {
+            if self.watch.halted() {
+                self.salvage(bound);
+                return Verdict::Halted;
+            }
+            let goal = self.goal(&path, share, round);
+            let moved = self.work.interior.iterate(&self.instance, &mut self.work.state, &mut path, goal);
+            self.iterations += 1;
+            trace!("  it {} cost {:.9e} prod {:.1e} res {:.1e} travel {:.1e} merit {:.1e} {moved} T {:?}", self.iterations, path.tally.cost, path.tally.products/path.tally.cost, path.tally.residual/path.tally.cost, path.tally.travel/path.tally.cost, path.tally.merit/path.tally.cost, self.instance.shapes()[0].leaders().map(|l| self.work.state.points[0].frame().lane(l) as f32).collect::<Vec<_>>());
+            lingered = if path.is_within(1e-4) { lingered + 1 } else { 0 };
+            let crawls = lingered == CRAWLING_STEPS;
+            if path.has_reached(goal) || crawls || (!moved && path.is_within(1e-3)) {
+                (round, lingered) = ((round + 1).max(if crawls { SETTLED_ROUND } else { 0 }), 0);
+                match self.conclude(round, bound) {
+                    Verdict::Stalled if round < MOST_ROUNDS => share = (share * 0.2).max(1e-4),
+                    verdict => return verdict,
+                }
+            }
+            let question = Question { instance: &self.instance, ranges: &self.work.ranges };
+            if let Some(reason) = runaway.check(question, &self.work.state.resources.price, moved) {
+                return Verdict::Empty(reason);
+            }
+            if !moved {
+                break;
+            }
+        }
+        if runaway.saw_absurd_power() {
+            return Verdict::Empty(Reason::AbsurdPower);
+        }
+        self.salvage(bound);
+        if self.is_closed(*bound) { Verdict::Closed } else { Verdict::Stalled }
+    }
+
+    /// The duality gap to aim at, in joules.
+    fn goal(&self, path: &Path, share: f64, round: usize) -> f64 {
+        let cost = path.tally.cost;
+        // A node that is clearly worse than the best allocation needs only a rough bound.
+        let behind = if round < 1 { 0.1 * (cost - self.best_cost()) } else { 0.0 };
+        ((share * self.gap).max(1e-14) * cost).max(behind)
+    }
+
+    /// Finishes and proves a point that looks converged, for the `round`-th time on this path.
+    fn conclude(&mut self, round: usize, bound: &mut f64) -> Verdict {
+        let quick = self.work.prover.prove_quickly(&self.instance, &self.work.state, &self.work.ranges);
+        *bound = bound.max(quick.global);
+        let mut cost = self.offer(Prune::ALL);
+        for (from_round, prune) in FALLBACKS {
+            if round >= from_round && !closed(cost, quick.local, self.gap) {
+                cost = cost.min(self.offer(prune));
+            }
+        }
+        trace!(" round {round} cost {cost:.9e} best {:.9e} local {:.1e} quick {:.1e}", self.best_cost(), 1.0 - quick.local / cost, 1.0 - quick.global / cost);
+        if self.is_closed(*bound) {
+            return Verdict::Closed;
+        }
+        // Another step is cheaper than a search over frames that is bound to fail.
+        let reference = cost.min(self.best_cost());
+        if !reference.is_finite() || (round < 3 && !closed(reference, quick.local, 0.7 * self.gap)) {
+            return Verdict::Stalled;
+        }
+        *bound = bound.max(self.prove_fully(reference, quick.local));
+        trace!(" full {:.2e}", 1.0 - *bound / reference);
+        if self.is_closed(*bound) {
+            return Verdict::Closed;
+        }
+        let least_gain = 0.1 * self.gap * reference / self.instance.problem.network.cells as f64;
+        let rivals = self.work.prover.rivals(&self.instance, least_gain);
+        trace!(" {} rivals {:?}", rivals.len(), rivals.iter().take(12).map(|(s, r)| format!("{}.{} {:.5}->{:.5} {:.1e} {}", s.block, s.lane, r.home.frame, r.better.frame, r.gain() / reference, r.ridge.is_some())).collect::<Vec<_>>());
+        // A better frame right beside the current one may only mean that the path has further to go.
+        let is_due = |rival: &Rival| round >= if rival.ridge.is_some() { 1 } else if rival.is_far() { 2 } else { SETTLED_ROUND };
+        match rivals.first() {
+            Some((_, rival)) if is_due(rival) && (closed(cost, quick.local, 1e-3) || closed(reference, quick.local, self.gap)) => Verdict::Split(rivals),
+            _ => Verdict::Stalled,
+        }
+    }
+
+    /// Scans the frames as exactly as it takes to prove `reference`, given the `local` bound.
+    pub fn prove_fully(&mut self, reference: f64, local: f64) -> f64 {
+        let (tolerance, watch) = ((0.2 * self.gap * reference).max(0.1 * (local - reference)), self.watch);
+        self.work.prover.prove_fully(&self.instance, &self.work.ranges, tolerance, &|| watch.halted()).global
+    }
+
+    /// Takes what an unfinished path has to give.
+    fn salvage(&mut self, bound: &mut f64) {
+        if (self.watch.interrupted)() {
+            return;
+        }
+        self.offer(Prune::ALL);
+        self.offer(Prune::NOTHING);
+        *bound = bound.max(self.work.prover.prove_quickly(&self.instance, &self.work.state, &self.work.ranges).global);
+    }
+
+    /// Finishes the current point, and keeps it if it is the best so far.
+    fn offer(&mut self, prune: Prune) -> f64 {
+        let cost = self.work.finish.run(&self.instance, &self.work.state, prune);
+        // Dust is worth keeping only if it makes a real difference.
+        let margin = if prune.routes { 1.0 } else { 1.0 + 0.1 * self.gap };
+        if cost * margin < self.best_cost() {
+            self.best = Some(self.work.finish.export(&self.instance, &self.work.state));
+        }
+        cost
+    }
+}
