@@ -22,7 +22,7 @@ pub struct User<V> {
 
 impl<V: Lanes> User<V> {
     /// A lane that holds nobody: every formula gives a finite value, and every energy is 0.
-    #[inline(always)]
+    #[cfg(test)]
     pub fn nobody() -> Self {
         let (one, deadline) = (V::one(), V::splat(1e60));
         Self { phone: Phone::nobody(), cycles: one, deadline, noise: one, per_noise: V::zero(), capped_q: one, per_capped_nats: one }
