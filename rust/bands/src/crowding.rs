@@ -5,7 +5,7 @@
 
 use crate::path::{Path, Policy};
 use crate::sheet::Aim;
-use crate::workspace::Job;
+use crate::workspace::{EXACT, Job};
 use coopmec_floor::groups::NONE;
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::problem::Column;
@@ -13,8 +13,7 @@ use coopmec_floor::model::solution::{Lack, Reason};
 use coopmec_floor::settings::Watch;
 
 /// Unsent shares below this, for each user, count as none.
-const NOTHING: f64 = 1e-12;
-const EXACT: f64 = 1e-9;
+const NOTHING: f64 = 1e-11;
 
 /// The plainest shortage: of servers alone, of links alone, or of everything together.
 pub fn shortage<V: Lanes>(job: &mut Job<V>, watch: Watch, steps: &mut usize) -> Option<Reason> {
@@ -28,26 +27,36 @@ pub fn shortage<V: Lanes>(job: &mut Job<V>, watch: Watch, steps: &mut usize) -> 
     trials.into_iter().filter(|(_, _, matters)| *matters).find_map(|(lack, aim, _)| {
         job.load(aim);
         let mut policies = [Policy::BOLD].into_iter().chain(Policy::FALLBACKS).take_while(|_| !watch.halted());
-        policies.find_map(|policy| is_short(job, policy, watch, steps))?.then(|| explain(job, lack))
+        policies.find_map(|policy| follow(job, policy, lack, watch, steps))?
     })
 }
 
-/// `None` if the path ends without an answer.
-fn is_short<V: Lanes>(job: &mut Job<V>, policy: Policy, watch: Watch, steps: &mut usize) -> Option<bool> {
+/// The shortage if there is one, or `None` if the path ends without an answer.
+fn follow<V: Lanes>(
+    job: &mut Job<V>,
+    policy: Policy,
+    lack: Lack,
+    watch: Watch,
+    steps: &mut usize,
+) -> Option<Option<Reason>> {
     job.start_cold(policy.first_target, policy.rounds);
-    let mut path = Path::begin(job, policy);
-    loop {
-        let (gap, unsent) = (path.tally.gap(), path.tally.cost());
-        // A path that is cut off early would blame resources that are not short.
-        if gap < 1e-5 * unsent && job.bound().overload() > 1.0 {
-            return Some(true);
-        }
-        let settled = gap < NOTHING * path.tally.weights;
-        if settled || watch.halted() || !path.step(job) {
-            return if job.bound().overload() > 1.0 { Some(true) } else { settled.then_some(false) };
-        }
+    let (mut path, mut found) = (Path::begin(job, policy), None);
+    let nothing = NOTHING * path.tally.weights;
+    while !watch.halted() && path.step(job, nothing * 0.1) {
         *steps += 1;
+        // The first proof is kept in case the path gets lost, but it may blame resources that are not short.
+        let exact = path.tally.gap() < 1e-5 * path.tally.cost();
+        if (exact || found.is_none()) && job.bound().overload() > 1.0 {
+            found = Some(explain(job, lack));
+            if exact {
+                break;
+            }
+        }
+        if path.tally.gap() + path.tally.excess < nothing {
+            return Some(found);
+        }
     }
+    found.map(Some)
 }
 
 /// Each resource that has a price: its row in a shortage of [`Lack::Together`], and its worth.
@@ -87,6 +96,8 @@ fn explain<V: Lanes>(job: &mut Job<V>, lack: Lack) -> Reason {
         job.space.market.prices.copy_from_slice(&prices);
         Some((share * highest, overload_above(job, share * highest))).filter(|&(_, overload)| overload > 1.0)
     });
+    job.space.market.prices.copy_from_slice(&prices);
+    job.quote(EXACT);
     let (least, overload) = proof.unwrap_or((0.0, whole));
     let first = if lack == Lack::Links { job.problem.network.cells } else { 0 };
     let rows: Vec<u32> =

@@ -52,7 +52,7 @@ impl<V: Lanes> Demand<V> {
     }
 
     #[inline(always)]
-    fn fullness(self) -> V {
+    pub fn fullness(self) -> V {
         self.capacity.if_positive(self.load * per(self.capacity), V::zero())
     }
 }

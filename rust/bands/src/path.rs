@@ -47,7 +47,7 @@ impl Policy {
 /// Products below this share of their weights are lost in rounding.
 const LEAST_TARGET: f64 = 1e-16;
 /// Beyond this many joules, products of prices overflow.
-pub const MOST_STAKES: f64 = 1e230;
+const MOST_STAKES: f64 = 1e200;
 /// A careful step goes this share of the way to the nearest bound.
 const TO_BOUND: f64 = 0.9;
 
@@ -73,7 +73,7 @@ impl Path {
     }
 
     /// Takes note of any progress, and lowers the target.
-    fn aim(&mut self) {
+    fn aim(&mut self, enough: f64) {
         let (Tally { stakes, products, residuals, weights, .. }, policy) = (self.tally, self.policy);
         let (climbing, closing) = (stakes > 2.0 * self.highest_stakes, self.tally.gap() < 0.5 * self.least_gap);
         if climbing || closing {
@@ -81,12 +81,13 @@ impl Path {
         }
         self.idle_steps = if climbing || closing { 0 } else { self.idle_steps + 1 };
         let wanted = (products * policy.shrink).max(residuals * policy.residual_share) / weights;
-        self.target = wanted.min(self.target * if climbing { 1.0 } else { policy.slowest });
+        // Past that gap, what is missing is the convergence of users with small stakes, and a slow fall serves it best.
+        self.target = wanted.max(0.1 * enough / weights).min(self.target * if climbing { 1.0 } else { policy.slowest });
     }
 
-    /// One Newton step. False if the path has come to its end.
-    pub fn step<V: Lanes>(&mut self, job: &mut Job<V>) -> bool {
-        self.aim();
+    /// One Newton step, which need not take the gap below `enough` joules. False if the path has come to its end.
+    pub fn step<V: Lanes>(&mut self, job: &mut Job<V>, enough: f64) -> bool {
+        self.aim(enough);
         let sound = self.tally.stakes < MOST_STAKES && self.tally.gap().is_finite() && self.target > LEAST_TARGET;
         if self.idle_steps > self.policy.patience || !sound || !job.find_direction(self.target) {
             return false;

@@ -109,7 +109,7 @@ impl<V: Lanes> Quote<V> {
         // The cost is convex in `ln y`, and lies `2 for_band miss^2 / stiffness` above its minimum: allow thrice that.
         let near = self.cost - anatomy.for_band * miss * miss * 4.0;
         let instant = terms.energy + terms.fee + wired * (wired * per(anatomy.paid));
-        miss.if_less(V::splat(0.05), near, instant)
+        miss.if_less(V::splat(0.11), near, instant)
     }
 }
 

@@ -1,9 +1,9 @@
 //! Tries one path after another, until an allocation is proved or shown not to exist.
 
 use crate::finish::Cut;
-use crate::path::{MOST_STAKES, Path, Policy};
+use crate::path::{Path, Policy};
 use crate::sheet::Aim;
-use crate::workspace::Job;
+use crate::workspace::{EXACT, Job};
 use crate::{crowding, export, lone};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::model::allocation::Allocation;
@@ -12,6 +12,9 @@ use coopmec_floor::settings::Watch;
 
 /// Stakes that grow by this factor suggest that the forced bits cannot be sent.
 const RUNAWAY: f64 = 1e5;
+/// A proved cost of this many joules explains why no allocation was found; at the second, no more paths are tried.
+const ABSURD_J: f64 = 1e40;
+const HOPELESS_J: f64 = 1e190;
 /// No path closes a smaller gap than this, unless by luck.
 const LEAST_GAP: f64 = 1e-11;
 /// A finish removes part of a point's gap, so it is tried at this multiple of the gap that is asked for.
@@ -26,12 +29,10 @@ struct Search<'a, V> {
     best: Option<Allocation>,
     bound: f64,
     steps: usize,
-    /// Whether the prices of some path passed the range of the arithmetic.
-    absurd: bool,
 }
 
 pub fn solve<V: Lanes>(job: Job<V>, gap: f64, watch: Watch, warm_start: Option<&Allocation>) -> Solution {
-    let mut search = Search { job, gap, watch, best: None, bound: 0.0, steps: 0, absurd: false };
+    let mut search = Search { job, gap, watch, best: None, bound: 0.0, steps: 0 };
     let reason = search.run(warm_start);
     let allocation = search.best.unwrap_or_else(|| Allocation::none(search.job.problem.network));
     Solution { iterations: search.steps, nodes: 1, ..Solution::judge(allocation, search.bound, gap, reason) }
@@ -43,7 +44,7 @@ impl<V: Lanes> Search<'_, V> {
     }
 
     fn is_over(&self) -> bool {
-        closed(self.cost(), self.bound, self.gap.max(LEAST_GAP)) || self.watch.halted()
+        closed(self.cost(), self.bound, self.gap.max(LEAST_GAP)) || self.bound > HOPELESS_J || self.watch.halted()
     }
 
     /// Returns why the gap is open, if it is.
@@ -61,7 +62,7 @@ impl<V: Lanes> Search<'_, V> {
         if warm_start.is_none() || !self.is_over() {
             self.follow_cold(Policy::BOLD, runaway);
         }
-        if self.best.is_none() && !self.is_over() {
+        if self.best.is_none() && !self.watch.halted() {
             let shortage = lone::shortage(&self.job);
             if let Some(reason) = shortage.or_else(|| crowding::shortage(&mut self.job, self.watch, &mut self.steps)) {
                 return reason;
@@ -75,7 +76,7 @@ impl<V: Lanes> Search<'_, V> {
         }
         match self.watch.halted() {
             true => Reason::TimeLimit,
-            false if self.absurd && self.best.is_none() => Reason::AbsurdPower,
+            false if self.bound > ABSURD_J && self.best.is_none() => Reason::AbsurdPower,
             false => Reason::Stalled,
         }
     }
@@ -89,17 +90,21 @@ impl<V: Lanes> Search<'_, V> {
     fn follow(&mut self, policy: Policy, runaway: f64) {
         let (mut path, mut finishes) = (Path::begin(&mut self.job, policy), 0);
         while !self.is_closed() {
-            if path.tally.gap() <= WORTH_FINISHING * self.gap.max(LEAST_GAP) * path.tally.cost() {
+            let enough = self.gap.max(LEAST_GAP) * path.tally.cost();
+            if path.tally.gap() <= WORTH_FINISHING * enough {
                 finishes += 1;
                 self.conclude(if finishes > CLEAN_FINISHES { &[Cut::Idle, Cut::Nothing] } else { &[Cut::Idle] });
             }
+            if path.tally.stakes > ABSURD_J {
+                self.conclude(&[]);
+            }
             let given_up = path.tally.stakes > path.first_stakes * runaway || self.watch.halted();
-            if !self.is_closed() && (given_up || !path.step(&mut self.job)) {
+            if !self.is_closed() && (given_up || !path.step(&mut self.job, enough)) {
+                self.job.quote(EXACT);
                 self.conclude(&[Cut::Idle, Cut::Nothing, Cut::Voluntary]);
                 break;
             }
         }
-        self.absurd |= path.tally.stakes >= MOST_STAKES;
         self.steps += path.steps;
     }
 

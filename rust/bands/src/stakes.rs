@@ -23,12 +23,15 @@ pub struct Tally<V> {
     pub weights: V,
     pub products: V,
     pub residuals: V,
+    /// The shares by which loads pass their capacities.
+    pub excess: V,
 }
 
 impl<V: Lanes> Tally<V> {
     #[inline(always)]
     pub fn zero() -> Self {
-        Self { stakes: V::zero(), paid: V::zero(), weights: V::zero(), products: V::zero(), residuals: V::zero() }
+        let zero = V::zero();
+        Self { stakes: zero, paid: zero, weights: zero, products: zero, residuals: zero, excess: zero }
     }
 
     /// Counts a resource `times` times.
@@ -38,6 +41,7 @@ impl<V: Lanes> Tally<V> {
         self.weights += pair.price.if_positive(demand.weight * times, V::zero());
         self.products += pair.product() * times;
         self.residuals += pair.residual(demand) * times;
+        self.excess += (demand.fullness() - 1.0).at_least(0.0) * times;
     }
 
     #[inline(always)]
@@ -47,12 +51,20 @@ impl<V: Lanes> Tally<V> {
         self.weights += other.weights;
         self.products += other.products;
         self.residuals += other.residuals;
+        self.excess += other.excess;
     }
 
     #[inline(always)]
     pub fn total(&self) -> Tally<f64> {
         let (stakes, paid, weights) = (self.stakes.sum(), self.paid.sum(), self.weights.sum());
-        Tally { stakes, paid, weights, products: self.products.sum(), residuals: self.residuals.sum() }
+        Tally {
+            stakes,
+            paid,
+            weights,
+            products: self.products.sum(),
+            residuals: self.residuals.sum(),
+            excess: self.excess.sum(),
+        }
     }
 }
 
@@ -141,7 +153,9 @@ impl<V: Lanes> Stakes<V> {
     }
 
     #[inline(always)]
-    pub fn weigh(&mut self, sheet: &Sheet<V>, point: &Point<V>, quotes: &Quotes<V>, loads: &Loads<V>, floor: f64) {
+    pub fn weigh(&mut self, sheet: &Sheet<V>, point: &Point<V>, quotes: &Quotes<V>, loads: &Loads<V>, target: f64) {
+        // While only the unsent bits count, nothing is paid for what is ample, and the barrier alone keeps loads low.
+        let floor = target.max(sheet.least_stake);
         (self.tally, self.floor) = (Tally::zero(), floor);
         for row in 0..sheet.users.len() {
             self.weigh_user(sheet, point, quotes, row);

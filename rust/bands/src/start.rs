@@ -7,11 +7,11 @@ use crate::point::{Part, Point, Row};
 use crate::sheet::{Sheet, User};
 use coopmec_floor::lanes::Lanes;
 
-/// Sends `sent` bits of each part, but keeps the share `margin` of its width from both ends.
+/// Sends `sent` bits of each part, but keeps these shares of its width from the two ends.
 #[inline(always)]
-fn place<V: Lanes>(own: &mut Row<V>, user: &User<V>, sent: [V; 2], margin: f64) {
+fn place<V: Lanes>(own: &mut Row<V>, user: &User<V>, sent: [V; 2], margins: [f64; 2]) {
     for ((part, width), sent) in own.parts.iter_mut().zip(user.widths).zip(sent) {
-        let sent = sent.max(width * margin).min(width * (1.0 - margin));
+        let sent = sent.max(width * margins[0]).min(width * (1.0 - margins[1]));
         part.lower = Pair { slack: width.if_positive(sent, V::one()), price: V::zero() };
         part.upper = Pair { slack: width.if_positive(width - sent, V::one()), price: V::zero() };
     }
@@ -43,7 +43,7 @@ pub fn seat<V: Lanes>(sheet: &Sheet<V>, point: &mut Point<V>, margin: Option<f64
     for (row, user) in sheet.users.iter().enumerate() {
         let free = total(&point.bits[sheet.routes_of(row)]) - user.phone.least;
         let own = &mut point.rows[row];
-        place(own, user, [free, free - user.widths[0]], margin.unwrap_or(0.5));
+        place(own, user, [free, free - user.widths[0]], [margin.unwrap_or(0.5); 2]);
         let least = own.offloaded(user) * user.per_routes * margin.unwrap_or(1.0);
         for place in sheet.routes_of(row) {
             let bits = if margin.is_some() { point.bits[place].max(least) } else { least };
@@ -85,13 +85,17 @@ pub fn reply<V: Lanes>(scene: Scene<V>, point: &mut Point<V>) {
         let cheapest = quotes.cheapest(sheet, row).at_least(sheet.least_stake * 1e-3).at_most(1e300);
         let cubic = phone.bits - (cheapest * phone.per_triple_local).sqrt().min(phone.bits) - phone.least;
         let mut sent = [cubic, user.widths[1] * (phone.flat_price() * per(phone.flat_price() + cheapest))];
+        // A dear route keeps so few bits that they cost about a tenth of a cheap one's.
+        let least = (phone.saving(phone.least) * per(cheapest)).at_most(1.0) * 0.1;
         for ((sent, width), part) in sent.iter_mut().zip(user.widths).zip(own.parts) {
-            *sent = sent.max(width * 0.1).min(width * 0.9).sqrt() * part.lower.slack.sqrt();
+            *sent = sent.max(width * least).min(width * 0.9).sqrt() * part.lower.slack.sqrt();
         }
-        place(own, user, sent, 0.1);
+        place(own, user, sent, [1e-20, 0.1]);
+        let least = total(&point.bits[sheet.routes_of(row)]) * user.per_routes * 0.03;
         for place in sheet.routes_of(row) {
-            point.bits[place] =
-                point.bits[place] * (cheapest * per(quotes.all[place].cost)).at_most(1.0).at_least(1e-6);
+            let bits = point.bits[place];
+            let bargain = (cheapest * per(quotes.all[place].cost)).at_most(1.0).at_least(1e-20);
+            point.bits[place] = bits.if_positive((bits * bargain).max(least * bargain), V::zero());
         }
         balance(sheet, point, row);
     }
@@ -146,6 +150,8 @@ pub fn centre<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, target: f64, disc
             point.regrets[place] =
                 sheet.per_windows[place].if_positive(quotes.all[place].cost - point.rows[row].level, V::one());
             point.rates[place].centre(demand, target);
+            let central = stakes.of_route(sheet, row, place) * target * per(point.regrets[place]);
+            point.bits[place] = point.bits[place].max(central.min(user.phone.most * user.per_routes) * 0.01);
         }
     }
 }

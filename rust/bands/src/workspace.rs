@@ -16,8 +16,9 @@ use coopmec_floor::linear::System;
 use coopmec_floor::model::problem::Problem;
 use coopmec_floor::team::Team;
 
-/// No efficiency misses the best by more than this.
+/// By how much an efficiency may miss the best: far from the optimum, and for a proof.
 pub const ROUGH: f64 = 0.1;
+pub const EXACT: f64 = 1e-9;
 
 /// Up to eight cells: the memory of each stage.
 pub struct Block<V> {
