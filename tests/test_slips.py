@@ -95,8 +95,8 @@ def test_a_bound_passed_only_by_float32_is_met(task_type, bound_type):
 def test_float32_forbids_no_whole_task_and_no_fixed_power():
     rounded = PROBLEM.replace(max_offload_bits=PROBLEM.users.task_bits.astype(np.float32))
     assert np.array_equal(rounded.users.max_offload_bits, PROBLEM.users.task_bits)
-    fixed = small().replace(tasks="whole", min_power_w=np.float32(0.1), max_power_w=0.1)
-    assert fixed.users.min_power_w.tolist() == [0.1, 0.1]
+    fixed = small().replace(tasks="whole", min_power_w=np.float32(0.1), max_power_w=[0.1, np.inf])
+    assert fixed.users.min_power_w.tolist() == [0.1, float(np.float32(0.1))]
 
 
 def test_an_allocation_in_float32_is_forgiven_its_rounding():
@@ -158,8 +158,8 @@ def test_other_fields_are_named_and_passed_over():
     flows = {"user": [0], "server": [0], "bits": [2e4]}
     with pytest.raises(ValueError, match="flows: unknown field 'Hz'"):
         cm.evaluate(small(), {"slot_s": 0.005, "flows": flows | {"Hz": [1e12]}})
-    with pytest.warns(cm.InputWarning, match="'seed' is ignored"):
-        assert cm.evaluate(small(), {"offloaded_bits": 0, "seed": 3, "energy_j": 0}).feasible
+    with pytest.warns(cm.InputWarning, match="'run' is ignored"):
+        assert cm.evaluate(small(), {"offloaded_bits": 0, "run": 3, "energy_j": 0}).feasible
 
 
 def test_a_setting_of_the_problem_is_not_an_option_of_solve():

@@ -23,7 +23,7 @@ def test_the_defaults_state_the_papers_model():
     assert problem.links.capacity_bps.tolist() == [inf]
     assert list(problem.links.to_dict()) == ["source", "target", "rate_bps"]
     assert "latency_s" in problem.replace(latency_s=0.01).links.to_dict()
-    assert problem.replace(latency_s=[0], max_hops=1.0) == problem != problem.replace(max_hops=2)
+    assert problem.replace(latency_s=[0], max_hops=1.0) == problem != problem.replace(max_hops=2.0)
 
 
 def test_a_capacity_stands_in_for_the_rate():

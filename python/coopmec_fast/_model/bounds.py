@@ -36,7 +36,7 @@ def settled_bounds(columns: Mapping[str, Any], facts: Mapping[str, Facts]) -> di
 
 def in_float32(values: Floats) -> Floats:
     """What a trip through float32 makes of `values`. Beyond its range they stay as they are."""
-    with np.errstate(over="ignore", under="ignore"):
+    with np.errstate(all="ignore"):
         rounded = values.astype(np.float32)
         return np.where(np.abs(rounded - values) < 1e-7 * values, rounded, values)
 

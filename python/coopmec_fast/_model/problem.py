@@ -69,7 +69,8 @@ class Problem(Immutable):
         if cells._all_scalar:
             cells = one_row_per_cell_in_use(cells, users, links)
         check_references(cells._rows, users, links)
-        self._take(cells, users, links, str(access), str(tasks), int(max_hops))
+        max_hops = int(max_hops)
+        self._take(cells, users, links, str(access), str(tasks), max_hops)
         check_radio(cells.__dict__, users.__dict__, cells._facts, users._facts)
         check_tasks(tasks, users.__dict__, users._facts, cells._rows)
         if max_hops > 1 and not paths_surely_fit(len(cells), len(users), links.source, max_hops):

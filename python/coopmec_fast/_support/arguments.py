@@ -18,4 +18,4 @@ def positive(name: str, value: Any) -> float:
 
 
 def _is_real(value: object) -> bool:
-    return isinstance(value, Real)
+    return isinstance(value, (float, int, Real))  # The abstract class alone is slow.

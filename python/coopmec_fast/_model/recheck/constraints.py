@@ -79,7 +79,8 @@ def _misplaced_bits(stack: Stack, plan: Plan, run_at: Indices) -> Floats:
     routes = plan.routes
     in_place = routes.server % len(stack.problem.cells) == run_at[routes.user]
     missing = stack.users.task_bits - total_by(routes.user, routes.bits * in_place, len(run_at))
-    return np.where(run_at > LOCAL, missing, plan.offloaded_bits * (run_at == LOCAL))
+    misplaced: Floats = np.where(run_at > LOCAL, missing, plan.offloaded_bits * (run_at == LOCAL))
+    return misplaced
 
 
 def _phones(stack: Stack, plan: Plan) -> Iterator[Excess]:

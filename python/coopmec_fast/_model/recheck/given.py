@@ -88,7 +88,7 @@ class _Reader:
         self._problem, self._batch = problem, batch
 
     def read(self, allocation: object, size: int | None) -> Given:
-        fields = user_fields(allocation)
+        fields = user_fields(self._problem, allocation)
         flows = flow_fields(fields.pop("flows")) if "flows" in fields else None
         check_alignment(fields, ordered=True)
         arrays = {name: self._array(name, values) for name, values in fields.items()}

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ..._support.notices import close_name, unknown_name, warn
+from ..._support.notices import close_name, warn
 from ..columns import TABLES
 from ..fields import ARRAYS, FLOW_FIELDS, RADIO_FIELDS
+from ..problem import Problem
 
 USER_INPUTS = ("offloaded_bits", "local_hz", *RADIO_FIELDS, "run_at")
 
@@ -18,16 +19,36 @@ _PASSED_OVER = frozenset(
 )
 
 
-def user_fields(allocation: object) -> dict[str, Any]:
-    return _fields(allocation, (*USER_INPUTS, "flows"), "the allocation")
+def user_fields(problem: Problem, allocation: object) -> dict[str, Any]:
+    known = (*USER_INPUTS, "flows")
+    # A key such as "run" or "bandwidth" is no slip where the model has no use for its namesake.
+    idle = {"run_at": problem.tasks == "split", "bandwidth_hz": problem.access == "tdma"}
+    return _fields(allocation, "the allocation", known, [n for n in known if not idle.get(n)])
 
 
 def flow_fields(flows: object) -> dict[str, Any]:
-    return _fields(flows, FLOW_FIELDS, "flows")
+    return _fields(flows, "flows", FLOW_FIELDS, FLOW_FIELDS)
 
 
-def _fields(holder: Any, known: Collection[str], owner: str) -> dict[str, Any]:
+def _fields(
+    holder: Any, owner: str, known: Collection[str], needed: Collection[str]
+) -> dict[str, Any]:
     """Those of `known` that a mapping, DataFrame or any other object has."""
+    keys, found = _members(holder, known)
+    for key in keys:
+        if key in known or key in _PASSED_OVER or str(key).startswith("_"):
+            continue
+        # A misspelt field would be filled in with what is just enough, and so always pass.
+        meant = close_name(key, needed, cutoff=0.75)
+        if meant and meant not in found:
+            raise ValueError(f"{owner}: unknown field {key!r}; did you mean {meant!r}?")
+        if isinstance(holder, Mapping):
+            warn(f"{owner}: the field {key!r} is ignored; those that count are {', '.join(known)}")
+    return found
+
+
+def _members(holder: Any, known: Collection[str]) -> tuple[list[Any], dict[str, Any]]:
+    """All the names that `holder` shows, and the values of those that are known."""
     columns = getattr(getattr(holder, "dtype", None), "names", None)
     if isinstance(holder, Mapping) or hasattr(holder, "iloc") or columns:
         keys = list(columns or holder.keys())
@@ -35,18 +56,4 @@ def _fields(holder: Any, known: Collection[str], owner: str) -> dict[str, Any]:
     else:
         keys = list(getattr(holder, "_fields", None) or getattr(holder, "__dict__", ()))
         found = {name: getattr(holder, name, None) for name in known}
-    for key in keys:
-        if key not in known and key not in _PASSED_OVER and not str(key).startswith("_"):
-            _object_to(key, known, found, owner, isinstance(holder, Mapping))
-    return {name: values for name, values in found.items() if values is not None}
-
-
-def _object_to(
-    key: object, known: Collection[str], found: Mapping[str, Any], owner: str, is_mapping: bool
-) -> None:
-    """A misspelt field would be filled in with what is just enough, and so always pass."""
-    meant = close_name(key, known, cutoff=0.75)
-    if meant and found.get(meant) is None:
-        raise ValueError(f"{owner}: {unknown_name('field', key, [meant])}")
-    if is_mapping:
-        warn(f"{owner}: the field {key!r} is ignored; those that count are {', '.join(known)}")
+    return keys, {name: values for name, values in found.items() if values is not None}
