@@ -30,6 +30,8 @@ from recheck import allocation_fault, blames_the_power, fault
 from report import duration, print_table
 
 _MOST_HALVINGS = 8
+#: So that a solve that runs away is a failure, and not a wait.
+_LIMIT_S = 60
 _VERDICTS = ("optimal", "infeasible", "absurd power", "open")
 
 
@@ -45,7 +47,7 @@ def outcomes(name: str, seed: int, save_in: Path | None = None) -> list[Outcome]
     problem = family.draw(seed)
     for _ in range(_MOST_HALVINGS + 1):
         start = time.thread_time()
-        solution = cm.solve(problem, threads=1, max_nodes=family.max_nodes)
+        solution = cm.solve(problem, threads=1, max_nodes=family.max_nodes, time_limit_s=_LIMIT_S)
         seconds, wrong = time.thread_time() - start, _fault(family, problem, solution)
         wrong = wrong and f"{name} {seed}: {wrong}"
         found.append(Outcome(_verdict(solution), seconds, solution.iterations, wrong))
