@@ -55,6 +55,6 @@ def wider(name):
 
 @cache
 def solved(name):
-    solution = cm.solve(wider(name), gap=1e-9)
+    solution = cm.solve(wider(name), gap=1e-9, max_nodes=2000)
     assert solution.status == "optimal", solution.message
     return wider(name), solution
