@@ -23,6 +23,10 @@ impl<'a> Meter<'a> {
         self.work += work;
     }
 
+    pub fn count_sketched(&mut self, entries: u64) {
+        self.work += 20 * entries;
+    }
+
     pub fn count_step(&mut self, choices: usize, (blocks, factor): (usize, usize)) {
         self.steps += 1;
         self.work += (50 * choices + 2 * blocks + 10 * factor) as u64;

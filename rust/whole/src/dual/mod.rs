@@ -18,6 +18,7 @@ pub use scope::Scope;
 
 use crate::meter::Meter;
 use crate::model::part::Part;
+use crate::offer::Frame;
 use coopmec_floor::lanes::Simd;
 use mix::Mix;
 use newton::{Newton, State};
@@ -123,6 +124,20 @@ impl Dual {
             }
         }
         End::Stalled
+    }
+
+    /// Evaluates the offers of some choices at given prices.
+    pub fn look(
+        &mut self,
+        part: &Part,
+        choices: impl Iterator<Item = u32>,
+        frames: &[Frame],
+        prices: &[f64],
+        meter: &mut Meter,
+    ) {
+        self.scope.set(part, choices, frames);
+        self.point.prices.copy_from_slice(prices);
+        self.evaluate(part, meter);
     }
 
     fn evaluate(&mut self, part: &Part, meter: &mut Meter) {

@@ -94,6 +94,8 @@ pub struct Part {
     pub terms: Vec<Term>,
     /// What the users would cost if each were alone.
     pub least_j: f64,
+    /// Whether users share only servers, and have no deadlines: the cost is then quadratic in the decisions.
+    pub is_plain: bool,
 }
 
 impl Part {

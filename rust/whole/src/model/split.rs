@@ -81,6 +81,7 @@ impl Builder<'_> {
             choices: Vec::with_capacity(choices),
             terms: Vec::with_capacity(choices),
             least_j: members.iter().map(|&member| menu.least_j[member as usize]).sum(),
+            is_plain: false,
         };
         let cell_of = |member: &u32| problem.network.user_cell[menu.users[*member as usize].task.index as usize];
         for neighbours in members.chunk_by(|first, second| cell_of(first) == cell_of(second)) {
@@ -89,6 +90,8 @@ impl Builder<'_> {
         if part.has_frames() {
             place_timing_terms(&mut part);
         }
+        part.is_plain = part.rows.iter().all(|row| matches!(row, Resource::Server(_)))
+            && part.users.iter().all(|user| user.task.deadline_s.is_infinite());
         part
     }
 

@@ -174,13 +174,17 @@ impl Offer {
         self.cost = cost + room + wait;
     }
 
+    pub fn seconds(&self, stage: Stage) -> f64 {
+        match stage {
+            Stage::Links => self.wire_s[0],
+            Stage::Server => self.wire_s[1],
+            _ => self.upload.seconds,
+        }
+    }
+
     /// The share that it takes of a resource which could do its stage in `work_s`.
     pub fn usage(&self, stage: Stage, work_s: f64) -> f64 {
-        match stage {
-            Stage::Links => work_s / self.wire_s[0],
-            Stage::Server => work_s / self.wire_s[1],
-            _ => self.upload.share,
-        }
+        if stage == Stage::Radio { self.upload.share } else { work_s / self.seconds(stage) }
     }
 
     /// Starts the offer with the wires, at a given `Om`.

@@ -34,6 +34,11 @@ impl Best {
         (self.cost_j * (1.0 - 0.95 * self.gap)).min(ABSURD_J)
     }
 
+    /// A decision that costs this much is no gain.
+    pub fn worth_trying(&self) -> f64 {
+        (self.cost_j * (1.0 - 0.01 * self.gap)).min(ABSURD_J)
+    }
+
     /// For a bound with undecided users.
     pub fn goal(&self, patience: f64) -> Goal {
         Goal { cutoff: self.cutoff(), accuracy: 0.05 * self.gap, patience }
@@ -50,7 +55,8 @@ impl Best {
         meter: &mut Meter,
     ) -> End {
         dual.scope.set(part, choices.iter().copied(), &[]);
-        let cutoff = (self.cost_j * (1.0 - 0.01 * self.gap)).min(ABSURD_J);
+        // The first guess is exact for a plain part.
+        let (cutoff, prices) = (self.worth_trying(), if part.is_plain { &[] } else { prices });
         let end =
             dual.run(part, prices, None, Goal { cutoff, accuracy: (0.01 * self.gap).min(1e-9), patience: 0.0 }, meter);
         let cost_j = dual.point.value + dual.lacking;

@@ -22,7 +22,8 @@ pub struct Reading {
     pub rounded: Vec<u32>,
     /// Each open choice, with a bound on the allocations that take it.
     bounds: Vec<(u32, f64)>,
-    frames: Vec<Frame>,
+    pub frames: Vec<Frame>,
+    pub airtime_s: Vec<f64>,
     cut: Cut,
     /// Whether the relaxation leans to the cut's first branch.
     leans_first: bool,
@@ -47,6 +48,7 @@ impl Reading {
             rounded,
             bounds: scope.choices.iter().map(with_bound).collect(),
             frames: scope.frames.clone(),
+            airtime_s: if part.has_frames() { mix.airtime_s.clone() } else { Vec::new() },
             cut,
             leans_first,
         }

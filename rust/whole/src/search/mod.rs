@@ -2,7 +2,10 @@
 
 mod best;
 mod branch;
+mod moves;
 mod node;
+mod scout;
+mod sketch;
 
 pub use best::Best;
 
@@ -13,7 +16,9 @@ use crate::offer::Frame;
 use branch::Reading;
 use coopmec_floor::frontier::Frontier;
 use coopmec_floor::settings::{Settings, Watch};
+use moves::Moves;
 use node::{ChoiceSet, Node};
+use scout::Scout;
 
 /// How far a search may go, counted from its start.
 #[derive(Clone, Copy)]
@@ -30,6 +35,7 @@ pub struct Search<'a> {
     /// What the root proved to be too scarce.
     pub overload: Option<Overload>,
     dual: Dual,
+    moves: Moves,
     frontier: Frontier<Node>,
     /// The search is depth first until it has an allocation.
     stack: Vec<(f64, Node)>,
@@ -45,6 +51,7 @@ impl<'a> Search<'a> {
             nodes: 0,
             overload: None,
             dual: Dual::new(part, settings.simd)?,
+            moves: Moves::default(),
             frontier: Frontier::default(),
             stack: Vec::new(),
             is_finished: false,
@@ -126,9 +133,9 @@ impl<'a> Search<'a> {
 
     fn branch(&mut self, mut reading: Reading, end: End) {
         let (part, lacking, before) = (self.part, self.dual.lacking, self.best.cost_j);
-        if reading.rounded != self.best.choices {
-            self.best.try_choices(part, &mut self.dual, &reading.rounded, &reading.prices, &mut self.meter);
-        }
+        let Self { dual, moves, best, meter, .. } = self;
+        Scout { part, dual, moves, best, meter }
+            .round(&reading, self.nodes.is_power_of_two() || self.nodes.is_multiple_of(crate::tune(5, 64.0) as usize));
         let cutoff = self.best.cutoff();
         if reading.bound >= cutoff {
             return self.frontier.settle(reading.bound);

@@ -1,0 +1,104 @@
+//! Looks for better decisions: near a relaxation's shares, and near the best so far.
+
+use super::best::Best;
+use super::branch::Reading;
+use super::moves::Moves;
+use crate::dual::Dual;
+use crate::meter::Meter;
+use crate::model::part::Part;
+use crate::offer::Frame;
+
+/// When a sketch's proposal fails, the next sketch is warier.
+const TRUSTS: [f64; 4] = [1.0, 0.7, 0.45, 0.25];
+const MOST_REFINEMENTS: usize = 30;
+
+pub struct Scout<'a, 'w> {
+    pub part: &'a Part,
+    pub dual: &'a mut Dual,
+    pub moves: &'a mut Moves,
+    pub best: &'a mut Best,
+    pub meter: &'a mut Meter<'w>,
+}
+
+impl Scout<'_, '_> {
+    /// Rounds the relaxation that the dual holds. A `thorough` try swaps in any case, and does not
+    /// give up on its first failure.
+    pub fn round(&mut self, reading: &Reading, thorough: bool) {
+        self.moves.start(self.part, self.dual, &reading.airtime_s, 1.0, &reading.rounded);
+        let plain_j = self.moves.sketch.cost;
+        self.moves.descend(false, self.meter);
+        if thorough || self.is_promising(self.moves.sketch.cost) {
+            self.moves.descend(true, self.meter);
+        }
+        let (promising, proposal) = (self.is_promising(self.moves.sketch.cost), self.moves.choices());
+        let mut improved = promising && self.verify(&proposal, &reading.prices);
+        if !improved && self.is_promising(plain_j) && proposal != reading.rounded {
+            improved = self.verify(&reading.rounded, &reading.prices);
+        }
+        for &trust in TRUSTS[1..].iter().filter(|_| thorough && promising && !self.part.is_plain) {
+            if improved || self.meter.halted() {
+                break;
+            }
+            self.dual.look(self.part, reading.choices(), &reading.frames, &reading.prices, self.meter);
+            self.moves.start(self.part, self.dual, &reading.airtime_s, trust, &reading.rounded);
+            self.moves.descend(true, self.meter);
+            improved = self.verify(&self.moves.choices(), &reading.prices);
+        }
+        if improved && !self.part.is_plain {
+            self.refine();
+        }
+    }
+
+    fn is_promising(&self, cost_j: f64) -> bool {
+        cost_j < self.best.worth_trying()
+    }
+
+    /// Whether these choices are the new best.
+    fn verify(&mut self, choices: &[u32], prices: &[f64]) -> bool {
+        let before = self.best.cost_j;
+        if choices != self.best.choices {
+            self.best.try_choices(self.part, self.dual, choices, prices, self.meter);
+        }
+        self.best.cost_j < before
+    }
+
+    /// Moves and swaps on sketches at the best decision's own prices.
+    fn refine(&mut self) {
+        let mut trusts = TRUSTS.iter().peekable();
+        for _ in 0..MOST_REFINEMENTS {
+            let Some(&&trust) = trusts.peek().filter(|_| !self.meter.halted()) else { return };
+            let frames_s = self.look_around_best();
+            self.moves.start(self.part, self.dual, &frames_s, trust, &self.best.choices);
+            self.moves.descend(true, self.meter);
+            let proposal = self.moves.choices();
+            if proposal == self.best.choices {
+                return;
+            }
+            let improved = self.verify(&proposal, &self.best.prices.clone());
+            #[cfg(feature = "trace")]
+            eprintln!("refine {trust} {improved} {} {}", self.best.cost_j, self.dual.bound);
+            if !improved {
+                trusts.next();
+            }
+        }
+    }
+
+    /// Prices every choice as the best decision does, and returns its frames. Under TDMA every
+    /// sender waits for the present frame, and airtime keeps its price.
+    fn look_around_best(&mut self) -> Vec<f64> {
+        let (part, mut prices) = (self.part, self.best.prices.clone());
+        let (mut frames_s, mut frames) = (Vec::new(), Vec::new());
+        for (index, cell) in part.cells.iter().enumerate().filter(|_| part.has_frames()) {
+            let sends = |&user: &usize| part.choices[self.best.choices[user] as usize].route.is_some();
+            let frame_s: f64 = cell.users.clone().filter(sends).map(|user| self.best.offers[user].upload.seconds).sum();
+            let first = &part.choices[part.users[cell.users.start].choices.start];
+            let idle_price = first.route.map_or(0.0, |route| route.urgency);
+            prices[part.frame_price(index)] = if frame_s > 0.0 { prices[cell.rows[0] as usize] } else { idle_price };
+            prices[part.timing_prices(cell)].fill(0.0);
+            frames.push(Frame { least_s: frame_s, most_s: cell.longest_s.max(frame_s) });
+            frames_s.push(frame_s);
+        }
+        self.dual.look(part, 0..part.choices.len() as u32, &frames, &prices, self.meter);
+        frames_s
+    }
+}
