@@ -47,9 +47,9 @@ pub fn export<'a>(problem: &Problem, parts: impl Iterator<Item = (&'a Part, &'a 
 }
 
 fn add_prices(problem: &Problem, part: &Part, best: &Best, allocation: &mut Allocation, band_prices: &mut [f64]) {
-    let mut loads = vec![0.0; part.rows.len()];
+    let mut loads = vec![0.0; part.resources];
     for (&choice, offer) in best.choices.iter().zip(&best.offers) {
-        for term in part.terms_of(choice).iter().filter(|term| (term.price as usize) < part.rows.len()) {
+        for term in part.terms_of(choice).iter().filter(|term| (term.price as usize) < part.resources) {
             loads[term.price as usize] += offer.usage(term.stage, term.work_s);
         }
     }
@@ -60,6 +60,7 @@ fn add_prices(problem: &Problem, part: &Part, best: &Best, allocation: &mut Allo
             Resource::Link(link) => allocation.link_prices[link as usize] = per(Column::CapacityBps, link),
             Resource::Radio(cell) if part.has_frames() => allocation.cells[cell as usize].time_price = price,
             Resource::Radio(cell) => band_prices[cell as usize] = per(Column::BandwidthHz, cell),
+            Resource::Tally => {}
         }
     }
 }

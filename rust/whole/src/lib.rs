@@ -44,12 +44,14 @@ pub fn solve(
         Err(reason) => return Ok(Solution::judge(Allocation::none(problem.network), 0.0, settings.gap, reason)),
     };
     let parts = model::split::split(problem, &menu);
-    let searches: Result<Vec<_>, _> = parts.iter().map(|part| Search::new(part, settings, watch)).collect();
-    let mut searches = searches.map_err(Failure::TooLarge)?;
     let spare = menu.choices.len() - parts.iter().map(|part| part.choices.len()).max().unwrap_or(0);
+    let searches: Result<Vec<_>, _> = parts.into_iter().map(|part| Search::new(part, settings, watch)).collect();
+    let mut searches = searches.map_err(Failure::TooLarge)?;
     let team = Team::new(settings.threads.min(1 + spare / CHOICES_PER_THREAD));
     let ranks = warm_start.map(|allocation| ranks(problem, allocation));
-    team.each(&mut searches, |_, search| search.begin(ranks.as_ref().map(|ranks| hint(search.part, ranks)).as_deref()));
+    team.each(&mut searches, |_, search| {
+        search.begin(ranks.as_ref().map(|ranks| hint(&search.part, ranks)).as_deref())
+    });
     let reason = budget::spend(&mut searches, menu.settled_j, settings, watch, &team);
     let solution = conclude(problem, &menu, &searches, settings.gap, reason);
     let iterations = searches.iter().map(|search| search.meter.steps).sum();
@@ -76,11 +78,11 @@ fn hint(part: &Part, ranks: &[Option<u32>]) -> Vec<u32> {
 fn conclude(problem: &Problem, menu: &Menu, searches: &[Search], gap: f64, reason: Reason) -> Solution {
     let bound = menu.settled_j + searches.iter().map(Search::bound).sum::<f64>();
     if searches.iter().all(|search| search.best.exists()) {
-        let allocation = export::export(problem, searches.iter().map(|search| (search.part, &search.best)));
+        let allocation = export::export(problem, searches.iter().map(|search| (&search.part, &search.best)));
         return Solution::judge(allocation, bound, gap, reason);
     }
     let reason = match searches.iter().find(|search| search.bound() == f64::INFINITY) {
-        Some(search) if !menu.lacks_absurd => shortage::explain(problem, search.part, search.overload.as_ref()),
+        Some(search) if !menu.lacks_absurd => shortage::explain(problem, &search.part, search.overload.as_ref()),
         _ if bound >= ABSURD_J => Reason::AbsurdPower,
         _ => reason,
     };

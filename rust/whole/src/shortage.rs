@@ -34,8 +34,10 @@ fn name(problem: &Problem, part: &Part, Overload { resources, ratio }: &Overload
     let describe = |&resource: &Resource| match resource {
         Resource::Server(cell) => (Lack::Servers, cell, problem.columns[Column::ServerHz][cell as usize]),
         Resource::Link(link) => (Lack::Links, link, problem.columns[Column::CapacityBps][link as usize]),
-        Resource::Radio(_) if part.has_frames() => (Lack::Together, 0, 0.0),
-        Resource::Radio(cell) => (Lack::Band, cell, problem.columns[Column::BandwidthHz][cell as usize]),
+        Resource::Radio(cell) if !part.has_frames() => {
+            (Lack::Band, cell, problem.columns[Column::BandwidthHz][cell as usize])
+        }
+        _ => (Lack::Together, 0, 0.0),
     };
     let described: Vec<_> = resources.iter().map(describe).collect();
     let lack = described.iter().map(|own| own.0).reduce(|all, own| if all == own { all } else { Lack::Together });

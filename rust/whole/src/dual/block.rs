@@ -40,9 +40,12 @@ impl Block {
         let (range, offer) = (part.choices[choice as usize].terms.clone(), &point.offers[choice as usize]);
         let (terms, shares) = (&part.terms[range.clone()], &point.shares[range]);
         for (count, (first, first_share)) in terms.iter().zip(shares).enumerate() {
+            if *first_share == 0.0 {
+                continue;
+            }
             let pull = give * offer.pay[first.stage as usize];
             for (second, second_share) in terms[..=count].iter().zip(shares) {
-                let linear = first.stage == Stage::Wait || second.stage == Stage::Wait;
+                let linear = (first.stage as usize).max(second.stage as usize) > Stage::Room as usize;
                 let bend = if linear { 0.0 } else { offer.bend[first.stage as usize][second.stage as usize] };
                 let value = share * bend + pull * offer.pay[second.stage as usize];
                 self.matrix[entry(first.slot as usize, second.slot as usize)] += value * first_share * second_share;

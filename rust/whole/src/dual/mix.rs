@@ -137,11 +137,11 @@ impl Mix {
                 let airtime_s = if point.prices[row] > 0.0 { sums[row] / point.prices[row] } else { 0.0 };
                 part.timing_prices(cell).for_each(|price| sums[price] += point.prices[price] * airtime_s);
                 if scope.is_unknown[longest] {
-                    sums[longest] = point.prices[longest] * (airtime_s - scope.frames[index].most_s);
+                    sums[longest] = point.prices[longest] * (airtime_s - scope.limits.frames[index].most_s);
                 }
                 (self.airtime_s[index], sums[row]) = (airtime_s, point.prices[row]);
             }
-            sums[..part.rows.len()].iter_mut().zip(&point.prices).for_each(|(sum, price)| *sum -= price);
+            (0..part.rows.len()).for_each(|row| sums[row] -= point.prices[row] * scope.capacity(part, row));
         }
     }
 

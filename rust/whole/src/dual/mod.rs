@@ -14,11 +14,11 @@ mod start;
 
 pub use point::Point;
 pub use proof::Overload;
-pub use scope::Scope;
+pub use scope::{Limits, Scope};
 
 use crate::meter::Meter;
 use crate::model::part::Part;
-use crate::offer::Frame;
+
 use coopmec_floor::lanes::Simd;
 use mix::Mix;
 use newton::{Newton, State};
@@ -85,7 +85,8 @@ impl Dual {
 
     /// Starts from the `known` prices, whose bound is thought to lack `lacking` joules.
     pub fn run(&mut self, part: &Part, known: &[f64], lacking: Option<f64>, goal: Goal, meter: &mut Meter) -> End {
-        self.begin(part, known, goal, meter);
+        start::start(part, &self.scope, known, lacking.unwrap_or(0.0), &mut self.point.prices);
+        self.begin(part, goal, meter);
         if self.bound >= goal.cutoff {
             return End::Cut;
         }
@@ -126,16 +127,25 @@ impl Dual {
         End::Stalled
     }
 
+    pub fn simd(&self) -> Simd {
+        self.newton.simd
+    }
+
+    /// Of the relaxation's value, after a run.
+    pub fn estimate(&self) -> f64 {
+        self.bound + crate::tune(16, 0.3) * self.lacking
+    }
+
     /// Evaluates the offers of some choices at given prices.
     pub fn look(
         &mut self,
         part: &Part,
         choices: impl Iterator<Item = u32>,
-        frames: &[Frame],
+        limits: &Limits,
         prices: &[f64],
         meter: &mut Meter,
     ) {
-        self.scope.set(part, choices, frames);
+        self.scope.set(part, choices, limits);
         self.point.prices.copy_from_slice(prices);
         self.evaluate(part, meter);
     }
@@ -146,9 +156,8 @@ impl Dual {
         self.bound = self.bound.max(self.point.bound());
     }
 
-    fn begin(&mut self, part: &Part, known: &[f64], goal: Goal, meter: &mut Meter) {
-        start::start(part, &self.scope, known, &mut self.point.prices);
-        self.bound = 0.0;
+    fn begin(&mut self, part: &Part, goal: Goal, meter: &mut Meter) {
+        (self.bound, self.lacking) = (0.0, 0.0);
         self.evaluate(part, meter);
         for _ in 0..2 {
             if self.bound >= goal.cutoff || !start::lift(part, &self.scope, &mut self.point, &mut self.origin) {

@@ -42,7 +42,7 @@ impl State<'_> {
 }
 
 pub struct Newton {
-    simd: Simd,
+    pub simd: Simd,
     pattern: Pattern,
     system: System,
     /// Where each cell's block goes in the system.

@@ -82,20 +82,38 @@ impl Point {
                 let (task, choices) = (&part.users[user].task, scope.of(user));
                 let terms = Terms { task, radio_price, capped: choices.len() > 1, tolerance };
                 match part.access {
-                    Access::Tdma => self.offer_slots(part, &terms, choices, scope.frames[index]),
+                    Access::Tdma => self.offer_slots(part, &terms, choices, scope.limits.frames[index]),
                     _ => self.offer_bands(part, &terms, choices),
+                }
+                if part.tallies() > 0 {
+                    choices.iter().for_each(|&choice| self.add_tallies(part, choice));
                 }
                 let least = choices.iter().map(|&choice| self.offers[choice as usize].cost).fold(f64::NAN, f64::min);
                 (self.least[user], offers, size) = (least, offers + least, size + least.abs());
             }
             if part.has_frames() && scope.is_unknown[part.frame_price(index)] {
-                resources += self.prices[part.frame_price(index)] * scope.frames[index].most_s;
+                resources += self.prices[part.frame_price(index)] * scope.limits.frames[index].most_s;
             }
         }
         let shared = scope.unknowns.iter().take_while(|&&price| (price as usize) < part.rows.len());
-        resources += shared.map(|&price| self.prices[price as usize]).sum::<f64>();
+        resources +=
+            shared.map(|&price| self.prices[price as usize] * scope.capacity(part, price as usize)).sum::<f64>();
         self.work = 100 * scope.choices.len() as u64;
-        (self.value, self.size) = (offers - resources, size + resources);
+        (self.value, self.size) = (offers - resources, size + resources.abs());
+    }
+
+    fn add_tallies(&mut self, part: &Part, choice: u32) {
+        let offer = &mut self.offers[choice as usize];
+        offer.pay[Stage::Tally as usize] = 1.0;
+        for place in part.choices[choice as usize]
+            .terms
+            .clone()
+            .rev()
+            .take_while(|&place| part.terms[place].stage == Stage::Tally)
+        {
+            self.shares[place] = self.prices[part.terms[place].price as usize] * part.terms[place].work_s;
+            offer.cost += self.shares[place];
+        }
     }
 
     /// The frame drops out of the bound when airtime costs what is paid for the frame.

@@ -3,20 +3,45 @@
 use crate::model::part::Part;
 use crate::offer::{Frame, Stage};
 
+/// A tally may pass its limits by this much, which leaves an interior where the two are equal.
+const LEEWAY: f64 = 1e-5;
+
+#[derive(Clone, Copy)]
+pub struct Count {
+    pub least: f64,
+    pub most: f64,
+}
+
+/// What a branch asks besides its choices.
+#[derive(Clone, Default)]
+pub struct Limits {
+    /// By cell, under TDMA.
+    pub frames: Vec<Frame>,
+    pub tallies: Vec<Count>,
+}
+
+impl Limits {
+    pub fn widest(part: &Part) -> Self {
+        let cells = part.cells.iter().filter(|_| part.has_frames());
+        let frames = cells.map(|cell| Frame { least_s: 0.0, most_s: cell.longest_s }).collect();
+        Self { frames, tallies: vec![Count { least: 0.0, most: f64::INFINITY }; part.tallies()] }
+    }
+}
+
 #[derive(Default)]
 pub struct Scope {
     /// In order, with at least one for each user.
     pub choices: Vec<u32>,
     starts: Vec<u32>,
-    /// By cell, under TDMA. They are open once every user is decided.
-    pub frames: Vec<Frame>,
+    /// They are dropped once every user is decided.
+    pub limits: Limits,
     /// The prices that are unknowns, in order.
     pub unknowns: Vec<u32>,
     pub is_unknown: Vec<bool>,
 }
 
 impl Scope {
-    pub fn set(&mut self, part: &Part, choices: impl IntoIterator<Item = u32>, frames: &[Frame]) {
+    pub fn set(&mut self, part: &Part, choices: impl IntoIterator<Item = u32>, limits: &Limits) {
         self.choices.clear();
         self.choices.extend(choices);
         self.starts.clear();
@@ -24,16 +49,36 @@ impl Scope {
         for (place, &choice) in self.choices.iter().enumerate() {
             self.starts[part.choices[choice as usize].user as usize + 1] = place as u32 + 1;
         }
-        self.frames.clear();
-        match part.has_frames() && self.is_decided() {
-            true => self.frames.resize(part.cells.len(), Frame::OPEN),
-            false => self.frames.extend(frames),
+        self.limits.frames.clear();
+        self.limits.tallies.clear();
+        if !self.is_decided() {
+            self.limits.frames.extend(&limits.frames);
+            self.limits.tallies.extend(&limits.tallies);
+        } else if part.has_frames() {
+            self.limits.frames.resize(part.cells.len(), Frame::OPEN);
         }
         self.find_unknowns(part);
     }
 
+    #[inline(always)]
     pub fn of(&self, user: usize) -> &[u32] {
         &self.choices[self.starts[user] as usize..self.starts[user + 1] as usize]
+    }
+
+    /// The user's phone, if that is open.
+    pub fn local(&self, part: &Part, user: usize) -> Option<u32> {
+        self.of(user).last().copied().filter(|&choice| part.choices[choice as usize].route.is_none())
+    }
+
+    /// How much there is of what a row's price is paid for: 1 of a resource, and 0 where a tally has no limit.
+    #[inline(always)]
+    pub fn capacity(&self, part: &Part, row: usize) -> f64 {
+        let Some(offset) = row.checked_sub(part.resources) else { return 1.0 };
+        match self.limits.tallies.get(offset / 2) {
+            Some(count) if offset % 2 == 0 && count.most.is_finite() => count.most + LEEWAY,
+            Some(count) if offset % 2 == 1 && count.least > 0.0 => LEEWAY - count.least,
+            _ => 0.0,
+        }
     }
 
     /// With one choice for each user the problem is convex, and its bound is exact.
@@ -58,6 +103,9 @@ impl Scope {
         for (index, cell) in part.cells.iter().enumerate().filter(|_| part.has_frames()) {
             let has_senders = std::mem::take(&mut self.is_unknown[cell.rows[0] as usize]);
             self.is_unknown[part.frame_price(index)] = has_senders && !decided;
+        }
+        for row in part.resources..part.rows.len() {
+            self.is_unknown[row] &= self.capacity(part, row) != 0.0;
         }
         self.unknowns.clear();
         self.unknowns.extend((0..part.prices() as u32).filter(|&price| self.is_unknown[price as usize]));

@@ -6,11 +6,11 @@ use crate::model::part::Part;
 use crate::offer::Stage;
 
 /// Takes the prices that `known` has, clears those that the scope does not need, and guesses the rest.
-pub fn start(part: &Part, scope: &Scope, known: &[f64], prices: &mut [f64]) {
+pub fn start(part: &Part, scope: &Scope, known: &[f64], tally_price: f64, prices: &mut [f64]) {
     let is_missing = |price: u32| !known.get(price as usize).is_some_and(|&value| value > 0.0);
     prices.fill(0.0);
     if scope.unknowns.iter().any(|&price| is_missing(price)) {
-        guess(part, scope, prices);
+        guess(part, scope, tally_price, prices);
     }
     for price in scope.unknowns.iter().filter(|&&price| !is_missing(price)).map(|&price| price as usize) {
         prices[price] = known[price].min(part.ceiling(price) * (1.0 - 1e-3));
@@ -25,7 +25,7 @@ pub fn start(part: &Part, scope: &Scope, known: &[f64], prices: &mut [f64]) {
 
 /// By the square-root rule, a resource is full at the price `(sum of sqrt(Om work))^2`. That is
 /// exact for a server when no deadline binds.
-fn guess(part: &Part, scope: &Scope, prices: &mut [f64]) {
+fn guess(part: &Part, scope: &Scope, tally_price: f64, prices: &mut [f64]) {
     for (index, cell) in part.cells.iter().enumerate() {
         for user in cell.users.clone() {
             let share = (scope.of(user).len() as f64).recip();
@@ -36,6 +36,7 @@ fn guess(part: &Part, scope: &Scope, prices: &mut [f64]) {
                     prices[term.price as usize] += match term.stage {
                         Stage::Room => share * (route.urgency - 0.99 * delay_weight),
                         Stage::Wait => share * 0.5 * delay_weight,
+                        Stage::Tally => 0.0,
                         _ => share * (route.urgency * term.work_s).sqrt(),
                     };
                 }
@@ -45,7 +46,8 @@ fn guess(part: &Part, scope: &Scope, prices: &mut [f64]) {
             }
         }
     }
-    prices[..part.rows.len()].iter_mut().for_each(|root| *root *= *root);
+    prices[..part.resources].iter_mut().for_each(|root| *root *= *root);
+    prices[part.resources..part.rows.len()].fill(tally_price);
     for (price, &is_unknown) in prices.iter_mut().zip(&scope.is_unknown) {
         *price = if is_unknown { price.clamp(1e-200, 1e140) } else { 0.0 };
     }
@@ -61,7 +63,7 @@ pub fn lift(part: &Part, scope: &Scope, point: &mut Point, paid: &mut [f64]) -> 
         }
     }
     let mut lifted = false;
-    for row in (0..part.rows.len()).filter(|&row| scope.is_unknown[row]) {
+    for row in (0..part.resources).filter(|&row| scope.is_unknown[row]) {
         let load = paid[row] / point.prices[row];
         if load > 2.0 {
             (point.prices[row], lifted) = ((paid[row] * load).min(1e140), true);

@@ -4,4 +4,5 @@ pub mod menu;
 pub mod part;
 pub mod phone;
 pub mod split;
+pub mod tally;
 mod ways;

@@ -14,6 +14,8 @@ pub enum Resource {
     Radio(u32),
     Link(u32),
     Server(u32),
+    /// A limit on a number of tasks.
+    Tally,
 }
 
 /// The users that a part has in one cell.
@@ -80,7 +82,7 @@ pub struct Term {
     /// In its cell's block. After the rows come the frame, the room and the wait.
     pub slot: u32,
     pub stage: Stage,
-    /// How long the stage takes with all of this resource.
+    /// How long the stage takes with all of this resource. For a tally, the sign of its price.
     pub work_s: f64,
 }
 
@@ -88,6 +90,8 @@ pub struct Term {
 pub struct Part {
     pub access: Access,
     pub rows: Vec<Resource>,
+    /// The rows before the first tally's.
+    pub resources: usize,
     pub cells: Vec<Cell>,
     pub users: Vec<User>,
     pub choices: Vec<Choice>,
@@ -101,6 +105,10 @@ pub struct Part {
 impl Part {
     pub fn has_frames(&self) -> bool {
         self.access == Access::Tdma
+    }
+
+    pub fn tallies(&self) -> usize {
+        (self.rows.len() - self.resources) / 2
     }
 
     pub fn prices(&self) -> usize {

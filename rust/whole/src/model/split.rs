@@ -14,6 +14,7 @@ pub fn number(network: &Network, resource: Resource) -> usize {
         Resource::Server(cell) => cell as usize,
         Resource::Link(link) => network.cells + link as usize,
         Resource::Radio(cell) => network.cells + network.links + cell as usize,
+        Resource::Tally => unreachable!("the network has no tallies"),
     }
 }
 
@@ -76,6 +77,7 @@ impl Builder<'_> {
         let mut part = Part {
             access: problem.access,
             rows: Vec::new(),
+            resources: 0,
             cells: Vec::new(),
             users: Vec::with_capacity(members.len()),
             choices: Vec::with_capacity(choices),
@@ -90,6 +92,7 @@ impl Builder<'_> {
         if part.has_frames() {
             place_timing_terms(&mut part);
         }
+        part.resources = part.rows.len();
         part.is_plain = part.rows.iter().all(|row| matches!(row, Resource::Server(_)))
             && part.users.iter().all(|user| user.task.deadline_s.is_infinite());
         part
@@ -135,7 +138,7 @@ impl Builder<'_> {
                 let (stage, work_s) = match resource {
                     Resource::Server(_) => (Stage::Server, route.least_s[1]),
                     Resource::Link(link) => (Stage::Links, bits / problem.columns[Column::CapacityBps][link as usize]),
-                    Resource::Radio(_) => (Stage::Radio, task.radio.work_s(&task.relaxed, route.window_s)),
+                    _ => (Stage::Radio, task.radio.work_s(&task.relaxed, route.window_s)),
                 };
                 let (price, slot) = self.place(part, cell, resource);
                 part.terms.push(Term { price, slot, stage, work_s });

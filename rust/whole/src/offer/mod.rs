@@ -21,6 +21,8 @@ pub enum Stage {
     Room,
     /// TDMA: the user is paid for the frame whose delay it bears.
     Wait,
+    /// A limit on a number of tasks, which the search has set.
+    Tally,
 }
 
 /// A stage after the upload, which costs `pay_s / time`.
@@ -59,8 +61,8 @@ impl Frame {
 pub struct Offer {
     pub cost: f64,
     /// By [`Stage`]: the first derivatives.
-    pub pay: [f64; 5],
-    /// Minus the second derivatives. The cost is linear in the price of [`Stage::Wait`].
+    pub pay: [f64; 6],
+    /// Minus the second derivatives. The cost is linear in the prices of the later stages.
     pub bend: [[f64; 4]; 4],
     pub upload: Upload,
     /// On the links and on the server.
@@ -190,7 +192,7 @@ impl Offer {
     /// Starts the offer with the wires, at a given `Om`.
     #[inline(always)]
     fn charge(&mut self, request: &Request, pace: &Pace, ease: f64) {
-        (self.cost, self.pay, self.bend) = (request.fixed_j, [0.0; 5], [[0.0; 4]; 4]);
+        (self.cost, self.pay, self.bend) = (request.fixed_j, [0.0; 6], [[0.0; 4]; 4]);
         for (index, wire) in request.wires.iter().enumerate() {
             let (seconds, flexible_s) = pace.time(index, ease);
             let pay = match flexible_s > 0.0 {

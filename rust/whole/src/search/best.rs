@@ -1,6 +1,6 @@
 //! The best allocation of a part so far.
 
-use crate::dual::{ABSURD_J, Dual, End, Goal};
+use crate::dual::{ABSURD_J, Dual, End, Goal, Limits};
 use crate::meter::Meter;
 use crate::model::part::Part;
 use crate::offer::Offer;
@@ -45,7 +45,7 @@ impl Best {
     }
 
     /// Finds the best resources for one choice per user, and keeps them if they are better.
-    /// The dual is left with their bound.
+
     pub fn try_choices(
         &mut self,
         part: &Part,
@@ -54,7 +54,12 @@ impl Best {
         prices: &[f64],
         meter: &mut Meter,
     ) -> End {
-        dual.scope.set(part, choices.iter().copied(), &[]);
+        dual.scope.set(part, choices.iter().copied(), &Limits::default());
+        self.try_scope(part, dual, prices, meter)
+    }
+
+    /// The same for the dual's scope, which is decided. The dual is left with its bound.
+    pub fn try_scope(&mut self, part: &Part, dual: &mut Dual, prices: &[f64], meter: &mut Meter) -> End {
         // The first guess is exact for a plain part.
         let (cutoff, prices) = (self.worth_trying(), if part.is_plain { &[] } else { prices });
         let end =
@@ -65,7 +70,7 @@ impl Best {
             self.choices.clone_from(&dual.scope.choices);
             self.prices.clone_from(&dual.point.prices);
             self.offers.clear();
-            self.offers.extend(choices.iter().map(|&choice| dual.point.offers[choice as usize]));
+            self.offers.extend(self.choices.iter().map(|&choice| dual.point.offers[choice as usize]));
         }
         end
     }

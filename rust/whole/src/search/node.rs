@@ -1,6 +1,8 @@
 //! An open branch of the search.
 
-use crate::offer::Frame;
+use super::history::Lesson;
+use crate::dual::Limits;
+use crate::model::part::Part;
 use std::sync::Arc;
 
 /// Some of a part's choices.
@@ -25,10 +27,20 @@ impl ChoiceSet {
 
 #[derive(Clone)]
 pub struct Node {
+    pub bound: f64,
     pub choices: ChoiceSet,
-    pub frames: Vec<Frame>,
+    pub limits: Limits,
     /// Its parent's; none at the root.
     pub prices: Arc<[f64]>,
     /// A guess of what their bound lacks here.
     pub lacking: Option<f64>,
+    /// The cut that made it.
+    pub lesson: Option<Lesson>,
+}
+
+impl Node {
+    pub fn root(part: &Part, bound: f64) -> Self {
+        let choices = ChoiceSet::new(part.choices.len(), 0..part.choices.len() as u32);
+        Self { bound, choices, limits: Limits::widest(part), prices: Arc::default(), lacking: None, lesson: None }
+    }
 }

@@ -1,9 +1,9 @@
 //! Looks for better decisions: near a relaxation's shares, and near the best so far.
 
 use super::best::Best;
-use super::branch::Reading;
 use super::moves::Moves;
-use crate::dual::Dual;
+use super::reading::Reading;
+use crate::dual::{Dual, Limits};
 use crate::meter::Meter;
 use crate::model::part::Part;
 use crate::offer::Frame;
@@ -39,7 +39,7 @@ impl Scout<'_, '_> {
             if improved || self.meter.halted() {
                 break;
             }
-            self.dual.look(self.part, reading.choices(), &reading.frames, &reading.prices, self.meter);
+            self.dual.look(self.part, reading.choices(), &reading.limits, &reading.prices, self.meter);
             self.moves.start(self.part, self.dual, &reading.airtime_s, trust, &reading.rounded);
             self.moves.descend(true, self.meter);
             improved = self.verify(&self.moves.choices(), &reading.prices);
@@ -98,7 +98,8 @@ impl Scout<'_, '_> {
             frames.push(Frame { least_s: frame_s, most_s: cell.longest_s.max(frame_s) });
             frames_s.push(frame_s);
         }
-        self.dual.look(part, 0..part.choices.len() as u32, &frames, &prices, self.meter);
+        let limits = Limits { frames, ..Limits::widest(part) };
+        self.dual.look(part, 0..part.choices.len() as u32, &limits, &prices, self.meter);
         frames_s
     }
 }

@@ -57,15 +57,17 @@ impl Sketch {
     pub fn draw(&mut self, part: &Part, dual: &Dual, frames_s: &[f64], trust: f64) {
         let Dual { scope, point, .. } = dual;
         self.roots.clear();
-        self.roots.extend(&point.prices[..part.rows.len()]);
+        self.roots.extend(&point.prices[..part.resources]);
         for (cell, frame_s) in part.cells.iter().zip(frames_s).filter(|_| part.has_frames()) {
             self.roots[cell.rows[0] as usize] *= frame_s;
         }
         self.cost = point.value - point.least.iter().sum::<f64>() + self.roots.iter().sum::<f64>();
+        self.cost +=
+            (part.resources..part.rows.len()).map(|row| point.prices[row] * scope.capacity(part, row)).sum::<f64>();
         self.roots.iter_mut().for_each(|price| *price = price.sqrt());
         self.fine = 10.0 * part.least_j.max(point.value);
         self.rows.clear();
-        self.rows.resize(part.rows.len(), Row::default());
+        self.rows.resize(part.resources, Row::default());
         self.entries.clear();
         self.loads.clear();
         for &choice in &scope.choices {
@@ -73,7 +75,12 @@ impl Sketch {
             let (first, mut base) = (self.loads.len() as u32, offer.cost);
             for (term, pay) in point.payments(part, choice).filter(|(term, _)| (term.price as usize) < part.rows.len())
             {
-                base -= self.add_load(part, (term, pay), offer, own.route.map_or(0.0, |route| route.window_s), trust);
+                let window_s = own.route.map_or(0.0, |route| route.window_s);
+                base -= if term.stage == Stage::Tally {
+                    pay
+                } else {
+                    self.add_load(part, (term, pay), offer, window_s, trust)
+                };
             }
             let regret = offer.cost - point.least[own.user as usize];
             self.entries.push(Entry { choice, regret, base, loads: (first, self.loads.len() as u32) });
