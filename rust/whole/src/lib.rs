@@ -24,13 +24,6 @@ use search::Search;
 /// Choices outside the largest part, for each thread, below which waking one costs more than it saves.
 const CHOICES_PER_THREAD: usize = 200;
 
-pub(crate) fn tune(index: usize, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<Option<f64>>> = std::sync::OnceLock::new();
-    ALL.get_or_init(|| (0..20).map(|i| std::env::var(format!("T{i}")).ok().and_then(|v| v.parse().ok())).collect())
-        [index]
-        .unwrap_or(default)
-}
-
 /// Nothing is kept in `memory`: the parts depend on the numbers.
 pub fn solve(
     problem: &Problem,

@@ -8,6 +8,8 @@ use super::point::Point;
 use super::scope::Scope;
 use crate::model::part::Part;
 
+/// The share by which an allocation may overload a resource or miss a deadline.
+pub const TOLERANCE: f64 = 1e-10;
 /// Keeps products of the slacks within range.
 const HUGE: f64 = 1e100;
 
@@ -121,7 +123,8 @@ impl Mix {
 
     pub fn tally(&mut self, part: &Part, scope: &Scope, point: &Point) {
         self.excess.fill(0.0);
-        self.expected.fill(0.0);
+        self.excess.iter_mut().zip(scope.fold.payments(part, &point.prices)).for_each(|(sum, pay)| *sum = pay);
+        self.expected.copy_from_slice(&self.excess);
         for &choice in &scope.choices {
             let central = self.central[choice as usize];
             let share = &mut self.shares[choice as usize];
@@ -143,6 +146,21 @@ impl Mix {
             }
             (0..part.rows.len()).for_each(|row| sums[row] -= point.prices[row] * scope.capacity(part, row));
         }
+    }
+
+    /// Whether the decided users' offers keep every limit.
+    pub fn is_allocation(&self, part: &Part, scope: &Scope, point: &Point) -> bool {
+        let fits = |row: usize| self.excess[row] <= TOLERANCE * point.prices[row];
+        (0..part.rows.len()).all(fits)
+            && part.cells.iter().zip(&self.airtime_s).all(|(cell, &frame_s)| {
+                cell.users.clone().all(|user| {
+                    let choice = scope.of(user)[0] as usize;
+                    let (offer, spare_s) = (&point.offers[choice], TOLERANCE * part.users[user].task.deadline_s);
+                    let upload_s = if part.has_frames() { frame_s } else { offer.upload.seconds };
+                    let total_s = upload_s + offer.wire_s[0] + offer.wire_s[1];
+                    part.choices[choice].route.is_none_or(|route| total_s <= route.window_s + spare_s)
+                })
+            })
     }
 
     /// Moves the estimate to the shares that the linear model gives after `step`. Returns the

@@ -103,6 +103,11 @@ impl Newton {
                 false => (0.0, state.eps),
             };
         }
+        for (row, pay) in
+            state.scope.fold.payments(state.part, &state.point.prices).take(state.part.resources).enumerate()
+        {
+            self.system.matrix[self.pattern.diagonal(row)] += 0.5 * pay;
+        }
     }
 
     fn add_cell(&mut self, state: State, index: usize) {
@@ -112,6 +117,7 @@ impl Newton {
         self.block.clear(if part.has_frames() { frame + 3 } else { frame });
         for user in cell.users.clone() {
             match *scope.of(user) {
+                [] => continue,
                 [only] if part.choices[only as usize].route.is_none() => continue,
                 [only] => self.block.add_offer(part, point, only, 1.0, 0.0),
                 ref choices => self.block.add_undecided(part, point, mix, choices),

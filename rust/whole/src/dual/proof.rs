@@ -79,8 +79,8 @@ impl Prover {
                 point.prices[part.frame_price(index)] = 0.0;
             }
         }
-        point.evaluate(reckless, scope);
-        (point.value > MARGIN * point.size).then(|| {
+        point.evaluate(reckless, scope, 1e-7);
+        (point.value >= MARGIN * point.size && point.value > 0.0).then(|| {
             let rows = (0..part.rows.len()).filter(|&row| point.prices[row] > 0.0);
             let priced = rows.clone().filter(|&row| scope.is_unknown[row]).map(|row| point.prices[row]).sum::<f64>();
             Overload { resources: rows.map(|row| part.rows[row]).collect(), ratio: 1.0 + point.value / priced }

@@ -1,5 +1,6 @@
 //! The choices and frames that one branch of the search leaves open.
 
+use super::fold::Fold;
 use crate::model::part::Part;
 use crate::offer::{Frame, Stage};
 
@@ -30,9 +31,14 @@ impl Limits {
 
 #[derive(Default)]
 pub struct Scope {
-    /// In order, with at least one for each user.
+    /// In order. Each user has at least one, or is folded.
     pub choices: Vec<u32>,
     starts: Vec<u32>,
+    pub fold: Fold,
+    /// By user.
+    pub firsts: Vec<u32>,
+    /// The choices beyond each user's first.
+    spare: usize,
     /// They are dropped once every user is decided.
     pub limits: Limits,
     /// The prices that are unknowns, in order.
@@ -44,11 +50,8 @@ impl Scope {
     pub fn set(&mut self, part: &Part, choices: impl IntoIterator<Item = u32>, limits: &Limits) {
         self.choices.clear();
         self.choices.extend(choices);
-        self.starts.clear();
-        self.starts.resize(part.users.len() + 1, 0);
-        for (place, &choice) in self.choices.iter().enumerate() {
-            self.starts[part.choices[choice as usize].user as usize + 1] = place as u32 + 1;
-        }
+        self.spare = self.choices.len() - part.users.len();
+        self.group(part);
         self.limits.frames.clear();
         self.limits.tallies.clear();
         if !self.is_decided() {
@@ -58,6 +61,27 @@ impl Scope {
             self.limits.frames.resize(part.cells.len(), Frame::OPEN);
         }
         self.find_unknowns(part);
+    }
+
+    fn group(&mut self, part: &Part) {
+        self.starts.clear();
+        self.starts.push(0);
+        self.firsts.clear();
+        self.fold.clear();
+        let (folds, mut next, mut kept) = (part.is_plain && !self.is_decided(), 0, 0);
+        for user in &part.users {
+            let count = self.choices[next..].iter().take_while(|&&choice| (choice as usize) < user.choices.end).count();
+            self.firsts.push(self.choices[next]);
+            if folds && count == 1 {
+                self.fold.add(part, self.choices[next]);
+            } else {
+                (0..count).for_each(|offset| self.choices[kept + offset] = self.choices[next + offset]);
+                kept += count;
+            }
+            next += count;
+            self.starts.push(kept as u32);
+        }
+        self.choices.truncate(kept);
     }
 
     #[inline(always)]
@@ -83,17 +107,18 @@ impl Scope {
 
     /// With one choice for each user the problem is convex, and its bound is exact.
     pub fn is_decided(&self) -> bool {
-        self.choices.len() + 1 == self.starts.len()
+        self.spare == 0
     }
 
     /// The inequalities that may be slack at the optimum.
     pub fn pairs(&self) -> f64 {
-        (self.unknowns.len() + self.choices.len() + 1 - self.starts.len()).max(1) as f64
+        (self.unknowns.len() + self.spare).max(1) as f64
     }
 
     fn find_unknowns(&mut self, part: &Part) {
         let decided = self.is_decided();
         self.is_unknown.clear();
+        self.is_unknown.extend(self.fold.loads.iter().map(|&load| load != 0.0));
         self.is_unknown.resize(part.prices(), false);
         for &choice in self.choices.iter().filter(|&&choice| part.choices[choice as usize].route.is_some()) {
             for term in part.terms_of(choice) {

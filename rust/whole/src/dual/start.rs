@@ -26,6 +26,7 @@ pub fn start(part: &Part, scope: &Scope, known: &[f64], tally_price: f64, prices
 /// By the square-root rule, a resource is full at the price `(sum of sqrt(Om work))^2`. That is
 /// exact for a server when no deadline binds.
 fn guess(part: &Part, scope: &Scope, tally_price: f64, prices: &mut [f64]) {
+    prices[..scope.fold.loads.len()].copy_from_slice(&scope.fold.loads);
     for (index, cell) in part.cells.iter().enumerate() {
         for user in cell.users.clone() {
             let share = (scope.of(user).len() as f64).recip();
@@ -57,6 +58,7 @@ fn guess(part: &Part, scope: &Scope, tally_price: f64, prices: &mut [f64]) {
 /// would take many steps over that. False if there is none.
 pub fn lift(part: &Part, scope: &Scope, point: &mut Point, paid: &mut [f64]) -> bool {
     paid.fill(0.0);
+    paid.iter_mut().zip(scope.fold.payments(part, &point.prices)).for_each(|(sum, pay)| *sum = pay);
     for user in 0..part.users.len() {
         if let &[only] = scope.of(user) {
             point.payments(part, only).for_each(|(term, pay)| paid[term.price as usize] += pay);

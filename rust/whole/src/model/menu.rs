@@ -39,7 +39,11 @@ struct Listing {
 impl Menu {
     /// Fails with the reason of the first user that has no choice.
     pub fn new(problem: &Problem) -> Result<Self, Reason> {
+        let users = problem.network.users;
         let (mut menu, mut ways) = (Self::default(), Vec::new());
+        menu.users.reserve(users);
+        menu.choices.reserve(users);
+        menu.least_j.reserve(users);
         for cell in (0..problem.network.cells).filter(|&cell| !problem.network.members.of(cell).is_empty()) {
             ways::list(problem, cell, &mut ways);
             for &user in problem.network.members.of(cell) {
@@ -127,14 +131,26 @@ impl Listing {
         let fixed_j =
             bits * way.joules_per_bit + cycles * of_server(Column::JoulesPerCycle) + delay_weight * way.latency_s;
         let upload = radio.hastened(self.task.relaxed, window_s - wires_s);
-        let alone_j = fixed_j + radio.weighted_energy(&upload) + delay_weight * (upload.seconds + wires_s);
+        let unshared_j = fixed_j + radio.weighted_energy(&upload) + delay_weight * (upload.seconds + least_s[0]);
+        let (alone_j, root) = (unshared_j + delay_weight * least_s[1], (delay_weight * least_s[1]).sqrt());
         if alone_j >= self.local_j {
             return None;
         }
         self.least_j = self.least_j.min(alone_j);
         let urgency = self.urgency(problem, &upload, window_s);
         let Way { rank, server, latency_s, rate_bps, .. } = *way;
-        let route = Route { rank, server, window_s, latency_s, rate_bps, rate_s: bits / rate_bps, least_s, urgency };
+        let route = Route {
+            rank,
+            server,
+            window_s,
+            latency_s,
+            rate_bps,
+            rate_s: bits / rate_bps,
+            least_s,
+            unshared_j,
+            root,
+            urgency,
+        };
         Some(Choice { user, route: Some(route), fixed_j, terms: 0..0 })
     }
 

@@ -60,6 +60,9 @@ pub struct Route {
     pub rate_s: f64,
     /// With all of the links, and with all of the server.
     pub least_s: [f64; 2],
+    /// For a plain part: the cost apart from the server, and `sqrt(delay_weight * its least time)`.
+    pub unshared_j: f64,
+    pub root: f64,
     /// A first guess of the price on the user's time.
     pub urgency: f64,
 }

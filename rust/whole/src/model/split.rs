@@ -8,6 +8,8 @@ use coopmec_floor::groups::{Groups, NONE};
 use coopmec_floor::model::network::Network;
 use coopmec_floor::model::problem::{Access, Column, Problem};
 
+const MOST_USERS_AS_ONE: usize = 64;
+
 /// Servers come first, then links, and then the cells' radios.
 pub fn number(network: &Network, resource: Resource) -> usize {
     match resource {
@@ -55,7 +57,13 @@ fn connect(problem: &Problem, menu: &Menu, first_user: &mut [u32]) -> Groups {
 
 pub fn split(problem: &Problem, menu: &Menu) -> Vec<Part> {
     let mut rows = vec![NONE; 2 * problem.network.cells + problem.network.links];
-    let groups = connect(problem, menu, &mut rows);
+    // Setting up several small parts takes longer than solving them as one, if nothing is left to search.
+    let as_one = menu.choices.len() == menu.users.len() && menu.users.len() <= MOST_USERS_AS_ONE;
+    let groups = if as_one {
+        Groups::new(&[0; MOST_USERS_AS_ONE][..menu.users.len()], 1)
+    } else {
+        connect(problem, menu, &mut rows)
+    };
     rows.fill(NONE);
     let mut builder = Builder { problem, menu, slots: rows.clone(), rows };
     let members = (0..groups.count()).map(|group| groups.of(group)).filter(|members| !members.is_empty());
@@ -81,7 +89,7 @@ impl Builder<'_> {
             cells: Vec::new(),
             users: Vec::with_capacity(members.len()),
             choices: Vec::with_capacity(choices),
-            terms: Vec::with_capacity(choices),
+            terms: Vec::with_capacity(3 * choices),
             least_j: members.iter().map(|&member| menu.least_j[member as usize]).sum(),
             is_plain: false,
         };

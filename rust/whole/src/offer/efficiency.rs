@@ -5,8 +5,8 @@
 use coopmec_floor::kernel::radio::MOST_NATS;
 
 const LEAST_NATS: f64 = 1e-90;
-/// A Newton step this short leaves an error of 1e-12.
-const LAST_STEP: f64 = 1e-6;
+/// A Newton step this short leaves an error of 1e-8 in `y`, and so of 1e-16 in a cost.
+const LAST_STEP: f64 = 1e-4;
 const MOST_STEPS: usize = 40;
 
 /// A spectral efficiency with its exponential.
@@ -118,7 +118,7 @@ mod tests {
                 let nats = 10f64.powf(f64::from(step) / 10.0);
                 for near in [Efficiency::default(), Efficiency::at(1.0), Efficiency::at(nats * 1.3)] {
                     let found = law.solve(law.value(Efficiency::at(nats)), near);
-                    assert!((found.nats / nats - 1.0).abs() < 1e-11, "{nats}");
+                    assert!((found.nats / nats - 1.0).abs() < 1e-7, "{nats}");
                     assert!((found.snr / found.nats.exp_m1() - 1.0).abs() < 1e-12, "{nats}");
                 }
             }

@@ -5,9 +5,11 @@
 
 mod efficiency;
 mod radio;
+mod slot;
 mod urgency;
 
 pub use radio::{Radio, Upload};
+pub use slot::Frame;
 use urgency::Span;
 
 /// What a price is paid for.
@@ -44,17 +46,6 @@ pub struct Request {
     pub fixed_j: f64,
     /// How exactly a deadline is met.
     pub tolerance: f64,
-}
-
-/// The range of a cell's frame in one branch of the search.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Frame {
-    pub least_s: f64,
-    pub most_s: f64,
-}
-
-impl Frame {
-    pub const OPEN: Self = Self { least_s: f64::NEG_INFINITY, most_s: f64::INFINITY };
 }
 
 #[derive(Clone, Copy, Default)]
@@ -127,53 +118,15 @@ impl Offer {
         }
     }
 
-    /// Under TDMA. The user picks a frame of its own within the range, and is paid `room_price`
-    /// for each second of it. The cost leaves out the slot and the delay of the frame.
-    pub fn after_frame(&mut self, request: &Request, frame: Frame, room_price: f64) {
-        let (pace, most) = (Pace::new(request), request.delay_weight.sqrt().recip());
-        let span = |ease| pace.span(ease, &Upload::default());
-        let urgency = request.delay_weight + room_price;
-        let mut ease = urgency.max(1e-200).sqrt().recip();
-        let wanted_s = request.window_s - span(ease).seconds;
-        let frame_s = wanted_s.max(frame.least_s).min(frame.most_s);
-        let left_s = request.window_s - frame_s;
-        let clipped = frame_s != wanted_s;
-        let binds = clipped && (request.delay_weight == 0.0 || span(most).seconds > left_s);
-        if clipped {
-            ease = if binds { urgency::fill(left_s, ease, most, request.tolerance, span) } else { most };
-        }
-        self.urgency = (ease * ease).recip();
-        self.charge(request, &pace, ease);
-        if binds {
-            self.bind(request, left_s, (0.0, 0.0));
-        }
-        if room_price > 0.0 {
-            self.pay[Stage::Room as usize] = -room_price * frame_s;
-            self.cost -= room_price * frame_s;
-            if !clipped {
-                self.follow_room(room_price / urgency);
-            }
-        }
-    }
-
-    /// Completes [`Self::after_frame`] with the slot, at a price for each second.
-    pub fn add_slot(&mut self, (radio, price): (&Radio, f64), slot: &Upload) {
-        (self.upload, self.pay[0], self.bend[0][0]) = (*slot, price * slot.seconds, price * slot.give_s);
-        self.cost += self.pay[0] + radio.weighted_energy(slot);
-    }
-
-    /// A sender bears the delay of the shortest frame at least, and is paid `price` for each second.
-    pub fn add_wait(&mut self, delay_weight: f64, frame: Frame, price: f64) {
-        let frame_s = frame.least_s.max(0.0);
-        self.pay[Stage::Wait as usize] = -price * frame_s;
-        self.cost += (delay_weight - price) * frame_s;
-    }
-
-    /// Under TDMA, a user who stays local is content with the longest frame.
-    pub fn on_phone(&mut self, cost: f64, frame: Frame, room_price: f64, wait_price: f64) {
-        let [room, wait] = [room_price, wait_price].map(|price| if price > 0.0 { -price * frame.most_s } else { 0.0 });
-        (self.pay[Stage::Room as usize], self.pay[Stage::Wait as usize]) = (room, wait);
-        self.cost = cost + room + wait;
+    /// [`Self::with_band`] where only a server is shared, no deadline binds, and the use is capped.
+    /// `root` is `sqrt(delay_weight * least time)`. The upload and the links' time are left as they were.
+    #[inline(always)]
+    pub fn on_server(&mut self, unshared_j: f64, root: f64, price: f64, delay_weight: f64) {
+        const SERVER: usize = Stage::Server as usize;
+        let (free, least) = (root * price.sqrt(), root * root);
+        let (pay, delay, bend) = if free > least { (free, free, 0.5 * free) } else { (price, least, 0.0) };
+        (self.cost, self.pay[SERVER], self.bend[SERVER][SERVER]) = (unshared_j + pay + delay, pay, bend);
+        self.wire_s[1] = delay / delay_weight;
     }
 
     pub fn seconds(&self, stage: Stage) -> f64 {
@@ -218,16 +171,6 @@ impl Offer {
                 drag.iter().enumerate().for_each(|(column, other)| self.bend[row][column] -= share * other);
                 self.bend[row][row] = self.bend[row][row].max(0.0);
             }
-        }
-    }
-
-    /// The price of room is this `share` of `Om`, and shortens both wires.
-    fn follow_room(&mut self, share: f64) {
-        const ROOM: usize = Stage::Room as usize;
-        for wire in 1..ROOM {
-            let cross = -share * self.bend[wire][wire];
-            (self.bend[wire][ROOM], self.bend[ROOM][wire]) = (cross, cross);
-            self.bend[ROOM][ROOM] -= share * cross;
         }
     }
 }

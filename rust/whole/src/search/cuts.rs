@@ -67,15 +67,10 @@ fn on_choice(part: &Part, dual: &Dual, user: usize, choice: u32) -> Candidate {
     let mut moved = weight(part, dual, choice) + others / rest;
     let share = dual.mix.shares[choice as usize] / (dual.mix.shares[choice as usize] + rest);
     if part.has_frames() && dual.scope.local(part, user) == Some(choice) {
-        moved += crate::tune(6, 1.0) * dual.point.offers[dual.scope.of(user)[0] as usize].pay[0];
+        moved += dual.point.offers[dual.scope.of(user)[0] as usize].pay[0];
     }
-    let power = crate::tune(7, 1.0);
-    let moved = moved * (moved / part.least_j * 100.0).powf(crate::tune(11, 0.0));
-    Candidate {
-        cut: Cut::Choice(choice),
-        sizes: [moved * (1.0 - share).powf(power), moved * share.powf(power)],
-        leans_first: share >= 0.5,
-    }
+
+    Candidate { cut: Cut::Choice(choice), sizes: [moved * (1.0 - share), moved * share], leans_first: share >= 0.5 }
 }
 
 /// The local share of a user leaves room for the longest frame, so that its sending share gets by
@@ -94,6 +89,7 @@ fn on_frame(part: &Part, dual: &Dual, cell: usize) -> Option<Candidate> {
 }
 
 fn add_tallies(part: &Part, dual: &Dual, candidates: &mut Vec<Candidate>) {
+    let folded = |tally: usize| dual.scope.fold.loads.get(part.resources + 2 * tally).copied().unwrap_or(0.0);
     let mut sums = vec![(0.0, 0.0); part.tallies()];
     for &choice in &dual.scope.choices {
         let (share, own) = (dual.mix.shares[choice as usize], weight(part, dual, choice));
@@ -103,7 +99,7 @@ fn add_tallies(part: &Part, dual: &Dual, candidates: &mut Vec<Candidate>) {
         }
     }
     for (tally, (&(count, weights), limits)) in sums.iter().zip(&dual.scope.limits.tallies).enumerate() {
-        let (below, beyond): (f64, f64) = (count.floor(), count.fract());
+        let (below, beyond): (f64, f64) = (folded(tally) + count.floor(), count.fract());
         if (NEARLY_WHOLE..1.0 - NEARLY_WHOLE).contains(&beyond) && limits.least <= below && below < limits.most {
             let sizes = [beyond, 1.0 - beyond].map(|moved| moved * weights / count);
             candidates.push(Candidate { cut: Cut::Tally(tally, below), sizes, leans_first: beyond < 0.5 });

@@ -72,12 +72,7 @@ impl History {
         let (own, kind) = self.records(part, candidate.cut);
         [0, 1].map(|side| {
             let size = candidate.sizes[side];
-            size * own[side].rate(kind[side].rate(0.2, size), crate::tune(8, 1.0) * size)
+            size * own[side].rate(kind[side].rate(0.2, size), size)
         })
     }
-}
-
-/// The merit of a cut whose sides gain this much, where `distance` would close them.
-pub fn score(gains: [f64; 2], distance: f64) -> f64 {
-    gains.map(|gain| (gain / distance).max(crate::tune(12, 1e-3)).min(crate::tune(13, 2.0))).iter().product()
 }

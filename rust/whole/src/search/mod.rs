@@ -1,6 +1,7 @@
 //! Branch and bound on one part.
 
 mod best;
+mod choose;
 mod cuts;
 mod history;
 mod moves;
@@ -17,8 +18,9 @@ use crate::model::part::Part;
 use crate::model::tally::with_tallies;
 use coopmec_floor::frontier::Frontier;
 use coopmec_floor::settings::{Settings, Watch};
-use cuts::Candidate;
-use history::{History, score};
+
+use choose::Trial;
+use history::History;
 use moves::Moves;
 use node::Node;
 use reading::Reading;
@@ -26,6 +28,14 @@ use scout::Scout;
 
 /// A part with more rows gets no tallies: its search would not end anyway.
 const MOST_ROWS_TO_TALLY: usize = 48;
+
+/// After this many nodes a search starts again with tallies, and after that many it tries cuts out.
+const HARD_NODES: usize = 200;
+const HARDER_NODES: usize = 600;
+/// A node's bound may lack this share of its distance from the cutoff.
+const PATIENCE: f64 = 0.25;
+/// Swaps cost many times what moves do.
+const NODES_PER_SWAP: usize = 128;
 
 /// How far a search may go, counted from its start.
 #[derive(Clone, Copy)]
@@ -92,10 +102,7 @@ impl<'a> Search<'a> {
 
     pub fn advance(&mut self, quota: Quota) {
         while !self.is_finished && self.meter.work < quota.work && self.nodes < quota.nodes && !self.meter.halted() {
-            if self.nodes == crate::tune(9, 1000.0) as usize
-                && self.part.tallies() == 0
-                && self.part.rows.len() <= MOST_ROWS_TO_TALLY
-            {
+            if self.nodes == HARD_NODES && self.part.tallies() == 0 && self.part.rows.len() <= MOST_ROWS_TO_TALLY {
                 self.restart();
             }
             if self.best.exists() {
@@ -129,7 +136,7 @@ impl<'a> Search<'a> {
         dual.scope.set(part, node.choices.iter(), &node.limits);
         let end = match dual.scope.is_decided() {
             true => best.try_scope(part, dual, &node.prices, meter),
-            false => dual.run(part, &node.prices, node.lacking, best.goal(crate::tune(2, 0.2)), meter),
+            false => dual.run(part, &node.prices, node.lacking, best.goal(PATIENCE), meter),
         };
         if let Some(lesson) = node.lesson.filter(|_| matches!(end, End::Cut | End::Converged)) {
             self.history.learn(part, lesson, dual.estimate().min(best.cutoff()).min(1.1 * lesson.before_j));
@@ -141,19 +148,10 @@ impl<'a> Search<'a> {
         self.nodes += 1;
         let end = self.relax(&node);
         let bound = node.bound.max(self.dual.bound);
-        #[cfg(feature = "trace")]
-        eprintln!(
-            "node {} {end:?} bound {:.9e} best {:.9e} choices {} steps {}",
-            self.nodes,
-            self.dual.bound,
-            self.best.cost_j,
-            self.dual.scope.choices.len(),
-            self.meter.steps
-        );
         match end {
             End::Halted => self.stack.push(Node { bound, ..node }),
             End::Converged | End::Stalled if !self.dual.scope.is_decided() => {
-                self.branch(Reading::new(&self.part, &self.dual, bound))
+                self.branch(Reading::new(&self.part, &self.dual, bound, node.choices))
             }
             _ => self.frontier.settle(bound),
         }
@@ -162,7 +160,7 @@ impl<'a> Search<'a> {
     fn branch(&mut self, mut reading: Reading) {
         let Self { part, dual, moves, best, meter, .. } = self;
         let before = best.cost_j;
-        let thorough = self.nodes.is_power_of_two() || self.nodes.is_multiple_of(crate::tune(5, 64.0) as usize);
+        let thorough = self.nodes.is_power_of_two() || self.nodes.is_multiple_of(NODES_PER_SWAP);
         Scout { part, dual, moves, best, meter }.round(&reading, thorough);
         let cutoff = best.cutoff();
         if reading.bound >= cutoff {
@@ -173,43 +171,29 @@ impl<'a> Search<'a> {
         if best.cost_j < before && reading.lacking > 0.5 * distance {
             // The new cutoff is so near that a better bound may reach it.
             self.nodes -= 1;
-            return self.visit(reading.node(&self.part, 0.2 * reading.lacking.min(50.0 * distance), |_| true));
+            return self.visit(reading.node(0.2 * reading.lacking.min(50.0 * distance)));
         }
-        let (candidate, bounds) = self.choose(&reading, distance);
+        self.split(&reading, distance);
+    }
+
+    fn split(&mut self, reading: &Reading, distance: f64) {
+        let ranked = choose::rank(&self.part, &self.history, reading, distance);
+        let (candidate, bounds) = choose::choose(&ranked, reading.value_j, distance, |candidate, side| {
+            let worthwhile = self.nodes >= HARDER_NODES && !self.meter.halted();
+            worthwhile.then(|| self.try_side(reading.child(&self.part, candidate, side, 0.5 * distance)))
+        });
         for side in if candidate.leans_first { [1, 0] } else { [0, 1] } {
-            let child = reading.child(&self.part, &candidate, side, crate::tune(3, 0.5) * distance);
+            let child = reading.child(&self.part, &candidate, side, 0.5 * distance);
             self.stack.extend(child.map(|node| Node { bound: node.bound.max(bounds[side]), ..node }));
         }
     }
 
-    /// The cut with the best foreseen gains, and bounds on its sides. In a long search, the best
-    /// few of those with no history are tried out first.
-    fn choose(&mut self, reading: &Reading, distance: f64) -> (Candidate, [f64; 2]) {
-        let foreseen =
-            |candidate: &Candidate| (score(self.history.foresee(&self.part, candidate), distance), *candidate);
-        let mut ranked: Vec<_> = reading.candidates.iter().map(foreseen).collect();
-        ranked.sort_by(|first, second| second.0.total_cmp(&first.0));
-        let mut best = (f64::NEG_INFINITY, ranked[0].1, [0.0; 2]);
-        let trials = if self.nodes >= crate::tune(10, 1000.0) as usize { crate::tune(14, 2.0) as usize } else { 0 };
-        for (mut merit, candidate) in ranked.into_iter().take(crate::tune(15, 8.0) as usize) {
-            let mut bounds = [0.0; 2];
-            if self.history.trials(&self.part, candidate.cut) < trials && !self.meter.halted() {
-                let sides = [0, 1].map(|side| self.try_side(reading, &candidate, side, distance));
-                (merit, bounds) = (score(sides.map(|side| side.0), distance), sides.map(|side| side.1));
-            }
-            if merit > best.0 {
-                best = (merit, candidate, bounds);
-            }
-        }
-        (best.1, best.2)
-    }
-
-    /// The gain and the bound of one side of a cut.
-    fn try_side(&mut self, reading: &Reading, candidate: &Candidate, side: usize, distance: f64) -> (f64, f64) {
-        match reading.child(&self.part, candidate, side, 0.5 * distance).map(|node| self.relax(&node)) {
-            Some(End::Cut) => (f64::INFINITY, self.dual.bound),
-            Some(_) => (self.dual.estimate() - reading.value_j, self.dual.bound),
-            None => (f64::INFINITY, 0.0),
+    /// Solves one side of a cut to see what it gains.
+    fn try_side(&mut self, side: Option<Node>) -> Trial {
+        match side.map(|node| self.relax(&node)) {
+            Some(End::Cut) => Trial { estimate_j: f64::INFINITY, bound: self.dual.bound },
+            Some(_) => Trial { estimate_j: self.dual.estimate(), bound: self.dual.bound },
+            None => Trial { estimate_j: f64::INFINITY, bound: 0.0 },
         }
     }
 }

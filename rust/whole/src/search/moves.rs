@@ -4,7 +4,7 @@ use super::sketch::Sketch;
 use crate::dual::Dual;
 use crate::meter::Meter;
 use crate::model::part::Part;
-use coopmec_floor::groups::Groups;
+use coopmec_floor::groups::{Groups, NONE};
 use std::ops::Range;
 
 const MOST_PASSES: usize = 20;
@@ -14,7 +14,8 @@ const MOST_PARTNERS: usize = 40;
 #[derive(Default)]
 pub struct Moves {
     pub sketch: Sketch,
-    /// By user: its entry.
+    /// By user: its choice at the start, and its entry now unless it is folded.
+    start: Vec<u32>,
     taken: Vec<u32>,
     /// The users who have a choice, with their entries.
     movable: Vec<(usize, Range<u32>)>,
@@ -31,11 +32,16 @@ impl Moves {
     pub fn start(&mut self, part: &Part, dual: &Dual, frames_s: &[f64], trust: f64, choices: &[u32]) {
         self.sketch.draw(part, dual, frames_s, trust);
         (self.floor, self.least_gain) = (dual.point.value, 1e-10 * dual.point.size);
+        choices.clone_into(&mut self.start);
         self.taken.clear();
         self.movable.clear();
         let mut first = 0;
         for (user, choice) in choices.iter().enumerate() {
             let open = dual.scope.of(user);
+            if open.is_empty() {
+                self.taken.push(NONE);
+                continue;
+            }
             let entries = first..first + open.len() as u32;
             self.taken.push(first + open.partition_point(|own| own < choice) as u32);
             self.sketch.shift(self.taken[user], 1.0);
@@ -46,7 +52,11 @@ impl Moves {
     }
 
     pub fn choices(&self) -> Vec<u32> {
-        self.taken.iter().map(|&entry| self.sketch.entries[entry as usize].choice).collect()
+        let mut choices = self.start.clone();
+        self.movable
+            .iter()
+            .for_each(|&(user, _)| choices[user] = self.sketch.entries[self.taken[user] as usize].choice);
+        choices
     }
 
     /// Goes on until no move gains, and no swap if they are wanted.

@@ -10,10 +10,12 @@ use std::sync::Arc;
 pub struct ChoiceSet(Vec<u64>);
 
 impl ChoiceSet {
-    pub fn new(choices: usize, members: impl Iterator<Item = u32>) -> Self {
-        let mut words = vec![0; choices.div_ceil(64)];
-        members.for_each(|choice| words[choice as usize / 64] |= 1 << (choice % 64));
-        Self(words)
+    fn all(choices: usize) -> Self {
+        Self((0..choices).step_by(64).map(|first| u64::MAX >> 64usize.saturating_sub(choices - first)).collect())
+    }
+
+    pub fn remove(&mut self, choice: u32) {
+        self.0[choice as usize / 64] &= !(1 << (choice % 64));
     }
 
     /// In order.
@@ -40,7 +42,7 @@ pub struct Node {
 
 impl Node {
     pub fn root(part: &Part, bound: f64) -> Self {
-        let choices = ChoiceSet::new(part.choices.len(), 0..part.choices.len() as u32);
+        let choices = ChoiceSet::all(part.choices.len());
         Self { bound, choices, limits: Limits::widest(part), prices: Arc::default(), lacking: None, lesson: None }
     }
 }

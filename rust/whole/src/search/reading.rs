@@ -19,17 +19,18 @@ pub struct Reading {
     pub limits: Limits,
     pub airtime_s: Vec<f64>,
     pub candidates: Vec<Candidate>,
-    /// Each open choice, with a bound on the allocations that take it.
+    pub open: ChoiceSet,
+    /// Each choice that has an offer, with a bound on the allocations that take it.
     bounds: Vec<(u32, f64)>,
 }
 
 impl Reading {
-    pub fn new(part: &Part, dual: &Dual, inherited: f64) -> Self {
+    pub fn new(part: &Part, dual: &Dual, inherited: f64, open: ChoiceSet) -> Self {
         let Dual { scope, point, mix, .. } = dual;
         let larger =
             |best: u32, &own: &u32| if mix.shares[own as usize] > mix.shares[best as usize] { own } else { best };
         let rounded: Vec<u32> =
-            (0..part.users.len()).map(|user| scope.of(user).iter().fold(scope.of(user)[0], larger)).collect();
+            (0..part.users.len()).map(|user| scope.of(user).iter().fold(scope.firsts[user], larger)).collect();
         let with_bound = |&choice: &u32| {
             let cheapest = point.least[part.choices[choice as usize].user as usize];
             (choice, point.bound() + (point.offers[choice as usize].cost - cheapest) * (1.0 - 1e-12))
@@ -41,6 +42,7 @@ impl Reading {
             prices: point.prices.as_slice().into(),
             candidates: cuts::candidates(part, dual, &rounded),
             rounded,
+            open,
             limits: scope.limits.clone(),
             airtime_s: if part.has_frames() { mix.airtime_s.clone() } else { Vec::new() },
             bounds: scope.choices.iter().map(with_bound).collect(),
@@ -49,14 +51,12 @@ impl Reading {
 
     /// Drops the choices whose bound reaches `cutoff`, and returns the least such bound.
     pub fn drop_choices(&mut self, cutoff: f64) -> f64 {
-        let dropped = self.bounds.iter().map(|&(_, bound)| bound).filter(|&bound| bound >= cutoff);
-        let least = dropped.fold(f64::INFINITY, f64::min);
-        self.bounds.retain(|&(_, bound)| bound < cutoff || bound.is_nan());
+        let mut least = f64::INFINITY;
+        for (choice, bound) in self.bounds.extract_if(.., |&mut (_, bound)| bound >= cutoff) {
+            self.open.remove(choice);
+            least = least.min(bound);
+        }
         least
-    }
-
-    pub fn choices(&self) -> impl Iterator<Item = u32> + '_ {
-        self.bounds.iter().map(|&(choice, _)| choice)
     }
 
     /// How far the bound is from closing the branch, but no further than a rough bound would be.
@@ -64,10 +64,9 @@ impl Reading {
         (cutoff - self.bound).min(0.02 * self.bound)
     }
 
-    /// The branch with the choices that `keep` accepts.
-    pub fn node(&self, part: &Part, lacking: f64, keep: impl Fn(u32) -> bool) -> Node {
-        let choices = ChoiceSet::new(part.choices.len(), self.choices().filter(|&choice| keep(choice)));
-        let (limits, prices) = (self.limits.clone(), self.prices.clone());
+    /// The branch itself, without what was dropped.
+    pub fn node(&self, lacking: f64) -> Node {
+        let (choices, limits, prices) = (self.open.clone(), self.limits.clone(), self.prices.clone());
         Node { bound: self.bound, choices, limits, prices, lacking: Some(lacking), lesson: None }
     }
 
@@ -75,7 +74,7 @@ impl Reading {
     pub fn child(&self, part: &Part, candidate: &Candidate, side: usize, lacking: f64) -> Option<Node> {
         let mut node = match candidate.cut {
             Cut::Choice(chosen) => self.with_choice(part, chosen, side == 0, lacking)?,
-            _ => self.node(part, lacking, |_| true),
+            _ => self.node(lacking),
         };
         match (candidate.cut, side) {
             (Cut::Choice(_), _) => {}
@@ -93,6 +92,11 @@ impl Reading {
         let is_own = |choice: u32| own.contains(&(choice as usize));
         let kept = self.bounds.iter().filter(|&&(choice, _)| is_own(choice) && (choice == chosen) == taken);
         let bound = kept.map(|&(_, bound)| bound).reduce(f64::min)?.max(self.bound);
-        Some(Node { bound, ..self.node(part, lacking, |choice| !is_own(choice) || (choice == chosen) == taken) })
+        let mut node = Node { bound, ..self.node(lacking) };
+        own.clone()
+            .map(|choice| choice as u32)
+            .filter(|&choice| (choice == chosen) != taken)
+            .for_each(|choice| node.choices.remove(choice));
+        Some(node)
     }
 }

@@ -11,6 +11,8 @@ use crate::offer::Frame;
 /// When a sketch's proposal fails, the next sketch is warier.
 const TRUSTS: [f64; 4] = [1.0, 0.7, 0.45, 0.25];
 const MOST_REFINEMENTS: usize = 30;
+/// On a large part they end sooner, after this much work.
+const REFINING_WORK: u64 = 1_500_000_000;
 
 pub struct Scout<'a, 'w> {
     pub part: &'a Part,
@@ -30,16 +32,19 @@ impl Scout<'_, '_> {
         if thorough || self.is_promising(self.moves.sketch.cost) {
             self.moves.descend(true, self.meter);
         }
-        let (promising, proposal) = (self.is_promising(self.moves.sketch.cost), self.moves.choices());
-        let mut improved = promising && self.verify(&proposal, &reading.prices);
+        if !self.is_promising(self.moves.sketch.cost) {
+            return;
+        }
+        let proposal = self.moves.choices();
+        let mut improved = self.verify(&proposal, &reading.prices);
         if !improved && self.is_promising(plain_j) && proposal != reading.rounded {
             improved = self.verify(&reading.rounded, &reading.prices);
         }
-        for &trust in TRUSTS[1..].iter().filter(|_| thorough && promising && !self.part.is_plain) {
+        for &trust in TRUSTS[1..].iter().filter(|_| thorough && !self.part.is_plain) {
             if improved || self.meter.halted() {
                 break;
             }
-            self.dual.look(self.part, reading.choices(), &reading.limits, &reading.prices, self.meter);
+            self.dual.look(self.part, reading.open.iter(), &reading.limits, &reading.prices, self.meter);
             self.moves.start(self.part, self.dual, &reading.airtime_s, trust, &reading.rounded);
             self.moves.descend(true, self.meter);
             improved = self.verify(&self.moves.choices(), &reading.prices);
@@ -64,9 +69,11 @@ impl Scout<'_, '_> {
 
     /// Moves and swaps on sketches at the best decision's own prices.
     fn refine(&mut self) {
-        let mut trusts = TRUSTS.iter().peekable();
+        let (mut trusts, until) = (TRUSTS.iter().peekable(), self.meter.work + REFINING_WORK);
         for _ in 0..MOST_REFINEMENTS {
-            let Some(&&trust) = trusts.peek().filter(|_| !self.meter.halted()) else { return };
+            let Some(&&trust) = trusts.peek().filter(|_| self.meter.work < until && !self.meter.halted()) else {
+                return;
+            };
             let frames_s = self.look_around_best();
             self.moves.start(self.part, self.dual, &frames_s, trust, &self.best.choices);
             self.moves.descend(true, self.meter);
@@ -75,8 +82,6 @@ impl Scout<'_, '_> {
                 return;
             }
             let improved = self.verify(&proposal, &self.best.prices.clone());
-            #[cfg(feature = "trace")]
-            eprintln!("refine {trust} {improved} {} {}", self.best.cost_j, self.dual.bound);
             if !improved {
                 trusts.next();
             }

@@ -12,6 +12,9 @@ use crate::offer::{Offer, Stage};
 const LEAST_ROOM: f64 = 0.02;
 const MOST_RIGID: f64 = 1.0001;
 
+/// At a deadline, the time that a stage takes from the others raises their prices too.
+const WARINESS: f64 = 0.7;
+
 #[derive(Clone, Copy, Default)]
 struct Load {
     row: u32,
@@ -61,13 +64,18 @@ impl Sketch {
         for (cell, frame_s) in part.cells.iter().zip(frames_s).filter(|_| part.has_frames()) {
             self.roots[cell.rows[0] as usize] *= frame_s;
         }
-        self.cost = point.value - point.least.iter().sum::<f64>() + self.roots.iter().sum::<f64>();
+        self.cost = self.roots.iter().sum::<f64>() + point.value - scope.fold.cost(part, &point.prices);
+        self.cost -=
+            (0..part.users.len()).filter(|&user| !scope.of(user).is_empty()).map(|user| point.least[user]).sum::<f64>();
         self.cost +=
             (part.resources..part.rows.len()).map(|row| point.prices[row] * scope.capacity(part, row)).sum::<f64>();
         self.roots.iter_mut().for_each(|price| *price = price.sqrt());
         self.fine = 10.0 * part.least_j.max(point.value);
         self.rows.clear();
+        let folded = scope.fold.loads.iter().take(part.resources);
+        self.rows.extend(folded.map(|&flexible| Row { rigid: 0.0, flexible, cost: flexible * flexible }));
         self.rows.resize(part.resources, Row::default());
+        self.cost += scope.fold.constant_j + self.rows.iter().map(|row| row.cost).sum::<f64>();
         self.entries.clear();
         self.loads.clear();
         for &choice in &scope.choices {
@@ -107,7 +115,7 @@ impl Sketch {
                 (usage, _) => (usage, 0.0, root),
             }
         };
-        let flexible = usage * if flexible > 0.999 { flexible } else { flexible * crate::tune(4, 0.7) } * trust;
+        let flexible = usage * if flexible > 0.999 { flexible } else { flexible * WARINESS } * trust;
         self.loads.push(Load { row: term.price, rigid: usage - flexible, flexible: flexible * root });
         pay + flexible * root * root
     }
