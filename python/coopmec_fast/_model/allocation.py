@@ -24,8 +24,3 @@ def link_between(problem: Problem, home: Indices, server: Indices) -> Indices:
     wanted = home * cells + server
     link = order[np.searchsorted(pairs[order], wanted)]
     return np.where(pairs[link] == wanted, link, len(links))
-
-
-def route_rates_bps(problem: Problem, home: Indices, server: Indices) -> Floats:
-    rate = np.append(problem.links.rate_bps, 0.0)[link_between(problem, home, server)]
-    return np.where(home == server, np.inf, rate)
