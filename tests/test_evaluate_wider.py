@@ -221,3 +221,25 @@ def test_a_batch_of_decisions_and_one_of_flows():
 def test_a_malformed_batch(fields, columns, message):
     with pytest.raises(ValueError, match=message):
         cm.evaluate_batch(PROBLEM, fields, **columns)
+
+
+def test_a_long_batch_is_checked_as_its_rows_are():
+    hz = np.random.default_rng(0).uniform(3e8, 2e9, (9000, 2))
+    backwards = {
+        name: values[::-1] if np.iterable(values) else values for name, values in FLOWS.items()
+    }
+    supply = np.linspace(5e8, 2e9, 9000)[:, None]
+    checked = cm.evaluate_batch(PROBLEM, {"flows": backwards | {"hz": hz}}, server_hz=supply)
+    for row in (0, 3999, 4000, 8999):
+        problem = PROBLEM.replace(server_hz=supply[row, 0])
+        one = cm.evaluate(problem, {"flows": backwards | {"hz": hz[row]}})
+        assert (checked.cost_j[row], checked.max_violation[row]) == (one.cost_j, one.max_violation)
+
+
+def test_exported_tables_are_an_allocation():
+    problem = chain("fdma", "whole")
+    solution = cm.solve(problem)
+    tables = cm.to_pandas(problem, solution)
+    result = cm.evaluate(problem, {**tables["users"], "flows": tables["flows"]})
+    assert result.feasible
+    assert result.cost_j == pytest.approx(solution.cost_j, rel=1e-9)

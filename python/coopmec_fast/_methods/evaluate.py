@@ -1,5 +1,6 @@
 """`evaluate` and `evaluate_batch`: the independent recheck, on allocations from any source."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Real
 
@@ -9,10 +10,10 @@ from numpy.typing import ArrayLike
 from .._model.columns import ANYWHERE, LOCAL
 from .._model.evaluate import Evaluation, Evaluations, many_evaluations, one_evaluation
 from .._model.problem import Problem
-from .._model.recheck.given import Given, of_solver, read, read_batch
+from .._model.recheck.given import Given
+from .._model.recheck.reading import of_solver, read, read_batch
 from .._model.recheck.stack import Stack
 from .._model.recheck.verdict import Verdict
-from .._model.rules import warn_of_yes_or_no
 from .._model.variants import Varied, varied_columns
 from .batch import solve_varied
 from .settings import DEFAULT_GAP, checked_settings
@@ -20,6 +21,8 @@ from .stacked import Batch
 
 # With decisions that no resources can serve, senders without a cap are shown at this power.
 _LOUD_W = 1.0
+# A batch is checked in parts of about so many rows, whose arrays stay in the cache.
+_PART_ROWS = 12_000
 
 
 def evaluate(problem: Problem, allocation: object, *, tolerance: float = 1e-9) -> Evaluation:
@@ -53,7 +56,18 @@ def evaluate_batch(
         given = _of_batch(problem, allocations, size)
     else:
         given = read_batch(problem, allocations, size)
-    return many_evaluations(_verdict(problem, varied, given, tolerance))
+    return many_evaluations(
+        [_verdict(problem, *part, tolerance) for part in _parts(problem, varied, given)]
+    )
+
+
+def _parts(problem: Problem, varied: Varied, given: Given) -> Iterator[tuple[Varied, Given]]:
+    users = len(problem.users)
+    step = max(_PART_ROWS // max(users, len(problem.cells), len(problem.links)), 1)
+    for start in range(0, max(given.size, 1), step):
+        stop = min(start + step, given.size)
+        columns = {name: values[start:stop] for name, values in varied.items()}
+        yield columns, given.part(start, stop, users)
 
 
 def _check_arguments(function: str, problem: object, tolerance: float) -> None:
@@ -75,8 +89,6 @@ def _of_batch(problem: Problem, batch: Batch, size: int | None) -> Given:
 
 def _verdict(problem: Problem, varied: Varied, given: Given, tolerance: float) -> Verdict:
     stack = Stack(problem, varied, given.size)
-    if "run_at" in given.users and not given.from_solver:
-        warn_of_yes_or_no(given.users["run_at"], problem.users._facts["cell"][1])
     if problem.tasks == "whole" and given.only_decisions and ANYWHERE not in given.users["run_at"]:
         return _with_best_resources(stack, varied, given, tolerance)
     return Verdict(stack, given, tolerance)

@@ -144,9 +144,10 @@ def _deadline(problem: Problem, rows: list[int], needed: float, available: float
     if needed == inf:
         size = float(problem.users.task_bits[rows[0]])
         return f"{user} cannot keep its task, and {_obstacle(problem, rows[0], size, 0.0)}"
+    cause = _no_server(problem, rows[0])
     return (
         f"{user} needs at least {needed:.4g} s even with the network to itself, but its deadline_s "
-        f"is {available:.4g} s"
+        f"is {available:.4g} s{f': {cause}' if cause else ''}"
     )
 
 

@@ -1,6 +1,8 @@
 """What an allocation costs, and whether it is allowed: for one, and for many."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,15 +78,18 @@ def one_evaluation(verdict: Verdict) -> Evaluation:
     )
 
 
-def many_evaluations(verdict: Verdict) -> Evaluations:
-    worst = np.array(NAMES)[verdict.violations.argmax(axis=1)]
+def many_evaluations(parts: Sequence[Verdict]) -> Evaluations:
+    def joined(name: str) -> NDArray[Any]:
+        return np.concatenate([getattr(part, name) for part in parts])
+
+    violations, largest = joined("violations"), joined("max_violation")
     return Evaluations(
-        energy_j=verdict.energy_j,
-        user_energy_j=verdict.user_energy_j,
-        feasible=verdict.feasible,
-        max_violation=verdict.max_violation,
-        violations=dict(zip(NAMES, verdict.violations.T, strict=True)),
-        worst=np.where(verdict.max_violation > 0, worst, ""),
-        cost_j=verdict.cost_j,
-        finish_s=verdict.finish_s,
+        energy_j=joined("energy_j"),
+        user_energy_j=joined("user_energy_j"),
+        feasible=joined("feasible"),
+        max_violation=largest,
+        violations=dict(zip(NAMES, violations.T, strict=True)),
+        worst=np.where(largest > 0, np.array(NAMES)[violations.argmax(axis=1)], ""),
+        cost_j=joined("cost_j"),
+        finish_s=joined("finish_s"),
     )

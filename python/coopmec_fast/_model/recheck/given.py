@@ -1,30 +1,10 @@
-"""An allocation from any source as checked, flat arrays: one problem's rows after another's."""
+"""What an allocation states, before anything is filled in."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from math import inf
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..checks import FROM_YES_OR_NO, describe
-from ..columns import ANYWHERE, Mask
-from ..convert import as_numbers, as_vector, check_alignment
-from ..fields import ARRAYS, FLOW_FIELDS, PAPER_FLOW_FIELDS, Arrays
-from ..problem import Problem, beyond_the_paper
-from ..solution import Solution
-from .keys import USER_INPUTS, flow_fields, user_fields
-
-_PAPER_INPUTS = ("offloaded_bits", "local_hz", "slot_s", "power_w")
-_ROUTE = ("user", "server", "bits")
-#: What each column of indices counts, its lowest value, and the table that it refers to.
-_INDICES = {
-    "run_at": ("server", ANYWHERE, "cells"),
-    "flows.user": ("user", 0, "users"),
-    "flows.server": ("server", 0, "cells"),
-    "flows.path": ("link", -1, "links"),
-}
+from ..fields import Arrays
 
 
 @dataclass
@@ -45,143 +25,14 @@ class Given:
         known = self.users.keys()
         return not self.flows and "run_at" in known and known <= {"run_at", "offloaded_bits"}
 
-
-def read(problem: Problem, allocation: object) -> Given:
-    if isinstance(allocation, Solution):
-        return _of_solution(problem, allocation)
-    return _Reader(problem, batch=False).read(allocation, None)
-
-
-def read_batch(problem: Problem, allocations: object, size: int | None) -> Given:
-    """`size` is the number of problems, if columns that vary have fixed it."""
-    if isinstance(allocations, Solution):
-        one = _of_solution(problem, allocations)
-        allocations = {**one.users, "flows": one.flows}
-    return _Reader(problem, batch=True).read(allocations, size)
-
-
-def of_solver(problem: Problem, size: int, arrays: Mapping[str, NDArray[Any]]) -> Given:
-    """The arrays of a batch, whose flows stand one problem after another."""
-    users = {name: arrays[name].reshape(-1) for name in USER_INPUTS}
-    flows = {name: arrays[f"flows.{name}"] for name in FLOW_FIELDS}
-    starts = np.repeat(len(problem.users) * np.arange(size), arrays["flow_count"])
-    return Given(size, users, flows | {"user": flows["user"] + starts}, from_solver=True)
-
-
-def _of_solution(problem: Problem, solution: Solution) -> Given:
-    own = solution._fingerprint == problem._fingerprint()
-    # In the paper's model the rest follows from the problem, which may have other links or bands.
-    plain = not own and (
-        solution._fingerprint is None
-        or (not beyond_the_paper(problem) and solution._array("flows.path").shape[1] <= 1)
-    )
-    users = {name: solution._array(name) for name in (_PAPER_INPUTS if plain else USER_INPUTS)}
-    names = PAPER_FLOW_FIELDS if plain else FLOW_FIELDS
-    flows = {name: solution._array(f"flows.{name}") for name in names}
-    if own:
-        return Given(1, users, flows, from_solver=True)
-    return _Reader(problem, batch=False).read(users | {"flows": flows}, None)
-
-
-class _Reader:
-    def __init__(self, problem: Problem, batch: bool) -> None:
-        self._problem, self._batch = problem, batch
-
-    def read(self, allocation: object, size: int | None) -> Given:
-        fields = user_fields(self._problem, allocation)
-        flows = flow_fields(fields.pop("flows")) if "flows" in fields else None
-        check_alignment(fields, ordered=True)
-        arrays = {name: self._array(name, values) for name, values in fields.items()}
-        if flows is not None:
-            check_alignment(flows, "flows.")
-            _check_route(flows)
-            arrays |= {f"flows.{n}": self._array(f"flows.{n}", v) for n, v in flows.items()}
-        size = self._size(arrays, size)
-        rows = {"users": len(self._problem.users), "flows": self._flow_rows(arrays)}
-        given = Given(size, {}, in_float32=any(a.dtype == np.float32 for a in arrays.values()))
-        for label, values in arrays.items():
-            flat = self._flat(label, self._checked(label, values), size, rows[ARRAYS[label]])
-            (given.flows if "." in label else given.users)[label.rpartition(".")[2]] = flat
-        if "user" in given.flows:
-            given.flows["user"] += np.repeat(rows["users"] * np.arange(size), rows["flows"])
-        return given
-
-    def _array(self, label: str, values: Any) -> NDArray[Any]:
-        if label == "flows.path":
-            return _paths(values)
-        if label == "flows.rate_bps" and isinstance(values, list):  # As in a solution's file.
-            values = [inf if isinstance(rate, str) and rate == "inf" else rate for rate in values]
-        return as_numbers(label, values) if self._batch else as_vector(label, values)
-
-    def _size(self, arrays: Arrays, size: int | None) -> int:
-        if not self._batch:
-            return 1
-        sizes = {
-            label: len(a) for label, a in arrays.items() if a.ndim == 2 + label.endswith("path")
-        }
-        if size is not None:
-            sizes["each column that varies"] = size
-        if len(set(sizes.values())) > 1:
-            listed = ", ".join(f"{name} has {count}" for name, count in sizes.items())
-            raise ValueError(f"the fields must hold the same number of allocations, but {listed}")
-        return max(sizes.values(), default=1)
-
-    def _flow_rows(self, arrays: Arrays) -> int:
-        if "flows.user" not in arrays:
-            return len(self._problem.users)
-        return next(
-            (arrays[f"flows.{n}"].shape[-1] for n in _ROUTE if arrays[f"flows.{n}"].ndim), 1
-        )
-
-    def _checked(self, label: str, values: NDArray[Any]) -> NDArray[Any]:
-        finite = np.isfinite(values)
-        if label == "flows.rate_bps":
-            finite |= values == inf
-        _refuse(label, values, ~finite, "it must be a finite number")
-        if label not in _INDICES:
-            return values.astype(float, copy=False)
-        kind, lowest, table = _INDICES[label]
-        end = len(getattr(self._problem, table))
-        reason = f"that {kind} does not exist (there are {end}, numbered from 0)"
-        reason += f"; LOCAL is -1: {FROM_YES_OR_NO}" if label == "run_at" else ""
-        _refuse(label, values, (values < lowest) | (values >= end) | (values % 1 != 0), reason)
-        return values.astype(np.int64)
-
-    def _flat(self, label: str, values: NDArray[Any], size: int, rows: int) -> NDArray[Any]:
-        hops = values.shape[-1:] if label == "flows.path" else ()
-        shape = values.shape[: values.ndim - len(hops)]
-        if shape not in ((), (rows,), *([(size, rows), (size, 1)] if self._batch else ())):
-            each = "flow" if "." in label else f"of the {rows} users"
-            each += f", in the shape (B, {rows})" if self._batch else ""
-            advice = "; for many, use evaluate_batch" if len(shape) > 1 and not self._batch else ""
-            raise ValueError(
-                f"{label} has shape {values.shape}; it needs one value for each {each}{advice}"
-            )
-        flat = np.empty((size, rows, *hops), values.dtype)
-        flat[...] = values
-        return flat.reshape(size * rows, *hops)
-
-
-def _check_route(flows: Mapping[str, Any]) -> None:
-    missing = [name for name in _ROUTE if name not in flows]
-    if missing and (len(missing) < len(_ROUTE) or not flows):
-        raise ValueError(
-            f"flows.{missing[0]} is missing; flows needs the columns user, server and bits"
-        )
-
-
-def _paths(values: Any) -> NDArray[Any]:
-    """Lists of links may differ in length, and one link for each flow may stand alone."""
-    if isinstance(values, list | tuple) and all(isinstance(path, list | tuple) for path in values):
-        longest = max(map(len, values), default=0)
-        values = [[*path, *[-1] * (longest - len(path))] for path in values]
-    paths = as_numbers("flows.path", values)
-    return paths if paths.ndim > 1 else paths.reshape(-1, 1)
-
-
-def _refuse(label: str, values: NDArray[Any], bad: Mask, reason: str) -> None:
-    if np.count_nonzero(bad):
-        if label == "flows.path":  # Name the flow, and show its first bad link.
-            values = np.take_along_axis(values, bad.argmax(axis=-1)[..., None], -1)[..., 0]
-            bad = np.asarray(bad.any(axis=-1))
-        raise ValueError(f"{describe(label, values, bad)}; {reason}")
+    def part(self, start: int, stop: int, users: int) -> "Given":
+        """The allocations from `start` up to `stop`, of a problem with so many users."""
+        rows = own = slice(start * users, stop * users)
+        if "user" in self.flows:
+            # Each problem's flows stand together, so bisection finds them in any inner order.
+            own = slice(*np.searchsorted(self.flows["user"], (rows.start, rows.stop)))
+        flows = {name: values[own] for name, values in self.flows.items()}
+        if "user" in flows:
+            flows["user"] = flows["user"] - rows.start
+        stated = {name: values[rows] for name, values in self.users.items()}
+        return replace(self, size=stop - start, users=stated, flows=flows)

@@ -35,16 +35,21 @@ def _fields(
 ) -> dict[str, Any]:
     """Those of `known` that a mapping, DataFrame or any other object has."""
     keys, found = _members(holder, known)
-    for key in keys:
-        if key in known or key in _PASSED_OVER or str(key).startswith("_"):
-            continue
+    others = [key for key in keys if key not in known and not _is_passed_over(key)]
+    for key in others:
         # A misspelt field would be filled in with what is just enough, and so always pass.
         meant = close_name(key, needed, cutoff=0.75)
         if meant and meant not in found:
             raise ValueError(f"{owner}: unknown field {key!r}; did you mean {meant!r}?")
-        if isinstance(holder, Mapping):
-            warn(f"{owner}: the field {key!r} is ignored; those that count are {', '.join(known)}")
+    if others and isinstance(holder, Mapping):
+        ignored = f"{', '.join(map(repr, others))} {'are' if len(others) > 1 else 'is'} ignored"
+        warn(f"{owner}: {ignored}; the fields that count are {', '.join(known)}")
     return found
+
+
+def _is_passed_over(key: object) -> bool:
+    text = str(key)
+    return text in _PASSED_OVER or text.startswith(("_", "energy_per_")) or text.endswith("_name")
 
 
 def _members(holder: Any, known: Collection[str]) -> tuple[list[Any], dict[str, Any]]:

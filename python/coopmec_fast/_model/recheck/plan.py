@@ -48,7 +48,7 @@ class Plan(NamedTuple):
 def complete(stack: Stack, given: Given) -> Plan:
     users, offloaded = stack.users, given.users.get("offloaded_bits")
     if offloaded is not None and not given.from_solver:
-        offloaded = met_bits("offloaded_bits", offloaded, users.task_bits)
+        offloaded = met_bits(offloaded, users.task_bits)
     routes = routes_of(stack, given, offloaded)
     if offloaded is None:
         offloaded = total_by(routes.user, routes.bits, len(users))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bounds import in_float32, warn_of_shares
+from ..bounds import in_float32
 from ..columns import ANYWHERE, LOCAL, Floats, Indices, Mask
 from ..fields import Arrays
 from ..problem import Problem
@@ -41,7 +41,7 @@ def routes_of(stack: Stack, given: Given, offloaded: Floats | None) -> Routes:
     path = flows["path"] if "path" in flows else default_paths(stack, user, home, server)
     if listed and not given.from_solver:
         _refuse_repeats(own_user, np.column_stack((user, server, path)))
-        bits = met_bits("flows.bits", bits, stack.users.task_bits[user])
+        bits = met_bits(bits, stack.users.task_bits[user])
     joined = _joined(problem, home, server, path)
     if variant is not None:
         server = server + variant * len(problem.cells)
@@ -49,9 +49,8 @@ def routes_of(stack: Stack, given: Given, offloaded: Floats | None) -> Routes:
     return Routes(user, server, bits, path, joined, flows)
 
 
-def met_bits(label: str, bits: Floats, task_bits: Floats) -> Floats:
+def met_bits(bits: Floats, task_bits: Floats) -> Floats:
     """A whole task that went through float32 is still the whole task."""
-    warn_of_shares(label, bits, task_bits)
     return np.where(bits == in_float32(task_bits), task_bits, bits)
 
 
@@ -63,7 +62,10 @@ def _one_flow_each(stack: Stack, given: Given, bits: Floats | None) -> Arrays:
         server = np.where(run_at > LOCAL, run_at, server)
     if bits is None:
         if run_at is None:
-            raise ValueError("the allocation has neither offloaded_bits nor flows nor run_at")
+            raise ValueError(
+                "the allocation has neither offloaded_bits nor flows nor run_at; it must be a "
+                'solution, or a mapping of arrays such as {"offloaded_bits": ..., "slot_s": ...}'
+            )
         if (run_at == ANYWHERE).any():
             raise ValueError("run_at must be LOCAL or a server for every user, and not ANYWHERE")
         bits = np.where(run_at > LOCAL, users.task_bits, 0.0)

@@ -72,8 +72,9 @@ def _violations(stack: Stack, plan: Plan) -> tuple[Floats, str]:
         return _of_one(list(excesses))
     largest = np.zeros((len(NAMES), stack.size))
     for name, kind, over, scale in excesses:
-        found = _largest_of_each(stack, plan, kind, _relative(over, scale))
-        largest[_PLACE[name]] = np.maximum(largest[_PLACE[name]], found)
+        if not over.max() <= 0:
+            found = _largest_of_each(stack, plan, kind, _relative(over, scale))
+            largest[_PLACE[name]] = np.maximum(largest[_PLACE[name]], found)
     return largest.T, ""
 
 
