@@ -21,13 +21,23 @@ class Settings(NamedTuple):
     max_nodes: int | None = None
 
 
-_DEFAULTS = Settings()
+_ONE_THREAD = Settings(threads=1)
+_FEW_ROWS = 100
+
+
+def settings_for(
+    problem: Problem, gap: Any, time_limit_s: Any, threads: Any, max_nodes: Any
+) -> Settings:
+    """Threads cannot help a small solve, and asking how many are allowed would add 5% to it."""
+    if gap is DEFAULT_GAP and time_limit_s is None and threads is None and max_nodes is None:
+        rows = problem.users._rows + problem.links._rows
+        if rows <= _FEW_ROWS and problem.tasks == "split" and problem.max_hops == 1:
+            return _ONE_THREAD
+    return checked_settings(gap, time_limit_s, threads, max_nodes)
 
 
 def checked_settings(gap: Any, time_limit_s: Any, threads: Any, max_nodes: Any = None) -> Settings:
     threads = thread_cap() if threads is None else threads
-    if gap is DEFAULT_GAP and time_limit_s is None and threads is None and max_nodes is None:
-        return _DEFAULTS
     if not (_is_number(gap) and 0 <= gap < 1):
         raise ValueError(f"gap is {gap!r}; it must be at least 0 and below 1, such as 1e-6")
     if time_limit_s is not None and not (_is_number(time_limit_s) and time_limit_s >= 0):

@@ -10,7 +10,7 @@ from .._support.notices import unknown_name
 from .baselines import solve_local, solve_no_cooperation, solve_offload_all
 from .greedy.moves import solve_greedy
 from .optimal import solve_optimal
-from .settings import DEFAULT_GAP, check_problem, checked_settings
+from .settings import DEFAULT_GAP, check_problem, settings_for
 from .subgradient import solve_subgradient
 
 #: Each takes the problem and the settings. Its keyword-only parameters are its options.
@@ -53,7 +53,7 @@ def solve(
             For "greedy": spare_share.
     """
     check_problem(problem)
-    settings = checked_settings(gap, time_limit_s, threads, max_nodes)
+    settings = settings_for(problem, gap, time_limit_s, threads, max_nodes)
     if warm_start is not None and not isinstance(warm_start, Solution):
         raise ValueError(f"warm_start must be a Solution, not {type(warm_start).__name__}")
     if not isinstance(method, str) or method not in METHODS:
