@@ -1,9 +1,9 @@
 //! The lower bound. At any prices, no allocation costs less than each user's cheapest plan at those prices, less
 //! the worth of all resources.
 
-use crate::newton::Scene;
 use crate::point::Point;
 use crate::quotes::terms;
+use crate::scene::Scene;
 use coopmec_floor::lanes::Lanes;
 
 /// The allowance for rounding, as a share of the terms' size.

@@ -4,8 +4,9 @@
 //! them all costs more than the resources are worth, no allocation exists.
 
 use crate::path::{Path, Policy};
+use crate::quotes::Accuracy;
 use crate::sheet::Aim;
-use crate::workspace::{EXACT, Job};
+use crate::workspace::Job;
 use coopmec_floor::groups::NONE;
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::problem::Column;
@@ -84,7 +85,7 @@ fn overload_above<V: Lanes>(job: &mut Job<V>, least: f64) -> f64 {
     for (price, capacity) in market.prices.iter_mut().zip(&market.capacities) {
         *price = if *price * capacity > least { *price } else { 0.0 };
     }
-    job.quote(EXACT);
+    job.quote(Accuracy::PROOF);
     job.bound().overload()
 }
 
@@ -97,7 +98,7 @@ fn explain<V: Lanes>(job: &mut Job<V>, lack: Lack) -> Reason {
         Some((share * highest, overload_above(job, share * highest))).filter(|&(_, overload)| overload > 1.0)
     });
     job.space.market.prices.copy_from_slice(&prices);
-    job.quote(EXACT);
+    job.quote(Accuracy::PROOF);
     let (least, overload) = proof.unwrap_or((0.0, whole));
     let first = if lack == Lack::Links { job.problem.network.cells } else { 0 };
     let rows: Vec<u32> =

@@ -6,14 +6,17 @@ use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::allocation::{Allocation, Share, UserResult};
 use coopmec_floor::model::problem::{ANYWHERE, Column, Problem};
 
-/// A price without the barrier's part: that at which the finished flows would fill the resource.
+/// A resource that is used to this share counts as full.
+const FULL: f64 = 0.99;
+
+/// Loads grow as `1 / sqrt(price)`, so the flows would fill a resource with room to spare at a lower price.
 fn filling_price(price: f64, fullness: f64) -> f64 {
-    price * fullness.min(1.0).powi(2)
+    if fullness > FULL { price } else { price * fullness * fullness }
 }
 
-/// The same for a resource that can be left with room to spare, and then has no price.
+/// A link or a power cap need not be full at any price. It is if its relative slack is below its relative price.
 fn price_if_full(price: f64, fullness: f64, capacity: f64, weight: f64) -> f64 {
-    if (1.0 - fullness) * weight < price * capacity || fullness > 0.999 { filling_price(price, fullness) } else { 0.0 }
+    if (1.0 - fullness) * weight < price * capacity { filling_price(price, fullness) } else { 0.0 }
 }
 
 /// The allocation of the last `finish`, which returned `cost_j`. It takes the memory of a `spent` one.
@@ -56,7 +59,7 @@ pub fn allocation<V: Lanes>(job: &mut Job<V>, cost_j: f64, spent: Option<Allocat
 /// A user's bits and prices.
 fn own_results<V: Lanes>(problem: &Problem, user: usize, block: &Block<V>, place: usize) -> UserResult {
     let (row, lane, cell) = (place / WIDTH, place % WIDTH, problem.network.user_cell[user] as usize);
-    let (own, loads) = (&block.point.rows[row], &block.finish.loads);
+    let (own, loads) = (&block.point.rows[row], &block.claims.loads);
     let band = filling_price(own.band.price.lane(lane), loads.bands[row].lane(lane));
     let power = price_if_full(
         own.power.price.lane(lane),

@@ -1,9 +1,10 @@
 //! Puts a whole network at the first point of a path.
 
-use crate::newton::Scene;
 use crate::pair::Pair;
+use crate::quotes::Accuracy;
+use crate::scene::Scene;
 use crate::start;
-use crate::workspace::{Job, ROUGH, each_block, scene};
+use crate::workspace::{Job, each_block, scene};
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::allocation::Allocation;
 use coopmec_floor::model::problem::Column;
@@ -25,12 +26,15 @@ impl<V: Lanes> Job<'_, V> {
         self.forget();
         self.open(None, 0.3);
         for _ in 0..rounds {
-            self.quote(ROUGH);
-            each_block!(self, |block, shape| start::reply(scene!(block, shape), &mut block.point));
-            self.measure(1.0, false);
-            each_block!(self, |block, _| start::haggle(&block.loads, &mut block.point));
+            self.quote(Accuracy::GUESS);
+            each_block!(self, |block, shape| {
+                start::reply(scene!(block, shape), &mut block.point);
+                block.loads.measure(&block.sheet, &block.quotes, &block.point.bits);
+                start::haggle(&block.loads, &mut block.point);
+            });
+            self.collect_loads();
             each_resource!(self, |pair, demand| pair.haggle(demand));
-            self.fit_rates(target * 0.1);
+            self.fit_rates(target * 0.01);
         }
         self.centre(target, 0.1);
     }
@@ -41,7 +45,7 @@ impl<V: Lanes> Job<'_, V> {
         self.recall(earlier);
         let least_price = target * 0.01;
         self.open(Some(target), least_price);
-        self.quote(target);
+        self.quote(Accuracy::of_step(target));
         self.fit_rates(least_price);
         self.centre(target, target * 5.0);
     }

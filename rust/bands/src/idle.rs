@@ -51,7 +51,7 @@ fn bid<V: Lanes>(block: &Block<V>, row: usize, route: usize, allowed: V) -> V {
     let (mut prices, mut radio) = (block.quotes.prices(&block.point, row, route), Efficiency::at(V::one()));
     // An unused band is free, but its efficiency needs some price to follow.
     let nearly_free = worth * per(user.airtime) * user.deadline * 1e-24;
-    prices[BAND] = block.finish.loads.bands[row].if_positive(prices[BAND], user.airtime.if_positive(nearly_free, zero));
+    prices[BAND] = block.claims.loads.bands[row].if_positive(prices[BAND], user.airtime.if_positive(nearly_free, zero));
     prices[POWER] = offloaded.if_positive(prices[POWER], zero);
     for _ in 0..MOST_ROUNDS {
         let quote = Quote::at(radio, &terms, &prices);

@@ -1,8 +1,8 @@
 //! Split tasks under frequency division. `docs/method-bands.md` has the mathematics and its symbols.
 //!
 //! From the bottom up: `sheet` holds a block's constants and `point` its iterate; `quote` prices a bit on a route;
-//! `loads` and `stakes` measure a point, and `newton` moves it; `bound` and `finish` conclude from it. `workspace`
-//! runs those stages on all blocks. Start reading at `search`.
+//! `loads` and `stakes` measure a point, and `newton` moves it; `bound`, `claims` and `finish` conclude from it.
+//! `workspace` runs those stages on all blocks. Start reading at `search`.
 
 /// Evaluates `$work` in the instruction set of the lanes `V`.
 macro_rules! enabled {
@@ -15,6 +15,7 @@ macro_rules! enabled {
 }
 
 mod bound;
+mod claims;
 mod crowding;
 mod export;
 mod finish;
@@ -29,10 +30,13 @@ mod path;
 mod point;
 mod quote;
 mod quotes;
+mod scene;
 mod search;
 mod sheet;
 mod stakes;
 mod start;
+mod tally;
+mod user;
 mod wiring;
 mod workspace;
 

@@ -2,7 +2,7 @@
 
 use crate::pair::{Demand, Pair, Stride};
 use crate::sheet::Aim;
-use crate::stakes::Tally;
+use crate::tally::Tally;
 use coopmec_floor::lanes::memory::{read, write};
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::problem::{Column, Columns};

@@ -5,13 +5,20 @@ use coopmec_floor::lanes::Lanes;
 /// Keeps a divisor a normal number.
 const TINY: f64 = 1e-300;
 /// In one step a price or a slack keeps at least this share of its value, and a price has at most this relative rise.
-const KEPT: f64 = 0.05;
+pub const KEPT: f64 = 0.05;
 const MOST_RISE: f64 = 30.0;
 
 /// `1 / value`, and finite at 0.
 #[inline(always)]
 pub fn per<V: Lanes>(value: V) -> V {
     value.at_least(TINY).recip()
+}
+
+/// `sqrt(value)`, and its reciprocal or 0.
+#[inline(always)]
+pub fn root<V: Lanes>(value: V) -> (V, V) {
+    let per_root = value.if_positive(value.at_least(TINY).recip_sqrt(), V::zero());
+    (value * per_root, per_root)
 }
 
 /// How much of a Newton step is taken.
@@ -96,11 +103,11 @@ impl<V: Lanes> Pair<V> {
     pub fn reprice(&mut self, change: V, demand: Demand<V>, stride: Stride, steepest: &mut V) -> V {
         let per_price = self.price.recip_or_zero();
         // Where a resource makes up the whole price of a stage, costs and loads follow the root of its price.
-        // So a relative change `x` multiplies the price by `1 + x + bend x^2`, halfway to `(1 + x / 2)^2`.
-        let bend = (self.price * demand.load * per(demand.weight)).at_most(1.0) * 0.125;
+        // So a relative change `x` multiplies the price by `1 + x + bend x^2`, part of the way to `(1 + x / 2)^2`.
+        let bend = (self.price * demand.load * per(demand.weight)).at_most(1.0) * 0.06;
         let mut relative = change * per_price;
         if stride.apart {
-            relative = relative.max(bend * -1.2 - (1.0 - KEPT)).at_most(MOST_RISE);
+            relative = relative.max((bend * -1.14 - 1.0) * (1.0 - KEPT)).at_most(MOST_RISE);
         } else {
             *steepest = (relative * 0.5).max(relative * -1.3).max(*steepest);
         }
@@ -117,10 +124,9 @@ impl<V: Lanes> Pair<V> {
         self.slack = self.price.if_positive((demand.weight * target * per(self.price)).min(demand.capacity), V::one());
     }
 
-    /// Moves a resource's price most of the way to where today's flows would fill it.
+    /// Moves a resource's price halfway, in logarithms, to where today's flows would fill it.
     #[inline(always)]
     pub fn haggle(&mut self, demand: Demand<V>) {
-        let fullness = demand.fullness().at_least(0.01).at_most(100.0);
-        self.price = self.price * fullness * fullness.sqrt();
+        self.price = self.price * demand.fullness().at_least(0.01).at_most(100.0);
     }
 }

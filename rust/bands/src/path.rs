@@ -2,7 +2,7 @@
 //! cities and wide-range draws; they bear on speed alone, since every answer is proved afterwards.
 
 use crate::pair::Stride;
-use crate::stakes::Tally;
+use crate::tally::Tally;
 use crate::workspace::Job;
 use coopmec_floor::lanes::Lanes;
 
@@ -24,16 +24,17 @@ pub struct Policy {
 
 impl Policy {
     pub const BOLD: Self = Self {
-        rounds: 4,
+        rounds: 5,
         first_target: 0.1,
-        shrink: 0.05,
+        shrink: 0.035,
         residual_share: 0.03,
         slowest: 0.7,
         apart: true,
         patience: 15,
     };
     pub const WARM: Self = Self { first_target: 1e-3, patience: 6, ..Self::BOLD };
-    const STEADY: Self = Self { rounds: 8, shrink: 0.2, residual_share: 0.3, slowest: 1.0, patience: 30, ..Self::BOLD };
+    const STEADY: Self =
+        Self { rounds: 10, shrink: 0.2, residual_share: 0.3, slowest: 1.0, patience: 30, ..Self::BOLD };
     const CAREFUL: Self = Self { apart: false, patience: 100, ..Self::STEADY };
 
     /// The cold starts after the bold one. Paths that stall do so by chance, so it pays to have a few that differ.

@@ -1,7 +1,7 @@
 //! The iterate: what each user sends where, and the prices that no other cell pays.
 
 use crate::pair::{Pair, per};
-use crate::sheet::User;
+use crate::user::User;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 

@@ -4,7 +4,7 @@
 //! `sqrt(a)`, and together cost `(sum of sqrt(a))^2 / tau`. The radio's `a` depends on its efficiency
 //! `y`, whose best value solves `e^y (y - 1) + 1 = band / (energy t + power)` at the upload time `t`.
 
-use crate::pair::per;
+use crate::pair::{per, root};
 use coopmec_floor::kernel::radio::{Efficiency, MOST_NATS, MOST_Q};
 use coopmec_floor::lanes::Lanes;
 
@@ -15,7 +15,7 @@ pub const BAND: usize = 2;
 pub const POWER: usize = 3;
 pub type Four<V> = [V; 4];
 
-/// The constants of a user and a route; see [`crate::sheet::User`].
+/// The constants of a user and a route; see [`crate::user::User`].
 #[derive(Clone, Copy)]
 pub struct Terms<V> {
     pub cycles: V,
@@ -58,14 +58,13 @@ impl<V: Lanes> Quote<V> {
         let per_nats = radio.nats.recip();
         let effort = radio.snr * per_nats;
         let (band, power) = (terms.airtime * per_nats, terms.draw * effort);
-        let upload = prices[BAND].mul_add(band, prices[POWER] * power).sqrt();
-        let (links, server) = (prices[LINKS].sqrt(), (prices[SERVER] * terms.cycles).sqrt());
-        let roots = upload + links + server;
+        let (upload, per_upload) = root(prices[BAND].mul_add(band, prices[POWER] * power));
+        let ((links, per_links), (server, per_server)) = (root(prices[LINKS]), root(prices[SERVER] * terms.cycles));
+        let roots = upload + (links + server);
         let pace = roots * terms.per_window;
-        let per_upload = pace * upload.recip_or_zero();
-        let (hz, rate) = (terms.cycles * pace * server.recip_or_zero(), pace * links.recip_or_zero());
+        let (hz, rate, per_slot) = (terms.cycles * per_server * pace, per_links * pace, per_upload * pace);
         let cost = roots.mul_add(pace, terms.energy.mul_add(effort, terms.fee));
-        Self { radio, cost, uses: [hz, rate, band * per_upload, power * per_upload] }
+        Self { radio, cost, uses: [hz, rate, band * per_slot, power * per_slot] }
     }
 
     /// What is paid for the server, the links and the radio.

@@ -3,18 +3,31 @@
 use crate::point::Point;
 use crate::quote::{Four, Quote, Terms};
 use crate::sheet::Sheet;
-use crate::wiring::ByRoute;
+use crate::wiring::{Along, Seen};
 use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::Lanes;
-use coopmec_floor::lanes::memory::gather;
 use coopmec_floor::layout::Shape;
 
-const MOST_ROUNDS: usize = 12;
+/// How closely the efficiencies follow the prices.
+#[derive(Clone, Copy)]
+pub struct Accuracy {
+    miss: f64,
+    rounds: usize,
+}
+
+impl Accuracy {
+    pub const GUESS: Self = Self { miss: 0.1, rounds: 2 };
+    pub const PROOF: Self = Self { miss: 1e-9, rounds: 12 };
+
+    /// Enough for a Newton step whose products aim at `target`.
+    pub fn of_step(target: f64) -> Self {
+        Self { miss: (target * 30.0).clamp(1e-13, Self::GUESS.miss), ..Self::PROOF }
+    }
+}
 
 pub struct Quotes<V> {
     /// `mu` or `kappa` of each resource that the cells reach, and `mu` and `K` of each route.
-    pub shared_prices: Vec<V>,
-    tolls: ByRoute<V>,
+    pub tolls: Seen<V>,
     /// For each row and route.
     pub all: Vec<Quote<V>>,
 }
@@ -29,7 +42,7 @@ pub fn terms<V: Lanes>(sheet: &Sheet<V>, row: usize, route: usize) -> Terms<V> {
 impl<V: Lanes> Quotes<V> {
     pub fn new(shape: &Shape) -> Self {
         let all = Vec::with_capacity(shape.users.len() * shape.routes.len());
-        Self { shared_prices: vec![V::zero(); shape.resources.len()], tolls: ByRoute::new(shape), all }
+        Self { tolls: Seen::new(shape), all }
     }
 
     /// Forgets all prices: a bit then costs only its least energy.
@@ -45,33 +58,24 @@ impl<V: Lanes> Quotes<V> {
 
     #[inline(always)]
     pub fn prices(&self, point: &Point<V>, row: usize, route: usize) -> Four<V> {
-        let links = self.tolls.links[route] + point.rates[row * self.tolls.links.len() + route].price;
-        [self.tolls.servers[route], links, point.rows[row].band.price, point.rows[row].power.price]
+        let links = self.tolls.by_route.links[route] + point.rates[row * self.tolls.by_route.links.len() + route].price;
+        [self.tolls.by_route.servers[route], links, point.rows[row].band.price, point.rows[row].power.price]
     }
 
-    /// `K`, without the price of the cap on the rate.
+    /// Follows the prices until each efficiency is close to the best.
     #[inline(always)]
-    pub fn link_toll(&self, route: usize) -> V {
-        self.tolls.links[route]
-    }
-
-    /// Follows the prices until each efficiency misses the best by at most `accuracy`.
-    #[inline(always)]
-    pub fn update(&mut self, sheet: &Sheet<V>, shape: &Shape, point: &Point<V>, prices: &[f64], accuracy: f64) {
-        for (price, resources) in self.shared_prices.iter_mut().zip(&shape.resources) {
-            *price = gather(prices, resources);
-        }
-        sheet.wiring.spread(&self.shared_prices, &mut self.tolls, true);
+    pub fn update(&mut self, sheet: &Sheet<V>, shape: &Shape, point: &Point<V>, prices: &[f64], accuracy: Accuracy) {
+        sheet.wiring.spread(shape, prices, Along::Sum, &mut self.tolls);
         for row in 0..sheet.users.len() {
             // A round takes all the row's routes, so that their long chains of arithmetic overlap.
-            for round in 1..=MOST_ROUNDS {
+            for round in 1.. {
                 let mut settled = true;
                 for (route, place) in sheet.routes_of(row).enumerate() {
                     let prices = self.prices(point, row, route);
                     let mut quote = Quote::at(self.all[place].radio, &terms(sheet, row, route), &prices);
                     let anatomy = quote.anatomy(sheet.users[row].energy, &prices);
                     let miss = anatomy.miss();
-                    if round < MOST_ROUNDS && miss.abs().any_above(accuracy) {
+                    if round < accuracy.rounds && miss.abs().any_above(accuracy.miss) {
                         (quote.radio, settled) = (quote.better_radio(&anatomy, miss), false);
                     }
                     self.all[place] = quote;

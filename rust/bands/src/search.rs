@@ -1,9 +1,10 @@
 //! Tries one path after another, until an allocation is proved or shown not to exist.
 
-use crate::finish::Cut;
+use crate::claims::Cut;
 use crate::path::{Path, Policy};
+use crate::quotes::Accuracy;
 use crate::sheet::Aim;
-use crate::workspace::{EXACT, Job};
+use crate::workspace::Job;
 use crate::{crowding, export, lone};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::model::allocation::Allocation;
@@ -20,7 +21,7 @@ const LEAST_GAP: f64 = 1e-11;
 /// A finish removes part of a point's gap, so it is tried at this multiple of the gap that is asked for.
 const WORTH_FINISHING: f64 = 3.0;
 /// The finishes that may fail before idle flows are left in.
-const CLEAN_FINISHES: usize = 5;
+const CLEAN_FINISHES: i32 = 8;
 
 struct Search<'a, V> {
     job: Job<'a, V>,
@@ -99,8 +100,8 @@ impl<V: Lanes> Search<'_, V> {
                 self.conclude(&[]);
             }
             let given_up = path.tally.stakes > path.first_stakes * runaway || self.watch.halted();
-            if !self.is_closed() && (given_up || !path.step(&mut self.job, enough)) {
-                self.job.quote(EXACT);
+            if !self.is_closed() && (given_up || !path.step(&mut self.job, enough * 0.3f64.powi(finishes))) {
+                self.job.quote(Accuracy::PROOF);
                 self.conclude(&[Cut::Idle, Cut::Nothing, Cut::Voluntary]);
                 break;
             }

@@ -1,16 +1,11 @@
 //! A problem's constants, laid out in the lanes of one block.
 
+use crate::user::{User, read};
 use crate::wiring::Wiring;
-use coopmec_floor::kernel::phone::{Phone, ROUNDING};
-use coopmec_floor::lanes::memory::gather_or;
-use coopmec_floor::lanes::{Lanes, WIDTH};
+use coopmec_floor::kernel::phone::Phone;
+use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 use coopmec_floor::model::problem::{Access, Column, Columns, Problem};
-use std::f64::consts::LN_2;
-
-/// A radio is left unused if it needs more watts than this for a signal as strong as the noise,
-/// or more than this many times its cap.
-pub const DEAF: f64 = 1e80;
 
 /// What is minimised.
 #[derive(Clone, Copy, PartialEq)]
@@ -38,25 +33,6 @@ pub struct Path<V> {
     pub rated: bool,
 }
 
-#[derive(Clone, Copy)]
-pub struct User<V> {
-    /// `most` is 0 for a user who sends nothing.
-    pub phone: Phone<V>,
-    /// The bits between `least` and `most` on the cubic part of the phone's energy, and on the linear part.
-    pub widths: [V; 2],
-    pub cycles: V,
-    pub deadline: V,
-    /// `N / h`, in watts.
-    pub noise: V,
-    /// `b = ln 2 / W`: a bit takes `b / y` seconds of the whole band.
-    pub airtime: V,
-    /// `beta b N / h` and `b N / (h Pmax)`. Times `(e^y - 1) / y` they are a bit's joules, and its seconds at the cap.
-    pub energy: V,
-    pub draw: V,
-    /// One over the number of its open routes.
-    pub per_routes: V,
-}
-
 pub struct Sheet<V> {
     pub wiring: Wiring,
     pub spread: usize,
@@ -76,85 +52,20 @@ pub struct Sheet<V> {
     pub least_stake: f64,
 }
 
+#[inline(always)]
+pub fn total<V: Lanes>(values: &[V]) -> V {
+    let mut total = V::zero();
+    for &value in values {
+        total += value;
+    }
+    total
+}
+
 impl<V: Lanes> Path<V> {
     #[inline(always)]
     pub fn fee(&self, user: &User<V>) -> V {
         self.fee_per_cycle.mul_add(user.cycles, self.fee_per_bit)
     }
-}
-
-impl<V: Lanes> User<V> {
-    #[inline(always)]
-    fn read(columns: &Columns, indices: &[u32; WIDTH], noise_w: V, bandwidth: V) -> Self {
-        let read = |column, missing| read::<V>(&columns[column], indices, missing);
-        let (bits, cycles, deadline) =
-            (read(Column::TaskBits, 0.0), read(Column::CyclesPerBit, 1.0), read(Column::DeadlineS, 1.0));
-        let (weight, power, hz_per_bit) = (read(Column::Weight, 1.0), read(Column::MaxPowerW, 1.0), cycles / deadline);
-        let local = weight * read(Column::Capacitance, 0.0) * cycles * hz_per_bit * hz_per_bit;
-        let noise = noise_w / read(Column::ChannelGain, 0.0);
-        let heard =
-            bandwidth.if_positive(noise.max(noise / power).if_less(V::splat(DEAF), V::one(), V::zero()), V::zero());
-        let (noise, airtime) =
-            (heard.if_positive(noise, V::zero()), heard.if_positive(V::splat(LN_2) / bandwidth, V::zero()));
-        let most = read(Column::MaxOffloadBits, 0.0).min(bits) * heard;
-        let least =
-            beyond_cpu(bits, read(Column::MaxCpuHz, 0.0) / hz_per_bit, most).max(read(Column::MinOffloadBits, 0.0));
-        let slowest = read(Column::MinCpuHz, 0.0) / hz_per_bit;
-        Self {
-            phone: Phone { local, per_triple_local: V::one() / (local * 3.0), bits, slowest, least, most },
-            widths: [V::zero(); 2],
-            cycles,
-            deadline,
-            noise,
-            airtime,
-            energy: weight * noise * airtime,
-            draw: heard.if_positive(noise * airtime / power, V::zero()),
-            per_routes: V::zero(),
-        }
-    }
-
-    /// Makes the phone charge 1 for all the forced bits, and everything else free.
-    #[inline(always)]
-    fn count_unsent(&mut self, radios: bool) {
-        let (bits, zero) = (self.phone.least, V::zero());
-        let local = bits.recip_or_zero();
-        self.phone =
-            Phone { local, per_triple_local: V::zero(), bits, slowest: bits.max(V::one()), least: zero, most: bits };
-        self.phone.local = local / (self.phone.slowest * self.phone.slowest);
-        self.energy = zero;
-        self.draw = if radios { self.draw } else { zero };
-        // Without a cap on power, any bits can be sent in no time.
-        self.airtime = self.draw.if_positive(self.airtime, zero);
-    }
-
-    /// Narrows the range of `u` to what could pay, when no bit is sent for less than `cheapest`.
-    #[inline(always)]
-    fn narrow(&mut self, cheapest: V) {
-        let Phone { least, most, bits, slowest, .. } = self.phone;
-        let pays = (self.phone.saving(least) - cheapest).min(most - least - most * ROUNDING);
-        let most = cheapest.if_less(V::splat(f64::INFINITY), pays.if_positive(most, least.min(most)), V::zero());
-        let kink = (bits - slowest).min(most).max(least);
-        self.phone.most = most;
-        self.widths = [kink - least, most - kink];
-        for width in &mut self.widths {
-            *width = (*width - most * (0.25 * ROUNDING)).if_positive(*width, V::zero());
-        }
-    }
-}
-
-#[inline(never)]
-fn read<V: Lanes>(values: &[f64], indices: &[u32; WIDTH], missing: f64) -> V {
-    enabled!(gather_or(values, indices, missing))
-}
-
-/// The bits that a phone which can run `fastest` of them must send.
-#[inline(always)]
-fn beyond_cpu<V: Lanes>(bits: V, fastest: V, most: V) -> V {
-    let beyond = bits - fastest;
-    // Rounding must not leave the phone more than it can run.
-    let beyond = fastest.if_less(bits - beyond, (beyond * (1.0 + f64::EPSILON)).min(bits), beyond);
-    let beyond = beyond.if_less((bits - most) * ROUNDING + most, beyond.min(most), beyond);
-    beyond.if_less(bits * ROUNDING, V::zero(), beyond)
 }
 
 impl<V: Lanes> Sheet<V> {
@@ -185,11 +96,8 @@ impl<V: Lanes> Sheet<V> {
     #[inline(always)]
     pub fn pool(&self, by_row: &mut [V]) {
         if !self.dedicated {
-            let mut total = V::zero();
-            for &value in by_row.iter() {
-                total += value;
-            }
-            by_row.fill(total.group_sum(self.spread));
+            let pooled = total(by_row).group_sum(self.spread);
+            by_row.fill(pooled);
         }
     }
 

@@ -1,10 +1,11 @@
 //! The first point of a path: a guess that users and resources haggle over, or an earlier solution.
 
 use crate::loads::Loads;
-use crate::newton::Scene;
 use crate::pair::{Demand, Pair, per};
 use crate::point::{Part, Point, Row};
-use crate::sheet::{Sheet, User};
+use crate::scene::Scene;
+use crate::sheet::{Sheet, total};
+use crate::user::User;
 use coopmec_floor::lanes::Lanes;
 
 /// Sends `sent` bits of each part, but keeps these shares of its width from the two ends.
@@ -25,15 +26,6 @@ fn balance<V: Lanes>(sheet: &Sheet<V>, point: &mut Point<V>, row: usize) {
     for bits in flows {
         *bits = *bits * per_total * offloaded;
     }
-}
-
-#[inline(always)]
-pub fn total<V: Lanes>(values: &[V]) -> V {
-    let mut total = V::zero();
-    for &value in values {
-        total += value;
-    }
-    total
 }
 
 /// Without `margin`, spreads half of what each user may send evenly. With it, keeps the bits in `point` that far
@@ -121,7 +113,7 @@ pub fn fit_rates<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, share: f64) {
             // The links' share of the window, and with it the ratio of their root to that of the other stages.
             let time = (point.bits[place] * per_rate * per_window).at_most(1.0 - share.sqrt());
             let others = (anatomy.stages[0] + anatomy.stages[2]) * time * (V::one() - time).recip();
-            let price = others * per(anatomy.paid * per_window) * others - quotes.link_toll(route);
+            let price = others * per(anatomy.paid * per_window) * others - quotes.tolls.by_route.links[route];
             let least = stakes.of_route(sheet, row, place) * share * per_rate;
             point.rates[place].price = least.if_positive(price.max(least), V::zero());
         }

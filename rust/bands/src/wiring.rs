@@ -1,6 +1,6 @@
 //! Moves values between a block's routes and the servers and links that they use.
 
-use coopmec_floor::lanes::memory::{deposit, pick};
+use coopmec_floor::lanes::memory::{deposit, gather, pick};
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::Shape;
 
@@ -65,10 +65,29 @@ impl<V: Lanes> ByRoute<V> {
     }
 }
 
+/// A value of each shared resource, as a block's cells and routes see it.
+pub struct Seen<V> {
+    pub by_slot: Vec<V>,
+    pub by_route: ByRoute<V>,
+}
+
+impl<V: Lanes> Seen<V> {
+    pub fn new(shape: &Shape) -> Self {
+        Self { by_slot: vec![V::zero(); shape.resources.len()], by_route: ByRoute::new(shape) }
+    }
+}
+
+/// How the values of a route's links make one.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Along {
+    Sum,
+    Largest,
+}
+
 pub struct Wiring {
     wires: Vec<Wire>,
     /// Whether links are resources.
-    pub shared: bool,
+    shared: bool,
 }
 
 impl Wiring {
@@ -81,16 +100,20 @@ impl Wiring {
         Self { wires: wires.collect(), shared }
     }
 
-    /// Gives each route its server's value, and the sum of its links' values or else the largest.
+    /// Gives each route the value of its server, and that of its links.
     #[inline(never)]
-    pub fn spread<V: Lanes>(&self, by_slot: &[V], by_route: &mut ByRoute<V>, summed: bool) {
+    pub fn spread<V: Lanes>(&self, shape: &Shape, values: &[f64], along: Along, seen: &mut Seen<V>) {
+        let Seen { by_slot, by_route } = seen;
         enabled!({
+            for (value, resources) in by_slot.iter_mut().zip(&shape.resources) {
+                *value = gather(values, resources);
+            }
             for (route, wire) in self.wires.iter().enumerate() {
                 by_route.servers[route] = wire.server.pick(by_slot);
                 by_route.links[route] = V::zero();
                 if self.shared && route > 0 {
                     let (before, last) = (wire.parent.pick(&by_route.links), wire.link.pick(by_slot));
-                    by_route.links[route] = if summed { before + last } else { before.max(last) };
+                    by_route.links[route] = if along == Along::Sum { before + last } else { before.max(last) };
                 }
             }
         })

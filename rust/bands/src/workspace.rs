@@ -1,24 +1,26 @@
 //! The memory of a solve, and the passes over it. Each pass has one copy in the compiled code.
 
 use crate::bound::Bound;
-use crate::finish::{Cut, Finish};
+use crate::claims::{Claims, Cut};
+use crate::finish::Finish;
 use crate::loads::Loads;
 use crate::market::Market;
-use crate::newton::{Newton, Scene};
+use crate::newton::Newton;
 use crate::pair::Stride;
 use crate::point::Point;
-use crate::quotes::Quotes;
+use crate::quotes::{Accuracy, Quotes};
+use crate::scene::Scene;
 use crate::sheet::{Aim, Sheet};
-use crate::stakes::{Stakes, Tally};
+use crate::stakes::Stakes;
+use crate::tally::Tally;
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::{Layout, Shape};
 use coopmec_floor::linear::System;
 use coopmec_floor::model::problem::Problem;
 use coopmec_floor::team::Team;
 
-/// By how much an efficiency may miss the best: far from the optimum, and for a proof.
-pub const ROUGH: f64 = 0.1;
-pub const EXACT: f64 = 1e-9;
+/// The times that a finish shares out the resources again, in favour of users over their power caps.
+const MOST_REPAIRS: u32 = 8;
 
 /// Up to eight cells: the memory of each stage.
 pub struct Block<V> {
@@ -28,6 +30,7 @@ pub struct Block<V> {
     pub loads: Loads<V>,
     pub stakes: Stakes<V>,
     pub newton: Newton<V>,
+    pub claims: Claims<V>,
     pub finish: Finish<V>,
     bound: Bound,
 }
@@ -79,6 +82,7 @@ impl<V: Lanes> Workspace<V> {
             loads: Loads::new(shape),
             stakes: Stakes::new(shape),
             newton: Newton::new(shape),
+            claims: Claims::new(shape),
             finish: Finish::new(shape),
             bound: Bound::default(),
         };
@@ -108,15 +112,20 @@ impl<V: Lanes> Job<'_, V> {
     }
 
     /// Brings the quotes up to date with the prices.
-    pub fn quote(&mut self, accuracy: f64) {
+    pub fn quote(&mut self, accuracy: Accuracy) {
         self.survey(Some(accuracy), None);
+    }
+
+    /// Adds up the blocks' loads on the shared resources.
+    pub fn collect_loads(&mut self) {
+        collect(self.layout, &self.space.blocks, |block| &block.loads.shared, &mut self.space.market.loads);
     }
 
     /// Finds the loads and the stakes at a point whose products aim at `target`, after new quotes if `repriced`.
     pub fn measure(&mut self, target: f64, repriced: bool) -> Tally<f64> {
-        self.survey(repriced.then_some((target * 30.0).clamp(1e-13, ROUGH)), Some(target));
+        self.survey(repriced.then(|| Accuracy::of_step(target)), Some(target));
+        self.collect_loads();
         let Workspace { blocks, market, .. } = self.space;
-        collect(self.layout, blocks, |block| &block.loads.shared, &mut market.loads);
         collect(self.layout, blocks, |block| &block.stakes.shared, &mut market.weights);
         enabled!({
             let mut tally = market.tally::<V>();
@@ -129,7 +138,7 @@ impl<V: Lanes> Job<'_, V> {
 
     /// One pass for both, so that a block is read from memory once.
     #[inline(never)]
-    fn survey(&mut self, accuracy: Option<f64>, target: Option<f64>) {
+    fn survey(&mut self, accuracy: Option<Accuracy>, target: Option<f64>) {
         let prices = &self.space.market.prices;
         each_block!(self, |block, shape| {
             if let Some(accuracy) = accuracy {
@@ -193,10 +202,22 @@ impl<V: Lanes> Job<'_, V> {
         };
         fullness.fill(1.0);
         divide(fullness);
-        each_block!(self, |block, shape| block.finish.choose(scene!(block, shape), &block.point, fullness, cut));
-        collect(self.layout, &self.space.blocks, |block| &block.finish.loads.shared, fullness);
-        divide(fullness);
-        each_block!(self, |block, shape| block.finish.share_out(scene!(block, shape), fullness));
+        each_block!(self, |block, shape| block.claims.choose(scene!(block, shape), &block.point, fullness, cut));
+        for round in 1..=MOST_REPAIRS {
+            collect(self.layout, &self.space.blocks, |block| &block.claims.loads.shared, fullness);
+            divide(fullness);
+            let urge = f64::from(1 << (2 * round));
+            each_block!(self, |block, shape| block.finish.share_out(
+                scene!(block, shape),
+                &block.claims,
+                fullness,
+                urge
+            ));
+            if !self.space.blocks.iter().any(|block| block.finish.strained) {
+                break;
+            }
+            each_block!(self, |block, shape| block.claims.boost(scene!(block, shape), &block.finish.boosts));
+        }
         self.space.blocks.iter().map(|block| block.finish.cost).sum()
     }
 }

@@ -3,33 +3,25 @@
 //! The unknowns are the changes of the prices and of each user's level `nu`. They are eliminated from the
 //! bottom up: a flow's bits and its cap's price, the user's level, its power's price, and the band's price.
 
+mod moves;
 mod route;
 mod step;
 
 use crate::pair::per;
 use crate::point::Point;
 use crate::quote::{BAND, LINKS, POWER, SERVER};
-use crate::quotes::Quotes;
+use crate::scene::Scene;
 use crate::sheet::Sheet;
-use crate::stakes::Stakes;
-use crate::wiring::ByRoute;
+use crate::wiring::{ByRoute, Seen};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
+use moves::Move;
 use route::{Equations, RIGHT};
 
 /// An equation has a factor for each shared resource, and then these: `BAND`, `POWER`, `LEVEL` and `RIGHT`.
 const TAIL: usize = RIGHT + 1 - BAND;
 /// A user's own equations: those of `BAND`, `POWER` and `LEVEL`.
 const OWN: usize = RIGHT - BAND;
-
-/// What a Newton step reads, besides the point.
-#[derive(Clone, Copy)]
-pub struct Scene<'a, V> {
-    pub shape: &'a Shape,
-    pub sheet: &'a Sheet<V>,
-    pub quotes: &'a Quotes<V>,
-    pub stakes: &'a Stakes<V>,
-}
 
 pub struct Newton<V> {
     slots: usize,
@@ -43,9 +35,11 @@ pub struct Newton<V> {
     rates: Vec<[V; RIGHT + 1]>,
     /// For each route, over all rows: the entries for server and server, server and links, links and links.
     corners: Vec<[V; 3]>,
-    /// For each route: the factors of the own equations, and the right side. A step reuses them for the changes.
+    /// For each route: the factors of the own equations, and the right side.
     by_route: [ByRoute<V>; OWN + 1],
-    changes: Vec<V>,
+    /// In a step: the changes of the shared prices, and one user's moves.
+    changes: Seen<V>,
+    moves: Vec<Move<V>>,
     /// The steepest relative fall in the last step, unless each part cut its own step short.
     pub steepest: V,
 }
@@ -67,7 +61,8 @@ impl<V: Lanes> Newton<V> {
             rates: Vec::new(),
             corners: vec![[zero; 3]; shape.routes.len()],
             by_route: [(); OWN + 1].map(|()| ByRoute::new(shape)),
-            changes: vec![zero; slots + TAIL],
+            changes: Seen::new(shape),
+            moves: Vec::with_capacity(shape.routes.len() + 2),
             steepest: zero,
         }
     }
@@ -152,10 +147,7 @@ impl<V: Lanes> Newton<V> {
                     self.triangle[entry(row, column)].as_array_mut()[lane] += corner[part].lane(lane);
                 };
                 let server = shape.routes[rank].server_slot[lane] as usize;
-                let path = std::iter::successors(Some(&shape.routes[rank]), |route| {
-                    Some(&shape.routes[route.parent[lane] as usize])
-                });
-                let mut links = path.map(|route| route.link_slot[lane] as usize).take_while(|&slot| slot < self.slots);
+                let mut links = shape.link_slots(lane, rank);
                 add(server, server, 0);
                 while let Some(link) = links.next() {
                     add(link, server, 1);
@@ -189,7 +181,7 @@ impl<V: Lanes> Newton<V> {
             eliminate(&mut self.band, 0, barrier, &mut [], &mut self.triangle, &mut self.right);
         }
         self.add_corners(scene.shape);
-        self.drop_unpriced(&scene.quotes.shared_prices);
+        self.drop_unpriced(&scene.quotes.tolls.by_slot);
     }
 
     /// A link without a limit is on paths, but has no price to change.

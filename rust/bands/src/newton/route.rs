@@ -1,9 +1,9 @@
 //! One flow's part of the Newton equations.
 
-use super::Scene;
 use crate::pair::{Pair, per};
 use crate::point::Point;
 use crate::quote::LINKS;
+use crate::scene::Scene;
 use coopmec_floor::lanes::Lanes;
 
 /// After the four prices come the user's level, and the right side.

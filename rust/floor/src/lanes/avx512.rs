@@ -105,4 +105,13 @@ impl Lanes for Avx512 {
         let better = estimate.mul_add(error, estimate);
         better.mul_add(error * error, better)
     }
+
+    /// Likewise from 14 bits, with the series of `1 / sqrt(1 - error)`.
+    #[inline(always)]
+    fn recip_sqrt(self) -> Self {
+        let estimate = apply!(_mm512_rsqrt14_pd, self);
+        let error = apply!(_mm512_fnmadd_pd, self * estimate, estimate, Self::one());
+        let series = error.mul_add(Self::splat(0.3125), Self::splat(0.375)).mul_add(error, Self::splat(0.5));
+        (estimate * error).mul_add(series, estimate)
+    }
 }

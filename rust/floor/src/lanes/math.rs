@@ -77,6 +77,7 @@ mod tests {
             let x = f64::from(step) * 0.0999;
             assert!((exp(V::splat(x)).lane(0) / x.exp() - 1.0).abs() < 1e-15, "exp {x}");
             assert!((ln(V::splat(x.exp())).lane(3) - x).abs() < 1e-12, "ln {x}");
+            assert!((V::splat(x.exp()).recip_sqrt().lane(5) * x.exp().sqrt() - 1.0).abs() < 5e-16, "root {x}");
         }
         let tiny = 1e-9;
         assert!((exp_remainder(V::splat(tiny)).lane(7) / (tiny * tiny) - (0.5 + tiny / 6.0)).abs() < 1e-15);

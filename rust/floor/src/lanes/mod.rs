@@ -56,6 +56,12 @@ pub trait Lanes:
         Self::splat(1.0) / self
     }
 
+    /// `1 / sqrt(self)` to about two ulps, for normal values above zero.
+    #[inline(always)]
+    fn recip_sqrt(self) -> Self {
+        Self::splat(1.0) / self.sqrt()
+    }
+
     #[inline(always)]
     fn splat(value: f64) -> Self {
         Self::from_array([value; WIDTH])

@@ -1,0 +1,111 @@
+//! The first half of a finish: which flows stay, and what they ask of each resource.
+
+use crate::loads::Loads;
+use crate::pair::per;
+use crate::point::{Part, Point};
+use crate::quote::{BAND, LINKS, POWER, SERVER};
+use crate::scene::Scene;
+use crate::sheet::total;
+use crate::wiring::{Along, Seen};
+use coopmec_floor::lanes::Lanes;
+use coopmec_floor::layout::Shape;
+
+/// Which flows are dropped.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cut {
+    /// Those that the path is driving to 0.
+    Idle,
+    Nothing,
+    /// All of those users who need not send.
+    Voluntary,
+}
+
+pub struct Claims<V> {
+    per_capacities: Seen<V>,
+    /// For each row and route: the bits for which it claims resources. A user's flows are in proportion to them.
+    pub bits: Vec<V>,
+    /// For each row: the bits that it sends, if its power cap lets it.
+    pub wanted: Vec<V>,
+    pub loads: Loads<V>,
+}
+
+impl<V: Lanes> Claims<V> {
+    pub fn new(shape: &Shape) -> Self {
+        let (bits, wanted) =
+            (vec![V::zero(); shape.users.len() * shape.routes.len()], vec![V::zero(); shape.users.len()]);
+        Self { per_capacities: Seen::new(shape), bits, wanted, loads: Loads::new(shape) }
+    }
+
+    /// Keeps the flows that take a larger share of the task, or of some resource, than their regret is of their cost.
+    #[inline(always)]
+    fn drop_idle(&mut self, scene: Scene<V>, point: &Point<V>, row: usize) {
+        let (sheet, user) = (scene.sheet, &scene.sheet.users[row]);
+        let per_task = per(user.phone.most);
+        let mut largest = V::zero();
+        for &bits in &point.bits[sheet.routes_of(row)] {
+            largest = largest.max(bits);
+        }
+        for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths) {
+            let (bits, quote) = (point.bits[place], &scene.quotes.all[place]);
+            let narrowest = self.per_capacities.by_route.links[route].max(path.rate.recip_or_zero());
+            let [server, links, radio] = quote.stages(&scene.quotes.prices(point, row, route));
+            let wired = (quote.uses[SERVER] * self.per_capacities.by_route.servers[route] * server)
+                .max(quote.uses[LINKS] * narrowest * links);
+            let share = (per_task * quote.cost).max(wired).max(quote.uses[BAND].max(quote.uses[POWER]) * radio);
+            let forced = user.phone.least.if_positive(bits.if_less(largest, V::zero(), bits), V::zero());
+            self.bits[place] = point.regrets[place].if_less(share * bits, bits, forced);
+        }
+    }
+
+    /// Chooses each flow's bits. `per_capacities` has an entry for each shared resource.
+    #[inline(always)]
+    pub fn choose(&mut self, scene: Scene<V>, point: &Point<V>, per_capacities: &[f64], cut: Cut) {
+        scene.sheet.wiring.spread(scene.shape, per_capacities, Along::Largest, &mut self.per_capacities);
+        self.bits.copy_from_slice(&point.bits);
+        for (row, user) in scene.sheet.users.iter().enumerate() {
+            if cut == Cut::Idle {
+                self.drop_idle(scene, point, row);
+            }
+            let (flows, phone) = (&mut self.bits[scene.sheet.routes_of(row)], &user.phone);
+            let sent = total(flows);
+            let offloaded = match cut {
+                Cut::Idle => sent.if_positive(snapped(scene, point, row, sent), V::zero()),
+                Cut::Nothing => sent,
+                Cut::Voluntary => phone.least,
+            };
+            self.wanted[row] = offloaded.max(phone.least).min(phone.most);
+            for bits in flows {
+                *bits = *bits / sent.at_least(f64::MIN_POSITIVE) * self.wanted[row];
+            }
+        }
+        self.loads.measure(scene.sheet, scene.quotes, &self.bits);
+    }
+
+    /// Multiplies each row's claims.
+    #[inline(always)]
+    pub fn boost(&mut self, scene: Scene<V>, boosts: &[V]) {
+        for (row, &boost) in boosts.iter().enumerate() {
+            for bits in &mut self.bits[scene.sheet.routes_of(row)] {
+                *bits = *bits * boost;
+            }
+        }
+        self.loads.measure(scene.sheet, scene.quotes, &self.bits);
+    }
+}
+
+/// `sent`, or the bound or the kink that the user's bits are closing in on.
+#[inline(always)]
+fn snapped<V: Lanes>(scene: Scene<V>, point: &Point<V>, row: usize, sent: V) -> V {
+    let (user, own) = (&scene.sheet.users[row], &point.rows[row]);
+    let knots = [user.phone.least, user.phone.least + user.widths[0], user.phone.most];
+    let (mut knot, mut inside) = (knots[0], V::zero());
+    for (part, Part { lower, upper }) in own.parts.into_iter().enumerate() {
+        let end = user.widths[1].if_positive(knots[part + 1], knots[2]);
+        let at_lower = lower.price * knots[part] - lower.slack * own.level.abs();
+        let at_upper = upper.price * end - upper.slack * own.level.abs();
+        let at_end = upper.slack.if_less(lower.slack, at_upper, at_lower);
+        knot = upper.slack.if_less(lower.slack, end, knot);
+        inside += at_end.if_positive(V::zero(), user.widths[part]);
+    }
+    inside.if_positive(sent, knot)
+}

@@ -1,0 +1,14 @@
+//! What the later stages read of a block, besides its point.
+
+use crate::quotes::Quotes;
+use crate::sheet::Sheet;
+use crate::stakes::Stakes;
+use coopmec_floor::layout::Shape;
+
+#[derive(Clone, Copy)]
+pub struct Scene<'a, V> {
+    pub shape: &'a Shape,
+    pub sheet: &'a Sheet<V>,
+    pub quotes: &'a Quotes<V>,
+    pub stakes: &'a Stakes<V>,
+}
