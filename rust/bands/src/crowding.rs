@@ -11,13 +11,13 @@ use coopmec_floor::groups::NONE;
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::problem::Column;
 use coopmec_floor::model::solution::{Lack, Reason};
-use coopmec_floor::settings::Watch;
 
 /// Unsent shares below this, for each user, count as none.
 const NOTHING: f64 = 1e-11;
 
 /// The plainest shortage: of servers alone, of links alone, or of everything together.
-pub fn shortage<V: Lanes>(job: &mut Job<V>, watch: Watch, steps: &mut usize) -> Option<Reason> {
+pub fn shortage<V: Lanes>(job: &mut Job<V>, steps: &mut usize) -> Option<Reason> {
+    let watch = job.watch;
     let links = job.layout.resources > job.problem.network.cells;
     let radios = job.space.blocks.iter().any(|block| block.sheet.capped);
     let trials = [
@@ -28,22 +28,16 @@ pub fn shortage<V: Lanes>(job: &mut Job<V>, watch: Watch, steps: &mut usize) -> 
     trials.into_iter().filter(|(_, _, matters)| *matters).find_map(|(lack, aim, _)| {
         job.load(aim);
         let mut policies = [Policy::BOLD].into_iter().chain(Policy::FALLBACKS).take_while(|_| !watch.halted());
-        policies.find_map(|policy| follow(job, policy, lack, watch, steps))?
+        policies.find_map(|policy| follow(job, policy, lack, steps))?
     })
 }
 
 /// The shortage if there is one, or `None` if the path ends without an answer.
-fn follow<V: Lanes>(
-    job: &mut Job<V>,
-    policy: Policy,
-    lack: Lack,
-    watch: Watch,
-    steps: &mut usize,
-) -> Option<Option<Reason>> {
+fn follow<V: Lanes>(job: &mut Job<V>, policy: Policy, lack: Lack, steps: &mut usize) -> Option<Option<Reason>> {
     job.start_cold(policy.first_target, policy.rounds);
     let (mut path, mut found) = (Path::begin(job, policy), None);
     let nothing = NOTHING * path.tally.weights;
-    while !watch.halted() && path.step(job, nothing * 0.1) {
+    while !job.watch.halted() && path.step(job, nothing * 0.1) {
         *steps += 1;
         // The first proof is kept in case the path gets lost, but it may blame resources that are not short.
         let exact = path.tally.gap() < 1e-5 * path.tally.cost();

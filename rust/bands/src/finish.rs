@@ -14,7 +14,7 @@ use coopmec_floor::layout::Shape;
 use coopmec_floor::model::allocation::{SHARE_FIELDS, Share};
 use std::f64::consts::LN_2;
 
-/// A forced user's power may be cut by this share to meet its cap, without sending less.
+/// The share by which a rate or a deadline may be missed: a tenth of what counts as feasible.
 const TOLERANCE: f64 = 1e-10;
 /// An excess up to this share is worth a repair, which also guards those who are nearly at their caps.
 const REPARABLE: f64 = 1e-2;
@@ -77,11 +77,13 @@ impl<V: Lanes> Finish<V> {
             let rate = self.fullness.by_route.links[route]
                 .if_positive(claim * uses[LINKS] / self.fullness.by_route.links[route], endless);
             let rate = path.rate.if_positive(rate.min(path.rate), rate);
-            let slot = user.deadline - path.latency - bits / rate - bits * user.cycles / hz;
+            let left = user.deadline - path.latency - bits / rate - bits * user.cycles / hz;
+            // On an enormous band the best slot is lost in the rounding of that difference.
+            let (slot, late) = (left.max(user.deadline * TOLERANCE), -left - user.deadline * TOLERANCE);
             let slice = claim * uses[BAND] / claims.loads.bands[row];
             let nats = bits * user.airtime / (slot * slice);
             let snr = Efficiency::at(nats.at_least(0.0).at_most(MOST_NATS)).snr;
-            let possible = slot.if_positive(nats.if_less(V::splat(MOST_NATS), nats, zero), zero);
+            let possible = late.if_less(zero, nats.if_less(V::splat(MOST_NATS), nats, zero), zero);
             let effort = bits.if_positive(possible.if_positive(bits * (snr / nats), endless), zero);
             energy += effort * user.energy;
             power += bits.if_positive(effort * user.draw / slot, zero);

@@ -26,6 +26,9 @@ impl<V: Lanes> Job<'_, V> {
         self.forget();
         self.open(None, 0.3);
         for _ in 0..rounds {
+            if self.watch.halted() {
+                break;
+            }
             self.quote(Accuracy::GUESS);
             each_block!(self, |block, shape| {
                 start::reply(scene!(block, shape), &mut block.point);

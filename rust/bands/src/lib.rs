@@ -65,6 +65,6 @@ pub fn solve(
     let team = Team::new(settings.threads.min(layout.work / WORK_PER_THREAD).min(layout.shapes.len()));
     with_lanes!(settings.simd, V => {
         let space = memory.get(|| Workspace::<V>::new(problem, layout));
-        search::solve(Job { problem, layout, team: &team, space }, settings.gap, watch, warm_start)
+        search::solve(Job { problem, layout, team: &team, watch, space }, settings.gap, warm_start)
     })
 }

@@ -178,9 +178,9 @@ mod tests {
                 });
                 let slope = (up.cost - down.cost) * 5e3 - quote.uses[row] * prices[row];
                 assert!((slope / quote.cost).abs().largest() < 1e-8);
-                for column in 0..=row {
+                for (column, &entry) in matrix[row][..=row].iter().enumerate() {
                     let found = (down.uses[column] - up.uses[column]) * 5e3;
-                    assert!(((found - matrix[row][column] * prices[row]) / quote.uses[column]).abs().largest() < 1e-7);
+                    assert!(((found - entry * prices[row]) / quote.uses[column]).abs().largest() < 1e-7);
                 }
             }
         }

@@ -9,7 +9,6 @@ use crate::{crowding, export, lone};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::model::allocation::Allocation;
 use coopmec_floor::model::solution::{Reason, Solution, closed};
-use coopmec_floor::settings::Watch;
 
 /// Stakes that grow by this factor suggest that the forced bits cannot be sent.
 const RUNAWAY: f64 = 1e5;
@@ -26,14 +25,13 @@ const CLEAN_FINISHES: i32 = 8;
 struct Search<'a, V> {
     job: Job<'a, V>,
     gap: f64,
-    watch: Watch<'a>,
     best: Option<Allocation>,
     bound: f64,
     steps: usize,
 }
 
-pub fn solve<V: Lanes>(job: Job<V>, gap: f64, watch: Watch, warm_start: Option<&Allocation>) -> Solution {
-    let mut search = Search { job, gap, watch, best: None, bound: 0.0, steps: 0 };
+pub fn solve<V: Lanes>(job: Job<V>, gap: f64, warm_start: Option<&Allocation>) -> Solution {
+    let mut search = Search { job, gap, best: None, bound: 0.0, steps: 0 };
     let reason = search.run(warm_start);
     let allocation = search.best.unwrap_or_else(|| Allocation::none(search.job.problem.network));
     Solution { iterations: search.steps, nodes: 1, ..Solution::judge(allocation, search.bound, gap, reason) }
@@ -45,7 +43,7 @@ impl<V: Lanes> Search<'_, V> {
     }
 
     fn is_over(&self) -> bool {
-        closed(self.cost(), self.bound, self.gap.max(LEAST_GAP)) || self.bound > HOPELESS_J || self.watch.halted()
+        closed(self.cost(), self.bound, self.gap.max(LEAST_GAP)) || self.bound > HOPELESS_J || self.job.watch.halted()
     }
 
     /// Returns why the gap is open, if it is.
@@ -63,9 +61,9 @@ impl<V: Lanes> Search<'_, V> {
         if warm_start.is_none() || !self.is_over() {
             self.follow_cold(Policy::BOLD, runaway);
         }
-        if self.best.is_none() && !self.watch.halted() {
+        if self.best.is_none() && !self.job.watch.halted() {
             let shortage = lone::shortage(&self.job);
-            if let Some(reason) = shortage.or_else(|| crowding::shortage(&mut self.job, self.watch, &mut self.steps)) {
+            if let Some(reason) = shortage.or_else(|| crowding::shortage(&mut self.job, &mut self.steps)) {
                 return reason;
             }
             self.job.load(Aim::Cost);
@@ -75,7 +73,7 @@ impl<V: Lanes> Search<'_, V> {
                 self.follow_cold(policy, f64::INFINITY);
             }
         }
-        match self.watch.halted() {
+        match self.job.watch.halted() {
             true => Reason::TimeLimit,
             false if self.bound > ABSURD_J && self.best.is_none() => Reason::AbsurdPower,
             false => Reason::Stalled,
@@ -99,14 +97,21 @@ impl<V: Lanes> Search<'_, V> {
             if path.tally.stakes > ABSURD_J {
                 self.conclude(&[]);
             }
-            let given_up = path.tally.stakes > path.first_stakes * runaway || self.watch.halted();
+            let given_up = path.tally.stakes > path.first_stakes * runaway || self.job.watch.halted();
             if !self.is_closed() && (given_up || !path.step(&mut self.job, enough * 0.3f64.powi(finishes))) {
-                self.job.quote(Accuracy::PROOF);
-                self.conclude(&[Cut::Idle, Cut::Nothing, Cut::Voluntary]);
+                self.salvage();
                 break;
             }
         }
         self.steps += path.steps;
+    }
+
+    /// Makes the most of a path's last point.
+    fn salvage(&mut self) {
+        if !(self.job.watch.interrupted)() {
+            self.job.quote(Accuracy::PROOF);
+            self.conclude(&[Cut::Idle, Cut::Nothing, Cut::Voluntary]);
+        }
     }
 
     fn is_closed(&self) -> bool {

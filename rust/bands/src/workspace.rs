@@ -17,6 +17,7 @@ use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::{Layout, Shape};
 use coopmec_floor::linear::System;
 use coopmec_floor::model::problem::Problem;
+use coopmec_floor::settings::Watch;
 use coopmec_floor::team::Team;
 
 /// The times that a finish shares out the resources again, in favour of users over their power caps.
@@ -50,6 +51,7 @@ pub struct Job<'a, V> {
     pub problem: &'a Problem<'a>,
     pub layout: &'a Layout,
     pub team: &'a Team,
+    pub watch: Watch<'a>,
     pub space: &'a mut Workspace<V>,
 }
 

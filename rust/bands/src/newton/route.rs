@@ -61,8 +61,8 @@ impl<V: Lanes> Equations<V> {
         let mut divided = equation;
         for row in 0..=RIGHT {
             divided[row] = equation[row] * per_pivot;
-            for column in 0..RIGHT.min(row + 1) {
-                self.0[row][column] -= divided[row] * equation[column];
+            for (entry, &factor) in self.0[row].iter_mut().zip(&equation).take(row + 1) {
+                *entry -= divided[row] * factor;
             }
         }
         divided
