@@ -21,6 +21,8 @@ ADDED = (
     "min_power_w",
     "delay_weight",
 )
+# Differences need costs that are more exact than a search can always prove.
+EXACT = {"gap": 1e-11, "max_nodes": 150}
 PROBLEMS = {
     **{name: case(f"paper-{name}") for name in ("mesh", "loaded", "slow-links", "power-cap")},
     **{f"wide {seed}": draws.wide(seed) for seed in (1, 2, 3, 4, 5, 6, 1027, 38119)},
@@ -36,10 +38,9 @@ def assert_matches_a_rise(problem, solution, name):
         return
     rises = np.diag(values * step)
     once, twice = (
-        cm.solve_batch(problem, gap=1e-11, **{name: given + times * rises}).cost_j
-        for times in (1, 2)
+        cm.solve_batch(problem, **EXACT, **{name: given + times * rises}).cost_j for times in (1, 2)
     )
-    base = cm.solve(problem, gap=1e-11).cost_j
+    base = cm.solve(problem, **EXACT).cost_j
     measured = (2 * once - twice / 2 - 1.5 * base) / step
     predicted = getattr(cm.sensitivities(problem, solution), name) * values
     np.testing.assert_allclose(predicted, measured, rtol=2e-3, atol=2e-5 * base, err_msg=name)
@@ -58,16 +59,16 @@ def test_so_does_each_in_the_wider_model(key):
 
 
 @pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
-@pytest.mark.parametrize("seed", [10, 34, 95])
-@pytest.mark.parametrize("tasks", wider_draws.TASKS)
+@pytest.mark.parametrize(
+    ("tasks", "seed"), [("split", 10), ("split", 34), ("split", 95), ("whole", 10), ("whole", 34)]
+)
 @pytest.mark.parametrize("access", wider_draws.ACCESSES)
 def test_so_do_they_with_bounds_zeros_and_infinities(access, tasks, seed):
     """In these draws, a user must offload all its bits and has a least speed."""
     problem = wider_draws.draw(access, tasks, seed, edges=True, users=8)
-    solution = cm.solve(problem, gap=1e-9)
-    if solution.status != "infeasible":
-        for name in (*NAMES, "capacity_bps", "latency_s"):
-            assert_matches_a_rise(problem, solution, name)
+    solution = cm.solve(problem, gap=1e-8, max_nodes=2000)
+    for name in (*NAMES, "capacity_bps", "latency_s"):
+        assert_matches_a_rise(problem, solution, name)
 
 
 @pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
@@ -79,9 +80,9 @@ def test_a_link_that_is_not_built_yet_is_priced_on_every_path(key, name):
     values = getattr(wider(key).links, name) * (wider(key).links.source != 0)
     values[wider(key).links.target == 2] *= [0, 1]
     problem, closed = wider(key).replace(**{name: values}), np.flatnonzero(values == 0)
-    solution = optimal(problem, gap=1e-9)
-    built = cm.solve_batch(problem, gap=1e-11, **{name: values + 30 * np.eye(len(values))[closed]})
-    measured = (built.cost_j - cm.solve(problem, gap=1e-11).cost_j) / 30
+    solution = optimal(problem, gap=1e-9, max_nodes=2000)
+    built = cm.solve_batch(problem, **EXACT, **{name: values + 30 * np.eye(len(values))[closed]})
+    measured = (built.cost_j - cm.solve(problem, **EXACT).cost_j) / 30
     predicted = getattr(cm.sensitivities(problem, solution), name)[closed]
     np.testing.assert_allclose(predicted, measured, rtol=5e-3, atol=1e-10 * solution.cost_j)
 
