@@ -1,4 +1,4 @@
-"""The search over whole tasks finds the optimum, as judged by methods that share nothing with it."""
+"""The search over whole tasks finds the optimum that independent methods find."""
 
 from itertools import product
 from math import inf
