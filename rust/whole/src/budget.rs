@@ -6,7 +6,7 @@ use coopmec_floor::settings::{Settings, Watch};
 use coopmec_floor::team::Team;
 
 /// The default budget, in the units of a [`crate::meter::Meter`].
-const WORK: u64 = 7_000_000_000;
+const WORK: u64 = 3_500_000_000;
 /// What each open part gets in the first round. It doubles with each.
 const FIRST_SLICE: u64 = 2_000_000;
 

@@ -1,6 +1,6 @@
 //! Counts work, so that a budget gives the same answer on every machine.
 //!
-//! A unit is about a nanosecond on a 2 GHz core.
+//! A unit is about two nanoseconds on a 2 GHz core.
 
 use coopmec_floor::settings::Watch;
 

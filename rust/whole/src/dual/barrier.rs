@@ -41,15 +41,17 @@ impl Barrier {
     }
 }
 
-/// A price after a relative step. Upwards it follows the square-root rule, under which a use is
-/// linear in `price^(-1/2)`; downwards it is linear, as a barrier's slack is. A step that passes 0
-/// by far is not to be trusted, and falls less than one that just reaches it.
-pub fn moved(price: f64, step: f64, ceiling: f64) -> f64 {
+/// A price after a relative step. The step is linear, which keeps sums such as a path's price where
+/// the step put them. Only an overloaded resource follows the square-root rule, under which its use
+/// is linear in `price^(-1/2)`. A step that passes 0 by far falls less than one that just reaches it.
+pub fn moved(price: f64, step: f64, ceiling: f64, overload: f64) -> f64 {
     if step < 0.0 {
         price * (1.0 + step).max(DECIDED_SHRINK.1 * (-step).clamp(1.0, 5.0).powi(2))
     } else if ceiling.is_finite() {
         (price * (1.0 + step)).min(ceiling - (ceiling - price) * 0.01).min(ceiling.next_down())
-    } else {
+    } else if overload > 0.03 {
         price / (1.0 - 0.5 * step.min(1.6)).powi(2)
+    } else {
+        price * (1.0 + step).min(25.0)
     }
 }

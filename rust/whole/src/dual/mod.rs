@@ -31,7 +31,8 @@ use proof::Prover;
 pub const ABSURD_J: f64 = 1e150;
 /// How exactly deadlines are met far from the optimum.
 const ROUGH: f64 = 1e-3;
-const MOST_STEPS: usize = 300;
+/// Ten are usual. Prices that must grow by a hundred decades take hundreds.
+const MOST_STEPS: usize = 600;
 const MOST_RETREATS: usize = 30;
 
 /// When to stop.
@@ -210,8 +211,9 @@ impl Dual {
         let enough = self.merit - 1e-14 * self.point.size;
         for _ in 0..MOST_RETREATS {
             for price in self.scope.unknowns.iter().map(|&price| price as usize) {
-                self.point.prices[price] =
-                    moved(self.origin[price], length * self.newton.step[price], part.ceiling(price));
+                let (from, step) = (self.origin[price], length * self.newton.step[price]);
+                let overload = if price < part.resources { self.mix.excess[price] / from } else { 0.0 };
+                self.point.prices[price] = moved(from, step, part.ceiling(price), overload);
             }
             self.evaluate(part, tolerance, meter);
             self.merit = self.mix.centre(part, &self.scope, &self.point, barrier.eps);

@@ -45,7 +45,6 @@ impl Best {
     }
 
     /// Finds the best resources for one choice per user, and keeps them if they are better.
-
     pub fn try_choices(
         &mut self,
         part: &Part,

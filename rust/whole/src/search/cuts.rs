@@ -29,12 +29,16 @@ pub struct Candidate {
     pub leans_first: bool,
 }
 
+pub fn is_divided(dual: &Dual, user: usize, leader: u32) -> bool {
+    dual.scope.of(user).len() > 1 && dual.mix.shares[leader as usize] < 1.0 - NEARLY_WHOLE
+}
+
 /// At least one. `leaders` has each user's largest share.
 pub fn candidates(part: &Part, dual: &Dual, leaders: &[u32]) -> Vec<Candidate> {
     let undecided = || (0..part.users.len()).filter(|&user| dual.scope.of(user).len() > 1);
     let share = |choice: u32| dual.mix.shares[choice as usize];
     let mut candidates = Vec::new();
-    for user in undecided().filter(|&user| share(leaders[user]) < 1.0 - NEARLY_WHOLE) {
+    for user in (0..part.users.len()).filter(|&user| is_divided(dual, user, leaders[user])) {
         let local = dual.scope.local(part, user).filter(|&local| local != leaders[user] && share(local) > NEARLY_WHOLE);
         let local = local.filter(|_| dual.scope.of(user).len() > 2);
         candidates.extend([leaders[user]].into_iter().chain(local).map(|choice| on_choice(part, dual, user, choice)));

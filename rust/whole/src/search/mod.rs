@@ -7,6 +7,7 @@ mod history;
 mod moves;
 mod node;
 mod reading;
+mod repair;
 mod scout;
 mod sketch;
 
@@ -37,6 +38,9 @@ const PATIENCE: f64 = 0.25;
 /// Swaps cost many times what moves do.
 const NODES_PER_SWAP: usize = 128;
 
+/// With no more users, branching narrows the frames soon enough.
+const FEW_USERS: usize = 40;
+
 /// How far a search may go, counted from its start.
 #[derive(Clone, Copy)]
 pub struct Quota {
@@ -55,6 +59,9 @@ pub struct Search<'a> {
     dual: Dual,
     moves: Moves,
     history: History,
+    /// The work of looking for better decisions, and the next node at which that is thorough.
+    scouted: u64,
+    swap_at: usize,
     frontier: Frontier<Node>,
     /// The search is depth first until it has an allocation.
     stack: Vec<Node>,
@@ -72,6 +79,8 @@ impl<'a> Search<'a> {
             is_finished: false,
             moves: Moves::default(),
             history: History::default(),
+            scouted: 0,
+            swap_at: 0,
             frontier: Frontier::default(),
             stack: Vec::new(),
         })
@@ -158,22 +167,37 @@ impl<'a> Search<'a> {
     }
 
     fn branch(&mut self, mut reading: Reading) {
-        let Self { part, dual, moves, best, meter, .. } = self;
-        let before = best.cost_j;
-        let thorough = self.nodes.is_power_of_two() || self.nodes.is_multiple_of(NODES_PER_SWAP);
-        Scout { part, dual, moves, best, meter }.round(&reading, thorough);
-        let cutoff = best.cutoff();
+        let before = self.best.cost_j;
+        self.scout(&reading);
+        let cutoff = self.best.cutoff();
         if reading.bound >= cutoff {
             return self.frontier.settle(reading.bound);
         }
         self.frontier.settle(reading.drop_choices(cutoff));
         let distance = reading.distance(cutoff);
-        if best.cost_j < before && reading.lacking > 0.5 * distance {
+        if self.best.cost_j < before && reading.lacking > 0.5 * distance {
             // The new cutoff is so near that a better bound may reach it.
             self.nodes -= 1;
             return self.visit(reading.node(0.2 * reading.lacking.min(50.0 * distance)));
         }
         self.split(&reading, distance);
+    }
+
+    /// Looks for better decisions, while that is not most of the work.
+    fn scout(&mut self, reading: &Reading) {
+        let Self { part, dual, moves, best, meter, .. } = self;
+        let (started, is_first) = (meter.work, self.scouted == 0);
+        if reading.is_whole || !best.exists() || 3 * self.scouted <= started {
+            let mut scout = Scout { part, dual, moves, best, meter };
+            scout.round(reading, self.nodes >= self.swap_at);
+            if is_first && part.has_frames() && part.users.len() > FEW_USERS {
+                scout.narrow_frames(reading);
+            }
+            if self.nodes >= self.swap_at {
+                self.swap_at = self.nodes + self.nodes.min(NODES_PER_SWAP);
+            }
+        }
+        self.scouted += meter.work - started;
     }
 
     fn split(&mut self, reading: &Reading, distance: f64) {

@@ -10,6 +10,8 @@ use std::ops::Range;
 const MOST_PASSES: usize = 20;
 /// A task that moves tries to displace this many of the new server's at most.
 const MOST_PARTNERS: usize = 40;
+/// It tries a server only if this few of its other choices are cheaper at the prices.
+const MOST_DESTINATIONS: usize = 6;
 
 #[derive(Default)]
 pub struct Moves {
@@ -107,10 +109,11 @@ impl Moves {
         let (guests, mut gained) = (self.guests(), false);
         for movable in 0..self.movable.len() {
             let (user, entries) = self.movable[movable].clone();
+            let most_regret = self.regret_of_rank(entries.clone(), MOST_DESTINATIONS);
             for entry in entries {
                 let (from, target, regret) =
                     (self.taken[user], self.sketch.cost, self.sketch.entries[entry as usize].regret);
-                let promising = entry != from && regret < target - self.floor;
+                let promising = entry != from && regret <= most_regret && regret < target - self.floor;
                 let Some(server) = self.sketch.server(entry).filter(|_| promising) else { continue };
                 self.exchange(user, entry);
                 let mut partners =
@@ -124,9 +127,18 @@ impl Moves {
         gained
     }
 
+    fn regret_of_rank(&self, entries: Range<u32>, rank: usize) -> f64 {
+        if entries.len() <= rank + 1 {
+            return f64::INFINITY;
+        }
+        let mut regrets: Vec<f64> = entries.map(|entry| self.sketch.entries[entry as usize].regret).collect();
+        *regrets.select_nth_unstable_by(rank, f64::total_cmp).1
+    }
+
     fn exchange(&mut self, user: usize, entry: u32) {
         self.sketch.shift(std::mem::replace(&mut self.taken[user], entry), -1.0);
         self.sketch.shift(entry, 1.0);
+        self.priced += 2;
     }
 
     /// By row: the movable users on that server who might gain elsewhere, the readiest first.

@@ -16,7 +16,10 @@ pub struct Reading {
     pub prices: Arc<[f64]>,
     /// Each user's largest share.
     pub rounded: Vec<u32>,
+    /// Whether each of them is nearly all of its task.
+    pub is_whole: bool,
     pub limits: Limits,
+    /// By cell, under TDMA.
     pub airtime_s: Vec<f64>,
     pub candidates: Vec<Candidate>,
     pub open: ChoiceSet,
@@ -40,6 +43,7 @@ impl Reading {
             value_j: dual.estimate(),
             lacking: dual.lacking,
             prices: point.prices.as_slice().into(),
+            is_whole: (0..part.users.len()).all(|user| !cuts::is_divided(dual, user, rounded[user])),
             candidates: cuts::candidates(part, dual, &rounded),
             rounded,
             open,

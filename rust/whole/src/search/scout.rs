@@ -3,16 +3,21 @@
 use super::best::Best;
 use super::moves::Moves;
 use super::reading::Reading;
-use crate::dual::{Dual, Limits};
+use super::repair;
+use crate::dual::{Dual, End, Limits};
 use crate::meter::Meter;
 use crate::model::part::Part;
 use crate::offer::Frame;
 
 /// When a sketch's proposal fails, the next sketch is warier.
 const TRUSTS: [f64; 4] = [1.0, 0.7, 0.45, 0.25];
+const NARROWINGS: usize = 7;
+/// A proposal that fails is repaired while the best cost is this many times the bound.
+const POOR: f64 = 1.2;
+const MOST_REPAIRS: usize = 12;
 const MOST_REFINEMENTS: usize = 30;
 /// On a large part they end sooner, after this much work.
-const REFINING_WORK: u64 = 1_500_000_000;
+const REFINING_WORK: u64 = 1_000_000_000;
 
 pub struct Scout<'a, 'w> {
     pub part: &'a Part,
@@ -27,12 +32,12 @@ impl Scout<'_, '_> {
     /// give up on its first failure.
     pub fn round(&mut self, reading: &Reading, thorough: bool) {
         self.moves.start(self.part, self.dual, &reading.airtime_s, 1.0, &reading.rounded);
-        let plain_j = self.moves.sketch.cost;
+        let (plain_j, is_needy) = (self.moves.sketch.cost, thorough && self.best.cost_j > POOR * reading.value_j);
         self.moves.descend(false, self.meter);
         if thorough || self.is_promising(self.moves.sketch.cost) {
             self.moves.descend(true, self.meter);
         }
-        if !self.is_promising(self.moves.sketch.cost) {
+        if !self.is_promising(self.moves.sketch.cost) && !is_needy {
             return;
         }
         let proposal = self.moves.choices();
@@ -40,17 +45,47 @@ impl Scout<'_, '_> {
         if !improved && self.is_promising(plain_j) && proposal != reading.rounded {
             improved = self.verify(&reading.rounded, &reading.prices);
         }
-        for &trust in TRUSTS[1..].iter().filter(|_| thorough && !self.part.is_plain) {
-            if improved || self.meter.halted() {
-                break;
-            }
-            self.dual.look(self.part, reading.open.iter(), &reading.limits, &reading.prices, self.meter);
-            self.moves.start(self.part, self.dual, &reading.airtime_s, trust, &reading.rounded);
-            self.moves.descend(true, self.meter);
-            improved = self.verify(&self.moves.choices(), &reading.prices);
+        if !improved && thorough && !self.part.is_plain {
+            improved = TRUSTS[1..].iter().any(|&trust| !self.meter.halted() && self.round_warily(reading, trust));
+        }
+        if !improved && is_needy {
+            improved = self.repair(self.moves.choices(), &reading.prices);
         }
         if improved && !self.part.is_plain {
             self.refine();
+        }
+    }
+
+    fn round_warily(&mut self, reading: &Reading, trust: f64) -> bool {
+        self.dual.look(self.part, reading.open.iter(), &reading.limits, &reading.prices, self.meter);
+        self.moves.start(self.part, self.dual, &reading.airtime_s, trust, &reading.rounded);
+        self.moves.descend(true, self.meter);
+        self.verify(&self.moves.choices(), &reading.prices)
+    }
+
+    /// Under TDMA the shares mean little while the frames' ranges are wide. This narrows all ranges
+    /// around the airtimes, step by step, and rounds the shares that are left.
+    pub fn narrow_frames(&mut self, root: &Reading) {
+        let (part, mut reading) = (self.part, None::<Reading>);
+        for _ in 0..NARROWINGS {
+            let last = reading.as_ref().unwrap_or(root);
+            let mut node = last.node(last.lacking);
+            for ((frame, airtime_s), cell) in node.limits.frames.iter_mut().zip(&last.airtime_s).zip(&part.cells) {
+                let reach_s = 0.3 * (frame.most_s - frame.least_s);
+                *frame = Frame {
+                    least_s: (airtime_s - reach_s).max(0.0),
+                    most_s: (airtime_s + reach_s).min(cell.longest_s),
+                };
+            }
+            self.dual.scope.set(part, node.choices.iter(), &node.limits);
+            if self.dual.run(part, &node.prices, node.lacking, self.best.goal(0.1), self.meter) != End::Converged {
+                break;
+            }
+            reading = Some(Reading::new(part, self.dual, 0.0, node.choices));
+        }
+        if let Some(reading) = reading {
+            self.dual.look(part, reading.open.iter(), &reading.limits, &reading.prices, self.meter);
+            self.round(&reading, true);
         }
     }
 
@@ -67,6 +102,18 @@ impl Scout<'_, '_> {
         self.best.cost_j < before
     }
 
+    fn repair(&mut self, mut choices: Vec<u32>, prices: &[f64]) -> bool {
+        for _ in 0..MOST_REPAIRS {
+            if self.verify(&choices, prices) {
+                return true;
+            }
+            if self.meter.halted() || !repair::relieve(self.part, self.dual, &mut choices, self.meter) {
+                break;
+            }
+        }
+        false
+    }
+
     /// Moves and swaps on sketches at the best decision's own prices.
     fn refine(&mut self) {
         let (mut trusts, until) = (TRUSTS.iter().peekable(), self.meter.work + REFINING_WORK);
@@ -81,8 +128,7 @@ impl Scout<'_, '_> {
             if proposal == self.best.choices {
                 return;
             }
-            let improved = self.verify(&proposal, &self.best.prices.clone());
-            if !improved {
+            if !self.verify(&proposal, &self.best.prices.clone()) {
                 trusts.next();
             }
         }
