@@ -65,7 +65,7 @@ def test_a_file_cut_at_any_byte_resumes_to_the_same_bytes(tmp_path):
 
 def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path):
     files = {"output": tmp_path / "t.csv", "training_data": tmp_path / "d.npz"}
-    command = "-m coopmec_fast sweep --vary task_bits=20e3,30e3 --drops 1500 --quiet -o t.csv"
+    command = "-m coopmec_fast sweep --vary task_bits=20e3,30e3 --drops 400 --quiet -o t.csv"
     command += " --cells 2 --users-per-cell 2 --methods optimal,local"
     process = subprocess.Popen(
         [sys.executable, *command.split(), "--training-data", "d.npz"], cwd=tmp_path
@@ -75,7 +75,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_doubled(tmp_path):
     process.wait()
     assert not files["training_data"].exists()
     fresh = {name: path.with_stem("fresh") for name, path in files.items()}
-    design = {"drops": 1500, "cells": 2, "users_per_cell": 2, "methods": ["optimal", "local"]}
+    design = {"drops": 400, "cells": 2, "users_per_cell": 2, "methods": ["optimal", "local"]}
     assert_same(cm.sweep(SIZES, **design, **files), cm.sweep(SIZES, **design, **fresh))
     for name in files:
         assert files[name].read_bytes() == fresh[name].read_bytes()

@@ -50,9 +50,11 @@ class Results:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def put(self, first: int, others: "Results") -> None:
-        self.numbers[first : first + len(others)] = others.numbers
-        self.run_at[first : first + len(others)] = others.run_at
+    def put(self, first: int, others: "Results", keep: int) -> None:
+        """Enter the jobs from number `first`, but leave our first `keep` as they are."""
+        skip, end = max(keep - first, 0), first + len(others)
+        self.numbers[first + skip : end] = others.numbers[skip:]
+        self.run_at[first + skip : end] = others.run_at[skip:]
 
     def restore(self, where: Any, numbers: Floats) -> None:
         """From a file. Version 1 held only the paper's model, whose cost is its energy."""

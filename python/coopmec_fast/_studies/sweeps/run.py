@@ -64,13 +64,18 @@ class Run:
             if path:
                 files.append(kind(path, self._design, self._survey))
                 stack.callback(files[-1].close)
-                files[-1].resume(self._results)
+        for file in reversed(files):  # The table comes last, so that its rows are the ones kept.
+            file.resume(self._results)
         return files
 
     def _fill(
         self, runner: Runner, files: list[TableFile | TrainingFile], show: bool | None
     ) -> None:
-        """A kill may leave one file ahead of the other; each skips the jobs that it has."""
+        """A kill may leave one file ahead of the other; each skips the jobs that it has.
+
+        Those are not entered again, since another release or CPU may change their last digits.
+        """
+        held = max((file.done for file in files), default=0)
         done = min((file.done for file in files), default=0)
         versions = (file.version for file in files if isinstance(file, TrainingFile))
         chunks = Chunks(self._design, done, next(versions, None))
@@ -79,7 +84,7 @@ class Run:
             closing(runner(chunks)) as outcomes,
         ):
             for outcome in outcomes:
-                self._results.put(outcome.first, outcome.results)
+                self._results.put(outcome.first, outcome.results, held)
                 for file in files:
                     file.add(outcome)
                 bar.advance(len(outcome.results))
