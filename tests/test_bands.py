@@ -168,3 +168,15 @@ def test_a_narrow_band_costs_its_power(bandwidth_hz):
     slot_s = 0.1 - 3e7 / 2e9
     expected_j = slot_s * 1e-2 * (2 ** (3e4 / slot_s / bandwidth_hz) - 1)
     assert checked(problem).cost_j == pytest.approx(expected_j, rel=1e-6)
+
+
+@pytest.mark.parametrize("access", ACCESS)
+@pytest.mark.parametrize("seed", range(4))
+def test_stakes_of_all_sizes_in_one_network_take_few_steps(access, seed):
+    problem, rng = draws.grid(49, 5), np.random.default_rng(seed)
+    weight = 10 ** rng.uniform(-8, 8, len(problem.users))
+    capacity_bps = 10 ** rng.uniform(4, 8, len(problem.links))
+    problem = problem.replace(
+        access=access, weight=weight, capacity_bps=capacity_bps, max_cpu_hz=1e9
+    )
+    assert optimal(problem).iterations < 60

@@ -60,11 +60,12 @@ impl<V: Lanes> Finish<V> {
         &self.flows[self.ends[place] as usize..self.ends[place + 1] as usize]
     }
 
-    /// Fills `shares`. Returns the weighted energy of the uploads, their share of the power cap, and the fees.
+    /// Fills `shares`. Returns the bits, the weighted energy of their uploads, its share of the power cap, and the fees.
     #[inline(always)]
-    fn share_row(&mut self, scene: Scene<V>, claims: &Claims<V>, row: usize) -> [V; 3] {
+    fn share_row(&mut self, scene: Scene<V>, claims: &Claims<V>, row: usize) -> [V; 4] {
         let (sheet, user, zero, endless) = (scene.sheet, &scene.sheet.users[row], V::zero(), V::splat(f64::INFINITY));
-        let [mut energy, mut power, mut fees] = [zero; 3];
+        let [mut sent, mut dropped, mut energy, mut power, mut fees] = [zero; 5];
+        let dearest = user.phone.least.if_positive(endless, user.phone.saving(zero) * 2.0);
         let claimed = total(&claims.bits[sheet.routes_of(row)]).at_least(f64::MIN_POSITIVE);
         for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths) {
             let (claim, uses) = (claims.bits[place], &scene.quotes.all[place].uses);
@@ -83,14 +84,17 @@ impl<V: Lanes> Finish<V> {
             let slice = claim * uses[BAND] / claims.loads.bands[row];
             let nats = bits * user.airtime / (slot * slice);
             let snr = Efficiency::at(nats.at_least(0.0).at_most(MOST_NATS)).snr;
-            let possible = late.if_less(zero, nats.if_less(V::splat(MOST_NATS), nats, zero), zero);
-            let effort = bits.if_positive(possible.if_positive(bits * (snr / nats), endless), zero);
+            // A flow that is left no time, or too little to pay, goes back to the phone.
+            let pays = (user.energy * (snr / nats)).if_less(dearest, bits, zero);
+            let (asked, bits) = (bits, late.if_less(zero, nats.if_less(V::splat(MOST_NATS), pays, zero), zero));
+            (sent, dropped) = (sent + bits, dropped + (asked - bits));
+            let effort = bits.if_positive(bits * (snr / nats), zero);
             energy += effort * user.energy;
             power += bits.if_positive(effort * user.draw / slot, zero);
             fees += bits * path.fee(user);
             self.shares[route] = [bits, hz, rate, slot, slice * LN_2 / user.airtime, slice * user.noise * snr];
         }
-        [energy, power, fees]
+        [dropped.if_positive(sent, claims.wanted[row]), energy, power, fees]
     }
 
     #[inline(never)]
@@ -115,9 +119,9 @@ impl<V: Lanes> Finish<V> {
         self.strained = false;
         let mut cost = V::zero();
         for (row, user) in scene.sheet.users.iter().enumerate() {
-            let [energy, power, fees] = self.share_row(scene, claims, row);
+            let [offloaded, energy, power, fees] = self.share_row(scene, claims, row);
             // A rate is concave in the power, so a share of the power still sends that share of the bits.
-            let (less_power, offloaded) = (V::one() / power.at_least(1.0), claims.wanted[row]);
+            let less_power = V::one() / power.at_least(1.0);
             let fewer_bits = less_power.if_less(V::splat(1.0 - TOLERANCE), less_power, V::one());
             self.offloaded[row] = offloaded * fewer_bits;
             let spent =

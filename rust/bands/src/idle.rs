@@ -59,12 +59,12 @@ fn bid<V: Lanes>(block: &Block<V>, row: usize, route: usize, allowed: V) -> V {
         // The root of what is paid is the sum of the stages' roots.
         let others = (anatomy.stages[1] + anatomy.stages[2]) * per(anatomy.paid.sqrt());
         let root = ((worth - (quote.cost - anatomy.paid)).at_least(0.0).sqrt() - others).at_least(0.0);
-        let (before, miss) = (prices[SERVER], anatomy.miss());
+        let (before, advice) = (prices[SERVER], anatomy.advice());
         prices[SERVER] = per_window.min(user.airtime).if_positive(root * root * per(per_window * user.cycles), zero);
-        if !miss.abs().any_above(1e-4) && !(before * 1e-4).any_less((prices[SERVER] - before).abs()) {
+        if !advice.miss.abs().any_above(1e-4) && !(before * 1e-4).any_less((prices[SERVER] - before).abs()) {
             break;
         }
-        radio = quote.better_radio(&anatomy, miss);
+        radio = quote.better_radio(advice);
     }
     prices[SERVER]
 }

@@ -118,9 +118,11 @@ impl<V: Lanes> Pair<V> {
         change
     }
 
-    /// Sets the slack that goes with a resource's price at the start of a path.
+    /// Starts a resource on a path: raises a price that is far too low for the target, and sets the slack.
     #[inline(always)]
     pub fn centre(&mut self, demand: Demand<V>, target: f64) {
+        let least = demand.weight * (target * 0.3) * per(demand.capacity);
+        self.price = self.price.if_positive(self.price.max(least), V::zero());
         self.slack = self.price.if_positive((demand.weight * target * per(self.price)).min(demand.capacity), V::one());
     }
 

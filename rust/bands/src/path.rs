@@ -68,7 +68,7 @@ impl Path {
     /// Begins at the point that `job` holds.
     pub fn begin<V: Lanes>(job: &mut Job<V>, policy: Policy) -> Self {
         let (target, least_gap) = (policy.first_target, f64::INFINITY);
-        let tally = job.measure(target, false);
+        let tally = job.measure(target, true);
         let (first_stakes, highest_stakes) = (tally.stakes, tally.stakes);
         Self { policy, target, tally, first_stakes, steps: 0, least_gap, highest_stakes, idle_steps: 0 }
     }
@@ -76,12 +76,16 @@ impl Path {
     /// Takes note of any progress, and lowers the target.
     fn aim(&mut self, enough: f64) {
         let (Tally { stakes, products, residuals, weights, .. }, policy) = (self.tally, self.policy);
-        let (climbing, closing) = (stakes > 2.0 * self.highest_stakes, self.tally.gap() < 0.5 * self.least_gap);
+        let lag = self.tally.lags / self.tally.senders;
+        let gap = lag + self.tally.gap() / weights;
+        let (climbing, closing) = (stakes > 2.0 * self.highest_stakes, gap < 0.5 * self.least_gap);
         if climbing || closing {
-            (self.highest_stakes, self.least_gap) = (stakes.max(self.highest_stakes), self.tally.gap());
+            (self.highest_stakes, self.least_gap) = (stakes.max(self.highest_stakes), gap);
         }
         self.idle_steps = if climbing || closing { 0 } else { self.idle_steps + 1 };
         let wanted = (products * policy.shrink).max(residuals * policy.residual_share) / weights;
+        // It also waits, less strictly, for users whose stakes are too small to show in those sums.
+        let wanted = wanted.max(0.2 * lag * policy.shrink);
         // Past that gap, what is missing is the convergence of users with small stakes, and a slow fall serves it best.
         self.target = wanted.max(0.1 * enough / weights).min(self.target * if climbing { 1.0 } else { policy.slowest });
     }

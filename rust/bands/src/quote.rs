@@ -51,6 +51,13 @@ pub struct Anatomy<V> {
     pub stiffness: V,
 }
 
+/// How far a quote's efficiency is from the best: its anatomy's miss, and Newton's change of `ln y`.
+#[derive(Clone, Copy)]
+pub struct Advice<V> {
+    pub miss: V,
+    step: V,
+}
+
 impl<V: Lanes> Quote<V> {
     /// The quote at this efficiency, which need not be the best.
     #[inline(always)]
@@ -88,15 +95,13 @@ impl<V: Lanes> Quote<V> {
         Anatomy { stages, paid, for_band, growth, drag: growth * (spent + for_power), relief, stiffness }
     }
 
-    /// A step towards the best efficiency, where `miss` is that of the anatomy.
+    /// A step towards the best efficiency.
     #[inline(always)]
-    pub fn better_radio(&self, anatomy: &Anatomy<V>, miss: V) -> Efficiency<V> {
+    pub fn better_radio(&self, Advice { miss, step }: Advice<V>) -> Efficiency<V> {
         if miss.abs().any_above(0.6) {
-            let ratio = (anatomy.for_band * per(anatomy.drag)).at_most(1e80);
-            let q = anatomy.for_band.if_positive(self.radio.q * ratio, self.radio.q);
-            return self.radio.follow(q.at_least(1e-150).at_most(MOST_Q));
+            let ratio = (miss + 1.0).at_least(1e-15) * (V::one() - miss).at_least(1e-15).recip();
+            return self.radio.follow((self.radio.q * ratio).at_least(1e-150).at_most(MOST_Q));
         }
-        let step = miss * 2.0 * anatomy.stiffness.recip();
         Efficiency::at((self.radio.nats * (step * (step * 0.25 + 1.0) + 1.0)).at_most(MOST_NATS))
     }
 
@@ -115,8 +120,14 @@ impl<V: Lanes> Quote<V> {
 impl<V: Lanes> Anatomy<V> {
     /// About half of `ln(for_band / drag)`, between -1 and 1: 0 at the best efficiency, and on a closed route.
     #[inline(always)]
-    pub fn miss(&self) -> V {
+    fn miss(&self) -> V {
         self.for_band.if_positive((self.for_band - self.drag) * per(self.for_band + self.drag), V::zero())
+    }
+
+    #[inline(always)]
+    pub fn advice(&self) -> Advice<V> {
+        let miss = self.miss();
+        Advice { miss, step: miss * 2.0 * self.stiffness.recip() }
     }
 
     /// `bits` times minus the Hessian of the cost, as a lower triangle.
@@ -160,7 +171,7 @@ mod tests {
     fn best(prices: &Four<V>) -> Quote<V> {
         (0..40).fold(Quote::at(Efficiency::at(V::one()), &terms(), prices), |quote, _| {
             let anatomy = quote.anatomy(terms().energy, prices);
-            Quote::at(quote.better_radio(&anatomy, anatomy.miss()), &terms(), prices)
+            Quote::at(quote.better_radio(anatomy.advice()), &terms(), prices)
         })
     }
 

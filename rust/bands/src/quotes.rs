@@ -1,12 +1,13 @@
 //! The quotes of a block's routes, kept up with the prices.
 
 use crate::point::Point;
-use crate::quote::{Four, Quote, Terms};
+use crate::quote::{Advice, Four, Quote, Terms};
 use crate::sheet::Sheet;
 use crate::wiring::{Along, Seen};
 use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
+use std::ops::Range;
 
 /// How closely the efficiencies follow the prices.
 #[derive(Clone, Copy)]
@@ -30,6 +31,13 @@ pub struct Quotes<V> {
     pub tolls: Seen<V>,
     /// For each row and route.
     pub all: Vec<Quote<V>>,
+    advice: Vec<Advice<V>>,
+}
+
+/// Each part of a round takes about 16 routes in one loop, so that their long chains of arithmetic overlap.
+#[inline(always)]
+fn rows_at_once(shape: &Shape) -> usize {
+    16usize.div_ceil(shape.routes.len()).min(shape.users.len())
 }
 
 #[inline(always)]
@@ -42,7 +50,7 @@ pub fn terms<V: Lanes>(sheet: &Sheet<V>, row: usize, route: usize) -> Terms<V> {
 impl<V: Lanes> Quotes<V> {
     pub fn new(shape: &Shape) -> Self {
         let all = Vec::with_capacity(shape.users.len() * shape.routes.len());
-        Self { tolls: Seen::new(shape), all }
+        Self { tolls: Seen::new(shape), all, advice: Vec::with_capacity(rows_at_once(shape) * shape.routes.len()) }
     }
 
     /// Forgets all prices: a bit then costs only its least energy.
@@ -66,25 +74,50 @@ impl<V: Lanes> Quotes<V> {
     #[inline(always)]
     pub fn update(&mut self, sheet: &Sheet<V>, shape: &Shape, point: &Point<V>, prices: &[f64], accuracy: Accuracy) {
         sheet.wiring.spread(shape, prices, Along::Sum, &mut self.tolls);
-        for row in 0..sheet.users.len() {
-            // A round takes all the row's routes, so that their long chains of arithmetic overlap.
+        let (rows, at_once) = (sheet.users.len(), rows_at_once(shape));
+        for first in (0..rows).step_by(at_once) {
+            let rows = first..rows.min(first + at_once);
+            let mut miss = 1.0;
             for round in 1.. {
-                let mut settled = true;
-                for (route, place) in sheet.routes_of(row).enumerate() {
-                    let prices = self.prices(point, row, route);
-                    let mut quote = Quote::at(self.all[place].radio, &terms(sheet, row, route), &prices);
-                    let anatomy = quote.anatomy(sheet.users[row].energy, &prices);
-                    let miss = anatomy.miss();
-                    if round < accuracy.rounds && miss.abs().any_above(accuracy.miss) {
-                        (quote.radio, settled) = (quote.better_radio(&anatomy, miss), false);
-                    }
-                    self.all[place] = quote;
-                }
-                if settled {
+                self.requote(sheet, point, rows.clone());
+                // A Newton step squares the miss, which spares the last check.
+                if round == accuracy.rounds || miss * miss <= accuracy.miss {
                     break;
+                }
+                miss = self.advise(sheet, point, rows.clone()).largest();
+                if miss <= accuracy.miss {
+                    break;
+                }
+                for (quote, &advice) in self.all[sheet.routes_of(first).start..].iter_mut().zip(&self.advice) {
+                    quote.radio = quote.better_radio(advice);
                 }
             }
         }
+    }
+
+    #[inline(always)]
+    fn requote(&mut self, sheet: &Sheet<V>, point: &Point<V>, rows: Range<usize>) {
+        for row in rows {
+            for (route, place) in sheet.routes_of(row).enumerate() {
+                self.all[place] =
+                    Quote::at(self.all[place].radio, &terms(sheet, row, route), &self.prices(point, row, route));
+            }
+        }
+    }
+
+    /// Returns the widest miss.
+    #[inline(always)]
+    fn advise(&mut self, sheet: &Sheet<V>, point: &Point<V>, rows: Range<usize>) -> V {
+        let mut widest = V::zero();
+        self.advice.clear();
+        for row in rows {
+            for (route, place) in sheet.routes_of(row).enumerate() {
+                let advice = self.all[place].anatomy(sheet.users[row].energy, &self.prices(point, row, route)).advice();
+                widest = advice.miss.abs().max(widest);
+                self.advice.push(advice);
+            }
+        }
+        widest
     }
 
     /// The cost of a bit on each user's cheapest route; infinite without one.

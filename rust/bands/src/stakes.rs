@@ -68,23 +68,25 @@ impl<V: Lanes> Stakes<V> {
     fn weigh_user(&mut self, sheet: &Sheet<V>, point: &Point<V>, quotes: &Quotes<V>, row: usize) {
         let (user, own) = (&sheet.users[row], &point.rows[row]);
         let (mut stake, mut unsent) = (user.phone.energy(own.kept(user)), own.offloaded(user));
+        let (mut products, mut residuals, mut pairs) = (V::zero(), V::zero(), V::one());
         for place in sheet.routes_of(row) {
             let (bits, regret, cost) = (point.bits[place], point.regrets[place], quotes.all[place].cost);
             (stake, unsent) = (bits.mul_add(cost, stake), unsent - bits);
-            self.tally.products += bits * regret;
-            self.tally.residuals += bits * (cost - own.level - regret).abs();
+            products += bits * regret;
+            residuals += bits * (cost - own.level - regret).abs();
         }
-        self.tally.stakes += stake;
-        self.tally.residuals += (unsent * own.level).abs();
-        self.users[row] = user.phone.most.if_positive(stake + sheet.least_stake, V::zero());
-        self.tally.weights += self.users[row];
+        residuals += (unsent * own.level).abs();
         for part in (0..2).filter(|&part| sheet.parts[part]) {
             let (Part { lower, upper }, live) = (own.parts[part], user.widths[part].indicator());
             let residual = (own.saving(user, part).0 - own.level + lower.price - upper.price).abs();
-            self.tally.weights += live * self.users[row] * 2.0;
-            self.tally.products += lower.product() + upper.product();
-            self.tally.residuals += live * residual * lower.slack.min(upper.slack);
+            pairs += live * 2.0;
+            products += lower.product() + upper.product();
+            residuals += live * residual * lower.slack.min(upper.slack);
         }
+        self.users[row] = user.phone.most.if_positive(stake + sheet.least_stake, V::zero());
+        let (weights, senders) = (self.users[row] * pairs, user.phone.most.indicator());
+        let lags = (products + residuals) * weights.recip_or_zero();
+        self.tally.add(&Tally { stakes: stake, weights, products, residuals, lags, senders, ..Tally::zero() });
     }
 
     #[inline(always)]

@@ -3,26 +3,47 @@
 use crate::pair::{Demand, Pair};
 use coopmec_floor::lanes::Lanes;
 
-/// Sums over users and pairs, in joules.
-#[derive(Clone, Copy, Default)]
-pub struct Tally<V> {
-    /// The users' costs, with what they pay for resources; and that payment.
-    pub stakes: V,
-    pub paid: V,
-    pub weights: V,
-    pub products: V,
-    pub residuals: V,
+macro_rules! tally {
+    ($($(#[$meaning:meta])* $field:ident,)+) => {
+        /// Sums over users and pairs.
+        #[derive(Clone, Copy)]
+        pub struct Tally<V> { $($(#[$meaning])* pub $field: V,)+ }
+
+        impl<V: Lanes> Tally<V> {
+            #[inline(always)]
+            pub fn zero() -> Self {
+                Self { $($field: V::zero()),+ }
+            }
+
+            #[inline(always)]
+            pub fn add(&mut self, other: &Self) {
+                $(self.$field += other.$field;)+
+            }
+
+            #[inline(always)]
+            pub fn total(&self) -> Tally<f64> {
+                Tally { $($field: self.$field.sum()),+ }
+            }
+        }
+    };
+}
+
+tally! {
+    /// In joules: the users' costs with what they pay for resources, and that payment.
+    stakes,
+    paid,
+    /// In joules: the pairs' weights and products, and the residuals of the equations.
+    weights,
+    products,
+    residuals,
     /// The shares by which loads pass their capacities.
-    pub excess: V,
+    excess,
+    /// Each sender's own gap over its own weights, so that a small stake counts as much as a large one.
+    lags,
+    senders,
 }
 
 impl<V: Lanes> Tally<V> {
-    #[inline(always)]
-    pub fn zero() -> Self {
-        let zero = V::zero();
-        Self { stakes: zero, paid: zero, weights: zero, products: zero, residuals: zero, excess: zero }
-    }
-
     /// Counts a resource `times` times.
     #[inline(always)]
     pub fn count(&mut self, pair: Pair<V>, demand: Demand<V>, times: f64) {
@@ -31,29 +52,6 @@ impl<V: Lanes> Tally<V> {
         self.products += pair.product() * times;
         self.residuals += pair.residual(demand) * times;
         self.excess += (demand.fullness() - 1.0).at_least(0.0) * times;
-    }
-
-    #[inline(always)]
-    pub fn add(&mut self, other: &Self) {
-        self.stakes += other.stakes;
-        self.paid += other.paid;
-        self.weights += other.weights;
-        self.products += other.products;
-        self.residuals += other.residuals;
-        self.excess += other.excess;
-    }
-
-    #[inline(always)]
-    pub fn total(&self) -> Tally<f64> {
-        let (stakes, paid, weights) = (self.stakes.sum(), self.paid.sum(), self.weights.sum());
-        Tally {
-            stakes,
-            paid,
-            weights,
-            products: self.products.sum(),
-            residuals: self.residuals.sum(),
-            excess: self.excess.sum(),
-        }
     }
 }
 
