@@ -2,7 +2,7 @@
 
 An allocation is rechecked by `evaluate`, and "infeasible" by prices from a linear program. The
 families *-peer set the bound against IPOPT's answers, and *-enumerated against every decision.
-The default run takes about half an hour of CPU time.
+The default run solves over 400,000 problems; --scale shortens it.
 
 examples:
   python bench/stress.py
