@@ -48,11 +48,11 @@ fn ring(cells: u32) -> (Network, Vec<Vec<f64>>) {
 #[test]
 fn more_steps_take_no_more_memory() {
     // The first is solved densely, the second by sparse Cholesky.
-    for cells in [4, 60] {
+    for (cells, access) in [(4, Access::Tdma), (60, Access::Tdma), (4, Access::Dedicated), (60, Access::Fdma)] {
         let ((network, columns), mut solver) = (ring(cells), Solver::default());
         let columns = Columns(std::array::from_fn(|index| &columns[index][..]));
         let (problem, layouts) =
-            (Problem { network: &network, columns, access: Access::Tdma, tasks: Tasks::Split }, Layouts::default());
+            (Problem { network: &network, columns, access, tasks: Tasks::Split }, Layouts::default());
         let mut count = |gap: f64| {
             let settings = Settings { gap, time_limit: None, max_nodes: None, threads: 1, simd: Simd::available()[0] };
             let before = ALLOCATIONS.get();
@@ -64,6 +64,6 @@ fn more_steps_take_no_more_memory() {
         let (loose, tight) = (count(1e-3), count(1e-9));
         assert!(loose.0 < tight.0);
         // The answer's users, cells, links, flows and paths.
-        assert_eq!((loose.1, tight.1), (5, 5), "{cells} cells");
+        assert_eq!((loose.1, tight.1), (5, 5), "{cells} cells, {access:?}");
     }
 }
