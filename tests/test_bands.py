@@ -6,6 +6,7 @@ from scipy.optimize import minimize_scalar
 
 import coopmec_fast as cm
 import draws
+from coopmec_fast import _native
 from solver_cases import assert_same_optimum, case, checked, fingerprint, optimal, small
 
 ACCESS = ["fdma", "dedicated"]
@@ -180,3 +181,16 @@ def test_stakes_of_all_sizes_in_one_network_take_few_steps(access, seed):
         access=access, weight=weight, capacity_bps=capacity_bps, max_cpu_hz=1e9
     )
     assert optimal(problem).iterations < 60
+
+
+@pytest.mark.parametrize("access", ACCESS)
+def test_every_instruction_set_reaches_the_same_optimum(access):
+    levels = _native.simd_levels()
+    for problem in [busy(access), *(case(name).replace(access=access) for name in CASES)]:
+        expected = optimal(problem)
+        try:
+            for level in levels:
+                _native.use_simd(level)
+                assert_same_optimum(optimal(problem), expected)
+        finally:
+            _native.use_simd(levels[0])

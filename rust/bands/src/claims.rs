@@ -6,7 +6,7 @@ use crate::point::{Part, Point};
 use crate::quote::{BAND, LINKS, POWER, SERVER};
 use crate::scene::Scene;
 use crate::sheet::total;
-use crate::wiring::{Along, Seen};
+use crate::wiring::{Along, Seen, zeros};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
@@ -31,8 +31,7 @@ pub struct Claims<V> {
 
 impl<V: Lanes> Claims<V> {
     pub fn new(shape: &Shape) -> Self {
-        let (bits, wanted) =
-            (vec![V::zero(); shape.users.len() * shape.routes.len()], vec![V::zero(); shape.users.len()]);
+        let (bits, wanted) = (zeros(shape.users.len() * shape.routes.len()), zeros(shape.users.len()));
         Self { per_capacities: Seen::new(shape), bits, wanted, loads: Loads::new(shape) }
     }
 

@@ -9,7 +9,7 @@ use crate::sheet::Aim;
 use crate::workspace::Job;
 use coopmec_floor::groups::NONE;
 use coopmec_floor::lanes::{Lanes, WIDTH};
-use coopmec_floor::model::problem::Column;
+use coopmec_floor::model::problem::{Column, Problem};
 use coopmec_floor::model::solution::{Lack, Reason};
 
 /// Unsent shares below this, for each user, count as none.
@@ -54,8 +54,8 @@ fn follow<V: Lanes>(job: &mut Job<V>, policy: Policy, lack: Lack, steps: &mut us
     found.map(Some)
 }
 
-/// Each resource that has a price: its row in a shortage of [`Lack::Together`], and its worth.
-fn worths<V: Lanes>(job: &Job<V>) -> Vec<(usize, f64)> {
+/// Each resource's price times its capacity, by its row in a shortage of [`Lack::Together`].
+fn worths<V: Lanes>(job: &Job<V>) -> Vec<f64> {
     let (network, market) = (job.problem.network, &job.space.market);
     let mut worths: Vec<f64> = market.prices.iter().zip(&market.capacities).map(|(price, size)| price * size).collect();
     let (bands, radios) = (network.cells + network.links, 2 * network.cells + network.links);
@@ -70,7 +70,7 @@ fn worths<V: Lanes>(job: &Job<V>) -> Vec<(usize, f64)> {
             }
         }
     }
-    worths.into_iter().enumerate().filter(|&(_, worth)| worth > 0.0).collect()
+    worths
 }
 
 /// The overload when only the resources worth more than `least` keep their prices.
@@ -86,7 +86,7 @@ fn overload_above<V: Lanes>(job: &mut Job<V>, least: f64) -> f64 {
 /// Names as few resources as still make a proof. The prices of `job` must make one.
 fn explain<V: Lanes>(job: &mut Job<V>, lack: Lack) -> Reason {
     let (worths, prices, whole) = (worths(job), job.space.market.prices.clone(), job.bound().overload());
-    let highest = worths.iter().fold(0.0, |highest, &(_, worth)| worth.max(highest));
+    let highest = worths.iter().fold(0.0, |highest, &worth| worth.max(highest));
     let proof = [1e-3, 1e-5, 1e-8].into_iter().find_map(|share| {
         job.space.market.prices.copy_from_slice(&prices);
         Some((share * highest, overload_above(job, share * highest))).filter(|&(_, overload)| overload > 1.0)
@@ -94,10 +94,16 @@ fn explain<V: Lanes>(job: &mut Job<V>, lack: Lack) -> Reason {
     job.space.market.prices.copy_from_slice(&prices);
     job.quote(Accuracy::PROOF);
     let (least, overload) = proof.unwrap_or((0.0, whole));
-    let first = if lack == Lack::Links { job.problem.network.cells } else { 0 };
+    name(job.problem, lack, &worths, least, overload)
+}
+
+/// The shortage of the resources that are worth more than `least`.
+#[inline(never)]
+fn name(problem: &Problem, lack: Lack, worths: &[f64], least: f64, overload: f64) -> Reason {
+    let first = if lack == Lack::Links { problem.network.cells } else { 0 };
     let rows: Vec<u32> =
-        worths.iter().filter(|&&(_, worth)| worth > least).map(|&(row, _)| (row - first) as u32).collect();
-    let total = |column: Column| rows.iter().map(|&row| job.problem.columns[column][row as usize]).sum();
+        (first..worths.len()).filter(|&row| worths[row] > least).map(|row| (row - first) as u32).collect();
+    let total = |column: Column| rows.iter().map(|&row| problem.columns[column][row as usize]).sum();
     let available = match lack {
         Lack::Servers => total(Column::ServerHz),
         Lack::Links => total(Column::CapacityBps),

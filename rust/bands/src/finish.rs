@@ -7,7 +7,7 @@ use crate::claims::Claims;
 use crate::quote::{BAND, LINKS, SERVER};
 use crate::scene::Scene;
 use crate::sheet::total;
-use crate::wiring::{Along, Seen};
+use crate::wiring::{Along, Seen, zeros};
 use coopmec_floor::kernel::radio::{Efficiency, MOST_NATS};
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::Shape;
@@ -40,8 +40,8 @@ impl<V: Lanes> Finish<V> {
     pub fn new(shape: &Shape) -> Self {
         let (rows, routes, zero) = (shape.users.len(), shape.routes.len(), V::zero());
         Self {
-            boosts: vec![zero; rows],
-            offloaded: vec![zero; rows],
+            boosts: zeros(rows),
+            offloaded: zeros(rows),
             fullness: Seen::new(shape),
             shares: vec![[zero; SHARE_FIELDS.len()]; routes],
             flows: Vec::with_capacity(2 * rows * WIDTH),

@@ -2,12 +2,13 @@
 //! still send it a bit.
 
 use crate::pair::per;
-use crate::quote::{BAND, POWER, Quote, SERVER, Terms};
+use crate::quote::{BAND, Four, POWER, Quote, SERVER, Terms};
 use crate::quotes::terms;
 use crate::workspace::{Block, Job};
 use coopmec_floor::groups::NONE;
 use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::memory::gather_or;
+use coopmec_floor::lanes::portable::Portable;
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::allocation::Allocation;
 use coopmec_floor::model::problem::Column;
@@ -48,19 +49,36 @@ fn bid<V: Lanes>(block: &Block<V>, row: usize, route: usize, allowed: V) -> V {
         return zero;
     }
     let terms = Terms { per_window, ..terms(&block.sheet, row, route) };
-    let (mut prices, mut radio) = (block.quotes.prices(&block.point, row, route), Efficiency::at(V::one()));
+    let mut prices = block.quotes.prices(&block.point, row, route);
     // An unused band is free, but its efficiency needs some price to follow.
     let nearly_free = worth * per(user.airtime) * user.deadline * 1e-24;
     prices[BAND] = block.claims.loads.bands[row].if_positive(prices[BAND], user.airtime.if_positive(nearly_free, zero));
     prices[POWER] = offloaded.if_positive(prices[POWER], zero);
+    let Terms { cycles, airtime, energy, draw, fee, per_window } = terms;
+    let [cycles, airtime, energy, draw, fee, per_window, worth] =
+        [cycles, airtime, energy, draw, fee, per_window, worth].map(plain);
+    V::from_array(
+        *break_even(&Terms { cycles, airtime, energy, draw, fee, per_window }, prices.map(plain), worth).as_array(),
+    )
+}
+
+fn plain<V: Lanes>(value: V) -> Portable {
+    Portable::from_array(*value.as_array())
+}
+
+/// The server's price at which a bit costs `worth`. Few problems need it, so it is compiled for plain lanes alone.
+#[inline(never)]
+fn break_even(terms: &Terms<Portable>, mut prices: Four<Portable>, worth: Portable) -> Portable {
+    let (mut radio, zero) = (Efficiency::at(Portable::one()), Portable::zero());
     for _ in 0..MOST_ROUNDS {
-        let quote = Quote::at(radio, &terms, &prices);
-        let anatomy = quote.anatomy(user.energy, &prices);
+        let quote = Quote::at(radio, terms, &prices);
+        let anatomy = quote.anatomy(terms.energy, &prices);
         // The root of what is paid is the sum of the stages' roots.
         let others = (anatomy.stages[1] + anatomy.stages[2]) * per(anatomy.paid.sqrt());
         let root = ((worth - (quote.cost - anatomy.paid)).at_least(0.0).sqrt() - others).at_least(0.0);
         let (before, advice) = (prices[SERVER], anatomy.advice());
-        prices[SERVER] = per_window.min(user.airtime).if_positive(root * root * per(per_window * user.cycles), zero);
+        prices[SERVER] =
+            terms.per_window.min(terms.airtime).if_positive(root * root * per(terms.per_window * terms.cycles), zero);
         if !advice.miss.abs().any_above(1e-4) && !(before * 1e-4).any_less((prices[SERVER] - before).abs()) {
             break;
         }

@@ -3,7 +3,7 @@
 use crate::quote::{BAND, LINKS, POWER, SERVER};
 use crate::quotes::Quotes;
 use crate::sheet::Sheet;
-use crate::wiring::ByRoute;
+use crate::wiring::{ByRoute, zeros};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
@@ -28,8 +28,8 @@ pub fn total_by_slot<V: Lanes>(sheet: &Sheet<V>, by_route: &mut ByRoute<V>, by_s
 
 impl<V: Lanes> Loads<V> {
     pub fn new(shape: &Shape) -> Self {
-        let by_row = vec![V::zero(); shape.users.len()];
-        let shared = vec![V::zero(); shape.resources.len()];
+        let by_row = zeros(shape.users.len());
+        let shared = zeros(shape.resources.len());
         Self { by_route: ByRoute::new(shape), shared, bands: by_row.clone(), powers: by_row }
     }
 

@@ -2,6 +2,7 @@
 
 use crate::pair::{Pair, per};
 use crate::user::User;
+use crate::wiring::zeros;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
@@ -39,8 +40,8 @@ impl<V: Lanes> Point<V> {
         let row = Row { level: zero, parts: [Part { lower: absent, upper: absent }; 2], band: absent, power: absent };
         Self {
             rows: vec![row; shape.users.len()],
-            bits: vec![zero; routes],
-            regrets: vec![zero; routes],
+            bits: zeros(routes),
+            regrets: zeros(routes),
             rates: vec![absent; routes],
         }
     }

@@ -11,7 +11,7 @@ use crate::quote::LINKS;
 use crate::quotes::Quotes;
 use crate::sheet::Sheet;
 use crate::tally::Tally;
-use crate::wiring::ByRoute;
+use crate::wiring::{ByRoute, zeros};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
@@ -30,7 +30,7 @@ pub struct Stakes<V> {
 
 impl<V: Lanes> Stakes<V> {
     pub fn new(shape: &Shape) -> Self {
-        let (by_row, shared) = (vec![V::zero(); shape.users.len()], vec![V::zero(); shape.resources.len()]);
+        let (by_row, shared) = (zeros(shape.users.len()), zeros(shape.resources.len()));
         Self {
             by_route: ByRoute::new(shape),
             users: by_row.clone(),

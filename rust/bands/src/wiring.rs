@@ -4,6 +4,12 @@ use coopmec_floor::lanes::memory::{deposit, gather, pick};
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::Shape;
 
+/// Out of line, since copies of it would add seconds to the build.
+#[inline(never)]
+pub fn zeros<V: Lanes>(count: usize) -> Vec<V> {
+    vec![V::zero(); count]
+}
+
 /// A row for each lane. Mostly all lanes name the same one, which saves taking them apart.
 enum Rows {
     Same(usize),
@@ -55,7 +61,7 @@ pub struct ByRoute<V> {
 
 impl<V: Lanes> ByRoute<V> {
     pub fn new(shape: &Shape) -> Self {
-        Self { servers: vec![V::zero(); shape.routes.len()], links: vec![V::zero(); shape.routes.len()] }
+        Self { servers: zeros(shape.routes.len()), links: zeros(shape.routes.len()) }
     }
 
     #[inline(always)]
@@ -73,7 +79,7 @@ pub struct Seen<V> {
 
 impl<V: Lanes> Seen<V> {
     pub fn new(shape: &Shape) -> Self {
-        Self { by_slot: vec![V::zero(); shape.resources.len()], by_route: ByRoute::new(shape) }
+        Self { by_slot: zeros(shape.resources.len()), by_route: ByRoute::new(shape) }
     }
 }
 

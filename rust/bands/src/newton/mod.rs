@@ -12,7 +12,7 @@ use crate::point::Point;
 use crate::quote::{BAND, LINKS, POWER, SERVER};
 use crate::scene::Scene;
 use crate::sheet::Sheet;
-use crate::wiring::{ByRoute, Seen};
+use crate::wiring::{ByRoute, Seen, zeros};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 use moves::Move;
@@ -54,10 +54,10 @@ impl<V: Lanes> Newton<V> {
         let (slots, zero) = (shape.resources.len(), V::zero());
         Self {
             slots,
-            triangle: vec![zero; entry(slots, 0)],
-            right: vec![zero; slots],
-            own: vec![zero; shape.users.len() * OWN * (slots + TAIL)],
-            band: vec![zero; slots + TAIL],
+            triangle: zeros(entry(slots, 0)),
+            right: zeros(slots),
+            own: zeros(shape.users.len() * OWN * (slots + TAIL)),
+            band: zeros(slots + TAIL),
             rates: Vec::new(),
             corners: vec![[zero; 3]; shape.routes.len()],
             by_route: [(); OWN + 1].map(|()| ByRoute::new(shape)),
