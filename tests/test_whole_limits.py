@@ -116,3 +116,16 @@ def test_tasks_that_fit_only_in_pieces_are_refused_by_a_full_search(access):
     problem = forced(access, (6e8, 6e8), links, cell=[0, 0, 1])
     assert "a full search found no way" in cm.solve(problem).message
     assert optimal(problem.replace(server_hz=[8e8, 6e8])).run_at.tolist().count(0) == 2
+
+
+@pytest.mark.parametrize("delay_weight", [0, 1e-4])
+def test_a_lone_sender_uses_all_of_its_deadline(delay_weight):
+    """A first guess that fills every resource is no optimum while the task ends early."""
+    deadline_s = np.geomspace(0.021, 0.03, 400)[:, None]
+    links = [(0, 1, inf)]
+    problem = forced("dedicated", (0, 2e9), links, cell=[0], min_power_w=0, max_power_w=inf)
+    problem = problem.replace(delay_weight=delay_weight, capacity_bps=1e7, latency_s=1e-3)
+    batch, upload_s = cm.solve_batch(problem, deadline_s=deadline_s), deadline_s[:, 0] - 0.019
+    energy_j = 0.01 * upload_s * (2 ** (3e4 / 4e6 / upload_s) - 1)
+    assert np.all(batch.status == "optimal")
+    assert batch.cost_j == pytest.approx(energy_j + delay_weight * deadline_s[:, 0], rel=1e-8)

@@ -149,3 +149,12 @@ def test_unconnected_parts_are_searched_apart():
         tables.append(type(table)(**columns))
     problem = cm.Problem(*tables, access="dedicated", tasks="whole")
     assert optimal(problem).cost_j == pytest.approx(copies * optimal(one).cost_j, rel=1e-6)
+
+
+def test_paths_over_several_shared_links_take_few_steps():
+    """Only the sum of such links' prices matters, which a curved step does not keep."""
+    city = drops.with_whole_tasks(drops.sharing(drops.grid(0, 25, 7), 1e7))
+    problem = city.replace(access="fdma", task_bits=4e4, max_hops=2)
+    solution = cm.solve(problem, max_nodes=1)
+    assert solution.gap <= 1e-2
+    assert solution.iterations < 150

@@ -163,6 +163,13 @@ impl Mix {
             })
     }
 
+    /// What the decided users' offers cost beyond the bound: the worth of the resources that they
+    /// leave, and of the time that they leave before a binding deadline.
+    pub fn waste_j(&self, scope: &Scope, point: &Point) -> f64 {
+        let resources: f64 = scope.unknowns.iter().map(|&price| -self.excess[price as usize]).sum();
+        resources + scope.choices.iter().map(|&choice| point.offers[choice as usize].early_j).sum::<f64>()
+    }
+
     /// Moves the estimate to the shares that the linear model gives after `step`. Returns the
     /// largest part of a slack that the step takes.
     pub fn follow(&mut self, part: &Part, scope: &Scope, point: &Point, step: &[f64]) -> f64 {

@@ -176,7 +176,7 @@ impl Dual {
             return Some(End::Cut);
         }
         if self.scope.is_decided() && self.mix.is_allocation(part, &self.scope, &self.point) {
-            self.lacking = -self.scope.unknowns.iter().map(|&price| self.mix.excess[price as usize]).sum::<f64>();
+            self.lacking = self.mix.waste_j(&self.scope, &self.point);
             if self.lacking <= self.precision_j(part, goal) {
                 return Some(End::Converged);
             }

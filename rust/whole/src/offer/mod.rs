@@ -60,6 +60,8 @@ pub struct Offer {
     pub wire_s: [f64; 2],
     /// `Om`
     pub urgency: f64,
+    /// What was taken off the cost for ending before a binding deadline, as `Om` is inexact.
+    pub early_j: f64,
 }
 
 /// The wires' times by the square-root rule.
@@ -145,7 +147,7 @@ impl Offer {
     /// Starts the offer with the wires, at a given `Om`.
     #[inline(always)]
     fn charge(&mut self, request: &Request, pace: &Pace, ease: f64) {
-        (self.cost, self.pay, self.bend) = (request.fixed_j, [0.0; 6], [[0.0; 4]; 4]);
+        (self.cost, self.early_j, self.pay, self.bend) = (request.fixed_j, 0.0, [0.0; 6], [[0.0; 4]; 4]);
         for (index, wire) in request.wires.iter().enumerate() {
             let (seconds, flexible_s) = pace.time(index, ease);
             let pay = match flexible_s > 0.0 {
@@ -162,7 +164,8 @@ impl Offer {
     /// At a deadline a dearer stage takes its time from the others. Charging what is left of the
     /// window makes the cost a lower bound at any `Om`.
     fn bind(&mut self, request: &Request, left_s: f64, (drag_s, give_s): (f64, f64)) {
-        self.cost += (self.urgency - request.delay_weight) * (self.wire_s[0] + self.wire_s[1] - left_s);
+        self.early_j = (self.urgency - request.delay_weight) * (left_s - self.wire_s[0] - self.wire_s[1]);
+        self.cost -= self.early_j;
         let drag = [self.urgency * drag_s, self.bend[1][1], self.bend[2][2]];
         let give = self.urgency * give_s + drag[1] + drag[2];
         if give > 0.0 {
@@ -170,6 +173,48 @@ impl Offer {
                 let share = own / give;
                 drag.iter().enumerate().for_each(|(column, other)| self.bend[row][column] -= share * other);
                 self.bend[row][row] = self.bend[row][row].max(0.0);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// At prices of the radio, the links, the server and room that are higher by the shares `shift`.
+    fn offer(frame: Option<Frame>, powers: (f64, f64), window_s: f64, shift: [f64; 4]) -> Offer {
+        let (radio, [band, links, server, room]) = (Radio::new(5e-3, 0.02, 1.5, powers), shift.map(|own| 1.0 + own));
+        let wires = [Wire { least_s: 1e-3, pay_s: 2e-6 * links }, Wire { least_s: 0.0, pay_s: 9e-6 * server }];
+        let request = Request { wires, window_s, delay_weight: 4e-3, fixed_j: 0.0, tolerance: 1e-13 };
+        let (mut offer, near) = (Offer { urgency: 1.0, ..Offer::default() }, Upload::default().efficiency);
+        if let Some(frame) = frame {
+            offer.after_frame(&request, frame, 3e-3 * room);
+            offer.add_slot((&radio, 0.02 * band), &radio.on_full_band(0.02 * band, f64::INFINITY, near));
+        } else {
+            let upload = |urgency, near: &Upload| radio.on_slice(urgency, 1e-3 * band, false, near.efficiency);
+            offer.with_band(&request, (&radio, 1e-3 * band), &upload(4e-3, &Upload::default()), upload);
+        }
+        offer
+    }
+
+    #[test]
+    fn derivatives_match_finite_differences() {
+        const STEP: f64 = 1e-3;
+        let frames = [None, Some(Frame::OPEN), Some(Frame { least_s: 0.03, most_s: 0.04 })];
+        for (frame, window_s) in frames.into_iter().flat_map(|frame| [(frame, 0.06), (frame, 0.12), (frame, 1.0)]) {
+            for powers in [(0.0, f64::INFINITY), (0.0, 2e-3), (0.3, 0.5)] {
+                let at = offer(frame, powers, window_s, [0.0; 4]);
+                for price in 0..4 {
+                    let shifted = |step| std::array::from_fn(|own| if own == price { step } else { 0.0 });
+                    let [up, down] = [STEP, -STEP].map(|step| offer(frame, powers, window_s, shifted(step)));
+                    let close = |found: f64, wanted: f64| (found - wanted).abs() < 1e-4 * at.pay[2];
+                    assert!(close((up.cost - down.cost) / (2.0 * STEP), at.pay[price]));
+                    for other in 0..4 {
+                        let own = if other == price { at.pay[price] } else { 0.0 };
+                        assert!(close((up.pay[other] - down.pay[other]) / (2.0 * STEP), own - at.bend[price][other]));
+                    }
+                }
             }
         }
     }
