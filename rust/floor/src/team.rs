@@ -2,16 +2,16 @@
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 use std::cell::RefCell;
-use std::rc::Rc;
-use std::sync::Mutex;
+
+use std::sync::{Arc, Mutex};
 
 thread_local! {
     /// Each calling thread has its own pool, so that a fork can never inherit a held lock. The
     /// process id tells a forked child that the pool's threads were left behind.
-    static POOL: RefCell<Option<(u32, Rc<ThreadPool>)>> = const { RefCell::new(None) };
+    static POOL: RefCell<Option<(u32, Arc<ThreadPool>)>> = const { RefCell::new(None) };
 }
 
-fn pool(helpers: usize) -> Option<Rc<ThreadPool>> {
+fn pool(helpers: usize) -> Option<Arc<ThreadPool>> {
     POOL.with_borrow_mut(|slot| {
         match slot.take() {
             // Dropping it would wake threads that do not exist here.
@@ -20,15 +20,15 @@ fn pool(helpers: usize) -> Option<Rc<ThreadPool>> {
         }
         if slot.is_none() {
             let built = ThreadPoolBuilder::new().num_threads(helpers).build().ok()?;
-            *slot = Some((std::process::id(), Rc::new(built)));
+            *slot = Some((std::process::id(), Arc::new(built)));
         }
-        slot.as_ref().map(|(_, pool)| Rc::clone(pool))
+        slot.as_ref().map(|(_, pool)| Arc::clone(pool))
     })
 }
 
 /// The calling thread and its helpers. If no thread can be started, it works alone.
 pub struct Team {
-    pool: Option<Rc<ThreadPool>>,
+    pool: Option<Arc<ThreadPool>>,
     helpers: usize,
 }
 
@@ -57,9 +57,18 @@ impl Team {
 
     /// The same for two lists of one length.
     #[inline(always)]
-    pub fn each_pair<T: Send, U: Send>(&self, items: &mut [T], others: &mut [U], work: impl Fn(usize, &mut T, &mut U) + Sync) {
+    pub fn each_pair<T: Send, U: Send>(
+        &self,
+        items: &mut [T],
+        others: &mut [U],
+        work: impl Fn(usize, &mut T, &mut U) + Sync,
+    ) {
         let run = |first: usize, items: &mut [T], others: &mut [U]| {
-            items.iter_mut().zip(others).enumerate().for_each(|(index, (item, other))| work(first + index, item, other));
+            items
+                .iter_mut()
+                .zip(others)
+                .enumerate()
+                .for_each(|(index, (item, other))| work(first + index, item, other));
         };
         if self.pool.is_none() {
             return run(0, items, others);

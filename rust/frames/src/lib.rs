@@ -31,7 +31,14 @@ use workspace::Workspace;
 const WORK_PER_THREAD: usize = 1500;
 
 /// `memory` must only ever be used with this layout.
-pub fn solve(problem: &Problem, layout: &Layout, memory: &mut Memory, settings: &Settings, watch: Watch, warm_start: Option<&Allocation>) -> Solution {
+pub fn solve(
+    problem: &Problem,
+    layout: &Layout,
+    memory: &mut Memory,
+    settings: &Settings,
+    watch: Watch,
+    warm_start: Option<&Allocation>,
+) -> Solution {
     let team = Team::new(settings.threads.min(layout.work / WORK_PER_THREAD).min(layout.shapes.len()));
     with_lanes!(settings.simd, V => {
         let (store, workspace) = memory.get(<(Store<V>, Workspace<V>)>::default);

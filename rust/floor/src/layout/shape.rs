@@ -103,6 +103,12 @@ impl Shape {
             .map(|slot| slot as usize)
     }
 
+    /// The slots of all resources on a lane's route: its server, then its shared links.
+    #[inline]
+    pub fn slots(&self, lane: usize, route: usize) -> impl Iterator<Item = usize> + Clone + '_ {
+        std::iter::once(self.routes[route].server_slot[lane] as usize).chain(self.link_slots(lane, route))
+    }
+
     /// Adds each cell's value for each of its resources to that resource's total.
     #[inline(always)]
     pub fn scatter<V: Lanes>(&self, by_slot: &[V], totals: &mut [f64]) {

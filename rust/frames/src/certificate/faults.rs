@@ -13,7 +13,9 @@ pub const MARGIN: f64 = 1e-12;
 pub fn local_fault<V: Lanes>(instance: &Instance<V>) -> Option<Reason> {
     let mut absurd = None;
     for (block, shape) in instance.blocks.iter().zip(instance.shapes()) {
-        let short = |&(row, lane): &(usize, usize)| block.users[row].phone.least.lane(lane) > block.users[row].phone.most.lane(lane);
+        let short = |&(row, lane): &(usize, usize)| {
+            block.users[row].phone.least.lane(lane) > block.users[row].phone.most.lane(lane)
+        };
         let places = (0..block.users.len()).flat_map(|row| (0..WIDTH).map(move |lane| (row, lane)));
         let users = places.filter(short).map(|place| user_fault(&instance.problem.columns, shape, block, place));
         for fault in users.chain(shape.leaders().filter_map(|lane| cell_fault(shape, block, lane))) {
@@ -58,7 +60,8 @@ fn cell_fault<V: Lanes>(shape: &Shape, block: &Block<V>, lane: usize) -> Option<
 fn late_user<V: Lanes>(shape: &Shape, block: &Block<V>, first_lane: usize) -> Option<Reason> {
     block.users.iter().zip(&shape.users).find_map(|(user, indices)| {
         let transit = on_lanes!(block.transit(user.phone.least.min(user.phone.most)));
-        let lane = (first_lane..first_lane + block.spread).find(|&lane| transit.lane(lane) >= user.deadline.lane(lane))?;
+        let lane =
+            (first_lane..first_lane + block.spread).find(|&lane| transit.lane(lane) >= user.deadline.lane(lane))?;
         Some(Reason::short(Lack::Deadline, vec![indices[lane]], transit.lane(lane), user.deadline.lane(lane)))
     })
 }

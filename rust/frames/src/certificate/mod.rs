@@ -5,6 +5,7 @@
 mod anchor;
 pub mod faults;
 pub mod overload;
+mod owners;
 mod plain;
 mod scan;
 mod survey;
@@ -17,6 +18,7 @@ use crate::state::State;
 use anchor::ROUNDING;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::settings::Interrupt;
+use owners::Owners;
 use scan::Proof;
 pub use survey::Rival;
 
@@ -38,28 +40,36 @@ pub struct Seat {
 #[derive(Default)]
 pub struct Prover<V> {
     proofs: Vec<Proof<V>>,
+    owners: Owners<V>,
     worth: f64,
 }
 
 impl<V: Lanes> Prover<V> {
     pub fn prove_quickly(&mut self, instance: &Instance<V>, state: &State<V>, ranges: &[Range<V>]) -> Bounds {
         self.proofs.resize_with(instance.blocks.len(), Proof::default);
-        self.worth = instance.worth(&state.resources.price);
-        let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&state.resources.price));
-        instance.team.each(&mut self.proofs, |at, proof| proof.begin(&shapes[at], &blocks[at], &state.points[at], prices, ranges[at]));
+        self.owners.find(instance, state);
+        self.worth = instance.worth(&self.owners.prices);
+        let owners = &self.owners;
+        instance.team.each(&mut self.proofs, |at, proof| proof.begin(instance, state, owners, at, ranges[at]));
         self.bounds(instance)
     }
 
     /// The same for one block whose ranges have changed. Returns the local bound.
     pub fn reopen(&mut self, instance: &Instance<V>, state: &State<V>, ranges: &[Range<V>], at: usize) -> f64 {
-        let prices = instance.by_kind(&state.resources.price);
-        self.proofs[at].begin(&instance.shapes()[at], &instance.blocks[at], &state.points[at], prices, ranges[at]);
+        self.proofs[at].begin(instance, state, &self.owners, at, ranges[at]);
         self.bounds(instance).local
     }
 
     /// After `prove_quickly`: searches the frames of the cells that it left open, to `tolerance` joules in all.
-    pub fn prove_fully(&mut self, instance: &Instance<V>, ranges: &[Range<V>], tolerance: f64, halted: Interrupt) -> Bounds {
-        let (shapes, blocks, each) = (instance.shapes(), instance.blocks, tolerance / instance.problem.network.cells as f64);
+    pub fn prove_fully(
+        &mut self,
+        instance: &Instance<V>,
+        ranges: &[Range<V>],
+        tolerance: f64,
+        halted: Interrupt,
+    ) -> Bounds {
+        let (shapes, blocks, each) =
+            (instance.shapes(), instance.blocks, tolerance / instance.problem.network.cells as f64);
         each_block!(instance.team, &mut self.proofs, |at, proof| if !proof.scanned {
             proof.scan(&shapes[at], &blocks[at], ranges[at], each, halted)
         });

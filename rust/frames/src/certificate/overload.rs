@@ -14,7 +14,8 @@ use coopmec_floor::model::solution::{Lack, Reason};
 
 /// Equal prices on a few resources of one kind make the plainest proof: their demand passes their
 /// supply. Each trial keeps the prices above a share of the highest, and may make them equal.
-const TRIALS: [(bool, f64); 7] = [(true, -1.0), (true, 0.5), (true, 1e-2), (true, 1e-4), (false, 1e-2), (false, 1e-6), (false, 0.0)];
+const TRIALS: [(bool, f64); 7] =
+    [(true, -1.0), (true, 0.5), (true, 1e-2), (true, 1e-4), (false, 1e-2), (false, 1e-6), (false, 0.0)];
 
 pub fn has_forced_load<V: Lanes>(instance: &Instance<V>) -> bool {
     instance.blocks.iter().any(|block| block.cell.frames.low.as_array() != &[0.0; WIDTH])
@@ -56,7 +57,12 @@ impl<V: Lanes> Question<'_, V> {
         let (instance, worth) = (self.instance, self.instance.worth(prices));
         let mut cost = 0.0;
         for ((block, shape), &range) in instance.blocks.iter().zip(instance.shapes()).zip(self.ranges) {
-            cost += on_lanes!(routing_cost(shape, block, instance.by_kind(prices), if usable { range.low } else { block.proof_low(range) }));
+            cost += on_lanes!(routing_cost(
+                shape,
+                block,
+                instance.by_kind(prices),
+                if usable { range.low } else { block.proof_low(range) }
+            ));
         }
         if worth > 0.0 && cost.is_finite() { cost / (worth * (1.0 + MARGIN)) } else { 0.0 }
     }
@@ -67,14 +73,20 @@ impl<V: Lanes> Question<'_, V> {
         if self.overload(&self.rounded(prices, 0..resources, (false, 0.0)), true) <= 1.0 {
             return None;
         }
-        let kinds = [(Lack::Servers, 0..cells), (Lack::Links, cells..resources)].into_iter().filter(|(_, rows)| !rows.is_empty());
+        let kinds = [(Lack::Servers, 0..cells), (Lack::Links, cells..resources)]
+            .into_iter()
+            .filter(|(_, rows)| !rows.is_empty());
         let apart = TRIALS.iter().flat_map(|&trial| kinds.clone().map(move |(lack, rows)| (lack, rows, trial)));
-        let together = TRIALS.iter().filter(|trial| !trial.0 && resources > cells).map(|&trial| (Lack::Together, 0..resources, trial));
+        let together = TRIALS
+            .iter()
+            .filter(|trial| !trial.0 && resources > cells)
+            .map(|&trial| (Lack::Together, 0..resources, trial));
         let proof = apart.chain(together).find_map(|(lack, rows, trial)| {
             let (first, prices) = (rows.start, self.rounded(prices, rows, trial));
             let overload = Some(self.overload(&prices, false)).filter(|&overload| overload > 1.0)?;
             let rows = (0..resources).filter(|&row| prices[row] > 0.0);
-            let available = if lack == Lack::Together { 1.0 } else { rows.clone().map(|row| self.instance.capacity[row]).sum() };
+            let available =
+                if lack == Lack::Together { 1.0 } else { rows.clone().map(|row| self.instance.capacity[row]).sum() };
             Some(Reason::short(lack, rows.map(|row| (row - first) as u32).collect(), overload * available, available))
         });
         proof.or(Some(Reason::AbsurdPower))
@@ -83,10 +95,23 @@ impl<V: Lanes> Question<'_, V> {
     /// One trial's prices on `rows`, with the highest at 1. Across kinds, what counts is a resource's worth.
     fn rounded(&self, prices: &[f64], rows: std::ops::Range<usize>, (equal, cut): (bool, f64)) -> Vec<f64> {
         let (capacity, cells) = (self.instance.capacity, self.instance.problem.network.cells);
-        let weight = |row: usize| if rows.start < cells && rows.end > cells { prices[row] * capacity[row] } else { prices[row] };
-        let (heaviest, highest) = rows.clone().fold((0.0, 0.0), |most, row| (weight(row).max(most.0), prices[row].max(most.1)));
+        let weight =
+            |row: usize| if rows.start < cells && rows.end > cells { prices[row] * capacity[row] } else { prices[row] };
+        let (heaviest, highest) =
+            rows.clone().fold((0.0, 0.0), |most, row| (weight(row).max(most.0), prices[row].max(most.1)));
         // A link without a capacity can have no price.
-        let counts = |row: usize| rows.contains(&row) && weight(row) > cut * heaviest && (row < cells || capacity[row] > 0.0);
-        (0..prices.len()).map(|row| if !counts(row) { 0.0 } else if equal { 1.0 } else { prices[row] / highest }).collect()
+        let counts =
+            |row: usize| rows.contains(&row) && weight(row) > cut * heaviest && (row < cells || capacity[row] > 0.0);
+        (0..prices.len())
+            .map(|row| {
+                if !counts(row) {
+                    0.0
+                } else if equal {
+                    1.0
+                } else {
+                    prices[row] / highest
+                }
+            })
+            .collect()
     }
 }

@@ -56,7 +56,8 @@ impl<V: Lanes> PlainAnchor<V> {
 
         // Free airtime would save `surcharge - lambda T`. Go out to where dearer CPU time outweighs that.
         let delay = (surcharge.group_sum(block.spread) * time_price.recip_or_zero() - frame).at_least(0.0);
-        let (window, value, high, mut longer) = (cell.frames.high - frame, self.at.value, range.high.max(frame), V::splat(f64::MIN));
+        let (window, value, high, mut longer) =
+            (cell.frames.high - frame, self.at.value, range.high.max(frame), V::splat(f64::MIN));
         for reach in REACHES {
             let turn = (frame + delay * reach * window * (delay * reach + window).recip_or_zero()).min(high);
             // Where that is not enough, as when the frame is pinned, curvature has to cover the rest.
@@ -97,13 +98,20 @@ impl<V: Lanes> PlainAnchor<V> {
                 let (phone, window) = (&user.phone, (user.deadline - frame).max(user.deadline * 1e-20));
                 row.efficiency = row.efficiency.settle(user.q(time_price));
                 row.radio = user.least_radio_price(row.efficiency, time_price, block.cell.per_bandwidth);
-                let level = self.market.level(user, market::Demand { radio_price: row.radio, window, softness: 0.0 }, row.level);
+                let level = self.market.level(
+                    user,
+                    market::Demand { radio_price: row.radio, window, softness: 0.0 },
+                    row.level,
+                );
                 row.level = phone.most.if_positive(level, V::zero());
                 // The most that its routes could carry if it had their servers to itself. The prices
                 // alone miss this limit where a deadline closes in and a server is almost free.
                 let mut top_flow = V::zero();
                 for route in &block.routes {
-                    top_flow += route.rate.if_positive(route.server_hz * route.server_hz.mul_add(route.per_rate, user.cycles).recip(), V::zero());
+                    top_flow += route.rate.if_positive(
+                        route.server_hz * route.server_hz.mul_add(route.per_rate, user.cycles).recip(),
+                        V::zero(),
+                    );
                 }
                 let top_bits = (top_flow * window).max(phone.least);
                 let toll = ((phone.saving(top_bits) - row.radio) * window - user.cycles * level).at_least(0.0);
@@ -111,17 +119,24 @@ impl<V: Lanes> PlainAnchor<V> {
                 (row.route, tolls) = (user.cycles.mul_add(row.level, toll), toll.mul_add(top_flow, tolls));
                 let nu = row.route * window.recip();
                 let kept = phone.worth_keeping(row.radio + nu);
-                let (bits, seconds_per_bit) = (phone.offloaded(kept), block.cell.per_bandwidth * row.efficiency.nats.recip());
+                let (bits, seconds_per_bit) =
+                    (phone.offloaded(kept), block.cell.per_bandwidth * row.efficiency.nats.recip());
                 // `-du/dpi`: the local CPU and the finite routes give way in series.
                 let by_routes = nu * 2.0 / (self.market.supply(level.sqrt().recip()).1 * window);
-                let stiffness = (row.radio + nu) * 2.0 / kept + level.if_less(self.market.ceiling, by_routes, V::zero());
+                let stiffness =
+                    (row.radio + nu) * 2.0 / kept + level.if_less(self.market.ceiling, by_routes, V::zero());
                 let give = (bits - phone.least).min(phone.most - bits).if_positive(V::one() / stiffness, V::zero());
                 let give = toll.if_positive(V::zero(), give);
                 slots = bits.mul_add(seconds_per_bit, slots);
-                slope += seconds_per_bit * (bits * user.elasticity(row.efficiency, time_price) + give * time_price * seconds_per_bit);
+                slope += seconds_per_bit
+                    * (bits * user.elasticity(row.efficiency, time_price) + give * time_price * seconds_per_bit);
             }
             self.moor(block, frame, time_price, tolls);
-            Demand { slots: slots.group_sum(block.spread), slope: slope.group_sum(block.spread), jumps: (V::splat(-1e4), V::splat(1e4)) }
+            Demand {
+                slots: slots.group_sum(block.spread),
+                slope: slope.group_sum(block.spread),
+                jumps: (V::splat(-1e4), V::splat(1e4)),
+            }
         })
     }
 

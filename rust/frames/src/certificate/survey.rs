@@ -31,8 +31,8 @@ pub struct Stretch {
 pub struct Rival {
     pub home: Probe,
     pub better: Probe,
-    /// A frame that parts the two: at the highest value between them, if one is known.
-    pub ridge: Option<f64>,
+    /// The frame with the highest value between them, if one is known to be above both.
+    ridge: Option<f64>,
 }
 
 impl Rival {
@@ -40,8 +40,20 @@ impl Rival {
         self.home.value - self.better.value
     }
 
-    pub fn is_far(&self) -> bool {
-        (self.better.frame / self.home.frame - 1.0).abs() > 0.02
+    /// Whether it is in another valley.
+    pub fn is_apart(&self) -> bool {
+        self.ridge.is_some() || self.is_uphill()
+    }
+
+    /// Whether the way to it starts by climbing, as it does from a frame that is pinned to an end.
+    fn is_uphill(&self) -> bool {
+        self.home.slope * (self.better.frame - self.home.frame).signum() > 0.3 * self.home.time_price
+    }
+
+    /// A frame that parts the two.
+    pub fn divide(&self) -> f64 {
+        let share = if self.is_uphill() { 0.05 } else { 0.3 };
+        self.ridge.unwrap_or(self.home.frame + share * (self.better.frame - self.home.frame))
     }
 }
 
@@ -68,9 +80,14 @@ impl Survey {
         self.cleared = if self.current.is_some() { f64::INFINITY } else { whole.bound };
     }
 
+    /// The lowest value of any anchor.
+    pub fn lowest(&self) -> f64 {
+        self.probes.get(self.best).map_or(0.0, |best| best.value)
+    }
+
     /// A stretch is cleared once its bound reaches this.
     pub fn threshold(&self) -> f64 {
-        let best = self.probes.get(self.best).map_or(0.0, |best| best.value);
+        let best = self.lowest();
         best - self.tolerance.max(GAIN_SHARE * (self.probes.first().map_or(0.0, |home| home.value) - best))
     }
 
@@ -121,14 +138,19 @@ impl Survey {
         // A slope counts only if it would change the value, and is not the rounding of a minimum's 0.
         let falls = |probe: &Probe, direction: f64| probe.slope * direction < -0.01 * probe.time_price;
         let share = match stretch.neighbours {
-            [Some(short), Some(long)] if short.slope < 0.0 && long.slope > 0.0 && (falls(&short, 1.0) && falls(&long, -1.0) || self.best > 0) => {
+            [Some(short), Some(long)]
+                if short.slope < 0.0
+                    && long.slope > 0.0
+                    && (falls(&short, 1.0) && falls(&long, -1.0) || self.best > 0) =>
+            {
                 let level = short.frame + (long.frame - short.frame) * short.slope / (short.slope - long.slope);
                 ((level - low) / (high - low)).clamp(0.1, 0.9)
             }
             [Some(short), None] if falls(&short, 1.0) => 1.0 - END_SHARE,
             _ => {
                 // The value grows with the distance from the best frame, and so does an anchor's reach.
-                let [to_low, to_high] = [low, high].map(|end| (end - best.frame).abs().max(FIRST_DISTANCE * best.frame));
+                let [to_low, to_high] =
+                    [low, high].map(|end| (end - best.frame).abs().max(FIRST_DISTANCE * best.frame));
                 let ratio = (to_high / to_low).sqrt();
                 (1.0 / (1.0 + ratio)).clamp(0.01, 0.99)
             }
@@ -142,8 +164,11 @@ impl Survey {
 
     pub fn rival(&self) -> Option<Rival> {
         let (home, better) = (*self.probes.first()?, *self.probes.get(self.best).filter(|_| self.best > 0)?);
-        let between = self.probes.iter().filter(|probe| (probe.frame - home.frame) * (probe.frame - better.frame) < 0.0);
-        let ridge = between.max_by(|first, second| first.value.total_cmp(&second.value)).filter(|ridge| ridge.value > home.value);
+        let between =
+            self.probes.iter().filter(|probe| (probe.frame - home.frame) * (probe.frame - better.frame) < 0.0);
+        let ridge = between
+            .max_by(|first, second| first.value.total_cmp(&second.value))
+            .filter(|ridge| ridge.value > home.value);
         Some(Rival { home, better, ridge: ridge.map(|ridge| ridge.frame) })
     }
 }

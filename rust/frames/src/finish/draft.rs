@@ -70,13 +70,19 @@ impl<V: Lanes> Draft<V> {
         self.usage.fill(Usage::default());
         gather_tariffs(shape, prices, &mut self.tariffs);
         for (row, user) in block.users.iter().enumerate() {
-            let (carried, cheapest) = self.drop_idle_routes(block, point, row, if prune.routes { IDLE_SHARE } else { 0.0 });
+            let (carried, cheapest) =
+                self.drop_idle_routes(block, point, row, if prune.routes { IDLE_SHARE } else { 0.0 });
             let (phone, own) = (&user.phone, &point.users[row]);
             let mut wanted = phone.least + own.optional;
             if prune.users {
-                let radio_price = user.radio_price(own.radio, point.cell.airtime.price, block.cell.per_bandwidth * own.radio.nats.recip());
+                let radio_price = user.radio_price(
+                    own.radio,
+                    point.cell.airtime.price,
+                    block.cell.per_bandwidth * own.radio.nats.recip(),
+                );
                 // A phone at its lowest speed may be indifferent, and still have bits to send.
-                let indifferent = if block.flat { user.flat_room().min(wanted - phone.most * IDLE_SHARE) } else { V::zero() };
+                let indifferent =
+                    if block.flat { user.flat_room().min(wanted - phone.most * IDLE_SHARE) } else { V::zero() };
                 let gain = phone.saving(V::zero()) - cheapest - radio_price;
                 wanted = phone.least.max(gain).max(indifferent).if_positive(wanted, V::zero());
             }
@@ -100,7 +106,8 @@ impl<V: Lanes> Draft<V> {
             let entry = route.fee(user.cycles).mul_add(window, route.level(V::zero(), tariff, user.cycles));
             cheapest = route.rate.min(window).if_positive(cheapest.min(entry * window.recip()), cheapest);
             // Idle: its share of the bits is below both the limit and its relative excess price.
-            let kept = (flow.slack * window * entry).if_less(sent * flow.price.min(entry * idle_share), V::zero(), flow.slack);
+            let kept =
+                (flow.slack * window * entry).if_less(sent * flow.price.min(entry * idle_share), V::zero(), flow.slack);
             self.flows[at].amount = window.if_positive(kept, V::zero());
             carried = kept.mul_add(window, carried);
         }

@@ -7,21 +7,20 @@ use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::allocation::{Allocation, CellResult, Share, UserResult};
 use coopmec_floor::model::problem::{ANYWHERE, Column};
 
-/// A resource with this share of its capacity to spare has the price 0.
-const SPARE_SHARE: f64 = 1e-3;
-
 /// All but its cost and energy.
 pub fn allocation<V: Lanes>(instance: &Instance<V>, state: &State<V>, drafts: &[Draft<V>]) -> Allocation {
     let (network, resources) = (instance.problem.network, &state.resources);
     let price = |resource: usize| {
-        let tight = resource < instance.layout.resources && resources.spare[resource] < SPARE_SHARE * instance.capacity[resource];
+        let tight = resource < instance.layout.resources && resources.is_full(resource, instance.capacity);
         if tight { resources.price[resource] } else { 0.0 }
     };
     let mut allocation = Allocation {
         cost_j: 0.0,
         energy_j: 0.0,
         users: Vec::with_capacity(network.users),
-        cells: (0..network.cells).map(|cell| CellResult { server_price: price(cell), ..CellResult::default() }).collect(),
+        cells: (0..network.cells)
+            .map(|cell| CellResult { server_price: price(cell), ..CellResult::default() })
+            .collect(),
         link_prices: (network.cells..network.cells + network.links).map(price).collect(),
         flows: Vec::with_capacity(3 * network.users),
         path_links: Vec::with_capacity(3 * network.users),
@@ -35,13 +34,22 @@ pub fn allocation<V: Lanes>(instance: &Instance<V>, state: &State<V>, drafts: &[
 
 /// Its `finish_s` is that of its phone.
 #[inline(always)]
-fn add_user<V: Lanes>(instance: &Instance<V>, state: &State<V>, drafts: &[Draft<V>], index: usize, allocation: &mut Allocation) {
-    let (network, columns, (at, place)) = (instance.problem.network, &instance.problem.columns, instance.layout.places[index]);
+fn add_user<V: Lanes>(
+    instance: &Instance<V>,
+    state: &State<V>,
+    drafts: &[Draft<V>],
+    index: usize,
+    allocation: &mut Allocation,
+) {
+    let (network, columns, (at, place)) =
+        (instance.problem.network, &instance.problem.columns, instance.layout.places[index]);
     let (block, draft, cell) = (&instance.blocks[at as usize], &drafts[at as usize], network.user_cell[index] as usize);
     let (row, lane) = (place as usize / WIDTH, place as usize % WIDTH);
     let (user, outcome) = (&block.users[row], &draft.users[row]);
-    let (offloaded_bits, slot_s, deadline) = (outcome.bits.lane(lane), outcome.slot.lane(lane), user.deadline.lane(lane));
-    let (per_weight, cycles) = (1.0 / columns[Column::Weight][index], (user.phone.bits.lane(lane) - offloaded_bits) * user.cycles.lane(lane));
+    let (offloaded_bits, slot_s, deadline) =
+        (outcome.bits.lane(lane), outcome.slot.lane(lane), user.deadline.lane(lane));
+    let (per_weight, cycles) =
+        (1.0 / columns[Column::Weight][index], (user.phone.bits.lane(lane) - offloaded_bits) * user.cycles.lane(lane));
     let (needed_hz, slowest_hz) = (cycles / deadline, columns[Column::MinCpuHz][index]);
     let power_w = user.noise.lane(lane) * outcome.snr.lane(lane) * per_weight;
     let bandwidth_hz = if offloaded_bits > 0.0 { columns[Column::BandwidthHz][cell] } else { 0.0 };
@@ -53,7 +61,13 @@ fn add_user<V: Lanes>(instance: &Instance<V>, state: &State<V>, drafts: &[Draft<
         power_w,
         bandwidth_hz,
         user_energy_j: outcome.energy.lane(lane) * per_weight,
-        finish_s: if needed_hz > slowest_hz { deadline } else if cycles > 0.0 { cycles / slowest_hz } else { 0.0 },
+        finish_s: if needed_hz > slowest_hz {
+            deadline
+        } else if cycles > 0.0 {
+            cycles / slowest_hz
+        } else {
+            0.0
+        },
         run_at: ANYWHERE,
         ..UserResult::default()
     });
@@ -63,8 +77,17 @@ fn add_user<V: Lanes>(instance: &Instance<V>, state: &State<V>, drafts: &[Draft<
         for (rank, (flow, route)) in draft.flows[block.routes_of(row)].iter().zip(&block.routes).enumerate() {
             let (bits, hz) = (flow.amount.lane(lane), flow.hz.lane(lane));
             if bits > 0.0 {
-                let rate = if route.shared.lane(lane) > 0.0 { &draft.rates[row * block.routes.len() + rank] } else { &route.rate };
-                allocation.push_flow(network, index, rank, Share { bits, hz, rate_bps: rate.lane(lane), slot_s, bandwidth_hz, power_w });
+                let rate = if route.shared.lane(lane) > 0.0 {
+                    &draft.rates[row * block.routes.len() + rank]
+                } else {
+                    &route.rate
+                };
+                allocation.push_flow(
+                    network,
+                    index,
+                    rank,
+                    Share { bits, hz, rate_bps: rate.lane(lane), slot_s, bandwidth_hz, power_w },
+                );
             }
         }
     }

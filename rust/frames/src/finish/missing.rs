@@ -17,8 +17,14 @@ pub fn any<V>(instance: &Instance<V>) -> bool {
 
 /// `at` is the position of the draft's block.
 #[inline(always)]
-pub fn price<V: Lanes>(instance: &Instance<V>, state: &State<V>, (at, draft): (usize, &Draft<V>), allocation: &mut Allocation) {
-    let (shape, block, point, columns) = (&instance.shapes()[at], &instance.blocks[at], &state.points[at], &instance.problem.columns);
+pub fn price<V: Lanes>(
+    instance: &Instance<V>,
+    state: &State<V>,
+    (at, draft): (usize, &Draft<V>),
+    allocation: &mut Allocation,
+) {
+    let (shape, block, point, columns) =
+        (&instance.shapes()[at], &instance.blocks[at], &state.points[at], &instance.problem.columns);
     let (mut paths, mut tariffs) = (Vec::new(), Vec::new());
     read_paths::<V>(shape, columns, block.wide, &mut paths);
     gather_tariffs(shape, instance.by_kind(&state.resources.price), &mut tariffs);
@@ -26,25 +32,41 @@ pub fn price<V: Lanes>(instance: &Instance<V>, state: &State<V>, (at, draft): (u
     let bandwidth: V = gather_or(&columns[Column::BandwidthHz], &shape.cells, 0.0);
     for (row, (user, own)) in block.users.iter().zip(&point.users).enumerate() {
         let in_frame = user.radio_price(own.radio, point.cell.airtime.price, block.cell.per_bandwidth / own.radio.nats);
-        let gain = user.phone.saving(V::zero()) - frame.min(user.phone.most).if_positive(in_frame, user.noise * block.cell.per_bandwidth);
+        let gain = user.phone.saving(V::zero())
+            - frame.min(user.phone.most).if_positive(in_frame, user.noise * block.cell.per_bandwidth);
         let allowed = gather_or::<V>(&columns[Column::MaxOffloadBits], &shape.users[row], 0.0).min(bandwidth);
         let allowed = allowed.min(gather_or(&columns[Column::MaxPowerW], &shape.users[row], 0.0)).min(user.phone.bits);
-        let nu = draft.users[row].bits.if_positive(point.marginal_price(block, &tariffs, row), allowed.if_positive(gain, V::zero()));
+        let nu = draft.users[row]
+            .bits
+            .if_positive(point.marginal_price(block, &tariffs, row), allowed.if_positive(gain, V::zero()));
         for (rank, (path, tariff)) in paths.iter().zip(&tariffs).enumerate() {
             // The route breaks even at `sqrt z = sqrt K + sqrt(c mu)`.
-            let root = path.rate.if_positive(((nu - path.fee(user.cycles)).at_least(0.0) * path.window(user.deadline - frame)).sqrt(), V::zero());
+            let root = path.rate.if_positive(
+                ((nu - path.fee(user.cycles)).at_least(0.0) * path.window(user.deadline - frame)).sqrt(),
+                V::zero(),
+            );
             let [for_server, for_links] = [root - tariff.links.sqrt(), root - (user.cycles * tariff.server).sqrt()];
             let for_server = for_server.if_positive(for_server * for_server / user.cycles, V::zero());
             let for_link = for_links.if_positive(for_links * for_links - tariff.links, V::zero());
             for lane in (0..WIDTH).filter(|&lane| rank < shape.route_counts[lane] as usize) {
-                offer(instance, (shape.cells[lane] as usize, rank), (for_server.lane(lane), for_link.lane(lane)), allocation);
+                offer(
+                    instance,
+                    (shape.cells[lane] as usize, rank),
+                    (for_server.lane(lane), for_link.lane(lane)),
+                    allocation,
+                );
             }
         }
     }
 }
 
 /// Raises the price of the one resource that a cell's path lacks.
-fn offer<V>(instance: &Instance<V>, (cell, rank): (usize, usize), (for_server, for_link): (f64, f64), allocation: &mut Allocation) {
+fn offer<V>(
+    instance: &Instance<V>,
+    (cell, rank): (usize, usize),
+    (for_server, for_link): (f64, f64),
+    allocation: &mut Allocation,
+) {
     let (paths, columns) = (&instance.problem.network.paths, &instance.problem.columns);
     let server = paths.of(cell)[rank].server as usize;
     let mut closed = paths.links(cell, rank).filter(|&link| columns[Column::CapacityBps][link as usize] == 0.0);

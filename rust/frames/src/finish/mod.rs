@@ -28,15 +28,27 @@ impl<V: Lanes> Finish<V> {
     pub fn run(&mut self, instance: &Instance<V>, state: &State<V>, prune: Prune) -> f64 {
         let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&state.resources.price));
         self.drafts.resize_with(blocks.len(), Draft::default);
-        each_block!(instance.team, &mut self.drafts, |at, draft| draft.prune(&shapes[at], &blocks[at], &state.points[at], prices, prune));
+        each_block!(instance.team, &mut self.drafts, |at, draft| draft.prune(
+            &shapes[at],
+            &blocks[at],
+            &state.points[at],
+            prices,
+            prune
+        ));
         self.find_scales(instance, &state.resources.load);
         let scales = instance.by_kind(&self.loads);
-        each_block!(instance.team, &mut self.drafts, |at, draft| draft.repair(&shapes[at], &blocks[at], &state.points[at], scales, prune));
+        each_block!(instance.team, &mut self.drafts, |at, draft| draft.repair(
+            &shapes[at],
+            &blocks[at],
+            &state.points[at],
+            scales,
+            prune
+        ));
         let cost = self.total(|draft| draft.cost);
         if cost.is_nan() { f64::INFINITY } else { cost }
     }
 
-    /// For a server the factor on its shares, and for a link the share by which it is overloaded.
+    /// For a server the factor on its shares, and for a link the divisor of its rates.
     fn find_scales(&mut self, instance: &Instance<V>, before: &[f64]) {
         fit(&mut self.loads, instance.capacity.len(), true);
         self.loads.fill(0.0);
@@ -45,7 +57,7 @@ impl<V: Lanes> Finish<V> {
         }
         for (resource, (load, &capacity)) in self.loads.iter_mut().zip(instance.capacity).enumerate() {
             *load = if resource >= instance.problem.network.cells {
-                if capacity > 0.0 && *load > capacity { *load / capacity - 1.0 } else { 0.0 }
+                if capacity > 0.0 { (*load / capacity).max(1.0 - MOST_GROWTH) } else { 0.0 }
             } else if *load > 0.0 {
                 before[resource].max(*load).min(*load * (1.0 + MOST_GROWTH)).min(capacity) / *load
             } else {

@@ -2,7 +2,7 @@
 //! each constraint is mended in turn by plain scaling: servers and links, deadlines, airtime.
 
 use super::draft::{Draft, Flow, Outcome, Prune};
-use crate::instance::block::{Block, gather_tariffs};
+use crate::instance::block::{Block, gather_along};
 use crate::state::point::Point;
 use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::Lanes;
@@ -19,8 +19,15 @@ struct Carriage<V> {
 impl<V: Lanes> Draft<V> {
     /// Scales the flows' resources as `scales` say, and fits all else to that.
     #[inline(always)]
-    pub fn repair(&mut self, shape: &Shape, block: &Block<V>, point: &Point<V>, scales: (&[f64], &[f64]), prune: Prune) {
-        gather_tariffs(shape, scales, &mut self.tariffs);
+    pub fn repair(
+        &mut self,
+        shape: &Shape,
+        block: &Block<V>,
+        point: &Point<V>,
+        scales: (&[f64], &[f64]),
+        prune: Prune,
+    ) {
+        gather_along::<V, true>(shape, scales, &mut self.tariffs);
         let frame = self.scale_flows(block, point.frame());
         let (forced, optional) = (block.cell.frames.low, self.choose_bits(block, point, frame, prune));
         let room = frame - forced;
@@ -30,7 +37,8 @@ impl<V: Lanes> Draft<V> {
             let least = user.phone.least;
             outcome.bits = shrink.if_less(V::one(), (outcome.bits - least).mul_add(shrink, least), outcome.bits);
             // The time beyond the least that the power cap allows; never quite 0, so that it can grow.
-            let beyond = (user.per_nats(own.radio, time_price) - user.per_capped_nats).max(user.per_capped_nats * 1e-14);
+            let beyond =
+                (user.per_nats(own.radio, time_price) - user.per_capped_nats).max(user.per_capped_nats * 1e-14);
             outcome.slot = outcome.bits * beyond;
             flexible += outcome.slot;
         }
@@ -51,7 +59,7 @@ impl<V: Lanes> Draft<V> {
             for ((at, route), scale) in block.routes_of(row).zip(&block.routes).zip(&self.tariffs) {
                 let (hz, mut per_rate) = (self.flows[at].hz * scale.server, route.per_rate);
                 if route.shares {
-                    self.rates[at] = self.rates[at] / (scale.links + 1.0);
+                    self.rates[at] = (self.rates[at] * scale.links.recip_or_zero()).min(route.rate);
                     per_rate += self.rates[at].recip_or_zero();
                 }
                 // The inverse of f(v), which stays exact however full the link is.
@@ -69,7 +77,11 @@ impl<V: Lanes> Draft<V> {
         let (user, mut sums) = (&block.users[row], Carriage { bits: V::zero(), flow: V::zero(), fees: V::zero() });
         for (flow, route) in self.flows[block.routes_of(row)].iter().zip(&block.routes) {
             let bits = flow.amount * route.window(user.deadline - frame);
-            sums = Carriage { bits: sums.bits + bits, flow: sums.flow + flow.amount, fees: bits.mul_add(route.fee(user.cycles), sums.fees) };
+            sums = Carriage {
+                bits: sums.bits + bits,
+                flow: sums.flow + flow.amount,
+                fees: bits.mul_add(route.fee(user.cycles), sums.fees),
+            };
         }
         sums
     }
@@ -82,7 +94,11 @@ impl<V: Lanes> Draft<V> {
             let (phone, carriage) = (&user.phone, self.carriage(block, row, frame));
             // Flows that grew carry more bits only for a user who gains by that.
             let sent = phone.least + own.optional;
-            let radio_price = user.radio_price(own.radio, point.cell.airtime.price, block.cell.per_bandwidth * own.radio.nats.recip());
+            let radio_price = user.radio_price(
+                own.radio,
+                point.cell.airtime.price,
+                block.cell.per_bandwidth * own.radio.nats.recip(),
+            );
             let gain = (phone.saving(sent.max(carriage.bits)) - radio_price) * carriage.bits - carriage.fees;
             let wanted = if prune.flows_grow { gain.if_positive(phone.most, sent) } else { sent };
             let bits = carriage.bits.min(wanted.min(phone.most)).max(phone.least);

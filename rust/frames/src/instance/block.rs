@@ -9,6 +9,10 @@ use coopmec_floor::layout::Shape;
 /// `1 - sqrt(mu / w)` from being multiplied up.
 pub const UNLIMITED_BPS: f64 = 1e22;
 
+/// With latency all of a user's routes may be closed. So that its bits can still be above 0, this
+/// share of them needs no route.
+const PHANTOM: f64 = 1e-13;
+
 /// One path of each cell in a block.
 #[derive(Clone, Copy, Default)]
 pub struct Route<V> {
@@ -53,6 +57,14 @@ impl<V: Lanes> Route<V> {
     #[inline(always)]
     pub fn fee(&self, cycles: V) -> V {
         cycles.mul_add(self.joules_per_cycle, self.joules_per_bit)
+    }
+
+    /// The part of `nu` that is the fee. Where that is most of it, an error in the bits costs more
+    /// than one in the loads, so a step keeps `x` on a straight line rather than `v`.
+    #[inline(always)]
+    pub fn fee_share(&self, cycles: V, nu: V) -> V {
+        let fee = self.fee(cycles);
+        fee * nu.max(fee).recip_or_zero()
     }
 
     /// What one more bit per second pays on top of `flow`: `P`, or more once it gets no more than `d`.
@@ -109,6 +121,10 @@ pub struct Block<V> {
     pub users: Vec<User<V>>,
     /// Whether routes differ from the paper's: by shared links, latency, fees or several hops.
     pub wide: bool,
+    /// Whether routes differ in latency or fees.
+    pub uneven: bool,
+    /// Whether a frame may leave some users no time, while others gain by its length.
+    pub pinches: bool,
     /// Whether the layout has a row for each link.
     pub shares: bool,
     /// Whether some phone has a lowest speed.
@@ -128,6 +144,13 @@ impl<V: Lanes> Block<V> {
         self.cell.frames.low.if_less(range.low, range.low, self.cell.shortest)
     }
 
+    /// `u` of a row with these optional bits, less the [`PHANTOM`] ones.
+    #[inline(always)]
+    pub fn routed(&self, row: usize, optional: V) -> V {
+        let phone = &self.users[row].phone;
+        phone.least + if self.uneven { optional - (phone.most - phone.least) * PHANTOM } else { optional }
+    }
+
     /// Weights that count each live cell once in a sum over lanes.
     #[inline(always)]
     pub fn once(&self) -> V {
@@ -141,15 +164,26 @@ impl<V: Lanes> Block<V> {
     }
 }
 
-/// Each route's tariff, from a value for each resource; `links` is that array from its first link on.
+/// Each route's tariff, from the prices of the servers and of the links, if those are shared.
 #[inline(always)]
-pub fn gather_tariffs<V: Lanes>(shape: &Shape, (servers, links): (&[f64], &[f64]), tariffs: &mut Vec<Tariff<V>>) {
+pub fn gather_tariffs<V: Lanes>(shape: &Shape, prices: (&[f64], &[f64]), tariffs: &mut Vec<Tariff<V>>) {
+    gather_along::<V, false>(shape, prices, tariffs);
+}
+
+/// Each route's value of its server, and the sum or else the `HIGHEST` of its links' values.
+#[inline(always)]
+pub fn gather_along<V: Lanes, const HIGHEST: bool>(
+    shape: &Shape,
+    (servers, links): (&[f64], &[f64]),
+    tariffs: &mut Vec<Tariff<V>>,
+) {
     tariffs.clear();
     for route in &shape.routes {
         let mut tariff = Tariff { server: gather(servers, &route.server), links: V::zero() };
         if !links.is_empty() && !tariffs.is_empty() {
             let before = V::from_fn(|lane| tariffs[route.parent[lane] as usize].links.lane(lane));
-            tariff.links = before + gather_or::<V>(links, &route.link, 0.0);
+            let last: V = gather_or(links, &route.link, 0.0);
+            tariff.links = if HIGHEST { before.max(last) } else { before + last };
         }
         tariffs.push(tariff);
     }

@@ -17,6 +17,7 @@ const DEAF: f64 = 1e-80;
 #[derive(Clone, Copy)]
 pub struct Features {
     pub wide: bool,
+    pub uneven: bool,
     pub shares: bool,
     pub flat: bool,
 }
@@ -141,7 +142,9 @@ impl<V: Lanes> Block<V> {
 
     #[inline(always)]
     pub fn load(&mut self, shape: &Shape, columns: &Columns, features: Features) {
-        (self.spread, self.wide, self.shares, self.flat) = (shape.spread, features.wide, features.shares, features.flat);
+        (self.spread, self.wide, self.shares, self.flat) =
+            (shape.spread, features.wide, features.shares, features.flat);
+        self.uneven = features.uneven;
         let bandwidth: V = gather_or(&columns[Column::BandwidthHz], &shape.cells, 0.0);
         let home = Home {
             noise_w: gather_or(&columns[Column::NoiseW], &shape.cells, 1.0),
@@ -149,6 +152,7 @@ impl<V: Lanes> Block<V> {
             nearest: bandwidth.if_positive(self.load_routes(shape, columns), V::splat(f64::INFINITY)),
         };
         let (mut live, mut capped, mut usable, mut longest) = (V::zero(), V::zero(), V::zero(), V::splat(1e60));
+        let mut latest = V::zero();
         self.users.clear();
         self.users.reserve_exact(shape.users.len());
         for indices in &shape.users {
@@ -156,6 +160,7 @@ impl<V: Lanes> Block<V> {
             let Phone { least, most, .. } = user.phone;
             let airtime = least * user.per_capped_nats;
             live += most;
+            latest = most.if_positive(latest.max(user.deadline), latest);
             usable += airtime;
             capped += user.capped_q.if_less(V::splat(MOST_Q), airtime, V::zero());
             let transit = if least.any_above(0.0) { self.transit(least.min(most)) } else { V::zero() };
@@ -166,6 +171,8 @@ impl<V: Lanes> Block<V> {
         cell.per_bandwidth = home.per_bandwidth;
         cell.live = live.group_sum(self.spread).indicator();
         cell.shortest = capped.group_sum(self.spread) * home.per_bandwidth;
-        cell.frames = Range { low: usable.group_sum(self.spread) * home.per_bandwidth, high: longest.group_min(self.spread) };
+        self.pinches = (longest.group_min(self.spread) * 1.5).any_less(latest);
+        cell.frames =
+            Range { low: usable.group_sum(self.spread) * home.per_bandwidth, high: longest.group_min(self.spread) };
     }
 }

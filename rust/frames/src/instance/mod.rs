@@ -58,13 +58,19 @@ fn features(problem: &Problem, layout: &Layout) -> Features {
     let used = |column: Column| problem.columns[column].iter().any(|&value| value > 0.0);
     let shares = layout.resources > problem.network.cells;
     let charges = [Column::JoulesPerCycle, Column::LatencyS, Column::JoulesPerBit].into_iter().any(used);
-    Features { wide: shares || charges || problem.network.paths.longest > 1, shares, flat: used(Column::MinCpuHz) }
+    Features {
+        wide: shares || charges || problem.network.paths.longest > 1,
+        uneven: charges,
+        shares,
+        flat: used(Column::MinCpuHz),
+    }
 }
 
 impl<V: Lanes> Store<V> {
     pub fn load(&mut self, problem: &Problem, layout: &Layout, team: &Team) {
         let (columns, features) = (&problem.columns, features(problem, layout));
-        let links = columns[Column::CapacityBps].iter().map(|&capacity| if capacity.is_finite() { capacity } else { 0.0 });
+        let links =
+            columns[Column::CapacityBps].iter().map(|&capacity| if capacity.is_finite() { capacity } else { 0.0 });
         self.capacity.clear();
         self.capacity.extend(columns[Column::ServerHz].iter().copied().chain(links).take(layout.resources));
         self.capacity.resize(layout.resources.next_multiple_of(WIDTH), 0.0);

@@ -49,7 +49,8 @@ impl<V: Lanes> Offer<V> {
         let slowest = if bare { rate.if_positive(rate, V::splat(1e60)) } else { slowest };
         let top_flow = exists.if_positive(alone * (slowest * (alone + slowest).recip()), V::zero());
         let top_root = (cpu * alone * rate.recip_or_zero() + cpu).max(cpu + links);
-        let (fee, window) = (if bare { V::zero() } else { route.fee(user.cycles) }, user.deadline - frame - route.latency);
+        let (fee, window) =
+            (if bare { V::zero() } else { route.fee(user.cycles) }, user.deadline - frame - route.latency);
         let entry = ((cpu + links) * (cpu + links)).mul_add(window.recip(), fee) * (1.0 - 2.0 * GUARD);
         let entry = exists.min(window).if_positive(entry.at_most(NEVER), V::splat(NEVER));
         Self { cpu, links, rate, top_flow, top_root, fee, window, entry }
@@ -75,9 +76,15 @@ impl<V: Lanes> Offer<V> {
         self.top_flow.mul_add(beyond, self.rate * margin * (margin + self.links + self.links))
     }
 
+    /// `t` of a flow at `price`.
+    #[inline(always)]
+    pub fn excess(&self, price: V) -> V {
+        (self.level(price).sqrt().min(self.top_root) - self.cpu).max(self.links) * self.cpu.recip()
+    }
+
     /// The bits that it carries just above `price`, and their rise per unit of `ln price`.
     #[inline(always)]
-    fn supply(&self, price: V) -> (V, V) {
+    pub fn supply(&self, price: V) -> (V, V) {
         let net = (price - self.fee).max(price * 1e-13);
         let root = (net * self.window).sqrt().max(self.cpu + self.links);
         let (ratio, rises) = (self.cpu * root.recip(), self.top_root - root);
@@ -105,10 +112,8 @@ pub fn deal<V: Lanes>(offers: &[Offer<V>], phone: &Phone<V>, radio_price: V) -> 
     let (zero, never) = (V::zero(), V::splat(NEVER));
     let knee = phone.slowest.max(phone.bits - phone.most);
     // Nudged, so that the bits there are those on the dear side.
-    let kinks = [phone.flat_price(), phone.local * 3.0 * knee * knee].map(
-        #[inline(always)]
-        |kink| kink * (1.0 + 1e-14) - radio_price,
-    );
+    let kinks =
+        [phone.flat_price() * (1.0 + 1e-14) - radio_price, phone.local * knee * knee * (3.0 + 3e-14) - radio_price];
     // A user who may keep everything needs no higher price than makes it do so.
     let mut price = phone.least.if_positive(never, (phone.saving(zero) * (1.0 + 1e-14) - radio_price).at_least(0.0));
     for offer in offers {
@@ -129,7 +134,9 @@ pub fn deal<V: Lanes>(offers: &[Offer<V>], phone: &Phone<V>, radio_price: V) -> 
         }
         let kept = phone.worth_keeping(radio_price + price);
         let wanted = phone.offloaded(kept);
-        let by_cpu = (wanted - phone.least).min(price - kinks[1] + price * 1e-16).if_positive(kept * 0.5 * (radio_price + price).recip(), zero);
+        let by_cpu = (wanted - phone.least)
+            .min(price - kinks[1] + price * 1e-16)
+            .if_positive(kept * 0.5 * (radio_price + price).recip(), zero);
         let by_routes = rise * price.recip_or_zero();
         // At an entry the route takes whatever is asked; elsewhere phone and routes give way in series.
         let give = jumps.if_positive(by_cpu, by_cpu * by_routes * (by_cpu + by_routes).recip_or_zero());
@@ -159,11 +166,19 @@ mod tests {
         let (local, per_triple_local) = (V::splat(1e-15), V::splat(1.0 / 3e-15));
         let phone = Phone { local, per_triple_local, bits, slowest, least: V::zero(), most: bits };
         let user = User { phone, cycles: V::splat(900.0), deadline: V::splat(0.1), ..User::nobody() };
-        let routes = [(1e5, 0.0, 1e-9, 0.0), (f64::INFINITY, 5e4, 4e-9, 0.02), (2e5, 1e6, 1e-8, 0.01), (1e9, 0.0, 0.0, 0.2)];
+        let routes =
+            [(1e5, 0.0, 1e-9, 0.0), (f64::INFINITY, 5e4, 4e-9, 0.02), (2e5, 1e6, 1e-8, 0.01), (1e9, 0.0, 0.0, 0.2)];
         let offers = routes.map(|(rate, narrowest, links, latency)| {
             let [rate, narrowest, links, latency, server_hz] = [rate, narrowest, links, latency, 1e9].map(V::splat);
-            let route = Route { rate, narrowest, latency, server_hz, joules_per_bit: V::splat(2e-8), ..Route::default() };
-            Offer::new(&route, roots(Tariff { server: V::splat(1e-12), links }), (&user, V::splat(30.0)), V::splat(0.01), false)
+            let route =
+                Route { rate, narrowest, latency, server_hz, joules_per_bit: V::splat(2e-8), ..Route::default() };
+            Offer::new(
+                &route,
+                roots(Tariff { server: V::splat(1e-12), links }),
+                (&user, V::splat(30.0)),
+                V::splat(0.01),
+                false,
+            )
         });
         let radio_price = V::splat(1e-8);
         let value = |price: V| {

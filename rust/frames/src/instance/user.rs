@@ -25,7 +25,15 @@ impl<V: Lanes> User<V> {
     #[cfg(test)]
     pub fn nobody() -> Self {
         let (one, deadline) = (V::one(), V::splat(1e60));
-        Self { phone: Phone::nobody(), cycles: one, deadline, noise: one, per_noise: V::zero(), capped_q: one, per_capped_nats: one }
+        Self {
+            phone: Phone::nobody(),
+            cycles: one,
+            deadline,
+            noise: one,
+            per_noise: V::zero(),
+            capped_q: one,
+            per_capped_nats: one,
+        }
     }
 
     /// `q = lambda / a`, clipped at the power cap.

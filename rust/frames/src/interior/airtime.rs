@@ -11,12 +11,14 @@ use coopmec_floor::lanes::Lanes;
 const IDLE_PLAY: f64 = 20.0;
 /// See [`frame_weight`].
 const WEIGHT_PER_ROUTE: f64 = 0.12;
+const PINCHED_WEIGHT_PER_ROUTE: f64 = 0.04;
 
 /// The barrier weight of `high - T`. Barriers on `v = x / tau` push the frame up, once for
 /// each route; this pushes back, or idle cells would drift to `Tmax` and stay.
 #[inline(always)]
 pub fn frame_weight<V: Lanes>(block: &Block<V>) -> V {
-    block.cell.live * (1.0 + WEIGHT_PER_ROUTE * (block.users.len() * block.spread * block.routes.len()) as f64)
+    let per_route = if block.pinches { PINCHED_WEIGHT_PER_ROUTE } else { WEIGHT_PER_ROUTE };
+    block.cell.live * (1.0 + per_route * (block.users.len() * block.spread * block.routes.len()) as f64)
 }
 
 /// The airtime that would be left if every user sent at its power cap.

@@ -3,6 +3,7 @@
 use super::airtime::{frame_weight, room};
 use super::newton::Newton;
 use crate::instance::block::{Block, Tariff, gather_tariffs};
+use crate::instance::user::User;
 use crate::state::pair::{Change, Span};
 use crate::state::point::{Point, fit};
 use coopmec_floor::lanes::Lanes;
@@ -25,6 +26,7 @@ pub struct SharingChange<V> {
 #[derive(Default)]
 pub struct Direction<V> {
     pub frame: Span<Change<V>>,
+    pub frame_give: V,
     pub airtime: Change<V>,
     pub users: Vec<UserChange<V>>,
     pub flats: Vec<Span<Change<V>>>,
@@ -42,13 +44,25 @@ pub struct Eliminated<'a, V> {
     pub now: &'a Point<V>,
     pub newton: &'a Newton<V>,
     pub target: f64,
+    /// See the policy's lead of a flow.
+    pub flow_lead: f64,
+}
+
+/// A limit on the step, as a relative fall. Bits and their price both go with the product of the
+/// window and another variable, so a window that is in use may only halve, and any may grow only tenfold.
+#[inline(always)]
+fn window_fall<V: Lanes>(user: &User<V>, now: &Point<V>, row: usize, frame_step: V, target: f64) -> V {
+    let (sent, dust) =
+        (user.phone.least + now.users[row].optional, user.phone.saving(V::zero()).recip_or_zero() * (10.0 * target));
+    let (in_use, shrink) = (sent * (sent + dust).recip_or_zero(), frame_step * (user.deadline - now.frame()).recip());
+    (shrink * in_use * -1.9).min(shrink * 0.1)
 }
 
 impl<V: Lanes> Direction<V> {
     /// `steps` has the step of each resource's price, and `by_kind` the same for servers and links apart.
     #[inline(always)]
     pub fn find(&mut self, shape: &Shape, from: Eliminated<V>, steps: &[f64], by_kind: (&[f64], &[f64])) {
-        let Eliminated { block, now, newton, target } = from;
+        let Eliminated { block, now, newton, target, .. } = from;
         fit(&mut self.users, now.users.len(), true);
         fit(&mut self.flats, now.flats.len(), true);
         fit(&mut self.routes, now.routes.len(), true);
@@ -64,11 +78,15 @@ impl<V: Lanes> Direction<V> {
         let time_price_step = -(newton.cell.mixed.mul_add(frame_step, on_airtime) * newton.cell.airtime);
         self.frame.lower = now.cell.frame.lower.change(frame_step, block.cell.live * target);
         self.frame.upper = now.cell.frame.upper.change(-frame_step, frame_weight(block) * target);
+        self.frame_give = newton.cell.frame;
         self.airtime = now.cell.airtime.change_by_price(time_price_step, V::splat(target));
         let (mut steepest, mut needed_step, mut slots_step) = (self.frame.steepest(), V::zero(), V::zero());
         for (row, user) in block.users.iter().enumerate() {
             let (bits_step, fall) = self.find_for_user(from, row, frame_step, time_price_step);
             steepest = steepest.min(fall);
+            if block.pinches {
+                steepest.slack = steepest.slack.min(window_fall(user, now, row, frame_step, target));
+            }
             needed_step = bits_step.mul_add(user.per_capped_nats, needed_step);
             slots_step = bits_step.mul_add(newton.users[row].seconds_per_bit, slots_step);
         }
@@ -84,11 +102,14 @@ impl<V: Lanes> Direction<V> {
     #[inline(always)]
     fn find_for_user(&mut self, from: Eliminated<V>, row: usize, frame_step: V, time_price_step: V) -> (V, Change<V>) {
         let Eliminated { block, now, newton, .. } = from;
-        let (user, target, after_frame) = (newton.users[row], V::splat(from.target), block.users[row].deadline - now.frame());
+        let (user, target, after_frame) =
+            (newton.users[row], V::splat(from.target), block.users[row].deadline - now.frame());
         let range = block.routes_of(row);
         let (terms, changes) = (&newton.routes[range.clone()], &mut self.routes[range.clone()]);
         let mut pushed = V::zero();
-        for (rank, ((route, step), change)) in block.routes.iter().zip(&self.tariff_steps).zip(changes.iter_mut()).enumerate() {
+        for (rank, ((route, step), change)) in
+            block.routes.iter().zip(&self.tariff_steps).zip(changes.iter_mut()).enumerate()
+        {
             // The rise of what a unit of flow pays, kept here until the second loop.
             change.price = terms[rank].slope * step.server;
             if route.shares {
@@ -111,11 +132,18 @@ impl<V: Lanes> Direction<V> {
         for (((at, route), terms), change) in range.clone().zip(&block.routes).zip(terms).zip(changes) {
             let flow_step = terms.give.mul_add(value_step * route.window(after_frame) - change.price, terms.drift);
             *change = now.routes[at].change(flow_step, target);
-            steepest = steepest.min(*change);
+            let mut fall = change.slack;
+            if block.uneven {
+                let growth = (-frame_step).at_least(0.0) * route.window(after_frame).recip_or_zero();
+                fall = growth.mul_add(route.fee_share(block.users[row].cycles, now.users[row].nu), fall);
+            }
+            steepest = steepest.min(Change { slack: fall * from.flow_lead.recip(), price: change.price });
             if route.shares {
                 let (shared, sharing, flow) = (&newton.shared[at], &now.sharings[at], now.routes[at].slack);
                 let step = self.tariff_steps[at - range.start];
-                let spare = shared.by_server * step.server + shared.shift - shared.by_links * step.links - shared.by_flow * flow_step;
+                let spare = shared.by_server * step.server + shared.shift
+                    - shared.by_links * step.links
+                    - shared.by_flow * flow_step;
                 let rate_step = flow.mul_add(spare, flow_step).mul_add(sharing.excess.recip_or_zero(), flow_step);
                 let cap = sharing.cap.change(-(sharing.overrun(flow, route) + rate_step), target);
                 (self.sharings[at], steepest) = (SharingChange { spare, cap }, steepest.min(cap));

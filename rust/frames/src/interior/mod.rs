@@ -22,6 +22,8 @@ use prices::PriceSystem;
 pub use start::{Seed, Starter};
 use tally::Tally;
 
+/// The most by which a route is made to look cheaper, as a share of its price.
+const MOST_LURE: f64 = 1e-3;
 const MOST_HALVINGS: usize = 30;
 
 /// The memory of a Newton step.
@@ -38,18 +40,19 @@ impl<V: Lanes> Interior<V> {
     pub fn fit(&mut self, instance: &Instance<V>) {
         self.newtons.resize_with(instance.blocks.len(), Newton::default);
         self.directions.resize_with(instance.blocks.len(), Direction::default);
-        self.tallies.resize_with(instance.blocks.len(), Tally::default);
+        self.tallies.resize_with(instance.blocks.len(), Default::default);
         self.trial.fit(instance);
     }
 
     /// One Newton step. False if no step lowers the merit function.
     pub fn iterate(&mut self, instance: &Instance<V>, now: &mut State<V>, path: &mut Path, goal: f64) -> bool {
         let target = path.target(goal);
-        self.assemble(instance, now, target);
-        if !on_lanes!(self.prices.solve(instance, &now.resources, &self.newtons, target)) {
+        self.assemble(instance, now, (target, 0.0));
+        if !self.solve_for_prices(instance, now, target) {
             return false;
         }
-        let mut stride = path.stride(target, self.find_direction(instance, now, target));
+        let (fall, price_fall) = self.find_direction(instance, now, target, path.policy.leads.flow);
+        let mut stride = path.stride(target, fall, price_fall);
         for halvings in 0..MOST_HALVINGS {
             let tally = self.try_step(instance, now, stride);
             if path.accepts(&tally, halvings) {
@@ -62,36 +65,72 @@ impl<V: Lanes> Interior<V> {
         false
     }
 
-    fn assemble(&mut self, instance: &Instance<V>, now: &State<V>, target: f64) {
-        let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&now.resources.price));
-        each_block!(instance.team, &mut self.newtons, |at, newton| newton.assemble(&shapes[at], &blocks[at], &now.points[at], prices, target));
+    /// The prices at which the bound loses least by ties between routes of different latency or fee.
+    pub fn lured_prices(&mut self, instance: &Instance<V>, now: &State<V>, path: &Path) -> Vec<f64> {
+        self.assemble(instance, now, (path.level(), MOST_LURE));
+        let solved = self.solve_for_prices(instance, now, path.level());
+        let steps = self.prices.steps.iter().map(|&step| if solved { step } else { 0.0 });
+        now.resources
+            .price
+            .iter()
+            .zip(steps)
+            .map(|(price, step)| (price + step).clamp(0.5 * price, 2.0 * price))
+            .collect()
     }
 
-    /// Returns the steepest relative fall of any slack, and of any multiplier.
-    fn find_direction(&mut self, instance: &Instance<V>, now: &State<V>, target: f64) -> Change<f64> {
+    #[inline(never)]
+    fn solve_for_prices(&mut self, instance: &Instance<V>, now: &State<V>, target: f64) -> bool {
+        on_lanes!(self.prices.solve(instance, &now.resources, &self.newtons, target))
+    }
+
+    fn assemble(&mut self, instance: &Instance<V>, now: &State<V>, aims: (f64, f64)) {
+        let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&now.resources.price));
+        each_block!(instance.team, &mut self.newtons, |at, newton| newton.assemble(
+            &shapes[at],
+            &blocks[at],
+            &now.points[at],
+            prices,
+            aims
+        ));
+    }
+
+    /// Returns the steepest relative fall of any slack and of any multiplier, and that of any price.
+    fn find_direction(
+        &mut self,
+        instance: &Instance<V>,
+        now: &State<V>,
+        target: f64,
+        flow_lead: f64,
+    ) -> (Change<f64>, f64) {
         let (shapes, blocks, newtons, steps) = (instance.shapes(), instance.blocks, &self.newtons, &self.prices.steps);
         let by_kind = instance.by_kind(steps);
         each_block!(instance.team, &mut self.directions, |at, direction| {
-            let from = Eliminated { block: &blocks[at], now: &now.points[at], newton: &newtons[at], target };
+            let from = Eliminated { block: &blocks[at], now: &now.points[at], newton: &newtons[at], target, flow_lead };
             direction.find(&shapes[at], from, steps, by_kind)
         });
         on_lanes!({
-            let mut steepest = self.prices.steepest(instance, &now.resources, target);
+            let prices = self.prices.steepest::<V>(instance, &now.resources, target);
+            let mut steepest = prices;
             for direction in &self.directions {
                 steepest = steepest.min(direction.steepest);
             }
-            Change { slack: (-steepest.slack).largest(), price: (-steepest.price).largest() }
+            (
+                Change { slack: (-steepest.slack).largest(), price: (-steepest.price).largest() },
+                (-prices.price).largest(),
+            )
         })
     }
 
     fn try_step(&mut self, instance: &Instance<V>, now: &State<V>, stride: Stride<f64>) -> Tally<f64> {
+        on_lanes!(self.prices.advance(instance, &now.resources, stride, &mut self.trial.resources));
+
         let (blocks, directions) = (instance.blocks, &self.directions);
         instance.team.each_pair(&mut self.trial.points, &mut self.tallies, |at, trial, tally| {
-            on_lanes!(*tally = step::try_step(&blocks[at], &now.points[at], &directions[at], stride, trial))
+            on_lanes!({ *tally = step::try_step(&blocks[at], &now.points[at], &directions[at], stride, trial) })
         });
         self.trial.collect_loads(instance);
         on_lanes!({
-            let mut tally = self.prices.try_step(instance, &now.resources, stride, &mut self.trial.resources);
+            let mut tally = self.prices.tally(instance, &now.resources, stride, &self.trial.resources);
             for block in &self.tallies {
                 tally.add(block);
             }

@@ -1,11 +1,11 @@
 //! Where the iteration stands, and the rules that choose its next target and step.
 
-use crate::state::pair::{Change, Stride};
 use super::policy::{Centring, Policy};
 use super::tally::Tally;
+use crate::state::pair::{Change, Stride};
 
-/// An adaptive target stays within these shares of the mean product.
-const SHARE_RANGE: (f64, f64) = (0.003, 0.15);
+/// An adaptive target is at least this share of the mean product.
+const LOWEST_TARGET: f64 = 0.003;
 /// Frames that are still on their way hold the target up by this share of what they have yet to gain.
 const TRAVEL_WEIGHT: f64 = 0.013;
 /// A target far above the products would swamp the Newton system.
@@ -36,6 +36,11 @@ impl Path {
         self.error() <= share * self.tally.cost
     }
 
+    /// The mean of the products.
+    pub fn level(&self) -> f64 {
+        self.tally.products / self.pairs
+    }
+
     pub fn has_reached(&self, goal: f64) -> bool {
         self.error() + self.tally.travel <= goal
     }
@@ -47,16 +52,19 @@ impl Path {
         (self.share * gap).max(0.2 * goal).min(MOST_GROWTH * products) / self.pairs
     }
 
-    /// The first step to try, given the steepest relative fall of any slack and of any multiplier.
-    pub fn stride(&self, target: f64, fall: Change<f64>) -> Stride<f64> {
+    /// The first step to try, given the steepest relative fall of any slack and of any multiplier, and of any price.
+    pub fn stride(&self, target: f64, fall: Change<f64>, price_fall: f64) -> Stride<f64> {
         let fraction = match self.policy.centring {
-            Centring::Adaptive => 1.0 - 0.14 * self.share,
+            Centring::Adaptive => 1.0 - self.policy.clearance * self.share,
             Centring::Monotone => 0.95,
         };
+        let leads = self.policy.leads;
         let length = |lead: f64, fall: f64| (lead * fraction / fall.max(1e-9)).min(1.0);
         Stride {
-            primal: length(self.policy.primal_lead, fall.slack),
-            dual: length(self.policy.dual_lead, fall.price),
+            primal: length(leads.primal, fall.slack),
+            dual: length(leads.dual, fall.price).min(length(leads.price, price_fall)),
+            cell_dual_lead: leads.cell_dual,
+            most_rise: self.policy.most_rise,
             fraction,
             target,
             accuracy: self.policy.accuracy,
@@ -66,7 +74,7 @@ impl Path {
     /// The line search's test. It lets the merit function rise by an amount that vanishes with the gap.
     pub fn accepts(&self, trial: &Tally<f64>, halvings: usize) -> bool {
         let allowance = match self.policy.centring {
-            Centring::Adaptive => 20.0 * self.error(),
+            Centring::Adaptive => self.policy.allowance * self.error(),
             Centring::Monotone if halvings < STRICT_TRIALS => 0.01 * self.tally.products,
             Centring::Monotone => self.tally.products,
         };
@@ -80,7 +88,9 @@ impl Path {
         self.share = match self.policy.centring {
             Centring::Adaptive => {
                 let left = ((reached.products + reached.residual) / self.error()).min(1.0);
-                (4.0 * shortfall * shortfall).max(0.11 * left).clamp(SHARE_RANGE.0, SHARE_RANGE.1)
+                (4.0 * shortfall * shortfall)
+                    .max(self.policy.wary_target * left)
+                    .clamp(LOWEST_TARGET, self.policy.highest_target)
             }
             Centring::Monotone => {
                 let centred = shortfall < 0.5 && reached.residual.max(-reached.merit / 3.0) < reached.products;

@@ -1,5 +1,7 @@
-//! How boldly a path is followed. The figures were fitted to step counts on the paper's drops,
-//! wide-range draws and cities; they bear on speed alone, since every answer is proved afterwards.
+//! How boldly a path is followed. The figures were fitted to step counts on the benchmarks' draws;
+//! they bear on speed alone, since every answer is proved afterwards.
+
+use crate::instance::block::Block;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Centring {
@@ -9,20 +11,38 @@ pub enum Centring {
     Monotone,
 }
 
+/// The most by which a step may outrun what its slowest part allows.
+#[derive(Clone, Copy)]
+pub struct Leads {
+    /// That of all cells the slowest cell's, and that of a cell its slowest flow's.
+    pub primal: f64,
+    pub flow: f64,
+    /// That of all multipliers the slowest one's, and the slowest price's; that of a cell's its own slowest.
+    pub dual: f64,
+    pub price: f64,
+    pub cell_dual: f64,
+}
+
 #[derive(Clone, Copy)]
 pub struct Policy {
     pub centring: Centring,
     /// The first duality gap, as a share of the joules at stake.
     pub first_gap: f64,
-    /// The first target, as a share of the mean product.
+    /// The first target and the highest, as shares of the mean product.
     pub first_target: f64,
+    pub highest_target: f64,
+    /// The least target after a step that made no progress, as the same share.
+    pub wary_target: f64,
     /// The first frame is at least this share of its range.
     pub least_first_frame: f64,
     /// The weight of the residuals in the mean product.
     pub residual_weight: f64,
-    /// The most by which the step of all cells, and of all prices, may outrun the slowest one.
-    pub primal_lead: f64,
-    pub dual_lead: f64,
+    /// An adaptive step leaves this multiple of the target's share of any slack or multiplier.
+    pub clearance: f64,
+    /// It may raise the merit function by this multiple of the gap, and a price by this factor.
+    pub allowance: f64,
+    pub most_rise: f64,
+    pub leads: Leads,
     /// How exactly `ln lambda` is solved for.
     pub accuracy: f64,
     pub most_steps: usize,
@@ -33,12 +53,40 @@ impl Policy {
         centring: Centring::Adaptive,
         first_gap: 0.033,
         first_target: 0.13,
+        highest_target: 0.15,
+        wary_target: 0.11,
         least_first_frame: 0.0,
         residual_weight: 0.005,
-        primal_lead: 130.0,
-        dual_lead: 5.5,
+        clearance: 0.14,
+        allowance: 20.0,
+        most_rise: 1e100,
+        leads: Leads { primal: 130.0, flow: 2.0, dual: 5.5, price: 5.5, cell_dual: 1e100 },
         accuracy: 0.05,
         most_steps: 80,
+    };
+
+    /// Where frames pinch some users' windows, a few cells always lag, and the others go on without them.
+    const PINCHED: Self = Self {
+        first_gap: 0.3,
+        highest_target: 0.17,
+        wary_target: 0.14,
+        clearance: 0.6,
+        leads: Leads { dual: 26.0, price: 26.0, cell_dual: 10.0, ..Self::BOLD.leads },
+        accuracy: 0.2,
+        ..Self::BOLD
+    };
+
+    /// A link that fills from idle can overshoot its price by decades.
+    const SHARED: Self = Self {
+        first_gap: 0.4,
+        highest_target: 0.25,
+        wary_target: 0.25,
+        residual_weight: 0.02,
+        clearance: 0.7,
+        allowance: 3.0,
+        most_rise: 6.0,
+        leads: Leads { flow: 3.0, dual: 6.0, price: 2.0, ..Self::BOLD.leads },
+        ..Self::BOLD
     };
 
     /// Absurd powers cost a step for each factor of e, hence the many steps.
@@ -46,12 +94,11 @@ impl Policy {
         centring: Centring::Monotone,
         first_gap: 3.0,
         first_target: 0.5,
-        least_first_frame: 0.0,
         residual_weight: 0.3,
-        primal_lead: 1.0,
-        dual_lead: f64::MAX,
+        leads: Leads { primal: 1.0, flow: 1.0, dual: 1e100, price: 1e100, cell_dual: 1e100 },
         accuracy: 1e-4,
         most_steps: 1500,
+        ..Self::BOLD
     };
 
     /// Its first gap is a share of what the earlier solution's prices put at stake.
@@ -59,23 +106,30 @@ impl Policy {
         first_gap: 4e-5,
         first_target: 0.05,
         residual_weight: 3e-4,
-        primal_lead: 300.0,
-        dual_lead: 100.0,
+        leads: Leads { primal: 300.0, dual: 100.0, price: 100.0, ..Self::BOLD.leads },
         accuracy: 2e-3,
         most_steps: 40,
         ..Self::BOLD
     };
 
     /// For a start from this problem's own point, after some cells have moved to other frames.
-    pub const MOVED: Self = Self { first_gap: 1e-3, most_steps: 60, ..Self::WARM };
+    pub const MOVED: Self = Self { first_gap: 3e-4, most_steps: 60, ..Self::WARM };
 
     /// The cold starts, in the order in which they are tried. Paths that stall do so by chance, so
     /// a few that differ are worth more than one that is perfect.
-    pub const COLD: [Self; 5] = [
-        Self::BOLD,
-        Self::CAREFUL,
-        Self { first_gap: 100.0, least_first_frame: 0.5, ..Self::CAREFUL },
-        Self { first_gap: 1.0, least_first_frame: 0.2, most_steps: 1000, accuracy: 1e-3, ..Self::BOLD },
-        Self { first_gap: 1e4, least_first_frame: 0.9, residual_weight: 1.0, ..Self::CAREFUL },
-    ];
+    pub fn cold<V>(blocks: &[Block<V>]) -> [Self; 5] {
+        let any = |has: fn(&Block<V>) -> bool| blocks.iter().any(has);
+        let first = match (any(|block| block.shares), any(|block| block.pinches || block.flat)) {
+            (true, _) => Self::SHARED,
+            (false, true) => Self::PINCHED,
+            (false, false) => Self::BOLD,
+        };
+        [
+            first,
+            Self::CAREFUL,
+            Self { first_gap: 100.0, least_first_frame: 0.5, ..Self::CAREFUL },
+            Self { first_gap: 1.0, least_first_frame: 0.2, most_steps: 1000, accuracy: 1e-3, ..Self::BOLD },
+            Self { first_gap: 1e4, least_first_frame: 0.9, residual_weight: 1.0, ..Self::CAREFUL },
+        ]
+    }
 }

@@ -31,7 +31,13 @@ fn pair<V: Lanes>(resources: &Resources, chunk: usize) -> Pair<V> {
 impl PriceSystem {
     /// Adds up the blocks' shares in a fixed order, and solves for the steps. False on a breakdown.
     #[inline(always)]
-    pub fn solve<V: Lanes>(&mut self, instance: &Instance<V>, now: &Resources, newtons: &[Newton<V>], target: f64) -> bool {
+    pub fn solve<V: Lanes>(
+        &mut self,
+        instance: &Instance<V>,
+        now: &Resources,
+        newtons: &[Newton<V>],
+        target: f64,
+    ) -> bool {
         fit(&mut self.steps, instance.capacity.len(), true);
         fit(&mut self.diagonal, instance.capacity.len(), true);
         for chunk in instance.chunks() {
@@ -74,26 +80,45 @@ impl PriceSystem {
         steepest
     }
 
-    /// Moves the prices of `trial`, whose loads are known.
+    /// Moves the prices and the spare capacity of `trial`.
     #[inline(always)]
-    pub fn try_step<V: Lanes>(&self, instance: &Instance<V>, now: &Resources, stride: Stride<f64>, trial: &mut Resources) -> Tally<V> {
-        let mut tally = Tally::default();
+    pub fn advance<V: Lanes>(
+        &self,
+        instance: &Instance<V>,
+        now: &Resources,
+        stride: Stride<f64>,
+        trial: &mut Resources,
+    ) {
         for chunk in instance.chunks() {
-            let (pair, change) = (pair::<V>(now, chunk), self.change::<V>(now, chunk, stride.target));
+            let change = self.change::<V>(now, chunk, stride.target);
             let own = stride.within(change.slack);
-            let ratio = own.ratio(change);
-            let next = pair.advance(ratio, change, own);
-            let capacity: V = read(instance.capacity, chunk);
-            let (load, next_load) = (read::<V>(&now.load, chunk), read::<V>(&trial.load, chunk));
-            let (before, after) = ((load + pair.slack - capacity).abs(), (next_load + next.slack - capacity).abs());
-            let penalty = pair.price * (change.price + 1.0).abs() * PENALTY;
-            // A price that is held fixed is simply paid.
-            let paid = pair.slack.if_positive(penalty * (after - before), pair.price * (next_load - load));
-            tally.merit += paid - ln(ratio) * stride.target;
-            tally.products += next.product();
-            tally.residual += pair.slack.if_positive(next.price * after, V::zero());
+            let mut next = pair(now, chunk).advance(own.ratio(change), change, own);
+            next.price = next.price.min(read::<V>(&now.price, chunk) * stride.most_rise);
             write(&mut trial.price, chunk, next.price);
             write(&mut trial.spare, chunk, next.slack);
+        }
+    }
+
+    /// The resources' part of the tally, once the loads of `trial` are known too.
+    #[inline(always)]
+    pub fn tally<V: Lanes>(
+        &self,
+        instance: &Instance<V>,
+        now: &Resources,
+        stride: Stride<f64>,
+        trial: &Resources,
+    ) -> Tally<V> {
+        let mut tally = Tally::default();
+        for chunk in instance.chunks() {
+            let (pair, next, capacity) =
+                (pair::<V>(now, chunk), pair::<V>(trial, chunk), read::<V>(instance.capacity, chunk));
+            let before = (read::<V>(&now.load, chunk) + pair.slack - capacity).abs();
+            let after = (read::<V>(&trial.load, chunk) + next.slack - capacity).abs();
+            let penalty = (pair.price + read::<V>(&self.steps, chunk)).abs() * PENALTY;
+            let ratio = pair.slack.if_positive(next.slack * pair.slack.recip(), V::one());
+            tally.merit += penalty * (after - before) - ln(ratio) * stride.target;
+            tally.products += next.product();
+            tally.residual += next.price * after;
         }
         tally
     }

@@ -34,12 +34,22 @@ struct Step<'a, V> {
 
 /// Each cell goes as far along `stride` as its own slacks allow, so one cell does not hold up a city.
 #[inline(always)]
-pub fn try_step<V: Lanes>(block: &Block<V>, now: &Point<V>, direction: &Direction<V>, stride: Stride<f64>, trial: &mut Point<V>) -> Tally<V> {
-    let stride = stride.within(direction.steepest.slack);
+pub fn try_step<V: Lanes>(
+    block: &Block<V>,
+    now: &Point<V>,
+    direction: &Direction<V>,
+    stride: Stride<f64>,
+    trial: &mut Point<V>,
+) -> Tally<V> {
+    let mut stride = stride.within(direction.steepest.slack);
+    stride.dual = stride
+        .dual
+        .min((-direction.steepest.price.group_min(block.spread)).at_least(1e-9).recip() * stride.cell_dual_lead);
     let mut step = Step { block, now, direction, stride, tally: Tally::default(), fees: V::zero() };
     let (frame, ratios) = now.cell.frame.advance(direction.frame, stride);
     trial.fit(block);
     (trial.cell.range, trial.cell.frame) = (now.cell.range, frame);
+    trial.cell.frame_give = direction.frame_give;
     trial.usage.fill(Usage::default());
     for row in 0..block.users.len() {
         step.move_user(row, trial);
@@ -78,14 +88,15 @@ impl<V: Lanes> Step<'_, V> {
         let (mut optional, mut ratio) = (curved.lower.slack, ratios.lower * ratios.upper);
         if let Some(flat) = self.now.flats.get(row) {
             let (flat, ratios) = flat.advance(self.direction.flats[row], stride);
-            (optional, ratio, trial.flats[row]) = (optional + flat.lower.slack, ratio * ratios.lower * ratios.upper, flat);
+            (optional, ratio, trial.flats[row]) =
+                (optional + flat.lower.slack, ratio * ratios.lower * ratios.upper, flat);
             self.tally.products += flat.products();
         }
         let (carried, barrier) = self.move_routes(row, ratio, trial);
         let next = &mut trial.users[row];
         (next.curved, next.optional, next.radio) = (curved, optional, now.radio);
         next.nu = change.nu.mul_add(stride.dual, now.nu);
-        let uncarried = trial.routed(self.block, row) - carried;
+        let uncarried = self.block.routed(row, optional) - carried;
         trial.users[row].uncarried = uncarried;
         let penalty = (now.nu + change.nu).abs() * PENALTY;
         self.tally.merit += penalty * (uncarried.abs() - now.uncarried.abs()) - barrier * stride.target;
@@ -97,20 +108,38 @@ impl<V: Lanes> Step<'_, V> {
     #[inline(always)]
     fn move_routes(&mut self, row: usize, mut ratios: V, trial: &mut Point<V>) -> (V, V) {
         let (user, stride, range) = (&self.block.users[row], self.stride, self.block.routes_of(row));
+        let before_frame = user.deadline - self.now.frame();
         let (after_frame, mut barrier, mut carried) = (user.deadline - trial.frame(), V::zero(), V::zero());
         let flows = self.now.routes[range.clone()].iter().zip(&self.direction.routes[range.clone()]);
         let outputs = trial.routes[range.clone()].iter_mut().zip(&mut trial.usage);
         for (rank, (((flow, &change), (next, used)), route)) in flows.zip(outputs).zip(&self.block.routes).enumerate() {
+            let (mut rise, mut shrink) = (change.slack * stride.primal, V::one());
+            if self.block.uneven {
+                let (before, after, nu) =
+                    (route.window(before_frame), route.window(after_frame), self.now.users[row].nu);
+                let growth = (after - before) * before.recip_or_zero();
+                rise = rise * growth.mul_add(route.fee_share(user.cycles, nu), V::one()).at_least(0.25).recip();
+                // A closed route may have any flow. As it opens, its bits must start from nothing.
+                let dust = flow.price * nu.abs().max(route.fee(user.cycles)).recip_or_zero();
+                shrink = before.if_positive(shrink, dust.min(after).if_positive(dust * (dust + after).recip(), shrink));
+            }
             // A rising flow follows a straight line in f(v), which never reaches v = d.
-            let (rise, filled) = (change.slack * stride.primal, flow.slack * route.per_rate);
+            let filled = flow.slack * route.per_rate;
             let free = (-filled + (1.0 - 1e-14)).at_least(1e-30);
-            let ratio = rise.if_positive((rise * free).mul_add(rise.mul_add(filled, free).recip(), V::one()), rise + 1.0);
+            let ratio = rise
+                .if_positive((rise * free).mul_add(rise.mul_add(filled, free).recip(), V::one()), stride.falling(rise))
+                * shrink;
             *next = flow.advance(ratio, change, stride);
+            if self.block.uneven {
+                next.price = next.price * shrink.recip();
+            }
             let mut stretch = route.stretch(next.slack);
             if route.shares {
                 let at = range.start + rank;
-                let (sharing, ratio) = self.move_sharing(route, (flow.slack, next.slack), self.now.sharings[at], self.direction.sharings[at]);
-                (trial.sharings[at], ratios, stretch) = (sharing, ratios * ratio, stretch + sharing.excess);
+                let (now, own) = (self.now.sharings[at], self.direction.sharings[at]);
+                let (sharing, cap_ratio) = self.move_sharing(route, (flow.slack, next.slack), now, own);
+                let excess = sharing.excess;
+                (trial.sharings[at], ratios, stretch) = (sharing, ratios * cap_ratio, stretch + excess);
                 used.links += sharing.rate(next.slack);
             }
             used.server = (user.cycles * next.slack).mul_add(stretch, used.server);
@@ -129,12 +158,19 @@ impl<V: Lanes> Step<'_, V> {
 
     /// `flows` are `v` before and after. Also returns the ratio of the cap's slack.
     #[inline(always)]
-    fn move_sharing(&mut self, route: &Route<V>, flows: (V, V), now: Sharing<V>, change: SharingChange<V>) -> (Sharing<V>, V) {
-        let ratio = self.stride.ratio(change.cap);
-        let excess = now.excess * either_way(-(change.spare * self.stride.primal));
-        let next = Sharing { excess, cap: now.cap.advance(ratio, change.cap, self.stride) };
+    fn move_sharing(
+        &mut self,
+        route: &Route<V>,
+        flows: (V, V),
+        now: Sharing<V>,
+        SharingChange { spare, cap: change }: SharingChange<V>,
+    ) -> (Sharing<V>, V) {
+        let ratio = self.stride.ratio(change);
+        let cap = now.cap.advance(ratio, change, self.stride);
+        let excess = now.excess * either_way(-(spare * self.stride.primal));
+        let next = Sharing { excess, cap };
         let (before, after) = (now.overrun(flows.0, route).abs(), next.overrun(flows.1, route).abs());
-        self.tally.merit += now.cap.price * (change.cap.price + 1.0).abs() * PENALTY * (after - before);
+        self.tally.merit += now.cap.price * (change.price + 1.0).abs() * PENALTY * (after - before);
         self.tally.products += next.cap.product();
         self.tally.residual += next.cap.price * after;
         (next, ratio)

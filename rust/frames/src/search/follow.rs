@@ -16,6 +16,10 @@ const MOST_ROUNDS: usize = 12;
 const SETTLED_ROUND: usize = 4;
 /// A frame crawls where its cell is concave in it. So many steps at a small error show that.
 const CRAWLING_STEPS: usize = 25;
+/// From this many cells on, some will be in the wrong valley if they have two, and ties between routes will matter to the bound.
+const MANY_CELLS: usize = 12;
+/// The error at which such a network first looks for better frames.
+const GLANCE: f64 = 3e-4;
 /// The finishes to fall back on, each with the round from which it is tried.
 const FALLBACKS: [(usize, Prune); 3] = [(2, Prune::GENTLY), (4, Prune::USERS), (6, Prune::NOTHING)];
 
@@ -34,6 +38,9 @@ impl<V: Lanes> Search<'_, V> {
     /// Raises `bound` as far as this path allows.
     pub fn follow(&mut self, mut path: Path, bound: &mut f64) -> Verdict {
         let (mut share, mut round, mut lingered) = (FIRST_SHARE, 0, 0);
+        let is_large = self.instance.problem.network.cells >= MANY_CELLS;
+        let mut may_glance =
+            is_large && self.nodes == 1 && !self.is_spent() && self.instance.blocks.iter().any(|block| block.pinches);
         let mut runaway = Runaway::watch(&self.instance, &self.work.state.resources.price);
         for _ in 0..path.policy.most_steps {
             if self.watch.halted() {
@@ -43,12 +50,17 @@ impl<V: Lanes> Search<'_, V> {
             let goal = self.goal(&path, share, round);
             let moved = self.work.interior.iterate(&self.instance, &mut self.work.state, &mut path, goal);
             self.iterations += 1;
-            trace!("  it {} cost {:.9e} prod {:.1e} res {:.1e} travel {:.1e} merit {:.1e} {moved} T {:?}", self.iterations, path.tally.cost, path.tally.products/path.tally.cost, path.tally.residual/path.tally.cost, path.tally.travel/path.tally.cost, path.tally.merit/path.tally.cost, self.instance.shapes()[0].leaders().map(|l| self.work.state.points[0].frame().lane(l) as f32).collect::<Vec<_>>());
+            if may_glance && path.has_reached(GLANCE * path.tally.cost) {
+                may_glance = false;
+                if let Some(rivals) = self.glance(&path) {
+                    return Verdict::Split(rivals);
+                }
+            }
             lingered = if path.is_within(1e-4) { lingered + 1 } else { 0 };
             let crawls = lingered == CRAWLING_STEPS;
             if path.has_reached(goal) || crawls || (!moved && path.is_within(1e-3)) {
                 (round, lingered) = ((round + 1).max(if crawls { SETTLED_ROUND } else { 0 }), 0);
-                match self.conclude(round, bound) {
+                match self.conclude(&path, round, bound) {
                     Verdict::Stalled if round < MOST_ROUNDS => share = (share * 0.2).max(1e-4),
                     verdict => return verdict,
                 }
@@ -68,6 +80,16 @@ impl<V: Lanes> Search<'_, V> {
         if self.is_closed(*bound) { Verdict::Closed } else { Verdict::Stalled }
     }
 
+    /// The cells that are clearly in the wrong valley, if there are several. Moving them now saves converging there.
+    fn glance(&mut self, path: &Path) -> Option<Vec<(Seat, Rival)>> {
+        let (Search { instance, work, watch, .. }, tolerance) = (self, 0.1 * GLANCE * path.tally.cost);
+        work.prover.prove_quickly(instance, &work.state, &work.ranges);
+        work.prover.prove_fully(instance, &work.ranges, tolerance, &|| watch.halted());
+        let mut rivals = work.prover.rivals(instance, tolerance / instance.problem.network.cells as f64);
+        rivals.retain(|(_, rival)| rival.is_apart());
+        (rivals.len() > 1).then_some(rivals)
+    }
+
     /// The duality gap to aim at, in joules.
     fn goal(&self, path: &Path, share: f64, round: usize) -> f64 {
         let cost = path.tally.cost;
@@ -77,7 +99,7 @@ impl<V: Lanes> Search<'_, V> {
     }
 
     /// Finishes and proves a point that looks converged, for the `round`-th time on this path.
-    fn conclude(&mut self, round: usize, bound: &mut f64) -> Verdict {
+    fn conclude(&mut self, path: &Path, round: usize, bound: &mut f64) -> Verdict {
         let quick = self.work.prover.prove_quickly(&self.instance, &self.work.state, &self.work.ranges);
         *bound = bound.max(quick.global);
         let mut cost = self.offer(Prune::ALL);
@@ -86,7 +108,6 @@ impl<V: Lanes> Search<'_, V> {
                 cost = cost.min(self.offer(prune));
             }
         }
-        trace!(" round {round} cost {cost:.9e} best {:.9e} local {:.1e} quick {:.1e}", self.best_cost(), 1.0 - quick.local / cost, 1.0 - quick.global / cost);
         if self.is_closed(*bound) {
             return Verdict::Closed;
         }
@@ -95,18 +116,39 @@ impl<V: Lanes> Search<'_, V> {
         if !reference.is_finite() || (round < 3 && !closed(reference, quick.local, 0.7 * self.gap)) {
             return Verdict::Stalled;
         }
+        let is_uneven = self.instance.blocks.iter().any(|block| block.uneven);
+        let lures_first = is_uneven && self.instance.problem.network.cells >= MANY_CELLS;
+        if lures_first {
+            *bound = bound.max(self.prove_lured(path, reference));
+            if self.is_closed(*bound) {
+                return Verdict::Closed;
+            }
+            self.work.prover.prove_quickly(&self.instance, &self.work.state, &self.work.ranges);
+        }
         *bound = bound.max(self.prove_fully(reference, quick.local));
-        trace!(" full {:.2e}", 1.0 - *bound / reference);
         if self.is_closed(*bound) {
             return Verdict::Closed;
         }
         let least_gain = 0.1 * self.gap * reference / self.instance.problem.network.cells as f64;
         let rivals = self.work.prover.rivals(&self.instance, least_gain);
-        trace!(" {} rivals {:?}", rivals.len(), rivals.iter().take(12).map(|(s, r)| format!("{}.{} {:.5}->{:.5} {:.1e} {}", s.block, s.lane, r.home.frame, r.better.frame, r.gain() / reference, r.ridge.is_some())).collect::<Vec<_>>());
+        if is_uneven && !lures_first && rivals.first().is_some_and(|first| !first.1.is_apart()) {
+            *bound = bound.max(self.prove_lured(path, reference));
+            if self.is_closed(*bound) {
+                return Verdict::Closed;
+            }
+        }
         // A better frame right beside the current one may only mean that the path has further to go.
-        let is_due = |rival: &Rival| round >= if rival.ridge.is_some() { 1 } else if rival.is_far() { 2 } else { SETTLED_ROUND };
+        let is_due = |rival: &Rival| {
+            round >= SETTLED_ROUND
+                || rival.is_apart()
+                || rival.gain() > 20.0 * (cost - quick.local).max(0.1 * self.gap * cost)
+        };
         match rivals.first() {
-            Some((_, rival)) if is_due(rival) && (closed(cost, quick.local, 1e-3) || closed(reference, quick.local, self.gap)) => Verdict::Split(rivals),
+            Some((_, rival))
+                if is_due(rival) && (closed(cost, quick.local, 1e-3) || closed(reference, quick.local, self.gap)) =>
+            {
+                Verdict::Split(rivals)
+            }
             _ => Verdict::Stalled,
         }
     }
@@ -115,6 +157,16 @@ impl<V: Lanes> Search<'_, V> {
     pub fn prove_fully(&mut self, reference: f64, local: f64) -> f64 {
         let (tolerance, watch) = ((0.2 * self.gap * reference).max(0.1 * (local - reference)), self.watch);
         self.work.prover.prove_fully(&self.instance, &self.work.ranges, tolerance, &|| watch.halted()).global
+    }
+
+    /// The full bound at prices that are shifted to suit the ties between routes.
+    fn prove_lured(&mut self, path: &Path, reference: f64) -> f64 {
+        let lured = self.work.interior.lured_prices(&self.instance, &self.work.state, path);
+        let own = std::mem::replace(&mut self.work.state.resources.price, lured);
+        let local = self.work.prover.prove_quickly(&self.instance, &self.work.state, &self.work.ranges).local;
+        let bound = self.prove_fully(reference, local);
+        self.work.state.resources.price = own;
+        bound
     }
 
     /// Takes what an unfinished path has to give.

@@ -1,9 +1,6 @@
 //! The default solver: best-first branch and bound on the cells' frames, the only source of
 //! non-convexity. Most problems end at the root.
 
-macro_rules! trace { ($($t:tt)*) => { if *$crate::search::TRACE { eprintln!($($t)*) } } }
-pub static TRACE: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("TRACE").is_ok());
-
 mod follow;
 mod node;
 mod runaway;
@@ -22,11 +19,13 @@ use follow::Verdict;
 use node::{Cut, Node, Start};
 use std::rc::Rc;
 
-/// The default budget, in vectors of routes summed over all nodes: some tens of seconds.
-const WORK_BUDGET: usize = 20_000_000;
+/// The default budget, in vectors of routes summed over all steps: several seconds.
+const WORK_BUDGET: usize = 15_000_000;
 /// Rounding hides any smaller gap, so no work is spent on one.
 const FINEST_GAP: f64 = 1e-11;
-const NODE_RANGE: (usize, usize) = (16, 20_000);
+/// What a step costs beside its routes, in the same unit.
+const STEP_OVERHEAD: usize = 30;
+const LEAST_NODES: usize = 16;
 /// The most times that cells move to better frames before the search starts to branch.
 const MOST_HOPS: usize = 8;
 
@@ -38,19 +37,37 @@ pub struct Search<'a, V> {
     best: Option<Allocation>,
     iterations: usize,
     nodes: usize,
-    budget: usize,
+    max_nodes: Option<usize>,
 }
 
-pub fn solve<V: Lanes>(instance: Instance<V>, work: &mut Workspace<V>, settings: &Settings, watch: Watch, warm: Option<&Allocation>) -> Solution {
-    let budget = settings.max_nodes.unwrap_or_else(|| (WORK_BUDGET / (20 * instance.layout.work + 1)).clamp(NODE_RANGE.0, NODE_RANGE.1));
+pub fn solve<V: Lanes>(
+    instance: Instance<V>,
+    work: &mut Workspace<V>,
+    settings: &Settings,
+    watch: Watch,
+    warm: Option<&Allocation>,
+) -> Solution {
     work.fit(&instance);
-    let mut search = Search { instance, work, watch, gap: settings.gap.max(FINEST_GAP), best: None, iterations: 0, nodes: 0, budget };
+    let mut search = Search {
+        instance,
+        work,
+        watch,
+        gap: settings.gap.max(FINEST_GAP),
+        best: None,
+        iterations: 0,
+        nodes: 0,
+        max_nodes: settings.max_nodes,
+    };
     let (bound, reason) = match local_fault(&instance) {
         Some(reason) => (0.0, reason),
         None => search.run(warm.filter(|earlier| earlier.cost_j.is_finite())),
     };
     let allocation = search.best.unwrap_or_else(|| Allocation::none(instance.problem.network));
-    Solution { iterations: search.iterations, nodes: search.nodes, ..Solution::judge(allocation, bound, settings.gap, reason) }
+    Solution {
+        iterations: search.iterations,
+        nodes: search.nodes,
+        ..Solution::judge(allocation, bound, settings.gap, reason)
+    }
 }
 
 impl<V: Lanes> Search<'_, V> {
@@ -60,6 +77,12 @@ impl<V: Lanes> Search<'_, V> {
 
     fn is_closed(&self, bound: f64) -> bool {
         closed(self.best_cost(), bound, self.gap)
+    }
+
+    fn is_spent(&self) -> bool {
+        // A node's finish and proof cost about as much as ten steps.
+        let work = (self.iterations + 10 * self.nodes) * (self.instance.layout.work + STEP_OVERHEAD);
+        self.max_nodes.map_or(self.nodes >= LEAST_NODES && work >= WORK_BUDGET, |most| self.nodes >= most)
     }
 
     /// Returns the proved bound, and the reason to give if the gap is open.
@@ -80,24 +103,23 @@ impl<V: Lanes> Search<'_, V> {
             let Some((own, node)) = frontier.pop().filter(|(own, _)| !self.is_closed(*own)) else {
                 return (lowest, Reason::Stalled);
             };
-            if self.nodes >= self.budget {
+            if self.is_spent() {
                 return (lowest, Reason::NodeLimit);
             }
             (cuts, bound) = (node.cuts, own);
             self.work.widen(&self.instance);
             cuts.iter().for_each(|cut| cut.apply(&self.instance, &mut self.work.ranges));
-            verdict = self.solve_node(node.start.map(|start| (start.into_seed(&self.instance), Policy::MOVED)), &mut bound);
+            verdict =
+                self.solve_node(node.start.map(|start| (start.into_seed(&self.instance), Policy::MOVED)), &mut bound);
         }
     }
 
     /// Tries the starts in turn, from the fastest to the safest.
     fn solve_node(&mut self, seed: Option<(Seed<V>, Policy)>, bound: &mut f64) -> Verdict {
         self.nodes += 1;
-        trace!("node {}", self.nodes);
         let warm = seed.iter().map(|(seed, policy)| (Some(seed), *policy));
-        for (seed, policy) in warm.chain(Policy::COLD.map(|policy| (None, policy))) {
+        for (seed, policy) in warm.chain(Policy::cold(self.instance.blocks).map(|policy| (None, policy))) {
             let Workspace { starter, ranges, state, .. } = &mut *self.work;
-            trace!(" start {}", policy.first_gap);
             let path = match seed {
                 Some(seed) => starter.warm(&self.instance, ranges, seed, policy, state),
                 None => starter.cold(&self.instance, ranges, policy, state),
@@ -118,10 +140,12 @@ impl<V: Lanes> Search<'_, V> {
             let Verdict::Split(rivals) = &verdict else { break };
             let is_free = |(seat, rival): &&(Seat, Rival)| {
                 let mut earlier = moved.iter().filter(|earlier| earlier.0 == *seat);
-                rival.ridge.is_some() && earlier.next().is_none_or(|first| first.1 < rival.gain()) && earlier.next().is_none()
+                rival.is_apart()
+                    && earlier.next().is_none_or(|first| first.1 < rival.gain())
+                    && earlier.next().is_none()
             };
             let moves: Vec<(Seat, Rival)> = rivals.iter().filter(is_free).copied().collect();
-            if moves.is_empty() || (moved.is_empty() && moves.len() < 2) || self.nodes >= self.budget {
+            if moves.is_empty() || (moved.is_empty() && moves.len() < 2) || self.is_spent() {
                 break;
             }
             moved.extend(moves.iter().map(|(seat, rival)| (*seat, rival.gain())));
@@ -133,17 +157,26 @@ impl<V: Lanes> Search<'_, V> {
 
     /// Splits off each rival's better frames as a node. The side that holds the current point needs
     /// no solve: the same prices prove more there.
-    fn branch(&mut self, mut cuts: Vec<Cut>, mut bound: f64, rivals: &[(Seat, Rival)], frontier: &mut Frontier<Node<V>>) {
+    fn branch(
+        &mut self,
+        mut cuts: Vec<Cut>,
+        mut bound: f64,
+        rivals: &[(Seat, Rival)],
+        frontier: &mut Frontier<Node<V>>,
+    ) {
         let seed = Rc::new(Seed::of_state(&self.instance, &self.work.state));
         let start = |moves| Some(Start { seed: Rc::clone(&seed), moves });
         for &(seat, rival) in rivals {
             let [away, home] = Cut::both(seat, &rival);
             frontier.push(bound, Node { cuts: [&cuts[..], &[away]].concat(), start: start(vec![(seat, rival)]) });
             cuts.push(home);
+            if !rival.is_apart() {
+                break;
+            }
             home.apply(&self.instance, &mut self.work.ranges);
             let local = self.work.prover.reopen(&self.instance, &self.work.state, &self.work.ranges, seat.block);
             bound = bound.max(self.prove_fully(self.best_cost(), local));
-            if self.is_closed(bound) || rival.ridge.is_none() {
+            if self.is_closed(bound) {
                 break;
             }
         }

@@ -22,7 +22,7 @@ fn set<V: Lanes>(instance: &Instance<V>, seat: Seat, lanes: &mut V, value: f64) 
 impl Cut {
     /// The side with the better frame, and the side with the current one.
     pub fn both(seat: Seat, rival: &Rival) -> [Self; 2] {
-        let frame = rival.ridge.unwrap_or(0.5 * (rival.home.frame + rival.better.frame));
+        let frame = rival.divide();
         let longer = rival.better.frame > rival.home.frame;
         [longer, !longer].map(|keeps_longer| Self { seat, frame, keeps_longer })
     }

@@ -17,6 +17,13 @@ pub struct Resources {
     pub load: Vec<f64>,
 }
 
+impl Resources {
+    /// One that is not has no price to speak of.
+    pub fn is_full(&self, resource: usize, capacity: &[f64]) -> bool {
+        self.spare[resource] < 1e-3 * capacity[resource]
+    }
+}
+
 #[derive(Default)]
 pub struct State<V> {
     pub points: Vec<Point<V>>,

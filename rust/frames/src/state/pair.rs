@@ -38,6 +38,9 @@ pub struct Stride<Length> {
     pub dual: Length,
     /// No slack or multiplier loses more than this share of itself.
     pub fraction: f64,
+    /// See the policy's fields of these names.
+    pub cell_dual_lead: f64,
+    pub most_rise: f64,
     /// The product that every pair aims at.
     pub target: f64,
     /// How exactly `ln lambda` is solved for.
@@ -48,9 +51,9 @@ impl Stride<f64> {
     /// Shortens the step in the lanes where some slack falls by the share `-steepest`.
     #[inline(always)]
     pub fn within<V: Lanes>(self, steepest: V) -> Stride<V> {
-        let Self { primal, dual, fraction, target, accuracy } = self;
+        let Self { primal, dual, fraction, cell_dual_lead, most_rise, target, accuracy } = self;
         let own = ((-steepest).at_least(1e-9).recip() * fraction).at_most(primal);
-        Stride { primal: own, dual: V::splat(dual), fraction, target, accuracy }
+        Stride { primal: own, dual: V::splat(dual), fraction, cell_dual_lead, most_rise, target, accuracy }
     }
 }
 
@@ -59,6 +62,14 @@ impl<V: Lanes> Stride<V> {
     #[inline(always)]
     pub fn ratio(self, change: Change<V>) -> V {
         change.slack.mul_add(self.primal, V::one())
+    }
+
+    /// The factor for a relative step that may overshoot zero. The further it does, the less it says
+    /// about how small the value should be.
+    #[inline(always)]
+    pub fn falling(self, step: V) -> V {
+        let wanted = step + 1.0;
+        wanted.max((wanted * -0.125).at_most(0.2)).at_least(1.0 - self.fraction)
     }
 }
 
@@ -93,10 +104,7 @@ impl<V: Lanes> Pair<V> {
     /// Scales the slack by `ratio`; the multiplier follows its own step as far as it may.
     #[inline(always)]
     pub fn advance(self, ratio: V, change: Change<V>, stride: Stride<V>) -> Self {
-        let wanted = change.price.mul_add(stride.dual, V::one());
-        // The further a step overshoots zero, the less it says about how small the multiplier should be.
-        let price_ratio = wanted.max((wanted * -0.125).at_most(0.2)).at_least(1.0 - stride.fraction);
-        Self { slack: self.slack * ratio, price: self.price * price_ratio }
+        Self { slack: self.slack * ratio, price: self.price * stride.falling(change.price * stride.dual) }
     }
 }
 

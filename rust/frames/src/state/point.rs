@@ -7,10 +7,6 @@ use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
-/// With latency all of a user's routes may be closed. So that its bits can still be above 0, this
-/// share of them needs no route.
-const PHANTOM: f64 = 1e-13;
-
 #[derive(Clone, Copy, Default)]
 pub struct UserPoint<V> {
     /// `u - umin`
@@ -33,6 +29,8 @@ pub struct CellPoint<V> {
     pub airtime: Pair<V>,
     /// The weighted energy and the fees of the cell's users.
     pub cost: V,
+    /// How far the frame moves per unit of force at fixed prices, as of the last step.
+    pub frame_give: V,
 }
 
 /// How a flow over a shared link divides its window.
@@ -130,13 +128,6 @@ impl<V: Lanes> Point<V> {
         (self.cell.range.low - block.cell.frames.low) + self.cell.frame.lower.slack
     }
 
-    /// `u`, less what needs no route.
-    #[inline(always)]
-    pub fn routed(&self, block: &Block<V>, row: usize) -> V {
-        let (phone, optional) = (&block.users[row].phone, self.users[row].optional);
-        phone.least + if block.wide { optional - (phone.most - phone.least) * PHANTOM } else { optional }
-    }
-
     /// The phone's energy. Bits that are moved on the flat part first cost more than they need to.
     #[inline(always)]
     pub fn local_energy(&self, user: &User<V>, row: usize) -> V {
@@ -180,7 +171,7 @@ impl<V: Lanes> Point<V> {
                 carried += bits;
                 fees = bits.mul_add(route.fee(user.cycles), fees);
             }
-            self.users[row].uncarried = self.routed(block, row) - carried;
+            self.users[row].uncarried = block.routed(row, self.users[row].optional) - carried;
         }
         self.add_up_usage(block);
         fees

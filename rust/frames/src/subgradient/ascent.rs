@@ -63,10 +63,16 @@ impl<V: Lanes> Ascent<V> {
         let cells = instance.blocks.iter().zip(&mut state.points).map(|(block, point)| {
             let range = block.cell.frames;
             point.fit(block);
-            (point.cell.range, point.cell.frame) = (range, Span::at((range.high - range.low) * 0.25, range.high - range.low));
+            (point.cell.range, point.cell.frame) =
+                (range, Span::at((range.high - range.low) * 0.25, range.high - range.low));
             point.cell.airtime.price = range.high.recip() * (stake / instance.problem.network.cells as f64);
             let frame = Coordinate::new(step, FRAME_LEAD);
-            CellState { responder: Responder::new(block), time_price: coordinate, frame, residuals: (V::zero(), V::zero()) }
+            CellState {
+                responder: Responder::new(block),
+                time_price: coordinate,
+                frame,
+                residuals: (V::zero(), V::zero()),
+            }
         });
         let servers = vec![coordinate; instance.chunks().len()];
         Self { cells: cells.collect(), servers, price_level: coordinate, rule, first_price, count: 0 }
@@ -80,16 +86,20 @@ impl<V: Lanes> Ascent<V> {
         }
         self.count += 1;
         let [mut local, mut radio, mut mismatch, mut error, mut overrun] = [V::zero(); 5];
-        for (((shape, block), point), own) in instance.shapes().iter().zip(instance.blocks).zip(&mut state.points).zip(&mut self.cells) {
+        for (((shape, block), point), own) in
+            instance.shapes().iter().zip(instance.blocks).zip(&mut state.points).zip(&mut self.cells)
+        {
             let response = own.responder.respond((shape, block), &state.resources.price, 0.5 / round.rho, point);
             let (cell, frame, live) = (point.cell, point.frame(), block.cell.live);
             let filled = live.if_positive(response.slots.group_sum(block.spread) / frame - 1.0, V::zero());
-            let pull = live.if_positive(V::one() - response.frame_cost.group_sum(block.spread) / cell.airtime.price, V::zero());
+            let pull = live
+                .if_positive(V::one() - response.frame_cost.group_sum(block.spread) / cell.airtime.price, V::zero());
             own.residuals = (filled, pull);
             let travel = pull.if_positive(cell.frame.upper.slack, cell.frame.lower.slack);
             error += block.once() * cell.airtime.price * (filled.abs() * frame + pull.abs() * travel);
             overrun = overrun.max(filled);
-            (local, radio, mismatch) = (local + response.local_energy, radio + response.radio_energy, mismatch + response.mismatch);
+            (local, radio, mismatch) =
+                (local + response.local_energy, radio + response.radio_energy, mismatch + response.mismatch);
         }
         state.collect_loads(instance);
         for chunk in instance.chunks() {
@@ -99,7 +109,12 @@ impl<V: Lanes> Ascent<V> {
             error += read::<V>(&state.resources.price, chunk) * spare.abs();
             overrun = overrun.max(-spare * capacity.recip_or_zero());
         }
-        let record = Record { local_energy_j: local.sum(), offload_energy_j: radio.sum(), rho: round.rho, mismatch_bits: mismatch.sum() };
+        let record = Record {
+            local_energy_j: local.sum(),
+            offload_energy_j: radio.sum(),
+            rho: round.rho,
+            mismatch_bits: mismatch.sum(),
+        };
         let settled = error.sum() <= round.tolerance * (record.local_energy_j + record.offload_energy_j);
         (record, settled && overrun.largest() <= 10.0 * round.tolerance)
     }
@@ -121,7 +136,8 @@ impl<V: Lanes> Ascent<V> {
     fn move_prices(&mut self, instance: &Instance<V>, state: &mut State<V>) {
         let (rule, count, common) = (self.rule, self.count, self.common_factor(instance, state));
         for (chunk, coordinate) in self.servers.iter_mut().enumerate() {
-            let excess = -read::<V>(&state.resources.spare, chunk) * read::<V>(instance.capacity, chunk).recip_or_zero();
+            let excess =
+                -read::<V>(&state.resources.spare, chunk) * read::<V>(instance.capacity, chunk).recip_or_zero();
             let price = read::<V>(&state.resources.price, chunk) * coordinate.factor(excess, rule, count) * common;
             let price = price.at_least(self.first_price / PRICE_RANGE).at_most(self.first_price * PRICE_RANGE);
             write(&mut state.resources.price, chunk, price);
@@ -130,7 +146,8 @@ impl<V: Lanes> Ascent<V> {
             let (cell, span) = (point.cell, point.cell.range.high - point.cell.range.low);
             let time_price = cell.airtime.price * own.time_price.factor(own.residuals.0, rule, count);
             point.cell.airtime.price = time_price.at_least(1e-200).at_most(1e200);
-            let odds = cell.frame.lower.slack / cell.frame.upper.slack * own.frame.factor(own.residuals.1, rule, count).sqrt();
+            let odds =
+                cell.frame.lower.slack / cell.frame.upper.slack * own.frame.factor(own.residuals.1, rule, count).sqrt();
             let odds = odds.at_least(FRAME_MARGIN).at_most(1.0 / FRAME_MARGIN);
             let upper = span / (odds + 1.0);
             (point.cell.frame.lower.slack, point.cell.frame.upper.slack) = (upper * odds, upper);

@@ -26,10 +26,23 @@ const STEPS_PER_PROOF: usize = 128;
 /// Every call must be given the problem that the run was started with, which must be of the paper's model.
 pub trait Subgradient: Send + Sync {
     /// Appends to `history`, and returns whether the prices settled. `halted` ends the round early.
-    fn run(&mut self, problem: &Problem, layout: &Layout, round: &Round, history: &mut Vec<Record>, halted: Interrupt) -> bool;
+    fn run(
+        &mut self,
+        problem: &Problem,
+        layout: &Layout,
+        round: &Round,
+        history: &mut Vec<Record>,
+        halted: Interrupt,
+    ) -> bool;
 
     /// Makes the last point feasible, and proves what its prices can prove.
-    fn conclude(&mut self, problem: &Problem, layout: &Layout, gap: f64, interrupted: Interrupt) -> Result<Solution, Failure>;
+    fn conclude(
+        &mut self,
+        problem: &Problem,
+        layout: &Layout,
+        gap: f64,
+        interrupted: Interrupt,
+    ) -> Result<Solution, Failure>;
 }
 
 struct Run<V> {
@@ -53,7 +66,14 @@ impl dyn Subgradient {
 }
 
 impl<V: Lanes> Subgradient for Run<V> {
-    fn run(&mut self, problem: &Problem, layout: &Layout, round: &Round, history: &mut Vec<Record>, halted: Interrupt) -> bool {
+    fn run(
+        &mut self,
+        problem: &Problem,
+        layout: &Layout,
+        round: &Round,
+        history: &mut Vec<Record>,
+        halted: Interrupt,
+    ) -> bool {
         let team = Team::new(1);
         let instance = &self.store.instance(problem, layout, &team);
         for _ in 0..if self.fault.is_none() { round.max_steps } else { 0 } {
@@ -70,7 +90,13 @@ impl<V: Lanes> Subgradient for Run<V> {
         false
     }
 
-    fn conclude(&mut self, problem: &Problem, layout: &Layout, gap: f64, interrupted: Interrupt) -> Result<Solution, Failure> {
+    fn conclude(
+        &mut self,
+        problem: &Problem,
+        layout: &Layout,
+        gap: f64,
+        interrupted: Interrupt,
+    ) -> Result<Solution, Failure> {
         let (team, Workspace { ranges, state, finish, prover, .. }) = (Team::new(1), &mut self.work);
         let instance = &self.store.instance(problem, layout, &team);
         let cost = if self.ascent.count > 0 { finish.run(instance, state, Prune::USERS) } else { f64::INFINITY };
@@ -84,6 +110,10 @@ impl<V: Lanes> Subgradient for Run<V> {
             let reason = self.fault.clone().or_else(|| Question { instance, ranges }.fault(&state.resources.price));
             Solution::judge(Allocation::none(problem.network), 0.0, gap, reason.unwrap_or(Reason::Stalled))
         };
-        if interrupted() { Err(Failure::Interrupted) } else { Ok(Solution { iterations: self.ascent.count, ..solution }) }
+        if interrupted() {
+            Err(Failure::Interrupted)
+        } else {
+            Ok(Solution { iterations: self.ascent.count, ..solution })
+        }
     }
 }

@@ -34,7 +34,13 @@ impl<V: Lanes> Responder<V> {
 
     /// Sets the point's users and flows to their best response.
     #[inline(always)]
-    pub fn respond(&mut self, (shape, block): (&Shape, &Block<V>), prices: &[f64], softness: f64, point: &mut Point<V>) -> Response<V> {
+    pub fn respond(
+        &mut self,
+        (shape, block): (&Shape, &Block<V>),
+        prices: &[f64],
+        softness: f64,
+        point: &mut Point<V>,
+    ) -> Response<V> {
         gather_tariffs(shape, (prices, &[]), &mut self.tariffs);
         self.market.open(&block.routes, &self.tariffs);
         point.usage.fill(Usage::default());
@@ -43,7 +49,8 @@ impl<V: Lanes> Responder<V> {
             let (phone, own) = (&user.phone, &mut point.users[row]);
             own.radio = own.radio.follow(user.q(time_price));
             let seconds_per_bit = block.cell.per_bandwidth * own.radio.nats.recip();
-            let (radio_price, window) = (user.radio_price(own.radio, time_price, seconds_per_bit), user.deadline - frame);
+            let (radio_price, window) =
+                (user.radio_price(own.radio, time_price, seconds_per_bit), user.deadline - frame);
             self.levels[row] = self.market.level(user, Demand { radio_price, window, softness }, self.levels[row]);
             let nu = phone.most.if_positive(user.cycles * self.levels[row] * window.recip(), V::zero());
             let offloaded = phone.offloaded(phone.worth_keeping(radio_price + nu));
@@ -69,9 +76,13 @@ impl<V: Lanes> Responder<V> {
         let mut rest = level.if_less(market.ceiling, V::zero(), (wanted - finite).at_least(0.0));
         let total = finite + rest;
         let outputs = point.routes[block.routes_of(row)].iter_mut().zip(&mut point.usage);
-        for ((((pair, used), route), tariff), offer) in outputs.zip(&block.routes).zip(&self.tariffs).zip(&market.offers) {
+        for ((((pair, used), route), tariff), offer) in
+            outputs.zip(&block.routes).zip(&self.tariffs).zip(&market.offers)
+        {
             let infinite = route.rate.if_positive(market.ceiling.if_less(tariff.server, V::zero(), rest), V::zero());
-            let flow = offer.rate.if_positive(wanted.if_positive(offer.flow(z), V::zero()).min(route.rate * (1.0 - 1e-12)), infinite);
+            let flow = offer
+                .rate
+                .if_positive(wanted.if_positive(offer.flow(z), V::zero()).min(route.rate * (1.0 - 1e-12)), infinite);
             rest = offer.rate.if_positive(rest, rest - infinite);
             *pair = Pair { slack: flow, price: V::zero() };
             used.server += block.users[row].cycles * flow * route.stretch(flow);

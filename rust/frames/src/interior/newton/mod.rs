@@ -60,13 +60,21 @@ impl<V: Lanes> Newton<V> {
     }
 
     #[inline(always)]
-    pub fn assemble(&mut self, shape: &Shape, block: &Block<V>, now: &Point<V>, prices: (&[f64], &[f64]), target: f64) {
+    pub fn assemble(
+        &mut self,
+        shape: &Shape,
+        block: &Block<V>,
+        now: &Point<V>,
+        prices: (&[f64], &[f64]),
+        (target, lure): (f64, f64),
+    ) {
         self.clear(block, shape.resources.len());
         gather_tariffs(shape, prices, &mut self.tariffs);
         let mut cell = CellSystem::default();
         for row in 0..block.users.len() {
             let at = (block, now, row);
-            let sums = if block.wide { self.wide_routes(shape, at, target) } else { self.plain_routes(at, target) };
+            let sums =
+                if block.wide { self.wide_routes(shape, at, target, lure) } else { self.plain_routes(at, target) };
             let user = UserTerms::new(at, &sums, target, &mut self.flats, &mut cell);
             self.users[row] = user;
             let to_frame = user.stiffness * (sums.flow - user.pace * user.give);
@@ -101,7 +109,7 @@ impl<V: Lanes> Newton<V> {
             - ratio * airtime_gradient;
         // A negative pivot means that the cell is concave in its frame. Flipping it gives descent.
         let pivot = users.frame.group_sum(spread) + barrier - ratio * mixed;
-        let per_frame = live.if_positive(pivot.abs().max(barrier).recip(), V::zero());
+        let per_frame = live.if_positive(pivot.max(-pivot * 1.0).max(barrier).recip(), V::zero());
 
         self.cell = CellSystem { frame: per_frame, mixed, airtime: per_airtime, frame_gradient, airtime_gradient };
         let mut entries = self.matrix.iter_mut();

@@ -8,7 +8,11 @@ use coopmec_floor::lanes::Lanes;
 
 impl<V: Lanes> Newton<V> {
     #[inline(always)]
-    pub(super) fn plain_routes(&mut self, (block, now, row): (&Block<V>, &Point<V>, usize), target: f64) -> RouteSums<V> {
+    pub(super) fn plain_routes(
+        &mut self,
+        (block, now, row): (&Block<V>, &Point<V>, usize),
+        target: f64,
+    ) -> RouteSums<V> {
         let (user, nu) = (&block.users[row], now.users[row].nu);
         let (window, range) = (user.deadline - now.frame(), block.routes_of(row));
         let (mut flow, mut give, mut drift) = (V::zero(), V::zero(), V::zero());
@@ -26,7 +30,12 @@ impl<V: Lanes> Newton<V> {
 
     /// The diagonal is written without cancellation for a user with one route.
     #[inline(always)]
-    pub(super) fn couple_plain(&mut self, (block, now, row): (&Block<V>, &Point<V>, usize), user: &UserTerms<V>, sums: &RouteSums<V>) {
+    pub(super) fn couple_plain(
+        &mut self,
+        (block, now, row): (&Block<V>, &Point<V>, usize),
+        user: &UserTerms<V>,
+        sums: &RouteSums<V>,
+    ) {
         let window = block.users[row].deadline - now.frame();
         let mut entries = self.matrix.iter_mut();
         for (slot, terms) in self.routes[block.routes_of(row)].iter().enumerate() {

@@ -141,7 +141,8 @@ impl<V: Lanes> UserTerms<V> {
         let (user, point, time_price) = (&block.users[row], &now.users[row], now.cell.airtime.price);
         let seconds_per_bit = block.cell.per_bandwidth * user.per_nats(point.radio, time_price);
         let price = user.radio_price(point.radio, time_price, seconds_per_bit) + point.nu;
-        let kept = if block.flat { user.kept_at_knee() } else { user.phone.bits - user.phone.most } + point.curved.upper.slack;
+        let kept =
+            if block.flat { user.kept_at_knee() } else { user.phone.bits - user.phone.most } + point.curved.upper.slack;
         let bend = user.phone.local * 3.0 * kept;
         let (mut give, residual) = point.curved.eliminate(bend + bend, bend.mul_add(kept, -price), target);
         let (curved, mut push) = (Part { give, residual }, give * residual);
@@ -155,7 +156,8 @@ impl<V: Lanes> UserTerms<V> {
         let base = stiffness * (push + point.uncarried - sums.drift);
         let (share, offloaded) = (stiffness * give, user.phone.least + point.optional);
         let slot = offloaded * seconds_per_bit;
-        cell.frame += stiffness * sums.flow * (by_frame + by_frame - sums.flow) - sums.pace * sums.give * share * sums.pace;
+        cell.frame +=
+            stiffness * sums.flow * (by_frame + by_frame - sums.flow) - sums.pace * sums.give * share * sums.pace;
         cell.mixed -= share * by_frame * seconds_per_bit;
         // A slot stiffens as it nears its power cap, as it would under a barrier.
         let slot_give = slot * user.elasticity(point.radio, time_price);

@@ -29,22 +29,68 @@ impl<V: Lanes> RouteTotals<V> {
     }
 }
 
+/// A user who splits between routes of different latency could gain a little by sending all on one
+/// and moving the frame to suit. Crediting each route with that gain shifts the prices, too little
+/// for the allocation to feel, to where the bound loses least by it.
+#[derive(Default)]
+struct Lure<V> {
+    /// The mean rise of the user's price per bit with the frame.
+    pace: V,
+    /// `u` over twice the cell's curvature in its frame.
+    scale: V,
+    /// The most that it may be, as a share of the price.
+    most: f64,
+}
+
+impl<V: Lanes> Lure<V> {
+    /// Per unit of `v`.
+    #[inline(always)]
+    fn on(&self, net: V, window: V) -> V {
+        let deviation = net - self.pace * window;
+        (deviation * window.recip_or_zero() * self.scale * deviation).min(net.at_least(0.0) * window * self.most)
+    }
+}
+
+impl<V: Lanes> Lure<V> {
+    #[inline(always)]
+    fn new(block: &Block<V>, now: &Point<V>, row: usize, most: f64) -> Self {
+        let (user, mut worth, mut bits) = (&block.users[row], V::zero(), V::zero());
+        for (flow, route) in now.routes[block.routes_of(row)].iter().zip(&block.routes) {
+            let window = route.window(user.deadline - now.frame());
+            worth += window.if_positive(flow.slack * (now.users[row].nu - route.fee(user.cycles)), V::zero());
+            bits = flow.slack.mul_add(window, bits);
+        }
+        Self { pace: worth * bits.recip_or_zero(), scale: bits * now.cell.frame_give * 0.5, most }
+    }
+}
+
 impl<V: Lanes> Newton<V> {
     #[inline(always)]
-    pub(super) fn wide_routes(&mut self, shape: &Shape, (block, now, row): (&Block<V>, &Point<V>, usize), target: f64) -> RouteSums<V> {
+    pub(super) fn wide_routes(
+        &mut self,
+        shape: &Shape,
+        (block, now, row): (&Block<V>, &Point<V>, usize),
+        target: f64,
+        most_lure: f64,
+    ) -> RouteSums<V> {
         let (user, nu, mut sums) = (&block.users[row], now.users[row].nu, RouteSums::<V>::default());
         let after_frame = user.deadline - now.frame();
         self.pulls.fill(V::zero());
         self.link_pulls.fill(V::zero());
+        let lure = if most_lure > 0.0 { Lure::new(block, now, row, most_lure) } else { Lure::default() };
         // Children come before their parents, which carry their pull on the links.
         for (rank, at) in block.routes_of(row).enumerate().rev() {
-            let (route, place, tariff, totals) = (&block.routes[rank], &shape.routes[rank], self.tariffs[rank], &mut self.totals[rank]);
+            let (route, place, tariff, totals) =
+                (&block.routes[rank], &shape.routes[rank], self.tariffs[rank], &mut self.totals[rank]);
             let (pair, window, net) = (now.routes[at], route.window(after_frame), nu - route.fee(user.cycles));
-            let mut terms = RouteTerms::new(pair, route, tariff.server, user.cycles, net * window, target);
+            let value = net * window + lure.on(net, window);
+            let mut terms = RouteTerms::new(pair, route, tariff.server, user.cycles, value, target);
             if route.shares {
                 let sharing = now.sharings[at];
-                let shared = SharedTerms::new((pair, sharing), (route, tariff), (user.cycles, net * window, target), &mut terms);
-                let (waiting, spare) = (user.cycles * pair.slack * sharing.excess, pair.slack * sharing.excess.recip_or_zero());
+                let shared =
+                    SharedTerms::new((pair, sharing), (route, tariff), (user.cycles, value, target), &mut terms);
+                let (waiting, spare) =
+                    (user.cycles * pair.slack * sharing.excess, pair.slack * sharing.excess.recip_or_zero());
                 totals.add_shared(&terms, &shared, waiting, spare);
                 self.shared[at] = shared;
                 let pull = (terms.give * window).mul_add(shared.slope, self.link_pulls[rank]);
@@ -90,12 +136,13 @@ impl<V: Lanes> Newton<V> {
         let entry = |first: usize, second: usize| first.max(second) * (first.max(second) + 1) / 2 + first.min(second);
         for (rank, (totals, place)) in self.totals.iter().zip(&shape.routes).enumerate() {
             let RouteTotals { gradient, diagonal, mixed } = *totals;
-            let sums = [gradient.server, gradient.links, diagonal.server, diagonal.links, mixed].map(
-                #[inline(always)]
-                |total| total.group_sum(shape.spread),
-            );
+            let mut sums = [gradient.server, gradient.links, diagonal.server, diagonal.links, mixed];
+            for sum in &mut sums {
+                *sum = sum.group_sum(shape.spread);
+            }
             for lane in shape.leaders() {
-                let add = |values: &mut [V], at: usize, sum: usize| values[at].as_array_mut()[lane] += sums[sum].lane(lane);
+                let add =
+                    |values: &mut [V], at: usize, sum: usize| values[at].as_array_mut()[lane] += sums[sum].lane(lane);
                 let (server, mut links) = (place.server_slot[lane] as usize, shape.link_slots(lane, rank));
                 add(&mut self.gradient, server, 0);
                 add(&mut self.matrix, entry(server, server), 2);

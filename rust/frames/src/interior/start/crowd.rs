@@ -36,7 +36,8 @@ impl<V: Lanes> Crowd<V> {
         let mut sums = [V::zero(); 8];
         for user in &block.users {
             let phone = &user.phone;
-            let bits = phone.offloaded(phone.worth_keeping(user.noise * block.cell.per_bandwidth)).max(phone.most * 0.02);
+            let bits =
+                phone.offloaded(phone.worth_keeping(user.noise * block.cell.per_bandwidth)).max(phone.most * 0.02);
             let flexible = (phone.most - phone.least).if_positive(user.cycles, V::zero());
             let relief = flexible.if_positive((user.cycles * phone.per_triple_local).sqrt().at_most(1e100), V::zero());
             let cycles = bits * user.cycles;

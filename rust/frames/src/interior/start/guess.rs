@@ -53,7 +53,8 @@ impl<V: Lanes> Guess<V> {
         fit(&mut self.bids, block.routes.len(), true);
         for (rank, (bid, route)) in self.bids.iter_mut().zip(&block.routes).enumerate() {
             let per_rate = route.shared.if_positive(route.rate.min(route.narrowest).recip(), route.per_rate);
-            let mut share = (flow * per_rate * SLOW_LINK_DISCOUNT + if rank == 0 { 1.0 } else { NEIGHBOUR_DISCOUNT }).recip();
+            let mut share =
+                (flow * per_rate * SLOW_LINK_DISCOUNT + if rank == 0 { 1.0 } else { NEIGHBOUR_DISCOUNT }).recip();
             if block.wide {
                 share = share * V::from_fn(|lane| if shape.routes[rank].parent[lane] > 0 { DETOUR_SHARE } else { 1.0 });
             }
@@ -67,7 +68,9 @@ impl<V: Lanes> Guess<V> {
     fn grant(&mut self, block: &Block<V>, crowd: &Crowd<V>) -> (V, V) {
         let (mut granted, mut fees) = (V::splat(1e-100), V::zero());
         fit(&mut self.grants, block.routes.len(), true);
-        for (((grant, bid), crowding), route) in self.grants.iter_mut().zip(&self.bids).zip(&self.crowding).zip(&block.routes) {
+        for (((grant, bid), crowding), route) in
+            self.grants.iter_mut().zip(&self.bids).zip(&self.crowding).zip(&block.routes)
+        {
             let per_crowding = crowding.server.recip_or_zero();
             *grant = Grant { hz: bid.server * per_crowding, excess: V::zero(), appeal: V::one() };
             if block.wide {
@@ -84,19 +87,28 @@ impl<V: Lanes> Guess<V> {
 
     /// Sets the point's slacks. `crowding` has each resource's claims over its size.
     #[inline(always)]
-    pub fn allocate(&mut self, (shape, block): (&Shape, &Block<V>), range: Range<V>, crowding: (&[f64], &[f64]), least_frame: f64, point: &mut Point<V>) {
+    pub fn allocate(
+        &mut self,
+        (shape, block): (&Shape, &Block<V>),
+        range: Range<V>,
+        crowding: (&[f64], &[f64]),
+        least_frame: f64,
+        point: &mut Point<V>,
+    ) {
         gather_tariffs(shape, crowding, &mut self.crowding);
         let crowd = Crowd::new(block, range);
         let (granted, fee) = self.grant(block, &crowd);
         let balance = crowd.balance(block, range, granted, least_frame);
         point.fit(block);
-        (point.cell.range, point.cell.frame, self.level) = (range, Span::at(balance.above, range.high - range.low), balance.level);
+        (point.cell.range, point.cell.frame, self.level) =
+            (range, Span::at(balance.above, range.high - range.low), balance.level);
         point.cell.airtime.price = block.cell.live.if_positive(balance.time_price.at_least(1e-200), V::one());
         // Each user's best response, kept off its bounds and within a sane share of the airtime.
         let frame = point.frame();
         for (user, own) in block.users.iter().zip(&mut point.users) {
             let (phone, room) = (&user.phone, user.phone.most - user.phone.least);
-            own.nu = phone.most.if_positive(user.cycles * self.level * (user.deadline - frame).recip() + fee, V::zero());
+            own.nu =
+                phone.most.if_positive(user.cycles * self.level * (user.deadline - frame).recip() + fee, V::zero());
             let best = phone.bits - phone.worth_keeping(own.nu + user.noise * block.cell.per_bandwidth) - phone.least;
             let margin = if block.flat { user.flat_room().if_positive(V::splat(0.15), V::zero()) } else { V::zero() };
             own.optional = best.max(room * margin.at_least(0.015)).min(room * (-margin.at_least(0.01) + 1.0));

@@ -17,14 +17,18 @@ pub fn fit_airtime<V: Lanes>(block: &Block<V>, point: &mut Point<V>, nats: f64, 
     for (user, point) in block.users.iter().zip(&point.users) {
         needed = point.optional.mul_add((user.per_capped_nats * (1.0 / share)).at_least(1.0 / nats), needed);
     }
-    let scale = (point.optional_airtime(block) / (needed.group_sum(block.spread) * block.cell.per_bandwidth)).at_most(1.0);
+    let scale =
+        (point.optional_airtime(block) / (needed.group_sum(block.spread) * block.cell.per_bandwidth)).at_most(1.0);
     for (row, (user, own)) in block.users.iter().zip(&mut point.users).enumerate() {
         let (optional, room) = (own.optional * scale, user.phone.most - user.phone.least);
         (own.optional, own.curved, own.radio) = (optional, Span::at(optional, room), Efficiency::default());
         if let Some(flat) = point.flats.get_mut(row) {
             let (flat_room, even) = (user.flat_room(), optional * room.recip_or_zero() * margin);
             let curved_room = room - flat_room;
-            *flat = Span::at(even.mul_add(flat_room, (optional - curved_room).at_least(0.0).min(flat_room) * (1.0 - margin)), flat_room);
+            *flat = Span::at(
+                even.mul_add(flat_room, (optional - curved_room).at_least(0.0).min(flat_room) * (1.0 - margin)),
+                flat_room,
+            );
             own.curved = Span::at(even.mul_add(curved_room, optional.min(curved_room) * (1.0 - margin)), curved_room);
             own.optional = own.curved.lower.slack + flat.lower.slack;
         }
@@ -65,10 +69,13 @@ pub fn centre<V: Lanes>(block: &Block<V>, point: &mut Point<V>, target: f64, acc
             *span = span.centred(aim);
         }
         let Span { lower, upper } = &mut point.cell.frame;
-        (*lower, *upper) = (Pair::centred(lower.slack, block.cell.live * target), Pair::centred(upper.slack, frame_weight(block) * target));
+        (*lower, *upper) = (
+            Pair::centred(lower.slack, block.cell.live * target),
+            Pair::centred(upper.slack, frame_weight(block) * target),
+        );
         let (fees, guess) = (point.settle_flows(block), point.cell.airtime.price + aim / point.frame());
         fill_frame(block, point, &Filling { guess, product: aim, accuracy, fees });
-        *tally = Tally::default();
+        (*tally, point.cell.frame_give) = (Tally::default(), V::zero());
         tally.add_cells(block, &point.cell);
     })
 }

@@ -62,9 +62,17 @@ impl<V: Lanes> Starter<V> {
         self.begin(instance, target, pairs, policy, state)
     }
 
-    pub fn warm(&mut self, instance: &Instance<V>, ranges: &[Range<V>], seed: &Seed<V>, policy: Policy, state: &mut State<V>) -> Path {
+    pub fn warm(
+        &mut self,
+        instance: &Instance<V>,
+        ranges: &[Range<V>],
+        seed: &Seed<V>,
+        policy: Policy,
+        state: &mut State<V>,
+    ) -> Path {
         let (shapes, blocks) = (instance.shapes(), instance.blocks);
-        let target = (policy.first_gap * seed.stake(instance) / (WIDTH * instance.layout.work + 1) as f64).max(LEAST_TARGET);
+        let target =
+            (policy.first_gap * seed.stake(instance) / (WIDTH * instance.layout.work + 1) as f64).max(LEAST_TARGET);
         for ((price, &earlier), &capacity) in self.totals.iter_mut().zip(&seed.prices).zip(instance.capacity) {
             *price = if capacity > 0.0 { earlier.max(target / capacity) } else { 0.0 };
         }
@@ -86,12 +94,17 @@ impl<V: Lanes> Starter<V> {
         for (guess, shape) in self.guesses.iter().zip(instance.shapes()) {
             scatter_usage(shape, &guess.bids, &mut self.totals);
         }
-        self.totals.iter_mut().zip(sizes).for_each(|(total, &size)| *total = if size > 0.0 { *total / size } else { 0.0 });
+        self.totals
+            .iter_mut()
+            .zip(sizes)
+            .for_each(|(total, &size)| *total = if size > 0.0 { *total / size } else { 0.0 });
     }
 
     fn centre(&mut self, instance: &Instance<V>, target: f64, accuracy: f64, state: &mut State<V>) {
         let blocks = instance.blocks;
-        instance.team.each_pair(&mut state.points, &mut self.tallies, |at, point, tally| inside::centre(&blocks[at], point, target, accuracy, tally));
+        instance.team.each_pair(&mut state.points, &mut self.tallies, |at, point, tally| {
+            inside::centre(&blocks[at], point, target, accuracy, tally)
+        });
         state.collect_loads(instance);
     }
 

@@ -39,7 +39,8 @@ impl<V: Lanes> Seed<V> {
         let servers = earlier.cells.iter().map(|cell| cell.server_price);
         let mut prices: Vec<f64> = servers.chain(earlier.link_prices.iter().copied()).take(layout.resources).collect();
         prices.resize(instance.capacity.len(), 0.0);
-        let (frames, time_prices): (Vec<f64>, Vec<f64>) = earlier.cells.iter().map(|cell| (cell.frame_s, cell.time_price)).unzip();
+        let (frames, time_prices): (Vec<f64>, Vec<f64>) =
+            earlier.cells.iter().map(|cell| (cell.frame_s, cell.time_price)).unzip();
         let sprouts = layout.shapes.iter().map(|shape| Sprout {
             frame: gather_or(&frames, &shape.cells, 0.0),
             time_price: gather_or(&time_prices, &shape.cells, 0.0),
@@ -51,7 +52,8 @@ impl<V: Lanes> Seed<V> {
             let (block, place) = layout.places[flow.user as usize];
             let (sprout, block) = (&mut seed.blocks[block as usize], &instance.blocks[block as usize]);
             let (row, lane) = (place as usize / WIDTH, place as usize % WIDTH);
-            let window = block.users[row].deadline.lane(lane) - sprout.frame.lane(lane) - block.routes[rank].latency.lane(lane);
+            let window =
+                block.users[row].deadline.lane(lane) - sprout.frame.lane(lane) - block.routes[rank].latency.lane(lane);
             sprout.bits[row].as_array_mut()[lane] += flow.share.bits;
             if window > 0.0 {
                 sprout.flows[row * block.routes.len() + rank].as_array_mut()[lane] = flow.share.bits / window;

@@ -63,12 +63,19 @@ impl<V: Lanes> Warm<'_, V> {
         let mut best = phone.offloaded(phone.worth_keeping(price));
         if block.flat {
             let [more, fewer] = [price * (1.0 - INDIFFERENCE), price * (1.0 + INDIFFERENCE)];
-            let [more, fewer] = [phone.offloaded(phone.worth_keeping(more)), phone.offloaded(phone.worth_keeping(fewer))];
-            best = (price - phone.flat_price()).abs().if_less(price * INDIFFERENCE, self.sprout.bits[row].min(more).max(fewer), best);
+            let [more, fewer] =
+                [phone.offloaded(phone.worth_keeping(more)), phone.offloaded(phone.worth_keeping(fewer))];
+            best = (price - phone.flat_price()).abs().if_less(
+                price * INDIFFERENCE,
+                self.sprout.bits[row].min(more).max(fewer),
+                best,
+            );
         }
         let (pressure, edge) = (price - phone.saving(best), room * MOST_MARGIN);
         let own = &mut point.users[row];
-        own.optional = (best - phone.least).max(clearance(self.target, pressure, edge)).min(room - clearance(self.target, -pressure, edge));
+        own.optional = (best - phone.least)
+            .max(clearance(self.target, pressure, edge))
+            .min(room - clearance(self.target, -pressure, edge));
         (own.nu, own.radio) = (nu, radio);
     }
 

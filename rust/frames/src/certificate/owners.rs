@@ -1,0 +1,81 @@
+//! Finds the resources that only one cell uses. The network's price for such a resource need only
+//! keep the others out; its owner can set the rest anew for each frame, as a toll.
+//!
+//! That matters where a user splits between routes of different latency or fee. At fixed prices any
+//! change of the frame breaks the tie, and seems to gain by moving bits that the resources cannot take.
+
+use crate::instance::block::{Block, Tariff, gather_tariffs};
+use crate::instance::{Instance, on_lanes};
+use crate::state::State;
+use crate::state::point::Point;
+use coopmec_floor::groups::NONE;
+use coopmec_floor::lanes::Lanes;
+
+/// A cell that would pay this share of a resource's price counts as using it.
+const KEEN: f64 = 0.999;
+
+#[derive(Default)]
+pub struct Owners<V> {
+    /// By resource: the network's price, and the cell that owns it or `NONE`.
+    pub prices: Vec<f64>,
+    pub cells: Vec<u32>,
+    /// The shares of its price that the keenest cell would pay, and the next keenest.
+    bids: Vec<[f64; 2]>,
+    tariffs: Vec<Tariff<V>>,
+}
+
+/// The highest share of a route's price that any of a cell's users would pay.
+#[inline(always)]
+fn keenness<V: Lanes>(block: &Block<V>, point: &Point<V>, rank: usize, tariff: &Tariff<V>) -> V {
+    let (route, mut keenness) = (&block.routes[rank], V::zero());
+    for (user, own) in block.users.iter().zip(&point.users) {
+        let level = (own.nu - route.fee(user.cycles)) * route.window(user.deadline - point.frame());
+        // One that cannot use the route now still may at another frame.
+        let share = (level * tariff.entry(user.cycles).recip_or_zero()).at_least(f64::MIN_POSITIVE);
+        keenness = user.phone.most.min(route.rate).if_positive(keenness.max(share), keenness);
+    }
+    -(-keenness).group_min(block.spread)
+}
+
+impl<V: Lanes> Owners<V> {
+    pub fn find(&mut self, instance: &Instance<V>, state: &State<V>) {
+        let resources = &state.resources;
+        self.prices.clone_from(&resources.price);
+        self.cells.clear();
+        if !instance.blocks.first().is_some_and(|block| block.uneven) {
+            return;
+        }
+        self.collect_bids(instance, state);
+        for (resource, (owner, &[_, next])) in self.cells.iter_mut().zip(&self.bids).enumerate() {
+            if next >= KEEN || !resources.is_full(resource, instance.capacity) {
+                *owner = NONE;
+            } else if *owner != NONE {
+                self.prices[resource] *= if next > 0.0 { 0.5 * (1.0 + next) } else { 0.0 };
+            }
+        }
+    }
+
+    fn collect_bids(&mut self, instance: &Instance<V>, state: &State<V>) {
+        self.cells.resize(self.prices.len(), NONE);
+        self.bids.clear();
+        self.bids.resize(self.prices.len(), [0.0; 2]);
+        for ((shape, block), point) in instance.shapes().iter().zip(instance.blocks).zip(&state.points) {
+            on_lanes!(gather_tariffs(shape, instance.by_kind(&state.resources.price), &mut self.tariffs));
+            for (rank, tariff) in self.tariffs.iter().enumerate() {
+                let keenness = on_lanes!(keenness(block, point, rank, tariff));
+                for lane in shape.leaders() {
+                    let (cell, bid) = (shape.cells[lane], keenness.lane(lane));
+                    for resource in shape.slots(lane, rank).map(|slot| shape.resources[slot][lane] as usize) {
+                        let (owner, [first, next]) = (&mut self.cells[resource], &mut self.bids[resource]);
+                        if *owner != cell {
+                            *next = next.max(bid.min(*first));
+                        }
+                        if bid > *first {
+                            (*owner, *first) = (cell, bid);
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
