@@ -9,7 +9,7 @@ import pytest
 
 import coopmec_fast as cm
 from solver_cases import small
-from wide_cases import MODELS, chain
+from wide_cases import MODELS, THREE_SERVERS, chain
 
 # A phone can keep 50 kbit, so user 1 must send 30 kbit, or with whole tasks 80.
 HEAVY = {"task_bits": [3e4, 8e4]}
@@ -120,3 +120,19 @@ def test_the_user_whose_deadline_pins_a_frame_is_named():
         assert re.search('deadline_s of user 2, 0.001 s.*access="fdma"', solution.message)
     assert cm.solve(problem.replace(max_power_w=0.2, access="fdma")).status == "optimal"
     assert "fdma" not in cm.solve(problem.replace(server_hz=1e8)).message
+
+
+def test_uneven_routes_under_tdma_leave_a_gap_that_is_true_and_explained():
+    problem = chain().replace(server_hz=THREE_SERVERS)
+    early, later = (cm.solve(problem, max_nodes=nodes) for nodes in (30, 300))
+    for solution in (early, later):
+        checked = cm.evaluate(problem, solution)
+        assert (solution.status, checked.feasible) == ("feasible", True)
+        assert checked.cost_j == pytest.approx(solution.cost_j, rel=1e-9)
+        assert re.search('latency or fee.*larger gap.*access="fdma"', solution.message)
+    assert 0 < early.lower_bound_j <= later.lower_bound_j < min(early.cost_j, later.cost_j)
+    assert later.lower_bound_j <= cm.solve(problem.replace(max_hops=1)).cost_j
+    assert cm.solve(problem, gap=1e-2, max_nodes=300).status == "optimal"
+    assert cm.solve(problem.replace(access="fdma")).status == "optimal"
+    batch = cm.solve_batch(problem, weight=[[1.0]], max_nodes=30)
+    assert batch[0].message == early.message

@@ -22,13 +22,30 @@ _STOPS = {
     "stalled": ("The solver could get no further", "Check for values many decades apart"),
     "absurd_power": ("The search ran into an absurd transmit power", "Set max_power_w"),
 }
+_UNEVEN_ROUTES = (
+    "Under TDMA, the gap may never close where cells split their flows between routes that differ "
+    'in latency or fee and share servers or links. Accept a larger gap, or use access="fdma"; '
+    "raising max_nodes narrows it only slowly."
+)
 
 
 def later_message(problem: Problem, answer: Source) -> Callable[[], str]:
     """The message, for when it is asked for. It keeps none of the solver's memory alive."""
     if answer.cost_j < inf:
-        return partial(_with_allocation, problem.users.name, answer)
+        uneven = answer.status != "optimal" and _has_uneven_routes(problem)
+        return partial(_with_allocation, problem.users.name, uneven, answer)
     return partial(_without_allocation, copy(problem), answer)
+
+
+def _has_uneven_routes(problem: Problem) -> bool:
+    """Whether the problem is of the kind that can have a duality gap at fixed frames."""
+    links = problem.links
+    if (problem.access, problem.tasks) != ("tdma", "split") or not (
+        problem.max_hops and len(links)
+    ):
+        return False
+    fees = problem.cells.joules_per_cycle
+    return bool(links.latency_s.any() or links.joules_per_bit.any() or np.ptp(fees))
 
 
 def _without_allocation(problem: Problem, answer: Source) -> str:
@@ -47,15 +64,15 @@ def _without_allocation(problem: Problem, answer: Source) -> str:
     return f"{stop} before any allocation was found. {remedy}."
 
 
-def _with_allocation(names: tuple[str, ...] | None, answer: Source) -> str:
+def _with_allocation(names: tuple[str, ...] | None, uneven: bool, answer: Source) -> str:
     within = f"within {relative_gap(answer.cost_j, answer.lower_bound_j):.1e} of the optimum"
     if answer.status == "optimal":
         return f"Proved {within}.{_power_warning(names, answer)}"
     stop, remedy = _STOPS.get(answer.reason[0], _STOPS["stalled"])
-    return (
-        f"{stop}; the allocation is proved {within}. {remedy}, "
-        f"or accept a larger gap.{_power_warning(names, answer)}"
-    )
+    advice = f"{remedy}, or accept a larger gap."
+    if uneven and answer.reason[0] == "node_limit":
+        advice = _UNEVEN_ROUTES
+    return f"{stop}; the allocation is proved {within}. {advice}{_power_warning(names, answer)}"
 
 
 def _power_warning(names: tuple[str, ...] | None, answer: Source) -> str:
