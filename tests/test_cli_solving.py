@@ -93,18 +93,18 @@ def test_compare_has_a_row_for_each_method(run):
     assert f"{rows['greedy']['excess']:.3%}" in run("compare p.json")[1]
 
 
-@pytest.mark.parametrize("key", ["tdma shared", "fdma cloud", "whole dedicated"])
+@pytest.mark.parametrize("key", ["tdma latency", "fdma cloud", "whole dedicated"])
 def test_solve_and_compare_take_every_model(run, key):
     wider(key).save("w.json")
-    status, out, _ = run("solve w.json --gap 1e-4 --json --csv tables --plot w.png")
+    status, out, _ = run("solve w.json --json --csv tables --plot w.png")
     checked = cm.evaluate(wider(key), json.loads(out))
     assert status == 0 and checked.feasible and Path("w.png").exists()
-    rows = json.loads(run("compare w.json --gap 1e-4 --json")[1])["methods"]
+    rows = json.loads(run("compare w.json --json")[1])["methods"]
     assert list(rows) == ["optimal", "no_cooperation", "local", "offload_all"]
     assert rows["optimal"]["cost_j"] == pytest.approx(checked.cost_j)
     alone = rows["no_cooperation"]
     assert alone["excess"] == pytest.approx(alone["cost_j"] / checked.cost_j - 1, abs=1e-9)
-    table = run("compare w.json --gap 1e-4")[1]
+    table = run("compare w.json")[1]
     assert "cost (J)" in table and ("mean delay" in table) == key.startswith("whole")
     status, _, err = run("compare w.json --methods greedy")
     assert status == 2 and "greedy" in err

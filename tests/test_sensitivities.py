@@ -74,11 +74,12 @@ def test_so_do_they_with_bounds_zeros_and_infinities(access, tasks, seed):
 @pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
 @pytest.mark.parametrize("name", ["rate_bps", "capacity_bps"])
 @pytest.mark.parametrize(
-    "key", ["tdma shared", "fdma shared", "fdma capped", "dedicated", "whole fdma"]
+    "key", ["tdma shared", "tdma latency", "fdma shared", "fdma capped", "dedicated", "whole fdma"]
 )
 def test_a_link_that_is_not_built_yet_is_priced_on_every_path(key, name):
-    values = getattr(wider(key).links, name) * (wider(key).links.source != 0)
-    values[wider(key).links.target == 2] *= [0, 1]
+    links = wider(key).links
+    values = np.where(links.source == 0, 0.0, getattr(links, name))
+    values[np.flatnonzero(links.target == 2)[0]] = 0
     problem, closed = wider(key).replace(**{name: values}), np.flatnonzero(values == 0)
     solution = optimal(problem, gap=1e-9, max_nodes=2000)
     built = cm.solve_batch(problem, **EXACT, **{name: values + 30 * np.eye(len(values))[closed]})

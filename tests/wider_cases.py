@@ -23,7 +23,9 @@ _DEADLINES = np.linspace(0.08, 0.12, 9)
 _CLOUD = {"server_hz": 1e11, "latency_s": 0.02, "capacity_bps": 5e6, "joules_per_cycle": 1e-11}
 
 _BUILDERS = {
-    "tdma shared": lambda: _ring(**_SHARED, **_FEES),
+    # Apart, since under TDMA the two together leave a gap that is too wide for exact prices.
+    "tdma shared": lambda: _ring(**_SHARED | {"latency_s": 0}),
+    "tdma latency": lambda: _ring(**_SHARED | {"capacity_bps": inf}, **_FEES),
     "tdma cloud": lambda: _ring().with_cloud(**_CLOUD),
     "tdma slow phones": lambda: _ring(min_cpu_hz=np.linspace(2e7, 2.5e8, 9)),
     "fdma": lambda: _ring(access="fdma", deadline_s=_DEADLINES),
