@@ -6,8 +6,8 @@ mod missing;
 mod repair;
 
 use crate::instance::{Instance, each_block, on_lanes};
-use crate::state::State;
 use crate::state::point::{fit, scatter_usage};
+use crate::state::{Resources, State};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::model::allocation::Allocation;
 use draft::Draft;
@@ -35,7 +35,7 @@ impl<V: Lanes> Finish<V> {
             prices,
             prune
         ));
-        self.find_scales(instance, &state.resources.load);
+        self.find_scales(instance, &state.resources);
         let scales = instance.by_kind(&self.loads);
         each_block!(instance.team, &mut self.drafts, |at, draft| draft.repair(
             &shapes[at],
@@ -48,18 +48,24 @@ impl<V: Lanes> Finish<V> {
         if cost.is_nan() { f64::INFINITY } else { cost }
     }
 
-    /// For a server the factor on its shares, and for a link the divisor of its rates.
-    fn find_scales(&mut self, instance: &Instance<V>, before: &[f64]) {
+    /// For a server the factor on its shares, and for a link the divisor of its rates, or 0 if it has no say.
+    fn find_scales(&mut self, instance: &Instance<V>, before: &Resources) {
         fit(&mut self.loads, instance.capacity.len(), true);
         self.loads.fill(0.0);
         for (draft, shape) in self.drafts.iter().zip(instance.shapes()) {
             scatter_usage(shape, &draft.usage, &mut self.loads);
         }
         for (resource, (load, &capacity)) in self.loads.iter_mut().zip(instance.capacity).enumerate() {
+            // Only what has a price is worth using up: more of anything else would only draw bits to its fees.
+            let most = if before.is_full(resource, instance.capacity) { *load * (1.0 + MOST_GROWTH) } else { *load };
             *load = if resource >= instance.problem.network.cells {
-                if capacity > 0.0 { (*load / capacity).max(1.0 - MOST_GROWTH) } else { 0.0 }
+                if capacity > 0.0 && (most > *load || *load * (1.0 + MOST_GROWTH) > capacity) {
+                    *load / most.min(capacity)
+                } else {
+                    0.0
+                }
             } else if *load > 0.0 {
-                before[resource].max(*load).min(*load * (1.0 + MOST_GROWTH)).min(capacity) / *load
+                before.load[resource].max(*load).min(most).min(capacity) / *load
             } else {
                 1.0
             };

@@ -59,7 +59,8 @@ impl<V: Lanes> Draft<V> {
             for ((at, route), scale) in block.routes_of(row).zip(&block.routes).zip(&self.tariffs) {
                 let (hz, mut per_rate) = (self.flows[at].hz * scale.server, route.per_rate);
                 if route.shares {
-                    self.rates[at] = (self.rates[at] * scale.links.recip_or_zero()).min(route.rate);
+                    self.rates[at] =
+                        (self.rates[at] * scale.links.if_positive(scale.links.recip(), V::one())).min(route.rate);
                     per_rate += self.rates[at].recip_or_zero();
                 }
                 // The inverse of f(v), which stays exact however full the link is.
