@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import coopmec_fast as cm
 import draws
 import wider
-from solver_cases import checked
+from recheck import allocation_fault, fault
 
 
 def decades(low, high, *edges):
@@ -90,9 +90,25 @@ def wider_problems(tasks):
     return drawn | built_wider_problems(tasks)
 
 
+def may_stay_open(problem):
+    """Split tasks under TDMA can have a duality gap where routes differ in latency or fees."""
+    uneven = (problem.links.latency_s, problem.links.joules_per_bit, problem.cells.joules_per_cycle)
+    return (problem.access, problem.tasks) == ("tdma", "split") and any(map(np.any, uneven))
+
+
+def bounded(problem, **settings):
+    """Solve and recheck. The gap must close, unless it `may_stay_open`."""
+    solution = cm.solve(problem, **settings)
+    if solution.status == "feasible" and may_stay_open(problem):
+        assert allocation_fault(problem, solution) is None
+    else:
+        assert fault(problem, solution, settings.get("gap", 1e-6)) is None
+    return solution
+
+
 def feasible(problem, **settings):
-    solution = checked(problem, **settings)
-    assume(solution.status == "optimal")
+    solution = bounded(problem, **settings)
+    assume(solution.status == "optimal" or (may_stay_open(problem) and solution.cost_j < inf))
     return solution
 
 

@@ -8,17 +8,32 @@ from hypothesis import strategies as st
 
 import coopmec_fast as cm
 import draws
-from solver_cases import assert_no_higher, assert_same_optimum, checked, fingerprint
-from strategies import any_problems, decades, feasible, seeds
+from solver_cases import assert_no_higher, fingerprint
+from strategies import any_problems, bounded, decades, feasible, seeds
 
 WELCOME = ["capacity_bps", "rate_bps", "server_hz", "max_power_w", "max_cpu_hz", "deadline_s"]
 UNWELCOME = ["latency_s", "joules_per_bit", "joules_per_cycle", "min_cpu_hz", "min_power_w"]
 
 
+def assert_within(solution, other):
+    """Where a gap stays open, only its bound can be compared."""
+    if solution.status == "feasible":
+        assert solution.lower_bound_j <= other.cost_j * (1 + 1e-9)
+    else:
+        assert_no_higher(solution, other)
+
+
+def assert_same_optimum(solution, other):
+    assert (solution.status == "infeasible") == (other.status == "infeasible")
+    if min(solution.cost_j, other.cost_j) < inf:
+        assert_within(solution, other)
+        assert_within(other, solution)
+
+
 def assert_never_costs_more(easier, harder):
-    """`checked` sees to it that the easier one is not called infeasible without cause."""
+    """`bounded` sees to it that the easier one is not called infeasible without cause."""
     solution = feasible(harder)
-    assert_no_higher(checked(easier), solution)
+    assert_within(bounded(easier), solution)
 
 
 @given(any_problems, st.sampled_from(WELCOME + UNWELCOME), seeds)
@@ -61,14 +76,14 @@ def test_a_link_without_capacity_is_no_link(problem, seed):
     keep = np.random.default_rng(seed).random(len(problem.links)) < 0.5
     links = cm.Links(**{name: values[keep] for name, values in problem.links.to_dict().items()})
     closed = problem.replace(capacity_bps=np.where(keep, problem.links.capacity_bps, 0))
-    assert_same_optimum(checked(closed), checked(problem.replace(links=links)))
+    assert_same_optimum(bounded(closed), bounded(problem.replace(links=links)))
 
 
 @given(any_problems, seeds)
 def test_the_order_of_rows_changes_no_optimum(problem, seed):
     rng, tables = np.random.default_rng(seed), (problem.cells, problem.users, problem.links)
     shuffled = draws.rebuilt(problem, *(rng.permutation(len(table)) for table in tables))
-    assert_same_optimum(checked(shuffled), checked(problem))
+    assert_same_optimum(bounded(shuffled), bounded(problem))
 
 
 @given(any_problems, decades(1e-9, 1e3))
@@ -80,12 +95,14 @@ def test_the_cost_scales_with_its_weights(problem, scale):
         joules_per_cycle=problem.cells.joules_per_cycle * scale,
         joules_per_bit=problem.links.joules_per_bit * scale,
     )
-    np.testing.assert_allclose(checked(scaled).cost_j, solution.cost_j * scale, rtol=2e-6)
+    other = bounded(scaled)
+    within = 2 * max(1e-6, solution.gap, other.gap)
+    np.testing.assert_allclose(other.cost_j, solution.cost_j * scale, rtol=within)
 
 
 @given(any_problems, seeds)
 def test_a_warm_start_reaches_the_same_optimum_and_leaves_no_trace(problem, seed):
-    fresh = checked(problem)
+    fresh = bounded(problem)
     earlier = cm.solve(draws.drifted(problem, seed, 0.5))
-    assert_same_optimum(checked(problem, warm_start=earlier), fresh)
+    assert_same_optimum(bounded(problem, warm_start=earlier), fresh)
     assert fingerprint(cm.solve(problem)) == fingerprint(fresh)
