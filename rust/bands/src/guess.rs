@@ -12,7 +12,7 @@ use coopmec_floor::model::problem::Column;
 /// Runs `$work` on each eight shared resources, and keeps their pairs.
 macro_rules! each_resource {
     ($job:expr, |$pair:ident, $demand:ident| $work:expr) => {
-        enabled!(for chunk in $job.space.market.chunks() {
+        on_lanes!(for chunk in $job.space.market.chunks() {
             let (mut $pair, $demand) = $job.space.market.get::<V>(chunk);
             $work;
             $job.space.market.set(chunk, $pair);

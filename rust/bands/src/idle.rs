@@ -22,7 +22,7 @@ pub fn price_missing_servers<V: Lanes>(job: &Job<V>, allocation: &mut Allocation
     }
     for (block, shape) in job.space.blocks.iter().zip(&job.layout.shapes) {
         for (rank, route) in shape.routes.iter().enumerate() {
-            let bids = enabled!({
+            let bids = on_lanes!({
                 let mut bids = V::zero();
                 for (row, users) in shape.users.iter().enumerate() {
                     bids = bid(block, row, rank, gather_or(&columns[Column::MaxOffloadBits], users, 0.0)).max(bids);

@@ -4,15 +4,8 @@
 //! `loads` and `stakes` measure a point, and `newton` moves it; `bound`, `claims` and `finish` conclude from it.
 //! `workspace` runs those stages on all blocks. Start reading at `search`.
 
-/// Evaluates `$work` in the instruction set of the lanes `V`.
-macro_rules! enabled {
-    ($work:expr) => {
-        V::enabled(
-            #[inline(always)]
-            || $work,
-        )
-    };
-}
+#[macro_use(on_lanes)]
+extern crate coopmec_floor;
 
 mod bound;
 mod claims;

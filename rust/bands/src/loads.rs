@@ -36,7 +36,7 @@ impl<V: Lanes> Loads<V> {
     /// `bits` has an entry for each row and route.
     #[inline(never)]
     pub fn measure(&mut self, sheet: &Sheet<V>, quotes: &Quotes<V>, bits: &[V]) {
-        enabled!({
+        on_lanes!({
             for row in 0..sheet.users.len() {
                 let (mut band, mut power) = (V::zero(), V::zero());
                 for (route, place) in sheet.routes_of(row).enumerate() {

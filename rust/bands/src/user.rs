@@ -4,6 +4,7 @@ use coopmec_floor::kernel::phone::{Phone, ROUNDING};
 use coopmec_floor::lanes::memory::gather_or;
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::problem::{Column, Columns};
+use coopmec_floor::phones::Task;
 use std::f64::consts::LN_2;
 
 /// A radio is left unused if it needs more watts than this for a signal as strong as the noise,
@@ -33,21 +34,15 @@ impl<V: Lanes> User<V> {
     #[inline(always)]
     pub fn read(columns: &Columns, indices: &[u32; WIDTH], noise_w: V, bandwidth: V) -> Self {
         let read = |column, missing| read::<V>(&columns[column], indices, missing);
-        let (bits, cycles, deadline) =
-            (read(Column::TaskBits, 0.0), read(Column::CyclesPerBit, 1.0), read(Column::DeadlineS, 1.0));
-        let (weight, power, hz_per_bit) = (read(Column::Weight, 1.0), read(Column::MaxPowerW, 1.0), cycles / deadline);
-        let local = weight * read(Column::Capacitance, 0.0) * cycles * hz_per_bit * hz_per_bit;
+        let task @ Task { cycles, deadline, weight } = Task::read(columns, indices, 1.0);
+        let power = read(Column::MaxPowerW, 1.0);
         let noise = noise_w / read(Column::ChannelGain, 0.0);
         let heard =
             bandwidth.if_positive(noise.max(noise / power).if_less(V::splat(DEAF), V::one(), V::zero()), V::zero());
         let (noise, airtime) =
             (heard.if_positive(noise, V::zero()), heard.if_positive(V::splat(LN_2) / bandwidth, V::zero()));
-        let most = read(Column::MaxOffloadBits, 0.0).min(bits) * heard;
-        let least =
-            beyond_cpu(bits, read(Column::MaxCpuHz, 0.0) / hz_per_bit, most).max(read(Column::MinOffloadBits, 0.0));
-        let slowest = read(Column::MinCpuHz, 0.0) / hz_per_bit;
         Self {
-            phone: Phone { local, per_triple_local: V::one() / (local * 3.0), bits, slowest, least, most },
+            phone: task.phone(columns, indices, heard),
             widths: [V::zero(); 2],
             cycles,
             deadline,
@@ -76,9 +71,8 @@ impl<V: Lanes> User<V> {
     /// Narrows the range of `u` to what could pay, when no bit is sent for less than `cheapest`.
     #[inline(always)]
     pub fn narrow(&mut self, cheapest: V) {
-        let Phone { least, most, bits, slowest, .. } = self.phone;
-        let pays = (self.phone.saving(least) - cheapest).min(most - least - most * ROUNDING);
-        let most = cheapest.if_less(V::splat(f64::INFINITY), pays.if_positive(most, least.min(most)), V::zero());
+        let Phone { least, bits, slowest, .. } = self.phone;
+        let most = cheapest.if_less(V::splat(f64::INFINITY), self.phone.most_that_pays(cheapest), V::zero());
         let kink = (bits - slowest).min(most).max(least);
         self.phone.most = most;
         self.widths = [kink - least, most - kink];
@@ -91,15 +85,5 @@ impl<V: Lanes> User<V> {
 /// One copy of `gather_or` for all columns.
 #[inline(never)]
 pub fn read<V: Lanes>(values: &[f64], indices: &[u32; WIDTH], missing: f64) -> V {
-    enabled!(gather_or(values, indices, missing))
-}
-
-/// The bits that a phone which can run `fastest` of them must send.
-#[inline(always)]
-fn beyond_cpu<V: Lanes>(bits: V, fastest: V, most: V) -> V {
-    let beyond = bits - fastest;
-    // Rounding must not leave the phone more than it can run.
-    let beyond = fastest.if_less(bits - beyond, (beyond * (1.0 + f64::EPSILON)).min(bits), beyond);
-    let beyond = beyond.if_less((bits - most) * ROUNDING + most, beyond.min(most), beyond);
-    beyond.if_less(bits * ROUNDING, V::zero(), beyond)
+    on_lanes!(gather_or(values, indices, missing))
 }

@@ -110,7 +110,7 @@ impl Wiring {
     #[inline(never)]
     pub fn spread<V: Lanes>(&self, shape: &Shape, values: &[f64], along: Along, seen: &mut Seen<V>) {
         let Seen { by_slot, by_route } = seen;
-        enabled!({
+        on_lanes!({
             for (value, resources) in by_slot.iter_mut().zip(&shape.resources) {
                 *value = gather(values, resources);
             }
@@ -128,7 +128,7 @@ impl Wiring {
     /// Adds each route's values to its server and to each of its links, and leaves zeros behind.
     #[inline(never)]
     pub fn drain<V: Lanes>(&self, by_route: &mut ByRoute<V>, by_slot: &mut [V]) {
-        enabled!({
+        on_lanes!({
             for (route, wire) in self.wires.iter().enumerate().rev() {
                 wire.server.add(by_slot, std::mem::replace(&mut by_route.servers[route], V::zero()));
                 let links = std::mem::replace(&mut by_route.links[route], V::zero());

@@ -61,7 +61,7 @@ macro_rules! each_block {
         let shapes = &$job.layout.shapes;
         $job.team.each(&mut $job.space.blocks, |index, $block| {
             let $shape = &shapes[index];
-            enabled!($work)
+            on_lanes!($work)
         })
     }};
 }
@@ -129,7 +129,7 @@ impl<V: Lanes> Job<'_, V> {
         self.collect_loads();
         let Workspace { blocks, market, .. } = self.space;
         collect(self.layout, blocks, |block| &block.stakes.shared, &mut market.weights);
-        enabled!({
+        on_lanes!({
             let mut tally = market.tally::<V>();
             for block in blocks.iter() {
                 tally.add(&block.stakes.tally);
@@ -162,7 +162,7 @@ impl<V: Lanes> Job<'_, V> {
         for (block, shape) in blocks.iter().zip(&layout.shapes) {
             shape.scatter_matrix(&block.newton.triangle, &mut system.matrix);
         }
-        enabled!(for chunk in market.chunks() {
+        on_lanes!(for chunk in market.chunks() {
             let (pair, demand) = market.get::<V>(chunk);
             let (diagonal, right) = pair.equation(demand.capacity, demand.weight * target);
             for (resource, lane) in (chunk * WIDTH..layout.resources).zip(0..WIDTH) {
@@ -177,7 +177,7 @@ impl<V: Lanes> Job<'_, V> {
     #[inline(never)]
     pub fn advance(&mut self, stride: Stride) -> f64 {
         let (market, changes) = (&mut self.space.market, &mut self.space.changes);
-        let steepest = enabled!(market.advance::<V>(changes, stride).largest());
+        let steepest = on_lanes!(market.advance::<V>(changes, stride).largest());
         let changes = &*changes;
         each_block!(self, |block, shape| {
             block.newton.advance(scene!(block, shape), &block.loads, &mut block.point, changes, stride)

@@ -1,5 +1,5 @@
 //! What every solver stands on. Each module imports only those listed before it here:
-//! `lanes`, `kernel`, `groups`, `linear`, `model`, `layout`, `settings`, `team`, `memory`, `frontier`.
+//! `lanes`, `kernel`, `groups`, `linear`, `model`, `layout`, `phones`, `settings`, `team`, `memory`, `frontier`.
 
 pub mod frontier;
 pub mod groups;
@@ -9,5 +9,6 @@ pub mod layout;
 pub mod linear;
 pub mod memory;
 pub mod model;
+pub mod phones;
 pub mod settings;
 pub mod team;

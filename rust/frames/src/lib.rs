@@ -6,6 +6,9 @@
 //! - `interior`, `finish` and `certificate`: the stages, each with its own memory;
 //! - `workspace`, then `search` and `subgradient`: the methods.
 
+#[macro_use(on_lanes)]
+extern crate coopmec_floor;
+
 mod certificate;
 mod finish;
 mod instance;
@@ -28,7 +31,7 @@ pub use subgradient::{Record, Round, StepRule, Subgradient};
 use workspace::Workspace;
 
 /// Vectors of routes per thread below which waking a thread costs more than it saves.
-const WORK_PER_THREAD: usize = 1500;
+const WORK_PER_THREAD: usize = 1000;
 
 /// `memory` must only ever be used with this layout.
 pub fn solve(
@@ -39,7 +42,9 @@ pub fn solve(
     watch: Watch,
     warm_start: Option<&Allocation>,
 ) -> Solution {
-    let team = Team::new(settings.threads.min(layout.work / WORK_PER_THREAD).min(layout.shapes.len()));
+    // A route over shared links takes about four times as long.
+    let work = layout.work * if layout.resources > problem.network.cells { 4 } else { 1 };
+    let team = Team::new(settings.threads.min(work / WORK_PER_THREAD).min(layout.shapes.len()));
     with_lanes!(settings.simd, V => {
         let (store, workspace) = memory.get(<(Store<V>, Workspace<V>)>::default);
         store.load(problem, layout, &team);

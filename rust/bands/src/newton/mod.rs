@@ -209,7 +209,7 @@ fn eliminate<V: Lanes>(
     triangle: &mut [V],
     right: &mut [V],
 ) {
-    enabled!({
+    on_lanes!({
         let slots = right.len();
         // The routes' part of the pivot is never negative, except by rounding.
         let per_pivot = per(equation[slots + unknown].at_least(0.0) + barrier.0);

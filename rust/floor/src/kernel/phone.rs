@@ -57,6 +57,13 @@ impl<V: Lanes> Phone<V> {
         self.slowest.if_less(kept, self.local * 3.0 * kept * kept, self.flat_price())
     }
 
+    /// `umax`, or `umin` if no more could pay when no bit is sent for less than `cheapest`.
+    #[inline(always)]
+    pub fn most_that_pays(&self, cheapest: V) -> V {
+        let pays = (self.saving(self.least) - cheapest).min(self.most - self.least - self.most * ROUNDING);
+        pays.if_positive(self.most, self.least.min(self.most))
+    }
+
     /// The bits worth keeping at `price` joules per offloaded bit, before the bounds on `u`.
     #[inline(always)]
     pub fn worth_keeping(&self, price: V) -> V {

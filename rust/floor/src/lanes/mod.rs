@@ -231,6 +231,18 @@ macro_rules! with_lanes {
 }
 pub use with_lanes;
 
+/// Evaluates `$work` in the instruction set of the lane type `V`.
+#[macro_export]
+macro_rules! on_lanes {
+    ($work:expr) => {
+        V::enabled(
+            #[inline(always)]
+            || $work,
+        )
+    };
+}
+pub use on_lanes;
+
 macro_rules! fold_groups {
     ($value:expr, $spread:expr, $combine:path) => {{
         let mut value = $value;

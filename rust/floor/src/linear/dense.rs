@@ -1,8 +1,12 @@
 //! `L D L^T` on the stack, for a handful of rows.
 
 use super::sound_pivot;
+use crate::lanes::memory::{read, write};
+use crate::lanes::{Lanes, WIDTH};
 
-pub const MOST_ROWS: usize = 24;
+pub const MOST_ROWS: usize = 3 * WIDTH;
+/// Up to this many rows, lanes would be mostly empty.
+const FEW_ROWS: usize = 6;
 
 /// The lower triangle is packed by rows.
 #[inline(always)]
@@ -16,17 +20,18 @@ pub fn size(rows: usize) -> usize {
 }
 
 #[inline(always)]
-pub fn solve(matrix: &mut [f64], vector: &mut [f64]) {
+pub fn solve<V: Lanes>(matrix: &mut [f64], vector: &mut [f64]) {
     match vector.len() {
         // The paper's size, unrolled by the compiler.
-        4 => solve_up_to::<4>(&mut matrix[..10], &mut vector[..4]),
-        _ => solve_up_to::<MOST_ROWS>(matrix, vector),
+        4 => solve_few(&mut matrix[..10], &mut vector[..4]),
+        ..=FEW_ROWS => solve_few(matrix, vector),
+        _ => solve_on_lanes::<V>(matrix, vector),
     }
 }
 
 #[inline(always)]
-fn solve_up_to<const ROWS: usize>(matrix: &mut [f64], vector: &mut [f64]) {
-    let (mut per_pivot, mut scaled) = ([0.0; ROWS], [0.0; ROWS]);
+fn solve_few(matrix: &mut [f64], vector: &mut [f64]) {
+    let (mut per_pivot, mut scaled) = ([0.0; FEW_ROWS], [0.0; FEW_ROWS]);
     for row in 0..vector.len() {
         let diagonal = matrix[entry(row, row)].abs();
         let mut pivot = diagonal;
@@ -43,5 +48,30 @@ fn solve_up_to<const ROWS: usize>(matrix: &mut [f64], vector: &mut [f64]) {
     for row in (0..vector.len()).rev() {
         let known: f64 = (row + 1..vector.len()).map(|k| matrix[entry(k, row)] * vector[k]).sum();
         vector[row] = vector[row] * per_pivot[row] - known;
+    }
+}
+
+/// Eliminates from the last row up. Those are the links, which few others touch.
+#[inline(always)]
+fn solve_on_lanes<V: Lanes>(matrix: &[f64], vector: &mut [f64]) {
+    let (mut rows, mut per_pivot) = ([[0.0; MOST_ROWS]; MOST_ROWS], [0.0; MOST_ROWS]);
+    for (row, values) in rows[..vector.len()].iter_mut().enumerate() {
+        values[..=row].copy_from_slice(&matrix[entry(row, 0)..=entry(row, row)]);
+    }
+    for last in (0..vector.len()).rev() {
+        let (above, own) = rows.split_at_mut(last);
+        per_pivot[last] = 1.0 / sound_pivot(own[0][last], matrix[entry(last, last)].abs());
+        for (row, values) in above.iter_mut().enumerate().filter(|&(row, _)| own[0][row] != 0.0) {
+            let factor = -own[0][row] * per_pivot[last];
+            vector[row] += factor * vector[last];
+            for chunk in 0..=row / WIDTH {
+                let sum = read::<V>(&own[0], chunk).mul_add(V::splat(factor), read(values, chunk));
+                write(values, chunk, sum);
+            }
+        }
+    }
+    for row in 0..vector.len() {
+        let known: f64 = rows[row].iter().zip(&vector[..row]).map(|(entry, value)| entry * value).sum();
+        vector[row] = (vector[row] - known) * per_pivot[row];
     }
 }

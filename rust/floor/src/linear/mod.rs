@@ -82,7 +82,7 @@ impl System {
                         factoriser.factorise::<V>(analysis, &mut self.matrix);
                         factoriser.solve(analysis, &self.matrix, vector);
                     }
-                    _ => dense::solve(&mut self.matrix, vector),
+                    _ => dense::solve::<V>(&mut self.matrix, vector),
                 }
                 vector.iter().all(|value| value.is_finite())
             },
@@ -116,7 +116,7 @@ mod tests {
 
     #[test]
     fn solves_grids_with_a_hub_and_full_matrices() {
-        for side in [1u32, 2, 4, 5, 12, 40] {
+        for side in [1u32, 2, 3, 4, 5, 12, 40] {
             let (mut grid, mut full, hub) = (Groups::default(), Groups::default(), side * side);
             for cell in 0..hub.saturating_sub(side + 1) {
                 grid.push([cell, hub, cell + 1, cell + side]);

@@ -1,7 +1,7 @@
 //! Users and cells that cannot make it, whatever the servers and shared links do.
 
+use crate::instance::Instance;
 use crate::instance::block::Block;
-use crate::instance::{Instance, on_lanes};
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::Shape;
 use coopmec_floor::model::problem::{Column, Columns};

@@ -4,9 +4,9 @@
 //! the cheapest routing costs more than the resources are worth show that it has no answer.
 
 use super::faults::MARGIN;
+use crate::instance::Instance;
 use crate::instance::block::{Block, Range, gather_tariffs};
 use crate::instance::offers::{Offer, deal, roots};
-use crate::instance::{Instance, on_lanes};
 use coopmec_floor::kernel::phone::Phone;
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::Shape;

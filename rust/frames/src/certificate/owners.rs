@@ -4,8 +4,8 @@
 //! That matters where a user splits between routes of different latency or fee. At fixed prices any
 //! change of the frame breaks the tie, and seems to gain by moving bits that the resources cannot take.
 
+use crate::instance::Instance;
 use crate::instance::block::{Block, Tariff, gather_tariffs};
-use crate::instance::{Instance, on_lanes};
 use crate::state::State;
 use crate::state::point::Point;
 use coopmec_floor::groups::NONE;

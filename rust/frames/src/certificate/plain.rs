@@ -4,7 +4,6 @@
 use super::anchor::{Demand, Mooring, ROUNDING, Reach};
 use crate::instance::block::{Block, Range, Tariff};
 use crate::instance::market::{self, Market};
-use crate::instance::on_lanes;
 use crate::state::point::{Point, fit};
 use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::Lanes;

@@ -4,7 +4,6 @@
 use super::anchor::{Demand, Mooring, ROUNDING, Reach};
 use crate::instance::block::{Block, Tariff};
 use crate::instance::offers::{NEVER, Offer, deal, roots};
-use crate::instance::on_lanes;
 use crate::state::point::{Point, Usage, fit};
 use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::{Lanes, WIDTH};

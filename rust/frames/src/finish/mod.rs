@@ -5,7 +5,7 @@ mod export;
 mod missing;
 mod repair;
 
-use crate::instance::{Instance, each_block, on_lanes};
+use crate::instance::{Instance, each_block};
 use crate::state::point::{fit, scatter_usage};
 use crate::state::{Resources, State};
 use coopmec_floor::lanes::Lanes;

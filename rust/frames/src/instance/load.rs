@@ -2,12 +2,13 @@
 
 use super::block::{Block, Range, Route};
 use super::user::User;
-use coopmec_floor::kernel::phone::{Phone, ROUNDING};
+use coopmec_floor::kernel::phone::Phone;
 use coopmec_floor::kernel::radio::{Efficiency, MOST_NATS, MOST_Q};
 use coopmec_floor::lanes::memory::{gather, gather_or};
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::Shape;
 use coopmec_floor::model::problem::{Column, Columns};
+use coopmec_floor::phones::Task;
 use std::f64::consts::LN_2;
 
 /// A radio with a lower signal-to-noise ratio, per watt or at its cap, counts as dead.
@@ -32,31 +33,15 @@ struct Home<V> {
 
 /// Reads a row of users. Those who must offload but cannot are left with `least > most`.
 #[inline(always)]
-fn read_users<V: Lanes>(columns: &Columns, indices: &[u32; WIDTH], home: &Home<V>, flat: bool) -> User<V> {
-    macro_rules! read {
-        ($column:ident, $missing:expr) => {
-            gather_or::<V>(&columns[Column::$column], indices, $missing)
-        };
-    }
-    let (bits, cycles, deadline) = (read!(TaskBits, 0.0), read!(CyclesPerBit, 1.0), read!(DeadlineS, 1e60));
-    let (weight, power) = (read!(Weight, 1.0), read!(MaxPowerW, f64::INFINITY));
-    let snr_per_watt = read!(ChannelGain, 0.0) / home.noise_w;
-    let hz_per_bit = cycles / deadline;
-    let local = weight * read!(Capacitance, 0.0) * cycles * hz_per_bit * hz_per_bit;
+fn read_users<V: Lanes>(columns: &Columns, indices: &[u32; WIDTH], home: &Home<V>) -> User<V> {
+    let task @ Task { cycles, deadline, weight } = Task::read(columns, indices, 1e60);
+    let power: V = gather_or(&columns[Column::MaxPowerW], indices, f64::INFINITY);
+    let snr_per_watt = gather_or::<V>(&columns[Column::ChannelGain], indices, 0.0) / home.noise_w;
     let noise = weight / snr_per_watt.at_least(DEAF);
-
-    let beyond_cpu = bits - read!(MaxCpuHz, 0.0) / hz_per_bit;
-    let most = read!(MaxOffloadBits, 0.0).min(bits);
     let audible = snr_per_watt.min(power * snr_per_watt.at_least(DEAF)) - DEAF;
-    let most = audible.min(deadline - home.nearest).if_positive(most, V::zero());
-    let beyond_cpu = beyond_cpu.if_less((bits - most) * ROUNDING + most, beyond_cpu.min(most), beyond_cpu);
-    let beyond_cpu = beyond_cpu.if_less(bits * ROUNDING, V::zero(), beyond_cpu);
-    let least = beyond_cpu.max(read!(MinOffloadBits, 0.0));
-    let slowest = if flat { read!(MinCpuHz, 0.0) / hz_per_bit } else { V::zero() };
-    let mut phone = Phone { local, per_triple_local: V::one() / (local * 3.0), bits, slowest, least, most };
-    // If even a free server and an endless slot would not pay, one more bit is never sent.
-    let pays = phone.saving(least) - noise * home.per_bandwidth;
-    phone.most = pays.min(most - least - most * ROUNDING).if_positive(most, least.min(most));
+    let mut phone = task.phone(columns, indices, audible.min(deadline - home.nearest));
+    // Even with a free server and an endless slot, a bit costs this much.
+    phone.most = phone.most_that_pays(noise * home.per_bandwidth);
     let (capped_q, per_capped_nats) = power_cap(power * snr_per_watt.at_least(DEAF));
     let per_noise = phone.most.if_positive(noise.recip(), V::zero());
     User { phone, cycles, deadline, noise, per_noise, capped_q, per_capped_nats }
@@ -156,7 +141,7 @@ impl<V: Lanes> Block<V> {
         self.users.clear();
         self.users.reserve_exact(shape.users.len());
         for indices in &shape.users {
-            let user = read_users(columns, indices, &home, self.flat);
+            let user = read_users(columns, indices, &home);
             let Phone { least, most, .. } = user.phone;
             let airtime = least * user.per_capped_nats;
             live += most;

@@ -16,26 +16,10 @@ use load::Features;
 /// Runs `$work` on each block's entry of `$items`, on the team's threads and in the lanes' instruction set.
 macro_rules! each_block {
     ($team:expr, $items:expr, |$index:pat_param, $item:ident| $work:expr) => {
-        $team.each($items, |$index, $item| {
-            V::enabled(
-                #[inline(always)]
-                || $work,
-            )
-        })
+        $team.each($items, |$index, $item| on_lanes!($work))
     };
 }
 pub(crate) use each_block;
-
-/// Evaluates `$work` in the lanes' instruction set.
-macro_rules! on_lanes {
-    ($work:expr) => {
-        V::enabled(
-            #[inline(always)]
-            || $work,
-        )
-    };
-}
-pub(crate) use on_lanes;
 
 /// The memory behind an [`Instance`].
 #[derive(Default)]

@@ -1,7 +1,6 @@
 //! Prices a cell's airtime so that the slots fill the frame.
 
 use crate::instance::block::Block;
-use crate::instance::on_lanes;
 use crate::state::pair::Pair;
 use crate::state::point::Point;
 use coopmec_floor::kernel::root::TimePriceSearch;

@@ -10,7 +10,7 @@ mod start;
 mod step;
 mod tally;
 
-use crate::instance::{Instance, each_block, on_lanes};
+use crate::instance::{Instance, each_block};
 use crate::state::State;
 use crate::state::pair::{Change, Stride};
 use coopmec_floor::lanes::Lanes;

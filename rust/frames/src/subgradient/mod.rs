@@ -7,7 +7,7 @@ mod steps;
 use crate::certificate::faults::local_fault;
 use crate::certificate::overload::{Question, has_forced_load};
 use crate::finish::Prune;
-use crate::instance::{Store, on_lanes};
+use crate::instance::Store;
 use crate::workspace::Workspace;
 use ascent::Ascent;
 pub use ascent::{Record, Round};

@@ -1,7 +1,6 @@
 //! Moves a rough allocation strictly inside its bounds, and onto the central path.
 
 use crate::instance::block::{Block, Route};
-use crate::instance::on_lanes;
 use crate::interior::airtime::{Filling, fill_frame, frame_weight};
 use crate::interior::tally::Tally;
 use crate::state::pair::{Pair, Span};

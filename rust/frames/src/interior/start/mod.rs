@@ -10,7 +10,7 @@ use super::path::Path;
 use super::policy::Policy;
 use super::tally::Tally;
 use crate::instance::block::{Block, Range, Tariff, gather_tariffs};
-use crate::instance::{Instance, each_block, on_lanes};
+use crate::instance::{Instance, each_block};
 use crate::state::point::{Point, fit, scatter_usage};
 use crate::state::{Resources, State};
 use coopmec_floor::lanes::memory::{read, write};
