@@ -116,7 +116,7 @@ def test_json_in_any_unicode_encoding(tmp_path, encoding):
         (JSON[:200], "not valid JSON at line 8"),
         ("[" * 100_000, "nested deeper"),
         ("PK\x03\x04", "workbook or zip"),
-        (JSON.replace("-problem", "-solution"), "\"format\" is 'coopmec-solution'"),
+        (JSON.replace("-problem", "-solution"), "is a solution, not a problem"),
         (JSON.replace('"version": 1', '"version": 3'), '"version" is 3.*upgrade'),
         (JSON.replace('"version": 1', '"version": true'), '"version" is True'),
         (JSON.replace('"links"', '"link"'), "did you mean 'links'"),

@@ -165,3 +165,66 @@ def test_other_fields_are_named_and_passed_over():
 def test_a_setting_of_the_problem_is_not_an_option_of_solve():
     with pytest.raises(ValueError, match=r"problem.replace\(access="):
         cm.solve(small(), access="fdma")
+
+
+def test_labels_that_are_the_names_in_another_order_are_refused():
+    problem = small(name=["ann", "bob"])
+    problem = problem.replace(cells=problem.cells.replace(name=[5001]))
+    backwards = pd.Series([1e4, 2e4], index=["bob", "ann"])
+    sites = {"name": [5001, 5002], "x_m": [0, 500], "y_m": [0, 0]}
+    city = cm.from_positions(sites, [[50, 0], [450, 0]])
+    speeds = pd.Series([1e9, 2e9], index=[5002, 5001])
+    for call in (
+        lambda: problem.replace(task_bits=backwards),
+        lambda: small(name=["ann", "bob"], task_bits=backwards),
+        lambda: cm.solve_batch(problem, task_bits=backwards.to_frame().T),
+        lambda: cm.solve_batch(problem, task_bits=[backwards]),
+        lambda: cm.evaluate(problem, {"offloaded_bits": backwards, "slot_s": 0.01}),
+        lambda: city.replace(server_hz=speeds),
+        lambda: city.with_cloud(capacity_bps=speeds),
+        lambda: cm.from_positions(sites, [[50, 0], [450, 0]], server_hz=speeds),
+    ):
+        with pytest.raises(ValueError, match="names of the (users|cells|sites) in another order"):
+            call()
+    assert problem.replace(task_bits=backwards.sort_index()).users.task_bits.tolist() == [2e4, 1e4]
+    numbered = small(name=[1, 0], task_bits=pd.Series([1e4, 2e4]))
+    assert numbered.users.task_bits.tolist() == [1e4, 2e4]
+
+
+def test_series_that_are_the_rows_of_a_batch_must_agree():
+    gains = pd.Series(GAINS)
+    with pytest.raises(ValueError, match=r"channel_gain\[1\] has the index of channel_gain\[0\]"):
+        cm.solve_batch(PROBLEM, channel_gain=[gains, gains.sort_values()])
+    assert len(cm.solve_batch(PROBLEM, channel_gain=[gains, gains * 2])) == 2
+
+
+def test_a_scalar_from_matlab_is_a_scalar():
+    plain = {"cells": 2, "max_hops": 2, "carrier_hz": 2e9, "site_spacing_m": 500.0, "seed": 3}
+    problem = cm.paper_scenario(**{name: np.array([[value]]) for name, value in plain.items()})
+    assert problem == cm.paper_scenario(**plain)
+    options = {"gap": 1e-3, "max_nodes": 5, "time_limit_s": 10.0, "threads": 1}
+    solution = cm.solve(problem, **{name: np.array([[value]]) for name, value in options.items()})
+    assert solution.cost_j == cm.solve(problem, **options).cost_j
+
+
+def test_a_slip_in_the_cloud_is_named_once_and_by_its_own_row():
+    with pytest.warns(cm.InputWarning, match=r"latency_s\[12\] is 30") as caught:
+        PROBLEM.with_cloud(latency_s=30)
+    assert len(caught) == 1
+    with pytest.raises(ValueError, match=r"server_hz\[4\] is -1"):
+        PROBLEM.with_cloud(server_hz=-1)
+    with pytest.raises(ValueError, match="4 cells get a link to the cloud"):
+        PROBLEM.with_cloud(latency_s=[0.01] * 5)
+
+
+def test_a_gap_below_rounding_is_not_blamed_on_the_values():
+    assert "Rounding hides" in cm.solve(PROBLEM.replace(access="fdma"), gap=0).message
+
+
+def test_our_own_files_are_named_when_given_to_the_wrong_reader(tmp_path):
+    solution = cm.solve(PROBLEM)
+    solution.save(tmp_path / "solution.json")
+    cm.to_csv(PROBLEM, solution, tmp_path / "tables")
+    for name, advice in (("solution.json", "--warm-start"), ("tables", "exported tables")):
+        with pytest.raises(ValueError, match=advice):
+            cm.load(tmp_path / name)

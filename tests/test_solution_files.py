@@ -42,7 +42,7 @@ def test_version_1_still_opens():
     ("change", "message"),
     [
         ({"version": 3}, "upgrade"),
-        ({"format": "coopmec-problem"}, "load reads this file"),
+        ({"format": "coopmec-problem"}, "is a problem, not a solution.*or load"),
         ({"status": "best"}, "status 'best'"),
         ({"status": "infeasible"}, "contradict"),
         ({"energy_j": [1]}, "energy_j"),

@@ -38,6 +38,8 @@ def read_versioned(path: PathLike, format_name: str, newest: int) -> tuple[dict[
         document = parse_json(text)
         if not isinstance(document, dict):
             raise ValueError(f'expected a JSON object with "format": "{format_name}"')
+        if document.get("format") != format_name and "format" in document:
+            refuse_foreign(text, format_name)
         _check_header(document, format_name, newest)
     del document["format"]
     return document, int(document.pop("version"))
@@ -79,19 +81,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_header(document: Mapping[str, Any], format_name: str, version: int) -> None:
     if document.get("format") != format_name:
         found = reprlib.repr(document["format"]) if "format" in document else "missing"
-        raise ValueError(f'"format" is {found}; expected "{format_name}"{_hint(document)}')
+        raise ValueError(f'"format" is {found}; expected "{format_name}"')
     given = document.get("version")
     if type(given) not in (int, float) or given not in range(1, version + 1):
         found = reprlib.repr(given) if "version" in document else "missing"
         newer = " (upgrade coopmec_fast)" if type(given) is int and given > version else ""
         known = "version 1" if version == 1 else f"versions 1 to {version}"
         raise ValueError(f'"version" is {found}; this release reads {known}{newer}')
-
-
-def _hint(document: Mapping[str, Any]) -> str:
-    readers = {"coopmec-problem": "load", "coopmec-solution": "load_solution"}
-    reader = readers.get(str(document.get("format")))
-    return f" (in Python, {reader} reads this file)" if reader else ""
 
 
 def decode_numbers(label: object, values: object) -> Any:

@@ -4,7 +4,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from .._model.assembly import check_settings
+from .._model.assembly import checked_model
 from .._model.columns import SETTINGS, TABLES
 from .._model.problem import Problem
 from .._model.tables import Cells, Links, Users
@@ -46,7 +46,7 @@ def _settings(manifest: Path) -> dict[str, Any]:
             if close_name(key, SETTINGS):
                 raise ValueError(unknown_name("setting", key, SETTINGS))
         settings = {name: given.get(name, default) for name, default in SETTINGS.items()}
-        check_settings(**settings)
+        checked_model(**settings)
     return settings
 
 

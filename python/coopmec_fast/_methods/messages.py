@@ -14,6 +14,7 @@ from .shortage import explain_shortage, named
 
 # Some hundred times what a phone can send.
 _ABSURD_W = 100.0
+_ROUNDING_GAP = 1e-11
 
 #: Why a search ended without its proof, and the remedy.
 _STOPS = {
@@ -65,12 +66,15 @@ def _without_allocation(problem: Problem, answer: Source) -> str:
 
 
 def _with_allocation(names: tuple[str, ...] | None, uneven: bool, answer: Source) -> str:
-    within = f"within {relative_gap(answer.cost_j, answer.lower_bound_j):.1e} of the optimum"
+    gap = relative_gap(answer.cost_j, answer.lower_bound_j)
+    within = f"within {gap:.1e} of the optimum"
     if answer.status == "optimal":
         return f"Proved {within}.{_power_warning(names, answer)}"
     stop, remedy = _STOPS.get(answer.reason[0], _STOPS["stalled"])
     advice = f"{remedy}, or accept a larger gap."
-    if uneven and answer.reason[0] == "node_limit":
+    if gap < _ROUNDING_GAP:
+        advice = "Rounding hides smaller gaps: ask for a larger one."
+    elif uneven and answer.reason[0] == "node_limit":
         advice = _UNEVEN_ROUTES
     return f"{stop}; the allocation is proved {within}. {advice}{_power_warning(names, answer)}"
 

@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from .._model.problem import Problem
-from .._support.arguments import whole_number
+from .._support.arguments import scalar, whole_number
 from .._support.threads import thread_cap
 
 DEFAULT_GAP = 1e-6
@@ -38,6 +38,7 @@ def settings_for(
 
 def checked_settings(gap: Any, time_limit_s: Any, threads: Any, max_nodes: Any = None) -> Settings:
     threads = thread_cap() if threads is None else threads
+    gap, time_limit_s = scalar(gap), scalar(time_limit_s)
     if not (_is_number(gap) and 0 <= gap < 1):
         raise ValueError(f"gap is {gap!r}; it must be at least 0 and below 1, such as 1e-6")
     if time_limit_s is not None and not (_is_number(time_limit_s) and time_limit_s >= 0):

@@ -124,7 +124,7 @@ class Batch:
     def __repr__(self) -> str:
         counts = zip(*np.unique(self.status, return_counts=True), strict=True)
         listed = "".join(f", {count:,} {status}" for status, count in counts)
-        return f"Batch({len(self):,} problems{listed})"
+        return f"Batch({len(self):,} problem{'' if len(self) == 1 else 's'}{listed})"
 
 
 def _shaped(problem: Problem, columns: Arrays, name: str) -> NDArray[Any]:

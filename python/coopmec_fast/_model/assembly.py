@@ -20,13 +20,14 @@ _TABLE_OF = {
 }
 
 
-def check_settings(access: object, tasks: object, max_hops: object) -> None:
+def checked_model(access: object, tasks: object, max_hops: object) -> tuple[str, str, int]:
     if not isinstance(access, str) or access not in ACCESSES:
         raise ValueError(unknown_name("access", access, ACCESSES))
     if not isinstance(tasks, str) or tasks not in TASKS:
         raise ValueError(unknown_name("tasks", tasks, TASKS))
     if type(max_hops) is not int or max_hops < 0:
-        whole_number("max_hops", max_hops, 0)
+        max_hops = whole_number("max_hops", max_hops, 0)
+    return str(access), str(tasks), max_hops
 
 
 def by_table(columns: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .alignment import check_alignment, check_names
 from .convert import as_vector
 from .tables import Cells, Links
 
@@ -15,13 +16,15 @@ def cloud_tables(
     for column, value in server.items():
         if as_vector(column, value).ndim:
             raise ValueError(f"{column} must be one number, that of the cloud's server")
+    count = len(cells)
+    check_alignment(uplink, ordered=True)
+    check_names(uplink, cells.name, "cells")
     radio = {"bandwidth_hz": cells.bandwidth_hz[0], "noise_w": cells.noise_w[0]}
-    if name is not None and cells.name is None:
-        cells = cells.replace(name=range(len(cells)))
-    labels = {} if cells.name is None else {"name": [name or "cloud"]}
-    cloud = Cells(**server, **radio, **labels, **_above(cells))
-    uplinks = Links(source=np.arange(len(cells)), target=len(cells), **uplink)
-    return Cells(**_joined(cells, cloud)), Links(**_joined(links, uplinks))
+    columns = _joined(cells, server | radio | _above(cells), 1)
+    if name is not None or cells.name is not None:
+        columns["name"] = [*(cells.name or range(count)), name or "cloud"]
+    ends = {"source": np.arange(count), "target": count}
+    return Cells(**columns), Links(**_joined(links, ends | uplink, count))
 
 
 def _above(cells: Cells) -> dict[str, Any]:
@@ -32,8 +35,15 @@ def _above(cells: Cells) -> dict[str, Any]:
     return {"x_m": (cells.x_m.min() + cells.x_m.max()) / 2, "y_m": cells.y_m.max() + 0.2 * span}
 
 
-def _joined(old: Cells | Links, new: Cells | Links) -> dict[str, Any]:
-    pairs = {
-        name: (getattr(old, name), getattr(new, name)) for name in old.to_dict() | new.to_dict()
-    }
-    return {name: a + b if name == "name" else np.append(a, b) for name, (a, b) in pairs.items()}
+def _joined(old: Cells | Links, new: dict[str, Any], rows: int) -> dict[str, Any]:
+    """Unchecked, so that a bad value is reported once, and by the row that it ends up in."""
+    columns = {}
+    for name, given in new.items():
+        values = as_vector(name, given)
+        if values.shape not in ((), (rows,)):
+            raise ValueError(
+                f"{name} has shape {values.shape}, but {rows} cells get a link to the cloud; "
+                "give one value for each, or a single number for all"
+            )
+        columns[name] = np.append(getattr(old, name), np.broadcast_to(values, rows))
+    return columns

@@ -90,38 +90,3 @@ def as_names(label: object, values: object) -> str | tuple[str, ...]:
         ):
             raise ValueError(f"{label}[{row}] is {reprlib.repr(name)}; it must be text")
     return tuple(map(str, names))
-
-
-def check_alignment(columns: Mapping[str, Any], prefix: str = "", ordered: bool = False) -> None:
-    """Rows are paired by position, so the labels of Series and DataFrames must not disagree.
-
-    `ordered` says that rows 0, 1, ... already mean something, as in a table that exists.
-    """
-    labelled = {
-        name: [axis for axis in values.axes if len(axis) > 1]
-        for name, values in columns.items()
-        if hasattr(values, "iloc")
-    }
-    if not labelled:
-        return
-    (first, axes), *others = labelled.items()
-    for name, other_axes in others:
-        for ours, theirs in zip(axes[::-1], other_axes[::-1], strict=False):
-            _compare_labels(prefix + first, ours, prefix + name, theirs)
-    unlabelled = [values for name, values in columns.items() if name not in labelled]
-    if ordered or any(isinstance(values, list | tuple | np.ndarray) for values in unlabelled):
-        for axis in axes:
-            if not axis.is_monotonic_increasing and set(axis) == set(range(len(axis))):
-                warn(
-                    f"the index of {prefix}{first} is out of order, and its rows are taken as they "
-                    "stand; use .sort_index() to go by the index, or .to_numpy() if that is meant"
-                )
-
-
-def _compare_labels(name: str, labels: Any, other: str, other_labels: Any) -> None:
-    if len(labels) != len(other_labels) or labels.equals(other_labels):
-        return
-    advice = "rows are paired by position: align them with .reindex(), or pass .to_numpy()"
-    if set(labels) == set(other_labels):
-        raise ValueError(f"{other} has the index of {name} in another order, but {advice}")
-    warn(f"{name} and {other} have different indexes, but {advice}")

@@ -13,8 +13,8 @@ from .._support.html import html_table, html_text
 from .assembly import (
     by_table,
     check_references,
-    check_settings,
     check_types,
+    checked_model,
     one_row_per_cell_in_use,
 )
 from .bounds import BOUNDED
@@ -65,12 +65,11 @@ class Problem(Immutable):
         links = _NO_LINKS if links is None else links
         if not (type(cells) is Cells and type(users) is Users and type(links) is Links):
             check_types(cells, users, links)
-        check_settings(access, tasks, max_hops)
+        access, tasks, max_hops = checked_model(access, tasks, max_hops)
         if cells._all_scalar:
             cells = one_row_per_cell_in_use(cells, users, links)
         check_references(cells._rows, users, links)
-        max_hops = int(max_hops)
-        self._take(cells, users, links, str(access), str(tasks), max_hops)
+        self._take(cells, users, links, access, tasks, max_hops)
         check_radio(cells.__dict__, users.__dict__, cells._facts, users._facts)
         check_tasks(tasks, users.__dict__, users._facts, cells._rows)
         if max_hops > 1 and not paths_surely_fit(len(cells), len(users), links.source, max_hops):

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.notices import unknown_name
+from .alignment import check_alignment, check_names
 from .columns import TABLES, Column
-from .convert import as_names, as_vector, check_alignment
+from .convert import as_names, as_vector
 from .limits import check_rows
 from .stored_column import STORES, Facts, stored, unchecked
 
@@ -57,6 +58,7 @@ class Table(Immutable):
         self.__dict__.update(_rows=1 if count is None else count, _all_scalar=count is None)
         for name, values in columns.items():
             self._store(name, values)
+        check_names(given, self.__dict__.get("name"), self._name)
 
     def _count_rows(self, columns: Mapping[str, Any], rows: int | None) -> int | None:
         reference = "the table"

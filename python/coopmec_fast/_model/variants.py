@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._support.notices import unknown_name
+from .alignment import check_alignment, check_names
 from .bounds import BOUNDED, settled_bounds
 from .checks import check_values, extremes
 from .columns import VARIABLE
-from .convert import as_numbers, check_alignment
+from .convert import as_numbers
 from .problem import Problem
 from .rules import check_radio, check_tasks
 
@@ -25,6 +26,9 @@ def varied_columns(problem: Problem, columns: Mapping[str, ArrayLike]) -> Varied
     varied = {name: _shaped(problem, name, values) for name, values in columns.items()}
     _check_sizes(problem, {name: len(values) for name, values in varied.items()})
     check_alignment(columns, ordered=True)
+    for name, values in columns.items():
+        table = VARIABLE[name].table
+        check_names({name: values}, getattr(getattr(problem, table), "name", None), table)
     # Adding 0 copies, converts, and turns -0.0 into 0.0.
     varied = {name: np.add(values, 0.0, dtype=float, order="C") for name, values in varied.items()}
     return varied | check_batch(problem, varied)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._files.sheets.sheet import Sheet, locating
+from .._model.alignment import check_alignment
 from .._model.checks import check_indices
 from .._model.columns import TABLES, Floats, Indices
-from .._model.convert import check_alignment
 from .._model.limits import check_size
 from .._model.tables import Links
 from .._support.arguments import whole_number

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._files.graphs.graph import Graph, tally
 from .._files.sheets.ignored import optional_defaults
-from .._model.convert import as_vector, check_alignment
+from .._model.alignment import check_alignment
+from .._model.convert import as_vector
 from .._support.notices import warn
 from .graph_attributes import Members
 from .schemas import SITES

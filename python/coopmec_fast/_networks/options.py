@@ -8,7 +8,7 @@ import numpy as np
 from .._model.columns import VARIABLE, Indices
 from .._model.convert import as_vector
 from .._model.limits import check_rows
-from .._support.arguments import whole_number
+from .._support.arguments import scalar, whole_number
 from .._support.notices import unknown_name
 from .extensions import CLOUD_KEYWORDS
 
@@ -21,7 +21,7 @@ PART_OF |= dict.fromkeys(CLOUD_KEYWORDS, "cloud")
 
 def generator(seed: object) -> "np.random.Generator":
     try:
-        return np.random.default_rng(seed)  # type: ignore[arg-type]
+        return np.random.default_rng(scalar(seed))
     except (TypeError, ValueError):
         raise ValueError(f"seed is {seed!r}; it must be a whole number, 0 or more") from None
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._model.alignment import check_alignment
 from .._model.columns import SETTINGS, Floats
-from .._model.convert import as_vector, check_alignment
+from .._model.convert import as_vector
 from .._model.limits import SMALL_ROWS, check_rows
 from .._model.problem import Problem
 from .._model.tables import Cells, Links

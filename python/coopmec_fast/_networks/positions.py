@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._files.sheets.ignored import optional_defaults
 from .._files.sheets.sheet import Sheet, locating
+from .._model.alignment import check_names
 from .._model.columns import LARGEST, Floats, Indices
 from .._model.problem import Problem
 from .._model.tables import Cells, Users
@@ -78,6 +79,8 @@ def from_positions(
     with locating({"cells": places.sites, "users": places.users}):
         cells = places.cells(rng, given["cells"])
         phones = places.phones(rng, radio, given["users"], bool(given["cloud"]))
+        check_names(given["cells"], cells.name, "sites")
+        check_names(given["users"], phones.name, "users")
         backhaul = Backhaul(places.sites, places.site_points, rules)
         if links is not None:
             network = backhaul.listed(links, switch("two_way", two_way), encoding)

@@ -9,8 +9,9 @@ from .._files.sheets.headers import Schema
 from .._files.sheets.memory_sheet import MemorySheet, with_gaps
 from .._files.sheets.read import read_sheet
 from .._files.sheets.sheet import Sheet
+from .._model.alignment import check_alignment
 from .._model.columns import NUMERIC, Floats
-from .._model.convert import as_numbers, check_alignment
+from .._model.convert import as_numbers
 from .._support.notices import warn
 from .options import check_lengths
 from .schemas import LABELS, LINKS, numeric_columns

@@ -4,17 +4,26 @@ from math import inf
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 
 def whole_number(name: str, value: Any, least: int) -> int:
+    value = scalar(value)
     if isinstance(value, bool) or not (_is_real(value) and least <= value < inf and value % 1 == 0):
         raise ValueError(f"{name} is {value!r}; it must be a whole number, {least} or more")
     return int(value)
 
 
 def positive(name: str, value: Any) -> float:
+    value = scalar(value)
     if not (_is_real(value) and 0 < value < inf):
         raise ValueError(f"{name} is {value!r}; it must be a finite number greater than 0")
     return float(value)
+
+
+def scalar(value: Any) -> Any:
+    """The one value in an array such as MATLAB's 1 x 1. Anything else stays as it is."""
+    return value.item() if type(value) is np.ndarray and value.size == 1 else value
 
 
 def _is_real(value: object) -> bool:

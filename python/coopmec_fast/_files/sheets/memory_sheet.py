@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._model.alignment import check_alignment
 from ..._model.columns import Floats
-from ..._model.convert import as_numbers, check_alignment
+from ..._model.convert import as_numbers
 from ..._model.limits import check_rows
 from .headers import Schema
 from .sheet import Sheet

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..alignment import check_alignment, check_names
 from ..bounds import warn_of_shares
 from ..checks import FROM_YES_OR_NO, describe
 from ..columns import ANYWHERE, Mask
-from ..convert import as_numbers, as_vector, check_alignment
+from ..convert import as_numbers, as_vector
 from ..fields import ARRAYS, FLOW_FIELDS, PAPER_FLOW_FIELDS, Arrays
 from ..problem import Problem, beyond_the_paper
 from ..rules import warn_of_yes_or_no
@@ -75,6 +76,7 @@ class _Reader:
         fields = user_fields(self._problem, allocation)
         flows = flow_fields(fields.pop("flows")) if "flows" in fields else None
         check_alignment(fields, ordered=True)
+        check_names(fields, self._problem.users.name, "users")
         arrays = {name: self._array(name, values) for name, values in fields.items()}
         if flows is not None:
             check_alignment(flows, "flows.")
