@@ -228,3 +228,16 @@ def test_our_own_files_are_named_when_given_to_the_wrong_reader(tmp_path):
     for name, advice in (("solution.json", "--warm-start"), ("tables", "exported tables")):
         with pytest.raises(ValueError, match=advice):
             cm.load(tmp_path / name)
+
+
+def test_an_allocation_may_hold_the_cells_bandwidth_as_it_could_in_0_1():
+    plan = {"offloaded_bits": 1e4, "slot_s": 0.005}
+    heuristic = SimpleNamespace(**plan, bandwidth_hz=PROBLEM.cells.bandwidth_hz)
+    assert cm.evaluate(PROBLEM, heuristic).cost_j == cm.evaluate(PROBLEM, plan).cost_j
+    with pytest.raises(ValueError, match="each of the 28 users"):
+        cm.evaluate(PROBLEM.replace(access="fdma"), heuristic)
+
+
+def test_decisions_with_too_few_resources_are_told_what_would_do():
+    with pytest.raises(ValueError, match="slot_s or power_w; or give run_at alone"):
+        cm.evaluate(small().replace(tasks="whole"), {"run_at": 0, "local_hz": 5e8})

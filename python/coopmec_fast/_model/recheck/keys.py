@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..._support.notices import close_name, warn
 from ..columns import TABLES
 from ..fields import ARRAYS, FLOW_FIELDS, RADIO_FIELDS
@@ -23,7 +25,16 @@ def user_fields(problem: Problem, allocation: object) -> dict[str, Any]:
     known = (*USER_INPUTS, "flows")
     # A key such as "run" or "bandwidth" is no slip where the model has no use for its namesake.
     idle = {"run_at": problem.tasks == "split", "bandwidth_hz": problem.access == "tdma"}
-    return _fields(allocation, "the allocation", known, [n for n in known if not idle.get(n)])
+    fields = _fields(allocation, "the allocation", known, [n for n in known if not idle.get(n)])
+    # A heuristic's object may keep the cells' column of this name. Senders get just that band.
+    band = fields.get("bandwidth_hz")
+    if (
+        idle["bandwidth_hz"]
+        and band is not None
+        and np.array_equal(band, problem.cells.bandwidth_hz)
+    ):
+        del fields["bandwidth_hz"]
+    return fields
 
 
 def flow_fields(flows: object) -> dict[str, Any]:

@@ -93,6 +93,7 @@ def _equal_shares(stack: Stack, routes: Routes, offloaded: Floats) -> Floats | f
 def _fixed_power_w(stack: Stack, user: Indices, bits: Floats) -> Floats:
     least, most = stack.users.min_power_w[user], stack.users.max_power_w[user]
     if ((bits > 0) & (least < most)).any():
-        raise ValueError("the allocation offloads bits, so it needs slot_s or power_w")
+        alone = "; or give run_at alone, for the best resources" * (stack.problem.tasks == "whole")
+        raise ValueError(f"the allocation offloads bits, so it needs slot_s or power_w{alone}")
     power: Floats = np.where(bits > 0, most, 0.0) * _shares(user, bits, len(stack.users))
     return power
