@@ -241,3 +241,20 @@ def test_an_allocation_may_hold_the_cells_bandwidth_as_it_could_in_0_1():
 def test_decisions_with_too_few_resources_are_told_what_would_do():
     with pytest.raises(ValueError, match="slot_s or power_w; or give run_at alone"):
         cm.evaluate(small().replace(tasks="whole"), {"run_at": 0, "local_hz": 5e8})
+
+
+def test_a_sweep_takes_a_vector_from_matlab_as_its_list_of_values():
+    sizes = np.array([1e4, 2e4])
+    expected = cm.sweep({"task_bits": sizes}, workers=1)
+    for vector in (sizes[None], sizes[:, None]):
+        table = cm.sweep({"task_bits": vector}, workers=1)
+        assert all(np.array_equal(table[name], expected[name]) for name in expected)
+    one_for_each_user = cm.sweep({"task_bits": sizes[None]}, scenario=small(), workers=1)
+    assert one_for_each_user["cost_j"].tolist() == [cm.solve(small(task_bits=sizes)).cost_j]
+
+
+def test_a_masked_value_does_not_become_a_sweeps_default():
+    sizes = np.ma.array([1e4, 2e4], mask=[False, True])
+    for values in (sizes, list(sizes), [sizes]):
+        with pytest.raises(ValueError, match="task_bits has a masked value"):
+            cm.sweep({"task_bits": values}, workers=1)

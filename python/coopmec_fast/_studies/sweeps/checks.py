@@ -34,10 +34,29 @@ def checked_design(
         whole_number("seed", seed, 0),
         scenario,
     )
+    flat = {name: values.ravel() for name, values in parameters.items() if _is_vector(values)}
+    if flat and not _makes_sense(design):
+        return checked_design({**parameters, **flat}, fixed, methods, drops, seed, scenario)
     _check_size(design)
     _check_names(design)
     _check_options(design)
     return design
+
+
+def _is_vector(given: Any) -> bool:
+    return type(given) is np.ndarray and given.ndim == 2 and 1 in given.shape
+
+
+def _makes_sense(design: Design) -> bool:
+    """A row of a matrix is one value, with a number for each user or cell. Where it cannot be,
+    a row or column vector is the list of values, as MATLAB keeps it."""
+    try:
+        _check_size(design)
+        _check_options(design)
+        next(design.first_problems())
+    except ValueError:
+        return False
+    return True
 
 
 def _values(name: Any, given: Any) -> list[Any]:
@@ -47,6 +66,9 @@ def _values(name: Any, given: Any) -> list[Any]:
         raise ValueError(
             f"parameter {name} is {given!r}; give a list of values, or fix it with {name}=..."
         )
+    given = list(given)
+    if any(map(np.ma.is_masked, given)):
+        raise ValueError(f"parameter {name} has a masked value; leave it out, or fill it in")
     values, seen = [plain(value) for value in given], set()
     if not values:
         raise ValueError(f"parameter {name} has no values")
