@@ -136,3 +136,20 @@ def test_uneven_routes_under_tdma_leave_a_gap_that_is_true_and_explained():
     assert cm.solve(problem.replace(access="fdma")).status == "optimal"
     batch = cm.solve_batch(problem, weight=[[1.0]], max_nodes=30)
     assert batch[0].message == early.message
+
+
+@pytest.mark.parametrize("access", ["tdma", "fdma"])
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"max_offload_bits": 1e3}, "max_offload_bits keeps the task on its phone"),
+        ({"run_at": cm.LOCAL}, "run_at"),
+        ({"capacity_bps": 1e5}, "backhaul.*capacity_bps, is too slow"),
+        ({"bandwidth_hz": 1e4, "max_power_w": 0.1}, "upload.*max_power_w, is too slow"),
+        ({"server_hz": [0, 5e8]}, "fastest server is too slow"),
+        ({"max_hops": 0}, "no path to one within max_hops=0"),
+    ],
+)
+def test_the_message_says_why_a_whole_task_is_late(access, changes, cause):
+    solution = cm.solve(BEHIND_A_LINK.replace(tasks="whole", access=access, **changes))
+    assert re.search(f"Infeasible: user 1 .*{cause}", solution.message), solution.message

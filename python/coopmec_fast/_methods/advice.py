@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import _native
 from .._model.problem import Problem
+from .names import name_of
 from .prepared import prepared
 from .settings import DEFAULT_GAP, checked_settings
-from .shortage import name_of
 
 _SEARCH_S = 3.0
 _SMALLEST_FACTOR = 1e-30

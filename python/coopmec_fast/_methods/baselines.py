@@ -11,10 +11,11 @@ from .._model.phones import best_local_hz
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._model.tables import Links, Users
+from .names import name_of
 from .prepared import prepared
 from .restricted import Attempt, Clock, no_allocation, solve_restricted
 from .settings import Settings
-from .shortage import explain_shortage, name_of
+from .shortage import explain_shortage
 
 # A phone that is exactly fast enough must not fail on the rounding of c D / T.
 _ROUNDING = 1e-12

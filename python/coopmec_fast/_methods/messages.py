@@ -10,7 +10,8 @@ import numpy as np
 from .._model.fields import Source, relative_gap
 from .._model.problem import Problem
 from .advice import frame_advice, shrink_advice
-from .shortage import explain_shortage, named
+from .names import named
+from .shortage import explain_shortage
 
 # Some hundred times what a phone can send.
 _ABSURD_W = 100.0

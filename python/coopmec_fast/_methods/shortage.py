@@ -4,22 +4,10 @@ from collections.abc import Callable
 from itertools import pairwise
 from math import inf
 
-import numpy as np
-
-from .._model.columns import ANYWHERE, LOCAL, Floats
 from .._model.fields import Reason
 from .._model.problem import Problem
-from .._model.tables import Cells, Users
-
-_MOST_NAMES = 8
-
-
-def named(names: tuple[str, ...] | None, row: int) -> str:
-    return f"{row}" if names is None else f"{row} ({names[row]})"
-
-
-def name_of(table: Cells | Users, row: int) -> str:
-    return f"{'cell' if isinstance(table, Cells) else 'user'} {named(table.name, row)}"
+from .names import listed, listed_links, name_of
+from .obstacles import backhaul_bps, obstacle, why_late
 
 
 def explain_shortage(problem: Problem, reason: Reason) -> str:
@@ -37,63 +25,12 @@ def explain_shortage(problem: Problem, reason: Reason) -> str:
 def _user(problem: Problem, rows: list[int], needed: float, available: float) -> str:
     return (
         f"{name_of(problem.users, rows[0])} must offload at least {needed:,.6g} bits, "
-        f"but {_obstacle(problem, rows[0], needed, available)}"
+        f"but {obstacle(problem, rows[0], needed, available)}"
     )
 
 
-def _obstacle(problem: Problem, user: int, needed: float, available: float) -> str:
-    users, cell = problem.users, int(problem.users.cell[user])
-    if users.max_offload_bits[user] < needed:
-        return f"its max_offload_bits is {users.max_offload_bits[user]:,.6g}"
-    if users.run_at[user] == LOCAL:
-        return "its run_at is LOCAL"
-    if available > 0:
-        return f"its radio, links and servers take only {available:,.6g} by its deadline"
-    for name in ("channel_gain", "max_power_w"):
-        if getattr(users, name)[user] == 0:
-            return f"its {name} is 0"
-    if problem.cells.bandwidth_hz[cell] == 0:
-        return f"the bandwidth_hz of {name_of(problem.cells, cell)} is 0"
-    return _no_server(problem, user) or "its signal is too faint at its max_power_w"
-
-
-def _no_server(problem: Problem, user: int) -> str:
-    users, cells, cell = problem.users, problem.cells, int(problem.users.cell[user])
-    wanted, latency_s = int(users.run_at[user]), _latencies_s(problem, cell)
-    if wanted != ANYWHERE:
-        server = f"its run_at is server {named(cells.name, wanted)}"
-        if cells.server_hz[wanted] == 0:
-            return f"{server}, whose server_hz is 0"
-        if latency_s[wanted] == inf:
-            return f"{server}, which no path reaches within max_hops={problem.max_hops}"
-    least_s = latency_s[cells.server_hz > 0 if wanted == ANYWHERE else [wanted]].min(initial=inf)
-    if least_s == inf:
-        return f"{name_of(cells, cell)} has no server of its own and no link to one"
-    if least_s >= users.deadline_s[user]:
-        return f"the latency_s to a server, {least_s:.4g} s, uses up its deadline"
-    return ""
-
-
-def _latencies_s(problem: Problem, cell: int) -> Floats:
-    """The least latency from `cell` to every other, over links that carry anything."""
-    links, latency_s = problem.links, np.full(len(problem.cells), inf)
-    crossing_s = np.where((links.rate_bps > 0) & (links.capacity_bps > 0), links.latency_s, inf)
-    latency_s[cell] = 0.0
-    for _ in range(min(problem.max_hops, len(problem.cells))):
-        np.minimum.at(latency_s, links.target, latency_s[links.source] + crossing_s)
-    return latency_s
-
-
-def _reach_bps(problem: Problem, cell: int) -> float:
-    """The total rate at which one user's bits can leave a cell for servers that work."""
-    links, server_hz = problem.links, problem.cells.server_hz
-    usable = (links.source == cell) & ((server_hz[links.target] > 0) | (problem.max_hops > 1))
-    rate_bps = np.minimum(links.rate_bps, links.capacity_bps)
-    return inf if server_hz[cell] > 0 else float(rate_bps[usable].sum())
-
-
 def _airtime(problem: Problem, rows: list[int], needed: float, available: float) -> str:
-    name, reach_bps = name_of(problem.cells, rows[0]), _reach_bps(problem, rows[0])
+    name, reach_bps = name_of(problem.cells, rows[0]), backhaul_bps(problem, rows[0])
     if available <= 0:
         return (
             f"{name} has no server of its own, and its links ({reach_bps:,.6g} bit/s in all) pass "
@@ -109,7 +46,7 @@ def _airtime(problem: Problem, rows: list[int], needed: float, available: float)
 def _servers(problem: Problem, rows: list[int], needed: float, available: float) -> str:
     return (
         f"the work that the phones cannot keep puts a CPU demand of at least {needed / 1e9:,.6g} "
-        f"GHz on {_listed('server', problem.cells.name, rows)}, whose supply is "
+        f"GHz on {listed('server', problem.cells.name, rows)}, whose supply is "
         f"{_supply(rows, needed / 1e9, available / 1e9, 'GHz')}"
     )
 
@@ -117,7 +54,7 @@ def _servers(problem: Problem, rows: list[int], needed: float, available: float)
 def _links(problem: Problem, rows: list[int], needed: float, available: float) -> str:
     return (
         f"the bits that the phones cannot keep need at least {needed:,.6g} bit/s on "
-        f"{_listed_links(problem, rows)}, whose capacity_bps is "
+        f"{listed_links(problem, rows)}, whose capacity_bps is "
         f"{_supply(rows, needed, available, 'bit/s')}"
     )
 
@@ -128,7 +65,7 @@ def _band(problem: Problem, rows: list[int], needed: float, available: float) ->
     wanted = "more than any band" if needed == inf else f"a band of at least {needed:,.6g} Hz"
     return (
         f"at max_power_w the bits that must be offloaded need {wanted} for "
-        f"{_listed(*owners, rows)}, whose bandwidth_hz is {_supply(rows, needed, available, 'Hz')}"
+        f"{listed(*owners, rows)}, whose bandwidth_hz is {_supply(rows, needed, available, 'Hz')}"
     )
 
 
@@ -143,8 +80,8 @@ def _deadline(problem: Problem, rows: list[int], needed: float, available: float
     user = name_of(problem.users, rows[0])
     if needed == inf:
         size = float(problem.users.task_bits[rows[0]])
-        return f"{user} cannot keep its task, and {_obstacle(problem, rows[0], size, 0.0)}"
-    cause = _no_server(problem, rows[0])
+        return f"{user} cannot keep its task, and {obstacle(problem, rows[0], size, 0.0)}"
+    cause = why_late(problem, rows[0])
     return (
         f"{user} needs at least {needed:.4g} s even with the network to itself, but its deadline_s "
         f"is {available:.4g} s{f': {cause}' if cause else ''}"
@@ -160,10 +97,10 @@ def _together(problem: Problem, rows: list[int], needed: float, available: float
     )
     shared = "airtime" if problem.access == "tdma" else "bandwidth_hz"
     parts = [
-        _listed("server", problem.cells.name, servers) if servers else "",
-        f"the capacity_bps of {_listed_links(problem, lines)}" if lines else "",
-        f"the {shared} of {_listed('cell', problem.cells.name, bands)}" if bands else "",
-        f"the band or max_power_w of {_listed('user', problem.users.name, radios)}" * bool(radios),
+        listed("server", problem.cells.name, servers) if servers else "",
+        f"the capacity_bps of {listed_links(problem, lines)}" if lines else "",
+        f"the {shared} of {listed('cell', problem.cells.name, bands)}" if bands else "",
+        f"the band or max_power_w of {listed('user', problem.users.name, radios)}" * bool(radios),
     ]
     return (
         "the work that the phones cannot keep is too much for these together: "
@@ -179,24 +116,6 @@ def _overload(needed: float, available: float) -> str:
     return (
         f" ({needed / available:,.4g} times too little)" if available > 0 and needed < inf else ""
     )
-
-
-def _listed(kind: str, names: tuple[str, ...] | None, rows: list[int]) -> str:
-    return _joined(kind, [named(names, row) for row in rows[:_MOST_NAMES]], len(rows))
-
-
-def _listed_links(problem: Problem, rows: list[int]) -> str:
-    links, names = problem.links, problem.cells.name or range(len(problem.cells))
-    shown = [
-        f"{row} ({names[links.source[row]]} -> {names[links.target[row]]})"
-        for row in rows[:_MOST_NAMES]
-    ]
-    return _joined("link", shown, len(rows))
-
-
-def _joined(kind: str, shown: list[str], count: int) -> str:
-    more = f" and {count - len(shown):,} more" if count > len(shown) else ""
-    return f"{kind}{'s' * (count > 1)} {', '.join(shown)}{more}"
 
 
 _SHORTAGES: dict[str, Callable[[Problem, list[int], float, float], str]] = {

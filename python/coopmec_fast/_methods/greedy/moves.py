@@ -12,9 +12,9 @@ from ..._model.paper_arrays import paper_arrays
 from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..baselines import without_links
+from ..names import name_of
 from ..restricted import Attempt, Clock, no_allocation, solve_restricted
 from ..settings import Settings
-from ..shortage import name_of
 from .cell import Plan
 from .network import Groups, Network
 from .sharing import Grant
