@@ -14,7 +14,7 @@ import coopmec_fast as cm
 from coopmec_fast._cli.main import main
 from coopmec_fast._methods.belonging import matched
 
-# Both files were written with release 0.1 installed.
+# These files were written with release 0.1 installed.
 DATA = Path(__file__).parent / "data" / "release-0.1"
 INTERFACE = json.loads((DATA / "interface.json").read_text())
 PROBLEM = cm.paper_scenario(
@@ -22,16 +22,20 @@ PROBLEM = cm.paper_scenario(
 )
 
 
-@pytest.fixture(scope="module")
-def old():
+def unpickled(name):
     # The frozen arrays name NumPy 2's private module, which NumPy 1 knows by its older name.
     class Unpickler(pickle.Unpickler):
         def find_class(self, module, name):
             older = np.__version__.startswith("1.")
             return super().find_class(module.replace("._core", ".core") if older else module, name)
 
-    with (DATA / "objects.pickle").open("rb") as stream:
+    with (DATA / name).open("rb") as stream:
         return Unpickler(stream).load()
+
+
+@pytest.fixture(scope="module")
+def old():
+    return unpickled("objects.pickle")
 
 
 def test_names_and_arguments():
@@ -113,3 +117,15 @@ def test_an_old_verdict_of_infeasible_is_rechecked(old):
     assert matched(old["impossible"], old["infeasible"]).status == "infeasible"
     with pytest.raises(ValueError, match="says infeasible"):
         matched(old["problem"], old["infeasible"])
+
+
+def test_pickled_flows_evaluations_and_sensitivities_have_every_field():
+    results = unpickled("results.pickle")
+    flows, checked, slopes = (results[name] for name in ("flows", "evaluation", "sensitivities"))
+    assert checked.cost_j == checked.energy_j == pytest.approx(cm.solve(PROBLEM).cost_j, rel=2e-6)
+    assert flows.path.shape == (len(flows), 0)
+    for unknown, rows in ((flows.slot_s, len(flows)), (checked.finish_s, 9), (slopes.latency_s, 6)):
+        assert np.isnan(unknown).sum() == rows
+    assert (slopes.server_hz < 0).all()
+    for result in results.values():
+        assert repr(pickle.loads(pickle.dumps(result))) == repr(result)

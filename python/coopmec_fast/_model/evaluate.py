@@ -36,6 +36,11 @@ class Evaluation:
     cost_j: float
     finish_s: Floats
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An older pickle has no finishing times, and its cost is its energy."""
+        unknown_s = np.full_like(state["user_energy_j"], np.nan)
+        self.__dict__.update({"cost_j": state["energy_j"], "finish_s": unknown_s} | state)
+
     def __repr__(self) -> str:
         cost = "" if self.cost_j == self.energy_j else f"cost_j={self.cost_j:.6g}, "
         where = "" if self.feasible else f", worst={self.worst!r}"

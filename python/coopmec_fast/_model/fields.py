@@ -58,6 +58,12 @@ class Flows:
     bandwidth_hz: Floats
     power_w: Floats
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """What an older pickle lacks is NaN, and its paths are empty."""
+        count = len(state["user"])
+        unknown: dict[str, Any] = {name: np.full(count, np.nan) for name in FLOW_FIELDS}
+        self.__dict__.update(unknown | {"path": np.empty((count, 0), np.int64)} | state)
+
     def __len__(self) -> int:
         return len(self.user)
 

@@ -1,14 +1,14 @@
 """Derivatives of the optimal cost, by the envelope theorem: each is that of the Lagrangian, at
 the solution's own multipliers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import inf
 
 import numpy as np
 
 from .._methods.belonging import matched
 from .._model.allocation import total_by
-from .._model.columns import Floats
+from .._model.columns import NUMERIC, Floats
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .slopes.prices import Prices
@@ -35,6 +35,12 @@ class Sensitivities:
     min_cpu_hz: Floats
     min_power_w: Floats
     delay_weight: Floats
+
+    def __setstate__(self, state: dict[str, Floats]) -> None:
+        """What an older pickle lacks is NaN."""
+        rows = {NUMERIC[name].table: len(values) for name, values in state.items()}
+        unknown = {f.name: np.full(rows[NUMERIC[f.name].table], np.nan) for f in fields(self)}
+        self.__dict__.update(unknown | state)
 
 
 def has_sensitivities(solution: Solution) -> bool:
