@@ -1,6 +1,7 @@
 //! Who does what, and the prices that go with it.
 
 use super::network::Network;
+use super::paths::Path;
 use super::problem::ANYWHERE;
 
 /// Declares a row of results whose numbers can also be handled by position, as columns.
@@ -112,17 +113,25 @@ impl Allocation {
     /// Adds a flow of `user` on the path of this rank among its cell's.
     #[inline]
     pub fn push_flow(&mut self, network: &Network, user: usize, rank: usize, share: Share) {
-        let cell = network.user_cell[user] as usize;
-        let (path, start) = (network.paths.of(cell)[rank], self.path_links.len());
+        self.push_on(network, user, (rank, &network.paths.of(network.user_cell[user] as usize)[rank]), share);
+    }
+
+    /// The same for a caller who has the path at hand.
+    #[inline(always)]
+    pub fn push_on(&mut self, network: &Network, user: usize, (rank, path): (usize, &Path), share: Share) {
         self.flows.push(Flow { user: user as u32, server: path.server, hops: path.hops, share });
         match path.hops {
             0 => {}
             1 => self.path_links.push(path.link),
-            _ => {
-                self.path_links.extend(network.paths.links(cell, rank));
-                self.path_links[start..].reverse();
-            }
+            _ => self.push_links(network, network.user_cell[user] as usize, rank),
         }
+    }
+
+    #[inline(never)]
+    fn push_links(&mut self, network: &Network, cell: usize, rank: usize) {
+        let start = self.path_links.len();
+        self.path_links.extend(network.paths.links(cell, rank));
+        self.path_links[start..].reverse();
     }
 
     /// Each flow with its links.

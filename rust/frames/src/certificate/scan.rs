@@ -18,7 +18,7 @@ use coopmec_floor::layout::Shape;
 const MOST_ANCHORS: usize = 400;
 const TOLL_ROUNDS: usize = 10;
 /// How often an anchor tries a nearer end, after one that it does not reach.
-const RETREATS: usize = 2;
+const RETREATS: usize = 1;
 
 /// What is known of the Lagrangians of a block's cells at the current prices.
 #[derive(Default)]

@@ -28,7 +28,7 @@ struct Slot {
 }
 
 /// A route in use at the point.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Flow {
     rank: usize,
     user: usize,
@@ -40,6 +40,8 @@ struct Flow {
     fee: f64,
     window: f64,
     is_tolled: bool,
+    /// The position of a flow of its user that is not.
+    other: Option<usize>,
 }
 
 impl Flow {
@@ -57,6 +59,9 @@ pub struct Tolls {
     slots: Vec<Slot>,
     /// The closest ties first. Empty if the cell owns nothing.
     flows: Vec<Flow>,
+    /// The positions of those that set prices, and the flow whose pace they follow if their user has no other.
+    setters: Vec<usize>,
+    typical: Flow,
     best_value: f64,
 }
 
@@ -91,6 +96,29 @@ impl Tolls {
                 (lane..lane + block.spread).for_each(|lane| self.add_flows(shape, block, point, row, lane))
             });
             self.flows.sort_unstable_by(|first, second| second.tie.total_cmp(&first.tie));
+            self.choose_setters(shape);
+        }
+    }
+
+    /// Each owned resource is priced by the closest tie that goes through it.
+    fn choose_setters(&mut self, shape: &Shape) {
+        // The tolled flows set the pace only if there are no others.
+        let weight = |flow: &&Flow| flow.bits * flow.window * flow.window * if flow.is_tolled { 1e-9 } else { 1.0 };
+        self.typical = self
+            .flows
+            .iter()
+            .max_by(|first, second| weight(first).total_cmp(&weight(second)))
+            .copied()
+            .unwrap_or_default();
+        self.setters.clear();
+        for index in 0..self.flows.len() {
+            let Flow { rank, user, .. } = self.flows[index];
+            let slots = shape.slots(self.lane, rank);
+            if slots.clone().any(|slot| self.slots[slot].capacity > 0.0 && !self.slots[slot].is_set) {
+                slots.for_each(|slot| self.slots[slot].is_set = true);
+                self.flows[index].other = self.flows.iter().position(|other| other.user == user && !other.is_tolled);
+                self.setters.push(index);
+            }
         }
     }
 
@@ -117,6 +145,7 @@ impl Tolls {
                     fee,
                     window,
                     is_tolled,
+                    other: None,
                 });
             }
         }
@@ -125,24 +154,16 @@ impl Tolls {
     /// Sets the prices at which each tolled route keeps pace with its users' other routes.
     pub fn guess(&mut self, shape: &Shape, frame: f64) {
         let (shift, flows) = (frame - self.frame, &self.flows);
-        // The tolled flows count only if there are no others.
-        let weight = |flow: &Flow| {
-            flow.bits * if flow.is_tolled { 1e-9 * flow.window * flow.window } else { flow.window * flow.window }
-        };
-        let mean = flows.iter().map(|flow| weight(flow) * flow.growth(shift)).sum::<f64>()
-            / flows.iter().map(weight).sum::<f64>();
-        let step = flows.iter().map(|flow| 0.3 * shift.abs() / flow.window).fold(0.0, f64::max).min(0.5);
+        let step = (0.3 * shift.abs() / self.typical.window).min(0.5);
         self.slots
             .iter_mut()
             .for_each(|slot| *slot = Slot { price: slot.usual, is_set: slot.capacity == 0.0, step, ..*slot });
-        for flow in flows.iter().filter(|flow| flow.is_tolled && shift != 0.0) {
-            if shape.slots(self.lane, flow.rank).any(|slot| !self.slots[slot].is_set) {
-                let other = flows.iter().find(|other| other.user == flow.user && !other.is_tolled);
-                let nu = flow.nu * other.map_or(mean, |other| other.growth(shift));
-                let level = (nu - flow.fee).max(0.0) * (flow.window - shift).max(0.0);
-                let rise = level.sqrt() - ((flow.nu - flow.fee) * flow.window).sqrt();
-                raise_route(&mut self.slots, (shape, self.lane), flow, rise);
-            }
+        let typical = self.typical.growth(shift);
+        for flow in self.setters.iter().filter(|_| shift != 0.0).map(|&index| &flows[index]) {
+            let nu = flow.nu * flow.other.map_or(typical, |other| flows[other].growth(shift));
+            let level = (nu - flow.fee).max(0.0) * (flow.window - shift).max(0.0);
+            let rise = level.sqrt() - ((flow.nu - flow.fee) * flow.window).sqrt();
+            raise_route(&mut self.slots, (shape, self.lane), flow, rise);
         }
         self.best_value = f64::MIN;
     }

@@ -22,13 +22,21 @@ pub fn allocation<V: Lanes>(instance: &Instance<V>, state: &State<V>, drafts: &[
             .map(|cell| CellResult { server_price: price(cell), ..CellResult::default() })
             .collect(),
         link_prices: (network.cells..network.cells + network.links).map(price).collect(),
-        flows: Vec::with_capacity(3 * network.users),
+        flows: Vec::with_capacity(4 * network.users),
         path_links: Vec::with_capacity(3 * network.users),
     };
     for user in 0..network.users {
         add_user(instance, state, drafts, user, &mut allocation);
     }
-    add_flow_ends(instance, &mut allocation);
+    let deadlines = &instance.problem.columns[Column::DeadlineS];
+    if allocation
+        .users
+        .iter()
+        .zip(deadlines)
+        .any(|(user, &deadline)| user.offloaded_bits > 0.0 && user.finish_s < deadline)
+    {
+        add_flow_ends(instance, &mut allocation);
+    }
     allocation
 }
 
@@ -74,19 +82,18 @@ fn add_user<V: Lanes>(
     if offloaded_bits > 0.0 {
         allocation.cells[cell].frame_s += slot_s;
         allocation.cells[cell].time_price = state.points[at as usize].cell.airtime.price.lane(lane);
-        for (rank, (flow, route)) in draft.flows[block.routes_of(row)].iter().zip(&block.routes).enumerate() {
+        let (range, paths) = (block.routes_of(row), network.paths.of(cell));
+        for (rank, ((flow, route), path)) in draft.flows[range.clone()].iter().zip(&block.routes).zip(paths).enumerate()
+        {
             let (bits, hz) = (flow.amount.lane(lane), flow.hz.lane(lane));
             if bits > 0.0 {
-                let rate = if route.shared.lane(lane) > 0.0 {
-                    &draft.rates[row * block.routes.len() + rank]
-                } else {
-                    &route.rate
-                };
-                allocation.push_flow(
+                let is_shared = route.shares && route.shared.lane(lane) > 0.0;
+                let rate_bps = if is_shared { &draft.rates[range.start + rank] } else { &route.rate }.lane(lane);
+                allocation.push_on(
                     network,
                     index,
-                    rank,
-                    Share { bits, hz, rate_bps: rate.lane(lane), slot_s, bandwidth_hz, power_w },
+                    (rank, path),
+                    Share { bits, hz, rate_bps, slot_s, bandwidth_hz, power_w },
                 );
             }
         }

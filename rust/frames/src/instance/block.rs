@@ -53,6 +53,12 @@ impl<V: Lanes> Route<V> {
         (after_frame - self.latency).at_least(0.0)
     }
 
+    /// The same, at no cost in a block that is known not to be `WIDE`.
+    #[inline(always)]
+    pub fn window_in<const WIDE: bool>(&self, after_frame: V) -> V {
+        if WIDE { self.window(after_frame) } else { after_frame }
+    }
+
     /// Joules for each bit.
     #[inline(always)]
     pub fn fee(&self, cycles: V) -> V {

@@ -36,6 +36,8 @@ pub struct Offer<V> {
     pub window: V,
     /// `fee + P / tau`, rounded down.
     pub entry: V,
+    /// Whether any lane has a `rate`. Without one, supply is a single step.
+    is_curved: bool,
 }
 
 impl<V: Lanes> Offer<V> {
@@ -53,7 +55,7 @@ impl<V: Lanes> Offer<V> {
             (if bare { V::zero() } else { route.fee(user.cycles) }, user.deadline - frame - route.latency);
         let entry = ((cpu + links) * (cpu + links)).mul_add(window.recip(), fee) * (1.0 - 2.0 * GUARD);
         let entry = exists.min(window).if_positive(entry.at_most(NEVER), V::splat(NEVER));
-        Self { cpu, links, rate, top_flow, top_root, fee, window, entry }
+        Self { cpu, links, rate, top_flow, top_root, fee, window, entry, is_curved: rate.any_above(0.0) }
     }
 
     /// `P`, or `NEVER` for a missing route.
@@ -71,8 +73,11 @@ impl<V: Lanes> Offer<V> {
     /// What the route gains by selling at the level `z`: convex in `z` and the prices together.
     #[inline(always)]
     pub fn surplus(&self, level: V) -> V {
-        let margin = (level.at_least(0.0).sqrt().min(self.top_root) - self.cpu - self.links).at_least(0.0);
         let beyond = (level - self.top_root * self.top_root).at_least(0.0);
+        if !self.is_curved {
+            return self.top_flow * beyond;
+        }
+        let margin = (level.at_least(0.0).sqrt().min(self.top_root) - self.cpu - self.links).at_least(0.0);
         self.top_flow.mul_add(beyond, self.rate * margin * (margin + self.links + self.links))
     }
 
@@ -85,12 +90,15 @@ impl<V: Lanes> Offer<V> {
     /// The bits that it carries just above `price`, and their rise per unit of `ln price`.
     #[inline(always)]
     pub fn supply(&self, price: V) -> (V, V) {
+        let open = price.if_less(self.entry, V::zero(), self.window);
+        if !(self.is_curved && open.any_above(0.0)) {
+            return (open.if_positive(self.top_flow * open, V::zero()), V::zero());
+        }
         let net = (price - self.fee).max(price * 1e-13);
         let root = (net * self.window).sqrt().max(self.cpu + self.links);
         let (ratio, rises) = (self.cpu * root.recip(), self.top_root - root);
         let flow = rises.if_positive(self.rate - self.rate * ratio, self.top_flow);
         let slope = rises.if_positive(self.rate * ratio * 0.5 * price * net.recip(), V::zero());
-        let open = price.if_less(self.entry, V::zero(), self.window);
         (open.if_positive(flow * open, V::zero()), open.if_positive(slope * open, V::zero()))
     }
 }

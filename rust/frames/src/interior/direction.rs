@@ -82,7 +82,11 @@ impl<V: Lanes> Direction<V> {
         self.airtime = now.cell.airtime.change_by_price(time_price_step, V::splat(target));
         let (mut steepest, mut needed_step, mut slots_step) = (self.frame.steepest(), V::zero(), V::zero());
         for (row, user) in block.users.iter().enumerate() {
-            let (bits_step, fall) = self.find_for_user(from, row, frame_step, time_price_step);
+            let (bits_step, fall) = if block.wide {
+                self.find_for_user::<true>(from, row, frame_step, time_price_step)
+            } else {
+                self.find_for_user::<false>(from, row, frame_step, time_price_step)
+            };
             steepest = steepest.min(fall);
             if block.pinches {
                 steepest.slack = steepest.slack.min(window_fall(user, now, row, frame_step, target));
@@ -100,22 +104,28 @@ impl<V: Lanes> Direction<V> {
 
     /// Returns the step of the row's bits, and the steepest relative fall of its slacks and of its multipliers.
     #[inline(always)]
-    fn find_for_user(&mut self, from: Eliminated<V>, row: usize, frame_step: V, time_price_step: V) -> (V, Change<V>) {
+    fn find_for_user<const WIDE: bool>(
+        &mut self,
+        from: Eliminated<V>,
+        row: usize,
+        frame_step: V,
+        time_price_step: V,
+    ) -> (V, Change<V>) {
         let Eliminated { block, now, newton, .. } = from;
         let (user, target, after_frame) =
             (newton.users[row], V::splat(from.target), block.users[row].deadline - now.frame());
         let range = block.routes_of(row);
         let (terms, changes) = (&newton.routes[range.clone()], &mut self.routes[range.clone()]);
         let mut pushed = V::zero();
-        for (rank, ((route, step), change)) in
-            block.routes.iter().zip(&self.tariff_steps).zip(changes.iter_mut()).enumerate()
+        for (rank, (((route, step), terms), change)) in
+            block.routes.iter().zip(&self.tariff_steps).zip(terms).zip(changes.iter_mut()).enumerate()
         {
             // The rise of what a unit of flow pays, kept here until the second loop.
-            change.price = terms[rank].slope * step.server;
-            if route.shares {
+            change.price = terms.slope * step.server;
+            if WIDE && route.shares {
                 change.price = newton.shared[range.start + rank].slope.mul_add(step.links, change.price);
             }
-            pushed = (terms[rank].give * route.window(after_frame)).mul_add(change.price, pushed);
+            pushed = (terms.give * route.window_in::<WIDE>(after_frame)).mul_add(change.price, pushed);
         }
         let radio_step = time_price_step * user.seconds_per_bit;
         let nu = user.stiffness.mul_add(user.by_frame.mul_add(frame_step, pushed - user.give * radio_step), user.base);
@@ -128,19 +138,24 @@ impl<V: Lanes> Direction<V> {
             (bits_step, steepest) = (bits_step + step, steepest.min(self.flats[row].steepest()));
         }
 
+        let (flows, per_lead) = (&now.routes[range.clone()], from.flow_lead.recip());
         let value_step = nu - user.pace * frame_step;
-        for (((at, route), terms), change) in range.clone().zip(&block.routes).zip(terms).zip(changes) {
-            let flow_step = terms.give.mul_add(value_step * route.window(after_frame) - change.price, terms.drift);
-            *change = now.routes[at].change(flow_step, target);
+        for (rank, (((flow, route), terms), change)) in
+            flows.iter().zip(&block.routes).zip(terms).zip(changes).enumerate()
+        {
+            let flow_step =
+                terms.give.mul_add(value_step * route.window_in::<WIDE>(after_frame) - change.price, terms.drift);
+            *change = flow.change(flow_step, target);
             let mut fall = change.slack;
-            if block.uneven {
+            if WIDE && block.uneven {
                 let growth = (-frame_step).at_least(0.0) * route.window(after_frame).recip_or_zero();
                 fall = growth.mul_add(route.fee_share(block.users[row].cycles, now.users[row].nu), fall);
             }
-            steepest = steepest.min(Change { slack: fall * from.flow_lead.recip(), price: change.price });
-            if route.shares {
-                let (shared, sharing, flow) = (&newton.shared[at], &now.sharings[at], now.routes[at].slack);
-                let step = self.tariff_steps[at - range.start];
+            steepest = steepest.min(Change { slack: fall * per_lead, price: change.price });
+            if WIDE && route.shares {
+                let at = range.start + rank;
+                let (shared, sharing, flow) = (&newton.shared[at], &now.sharings[at], flow.slack);
+                let step = self.tariff_steps[rank];
                 let spare = shared.by_server * step.server + shared.shift
                     - shared.by_links * step.links
                     - shared.by_flow * flow_step;

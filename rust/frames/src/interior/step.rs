@@ -92,7 +92,11 @@ impl<V: Lanes> Step<'_, V> {
                 (optional + flat.lower.slack, ratio * ratios.lower * ratios.upper, flat);
             self.tally.products += flat.products();
         }
-        let (carried, barrier) = self.move_routes(row, ratio, trial);
+        let (carried, barrier) = if self.block.wide {
+            self.move_routes::<true>(row, ratio, trial)
+        } else {
+            self.move_routes::<false>(row, ratio, trial)
+        };
         let next = &mut trial.users[row];
         (next.curved, next.optional, next.radio) = (curved, optional, now.radio);
         next.nu = change.nu.mul_add(stride.dual, now.nu);
@@ -106,15 +110,15 @@ impl<V: Lanes> Step<'_, V> {
 
     /// Returns the bits that the row's routes carry, and the logarithm of `ratios` times those of their slacks.
     #[inline(always)]
-    fn move_routes(&mut self, row: usize, mut ratios: V, trial: &mut Point<V>) -> (V, V) {
+    fn move_routes<const WIDE: bool>(&mut self, row: usize, mut ratios: V, trial: &mut Point<V>) -> (V, V) {
         let (user, stride, range) = (&self.block.users[row], self.stride, self.block.routes_of(row));
-        let before_frame = user.deadline - self.now.frame();
+        let (before_frame, mut products) = (user.deadline - self.now.frame(), V::zero());
         let (after_frame, mut barrier, mut carried) = (user.deadline - trial.frame(), V::zero(), V::zero());
         let flows = self.now.routes[range.clone()].iter().zip(&self.direction.routes[range.clone()]);
         let outputs = trial.routes[range.clone()].iter_mut().zip(&mut trial.usage);
         for (rank, (((flow, &change), (next, used)), route)) in flows.zip(outputs).zip(&self.block.routes).enumerate() {
             let (mut rise, mut shrink) = (change.slack * stride.primal, V::one());
-            if self.block.uneven {
+            if WIDE && self.block.uneven {
                 let (before, after, nu) =
                     (route.window(before_frame), route.window(after_frame), self.now.users[row].nu);
                 let growth = (after - before) * before.recip_or_zero();
@@ -130,11 +134,11 @@ impl<V: Lanes> Step<'_, V> {
                 .if_positive((rise * free).mul_add(rise.mul_add(filled, free).recip(), V::one()), stride.falling(rise))
                 * shrink;
             *next = flow.advance(ratio, change, stride);
-            if self.block.uneven {
+            if WIDE && self.block.uneven {
                 next.price = next.price * shrink.recip();
             }
             let mut stretch = route.stretch(next.slack);
-            if route.shares {
+            if WIDE && route.shares {
                 let at = range.start + rank;
                 let (now, own) = (self.now.sharings[at], self.direction.sharings[at]);
                 let (sharing, cap_ratio) = self.move_sharing(route, (flow.slack, next.slack), now, own);
@@ -143,16 +147,17 @@ impl<V: Lanes> Step<'_, V> {
                 used.links += sharing.rate(next.slack);
             }
             used.server = (user.cycles * next.slack).mul_add(stretch, used.server);
-            let bits = next.slack * route.window(after_frame);
-            if self.block.wide {
+            let bits = next.slack * route.window_in::<WIDE>(after_frame);
+            if WIDE {
                 self.fees = bits.mul_add(route.fee(user.cycles), self.fees);
             }
-            self.tally.products = next.slack.mul_add(next.price, self.tally.products);
+            products = next.slack.mul_add(next.price, products);
             (carried, ratios) = (carried + bits, ratios * ratio);
             if (rank + 1) % ROUTES_PER_LOGARITHM == 0 {
                 barrier += ln(std::mem::replace(&mut ratios, V::one()));
             }
         }
+        self.tally.products += products;
         (carried, barrier + ln(ratios))
     }
 

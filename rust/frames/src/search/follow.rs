@@ -155,7 +155,11 @@ impl<V: Lanes> Search<'_, V> {
 
     /// Scans the frames as exactly as it takes to prove `reference`, given the `local` bound.
     pub fn prove_fully(&mut self, reference: f64, local: f64) -> f64 {
-        let (tolerance, watch) = ((0.2 * self.gap * reference).max(0.1 * (local - reference)), self.watch);
+        let allowed = self.gap * reference;
+        // Where no cell is likely to have a better frame, the scan may have most of the gap that is left.
+        let is_hopeful = self.nodes == 1 && self.instance.problem.network.cells < MANY_CELLS;
+        let unused = if is_hopeful { 0.8 * (allowed - (reference - local).max(0.0)) } else { 0.0 };
+        let (tolerance, watch) = ((0.2 * allowed).max(unused).max(0.1 * (local - reference)), self.watch);
         self.work.prover.prove_fully(&self.instance, &self.work.ranges, tolerance, &|| watch.halted()).global
     }
 

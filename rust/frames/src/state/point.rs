@@ -3,8 +3,9 @@
 use super::pair::{Pair, Span};
 use crate::instance::block::{Block, Range, Route, Tariff};
 use crate::instance::user::User;
+use coopmec_floor::groups::NONE;
 use coopmec_floor::kernel::radio::Efficiency;
-use coopmec_floor::lanes::Lanes;
+use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::Shape;
 
 #[derive(Clone, Copy, Default)]
@@ -66,11 +67,14 @@ pub struct Usage<V> {
 /// Adds each cell's usage to the totals of its resources.
 #[inline(always)]
 pub fn scatter_usage<V: Lanes>(shape: &Shape, usage: &[Usage<V>], totals: &mut [f64]) {
-    for (rank, (used, route)) in usage.iter().zip(&shape.routes).enumerate() {
-        for lane in shape.leaders() {
+    let shares = shape.routes.last().is_some_and(|route| route.link_slot != [NONE; WIDTH]);
+    for lane in shape.leaders() {
+        for (rank, (used, route)) in usage[..shape.route_counts[lane] as usize].iter().zip(&shape.routes).enumerate() {
             totals[route.server[lane] as usize] += used.server.lane(lane);
-            for slot in shape.link_slots(lane, rank) {
-                totals[shape.resources[slot][lane] as usize] += used.links.lane(lane);
+            if shares && rank > 0 {
+                shape
+                    .link_slots(lane, rank)
+                    .for_each(|slot| totals[shape.resources[slot][lane] as usize] += used.links.lane(lane));
             }
         }
     }
