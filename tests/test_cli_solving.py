@@ -63,7 +63,7 @@ def test_options_reach_the_method(run):
         ("solve p.json -o nowhere/s.json", "does not exist"),
         ("solve --plot p.json stuck.json", "must end in"),
         ("solve p.json --cell 1", "add --plot"),
-        ("solve p.json --warm-start p.json", "coopmec-solution"),
+        ("solve p.json --warm-start p.json", "is a problem, not a solution"),
         ("compare p.json --methods best", "method 'best'"),
         ("figures bandwith", "'bandwidth'"),
         ("sweep --vary task_bits=2e4", "where the results go"),

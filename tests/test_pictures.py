@@ -25,9 +25,13 @@ def ends_ms(axes, *names):
 
 def test_the_map_shows_every_server_and_every_used_link(tmp_path):
     problem = case("paper-loaded")
-    axes = cm.plot_network(problem, cm.solve(problem), tmp_path / "map.png").axes[0]
+    solution = cm.solve(problem)
+    # Within the gap, a link that is worth almost nothing may be used or not.
+    used = set(solution.flows.path.ravel()) - {-1}
+    assert 6 <= len(used) < len(problem.links)
+    axes = cm.plot_network(problem, solution, tmp_path / "map.png").axes[0]
     forwarded = next(part for part in axes.collections if part.get_label().startswith("forwarded"))
-    assert (len(forwarded.get_segments()), len(axes.texts)) == (6, 4)
+    assert (len(forwarded.get_segments()), len(axes.texts)) == (len(used), 4)
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
 
 
