@@ -76,7 +76,10 @@ def test_forked_children_can_solve_after_their_parent():
 ENDLESS = {
     "branching": (60, "cm.solve(problem, max_nodes=10**9)"),
     "large": (20_000, "cm.solve(problem, max_nodes=10**9, threads=2)"),
-    "batch of long rows": (60, "cm.solve_batch(problem, weight=np.ones((4, 1)), max_nodes=10**9)"),
+    "batch of long rows": (
+        60,
+        "cm.solve_batch(problem, weight=[problem.users.weight] * 4, max_nodes=10**9)",
+    ),
     "batch of many rows": (3, "cm.solve_batch(problem, weight=np.ones((100_000, 1)), threads=2)"),
 }
 
