@@ -1,0 +1,70 @@
+"""Split tasks under TDMA: bounds hold from any start, and the usual cases need little search."""
+
+import numpy as np
+import pytest
+
+import coopmec_fast as cm
+from coopmec_fast import _native
+from coopmec_fast._methods.prepared import prepared
+from coopmec_fast._methods.settings import Settings
+from drops import DROPS
+from families import FAMILIES
+from routes import longest_frames_s
+from solver_cases import optimal
+
+
+def from_other_frames(problem, solution, seed, gap):
+    """One node, started from random frames, so that it may end in any valley."""
+    shares = np.random.default_rng(seed).beta(0.6, 0.6, len(problem.cells))
+    arrays = {
+        "slot_s": solution.slot_s,
+        "frame_s": shares * np.minimum(longest_frames_s(problem), 10),
+        "server_price": solution.server_price,
+        "time_price": solution.time_price,
+        "link_price": solution.link_price,
+    }
+    return prepared(problem).solve(Settings(gap, None, 1, 1), _native.Answer.hint(arrays))
+
+
+def bounds_and_costs(problem):
+    solution = cm.solve(problem, max_nodes=30)
+    gaps = (1e-6, 1e-6, 1e-3, 0.1)
+    answers = [solution, *(from_other_frames(problem, solution, *run) for run in enumerate(gaps))]
+    return [answer.lower_bound_j for answer in answers], [answer.cost_j for answer in answers]
+
+
+@pytest.mark.parametrize("family", ["plain", "tdma-split", "tdma-split-edges", "tdma-split-heavy"])
+def test_no_start_finds_a_cost_below_another_starts_bound(family):
+    for seed in range(60):
+        bounds, costs = bounds_and_costs(FAMILIES[family].draw(seed))
+        assert max(bounds) <= min(costs) * (1 + 1e-11), seed
+
+
+@pytest.mark.parametrize("name", ["tdma-shared", "tdma-cloud", "tdma-fixed-cpu"])
+def test_links_of_one_cell_and_fixed_speeds_need_no_branching(name):
+    for seed in range(20):
+        assert optimal(DROPS[name](seed), max_nodes=1).iterations <= 25
+
+
+def test_cells_in_the_wrong_valley_move_together():
+    steps = [optimal(DROPS["mixed-1k"](seed)).iterations for seed in range(5)]
+    assert np.median(steps) <= 40
+
+
+def test_room_on_a_route_with_a_fee_draws_no_bits_from_a_free_one():
+    cells = cm.Cells(
+        server_hz=[2.8e8, 9.4e9], joules_per_cycle=[0, 8.4e-11], bandwidth_hz=1.7e7, noise_w=1e-13
+    )
+    users = cm.Users(
+        cell=[0],
+        task_bits=9e4,
+        cycles_per_bit=750,
+        deadline_s=0.16,
+        max_cpu_hz=np.inf,
+        min_cpu_hz=2.45e8,
+        capacitance=1e-26,
+        channel_gain=3.5e-13,
+    )
+    links = cm.Links(source=[0], target=[1], capacity_bps=1.3e7)
+    flows = optimal(cm.Problem(cells, users, links), gap=1e-8).flows
+    assert flows.hz[flows.server == 0] == pytest.approx(2.8e8, rel=1e-7)
