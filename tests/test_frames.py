@@ -68,3 +68,12 @@ def test_room_on_a_route_with_a_fee_draws_no_bits_from_a_free_one():
     links = cm.Links(source=[0], target=[1], capacity_bps=1.3e7)
     flows = optimal(cm.Problem(cells, users, links), gap=1e-8).flows
     assert flows.hz[flows.server == 0] == pytest.approx(2.8e8, rel=1e-7)
+
+
+def test_a_shortage_of_links_names_those_that_matter():
+    problem = cm.paper_scenario(
+        users_per_cell=3, server_hz=[0, 0, 0, 9e9], capacity_bps=1e5, task_bits=6e4
+    )
+    name, rows, needed, available = cm.solve(problem)._source.reason
+    assert name == "links" and needed > available
+    assert set(problem.links.target[rows]) == {3}

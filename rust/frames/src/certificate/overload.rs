@@ -77,6 +77,8 @@ impl<V: Lanes> Question<'_, V> {
             .into_iter()
             .filter(|(_, rows)| !rows.is_empty());
         let apart = TRIALS.iter().flat_map(|&trial| kinds.clone().map(move |(lack, rows)| (lack, rows, trial)));
+        // That all links together are too few would not say which to widen.
+        let apart = apart.filter(|&(lack, _, (_, cut))| lack == Lack::Servers || cut >= 0.0);
         let together = TRIALS
             .iter()
             .filter(|trial| !trial.0 && resources > cells)

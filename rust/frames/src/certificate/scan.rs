@@ -244,7 +244,7 @@ impl<V: Lanes> Proof<V> {
             let Reach { bound, concave } =
                 if is_plain(block) { self.plain.reach(block, there) } else { self.wide.reach(block, there) };
             whole = if attempt == 0 { bound } else { whole };
-            let by_chord = (margin / (at.value - concave)).at_least(0.0).at_most(1.0);
+            let by_chord = (margin / (at.value - concave) * (1.0 - 1e-12)).at_least(0.0).at_most(1.0);
             reached = reached.max(share * bound.if_less(threshold, by_chord, V::one()));
             if !bound.any_less(threshold) {
                 break;

@@ -144,7 +144,9 @@ impl Survey {
                     && (falls(&short, 1.0) && falls(&long, -1.0) || self.best > 0) =>
             {
                 let level = short.frame + (long.frame - short.frame) * short.slope / (short.slope - long.slope);
-                ((level - low) / (high - low)).clamp(0.1, 0.9)
+                // Slopes that differ by decades say nothing of where they meet.
+                let share = (level - low) / (high - low);
+                if (short.slope / long.slope).abs().ln().abs() < 7.0 { share.clamp(0.1, 0.9) } else { 0.5 }
             }
             [Some(short), None] if falls(&short, 1.0) => 1.0 - END_SHARE,
             _ => {

@@ -169,7 +169,8 @@ impl<V: Lanes> WideAnchor<V> {
                         surplus += offer.entry.if_less(row.price, offer.surplus(level), V::zero());
                     }
                 }
-                let price = (price + row.radio).at_least(-1e200);
+                // It may be far below 0, and must stay so: a floor would end the concavity.
+                let price = price + row.radio;
                 let cost = user.phone.cost(price, user.phone.worth_keeping(price));
                 (value, size) = (value + cost - surplus, size + cost.abs() + surplus);
             }
