@@ -1,6 +1,7 @@
 """Whole tasks at their limits: budgets, threads, proofs of infeasibility and exact fits."""
 
 import _thread
+import signal
 import threading
 import time
 from math import inf, log2
@@ -14,8 +15,8 @@ import wider
 from recheck import allocation_fault
 from solver_cases import checked, fingerprint, optimal, small
 
-#: Its search does not end.
-ENDLESS = drops.DROPS["whole-ten-servers"](0)
+#: Its search takes over a thousand nodes.
+LONG = drops.DROPS["whole-ten-servers"](0)
 #: At 0.01 W the users of `small` send 30 kbit in this time, on all of the band.
 UPLOAD_S = 3e4 / (4e6 * log2(2))
 
@@ -28,9 +29,9 @@ def forced(access, server_hz=(2e9,), links=(), **columns):
 
 
 def test_more_nodes_never_widen_the_gap():
-    solutions = [cm.solve(ENDLESS, max_nodes=nodes) for nodes in (1, 30, 300)]
+    solutions = [cm.solve(LONG, max_nodes=nodes) for nodes in (1, 30, 300)]
     for solution in solutions:
-        assert (solution.status, allocation_fault(ENDLESS, solution)) == ("feasible", None)
+        assert (solution.status, allocation_fault(LONG, solution)) == ("feasible", None)
         assert "max_nodes" in solution.message
     assert np.all(np.diff([solution.cost_j for solution in solutions]) <= 0)
     assert np.all(np.diff([solution.lower_bound_j for solution in solutions]) > 0)
@@ -38,17 +39,22 @@ def test_more_nodes_never_widen_the_gap():
 
 @pytest.mark.parametrize("limit_s", [0, 0.05])
 def test_a_time_limit_leaves_an_allocation_and_a_true_bound(limit_s):
-    solution = cm.solve(ENDLESS, time_limit_s=limit_s, max_nodes=10**9)
-    assert (solution.status, allocation_fault(ENDLESS, solution)) == ("feasible", None)
+    solution = cm.solve(LONG, time_limit_s=limit_s, max_nodes=10**9)
+    assert (solution.status, allocation_fault(LONG, solution)) == ("feasible", None)
     assert "time_limit_s" in solution.message
-    assert 0 < solution.lower_bound_j <= cm.solve(ENDLESS, max_nodes=1).cost_j
+    assert 0 < solution.lower_bound_j <= cm.solve(LONG, max_nodes=1).cost_j
 
 
 def test_ctrl_c_stops_the_search():
-    started = time.process_time()
-    threading.Timer(0.1, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        cm.solve(ENDLESS, max_nodes=10**9)
+    problem = drops.classic(0, cells=30, users_per_cell=10)
+    # A process that was started in the background ignores the key.
+    earlier, started = signal.signal(signal.SIGINT, signal.default_int_handler), time.process_time()
+    try:
+        threading.Timer(0.1, _thread.interrupt_main).start()
+        with pytest.raises(KeyboardInterrupt):
+            cm.solve(problem, gap=0, max_nodes=10**9, time_limit_s=20)
+    finally:
+        signal.signal(signal.SIGINT, earlier)
     assert time.process_time() - started < 2
 
 
@@ -74,8 +80,8 @@ def test_a_gap_of_zero_ends():
 
 
 def test_a_warm_start_is_the_first_answer():
-    best = cm.solve(ENDLESS, max_nodes=300)
-    assert cm.solve(ENDLESS, time_limit_s=0, warm_start=best).cost_j <= best.cost_j * (1 + 1e-12)
+    best = cm.solve(LONG, max_nodes=300)
+    assert cm.solve(LONG, time_limit_s=0, warm_start=best).cost_j <= best.cost_j * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("users", [1, 2, 3])

@@ -9,7 +9,7 @@ from .._model.variants import Varied, varied_columns
 from .._support.progress import Progress
 from .prepared import prepared
 from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings
-from .stacked import FIGURES, Batch
+from .stacked import FIGURES, FLOW_ARRAYS, Batch
 
 
 def solve_batch(
@@ -47,5 +47,5 @@ def solve_varied(
     with Progress(size, "solving", show=progress) as bar:
         solved = _native.Batch(prepared(problem), flat, size, settings, bar.reach)
         bar.reach(size)
-    arrays = {name: solved.column(name) for name in (*FIGURES, *ARRAYS)}
-    return Batch(problem, varied, arrays, solved.reasons())
+    arrays = {name: solved.column(name) for name in (*FIGURES, *ARRAYS) if name not in FLOW_ARRAYS}
+    return Batch(problem, varied, arrays, solved.reasons(), solved.column)

@@ -84,7 +84,7 @@ def _of_batch(problem: Problem, batch: Batch, size: int | None) -> Given:
             raise ValueError(f"the batch is of a problem with {theirs:,} {table}, not {ours:,}")
     if size not in (None, len(batch)):
         raise ValueError(f"the batch has {len(batch):,} rows, but the columns have {size:,}")
-    return of_solver(problem, len(batch), batch._columns)
+    return of_solver(problem, len(batch), batch._with_flows())
 
 
 def _verdict(problem: Problem, varied: Varied, given: Given, tolerance: float) -> Verdict:

@@ -1,6 +1,6 @@
 """`Batch`: the solutions of many problems on one network, in stacked arrays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from operator import index as as_index
 from typing import Any, overload
@@ -17,6 +17,7 @@ from .messages import later_message
 
 #: The extension's arrays with one value for each problem.
 FIGURES = ("status", "cost_j", "energy_j", "lower_bound_j", "iterations", "flow_count")
+FLOW_ARRAYS = tuple(name for name, table in ARRAYS.items() if table == "flows")
 
 _STATUSES = np.array(["optimal", "feasible", "infeasible", "unsolved"])
 
@@ -48,11 +49,20 @@ class Batch:
     link_price: Floats
 
     def __init__(
-        self, problem: Problem, varied: Varied, columns: Arrays, reasons: Mapping[int, Reason]
+        self,
+        problem: Problem,
+        varied: Varied,
+        columns: Arrays,
+        reasons: Mapping[int, Reason],
+        later: Callable[[str], NDArray[Any]] | None = None,
     ) -> None:
-        """`columns` has FIGURES and ARRAYS. Flows stand one problem after another."""
+        """`columns` has FIGURES and ARRAYS. Flows stand one problem after another.
+
+        They are half of a batch's cost and seldom read, so `later` may give them when asked.
+        """
         self._problem, self._varied, self._reasons = copy(problem), varied, reasons
-        self._columns = {name: _shaped(problem, columns, name) for name in (*FIGURES, *ARRAYS)}
+        self._columns = {name: _shaped(problem, columns, name) for name in columns}
+        self._later = later
         self._flow_starts = np.append(0, np.cumsum(self._columns["flow_count"]))
         for name, values in self._columns.items():
             if name not in USER_PRICES and not name.startswith("flow"):
@@ -68,6 +78,13 @@ class Batch:
         row = self._row(index)
         return self._problem._variant({name: values[row] for name, values in self._varied.items()})
 
+    def _with_flows(self) -> Arrays:
+        if (later := self._later) is not None:
+            flows = {name: later(name) for name in FLOW_ARRAYS}
+            self._columns = self._columns | {n: _shaped(self._problem, flows, n) for n in flows}
+            self._later = None
+        return self._columns
+
     def __len__(self) -> int:
         return len(self._columns["status"])
 
@@ -79,9 +96,9 @@ class Batch:
         if isinstance(index, slice | list) or np.ndim(index):
             return self._part(index)
         row, problem = self._row(index), self.problem(index)
-        flows = slice(*self._flow_starts[row : row + 2])
+        flows, columns = slice(*self._flow_starts[row : row + 2]), self._with_flows()
         arrays = {
-            name: self._columns[name][flows if table == "flows" else row]
+            name: columns[name][flows if table == "flows" else row]
             for name, table in ARRAYS.items()
         }
         arrays["flows.path"] = without_padding(arrays["flows.path"])
@@ -108,7 +125,7 @@ class Batch:
         flows = np.arange(counts.sum()) + np.repeat(moved_by, counts)
         columns = {
             name: values[flows if name.startswith("flows.") else rows]
-            for name, values in self._columns.items()
+            for name, values in self._with_flows().items()
         }
         known = self._reasons
         reasons = {new: known[old] for new, old in enumerate(rows.tolist()) if old in known}
@@ -119,7 +136,7 @@ class Batch:
         return (self[row] for row in range(len(self)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Batch, (self._problem, self._varied, self._columns, self._reasons)
+        return Batch, (self._problem, self._varied, self._with_flows(), self._reasons)
 
     def __repr__(self) -> str:
         counts = zip(*np.unique(self.status, return_counts=True), strict=True)

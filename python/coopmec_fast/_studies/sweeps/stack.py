@@ -61,7 +61,7 @@ class OfBatch:
         return np.asarray(getattr(self._batch, name))
 
     def flows(self, name: str) -> NDArray[Any]:
-        return np.asarray(self._batch._columns[f"flows.{name}"])
+        return np.asarray(self._batch._with_flows()[f"flows.{name}"])
 
 
 class OfSolutions:
