@@ -99,7 +99,7 @@ def _with_best_resources(stack: Stack, varied: Varied, given: Given, tolerance: 
     problem, run_at = stack.problem, given.users["run_at"]
     decided = varied | {"run_at": run_at.reshape(given.size, len(problem.users)).astype(float)}
     best = solve_varied(problem, decided, checked_settings(DEFAULT_GAP, None, None))
-    proposed = of_solver(problem, given.size, best._columns)
+    proposed = of_solver(problem, given.size, best._with_flows())
     verdict = Verdict(stack, replace(proposed, users=proposed.users | given.users), tolerance)
     if (unserved := best.cost_j == np.inf).any():
         # Plain resources show which constraint stands in the way.
