@@ -2,7 +2,6 @@
 //! the worth of all resources.
 
 use crate::point::Point;
-use crate::quotes::terms;
 use crate::scene::Scene;
 use coopmec_floor::lanes::Lanes;
 
@@ -22,16 +21,16 @@ pub struct Bound {
 impl Bound {
     #[inline(always)]
     pub fn of_block<V: Lanes>(scene: Scene<V>, point: &Point<V>) -> Self {
-        let Scene { sheet, quotes, .. } = scene;
+        let sheet = scene.sheet;
         let [mut plans, mut sending, mut rates, mut worth] = [V::zero(); 4];
-        for (row, (user, own)) in sheet.users.iter().zip(&point.rows).enumerate() {
+        for (row, user) in sheet.users.iter().enumerate() {
+            let (own, flows) = point.row(sheet, row);
             let mut cheapest = user.phone.most.if_positive(V::splat(f64::INFINITY), V::zero());
-            for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths) {
-                let terms = terms(sheet, row, route);
+            for (offer, flow) in scene.offers(row).zip(flows) {
                 // A cost that is not a number counts as 0, which is always below it.
-                let cost = quotes.all[place].least_cost(&terms, &quotes.prices(point, row, route)).at_least(0.0);
-                cheapest = terms.per_window.if_positive(cheapest.min(cost), cheapest);
-                rates += point.rates[place].price * path.rate;
+                let cost = offer.quote.least_cost(&offer.terms(user), &offer.prices(own, flow)).at_least(0.0);
+                cheapest = offer.per_window.if_positive(cheapest.min(cost), cheapest);
+                rates += flow.rate.price * offer.path.rate;
             }
             plans += user.phone.cost(cheapest, user.phone.worth_keeping(cheapest));
             sending += user.phone.most * cheapest;

@@ -39,20 +39,19 @@ impl<V: Lanes> Claims<V> {
     #[inline(always)]
     fn drop_idle(&mut self, scene: Scene<V>, point: &Point<V>, row: usize) {
         let (sheet, user) = (scene.sheet, &scene.sheet.users[row]);
-        let per_task = per(user.phone.most);
+        let ((own, flows), per_task) = (point.row(sheet, row), per(user.phone.most));
         let mut largest = V::zero();
-        for &bits in &point.bits[sheet.routes_of(row)] {
-            largest = largest.max(bits);
+        for flow in flows {
+            largest = largest.max(flow.bits);
         }
-        for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths) {
-            let (bits, quote) = (point.bits[place], &scene.quotes.all[place]);
-            let narrowest = self.per_capacities.by_route.links[route].max(path.rate.recip_or_zero());
-            let [server, links, radio] = quote.stages(&scene.quotes.prices(point, row, route));
-            let wired = (quote.uses[SERVER] * self.per_capacities.by_route.servers[route] * server)
-                .max(quote.uses[LINKS] * narrowest * links);
+        let claims = self.bits[sheet.routes_of(row)].iter_mut().zip(&self.per_capacities.by_route);
+        for ((offer, flow), (claim, per_capacity)) in scene.offers(row).zip(flows).zip(claims) {
+            let (bits, quote, narrowest) = (flow.bits, offer.quote, per_capacity.links.max(offer.path.per_rate));
+            let [server, links, radio] = quote.stages(&offer.prices(own, flow));
+            let wired = (quote.uses[SERVER] * per_capacity.server * server).max(quote.uses[LINKS] * narrowest * links);
             let share = (per_task * quote.cost).max(wired).max(quote.uses[BAND].max(quote.uses[POWER]) * radio);
             let forced = user.phone.least.if_positive(bits.if_less(largest, V::zero(), bits), V::zero());
-            self.bits[place] = point.regrets[place].if_less(share * bits, bits, forced);
+            *claim = flow.regret.if_less(share * bits, bits, forced);
         }
     }
 
@@ -60,7 +59,9 @@ impl<V: Lanes> Claims<V> {
     #[inline(always)]
     pub fn choose(&mut self, scene: Scene<V>, point: &Point<V>, per_capacities: &[f64], cut: Cut) {
         scene.sheet.wiring.spread(scene.shape, per_capacities, Along::Largest, &mut self.per_capacities);
-        self.bits.copy_from_slice(&point.bits);
+        for (claim, flow) in self.bits.iter_mut().zip(&point.flows) {
+            *claim = flow.bits;
+        }
         for (row, user) in scene.sheet.users.iter().enumerate() {
             if cut == Cut::Idle {
                 self.drop_idle(scene, point, row);
@@ -77,7 +78,12 @@ impl<V: Lanes> Claims<V> {
                 *bits = *bits / sent.at_least(f64::MIN_POSITIVE) * self.wanted[row];
             }
         }
-        self.loads.measure(scene.sheet, scene.quotes, &self.bits);
+        self.measure(scene);
+    }
+
+    #[inline(always)]
+    fn measure(&mut self, scene: Scene<V>) {
+        self.loads.measure(scene.sheet, scene.quotes, &self.bits, |bits| bits);
     }
 
     /// Multiplies each row's claims.
@@ -88,7 +94,7 @@ impl<V: Lanes> Claims<V> {
                 *bits = *bits * boost;
             }
         }
-        self.loads.measure(scene.sheet, scene.quotes, &self.bits);
+        self.measure(scene);
     }
 }
 

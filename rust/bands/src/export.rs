@@ -93,13 +93,14 @@ fn add_user(
         result.user_energy_j = value(Column::Capacitance) * cycles * result.local_hz * result.local_hz;
         result.finish_s = value(Column::DeadlineS) * (needed_hz / result.local_hz).min(1.0);
     }
+    let paths = problem.network.paths_of(user);
     for &(route, share) in flows {
         result.slot_s = result.slot_s.max(share.slot_s);
         result.power_w += share.power_w;
         result.bandwidth_hz += share.bandwidth_hz;
         result.user_energy_j += share.power_w * share.slot_s;
         result.finish_s = value(Column::DeadlineS);
-        allocation.push_flow(problem.network, user, route as usize, share);
+        allocation.push_flow(user, paths, route as usize, share);
     }
     allocation.energy_j += value(Column::Weight) * result.user_energy_j;
     allocation.users[user] = result;

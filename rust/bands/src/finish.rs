@@ -74,9 +74,9 @@ impl<V: Lanes> Finish<V> {
             if !bits.any_above(0.0) {
                 continue;
             }
-            let hz = claim * uses[SERVER] / self.fullness.by_route.servers[route];
-            let rate = self.fullness.by_route.links[route]
-                .if_positive(claim * uses[LINKS] / self.fullness.by_route.links[route], endless);
+            let fullness = self.fullness.by_route[route];
+            let hz = claim * uses[SERVER] / fullness.server;
+            let rate = fullness.links.if_positive(claim * uses[LINKS] / fullness.links, endless);
             let rate = path.rate.if_positive(rate.min(path.rate), rate);
             let left = user.deadline - path.latency - bits / rate - bits * user.cycles / hz;
             // On an enormous band the best slot is lost in the rounding of that difference.

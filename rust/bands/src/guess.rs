@@ -1,6 +1,7 @@
 //! Puts a whole network at the first point of a path.
 
 use crate::pair::Pair;
+use crate::point::Flow;
 use crate::quotes::Accuracy;
 use crate::scene::Scene;
 use crate::start;
@@ -24,7 +25,7 @@ impl<V: Lanes> Job<'_, V> {
     /// Starts from an even spread, over which users and resources haggle for some `rounds`.
     pub fn start_cold(&mut self, target: f64, rounds: usize) {
         self.forget();
-        self.open(None, 0.3);
+        self.open(None, 0.05);
         for _ in 0..rounds {
             if self.watch.halted() {
                 break;
@@ -32,14 +33,14 @@ impl<V: Lanes> Job<'_, V> {
             self.quote(Accuracy::GUESS);
             each_block!(self, |block, shape| {
                 start::reply(scene!(block, shape), &mut block.point);
-                block.loads.measure(&block.sheet, &block.quotes, &block.point.bits);
+                block.loads.measure(&block.sheet, &block.quotes, &block.point.flows, Flow::bits);
                 start::haggle(&block.loads, &mut block.point);
             });
             self.collect_loads();
             each_resource!(self, |pair, demand| pair.haggle(demand));
             self.fit_rates(target * 0.01);
         }
-        self.centre(target, 0.1);
+        self.centre(target, target / 3.0);
     }
 
     /// Starts near an earlier solution, whose values may be anything.
@@ -58,7 +59,7 @@ impl<V: Lanes> Job<'_, V> {
         self.space.market.prices.fill(0.0);
         each_block!(self, |block, _| {
             block.quotes.reset(&block.sheet);
-            block.point.bits.fill(V::zero());
+            block.point.flows.fill(Flow { bits: V::zero(), regret: V::one(), rate: Pair::absent() });
             for own in &mut block.point.rows {
                 (own.level, own.band, own.power) = (V::zero(), Pair::absent(), Pair::absent());
             }
@@ -85,7 +86,7 @@ impl<V: Lanes> Job<'_, V> {
         for (flow, route) in earlier.ranked_flows(network) {
             let (block, row, lane) = place(flow.user as usize);
             let block = &mut space.blocks[block];
-            block.point.bits[block.sheet.routes_of(row).start + route].as_array_mut()[lane] += sound(flow.share.bits);
+            block.point.row_mut(&block.sheet, row).1[route].bits.as_array_mut()[lane] += sound(flow.share.bits);
         }
     }
 

@@ -3,7 +3,6 @@
 
 use crate::pair::per;
 use crate::quote::{BAND, Four, POWER, Quote, SERVER, Terms};
-use crate::quotes::terms;
 use crate::workspace::{Block, Job};
 use coopmec_floor::groups::NONE;
 use coopmec_floor::kernel::radio::Efficiency;
@@ -48,8 +47,12 @@ fn bid<V: Lanes>(block: &Block<V>, row: usize, route: usize, allowed: V) -> V {
     if !worth.min(per_window).min(user.airtime).any_above(0.0) {
         return zero;
     }
-    let terms = Terms { per_window, ..terms(&block.sheet, row, route) };
-    let mut prices = block.quotes.prices(&block.point, row, route);
+    let (Some(offer), (own, flows)) =
+        (block.quotes.offers(&block.sheet, row).nth(route), block.point.row(&block.sheet, row))
+    else {
+        return zero;
+    };
+    let (terms, mut prices) = (Terms { per_window, ..offer.terms(user) }, offer.prices(own, &flows[route]));
     // An unused band is free, but its efficiency needs some price to follow.
     let nearly_free = worth * per(user.airtime) * user.deadline * 1e-24;
     prices[BAND] = block.claims.loads.bands[row].if_positive(prices[BAND], user.airtime.if_positive(nearly_free, zero));

@@ -3,51 +3,72 @@
 use crate::quote::{BAND, LINKS, POWER, SERVER};
 use crate::quotes::Quotes;
 use crate::sheet::Sheet;
-use crate::wiring::{ByRoute, zeros};
+use crate::wiring::{Ends, zeros};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
+/// Adds up a value of the flows on each resource that a block's cells reach.
+pub struct Totals<V> {
+    pub by_route: Vec<Ends<[V; 1]>>,
+    pub by_slot: Vec<V>,
+}
+
+impl<V: Lanes> Ends<[V; 1]> {
+    #[inline(always)]
+    pub fn add(&mut self, server: V, links: V) {
+        self.server[0] += server;
+        self.links[0] += links;
+    }
+}
+
+impl<V: Lanes> Totals<V> {
+    pub fn new(shape: &Shape) -> Self {
+        Self { by_route: vec![Ends::default(); shape.routes.len()], by_slot: zeros(shape.resources.len()) }
+    }
+
+    /// Replaces `by_slot` with each cell's totals of `by_route`, and leaves zeros there.
+    #[inline(never)]
+    pub fn close(&mut self, sheet: &Sheet<V>) {
+        on_lanes!({
+            sheet.wiring.total(&mut self.by_route, self.by_slot.as_chunks_mut().0);
+            self.by_route.fill(Ends { server: [V::zero()], links: [V::zero()] });
+            for total in &mut self.by_slot {
+                *total = total.group_sum(sheet.spread);
+            }
+        })
+    }
+}
+
 pub struct Loads<V> {
-    by_route: ByRoute<V>,
-    /// Each cell's Hz or bit/s, on each resource that it reaches.
-    pub shared: Vec<V>,
+    /// Hz or bit/s.
+    pub shared: Totals<V>,
     /// For each row: the used shares of the band and of the power cap.
     pub bands: Vec<V>,
     pub powers: Vec<V>,
 }
 
-/// Replaces `by_slot` with each cell's totals of `by_route`.
-#[inline(always)]
-pub fn total_by_slot<V: Lanes>(sheet: &Sheet<V>, by_route: &mut ByRoute<V>, by_slot: &mut [V]) {
-    by_slot.fill(V::zero());
-    sheet.wiring.drain(by_route, by_slot);
-    for total in by_slot {
-        *total = total.group_sum(sheet.spread);
-    }
-}
-
 impl<V: Lanes> Loads<V> {
     pub fn new(shape: &Shape) -> Self {
         let by_row = zeros(shape.users.len());
-        let shared = zeros(shape.resources.len());
-        Self { by_route: ByRoute::new(shape), shared, bands: by_row.clone(), powers: by_row }
+        Self { shared: Totals::new(shape), bands: by_row.clone(), powers: by_row }
     }
 
-    /// `bits` has an entry for each row and route.
+    /// `flows` has an entry for each row and route.
     #[inline(never)]
-    pub fn measure(&mut self, sheet: &Sheet<V>, quotes: &Quotes<V>, bits: &[V]) {
+    pub fn measure<T>(&mut self, sheet: &Sheet<V>, quotes: &Quotes<V>, flows: &[T], bits: impl Fn(&T) -> &V) {
         on_lanes!({
-            for row in 0..sheet.users.len() {
-                let (mut band, mut power) = (V::zero(), V::zero());
-                for (route, place) in sheet.routes_of(row).enumerate() {
-                    let (uses, bits) = (&quotes.all[place].uses, bits[place]);
-                    self.by_route.add(route, bits * uses[SERVER], bits * uses[LINKS]);
-                    (band, power) = (bits.mul_add(uses[BAND], band), bits.mul_add(uses[POWER], power));
+            let (mut flows, by_route) = (flows.iter().zip(&quotes.all), &mut self.shared.by_route[..]);
+            for (band, power) in self.bands.iter_mut().zip(&mut self.powers) {
+                let mut radio = (V::zero(), V::zero());
+                for (totals, (flow, quote)) in by_route.iter_mut().zip(&mut flows) {
+                    let (uses, bits) = (&quote.uses, *bits(flow));
+                    totals.add(bits * uses[SERVER], bits * uses[LINKS]);
+                    radio = (bits.mul_add(uses[BAND], radio.0), bits.mul_add(uses[POWER], radio.1));
                 }
-                (self.bands[row], self.powers[row]) = (band, power);
+                (*band, *power) = radio;
             }
             sheet.pool(&mut self.bands);
-            total_by_slot(sheet, &mut self.by_route, &mut self.shared);
+            self.shared.close(sheet);
         })
     }
 }

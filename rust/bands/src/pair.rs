@@ -4,8 +4,10 @@ use coopmec_floor::lanes::Lanes;
 
 /// Keeps a divisor a normal number.
 const TINY: f64 = 1e-300;
-/// In one step a price or a slack keeps at least this share of its value, and a price has at most this relative rise.
-pub const KEPT: f64 = 0.05;
+/// In one step a price or some bits keep at least the first share of their value, and a slack or a regret the second.
+pub const KEPT: f64 = 0.055;
+const SLACK_KEPT: f64 = 0.09;
+/// The most relative rise of a price.
 const MOST_RISE: f64 = 30.0;
 
 /// `1 / value`, and finite at 0.
@@ -38,7 +40,7 @@ impl Stride {
         if !self.apart {
             *steepest = (-change * per(value)).max(*steepest);
         }
-        (change * self.length + value).max(value * KEPT)
+        (change * self.length + value).max(value * if self.apart { SLACK_KEPT } else { KEPT })
     }
 }
 
@@ -104,10 +106,10 @@ impl<V: Lanes> Pair<V> {
         let per_price = self.price.recip_or_zero();
         // Where a resource makes up the whole price of a stage, costs and loads follow the root of its price.
         // So a relative change `x` multiplies the price by `1 + x + bend x^2`, part of the way to `(1 + x / 2)^2`.
-        let bend = (self.price * demand.load * per(demand.weight)).at_most(1.0) * 0.06;
+        let bend = (self.price * demand.load * per(demand.weight)).at_most(1.0) * 0.16;
         let mut relative = change * per_price;
         if stride.apart {
-            relative = relative.max((bend * -1.14 - 1.0) * (1.0 - KEPT)).at_most(MOST_RISE);
+            relative = relative.max((bend * -1.2 - 1.0) * (1.0 - KEPT)).at_most(MOST_RISE);
         } else {
             *steepest = (relative * 0.5).max(relative * -1.3).max(*steepest);
         }
@@ -121,7 +123,7 @@ impl<V: Lanes> Pair<V> {
     /// Starts a resource on a path: raises a price that is far too low for the target, and sets the slack.
     #[inline(always)]
     pub fn centre(&mut self, demand: Demand<V>, target: f64) {
-        let least = demand.weight * (target * 0.3) * per(demand.capacity);
+        let least = demand.weight * (target * 0.6) * per(demand.capacity);
         self.price = self.price.if_positive(self.price.max(least), V::zero());
         self.slack = self.price.if_positive((demand.weight * target * per(self.price)).min(demand.capacity), V::one());
     }

@@ -24,17 +24,24 @@ pub struct Policy {
 
 impl Policy {
     pub const BOLD: Self = Self {
-        rounds: 5,
-        first_target: 0.1,
-        shrink: 0.035,
-        residual_share: 0.03,
+        rounds: 4,
+        first_target: 0.03,
+        shrink: 0.007,
+        residual_share: 0.012,
         slowest: 0.7,
         apart: true,
         patience: 15,
     };
     pub const WARM: Self = Self { first_target: 1e-3, patience: 6, ..Self::BOLD };
-    const STEADY: Self =
-        Self { rounds: 10, shrink: 0.2, residual_share: 0.3, slowest: 1.0, patience: 30, ..Self::BOLD };
+    const STEADY: Self = Self {
+        rounds: 10,
+        first_target: 0.1,
+        shrink: 0.2,
+        residual_share: 0.3,
+        slowest: 1.0,
+        patience: 30,
+        ..Self::BOLD
+    };
     const CAREFUL: Self = Self { apart: false, patience: 100, ..Self::STEADY };
 
     /// The cold starts after the bold one. Paths that stall do so by chance, so it pays to have a few that differ.
@@ -85,9 +92,10 @@ impl Path {
         self.idle_steps = if climbing || closing { 0 } else { self.idle_steps + 1 };
         let wanted = (products * policy.shrink).max(residuals * policy.residual_share) / weights;
         // It also waits, less strictly, for users whose stakes are too small to show in those sums.
-        let wanted = wanted.max(0.2 * lag * policy.shrink);
+        let wanted = wanted.max(0.5 * lag * policy.shrink);
         // Past that gap, what is missing is the convergence of users with small stakes, and a slow fall serves it best.
-        self.target = wanted.max(0.1 * enough / weights).min(self.target * if climbing { 1.0 } else { policy.slowest });
+        self.target =
+            wanted.max(0.04 * enough / weights).min(self.target * if climbing { 1.0 } else { policy.slowest });
     }
 
     /// One Newton step, which need not take the gap below `enough` joules. False if the path has come to its end.

@@ -1,8 +1,8 @@
 //! The iterate: what each user sends where, and the prices that no other cell pays.
 
 use crate::pair::{Pair, per};
+use crate::sheet::Sheet;
 use crate::user::User;
-use crate::wiring::zeros;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
@@ -24,27 +24,57 @@ pub struct Row<V> {
     pub power: Pair<V>,
 }
 
+/// What eight users send on one route.
+#[derive(Clone, Copy)]
+pub struct Flow<V> {
+    /// `z`, which is 0 on a closed route.
+    pub bits: V,
+    /// `s`, by how much a bit costs more on this route than `nu`.
+    pub regret: V,
+    /// The cap on its rate, priced at `rho`.
+    pub rate: Pair<V>,
+}
+
+impl<V> Flow<V> {
+    #[inline(always)]
+    pub fn bits(&self) -> &V {
+        &self.bits
+    }
+}
+
 pub struct Point<V> {
     pub rows: Vec<Row<V>>,
-    /// For each row and route: `z`, the bits sent, which are 0 on a closed route.
-    pub bits: Vec<V>,
-    /// `s`, by how much a bit costs more on this route than `nu`.
-    pub regrets: Vec<V>,
-    /// The cap on the flow's rate, priced at `rho`.
-    pub rates: Vec<Pair<V>>,
+    /// For each row and route.
+    pub flows: Vec<Flow<V>>,
 }
 
 impl<V: Lanes> Point<V> {
     pub fn new(shape: &Shape) -> Self {
-        let (absent, zero, routes) = (Pair::absent(), V::zero(), shape.users.len() * shape.routes.len());
+        let (absent, zero, rows) = (Pair::absent(), V::zero(), shape.users.len());
         let row = Row { level: zero, parts: [Part { lower: absent, upper: absent }; 2], band: absent, power: absent };
-        Self {
-            rows: vec![row; shape.users.len()],
-            bits: zeros(routes),
-            regrets: zeros(routes),
-            rates: vec![absent; routes],
-        }
+        let flow = Flow { bits: zero, regret: zero, rate: absent };
+        Self { rows: vec![row; rows], flows: vec![flow; rows * shape.routes.len()] }
     }
+
+    /// A row with its flows.
+    #[inline(always)]
+    pub fn row(&self, sheet: &Sheet<V>, row: usize) -> (&Row<V>, &[Flow<V>]) {
+        (&self.rows[row], &self.flows[sheet.routes_of(row)])
+    }
+
+    #[inline(always)]
+    pub fn row_mut(&mut self, sheet: &Sheet<V>, row: usize) -> (&mut Row<V>, &mut [Flow<V>]) {
+        (&mut self.rows[row], &mut self.flows[sheet.routes_of(row)])
+    }
+}
+
+#[inline(always)]
+pub fn sent<V: Lanes>(flows: &[Flow<V>]) -> V {
+    let mut total = V::zero();
+    for flow in flows {
+        total += flow.bits;
+    }
+    total
 }
 
 impl<V: Lanes> Row<V> {

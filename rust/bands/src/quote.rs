@@ -52,7 +52,7 @@ pub struct Anatomy<V> {
 }
 
 /// How far a quote's efficiency is from the best: its anatomy's miss, and Newton's change of `ln y`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Advice<V> {
     pub miss: V,
     step: V,
@@ -130,11 +130,10 @@ impl<V: Lanes> Anatomy<V> {
         Advice { miss, step: miss * 2.0 * self.stiffness.recip() }
     }
 
-    /// `bits` times minus the Hessian of the cost, as a lower triangle.
+    /// `bits` times minus the Hessian of the cost, plus `give` times the square of its gradient.
     #[inline(always)]
-    pub fn curvature(&self, uses: &Four<V>, bits: V) -> [Four<V>; 4] {
+    pub fn curvature(&self, uses: &Four<V>, bits: V, give: V) -> Curvature<V> {
         let (half, per_paid) = (bits * 0.5, per(self.paid));
-        // How each price moves the best `y`.
         let (own, all) = (self.relief * 0.5, self.relief * 0.5 * (self.stages[2] * per_paid));
         let pulls = [
             -all * uses[SERVER],
@@ -144,17 +143,33 @@ impl<V: Lanes> Anatomy<V> {
         ];
         let per_bend = self.for_band.if_positive(per(self.for_band * self.stiffness), V::zero());
         let per_stages = [per(self.stages[0]), per(self.stages[1]), per(self.stages[2])];
-        let mut matrix = [[V::zero(); 4]; 4];
-        for row in 0..4 {
-            let across = -(uses[row] * per_paid) * half;
-            let within = (uses[row] * per_stages[row.min(BAND)]).mul_add(half, across);
-            let pull = pulls[row] * per_bend * bits;
-            for column in 0..=row {
-                let share = if column >= row.min(BAND) { within } else { across };
-                matrix[row][column] = share.mul_add(uses[column], pull * pulls[column]);
-            }
+        Curvature { uses: *uses, pulls, per_stages, per_paid, per_bend, bits, half, give }
+    }
+}
+
+/// A symmetric matrix whose entries are worked out when asked for, so that those of unused prices cost nothing.
+pub struct Curvature<V> {
+    uses: Four<V>,
+    /// How each price moves the best `y`.
+    pulls: Four<V>,
+    per_stages: [V; 3],
+    per_paid: V,
+    per_bend: V,
+    bits: V,
+    half: V,
+    give: V,
+}
+
+impl<V: Lanes> Curvature<V> {
+    /// For `row <= column`.
+    #[inline(always)]
+    pub fn at(&self, row: usize, column: usize) -> V {
+        let (used, stage) = (self.uses[row], row.min(BAND));
+        let mut share = (used * self.per_paid).neg_mul_add(self.half, used * self.give);
+        if stage == column.min(BAND) {
+            share = (used * self.per_stages[stage]).mul_add(self.half, share);
         }
-        matrix
+        share.mul_add(self.uses[column], self.pulls[row] * self.per_bend * self.bits * self.pulls[column])
     }
 }
 
@@ -182,14 +197,15 @@ mod tests {
         for prices in PRICES.map(|prices| prices.map(V::splat)) {
             let quote = best(&prices);
             let anatomy = quote.anatomy(terms().energy, &prices);
-            let matrix = anatomy.curvature(&quote.uses, V::one());
+            let matrix = anatomy.curvature(&quote.uses, V::one(), V::zero());
             for row in 0..4 {
                 let [up, down] = [1.0001, 0.9999].map(|factor| {
                     best(&std::array::from_fn(|index| prices[index] * if index == row { factor } else { 1.0 }))
                 });
                 let slope = (up.cost - down.cost) * 5e3 - quote.uses[row] * prices[row];
                 assert!((slope / quote.cost).abs().largest() < 1e-8);
-                for (column, &entry) in matrix[row][..=row].iter().enumerate() {
+                for column in 0..=row {
+                    let entry = matrix.at(column, row);
                     let found = (down.uses[column] - up.uses[column]) * 5e3;
                     assert!(((found - entry * prices[row]) / quote.uses[column]).abs().largest() < 1e-7);
                 }

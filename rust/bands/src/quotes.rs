@@ -1,9 +1,10 @@
 //! The quotes of a block's routes, kept up with the prices.
 
-use crate::point::Point;
+use crate::point::{Flow, Point, Row};
 use crate::quote::{Advice, Four, Quote, Terms};
-use crate::sheet::Sheet;
-use crate::wiring::{Along, Seen};
+use crate::sheet::{Path, Sheet};
+use crate::user::User;
+use crate::wiring::{Along, Ends, Seen};
 use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
@@ -13,12 +14,15 @@ use std::ops::Range;
 #[derive(Clone, Copy)]
 pub struct Accuracy {
     miss: f64,
-    rounds: usize,
+    /// If not, the efficiencies take one step, and the costs and uses are those from before it.
+    settled: bool,
 }
 
+const MOST_ROUNDS: usize = 12;
+
 impl Accuracy {
-    pub const GUESS: Self = Self { miss: 0.1, rounds: 2 };
-    pub const PROOF: Self = Self { miss: 1e-9, rounds: 12 };
+    pub const GUESS: Self = Self { miss: 0.1, settled: false };
+    pub const PROOF: Self = Self { miss: 1e-9, settled: true };
 
     /// Enough for a Newton step whose products aim at `target`.
     pub fn of_step(target: f64) -> Self {
@@ -40,17 +44,38 @@ fn rows_at_once(shape: &Shape) -> usize {
     16usize.div_ceil(shape.routes.len()).min(shape.users.len())
 }
 
-#[inline(always)]
-pub fn terms<V: Lanes>(sheet: &Sheet<V>, row: usize, route: usize) -> Terms<V> {
-    let user = &sheet.users[row];
-    let (fee, per_window) = (sheet.paths[route].fee(user), sheet.per_windows[row * sheet.paths.len() + route]);
-    Terms { cycles: user.cycles, airtime: user.airtime, energy: user.energy, draw: user.draw, fee, per_window }
+/// A row's route: all that is known of it besides its flow.
+#[derive(Clone, Copy)]
+pub struct Offer<'a, V> {
+    pub path: &'a Path<V>,
+    pub per_window: V,
+    pub toll: &'a Ends<V>,
+    pub quote: &'a Quote<V>,
+}
+
+impl<V: Lanes> Offer<'_, V> {
+    #[inline(always)]
+    pub fn terms(&self, user: &User<V>) -> Terms<V> {
+        let (fee, per_window) = (self.path.fee(user), self.per_window);
+        Terms { cycles: user.cycles, airtime: user.airtime, energy: user.energy, draw: user.draw, fee, per_window }
+    }
+
+    #[inline(always)]
+    pub fn prices(&self, own: &Row<V>, flow: &Flow<V>) -> Four<V> {
+        [self.toll.server, self.toll.links + flow.rate.price, own.band.price, own.power.price]
+    }
+
+    /// `value` where the route is open, and 0 elsewhere.
+    #[inline(always)]
+    pub fn if_open(&self, value: V) -> V {
+        self.per_window.if_positive(value, V::zero())
+    }
 }
 
 impl<V: Lanes> Quotes<V> {
     pub fn new(shape: &Shape) -> Self {
         let all = Vec::with_capacity(shape.users.len() * shape.routes.len());
-        Self { tolls: Seen::new(shape), all, advice: Vec::with_capacity(rows_at_once(shape) * shape.routes.len()) }
+        Self { tolls: Seen::new(shape), all, advice: vec![Advice::default(); rows_at_once(shape) * shape.routes.len()] }
     }
 
     /// Forgets all prices: a bit then costs only its least energy.
@@ -64,57 +89,58 @@ impl<V: Lanes> Quotes<V> {
         }
     }
 
+    /// Slices are cut once for a row: an index for each value would take more instructions than the arithmetic.
     #[inline(always)]
-    pub fn prices(&self, point: &Point<V>, row: usize, route: usize) -> Four<V> {
-        let links = self.tolls.by_route.links[route] + point.rates[row * self.tolls.by_route.links.len() + route].price;
-        [self.tolls.by_route.servers[route], links, point.rows[row].band.price, point.rows[row].power.price]
+    pub fn offers<'a>(&'a self, sheet: &'a Sheet<V>, row: usize) -> impl Iterator<Item = Offer<'a, V>> {
+        let (tolls, places) = (&self.tolls.by_route[..sheet.paths.len()], sheet.routes_of(row));
+        let own = sheet.per_windows[places.clone()].iter().zip(&self.all[places]);
+        sheet.paths.iter().zip(tolls).zip(own).map(
+            #[inline(always)]
+            |((path, toll), (&per_window, quote))| Offer { path, per_window, toll, quote },
+        )
     }
 
     /// Follows the prices until each efficiency is close to the best.
     #[inline(always)]
     pub fn update(&mut self, sheet: &Sheet<V>, shape: &Shape, point: &Point<V>, prices: &[f64], accuracy: Accuracy) {
         sheet.wiring.spread(shape, prices, Along::Sum, &mut self.tolls);
-        let (rows, at_once) = (sheet.users.len(), rows_at_once(shape));
-        for first in (0..rows).step_by(at_once) {
-            let rows = first..rows.min(first + at_once);
-            let mut miss = 1.0;
+        let (mut first, at_once) = (0, rows_at_once(shape));
+        while first < sheet.users.len() {
+            let (rows, mut miss) = (first..sheet.users.len().min(first + at_once), 1.0);
             for round in 1.. {
-                self.requote(sheet, point, rows.clone());
                 // A Newton step squares the miss, which spares the last check.
-                if round == accuracy.rounds || miss * miss <= accuracy.miss {
-                    break;
-                }
-                miss = self.advise(sheet, point, rows.clone()).largest();
+                let last = round == MOST_ROUNDS || miss * miss <= accuracy.miss;
+                miss = self.requote(sheet, point, rows.clone(), !last).largest();
                 if miss <= accuracy.miss {
                     break;
                 }
                 for (quote, &advice) in self.all[sheet.routes_of(first).start..].iter_mut().zip(&self.advice) {
                     quote.radio = quote.better_radio(advice);
                 }
+                if !accuracy.settled {
+                    break;
+                }
             }
+            first = rows.end;
         }
     }
 
+    /// If it is to `advise`, it returns the widest miss; otherwise 0.
     #[inline(always)]
-    fn requote(&mut self, sheet: &Sheet<V>, point: &Point<V>, rows: Range<usize>) {
+    fn requote(&mut self, sheet: &Sheet<V>, point: &Point<V>, rows: Range<usize>, advise: bool) -> V {
+        let (mut widest, mut advice) = (V::zero(), self.advice.iter_mut());
+        let routes = sheet.paths.iter().zip(&self.tolls.by_route[..sheet.paths.len()]);
         for row in rows {
-            for (route, place) in sheet.routes_of(row).enumerate() {
-                self.all[place] =
-                    Quote::at(self.all[place].radio, &terms(sheet, row, route), &self.prices(point, row, route));
-            }
-        }
-    }
-
-    /// Returns the widest miss.
-    #[inline(always)]
-    fn advise(&mut self, sheet: &Sheet<V>, point: &Point<V>, rows: Range<usize>) -> V {
-        let mut widest = V::zero();
-        self.advice.clear();
-        for row in rows {
-            for (route, place) in sheet.routes_of(row).enumerate() {
-                let advice = self.all[place].anatomy(sheet.users[row].energy, &self.prices(point, row, route)).advice();
-                widest = advice.miss.abs().max(widest);
-                self.advice.push(advice);
+            let (user, (own, flows), places) = (&sheet.users[row], point.row(sheet, row), sheet.routes_of(row));
+            let places = sheet.per_windows[places.clone()].iter().zip(&mut self.all[places]).zip(flows);
+            for ((path, toll), ((&per_window, quote), flow)) in routes.clone().zip(places) {
+                let offer = Offer { path, per_window, toll, quote };
+                let prices = offer.prices(own, flow);
+                *quote = Quote::at(quote.radio, &offer.terms(user), &prices);
+                if advise && let Some(advice) = advice.next() {
+                    *advice = quote.anatomy(user.energy, &prices).advice();
+                    widest = advice.miss.abs().max(widest);
+                }
             }
         }
         widest
@@ -124,8 +150,8 @@ impl<V: Lanes> Quotes<V> {
     #[inline(always)]
     pub fn cheapest(&self, sheet: &Sheet<V>, row: usize) -> V {
         let mut cheapest = V::splat(f64::INFINITY);
-        for place in sheet.routes_of(row) {
-            cheapest = sheet.per_windows[place].if_positive(cheapest.min(self.all[place].cost), cheapest);
+        for (per_window, quote) in sheet.per_windows[sheet.routes_of(row)].iter().zip(&self.all[sheet.routes_of(row)]) {
+            cheapest = per_window.if_positive(cheapest.min(quote.cost), cheapest);
         }
         cheapest
     }

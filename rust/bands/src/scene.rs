@@ -1,8 +1,9 @@
 //! What the later stages read of a block, besides its point.
 
-use crate::quotes::Quotes;
+use crate::quotes::{Offer, Quotes};
 use crate::sheet::Sheet;
 use crate::stakes::Stakes;
+use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
 #[derive(Clone, Copy)]
@@ -11,4 +12,11 @@ pub struct Scene<'a, V> {
     pub sheet: &'a Sheet<V>,
     pub quotes: &'a Quotes<V>,
     pub stakes: &'a Stakes<V>,
+}
+
+impl<'a, V: Lanes> Scene<'a, V> {
+    #[inline(always)]
+    pub fn offers(self, row: usize) -> impl Iterator<Item = Offer<'a, V>> {
+        self.quotes.offers(self.sheet, row)
+    }
 }

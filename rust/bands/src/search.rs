@@ -18,7 +18,7 @@ const HOPELESS_J: f64 = 1e190;
 /// No path closes a smaller gap than this, unless by luck.
 const LEAST_GAP: f64 = 1e-11;
 /// A finish removes part of a point's gap, so it is tried at this multiple of the gap that is asked for.
-const WORTH_FINISHING: f64 = 3.0;
+const WORTH_FINISHING: f64 = 10.0;
 /// The finishes that may fail before idle flows are left in.
 const CLEAN_FINISHES: i32 = 8;
 

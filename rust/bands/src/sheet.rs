@@ -24,8 +24,9 @@ pub enum Aim {
 pub struct Path<V> {
     /// Infinite if the path is missing, or has a link that carries nothing.
     pub latency: V,
-    /// `d`, or 0 for no cap.
+    /// `d` and its reciprocal, or 0 for no cap.
     pub rate: V,
+    pub per_rate: V,
     pub fee_per_bit: V,
     pub fee_per_cycle: V,
     pub server_hz: V,
@@ -89,7 +90,8 @@ impl<V: Lanes> Sheet<V> {
     /// The places of a row's routes, in a list of all rows' routes.
     #[inline(always)]
     pub fn routes_of(&self, row: usize) -> std::ops::Range<usize> {
-        row * self.paths.len()..(row + 1) * self.paths.len()
+        let first = row * self.paths.len();
+        first..first + self.paths.len()
     }
 
     /// Turns each user's value into that of all who share its band.
@@ -129,7 +131,8 @@ impl<V: Lanes> Sheet<V> {
             let rate = rate.max(latency - f64::MAX).if_less(endless, rate, zero);
             let read = |column| read::<V>(&columns[column], &route.server, 0.0);
             let (fee_per_cycle, server_hz) = (read(Column::JoulesPerCycle) * fees, read(Column::ServerHz));
-            self.paths.push(Path { latency, rate, fee_per_bit, fee_per_cycle, server_hz, rated: rate.any_above(0.0) });
+            let (per_rate, rated) = (rate.recip_or_zero(), rate.any_above(0.0));
+            self.paths.push(Path { latency, rate, per_rate, fee_per_bit, fee_per_cycle, server_hz, rated });
         }
     }
 

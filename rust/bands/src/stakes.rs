@@ -4,118 +4,123 @@
 //! same path. A resource's target is weighted by what its flows pay for that stage: costs follow the root of a
 //! price, so a heavier barrier on a cheap link would bend the whole path.
 
-use crate::loads::{Loads, total_by_slot};
+use crate::loads::{Loads, Totals};
 use crate::pair::Demand;
-use crate::point::{Part, Point};
+use crate::point::{Flow, Part, Point, Row};
 use crate::quote::LINKS;
-use crate::quotes::Quotes;
+use crate::quotes::{Offer, Quotes};
 use crate::sheet::Sheet;
 use crate::tally::Tally;
-use crate::wiring::{ByRoute, zeros};
+use crate::wiring::zeros;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
 pub struct Stakes<V> {
-    by_route: ByRoute<V>,
     /// For each row: the user's stake, and the weights of its band and of its power cap.
     pub users: Vec<V>,
     pub bands: Vec<V>,
     pub powers: Vec<V>,
     /// The share of a user's stake that each of its resources weighs at least.
     floor: f64,
-    /// Each cell's weight on each resource that it reaches.
-    pub shared: Vec<V>,
+    /// The weights of the servers and links.
+    pub shared: Totals<V>,
     pub tally: Tally<V>,
 }
 
-impl<V: Lanes> Stakes<V> {
-    pub fn new(shape: &Shape) -> Self {
-        let (by_row, shared) = (zeros(shape.users.len()), zeros(shape.resources.len()));
-        Self {
-            by_route: ByRoute::new(shape),
-            users: by_row.clone(),
-            bands: by_row.clone(),
-            powers: by_row,
-            floor: 1.0,
-            shared,
-            tally: Tally::zero(),
-        }
-    }
+/// The weight of each of a user's flows on an open route, and the least that its resources weigh.
+#[derive(Clone, Copy)]
+pub struct Weights<V> {
+    pub flow: V,
+    least: V,
+}
 
-    /// The weight of a user's flow on an open route.
-    #[inline(always)]
-    pub fn of_route(&self, sheet: &Sheet<V>, row: usize, place: usize) -> V {
-        sheet.per_windows[place].if_positive(self.users[row] * sheet.users[row].per_routes, V::zero())
-    }
-
+impl<V: Lanes> Weights<V> {
     /// What is asked of the cap on a flow's rate.
     #[inline(always)]
-    pub fn of_rate(
-        &self,
-        sheet: &Sheet<V>,
-        point: &Point<V>,
-        quotes: &Quotes<V>,
-        (row, route): (usize, usize),
-    ) -> Demand<V> {
-        let place = row * sheet.paths.len() + route;
-        let load = point.bits[place] * quotes.all[place].uses[LINKS];
-        let weight =
-            load.mul_add(quotes.prices(point, row, route)[LINKS], self.of_route(sheet, row, place) * self.floor);
-        Demand { load, capacity: sheet.paths[route].rate, weight }
+    pub fn of_rate(self, offer: Offer<V>, flow: &Flow<V>) -> Demand<V> {
+        let load = flow.bits * offer.quote.uses[LINKS];
+        let weight = load.mul_add(offer.toll.links + flow.rate.price, offer.if_open(self.least));
+        Demand { load, capacity: offer.path.rate, weight }
     }
+}
 
-    #[inline(always)]
-    fn weigh_user(&mut self, sheet: &Sheet<V>, point: &Point<V>, quotes: &Quotes<V>, row: usize) {
-        let (user, own) = (&sheet.users[row], &point.rows[row]);
-        let (mut stake, mut unsent) = (user.phone.energy(own.kept(user)), own.offloaded(user));
-        let (mut products, mut residuals, mut pairs) = (V::zero(), V::zero(), V::one());
-        for place in sheet.routes_of(row) {
-            let (bits, regret, cost) = (point.bits[place], point.regrets[place], quotes.all[place].cost);
-            (stake, unsent) = (bits.mul_add(cost, stake), unsent - bits);
-            products += bits * regret;
-            residuals += bits * (cost - own.level - regret).abs();
-        }
-        residuals += (unsent * own.level).abs();
-        for part in (0..2).filter(|&part| sheet.parts[part]) {
+/// A row's stakes and its own pairs.
+#[inline(always)]
+fn tally_users<V: Lanes>(
+    sheet: &Sheet<V>,
+    quotes: &Quotes<V>,
+    own: &Row<V>,
+    flows: &[Flow<V>],
+    row: usize,
+) -> (V, Tally<V>) {
+    let user = &sheet.users[row];
+    let (mut stakes, mut unsent) = (user.phone.energy(own.kept(user)), own.offloaded(user));
+    let (mut products, mut residuals, mut pairs) = (V::zero(), V::zero(), V::one());
+    for (&Flow { bits, regret, .. }, quote) in flows.iter().zip(&quotes.all[sheet.routes_of(row)]) {
+        (stakes, unsent) = (bits.mul_add(quote.cost, stakes), unsent - bits);
+        products = bits.mul_add(regret, products);
+        residuals = bits.mul_add((quote.cost - own.level - regret).abs(), residuals);
+    }
+    residuals += (unsent * own.level).abs();
+    for part in 0..2 {
+        if sheet.parts[part] {
             let (Part { lower, upper }, live) = (own.parts[part], user.widths[part].indicator());
             let residual = (own.saving(user, part).0 - own.level + lower.price - upper.price).abs();
             pairs += live * 2.0;
             products += lower.product() + upper.product();
             residuals += live * residual * lower.slack.min(upper.slack);
         }
-        self.users[row] = user.phone.most.if_positive(stake + sheet.least_stake, V::zero());
-        let (weights, senders) = (self.users[row] * pairs, user.phone.most.indicator());
-        let lags = (products + residuals) * weights.recip_or_zero();
-        self.tally.add(&Tally { stakes: stake, weights, products, residuals, lags, senders, ..Tally::zero() });
+    }
+    let stake = user.phone.most.if_positive(stakes + sheet.least_stake, V::zero());
+    let (weights, senders) = (stake * pairs, user.phone.most.indicator());
+    let lags = (products + residuals) * weights.recip_or_zero();
+    (stake, Tally { stakes, weights, products, residuals, lags, senders, ..Tally::zero() })
+}
+
+impl<V: Lanes> Stakes<V> {
+    pub fn new(shape: &Shape) -> Self {
+        let (by_row, shared) = (zeros(shape.users.len()), Totals::new(shape));
+        Self { users: by_row.clone(), bands: by_row.clone(), powers: by_row, floor: 1.0, shared, tally: Tally::zero() }
+    }
+
+    #[inline(always)]
+    pub fn weights(&self, sheet: &Sheet<V>, row: usize) -> Weights<V> {
+        let flow = self.users[row] * sheet.users[row].per_routes;
+        Weights { flow, least: flow * self.floor }
     }
 
     #[inline(always)]
     pub fn weigh(&mut self, sheet: &Sheet<V>, point: &Point<V>, quotes: &Quotes<V>, loads: &Loads<V>, target: f64) {
         // While only the unsent bits count, nothing is paid for what is ample, and the barrier alone keeps loads low.
-        let floor = target.max(sheet.least_stake);
-        (self.tally, self.floor) = (Tally::zero(), floor);
-        for row in 0..sheet.users.len() {
-            self.weigh_user(sheet, point, quotes, row);
-            let mut radio = self.users[row] * floor;
-            for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths) {
-                let [server, weight, upload] = quotes.all[place].stages(&quotes.prices(point, row, route));
-                let (bits, least) = (point.bits[place], self.of_route(sheet, row, place) * floor);
-                let weight = bits.mul_add(weight, least);
-                radio = bits.mul_add(upload, radio);
-                self.by_route.add(route, bits.mul_add(server, least), weight);
-                if path.rated {
-                    let load = point.bits[place] * quotes.all[place].uses[LINKS];
-                    self.tally.count(point.rates[place], Demand { load, capacity: path.rate, weight }, 1.0);
+        self.floor = target.max(sheet.least_stake);
+        let mut tally = Tally::zero();
+        for (row, user) in sheet.users.iter().enumerate() {
+            let (own, flows) = point.row(sheet, row);
+            let (stake, own_tally) = tally_users(sheet, quotes, own, flows, row);
+            tally.add(&own_tally);
+            self.users[row] = stake;
+            let (weights, mut radio) = (self.weights(sheet, row), stake * self.floor);
+            for ((offer, flow), totals) in quotes.offers(sheet, row).zip(flows).zip(&mut self.shared.by_route) {
+                let [server, _, upload] = offer.quote.stages(&offer.prices(own, flow));
+                let rate = weights.of_rate(offer, flow);
+                radio = flow.bits.mul_add(upload, radio);
+                totals.add(flow.bits.mul_add(server, offer.if_open(weights.least)), rate.weight);
+                if offer.path.rated {
+                    tally.count(flow.rate, rate, 1.0);
                 }
             }
-            self.powers[row] = sheet.users[row].airtime.if_positive(radio, V::zero());
-            self.bands[row] = self.powers[row];
+            let radio = user.airtime.if_positive(radio, V::zero());
+            (self.bands[row], self.powers[row]) = (radio, radio);
+            if sheet.capped {
+                tally.count(own.power, Demand::share(loads.powers[row], radio), 1.0);
+            }
         }
         sheet.pool(&mut self.bands);
-        for (row, own) in point.rows.iter().enumerate() {
-            self.tally.count(own.band, Demand::share(loads.bands[row], self.bands[row]), sheet.once());
-            self.tally.count(own.power, Demand::share(loads.powers[row], self.powers[row]), 1.0);
+        let (rows, times) = if sheet.dedicated { (sheet.users.len(), 1.0) } else { (1, 1.0 / sheet.spread as f64) };
+        for (row, own) in point.rows[..rows].iter().enumerate() {
+            tally.count(own.band, Demand::share(loads.bands[row], self.bands[row]), times);
         }
-        total_by_slot(sheet, &mut self.by_route, &mut self.shared);
+        self.tally = tally;
+        self.shared.close(sheet);
     }
 }

@@ -2,9 +2,10 @@
 
 use crate::loads::Loads;
 use crate::pair::{Demand, Pair, per};
-use crate::point::{Part, Point, Row};
+use crate::point::{Flow, Part, Point, Row, sent};
+use crate::quotes::Offer;
 use crate::scene::Scene;
-use crate::sheet::{Sheet, total};
+use crate::sheet::Sheet;
 use crate::user::User;
 use coopmec_floor::lanes::Lanes;
 
@@ -20,11 +21,10 @@ fn place<V: Lanes>(own: &mut Row<V>, user: &User<V>, sent: [V; 2], margins: [f64
 
 /// Scales a row's flows so that they add up to what it offloads.
 #[inline(always)]
-fn balance<V: Lanes>(sheet: &Sheet<V>, point: &mut Point<V>, row: usize) {
-    let (offloaded, flows) = (point.rows[row].offloaded(&sheet.users[row]), &mut point.bits[sheet.routes_of(row)]);
-    let per_total = per(total(flows));
-    for bits in flows {
-        *bits = *bits * per_total * offloaded;
+fn balance<V: Lanes>(own: &Row<V>, user: &User<V>, flows: &mut [Flow<V>]) {
+    let (offloaded, per_total) = (own.offloaded(user), per(sent(flows)));
+    for flow in flows {
+        flow.bits = flow.bits * per_total * offloaded;
     }
 }
 
@@ -33,16 +33,14 @@ fn balance<V: Lanes>(sheet: &Sheet<V>, point: &mut Point<V>, row: usize) {
 #[inline(always)]
 pub fn seat<V: Lanes>(sheet: &Sheet<V>, point: &mut Point<V>, margin: Option<f64>) {
     for (row, user) in sheet.users.iter().enumerate() {
-        let free = total(&point.bits[sheet.routes_of(row)]) - user.phone.least;
-        let own = &mut point.rows[row];
+        let (own, flows) = point.row_mut(sheet, row);
+        let free = sent(flows) - user.phone.least;
         place(own, user, [free, free - user.widths[0]], [margin.unwrap_or(0.5); 2]);
         let least = own.offloaded(user) * user.per_routes * margin.unwrap_or(1.0);
-        for place in sheet.routes_of(row) {
-            let bits = if margin.is_some() { point.bits[place].max(least) } else { least };
-            point.bits[place] = sheet.per_windows[place].if_positive(bits, V::zero());
-            (point.regrets[place], point.rates[place]) = (V::one(), Pair::absent());
+        for (flow, per_window) in flows.iter_mut().zip(&sheet.per_windows[sheet.routes_of(row)]) {
+            flow.bits = per_window.if_positive(flow.bits.max(least), V::zero());
         }
-        balance(sheet, point, row);
+        balance(own, user, flows);
     }
 }
 
@@ -56,14 +54,16 @@ pub fn open<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, share: f64) {
     }
     // An earlier solution may have had other bands, but users of one band must agree on its price.
     let common = -common.group_min(sheet.spread);
-    for (row, own) in point.rows.iter_mut().enumerate() {
+    for row in 0..sheet.users.len() {
+        let (own, flows) = point.row_mut(sheet, row);
         own.band.price = if sheet.dedicated { own.band.price } else { common };
         let power = sheet.users[row].draw.if_positive(stakes.users[row], V::zero());
         for (pair, weight) in [(&mut own.band, stakes.bands[row]), (&mut own.power, power)] {
             pair.price = weight.if_positive(pair.price.max(weight * share), V::zero());
         }
-        for (place, path) in sheet.routes_of(row).zip(&sheet.paths) {
-            point.rates[place].price = stakes.of_route(sheet, row, place) * share * path.rate.recip_or_zero();
+        let weight = stakes.weights(sheet, row).flow * share;
+        for (offer, flow) in scene.offers(row).zip(flows) {
+            flow.rate.price = offer.if_open(weight) * offer.path.per_rate;
         }
     }
 }
@@ -73,23 +73,25 @@ pub fn open<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, share: f64) {
 pub fn reply<V: Lanes>(scene: Scene<V>, point: &mut Point<V>) {
     let Scene { sheet, quotes, .. } = scene;
     for (row, user) in sheet.users.iter().enumerate() {
-        let (own, phone) = (&mut point.rows[row], &user.phone);
+        let ((own, flows), phone) = (point.row_mut(sheet, row), &user.phone);
         let cheapest = quotes.cheapest(sheet, row).at_least(sheet.least_stake * 1e-3).at_most(1e300);
         let cubic = phone.bits - (cheapest * phone.per_triple_local).sqrt().min(phone.bits) - phone.least;
-        let mut sent = [cubic, user.widths[1] * (phone.flat_price() * per(phone.flat_price() + cheapest))];
-        // A dear route keeps so few bits that they cost about a tenth of a cheap one's.
-        let least = (phone.saving(phone.least) * per(cheapest)).at_most(1.0) * 0.1;
-        for ((sent, width), part) in sent.iter_mut().zip(user.widths).zip(own.parts) {
-            *sent = sent.max(width * least).min(width * 0.9).sqrt() * part.lower.slack.sqrt();
+        let mut wanted = [cubic, user.widths[1] * (phone.flat_price() * per(phone.flat_price() + cheapest))];
+        // A user whose routes are dear keeps sending so few bits that they cost a small share of its phone's energy.
+        let least = (phone.saving(phone.least) * per(cheapest)).at_most(1.0) * 0.035;
+        for (part, wanted) in wanted.iter_mut().enumerate() {
+            if sheet.parts[part] {
+                let width = user.widths[part];
+                *wanted = wanted.max(width * least).min(width * 0.9).sqrt() * own.parts[part].lower.slack.sqrt();
+            }
         }
-        place(own, user, sent, [1e-20, 0.1]);
-        let least = total(&point.bits[sheet.routes_of(row)]) * user.per_routes * 0.03;
-        for place in sheet.routes_of(row) {
-            let bits = point.bits[place];
-            let bargain = (cheapest * per(quotes.all[place].cost)).at_most(1.0).at_least(1e-20);
-            point.bits[place] = bits.if_positive((bits * bargain).max(least * bargain), V::zero());
+        place(own, user, wanted, [1e-20, 0.1]);
+        let least = sent(flows) * user.per_routes * 0.05;
+        for (flow, quote) in flows.iter_mut().zip(&quotes.all[sheet.routes_of(row)]) {
+            let bargain = (cheapest * per(quote.cost)).at_most(1.0).at_least(1e-10);
+            flow.bits = flow.bits.if_positive(flow.bits.max(least) * bargain * bargain, V::zero());
         }
-        balance(sheet, point, row);
+        balance(own, user, flows);
     }
 }
 
@@ -104,18 +106,20 @@ pub fn haggle<V: Lanes>(loads: &Loads<V>, point: &mut Point<V>) {
 /// Gives each cap on a rate the price at which its flow would just meet it, but at least `share` of its weight.
 #[inline(always)]
 pub fn fit_rates<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, share: f64) {
-    let Scene { sheet, quotes, stakes, .. } = scene;
-    for (row, user) in sheet.users.iter().enumerate() {
-        for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths).filter(|(_, path)| path.rated)
-        {
-            let anatomy = quotes.all[place].anatomy(user.energy, &quotes.prices(point, row, route));
-            let (per_rate, per_window) = (path.rate.recip_or_zero(), sheet.per_windows[place]);
+    let longest = 1.0 - share.sqrt();
+    for row in 0..scene.sheet.users.len() {
+        let ((own, flows), weight) = (point.row_mut(scene.sheet, row), scene.stakes.weights(scene.sheet, row).flow);
+        for (offer @ Offer { path, per_window, toll, quote }, flow) in scene.offers(row).zip(flows) {
+            if !path.rated {
+                continue;
+            }
+            let [server, links, upload] = quote.stages(&offer.prices(own, flow));
             // The links' share of the window, and with it the ratio of their root to that of the other stages.
-            let time = (point.bits[place] * per_rate * per_window).at_most(1.0 - share.sqrt());
-            let others = (anatomy.stages[0] + anatomy.stages[2]) * time * (V::one() - time).recip();
-            let price = others * per(anatomy.paid * per_window) * others - quotes.tolls.by_route.links[route];
-            let least = stakes.of_route(sheet, row, place) * share * per_rate;
-            point.rates[place].price = least.if_positive(price.max(least), V::zero());
+            let time = (flow.bits * path.per_rate * per_window).at_most(longest);
+            let others = (server + upload) * time * (V::one() - time).recip();
+            let price = others * per((server + links + upload) * per_window) * others - toll.links;
+            let least = offer.if_open(weight * share) * path.per_rate;
+            flow.rate.price = least.if_positive(price.max(least), V::zero());
         }
     }
 }
@@ -125,7 +129,7 @@ pub fn fit_rates<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, share: f64) {
 pub fn centre<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, target: f64, discount: f64) {
     let Scene { sheet, quotes, stakes, .. } = scene;
     for (row, user) in sheet.users.iter().enumerate() {
-        let (own, stake) = (&mut point.rows[row], stakes.users[row] * target);
+        let ((own, flows), stake) = (point.row_mut(sheet, row), stakes.users[row] * target);
         let (cheapest, least_gap) = (quotes.cheapest(sheet, row), stake * per(user.phone.most) * discount);
         own.level = user.phone.most.if_positive(cheapest - (cheapest * discount).max(least_gap), V::zero());
         own.band.centre(Demand::share(V::zero(), stakes.bands[row]), target);
@@ -137,13 +141,12 @@ pub fn centre<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, target: f64, disc
                 pair.price = user.widths[part].if_positive(stake * per(pair.slack) + gain.at_least(0.0), V::zero());
             }
         }
-        for (route, place) in sheet.routes_of(row).enumerate() {
-            let demand = stakes.of_rate(sheet, point, quotes, (row, route));
-            point.regrets[place] =
-                sheet.per_windows[place].if_positive(quotes.all[place].cost - point.rows[row].level, V::one());
-            point.rates[place].centre(demand, target);
-            let central = stakes.of_route(sheet, row, place) * target * per(point.regrets[place]);
-            point.bits[place] = point.bits[place].max(central.min(user.phone.most * user.per_routes) * 0.01);
+        let weights = stakes.weights(sheet, row);
+        for (offer, flow) in scene.offers(row).zip(flows) {
+            // A flow that is dear but not yet small begins on the path, with a residual in place of a large product.
+            let central = weights.flow * target * per(flow.bits);
+            flow.regret = offer.per_window.if_positive((offer.quote.cost - own.level).min(central), V::one());
+            flow.rate.centre(weights.of_rate(offer, flow), target);
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Moves values between a block's routes and the servers and links that they use.
 
-use coopmec_floor::lanes::memory::{deposit, gather, pick};
+use coopmec_floor::groups::NONE;
+use coopmec_floor::lanes::memory::gather;
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::Shape;
 
@@ -10,76 +11,28 @@ pub fn zeros<V: Lanes>(count: usize) -> Vec<V> {
     vec![V::zero(); count]
 }
 
-/// A row for each lane. Mostly all lanes name the same one, which saves taking them apart.
-enum Rows {
-    Same(usize),
-    Mixed([u32; WIDTH]),
-}
-
-impl Rows {
-    fn new(shape: &Shape, route: usize, rows: [u32; WIDTH]) -> Self {
-        let mut named = (0..WIDTH).filter(|&lane| route < shape.route_counts[lane] as usize).map(|lane| rows[lane]);
-        let first = named.next().unwrap_or_default();
-        if named.all(|row| row == first) { Self::Same(first as usize) } else { Self::Mixed(rows) }
-    }
-
-    #[inline(always)]
-    fn pick<V: Lanes>(&self, rows: &[V]) -> V {
-        match self {
-            Self::Same(row) => {
-                if *row < rows.len() {
-                    rows[*row]
-                } else {
-                    V::zero()
-                }
-            }
-            Self::Mixed(named) => pick(rows, named),
-        }
-    }
-
-    #[inline(always)]
-    fn add<V: Lanes>(&self, rows: &mut [V], value: V) {
-        match self {
-            Self::Same(row) if *row < rows.len() => rows[*row] += value,
-            Self::Same(_) => {}
-            Self::Mixed(named) => deposit(rows, named, value),
-        }
-    }
-}
-
-struct Wire {
-    server: Rows,
-    link: Rows,
-    parent: Rows,
+/// The place of an entry in a lower triangle that is stored by rows.
+#[inline(always)]
+pub fn entry(row: usize, column: usize) -> usize {
+    row.max(column) * (row.max(column) + 1) / 2 + row.min(column)
 }
 
 /// A value for a route's server, and one for all its links.
-pub struct ByRoute<V> {
-    pub servers: Vec<V>,
-    pub links: Vec<V>,
-}
-
-impl<V: Lanes> ByRoute<V> {
-    pub fn new(shape: &Shape) -> Self {
-        Self { servers: zeros(shape.routes.len()), links: zeros(shape.routes.len()) }
-    }
-
-    #[inline(always)]
-    pub fn add(&mut self, route: usize, server: V, links: V) {
-        self.servers[route] += server;
-        self.links[route] += links;
-    }
+#[derive(Clone, Copy, Default)]
+pub struct Ends<T> {
+    pub server: T,
+    pub links: T,
 }
 
 /// A value of each shared resource, as a block's cells and routes see it.
 pub struct Seen<V> {
     pub by_slot: Vec<V>,
-    pub by_route: ByRoute<V>,
+    pub by_route: Vec<Ends<V>>,
 }
 
 impl<V: Lanes> Seen<V> {
     pub fn new(shape: &Shape) -> Self {
-        Self { by_slot: zeros(shape.resources.len()), by_route: ByRoute::new(shape) }
+        Self { by_slot: zeros(shape.resources.len()), by_route: vec![Ends::default(); shape.routes.len()] }
     }
 }
 
@@ -90,53 +43,119 @@ pub enum Along {
     Largest,
 }
 
-pub struct Wiring {
+/// The slots of a route's server and of its last link, which is `NONE` unless shared; and the route without that link.
+#[derive(Clone, Copy, PartialEq)]
+struct Wire {
+    server: u32,
+    link: u32,
+    parent: u32,
+}
+
+/// Lanes that are wired alike, so that their values move as one vector. Some may lack the last routes.
+struct Bundle {
+    /// 1 in those lanes, and 0 in the others.
+    lanes: [f64; WIDTH],
     wires: Vec<Wire>,
+}
+
+impl Bundle {
+    #[inline(always)]
+    fn add<V: Lanes, const N: usize>(&self, totals: &mut [V; N], values: [V; N]) {
+        for (total, value) in totals.iter_mut().zip(values) {
+            *total = V::from_array(self.lanes).if_positive(*total + value, *total);
+        }
+    }
+
+    #[inline(always)]
+    fn set<V: Lanes>(&self, place: &mut V, value: V) {
+        *place = V::from_array(self.lanes).if_positive(value, *place);
+    }
+}
+
+pub struct Wiring {
+    /// Mostly one, since a block's cells are of one size.
+    bundles: Vec<Bundle>,
     /// Whether links are resources.
-    shared: bool,
+    pub shared: bool,
 }
 
 impl Wiring {
     pub fn new(shape: &Shape, shared: bool) -> Self {
-        let wires = shape.routes.iter().enumerate().map(|(rank, route)| Wire {
-            server: Rows::new(shape, rank, route.server_slot),
-            link: Rows::new(shape, rank, route.link_slot),
-            parent: Rows::new(shape, rank, route.parent),
-        });
-        Self { wires: wires.collect(), shared }
+        let mut bundles = Vec::<Bundle>::new();
+        // Cells are in ascending order of their routes, so each bundle begins with its longest list.
+        for lane in (0..WIDTH).rev().filter(|&lane| shape.cells[lane] != NONE) {
+            let wires = shape.routes[..shape.route_counts[lane] as usize].iter().map(|route| Wire {
+                server: route.server_slot[lane],
+                link: route.link_slot[lane],
+                parent: route.parent[lane],
+            });
+            let fits = |bundle: &Bundle| wires.clone().eq(bundle.wires.iter().copied().take(wires.len()));
+            let index = bundles.iter().position(fits).unwrap_or_else(|| {
+                bundles.push(Bundle { lanes: [0.0; WIDTH], wires: wires.collect() });
+                bundles.len() - 1
+            });
+            bundles[index].lanes[lane] = 1.0;
+        }
+        Self { bundles, shared }
     }
 
     /// Gives each route the value of its server, and that of its links.
     #[inline(never)]
     pub fn spread<V: Lanes>(&self, shape: &Shape, values: &[f64], along: Along, seen: &mut Seen<V>) {
-        let Seen { by_slot, by_route } = seen;
+        let (by_slot, by_route) = (&mut seen.by_slot[..], &mut seen.by_route[..]);
         on_lanes!({
             for (value, resources) in by_slot.iter_mut().zip(&shape.resources) {
                 *value = gather(values, resources);
             }
-            for (route, wire) in self.wires.iter().enumerate() {
-                by_route.servers[route] = wire.server.pick(by_slot);
-                by_route.links[route] = V::zero();
-                if self.shared && route > 0 {
-                    let (before, last) = (wire.parent.pick(&by_route.links), wire.link.pick(by_slot));
-                    by_route.links[route] = if along == Along::Sum { before + last } else { before.max(last) };
+            for bundle in &self.bundles {
+                for (route, wire) in bundle.wires.iter().enumerate() {
+                    bundle.set(&mut by_route[route].server, by_slot[wire.server as usize]);
+                    if let Some(&last) = by_slot.get(wire.link as usize) {
+                        let before = by_route[wire.parent as usize].links;
+                        let links = if along == Along::Sum { before + last } else { before.max(last) };
+                        bundle.set(&mut by_route[route].links, links);
+                    }
                 }
             }
         })
     }
 
-    /// Adds each route's values to its server and to each of its links, and leaves zeros behind.
-    #[inline(never)]
-    pub fn drain<V: Lanes>(&self, by_route: &mut ByRoute<V>, by_slot: &mut [V]) {
-        on_lanes!({
-            for (route, wire) in self.wires.iter().enumerate().rev() {
-                wire.server.add(by_slot, std::mem::replace(&mut by_route.servers[route], V::zero()));
-                let links = std::mem::replace(&mut by_route.links[route], V::zero());
-                if self.shared && route > 0 {
-                    wire.link.add(by_slot, links);
-                    wire.parent.add(&mut by_route.links, links);
+    /// Replaces `by_slot` with the totals of the routes' values on each server and link. It spoils `by_route`.
+    #[inline(always)]
+    pub fn total<V: Lanes, const N: usize>(&self, by_route: &mut [Ends<[V; N]>], by_slot: &mut [[V; N]]) {
+        by_slot.fill([V::zero(); N]);
+        for bundle in &self.bundles {
+            for (route, wire) in bundle.wires.iter().enumerate().rev() {
+                bundle.add(&mut by_slot[wire.server as usize], by_route[route].server);
+                if let Some(totals) = by_slot.get_mut(wire.link as usize) {
+                    let links = by_route[route].links;
+                    bundle.add(totals, links);
+                    if wire.parent > 0 {
+                        bundle.add(&mut by_route[wire.parent as usize].links, links);
+                    }
                 }
             }
-        })
+        }
+    }
+
+    /// Adds each route's entries for server and server, server and links, and links and links, to the matrix of slots.
+    #[inline(always)]
+    pub fn add_corners<V: Lanes>(&self, corners: &[[V; 3]], triangle: &mut [V]) {
+        let triangle = triangle.as_chunks_mut().0;
+        for bundle in &self.bundles {
+            for (wire, corner) in bundle.wires.iter().zip(corners) {
+                let chain = std::iter::successors(Some(wire), |wire| Some(&bundle.wires[wire.parent as usize]));
+                let mut links = chain.take_while(|wire| wire.link != NONE).map(|wire| wire.link as usize);
+                let server = wire.server as usize;
+                bundle.add(&mut triangle[entry(server, server)], [corner[0]]);
+                while let Some(link) = links.next() {
+                    bundle.add(&mut triangle[entry(link, server)], [corner[1]]);
+                    bundle.add(&mut triangle[entry(link, link)], [corner[2]]);
+                    for other in links.clone() {
+                        bundle.add(&mut triangle[entry(link, other)], [corner[2]]);
+                    }
+                }
+            }
+        }
     }
 }

@@ -7,7 +7,7 @@ use crate::loads::Loads;
 use crate::market::Market;
 use crate::newton::Newton;
 use crate::pair::Stride;
-use crate::point::Point;
+use crate::point::{Flow, Point};
 use crate::quotes::{Accuracy, Quotes};
 use crate::scene::Scene;
 use crate::sheet::{Aim, Sheet};
@@ -120,7 +120,7 @@ impl<V: Lanes> Job<'_, V> {
 
     /// Adds up the blocks' loads on the shared resources.
     pub fn collect_loads(&mut self) {
-        collect(self.layout, &self.space.blocks, |block| &block.loads.shared, &mut self.space.market.loads);
+        collect(self.layout, &self.space.blocks, |block| &block.loads.shared.by_slot, &mut self.space.market.loads);
     }
 
     /// Finds the loads and the stakes at a point whose products aim at `target`, after new quotes if `repriced`.
@@ -128,7 +128,7 @@ impl<V: Lanes> Job<'_, V> {
         self.survey(repriced.then(|| Accuracy::of_step(target)), Some(target));
         self.collect_loads();
         let Workspace { blocks, market, .. } = self.space;
-        collect(self.layout, blocks, |block| &block.stakes.shared, &mut market.weights);
+        collect(self.layout, blocks, |block| &block.stakes.shared.by_slot, &mut market.weights);
         on_lanes!({
             let mut tally = market.tally::<V>();
             for block in blocks.iter() {
@@ -147,7 +147,7 @@ impl<V: Lanes> Job<'_, V> {
                 block.quotes.update(&block.sheet, shape, &block.point, prices, accuracy);
             }
             if let Some(target) = target {
-                block.loads.measure(&block.sheet, &block.quotes, &block.point.bits);
+                block.loads.measure(&block.sheet, &block.quotes, &block.point.flows, Flow::bits);
                 block.stakes.weigh(&block.sheet, &block.point, &block.quotes, &block.loads, target);
             }
         });
@@ -206,7 +206,7 @@ impl<V: Lanes> Job<'_, V> {
         divide(fullness);
         each_block!(self, |block, shape| block.claims.choose(scene!(block, shape), &block.point, fullness, cut));
         for round in 1..=MOST_REPAIRS {
-            collect(self.layout, &self.space.blocks, |block| &block.claims.loads.shared, fullness);
+            collect(self.layout, &self.space.blocks, |block| &block.claims.loads.shared.by_slot, fullness);
             divide(fullness);
             let urge = f64::from(1 << (2 * round));
             each_block!(self, |block, shape| block.finish.share_out(

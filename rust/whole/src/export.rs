@@ -103,5 +103,5 @@ fn add_sender(problem: &Problem, sender: &Sender, load: f64, allocation: &mut Al
         result.band_price = task.radio.band_worth(upload, offer.urgency) / band_hz;
     }
     allocation.cost_j += columns[Column::Weight][user] * result.user_energy_j + task.delay_weight * busy_s + fixed_j;
-    allocation.push_flow(problem.network, user, route.rank as usize, share);
+    allocation.push_flow(user, problem.network.paths_of(user), route.rank as usize, share);
 }

@@ -4,39 +4,38 @@
 //! bottom up: a flow's bits and its cap's price, the user's level, its power's price, and the band's price.
 
 mod moves;
+mod own;
 mod route;
 mod step;
 
-use crate::pair::per;
 use crate::point::Point;
 use crate::quote::{BAND, LINKS, POWER, SERVER};
 use crate::scene::Scene;
 use crate::sheet::Sheet;
-use crate::wiring::{ByRoute, Seen, zeros};
+use crate::wiring::{Ends, Seen, entry, zeros};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 use moves::Move;
-use route::{Equations, RIGHT};
-
-/// An equation has a factor for each shared resource, and then these: `BAND`, `POWER`, `LEVEL` and `RIGHT`.
-const TAIL: usize = RIGHT + 1 - BAND;
-/// A user's own equations: those of `BAND`, `POWER` and `LEVEL`.
-const OWN: usize = RIGHT - BAND;
+use own::{OWN, Own, Solved, Tail};
+use route::{Equations, LEVEL, RIGHT};
 
 pub struct Newton<V> {
     slots: usize,
     /// Each cell's matrix on the resources that it reaches, as a lower triangle by rows; and its right side.
     pub triangle: Vec<V>,
     pub right: Vec<V>,
-    /// Each row's own equations, divided by their pivots; and that of a shared band.
-    own: Vec<V>,
-    band: Vec<V>,
-    /// For each row and route: the equation of the cap on the rate, likewise. Empty without caps.
+    /// For each own unknown: each row's equation, and its factor for each slot. A shared band has one, in the first row.
+    solved: [Vec<Solved<V>>; OWN],
+    factors: [Vec<V>; OWN],
+    /// For each row and route: the equation of the cap on the rate, over its pivot. Empty without caps.
     rates: Vec<[V; RIGHT + 1]>,
     /// For each route, over all rows: the entries for server and server, server and links, links and links.
     corners: Vec<[V; 3]>,
-    /// For each route: the factors of the own equations, and the right side.
-    by_route: [ByRoute<V>; OWN + 1],
+    /// The entries between one row's own unknowns and its routes, and then its slots.
+    by_route: Vec<Ends<Tail<V>>>,
+    by_slot: Vec<Tail<V>>,
+    /// For each slot, over all rows: what is left of those for a shared band, and the right side.
+    pooled: Vec<Tail<V>>,
     /// In a step: the changes of the shared prices, and one user's moves.
     changes: Seen<V>,
     moves: Vec<Move<V>>,
@@ -44,143 +43,162 @@ pub struct Newton<V> {
     pub steepest: V,
 }
 
-#[inline(always)]
-fn entry(row: usize, column: usize) -> usize {
-    row.max(column) * (row.max(column) + 1) / 2 + row.min(column)
+/// Where one route's equations are added.
+struct Sums<'a, V> {
+    corner: &'a mut [V; 3],
+    ends: &'a mut Ends<Tail<V>>,
+    tails: &'a mut [Tail<V>; OWN],
+}
+
+impl<V: Lanes> Sums<'_, V> {
+    /// `at` gives an entry. Each is named outright: a loop that is left rolled would work out all of them.
+    #[inline(always)]
+    fn add(self, sheet: &Sheet<V>, at: impl Fn(usize, usize) -> V) {
+        let (Self { corner, ends, tails: [band, power, level] }, zero) = (self, V::zero());
+        corner[0] += at(SERVER, SERVER);
+        ends.server = [at(SERVER, BAND), zero, at(SERVER, LEVEL), at(SERVER, RIGHT)];
+        (band[0], band[OWN]) = (band[0] + at(BAND, BAND), band[OWN] + at(BAND, RIGHT));
+        (level[0], level[2]) = (level[0] + at(LEVEL, BAND), level[2] + at(LEVEL, LEVEL));
+        level[OWN] += at(LEVEL, RIGHT);
+        if sheet.wiring.shared {
+            (corner[1], corner[2]) = (corner[1] + at(LINKS, SERVER), corner[2] + at(LINKS, LINKS));
+            ends.links = [at(LINKS, BAND), zero, at(LINKS, LEVEL), at(LINKS, RIGHT)];
+        }
+        if sheet.capped {
+            (ends.server[1], ends.links[1]) = (at(SERVER, POWER), at(LINKS, POWER));
+            (power[0], power[1]) = (power[0] + at(POWER, BAND), power[1] + at(POWER, POWER));
+            (power[OWN], level[1]) = (power[OWN] + at(POWER, RIGHT), level[1] + at(LEVEL, POWER));
+        }
+    }
 }
 
 impl<V: Lanes> Newton<V> {
     pub fn new(shape: &Shape) -> Self {
-        let (slots, zero) = (shape.resources.len(), V::zero());
+        let (slots, routes, zero) = (shape.resources.len(), shape.routes.len(), V::zero());
         Self {
             slots,
             triangle: zeros(entry(slots, 0)),
             right: zeros(slots),
-            own: zeros(shape.users.len() * OWN * (slots + TAIL)),
-            band: zeros(slots + TAIL),
+            solved: Default::default(),
+            factors: Default::default(),
             rates: Vec::new(),
-            corners: vec![[zero; 3]; shape.routes.len()],
-            by_route: [(); OWN + 1].map(|()| ByRoute::new(shape)),
+            corners: vec![[zero; 3]; routes],
+            by_route: vec![Ends::default(); routes],
+            by_slot: vec![[zero; OWN + 1]; slots],
+            pooled: vec![[zero; OWN + 1]; slots],
             changes: Seen::new(shape),
-            moves: Vec::with_capacity(shape.routes.len() + 2),
+            moves: vec![Move::default(); routes + 2],
             steepest: zero,
         }
     }
 
-    /// Makes room for the caps on rates, which many problems lack.
+    /// Makes room for what many problems lack: dedicated bands, and caps on powers and on rates.
+    #[inline(never)]
     pub fn fit(&mut self, sheet: &Sheet<V>) {
+        let rows = sheet.users.len();
+        let needed = [if sheet.dedicated { rows } else { 1 }, if sheet.capped { rows } else { 0 }, rows];
+        for ((solved, factors), rows) in self.solved.iter_mut().zip(&mut self.factors).zip(needed) {
+            if solved.len() < rows {
+                (*solved, *factors) = (vec![Solved::default(); rows], zeros(rows * self.slots));
+            }
+        }
         if self.rates.is_empty() && sheet.paths.iter().any(|path| path.rated) {
             self.rates = vec![[V::zero(); RIGHT + 1]; sheet.per_windows.len()];
         }
     }
 
-    /// Adds up a row's routes. Returns the tails of its own equations, whose other factors are left in `by_route`.
+    /// Adds up a row's routes. Returns the tails of its own equations, whose other factors are left in `by_slot`.
     #[inline(always)]
-    fn add_routes(&mut self, scene: Scene<V>, point: &Point<V>, row: usize, target: f64) -> [[V; TAIL]; OWN] {
-        let mut tails = [[V::zero(); TAIL]; OWN];
-        for ((route, place), path) in scene.sheet.routes_of(row).enumerate().zip(&scene.sheet.paths) {
-            let weight = scene.stakes.of_route(scene.sheet, row, place);
-            let mut equations = Equations::new(scene, point, (row, route), weight * target);
-            if path.rated {
-                let weight = scene.stakes.of_rate(scene.sheet, point, scene.quotes, (row, route)).weight;
-                self.rates[place] = equations.eliminate_rate(point.rates[place], path.rate, weight * target);
-            }
-            let corner = &mut self.corners[route];
-            corner[0] += equations.at(SERVER, SERVER);
-            corner[1] += equations.at(LINKS, SERVER);
-            corner[2] += equations.at(LINKS, LINKS);
-            self.by_route[OWN].add(route, equations.at(RIGHT, SERVER), equations.at(RIGHT, LINKS));
-            for (own, tail) in tails.iter_mut().enumerate() {
-                self.by_route[own].servers[route] = equations.at(BAND + own, SERVER);
-                self.by_route[own].links[route] = equations.at(BAND + own, LINKS);
-                for (other, factor) in tail.iter_mut().enumerate() {
-                    *factor += equations.at(BAND + own, BAND + other);
-                }
+    fn add_routes(&mut self, scene: Scene<V>, point: &Point<V>, row: usize, target: f64) -> [Tail<V>; OWN] {
+        let (sheet, mut tails) = (scene.sheet, [[V::zero(); OWN + 1]; OWN]);
+        let ((own, flows), energy) = (point.row(sheet, row), sheet.users[row].energy);
+        let (weights, sums) = (scene.stakes.weights(sheet, row), self.corners.iter_mut().zip(&mut self.by_route));
+        for (((offer, flow), (corner, ends)), place) in scene.offers(row).zip(flows).zip(sums).zip(sheet.routes_of(row))
+        {
+            let equations = Equations::new(offer, energy, own, flow, offer.if_open(weights.flow * target));
+            let sums = Sums { corner, ends, tails: &mut tails };
+            if offer.path.rated {
+                let cap = equations.cap(flow.rate, offer.path.rate, weights.of_rate(offer, flow).weight * target);
+                self.rates[place] = cap.divided;
+                sums.add(
+                    sheet,
+                    #[inline(always)]
+                    |row, column| equations.without(&cap, row, column),
+                );
+            } else {
+                sums.add(
+                    sheet,
+                    #[inline(always)]
+                    |row, column| equations.at(row, column),
+                );
             }
         }
+        sheet.wiring.total(&mut self.by_route, &mut self.by_slot);
         tails
     }
 
-    /// Eliminates a row's own unknowns, except the price of a shared band.
+    /// Eliminates a row's own unknowns, except the price of a shared band. Returns the tail of that one's equation.
     #[inline(always)]
-    fn add_row(&mut self, scene: Scene<V>, point: &Point<V>, row: usize, target: f64) {
-        let mut tails = self.add_routes(scene, point, row, target);
-        let (sheet, user, own) = (scene.sheet, &scene.sheet.users[row], &point.rows[row]);
-        let (slots, stake) = (self.slots, scene.stakes.users[row] * target);
+    fn add_row(&mut self, scene: Scene<V>, point: &Point<V>, row: usize, target: f64) -> Tail<V> {
+        let tails = self.add_routes(scene, point, row, target);
+        let (Scene { sheet, stakes, .. }, own) = (scene, &point.rows[row]);
+        let (user, mut equations) = (&sheet.users[row], Own { tails, by_slot: &mut self.by_slot });
         let (mut sent, mut give) = (own.offloaded(user), user.phone.most.if_positive(V::zero(), V::one()));
-        for part in (0..2).filter(|&part| sheet.parts[part]) {
-            let response = own.response(user, part, stake);
-            (sent, give) = (sent + response.0, give + response.1);
-        }
-        let barriers = [
-            own.band.equation(V::one(), scene.stakes.bands[row] * target),
-            own.power.equation(V::one(), scene.stakes.powers[row] * target),
-            (give, sent),
-        ];
-        let equations = &mut self.own[row * OWN * (slots + TAIL)..][..OWN * (slots + TAIL)];
-        let is_used = |unknown: usize| unknown != POWER - BAND || sheet.capped;
-        for (unknown, equation) in equations.chunks_exact_mut(slots + TAIL).enumerate() {
-            equation[..slots].fill(V::zero());
-            equation[slots..].copy_from_slice(&std::mem::replace(&mut tails[unknown], [V::zero(); TAIL]));
-            if is_used(unknown) {
-                sheet.wiring.drain(&mut self.by_route[unknown], &mut equation[..slots]);
+        for part in 0..2 {
+            if sheet.parts[part] {
+                let response = own.response(user, part, stakes.users[row] * target);
+                (sent, give) = (sent + response.0, give + response.1);
             }
         }
-        for unknown in (usize::from(!sheet.dedicated)..OWN).rev().filter(|&unknown| is_used(unknown)) {
-            let (earlier, equation) =
-                equations[..(unknown + 1) * (slots + TAIL)].split_at_mut(unknown * (slots + TAIL));
-            eliminate(equation, unknown, barriers[unknown], earlier, &mut self.triangle, &mut self.right);
+        macro_rules! eliminate {
+            ($unknown:ident, $barrier:expr) => {{
+                let factors = &mut self.factors[$unknown - BAND][row * self.slots..];
+                self.solved[$unknown - BAND][row] =
+                    equations.eliminate::<{ $unknown - BAND }>($barrier, factors, &mut self.triangle);
+            }};
         }
-        if !sheet.dedicated {
-            for (total, &factor) in self.band.iter_mut().zip(equations.iter()) {
-                *total += factor;
-            }
+        eliminate!(LEVEL, (give, sent));
+        if sheet.capped {
+            eliminate!(POWER, own.power.equation(V::one(), stakes.powers[row] * target));
         }
-    }
-
-    /// Moves the routes' own entries to the resources that they use.
-    #[inline(never)]
-    fn add_corners(&mut self, shape: &Shape) {
-        for lane in shape.leaders() {
-            for (rank, corner) in self.corners[..shape.route_counts[lane] as usize].iter().enumerate() {
-                let mut add = |row, column, part: usize| {
-                    self.triangle[entry(row, column)].as_array_mut()[lane] += corner[part].lane(lane);
-                };
-                let server = shape.routes[rank].server_slot[lane] as usize;
-                let mut links = shape.link_slots(lane, rank);
-                add(server, server, 0);
-                while let Some(link) = links.next() {
-                    add(link, server, 1);
-                    add(link, link, 2);
-                    links.clone().for_each(|other| add(link, other, 2));
-                }
-            }
+        if sheet.dedicated {
+            eliminate!(BAND, own.band.equation(V::one(), stakes.bands[row] * target));
         }
+        for (totals, values) in self.pooled.iter_mut().zip(&*equations.by_slot) {
+            (totals[0], totals[OWN]) = (totals[0] + values[0], totals[OWN] + values[OWN]);
+        }
+        equations.tails[0]
     }
 
     /// Leaves each cell's matrix and right side in its first lane.
     #[inline(always)]
     pub fn assemble(&mut self, scene: Scene<V>, point: &Point<V>, target: f64) {
         let (sheet, zero) = (scene.sheet, V::zero());
-        for sums in [&mut self.triangle[..], &mut self.right, &mut self.band, self.corners.as_flattened_mut()] {
+        for sums in [&mut self.triangle[..], self.pooled.as_flattened_mut(), self.corners.as_flattened_mut()] {
             sums.fill(zero);
         }
+        let mut band = [zero; OWN + 1];
         for row in 0..sheet.users.len() {
-            self.add_row(scene, point, row, target);
+            let tail = self.add_row(scene, point, row, target);
+            (band[0], band[OWN]) = (band[0] + tail[0], band[OWN] + tail[OWN]);
         }
-        sheet.wiring.drain(&mut self.by_route[OWN], &mut self.right);
+        sheet.wiring.add_corners(&self.corners, &mut self.triangle);
         if sheet.spread > 1 {
-            for sums in [&mut self.triangle[..], &mut self.right, &mut self.band, self.corners.as_flattened_mut()] {
-                for sum in sums {
-                    *sum = sum.group_sum(sheet.spread);
-                }
+            for sum in &mut self.triangle {
+                *sum = sum.group_sum(sheet.spread);
+            }
+            for sums in self.pooled.iter_mut().chain([&mut band]) {
+                (sums[0], sums[OWN]) = (sums[0].group_sum(sheet.spread), sums[OWN].group_sum(sheet.spread));
             }
         }
         if !sheet.dedicated {
             let barrier = point.rows[0].band.equation(V::one(), scene.stakes.bands[0] * target);
-            eliminate(&mut self.band, 0, barrier, &mut [], &mut self.triangle, &mut self.right);
+            let mut equations = Own { tails: [band; OWN], by_slot: &mut self.pooled };
+            self.solved[0][0] = equations.eliminate::<0>(barrier, &mut self.factors[0], &mut self.triangle);
         }
-        self.add_corners(scene.shape);
+        for (right, sums) in self.right.iter_mut().zip(&self.pooled) {
+            *right = sums[OWN];
+        }
         self.drop_unpriced(&scene.quotes.tolls.by_slot);
     }
 
@@ -196,39 +214,4 @@ impl<V: Lanes> Newton<V> {
             }
         }
     }
-}
-
-/// Adds the `barrier` to the equation of an own unknown, and takes that unknown out of the `earlier` own
-/// equations and of the cell's. The equation is left divided by its pivot.
-#[inline(never)]
-fn eliminate<V: Lanes>(
-    equation: &mut [V],
-    unknown: usize,
-    barrier: (V, V),
-    earlier: &mut [V],
-    triangle: &mut [V],
-    right: &mut [V],
-) {
-    on_lanes!({
-        let slots = right.len();
-        // The routes' part of the pivot is never negative, except by rounding.
-        let per_pivot = per(equation[slots + unknown].at_least(0.0) + barrier.0);
-        equation[slots + OWN] += barrier.1;
-        for (other, changed) in earlier.chunks_exact_mut(equation.len()).enumerate() {
-            let factor = -equation[slots + other] * per_pivot;
-            for (changed, &value) in changed.iter_mut().zip(equation.iter()) {
-                *changed = factor.mul_add(value, *changed);
-            }
-        }
-        for slot in 0..slots {
-            let factor = -equation[slot] * per_pivot;
-            for (changed, &value) in triangle[entry(slot, 0)..].iter_mut().zip(&equation[..=slot]) {
-                *changed = factor.mul_add(value, *changed);
-            }
-            right[slot] = factor.mul_add(equation[slots + OWN], right[slot]);
-        }
-        for value in equation {
-            *value = *value * per_pivot;
-        }
-    })
 }

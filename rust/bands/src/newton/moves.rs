@@ -4,6 +4,7 @@ use crate::pair::{KEPT, Stride, per};
 use coopmec_floor::lanes::Lanes;
 
 /// A change of the bits on a route, or of those kept on a part of the phone.
+#[derive(Clone, Copy, Default)]
 pub struct Move<V> {
     pub more: V,
     /// How many more it takes for each joule of `nu`.

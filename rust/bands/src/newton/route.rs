@@ -1,9 +1,9 @@
 //! One flow's part of the Newton equations.
 
 use crate::pair::{Pair, per};
-use crate::point::Point;
-use crate::quote::LINKS;
-use crate::scene::Scene;
+use crate::point::{Flow, Row};
+use crate::quote::{Curvature, Four, LINKS};
+use crate::quotes::Offer;
 use coopmec_floor::lanes::Lanes;
 
 /// After the four prices come the user's level, and the right side.
@@ -15,56 +15,62 @@ const LEAST_REGRET: f64 = 1e-13;
 
 /// A step sends `drift + give * (change of nu - change of the cost)` more bits. Returns `(drift, give)`.
 #[inline(always)]
-pub fn response<V: Lanes>(point: &Point<V>, row: usize, place: usize, cost: V, target: V) -> (V, V) {
-    let (bits, per_regret) = (point.bits[place], per(cost * LEAST_REGRET + point.regrets[place]));
-    (bits.mul_add(point.rows[row].level - cost, target) * per_regret, bits * per_regret)
+pub fn response<V: Lanes>(flow: &Flow<V>, level: V, cost: V, target: V) -> (V, V) {
+    let (bits, per_regret) = (flow.bits, per(cost.mul_add(V::splat(LEAST_REGRET), flow.regret)));
+    (bits.mul_add(level - cost, target) * per_regret, bits * per_regret)
 }
 
-/// A symmetric matrix as a lower triangle, whose last row is the right side.
-pub struct Equations<V>([[V; RIGHT]; RIGHT + 1]);
+/// A symmetric matrix over the prices and the level, whose last row is the right side.
+pub struct Equations<V> {
+    prices: Curvature<V>,
+    uses: Four<V>,
+    give: V,
+    /// The bits after a step in which no price changes.
+    asked: V,
+}
+
+/// The equation of the cap on the flow's rate, and the same over its pivot.
+pub struct Cap<V> {
+    factors: [V; RIGHT + 1],
+    pub divided: [V; RIGHT + 1],
+}
 
 impl<V: Lanes> Equations<V> {
     #[inline(always)]
-    pub fn new(scene: Scene<V>, point: &Point<V>, (row, route): (usize, usize), target: V) -> Self {
-        let place = row * scene.sheet.paths.len() + route;
-        let (quote, bits) = (&scene.quotes.all[place], point.bits[place]);
-        let anatomy = quote.anatomy(scene.sheet.users[row].energy, &scene.quotes.prices(point, row, route));
-        let curvature = anatomy.curvature(&quote.uses, bits);
-        let (drift, give) = response(point, row, place, quote.cost, target);
-        let mut matrix = [[V::zero(); RIGHT]; RIGHT + 1];
-        for price in 0..LEVEL {
-            let pull = give * quote.uses[price];
-            for other in 0..=price {
-                matrix[price][other] = pull.mul_add(quote.uses[other], curvature[price][other]);
-            }
-            (matrix[LEVEL][price], matrix[RIGHT][price]) = (-pull, (bits + drift) * quote.uses[price]);
-        }
-        (matrix[LEVEL][LEVEL], matrix[RIGHT][LEVEL]) = (give, -(bits + drift));
-        Self(matrix)
+    pub fn new(offer: Offer<V>, energy: V, own: &Row<V>, flow: &Flow<V>, target: V) -> Self {
+        let (quote, (drift, give)) = (offer.quote, response(flow, own.level, offer.quote.cost, target));
+        let prices = quote.anatomy(energy, &offer.prices(own, flow)).curvature(&quote.uses, flow.bits, give);
+        Self { prices, uses: quote.uses, give, asked: flow.bits + drift }
     }
 
     #[inline(always)]
     pub fn at(&self, row: usize, column: usize) -> V {
-        self.0[row.max(column)][row.min(column)]
+        match (row.min(column), row.max(column)) {
+            (LEVEL, LEVEL) => self.give,
+            (LEVEL, _) => -self.asked,
+            (price, LEVEL) => -(self.uses[price] * self.give),
+            (price, RIGHT) => self.uses[price] * self.asked,
+            (price, other) => self.prices.at(price, other),
+        }
     }
 
-    /// The cap's price adds to the links', so its equation is theirs with a barrier. Returns it, over its pivot.
+    /// The cap's price adds to the links', so its equation is theirs with a barrier.
     #[inline(always)]
-    pub fn eliminate_rate(&mut self, cap: Pair<V>, rate: V, target: V) -> [V; RIGHT + 1] {
-        let (diagonal, right) = cap.equation(rate, target);
-        let per_pivot = cap.price.if_positive(per(self.at(LINKS, LINKS).at_least(0.0) + diagonal), V::zero());
-        let mut equation = [V::zero(); RIGHT + 1];
-        for (unknown, factor) in equation.iter_mut().enumerate() {
-            *factor = self.at(LINKS, unknown);
+    pub fn cap(&self, pair: Pair<V>, rate: V, target: V) -> Cap<V> {
+        let (diagonal, right) = pair.equation(rate, target);
+        let per_pivot = pair.price.if_positive(per(self.at(LINKS, LINKS).at_least(0.0) + diagonal), V::zero());
+        let mut cap = Cap { factors: [V::zero(); RIGHT + 1], divided: [V::zero(); RIGHT + 1] };
+        for unknown in 0..RIGHT + 1 {
+            cap.factors[unknown] =
+                if unknown == RIGHT { self.at(LINKS, RIGHT) + right } else { self.at(LINKS, unknown) };
+            cap.divided[unknown] = cap.factors[unknown] * per_pivot;
         }
-        equation[RIGHT] += right;
-        let mut divided = equation;
-        for row in 0..=RIGHT {
-            divided[row] = equation[row] * per_pivot;
-            for (entry, &factor) in self.0[row].iter_mut().zip(&equation).take(row + 1) {
-                *entry -= divided[row] * factor;
-            }
-        }
-        divided
+        cap
+    }
+
+    /// An entry once the cap's price is eliminated.
+    #[inline(always)]
+    pub fn without(&self, cap: &Cap<V>, row: usize, column: usize) -> V {
+        cap.divided[row.max(column)].neg_mul_add(cap.factors[row.min(column)], self.at(row, column))
     }
 }

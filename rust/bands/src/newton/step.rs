@@ -1,30 +1,19 @@
 //! Finds a block's changes from those of the shared prices, and moves its point.
 
+use super::Newton;
 use super::moves::{self, Move};
-use super::route::{LEVEL, response};
-use super::{Newton, OWN, TAIL};
+use super::own::{OWN, less_products};
+use super::route::{LEVEL, RIGHT, response};
 use crate::loads::Loads;
-use crate::pair::{Demand, Stride, per};
-use crate::point::{Part, Point};
-use crate::quote::{BAND, LINKS};
+use crate::pair::{Demand, Pair, Stride, per};
+use crate::point::{Flow, Part, Point, Row};
+use crate::quote::{BAND, LINKS, POWER};
 use crate::scene::Scene;
 use crate::wiring::Along;
 use coopmec_floor::lanes::Lanes;
 
 /// A user who cuts its own step short keeps the products of its flows above this share of their target, lest one jam at its bound.
-const LEAST_PRODUCT: f64 = 0.3;
-
-/// The unknown that follows the `shared` and the `own` ones, by its equation.
-#[inline(always)]
-fn substitute<V: Lanes>(equation: &[V], shared: &[V], own: &[V]) -> V {
-    let mut value = equation[equation.len() - 1];
-    for (factors, known) in [(equation, shared), (&equation[shared.len()..], own)] {
-        for (&factor, &change) in factors.iter().zip(known) {
-            value -= factor * change;
-        }
-    }
-    value
-}
+const LEAST_PRODUCT: f64 = 0.33;
 
 /// The change of a price that takes its product to `target`, when the slack changes by the share `widening`.
 #[inline(always)]
@@ -33,89 +22,73 @@ fn repricing<V: Lanes>(price: V, per_slack: V, widening: V, target: V) -> V {
 }
 
 impl<V: Lanes> Newton<V> {
-    /// Moves the prices of a row's band and power. Returns their changes, and that of the level.
+    /// The change of an own unknown, from those of the `earlier` ones.
     #[inline(always)]
-    fn reprice(
-        &mut self,
-        scene: Scene<V>,
-        loads: &Loads<V>,
-        point: &mut Point<V>,
-        row: usize,
-        stride: Stride,
-    ) -> [V; OWN] {
-        let (Scene { sheet, stakes, .. }, own) = (scene, &mut point.rows[row]);
-        let (length, mut changes) = (self.slots + TAIL, [V::zero(); OWN]);
-        let resources = [
-            (&mut own.band, Demand::share(loads.bands[row], stakes.bands[row])),
-            (&mut own.power, Demand::share(loads.powers[row], stakes.powers[row])),
-        ];
-        let equation = |unknown: usize| {
-            let shared = unknown == 0 && !sheet.dedicated;
-            if shared { &self.band[..] } else { &self.own[(row * OWN + unknown) * length..][..length] }
-        };
-        for (unknown, (pair, demand)) in resources.into_iter().enumerate().take(1 + usize::from(sheet.capped)) {
-            let change = substitute(equation(unknown), &self.changes.by_slot, &changes[..unknown]);
-            changes[unknown] = pair.reprice(change, demand, stride, &mut self.steepest);
-        }
-        changes[OWN - 1] = substitute(equation(OWN - 1), &self.changes.by_slot, &changes[..OWN - 1]);
-        changes
+    fn change(&self, unknown: usize, row: usize, earlier: &[V]) -> V {
+        let factors = &self.factors[unknown - BAND][row * self.slots..];
+        self.solved[unknown - BAND][row].substitute(factors, &self.changes.by_slot, earlier)
     }
 
     /// Moves a row's regrets and the caps on its rates, and lists the moves of its bits.
     #[inline(always)]
-    fn reroute(&mut self, scene: Scene<V>, point: &mut Point<V>, row: usize, own: [V; OWN], stride: Stride) {
-        for ((route, place), path) in scene.sheet.routes_of(row).enumerate().zip(&scene.sheet.paths) {
-            let (quote, bits) = (&scene.quotes.all[place], point.bits[place]);
-            let target = scene.stakes.of_route(scene.sheet, row, place) * stride.target;
-            let mut changes =
-                [self.changes.by_route.servers[route], self.changes.by_route.links[route], own[0], own[1], own[2]];
-            if path.rated {
-                let change = substitute(&self.rates[place], &[], &changes);
-                let demand = scene.stakes.of_rate(scene.sheet, point, scene.quotes, (row, route));
-                point.rates[place].reprice(change, demand, stride, &mut self.steepest);
+    fn reroute(&mut self, scene: Scene<V>, row: usize, level: V, flows: &mut [Flow<V>], own: [V; OWN], stride: Stride) {
+        let (weights, mut steepest) = (scene.stakes.weights(scene.sheet, row), self.steepest);
+        let routes = self.changes.by_route.iter().zip(&mut self.moves).zip(scene.sheet.routes_of(row));
+        for ((offer, flow), ((shared, moved), place)) in scene.offers(row).zip(flows).zip(routes) {
+            let (bits, target) = (flow.bits, offer.if_open(weights.flow * stride.target));
+            let mut changes = [shared.server, shared.links, own[0], own[1], own[2]];
+            if offer.path.rated {
+                let change = less_products(self.rates[place][RIGHT], &self.rates[place], &changes);
+                flow.rate.reprice(change, weights.of_rate(offer, flow), stride, &mut steepest);
                 changes[LINKS] += change;
             }
-            let mut gain = changes[LEVEL];
-            for (&used, &change) in quote.uses.iter().zip(&changes) {
-                gain -= used * change;
-            }
-            let (drift, give) = response(point, row, place, quote.cost, target);
-            let (more, per_bits, regret) = (give.mul_add(gain, drift), per(bits), point.regrets[place]);
-            let change = bits.if_positive(repricing(regret, per_bits, more * per_bits, target), V::zero());
-            point.regrets[place] = stride.shift(regret, change, &mut self.steepest);
-            self.moves.push(Move { more, give, below: bits, above: V::splat(1e200) });
+            let gain = less_products(changes[LEVEL], &offer.quote.uses, &changes);
+            let (drift, give) = response(flow, level, offer.quote.cost, target);
+            let (more, per_bits) = (give.mul_add(gain, drift), per(bits));
+            let change = bits.if_positive(repricing(flow.regret, per_bits, more * per_bits, target), V::zero());
+            flow.regret = stride.shift(flow.regret, change, &mut steepest);
+            *moved = Move { more, give, below: bits, above: V::splat(1e200) };
         }
+        self.steepest = steepest;
     }
 
+    /// Moves the prices of the ends of a row's parts, and lists the moves of their bits. Returns the number of moves.
     #[inline(always)]
-    fn advance_row(&mut self, scene: Scene<V>, loads: &Loads<V>, point: &mut Point<V>, row: usize, stride: Stride) {
-        let changes = self.reprice(scene, loads, point, row, stride);
-        self.moves.clear();
-        self.reroute(scene, point, row, changes, stride);
-        let (sheet, own, level) = (scene.sheet, &mut point.rows[row], changes[LEVEL - BAND]);
+    fn reprice_parts(&mut self, scene: Scene<V>, row: usize, own: &mut Row<V>, level: V, stride: Stride) -> usize {
+        let (sheet, user, mut count) = (scene.sheet, &scene.sheet.users[row], scene.sheet.paths.len());
         for part in (0..2).filter(|&part| sheet.parts[part]) {
-            let target = sheet.users[row].widths[part].if_positive(scene.stakes.users[row] * stride.target, V::zero());
-            let (drift, give) = own.response(&sheet.users[row], part, target);
+            let target = user.widths[part].if_positive(scene.stakes.users[row] * stride.target, V::zero());
+            let (drift, give) = own.response(user, part, target);
             let (kept, Part { lower, upper }) = (give * level - drift, &mut own.parts[part]);
-            self.moves.push(Move { more: kept, give, below: upper.slack, above: lower.slack });
+            self.moves[count] = Move { more: kept, give, below: upper.slack, above: lower.slack };
+            count += 1;
             for (pair, more) in [(lower, -kept), (upper, kept)] {
                 let per_slack = per(pair.slack);
                 let change = repricing(pair.price, per_slack, more * per_slack, target);
                 pair.price = stride.shift(pair.price, change, &mut self.steepest);
             }
         }
+        count
+    }
+
+    /// `changes` are those of the row's own unknowns.
+    #[inline(always)]
+    fn advance_row(&mut self, scene: Scene<V>, point: &mut Point<V>, row: usize, changes: [V; OWN], stride: Stride) {
+        let (sheet, (own, flows), level) = (scene.sheet, point.row_mut(scene.sheet, row), changes[LEVEL - BAND]);
+        self.reroute(scene, row, own.level, flows, changes, stride);
+        let count = self.reprice_parts(scene, row, own, level, stride);
         own.level += level * stride.length;
-        let length = moves::fit(&mut self.moves, stride, &mut self.steepest);
-        let (flows, parts) = self.moves.split_at(sheet.paths.len());
-        for (part, kept) in (0..2).filter(|&part| sheet.parts[part]).zip(parts) {
+        let length = moves::fit(&mut self.moves[..count], stride, &mut self.steepest);
+        let (sent, kept) = self.moves.split_at(flows.len());
+        for (part, kept) in (0..2).filter(|&part| sheet.parts[part]).zip(kept) {
             own.parts[part].lower.slack -= length * kept.more;
             own.parts[part].upper.slack += length * kept.more;
         }
         let least = if stride.apart { stride.target * LEAST_PRODUCT } else { 0.0 };
-        for (place, sent) in sheet.routes_of(row).zip(flows) {
-            point.bits[place] += length * sent.more;
-            let least = scene.stakes.of_route(sheet, row, place) * least * per(point.bits[place]);
-            point.regrets[place] = point.regrets[place].max(least);
+        let least = scene.stakes.weights(sheet, row).flow * least;
+        for ((flow, sent), per_window) in flows.iter_mut().zip(sent).zip(&sheet.per_windows[sheet.routes_of(row)]) {
+            flow.bits = length.mul_add(sent.more, flow.bits);
+            flow.regret = flow.regret.max(per_window.if_positive(least, V::zero()) * per(flow.bits));
         }
     }
 
@@ -129,10 +102,24 @@ impl<V: Lanes> Newton<V> {
         changes: &[f64],
         stride: Stride,
     ) {
-        scene.sheet.wiring.spread(scene.shape, changes, Along::Sum, &mut self.changes);
+        let Scene { sheet, stakes, .. } = scene;
+        sheet.wiring.spread(scene.shape, changes, Along::Sum, &mut self.changes);
         self.steepest = V::zero();
-        for row in 0..scene.sheet.users.len() {
-            self.advance_row(scene, loads, point, row, stride);
+        let (mut band, mut own) = (Pair::absent(), [V::zero(); OWN]);
+        for row in 0..sheet.users.len() {
+            if sheet.dedicated || row == 0 {
+                let demand = Demand::share(loads.bands[row], stakes.bands[row]);
+                band = point.rows[row].band;
+                own[0] = band.reprice(self.change(BAND, row, &[]), demand, stride, &mut self.steepest);
+            }
+            point.rows[row].band = band;
+            if sheet.capped {
+                let demand = Demand::share(loads.powers[row], stakes.powers[row]);
+                let change = self.change(POWER, row, &own[..1]);
+                own[1] = point.rows[row].power.reprice(change, demand, stride, &mut self.steepest);
+            }
+            own[2] = self.change(LEVEL, row, &own[..2]);
+            self.advance_row(scene, point, row, own, stride);
         }
     }
 }

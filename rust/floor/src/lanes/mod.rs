@@ -50,6 +50,12 @@ pub trait Lanes:
     /// Lane `i` takes the value of lane `i ^ DISTANCE`, for a distance of 1, 2 or 4.
     fn swap<const DISTANCE: usize>(self) -> Self;
 
+    /// `term - self * factor`, likewise.
+    #[inline(always)]
+    fn neg_mul_add(self, factor: Self, term: Self) -> Self {
+        (-self).mul_add(factor, term)
+    }
+
     /// `1 / self` to about one ulp, for finite values other than zero.
     #[inline(always)]
     fn recip(self) -> Self {

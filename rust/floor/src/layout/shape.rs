@@ -21,6 +21,7 @@ pub struct Route {
 pub struct Shape {
     /// Lanes per cell.
     pub spread: usize,
+    cell_count: usize,
     pub cells: [u32; WIDTH],
     /// One entry per row.
     pub users: Vec<[u32; WIDTH]>,
@@ -44,6 +45,7 @@ impl Shape {
         let missing = Route { server: zeros, link: none, parent: zeros, server_slot: zeros, link_slot: none };
         let mut shape = Self {
             spread,
+            cell_count: cells.len(),
             cells: none,
             users: vec![none; most(&|cell| network.members.of(cell).len()).div_ceil(spread)],
             routes: vec![missing; most(&|cell| network.paths.of(cell).len())],
@@ -91,7 +93,8 @@ impl Shape {
     /// The first lane of each cell.
     #[inline]
     pub fn leaders(&self) -> impl Iterator<Item = usize> + '_ {
-        (0..WIDTH).step_by(self.spread).take_while(|&lane| self.cells[lane] != NONE)
+        // The remainder changes nothing, but spares every use of a lane its check of bounds.
+        (0..self.cell_count).map(|cell| cell * self.spread % WIDTH)
     }
 
     /// The slots of the shared links on a lane's route, from the last to the first.
@@ -112,8 +115,8 @@ impl Shape {
     /// Adds each cell's value for each of its resources to that resource's total.
     #[inline(always)]
     pub fn scatter<V: Lanes>(&self, by_slot: &[V], totals: &mut [f64]) {
-        for (values, resources) in by_slot.iter().zip(&self.resources) {
-            for lane in self.leaders() {
+        for lane in self.leaders() {
+            for (values, resources) in by_slot.iter().zip(&self.resources) {
                 totals[resources[lane] as usize] += values.lane(lane);
             }
         }

@@ -1,7 +1,7 @@
 //! Who does what, and the prices that go with it.
 
 use super::network::Network;
-use super::paths::Path;
+use super::paths::{Path, links};
 use super::problem::ANYWHERE;
 
 /// Declares a row of results whose numbers can also be handled by position, as columns.
@@ -80,8 +80,13 @@ pub struct Flow {
     pub share: Share,
 }
 
+/// Each flow with its own of the `path_links`.
+pub fn routed<'a>(flows: &'a [Flow], mut path_links: &'a [u32]) -> impl Iterator<Item = (&'a Flow, &'a [u32])> {
+    flows.iter().map(move |flow| (flow, path_links.split_off(..flow.hops as usize).unwrap_or_default()))
+}
+
 /// Without an allocation cost and energy are infinite, the other numbers 0, and there are no flows.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Allocation {
     /// The objective.
     pub cost_j: f64,
@@ -110,34 +115,28 @@ impl Allocation {
         }
     }
 
-    /// Adds a flow of `user` on the path of this rank among its cell's.
-    #[inline]
-    pub fn push_flow(&mut self, network: &Network, user: usize, rank: usize, share: Share) {
-        self.push_on(network, user, (rank, &network.paths.of(network.user_cell[user] as usize)[rank]), share);
-    }
-
-    /// The same for a caller who has the path at hand.
+    /// Adds a flow of `user` on the path of this rank among its cell's `paths`.
     #[inline(always)]
-    pub fn push_on(&mut self, network: &Network, user: usize, (rank, path): (usize, &Path), share: Share) {
-        self.flows.push(Flow { user: user as u32, server: path.server, hops: path.hops, share });
-        match path.hops {
+    pub fn push_flow(&mut self, user: usize, paths: &[Path], rank: usize, share: Share) {
+        let Path { server, hops, link, .. } = paths[rank];
+        self.flows.push(Flow { user: user as u32, server, hops, share });
+        match hops {
             0 => {}
-            1 => self.path_links.push(path.link),
-            _ => self.push_links(network, network.user_cell[user] as usize, rank),
+            1 => self.path_links.push(link),
+            _ => self.push_links(paths, rank),
         }
     }
 
     #[inline(never)]
-    fn push_links(&mut self, network: &Network, cell: usize, rank: usize) {
+    fn push_links(&mut self, paths: &[Path], rank: usize) {
         let start = self.path_links.len();
-        self.path_links.extend(network.paths.links(cell, rank));
+        self.path_links.extend(links(paths, rank));
         self.path_links[start..].reverse();
     }
 
     /// Each flow with its links.
     pub fn routed_flows(&self) -> impl Iterator<Item = (&Flow, &[u32])> {
-        let mut links = &self.path_links[..];
-        self.flows.iter().map(move |flow| (flow, links.split_off(..flow.hops as usize).unwrap_or_default()))
+        routed(&self.flows, &self.path_links)
     }
 
     /// Each flow that `network` has a path for, with that path's rank. The allocation may be

@@ -1,6 +1,6 @@
 //! Who is where and what is linked: all that stays fixed while a problem's numbers vary.
 
-use super::paths::Paths;
+use super::paths::{Path, Paths};
 use crate::groups::Groups;
 
 pub struct Network {
@@ -30,6 +30,12 @@ impl Network {
         let members = Groups::new(&user_cell, cells);
         let paths = Paths::new(&members, &Groups::new(&source, cells), &target, max_hops)?;
         Ok(Self { cells, users: user_cell.len(), links: source.len(), user_cell, source, target, members, paths })
+    }
+
+    /// Those of the user's cell.
+    #[inline]
+    pub fn paths_of(&self, user: usize) -> &[Path] {
+        self.paths.of(self.user_cell[user] as usize)
     }
 
     /// One for each user and each of its paths.

@@ -18,6 +18,14 @@ pub struct Path {
     pub hops: u32,
 }
 
+/// The links of the path of this rank among a cell's `paths`, from the last to the first.
+#[inline]
+pub fn links(paths: &[Path], rank: usize) -> impl Iterator<Item = u32> + Clone + '_ {
+    std::iter::successors(paths.get(rank), |path| paths.get(path.parent as usize))
+        .map(|path| path.link)
+        .take_while(|&link| link != NONE)
+}
+
 /// A cell without users has no paths.
 pub struct Paths {
     starts: Vec<u32>,
@@ -107,10 +115,7 @@ impl Paths {
     /// The links of a cell's path, from the last to the first.
     #[inline]
     pub fn links(&self, cell: usize, rank: usize) -> impl Iterator<Item = u32> + Clone + '_ {
-        let paths = self.of(cell);
-        std::iter::successors(paths.get(rank), |path| paths.get(path.parent as usize))
-            .map(|path| path.link)
-            .take_while(|&link| link != NONE)
+        links(self.of(cell), rank)
     }
 
     /// The rank of the path from `cell` over `links`, if there is one.

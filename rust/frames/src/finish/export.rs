@@ -83,18 +83,13 @@ fn add_user<V: Lanes>(
         allocation.cells[cell].frame_s += slot_s;
         allocation.cells[cell].time_price = state.points[at as usize].cell.airtime.price.lane(lane);
         let (range, paths) = (block.routes_of(row), network.paths.of(cell));
-        for (rank, ((flow, route), path)) in draft.flows[range.clone()].iter().zip(&block.routes).zip(paths).enumerate()
+        for (rank, (flow, route)) in draft.flows[range.clone()].iter().zip(&block.routes).take(paths.len()).enumerate()
         {
             let (bits, hz) = (flow.amount.lane(lane), flow.hz.lane(lane));
             if bits > 0.0 {
                 let is_shared = route.shares && route.shared.lane(lane) > 0.0;
                 let rate_bps = if is_shared { &draft.rates[range.start + rank] } else { &route.rate }.lane(lane);
-                allocation.push_on(
-                    network,
-                    index,
-                    (rank, path),
-                    Share { bits, hz, rate_bps, slot_s, bandwidth_hz, power_w },
-                );
+                allocation.push_flow(index, paths, rank, Share { bits, hz, rate_bps, slot_s, bandwidth_hz, power_w });
             }
         }
     }
