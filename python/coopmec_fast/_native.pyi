@@ -15,6 +15,7 @@ __all__ = [
     "Network",
     "Prepared",
     "Subgradient",
+    "analysed",
     "best_nats",
     "simd_levels",
     "use_simd",
@@ -31,6 +32,9 @@ COLUMNS: list[str]
 DEBUG_BUILD: bool
 VERSION: str
 
+def analysed(
+    cells: int, cell: _Indices, source: _Indices, target: _Indices, max_hops: int
+) -> Network: ...
 def best_nats(q: float) -> float: ...
 def simd_levels() -> list[str]: ...
 def use_simd(name: str) -> None: ...
@@ -64,15 +68,18 @@ class ColumnStore:
     def fill(self, state: dict[str, Any], given: dict[str, Any], rows: int | None) -> bool: ...
 
 @final
-class Network:
-    def __new__(
-        cls, cells: int, cell: _Indices, source: _Indices, target: _Indices, max_hops: int
-    ) -> Self: ...
+class Network: ...
 
 @final
 class Prepared:
     def __new__(
-        cls, network: Network, access: str, tasks: str, columns: Sequence[NDArray[Any]]
+        cls,
+        network: Network,
+        access: str,
+        tasks: str,
+        cells: dict[str, Any],
+        users: dict[str, Any],
+        links: dict[str, Any],
     ) -> Self: ...
     def replace(self, columns: dict[str, NDArray[Any]]) -> Prepared: ...
     def solve(self, options: _Options, warm_start: Answer | None) -> Answer: ...

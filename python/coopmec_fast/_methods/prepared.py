@@ -1,20 +1,7 @@
 """Hands a problem to the extension."""
 
-from typing import Any
-
-from numpy.typing import NDArray
-
 from .. import _native
-from .._model.columns import VARIABLE
 from .._model.problem import Problem
-
-_COLUMNS = [(VARIABLE[name].table, name) for name in _native.COLUMNS]
-
-
-def solver_columns(problem: Problem) -> list[NDArray[Any]]:
-    """The columns in the order that the extension reads them."""
-    parts = problem.__dict__
-    return [parts[table].__dict__[name] for table, name in _COLUMNS]
 
 
 def prepared(problem: Problem) -> _native.Prepared:
@@ -22,9 +9,13 @@ def prepared(problem: Problem) -> _native.Prepared:
     known: _native.Prepared | None = problem._prepared
     if known is None:
         if problem._origin is None:
-            network = problem._structure.network()
             known = _native.Prepared(
-                network, problem.access, problem.tasks, solver_columns(problem)
+                problem._structure.network(),
+                problem.access,
+                problem.tasks,
+                problem.cells.__dict__,
+                problem.users.__dict__,
+                problem.links.__dict__,
             )
         else:
             origin, changed = problem._origin

@@ -24,7 +24,7 @@ from .limits import paths_surely_fit
 from .rules import OF_TASKS, check_radio, check_tasks
 from .saving import write
 from .structure import Structure
-from .table import Immutable, Table
+from .table import Immutable, Table, set_state
 from .tables import Cells, Links, Users
 
 _NO_LINKS = Links(source=[], target=[], rate_bps=[])
@@ -48,9 +48,9 @@ class Problem(Immutable):
     tasks: str
     max_hops: int
     _structure: Structure
-    _prepared: Any = None  # The solver's own form of the problem, made on first use.
+    _prepared: Any  # The solver's own form of the problem, made on first use.
     #: An earlier problem, and the columns in which alone this one differs from it.
-    _origin: tuple["Problem", dict[str, Any]] | None = None
+    _origin: tuple["Problem", dict[str, Any]] | None
 
     def __init__(
         self,
@@ -78,10 +78,18 @@ class Problem(Immutable):
     def _take(
         self, cells: Cells, users: Users, links: Links, access: str, tasks: str, max_hops: int
     ) -> None:
-        own = self.__dict__
-        own["cells"], own["users"], own["links"] = cells, users, links
-        own["access"], own["tasks"], own["max_hops"] = access, tasks, max_hops
-        own["_structure"] = Structure(cells._rows, users.cell, links.source, links.target, max_hops)
+        own = {
+            "cells": cells,
+            "users": users,
+            "links": links,
+            "access": access,
+            "tasks": tasks,
+            "max_hops": max_hops,
+            "_structure": Structure(cells._rows, users.cell, links.source, links.target, max_hops),
+            "_prepared": None,
+            "_origin": None,
+        }
+        set_state(self, own)
 
     def replace(self, **columns: Any) -> "Problem":
         """A copy with other columns or settings, as in `replace(task_bits=40e3, access="fdma")`.
@@ -125,7 +133,7 @@ class Problem(Immutable):
             changed |= {name: after[name] for name in BOUNDED if after[name] is not before[name]}
         own["_origin"], own["_prepared"] = (origin, changed), None
         copy = object.__new__(Problem)
-        object.__setattr__(copy, "__dict__", own)
+        set_state(copy, own)
         return copy
 
     def _sharing_structure(self, other: "Problem") -> "Problem":
@@ -136,7 +144,7 @@ class Problem(Immutable):
     def _fingerprint(self) -> int:
         """A checksum of all that bears on a solution, which leaves out names and positions."""
         tables = self.cells._checksum + self.users._checksum + self.links._checksum
-        return (tables + _settings_checksum(self.access, self.tasks, self.max_hops)) % 2**64
+        return (tables + _settings_checksum(self.access, self.tasks, self.max_hops)) & (2**64 - 1)
 
     def with_cloud(
         self,

@@ -28,6 +28,11 @@ class Immutable:
         )
 
 
+def set_state(value: Immutable, attributes: dict[str, Any]) -> None:
+    """CPython reads the attributes in a dict of our own faster than those added to its own."""
+    object.__setattr__(value, "__dict__", attributes)
+
+
 class Table(Immutable):
     """Each column is an attribute. `len(table)` is the number of rows."""
 
@@ -41,7 +46,10 @@ class Table(Immutable):
         """Take a constructor's `locals()`: its columns, and `unknown` for any other keyword."""
         del arguments["self"]
         arguments.update(arguments.pop("unknown"))
-        if not STORES[self._name].fill(self.__dict__, arguments, None):
+        own = arguments.copy()
+        if STORES[self._name].fill(own, arguments, None):
+            set_state(self, own)
+        else:
             self.__dict__.update(_facts={}, _checksum=0)
             self._fill(arguments)
         self._check_across_columns(arguments)
@@ -102,7 +110,7 @@ class Table(Immutable):
     def _replace(self: _Table, columns: dict[str, Any]) -> _Table:
         copy = object.__new__(type(self))
         own = self.__dict__.copy()
-        object.__setattr__(copy, "__dict__", own)
+        set_state(copy, own)
         if not STORES[self._name].fill(own, columns, self._rows):
             own["_facts"] = self._facts.copy()
             copy._fill(columns, self._rows)

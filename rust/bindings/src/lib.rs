@@ -3,6 +3,9 @@
 mod batch;
 mod columns;
 mod fields;
+mod network;
+#[cfg(target_os = "linux")]
+mod pages;
 mod problem;
 mod running;
 mod settings;
@@ -18,7 +21,9 @@ mod _native {
     #[pymodule_export]
     use crate::columns::ColumnStore;
     #[pymodule_export]
-    use crate::problem::{Network, Prepared};
+    use crate::network::{Network, analysed};
+    #[pymodule_export]
+    use crate::problem::Prepared;
     #[pymodule_export]
     use crate::settings::{best_nats, simd_levels, use_simd};
     #[pymodule_export]

@@ -1,102 +1,65 @@
-//! A network and a problem in the solver's own form.
+//! A problem in the solver's own form.
 
+use crate::network::{Network, Structure};
 use crate::running;
 use crate::settings::{Options, settings};
 use crate::solution::Answer;
-use coopmec_core::Solver;
-use coopmec_floor::layout::{Layout, Layouts};
+use coopmec_floor::layout::Layout;
 use coopmec_floor::model::allocation::Allocation;
-use coopmec_floor::model::network;
-use coopmec_floor::model::problem::{Access, COLUMN_NAMES, Columns, Problem, Tasks};
+use coopmec_floor::model::problem::{Access, COLUMN_NAMES, Columns, Problem, Tasks, rows, table};
 use coopmec_floor::settings::{Failure, Interrupt};
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use numpy::{PyArray1, PyArrayMethods};
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyDict, PyString};
-use std::borrow::Cow;
-use std::sync::{Arc, Mutex};
-
-/// From this many routes, cells and links on, work runs on its own thread and its memory is not kept.
-const LARGE: usize = 600_000;
-/// From this many links on, one factorisation may be long even so.
-const MANY_LINKS: usize = 10_000;
-
-pub struct Structure {
-    network: network::Network,
-    pub layouts: Layouts,
-    is_large: bool,
-    idle_solver: Mutex<Solver>,
-}
-
-impl Structure {
-    /// Lends out the kept solver. A second thread gets a fresh one, and never waits.
-    fn with_solver<T>(&self, work: impl FnOnce(&mut Solver) -> T) -> T {
-        match self.idle_solver.try_lock() {
-            Ok(mut solver) if !self.is_large => work(&mut solver),
-            _ => work(&mut Solver::default()),
-        }
-    }
-}
-
-#[pyclass(frozen, weakref, module = "coopmec_fast._native")]
-pub struct Network(Arc<Structure>);
-
-fn indices(array: &PyReadonlyArray1<'_, i64>) -> PyResult<Vec<u32>> {
-    Ok(array.as_slice()?.iter().map(|&index| u32::try_from(index).unwrap_or(u32::MAX)).collect())
-}
-
-#[pymethods]
-impl Network {
-    #[new]
-    fn new(
-        py: Python<'_>,
-        cells: usize,
-        cell: PyReadonlyArray1<'_, i64>,
-        source: PyReadonlyArray1<'_, i64>,
-        target: PyReadonlyArray1<'_, i64>,
-        max_hops: usize,
-    ) -> PyResult<Self> {
-        let (cell, source, target) = (indices(&cell)?, indices(&source)?, indices(&target)?);
-        let analyse =
-            |_: Interrupt| network::Network::new(cells, cell, source, target, max_hops).map_err(Failure::TooLarge);
-        let network = running::here(py, |_| Ok(()), analyse)?;
-        let is_large = network.routes() + network.cells + network.links >= LARGE;
-        Ok(Self(Arc::new(Structure { network, layouts: Layouts::default(), is_large, idle_solver: Mutex::default() })))
-    }
-}
+use std::sync::Arc;
 
 #[derive(Clone)]
 pub struct Data {
     pub structure: Arc<Structure>,
-    columns: [Arc<[f64]>; COLUMN_NAMES.len()],
+    /// All columns end to end, since an allocation for each would add a tenth to a small solve.
+    values: Arc<Vec<f64>>,
+    /// Those that `replace` has swapped, by their places.
+    swapped: Vec<(usize, Arc<Vec<f64>>)>,
     access: Access,
     tasks: Tasks,
 }
 
 impl Data {
     pub fn problem(&self) -> Problem<'_> {
-        let columns = Columns(std::array::from_fn(|index| &self.columns[index][..]));
-        Problem { network: &self.structure.network, columns, access: self.access, tasks: self.tasks }
+        let (network, mut values) = (&self.structure.network, &self.values[..]);
+        let mut columns = std::array::from_fn(|index| values.split_off(..rows(network, index)).unwrap_or_default());
+        for (index, values) in &self.swapped {
+            columns[*index] = values;
+        }
+        Problem { network, columns: Columns(columns), access: self.access, tasks: self.tasks }
     }
 
     pub fn layout(&self) -> Result<&Layout, Failure> {
         self.structure.layouts.get(&self.structure.network, &self.problem().columns).map_err(Failure::TooLarge)
     }
-
-    fn checked(self) -> PyResult<Prepared> {
-        self.problem().columns.check(&self.structure.network).map_err(PyValueError::new_err)?;
-        Ok(Prepared(Arc::new(self)))
-    }
 }
 
-/// A copy of an array of doubles, or of integers as doubles.
-fn copied(array: &Bound<'_, PyAny>) -> PyResult<Arc<[f64]>> {
+/// Appends the column at `index`, which is an array of doubles or of integers.
+fn append(values: &mut Vec<f64>, structure: &Structure, index: usize, array: &Bound<'_, PyAny>) -> PyResult<()> {
+    let (start, rows) = (values.len(), rows(&structure.network, index));
+    // Safety: the slice is copied at once under the GIL, and columns are read-only. Registering
+    // a borrow would take longer than the copy.
     match array.cast::<PyArray1<f64>>() {
-        // Safety: the slice is copied at once under the GIL, and columns are read-only. Registering
-        // a borrow would take longer than the copy.
-        Ok(floats) => Ok(unsafe { floats.as_slice() }?.into()),
-        Err(_) => Ok(array.cast::<PyArray1<i64>>()?.to_vec()?.into_iter().map(|value| value as f64).collect()),
+        Ok(floats) => values.extend_from_slice(unsafe { floats.as_slice() }?),
+        Err(_) => values.extend(unsafe { array.cast::<PyArray1<i64>>()?.as_slice() }?.iter().map(|&at| at as f64)),
     }
+    if values.len() - start != rows {
+        return Err(PyValueError::new_err(format!("{} must have {rows} rows", COLUMN_NAMES[index])));
+    }
+    Ok(())
+}
+
+/// The columns' names as Python's own strings, which a dict finds without hashing or comparing them.
+fn keys(py: Python<'_>) -> &[Py<PyString>] {
+    static KEYS: PyOnceLock<Vec<Py<PyString>>> = PyOnceLock::new();
+    KEYS.get_or_init(py, || COLUMN_NAMES.iter().map(|name| PyString::intern(py, name).unbind()).collect())
 }
 
 #[pyclass(frozen, module = "coopmec_fast._native")]
@@ -104,12 +67,15 @@ pub struct Prepared(pub Arc<Data>);
 
 #[pymethods]
 impl Prepared {
+    /// Each table is given as its columns by name.
     #[new]
     fn new(
         network: &Network,
         access: &str,
         tasks: &str,
-        columns: [Bound<'_, PyAny>; COLUMN_NAMES.len()],
+        cells: &Bound<'_, PyDict>,
+        users: &Bound<'_, PyDict>,
+        links: &Bound<'_, PyDict>,
     ) -> PyResult<Self> {
         let access = match access {
             "tdma" => Access::Tdma,
@@ -122,22 +88,27 @@ impl Prepared {
             "whole" => Tasks::Whole,
             _ => return Err(PyValueError::new_err(format!("unknown tasks {tasks}"))),
         };
-        let mut data = Data { structure: Arc::clone(&network.0), columns: Default::default(), access, tasks };
-        for (own, given) in data.columns.iter_mut().zip(&columns) {
-            *own = copied(given)?;
+        let structure = Arc::clone(&network.0);
+        let mut values = Vec::with_capacity((0..COLUMN_NAMES.len()).map(|index| rows(&structure.network, index)).sum());
+        for (index, key) in keys(cells.py()).iter().enumerate() {
+            let array = [cells, users, links][table(index)].get_item(key)?;
+            append(&mut values, &structure, index, &array.ok_or_else(|| PyKeyError::new_err(COLUMN_NAMES[index]))?)?;
         }
-        data.checked()
+        Ok(Self(Arc::new(Data { structure, values: Arc::new(values), swapped: Vec::new(), access, tasks })))
     }
 
     /// The same problem with some columns swapped. It shares the others.
     fn replace(&self, columns: &Bound<'_, PyDict>) -> PyResult<Self> {
         let mut data = Data::clone(&self.0);
-        for (name, values) in columns {
-            let name: Cow<str> = name.cast::<PyString>()?.to_cow()?;
+        for (name, array) in columns {
+            let (name, mut values) = (name.cast::<PyString>()?.to_str()?, Vec::new());
             let index = COLUMN_NAMES.iter().position(|&known| known == name);
-            data.columns[index.ok_or_else(|| PyKeyError::new_err(name.to_string()))?] = copied(&values)?;
+            let index = index.ok_or_else(|| PyKeyError::new_err(name.to_owned()))?;
+            append(&mut values, &data.structure, index, &array)?;
+            data.swapped.retain(|(place, _)| *place != index);
+            data.swapped.push((index, Arc::new(values)));
         }
-        data.checked()
+        Ok(Self(Arc::new(data)))
     }
 
     fn solve(&self, py: Python<'_>, options: Options, warm_start: Option<&Answer>) -> PyResult<Answer> {
@@ -150,7 +121,7 @@ impl Prepared {
                 solver.solve(&data.problem(), &structure.layouts, &settings, earlier, interrupted)
             })
         };
-        let slow = self.0.structure.is_large || network.links >= MANY_LINKS;
+        let slow = self.0.structure.is_slow();
         if slow { running::aside(py, solve) } else { running::here(py, |_| Ok(()), solve) }.map(Answer::from)
     }
 }

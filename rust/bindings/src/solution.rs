@@ -1,13 +1,14 @@
 //! A solver's answer. Its arrays are made only when Python asks for them.
 
-use crate::fields::{Why, backhaul_column, floats, integers, place, why};
+use crate::fields::{Why, floats, flow_column, integers, place, why};
 use coopmec_floor::model::allocation::{
     Allocation, CELL_FIELDS, CellResult, Flow, SHARE_FIELDS, Share, USER_FIELDS, UserResult,
 };
 use coopmec_floor::model::solution::{Reason, Solution, Status};
 use numpy::{PyArray1, PyArrayMethods};
+use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyString};
 use std::sync::Arc;
 
 #[pyclass(frozen, module = "coopmec_fast._native")]
@@ -64,12 +65,12 @@ impl Answer {
     }
 
     #[getter]
-    fn status(&self) -> &'static str {
+    fn status<'py>(&self, py: Python<'py>) -> &Bound<'py, PyString> {
         match self.0.status {
-            Status::Optimal => "optimal",
-            Status::Feasible => "feasible",
-            Status::Infeasible => "infeasible",
-            Status::Unsolved => "unsolved",
+            Status::Optimal => intern!(py, "optimal"),
+            Status::Feasible => intern!(py, "feasible"),
+            Status::Infeasible => intern!(py, "infeasible"),
+            Status::Unsolved => intern!(py, "unsolved"),
         }
     }
 
@@ -110,7 +111,8 @@ impl Answer {
             _ if name == "run_at" => Ok(integers(py, users.map(|user| user.run_at as i64))),
             (Some(field), _) => Ok(floats(py, users.map(|user| user.values()[field]))),
             (_, Some(field)) => Ok(floats(py, cells.map(|cell| cell.values()[field]))),
-            _ => backhaul_column(py, &[allocation], name),
+            _ if name == "link_price" => Ok(floats(py, allocation.link_prices.iter().copied())),
+            _ => flow_column(py, &[(&allocation.flows, &allocation.path_links)], name),
         }
     }
 }

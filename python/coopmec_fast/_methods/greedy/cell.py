@@ -9,7 +9,6 @@ from ... import _native
 from ..._model.columns import VARIABLE, Floats, Indices
 from ..._model.problem import Problem
 from ..._model.structure import Structure
-from ..prepared import solver_columns
 from ..restricted import Clock
 from .sharing import Grant, left_at_home, share_out
 
@@ -37,10 +36,12 @@ class Cell:
     def __init__(self, problem: Problem, index: int, users: Indices, clock: Clock) -> None:
         rows: dict[str, slice | Indices]
         rows = {"cells": slice(index, index + 1), "users": users, "links": slice(0)}
-        columns = zip(_native.COLUMNS, solver_columns(problem), strict=True)
-        own = [values[rows[VARIABLE[name].table]] for name, values in columns]
+        own = {
+            name: getattr(getattr(problem, column.table), name)[rows[column.table]]
+            for name, column in VARIABLE.items()
+        }
         network = Structure(1, np.zeros(len(users), np.int64), _NO_LINKS, _NO_LINKS, 1).network()
-        self._alone, self._clock = _native.Prepared(network, "tdma", "split", own), clock
+        self._alone, self._clock = _native.Prepared(network, "tdma", "split", own, own, own), clock
         self._cycles_per_bit = problem.users.cycles_per_bit[users]
         self._task_bits = problem.users.task_bits[users]
         self._deadline_s = problem.users.deadline_s[users]

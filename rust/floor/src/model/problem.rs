@@ -43,13 +43,16 @@ columns! {
     JoulesPerBit "joules_per_bit"
 }
 
+/// The table of the column at `index`: 0 for the cells, 1 for the users and 2 for the links.
+#[inline]
+pub fn table(index: usize) -> usize {
+    usize::from(index >= Column::TaskBits as usize) + usize::from(index >= Column::RateBps as usize)
+}
+
 /// The number of rows of the column at `index`.
+#[inline]
 pub fn rows(network: &Network, index: usize) -> usize {
-    match index {
-        _ if index < Column::TaskBits as usize => network.cells,
-        _ if index < Column::RateBps as usize => network.users,
-        _ => network.links,
-    }
+    [network.cells, network.users, network.links][table(index)]
 }
 
 #[derive(Clone, Copy)]
