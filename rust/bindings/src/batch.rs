@@ -1,10 +1,9 @@
 //! A solved batch.
 
-use crate::fields::{Why, floats, flow_column, integers, place, why};
+use crate::fields::{Why, backhaul_column, floats, integers, place, why};
 use crate::problem::Prepared;
 use crate::running;
 use crate::settings::{Options, settings};
-use coopmec_core::Shelves;
 use coopmec_floor::model::allocation::{CELL_FIELDS, USER_FIELDS};
 use coopmec_floor::model::problem::COLUMN_NAMES;
 use coopmec_floor::model::solution::{Reason, Solution};
@@ -16,10 +15,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 #[pyclass(frozen, module = "coopmec_fast._native")]
 pub struct Batch {
-    /// Each without its lists, which are in `columns` and `flows`.
+    /// Each without its users and cells, which are in `columns`.
     solutions: Vec<Solution>,
     columns: Vec<Py<PyArray1<f64>>>,
-    flows: Shelves,
 }
 
 #[pymethods]
@@ -47,7 +45,7 @@ impl Batch {
             |interrupted| coopmec_core::solve_batch(&batch, layouts, &settings, &done, interrupted),
         )?;
         let columns = stacked.columns.into_iter().map(|column| column.into_pyarray(py).unbind()).collect();
-        Ok(Self { solutions: stacked.solutions.into_iter().flatten().collect(), columns, flows: stacked.flows })
+        Ok(Self { solutions: stacked.solutions.into_iter().flatten().collect(), columns })
     }
 
     /// By row, for the rows that are not optimal.
@@ -60,19 +58,18 @@ impl Batch {
     fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
         let each = |value: fn(&Solution) -> f64| floats(py, self.solutions.iter().map(value));
         let counts = |value: fn(&Solution) -> usize| integers(py, self.solutions.iter().map(|one| value(one) as i64));
-        let stacked = place(&[&USER_FIELDS[..], &CELL_FIELDS, &["link_price"]].concat(), name);
-        let flows = || self.flows.by_row(self.solutions.len());
+        let stacked = place(&USER_FIELDS, name).or(place(&CELL_FIELDS, name).map(|field| USER_FIELDS.len() + field));
         Ok(match (name, stacked.map(|field| self.columns[field].bind(py))) {
             ("status", _) => counts(|solution| solution.status as usize),
             ("iterations", _) => counts(|solution| solution.iterations),
             ("nodes", _) => counts(|solution| solution.nodes),
-            ("flow_count", _) => integers(py, flows().iter().map(|(flows, _)| flows.len() as i64)),
+            ("flow_count", _) => counts(|solution| solution.allocation.flows.len()),
             ("cost_j", _) => each(|solution| solution.allocation.cost_j),
             ("energy_j", _) => each(|solution| solution.allocation.energy_j),
             ("lower_bound_j", _) => each(|solution| solution.lower_bound_j),
             ("run_at", Some(column)) => integers(py, column.try_readonly()?.as_slice()?.iter().map(|&at| at as i64)),
             (_, Some(column)) => column.clone().into_any(),
-            _ => flow_column(py, &flows(), name)?,
+            _ => backhaul_column(py, &self.solutions.iter().map(|one| &one.allocation).collect::<Vec<_>>(), name)?,
         })
     }
 }

@@ -1,6 +1,6 @@
 //! The fields of solutions, by the names that Python knows them under.
 
-use coopmec_floor::model::allocation::{Flow, SHARE_FIELDS, routed};
+use coopmec_floor::model::allocation::{Allocation, Flow, SHARE_FIELDS};
 use coopmec_floor::model::solution::{Lack, Reason};
 use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::exceptions::PyKeyError;
@@ -47,14 +47,15 @@ pub fn integers<'py>(py: Python<'py>, values: impl Iterator<Item = i64>) -> Boun
     values.collect::<Vec<_>>().into_pyarray(py).into_any()
 }
 
-/// A field of the flows, for one list of flows and their path links after another.
-pub fn flow_column<'py>(py: Python<'py>, lists: &[(&[Flow], &[u32])], name: &str) -> PyResult<Bound<'py, PyAny>> {
-    let flows = lists.iter().flat_map(|(flows, _)| *flows);
+/// A field of the links or of the flows, for one allocation after another.
+pub fn backhaul_column<'py>(py: Python<'py>, allocations: &[&Allocation], name: &str) -> PyResult<Bound<'py, PyAny>> {
+    let flows = allocations.iter().flat_map(|allocation| &allocation.flows);
     let each = |index: fn(&Flow) -> u32| integers(py, flows.clone().map(|flow| i64::from(index(flow))));
     Ok(match name {
+        "link_price" => floats(py, allocations.iter().flat_map(|allocation| &allocation.link_prices).copied()),
         "flows.user" => each(|flow| flow.user),
         "flows.server" => each(|flow| flow.server),
-        "flows.path" => paths(py, lists)?,
+        "flows.path" => paths(py, allocations)?,
         _ => {
             let field = name.strip_prefix("flows.").and_then(|name| place(&SHARE_FIELDS, name));
             let field = field.ok_or_else(|| PyKeyError::new_err(name.to_owned()))?;
@@ -63,8 +64,8 @@ pub fn flow_column<'py>(py: Python<'py>, lists: &[(&[Flow], &[u32])], name: &str
     })
 }
 
-fn paths<'py>(py: Python<'py>, lists: &[(&[Flow], &[u32])]) -> PyResult<Bound<'py, PyAny>> {
-    let flows = || lists.iter().flat_map(|(flows, path_links)| routed(flows, path_links));
+fn paths<'py>(py: Python<'py>, allocations: &[&Allocation]) -> PyResult<Bound<'py, PyAny>> {
+    let flows = || allocations.iter().flat_map(|allocation| allocation.routed_flows());
     let (count, longest) = flows().fold((0, 0), |(count, longest), (_, links)| (count + 1, links.len().max(longest)));
     let mut padded = vec![-1; count * longest];
     for (row, (_, links)) in flows().enumerate() {

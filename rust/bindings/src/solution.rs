@@ -1,6 +1,6 @@
 //! A solver's answer. Its arrays are made only when Python asks for them.
 
-use crate::fields::{Why, floats, flow_column, integers, place, why};
+use crate::fields::{Why, backhaul_column, floats, integers, place, why};
 use coopmec_floor::model::allocation::{
     Allocation, CELL_FIELDS, CellResult, Flow, SHARE_FIELDS, Share, USER_FIELDS, UserResult,
 };
@@ -111,8 +111,7 @@ impl Answer {
             _ if name == "run_at" => Ok(integers(py, users.map(|user| user.run_at as i64))),
             (Some(field), _) => Ok(floats(py, users.map(|user| user.values()[field]))),
             (_, Some(field)) => Ok(floats(py, cells.map(|cell| cell.values()[field]))),
-            _ if name == "link_price" => Ok(floats(py, allocation.link_prices.iter().copied())),
-            _ => flow_column(py, &[(&allocation.flows, &allocation.path_links)], name),
+            _ => backhaul_column(py, &[allocation], name),
         }
     }
 }

@@ -3,6 +3,6 @@
 mod batch;
 mod solver;
 
-pub use batch::{Batch, Shelves, Stacked, solve_batch};
+pub use batch::{Batch, Stacked, solve_batch};
 pub use coopmec_frames::{Record, Round, StepRule, Subgradient};
 pub use solver::Solver;

@@ -1,7 +1,6 @@
 //! Many problems on one network. Each row is solved exactly as it would be alone, so results do
 //! not depend on the number of threads.
 
-mod shelves;
 mod stacked;
 
 use crate::solver::Solver;
@@ -9,10 +8,9 @@ use coopmec_floor::layout::Layouts;
 use coopmec_floor::model::problem::{COLUMN_NAMES, Columns, Problem, Tasks, rows};
 use coopmec_floor::settings::{Failure, Interrupt, Settings};
 use coopmec_floor::team::Team;
-pub use shelves::Shelves;
 pub use stacked::Stacked;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 /// Routes per thread below which waking a thread costs more than it saves.
@@ -64,22 +62,18 @@ pub fn solve_batch(
     let chunk = (batch.size / (threads * 64)).clamp(1, 32);
     let queue = Mutex::new(stacked.rows());
     // Each worker holds a clone, so the count of owners falls when it leaves, even by a panic.
-    let (working, failure, all_flows) = (Arc::new(()), OnceLock::new(), Mutex::new(Shelves::default()));
+    let (working, failure) = (Arc::new(()), OnceLock::new());
     let work = || {
-        let (_present, mut solver, mut flows) = (Arc::clone(&working), Solver::default(), Shelves::default());
+        let (_present, mut solver) = (Arc::clone(&working), Solver::default());
         while let Some(mut rows) = queue.lock().ok().and_then(|mut queue| queue.take(chunk)) {
-            for (place, row) in (rows.first..rows.first + rows.count()).enumerate() {
-                let solution = match solver.solve(&batch.problem(row), layouts, &settings, None, interrupted) {
-                    Ok(solution) => solution,
+            for row in 0..rows.count() {
+                match solver.solve(&batch.problem(rows.first + row), layouts, &settings, None, interrupted) {
+                    Ok(solution) => rows.put(row, solution),
                     Err(reason) => return drop(failure.set(reason)),
-                };
-                let rows_to_come = (batch.size - row).div_ceil(threads);
-                flows.put(row, &solution.allocation.flows, &solution.allocation.path_links, rows_to_come);
-                rows.put(place, solution);
+                }
             }
             done.fetch_add(rows.count(), Relaxed);
         }
-        all_flows.lock().unwrap_or_else(PoisonError::into_inner).merge(flows);
     };
     Team::new(threads).together(work, || {
         work();
@@ -92,7 +86,7 @@ pub fn solve_batch(
         }
     });
     if done.load(Relaxed) == batch.size {
-        Ok(Stacked { flows: all_flows.into_inner().unwrap_or_else(PoisonError::into_inner), ..stacked })
+        Ok(stacked)
     } else {
         Err(failure.into_inner().unwrap_or(Failure::Interrupted))
     }

@@ -1,17 +1,15 @@
 //! The solutions of a batch, column by column. Workers write their rows in place, so nothing is
 //! left for one thread to gather at the end.
 
-use super::shelves::Shelves;
-use coopmec_floor::model::allocation::{Allocation, CELL_FIELDS, CellResult, USER_FIELDS, UserResult};
+use coopmec_floor::model::allocation::{CELL_FIELDS, USER_FIELDS};
 use coopmec_floor::model::network::Network;
 use coopmec_floor::model::solution::Solution;
 
 pub struct Stacked {
-    /// Each without its lists, which are in `columns` and `flows`.
+    /// Each without its users and cells, which are in `columns`.
     pub solutions: Vec<Option<Solution>>,
-    /// The user fields, the cell fields and the links' prices, each for one problem after another.
+    /// The user fields and then the cell fields, each for one problem after another.
     pub columns: Vec<Vec<f64>>,
-    pub flows: Shelves,
 }
 
 /// Some consecutive rows of a [`Stacked`].
@@ -24,8 +22,7 @@ pub struct Rows<'a> {
 impl Stacked {
     pub fn new(network: &Network, size: usize) -> Self {
         let widths = USER_FIELDS.iter().map(|_| network.users).chain(CELL_FIELDS.iter().map(|_| network.cells));
-        let columns = widths.chain([network.links]).map(|width| vec![0.0; size * width]).collect();
-        Self { solutions: vec![None; size], columns, flows: Shelves::default() }
+        Self { solutions: vec![None; size], columns: widths.map(|width| vec![0.0; size * width]).collect() }
     }
 
     pub fn rows(&mut self) -> Rows<'_> {
@@ -55,25 +52,19 @@ impl Rows<'_> {
         })
     }
 
-    /// Keeps all of a solution but its flows.
-    pub fn put(&mut self, row: usize, solution: Solution) {
-        let Allocation { cost_j, energy_j, users, cells, link_prices, .. } = solution.allocation;
-        let (for_users, others) = self.columns.split_at_mut(USER_FIELDS.len());
-        let (for_cells, for_links) = others.split_at_mut(CELL_FIELDS.len());
-        spread(&users, UserResult::values, for_users, row);
-        spread(&cells, CellResult::values, for_cells, row);
-        spread(&link_prices, |&price| [price], for_links, row);
-        let allocation = Allocation { cost_j, energy_j, ..Allocation::default() };
-        self.solutions[row] = Some(Solution { allocation, ..solution });
+    pub fn put(&mut self, row: usize, mut solution: Solution) {
+        let (users, cells) = self.columns.split_at_mut(USER_FIELDS.len());
+        spread(std::mem::take(&mut solution.allocation.users).iter().map(|user| user.values()), users, row);
+        spread(std::mem::take(&mut solution.allocation.cells).iter().map(|cell| cell.values()), cells, row);
+        solution.allocation.flows.shrink_to_fit();
+        solution.allocation.path_links.shrink_to_fit();
+        self.solutions[row] = Some(solution);
     }
 }
 
-/// A column that is 0 throughout is never written, and so takes no memory.
-fn spread<T, const N: usize>(results: &[T], values: impl Fn(&T) -> [f64; N], columns: &mut [&mut [f64]], row: usize) {
-    for (field, column) in columns[..N].iter_mut().enumerate() {
-        let values = results.iter().map(|result| values(result)[field]);
-        if values.clone().any(|value| value.to_bits() != 0) {
-            column[row * results.len()..].iter_mut().zip(values).for_each(|(place, value)| *place = value);
-        }
+fn spread<const N: usize>(results: impl ExactSizeIterator<Item = [f64; N]>, columns: &mut [&mut [f64]], row: usize) {
+    let start = row * results.len();
+    for (index, values) in results.enumerate() {
+        columns.iter_mut().zip(values).for_each(|(column, value)| column[start + index] = value);
     }
 }

@@ -80,13 +80,8 @@ pub struct Flow {
     pub share: Share,
 }
 
-/// Each flow with its own of the `path_links`.
-pub fn routed<'a>(flows: &'a [Flow], mut path_links: &'a [u32]) -> impl Iterator<Item = (&'a Flow, &'a [u32])> {
-    flows.iter().map(move |flow| (flow, path_links.split_off(..flow.hops as usize).unwrap_or_default()))
-}
-
 /// Without an allocation cost and energy are infinite, the other numbers 0, and there are no flows.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Allocation {
     /// The objective.
     pub cost_j: f64,
@@ -136,7 +131,8 @@ impl Allocation {
 
     /// Each flow with its links.
     pub fn routed_flows(&self) -> impl Iterator<Item = (&Flow, &[u32])> {
-        routed(&self.flows, &self.path_links)
+        let mut links = &self.path_links[..];
+        self.flows.iter().map(move |flow| (flow, links.split_off(..flow.hops as usize).unwrap_or_default()))
     }
 
     /// Each flow that `network` has a path for, with that path's rank. The allocation may be
