@@ -170,7 +170,7 @@ impl<V: Lanes> Job<'_, V> {
                 changes[resource] += right.lane(lane);
             }
         });
-        system.solve::<V>(&layout.pattern, &mut changes[..layout.resources])
+        system.solve::<V>(&layout.pattern, &mut changes[..layout.resources], self.team)
     }
 
     /// Moves along the direction. Returns the steepest relative fall of a whole step, unless `stride.apart`.

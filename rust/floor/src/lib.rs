@@ -1,5 +1,5 @@
 //! What every solver stands on. Each module imports only those listed before it here:
-//! `lanes`, `kernel`, `groups`, `linear`, `model`, `layout`, `phones`, `settings`, `team`, `memory`, `frontier`.
+//! `lanes`, `kernel`, `groups`, `team`, `linear`, `model`, `layout`, `phones`, `settings`, `memory`, `frontier`.
 
 pub mod frontier;
 pub mod groups;

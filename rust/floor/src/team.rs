@@ -38,6 +38,10 @@ impl Team {
         Self { pool: if helpers > 0 { pool(helpers) } else { None }, helpers }
     }
 
+    pub fn threads(&self) -> usize {
+        if self.pool.is_some() { self.helpers + 1 } else { 1 }
+    }
+
     /// Runs `helper` on every helper and `own` here, and waits for all.
     pub fn together(&self, helper: impl Fn() + Sync, own: impl FnOnce()) {
         let Some(pool) = &self.pool else { return own() };

@@ -97,6 +97,14 @@ impl Lanes for Avx512 {
         })
     }
 
+    #[inline(always)]
+    fn shuffle(self, from: [u8; WIDTH]) -> Self {
+        Self(unsafe {
+            let from = _mm512_cvtepu8_epi64(_mm_cvtsi64_si128(i64::from_le_bytes(from)));
+            _mm512_permutex2var_pd(self.0, from, _mm512_setzero_pd())
+        })
+    }
+
     /// A 14-bit estimate `r` times `(1 + e)(1 + e^2)`, `e = 1 - x r`: a quarter of a division's cost.
     #[inline(always)]
     fn recip(self) -> Self {

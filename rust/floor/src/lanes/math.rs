@@ -84,6 +84,7 @@ mod tests {
         let counting = V::from_fn(|lane| lane as f64);
         assert_eq!(counting.group_sum(2).as_array(), &[1.0, 1.0, 5.0, 5.0, 9.0, 9.0, 13.0, 13.0]);
         assert_eq!(counting.group_min(4).as_array(), &[0.0, 0.0, 0.0, 0.0, 4.0, 4.0, 4.0, 4.0]);
+        assert_eq!((counting + 1.0).shuffle([8, 0, 8, 8, 7, 2, 2, 8]).as_array(), &[0., 1., 0., 0., 8., 3., 3., 0.]);
         assert_eq!((counting.sum(), counting.largest()), (28.0, 7.0));
     }
 

@@ -50,7 +50,15 @@ pub trait Lanes:
     /// Lane `i` takes the value of lane `i ^ DISTANCE`, for a distance of 1, 2 or 4.
     fn swap<const DISTANCE: usize>(self) -> Self;
 
-    /// `term - self * factor`, likewise.
+    /// Lane `i` takes the value of lane `from[i]`, or 0 if that is `WIDTH`.
+    #[inline(always)]
+    fn shuffle(self, from: [u8; WIDTH]) -> Self {
+        let mut padded = [0.0; 2 * WIDTH];
+        padded[..WIDTH].copy_from_slice(self.as_array());
+        Self::from_fn(|lane| padded[usize::from(from[lane]) % (2 * WIDTH)])
+    }
+
+    /// `term - self * factor`, fused where the hardware can.
     #[inline(always)]
     fn neg_mul_add(self, factor: Self, term: Self) -> Self {
         (-self).mul_add(factor, term)

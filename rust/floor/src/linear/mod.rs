@@ -2,11 +2,17 @@
 
 mod dense;
 mod factor;
+mod ordering;
+mod panel;
+mod schedule;
+mod substitution;
 mod symbolic;
 
 use crate::groups::Groups;
-use crate::lanes::Lanes;
+use crate::lanes::{Lanes, WIDTH};
+use crate::team::Team;
 use factor::Factoriser;
+use std::ops::{Deref, DerefMut};
 use symbolic::Analysis;
 
 /// The pivot to use. One that is tiny beside its diagonal entry is rounding noise, and is replaced.
@@ -50,43 +56,72 @@ impl Pattern {
     pub fn diagonal(&self, row: usize) -> usize {
         match self {
             Self::Dense(_) => dense::entry(row, row),
-            Self::Sparse(analysis) => analysis.diagonals[analysis.ranks[row] as usize] as usize,
+            Self::Sparse(analysis) => analysis.diagonal(row),
         }
+    }
+}
+
+/// Doubles that begin on a line of the cache, so that no vector of them straddles two.
+pub struct Values {
+    padded: Vec<f64>,
+    first: usize,
+}
+
+impl Values {
+    fn zeros(count: usize) -> Self {
+        let mut padded = vec![0.0; count + WIDTH];
+        let first = (padded.as_ptr().addr() / size_of::<f64>()).wrapping_neg() % WIDTH;
+        padded.truncate(first + count);
+        Self { padded, first }
+    }
+}
+
+impl Deref for Values {
+    type Target = [f64];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        &self.padded[self.first..]
+    }
+}
+
+impl DerefMut for Values {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.padded[self.first..]
     }
 }
 
 /// The matrix's values, and the memory to factorise it.
 pub struct System {
-    pub matrix: Vec<f64>,
-    sparse: Option<Factoriser>,
+    pub matrix: Values,
+    factoriser: Factoriser,
+    ordered: Vec<f64>,
 }
 
 impl System {
     pub fn new(pattern: &Pattern) -> Self {
-        match pattern {
-            Pattern::Dense(rows) => Self { matrix: vec![0.0; dense::size(*rows)], sparse: None },
-            Pattern::Sparse(analysis) => {
-                Self { matrix: vec![0.0; analysis.size + factor::PADDING], sparse: Some(Factoriser::new(analysis)) }
-            }
-        }
+        let (size, rows) = match pattern {
+            Pattern::Dense(rows) => (dense::size(*rows), 0),
+            Pattern::Sparse(analysis) => (analysis.size() * WIDTH, analysis.ranks.len() + 1),
+        };
+        Self { matrix: Values::zeros(size), factoriser: Factoriser::default(), ordered: vec![0.0; rows] }
     }
 
     /// Overwrites `vector` with the solution, and spoils the matrix. False if it is not finite.
     #[inline(never)]
-    pub fn solve<V: Lanes>(&mut self, pattern: &Pattern, vector: &mut [f64]) -> bool {
-        V::enabled(
-            #[inline(always)]
-            || {
-                match (pattern, &mut self.sparse) {
-                    (Pattern::Sparse(analysis), Some(factoriser)) => {
-                        factoriser.factorise::<V>(analysis, &mut self.matrix);
-                        factoriser.solve(analysis, &self.matrix, vector);
-                    }
-                    _ => dense::solve::<V>(&mut self.matrix, vector),
+    pub fn solve<V: Lanes>(&mut self, pattern: &Pattern, vector: &mut [f64], team: &Team) -> bool {
+        crate::on_lanes!({
+            match pattern {
+                Pattern::Sparse(analysis) => {
+                    let matrix = self.matrix.as_chunks_mut().0;
+                    self.factoriser.factorise::<V>(analysis, matrix, team);
+                    substitution::solve::<V>(analysis, matrix, &mut self.ordered, vector);
                 }
-                vector.iter().all(|value| value.is_finite())
-            },
-        )
+                Pattern::Dense(_) => dense::solve::<V>(&mut self.matrix, vector),
+            }
+            vector.iter().all(|value| value.is_finite())
+        })
     }
 }
 
@@ -96,7 +131,7 @@ mod tests {
     use crate::lanes::{Simd, with_lanes};
 
     /// Each clique adds a term of rank one, and the solution is `0, 1, 2, ...`.
-    fn recovers_a_known_solution<V: Lanes>(rows: usize, cliques: &Groups) {
+    fn solved<V: Lanes>(rows: usize, cliques: &Groups, threads: usize) -> Vec<f64> {
         let pattern = Pattern::analyse(rows, cliques).unwrap();
         let (mut system, mut vector) = (System::new(&pattern), (0..rows).map(|row| row as f64).collect::<Vec<_>>());
         (0..rows).for_each(|row| system.matrix[pattern.diagonal(row)] = 1.0);
@@ -110,13 +145,19 @@ mod tests {
                 }
             }
         }
-        assert!(system.solve::<V>(&pattern, &mut vector));
+        assert!(system.solve::<V>(&pattern, &mut vector, &Team::new(threads)));
+        vector
+    }
+
+    fn recovers_a_known_solution<V: Lanes>(rows: usize, cliques: &Groups) {
+        let vector = solved::<V>(rows, cliques, 1);
+        assert!([2, 3].iter().all(|&threads| solved::<V>(rows, cliques, threads) == vector), "{rows} rows on threads");
         assert!(vector.iter().enumerate().all(|(row, value)| (value - row as f64).abs() < 1e-8), "{rows} rows");
     }
 
     #[test]
     fn solves_grids_with_a_hub_and_full_matrices() {
-        for side in [1u32, 2, 3, 4, 5, 12, 40] {
+        for side in [1u32, 2, 3, 4, 5, 12, 40, 120] {
             let (mut grid, mut full, hub) = (Groups::default(), Groups::default(), side * side);
             for cell in 0..hub.saturating_sub(side + 1) {
                 grid.push([cell, hub, cell + 1, cell + side]);

@@ -1,152 +1,179 @@
-//! The shape of a sparse Cholesky factor, in a fill-reducing order.
+//! The shape of a sparse Cholesky factor.
 //!
-//! Neighbouring columns with nearly the same rows are stored together as one dense *panel*.
+//! Neighbouring columns with nearly the same rows are stored together as one dense *panel*. That is cut into *strips*
+//! of eight rows, and a strip holds one vector for each column. After the strips come the reciprocals of the pivots.
 
+use super::ordering::{MOST_ENTRIES, Tree};
 use crate::groups::{Groups, NONE};
+use crate::lanes::WIDTH;
+use std::ops::Range;
 
-/// 4 GB of factor. A grid of a million cells needs a third of it.
-const MOST_ENTRIES: usize = 500_000_000;
-/// A panel's columns stay in the first-level cache while it updates others.
-const MOST_COLUMNS: usize = 48;
+/// The rows of a panel that update another stay in the first-level cache.
+pub const MOST_COLUMNS: usize = 6 * WIDTH;
+/// A panel may store this many zeros, and one more for every so many entries.
+const ZEROS: (usize, usize) = (64, 6);
 
-/// Columns `first..first + width`, each with the panel's rows, from `start` on in the matrix.
-#[derive(Clone, Copy)]
+/// Columns `first..first + width`.
+#[derive(Clone, Copy, Default)]
 pub struct Panel {
     pub first: usize,
     pub width: usize,
+    pub height: usize,
+    /// The place of its first vector in the matrix, and of its first strip's rows.
     pub start: usize,
+    first_strip: usize,
+}
+
+impl Panel {
+    #[inline(always)]
+    pub fn strips(&self) -> usize {
+        self.height.div_ceil(WIDTH)
+    }
+
+    /// The vectors of its strips.
+    #[inline(always)]
+    pub fn size(&self) -> usize {
+        self.strips() * self.width
+    }
+
+    #[inline(always)]
+    pub fn end(&self) -> usize {
+        self.start + self.size() + self.width.div_ceil(WIDTH)
+    }
+
+    /// The place in the matrix of the entry in its row and column of these ranks.
+    #[inline(always)]
+    fn entry(&self, row: usize, column: usize) -> usize {
+        (self.start + row / WIDTH * self.width + column) * WIDTH + row % WIDTH
+    }
+}
+
+/// An earlier panel, and the places of those of its rows that are a later one's columns.
+pub struct Update {
+    pub source: usize,
+    pub columns: Range<usize>,
 }
 
 pub struct Analysis {
     /// Each row's place in the order of elimination. All else here is in that order.
     pub ranks: Vec<u32>,
     pub panels: Vec<Panel>,
-    /// Each panel's rows, ascending: its own columns come first.
-    pub rows: Groups,
-    /// For each column, its panel and the place of its diagonal entry.
-    pub owners: Vec<u32>,
-    pub diagonals: Vec<u32>,
-    pub size: usize,
-}
-
-/// For each row, the others that share a clique with it, ascending.
-fn neighbours(rows: usize, cliques: &Groups) -> Groups {
-    let (holders, mut seen_from, mut found) = (cliques.transposed(rows), vec![NONE; rows], Groups::default());
-    for row in 0..rows as u32 {
-        seen_from[row as usize] = row;
-        let members = holders.of(row as usize).iter().flat_map(|&clique| cliques.of(clique as usize));
-        found.push(members.copied().filter(|&other| std::mem::replace(&mut seen_from[other as usize], row) != row));
-    }
-    // The graph is symmetric, so this only sorts.
-    found.transposed(rows)
-}
-
-/// Approximate minimum degree. Its order keeps each subtree of the elimination together.
-fn elimination_order(graph: &Groups) -> Option<Vec<u32>> {
-    let (starts, rows) = graph.parts();
-    let signed = |values: &[u32]| values.iter().map(|&value| i64::from(value)).collect::<Vec<_>>();
-    // The library wants at least one entry.
-    if rows.is_empty() {
-        return Some((0..graph.count() as u32).collect());
-    }
-    let ordered = amd::order(graph.count() as i64, &signed(starts), &signed(rows), &amd::Control::default());
-    Some(ordered.ok()?.1.into_iter().map(|rank| rank as u32).collect())
-}
-
-/// Each column's parent in the elimination tree, and its number of entries below the diagonal.
-fn tree(earlier: &Groups) -> Option<(Vec<u32>, Vec<usize>)> {
-    let rows = earlier.count();
-    let (mut parents, mut counts, mut seen_from) = (vec![NONE; rows], vec![0; rows], vec![NONE; rows]);
-    let mut total = 0;
-    for row in 0..rows as u32 {
-        seen_from[row as usize] = row;
-        for mut column in earlier.of(row as usize).iter().map(|&column| column as usize) {
-            while std::mem::replace(&mut seen_from[column], row) != row {
-                parents[column] = parents[column].min(row);
-                (counts[column], total) = (counts[column] + 1, total + 1);
-                column = parents[column] as usize;
-            }
-        }
-        if total > MOST_ENTRIES {
-            return None;
-        }
-    }
-    Some((parents, counts))
+    /// Each strip's rows, ascending: a panel's own columns come first. One row past the last fills the gaps.
+    rows: Vec<[u32; WIDTH]>,
+    /// For each column, its panel.
+    owners: Vec<u32>,
+    updates: Vec<Update>,
+    /// For each panel, its places in `updates`.
+    updates_of: Groups,
 }
 
 /// A column joins its child's panel if that stores few zeros.
-fn panels(parents: &[u32], counts: &[usize]) -> Vec<Panel> {
+fn panels(Tree { parents, counts, .. }: &Tree) -> Vec<Panel> {
     let (mut panels, mut zeros) = (Vec::<Panel>::new(), 0);
-    for column in 0..parents.len() {
-        match panels.last_mut().filter(|panel| parents[column - 1] as usize == column && panel.width < MOST_COLUMNS) {
-            Some(panel)
-                if zeros + panel.width * (counts[column] + 1 - counts[column - 1])
-                    <= 24 + panel.width * counts[column] / 8 =>
-            {
-                zeros += panel.width * (counts[column] + 1 - counts[column - 1]);
-                panel.width += 1;
+    for (column, &count) in counts.iter().enumerate() {
+        let child =
+            panels.last_mut().filter(|panel| parents[column - 1] as usize == column && panel.width < MOST_COLUMNS);
+        let more = child.as_ref().map_or(0, |panel| panel.width * (count + 1 - counts[column - 1]));
+        match child {
+            Some(panel) if zeros + more <= ZEROS.0 + panel.width * count / ZEROS.1 => {
+                (panel.width, panel.height, zeros) = (panel.width + 1, panel.width + 1 + count, zeros + more);
             }
             _ => {
-                panels.push(Panel { first: column, width: 1, start: 0 });
+                panels.push(Panel { first: column, width: 1, height: 1 + count, ..Panel::default() });
                 zeros = 0;
             }
         }
+    }
+    let mut before = Panel::default();
+    for panel in &mut panels {
+        (panel.start, panel.first_strip) = (before.end(), before.first_strip + before.strips());
+        before = *panel;
     }
     panels
 }
 
 /// A row belongs to each panel on the way up the tree from its entries to its own panel.
-fn panel_rows(earlier: &Groups, parents: &[u32], panels: &[Panel], owners: &[u32]) -> Groups {
-    let (mut seen_from, mut holders) = (vec![NONE; panels.len()], Groups::default());
-    let mut found = Vec::new();
-    for row in 0..earlier.count() {
-        for mut column in [row as u32].iter().chain(earlier.of(row)).copied() {
-            while let Some(&owner) = owners.get(column as usize).filter(|_| column as usize <= row) {
-                if std::mem::replace(&mut seen_from[owner as usize], row as u32) == row as u32 {
+fn panel_rows(tree: &Tree, panels: &[Panel], owners: &[u32]) -> Vec<[u32; WIDTH]> {
+    let mut strips = vec![[owners.len() as u32; WIDTH]; panels.iter().map(Panel::strips).sum()];
+    let (rows, mut seen_from) = (strips.as_flattened_mut(), vec![NONE; panels.len()]);
+    let mut ends: Vec<usize> = panels.iter().map(|panel| panel.first_strip * WIDTH).collect();
+    for row in 0..owners.len() as u32 {
+        for mut column in [row].iter().chain(tree.earlier.of(row as usize)).copied() {
+            while column <= row {
+                let owner = owners[column as usize] as usize;
+                if std::mem::replace(&mut seen_from[owner], row) == row {
                     break;
                 }
-                found.push(owner);
-                let panel = panels[owner as usize];
-                column = parents[panel.first + panel.width - 1];
+                rows[ends[owner]] = row;
+                ends[owner] += 1;
+                column = tree.parents[panels[owner].first + panels[owner].width - 1];
             }
         }
-        holders.push(found.drain(..));
     }
-    holders.transposed(panels.len())
+    strips
 }
 
 impl Analysis {
     pub fn new(rows: usize, cliques: &Groups) -> Result<Self, String> {
-        Self::within_limit(&neighbours(rows, cliques)).ok_or_else(|| {
+        let tree = Tree::new(rows, cliques).ok_or_else(|| {
             format!(
                 "links: the backhaul couples these {rows} servers and shared links so densely that its factorisation \
                  would pass the limit of {MOST_ENTRIES} entries; use fewer or more local links"
             )
-        })
-    }
-
-    fn within_limit(graph: &Groups) -> Option<Self> {
-        let (rows, ranks) = (graph.count(), elimination_order(graph)?);
-        let pairs = (0..rows).flat_map(|row| graph.of(row).iter().map(move |&other| (row, other as usize)));
-        let earlier = Groups::of_pairs(pairs.map(|(i, j)| (ranks[i], ranks[j])).filter(|(i, j)| j < i), rows);
-        let (parents, counts) = tree(&earlier)?;
-        let mut panels = panels(&parents, &counts);
+        })?;
+        let panels = panels(&tree);
         let owners: Vec<u32> =
             panels.iter().zip(0..).flat_map(|(panel, index)| std::iter::repeat_n(index, panel.width)).collect();
-        let panel_rows = panel_rows(&earlier, &parents, &panels, &owners);
-        let (mut size, mut diagonals) = (0, Vec::with_capacity(rows));
-        for (index, panel) in panels.iter_mut().enumerate() {
-            let height = panel_rows.of(index).len();
-            diagonals.extend((0..panel.width).map(|column| (size + column * (height + 1)) as u32));
-            (panel.start, size) = (size, size + panel.width * height);
-        }
-        Some(Self { ranks, panels, rows: panel_rows, owners, diagonals, size })
+        let (rows, (updates, updates_of)) = (panel_rows(&tree, &panels, &owners), Default::default());
+        let mut analysis = Self { ranks: tree.ranks, panels, rows, owners, updates, updates_of };
+        analysis.list_updates();
+        Ok(analysis)
     }
 
+    fn list_updates(&mut self) {
+        let (mut updates, mut targets) = (Vec::new(), Vec::new());
+        for (source, panel) in self.panels.iter().enumerate() {
+            let (below, mut first) = (&self.rows(panel).as_flattened()[panel.width..panel.height], panel.width);
+            for rows in below.chunk_by(|&one, &other| self.owners[one as usize] == self.owners[other as usize]) {
+                targets.push(self.owners[rows[0] as usize]);
+                updates.push(Update { source, columns: first..first + rows.len() });
+                first += rows.len();
+            }
+        }
+        (self.updates, self.updates_of) = (updates, Groups::new(&targets, self.panels.len()));
+    }
+
+    /// The vectors that the matrix takes.
+    pub fn size(&self) -> usize {
+        self.panels.last().map_or(0, Panel::end)
+    }
+
+    #[inline(always)]
+    pub fn rows(&self, panel: &Panel) -> &[[u32; WIDTH]] {
+        &self.rows[panel.first_strip..][..panel.strips()]
+    }
+
+    /// From the earliest source to the latest.
+    #[inline(always)]
+    pub fn updates(&self, panel: usize) -> impl Iterator<Item = &Update> {
+        self.updates_of.of(panel).iter().map(|&update| &self.updates[update as usize])
+    }
+
+    #[inline]
+    pub fn diagonal(&self, row: usize) -> usize {
+        let rank = self.ranks[row] as usize;
+        let panel = &self.panels[self.owners[rank] as usize];
+        panel.entry(rank - panel.first, rank - panel.first)
+    }
+
+    #[inline]
     pub fn entry(&self, row: usize, column: usize) -> usize {
         let (row, column) = (self.ranks[row].max(self.ranks[column]), self.ranks[row].min(self.ranks[column]) as usize);
-        let owner = self.owners[column] as usize;
-        let below = &self.rows.of(owner)[column - self.panels[owner].first..];
-        self.diagonals[column] as usize + below.partition_point(|&other| other < row)
+        let panel = &self.panels[self.owners[column] as usize];
+        let place = match row as usize - panel.first {
+            own if own < panel.width => own,
+            _ => self.rows(panel).as_flattened().partition_point(|&other| other < row),
+        };
+        panel.entry(place, column - panel.first)
     }
 }

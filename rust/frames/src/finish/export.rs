@@ -2,9 +2,11 @@
 
 use super::draft::Draft;
 use crate::instance::Instance;
+use crate::instance::block::Block;
 use crate::state::State;
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::model::allocation::{Allocation, CellResult, Share, UserResult};
+use coopmec_floor::model::paths::Path;
 use coopmec_floor::model::problem::{ANYWHERE, Column};
 
 /// All but its cost and energy.
@@ -82,15 +84,29 @@ fn add_user<V: Lanes>(
     if offloaded_bits > 0.0 {
         allocation.cells[cell].frame_s += slot_s;
         allocation.cells[cell].time_price = state.points[at as usize].cell.airtime.price.lane(lane);
-        let (range, paths) = (block.routes_of(row), network.paths.of(cell));
-        for (rank, (flow, route)) in draft.flows[range.clone()].iter().zip(&block.routes).take(paths.len()).enumerate()
-        {
-            let (bits, hz) = (flow.amount.lane(lane), flow.hz.lane(lane));
-            if bits > 0.0 {
-                let is_shared = route.shares && route.shared.lane(lane) > 0.0;
-                let rate_bps = if is_shared { &draft.rates[range.start + rank] } else { &route.rate }.lane(lane);
-                allocation.push_flow(index, paths, rank, Share { bits, hz, rate_bps, slot_s, bandwidth_hz, power_w });
-            }
+        let upload = Share { slot_s, bandwidth_hz, power_w, ..Share::default() };
+        add_flows(block, draft, (index, place as usize), network.paths.of(cell), upload, allocation);
+    }
+}
+
+/// Out of line, so that its loop has the registers to itself.
+#[inline(never)]
+fn add_flows<V: Lanes>(
+    block: &Block<V>,
+    draft: &Draft<V>,
+    (user, place): (usize, usize),
+    paths: &[Path],
+    upload: Share,
+    allocation: &mut Allocation,
+) {
+    let (first, lane) = (block.routes_of(place / WIDTH).start, place % WIDTH);
+    let (flows, routes) = (&draft.flows[first..][..paths.len()], &block.routes[..paths.len()]);
+    for rank in 0..paths.len() {
+        let (bits, hz, route) = (flows[rank].amount.lane(lane), flows[rank].hz.lane(lane), &routes[rank]);
+        if bits > 0.0 {
+            let is_shared = route.shares && route.shared.lane(lane) > 0.0;
+            let rate_bps = if is_shared { &draft.rates[first + rank] } else { &route.rate }.lane(lane);
+            allocation.push_flow(user, paths, rank, Share { bits, hz, rate_bps, ..upload });
         }
     }
 }

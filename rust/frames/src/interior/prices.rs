@@ -57,7 +57,7 @@ impl PriceSystem {
             shape.scatter(&newton.gradient, &mut self.steps);
             shape.scatter_matrix(&newton.matrix, &mut system.matrix);
         }
-        let solved = system.solve::<V>(pattern, &mut self.steps[..resources]);
+        let solved = system.solve::<V>(pattern, &mut self.steps[..resources], instance.team);
         // Exact zeros, since arithmetic on subnormal numbers is slow.
         for chunk in instance.chunks() {
             let step = read::<V>(&now.spare, chunk).if_positive(read(&self.steps, chunk), V::zero());

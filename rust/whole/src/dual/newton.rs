@@ -12,6 +12,7 @@ use crate::model::part::{Cell, Part};
 use coopmec_floor::groups::Groups;
 use coopmec_floor::lanes::{Simd, with_lanes};
 use coopmec_floor::linear::{Pattern, System};
+use coopmec_floor::team::Team;
 
 /// An overloaded resource gets this share of its excess as curvature, in case that it has none.
 const DAMPING: f64 = 0.05;
@@ -85,7 +86,7 @@ impl Newton {
             first_place += places.len();
         }
         let shared = &mut self.step[..part.rows.len()];
-        with_lanes!(self.simd, V => self.system.solve::<V>(&self.pattern, shared));
+        with_lanes!(self.simd, V => self.system.solve::<V>(&self.pattern, shared, &Team::new(1)));
         for index in (0..part.cells.len()).rev().filter(|&index| has_frame(state, &part.cells[index])) {
             self.recover_cell(state, index);
         }
