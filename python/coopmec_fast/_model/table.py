@@ -46,7 +46,7 @@ class Table(Immutable):
         """Take a constructor's `locals()`: its columns, and `unknown` for any other keyword."""
         del arguments["self"]
         arguments.update(arguments.pop("unknown"))
-        own = arguments.copy()
+        own = arguments.copy()  # It has the right keys already, so it never grows.
         if STORES[self._name].fill(own, arguments, None):
             set_state(self, own)
         else:

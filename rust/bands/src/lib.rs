@@ -44,7 +44,7 @@ use coopmec_floor::team::Team;
 use workspace::{Job, Workspace};
 
 /// Vectors of routes per thread below which waking a thread costs more than it saves.
-const WORK_PER_THREAD: usize = 400;
+const WORK_PER_THREAD: usize = 80;
 
 /// `memory` must only ever be used with this layout.
 pub fn solve(

@@ -2,18 +2,23 @@
 //!
 //! The rules and every message are Python's. It says which ranges are plainly good, and looks at the rest itself.
 
+use crate::arrays::copied;
 use numpy::{Element, PyArray1, PyArrayMethods};
 use pyo3::exceptions::{PyKeyError, PyTypeError};
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyFloat, PyInt, PyList, PyTuple};
+use pyo3::types::{PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
 use std::sync::Mutex;
 
 /// Up to this many rows, tables share a column that has one value throughout.
 const SHARED_ROWS: usize = 1000;
 
-/// An array, and its facts: the least value, the greatest, and its checksum.
-type Stored<'py> = (Bound<'py, PyAny>, Bound<'py, PyTuple>);
+struct Stored<'py> {
+    array: Bound<'py, PyAny>,
+    /// The least value, the greatest, and the checksum.
+    facts: Bound<'py, PyTuple>,
+    checksum: u64,
+}
 
 #[derive(FromPyObject)]
 struct Rule {
@@ -34,6 +39,7 @@ struct Constant {
     rows: usize,
     array: Py<PyAny>,
     facts: Py<PyTuple>,
+    checksum: u64,
 }
 
 enum Given {
@@ -43,6 +49,7 @@ enum Given {
 }
 
 struct Column {
+    name: Py<PyString>,
     rule: Rule,
     last_constant: Mutex<Option<Constant>>,
 }
@@ -74,7 +81,7 @@ impl Column {
             true => read_only(py, values.into_iter().map(|value| value as i64).collect()),
             false => read_only(py, values),
         };
-        Ok((array, (least, most, checksum).into_pyobject(py)?))
+        Ok(Stored { array, facts: (least, most, checksum).into_pyobject(py)?, checksum })
     }
 
     fn constant<'py>(&self, py: Python<'py>, value: f64, rows: usize) -> PyResult<Stored<'py>> {
@@ -82,11 +89,13 @@ impl Column {
             return self.store(py, vec![value; rows]);
         };
         if let Some(known) = last.as_ref().filter(|known| (known.value, known.rows) == (value, rows)) {
-            return Ok((known.array.bind(py).clone(), known.facts.bind(py).clone()));
+            let (array, facts) = (known.array.bind(py).clone(), known.facts.bind(py).clone());
+            return Ok(Stored { array, facts, checksum: known.checksum });
         }
-        let (array, facts) = self.store(py, vec![value; rows])?;
-        *last = Some(Constant { value, rows, array: array.clone().unbind(), facts: facts.clone().unbind() });
-        Ok((array, facts))
+        let stored = self.store(py, vec![value; rows])?;
+        let (array, facts) = (stored.array.clone().unbind(), stored.facts.clone().unbind());
+        *last = Some(Constant { value, rows, array, facts, checksum: stored.checksum });
+        Ok(stored)
     }
 }
 
@@ -99,10 +108,10 @@ fn number(given: &Bound<'_, PyAny>) -> Option<f64> {
 /// Exact types only: a subclass of ndarray may carry a mask or a unit.
 fn numbers(given: &Bound<'_, PyAny>) -> Option<Vec<f64>> {
     if let Ok(floats) = given.cast_exact::<PyArray1<f64>>() {
-        return floats.to_vec().ok().map(|values| values.into_iter().map(|value| value + 0.0).collect());
+        return copied(floats, |value| value + 0.0).ok();
     }
     if let Ok(integers) = given.cast_exact::<PyArray1<i64>>() {
-        return integers.to_vec().ok().map(|values| values.into_iter().map(|value| value as f64).collect());
+        return copied(integers, |value| value as f64).ok();
     }
     given.cast_exact::<PyList>().ok()?.iter().map(|item| number(&item)).collect()
 }
@@ -134,15 +143,15 @@ fn read_only<T: Element>(py: Python<'_>, values: Vec<T>) -> Bound<'_, PyAny> {
 /// The columns of one kind of table.
 #[pyclass(frozen, module = "coopmec_fast._native")]
 pub struct ColumnStore {
-    places: Py<PyDict>,
     columns: Vec<Column>,
     most_rows: usize,
 }
 
 impl ColumnStore {
     fn column(&self, name: &Bound<'_, PyAny>) -> Option<&Column> {
-        let place = self.places.bind(name.py()).get_item(name).ok()??;
-        self.columns.get(place.extract::<usize>().ok()?)
+        // A keyword in source code is the very same string.
+        let same = self.columns.iter().find(|column| column.name.is(name));
+        same.or_else(|| self.columns.iter().find(|column| name.eq(&column.name).unwrap_or(false)))
     }
 }
 
@@ -150,18 +159,23 @@ impl ColumnStore {
 impl ColumnStore {
     #[new]
     fn new(rules: &Bound<'_, PyDict>, most_rows: usize) -> PyResult<Self> {
-        let (places, mut columns) = (PyDict::new(rules.py()), Vec::new());
+        let mut columns = Vec::new();
         for (name, rule) in rules {
-            places.set_item(name, columns.len())?;
-            columns.push(Column { rule: rule.extract()?, last_constant: Mutex::default() });
+            let name = PyString::intern(rules.py(), name.extract()?).unbind();
+            columns.push(Column { name, rule: rule.extract()?, last_constant: Mutex::default() });
         }
-        Ok(Self { places: places.unbind(), columns, most_rows })
+        Ok(Self { columns, most_rows })
     }
 
-    /// A copy of a contiguous array, whatever its values.
-    fn store<'py>(&self, name: &Bound<'py, PyAny>, values: &Bound<'py, PyAny>) -> PyResult<Stored<'py>> {
+    /// A copy of a contiguous array, whatever its values, and its facts.
+    fn store<'py>(
+        &self,
+        name: &Bound<'py, PyAny>,
+        values: &Bound<'py, PyAny>,
+    ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyTuple>)> {
         let column = self.column(name).ok_or_else(|| PyKeyError::new_err(name.to_string()))?;
-        column.store(name.py(), numbers(values).ok_or_else(|| PyTypeError::new_err("not a plain array"))?)
+        let values = numbers(values).ok_or_else(|| PyTypeError::new_err("not a plain array"))?;
+        column.store(name.py(), values).map(|stored| (stored.array, stored.facts))
     }
 
     /// If all of `given` is plainly good and of one length, puts it into `state`, a table's attributes, with
@@ -191,12 +205,13 @@ fn write(
     rows: Option<usize>,
 ) -> PyResult<()> {
     let py = state.py();
-    let all_facts = match state.get_item(intern!(py, "_facts"))? {
-        Some(earlier) => earlier.cast::<PyDict>()?.copy()?,
-        None => PyDict::new(py),
-    };
+    let earlier = state.get_item(intern!(py, "_facts"))?.map(Bound::cast_into::<PyDict>).transpose()?;
+    let all_facts = earlier.as_ref().map_or_else(|| Ok(PyDict::new(py)), |earlier| earlier.copy())?;
+    // Python's sums of checksums do not wrap.
+    let sum = state.get_item(intern!(py, "_checksum"))?.map(|sum| sum.bitand(u64::MAX)?.extract::<u64>());
+    let mut checksum = sum.transpose()?.unwrap_or(0);
     for (name, column, values) in read {
-        let (array, facts) = match values {
+        let stored = match values {
             Given::Absent => {
                 state.set_item(name, py.None())?;
                 continue;
@@ -204,12 +219,14 @@ fn write(
             Given::One(value) => column.constant(py, value, rows.unwrap_or(1))?,
             Given::Each(values) => column.store(py, values)?,
         };
-        state.set_item(&name, array)?;
-        all_facts.set_item(name, facts)?;
-    }
-    let mut checksum = 0_u64;
-    for (_, facts) in &all_facts {
-        checksum = checksum.wrapping_add(facts.cast::<PyTuple>()?.get_borrowed_item(2)?.extract()?);
+        if let Some(earlier) = &earlier
+            && let Some(replaced) = earlier.get_item(&name)?
+        {
+            checksum = checksum.wrapping_sub(replaced.cast::<PyTuple>()?.get_borrowed_item(2)?.extract()?);
+        }
+        checksum = checksum.wrapping_add(stored.checksum);
+        state.set_item(&name, stored.array)?;
+        all_facts.set_item(name, stored.facts)?;
     }
     state.set_item(intern!(py, "_rows"), rows.unwrap_or(1))?;
     state.set_item(intern!(py, "_all_scalar"), rows.is_none())?;

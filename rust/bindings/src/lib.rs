@@ -1,11 +1,10 @@
 //! `coopmec_fast._native`: converts arrays, releases the GIL and maps errors. No mathematics.
 
+mod arrays;
 mod batch;
 mod columns;
 mod fields;
 mod network;
-#[cfg(target_os = "linux")]
-mod pages;
 mod problem;
 mod running;
 mod settings;

@@ -1,11 +1,12 @@
 //! An analysed network, with the solver's memory for it.
 
+use crate::arrays::copied;
 use crate::running;
 use coopmec_core::Solver;
 use coopmec_floor::layout::Layouts;
 use coopmec_floor::model::network;
 use coopmec_floor::settings::{Failure, Interrupt};
-use numpy::{PyArray1, PyArrayMethods};
+use numpy::PyArray1;
 use pyo3::prelude::*;
 use std::sync::{Arc, Mutex};
 
@@ -56,8 +57,7 @@ struct Parts {
 }
 
 fn indices(array: &Bound<'_, PyArray1<i64>>) -> PyResult<Vec<u32>> {
-    // Safety: the slice is copied at once under the GIL, and columns are read-only.
-    Ok(unsafe { array.as_slice() }?.iter().map(|&index| u32::try_from(index).unwrap_or(u32::MAX)).collect())
+    copied(array, |index| u32::try_from(index).unwrap_or(u32::MAX))
 }
 
 impl Parts {

@@ -1,5 +1,6 @@
 //! A problem in the solver's own form.
 
+use crate::arrays::copy_into;
 use crate::network::{Network, Structure};
 use crate::running;
 use crate::settings::{Options, settings};
@@ -8,7 +9,7 @@ use coopmec_floor::layout::Layout;
 use coopmec_floor::model::allocation::Allocation;
 use coopmec_floor::model::problem::{Access, COLUMN_NAMES, Columns, Problem, Tasks, rows, table};
 use coopmec_floor::settings::{Failure, Interrupt};
-use numpy::{PyArray1, PyArrayMethods};
+use numpy::PyArray1;
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -44,11 +45,9 @@ impl Data {
 /// Appends the column at `index`, which is an array of doubles or of integers.
 fn append(values: &mut Vec<f64>, structure: &Structure, index: usize, array: &Bound<'_, PyAny>) -> PyResult<()> {
     let (start, rows) = (values.len(), rows(&structure.network, index));
-    // Safety: the slice is copied at once under the GIL, and columns are read-only. Registering
-    // a borrow would take longer than the copy.
     match array.cast::<PyArray1<f64>>() {
-        Ok(floats) => values.extend_from_slice(unsafe { floats.as_slice() }?),
-        Err(_) => values.extend(unsafe { array.cast::<PyArray1<i64>>()?.as_slice() }?.iter().map(|&at| at as f64)),
+        Ok(floats) => copy_into(values, floats, |value| value)?,
+        Err(_) => copy_into(values, array.cast::<PyArray1<i64>>()?, |value| value as f64)?,
     }
     if values.len() - start != rows {
         return Err(PyValueError::new_err(format!("{} must have {rows} rows", COLUMN_NAMES[index])));

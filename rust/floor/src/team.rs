@@ -2,34 +2,58 @@
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 use std::cell::RefCell;
-
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+/// How long a thread waits awake. Falling asleep and being woken takes as long as a pass over a thousand users.
+const PATIENCE: Duration = Duration::from_micros(300);
+
+struct Pool {
+    threads: ThreadPool,
+    /// Rises whenever the helpers should stop waiting for more work.
+    bell: Arc<AtomicUsize>,
+}
 
 thread_local! {
     /// Each calling thread has its own pool, so that a fork can never inherit a held lock. The
     /// process id tells a forked child that the pool's threads were left behind.
-    static POOL: RefCell<Option<(u32, Arc<ThreadPool>)>> = const { RefCell::new(None) };
+    static POOL: RefCell<Option<(u32, Arc<Pool>)>> = const { RefCell::new(None) };
 }
 
-fn pool(helpers: usize) -> Option<Arc<ThreadPool>> {
+fn pool(helpers: usize) -> Option<Arc<Pool>> {
     POOL.with_borrow_mut(|slot| {
         match slot.take() {
             // Dropping it would wake threads that do not exist here.
             Some((process, pool)) if process != std::process::id() => std::mem::forget(pool),
-            kept => *slot = kept.filter(|(_, pool)| pool.current_num_threads() >= helpers),
+            kept => *slot = kept.filter(|(_, pool)| pool.threads.current_num_threads() >= helpers),
         }
         if slot.is_none() {
-            let built = ThreadPoolBuilder::new().num_threads(helpers).build().ok()?;
-            *slot = Some((std::process::id(), Arc::new(built)));
+            let threads = ThreadPoolBuilder::new().num_threads(helpers).build().ok()?;
+            *slot = Some((std::process::id(), Arc::new(Pool { threads, bell: Arc::default() })));
         }
         slot.as_ref().map(|(_, pool)| Arc::clone(pool))
     })
 }
 
+/// Gives way to other threads until `is_over`, or until its patience ends.
+fn stay_awake(is_over: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !is_over() && start.elapsed() < PATIENCE {
+        std::thread::yield_now();
+    }
+}
+
 /// The calling thread and its helpers. If no thread can be started, it works alone.
 pub struct Team {
-    pool: Option<Arc<ThreadPool>>,
+    pool: Option<Arc<Pool>>,
     helpers: usize,
+}
+
+impl Drop for Team {
+    fn drop(&mut self) {
+        self.pool.iter().for_each(|pool| _ = pool.bell.fetch_add(1, Relaxed));
+    }
 }
 
 impl Team {
@@ -45,9 +69,18 @@ impl Team {
     /// Runs `helper` on every helper and `own` here, and waits for all.
     pub fn together(&self, helper: impl Fn() + Sync, own: impl FnOnce()) {
         let Some(pool) = &self.pool else { return own() };
-        pool.in_place_scope(|scope| {
-            (0..self.helpers).for_each(|_| scope.spawn(|_| helper()));
+        let (round, busy) = (pool.bell.load(Relaxed) + 1, AtomicUsize::new(self.helpers));
+        let help = || {
+            helper();
+            let bell = Arc::clone(&pool.bell);
+            pool.threads.spawn(move || stay_awake(|| bell.load(Relaxed) > round));
+            busy.fetch_sub(1, Relaxed);
+        };
+        pool.threads.in_place_scope(|scope| {
+            (0..self.helpers).for_each(|_| scope.spawn(|_| help()));
+            pool.bell.store(round, Relaxed);
             own();
+            stay_awake(|| busy.load(Relaxed) == 0);
         });
     }
 
