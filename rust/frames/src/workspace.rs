@@ -16,7 +16,9 @@ pub struct Workspace<V> {
     pub starter: Starter<V>,
     pub interior: Interior<V>,
     pub finish: Finish<V>,
+    /// At the point's own prices, and at lured ones.
     pub prover: Prover<V>,
+    pub lured: Prover<V>,
 }
 
 impl<V: Lanes> Workspace<V> {
@@ -25,6 +27,7 @@ impl<V: Lanes> Workspace<V> {
         self.state.fit(instance);
         self.starter.fit(instance);
         self.interior.fit(instance);
+        self.prover.take_work();
     }
 
     /// Allows every frame.

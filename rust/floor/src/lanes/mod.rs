@@ -189,8 +189,8 @@ impl Simd {
             sets.push(Self(InstructionSet::Avx2));
         }
         sets.push(Self(InstructionSet::Portable));
-        if cfg!(feature = "avx512-only") {
-            sets.truncate(1);
+        if cfg!(feature = "avx2-only") {
+            sets.retain(|simd| simd.0 == InstructionSet::Avx2);
         }
         sets
     }
@@ -211,7 +211,7 @@ impl Simd {
 }
 
 /// Evaluates `$body` with `$lanes` naming the lane type of `$simd`.
-#[cfg(not(feature = "avx512-only"))]
+#[cfg(not(feature = "avx2-only"))]
 #[macro_export]
 macro_rules! with_lanes {
     ($simd:expr, $lanes:ident => $body:expr) => {
@@ -234,12 +234,12 @@ macro_rules! with_lanes {
     };
 }
 
-#[cfg(feature = "avx512-only")]
+#[cfg(feature = "avx2-only")]
 #[macro_export]
 macro_rules! with_lanes {
     ($simd:expr, $lanes:ident => $body:expr) => {{
-        assert!($simd.set() == $crate::lanes::InstructionSet::Avx512, "this build is for AVX-512 only");
-        type $lanes = $crate::lanes::avx512::Avx512;
+        assert!($simd.set() == $crate::lanes::InstructionSet::Avx2, "this build is for AVX2 only");
+        type $lanes = $crate::lanes::avx2::Avx2;
         $body
     }};
 }

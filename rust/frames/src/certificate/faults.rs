@@ -50,7 +50,7 @@ fn cell_fault<V: Lanes>(shape: &Shape, block: &Block<V>, lane: usize) -> Option<
     let cell = Some(&block.cell).filter(|cell| cell.live.lane(lane) > 0.0)?;
     let (needed, available) = (cell.shortest.lane(lane), cell.frames.high.lane(lane));
     if needed > available * (1.0 + MARGIN) || available <= 0.0 {
-        let late = if block.wide { late_user(shape, block, lane) } else { None };
+        let late = if block.has.wide { late_user(shape, block, lane) } else { None };
         return late.or(Some(Reason::short(Lack::Cell, vec![shape.cells[lane]], needed, available)));
     }
     (cell.frames.low.lane(lane) >= available).then_some(Reason::AbsurdPower)

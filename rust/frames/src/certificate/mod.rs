@@ -1,26 +1,30 @@
 //! The proof: at any prices, `sum over cells of min over T of B(T)`, less the worth of the resources,
-//! is a lower bound on the global optimum. A quick bound from the current point settles most cells;
-//! the rest get a search over their frames.
+//! is a lower bound on the global optimum. In the paper's model a quick bound from the current point
+//! settles most cells; the rest get a search over their frames.
 
 mod anchor;
+mod climb;
 pub mod faults;
 pub mod overload;
 mod owners;
 mod plain;
+mod proof;
 mod scan;
+mod scene;
 mod survey;
-mod tolls;
+mod swing;
 mod wide;
 
-use crate::instance::block::Range;
-use crate::instance::{Instance, each_block};
-use crate::state::State;
+use crate::instance::{Instance, Seat};
 use anchor::ROUNDING;
-use coopmec_floor::lanes::Lanes;
+use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::settings::Interrupt;
 use owners::Owners;
-use scan::Proof;
+use proof::Proof;
+pub use scene::Scene;
 pub use survey::Rival;
+use swing::Swung;
+pub use swing::Tie;
 
 #[derive(Clone, Copy)]
 pub struct Bounds {
@@ -30,67 +34,87 @@ pub struct Bounds {
     pub local: f64,
 }
 
-/// A cell, by its block and its first lane.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Seat {
-    pub block: usize,
-    pub lane: usize,
-}
-
 #[derive(Default)]
 pub struct Prover<V> {
+    /// By block: at fixed prices, and at swung ones.
     proofs: Vec<Proof<V>>,
+    swung: Vec<Proof<V>>,
     owners: Owners<V>,
     worth: f64,
 }
 
 impl<V: Lanes> Prover<V> {
-    pub fn prove_quickly(&mut self, instance: &Instance<V>, state: &State<V>, ranges: &[Range<V>]) -> Bounds {
+    /// Begins a proof at `prices`, by resource.
+    pub fn prove_quickly(&mut self, scene: Scene<V>, prices: &[f64]) -> Bounds {
+        let instance = scene.instance;
         self.proofs.resize_with(instance.blocks.len(), Proof::default);
-        self.owners.find(instance, state);
+        self.owners.find(instance, scene.state, prices);
         self.worth = instance.worth(&self.owners.prices);
-        let owners = &self.owners;
-        instance.team.each(&mut self.proofs, |at, proof| proof.begin(instance, state, owners, at, ranges[at]));
+        let priced = scene.priced(&self.owners);
+        instance.team.each(&mut self.proofs, |at, proof| proof.begin(priced, at, None));
         self.bounds(instance)
     }
 
     /// The same for one block whose ranges have changed. Returns the local bound.
-    pub fn reopen(&mut self, instance: &Instance<V>, state: &State<V>, ranges: &[Range<V>], at: usize) -> f64 {
-        self.proofs[at].begin(instance, state, &self.owners, at, ranges[at]);
-        self.bounds(instance).local
+    pub fn reopen(&mut self, scene: Scene<V>, at: usize) -> f64 {
+        self.proofs[at].begin(scene.priced(&self.owners), at, None);
+        self.bounds(scene.instance).local
     }
 
     /// After `prove_quickly`: searches the frames of the cells that it left open, to `tolerance` joules in all.
-    pub fn prove_fully(
-        &mut self,
-        instance: &Instance<V>,
-        ranges: &[Range<V>],
-        tolerance: f64,
-        halted: Interrupt,
-    ) -> Bounds {
-        let (shapes, blocks, each) =
-            (instance.shapes(), instance.blocks, tolerance / instance.problem.network.cells as f64);
-        each_block!(instance.team, &mut self.proofs, |at, proof| if !proof.scanned {
-            proof.scan(&shapes[at], &blocks[at], ranges[at], each, halted)
+    pub fn prove_fully(&mut self, scene: Scene<V>, tolerance: f64, halted: Interrupt) -> f64 {
+        let (priced, each) = (scene.priced(&self.owners), tolerance / scene.instance.problem.network.cells as f64);
+        scene.instance.team.each(&mut self.proofs, |at, proof| {
+            if !proof.scanned {
+                proof.scan(priced, at, [each; WIDTH], halted)
+            }
         });
-        self.bounds(instance)
+        self.bounds(scene.instance).global
+    }
+
+    /// After `prove_fully`: tries to prove `goal` at prices that follow the frames of the cells with
+    /// these ties. Returns the bound, and the joules that it is known to lose by each of them.
+    pub fn prove_swung(&mut self, scene: Scene<V>, ties: &[Tie], goal: f64, halted: Interrupt) -> (f64, Vec<f64>) {
+        let instance = scene.instance;
+        let swung = Swung::new(scene.priced(&self.owners), ties, self.bounds(instance).local - goal, halted);
+        self.swung.resize_with(instance.blocks.len(), Proof::default);
+        swung.scan_alone(&mut self.swung);
+        let alone: Vec<V> = self.swung.iter().map(|proof| proof.bound).collect();
+        let value = |seat: Seat| alone[seat.block].lane(seat.lane);
+        let mut total: f64 = instance.seats().map(value).sum();
+        let mut losses: Vec<f64> = ties.iter().map(|tie| tie.rival.home.value - value(tie.seat)).collect();
+        for (index, loss) in losses.iter_mut().enumerate() {
+            if self.less_worth(instance, total) < goal {
+                return (f64::MIN, losses);
+            }
+            let shortfall = swung.shortfall(index, &alone, &mut self.swung);
+            (total, *loss) = (total - shortfall, *loss + shortfall);
+        }
+        (self.less_worth(instance, total), losses)
+    }
+
+    /// The vectors of routes that scans have gone over since this was last asked.
+    pub fn take_work(&mut self) -> usize {
+        self.proofs.iter_mut().chain(&mut self.swung).map(|proof| std::mem::take(&mut proof.work)).sum()
+    }
+
+    /// The bound, given one on the cells' Lagrangians together.
+    fn less_worth(&self, instance: &Instance<V>, total: f64) -> f64 {
+        let worth = self.worth * (1.0 + ROUNDING);
+        // Long sums round too.
+        let bound = total - worth - ((total - worth).abs() + worth) * instance.layout.resources as f64 * f64::EPSILON;
+        if bound.is_finite() { bound } else { f64::MIN }
     }
 
     fn bounds(&self, instance: &Instance<V>) -> Bounds {
-        let worth = self.worth * (1.0 + ROUNDING);
-        let mut bounds = Bounds { global: -worth, local: -worth };
+        let (mut global, mut local) = (0.0, -self.worth);
         for (proof, shape) in self.proofs.iter().zip(instance.shapes()) {
             for lane in shape.leaders() {
-                bounds.global += proof.bound.lane(lane);
-                bounds.local += proof.home.value.lane(lane);
+                global += proof.bound.lane(lane);
+                local += proof.home.value.lane(lane);
             }
         }
-        // Long sums round too.
-        bounds.global -= (bounds.global.abs() + worth) * instance.layout.resources as f64 * f64::EPSILON;
-        if !bounds.global.is_finite() {
-            bounds.global = f64::MIN;
-        }
-        bounds
+        Bounds { global: self.less_worth(instance, global), local }
     }
 
     /// After `prove_fully`: the cells that gain more than `least_gain` from another frame, those that gain most first.

@@ -16,7 +16,8 @@ const KEEN: f64 = 0.999;
 
 #[derive(Default)]
 pub struct Owners<V> {
-    /// By resource: the network's price, and the cell that owns it or `NONE`.
+    /// By resource: the price that was given, the network's part of it, and the cell that owns it or `NONE`.
+    pub usual: Vec<f64>,
     pub prices: Vec<f64>,
     pub cells: Vec<u32>,
     /// The shares of its price that the keenest cell would pay, and the next keenest.
@@ -38,16 +39,17 @@ fn keenness<V: Lanes>(block: &Block<V>, point: &Point<V>, rank: usize, tariff: &
 }
 
 impl<V: Lanes> Owners<V> {
-    pub fn find(&mut self, instance: &Instance<V>, state: &State<V>) {
-        let resources = &state.resources;
-        self.prices.clone_from(&resources.price);
+    pub fn find(&mut self, instance: &Instance<V>, state: &State<V>, prices: &[f64]) {
+        prices.clone_into(&mut self.prices);
+        prices.clone_into(&mut self.usual);
         self.cells.clear();
-        if !instance.blocks.first().is_some_and(|block| block.uneven) {
+        self.cells.resize(self.prices.len(), NONE);
+        if !instance.has().uneven {
             return;
         }
         self.collect_bids(instance, state);
         for (resource, (owner, &[_, next])) in self.cells.iter_mut().zip(&self.bids).enumerate() {
-            if next >= KEEN || !resources.is_full(resource, instance.capacity) {
+            if next >= KEEN || !state.resources.is_full(resource, instance.capacity) {
                 *owner = NONE;
             } else if *owner != NONE {
                 self.prices[resource] *= if next > 0.0 { 0.5 * (1.0 + next) } else { 0.0 };
@@ -56,11 +58,10 @@ impl<V: Lanes> Owners<V> {
     }
 
     fn collect_bids(&mut self, instance: &Instance<V>, state: &State<V>) {
-        self.cells.resize(self.prices.len(), NONE);
         self.bids.clear();
         self.bids.resize(self.prices.len(), [0.0; 2]);
         for ((shape, block), point) in instance.shapes().iter().zip(instance.blocks).zip(&state.points) {
-            on_lanes!(gather_tariffs(shape, instance.by_kind(&state.resources.price), &mut self.tariffs));
+            on_lanes!(gather_tariffs(shape, instance.by_kind(&self.usual), &mut self.tariffs));
             for (rank, tariff) in self.tariffs.iter().enumerate() {
                 let keenness = on_lanes!(keenness(block, point, rank, tariff));
                 for lane in shape.leaders() {

@@ -1,12 +1,13 @@
 //! Anchors in the paper's model. For any time price `lambda` and levels `w`, the cell's Lagrangian
 //! is at least `B(T) = sum [L(pi + c w / (Tk - T)) - c surplus(w)] - lambda T`.
 
-use super::anchor::{Demand, Mooring, ROUNDING, Reach};
+use super::anchor::{Anchor, Demand, Mooring, ROUNDING, Reach};
 use crate::instance::block::{Block, Range, Tariff};
 use crate::instance::market::{self, Market};
 use crate::state::point::{Point, fit};
 use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::Lanes;
+use coopmec_floor::layout::Shape;
 
 /// How far past its first estimate the quick bound looks for the frame where airtime stops mattering.
 const REACHES: [f64; 3] = [1.6, 6.0, 30.0];
@@ -25,7 +26,7 @@ struct Row<V> {
 
 #[derive(Default)]
 pub struct PlainAnchor<V> {
-    pub at: Mooring<V>,
+    at: Mooring<V>,
     rows: Vec<Row<V>>,
     market: Market<V>,
     /// `sum c surplus(w)`, plus the tolls and the allowance for rounding.
@@ -88,69 +89,6 @@ impl<V: Lanes> PlainAnchor<V> {
         self.at = Mooring { frame, time_price, value, slope: slope.group_sum(block.spread) - time_price };
     }
 
-    /// Moves to the users' best response at a frame and a time price.
-    #[inline(never)]
-    pub fn respond(&mut self, block: &Block<V>, frame: V, time_price: V) -> Demand<V> {
-        on_lanes!({
-            let (mut slots, mut slope, mut tolls) = (V::zero(), V::zero(), V::zero());
-            for (user, row) in block.users.iter().zip(&mut self.rows) {
-                let (phone, window) = (&user.phone, (user.deadline - frame).max(user.deadline * 1e-20));
-                row.efficiency = row.efficiency.settle(user.q(time_price));
-                row.radio = user.least_radio_price(row.efficiency, time_price, block.cell.per_bandwidth);
-                let level = self.market.level(
-                    user,
-                    market::Demand { radio_price: row.radio, window, softness: 0.0 },
-                    row.level,
-                );
-                row.level = phone.most.if_positive(level, V::zero());
-                // The most that its routes could carry if it had their servers to itself. The prices
-                // alone miss this limit where a deadline closes in and a server is almost free.
-                let mut top_flow = V::zero();
-                for route in &block.routes {
-                    top_flow += route.rate.if_positive(
-                        route.server_hz * route.server_hz.mul_add(route.per_rate, user.cycles).recip(),
-                        V::zero(),
-                    );
-                }
-                let top_bits = (top_flow * window).max(phone.least);
-                let toll = ((phone.saving(top_bits) - row.radio) * window - user.cycles * level).at_least(0.0);
-                let toll = top_bits.if_less(phone.most, toll, V::zero());
-                (row.route, tolls) = (user.cycles.mul_add(row.level, toll), toll.mul_add(top_flow, tolls));
-                let nu = row.route * window.recip();
-                let kept = phone.worth_keeping(row.radio + nu);
-                let (bits, seconds_per_bit) =
-                    (phone.offloaded(kept), block.cell.per_bandwidth * row.efficiency.nats.recip());
-                // `-du/dpi`: the local CPU and the finite routes give way in series.
-                let by_routes = nu * 2.0 / (self.market.supply(level.sqrt().recip()).1 * window);
-                let stiffness =
-                    (row.radio + nu) * 2.0 / kept + level.if_less(self.market.ceiling, by_routes, V::zero());
-                let give = (bits - phone.least).min(phone.most - bits).if_positive(V::one() / stiffness, V::zero());
-                let give = toll.if_positive(V::zero(), give);
-                slots = bits.mul_add(seconds_per_bit, slots);
-                slope += seconds_per_bit
-                    * (bits * user.elasticity(row.efficiency, time_price) + give * time_price * seconds_per_bit);
-            }
-            self.moor(block, frame, time_price, tolls);
-            Demand {
-                slots: slots.group_sum(block.spread),
-                slope: slope.group_sum(block.spread),
-                jumps: (V::splat(-1e4), V::splat(1e4)),
-            }
-        })
-    }
-
-    #[inline(never)]
-    pub fn reach(&self, block: &Block<V>, end: V) -> Reach<V> {
-        on_lanes!({
-            let concave = self.by_tangent(block, end);
-            let mut bound = self.by_curvature(block, end).max(concave.min(self.at.value));
-            if self.at.frame.any_less(end) {
-                bound = self.at.frame.if_less(end, self.with_free_airtime(block, self.at.frame).max(bound), bound);
-            }
-            Reach { bound, concave }
-        })
-    }
-
     /// A bound on `B` between the anchor's frame and `end`, from a floor under its curvature:
     /// each user adds `nu theta^2 (2 u - nu (D - u) / (2 p))`, `theta = 1 / tau`, the second term only
     /// while `u` is off its bounds. The bracket is least at the longer frame.
@@ -200,5 +138,71 @@ impl<V: Lanes> PlainAnchor<V> {
             cost += user.phone.cost(price, user.phone.worth_keeping(price));
         }
         cost.group_sum(block.spread) * (1.0 - ROUNDING) - self.deduction
+    }
+}
+
+impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
+    fn at(&self) -> &Mooring<V> {
+        &self.at
+    }
+
+    fn move_to(&mut self, _: &Shape, _: &Block<V>, frame: V) {
+        self.at.frame = frame;
+    }
+
+    fn respond(&mut self, block: &Block<V>, time_price: V) -> Demand<V> {
+        on_lanes!({
+            let (frame, [mut slots, mut slope, mut tolls]) = (self.at.frame, [V::zero(); 3]);
+            for (user, row) in block.users.iter().zip(&mut self.rows) {
+                let (phone, window) = (&user.phone, (user.deadline - frame).max(user.deadline * 1e-20));
+                row.efficiency = row.efficiency.settle(user.q(time_price));
+                row.radio = user.least_radio_price(row.efficiency, time_price, block.cell.per_bandwidth);
+                let level = self.market.level(
+                    user,
+                    market::Demand { radio_price: row.radio, window, softness: 0.0 },
+                    row.level,
+                );
+                row.level = phone.most.if_positive(level, V::zero());
+                // The most that its routes could carry if it had their servers to itself. The prices
+                // alone miss this limit where a deadline closes in and a server is almost free.
+                let mut top_flow = V::zero();
+                for route in &block.routes {
+                    top_flow += route.rate.if_positive(
+                        route.server_hz * route.server_hz.mul_add(route.per_rate, user.cycles).recip(),
+                        V::zero(),
+                    );
+                }
+                let top_bits = (top_flow * window).max(phone.least);
+                let toll = ((phone.saving(top_bits) - row.radio) * window - user.cycles * level).at_least(0.0);
+                let toll = top_bits.if_less(phone.most, toll, V::zero());
+                (row.route, tolls) = (user.cycles.mul_add(row.level, toll), toll.mul_add(top_flow, tolls));
+                let nu = row.route * window.recip();
+                let kept = phone.worth_keeping(row.radio + nu);
+                let (bits, seconds_per_bit) =
+                    (phone.offloaded(kept), block.cell.per_bandwidth * row.efficiency.nats.recip());
+                // `-du/dpi`: the local CPU and the finite routes give way in series.
+                let by_routes = nu * 2.0 / (self.market.supply(level.sqrt().recip()).1 * window);
+                let stiffness =
+                    (row.radio + nu) * 2.0 / kept + level.if_less(self.market.ceiling, by_routes, V::zero());
+                let give = (bits - phone.least).min(phone.most - bits).if_positive(V::one() / stiffness, V::zero());
+                let give = toll.if_positive(V::zero(), give);
+                slots = bits.mul_add(seconds_per_bit, slots);
+                slope += seconds_per_bit
+                    * (bits * user.elasticity(row.efficiency, time_price) + give * time_price * seconds_per_bit);
+            }
+            self.moor(block, frame, time_price, tolls);
+            Demand { slots: slots.group_sum(block.spread), slope: slope.group_sum(block.spread) }
+        })
+    }
+
+    fn reach(&self, block: &Block<V>, end: V) -> Reach<V> {
+        on_lanes!({
+            let concave = self.by_tangent(block, end);
+            let mut bound = self.by_curvature(block, end).max(concave.min(self.at.value));
+            if self.at.frame.any_less(end) {
+                bound = self.at.frame.if_less(end, self.with_free_airtime(block, self.at.frame).max(bound), bound);
+            }
+            Reach { bound, concave }
+        })
     }
 }

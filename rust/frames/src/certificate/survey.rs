@@ -66,22 +66,23 @@ pub struct Survey {
     /// The bound on all frames that are not open.
     cleared: f64,
     tolerance: f64,
+    has_chords: bool,
     /// The stretch that the anchor in hand was dropped in, unless the survey is over.
     pub current: Option<Stretch>,
 }
 
 impl Survey {
     /// `whole` is cleared at once if its bound is within `tolerance` joules of `value`.
-    pub fn begin(&mut self, whole: Stretch, value: f64, tolerance: f64) {
+    pub fn begin(&mut self, whole: Stretch, value: f64, tolerance: f64, has_chords: bool) {
         self.probes.clear();
         self.open.clear();
-        (self.best, self.tolerance) = (0, tolerance);
+        (self.best, self.tolerance, self.has_chords) = (0, tolerance, has_chords);
         self.current = Some(whole).filter(|whole| whole.bound < value - tolerance);
         self.cleared = if self.current.is_some() { f64::INFINITY } else { whole.bound };
     }
 
     /// The lowest value of any anchor.
-    pub fn lowest(&self) -> f64 {
+    fn lowest(&self) -> f64 {
         self.probes.get(self.best).map_or(0.0, |best| best.value)
     }
 
@@ -136,7 +137,8 @@ impl Survey {
     fn propose(&self, stretch: &Stretch) -> f64 {
         let ([low, high], best) = (stretch.ends, self.probes[self.best]);
         // A slope counts only if it would change the value, and is not the rounding of a minimum's 0.
-        let falls = |probe: &Probe, direction: f64| probe.slope * direction < -0.01 * probe.time_price;
+        let least_slope = if self.has_chords { 0.3 } else { 0.01 };
+        let falls = |probe: &Probe, direction: f64| probe.slope * direction < -least_slope * probe.time_price;
         let share = match stretch.neighbours {
             [Some(short), Some(long)]
                 if short.slope < 0.0
@@ -149,6 +151,7 @@ impl Survey {
                 if (short.slope / long.slope).abs().ln().abs() < 7.0 { share.clamp(0.1, 0.9) } else { 0.5 }
             }
             [Some(short), None] if falls(&short, 1.0) => 1.0 - END_SHARE,
+            _ if self.has_chords => self.chord_share(stretch),
             _ => {
                 // The value grows with the distance from the best frame, and so does an anchor's reach.
                 let [to_low, to_high] =
@@ -158,6 +161,25 @@ impl Survey {
             }
         };
         low + share * (high - low)
+    }
+
+    /// Where to anchor so that the chord back towards the best frame just clears. The value grows with
+    /// the square of the distance, and a chord's sag with the cube of its length.
+    fn chord_share(&self, stretch: &Stretch) -> f64 {
+        let best = self.probes[self.best];
+        let outer = usize::from(stretch.ends[0] + stretch.ends[1] > 2.0 * best.frame);
+        let distance = |frame: f64| (frame - best.frame).abs();
+        let (near, far) = (distance(stretch.ends[1 - outer]), distance(stretch.ends[outer]));
+        let inner = stretch.neighbours[1 - outer].map_or(near, |probe| distance(probe.frame));
+        let (wanted, least_share) = match stretch.neighbours[outer].map(|probe| distance(probe.frame)) {
+            Some(outermost) => ((inner * outermost).sqrt().max(0.35 * outermost), 0.15),
+            None => {
+                let margin = (best.value - self.threshold()) / (best.time_price * best.frame);
+                ((2.5 * best.frame * margin.cbrt()).max(7.0 * inner).max(2.0 * near), 1e-6)
+            }
+        };
+        let share = ((wanted - near) / (far - near)).max(least_share).min(0.45);
+        if outer == 1 { share } else { 1.0 - share }
     }
 
     pub fn bound(&self) -> f64 {

@@ -82,7 +82,7 @@ impl<V: Lanes> Draft<V> {
                 );
                 // A phone at its lowest speed may be indifferent, and still have bits to send.
                 let indifferent =
-                    if block.flat { user.flat_room().min(wanted - phone.most * IDLE_SHARE) } else { V::zero() };
+                    if block.has.flat { user.flat_room().min(wanted - phone.most * IDLE_SHARE) } else { V::zero() };
                 let gain = phone.saving(V::zero()) - cheapest - radio_price;
                 wanted = phone.least.max(gain).max(indifferent).if_positive(wanted, V::zero());
             }

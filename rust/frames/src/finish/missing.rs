@@ -26,7 +26,7 @@ pub fn price<V: Lanes>(
     let (shape, block, point, columns) =
         (&instance.shapes()[at], &instance.blocks[at], &state.points[at], &instance.problem.columns);
     let (mut paths, mut tariffs) = (Vec::new(), Vec::new());
-    read_paths::<V>(shape, columns, block.wide, &mut paths);
+    read_paths::<V>(shape, columns, block.has.wide, &mut paths);
     gather_tariffs(shape, instance.by_kind(&state.resources.price), &mut tariffs);
     let frame = V::from_fn(|lane| allocation.cells.get(shape.cells[lane] as usize).map_or(0.0, |cell| cell.frame_s));
     let bandwidth: V = gather_or(&columns[Column::BandwidthHz], &shape.cells, 0.0);

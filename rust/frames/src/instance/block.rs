@@ -1,8 +1,8 @@
 //! The constants of up to eight cells, with their users and routes.
 
 use super::user::User;
-use coopmec_floor::lanes::Lanes;
 use coopmec_floor::lanes::memory::{gather, gather_or};
+use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::Shape;
 
 /// Faster links count as infinite in bounds. That can only lower them, and keeps rounding in
@@ -29,8 +29,12 @@ pub struct Route<V> {
     pub latency: V,
     pub joules_per_bit: V,
     pub joules_per_cycle: V,
-    /// Whether any lane is `shared`.
+    /// Whether any lane is `shared`; has a fixed rate; has a `cap`; has a latency; and has a fee.
     pub shares: bool,
+    pub is_fixed: bool,
+    pub is_capped: bool,
+    pub is_late: bool,
+    pub charges: bool,
 }
 
 /// The prices on a route: `mu` of its server, and `K`, the sum of `kappa` over its links.
@@ -45,6 +49,12 @@ impl<V: Lanes> Route<V> {
     #[inline(always)]
     pub fn stretch(&self, flow: V) -> V {
         (-flow).mul_add(self.per_rate, V::one()).recip()
+    }
+
+    /// The same, at no cost where no lane needs it and the block is known to be `WIDE`.
+    #[inline(always)]
+    pub fn stretch_in<const WIDE: bool>(&self, flow: V) -> V {
+        if WIDE && !self.is_fixed { V::one() } else { self.stretch(flow) }
     }
 
     /// `tau`: the time left for links and server, of `Tk - T`. At 0 the route is closed.
@@ -119,22 +129,29 @@ pub struct Cell<V> {
     pub frames: Range<V>,
 }
 
+/// What a problem has beyond the paper's model.
+#[derive(Clone, Copy, Default)]
+pub struct Features {
+    /// Routes differ from the paper's: by shared links, latency, fees or several hops.
+    pub wide: bool,
+    /// Some route has a latency or a fee.
+    pub uneven: bool,
+    /// The layout has a row for each link.
+    pub shares: bool,
+    /// Some phone has a lowest speed.
+    pub flat: bool,
+}
+
 #[derive(Default)]
 pub struct Block<V> {
     pub spread: usize,
+    /// The problem's, at hand for the loops over lanes.
+    pub has: Features,
     pub cell: Cell<V>,
     pub routes: Vec<Route<V>>,
     pub users: Vec<User<V>>,
-    /// Whether routes differ from the paper's: by shared links, latency, fees or several hops.
-    pub wide: bool,
-    /// Whether routes differ in latency or fees.
-    pub uneven: bool,
     /// Whether a frame may leave some users no time, while others gain by its length.
     pub pinches: bool,
-    /// Whether the layout has a row for each link.
-    pub shares: bool,
-    /// Whether some phone has a lowest speed.
-    pub flat: bool,
 }
 
 impl<V: Lanes> Block<V> {
@@ -154,7 +171,7 @@ impl<V: Lanes> Block<V> {
     #[inline(always)]
     pub fn routed(&self, row: usize, optional: V) -> V {
         let phone = &self.users[row].phone;
-        phone.least + if self.uneven { optional - (phone.most - phone.least) * PHANTOM } else { optional }
+        phone.least + if self.has.uneven { optional - (phone.most - phone.least) * PHANTOM } else { optional }
     }
 
     /// Weights that count each live cell once in a sum over lanes.
@@ -187,9 +204,11 @@ pub fn gather_along<V: Lanes, const HIGHEST: bool>(
     for route in &shape.routes {
         let mut tariff = Tariff { server: gather(servers, &route.server), links: V::zero() };
         if !links.is_empty() && !tariffs.is_empty() {
+            tariff.links = gather_or(links, &route.link, 0.0);
+        }
+        if !links.is_empty() && route.parent != [0; WIDTH] {
             let before = V::from_fn(|lane| tariffs[route.parent[lane] as usize].links.lane(lane));
-            let last: V = gather_or(links, &route.link, 0.0);
-            tariff.links = if HIGHEST { before.max(last) } else { before + last };
+            tariff.links = if HIGHEST { before.max(tariff.links) } else { before + tariff.links };
         }
         tariffs.push(tariff);
     }

@@ -1,6 +1,6 @@
 //! Fills a block from a problem's columns, and settles the users who have no choice to make.
 
-use super::block::{Block, Range, Route};
+use super::block::{Block, Features, Range, Route};
 use super::user::User;
 use coopmec_floor::kernel::phone::Phone;
 use coopmec_floor::kernel::radio::{Efficiency, MOST_NATS, MOST_Q};
@@ -13,15 +13,6 @@ use std::f64::consts::LN_2;
 
 /// A radio with a lower signal-to-noise ratio, per watt or at its cap, counts as dead.
 const DEAF: f64 = 1e-80;
-
-/// What a problem has beyond the paper's model.
-#[derive(Clone, Copy)]
-pub struct Features {
-    pub wide: bool,
-    pub uneven: bool,
-    pub shares: bool,
-    pub flat: bool,
-}
 
 /// What a user needs to know of its cell.
 struct Home<V> {
@@ -92,7 +83,7 @@ impl<V: Lanes> Block<V> {
     /// Returns the least latency of each cell's routes.
     #[inline(always)]
     fn load_routes(&mut self, shape: &Shape, columns: &Columns) -> V {
-        read_paths(shape, columns, self.wide, &mut self.routes);
+        read_paths(shape, columns, self.has.wide, &mut self.routes);
         let endless = V::splat(f64::INFINITY);
         let mut nearest = endless;
         for route in &mut self.routes {
@@ -101,6 +92,11 @@ impl<V: Lanes> Block<V> {
             route.shares = route.shared.any_above(0.0);
             route.rate = rate.if_less(route.narrowest, rate, rate.if_positive(endless, rate));
             route.per_rate = route.shared.if_positive(V::zero(), rate.if_positive(V::one() / rate, V::zero()));
+            route.is_fixed = route.per_rate.any_above(0.0);
+            if self.has.wide {
+                (route.is_capped, route.is_late) = (route.cap().any_above(0.0), route.latency.any_above(0.0));
+                route.charges = (route.joules_per_bit + route.joules_per_cycle).any_above(0.0);
+            }
             nearest = rate.if_positive(nearest.min(route.latency), nearest);
         }
         nearest
@@ -111,7 +107,7 @@ impl<V: Lanes> Block<V> {
     #[inline(always)]
     pub fn transit(&self, bits: V) -> V {
         let mut time = V::splat(f64::INFINITY);
-        for _ in 0..if self.wide { self.routes.len() } else { 1 } {
+        for _ in 0..if self.has.wide { self.routes.len() } else { 1 } {
             let (mut rate, mut backlog, before) = (V::zero(), bits, time);
             for route in &self.routes {
                 let open = route.latency.if_less(before, route.rate.at_most(1e100), V::zero());
@@ -127,9 +123,7 @@ impl<V: Lanes> Block<V> {
 
     #[inline(always)]
     pub fn load(&mut self, shape: &Shape, columns: &Columns, features: Features) {
-        (self.spread, self.wide, self.shares, self.flat) =
-            (shape.spread, features.wide, features.shares, features.flat);
-        self.uneven = features.uneven;
+        (self.spread, self.has) = (shape.spread, features);
         let bandwidth: V = gather_or(&columns[Column::BandwidthHz], &shape.cells, 0.0);
         let home = Home {
             noise_w: gather_or(&columns[Column::NoiseW], &shape.cells, 1.0),

@@ -6,12 +6,11 @@ pub mod market;
 pub mod offers;
 pub mod user;
 
-use block::Block;
+use block::{Block, Features};
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::layout::{Layout, Shape};
 use coopmec_floor::model::problem::{Column, Problem};
 use coopmec_floor::team::Team;
-use load::Features;
 
 /// Runs `$work` on each block's entry of `$items`, on the team's threads and in the lanes' instruction set.
 macro_rules! each_block {
@@ -20,6 +19,13 @@ macro_rules! each_block {
     };
 }
 pub(crate) use each_block;
+
+/// A cell, by its block and its first lane.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Seat {
+    pub block: usize,
+    pub lane: usize,
+}
 
 /// The memory behind an [`Instance`].
 #[derive(Default)]
@@ -72,6 +78,20 @@ impl<'a, V> Instance<'a, V> {
     #[inline(always)]
     pub fn shapes(&self) -> &'a [Shape] {
         &self.layout.shapes
+    }
+
+    pub fn seats(&self) -> impl Iterator<Item = Seat> + 'a {
+        let shapes = self.shapes().iter().enumerate();
+        shapes.flat_map(|(block, shape)| shape.leaders().map(move |lane| Seat { block, lane }))
+    }
+
+    pub fn has(&self) -> Features {
+        self.blocks.first().map_or_else(Features::default, |block| block.has)
+    }
+
+    /// Whether some cell's frame may leave a user no time.
+    pub fn pinches(&self) -> bool {
+        self.blocks.iter().any(|block| block.pinches)
     }
 
     /// The positions of the resources, eight at a time.

@@ -26,7 +26,6 @@ pub struct SharingChange<V> {
 #[derive(Default)]
 pub struct Direction<V> {
     pub frame: Span<Change<V>>,
-    pub frame_give: V,
     pub airtime: Change<V>,
     pub users: Vec<UserChange<V>>,
     pub flats: Vec<Span<Change<V>>>,
@@ -70,7 +69,7 @@ impl<V: Lanes> Direction<V> {
         gather_tariffs(shape, by_kind, &mut self.tariff_steps);
         let (mut on_frame, mut on_airtime) = (newton.cell.frame_gradient, newton.cell.airtime_gradient);
         for (slot, (resources, coupling)) in shape.resources.iter().zip(&newton.couplings).enumerate() {
-            let step = if block.wide { gather(steps, resources) } else { self.tariff_steps[slot].server };
+            let step = if block.has.wide { gather(steps, resources) } else { self.tariff_steps[slot].server };
             on_frame = coupling.frame.mul_add(step, on_frame);
             on_airtime = coupling.airtime.mul_add(step, on_airtime);
         }
@@ -78,11 +77,10 @@ impl<V: Lanes> Direction<V> {
         let time_price_step = -(newton.cell.mixed.mul_add(frame_step, on_airtime) * newton.cell.airtime);
         self.frame.lower = now.cell.frame.lower.change(frame_step, block.cell.live * target);
         self.frame.upper = now.cell.frame.upper.change(-frame_step, frame_weight(block) * target);
-        self.frame_give = newton.cell.frame;
         self.airtime = now.cell.airtime.change_by_price(time_price_step, V::splat(target));
         let (mut steepest, mut needed_step, mut slots_step) = (self.frame.steepest(), V::zero(), V::zero());
         for (row, user) in block.users.iter().enumerate() {
-            let (bits_step, fall) = if block.wide {
+            let (bits_step, fall) = if block.has.wide {
                 self.find_for_user::<true>(from, row, frame_step, time_price_step)
             } else {
                 self.find_for_user::<false>(from, row, frame_step, time_price_step)
@@ -147,7 +145,7 @@ impl<V: Lanes> Direction<V> {
                 terms.give.mul_add(value_step * route.window_in::<WIDE>(after_frame) - change.price, terms.drift);
             *change = flow.change(flow_step, target);
             let mut fall = change.slack;
-            if WIDE && block.uneven {
+            if WIDE && route.charges {
                 let growth = (-frame_step).at_least(0.0) * route.window(after_frame).recip_or_zero();
                 fall = growth.mul_add(route.fee_share(block.users[row].cycles, now.users[row].nu), fall);
             }
@@ -159,9 +157,12 @@ impl<V: Lanes> Direction<V> {
                 let spare = shared.by_server * step.server + shared.shift
                     - shared.by_links * step.links
                     - shared.by_flow * flow_step;
-                let rate_step = flow.mul_add(spare, flow_step).mul_add(sharing.excess.recip_or_zero(), flow_step);
-                let cap = sharing.cap.change(-(sharing.overrun(flow, route) + rate_step), target);
-                (self.sharings[at], steepest) = (SharingChange { spare, cap }, steepest.min(cap));
+                self.sharings[at].spare = spare;
+                if route.is_capped {
+                    let rate_step = flow.mul_add(spare, flow_step).mul_add(sharing.excess.recip_or_zero(), flow_step);
+                    let cap = sharing.cap.change(-(sharing.overrun(flow, route) + rate_step), target);
+                    (self.sharings[at].cap, steepest) = (cap, steepest.min(cap));
+                }
             }
         }
         (bits_step, steepest)

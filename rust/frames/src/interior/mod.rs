@@ -10,12 +10,12 @@ mod start;
 mod step;
 mod tally;
 
-use crate::instance::{Instance, each_block};
+use crate::instance::{Instance, Seat, each_block};
 use crate::state::State;
 use crate::state::pair::{Change, Stride};
 use coopmec_floor::lanes::Lanes;
 use direction::{Direction, Eliminated};
-use newton::Newton;
+use newton::{Aim, Newton};
 pub use path::Path;
 pub use policy::Policy;
 use prices::PriceSystem;
@@ -47,7 +47,7 @@ impl<V: Lanes> Interior<V> {
     /// One Newton step. False if no step lowers the merit function.
     pub fn iterate(&mut self, instance: &Instance<V>, now: &mut State<V>, path: &mut Path, goal: f64) -> bool {
         let target = path.target(goal);
-        self.assemble(instance, now, (target, 0.0));
+        self.assemble(instance, now, Aim { target, ..Aim::default() });
         if !self.solve_for_prices(instance, now, target) {
             return false;
         }
@@ -67,7 +67,7 @@ impl<V: Lanes> Interior<V> {
 
     /// The prices at which the bound loses least by ties between routes of different latency or fee.
     pub fn lured_prices(&mut self, instance: &Instance<V>, now: &State<V>, path: &Path) -> Vec<f64> {
-        self.assemble(instance, now, (path.level(), MOST_LURE));
+        self.assemble(instance, now, Aim { target: path.level(), lure: MOST_LURE, held: None });
         let solved = self.solve_for_prices(instance, now, path.level());
         let steps = self.prices.steps.iter().map(|&step| if solved { step } else { 0.0 });
         now.resources
@@ -78,19 +78,42 @@ impl<V: Lanes> Interior<V> {
             .collect()
     }
 
-    #[inline(never)]
-    fn solve_for_prices(&mut self, instance: &Instance<V>, now: &State<V>, target: f64) -> bool {
-        on_lanes!(self.prices.solve(instance, &now.resources, &self.newtons, target))
+    /// The change of each price, per second of a cell's frame, that keeps its indifferent users so.
+    pub fn tie_pace(&mut self, instance: &Instance<V>, now: &State<V>, path: &Path, seat: Seat) -> Vec<f64> {
+        let (Seat { block, lane }, shape) = (seat, &instance.shapes()[seat.block]);
+        self.assemble(instance, now, Aim { target: path.level(), lure: 0.0, held: Some(seat) });
+        self.assemble_prices(instance, now, 0.0);
+        self.prices.steps.fill(0.0);
+        let drift =
+            on_lanes!(self.newtons[block].tie_drift((shape, lane), &instance.blocks[block], &now.points[block]));
+        for (resources, load) in shape.resources.iter().zip(drift) {
+            self.prices.steps[resources[lane] as usize] = load;
+        }
+        if !on_lanes!(self.prices.solve(instance, &now.resources)) {
+            self.prices.steps.fill(0.0);
+        }
+        self.prices.steps.clone()
     }
 
-    fn assemble(&mut self, instance: &Instance<V>, now: &State<V>, aims: (f64, f64)) {
+    #[inline(never)]
+    fn assemble_prices(&mut self, instance: &Instance<V>, now: &State<V>, target: f64) {
+        on_lanes!(self.prices.assemble(instance, &now.resources, &self.newtons, target))
+    }
+
+    #[inline(never)]
+    fn solve_for_prices(&mut self, instance: &Instance<V>, now: &State<V>, target: f64) -> bool {
+        self.assemble_prices(instance, now, target);
+        on_lanes!(self.prices.solve(instance, &now.resources))
+    }
+
+    fn assemble(&mut self, instance: &Instance<V>, now: &State<V>, aim: Aim) {
         let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&now.resources.price));
         each_block!(instance.team, &mut self.newtons, |at, newton| newton.assemble(
             &shapes[at],
             &blocks[at],
             &now.points[at],
             prices,
-            aims
+            Aim { held: aim.held.filter(|held| held.block == at), ..aim }
         ));
     }
 

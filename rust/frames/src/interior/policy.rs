@@ -1,7 +1,8 @@
 //! How boldly a path is followed. The figures were fitted to step counts on the benchmarks' draws;
 //! they bear on speed alone, since every answer is proved afterwards.
 
-use crate::instance::block::Block;
+use crate::instance::Instance;
+use crate::instance::block::Features;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Centring {
@@ -67,9 +68,10 @@ impl Policy {
 
     /// Where frames pinch some users' windows, a few cells always lag, and the others go on without them.
     const PINCHED: Self = Self {
-        first_gap: 0.3,
-        highest_target: 0.17,
+        first_gap: 0.09,
+        highest_target: 0.4,
         wary_target: 0.14,
+        allowance: 6.0,
         clearance: 0.6,
         leads: Leads { dual: 26.0, price: 26.0, cell_dual: 10.0, ..Self::BOLD.leads },
         accuracy: 0.2,
@@ -78,14 +80,15 @@ impl Policy {
 
     /// A link that fills from idle can overshoot its price by decades.
     const SHARED: Self = Self {
-        first_gap: 0.4,
-        highest_target: 0.25,
-        wary_target: 0.25,
-        residual_weight: 0.02,
+        first_gap: 0.125,
+        first_target: 0.23,
+        highest_target: 0.14,
+        wary_target: 0.45,
+        residual_weight: 0.0085,
         clearance: 0.7,
-        allowance: 3.0,
+        allowance: 7.0,
         most_rise: 6.0,
-        leads: Leads { flow: 3.0, dual: 6.0, price: 2.0, ..Self::BOLD.leads },
+        leads: Leads { flow: 5.4, dual: 6.0, price: 2.0, ..Self::BOLD.leads },
         ..Self::BOLD
     };
 
@@ -112,17 +115,19 @@ impl Policy {
         ..Self::BOLD
     };
 
-    /// For a start from this problem's own point, after some cells have moved to other frames.
-    pub const MOVED: Self = Self { first_gap: 3e-4, most_steps: 60, ..Self::WARM };
+    /// For a start from this problem's own point, after this `share` of the cells has moved to other frames.
+    pub fn after_moving(share: f64) -> Self {
+        Self { first_gap: 3e-4 * (5.0 * share).min(1.0), most_steps: 60, ..Self::WARM }
+    }
 
     /// The cold starts, in the order in which they are tried. Paths that stall do so by chance, so
     /// a few that differ are worth more than one that is perfect.
-    pub fn cold<V>(blocks: &[Block<V>]) -> [Self; 5] {
-        let any = |has: fn(&Block<V>) -> bool| blocks.iter().any(has);
-        let first = match (any(|block| block.shares), any(|block| block.pinches || block.flat)) {
-            (true, _) => Self::SHARED,
-            (false, true) => Self::PINCHED,
-            (false, false) => Self::BOLD,
+    pub fn cold<V>(instance: &Instance<V>) -> [Self; 5] {
+        let first = match instance.has() {
+            Features { shares: true, .. } => Self::SHARED,
+            Features { flat: true, .. } => Self { first_gap: 0.3, highest_target: 0.17, ..Self::PINCHED },
+            _ if instance.pinches() => Self::PINCHED,
+            _ => Self::BOLD,
         };
         [
             first,

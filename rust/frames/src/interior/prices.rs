@@ -29,15 +29,9 @@ fn pair<V: Lanes>(resources: &Resources, chunk: usize) -> Pair<V> {
 }
 
 impl PriceSystem {
-    /// Adds up the blocks' shares in a fixed order, and solves for the steps. False on a breakdown.
+    /// Adds up the blocks' shares in a fixed order.
     #[inline(always)]
-    pub fn solve<V: Lanes>(
-        &mut self,
-        instance: &Instance<V>,
-        now: &Resources,
-        newtons: &[Newton<V>],
-        target: f64,
-    ) -> bool {
+    pub fn assemble<V: Lanes>(&mut self, instance: &Instance<V>, now: &Resources, newtons: &[Newton<V>], target: f64) {
         fit(&mut self.steps, instance.capacity.len(), true);
         fit(&mut self.diagonal, instance.capacity.len(), true);
         for chunk in instance.chunks() {
@@ -57,7 +51,13 @@ impl PriceSystem {
             shape.scatter(&newton.gradient, &mut self.steps);
             shape.scatter_matrix(&newton.matrix, &mut system.matrix);
         }
-        let solved = system.solve::<V>(pattern, &mut self.steps[..resources], instance.team);
+    }
+
+    /// Turns the right-hand side into the steps. False on a breakdown.
+    #[inline(always)]
+    pub fn solve<V: Lanes>(&mut self, instance: &Instance<V>, now: &Resources) -> bool {
+        let (pattern, steps) = (&instance.layout.pattern, &mut self.steps[..instance.layout.resources]);
+        let solved = self.system.as_mut().is_some_and(|system| system.solve::<V>(pattern, steps, instance.team));
         // Exact zeros, since arithmetic on subnormal numbers is slow.
         for chunk in instance.chunks() {
             let step = read::<V>(&now.spare, chunk).if_positive(read(&self.steps, chunk), V::zero());

@@ -5,7 +5,7 @@ use super::airtime::{Filling, fill_frame, frame_weight};
 use super::direction::{Direction, SharingChange};
 use super::tally::Tally;
 use crate::instance::block::{Block, Route};
-use crate::state::pair::Stride;
+use crate::state::pair::{Pair, Stride};
 use crate::state::point::{Point, Sharing, Usage};
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::lanes::math::ln;
@@ -49,7 +49,6 @@ pub fn try_step<V: Lanes>(
     let (frame, ratios) = now.cell.frame.advance(direction.frame, stride);
     trial.fit(block);
     (trial.cell.range, trial.cell.frame) = (now.cell.range, frame);
-    trial.cell.frame_give = direction.frame_give;
     trial.usage.fill(Usage::default());
     for row in 0..block.users.len() {
         step.move_user(row, trial);
@@ -92,7 +91,7 @@ impl<V: Lanes> Step<'_, V> {
                 (optional + flat.lower.slack, ratio * ratios.lower * ratios.upper, flat);
             self.tally.products += flat.products();
         }
-        let (carried, barrier) = if self.block.wide {
+        let (carried, barrier) = if self.block.has.wide {
             self.move_routes::<true>(row, ratio, trial)
         } else {
             self.move_routes::<false>(row, ratio, trial)
@@ -117,27 +116,30 @@ impl<V: Lanes> Step<'_, V> {
         let flows = self.now.routes[range.clone()].iter().zip(&self.direction.routes[range.clone()]);
         let outputs = trial.routes[range.clone()].iter_mut().zip(&mut trial.usage);
         for (rank, (((flow, &change), (next, used)), route)) in flows.zip(outputs).zip(&self.block.routes).enumerate() {
-            let (mut rise, mut shrink) = (change.slack * stride.primal, V::one());
-            if WIDE && self.block.uneven {
-                let (before, after, nu) =
-                    (route.window(before_frame), route.window(after_frame), self.now.users[row].nu);
+            let (mut rise, nu) = (change.slack * stride.primal, self.now.users[row].nu);
+            let (before, after) = (route.window_in::<WIDE>(before_frame), route.window_in::<WIDE>(after_frame));
+            if WIDE && route.charges {
                 let growth = (after - before) * before.recip_or_zero();
                 rise = rise * growth.mul_add(route.fee_share(user.cycles, nu), V::one()).at_least(0.25).recip();
-                // A closed route may have any flow. As it opens, its bits must start from nothing.
-                let dust = flow.price * nu.abs().max(route.fee(user.cycles)).recip_or_zero();
-                shrink = before.if_positive(shrink, dust.min(after).if_positive(dust * (dust + after).recip(), shrink));
             }
             // A rising flow follows a straight line in f(v), which never reaches v = d.
-            let filled = flow.slack * route.per_rate;
-            let free = (-filled + (1.0 - 1e-14)).at_least(1e-30);
-            let ratio = rise
-                .if_positive((rise * free).mul_add(rise.mul_add(filled, free).recip(), V::one()), stride.falling(rise))
-                * shrink;
-            *next = flow.advance(ratio, change, stride);
-            if WIDE && self.block.uneven {
-                next.price = next.price * shrink.recip();
+            let mut rising = rise + 1.0;
+            if !WIDE || route.is_fixed {
+                let filled = flow.slack * route.per_rate;
+                let free = (-filled + (1.0 - 1e-14)).at_least(1e-30);
+                rising = (rise * free).mul_add(rise.mul_add(filled, free).recip(), V::one());
             }
-            let mut stretch = route.stretch(next.slack);
+            let mut ratio = rise.if_positive(rising, stride.falling(rise));
+            *next = flow.advance(ratio, change, stride);
+            if WIDE && route.is_late && before.any_less(V::splat(f64::MIN_POSITIVE)) {
+                // A closed route may have any flow. As it opens, its bits must start from nothing.
+                let dust = flow.price * nu.abs().max(route.fee(user.cycles)).recip_or_zero();
+                let shrink = dust.min(after).if_positive(dust * (dust + after).recip(), V::one());
+                let shrink = before.if_positive(V::one(), shrink);
+                (*next, ratio) =
+                    (Pair { slack: next.slack * shrink, price: next.price * shrink.recip() }, ratio * shrink);
+            }
+            let mut stretch = route.stretch_in::<WIDE>(next.slack);
             if WIDE && route.shares {
                 let at = range.start + rank;
                 let (now, own) = (self.now.sharings[at], self.direction.sharings[at]);
@@ -147,7 +149,7 @@ impl<V: Lanes> Step<'_, V> {
                 used.links += sharing.rate(next.slack);
             }
             used.server = (user.cycles * next.slack).mul_add(stretch, used.server);
-            let bits = next.slack * route.window_in::<WIDE>(after_frame);
+            let bits = next.slack * after;
             if WIDE {
                 self.fees = bits.mul_add(route.fee(user.cycles), self.fees);
             }
@@ -170,10 +172,12 @@ impl<V: Lanes> Step<'_, V> {
         now: Sharing<V>,
         SharingChange { spare, cap: change }: SharingChange<V>,
     ) -> (Sharing<V>, V) {
-        let ratio = self.stride.ratio(change);
-        let cap = now.cap.advance(ratio, change, self.stride);
         let excess = now.excess * either_way(-(spare * self.stride.primal));
-        let next = Sharing { excess, cap };
+        if !route.is_capped {
+            return (Sharing { excess, cap: Pair::default() }, V::one());
+        }
+        let ratio = self.stride.ratio(change);
+        let next = Sharing { excess, cap: now.cap.advance(ratio, change, self.stride) };
         let (before, after) = (now.overrun(flows.0, route).abs(), next.overrun(flows.1, route).abs());
         self.tally.merit += now.cap.price * (change.price + 1.0).abs() * PENALTY * (after - before);
         self.tally.products += next.cap.product();

@@ -1,13 +1,15 @@
 //! The default solver: best-first branch and bound on the cells' frames, the only source of
 //! non-convexity. Most problems end at the root.
 
+mod conclude;
 mod follow;
 mod node;
+mod restless;
 mod runaway;
 
 use crate::certificate::faults::local_fault;
-use crate::certificate::{Rival, Seat};
-use crate::instance::Instance;
+use crate::certificate::{Rival, Scene};
+use crate::instance::{Instance, Seat};
 use crate::interior::{Policy, Seed};
 use crate::workspace::Workspace;
 use coopmec_floor::frontier::Frontier;
@@ -15,8 +17,7 @@ use coopmec_floor::lanes::Lanes;
 use coopmec_floor::model::allocation::Allocation;
 use coopmec_floor::model::solution::{Reason, Solution, closed};
 use coopmec_floor::settings::{Settings, Watch};
-use follow::Verdict;
-use node::{Cut, Node, Start};
+use node::{Cut, Node, Start, Verdict};
 use std::rc::Rc;
 
 /// The default budget, in vectors of routes summed over all steps: several seconds.
@@ -37,6 +38,8 @@ pub struct Search<'a, V> {
     best: Option<Allocation>,
     iterations: usize,
     nodes: usize,
+    /// The vectors of routes that the scans of finished nodes went over.
+    scanned: usize,
     max_nodes: Option<usize>,
 }
 
@@ -56,6 +59,7 @@ pub fn solve<V: Lanes>(
         best: None,
         iterations: 0,
         nodes: 0,
+        scanned: 0,
         max_nodes: settings.max_nodes,
     };
     let (bound, reason) = match local_fault(&instance) {
@@ -80,8 +84,8 @@ impl<V: Lanes> Search<'_, V> {
     }
 
     fn is_spent(&self) -> bool {
-        // A node's finish and proof cost about as much as ten steps.
-        let work = (self.iterations + 10 * self.nodes) * (self.instance.layout.work + STEP_OVERHEAD);
+        // A node's start and finish cost about as much as five steps, and an anchor as much as one.
+        let work = (self.iterations + 5 * self.nodes) * (self.instance.layout.work + STEP_OVERHEAD) + self.scanned;
         self.max_nodes.map_or(self.nodes >= LEAST_NODES && work >= WORK_BUDGET, |most| self.nodes >= most)
     }
 
@@ -96,8 +100,13 @@ impl<V: Lanes> Search<'_, V> {
                 Verdict::Empty(fault) if cuts.is_empty() && self.best.is_none() => return (bound, fault),
                 Verdict::Empty(Reason::Short(_)) => {}
                 Verdict::Split(rivals) => self.branch(cuts, bound, &rivals, &mut frontier),
+                Verdict::Circled(halves) if self.best.is_some() => {
+                    for half in halves {
+                        frontier.push(bound, Node { cuts: [&cuts[..], &[half]].concat(), start: None });
+                    }
+                }
                 Verdict::Halted => return (frontier.bound().min(bound), Reason::TimeLimit),
-                Verdict::Closed | Verdict::Stalled | Verdict::Empty(_) => frontier.settle(bound),
+                Verdict::Closed | Verdict::Circled(_) | Verdict::Stalled | Verdict::Empty(_) => frontier.settle(bound),
             }
             let lowest = frontier.bound();
             let Some((own, node)) = frontier.pop().filter(|(own, _)| !self.is_closed(*own)) else {
@@ -109,16 +118,16 @@ impl<V: Lanes> Search<'_, V> {
             (cuts, bound) = (node.cuts, own);
             self.work.widen(&self.instance);
             cuts.iter().for_each(|cut| cut.apply(&self.instance, &mut self.work.ranges));
-            verdict =
-                self.solve_node(node.start.map(|start| (start.into_seed(&self.instance), Policy::MOVED)), &mut bound);
+            verdict = self.solve_node(node.start.map(|start| start.prepare(&self.instance)), &mut bound);
         }
     }
 
     /// Tries the starts in turn, from the fastest to the safest.
     fn solve_node(&mut self, seed: Option<(Seed<V>, Policy)>, bound: &mut f64) -> Verdict {
-        self.nodes += 1;
+        (self.nodes, self.scanned) = (self.nodes + 1, self.scanned + self.work.prover.take_work());
+        let mut failure = Verdict::Stalled;
         let warm = seed.iter().map(|(seed, policy)| (Some(seed), *policy));
-        for (seed, policy) in warm.chain(Policy::cold(self.instance.blocks).map(|policy| (None, policy))) {
+        for (seed, policy) in warm.chain(Policy::cold(&self.instance).map(|policy| (None, policy))) {
             let Workspace { starter, ranges, state, .. } = &mut *self.work;
             let path = match seed {
                 Some(seed) => starter.warm(&self.instance, ranges, seed, policy, state),
@@ -126,10 +135,11 @@ impl<V: Lanes> Search<'_, V> {
             };
             match self.follow(path, bound) {
                 Verdict::Stalled => {}
+                circled @ Verdict::Circled(_) => failure = circled,
                 verdict => return verdict,
             }
         }
-        Verdict::Stalled
+        failure
     }
 
     /// Moves all cells that have a better frame at once, for as long as several do. A cell that
@@ -150,7 +160,7 @@ impl<V: Lanes> Search<'_, V> {
             }
             moved.extend(moves.iter().map(|(seat, rival)| (*seat, rival.gain())));
             let start = Start { seed: Rc::new(Seed::of_state(&self.instance, &self.work.state)), moves };
-            verdict = self.solve_node(Some((start.into_seed(&self.instance), Policy::MOVED)), bound);
+            verdict = self.solve_node(Some(start.prepare(&self.instance)), bound);
         }
         verdict
     }
@@ -174,7 +184,8 @@ impl<V: Lanes> Search<'_, V> {
                 break;
             }
             home.apply(&self.instance, &mut self.work.ranges);
-            let local = self.work.prover.reopen(&self.instance, &self.work.state, &self.work.ranges, seat.block);
+            let scene = Scene { instance: &self.instance, state: &self.work.state, ranges: &self.work.ranges };
+            let local = self.work.prover.reopen(scene, seat.block);
             bound = bound.max(self.prove_fully(self.best_cost(), local));
             if self.is_closed(bound) {
                 break;

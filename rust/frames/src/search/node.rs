@@ -1,11 +1,26 @@
 //! A node of the search: limits on some cells' frames, and where its solve starts.
 
-use crate::certificate::{Rival, Seat};
-use crate::instance::Instance;
+use crate::certificate::Rival;
 use crate::instance::block::Range;
-use crate::interior::Seed;
+use crate::instance::{Instance, Seat};
+use crate::interior::{Policy, Seed};
 use coopmec_floor::lanes::Lanes;
+use coopmec_floor::model::solution::Reason;
 use std::rc::Rc;
+
+/// How the solve of a node ended.
+pub enum Verdict {
+    /// The node holds nothing better than the best allocation, within the gap.
+    Closed,
+    /// The prices have settled, and these cells would rather have other frames.
+    Split(Vec<(Seat, Rival)>),
+    /// The node has no allocation.
+    Empty(Reason),
+    /// The path went in circles, which these two halves of the node may not.
+    Circled([Cut; 2]),
+    Stalled,
+    Halted,
+}
 
 /// One side of a split of a cell's frames.
 #[derive(Clone, Copy)]
@@ -22,8 +37,11 @@ fn set<V: Lanes>(instance: &Instance<V>, seat: Seat, lanes: &mut V, value: f64) 
 impl Cut {
     /// The side with the better frame, and the side with the current one.
     pub fn both(seat: Seat, rival: &Rival) -> [Self; 2] {
-        let frame = rival.divide();
-        let longer = rival.better.frame > rival.home.frame;
+        Self::at(seat, rival.divide(), rival.better.frame > rival.home.frame)
+    }
+
+    /// Both sides of `frame`, the `longer` first or last.
+    pub fn at(seat: Seat, frame: f64, longer: bool) -> [Self; 2] {
         [longer, !longer].map(|keeps_longer| Self { seat, frame, keeps_longer })
     }
 
@@ -40,14 +58,15 @@ pub struct Start<V> {
 }
 
 impl<V: Lanes> Start<V> {
-    pub fn into_seed(self, instance: &Instance<V>) -> Seed<V> {
+    pub fn prepare(self, instance: &Instance<V>) -> (Seed<V>, Policy) {
+        let policy = Policy::after_moving(self.moves.len().max(1) as f64 / instance.problem.network.cells as f64);
         let mut seed = Rc::unwrap_or_clone(self.seed);
         for (seat, rival) in self.moves {
             let sprout = &mut seed.blocks[seat.block];
             set(instance, seat, &mut sprout.frame, rival.better.frame);
             set(instance, seat, &mut sprout.time_price, rival.better.time_price);
         }
-        seed
+        (seed, policy)
     }
 }
 

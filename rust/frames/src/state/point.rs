@@ -30,8 +30,6 @@ pub struct CellPoint<V> {
     pub airtime: Pair<V>,
     /// The weighted energy and the fees of the cell's users.
     pub cost: V,
-    /// How far the frame moves per unit of force at fixed prices, as of the last step.
-    pub frame_give: V,
 }
 
 /// How a flow over a shared link divides its window.
@@ -80,6 +78,14 @@ pub fn scatter_usage<V: Lanes>(shape: &Shape, usage: &[Usage<V>], totals: &mut [
     }
 }
 
+/// The same for the cell in one lane: each slot on each of its routes, with that route's usage of it.
+pub fn usage_by_slot<V: Lanes>(shape: &Shape, lane: usize, usage: &[Usage<V>]) -> impl Iterator<Item = (usize, f64)> {
+    usage[..shape.route_counts[lane] as usize].iter().enumerate().flat_map(move |(rank, used)| {
+        let links = shape.link_slots(lane, rank).map(move |slot| (slot, used.links.lane(lane)));
+        std::iter::once((shape.routes[rank].server_slot[lane] as usize, used.server.lane(lane))).chain(links)
+    })
+}
+
 #[derive(Clone, Default)]
 pub struct Point<V> {
     pub cell: CellPoint<V>,
@@ -114,9 +120,9 @@ impl<V: Lanes> Point<V> {
     pub fn fit(&mut self, block: &Block<V>) {
         let (rows, routes) = (block.users.len(), block.routes.len());
         fit(&mut self.users, rows, true);
-        fit(&mut self.flats, rows, block.flat);
+        fit(&mut self.flats, rows, block.has.flat);
         fit(&mut self.routes, rows * routes, true);
-        fit(&mut self.sharings, rows * routes, block.shares);
+        fit(&mut self.sharings, rows * routes, block.has.shares);
         fit(&mut self.usage, routes, true);
     }
 
@@ -185,7 +191,7 @@ impl<V: Lanes> Point<V> {
     pub fn add_up_usage(&mut self, block: &Block<V>) {
         for used in &mut self.usage {
             used.server = used.server.group_sum(block.spread);
-            if block.shares {
+            if block.has.shares {
                 used.links = used.links.group_sum(block.spread);
             }
         }

@@ -4,6 +4,7 @@ mod ascent;
 mod respond;
 mod steps;
 
+use crate::certificate::Scene;
 use crate::certificate::faults::local_fault;
 use crate::certificate::overload::{Question, has_forced_load};
 use crate::finish::Prune;
@@ -101,9 +102,10 @@ impl<V: Lanes> Subgradient for Run<V> {
         let instance = &self.store.instance(problem, layout, &team);
         let cost = if self.ascent.count > 0 { finish.run(instance, state, Prune::USERS) } else { f64::INFINITY };
         let solution = if cost.is_finite() {
-            let mut bound = prover.prove_quickly(instance, state, ranges).global;
+            let scene = Scene { instance, state, ranges };
+            let mut bound = prover.prove_quickly(scene, &state.resources.price).global;
             if !closed(cost, bound, gap) {
-                bound = prover.prove_fully(instance, ranges, 0.2 * gap.max(1e-9) * cost, interrupted).global;
+                bound = prover.prove_fully(scene, 0.2 * gap.max(1e-9) * cost, interrupted);
             }
             Solution::judge(finish.export(instance, state), bound, gap, Reason::Stalled)
         } else {

@@ -3,9 +3,11 @@
 
 mod plain;
 pub mod terms;
+mod ties;
 mod wide;
 
 use super::airtime::frame_weight;
+use crate::instance::Seat;
 use crate::instance::block::{Block, Tariff, gather_tariffs};
 use crate::state::point::{Point, fit};
 use coopmec_floor::lanes::Lanes;
@@ -18,6 +20,17 @@ use wide::RouteTotals;
 pub struct Coupling<V> {
     pub frame: V,
     pub airtime: V,
+}
+
+/// What a system is set up for.
+#[derive(Clone, Copy, Default)]
+pub struct Aim {
+    /// The product that every pair aims at.
+    pub target: f64,
+    /// The most by which a route is made to look cheaper, as a share of its price.
+    pub lure: f64,
+    /// A cell of the block whose frame does not move.
+    pub held: Option<Seat>,
 }
 
 #[derive(Default)]
@@ -44,15 +57,15 @@ impl<V: Lanes> Newton<V> {
     fn clear(&mut self, block: &Block<V>, slots: usize) {
         let (rows, routes) = (block.users.len(), block.routes.len());
         fit(&mut self.routes, rows * routes, true);
-        fit(&mut self.shared, rows * routes, block.shares);
+        fit(&mut self.shared, rows * routes, block.has.shares);
         fit(&mut self.users, rows, true);
-        fit(&mut self.flats, rows, block.flat);
+        fit(&mut self.flats, rows, block.has.flat);
         fit(&mut self.couplings, slots, true);
         fit(&mut self.matrix, slots * (slots + 1) / 2, true);
         fit(&mut self.gradient, slots, true);
         fit(&mut self.pulls, slots, true);
-        fit(&mut self.totals, routes, block.wide);
-        fit(&mut self.link_pulls, routes, block.shares);
+        fit(&mut self.totals, routes, block.has.wide);
+        fit(&mut self.link_pulls, routes, block.has.shares);
         self.couplings.fill(Coupling::default());
         self.matrix.fill(V::zero());
         self.gradient.fill(V::zero());
@@ -66,7 +79,7 @@ impl<V: Lanes> Newton<V> {
         block: &Block<V>,
         now: &Point<V>,
         prices: (&[f64], &[f64]),
-        (target, lure): (f64, f64),
+        Aim { target, lure, held }: Aim,
     ) {
         self.clear(block, shape.resources.len());
         gather_tariffs(shape, prices, &mut self.tariffs);
@@ -74,7 +87,7 @@ impl<V: Lanes> Newton<V> {
         for row in 0..block.users.len() {
             let at = (block, now, row);
             let sums =
-                if block.wide { self.wide_routes(shape, at, target, lure) } else { self.plain_routes(at, target) };
+                if block.has.wide { self.wide_routes(shape, at, target, lure) } else { self.plain_routes(at, target) };
             let user = UserTerms::new(at, &sums, target, &mut self.flats, &mut cell);
             self.users[row] = user;
             let to_frame = user.stiffness * (sums.flow - user.pace * user.give);
@@ -84,16 +97,22 @@ impl<V: Lanes> Newton<V> {
                 coupling.airtime = pull.mul_add(to_airtime, coupling.airtime);
                 *gradient = pull.mul_add(user.base, *gradient);
             }
-            if block.wide { self.couple_wide(&user) } else { self.couple_plain(at, &user, &sums) }
+            if block.has.wide { self.couple_wide(&user) } else { self.couple_plain(at, &user, &sums) }
         }
-        self.eliminate_cell(block, now, cell, target);
-        if block.wide {
+        self.eliminate_cell(block, now, cell, (target, held.map(|held| held.lane)));
+        if block.has.wide {
             self.add_routes(shape);
         }
     }
 
     #[inline(always)]
-    fn eliminate_cell(&mut self, block: &Block<V>, now: &Point<V>, users: CellSystem<V>, target: f64) {
+    fn eliminate_cell(
+        &mut self,
+        block: &Block<V>,
+        now: &Point<V>,
+        users: CellSystem<V>,
+        (target, held): (f64, Option<usize>),
+    ) {
         let (spread, live, point) = (block.spread, block.cell.live, &now.cell);
         let (per_lower, per_upper) = (point.frame.lower.slack.recip(), point.frame.upper.slack.recip());
         let per_price = point.airtime.price.recip();
@@ -109,7 +128,10 @@ impl<V: Lanes> Newton<V> {
             - ratio * airtime_gradient;
         // A negative pivot means that the cell is concave in its frame. Flipping it gives descent.
         let pivot = users.frame.group_sum(spread) + barrier - ratio * mixed;
-        let per_frame = live.if_positive(pivot.max(-pivot * 1.0).max(barrier).recip(), V::zero());
+        let mut per_frame = live.if_positive(pivot.abs().max(barrier).recip(), V::zero());
+        if let Some(lane) = held {
+            per_frame = V::from_fn(|other| if other / spread == lane / spread { 0.0 } else { per_frame.lane(other) });
+        }
 
         self.cell = CellSystem { frame: per_frame, mixed, airtime: per_airtime, frame_gradient, airtime_gradient };
         let mut entries = self.matrix.iter_mut();

@@ -28,6 +28,12 @@ impl<V: Lanes> RouteTerms<V> {
         Self::from_curvature(flow.slack, curvature, value - cost, slope, target)
     }
 
+    /// The same at an infinite rate.
+    #[inline(always)]
+    pub fn unlimited(flow: Pair<V>, price: V, cycles: V, value: V, target: f64) -> Self {
+        Self::from_curvature(flow.slack, flow.price, value - price * cycles, cycles, target)
+    }
+
     #[inline(always)]
     fn from_curvature(flow: V, curvature: V, gain: V, slope: V, target: f64) -> Self {
         let inverse = flow.if_positive(curvature.recip(), V::zero());
@@ -59,9 +65,13 @@ impl<V: Lanes> SharedTerms<V> {
         (cycles, value, target): (V, V, f64),
         terms: &mut RouteTerms<V>,
     ) -> Self {
-        let (spare, per_cap) = (sharing.excess.recip_or_zero(), sharing.cap.slack.recip_or_zero());
-        let (speed, waiting, stiffness) = (spare + 1.0, cycles * sharing.excess, sharing.cap.price * per_cap);
-        let on_links = stiffness.mul_add(sharing.overrun(flow.slack, route), per_cap * target + tariff.links);
+        let (spare, waiting) = (sharing.excess.recip_or_zero(), cycles * sharing.excess);
+        let (speed, mut stiffness, mut on_links) = (spare + 1.0, V::zero(), tariff.links);
+        if route.is_capped {
+            let per_cap = sharing.cap.slack.recip_or_zero();
+            stiffness = sharing.cap.price * per_cap;
+            on_links += stiffness.mul_add(sharing.overrun(flow.slack, route), per_cap * target);
+        }
         let balance = (tariff.links + sharing.cap.price).mul_add(spare, tariff.server * waiting);
         let lean = stiffness * flow.slack * spare;
         let bend = sharing.excess.if_positive(lean.mul_add(spare, balance).recip_or_zero(), V::zero());
@@ -141,8 +151,8 @@ impl<V: Lanes> UserTerms<V> {
         let (user, point, time_price) = (&block.users[row], &now.users[row], now.cell.airtime.price);
         let seconds_per_bit = block.cell.per_bandwidth * user.per_nats(point.radio, time_price);
         let price = user.radio_price(point.radio, time_price, seconds_per_bit) + point.nu;
-        let kept =
-            if block.flat { user.kept_at_knee() } else { user.phone.bits - user.phone.most } + point.curved.upper.slack;
+        let kept = if block.has.flat { user.kept_at_knee() } else { user.phone.bits - user.phone.most }
+            + point.curved.upper.slack;
         let bend = user.phone.local * 3.0 * kept;
         let (mut give, residual) = point.curved.eliminate(bend + bend, bend.mul_add(kept, -price), target);
         let (curved, mut push) = (Part { give, residual }, give * residual);

@@ -32,7 +32,6 @@ impl<V: Lanes> RouteTotals<V> {
 /// A user who splits between routes of different latency could gain a little by sending all on one
 /// and moving the frame to suit. Crediting each route with that gain shifts the prices, too little
 /// for the allocation to feel, to where the bound loses least by it.
-#[derive(Default)]
 struct Lure<V> {
     /// The mean rise of the user's price per bit with the frame.
     pace: V,
@@ -49,18 +48,16 @@ impl<V: Lanes> Lure<V> {
         let deviation = net - self.pace * window;
         (deviation * window.recip_or_zero() * self.scale * deviation).min(net.at_least(0.0) * window * self.most)
     }
-}
 
-impl<V: Lanes> Lure<V> {
     #[inline(always)]
-    fn new(block: &Block<V>, now: &Point<V>, row: usize, most: f64) -> Self {
+    fn new((block, now, row): (&Block<V>, &Point<V>, usize), frame_give: V, most: f64) -> Self {
         let (user, mut worth, mut bits) = (&block.users[row], V::zero(), V::zero());
         for (flow, route) in now.routes[block.routes_of(row)].iter().zip(&block.routes) {
             let window = route.window(user.deadline - now.frame());
             worth += window.if_positive(flow.slack * (now.users[row].nu - route.fee(user.cycles)), V::zero());
             bits = flow.slack.mul_add(window, bits);
         }
-        Self { pace: worth * bits.recip_or_zero(), scale: bits * now.cell.frame_give * 0.5, most }
+        Self { pace: worth * bits.recip_or_zero(), scale: bits * frame_give * 0.5, most }
     }
 }
 
@@ -77,14 +74,19 @@ impl<V: Lanes> Newton<V> {
         let after_frame = user.deadline - now.frame();
         self.pulls.fill(V::zero());
         self.link_pulls.fill(V::zero());
-        let lure = if most_lure > 0.0 { Lure::new(block, now, row, most_lure) } else { Lure::default() };
+        // `self.cell` is still that of the last step.
+        let lure = if most_lure > 0.0 { Some(Lure::new((block, now, row), self.cell.frame, most_lure)) } else { None };
         // Children come before their parents, which carry their pull on the links.
         for (rank, at) in block.routes_of(row).enumerate().rev() {
             let (route, place, tariff, totals) =
                 (&block.routes[rank], &shape.routes[rank], self.tariffs[rank], &mut self.totals[rank]);
             let (pair, window, net) = (now.routes[at], route.window(after_frame), nu - route.fee(user.cycles));
-            let value = net * window + lure.on(net, window);
-            let mut terms = RouteTerms::new(pair, route, tariff.server, user.cycles, value, target);
+            let value = if let Some(lure) = &lure { net * window + lure.on(net, window) } else { net * window };
+            let mut terms = if route.is_fixed {
+                RouteTerms::new(pair, route, tariff.server, user.cycles, value, target)
+            } else {
+                RouteTerms::unlimited(pair, tariff.server, user.cycles, value, target)
+            };
             if route.shares {
                 let sharing = now.sharings[at];
                 let shared =
@@ -96,7 +98,7 @@ impl<V: Lanes> Newton<V> {
                 let pull = (terms.give * window).mul_add(shared.slope, self.link_pulls[rank]);
                 self.link_pulls[rank] = pull;
             }
-            if block.shares && rank > 0 {
+            if block.has.shares && rank > 0 {
                 let pull = self.link_pulls[rank];
                 deposit(&mut self.pulls, &place.link_slot, pull);
                 if place.parent != [0; 8] {

@@ -55,7 +55,7 @@ impl<V: Lanes> Guess<V> {
             let per_rate = route.shared.if_positive(route.rate.min(route.narrowest).recip(), route.per_rate);
             let mut share =
                 (flow * per_rate * SLOW_LINK_DISCOUNT + if rank == 0 { 1.0 } else { NEIGHBOUR_DISCOUNT }).recip();
-            if block.wide {
+            if block.has.wide {
                 share = share * V::from_fn(|lane| if shape.routes[rank].parent[lane] > 0 { DETOUR_SHARE } else { 1.0 });
             }
             let claim = route.rate.if_positive(hz * share, V::zero());
@@ -73,7 +73,7 @@ impl<V: Lanes> Guess<V> {
         {
             let per_crowding = crowding.server.recip_or_zero();
             *grant = Grant { hz: bid.server * per_crowding, excess: V::zero(), appeal: V::one() };
-            if block.wide {
+            if block.has.wide {
                 let (fee, in_time) = (route.fee(crowd.cycles), V::one() - route.latency * crowd.deadline.recip() * 1.2);
                 grant.appeal = (in_time * (V::one() - fee * crowd.saving.recip() * 3.0).at_least(0.02)).at_least(1e-3);
                 grant.excess = route.shared * crowding.links * per_crowding * crowd.cycles.recip();
@@ -110,7 +110,8 @@ impl<V: Lanes> Guess<V> {
             own.nu =
                 phone.most.if_positive(user.cycles * self.level * (user.deadline - frame).recip() + fee, V::zero());
             let best = phone.bits - phone.worth_keeping(own.nu + user.noise * block.cell.per_bandwidth) - phone.least;
-            let margin = if block.flat { user.flat_room().if_positive(V::splat(0.15), V::zero()) } else { V::zero() };
+            let margin =
+                if block.has.flat { user.flat_room().if_positive(V::splat(0.15), V::zero()) } else { V::zero() };
             own.optional = best.max(room * margin.at_least(0.015)).min(room * (-margin.at_least(0.01) + 1.0));
         }
         fit_airtime(block, point, MOST_FIRST_NATS, 0.7, 0.2);
@@ -132,7 +133,7 @@ impl<V: Lanes> Guess<V> {
             let ever_open = route.window(user.deadline - point.cell.range.low);
             let flow = ever_open.if_positive((per_hz * grant.hz).min(route.rate * 0.7), V::zero());
             point.routes[at].slack = flow;
-            if block.shares {
+            if block.has.shares {
                 point.sharings[at] = sharing(route, flow, grant.excess, 0.1);
             }
         }

@@ -74,7 +74,7 @@ pub fn centre<V: Lanes>(block: &Block<V>, point: &mut Point<V>, target: f64, acc
         );
         let (fees, guess) = (point.settle_flows(block), point.cell.airtime.price + aim / point.frame());
         fill_frame(block, point, &Filling { guess, product: aim, accuracy, fees });
-        (*tally, point.cell.frame_give) = (Tally::default(), V::zero());
+        *tally = Tally::default();
         tally.add_cells(block, &point.cell);
     })
 }

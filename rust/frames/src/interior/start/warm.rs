@@ -61,7 +61,7 @@ impl<V: Lanes> Warm<'_, V> {
         let nu = nu.if_less(V::splat(1e200), nu, phone.saving(V::zero()));
         let price = nu + user.radio_price(radio, time_price, block.cell.per_bandwidth * radio.nats.recip());
         let mut best = phone.offloaded(phone.worth_keeping(price));
-        if block.flat {
+        if block.has.flat {
             let [more, fewer] = [price * (1.0 - INDIFFERENCE), price * (1.0 + INDIFFERENCE)];
             let [more, fewer] =
                 [phone.offloaded(phone.worth_keeping(more)), phone.offloaded(phone.worth_keeping(fewer))];
@@ -113,7 +113,7 @@ impl<V: Lanes> Warm<'_, V> {
             let ever_open = route.window(user.deadline - point.cell.range.low);
             let next = ever_open.if_positive(next.min((route.rate + earlier) * 0.5), V::zero());
             point.routes[at].slack = next;
-            if block.shares {
+            if block.has.shares {
                 let excess = (tariff.links * (user.cycles * tariff.server).recip_or_zero()).sqrt();
                 point.sharings[at] = sharing(route, next, excess, 1e-3);
             }
