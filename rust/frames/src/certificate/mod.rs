@@ -5,6 +5,7 @@
 mod anchor;
 mod climb;
 pub mod faults;
+mod haggle;
 pub mod overload;
 mod owners;
 mod plain;
@@ -19,11 +20,11 @@ use crate::instance::{Instance, Seat};
 use anchor::ROUNDING;
 use coopmec_floor::lanes::{Lanes, WIDTH};
 use coopmec_floor::settings::Interrupt;
+use haggle::{Attempt, Haggle};
 use owners::Owners;
 use proof::Proof;
 pub use scene::Scene;
 pub use survey::Rival;
-use swing::Swung;
 pub use swing::Tie;
 
 #[derive(Clone, Copy)]
@@ -75,21 +76,11 @@ impl<V: Lanes> Prover<V> {
     /// After `prove_fully`: tries to prove `goal` at prices that follow the frames of the cells with
     /// these ties. Returns the bound, and the joules that it is known to lose by each of them.
     pub fn prove_swung(&mut self, scene: Scene<V>, ties: &[Tie], goal: f64, halted: Interrupt) -> (f64, Vec<f64>) {
-        let instance = scene.instance;
-        let swung = Swung::new(scene.priced(&self.owners), ties, self.bounds(instance).local - goal, halted);
+        let (instance, priced) = (scene.instance, scene.priced(&self.owners));
+        let (slack, needed) = (self.bounds(instance).local - goal, goal + self.worth);
+        let goal = needed + (goal - self.less_worth(instance, needed));
         self.swung.resize_with(instance.blocks.len(), Proof::default);
-        swung.scan_alone(&mut self.swung);
-        let alone: Vec<V> = self.swung.iter().map(|proof| proof.bound).collect();
-        let value = |seat: Seat| alone[seat.block].lane(seat.lane);
-        let mut total: f64 = instance.seats().map(value).sum();
-        let mut losses: Vec<f64> = ties.iter().map(|tie| tie.rival.home.value - value(tie.seat)).collect();
-        for (index, loss) in losses.iter_mut().enumerate() {
-            if self.less_worth(instance, total) < goal {
-                return (f64::MIN, losses);
-            }
-            let shortfall = swung.shortfall(index, &alone, &mut self.swung);
-            (total, *loss) = (total - shortfall, *loss + shortfall);
-        }
+        let Attempt { total, losses } = Haggle { scene: priced, ties, goal, slack, halted }.run(&mut self.swung);
         (self.less_worth(instance, total), losses)
     }
 

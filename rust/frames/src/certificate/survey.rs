@@ -6,6 +6,8 @@ const FIRST_DISTANCE: f64 = 3e-4;
 const END_SHARE: f64 = 0.02;
 /// A better frame's value is found to this share of what it gains.
 const GAIN_SHARE: f64 = 0.02;
+/// Where no ridge is known, frames are cut this share of the way to the better one.
+const CUT_SHARE: f64 = 0.3;
 
 /// What is kept of an anchor.
 #[derive(Clone, Copy, Default)]
@@ -52,8 +54,7 @@ impl Rival {
 
     /// A frame that parts the two.
     pub fn divide(&self) -> f64 {
-        let share = if self.is_uphill() { 0.05 } else { 0.3 };
-        self.ridge.unwrap_or(self.home.frame + share * (self.better.frame - self.home.frame))
+        self.ridge.unwrap_or(self.home.frame + CUT_SHARE * (self.better.frame - self.home.frame))
     }
 }
 

@@ -30,6 +30,18 @@ pub struct Tie {
     pub pace: Vec<f64>,
 }
 
+/// How a swing departs from the first guess at it.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    /// The factor on its length.
+    pub scale: f64,
+    pub debts: Option<[f64; 2]>,
+}
+
+impl Terms {
+    pub const FIRST: Self = Self { scale: 1.0, debts: None };
+}
+
 /// Pairs are for shorter and for longer frames.
 struct Swing {
     seat: Seat,
@@ -45,11 +57,12 @@ struct Swing {
 
 impl Swing {
     /// It is one of `count`, and may lose `slack` joules.
-    fn new<V: Lanes>(scene: Priced<V>, tie: &Tie, count: usize, slack: f64) -> Self {
+    fn new<V: Lanes>(scene: Priced<V>, tie: &Tie, terms: &Terms, count: usize, slack: f64) -> Self {
         let (seat, home) = (tie.seat, tie.rival.home);
         let (low, high) = (scene.ranges[seat.block].low.lane(seat.lane), scene.ranges[seat.block].high.lane(seat.lane));
         let rooms = [home.frame - low, high - home.frame];
         let (width, bend) = kink(&tie.rival, rooms, slack);
+        let (width, bend) = (width * terms.scale, bend * terms.scale * terms.scale);
         let reach = rooms.map(|room| room.clamp(0.0, width));
         // A debt that rises along a parabola of height `bend` lowers its minimum by `loss`.
         let loss = DEBT_SHARE * slack;
@@ -62,6 +75,7 @@ impl Swing {
                 + margin * reach[side] / width.min(rooms[0].max(rooms[1]))
                 + climb
         });
+        let debts = terms.debts.unwrap_or(debts);
         let mut swing = Self { seat, reach, shifts, debts, margin, weights: Vec::new() };
         swing.weights = (0..scene.ranges.len()).map(|at| swing.influence(scene, at)).collect();
         swing
@@ -139,9 +153,10 @@ pub struct Swung<'a, V> {
 
 impl<'a, V: Lanes> Swung<'a, V> {
     /// The bound may lose `slack` joules.
-    pub fn new(scene: Priced<'a, V>, ties: &[Tie], slack: f64, halted: Interrupt<'a>) -> Self {
+    pub fn new(scene: Priced<'a, V>, ties: &[Tie], terms: &[Terms], slack: f64, halted: Interrupt<'a>) -> Self {
         let each = slack / ties.len() as f64;
-        let mut swings: Vec<Swing> = ties.iter().map(|tie| Swing::new(scene, tie, ties.len(), each)).collect();
+        let mut swings: Vec<Swing> =
+            ties.iter().zip(terms).map(|(tie, terms)| Swing::new(scene, tie, terms, ties.len(), each)).collect();
         for seat in scene.instance.seats() {
             let total = swings.iter().map(|swing| swing.weight(seat)).sum::<f64>() * (1.0 + ROUNDING);
             for swing in swings.iter_mut().filter(|swing| swing.weight(seat) > 0.0) {
@@ -157,11 +172,12 @@ impl<'a, V: Lanes> Swung<'a, V> {
         self.scene.instance.team.each(proofs, |at, proof| self.scan(at, proof, None, tolerance));
     }
 
-    /// By how much a swing's debt falls short, given by block the cells' bounds `alone`.
-    pub fn shortfall(&self, index: usize, alone: &[V], proofs: &mut [Proof<V>]) -> f64 {
+    /// By how much a swing's debts fall short, and debts that would do, given by block the cells' bounds `alone`.
+    pub fn shortfall(&self, index: usize, alone: &[V], proofs: &mut [Proof<V>]) -> (f64, [f64; 2]) {
         let (swing, instance) = (&self.swings[index], self.scene.instance);
         let touched = || instance.seats().filter(|&seat| swing.weight(seat) > 0.0);
         let (each, mut shortfall) = (0.3 * swing.margin / touched().count() as f64, 0.0_f64);
+        let mut debts = swing.debts;
         for side in (0..2).filter(|&side| swing.reach[side] > 0.0) {
             instance.team.each(proofs, |at, proof| {
                 let (weights, spread) = (swing.weights[at], instance.blocks[at].spread);
@@ -179,8 +195,9 @@ impl<'a, V: Lanes> Swung<'a, V> {
             }
             // A NaN must read as "nothing proved".
             shortfall = shortfall.max((owed - swing.debts[side]).min(f64::MAX));
+            debts[side] = owed + 0.1 * (owed - swing.debts[side]).abs();
         }
-        shortfall
+        (shortfall, debts)
     }
 
     fn scan(&self, at: usize, proof: &mut Proof<V>, leaning: Option<(&Swing, usize)>, tolerance: [f64; WIDTH]) {

@@ -58,6 +58,18 @@ impl<V: Lanes> Offer<V> {
         Self { cpu, links, rate, top_flow, top_root, fee, window, entry, is_curved: rate.any_above(0.0) }
     }
 
+    /// A price at which it carries `bits` alone, or `NEVER`.
+    #[inline(always)]
+    pub fn price_for(&self, bits: V) -> V {
+        let mut root = self.cpu + self.links;
+        if self.is_curved {
+            let most = self.rate * self.window;
+            root = (most - bits).if_positive(root.max(self.cpu * most * (most - bits).recip()), root);
+        }
+        let price = (root * root).mul_add(self.window.recip(), self.fee) * (1.0 + 1e-12);
+        (self.top_flow * self.window - bits).if_positive(price, V::splat(NEVER))
+    }
+
     /// `P`, or `NEVER` for a missing route.
     #[inline(always)]
     pub fn least_level(&self) -> V {

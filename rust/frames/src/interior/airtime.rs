@@ -8,6 +8,8 @@ use coopmec_floor::lanes::Lanes;
 
 /// The idle time may differ from its plan by this factor before the price has to move.
 const IDLE_PLAY: f64 = 20.0;
+/// The same where the slots hardly respond to the price.
+const RIGID_PLAY: f64 = 1e4;
 /// See [`frame_weight`].
 const WEIGHT_PER_ROUTE: f64 = 0.12;
 const PINCHED_WEIGHT_PER_ROUTE: f64 = 0.04;
@@ -63,11 +65,15 @@ pub fn fill_frame<V: Lanes>(block: &Block<V>, point: &mut Point<V>, filling: &Fi
                 cost = (user.noise * point.radio.snr).mul_add(slot, cost);
             }
             // Where power caps leave the slots no give, the idle time adapts rather than the price.
-            let (slots, planned) = (slots.group_sum(spread), product * time_price.recip());
-            let left = frame - slots;
-            let idle = (left * IDLE_PLAY).if_less(planned, planned, (planned * IDLE_PLAY).if_less(left, planned, left));
+            let (slots, slope) = (slots.group_sum(spread), slope.group_sum(spread));
+            let (left, planned) = (frame - slots, product * time_price.recip());
+            let most = planned * slope.if_less(left, V::splat(RIGID_PLAY), V::splat(IDLE_PLAY));
+            let idle = (left * IDLE_PLAY).if_less(planned, planned, most.if_less(left, planned, left));
             let demand = slots + idle;
-            let step = live.if_positive(search.step(demand, slope.group_sum(spread) + idle, frame), V::zero());
+            // A slight misfit there is left to the next Newton step, which can change the bits as well.
+            let is_left = (frame * 1e-3 - slope - idle).min(product * RIGID_PLAY - time_price * (demand - frame).abs());
+            let moves = is_left.if_positive(V::zero(), live);
+            let step = moves.if_positive(search.step(demand, slope + idle, frame), V::zero());
             if round == TimePriceSearch::<V>::MOST_ROUNDS || !step.abs().any_above(filling.accuracy) {
                 // What the remaining overrun would cost, to second order.
                 let overrun = live * time_price * (demand - frame) * (step * 0.5 + 1.0);

@@ -73,7 +73,7 @@ impl<V: Lanes> Direction<V> {
             on_frame = coupling.frame.mul_add(step, on_frame);
             on_airtime = coupling.airtime.mul_add(step, on_airtime);
         }
-        let frame_step = -(on_frame * newton.cell.frame);
+        let frame_step = newton.leap - on_frame * newton.cell.frame;
         let time_price_step = -(newton.cell.mixed.mul_add(frame_step, on_airtime) * newton.cell.airtime);
         self.frame.lower = now.cell.frame.lower.change(frame_step, block.cell.live * target);
         self.frame.upper = now.cell.frame.upper.change(-frame_step, frame_weight(block) * target);

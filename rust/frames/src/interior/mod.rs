@@ -1,6 +1,7 @@
 //! The primal-dual interior-point method, for frames within given stretches.
 
 mod airtime;
+mod crawl;
 mod direction;
 mod newton;
 mod path;
@@ -14,6 +15,7 @@ use crate::instance::{Instance, Seat, each_block};
 use crate::state::State;
 use crate::state::pair::{Change, Stride};
 use coopmec_floor::lanes::Lanes;
+use crawl::Crawl;
 use direction::{Direction, Eliminated};
 use newton::{Aim, Newton};
 pub use path::Path;
@@ -32,6 +34,7 @@ pub struct Interior<V> {
     newtons: Vec<Newton<V>>,
     prices: PriceSystem,
     directions: Vec<Direction<V>>,
+    crawls: Vec<Crawl<V>>,
     trial: State<V>,
     tallies: Vec<Tally<V>>,
 }
@@ -41,13 +44,14 @@ impl<V: Lanes> Interior<V> {
         self.newtons.resize_with(instance.blocks.len(), Newton::default);
         self.directions.resize_with(instance.blocks.len(), Direction::default);
         self.tallies.resize_with(instance.blocks.len(), Default::default);
+        self.crawls.resize_with(instance.blocks.len(), Crawl::default);
         self.trial.fit(instance);
     }
 
     /// One Newton step. False if no step lowers the merit function.
     pub fn iterate(&mut self, instance: &Instance<V>, now: &mut State<V>, path: &mut Path, goal: f64) -> bool {
         let target = path.target(goal);
-        self.assemble(instance, now, Aim { target, ..Aim::default() });
+        self.assemble(instance, now, Aim { target, leaps: path.lingers(), ..Aim::default() });
         if !self.solve_for_prices(instance, now, target) {
             return false;
         }
@@ -58,6 +62,9 @@ impl<V: Lanes> Interior<V> {
             if path.accepts(&tally, halvings) {
                 path.advance(tally, stride);
                 std::mem::swap(now, &mut self.trial);
+                if path.lingers() {
+                    self.note_crawls(now, path);
+                }
                 return true;
             }
             stride.primal *= 0.5;
@@ -65,9 +72,21 @@ impl<V: Lanes> Interior<V> {
         false
     }
 
+    /// After a step to `now`, when `trial` holds the point before.
+    #[inline(never)]
+    fn note_crawls(&mut self, now: &State<V>, path: &Path) {
+        if path.begins_to_linger() {
+            self.crawls.fill(Crawl::default());
+        }
+        on_lanes!(for (at, crawl) in self.crawls.iter_mut().enumerate() {
+            let before = &self.trial.points[at];
+            crawl.note(before, &now.points[at], before.cell.frame.lower.slack * self.directions[at].frame.lower.slack);
+        })
+    }
+
     /// The prices at which the bound loses least by ties between routes of different latency or fee.
     pub fn lured_prices(&mut self, instance: &Instance<V>, now: &State<V>, path: &Path) -> Vec<f64> {
-        self.assemble(instance, now, Aim { target: path.level(), lure: MOST_LURE, held: None });
+        self.assemble(instance, now, Aim { target: path.level(), lure: MOST_LURE, ..Aim::default() });
         let solved = self.solve_for_prices(instance, now, path.level());
         let steps = self.prices.steps.iter().map(|&step| if solved { step } else { 0.0 });
         now.resources
@@ -81,7 +100,7 @@ impl<V: Lanes> Interior<V> {
     /// The change of each price, per second of a cell's frame, that keeps its indifferent users so.
     pub fn tie_pace(&mut self, instance: &Instance<V>, now: &State<V>, path: &Path, seat: Seat) -> Vec<f64> {
         let (Seat { block, lane }, shape) = (seat, &instance.shapes()[seat.block]);
-        self.assemble(instance, now, Aim { target: path.level(), lure: 0.0, held: Some(seat) });
+        self.assemble(instance, now, Aim { target: path.level(), held: Some(seat), ..Aim::default() });
         self.assemble_prices(instance, now, 0.0);
         self.prices.steps.fill(0.0);
         let drift =
@@ -108,12 +127,14 @@ impl<V: Lanes> Interior<V> {
 
     fn assemble(&mut self, instance: &Instance<V>, now: &State<V>, aim: Aim) {
         let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&now.resources.price));
+        let crawls = &self.crawls;
         each_block!(instance.team, &mut self.newtons, |at, newton| newton.assemble(
             &shapes[at],
             &blocks[at],
             &now.points[at],
             prices,
-            Aim { held: aim.held.filter(|held| held.block == at), ..aim }
+            Aim { held: aim.held.filter(|held| held.block == at), ..aim },
+            if aim.leaps { crawls[at].leap } else { V::zero() }
         ));
     }
 

@@ -12,6 +12,9 @@ const TRAVEL_WEIGHT: f64 = 0.013;
 const MOST_GROWTH: f64 = 100.0;
 /// After this many halvings a step may raise the merit function by the whole gap.
 const STRICT_TRIALS: usize = 6;
+/// From this share of the cost on, Newton's method mostly needs no more than so many steps.
+const SMALL_ERROR: f64 = 1e-4;
+const LATE_STEPS: usize = 2;
 
 pub struct Path {
     pub tally: Tally<f64>,
@@ -20,11 +23,13 @@ pub struct Path {
     pairs: f64,
     /// The next target, as a share of the mean product.
     share: f64,
+    /// The steps that ended with a small error, and those after them.
+    late_steps: usize,
 }
 
 impl Path {
     pub fn new(policy: Policy, tally: Tally<f64>, pairs: f64) -> Self {
-        Self { tally, policy, pairs: pairs.max(1.0), share: policy.first_target }
+        Self { tally, policy, pairs: pairs.max(1.0), share: policy.first_target, late_steps: 0 }
     }
 
     /// An estimate of the duality gap, in joules.
@@ -34,6 +39,15 @@ impl Path {
 
     pub fn is_within(&self, share: f64) -> bool {
         self.error() <= share * self.tally.cost
+    }
+
+    /// Whether Newton's method should have converged by now.
+    pub fn lingers(&self) -> bool {
+        self.late_steps >= LATE_STEPS
+    }
+
+    pub fn begins_to_linger(&self) -> bool {
+        self.late_steps == LATE_STEPS
     }
 
     /// The mean of the products.
@@ -98,5 +112,6 @@ impl Path {
             }
         };
         self.tally = reached;
+        self.late_steps += usize::from(self.late_steps > 0 || self.is_within(SMALL_ERROR));
     }
 }

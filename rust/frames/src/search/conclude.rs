@@ -26,6 +26,11 @@ impl<V: Lanes> Search<'_, V> {
         self.instance.problem.network.cells >= MANY_CELLS
     }
 
+    /// Whether users can be indifferent in a way that depends on the frame.
+    pub fn has_ties(&self) -> bool {
+        self.instance.has().uneven || self.instance.has().flat
+    }
+
     /// Whether the first proof is at lured prices.
     pub fn lures(&self) -> bool {
         self.is_large() && self.instance.has().uneven && self.nodes == 1
@@ -60,7 +65,7 @@ impl<V: Lanes> Search<'_, V> {
         }
         let least_gain = 0.1 * self.gap * reference / self.instance.problem.network.cells as f64;
         let mut rivals = self.work.prover.rivals(&self.instance, least_gain);
-        if is_settled && !rivals.is_empty() && (self.instance.has().uneven || self.instance.has().flat) {
+        if is_settled && !rivals.is_empty() && self.has_ties() {
             let swung = self.prove_swung(path, &mut rivals, reference, local);
             if self.raise(bound, swung) {
                 return Verdict::Closed;
@@ -72,7 +77,9 @@ impl<V: Lanes> Search<'_, V> {
                 || (rival.is_apart() && rival.gain() > 0.5 * (reference - local))
                 || rival.gain() > 20.0 * (cost - local).max(0.1 * self.gap * cost)
         };
-        if rivals.first().is_some_and(is_due) && (is_settled || closed(cost, local, 1e-3)) {
+        // Only settled prices show which gains are ties, and need no cut.
+        let waits = self.instance.has().uneven && round <= SETTLED_ROUND;
+        if rivals.first().is_some_and(is_due) && (is_settled || (!waits && closed(cost, local, 1e-3))) {
             Verdict::Split(rivals)
         } else {
             Verdict::Stalled
@@ -119,9 +126,9 @@ impl<V: Lanes> Search<'_, V> {
         work.lured.prove_fully(scene, TIGHT_SCAN_SHARE * *gap * reference, &|| watch.halted())
     }
 
-    /// The full bound at prices that follow the frames of the cells that gain most. It also puts
-    /// first the rival whose gain it removes least.
-    fn prove_swung(&mut self, path: &Path, rivals: &mut [(Seat, Rival)], reference: f64, local: f64) -> f64 {
+    /// The full bound at prices that follow the frames of the cells that gain most. It leaves in
+    /// `rivals` those that are worth a cut, the one whose gain it removes least first.
+    fn prove_swung(&mut self, path: &Path, rivals: &mut Vec<(Seat, Rival)>, reference: f64, local: f64) -> f64 {
         let (goal, Search { instance, work, watch, .. }) = (reference * (1.0 - self.gap), self);
         let (mut left, mut ties) = (rivals.iter().map(|(_, rival)| rival.gain()).sum::<f64>(), Vec::new());
         for &(seat, rival) in rivals.iter().take(MOST_TIES) {
@@ -133,8 +140,14 @@ impl<V: Lanes> Search<'_, V> {
         }
         let scene = Scene { instance, state: &work.state, ranges: &work.ranges };
         let (bound, losses) = work.prover.prove_swung(scene, &ties, goal, &|| watch.halted());
-        let worst = (0..losses.len()).max_by(|&first, &second| losses[first].total_cmp(&losses[second]));
-        rivals[..=worst.unwrap_or(0)].rotate_right(1);
+        let left = losses.iter().zip(rivals.iter()).map(|(loss, &(seat, rival))| (loss.min(rival.gain()), seat, rival));
+        let mut ranked: Vec<_> = left.collect();
+        ranked.sort_by(|first, second| second.0.total_cmp(&first.0));
+        let count = ranked.iter().filter(|(loss, ..)| *loss > local - goal).count().max(1);
+        // With so many rivals, most of them must move.
+        if ties.len() < MOST_TIES {
+            *rivals = ranked[..count].iter().map(|&(_, seat, rival)| (seat, rival)).collect();
+        }
         bound
     }
 

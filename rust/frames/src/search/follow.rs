@@ -16,6 +16,8 @@ use coopmec_floor::model::solution::Reason;
 const FIRST_SHARE: f64 = 0.3;
 /// The same where many small ties will need most of the gap.
 const LURED_SHARE: f64 = 0.05;
+/// Below this, slacks drown in the rounding of the frames.
+const LEAST_SHARE: f64 = 3e-3;
 const MOST_ROUNDS: usize = 12;
 /// A frame crawls where its cell is concave in it. So many steps at a small error show that.
 const CRAWLING_STEPS: usize = 25;
@@ -48,7 +50,7 @@ impl<V: Lanes> Search<'_, V> {
             if path.has_reached(goal) || crawls || (!moved && path.is_within(1e-3)) {
                 (round, lingered) = ((round + 1).max(if crawls { SETTLED_ROUND } else { 0 }), 0);
                 match self.conclude(&path, round, bound) {
-                    Verdict::Stalled if round < MOST_ROUNDS => share = (share * 0.2).max(1e-4),
+                    Verdict::Stalled if round < MOST_ROUNDS => share = (share * 0.2).max(LEAST_SHARE),
                     verdict => return verdict,
                 }
             }

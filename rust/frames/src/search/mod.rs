@@ -22,6 +22,8 @@ use std::rc::Rc;
 
 /// The default budget, in vectors of routes summed over all steps: several seconds.
 const WORK_BUDGET: usize = 15_000_000;
+/// The same where ties can call for cuts in many cells at once.
+const TIED_WORK_BUDGET: usize = 3 * WORK_BUDGET;
 /// Rounding hides any smaller gap, so no work is spent on one.
 const FINEST_GAP: f64 = 1e-11;
 /// What a step costs beside its routes, in the same unit.
@@ -84,9 +86,10 @@ impl<V: Lanes> Search<'_, V> {
     }
 
     fn is_spent(&self) -> bool {
-        // A node's start and finish cost about as much as five steps, and an anchor as much as one.
-        let work = (self.iterations + 5 * self.nodes) * (self.instance.layout.work + STEP_OVERHEAD) + self.scanned;
-        self.max_nodes.map_or(self.nodes >= LEAST_NODES && work >= WORK_BUDGET, |most| self.nodes >= most)
+        // A node's start and finish cost about as much as five steps, and an anchor half as much as one.
+        let work = (self.iterations + 5 * self.nodes) * (self.instance.layout.work + STEP_OVERHEAD) + self.scanned / 2;
+        let budget = if self.has_ties() { TIED_WORK_BUDGET } else { WORK_BUDGET };
+        self.max_nodes.map_or(self.nodes >= LEAST_NODES && work >= budget, |most| self.nodes >= most)
     }
 
     /// Returns the proved bound, and the reason to give if the gap is open.

@@ -17,7 +17,8 @@ pub use slot::Shift;
 pub use tolls::Tolls;
 use users::Users;
 
-const TOLL_ROUNDS: usize = 10;
+/// A toll that is off shows a gain that is not there, and a branch costs far more than these rounds.
+const TOLL_ROUNDS: usize = 32;
 
 /// Changes the prices of the cell in a lane.
 pub type Shifter<'a> = &'a dyn Fn(usize, &mut Tolls);

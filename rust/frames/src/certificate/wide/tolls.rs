@@ -79,7 +79,7 @@ impl Tolls {
         (self.debt, self.best_value) = (share * self.debts[side], f64::MIN);
     }
 
-    /// Given the `value` and `usage` at the present prices, tries others. Steps halve when they turn.
+    /// Given the `value` and `usage` at the present prices, tries others. Steps shrink when they turn.
     pub fn adjust<V: Lanes>(&mut self, shape: &Shape, usage: &[Usage<V>], value: f64) {
         let is_best = value > self.best_value;
         self.best_value = self.best_value.max(value);
@@ -88,7 +88,7 @@ impl Tolls {
         for slot in self.slots.iter_mut().filter(|slot| slot.is_owned()) {
             let excess = slot.load / slot.capacity - 1.0;
             slot.best = if is_best { slot.price } else { slot.best };
-            slot.step *= if excess * slot.step < 0.0 { -0.45 } else { 1.25 };
+            slot.step *= if excess * slot.step < 0.0 { -0.45 } else { 1.5 };
             let from = if excess > 0.0 { slot.price.max(1e-2 * slot.usual) } else { slot.price };
             slot.price = (from * slot.step.clamp(-2.0, 2.0).exp()).max(slot.floor);
         }

@@ -16,14 +16,22 @@ struct Row<V> {
     /// The slope that `nu` is given in `T`.
     pace: V,
     bits: V,
+    /// `nu` is at most this. Only the row's first `keen` offers can enter below it.
+    ceiling: V,
+    keen: usize,
 }
+
+/// With so few routes, sorting out the keen ones costs more than it saves.
+const FEW_ROUTES: usize = 8;
 
 #[derive(Default)]
 pub struct Users<V> {
     pub at: Mooring<V>,
     rows: Vec<Row<V>>,
     pub responses: Vec<Response<V>>,
+    /// Row by row, and each one's route.
     offers: Vec<Offer<V>>,
+    ranks: Vec<usize>,
     /// What the cell's resources are worth at its own prices, beyond their worth at the network's.
     tolls: V,
 }
@@ -34,8 +42,10 @@ impl<V: Lanes> Users<V> {
         fit(&mut self.rows, block.users.len(), true);
         fit(&mut self.responses, block.users.len(), true);
         fit(&mut self.offers, point.routes.len(), true);
+        fit(&mut self.ranks, point.routes.len(), true);
         for ((row, user), own) in self.rows.iter_mut().zip(&block.users).zip(&point.users) {
             (row.efficiency, row.root_cycles) = (own.radio, user.cycles.sqrt());
+            (row.ceiling, row.keen) = (V::splat(NEVER), block.routes.len());
         }
     }
 
@@ -48,6 +58,33 @@ impl<V: Lanes> Users<V> {
             for (row, (user, own)) in block.users.iter().zip(&self.rows).enumerate() {
                 self.offers[row * tariffs.len() + rank] =
                     Offer::new(route, roots, (user, own.root_cycles), frame, false);
+                self.ranks[row * tariffs.len() + rank] = rank;
+            }
+        });
+        if tariffs.len() > FEW_ROUTES {
+            self.put_keen_first(block);
+        }
+    }
+
+    /// Most of a user's routes are too dear ever to be used, whatever the time price.
+    #[inline(never)]
+    fn put_keen_first(&mut self, block: &Block<V>) {
+        on_lanes!(for (row, (user, own)) in block.users.iter().zip(&mut self.rows).enumerate() {
+            let (offers, ranks) = (&mut self.offers[block.routes_of(row)], &mut self.ranks[block.routes_of(row)]);
+            let mut ceiling =
+                user.phone.least.if_positive(V::splat(NEVER), user.phone.saving(V::zero()) * (1.0 + 1e-12));
+            for offer in offers.iter() {
+                if offer.entry.any_less(ceiling) {
+                    ceiling = ceiling.min(offer.price_for(user.phone.most));
+                }
+            }
+            (own.ceiling, own.keen) = (user.phone.most.if_positive(ceiling, V::zero()), 0);
+            for at in 0..offers.len() {
+                if offers[at].entry.any_less(own.ceiling) {
+                    offers.swap(own.keen, at);
+                    ranks.swap(own.keen, at);
+                    own.keen += 1;
+                }
             }
         })
     }
@@ -61,7 +98,9 @@ impl<V: Lanes> Users<V> {
             for (((user, row), response), offers) in rows.zip(self.offers.chunks_exact(block.routes.len())) {
                 row.efficiency = row.efficiency.settle(user.q(time_price));
                 let radio = user.least_radio_price(row.efficiency, time_price, block.cell.per_bandwidth);
-                let (phone, deal, mut last_entry) = (&user.phone, deal(offers, &user.phone, radio), -V::one());
+                let (phone, offers, mut last_entry) = (&user.phone, &offers[..row.keen], -V::one());
+                let mut deal = deal(offers, phone, radio);
+                deal.price = deal.price.min(row.ceiling);
                 (row.pace, row.bits) = (V::zero(), deal.bits);
                 for offer in offers {
                     surplus += offer.surplus(offer.level(deal.price));
@@ -101,14 +140,16 @@ impl<V: Lanes> Users<V> {
         on_lanes!({
             usage.fill(Usage::default());
             let rows = block.users.iter().zip(&self.rows).zip(&self.responses);
-            for (((user, row), own), offers) in rows.zip(self.offers.chunks_exact(block.routes.len())) {
+            for (index, ((user, row), own)) in rows.enumerate() {
+                let (offers, ranks) =
+                    (&self.offers[block.routes_of(index)][..row.keen], &self.ranks[block.routes_of(index)]);
                 // The routes that are just entering take what the others leave.
                 let mut rest = row.bits;
                 for offer in offers {
                     rest -= offer.entry.if_less(own.price, offer.supply(own.price).0, V::zero());
                 }
-                for (offer, used) in offers.iter().zip(usage.iter_mut()) {
-                    let most = offer.supply(own.price).0;
+                for (offer, &rank) in offers.iter().zip(ranks) {
+                    let (most, used) = (offer.supply(own.price).0, &mut usage[rank]);
                     let bits = offer.entry.if_less(own.price, most, most.min(rest).at_least(0.0));
                     rest = offer.entry.if_less(own.price, rest, rest - bits);
                     let (flow, excess) = (bits * offer.window.recip_or_zero(), offer.excess(own.price));

@@ -31,6 +31,8 @@ pub struct Aim {
     pub lure: f64,
     /// A cell of the block whose frame does not move.
     pub held: Option<Seat>,
+    /// Whether frames that crawl take their leaps.
+    pub leaps: bool,
 }
 
 #[derive(Default)]
@@ -41,6 +43,8 @@ pub struct Newton<V> {
     pub users: Vec<UserTerms<V>>,
     pub flats: Vec<Part<V>>,
     pub cell: CellSystem<V>,
+    /// The step of a frame that is not left to the system, and else 0.
+    pub leap: V,
     /// By resource. The matrix is `-H_mn`, the lower triangle by rows; the gradient is without the loads.
     pub couplings: Vec<Coupling<V>>,
     pub matrix: Vec<V>,
@@ -79,8 +83,10 @@ impl<V: Lanes> Newton<V> {
         block: &Block<V>,
         now: &Point<V>,
         prices: (&[f64], &[f64]),
-        Aim { target, lure, held }: Aim,
+        Aim { target, lure, held, .. }: Aim,
+        leap: V,
     ) {
+        self.leap = leap;
         self.clear(block, shape.resources.len());
         gather_tariffs(shape, prices, &mut self.tariffs);
         let mut cell = CellSystem::default();
@@ -129,18 +135,19 @@ impl<V: Lanes> Newton<V> {
         // A negative pivot means that the cell is concave in its frame. Flipping it gives descent.
         let pivot = users.frame.group_sum(spread) + barrier - ratio * mixed;
         let mut per_frame = live.if_positive(pivot.abs().max(barrier).recip(), V::zero());
+        per_frame = self.leap.abs().if_positive(V::zero(), per_frame);
         if let Some(lane) = held {
             per_frame = V::from_fn(|other| if other / spread == lane / spread { 0.0 } else { per_frame.lane(other) });
         }
 
         self.cell = CellSystem { frame: per_frame, mixed, airtime: per_airtime, frame_gradient, airtime_gradient };
-        let mut entries = self.matrix.iter_mut();
+        let (mut entries, own_step) = (self.matrix.iter_mut(), self.leap - per_frame * frame_gradient);
         for (slot, gradient) in self.gradient.iter_mut().enumerate() {
             let coupling = &mut self.couplings[slot];
             coupling.airtime = coupling.airtime.group_sum(spread);
             coupling.frame = coupling.frame.group_sum(spread) - ratio * coupling.airtime;
             let (by_airtime, by_frame) = (coupling.airtime * per_airtime, coupling.frame * per_frame);
-            *gradient = gradient.group_sum(spread) - by_airtime.mul_add(airtime_gradient, by_frame * frame_gradient);
+            *gradient = coupling.frame.mul_add(own_step, gradient.group_sum(spread)) - by_airtime * airtime_gradient;
             for (other, entry) in self.couplings[..=slot].iter().zip(&mut entries) {
                 *entry = by_airtime.mul_add(other.airtime, by_frame.mul_add(other.frame, entry.group_sum(spread)));
             }

@@ -114,7 +114,7 @@ impl<V: Lanes> Guess<V> {
                 if block.has.flat { user.flat_room().if_positive(V::splat(0.15), V::zero()) } else { V::zero() };
             own.optional = best.max(room * margin.at_least(0.015)).min(room * (-margin.at_least(0.01) + 1.0));
         }
-        fit_airtime(block, point, MOST_FIRST_NATS, 0.7, 0.2);
+        fit_airtime(block, point, MOST_FIRST_NATS, V::splat(0.7), 0.2);
         for row in 0..block.users.len() {
             self.route(block, row, granted, point);
         }

@@ -11,10 +11,10 @@ use coopmec_floor::lanes::Lanes;
 /// Shrinks each user's `optional` bits until they fit the frame at `nats`, and at a `share` of the
 /// power caps. Then divides them at the phone's knee: the share `margin` evenly, the rest at its best.
 #[inline(always)]
-pub fn fit_airtime<V: Lanes>(block: &Block<V>, point: &mut Point<V>, nats: f64, share: f64, margin: f64) {
+pub fn fit_airtime<V: Lanes>(block: &Block<V>, point: &mut Point<V>, nats: f64, share: V, margin: f64) {
     let mut needed = V::zero();
     for (user, point) in block.users.iter().zip(&point.users) {
-        needed = point.optional.mul_add((user.per_capped_nats * (1.0 / share)).at_least(1.0 / nats), needed);
+        needed = point.optional.mul_add((user.per_capped_nats * share.recip()).at_least(1.0 / nats), needed);
     }
     let scale =
         (point.optional_airtime(block) / (needed.group_sum(block.spread) * block.cell.per_bandwidth)).at_most(1.0);

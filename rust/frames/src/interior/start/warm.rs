@@ -14,6 +14,8 @@ const MOST_MARGIN: f64 = 5e-4;
 const MOST_IDLE_SHARE: f64 = 4e-3;
 /// A phone at its lowest speed keeps its bits while their price is within this share of what they save.
 const INDIFFERENCE: f64 = 0.03;
+/// Bits that take more than this multiple of the frame are cut, or the first step would need an absurd power.
+const MOST_OVERRUN: f64 = 1.5;
 
 /// The slack at which a multiplier of `price` meets the `target`, but no more than `most`.
 #[inline(always)]
@@ -41,11 +43,16 @@ impl<V: Lanes> Warm<'_, V> {
         for row in 0..block.users.len() {
             self.choose_bits(row, point);
         }
-        point.cell.frame = Span::at((above + self.frame_shift(point)).max(margin).min(span - margin), span);
+        let (slots, shift) = self.slots_and_shift(point);
+        point.cell.frame = Span::at((above + shift).max(margin).min(span - margin), span);
+        let scale = slots.if_positive((point.frame() * MOST_OVERRUN / slots).at_most(1.0), V::one());
         for row in 0..block.users.len() {
+            point.users[row].optional = point.users[row].optional * scale;
             self.choose_flows(row, point);
         }
-        fit_airtime(block, point, f64::INFINITY, 1.0 - 1e-5, 1e-3);
+        // Where all send at their power caps, more idle time than this would cost the cell its time price.
+        let idle = clearance(self.target, time_price * point.frame(), V::splat(1e-5)).at_least(1e-13);
+        fit_airtime(block, point, f64::INFINITY, -idle + 1.0, 1e-3);
     }
 
     #[inline(always)]
@@ -79,9 +86,10 @@ impl<V: Lanes> Warm<'_, V> {
         (own.nu, own.radio) = (nu, radio);
     }
 
-    /// Slots at their power caps cannot adapt to new gains, so the frame does, by their share of it.
+    /// The airtime that the bits take, and a shift of the frame. Slots at their power caps cannot
+    /// adapt to new gains, so the frame does, by their share of it.
     #[inline(always)]
-    fn frame_shift(&self, point: &Point<V>) -> V {
+    fn slots_and_shift(&self, point: &Point<V>) -> (V, V) {
         let (block, time_price, mut slots, mut capped) = (self.block, point.cell.airtime.price, V::zero(), V::zero());
         for (user, own) in block.users.iter().zip(&point.users) {
             let slot = (user.phone.least + own.optional) * user.per_nats(own.radio, time_price);
@@ -92,7 +100,7 @@ impl<V: Lanes> Warm<'_, V> {
         let excess = slots * block.cell.per_bandwidth - point.frame();
         // A frame that ends just before a deadline stays there.
         let reach = point.cell.frame.upper.slack * 0.5;
-        (excess * capped * slots.recip_or_zero()).min(reach).max(-reach)
+        (slots * block.cell.per_bandwidth, (excess * capped * slots.recip_or_zero()).min(reach).max(-reach))
     }
 
     /// Scales the earlier flows to the user's new bits, and opens the idle routes a little.
