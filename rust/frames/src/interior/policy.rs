@@ -68,7 +68,7 @@ impl Policy {
 
     /// Where frames pinch some users' windows, a few cells always lag, and the others go on without them.
     const PINCHED: Self = Self {
-        first_gap: 0.09,
+        first_gap: 0.1,
         highest_target: 0.4,
         wary_target: 0.14,
         allowance: 6.0,
