@@ -9,6 +9,7 @@ from coopmec_fast._methods.prepared import prepared
 from coopmec_fast._methods.settings import Settings
 from drops import DROPS
 from families import FAMILIES
+from peers import peer_fault
 from routes import longest_frames_s
 from solver_cases import optimal
 
@@ -44,6 +45,31 @@ def test_no_start_finds_a_cost_below_another_starts_bound(family):
 def test_links_of_one_cell_and_fixed_speeds_need_no_branching(name):
     for seed in range(20):
         assert optimal(DROPS[name](seed), max_nodes=1).iterations <= 25
+
+
+#: Draws in which users tie between routes, frames crawl or circle, or all send at their power caps.
+HARD_SEEDS = [8600, 29598, 30969, 70010, 71383, 78160, 87794, 93574, 115252, 123694, 143854]
+
+
+@pytest.mark.parametrize("seed", HARD_SEEDS)
+def test_a_hard_draw_is_proved_and_nothing_refutes_its_bound(seed):
+    problem = FAMILIES["tdma-split"].draw(seed)
+    solution = optimal(problem)
+    bounds, costs = bounds_and_costs(problem)
+    assert max(*bounds, solution.lower_bound_j) <= min(*costs, solution.cost_j) * (1 + 1e-11)
+    assert peer_fault(problem, solution) is None
+
+
+@pytest.mark.parametrize("seed", [71383, 115252, 123694, 143854])
+def test_a_crawling_frame_leaps(seed):
+    assert optimal(FAMILIES["tdma-split"].draw(seed)).iterations <= 80
+
+
+def test_prices_that_follow_the_frames_prove_two_hops_without_a_long_search():
+    for seed in range(20):
+        problem = DROPS["tdma-two-hops"](seed)
+        bound_j = optimal(problem, max_nodes=20).lower_bound_j
+        assert bound_j <= cm.solve(problem, gap=1e-8, max_nodes=20).cost_j
 
 
 def test_cells_in_the_wrong_valley_move_together():

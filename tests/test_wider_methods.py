@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
+from families import FAMILIES
 from solver_cases import small
 from wide_cases import MODELS, THREE_SERVERS, chain
 
@@ -122,20 +123,27 @@ def test_the_user_whose_deadline_pins_a_frame_is_named():
     assert "fdma" not in cm.solve(problem.replace(server_hz=1e8)).message
 
 
-def test_uneven_routes_under_tdma_leave_a_gap_that_is_true_and_explained():
-    problem = chain().replace(server_hz=THREE_SERVERS)
-    early, later = (cm.solve(problem, max_nodes=nodes) for nodes in (30, 300))
+def test_a_gap_that_uneven_routes_leave_under_tdma_is_true_and_explained():
+    problem = FAMILIES["tdma-split"].draw(4407)
+    early, later, best = (cm.solve(problem, max_nodes=nodes) for nodes in (3, 30, None))
     for solution in (early, later):
         checked = cm.evaluate(problem, solution)
         assert (solution.status, checked.feasible) == ("feasible", True)
         assert checked.cost_j == pytest.approx(solution.cost_j, rel=1e-9)
         assert re.search('latency or fee.*larger gap.*access="fdma"', solution.message)
-    assert 0 < early.lower_bound_j <= later.lower_bound_j < min(early.cost_j, later.cost_j)
-    assert later.lower_bound_j <= cm.solve(problem.replace(max_hops=1)).cost_j
-    assert cm.solve(problem, gap=1e-2, max_nodes=300).status == "optimal"
+    assert best.status == "optimal"
+    assert 0 < early.lower_bound_j <= later.lower_bound_j < best.cost_j <= later.cost_j
+    assert cm.solve(problem, gap=1e-2, max_nodes=30).status == "optimal"
     assert cm.solve(problem.replace(access="fdma")).status == "optimal"
-    batch = cm.solve_batch(problem, weight=[[1.0]], max_nodes=30)
+    batch = cm.solve_batch(problem, weight=[problem.users.weight], max_nodes=3)
     assert batch[0].message == early.message
+
+
+def test_a_chain_whose_cells_tie_between_routes_is_proved():
+    problem = chain().replace(server_hz=THREE_SERVERS)
+    solution = cm.solve(problem)
+    assert solution.status == "optimal"
+    assert solution.lower_bound_j <= cm.solve(problem.replace(max_hops=1)).cost_j
 
 
 @pytest.mark.parametrize("access", ["tdma", "fdma"])

@@ -25,9 +25,8 @@ _STOPS = {
     "absurd_power": ("The search ran into an absurd transmit power", "Set max_power_w"),
 }
 _UNEVEN_ROUTES = (
-    "Under TDMA, the gap may never close where cells split their flows between routes that differ "
-    'in latency or fee and share servers or links. Accept a larger gap, or use access="fdma"; '
-    "raising max_nodes narrows it only slowly."
+    "Under TDMA, the proof can take long where many cells share servers or links on routes that "
+    'differ in latency or fee. Raise max_nodes, accept a larger gap, or use access="fdma".'
 )
 
 
