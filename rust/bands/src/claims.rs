@@ -5,10 +5,10 @@ use crate::pair::per;
 use crate::point::{Part, Point};
 use crate::quote::{BAND, LINKS, POWER, SERVER};
 use crate::scene::Scene;
+use crate::seen::{Seen, zeros};
 use crate::sheet::total;
-use crate::wiring::{Along, Seen, zeros};
 use coopmec_floor::lanes::Lanes;
-use coopmec_floor::layout::Shape;
+use coopmec_floor::layout::{Along, Shape};
 
 /// Which flows are dropped.
 #[derive(Clone, Copy, PartialEq)]
@@ -58,7 +58,7 @@ impl<V: Lanes> Claims<V> {
     /// Chooses each flow's bits. `per_capacities` has an entry for each shared resource.
     #[inline(always)]
     pub fn choose(&mut self, scene: Scene<V>, point: &Point<V>, per_capacities: &[f64], cut: Cut) {
-        scene.sheet.wiring.spread(scene.shape, per_capacities, Along::Largest, &mut self.per_capacities);
+        self.per_capacities.gather(scene.shape, per_capacities, Along::Largest);
         for (claim, flow) in self.bits.iter_mut().zip(&point.flows) {
             *claim = flow.bits;
         }
@@ -83,7 +83,7 @@ impl<V: Lanes> Claims<V> {
 
     #[inline(always)]
     fn measure(&mut self, scene: Scene<V>) {
-        self.loads.measure(scene.sheet, scene.quotes, &self.bits, |bits| bits);
+        self.loads.measure((scene.shape, scene.sheet), scene.quotes, &self.bits, |bits| bits);
     }
 
     /// Multiplies each row's claims.

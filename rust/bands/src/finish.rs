@@ -6,11 +6,11 @@
 use crate::claims::Claims;
 use crate::quote::{BAND, LINKS, SERVER};
 use crate::scene::Scene;
+use crate::seen::{Seen, zeros};
 use crate::sheet::total;
-use crate::wiring::{Along, Seen, zeros};
 use coopmec_floor::kernel::radio::{Efficiency, MOST_NATS};
 use coopmec_floor::lanes::{Lanes, WIDTH};
-use coopmec_floor::layout::Shape;
+use coopmec_floor::layout::{Along, Shape};
 use coopmec_floor::model::allocation::{SHARE_FIELDS, Share};
 use std::f64::consts::LN_2;
 
@@ -114,7 +114,7 @@ impl<V: Lanes> Finish<V> {
     /// over its cap will claim more next time, by `urge` times the excess.
     #[inline(always)]
     pub fn share_out(&mut self, scene: Scene<V>, claims: &Claims<V>, fullness: &[f64], urge: f64) {
-        scene.sheet.wiring.spread(scene.shape, fullness, Along::Largest, &mut self.fullness);
+        self.fullness.gather(scene.shape, fullness, Along::Largest);
         self.flows.clear();
         self.strained = false;
         let mut cost = V::zero();

@@ -33,7 +33,7 @@ impl<V: Lanes> Job<'_, V> {
             self.quote(Accuracy::GUESS);
             each_block!(self, |block, shape| {
                 start::reply(scene!(block, shape), &mut block.point);
-                block.loads.measure(&block.sheet, &block.quotes, &block.point.flows, Flow::bits);
+                block.loads.measure((shape, &block.sheet), &block.quotes, &block.point.flows, Flow::bits);
                 start::haggle(&block.loads, &mut block.point);
             });
             self.collect_loads();

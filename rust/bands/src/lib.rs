@@ -25,12 +25,12 @@ mod quote;
 mod quotes;
 mod scene;
 mod search;
+mod seen;
 mod sheet;
 mod stakes;
 mod start;
 mod tally;
 mod user;
-mod wiring;
 mod workspace;
 
 use coopmec_floor::lanes::with_lanes;

@@ -2,23 +2,15 @@
 
 use crate::quote::{BAND, LINKS, POWER, SERVER};
 use crate::quotes::Quotes;
+use crate::seen::zeros;
 use crate::sheet::Sheet;
-use crate::wiring::{Ends, zeros};
 use coopmec_floor::lanes::Lanes;
-use coopmec_floor::layout::Shape;
+use coopmec_floor::layout::{Ends, Shape};
 
 /// Adds up a value of the flows on each resource that a block's cells reach.
 pub struct Totals<V> {
     pub by_route: Vec<Ends<[V; 1]>>,
     pub by_slot: Vec<V>,
-}
-
-impl<V: Lanes> Ends<[V; 1]> {
-    #[inline(always)]
-    pub fn add(&mut self, server: V, links: V) {
-        self.server[0] += server;
-        self.links[0] += links;
-    }
 }
 
 impl<V: Lanes> Totals<V> {
@@ -28,12 +20,12 @@ impl<V: Lanes> Totals<V> {
 
     /// Replaces `by_slot` with each cell's totals of `by_route`, and leaves zeros there.
     #[inline(never)]
-    pub fn close(&mut self, sheet: &Sheet<V>) {
+    pub fn close(&mut self, shape: &Shape) {
         on_lanes!({
-            sheet.wiring.total(&mut self.by_route, self.by_slot.as_chunks_mut().0);
+            shape.wiring().total(&mut self.by_route, self.by_slot.as_chunks_mut().0);
             self.by_route.fill(Ends { server: [V::zero()], links: [V::zero()] });
             for total in &mut self.by_slot {
-                *total = total.group_sum(sheet.spread);
+                *total = total.group_sum(shape.spread);
             }
         })
     }
@@ -55,7 +47,13 @@ impl<V: Lanes> Loads<V> {
 
     /// `flows` has an entry for each row and route.
     #[inline(never)]
-    pub fn measure<T>(&mut self, sheet: &Sheet<V>, quotes: &Quotes<V>, flows: &[T], bits: impl Fn(&T) -> &V) {
+    pub fn measure<T>(
+        &mut self,
+        (shape, sheet): (&Shape, &Sheet<V>),
+        quotes: &Quotes<V>,
+        flows: &[T],
+        bits: impl Fn(&T) -> &V,
+    ) {
         on_lanes!({
             let (mut flows, by_route) = (flows.iter().zip(&quotes.all), &mut self.shared.by_route[..]);
             for (band, power) in self.bands.iter_mut().zip(&mut self.powers) {
@@ -68,7 +66,7 @@ impl<V: Lanes> Loads<V> {
                 (*band, *power) = radio;
             }
             sheet.pool(&mut self.bands);
-            self.shared.close(sheet);
+            self.shared.close(shape);
         })
     }
 }

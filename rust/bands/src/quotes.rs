@@ -2,12 +2,12 @@
 
 use crate::point::{Flow, Point, Row};
 use crate::quote::{Advice, Four, Quote, Terms};
+use crate::seen::Seen;
 use crate::sheet::{Path, Sheet};
 use crate::user::User;
-use crate::wiring::{Along, Ends, Seen};
 use coopmec_floor::kernel::radio::Efficiency;
 use coopmec_floor::lanes::Lanes;
-use coopmec_floor::layout::Shape;
+use coopmec_floor::layout::{Along, Ends, Shape};
 use std::ops::Range;
 
 /// How closely the efficiencies follow the prices.
@@ -103,7 +103,7 @@ impl<V: Lanes> Quotes<V> {
     /// Follows the prices until each efficiency is close to the best.
     #[inline(always)]
     pub fn update(&mut self, sheet: &Sheet<V>, shape: &Shape, point: &Point<V>, prices: &[f64], accuracy: Accuracy) {
-        sheet.wiring.spread(shape, prices, Along::Sum, &mut self.tolls);
+        self.tolls.gather(shape, prices, Along::Sum);
         let (mut first, at_once) = (0, rows_at_once(shape));
         while first < sheet.users.len() {
             let (rows, mut miss) = (first..sheet.users.len().min(first + at_once), 1.0);

@@ -1,7 +1,6 @@
 //! A problem's constants, laid out in the lanes of one block.
 
 use crate::user::{User, read};
-use crate::wiring::Wiring;
 use coopmec_floor::kernel::phone::Phone;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
@@ -35,7 +34,8 @@ pub struct Path<V> {
 }
 
 pub struct Sheet<V> {
-    pub wiring: Wiring,
+    /// Whether links are resources.
+    pub shared: bool,
     pub spread: usize,
     pub paths: Vec<Path<V>>,
     pub users: Vec<User<V>>,
@@ -73,7 +73,7 @@ impl<V: Lanes> Sheet<V> {
     pub fn new(shape: &Shape, shared: bool) -> Self {
         let (rows, routes) = (shape.users.len(), shape.routes.len());
         Self {
-            wiring: Wiring::new(shape, shared),
+            shared,
             spread: shape.spread,
             paths: Vec::with_capacity(routes),
             users: Vec::with_capacity(rows),

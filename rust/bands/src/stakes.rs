@@ -9,9 +9,9 @@ use crate::pair::Demand;
 use crate::point::{Flow, Part, Point, Row};
 use crate::quote::LINKS;
 use crate::quotes::{Offer, Quotes};
+use crate::seen::zeros;
 use crate::sheet::Sheet;
 use crate::tally::Tally;
-use crate::wiring::zeros;
 use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
@@ -90,7 +90,14 @@ impl<V: Lanes> Stakes<V> {
     }
 
     #[inline(always)]
-    pub fn weigh(&mut self, sheet: &Sheet<V>, point: &Point<V>, quotes: &Quotes<V>, loads: &Loads<V>, target: f64) {
+    pub fn weigh(
+        &mut self,
+        (shape, sheet): (&Shape, &Sheet<V>),
+        point: &Point<V>,
+        quotes: &Quotes<V>,
+        loads: &Loads<V>,
+        target: f64,
+    ) {
         // While only the unsent bits count, nothing is paid for what is ample, and the barrier alone keeps loads low.
         self.floor = target.max(sheet.least_stake);
         let mut tally = Tally::zero();
@@ -121,6 +128,6 @@ impl<V: Lanes> Stakes<V> {
             tally.count(own.band, Demand::share(loads.bands[row], self.bands[row]), times);
         }
         self.tally = tally;
-        self.shared.close(sheet);
+        self.shared.close(shape);
     }
 }

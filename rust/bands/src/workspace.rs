@@ -147,8 +147,8 @@ impl<V: Lanes> Job<'_, V> {
                 block.quotes.update(&block.sheet, shape, &block.point, prices, accuracy);
             }
             if let Some(target) = target {
-                block.loads.measure(&block.sheet, &block.quotes, &block.point.flows, Flow::bits);
-                block.stakes.weigh(&block.sheet, &block.point, &block.quotes, &block.loads, target);
+                block.loads.measure((shape, &block.sheet), &block.quotes, &block.point.flows, Flow::bits);
+                block.stakes.weigh((shape, &block.sheet), &block.point, &block.quotes, &block.loads, target);
             }
         });
     }

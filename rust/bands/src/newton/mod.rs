@@ -11,10 +11,11 @@ mod step;
 use crate::point::Point;
 use crate::quote::{BAND, LINKS, POWER, SERVER};
 use crate::scene::Scene;
+use crate::seen::{Seen, zeros};
 use crate::sheet::Sheet;
-use crate::wiring::{Ends, Seen, entry, zeros};
 use coopmec_floor::lanes::Lanes;
-use coopmec_floor::layout::Shape;
+use coopmec_floor::layout::{Ends, Shape};
+use coopmec_floor::linear::entry;
 use moves::Move;
 use own::{OWN, Own, Solved, Tail};
 use route::{Equations, LEVEL, RIGHT};
@@ -60,7 +61,7 @@ impl<V: Lanes> Sums<'_, V> {
         (band[0], band[OWN]) = (band[0] + at(BAND, BAND), band[OWN] + at(BAND, RIGHT));
         (level[0], level[2]) = (level[0] + at(LEVEL, BAND), level[2] + at(LEVEL, LEVEL));
         level[OWN] += at(LEVEL, RIGHT);
-        if sheet.wiring.shared {
+        if sheet.shared {
             (corner[1], corner[2]) = (corner[1] + at(LINKS, SERVER), corner[2] + at(LINKS, LINKS));
             ends.links = [at(LINKS, BAND), zero, at(LINKS, LEVEL), at(LINKS, RIGHT)];
         }
@@ -133,7 +134,7 @@ impl<V: Lanes> Newton<V> {
                 );
             }
         }
-        sheet.wiring.total(&mut self.by_route, &mut self.by_slot);
+        scene.shape.wiring().total(&mut self.by_route, &mut self.by_slot);
         tails
     }
 
@@ -182,7 +183,7 @@ impl<V: Lanes> Newton<V> {
             let tail = self.add_row(scene, point, row, target);
             (band[0], band[OWN]) = (band[0] + tail[0], band[OWN] + tail[OWN]);
         }
-        sheet.wiring.add_corners(&self.corners, &mut self.triangle);
+        scene.shape.wiring().add_corners(&self.corners, &mut self.triangle);
         if sheet.spread > 1 {
             for sum in &mut self.triangle {
                 *sum = sum.group_sum(sheet.spread);

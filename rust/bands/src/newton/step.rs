@@ -9,8 +9,8 @@ use crate::pair::{Demand, Pair, Stride, per};
 use crate::point::{Flow, Part, Point, Row};
 use crate::quote::{BAND, LINKS, POWER};
 use crate::scene::Scene;
-use crate::wiring::Along;
 use coopmec_floor::lanes::Lanes;
+use coopmec_floor::layout::Along;
 
 /// A user who cuts its own step short keeps the products of its flows above this share of their target, lest one jam at its bound.
 const LEAST_PRODUCT: f64 = 0.33;
@@ -103,7 +103,7 @@ impl<V: Lanes> Newton<V> {
         stride: Stride,
     ) {
         let Scene { sheet, stakes, .. } = scene;
-        sheet.wiring.spread(scene.shape, changes, Along::Sum, &mut self.changes);
+        self.changes.gather(scene.shape, changes, Along::Sum);
         self.steepest = V::zero();
         let (mut band, mut own) = (Pair::absent(), [V::zero(); OWN]);
         for row in 0..sheet.users.len() {

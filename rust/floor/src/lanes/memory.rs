@@ -19,23 +19,6 @@ pub fn pick<V: Lanes>(rows: &[V], indices: &[u32; WIDTH]) -> V {
     V::from_fn(|lane| rows.get(indices[lane] as usize).map_or(0.0, |row| row.lane(lane)))
 }
 
-/// Adds each lane's value to the row that it names, if that is in range.
-#[inline(always)]
-pub fn deposit<V: Lanes>(rows: &mut [V], indices: &[u32; WIDTH], values: V) {
-    // Cells of one shape all name the same row, which saves taking the lanes apart.
-    if *indices == [indices[0]; WIDTH] {
-        if let Some(row) = rows.get_mut(indices[0] as usize) {
-            *row += values;
-        }
-        return;
-    }
-    for (lane, &index) in indices.iter().enumerate() {
-        if let Some(row) = rows.get_mut(index as usize) {
-            row.as_array_mut()[lane] += values.lane(lane);
-        }
-    }
-}
-
 /// The `chunk`-th eight of `values`.
 #[inline(always)]
 pub fn read<V: Lanes>(values: &[f64], chunk: usize) -> V {

@@ -5,14 +5,16 @@
 //! lanes, while one small problem or one huge cell still fills them with users.
 
 mod shape;
+mod wiring;
 
 use crate::groups::{Groups, NONE};
 use crate::lanes::WIDTH;
 use crate::linear::Pattern;
 use crate::model::network::Network;
 use crate::model::problem::Columns;
-pub use shape::{Route, Shape};
+pub use shape::Shape;
 use std::sync::OnceLock;
+pub use wiring::{Along, Ends, Route, Wiring};
 
 /// Of the squares of the resources that each cell reaches, added up.
 const MOST_RESOURCE_PAIRS: usize = 200_000_000;

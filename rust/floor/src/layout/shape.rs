@@ -1,22 +1,10 @@
 //! Which cell, user, path and resource sits in each lane of a block.
 
+use super::wiring::{Route, Wiring};
 use crate::groups::{Groups, NONE};
 use crate::lanes::{Lanes, WIDTH};
 use crate::model::network::Network;
-
-/// One path of each cell in a block, by its rank. A missing path repeats the home server.
-#[derive(Clone, Copy)]
-pub struct Route {
-    pub server: [u32; WIDTH],
-    /// Its last link; `NONE` at home, and where the path is missing.
-    pub link: [u32; WIDTH],
-    /// The route without that link; 0 where there is no link.
-    pub parent: [u32; WIDTH],
-    /// The places of its server and of its last link in the shape's `resources`. The latter is
-    /// `NONE` without a link, and unless links are shared.
-    pub server_slot: [u32; WIDTH],
-    pub link_slot: [u32; WIDTH],
-}
+use std::sync::OnceLock;
 
 pub struct Shape {
     /// Lanes per cell.
@@ -35,6 +23,7 @@ pub struct Shape {
     pub resource_counts: [u32; WIDTH],
     /// Where each cell's pairs of resources go in the price matrix: cell by cell, lower triangle by rows.
     pub entries: Vec<u32>,
+    wiring: OnceLock<Wiring>,
 }
 
 impl Shape {
@@ -53,6 +42,7 @@ impl Shape {
             resources: vec![zeros; most(&|cell| reach.of(cell).len())],
             resource_counts: zeros,
             entries: Vec::new(),
+            wiring: OnceLock::new(),
         };
         for (place, &cell) in cells.iter().enumerate() {
             shape.seat(network, cell, place * spread..(place + 1) * spread, reach.of(cell), slots);
@@ -88,6 +78,12 @@ impl Shape {
             set(&mut route.server_slot, slots[path.server as usize]);
             set(&mut route.link_slot, *slots.get(network.cells + path.link as usize).unwrap_or(&NONE));
         }
+    }
+
+    /// Made when first needed, which the paper's model never is.
+    #[inline]
+    pub fn wiring(&self) -> &Wiring {
+        self.wiring.get_or_init(|| Wiring::new(&self.routes, &self.route_counts))
     }
 
     /// The first lane of each cell.

@@ -8,15 +8,16 @@ pub const MOST_ROWS: usize = 3 * WIDTH;
 /// Up to this many rows, lanes would be mostly empty.
 const FEW_ROWS: usize = 6;
 
-/// The lower triangle is packed by rows.
+/// The place of an entry in a lower triangle that is packed by rows.
 #[inline(always)]
 pub fn entry(row: usize, column: usize) -> usize {
     let (low, high) = (row.min(column), row.max(column));
     high * (high + 1) / 2 + low
 }
 
+/// With room to read the last row in whole vectors.
 pub fn size(rows: usize) -> usize {
-    entry(rows, 0)
+    entry(rows, 0) + if rows > FEW_ROWS { WIDTH } else { 0 }
 }
 
 #[inline(always)]
@@ -54,19 +55,23 @@ fn solve_few(matrix: &mut [f64], vector: &mut [f64]) {
 /// Eliminates from the last row up. Those are the links, which few others touch.
 #[inline(always)]
 fn solve_on_lanes<V: Lanes>(matrix: &[f64], vector: &mut [f64]) {
+    // Past its diagonal a row holds leftovers, which nothing reads.
     let (mut rows, mut per_pivot) = ([[0.0; MOST_ROWS]; MOST_ROWS], [0.0; MOST_ROWS]);
     for (row, values) in rows[..vector.len()].iter_mut().enumerate() {
-        values[..=row].copy_from_slice(&matrix[entry(row, 0)..=entry(row, row)]);
+        for chunk in 0..=row / WIDTH {
+            write::<V>(values, chunk, read(&matrix[entry(row, 0)..], chunk));
+        }
     }
     for last in (0..vector.len()).rev() {
         let (above, own) = rows.split_at_mut(last);
-        per_pivot[last] = 1.0 / sound_pivot(own[0][last], matrix[entry(last, last)].abs());
-        for (row, values) in above.iter_mut().enumerate().filter(|&(row, _)| own[0][row] != 0.0) {
-            let factor = -own[0][row] * per_pivot[last];
-            vector[row] += factor * vector[last];
+        let (own, known) = (&own[0], vector[last]);
+        per_pivot[last] = 1.0 / sound_pivot(own[last], matrix[entry(last, last)].abs());
+        for row in (0..last).rev().filter(|&row| own[row] != 0.0) {
+            let factor = -own[row] * per_pivot[last];
+            vector[row] += factor * known;
             for chunk in 0..=row / WIDTH {
-                let sum = read::<V>(&own[0], chunk).mul_add(V::splat(factor), read(values, chunk));
-                write(values, chunk, sum);
+                let sum = read::<V>(own, chunk).mul_add(V::splat(factor), read(&above[row], chunk));
+                write(&mut above[row], chunk, sum);
             }
         }
     }

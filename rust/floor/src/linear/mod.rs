@@ -11,6 +11,7 @@ mod symbolic;
 use crate::groups::Groups;
 use crate::lanes::{Lanes, WIDTH};
 use crate::team::Team;
+pub use dense::entry;
 use factor::Factoriser;
 use std::ops::{Deref, DerefMut};
 use symbolic::Analysis;

@@ -35,6 +35,8 @@ pub struct Route<V> {
     pub is_capped: bool,
     pub is_late: bool,
     pub charges: bool,
+    /// Whether every lane is `shared`.
+    pub all_share: bool,
 }
 
 /// The prices on a route: `mu` of its server, and `K`, the sum of `kappa` over its links.

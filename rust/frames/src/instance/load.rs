@@ -89,7 +89,7 @@ impl<V: Lanes> Block<V> {
         for route in &mut self.routes {
             let rate = route.rate.min(route.server_hz).min(route.narrowest).if_positive(route.rate, V::zero());
             route.shared = route.narrowest.if_less(endless, rate.indicator(), V::zero());
-            route.shares = route.shared.any_above(0.0);
+            (route.shares, route.all_share) = (route.shared.any_above(0.0), !route.shared.any_less(V::one()));
             route.rate = rate.if_less(route.narrowest, rate, rate.if_positive(endless, rate));
             route.per_rate = route.shared.if_positive(V::zero(), rate.if_positive(V::one() / rate, V::zero()));
             route.is_fixed = route.per_rate.any_above(0.0);

@@ -11,9 +11,8 @@ use crate::instance::Seat;
 use crate::instance::block::{Block, Tariff, gather_tariffs};
 use crate::state::point::{Point, fit};
 use coopmec_floor::lanes::Lanes;
-use coopmec_floor::layout::Shape;
+use coopmec_floor::layout::{Ends, Shape};
 use terms::{CellSystem, Part, RouteTerms, SharedTerms, UserTerms};
-use wide::RouteTotals;
 
 /// A resource's column of the cell's system: `H_Tm`, `H_lm`.
 #[derive(Clone, Copy, Default)]
@@ -51,9 +50,10 @@ pub struct Newton<V> {
     pub gradient: Vec<V>,
     /// `sum Dv tau f'` of the row in hand, by resource.
     pulls: Vec<V>,
-    /// By route, for the wider model: sums over the rows, and the row's pull on the links up to it.
-    totals: Vec<RouteTotals<V>>,
-    link_pulls: Vec<V>,
+    /// By route, for the wider model: that row's pulls, and the route's own part of the system over all rows.
+    route_pulls: Vec<Ends<[V; 1]>>,
+    route_gradients: Vec<Ends<[V; 1]>>,
+    corners: Vec<[V; 3]>,
 }
 
 impl<V: Lanes> Newton<V> {
@@ -68,12 +68,14 @@ impl<V: Lanes> Newton<V> {
         fit(&mut self.matrix, slots * (slots + 1) / 2, true);
         fit(&mut self.gradient, slots, true);
         fit(&mut self.pulls, slots, true);
-        fit(&mut self.totals, routes, block.has.wide);
-        fit(&mut self.link_pulls, routes, block.has.shares);
+        fit(&mut self.route_pulls, routes, block.has.wide);
+        fit(&mut self.route_gradients, routes, block.has.wide);
+        fit(&mut self.corners, routes, block.has.wide);
         self.couplings.fill(Coupling::default());
         self.matrix.fill(V::zero());
         self.gradient.fill(V::zero());
-        self.totals.fill(RouteTotals::default());
+        self.route_gradients.fill(Ends::default());
+        self.corners.fill([V::zero(); 3]);
     }
 
     #[inline(always)]
@@ -89,11 +91,14 @@ impl<V: Lanes> Newton<V> {
         self.leap = leap;
         self.clear(block, shape.resources.len());
         gather_tariffs(shape, prices, &mut self.tariffs);
-        let mut cell = CellSystem::default();
+        let (mut cell, wiring) = (CellSystem::default(), block.has.wide.then(|| shape.wiring()));
         for row in 0..block.users.len() {
             let at = (block, now, row);
-            let sums =
-                if block.has.wide { self.wide_routes(shape, at, target, lure) } else { self.plain_routes(at, target) };
+            let sums = if let Some(wiring) = wiring {
+                self.wide_routes(wiring, at, target, lure)
+            } else {
+                self.plain_routes(at, target)
+            };
             let user = UserTerms::new(at, &sums, target, &mut self.flats, &mut cell);
             self.users[row] = user;
             let to_frame = user.stiffness * (sums.flow - user.pace * user.give);
@@ -105,10 +110,10 @@ impl<V: Lanes> Newton<V> {
             }
             if block.has.wide { self.couple_wide(&user) } else { self.couple_plain(at, &user, &sums) }
         }
-        self.eliminate_cell(block, now, cell, (target, held.map(|held| held.lane)));
-        if block.has.wide {
-            self.add_routes(shape);
+        if let Some(wiring) = wiring {
+            self.add_routes(wiring);
         }
+        self.eliminate_cell(block, now, cell, (target, held.map(|held| held.lane)));
     }
 
     #[inline(always)]

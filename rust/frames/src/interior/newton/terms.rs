@@ -81,10 +81,14 @@ impl<V: Lanes> SharedTerms<V> {
         let gain = value - tariff.server * (cycles + waiting) - speed * lean.mul_add(shift, on_links);
         let hz = (lean * speed).mul_add(by_server, cycles + waiting);
         let own = RouteTerms::from_curvature(flow.slack, curvature, gain, hz, target);
-        *terms = RouteTerms {
-            give: route.shared.if_positive(own.give, terms.give),
-            drift: route.shared.if_positive(own.drift, terms.drift),
-            slope: route.shared.if_positive(own.slope, terms.slope),
+        *terms = if route.all_share {
+            own
+        } else {
+            RouteTerms {
+                give: route.shared.if_positive(own.give, terms.give),
+                drift: route.shared.if_positive(own.drift, terms.drift),
+                slope: route.shared.if_positive(own.slope, terms.slope),
+            }
         };
         Self { slope, shift, by_server, by_links: spare * bend, by_flow: stiffness * spare * speed * bend }
     }

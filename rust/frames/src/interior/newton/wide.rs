@@ -3,30 +3,23 @@
 use super::Newton;
 use super::terms::{RouteSums, RouteTerms, SharedTerms, UserTerms};
 use crate::instance::block::Block;
-use crate::state::point::{Point, Usage};
+use crate::state::point::Point;
 use coopmec_floor::lanes::Lanes;
-use coopmec_floor::lanes::memory::deposit;
-use coopmec_floor::layout::Shape;
+use coopmec_floor::layout::{Ends, Wiring};
 
-/// A route's own part of the system in (`mu`, `K`), added up over the users.
-#[derive(Clone, Copy, Default)]
-pub struct RouteTotals<V> {
-    gradient: Usage<V>,
-    diagonal: Usage<V>,
-    mixed: V,
-}
-
-impl<V: Lanes> RouteTotals<V> {
-    /// `waiting` is `c v t` and `spare` is `v / t`: what a unit of `l` takes off the server and adds to the links.
-    #[inline(always)]
-    fn add_shared(&mut self, terms: &RouteTerms<V>, shared: &SharedTerms<V>, waiting: V, spare: V) {
-        let pull = terms.give * shared.slope;
-        self.gradient.server -= waiting * shared.shift;
-        self.gradient.links += terms.drift.mul_add(shared.slope, spare * shared.shift);
-        self.diagonal.server += waiting * shared.by_server;
-        self.diagonal.links += pull.mul_add(shared.slope, spare * shared.by_links);
-        self.mixed += pull * terms.slope - waiting * shared.by_links;
-    }
+/// Adds a flow over shared links to its route's part of the system in (`mu`, `K`). `waiting` is `c v t`
+/// and `spare` is `v / t`: what a unit of `l` takes off the server and adds to the links.
+#[inline(always)]
+fn add_shared<V: Lanes>(
+    (gradient, [on_server, mixed, on_links]): (&mut Ends<[V; 1]>, &mut [V; 3]),
+    (terms, shared): (&RouteTerms<V>, &SharedTerms<V>),
+    (waiting, spare): (V, V),
+) {
+    let pull = terms.give * shared.slope;
+    gradient.add(-(waiting * shared.shift), terms.drift.mul_add(shared.slope, spare * shared.shift));
+    *on_server += waiting * shared.by_server;
+    *on_links += pull.mul_add(shared.slope, spare * shared.by_links);
+    *mixed += pull * terms.slope - waiting * shared.by_links;
 }
 
 /// A user who splits between routes of different latency could gain a little by sending all on one
@@ -65,25 +58,24 @@ impl<V: Lanes> Newton<V> {
     #[inline(always)]
     pub(super) fn wide_routes(
         &mut self,
-        shape: &Shape,
+        wiring: &Wiring,
         (block, now, row): (&Block<V>, &Point<V>, usize),
         target: f64,
         most_lure: f64,
     ) -> RouteSums<V> {
         let (user, nu, mut sums) = (&block.users[row], now.users[row].nu, RouteSums::<V>::default());
         let after_frame = user.deadline - now.frame();
-        self.pulls.fill(V::zero());
-        self.link_pulls.fill(V::zero());
         // `self.cell` is still that of the last step.
         let lure = if most_lure > 0.0 { Some(Lure::new((block, now, row), self.cell.frame, most_lure)) } else { None };
-        // Children come before their parents, which carry their pull on the links.
-        for (rank, at) in block.routes_of(row).enumerate().rev() {
-            let (route, place, tariff, totals) =
-                (&block.routes[rank], &shape.routes[rank], self.tariffs[rank], &mut self.totals[rank]);
+        for (rank, at) in block.routes_of(row).enumerate() {
+            let (route, tariff, mut on_links) = (&block.routes[rank], self.tariffs[rank], V::zero());
+            let (gradient, corner) = (&mut self.route_gradients[rank], &mut self.corners[rank]);
             let (pair, window, net) = (now.routes[at], route.window(after_frame), nu - route.fee(user.cycles));
             let value = if let Some(lure) = &lure { net * window + lure.on(net, window) } else { net * window };
             let mut terms = if route.is_fixed {
                 RouteTerms::new(pair, route, tariff.server, user.cycles, value, target)
+            } else if route.all_share {
+                RouteTerms::default()
             } else {
                 RouteTerms::unlimited(pair, tariff.server, user.cycles, value, target)
             };
@@ -93,22 +85,13 @@ impl<V: Lanes> Newton<V> {
                     SharedTerms::new((pair, sharing), (route, tariff), (user.cycles, value, target), &mut terms);
                 let (waiting, spare) =
                     (user.cycles * pair.slack * sharing.excess, pair.slack * sharing.excess.recip_or_zero());
-                totals.add_shared(&terms, &shared, waiting, spare);
-                self.shared[at] = shared;
-                let pull = (terms.give * window).mul_add(shared.slope, self.link_pulls[rank]);
-                self.link_pulls[rank] = pull;
-            }
-            if block.has.shares && rank > 0 {
-                let pull = self.link_pulls[rank];
-                deposit(&mut self.pulls, &place.link_slot, pull);
-                if place.parent != [0; 8] {
-                    deposit(&mut self.link_pulls, &place.parent, pull);
-                }
+                add_shared((gradient, corner), (&terms, &shared), (waiting, spare));
+                (self.shared[at], on_links) = (shared, terms.give * window * shared.slope);
             }
             let (give, open) = (terms.give * window, window.if_positive(pair.slack, V::zero()));
-            deposit(&mut self.pulls, &place.server_slot, give * terms.slope);
-            totals.gradient.server = terms.drift.mul_add(terms.slope, totals.gradient.server);
-            totals.diagonal.server = (terms.give * terms.slope).mul_add(terms.slope, totals.diagonal.server);
+            self.route_pulls[rank] = Ends { server: [give * terms.slope], links: [on_links] };
+            gradient.server[0] = terms.drift.mul_add(terms.slope, gradient.server[0]);
+            corner[0] = (terms.give * terms.slope).mul_add(terms.slope, corner[0]);
             self.routes[at] = terms;
             sums = RouteSums {
                 flow: sums.flow + open,
@@ -118,6 +101,7 @@ impl<V: Lanes> Newton<V> {
                 pace: net.mul_add(give, sums.pace),
             };
         }
+        wiring.total(&mut self.route_pulls, self.pulls.as_chunks_mut().0);
         RouteSums { pace: sums.pace * sums.give.recip_or_zero(), ..sums }
     }
 
@@ -132,29 +116,13 @@ impl<V: Lanes> Newton<V> {
         }
     }
 
-    /// Spreads each route's totals over its resources, in the first lane of each cell.
+    /// Spreads each route's totals over its resources.
     #[inline(always)]
-    pub(super) fn add_routes(&mut self, shape: &Shape) {
-        let entry = |first: usize, second: usize| first.max(second) * (first.max(second) + 1) / 2 + first.min(second);
-        for (rank, (totals, place)) in self.totals.iter().zip(&shape.routes).enumerate() {
-            let RouteTotals { gradient, diagonal, mixed } = *totals;
-            let mut sums = [gradient.server, gradient.links, diagonal.server, diagonal.links, mixed];
-            for sum in &mut sums {
-                *sum = sum.group_sum(shape.spread);
-            }
-            for lane in shape.leaders() {
-                let add =
-                    |values: &mut [V], at: usize, sum: usize| values[at].as_array_mut()[lane] += sums[sum].lane(lane);
-                let (server, mut links) = (place.server_slot[lane] as usize, shape.link_slots(lane, rank));
-                add(&mut self.gradient, server, 0);
-                add(&mut self.matrix, entry(server, server), 2);
-                while let Some(link) = links.next() {
-                    add(&mut self.gradient, link, 1);
-                    add(&mut self.matrix, entry(link, link), 3);
-                    add(&mut self.matrix, entry(link, server), 4);
-                    links.clone().for_each(|other| add(&mut self.matrix, entry(link, other), 3));
-                }
-            }
+    pub(super) fn add_routes(&mut self, wiring: &Wiring) {
+        wiring.add_corners(&self.corners, &mut self.matrix);
+        wiring.total(&mut self.route_gradients, self.pulls.as_chunks_mut().0);
+        for (gradient, &total) in self.gradient.iter_mut().zip(&self.pulls) {
+            *gradient += total;
         }
     }
 }

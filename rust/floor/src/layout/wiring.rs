@@ -1,20 +1,21 @@
 //! Moves values between a block's routes and the servers and links that they use.
 
-use coopmec_floor::groups::NONE;
-use coopmec_floor::lanes::memory::gather;
-use coopmec_floor::lanes::{Lanes, WIDTH};
-use coopmec_floor::layout::Shape;
+use crate::groups::NONE;
+use crate::lanes::{Lanes, WIDTH};
+use crate::linear::entry;
 
-/// Out of line, since copies of it would add seconds to the build.
-#[inline(never)]
-pub fn zeros<V: Lanes>(count: usize) -> Vec<V> {
-    vec![V::zero(); count]
-}
-
-/// The place of an entry in a lower triangle that is stored by rows.
-#[inline(always)]
-pub fn entry(row: usize, column: usize) -> usize {
-    row.max(column) * (row.max(column) + 1) / 2 + row.min(column)
+/// One path of each cell in a block, by its rank. A missing path repeats the home server.
+#[derive(Clone, Copy)]
+pub struct Route {
+    pub server: [u32; WIDTH],
+    /// Its last link; `NONE` at home, and where the path is missing.
+    pub link: [u32; WIDTH],
+    /// The route without that link; 0 where there is no link.
+    pub parent: [u32; WIDTH],
+    /// The places of its server and of its last link in the shape's `resources`. The latter is
+    /// `NONE` without a link, and unless links are shared.
+    pub server_slot: [u32; WIDTH],
+    pub link_slot: [u32; WIDTH],
 }
 
 /// A value for a route's server, and one for all its links.
@@ -24,15 +25,11 @@ pub struct Ends<T> {
     pub links: T,
 }
 
-/// A value of each shared resource, as a block's cells and routes see it.
-pub struct Seen<V> {
-    pub by_slot: Vec<V>,
-    pub by_route: Vec<Ends<V>>,
-}
-
-impl<V: Lanes> Seen<V> {
-    pub fn new(shape: &Shape) -> Self {
-        Self { by_slot: zeros(shape.resources.len()), by_route: vec![Ends::default(); shape.routes.len()] }
+impl<V: Lanes> Ends<[V; 1]> {
+    #[inline(always)]
+    pub fn add(&mut self, server: V, links: V) {
+        self.server[0] += server;
+        self.links[0] += links;
     }
 }
 
@@ -75,16 +72,14 @@ impl Bundle {
 pub struct Wiring {
     /// Mostly one, since a block's cells are of one size.
     bundles: Vec<Bundle>,
-    /// Whether links are resources.
-    pub shared: bool,
 }
 
 impl Wiring {
-    pub fn new(shape: &Shape, shared: bool) -> Self {
+    pub(super) fn new(routes: &[Route], route_counts: &[u32; WIDTH]) -> Self {
         let mut bundles = Vec::<Bundle>::new();
         // Cells are in ascending order of their routes, so each bundle begins with its longest list.
-        for lane in (0..WIDTH).rev().filter(|&lane| shape.cells[lane] != NONE) {
-            let wires = shape.routes[..shape.route_counts[lane] as usize].iter().map(|route| Wire {
+        for lane in (0..WIDTH).rev().filter(|&lane| route_counts[lane] > 0) {
+            let wires = routes[..route_counts[lane] as usize].iter().map(|route| Wire {
                 server: route.server_slot[lane],
                 link: route.link_slot[lane],
                 parent: route.parent[lane],
@@ -96,28 +91,22 @@ impl Wiring {
             });
             bundles[index].lanes[lane] = 1.0;
         }
-        Self { bundles, shared }
+        Self { bundles }
     }
 
     /// Gives each route the value of its server, and that of its links.
-    #[inline(never)]
-    pub fn spread<V: Lanes>(&self, shape: &Shape, values: &[f64], along: Along, seen: &mut Seen<V>) {
-        let (by_slot, by_route) = (&mut seen.by_slot[..], &mut seen.by_route[..]);
-        on_lanes!({
-            for (value, resources) in by_slot.iter_mut().zip(&shape.resources) {
-                *value = gather(values, resources);
-            }
-            for bundle in &self.bundles {
-                for (route, wire) in bundle.wires.iter().enumerate() {
-                    bundle.set(&mut by_route[route].server, by_slot[wire.server as usize]);
-                    if let Some(&last) = by_slot.get(wire.link as usize) {
-                        let before = by_route[wire.parent as usize].links;
-                        let links = if along == Along::Sum { before + last } else { before.max(last) };
-                        bundle.set(&mut by_route[route].links, links);
-                    }
+    #[inline(always)]
+    pub fn spread<V: Lanes>(&self, by_slot: &[V], along: Along, by_route: &mut [Ends<V>]) {
+        for bundle in &self.bundles {
+            for (route, wire) in bundle.wires.iter().enumerate() {
+                bundle.set(&mut by_route[route].server, by_slot[wire.server as usize]);
+                if let Some(&last) = by_slot.get(wire.link as usize) {
+                    let before = by_route[wire.parent as usize].links;
+                    let links = if along == Along::Sum { before + last } else { before.max(last) };
+                    bundle.set(&mut by_route[route].links, links);
                 }
             }
-        })
+        }
     }
 
     /// Replaces `by_slot` with the totals of the routes' values on each server and link. It spoils `by_route`.
