@@ -39,9 +39,9 @@ impl<V: Lanes> Own<'_, V> {
         // The routes' part of the pivot is never negative, except by rounding.
         let per_pivot = per(tail[UNKNOWN].at_least(0.0) + barrier.0);
         let mut solved = Solved { earlier: [V::zero(); OWN - 1], right: (tail[OWN] + barrier.1) * per_pivot };
-        for other in 0..UNKNOWN {
-            solved.earlier[other] = tail[other] * per_pivot;
-            solved.take_from::<UNKNOWN>(&mut self.tails[other], tail[other]);
+        for (other, &value) in tail[..UNKNOWN].iter().enumerate() {
+            solved.earlier[other] = value * per_pivot;
+            solved.take_from::<UNKNOWN>(&mut self.tails[other], value);
         }
         let (mut entries, factors) = (triangle.iter_mut(), &mut factors[..self.by_slot.len()]);
         for (slot, values) in self.by_slot.iter_mut().enumerate() {

@@ -62,7 +62,11 @@ impl<V: Lanes> Climb<V> {
         let crossing = offset.at_least(0.0).min(width) + below.price;
         let ceiling = (crossing - below.price).mul_add(below.slope, below.value);
         let overshoots = is_bracketed.min(by_newton - step.abs() * 1.5);
-        let step = if self.round % 4 == 0 { step } else { overshoots.if_positive(ln(crossing / at.time_price), step) };
+        let step = if self.round.is_multiple_of(4) {
+            step
+        } else {
+            overshoots.if_positive(ln(crossing / at.time_price), step)
+        };
         (step, is_bracketed.if_positive((ceiling - at.value).min(gain), gain))
     }
 
