@@ -44,7 +44,9 @@ class Outcome(NamedTuple):
 
 def outcomes(name: str, seed: int, save_in: Path | None = None) -> list[Outcome]:
     family, found = FAMILIES[name], []
-    problem = family.draw(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cm.InputWarning)  # A drawn bound may be under one bit.
+        problem = family.draw(seed)
     for _ in range(_MOST_HALVINGS + 1):
         start = time.thread_time()
         solution = cm.solve(problem, threads=1, max_nodes=family.max_nodes, time_limit_s=_LIMIT_S)

@@ -109,11 +109,12 @@ impl<V: Lanes> Search<'_, V> {
     /// Scans the frames as exactly as it takes to prove `reference`, given the `local` bound.
     pub fn prove_fully(&mut self, reference: f64, local: f64) -> f64 {
         let allowed = self.gap * reference;
+        let left = allowed - (reference - local).max(0.0);
+        let usual = allowed * if self.is_large() { TIGHT_SCAN_SHARE } else { SCAN_SHARE };
         // Where no cell is likely to have a better frame, the scan may have most of the gap that is left.
-        let is_hopeful = self.nodes == 1 && !self.is_large();
-        let unused = if is_hopeful { 0.8 * (allowed - (reference - local).max(0.0)) } else { 0.0 };
-        let share = if self.is_large() { TIGHT_SCAN_SHARE } else { SCAN_SHARE };
-        let (tolerance, watch) = ((share * allowed).max(unused).max(0.1 * (local - reference)), self.watch);
+        let most = if self.nodes == 1 && !self.is_large() { f64::INFINITY } else { usual };
+        let tolerance = if left > 0.0 { (0.8 * left).max(0.1 * usual).min(most) } else { usual };
+        let (tolerance, watch) = (tolerance.max(0.1 * (local - reference)), self.watch);
         let scene = Scene { instance: &self.instance, state: &self.work.state, ranges: &self.work.ranges };
         self.work.prover.prove_fully(scene, tolerance, &|| watch.halted())
     }

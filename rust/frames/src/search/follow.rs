@@ -16,8 +16,8 @@ use coopmec_floor::model::solution::Reason;
 const FIRST_SHARE: f64 = 0.3;
 /// The same where many small ties will need most of the gap.
 const LURED_SHARE: f64 = 0.05;
-/// Below this, slacks drown in the rounding of the frames.
-const LEAST_SHARE: f64 = 3e-3;
+/// Below the first share, slacks may drown in the rounding of the frames. So only the last rounds go on to the second.
+const LEAST_SHARES: [f64; 2] = [3e-3, 3e-5];
 const MOST_ROUNDS: usize = 12;
 /// A frame crawls where its cell is concave in it. So many steps at a small error show that.
 const CRAWLING_STEPS: usize = 25;
@@ -50,7 +50,9 @@ impl<V: Lanes> Search<'_, V> {
             if path.has_reached(goal) || crawls || (!moved && path.is_within(1e-3)) {
                 (round, lingered) = ((round + 1).max(if crawls { SETTLED_ROUND } else { 0 }), 0);
                 match self.conclude(&path, round, bound) {
-                    Verdict::Stalled if round < MOST_ROUNDS => share = (share * 0.2).max(LEAST_SHARE),
+                    Verdict::Stalled if round < MOST_ROUNDS => {
+                        share = (share * 0.2).max(LEAST_SHARES[usize::from(2 * round >= MOST_ROUNDS)]);
+                    }
                     verdict => return verdict,
                 }
             }
