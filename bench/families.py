@@ -69,9 +69,8 @@ def _wider(access: str, tasks: str) -> dict[str, Family]:
 
 
 def _drops(name: str) -> Family:
-    if name in ("whole-ten-servers", "whole-tdma"):
-        return Family(DROPS[name], 20, max_nodes=_OPEN_NODES)
     counts = {"mixed-1k": 30, "mixed-10k": 3, "whole-100": 100, "whole-fdma": 100}
+    counts |= {"whole-ten-servers": 20, "whole-tdma": 20}
     return Family(DROPS[name], counts.get(name, 1000))
 
 
