@@ -60,7 +60,13 @@ fn window_fall<V: Lanes>(user: &User<V>, now: &Point<V>, row: usize, frame_step:
 impl<V: Lanes> Direction<V> {
     /// `steps` has the step of each resource's price, and `by_kind` the same for servers and links apart.
     #[inline(always)]
-    pub fn find(&mut self, shape: &Shape, from: Eliminated<V>, steps: &[f64], by_kind: (&[f64], &[f64])) {
+    pub fn find<const WIDE: bool>(
+        &mut self,
+        shape: &Shape,
+        from: Eliminated<V>,
+        steps: &[f64],
+        by_kind: (&[f64], &[f64]),
+    ) {
         let Eliminated { block, now, newton, target, .. } = from;
         fit(&mut self.users, now.users.len(), true);
         fit(&mut self.flats, now.flats.len(), true);
@@ -69,7 +75,7 @@ impl<V: Lanes> Direction<V> {
         gather_tariffs(shape, by_kind, &mut self.tariff_steps);
         let (mut on_frame, mut on_airtime) = (newton.cell.frame_gradient, newton.cell.airtime_gradient);
         for (slot, (resources, coupling)) in shape.resources.iter().zip(&newton.couplings).enumerate() {
-            let step = if block.has.wide { gather(steps, resources) } else { self.tariff_steps[slot].server };
+            let step = if WIDE { gather(steps, resources) } else { self.tariff_steps[slot].server };
             on_frame = coupling.frame.mul_add(step, on_frame);
             on_airtime = coupling.airtime.mul_add(step, on_airtime);
         }
@@ -80,11 +86,7 @@ impl<V: Lanes> Direction<V> {
         self.airtime = now.cell.airtime.change_by_price(time_price_step, V::splat(target));
         let (mut steepest, mut needed_step, mut slots_step) = (self.frame.steepest(), V::zero(), V::zero());
         for (row, user) in block.users.iter().enumerate() {
-            let (bits_step, fall) = if block.has.wide {
-                self.find_for_user::<true>(from, row, frame_step, time_price_step)
-            } else {
-                self.find_for_user::<false>(from, row, frame_step, time_price_step)
-            };
+            let (bits_step, fall) = self.find_for_user::<WIDE>(from, row, frame_step, time_price_step);
             steepest = steepest.min(fall);
             if block.pinches {
                 steepest.slack = steepest.slack.min(window_fall(user, now, row, frame_step, target));

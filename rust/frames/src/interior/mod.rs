@@ -11,7 +11,7 @@ mod start;
 mod step;
 mod tally;
 
-use crate::instance::{Instance, Seat, each_block};
+use crate::instance::{Instance, Seat};
 use crate::state::State;
 use crate::state::pair::{Change, Stride};
 use coopmec_floor::lanes::Lanes;
@@ -27,6 +27,19 @@ use tally::Tally;
 /// The most by which a route is made to look cheaper, as a share of its price.
 const MOST_LURE: f64 = 1e-3;
 const MOST_HALVINGS: usize = 30;
+
+/// Runs `$work` on lanes. The paper's model gets code of its own, which the wider one's would crowd out of the registers.
+macro_rules! by_model {
+    ($block:expr, $wide:ident => $work:expr) => {
+        if $block.has.wide {
+            const $wide: bool = true;
+            on_lanes!($work)
+        } else {
+            const $wide: bool = false;
+            on_lanes!($work)
+        }
+    };
+}
 
 /// The memory of a Newton step.
 #[derive(Default)]
@@ -128,14 +141,15 @@ impl<V: Lanes> Interior<V> {
     fn assemble(&mut self, instance: &Instance<V>, now: &State<V>, aim: Aim) {
         let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&now.resources.price));
         let crawls = &self.crawls;
-        each_block!(instance.team, &mut self.newtons, |at, newton| newton.assemble(
+        instance.team.each(&mut self.newtons, |at, newton| {
+            by_model!(blocks[at], WIDE => newton.assemble::<WIDE>(
             &shapes[at],
             &blocks[at],
             &now.points[at],
             prices,
             Aim { held: aim.held.filter(|held| held.block == at), ..aim },
-            if aim.leaps { crawls[at].leap } else { V::zero() }
-        ));
+            if aim.leaps { crawls[at].leap } else { V::zero() }))
+        });
     }
 
     /// Returns the steepest relative fall of any slack and of any multiplier, and that of any price.
@@ -148,9 +162,9 @@ impl<V: Lanes> Interior<V> {
     ) -> (Change<f64>, f64) {
         let (shapes, blocks, newtons, steps) = (instance.shapes(), instance.blocks, &self.newtons, &self.prices.steps);
         let by_kind = instance.by_kind(steps);
-        each_block!(instance.team, &mut self.directions, |at, direction| {
+        instance.team.each(&mut self.directions, |at, direction| {
             let from = Eliminated { block: &blocks[at], now: &now.points[at], newton: &newtons[at], target, flow_lead };
-            direction.find(&shapes[at], from, steps, by_kind)
+            by_model!(blocks[at], WIDE => direction.find::<WIDE>(&shapes[at], from, steps, by_kind))
         });
         on_lanes!({
             let prices = self.prices.steepest::<V>(instance, &now.resources, target);
@@ -170,7 +184,7 @@ impl<V: Lanes> Interior<V> {
 
         let (blocks, directions) = (instance.blocks, &self.directions);
         instance.team.each_pair(&mut self.trial.points, &mut self.tallies, |at, trial, tally| {
-            on_lanes!({ *tally = step::try_step(&blocks[at], &now.points[at], &directions[at], stride, trial) })
+            by_model!(blocks[at], WIDE => *tally = step::try_step::<V, WIDE>(&blocks[at], &now.points[at], &directions[at], stride, trial))
         });
         self.trial.collect_loads(instance);
         on_lanes!({

@@ -34,7 +34,7 @@ struct Step<'a, V> {
 
 /// Each cell goes as far along `stride` as its own slacks allow, so one cell does not hold up a city.
 #[inline(always)]
-pub fn try_step<V: Lanes>(
+pub fn try_step<V: Lanes, const WIDE: bool>(
     block: &Block<V>,
     now: &Point<V>,
     direction: &Direction<V>,
@@ -51,7 +51,7 @@ pub fn try_step<V: Lanes>(
     (trial.cell.range, trial.cell.frame) = (now.cell.range, frame);
     trial.usage.fill(Usage::default());
     for row in 0..block.users.len() {
-        step.move_user(row, trial);
+        step.move_user::<WIDE>(row, trial);
     }
     trial.add_up_usage(block);
     step.move_airtime(trial);
@@ -81,7 +81,7 @@ impl<V: Lanes> Step<'_, V> {
     }
 
     #[inline(always)]
-    fn move_user(&mut self, row: usize, trial: &mut Point<V>) {
+    fn move_user<const WIDE: bool>(&mut self, row: usize, trial: &mut Point<V>) {
         let (now, change, stride) = (&self.now.users[row], &self.direction.users[row], self.stride);
         let (curved, ratios) = now.curved.advance(change.curved, stride);
         let (mut optional, mut ratio) = (curved.lower.slack, ratios.lower * ratios.upper);
@@ -91,11 +91,7 @@ impl<V: Lanes> Step<'_, V> {
                 (optional + flat.lower.slack, ratio * ratios.lower * ratios.upper, flat);
             self.tally.products += flat.products();
         }
-        let (carried, barrier) = if self.block.has.wide {
-            self.move_routes::<true>(row, ratio, trial)
-        } else {
-            self.move_routes::<false>(row, ratio, trial)
-        };
+        let (carried, barrier) = self.move_routes::<WIDE>(row, ratio, trial);
         let next = &mut trial.users[row];
         (next.curved, next.optional, next.radio) = (curved, optional, now.radio);
         next.nu = change.nu.mul_add(stride.dual, now.nu);

@@ -58,19 +58,19 @@ pub struct Newton<V> {
 
 impl<V: Lanes> Newton<V> {
     #[inline(always)]
-    fn clear(&mut self, block: &Block<V>, slots: usize) {
+    fn clear<const WIDE: bool>(&mut self, block: &Block<V>, slots: usize) {
         let (rows, routes) = (block.users.len(), block.routes.len());
         fit(&mut self.routes, rows * routes, true);
-        fit(&mut self.shared, rows * routes, block.has.shares);
+        fit(&mut self.shared, rows * routes, WIDE && block.has.shares);
         fit(&mut self.users, rows, true);
         fit(&mut self.flats, rows, block.has.flat);
         fit(&mut self.couplings, slots, true);
         fit(&mut self.matrix, slots * (slots + 1) / 2, true);
         fit(&mut self.gradient, slots, true);
         fit(&mut self.pulls, slots, true);
-        fit(&mut self.route_pulls, routes, block.has.wide);
-        fit(&mut self.route_gradients, routes, block.has.wide);
-        fit(&mut self.corners, routes, block.has.wide);
+        fit(&mut self.route_pulls, routes, WIDE);
+        fit(&mut self.route_gradients, routes, WIDE);
+        fit(&mut self.corners, routes, WIDE);
         self.couplings.fill(Coupling::default());
         self.matrix.fill(V::zero());
         self.gradient.fill(V::zero());
@@ -79,7 +79,7 @@ impl<V: Lanes> Newton<V> {
     }
 
     #[inline(always)]
-    pub fn assemble(
+    pub fn assemble<const WIDE: bool>(
         &mut self,
         shape: &Shape,
         block: &Block<V>,
@@ -89,9 +89,9 @@ impl<V: Lanes> Newton<V> {
         leap: V,
     ) {
         self.leap = leap;
-        self.clear(block, shape.resources.len());
+        self.clear::<WIDE>(block, shape.resources.len());
         gather_tariffs(shape, prices, &mut self.tariffs);
-        let (mut cell, wiring) = (CellSystem::default(), block.has.wide.then(|| shape.wiring()));
+        let (mut cell, wiring) = (CellSystem::default(), WIDE.then(|| shape.wiring()));
         for row in 0..block.users.len() {
             let at = (block, now, row);
             let sums = if let Some(wiring) = wiring {
@@ -108,7 +108,7 @@ impl<V: Lanes> Newton<V> {
                 coupling.airtime = pull.mul_add(to_airtime, coupling.airtime);
                 *gradient = pull.mul_add(user.base, *gradient);
             }
-            if block.has.wide { self.couple_wide(&user) } else { self.couple_plain(at, &user, &sums) }
+            if WIDE { self.couple_wide(&user) } else { self.couple_plain(at, &user, &sums) }
         }
         if let Some(wiring) = wiring {
             self.add_routes(wiring);
