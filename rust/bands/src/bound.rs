@@ -25,7 +25,7 @@ impl Bound {
         let [mut plans, mut sending, mut rates, mut worth] = [V::zero(); 4];
         for (row, user) in sheet.users.iter().enumerate() {
             let (own, flows) = point.row(sheet, row);
-            let mut cheapest = user.phone.most.if_positive(V::splat(f64::INFINITY), V::zero());
+            let mut cheapest = user.phone.most.only_if_positive(V::splat(f64::INFINITY));
             for (offer, flow) in scene.offers(row).zip(flows) {
                 // A cost that is not a number counts as 0, which is always below it.
                 let cost = offer.quote.least_cost(&offer.terms(user), &offer.prices(own, flow)).at_least(0.0);

@@ -50,7 +50,7 @@ impl<V: Lanes> Claims<V> {
             let [server, links, radio] = quote.stages(&offer.prices(own, flow));
             let wired = (quote.uses[SERVER] * per_capacity.server * server).max(quote.uses[LINKS] * narrowest * links);
             let share = (per_task * quote.cost).max(wired).max(quote.uses[BAND].max(quote.uses[POWER]) * radio);
-            let forced = user.phone.least.if_positive(bits.if_less(largest, V::zero(), bits), V::zero());
+            let forced = user.phone.least.only_if_positive(bits.if_less(largest, V::zero(), bits));
             *claim = flow.regret.if_less(share * bits, bits, forced);
         }
     }
@@ -69,7 +69,7 @@ impl<V: Lanes> Claims<V> {
             let (flows, phone) = (&mut self.bits[scene.sheet.routes_of(row)], &user.phone);
             let sent = total(flows);
             let offloaded = match cut {
-                Cut::Idle => sent.if_positive(snapped(scene, point, row, sent), V::zero()),
+                Cut::Idle => sent.only_if_positive(snapped(scene, point, row, sent)),
                 Cut::Nothing => sent,
                 Cut::Voluntary => phone.least,
             };

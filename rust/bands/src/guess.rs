@@ -98,7 +98,7 @@ impl<V: Lanes> Job<'_, V> {
         each_block!(self, |block, shape| start::open(scene!(block, shape), &mut block.point, share));
         each_resource!(self, |pair, demand| {
             let least = demand.weight * share * demand.capacity.recip_or_zero();
-            pair.price = least.if_positive(pair.price.max(least), V::zero());
+            pair.price = least.only_if_positive(pair.price.max(least));
         });
     }
 

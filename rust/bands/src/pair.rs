@@ -19,7 +19,7 @@ pub fn per<V: Lanes>(value: V) -> V {
 /// `sqrt(value)`, and its reciprocal or 0.
 #[inline(always)]
 pub fn root<V: Lanes>(value: V) -> (V, V) {
-    let per_root = value.if_positive(value.at_least(TINY).recip_sqrt(), V::zero());
+    let per_root = value.only_if_positive(value.at_least(TINY).recip_sqrt());
     (value * per_root, per_root)
 }
 
@@ -62,7 +62,7 @@ impl<V: Lanes> Demand<V> {
 
     #[inline(always)]
     pub fn fullness(self) -> V {
-        self.capacity.if_positive(self.load * per(self.capacity), V::zero())
+        self.capacity.only_if_positive(self.load * per(self.capacity))
     }
 }
 
@@ -96,7 +96,7 @@ impl<V: Lanes> Pair<V> {
         let per_price = self.price.recip_or_zero();
         (
             self.price.if_positive(self.slack * per_price, V::one()),
-            self.price.if_positive(target * per_price - capacity, V::zero()),
+            self.price.only_if_positive(target * per_price - capacity),
         )
     }
 
@@ -115,7 +115,7 @@ impl<V: Lanes> Pair<V> {
         }
         let widening = demand.weight * stride.target * per_price - self.slack * (relative + 1.0);
         let (change, taken) = (self.price * relative, relative * stride.length);
-        self.slack = stride.shift(self.slack, self.price.if_positive(widening, V::zero()), steepest);
+        self.slack = stride.shift(self.slack, self.price.only_if_positive(widening), steepest);
         self.price = self.price * taken.mul_add(taken.mul_add(bend, V::one()), V::one());
         change
     }
@@ -124,7 +124,7 @@ impl<V: Lanes> Pair<V> {
     #[inline(always)]
     pub fn centre(&mut self, demand: Demand<V>, target: f64) {
         let least = demand.weight * (target * 0.6) * per(demand.capacity);
-        self.price = self.price.if_positive(self.price.max(least), V::zero());
+        self.price = self.price.only_if_positive(self.price.max(least));
         self.slack = self.price.if_positive((demand.weight * target * per(self.price)).min(demand.capacity), V::one());
     }
 

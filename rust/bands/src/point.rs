@@ -81,15 +81,15 @@ impl<V: Lanes> Row<V> {
     /// `u`
     #[inline(always)]
     pub fn offloaded(&self, user: &User<V>) -> V {
-        let sent = user.widths[0].if_positive(self.parts[0].lower.slack, V::zero());
-        user.phone.least + sent + user.widths[1].if_positive(self.parts[1].lower.slack, V::zero())
+        let sent = user.widths[0].only_if_positive(self.parts[0].lower.slack);
+        user.phone.least + sent + user.widths[1].only_if_positive(self.parts[1].lower.slack)
     }
 
     /// `D - u`, with its own digits.
     #[inline(always)]
     pub fn kept(&self, user: &User<V>) -> V {
-        let kept = user.widths[0].if_positive(self.parts[0].upper.slack, V::zero());
-        user.phone.bits - user.phone.most + kept + user.widths[1].if_positive(self.parts[1].upper.slack, V::zero())
+        let kept = user.widths[0].only_if_positive(self.parts[0].upper.slack);
+        user.phone.bits - user.phone.most + kept + user.widths[1].only_if_positive(self.parts[1].upper.slack)
     }
 
     /// What sending one more bit of a part saves, and how fast that falls.
@@ -108,8 +108,7 @@ impl<V: Lanes> Row<V> {
     pub fn response(&self, user: &User<V>, part: usize, target: V) -> (V, V) {
         let (Part { lower, upper }, (saving, slope)) = (self.parts[part], self.saving(user, part));
         let (per_lower, per_upper) = (per(lower.slack), per(upper.slack));
-        let give =
-            user.widths[part].if_positive(per(slope + lower.price * per_lower + upper.price * per_upper), V::zero());
+        let give = user.widths[part].only_if_positive(per(slope + lower.price * per_lower + upper.price * per_upper));
         (give * (saving - self.level + target * (per_lower - per_upper)), give)
     }
 }

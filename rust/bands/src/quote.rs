@@ -121,7 +121,7 @@ impl<V: Lanes> Anatomy<V> {
     /// About half of `ln(for_band / drag)`, between -1 and 1: 0 at the best efficiency, and on a closed route.
     #[inline(always)]
     fn miss(&self) -> V {
-        self.for_band.if_positive((self.for_band - self.drag) * per(self.for_band + self.drag), V::zero())
+        self.for_band.only_if_positive((self.for_band - self.drag) * per(self.for_band + self.drag))
     }
 
     #[inline(always)]
@@ -141,7 +141,7 @@ impl<V: Lanes> Anatomy<V> {
             (own - all - 1.0) * uses[BAND],
             (own - all + self.growth) * uses[POWER],
         ];
-        let per_bend = self.for_band.if_positive(per(self.for_band * self.stiffness), V::zero());
+        let per_bend = self.for_band.only_if_positive(per(self.for_band * self.stiffness));
         let per_stages = [per(self.stages[0]), per(self.stages[1]), per(self.stages[2])];
         Curvature { uses: *uses, pulls, per_stages, per_paid, per_bend, bits, half, give }
     }

@@ -68,7 +68,7 @@ impl<V: Lanes> Offer<'_, V> {
     /// `value` where the route is open, and 0 elsewhere.
     #[inline(always)]
     pub fn if_open(&self, value: V) -> V {
-        self.per_window.if_positive(value, V::zero())
+        self.per_window.only_if_positive(value)
     }
 }
 

@@ -71,7 +71,7 @@ fn tally_users<V: Lanes>(
             residuals += live * residual * lower.slack.min(upper.slack);
         }
     }
-    let stake = user.phone.most.if_positive(stakes + sheet.least_stake, V::zero());
+    let stake = user.phone.most.only_if_positive(stakes + sheet.least_stake);
     let (weights, senders) = (stake * pairs, user.phone.most.indicator());
     let lags = (products + residuals) * weights.recip_or_zero();
     (stake, Tally { stakes, weights, products, residuals, lags, senders, ..Tally::zero() })
@@ -116,7 +116,7 @@ impl<V: Lanes> Stakes<V> {
                     tally.count(flow.rate, rate, 1.0);
                 }
             }
-            let radio = user.airtime.if_positive(radio, V::zero());
+            let radio = user.airtime.only_if_positive(radio);
             (self.bands[row], self.powers[row]) = (radio, radio);
             if sheet.capped {
                 tally.count(own.power, Demand::share(loads.powers[row], radio), 1.0);

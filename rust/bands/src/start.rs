@@ -38,7 +38,7 @@ pub fn seat<V: Lanes>(sheet: &Sheet<V>, point: &mut Point<V>, margin: Option<f64
         place(own, user, [free, free - user.widths[0]], [margin.unwrap_or(0.5); 2]);
         let least = own.offloaded(user) * user.per_routes * margin.unwrap_or(1.0);
         for (flow, per_window) in flows.iter_mut().zip(&sheet.per_windows[sheet.routes_of(row)]) {
-            flow.bits = per_window.if_positive(flow.bits.max(least), V::zero());
+            flow.bits = per_window.only_if_positive(flow.bits.max(least));
         }
         balance(own, user, flows);
     }
@@ -57,9 +57,9 @@ pub fn open<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, share: f64) {
     for row in 0..sheet.users.len() {
         let (own, flows) = point.row_mut(sheet, row);
         own.band.price = if sheet.dedicated { own.band.price } else { common };
-        let power = sheet.users[row].draw.if_positive(stakes.users[row], V::zero());
+        let power = sheet.users[row].draw.only_if_positive(stakes.users[row]);
         for (pair, weight) in [(&mut own.band, stakes.bands[row]), (&mut own.power, power)] {
-            pair.price = weight.if_positive(pair.price.max(weight * share), V::zero());
+            pair.price = weight.only_if_positive(pair.price.max(weight * share));
         }
         let weight = stakes.weights(sheet, row).flow * share;
         for (offer, flow) in scene.offers(row).zip(flows) {
@@ -89,7 +89,7 @@ pub fn reply<V: Lanes>(scene: Scene<V>, point: &mut Point<V>) {
         let least = sent(flows) * user.per_routes * 0.05;
         for (flow, quote) in flows.iter_mut().zip(&quotes.all[sheet.routes_of(row)]) {
             let bargain = (cheapest * per(quote.cost)).at_most(1.0).at_least(1e-10);
-            flow.bits = flow.bits.if_positive(flow.bits.max(least) * bargain * bargain, V::zero());
+            flow.bits = flow.bits.only_if_positive(flow.bits.max(least) * bargain * bargain);
         }
         balance(own, user, flows);
     }
@@ -119,7 +119,7 @@ pub fn fit_rates<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, share: f64) {
             let others = (server + upload) * time * (V::one() - time).recip();
             let price = others * per((server + links + upload) * per_window) * others - toll.links;
             let least = offer.if_open(weight * share) * path.per_rate;
-            flow.rate.price = least.if_positive(price.max(least), V::zero());
+            flow.rate.price = least.only_if_positive(price.max(least));
         }
     }
 }
@@ -131,14 +131,14 @@ pub fn centre<V: Lanes>(scene: Scene<V>, point: &mut Point<V>, target: f64, disc
     for (row, user) in sheet.users.iter().enumerate() {
         let ((own, flows), stake) = (point.row_mut(sheet, row), stakes.users[row] * target);
         let (cheapest, least_gap) = (quotes.cheapest(sheet, row), stake * per(user.phone.most) * discount);
-        own.level = user.phone.most.if_positive(cheapest - (cheapest * discount).max(least_gap), V::zero());
+        own.level = user.phone.most.only_if_positive(cheapest - (cheapest * discount).max(least_gap));
         own.band.centre(Demand::share(V::zero(), stakes.bands[row]), target);
         own.power.centre(Demand::share(V::zero(), stakes.powers[row]), target);
         for part in 0..2 {
             let gain = own.saving(user, part).0 - own.level;
             let Part { lower, upper } = &mut own.parts[part];
             for (pair, gain) in [(lower, -gain), (upper, gain)] {
-                pair.price = user.widths[part].if_positive(stake * per(pair.slack) + gain.at_least(0.0), V::zero());
+                pair.price = user.widths[part].only_if_positive(stake * per(pair.slack) + gain.at_least(0.0));
             }
         }
         let weights = stakes.weights(sheet, row);

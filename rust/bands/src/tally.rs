@@ -48,7 +48,7 @@ impl<V: Lanes> Tally<V> {
     #[inline(always)]
     pub fn count(&mut self, pair: Pair<V>, demand: Demand<V>, times: f64) {
         self.paid += pair.price * demand.load * times;
-        self.weights += pair.price.if_positive(demand.weight * times, V::zero());
+        self.weights += pair.price.only_if_positive(demand.weight * times);
         self.products += pair.product() * times;
         self.residuals += pair.residual(demand) * times;
         self.excess += (demand.fullness() - 1.0).at_least(0.0) * times;

@@ -37,10 +37,8 @@ impl<V: Lanes> User<V> {
         let task @ Task { cycles, deadline, weight } = Task::read(columns, indices, 1.0);
         let power = read(Column::MaxPowerW, 1.0);
         let noise = noise_w / read(Column::ChannelGain, 0.0);
-        let heard =
-            bandwidth.if_positive(noise.max(noise / power).if_less(V::splat(DEAF), V::one(), V::zero()), V::zero());
-        let (noise, airtime) =
-            (heard.if_positive(noise, V::zero()), heard.if_positive(V::splat(LN_2) / bandwidth, V::zero()));
+        let heard = bandwidth.only_if_positive(noise.max(noise / power).only_if_less(V::splat(DEAF), V::one()));
+        let (noise, airtime) = (heard.only_if_positive(noise), heard.only_if_positive(V::splat(LN_2) / bandwidth));
         Self {
             phone: task.phone(columns, indices, heard),
             widths: [V::zero(); 2],
@@ -49,7 +47,7 @@ impl<V: Lanes> User<V> {
             noise,
             airtime,
             energy: weight * noise * airtime,
-            draw: heard.if_positive(noise * airtime / power, V::zero()),
+            draw: heard.only_if_positive(noise * airtime / power),
             per_routes: V::zero(),
         }
     }
@@ -72,12 +70,12 @@ impl<V: Lanes> User<V> {
     #[inline(always)]
     pub fn narrow(&mut self, cheapest: V) {
         let Phone { least, bits, slowest, .. } = self.phone;
-        let most = cheapest.if_less(V::splat(f64::INFINITY), self.phone.most_that_pays(cheapest), V::zero());
+        let most = cheapest.only_if_less(V::splat(f64::INFINITY), self.phone.most_that_pays(cheapest));
         let kink = (bits - slowest).min(most).max(least);
         self.phone.most = most;
         self.widths = [kink - least, most - kink];
         for width in &mut self.widths {
-            *width = (*width - most * (0.25 * ROUNDING)).if_positive(*width, V::zero());
+            *width = (*width - most * (0.25 * ROUNDING)).only_if_positive(*width);
         }
     }
 }

@@ -34,7 +34,7 @@ impl<V: Lanes> Task<V> {
         }
         let (bits, hz_per_bit) = (read!(TaskBits), self.cycles / self.deadline);
         let local = self.weight * read!(Capacitance) * self.cycles * hz_per_bit * hz_per_bit;
-        let most = connected.if_positive(read!(MaxOffloadBits).min(bits), V::zero());
+        let most = connected.only_if_positive(read!(MaxOffloadBits).min(bits));
         let least = beyond_cpu(bits, read!(MaxCpuHz) / hz_per_bit, most).max(read!(MinOffloadBits));
         Phone {
             local,

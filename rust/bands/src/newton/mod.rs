@@ -209,9 +209,9 @@ impl<V: Lanes> Newton<V> {
         for (slot, &price) in prices.iter().enumerate() {
             if price.any_less(V::splat(f64::MIN_POSITIVE)) {
                 for other in 0..self.slots {
-                    self.triangle[entry(slot, other)] = price.if_positive(self.triangle[entry(slot, other)], V::zero());
+                    self.triangle[entry(slot, other)] = price.only_if_positive(self.triangle[entry(slot, other)]);
                 }
-                self.right[slot] = price.if_positive(self.right[slot], V::zero());
+                self.right[slot] = price.only_if_positive(self.right[slot]);
             }
         }
     }

@@ -58,7 +58,7 @@ impl<V: Lanes> Equations<V> {
     #[inline(always)]
     pub fn cap(&self, pair: Pair<V>, rate: V, target: V) -> Cap<V> {
         let (diagonal, right) = pair.equation(rate, target);
-        let per_pivot = pair.price.if_positive(per(self.at(LINKS, LINKS).at_least(0.0) + diagonal), V::zero());
+        let per_pivot = pair.price.only_if_positive(per(self.at(LINKS, LINKS).at_least(0.0) + diagonal));
         let mut cap = Cap { factors: [V::zero(); RIGHT + 1], divided: [V::zero(); RIGHT + 1] };
         for unknown in 0..RIGHT + 1 {
             cap.factors[unknown] =

@@ -45,7 +45,7 @@ impl<V: Lanes> Newton<V> {
             let gain = less_products(changes[LEVEL], &offer.quote.uses, &changes);
             let (drift, give) = response(flow, level, offer.quote.cost, target);
             let (more, per_bits) = (give.mul_add(gain, drift), per(bits));
-            let change = bits.if_positive(repricing(flow.regret, per_bits, more * per_bits, target), V::zero());
+            let change = bits.only_if_positive(repricing(flow.regret, per_bits, more * per_bits, target));
             flow.regret = stride.shift(flow.regret, change, &mut steepest);
             *moved = Move { more, give, below: bits, above: V::splat(1e200) };
         }
@@ -57,7 +57,7 @@ impl<V: Lanes> Newton<V> {
     fn reprice_parts(&mut self, scene: Scene<V>, row: usize, own: &mut Row<V>, level: V, stride: Stride) -> usize {
         let (sheet, user, mut count) = (scene.sheet, &scene.sheet.users[row], scene.sheet.paths.len());
         for part in (0..2).filter(|&part| sheet.parts[part]) {
-            let target = user.widths[part].if_positive(scene.stakes.users[row] * stride.target, V::zero());
+            let target = user.widths[part].only_if_positive(scene.stakes.users[row] * stride.target);
             let (drift, give) = own.response(user, part, target);
             let (kept, Part { lower, upper }) = (give * level - drift, &mut own.parts[part]);
             self.moves[count] = Move { more: kept, give, below: upper.slack, above: lower.slack };
@@ -88,7 +88,7 @@ impl<V: Lanes> Newton<V> {
         let least = scene.stakes.weights(sheet, row).flow * least;
         for ((flow, sent), per_window) in flows.iter_mut().zip(sent).zip(&sheet.per_windows[sheet.routes_of(row)]) {
             flow.bits = length.mul_add(sent.more, flow.bits);
-            flow.regret = flow.regret.max(per_window.if_positive(least, V::zero()) * per(flow.bits));
+            flow.regret = flow.regret.max(per_window.only_if_positive(least) * per(flow.bits));
         }
     }
 

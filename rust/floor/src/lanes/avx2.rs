@@ -82,6 +82,17 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
+    fn only_if_less(self, other: Self, then: Self) -> Self {
+        let less = apply!(_mm256_cmp_pd::<_CMP_LT_OQ>, self, other);
+        apply!(_mm256_and_pd, less, then)
+    }
+
+    #[inline(always)]
+    fn abs(self) -> Self {
+        apply!(_mm256_andnot_pd, Self::splat(-0.0), self)
+    }
+
+    #[inline(always)]
     fn any_less(self, other: Self) -> bool {
         let [low, high] = apply!(_mm256_cmp_pd::<_CMP_LT_OQ>, self, other).0;
         unsafe { _mm256_movemask_pd(_mm256_or_pd(low, high)) != 0 }

@@ -125,10 +125,21 @@ pub trait Lanes:
         Self::zero().if_less(self, then, otherwise)
     }
 
+    /// `then` where `self < other`, and 0 elsewhere.
+    #[inline(always)]
+    fn only_if_less(self, other: Self, then: Self) -> Self {
+        self.if_less(other, then, Self::zero())
+    }
+
+    #[inline(always)]
+    fn only_if_positive(self, then: Self) -> Self {
+        Self::zero().only_if_less(self, then)
+    }
+
     /// 1 where positive, 0 elsewhere.
     #[inline(always)]
     fn indicator(self) -> Self {
-        self.if_positive(Self::one(), Self::zero())
+        self.only_if_positive(Self::one())
     }
 
     #[inline(always)]
@@ -139,7 +150,7 @@ pub trait Lanes:
     /// `1 / self` where positive, 0 elsewhere.
     #[inline(always)]
     fn recip_or_zero(self) -> Self {
-        self.if_positive(self.recip(), Self::zero())
+        self.only_if_positive(self.recip())
     }
 
     /// Gives every lane the sum over its aligned group of `spread` lanes (1, 2, 4 or 8).

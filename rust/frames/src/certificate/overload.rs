@@ -38,7 +38,7 @@ fn routing_cost<V: Lanes>(shape: &Shape, block: &Block<V>, prices: (&[f64], &[f6
             for offer in &offers {
                 value -= offer.surplus(offer.level(price));
             }
-            cost += least.if_positive(value, V::zero());
+            cost += least.only_if_positive(value);
         }
     }
     cost.sum()

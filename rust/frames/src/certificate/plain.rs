@@ -49,7 +49,7 @@ impl<V: Lanes> PlainAnchor<V> {
             for ((flow, route), tariff) in point.routes[block.routes_of(row)].iter().zip(&block.routes).zip(tariffs) {
                 level = route.rate.if_positive(level.min(route.level(flow.slack, tariff, V::one())), level);
             }
-            let level = user.phone.most.if_positive(level, V::zero());
+            let level = user.phone.most.only_if_positive(level);
             self.rows[row] = Row { efficiency, radio, level, route: user.cycles * level, kept: V::zero() };
         }
         self.moor(block, frame, time_price, V::zero());
@@ -103,7 +103,7 @@ impl<V: Lanes> PlainAnchor<V> {
             let nu = row.route * long;
             let retreat = nu * (nu + row.radio).recip_or_zero() * (phone.bits - fewest) * 0.5;
             let moves = (fullest - phone.least).min(phone.most - fewest);
-            let bracket = fewest + fewest - moves.if_positive(retreat, V::zero());
+            let bracket = fewest + fewest - moves.only_if_positive(retreat);
             let theta = bracket.if_positive(short, long);
             curvature = (row.route * theta).mul_add(theta * theta * bracket, curvature);
         }
@@ -162,19 +162,18 @@ impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
                     market::Demand { radio_price: row.radio, window, softness: 0.0 },
                     row.level,
                 );
-                row.level = phone.most.if_positive(level, V::zero());
+                row.level = phone.most.only_if_positive(level);
                 // The most that its routes could carry if it had their servers to itself. The prices
                 // alone miss this limit where a deadline closes in and a server is almost free.
                 let mut top_flow = V::zero();
                 for route in &block.routes {
-                    top_flow += route.rate.if_positive(
+                    top_flow += route.rate.only_if_positive(
                         route.server_hz * route.server_hz.mul_add(route.per_rate, user.cycles).recip(),
-                        V::zero(),
                     );
                 }
                 let top_bits = (top_flow * window).max(phone.least);
                 let toll = ((phone.saving(top_bits) - row.radio) * window - user.cycles * level).at_least(0.0);
-                let toll = top_bits.if_less(phone.most, toll, V::zero());
+                let toll = top_bits.only_if_less(phone.most, toll);
                 (row.route, tolls) = (user.cycles.mul_add(row.level, toll), toll.mul_add(top_flow, tolls));
                 let nu = row.route * window.recip();
                 let kept = phone.worth_keeping(row.radio + nu);
@@ -182,9 +181,8 @@ impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
                     (phone.offloaded(kept), block.cell.per_bandwidth * row.efficiency.nats.recip());
                 // `-du/dpi`: the local CPU and the finite routes give way in series.
                 let by_routes = nu * 2.0 / (self.market.supply(level.sqrt().recip()).1 * window);
-                let stiffness =
-                    (row.radio + nu) * 2.0 / kept + level.if_less(self.market.ceiling, by_routes, V::zero());
-                let give = (bits - phone.least).min(phone.most - bits).if_positive(V::one() / stiffness, V::zero());
+                let stiffness = (row.radio + nu) * 2.0 / kept + level.only_if_less(self.market.ceiling, by_routes);
+                let give = (bits - phone.least).min(phone.most - bits).only_if_positive(V::one() / stiffness);
                 let give = toll.if_positive(V::zero(), give);
                 slots = bits.mul_add(seconds_per_bit, slots);
                 slope += seconds_per_bit

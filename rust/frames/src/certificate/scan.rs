@@ -98,11 +98,11 @@ impl<V: Lanes> Scan<'_, V> {
             let demand = self.anchor.respond(self.block, time_price);
             let ((step, gain), margin) = (climb.step(self.anchor.at(), demand), self.anchor.at().value - threshold);
             let allowed = margin.if_positive(margin, -margin * 0.02).max(self.tolerance * 0.1);
-            moving = (gain - allowed).min(step.abs() - 1e-13).if_positive(moving, V::zero());
+            moving = (gain - allowed).min(step.abs() - 1e-13).only_if_positive(moving);
             if !moving.any_above(0.0) {
                 break;
             }
-            time_price = climb.take(moving.if_positive(step, V::zero()), time_price);
+            time_price = climb.take(moving.only_if_positive(step), time_price);
         }
     }
 

@@ -84,7 +84,7 @@ impl<V: Lanes> Draft<V> {
                 let indifferent =
                     if block.has.flat { user.flat_room().min(wanted - phone.most * IDLE_SHARE) } else { V::zero() };
                 let gain = phone.saving(V::zero()) - cheapest - radio_price;
-                wanted = phone.least.max(gain).max(indifferent).if_positive(wanted, V::zero());
+                wanted = phone.least.max(gain).max(indifferent).only_if_positive(wanted);
             }
             if !prune.flows_grow {
                 wanted = wanted.min(carried.max(phone.least));
@@ -108,7 +108,7 @@ impl<V: Lanes> Draft<V> {
             // Idle: its share of the bits is below both the limit and its relative excess price.
             let kept =
                 (flow.slack * window * entry).if_less(sent * flow.price.min(entry * idle_share), V::zero(), flow.slack);
-            self.flows[at].amount = window.if_positive(kept, V::zero());
+            self.flows[at].amount = window.only_if_positive(kept);
             carried = kept.mul_add(window, carried);
         }
         (carried, cheapest)

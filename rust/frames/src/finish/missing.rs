@@ -38,16 +38,15 @@ pub fn price<V: Lanes>(
         let allowed = allowed.min(gather_or(&columns[Column::MaxPowerW], &shape.users[row], 0.0)).min(user.phone.bits);
         let nu = draft.users[row]
             .bits
-            .if_positive(point.marginal_price(block, &tariffs, row), allowed.if_positive(gain, V::zero()));
+            .if_positive(point.marginal_price(block, &tariffs, row), allowed.only_if_positive(gain));
         for (rank, (path, tariff)) in paths.iter().zip(&tariffs).enumerate() {
             // The route breaks even at `sqrt z = sqrt K + sqrt(c mu)`.
-            let root = path.rate.if_positive(
+            let root = path.rate.only_if_positive(
                 ((nu - path.fee(user.cycles)).at_least(0.0) * path.window(user.deadline - frame)).sqrt(),
-                V::zero(),
             );
             let [for_server, for_links] = [root - tariff.links.sqrt(), root - (user.cycles * tariff.server).sqrt()];
-            let for_server = for_server.if_positive(for_server * for_server / user.cycles, V::zero());
-            let for_link = for_links.if_positive(for_links * for_links - tariff.links, V::zero());
+            let for_server = for_server.only_if_positive(for_server * for_server / user.cycles);
+            let for_link = for_links.only_if_positive(for_links * for_links - tariff.links);
             for lane in (0..WIDTH).filter(|&lane| rank < shape.route_counts[lane] as usize) {
                 offer(
                     instance,

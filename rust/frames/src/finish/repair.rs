@@ -47,7 +47,7 @@ impl<V: Lanes> Draft<V> {
         for row in 0..block.users.len() {
             self.finish_user(block, row, frame, stretch);
         }
-        let broken = block.cell.live.if_positive(forced - frame * (1.0 + 1e-13), V::zero());
+        let broken = block.cell.live.only_if_positive(forced - frame * (1.0 + 1e-13));
         self.cost = broken.if_positive(V::splat(f64::INFINITY), self.cost);
     }
 

@@ -97,7 +97,7 @@ impl<V: Lanes> Route<V> {
     /// `d` where it limits a flow that also shares a link, and 0 elsewhere.
     #[inline(always)]
     pub fn cap(&self) -> V {
-        self.rate.if_less(V::splat(f64::INFINITY), self.rate * self.shared, V::zero())
+        self.rate.only_if_less(V::splat(f64::INFINITY), self.rate * self.shared)
     }
 }
 
@@ -196,22 +196,27 @@ pub fn gather_tariffs<V: Lanes>(shape: &Shape, prices: (&[f64], &[f64]), tariffs
 }
 
 /// Each route's value of its server, and the sum or else the `HIGHEST` of its links' values.
-#[inline(always)]
+#[inline(never)]
 pub fn gather_along<V: Lanes, const HIGHEST: bool>(
     shape: &Shape,
     (servers, links): (&[f64], &[f64]),
     tariffs: &mut Vec<Tariff<V>>,
 ) {
-    tariffs.clear();
-    for route in &shape.routes {
-        let mut tariff = Tariff { server: gather(servers, &route.server), links: V::zero() };
-        if !links.is_empty() && !tariffs.is_empty() {
-            tariff.links = gather_or(links, &route.link, 0.0);
+    tariffs.resize(shape.routes.len(), Tariff::default());
+    let tariffs = &mut tariffs[..];
+    on_lanes!({
+        for (tariff, route) in tariffs.iter_mut().zip(&shape.routes) {
+            *tariff = Tariff { server: gather(servers, &route.server), links: V::zero() };
         }
-        if !links.is_empty() && route.parent != [0; WIDTH] {
-            let before = V::from_fn(|lane| tariffs[route.parent[lane] as usize].links.lane(lane));
-            tariff.links = if HIGHEST { before.max(tariff.links) } else { before + tariff.links };
+        for (rank, route) in
+            shape.routes.iter().enumerate().take(if links.is_empty() { 0 } else { tariffs.len() }).skip(1)
+        {
+            let mut value: V = gather_or(links, &route.link, 0.0);
+            if route.parent != [0; WIDTH] {
+                let before = V::from_fn(|lane| tariffs[route.parent[lane] as usize].links.lane(lane));
+                value = if HIGHEST { before.max(value) } else { before + value };
+            }
+            tariffs[rank].links = value;
         }
-        tariffs.push(tariff);
-    }
+    })
 }

@@ -34,7 +34,7 @@ fn read_users<V: Lanes>(columns: &Columns, indices: &[u32; WIDTH], home: &Home<V
     // Even with a free server and an endless slot, a bit costs this much.
     phone.most = phone.most_that_pays(noise * home.per_bandwidth);
     let (capped_q, per_capped_nats) = power_cap(power * snr_per_watt.at_least(DEAF));
-    let per_noise = phone.most.if_positive(noise.recip(), V::zero());
+    let per_noise = phone.most.only_if_positive(noise.recip());
     User { phone, cycles, deadline, noise, per_noise, capped_q, per_capped_nats }
 }
 
@@ -87,11 +87,11 @@ impl<V: Lanes> Block<V> {
         let endless = V::splat(f64::INFINITY);
         let mut nearest = endless;
         for route in &mut self.routes {
-            let rate = route.rate.min(route.server_hz).min(route.narrowest).if_positive(route.rate, V::zero());
-            route.shared = route.narrowest.if_less(endless, rate.indicator(), V::zero());
+            let rate = route.rate.min(route.server_hz).min(route.narrowest).only_if_positive(route.rate);
+            route.shared = route.narrowest.only_if_less(endless, rate.indicator());
             (route.shares, route.all_share) = (route.shared.any_above(0.0), !route.shared.any_less(V::one()));
             route.rate = rate.if_less(route.narrowest, rate, rate.if_positive(endless, rate));
-            route.per_rate = route.shared.if_positive(V::zero(), rate.if_positive(V::one() / rate, V::zero()));
+            route.per_rate = route.shared.if_positive(V::zero(), rate.only_if_positive(V::one() / rate));
             route.is_fixed = route.per_rate.any_above(0.0);
             if self.has.wide {
                 (route.is_capped, route.is_late) = (route.cap().any_above(0.0), route.latency.any_above(0.0));
@@ -110,7 +110,7 @@ impl<V: Lanes> Block<V> {
         for _ in 0..if self.has.wide { self.routes.len() } else { 1 } {
             let (mut rate, mut backlog, before) = (V::zero(), bits, time);
             for route in &self.routes {
-                let open = route.latency.if_less(before, route.rate.at_most(1e100), V::zero());
+                let open = route.latency.only_if_less(before, route.rate.at_most(1e100));
                 (rate, backlog) = (rate + open, open.mul_add(route.latency, backlog));
             }
             time = (backlog / rate).min(before);
@@ -118,7 +118,7 @@ impl<V: Lanes> Block<V> {
                 break;
             }
         }
-        bits.if_positive(time, V::zero())
+        bits.only_if_positive(time)
     }
 
     #[inline(always)]
@@ -141,7 +141,7 @@ impl<V: Lanes> Block<V> {
             live += most;
             latest = most.if_positive(latest.max(user.deadline), latest);
             usable += airtime;
-            capped += user.capped_q.if_less(V::splat(MOST_Q), airtime, V::zero());
+            capped += user.capped_q.only_if_less(V::splat(MOST_Q), airtime);
             let transit = if least.any_above(0.0) { self.transit(least.min(most)) } else { V::zero() };
             longest = longest.min(user.deadline - transit);
             self.users.push(user);

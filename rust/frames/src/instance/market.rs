@@ -58,7 +58,7 @@ impl<V: Lanes> Market<V> {
         let unlimited = V::splat(UNLIMITED_BPS);
         self.cheapest = self.cheapest.min(price);
         self.ceiling = rate.if_less(unlimited, self.ceiling, self.ceiling.min(price));
-        self.offers.push(Offer { rate: rate.if_less(unlimited, rate, V::zero()), root_price: price.sqrt() });
+        self.offers.push(Offer { rate: rate.only_if_less(unlimited, rate), root_price: price.sqrt() });
     }
 
     /// `sum d max(0, sqrt(w) - sqrt(mu))^2`: times `c`, what the routes gain by selling at level `w`.
@@ -80,7 +80,7 @@ impl<V: Lanes> Market<V> {
         for offer in &self.offers {
             let ratio = offer.root_price * z;
             flow += offer.flow(z);
-            slope += ratio.if_less(V::splat(1.0 + 1e-15), offer.rate * ratio, V::zero());
+            slope += ratio.only_if_less(V::splat(1.0 + 1e-15), offer.rate * ratio);
         }
         (flow, slope)
     }
@@ -108,7 +108,7 @@ impl<V: Lanes> Market<V> {
             let price = radio_price + nu;
             let kept = (price * user.phone.per_triple_local).sqrt().at_most(1e100);
             let wanted = user.phone.bits - kept;
-            let wanted_slope = wanted.if_less(user.phone.most, kept * (nu / price), V::zero());
+            let wanted_slope = wanted.only_if_less(user.phone.most, kept * (nu / price));
             let free = (carried - wanted.min(user.phone.most)) / (slope + wanted_slope);
             let step = user.phone.least.if_positive(free.min((carried - user.phone.least) / slope), free);
             let next = (z * (step.at_least(-0.9) + 1.0)).min(highest).max(lowest);

@@ -45,11 +45,11 @@ impl<V: Lanes> Offer<V> {
     #[inline(always)]
     pub fn new(route: &Route<V>, roots: Tariff<V>, (user, root_cycles): (&User<V>, V), frame: V, bare: bool) -> Self {
         let (cpu, links, exists) = (root_cycles * roots.server, roots.links, route.rate.min(user.phone.most));
-        let rate = route.rate.if_less(V::splat(UNLIMITED_BPS), exists.if_positive(route.rate, V::zero()), V::zero());
+        let rate = route.rate.only_if_less(V::splat(UNLIMITED_BPS), exists.only_if_positive(route.rate));
         let alone = if bare { V::splat(1e60) } else { route.server_hz * user.cycles.recip() * (1.0 + 1e-14) };
         let slowest = rate.if_positive(rate, route.narrowest.at_most(1e60));
         let slowest = if bare { rate.if_positive(rate, V::splat(1e60)) } else { slowest };
-        let top_flow = exists.if_positive(alone * (slowest * (alone + slowest).recip()), V::zero());
+        let top_flow = exists.only_if_positive(alone * (slowest * (alone + slowest).recip()));
         let top_root = (cpu * alone * rate.recip_or_zero() + cpu).max(cpu + links);
         let (fee, window) =
             (if bare { V::zero() } else { route.fee(user.cycles) }, user.deadline - frame - route.latency);
@@ -104,14 +104,14 @@ impl<V: Lanes> Offer<V> {
     pub fn supply(&self, price: V) -> (V, V) {
         let open = price.if_less(self.entry, V::zero(), self.window);
         if !(self.is_curved && open.any_above(0.0)) {
-            return (open.if_positive(self.top_flow * open, V::zero()), V::zero());
+            return (open.only_if_positive(self.top_flow * open), V::zero());
         }
         let net = (price - self.fee).max(price * 1e-13);
         let root = (net * self.window).sqrt().max(self.cpu + self.links);
         let (ratio, rises) = (self.cpu * root.recip(), self.top_root - root);
         let flow = rises.if_positive(self.rate - self.rate * ratio, self.top_flow);
-        let slope = rises.if_positive(self.rate * ratio * 0.5 * price * net.recip(), V::zero());
-        (open.if_positive(flow * open, V::zero()), open.if_positive(slope * open, V::zero()))
+        let slope = rises.only_if_positive(self.rate * ratio * 0.5 * price * net.recip());
+        (open.only_if_positive(flow * open), open.only_if_positive(slope * open))
     }
 }
 

@@ -52,7 +52,7 @@ impl<V: Lanes> User<V> {
     /// `d ln y / d ln lambda`: 0 at the power cap.
     #[inline(always)]
     pub fn elasticity(&self, radio: Efficiency<V>, time_price: V) -> V {
-        (time_price * self.per_noise).if_less(self.capped_q, radio.elasticity(), V::zero())
+        (time_price * self.per_noise).only_if_less(self.capped_q, radio.elasticity())
     }
 
     /// `pi = (a (e^y - 1) + lambda) / r`: what sending one bit costs, at `1 / r` seconds a bit.
@@ -66,7 +66,7 @@ impl<V: Lanes> User<V> {
     #[inline(always)]
     pub fn least_radio_price(&self, radio: Efficiency<V>, time_price: V, per_bandwidth: V) -> V {
         let price = self.radio_price(radio, time_price.min(self.noise * MOST_Q), per_bandwidth * radio.nats.recip());
-        self.phone.most.if_positive(price, V::zero())
+        self.phone.most.only_if_positive(price)
     }
 
     /// `1 / (Tk - T)`, finite even at the deadline.

@@ -52,7 +52,7 @@ pub fn fill_frame<V: Lanes>(block: &Block<V>, point: &mut Point<V>, filling: &Fi
             fixed += point.local_energy(user, row);
         }
         // The idle time cannot pass what the power caps leave, which puts a floor under the price.
-        let floor = live.if_positive(product * room(block, point).recip() * 0.17, V::zero());
+        let floor = live.only_if_positive(product * room(block, point).recip() * 0.17);
         let (mut search, mut time_price) = (TimePriceSearch::default(), filling.guess.max(floor));
         for round in 1..=TimePriceSearch::<V>::MOST_ROUNDS {
             let (mut slots, mut slope, mut cost) = (V::zero(), V::zero(), fixed);
@@ -73,7 +73,7 @@ pub fn fill_frame<V: Lanes>(block: &Block<V>, point: &mut Point<V>, filling: &Fi
             // A slight misfit there is left to the next Newton step, which can change the bits as well.
             let is_left = (frame * 1e-3 - slope - idle).min(product * RIGID_PLAY - time_price * (demand - frame).abs());
             let moves = is_left.if_positive(V::zero(), live);
-            let step = moves.if_positive(search.step(demand, slope + idle, frame), V::zero());
+            let step = moves.only_if_positive(search.step(demand, slope + idle, frame));
             if round == TimePriceSearch::<V>::MOST_ROUNDS || !step.abs().any_above(filling.accuracy) {
                 // What the remaining overrun would cost, to second order.
                 let overrun = live * time_price * (demand - frame) * (step * 0.5 + 1.0);

@@ -25,10 +25,10 @@ impl<V: Lanes> Crawl<V> {
     pub fn note(&mut self, before: &Point<V>, after: &Point<V>, wanted: V) {
         let moved = after.cell.frame.lower.slack - before.cell.frame.lower.slack;
         let is_full = (moved.abs() - wanted.abs() * 0.9).min(moved.abs() - before.frame() * 1e-11);
-        let step = self.leap.abs().if_positive(V::zero(), is_full.if_positive(moved, V::zero()));
+        let step = self.leap.abs().if_positive(V::zero(), is_full.only_if_positive(moved));
         let ratio = step * self.step * (self.step * self.step).recip_or_zero();
         let is_steady = (ratio.abs() - SLOW_RATIO).min(ratio.abs() * 0.25 - (ratio - self.ratio).abs());
         let rest = step * ratio * (-ratio + 1.0).at_least(1.0 / LONGEST_LEAP).recip();
-        *self = Self { step, ratio, leap: is_steady.if_positive(rest, V::zero()) };
+        *self = Self { step, ratio, leap: is_steady.only_if_positive(rest) };
     }
 }

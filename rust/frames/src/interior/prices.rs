@@ -38,7 +38,7 @@ impl PriceSystem {
             let pair: Pair<V> = pair(now, chunk);
             let per_price = pair.price.recip();
             let gradient = per_price * target + read::<V>(&now.load, chunk) - read::<V>(instance.capacity, chunk);
-            write(&mut self.steps, chunk, pair.slack.if_positive(gradient, V::zero()));
+            write(&mut self.steps, chunk, pair.slack.only_if_positive(gradient));
             write(&mut self.diagonal, chunk, pair.slack.if_positive(pair.slack * per_price, V::splat(RIGID)));
         }
         let (pattern, resources) = (&instance.layout.pattern, instance.layout.resources);
@@ -60,7 +60,7 @@ impl PriceSystem {
         let solved = self.system.as_mut().is_some_and(|system| system.solve::<V>(pattern, steps, instance.team));
         // Exact zeros, since arithmetic on subnormal numbers is slow.
         for chunk in instance.chunks() {
-            let step = read::<V>(&now.spare, chunk).if_positive(read(&self.steps, chunk), V::zero());
+            let step = read::<V>(&now.spare, chunk).only_if_positive(read(&self.steps, chunk));
             write(&mut self.steps, chunk, step);
         }
         solved

@@ -131,7 +131,7 @@ impl<V: Lanes> Span<Pair<V>> {
     pub fn eliminate(self, curvature: V, gain: V, target: f64) -> (V, V) {
         let (per_lower, per_upper) = (self.lower.slack.recip_or_zero(), self.upper.slack.recip_or_zero());
         let curvature = self.lower.price.mul_add(per_lower, self.upper.price.mul_add(per_upper, curvature));
-        (per_lower.if_positive(curvature.recip(), V::zero()), (per_lower - per_upper).mul_add(V::splat(target), gain))
+        (per_lower.only_if_positive(curvature.recip()), (per_lower - per_upper).mul_add(V::splat(target), gain))
     }
 
     #[inline(always)]

@@ -45,13 +45,13 @@ impl<V: Lanes> Sharing<V> {
     /// `b = v (1 + 1 / t)`, or 0 where the flow shares no link.
     #[inline(always)]
     pub fn rate(&self, flow: V) -> V {
-        self.excess.if_positive(flow.mul_add(self.excess.recip(), flow), V::zero())
+        self.excess.only_if_positive(flow.mul_add(self.excess.recip(), flow))
     }
 
     /// `b + (d - b) - d`
     #[inline(always)]
     pub fn overrun(&self, flow: V, route: &Route<V>) -> V {
-        self.cap.slack.if_positive(self.rate(flow) + self.cap.slack - route.cap(), V::zero())
+        self.cap.slack.only_if_positive(self.rate(flow) + self.cap.slack - route.cap())
     }
 }
 
@@ -160,7 +160,7 @@ impl<V: Lanes> Point<V> {
             let own = route.level(flow.slack, tariff, user.cycles).mul_add(window.recip(), route.fee(user.cycles));
             price = route.rate.min(window).if_positive(price.min(own), price);
         }
-        user.phone.most.if_positive(price, V::zero())
+        user.phone.most.only_if_positive(price)
     }
 
     /// Works out the usage and the uncarried bits from the flows, and returns the users' fees.

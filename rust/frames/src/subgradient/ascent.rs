@@ -91,9 +91,9 @@ impl<V: Lanes> Ascent<V> {
         {
             let response = own.responder.respond((shape, block), &state.resources.price, 0.5 / round.rho, point);
             let (cell, frame, live) = (point.cell, point.frame(), block.cell.live);
-            let filled = live.if_positive(response.slots.group_sum(block.spread) / frame - 1.0, V::zero());
-            let pull = live
-                .if_positive(V::one() - response.frame_cost.group_sum(block.spread) / cell.airtime.price, V::zero());
+            let filled = live.only_if_positive(response.slots.group_sum(block.spread) / frame - 1.0);
+            let pull =
+                live.only_if_positive(V::one() - response.frame_cost.group_sum(block.spread) / cell.airtime.price);
             own.residuals = (filled, pull);
             let travel = pull.if_positive(cell.frame.upper.slack, cell.frame.lower.slack);
             error += block.once() * cell.airtime.price * (filled.abs() * frame + pull.abs() * travel);

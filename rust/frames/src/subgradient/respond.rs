@@ -52,7 +52,7 @@ impl<V: Lanes> Responder<V> {
             let (radio_price, window) =
                 (user.radio_price(own.radio, time_price, seconds_per_bit), user.deadline - frame);
             self.levels[row] = self.market.level(user, Demand { radio_price, window, softness }, self.levels[row]);
-            let nu = phone.most.if_positive(user.cycles * self.levels[row] * window.recip(), V::zero());
+            let nu = phone.most.only_if_positive(user.cycles * self.levels[row] * window.recip());
             let offloaded = phone.offloaded(phone.worth_keeping(radio_price + nu));
             own.optional = offloaded - phone.least;
             sums.local_energy += phone.energy(phone.bits - offloaded);
@@ -72,17 +72,17 @@ impl<V: Lanes> Responder<V> {
     fn fill_routes(&self, block: &Block<V>, row: usize, wanted: V, point: &mut Point<V>) -> V {
         let (market, level) = (&self.market, self.levels[row]);
         let z = level.sqrt().recip();
-        let finite = wanted.if_positive(market.supply(z).0, V::zero());
+        let finite = wanted.only_if_positive(market.supply(z).0);
         let mut rest = level.if_less(market.ceiling, V::zero(), (wanted - finite).at_least(0.0));
         let total = finite + rest;
         let outputs = point.routes[block.routes_of(row)].iter_mut().zip(&mut point.usage);
         for ((((pair, used), route), tariff), offer) in
             outputs.zip(&block.routes).zip(&self.tariffs).zip(&market.offers)
         {
-            let infinite = route.rate.if_positive(market.ceiling.if_less(tariff.server, V::zero(), rest), V::zero());
+            let infinite = route.rate.only_if_positive(market.ceiling.if_less(tariff.server, V::zero(), rest));
             let flow = offer
                 .rate
-                .if_positive(wanted.if_positive(offer.flow(z), V::zero()).min(route.rate * (1.0 - 1e-12)), infinite);
+                .if_positive(wanted.only_if_positive(offer.flow(z)).min(route.rate * (1.0 - 1e-12)), infinite);
             rest = offer.rate.if_positive(rest, rest - infinite);
             *pair = Pair { slack: flow, price: V::zero() };
             used.server += block.users[row].cycles * flow * route.stretch(flow);

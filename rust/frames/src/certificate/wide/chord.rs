@@ -137,13 +137,13 @@ impl<V: Lanes> Levels<V> {
             let level =
                 (price * (1.0 + 1e-14) - route.fee(user.cycles)).at_least(0.0) * (window + length * (1.0 + 1e-14));
             *least = (level - root * root).min(route.rate).if_positive(window, endless);
-            let few = route.latency.if_positive(self.few_bits, V::zero());
+            let few = route.latency.only_if_positive(self.few_bits);
             let is_charged = (few - route.narrowest.min(route.server_hz * per_cycle) * window).max(length - window);
             narrowest = is_charged.if_less(V::zero(), narrowest.min(*least), narrowest);
         }
-        let cut = narrowest.if_less(endless, product * narrowest.recip(), V::zero());
+        let cut = narrowest.only_if_less(endless, product * narrowest.recip());
         for (&window, bulge) in self.windows.iter().zip(&mut self.bulges) {
-            let left = window.if_less(narrowest, product - cut * window.at_least(0.0) * (1.0 - 1e-13), V::zero());
+            let left = window.only_if_less(narrowest, product - cut * window.at_least(0.0) * (1.0 - 1e-13));
             *bulge = Tariff { server: bulge.server.max(left * per_cycle), links: bulge.links.max(left) };
         }
         cut
@@ -154,7 +154,7 @@ impl<V: Lanes> Levels<V> {
         let mut charge = V::zero();
         for (route, bulge) in block.routes.iter().zip(&self.bulges) {
             let [server, links] = [-(-bulge.server).group_min(block.spread), -(-bulge.links).group_min(block.spread)];
-            charge += links.if_positive((server * route.server_hz).min(links * route.narrowest), V::zero());
+            charge += links.only_if_positive((server * route.server_hz).min(links * route.narrowest));
         }
         charge
     }
@@ -168,7 +168,7 @@ impl<V: Lanes> Levels<V> {
 fn radio_bulge<V: Lanes>(user: &User<V>, (highest, dearer): (V, V), mine: &Response<V>, theirs: &Response<V>) -> V {
     let slope = dearer.if_positive(theirs.seconds_per_bit, mine.seconds_per_bit);
     let bulge = (theirs.radio - mine.radio).abs() - dearer.abs() * slope - (theirs.radio + mine.radio) * 1e-13;
-    highest.if_less(user.noise * MOST_Q, bulge.at_least(0.0), V::zero())
+    highest.only_if_less(user.noise * MOST_Q, bulge.at_least(0.0))
 }
 
 /// That of `L` in the price, where the phone is on the cubic part of its energy throughout.
@@ -177,7 +177,7 @@ fn phone_bulge<V: Lanes>(user: &User<V>, mine: &Response<V>, theirs: &Response<V
     let (phone, dearer) = (&user.phone, (theirs.radio + theirs.price) - (mine.radio + mine.price));
     let slope = phone.offloaded(mine.kept.max(theirs.kept));
     let bulge = (theirs.cost - mine.cost).abs() - dearer.abs() * slope - (theirs.cost + mine.cost) * 1e-13;
-    phone.slowest.max(phone.bits - phone.most).if_less(mine.kept.min(theirs.kept), bulge.at_least(0.0), V::zero())
+    phone.slowest.max(phone.bits - phone.most).only_if_less(mine.kept.min(theirs.kept), bulge.at_least(0.0))
 }
 
 /// The fewest bits that are sent on the way if the price bulges upwards, and else the most.

@@ -78,7 +78,7 @@ impl<V: Lanes> Users<V> {
                     ceiling = ceiling.min(offer.price_for(user.phone.most));
                 }
             }
-            (own.ceiling, own.keen) = (user.phone.most.if_positive(ceiling, V::zero()), 0);
+            (own.ceiling, own.keen) = (user.phone.most.only_if_positive(ceiling), 0);
             for at in 0..offers.len() {
                 if offers[at].entry.any_less(own.ceiling) {
                     offers.swap(own.keen, at);
@@ -146,7 +146,7 @@ impl<V: Lanes> Users<V> {
                 // The routes that are just entering take what the others leave.
                 let mut rest = row.bits;
                 for offer in offers {
-                    rest -= offer.entry.if_less(own.price, offer.supply(own.price).0, V::zero());
+                    rest -= offer.entry.only_if_less(own.price, offer.supply(own.price).0);
                 }
                 for (offer, &rank) in offers.iter().zip(ranks) {
                     let (most, used) = (offer.supply(own.price).0, &mut usage[rank]);
@@ -176,15 +176,12 @@ impl<V: Lanes> Users<V> {
                 for offer in offers {
                     let (net, least_level) = ((own.price - offer.fee).at_least(0.0), offer.least_level());
                     let tangent = net.mul_add(-(net * least_level.recip() * (offer.window - shift)) + 2.0, offer.fee);
-                    let limits = least_level.if_less(
-                        V::splat(NEVER),
-                        offer.entry.if_less(own.price, V::zero(), V::one()),
-                        V::zero(),
-                    );
+                    let limits =
+                        least_level.only_if_less(V::splat(NEVER), offer.entry.if_less(own.price, V::zero(), V::one()));
                     price = limits.if_positive(tangent.min(price), price);
                     if offer.entry.any_less(own.price) {
                         let level = (row.pace * offer.window - net).mul_add(shift, offer.level(own.price));
-                        surplus += offer.entry.if_less(own.price, offer.surplus(level), V::zero());
+                        surplus += offer.entry.only_if_less(own.price, offer.surplus(level));
                     }
                 }
                 // It may be far below 0, and must stay so: a floor would end the concavity.

@@ -14,6 +14,24 @@ use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::{Ends, Shape};
 use terms::{CellSystem, Part, RouteTerms, SharedTerms, UserTerms};
 
+/// So many rows are added to the cell's system at once, which saves most of its loads and stores.
+const SHEAF: usize = 4;
+
+/// What the pulls of each row in a sheaf are multiplied by.
+#[derive(Clone, Copy, Default)]
+struct Weights<V> {
+    frame: [V; SHEAF],
+    airtime: [V; SHEAF],
+    gradient: [V; SHEAF],
+    across: [V; SHEAF],
+}
+
+#[inline(always)]
+fn add_products<V: Lanes>(total: &mut V, left: &[V; SHEAF], right: &[V; SHEAF]) {
+    let half = left[1].mul_add(right[1], left[0].mul_add(right[0], *total));
+    *total = left[3].mul_add(right[3], left[2].mul_add(right[2], half));
+}
+
 /// A resource's column of the cell's system: `H_Tm`, `H_lm`.
 #[derive(Clone, Copy, Default)]
 pub struct Coupling<V> {
@@ -48,10 +66,10 @@ pub struct Newton<V> {
     pub couplings: Vec<Coupling<V>>,
     pub matrix: Vec<V>,
     pub gradient: Vec<V>,
-    /// `sum Dv tau f'` of the row in hand, by resource.
-    pulls: Vec<V>,
-    /// By route, for the wider model: that row's pulls, and the route's own part of the system over all rows.
-    route_pulls: Vec<Ends<[V; 1]>>,
+    /// `sum Dv tau f'` of the rows in hand, by resource.
+    pulls: Vec<[V; SHEAF]>,
+    /// By route, for the wider model: those rows' pulls, and the route's own part of the system over all rows.
+    route_pulls: Vec<Ends<[V; SHEAF]>>,
     route_gradients: Vec<Ends<[V; 1]>>,
     corners: Vec<[V; 3]>,
 }
@@ -74,8 +92,10 @@ impl<V: Lanes> Newton<V> {
         self.couplings.fill(Coupling::default());
         self.matrix.fill(V::zero());
         self.gradient.fill(V::zero());
-        self.route_gradients.fill(Ends::default());
-        self.corners.fill([V::zero(); 3]);
+        if WIDE {
+            self.route_gradients.fill(Ends::default());
+            self.corners.fill([V::zero(); 3]);
+        }
     }
 
     #[inline(always)]
@@ -91,29 +111,50 @@ impl<V: Lanes> Newton<V> {
         self.leap = leap;
         self.clear::<WIDE>(block, shape.resources.len());
         gather_tariffs(shape, prices, &mut self.tariffs);
-        let (mut cell, wiring) = (CellSystem::default(), WIDE.then(|| shape.wiring()));
+        let (mut cell, mut weights, wiring) = (CellSystem::default(), Weights::default(), WIDE.then(|| shape.wiring()));
         for row in 0..block.users.len() {
-            let at = (block, now, row);
-            let sums = if let Some(wiring) = wiring {
-                self.wide_routes(wiring, at, target, lure)
-            } else {
-                self.plain_routes(at, target)
-            };
+            let (at, place) = ((block, now, row), row % SHEAF);
+            let sums = if WIDE { self.wide_routes(at, target, lure) } else { self.plain_routes(at, target) };
             let user = UserTerms::new(at, &sums, target, &mut self.flats, &mut cell);
             self.users[row] = user;
-            let to_frame = user.stiffness * (sums.flow - user.pace * user.give);
-            let to_airtime = -(user.stiffness * user.give * user.seconds_per_bit);
-            for ((&pull, coupling), gradient) in self.pulls.iter().zip(&mut self.couplings).zip(&mut self.gradient) {
-                coupling.frame = pull.mul_add(to_frame, coupling.frame);
-                coupling.airtime = pull.mul_add(to_airtime, coupling.airtime);
-                *gradient = pull.mul_add(user.base, *gradient);
+            weights.frame[place] = user.stiffness * (sums.flow - user.pace * user.give);
+            weights.airtime[place] = -(user.stiffness * user.give * user.seconds_per_bit);
+            (weights.gradient[place], weights.across[place]) = (user.base, -user.stiffness);
+            if !WIDE {
+                self.add_plain_diagonal(at, &user, &sums);
             }
-            if WIDE { self.couple_wide(&user) } else { self.couple_plain(at, &user, &sums) }
+            if place + 1 == SHEAF || row + 1 == block.users.len() {
+                if let Some(wiring) = wiring {
+                    wiring.total(&mut self.route_pulls, &mut self.pulls);
+                }
+                self.add_sheaf::<WIDE>(&weights, place + 1);
+            }
         }
         if let Some(wiring) = wiring {
             self.add_routes(wiring);
         }
         self.eliminate_cell(block, now, cell, (target, held.map(|held| held.lane)));
+    }
+
+    /// Adds the first `rows` of the pulls. Only the wider model takes the matrix's diagonal from them.
+    #[inline(always)]
+    fn add_sheaf<const WIDE: bool>(&mut self, weights: &Weights<V>, rows: usize) {
+        for place in rows..SHEAF {
+            self.pulls.iter_mut().for_each(|pulls| pulls[place] = V::zero());
+        }
+        for ((pulls, coupling), gradient) in self.pulls.iter().zip(&mut self.couplings).zip(&mut self.gradient) {
+            add_products(&mut coupling.frame, pulls, &weights.frame);
+            add_products(&mut coupling.airtime, pulls, &weights.airtime);
+            add_products(gradient, pulls, &weights.gradient);
+        }
+        let (mut entries, by) = (&mut self.matrix[..], &weights.across);
+        for (slot, own) in self.pulls.iter().enumerate() {
+            let across = [by[0] * own[0], by[1] * own[1], by[2] * own[2], by[3] * own[3]];
+            let row = entries.split_off_mut(..=slot).unwrap_or_default();
+            for (entry, other) in row.iter_mut().zip(&self.pulls[..slot + usize::from(WIDE)]) {
+                add_products(entry, &across, other);
+            }
+        }
     }
 
     #[inline(always)]
@@ -130,7 +171,7 @@ impl<V: Lanes> Newton<V> {
         let barrier = point.frame.lower.price * per_lower + point.frame.upper.price * per_upper;
         let mixed = users.mixed.group_sum(spread) - 1.0;
         let per_airtime =
-            live.if_positive((users.airtime.group_sum(spread) - point.airtime.slack * per_price).recip(), V::zero());
+            live.only_if_positive((users.airtime.group_sum(spread) - point.airtime.slack * per_price).recip());
         let airtime_gradient = users.airtime_gradient.group_sum(spread) + per_price * target - now.frame();
         let ratio = mixed * per_airtime;
         let frame_gradient = users.frame_gradient.group_sum(spread)
@@ -139,7 +180,7 @@ impl<V: Lanes> Newton<V> {
             - ratio * airtime_gradient;
         // A negative pivot means that the cell is concave in its frame. Flipping it gives descent.
         let pivot = users.frame.group_sum(spread) + barrier - ratio * mixed;
-        let mut per_frame = live.if_positive(pivot.abs().max(barrier).recip(), V::zero());
+        let mut per_frame = live.only_if_positive(pivot.abs().max(barrier).recip());
         per_frame = self.leap.abs().if_positive(V::zero(), per_frame);
         if let Some(lane) = held {
             per_frame = V::from_fn(|other| if other / spread == lane / spread { 0.0 } else { per_frame.lane(other) });

@@ -36,7 +36,7 @@ impl<V: Lanes> RouteTerms<V> {
 
     #[inline(always)]
     fn from_curvature(flow: V, curvature: V, gain: V, slope: V, target: f64) -> Self {
-        let inverse = flow.if_positive(curvature.recip(), V::zero());
+        let inverse = flow.only_if_positive(curvature.recip());
         Self { give: flow * inverse, drift: flow.mul_add(gain, V::splat(target)) * inverse, slope }
     }
 }
@@ -74,7 +74,7 @@ impl<V: Lanes> SharedTerms<V> {
         }
         let balance = (tariff.links + sharing.cap.price).mul_add(spare, tariff.server * waiting);
         let lean = stiffness * flow.slack * spare;
-        let bend = sharing.excess.if_positive(lean.mul_add(spare, balance).recip_or_zero(), V::zero());
+        let bend = sharing.excess.only_if_positive(lean.mul_add(spare, balance).recip_or_zero());
         let (shift, by_server) = ((tariff.server * waiting - on_links * spare) * bend, waiting * bend);
         let slope = speed * balance * bend;
         let curvature = (stiffness * flow.slack * speed).mul_add(slope, flow.price);

@@ -30,7 +30,7 @@ impl<V: Lanes> Newton<V> {
             airtime -= give * held * terms.seconds_per_bit;
             for ((at, route), drift) in routes().zip(&mut drift) {
                 let (window, net) = (route.window(after_frame), nu - route.fee(user.cycles));
-                let flow = window.if_positive(self.routes[at].give * (pace * window - net), V::zero());
+                let flow = window.only_if_positive(self.routes[at].give * (pace * window - net));
                 drift.server += (flow * self.routes[at].slope).group_sum(block.spread);
                 if route.shares {
                     drift.links += (flow * self.shared[at].slope).group_sum(block.spread);

@@ -1,7 +1,7 @@
 //! A row's routes in the wider model: each has its own window and fee, and several resources.
 
-use super::Newton;
-use super::terms::{RouteSums, RouteTerms, SharedTerms, UserTerms};
+use super::terms::{RouteSums, RouteTerms, SharedTerms};
+use super::{Newton, SHEAF};
 use crate::instance::block::Block;
 use crate::state::point::Point;
 use coopmec_floor::lanes::Lanes;
@@ -47,7 +47,7 @@ impl<V: Lanes> Lure<V> {
         let (user, mut worth, mut bits) = (&block.users[row], V::zero(), V::zero());
         for (flow, route) in now.routes[block.routes_of(row)].iter().zip(&block.routes) {
             let window = route.window(user.deadline - now.frame());
-            worth += window.if_positive(flow.slack * (now.users[row].nu - route.fee(user.cycles)), V::zero());
+            worth += window.only_if_positive(flow.slack * (now.users[row].nu - route.fee(user.cycles)));
             bits = flow.slack.mul_add(window, bits);
         }
         Self { pace: worth * bits.recip_or_zero(), scale: bits * frame_give * 0.5, most }
@@ -58,7 +58,6 @@ impl<V: Lanes> Newton<V> {
     #[inline(always)]
     pub(super) fn wide_routes(
         &mut self,
-        wiring: &Wiring,
         (block, now, row): (&Block<V>, &Point<V>, usize),
         target: f64,
         most_lure: f64,
@@ -88,8 +87,9 @@ impl<V: Lanes> Newton<V> {
                 add_shared((gradient, corner), (&terms, &shared), (waiting, spare));
                 (self.shared[at], on_links) = (shared, terms.give * window * shared.slope);
             }
-            let (give, open) = (terms.give * window, window.if_positive(pair.slack, V::zero()));
-            self.route_pulls[rank] = Ends { server: [give * terms.slope], links: [on_links] };
+            let (give, open) = (terms.give * window, window.only_if_positive(pair.slack));
+            let pulls = &mut self.route_pulls[rank];
+            (pulls.server[row % SHEAF], pulls.links[row % SHEAF]) = (give * terms.slope, on_links);
             gradient.server[0] = terms.drift.mul_add(terms.slope, gradient.server[0]);
             corner[0] = (terms.give * terms.slope).mul_add(terms.slope, corner[0]);
             self.routes[at] = terms;
@@ -101,27 +101,16 @@ impl<V: Lanes> Newton<V> {
                 pace: net.mul_add(give, sums.pace),
             };
         }
-        wiring.total(&mut self.route_pulls, self.pulls.as_chunks_mut().0);
         RouteSums { pace: sums.pace * sums.give.recip_or_zero(), ..sums }
-    }
-
-    #[inline(always)]
-    pub(super) fn couple_wide(&mut self, user: &UserTerms<V>) {
-        let mut entries = &mut self.matrix[..];
-        for (slot, &pull) in self.pulls.iter().enumerate() {
-            let across = -(user.stiffness * pull);
-            for (entry, &other) in entries.split_off_mut(..=slot).unwrap_or_default().iter_mut().zip(&self.pulls) {
-                *entry = across.mul_add(other, *entry);
-            }
-        }
     }
 
     /// Spreads each route's totals over its resources.
     #[inline(always)]
     pub(super) fn add_routes(&mut self, wiring: &Wiring) {
         wiring.add_corners(&self.corners, &mut self.matrix);
-        wiring.total(&mut self.route_gradients, self.pulls.as_chunks_mut().0);
-        for (gradient, &total) in self.gradient.iter_mut().zip(&self.pulls) {
+        let totals = &mut self.pulls.as_flattened_mut()[..self.gradient.len()];
+        wiring.total(&mut self.route_gradients, totals.as_chunks_mut().0);
+        for (gradient, &total) in self.gradient.iter_mut().zip(&*totals) {
             *gradient += total;
         }
     }

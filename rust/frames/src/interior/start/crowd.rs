@@ -38,8 +38,8 @@ impl<V: Lanes> Crowd<V> {
             let phone = &user.phone;
             let bits =
                 phone.offloaded(phone.worth_keeping(user.noise * block.cell.per_bandwidth)).max(phone.most * 0.02);
-            let flexible = (phone.most - phone.least).if_positive(user.cycles, V::zero());
-            let relief = flexible.if_positive((user.cycles * phone.per_triple_local).sqrt().at_most(1e100), V::zero());
+            let flexible = (phone.most - phone.least).only_if_positive(user.cycles);
+            let relief = flexible.only_if_positive((user.cycles * phone.per_triple_local).sqrt().at_most(1e100));
             let cycles = bits * user.cycles;
             let terms = [
                 cycles,
@@ -64,7 +64,7 @@ impl<V: Lanes> Crowd<V> {
             wanted,
             forced,
             kept,
-            relief: V::splat(1e-99).if_less(relief, relief.recip(), V::zero()),
+            relief: V::splat(1e-99).only_if_less(relief, relief.recip()),
             nats_per_cycle: bits * block.cell.per_bandwidth * wanted.recip(),
             noise: root_noise * root_noise,
             deadline: (wanted * hz.recip()).max(range.high),
@@ -94,7 +94,7 @@ impl<V: Lanes> Crowd<V> {
             let frame = (root * root).mul_add(span, range.low);
             let (time_price, clearing) = self.prices(frame, capacity);
             let window = self.deadline - frame;
-            let longer = (clearing * capacity).if_less(time_price * window, capacity * window - self.forced, V::zero());
+            let longer = (clearing * capacity).only_if_less(time_price * window, capacity * window - self.forced);
             root = longer.if_positive(root + step, root - step);
             step *= 0.5;
         }

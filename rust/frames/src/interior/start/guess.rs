@@ -58,7 +58,7 @@ impl<V: Lanes> Guess<V> {
             if block.has.wide {
                 share = share * V::from_fn(|lane| if shape.routes[rank].parent[lane] > 0 { DETOUR_SHARE } else { 1.0 });
             }
-            let claim = route.rate.if_positive(hz * share, V::zero());
+            let claim = route.rate.only_if_positive(hz * share);
             *bid = Usage { server: claim, links: claim * route.shared };
         }
     }
@@ -107,11 +107,9 @@ impl<V: Lanes> Guess<V> {
         let frame = point.frame();
         for (user, own) in block.users.iter().zip(&mut point.users) {
             let (phone, room) = (&user.phone, user.phone.most - user.phone.least);
-            own.nu =
-                phone.most.if_positive(user.cycles * self.level * (user.deadline - frame).recip() + fee, V::zero());
+            own.nu = phone.most.only_if_positive(user.cycles * self.level * (user.deadline - frame).recip() + fee);
             let best = phone.bits - phone.worth_keeping(own.nu + user.noise * block.cell.per_bandwidth) - phone.least;
-            let margin =
-                if block.has.flat { user.flat_room().if_positive(V::splat(0.15), V::zero()) } else { V::zero() };
+            let margin = if block.has.flat { user.flat_room().only_if_positive(V::splat(0.15)) } else { V::zero() };
             own.optional = best.max(room * margin.at_least(0.015)).min(room * (-margin.at_least(0.01) + 1.0));
         }
         fit_airtime(block, point, MOST_FIRST_NATS, V::splat(0.7), 0.2);
@@ -131,7 +129,7 @@ impl<V: Lanes> Guess<V> {
         let per_hz = (user.phone.least + point.users[row].optional) * cycles.max(granted * after_frame * 0.01).recip();
         for ((at, route), grant) in block.routes_of(row).zip(&block.routes).zip(&self.grants) {
             let ever_open = route.window(user.deadline - point.cell.range.low);
-            let flow = ever_open.if_positive((per_hz * grant.hz).min(route.rate * 0.7), V::zero());
+            let flow = ever_open.only_if_positive((per_hz * grant.hz).min(route.rate * 0.7));
             point.routes[at].slack = flow;
             if block.has.shares {
                 point.sharings[at] = sharing(route, flow, grant.excess, 0.1);

@@ -39,8 +39,8 @@ pub fn fit_airtime<V: Lanes>(block: &Block<V>, point: &mut Point<V>, nats: f64, 
 pub fn sharing<V: Lanes>(route: &Route<V>, flow: V, excess: V, margin: f64) -> Sharing<V> {
     let (exists, room) = (flow * route.shared, (route.cap() - flow).at_least(0.0));
     let excess = excess.at_least(1e-12).at_most(1e12).max(flow * (room * (1.0 - margin)).recip_or_zero());
-    let slack = room.min(exists).if_positive((room - flow * excess.recip()).max(room * margin), V::zero());
-    Sharing { excess: exists.if_positive(excess, V::zero()), cap: Pair { slack, price: V::zero() } }
+    let slack = room.min(exists).only_if_positive((room - flow * excess.recip()).max(room * margin));
+    Sharing { excess: exists.only_if_positive(excess), cap: Pair { slack, price: V::zero() } }
 }
 
 /// The number of barrier pairs, counted by weight.

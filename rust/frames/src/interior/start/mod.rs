@@ -119,9 +119,9 @@ impl<V: Lanes> Starter<V> {
             for chunk in instance.chunks() {
                 let (load, capacity): (V, V) = (read(load, chunk), read(instance.capacity, chunk));
                 let (in_use, offered) = (load.min(capacity), read::<V>(&self.totals, chunk).max(aim / capacity));
-                write(price, chunk, in_use.if_positive(offered, V::zero()));
-                write(spare, chunk, in_use.if_positive((aim / offered).max((capacity - load) * 0.7), V::zero()));
-                tally.residual += in_use.if_positive(offered * (load - capacity).at_least(0.0), V::zero());
+                write(price, chunk, in_use.only_if_positive(offered));
+                write(spare, chunk, in_use.only_if_positive((aim / offered).max((capacity - load) * 0.7)));
+                tally.residual += in_use.only_if_positive(offered * (load - capacity).at_least(0.0));
                 used += in_use.indicator();
             }
             (tally.total(), pairs + used.sum())

@@ -117,9 +117,9 @@ impl<V: Lanes> Warm<'_, V> {
         for ((at, route), tariff) in block.routes_of(row).zip(&block.routes).zip(self.tariffs) {
             let (earlier, window) = (point.routes[at].slack, route.window(after_frame));
             let loss = route.level(earlier, tariff, user.cycles) - (nu - route.fee(user.cycles)) * window;
-            let next = (earlier * window.if_positive(scale, V::zero())).max(clearance(self.target, loss, most_idle));
+            let next = (earlier * window.only_if_positive(scale)).max(clearance(self.target, loss, most_idle));
             let ever_open = route.window(user.deadline - point.cell.range.low);
-            let next = ever_open.if_positive(next.min((route.rate + earlier) * 0.5), V::zero());
+            let next = ever_open.only_if_positive(next.min((route.rate + earlier) * 0.5));
             point.routes[at].slack = next;
             if block.has.shares {
                 let excess = (tariff.links * (user.cycles * tariff.server).recip_or_zero()).sqrt();
