@@ -64,19 +64,38 @@ fn solve_on_lanes<V: Lanes>(matrix: &[f64], vector: &mut [f64]) {
     }
     for last in (0..vector.len()).rev() {
         let (above, own) = rows.split_at_mut(last);
-        let (own, known) = (&own[0], vector[last]);
-        per_pivot[last] = 1.0 / sound_pivot(own[last], matrix[entry(last, last)].abs());
-        for row in (0..last).rev().filter(|&row| own[row] != 0.0) {
-            let factor = -own[row] * per_pivot[last];
-            vector[row] += factor * known;
-            for chunk in 0..=row / WIDTH {
-                let sum = read::<V>(own, chunk).mul_add(V::splat(factor), read(&above[row], chunk));
-                write(&mut above[row], chunk, sum);
-            }
-        }
+        per_pivot[last] = 1.0 / sound_pivot(own[0][last], matrix[entry(last, last)].abs());
+        let (rest, known) = vector.split_at_mut(last);
+        let pivot_row = (&own[0], -per_pivot[last], known[0]);
+        eliminate::<V, 3>(above, rest, pivot_row);
+        eliminate::<V, 2>(above, rest, pivot_row);
+        eliminate::<V, 1>(above, rest, pivot_row);
     }
     for row in 0..vector.len() {
         let known: f64 = rows[row].iter().zip(&vector[..row]).map(|(entry, value)| entry * value).sum();
         vector[row] = (vector[row] - known) * per_pivot[row];
+    }
+}
+
+/// Adds multiples of the `own` row to those of the `rows` whose diagonal is in their `CHUNKS`-th vector.
+#[inline(always)]
+fn eliminate<V: Lanes, const CHUNKS: usize>(
+    rows: &mut [[f64; MOST_ROWS]],
+    vector: &mut [f64],
+    (own, scale, known): (&[f64; MOST_ROWS], f64, f64),
+) {
+    let mut parts = [V::zero(); CHUNKS];
+    for (chunk, part) in parts.iter_mut().enumerate() {
+        *part = read(own, chunk);
+    }
+    for row in ((CHUNKS - 1) * WIDTH..rows.len().min(vector.len()).min(CHUNKS * WIDTH)).rev() {
+        if own[row] != 0.0 {
+            let factor = own[row] * scale;
+            vector[row] += factor * known;
+            for (chunk, part) in parts.iter().enumerate() {
+                let sum = part.mul_add(V::splat(factor), read(&rows[row], chunk));
+                write(&mut rows[row], chunk, sum);
+            }
+        }
     }
 }

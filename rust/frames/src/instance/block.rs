@@ -208,9 +208,10 @@ pub fn gather_along<V: Lanes, const HIGHEST: bool>(
         for (tariff, route) in tariffs.iter_mut().zip(&shape.routes) {
             *tariff = Tariff { server: gather(servers, &route.server), links: V::zero() };
         }
-        for (rank, route) in
-            shape.routes.iter().enumerate().take(if links.is_empty() { 0 } else { tariffs.len() }).skip(1)
-        {
+        if links.is_empty() {
+            return;
+        }
+        for (rank, route) in shape.routes.iter().enumerate().skip(1) {
             let mut value: V = gather_or(links, &route.link, 0.0);
             if route.parent != [0; WIDTH] {
                 let before = V::from_fn(|lane| tariffs[route.parent[lane] as usize].links.lane(lane));
