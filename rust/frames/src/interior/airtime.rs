@@ -11,8 +11,8 @@ const IDLE_PLAY: f64 = 20.0;
 /// The same where the slots hardly respond to the price.
 const RIGID_PLAY: f64 = 1e4;
 /// See [`frame_weight`].
-const WEIGHT_PER_ROUTE: f64 = 0.12;
-const PINCHED_WEIGHT_PER_ROUTE: f64 = 0.04;
+const WEIGHT_PER_ROUTE: f64 = 0.21;
+const PINCHED_WEIGHT_PER_ROUTE: f64 = 0.05;
 
 /// The barrier weight of `high - T`. Barriers on `v = x / tau` push the frame up, once for
 /// each route; this pushes back, or idle cells would drift to `Tmax` and stay.

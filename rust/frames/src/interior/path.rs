@@ -5,9 +5,9 @@ use super::tally::Tally;
 use crate::state::pair::{Change, Stride};
 
 /// An adaptive target is at least this share of the mean product.
-const LOWEST_TARGET: f64 = 0.003;
+const LOWEST_TARGET: f64 = 0.002;
 /// Frames that are still on their way hold the target up by this share of what they have yet to gain.
-const TRAVEL_WEIGHT: f64 = 0.013;
+const TRAVEL_WEIGHT: f64 = 0.008;
 /// A target far above the products would swamp the Newton system.
 const MOST_GROWTH: f64 = 100.0;
 /// After this many halvings a step may raise the merit function by the whole gap.

@@ -50,7 +50,8 @@ pub struct Policy {
 }
 
 impl Policy {
-    const BOLD: Self = Self {
+    /// What the others depart from.
+    const STEADY: Self = Self {
         centring: Centring::Adaptive,
         first_gap: 0.033,
         first_target: 0.13,
@@ -66,30 +67,54 @@ impl Policy {
         most_steps: 80,
     };
 
+    /// With one deadline the first guess is close, so the path starts near its end.
+    const BOLD: Self = Self {
+        first_gap: 0.008,
+        first_target: 0.28,
+        highest_target: 0.13,
+        wary_target: 0.19,
+        residual_weight: 0.0094,
+        clearance: 0.43,
+        allowance: 8.6,
+        leads: Leads { flow: 12.0, price: 7.7, ..Self::STEADY.leads },
+        accuracy: 0.11,
+        ..Self::STEADY
+    };
+
     /// Where frames pinch some users' windows, a few cells always lag, and the others go on without them.
     const PINCHED: Self = Self {
-        first_gap: 0.1,
-        highest_target: 0.4,
-        wary_target: 0.14,
+        first_target: 1.9,
+        highest_target: 0.24,
+        wary_target: 0.25,
+        clearance: 0.17,
+        leads: Leads { flow: 6.6, dual: 500.0, price: 26.0, cell_dual: 28.0, ..Self::STEADY.leads },
+        accuracy: 0.34,
+        ..Self::STEADY
+    };
+
+    /// A phone at its lowest speed is indifferent over a whole range of bits, so the guess says little.
+    const FLAT: Self = Self {
+        first_gap: 0.6,
+        highest_target: 0.17,
+        wary_target: 0.1,
         allowance: 6.0,
-        clearance: 0.6,
-        leads: Leads { dual: 26.0, price: 26.0, cell_dual: 10.0, ..Self::BOLD.leads },
+        clearance: 0.5,
+        leads: Leads { flow: 3.0, dual: 26.0, price: 26.0, cell_dual: 10.0, ..Self::STEADY.leads },
         accuracy: 0.2,
-        ..Self::BOLD
+        ..Self::STEADY
     };
 
     /// A link that fills from idle can overshoot its price by decades.
     const SHARED: Self = Self {
-        first_gap: 0.125,
-        first_target: 0.23,
-        highest_target: 0.14,
-        wary_target: 0.45,
-        residual_weight: 0.0085,
-        clearance: 0.7,
-        allowance: 7.0,
-        most_rise: 6.0,
-        leads: Leads { flow: 5.4, dual: 6.0, price: 2.0, ..Self::BOLD.leads },
-        ..Self::BOLD
+        first_gap: 0.116,
+        first_target: 0.63,
+        highest_target: 0.2,
+        wary_target: 0.63,
+        residual_weight: 0.0066,
+        clearance: 0.35,
+        most_rise: 5.6,
+        leads: Leads { flow: 2.6, price: 1.35, ..Self::STEADY.leads },
+        ..Self::STEADY
     };
 
     /// Absurd powers cost a step for each factor of e, hence the many steps.
@@ -101,7 +126,7 @@ impl Policy {
         leads: Leads { primal: 1.0, flow: 1.0, dual: 1e100, price: 1e100, cell_dual: 1e100 },
         accuracy: 1e-4,
         most_steps: 1500,
-        ..Self::BOLD
+        ..Self::STEADY
     };
 
     /// Its first gap is a share of what the earlier solution's prices put at stake.
@@ -109,10 +134,10 @@ impl Policy {
         first_gap: 4e-5,
         first_target: 0.05,
         residual_weight: 3e-4,
-        leads: Leads { primal: 300.0, dual: 100.0, price: 100.0, ..Self::BOLD.leads },
+        leads: Leads { primal: 300.0, dual: 100.0, price: 100.0, ..Self::STEADY.leads },
         accuracy: 2e-3,
         most_steps: 40,
-        ..Self::BOLD
+        ..Self::STEADY
     };
 
     /// For a start from this problem's own point, after this `share` of the cells has moved to other frames.
@@ -125,7 +150,7 @@ impl Policy {
     pub fn cold<V>(instance: &Instance<V>) -> [Self; 5] {
         let first = match instance.has() {
             Features { shares: true, .. } => Self::SHARED,
-            Features { flat: true, .. } => Self { first_gap: 0.3, highest_target: 0.17, ..Self::PINCHED },
+            Features { flat: true, .. } => Self::FLAT,
             _ if instance.pinches() => Self::PINCHED,
             _ => Self::BOLD,
         };
@@ -133,7 +158,7 @@ impl Policy {
             first,
             Self::CAREFUL,
             Self { first_gap: 100.0, least_first_frame: 0.5, ..Self::CAREFUL },
-            Self { first_gap: 1.0, least_first_frame: 0.2, most_steps: 1000, accuracy: 1e-3, ..Self::BOLD },
+            Self { first_gap: 1.0, least_first_frame: 0.2, most_steps: 1000, accuracy: 1e-3, ..Self::STEADY },
             Self { first_gap: 1e4, least_first_frame: 0.9, residual_weight: 1.0, ..Self::CAREFUL },
         ]
     }

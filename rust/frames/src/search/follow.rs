@@ -13,7 +13,7 @@ use coopmec_floor::lanes::Lanes;
 use coopmec_floor::model::solution::Reason;
 
 /// The path's first goal, as a share of the gap. Each failed proof lowers it.
-const FIRST_SHARE: f64 = 0.3;
+const FIRST_SHARE: f64 = 0.43;
 /// The same where many small ties will need most of the gap.
 const LURED_SHARE: f64 = 0.05;
 /// Below the first share, slacks may drown in the rounding of the frames. So only the last rounds go on to the second.

@@ -6,6 +6,8 @@ use coopmec_floor::lanes::Lanes;
 
 /// The spectral efficiency that the forced bits may need at the start.
 const SANE_NATS: f64 = 5.5;
+/// The first frame weighs the servers' price by this share, which errs on the long side.
+const CLEARING_SHARE: f64 = 0.64;
 
 /// A cell's users added up, as they would act if servers were free.
 pub struct Crowd<V> {
@@ -94,7 +96,8 @@ impl<V: Lanes> Crowd<V> {
             let frame = (root * root).mul_add(span, range.low);
             let (time_price, clearing) = self.prices(frame, capacity);
             let window = self.deadline - frame;
-            let longer = (clearing * capacity).only_if_less(time_price * window, capacity * window - self.forced);
+            let longer = (clearing * capacity * CLEARING_SHARE)
+                .only_if_less(time_price * window, capacity * window - self.forced);
             root = longer.if_positive(root + step, root - step);
             step *= 0.5;
         }

@@ -10,11 +10,18 @@ use coopmec_floor::lanes::Lanes;
 use coopmec_floor::layout::Shape;
 
 /// A claim on a neighbour's server counts this many times less than one on the home server,
-const NEIGHBOUR_DISCOUNT: f64 = 3.0;
+const NEIGHBOUR_DISCOUNT: f64 = 5.0;
 /// less again by this much for each link that a user's flow would fill,
-const SLOW_LINK_DISCOUNT: f64 = 50.0;
+const SLOW_LINK_DISCOUNT: f64 = 20.0;
 /// and only by this share if the path has several hops.
 const DETOUR_SHARE: f64 = 0.1;
+/// A cell plans on this multiple of its grant, since some claims go unused.
+const GRANT_PREMIUM: f64 = 1.13;
+/// The price at which a cell's crowd balances is too high: its users and its resources start at these shares of it,
+const USER_SHARE: f64 = 0.75;
+const RESOURCE_SHARE: f64 = 0.5;
+/// and links at this multiple of what that would give them.
+const LINK_PREMIUM: f64 = 1.3;
 /// The spectral efficiency that the optional bits may need at the start.
 const MOST_FIRST_NATS: f64 = 14.0;
 
@@ -98,7 +105,7 @@ impl<V: Lanes> Guess<V> {
         gather_tariffs(shape, crowding, &mut self.crowding);
         let crowd = Crowd::new(block, range);
         let (granted, fee) = self.grant(block, &crowd);
-        let balance = crowd.balance(block, range, granted, least_frame);
+        let balance = crowd.balance(block, range, granted * GRANT_PREMIUM, least_frame);
         point.fit(block);
         (point.cell.range, point.cell.frame, self.level) =
             (range, Span::at(balance.above, range.high - range.low), balance.level);
@@ -107,10 +114,12 @@ impl<V: Lanes> Guess<V> {
         let frame = point.frame();
         for (user, own) in block.users.iter().zip(&mut point.users) {
             let (phone, room) = (&user.phone, user.phone.most - user.phone.least);
-            own.nu = phone.most.only_if_positive(user.cycles * self.level * (user.deadline - frame).recip() + fee);
+            own.nu = phone
+                .most
+                .only_if_positive(user.cycles * self.level * USER_SHARE * (user.deadline - frame).recip() + fee);
             let best = phone.bits - phone.worth_keeping(own.nu + user.noise * block.cell.per_bandwidth) - phone.least;
             let margin = if block.has.flat { user.flat_room().only_if_positive(V::splat(0.15)) } else { V::zero() };
-            own.optional = best.max(room * margin.at_least(0.015)).min(room * (-margin.at_least(0.01) + 1.0));
+            own.optional = best.max(room * margin.at_least(0.03)).min(room * (-margin.at_least(0.015) + 1.0));
         }
         fit_airtime(block, point, MOST_FIRST_NATS, V::splat(0.7), 0.2);
         for row in 0..block.users.len() {
@@ -142,8 +151,8 @@ impl<V: Lanes> Guess<V> {
     pub fn pay(&mut self, point: &Point<V>) {
         for ((bid, used), grant) in self.bids.iter_mut().zip(&point.usage).zip(&self.grants) {
             let per_stretch = (grant.excess + 1.0).recip();
-            let server = used.server * self.level * grant.appeal * per_stretch * per_stretch;
-            *bid = Usage { server, links: server * grant.excess };
+            let server = used.server * self.level * RESOURCE_SHARE * grant.appeal * per_stretch * per_stretch;
+            *bid = Usage { server, links: server * grant.excess * LINK_PREMIUM };
         }
     }
 }

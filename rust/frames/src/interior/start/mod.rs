@@ -120,7 +120,7 @@ impl<V: Lanes> Starter<V> {
                 let (load, capacity): (V, V) = (read(load, chunk), read(instance.capacity, chunk));
                 let (in_use, offered) = (load.min(capacity), read::<V>(&self.totals, chunk).max(aim / capacity));
                 write(price, chunk, in_use.only_if_positive(offered));
-                write(spare, chunk, in_use.only_if_positive((aim / offered).max((capacity - load) * 0.7)));
+                write(spare, chunk, in_use.only_if_positive((aim / offered).max((capacity - load) * 0.87)));
                 tally.residual += in_use.only_if_positive(offered * (load - capacity).at_least(0.0));
                 used += in_use.indicator();
             }
@@ -153,7 +153,7 @@ fn stake<V: Lanes>(block: &Block<V>, point: &Point<V>) -> f64 {
         for (user, own) in block.users.iter().zip(&point.users) {
             let offloaded = user.phone.least + own.optional;
             let gain = user.phone.saving(offloaded) - own.nu - user.noise * block.cell.per_bandwidth;
-            stake += own.nu * offloaded + gain.at_least(0.0) * (user.phone.most - offloaded).at_least(0.0) * 0.7;
+            stake += own.nu * offloaded + gain.at_least(0.0) * (user.phone.most - offloaded).at_least(0.0) * 0.44;
         }
         stake.sum()
     })
