@@ -49,6 +49,7 @@ class Problem(Immutable):
     max_hops: int
     _structure: Structure
     _prepared: Any  # The solver's own form of the problem, made on first use.
+    _checksum: int | None  # Its fingerprint, likewise.
     #: An earlier problem, and the columns in which alone this one differs from it.
     _origin: tuple["Problem", dict[str, Any]] | None
 
@@ -87,6 +88,7 @@ class Problem(Immutable):
             "max_hops": max_hops,
             "_structure": Structure(cells._rows, users.cell, links.source, links.target, max_hops),
             "_prepared": None,
+            "_checksum": None,
             "_origin": None,
         }
         set_state(self, own)
@@ -131,7 +133,7 @@ class Problem(Immutable):
         if not BOUNDED.isdisjoint(columns):  # Settling them can change one that was not given.
             before, after = self.users.__dict__, own["users"].__dict__
             changed |= {name: after[name] for name in BOUNDED if after[name] is not before[name]}
-        own["_origin"], own["_prepared"] = (origin, changed), None
+        own["_origin"], own["_prepared"], own["_checksum"] = (origin, changed), None, None
         copy = object.__new__(Problem)
         set_state(copy, own)
         return copy
@@ -143,8 +145,12 @@ class Problem(Immutable):
 
     def _fingerprint(self) -> int:
         """A checksum of all that bears on a solution, which leaves out names and positions."""
-        tables = self.cells._checksum + self.users._checksum + self.links._checksum
-        return (tables + _settings_checksum(self.access, self.tasks, self.max_hops)) & (2**64 - 1)
+        known = self._checksum
+        if known is None:
+            tables = self.cells._checksum + self.users._checksum + self.links._checksum
+            settings = _settings_checksum(self.access, self.tasks, self.max_hops)
+            known = self.__dict__["_checksum"] = (tables + settings) & (2**64 - 1)
+        return known
 
     def with_cloud(
         self,
