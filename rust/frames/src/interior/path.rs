@@ -55,8 +55,9 @@ impl Path {
         self.tally.products / self.pairs
     }
 
-    pub fn has_reached(&self, goal: f64) -> bool {
-        self.error() + self.tally.travel <= goal
+    /// With the residuals counted at `residual_share` of their worth.
+    pub fn has_reached(&self, goal: f64, residual_share: f64) -> bool {
+        self.tally.products + residual_share * self.tally.residual + self.tally.travel <= goal
     }
 
     /// The product `eps` that the next step aims at, when a gap of `goal` joules would do.

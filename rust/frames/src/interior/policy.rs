@@ -131,18 +131,18 @@ impl Policy {
 
     /// Its first gap is a share of what the earlier solution's prices put at stake.
     pub const WARM: Self = Self {
-        first_gap: 4e-5,
-        first_target: 0.05,
+        first_gap: 2e-5,
+        first_target: 0.01,
         residual_weight: 3e-4,
-        leads: Leads { primal: 300.0, dual: 100.0, price: 100.0, ..Self::STEADY.leads },
-        accuracy: 2e-3,
+        leads: Leads { primal: 300.0, flow: 4.0, dual: 100.0, price: 100.0, ..Self::STEADY.leads },
+        accuracy: 6e-3,
         most_steps: 40,
         ..Self::STEADY
     };
 
     /// For a start from this problem's own point, after this `share` of the cells has moved to other frames.
     pub fn after_moving(share: f64) -> Self {
-        Self { first_gap: 3e-4 * (5.0 * share).min(1.0), most_steps: 60, ..Self::WARM }
+        Self { first_gap: 3e-4 * (5.0 * share).min(1.0), first_target: 0.05, most_steps: 60, ..Self::WARM }
     }
 
     /// The cold starts, in the order in which they are tried. Paths that stall do so by chance, so

@@ -18,6 +18,9 @@ const FIRST_SHARE: f64 = 0.43;
 const LURED_SHARE: f64 = 0.05;
 /// Below the first share, slacks may drown in the rounding of the frames. So only the last rounds go on to the second.
 const LEAST_SHARES: [f64; 2] = [3e-3, 3e-5];
+/// The finish repairs small residuals at almost no cost, so the first proof need not wait for them.
+/// Where there are ties, one that comes too early costs more than the step that it might save.
+const FIRST_RESIDUAL_SHARE: f64 = 0.05;
 const MOST_ROUNDS: usize = 12;
 /// A frame crawls where its cell is concave in it. So many steps at a small error show that.
 const CRAWLING_STEPS: usize = 25;
@@ -39,7 +42,7 @@ impl<V: Lanes> Search<'_, V> {
             let goal = self.goal(&path, share, round);
             let moved = self.work.interior.iterate(&self.instance, &mut self.work.state, &mut path, goal);
             self.iterations += 1;
-            if may_glance && path.has_reached(GLANCE * path.tally.cost) {
+            if may_glance && path.has_reached(GLANCE * path.tally.cost, 1.0) {
                 may_glance = false;
                 if let Some(rivals) = self.glance(&path) {
                     return Verdict::Split(rivals);
@@ -47,7 +50,8 @@ impl<V: Lanes> Search<'_, V> {
             }
             lingered = if path.is_within(1e-4) { lingered + 1 } else { 0 };
             let crawls = lingered == CRAWLING_STEPS;
-            if path.has_reached(goal) || crawls || (!moved && path.is_within(1e-3)) {
+            let residual_share = if round == 0 && !self.has_ties() { FIRST_RESIDUAL_SHARE } else { 1.0 };
+            if path.has_reached(goal, residual_share) || crawls || (!moved && path.is_within(1e-3)) {
                 (round, lingered) = ((round + 1).max(if crawls { SETTLED_ROUND } else { 0 }), 0);
                 match self.conclude(&path, round, bound) {
                     Verdict::Stalled if round < MOST_ROUNDS => {
