@@ -12,6 +12,9 @@ use coopmec_floor::layout::{Layout, Shape};
 use coopmec_floor::model::problem::{Column, Problem};
 use coopmec_floor::team::Team;
 
+/// From this many cells on, some will lag, some will be in the wrong valley if they have two, and many will have ties.
+const MANY_CELLS: usize = 12;
+
 /// Runs `$work` on each block's entry of `$items`, on the team's threads and in the lanes' instruction set.
 macro_rules! each_block {
     ($team:expr, $items:expr, |$index:pat_param, $item:ident| $work:expr) => {
@@ -87,6 +90,10 @@ impl<'a, V> Instance<'a, V> {
 
     pub fn has(&self) -> Features {
         self.blocks.first().map_or_else(Features::default, |block| block.has)
+    }
+
+    pub fn is_large(&self) -> bool {
+        self.problem.network.cells >= MANY_CELLS
     }
 
     /// Whether some cell's frame may leave a user no time.

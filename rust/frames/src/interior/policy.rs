@@ -81,6 +81,18 @@ impl Policy {
         ..Self::STEADY
     };
 
+    /// Among many cells the guess is poor for a few, and the others' multipliers need not wait for theirs.
+    const CITY: Self = Self {
+        first_gap: 0.013,
+        highest_target: 0.075,
+        wary_target: 0.33,
+        residual_weight: 0.012,
+        clearance: 0.57,
+        leads: Leads { primal: 210.0, flow: 24.0, dual: 38.0, price: 4.6, ..Self::BOLD.leads },
+        accuracy: 0.5,
+        ..Self::BOLD
+    };
+
     /// Where frames pinch some users' windows, a few cells always lag, and the others go on without them.
     const PINCHED: Self = Self {
         first_target: 1.9,
@@ -152,6 +164,7 @@ impl Policy {
             Features { shares: true, .. } => Self::SHARED,
             Features { flat: true, .. } => Self::FLAT,
             _ if instance.pinches() => Self::PINCHED,
+            _ if instance.is_large() => Self::CITY,
             _ => Self::BOLD,
         };
         [

@@ -13,8 +13,6 @@ use coopmec_floor::model::solution::closed;
 pub const SETTLED_ROUND: usize = 4;
 /// The finishes to fall back on, each with the round from which it is tried.
 const FALLBACKS: [(usize, Prune); 3] = [(2, Prune::GENTLY), (4, Prune::USERS), (6, Prune::NOTHING)];
-/// From this many cells on, some will be in the wrong valley if they have two, and many will have ties.
-const MANY_CELLS: usize = 12;
 /// Each cell whose frame the prices follow costs two scans of the others.
 const MOST_TIES: usize = 24;
 /// The share of the gap that a scan may lose, and the same where many small ties need the rest.
@@ -22,10 +20,6 @@ const SCAN_SHARE: f64 = 0.2;
 const TIGHT_SCAN_SHARE: f64 = 0.1;
 
 impl<V: Lanes> Search<'_, V> {
-    pub fn is_large(&self) -> bool {
-        self.instance.problem.network.cells >= MANY_CELLS
-    }
-
     /// Whether users can be indifferent in a way that depends on the frame.
     pub fn has_ties(&self) -> bool {
         self.instance.has().uneven || self.instance.has().flat
@@ -33,7 +27,7 @@ impl<V: Lanes> Search<'_, V> {
 
     /// Whether the first proof is at lured prices.
     pub fn lures(&self) -> bool {
-        self.is_large() && self.instance.has().uneven && self.nodes == 1
+        self.instance.is_large() && self.instance.has().uneven && self.nodes == 1
     }
 
     /// For the `round`-th time on this path. Raises `bound`.
@@ -110,9 +104,9 @@ impl<V: Lanes> Search<'_, V> {
     pub fn prove_fully(&mut self, reference: f64, local: f64) -> f64 {
         let allowed = self.gap * reference;
         let left = allowed - (reference - local).max(0.0);
-        let usual = allowed * if self.is_large() { TIGHT_SCAN_SHARE } else { SCAN_SHARE };
+        let usual = allowed * if self.instance.is_large() { TIGHT_SCAN_SHARE } else { SCAN_SHARE };
         // Where no cell is likely to have a better frame, the scan may have most of the gap that is left.
-        let most = if self.nodes == 1 && !self.is_large() { f64::INFINITY } else { usual };
+        let most = if self.nodes == 1 && !self.instance.is_large() { f64::INFINITY } else { usual };
         let tolerance = if left > 0.0 { (0.8 * left).max(0.1 * usual).min(most) } else { usual };
         let (tolerance, watch) = (tolerance.max(0.1 * (local - reference)), self.watch);
         let scene = Scene { instance: &self.instance, state: &self.work.state, ranges: &self.work.ranges };

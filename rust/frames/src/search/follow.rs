@@ -31,7 +31,7 @@ impl<V: Lanes> Search<'_, V> {
     /// Raises `bound` as far as this path allows.
     pub fn follow(&mut self, mut path: Path, bound: &mut f64) -> Verdict {
         let (mut share, mut round, mut lingered) = (if self.lures() { LURED_SHARE } else { FIRST_SHARE }, 0, 0);
-        let mut may_glance = self.is_large() && self.nodes == 1 && !self.is_spent() && self.instance.pinches();
+        let mut may_glance = self.instance.is_large() && self.nodes == 1 && !self.is_spent() && self.instance.pinches();
         let mut runaway = Runaway::watch(&self.instance, &self.work.state.resources.price);
         let mut restless = Restless::default();
         for _ in 0..path.policy.most_steps {
