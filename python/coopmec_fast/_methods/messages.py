@@ -32,10 +32,9 @@ _UNEVEN_ROUTES = (
 
 def later_message(problem: Problem, answer: Source) -> Callable[[], str]:
     """The message, for when it is asked for. It keeps none of the solver's memory alive."""
-    if answer.status == "optimal":
-        return partial(_with_allocation, problem.users.name, False, answer)
     if answer.cost_j < inf:
-        return partial(_with_allocation, problem.users.name, _has_uneven_routes(problem), answer)
+        uneven = answer.status != "optimal" and _has_uneven_routes(problem)
+        return partial(_with_allocation, problem.users.name, uneven, answer)
     return partial(_without_allocation, copy(problem), answer)
 
 

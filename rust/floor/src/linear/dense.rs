@@ -67,6 +67,7 @@ fn solve_on_lanes<V: Lanes>(matrix: &[f64], vector: &mut [f64]) {
         per_pivot[last] = 1.0 / sound_pivot(own[0][last], matrix[entry(last, last)].abs());
         let (rest, known) = vector.split_at_mut(last);
         let pivot_row = (&own[0], -per_pivot[last], known[0]);
+        const { assert!(MOST_ROWS == 3 * WIDTH, "each vector of a row needs its call below") };
         eliminate::<V, 3>(above, rest, pivot_row);
         eliminate::<V, 2>(above, rest, pivot_row);
         eliminate::<V, 1>(above, rest, pivot_row);

@@ -142,13 +142,11 @@ impl<V: Lanes> Interior<V> {
         let (shapes, blocks, prices) = (instance.shapes(), instance.blocks, instance.by_kind(&now.resources.price));
         let crawls = &self.crawls;
         instance.team.each(&mut self.newtons, |at, newton| {
-            by_model!(blocks[at], WIDE => newton.assemble::<WIDE>(
-            &shapes[at],
-            &blocks[at],
-            &now.points[at],
-            prices,
-            Aim { held: aim.held.filter(|held| held.block == at), ..aim },
-            if aim.leaps { crawls[at].leap } else { V::zero() }))
+            let (block, aim) = (&blocks[at], Aim { held: aim.held.filter(|held| held.block == at), ..aim });
+            by_model!(block, WIDE => {
+                let leap = if aim.leaps { crawls[at].leap } else { V::zero() };
+                newton.assemble::<WIDE>(&shapes[at], block, &now.points[at], prices, aim, leap)
+            })
         });
     }
 
@@ -184,7 +182,9 @@ impl<V: Lanes> Interior<V> {
 
         let (blocks, directions) = (instance.blocks, &self.directions);
         instance.team.each_pair(&mut self.trial.points, &mut self.tallies, |at, trial, tally| {
-            by_model!(blocks[at], WIDE => *tally = step::try_step::<V, WIDE>(&blocks[at], &now.points[at], &directions[at], stride, trial))
+            by_model!(blocks[at], WIDE => {
+                *tally = step::try_step::<V, WIDE>(&blocks[at], &now.points[at], &directions[at], stride, trial)
+            })
         });
         self.trial.collect_loads(instance);
         on_lanes!({

@@ -111,7 +111,7 @@ impl<V: Lanes> Newton<V> {
         self.leap = leap;
         self.clear::<WIDE>(block, shape.resources.len());
         gather_tariffs(shape, prices, &mut self.tariffs);
-        let (mut cell, mut weights, wiring) = (CellSystem::default(), Weights::default(), WIDE.then(|| shape.wiring()));
+        let (mut cell, mut weights) = (CellSystem::default(), Weights::default());
         for row in 0..block.users.len() {
             let (at, place) = ((block, now, row), row % SHEAF);
             let sums = if WIDE { self.wide_routes(at, target, lure) } else { self.plain_routes(at, target) };
@@ -124,14 +124,14 @@ impl<V: Lanes> Newton<V> {
                 self.add_plain_diagonal(at, &user, &sums);
             }
             if place + 1 == SHEAF || row + 1 == block.users.len() {
-                if let Some(wiring) = wiring {
-                    wiring.total(&mut self.route_pulls, &mut self.pulls);
+                if WIDE {
+                    shape.wiring().total(&mut self.route_pulls, &mut self.pulls);
                 }
                 self.add_sheaf::<WIDE>(&weights, place + 1);
             }
         }
-        if let Some(wiring) = wiring {
-            self.add_routes(wiring);
+        if WIDE {
+            self.add_routes(shape.wiring());
         }
         self.eliminate_cell(block, now, cell, (target, held.map(|held| held.lane)));
     }

@@ -108,6 +108,7 @@ impl<V: Lanes> Newton<V> {
     #[inline(always)]
     pub(super) fn add_routes(&mut self, wiring: &Wiring) {
         wiring.add_corners(&self.corners, &mut self.matrix);
+        // The pulls are spent by now, so their memory takes the totals.
         let totals = &mut self.pulls.as_flattened_mut()[..self.gradient.len()];
         wiring.total(&mut self.route_gradients, totals.as_chunks_mut().0);
         for (gradient, &total) in self.gradient.iter_mut().zip(&*totals) {
