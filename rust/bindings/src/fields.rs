@@ -1,7 +1,7 @@
 //! The fields of solutions, by the names that Python knows them under.
 
-use coopmec_floor::model::allocation::{Allocation, Flow, SHARE_FIELDS};
-use coopmec_floor::model::solution::{Lack, Reason};
+use coopmec_model::allocation::{Allocation, FLOW_FIELDS, Flow};
+use coopmec_model::solution::{Cause, Reason};
 use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
@@ -15,23 +15,25 @@ pub fn why(reason: &Reason) -> Why {
         Reason::TimeLimit => "time_limit",
         Reason::NodeLimit => "node_limit",
         Reason::Stalled => "stalled",
-        Reason::AbsurdPower => "absurd_power",
-        Reason::Short(short) => return (lack_name(short.lack), short.rows.clone(), short.needed, short.available),
+        Reason::NumericalLimit => "absurd_power",
+        Reason::Infeasible(short) => {
+            return (cause_name(short.cause), short.rows.clone(), short.needed, short.available);
+        }
     };
     (name, Vec::new(), 0.0, 0.0)
 }
 
-fn lack_name(lack: Lack) -> &'static str {
-    match lack {
-        Lack::User => "user",
-        Lack::Cell => "cell",
-        Lack::Servers => "servers",
-        Lack::Links => "links",
-        Lack::Band => "band",
-        Lack::Power => "power",
-        Lack::Deadline => "deadline",
-        Lack::Together => "together",
-        Lack::Exhausted => "exhausted",
+fn cause_name(cause: Cause) -> &'static str {
+    match cause {
+        Cause::User => "user",
+        Cause::Cell => "cell",
+        Cause::Servers => "servers",
+        Cause::Links => "links",
+        Cause::Band => "band",
+        Cause::Power => "power",
+        Cause::Deadline => "deadline",
+        Cause::Together => "together",
+        Cause::Exhausted => "exhausted",
     }
 }
 
@@ -57,15 +59,15 @@ pub fn backhaul_column<'py>(py: Python<'py>, allocations: &[&Allocation], name: 
         "flows.server" => each(|flow| flow.server),
         "flows.path" => paths(py, allocations)?,
         _ => {
-            let field = name.strip_prefix("flows.").and_then(|name| place(&SHARE_FIELDS, name));
+            let field = name.strip_prefix("flows.").and_then(|name| place(&FLOW_FIELDS, name));
             let field = field.ok_or_else(|| PyKeyError::new_err(name.to_owned()))?;
-            floats(py, flows.map(|flow| flow.share.values()[field]))
+            floats(py, flows.map(|flow| flow.result.values()[field]))
         }
     })
 }
 
 fn paths<'py>(py: Python<'py>, allocations: &[&Allocation]) -> PyResult<Bound<'py, PyAny>> {
-    let flows = || allocations.iter().flat_map(|allocation| allocation.routed_flows());
+    let flows = || allocations.iter().flat_map(|allocation| allocation.flows_with_links());
     let (count, longest) = flows().fold((0, 0), |(count, longest), (_, links)| (count + 1, links.len().max(longest)));
     let mut padded = vec![-1; count * longest];
     for (row, (_, links)) in flows().enumerate() {

@@ -38,6 +38,6 @@ mod _native {
     #[pymodule_init]
     fn init(module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
         use pyo3::types::PyModuleMethods;
-        module.add("COLUMNS", coopmec_floor::model::problem::COLUMN_NAMES)
+        module.add("COLUMNS", coopmec_model::problem::COLUMN_NAMES)
     }
 }

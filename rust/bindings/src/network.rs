@@ -2,10 +2,10 @@
 
 use crate::arrays::copied;
 use crate::running;
+use coopmec_blocks::layout::Layouts;
 use coopmec_core::Solver;
-use coopmec_floor::layout::Layouts;
-use coopmec_floor::model::network;
-use coopmec_floor::settings::{Failure, Interrupt};
+use coopmec_model::network;
+use coopmec_model::settings::{Failure, Interrupt};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use std::sync::{Arc, Mutex};
@@ -16,7 +16,7 @@ const LARGE: usize = 600_000;
 const MANY_LINKS: usize = 10_000;
 /// A network is remembered if its rows times its hops are at most the first, and its hops the second.
 const SMALL: (usize, usize) = (1000, 2);
-const MOST_REMEMBERED: usize = 16;
+const MAX_REMEMBERED: usize = 16;
 
 /// The latest small networks, the most recent last. A thread that finds it locked does without.
 static REMEMBERED: Mutex<Vec<Py<Network>>> = Mutex::new(Vec::new());
@@ -92,7 +92,7 @@ impl Parts {
 fn remember(network: Py<Network>) -> Option<Py<Network>> {
     let mut known = REMEMBERED.try_lock().ok()?;
     known.push(network);
-    (known.len() > MOST_REMEMBERED).then(|| known.remove(0))
+    (known.len() > MAX_REMEMBERED).then(|| known.remove(0))
 }
 
 /// A loop that builds its small problems anew still analyses their network only once.

@@ -1,6 +1,6 @@
 //! Runs work without the GIL, such that Ctrl-C still stops it and a panic becomes an exception.
 
-use coopmec_floor::settings::{Failure, Interrupt};
+use coopmec_model::settings::{Failure, Interrupt};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use std::panic::{AssertUnwindSafe, catch_unwind};

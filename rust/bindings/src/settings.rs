@@ -1,7 +1,7 @@
 //! The solver's settings, and the process-wide choice of instruction set.
 
-use coopmec_floor::lanes::Simd;
-use coopmec_floor::settings::Settings;
+use coopmec_model::settings::Settings;
+use coopmec_numerics::lanes::Simd;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use std::sync::LazyLock;
@@ -47,5 +47,5 @@ pub fn use_simd(name: &str) -> PyResult<()> {
 /// `1 + W0((q - 1) / e)`, computed from `q` itself.
 #[pyfunction]
 pub fn best_nats(q: f64) -> f64 {
-    coopmec_floor::kernel::radio::best_nats(simd(), q)
+    coopmec_numerics::lambert::best_nats(simd(), q)
 }

@@ -1,10 +1,10 @@
 //! A solver's answer. Its arrays are made only when Python asks for them.
 
 use crate::fields::{Why, backhaul_column, floats, integers, place, why};
-use coopmec_floor::model::allocation::{
-    Allocation, CELL_FIELDS, CellResult, Flow, SHARE_FIELDS, Share, USER_FIELDS, UserResult,
+use coopmec_model::allocation::{
+    Allocation, CELL_FIELDS, CellResult, FLOW_FIELDS, Flow, FlowResult, USER_FIELDS, UserResult,
 };
-use coopmec_floor::model::solution::{Reason, Solution, Status};
+use coopmec_model::solution::{Reason, Solution, Status};
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -52,12 +52,12 @@ impl Answer {
             path_links: Vec::new(),
         };
         let ends = rows(arrays, "flows.", &["user", "server"], |value| (value(0) as u32, value(1) as u32))?;
-        let (shares, paths) =
-            (rows(arrays, "flows.", &SHARE_FIELDS, |value| Share::from_fn(value))?, array(arrays, "flows.path")?);
+        let (results, paths) =
+            (rows(arrays, "flows.", &FLOW_FIELDS, |value| FlowResult::from_fn(value))?, array(arrays, "flows.path")?);
         let longest = paths.len() / ends.len().max(1);
-        for (row, (&(user, server), share)) in ends.iter().zip(shares).enumerate() {
+        for (row, (&(user, server), result)) in ends.iter().zip(results).enumerate() {
             let links = paths[row * longest..][..longest].iter().take_while(|&&link| link >= 0.0);
-            allocation.flows.push(Flow { user, server, hops: links.clone().count() as u32, share });
+            allocation.flows.push(Flow { user, server, hops: links.clone().count() as u32, result });
             allocation.path_links.extend(links.map(|&link| link as u32));
         }
         let (status, reason) = (Status::Unsolved, Reason::None);

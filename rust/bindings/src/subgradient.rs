@@ -51,8 +51,8 @@ impl Subgradient {
             py,
             |_| Ok(()),
             |interrupted| {
-                let halted = || limit.is_some_and(|limit| start.elapsed() >= limit) || interrupted();
-                Ok(run.run(&problem.problem(), problem.layout()?, &round, history, &halted))
+                let should_stop = || limit.is_some_and(|limit| start.elapsed() >= limit) || interrupted();
+                Ok(run.run(&problem.problem(), problem.layout()?, &round, history, &should_stop))
             },
         )?;
         Ok((settled, history.last().map_or(0.0, |record| record.mismatch_bits)))

@@ -4,5 +4,5 @@ mod batch;
 mod solver;
 
 pub use batch::{Batch, Stacked, solve_batch};
-pub use coopmec_frames::{Record, Round, StepRule, Subgradient};
+pub use coopmec_split_tdma::{Record, Round, StepRule, Subgradient};
 pub use solver::Solver;

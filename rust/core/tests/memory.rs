@@ -1,12 +1,12 @@
 //! Once a solver has its workspace, the steps of a solve allocate nothing.
 
+use coopmec_blocks::layout::Layouts;
 use coopmec_core::Solver;
-use coopmec_floor::lanes::Simd;
-use coopmec_floor::layout::Layouts;
-use coopmec_floor::model::network::Network;
-use coopmec_floor::model::problem::{Access, Columns, Problem, Tasks, rows};
-use coopmec_floor::model::solution::Status;
-use coopmec_floor::settings::Settings;
+use coopmec_model::network::Network;
+use coopmec_model::problem::{Access, Columns, Problem, Tasks, rows};
+use coopmec_model::settings::Settings;
+use coopmec_model::solution::Status;
+use coopmec_numerics::lanes::Simd;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 

@@ -4,10 +4,10 @@
 mod stacked;
 
 use crate::solver::Solver;
-use coopmec_floor::layout::Layouts;
-use coopmec_floor::model::problem::{COLUMN_NAMES, Columns, Problem, Tasks, rows};
-use coopmec_floor::settings::{Failure, Interrupt, Settings};
-use coopmec_floor::team::Team;
+use coopmec_blocks::layout::Layouts;
+use coopmec_model::problem::{COLUMN_NAMES, Columns, Problem, Tasks, rows};
+use coopmec_model::settings::{Failure, Interrupt, Settings};
+use coopmec_numerics::thread_pool::ThreadPool;
 pub use stacked::Stacked;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -75,7 +75,7 @@ pub fn solve_batch(
             done.fetch_add(rows.count(), Relaxed);
         }
     };
-    Team::new(threads).together(work, || {
+    ThreadPool::new(threads).broadcast(work, || {
         work();
         let waiting_since = Instant::now();
         while Arc::strong_count(&working) > 1 && !interrupted() {

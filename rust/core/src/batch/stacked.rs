@@ -1,9 +1,9 @@
 //! The solutions of a batch, column by column. Workers write their rows in place, so nothing is
 //! left for one thread to gather at the end.
 
-use coopmec_floor::model::allocation::{CELL_FIELDS, USER_FIELDS};
-use coopmec_floor::model::network::Network;
-use coopmec_floor::model::solution::Solution;
+use coopmec_model::allocation::{CELL_FIELDS, USER_FIELDS};
+use coopmec_model::network::Network;
+use coopmec_model::solution::Solution;
 
 pub struct Stacked {
     /// Each without its users and cells, which are in `columns`.

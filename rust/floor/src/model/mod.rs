@@ -1,7 +1,0 @@
-//! What goes in and what comes out.
-
-pub mod allocation;
-pub mod network;
-pub mod paths;
-pub mod problem;
-pub mod solution;

@@ -1,0 +1,161 @@
+//! The paths from each cell: every chain of up to `max_hops` links that visits no cell twice.
+
+use coopmec_numerics::adjacency::{Adjacency, NONE};
+
+/// Of users times their paths.
+const MAX_ROUTES: usize = 50_000_000;
+/// Of the links on all paths, added up. Without it a long chain would pass the other limit.
+const MAX_PATH_LINKS: usize = 100_000_000;
+
+/// A cell's paths form a tree, listed depth first from the empty path to the home server.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Path {
+    /// The cell at its end.
+    pub server: u32,
+    /// Its last link, and the rank among the cell's paths of the one without that link; `NONE` at home.
+    pub link: u32,
+    pub parent: u32,
+    pub hops: u32,
+}
+
+/// The links of the path of this rank among a cell's `paths`, from the last to the first.
+#[inline]
+pub fn links(paths: &[Path], path_index: usize) -> impl Iterator<Item = u32> + Clone + '_ {
+    std::iter::successors(paths.get(path_index), |path| paths.get(path.parent as usize))
+        .map(|path| path.link)
+        .take_while(|&link| link != NONE)
+}
+
+/// A cell without users has no paths.
+pub struct Paths {
+    starts: Vec<u32>,
+    paths: Vec<Path>,
+    /// The most hops of any.
+    pub longest: u32,
+}
+
+struct Walker<'a> {
+    leaving: &'a Adjacency,
+    target: &'a [u32],
+    max_hops: usize,
+    visited: Vec<bool>,
+    /// For each cell on the path in hand: the cell, its path's rank, and the links still to try.
+    stack: Vec<(u32, u32, std::slice::Iter<'a, u32>)>,
+}
+
+impl Walker<'_> {
+    /// Calls `visit` on each path from `home` until it returns false, and then gives up for good.
+    fn walk(&mut self, home: u32, mut visit: impl FnMut(Path) -> bool) -> bool {
+        let (mut found, mut path_index) = (Some(Path { server: home, link: NONE, parent: NONE, hops: 0 }), 0);
+        while let Some(path) = found.take() {
+            if !visit(path) {
+                return false;
+            }
+            if (path.hops as usize) < self.max_hops {
+                self.visited[path.server as usize] = true;
+                self.stack.push((path.server, path_index, self.leaving.of(path.server as usize).iter()));
+            }
+            path_index += 1;
+            found = self.next_path();
+        }
+        true
+    }
+
+    fn next_path(&mut self) -> Option<Path> {
+        loop {
+            let hops = self.stack.len() as u32;
+            let (cell, parent, links) = self.stack.last_mut()?;
+            if let Some(&link) = links.find(|&&link| !self.visited[self.target[link as usize] as usize]) {
+                return Some(Path { server: self.target[link as usize], link, parent: *parent, hops });
+            }
+            self.visited[*cell as usize] = false;
+            self.stack.pop();
+        }
+    }
+}
+
+impl Paths {
+    /// Counts the paths first, so that too many are refused before they take any memory.
+    pub fn new(users: &Adjacency, leaving: &Adjacency, target: &[u32], max_hops: usize) -> Result<Self, String> {
+        let cells = users.count();
+        let mut walker = Walker { leaving, target, max_hops, visited: vec![false; cells], stack: Vec::new() };
+        let (mut count, mut routes, mut links) = (0, 0, 0);
+        for cell in (0..cells).filter(|&cell| !users.of(cell).is_empty()) {
+            let fits = walker.walk(cell as u32, |path| {
+                (count, routes, links) = (count + 1, routes + users.of(cell).len(), links + path.hops as usize);
+                routes <= MAX_ROUTES && links <= MAX_PATH_LINKS
+            });
+            if !fits {
+                let passed = if routes > MAX_ROUTES {
+                    "50,000,000 routes (one for each user and each path that it can take)"
+                } else {
+                    "100,000,000 links on all paths together"
+                };
+                return Err(format!("max_hops={max_hops} passes the limit of {passed}; use fewer hops or fewer links"));
+            }
+        }
+        let (mut starts, mut paths) = (vec![0], Vec::with_capacity(count));
+        for cell in 0..cells {
+            if !users.of(cell).is_empty() {
+                walker.walk(cell as u32, |path| {
+                    paths.push(path);
+                    true
+                });
+            }
+            starts.push(paths.len() as u32);
+        }
+        Ok(Self { longest: paths.iter().map(|path| path.hops).max().unwrap_or(0), starts, paths })
+    }
+
+    #[inline]
+    pub fn of(&self, cell: usize) -> &[Path] {
+        &self.paths[self.starts[cell] as usize..self.starts[cell + 1] as usize]
+    }
+
+    /// The links of a cell's path, from the last to the first.
+    #[inline]
+    pub fn links(&self, cell: usize, path_index: usize) -> impl Iterator<Item = u32> + Clone + '_ {
+        links(self.of(cell), path_index)
+    }
+
+    /// The rank of the path from `cell` over `links`, if there is one.
+    pub fn find(&self, cell: usize, links: &[u32]) -> Option<usize> {
+        let paths = self.of(cell);
+        links.iter().try_fold(0, |path_index, &link| {
+            (path_index + 1..paths.len())
+                .find(|&child| paths[child].link == link && paths[child].parent as usize == path_index)
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn mesh(cells: u32, max_hops: usize) -> Result<Paths, String> {
+        let pairs = (0..cells * cells).map(|pair| (pair / cells, pair % cells)).filter(|(from, to)| from != to);
+        let (source, target): (Vec<u32>, Vec<u32>) = pairs.unzip();
+        Paths::new(&Adjacency::new(&[1], cells as usize), &Adjacency::new(&source, cells as usize), &target, max_hops)
+    }
+
+    #[test]
+    fn lists_each_simple_path_once() {
+        for (max_hops, count) in [(0, 1), (1, 4), (2, 10), (3, 16), (9, 16)] {
+            let paths = mesh(4, max_hops).unwrap();
+            assert_eq!((paths.of(0).len(), paths.of(1).len()), (0, count));
+            for path_index in 0..count {
+                let mut links: Vec<u32> = paths.links(1, path_index).collect();
+                links.reverse();
+                assert_eq!(
+                    (paths.find(1, &links), links.len()),
+                    (Some(path_index), paths.of(1)[path_index].hops as usize)
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn refuses_too_many() {
+        assert!(mesh(30, 20).is_err_and(|message| message.contains("max_hops=20")));
+    }
+}

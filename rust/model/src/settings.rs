@@ -1,0 +1,44 @@
+//! What a caller can ask of a solve.
+
+use coopmec_numerics::lanes::Simd;
+use std::time::{Duration, Instant};
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    /// The relative gap that counts as optimal.
+    pub gap: f64,
+    pub time_limit: Option<Duration>,
+    /// The branch-and-bound budget; `None` sets it by the size of the problem.
+    pub max_nodes: Option<usize>,
+    pub threads: usize,
+    pub simd: Simd,
+}
+
+/// Why a solve has no result at all.
+#[derive(Debug)]
+pub enum Failure {
+    /// The caller asked for the work to be abandoned.
+    Interrupted,
+    /// The problem passes a limit on size, which the text names.
+    TooLarge(String),
+}
+
+/// Polled often, from any thread: true once the work should be abandoned.
+pub type Interrupt<'a> = &'a (dyn Fn() -> bool + Sync);
+
+/// Tells a solve when to stop.
+#[derive(Clone, Copy)]
+pub struct Termination<'a> {
+    deadline: Option<Instant>,
+    pub interrupted: Interrupt<'a>,
+}
+
+impl<'a> Termination<'a> {
+    pub fn start(settings: &Settings, interrupted: Interrupt<'a>) -> Self {
+        Self { deadline: settings.time_limit.and_then(|limit| Instant::now().checked_add(limit)), interrupted }
+    }
+
+    pub fn should_stop(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline) || (self.interrupted)()
+    }
+}

@@ -1,0 +1,9 @@
+//! Numerical building blocks. Nothing here knows the offloading model.
+
+pub mod adjacency;
+pub mod cache;
+pub mod lambert;
+pub mod lanes;
+pub mod linear;
+pub mod node_queue;
+pub mod thread_pool;

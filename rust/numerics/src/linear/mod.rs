@@ -1,0 +1,173 @@
+//! The price system: symmetric and positive definite, with an entry wherever two rows share a clique.
+
+mod dense;
+mod factor;
+mod ordering;
+mod panel;
+mod schedule;
+mod substitution;
+mod symbolic;
+
+use crate::adjacency::Adjacency;
+use crate::lanes::{Lanes, WIDTH};
+use crate::thread_pool::ThreadPool;
+pub use dense::entry;
+use factor::Factoriser;
+use std::ops::{Deref, DerefMut};
+use symbolic::Symbolic;
+
+/// The pivot to use. One that is tiny beside its diagonal entry is rounding noise, and is replaced.
+#[inline(always)]
+fn regularised_pivot(pivot: f64, diagonal: f64) -> f64 {
+    if pivot > 1e-15 * diagonal { pivot } else { 1e-12 * diagonal }
+}
+
+/// Where the entries of the matrix are stored.
+pub enum Pattern {
+    Dense(usize),
+    Sparse(Box<Symbolic>),
+}
+
+impl Pattern {
+    pub fn analyse(rows: usize, cliques: &Adjacency) -> Result<Self, String> {
+        Ok(match rows {
+            ..=dense::MAX_ROWS => Self::Dense(rows),
+            _ => Self::Sparse(Box::new(Symbolic::new(rows, cliques)?)),
+        })
+    }
+
+    /// The place of the entry for two rows of one clique, in either order.
+    #[inline]
+    pub fn entry(&self, row: usize, column: usize) -> usize {
+        match self {
+            Self::Dense(_) => dense::entry(row, column),
+            Self::Sparse(symbolic) => symbolic.entry(row, column),
+        }
+    }
+
+    /// Appends the places of a clique's lower triangle, by rows.
+    pub fn entries(&self, clique: &[u32], places: &mut Vec<u32>) {
+        places.reserve(clique.len() * (clique.len() + 1) / 2);
+        for (slot, &row) in clique.iter().enumerate() {
+            places.extend(clique[..=slot].iter().map(|&column| self.entry(row as usize, column as usize) as u32));
+        }
+    }
+
+    #[inline]
+    pub fn diagonal(&self, row: usize) -> usize {
+        match self {
+            Self::Dense(_) => dense::entry(row, row),
+            Self::Sparse(symbolic) => symbolic.diagonal(row),
+        }
+    }
+}
+
+/// Doubles that begin on a line of the cache, so that no vector of them straddles two.
+pub struct Values {
+    padded: Vec<f64>,
+    first: usize,
+}
+
+impl Values {
+    fn zeros(count: usize) -> Self {
+        let mut padded = vec![0.0; count + WIDTH];
+        let first = (padded.as_ptr().addr() / size_of::<f64>()).wrapping_neg() % WIDTH;
+        padded.truncate(first + count);
+        Self { padded, first }
+    }
+}
+
+impl Deref for Values {
+    type Target = [f64];
+
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        &self.padded[self.first..]
+    }
+}
+
+impl DerefMut for Values {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.padded[self.first..]
+    }
+}
+
+/// The matrix's values, and the memory to factorise it.
+pub struct System {
+    pub matrix: Values,
+    factoriser: Factoriser,
+    ordered: Vec<f64>,
+}
+
+impl System {
+    pub fn new(pattern: &Pattern) -> Self {
+        let (size, rows) = match pattern {
+            Pattern::Dense(rows) => (dense::size(*rows), 0),
+            Pattern::Sparse(symbolic) => (symbolic.size() * WIDTH, symbolic.permutation.len() + 1),
+        };
+        Self { matrix: Values::zeros(size), factoriser: Factoriser::default(), ordered: vec![0.0; rows] }
+    }
+
+    /// Overwrites `vector` with the solution, and spoils the matrix. False if it is not finite.
+    #[inline(never)]
+    pub fn solve<V: Lanes>(&mut self, pattern: &Pattern, vector: &mut [f64], pool: &ThreadPool) -> bool {
+        crate::on_lanes!({
+            match pattern {
+                Pattern::Sparse(symbolic) => {
+                    let matrix = self.matrix.as_chunks_mut().0;
+                    self.factoriser.factorise::<V>(symbolic, matrix, pool);
+                    substitution::solve::<V>(symbolic, matrix, &mut self.ordered, vector);
+                }
+                Pattern::Dense(_) => dense::solve::<V>(&mut self.matrix, vector),
+            }
+            vector.iter().all(|value| value.is_finite())
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lanes::{Simd, with_lanes};
+
+    /// Each clique adds a term of rank one, and the solution is `0, 1, 2, ...`.
+    fn solved<V: Lanes>(rows: usize, cliques: &Adjacency, threads: usize) -> Vec<f64> {
+        let pattern = Pattern::analyse(rows, cliques).unwrap();
+        let (mut system, mut vector) = (System::new(&pattern), (0..rows).map(|row| row as f64).collect::<Vec<_>>());
+        (0..rows).for_each(|row| system.matrix[pattern.diagonal(row)] = 1.0);
+        for clique in (0..cliques.count()).map(|clique| cliques.of(clique)) {
+            let weight = |slot: usize| (slot as f64 + f64::from(clique[0])).sin();
+            let product: f64 = clique.iter().enumerate().map(|(slot, &row)| weight(slot) * f64::from(row)).sum();
+            for (slot, &row) in clique.iter().enumerate() {
+                vector[row as usize] += weight(slot) * product;
+                for (other, &column) in clique[..=slot].iter().enumerate() {
+                    system.matrix[pattern.entry(row as usize, column as usize)] += weight(slot) * weight(other);
+                }
+            }
+        }
+        assert!(system.solve::<V>(&pattern, &mut vector, &ThreadPool::new(threads)));
+        vector
+    }
+
+    fn recovers_a_known_solution<V: Lanes>(rows: usize, cliques: &Adjacency) {
+        let vector = solved::<V>(rows, cliques, 1);
+        assert!([2, 3].iter().all(|&threads| solved::<V>(rows, cliques, threads) == vector), "{rows} rows on threads");
+        assert!(vector.iter().enumerate().all(|(row, value)| (value - row as f64).abs() < 1e-8), "{rows} rows");
+    }
+
+    #[test]
+    fn solves_grids_with_a_hub_and_full_matrices() {
+        for side in [1u32, 2, 3, 4, 5, 12, 40, 120] {
+            let (mut grid, mut full, hub) = (Adjacency::default(), Adjacency::default(), side * side);
+            for cell in 0..hub.saturating_sub(side + 1) {
+                grid.push([cell, hub, cell + 1, cell + side]);
+            }
+            (0..3).for_each(|first| full.push(first..3 * side + 1));
+            for simd in Simd::available() {
+                with_lanes!(simd, V => recovers_a_known_solution::<V>(hub as usize + 1, &grid));
+                with_lanes!(simd, V => recovers_a_known_solution::<V>(3 * side as usize + 2, &full));
+            }
+        }
+    }
+}

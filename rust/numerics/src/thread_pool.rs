@@ -1,0 +1,126 @@
+//! Shares work between the calling thread and a private pool.
+
+use rayon_core::ThreadPoolBuilder;
+use std::cell::RefCell;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+/// How long a thread waits awake. Falling asleep and being woken takes as long as a pass over a thousand users.
+const SPIN_TIME: Duration = Duration::from_micros(300);
+
+struct Workers {
+    threads: rayon_core::ThreadPool,
+    /// Rises whenever the helpers should stop waiting for more work.
+    epoch: Arc<AtomicUsize>,
+}
+
+thread_local! {
+    /// Each calling thread has its own pool, so that a fork can never inherit a held lock. The
+    /// process id tells a forked child that the pool's threads were left behind.
+    static WORKERS: RefCell<Option<(u32, Arc<Workers>)>> = const { RefCell::new(None) };
+}
+
+fn workers(helpers: usize) -> Option<Arc<Workers>> {
+    WORKERS.with_borrow_mut(|slot| {
+        match slot.take() {
+            // Dropping it would wake threads that do not exist here.
+            Some((process, workers)) if process != std::process::id() => std::mem::forget(workers),
+            kept => *slot = kept.filter(|(_, workers)| workers.threads.current_num_threads() >= helpers),
+        }
+        if slot.is_none() {
+            let threads = ThreadPoolBuilder::new().num_threads(helpers).build().ok()?;
+            *slot = Some((std::process::id(), Arc::new(Workers { threads, epoch: Arc::default() })));
+        }
+        slot.as_ref().map(|(_, workers)| Arc::clone(workers))
+    })
+}
+
+/// Gives way to other threads until `is_over`, or until its patience ends.
+fn spin_until(is_over: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !is_over() && start.elapsed() < SPIN_TIME {
+        std::thread::yield_now();
+    }
+}
+
+/// The calling thread and its helpers. If no thread can be started, it works alone.
+pub struct ThreadPool {
+    workers: Option<Arc<Workers>>,
+    helpers: usize,
+}
+
+impl Drop for ThreadPool {
+    fn drop(&mut self) {
+        self.workers.iter().for_each(|workers| _ = workers.epoch.fetch_add(1, Relaxed));
+    }
+}
+
+impl ThreadPool {
+    pub fn new(threads: usize) -> Self {
+        let helpers = threads.saturating_sub(1);
+        Self { workers: if helpers > 0 { workers(helpers) } else { None }, helpers }
+    }
+
+    pub fn threads(&self) -> usize {
+        if self.workers.is_some() { self.helpers + 1 } else { 1 }
+    }
+
+    /// Runs `helper` on every helper and `own` here, and waits for all.
+    pub fn broadcast(&self, helper: impl Fn() + Sync, own: impl FnOnce()) {
+        let Some(workers) = &self.workers else { return own() };
+        let (round, busy) = (workers.epoch.load(Relaxed) + 1, AtomicUsize::new(self.helpers));
+        let help = || {
+            helper();
+            let epoch = Arc::clone(&workers.epoch);
+            workers.threads.spawn(move || spin_until(|| epoch.load(Relaxed) > round));
+            busy.fetch_sub(1, Relaxed);
+        };
+        workers.threads.in_place_scope(|scope| {
+            (0..self.helpers).for_each(|_| scope.spawn(|_| help()));
+            workers.epoch.store(round, Relaxed);
+            own();
+            spin_until(|| busy.load(Relaxed) == 0);
+        });
+    }
+
+    /// Calls `work` on every item with its index. Items are independent, so results do not
+    /// depend on which thread took which.
+    #[inline(always)]
+    pub fn each<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) + Sync) {
+        // A vector of `()` takes no memory.
+        self.each_pair(items, &mut vec![(); items.len()], |index, item, ()| work(index, item));
+    }
+
+    /// The same for two lists of one length.
+    #[inline(always)]
+    pub fn each_pair<T: Send, U: Send>(
+        &self,
+        items: &mut [T],
+        others: &mut [U],
+        work: impl Fn(usize, &mut T, &mut U) + Sync,
+    ) {
+        let run = |first: usize, items: &mut [T], others: &mut [U]| {
+            items
+                .iter_mut()
+                .zip(others)
+                .enumerate()
+                .for_each(|(index, (item, other))| work(first + index, item, other));
+        };
+        if self.workers.is_none() {
+            return run(0, items, others);
+        }
+        let size = items.len().div_ceil(16 * (self.helpers + 1)).max(1);
+        let queue = Mutex::new(items.chunks_mut(size).zip(others.chunks_mut(size)).enumerate());
+        // Helpers eat from the far end, so each thread tends to meet the items that its cache holds.
+        self.drain(&|from_back| {
+            let next = queue.lock().ok().and_then(|mut queue| if from_back { queue.next_back() } else { queue.next() });
+            next.map(|(chunk, (items, others))| run(chunk * size, items, others)).is_some()
+        });
+    }
+
+    /// Calls `take` on every thread, with whether that is a helper, until it returns false.
+    fn drain(&self, take: &(dyn Fn(bool) -> bool + Sync)) {
+        self.broadcast(|| while take(true) {}, || while take(false) {});
+    }
+}

@@ -1,0 +1,78 @@
+//! Looks for swings that prove a goal. Each attempt shows what every swing really owes, and the
+//! next sets its debt to that, or shortens a swing that costs more than it saves.
+
+use super::proof::Proof;
+use super::scene::Priced;
+use super::swing::{Swung, Terms, Tie};
+use crate::instance::Seat;
+use coopmec_model::settings::Interrupt;
+use coopmec_numerics::lanes::Lanes;
+
+/// For each attempt, the share of the slack that the later ones might still make up.
+const LEEWAYS: [f64; 3] = [1.0, 0.5, 0.0];
+
+pub struct Haggle<'a, V> {
+    pub scene: Priced<'a, V>,
+    pub ties: &'a [Tie],
+    /// What the cells' bounds must add up to, and by how much their values at the point exceed that.
+    pub goal: f64,
+    pub slack: f64,
+    pub should_stop: Interrupt<'a>,
+}
+
+/// What came of an attempt.
+pub struct Attempt {
+    /// A bound on the cells' Lagrangians together.
+    pub total: f64,
+    /// The joules that each tie is known to take off it.
+    pub losses: Vec<f64>,
+}
+
+impl<V: Lanes> Haggle<'_, V> {
+    /// The attempt that reached the goal, or else the nearest, with no bound.
+    pub fn run(&self, proofs: &mut [Proof<V>]) -> Attempt {
+        let (mut terms, mut losses, mut best) = (vec![Terms::FIRST; self.ties.len()], Vec::new(), f64::MIN);
+        for leeway in LEEWAYS {
+            let (attempt, is_whole) = self.attempt(&mut terms, leeway * self.slack, proofs);
+            if is_whole && attempt.total >= self.goal {
+                return attempt;
+            }
+            if losses.is_empty() || attempt.total > best {
+                losses = attempt.losses;
+            }
+            if !is_whole || attempt.total <= best {
+                break;
+            }
+            best = attempt.total;
+        }
+        Attempt { total: f64::MIN, losses }
+    }
+
+    /// Revises `terms`. It stops early, and says so, once the goal is more than `leeway` out of reach.
+    fn attempt(&self, terms: &mut [Terms], leeway: f64, proofs: &mut [Proof<V>]) -> (Attempt, bool) {
+        let swung = Swung::new(self.scene, self.ties, terms, self.slack, self.should_stop);
+        swung.scan_alone(proofs);
+        let alone: Vec<V> = proofs.iter().map(|proof| proof.bound).collect();
+        let value = |seat: Seat| alone[seat.block].lane(seat.lane);
+        let losses = self.ties.iter().map(|tie| tie.rival.home.value - value(tie.seat)).collect();
+        let mut attempt = Attempt { total: self.scene.instance.seats().map(value).sum(), losses };
+        for (index, (tie, terms)) in self.ties.iter().zip(terms).enumerate() {
+            // A shorter swing never need lose more than its cell's gain.
+            let harms = self.ties.iter().zip(&attempt.losses).map(|(tie, loss)| (loss - tie.rival.gain()).max(0.0));
+            if attempt.total + if leeway > 0.0 { leeway + harms.sum::<f64>() } else { 0.0 } < self.goal {
+                return (attempt, false);
+            }
+            let (shortfall, owed) = swung.shortfall(index, &alone, proofs);
+            let (gain, own) = (tie.rival.gain(), attempt.losses[index]);
+            // What a swing saves goes with its length, and what it owes with the square of that.
+            let scale = if own > gain * 1.1 { 0.25 } else { (0.5 * gain / shortfall).max(0.1) };
+            *terms = if scale < 0.8 {
+                Terms { scale: terms.scale * scale, debts: None }
+            } else {
+                Terms { debts: Some(owed), ..*terms }
+            };
+            (attempt.total, attempt.losses[index]) = (attempt.total - shortfall, own + shortfall);
+        }
+        (attempt, true)
+    }
+}

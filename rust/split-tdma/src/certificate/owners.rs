@@ -1,0 +1,84 @@
+//! Finds the resources that only one cell uses. The network's price for such a resource need only
+//! keep the others out; its owner can set the rest anew for each frame, as a toll.
+//!
+//! That matters where a user splits between routes of different latency or fee. At fixed prices any
+//! change of the frame breaks the tie, and seems to gain by moving bits that the resources cannot take.
+
+use crate::instance::Instance;
+use crate::instance::block::{Block, Tariff, gather_tariffs};
+use crate::state::State;
+use crate::state::point::Point;
+use coopmec_numerics::adjacency::NONE;
+use coopmec_numerics::lanes::Lanes;
+
+/// A cell that would pay this share of a resource's price counts as using it.
+const KEEN: f64 = 0.999;
+
+#[derive(Default)]
+pub struct Owners<V> {
+    /// By resource: the price that was given, the network's part of it, and the cell that owns it or `NONE`.
+    pub usual: Vec<f64>,
+    pub prices: Vec<f64>,
+    pub cells: Vec<u32>,
+    /// The shares of its price that the keenest cell would pay, and the next keenest.
+    bids: Vec<[f64; 2]>,
+    tariffs: Vec<Tariff<V>>,
+}
+
+/// The highest share of a route's price that any of a cell's users would pay.
+#[inline(always)]
+fn keenness<V: Lanes>(block: &Block<V>, point: &Point<V>, rank: usize, tariff: &Tariff<V>) -> V {
+    let (route, mut keenness) = (&block.routes[rank], V::zero());
+    for (user, own) in block.users.iter().zip(&point.users) {
+        let level = (own.nu - route.fee(user.cycles)) * route.window(user.deadline - point.frame());
+        // One that cannot use the route now still may at another frame.
+        let share = (level * tariff.entry(user.cycles).recip_or_zero()).at_least(f64::MIN_POSITIVE);
+        keenness = user.phone.max_sent.min(route.rate).if_positive(keenness.max(share), keenness);
+    }
+    -(-keenness).group_min(block.spread)
+}
+
+impl<V: Lanes> Owners<V> {
+    pub fn find(&mut self, instance: &Instance<V>, state: &State<V>, prices: &[f64]) {
+        prices.clone_into(&mut self.prices);
+        prices.clone_into(&mut self.usual);
+        self.cells.clear();
+        self.cells.resize(self.prices.len(), NONE);
+        if !instance.has().uneven {
+            return;
+        }
+        self.collect_bids(instance, state);
+        for (resource, (owner, &[_, next])) in self.cells.iter_mut().zip(&self.bids).enumerate() {
+            if next >= KEEN || !state.resources.is_full(resource, instance.capacity) {
+                *owner = NONE;
+            } else if *owner != NONE {
+                self.prices[resource] *= if next > 0.0 { 0.5 * (1.0 + next) } else { 0.0 };
+            }
+        }
+    }
+
+    fn collect_bids(&mut self, instance: &Instance<V>, state: &State<V>) {
+        self.bids.clear();
+        self.bids.resize(self.prices.len(), [0.0; 2]);
+        for ((lane_map, block), point) in instance.lane_maps().iter().zip(instance.blocks).zip(&state.points) {
+            on_lanes!(gather_tariffs(lane_map, instance.by_kind(&self.usual), &mut self.tariffs));
+            for (rank, tariff) in self.tariffs.iter().enumerate() {
+                let keenness = on_lanes!(keenness(block, point, rank, tariff));
+                for lane in lane_map.first_lanes() {
+                    let (cell, bid) = (lane_map.cells[lane], keenness.lane(lane));
+                    for resource in
+                        lane_map.local_resources(lane, rank).map(|slot| lane_map.resources[slot][lane] as usize)
+                    {
+                        let (owner, [first, next]) = (&mut self.cells[resource], &mut self.bids[resource]);
+                        if *owner != cell {
+                            *next = next.max(bid.min(*first));
+                        }
+                        if bid > *first {
+                            (*owner, *first) = (cell, bid);
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! Anchors in the paper's model. For any time price `lambda` and levels `w`, the cell's Lagrangian
+//! is at least `B(T) = sum [L(pi + c w / (Tk - T)) - c surplus(w)] - lambda T`.
+
+use super::anchor::{Anchor, Demand, Mooring, ROUNDING, Reach};
+use crate::instance::block::{Block, Range, Tariff};
+use crate::instance::market::{self, Market};
+use crate::state::point::{Point, fit};
+use coopmec_blocks::lane_map::LaneMap;
+use coopmec_numerics::lambert::SpectralEfficiency;
+use coopmec_numerics::lanes::Lanes;
+
+/// How far past its first estimate the quick bound looks for the frame where airtime stops mattering.
+const REACHES: [f64; 3] = [1.6, 6.0, 30.0];
+
+#[derive(Clone, Copy, Default)]
+struct Row<V> {
+    efficiency: SpectralEfficiency<V>,
+    /// `pi` and `w`
+    radio: V,
+    level: V,
+    /// `c w`, plus the toll on a user who would otherwise pass its top flow.
+    route: V,
+    /// The bits worth keeping at the anchor's own frame.
+    kept: V,
+}
+
+#[derive(Default)]
+pub struct PlainAnchor<V> {
+    at: Mooring<V>,
+    rows: Vec<Row<V>>,
+    market: Market<V>,
+    /// `sum c surplus(w)`, plus the tolls and the allowance for rounding.
+    deduction: V,
+}
+
+impl<V: Lanes> PlainAnchor<V> {
+    /// Takes the point's own multipliers, and returns the bound that they give on `range`.
+    #[inline(always)]
+    pub fn drop_at_point(&mut self, block: &Block<V>, point: &Point<V>, tariffs: &[Tariff<V>], range: Range<V>) -> V {
+        self.market.open(&block.routes, tariffs);
+        fit(&mut self.rows, block.users.len(), true);
+        let (frame, cell, mut surcharge) = (point.frame(), &block.cell, V::zero());
+        let time_price = point.cell.airtime.price * cell.live;
+        for (row, (user, own)) in block.users.iter().zip(&point.users).enumerate() {
+            let efficiency = own.radio.solve(user.q(time_price));
+            let radio = user.least_radio_price(efficiency, time_price, cell.per_bandwidth);
+            surcharge =
+                (user.phone.min_sent + own.optional).mul_add(radio - user.noise * cell.per_bandwidth, surcharge);
+            let mut level = self.market.ceiling;
+            for ((flow, route), tariff) in point.routes[block.routes_of(row)].iter().zip(&block.routes).zip(tariffs) {
+                level = route.rate.if_positive(level.min(route.level(flow.slack, tariff, V::one())), level);
+            }
+            let level = user.phone.max_sent.only_if_positive(level);
+            self.rows[row] = Row { efficiency, radio, level, route: user.cycles * level, kept: V::zero() };
+        }
+        self.moor(block, frame, time_price, V::zero());
+
+        // Free airtime would save `surcharge - lambda T`. Go out to where dearer CPU time outweighs that.
+        let delay = (surcharge.group_sum(block.spread) * time_price.recip_or_zero() - frame).at_least(0.0);
+        let (window, value, high, mut longer) =
+            (cell.frames.high - frame, self.at.value, range.high.max(frame), V::splat(f64::MIN));
+        for reach in REACHES {
+            let turn = (frame + delay * reach * window * (delay * reach + window).recip_or_zero()).min(high);
+            // Where that is not enough, as when the frame is pinned, curvature has to cover the rest.
+            let turn = value.if_less(self.with_free_airtime(block, turn), turn, high);
+            // A NaN must read as "nothing proved".
+            longer = self.by_curvature(block, turn).max(longer);
+            if !(cell.live * longer).any_less(cell.live * (value - value.abs() * 1e-6)) {
+                break;
+            }
+        }
+        self.by_curvature(block, range.low.min(frame)).max(V::splat(f64::MIN)).min(longer)
+    }
+
+    /// Completes an anchor whose rows hold their prices. `tolls` is `sum toll * top flow`.
+    #[inline(always)]
+    fn moor(&mut self, block: &Block<V>, frame: V, time_price: V, tolls: V) {
+        let (mut cost, mut surplus, mut slope) = (V::zero(), tolls, V::zero());
+        for (user, row) in block.users.iter().zip(&mut self.rows) {
+            surplus = user.cycles.mul_add(self.market.surplus(row.level), surplus);
+            let theta = user.per_window(frame);
+            let price = row.route.mul_add(theta, row.radio);
+            row.kept = user.phone.best_local_bits(price);
+            cost += user.phone.cost(price, row.kept);
+            slope = (user.phone.offloaded(row.kept) * row.route).mul_add(theta * theta, slope);
+        }
+        let cost = cost.group_sum(block.spread);
+        self.deduction = surplus.group_sum(block.spread) + time_price.mul_add(frame, cost) * ROUNDING;
+        let value = cost - self.deduction - time_price * frame;
+        self.at = Mooring { frame, time_price, value, slope: slope.group_sum(block.spread) - time_price };
+    }
+
+    /// A bound on `B` between the anchor's frame and `end`, from a floor under its curvature:
+    /// each user adds `nu theta^2 (2 u - nu (D - u) / (2 p))`, `theta = 1 / tau`, the second term only
+    /// while `u` is off its bounds. The bracket is least at the longer frame.
+    #[inline(always)]
+    fn by_curvature(&self, block: &Block<V>, end: V) -> V {
+        let (frame, mut curvature) = (self.at.frame, V::zero());
+        for (user, row) in block.users.iter().zip(&self.rows) {
+            let (phone, here, there) = (&user.phone, user.per_window(frame), user.per_window(end));
+            let kept = phone.best_local_bits(row.route.mul_add(there, row.radio));
+            let (short, long) = (here.min(there), here.max(there));
+            let (fewest, fullest) = (phone.offloaded(kept.max(row.kept)), phone.offloaded(kept.min(row.kept)));
+            let nu = row.route * long;
+            let retreat = nu * (nu + row.radio).recip_or_zero() * (phone.bits - fewest) * 0.5;
+            let moves = (fullest - phone.min_sent).min(phone.max_sent - fewest);
+            let bracket = fewest + fewest - moves.only_if_positive(retreat);
+            let theta = bracket.if_positive(short, long);
+            curvature = (row.route * theta).mul_add(theta * theta * bracket, curvature);
+        }
+        let curvature = curvature.group_sum(block.spread);
+        let (length, slope) = ((end - frame).abs(), frame.if_less(end, self.at.slope, -self.at.slope));
+        let lowest_at = curvature.if_positive((-slope / curvature).at_least(0.0).min(length), length);
+        self.at.value + V::zero().min(lowest_at * (curvature * 0.5).mul_add(lowest_at, slope)).max(V::splat(f64::MIN))
+    }
+
+    /// `B(end)` with the tangent of `1 / (Tk - T)`, which makes `B` concave and no larger: its
+    /// minimum is then at an end. This one stays sharp where a deadline closes in.
+    #[inline(always)]
+    fn by_tangent(&self, block: &Block<V>, end: V) -> V {
+        let (mut cost, mut size) = (V::zero(), V::zero());
+        for (user, row) in block.users.iter().zip(&self.rows) {
+            let theta = user.per_window(self.at.frame);
+            let price = (row.route * theta).mul_add(theta.mul_add(end - self.at.frame, V::one()), row.radio);
+            let term = user.phone.cost(price, user.phone.best_local_bits(price));
+            (cost, size) = (cost + term, size + term.abs());
+        }
+        let airtime = self.at.time_price * end;
+        let rounding = (size.group_sum(block.spread) + airtime) * ROUNDING;
+        (cost.group_sum(block.spread) - self.deduction - airtime - rounding).max(V::splat(f64::MIN))
+    }
+
+    /// A bound for every frame from `start` on: with `lambda = 0`, `B` only rises.
+    #[inline(always)]
+    fn with_free_airtime(&self, block: &Block<V>, start: V) -> V {
+        let mut cost = V::zero();
+        for (user, row) in block.users.iter().zip(&self.rows) {
+            let price = row.route.mul_add(user.per_window(start), user.noise * block.cell.per_bandwidth);
+            cost += user.phone.cost(price, user.phone.best_local_bits(price));
+        }
+        cost.group_sum(block.spread) * (1.0 - ROUNDING) - self.deduction
+    }
+}
+
+impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
+    fn at(&self) -> &Mooring<V> {
+        &self.at
+    }
+
+    fn move_to(&mut self, _: &LaneMap, _: &Block<V>, frame: V) {
+        self.at.frame = frame;
+    }
+
+    fn respond(&mut self, block: &Block<V>, time_price: V) -> Demand<V> {
+        on_lanes!({
+            let (frame, [mut slots, mut slope, mut tolls]) = (self.at.frame, [V::zero(); 3]);
+            for (user, row) in block.users.iter().zip(&mut self.rows) {
+                let (phone, window) = (&user.phone, (user.deadline - frame).max(user.deadline * 1e-20));
+                row.efficiency = row.efficiency.solve(user.q(time_price));
+                row.radio = user.least_radio_price(row.efficiency, time_price, block.cell.per_bandwidth);
+                let level = self.market.level(
+                    user,
+                    market::Demand { radio_price: row.radio, window, softness: 0.0 },
+                    row.level,
+                );
+                row.level = phone.max_sent.only_if_positive(level);
+                // The most that its routes could carry if it had their servers to itself. The prices
+                // alone miss this limit where a deadline closes in and a server is almost free.
+                let mut top_flow = V::zero();
+                for route in &block.routes {
+                    top_flow += route.rate.only_if_positive(
+                        route.server_hz * route.server_hz.mul_add(route.per_rate, user.cycles).recip(),
+                    );
+                }
+                let top_bits = (top_flow * window).max(phone.min_sent);
+                let toll = ((phone.marginal_energy(top_bits) - row.radio) * window - user.cycles * level).at_least(0.0);
+                let toll = top_bits.only_if_less(phone.max_sent, toll);
+                (row.route, tolls) = (user.cycles.mul_add(row.level, toll), toll.mul_add(top_flow, tolls));
+                let nu = row.route * window.recip();
+                let kept = phone.best_local_bits(row.radio + nu);
+                let (bits, seconds_per_bit) =
+                    (phone.offloaded(kept), block.cell.per_bandwidth * row.efficiency.nats.recip());
+                // `-du/dpi`: the local CPU and the finite routes give way in series.
+                let by_routes = nu * 2.0 / (self.market.supply(level.sqrt().recip()).1 * window);
+                let stiffness = (row.radio + nu) * 2.0 / kept + level.only_if_less(self.market.ceiling, by_routes);
+                let give = (bits - phone.min_sent).min(phone.max_sent - bits).only_if_positive(V::one() / stiffness);
+                let give = toll.if_positive(V::zero(), give);
+                slots = bits.mul_add(seconds_per_bit, slots);
+                slope += seconds_per_bit
+                    * (bits * user.elasticity(row.efficiency, time_price) + give * time_price * seconds_per_bit);
+            }
+            self.moor(block, frame, time_price, tolls);
+            Demand { slots: slots.group_sum(block.spread), slope: slope.group_sum(block.spread) }
+        })
+    }
+
+    fn reach(&self, block: &Block<V>, end: V) -> Reach<V> {
+        on_lanes!({
+            let concave = self.by_tangent(block, end);
+            let mut bound = self.by_curvature(block, end).max(concave.min(self.at.value));
+            if self.at.frame.any_less(end) {
+                bound = self.at.frame.if_less(end, self.with_free_airtime(block, self.at.frame).max(bound), bound);
+            }
+            Reach { bound, concave }
+        })
+    }
+}

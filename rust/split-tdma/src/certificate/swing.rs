@@ -1,0 +1,218 @@
+//! A bound at prices that follow some cells' frames, so that the ties in those cells hold.
+//!
+//! Each such cell may shift the prices along its *swing*, for a debt. The debt must make up for what
+//! the shift does to the rest of the network, which scans of the other cells then confirm.
+//! `docs/method.md` has the proof.
+
+use super::anchor::ROUNDING;
+use super::proof::Proof;
+use super::scene::Priced;
+use super::survey::Rival;
+use super::wide::{Shift, Tolls};
+use crate::instance::Seat;
+use crate::state::point::usage_by_slot;
+use coopmec_model::settings::Interrupt;
+use coopmec_numerics::adjacency::NONE;
+use coopmec_numerics::lanes::{Lanes, WIDTH};
+
+/// The shares of the slack that go to the margins on the debts, and to the cells' own scans.
+const DEBT_SHARE: f64 = 0.25;
+const SCAN_SHARE: f64 = 0.2;
+/// A shift that changes its resource's worth by less than this share of a swing's slack is left out.
+const NEGLIGIBLE: f64 = 1e-3;
+/// The prices follow a frame this much further than its kink seems to need.
+const KINK_MARGIN: f64 = 1.4;
+
+/// A cell that seems to gain by another frame, and the change of each price per second of its frame.
+pub struct Tie {
+    pub seat: Seat,
+    pub rival: Rival,
+    pub pace: Vec<f64>,
+}
+
+/// How a swing departs from the first guess at it.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    /// The factor on its length.
+    pub scale: f64,
+    pub debts: Option<[f64; 2]>,
+}
+
+impl Terms {
+    pub const FIRST: Self = Self { scale: 1.0, debts: None };
+}
+
+/// Pairs are for shorter and for longer frames.
+struct Swing {
+    seat: Seat,
+    /// How far the frame moves before the prices stop following, and their shifts there by resource.
+    reach: [f64; 2],
+    shifts: [Vec<Shift>; 2],
+    debts: [f64; 2],
+    /// What the debts allow for the other cells' response.
+    margin: f64,
+    /// By block and lane, `theta`: a cell is scanned at `shift / theta`. 0 if the swing does not touch it.
+    weights: Vec<[f64; WIDTH]>,
+}
+
+impl Swing {
+    /// It is one of `count`, and may lose `slack` joules.
+    fn new<V: Lanes>(scene: Priced<V>, tie: &Tie, terms: &Terms, count: usize, slack: f64) -> Self {
+        let (seat, home) = (tie.seat, tie.rival.home);
+        let (low, high) = (scene.ranges[seat.block].low.lane(seat.lane), scene.ranges[seat.block].high.lane(seat.lane));
+        let rooms = [home.frame - low, high - home.frame];
+        let (width, bend) = kink(&tie.rival, rooms, slack);
+        let (width, bend) = (width * terms.scale, bend * terms.scale * terms.scale);
+        let reach = rooms.map(|room| room.clamp(0.0, width));
+        // A debt that rises along a parabola of height `bend` lowers its minimum by `loss`.
+        let loss = DEBT_SHARE * slack;
+        let margin = if loss < bend { 2.0 * (loss * bend).sqrt() } else { loss + bend };
+        let changes = [-reach[0], reach[1]];
+        let shifts = changes.map(|change| shifts(scene, tie, change, count, NEGLIGIBLE * slack));
+        let debts = [0, 1].map(|side| {
+            let climb = (0.5 * home.slope * changes[side]).max(0.0);
+            left_by_others(scene, seat, &shifts[side])
+                + margin * reach[side] / width.min(rooms[0].max(rooms[1]))
+                + climb
+        });
+        let debts = terms.debts.unwrap_or(debts);
+        let mut swing = Self { seat, reach, shifts, debts, margin, weights: Vec::new() };
+        swing.weights = (0..scene.ranges.len()).map(|at| swing.influence(scene, at)).collect();
+        swing
+    }
+
+    /// The root of what each other cell of a block would lose by the shifts, if its loads went with `1 / price`.
+    fn influence<V: Lanes>(&self, scene: Priced<V>, at: usize) -> [f64; WIDTH] {
+        let (lane_map, mut influence) = (&scene.instance.lane_maps()[at], [0.0; WIDTH]);
+        for lane in lane_map.first_lanes().filter(|&lane| (Seat { block: at, lane }) != self.seat) {
+            let loss = |(slot, load): (usize, f64)| {
+                let resource = lane_map.resources[slot][lane] as usize;
+                let shift = self.shifts[0][resource].network.abs().max(self.shifts[1][resource].network.abs());
+                let worth = shift * (load + 1e-3 * scene.instance.capacity[resource]);
+                if shift > 0.0 { (worth * (shift / scene.owners.prices[resource])).clamp(1e-200, 1e200) } else { 0.0 }
+            };
+            influence[lane] =
+                usage_by_slot(lane_map, lane, &scene.state.points[at].usage).map(loss).sum::<f64>().sqrt();
+        }
+        influence
+    }
+
+    fn weight(&self, seat: Seat) -> f64 {
+        self.weights[seat.block][seat.lane]
+    }
+
+    /// The shift of a slot's price in another cell's scan, and the most that keeping it above 0 can hide.
+    fn lean<V: Lanes>(&self, scene: Priced<V>, side: usize, seat: Seat, slot: usize) -> (Shift, f64) {
+        let resource = scene.instance.lane_maps()[seat.block].resources[slot][seat.lane] as usize;
+        let (shift, weight) = (self.shifts[side][resource], self.weight(seat));
+        let network = (shift.network / weight).max(-0.5 * scene.owners.prices[resource]);
+        let hidden = (network - shift.network / weight) * scene.instance.capacity[resource];
+        (Shift { own: shift.own / weight, network }, hidden)
+    }
+}
+
+/// How far the prices must follow the frame to undo a gain that comes of a kink at the current
+/// frame, and what the cell's curvature adds to its value over that width.
+fn kink(rival: &Rival, rooms: [f64; 2], slack: f64) -> (f64, f64) {
+    let (home, gain, change) = (rival.home, rival.gain(), rival.better.frame - rival.home.frame);
+    // At a minimum the curvature has taken back as much as is left. The radio alone gives about `lambda / T`.
+    let is_minimum = change.abs() < 0.7 * rooms[usize::from(change > 0.0)] && gain > 4.0 * slack;
+    let bend = if is_minimum { gain } else { (home.time_price / home.frame * change * change).min(gain) };
+    let share = KINK_MARGIN * gain / (gain + bend);
+    (share * change.abs(), bend * share * share)
+}
+
+/// By resource, for a `change` of the frame. No `count` of them together take a price below 0.
+fn shifts<V: Lanes>(scene: Priced<V>, tie: &Tie, change: f64, count: usize, least_worth: f64) -> Vec<Shift> {
+    let shift = |resource: usize| {
+        let (price, floor) = (scene.owners.usual[resource], scene.owners.prices[resource]);
+        let own = tie.pace[resource] * change;
+        let own = if own.abs() * scene.instance.capacity[resource] > least_worth { own } else { 0.0 };
+        // An owner's toll takes up what it can.
+        let network = if scene.owners.cells[resource] == NONE { own } else { (own + 0.7 * (price - floor)).min(0.0) };
+        Shift { own, network: network.max(-floor / count.max(2) as f64) }
+    };
+    (0..scene.instance.layout.resources).map(shift).collect()
+}
+
+/// The change in worth of the capacity that the other cells leave to this one.
+fn left_by_others<V: Lanes>(Priced { instance, state, .. }: Priced<V>, seat: Seat, shifts: &[Shift]) -> f64 {
+    let lane_map = &instance.lane_maps()[seat.block];
+    let own = usage_by_slot(lane_map, seat.lane, &state.points[seat.block].usage)
+        .map(|(slot, load)| shifts[lane_map.resources[slot][seat.lane] as usize].network * load);
+    let spare = instance.capacity.iter().zip(&state.resources.load).map(|(capacity, load)| capacity - load);
+    own.chain(shifts.iter().zip(spare).map(|(shift, spare)| shift.network * spare)).sum()
+}
+
+/// The scans of one attempt.
+pub struct Swung<'a, V> {
+    scene: Priced<'a, V>,
+    swings: Vec<Swing>,
+    should_stop: Interrupt<'a>,
+    slack: f64,
+}
+
+impl<'a, V: Lanes> Swung<'a, V> {
+    /// The bound may lose `slack` joules.
+    pub fn new(scene: Priced<'a, V>, ties: &[Tie], terms: &[Terms], slack: f64, should_stop: Interrupt<'a>) -> Self {
+        let each = slack / ties.len() as f64;
+        let mut swings: Vec<Swing> =
+            ties.iter().zip(terms).map(|(tie, terms)| Swing::new(scene, tie, terms, ties.len(), each)).collect();
+        for seat in scene.instance.seats() {
+            let total = swings.iter().map(|swing| swing.weight(seat)).sum::<f64>() * (1.0 + ROUNDING);
+            for swing in swings.iter_mut().filter(|swing| swing.weight(seat) > 0.0) {
+                swing.weights[seat.block][seat.lane] /= total;
+            }
+        }
+        Self { scene, swings, should_stop, slack }
+    }
+
+    /// Leaves in `proofs` each cell's bound, with its own swing and no other.
+    pub fn scan_alone(&self, proofs: &mut [Proof<V>]) {
+        let tolerance = [SCAN_SHARE * self.slack / self.scene.instance.problem.network.cells as f64; WIDTH];
+        self.scene.instance.pool.each(proofs, |at, proof| self.scan(at, proof, None, tolerance));
+    }
+
+    /// By how much a swing's debts fall short, and debts that would do, given by block the cells' bounds `alone`.
+    pub fn shortfall(&self, index: usize, alone: &[V], proofs: &mut [Proof<V>]) -> (f64, [f64; 2]) {
+        let (swing, instance) = (&self.swings[index], self.scene.instance);
+        let touched = || instance.seats().filter(|&seat| swing.weight(seat) > 0.0);
+        let (each, mut shortfall) = (0.3 * swing.margin / touched().count() as f64, 0.0_f64);
+        let mut debts = swing.debts;
+        for side in (0..2).filter(|&side| swing.reach[side] > 0.0) {
+            instance.pool.each(proofs, |at, proof| {
+                let (weights, spread) = (swing.weights[at], instance.blocks[at].spread);
+                if weights != [0.0; WIDTH] {
+                    let tolerance = std::array::from_fn(|lane| (each / weights[lane / spread * spread]).min(1e200));
+                    self.scan(at, proof, Some((swing, side)), tolerance);
+                }
+            });
+            let worths = swing.shifts[side].iter().zip(instance.capacity).map(|(shift, size)| shift.network * size);
+            let mut owed: f64 = worths.map(|worth| worth + worth.abs() * ROUNDING).sum();
+            for seat @ Seat { block, lane } in touched() {
+                let slots = 0..instance.lane_maps()[block].resource_counts[lane] as usize;
+                let hidden: f64 = slots.map(|slot| swing.lean(self.scene, side, seat, slot).1).sum();
+                owed -= swing.weight(seat) * (proofs[block].bound.lane(lane) - alone[block].lane(lane) - hidden);
+            }
+            // A NaN must read as "nothing proved".
+            shortfall = shortfall.max((owed - swing.debts[side]).min(f64::MAX));
+            debts[side] = owed + 0.1 * (owed - swing.debts[side]).abs();
+        }
+        (shortfall, debts)
+    }
+
+    fn scan(&self, at: usize, proof: &mut Proof<V>, leaning: Option<(&Swing, usize)>, tolerance: [f64; WIDTH]) {
+        let (scene, lane_map) = (self.scene, &self.scene.instance.lane_maps()[at]);
+        let shift = |lane: usize, tolls: &mut Tolls| {
+            let (seat, resource) = (Seat { block: at, lane }, |slot: usize| lane_map.resources[slot][lane] as usize);
+            if let Some(own) = self.swings.iter().find(|swing| swing.seat == seat) {
+                tolls.swing(lane_map, own.reach, own.debts, |side, slot| own.shifts[side][resource(slot)]);
+            }
+            if let Some((other, side)) = leaning.filter(|(other, _)| other.weight(seat) > 0.0) {
+                tolls.lean(|slot| other.lean(scene, side, seat, slot).0);
+            }
+        };
+        proof.begin(scene, at, Some(&shift));
+        proof.scan(scene, at, tolerance, self.should_stop);
+    }
+}

@@ -1,0 +1,91 @@
+//! Turns an almost feasible point into an allocation that meets every constraint, with exact zeros.
+
+mod draft;
+mod export;
+mod missing;
+mod repair;
+
+use crate::instance::{Instance, each_block};
+use crate::state::point::{fit, scatter_usage};
+use crate::state::{Resources, State};
+use coopmec_model::allocation::Allocation;
+use coopmec_numerics::lanes::Lanes;
+use draft::Draft;
+pub use draft::Prune;
+
+/// Flows grow by at most this share to take up what idle routes left.
+const MAX_GROWTH: f64 = 1e-4;
+
+#[derive(Default)]
+pub struct Finish<V> {
+    drafts: Vec<Draft<V>>,
+    /// By resource: its load, and then how that must change.
+    loads: Vec<f64>,
+}
+
+impl<V: Lanes> Finish<V> {
+    /// Returns the cost: infinite if the point is too far from feasible.
+    pub fn run(&mut self, instance: &Instance<V>, state: &State<V>, prune: Prune) -> f64 {
+        let (lane_maps, blocks, prices) =
+            (instance.lane_maps(), instance.blocks, instance.by_kind(&state.resources.price));
+        self.drafts.resize_with(blocks.len(), Draft::default);
+        each_block!(instance.pool, &mut self.drafts, |at, draft| draft.prune(
+            &lane_maps[at],
+            &blocks[at],
+            &state.points[at],
+            prices,
+            prune
+        ));
+        self.find_scales(instance, &state.resources);
+        let scales = instance.by_kind(&self.loads);
+        each_block!(instance.pool, &mut self.drafts, |at, draft| draft.repair(
+            &lane_maps[at],
+            &blocks[at],
+            &state.points[at],
+            scales,
+            prune
+        ));
+        let cost = self.total(|draft| draft.cost);
+        if cost.is_nan() { f64::INFINITY } else { cost }
+    }
+
+    /// For a server the factor on its shares, and for a link the divisor of its rates, or 0 if it has no say.
+    fn find_scales(&mut self, instance: &Instance<V>, before: &Resources) {
+        fit(&mut self.loads, instance.capacity.len(), true);
+        self.loads.fill(0.0);
+        for (draft, lane_map) in self.drafts.iter().zip(instance.lane_maps()) {
+            scatter_usage(lane_map, &draft.usage, &mut self.loads);
+        }
+        for (resource, (load, &capacity)) in self.loads.iter_mut().zip(instance.capacity).enumerate() {
+            // Only what has a price is worth using up: more of anything else would only draw bits to its fees.
+            let most = if before.is_full(resource, instance.capacity) { *load * (1.0 + MAX_GROWTH) } else { *load };
+            *load = if resource >= instance.problem.network.cells {
+                if capacity > 0.0 && (most > *load || *load * (1.0 + MAX_GROWTH) > capacity) {
+                    *load / most.min(capacity)
+                } else {
+                    0.0
+                }
+            } else if *load > 0.0 {
+                before.load[resource].max(*load).min(most).min(capacity) / *load
+            } else {
+                1.0
+            };
+        }
+    }
+
+    fn total(&self, part: fn(&Draft<V>) -> V) -> f64 {
+        self.drafts.iter().map(|draft| part(draft).as_array().iter().sum::<f64>()).sum()
+    }
+
+    /// The allocation of the last `run`, which was given the same state.
+    pub fn export(&self, instance: &Instance<V>, state: &State<V>) -> Allocation {
+        let mut allocation = export::allocation(instance, state, &self.drafts);
+        (allocation.cost_j, allocation.energy_j) = (self.total(|draft| draft.cost), self.total(|draft| draft.energy));
+        if missing::any(instance) {
+            for (at, draft) in self.drafts.iter().enumerate() {
+                on_lanes!(missing::price(instance, state, (at, draft), &mut allocation));
+            }
+        }
+        allocation
+    }
+}

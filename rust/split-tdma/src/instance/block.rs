@@ -1,0 +1,223 @@
+//! The constants of up to eight cells, with their users and routes.
+
+use super::user::User;
+use coopmec_blocks::lane_map::LaneMap;
+use coopmec_numerics::lanes::memory::{gather, gather_or};
+use coopmec_numerics::lanes::{Lanes, WIDTH};
+
+/// Faster links count as infinite in bounds. That can only lower them, and keeps rounding in
+/// `1 - sqrt(mu / w)` from being multiplied up.
+pub const UNLIMITED_BPS: f64 = 1e22;
+
+/// With latency all of a user's routes may be closed. So that its bits can still be above 0, this
+/// share of them needs no route.
+const PHANTOM: f64 = 1e-13;
+
+/// One path of each cell in a block.
+#[derive(Clone, Copy, Default)]
+pub struct Route<V> {
+    /// `d`, the most that one flow gets: infinite if a capacity is lower anyway, and 0 if the route
+    /// is missing or needs a resource of size 0.
+    pub rate: V,
+    /// `1 / d` where flows always get `d`; 0 where they share a link, and for no route.
+    pub per_rate: V,
+    /// 1 where the path has a link with a capacity, and the least such capacity.
+    pub shared: V,
+    pub narrowest: V,
+    /// `F` of the server at its end.
+    pub server_hz: V,
+    pub latency: V,
+    pub joules_per_bit: V,
+    pub joules_per_cycle: V,
+    /// Whether any lane is `shared`; has a fixed rate; has a `cap`; has a latency; and has a fee.
+    pub shares: bool,
+    pub is_fixed: bool,
+    pub is_capped: bool,
+    pub is_late: bool,
+    pub charges: bool,
+    /// Whether every lane is `shared`.
+    pub all_share: bool,
+}
+
+/// The prices on a route: `mu` of its server, and `K`, the sum of `kappa` over its links.
+#[derive(Clone, Copy, Default)]
+pub struct Tariff<V> {
+    pub server: V,
+    pub links: V,
+}
+
+impl<V: Lanes> Route<V> {
+    /// `1 / (1 - v / d)`: the factor by which a link of fixed rate raises the CPU speed needed.
+    #[inline(always)]
+    pub fn stretch(&self, flow: V) -> V {
+        (-flow).mul_add(self.per_rate, V::one()).recip()
+    }
+
+    /// The same, at no cost where no lane needs it and the block is known to be `WIDE`.
+    #[inline(always)]
+    pub fn stretch_in<const WIDE: bool>(&self, flow: V) -> V {
+        if WIDE && !self.is_fixed { V::one() } else { self.stretch(flow) }
+    }
+
+    /// `tau`: the time left for links and server, of `Tk - T`. At 0 the route is closed.
+    #[inline(always)]
+    pub fn window(&self, after_frame: V) -> V {
+        (after_frame - self.latency).at_least(0.0)
+    }
+
+    /// The same, at no cost in a block that is known not to be `WIDE`.
+    #[inline(always)]
+    pub fn window_in<const WIDE: bool>(&self, after_frame: V) -> V {
+        if WIDE { self.window(after_frame) } else { after_frame }
+    }
+
+    /// Joules for each bit.
+    #[inline(always)]
+    pub fn fee(&self, cycles: V) -> V {
+        cycles.mul_add(self.joules_per_cycle, self.joules_per_bit)
+    }
+
+    /// The part of `nu` that is the fee. Where that is most of it, an error in the bits costs more
+    /// than one in the loads, so a step keeps `x` on a straight line rather than `v`.
+    #[inline(always)]
+    pub fn fee_share(&self, cycles: V, nu: V) -> V {
+        let fee = self.fee(cycles);
+        fee * nu.max(fee).recip_or_zero()
+    }
+
+    /// What one more bit per second pays on top of `flow`: `P`, or more once it gets no more than `d`.
+    #[inline(always)]
+    pub fn level(&self, flow: V, tariff: &Tariff<V>, cycles: V) -> V {
+        let per_rate = if self.shares { self.cap().recip_or_zero() + self.per_rate } else { self.per_rate };
+        let stretch = (-flow).mul_add(per_rate, V::one()).at_least(1e-15).recip();
+        let at_full_rate = cycles * tariff.server * stretch * stretch;
+        if self.shares { at_full_rate.max(tariff.entry(cycles)) } else { at_full_rate }
+    }
+
+    /// `d` where it limits a flow that also shares a link, and 0 elsewhere.
+    #[inline(always)]
+    pub fn cap(&self) -> V {
+        self.rate.only_if_less(V::splat(f64::INFINITY), self.rate * self.shared)
+    }
+}
+
+impl<V: Lanes> Tariff<V> {
+    /// `P = (sqrt K + sqrt(c mu))^2`: what the first bit per second of a flow pays.
+    #[inline(always)]
+    pub fn entry(&self, cycles: V) -> V {
+        let cpu = cycles * self.server;
+        (cpu * self.links).sqrt().mul_add(V::splat(2.0), cpu + self.links)
+    }
+}
+
+/// A stretch of frames.
+#[derive(Clone, Copy, Default)]
+pub struct Range<V> {
+    pub low: V,
+    pub high: V,
+}
+
+/// A cell's value is repeated in all its lanes.
+#[derive(Clone, Copy, Default)]
+pub struct Cell<V> {
+    /// `1 / B = ln 2 / W`
+    pub per_bandwidth: V,
+    /// 1 if some user of the cell may offload, else 0.
+    pub live: V,
+    /// The shortest frame that the power caps allow.
+    pub shortest: V,
+    /// From the same with the solver's own limit on spectral efficiency, to `Tmax`, or to less if
+    /// the links are too slow for that.
+    pub frames: Range<V>,
+}
+
+/// What a problem has beyond the paper's model.
+#[derive(Clone, Copy, Default)]
+pub struct Features {
+    /// Routes differ from the paper's: by shared links, latency, fees or several hops.
+    pub wide: bool,
+    /// Some route has a latency or a fee.
+    pub uneven: bool,
+    /// The layout has a row for each link.
+    pub shares: bool,
+    /// Some phone has a lowest speed.
+    pub flat: bool,
+}
+
+#[derive(Default)]
+pub struct Block<V> {
+    pub spread: usize,
+    /// The problem's, at hand for the loops over lanes.
+    pub has: Features,
+    pub cell: Cell<V>,
+    pub routes: Vec<Route<V>>,
+    pub users: Vec<User<V>>,
+    /// Whether a frame may leave some users no time, while others gain by its length.
+    pub pinches: bool,
+}
+
+impl<V: Lanes> Block<V> {
+    /// The positions of a row's users among all routes of the block.
+    #[inline(always)]
+    pub fn routes_of(&self, row: usize) -> std::ops::Range<usize> {
+        row * self.routes.len()..(row + 1) * self.routes.len()
+    }
+
+    /// The lower end of the frames that a proof must cover: it may not rely on the solver's own limit.
+    #[inline(always)]
+    pub fn proof_low(&self, range: Range<V>) -> V {
+        self.cell.frames.low.if_less(range.low, range.low, self.cell.shortest)
+    }
+
+    /// `u` of a row with these optional bits, less the [`PHANTOM`] ones.
+    #[inline(always)]
+    pub fn routed(&self, row: usize, optional: V) -> V {
+        let phone = &self.users[row].phone;
+        phone.min_sent + if self.has.uneven { optional - (phone.max_sent - phone.min_sent) * PHANTOM } else { optional }
+    }
+
+    /// Weights that count each live cell once in a sum over lanes.
+    #[inline(always)]
+    pub fn once(&self) -> V {
+        self.cell.live * self.lane_share()
+    }
+
+    /// `1 / spread`
+    #[inline(always)]
+    pub fn lane_share(&self) -> f64 {
+        [1.0, 0.5, 0.25, 0.125][self.spread.trailing_zeros() as usize]
+    }
+}
+
+/// Each route's tariff, from the prices of the servers and of the links, if those are shared.
+#[inline(always)]
+pub fn gather_tariffs<V: Lanes>(lane_map: &LaneMap, prices: (&[f64], &[f64]), tariffs: &mut Vec<Tariff<V>>) {
+    gather_along::<V, false>(lane_map, prices, tariffs);
+}
+
+/// Each route's value of its server, and the sum or else the `HIGHEST` of its links' values.
+#[inline(never)]
+pub fn gather_along<V: Lanes, const HIGHEST: bool>(
+    lane_map: &LaneMap,
+    (servers, links): (&[f64], &[f64]),
+    tariffs: &mut Vec<Tariff<V>>,
+) {
+    tariffs.resize(lane_map.routes.len(), Tariff::default());
+    let tariffs = &mut tariffs[..];
+    on_lanes!({
+        for (tariff, route) in tariffs.iter_mut().zip(&lane_map.routes) {
+            *tariff = Tariff { server: gather(servers, &route.server), links: V::zero() };
+        }
+        if links.is_empty() {
+            return;
+        }
+        for (rank, route) in lane_map.routes.iter().enumerate().skip(1) {
+            let mut value: V = gather_or(links, &route.link, 0.0);
+            if route.parent != [0; WIDTH] {
+                let before = V::from_fn(|lane| tariffs[route.parent[lane] as usize].links.lane(lane));
+                value = if HIGHEST { before.max(value) } else { before + value };
+            }
+            tariffs[rank].links = value;
+        }
+    })
+}

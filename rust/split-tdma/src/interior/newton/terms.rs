@@ -1,0 +1,186 @@
+//! The elimination of one route, and of one user. The symbols are those of `docs/method.md`.
+
+use crate::instance::block::{Block, Route, Tariff};
+use crate::state::pair::Pair;
+use crate::state::point::{Point, Sharing};
+use coopmec_numerics::lanes::Lanes;
+
+/// What the way back down needs of a route.
+#[derive(Clone, Copy, Default)]
+pub struct RouteTerms<V> {
+    /// `Dv`
+    pub give: V,
+    /// `Dv rv`
+    pub drift: V,
+    /// `f'`: the Hz that one more bit per second takes.
+    pub slope: V,
+}
+
+impl<V: Lanes> RouteTerms<V> {
+    /// For a flow at a fixed rate. `value` is `(nu - fee) tau`.
+    #[inline(always)]
+    pub fn new(flow: Pair<V>, route: &Route<V>, price: V, cycles: V, value: V, target: f64) -> Self {
+        let stretch = route.stretch(flow.slack);
+        let slope = cycles * stretch * stretch;
+        let cost = price * slope;
+        // v (mu f'' + s / v), with v f'' = 2 f' (stretch - 1)
+        let curvature = (cost + cost).mul_add((stretch - 1.0).at_least(0.0), flow.price);
+        Self::from_curvature(flow.slack, curvature, value - cost, slope, target)
+    }
+
+    /// The same at an infinite rate.
+    #[inline(always)]
+    pub fn unlimited(flow: Pair<V>, price: V, cycles: V, value: V, target: f64) -> Self {
+        Self::from_curvature(flow.slack, flow.price, value - price * cycles, cycles, target)
+    }
+
+    #[inline(always)]
+    fn from_curvature(flow: V, curvature: V, gain: V, slope: V, target: f64) -> Self {
+        let inverse = flow.only_if_positive(curvature.recip());
+        Self { give: flow * inverse, drift: flow.mul_add(gain, V::splat(target)) * inverse, slope }
+    }
+}
+
+/// The same for a flow over a shared link, whose other variable is `l = ln(1 / t)`:
+/// `dl = shift + by_server dmu - by_links dK - by_flow dv`. All are 0 for any other flow.
+#[derive(Clone, Copy, Default)]
+pub struct SharedTerms<V> {
+    /// The bit/s that one more bit per second takes.
+    pub slope: V,
+    pub shift: V,
+    pub by_server: V,
+    pub by_links: V,
+    pub by_flow: V,
+}
+
+impl<V: Lanes> SharedTerms<V> {
+    /// Also replaces `terms` in the lanes that share a link.
+    ///
+    /// The flow pays `v (c mu (1 + t) + K (1 + 1 / t))`. Its curvature in `l` is taken as the sum of
+    /// the two terms that must balance, so that one step can never change `t` by too much.
+    #[inline(always)]
+    pub fn new(
+        (flow, sharing): (Pair<V>, Sharing<V>),
+        (route, tariff): (&Route<V>, Tariff<V>),
+        (cycles, value, target): (V, V, f64),
+        terms: &mut RouteTerms<V>,
+    ) -> Self {
+        let (spare, waiting) = (sharing.excess.recip_or_zero(), cycles * sharing.excess);
+        let (speed, mut stiffness, mut on_links) = (spare + 1.0, V::zero(), tariff.links);
+        if route.is_capped {
+            let per_cap = sharing.cap.slack.recip_or_zero();
+            stiffness = sharing.cap.price * per_cap;
+            on_links += stiffness.mul_add(sharing.overrun(flow.slack, route), per_cap * target);
+        }
+        let balance = (tariff.links + sharing.cap.price).mul_add(spare, tariff.server * waiting);
+        let lean = stiffness * flow.slack * spare;
+        let bend = sharing.excess.only_if_positive(lean.mul_add(spare, balance).recip_or_zero());
+        let (shift, by_server) = ((tariff.server * waiting - on_links * spare) * bend, waiting * bend);
+        let slope = speed * balance * bend;
+        let curvature = (stiffness * flow.slack * speed).mul_add(slope, flow.price);
+        let gain = value - tariff.server * (cycles + waiting) - speed * lean.mul_add(shift, on_links);
+        let hz = (lean * speed).mul_add(by_server, cycles + waiting);
+        let own = RouteTerms::from_curvature(flow.slack, curvature, gain, hz, target);
+        *terms = if route.all_share {
+            own
+        } else {
+            RouteTerms {
+                give: route.shared.if_positive(own.give, terms.give),
+                drift: route.shared.if_positive(own.drift, terms.drift),
+                slope: route.shared.if_positive(own.slope, terms.slope),
+            }
+        };
+        Self { slope, shift, by_server, by_links: spare * bend, by_flow: stiffness * spare * speed * bend }
+    }
+}
+
+/// A user's sums over its routes, with `n = nu - fee` on those that are open.
+#[derive(Clone, Copy, Default)]
+pub struct RouteSums<V> {
+    /// `V = sum v`
+    pub flow: V,
+    /// `sum Dv tau^2` and `sum Dv rv tau`
+    pub give: V,
+    pub drift: V,
+    /// `sum n v`: what a longer frame costs.
+    pub worth: V,
+    /// `sum Dv n tau / sum Dv tau^2`. Taking `n = pace tau` in the Hessian leaves out the concavity
+    /// between routes of different latency, which the prices cancel, but a cell alone would not.
+    pub pace: V,
+}
+
+/// `Du` and `ru` of one part of a user's optional bits.
+#[derive(Clone, Copy, Default)]
+pub struct Part<V> {
+    pub give: V,
+    pub residual: V,
+}
+
+/// What the way back down needs of a user.
+#[derive(Clone, Copy, Default)]
+pub struct UserTerms<V> {
+    pub curved: Part<V>,
+    /// `Du` of all its bits.
+    pub give: V,
+    /// `Dn`, `bT`, `b0`
+    pub stiffness: V,
+    pub by_frame: V,
+    pub base: V,
+    pub pace: V,
+    /// `1 / r`
+    pub seconds_per_bit: V,
+}
+
+/// The cell's 2 x 2 block. After elimination the two diagonal entries hold reciprocal pivots.
+#[derive(Clone, Copy, Default)]
+pub struct CellSystem<V> {
+    pub frame: V,
+    pub mixed: V,
+    pub airtime: V,
+    pub frame_gradient: V,
+    pub airtime_gradient: V,
+}
+
+impl<V: Lanes> UserTerms<V> {
+    /// Adds the row to `cell`, and sets its entry of `flats` if there is one. Products are ordered
+    /// so that no factor is a squared energy, which could overflow.
+    #[inline(always)]
+    pub fn new(
+        (block, now, row): (&Block<V>, &Point<V>, usize),
+        sums: &RouteSums<V>,
+        target: f64,
+        flats: &mut [Part<V>],
+        cell: &mut CellSystem<V>,
+    ) -> Self {
+        let (user, point, time_price) = (&block.users[row], &now.users[row], now.cell.airtime.price);
+        let seconds_per_bit = block.cell.per_bandwidth * user.per_nats(point.radio, time_price);
+        let price = user.radio_price(point.radio, time_price, seconds_per_bit) + point.nu;
+        let kept = if block.has.flat { user.kept_at_knee() } else { user.phone.bits - user.phone.max_sent }
+            + point.curved.upper.slack;
+        let bend = user.phone.cubic * 3.0 * kept;
+        let (mut give, residual) = point.curved.eliminate(bend + bend, bend.mul_add(kept, -price), target);
+        let (curved, mut push) = (Part { give, residual }, give * residual);
+        if let Some(flat) = flats.get_mut(row) {
+            (flat.give, flat.residual) = now.flats[row].eliminate(V::zero(), user.phone.linear_slope() - price, target);
+            (give, push) = (give + flat.give, flat.give.mul_add(flat.residual, push));
+        }
+
+        let stiffness = (sums.give + give).recip_or_zero();
+        let by_frame = sums.give.mul_add(sums.pace, sums.flow);
+        let base = stiffness * (push + point.uncarried - sums.drift);
+        let (share, offloaded) = (stiffness * give, user.phone.min_sent + point.optional);
+        let slot = offloaded * seconds_per_bit;
+        cell.frame +=
+            stiffness * sums.flow * (by_frame + by_frame - sums.flow) - sums.pace * sums.give * share * sums.pace;
+        cell.mixed -= share * by_frame * seconds_per_bit;
+        // A slot stiffens as it nears its power cap, as it would under a barrier.
+        let slot_give = slot * user.elasticity(point.radio, time_price);
+        let clear = (slot - offloaded * block.cell.per_bandwidth * user.per_capped_nats).at_least(0.0);
+        let clear = clear * clear;
+        cell.airtime -= slot_give * clear * (time_price * clear + slot_give * (target * 0.5)).recip_or_zero()
+            + share * sums.give * seconds_per_bit * seconds_per_bit;
+        cell.frame_gradient += sums.pace.mul_add(sums.drift, base.mul_add(by_frame, sums.worth));
+        cell.airtime_gradient += (push - give * base).mul_add(seconds_per_bit, slot);
+        Self { curved, give, stiffness, by_frame, base, pace: sums.pace, seconds_per_bit }
+    }
+}

@@ -1,0 +1,130 @@
+//! A first allocation from a seed: each user's best response to its prices, moved just inside the bounds.
+
+use super::inside::{fit_airtime, sharing};
+use super::seed::Sprout;
+use crate::instance::block::{Block, Range, Tariff};
+use crate::state::pair::Span;
+use crate::state::point::Point;
+use coopmec_numerics::lambert::SpectralEfficiency;
+use coopmec_numerics::lanes::Lanes;
+
+/// The farthest that a user's bits are moved off a bound, as a share of their range.
+const MAX_MARGIN: f64 = 5e-4;
+/// The most of a user's flow that an idle route is given.
+const MAX_IDLE_SHARE: f64 = 4e-3;
+/// A phone at its lowest speed keeps its bits while their price is within this share of what they save.
+const INDIFFERENCE: f64 = 0.03;
+/// Bits that take more than this multiple of the frame are cut, or the first step would need an absurd power.
+const MAX_OVERRUN: f64 = 1.5;
+
+/// The slack at which a multiplier of `price` meets the `target`, but no more than `most`.
+#[inline(always)]
+fn clearance<V: Lanes>(target: f64, price: V, most: V) -> V {
+    price.if_positive((price.recip() * target).min(most), most)
+}
+
+pub struct Warm<'a, V> {
+    pub block: &'a Block<V>,
+    pub sprout: &'a Sprout<V>,
+    pub tariffs: &'a [Tariff<V>],
+    pub target: f64,
+}
+
+impl<V: Lanes> Warm<'_, V> {
+    /// Sets the point's slacks.
+    #[inline(always)]
+    pub fn allocate(&self, range: Range<V>, point: &mut Point<V>) {
+        let (block, span, time_price) = (self.block, range.high - range.low, self.sprout.time_price);
+        let margin = clearance(self.target, time_price, span * 0.01).max(span * 1e-9);
+        let above = (self.sprout.frame - range.low).max(margin).min(span - margin);
+        point.fit(block);
+        (point.cell.range, point.cell.frame) = (range, Span::at(above, span));
+        point.cell.airtime.price = block.cell.live.if_positive(time_price.max(span.recip() * self.target), V::one());
+        for row in 0..block.users.len() {
+            self.choose_bits(row, point);
+        }
+        let (slots, shift) = self.slots_and_shift(point);
+        point.cell.frame = Span::at((above + shift).max(margin).min(span - margin), span);
+        let scale = slots.if_positive((point.frame() * MAX_OVERRUN / slots).at_most(1.0), V::one());
+        for row in 0..block.users.len() {
+            point.users[row].optional = point.users[row].optional * scale;
+            self.choose_flows(row, point);
+        }
+        // Where all send at their power caps, more idle time than this would cost the cell its time price.
+        let idle = clearance(self.target, time_price * point.frame(), V::splat(1e-5)).at_least(1e-13);
+        fit_airtime(block, point, f64::INFINITY, -idle + 1.0, 1e-3);
+    }
+
+    #[inline(always)]
+    fn choose_bits(&self, row: usize, point: &mut Point<V>) {
+        let (block, user, time_price) = (self.block, &self.block.users[row], point.cell.airtime.price);
+        for (at, route) in block.routes_of(row).zip(&block.routes) {
+            point.routes[at].slack = self.sprout.flows[at].min(route.rate * 0.999);
+        }
+        let radio = SpectralEfficiency::default().refine(user.q(time_price));
+        let (phone, room) = (&user.phone, user.phone.max_sent - user.phone.min_sent);
+        // Where every route is closed, any price that keeps the user local will do.
+        let nu = point.marginal_price(block, self.tariffs, row);
+        let nu = nu.if_less(V::splat(1e200), nu, phone.marginal_energy(V::zero()));
+        let price = nu + user.radio_price(radio, time_price, block.cell.per_bandwidth * radio.nats.recip());
+        let mut best = phone.offloaded(phone.best_local_bits(price));
+        if block.has.flat {
+            let [more, fewer] = [price * (1.0 - INDIFFERENCE), price * (1.0 + INDIFFERENCE)];
+            let [more, fewer] =
+                [phone.offloaded(phone.best_local_bits(more)), phone.offloaded(phone.best_local_bits(fewer))];
+            best = (price - phone.linear_slope()).abs().if_less(
+                price * INDIFFERENCE,
+                self.sprout.bits[row].min(more).max(fewer),
+                best,
+            );
+        }
+        let (pressure, edge) = (price - phone.marginal_energy(best), room * MAX_MARGIN);
+        let own = &mut point.users[row];
+        own.optional = (best - phone.min_sent)
+            .max(clearance(self.target, pressure, edge))
+            .min(room - clearance(self.target, -pressure, edge));
+        (own.nu, own.radio) = (nu, radio);
+    }
+
+    /// The airtime that the bits take, and a shift of the frame. Slots at their power caps cannot
+    /// adapt to new gains, so the frame does, by their share of it.
+    #[inline(always)]
+    fn slots_and_shift(&self, point: &Point<V>) -> (V, V) {
+        let (block, time_price, mut slots, mut capped) = (self.block, point.cell.airtime.price, V::zero(), V::zero());
+        for (user, own) in block.users.iter().zip(&point.users) {
+            let slot = (user.phone.min_sent + own.optional) * user.per_nats(own.radio, time_price);
+            slots += slot;
+            capped += user.elasticity(own.radio, time_price).if_positive(V::zero(), slot);
+        }
+        let (slots, capped) = (slots.group_sum(block.spread), capped.group_sum(block.spread));
+        let excess = slots * block.cell.per_bandwidth - point.frame();
+        // A frame that ends just before a deadline stays there.
+        let reach = point.cell.frame.upper.slack * 0.5;
+        (slots * block.cell.per_bandwidth, (excess * capped * slots.recip_or_zero()).min(reach).max(-reach))
+    }
+
+    /// Scales the earlier flows to the user's new bits, and opens the idle routes a little.
+    #[inline(always)]
+    fn choose_flows(&self, row: usize, point: &mut Point<V>) {
+        let (block, user) = (self.block, &self.block.users[row]);
+        let (after_frame, bits) = (user.deadline - point.frame(), user.phone.min_sent + point.users[row].optional);
+        let (nu, mut carried) = (point.marginal_price(block, self.tariffs, row).at_most(1e200), V::zero());
+        for (at, route) in block.routes_of(row).zip(&block.routes) {
+            carried = point.routes[at].slack.mul_add(route.window(after_frame), carried);
+        }
+        let (scale, flow) = (bits * carried.recip_or_zero(), bits * after_frame.recip());
+        let most_idle = carried.if_positive(flow * MAX_IDLE_SHARE, flow);
+        for ((at, route), tariff) in block.routes_of(row).zip(&block.routes).zip(self.tariffs) {
+            let (earlier, window) = (point.routes[at].slack, route.window(after_frame));
+            let loss = route.level(earlier, tariff, user.cycles) - (nu - route.fee(user.cycles)) * window;
+            let next = (earlier * window.only_if_positive(scale)).max(clearance(self.target, loss, most_idle));
+            let ever_open = route.window(user.deadline - point.cell.range.low);
+            let next = ever_open.only_if_positive(next.min((route.rate + earlier) * 0.5));
+            point.routes[at].slack = next;
+            if block.has.shares {
+                let excess = (tariff.links * (user.cycles * tariff.server).recip_or_zero()).sqrt();
+                point.sharings[at] = sharing(route, next, excess, 1e-3);
+            }
+        }
+    }
+}

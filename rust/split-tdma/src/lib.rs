@@ -1,0 +1,54 @@
+//! Split tasks under TDMA. `docs/method.md` has the mathematics and its symbols.
+//!
+//! Each module imports only those on earlier lines:
+//! - `instance`: the problem in lanes;
+//! - `state`: a point of it;
+//! - `interior`, `finish` and `certificate`: the stages, each with its own memory;
+//! - `workspace`, then `search` and `subgradient`: the methods.
+
+#[macro_use(on_lanes)]
+extern crate coopmec_numerics;
+
+mod certificate;
+mod finish;
+mod instance;
+mod interior;
+mod search;
+mod state;
+mod subgradient;
+mod time_price;
+mod workspace;
+
+use coopmec_blocks::layout::Layout;
+use coopmec_model::allocation::Allocation;
+use coopmec_model::problem::Problem;
+use coopmec_model::settings::{Settings, Termination};
+use coopmec_model::solution::Solution;
+use coopmec_numerics::cache::WorkspaceCache;
+use coopmec_numerics::lanes::with_lanes;
+use coopmec_numerics::thread_pool::ThreadPool;
+use instance::Store;
+pub use subgradient::{Record, Round, StepRule, Subgradient};
+use workspace::Workspace;
+
+/// Vectors of routes per thread below which waking a thread costs more than it saves.
+const WORK_PER_THREAD: usize = 1000;
+
+/// `memory` must only ever be used with this layout.
+pub fn solve(
+    problem: &Problem,
+    layout: &Layout,
+    memory: &mut WorkspaceCache,
+    settings: &Settings,
+    termination: Termination,
+    warm_start: Option<&Allocation>,
+) -> Solution {
+    // A route over shared links takes about four times as long.
+    let work = layout.work * if layout.resources > problem.network.cells { 4 } else { 1 };
+    let pool = ThreadPool::new(settings.threads.min(work / WORK_PER_THREAD).min(layout.lane_maps.len()));
+    with_lanes!(settings.simd, V => {
+        let (store, workspace) = memory.get(<(Store<V>, Workspace<V>)>::default);
+        store.load(problem, layout, &pool);
+        search::solve(store.instance(problem, layout, &pool), workspace, settings, termination, warm_start)
+    })
+}

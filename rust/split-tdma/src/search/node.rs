@@ -1,0 +1,76 @@
+//! A node of the search: limits on some cells' frames, and where its solve starts.
+
+use crate::certificate::Rival;
+use crate::instance::block::Range;
+use crate::instance::{Instance, Seat};
+use crate::interior::{Policy, Seed};
+use coopmec_model::solution::Reason;
+use coopmec_numerics::lanes::Lanes;
+use std::rc::Rc;
+
+/// How the solve of a node ended.
+pub enum Verdict {
+    /// The node holds nothing better than the best allocation, within the gap.
+    Closed,
+    /// The prices have settled, and these cells would rather have other frames.
+    Split(Vec<(Seat, Rival)>),
+    /// The node has no allocation.
+    Empty(Reason),
+    /// The path went in circles, which these two halves of the node may not.
+    Circled([Cut; 2]),
+    Stalled,
+    Halted,
+}
+
+/// One side of a split of a cell's frames.
+#[derive(Clone, Copy)]
+pub struct Cut {
+    pub seat: Seat,
+    frame: f64,
+    keeps_longer: bool,
+}
+
+fn set<V: Lanes>(instance: &Instance<V>, seat: Seat, lanes: &mut V, value: f64) {
+    lanes.as_array_mut()[seat.lane..seat.lane + instance.blocks[seat.block].spread].fill(value);
+}
+
+impl Cut {
+    /// The side with the better frame, and the side with the current one.
+    pub fn both(seat: Seat, rival: &Rival) -> [Self; 2] {
+        Self::at(seat, rival.divide(), rival.better.frame > rival.home.frame)
+    }
+
+    /// Both sides of `frame`, the `longer` first or last.
+    pub fn at(seat: Seat, frame: f64, longer: bool) -> [Self; 2] {
+        [longer, !longer].map(|keeps_longer| Self { seat, frame, keeps_longer })
+    }
+
+    pub fn apply<V: Lanes>(&self, instance: &Instance<V>, ranges: &mut [Range<V>]) {
+        let range = &mut ranges[self.seat.block];
+        set(instance, self.seat, if self.keeps_longer { &mut range.low } else { &mut range.high }, self.frame);
+    }
+}
+
+/// An earlier point, and the cells that move to their better frames from there.
+pub struct Start<V> {
+    pub seed: Rc<Seed<V>>,
+    pub moves: Vec<(Seat, Rival)>,
+}
+
+impl<V: Lanes> Start<V> {
+    pub fn prepare(self, instance: &Instance<V>) -> (Seed<V>, Policy) {
+        let policy = Policy::after_moving(self.moves.len().max(1) as f64 / instance.problem.network.cells as f64);
+        let mut seed = Rc::unwrap_or_clone(self.seed);
+        for (seat, rival) in self.moves {
+            let sprout = &mut seed.blocks[seat.block];
+            set(instance, seat, &mut sprout.frame, rival.better.frame);
+            set(instance, seat, &mut sprout.time_price, rival.better.time_price);
+        }
+        (seed, policy)
+    }
+}
+
+pub struct Node<V> {
+    pub cuts: Vec<Cut>,
+    pub start: Option<Start<V>>,
+}

@@ -1,0 +1,64 @@
+//! A path can circle for ever between frames. This notices that, and finds a cut that ends it:
+//! the narrower a cell's range of frames, the nearer to convex is its problem.
+
+use super::node::Cut;
+use crate::instance::block::Range;
+use crate::instance::{Instance, Seat};
+use crate::interior::Path;
+use crate::state::State;
+use coopmec_numerics::lanes::Lanes;
+
+/// A path is watched after this many steps without progress, and given up after as many more.
+const PATIENCE: usize = 40;
+/// Less movement than this share of a frame is rounding.
+const MIN_SWAY: f64 = 1e-9;
+
+#[derive(Default)]
+pub struct Restless<V> {
+    /// The path's error and cost when it last made progress, and the steps since.
+    error: f64,
+    cost: f64,
+    idle_steps: usize,
+    /// By block, the frames that were visited while it was watched.
+    visited: Vec<Range<V>>,
+}
+
+impl<V: Lanes> Restless<V> {
+    /// After each step: whether the path is going nowhere.
+    #[inline(always)]
+    pub fn circles(&mut self, path: &Path, state: &State<V>) -> bool {
+        // On the way to an absurd power the error stays as large as the cost, which moves by decades.
+        let cost = path.tally.cost;
+        if path.error() < 0.5 * self.error || !(0.7 * self.cost..1.4 * self.cost).contains(&cost) {
+            (self.error, self.cost, self.idle_steps) = (path.error(), cost, 0);
+        }
+        self.idle_steps += 1;
+        if self.idle_steps >= PATIENCE {
+            self.termination(state);
+        }
+        self.idle_steps == 2 * PATIENCE
+    }
+
+    #[inline(never)]
+    fn termination(&mut self, state: &State<V>) {
+        if self.idle_steps == PATIENCE {
+            self.visited = state.points.iter().map(|point| Range { low: point.frame(), high: point.frame() }).collect();
+        }
+        for (visited, point) in self.visited.iter_mut().zip(&state.points) {
+            *visited = Range { low: visited.low.min(point.frame()), high: visited.high.max(point.frame()) };
+        }
+    }
+
+    /// The two halves of the frames of the cell whose swaying matters most.
+    pub fn cuts(&self, instance: &Instance<V>, state: &State<V>) -> Option<[Cut; 2]> {
+        let ends = |Seat { block, lane }| (self.visited[block].low.lane(lane), self.visited[block].high.lane(lane));
+        let sway = |&seat @ Seat { block, lane }: &Seat| {
+            let ((low, high), longest) = (ends(seat), instance.blocks[block].cell.frames.high.lane(lane));
+            let joules = (high - low) / high.min(longest - low) * state.points[block].cell.cost.lane(lane);
+            if high - low > MIN_SWAY * high { joules * instance.blocks[block].cell.live.lane(lane) } else { 0.0 }
+        };
+        let swaying = instance.seats().filter(|seat| !self.visited.is_empty() && sway(seat) > 0.0);
+        let seat = swaying.max_by(|first, second| sway(first).total_cmp(&sway(second)))?;
+        Some(Cut::at(seat, 0.5 * (ends(seat).0 + ends(seat).1), true))
+    }
+}

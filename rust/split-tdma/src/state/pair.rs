@@ -1,0 +1,156 @@
+//! Quantities that must stay positive, each with its multiplier, and the steps that they all take alike.
+
+use coopmec_numerics::lanes::Lanes;
+
+/// A pair that does not exist has slack 0.
+#[derive(Clone, Copy, Default)]
+pub struct Pair<V> {
+    pub slack: V,
+    pub price: V,
+}
+
+/// The two pairs of a variable with two bounds, or their steps.
+#[derive(Clone, Copy, Default)]
+pub struct Span<Side> {
+    pub lower: Side,
+    pub upper: Side,
+}
+
+/// A pair's Newton step, relative to its current values.
+#[derive(Clone, Copy, Default)]
+pub struct Change<V> {
+    pub slack: V,
+    pub price: V,
+}
+
+impl<V: Lanes> Change<V> {
+    /// Keeps the steepest fall of each side.
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        Self { slack: self.slack.min(other.slack), price: self.price.min(other.price) }
+    }
+}
+
+/// How far to go along the Newton direction: one pair of lengths for all, or one for each lane.
+#[derive(Clone, Copy)]
+pub struct Stride<Length> {
+    pub primal: Length,
+    pub dual: Length,
+    /// No slack or multiplier loses more than this share of itself.
+    pub fraction: f64,
+    /// See the policy's fields of these names.
+    pub cell_dual_lead: f64,
+    pub most_rise: f64,
+    /// The product that every pair aims at.
+    pub target: f64,
+    /// How exactly `ln lambda` is solved for.
+    pub accuracy: f64,
+}
+
+impl Stride<f64> {
+    /// Shortens the step in the lanes where some slack falls by the share `-steepest`.
+    #[inline(always)]
+    pub fn within<V: Lanes>(self, steepest: V) -> Stride<V> {
+        let Self { primal, dual, fraction, cell_dual_lead, most_rise, target, accuracy } = self;
+        let own = ((-steepest).at_least(1e-9).recip() * fraction).at_most(primal);
+        Stride { primal: own, dual: V::splat(dual), fraction, cell_dual_lead, most_rise, target, accuracy }
+    }
+}
+
+impl<V: Lanes> Stride<V> {
+    /// The factor by which a slack changes.
+    #[inline(always)]
+    pub fn ratio(self, change: Change<V>) -> V {
+        change.slack.mul_add(self.primal, V::one())
+    }
+
+    /// The factor for a relative step that may overshoot zero. The further it does, the less it says
+    /// about how small the value should be.
+    #[inline(always)]
+    pub fn falling(self, step: V) -> V {
+        let wanted = step + 1.0;
+        wanted.max((wanted * -0.125).at_most(0.2)).at_least(1.0 - self.fraction)
+    }
+}
+
+impl<V: Lanes> Pair<V> {
+    #[inline(always)]
+    pub fn product(self) -> V {
+        self.slack * self.price
+    }
+
+    /// The pair with this slack on the central path.
+    #[inline(always)]
+    pub fn centred(slack: V, target: V) -> Self {
+        Self { slack, price: target * slack.recip_or_zero() }
+    }
+
+    /// Completes a step of the slack by the linearised `slack * price = target`.
+    #[inline(always)]
+    pub fn change(self, slack_step: V, target: V) -> Change<V> {
+        let product = self.product();
+        let inverse = product.recip_or_zero();
+        let slack = self.price * inverse * slack_step;
+        Change { slack, price: (target - product).mul_add(inverse, -slack) }
+    }
+
+    /// The same, from a step of the multiplier.
+    #[inline(always)]
+    pub fn change_by_price(self, price_step: V, target: V) -> Change<V> {
+        let mirrored = Self { slack: self.price, price: self.slack }.change(price_step, target);
+        Change { slack: mirrored.price, price: mirrored.slack }
+    }
+
+    /// Scales the slack by `ratio`; the multiplier follows its own step as far as it may.
+    #[inline(always)]
+    pub fn advance(self, ratio: V, change: Change<V>, stride: Stride<V>) -> Self {
+        Self { slack: self.slack * ratio, price: self.price * stride.falling(change.price * stride.dual) }
+    }
+}
+
+impl<V: Lanes> Span<Pair<V>> {
+    /// At `above` its lower bound, with no multipliers yet.
+    #[inline(always)]
+    pub fn at(above: V, room: V) -> Self {
+        Self { lower: Pair { slack: above, price: V::zero() }, upper: Pair { slack: room - above, price: V::zero() } }
+    }
+
+    #[inline(always)]
+    pub fn centred(self, target: V) -> Self {
+        Self { lower: Pair::centred(self.lower.slack, target), upper: Pair::centred(self.upper.slack, target) }
+    }
+
+    #[inline(always)]
+    pub fn products(self) -> V {
+        self.lower.product() + self.upper.product()
+    }
+
+    /// For a variable whose cost has this `curvature` and falls at the rate `gain`: how far it
+    /// moves per unit of price, and its residual with the barriers.
+    #[inline(always)]
+    pub fn eliminate(self, curvature: V, gain: V, target: f64) -> (V, V) {
+        let (per_lower, per_upper) = (self.lower.slack.recip_or_zero(), self.upper.slack.recip_or_zero());
+        let curvature = self.lower.price.mul_add(per_lower, self.upper.price.mul_add(per_upper, curvature));
+        (per_lower.only_if_positive(curvature.recip()), (per_lower - per_upper).mul_add(V::splat(target), gain))
+    }
+
+    #[inline(always)]
+    pub fn change(self, step: V, target: V) -> Span<Change<V>> {
+        Span { lower: self.lower.change(step, target), upper: self.upper.change(-step, target) }
+    }
+
+    /// Also returns the factors by which the two slacks change.
+    #[inline(always)]
+    pub fn advance(self, change: Span<Change<V>>, stride: Stride<V>) -> (Self, Span<V>) {
+        let ratios = Span { lower: stride.ratio(change.lower), upper: stride.ratio(change.upper) };
+        let lower = self.lower.advance(ratios.lower, change.lower, stride);
+        (Self { lower, upper: self.upper.advance(ratios.upper, change.upper, stride) }, ratios)
+    }
+}
+
+impl<V: Lanes> Span<Change<V>> {
+    #[inline(always)]
+    pub fn steepest(self) -> Change<V> {
+        self.lower.min(self.upper)
+    }
+}

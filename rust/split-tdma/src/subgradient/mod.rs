@@ -1,0 +1,121 @@
+//! The paper's Algorithm 1, repaired. The caller raises the penalty `rho` between rounds.
+
+mod ascent;
+mod respond;
+mod steps;
+
+use crate::certificate::Scene;
+use crate::certificate::faults::local_fault;
+use crate::certificate::overload::{Question, has_forced_load};
+use crate::finish::Prune;
+use crate::instance::Store;
+use crate::workspace::Workspace;
+use ascent::Ascent;
+pub use ascent::{Record, Round};
+use coopmec_blocks::layout::Layout;
+use coopmec_model::allocation::Allocation;
+use coopmec_model::problem::Problem;
+use coopmec_model::settings::{Failure, Interrupt};
+use coopmec_model::solution::{Reason, Solution, gap_is_closed};
+use coopmec_numerics::lanes::{Lanes, Simd, with_lanes};
+use coopmec_numerics::thread_pool::ThreadPool;
+pub use steps::StepRule;
+
+/// Every so many steps the prices are tried as a proof of infeasibility.
+const STEPS_PER_PROOF: usize = 128;
+
+/// Every call must be given the problem that the run was started with, which must be of the paper's model.
+pub trait Subgradient: Send + Sync {
+    /// Appends to `history`, and returns whether the prices settled. `should_stop` ends the round early.
+    fn run(
+        &mut self,
+        problem: &Problem,
+        layout: &Layout,
+        round: &Round,
+        history: &mut Vec<Record>,
+        should_stop: Interrupt,
+    ) -> bool;
+
+    /// Makes the last point feasible, and proves what its prices can prove.
+    fn conclude(
+        &mut self,
+        problem: &Problem,
+        layout: &Layout,
+        gap: f64,
+        interrupted: Interrupt,
+    ) -> Result<Solution, Failure>;
+}
+
+struct Run<V> {
+    store: Store<V>,
+    work: Workspace<V>,
+    ascent: Ascent<V>,
+    fault: Option<Reason>,
+}
+
+impl dyn Subgradient {
+    pub fn start(problem: &Problem, layout: &Layout, simd: Simd, rule: StepRule, step: f64) -> Box<Self> {
+        with_lanes!(simd, V => {
+            let (mut store, mut work, pool) = (Store::<V>::default(), Workspace::default(), ThreadPool::new(1));
+            store.load(problem, layout, &pool);
+            let instance = store.instance(problem, layout, &pool);
+            work.fit(&instance);
+            let (fault, ascent) = (local_fault(&instance), Ascent::start(&instance, rule, step, &mut work.state));
+            Box::new(Run { store, work, ascent, fault })
+        })
+    }
+}
+
+impl<V: Lanes> Subgradient for Run<V> {
+    fn run(
+        &mut self,
+        problem: &Problem,
+        layout: &Layout,
+        round: &Round,
+        history: &mut Vec<Record>,
+        should_stop: Interrupt,
+    ) -> bool {
+        let pool = ThreadPool::new(1);
+        let instance = &self.store.instance(problem, layout, &pool);
+        for _ in 0..if self.fault.is_none() { round.max_steps } else { 0 } {
+            let (record, settled) = on_lanes!(self.ascent.step(instance, round, &mut self.work.state));
+            history.push(record);
+            if self.ascent.count.is_multiple_of(STEPS_PER_PROOF) && has_forced_load(instance) {
+                let fault = Question { instance, ranges: &self.work.ranges }.fault(&self.work.state.resources.price);
+                self.fault = fault.filter(|fault| *fault != Reason::NumericalLimit);
+            }
+            if settled || self.fault.is_some() || should_stop() {
+                return settled;
+            }
+        }
+        false
+    }
+
+    fn conclude(
+        &mut self,
+        problem: &Problem,
+        layout: &Layout,
+        gap: f64,
+        interrupted: Interrupt,
+    ) -> Result<Solution, Failure> {
+        let (pool, Workspace { ranges, state, finish, prover, .. }) = (ThreadPool::new(1), &mut self.work);
+        let instance = &self.store.instance(problem, layout, &pool);
+        let cost = if self.ascent.count > 0 { finish.run(instance, state, Prune::USERS) } else { f64::INFINITY };
+        let solution = if cost.is_finite() {
+            let scene = Scene { instance, state, ranges };
+            let mut bound = prover.prove_quickly(scene, &state.resources.price).global;
+            if !gap_is_closed(cost, bound, gap) {
+                bound = prover.prove_fully(scene, 0.2 * gap.max(1e-9) * cost, interrupted);
+            }
+            Solution::with_status(finish.export(instance, state), bound, gap, Reason::Stalled)
+        } else {
+            let reason = self.fault.clone().or_else(|| Question { instance, ranges }.fault(&state.resources.price));
+            Solution::with_status(Allocation::none(problem.network), 0.0, gap, reason.unwrap_or(Reason::Stalled))
+        };
+        if interrupted() {
+            Err(Failure::Interrupted)
+        } else {
+            Ok(Solution { iterations: self.ascent.count, ..solution })
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! A part of the network that shares no resource with the rest: its users, choices and prices.
+//!
+//! A price is that of a whole resource, in joules. The shared resources come first, one for each
+//! row of the Newton system. Under TDMA each cell's longest frame follows, and then each user's
+//! room and wait. A cell's airtime is a row whose price is the sum of all those.
+
+use crate::offer::{Radio, Stage, Upload};
+use coopmec_model::problem::Access;
+use std::ops::Range;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Resource {
+    /// A cell's band or airtime.
+    Radio(u32),
+    Link(u32),
+    Server(u32),
+    /// A limit on a number of tasks.
+    Tally,
+}
+
+/// The users that a part has in one cell.
+#[derive(Clone)]
+pub struct Cell {
+    pub index: u32,
+    pub users: Range<usize>,
+    /// The rows that they reach, by *slot*. A shared radio is in slot 0.
+    pub rows: Vec<u32>,
+    /// TDMA: some optimum has no longer frame.
+    pub longest_s: f64,
+}
+
+/// A user's numbers.
+#[derive(Clone, Copy)]
+pub struct Task {
+    pub index: u32,
+    pub radio: Radio,
+    /// On the whole band, with no deadline in sight.
+    pub relaxed: Upload,
+    pub delay_weight: f64,
+    pub deadline_s: f64,
+}
+
+#[derive(Clone)]
+pub struct User {
+    pub task: Task,
+    pub choices: Range<usize>,
+}
+
+/// One task on one path.
+#[derive(Clone, Copy)]
+pub struct Route {
+    /// Among the paths of its cell.
+    pub rank: u32,
+    pub server: u32,
+    /// The deadline, less the latency.
+    pub window_s: f64,
+    pub latency_s: f64,
+    /// The path's own rate, and the time at that rate.
+    pub rate_bps: f64,
+    pub rate_s: f64,
+    /// With all of the links, and with all of the server.
+    pub least_s: [f64; 2],
+    /// For a plain part: the cost apart from the server, and `sqrt(delay_weight * its least time)`.
+    pub unshared_j: f64,
+    pub root: f64,
+    /// A first guess of the price on the user's time.
+    pub urgency: f64,
+}
+
+/// A place where a task may run.
+#[derive(Clone)]
+pub struct Choice {
+    pub user: u32,
+    /// None on the phone.
+    pub route: Option<Route>,
+    /// The part of the cost that no price changes.
+    pub fixed_j: f64,
+    pub terms: Range<usize>,
+}
+
+/// A price that a choice pays.
+#[derive(Clone, Copy)]
+pub struct Term {
+    pub price: u32,
+    /// In its cell's block. After the rows come the frame, the room and the wait.
+    pub slot: u32,
+    pub stage: Stage,
+    /// How long the stage takes with all of this resource. For a tally, the sign of its price.
+    pub work_s: f64,
+}
+
+#[derive(Clone)]
+pub struct Part {
+    pub access: Access,
+    pub rows: Vec<Resource>,
+    /// The rows before the first tally's.
+    pub resources: usize,
+    pub cells: Vec<Cell>,
+    pub users: Vec<User>,
+    pub choices: Vec<Choice>,
+    pub terms: Vec<Term>,
+    /// What the users would cost if each were alone.
+    pub least_j: f64,
+    /// Whether users share only servers, and have no deadlines: the cost is then quadratic in the decisions.
+    pub is_plain: bool,
+}
+
+impl Part {
+    pub fn has_frames(&self) -> bool {
+        self.access == Access::Tdma
+    }
+
+    pub fn tallies(&self) -> usize {
+        (self.rows.len() - self.resources) / 2
+    }
+
+    pub fn prices(&self) -> usize {
+        if self.has_frames() { self.room_price(self.users.len()) } else { self.rows.len() }
+    }
+
+    pub fn frame_price(&self, cell: usize) -> usize {
+        self.rows.len() + cell
+    }
+
+    pub fn room_price(&self, user: usize) -> usize {
+        self.frame_price(self.cells.len()) + 2 * user
+    }
+
+    pub fn wait_price(&self, user: usize) -> usize {
+        self.room_price(user) + 1
+    }
+
+    /// The prices of a cell's users' room and wait.
+    pub fn timing_prices(&self, cell: &Cell) -> Range<usize> {
+        self.room_price(cell.users.start)..self.room_price(cell.users.end)
+    }
+
+    /// The most that a price may be: a user's wait is worth at most its `delay_weight`.
+    pub fn ceiling(&self, price: usize) -> f64 {
+        match price.checked_sub(self.room_price(0)) {
+            Some(offset) if offset % 2 == 1 => self.users[offset / 2].task.delay_weight,
+            _ => f64::INFINITY,
+        }
+    }
+
+    pub fn terms_of(&self, choice: u32) -> &[Term] {
+        &self.terms[self.choices[choice as usize].terms.clone()]
+    }
+
+    /// The same limits, with nothing to pay but prices. A positive bound proves it infeasible.
+    pub fn reckless(&self) -> Self {
+        /// Stands for no deadline, which only a weight on delay makes meaningful.
+        const AGES_S: f64 = 1e60;
+        let mut part = self.clone();
+        for user in &mut part.users {
+            user.task = Task { radio: user.task.radio.reckless(), delay_weight: 0.0, ..user.task };
+        }
+        for choice in &mut part.choices {
+            choice.fixed_j = 0.0;
+            choice.route.iter_mut().for_each(|route| route.window_s = route.window_s.min(AGES_S));
+        }
+        part
+    }
+}
