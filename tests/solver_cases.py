@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import coopmec_fast as cm
-from coopmec_fast._files.problem_json import problem_from_members
+from coopmec_fast._files.problems import problem_from_members
 from coopmec_fast._model.fields import ARRAYS
 from recheck import fault
 

@@ -11,8 +11,7 @@ import pytest
 
 import coopmec_fast as cm
 from coopmec_fast._cli.main import main
-from coopmec_fast._studies.figures.averages import Samples, average
-from coopmec_fast._studies.figures.catalogue import FIGURES
+from coopmec_fast._studies.figures import FIGURES, Samples, average
 from solver_cases import case
 from wider_cases import wider
 

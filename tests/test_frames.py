@@ -5,8 +5,7 @@ import pytest
 
 import coopmec_fast as cm
 from coopmec_fast import _native
-from coopmec_fast._methods.prepared import prepared
-from coopmec_fast._methods.settings import Settings
+from coopmec_fast._methods.settings import Settings, prepared
 from drops import DROPS
 from families import FAMILIES
 from peers import peer_fault

@@ -6,7 +6,7 @@ import math
 import pytest
 
 import coopmec_fast as cm
-from coopmec_fast._model import limits
+from coopmec_fast._model import checks
 
 SITES = {"name": ["A", "B"], "lon": [-6.244, -6.255], "lat": [53.347, 53.344]}
 USERS = {"lon": [-6.245, -6.2541], "lat": [53.3475, 53.3436]}
@@ -130,6 +130,6 @@ def test_faults_name_the_file_and_feature(read, document, message):
 
 
 def test_the_limit_on_rows_holds(read, monkeypatch):
-    monkeypatch.setitem(limits.MAX_ROWS, "cells", 1)
+    monkeypatch.setitem(checks.MAX_ROWS, "cells", 1)
     with pytest.raises(ValueError, match="sites.txt: 2 cells are over the limit"):
         read(collection(A, B))

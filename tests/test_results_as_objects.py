@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
-from coopmec_fast._methods.belonging import matched
+from coopmec_fast._methods.evaluate import matched
 from coopmec_fast._methods.settings import checked_settings
 from coopmec_fast._model.columns import VARIABLE
 from solver_cases import fingerprint, small

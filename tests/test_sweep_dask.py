@@ -9,7 +9,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import coopmec_fast as cm
-from coopmec_fast._studies.sweeps import dispatch, roster
+from coopmec_fast._studies.sweeps import cluster as cluster_module
+from coopmec_fast._studies.sweeps import dispatch
 
 DESIGN = {"drops": 40, "methods": ["optimal", "greedy"]}
 SETTINGS = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
@@ -74,7 +75,7 @@ def test_with_no_fit_worker_the_sweep_names_each_fault_and_harms_none(client):
 
 
 def test_an_unfit_worker_gets_no_work(client, expected, monkeypatch):
-    monkeypatch.setattr(roster, "_LOOK_EVERY_S", 0)
+    monkeypatch.setattr(cluster_module, "_LOOK_EVERY_S", 0)
     unfit = min(client.nthreads())
     run(client, OUTDATE, [unfit])
     with pytest.warns(cm.InputWarning, match=f"{unfit} has coopmec_fast 0.0.9"):
@@ -84,7 +85,7 @@ def test_an_unfit_worker_gets_no_work(client, expected, monkeypatch):
 def test_a_dead_workers_share_goes_to_the_others_and_a_late_one_is_checked(
     client, expected, monkeypatch
 ):
-    monkeypatch.setattr(roster, "_LOOK_EVERY_S", 0)
+    monkeypatch.setattr(cluster_module, "_LOOK_EVERY_S", 0)
     before = client.run(os.getpid)
 
     def replace_a_worker():
@@ -101,8 +102,8 @@ def test_a_dead_workers_share_goes_to_the_others_and_a_late_one_is_checked(
 def test_a_sweep_waits_for_its_first_worker_and_says_when_the_last_is_gone(
     expected, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(roster, "_PATIENCE_S", 0.3)
-    monkeypatch.setattr(roster, "_LOOK_EVERY_S", 0)
+    monkeypatch.setattr(cluster_module, "_PATIENCE_S", 0.3)
+    monkeypatch.setattr(cluster_module, "_LOOK_EVERY_S", 0)
     with (
         LocalCluster(n_workers=0, processes=False, protocol="tcp", **SETTINGS) as cluster,
         Client(cluster) as client,

@@ -2,10 +2,9 @@
 
 from ._files.problems import load
 from ._files.solution_json import load_solution
-from ._methods.batch import solve_batch
 from ._methods.evaluate import evaluate, evaluate_batch
 from ._methods.solve import solve
-from ._methods.stacked import Batch
+from ._methods.stacked import Batch, solve_batch
 from ._model.columns import ANYWHERE, LOCAL
 from ._model.evaluate import Evaluation, Evaluations
 from ._model.problem import Problem
@@ -19,7 +18,7 @@ from ._reports.export import to_csv, to_pandas
 from ._reports.pictures.network_map import plot_network
 from ._reports.pictures.timeline import plot_timeline
 from ._reports.sensitivities import Sensitivities, sensitivities
-from ._reports.summary.text import summary
+from ._reports.summary import summary
 from ._studies.sweep import sweep
 from ._support.notices import InputWarning
 

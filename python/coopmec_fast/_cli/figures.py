@@ -12,8 +12,7 @@ import sys
 from pathlib import Path
 
 from .._reports.pictures.canvas import plotting
-from .._studies.figures.catalogue import DROPS, FIGURES, TASK_BITS, Study
-from .._studies.figures.make import check_files, make_figure
+from .._studies.figures import DROPS, FIGURES, TASK_BITS, Study, check_files, make_figure
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
 from .flags import number

@@ -15,20 +15,19 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .._files.problem_folder import FILES
-from .._files.problems import names_folder
+from .._files.problems import FILES, names_folder
 from .._model.columns import VARIABLE
 from .._networks.graph import from_graph
+from .._networks.links import TOPOLOGIES
 from .._networks.positions import from_positions
-from .._networks.topologies import TOPOLOGIES
 from .flags import (
+    MODEL_FLAGS,
     add_problem_output,
     add_scenario_flags,
     number,
     scenario_options,
     write_problem,
 )
-from .scenario_flags import MODEL_FLAGS
 
 _FOR_BOTH = ("seed", "encoding", "coordinates", "two_way", "shared_links", "latency_s_per_m")
 _FOR_POSITIONS = ("topology", "neighbours", "links")

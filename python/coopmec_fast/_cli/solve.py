@@ -20,8 +20,8 @@ from .._model.problem import Problem
 from .._model.solution import Solution
 from .._reports.export import to_csv
 from .._reports.pictures.canvas import picture_path, plotting
-from .._reports.pictures.overview import plot_overview
-from .._reports.summary.text import summary
+from .._reports.pictures.timeline import plot_overview
+from .._reports.summary import summary
 from .._support.notices import unknown_name
 from .flags import (
     add_problem_changes,

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._support.atomic import PathLike, atomic_write
-from .formats import refuse_foreign
-from .text import check_file_size, naming, read_text
+from .text import check_file_size, naming, read_text, refuse_foreign
 
 MAX_NESTING = 32
 

@@ -25,7 +25,7 @@ from .._model.fields import (
     Stored,
     from_version_1,
 )
-from .._model.saving import write
+from .._model.problem import write
 from .._model.solution import Solution
 from .._support.arguments import whole_number
 from .._support.atomic import PathLike

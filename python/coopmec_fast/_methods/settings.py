@@ -1,12 +1,14 @@
-"""The settings that every method takes, and their checks."""
+"""What every method starts from: checked settings, and the problem as the extension takes it."""
 
 from math import inf
 from numbers import Real
 from typing import Any, NamedTuple
 
+from .. import _native
 from .._model.problem import Problem
-from .._support.arguments import scalar, whole_number
-from .._support.threads import thread_cap
+from .._support.arguments import scalar, thread_cap, whole_number
+
+# --- The settings that every method takes, and their checks.
 
 DEFAULT_GAP = 1e-6
 _LARGEST_COUNT = 2**31
@@ -61,3 +63,26 @@ def check_problem(problem: object) -> None:
             f"problem must be a Problem, not {type(problem).__name__}; "
             "build one with Problem(...) or paper_scenario(), or read a file with load(path)"
         )
+
+
+# --- Hands a problem to the extension.
+
+
+def prepared(problem: Problem) -> _native.Prepared:
+    """The solver's form of `problem`, made once, and from that of its origin if it has one."""
+    known: _native.Prepared | None = problem._prepared
+    if known is None:
+        if problem._origin is None:
+            known = _native.Prepared(
+                problem._structure.network(),
+                problem.access,
+                problem.tasks,
+                problem.cells.__dict__,
+                problem.users.__dict__,
+                problem.links.__dict__,
+            )
+        else:
+            origin, changed = problem._origin
+            known = prepared(origin).replace(changed)
+        problem.__dict__["_prepared"] = known
+    return known

@@ -1,21 +1,49 @@
-"""`solve`: checks the arguments and picks the method."""
+"""`solve`: checks the arguments, and runs the default method or the one that is asked for."""
 
 from collections.abc import Callable
 from typing import Any
 
+from .. import _native
+from .._model.allocation import paper_arrays
 from .._model.columns import SETTINGS, VARIABLE
+from .._model.fields import ARRAYS
 from .._model.problem import Problem, beyond_the_paper
 from .._model.solution import Solution
 from .._support.notices import unknown_name
 from .baselines import solve_local, solve_no_cooperation, solve_offload_all
-from .greedy.moves import solve_greedy
-from .optimal import solve_optimal
-from .settings import DEFAULT_GAP, check_problem, settings_for
+from .greedy import solve_greedy
+from .messages import later_message
+from .settings import DEFAULT_GAP, Settings, check_problem, prepared, settings_for
 from .subgradient import solve_subgradient
+
+# --- The default method: the proving solvers, all in Rust.
+
+
+def _solve_optimal(
+    problem: Problem, settings: Settings, warm_start: Solution | None = None
+) -> Solution:
+    hint = None if warm_start is None else _hint(problem, warm_start)
+    answer = prepared(problem).solve(settings, hint)
+    message = later_message(problem, answer)
+    return Solution(answer, "optimal", message, None, problem._fingerprint())
+
+
+def _hint(problem: Problem, earlier: Solution) -> _native.Answer | None:
+    if isinstance(earlier._source, _native.Answer):
+        return earlier._source
+    arrays = {name: earlier._array(name) for name in ARRAYS}
+    if (len(earlier.slot_s), len(earlier.frame_s)) != (len(problem.users), len(problem.cells)):
+        return None
+    if earlier._fingerprint is None:
+        arrays = paper_arrays(problem, arrays)
+    return _native.Answer.hint({name: a.astype(float).reshape(-1) for name, a in arrays.items()})
+
+
+# --- `solve`: checks the arguments and picks the method.
 
 #: Each takes the problem and the settings. Its keyword-only parameters are its options.
 METHODS: dict[str, Callable[..., Solution]] = {
-    "optimal": solve_optimal,
+    "optimal": _solve_optimal,
     "subgradient": solve_subgradient,
     "greedy": solve_greedy,
     "no_cooperation": solve_no_cooperation,
@@ -61,7 +89,7 @@ def solve(
     if options:
         _check_options(method, options)
     if method == "optimal":
-        return solve_optimal(problem, settings, warm_start)
+        return _solve_optimal(problem, settings, warm_start)
     if reason := refusal(problem, method):
         raise ValueError(reason)
     return METHODS[method](problem, settings, **options)

@@ -1,4 +1,7 @@
-"""`Batch`: the solutions of many problems on one network, in stacked arrays."""
+"""`solve_batch` and `Batch`: many problems on one network, in stacked arrays.
+
+Pickles name this module as the home of `Batch`.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
@@ -8,16 +11,21 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _native
 from .._model.columns import Floats, Indices
 from .._model.fields import ARRAYS, NO_REASON, USER_PRICES, Arrays, Reason, Stored, without_padding
 from .._model.problem import Problem
 from .._model.solution import Solution
-from .._model.variants import Varied
+from .._model.variants import Varied, varied_columns
+from .._support.progress import Progress
 from .messages import later_message
+from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings, prepared
+
+# --- `Batch`: the solutions of many problems on one network, in stacked arrays.
 
 #: The extension's arrays with one value for each problem.
-FIGURES = ("status", "cost_j", "energy_j", "lower_bound_j", "iterations", "flow_count")
-FLOW_ARRAYS = tuple(name for name, table in ARRAYS.items() if table == "flows")
+_FIGURES = ("status", "cost_j", "energy_j", "lower_bound_j", "iterations", "flow_count")
+_FLOW_ARRAYS = tuple(name for name, table in ARRAYS.items() if table == "flows")
 
 _STATUSES = np.array(["optimal", "feasible", "infeasible", "unsolved"])
 
@@ -67,7 +75,7 @@ class Batch:
         for name, values in self._columns.items():
             if name not in USER_PRICES and not name.startswith("flow"):
                 # `batch[i]` reads the same memory, so only the copies may be changed.
-                setattr(self, name, values.copy() if name in FIGURES else values)
+                setattr(self, name, values.copy() if name in _FIGURES else values)
         self.status = _STATUSES[self._columns["status"]]
         self.gap = np.where(self.cost_j == np.inf, np.inf, 0.0)
         known = (self.cost_j > 0) & (self.cost_j < np.inf)
@@ -80,7 +88,7 @@ class Batch:
 
     def _with_flows(self) -> Arrays:
         if (later := self._later) is not None:
-            flows = {name: later(name) for name in FLOW_ARRAYS}
+            flows = {name: later(name) for name in _FLOW_ARRAYS}
             self._columns = self._columns | {n: _shaped(self._problem, flows, n) for n in flows}
             self._later = None
         return self._columns
@@ -102,7 +110,9 @@ class Batch:
             for name, table in ARRAYS.items()
         }
         arrays["flows.path"] = without_padding(arrays["flows.path"])
-        status, cost_j, energy_j, bound_j, steps = (self._columns[n].item(row) for n in FIGURES[:5])
+        status, cost_j, energy_j, bound_j, steps = (
+            self._columns[n].item(row) for n in _FIGURES[:5]
+        )
         # Copies, so that one kept solution does not keep the whole batch.
         own = {name: values.copy() for name, values in arrays.items()}
         reason = self._reasons.get(row, NO_REASON)
@@ -152,3 +162,47 @@ def _shaped(problem: Problem, columns: Arrays, name: str) -> NDArray[Any]:
         values = values.reshape(len(columns["status"]), len(getattr(problem, table)))
     values.setflags(write=False)
     return values
+
+
+# --- `solve_batch`: many problems on one network, all in Rust.
+
+
+def solve_batch(
+    problem: Problem,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit_s: float | None = None,
+    threads: int | None = None,
+    max_nodes: int | None = None,
+    progress: bool = False,
+    **columns: ArrayLike,
+) -> Batch:
+    """Solve variants of `problem` to optimality. Each row gives what `solve` would, bit for bit.
+
+    Args:
+        problem: The network, and the values of every column that does not vary.
+        gap, time_limit_s, max_nodes: As for `solve`, for each row.
+        threads: The most threads to use; by default all cores.
+        progress: Show a progress bar on standard error.
+        columns: Any numeric columns and `run_at`, each of shape (B, rows). The shape
+            (B, 1) gives all rows of a problem the same value.
+    """
+    check_problem(problem)
+    settings = checked_settings(gap, time_limit_s, threads, max_nodes)
+    if not columns:
+        raise ValueError("give at least one column to vary, as in channel_gain=gains")
+    return solve_varied(problem, varied_columns(problem, columns), settings, bool(progress))
+
+
+def solve_varied(
+    problem: Problem, varied: Varied, settings: Settings, progress: bool = False
+) -> Batch:
+    size = len(next(iter(varied.values())))
+    flat = [varied[name].reshape(-1) if name in varied else None for name in _native.COLUMNS]
+    with Progress(size, "solving", show=progress) as bar:
+        solved = _native.Batch(prepared(problem), flat, size, settings, bar.reach)
+        bar.reach(size)
+    arrays = {
+        name: solved.column(name) for name in (*_FIGURES, *ARRAYS) if name not in _FLOW_ARRAYS
+    }
+    return Batch(problem, varied, arrays, solved.reasons(), solved.column)

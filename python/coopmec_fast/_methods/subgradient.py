@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from .. import _native
+from .._model.fields import History
 from .._model.problem import Problem
-from .._model.solution import History, Solution
+from .._model.solution import Solution
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
 from .messages import later_message
-from .prepared import prepared
-from .settings import Settings
+from .settings import Settings, prepared
 
 _STEP_RULES = ("adaptive", "diminishing", "constant")
 _LARGEST_RHO = 1e200

@@ -1,16 +1,68 @@
-"""The column rules, applied to one problem's rows or to a (batch, rows) array alike."""
+"""The checks on one column: its size, its values, and the read-only copy that is stored."""
 
 from functools import cache, lru_cache
 from math import inf
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
 from .._support.notices import warn
 from .columns import ANYWHERE, LARGEST, SMALLEST, TABLES, Column, Floats, Indices, Mask, Slip
 from .convert import place
-from .limits import MAX_ROWS, SMALL_ROWS
+
+# --- Limits on a problem's size, checked before the memory is taken.
+
+MAX_ROWS = {"cells": 1_000_000, "users": 10_000_000, "links": 20_000_000}
+MAX_ROUTES = 50_000_000
+MAX_SERVER_PAIRS = 200_000_000
+
+#: Up to here a result is cheaper to look up by its columns' bytes than to work out again.
+SMALL_ROWS = 1000
+
+_SPARSER = "; use a sparser backhaul, such as a grid or each cell's nearest neighbours"
+
+
+def check_rows(table: str, rows: int) -> None:
+    if rows > MAX_ROWS[table]:
+        advice = _SPARSER if table == "links" else ""
+        raise ValueError(f"{rows:,} {table} are over the limit of {MAX_ROWS[table]:,}{advice}")
+
+
+def surely_fits(cells: int, users: int) -> bool:
+    """Whether even a full mesh would pass `check_size`."""
+    return users * cells <= MAX_ROUTES and cells**3 <= MAX_SERVER_PAIRS
+
+
+def paths_surely_fit(cells: int, users: int, source: Indices, max_hops: int) -> bool:
+    """Whether the limits would hold even if every cell had as many links out as any has."""
+    most = int(np.bincount(source).max(initial=0))
+    paths = sum(most**hops for hops in range(min(max_hops, cells - 1, 64) + 1))
+    return users * paths <= MAX_ROUTES and cells * paths**2 <= MAX_SERVER_PAIRS
+
+
+def check_size(users_in_cell: Indices, links_out: Indices) -> None:
+    """Refuse a network by its counts per cell, which are known before it is built."""
+    check_rows("users", int(users_in_cell.sum()))
+    check_rows("links", int(links_out.sum()))
+    servers = links_out + 1
+    routes = int(users_in_cell @ servers)
+    if routes > MAX_ROUTES:
+        raise ValueError(
+            f"{routes:,} routes (one for each user and each server that it can reach) are over "
+            f"the limit of {MAX_ROUTES:,}{_SPARSER}"
+        )
+    pairs = int(np.square(servers[users_in_cell > 0]).sum())
+    if pairs > MAX_SERVER_PAIRS:
+        raise ValueError(
+            f"{pairs:,} server pairs (for each cell with users, the square of the servers that it "
+            f"can reach) are over the limit of {MAX_SERVER_PAIRS:,}{_SPARSER}"
+        )
+
+
+# --- The column rules, applied to one problem's rows or to a (batch, rows) array alike.
 
 FROM_YES_OR_NO = "convert decisions of 0 and 1 with np.where(sends, users.cell, LOCAL)"
 
@@ -48,7 +100,7 @@ def extremes(values: NDArray[Any]) -> tuple[float, float]:
 
 
 @cache
-def plain_ranges(column: Column) -> list[tuple[float, float]]:
+def _plain_ranges(column: Column) -> list[tuple[float, float]]:
     """A column that lies within one of these is neither refused nor warned of."""
     if column.kind != "number":
         last = MAX_ROWS["cells"] - 1
@@ -61,9 +113,9 @@ def plain_ranges(column: Column) -> list[tuple[float, float]]:
     return [(least, most) for least, most in ranges if least <= most]
 
 
-def is_plain(column: Column, least: float, most: float) -> bool:
+def _is_plain(column: Column, least: float, most: float) -> bool:
     """Whether a column with these extremes needs no closer look. NaN always does."""
-    return any(low <= least and most <= high for low, high in plain_ranges(column))
+    return any(low <= least and most <= high for low, high in _plain_ranges(column))
 
 
 def check_values(column: Column, values: NDArray[Any], cells: int | None = None) -> None:
@@ -78,7 +130,7 @@ def check_values(column: Column, values: NDArray[Any], cells: int | None = None)
 
 def check_column(column: Column, values: Floats) -> None:
     """Refuse illegal values, and warn of a likely slip of unit. `values` has 0 to 2 axes."""
-    if values.size == 0 or is_plain(column, *extremes(values)):
+    if values.size == 0 or _is_plain(column, *extremes(values)):
         return
     refuse(column, values, np.isnan(values), "it must be a number, and NaN is not one")
     if not column.unbounded:
@@ -162,3 +214,42 @@ def _check_link_ends(source: Indices, target: Indices) -> None:
         "(give parallel links as one, with the sum of their rates)"
     )
     refuse(column, target, repeated, reason)
+
+
+# --- Checked, read-only columns, with the facts that spare later checks a pass over them.
+
+#: The least value, the greatest, and a checksum that is 0 for a column at its default.
+Facts = tuple[float, float, int]
+StoredColumn = tuple[NDArray[Any], Facts]
+
+
+def _rule(column: Column) -> dict[str, Any]:
+    # Solution files hold sums of checksums, so the seeds must not change.
+    seed = None if column.is_label else crc32(str(column).encode())
+    integer, plain = column.kind in ("index", "decision"), _plain_ranges(column)
+    return {"integer": integer, "default": column.default, "seed": seed, "plain": plain}
+
+
+#: For each table, what stores all its columns in one call when none needs a closer look.
+STORES = {
+    table: _native.ColumnStore({name: _rule(columns[name]) for name in columns}, MAX_ROWS[table])
+    for table, columns in TABLES.items()
+}
+
+
+def stored(column: Column, values: NDArray[Any] | float, rows: int) -> StoredColumn:
+    """A checked copy of one value for each row, or of one for all."""
+    each = np.broadcast_to(values, rows)
+    array, facts = unchecked(column, each)
+    if not rows or array.dtype.kind == "i":  # A bad value is bad even where no row takes it.
+        check_values(column, np.asarray(values))
+    elif not _is_plain(column, facts[0], facts[1]):
+        check_values(column, array)
+    return array, facts
+
+
+def unchecked(column: Column, values: NDArray[Any]) -> StoredColumn:
+    if values.dtype.itemsize > 8:  # A long double may overflow, which is then refused by name.
+        with np.errstate(over="ignore"):
+            values = values.astype(np.float64)
+    return STORES[column.table].store(column.name, np.array(values, dtype=np.float64))

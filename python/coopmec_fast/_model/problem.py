@@ -1,31 +1,165 @@
-"""A whole problem: three tables, and the settings that say which model they describe."""
+"""`Problem`: three tables, and the settings that say which model they describe."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import lru_cache, singledispatch
 from math import inf
-from typing import Any
+from typing import Any, NoReturn
 from zlib import crc32
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _native
+from .._support.arguments import whole_number
 from .._support.atomic import PathLike
-from .._support.html import html_table, html_text
-from .assembly import (
-    by_table,
-    check_references,
-    check_types,
-    checked_model,
-    one_row_per_cell_in_use,
-)
-from .bounds import BOUNDED
-from .cloud import cloud_tables
-from .columns import SETTINGS, TABLES, VARIABLE
-from .limits import paths_surely_fit
-from .rules import OF_TASKS, check_radio, check_tasks
-from .saving import write
-from .structure import Structure
-from .table import Immutable, Table, set_state
-from .tables import Cells, Links, Users
+from .._support.formatting import html_table, html_text
+from .._support.notices import unknown_name
+from .checks import check_indices, check_size, paths_surely_fit, surely_fits
+from .columns import ACCESSES, SETTINGS, TABLES, TASKS, VARIABLE, Indices
+from .convert import as_vector, check_alignment, check_names
+from .rules import BOUNDED, OF_TASKS, check_radio, check_tasks
+from .tables import Cells, Immutable, Links, Table, Users, set_state
+
+# --- What the `save` methods call. `_files` stands above the model, and registers its writers here.
+
+
+@singledispatch
+def write(thing: object, path: PathLike) -> None:
+    raise TypeError(f"no file format holds a {type(thing).__name__}")
+
+
+# --- Who is in which cell and which links exist. Problems that agree on it share its analysis.
+
+
+class Structure:
+    __slots__ = ("_network", "_parts")
+
+    def __init__(self, cells: int, cell: Indices, source: Indices, target: Indices, hops: int):
+        # A path visits no cell twice.
+        self._parts = cells, cell, source, target, min(hops, max(cells - 1, 1))
+        self._network: _native.Network | None = None
+
+    def same_as(self, other: "Structure") -> bool:
+        """Whether both are made of the very same columns, which takes no look at the rows."""
+        pairs = zip(self._parts, other._parts, strict=True)
+        return all(a is b or (isinstance(a, int) and a == b) for a, b in pairs)
+
+    def network(self) -> _native.Network:
+        """Made on first use. It raises ValueError if the paths pass the limit on routes."""
+        if self._network is None:
+            self._network = _native.analysed(*self._parts)
+        return self._network
+
+
+# --- The checks that make three tables and the settings one problem.
+
+_TABLE_OF = {
+    name: table
+    for table, columns in TABLES.items()
+    for name, column in columns.items()
+    if not column.is_label
+}
+
+
+def checked_model(access: object, tasks: object, max_hops: object) -> tuple[str, str, int]:
+    if not isinstance(access, str) or access not in ACCESSES:
+        raise ValueError(unknown_name("access", access, ACCESSES))
+    if not isinstance(tasks, str) or tasks not in TASKS:
+        raise ValueError(unknown_name("tasks", tasks, TASKS))
+    if type(max_hops) is not int or max_hops < 0:
+        max_hops = whole_number("max_hops", max_hops, 0)
+    return str(access), str(tasks), max_hops
+
+
+def _by_table(columns: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    tables: dict[str, dict[str, Any]] = {}
+    for name, values in columns.items():
+        tables.setdefault(_TABLE_OF.get(name) or _refuse_column(name), {})[name] = values
+    return tables
+
+
+def _refuse_column(name: str) -> NoReturn:
+    if name in TABLES["cells"]:
+        raise ValueError(
+            f"both cells and users have a column {name!r}; say which, as in "
+            f"replace(cells=problem.cells.replace({name}=...))"
+        )
+    raise ValueError(unknown_name("column", name, [*_TABLE_OF, *SETTINGS]))
+
+
+def _check_types(cells: object, users: object, links: object) -> None:
+    for table, kind in ((cells, Cells), (users, Users), (links, Links)):
+        if not isinstance(table, kind):
+            raise ValueError(
+                f"{kind._name} must be a {kind.__name__}, not {type(table).__name__}; "
+                f"build one from a dict or DataFrame with {kind.__name__}(**columns)"
+            )
+
+
+def _one_row_per_cell_in_use(cells: Cells, users: Users, links: Links) -> Cells:
+    """Repeat an all-scalar cell for each index in use. A gap in those is more likely a slip."""
+    in_use = np.unique(np.concatenate([users.cell, links.source, links.target]))
+    count = max(len(in_use), 1)
+    if len(in_use) and in_use[-1] != count - 1:
+        return cells
+    return Cells(**{name: [values[0]] * count for name, values in cells.to_dict().items()})
+
+
+def _check_references(cells: int, users: Users, links: Links) -> None:
+    if cells == 0:
+        raise ValueError("cells has no rows; a problem needs at least one cell")
+    for table, name in ((users, "cell"), (links, "source"), (links, "target")):
+        if table._facts[name][1] >= cells:
+            check_indices(TABLES[table._name][name], getattr(table, name), cells)
+    if not surely_fits(cells, users._rows):
+        users_in_cell = np.bincount(users.cell, minlength=cells)
+        check_size(users_in_cell, np.bincount(links.source, minlength=cells))
+
+
+# --- The tables of a network with one more server, which every cell has a link to.
+
+
+def _cloud_tables(
+    cells: Cells, links: Links, server: dict[str, Any], uplink: dict[str, Any], name: str | None
+) -> tuple[Cells, Links]:
+    """`server` and `uplink` hold columns of the new cell and of the new links."""
+    for column, value in server.items():
+        if as_vector(column, value).ndim:
+            raise ValueError(f"{column} must be one number, that of the cloud's server")
+    count = len(cells)
+    check_alignment(uplink, ordered=True)
+    check_names(uplink, cells.name, "cells")
+    radio = {"bandwidth_hz": cells.bandwidth_hz[0], "noise_w": cells.noise_w[0]}
+    columns = _joined(cells, server | radio | _above(cells), 1)
+    if name is not None or cells.name is not None:
+        columns["name"] = [*(cells.name or range(count)), name or "cloud"]
+    ends = {"source": np.arange(count), "target": count}
+    return Cells(**columns), Links(**_joined(links, ends | uplink, count))
+
+
+def _above(cells: Cells) -> dict[str, Any]:
+    """A place on the map that hides no site."""
+    if cells.x_m is None or cells.y_m is None:
+        return {}
+    span = max(np.ptp(cells.x_m), np.ptp(cells.y_m)) or 1000.0
+    return {"x_m": (cells.x_m.min() + cells.x_m.max()) / 2, "y_m": cells.y_m.max() + 0.2 * span}
+
+
+def _joined(old: Cells | Links, new: dict[str, Any], rows: int) -> dict[str, Any]:
+    """Unchecked, so that a bad value is reported once, and by the row that it ends up in."""
+    columns = {}
+    for name, given in new.items():
+        values = as_vector(name, given)
+        if values.shape not in ((), (rows,)):
+            raise ValueError(
+                f"{name} has shape {values.shape}, but {rows} cells get a link to the cloud; "
+                "give one value for each, or a single number for all"
+            )
+        columns[name] = np.append(getattr(old, name), np.broadcast_to(values, rows))
+    return columns
+
+
+# --- A whole problem: three tables, and the settings that say which model they describe.
 
 _NO_LINKS = Links(source=[], target=[], rate_bps=[])
 _PARTS = (*TABLES, *SETTINGS)
@@ -65,11 +199,11 @@ class Problem(Immutable):
     ) -> None:
         links = _NO_LINKS if links is None else links
         if not (type(cells) is Cells and type(users) is Users and type(links) is Links):
-            check_types(cells, users, links)
+            _check_types(cells, users, links)
         access, tasks, max_hops = checked_model(access, tasks, max_hops)
         if cells._all_scalar:
-            cells = one_row_per_cell_in_use(cells, users, links)
-        check_references(cells._rows, users, links)
+            cells = _one_row_per_cell_in_use(cells, users, links)
+        _check_references(cells._rows, users, links)
         self._take(cells, users, links, access, tasks, max_hops)
         check_radio(cells.__dict__, users.__dict__, cells._facts, users._facts)
         check_tasks(tasks, users.__dict__, users._facts, cells._rows)
@@ -108,8 +242,8 @@ class Problem(Immutable):
         parts = {name: columns.pop(name, getattr(self, name)) for name in _PARTS}
         if parts["links"] is None:
             parts["links"] = _NO_LINKS
-        check_types(parts["cells"], parts["users"], parts["links"])
-        for table, changed in by_table(columns).items():
+        _check_types(parts["cells"], parts["users"], parts["links"])
+        for table, changed in _by_table(columns).items():
             parts[table] = parts[table].replace(**changed)
         return self._sharing_structure(Problem(**parts))
 
@@ -126,7 +260,7 @@ class Problem(Immutable):
         own = self.__dict__.copy()
         origin, earlier = self._origin or (self, {})
         changed = earlier.copy()
-        for name, given in by_table(columns).items():
+        for name, given in _by_table(columns).items():
             table = own[name] = replace(own[name], given)
             for column in given:
                 changed[column] = table.__dict__[column]
@@ -170,7 +304,7 @@ class Problem(Immutable):
         server = {"server_hz": server_hz, "joules_per_cycle": joules_per_cycle}
         uplink = {"latency_s": latency_s, "capacity_bps": capacity_bps, "rate_bps": rate_bps}
         uplink["joules_per_bit"] = joules_per_bit
-        cells, links = cloud_tables(self.cells, self.links, server, uplink, name)
+        cells, links = _cloud_tables(self.cells, self.links, server, uplink, name)
         return self.replace(cells=cells, links=links)
 
     def save(self, path: PathLike) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.atomic import PathLike
-from .._support.html import html_table, html_text
+from .._support.formatting import html_table, html_text
 from .columns import ANYWHERE, Floats, Indices
 from .fields import (
     ARRAYS,
@@ -21,7 +21,7 @@ from .fields import (
     Stored,
     relative_gap,
 )
-from .saving import write
+from .problem import write
 
 # Old pickles look for Stored and History in this module.
 __all__ = ["Flows", "History", "Solution", "Stored"]

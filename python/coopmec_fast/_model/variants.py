@@ -7,13 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._support.notices import unknown_name
-from .alignment import check_alignment, check_names
-from .bounds import BOUNDED, settled_bounds
 from .checks import check_values, extremes
 from .columns import VARIABLE
-from .convert import as_numbers
+from .convert import as_numbers, check_alignment, check_names
 from .problem import Problem
-from .rules import check_radio, check_tasks
+from .rules import BOUNDED, check_radio, check_tasks, settled_bounds
 
 Varied = dict[str, NDArray[Any]]
 

@@ -1,16 +1,72 @@
-"""The paper's values and random draws, which every builder uses as its defaults.
+"""The paper's values, channel model and random draws, which every builder uses as defaults."""
 
-Each user gets the same uniform numbers whichever columns are overridden, so that one seed means
-one drop. The last axes of the uniform numbers are one drop's; any before them count drops.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from .._model.columns import Floats
-from .radio import Radio
+from .._model.columns import Floats, Indices
+from .._model.convert import as_vector
+from .._model.tables import Cells, Users
+from .._support.arguments import positive
+from .._support.notices import warn
+
+# --- From a user's distance to its channel gain.
+
+
+class Radio:
+    """Path loss and fading. `fading=None` fades the paper's path loss, but not a user's own."""
+
+    def __init__(
+        self, min_distance_m: float, max_distance_m: float, carrier_hz: float, fading: bool | None
+    ) -> None:
+        near = self._near_m = positive("min_distance_m", min_distance_m)
+        far = self._far_m = positive("max_distance_m", max_distance_m)
+        if near > far:
+            raise ValueError(f"min_distance_m is {near:g}, which is over max_distance_m, {far:g}")
+        self._carrier_hz = positive("carrier_hz", carrier_hz)
+        if self._carrier_hz < 1e6:
+            warn(f"carrier_hz is {carrier_hz!r}, but the unit is Hz (for 2.5 GHz write 2.5e9)")
+        if fading not in (True, False, None):
+            raise ValueError(f"fading is {fading!r}; it must be True (Rayleigh) or False")
+        self._fading = fading
+
+    def distances(self, uniform: Floats) -> Floats:
+        return self._near_m + (self._far_m - self._near_m) * uniform
+
+    def gains(
+        self, distance_m: Floats, uniform: Floats, own: Callable[[Floats], object] | None
+    ) -> Floats:
+        distance_m = np.maximum(distance_m, self._near_m)
+        gain = self._path_gain(distance_m) if own is None else _call(own, distance_m)
+        fades = own is None if self._fading is None else self._fading
+        # Rayleigh fading multiplies the power gain by an exponential number of mean 1.
+        return gain * -np.log1p(-uniform) if fades else gain
+
+    def _path_gain(self, distance_m: Floats) -> Floats:
+        """The paper's loss: 36.8 log10(d) + 43.8 + 20 log10(f / 5 GHz) dB."""
+        loss_db = 36.8 * np.log10(distance_m) + (43.8 + 20 * np.log10(self._carrier_hz / 5e9))
+        gain: Floats = 10 ** (loss_db / -10)
+        return gain
+
+
+def _call(function: Callable[[Floats], object], distance_m: Floats) -> Floats:
+    try:
+        returned = function(distance_m)
+    except (TypeError, ValueError):  # Written for one distance, with `math` or an `if`.
+        returned = [function(distance) for distance in distance_m.tolist()]
+    gain = as_vector("channel_gain(distance)", returned).astype(float)
+    if gain.shape not in ((), distance_m.shape):
+        raise ValueError(
+            f"the channel_gain function returned shape {gain.shape} for {len(distance_m)} distances"
+        )
+    return gain
+
+
+# --- The paper's values and random draws, which every builder uses as its defaults.
+#
+# Each user gets the same uniform numbers whichever columns are overridden, so that one seed means
+# one drop. The last axes of the uniform numbers are one drop's; any before them count drops.
 
 SERVER_HZ = np.array([1.7e9, 3.6e9, 3.8e9, 4.5e9])
 PHONE_HZ = np.array([3e8, 4e8, 5e8, 6e8, 7e8])
@@ -29,7 +85,7 @@ SITE_SPACING_M = 400.0
 USER_CONSTANTS = {"task_bits": TASK_BITS, "deadline_s": DEADLINE_S, "capacitance": CAPACITANCE}
 
 #: What each of a user's uniform numbers decides.
-DISTANCE, ANGLE, FADING, CYCLES, PHONE = range(5)
+_DISTANCE, _ANGLE, FADING, CYCLES, PHONE = range(5)
 PER_USER = 5
 
 
@@ -61,3 +117,40 @@ def cell_columns(uniform: Floats) -> dict[str, Any]:
 
 def _choose(choices: Floats, uniform: Floats) -> Floats:
     return choices[(uniform * len(choices)).astype(np.intp)]
+
+
+# --- Users at a uniform distance and bearing from their sites.
+
+
+class Crowd:
+    """What all drops of users around some sites have in common. Users are sorted by cell."""
+
+    def __init__(self, cells: Cells, users_in_cell: Indices) -> None:
+        cell = np.repeat(np.arange(len(cells)), users_in_cell)
+        self.size = len(cell)
+        # Every cell's first user is drawn, then every second, and so on, so that more users per
+        # cell extend a drop.
+        rank = np.arange(self.size) - np.searchsorted(cell, cell)
+        self._turn = np.empty_like(cell)
+        self._turn[np.argsort(rank, kind="stable")] = np.arange(self.size)
+        self._site_m = [axis[cell] for axis in (cells.x_m, cells.y_m) if axis is not None]
+        undrawn = {"cycles_per_bit": 1.0, "max_cpu_hz": 0.0, "channel_gain": 0.0}
+        self._users = Users(cell=cell, **USER_CONSTANTS, **undrawn)  # type: ignore[arg-type]
+
+    def drop(self, rng: "np.random.Generator", radio: Radio, given: Mapping[str, Any]) -> Users:
+        uniform = rng.random((self.size, PER_USER)).take(self._turn, axis=0)
+        distance = radio.distances(uniform[:, _DISTANCE])
+        columns = user_columns(uniform, distance, radio, given)
+        if self._site_m:
+            angle = 2 * np.pi * uniform[:, _ANGLE]
+            columns["x_m"] = self._site_m[0] + distance * np.cos(angle)
+            columns["y_m"] = self._site_m[1] + distance * np.sin(angle)
+        return self._users.replace(**{**given, **columns})
+
+    def drawn_columns(
+        self, stream: Floats, radio: Radio, given: Mapping[str, Any]
+    ) -> dict[str, Floats]:
+        """For many drops. Each row of `stream` holds the numbers that `drop` would draw."""
+        uniform = stream.reshape(len(stream), self.size, PER_USER).take(self._turn, axis=1)
+        distance = radio.distances(uniform[..., _DISTANCE])
+        return user_columns(uniform, distance, radio, given)

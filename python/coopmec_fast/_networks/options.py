@@ -1,22 +1,67 @@
-"""Checks on the builders' keywords: their own options, and the columns of a problem."""
+"""The builders' keywords: their own options, the columns of a problem, and a cloud."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from .._files.text import naming
+from .._model.checks import check_rows
 from .._model.columns import VARIABLE, Indices
 from .._model.convert import as_vector
-from .._model.limits import check_rows
+from .._model.problem import Problem
+from .._model.tables import Cells, Links, Users
 from .._support.arguments import scalar, whole_number
 from .._support.notices import unknown_name
-from .extensions import CLOUD_KEYWORDS
+
+# --- A cloud from flat keywords, which flags can set and a sweep can vary.
+
+_PREFIX = "cloud_"
+_OF_CLOUD = "server_hz joules_per_cycle rate_bps capacity_bps latency_s joules_per_bit"
+
+#: Each stands for an argument of `Problem.with_cloud`, and any of them adds the cloud.
+_CLOUD_KEYWORDS = tuple(_PREFIX + name for name in _OF_CLOUD.split())
+
+_NOBODY = Users(
+    cell=[], task_bits=[], cycles_per_bit=[], deadline_s=[], max_cpu_hz=[], capacitance=[],
+    channel_gain=[],
+)  # fmt: skip
+
+
+def assemble(
+    cells: Cells, users: Users, links: Links, cloud: Mapping[str, Any], **settings: Any
+) -> Problem:
+    """The users come last, since their `run_at` may name the cloud."""
+    if cloud:
+        network = _with_cloud(Problem(cells, _NOBODY, links), cloud)
+        cells, links = network.cells, network.links
+    return Problem(cells, users, links, **settings)
+
+
+def changed(problem: Problem, keywords: Mapping[str, Any]) -> Problem:
+    """As `problem.replace`, with the cloud's keywords too. Columns apply to the rest."""
+    columns = dict(keywords)
+    cloud = {
+        name: value for name in _CLOUD_KEYWORDS if (value := columns.pop(name, None)) is not None
+    }
+    if not cloud:
+        return problem.replace(**columns)
+    decisions = {"run_at": columns.pop("run_at")} if "run_at" in columns else {}
+    return _with_cloud(problem.replace(**columns), cloud).replace(**decisions)
+
+
+def _with_cloud(problem: Problem, cloud: Mapping[str, Any]) -> Problem:
+    with naming("the cloud"):
+        return problem.with_cloud(**{name.removeprefix(_PREFIX): cloud[name] for name in cloud})
+
+
+# --- Checks on the builders' keywords: their own options, and the columns of a problem.
 
 Seed = int | list[int] | tuple[int, ...] | None
 
 #: Keyword -> the part of a problem that it sets.
 PART_OF = {name: column.table for name, column in VARIABLE.items()}
-PART_OF |= dict.fromkeys(CLOUD_KEYWORDS, "cloud")
+PART_OF |= dict.fromkeys(_CLOUD_KEYWORDS, "cloud")
 
 
 def generator(seed: object) -> "np.random.Generator":

@@ -1,29 +1,121 @@
-"""A problem from the positions of real sites and users."""
+"""`from_positions`: a problem from the positions of real sites and users."""
 
+import os
 from collections.abc import Callable, Mapping
+from math import nan
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._files.sheets.ignored import optional_defaults
+from .._files.sheets.headers import optional_defaults
 from .._files.sheets.sheet import Sheet, locating
-from .._model.alignment import check_names
-from .._model.columns import LARGEST, Floats, Indices
+from .._model.checks import check_indices, check_size
+from .._model.columns import LARGEST, TABLES, Floats, Indices
+from .._model.convert import check_alignment, check_names
 from .._model.problem import Problem
-from .._model.tables import Cells, Users
-from .._support.notices import warn
+from .._model.tables import Cells, Links, Users
+from .._support.arguments import whole_number
+from .._support.notices import unknown_name, warn
 from . import draws
-from .backhaul import Backhaul, named_ends
-from .coordinates import read_points
-from .extensions import assemble
-from .link_rules import LinkRules
-from .options import Seed, by_part, generator, switch
-from .radio import Radio
-from .references import stated_cells, stated_decisions
-from .schemas import SITES, USERS
-from .sources import aligned, is_array, open_sheet, overlay
-from .strays import warn_of_far_sites, warn_of_far_users
+from .draws import Radio
+from .geometry import Points, read_points, warn_of_far_sites, warn_of_far_users
+from .links import TOPOLOGIES, LinkRules, both_ways, link_ends, with_returns, without_return
+from .options import Seed, assemble, by_part, check_lengths, generator, switch
+from .sources import (
+    LINKS,
+    SITES,
+    USERS,
+    aligned,
+    is_array,
+    numeric_columns,
+    open_sheet,
+    overlay,
+    own_column,
+    site_rows,
+    stated_cells,
+    stated_decisions,
+)
+
+# --- The links of `from_positions`: nearest neighbours, a named topology, or a table.
+
+NEIGHBOURS = 3
+
+
+def _named_ends(
+    topology: str | None,
+    neighbours: int | None,
+    sites: Points,
+    server_hz: Floats,
+    users_in_cell: Indices,
+) -> tuple[Indices, Indices]:
+    if topology not in (None, "nearest", *TOPOLOGIES):
+        raise ValueError(unknown_name("topology", topology, ("nearest", *TOPOLOGIES)))
+    if topology not in (None, "nearest"):
+        if neighbours is not None:
+            raise ValueError(f"neighbours has no meaning with the topology {topology!r}")
+        return link_ends(str(topology), server_hz, users_in_cell)
+    cells = len(server_hz)
+    count = NEIGHBOURS if neighbours is None else whole_number("neighbours", neighbours, 0)
+    count = min(count, cells - 1)
+    check_size(users_in_cell, np.full(cells, count, dtype=np.int64))
+    return both_ways(*sites.neighbours(count), cells)
+
+
+class _Backhaul:
+    """Makes links between `sites`. `note` then names the columns that it had no use for."""
+
+    def __init__(self, sites: Sheet, points: Points, rules: LinkRules) -> None:
+        self._sites, self._points, self._rules = sites, points, rules
+        self.note = ""
+
+    def between(self, source: Indices, target: Indices, own: dict[str, Floats]) -> Links:
+        check_lengths(self._rules.given, len(source))
+        check_alignment(self._rules.given, ordered=True)
+        return self._links(source, target, own)
+
+    def _links(self, source: Indices, target: Indices, own: dict[str, Floats]) -> Links:
+        columns = self._rules.columns(own, lambda: self._points.apart_m(source, target))
+        return Links(source=source, target=target, **columns)
+
+    def listed(self, table: Any, two_way: bool | None, encoding: str | None) -> Links:
+        links = self._adopt(table) if isinstance(table, Links) else self._read(table, encoding)
+        one_way = without_return(links.source, links.target)
+        if (
+            two_way is None
+            and isinstance(table, str | os.PathLike)
+            and len(links)
+            and one_way.all()
+        ):
+            warn(
+                f"{os.fspath(table)}: each link was read as one-way, from source to target; "
+                "set two_way (--two-way or --no-two-way) to say which is meant"
+            )
+        return with_returns(links) if two_way else links
+
+    def _adopt(self, links: Links) -> Links:
+        """Keywords replace the columns of a `Links`, and one at its default states nothing."""
+        for end in ("source", "target"):
+            check_indices(TABLES["links"][end], getattr(links, end), self._sites.rows)
+        names = [name for name in numeric_columns("links") if name not in self._rules.given]
+        own = {name: getattr(links, name) for name in names if links._uses(name)}
+        return self.between(links.source, links.target, own)
+
+    def _read(self, table: Any, encoding: str | None) -> Links:
+        sheet, given = open_sheet(table, "links", LINKS, encoding), self._rules.given
+        sheet.require("source", "target")
+        if not sheet.rows and isinstance(table, str | os.PathLike):
+            warn(f"{sheet.place}: there are no links")
+        aligned(sheet, given)
+        source, target = site_rows(sheet, ("source", "target"), self._sites)
+        used = LINKS.numbers if self._rules.s_per_m else numeric_columns("links")
+        own = {name: own_column(sheet, name, nan, given) for name in used if name in sheet}
+        self.note = sheet.ignored_note(self._rules.defaults(own))
+        with locating({"links": sheet}):
+            return self._links(source, target, own)
+
+
+# --- A problem from the positions of real sites and users.
 
 
 def from_positions(
@@ -81,12 +173,12 @@ def from_positions(
         phones = places.phones(rng, radio, given["users"], bool(given["cloud"]))
         check_names(given["cells"], cells.name, "sites")
         check_names(given["users"], phones.name, "users")
-        backhaul = Backhaul(places.sites, places.site_points, rules)
+        backhaul = _Backhaul(places.sites, places.site_points, rules)
         if links is not None:
             network = backhaul.listed(links, switch("two_way", two_way), encoding)
         else:
             counts = np.bincount(phones.cell, minlength=len(cells))
-            ends = named_ends(topology, neighbours, places.site_points, cells.server_hz, counts)
+            ends = _named_ends(topology, neighbours, places.site_points, cells.server_hz, counts)
             network = backhaul.between(*ends, {})
         if notes := list(filter(None, [*places.notes, backhaul.note])):
             warn(" ".join(notes))

@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from .._methods.belonging import matched
+from .._methods.evaluate import matched
 from .._model.allocation import total_by
 from .._model.columns import Floats
 from .._model.problem import Problem

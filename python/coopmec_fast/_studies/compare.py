@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from .._methods.prepared import prepared
+from .._methods.settings import prepared
 from .._methods.solve import solve
 from .._model.problem import Problem
 from .._model.solution import Solution
-from .._support.text_table import aligned
+from .._support.formatting import aligned
 
 
 @dataclass(frozen=True)

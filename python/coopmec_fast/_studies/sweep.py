@@ -50,8 +50,7 @@ def sweep(
         fixed: Keywords of the scenario, or options of `solve`, that keep one value.
     """
     # Imported here, since pools and archives would slow down the import of the package.
-    from .sweeps.checks import check_place, checked_design
-    from .sweeps.run import Run
+    from .sweeps.run import Run, check_place, checked_design
 
     varied = {} if parameters is None else parameters
     design = checked_design(varied, fixed, methods, drops, seed, scenario)

@@ -1,12 +1,122 @@
-"""Which column a header means, whatever its case, spacing or usual abbreviation."""
+"""Matches a table's headers to our columns, and reports those that were not used."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
-from ..._model.columns import Floats
-from .synonyms import lacking_a_unit, squash, synonym
+import numpy as np
+
+from ..._model.columns import VARIABLE, Floats
+
+# --- Other names and units for our columns. Only what can mean nothing else is listed.
+
+Conversion = Callable[[Floats], Floats]
+
+
+def squash(header: object) -> str:
+    """`Server (Hz)`, `serverHz` and ` SERVER_HZ ` all become `serverhz`."""
+    return re.sub(r"[\W_]+", "", str(header).casefold())
+
+
+def _scaled(spellings: str, times: float = 1.0, over: float = 1.0) -> dict[str, Conversion]:
+    """Dividing by 1000 gives the nearest float, which multiplying by 0.001 does not."""
+    return dict.fromkeys(spellings.split(), lambda values: values * times / over)
+
+
+def _decibels(spelling: str, sign: int = 1, over: float = 1.0) -> dict[str, Conversion]:
+    return {spelling: lambda values: 10 ** (sign * values / 10) / over}
+
+
+def _prefixed(spellings: str) -> dict[str, Conversion]:
+    prefixes = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+    return {
+        prefix + unit: conversion
+        for prefix, factor in prefixes.items()
+        for unit, conversion in _scaled(spellings, factor).items()
+    }
+
+
+_PLAIN: dict[str, Conversion] = {"": lambda values: values}
+_HERTZ = _prefixed("hz")
+_BIT_RATE = _prefixed("bps bs bits bitss bitps")
+# A kB or MB has two sizes, and headers seldom tell it from a kb or Mb.
+_BITS = _prefixed("bit bits") | _scaled("byte bytes", 8)
+_SECONDS = (
+    _scaled("s sec seconds")
+    | _scaled("ms msec milliseconds", over=1e3)
+    | _scaled("us \u03bcs microseconds", over=1e6)
+)
+_WATTS = (
+    _scaled("w watt watts")
+    | _scaled("mw", over=1e3)
+    | _decibels("dbw")
+    | _decibels("dbm", over=1e3)
+)
+_METRES = _scaled("m metres meters") | _scaled("km", 1e3)
+
+#: Column, the names that go before a unit, and the units.
+_SYNONYMS = [
+    ("x_m", "x easting", _METRES),
+    ("y_m", "y northing", _METRES),
+    ("server_hz", "server server_cpu server_speed server_freq server_frequency", _HERTZ),
+    ("server_hz", "cpu cpu_speed cpu_freq cpu_frequency cpu_capacity server_capacity", _HERTZ),
+    ("bandwidth_hz", "bandwidth bw channel_bandwidth", _HERTZ),
+    ("noise_w", "noise noise_power", _WATTS),
+    ("task_bits", "task task_size data_size input_size data input", _BITS),
+    ("cycles_per_bit", "cycles_bit cpu_cycles_per_bit", _PLAIN),
+    ("deadline_s", "deadline max_delay max_latency", _SECONDS),
+    ("max_cpu_hz", "max_cpu cpu_max max_cpu_freq f_max", _HERTZ),
+    ("min_cpu_hz", "min_cpu cpu_min min_cpu_freq f_min", _HERTZ),
+    ("capacitance", "switched_capacitance effective_capacitance", _PLAIN),
+    ("channel_gain", "channel_gain path_gain", _scaled("linear") | _decibels("db")),
+    ("channel_gain", "path_loss", _decibels("db", sign=-1)),
+    ("weight", "energy_weight", _PLAIN),
+    ("delay_weight", "latency_weight time_weight", _PLAIN),
+    ("max_power_w", "max_power power_max max_tx_power p_max", _WATTS),
+    ("min_power_w", "min_power power_min min_tx_power p_min", _WATTS),
+    ("min_offload_bits", "min_offload", _BITS),
+    ("max_offload_bits", "max_offload", _BITS),
+    ("rate_bps", "rate link_rate data_rate speed link_speed bandwidth bw", _BIT_RATE),
+    ("capacity_bps", "capacity link_capacity", _BIT_RATE),
+    ("latency_s", "latency delay link_latency propagation_delay", _SECONDS),
+    ("length_m", "length distance dist", _METRES),
+]
+_BYTE_RATE = re.compile(r"[kKMGT(\[ _]B(ps|[/_ ]?[sS]\b)")
+
+
+class Synonym(NamedTuple):
+    name: str
+    conversion: Conversion
+
+    def to_si(self, values: Floats) -> Floats:
+        with np.errstate(over="ignore"):  # The column's own rules judge an infinite value.
+            return self.conversion(values)
+
+
+@cache
+def _by_spelling() -> dict[str, Synonym]:
+    return {
+        squash(stem) + unit: Synonym(name, conversion)
+        for name, stems, units in _SYNONYMS
+        for stem in stems.split()
+        for unit, conversion in units.items()
+    }
+
+
+def _synonym(header: object) -> Synonym | None:
+    """The column that `header` states in other words or in another unit."""
+    found = _by_spelling().get(squash(header))
+    return None if found is None or _BYTE_RATE.search(str(header)) else found
+
+
+def _lacking_a_unit(header: object) -> list[str]:
+    """The columns that `header` would stand for, if it had a unit."""
+    return [name for name, stems, _ in _SYNONYMS if squash(header) in map(squash, stems.split())]
+
+
+# --- Which column a header means, whatever its case, spacing or usual abbreviation.
 
 # Common in real files, and one letter away from a column of ours.
 _NO_MISSPELLINGS = {"height"}
@@ -46,14 +156,14 @@ class Schema:
         typed = squash(header)
         if name := self._spellings.get(typed) or self._stand_ins.get(typed):
             return name
-        found = synonym(header)
+        found = _synonym(header)
         return found.name if found and found.name in self.numbers else None
 
     def count_known(self, headers: Iterable[object]) -> int:
         return len(set(map(self.meaning, headers)) - {None})
 
     def to_si(self, header: object, values: Floats) -> Floats:
-        found = None if self.is_own(header) else synonym(header)
+        found = None if self.is_own(header) else _synonym(header)
         return found.to_si(values) if found else values
 
     def match(self, headers: Sequence[object], place: str) -> dict[str, int]:
@@ -88,7 +198,7 @@ class Schema:
 def _resembled(typed: str, spellings: Mapping[str, str]) -> str | None:
     import difflib
 
-    for name in lacking_a_unit(typed):
+    for name in _lacking_a_unit(typed):
         if name in spellings.values():
             return name
     for key, name in spellings.items():
@@ -100,3 +210,72 @@ def _resembled(typed: str, spellings: Mapping[str, str]) -> str | None:
             return name
     close = difflib.get_close_matches(typed, [key for key in spellings if len(key) > 4], 1, 0.82)
     return spellings[close[0]] if close else None
+
+
+# --- What to say of columns and attributes that were not used, and of the defaults that were.
+
+# What real files hold beside the model, and no default could stand in for.
+_DESCRIPTIVE = re.compile(
+    r"|index|level\d|unnamed\d*|fid|objectid|osmid|uuid|id|key|name|label|ref"
+    r"|notes?|comments?|remarks?|description|url|source|owner|operator|type|status|created|updated"
+    r"|height|elevation|altitude|z|geometry|crs|graphics|labelgraphics|shapetype|colou?r"
+    r"|address|street|postcode|zip|zipcode|city|town|suburb|district|region|state|country"
+    r"|header|version|globals|geocode\w*|link(label|note|type)"
+)
+_MOST_LISTED = 20
+
+
+def ignored_note(
+    schema: Schema, ignored: Iterable[object], found: Collection[str], defaults: Mapping[str, Any]
+) -> str:
+    """Sentences on the `ignored` headers and the `defaults`, or "" if nothing may have been lost.
+
+    `defaults` holds a number, an array that was drawn, or a word or two, for each absent column.
+    """
+    headers = list(dict.fromkeys(str(header).strip() for header in ignored if squash(header)))
+    suspects = [header for header in headers if not _DESCRIPTIVE.fullmatch(squash(header))]
+    remarks = _remarks(schema, suspects, found)
+    if not (remarks or (suspects and defaults)):
+        return ""
+    others = [header for header in headers if header not in remarks]
+    others.sort(key=set(suspects).__contains__, reverse=True)
+    sentences = [*remarks.values(), *([_listing(others)] if others else [])]
+    return " ".join([*sentences, *([_defaults(defaults)] if defaults else [])])
+
+
+def _remarks(schema: Schema, headers: list[str], found: Collection[str]) -> dict[str, str]:
+    """Header -> a sentence, for those that were surely meant to have an effect."""
+    remarks = {
+        header: f"{header!r} is ignored; did you mean {name}?"
+        for name, header in schema.lookalikes(headers[:1000], found).items()
+        if name not in ("x_m", "y_m") or "latitude" not in found
+    }
+    elsewhere = {squash(name): c for name, c in VARIABLE.items() if c.table != schema.table}
+    for header in headers:
+        if column := elsewhere.get(squash(header)):
+            remarks[header] = f"{header} is ignored here, because it is a column of {column.table}."
+    return remarks
+
+
+def _listing(headers: list[str]) -> str:
+    shown = ", ".join(repr(header[:40]) for header in headers[:_MOST_LISTED])
+    more = f" and {len(headers) - _MOST_LISTED} more" if len(headers) > _MOST_LISTED else ""
+    return f"{shown}{more} {'is' if len(headers) == 1 else 'are'} ignored."
+
+
+def _defaults(defaults: Mapping[str, Any]) -> str:
+    def shown(name: str, value: Any) -> str:
+        if isinstance(value, float | int):
+            return f"{name} = {value:g}"
+        return f"{name} ({value if isinstance(value, str) else 'drawn'})"
+
+    return f"Defaults were used: {', '.join(shown(*default) for default in defaults.items())}."
+
+
+def optional_defaults(table: str) -> dict[str, Any]:
+    """The model's own defaults for a table's columns."""
+    return {
+        name: "anywhere" if column.kind == "decision" else column.default
+        for name, column in VARIABLE.items()
+        if column.table == table and column.default is not None
+    }

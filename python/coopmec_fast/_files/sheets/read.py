@@ -3,28 +3,38 @@
 import os
 
 from ..._support.atomic import PathLike
-from .. import formats
 from ..documents import parse_json
-from ..text import decode, naming, read_bytes
-from .csv_sheet import CsvSheet
+from ..text import (
+    GEOJSON,
+    TABLE,
+    TEXT,
+    WORKBOOK,
+    binary_format,
+    decode,
+    naming,
+    read_bytes,
+    refusal,
+    text_format,
+)
 from .geojson import FeatureSheet
 from .headers import Schema
 from .sheet import Sheet
+from .text_sheet import CsvSheet
 
 
 def read_sheet(path: PathLike, schema: Schema, encoding: str | None = None) -> Sheet:
     file, data = os.fspath(path), read_bytes(path)
-    if formats.binary_format(data) == formats.WORKBOOK:
-        from .workbook_sheet import WorkbookSheet  # zipfile is slow to import.
+    if binary_format(data) == WORKBOOK:
+        from .workbook import WorkbookSheet  # zipfile is slow to import.
 
         return WorkbookSheet(file, data, schema)
     text = decode(data, file, encoding)
     del data
-    found = formats.text_format(text)
-    if found in (formats.TABLE, formats.TEXT):
+    found = text_format(text)
+    if found in (TABLE, TEXT):
         return CsvSheet(file, text, schema)
     with naming(file):
-        if found != formats.GEOJSON:
-            raise formats.refusal(found, "a table")
+        if found != GEOJSON:
+            raise refusal(found, "a table")
         document = parse_json(text, constants=float)
     return FeatureSheet(file, document, schema)

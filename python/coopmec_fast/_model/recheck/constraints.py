@@ -8,7 +8,7 @@ from ..allocation import total_by
 from ..columns import ANYWHERE, LOCAL, Floats, Indices
 from ..fields import RADIO_FIELDS
 from .plan import Plan, link_totals
-from .stack import Stack
+from .routes import Stack
 
 #: A constraint's name, what its rows are, the excess in each, and what that is relative to.
 Excess = tuple[str, str, Floats, Floats]

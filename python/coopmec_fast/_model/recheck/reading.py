@@ -1,24 +1,125 @@
-"""An allocation from any source as checked, flat arrays: one problem's rows after another's."""
+"""Reads an allocation from any source into checked, flat arrays."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..alignment import check_alignment, check_names
-from ..bounds import warn_of_shares
+from ..._support.notices import close_name, warn
 from ..checks import FROM_YES_OR_NO, describe
-from ..columns import ANYWHERE, Mask
-from ..convert import as_numbers, as_vector
-from ..fields import ARRAYS, FLOW_FIELDS, PAPER_FLOW_FIELDS, Arrays
+from ..columns import ANYWHERE, TABLES, Mask
+from ..convert import as_numbers, as_vector, check_alignment, check_names
+from ..fields import ARRAYS, FLOW_FIELDS, PAPER_FLOW_FIELDS, RADIO_FIELDS, Arrays
 from ..problem import Problem, beyond_the_paper
-from ..rules import warn_of_yes_or_no
+from ..rules import warn_of_shares, warn_of_yes_or_no
 from ..solution import Solution
-from .given import Given
-from .keys import USER_INPUTS, flow_fields, user_fields
+
+# --- What an allocation states, before anything is filled in.
+
+
+@dataclass
+class Given:
+    """`flows["user"]` counts through all the problems; servers and links count within each.
+
+    Without "user", `flows` has one row for each user.
+    """
+
+    size: int
+    users: Arrays
+    flows: Arrays = field(default_factory=dict)
+    in_float32: bool = False
+    from_solver: bool = False
+
+    @property
+    def only_decisions(self) -> bool:
+        known = self.users.keys()
+        return not self.flows and "run_at" in known and known <= {"run_at", "offloaded_bits"}
+
+    def part(self, start: int, stop: int, users: int) -> "Given":
+        """The allocations from `start` up to `stop`, of a problem with so many users."""
+        rows = own = slice(start * users, stop * users)
+        if "user" in self.flows:
+            # Each problem's flows stand together, so bisection finds them in any inner order.
+            own = slice(*np.searchsorted(self.flows["user"], (rows.start, rows.stop)))
+        flows = {name: values[own] for name, values in self.flows.items()}
+        if "user" in flows:
+            flows["user"] = flows["user"] - rows.start
+        stated = {name: values[rows] for name, values in self.users.items()}
+        return replace(self, size=stop - start, users=stated, flows=flows)
+
+
+# --- The fields that an allocation may have, and what becomes of any other.
+
+_USER_INPUTS = ("offloaded_bits", "local_hz", *RADIO_FIELDS, "run_at")
+
+# What solutions, their files and their exported tables hold besides, and `evaluate` recomputes.
+_PASSED_OVER = frozenset(
+    (
+        *("format", "version", "fingerprint", "status", "message", "method", "history", "user"),
+        *("cost_j", "energy_j", "lower_bound_j", "gap", "iterations", *ARRAYS, *TABLES["users"]),
+    )
+)
+
+
+def _user_fields(problem: Problem, allocation: object) -> dict[str, Any]:
+    known = (*_USER_INPUTS, "flows")
+    # A key such as "run" or "bandwidth" is no slip where the model has no use for its namesake.
+    idle = {"run_at": problem.tasks == "split", "bandwidth_hz": problem.access == "tdma"}
+    fields = _fields(allocation, "the allocation", known, [n for n in known if not idle.get(n)])
+    # A heuristic's object may keep the cells' column of this name. Senders get just that band.
+    band = fields.get("bandwidth_hz")
+    if (
+        idle["bandwidth_hz"]
+        and band is not None
+        and np.array_equal(band, problem.cells.bandwidth_hz)
+    ):
+        del fields["bandwidth_hz"]
+    return fields
+
+
+def _flow_fields(flows: object) -> dict[str, Any]:
+    return _fields(flows, "flows", FLOW_FIELDS, FLOW_FIELDS)
+
+
+def _fields(
+    holder: Any, owner: str, known: Collection[str], needed: Collection[str]
+) -> dict[str, Any]:
+    """Those of `known` that a mapping, DataFrame or any other object has."""
+    keys, found = _members(holder, known)
+    others = [key for key in keys if key not in known and not _is_passed_over(key)]
+    for key in others:
+        # A misspelt field would be filled in with what is just enough, and so always pass.
+        meant = close_name(key, needed, cutoff=0.75)
+        if meant and meant not in found:
+            raise ValueError(f"{owner}: unknown field {key!r}; did you mean {meant!r}?")
+    if others and isinstance(holder, Mapping):
+        ignored = f"{', '.join(map(repr, others))} {'are' if len(others) > 1 else 'is'} ignored"
+        warn(f"{owner}: {ignored}; the fields that count are {', '.join(known)}")
+    return found
+
+
+def _is_passed_over(key: object) -> bool:
+    text = str(key)
+    return text in _PASSED_OVER or text.startswith(("_", "energy_per_")) or text.endswith("_name")
+
+
+def _members(holder: Any, known: Collection[str]) -> tuple[list[Any], dict[str, Any]]:
+    """All the names that `holder` shows, and the values of those that are known."""
+    columns = getattr(getattr(holder, "dtype", None), "names", None)
+    if isinstance(holder, Mapping) or hasattr(holder, "iloc") or columns:
+        keys = list(columns or holder.keys())
+        found = {name: holder[name] for name in known if name in keys}
+    else:
+        keys = list(getattr(holder, "_fields", None) or getattr(holder, "__dict__", ()))
+        found = {name: getattr(holder, name, None) for name in known}
+    return keys, {name: values for name, values in found.items() if values is not None}
+
+
+# --- An allocation from any source as checked, flat arrays: one problem's rows after another's.
 
 _PAPER_INPUTS = ("offloaded_bits", "local_hz", "slot_s", "power_w")
 _ROUTE = ("user", "server", "bits")
@@ -47,7 +148,7 @@ def read_batch(problem: Problem, allocations: object, size: int | None) -> Given
 
 def of_solver(problem: Problem, size: int, arrays: Mapping[str, NDArray[Any]]) -> Given:
     """The arrays of a batch, whose flows stand one problem after another."""
-    users = {name: arrays[name].reshape(-1) for name in USER_INPUTS}
+    users = {name: arrays[name].reshape(-1) for name in _USER_INPUTS}
     flows = {name: arrays[f"flows.{name}"] for name in FLOW_FIELDS}
     starts = np.repeat(len(problem.users) * np.arange(size), arrays["flow_count"])
     return Given(size, users, flows | {"user": flows["user"] + starts}, from_solver=True)
@@ -60,7 +161,7 @@ def _of_solution(problem: Problem, solution: Solution) -> Given:
         solution._fingerprint is None
         or (not beyond_the_paper(problem) and solution._array("flows.path").shape[1] <= 1)
     )
-    users = {name: solution._array(name) for name in (_PAPER_INPUTS if plain else USER_INPUTS)}
+    users = {name: solution._array(name) for name in (_PAPER_INPUTS if plain else _USER_INPUTS)}
     names = PAPER_FLOW_FIELDS if plain else FLOW_FIELDS
     flows = {name: solution._array(f"flows.{name}") for name in names}
     if own:
@@ -73,8 +174,8 @@ class _Reader:
         self._problem, self._batch = problem, batch
 
     def read(self, allocation: object, size: int | None) -> Given:
-        fields = user_fields(self._problem, allocation)
-        flows = flow_fields(fields.pop("flows")) if "flows" in fields else None
+        fields = _user_fields(self._problem, allocation)
+        flows = _flow_fields(fields.pop("flows")) if "flows" in fields else None
         check_alignment(fields, ordered=True)
         check_names(fields, self._problem.users.name, "users")
         arrays = {name: self._array(name, values) for name, values in fields.items()}

@@ -1,17 +1,118 @@
-"""Whose bits go where, and by which links."""
+"""The routes of an allocation's flows, with the variants of a problem side by side."""
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..bounds import in_float32
-from ..columns import ANYWHERE, LOCAL, Floats, Indices, Mask
+from ..allocation import link_between
+from ..columns import ANYWHERE, LOCAL, VARIABLE, Floats, Indices, Mask
 from ..fields import Arrays
 from ..problem import Problem
-from .given import Given
-from .paths import default_paths
-from .stack import Stack
+from ..rules import in_float32
+from ..tables import Table
+from ..variants import Varied
+from .reading import Given
+
+# --- Several variants of a problem, side by side as one large network of unconnected parts.
+
+
+class Stack:
+    """`cells`, `users` and `links` have every variant's rows, one variant after another.
+
+    `users.cell` counts through all of them. `run_at`, `source` and `target` stay as they were.
+    """
+
+    def __init__(self, problem: Problem, varied: Varied, size: int) -> None:
+        self.problem, self.size, self.varied = problem, size, varied
+        self.cells: Any = problem.cells
+        self.users: Any = problem.users
+        self.links: Any = problem.links
+        if size != 1 or varied:
+            tables = (problem.cells, problem.users, problem.links)
+            self.cells, self.users, self.links = (_Repeated(t, varied, size) for t in tables)
+            starts = len(problem.cells) * np.arange(size)
+            self.users.cell = np.add.outer(starts, problem.users.cell).reshape(-1)
+
+    def uses(self, name: str) -> bool:
+        """False if the column is at its default throughout, so that its rule cannot be broken."""
+        table: Table = getattr(self.problem, VARIABLE[name].table)
+        return name in self.varied or table._uses(name)
+
+
+class _Repeated:
+    def __init__(self, table: Table, varied: Varied, size: int) -> None:
+        self._table, self._varied, self._size = table, varied, size
+
+    def __getattr__(self, name: str) -> Any:
+        varied = self._varied.get(name)
+        values = np.tile(getattr(self._table, name), self._size) if varied is None else varied
+        return self.__dict__.setdefault(name, values.reshape(-1))
+
+    def __len__(self) -> int:
+        return self._size * len(self._table)
+
+
+# --- The paths of flows that name only their server.
+
+_BEAR_ON_PATHS = frozenset(("rate_bps", "capacity_bps", "latency_s"))
+
+
+def _default_paths(stack: Stack, user: Indices, home: Indices, server: Indices) -> Indices:
+    """`user` counts through the stack; cells, and the links found, count within one problem."""
+    problem, varied = stack.problem, stack.varied
+    if problem.max_hops < 2 or not len(user) or _BEAR_ON_PATHS.isdisjoint(varied):
+        return _shortest_paths(problem, home, server)
+    starts = np.searchsorted(user // len(problem.users), np.arange(stack.size + 1))
+    paths = []
+    for row, flows in enumerate(map(slice, starts[:-1], starts[1:])):
+        own = problem._variant({name: varied[name][row] for name in _BEAR_ON_PATHS & varied.keys()})
+        paths.append(_shortest_paths(own, home[flows], server[flows]))
+    longest = max(path.shape[1] for path in paths)
+    return np.concatenate([_padded(path, longest) for path in paths])
+
+
+def _padded(path: Indices, longest: int) -> Indices:
+    return np.pad(path, ((0, 0), (0, longest - path.shape[1])), constant_values=-1)
+
+
+def _shortest_paths(problem: Problem, home: Indices, server: Indices) -> Indices:
+    """The direct link; without one, the fewest links and among those the least latency."""
+    links, cells = problem.links, len(problem.cells)
+    if not np.count_nonzero(home != server):
+        return np.zeros((len(home), 0), dtype=np.int64)
+    direct = link_between(problem, home, server)
+    path = np.where(direct < len(links), direct, -1)[:, None]
+    if problem.max_hops < 2:
+        return path
+    usable = (links.rate_bps > 0) & (links.capacity_bps > 0)
+    far = (home != server) & ~np.append(usable, False)[direct]
+    pairs, pair_of = np.unique(home[far] * cells + server[far], return_inverse=True)
+    trees = {start: _tree(problem, usable, start) for start in set((pairs // cells).tolist())}
+    found = [trees[pair // cells].get(pair % cells, ()) for pair in pairs.tolist()]
+    longest = max(1, max(map(len, found), default=0))
+    path = _padded(path, longest)
+    padded = [(*way, *[-1] * (longest - len(way))) for way in found]
+    path[far] = np.array(padded, dtype=np.int64).reshape(-1, longest)[pair_of]
+    return path
+
+
+def _tree(problem: Problem, usable: Mask, start: int) -> dict[int, tuple[int, ...]]:
+    """The path from `start` to each cell within reach, by a search in breadth."""
+    links = problem.links
+    paths: dict[int, tuple[int, ...]] = {start: ()}
+    edge = {start: 0.0}
+    while edge and len(paths[next(iter(edge))]) < problem.max_hops:
+        leaving = np.flatnonzero(usable & np.isin(links.source, list(edge))).tolist()
+        steps = sorted((edge[links.source[row]] + links.latency_s[row], row) for row in leaving)
+        edge = {}
+        for latency_s, row in steps:
+            if (cell := int(links.target[row])) not in paths:
+                paths[cell], edge[cell] = (*paths[links.source[row]], row), latency_s
+    return paths
+
+
+# --- Whose bits go where, and by which links.
 
 
 class Routes(NamedTuple):
@@ -38,7 +139,7 @@ def routes_of(stack: Stack, given: Given, offloaded: Floats | None) -> Routes:
     user, server, bits = flows["user"], flows["server"], flows["bits"]
     variant, own_user = np.divmod(user, len(problem.users) or 1) if stack.size > 1 else (None, user)
     home = problem.users.cell[own_user]
-    path = flows["path"] if "path" in flows else default_paths(stack, user, home, server)
+    path = flows["path"] if "path" in flows else _default_paths(stack, user, home, server)
     if listed and not given.from_solver:
         _refuse_repeats(own_user, np.column_stack((user, server, path)))
         bits = met_bits(bits, stack.users.task_bits[user])

@@ -1,11 +1,17 @@
-"""What all pictures share: a figure that needs no display, and saving it safely."""
+"""What all pictures share: colours, labels, a figure that needs no display, and saving it."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..._files.text import checked_path
+from ..._model.tables import Cells, Users
 from ..._support.atomic import PathLike, atomic_write
+from ..._support.notices import warn
 from ..._support.optional import import_optional
+from ..usage import label
+
+# --- What all pictures share: a figure that needs no display, and saving it safely.
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
@@ -39,3 +45,56 @@ def save_figure(figure: Any, path: PathLike | None) -> None:
         target = picture_path(path)
         with atomic_write(target, binary=True) as stream:
             figure.savefig(stream, format=target.suffix[1:].lower(), dpi=130)
+
+
+# --- Names as a picture can show them.
+
+
+class Lettering:
+    """Finds fonts for names in other scripts. A name that no font has gives way to its number."""
+
+    def __init__(self) -> None:
+        self._families: list[str] = [*plotting().rcParams["font.family"]]
+        self._has_warned = False
+
+    @property
+    def style(self) -> dict[str, Any]:
+        """For the names given so far."""
+        return {"fontfamily": [*self._families]}
+
+    def name(self, table: Cells | Users, row: int, width: int = 24) -> str:
+        text = label(table, row, width)
+        if text.isascii() or all(map(self._can_show, text)):
+            return text.replace("$", r"\$")  # Or matplotlib would read it as a formula.
+        if not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"no installed font has the letters of {text!r}, so such names are drawn as "
+                "numbers; install a font that has them, such as one of the Noto family"
+            )
+        return str(row)
+
+    def _can_show(self, letter: str) -> bool:
+        if any(_has_letter(family, letter) for family in self._families):
+            return True
+        fonts = plotting("font_manager").fontManager.ttflist
+        plain = {f.name for f in fonts if f.style == "normal" and f.weight in (400, "normal")}
+        # The last resort has a placeholder for every letter.
+        others = (name for name in sorted(plain) if not name.startswith("Last Resort"))
+        found = next((family for family in others if _has_letter(family, letter)), None)
+        self._families += [found] if found else []
+        return found is not None
+
+
+def _has_letter(family: str, letter: str) -> bool:
+    manager = plotting("font_manager")
+    return ord(letter) in _letters(manager.findfont(manager.FontProperties(family=[family])))
+
+
+@cache
+def _letters(font_file: str) -> frozenset[int]:
+    try:
+        font = plotting("font_manager").get_font(font_file)
+        return frozenset(font.get_charmap() if font.scalable else ())
+    except (OSError, RuntimeError):  # A font that cannot be read has nothing to offer.
+        return frozenset()

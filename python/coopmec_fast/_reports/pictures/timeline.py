@@ -1,19 +1,126 @@
-"""A cell's timeline: for each user its uploads, backhaul, computing and deadline."""
+"""`plot_timeline`: the uploads, backhaul, computing and deadline of each user in a cell."""
 
+from math import inf
 from typing import Any
 
 import numpy as np
 
-from ..._model.columns import Indices
+from ..._model.columns import Floats, Indices
 from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..._support.arguments import whole_number
 from ..._support.atomic import PathLike
 from ..._support.notices import unknown_name
 from ..usage import Usage, with_allocation
-from .canvas import GREY, LEGEND, new_figure, save_figure
-from .lettering import Lettering
-from .timeline_bars import MS, Rows
+from .canvas import (
+    GREEN,
+    GREY,
+    LEGEND,
+    ORANGE,
+    PINK,
+    SKY,
+    YELLOW,
+    Lettering,
+    new_figure,
+    save_figure,
+)
+from .network_map import draw_map
+
+# --- The timeline's bars. A user has a row, in which its flows are stacked by their share of bits.
+
+_MS = 1e3
+_TOP, _HEIGHT = 0.18, 0.64
+_MOST_NAMED_BARS = 45
+_AT_THE_END = {"textcoords": "offset points", "ha": "right", "va": "center", "fontsize": 7}
+_EDGE = {"edgecolor": "white", "linewidth": 0.3}
+
+
+class _Rows:
+    def __init__(self, axes: Any, usage: Usage, users: Indices) -> None:
+        self._axes, self._usage, self._users = axes, usage, users
+        flows = usage.flows
+        own = np.flatnonzero(np.isin(flows.user, users) & (flows.hz > 0))
+        self._own = own = own[np.argsort(flows.user[own], kind="stable")]
+        user = flows.user[own]
+        self._height = _HEIGHT * flows.bits[own] / usage.solution.offloaded_bits[user]
+        above = self._height.cumsum() - self._height
+        self._top = np.searchsorted(users, user) + _TOP + above - above[np.searchsorted(user, user)]
+
+    def _bars(self, top: Any, height: Any, start_s: Any, length_s: Floats, **style: Any) -> None:
+        if length_s.any():
+            self._axes.barh(top, _MS * length_s, height, _MS * start_s, align="edge", **style)
+
+    def draw_phones(self) -> None:
+        """A phone that runs a whole task fills its row."""
+        usage, rows = self._usage, np.arange(len(self._users))
+        top, height = (rows + _TOP, _HEIGHT) if usage.problem.tasks == "whole" else (rows, 0.14)
+        self._bars(top, height, 0, usage.local_s[self._users], color="0.75", label="phone computes")
+
+    def draw_deadlines(self, end_s: float) -> None:
+        deadline_s = self._usage.problem.users.deadline_s[self._users]
+        rows = np.flatnonzero((deadline_s <= end_s) & (deadline_s < inf))
+        if len(rows):
+            self._axes.vlines(
+                _MS * deadline_s[rows], rows - 0.03, rows + 0.87, color="black", label="deadline"
+            )
+
+    def draw_slots(self) -> None:
+        """Under TDMA, one after another."""
+        slot_s, rows = self._usage.solution.slot_s[self._users], np.arange(len(self._users))
+        self._bars(
+            rows + _TOP, _HEIGHT, slot_s.cumsum() - slot_s, slot_s, color=SKY, label="radio slot"
+        )
+
+    def draw_uploads(self) -> None:
+        """With bands, all at once. A panel at the side shows which slice each flow has."""
+        usage, own = self._usage, self._own
+        self._bars(
+            self._top, self._height, 0, usage.upload_s[own], color=SKY, label="upload", **_EDGE
+        )
+        if not len(own):
+            return
+        slices = usage.flows.bandwidth_hz[own] / 1e6
+        start = slices.cumsum() - slices
+        if usage.problem.access == "dedicated":
+            start -= start[np.searchsorted(usage.flows.user[own], usage.flows.user[own])]
+        panel = self._axes.inset_axes([1.02, 0, 0.2, 1], sharey=self._axes)
+        panel.barh(self._top, slices, self._height, start, align="edge", color=SKY, **_EDGE)
+        panel.set_xlim(0, usage.problem.cells.bandwidth_hz[usage.flow_home[own[0]]] / 1e6)
+        panel.set_xlabel("Band (MHz)")
+        panel.tick_params(left=False, labelleft=False)
+
+    def draw_routes(self, lettering: Lettering) -> None:
+        usage, own = self._usage, self._own
+        start_s, running_s, is_guest = (
+            usage.upload_s[own],
+            usage.running_s[own],
+            usage.is_guest[own],
+        )
+        for name, length_s, colour in (
+            ("latency", usage.latency_s[own], YELLOW),
+            ("backhaul", usage.transfer_s[own], ORANGE),
+            ("own server", running_s * ~is_guest, GREEN),
+            ("other server", running_s * is_guest, PINK),
+        ):
+            self._bars(
+                self._top, self._height, start_s, length_s, color=colour, label=name, **_EDGE
+            )
+            start_s = start_s + length_s
+        for bar in np.flatnonzero(is_guest & (self._height * _MOST_NAMED_BARS > len(self._users))):
+            place = _MS * start_s[bar], self._top[bar] + self._height[bar] / 2
+            text = self._route(own[bar], lettering)
+            self._axes.annotate(text, place, (-4, 0), **_AT_THE_END, **lettering.style)
+
+    def _route(self, flow: int, lettering: Lettering) -> str:
+        cells = self._usage.problem.cells
+        via = ", ".join(lettering.name(cells, stop, 16) for stop in self._usage.stops(flow))
+        return (
+            f"server {lettering.name(cells, self._usage.flows.server[flow])}"
+            + f" via {via}" * bool(via)
+        )
+
+
+# --- A cell's timeline: for each user its uploads, backhaul, computing and deadline.
 
 _MOST_USERS = 40
 # A deadline beyond this many times the last finish would squeeze the bars, and is left out.
@@ -33,14 +140,14 @@ def plot_timeline(
     `cell` is a number or a name; by default it is the cell whose users cost most.
     """
     usage = Usage(problem, with_allocation(problem, solution, "a timeline"))
-    index = cell_index(usage, cell)
+    index = _cell_index(usage, cell)
     axes = new_figure(8.5, 6).subplots() if axes is None else axes
-    draw_timeline(axes, usage, index, Lettering())
+    _draw_timeline(axes, usage, index, Lettering())
     save_figure(axes.figure, path)
     return axes.figure
 
 
-def draw_timeline(axes: Any, usage: Usage, cell: int, lettering: Lettering) -> None:
+def _draw_timeline(axes: Any, usage: Usage, cell: int, lettering: Lettering) -> None:
     problem = usage.problem
     everyone = np.flatnonzero(problem.users.cell == cell)
     shown = everyone[:_MOST_USERS]
@@ -50,7 +157,7 @@ def draw_timeline(axes: Any, usage: Usage, cell: int, lettering: Lettering) -> N
     names = [lettering.name(problem.users, user) for user in shown]
     axes.set_yticks(np.arange(len(shown)) + 0.4, names, fontsize=8, **lettering.style)
     axes.set(xlabel="Time (ms)", ylabel="User", ylim=(max(len(shown), 1), -0.2))
-    axes.set_xlim(0, 1.03 * MS * end_s)
+    axes.set_xlim(0, 1.03 * _MS * end_s)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(ncols=4, **LEGEND)
 
@@ -60,12 +167,12 @@ def _draw_rows(axes: Any, usage: Usage, users: Indices, cell: int, lettering: Le
     deadline_s = usage.problem.users.deadline_s[users]
     last_s = usage.solution.finish_s[users].max(initial=1e-6)
     end_s = float(deadline_s[deadline_s <= _FAR_DEADLINE * last_s].max(initial=last_s))
-    rows = Rows(axes, usage, users)
+    rows = _Rows(axes, usage, users)
     rows.draw_phones()
     rows.draw_deadlines(end_s)
     if usage.problem.access == "tdma":
         rows.draw_slots()
-        frame_ms = MS * usage.solution.frame_s[cell]
+        frame_ms = _MS * usage.solution.frame_s[cell]
         axes.axvline(frame_ms, color=GREY, ls=":", lw=1, label="end of the frame")
     else:
         rows.draw_uploads()
@@ -73,7 +180,7 @@ def _draw_rows(axes: Any, usage: Usage, users: Indices, cell: int, lettering: Le
     return end_s
 
 
-def cell_index(usage: Usage, cell: int | str | None) -> int:
+def _cell_index(usage: Usage, cell: int | str | None) -> int:
     cells, users, solution = usage.problem.cells, usage.problem.users, usage.solution
     if cell is None:
         cost_j = users.weight * solution.user_energy_j + users.delay_weight * solution.finish_s
@@ -91,3 +198,15 @@ def cell_index(usage: Usage, cell: int | str | None) -> int:
     if whole_number("cell", cell, 0) >= len(cells):
         raise ValueError(f"cell {cell} does not exist; there are {len(cells):,}, numbered from 0")
     return int(cell)
+
+
+# --- The map beside a timeline, as `coopmec solve --plot` draws them.
+
+
+def plot_overview(problem: Problem, solution: Solution, path: PathLike, cell: str | None) -> None:
+    usage = Usage(problem, with_allocation(problem, solution, "a picture"))
+    figure, lettering = new_figure(15, 7), Lettering()
+    left, right = figure.subplots(1, 2, width_ratios=(8, 7))
+    _draw_timeline(right, usage, _cell_index(usage, cell), lettering)
+    draw_map(left, usage, lettering)
+    save_figure(figure, path)

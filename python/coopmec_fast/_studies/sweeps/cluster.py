@@ -2,13 +2,100 @@
 
 import time
 from collections.abc import Generator
+from math import inf
 from typing import Any
 
+from ..._support.notices import warn
 from ..._support.optional import import_optional
-from .dispatch import WAIT_S, Chunks, in_order, reply_of
+from .dispatch import WAIT_S, Chunks, in_order, outcome_of, reply_of, request, self_contained_call
 from .jobs import Chunk, Outcome
-from .remote import outcome_of, request, self_contained_call
-from .roster import Roster
+
+# --- Which of a Dask cluster's workers may be given work. Each is checked when it is first seen.
+
+_LOOK_EVERY_S = 0.2
+# A worker that dies is often restarted at once. One that is not back after a while is gone.
+_SILENT_S, _PATIENCE_S = 5.0, 30.0
+_MOST_NAMED = 3
+
+
+class _Roster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        #: The threads of each worker that has passed.
+        self.fit: dict[str, int] = {}
+        self._faults: dict[str, str] = {}
+        self._checks: dict[str, Any] = {}
+        self._told: set[str] = set()
+        self._demand: Any = None
+        self._looked = -inf
+        self._last_fit: float | None = None
+
+    def refresh(self) -> None:
+        """Look at the workers, if it is time to. Raises when the sweep cannot go on."""
+        if time.monotonic() - self._looked < _LOOK_EVERY_S and self.fit:
+            return
+        threads = self._client.nthreads()
+        self._looked = time.monotonic()
+        for known in (self.fit, self._faults, self._checks):
+            for worker in known.keys() - threads.keys():
+                del known[worker]
+        for worker in threads.keys() - self.fit.keys() - self._faults.keys():
+            self._check(worker, threads[worker])
+        if self.fit:
+            self._last_fit, self._demand = self._looked, None
+            for worker, fault in self._faults.items():
+                self._tell(f"the Dask worker at {worker} {fault}, so it gets no work")
+        elif not self._checks:
+            self._do_without()
+
+    def doubt(self) -> None:
+        """Check all again: a worker has been replaced by an unfit one at the same address."""
+        self.fit = {}
+
+    def _check(self, worker: str, threads: int) -> None:
+        if worker not in self._checks:
+            self._checks[worker] = self._submit_check(workers=[worker])
+        elif self._checks[worker].done():
+            try:
+                fault, _ = self._checks.pop(worker).result(_SILENT_S)
+            except TimeoutError:  # It has left since, with the answer.
+                return
+            except Exception as error:  # Dask's failures share no base class.
+                fault = f"failed its check ({type(error).__name__}: {error})"
+            if fault is None:
+                self.fit[worker] = threads
+            else:
+                self._faults[worker] = fault
+
+    def _submit_check(self, **where: Any) -> Any:
+        return self._client.submit(self_contained_call(), b"", pure=False, priority=1, **where)
+
+    def _do_without(self) -> None:
+        """Before the first worker there is no hurry, since a batch queue may take hours."""
+        # A cluster that scales itself starts a worker only for a task that waits.
+        self._demand = self._demand or self._submit_check()
+        scheduler = f"the scheduler at {self._address}"
+        if self._last_fit is None and not self._faults:
+            self._tell(f"{scheduler} has no workers yet; waiting for one")
+            return
+        waited_s = inf if self._last_fit is None else self._looked - self._last_fit
+        if waited_s > _PATIENCE_S:
+            faults = [f"; {worker} {fault}" for worker, fault in self._faults.items()]
+            raise ConnectionError(
+                f"{scheduler} has no worker left that can run the sweep"
+                f"{''.join(faults[:_MOST_NAMED])}. Start workers that have this release of "
+                "coopmec_fast, and run the sweep again"
+            )
+        if waited_s > _SILENT_S:
+            self._tell(f"{scheduler} has no worker left; waiting {_PATIENCE_S:g} s for another")
+
+    def _tell(self, message: str) -> None:
+        if message not in self._told:
+            self._told.add(message)
+            warn(message)
+
+
+# --- Runs a sweep on a Dask cluster.
 
 _CONNECT_S = 10
 
@@ -30,7 +117,7 @@ class Cluster:
         self._client.close()
 
     def run(self, chunks: Chunks, workers: int | None) -> Generator[Outcome, None, None]:
-        roster = Roster(self._client, self._address)
+        roster = _Roster(self._client, self._address)
         yield from in_order(
             chunks,
             lambda chunk: _Task(self, roster, chunk),
@@ -52,7 +139,7 @@ class Cluster:
 class _Task:
     """A chunk for any worker that was fit when it was sent. If all those go, it is sent again."""
 
-    def __init__(self, cluster: Cluster, roster: Roster, chunk: Chunk) -> None:
+    def __init__(self, cluster: Cluster, roster: _Roster, chunk: Chunk) -> None:
         self._cluster, self._roster, self._work = cluster, roster, request(chunk)
         self._workers: set[str] = set()
         self._future: Any = None

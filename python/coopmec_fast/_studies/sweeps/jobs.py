@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._methods.batch import solve_batch
 from ..._methods.solve import METHODS, options_of, solve
+from ..._methods.stacked import solve_batch
 from ..._model.columns import Indices
 from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..._native import VERSION
 from ..._networks.paper import paper_drops, paper_scenario
 from .records import Layout
-from .results import Results, decisions_text, measure
-from .stack import OfBatch, OfSolutions, Stack, shape_of
+from .results import OfBatch, OfSolutions, Results, Stack, decisions_text, measure, shape_of
 
 _SETTINGS = ("gap", "time_limit_s", "max_nodes")
 #: The keywords that go to `solve`, and not to the scenario.

@@ -1,8 +1,4 @@
-"""A problem with its solution as one run of float64 values, and many such runs as arrays.
-
-A record is the job's number from 1, a count for each group of columns, the scalars, the columns,
-the job's results for the table, and its number again.
-"""
+"""A problem with its solution as one run of float64 values, and many such runs as arrays."""
 
 from collections.abc import Iterator, Sequence
 from operator import mul
@@ -11,10 +7,64 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.columns import TABLES, Floats, Indices
-from .encoding import decoded, longest_paths, padded, padding, scalar
-from .results import NUMBERS, Results, decisions_text, result_columns
-from .stack import Stack
+from ..._model.columns import ACCESSES, ANYWHERE, SETTINGS, TABLES, TASKS, Floats, Indices
+from .results import (
+    NUMBERS,
+    STATUSES,
+    Results,
+    Stack,
+    decisions_text,
+    flow_owner,
+    result_columns,
+    status_codes,
+)
+
+# --- How words, indices and rows of different lengths go into a record's numbers, and come back.
+
+_CODED = {"status": STATUSES, "access": ACCESSES, "tasks": TASKS}
+_INDICES = ("cell", "source", "target", "flows.user", "flows.server")
+_DECISIONS = ("run_at", "users.run_at")
+
+
+def _scalar(stack: Stack, name: str) -> NDArray[Any]:
+    """One number for each problem. A word is its place among the choices."""
+    if name not in SETTINGS:
+        return status_codes(stack) if name == "status" else stack.found(name)
+    value = getattr(stack.problem, name)
+    return np.full(len(stack.flow_count), _CODED[name].index(value) if name in _CODED else value)
+
+
+def _decoded(name: str, numbers: Floats) -> NDArray[Any]:
+    if name in _CODED:
+        return np.array(_CODED[name])[numbers.astype(np.int64)]
+    return numbers.astype(np.int64) if name == "max_hops" else numbers
+
+
+def _longest_paths(stack: Stack) -> Indices:
+    """A batch pads all paths to its own longest, which must not show in a record."""
+    longest = np.zeros(len(stack.flow_count), dtype=np.int64)
+    np.maximum.at(longest, flow_owner(stack), (stack.flows("path") >= 0).sum(axis=1))
+    return longest
+
+
+def _padding(name: str) -> float:
+    """Its type is that of the array."""
+    return -1 if name in _INDICES else ANYWHERE if name in _DECISIONS else 0.0
+
+
+def _padded(values: Floats, starts: Indices, counts: Indices, filler: float) -> NDArray[Any]:
+    """The runs of `values` with these starts and lengths, along one more axis."""
+    places = np.arange(counts.max(initial=0))
+    filled = places < counts[..., None]
+    stacked = np.full(filled.shape, filler)
+    stacked[filled] = values[(starts[..., None] + places)[filled]]
+    return stacked
+
+
+# --- A problem with its solution as one run of float64 values, and many such runs as arrays.
+#
+# A record is the job's number from 1, a count for each group of columns, the scalars, the columns,
+# the job's results for the table, and its number again.
 
 NUMBER = np.dtype("<f8")
 
@@ -70,7 +120,7 @@ class Layout:
         sizes = [len(getattr(stack.problem, table)) for table in TABLES]
         body, tails = self._body(stack), numbers[:, :, : self._numbers].reshape(len(jobs), -1)
         flows, paths = np.array([stack.flows(name) for name in self._flows]), stack.flows("path")
-        ends, hops = stack.flow_count.cumsum().tolist(), longest_paths(stack).tolist()
+        ends, hops = stack.flow_count.cumsum().tolist(), _longest_paths(stack).tolist()
         for row, (job, start, end) in enumerate(zip(jobs, [0, *ends], ends, strict=False)):
             runs = [paths[start:end, : hops[row]].ravel(), decisions[row]] * (self.version > 1)
             head = [job + 1, *sizes, end - start, *map(len, runs)]
@@ -79,7 +129,7 @@ class Layout:
 
     def _body(self, stack: Stack) -> Floats:
         """The scalars and the tables' columns, which are as long in every record."""
-        columns = [scalar(stack, name)[:, None] for name in self.scalars] + [
+        columns = [_scalar(stack, name)[:, None] for name in self.scalars] + [
             stack.given(table, name) if table else stack.found(name)
             for sources in self._sources.values()
             for table, name in sources
@@ -112,16 +162,16 @@ class Layout:
     def unpack(self, values: Floats, starts: Indices) -> Iterator[tuple[str, NDArray[Any]]]:
         """One array after another, each with a row for every record. Short rows end in padding."""
         for offset, name in enumerate(self.scalars, 1 + len(self._widths)):
-            yield name, decoded(name, values[starts + offset])
+            yield name, _decoded(name, values[starts + offset])
         position = starts + self._head
         for offset, (count_name, names) in enumerate(self._groups.items(), 1):
             counts = values[starts + offset].astype(np.int64)
             yield count_name, counts
             for name in names:
-                yield name, padded(values, position, counts, padding(name))
+                yield name, _padded(values, position, counts, _padding(name))
                 position = position + counts
         if self.version > 1:
             hops = values[starts + offset + 1].astype(np.int64) // np.maximum(counts, 1)
             flow = np.arange(counts.max())
             steps = np.where(flow < counts[:, None], hops[:, None], 0)
-            yield "flows.path", padded(values, position[:, None] + flow * steps, steps, -1)
+            yield "flows.path", _padded(values, position[:, None] + flow * steps, steps, -1)

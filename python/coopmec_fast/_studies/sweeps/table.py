@@ -1,15 +1,211 @@
-"""The table of results, as `sweep` returns it."""
+"""A sweep's table of results, in memory and as a CSV file that a later run resumes."""
 
+import csv
+import errno
+import io
+import os
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .design import Design, label
-from .results import NUMBERS, Results, result_columns
-from .stack import STATUSES
-from .survey import Survey
-from .table_file import VERSION
+from ..._files.csv_writer import guard
+from ..._files.documents import read_document, write_document
+from ..._support.atomic import PathLike
+from .design import Design, Survey, label
+from .jobs import Outcome
+from .locks import LockedFile
+from .results import NUMBERS, STATUSES, Results, result_columns
+
+# --- What the two files of a sweep share: they only grow, and they belong to one sweep.
+
+ELSEWHERE = "choose another path, or delete it to start again"
+
+
+def checked_path(name: str, path: PathLike | None, suffix: str) -> Path | None:
+    if path is None:
+        return None
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != suffix:
+        raise ValueError(f"{name} is {path!r}; it must be the path of a {suffix} file")
+    target = Path(path)
+    if target.exists() and not target.is_file():
+        raise ValueError(f"{target} is not an ordinary file")
+    if not target.parent.is_dir():
+        raise ValueError(f"{target}: the folder {target.parent} does not exist")
+    if not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(target))
+    return target
+
+
+def resume_header(
+    stream: LockedFile,
+    header_of: Callable[[int], bytes],
+    newest: int,
+    begin: Callable[[], None] = lambda: None,
+) -> int | None:
+    """The version whose header the file starts with, or None if it is something else.
+
+    A file that was cut within its header is begun again, in the newest version.
+    """
+    headers = {version: header_of(version) for version in range(1, newest + 1)}
+    found = stream.readline(max(map(len, headers.values())))
+    for version, header in headers.items():
+        if found == header:
+            return version
+    if not any(header.startswith(found) for header in headers.values()):
+        return None
+    stream.truncate(0)
+    begin()
+    stream.append(headers[newest])
+    return newest
+
+
+def check_same_sweep(path: Path, found: Any, identity: Mapping[str, Any]) -> None:
+    for key, value in identity.items():
+        there = found.get(key) if isinstance(found, dict) else None
+        if there != value:
+            detail = "" if key == "scenario" else f" ({str(there)[:100]} there)"
+            raise ValueError(
+                f"{path} belongs to a different sweep: {key!r} differs{detail}; {ELSEWHERE}"
+            )
+
+
+def check_room(path: Path, done: int, jobs: int, drops: int) -> None:
+    if done > jobs:
+        held = -(-done * drops // jobs)
+        raise ValueError(f"{path} holds {held:,} drops; ask for at least as many, or {ELSEWHERE}")
+
+
+# --- The table as a CSV file, which a later run carries on.
+
+FORMAT, VERSION = "coopmec-sweep", 2
+
+_ITERATIONS = NUMBERS.index("iterations")
+_DECISIONS = re.compile(r"(\[-?\d+( -?\d+)*\])?")
+
+
+def check_table_path(path: Path, identity: dict[str, Any]) -> None:
+    """Refuse a path where anything but this same sweep would be written over."""
+    notes = _notes_path(path)
+    found = read_document(notes, FORMAT, VERSION) if notes.exists() else None
+    if path.exists() and path.stat().st_size:
+        if found is None:
+            raise ValueError(f"{path} exists, and no {notes.name} marks it as a sweep; {ELSEWHERE}")
+        check_same_sweep(path, found, identity)
+
+
+def _notes_path(path: Path) -> Path:
+    """The table stays plain CSV, so its version and its sweep are noted beside it."""
+    return path.with_name(f"{path.name}.json")
+
+
+class TableFile:
+    """Rows are appended in their final order, so the file is always the start of the table.
+
+    A file of an earlier version keeps the columns of that version.
+    """
+
+    def __init__(self, path: Path, design: Design, survey: Survey) -> None:
+        self._path, self._design, self._survey = path, design, survey
+        self._points = [
+            _line([*map(_cell, point.values()), "", ""])[:-2] for point in design.points
+        ]
+        self._columns = result_columns(VERSION, survey.has_whole_tasks)
+        self._stream = LockedFile(path)
+        self.done = 0
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def finish(self) -> None:
+        os.fsync(self._stream.fileno())
+
+    def _header(self, version: int) -> bytes:
+        columns = result_columns(version, self._survey.has_whole_tasks)
+        return _line([*self._design.headings, "seed", "method", *columns]).encode()
+
+    def resume(self, results: Results) -> None:
+        """Read the finished jobs into `results`, and cut off what a kill left of the next."""
+        identity = self._survey.identity
+        check_table_path(self._path, identity)  # Again, now that the lock is ours.
+        note = partial(write_document, _notes_path(self._path), FORMAT, VERSION, identity)
+        version = resume_header(self._stream, self._header, VERSION, note)
+        if version is None:
+            raise self._changed(1)
+        self._columns = result_columns(version, self._survey.has_whole_tasks)
+        self._stream.truncate(
+            self._read_rows(self._stream.seek(len(self._header(version))), results)
+        )
+
+    def _read_rows(self, position: int, results: Results) -> int:
+        """Returns where the last whole job ends."""
+        design, whole, rows = self._design, position, 0
+        for line in iter(self._stream.readline, b""):
+            if not line.endswith(b"\n"):
+                break
+            job, method = divmod(rows, len(design.methods))
+            numbers, run_at = self._parse(line, job, method)
+            if job < design.jobs:
+                results.restore((job, method), np.array(numbers))
+                results.run_at[job, method] = run_at
+            position, rows = position + len(line), rows + 1
+            if method + 1 == len(design.methods):
+                whole, self.done = position, job + 1
+        check_room(self._path, -(-rows // len(design.methods)), design.jobs, design.drops)
+        return whole
+
+    def _parse(self, line: bytes, job: int, method: int) -> tuple[list[float], str]:
+        """A row counts only if it is just what would be written for its values."""
+        try:
+            cells = line.decode()[:-1].split(",")[-len(self._columns) :]
+            run_at = "".join(cells[len(NUMBERS) :])
+            numbers = [STATUSES.index(cells[0]), *map(float, cells[1 : len(NUMBERS)])]
+            is_whole = len(cells) == len(self._columns) and _DECISIONS.fullmatch(run_at)
+            if is_whole and self._row(job, method, numbers, run_at).encode() == line:
+                return numbers, run_at
+        except (ValueError, OverflowError):
+            pass
+        raise self._changed(2 + job * len(self._design.methods) + method)
+
+    def _changed(self, line: int) -> ValueError:
+        return ValueError(
+            f"{self._path}, line {line:,}: this is not what the sweep wrote. If the file was "
+            f"edited or saved again, remove that line and all after it, or {ELSEWHERE}"
+        )
+
+    def _row(self, job: int, method: int, numbers: list[float], run_at: str) -> str:
+        drop, point = divmod(job, len(self._points))
+        cells = [STATUSES[int(numbers[0])], *numbers[1:], run_at][: len(self._columns)]
+        cells[_ITERATIONS] = int(numbers[_ITERATIONS])
+        seed, name = self._design.seed_of(drop), self._design.methods[method]
+        return f"{self._points[point]}{seed},{name},{','.join(map(str, cells))}\n"
+
+    def add(self, outcome: Outcome) -> None:
+        results = outcome.results
+        rows = [
+            self._row(job, method, numbers, results.run_at[job - outcome.first, method])
+            for job, methods in enumerate(results.numbers.tolist(), outcome.first)
+            for method, numbers in enumerate(methods)
+            if job >= self.done
+        ]
+        self._stream.append("".join(rows).encode())
+
+
+def _cell(value: Any) -> str:
+    return guard(value) if isinstance(value, str) else label(value)
+
+
+def _line(cells: list[str]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(cells)
+    return text.getvalue()
+
+
+# --- The table of results, as `sweep` returns it.
 
 Table = dict[str, NDArray[Any]]
 

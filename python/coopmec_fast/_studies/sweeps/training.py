@@ -1,21 +1,90 @@
 """Training data: records grow in a .part file, which becomes the .npz when the sweep ends."""
 
 import json
+import zipfile
+import zlib
+from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..._model.columns import Floats
-from .archive import FORMAT, VERSION, held_jobs, write_archive
-from .design import Design
+from ..._support.atomic import atomic_write
+from ..._support.notices import warn
+from .design import Design, Survey
 from .jobs import Outcome
-from .journal import ELSEWHERE, check_room, resume_header
 from .locks import LockedFile
 from .records import NUMBER, Layout
 from .results import Results
-from .survey import Survey
-from .table import job_columns
+from .table import ELSEWHERE, check_room, check_same_sweep, job_columns, resume_header
+
+# --- The finished .npz file of training data: writing it, and judging one that is there.
+
+_FORMAT, VERSION = "coopmec-training-data", 2
+_DAMAGE = (ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
+
+
+def _held_jobs(path: Path, design: Design, identity: dict[str, Any]) -> int:
+    """How many problems an existing file claims to hold. It must be this same sweep's."""
+    if not path.exists() or not path.stat().st_size:
+        return 0
+    found = None
+    with suppress(*_DAMAGE), zipfile.ZipFile(path) as archive:
+        names = ("format", "version", "sweep", "seed")
+        name, version, sweep, seeds = (_read(archive, name) for name in names)
+        if name.tolist() == _FORMAT and version.tolist() in range(1, VERSION + 1):
+            found = json.loads(str(sweep))
+    if found is None:
+        raise ValueError(
+            f"{path} exists, and is damaged, or no training data of this release; {ELSEWHERE}"
+        )
+    check_same_sweep(path, found, identity)
+    check_room(path, len(seeds), design.jobs, design.drops)
+    return len(seeds)
+
+
+def is_complete(path: Path, design: Design, identity: dict[str, Any]) -> bool:
+    """Reads every array, since a copy that was cut or garbled still lists all its rows."""
+    if _held_jobs(path, design, identity) < design.jobs:
+        return False
+    with zipfile.ZipFile(path) as archive:
+        names = Layout(int(_read(archive, "version")), len(design.methods)).array_names()
+        for name in (*(f"parameters.{name}" for name in design.parameters), *names):
+            if not _is_whole(archive, name, design.jobs):
+                warn(f"{path} is not whole ({name} is missing or damaged), so it is made again")
+                return False
+    return True
+
+
+def _is_whole(archive: zipfile.ZipFile, name: str, rows: int) -> bool:
+    with suppress(*_DAMAGE):
+        return bool(_read(archive, name).shape[:1] == (rows,))
+    return False
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> Any:
+    with archive.open(f"{name}.npy") as member:
+        array = np.lib.format.read_array(member, allow_pickle=False)
+        member.read()  # The checksum is compared at the end.
+        return array
+
+
+def _write_archive(
+    path: Path, version: int, identity: dict[str, Any], arrays: Iterable[tuple[str, Any]]
+) -> None:
+    """One array at a time, so the data may be larger than memory."""
+    about = {"format": _FORMAT, "version": version, "sweep": json.dumps(identity)}
+    with atomic_write(path, binary=True) as stream, zipfile.ZipFile(stream, "w") as archive:
+        for name, array in chain(about.items(), arrays):
+            # A member without a date, so that the same sweep gives the same bytes.
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+# --- Training data: records grow in a .part file, which becomes the .npz when the sweep ends.
 
 
 class TrainingFile:
@@ -36,12 +105,12 @@ class TrainingFile:
 
     def _header(self, version: int) -> bytes:
         """Padded so that the numbers after it are aligned."""
-        header = json.dumps({"format": FORMAT, "version": version, **self._identity})
+        header = json.dumps({"format": _FORMAT, "version": version, **self._identity})
         return f"{header}{' ' * (-(len(header) + 1) % NUMBER.itemsize)}\n".encode()
 
     def resume(self, results: Results) -> None:
         """Read the finished jobs into `results`, and cut off what a kill left of the next."""
-        held_jobs(self._path, self._design, self._identity)  # Again, now that the lock is ours.
+        _held_jobs(self._path, self._design, self._identity)  # Again, now that the lock is ours.
         version = resume_header(self._stream, self._header, VERSION)
         if version is None:
             raise ValueError(f"{self._part} belongs to a different sweep; {ELSEWHERE}")
@@ -79,4 +148,4 @@ class TrainingFile:
             for name, column in job_columns(self._design).items()
         ]
         arrays = chain(labels, self._layout.unpack(values, starts))
-        write_archive(self._path, self.version, self._identity, arrays)
+        _write_archive(self._path, self.version, self._identity, arrays)

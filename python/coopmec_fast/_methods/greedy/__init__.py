@@ -1,1 +1,0 @@
-"""The paper's Algorithm 2. `moves` holds the loop, and `sharing` the formulas."""

@@ -1,1 +1,0 @@
-"""The mathematics of `sensitivities`. The symbols are those of docs/method.md."""

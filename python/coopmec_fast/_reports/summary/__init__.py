@@ -1,1 +1,0 @@
-"""A solution in words and small tables. `text` puts the parts together."""
