@@ -1,4 +1,4 @@
-"""Builds the package, installs it in .venv, and solves one drop of the paper's network.
+"""Builds the package, installs it in .venv, and solves one instance of the paper's network.
 
 It needs only Python and Rust: `python3 .ci/example.py`.
 """

@@ -20,7 +20,7 @@ USER_RANGES = {
     "channel_gain": (1e-14, 1e-9),
     "weight": (0.1, 10),
 }
-_MOST_MEAN_LINKS = 5
+_MAX_MEAN_LINKS = 5
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float, size: int) -> Floats:
@@ -28,11 +28,11 @@ def log_uniform(rng: np.random.Generator, low: float, high: float, size: int) ->
 
 
 def random_link_ends(rng: np.random.Generator, cells: int) -> tuple[NDArray[np.intp], ...]:
-    density = rng.random() * min(1, _MOST_MEAN_LINKS / cells)
+    density = rng.random() * min(1, _MAX_MEAN_LINKS / cells)
     return np.nonzero((rng.random((cells, cells)) < density) & ~np.eye(cells, dtype=bool))
 
 
-def wide(seed: int, cells: int | None = None, most_users: int = 8) -> cm.Problem:
+def wide_range(seed: int, cells: int | None = None, max_users: int = 8) -> cm.Problem:
     """Every parameter log-uniform over decades; by default 1 to 6 cells, with one-way links."""
     rng = np.random.default_rng([0, seed])
     cells = cells or int(rng.integers(1, 7))
@@ -41,7 +41,7 @@ def wide(seed: int, cells: int | None = None, most_users: int = 8) -> cm.Problem
         bandwidth_hz=log_uniform(rng, 2e5, 2e7, cells),
         noise_w=1e-13,
     )
-    cell = np.repeat(np.arange(cells), rng.integers(0, most_users + 1, cells))
+    cell = np.repeat(np.arange(cells), rng.integers(0, max_users + 1, cells))
     columns = {name: log_uniform(rng, *ends, len(cell)) for name, ends in USER_RANGES.items()}
     source, target = random_link_ends(rng, cells)
     links = cm.Links(
@@ -93,7 +93,7 @@ def with_edge_values(problem: cm.Problem, rng: np.random.Generator) -> cm.Proble
 
 Twist = Callable[[cm.Problem, np.random.Generator], cm.Problem]
 VARIANTS: dict[str, tuple[Twist, ...]] = {
-    "plain": (),
+    "base": (),
     "power-caps": (with_power_caps,),
     "offload-bounds": (with_offload_bounds,),
     "binary": (with_binary_choice,),
@@ -102,10 +102,10 @@ VARIANTS: dict[str, tuple[Twist, ...]] = {
 }
 
 
-def wide_variant(
-    variant: str, seed: int, cells: int | None = None, most_users: int = 8
+def wide_range_variant(
+    variant: str, seed: int, cells: int | None = None, max_users: int = 8
 ) -> cm.Problem:
-    problem, rng = wide(seed, cells, most_users), np.random.default_rng([1, seed])
+    problem, rng = wide_range(seed, cells, max_users), np.random.default_rng([1, seed])
     for twist in VARIANTS[variant]:
         problem = twist(problem, rng)
     return problem
@@ -118,7 +118,7 @@ def forced_bits(problem: cm.Problem) -> Floats:
     return np.maximum(beyond_phone, users.min_offload_bits)
 
 
-def paper_drop(seed: int) -> cm.Problem:
+def paper_instance(seed: int) -> cm.Problem:
     """The paper's network with 20 to 40 kbit tasks, links from 50 kbit/s to inf, any topology."""
     rng = np.random.default_rng([2, seed])
     rate_bps = inf if rng.random() < 0.1 else log_uniform(rng, 5e4, 1e11, 1)[0]
@@ -128,7 +128,7 @@ def paper_drop(seed: int) -> cm.Problem:
     )
 
 
-def drop_with_links(seed: int, slowest_bps: float, fastest_bps: float) -> cm.Problem:
+def instance_with_links(seed: int, slowest_bps: float, fastest_bps: float) -> cm.Problem:
     """The same with one of the paper's five topologies, and links in the given range."""
     rng = np.random.default_rng([5, seed])
     rate_bps = log_uniform(rng, slowest_bps, fastest_bps, 1)[0]

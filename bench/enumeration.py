@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 
 import coopmec_fast as cm
-from recheck import allocation_fault, rival_fault
 from routes import may_stay, whole_routes
+from verify import allocation_fault, bound_fault
 
 
 def enumeration_fault(problem: cm.Problem, solution: cm.Solution) -> str | None:
@@ -26,4 +26,4 @@ def enumeration_fault(problem: cm.Problem, solution: cm.Solution) -> str | None:
         return f"run_at={decisions[best].tolist()} {wrong}"
     if batch.lower_bound_j[batch.status != "infeasible"].min() > solution.cost_j * (1 + 1e-7):
         return f"costs {solution.cost_j!r} J, which is below the bound of every decision"
-    return rival_fault(solution, float(batch.cost_j[best]), f"run_at={decisions[best].tolist()}")
+    return bound_fault(solution, float(batch.cost_j[best]), f"run_at={decisions[best].tolist()}")

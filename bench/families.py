@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import coopmec_fast as cm
 import draws
-import wider
-from drops import DROPS
+import extended
 from enumeration import enumeration_fault
+from instances import INSTANCES
 
 #: Beyond this, whole tasks under TDMA need not be proved.
-_MOST_TDMA_USERS = 8
+_MAX_TDMA_USERS = 8
 _OPEN_NODES = 300
 
 
@@ -24,67 +24,67 @@ class Family(NamedTuple):
     #: A budget for searches that are too large to finish. Their gaps may then stay open.
     max_nodes: int | None = None
     #: Looks for a better answer than the solver's bound allows.
-    rival: Callable[[cm.Problem, cm.Solution], str | None] | None = None
+    cross_check: Callable[[cm.Problem, cm.Solution], str | None] | None = None
 
 
 def _network(seed: int) -> cm.Problem:
-    variant = ("plain", "plain", "power-caps", "offload-bounds")[seed % 4]
-    return draws.wide_variant(variant, seed, cells=100)
+    variant = ("base", "base", "power-caps", "offload-bounds")[seed % 4]
+    return draws.wide_range_variant(variant, seed, cells=100)
 
 
 def _peer_fault(problem: cm.Problem, solution: cm.Solution) -> str | None:
-    from peers import peer_fault  # The other families run without CasADi.
+    from peer_check import peer_fault  # The other families run without CasADi.
 
     return peer_fault(problem, solution)
 
 
 def _tiny(access: str, seed: int, users: int) -> cm.Problem:
-    return wider.draw(access, "whole", seed, edges=seed % 3 == 2, users=users)
+    return extended.draw(access, "whole", seed, edges=seed % 3 == 2, users=users)
 
 
-def _wider(access: str, tasks: str) -> dict[str, Family]:
-    name, draw = f"{access}-{tasks}", partial(wider.draw, access, tasks)
+def _extended(access: str, tasks: str) -> dict[str, Family]:
+    name, draw = f"{access}-{tasks}", partial(extended.draw, access, tasks)
     networks = partial(draw, cells=40)
     if tasks == "split":
         plain = {"tdma": 80_000, "fdma": 50_000, "dedicated": 30_000}[access]
         return {
             name: Family(draw, plain),
             f"{name}-edges": Family(partial(draw, edges=True), plain // 4),
-            f"{name}-heavy": Family(partial(wider.heavy, access, tasks), 5000),
+            f"{name}-heavy": Family(partial(extended.heavy, access, tasks), 5000),
             f"{name}-networks": Family(networks, 100, halves=True),
-            f"{name}-peer": Family(draw, 300, rival=_peer_fault),
+            f"{name}-peer": Family(draw, 300, cross_check=_peer_fault),
         }
-    users = _MOST_TDMA_USERS if access == "tdma" else None
+    users = _MAX_TDMA_USERS if access == "tdma" else None
     draw = partial(draw, users=users)
     return {
         name: Family(draw, 5000),
         f"{name}-edges": Family(partial(draw, edges=True), 5000),
-        f"{name}-heavy": Family(partial(wider.heavy, access, tasks, users=users), 2000),
+        f"{name}-heavy": Family(partial(extended.heavy, access, tasks, users=users), 2000),
         f"{name}-networks": Family(networks, 20, halves=True, max_nodes=_OPEN_NODES),
         f"{name}-enumerated": Family(
-            partial(_tiny, access, users=5), 2000, rival=enumeration_fault
+            partial(_tiny, access, users=5), 2000, cross_check=enumeration_fault
         ),
-        f"{name}-peer": Family(partial(_tiny, access, users=4), 200, rival=_peer_fault),
+        f"{name}-peer": Family(partial(_tiny, access, users=4), 200, cross_check=_peer_fault),
     }
 
 
-def _drops(name: str) -> Family:
+def _instances(name: str) -> Family:
     counts = {"mixed-1k": 30, "mixed-10k": 3, "whole-100": 100, "whole-fdma": 100}
     counts |= {"whole-ten-servers": 20, "whole-tdma": 20}
-    return Family(DROPS[name], counts.get(name, 1000))
+    return Family(INSTANCES[name], counts.get(name, 1000))
 
 
 FAMILIES = {
-    "paper": Family(draws.paper_drop, 10_000),
+    "paper": Family(draws.paper_instance, 10_000),
     **{
-        name: Family(partial(draws.wide_variant, name), 100_000 if name == "plain" else 10_000)
+        name: Family(partial(draws.wide_range_variant, name), 100_000 if name == "base" else 10_000)
         for name in draws.VARIANTS
     },
     "networks": Family(_network, 400, halves=True),
     **{
         name: family
-        for tasks, access in product(wider.TASKS, wider.ACCESSES)
-        for name, family in _wider(access, tasks).items()
+        for tasks, access in product(extended.TASKS, extended.ACCESSES)
+        for name, family in _extended(access, tasks).items()
     },
-    **{f"drops-{name}": _drops(name) for name in DROPS},
+    **{f"instances-{name}": _instances(name) for name in INSTANCES},
 }

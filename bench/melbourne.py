@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 
 import coopmec_fast as cm
-from drops import sharing, with_whole_tasks
+from instances import sharing, with_whole_tasks
 
 FILES = ("site-optus-melbCBD.csv", "users-melbcbd-generated.csv")
 

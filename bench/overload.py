@@ -3,7 +3,7 @@
 A route's bits pass up to three stages in series: radio, links and server. A column is one way to
 share out the route's window among them, and uses each resource in proportion to its bits. A linear
 program mixes the columns so that the highest relative load is least, and its prices suggest new
-ones. The verdict does not rest on that program: if at some prices the cheapest columns cost more
+ones. The conclusion does not rest on that program: if at some prices the cheapest columns cost more
 than all resources are worth, nothing fits.
 """
 
@@ -18,11 +18,11 @@ import coopmec_fast as cm
 from draws import Floats
 from routes import Indices, Routes
 
-_MOST_ROUNDS = 200
-_MOST_NATS = 600
-_LEAST_PRICE = 1e-12
+_MAX_ROUNDS = 200
+_MAX_NATS = 600
+_MIN_PRICE = 1e-12
 #: A linear program cannot resolve loads beyond this. Capping them only misleads the prices.
-_MOST_LOAD = 1e7
+_MAX_LOAD = 1e7
 _RADIO, _LINKS, _SERVER = range(3)
 
 
@@ -89,7 +89,7 @@ def _best_nats(q: Floats) -> Floats:
     y = np.minimum(np.sqrt(2 * q), 1 + wrightomega(np.log(q) - 1).real)
     for _ in range(6):
         y = np.where(y > 1e-4, y - (y + np.expm1(-y) - q * np.exp(-y)) / y, y)
-    return np.asarray(np.minimum(y, _MOST_NATS))
+    return np.asarray(np.minimum(y, _MAX_NATS))
 
 
 def fitting_shares(problem: cm.Problem, demand: Demand) -> Floats | None:
@@ -100,19 +100,19 @@ def fitting_shares(problem: cm.Problem, demand: Demand) -> Floats | None:
     _, first, owner = np.unique(demand.routes.user, return_index=True, return_inverse=True)
     prices = best_prices = np.ones(uses.resource.max() + 1)
     best_bound, columns = 0.0, []
-    for turn in range(_MOST_ROUNDS):
+    for turn in range(_MAX_ROUNDS):
         cost, load = uses.cheapest(prices)
         bound = np.minimum.reduceat(cost, first).sum() / prices.sum()
         if bound > 1:
             return None
         if bound > best_bound:
             best_bound, best_prices = bound, prices / prices.sum()
-        columns.append(np.minimum(load, _MOST_LOAD))
+        columns.append(np.minimum(load, _MAX_LOAD))
         highest, shares, duals = _best_mix(uses, owner, columns)
         if highest <= 1:
             break
         # A program's prices jump about, so they are drawn towards the best so far.
-        prices = duals + best_prices * (1.0, 0.1, 1e-3)[turn % 3] + _LEAST_PRICE
+        prices = duals + best_prices * (1.0, 0.1, 1e-3)[turn % 3] + _MIN_PRICE
     return shares
 
 

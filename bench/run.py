@@ -35,7 +35,7 @@ from sections import (
 MAIN_SECTIONS = {
     "first": first.one_deadline,
     "mixed": first.mixed_deadlines,
-    "wider": first.wider_model,
+    "extended": first.extended_model,
     "cases": first.own_cases,
     "city": city.against_the_papers_model,
     "loops": loops.against_ipopt,

@@ -6,7 +6,7 @@ The default run solves over 400,000 problems; --scale shortens it.
 
 examples:
   python bench/stress.py
-  python bench/stress.py plain "fdma-split*" --scale 0.01
+  python bench/stress.py base "fdma-split*" --scale 0.01
   python bench/stress.py power-caps --first-seed 1000000 --draws 500 --save failures
 """
 
@@ -26,17 +26,17 @@ from typing import NamedTuple
 import coopmec_fast as cm
 import draws
 from families import FAMILIES, Family
-from recheck import allocation_fault, blames_the_power, fault
 from report import duration, print_table
+from verify import allocation_fault, blames_the_power, fault
 
-_MOST_HALVINGS = 8
+_MAX_HALVINGS = 8
 #: So that a solve that runs away is a failure, and not a wait.
 _LIMIT_S = 60
-_VERDICTS = ("optimal", "infeasible", "absurd power", "open")
+_STATUSES = ("optimal", "infeasible", "absurd power", "open")
 
 
 class Outcome(NamedTuple):
-    verdict: str
+    status: str
     seconds: float
     steps: int
     fault: str | None
@@ -47,12 +47,12 @@ def outcomes(name: str, seed: int, save_in: Path | None = None) -> list[Outcome]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cm.InputWarning)  # A drawn bound may be under one bit.
         problem = family.draw(seed)
-    for _ in range(_MOST_HALVINGS + 1):
+    for _ in range(_MAX_HALVINGS + 1):
         start = time.thread_time()
         solution = cm.solve(problem, threads=1, max_nodes=family.max_nodes, time_limit_s=_LIMIT_S)
         seconds, wrong = time.thread_time() - start, _fault(family, problem, solution)
         wrong = wrong and f"{name} {seed}: {wrong}"
-        found.append(Outcome(_verdict(solution), seconds, solution.iterations, wrong))
+        found.append(Outcome(_status(solution), seconds, solution.iterations, wrong))
         if wrong and save_in:
             problem.save(save_in / f"{name}-{seed}.json")
         if wrong or solution.status in ("optimal", "feasible") or not family.halves:
@@ -63,8 +63,8 @@ def outcomes(name: str, seed: int, save_in: Path | None = None) -> list[Outcome]
     return found
 
 
-def _verdict(solution: cm.Solution) -> str:
-    if solution.status in _VERDICTS:
+def _status(solution: cm.Solution) -> str:
+    if solution.status in _STATUSES:
         return solution.status
     return "absurd power" if blames_the_power(solution) else "open"
 
@@ -72,7 +72,9 @@ def _verdict(solution: cm.Solution) -> str:
 def _fault(family: Family, problem: cm.Problem, solution: cm.Solution) -> str | None:
     if family.max_nodes and solution.status in ("feasible", "unsolved"):
         return allocation_fault(problem, solution) if solution.status == "feasible" else None
-    return fault(problem, solution) or (family.rival(problem, solution) if family.rival else None)
+    return fault(problem, solution) or (
+        family.cross_check(problem, solution) if family.cross_check else None
+    )
 
 
 def _rows(
@@ -85,11 +87,11 @@ def _rows(
         found = [each for one in pool.map(work, seeds, chunksize=1 + count // 500) for each in one]
         failed = [outcome.fault for outcome in found if outcome.fault]
         faults += failed
-        verdicts = Counter(outcome.verdict for outcome in found)
+        statuses = Counter(outcome.status for outcome in found)
         yield {
             "Family": name,
             "Draws": count,
-            **{verdict.capitalize(): verdicts[verdict] for verdict in _VERDICTS},
+            **{status.capitalize(): statuses[status] for status in _STATUSES},
             "Failures": len(failed),
             "Mean steps": f"{sum(outcome.steps for outcome in found) / len(found):,.1f}",
             "Slowest solve": duration(max(outcome.seconds for outcome in found)),

@@ -1,4 +1,4 @@
-"""Times rivals in turns, so that a machine whose speed drifts treats them alike."""
+"""Times peers in turns, so that a machine whose speed drifts treats them alike."""
 
 import time
 from collections.abc import Callable, Iterator

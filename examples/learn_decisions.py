@@ -48,8 +48,8 @@ def main() -> None:
 
     # The first candidate is the policy's own; the others flip the users that it is unsure of.
     odds = (np.tanh(features(network, new) @ first) @ second).reshape(TESTS, 1, USERS)
-    doubt = rng.logistic(size=(TESTS, CANDIDATES, USERS)) * (np.arange(CANDIDATES) > 0)[:, None]
-    run_at = np.where(odds > doubt, SERVER, cm.LOCAL).reshape(-1, USERS)
+    noise = rng.logistic(size=(TESTS, CANDIDATES, USERS)) * (np.arange(CANDIDATES) > 0)[:, None]
+    run_at = np.where(odds > noise, SERVER, cm.LOCAL).reshape(-1, USERS)
     scores = cm.solve_batch(network, channel_gain=new.repeat(CANDIDATES, axis=0), run_at=run_at)
 
     best = cm.solve_batch(network, channel_gain=new)

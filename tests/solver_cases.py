@@ -8,7 +8,7 @@ import numpy as np
 import coopmec_fast as cm
 from coopmec_fast._files.problems import problem_from_members
 from coopmec_fast._model.fields import ARRAYS
-from recheck import fault
+from verify import fault
 
 
 def _read_cases(name):
@@ -21,15 +21,15 @@ def _read_cases(name):
 #: Name -> a problem, and the lowest energy that other solvers found for it (None: infeasible).
 CASES = dict(_read_cases("cases.jsonl"))
 #: The same beyond the paper's model, with the lowest cost.
-WIDER_CASES = dict(_read_cases("wider-cases.jsonl"))
+EXTENDED_CASES = dict(_read_cases("extended-cases.jsonl"))
 
 
 def case(name):
-    return (CASES.get(name) or WIDER_CASES[name])[0]
+    return (CASES.get(name) or EXTENDED_CASES[name])[0]
 
 
 def checked(problem, **settings):
-    """Solve, and recheck the verdict, whichever it is."""
+    """Solve, and recheck the status, whichever it is."""
     solution = cm.solve(problem, **settings)
     assert fault(problem, solution, settings.get("gap", 1e-6)) is None
     return solution

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import coopmec_fast as cm
 import draws
-import wider
-from recheck import allocation_fault, fault
+import extended
+from verify import allocation_fault, fault
 
 
 def decades(low, high, *edges):
@@ -57,7 +57,7 @@ def built_problems(draw):
 
 
 @st.composite
-def built_wider_problems(draw, tasks):
+def built_extended_problems(draw, tasks):
     """Each new column is one value for all rows, or two, so that routes and users tie."""
     problem = draw(built_problems())
     cells, users, links = problem.cells, problem.users, problem.links
@@ -75,19 +75,21 @@ def built_wider_problems(draw, tasks):
         "joules_per_bit": two_values(st.just(0) | decades(1e-10, 1e-7), links),
     }
     if tasks == "whole":
-        most_w = np.minimum(users.max_power_w, 2)
-        changes["min_power_w"] = most_w * two_values(st.just(0) | decades(0.01, 1, 1, 1), users)
+        max_w = np.minimum(users.max_power_w, 2)
+        changes["min_power_w"] = max_w * two_values(st.just(0) | decades(0.01, 1, 1, 1), users)
         changes["delay_weight"] = two_values(st.just(0) | decades(1e-3, 1), users)
     return problem.replace(
         **changes, access=draw(accesses), tasks=tasks, max_hops=draw(st.integers(1, 3))
     )
 
 
-def wider_problems(tasks):
+def extended_problems(tasks):
     """Whole tasks come with at most 8 users, so that every access is proved."""
     users = st.just(8 if tasks == "whole" else None)
-    drawn = st.builds(wider.draw, accesses, st.just(tasks), seeds, edges=st.booleans(), users=users)
-    return drawn | built_wider_problems(tasks)
+    drawn = st.builds(
+        extended.draw, accesses, st.just(tasks), seeds, edges=st.booleans(), users=users
+    )
+    return drawn | built_extended_problems(tasks)
 
 
 def may_stay_open(problem):
@@ -113,11 +115,11 @@ def feasible(problem, **settings):
 
 
 seeds = st.integers(0, 2**32)
-accesses = st.sampled_from(wider.ACCESSES)
+accesses = st.sampled_from(extended.ACCESSES)
 #: No two values alike, so that only one allocation is optimal.
-generic_problems = st.builds(draws.paper_drop, seeds) | st.builds(
-    draws.wide_variant, st.sampled_from(["plain", "power-caps", "offload-bounds"]), seeds
+generic_problems = st.builds(draws.paper_instance, seeds) | st.builds(
+    draws.wide_range_variant, st.sampled_from(["base", "power-caps", "offload-bounds"]), seeds
 )
 papers_problems = built_problems() | generic_problems
-split_problems, whole_problems = wider_problems("split"), wider_problems("whole")
+split_problems, whole_problems = extended_problems("split"), extended_problems("whole")
 any_problems = split_problems | whole_problems

@@ -96,7 +96,7 @@ def test_bits_end_exactly_on_their_bounds_and_kinks():
     assert solution.offloaded_bits.tolist() == [0, 3e4, 1e4, 1.2e4, pytest.approx(1.5e4, rel=1e-14)]
 
 
-def test_forced_users_at_their_power_caps_get_no_stray_flows():
+def test_forced_users_at_their_power_caps_get_no_spurious_flows():
     problem = draws.grid(100, 25).replace(access="fdma", max_power_w=0.01, min_cpu_hz=1e8)
     solution = optimal(problem)
     assert np.any(solution.power_w > 0.01 * (1 - 1e-5))

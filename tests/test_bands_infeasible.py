@@ -1,4 +1,4 @@
-"""Each kind of shortage under FDMA and dedicated bands, from both sides of its edge."""
+"""Each kind of infeasibility under FDMA and dedicated bands, from both sides of its edge."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ def forced(access, **columns):
     return small(max_cpu_hz=0, **columns).replace(access=access)
 
 
-def shortage(problem):
+def infeasibility_message(problem):
     solution = cm.solve(problem)
     assert solution.status == "infeasible", solution.message
     return solution.message
@@ -24,8 +24,10 @@ def shortage(problem):
 @pytest.mark.parametrize("access", ACCESS)
 def test_a_server(access):
     columns = {"cell": [0, 0, 1], "bandwidth_hz": 4e8}
-    assert "server 0" in shortage(forced(access, server_hz=[5.99999e8, 1e9], **columns))
-    assert "server 1" in shortage(forced(access, server_hz=[1e9, 2e8], **columns))
+    assert "server 0" in infeasibility_message(
+        forced(access, server_hz=[5.99999e8, 1e9], **columns)
+    )
+    assert "server 1" in infeasibility_message(forced(access, server_hz=[1e9, 2e8], **columns))
     optimal(forced(access, server_hz=[6.006e8, 1e9], **columns))
 
 
@@ -33,7 +35,7 @@ def test_a_server(access):
 def test_a_link(access):
     problem = forced(access, server_hz=[0, 0, 1e12], links=[(0, 1, np.inf), (1, 2, np.inf)])
     problem = problem.replace(max_hops=2, latency_s=0.01)
-    message = shortage(problem.replace(capacity_bps=[1e7, 7.49e5]))
+    message = infeasibility_message(problem.replace(capacity_bps=[1e7, 7.49e5]))
     assert "link 1 (1 -> 2)" in message
     assert "0 -> 1" not in message
     optimal(problem.replace(capacity_bps=[1e7, 7.7e5]))
@@ -46,7 +48,7 @@ def test_a_link(access):
 )
 def test_a_user_without_a_way(access, columns):
     problem = forced(access, server_hz=[0, 1e12], links=[(0, 1, 3.3e5)])
-    assert "user 0" in shortage(problem.replace(**columns)).lower()
+    assert "user 0" in infeasibility_message(problem.replace(**columns)).lower()
     optimal(problem)
 
 
@@ -54,7 +56,7 @@ def test_a_user_without_a_way(access, columns):
 def test_a_power_cap(access):
     problem = forced(access, cell=[0], server_hz=[1e15])
     needed_w = 1e-2 * (2 ** (3e5 / 4e6) - 1)
-    assert "max_power_w" in shortage(problem.replace(max_power_w=needed_w * 0.9999))
+    assert "max_power_w" in infeasibility_message(problem.replace(max_power_w=needed_w * 0.9999))
     solution = optimal(problem.replace(max_power_w=needed_w * 1.0001))
     assert solution.power_w[0] == pytest.approx(needed_w, rel=1e-5)
 
@@ -62,7 +64,7 @@ def test_a_power_cap(access):
 def test_a_band_that_each_user_alone_would_fit():
     problem = forced("fdma", server_hz=[1e15])
     needed_w = 0.5e-2 * (2 ** (3e5 / 2e6) - 1)
-    assert "bandwidth_hz" in shortage(problem.replace(max_power_w=needed_w * 0.9999))
+    assert "bandwidth_hz" in infeasibility_message(problem.replace(max_power_w=needed_w * 0.9999))
     optimal(problem.replace(max_power_w=needed_w * 1.0001))
     optimal(problem.replace(max_power_w=needed_w * 0.9999, access="dedicated"))
 
@@ -76,7 +78,7 @@ def test_a_server_and_power_caps_that_would_each_suffice(access):
 
     needed_hz = 6e7 / (0.1 - brentq(spare_bits, 0, 0.1))
     problem = forced(access, max_power_w=1e-3)
-    message = shortage(problem.replace(server_hz=[needed_hz * 0.9999]))
+    message = infeasibility_message(problem.replace(server_hz=[needed_hz * 0.9999]))
     assert "server 0" in message
     assert "user" in message
     optimal(problem.replace(server_hz=[needed_hz * 1.0001]))
@@ -85,7 +87,7 @@ def test_a_server_and_power_caps_that_would_each_suffice(access):
 @pytest.mark.parametrize("access", ACCESS)
 def test_a_server_and_a_link_that_would_each_suffice(access):
     problem = forced(access, server_hz=[0, 1.2e9], links=[(0, 1, np.inf)], bandwidth_hz=4e8)
-    message = shortage(problem.replace(capacity_bps=1.199e6))
+    message = infeasibility_message(problem.replace(capacity_bps=1.199e6))
     assert "server 1" in message
     assert "link 0" in message
     optimal(problem.replace(capacity_bps=1.21e6))

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 import coopmec_fast as cm
 import draws
-from recheck import allocation_fault
 from solver_cases import case, small
+from verify import allocation_fault
 
 BASELINES = ("greedy", "no_cooperation", "local")
 seeds = st.integers(0, 10**6)
-problems = st.builds(draws.paper_drop, seeds) | st.builds(
-    draws.wide_variant, st.sampled_from(list(draws.VARIANTS)), seeds
+problems = st.builds(draws.paper_instance, seeds) | st.builds(
+    draws.wide_range_variant, st.sampled_from(list(draws.VARIANTS)), seeds
 )
 
 
@@ -35,10 +35,10 @@ def test_optimal_greedy_no_cooperation_and_local_are_in_order(problem):
         assert (solution.status == "optimal") == (solution.gap <= 1e-6)
 
 
-def test_greedy_really_helps_on_loaded_drops():
-    drops = [cm.paper_scenario(seed, task_bits=35e3) for seed in range(30)]
+def test_greedy_really_helps_on_loaded_instances():
+    instances = [cm.paper_scenario(seed, task_bits=35e3) for seed in range(30)]
     best, greedy, alone = (
-        np.median([cm.solve(drop, method).energy_j for drop in drops])
+        np.median([cm.solve(instance, method).energy_j for instance in instances])
         for method in ("optimal", "greedy", "no_cooperation")
     )
     assert alone - greedy > 0.4 * (alone - best) > 0

@@ -6,10 +6,10 @@ import pytest
 
 import coopmec_fast as cm
 import draws
+from chain_cases import MODELS, chain
 from coopmec_fast._model.columns import NUMERIC
 from coopmec_fast._model.fields import CELL_FIELDS, USER_FIELDS
 from solver_cases import case, checked, fingerprint
-from wide_cases import MODELS, chain
 
 SCALARS = ("status", "energy_j", "lower_bound_j", "gap", "iterations")
 PROBLEM = case("paper-loaded")
@@ -52,7 +52,7 @@ def test_every_column_of_every_model_may_vary(access, tasks):
 @pytest.mark.parametrize("seed", range(6))
 def test_rows_that_differ_in_everything(seed):
     """Zeros and bounds come and go between rows, on memory that the solver reuses."""
-    problem, rng = draws.wide(seed, cells=2 + seed), np.random.default_rng(seed)
+    problem, rng = draws.wide_range(seed, cells=2 + seed), np.random.default_rng(seed)
     rows = [problem] * 120
     for row in range(len(rows)):
         for twist in draws.VARIANTS[rng.choice(list(draws.VARIANTS))]:

@@ -7,8 +7,8 @@ import pytest
 
 import coopmec_fast as cm
 import draws
-from recheck import allocation_fault
 from solver_cases import CASES, case, chain_of_hard_cells, fingerprint, optimal
+from verify import allocation_fault
 
 
 def assert_honestly_open(problem, solution, remedy):
@@ -20,7 +20,7 @@ def assert_honestly_open(problem, solution, remedy):
 
 
 def test_branching_finds_what_a_local_answer_misses():
-    problem = draws.wide(17900, cells=2, most_users=3)
+    problem = draws.wide_range(17900, cells=2, max_users=3)
     root, full = cm.solve(problem, max_nodes=1), optimal(problem)
     assert_honestly_open(problem, root, "max_nodes")
     assert root.lower_bound_j <= full.energy_j < 0.99 * root.energy_j
@@ -92,7 +92,7 @@ def test_a_bad_setting_is_named(name, value):
         cm.solve_batch(problem, task_bits=[[2e4]], **{name: value})
 
 
-def test_other_slips_in_the_call_are_named():
+def test_other_mistakes_in_the_call_are_named():
     with pytest.raises(ValueError, match="must be a Problem, not str.*load"):
         cm.solve("problem.json")
     with pytest.raises(ValueError, match="did you mean 'optimal'"):

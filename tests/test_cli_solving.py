@@ -12,8 +12,8 @@ import pytest
 import coopmec_fast as cm
 from coopmec_fast._cli.main import main
 from coopmec_fast._studies.figures import FIGURES, Samples, average
+from extended_cases import extended
 from solver_cases import case
-from wider_cases import wider
 
 
 @pytest.fixture
@@ -94,9 +94,9 @@ def test_compare_has_a_row_for_each_method(run):
 
 @pytest.mark.parametrize("key", ["tdma latency", "fdma cloud", "whole dedicated"])
 def test_solve_and_compare_take_every_model(run, key):
-    wider(key).save("w.json")
+    extended(key).save("w.json")
     status, out, _ = run("solve w.json --json --csv tables --plot w.png")
-    checked = cm.evaluate(wider(key), json.loads(out))
+    checked = cm.evaluate(extended(key), json.loads(out))
     assert status == 0 and checked.feasible and Path("w.png").exists()
     rows = json.loads(run("compare w.json --json")[1])["methods"]
     assert list(rows) == ["optimal", "no_cooperation", "local", "offload_all"]
@@ -129,12 +129,12 @@ def test_figures_writes_five_pictures_and_their_numbers(run):
     assert curves["optimal"].is_monotonic_decreasing
 
 
-def test_an_infeasible_drop_is_reported_and_left_out_of_every_curve():
+def test_an_infeasible_instance_is_reported_and_left_out_of_every_curve():
     values, status = np.ones((2, 1, 4)), np.full((2, 1, 4), "optimal", "<U10")
     values[:, 0, 3], status[1, 0, 3] = (100, np.inf), "infeasible"
     averages = average(Samples(["a", "b"], np.zeros(1), values, status), 0)
     assert averages.mean[0].tolist() == [[1], [1]]
-    assert "3 of 4 drops" in averages.note() and "1 infeasible" in averages.note()
+    assert "3 of 4 instances" in averages.note() and "1 infeasible" in averages.note()
 
 
 def test_sweep_writes_the_table_of_the_function(run):

@@ -84,7 +84,7 @@ def test_an_example_runs(example, expected, capsys):
     ("command", "expected"),
     [
         ("run.py all --quick --plot sizes.png", "Time against size"),
-        ("stress.py plain *-split --draws 20", "Failures: 0"),
+        ("stress.py base *-split --draws 20", "Failures: 0"),
         ("claims.py --drops 5", "star_min"),
     ],
 )

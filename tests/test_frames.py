@@ -6,9 +6,9 @@ import pytest
 import coopmec_fast as cm
 from coopmec_fast import _native
 from coopmec_fast._methods.settings import Settings, prepared
-from drops import DROPS
 from families import FAMILIES
-from peers import peer_fault
+from instances import INSTANCES
+from peer_check import peer_fault
 from routes import longest_frames_s
 from solver_cases import optimal
 
@@ -33,7 +33,7 @@ def bounds_and_costs(problem):
     return [answer.lower_bound_j for answer in answers], [answer.cost_j for answer in answers]
 
 
-@pytest.mark.parametrize("family", ["plain", "tdma-split", "tdma-split-edges", "tdma-split-heavy"])
+@pytest.mark.parametrize("family", ["base", "tdma-split", "tdma-split-edges", "tdma-split-heavy"])
 def test_no_start_finds_a_cost_below_another_starts_bound(family):
     for seed in range(60):
         bounds, costs = bounds_and_costs(FAMILIES[family].draw(seed))
@@ -43,7 +43,7 @@ def test_no_start_finds_a_cost_below_another_starts_bound(family):
 @pytest.mark.parametrize("name", ["tdma-shared", "tdma-cloud", "tdma-fixed-cpu"])
 def test_links_of_one_cell_and_fixed_speeds_need_no_branching(name):
     for seed in range(20):
-        assert optimal(DROPS[name](seed), max_nodes=1).iterations <= 25
+        assert optimal(INSTANCES[name](seed), max_nodes=1).iterations <= 25
 
 
 #: Draws in which users tie between routes, frames crawl or circle, or all send at their power caps.
@@ -66,13 +66,13 @@ def test_a_crawling_frame_leaps(seed):
 
 def test_prices_that_follow_the_frames_prove_two_hops_without_a_long_search():
     for seed in range(20):
-        problem = DROPS["tdma-two-hops"](seed)
+        problem = INSTANCES["tdma-two-hops"](seed)
         bound_j = optimal(problem, max_nodes=20).lower_bound_j
         assert bound_j <= cm.solve(problem, gap=1e-8, max_nodes=20).cost_j
 
 
 def test_cells_in_the_wrong_valley_move_together():
-    steps = [optimal(DROPS["mixed-1k"](seed)).iterations for seed in range(5)]
+    steps = [optimal(INSTANCES["mixed-1k"](seed)).iterations for seed in range(5)]
     assert np.median(steps) <= 40
 
 

@@ -121,7 +121,7 @@ def test_a_file_of_one_way_links_asks_whether_that_is_meant(tmp_path):
     assert len(cm.from_positions(SITES, USERS, links=path, two_way=False).links) == 1
 
 
-def test_a_stray_user_warns():
+def test_an_outlying_user_warns():
     with pytest.warns(cm.InputWarning, match="row 1: this user is 111 km from its site"):
         cm.from_positions({"lat": 1, "lon": 0}, {"lat": [1, 0], "lon": [0, 0]})
 

@@ -1,4 +1,4 @@
-"""Problems without an allocation, or with only an absurd one: the verdict and its message."""
+"""Problems without an allocation, or with only an absurd one: the status and its message."""
 
 import re
 
@@ -9,12 +9,12 @@ import coopmec_fast as cm
 import draws
 from coopmec_fast._model.fields import CELL_FIELDS, USER_FIELDS
 from infeasibility import is_infeasible
-from recheck import allocation_fault
 from solver_cases import CASES, case, checked, optimal, small
+from verify import allocation_fault
 
 # With these a phone can keep 50 kbit, so user 1 must send 30 kbit: 0.3 GHz at a server.
 HEAVY = {"task_bits": [3e4, 8e4]}
-SHORTAGES = {
+INFEASIBLE = {
     "server": (
         small([1e8], **HEAVY),
         r"demand of at least 0.3 GHz on server 0, whose supply is 0.1 GHz \(3 times",
@@ -59,9 +59,9 @@ def assert_advice_works(problem, message):
         assert is_infeasible(larger)
 
 
-@pytest.mark.parametrize("name", SHORTAGES)
+@pytest.mark.parametrize("name", INFEASIBLE)
 def test_the_message_says_where_by_how_much_and_what_to_do(name):
-    problem, expected = SHORTAGES[name]
+    problem, expected = INFEASIBLE[name]
     solution = checked(problem)
     assert (solution.status, solution.energy_j, solution.gap) == ("infeasible", np.inf, np.inf)
     assert re.search(expected, solution.message), solution.message
@@ -87,9 +87,9 @@ def test_the_advised_factor_mends_the_known_cases(name):
     assert_advice_works(case(name), cm.solve(case(name)).message)
 
 
-@pytest.mark.parametrize("variant", ["plain", "power-caps", "offload-bounds", "binary"])
+@pytest.mark.parametrize("variant", ["base", "power-caps", "offload-bounds", "binary"])
 def test_the_advised_factor_mends_random_draws(variant):
-    problems = (draws.wide_variant(variant, seed) for seed in range(250))
+    problems = (draws.wide_range_variant(variant, seed) for seed in range(250))
     infeasible = [problem for problem in problems if cm.solve(problem).status == "infeasible"]
     assert infeasible
     for problem in infeasible[:12]:
@@ -122,6 +122,6 @@ def test_a_sane_power_draws_no_remark():
 
 def test_the_linear_program_accepts_what_has_an_allocation():
     for problem in (
-        draws.wide_variant(name, seed) for name in draws.VARIANTS for seed in range(25)
+        draws.wide_range_variant(name, seed) for name in draws.VARIANTS for seed in range(25)
     ):
         assert is_infeasible(problem) == (cm.solve(problem).status == "infeasible")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
-from recheck import allocation_fault
-from solver_cases import CASES, WIDER_CASES, case, checked, optimal
+from solver_cases import CASES, EXTENDED_CASES, case, checked, optimal
+from verify import allocation_fault
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -19,16 +19,16 @@ def test_reaches_the_best_known_energy(name):
         assert solution.energy_j == pytest.approx(best_j, rel=2e-6)
 
 
-@pytest.mark.parametrize("name", [name for name in WIDER_CASES if name != "whole-tdma"])
+@pytest.mark.parametrize("name", [name for name in EXTENDED_CASES if name != "whole-tdma"])
 def test_reaches_the_best_known_cost(name):
-    problem, best_j = WIDER_CASES[name]
+    problem, best_j = EXTENDED_CASES[name]
     solution = optimal(problem)
     assert solution.cost_j <= best_j * (1 + 2e-6)
     assert solution.lower_bound_j <= best_j * (1 + 1e-7)
 
 
 def test_whole_tasks_of_28_users_under_tdma_come_close_to_a_proof():
-    problem, best_j = WIDER_CASES["whole-tdma"]
+    problem, best_j = EXTENDED_CASES["whole-tdma"]
     solution = cm.solve(problem)
     assert allocation_fault(problem, solution) is None
     assert solution.cost_j <= best_j * (1 + 2e-6)

@@ -203,7 +203,7 @@ def test_bad_input_names_the_place_and_the_cause(changes, message):
         ({"channel_gain": [80, 90, 100], "noise_w": 1e-9}, "dB"),
     ],
 )
-def test_slips_of_unit_warn_at_the_callers_line(changes, unit):
+def test_wrong_units_warn_at_the_callers_line(changes, unit):
     with pytest.warns(cm.InputWarning, match=f"{next(iter(changes))}.*{unit}") as caught:
         build(**changes)
     assert [warning.filename for warning in caught] == [__file__]

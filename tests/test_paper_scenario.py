@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
-from coopmec_fast._networks.paper import paper_drops
+from coopmec_fast._networks.paper import paper_instances
 
 
 def pairs(problem):
@@ -68,7 +68,7 @@ def test_a_seed_fixes_everything_else(column):
     assert swept != cm.paper_scenario(6, cells=9, topology="none", **column)
 
 
-def test_more_users_extend_the_drop():
+def test_more_users_extend_the_instance():
     few, many = (cm.paper_scenario(2, users_per_cell=n).users.to_dict() for n in (3, 10))
     for name in few:
         assert np.array_equal(few[name].reshape(4, 3), many[name].reshape(4, 10)[:, :3])
@@ -99,7 +99,7 @@ def test_a_seed_gives_the_network_of_the_first_release(build, released):
     assert users.channel_gain[-1] == pytest.approx(released[2], rel=1e-13, abs=0)
 
 
-def test_a_shared_layout_keeps_nothing_of_earlier_drops():
+def test_a_shared_layout_keeps_nothing_of_earlier_instances():
     unshared = {"users_per_cell": [7] * 6, "topology": "star_max"}
     for seed, server_hz in enumerate([None, [1e9] * 5 + [9e9], None, 2e9]):
         problem = cm.paper_scenario(seed, cells=6, topology="star_max", server_hz=server_hz)
@@ -117,9 +117,9 @@ def test_a_shared_layout_keeps_nothing_of_earlier_drops():
         {"cycles_per_bit": 700, "max_cpu_hz": 1e9, "channel_gain": 1e-11, "access": "fdma"},
     ],
 )
-def test_many_drops_at_once_are_the_same_drops(keywords):
+def test_many_instances_at_once_are_the_same_instances(keywords):
     seeds = [4, 10**9 + 1, 0]
-    first, varied = paper_drops(seeds, **keywords)
+    first, varied = paper_instances(seeds, **keywords)
     assert first == cm.paper_scenario(seeds[0], **keywords)
     assert varied.keys().isdisjoint(keywords)
     for row, seed in enumerate(seeds):
@@ -129,9 +129,9 @@ def test_many_drops_at_once_are_the_same_drops(keywords):
         assert together.replace(users=users) == alone
 
 
-def test_drops_that_make_no_batch():
-    assert paper_drops([0, 1], cells=9, topology="star_max") is None
-    assert paper_drops([0, 1], channel_gain=lambda metres: metres**-4) is None
+def test_instances_that_make_no_batch():
+    assert paper_instances([0, 1], cells=9, topology="star_max") is None
+    assert paper_instances([0, 1], channel_gain=lambda metres: metres**-4) is None
 
 
 def test_lists_set_the_number_of_cells():

@@ -10,8 +10,8 @@ import pytest
 
 import coopmec_fast as cm
 import draws
+from extended_cases import EXTENDED, solved
 from solver_cases import case, small
-from wider_cases import WIDER, solved
 
 
 def parts(axes):
@@ -59,7 +59,7 @@ def test_in_the_timeline_slots_fill_the_frame_and_work_ends_at_the_deadline():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_odd_networks_can_be_drawn(seed, tmp_path):
-    problem = draws.wide_variant("edge-values", seed, most_users=seed).replace(max_cpu_hz=1e12)
+    problem = draws.wide_range_variant("edge-values", seed, max_users=seed).replace(max_cpu_hz=1e12)
     names = [rf"$\bad{cell}$" for cell in range(len(problem.cells))]
     problem = problem.replace(cells=problem.cells.replace(name=names))
     for plot in (cm.plot_network, cm.plot_timeline):
@@ -75,7 +75,7 @@ def test_what_cannot_be_drawn_is_named():
         cm.plot_network(stuck, cm.solve(stuck))
 
 
-@pytest.mark.parametrize("key", WIDER)
+@pytest.mark.parametrize("key", EXTENDED)
 def test_every_model_shows_each_used_link_and_each_end(key):
     problem, solution = solved(key)
     flows, own = solution.flows, problem.users.cell[solution.flows.user] == 0

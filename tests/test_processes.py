@@ -114,7 +114,7 @@ def test_ctrl_c_stops_the_work_and_leaves_the_solver_usable(name):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")
 @pytest.mark.parametrize(
-    ("call", "refusal"),
+    ("call", "error"),
     [
         ("cm.paper_scenario(cells=20_000, topology='mesh')", "links are over the limit"),
         ("cm.paper_scenario(cells=20_000, topology='star_min')", "pairs"),
@@ -122,7 +122,7 @@ def test_ctrl_c_stops_the_work_and_leaves_the_solver_usable(name):
         ("cm.solve_batch(case('grid-1k'), weight=np.ones((10**6, 1)))", "solve them in parts"),
     ],
 )
-def test_what_is_too_large_is_refused_before_memory_is_taken(call, refusal):
+def test_what_is_too_large_is_refused_before_memory_is_taken(call, error):
     code = f"""
         import resource
         with open("/proc/self/statm") as file:
@@ -133,4 +133,4 @@ def test_what_is_too_large_is_refused_before_memory_is_taken(call, refusal):
         except ValueError as error:
             print(error)
     """
-    assert refusal in in_child(code)
+    assert error in in_child(code)

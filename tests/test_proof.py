@@ -7,7 +7,7 @@ import pytest
 
 import coopmec_fast as cm
 import draws
-from rivals.smooth import Ipopt
+from peers.smooth import Ipopt
 from routes import longest_frames_s
 from solver_cases import case, optimal
 
@@ -19,7 +19,7 @@ SEVERAL_MINIMA = {
     (2, 3): [2202, 4935],
 }
 TINY = [
-    *(("plain", seed, *size) for size, seeds in SEVERAL_MINIMA.items() for seed in seeds),
+    *(("base", seed, *size) for size, seeds in SEVERAL_MINIMA.items() for seed in seeds),
     *product(["power-caps", "offload-bounds"], [204, 1133, 4988], [1], [3]),
 ]
 
@@ -27,16 +27,16 @@ TINY = [
 def scan_frames(problem):
     """IPOPT's energy on a grid of frames. For fixed frames the problem is convex."""
     points = 50 if len(problem.cells) == 1 else 8
-    # Crowded towards both ends, where rival minima tend to sit.
+    # Crowded towards both ends, where competing minima tend to sit.
     parts = (1 - np.cos(np.pi * (np.arange(points) + 0.5) / points)) / 2
     axes = [parts * longest for longest in longest_frames_s(problem)]
-    ipopt = Ipopt(problem, tolerance=1e-9, most_steps=100)
+    ipopt = Ipopt(problem, tolerance=1e-9, max_steps=100)
     return np.array([ipopt.solve(np.array(frames)).cost_j for frames in product(*axes)])
 
 
-@pytest.mark.parametrize(("variant", "seed", "cells", "most_users"), TINY)
-def test_no_frame_beats_the_bound(variant, seed, cells, most_users):
-    problem = draws.wide_variant(variant, seed, cells, most_users)
+@pytest.mark.parametrize(("variant", "seed", "cells", "max_users"), TINY)
+def test_no_frame_beats_the_bound(variant, seed, cells, max_users):
+    problem = draws.wide_range_variant(variant, seed, cells, max_users)
     solution, scanned_j = optimal(problem), np.nanmin(scan_frames(problem))
     assert solution.lower_bound_j <= scanned_j * (1 + 1e-8)
     # The scan is fine enough to matter, and a search that was cut short is bounded rightly too.
@@ -57,8 +57,8 @@ def test_ipopt_agrees_at_our_frames(name):
     [
         *map(case, ["paper-mesh", "paper-none", "paper-loaded", "paper-fibre", "paper-power-cap"]),
         *(
-            draws.wide_variant(name, seed)
-            for name in ("plain", "offload-bounds")
+            draws.wide_range_variant(name, seed)
+            for name in ("base", "offload-bounds")
             for seed in (1, 2)
         ),
     ],

@@ -113,7 +113,7 @@ def test_an_old_solution_does_not_pass_for_another_problems(old, change, fault):
         matched(old["problem"].replace(**change), old["optimal"])
 
 
-def test_an_old_verdict_of_infeasible_is_rechecked(old):
+def test_an_old_status_of_infeasible_is_rechecked(old):
     assert matched(old["impossible"], old["infeasible"]).status == "infeasible"
     with pytest.raises(ValueError, match="says infeasible"):
         matched(old["problem"], old["infeasible"])
@@ -121,11 +121,17 @@ def test_an_old_verdict_of_infeasible_is_rechecked(old):
 
 def test_pickled_flows_evaluations_and_sensitivities_have_every_field():
     results = unpickled("results.pickle")
-    flows, checked, slopes = (results[name] for name in ("flows", "evaluation", "sensitivities"))
+    flows, checked, derivatives = (
+        results[name] for name in ("flows", "evaluation", "sensitivities")
+    )
     assert checked.cost_j == checked.energy_j == pytest.approx(cm.solve(PROBLEM).cost_j, rel=2e-6)
     assert flows.path.shape == (len(flows), 0)
-    for unknown, rows in ((flows.slot_s, len(flows)), (checked.finish_s, 9), (slopes.latency_s, 6)):
+    for unknown, rows in (
+        (flows.slot_s, len(flows)),
+        (checked.finish_s, 9),
+        (derivatives.latency_s, 6),
+    ):
         assert np.isnan(unknown).sum() == rows
-    assert (slopes.server_hz < 0).all()
+    assert (derivatives.server_hz < 0).all()
     for result in results.values():
         assert repr(pickle.loads(pickle.dumps(result))) == repr(result)

@@ -14,9 +14,9 @@ import pytest
 
 import coopmec_fast as cm
 import draws
-import wider
+import extended
+from extended_cases import EXTENDED, solved
 from solver_cases import case
-from wider_cases import WIDER, solved
 
 DATA = Path(__file__).parent / "data"
 
@@ -46,7 +46,7 @@ def test_a_city_with_long_names_fits_one_screen():
 @pytest.mark.parametrize("variant", ["edge-values", "everything"])
 def test_any_solution_has_a_summary(variant):
     for seed in range(100):
-        problem = draws.wide_variant(variant, seed)
+        problem = draws.wide_range_variant(variant, seed)
         for solution in (cm.solve(problem), cm.solve(problem, "local")):
             text = cm.summary(problem, solution)
             assert solution.status in text
@@ -54,11 +54,11 @@ def test_any_solution_has_a_summary(variant):
 
 
 @pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
-@pytest.mark.parametrize("tasks", wider.TASKS)
-@pytest.mark.parametrize("access", wider.ACCESSES)
-def test_so_has_any_of_the_wider_model_and_its_tables_hold_no_nan(access, tasks):
+@pytest.mark.parametrize("tasks", extended.TASKS)
+@pytest.mark.parametrize("access", extended.ACCESSES)
+def test_so_has_any_of_the_extended_model_and_its_tables_hold_no_nan(access, tasks):
     for seed in range(20):
-        problem = wider.draw(access, tasks, seed, edges=True, users=6)
+        problem = extended.draw(access, tasks, seed, edges=True, users=6)
         solution = cm.solve(problem)
         assert " nan" not in cm.summary(problem, solution)
         if solution.cost_j < np.inf:
@@ -115,7 +115,7 @@ def test_the_best_upgrade_may_be_a_links_capacity():
     assert "capacity of 0 -> 1" in text.partition("Best upgrades")[2] and " full " in text
 
 
-@pytest.mark.parametrize("key", WIDER)
+@pytest.mark.parametrize("key", EXTENDED)
 def test_every_model_has_a_summary_that_fits(key):
     problem, solution = solved(key)
     text = cm.summary(problem, solution)
@@ -127,7 +127,7 @@ def test_every_model_has_a_summary_that_fits(key):
         assert not any(word in text for word in ("upgrades", "Price", "J per"))
 
 
-@pytest.mark.parametrize("key", WIDER)
+@pytest.mark.parametrize("key", EXTENDED)
 def test_every_models_tables_add_up(key, tmp_path):
     problem, solution = solved(key)
     cm.to_csv(problem, solution, tmp_path)

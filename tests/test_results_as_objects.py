@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
+from chain_cases import MODELS, chain
 from coopmec_fast._methods.evaluate import matched
 from coopmec_fast._methods.settings import checked_settings
 from coopmec_fast._model.columns import VARIABLE
 from solver_cases import fingerprint, small
-from wide_cases import MODELS, chain
 
 
 def through_a_file(solution, folder):

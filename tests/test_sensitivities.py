@@ -5,10 +5,10 @@ import pytest
 
 import coopmec_fast as cm
 import draws
-import wider as wider_draws
+import extended as extended_draws
 from coopmec_fast._model.columns import NUMERIC
+from extended_cases import EXTENDED, extended, solved
 from solver_cases import case, optimal, small
-from wider_cases import WIDER, solved, wider
 
 NAMES = ("server_hz", "bandwidth_hz", "rate_bps", "channel_gain", "task_bits", "deadline_s")
 HELPS = {*NAMES, "capacity_bps"} - {"task_bits"}
@@ -25,8 +25,8 @@ ADDED = (
 EXACT = {"gap": 1e-11, "max_nodes": 150}
 PROBLEMS = {
     **{name: case(f"paper-{name}") for name in ("mesh", "loaded", "slow-links", "power-cap")},
-    **{f"wide {seed}": draws.wide(seed) for seed in (1, 2, 3, 4, 5, 6, 1027, 38119)},
-    **{f"caps {seed}": draws.wide_variant("power-caps", seed) for seed in (2, 3, 4, 477)},
+    **{f"wide {seed}": draws.wide_range(seed) for seed in (1, 2, 3, 4, 5, 6, 1027, 38119)},
+    **{f"caps {seed}": draws.wide_range_variant("power-caps", seed) for seed in (2, 3, 4, 477)},
 }
 
 
@@ -52,8 +52,8 @@ def test_each_derivative_matches_a_rise_of_its_value(key, name):
     assert_matches_a_rise(PROBLEMS[key], optimal(PROBLEMS[key], gap=1e-9), name)
 
 
-@pytest.mark.parametrize("key", WIDER)
-def test_so_does_each_in_the_wider_model(key):
+@pytest.mark.parametrize("key", EXTENDED)
+def test_so_does_each_in_the_extended_model(key):
     for name in (*NAMES, *ADDED):
         assert_matches_a_rise(*solved(key), name)
 
@@ -62,10 +62,10 @@ def test_so_does_each_in_the_wider_model(key):
 @pytest.mark.parametrize(
     ("tasks", "seed"), [("split", 10), ("split", 34), ("split", 95), ("whole", 10), ("whole", 34)]
 )
-@pytest.mark.parametrize("access", wider_draws.ACCESSES)
+@pytest.mark.parametrize("access", extended_draws.ACCESSES)
 def test_so_do_they_with_bounds_zeros_and_infinities(access, tasks, seed):
     """In these draws, a user must offload all its bits and has a least speed."""
-    problem = wider_draws.draw(access, tasks, seed, edges=True, users=8)
+    problem = extended_draws.draw(access, tasks, seed, edges=True, users=8)
     solution = cm.solve(problem, gap=1e-8, max_nodes=2000)
     for name in (*NAMES, "capacity_bps", "latency_s"):
         assert_matches_a_rise(problem, solution, name)
@@ -77,10 +77,10 @@ def test_so_do_they_with_bounds_zeros_and_infinities(access, tasks, seed):
     "key", ["tdma shared", "tdma latency", "fdma shared", "fdma capped", "dedicated", "whole fdma"]
 )
 def test_a_link_that_is_not_built_yet_is_priced_on_every_path(key, name):
-    links = wider(key).links
+    links = extended(key).links
     values = np.where(links.source == 0, 0.0, getattr(links, name))
     values[np.flatnonzero(links.target == 2)[0]] = 0
-    problem, closed = wider(key).replace(**{name: values}), np.flatnonzero(values == 0)
+    problem, closed = extended(key).replace(**{name: values}), np.flatnonzero(values == 0)
     solution = optimal(problem, gap=1e-9, max_nodes=2000)
     built = cm.solve_batch(problem, **EXACT, **{name: values + 30 * np.eye(len(values))[closed]})
     measured = (built.cost_j - cm.solve(problem, **EXACT).cost_j) / 30
@@ -106,12 +106,12 @@ def test_the_first_bit_per_second_of_a_link_and_the_first_hz_of_a_server():
 @pytest.mark.parametrize("variant", draws.VARIANTS)
 def test_every_value_is_finite_and_has_its_sign(variant):
     for seed in range(150):
-        problem = draws.wide_variant(variant, seed)
+        problem = draws.wide_range_variant(variant, seed)
         solution = cm.solve(problem)
         if solution.status == "optimal":
-            for name, slopes in vars(cm.sensitivities(problem, solution)).items():
-                assert np.isfinite(slopes).all(), (seed, name)
-                assert np.all(slopes <= 0 if name in HELPS else slopes >= 0), (seed, name)
+            for name, derivatives in vars(cm.sensitivities(problem, solution)).items():
+                assert np.isfinite(derivatives).all(), (seed, name)
+                assert np.all(derivatives <= 0 if name in HELPS else derivatives >= 0), (seed, name)
 
 
 def test_they_need_the_optimum_of_this_problem():

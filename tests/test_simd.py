@@ -47,7 +47,7 @@ def test_the_fallback_is_always_there():
 
 @pytest.mark.parametrize("source", ["cases", *draws.VARIANTS])
 def test_all_levels_reach_the_same_optimum(source):
-    drawn = (draws.wide_variant(source, seed) for seed in range(60))
+    drawn = (draws.wide_range_variant(source, seed) for seed in range(60))
     for problem in map(case, CASES) if source == "cases" else drawn:
         solutions = []
         for level in LEVELS:

@@ -7,15 +7,15 @@ import pytest
 
 import coopmec_fast as cm
 import draws
-from recheck import allocation_fault
-from rivals.subgradient import NumpyLoop
+from peers.subgradient import NumpyLoop
 from solver_cases import case, small
+from verify import allocation_fault
 
 
 @pytest.mark.parametrize("rates", [(5e4, 2e6), (2e6, 1e10)])
-def test_within_1e_4_on_paper_drops(rates):
+def test_within_1e_4_on_paper_instances(rates):
     for seed in range(1000):
-        problem = draws.drop_with_links(seed, *rates)
+        problem = draws.instance_with_links(seed, *rates)
         best, found = cm.solve(problem), cm.solve(problem, "subgradient")
         assert best.lower_bound_j <= found.energy_j <= best.energy_j * (1 + 1e-4), seed
         assert found.lower_bound_j <= best.energy_j
@@ -25,7 +25,7 @@ def test_within_1e_4_on_paper_drops(rates):
 @pytest.mark.parametrize("variant", draws.VARIANTS)
 def test_whatever_it_returns_is_true(variant):
     for seed in range(60):
-        problem = draws.wide_variant(variant, seed)
+        problem = draws.wide_range_variant(variant, seed)
         best, found = cm.solve(problem), cm.solve(problem, "subgradient", max_steps=3000)
         assert found.lower_bound_j <= best.energy_j
         assert found.energy_j == inf or allocation_fault(problem, found) is None

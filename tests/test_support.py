@@ -13,8 +13,8 @@ def test_a_missing_extra_says_how_to_install_it():
 
 @pytest.mark.parametrize("show", [True, False, None])
 def test_progress_reaches_a_log_only_on_request(capsys, show):
-    with Progress(1200, "drops", show=show, done=200) as bar:
+    with Progress(1200, "instances", show=show, done=200) as bar:
         bar.advance(400)
     output = capsys.readouterr()
     assert output.out == ""
-    assert ("drops [############------------] 600/1,200" in output.err) == bool(show)
+    assert ("instances [############------------] 600/1,200" in output.err) == bool(show)

@@ -85,7 +85,7 @@ def test_another_sweeps_file_is_left_alone(tmp_path):
     path = tmp_path / "t.csv"
     cm.sweep(SIZES, drops=2, output=path)
     before = path.read_bytes()
-    for changes, message in (({"seed": 1}, "different sweep"), ({"drops": 1}, "holds 2 drops")):
+    for changes, message in (({"seed": 1}, "different sweep"), ({"drops": 1}, "holds 2 instances")):
         with pytest.raises(ValueError, match=message):
             cm.sweep(SIZES, **{"drops": 2, "output": path} | changes)
     assert path.read_bytes() == before

@@ -30,7 +30,7 @@ def shared():
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(dispatch, "_MOST_JOBS_IN_A_CHUNK", 2)
+    monkeypatch.setattr(dispatch, "_MAX_JOBS_IN_A_CHUNK", 2)
 
 
 @pytest.fixture
@@ -65,9 +65,9 @@ def test_with_no_fit_worker_the_sweep_names_each_fault_and_harms_none(client):
     workers = client.run(os.getpid)
     for code, worker in zip((HIDE, OUTDATE), workers, strict=True):
         run(client, code, [worker])
-    with pytest.raises(ConnectionError, match="no worker left") as refusal:
+    with pytest.raises(ConnectionError, match="no worker left") as error:
         swept(client)
-    assert "cannot import coopmec_fast" in str(refusal.value) and "0.0.9" in str(refusal.value)
+    assert "cannot import coopmec_fast" in str(error.value) and "0.0.9" in str(error.value)
     for executor in (client, client.get_executor()):
         with pytest.raises(ConnectionError, match="install this release on every worker"):
             cm.sweep(executor=executor)

@@ -1,4 +1,4 @@
-"""Sweeps of the wider model, and the files of every version."""
+"""Sweeps of the extended model, and the files of every version."""
 
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -85,7 +85,7 @@ def test_batches_write_the_same_bytes_as_single_solves(tmp_path, monkeypatch):
         jobs, "solve_batch", lambda *a, **k: batches.append(1) or solve_batch(*a, **k)
     )
     batched = files("batched")
-    monkeypatch.setattr(jobs, "paper_drops", lambda *_, **__: None)
+    monkeypatch.setattr(jobs, "paper_instances", lambda *_, **__: None)
     assert batches and batched == files("single")
 
 

@@ -109,7 +109,7 @@ def test_ctrl_c_ends_a_wait_even_where_it_cannot_break_into_one():
 @pytest.mark.parametrize("file", [{"output": "t.csv"}, {"training_data": "d.npz"}])
 def test_a_second_sweep_is_kept_out_also_in_the_same_process(file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    refusals = []
+    failures = []
 
     class Meddler(ThreadPoolExecutor):
         def submit(self, *call):
@@ -118,12 +118,12 @@ def test_a_second_sweep_is_kept_out_also_in_the_same_process(file, tmp_path, mon
             with pytest.raises(ValueError, match="being written by another sweep"):
                 cm.sweep(**file)
             code = f"import coopmec_fast as cm; cm.sweep(**{file})"
-            refusals.append(subprocess.run([sys.executable, "-c", code], capture_output=True))
+            failures.append(subprocess.run([sys.executable, "-c", code], capture_output=True))
             return super().submit(*call)
 
     with Meddler(1) as pool:
         cm.sweep(executor=pool, **file)
-    assert b"being written by another sweep" in refusals[0].stderr
+    assert b"being written by another sweep" in failures[0].stderr
     assert cm.sweep(**file)["status"].tolist() == ["optimal"]
 
 

@@ -29,7 +29,7 @@ def test_half_the_steps_on_each_known_case(name):
     assert 0 < warm <= cold / 2
 
 
-@pytest.mark.parametrize("draw", [cm.paper_scenario, draws.paper_drop, draws.wide])
+@pytest.mark.parametrize("draw", [cm.paper_scenario, draws.paper_instance, draws.wide_range])
 def test_half_the_steps_on_random_draws(draw):
     warm, cold = steps_after_a_drift(map(draw, range(150)))
     assert 0 < warm <= cold / 2
@@ -51,7 +51,7 @@ def test_a_long_chain_of_warm_starts_stays_optimal():
 
 def useless_starts(problem, seed):
     users, rng = problem.users, np.random.default_rng(seed)
-    yield cm.solve(draws.wide(seed + 1))
+    yield cm.solve(draws.wide_range(seed + 1))
     yield cm.solve(case("paper-as-printed"))
     yield cm.solve(problem, time_limit_s=0)
     yield cm.solve(problem, max_nodes=1)
@@ -67,9 +67,9 @@ def useless_starts(problem, seed):
         yield cm.solve(problem.replace(**changes))
 
 
-@pytest.mark.parametrize("source", ["cases", "plain", "power-caps", "offload-bounds"])
+@pytest.mark.parametrize("source", ["cases", "base", "power-caps", "offload-bounds"])
 def test_useless_starts_reach_the_same_optimum(source):
-    drawn = (draws.wide_variant(source, seed) for seed in range(40))
+    drawn = (draws.wide_range_variant(source, seed) for seed in range(40))
     for seed, problem in enumerate(map(case, CASES) if source == "cases" else drawn):
         cold = cm.solve(problem)
         for earlier in useless_starts(problem, seed):

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
-import drops
-import wider
-from recheck import allocation_fault
+import extended
+import instances
 from solver_cases import checked, fingerprint, optimal, small
+from verify import allocation_fault
 
 #: Its search takes over a thousand nodes.
-LONG = drops.DROPS["whole-ten-servers"](0)
+LONG = instances.INSTANCES["whole-ten-servers"](0)
 #: At 0.01 W the users of `small` send 30 kbit in this time, on all of the band.
 UPLOAD_S = 3e4 / (4e6 * log2(2))
 
@@ -46,7 +46,7 @@ def test_a_time_limit_leaves_an_allocation_and_a_true_bound(limit_s):
 
 
 def test_ctrl_c_stops_the_search():
-    problem = drops.classic(0, cells=30, users_per_cell=10)
+    problem = instances.classic(0, cells=30, users_per_cell=10)
     # A process that was started in the background ignores the key.
     earlier, started = signal.signal(signal.SIGINT, signal.default_int_handler), time.process_time()
     try:
@@ -59,10 +59,10 @@ def test_ctrl_c_stops_the_search():
 
 
 @pytest.mark.parametrize("max_nodes", [None, 40])
-@pytest.mark.parametrize("access", wider.ACCESSES)
+@pytest.mark.parametrize("access", extended.ACCESSES)
 def test_threads_change_no_bit(access, max_nodes):
     islands = cm.paper_scenario(0, topology="none", cells=60, users_per_cell=9, task_bits=4e4)
-    problem = drops.with_whole_tasks(islands).replace(access=access)
+    problem = instances.with_whole_tasks(islands).replace(access=access)
     solutions = [cm.solve(problem, threads=count, max_nodes=max_nodes) for count in (1, 2, 5)]
     assert solutions[0].cost_j < inf
     assert len({fingerprint(solution) for solution in solutions}) == 1
@@ -71,12 +71,12 @@ def test_threads_change_no_bit(access, max_nodes):
 @pytest.mark.parametrize("gap", [1e-2, 1e-9])
 @pytest.mark.parametrize("name", ["whole-classic", "whole-fdma", "whole-tdma"])
 def test_other_gaps_are_met(name, gap):
-    problem = drops.DROPS[name](1)
+    problem = instances.INSTANCES[name](1)
     assert optimal(problem, gap=gap).lower_bound_j <= optimal(problem).cost_j * (1 + 1e-12)
 
 
 def test_a_gap_of_zero_ends():
-    assert cm.solve(drops.DROPS["whole-fdma"](1), gap=0).gap < 1e-10
+    assert cm.solve(instances.INSTANCES["whole-fdma"](1), gap=0).gap < 1e-10
 
 
 def test_a_warm_start_is_the_first_answer():
@@ -109,13 +109,13 @@ def test_a_deadline_that_just_fits_is_met_and_a_shorter_one_refused(access, user
         (forced("tdma", cell=[0] * 5), "together: server 0; the airtime of cell 0"),
     ],
 )
-def test_a_shortage_is_named(problem, expected):
+def test_the_cause_of_infeasibility_is_named(problem, expected):
     solution = cm.solve(problem)
     assert solution.status == "infeasible"
     assert expected in solution.message
 
 
-@pytest.mark.parametrize("access", wider.ACCESSES)
+@pytest.mark.parametrize("access", extended.ACCESSES)
 def test_tasks_that_fit_only_in_pieces_are_refused_by_a_full_search(access):
     """Each server can run one and a half tasks in time."""
     links = [(0, 1, inf), (1, 0, inf)]

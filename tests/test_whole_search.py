@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
-import drops
-import wider
+import extended
+import instances
 from enumeration import enumeration_fault
-from recheck import allocation_fault
 from solver_cases import assert_same_optimum, checked, optimal
+from verify import allocation_fault
 
 
 def quadratic_costs(problem, decisions):
-    """For drops like `drops.classic`: the users of a server share it by the square-root rule."""
+    """For `instances.classic`: the users of a server share it by the square-root rule."""
     cells, users = problem.cells, problem.users
     cycles, power, hz = users.task_bits * users.cycles_per_bit, users.max_power_w, users.max_cpu_hz
     local = cycles * (users.weight * users.capacitance * hz**2 + users.delay_weight / hz)
@@ -39,29 +39,31 @@ def alike(problem):
 
 
 @pytest.mark.parametrize("edges", [False, True])
-@pytest.mark.parametrize("access", wider.ACCESSES)
+@pytest.mark.parametrize("access", extended.ACCESSES)
 def test_tiny_problems_have_the_optimum_of_all_decisions(access, edges):
     for seed in range(10_000, 10_060):
-        problem = wider.draw(access, "whole", seed, edges=edges, users=4)
+        problem = extended.draw(access, "whole", seed, edges=edges, users=4)
         assert enumeration_fault(problem, checked(problem)) is None, seed
 
 
 @pytest.mark.parametrize("access", ["tdma", "fdma"])
 def test_crowded_servers_have_the_optimum_of_all_decisions(access):
     for seed in range(3):
-        drop = drops.classic(seed, cells=2, users_per_cell=3)
-        problem = drop.replace(access=access, bandwidth_hz=6e6, deadline_s=4.0, min_power_w=0.01)
+        instance = instances.classic(seed, cells=2, users_per_cell=3)
+        problem = instance.replace(
+            access=access, bandwidth_hz=6e6, deadline_s=4.0, min_power_w=0.01
+        )
         assert enumeration_fault(problem, optimal(problem)) is None, seed
 
 
-@pytest.mark.parametrize("access", wider.ACCESSES)
+@pytest.mark.parametrize("access", extended.ACCESSES)
 def test_fixed_decisions_cost_what_ipopt_finds(access):
     pytest.importorskip("casadi")
-    from peers import peer_cost_j
+    from peer_check import peer_cost_j
 
     ratios = []
     for seed in range(10_000, 10_008):
-        free = wider.draw(access, "whole", seed, users=4).replace(max_hops=1)
+        free = extended.draw(access, "whole", seed, users=4).replace(max_hops=1)
         if (run_at := cm.solve(free.replace(capacitance=1e-24)).run_at).max() >= 0:
             problem = free.replace(run_at=run_at)
             ratios.append(peer_cost_j(problem) / optimal(problem).cost_j)
@@ -70,7 +72,7 @@ def test_fixed_decisions_cost_what_ipopt_finds(access):
 
 
 def test_fixed_decisions_cost_what_the_closed_form_gives():
-    problem = drops.classic(0)
+    problem = instances.classic(0)
     decisions = np.random.default_rng(0).integers(cm.LOCAL, 4, (300, len(problem.users)))
     scores = cm.solve_batch(problem, run_at=decisions)
     assert scores.cost_j == pytest.approx(quadratic_costs(problem, decisions), rel=1e-12)
@@ -81,37 +83,37 @@ def test_fixed_decisions_cost_what_the_closed_form_gives():
 @pytest.mark.parametrize("change", [lambda problem: problem, alike])
 @pytest.mark.parametrize("seed", range(3))
 def test_eight_users_have_the_least_closed_form_cost(seed, change):
-    problem = change(drops.classic(seed, cells=2, users_per_cell=4).replace(rate_bps=1e9))
-    least_j, solution = quadratic_costs(problem, all_decisions(problem)).min(), optimal(problem)
-    assert solution.lower_bound_j <= least_j * (1 + 1e-12)
-    assert solution.cost_j == pytest.approx(least_j, rel=1e-6)
+    problem = change(instances.classic(seed, cells=2, users_per_cell=4).replace(rate_bps=1e9))
+    min_j, solution = quadratic_costs(problem, all_decisions(problem)).min(), optimal(problem)
+    assert solution.lower_bound_j <= min_j * (1 + 1e-12)
+    assert solution.cost_j == pytest.approx(min_j, rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_identical_tasks_have_the_optimum_of_all_counts(seed):
     """With free links, only the number of tasks on each server matters, and who gains most."""
-    problem = alike(drops.classic(seed)).replace(rate_bps=inf)
+    problem = alike(instances.classic(seed)).replace(rate_bps=inf)
     count = len(problem.users)
     alone = np.where(np.eye(count, dtype=bool), 0, cm.LOCAL)
     rank = np.argsort(np.argsort(quadratic_costs(problem, alone)))
     counts = np.array([own for own in product(range(13), repeat=4) if sum(own) <= count])
     server = (rank[:, None] >= np.cumsum(counts, axis=1)[:, None, :]).sum(axis=2)
-    least_j = quadratic_costs(problem, np.where(server < 4, server, cm.LOCAL)).min()
+    min_j = quadratic_costs(problem, np.where(server < 4, server, cm.LOCAL)).min()
     solution = optimal(problem, max_nodes=2000)
-    assert solution.lower_bound_j <= least_j * (1 + 1e-12)
-    assert solution.cost_j == pytest.approx(least_j, rel=1e-6)
+    assert solution.lower_bound_j <= min_j * (1 + 1e-12)
+    assert solution.cost_j == pytest.approx(min_j, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["whole-classic", "whole-100", "whole-fdma", "whole-tdma"])
-def test_ordinary_drops_are_proved_in_few_nodes(name):
+def test_ordinary_instances_are_proved_in_few_nodes(name):
     for seed in range(5):
-        problem = drops.DROPS[name](seed)
+        problem = instances.INSTANCES[name](seed)
         solution = optimal(problem, max_nodes=3000)
         assert_same_optimum(optimal(problem.replace(run_at=solution.run_at)), solution)
 
 
 def test_no_single_move_improves_a_long_search():
-    problem = drops.classic(13).replace(access="tdma", bandwidth_hz=7e6)
+    problem = instances.classic(13).replace(access="tdma", bandwidth_hz=7e6)
     solution, places = optimal(problem), range(cm.LOCAL, 4)
     moved = np.eye(len(problem.users), dtype=bool)
     moves = np.concatenate([np.where(moved, place, solution.run_at) for place in places])
@@ -119,7 +121,7 @@ def test_no_single_move_improves_a_long_search():
 
 
 def test_a_mesh_of_ten_servers_is_close_after_a_few_nodes():
-    problem = drops.DROPS["whole-ten-servers"](0)
+    problem = instances.INSTANCES["whole-ten-servers"](0)
     solution = cm.solve(problem, max_nodes=100)
     assert allocation_fault(problem, solution) is None
     assert solution.gap <= 1e-3
@@ -127,7 +129,7 @@ def test_a_mesh_of_ten_servers_is_close_after_a_few_nodes():
 
 @pytest.mark.parametrize("access", ["fdma", "dedicated"])
 def test_the_first_answer_on_a_city_is_close(access):
-    city = drops.with_whole_tasks(drops.sharing(drops.grid(0, 49, 7), 1e7))
+    city = instances.with_whole_tasks(instances.sharing(instances.grid(0, 49, 7), 1e7))
     problem = city.replace(access=access, task_bits=3e4)
     solution = cm.solve(problem, max_nodes=1)
     assert allocation_fault(problem, solution) is None
@@ -136,7 +138,7 @@ def test_the_first_answer_on_a_city_is_close(access):
 
 def test_unconnected_parts_are_searched_apart():
     """Searched together, their nodes would multiply."""
-    one, copies = drops.classic(2), 30
+    one, copies = instances.classic(2), 30
     shift = np.arange(copies) * len(one.cells)
     tables = []
     for table, indices in (
@@ -153,7 +155,7 @@ def test_unconnected_parts_are_searched_apart():
 
 def test_paths_over_several_shared_links_take_few_steps():
     """Only the sum of such links' prices matters, which a curved step does not keep."""
-    city = drops.with_whole_tasks(drops.sharing(drops.grid(0, 25, 7), 1e7))
+    city = instances.with_whole_tasks(instances.sharing(instances.grid(0, 25, 7), 1e7))
     problem = city.replace(access="fdma", task_bits=4e4, max_hops=2)
     solution = cm.solve(problem, max_nodes=1)
     assert solution.gap <= 1e-2

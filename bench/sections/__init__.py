@@ -5,7 +5,7 @@ from math import isnan
 from pathlib import Path
 
 import coopmec_fast as cm
-from recheck import fault
+from verify import fault
 
 Row = dict[str, object]
 
@@ -24,13 +24,13 @@ class Options:
     plot: Path | None
 
 
-def check(name: str, problem: cm.Problem, solution: cm.Solution, rival_j: float) -> float:
-    """Notes it if our answer is wrong, or the worse one. Returns the rival's relative excess."""
+def check(name: str, problem: cm.Problem, solution: cm.Solution, peer_j: float) -> float:
+    """Notes it if our answer is wrong, or the worse one. Returns the peer's relative excess."""
     if wrong := fault(problem, solution):
         FAULTS.append(f"{name}: {wrong}")
-    elif solution.cost_j > rival_j * (1 + _AGREEMENT):
-        FAULTS.append(f"{name}: {solution.cost_j!r} J, but a rival has {rival_j!r} J")
-    return rival_j / solution.cost_j - 1 if solution.cost_j else rival_j
+    elif solution.cost_j > peer_j * (1 + _AGREEMENT):
+        FAULTS.append(f"{name}: {solution.cost_j!r} J, but a peer has {peer_j!r} J")
+    return peer_j / solution.cost_j - 1 if solution.cost_j else peer_j
 
 
 def worst_excess(excesses: list[float]) -> str:

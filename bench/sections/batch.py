@@ -9,8 +9,8 @@ import numpy as np
 
 import coopmec_fast as cm
 import draws
+from peers.smooth import Ipopt
 from report import duration, print_table, times
-from rivals.smooth import Ipopt
 from timing import in_turns, once
 
 from . import FAULTS, Options, check
@@ -39,25 +39,25 @@ def _in_two_processes(size: int, other: Executor) -> float:
     return 1 / (1 / _seconds_each(size) + 1 / theirs.result())
 
 
-def _checked_rivals(size: int) -> list[Ipopt]:
-    (problem, gains), batch, rivals = _draws(size), _solve(size, 2), []
+def _checked_peers(size: int) -> list[Ipopt]:
+    (problem, gains), batch, peers = _draws(size), _solve(size, 2), []
     if np.any(batch.status != "optimal") or np.any(batch.slot_s != _solve(size, 1).slot_s):
         FAULTS.append(f"{batch!r}: not all are optimal, or the number of threads changes them")
     for row in range(_IPOPT_ROWS):
         variant = problem.replace(channel_gain=gains[row])
-        rivals.append(Ipopt(variant))
-        check(f"row {row}", variant, batch[row], rivals[-1].solve().cost_j)
-    return rivals
+        peers.append(Ipopt(variant))
+        check(f"row {row}", variant, batch[row], peers[-1].solve().cost_j)
+    return peers
 
 
 def against_ipopt(options: Options) -> None:
     size = 200 if options.quick else 20_000
-    rivals = _checked_rivals(size)
+    peers = _checked_peers(size)
     with ProcessPoolExecutor(1, get_context("spawn")) as other:
         other.submit(_seconds_each, size).result()
         theirs, one, two, apart = in_turns(
             1 if options.quick else 15,
-            lambda: mean(rival.solve().seconds for rival in rivals),
+            lambda: mean(peer.solve().seconds for peer in peers),
             partial(_seconds_each, size, 1),
             partial(_seconds_each, size, 2),
             partial(_in_two_processes, size, other),

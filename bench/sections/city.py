@@ -3,7 +3,7 @@
 from math import nan
 
 import coopmec_fast as cm
-import drops
+import instances
 import melbourne
 from report import duration, print_table, times
 from timing import first_of_its_structure, first_solve, in_turns
@@ -13,7 +13,7 @@ from . import Options, Row, check
 
 def against_the_papers_model(options: Options) -> None:
     cells = 4 if options.quick else 100
-    city = options.melbourne or drops.grid(0, cells, 8).replace(task_bits=30e3)
+    city = options.melbourne or instances.grid(0, cells, 8).replace(task_bits=30e3)
     variants = {
         "The paper's model": city,
         "Shared 2 Mbit/s links, with latency": melbourne.shared(city),

@@ -11,26 +11,26 @@ import numpy as np
 
 import coopmec_fast as cm
 import draws
-import drops
+import instances
+from peers.smooth import Ipopt
+from peers.split import Split
 from report import duration, print_table, times
-from rivals.smooth import Ipopt
-from rivals.split import Split
 from timing import first_of_its_structure, first_solve, in_turns, timer_of
 
 from . import Options, Row, check, worst_excess
 
-_DROPS = 9
+_INSTANCES = 9
 _TURNS = 5
 _TIME_ONCE_ABOVE_S = 1.5
 _NOTE = (
     "A first solve is the Python call on a `Problem` built from new tables, with its proof. The "
     "package remembers its analysis of small networks (under 1,000 rows), which a new structure "
-    f"cannot use. Rows of 28 users are medians of {_DROPS} feasible drops, less those on which "
-    "IPOPT fails. Neither side's model building is timed."
+    f"cannot use. Rows of 28 users are medians of {_INSTANCES} feasible instances, less those "
+    "on which IPOPT fails. Neither side's model building is timed."
 )
 
 
-class Race(NamedTuple):
+class Timing(NamedTuple):
     steps: int
     ipopt_s: float
     first_s: float
@@ -40,12 +40,12 @@ class Race(NamedTuple):
 
 
 def one_deadline(options: Options) -> None:
-    problems = {"The paper's: 28 users": _feasible_drops(cm.paper_scenario, options)}
+    problems = {"The paper's: 28 users": _feasible_instances(cm.paper_scenario, options)}
     if not options.quick:
         variants = {"35 kbit": {"task_bits": 35e3}, "20 mW power caps": {"max_power_w": 0.02}}
         for name, columns in variants.items():
             draw = partial(_paper_with, columns)
-            problems[f"The same, {name}"] = _feasible_drops(draw, options)
+            problems[f"The same, {name}"] = _feasible_instances(draw, options)
         problems["Grid, 1,000 users"] = [draws.grid(100, 10)]
         problems["Grid, 10,000 users"] = [draws.grid(400, 25)]
     if options.melbourne:
@@ -54,16 +54,16 @@ def one_deadline(options: Options) -> None:
 
 
 def mixed_deadlines(options: Options) -> None:
-    problems = {"28 users": _feasible_drops(drops.mixed, options)}
+    problems = {"28 users": _feasible_instances(instances.mixed, options)}
     if options.melbourne:
-        problems["Melbourne, 816 users"] = [drops.with_mixed_deadlines(options.melbourne, 0)]
+        problems["Melbourne, 816 users"] = [instances.with_mixed_deadlines(options.melbourne, 0)]
     if not options.quick:
-        problems["Grid, 1,000 users"] = [drops.mixed(0, 100)]
-        problems["Grid, 10,000 users"] = [drops.mixed(0, 1000)]
+        problems["Grid, 1,000 users"] = [instances.mixed(0, 100)]
+        problems["Grid, 10,000 users"] = [instances.mixed(0, 1000)]
     _print("Deadlines of 20, 100 and 300 ms", problems, options)
 
 
-def wider_model(options: Options) -> None:
+def extended_model(options: Options) -> None:
     names = {
         "Shared links": "tdma-shared",
         "Two hops, with latency": "tdma-two-hops",
@@ -73,7 +73,10 @@ def wider_model(options: Options) -> None:
         "FDMA, with a cloud": "fdma-cloud",
         "Dedicated bands, with power caps": "dedicated",
     }
-    problems = {title: _feasible_drops(drops.DROPS[name], options) for title, name in names.items()}
+    problems = {
+        title: _feasible_instances(instances.INSTANCES[name], options)
+        for title, name in names.items()
+    }
     _print("Backhauls and bands, at 28 users", problems, options)
 
 
@@ -83,7 +86,7 @@ def own_cases(options: Options) -> None:
         _print("Your cases", problems, options)
 
 
-def beside_ipopt(name: str, problem: cm.Problem, turns: int) -> Race:
+def beside_ipopt(name: str, problem: cm.Problem, turns: int) -> Timing:
     ipopt = Ipopt(problem) if _is_the_papers(problem) else Split(problem)
     attempt, solution = ipopt.solve(), cm.solve(problem)
     ipopt_s, first_s, unseen_s, again_s = in_turns(
@@ -94,7 +97,7 @@ def beside_ipopt(name: str, problem: cm.Problem, turns: int) -> Race:
         timer_of(partial(cm.solve, problem)),
     )
     excess = check(name, problem, solution, attempt.cost_j)
-    return Race(solution.iterations, ipopt_s, first_s, unseen_s, again_s, excess)
+    return Timing(solution.iterations, ipopt_s, first_s, unseen_s, again_s, excess)
 
 
 def _is_the_papers(problem: cm.Problem) -> bool:
@@ -108,9 +111,9 @@ def _paper_with(columns: Mapping[str, float], seed: int) -> cm.Problem:
     return cm.paper_scenario(seed).replace(**columns)
 
 
-def _feasible_drops(draw: Callable[[int], cm.Problem], options: Options) -> list[cm.Problem]:
+def _feasible_instances(draw: Callable[[int], cm.Problem], options: Options) -> list[cm.Problem]:
     feasible = (each for each in map(draw, count()) if cm.solve(each).status != "infeasible")
-    return list(islice(feasible, 1 if options.quick else _DROPS))
+    return list(islice(feasible, 1 if options.quick else _INSTANCES))
 
 
 def _print(title: str, problems: Mapping[str, Iterable[cm.Problem]], options: Options) -> None:
@@ -122,18 +125,18 @@ def _print(title: str, problems: Mapping[str, Iterable[cm.Problem]], options: Op
     print_table(title, _NOTE, rows)
 
 
-def _row(name: str, races: list[Race]) -> Row:
-    excess = worst_excess([race.excess for race in races])
-    races = [race for race in races if not isnan(race.excess)] or races
-    ratios = [race.ipopt_s / race.first_s for race in races]
+def _row(name: str, timings: list[Timing]) -> Row:
+    excess = worst_excess([timing.excess for timing in timings])
+    timings = [timing for timing in timings if not isnan(timing.excess)] or timings
+    ratios = [timing.ipopt_s / timing.first_s for timing in timings]
     return {
         "Problem": name,
-        "Steps": median_low(race.steps for race in races),
-        "First solve": duration(median(race.first_s for race in races)),
-        "IPOPT": duration(median(race.ipopt_s for race in races)),
+        "Steps": median_low(timing.steps for timing in timings),
+        "First solve": duration(median(timing.first_s for timing in timings)),
+        "IPOPT": duration(median(timing.ipopt_s for timing in timings)),
         "Ratio": times(median(ratios)),
-        "Worst drop": times(min(ratios)) if len(races) > 1 else "-",
-        "New structure": times(median(race.ipopt_s / race.unseen_s for race in races)),
-        "Same problem again": times(median(race.ipopt_s / race.again_s for race in races)),
+        "Worst instance": times(min(ratios)) if len(timings) > 1 else "-",
+        "New structure": times(median(timing.ipopt_s / timing.unseen_s for timing in timings)),
+        "Same problem again": times(median(timing.ipopt_s / timing.again_s for timing in timings)),
         "IPOPT's worst excess": excess,
     }

@@ -5,8 +5,8 @@ from statistics import mean
 
 import coopmec_fast as cm
 import draws
+from peers.smooth import Ipopt
 from report import duration, print_table, times
-from rivals.smooth import Ipopt
 from timing import in_turns, once
 
 from . import Options, Row, check
@@ -29,11 +29,11 @@ def against_ipopt(options: Options) -> None:
         return cm.sweep(drops=rows, workers=1, progress=False)
 
     faded = [network.replace(channel_gain=gain) for gain in gains[:_IPOPT_ROWS]]
-    dropped = [cm.paper_scenario(seed) for seed in range(_IPOPT_ROWS)]
+    drawn = [cm.paper_scenario(seed) for seed in range(_IPOPT_ROWS)]
     loops = {
         "`replace(channel_gain=...)`, solve, read an array": (replacing, faded),
         "Build the tables and the `Problem`, solve, read an array": (building, faded),
-        "`sweep` over drops, with one worker": (sweeping, dropped),
+        "`sweep` over instances, with one worker": (sweeping, drawn),
     }
     note = f"Mean time for each of {rows:,} problems; IPOPT's is for the first {_IPOPT_ROWS}."
     print_table("Loops", note, (_row(name, *loop, rows, turns) for name, loop in loops.items()))
@@ -59,11 +59,11 @@ def _built(like: cm.Problem, channel_gain: draws.Floats) -> cm.Problem:
 def _row(
     name: str, loop: Callable[[], object], problems: list[cm.Problem], rows: int, turns: int
 ) -> Row:
-    rivals = [Ipopt(problem) for problem in problems]
-    for problem, rival in zip(problems, rivals, strict=True):
-        check(name, problem, cm.solve(problem), rival.solve().cost_j)
+    peers = [Ipopt(problem) for problem in problems]
+    for problem, peer in zip(problems, peers, strict=True):
+        check(name, problem, cm.solve(problem), peer.solve().cost_j)
     ours, theirs = in_turns(
-        turns, lambda: once(loop) / rows, lambda: mean(rival.solve().seconds for rival in rivals)
+        turns, lambda: once(loop) / rows, lambda: mean(peer.solve().seconds for peer in peers)
     )
     return {
         "Loop": name,

@@ -6,17 +6,17 @@ from statistics import median
 
 import coopmec_fast as cm
 import draws
+from peers import Attempt
+from peers.conic import Clarabel
+from peers.smooth import Ipopt, Slsqp
+from peers.spatial import Scip
 from report import duration, print_table, times
-from rivals import Attempt
-from rivals.conic import Clarabel
-from rivals.smooth import Ipopt, Slsqp
-from rivals.spatial import Scip
 from timing import first_solve
 
 from . import Options, Row
 
-_MOST_SLSQP_USERS = 28
-_MOST_SCIP_USERS = 4
+_MAX_SLSQP_USERS = 28
+_MAX_SCIP_USERS = 4
 _REPEAT_BELOW_S = 1.0
 
 
@@ -36,22 +36,22 @@ def compare(options: Options) -> None:
 
 def _rows(name: str, problem: cm.Problem, limit_s: float) -> Iterator[Row]:
     best = cm.solve(problem, gap=1e-9)
-    rivals: dict[str, Callable[[], Attempt]] = {
+    peers: dict[str, Callable[[], Attempt]] = {
         "IPOPT": Ipopt(problem).solve,
         "CVXPY, Clarabel": Clarabel(problem, best.frame_s).solve,
     }
-    if len(problem.users) <= _MOST_SLSQP_USERS:
-        rivals["SLSQP"] = Slsqp(problem).solve
-    if len(problem.users) <= _MOST_SCIP_USERS:
-        rivals["SCIP"] = Scip(problem, limit_s).solve
-    for rival, solve in rivals.items():
+    if len(problem.users) <= _MAX_SLSQP_USERS:
+        peers["SLSQP"] = Slsqp(problem).solve
+    if len(problem.users) <= _MAX_SCIP_USERS:
+        peers["SCIP"] = Scip(problem, limit_s).solve
+    for peer, solve in peers.items():
         attempt = solve()
         quick = attempt.seconds < _REPEAT_BELOW_S
         seconds = median(solve().seconds for _ in range(5)) if quick else attempt.seconds
         excess = attempt.cost_j / best.energy_j - 1
         yield {
             "Problem": name,
-            "Solver": rival,
+            "Solver": peer,
             "Time": duration(seconds),
             "Ratio to our first solve": times(seconds / first_solve(problem)()),
             "Excess": "-" if isnan(excess) else f"{excess:+.0e}",

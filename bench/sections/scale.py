@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import coopmec_fast as cm
 import draws
-from recheck import fault
 from report import duration, print_table, times
 from timing import first_solve, once
+from verify import fault
 
 from . import FAULTS, Options, Row, check
 from .first import beside_ipopt
 
 _USERS_PER_CELL = 25
-_MOST_IPOPT_USERS = 10_000
+_MAX_IPOPT_USERS = 10_000
 
 
 class Measured(NamedTuple):
@@ -90,11 +90,11 @@ def sizes(options: Options) -> None:
 
 def _beside_ipopt(cells: int) -> tuple[float, float]:
     problem = draws.grid(cells, _USERS_PER_CELL)
-    if len(problem.users) > _MOST_IPOPT_USERS:
+    if len(problem.users) > _MAX_IPOPT_USERS:
         check(f"{cells} cells", problem, cm.solve(problem), nan)
         return first_solve(problem)(), nan
-    race = beside_ipopt(f"{cells} cells", problem, 3)
-    return race.first_s, race.ipopt_s
+    timing = beside_ipopt(f"{cells} cells", problem, 3)
+    return timing.first_s, timing.ipopt_s
 
 
 def _plot(found: dict[int, tuple[float, float]], path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import coopmec_fast as cm
 import draws
-from drops import DROPS
+from instances import INSTANCES
 from report import print_table
 
 from . import Options, Row, check
@@ -12,10 +12,12 @@ def steps(options: Options) -> None:
     count = 10 if options.quick else 300
     families = {
         "paper": [cm.paper_scenario(seed) for seed in range(count)],
-        "paper, any task size, link rate and topology": list(map(draws.paper_drop, range(count))),
-        "wide-range draws": list(map(draws.wide, range(count))),
+        "paper, any task size, link rate and topology": list(
+            map(draws.paper_instance, range(count))
+        ),
+        "wide-range draws": list(map(draws.wide_range, range(count))),
         **{
-            name: list(map(DROPS[name], range(count)))
+            name: list(map(INSTANCES[name], range(count)))
             for name in ("tdma-shared", "tdma-cloud", "fdma", "dedicated")
         },
         "grid, 1,000 users": [draws.grid(100, 10)] * 10,

@@ -5,11 +5,11 @@ from statistics import median, median_low
 
 import coopmec_fast as cm
 import melbourne
-from drops import DROPS, classic
-from recheck import allocation_fault
+from instances import INSTANCES, classic
+from peers.classic import Classic
 from report import duration, print_table, times
-from rivals.classic import Classic
 from timing import first_of_its_structure, first_solve, in_turns
+from verify import allocation_fault
 
 from . import FAULTS, Options, Row, check
 
@@ -18,7 +18,7 @@ def against_scip(options: Options) -> None:
     count = 1 if options.quick else 15
     shapes = [(2, 4)] if options.quick else [(1, 30), (4, 7), (4, 25)]
     note = (
-        f"Weighted delay and energy on dedicated bands: medians of {count} drops, each proved "
+        f"Weighted delay and energy on dedicated bands: medians of {count} instances, each proved "
         "within 1e-6 by both solvers. SCIP's model building is not timed."
     )
     rows = (_scip_row([classic(seed, *shape) for seed in range(count)]) for shape in shapes)
@@ -30,7 +30,9 @@ def _scip_row(problems: list[cm.Problem]) -> Row:
     steps, first_s, scip_s, ratios, unseen_ratios = [], [], [], [], []
     for seed, problem in enumerate(problems):
         attempt, solution = Classic(problem).solve(), cm.solve(problem)
-        check(f"{users} users, {servers} servers, drop {seed}", problem, solution, attempt.cost_j)
+        check(
+            f"{users} users, {servers} servers, instance {seed}", problem, solution, attempt.cost_j
+        )
         first, unseen = in_turns(3, first_solve(problem), first_of_its_structure(problem))
         steps.append(solution.iterations)
         first_s.append(first)
@@ -44,7 +46,7 @@ def _scip_row(problems: list[cm.Problem]) -> Row:
         "First solve": duration(median(first_s)),
         "SCIP": duration(median(scip_s)),
         "Ratio": times(median(ratios)),
-        "Worst drop": times(min(ratios)),
+        "Worst instance": times(min(ratios)),
         "New structure": times(median(unseen_ratios)),
     }
 
@@ -56,7 +58,7 @@ def proved_gaps(options: Options) -> None:
         "TDMA, 28 users": ("whole-tdma", 5),
     }
     problems = {
-        title: [DROPS[name](seed) for seed in range(1 if options.quick else count)]
+        title: [INSTANCES[name](seed) for seed in range(1 if options.quick else count)]
         for title, (name, count) in kinds.items()
     }
     if options.melbourne:
@@ -64,7 +66,7 @@ def proved_gaps(options: Options) -> None:
     problems |= {name: [each] for name, each in options.cases.items() if each.tasks == "whole"}
     max_nodes = 20 if options.quick else None
     rows = (_gap_row(name, group, max_nodes) for name, group in problems.items())
-    print_table("Whole tasks within the default budget", "Infeasible drops are left out.", rows)
+    print_table("Whole tasks within the default budget", "Infeasible instances are left out.", rows)
 
 
 def _gap_row(name: str, problems: list[cm.Problem], max_nodes: int | None) -> Row:
@@ -74,9 +76,9 @@ def _gap_row(name: str, problems: list[cm.Problem], max_nodes: int | None) -> Ro
         solution = cm.solve(problem, max_nodes=max_nodes)
         elapsed = time.perf_counter() - start
         if solution.status != "feasible":
-            check(f"{name}, drop {seed}", problem, solution, float("nan"))
+            check(f"{name}, instance {seed}", problem, solution, float("nan"))
         elif wrong := allocation_fault(problem, solution):
-            FAULTS.append(f"{name}, drop {seed}: {wrong}")
+            FAULTS.append(f"{name}, instance {seed}: {wrong}")
         if solution.status != "infeasible":
             gaps.append(solution.gap)
             seconds.append(elapsed)

@@ -25,7 +25,8 @@ _Floats: TypeAlias = NDArray[np.float64]
 _Indices: TypeAlias = NDArray[np.int64]
 # gap, time_limit_s, threads, max_nodes
 _Options: TypeAlias = tuple[float, float | None, int | None, int | None]
-# Why a status is not optimal; for a shortage also its rows, what is needed and what there is.
+# Why a status is not optimal; for an infeasibility certificate also its rows, what is needed
+# and what there is.
 _Reason: TypeAlias = tuple[str, list[int], float, float]
 
 COLUMNS: list[str]

@@ -14,7 +14,7 @@ import textwrap
 from math import inf
 
 from .._files.documents import document_text
-from .._methods.solve import METHODS, refusal
+from .._methods.solve import METHODS, why_unsupported
 from .._model.problem import Problem
 from .._studies.compare import Entry, compare, comparison_lines
 from .._support.notices import unknown_name
@@ -46,12 +46,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _methods(problem: Problem, listed: str | None) -> list[str]:
     if listed is None:
-        return [method for method in METHODS if refusal(problem, method) is None]
+        return [method for method in METHODS if why_unsupported(problem, method) is None]
     methods = [name.strip() for name in listed.split(",")]
     for method in methods:
         if method not in METHODS:
             raise ValueError(unknown_name("method", method, METHODS))
-        if reason := refusal(problem, method):
+        if reason := why_unsupported(problem, method):
             raise ValueError(reason)
     return list(dict.fromkeys(["optimal", *methods]))
 

@@ -1,6 +1,6 @@
 """Make the paper's five result figures, each as a picture and a CSV file.
 
-Curves are means over random drops that all of them share, with 95% bands.
+Curves are means over random instances that all of them share, with 95% bands.
 
 examples:
   coopmec figures
@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 
 from .._reports.pictures.canvas import plotting
-from .._studies.figures import DROPS, FIGURES, TASK_BITS, Study, check_files, make_figure
+from .._studies.figures import FIGURES, INSTANCES, TASK_BITS, Study, check_files, make_figure
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
 from .flags import number
@@ -36,7 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=TASK_BITS,
         help=f"task size (default: {TASK_BITS:g})",
     )
-    add("--drops", metavar="N", type=int, default=DROPS, help=f"random drops (default: {DROPS})")
+    add(
+        "--drops",
+        metavar="N",
+        type=int,
+        default=INSTANCES,
+        help=f"random instances (default: {INSTANCES})",
+    )
     add(
         "--format",
         choices=("png", "pdf", "svg", "csv"),
@@ -62,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Wrote {' and '.join(map(str, paths[name]))}. {averages.note()}", flush=True)
         drawn |= bool(averages.shown.any())
     if not drawn:
-        print("Too few drops have an allocation; try a smaller --task-bits.", file=sys.stderr)
+        print("Too few instances have an allocation; try a smaller --task-bits.", file=sys.stderr)
     return 0 if drawn else 1
 
 

@@ -1,4 +1,4 @@
-"""Solve many random drops over a grid of parameters, into one CSV table.
+"""Solve many random instances over a grid of parameters, into one CSV table.
 
 Rows are written as they come. Run the same command again to resume a sweep
 that was stopped, or with more --drops to extend it.
@@ -20,7 +20,7 @@ from .._networks.paper import paper_scenario
 from .._studies.sweep import sweep
 from .flags import add_scenario_flags, assignment, number, scenario_options
 
-_DROPS = 100
+_INSTANCES = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,8 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="optimal",
         help=f"{', '.join(METHODS)} (default: optimal)",
     )
-    add("--drops", metavar="N", type=int, help=f"random drops at each point (default: {_DROPS})")
-    add("--problem", metavar="FILE", help="vary this problem's columns instead of drawing drops")
+    add(
+        "--drops",
+        metavar="N",
+        type=int,
+        help=f"random instances at each point (default: {_INSTANCES})",
+    )
+    add(
+        "--problem", metavar="FILE", help="vary this problem's columns instead of drawing instances"
+    )
     add("--gap", metavar="X", type=number, help="relative gap to prove (default: 1e-6)")
     add_work_flags(parser)
     add_scenario_flags(parser)
@@ -51,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def add_work_flags(parser: argparse.ArgumentParser) -> None:
     """The flags of any command that runs sweeps."""
     add = parser.add_argument
-    add("--seed", metavar="N", type=int, default=0, help="seed of the drops (default: 0)")
+    add("--seed", metavar="N", type=int, default=0, help="seed of the instances (default: 0)")
     add("--workers", metavar="N", type=int, help="processes to use (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     add("--quiet", action="store_true", help="show no progress bar")
@@ -67,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     is_drawn = arguments.problem is None
     table = sweep(
         dict(arguments.vary),
-        drops=(_DROPS if is_drawn else 1) if arguments.drops is None else arguments.drops,
+        drops=(_INSTANCES if is_drawn else 1) if arguments.drops is None else arguments.drops,
         methods=[method.strip() for method in arguments.methods.split(",")],
         seed=arguments.seed,
         scenario=paper_scenario if is_drawn else load(arguments.problem),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._support.atomic import PathLike, atomic_write
-from .text import check_file_size, naming, read_text, refuse_foreign
+from .text import check_file_size, error_context, read_text, refuse_foreign
 
 MAX_NESTING = 32
 
@@ -31,7 +31,7 @@ def read_document(path: PathLike, format_name: str, version: int) -> dict[str, A
 def read_versioned(path: PathLike, format_name: str, newest: int) -> tuple[dict[str, Any], int]:
     """The same, with the version that the file has."""
     text = read_text(path)
-    with naming(os.fspath(path)):
+    with error_context(os.fspath(path)):
         if "coopmec-" not in text:
             refuse_foreign(text, format_name)
         document = parse_json(text)

@@ -15,8 +15,8 @@ from .csv_writer import write_csv
 from .documents import decode_numbers, document_text, read_document, write_document
 from .sheets.headers import Schema
 from .sheets.read import read_sheet
-from .sheets.sheet import Sheet, locating
-from .text import check_file_size, checked_path, naming
+from .sheets.sheet import Sheet, row_error_context
+from .text import check_file_size, checked_path, error_context
 
 # --- A problem as one JSON file.
 
@@ -26,7 +26,7 @@ JSON_VERSION = 2
 
 def _load_json(path: PathLike) -> Problem:
     members = read_document(path, JSON_FORMAT, JSON_VERSION)
-    with naming(os.fspath(path)):
+    with error_context(os.fspath(path)):
         return problem_from_members(members)
 
 
@@ -107,7 +107,7 @@ def _load_folder(folder: Path, encoding: str | None) -> Problem:
         table: read_sheet(path, _schema(table), encoding) for table, path in _paths(folder).items()
     }
     columns = {table: _columns(sheet) for table, sheet in sheets.items()}
-    with locating(sheets):
+    with row_error_context(sheets):
         cells, users = Cells(**columns["cells"]), Users(**columns["users"])
         links = Links(**columns["links"]) if "links" in columns else None
         return Problem(cells, users, links, **settings)
@@ -115,7 +115,7 @@ def _load_folder(folder: Path, encoding: str | None) -> Problem:
 
 def _settings(manifest: Path) -> dict[str, Any]:
     given = read_document(manifest, FOLDER_FORMAT, FOLDER_VERSION) if manifest.exists() else {}
-    with naming(str(manifest)):
+    with error_context(str(manifest)):
         # Other members are the user's notes, unless one reads like a setting that is misspelt.
         for key in given.keys() - SETTINGS.keys():
             if close_name(key, SETTINGS):
@@ -168,13 +168,13 @@ def _columns(sheet: Sheet) -> dict[str, Any]:
 
 
 def _save_folder(problem: Problem, folder: Path) -> None:
-    with atomic_folder(folder, FILES) as draft:
+    with atomic_folder(folder, FILES) as temporary:
         for table in TABLES:
             name = f"{table}.csv"
-            write_csv(draft / name, getattr(problem, table).to_dict())
-            check_file_size(folder / name, (draft / name).stat().st_size)
+            write_csv(temporary / name, getattr(problem, table).to_dict())
+            check_file_size(folder / name, (temporary / name).stat().st_size)
         write_document(
-            draft / _MANIFEST, FOLDER_FORMAT, _version_for(problem), _changed_settings(problem)
+            temporary / _MANIFEST, FOLDER_FORMAT, _version_for(problem), _changed_settings(problem)
         )
 
 

@@ -31,7 +31,7 @@ from .._support.arguments import whole_number
 from .._support.atomic import PathLike
 from .._support.notices import unknown_name
 from .documents import decode_numbers, document_text, read_versioned, write_document
-from .text import checked_path, naming
+from .text import checked_path, error_context
 
 FORMAT = "coopmec-solution"
 VERSION = 2
@@ -48,7 +48,7 @@ _LISTS = {
     2: ((*USER_FIELDS, *USER_PRICES), CELL_FIELDS, LINK_FIELDS),
 }
 _FLOWS = {1: PAPER_FLOW_FIELDS, 2: FLOW_FIELDS}
-_LEAST = {"run_at": ANYWHERE, "flows.path": -1}
+_MIN_INDEX = {"run_at": ANYWHERE, "flows.path": -1}
 
 
 @write.register
@@ -78,7 +78,7 @@ def _members(solution: Solution) -> tuple[int, dict[str, Any]]:
 def load_solution(path: PathLike) -> Solution:
     """Read a file from `Solution.save`. Its claims are taken on trust; `evaluate` rechecks them."""
     members, version = read_versioned(checked_path(path), FORMAT, VERSION)
-    with naming(os.fspath(path)):
+    with error_context(os.fspath(path)):
         history = members.pop("history", None)
         texts = _TEXTS if version == 1 else (*_TEXTS, "fingerprint")
         lists = [name for names in _LISTS[version] for name in names]
@@ -164,7 +164,7 @@ def _columns(members: Mapping[str, Any], names: Sequence[str], prefix: str = "")
     for name in names:
         label = prefix + name
         values = (_paths if name == "path" else _numbers)(label, members[name])
-        least = _LEAST.get(label, 0)
+        least = _MIN_INDEX.get(label, 0)
         for index in np.argwhere(values < least)[:1]:
             found = f"{label}[{index[0]}] is {values[tuple(index)]:g}"
             raise ValueError(f"{found}; it must be {least} or more")

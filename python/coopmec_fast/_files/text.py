@@ -172,7 +172,7 @@ def _json_format(text: str) -> Format:
     return next((found for keys, found in _JSON_KEYS.items() if re.search(keys, text)), JSON)
 
 
-def refusal(found: Format, wanted: str = "") -> ValueError:
+def format_error(found: Format, wanted: str = "") -> ValueError:
     contrast = f", not {wanted}" if wanted else ""
     return ValueError(f"the file is {found.name}{contrast}; {found.advice}")
 
@@ -182,7 +182,7 @@ def refuse_foreign(text: str, format_name: str) -> None:
     found, wanted = text_format(text), _OURS[format_name]
     is_broken_json = found == TABLE and "{" in text[:_HEAD]
     if found not in (wanted, JSON, TEXT) and not is_broken_json:
-        raise refusal(found, wanted.name)
+        raise format_error(found, wanted.name)
 
 
 # --- The one place where input files are read and decoded.
@@ -200,7 +200,7 @@ _MARKS = {
 
 
 @contextmanager
-def naming(place: object) -> Iterator[None]:
+def error_context(place: object) -> Iterator[None]:
     """Put the file's name before any complaint about its content."""
     try:
         yield
@@ -241,7 +241,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Decode by the byte-order mark, else as `encoding`, else as UTF-8 or Windows-1252."""
     if found := binary_format(data):
-        raise ValueError(f"{name}: {refusal(found)}")
+        raise ValueError(f"{name}: {format_error(found)}")
     chosen = _marked_encoding(data) or encoding
     try:
         text = data.decode(chosen or "utf-8")

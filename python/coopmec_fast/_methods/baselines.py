@@ -15,10 +15,10 @@ from .._model.fields import ARRAYS, Arrays, Status, Stored, empty_arrays, relati
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._model.tables import Links, Users
-from .infeasibility import explain_shortage, name_of
+from .infeasibility import explain_infeasibility, name_of
 from .settings import Settings, prepared
 
-# --- What the baselines share: a time limit, and a verdict against the problem as given.
+# --- What the baselines share: a time limit, and a status against the problem as given.
 
 _WITHOUT_ALLOCATION = {
     "infeasible": 'No method can find an allocation; method "optimal" proves it, and says why.',
@@ -73,7 +73,7 @@ def solve_restricted(
     gap = relative_gap(found.cost_j, bound)
     status: Status = "unsolved" if gap == inf else "optimal" if gap <= settings.gap else "feasible"
     stored = Stored(status, found.cost_j, found.energy_j, bound, found.iterations, found.arrays)
-    message = f"{found.summary} {_verdict(status, gap, found, best)}"
+    message = f"{found.summary} {_status_text(status, gap, found, best)}"
     return Solution(stored, method, message, None, problem._fingerprint())
 
 
@@ -86,7 +86,7 @@ def _bound(problem: Problem, best: _native.Answer, cost_j: float, clock: Clock) 
     return bound
 
 
-def _verdict(status: Status, gap: float, found: Attempt, best: _native.Answer) -> str:
+def _status_text(status: Status, gap: float, found: Attempt, best: _native.Answer) -> str:
     if status == "unsolved":
         return _WITHOUT_ALLOCATION.get(best.status, 'Method "optimal" finds an allocation.')
     if status == "feasible" and best.cost_j < found.cost_j:
@@ -138,7 +138,7 @@ def _on_servers(problem: Problem, clock: Clock) -> Attempt:
 def _best_of(restricted: Problem, clock: Clock, summary: str, condition: str) -> Attempt:
     answer = prepared(restricted).solve(clock.settings(), None)
     if answer.status == "infeasible":
-        summary = f"{condition.capitalize()}, {explain_shortage(restricted, answer.reason)}."
+        summary = f"{condition.capitalize()}, {explain_infeasibility(restricted, answer.reason)}."
     elif answer.status == "unsolved":
         summary = f"No allocation {condition} was found."
     if answer.reason[0] in ("time_limit", "node_limit"):

@@ -10,17 +10,23 @@ from numpy.typing import ArrayLike
 
 from .._model.allocation import paper_arrays
 from .._model.columns import ANYWHERE, LOCAL
-from .._model.evaluate import Evaluation, Evaluations, Verdict, many_evaluations, one_evaluation
+from .._model.evaluate import (
+    Evaluation,
+    Evaluations,
+    FeasibilityCheck,
+    many_evaluations,
+    one_evaluation,
+)
+from .._model.feasibility.reading import RawAllocation, of_solver, read, read_batch
+from .._model.feasibility.routes import StackedProblems
 from .._model.fields import ARRAYS, Stored
 from .._model.problem import Problem, beyond_the_paper
-from .._model.recheck.reading import Given, of_solver, read, read_batch
-from .._model.recheck.routes import Stack
 from .._model.solution import Solution
 from .._model.variants import Varied, varied_columns
 from .settings import DEFAULT_GAP, check_problem, checked_settings, prepared
 from .stacked import Batch, solve_varied
 
-# --- `evaluate` and `evaluate_batch`: the independent recheck, on allocations from any source.
+# --- `evaluate` and `evaluate_batch`: the independent feasibility check of any allocation.
 
 # With decisions that no resources can serve, senders without a cap are shown at this power.
 _LOUD_W = 1.0
@@ -37,7 +43,7 @@ def evaluate(problem: Problem, allocation: object, *, tolerance: float = 1e-9) -
     Whole tasks with `run_at` alone get the best resources for those decisions.
     """
     _check_arguments("evaluate", problem, tolerance)
-    return one_evaluation(_verdict(problem, {}, read(problem, allocation), tolerance))
+    return one_evaluation(_check_feasibility(problem, {}, read(problem, allocation), tolerance))
 
 
 def evaluate_batch(
@@ -60,11 +66,13 @@ def evaluate_batch(
     else:
         given = read_batch(problem, allocations, size)
     return many_evaluations(
-        [_verdict(problem, *part, tolerance) for part in _parts(problem, varied, given)]
+        [_check_feasibility(problem, *part, tolerance) for part in _parts(problem, varied, given)]
     )
 
 
-def _parts(problem: Problem, varied: Varied, given: Given) -> Iterator[tuple[Varied, Given]]:
+def _parts(
+    problem: Problem, varied: Varied, given: RawAllocation
+) -> Iterator[tuple[Varied, RawAllocation]]:
     users = len(problem.users)
     step = max(_PART_ROWS // max(users, len(problem.cells), len(problem.links)), 1)
     for start in range(0, max(given.size, 1), step):
@@ -80,7 +88,7 @@ def _check_arguments(function: str, problem: object, tolerance: float) -> None:
         raise ValueError(f"tolerance is {tolerance!r}; it must be 0 or more")
 
 
-def _of_batch(problem: Problem, batch: Batch, size: int | None) -> Given:
+def _of_batch(problem: Problem, batch: Batch, size: int | None) -> RawAllocation:
     for table in ("cells", "users", "links"):
         ours, theirs = (len(getattr(one, table)) for one in (problem, batch._problem))
         if ours != theirs:
@@ -90,30 +98,38 @@ def _of_batch(problem: Problem, batch: Batch, size: int | None) -> Given:
     return of_solver(problem, len(batch), batch._with_flows())
 
 
-def _verdict(problem: Problem, varied: Varied, given: Given, tolerance: float) -> Verdict:
-    stack = Stack(problem, varied, given.size)
+def _check_feasibility(
+    problem: Problem, varied: Varied, given: RawAllocation, tolerance: float
+) -> FeasibilityCheck:
+    stack = StackedProblems(problem, varied, given.size)
     if problem.tasks == "whole" and given.only_decisions and ANYWHERE not in given.users["run_at"]:
         return _with_best_resources(stack, varied, given, tolerance)
-    return Verdict(stack, given, tolerance)
+    return FeasibilityCheck(stack, given, tolerance)
 
 
-def _with_best_resources(stack: Stack, varied: Varied, given: Given, tolerance: float) -> Verdict:
+def _with_best_resources(
+    stack: StackedProblems, varied: Varied, given: RawAllocation, tolerance: float
+) -> FeasibilityCheck:
     """The solver proposes the resources, and the recheck judges them like any others."""
     problem, run_at = stack.problem, given.users["run_at"]
     decided = varied | {"run_at": run_at.reshape(given.size, len(problem.users)).astype(float)}
     best = solve_varied(problem, decided, checked_settings(DEFAULT_GAP, None, None))
     proposed = of_solver(problem, given.size, best._with_flows())
-    verdict = Verdict(stack, replace(proposed, users=proposed.users | given.users), tolerance)
+    checked = FeasibilityCheck(
+        stack, replace(proposed, users=proposed.users | given.users), tolerance
+    )
     if (unserved := best.cost_j == np.inf).any():
         # Plain resources show which constraint stands in the way.
         least, most = stack.users.min_power_w, stack.users.max_power_w
         power_w = np.where(most < np.inf, most, np.maximum(least, _LOUD_W)) * (run_at > LOCAL)
-        plain = Verdict(stack, replace(given, users=given.users | {"power_w": power_w}), tolerance)
+        plain = FeasibilityCheck(
+            stack, replace(given, users=given.users | {"power_w": power_w}), tolerance
+        )
         for name, values in vars(plain).items():
             if name != "worst":
-                getattr(verdict, name)[unserved] = values[unserved]
-        verdict.worst = plain.worst
-    return verdict
+                getattr(checked, name)[unserved] = values[unserved]
+        checked.worst = plain.worst
+    return checked
 
 
 # --- Whether a solution is that of a problem. Every report, picture and export asks here first.

@@ -69,7 +69,7 @@ _MARGINS = (1e-9, 1e-3, 1e-2, 0.1, 0.3, 1.0)
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _CellPlan:
     """A cell's state. `answer` is None if it has no allocation, or still has the first one."""
 
     own_hz: float
@@ -99,7 +99,7 @@ class _Cell:
         single = self._alone.replace({"server_hz": np.array([server_hz])})
         return single.solve(self._clock.settings(), None)
 
-    def plan(self, own_hz: float, grants: tuple[_Grant, ...], before_hz: Floats) -> _Plan:
+    def plan(self, own_hz: float, grants: tuple[_Grant, ...], before_hz: Floats) -> _CellPlan:
         """Solve the cell as if its grants were part of its server, at what they are worth.
 
         That worth depends on the users' speeds. It is taken at `before_hz`, and lowered if the new
@@ -119,11 +119,11 @@ class _Cell:
             excess_hz = float(_left_at_home(shares, speed_hz).sum()) - own_hz
             if excess_hz <= 0 or borrowed_hz == 0:
                 price = float(answer.column("server_price")[0])
-                return _Plan(own_hz, grants, answer.energy_j, price, speed_hz, answer)
+                return _CellPlan(own_hz, grants, answer.energy_j, price, speed_hz, answer)
             borrowed_hz = max(borrowed_hz - excess_hz, 0.0)
-        return _Plan(own_hz, grants, inf, inf, np.zeros(len(before_hz)))
+        return _CellPlan(own_hz, grants, inf, inf, np.zeros(len(before_hz)))
 
-    def spare_hz(self, now: _Plan, share: float) -> float:
+    def spare_hz(self, now: _CellPlan, share: float) -> float:
         """What the server can give up while the cell's energy rises by at most `share`."""
         if now.energy_j == inf or now.own_hz == 0:
             return 0.0
@@ -164,23 +164,23 @@ class _Network:
         self._users = _Groups(users.cell, cells)
         self._first_j = total_by(users.cell, users.weight * arrays["user_energy_j"], cells)
         self._first_hz = total_by(arrays["flows.user"], arrays["flows.hz"], len(users))
-        self.plans: dict[int, _Plan] = {}
+        self.plans: dict[int, _CellPlan] = {}
 
     def cell(self, index: int) -> _Cell:
         return _Cell(self.problem, index, self._users[index], self._clock)
 
-    def plan(self, index: int) -> _Plan:
+    def plan(self, index: int) -> _CellPlan:
         if index not in self.plans:
             self.plans[index] = self._first_plan(index)
         return self.plans[index]
 
-    def _first_plan(self, index: int) -> _Plan:
+    def _first_plan(self, index: int) -> _CellPlan:
         own_hz = float(self.problem.cells.server_hz[index])
         speed_hz = self._first_hz[self._users[index]]
         if self._start.energy_j == inf:  # Some cell cannot manage alone; this one may.
             return self.cell(index).plan(own_hz, (), speed_hz)
         price = float(self._start.arrays["server_price"][index])
-        return _Plan(own_hz, (), float(self._first_j[index]), price, speed_hz)
+        return _CellPlan(own_hz, (), float(self._first_j[index]), price, speed_hz)
 
     def is_complete(self) -> bool:
         """Whether every cell has an allocation."""
@@ -210,7 +210,7 @@ class _Network:
         order = np.lexsort((joined["server"], joined["user"]))
         return arrays | {f"flows.{name}": values[order] for name, values in joined.items()}
 
-    def _flows(self, index: int, plan: _Plan, arrays: Arrays) -> Arrays:
+    def _flows(self, index: int, plan: _CellPlan, arrays: Arrays) -> Arrays:
         """A user's bits divide by what each server is worth to it, so all finish together."""
         users = self._users[index]
         shares = _share_out(plan.grants, plan.speed_hz, self.problem.users.cycles_per_bit[users])
@@ -296,7 +296,7 @@ def _link_from_costliest(network: _Network, helper: int, links: list[int]) -> in
     return max(asking, key=lambda link: (plans[link].energy_j, -source[link]), default=None)
 
 
-def _is_stranded(plan: _Plan) -> bool:
+def _is_stranded(plan: _CellPlan) -> bool:
     """A cell without any server has no price to show."""
     return plan.own_hz == 0 and not plan.grants and len(plan.speed_hz) > 0
 

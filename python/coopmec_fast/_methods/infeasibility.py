@@ -13,7 +13,7 @@ from .._model.tables import Cells, Users
 
 # --- Users, cells and links as a message names them.
 
-_MOST_NAMES = 8
+_MAX_NAMES = 8
 
 
 def named(names: tuple[str, ...] | None, row: int) -> str:
@@ -25,14 +25,14 @@ def name_of(table: Cells | Users, row: int) -> str:
 
 
 def _listed(kind: str, names: tuple[str, ...] | None, rows: list[int]) -> str:
-    return _joined(kind, [named(names, row) for row in rows[:_MOST_NAMES]], len(rows))
+    return _joined(kind, [named(names, row) for row in rows[:_MAX_NAMES]], len(rows))
 
 
 def _listed_links(problem: Problem, rows: list[int]) -> str:
     links, names = problem.links, problem.cells.name or range(len(problem.cells))
     shown = [
         f"{row} ({names[links.source[row]]} -> {names[links.target[row]]})"
-        for row in rows[:_MOST_NAMES]
+        for row in rows[:_MAX_NAMES]
     ]
     return _joined("link", shown, len(rows))
 
@@ -45,7 +45,7 @@ def _joined(kind: str, shown: list[str], count: int) -> str:
 # --- What stands in the way of one user, whatever the others do.
 
 
-def _obstacle(problem: Problem, user: int, needed: float, available: float) -> str:
+def _blocking_reason(problem: Problem, user: int, needed: float, available: float) -> str:
     users, cell = problem.users, int(problem.users.cell[user])
     if users.max_offload_bits[user] < needed:
         return f"its max_offload_bits is {users.max_offload_bits[user]:,.6g}"
@@ -130,22 +130,22 @@ def _slow_stage(problem: Problem, user: int) -> str:
 # --- Says why a problem is infeasible, and by how much.
 
 
-def explain_shortage(problem: Problem, reason: Reason) -> str:
+def explain_infeasibility(problem: Problem, reason: Reason) -> str:
     """One clause, without a full stop."""
     name, rows, needed, available = reason
-    if name not in _SHORTAGES or not rows:
+    if name not in _EXPLANATIONS or not rows:
         return (
             "a full search found no way to place every whole task within its deadline"
             if name == "exhausted"
             else "the deadlines cannot all be met"
         )
-    return _SHORTAGES[name](problem, rows, needed, available)
+    return _EXPLANATIONS[name](problem, rows, needed, available)
 
 
 def _user(problem: Problem, rows: list[int], needed: float, available: float) -> str:
     return (
         f"{name_of(problem.users, rows[0])} must offload at least {needed:,.6g} bits, "
-        f"but {_obstacle(problem, rows[0], needed, available)}"
+        f"but {_blocking_reason(problem, rows[0], needed, available)}"
     )
 
 
@@ -200,7 +200,7 @@ def _deadline(problem: Problem, rows: list[int], needed: float, available: float
     user = name_of(problem.users, rows[0])
     if needed == inf:
         size = float(problem.users.task_bits[rows[0]])
-        return f"{user} cannot keep its task, and {_obstacle(problem, rows[0], size, 0.0)}"
+        return f"{user} cannot keep its task, and {_blocking_reason(problem, rows[0], size, 0.0)}"
     cause = _why_late(problem, rows[0])
     return (
         f"{user} needs at least {needed:.4g} s even with the network to itself, but its deadline_s "
@@ -238,7 +238,7 @@ def _overload(needed: float, available: float) -> str:
     )
 
 
-_SHORTAGES: dict[str, Callable[[Problem, list[int], float, float], str]] = {
+_EXPLANATIONS: dict[str, Callable[[Problem, list[int], float, float], str]] = {
     "user": _user,
     "cell": _airtime,
     "servers": _servers,

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _native
 from .._model.fields import Source, relative_gap
 from .._model.problem import Problem
-from .infeasibility import explain_shortage, name_of, named
+from .infeasibility import explain_infeasibility, name_of, named
 from .settings import DEFAULT_GAP, checked_settings, prepared
 
 # --- What would mend a problem that has no allocation.
@@ -129,8 +129,8 @@ def _without_allocation(problem: Problem, answer: Source) -> str:
     reason, rows, _, _ = answer.reason
     if answer.status == "infeasible":
         frames = _frame_advice(problem, rows if reason == "cell" else None)
-        shortage = explain_shortage(problem, answer.reason)
-        return f"Infeasible: {shortage}.{frames}{_shrink_advice(problem)}"
+        explanation = explain_infeasibility(problem, answer.reason)
+        return f"Infeasible: {explanation}.{frames}{_shrink_advice(problem)}"
     if reason == "absurd_power":
         return (
             "No allocation was found: if one exists, it needs an absurd transmit power, beyond "

@@ -90,12 +90,12 @@ def solve(
         _check_options(method, options)
     if method == "optimal":
         return _solve_optimal(problem, settings, warm_start)
-    if reason := refusal(problem, method):
+    if reason := why_unsupported(problem, method):
         raise ValueError(reason)
     return METHODS[method](problem, settings, **options)
 
 
-def refusal(problem: Problem, method: str) -> str | None:
+def why_unsupported(problem: Problem, method: str) -> str | None:
     """Why `method` cannot take this problem; None if it can."""
     if method not in _OF_THE_PAPER or not (lacking := beyond_the_paper(problem)):
         return None

@@ -19,7 +19,7 @@ _STEP_RULES = ("adaptive", "diminishing", "constant")
 _LARGEST_RHO = 1e200
 # An early round only has to be as exact as its penalty is.
 _LOOSEST_ROUND = 1e-2
-_MOST_STEPS_IN_AN_EARLY_ROUND = 500
+_MAX_STEPS_IN_AN_EARLY_ROUND = 500
 
 
 def solve_subgradient(
@@ -45,7 +45,7 @@ def solve_subgradient(
     mismatch, converged = 1.0, False
     while not converged:
         last = mismatch <= tolerance * rho_growth or rho >= _LARGEST_RHO
-        steps = min(max_steps - run.steps, 2**31 if last else _MOST_STEPS_IN_AN_EARLY_ROUND)
+        steps = min(max_steps - run.steps, 2**31 if last else _MAX_STEPS_IN_AN_EARLY_ROUND)
         accuracy = tolerance if last else max(tolerance, min(mismatch, _LOOSEST_ROUND))
         steps_before = run.steps
         settled, delta_bits = run.run(rho, accuracy, steps, max(stop_at - time.monotonic(), 0.0))

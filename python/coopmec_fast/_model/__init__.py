@@ -1,1 +1,1 @@
-"""Problems, the rules for their columns, solutions, and the independent recheck."""
+"""Problems, the rules for their columns, solutions, and the independent feasibility check."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._support.notices import warn
-from .columns import ANYWHERE, LARGEST, SMALLEST, TABLES, Column, Floats, Indices, Mask, Slip
+from .columns import ANYWHERE, LARGEST, SMALLEST, TABLES, Column, Floats, Indices, Mask, UnitCheck
 from .convert import place
 
 # --- Limits on a problem's size, checked before the memory is taken.
@@ -107,8 +107,10 @@ def _plain_ranges(column: Column) -> list[tuple[float, float]]:
         ends = {"index": (0, last), "decision": (ANYWHERE, last), "position": (-LARGEST, LARGEST)}
         return [ends[column.kind]] if column.kind in ends else []
     low, high = 0.0 if column.vanishing else SMALLEST, inf if column.unbounded else LARGEST
-    slip = column.slip
-    ranges = [(low, high)] if slip is None else [(slip.high, high), (low, slip.low)]
+    unit_check = column.unit_check
+    ranges = (
+        [(low, high)] if unit_check is None else [(unit_check.high, high), (low, unit_check.low)]
+    )
     ranges += [(0.0, 0.0)] * (not column.positive) + [(inf, inf)] * column.endless
     return [(least, most) for least, most in ranges if least <= most]
 
@@ -129,7 +131,7 @@ def check_values(column: Column, values: NDArray[Any], cells: int | None = None)
 
 
 def check_column(column: Column, values: Floats) -> None:
-    """Refuse illegal values, and warn of a likely slip of unit. `values` has 0 to 2 axes."""
+    """Refuse illegal values, and warn of a likely wrong unit. `values` has 0 to 2 axes."""
     if values.size == 0 or _is_plain(column, *extremes(values)):
         return
     refuse(column, values, np.isnan(values), "it must be a number, and NaN is not one")
@@ -143,8 +145,8 @@ def check_column(column: Column, values: Floats) -> None:
     if not column.vanishing:
         too_small = (values > 0) & (values < SMALLEST)
         refuse(column, values, too_small, f"the smallest non-zero value supported is {SMALLEST:g}")
-    if column.slip:
-        _warn_of_slip(column, column.slip, values)
+    if column.unit_check:
+        _warn_of_unit(column, column.unit_check, values)
 
 
 def _check_sign(column: Column, values: Floats) -> None:
@@ -154,12 +156,12 @@ def _check_sign(column: Column, values: Floats) -> None:
         refuse(column, values, values == 0, "it must be greater than 0")
 
 
-def _warn_of_slip(column: Column, slip: Slip, values: Floats) -> None:
-    suspect = (values > slip.low) & (values < slip.high)
-    if suspect.any() and not (slip.every_row and values.max() >= slip.high):
+def _warn_of_unit(column: Column, unit_check: UnitCheck, values: Floats) -> None:
+    suspect = (values > unit_check.low) & (values < unit_check.high)
+    if suspect.any() and not (unit_check.every_row and values.max() >= unit_check.high):
         warn(
-            f"{describe(column, values, suspect)}, which looks like a slip of unit: "
-            f"the unit is {column.unit} ({slip.hint})"
+            f"{describe(column, values, suspect)}, which looks like a wrong unit: "
+            f"the unit is {column.unit} ({unit_check.hint})"
         )
 
 

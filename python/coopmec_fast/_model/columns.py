@@ -26,13 +26,16 @@ TASKS = ("split", "whole")
 
 
 @dataclass(frozen=True)
-class Slip:
+class UnitCheck:
     """Values strictly between `low` and `high` are legal, but suggest another unit."""
 
     low: float
     high: float
     hint: str
     every_row: bool = False  # A few such values are natural; only a whole column is suspect.
+
+
+Slip = UnitCheck  # Its name in the errors that releases 0.1 and 0.2 pickled.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ class Column:
     unbounded: bool = False  # Any large value, and inf.
     endless: bool = False  # Also inf, but no other large value.
     vanishing: bool = False  # Any small value.
-    slip: Slip | None = None
+    unit_check: UnitCheck | None = None
     if_negative: str = ""
     version: int = 1  # The first version of the problem files to have it. 1 is the paper's model.
 
@@ -69,17 +72,17 @@ def _labels(table: str) -> list[Column]:
     ]
 
 
-_CLOCK = Slip(0, 1e5, "for 3.6 GHz write 3.6e9")
-_BAND = Slip(0, 3e3, "for 4 MHz write 4e6")
-_TASK = Slip(0, 100, "for 20 kbit write 20e3", every_row=True)
-_CYCLES = Slip(1e6, inf, "divide a task's total cycles by its bits")
-_DEADLINE = Slip(10, inf, "for 100 ms write 0.1")
-_CHIP = Slip(1e-15, inf, "a phone has about 1e-28 to 1e-26")
-_POWER = Slip(10, 1e3, "for 23 dBm or 200 mW write 0.2")
-_RATE = Slip(0, 1e4, "for 2 Mbit/s write 2e6")
-_LATENCY = Slip(0.999, inf, "for 5 ms write 0.005")
-_CYCLE_FEE = Slip(1e-5, inf, "for 1 J per gigacycle write 1e-9")
-_BIT_FEE = Slip(1e-3, inf, "for 0.1 J per Mbit write 1e-7")
+_CLOCK = UnitCheck(0, 1e5, "for 3.6 GHz write 3.6e9")
+_BAND = UnitCheck(0, 3e3, "for 4 MHz write 4e6")
+_TASK = UnitCheck(0, 100, "for 20 kbit write 20e3", every_row=True)
+_CYCLES = UnitCheck(1e6, inf, "divide a task's total cycles by its bits")
+_DEADLINE = UnitCheck(10, inf, "for 100 ms write 0.1")
+_CHIP = UnitCheck(1e-15, inf, "a phone has about 1e-28 to 1e-26")
+_POWER = UnitCheck(10, 1e3, "for 23 dBm or 200 mW write 0.2")
+_RATE = UnitCheck(0, 1e4, "for 2 Mbit/s write 2e6")
+_LATENCY = UnitCheck(0.999, inf, "for 5 ms write 0.005")
+_CYCLE_FEE = UnitCheck(1e-5, inf, "for 1 J per gigacycle write 1e-9")
+_BIT_FEE = UnitCheck(1e-3, inf, "for 0.1 J per Mbit write 1e-7")
 _FROM_DBM = "the unit is W, not dBm: convert with 10 ** (dbm / 10) / 1000"
 _FROM_DB = "it is a linear power ratio, not dB: convert with 10 ** (db / 10)"
 
@@ -90,35 +93,41 @@ def _added(table: str, name: str, unit: str, default: float = 0.0, **rules: Any)
 
 
 _ALL = [
-    Column("cells", "server_hz", "Hz", slip=_CLOCK),
-    Column("cells", "bandwidth_hz", "Hz", slip=_BAND),
+    Column("cells", "server_hz", "Hz", unit_check=_CLOCK),
+    Column("cells", "bandwidth_hz", "Hz", unit_check=_BAND),
     Column("cells", "noise_w", "W", positive=True, if_negative=_FROM_DBM),
-    _added("cells", "joules_per_cycle", "J per cycle", slip=_CYCLE_FEE),
+    _added("cells", "joules_per_cycle", "J per cycle", unit_check=_CYCLE_FEE),
     *_labels("cells"),
     Column("users", "cell", kind="index"),
-    Column("users", "task_bits", "bits", vanishing=True, slip=_TASK),
-    Column("users", "cycles_per_bit", "cycles per bit", positive=True, slip=_CYCLES),
-    Column("users", "deadline_s", "seconds", positive=True, endless=True, slip=_DEADLINE),
-    Column("users", "max_cpu_hz", "Hz", unbounded=True, slip=_CLOCK),
-    Column("users", "capacitance", "J per cycle per Hz^2", slip=_CHIP),
+    Column("users", "task_bits", "bits", vanishing=True, unit_check=_TASK),
+    Column("users", "cycles_per_bit", "cycles per bit", positive=True, unit_check=_CYCLES),
+    Column("users", "deadline_s", "seconds", positive=True, endless=True, unit_check=_DEADLINE),
+    Column("users", "max_cpu_hz", "Hz", unbounded=True, unit_check=_CLOCK),
+    Column("users", "capacitance", "J per cycle per Hz^2", unit_check=_CHIP),
     Column("users", "channel_gain", vanishing=True, if_negative=_FROM_DB),
     Column("users", "weight", default=1.0),
     Column(
-        "users", "max_power_w", "W", default=inf, unbounded=True, slip=_POWER, if_negative=_FROM_DBM
+        "users",
+        "max_power_w",
+        "W",
+        default=inf,
+        unbounded=True,
+        unit_check=_POWER,
+        if_negative=_FROM_DBM,
     ),
     Column("users", "min_offload_bits", "bits", default=0.0, vanishing=True),
     Column("users", "max_offload_bits", "bits", default=inf, unbounded=True, vanishing=True),
-    _added("users", "min_cpu_hz", "Hz", slip=_CLOCK),
-    _added("users", "min_power_w", "W", slip=_POWER, if_negative=_FROM_DBM),
+    _added("users", "min_cpu_hz", "Hz", unit_check=_CLOCK),
+    _added("users", "min_power_w", "W", unit_check=_POWER, if_negative=_FROM_DBM),
     _added("users", "delay_weight", "J per second"),
     _added("users", "run_at", "", ANYWHERE, kind="decision"),
     *_labels("users"),
     Column("links", "source", kind="index"),
     Column("links", "target", kind="index"),
-    Column("links", "rate_bps", "bit/s", unbounded=True, slip=_RATE),
-    _added("links", "capacity_bps", "bit/s", inf, unbounded=True, slip=_RATE),
-    _added("links", "latency_s", "seconds", slip=_LATENCY),
-    _added("links", "joules_per_bit", "J per bit", slip=_BIT_FEE),
+    Column("links", "rate_bps", "bit/s", unbounded=True, unit_check=_RATE),
+    _added("links", "capacity_bps", "bit/s", inf, unbounded=True, unit_check=_RATE),
+    _added("links", "latency_s", "seconds", unit_check=_LATENCY),
+    _added("links", "joules_per_bit", "J per bit", unit_check=_BIT_FEE),
 ]
 
 #: Table name -> column name -> rules, in the order of files and signatures.

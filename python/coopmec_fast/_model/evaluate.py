@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from .allocation import total_by
 from .columns import Floats, Mask
-from .recheck.constraints import NAMES, Excess, constraints
-from .recheck.plan import Plan, complete
-from .recheck.reading import Given
-from .recheck.routes import Stack
+from .feasibility.completion import CompletedAllocation, complete
+from .feasibility.constraints import NAMES, Excess, constraints
+from .feasibility.reading import RawAllocation
+from .feasibility.routes import StackedProblems
 
 # --- The cost of each allocation in a stack, and the largest violation of each constraint.
 
@@ -23,24 +23,24 @@ _FLOAT32_SLACK = 2.0**-21
 _PLACE = {name: place for place, name in enumerate(NAMES)}
 
 
-class Verdict:
+class FeasibilityCheck:
     """Arrays have one row for each allocation; `violations` has a column for each of NAMES."""
 
-    def __init__(self, stack: Stack, given: Given, tolerance: float) -> None:
+    def __init__(self, stack: StackedProblems, given: RawAllocation, tolerance: float) -> None:
         shape = stack.size, len(stack.problem.users)
         # Impossible allocations divide by zero and overflow, and inf is the right answer for them.
         with np.errstate(all="ignore"):
-            plan = complete(stack, given)
-            user_energy_j = _user_energy_j(stack, plan)
+            completed = complete(stack, given)
+            user_energy_j = _user_energy_j(stack, completed)
             weighted = _or_inf(stack.users.weight * user_energy_j)
             self.energy_j = weighted.reshape(shape).sum(axis=1)
             self.cost_j = self.energy_j.copy()
-            for cost_j in _other_costs_j(stack, plan):
+            for cost_j in _other_costs_j(stack, completed):
                 self.cost_j += _or_inf(cost_j).reshape(shape).sum(axis=1)
-            self.violations, self.worst = _violations(stack, plan)
+            self.violations, self.worst = _violations(stack, completed)
         self.user_energy_j, self.finish_s = (
             user_energy_j.reshape(shape),
-            plan.finish_s.reshape(shape),
+            completed.finish_s.reshape(shape),
         )
         self.max_violation = self.violations.max(axis=1)
         self.feasible = self.max_violation <= max(tolerance, _FLOAT32_SLACK * given.in_float32)
@@ -50,18 +50,18 @@ def _or_inf(values: Floats) -> Floats:
     return np.fmin(values, np.inf)
 
 
-def _user_energy_j(stack: Stack, plan: Plan) -> Floats:
+def _user_energy_j(stack: StackedProblems, completed: CompletedAllocation) -> Floats:
     """E = alpha c (D - u) f^2 + sum of t p."""
-    users, up = stack.users, plan.uploads
-    cycles = users.cycles_per_bit * plan.kept_bits
-    radio_j = plan.by_user(np.abs(up.slot_s * up.power_w))
-    return _or_inf(users.capacitance * cycles * plan.local_hz**2 + radio_j)
+    users, up = stack.users, completed.uploads
+    cycles = users.cycles_per_bit * completed.kept_bits
+    radio_j = completed.by_user(np.abs(up.slot_s * up.power_w))
+    return _or_inf(users.capacitance * cycles * completed.local_hz**2 + radio_j)
 
 
-def _other_costs_j(stack: Stack, plan: Plan) -> Iterator[Floats]:
-    users, routes = stack.users, plan.routes
+def _other_costs_j(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Floats]:
+    users, routes = stack.users, completed.routes
     if stack.uses("delay_weight"):
-        yield np.where(users.delay_weight > 0, users.delay_weight * plan.finish_s, 0.0)
+        yield np.where(users.delay_weight > 0, users.delay_weight * completed.finish_s, 0.0)
     if stack.uses("joules_per_cycle"):
         fee = users.cycles_per_bit[routes.user] * stack.cells.joules_per_cycle[routes.server]
         yield total_by(routes.user, routes.bits * fee, len(users))
@@ -70,15 +70,15 @@ def _other_costs_j(stack: Stack, plan: Plan) -> Iterator[Floats]:
         yield total_by(routes.user, routes.bits * fee, len(users))
 
 
-def _violations(stack: Stack, plan: Plan) -> tuple[Floats, str]:
+def _violations(stack: StackedProblems, completed: CompletedAllocation) -> tuple[Floats, str]:
     """For a single allocation, also where the largest is."""
-    excesses = (excess for excess in constraints(stack, plan) if len(excess[2]))
+    excesses = (excess for excess in constraints(stack, completed) if len(excess[2]))
     if stack.size == 1:
         return _of_one(list(excesses))
     largest = np.zeros((len(NAMES), stack.size))
     for name, kind, over, scale in excesses:
         if not over.max() <= 0:
-            found = _largest_of_each(stack, plan, kind, _relative(over, scale))
+            found = _largest_of_each(stack, completed, kind, _relative(over, scale))
             largest[_PLACE[name]] = np.maximum(largest[_PLACE[name]], found)
     return largest.T, ""
 
@@ -103,10 +103,12 @@ def _relative(over: Floats, scale: Floats) -> Floats:
     return _or_inf(np.where(over <= 0, 0.0, over / np.where(scale > 0, scale, 1.0)))
 
 
-def _largest_of_each(stack: Stack, plan: Plan, kind: str, relative: Floats) -> Floats:
+def _largest_of_each(
+    stack: StackedProblems, completed: CompletedAllocation, kind: str, relative: Floats
+) -> Floats:
     largest = np.zeros(stack.size)
     if kind == "flow":
-        variant = plan.routes.user // len(stack.problem.users)
+        variant = completed.routes.user // len(stack.problem.users)
         starts = np.flatnonzero(np.diff(variant, prepend=-1))
         largest[variant[starts]] = np.maximum.reduceat(relative, starts)
     else:
@@ -175,20 +177,20 @@ class Evaluations:
         return f"Evaluations({len(self):,} allocations, {self.feasible.sum():,} feasible)"
 
 
-def one_evaluation(verdict: Verdict) -> Evaluation:
+def one_evaluation(checked: FeasibilityCheck) -> Evaluation:
     return Evaluation(
-        energy_j=verdict.energy_j.item(),
-        user_energy_j=verdict.user_energy_j[0],
-        feasible=verdict.feasible.item(),
-        max_violation=verdict.max_violation.item(),
-        violations=dict(zip(NAMES, verdict.violations[0].tolist(), strict=True)),
-        worst=verdict.worst,
-        cost_j=verdict.cost_j.item(),
-        finish_s=verdict.finish_s[0],
+        energy_j=checked.energy_j.item(),
+        user_energy_j=checked.user_energy_j[0],
+        feasible=checked.feasible.item(),
+        max_violation=checked.max_violation.item(),
+        violations=dict(zip(NAMES, checked.violations[0].tolist(), strict=True)),
+        worst=checked.worst,
+        cost_j=checked.cost_j.item(),
+        finish_s=checked.finish_s[0],
     )
 
 
-def many_evaluations(parts: Sequence[Verdict]) -> Evaluations:
+def many_evaluations(parts: Sequence[FeasibilityCheck]) -> Evaluations:
     def joined(name: str) -> NDArray[Any]:
         return np.concatenate([getattr(part, name) for part in parts])
 

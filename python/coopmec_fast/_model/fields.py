@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from .columns import ANYWHERE, Floats, Indices
 
 Status = Literal["optimal", "feasible", "infeasible", "unsolved"]
-#: Why a status is not optimal; for a shortage also its rows, what is needed and what there is.
+#: Why a status is not optimal; for an infeasibility certificate also its rows, what is needed
+#: and what there is.
 Reason = tuple[str, list[int], float, float]
 Arrays = dict[str, NDArray[Any]]
 

@@ -97,7 +97,7 @@ def _check_types(cells: object, users: object, links: object) -> None:
 
 
 def _one_row_per_cell_in_use(cells: Cells, users: Users, links: Links) -> Cells:
-    """Repeat an all-scalar cell for each index in use. A gap in those is more likely a slip."""
+    """Repeat an all-scalar cell for each index in use. A gap in those is more likely a mistake."""
     in_use = np.unique(np.concatenate([users.cell, links.source, links.target]))
     count = max(len(in_use), 1)
     if len(in_use) and in_use[-1] != count - 1:

@@ -16,7 +16,7 @@ from .rules import BOUNDED, check_radio, check_tasks, settled_bounds
 Varied = dict[str, NDArray[Any]]
 
 # About 25 GB of results.
-_MOST_RESULT_ROWS = 200_000_000
+_MAX_RESULT_ROWS = 200_000_000
 
 
 def varied_columns(problem: Problem, columns: Mapping[str, ArrayLike]) -> Varied:
@@ -52,10 +52,10 @@ def _check_sizes(problem: Problem, sizes: Mapping[str, int]) -> None:
         listed = ", ".join(f"{name} has {size}" for name, size in sizes.items())
         raise ValueError(f"the columns must hold the same number of problems, but {listed}")
     size, rows = max(sizes.values(), default=0), len(problem.users) + len(problem.cells)
-    if size * rows > _MOST_RESULT_ROWS:
+    if size * rows > _MAX_RESULT_ROWS:
         raise ValueError(
             f"{size:,} problems of {rows:,} users and cells pass the limit of "
-            f"{_MOST_RESULT_ROWS:,} result rows in one batch; solve them in parts"
+            f"{_MAX_RESULT_ROWS:,} result rows in one batch; solve them in parts"
         )
 
 

@@ -66,7 +66,8 @@ def _call(function: Callable[[Floats], object], distance_m: Floats) -> Floats:
 # --- The paper's values and random draws, which every builder uses as its defaults.
 #
 # Each user gets the same uniform numbers whichever columns are overridden, so that one seed means
-# one drop. The last axes of the uniform numbers are one drop's; any before them count drops.
+# one instance. The last axes of the uniform numbers are one instance's; any before them count
+# instances.
 
 SERVER_HZ = np.array([1.7e9, 3.6e9, 3.8e9, 4.5e9])
 PHONE_HZ = np.array([3e8, 4e8, 5e8, 6e8, 7e8])
@@ -122,14 +123,14 @@ def _choose(choices: Floats, uniform: Floats) -> Floats:
 # --- Users at a uniform distance and bearing from their sites.
 
 
-class Crowd:
-    """What all drops of users around some sites have in common. Users are sorted by cell."""
+class UserSampler:
+    """What all instances of users around some sites have in common. Users are sorted by cell."""
 
     def __init__(self, cells: Cells, users_in_cell: Indices) -> None:
         cell = np.repeat(np.arange(len(cells)), users_in_cell)
         self.size = len(cell)
         # Every cell's first user is drawn, then every second, and so on, so that more users per
-        # cell extend a drop.
+        # cell extend an instance.
         rank = np.arange(self.size) - np.searchsorted(cell, cell)
         self._turn = np.empty_like(cell)
         self._turn[np.argsort(rank, kind="stable")] = np.arange(self.size)
@@ -137,7 +138,7 @@ class Crowd:
         undrawn = {"cycles_per_bit": 1.0, "max_cpu_hz": 0.0, "channel_gain": 0.0}
         self._users = Users(cell=cell, **USER_CONSTANTS, **undrawn)  # type: ignore[arg-type]
 
-    def drop(self, rng: "np.random.Generator", radio: Radio, given: Mapping[str, Any]) -> Users:
+    def draw(self, rng: "np.random.Generator", radio: Radio, given: Mapping[str, Any]) -> Users:
         uniform = rng.random((self.size, PER_USER)).take(self._turn, axis=0)
         distance = radio.distances(uniform[:, _DISTANCE])
         columns = user_columns(uniform, distance, radio, given)
@@ -150,7 +151,7 @@ class Crowd:
     def drawn_columns(
         self, stream: Floats, radio: Radio, given: Mapping[str, Any]
     ) -> dict[str, Floats]:
-        """For many drops. Each row of `stream` holds the numbers that `drop` would draw."""
+        """For many instances. Each row of `stream` holds the numbers that `draw` would draw."""
         uniform = stream.reshape(len(stream), self.size, PER_USER).take(self._turn, axis=1)
         distance = radio.distances(uniform[..., _DISTANCE])
         return user_columns(uniform, distance, radio, given)

@@ -61,7 +61,7 @@ class Points:
         return self.distance_m(rows, Points(self.metres[other_rows]))
 
     def from_middle_m(self) -> Floats:
-        """How far each point is from the median one, which no stray point can drag away."""
+        """How far each point is from the median one, which no outlier can drag away."""
         offset = np.linalg.norm(self.metres - np.median(self.metres, axis=0), axis=1)
         return self.distance_m(np.full(len(offset), offset.argmin()), self)
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._files.graphs.graph import Graph, tally
 from .._files.graphs.read import open_graph
-from .._files.sheets.headers import squash
-from .._files.text import naming
+from .._files.sheets.headers import normalise
+from .._files.text import error_context
 from .._model.checks import MAX_ROWS, check_column
 from .._model.columns import NUMERIC, Floats, Indices
 from .._model.convert import as_vector
@@ -18,7 +18,7 @@ from .._model.problem import Problem
 from .._model.tables import Cells, Links
 from .._support.notices import warn
 from . import draws
-from .draws import Crowd, Radio
+from .draws import Radio, UserSampler
 from .graph_nodes import (
     Members,
     NodePositions,
@@ -137,7 +137,7 @@ def _speeds_bps(edges: Members, rate_attribute: str | None) -> Floats:
 
 
 def _with_prefix(edge: object, speed: str, unit: str) -> float:
-    prefix = squash(unit).removesuffix("bps").removesuffix("bits")
+    prefix = normalise(unit).removesuffix("bps").removesuffix("bits")
     if prefix not in _PREFIXES:
         raise ValueError(f"{edge}: LinkSpeedUnits is {unit!r}; expected K, M, G or T")
     if (number := as_number(speed)) is None:
@@ -205,7 +205,7 @@ def from_graph(
     rules = LinkRules(_single_numbers(given["links"]), shared_links, latency_s_per_m)
     radio = Radio(min_distance_m, max_distance_m, carrier_hz, fading)
     place, network = open_graph(graph, encoding)
-    with naming(place):
+    with error_context(place):
         if not network.nodes:
             raise ValueError("the graph has no nodes")
         check_lengths(given["cells"], len(network.nodes))
@@ -216,9 +216,9 @@ def from_graph(
         defaults = draws.cell_columns(rng.random(len(nodes)))
         own, node_notes, ignored = cell_columns(network, nodes, defaults, given["cells"])
         cells = Cells(**own | positions.on_map(links.source, links.target))
-    crowd = Crowd(cells, users_in_cells(users_per_cell, len(cells)))
-    check_lengths(given["users"], crowd.size)
-    users = crowd.drop(rng, radio, given["users"])
+    sampler = UserSampler(cells, users_in_cells(users_per_cell, len(cells)))
+    check_lengths(given["users"], sampler.size)
+    users = sampler.draw(rng, radio, given["users"])
     settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
     problem = assemble(cells, users, links, given["cloud"], **settings)
     assumed = [*edges.notes, *network.notes, *positions.notes, *node_notes]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._files.graphs.graph import Attributes, Graph, tally
 from .._files.sheets.geojson import from_mercator, kind_of
-from .._files.sheets.headers import Schema, ignored_note, optional_defaults, squash
+from .._files.sheets.headers import Schema, ignored_note, normalise, optional_defaults
 from .._files.sheets.sheet import as_text, is_blank
 from .._model.columns import LARGEST, Floats, Indices, Mask
 from .._model.convert import as_vector, check_alignment
@@ -37,7 +37,7 @@ class Members:
 
     def keys_like(self, *names: str) -> list[Any]:
         """The attributes with these names, in their order. They now count as used."""
-        keys = [key for name in names for key in self._keys if squash(key) == squash(name)]
+        keys = [key for name in names for key in self._keys if normalise(key) == normalise(name)]
         self._used.update(keys)
         return keys
 

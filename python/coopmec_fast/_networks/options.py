@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._files.text import naming
+from .._files.text import error_context
 from .._model.checks import check_rows
 from .._model.columns import VARIABLE, Indices
 from .._model.convert import as_vector
@@ -51,7 +51,7 @@ def changed(problem: Problem, keywords: Mapping[str, Any]) -> Problem:
 
 
 def _with_cloud(problem: Problem, cloud: Mapping[str, Any]) -> Problem:
-    with naming("the cloud"):
+    with error_context("the cloud"):
         return problem.with_cloud(**{name.removeprefix(_PREFIX): cloud[name] for name in cloud})
 
 

@@ -16,15 +16,15 @@ from .._model.tables import Cells, Links
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
 from . import draws
-from .draws import Crowd, Radio
+from .draws import Radio, UserSampler
 from .links import grid_width, hub_of, link_ends
 from .options import PART_OF, Seed, assemble, by_part, check_lengths, generator, users_in_cells
 
-# --- The paper's scenario with its keywords checked, ready to draw one drop or many.
+# --- The paper's scenario with its keywords checked, ready to draw one instance or many.
 
 
-class _Layout:
-    """Sites on a grid, with the paper's columns. A drop replaces only those that differ."""
+class _SiteLayout:
+    """Sites on a grid, with the paper's columns. An instance replaces only those that differ."""
 
     def __init__(self, cells: Any, users_per_cell: Any, spacing_m: Any) -> None:
         count = whole_number("cells", cells, 1)
@@ -34,7 +34,7 @@ class _Layout:
         row, column = np.divmod(np.arange(count), grid_width(count))
         columns = draws.cell_columns(np.zeros(count))
         self.cells = Cells(**columns, x_m=spacing_m * column, y_m=spacing_m * row)
-        self.crowd = Crowd(self.cells, self._users_in_cell)
+        self.sampler = UserSampler(self.cells, self._users_in_cell)
         self._links: dict[tuple[str, int | None], Links] = {}
 
     def links(self, topology: str, server_hz: Floats) -> Links:
@@ -48,17 +48,17 @@ class _Layout:
 
 
 # In a small network, checking the layout anew would cost more than the solve.
-_shared_layout = lru_cache(maxsize=32, typed=True)(_Layout)
+_shared_layout = lru_cache(maxsize=32, typed=True)(_SiteLayout)
 _SHARED_CELLS = 100
 
 
-def _layout(options: Mapping[str, Any]) -> _Layout:
+def _layout(options: Mapping[str, Any]) -> _SiteLayout:
     cells, users, spacing_m = _cells(options), options["users_per_cell"], options["site_spacing_m"]
     is_plain = type(cells) is int and type(users) is int and type(spacing_m) in (int, float)
     if not is_plain:
         check_alignment({"users_per_cell": users}, ordered=True)
     is_small = is_plain and cells <= _SHARED_CELLS and cells * users <= SMALL_ROWS
-    return (_shared_layout if is_small else _Layout)(cells, users, spacing_m)
+    return (_shared_layout if is_small else _SiteLayout)(cells, users, spacing_m)
 
 
 def _cells(options: Mapping[str, Any]) -> Any:
@@ -79,20 +79,20 @@ class _PaperSetup:
         self._layout = _layout(options)
         count = len(self._layout.cells)
         check_lengths(given["cells"], count)
-        check_lengths(given["users"], self._layout.crowd.size)
+        check_lengths(given["users"], self._layout.sampler.size)
         reach = options["min_distance_m"], options["max_distance_m"]
         self._radio = Radio(*reach, options["carrier_hz"], options["fading"])
         self._options, self._given = options, given
         self._draws_servers = count > len(draws.SERVER_HZ) and "server_hz" not in given["cells"]
 
-    def drop(self, seed: Seed) -> Problem:
+    def draw(self, seed: Seed) -> Problem:
         rng, given, cells = generator(seed), self._given, self._layout.cells
         uniform = rng.random(len(cells))
         drawn = {"server_hz": draws.server_speeds(uniform)} if self._draws_servers else {}
         if drawn or given["cells"]:
             cells = cells.replace(**drawn, **given["cells"])
         links = self._links(cells.server_hz)
-        users = self._layout.crowd.drop(rng, self._radio, given["users"])
+        users = self._layout.sampler.draw(rng, self._radio, given["users"])
         settings = {name: self._options[name] for name in SETTINGS}
         return assemble(cells, users, links, given["cloud"], **settings)
 
@@ -107,17 +107,17 @@ class _PaperSetup:
         unlimited = {"rate_bps": inf} if "capacity_bps" in given else {}
         return links.replace(**{**unlimited, **given})
 
-    def drops(self, seeds: Sequence[Seed]) -> tuple[Problem, dict[str, Floats]] | None:
-        """See `paper_drops`."""
-        cells, crowd = self._layout.cells, self._layout.crowd
+    def draw_many(self, seeds: Sequence[Seed]) -> tuple[Problem, dict[str, Floats]] | None:
+        """See `paper_instances`."""
+        cells, sampler = self._layout.cells, self._layout.sampler
         is_star = hub_of(self._options["topology"], cells.server_hz) is not None
         if (is_star and self._draws_servers) or callable(self._given["users"].get("channel_gain")):
             return None
-        first = self.drop(seeds[0])
-        stream = np.empty((len(seeds), len(cells) + crowd.size * draws.PER_USER))
+        first = self.draw(seeds[0])
+        stream = np.empty((len(seeds), len(cells) + sampler.size * draws.PER_USER))
         for seed, row in zip(seeds, stream, strict=True):
             generator(seed).random(out=row)
-        varied = crowd.drawn_columns(stream[:, len(cells) :], self._radio, self._given["users"])
+        varied = sampler.drawn_columns(stream[:, len(cells) :], self._radio, self._given["users"])
         if self._draws_servers:
             varied["server_hz"] = np.tile(first.cells.server_hz, (len(seeds), 1))  # For the cloud.
             varied["server_hz"][:, : len(cells)] = draws.server_speeds(stream[:, : len(cells)])
@@ -170,10 +170,10 @@ def paper_scenario(
     carrier_hz: float = draws.CARRIER_HZ,
     fading: bool | None = None,
 ) -> Problem:
-    """One random drop of users in the paper's network.
+    """One random instance of users in the paper's network.
 
     A seed gives the same users and channels whatever the topology and the other columns, and
-    more users per cell extend the same drop. Each column takes a scalar or one value a row.
+    more users per cell extend the same instance. Each column takes a scalar or one value a row.
 
     Args:
         access, tasks, max_hops: As in `Problem`.
@@ -189,18 +189,20 @@ def paper_scenario(
         rate_bps: By default 2 Mbit/s, or `inf` if `capacity_bps` is given.
         cloud_server_hz, ...: Any of these adds a cloud, as `Problem.with_cloud` does.
     """
-    return _setup(locals()).drop(seed)
+    return _setup(locals()).draw(seed)
 
 
-def paper_drops(seeds: Sequence[Seed], **keywords: Any) -> tuple[Problem, dict[str, Floats]] | None:
+def paper_instances(
+    seeds: Sequence[Seed], **keywords: Any
+) -> tuple[Problem, dict[str, Floats]] | None:
     """The first seed's problem, and the columns that are drawn, with a row for each seed.
 
-    A row has the very numbers of `paper_scenario(seed, **keywords)`. None if the drops make no
-    batch: a star's hub is drawn, or the gain is a function that expects one drop's distances.
+    A row has the very numbers of `paper_scenario(seed, **keywords)`. None if the instances make no
+    batch: a star's hub is drawn, or the gain is a function that expects one instance's distances.
     """
     for name in keywords.keys() - _DEFAULTS.keys():
         raise ValueError(unknown_name("option or column", name, _DEFAULTS))
-    return _setup(_DEFAULTS | keywords).drops(seeds)
+    return _setup(_DEFAULTS | keywords).draw_many(seeds)
 
 
 _DEFAULTS: dict[str, Any] = paper_scenario.__kwdefaults__ or {}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._files.sheets.headers import optional_defaults
-from .._files.sheets.sheet import Sheet, locating
+from .._files.sheets.sheet import Sheet, row_error_context
 from .._model.checks import check_indices, check_size
 from .._model.columns import LARGEST, TABLES, Floats, Indices
 from .._model.convert import check_alignment, check_names
@@ -62,7 +62,7 @@ def _named_ends(
     return both_ways(*sites.neighbours(count), cells)
 
 
-class _Backhaul:
+class _LinkBuilder:
     """Makes links between `sites`. `note` then names the columns that it had no use for."""
 
     def __init__(self, sites: Sheet, points: Points, rules: LinkRules) -> None:
@@ -111,7 +111,7 @@ class _Backhaul:
         used = LINKS.numbers if self._rules.s_per_m else numeric_columns("links")
         own = {name: own_column(sheet, name, nan, given) for name in used if name in sheet}
         self.note = sheet.ignored_note(self._rules.defaults(own))
-        with locating({"links": sheet}):
+        with row_error_context({"links": sheet}):
             return self._links(source, target, own)
 
 
@@ -168,12 +168,12 @@ def from_positions(
     rules = LinkRules(given["links"], shared_links, latency_s_per_m)
     radio = Radio(min_distance_m, LARGEST, carrier_hz, fading)
     places = _Places(sites, users, coordinates, encoding)
-    with locating({"cells": places.sites, "users": places.users}):
+    with row_error_context({"cells": places.sites, "users": places.users}):
         cells = places.cells(rng, given["cells"])
         phones = places.phones(rng, radio, given["users"], bool(given["cloud"]))
         check_names(given["cells"], cells.name, "sites")
         check_names(given["users"], phones.name, "users")
-        backhaul = _Backhaul(places.sites, places.site_points, rules)
+        backhaul = _LinkBuilder(places.sites, places.site_points, rules)
         if links is not None:
             network = backhaul.listed(links, switch("two_way", two_way), encoding)
         else:

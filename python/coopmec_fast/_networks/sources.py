@@ -51,14 +51,14 @@ SITES = Schema(
     numbers=[*_POSITIONS, *numeric_columns("cells")],
     texts=_LABELS["cells"],
     aliases=_POSITION_ALIASES,
-    stand_ins={"cell": _A_SITE},
+    weak_aliases={"cell": _A_SITE},
 )
 USERS = Schema(
     "users",
     numbers=[*_POSITIONS, *numeric_columns("users")],
     texts=[*_LABELS["users"], "cell", "run_at"],
     aliases=_POSITION_ALIASES,
-    stand_ins={"cell": [*_A_SITE, "serving_cell", "serving_site"]},
+    weak_aliases={"cell": [*_A_SITE, "serving_cell", "serving_site"]},
 )
 LINKS = Schema(
     "links",

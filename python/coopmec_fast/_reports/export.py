@@ -15,7 +15,7 @@ from .._model.solution import Solution
 from .._model.tables import Cells, Users
 from .._support.atomic import PathLike, atomic_folder
 from .._support.optional import import_optional
-from .sensitivities import has_sensitivities, slopes_of
+from .sensitivities import has_sensitivities, sensitivities_of
 from .usage import Usage, with_allocation
 
 FORMAT, VERSION = "coopmec-solution-tables", 2
@@ -37,11 +37,11 @@ def to_csv(problem: Problem, solution: Solution, folder: PathLike) -> None:
     tables, target = _tables(problem, solution), checked_path(folder)
     files = [*(f"{name}.csv" for name in tables), _MANIFEST]
     _check_folder(target, files)
-    with atomic_folder(target, files) as draft:
+    with atomic_folder(target, files) as temporary:
         for name, columns in tables.items():
-            write_csv(draft / f"{name}.csv", columns)
+            write_csv(temporary / f"{name}.csv", columns)
         scalars = {name: getattr(solution, name) for name in _SCALARS}
-        write_document(draft / _MANIFEST, FORMAT, VERSION, scalars)
+        write_document(temporary / _MANIFEST, FORMAT, VERSION, scalars)
 
 
 def _check_folder(folder: Path, files: list[str]) -> None:
@@ -68,8 +68,8 @@ def _tables(problem: Problem, solution: Solution) -> dict[str, Columns]:
         "flows": _flows(usage),
     }
     if has_sensitivities(solution):
-        for name, slopes in vars(slopes_of(usage)).items():
-            tables[NUMERIC[name].table][f"energy_per_{name}"] = slopes
+        for name, derivatives in vars(sensitivities_of(usage)).items():
+            tables[NUMERIC[name].table][f"energy_per_{name}"] = derivatives
     return tables
 
 

@@ -38,7 +38,7 @@ class _Prices:
         self._price_radio()
         self._price_phones()
         #: The sum of the link prices on each flow's path.
-        self.toll = usage.along_paths(self.solution.link_price, 0.0).sum(axis=1)
+        self.path_price = usage.along_paths(self.solution.link_price, 0.0).sum(axis=1)
         self.slowest_bps = usage.along_paths(self.problem.links.rate_bps, inf).min(
             axis=1, initial=inf
         )
@@ -80,7 +80,7 @@ class _Prices:
         usage, flows = self.usage, self.usage.flows
         is_free = flows.rate_bps < FULL * self.slowest_bps
         paid_j = self.solution.server_price[flows.server] * flows.hz
-        paid_j = paid_j + np.where(is_free, self.toll * flows.rate_bps, 0.0)
+        paid_j = paid_j + np.where(is_free, self.path_price * flows.rate_bps, 0.0)
         paid_s = usage.running_s + is_free * usage.transfer_s
         if self._in_turn:
             return paid_j, paid_s
@@ -113,7 +113,7 @@ class _Prices:
         offers = ratio(self._fixed_j + ratio(paid_j, paid_s) * self._window_s, flows.bits)
         trust = flows.bits * ratio(paid_s, self._window_s)
         sent = self.solution.offloaded_bits
-        room = np.minimum(sent - users.min_offload_bits, self._most_bits() - sent)
+        room = np.minimum(sent - users.min_offload_bits, self._max_bits() - sent)
         phone_trust = np.where(self.low == self.high, _TRUST_IN_PHONE * room, 0.0)
         order = np.argsort(trust, kind="stable")
         order = order[trust[order] >= phone_trust[flows.user[order]]]
@@ -122,7 +122,7 @@ class _Prices:
         spare_j = np.maximum(nu[flows.user] * flows.bits - self._fixed_j, 0.0)
         return nu, ratio(spare_j, self._window_s)
 
-    def _most_bits(self) -> Floats:
+    def _max_bits(self) -> Floats:
         return np.minimum(self.problem.users.max_offload_bits, self.problem.users.task_bits)
 
     def _settle_radio_and_phones(self) -> None:
@@ -165,8 +165,8 @@ class _Prices:
 # `a / time`. With a gain of `A` for each bit, the best share earns `b (sqrt(A tau) - sqrt a)^2`.
 
 # The range of spectral efficiencies that is searched, in nats, and the steps of the search.
-_LEAST_NATS, _MOST_NATS, _STEPS = 1e-9, 100.0, 45
-_MOST_ROUTES_AT_ONCE = 200_000
+_MIN_NATS, _MAX_NATS, _STEPS = 1e-9, 100.0, 45
+_MAX_ROUTES_AT_ONCE = 200_000
 
 
 def _first_bit_per_second(prices: _Prices) -> tuple[Floats, Floats]:
@@ -181,7 +181,7 @@ def _first_bit_per_second(prices: _Prices) -> tuple[Floats, Floats]:
         for paths in _paths(prices, is_closed):
             closed = paths[is_closed[paths]]
             for path, user in _routes(prices, links.source[paths[:, 0]]):
-                gains = _surplus(prices, _Routes(user, paths[path], closed[path]))
+                gains = _surplus(prices, _CandidateRoutes(user, paths[path], closed[path]))
                 np.add.at(by_rate, closed[path], gains)
                 np.maximum.at(by_capacity, closed[path], gains)
     return by_rate * (links.capacity_bps > 0), by_capacity * (links.rate_bps > 0)
@@ -215,19 +215,19 @@ def _routes(prices: _Prices, homes: Indices) -> Iterator[tuple[Indices, Indices]
     users = prices.problem.users
     able = np.flatnonzero((users.max_offload_bits > 0) & (users.task_bits > 0))
     path, user = _join(homes, users.cell[able])
-    for start in range(0, len(path), _MOST_ROUTES_AT_ONCE):
-        part = slice(start, start + _MOST_ROUTES_AT_ONCE)
+    for start in range(0, len(path), _MAX_ROUTES_AT_ONCE):
+        part = slice(start, start + _MAX_ROUTES_AT_ONCE)
         yield path[part], able[user[part]]
 
 
-class _Routes(NamedTuple):
+class _CandidateRoutes(NamedTuple):
     user: Indices
     path: Indices
     closed: Indices
 
 
-def _surplus(prices: _Prices, routes: _Routes) -> Floats:
-    """What each route would earn for each bit/s, after the tolls of its other links."""
+def _surplus(prices: _Prices, routes: _CandidateRoutes) -> Floats:
+    """What each route would earn for each bit/s, after the prices of its other links."""
     problem, solution, (user, path, closed) = prices.problem, prices.solution, routes
     users, links, server = problem.users, problem.links, problem.links.target[path[:, -1]]
     cycles, home = users.cycles_per_bit[user], users.cell[user]
@@ -241,9 +241,9 @@ def _surplus(prices: _Prices, routes: _Routes) -> Floats:
         signed: Floats = np.sign(gain) * np.sqrt(np.abs(gain)) - root
         return signed
 
-    best = _peak(margin, _most_nats(prices, user)) - np.sqrt(cycles * solution.server_price[server])
-    toll = solution.link_price[path].sum(axis=1) - solution.link_price[closed]
-    return np.where((best > 0) & (window_s > 0), np.maximum(best**2 - toll, 0.0), 0.0)
+    best = _peak(margin, _max_nats(prices, user)) - np.sqrt(cycles * solution.server_price[server])
+    path_price = solution.link_price[path].sum(axis=1) - solution.link_price[closed]
+    return np.where((best > 0) & (window_s > 0), np.maximum(best**2 - path_price, 0.0), 0.0)
 
 
 def _radio(prices: _Prices, user: Indices) -> Callable[[Floats], tuple[Floats, Floats]]:
@@ -261,17 +261,17 @@ def _radio(prices: _Prices, user: Indices) -> Callable[[Floats], tuple[Floats, F
     return at
 
 
-def _most_nats(prices: _Prices, user: Indices) -> Floats:
+def _max_nats(prices: _Prices, user: Indices) -> Floats:
     """Under TDMA the cap limits the efficiency. With bands it has a price instead."""
     cap_w = prices.problem.users.max_power_w[user]
     if prices.problem.access != "tdma":
-        return np.where(cap_w > 0, _MOST_NATS, 0.0)
-    return np.minimum(np.log1p(cap_w * prices.snr_per_w[user]), _MOST_NATS)
+        return np.where(cap_w > 0, _MAX_NATS, 0.0)
+    return np.minimum(np.log1p(cap_w * prices.snr_per_w[user]), _MAX_NATS)
 
 
 def _peak(function: Callable[[Floats], Floats], most: Floats) -> Floats:
     """The maximum of a function with one peak, by a search in thirds on a logarithmic scale."""
-    low, high = np.log(np.minimum(most, _LEAST_NATS)), np.log(most)
+    low, high = np.log(np.minimum(most, _MIN_NATS)), np.log(most)
     for _ in range(_STEPS):
         left, right = (2 * low + high) / 3, (low + 2 * high) / 3
         rises = function(np.exp(left)) < function(np.exp(right))
@@ -326,10 +326,10 @@ def sensitivities(problem: Problem, solution: Solution) -> Sensitivities:
             'sensitivities need the prices of an optimal solution by method "optimal" or '
             f'"subgradient"; this one is {solution.status}, by method "{solution.method}"'
         )
-    return slopes_of(Usage(problem, solution))
+    return sensitivities_of(Usage(problem, solution))
 
 
-def slopes_of(usage: Usage) -> Sensitivities:
+def sensitivities_of(usage: Usage) -> Sensitivities:
     with np.errstate(all="ignore"):
         prices = _Prices(usage)
         columns = _of_cells(prices) | _of_users(prices) | _of_links(prices)
@@ -380,10 +380,12 @@ def _of_links(prices: _Prices) -> dict[str, Floats]:
 
 
 def _worth_of_rate(prices: _Prices) -> Floats:
-    """`omega x / b^2` less the toll, of each flow that this link alone holds back."""
+    """`omega x / b^2` less the path price, of each flow that this link alone holds back."""
     links, usage, flows = prices.problem.links, prices.usage, prices.usage.flows
     is_held = (flows.rate_bps >= FULL * prices.slowest_bps) & (prices.slowest_bps < inf)
-    worth = np.maximum(ratio(prices.omega * usage.transfer_s, flows.rate_bps) - prices.toll, 0.0)
+    worth = np.maximum(
+        ratio(prices.omega * usage.transfer_s, flows.rate_bps) - prices.path_price, 0.0
+    )
     is_slowest = usage.along_paths(links.rate_bps, inf) == prices.slowest_bps[:, None]
     flow, hop = np.nonzero(is_slowest & (is_held & (is_slowest.sum(axis=1) == 1))[:, None])
     return total_by(flows.path[flow, hop], worth[flow], len(links))

@@ -13,7 +13,7 @@ from .._model.columns import NUMERIC, Floats, Indices
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._support.formatting import aligned, with_prefix
-from .sensitivities import Sensitivities, has_sensitivities, slopes_of
+from .sensitivities import Sensitivities, has_sensitivities, sensitivities_of
 from .usage import FULL, Usage, counted, label, ratio
 
 # --- The summary's opening lines.
@@ -199,10 +199,10 @@ def _load(usage: Usage, link: int) -> str:
 _SHORT = 1.5
 
 
-def _cautions(usage: Usage, slopes: Sensitivities | None) -> Iterator[str]:
+def _model_warnings(usage: Usage, derivatives: Sensitivities | None) -> Iterator[str]:
     yield from _overbooked_links(usage)
     if usage.problem.access == "tdma":
-        yield from _pinned_frames(usage, slopes)
+        yield from _pinned_frames(usage, derivatives)
 
 
 def _overbooked_links(usage: Usage) -> Iterator[str]:
@@ -220,7 +220,7 @@ def _overbooked_links(usage: Usage) -> Iterator[str]:
         )
 
 
-def _pinned_frames(usage: Usage, slopes: Sensitivities | None) -> Iterator[str]:
+def _pinned_frames(usage: Usage, derivatives: Sensitivities | None) -> Iterator[str]:
     """A short deadline pins a frame that ends at it, or whose time price is mostly its doing."""
     users, solution, cells = usage.problem.users, usage.solution, len(usage.problem.cells)
     longest_s, shortest_s = np.zeros(cells), np.full(cells, inf)
@@ -229,10 +229,10 @@ def _pinned_frames(usage: Usage, slopes: Sensitivities | None) -> Iterator[str]:
     np.minimum.at(shortest_s, users.cell[counts], users.deadline_s[counts])
     is_pinned = solution.frame_s >= FULL * shortest_s
     is_shortest = counts & (users.deadline_s == shortest_s[users.cell])
-    if slopes:
+    if derivatives:
         # Less the part that a longer deadline saves on the user's own phone.
         phone = ratio(2 * users.weight * usage.local_j, users.deadline_s)
-        pressure = total_by(users.cell, (-slopes.deadline_s - phone) * is_shortest, cells)
+        pressure = total_by(users.cell, (-derivatives.deadline_s - phone) * is_shortest, cells)
         is_pinned |= (2 * pressure > solution.time_price) & (solution.time_price > 0)
     pinned = np.flatnonzero(is_pinned & (_SHORT * shortest_s < longest_s))
     if len(pinned):
@@ -248,7 +248,7 @@ def _pinned_frames(usage: Usage, slopes: Sensitivities | None) -> Iterator[str]:
 
 # --- The changes that would save most, ranked by what 1% of each would: the one measure they share.
 
-_MOST = 3
+_MAX_UPGRADES = 3
 # An upgrade that saves less than this share of the cost is lost in the solver's tolerance.
 _NEGLIGIBLE = 1e-7
 _WORDS = {
@@ -261,23 +261,23 @@ _WORDS = {
 }
 
 
-def _upgrades(usage: Usage, slopes: Sensitivities) -> list[str]:
+def _upgrades(usage: Usage, derivatives: Sensitivities) -> list[str]:
     """The best of each kind, or deadlines would crowd out the rest. A full link is always named."""
     problem, cost_j = usage.problem, usage.solution.cost_j
-    offers = sorted(_offers(problem, slopes), reverse=True)
+    offers = sorted(_offers(problem, derivatives), reverse=True)
     wanted = "capacity_bps" if usage.is_full.any() else None
     rows = [
         (_name(problem, column, row), f"{saves_j:.3g} J", f"{saves_j / cost_j:.3%}")
         for rank, (saves_j, column, row) in enumerate(offers)
-        if (rank < _MOST or column == wanted) and saves_j > _NEGLIGIBLE * cost_j > 0
+        if (rank < _MAX_UPGRADES or column == wanted) and saves_j > _NEGLIGIBLE * cost_j > 0
     ]
     return aligned([("Best upgrades: 1% more", "Saves", "Share"), *rows], "<>>") if rows else []
 
 
-def _offers(problem: Problem, slopes: Sensitivities) -> Iterator[tuple[float, str, int]]:
+def _offers(problem: Problem, derivatives: Sensitivities) -> Iterator[tuple[float, str, int]]:
     for column in _WORDS:
         values = getattr(getattr(problem, NUMERIC[column].table), column)
-        saves_j = 0.01 * np.abs(getattr(slopes, column)) * np.where(values < inf, values, 0.0)
+        saves_j = 0.01 * np.abs(getattr(derivatives, column)) * np.where(values < inf, values, 0.0)
         if len(saves_j):
             yield float(saves_j.max()), column, int(saves_j.argmax())
 
@@ -304,10 +304,12 @@ def summary(problem: Problem, solution: Solution) -> str:
     if solution.cost_j == inf:
         return "\n".join(_lines(entries))
     usage = Usage(problem, solution)
-    slopes = slopes_of(usage) if has_sensitivities(solution) else None
-    head = _lines([*entries, *_totals(usage), *(("Note", n) for n in _cautions(usage, slopes))])
+    derivatives = sensitivities_of(usage) if has_sensitivities(solution) else None
+    head = _lines(
+        [*entries, *_totals(usage), *(("Note", n) for n in _model_warnings(usage, derivatives))]
+    )
     # Whole tasks move in jumps, so a slope does not say what an upgrade would save.
-    advice = _upgrades(usage, slopes) if slopes and problem.tasks == "split" else []
+    advice = _upgrades(usage, derivatives) if derivatives and problem.tasks == "split" else []
     for most_servers, most_links in _ROOM:
         parts = (head, _servers(usage, most_servers), _forwarding(usage, most_links), advice)
         text = "\n\n".join("\n".join(part) for part in parts if part)

@@ -18,10 +18,10 @@ from .._networks.paper import paper_scenario
 from .._reports.pictures.canvas import BLUE, GREEN, GREY, ORANGE, PINK, new_figure, save_figure
 from .._support.progress import Progress
 from .sweep import sweep
-from .sweeps.design import drop_seed
+from .sweeps.design import instance_seed
 from .sweeps.table import checked_path
 
-# --- Means with confidence bands, over the drops that all curves of a figure share.
+# --- Means with confidence bands, over the instances that all curves of a figure share.
 
 _RESAMPLES = 1000
 _BAND = (0.025, 0.975)
@@ -29,7 +29,7 @@ _BAND = (0.025, 0.975)
 
 @dataclass(frozen=True)
 class Samples:
-    """`values` and `status` have the shape (curves, x, drops)."""
+    """`values` and `status` have the shape (curves, x, instances)."""
 
     curves: list[Any]
     x: NDArray[Any]
@@ -42,11 +42,11 @@ class _Averages:
     """`mean` and `change` stack the estimate and the two ends of its band, each (curves, x)."""
 
     samples: Samples
-    #: The points that are shown, and the drops that they average.
+    #: The points that are shown, and the instances that they average.
     shown: NDArray[np.bool_]
     shared: NDArray[np.bool_]
     mean: Floats
-    #: In percent of the reference curve's mean, on the same drops.
+    #: In percent of the reference curve's mean, on the same instances.
     change: Floats
 
     def count(self, status: str) -> NDArray[np.int64]:
@@ -54,16 +54,16 @@ class _Averages:
         return counts
 
     def note(self) -> str:
-        """Accounts for every drop and point."""
-        drops, used = len(self.shared), int(self.shared.sum())
+        """Accounts for every instance and point."""
+        instances, used = len(self.shared), int(self.shared.sum())
         infeasible = int(
             ((self.samples.status == "infeasible").any(axis=(0, 1)) & ~self.shared).sum()
         )
-        parts = [f"Means of {used:,} of {drops:,} drops, with 95% bands."]
-        if used < drops:
+        parts = [f"Means of {used:,} of {instances:,} instances, with 95% bands."]
+        if used < instances:
             parts.append(
                 f"Left out of every curve: {infeasible:,} infeasible at some point, "
-                f"{drops - used - infeasible:,} more that a method left unsolved."
+                f"{instances - used - infeasible:,} more that a method left unsolved."
             )
         if not self.shown.all():
             parts.append(f"Not drawn: {(~self.shown).sum():,} points with too few allocations.")
@@ -71,8 +71,8 @@ class _Averages:
 
 
 def average(samples: Samples, reference: int) -> _Averages:
-    """A drop that fails anywhere is left out everywhere; otherwise a curve would seem to fall
-    where its hardest drops fail. A point where most drops fail is left out instead."""
+    """An instance that fails anywhere is left out everywhere; otherwise a curve would seem to fall
+    where its hardest instances fail. A point where most instances fail is left out instead."""
     solved = np.isin(samples.status, ("optimal", "feasible"))
     shown = solved.mean(axis=2) >= 0.5
     shared = solved[shown].all(axis=0) & shown.any()
@@ -88,11 +88,12 @@ def average(samples: Samples, reference: int) -> _Averages:
 def _bootstrap(values: Floats) -> Floats:
     """The mean over the last axis, and then the means of resamples. Deep fades skew the energy too
     much for a normal approximation."""
-    drops, rng = values.shape[2], np.random.default_rng(0)
+    instances, rng = values.shape[2], np.random.default_rng(0)
     picks = (
-        np.bincount(rng.integers(drops, size=drops), minlength=drops) for _ in range(_RESAMPLES)
+        np.bincount(rng.integers(instances, size=instances), minlength=instances)
+        for _ in range(_RESAMPLES)
     )
-    return np.stack([values.mean(axis=2), *(values @ pick / drops for pick in picks)], axis=2)
+    return np.stack([values.mean(axis=2), *(values @ pick / instances for pick in picks)], axis=2)
 
 
 def _band(means: Floats) -> Floats:
@@ -103,7 +104,7 @@ def _band(means: Floats) -> Floats:
 
 #: At the paper's 20 kbit cooperation saves only about 2%, which no figure would show.
 TASK_BITS = 35e3
-DROPS = 100
+INSTANCES = 100
 
 _TOPOLOGIES = ["mesh", "ring", "star_max", "star_min", "none"]
 _STEPS = np.unique(np.geomspace(1, 1000, 100).round().astype(np.int64))
@@ -114,7 +115,7 @@ class Study:
     """What all figures share. `work` holds the keywords that tell `sweep` where to run."""
 
     task_bits: float
-    drops: int
+    instances: int
     seed: int
     progress: bool
     work: Mapping[str, Any]
@@ -154,10 +155,10 @@ def _swept(x: Sequence[float], curves: Sequence[Any], figure: _Figure, study: St
         parameters[figure.curves] = curves
         keywords.pop(figure.curves, None)
     table = sweep(
-        parameters, drops=study.drops, seed=study.seed, progress=study.progress, **keywords
+        parameters, drops=study.instances, seed=study.seed, progress=study.progress, **keywords
     )
     values, status = (
-        table[name].reshape(study.drops, len(x), len(curves)).T
+        table[name].reshape(study.instances, len(x), len(curves)).T
         for name in (figure.y.column, "status")
     )
     return Samples(list(curves), np.array(x), values, status)
@@ -170,18 +171,18 @@ def _by_task_size(figure: _Figure, study: Study) -> Samples:
 
 def _convergence(figure: _Figure, study: Study) -> Samples:
     """A run that has ended keeps its last value."""
-    values = np.zeros((4, len(_STEPS), study.drops))
+    values = np.zeros((4, len(_STEPS), study.instances))
     status = np.empty(values.shape, dtype="<U10")
-    with Progress(study.drops, "solve", show=study.progress) as bar:
-        for drop in range(study.drops):
-            problem = paper_scenario(drop_seed(study.seed, drop), task_bits=study.task_bits)
+    with Progress(study.instances, "solve", show=study.progress) as bar:
+        for instance in range(study.instances):
+            problem = paper_scenario(instance_seed(study.seed, instance), task_bits=study.task_bits)
             best = solve(problem)
             run = solve(problem, "subgradient") if best.energy_j < inf else best
-            status[:, :, drop], history = run.status, run.history
+            status[:, :, instance], history = run.status, run.history
             if history:
                 parts = [history.energy_j, history.local_energy_j, history.offload_energy_j]
-                values[:3, :, drop] = np.array(parts)[:, np.minimum(_STEPS, len(history)) - 1]
-                values[3, :, drop] = best.energy_j
+                values[:3, :, instance] = np.array(parts)[:, np.minimum(_STEPS, len(history)) - 1]
+                values[3, :, instance] = best.energy_j
             bar.advance()
     return Samples(["total", "local", "offloading", "optimum"], _STEPS, values, status)
 
@@ -246,7 +247,7 @@ _STYLES = (
     (GREY, "x", "-"),
 )
 _NAMES = {"star_max": "Star-Max", "star_min": "Star-Min", "none": "No cooperation"}
-_MOST_MARKERS = 20
+_MAX_MARKERS = 20
 
 
 def _draw(figure: _Figure, averages: _Averages, setting: str, path: Path) -> None:
@@ -271,7 +272,7 @@ def _panel(axes: Any, figure: _Figure, x: Floats, bands: Floats, names: list[str
     for curve, (name, (colour, marker, dashes)) in enumerate(zip(names, _STYLES, strict=False)):
         mean, low, high = bands[:, curve]
         axes.fill_between(x, low, high, color=colour, alpha=0.13, linewidth=0)
-        shape = marker if len(x) <= _MOST_MARKERS else ""
+        shape = marker if len(x) <= _MAX_MARKERS else ""
         axes.plot(x, mean, color=colour, marker=shape, markersize=4, linestyle=dashes, label=name)
     axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)  # Even where nothing is drawn.
     axes.set(xlabel=figure.x.label, xscale=figure.x.scale)

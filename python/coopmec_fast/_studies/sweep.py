@@ -1,4 +1,4 @@
-"""`sweep`: parameters x seeded drops x methods, into one tidy table."""
+"""`sweep`: parameters x seeded instances x methods, into one tidy table."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -28,16 +28,16 @@ def sweep(
     progress: bool | None = None,
     **fixed: Any,
 ) -> dict[str, NDArray[Any]]:
-    """Solve every combination of `parameters`, on the same random drops, by each method.
+    """Solve every combination of `parameters`, on the same random instances, by each method.
 
     Returns the table as a dict of columns, which `pandas.DataFrame` takes as it is. It is the same
     however the work is split. A sweep that was stopped carries on when it is called again.
 
     Args:
         parameters: The values to try for keywords of the scenario, or for options of a method.
-        drops: Random drops at each combination.
+        drops: Random instances at each combination.
         methods: Methods of `solve`.
-        seed: Sweeps with different seeds share no drop.
+        seed: Sweeps with different seeds share no instance.
         scenario: A function that takes `seed` and the parameters as keywords and builds a problem;
             or a problem, whose columns the parameters replace.
         output: A .csv file for the table, written as results come.

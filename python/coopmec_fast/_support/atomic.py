@@ -13,7 +13,7 @@ PathLike = str | os.PathLike[str]
 
 @contextmanager
 def atomic_write(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
-    """Open a draft beside `path` that takes its place once the block ends without an error.
+    """Open a temporary file beside `path` that takes its place if the block ends without error.
 
     Text is UTF-8, and line ends are written as given.
     """
@@ -24,47 +24,49 @@ def atomic_write(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
             yield stream
         return
     target = target.resolve()  # Write through a symbolic link.
-    draft = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
+    temporary = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
     try:
-        with _open(draft, "x", binary) as stream:
-            _keep_permissions(target, draft)
+        with _open(temporary, "x", binary) as stream:
+            _keep_permissions(target, temporary)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(target)
+        temporary.replace(target)
     except OSError as error:
-        if error.errno and error.filename in (None, str(draft)):
+        if error.errno and error.filename in (None, str(temporary)):
             error.filename = os.fspath(path)
         raise
     finally:
-        if draft.exists():
-            draft.unlink()
+        if temporary.exists():
+            temporary.unlink()
 
 
 @contextmanager
 def atomic_folder(folder: Path, names: Sequence[str]) -> Iterator[Path]:
-    """Give a draft folder whose files `names` then all take their place in `folder`, or none.
+    """Give a temporary folder whose files `names` then all take their place in `folder`, or none.
 
     The first name leaves first and arrives last, so it is never seen beside a mix of old and new.
     """
     is_new = not folder.exists()
     folder.mkdir(exist_ok=True)
-    draft = folder / f".{os.urandom(6).hex()}.tmp"
-    old = [(folder / name, draft / f"old-{name}") for name in names if (folder / name).is_file()]
-    moves = old + [(draft / name, folder / name) for name in reversed(names)]
+    temporary = folder / f".{os.urandom(6).hex()}.tmp"
+    old = [
+        (folder / name, temporary / f"old-{name}") for name in names if (folder / name).is_file()
+    ]
+    moves = old + [(temporary / name, folder / name) for name in reversed(names)]
     try:
-        draft.mkdir()
-        yield draft
+        temporary.mkdir()
+        yield temporary
         for name in names:
-            _keep_permissions(folder / name, draft / name)
+            _keep_permissions(folder / name, temporary / name)
         _move_all(moves)
         for _, kept in old:
             kept.unlink()
     finally:
         for name in names:
-            (draft / name).unlink(missing_ok=True)
+            (temporary / name).unlink(missing_ok=True)
         with suppress(OSError):  # Neither goes unless it is empty.
-            draft.rmdir()
+            temporary.rmdir()
             if is_new:
                 folder.rmdir()
 
@@ -86,9 +88,9 @@ def _open(path: Path, mode: str, binary: bool) -> IO[Any]:
     return path.open(mode + "b") if binary else path.open(mode, encoding="utf-8", newline="")
 
 
-def _keep_permissions(target: Path, draft: Path) -> None:
+def _keep_permissions(target: Path, temporary: Path) -> None:
     if not target.exists():
         return
     if not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(target))
-    draft.chmod(stat.S_IMODE(target.stat().st_mode))
+    temporary.chmod(stat.S_IMODE(target.stat().st_mode))

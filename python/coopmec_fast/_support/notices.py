@@ -8,7 +8,7 @@ _PACKAGE = __name__.partition(".")[0] + "."
 
 
 class InputWarning(UserWarning):
-    """The input was accepted, but looks like a slip or needed an assumption."""
+    """The input was accepted, but looks like a mistake or needed an assumption."""
 
 
 def warn(message: str) -> None:

@@ -16,9 +16,9 @@ from ..text import (
     TABLE,
     TEXT,
     decode,
-    naming,
+    error_context,
+    format_error,
     read_bytes,
-    refusal,
     text_format,
 )
 from .graph import Edge, Graph, as_drawn, from_networkx, tally, with_lost_marks
@@ -228,7 +228,7 @@ def _read(path: PathLike, encoding: str | None) -> Graph:
     data = read_bytes(path)
     declared = _DECLARED.match(data)
     text = decode(data, os.fspath(path), encoding or (declared[1].decode() if declared else None))
-    with naming(os.fspath(path)):
+    with error_context(os.fspath(path)):
         return _parse(text)
 
 
@@ -246,4 +246,4 @@ def _parse(text: str) -> Graph:
         return _parse_gml(text)
     if not text.strip():
         raise ValueError("the file is empty")
-    raise refusal(found, "GraphML, GML or node-link JSON")
+    raise format_error(found, "GraphML, GML or node-link JSON")

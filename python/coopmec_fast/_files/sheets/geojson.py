@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from ..._model.checks import check_rows
 from ..._support.notices import warn
-from ..text import naming
+from ..text import error_context
 from .headers import Schema
 from .text_sheet import TextSheet
 
@@ -64,7 +64,7 @@ class FeatureSheet(TextSheet):
     """A table of links takes only the properties, so its features may be lines."""
 
     def __init__(self, place: str, document: Any, schema: Schema, system: object = None) -> None:
-        with naming(place):
+        with error_context(place):
             features = _features(document)
             check_rows(schema.table, len(features))
             columns = _columns(features, schema)

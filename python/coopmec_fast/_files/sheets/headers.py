@@ -15,7 +15,7 @@ from ..._model.columns import VARIABLE, Floats
 Conversion = Callable[[Floats], Floats]
 
 
-def squash(header: object) -> str:
+def normalise(header: object) -> str:
     """`Server (Hz)`, `serverHz` and ` SERVER_HZ ` all become `serverhz`."""
     return re.sub(r"[\W_]+", "", str(header).casefold())
 
@@ -98,7 +98,7 @@ class Synonym(NamedTuple):
 @cache
 def _by_spelling() -> dict[str, Synonym]:
     return {
-        squash(stem) + unit: Synonym(name, conversion)
+        normalise(stem) + unit: Synonym(name, conversion)
         for name, stems, units in _SYNONYMS
         for stem in stems.split()
         for unit, conversion in units.items()
@@ -107,13 +107,15 @@ def _by_spelling() -> dict[str, Synonym]:
 
 def _synonym(header: object) -> Synonym | None:
     """The column that `header` states in other words or in another unit."""
-    found = _by_spelling().get(squash(header))
+    found = _by_spelling().get(normalise(header))
     return None if found is None or _BYTE_RATE.search(str(header)) else found
 
 
 def _lacking_a_unit(header: object) -> list[str]:
     """The columns that `header` would stand for, if it had a unit."""
-    return [name for name, stems, _ in _SYNONYMS if squash(header) in map(squash, stems.split())]
+    return [
+        name for name, stems, _ in _SYNONYMS if normalise(header) in map(normalise, stems.split())
+    ]
 
 
 # --- Which column a header means, whatever its case, spacing or usual abbreviation.
@@ -133,28 +135,30 @@ class Schema:
     numbers: Collection[str]
     texts: Collection[str]
     aliases: Mapping[str, Iterable[str]] = field(default_factory=dict)
-    stand_ins: Mapping[str, Iterable[str]] = field(default_factory=dict)
+    weak_aliases: Mapping[str, Iterable[str]] = field(default_factory=dict)
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
-        """Squashed header -> column."""
+        """Normalised header -> column."""
         return {
-            squash(spelling): name
+            normalise(spelling): name
             for name in (*self.numbers, *self.texts)
             for spelling in (name, *self.aliases.get(name, ()))
         }
 
     @cached_property
-    def _stand_ins(self) -> dict[str, str]:
-        return {squash(other): name for name, others in self.stand_ins.items() for other in others}
+    def _weak_aliases(self) -> dict[str, str]:
+        return {
+            normalise(other): name for name, others in self.weak_aliases.items() for other in others
+        }
 
     def is_own(self, header: object) -> bool:
         """Whether `header` is a column's name or alias."""
-        return squash(header) in self._spellings
+        return normalise(header) in self._spellings
 
     def meaning(self, header: object) -> str | None:
-        typed = squash(header)
-        if name := self._spellings.get(typed) or self._stand_ins.get(typed):
+        typed = normalise(header)
+        if name := self._spellings.get(typed) or self._weak_aliases.get(typed):
             return name
         found = _synonym(header)
         return found.name if found and found.name in self.numbers else None
@@ -184,14 +188,14 @@ class Schema:
                 found[name] = (own or positions)[0]
         return found
 
-    def lookalikes(self, headers: Iterable[object], found: Collection[str]) -> dict[str, str]:
+    def near_matches(self, headers: Iterable[object], found: Collection[str]) -> dict[str, str]:
         """Absent column -> the unrecognised header that was probably meant for it."""
         absent = {key: name for key, name in self._spellings.items() if name not in found}
         return {
             name: str(header).strip()
             for header in headers
-            if not self.is_own(header) and squash(header) not in _NO_MISSPELLINGS
-            if (name := _resembled(squash(header), absent))
+            if not self.is_own(header) and normalise(header) not in _NO_MISSPELLINGS
+            if (name := _resembled(normalise(header), absent))
         }
 
 
@@ -202,7 +206,7 @@ def _resembled(typed: str, spellings: Mapping[str, str]) -> str | None:
         if name in spellings.values():
             return name
     for key, name in spellings.items():
-        stem = squash(name.rpartition("_")[0])
+        stem = normalise(name.rpartition("_")[0])
         other_unit = stem and re.fullmatch(
             f"{stem}([kmg]?(hz|bits?|bps|[swmb])|dbm?|ft|min)?", typed
         )
@@ -222,7 +226,7 @@ _DESCRIPTIVE = re.compile(
     r"|address|street|postcode|zip|zipcode|city|town|suburb|district|region|state|country"
     r"|header|version|globals|geocode\w*|link(label|note|type)"
 )
-_MOST_LISTED = 20
+_MAX_LISTED = 20
 
 
 def ignored_note(
@@ -232,8 +236,8 @@ def ignored_note(
 
     `defaults` holds a number, an array that was drawn, or a word or two, for each absent column.
     """
-    headers = list(dict.fromkeys(str(header).strip() for header in ignored if squash(header)))
-    suspects = [header for header in headers if not _DESCRIPTIVE.fullmatch(squash(header))]
+    headers = list(dict.fromkeys(str(header).strip() for header in ignored if normalise(header)))
+    suspects = [header for header in headers if not _DESCRIPTIVE.fullmatch(normalise(header))]
     remarks = _remarks(schema, suspects, found)
     if not (remarks or (suspects and defaults)):
         return ""
@@ -247,19 +251,19 @@ def _remarks(schema: Schema, headers: list[str], found: Collection[str]) -> dict
     """Header -> a sentence, for those that were surely meant to have an effect."""
     remarks = {
         header: f"{header!r} is ignored; did you mean {name}?"
-        for name, header in schema.lookalikes(headers[:1000], found).items()
+        for name, header in schema.near_matches(headers[:1000], found).items()
         if name not in ("x_m", "y_m") or "latitude" not in found
     }
-    elsewhere = {squash(name): c for name, c in VARIABLE.items() if c.table != schema.table}
+    elsewhere = {normalise(name): c for name, c in VARIABLE.items() if c.table != schema.table}
     for header in headers:
-        if column := elsewhere.get(squash(header)):
+        if column := elsewhere.get(normalise(header)):
             remarks[header] = f"{header} is ignored here, because it is a column of {column.table}."
     return remarks
 
 
 def _listing(headers: list[str]) -> str:
-    shown = ", ".join(repr(header[:40]) for header in headers[:_MOST_LISTED])
-    more = f" and {len(headers) - _MOST_LISTED} more" if len(headers) > _MOST_LISTED else ""
+    shown = ", ".join(repr(header[:40]) for header in headers[:_MAX_LISTED])
+    more = f" and {len(headers) - _MAX_LISTED} more" if len(headers) > _MAX_LISTED else ""
     return f"{shown}{more} {'is' if len(headers) == 1 else 'are'} ignored."
 
 

@@ -11,9 +11,9 @@ from ..text import (
     WORKBOOK,
     binary_format,
     decode,
-    naming,
+    error_context,
+    format_error,
     read_bytes,
-    refusal,
     text_format,
 )
 from .geojson import FeatureSheet
@@ -33,8 +33,8 @@ def read_sheet(path: PathLike, schema: Schema, encoding: str | None = None) -> S
     found = text_format(text)
     if found in (TABLE, TEXT):
         return CsvSheet(file, text, schema)
-    with naming(file):
+    with error_context(file):
         if found != GEOJSON:
-            raise refusal(found, "a table")
+            raise format_error(found, "a table")
         document = parse_json(text, constants=float)
     return FeatureSheet(file, document, schema)

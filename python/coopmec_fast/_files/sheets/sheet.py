@@ -66,8 +66,8 @@ class Sheet(ABC):
                 raise self.missing(name, name)
 
     def missing(self, wanted: str, *names: str) -> ValueError:
-        lookalikes = self.schema.lookalikes(self.headers, self.positions)
-        close = [f"{lookalikes[name]!r} is not {name}" for name in names if name in lookalikes]
+        near_matches = self.schema.near_matches(self.headers, self.positions)
+        close = [f"{near_matches[name]!r} is not {name}" for name in names if name in near_matches]
         listed = ", ".join(repr(str(header)[:30]) for header in self.headers[:20])
         hint = f"{close[0]}; check its spelling and unit" if close else f"found {listed}"
         return ValueError(f"{self.place}: no column for {wanted} ({hint})")
@@ -87,7 +87,7 @@ class Sheet(ABC):
 
 
 @contextmanager
-def locating(sheets: Mapping[str, Sheet]) -> Iterator[None]:
+def row_error_context(sheets: Mapping[str, Sheet]) -> Iterator[None]:
     """Add the file, line and column to an error about a value that came from one of `sheets`."""
     try:
         yield

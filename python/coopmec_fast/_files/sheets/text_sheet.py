@@ -14,7 +14,7 @@ import numpy as np
 from ..._model.checks import check_rows
 from ..._model.columns import Floats
 from ..csv_writer import unguard
-from ..text import naming
+from ..text import error_context
 from .headers import Schema
 from .sheet import Sheet
 
@@ -33,7 +33,7 @@ def _numeral(decimal: str, grouping: str) -> re.Pattern[str]:
 _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 
 
-def _readings(text: str) -> dict[str, float]:
+def _parses(text: str) -> dict[str, float]:
     """Decimal mark -> value, for each mark under which `text` is a number.
 
     "1,5" has one reading, "15" two equal ones, and "1,500" two that differ.
@@ -50,13 +50,13 @@ def _readings(text: str) -> dict[str, float]:
     return values
 
 
-def _degree_readings(text: str, hemispheres: str) -> dict[str, float]:
+def _degree_parses(text: str, hemispheres: str) -> dict[str, float]:
     """As `_readings`, for an angle such as "37.8 S". No angle has thousands."""
     if match := _DEGREES.fullmatch(text.translate(_SIGNS).strip()):
         if match[2] and match[2] not in hemispheres:
             return {}
         text = match[3] or ("-" if match[2] in "SW" else "") + match[1]
-    values = _readings(text)
+    values = _parses(text)
     if len(set(values.values())) > 1:
         return {mark: value for mark, value in values.items() if mark in text}
     return values
@@ -71,9 +71,9 @@ def _unmistakable(value: float) -> str:
     return f"{whole}{fraction}e{int(exponent or 0) - len(fraction)}"
 
 
-def _decimal_marks(all_readings: Iterable[dict[str, float]]) -> set[str]:
+def _decimal_marks(all_parses: Iterable[dict[str, float]]) -> set[str]:
     """The marks that some value proves to be in use."""
-    return {mark for values in all_readings if len(values) == 1 for mark in values}
+    return {mark for values in all_parses if len(values) == 1 for mark in values}
 
 
 # --- A table whose values are written as text. What could be read in two ways is an error.
@@ -95,7 +95,7 @@ class TextSheet(Sheet):
         self._chunks: dict[str, list[str]] = {name: [] for name in self.positions}
         while chunk := list(islice(rows, _CHUNK_ROWS)):
             self._lines += [line for line, _ in chunk]
-            with naming(file):
+            with error_context(file):
                 check_rows(self.schema.table, len(self._lines))
             for name, position in self.positions.items():
                 self._chunks[name].append("\0".join([cells[position] for _, cells in chunk]))
@@ -123,7 +123,7 @@ class TextSheet(Sheet):
                 values = np.array(self._cells(name), dtype=float)
                 if not np.isnan(values).any() and "_" not in "".join(self._chunks[name]):
                     return values
-        cells, options = self._cells(name), list(self._readings(name))
+        cells, options = self._cells(name), list(self._parses(name))
         marks = _decimal_marks(options)
         return np.array(
             [self._choose(name, row, cell, options[row], marks) for row, cell in enumerate(cells)]
@@ -145,12 +145,12 @@ class TextSheet(Sheet):
     def _marks_in_file(self) -> set[str]:
         if self._plain_notation:
             return {"."}
-        return _decimal_marks(values for name in self._numeric for values in self._readings(name))
+        return _decimal_marks(values for name in self._numeric for values in self._parses(name))
 
-    def _readings(self, name: str) -> Iterator[dict[str, float]]:
+    def _parses(self, name: str) -> Iterator[dict[str, float]]:
         if name in _HEMISPHERES:
-            return (_degree_readings(cell, _HEMISPHERES[name]) for cell in self._cells(name))
-        return map(_readings, self._cells(name))
+            return (_degree_parses(cell, _HEMISPHERES[name]) for cell in self._cells(name))
+        return map(_parses, self._cells(name))
 
     def _choose(
         self, name: str, row: int, cell: str, options: dict[str, float], marks: set[str]

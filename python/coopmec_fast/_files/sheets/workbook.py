@@ -10,12 +10,12 @@ from typing import Any
 
 from ..._support.optional import import_optional
 from ..text import check_file_size
-from .headers import Schema, squash
+from .headers import Schema, normalise
 from .text_sheet import HEADER_WITHIN_LINES, Row, TextSheet, is_data, no_header, refuse_totals
 
 # --- An .xlsx workbook's sheets as rows of values, read by openpyxl.
 
-_MOST_ROWS = 2**20  # All that the format allows.
+_MAX_ROWS = 2**20  # All that the format allows.
 
 
 class _Workbook:
@@ -54,7 +54,7 @@ class _Workbook:
         """Each row with its number. Use within `_reading`."""
         sheet = book[title]
         sheet.reset_dimensions()  # Some programs state too small a range.
-        return zip(range(1, _MOST_ROWS + 1), sheet.iter_rows(max_col=width), strict=False)
+        return zip(range(1, _MAX_ROWS + 1), sheet.iter_rows(max_col=width), strict=False)
 
     def top_rows(self, title: str, count: int) -> list[list[Any]]:
         with self._reading():
@@ -131,8 +131,10 @@ class WorkbookSheet(TextSheet):
 def _choose(book: _Workbook, schema: Schema) -> tuple[str, int]:
     """The sheet named after the table, or else the only one that fits; and its header's row."""
     wanted, taken = _TITLES[schema.table], sum(_TITLES.values(), ())
-    named = [title for title in book.titles if squash(title) in wanted]
-    titles = named or [title for title in book.titles if squash(title) not in taken] or book.titles
+    named = [title for title in book.titles if normalise(title) in wanted]
+    titles = (
+        named or [title for title in book.titles if normalise(title) not in taken] or book.titles
+    )
     headers = {title: _header(book, title, schema) for title in titles}
     # A position, like a link, takes two columns. One is enough to say which other is missing.
     needed = min(max((known for known, _ in headers.values()), default=0), 2)

@@ -8,9 +8,9 @@ from ..._networks.links import grid_width
 
 # --- Where a map puts each cell.
 
-_MOST_ON_A_CIRCLE = 12
+_MAX_ON_A_CIRCLE = 12
 # The layout takes time and memory in the square of the cells.
-_MOST_LAID_OUT = 1000
+_MAX_LAID_OUT = 1000
 _ROUNDS = 100
 
 
@@ -21,12 +21,12 @@ def _places_of(problem: Problem, sites: Indices) -> Floats:
     if cells.x_m is not None and cells.y_m is not None:
         return np.column_stack([cells.x_m[sites], cells.y_m[sites]])
     index = np.arange(len(sites))
-    if len(sites) > _MOST_LAID_OUT:
+    if len(sites) > _MAX_LAID_OUT:
         row, column = np.divmod(index, grid_width(len(sites)))
         return np.column_stack([column, row]).astype(float)
     angle = 2 * np.pi * index / len(sites)
     circle = np.column_stack([np.sin(angle), np.cos(angle)])
-    return circle if len(sites) <= _MOST_ON_A_CIRCLE else _spread(_hops(problem, sites), circle)
+    return circle if len(sites) <= _MAX_ON_A_CIRCLE else _spread(_hops(problem, sites), circle)
 
 
 def _hops(problem: Problem, sites: Indices) -> Floats:
@@ -61,10 +61,10 @@ def _spread(hops: Floats, jitter: Floats) -> Floats:
 _FAR = 8
 # A cloud is this many times as fast as the usual server.
 _CLOUD_SPEED = 4
-_MOST_USERS_DRAWN = 20_000
+_MAX_USERS_DRAWN = 20_000
 
 
-class Ground:
+class Basemap:
     def __init__(self, problem: Problem) -> None:
         self.is_cloud = _clouds(problem)
         self.places = np.zeros((len(problem.cells), 2))
@@ -115,7 +115,7 @@ def _near_users(
 ) -> tuple[Indices, Floats]:
     users = problem.users
     rows = np.flatnonzero(~is_far[users.cell])
-    is_drawn = problem.cells.x_m is not None and 0 < len(rows) <= _MOST_USERS_DRAWN
+    is_drawn = problem.cells.x_m is not None and 0 < len(rows) <= _MAX_USERS_DRAWN
     if users.x_m is None or users.y_m is None or not is_drawn:
         return rows[:0], np.zeros((0, 2))
     places = np.column_stack([users.x_m[rows], users.y_m[rows]])

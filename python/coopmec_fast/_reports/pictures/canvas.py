@@ -50,7 +50,7 @@ def save_figure(figure: Any, path: PathLike | None) -> None:
 # --- Names as a picture can show them.
 
 
-class Lettering:
+class LabelFonts:
     """Finds fonts for names in other scripts. A name that no font has gives way to its number."""
 
     def __init__(self) -> None:

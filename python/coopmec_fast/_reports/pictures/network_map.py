@@ -10,7 +10,7 @@ from ..._model.solution import Solution
 from ..._support.atomic import PathLike
 from ..._support.formatting import with_prefix
 from ..usage import Usage, counted, with_allocation
-from .basemap import Ground
+from .basemap import Basemap
 from .canvas import (
     BLUE,
     GREEN,
@@ -20,7 +20,7 @@ from .canvas import (
     PINK,
     RED,
     SKY,
-    Lettering,
+    LabelFonts,
     new_figure,
     plotting,
     save_figure,
@@ -29,10 +29,10 @@ from .canvas import (
 # --- The map's links, and the work that crosses them.
 
 
-def _draw_links(axes: Any, usage: Usage, ground: Ground) -> None:
+def _draw_links(axes: Any, usage: Usage, basemap: Basemap) -> None:
     links = usage.problem.links
-    ends = np.stack([ground.places[links.source], ground.places[links.target]], axis=1)
-    to_cloud = ground.is_cloud[links.target] | ground.is_cloud[links.source]
+    ends = np.stack([basemap.places[links.source], basemap.places[links.target]], axis=1)
+    to_cloud = basemap.is_cloud[links.target] | basemap.is_cloud[links.source]
     is_built = (links.rate_bps > 0) & (links.capacity_bps > 0) & ~to_cloud
     lines = plotting("collections").LineCollection(
         ends[is_built], colors="0.85", linewidths=0.6, zorder=1
@@ -77,8 +77,8 @@ def _draw_heads(axes: Any, ends: Floats, sizes: Floats, style: dict[str, Any]) -
 
 # --- The map's servers: a disc's area is the speed, and an arc around it is the guests' share.
 
-_MOST_LABELS = 12
-_MOST_FAR_LABELS = 5
+_MAX_LABELS = 12
+_MAX_FAR_LABELS = 5
 _MARKS = "ABC"
 _TEXT = {
     "fontsize": 8,
@@ -93,21 +93,21 @@ _MARK = {"weight": "bold", "bbox": None, "fontsize": 9}
 _WIDE = 30
 
 
-def _draw_servers(axes: Any, usage: Usage, ground: Ground, lettering: Lettering) -> None:
+def _draw_servers(axes: Any, usage: Usage, basemap: Basemap, fonts: LabelFonts) -> None:
     speed_hz = usage.problem.cells.server_hz
     largest = min(_LARGEST_AREA, 12_000 / len(speed_hz))
-    areas = np.clip(largest * speed_hz / (speed_hz[~ground.is_cloud].max() or 1.0), 2, largest)
-    areas[ground.is_cloud] = _LARGEST_AREA
-    _draw_guests(axes, usage.guest_share * ~ground.is_cloud, ground.places, areas)
+    areas = np.clip(largest * speed_hz / (speed_hz[~basemap.is_cloud].max() or 1.0), 2, largest)
+    areas[basemap.is_cloud] = _LARGEST_AREA
+    _draw_guests(axes, usage.guest_share * ~basemap.is_cloud, basemap.places, areas)
     key = "server: area = speed, white = idle"
     axes.scatter([], [], s=40, facecolors="white", label=key, **_EDGE)
-    meaning, colours = _colours(usage, ground)
-    discs = axes.scatter(*ground.places.T, s=areas, zorder=4, **colours, **_EDGE)
+    meaning, colours = _colours(usage, basemap)
+    discs = axes.scatter(*basemap.places.T, s=areas, zorder=4, **colours, **_EDGE)
     axes.figure.colorbar(discs, ax=axes, shrink=0.7, label=meaning)
-    _name_servers(axes, usage, ground, lettering, np.sqrt(areas) / 2 + 7)
+    _name_servers(axes, usage, basemap, fonts, np.sqrt(areas) / 2 + 7)
 
 
-def _colours(usage: Usage, ground: Ground) -> tuple[str, dict[str, Any]]:
+def _colours(usage: Usage, basemap: Basemap) -> tuple[str, dict[str, Any]]:
     """What they mean, and the keywords that give them to the discs."""
     is_used = usage.cycles > 0
     if usage.problem.tasks == "whole":
@@ -115,7 +115,7 @@ def _colours(usage: Usage, ground: Ground) -> tuple[str, dict[str, Any]]:
         scale = _scale(values[is_used])
     else:
         meaning, values = "Server price (J saved per extra GHz)", 1e9 * usage.solution.server_price
-        scale = _scale(values[is_used & ~ground.is_cloud])  # A cloud's price is nearly 0.
+        scale = _scale(values[is_used & ~basemap.is_cloud])  # A cloud's price is nearly 0.
     # Without its darkest part, which would hide the arcs.
     shades = plotting().colormaps["viridis"](np.linspace(0.3, 1, 128))
     palette = plotting("colors").ListedColormap(shades).with_extremes(bad="white")
@@ -153,41 +153,41 @@ def _draw_guests(axes: Any, shares: Floats, places: Floats, areas: Floats) -> No
 
 
 def _name_servers(
-    axes: Any, usage: Usage, ground: Ground, lettering: Lettering, lift: Floats
+    axes: Any, usage: Usage, basemap: Basemap, fonts: LabelFonts, lift: Floats
 ) -> None:
     """In a city only the leading ones are marked, by letters that a key explains."""
     cells, is_whole = usage.problem.cells, usage.problem.tasks == "whole"
-    named = np.flatnonzero(ground.is_cloud | (len(cells) <= _MOST_LABELS))
-    for cell in {*named.tolist(), *np.flatnonzero(ground.far_m)[:_MOST_FAR_LABELS].tolist()}:
-        text = _caption(usage, ground, lettering, cell, 24)
-        axes.annotate(text, ground.places[cell], (0, lift[cell]), **_ABOVE, **lettering.style)
-    if len(cells) <= _MOST_LABELS:
+    named = np.flatnonzero(basemap.is_cloud | (len(cells) <= _MAX_LABELS))
+    for cell in {*named.tolist(), *np.flatnonzero(basemap.far_m)[:_MAX_FAR_LABELS].tolist()}:
+        text = _caption(usage, basemap, fonts, cell, 24)
+        axes.annotate(text, basemap.places[cell], (0, lift[cell]), **_ABOVE, **fonts.style)
+    if len(cells) <= _MAX_LABELS:
         return
-    rank = (usage.tasks if is_whole else usage.solution.server_price) * ~ground.is_cloud
+    rank = (usage.tasks if is_whole else usage.solution.server_price) * ~basemap.is_cloud
     key = ["Busiest servers" if is_whole else "Dearest servers"]
     for letter, cell in zip(_MARKS, np.argsort(-rank, kind="stable").tolist(), strict=False):
-        axes.annotate(letter, ground.places[cell], (0, lift[cell] - 4), **_ABOVE | _MARK)
-        key.append(f"{letter}  {_caption(usage, ground, lettering, cell, 50)}")
-    height, side = (0.02, "bottom") if ground.is_cloud.any() else (0.98, "top")
-    style = {"transform": axes.transAxes, "va": side, **_TEXT, **lettering.style}
+        axes.annotate(letter, basemap.places[cell], (0, lift[cell] - 4), **_ABOVE | _MARK)
+        key.append(f"{letter}  {_caption(usage, basemap, fonts, cell, 50)}")
+    height, side = (0.02, "bottom") if basemap.is_cloud.any() else (0.98, "top")
+    style = {"transform": axes.transAxes, "va": side, **_TEXT, **fonts.style}
     axes.text(0.02, height, "\n".join(key), **style)
 
 
-def _caption(usage: Usage, ground: Ground, lettering: Lettering, cell: int, width: int) -> str:
+def _caption(usage: Usage, basemap: Basemap, fonts: LabelFonts, cell: int, width: int) -> str:
     cells = usage.problem.cells
-    name = lettering.name(cells, cell, width)
-    if ground.is_cloud[cell]:
+    name = fonts.name(cells, cell, width)
+    if basemap.is_cloud[cell]:
         name = name if cells.name else f"{name} (cloud)"
         name += f", {with_prefix(cells.server_hz[cell], 'Hz')}"
     elif not cells.name:
         name = f"Server {name}"
-    if ground.far_m[cell]:
-        name += f" ({ground.far_m[cell] / 1e3:,.{int(ground.far_m[cell] < 1e4)}f} km away)"
+    if basemap.far_m[cell]:
+        name += f" ({basemap.far_m[cell] / 1e3:,.{int(basemap.far_m[cell] < 1e4)}f} km away)"
     if not usage.cycles[cell]:
         return f"{name}: idle"
     if usage.problem.tasks == "whole":
         return f"{name}: {counted(usage.tasks[cell], 'task')}"
-    if ground.is_cloud[cell]:
+    if basemap.is_cloud[cell]:
         return f"{name}: {usage.cycles[cell] / usage.cycles.sum():.0%} of the servers' work"
     return f"{name}: {usage.guest_share[cell]:.0%} guests"
 
@@ -204,20 +204,20 @@ def plot_network(
     """
     usage = Usage(problem, with_allocation(problem, solution, "a map"))
     axes = new_figure(8.5, 7).subplots() if axes is None else axes
-    draw_map(axes, usage, Lettering())
+    draw_map(axes, usage, LabelFonts())
     save_figure(axes.figure, path)
     return axes.figure
 
 
-def draw_map(axes: Any, usage: Usage, lettering: Lettering) -> None:
-    ground = Ground(usage.problem)
-    _draw_links(axes, usage, ground)
-    _draw_users(axes, usage, ground)
-    _draw_servers(axes, usage, ground, lettering)
-    axes.set_title(_title(usage, ground))
+def draw_map(axes: Any, usage: Usage, fonts: LabelFonts) -> None:
+    basemap = Basemap(usage.problem)
+    _draw_links(axes, usage, basemap)
+    _draw_users(axes, usage, basemap)
+    _draw_servers(axes, usage, basemap, fonts)
+    axes.set_title(_title(usage, basemap))
     axes.set_aspect("equal", adjustable="datalim")
     # A margin in the data's own limits, since an equal aspect may use up `margins`.
-    low, high = ground.places.min(axis=0), ground.places.max(axis=0)
+    low, high = basemap.places.min(axis=0), basemap.places.max(axis=0)
     margin = 0.1 * (high - low).max()
     axes.update_datalim([low - margin, high + margin])
     axes.autoscale_view()
@@ -228,8 +228,8 @@ def draw_map(axes: Any, usage: Usage, lettering: Lettering) -> None:
         axes.set(xlabel="x (m)", ylabel="y (m)")
 
 
-def _title(usage: Usage, ground: Ground) -> str:
-    solution, far = usage.solution, int(np.count_nonzero(ground.far_m))
+def _title(usage: Usage, basemap: Basemap) -> str:
+    solution, far = usage.solution, int(np.count_nonzero(basemap.far_m))
     notes = [f"Network: {solution.cost_j:.6g} J, {solution.status}"]
     if usage.problem.tasks == "whole":
         local = len(usage.problem.users) - len(usage.flows)
@@ -237,9 +237,9 @@ def _title(usage: Usage, ground: Ground) -> str:
     return "; ".join(notes) + f"\n{counted(far, 'far-off site')} moved to the edge" * (far > 0)
 
 
-def _draw_users(axes: Any, usage: Usage, ground: Ground) -> None:
+def _draw_users(axes: Any, usage: Usage, basemap: Basemap) -> None:
     """With whole tasks, each in the colour of where its task runs."""
-    run_at, home = (v[ground.users] for v in (usage.solution.run_at, usage.problem.users.cell))
+    run_at, home = (v[basemap.users] for v in (usage.solution.run_at, usage.problem.users.cell))
     kinds = [("user", np.ones(len(home), dtype=bool), "0.6")]
     if usage.problem.tasks == "whole":
         kinds = [
@@ -251,7 +251,7 @@ def _draw_users(axes: Any, usage: Usage, ground: Ground) -> None:
     for name, chosen, colour in kinds:
         if chosen.any():
             axes.scatter(
-                *ground.user_places[chosen].T,
+                *basemap.user_places[chosen].T,
                 s=size,
                 color=colour,
                 linewidths=0,

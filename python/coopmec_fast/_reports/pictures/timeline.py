@@ -20,7 +20,7 @@ from .canvas import (
     PINK,
     SKY,
     YELLOW,
-    Lettering,
+    LabelFonts,
     new_figure,
     save_figure,
 )
@@ -30,7 +30,7 @@ from .network_map import draw_map
 
 _MS = 1e3
 _TOP, _HEIGHT = 0.18, 0.64
-_MOST_NAMED_BARS = 45
+_MAX_NAMED_BARS = 45
 _AT_THE_END = {"textcoords": "offset points", "ha": "right", "va": "center", "fontsize": 7}
 _EDGE = {"edgecolor": "white", "linewidth": 0.3}
 
@@ -89,7 +89,7 @@ class _Rows:
         panel.set_xlabel("Band (MHz)")
         panel.tick_params(left=False, labelleft=False)
 
-    def draw_routes(self, lettering: Lettering) -> None:
+    def draw_routes(self, fonts: LabelFonts) -> None:
         usage, own = self._usage, self._own
         start_s, running_s, is_guest = (
             usage.upload_s[own],
@@ -106,23 +106,22 @@ class _Rows:
                 self._top, self._height, start_s, length_s, color=colour, label=name, **_EDGE
             )
             start_s = start_s + length_s
-        for bar in np.flatnonzero(is_guest & (self._height * _MOST_NAMED_BARS > len(self._users))):
+        for bar in np.flatnonzero(is_guest & (self._height * _MAX_NAMED_BARS > len(self._users))):
             place = _MS * start_s[bar], self._top[bar] + self._height[bar] / 2
-            text = self._route(own[bar], lettering)
-            self._axes.annotate(text, place, (-4, 0), **_AT_THE_END, **lettering.style)
+            text = self._route(own[bar], fonts)
+            self._axes.annotate(text, place, (-4, 0), **_AT_THE_END, **fonts.style)
 
-    def _route(self, flow: int, lettering: Lettering) -> str:
+    def _route(self, flow: int, fonts: LabelFonts) -> str:
         cells = self._usage.problem.cells
-        via = ", ".join(lettering.name(cells, stop, 16) for stop in self._usage.stops(flow))
-        return (
-            f"server {lettering.name(cells, self._usage.flows.server[flow])}"
-            + f" via {via}" * bool(via)
+        via = ", ".join(fonts.name(cells, stop, 16) for stop in self._usage.stops(flow))
+        return f"server {fonts.name(cells, self._usage.flows.server[flow])}" + f" via {via}" * bool(
+            via
         )
 
 
 # --- A cell's timeline: for each user its uploads, backhaul, computing and deadline.
 
-_MOST_USERS = 40
+_MAX_USERS = 40
 # A deadline beyond this many times the last finish would squeeze the bars, and is left out.
 _FAR_DEADLINE = 2
 
@@ -142,27 +141,27 @@ def plot_timeline(
     usage = Usage(problem, with_allocation(problem, solution, "a timeline"))
     index = _cell_index(usage, cell)
     axes = new_figure(8.5, 6).subplots() if axes is None else axes
-    _draw_timeline(axes, usage, index, Lettering())
+    _draw_timeline(axes, usage, index, LabelFonts())
     save_figure(axes.figure, path)
     return axes.figure
 
 
-def _draw_timeline(axes: Any, usage: Usage, cell: int, lettering: Lettering) -> None:
+def _draw_timeline(axes: Any, usage: Usage, cell: int, fonts: LabelFonts) -> None:
     problem = usage.problem
     everyone = np.flatnonzero(problem.users.cell == cell)
-    shown = everyone[:_MOST_USERS]
-    end_s = _draw_rows(axes, usage, shown, cell, lettering)
+    shown = everyone[:_MAX_USERS]
+    end_s = _draw_rows(axes, usage, shown, cell, fonts)
     part = f", first {len(shown)} of {len(everyone):,} users" if len(shown) < len(everyone) else ""
-    axes.set_title(f"Cell {lettering.name(problem.cells, cell, 50)}{part}", **lettering.style)
-    names = [lettering.name(problem.users, user) for user in shown]
-    axes.set_yticks(np.arange(len(shown)) + 0.4, names, fontsize=8, **lettering.style)
+    axes.set_title(f"Cell {fonts.name(problem.cells, cell, 50)}{part}", **fonts.style)
+    names = [fonts.name(problem.users, user) for user in shown]
+    axes.set_yticks(np.arange(len(shown)) + 0.4, names, fontsize=8, **fonts.style)
     axes.set(xlabel="Time (ms)", ylabel="User", ylim=(max(len(shown), 1), -0.2))
     axes.set_xlim(0, 1.03 * _MS * end_s)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(ncols=4, **LEGEND)
 
 
-def _draw_rows(axes: Any, usage: Usage, users: Indices, cell: int, lettering: Lettering) -> float:
+def _draw_rows(axes: Any, usage: Usage, users: Indices, cell: int, fonts: LabelFonts) -> float:
     """Returns the time at which the picture ends."""
     deadline_s = usage.problem.users.deadline_s[users]
     last_s = usage.solution.finish_s[users].max(initial=1e-6)
@@ -176,7 +175,7 @@ def _draw_rows(axes: Any, usage: Usage, users: Indices, cell: int, lettering: Le
         axes.axvline(frame_ms, color=GREY, ls=":", lw=1, label="end of the frame")
     else:
         rows.draw_uploads()
-    rows.draw_routes(lettering)
+    rows.draw_routes(fonts)
     return end_s
 
 
@@ -205,8 +204,8 @@ def _cell_index(usage: Usage, cell: int | str | None) -> int:
 
 def plot_overview(problem: Problem, solution: Solution, path: PathLike, cell: str | None) -> None:
     usage = Usage(problem, with_allocation(problem, solution, "a picture"))
-    figure, lettering = new_figure(15, 7), Lettering()
+    figure, fonts = new_figure(15, 7), LabelFonts()
     left, right = figure.subplots(1, 2, width_ratios=(8, 7))
-    _draw_timeline(right, usage, _cell_index(usage, cell), lettering)
-    draw_map(left, usage, lettering)
+    _draw_timeline(right, usage, _cell_index(usage, cell), fonts)
+    draw_map(left, usage, fonts)
     save_figure(figure, path)

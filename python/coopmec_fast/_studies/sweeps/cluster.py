@@ -15,14 +15,14 @@ from .jobs import Chunk, Outcome
 _LOOK_EVERY_S = 0.2
 # A worker that dies is often restarted at once. One that is not back after a while is gone.
 _SILENT_S, _PATIENCE_S = 5.0, 30.0
-_MOST_NAMED = 3
+_MAX_NAMED = 3
 
 
-class _Roster:
+class _WorkerRegistry:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         #: The threads of each worker that has passed.
-        self.fit: dict[str, int] = {}
+        self.usable: dict[str, int] = {}
         self._faults: dict[str, str] = {}
         self._checks: dict[str, Any] = {}
         self._told: set[str] = set()
@@ -32,25 +32,25 @@ class _Roster:
 
     def refresh(self) -> None:
         """Look at the workers, if it is time to. Raises when the sweep cannot go on."""
-        if time.monotonic() - self._looked < _LOOK_EVERY_S and self.fit:
+        if time.monotonic() - self._looked < _LOOK_EVERY_S and self.usable:
             return
         threads = self._client.nthreads()
         self._looked = time.monotonic()
-        for known in (self.fit, self._faults, self._checks):
+        for known in (self.usable, self._faults, self._checks):
             for worker in known.keys() - threads.keys():
                 del known[worker]
-        for worker in threads.keys() - self.fit.keys() - self._faults.keys():
+        for worker in threads.keys() - self.usable.keys() - self._faults.keys():
             self._check(worker, threads[worker])
-        if self.fit:
+        if self.usable:
             self._last_fit, self._demand = self._looked, None
             for worker, fault in self._faults.items():
                 self._tell(f"the Dask worker at {worker} {fault}, so it gets no work")
         elif not self._checks:
             self._do_without()
 
-    def doubt(self) -> None:
+    def reset(self) -> None:
         """Check all again: a worker has been replaced by an unfit one at the same address."""
-        self.fit = {}
+        self.usable = {}
 
     def _check(self, worker: str, threads: int) -> None:
         if worker not in self._checks:
@@ -63,7 +63,7 @@ class _Roster:
             except Exception as error:  # Dask's failures share no base class.
                 fault = f"failed its check ({type(error).__name__}: {error})"
             if fault is None:
-                self.fit[worker] = threads
+                self.usable[worker] = threads
             else:
                 self._faults[worker] = fault
 
@@ -83,7 +83,7 @@ class _Roster:
             faults = [f"; {worker} {fault}" for worker, fault in self._faults.items()]
             raise ConnectionError(
                 f"{scheduler} has no worker left that can run the sweep"
-                f"{''.join(faults[:_MOST_NAMED])}. Start workers that have this release of "
+                f"{''.join(faults[:_MAX_NAMED])}. Start workers that have this release of "
                 "coopmec_fast, and run the sweep again"
             )
         if waited_s > _SILENT_S:
@@ -117,11 +117,11 @@ class Cluster:
         self._client.close()
 
     def run(self, chunks: Chunks, workers: int | None) -> Generator[Outcome, None, None]:
-        roster = _Roster(self._client, self._address)
+        registry = _WorkerRegistry(self._client, self._address)
         yield from in_order(
             chunks,
-            lambda chunk: _Task(self, roster, chunk),
-            lambda: workers or max(sum(roster.fit.values()), 1),
+            lambda chunk: _Task(self, registry, chunk),
+            lambda: workers or max(sum(registry.usable.values()), 1),
         )
 
     def submit(self, work: bytes, workers: set[str]) -> Any:
@@ -137,10 +137,10 @@ class Cluster:
 
 
 class _Task:
-    """A chunk for any worker that was fit when it was sent. If all those go, it is sent again."""
+    """A chunk for any worker that was usable when it was sent. If they all go, it is resent."""
 
-    def __init__(self, cluster: Cluster, roster: _Roster, chunk: Chunk) -> None:
-        self._cluster, self._roster, self._work = cluster, roster, request(chunk)
+    def __init__(self, cluster: Cluster, registry: _WorkerRegistry, chunk: Chunk) -> None:
+        self._cluster, self._registry, self._work = cluster, registry, request(chunk)
         self._workers: set[str] = set()
         self._future: Any = None
         self._guarded(self._place)
@@ -163,12 +163,12 @@ class _Task:
             raise failure from (error.__cause__ if failure is error else error)
 
     def _place(self) -> None:
-        self._roster.refresh()
-        while not self._roster.fit:
+        self._registry.refresh()
+        while not self._registry.usable:
             time.sleep(WAIT_S / 4)
-            self._roster.refresh()
-        if self._workers.isdisjoint(self._roster.fit):
-            self._workers = set(self._roster.fit)
+            self._registry.refresh()
+        if self._workers.isdisjoint(self._registry.usable):
+            self._workers = set(self._registry.usable)
             self._future = self._cluster.submit(self._work, self._workers)
 
     def _wait(self) -> Outcome:
@@ -177,6 +177,6 @@ class _Task:
             if reply is not None and reply[0] is None:
                 return outcome_of(reply)
             if reply is not None:
-                self._roster.doubt()
+                self._registry.reset()
                 self._workers.clear()
             self._place()

@@ -10,29 +10,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._methods.solve import refusal
+from ..._methods.solve import why_unsupported
 from ..._model.columns import TABLES
 from ..._model.problem import Problem, beyond_the_paper
 from ..._networks.options import changed
 from ..._networks.paper import paper_scenario
-from .jobs import OPTIONS, Series
+from .jobs import OPTIONS, JobGroup
 
-# --- What a sweep covers. A job is one drop at one point.
+# --- What a sweep covers. A job is one instance at one point.
 
 Scenario = Problem | Callable[..., Problem]
 
-#: Sweeps with different seeds share no drop.
+#: Sweeps with different seeds share no instance.
 SEED_STRIDE = 1_000_000_000
 
 
 @dataclass(frozen=True)
 class Design:
-    """Jobs run drop by drop, so a first part covers all points alike, and more drops extend it."""
+    """Jobs run instance by instance: a first part covers all points alike, and can be extended."""
 
     parameters: dict[str, list[Any]]
     fixed: dict[str, Any]
     methods: tuple[str, ...]
-    drops: int
+    instances: int
     seed: int
     scenario: Scenario
 
@@ -48,12 +48,12 @@ class Design:
 
     @property
     def jobs(self) -> int:
-        return len(self.points) * self.drops
+        return len(self.points) * self.instances
 
-    def seed_of(self, drop: Any) -> Any:
-        return drop_seed(self.seed, drop)
+    def seed_of(self, instance: Any) -> Any:
+        return instance_seed(self.seed, instance)
 
-    def series(self, jobs: range) -> list[Series]:
+    def group(self, jobs: range) -> list[JobGroup]:
         """Only the paper's scenario with plain values is left for a worker to build. Anything
         else may need this machine's files, or be a function that cannot be sent."""
         if not self._workers_build:
@@ -61,12 +61,12 @@ class Design:
         points = len(self.points)
         return [self._series(jobs[offset::points]) for offset in range(min(points, len(jobs)))]
 
-    def _series(self, jobs: range) -> Series:
-        drop, point = divmod(jobs.start, len(self.points))
+    def _series(self, jobs: range) -> JobGroup:
+        instance, point = divmod(jobs.start, len(self.points))
         keywords, options = self._arguments[point]
-        seeds = range(self.seed_of(drop), self.seed_of(drop) + len(jobs))
+        seeds = range(self.seed_of(instance), self.seed_of(instance) + len(jobs))
         source = keywords if self._workers_build else self._build(seeds[0], keywords)
-        return Series(jobs, source, seeds, options)
+        return JobGroup(jobs, source, seeds, options)
 
     def _build(self, seed: int, keywords: dict[str, Any]) -> Problem:
         if isinstance(self.scenario, Problem):
@@ -101,8 +101,8 @@ class Design:
         ]
 
 
-def drop_seed(seed: int, drop: Any) -> Any:
-    return seed * SEED_STRIDE + drop
+def instance_seed(seed: int, instance: Any) -> Any:
+    return seed * SEED_STRIDE + instance
 
 
 def label(value: Any) -> str:
@@ -137,26 +137,26 @@ def _is_built_in(value: Any) -> bool:
 # --- What a sweep learns from the first problem of each point, before any work starts.
 
 
-class Survey(NamedTuple):
+class Fingerprint(NamedTuple):
     #: What tells this sweep from another, less `drops`.
     identity: dict[str, Any]
     has_whole_tasks: bool
 
 
-def survey(design: Design) -> Survey:
+def fingerprint_of(design: Design) -> Fingerprint:
     """Also refuses a point that cannot be built, or that a method does not apply to."""
     digest, has_whole_tasks = hashlib.sha256(), False
     for problem in design.first_problems():
-        for reason in filter(None, (refusal(problem, method) for method in design.methods)):
+        for reason in filter(None, (why_unsupported(problem, method) for method in design.methods)):
             raise ValueError(reason)
         for piece in _content(problem):
             digest.update(piece)
         has_whole_tasks |= problem.tasks == "whole"
-    return Survey(_identity(design, digest.hexdigest()), has_whole_tasks)
+    return Fingerprint(_identity(design, digest.hexdigest()), has_whole_tasks)
 
 
 def _content(problem: Problem) -> Iterator[bytes]:
-    """Only what is in use counts, so that a wider model leaves earlier sweeps their identity."""
+    """Only what is in use counts, so that new columns leave earlier sweeps their identity."""
     in_use = beyond_the_paper(problem)
     yield "".join(in_use).encode()
     for table, columns in TABLES.items():

@@ -17,7 +17,7 @@ from .processes import Processes, can_start_processes
 
 # --- Calls for workers that may have another release of this package, or none.
 
-#: Why the worker is unfit, or None; and if it is fit, the pickled outcome.
+#: Why the worker is unusable, or None; and if it is usable, the pickled outcome.
 Reply = tuple[str | None, bytes]
 
 
@@ -69,9 +69,9 @@ _FETCH_S = 60
 _TIMEOUTS = (TimeoutError, futures.TimeoutError, asyncio.TimeoutError)
 # Long beside the cost of sending a chunk, and short beside a user's patience.
 _CHUNK_S = 0.1
-_MOST_JOBS_IN_A_CHUNK = 1000
+_MAX_JOBS_IN_A_CHUNK = 1000
 # A chunk has a batch for each point. With many points it runs longer, so that those pay.
-_LEAST_BATCH, _LONG_CHUNK_S = 64, 1.0
+_MIN_BATCH, _LONG_CHUNK_S = 64, 1.0
 # Worker processes take about this long to pay for their start.
 _WORTH_PROCESSES_S = 0.6
 _CHUNKS_PER_WORKER = 8
@@ -94,18 +94,16 @@ class Chunks:
 
     def take(self) -> Chunk:
         pace = self._timed_jobs / self._timed_s
-        size = min(int(_CHUNK_S * pace), _MOST_JOBS_IN_A_CHUNK)
+        size = min(int(_CHUNK_S * pace), _MAX_JOBS_IN_A_CHUNK)
         if self._design.is_batched:
-            size = max(
-                size, min(_LEAST_BATCH * len(self._design.points), int(_LONG_CHUNK_S * pace))
-            )
+            size = max(size, min(_MIN_BATCH * len(self._design.points), int(_LONG_CHUNK_S * pace)))
         # A few cheap points say little of the next, so until all are timed a chunk only doubles.
         growth = 1 if self._timed_jobs < len(self._design.points) else _GROWTH
         size = min(size, growth * self._timed_jobs, len(self))
         jobs = range(self._next, self._next + max(1, size))
         self._next = jobs.stop
         design = self._design
-        return Chunk(jobs, design.series(jobs), design.methods, self._record_version, VERSION)
+        return Chunk(jobs, design.group(jobs), design.methods, self._record_version, VERSION)
 
     def timed(self, outcome: Outcome) -> Outcome:
         self._timed_jobs += len(outcome.results)

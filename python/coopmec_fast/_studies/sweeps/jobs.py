@@ -12,9 +12,9 @@ from ..._model.columns import Indices
 from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..._native import VERSION
-from ..._networks.paper import paper_drops, paper_scenario
-from .records import Layout
-from .results import OfBatch, OfSolutions, Results, Stack, decisions_text, measure, shape_of
+from ..._networks.paper import paper_instances, paper_scenario
+from .records import RecordLayout
+from .results import OfBatch, OfSolutions, Results, SolvedRows, decisions_text, measure, shape_of
 
 _SETTINGS = ("gap", "time_limit_s", "max_nodes")
 #: The keywords that go to `solve`, and not to the scenario.
@@ -25,8 +25,8 @@ def takes(method: str, option: str) -> bool:
     return option in _SETTINGS or option in options_of(method)
 
 
-class Series(NamedTuple):
-    """Jobs at one point: drops of the paper's scenario, or one problem that is already built."""
+class JobGroup(NamedTuple):
+    """Jobs at one point: instances of the paper's scenario, or one ready-built problem."""
 
     jobs: range
     #: The problem, or the keywords of `paper_scenario` less the seed.
@@ -46,7 +46,7 @@ class Series(NamedTuple):
 class Chunk(NamedTuple):
     #: Consecutive jobs, which the series cover between them.
     jobs: range
-    series: list[Series]
+    group: list[JobGroup]
     methods: tuple[str, ...]
     #: The version of the training records, if those are wanted.
     record_version: int | None
@@ -66,11 +66,11 @@ def run_chunk(chunk: Chunk, threads: int = 1) -> Outcome:
     if chunk.release != VERSION:
         raise ConnectionError(f"a worker has coopmec_fast {VERSION}, not {chunk.release}")
     started, methods = time.perf_counter(), chunk.methods
-    layout = Layout(chunk.record_version, len(methods)) if chunk.record_version else None
+    layout = RecordLayout(chunk.record_version, len(methods)) if chunk.record_version else None
     results = Results.blank(len(chunk.jobs), len(methods))
     records: dict[int, bytes] = {}
     needed = methods if layout is None or "optimal" in methods else (*methods, "optimal")
-    for jobs, solved in _solved(chunk.series, needed, threads):
+    for jobs, solved in _solved(chunk.group, needed, threads):
         rows = np.subtract(jobs, chunk.jobs.start)
         decisions = _enter(results, rows, [solved[method] for method in methods])
         if layout:
@@ -81,36 +81,36 @@ def run_chunk(chunk: Chunk, threads: int = 1) -> Outcome:
 
 
 def _solved(
-    every: list[Series], methods: tuple[str, ...], threads: int
-) -> Iterator[tuple[Sequence[int], dict[str, Stack]]]:
+    every: list[JobGroup], methods: tuple[str, ...], threads: int
+) -> Iterator[tuple[Sequence[int], dict[str, SolvedRows]]]:
     """Groups of jobs, with a stack for each method. Measuring a stack costs as much as a solve, so
     jobs that are solved one by one are gathered too."""
     alike: dict[Hashable, list[tuple[int, Problem, list[Solution]]]] = {}
-    for series in every:
-        if methods == ("optimal",) and (stack := _as_batch(series, threads)):
-            yield series.jobs, {"optimal": stack}
+    for group in every:
+        if methods == ("optimal",) and (stack := _as_batch(group, threads)):
+            yield group.jobs, {"optimal": stack}
             continue
-        for job, problem in zip(series.jobs, series.problems(), strict=True):
-            found = [solve(problem, m, threads=threads, **series.options_for(m)) for m in methods]
+        for job, problem in zip(group.jobs, group.problems(), strict=True):
+            found = [solve(problem, m, threads=threads, **group.options_for(m)) for m in methods]
             alike.setdefault(shape_of(problem), []).append((job, problem, found))
-    for group in alike.values():
-        jobs, problems, solutions = zip(*group, strict=True)
+    for rows in alike.values():
+        jobs, problems, solutions = zip(*rows, strict=True)
         by_method = zip(methods, zip(*solutions, strict=True), strict=True)
         yield jobs, {method: OfSolutions(problems, column) for method, column in by_method}
 
 
-def _as_batch(series: Series, threads: int) -> Stack | None:
-    if len(series.jobs) == 1 or isinstance(series.source, Problem):
+def _as_batch(group: JobGroup, threads: int) -> SolvedRows | None:
+    if len(group.jobs) == 1 or isinstance(group.source, Problem):
         return None
-    drops = paper_drops(series.seeds, **series.source)
-    if drops is None or not drops[1]:
+    instances = paper_instances(group.seeds, **group.source)
+    if instances is None or not instances[1]:
         return None
-    problem, varied = drops
-    keywords: dict[str, Any] = {"threads": threads, **series.options_for("optimal"), **varied}
+    problem, varied = instances
+    keywords: dict[str, Any] = {"threads": threads, **group.options_for("optimal"), **varied}
     return OfBatch(problem, varied, solve_batch(problem, **keywords))
 
 
-def _enter(results: Results, rows: Indices, stacks: list[Stack]) -> Indices:
+def _enter(results: Results, rows: Indices, stacks: list[SolvedRows]) -> Indices:
     """Fill these rows. Returns each one's decisions, by one method after another."""
     for method, stack in enumerate(stacks):
         results.numbers[rows, method] = measure(stack)

@@ -12,7 +12,7 @@ from .results import (
     NUMBERS,
     STATUSES,
     Results,
-    Stack,
+    SolvedRows,
     decisions_text,
     flow_owner,
     result_columns,
@@ -26,7 +26,7 @@ _INDICES = ("cell", "source", "target", "flows.user", "flows.server")
 _DECISIONS = ("run_at", "users.run_at")
 
 
-def _scalar(stack: Stack, name: str) -> NDArray[Any]:
+def _scalar(stack: SolvedRows, name: str) -> NDArray[Any]:
     """One number for each problem. A word is its place among the choices."""
     if name not in SETTINGS:
         return status_codes(stack) if name == "status" else stack.found(name)
@@ -40,7 +40,7 @@ def _decoded(name: str, numbers: Floats) -> NDArray[Any]:
     return numbers.astype(np.int64) if name == "max_hops" else numbers
 
 
-def _longest_paths(stack: Stack) -> Indices:
+def _longest_paths(stack: SolvedRows) -> Indices:
     """A batch pads all paths to its own longest, which must not show in a record."""
     longest = np.zeros(len(stack.flow_count), dtype=np.int64)
     np.maximum.at(longest, flow_owner(stack), (stack.flows("path") >= 0).sum(axis=1))
@@ -86,7 +86,7 @@ _FIELDS: dict[str, dict[int, tuple[str, ...]]] = {
 _FLOWS = {1: ("user", "server", "bits", "hz"), 2: ("rate_bps", "slot_s", "bandwidth_hz", "power_w")}
 
 
-class Layout:
+class RecordLayout:
     def __init__(self, version: int, methods: int) -> None:
         self.version, self._methods = version, methods
         self.scalars, self._flows = self._so_far(_SCALARS), self._so_far(_FLOWS)
@@ -114,7 +114,7 @@ class Layout:
         return [*self.scalars, *self._groups, *columns, *(["flows.path"] * (self.version > 1))]
 
     def pack(
-        self, jobs: Sequence[int], stack: Stack, numbers: Floats, decisions: Indices
+        self, jobs: Sequence[int], stack: SolvedRows, numbers: Floats, decisions: Indices
     ) -> Iterator[bytes]:
         """`numbers` and `decisions` have a row for each of the jobs, with all methods in it."""
         sizes = [len(getattr(stack.problem, table)) for table in TABLES]
@@ -127,7 +127,7 @@ class Layout:
             parts = [head, body[row], flows[:, start:end].ravel(), *runs, tails[row], [job + 1]]
             yield np.concatenate(parts, dtype=NUMBER).tobytes()
 
-    def _body(self, stack: Stack) -> Floats:
+    def _body(self, stack: SolvedRows) -> Floats:
         """The scalars and the tables' columns, which are as long in every record."""
         columns = [_scalar(stack, name)[:, None] for name in self.scalars] + [
             stack.given(table, name) if table else stack.found(name)

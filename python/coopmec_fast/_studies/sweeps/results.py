@@ -27,7 +27,7 @@ def shape_of(problem: Problem) -> Hashable:
     return (*sizes, *(getattr(problem, setting) for setting in SETTINGS))
 
 
-class Stack(Protocol):
+class SolvedRows(Protocol):
     #: The first problem, which stands for all in its sizes and settings.
     problem: Problem
     flow_count: Indices
@@ -42,11 +42,11 @@ class Stack(Protocol):
         """A column of the flows, one problem's after another's."""
 
 
-def flow_owner(stack: Stack) -> Indices:
+def flow_owner(stack: SolvedRows) -> Indices:
     return np.repeat(np.arange(len(stack.flow_count)), stack.flow_count)
 
 
-def status_codes(stack: Stack) -> Indices:
+def status_codes(stack: SolvedRows) -> Indices:
     """Each status as its place in STATUSES."""
     codes: Indices = (stack.found("status")[:, None] == STATUSES).argmax(axis=1)
     return codes
@@ -142,7 +142,7 @@ class Results:
             self.numbers[where][..., NUMBERS.index("cost_j")] = numbers[..., 1]
 
 
-def measure(stack: Stack) -> Floats:
+def measure(stack: SolvedRows) -> Floats:
     """A row of NUMBERS for each problem. Energies are weighted, and inf without an allocation."""
     values = {name: stack.found(name) for name in (*NUMBERS[1:4], "iterations", "cost_j")}
     is_solved, users = values["cost_j"] < inf, stack.problem.users
@@ -163,7 +163,7 @@ def measure(stack: Stack) -> Floats:
     return np.array([values[name] for name in NUMBERS], dtype=float).T
 
 
-def _radio_j(stack: Stack) -> Floats:
+def _radio_j(stack: SolvedRows) -> Floats:
     """Under TDMA a user has one upload, and with bands each flow has its own."""
     if stack.problem.access == "tdma":
         joules: Floats = stack.found("slot_s") * stack.found("power_w")

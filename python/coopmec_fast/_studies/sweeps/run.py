@@ -18,7 +18,7 @@ from ..._support.atomic import PathLike
 from ..._support.notices import unknown_name
 from ..._support.progress import Progress
 from .cluster import Cluster
-from .design import SEED_STRIDE, Design, is_plain, label, plain, survey
+from .design import SEED_STRIDE, Design, fingerprint_of, is_plain, label, plain
 from .dispatch import Chunks, on_executor, on_this_machine
 from .jobs import OPTIONS, Outcome, takes
 from .results import NUMBERS, Results
@@ -27,11 +27,11 @@ from .training import TrainingFile, is_complete
 
 # --- Checks the arguments of a sweep before any work starts.
 
-MOST_ROWS = 20_000_000
+MAX_ROWS = 20_000_000
 
 
 def checked_design(
-    parameters: Any, fixed: dict[str, Any], methods: Any, drops: Any, seed: Any, scenario: Any
+    parameters: Any, fixed: dict[str, Any], methods: Any, instances: Any, seed: Any, scenario: Any
 ) -> Design:
     if not isinstance(parameters, Mapping):
         raise ValueError(
@@ -42,13 +42,13 @@ def checked_design(
         {name: _values(name, values) for name, values in parameters.items()},
         fixed,
         _methods(methods),
-        whole_number("drops", drops, 1),
+        whole_number("drops", instances, 1),
         whole_number("seed", seed, 0),
         scenario,
     )
     flat = {name: values.ravel() for name, values in parameters.items() if _is_vector(values)}
     if flat and not _makes_sense(design):
-        return checked_design({**parameters, **flat}, fixed, methods, drops, seed, scenario)
+        return checked_design({**parameters, **flat}, fixed, methods, instances, seed, scenario)
     _check_size(design)
     _check_names(design)
     _check_options(design)
@@ -107,16 +107,16 @@ def _methods(given: Any) -> tuple[str, ...]:
 
 
 def _check_size(design: Design) -> None:
-    rows = prod(map(len, design.parameters.values())) * design.drops * len(design.methods)
-    if rows > MOST_ROWS:
-        raise ValueError(f"a sweep of {rows:,} rows is over the limit of {MOST_ROWS:,}; split it")
+    rows = prod(map(len, design.parameters.values())) * design.instances * len(design.methods)
+    if rows > MAX_ROWS:
+        raise ValueError(f"a sweep of {rows:,} rows is over the limit of {MAX_ROWS:,}; split it")
     if design.seed >= SEED_STRIDE:
         raise ValueError(f"seed is {design.seed:,}; it must be below {SEED_STRIDE:,}")
     if isinstance(design.scenario, Problem):
-        if design.drops > 1:
+        if design.instances > 1:
             raise ValueError(
-                f"drops is {design.drops}, but one given problem has nothing to draw; use 1 drop, "
-                "or a scenario function that takes a seed"
+                f"drops is {design.instances}, but one given problem has nothing to draw; "
+                "use drops=1, or a scenario function that takes a seed"
             )
     elif not callable(design.scenario):
         raise ValueError(
@@ -175,10 +175,10 @@ class Run:
         self._design = design
         self._table_path = checked_path("output", output, ".csv")
         self._data_path: Path | None = checked_path("training_data", training_data, ".npz")
-        self._survey = survey(design)
+        self._fingerprint = fingerprint_of(design)
         if self._table_path:
-            check_table_path(self._table_path, self._survey.identity)
-        if self._data_path and is_complete(self._data_path, design, self._survey.identity):
+            check_table_path(self._table_path, self._fingerprint.identity)
+        if self._data_path and is_complete(self._data_path, design, self._fingerprint.identity):
             self._data_path = None
         self._results = Results.blank(design.jobs, len(design.methods))
 
@@ -195,13 +195,13 @@ class Run:
             self._fill(runner, files, show)
             for file in files:
                 file.finish()
-        return as_table(self._design, self._survey, self._results)
+        return as_table(self._design, self._fingerprint, self._results)
 
     def _open_files(self, stack: ExitStack) -> list[TableFile | TrainingFile]:
         files: list[TableFile | TrainingFile] = []
         for kind, path in ((TableFile, self._table_path), (TrainingFile, self._data_path)):
             if path:
-                files.append(kind(path, self._design, self._survey))
+                files.append(kind(path, self._design, self._fingerprint))
                 stack.callback(files[-1].close)
         for file in reversed(files):  # The table comes last, so that its rows are the ones kept.
             file.resume(self._results)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..._files.csv_writer import guard
 from ..._files.documents import read_document, write_document
 from ..._support.atomic import PathLike
-from .design import Design, Survey, label
+from .design import Design, Fingerprint, label
 from .jobs import Outcome
 from .locks import LockedFile
 from .results import NUMBERS, STATUSES, Results, result_columns
@@ -74,10 +74,12 @@ def check_same_sweep(path: Path, found: Any, identity: Mapping[str, Any]) -> Non
             )
 
 
-def check_room(path: Path, done: int, jobs: int, drops: int) -> None:
+def check_room(path: Path, done: int, jobs: int, instances: int) -> None:
     if done > jobs:
-        held = -(-done * drops // jobs)
-        raise ValueError(f"{path} holds {held:,} drops; ask for at least as many, or {ELSEWHERE}")
+        held = -(-done * instances // jobs)
+        raise ValueError(
+            f"{path} holds {held:,} instances; ask for at least as many, or {ELSEWHERE}"
+        )
 
 
 # --- The table as a CSV file, which a later run carries on.
@@ -109,12 +111,12 @@ class TableFile:
     A file of an earlier version keeps the columns of that version.
     """
 
-    def __init__(self, path: Path, design: Design, survey: Survey) -> None:
-        self._path, self._design, self._survey = path, design, survey
+    def __init__(self, path: Path, design: Design, fingerprint: Fingerprint) -> None:
+        self._path, self._design, self._fingerprint = path, design, fingerprint
         self._points = [
             _line([*map(_cell, point.values()), "", ""])[:-2] for point in design.points
         ]
-        self._columns = result_columns(VERSION, survey.has_whole_tasks)
+        self._columns = result_columns(VERSION, fingerprint.has_whole_tasks)
         self._stream = LockedFile(path)
         self.done = 0
 
@@ -125,18 +127,18 @@ class TableFile:
         os.fsync(self._stream.fileno())
 
     def _header(self, version: int) -> bytes:
-        columns = result_columns(version, self._survey.has_whole_tasks)
+        columns = result_columns(version, self._fingerprint.has_whole_tasks)
         return _line([*self._design.headings, "seed", "method", *columns]).encode()
 
     def resume(self, results: Results) -> None:
         """Read the finished jobs into `results`, and cut off what a kill left of the next."""
-        identity = self._survey.identity
+        identity = self._fingerprint.identity
         check_table_path(self._path, identity)  # Again, now that the lock is ours.
         note = partial(write_document, _notes_path(self._path), FORMAT, VERSION, identity)
         version = resume_header(self._stream, self._header, VERSION, note)
         if version is None:
             raise self._changed(1)
-        self._columns = result_columns(version, self._survey.has_whole_tasks)
+        self._columns = result_columns(version, self._fingerprint.has_whole_tasks)
         self._stream.truncate(
             self._read_rows(self._stream.seek(len(self._header(version))), results)
         )
@@ -155,7 +157,7 @@ class TableFile:
             position, rows = position + len(line), rows + 1
             if method + 1 == len(design.methods):
                 whole, self.done = position, job + 1
-        check_room(self._path, -(-rows // len(design.methods)), design.jobs, design.drops)
+        check_room(self._path, -(-rows // len(design.methods)), design.jobs, design.instances)
         return whole
 
     def _parse(self, line: bytes, job: int, method: int) -> tuple[list[float], str]:
@@ -178,10 +180,10 @@ class TableFile:
         )
 
     def _row(self, job: int, method: int, numbers: list[float], run_at: str) -> str:
-        drop, point = divmod(job, len(self._points))
+        instance, point = divmod(job, len(self._points))
         cells = [STATUSES[int(numbers[0])], *numbers[1:], run_at][: len(self._columns)]
         cells[_ITERATIONS] = int(numbers[_ITERATIONS])
-        seed, name = self._design.seed_of(drop), self._design.methods[method]
+        seed, name = self._design.seed_of(instance), self._design.methods[method]
         return f"{self._points[point]}{seed},{name},{','.join(map(str, cells))}\n"
 
     def add(self, outcome: Outcome) -> None:
@@ -212,10 +214,10 @@ Table = dict[str, NDArray[Any]]
 
 def job_columns(design: Design) -> Table:
     """The parameters and the seed of each job."""
-    drop, point = np.divmod(np.arange(design.jobs), len(design.points))
+    instance, point = np.divmod(np.arange(design.jobs), len(design.points))
     columns = {name: _column([at[name] for at in design.points]) for name in design.parameters}
     return {name: values[point] for name, values in columns.items()} | {
-        "seed": design.seed_of(drop)
+        "seed": design.seed_of(instance)
     }
 
 
@@ -224,12 +226,12 @@ def _column(values: list[Any]) -> NDArray[Any]:
     return np.array(values if is_numeric else [label(value) for value in values])
 
 
-def as_table(design: Design, survey: Survey, results: Results) -> Table:
+def as_table(design: Design, fingerprint: Fingerprint, results: Results) -> Table:
     methods = len(design.methods)
     labels = zip([*design.headings, "seed"], job_columns(design).values(), strict=True)
     table = {name: np.repeat(values, methods) for name, values in labels}
     table["method"] = np.tile(design.methods, design.jobs)
-    for place, name in enumerate(result_columns(VERSION, survey.has_whole_tasks)):
+    for place, name in enumerate(result_columns(VERSION, fingerprint.has_whole_tasks)):
         is_number = name in NUMBERS
         table[name] = (
             results.numbers[:, :, place] if is_number else results.run_at.astype(str)

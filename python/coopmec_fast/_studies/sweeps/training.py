@@ -14,10 +14,10 @@ import numpy as np
 from ..._model.columns import Floats
 from ..._support.atomic import atomic_write
 from ..._support.notices import warn
-from .design import Design, Survey
+from .design import Design, Fingerprint
 from .jobs import Outcome
 from .locks import LockedFile
-from .records import NUMBER, Layout
+from .records import NUMBER, RecordLayout
 from .results import Results
 from .table import ELSEWHERE, check_room, check_same_sweep, job_columns, resume_header
 
@@ -42,7 +42,7 @@ def _held_jobs(path: Path, design: Design, identity: dict[str, Any]) -> int:
             f"{path} exists, and is damaged, or no training data of this release; {ELSEWHERE}"
         )
     check_same_sweep(path, found, identity)
-    check_room(path, len(seeds), design.jobs, design.drops)
+    check_room(path, len(seeds), design.jobs, design.instances)
     return len(seeds)
 
 
@@ -51,7 +51,7 @@ def is_complete(path: Path, design: Design, identity: dict[str, Any]) -> bool:
     if _held_jobs(path, design, identity) < design.jobs:
         return False
     with zipfile.ZipFile(path) as archive:
-        names = Layout(int(_read(archive, "version")), len(design.methods)).array_names()
+        names = RecordLayout(int(_read(archive, "version")), len(design.methods)).array_names()
         for name in (*(f"parameters.{name}" for name in design.parameters), *names):
             if not _is_whole(archive, name, design.jobs):
                 warn(f"{path} is not whole ({name} is missing or damaged), so it is made again")
@@ -90,8 +90,8 @@ def _write_archive(
 class TrainingFile:
     """A .part file of an earlier version is finished in that version."""
 
-    def __init__(self, path: Path, design: Design, survey: Survey) -> None:
-        self._path, self._design, self._identity = path, design, survey.identity
+    def __init__(self, path: Path, design: Design, fingerprint: Fingerprint) -> None:
+        self._path, self._design, self._identity = path, design, fingerprint.identity
         self._part = path.with_name(f"{path.name}.part")
         self._stream = LockedFile(self._part)
         self.version, self.done = VERSION, 0
@@ -100,8 +100,8 @@ class TrainingFile:
         self._stream.close()
 
     @property
-    def _layout(self) -> Layout:
-        return Layout(self.version, len(self._design.methods))
+    def _layout(self) -> RecordLayout:
+        return RecordLayout(self.version, len(self._design.methods))
 
     def _header(self, version: int) -> bytes:
         """Padded so that the numbers after it are aligned."""
@@ -117,7 +117,7 @@ class TrainingFile:
         self.version = version
         ends = self._layout.boundaries(self._values())
         self.done = len(ends) - 1
-        check_room(self._part, self.done, self._design.jobs, self._design.drops)
+        check_room(self._part, self.done, self._design.jobs, self._design.instances)
         self._layout.restore(self._values(), ends, results)
         self._stream.truncate(len(self._header(version)) + int(ends[-1]) * NUMBER.itemsize)
 

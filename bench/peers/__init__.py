@@ -6,7 +6,7 @@ The models for split tasks need every task, gain and bandwidth to be above 0.
 from typing import NamedTuple
 
 #: The highest spectral efficiency that a model allows, so that `exp` cannot overflow.
-MOST_NATS = 60
+MAX_NATS = 60
 
 
 class Attempt(NamedTuple):

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
+from chain_cases import MODELS, chain
 from solver_cases import small
-from wide_cases import MODELS, chain
 
 DATA = Path(__file__).parent / "data"
 WHOLE = {"tasks": "whole"}

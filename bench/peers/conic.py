@@ -26,7 +26,7 @@ class Clarabel:
         constraints = [
             share >= p.least,
             share <= p.most,
-            share <= cp.multiply(p.airtime * p.most_nats, slot),
+            share <= cp.multiply(p.airtime * p.max_nats, slot),
             summing(p.cell, p.cells) @ slot <= frame,
             summing(p.routes.server, p.cells) @ cp.multiply(p.cpu, flow + excess) <= 1,
             cp.ExpCone(share / p.airtime, slot, grown),

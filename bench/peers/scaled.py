@@ -6,7 +6,7 @@ import coopmec_fast as cm
 from draws import forced_bits
 from routes import longest_frames_s, routes_of
 
-from . import MOST_NATS
+from . import MAX_NATS
 
 
 class Scaled:
@@ -16,7 +16,7 @@ class Scaled:
     efficiency, and `slot` and `frame` are parts of the cell's longest frame. For each user:
 
         share = (1 - frame_weight frame) * sum of flow        least <= share <= most
-        share <= airtime nats slot                            nats <= most_nats
+        share <= airtime nats slot                            nats <= max_nats
         energy / unit_j = local (1 - share)^3 + radio slot (exp(nats) - 1)
 
     A cell's slots fit in its frame, and at each server: sum of cpu flow / (1 - link flow) <= 1.
@@ -39,7 +39,7 @@ class Scaled:
         self.most = np.minimum(1, users.max_offload_bits / bits)
 
         noise_w = cells.noise_w[cell] / users.channel_gain
-        self.most_nats = np.minimum(MOST_NATS, np.log1p(users.max_power_w / noise_w))
+        self.max_nats = np.minimum(MAX_NATS, np.log1p(users.max_power_w / noise_w))
         local_j = (
             users.weight * users.capacitance * (users.cycles_per_bit * bits) ** 3 / deadline**2
         )

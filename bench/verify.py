@@ -1,4 +1,4 @@
-"""Checks a solver's verdict without trusting it."""
+"""Checks a solver's status without trusting it."""
 
 from math import inf, isclose
 
@@ -41,11 +41,11 @@ def allocation_fault(problem: cm.Problem, solution: cm.Solution) -> str | None:
     return None
 
 
-def rival_fault(solution: cm.Solution, rival_j: float, rival: str) -> str | None:
+def bound_fault(solution: cm.Solution, peer_j: float, peer: str) -> str | None:
     """Whether another's feasible answer refutes the bound, which is `inf` for "infeasible"."""
     bound_j = inf if solution.status == "infeasible" else solution.lower_bound_j
-    if rival_j * (1 + 1e-7) < bound_j:
-        return f"{solution.status} with a bound of {bound_j!r} J, but {rival} has {rival_j!r} J"
+    if peer_j * (1 + 1e-7) < bound_j:
+        return f"{solution.status} with a bound of {bound_j!r} J, but {peer} has {peer_j!r} J"
     return None
 
 

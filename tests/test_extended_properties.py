@@ -11,8 +11,15 @@ import draws
 from solver_cases import assert_no_higher, fingerprint
 from strategies import any_problems, bounded, decades, feasible, seeds
 
-WELCOME = ["capacity_bps", "rate_bps", "server_hz", "max_power_w", "max_cpu_hz", "deadline_s"]
-UNWELCOME = ["latency_s", "joules_per_bit", "joules_per_cycle", "min_cpu_hz", "min_power_w"]
+COST_DECREASING = [
+    "capacity_bps",
+    "rate_bps",
+    "server_hz",
+    "max_power_w",
+    "max_cpu_hz",
+    "deadline_s",
+]
+COST_INCREASING = ["latency_s", "joules_per_bit", "joules_per_cycle", "min_cpu_hz", "min_power_w"]
 
 
 def assert_within(solution, other):
@@ -36,12 +43,12 @@ def assert_never_costs_more(easier, harder):
     assert_within(bounded(easier), solution)
 
 
-@given(any_problems, st.sampled_from(WELCOME + UNWELCOME), seeds)
+@given(any_problems, st.sampled_from(COST_DECREASING + COST_INCREASING), seeds)
 def test_easing_a_column_never_costs_more(problem, name, seed):
     tables = (problem.cells, problem.users, problem.links)
     values = next(getattr(table, name) for table in tables if hasattr(table, name))
     factors = np.random.default_rng(seed).choice([1, 1.001, 1.5, 4], len(values))
-    eased = values * factors if name in WELCOME else values / factors
+    eased = values * factors if name in COST_DECREASING else values / factors
     assert_never_costs_more(problem.replace(**{name: eased}), problem)
 
 

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 import coopmec_fast as cm
-from recheck import rival_fault
-from rivals.decided import Decided, phone_costs_j
-from rivals.split import Split
+from peers.decided import Decided, phone_costs_j
+from peers.split import Split
 from routes import may_stay, routes_of, whole_routes
+from verify import bound_fault
 
-_MOST_STEPS = 150
-_MOST_DECISIONS = 30
+_MAX_STEPS = 150
+_MAX_DECISIONS = 30
 #: Under TDMA, IPOPT finds a local optimum near its start.
 _FIRST_FRAMES = (0.2, 0.02, 0.7)
 
 
 def peer_fault(problem: cm.Problem, solution: cm.Solution) -> str | None:
-    return rival_fault(solution, peer_cost_j(problem), "IPOPT")
+    return bound_fault(solution, peer_cost_j(problem), "IPOPT")
 
 
 def peer_cost_j(problem: cm.Problem) -> float:
@@ -39,18 +39,18 @@ def _checked_j(problem: cm.Problem, allocation: dict[str, Any]) -> float:
 
 
 def _split_j(problem: cm.Problem, first_frame: float) -> float:
-    peer = Split(problem, 1e-10, _MOST_STEPS, first_frame)
+    peer = Split(problem, 1e-10, _MAX_STEPS, first_frame)
     peer.solve()
     return _checked_j(problem, peer.allocation())
 
 
 def _best_whole_j(problem: cm.Problem) -> float:
     best_j, routes = inf, whole_routes(problem)
-    for least_j, taken in islice(_decisions(problem), _MOST_DECISIONS):
-        if least_j >= best_j:
+    for min_j, taken in islice(_decisions(problem), _MAX_DECISIONS):
+        if min_j >= best_j:
             break
         if not taken:
-            return least_j
+            return min_j
         allocation = Decided(problem, routes[np.array(taken)]).allocation()
         best_j = min(best_j, _checked_j(problem, allocation))
     return best_j

@@ -1,4 +1,4 @@
-"""SCIP's spatial branch and bound: the one rival that also proves global optimality."""
+"""SCIP's spatial branch and bound: the one peer that also proves global optimality."""
 
 import time
 from typing import Any
@@ -7,13 +7,13 @@ import numpy as np
 from pyscipopt import Model, exp, quicksum
 
 import coopmec_fast as cm
-from recheck import GAP
+from verify import GAP
 
 from . import Attempt
 from .scaled import Scaled
 
-# A tighter bound than the other rivals get, since SCIP's relaxations of exp depend on it.
-_MOST_NATS = 20
+# A tighter bound than the other peers get, since SCIP's relaxations of exp depend on it.
+_MAX_NATS = 20
 
 
 class Scip:
@@ -45,7 +45,7 @@ def _model(p: Scaled) -> Any:
     energies = []
     for user, cell in enumerate(p.cell):
         share = model.addVar(lb=p.least[user], ub=p.most[user])
-        nats = model.addVar(ub=min(p.most_nats[user], _MOST_NATS))
+        nats = model.addVar(ub=min(p.max_nats[user], _MAX_NATS))
         sent = quicksum(flow[route] for route in np.flatnonzero(p.routes.user == user))
         model.addCons(share == (1 - p.frame_weight[user] * frame[cell]) * sent)
         model.addCons(share <= p.airtime[user] * nats * slot[user])

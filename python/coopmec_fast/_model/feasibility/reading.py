@@ -22,7 +22,7 @@ from ..solution import Solution
 
 
 @dataclass
-class Given:
+class RawAllocation:
     """`flows["user"]` counts through all the problems; servers and links count within each.
 
     Without "user", `flows` has one row for each user.
@@ -39,7 +39,7 @@ class Given:
         known = self.users.keys()
         return not self.flows and "run_at" in known and known <= {"run_at", "offloaded_bits"}
 
-    def part(self, start: int, stop: int, users: int) -> "Given":
+    def part(self, start: int, stop: int, users: int) -> "RawAllocation":
         """The allocations from `start` up to `stop`, of a problem with so many users."""
         rows = own = slice(start * users, stop * users)
         if "user" in self.flows:
@@ -67,7 +67,7 @@ _PASSED_OVER = frozenset(
 
 def _user_fields(problem: Problem, allocation: object) -> dict[str, Any]:
     known = (*_USER_INPUTS, "flows")
-    # A key such as "run" or "bandwidth" is no slip where the model has no use for its namesake.
+    # A key such as "run" or "bandwidth" is no mistake where the model has no use for its namesake.
     idle = {"run_at": problem.tasks == "split", "bandwidth_hz": problem.access == "tdma"}
     fields = _fields(allocation, "the allocation", known, [n for n in known if not idle.get(n)])
     # A heuristic's object may keep the cells' column of this name. Senders get just that band.
@@ -132,13 +132,13 @@ _INDICES = {
 }
 
 
-def read(problem: Problem, allocation: object) -> Given:
+def read(problem: Problem, allocation: object) -> RawAllocation:
     if isinstance(allocation, Solution):
         return _of_solution(problem, allocation)
     return _Reader(problem, batch=False).read(allocation, None)
 
 
-def read_batch(problem: Problem, allocations: object, size: int | None) -> Given:
+def read_batch(problem: Problem, allocations: object, size: int | None) -> RawAllocation:
     """`size` is the number of problems, if columns that vary have fixed it."""
     if isinstance(allocations, Solution):
         one = _of_solution(problem, allocations)
@@ -146,15 +146,15 @@ def read_batch(problem: Problem, allocations: object, size: int | None) -> Given
     return _Reader(problem, batch=True).read(allocations, size)
 
 
-def of_solver(problem: Problem, size: int, arrays: Mapping[str, NDArray[Any]]) -> Given:
+def of_solver(problem: Problem, size: int, arrays: Mapping[str, NDArray[Any]]) -> RawAllocation:
     """The arrays of a batch, whose flows stand one problem after another."""
     users = {name: arrays[name].reshape(-1) for name in _USER_INPUTS}
     flows = {name: arrays[f"flows.{name}"] for name in FLOW_FIELDS}
     starts = np.repeat(len(problem.users) * np.arange(size), arrays["flow_count"])
-    return Given(size, users, flows | {"user": flows["user"] + starts}, from_solver=True)
+    return RawAllocation(size, users, flows | {"user": flows["user"] + starts}, from_solver=True)
 
 
-def _of_solution(problem: Problem, solution: Solution) -> Given:
+def _of_solution(problem: Problem, solution: Solution) -> RawAllocation:
     own = solution._fingerprint == problem._fingerprint()
     # In the paper's model the rest follows from the problem, which may have other links or bands.
     plain = not own and (
@@ -165,7 +165,7 @@ def _of_solution(problem: Problem, solution: Solution) -> Given:
     names = PAPER_FLOW_FIELDS if plain else FLOW_FIELDS
     flows = {name: solution._array(f"flows.{name}") for name in names}
     if own:
-        return Given(1, users, flows, from_solver=True)
+        return RawAllocation(1, users, flows, from_solver=True)
     return _Reader(problem, batch=False).read(users | {"flows": flows}, None)
 
 
@@ -173,7 +173,7 @@ class _Reader:
     def __init__(self, problem: Problem, batch: bool) -> None:
         self._problem, self._batch = problem, batch
 
-    def read(self, allocation: object, size: int | None) -> Given:
+    def read(self, allocation: object, size: int | None) -> RawAllocation:
         fields = _user_fields(self._problem, allocation)
         flows = _flow_fields(fields.pop("flows")) if "flows" in fields else None
         check_alignment(fields, ordered=True)
@@ -185,11 +185,13 @@ class _Reader:
             arrays |= {f"flows.{n}": self._array(f"flows.{n}", v) for n, v in flows.items()}
         size = self._size(arrays, size)
         rows = {"users": len(self._problem.users), "flows": self._flow_rows(arrays)}
-        given = Given(size, {}, in_float32=any(a.dtype == np.float32 for a in arrays.values()))
+        given = RawAllocation(
+            size, {}, in_float32=any(a.dtype == np.float32 for a in arrays.values())
+        )
         for label, values in arrays.items():
             flat = self._flat(label, self._checked(label, values), size, rows[ARRAYS[label]])
             (given.flows if "." in label else given.users)[label.rpartition(".")[2]] = flat
-        _warn_of_slips(self._problem, given)
+        _warn_of_mistakes(self._problem, given)
         if "user" in given.flows:
             given.flows["user"] += np.repeat(rows["users"] * np.arange(size), rows["flows"])
         return given
@@ -250,7 +252,7 @@ class _Reader:
         return flat.reshape(size * rows, *hops)
 
 
-def _warn_of_slips(problem: Problem, given: Given) -> None:
+def _warn_of_mistakes(problem: Problem, given: RawAllocation) -> None:
     if "run_at" in given.users:
         warn_of_yes_or_no(given.users["run_at"], problem.users._facts["cell"][1])
     task_bits, shape = problem.users.task_bits, (given.size, -1) if given.size > 1 else -1

@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import pytest
 
 from infeasibility import is_infeasible
-from peers import peer_cost_j
-from recheck import rival_fault
-from solver_cases import WIDER_CASES, small
+from peer_check import peer_cost_j
+from solver_cases import EXTENDED_CASES, small
+from verify import bound_fault
 
 #: Two users must each send 30 kbit in 0.1 s, at a signal-to-noise ratio of up to 10.
 STRANDED = small(max_cpu_hz=0, max_power_w=0.1)
 UPLOAD_S = 3e4 / (4e6 * log2(11))
-TINY_WHOLE = [n for n, (p, _) in WIDER_CASES.items() if p.tasks == "whole" and len(p.users) <= 4]
+TINY_WHOLE = [n for n, (p, _) in EXTENDED_CASES.items() if p.tasks == "whole" and len(p.users) <= 4]
 
 
 def assert_threshold(problem, name, least):
@@ -51,13 +51,13 @@ def test_a_second_hop_is_taken_only_where_it_is_allowed():
 
 @pytest.mark.parametrize("name", ["tdma-cloud", "tdma-two-hops", "fdma", "dedicated", *TINY_WHOLE])
 def test_the_peer_reaches_the_best_known_cost(name):
-    problem, best_j = WIDER_CASES[name]
+    problem, best_j = EXTENDED_CASES[name]
     assert peer_cost_j(problem) <= best_j * (1 + 2e-6)
 
 
-def test_a_rival_refutes_a_bound_above_its_cost():
+def test_a_peer_refutes_a_bound_above_its_cost():
     claim = SimpleNamespace(status="optimal", lower_bound_j=1.0)
-    assert rival_fault(claim, 1.0, "IPOPT") is None
-    assert "IPOPT has 0.999999 J" in rival_fault(claim, 0.999999, "IPOPT")
-    assert rival_fault(SimpleNamespace(status="infeasible"), 5.0, "IPOPT")
-    assert rival_fault(SimpleNamespace(status="infeasible"), inf, "IPOPT") is None
+    assert bound_fault(claim, 1.0, "IPOPT") is None
+    assert "IPOPT has 0.999999 J" in bound_fault(claim, 0.999999, "IPOPT")
+    assert bound_fault(SimpleNamespace(status="infeasible"), 5.0, "IPOPT")
+    assert bound_fault(SimpleNamespace(status="infeasible"), inf, "IPOPT") is None

@@ -47,16 +47,16 @@ _BUILDERS = {
     ),
     "whole tdma": lambda: _ring(**_WHOLE | {"capacitance": 1e-26}, deadline_s=0.07, **_SHARED),
 }
-WIDER = tuple(_BUILDERS)
+EXTENDED = tuple(_BUILDERS)
 
 
 @cache
-def wider(name):
+def extended(name):
     return _BUILDERS[name]()
 
 
 @cache
 def solved(name):
-    solution = cm.solve(wider(name), gap=1e-9, max_nodes=2000)
+    solution = cm.solve(extended(name), gap=1e-9, max_nodes=2000)
     assert solution.status == "optimal", solution.message
-    return wider(name), solution
+    return extended(name), solution

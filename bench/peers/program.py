@@ -17,13 +17,13 @@ Terms: TypeAlias = Any
 
 
 class TimedIpopt:
-    def __init__(self, model: Mapping[str, Terms], tolerance: float, most_steps: int) -> None:
+    def __init__(self, model: Mapping[str, Terms], tolerance: float, max_steps: int) -> None:
         settings = {
             "print_level": 0,
             "sb": "yes",
             "tol": tolerance,
             "bound_relax_factor": 0,
-            "max_iter": most_steps,
+            "max_iter": max_steps,
         }
         options = {"print_time": False, "show_eval_warnings": False, "ipopt": settings}
         self._x, self._solver = model["x"], ca.nlpsol("model", "ipopt", model, options)
@@ -72,10 +72,10 @@ class Program:
     def given(self) -> dict[str, Floats]:
         return {name: np.concatenate(parts) for name, parts in self._given.items()}
 
-    def minimising(self, cost: Terms, tolerance: float, most_steps: int) -> TimedIpopt:
+    def minimising(self, cost: Terms, tolerance: float, max_steps: int) -> TimedIpopt:
         limited = ca.densify(ca.vertcat(*self._limited))
         model = {"x": ca.vertcat(*self._unknowns), "f": cost, "g": limited}
-        return TimedIpopt(model, tolerance, most_steps)
+        return TimedIpopt(model, tolerance, max_steps)
 
     def _record(self, size: int, **given: Floats | float) -> None:
         for name, values in given.items():

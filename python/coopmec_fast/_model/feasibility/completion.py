@@ -7,8 +7,8 @@ import numpy as np
 from ..allocation import best_local_hz, total_by
 from ..columns import Floats, Indices, Mask
 from ..fields import RADIO_FIELDS, Arrays
-from .reading import Given
-from .routes import Routes, Stack, met_bits, routes_of
+from .reading import RawAllocation
+from .routes import Routes, StackedProblems, met_bits, routes_of
 
 # --- The uploads: one for each user under TDMA, and one for each flow with bands.
 
@@ -24,7 +24,9 @@ class _Uploads(NamedTuple):
     rate_bps: Floats
 
 
-def _uploads_of(stack: Stack, given: Given, routes: Routes, offloaded: Floats) -> _Uploads:
+def _uploads_of(
+    stack: StackedProblems, given: RawAllocation, routes: Routes, offloaded: Floats
+) -> _Uploads:
     """Slots and powers follow from each other through x = t w log2(1 + p h W / (N w))."""
     if stack.problem.access == "tdma":
         user, bits, known = np.arange(len(offloaded)), offloaded, _by_user(given, routes, offloaded)
@@ -58,7 +60,7 @@ def _rate_bps(band_hz: Floats, power_w: Floats, snr_per_w: Floats) -> Floats:
     return rate
 
 
-def _by_user(given: Given, routes: Routes, offloaded: Floats) -> Arrays:
+def _by_user(given: RawAllocation, routes: Routes, offloaded: Floats) -> Arrays:
     known = {name: given.users[name] for name in RADIO_FIELDS if name in given.users}
     if "slot_s" not in known and "power_w" not in known:  # The flows only repeat their user's.
         for name in (routes.given.keys() & RADIO_FIELDS) - known.keys():
@@ -67,7 +69,7 @@ def _by_user(given: Given, routes: Routes, offloaded: Floats) -> Arrays:
     return known
 
 
-def _by_flow(given: Given, routes: Routes, users: int) -> Arrays:
+def _by_flow(given: RawAllocation, routes: Routes, users: int) -> Arrays:
     """A user's band and power are shared among its flows by their bits, which all take as long."""
     known = {name: routes.given[name] for name in RADIO_FIELDS if name in routes.given}
     for name in (given.users.keys() & RADIO_FIELDS) - known.keys():
@@ -80,7 +82,7 @@ def _shares(user: Indices, bits: Floats, users: int) -> Floats:
     return np.where(bits > 0, bits / total_by(user, bits, users)[user], 0.0)
 
 
-def _equal_shares(stack: Stack, routes: Routes, offloaded: Floats) -> Floats | float:
+def _equal_shares(stack: StackedProblems, routes: Routes, offloaded: Floats) -> Floats | float:
     """All of the band, except that under FDMA a cell's senders get equal parts."""
     if stack.problem.access == "tdma":
         return 1.0
@@ -91,7 +93,7 @@ def _equal_shares(stack: Stack, routes: Routes, offloaded: Floats) -> Floats | f
     return _shares(cell, shares, len(stack.cells))
 
 
-def _fixed_power_w(stack: Stack, user: Indices, bits: Floats) -> Floats:
+def _fixed_power_w(stack: StackedProblems, user: Indices, bits: Floats) -> Floats:
     least, most = stack.users.min_power_w[user], stack.users.max_power_w[user]
     if ((bits > 0) & (least < most)).any():
         alone = "; or give run_at alone, for the best resources" * (stack.problem.tasks == "whole")
@@ -106,20 +108,20 @@ def _fixed_power_w(stack: Stack, user: Indices, bits: Floats) -> Floats:
 _NOTHING = 1e-13
 
 
-class Backhaul(NamedTuple):
+class Transfers(NamedTuple):
     """For each flow."""
 
     linked: Mask  # Its path is whole, and can carry something.
-    most_bps: Floats  # The least rate_bps on it.
+    max_bps: Floats  # The least rate_bps on it.
     rate_bps: Floats
     time_s: Floats
 
 
-class Plan(NamedTuple):
-    given: Given
+class CompletedAllocation(NamedTuple):
+    given: RawAllocation
     routes: Routes
     uploads: _Uploads
-    backhaul: Backhaul
+    backhaul: Transfers
     offloaded_bits: Floats
     kept_bits: Floats
     computes: Mask  # For each user: whether its phone has work.
@@ -135,7 +137,7 @@ class Plan(NamedTuple):
         return total_by(self.uploads.user, of_uploads, len(self.kept_bits))
 
 
-def complete(stack: Stack, given: Given) -> Plan:
+def complete(stack: StackedProblems, given: RawAllocation) -> CompletedAllocation:
     users, offloaded = stack.users, given.users.get("offloaded_bits")
     if offloaded is not None and not given.from_solver:
         offloaded = met_bits(offloaded, users.task_bits)
@@ -157,10 +159,10 @@ def complete(stack: Stack, given: Given) -> Plan:
     finish_s = np.where(computes, users.cycles_per_bit * kept / np.abs(local_hz), 0.0)
     np.maximum.at(finish_s, routes.user, np.fmin(end_s, np.inf))
     parts = offloaded, kept, computes, local_hz, frame, hz, end_s, finish_s
-    return Plan(given, routes, uploads, backhaul, *parts)
+    return CompletedAllocation(given, routes, uploads, backhaul, *parts)
 
 
-def _backhaul(stack: Stack, routes: Routes) -> Backhaul:
+def _backhaul(stack: StackedProblems, routes: Routes) -> Transfers:
     """A missing link takes no time: it is a violation of its own."""
     most = routes.along(stack.links.rate_bps, np.minimum, np.inf)
     linked, rate = routes.joined & (most > 0), routes.given.get("rate_bps")
@@ -173,23 +175,23 @@ def _backhaul(stack: Stack, routes: Routes) -> Backhaul:
     time_s = np.where(crosses, routes.bits / np.abs(rate), 0.0)
     if stack.uses("latency_s"):
         time_s += routes.along(stack.links.latency_s, np.add, 0.0)
-    return Backhaul(linked, most, rate, time_s)
+    return Transfers(linked, most, rate, time_s)
 
 
-def link_totals(stack: Stack, routes: Routes, values: Floats) -> Floats:
+def link_totals(stack: StackedProblems, routes: Routes, values: Floats) -> Floats:
     """For each link, the sum of `values` over the flows on it that have bits."""
     flow, hop = np.nonzero((routes.path >= 0) & (routes.bits > 0)[:, None])
     return total_by(routes.path[flow, hop], values[flow], len(stack.links))
 
 
-def _capacity_shares(stack: Stack, routes: Routes) -> Floats:
+def _capacity_shares(stack: StackedProblems, routes: Routes) -> Floats:
     """Each link is shared out in proportion to the bits on it."""
     per_bit = stack.links.capacity_bps / link_totals(stack, routes, routes.bits)
     least = routes.along(per_bit, np.minimum, np.inf)
     return np.where(routes.bits > 0, least * routes.bits, 0.0)
 
 
-def _server_hz(stack: Stack, routes: Routes, arrival_s: Floats, cycles: Floats) -> Floats:
+def _server_hz(stack: StackedProblems, routes: Routes, arrival_s: Floats, cycles: Floats) -> Floats:
     """Just enough for the deadline. Flows whose delay costs something also share out the rest.
 
     The sum of delay_weight * cycles / hz is least with hz in proportion to that product's root.

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
-from wide_cases import MODELS, chain
+from chain_cases import MODELS, chain
 
 PROBLEM = cm.Problem(
     cm.Cells(server_hz=1e9, bandwidth_hz=1e6, noise_w=1e-13, joules_per_cycle=[0, 0, 1e-10]),

@@ -1,4 +1,4 @@
-"""Seeded drops of ordinary networks: the paper's, with what planners and other papers add."""
+"""Seeded instances of ordinary networks: the paper's, with what planners and other papers add."""
 
 from collections.abc import Callable
 from functools import partial
@@ -89,7 +89,7 @@ def _whole_fdma(seed: int) -> cm.Problem:
 
 
 #: All have the paper's 4 cells and 28 users, unless their names say otherwise.
-DROPS: dict[str, Callable[[int], cm.Problem]] = {
+INSTANCES: dict[str, Callable[[int], cm.Problem]] = {
     "mixed-28": mixed,
     "mixed-1k": partial(mixed, cells=100),
     "mixed-10k": partial(mixed, cells=1000),

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
+from chain_cases import MODELS, THREE_SERVERS, chain
 from families import FAMILIES
 from solver_cases import small
-from wide_cases import MODELS, THREE_SERVERS, chain
 
 # A phone can keep 50 kbit, so user 1 must send 30 kbit, or with whole tasks 80.
 HEAVY = {"task_bits": [3e4, 8e4]}

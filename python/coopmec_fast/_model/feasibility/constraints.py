@@ -7,8 +7,8 @@ import numpy as np
 from ..allocation import total_by
 from ..columns import ANYWHERE, LOCAL, Floats, Indices
 from ..fields import RADIO_FIELDS
-from .plan import Plan, link_totals
-from .routes import Stack
+from .completion import CompletedAllocation, link_totals
+from .routes import StackedProblems
 
 #: A constraint's name, what its rows are, the excess in each, and what that is relative to.
 Excess = tuple[str, str, Floats, Floats]
@@ -21,9 +21,9 @@ NAMES = (
 )
 
 
-def constraints(stack: Stack, plan: Plan) -> Iterator[Excess]:
+def constraints(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
     for group in (_signs, _bits, _decisions, _phones, _radio, _bands, _links, _servers):
-        yield from group(stack, plan)
+        yield from group(stack, completed)
 
 
 def _over(values: Floats, limit: Floats) -> Floats:
@@ -31,31 +31,31 @@ def _over(values: Floats, limit: Floats) -> Floats:
     return np.where(values == limit, 0.0, values - limit)
 
 
-def _signs(stack: Stack, plan: Plan) -> Iterator[Excess]:
-    users, up, user = stack.users, plan.uploads, plan.routes.user
-    of_users = plan.offloaded_bits, plan.local_hz
+def _signs(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
+    users, up, user = stack.users, completed.uploads, completed.routes.user
+    of_users = completed.offloaded_bits, completed.local_hz
     of_uploads = up.slot_s, up.bandwidth_hz, up.power_w
-    of_flows = plan.routes.bits, plan.flow_hz, plan.backhaul.rate_bps
+    of_flows = completed.routes.bits, completed.flow_hz, completed.backhaul.rate_bps
     if not np.count_nonzero(np.concatenate((*of_users, *of_uploads, *of_flows)) < 0):
         return
     time_s = np.where(users.deadline_s < np.inf, users.deadline_s, 1.0)
     task, task_hz = users.task_bits, users.cycles_per_bit * users.task_bits / time_s
     for kind, columns, scales in (
         ("user", of_users, (task, task_hz)),
-        (_upload_rows(plan), of_uploads, (time_s[up.user], -up.bandwidth_hz, -up.power_w)),
-        ("flow", of_flows, (task[user], task_hz[user], -plan.backhaul.rate_bps)),
+        (_upload_rows(completed), of_uploads, (time_s[up.user], -up.bandwidth_hz, -up.power_w)),
+        ("flow", of_flows, (task[user], task_hz[user], -completed.backhaul.rate_bps)),
     ):
         for values, scale in zip(columns, scales, strict=True):
             yield "non_negative", kind, -values, scale
 
 
-def _upload_rows(plan: Plan) -> str:
-    return "flow" if plan.frame_s is None else "user"
+def _upload_rows(completed: CompletedAllocation) -> str:
+    return "flow" if completed.frame_s is None else "user"
 
 
-def _bits(stack: Stack, plan: Plan) -> Iterator[Excess]:
-    users, sent, task = stack.users, plan.offloaded_bits, stack.users.task_bits
-    routed = total_by(plan.routes.user, plan.routes.bits, len(users))
+def _bits(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
+    users, sent, task = stack.users, completed.offloaded_bits, stack.users.task_bits
+    routed = total_by(completed.routes.user, completed.routes.bits, len(users))
     yield "bits_conserved", "user", np.abs(routed - sent), task
     yield "bits_conserved", "user", sent - task, task
     if stack.uses("min_offload_bits"):
@@ -64,92 +64,103 @@ def _bits(stack: Stack, plan: Plan) -> Iterator[Excess]:
         yield "offload_bounds", "user", sent - users.max_offload_bits, task
 
 
-def _decisions(stack: Stack, plan: Plan) -> Iterator[Excess]:
-    users, routes, task = stack.users, plan.routes, stack.users.task_bits
+def _decisions(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
+    users, routes, task = stack.users, completed.routes, stack.users.task_bits
     if stack.problem.tasks == "whole":
-        largest = plan.kept_bits.copy()
+        largest = completed.kept_bits.copy()
         np.maximum.at(largest, routes.user, routes.bits)
         yield "whole_task", "user", task - largest, task
-    for run_at in (users.run_at if stack.uses("run_at") else None, plan.given.users.get("run_at")):
+    for run_at in (
+        users.run_at if stack.uses("run_at") else None,
+        completed.given.users.get("run_at"),
+    ):
         if run_at is not None and np.count_nonzero(run_at != ANYWHERE):
-            yield "run_at", "user", _misplaced_bits(stack, plan, run_at), task
+            yield "run_at", "user", _misplaced_bits(stack, completed, run_at), task
 
 
-def _misplaced_bits(stack: Stack, plan: Plan, run_at: Indices) -> Floats:
-    routes = plan.routes
+def _misplaced_bits(
+    stack: StackedProblems, completed: CompletedAllocation, run_at: Indices
+) -> Floats:
+    routes = completed.routes
     in_place = routes.server % len(stack.problem.cells) == run_at[routes.user]
     missing = stack.users.task_bits - total_by(routes.user, routes.bits * in_place, len(run_at))
-    misplaced: Floats = np.where(run_at > LOCAL, missing, plan.offloaded_bits * (run_at == LOCAL))
+    misplaced: Floats = np.where(
+        run_at > LOCAL, missing, completed.offloaded_bits * (run_at == LOCAL)
+    )
     return misplaced
 
 
-def _phones(stack: Stack, plan: Plan) -> Iterator[Excess]:
-    users, hz, kept = stack.users, plan.local_hz, plan.kept_bits
+def _phones(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
+    users, hz, kept = stack.users, completed.local_hz, completed.kept_bits
     computed = np.fmax(hz * users.deadline_s / users.cycles_per_bit, 0.0)
     # The floor forgives the rounding in D - u when nearly everything is sent.
-    scale = np.maximum(kept, (1.0 if plan.given.in_float32 else 1e-6) * users.task_bits)
+    scale = np.maximum(kept, (1.0 if completed.given.in_float32 else 1e-6) * users.task_bits)
     yield "local_deadline", "user", kept - computed, scale
     yield "local_cpu", "user", hz - users.max_cpu_hz, users.max_cpu_hz
     if stack.uses("min_cpu_hz"):
-        yield "min_cpu", "user", (users.min_cpu_hz - hz) * plan.computes, users.min_cpu_hz
+        yield "min_cpu", "user", (users.min_cpu_hz - hz) * completed.computes, users.min_cpu_hz
 
 
-def _radio(stack: Stack, plan: Plan) -> Iterator[Excess]:
-    users, up, frame = stack.users, plan.uploads, plan.frame_s
+def _radio(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
+    users, up, frame = stack.users, completed.uploads, completed.frame_s
     carried = np.fmax(up.slot_s * up.rate_bps, 0.0)
-    yield "radio_rate", _upload_rows(plan), up.bits - carried, up.bits
-    power = plan.by_user(up.power_w)
+    yield "radio_rate", _upload_rows(completed), up.bits - carried, up.bits
+    power = completed.by_user(up.power_w)
     if stack.uses("max_power_w"):
         yield "power_cap", "user", _over(power, users.max_power_w), users.max_power_w
     if stack.uses("min_power_w"):
-        short = np.where(plan.offloaded_bits > 0, users.min_power_w - power, 0.0)
+        short = np.where(completed.offloaded_bits > 0, users.min_power_w - power, 0.0)
         yield "min_power", "user", short, users.min_power_w
     if frame is not None:
         late = frame - users.deadline_s
         if stack.problem.tasks == "whole":  # Who stays local does not wait for the frame.
-            late = np.where(plan.offloaded_bits > 0, late, 0.0)
+            late = np.where(completed.offloaded_bits > 0, late, 0.0)
         yield "frame", "user", late, users.deadline_s
 
 
-def _bands(stack: Stack, plan: Plan) -> Iterator[Excess]:
-    users, up, whole = stack.users, plan.uploads, stack.cells.bandwidth_hz
+def _bands(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
+    users, up, whole = stack.users, completed.uploads, stack.cells.bandwidth_hz
     if stack.problem.access == "fdma":
         taken = total_by(users.cell[up.user], up.bandwidth_hz, len(whole))
         yield "band", "cell", taken - whole, whole
     else:
         own = whole[users.cell]
-        yield "band", "user", plan.by_user(up.bandwidth_hz) - own, own
-    if plan.frame_s is None:
-        yield from _radio_totals(stack, plan)
+        yield "band", "user", completed.by_user(up.bandwidth_hz) - own, own
+    if completed.frame_s is None:
+        yield from _radio_totals(stack, completed)
 
 
-def _radio_totals(stack: Stack, plan: Plan) -> Iterator[Excess]:
+def _radio_totals(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
     """Where users and flows both state their radio, the two must agree."""
     for name in RADIO_FIELDS:
-        if name in plan.given.users and name in plan.routes.given:
-            stated, total = plan.given.users[name], np.zeros(len(stack.users))
+        if name in completed.given.users and name in completed.routes.given:
+            stated, total = completed.given.users[name], np.zeros(len(stack.users))
             combine = np.maximum if name == "slot_s" else np.add
-            combine.at(total, plan.routes.user, plan.routes.given[name])
+            combine.at(total, completed.routes.user, completed.routes.given[name])
             yield "radio_totals", "user", np.abs(stated - total), np.maximum(stated, total)
 
 
-def _links(stack: Stack, plan: Plan) -> Iterator[Excess]:
-    routes, backhaul, task = plan.routes, plan.backhaul, stack.users.task_bits[plan.routes.user]
+def _links(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
+    routes, backhaul, task = (
+        completed.routes,
+        completed.backhaul,
+        stack.users.task_bits[completed.routes.user],
+    )
     yield "link_exists", "flow", np.where(backhaul.linked, 0.0, routes.bits), task
     if routes.path.shape[1] > stack.problem.max_hops:
         too_far = (routes.path >= 0).sum(axis=1) > stack.problem.max_hops
         yield "max_hops", "flow", routes.bits * too_far, task
     if "rate_bps" in routes.given:
-        over = np.where(backhaul.linked, _over(backhaul.rate_bps, backhaul.most_bps), 0.0)
-        yield "link_rate", "flow", over, backhaul.most_bps
+        over = np.where(backhaul.linked, _over(backhaul.rate_bps, backhaul.max_bps), 0.0)
+        yield "link_rate", "flow", over, backhaul.max_bps
     if stack.uses("capacity_bps"):
         load = link_totals(stack, routes, np.where(backhaul.linked, backhaul.rate_bps, 0.0))
         capacity = stack.links.capacity_bps
         yield "link_capacity", "link", _over(load, capacity), capacity
 
 
-def _servers(stack: Stack, plan: Plan) -> Iterator[Excess]:
-    deadline, supply = stack.users.deadline_s[plan.routes.user], stack.cells.server_hz
-    yield "offload_deadline", "flow", plan.flow_end_s - deadline, deadline
-    load = total_by(plan.routes.server, plan.flow_hz, len(supply))
+def _servers(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
+    deadline, supply = stack.users.deadline_s[completed.routes.user], stack.cells.server_hz
+    yield "offload_deadline", "flow", completed.flow_end_s - deadline, deadline
+    load = total_by(completed.routes.server, completed.flow_hz, len(supply))
     yield "server_cpu", "cell", load - supply, supply

@@ -14,7 +14,7 @@ import coopmec_fast as cm
 from draws import Floats, forced_bits
 from routes import longest_frames_s, routes_of
 
-from . import MOST_NATS, Attempt
+from . import MAX_NATS, Attempt
 from .program import Program, Terms, pick, totals
 
 
@@ -25,7 +25,7 @@ class Split:
         self,
         problem: cm.Problem,
         tolerance: float = 1e-8,
-        most_steps: int = 1000,
+        max_steps: int = 1000,
         first_frame: Floats | float = 0.2,
     ) -> None:
         self._problem, self._routes, self._program = problem, routes_of(problem), Program()
@@ -43,7 +43,7 @@ class Split:
         cost = ca.dot(local_j, self._phones(totals(carried, routes.user, len(users))))
         cost += radio_j + ca.dot(routes.joules_per_bit, bits)
         self._unit_j = float(local_j.mean()) / 100
-        self._solver = self._program.minimising(cost / self._unit_j, tolerance, most_steps)
+        self._solver = self._program.minimising(cost / self._unit_j, tolerance, max_steps)
 
     def solve(self) -> Attempt:
         return self._solver.solve(self._program.given(), self._unit_j)
@@ -84,9 +84,9 @@ class Split:
         cell, user = users.cell, self._routes.user
         noise_w = cells.noise_w[cell] / users.channel_gain
         longest_s = longest_frames_s(self._problem)[cell]
-        most_nats = np.minimum(MOST_NATS, np.log1p(users.max_power_w / noise_w))
+        max_nats = np.minimum(MAX_NATS, np.log1p(users.max_power_w / noise_w))
         first = np.broadcast_to(first, len(cells))
-        nats = program.unknown(np.minimum(1, most_nats / 2), 0, most_nats)
+        nats = program.unknown(np.minimum(1, max_nats / 2), 0, max_nats)
         slot = program.unknown(first[cell] / np.bincount(cell)[cell], 0, 1)
         frame = program.unknown(first, 0, 1)
         carried = flow * (window - pick(pick(frame, cell) * (longest_s / users.deadline_s), user))
@@ -117,10 +117,10 @@ class Split:
         unknown, routes = self._program.unknown, self._routes
         if routes.latency_s.any() or routes.joules_per_bit.any():
             upload = unknown(0.3 * window, 1e-7, window)
-            return upload, unknown(np.ones(len(routes)), 1e-7, MOST_NATS)
+            return upload, unknown(np.ones(len(routes)), 1e-7, MAX_NATS)
         # All parts of a task then share both, which makes a smaller and faster model.
         ones = np.ones(len(self._problem.users))
-        upload, nats = unknown(0.3 * ones, 1e-7, 1), unknown(ones, 1e-7, MOST_NATS)
+        upload, nats = unknown(0.3 * ones, 1e-7, 1), unknown(ones, 1e-7, MAX_NATS)
         return pick(upload, routes.user), pick(nats, routes.user)
 
     def _phones(self, sent: Terms) -> Terms:

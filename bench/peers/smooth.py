@@ -34,14 +34,14 @@ def _model(p: Scaled) -> dict[str, Any]:
 def _start_and_bounds(p: Scaled) -> dict[str, Floats]:
     start = np.r_[
         np.minimum(0.1, p.flow_limit / 4),
-        np.minimum(1, p.most_nats / 2),
+        np.minimum(1, p.max_nats / 2),
         0.2 / np.bincount(p.cell)[p.cell],
         np.full(p.cells, 0.2),
     ]
     return {
         "x0": start,
         "lbx": np.zeros(len(start)),
-        "ubx": np.r_[p.flow_limit * (1 - 1e-9), p.most_nats, np.ones(p.users + p.cells)],
+        "ubx": np.r_[p.flow_limit * (1 - 1e-9), p.max_nats, np.ones(p.users + p.cells)],
         "lbg": np.r_[np.zeros(p.users), p.least, np.full(2 * p.cells, -np.inf)],
         "ubg": np.r_[np.full(p.users, np.inf), p.most, np.zeros(p.cells), np.ones(p.cells)],
     }
@@ -50,12 +50,10 @@ def _start_and_bounds(p: Scaled) -> dict[str, Floats]:
 class Ipopt:
     """The baseline of the speed ratios for the paper's model."""
 
-    def __init__(
-        self, problem: cm.Problem, tolerance: float = 1e-8, most_steps: int = 1000
-    ) -> None:
+    def __init__(self, problem: cm.Problem, tolerance: float = 1e-8, max_steps: int = 1000) -> None:
         self._scaled = Scaled(problem)
         self._given = _start_and_bounds(self._scaled)
-        self._solver = TimedIpopt(_model(self._scaled), tolerance, most_steps)
+        self._solver = TimedIpopt(_model(self._scaled), tolerance, max_steps)
 
     def solve(self, frame_s: Floats | None = None) -> Attempt:
         """With `frame_s` the frames are fixed, which makes the problem convex."""

@@ -1,4 +1,4 @@
-"""Slips of conversion, unit and meaning: each is refused, warned of, or read as it was meant."""
+"""Mistakes of conversion, unit and meaning: each is refused, warned of, or read as it was meant."""
 
 from types import SimpleNamespace
 
@@ -123,7 +123,7 @@ def test_an_allocation_in_float32_is_forgiven_its_rounding():
         ({"run_at": [0, 1] * 14}, "only 0 and 1"),
     ],
 )
-def test_a_likely_slip_warns_in_a_problem_and_in_a_batch(changes, message):
+def test_a_likely_mistake_warns_in_a_problem_and_in_a_batch(changes, message):
     whole = PROBLEM.replace(tasks="whole")
     with pytest.warns(cm.InputWarning, match=message):
         whole.replace(**changes)
@@ -207,7 +207,7 @@ def test_a_scalar_from_matlab_is_a_scalar():
     assert solution.cost_j == cm.solve(problem, **options).cost_j
 
 
-def test_a_slip_in_the_cloud_is_named_once_and_by_its_own_row():
+def test_a_mistake_in_the_cloud_is_named_once_and_by_its_own_row():
     with pytest.warns(cm.InputWarning, match=r"latency_s\[12\] is 30") as caught:
         PROBLEM.with_cloud(latency_s=30)
     assert len(caught) == 1

@@ -77,9 +77,9 @@ class Decided:
 
     def _radios(self) -> dict[str, Terms]:
         cells, users, user = self._problem.cells, self._problem.users, self._routes.user
-        cell, least_w, most_w = users.cell[user], users.min_power_w[user], users.max_power_w[user]
+        cell, min_w, max_w = users.cell[user], users.min_power_w[user], users.max_power_w[user]
         width_hz, noise_w = cells.bandwidth_hz[cell], cells.noise_w[cell] / users.channel_gain[user]
-        power_w = self._positive(np.clip(noise_w, least_w, most_w), least_w, most_w)
+        power_w = self._positive(np.clip(noise_w, min_w, max_w), min_w, max_w)
         band = ca.DM.ones(len(user))
         if self._problem.access == "fdma":
             band = self._shares(np.ones(len(cells)), cell)
@@ -93,8 +93,8 @@ class Decided:
         routes, capacity_bps = self._routes, self._problem.links.capacity_bps
         rate_bps, (crossing, link) = ca.SX(routes.rate_bps), routes.shared_links(self._problem)
         if len(shared := np.unique(crossing)):
-            most_bps = np.minimum(routes.rate_bps, routes.along(capacity_bps, inf).min(axis=1))
-            rate_bps[shared.tolist()] = self._positive(most_bps[shared] / 2, 0, most_bps[shared])
+            max_bps = np.minimum(routes.rate_bps, routes.along(capacity_bps, inf).min(axis=1))
+            rate_bps[shared.tolist()] = self._positive(max_bps[shared] / 2, 0, max_bps[shared])
             self._share_out(pick(rate_bps, crossing), capacity_bps, link)
         hz = self._shares(self._problem.cells.server_hz, routes.server)
         return {"rate_bps": rate_bps, "hz": hz}

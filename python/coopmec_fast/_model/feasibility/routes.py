@@ -12,12 +12,12 @@ from ..problem import Problem
 from ..rules import in_float32
 from ..tables import Table
 from ..variants import Varied
-from .reading import Given
+from .reading import RawAllocation
 
 # --- Several variants of a problem, side by side as one large network of unconnected parts.
 
 
-class Stack:
+class StackedProblems:
     """`cells`, `users` and `links` have every variant's rows, one variant after another.
 
     `users.cell` counts through all of them. `run_at`, `source` and `target` stay as they were.
@@ -58,7 +58,9 @@ class _Repeated:
 _BEAR_ON_PATHS = frozenset(("rate_bps", "capacity_bps", "latency_s"))
 
 
-def _default_paths(stack: Stack, user: Indices, home: Indices, server: Indices) -> Indices:
+def _default_paths(
+    stack: StackedProblems, user: Indices, home: Indices, server: Indices
+) -> Indices:
     """`user` counts through the stack; cells, and the links found, count within one problem."""
     problem, varied = stack.problem, stack.varied
     if problem.max_hops < 2 or not len(user) or _BEAR_ON_PATHS.isdisjoint(varied):
@@ -133,7 +135,7 @@ class Routes(NamedTuple):
         return np.full(len(self.path), at_home) if total is None else total
 
 
-def routes_of(stack: Stack, given: Given, offloaded: Floats | None) -> Routes:
+def routes_of(stack: StackedProblems, given: RawAllocation, offloaded: Floats | None) -> Routes:
     problem, listed = stack.problem, "user" in given.flows
     flows = given.flows if listed else _one_flow_each(stack, given, offloaded)
     user, server, bits = flows["user"], flows["server"], flows["bits"]
@@ -155,7 +157,7 @@ def met_bits(bits: Floats, task_bits: Floats) -> Floats:
     return np.where(bits == in_float32(task_bits), task_bits, bits)
 
 
-def _one_flow_each(stack: Stack, given: Given, bits: Floats | None) -> Arrays:
+def _one_flow_each(stack: StackedProblems, given: RawAllocation, bits: Floats | None) -> Arrays:
     """All that a user sends runs where `run_at` says, or else at home."""
     users, run_at = stack.users, given.users.get("run_at")
     server = users.cell % len(stack.problem.cells)

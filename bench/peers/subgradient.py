@@ -8,7 +8,7 @@ from draws import Floats, forced_bits
 from routes import longest_frames_s
 
 _TOLERANCE = 1e-6
-_MOST_STEPS = 10_000
+_MAX_STEPS = 10_000
 _LEADS = np.array([[0], [0], [2], [0]])
 _PACES = np.array([[1], [1], [0.5], [1]])
 
@@ -35,7 +35,7 @@ class NumpyLoop:
         state = np.log(np.array(np.broadcast_arrays(*start)))
         step, last = np.full(state.shape, 0.3), np.zeros(state.shape)
         rho, accuracy = float(np.mean(self._local * bits)), 1e-2
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             residual, error_j, delta_bits = self._respond(state, rho)
             if error_j <= accuracy * self.energy_j:
                 mismatch = delta_bits / bits.sum()
