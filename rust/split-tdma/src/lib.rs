@@ -2,19 +2,19 @@
 //!
 //! Each module imports only those on earlier lines:
 //! - `instance`: the problem in lanes;
-//! - `state`: a point of it;
-//! - `interior`, `finish` and `certificate`: the stages, each with its own memory;
+//! - `iterate`: a point of it;
+//! - `interior`, `recovery` and `certificate`: the stages, each with its own memory;
 //! - `workspace`, then `search` and `subgradient`: the methods.
 
 #[macro_use(on_lanes)]
 extern crate coopmec_numerics;
 
 mod certificate;
-mod finish;
 mod instance;
 mod interior;
+mod iterate;
+mod recovery;
 mod search;
-mod state;
 mod subgradient;
 mod time_price;
 mod workspace;
@@ -27,7 +27,7 @@ use coopmec_model::solution::Solution;
 use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::lanes::with_lanes;
 use coopmec_numerics::thread_pool::ThreadPool;
-use instance::Store;
+use instance::InstanceData;
 pub use subgradient::{Record, Round, StepRule, Subgradient};
 use workspace::Workspace;
 
@@ -47,7 +47,7 @@ pub fn solve(
     let work = layout.work * if layout.resources > problem.network.cells { 4 } else { 1 };
     let pool = ThreadPool::new(settings.threads.min(work / WORK_PER_THREAD).min(layout.lane_maps.len()));
     with_lanes!(settings.simd, V => {
-        let (store, workspace) = memory.get(<(Store<V>, Workspace<V>)>::default);
+        let (store, workspace) = memory.get(<(InstanceData<V>, Workspace<V>)>::default);
         store.load(problem, layout, &pool);
         search::solve(store.instance(problem, layout, &pool), workspace, settings, termination, warm_start)
     })

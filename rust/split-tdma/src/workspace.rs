@@ -1,32 +1,32 @@
 //! The memory of each stage. It holds nothing that one solve could pass on to the next.
 
 use crate::certificate::Prover;
-use crate::finish::Finish;
 use crate::instance::Instance;
-use crate::instance::block::Range;
-use crate::interior::{Interior, Starter};
-use crate::state::State;
+use crate::instance::block::FrameRange;
+use crate::interior::{InitialPoint, Interior};
+use crate::iterate::Iterate;
+use crate::recovery::Recovery;
 use coopmec_numerics::lanes::Lanes;
 
 #[derive(Default)]
 pub struct Workspace<V> {
     /// By block, the frames being searched.
-    pub ranges: Vec<Range<V>>,
-    pub state: State<V>,
-    pub starter: Starter<V>,
+    pub ranges: Vec<FrameRange<V>>,
+    pub iterate: Iterate<V>,
+    pub initial_point: InitialPoint<V>,
     pub interior: Interior<V>,
-    pub finish: Finish<V>,
+    pub recovery: Recovery<V>,
     /// At the point's own prices, and at lured ones.
     pub prover: Prover<V>,
     pub lured: Prover<V>,
 }
 
 impl<V: Lanes> Workspace<V> {
-    pub fn fit(&mut self, instance: &Instance<V>) {
+    pub fn resize(&mut self, instance: &Instance<V>) {
         self.widen(instance);
-        self.state.fit(instance);
-        self.starter.fit(instance);
-        self.interior.fit(instance);
+        self.iterate.resize(instance);
+        self.initial_point.resize(instance);
+        self.interior.resize(instance);
         self.prover.take_work();
     }
 

@@ -19,7 +19,7 @@ pub struct Mooring<V> {
 
 /// The airtime that the users want at a time price.
 #[derive(Clone, Copy, Default)]
-pub struct Demand<V> {
+pub struct FlowBalance<V> {
     /// `sum t`, and its fall per unit of `ln lambda`.
     pub slots: V,
     pub slope: V,
@@ -41,7 +41,7 @@ pub trait Anchor<V> {
     fn move_to(&mut self, lane_map: &LaneMap, block: &Block<V>, frame: V);
 
     /// Moves to the users' best response at a time price.
-    fn respond(&mut self, block: &Block<V>, time_price: V) -> Demand<V>;
+    fn respond(&mut self, block: &Block<V>, time_price: V) -> FlowBalance<V>;
 
     fn reach(&self, block: &Block<V>, end: V) -> Reach<V>;
 

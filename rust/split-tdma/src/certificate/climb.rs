@@ -1,7 +1,7 @@
 //! Climbs to the time price at which an anchor's value is highest. The value is concave in that
 //! price, and has kinks where phones at their lowest speed or power caps make the demand jump.
 
-use super::anchor::{Demand, Mooring};
+use super::anchor::{FlowBalance, Mooring};
 use crate::time_price::TimePriceSearch;
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::lanes::math::ln;
@@ -40,7 +40,7 @@ impl<V: Lanes> Climb<V> {
 
     /// The change of `ln lambda` to try next, and about the most that the value can still rise.
     #[inline(always)]
-    pub fn step(&mut self, at: &Mooring<V>, demand: Demand<V>) -> (V, V) {
+    pub fn step(&mut self, at: &Mooring<V>, demand: FlowBalance<V>) -> (V, V) {
         let (sliver, excess) = (at.frame * 1e-30, demand.slots - at.frame);
         let here = Tangent { price: at.time_price, value: at.value, slope: excess };
         self.below.replace_if_positive(excess, &here);

@@ -52,10 +52,10 @@ fn user_fault<V: Lanes>(
 }
 
 fn cell_fault<V: Lanes>(lane_map: &LaneMap, block: &Block<V>, lane: usize) -> Option<Reason> {
-    let cell = Some(&block.cell).filter(|cell| cell.live.lane(lane) > 0.0)?;
-    let (needed, available) = (cell.shortest.lane(lane), cell.frames.high.lane(lane));
+    let cell = Some(&block.cell).filter(|cell| cell.active.lane(lane) > 0.0)?;
+    let (needed, available) = (cell.min_frame.lane(lane), cell.frames.high.lane(lane));
     if needed > available * (1.0 + MARGIN) || available <= 0.0 {
-        let late = if block.has.wide { late_user(lane_map, block, lane) } else { None };
+        let late = if block.features.extended { late_user(lane_map, block, lane) } else { None };
         return late.or(Some(Reason::infeasible(Cause::Cell, vec![lane_map.cells[lane]], needed, available)));
     }
     (cell.frames.low.lane(lane) >= available).then_some(Reason::NumericalLimit)
@@ -64,9 +64,14 @@ fn cell_fault<V: Lanes>(lane_map: &LaneMap, block: &Block<V>, lane: usize) -> Op
 /// A user of the cell whose paths alone take until its deadline.
 fn late_user<V: Lanes>(lane_map: &LaneMap, block: &Block<V>, first_lane: usize) -> Option<Reason> {
     block.users.iter().zip(&lane_map.users).find_map(|(user, indices)| {
-        let transit = on_lanes!(block.transit(user.phone.min_sent.min(user.phone.max_sent)));
-        let lane =
-            (first_lane..first_lane + block.spread).find(|&lane| transit.lane(lane) >= user.deadline.lane(lane))?;
-        Some(Reason::infeasible(Cause::Deadline, vec![indices[lane]], transit.lane(lane), user.deadline.lane(lane)))
+        let transit_time = on_lanes!(block.transit_time(user.phone.min_sent.min(user.phone.max_sent)));
+        let lane = (first_lane..first_lane + block.lanes_per_cell)
+            .find(|&lane| transit_time.lane(lane) >= user.deadline.lane(lane))?;
+        Some(Reason::infeasible(
+            Cause::Deadline,
+            vec![indices[lane]],
+            transit_time.lane(lane),
+            user.deadline.lane(lane),
+        ))
     })
 }

@@ -4,7 +4,7 @@
 use super::proof::Proof;
 use super::scene::Priced;
 use super::swing::{Swung, Terms, Tie};
-use crate::instance::Seat;
+use crate::instance::CellIndex;
 use coopmec_model::settings::Interrupt;
 use coopmec_numerics::lanes::Lanes;
 
@@ -53,9 +53,9 @@ impl<V: Lanes> Haggle<'_, V> {
         let swung = Swung::new(self.scene, self.ties, terms, self.slack, self.should_stop);
         swung.scan_alone(proofs);
         let alone: Vec<V> = proofs.iter().map(|proof| proof.bound).collect();
-        let value = |seat: Seat| alone[seat.block].lane(seat.lane);
-        let losses = self.ties.iter().map(|tie| tie.rival.home.value - value(tie.seat)).collect();
-        let mut attempt = Attempt { total: self.scene.instance.seats().map(value).sum(), losses };
+        let value = |cell_index: CellIndex| alone[cell_index.block].lane(cell_index.lane);
+        let losses = self.ties.iter().map(|tie| tie.rival.home.value - value(tie.cell_index)).collect();
+        let mut attempt = Attempt { total: self.scene.instance.cell_indices().map(value).sum(), losses };
         for (index, (tie, terms)) in self.ties.iter().zip(terms).enumerate() {
             // A shorter swing never need lose more than its cell's gain.
             let harms = self.ties.iter().zip(&attempt.losses).map(|(tie, loss)| (loss - tie.rival.gain()).max(0.0));

@@ -16,7 +16,7 @@ mod survey;
 mod swing;
 mod wide;
 
-use crate::instance::{Instance, Seat};
+use crate::instance::{CellIndex, Instance};
 use anchor::ROUNDING;
 use coopmec_model::settings::Interrupt;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
@@ -49,8 +49,8 @@ impl<V: Lanes> Prover<V> {
     pub fn prove_quickly(&mut self, scene: Scene<V>, prices: &[f64]) -> Bounds {
         let instance = scene.instance;
         self.proofs.resize_with(instance.blocks.len(), Proof::default);
-        self.owners.find(instance, scene.state, prices);
-        self.worth = instance.worth(&self.owners.prices);
+        self.owners.find(instance, scene.iterate, prices);
+        self.worth = instance.capacity_value(&self.owners.prices);
         let priced = scene.priced(&self.owners);
         instance.pool.each(&mut self.proofs, |at, proof| proof.begin(priced, at, None));
         self.bounds(instance)
@@ -109,11 +109,11 @@ impl<V: Lanes> Prover<V> {
     }
 
     /// After `prove_fully`: the cells that gain more than `least_gain` from another frame, those that gain most first.
-    pub fn rivals(&self, instance: &Instance<V>, least_gain: f64) -> Vec<(Seat, Rival)> {
+    pub fn rivals(&self, instance: &Instance<V>, least_gain: f64) -> Vec<(CellIndex, Rival)> {
         let mut rivals = Vec::new();
         for (block, (proof, lane_map)) in self.proofs.iter().zip(instance.lane_maps()).enumerate() {
             let cells = proof.surveys.iter().zip(lane_map.first_lanes());
-            rivals.extend(cells.filter_map(|(survey, lane)| Some((Seat { block, lane }, survey.rival()?))));
+            rivals.extend(cells.filter_map(|(survey, lane)| Some((CellIndex { block, lane }, survey.rival()?))));
         }
         rivals.retain(|(_, rival)| rival.gain() > least_gain);
         rivals.sort_by(|first, second| second.1.gain().total_cmp(&first.1.gain()));

@@ -5,8 +5,8 @@
 
 use super::faults::MARGIN;
 use crate::instance::Instance;
-use crate::instance::block::{Block, Range, gather_tariffs};
-use crate::instance::offers::{Offer, deal, roots};
+use crate::instance::best_response::{RouteResponse, roots, solve_user_dual};
+use crate::instance::block::{Block, FrameRange, gather_route_duals};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_blocks::phone::Phone;
 use coopmec_model::solution::{Cause, Reason};
@@ -24,21 +24,24 @@ pub fn has_forced_load<V: Lanes>(instance: &Instance<V>) -> bool {
 /// A lower bound on the cost of routing a block's forced bits after a frame of the given length.
 #[inline(always)]
 fn routing_cost<V: Lanes>(lane_map: &LaneMap, block: &Block<V>, prices: (&[f64], &[f64]), frame: V) -> f64 {
-    let (mut tariffs, mut offers, mut cost) = (Vec::new(), Vec::new(), V::zero());
-    gather_tariffs(lane_map, prices, &mut tariffs);
+    let (mut route_duals, mut offers, mut cost) = (Vec::new(), Vec::new(), V::zero());
+    gather_route_duals(lane_map, prices, &mut route_duals);
     for user in &block.users {
         let least = user.phone.min_sent;
         if least.any_above(0.0) {
             offers.clear();
-            for (route, &tariff) in block.routes.iter().zip(&tariffs) {
-                offers.push(Offer::new(route, roots(tariff), (user, user.cycles.sqrt()), frame, true));
+            for (route, &duals) in block.routes.iter().zip(&route_duals) {
+                offers.push(RouteResponse::new(route, roots(duals), (user, user.cycles.sqrt()), frame, true));
             }
-            let price =
-                deal(&offers, &Phone { bits: least, min_sent: least, max_sent: least, ..Phone::padding() }, V::zero())
-                    .price;
+            let price = solve_user_dual(
+                &offers,
+                &Phone { bits: least, min_sent: least, max_sent: least, ..Phone::padding() },
+                V::zero(),
+            )
+            .price;
             let mut value = price * least * (1.0 - MARGIN);
             for offer in &offers {
-                value -= offer.surplus(offer.level(price));
+                value -= offer.conjugate(offer.level(price));
             }
             cost += least.only_if_positive(value);
         }
@@ -49,21 +52,21 @@ fn routing_cost<V: Lanes>(lane_map: &LaneMap, block: &Block<V>, prices: (&[f64],
 /// The frames in hand, which the proof is about.
 pub struct Question<'a, V> {
     pub instance: &'a Instance<'a, V>,
-    pub ranges: &'a [Range<V>],
+    pub ranges: &'a [FrameRange<V>],
 }
 
 impl<V: Lanes> Question<'_, V> {
     /// The cost of the forced load at `prices`, over what the resources are worth. Above 1 it is a
     /// proof: for any power, or with `usable` only for powers that can be computed with.
     fn overload(&self, prices: &[f64], usable: bool) -> f64 {
-        let (instance, worth) = (self.instance, self.instance.worth(prices));
+        let (instance, worth) = (self.instance, self.instance.capacity_value(prices));
         let mut cost = 0.0;
         for ((block, lane_map), &range) in instance.blocks.iter().zip(instance.lane_maps()).zip(self.ranges) {
             cost += on_lanes!(routing_cost(
                 lane_map,
                 block,
                 instance.by_kind(prices),
-                if usable { range.low } else { block.proof_low(range) }
+                if usable { range.low } else { block.min_frame_for_bound(range) }
             ));
         }
         if worth > 0.0 && cost.is_finite() { cost / (worth * (1.0 + MARGIN)) } else { 0.0 }

@@ -5,9 +5,9 @@
 //! change of the frame breaks the tie, and seems to gain by moving bits that the resources cannot take.
 
 use crate::instance::Instance;
-use crate::instance::block::{Block, Tariff, gather_tariffs};
-use crate::state::State;
-use crate::state::point::Point;
+use crate::instance::block::{Block, RouteDuals, gather_route_duals};
+use crate::iterate::Iterate;
+use crate::iterate::block::BlockIterate;
 use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lanes::Lanes;
 
@@ -22,34 +22,34 @@ pub struct Owners<V> {
     pub cells: Vec<u32>,
     /// The shares of its price that the keenest cell would pay, and the next keenest.
     bids: Vec<[f64; 2]>,
-    tariffs: Vec<Tariff<V>>,
+    route_duals: Vec<RouteDuals<V>>,
 }
 
 /// The highest share of a route's price that any of a cell's users would pay.
 #[inline(always)]
-fn keenness<V: Lanes>(block: &Block<V>, point: &Point<V>, rank: usize, tariff: &Tariff<V>) -> V {
+fn keenness<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>, rank: usize, duals: &RouteDuals<V>) -> V {
     let (route, mut keenness) = (&block.routes[rank], V::zero());
     for (user, own) in block.users.iter().zip(&point.users) {
         let level = (own.nu - route.fee(user.cycles)) * route.window(user.deadline - point.frame());
         // One that cannot use the route now still may at another frame.
-        let share = (level * tariff.entry(user.cycles).recip_or_zero()).at_least(f64::MIN_POSITIVE);
+        let share = (level * duals.threshold(user.cycles).recip_or_zero()).at_least(f64::MIN_POSITIVE);
         keenness = user.phone.max_sent.min(route.rate).if_positive(keenness.max(share), keenness);
     }
-    -(-keenness).group_min(block.spread)
+    -(-keenness).group_min(block.lanes_per_cell)
 }
 
 impl<V: Lanes> Owners<V> {
-    pub fn find(&mut self, instance: &Instance<V>, state: &State<V>, prices: &[f64]) {
+    pub fn find(&mut self, instance: &Instance<V>, iterate: &Iterate<V>, prices: &[f64]) {
         prices.clone_into(&mut self.prices);
         prices.clone_into(&mut self.usual);
         self.cells.clear();
         self.cells.resize(self.prices.len(), NONE);
-        if !instance.has().uneven {
+        if !instance.features().heterogeneous {
             return;
         }
-        self.collect_bids(instance, state);
+        self.collect_bids(instance, iterate);
         for (resource, (owner, &[_, next])) in self.cells.iter_mut().zip(&self.bids).enumerate() {
-            if next >= KEEN || !state.resources.is_full(resource, instance.capacity) {
+            if next >= KEEN || !iterate.coupling.is_full(resource, instance.capacity) {
                 *owner = NONE;
             } else if *owner != NONE {
                 self.prices[resource] *= if next > 0.0 { 0.5 * (1.0 + next) } else { 0.0 };
@@ -57,13 +57,13 @@ impl<V: Lanes> Owners<V> {
         }
     }
 
-    fn collect_bids(&mut self, instance: &Instance<V>, state: &State<V>) {
+    fn collect_bids(&mut self, instance: &Instance<V>, iterate: &Iterate<V>) {
         self.bids.clear();
         self.bids.resize(self.prices.len(), [0.0; 2]);
-        for ((lane_map, block), point) in instance.lane_maps().iter().zip(instance.blocks).zip(&state.points) {
-            on_lanes!(gather_tariffs(lane_map, instance.by_kind(&self.usual), &mut self.tariffs));
-            for (rank, tariff) in self.tariffs.iter().enumerate() {
-                let keenness = on_lanes!(keenness(block, point, rank, tariff));
+        for ((lane_map, block), point) in instance.lane_maps().iter().zip(instance.blocks).zip(&iterate.blocks) {
+            on_lanes!(gather_route_duals(lane_map, instance.by_kind(&self.usual), &mut self.route_duals));
+            for (rank, duals) in self.route_duals.iter().enumerate() {
+                let keenness = on_lanes!(keenness(block, point, rank, duals));
                 for lane in lane_map.first_lanes() {
                     let (cell, bid) = (lane_map.cells[lane], keenness.lane(lane));
                     for resource in

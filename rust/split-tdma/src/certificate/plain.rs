@@ -1,10 +1,10 @@
 //! Anchors in the paper's model. For any time price `lambda` and levels `w`, the cell's Lagrangian
 //! is at least `B(T) = sum [L(pi + c w / (Tk - T)) - c surplus(w)] - lambda T`.
 
-use super::anchor::{Anchor, Demand, Mooring, ROUNDING, Reach};
-use crate::instance::block::{Block, Range, Tariff};
-use crate::instance::market::{self, Market};
-use crate::state::point::{Point, fit};
+use super::anchor::{Anchor, FlowBalance, Mooring, ROUNDING, Reach};
+use crate::instance::block::{Block, FrameRange, RouteDuals};
+use crate::instance::water_filling::{self, WaterFilling};
+use crate::iterate::block::{BlockIterate, resize};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::Lanes;
@@ -28,7 +28,7 @@ struct Row<V> {
 pub struct PlainAnchor<V> {
     at: Mooring<V>,
     rows: Vec<Row<V>>,
-    market: Market<V>,
+    water_filling: WaterFilling<V>,
     /// `sum c surplus(w)`, plus the tolls and the allowance for rounding.
     deduction: V,
 }
@@ -36,19 +36,26 @@ pub struct PlainAnchor<V> {
 impl<V: Lanes> PlainAnchor<V> {
     /// Takes the point's own multipliers, and returns the bound that they give on `range`.
     #[inline(always)]
-    pub fn drop_at_point(&mut self, block: &Block<V>, point: &Point<V>, tariffs: &[Tariff<V>], range: Range<V>) -> V {
-        self.market.open(&block.routes, tariffs);
-        fit(&mut self.rows, block.users.len(), true);
+    pub fn drop_at_point(
+        &mut self,
+        block: &Block<V>,
+        point: &BlockIterate<V>,
+        route_duals: &[RouteDuals<V>],
+        range: FrameRange<V>,
+    ) -> V {
+        self.water_filling.set_prices(&block.routes, route_duals);
+        resize(&mut self.rows, block.users.len(), true);
         let (frame, cell, mut surcharge) = (point.frame(), &block.cell, V::zero());
-        let time_price = point.cell.airtime.price * cell.live;
+        let time_price = point.cell.airtime.dual * cell.active;
         for (row, (user, own)) in block.users.iter().zip(&point.users).enumerate() {
             let efficiency = own.radio.solve(user.q(time_price));
-            let radio = user.least_radio_price(efficiency, time_price, cell.per_bandwidth);
+            let radio = user.min_radio_cost(efficiency, time_price, cell.inv_bandwidth);
             surcharge =
-                (user.phone.min_sent + own.optional).mul_add(radio - user.noise * cell.per_bandwidth, surcharge);
-            let mut level = self.market.ceiling;
-            for ((flow, route), tariff) in point.routes[block.routes_of(row)].iter().zip(&block.routes).zip(tariffs) {
-                level = route.rate.if_positive(level.min(route.level(flow.slack, tariff, V::one())), level);
+                (user.phone.min_sent + own.optional).mul_add(radio - user.noise * cell.inv_bandwidth, surcharge);
+            let mut level = self.water_filling.max_level;
+            for ((flow, route), duals) in point.routes[block.routes_of(row)].iter().zip(&block.routes).zip(route_duals)
+            {
+                level = route.rate.if_positive(level.min(route.marginal_level(flow.slack, duals, V::one())), level);
             }
             let level = user.phone.max_sent.only_if_positive(level);
             self.rows[row] = Row { efficiency, radio, level, route: user.cycles * level, kept: V::zero() };
@@ -56,7 +63,7 @@ impl<V: Lanes> PlainAnchor<V> {
         self.moor(block, frame, time_price, V::zero());
 
         // Free airtime would save `surcharge - lambda T`. Go out to where dearer CPU time outweighs that.
-        let delay = (surcharge.group_sum(block.spread) * time_price.recip_or_zero() - frame).at_least(0.0);
+        let delay = (surcharge.group_sum(block.lanes_per_cell) * time_price.recip_or_zero() - frame).at_least(0.0);
         let (window, value, high, mut longer) =
             (cell.frames.high - frame, self.at.value, range.high.max(frame), V::splat(f64::MIN));
         for reach in REACHES {
@@ -65,7 +72,7 @@ impl<V: Lanes> PlainAnchor<V> {
             let turn = value.if_less(self.with_free_airtime(block, turn), turn, high);
             // A NaN must read as "nothing proved".
             longer = self.by_curvature(block, turn).max(longer);
-            if !(cell.live * longer).any_less(cell.live * (value - value.abs() * 1e-6)) {
+            if !(cell.active * longer).any_less(cell.active * (value - value.abs() * 1e-6)) {
                 break;
             }
         }
@@ -77,17 +84,17 @@ impl<V: Lanes> PlainAnchor<V> {
     fn moor(&mut self, block: &Block<V>, frame: V, time_price: V, tolls: V) {
         let (mut cost, mut surplus, mut slope) = (V::zero(), tolls, V::zero());
         for (user, row) in block.users.iter().zip(&mut self.rows) {
-            surplus = user.cycles.mul_add(self.market.surplus(row.level), surplus);
-            let theta = user.per_window(frame);
+            surplus = user.cycles.mul_add(self.water_filling.conjugate(row.level), surplus);
+            let theta = user.inv_window(frame);
             let price = row.route.mul_add(theta, row.radio);
             row.kept = user.phone.best_local_bits(price);
             cost += user.phone.cost(price, row.kept);
             slope = (user.phone.offloaded(row.kept) * row.route).mul_add(theta * theta, slope);
         }
-        let cost = cost.group_sum(block.spread);
-        self.deduction = surplus.group_sum(block.spread) + time_price.mul_add(frame, cost) * ROUNDING;
+        let cost = cost.group_sum(block.lanes_per_cell);
+        self.deduction = surplus.group_sum(block.lanes_per_cell) + time_price.mul_add(frame, cost) * ROUNDING;
         let value = cost - self.deduction - time_price * frame;
-        self.at = Mooring { frame, time_price, value, slope: slope.group_sum(block.spread) - time_price };
+        self.at = Mooring { frame, time_price, value, slope: slope.group_sum(block.lanes_per_cell) - time_price };
     }
 
     /// A bound on `B` between the anchor's frame and `end`, from a floor under its curvature:
@@ -97,7 +104,7 @@ impl<V: Lanes> PlainAnchor<V> {
     fn by_curvature(&self, block: &Block<V>, end: V) -> V {
         let (frame, mut curvature) = (self.at.frame, V::zero());
         for (user, row) in block.users.iter().zip(&self.rows) {
-            let (phone, here, there) = (&user.phone, user.per_window(frame), user.per_window(end));
+            let (phone, here, there) = (&user.phone, user.inv_window(frame), user.inv_window(end));
             let kept = phone.best_local_bits(row.route.mul_add(there, row.radio));
             let (short, long) = (here.min(there), here.max(there));
             let (fewest, fullest) = (phone.offloaded(kept.max(row.kept)), phone.offloaded(kept.min(row.kept)));
@@ -108,7 +115,7 @@ impl<V: Lanes> PlainAnchor<V> {
             let theta = bracket.if_positive(short, long);
             curvature = (row.route * theta).mul_add(theta * theta * bracket, curvature);
         }
-        let curvature = curvature.group_sum(block.spread);
+        let curvature = curvature.group_sum(block.lanes_per_cell);
         let (length, slope) = ((end - frame).abs(), frame.if_less(end, self.at.slope, -self.at.slope));
         let lowest_at = curvature.if_positive((-slope / curvature).at_least(0.0).min(length), length);
         self.at.value + V::zero().min(lowest_at * (curvature * 0.5).mul_add(lowest_at, slope)).max(V::splat(f64::MIN))
@@ -120,14 +127,14 @@ impl<V: Lanes> PlainAnchor<V> {
     fn by_tangent(&self, block: &Block<V>, end: V) -> V {
         let (mut cost, mut size) = (V::zero(), V::zero());
         for (user, row) in block.users.iter().zip(&self.rows) {
-            let theta = user.per_window(self.at.frame);
+            let theta = user.inv_window(self.at.frame);
             let price = (row.route * theta).mul_add(theta.mul_add(end - self.at.frame, V::one()), row.radio);
             let term = user.phone.cost(price, user.phone.best_local_bits(price));
             (cost, size) = (cost + term, size + term.abs());
         }
         let airtime = self.at.time_price * end;
-        let rounding = (size.group_sum(block.spread) + airtime) * ROUNDING;
-        (cost.group_sum(block.spread) - self.deduction - airtime - rounding).max(V::splat(f64::MIN))
+        let rounding = (size.group_sum(block.lanes_per_cell) + airtime) * ROUNDING;
+        (cost.group_sum(block.lanes_per_cell) - self.deduction - airtime - rounding).max(V::splat(f64::MIN))
     }
 
     /// A bound for every frame from `start` on: with `lambda = 0`, `B` only rises.
@@ -135,10 +142,10 @@ impl<V: Lanes> PlainAnchor<V> {
     fn with_free_airtime(&self, block: &Block<V>, start: V) -> V {
         let mut cost = V::zero();
         for (user, row) in block.users.iter().zip(&self.rows) {
-            let price = row.route.mul_add(user.per_window(start), user.noise * block.cell.per_bandwidth);
+            let price = row.route.mul_add(user.inv_window(start), user.noise * block.cell.inv_bandwidth);
             cost += user.phone.cost(price, user.phone.best_local_bits(price));
         }
-        cost.group_sum(block.spread) * (1.0 - ROUNDING) - self.deduction
+        cost.group_sum(block.lanes_per_cell) * (1.0 - ROUNDING) - self.deduction
     }
 }
 
@@ -151,16 +158,16 @@ impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
         self.at.frame = frame;
     }
 
-    fn respond(&mut self, block: &Block<V>, time_price: V) -> Demand<V> {
+    fn respond(&mut self, block: &Block<V>, time_price: V) -> FlowBalance<V> {
         on_lanes!({
             let (frame, [mut slots, mut slope, mut tolls]) = (self.at.frame, [V::zero(); 3]);
             for (user, row) in block.users.iter().zip(&mut self.rows) {
                 let (phone, window) = (&user.phone, (user.deadline - frame).max(user.deadline * 1e-20));
                 row.efficiency = row.efficiency.solve(user.q(time_price));
-                row.radio = user.least_radio_price(row.efficiency, time_price, block.cell.per_bandwidth);
-                let level = self.market.level(
+                row.radio = user.min_radio_cost(row.efficiency, time_price, block.cell.inv_bandwidth);
+                let level = self.water_filling.level(
                     user,
-                    market::Demand { radio_price: row.radio, window, softness: 0.0 },
+                    water_filling::FlowBalance { radio_cost: row.radio, window, inv_penalty: 0.0 },
                     row.level,
                 );
                 row.level = phone.max_sent.only_if_positive(level);
@@ -169,7 +176,7 @@ impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
                 let mut top_flow = V::zero();
                 for route in &block.routes {
                     top_flow += route.rate.only_if_positive(
-                        route.server_hz * route.server_hz.mul_add(route.per_rate, user.cycles).recip(),
+                        route.server_hz * route.server_hz.mul_add(route.inv_rate, user.cycles).recip(),
                     );
                 }
                 let top_bits = (top_flow * window).max(phone.min_sent);
@@ -179,10 +186,11 @@ impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
                 let nu = row.route * window.recip();
                 let kept = phone.best_local_bits(row.radio + nu);
                 let (bits, seconds_per_bit) =
-                    (phone.offloaded(kept), block.cell.per_bandwidth * row.efficiency.nats.recip());
+                    (phone.offloaded(kept), block.cell.inv_bandwidth * row.efficiency.nats.recip());
                 // `-du/dpi`: the local CPU and the finite routes give way in series.
-                let by_routes = nu * 2.0 / (self.market.supply(level.sqrt().recip()).1 * window);
-                let stiffness = (row.radio + nu) * 2.0 / kept + level.only_if_less(self.market.ceiling, by_routes);
+                let by_routes = nu * 2.0 / (self.water_filling.supply(level.sqrt().recip()).1 * window);
+                let stiffness =
+                    (row.radio + nu) * 2.0 / kept + level.only_if_less(self.water_filling.max_level, by_routes);
                 let give = (bits - phone.min_sent).min(phone.max_sent - bits).only_if_positive(V::one() / stiffness);
                 let give = toll.if_positive(V::zero(), give);
                 slots = bits.mul_add(seconds_per_bit, slots);
@@ -190,7 +198,7 @@ impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
                     * (bits * user.elasticity(row.efficiency, time_price) + give * time_price * seconds_per_bit);
             }
             self.moor(block, frame, time_price, tolls);
-            Demand { slots: slots.group_sum(block.spread), slope: slope.group_sum(block.spread) }
+            FlowBalance { slots: slots.group_sum(block.lanes_per_cell), slope: slope.group_sum(block.lanes_per_cell) }
         })
     }
 

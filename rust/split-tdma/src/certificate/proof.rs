@@ -6,7 +6,7 @@ use super::scan::Scan;
 use super::scene::Priced;
 use super::survey::{Stretch, Survey};
 use super::wide::{Shifter, WideAnchor};
-use crate::instance::block::{Block, Range, Tariff, gather_tariffs};
+use crate::instance::block::{Block, FrameRange, RouteDuals, gather_route_duals};
 use coopmec_model::settings::Interrupt;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
@@ -22,13 +22,13 @@ pub struct Proof<V> {
     pub scanned: bool,
     /// The vectors of routes that anchors have gone over, for the caller to take.
     pub work: usize,
-    tariffs: Vec<Tariff<V>>,
+    route_duals: Vec<RouteDuals<V>>,
     plain: PlainAnchor<V>,
     wide: WideAnchor<V>,
 }
 
 fn is_plain<V>(block: &Block<V>) -> bool {
-    !(block.has.wide || block.has.flat)
+    !(block.features.extended || block.features.min_speed)
 }
 
 impl<V: Lanes> Proof<V> {
@@ -37,18 +37,22 @@ impl<V: Lanes> Proof<V> {
     pub fn begin(&mut self, scene: Priced<V>, at: usize, shifter: Option<Shifter>) {
         let (instance, block) = (scene.instance, &scene.instance.blocks[at]);
         on_lanes!({
-            gather_tariffs(&instance.lane_maps()[at], instance.by_kind(&scene.owners.prices), &mut self.tariffs);
+            gather_route_duals(
+                &instance.lane_maps()[at],
+                instance.by_kind(&scene.owners.prices),
+                &mut self.route_duals,
+            );
             let bound = if is_plain(block) {
-                let range = Range { low: block.proof_low(scene.ranges[at]), ..scene.ranges[at] };
-                let bound = self.plain.drop_at_point(block, &scene.state.points[at], &self.tariffs, range);
+                let range = FrameRange { low: block.min_frame_for_bound(scene.ranges[at]), ..scene.ranges[at] };
+                let bound = self.plain.drop_at_point(block, &scene.iterate.blocks[at], &self.route_duals, range);
                 self.home = *self.plain.at();
                 bound
             } else {
-                self.wide.drop_at_point(scene, at, &self.tariffs, shifter);
+                self.wide.drop_at_point(scene, at, &self.route_duals, shifter);
                 self.home = *self.wide.at();
                 V::splat(f64::MIN)
             };
-            self.bound = block.cell.live.if_positive(bound, self.home.value).max(V::splat(f64::MIN));
+            self.bound = block.cell.active.if_positive(bound, self.home.value).max(V::splat(f64::MIN));
             self.scanned = false;
         })
     }
@@ -60,7 +64,7 @@ impl<V: Lanes> Proof<V> {
         let anchor: &mut dyn Anchor<V> = if is_plain(block) { &mut self.plain } else { &mut self.wide };
         self.surveys.resize_with(lane_map.first_lanes().count(), Survey::default);
         on_lanes!({
-            let (low, high) = (block.proof_low(range).min(self.home.frame), range.high.max(self.home.frame));
+            let (low, high) = (block.min_frame_for_bound(range).min(self.home.frame), range.high.max(self.home.frame));
             for (survey, lane) in self.surveys.iter_mut().zip(lane_map.first_lanes()) {
                 let (ends, bound) = ([low.lane(lane), high.lane(lane)], self.bound.lane(lane));
                 let whole = Stretch { ends, neighbours: [None; 2], bound };

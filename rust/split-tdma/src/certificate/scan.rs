@@ -48,7 +48,7 @@ impl<V: Lanes> Scan<'_, V> {
     #[inline(always)]
     fn spread(&self, idle: V, value: impl Fn(&Survey, &Stretch) -> f64) -> V {
         let mut values = idle;
-        for (survey, lanes) in self.surveys.iter().zip(values.as_array_mut().chunks_mut(self.block.spread)) {
+        for (survey, lanes) in self.surveys.iter().zip(values.as_array_mut().chunks_mut(self.block.lanes_per_cell)) {
             if let Some(stretch) = &survey.current {
                 lanes.fill(value(survey, stretch));
             }
@@ -64,7 +64,7 @@ impl<V: Lanes> Scan<'_, V> {
     /// Takes the anchor to each cell's next frame, and returns a guess at the time price there.
     #[inline(always)]
     fn move_on(&mut self) -> V {
-        let (Mooring { mut frame, mut time_price, .. }, spread) = (*self.anchor.at(), self.block.spread);
+        let (Mooring { mut frame, mut time_price, .. }, spread) = (*self.anchor.at(), self.block.lanes_per_cell);
         for (survey, lane) in self.surveys.iter_mut().zip(self.lane_map.first_lanes()) {
             if let Some(next) = survey.next() {
                 frame.as_array_mut()[lane..lane + spread].fill(next.0);
@@ -174,7 +174,7 @@ impl<V: Lanes> Scan<'_, V> {
     /// Of the chord from the anchor in hand to its neighbour, if there is one.
     #[inline(always)]
     fn sag(&mut self, side: usize) -> Option<V> {
-        let (mut other, mut rounds, spread) = (*self.anchor.at(), [0; WIDTH], self.block.spread);
+        let (mut other, mut rounds, spread) = (*self.anchor.at(), [0; WIDTH], self.block.lanes_per_cell);
         self.pairs(side).next()?;
         for (_, _, probe, lane) in self.pairs(side) {
             other.frame.as_array_mut()[lane..lane + spread].fill(probe.frame);
@@ -193,7 +193,7 @@ impl<V: Lanes> Scan<'_, V> {
             let own = Probe { frame: at.frame.lane(lane), value: at.value.lane(lane), ..*probe };
             let rest = under_chord(&own, probe, sag.lane(lane), [reached.lane(lane), stretch.ends[side]]);
             let rest = if reached.lane(lane) == own.frame { rest } else { rest.min(survey.threshold()) };
-            bound.as_array_mut()[lane..lane + self.block.spread].fill(rest);
+            bound.as_array_mut()[lane..lane + self.block.lanes_per_cell].fill(rest);
         }
         bound
     }

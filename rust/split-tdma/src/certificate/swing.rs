@@ -9,8 +9,8 @@ use super::proof::Proof;
 use super::scene::Priced;
 use super::survey::Rival;
 use super::wide::{Shift, Tolls};
-use crate::instance::Seat;
-use crate::state::point::usage_by_slot;
+use crate::instance::CellIndex;
+use crate::iterate::block::loads_by_local_resource;
 use coopmec_model::settings::Interrupt;
 use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
@@ -25,7 +25,7 @@ const KINK_MARGIN: f64 = 1.4;
 
 /// A cell that seems to gain by another frame, and the change of each price per second of its frame.
 pub struct Tie {
-    pub seat: Seat,
+    pub cell_index: CellIndex,
     pub rival: Rival,
     pub pace: Vec<f64>,
 }
@@ -44,7 +44,7 @@ impl Terms {
 
 /// Pairs are for shorter and for longer frames.
 struct Swing {
-    seat: Seat,
+    cell_index: CellIndex,
     /// How far the frame moves before the prices stop following, and their shifts there by resource.
     reach: [f64; 2],
     shifts: [Vec<Shift>; 2],
@@ -58,8 +58,11 @@ struct Swing {
 impl Swing {
     /// It is one of `count`, and may lose `slack` joules.
     fn new<V: Lanes>(scene: Priced<V>, tie: &Tie, terms: &Terms, count: usize, slack: f64) -> Self {
-        let (seat, home) = (tie.seat, tie.rival.home);
-        let (low, high) = (scene.ranges[seat.block].low.lane(seat.lane), scene.ranges[seat.block].high.lane(seat.lane));
+        let (cell_index, home) = (tie.cell_index, tie.rival.home);
+        let (low, high) = (
+            scene.ranges[cell_index.block].low.lane(cell_index.lane),
+            scene.ranges[cell_index.block].high.lane(cell_index.lane),
+        );
         let rooms = [home.frame - low, high - home.frame];
         let (width, bend) = kink(&tie.rival, rooms, slack);
         let (width, bend) = (width * terms.scale, bend * terms.scale * terms.scale);
@@ -71,12 +74,12 @@ impl Swing {
         let shifts = changes.map(|change| shifts(scene, tie, change, count, NEGLIGIBLE * slack));
         let debts = [0, 1].map(|side| {
             let climb = (0.5 * home.slope * changes[side]).max(0.0);
-            left_by_others(scene, seat, &shifts[side])
+            left_by_others(scene, cell_index, &shifts[side])
                 + margin * reach[side] / width.min(rooms[0].max(rooms[1]))
                 + climb
         });
         let debts = terms.debts.unwrap_or(debts);
-        let mut swing = Self { seat, reach, shifts, debts, margin, weights: Vec::new() };
+        let mut swing = Self { cell_index, reach, shifts, debts, margin, weights: Vec::new() };
         swing.weights = (0..scene.ranges.len()).map(|at| swing.influence(scene, at)).collect();
         swing
     }
@@ -84,7 +87,7 @@ impl Swing {
     /// The root of what each other cell of a block would lose by the shifts, if its loads went with `1 / price`.
     fn influence<V: Lanes>(&self, scene: Priced<V>, at: usize) -> [f64; WIDTH] {
         let (lane_map, mut influence) = (&scene.instance.lane_maps()[at], [0.0; WIDTH]);
-        for lane in lane_map.first_lanes().filter(|&lane| (Seat { block: at, lane }) != self.seat) {
+        for lane in lane_map.first_lanes().filter(|&lane| (CellIndex { block: at, lane }) != self.cell_index) {
             let loss = |(slot, load): (usize, f64)| {
                 let resource = lane_map.resources[slot][lane] as usize;
                 let shift = self.shifts[0][resource].network.abs().max(self.shifts[1][resource].network.abs());
@@ -92,19 +95,19 @@ impl Swing {
                 if shift > 0.0 { (worth * (shift / scene.owners.prices[resource])).clamp(1e-200, 1e200) } else { 0.0 }
             };
             influence[lane] =
-                usage_by_slot(lane_map, lane, &scene.state.points[at].usage).map(loss).sum::<f64>().sqrt();
+                loads_by_local_resource(lane_map, lane, &scene.iterate.blocks[at].loads).map(loss).sum::<f64>().sqrt();
         }
         influence
     }
 
-    fn weight(&self, seat: Seat) -> f64 {
-        self.weights[seat.block][seat.lane]
+    fn weight(&self, cell_index: CellIndex) -> f64 {
+        self.weights[cell_index.block][cell_index.lane]
     }
 
     /// The shift of a slot's price in another cell's scan, and the most that keeping it above 0 can hide.
-    fn lean<V: Lanes>(&self, scene: Priced<V>, side: usize, seat: Seat, slot: usize) -> (Shift, f64) {
-        let resource = scene.instance.lane_maps()[seat.block].resources[slot][seat.lane] as usize;
-        let (shift, weight) = (self.shifts[side][resource], self.weight(seat));
+    fn lean<V: Lanes>(&self, scene: Priced<V>, side: usize, cell_index: CellIndex, slot: usize) -> (Shift, f64) {
+        let resource = scene.instance.lane_maps()[cell_index.block].resources[slot][cell_index.lane] as usize;
+        let (shift, weight) = (self.shifts[side][resource], self.weight(cell_index));
         let network = (shift.network / weight).max(-0.5 * scene.owners.prices[resource]);
         let hidden = (network - shift.network / weight) * scene.instance.capacity[resource];
         (Shift { own: shift.own / weight, network }, hidden)
@@ -136,11 +139,15 @@ fn shifts<V: Lanes>(scene: Priced<V>, tie: &Tie, change: f64, count: usize, leas
 }
 
 /// The change in worth of the capacity that the other cells leave to this one.
-fn left_by_others<V: Lanes>(Priced { instance, state, .. }: Priced<V>, seat: Seat, shifts: &[Shift]) -> f64 {
-    let lane_map = &instance.lane_maps()[seat.block];
-    let own = usage_by_slot(lane_map, seat.lane, &state.points[seat.block].usage)
-        .map(|(slot, load)| shifts[lane_map.resources[slot][seat.lane] as usize].network * load);
-    let spare = instance.capacity.iter().zip(&state.resources.load).map(|(capacity, load)| capacity - load);
+fn left_by_others<V: Lanes>(
+    Priced { instance, iterate, .. }: Priced<V>,
+    cell_index: CellIndex,
+    shifts: &[Shift],
+) -> f64 {
+    let lane_map = &instance.lane_maps()[cell_index.block];
+    let own = loads_by_local_resource(lane_map, cell_index.lane, &iterate.blocks[cell_index.block].loads)
+        .map(|(slot, load)| shifts[lane_map.resources[slot][cell_index.lane] as usize].network * load);
+    let spare = instance.capacity.iter().zip(&iterate.coupling.load).map(|(capacity, load)| capacity - load);
     own.chain(shifts.iter().zip(spare).map(|(shift, spare)| shift.network * spare)).sum()
 }
 
@@ -158,10 +165,10 @@ impl<'a, V: Lanes> Swung<'a, V> {
         let each = slack / ties.len() as f64;
         let mut swings: Vec<Swing> =
             ties.iter().zip(terms).map(|(tie, terms)| Swing::new(scene, tie, terms, ties.len(), each)).collect();
-        for seat in scene.instance.seats() {
-            let total = swings.iter().map(|swing| swing.weight(seat)).sum::<f64>() * (1.0 + ROUNDING);
-            for swing in swings.iter_mut().filter(|swing| swing.weight(seat) > 0.0) {
-                swing.weights[seat.block][seat.lane] /= total;
+        for cell_index in scene.instance.cell_indices() {
+            let total = swings.iter().map(|swing| swing.weight(cell_index)).sum::<f64>() * (1.0 + ROUNDING);
+            for swing in swings.iter_mut().filter(|swing| swing.weight(cell_index) > 0.0) {
+                swing.weights[cell_index.block][cell_index.lane] /= total;
             }
         }
         Self { scene, swings, should_stop, slack }
@@ -176,12 +183,12 @@ impl<'a, V: Lanes> Swung<'a, V> {
     /// By how much a swing's debts fall short, and debts that would do, given by block the cells' bounds `alone`.
     pub fn shortfall(&self, index: usize, alone: &[V], proofs: &mut [Proof<V>]) -> (f64, [f64; 2]) {
         let (swing, instance) = (&self.swings[index], self.scene.instance);
-        let touched = || instance.seats().filter(|&seat| swing.weight(seat) > 0.0);
+        let touched = || instance.cell_indices().filter(|&cell_index| swing.weight(cell_index) > 0.0);
         let (each, mut shortfall) = (0.3 * swing.margin / touched().count() as f64, 0.0_f64);
         let mut debts = swing.debts;
         for side in (0..2).filter(|&side| swing.reach[side] > 0.0) {
             instance.pool.each(proofs, |at, proof| {
-                let (weights, spread) = (swing.weights[at], instance.blocks[at].spread);
+                let (weights, spread) = (swing.weights[at], instance.blocks[at].lanes_per_cell);
                 if weights != [0.0; WIDTH] {
                     let tolerance = std::array::from_fn(|lane| (each / weights[lane / spread * spread]).min(1e200));
                     self.scan(at, proof, Some((swing, side)), tolerance);
@@ -189,10 +196,10 @@ impl<'a, V: Lanes> Swung<'a, V> {
             });
             let worths = swing.shifts[side].iter().zip(instance.capacity).map(|(shift, size)| shift.network * size);
             let mut owed: f64 = worths.map(|worth| worth + worth.abs() * ROUNDING).sum();
-            for seat @ Seat { block, lane } in touched() {
+            for cell_index @ CellIndex { block, lane } in touched() {
                 let slots = 0..instance.lane_maps()[block].resource_counts[lane] as usize;
-                let hidden: f64 = slots.map(|slot| swing.lean(self.scene, side, seat, slot).1).sum();
-                owed -= swing.weight(seat) * (proofs[block].bound.lane(lane) - alone[block].lane(lane) - hidden);
+                let hidden: f64 = slots.map(|slot| swing.lean(self.scene, side, cell_index, slot).1).sum();
+                owed -= swing.weight(cell_index) * (proofs[block].bound.lane(lane) - alone[block].lane(lane) - hidden);
             }
             // A NaN must read as "nothing proved".
             shortfall = shortfall.max((owed - swing.debts[side]).min(f64::MAX));
@@ -204,12 +211,13 @@ impl<'a, V: Lanes> Swung<'a, V> {
     fn scan(&self, at: usize, proof: &mut Proof<V>, leaning: Option<(&Swing, usize)>, tolerance: [f64; WIDTH]) {
         let (scene, lane_map) = (self.scene, &self.scene.instance.lane_maps()[at]);
         let shift = |lane: usize, tolls: &mut Tolls| {
-            let (seat, resource) = (Seat { block: at, lane }, |slot: usize| lane_map.resources[slot][lane] as usize);
-            if let Some(own) = self.swings.iter().find(|swing| swing.seat == seat) {
+            let (cell_index, resource) =
+                (CellIndex { block: at, lane }, |slot: usize| lane_map.resources[slot][lane] as usize);
+            if let Some(own) = self.swings.iter().find(|swing| swing.cell_index == cell_index) {
                 tolls.swing(lane_map, own.reach, own.debts, |side, slot| own.shifts[side][resource(slot)]);
             }
-            if let Some((other, side)) = leaning.filter(|(other, _)| other.weight(seat) > 0.0) {
-                tolls.lean(|slot| other.lean(scene, side, seat, slot).0);
+            if let Some((other, side)) = leaning.filter(|(other, _)| other.weight(cell_index) > 0.0) {
+                tolls.lean(|slot| other.lean(scene, side, cell_index, slot).0);
             }
         };
         proof.begin(scene, at, Some(&shift));

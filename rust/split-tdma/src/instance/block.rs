@@ -20,28 +20,28 @@ pub struct Route<V> {
     /// is missing or needs a resource of size 0.
     pub rate: V,
     /// `1 / d` where flows always get `d`; 0 where they share a link, and for no route.
-    pub per_rate: V,
+    pub inv_rate: V,
     /// 1 where the path has a link with a capacity, and the least such capacity.
     pub shared: V,
-    pub narrowest: V,
+    pub min_capacity: V,
     /// `F` of the server at its end.
     pub server_hz: V,
     pub latency: V,
     pub joules_per_bit: V,
     pub joules_per_cycle: V,
     /// Whether any lane is `shared`; has a fixed rate; has a `cap`; has a latency; and has a fee.
-    pub shares: bool,
-    pub is_fixed: bool,
-    pub is_capped: bool,
-    pub is_late: bool,
-    pub charges: bool,
+    pub shares_links: bool,
+    pub has_fixed_rate: bool,
+    pub has_rate_cap: bool,
+    pub has_latency: bool,
+    pub has_fee: bool,
     /// Whether every lane is `shared`.
     pub all_share: bool,
 }
 
 /// The prices on a route: `mu` of its server, and `K`, the sum of `kappa` over its links.
 #[derive(Clone, Copy, Default)]
-pub struct Tariff<V> {
+pub struct RouteDuals<V> {
     pub server: V,
     pub links: V,
 }
@@ -49,14 +49,14 @@ pub struct Tariff<V> {
 impl<V: Lanes> Route<V> {
     /// `1 / (1 - v / d)`: the factor by which a link of fixed rate raises the CPU speed needed.
     #[inline(always)]
-    pub fn stretch(&self, flow: V) -> V {
-        (-flow).mul_add(self.per_rate, V::one()).recip()
+    pub fn speed_factor(&self, flow: V) -> V {
+        (-flow).mul_add(self.inv_rate, V::one()).recip()
     }
 
-    /// The same, at no cost where no lane needs it and the block is known to be `WIDE`.
+    /// The same, at no cost where no lane needs it and the block is known to be `EXTENDED`.
     #[inline(always)]
-    pub fn stretch_in<const WIDE: bool>(&self, flow: V) -> V {
-        if WIDE && !self.is_fixed { V::one() } else { self.stretch(flow) }
+    pub fn speed_factor_in<const EXTENDED: bool>(&self, flow: V) -> V {
+        if EXTENDED && !self.has_fixed_rate { V::one() } else { self.speed_factor(flow) }
     }
 
     /// `tau`: the time left for links and server, of `Tk - T`. At 0 the route is closed.
@@ -65,10 +65,10 @@ impl<V: Lanes> Route<V> {
         (after_frame - self.latency).at_least(0.0)
     }
 
-    /// The same, at no cost in a block that is known not to be `WIDE`.
+    /// The same, at no cost in a block that is known not to be `EXTENDED`.
     #[inline(always)]
-    pub fn window_in<const WIDE: bool>(&self, after_frame: V) -> V {
-        if WIDE { self.window(after_frame) } else { after_frame }
+    pub fn window_in<const EXTENDED: bool>(&self, after_frame: V) -> V {
+        if EXTENDED { self.window(after_frame) } else { after_frame }
     }
 
     /// Joules for each bit.
@@ -87,11 +87,11 @@ impl<V: Lanes> Route<V> {
 
     /// What one more bit per second pays on top of `flow`: `P`, or more once it gets no more than `d`.
     #[inline(always)]
-    pub fn level(&self, flow: V, tariff: &Tariff<V>, cycles: V) -> V {
-        let per_rate = if self.shares { self.cap().recip_or_zero() + self.per_rate } else { self.per_rate };
-        let stretch = (-flow).mul_add(per_rate, V::one()).at_least(1e-15).recip();
-        let at_full_rate = cycles * tariff.server * stretch * stretch;
-        if self.shares { at_full_rate.max(tariff.entry(cycles)) } else { at_full_rate }
+    pub fn marginal_level(&self, flow: V, duals: &RouteDuals<V>, cycles: V) -> V {
+        let inv_rate = if self.shares_links { self.cap().recip_or_zero() + self.inv_rate } else { self.inv_rate };
+        let stretch = (-flow).mul_add(inv_rate, V::one()).at_least(1e-15).recip();
+        let at_full_rate = cycles * duals.server * stretch * stretch;
+        if self.shares_links { at_full_rate.max(duals.threshold(cycles)) } else { at_full_rate }
     }
 
     /// `d` where it limits a flow that also shares a link, and 0 elsewhere.
@@ -101,10 +101,10 @@ impl<V: Lanes> Route<V> {
     }
 }
 
-impl<V: Lanes> Tariff<V> {
+impl<V: Lanes> RouteDuals<V> {
     /// `P = (sqrt K + sqrt(c mu))^2`: what the first bit per second of a flow pays.
     #[inline(always)]
-    pub fn entry(&self, cycles: V) -> V {
+    pub fn threshold(&self, cycles: V) -> V {
         let cpu = cycles * self.server;
         (cpu * self.links).sqrt().mul_add(V::splat(2.0), cpu + self.links)
     }
@@ -112,7 +112,7 @@ impl<V: Lanes> Tariff<V> {
 
 /// A stretch of frames.
 #[derive(Clone, Copy, Default)]
-pub struct Range<V> {
+pub struct FrameRange<V> {
     pub low: V,
     pub high: V,
 }
@@ -121,39 +121,39 @@ pub struct Range<V> {
 #[derive(Clone, Copy, Default)]
 pub struct Cell<V> {
     /// `1 / B = ln 2 / W`
-    pub per_bandwidth: V,
+    pub inv_bandwidth: V,
     /// 1 if some user of the cell may offload, else 0.
-    pub live: V,
+    pub active: V,
     /// The shortest frame that the power caps allow.
-    pub shortest: V,
+    pub min_frame: V,
     /// From the same with the solver's own limit on spectral efficiency, to `Tmax`, or to less if
     /// the links are too slow for that.
-    pub frames: Range<V>,
+    pub frames: FrameRange<V>,
 }
 
 /// What a problem has beyond the paper's model.
 #[derive(Clone, Copy, Default)]
 pub struct Features {
     /// Routes differ from the paper's: by shared links, latency, fees or several hops.
-    pub wide: bool,
+    pub extended: bool,
     /// Some route has a latency or a fee.
-    pub uneven: bool,
+    pub heterogeneous: bool,
     /// The layout has a row for each link.
-    pub shares: bool,
+    pub shares_links: bool,
     /// Some phone has a lowest speed.
-    pub flat: bool,
+    pub min_speed: bool,
 }
 
 #[derive(Default)]
 pub struct Block<V> {
-    pub spread: usize,
+    pub lanes_per_cell: usize,
     /// The problem's, at hand for the loops over lanes.
-    pub has: Features,
+    pub features: Features,
     pub cell: Cell<V>,
     pub routes: Vec<Route<V>>,
     pub users: Vec<User<V>>,
     /// Whether a frame may leave some users no time, while others gain by its length.
-    pub pinches: bool,
+    pub mixed_deadlines: bool,
 }
 
 impl<V: Lanes> Block<V> {
@@ -165,34 +165,43 @@ impl<V: Lanes> Block<V> {
 
     /// The lower end of the frames that a proof must cover: it may not rely on the solver's own limit.
     #[inline(always)]
-    pub fn proof_low(&self, range: Range<V>) -> V {
-        self.cell.frames.low.if_less(range.low, range.low, self.cell.shortest)
+    pub fn min_frame_for_bound(&self, range: FrameRange<V>) -> V {
+        self.cell.frames.low.if_less(range.low, range.low, self.cell.min_frame)
     }
 
     /// `u` of a row with these optional bits, less the [`PHANTOM`] ones.
     #[inline(always)]
-    pub fn routed(&self, row: usize, optional: V) -> V {
+    pub fn routed_bits(&self, row: usize, optional: V) -> V {
         let phone = &self.users[row].phone;
-        phone.min_sent + if self.has.uneven { optional - (phone.max_sent - phone.min_sent) * PHANTOM } else { optional }
+        phone.min_sent
+            + if self.features.heterogeneous {
+                optional - (phone.max_sent - phone.min_sent) * PHANTOM
+            } else {
+                optional
+            }
     }
 
     /// Weights that count each live cell once in a sum over lanes.
     #[inline(always)]
-    pub fn once(&self) -> V {
-        self.cell.live * self.lane_share()
+    pub fn cell_weight(&self) -> V {
+        self.cell.active * self.lane_share()
     }
 
-    /// `1 / spread`
+    /// `1 / lanes_per_cell`
     #[inline(always)]
     pub fn lane_share(&self) -> f64 {
-        [1.0, 0.5, 0.25, 0.125][self.spread.trailing_zeros() as usize]
+        [1.0, 0.5, 0.25, 0.125][self.lanes_per_cell.trailing_zeros() as usize]
     }
 }
 
 /// Each route's tariff, from the prices of the servers and of the links, if those are shared.
 #[inline(always)]
-pub fn gather_tariffs<V: Lanes>(lane_map: &LaneMap, prices: (&[f64], &[f64]), tariffs: &mut Vec<Tariff<V>>) {
-    gather_along::<V, false>(lane_map, prices, tariffs);
+pub fn gather_route_duals<V: Lanes>(
+    lane_map: &LaneMap,
+    prices: (&[f64], &[f64]),
+    route_duals: &mut Vec<RouteDuals<V>>,
+) {
+    gather_along::<V, false>(lane_map, prices, route_duals);
 }
 
 /// Each route's value of its server, and the sum or else the `HIGHEST` of its links' values.
@@ -200,13 +209,13 @@ pub fn gather_tariffs<V: Lanes>(lane_map: &LaneMap, prices: (&[f64], &[f64]), ta
 pub fn gather_along<V: Lanes, const HIGHEST: bool>(
     lane_map: &LaneMap,
     (servers, links): (&[f64], &[f64]),
-    tariffs: &mut Vec<Tariff<V>>,
+    route_duals: &mut Vec<RouteDuals<V>>,
 ) {
-    tariffs.resize(lane_map.routes.len(), Tariff::default());
-    let tariffs = &mut tariffs[..];
+    route_duals.resize(lane_map.routes.len(), RouteDuals::default());
+    let route_duals = &mut route_duals[..];
     on_lanes!({
-        for (tariff, route) in tariffs.iter_mut().zip(&lane_map.routes) {
-            *tariff = Tariff { server: gather(servers, &route.server), links: V::zero() };
+        for (duals, route) in route_duals.iter_mut().zip(&lane_map.routes) {
+            *duals = RouteDuals { server: gather(servers, &route.server), links: V::zero() };
         }
         if links.is_empty() {
             return;
@@ -214,10 +223,10 @@ pub fn gather_along<V: Lanes, const HIGHEST: bool>(
         for (rank, route) in lane_map.routes.iter().enumerate().skip(1) {
             let mut value: V = gather_or(links, &route.link, 0.0);
             if route.parent != [0; WIDTH] {
-                let before = V::from_fn(|lane| tariffs[route.parent[lane] as usize].links.lane(lane));
+                let before = V::from_fn(|lane| route_duals[route.parent[lane] as usize].links.lane(lane));
                 value = if HIGHEST { before.max(value) } else { before + value };
             }
-            tariffs[rank].links = value;
+            route_duals[rank].links = value;
         }
     })
 }

@@ -1,6 +1,6 @@
 //! Fills a block from a problem's columns, and settles the users who have no choice to make.
 
-use super::block::{Block, Features, Range, Route};
+use super::block::{Block, Features, FrameRange, Route};
 use super::user::User;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_blocks::phone::Phone;
@@ -17,7 +17,7 @@ const DEAF: f64 = 1e-80;
 /// What a user needs to know of its cell.
 struct Home<V> {
     noise_w: V,
-    per_bandwidth: V,
+    inv_bandwidth: V,
     /// The least latency to any server; infinite if there is none, or no radio.
     nearest: V,
 }
@@ -32,10 +32,10 @@ fn read_users<V: Lanes>(columns: &Columns, indices: &[u32; WIDTH], home: &Home<V
     let audible = snr_per_watt.min(power * snr_per_watt.at_least(DEAF)) - DEAF;
     let mut phone = task.phone(columns, indices, audible.min(deadline - home.nearest));
     // Even with a free server and an endless slot, a bit costs this much.
-    phone.max_sent = phone.max_profitable(noise * home.per_bandwidth);
-    let (capped_q, per_capped_nats) = power_cap(power * snr_per_watt.at_least(DEAF));
-    let per_noise = phone.max_sent.only_if_positive(noise.recip());
-    User { phone, cycles, deadline, noise, per_noise, capped_q, per_capped_nats }
+    phone.max_sent = phone.max_profitable(noise * home.inv_bandwidth);
+    let (capped_q, inv_capped_nats) = power_cap(power * snr_per_watt.at_least(DEAF));
+    let inv_noise = phone.max_sent.only_if_positive(noise.recip());
+    User { phone, cycles, deadline, noise, inv_noise, capped_q, inv_capped_nats }
 }
 
 /// The `q` and the `1 / y` at a signal-to-noise ratio that must not be passed.
@@ -65,13 +65,13 @@ pub fn read_paths<V: Lanes>(lane_map: &LaneMap, columns: &Columns, wide: bool, r
         }
         let (server_hz, endless) = (gather(&columns[Column::ServerHz], &place.server), V::splat(f64::INFINITY));
         let rate = if routes.is_empty() { endless } else { link!(RateBps, 0.0) };
-        let mut route = Route { rate, narrowest: endless, server_hz, ..Route::default() };
+        let mut route = Route { rate, min_capacity: endless, server_hz, ..Route::default() };
         if wide {
             route.joules_per_cycle = gather(&columns[Column::JoulesPerCycle], &place.server);
         }
         if wide && !routes.is_empty() {
             route.rate = rate.min(before!(rate));
-            route.narrowest = link!(CapacityBps, f64::INFINITY).min(before!(narrowest));
+            route.min_capacity = link!(CapacityBps, f64::INFINITY).min(before!(min_capacity));
             route.latency = link!(LatencyS, 0.0) + before!(latency);
             route.joules_per_bit = link!(JoulesPerBit, 0.0) + before!(joules_per_bit);
         }
@@ -83,19 +83,19 @@ impl<V: Lanes> Block<V> {
     /// Returns the least latency of each cell's routes.
     #[inline(always)]
     fn load_routes(&mut self, lane_map: &LaneMap, columns: &Columns) -> V {
-        read_paths(lane_map, columns, self.has.wide, &mut self.routes);
+        read_paths(lane_map, columns, self.features.extended, &mut self.routes);
         let endless = V::splat(f64::INFINITY);
         let mut nearest = endless;
         for route in &mut self.routes {
-            let rate = route.rate.min(route.server_hz).min(route.narrowest).only_if_positive(route.rate);
-            route.shared = route.narrowest.only_if_less(endless, rate.indicator());
-            (route.shares, route.all_share) = (route.shared.any_above(0.0), !route.shared.any_less(V::one()));
-            route.rate = rate.if_less(route.narrowest, rate, rate.if_positive(endless, rate));
-            route.per_rate = route.shared.if_positive(V::zero(), rate.only_if_positive(V::one() / rate));
-            route.is_fixed = route.per_rate.any_above(0.0);
-            if self.has.wide {
-                (route.is_capped, route.is_late) = (route.cap().any_above(0.0), route.latency.any_above(0.0));
-                route.charges = (route.joules_per_bit + route.joules_per_cycle).any_above(0.0);
+            let rate = route.rate.min(route.server_hz).min(route.min_capacity).only_if_positive(route.rate);
+            route.shared = route.min_capacity.only_if_less(endless, rate.indicator());
+            (route.shares_links, route.all_share) = (route.shared.any_above(0.0), !route.shared.any_less(V::one()));
+            route.rate = rate.if_less(route.min_capacity, rate, rate.if_positive(endless, rate));
+            route.inv_rate = route.shared.if_positive(V::zero(), rate.only_if_positive(V::one() / rate));
+            route.has_fixed_rate = route.inv_rate.any_above(0.0);
+            if self.features.extended {
+                (route.has_rate_cap, route.has_latency) = (route.cap().any_above(0.0), route.latency.any_above(0.0));
+                route.has_fee = (route.joules_per_bit + route.joules_per_cycle).any_above(0.0);
             }
             nearest = rate.if_positive(nearest.min(route.latency), nearest);
         }
@@ -105,9 +105,9 @@ impl<V: Lanes> Block<V> {
     /// The least time after the frame in which the routes pass on `bits`: the root of
     /// `sum d max(0, time - latency) = bits`, by Newton's method from the right.
     #[inline(always)]
-    pub fn transit(&self, bits: V) -> V {
+    pub fn transit_time(&self, bits: V) -> V {
         let mut time = V::splat(f64::INFINITY);
-        for _ in 0..if self.has.wide { self.routes.len() } else { 1 } {
+        for _ in 0..if self.features.extended { self.routes.len() } else { 1 } {
             let (mut rate, mut backlog, before) = (V::zero(), bits, time);
             for route in &self.routes {
                 let open = route.latency.only_if_less(before, route.rate.at_most(1e100));
@@ -123,35 +123,37 @@ impl<V: Lanes> Block<V> {
 
     #[inline(always)]
     pub fn load(&mut self, lane_map: &LaneMap, columns: &Columns, features: Features) {
-        (self.spread, self.has) = (lane_map.lanes_per_cell, features);
+        (self.lanes_per_cell, self.features) = (lane_map.lanes_per_cell, features);
         let bandwidth: V = gather_or(&columns[Column::BandwidthHz], &lane_map.cells, 0.0);
         let home = Home {
             noise_w: gather_or(&columns[Column::NoiseW], &lane_map.cells, 1.0),
-            per_bandwidth: bandwidth.if_positive(V::splat(LN_2) / bandwidth, V::one()),
+            inv_bandwidth: bandwidth.if_positive(V::splat(LN_2) / bandwidth, V::one()),
             nearest: bandwidth.if_positive(self.load_routes(lane_map, columns), V::splat(f64::INFINITY)),
         };
-        let (mut live, mut capped, mut usable, mut longest) = (V::zero(), V::zero(), V::zero(), V::splat(1e60));
+        let (mut active, mut capped, mut usable, mut longest) = (V::zero(), V::zero(), V::zero(), V::splat(1e60));
         let mut latest = V::zero();
         self.users.clear();
         self.users.reserve_exact(lane_map.users.len());
         for indices in &lane_map.users {
             let user = read_users(columns, indices, &home);
             let Phone { min_sent: least, max_sent: most, .. } = user.phone;
-            let airtime = least * user.per_capped_nats;
-            live += most;
+            let airtime = least * user.inv_capped_nats;
+            active += most;
             latest = most.if_positive(latest.max(user.deadline), latest);
             usable += airtime;
             capped += user.capped_q.only_if_less(V::splat(MAX_Q), airtime);
-            let transit = if least.any_above(0.0) { self.transit(least.min(most)) } else { V::zero() };
-            longest = longest.min(user.deadline - transit);
+            let transit_time = if least.any_above(0.0) { self.transit_time(least.min(most)) } else { V::zero() };
+            longest = longest.min(user.deadline - transit_time);
             self.users.push(user);
         }
         let cell = &mut self.cell;
-        cell.per_bandwidth = home.per_bandwidth;
-        cell.live = live.group_sum(self.spread).indicator();
-        cell.shortest = capped.group_sum(self.spread) * home.per_bandwidth;
-        self.pinches = (longest.group_min(self.spread) * 1.5).any_less(latest);
-        cell.frames =
-            Range { low: usable.group_sum(self.spread) * home.per_bandwidth, high: longest.group_min(self.spread) };
+        cell.inv_bandwidth = home.inv_bandwidth;
+        cell.active = active.group_sum(self.lanes_per_cell).indicator();
+        cell.min_frame = capped.group_sum(self.lanes_per_cell) * home.inv_bandwidth;
+        self.mixed_deadlines = (longest.group_min(self.lanes_per_cell) * 1.5).any_less(latest);
+        cell.frames = FrameRange {
+            low: usable.group_sum(self.lanes_per_cell) * home.inv_bandwidth,
+            high: longest.group_min(self.lanes_per_cell),
+        };
     }
 }

@@ -1,10 +1,10 @@
 //! A problem laid out in lanes. Nothing here changes during a solve.
 
+pub mod best_response;
 pub mod block;
 pub mod load;
-pub mod market;
-pub mod offers;
 pub mod user;
+pub mod water_filling;
 
 use block::{Block, Features};
 use coopmec_blocks::lane_map::LaneMap;
@@ -26,14 +26,14 @@ pub(crate) use each_block;
 
 /// A cell, by its block and its first lane.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Seat {
+pub struct CellIndex {
     pub block: usize,
     pub lane: usize,
 }
 
 /// The memory behind an [`Instance`].
 #[derive(Default)]
-pub struct Store<V> {
+pub struct InstanceData<V> {
     blocks: Vec<Block<V>>,
     capacity: Vec<f64>,
 }
@@ -50,17 +50,17 @@ pub struct Instance<'a, V> {
 
 fn features(problem: &Problem, layout: &Layout) -> Features {
     let used = |column: Column| problem.columns[column].iter().any(|&value| value > 0.0);
-    let shares = layout.resources > problem.network.cells;
-    let charges = [Column::JoulesPerCycle, Column::LatencyS, Column::JoulesPerBit].into_iter().any(used);
+    let shares_links = layout.resources > problem.network.cells;
+    let has_fee = [Column::JoulesPerCycle, Column::LatencyS, Column::JoulesPerBit].into_iter().any(used);
     Features {
-        wide: shares || charges || problem.network.paths.longest > 1,
-        uneven: charges,
-        shares,
-        flat: used(Column::MinCpuHz),
+        extended: shares_links || has_fee || problem.network.paths.longest > 1,
+        heterogeneous: has_fee,
+        shares_links,
+        min_speed: used(Column::MinCpuHz),
     }
 }
 
-impl<V: Lanes> Store<V> {
+impl<V: Lanes> InstanceData<V> {
     pub fn load(&mut self, problem: &Problem, layout: &Layout, pool: &ThreadPool) {
         let (columns, features) = (&problem.columns, features(problem, layout));
         let links =
@@ -89,13 +89,13 @@ impl<'a, V> Instance<'a, V> {
         &self.layout.lane_maps
     }
 
-    pub fn seats(&self) -> impl Iterator<Item = Seat> + 'a {
+    pub fn cell_indices(&self) -> impl Iterator<Item = CellIndex> + 'a {
         let lane_maps = self.lane_maps().iter().enumerate();
-        lane_maps.flat_map(|(block, lane_map)| lane_map.first_lanes().map(move |lane| Seat { block, lane }))
+        lane_maps.flat_map(|(block, lane_map)| lane_map.first_lanes().map(move |lane| CellIndex { block, lane }))
     }
 
-    pub fn has(&self) -> Features {
-        self.blocks.first().map_or_else(Features::default, |block| block.has)
+    pub fn features(&self) -> Features {
+        self.blocks.first().map_or_else(Features::default, |block| block.features)
     }
 
     pub fn is_large(&self) -> bool {
@@ -103,8 +103,8 @@ impl<'a, V> Instance<'a, V> {
     }
 
     /// Whether some cell's frame may leave a user no time.
-    pub fn pinches(&self) -> bool {
-        self.blocks.iter().any(|block| block.pinches)
+    pub fn mixed_deadlines(&self) -> bool {
+        self.blocks.iter().any(|block| block.mixed_deadlines)
     }
 
     /// The positions of the resources, eight at a time.
@@ -120,7 +120,7 @@ impl<'a, V> Instance<'a, V> {
     }
 
     /// `sum of price * capacity`
-    pub fn worth(&self, prices: &[f64]) -> f64 {
+    pub fn capacity_value(&self, prices: &[f64]) -> f64 {
         prices.iter().zip(self.capacity).map(|(price, capacity)| price * capacity).sum()
     }
 }

@@ -14,10 +14,10 @@ pub struct User<V> {
     pub deadline: V,
     /// `a = beta N / h`, in watts, and its reciprocal.
     pub noise: V,
-    pub per_noise: V,
+    pub inv_noise: V,
     /// The `q` at which the power cap is reached, and the `1 / y` there.
     pub capped_q: V,
-    pub per_capped_nats: V,
+    pub inv_capped_nats: V,
 }
 
 impl<V: Lanes> User<V> {
@@ -30,61 +30,61 @@ impl<V: Lanes> User<V> {
             cycles: one,
             deadline,
             noise: one,
-            per_noise: V::zero(),
+            inv_noise: V::zero(),
             capped_q: one,
-            per_capped_nats: one,
+            inv_capped_nats: one,
         }
     }
 
     /// `q = lambda / a`, clipped at the power cap.
     #[inline(always)]
     pub fn q(&self, time_price: V) -> V {
-        (time_price * self.per_noise).min(self.capped_q)
+        (time_price * self.inv_noise).min(self.capped_q)
     }
 
     /// `1 / y`. It is exact at the power cap even if `radio` is not, since no price could make up for an error there.
     #[inline(always)]
-    pub fn per_nats(&self, radio: SpectralEfficiency<V>, time_price: V) -> V {
-        let free = radio.nats.recip().max(self.per_capped_nats);
-        (time_price * self.per_noise).if_less(self.capped_q, free, self.per_capped_nats)
+    pub fn inv_nats(&self, radio: SpectralEfficiency<V>, time_price: V) -> V {
+        let free = radio.nats.recip().max(self.inv_capped_nats);
+        (time_price * self.inv_noise).if_less(self.capped_q, free, self.inv_capped_nats)
     }
 
     /// `d ln y / d ln lambda`: 0 at the power cap.
     #[inline(always)]
     pub fn elasticity(&self, radio: SpectralEfficiency<V>, time_price: V) -> V {
-        (time_price * self.per_noise).only_if_less(self.capped_q, radio.elasticity())
+        (time_price * self.inv_noise).only_if_less(self.capped_q, radio.elasticity())
     }
 
     /// `pi = (a (e^y - 1) + lambda) / r`: what sending one bit costs, at `1 / r` seconds a bit.
     #[inline(always)]
-    pub fn radio_price(&self, radio: SpectralEfficiency<V>, time_price: V, seconds_per_bit: V) -> V {
+    pub fn radio_cost(&self, radio: SpectralEfficiency<V>, time_price: V, seconds_per_bit: V) -> V {
         self.noise.mul_add(radio.snr, time_price) * seconds_per_bit
     }
 
     /// `pi` at the best efficiency for `time_price`, and 0 for a user who cannot send. Past the
     /// solver's own limit on `y` it is frozen, which keeps it below the true price.
     #[inline(always)]
-    pub fn least_radio_price(&self, radio: SpectralEfficiency<V>, time_price: V, per_bandwidth: V) -> V {
-        let price = self.radio_price(radio, time_price.min(self.noise * MAX_Q), per_bandwidth * radio.nats.recip());
+    pub fn min_radio_cost(&self, radio: SpectralEfficiency<V>, time_price: V, inv_bandwidth: V) -> V {
+        let price = self.radio_cost(radio, time_price.min(self.noise * MAX_Q), inv_bandwidth * radio.nats.recip());
         self.phone.max_sent.only_if_positive(price)
     }
 
     /// `1 / (Tk - T)`, finite even at the deadline.
     #[inline(always)]
-    pub fn per_window(&self, frame: V) -> V {
+    pub fn inv_window(&self, frame: V) -> V {
         (self.deadline - frame).max(self.deadline * 1e-20).recip()
     }
 
     /// The bits that the phone keeps when it is down to its lowest speed, within the bounds on `u`.
     #[inline(always)]
-    pub fn kept_at_knee(&self) -> V {
+    pub fn kept_at_breakpoint(&self) -> V {
         let Phone { breakpoint: slowest, bits, min_sent: least, max_sent: most, .. } = self.phone;
         slowest.min(bits - least).max(bits - most)
     }
 
     /// How much of `umax - umin` saves energy at the flat price.
     #[inline(always)]
-    pub fn flat_room(&self) -> V {
+    pub fn linear_range(&self) -> V {
         let Phone { breakpoint: slowest, bits, min_sent: least, max_sent: most, .. } = self.phone;
         let (room, flat) = (most - least, (slowest - (bits - most)).at_least(0.0));
         // A sliver on either side of the knee is rounding, and joins the other side.

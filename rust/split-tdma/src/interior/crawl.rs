@@ -1,7 +1,7 @@
 //! Where a user is indifferent, the Newton system misjudges its cell's curvature in the frame, and
 //! the frame's steps form a geometric series. This sums the series, as Aitken's method does.
 
-use crate::state::point::Point;
+use crate::iterate::block::BlockIterate;
 use coopmec_numerics::lanes::Lanes;
 
 /// A series with a smaller ratio ends soon enough by itself.
@@ -22,7 +22,7 @@ pub struct Crawl<V> {
 impl<V: Lanes> Crawl<V> {
     /// After the move from `before` to `after`, for which the Newton step was `wanted`.
     #[inline(always)]
-    pub fn note(&mut self, before: &Point<V>, after: &Point<V>, wanted: V) {
+    pub fn note(&mut self, before: &BlockIterate<V>, after: &BlockIterate<V>, wanted: V) {
         let moved = after.cell.frame.lower.slack - before.cell.frame.lower.slack;
         let is_full = (moved.abs() - wanted.abs() * 0.9).min(moved.abs() - before.frame() * 1e-11);
         let step = self.leap.abs().if_positive(V::zero(), is_full.only_if_positive(moved));

@@ -2,17 +2,17 @@
 
 use super::airtime::{frame_weight, room};
 use super::newton::Newton;
-use crate::instance::block::{Block, Tariff, gather_tariffs};
+use crate::instance::block::{Block, RouteDuals, gather_route_duals};
 use crate::instance::user::User;
-use crate::state::pair::{Change, Span};
-use crate::state::point::{Point, fit};
+use crate::iterate::block::{BlockIterate, resize};
+use crate::iterate::pair::{Bounds, RelativeStep};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::lanes::memory::gather;
 
 #[derive(Clone, Copy, Default)]
 pub struct UserChange<V> {
-    pub curved: Span<Change<V>>,
+    pub curved: Bounds<RelativeStep<V>>,
     pub nu: V,
 }
 
@@ -20,27 +20,27 @@ pub struct UserChange<V> {
 pub struct SharingChange<V> {
     /// The step of `ln(1 / t)`.
     pub spare: V,
-    pub cap: Change<V>,
+    pub cap: RelativeStep<V>,
 }
 
 #[derive(Default)]
 pub struct Direction<V> {
-    pub frame: Span<Change<V>>,
-    pub airtime: Change<V>,
+    pub frame: Bounds<RelativeStep<V>>,
+    pub airtime: RelativeStep<V>,
     pub users: Vec<UserChange<V>>,
-    pub flats: Vec<Span<Change<V>>>,
-    pub routes: Vec<Change<V>>,
-    pub sharings: Vec<SharingChange<V>>,
+    pub linear_segments: Vec<Bounds<RelativeStep<V>>>,
+    pub routes: Vec<RelativeStep<V>>,
+    pub time_splits: Vec<SharingChange<V>>,
     /// The steepest relative fall of any slack in the cell, and of any multiplier in the lane.
-    pub steepest: Change<V>,
-    tariff_steps: Vec<Tariff<V>>,
+    pub steepest: RelativeStep<V>,
+    dual_steps: Vec<RouteDuals<V>>,
 }
 
 /// What a block's direction is found from.
 #[derive(Clone, Copy)]
 pub struct Eliminated<'a, V> {
     pub block: &'a Block<V>,
-    pub now: &'a Point<V>,
+    pub now: &'a BlockIterate<V>,
     pub newton: &'a Newton<V>,
     pub target: f64,
     /// See the policy's lead of a flow.
@@ -50,7 +50,7 @@ pub struct Eliminated<'a, V> {
 /// A limit on the step, as a relative fall. Bits and their price both go with the product of the
 /// window and another variable, so a window that is in use may only halve, and any may grow only tenfold.
 #[inline(always)]
-fn window_fall<V: Lanes>(user: &User<V>, now: &Point<V>, row: usize, frame_step: V, target: f64) -> V {
+fn window_fall<V: Lanes>(user: &User<V>, now: &BlockIterate<V>, row: usize, frame_step: V, target: f64) -> V {
     let (sent, dust) = (
         user.phone.min_sent + now.users[row].optional,
         user.phone.marginal_energy(V::zero()).recip_or_zero() * (10.0 * target),
@@ -62,7 +62,7 @@ fn window_fall<V: Lanes>(user: &User<V>, now: &Point<V>, row: usize, frame_step:
 impl<V: Lanes> Direction<V> {
     /// `steps` has the step of each resource's price, and `by_kind` the same for servers and links apart.
     #[inline(always)]
-    pub fn find<const WIDE: bool>(
+    pub fn find<const EXTENDED: bool>(
         &mut self,
         lane_map: &LaneMap,
         from: Eliminated<V>,
@@ -70,49 +70,50 @@ impl<V: Lanes> Direction<V> {
         by_kind: (&[f64], &[f64]),
     ) {
         let Eliminated { block, now, newton, target, .. } = from;
-        fit(&mut self.users, now.users.len(), true);
-        fit(&mut self.flats, now.flats.len(), true);
-        fit(&mut self.routes, now.routes.len(), true);
-        fit(&mut self.sharings, now.sharings.len(), true);
-        gather_tariffs(lane_map, by_kind, &mut self.tariff_steps);
+        resize(&mut self.users, now.users.len(), true);
+        resize(&mut self.linear_segments, now.linear_segments.len(), true);
+        resize(&mut self.routes, now.routes.len(), true);
+        resize(&mut self.time_splits, now.time_splits.len(), true);
+        gather_route_duals(lane_map, by_kind, &mut self.dual_steps);
         let (mut on_frame, mut on_airtime) = (newton.cell.frame_gradient, newton.cell.airtime_gradient);
         for (slot, (resources, coupling)) in lane_map.resources.iter().zip(&newton.couplings).enumerate() {
-            let step = if WIDE { gather(steps, resources) } else { self.tariff_steps[slot].server };
+            let step = if EXTENDED { gather(steps, resources) } else { self.dual_steps[slot].server };
             on_frame = coupling.frame.mul_add(step, on_frame);
             on_airtime = coupling.airtime.mul_add(step, on_airtime);
         }
         let frame_step = newton.leap - on_frame * newton.cell.frame;
         let time_price_step = -(newton.cell.mixed.mul_add(frame_step, on_airtime) * newton.cell.airtime);
-        self.frame.lower = now.cell.frame.lower.change(frame_step, block.cell.live * target);
+        self.frame.lower = now.cell.frame.lower.change(frame_step, block.cell.active * target);
         self.frame.upper = now.cell.frame.upper.change(-frame_step, frame_weight(block) * target);
         self.airtime = now.cell.airtime.change_by_price(time_price_step, V::splat(target));
         let (mut steepest, mut needed_step, mut slots_step) = (self.frame.steepest(), V::zero(), V::zero());
         for (row, user) in block.users.iter().enumerate() {
-            let (bits_step, fall) = self.find_for_user::<WIDE>(from, row, frame_step, time_price_step);
+            let (bits_step, fall) = self.find_for_user::<EXTENDED>(from, row, frame_step, time_price_step);
             steepest = steepest.min(fall);
-            if block.pinches {
+            if block.mixed_deadlines {
                 steepest.slack = steepest.slack.min(window_fall(user, now, row, frame_step, target));
             }
-            needed_step = bits_step.mul_add(user.per_capped_nats, needed_step);
+            needed_step = bits_step.mul_add(user.inv_capped_nats, needed_step);
             slots_step = bits_step.mul_add(newton.users[row].seconds_per_bit, slots_step);
         }
         // Two more limits. The airtime left over at the power caps must stay positive; and since
         // radio energy is exponential in bits per second, those may grow only so much.
-        let room_step = frame_step - needed_step.group_sum(block.spread) * block.cell.per_bandwidth;
-        let crowding = frame_step * 2.7 - slots_step.group_sum(block.spread) * 0.6;
+        let room_step = frame_step - needed_step.group_sum(block.lanes_per_cell) * block.cell.inv_bandwidth;
+        let crowding = frame_step * 2.7 - slots_step.group_sum(block.lanes_per_cell) * 0.6;
         let airtime_fall = (room_step * room(block, now).recip()).min(crowding * now.frame().recip());
-        self.steepest = Change { slack: steepest.slack.group_min(block.spread).min(airtime_fall), ..steepest };
+        self.steepest =
+            RelativeStep { slack: steepest.slack.group_min(block.lanes_per_cell).min(airtime_fall), ..steepest };
     }
 
     /// Returns the step of the row's bits, and the steepest relative fall of its slacks and of its multipliers.
     #[inline(always)]
-    fn find_for_user<const WIDE: bool>(
+    fn find_for_user<const EXTENDED: bool>(
         &mut self,
         from: Eliminated<V>,
         row: usize,
         frame_step: V,
         time_price_step: V,
-    ) -> (V, Change<V>) {
+    ) -> (V, RelativeStep<V>) {
         let Eliminated { block, now, newton, .. } = from;
         let (user, target, after_frame) =
             (newton.users[row], V::splat(from.target), block.users[row].deadline - now.frame());
@@ -120,24 +121,24 @@ impl<V: Lanes> Direction<V> {
         let (terms, changes) = (&newton.routes[range.clone()], &mut self.routes[range.clone()]);
         let mut pushed = V::zero();
         for (rank, (((route, step), terms), change)) in
-            block.routes.iter().zip(&self.tariff_steps).zip(terms).zip(changes.iter_mut()).enumerate()
+            block.routes.iter().zip(&self.dual_steps).zip(terms).zip(changes.iter_mut()).enumerate()
         {
             // The rise of what a unit of flow pays, kept here until the second loop.
-            change.price = terms.slope * step.server;
-            if WIDE && route.shares {
-                change.price = newton.shared[range.start + rank].slope.mul_add(step.links, change.price);
+            change.dual = terms.slope * step.server;
+            if EXTENDED && route.shares_links {
+                change.dual = newton.shared[range.start + rank].slope.mul_add(step.links, change.dual);
             }
-            pushed = (terms.give * route.window_in::<WIDE>(after_frame)).mul_add(change.price, pushed);
+            pushed = (terms.give * route.window_in::<EXTENDED>(after_frame)).mul_add(change.dual, pushed);
         }
         let radio_step = time_price_step * user.seconds_per_bit;
         let nu = user.stiffness.mul_add(user.by_frame.mul_add(frame_step, pushed - user.give * radio_step), user.base);
         let mut bits_step = user.curved.give * (user.curved.residual - radio_step - nu);
-        self.users[row] = UserChange { curved: now.users[row].curved.change(bits_step, target), nu };
+        self.users[row] = UserChange { curved: now.users[row].cubic_segment.change(bits_step, target), nu };
         let mut steepest = self.users[row].curved.steepest();
-        if let Some(flat) = newton.flats.get(row) {
+        if let Some(flat) = newton.linear_segments.get(row) {
             let step = flat.give * (flat.residual - radio_step - nu);
-            self.flats[row] = now.flats[row].change(step, target);
-            (bits_step, steepest) = (bits_step + step, steepest.min(self.flats[row].steepest()));
+            self.linear_segments[row] = now.linear_segments[row].change(step, target);
+            (bits_step, steepest) = (bits_step + step, steepest.min(self.linear_segments[row].steepest()));
         }
 
         let (flows, per_lead) = (&now.routes[range.clone()], from.flow_lead.recip());
@@ -146,26 +147,27 @@ impl<V: Lanes> Direction<V> {
             flows.iter().zip(&block.routes).zip(terms).zip(changes).enumerate()
         {
             let flow_step =
-                terms.give.mul_add(value_step * route.window_in::<WIDE>(after_frame) - change.price, terms.drift);
+                terms.give.mul_add(value_step * route.window_in::<EXTENDED>(after_frame) - change.dual, terms.drift);
             *change = flow.change(flow_step, target);
             let mut fall = change.slack;
-            if WIDE && route.charges {
+            if EXTENDED && route.has_fee {
                 let growth = (-frame_step).at_least(0.0) * route.window(after_frame).recip_or_zero();
                 fall = growth.mul_add(route.fee_share(block.users[row].cycles, now.users[row].nu), fall);
             }
-            steepest = steepest.min(Change { slack: fall * per_lead, price: change.price });
-            if WIDE && route.shares {
+            steepest = steepest.min(RelativeStep { slack: fall * per_lead, dual: change.dual });
+            if EXTENDED && route.shares_links {
                 let at = range.start + rank;
-                let (shared, sharing, flow) = (&newton.shared[at], &now.sharings[at], flow.slack);
-                let step = self.tariff_steps[rank];
+                let (shared, sharing, flow) = (&newton.shared[at], &now.time_splits[at], flow.slack);
+                let step = self.dual_steps[rank];
                 let spare = shared.by_server * step.server + shared.shift
                     - shared.by_links * step.links
                     - shared.by_flow * flow_step;
-                self.sharings[at].spare = spare;
-                if route.is_capped {
-                    let rate_step = flow.mul_add(spare, flow_step).mul_add(sharing.excess.recip_or_zero(), flow_step);
+                self.time_splits[at].spare = spare;
+                if route.has_rate_cap {
+                    let rate_step =
+                        flow.mul_add(spare, flow_step).mul_add(sharing.time_ratio.recip_or_zero(), flow_step);
                     let cap = sharing.cap.change(-(sharing.overrun(flow, route) + rate_step), target);
-                    (self.sharings[at].cap, steepest) = (cap, steepest.min(cap));
+                    (self.time_splits[at].cap, steepest) = (cap, steepest.min(cap));
                 }
             }
         }

@@ -46,7 +46,7 @@ pub struct Policy {
     pub leads: Leads,
     /// How exactly `ln lambda` is solved for.
     pub accuracy: f64,
-    pub most_steps: usize,
+    pub max_steps: usize,
 }
 
 impl Policy {
@@ -64,7 +64,7 @@ impl Policy {
         most_rise: 1e100,
         leads: Leads { primal: 130.0, flow: 2.0, dual: 5.5, price: 5.5, cell_dual: 1e100 },
         accuracy: 0.05,
-        most_steps: 80,
+        max_steps: 80,
     };
 
     /// With one deadline the first guess is close, so the path starts near its end.
@@ -137,7 +137,7 @@ impl Policy {
         residual_weight: 0.3,
         leads: Leads { primal: 1.0, flow: 1.0, dual: 1e100, price: 1e100, cell_dual: 1e100 },
         accuracy: 1e-4,
-        most_steps: 1500,
+        max_steps: 1500,
         ..Self::STEADY
     };
 
@@ -148,22 +148,22 @@ impl Policy {
         residual_weight: 3e-4,
         leads: Leads { primal: 300.0, flow: 4.0, dual: 100.0, price: 100.0, ..Self::STEADY.leads },
         accuracy: 6e-3,
-        most_steps: 40,
+        max_steps: 40,
         ..Self::STEADY
     };
 
     /// For a start from this problem's own point, after this `share` of the cells has moved to other frames.
     pub fn after_moving(share: f64) -> Self {
-        Self { first_gap: 3e-4 * (5.0 * share).min(1.0), first_target: 0.05, most_steps: 60, ..Self::WARM }
+        Self { first_gap: 3e-4 * (5.0 * share).min(1.0), first_target: 0.05, max_steps: 60, ..Self::WARM }
     }
 
     /// The cold starts, in the order in which they are tried. Paths that stall do so by chance, so
     /// a few that differ are worth more than one that is perfect.
     pub fn cold<V>(instance: &Instance<V>) -> [Self; 5] {
-        let first = match instance.has() {
-            Features { shares: true, .. } => Self::SHARED,
-            Features { flat: true, .. } => Self::FLAT,
-            _ if instance.pinches() => Self::PINCHED,
+        let first = match instance.features() {
+            Features { shares_links: true, .. } => Self::SHARED,
+            Features { min_speed: true, .. } => Self::FLAT,
+            _ if instance.mixed_deadlines() => Self::PINCHED,
             _ if instance.is_large() => Self::CITY,
             _ => Self::BOLD,
         };
@@ -171,7 +171,7 @@ impl Policy {
             first,
             Self::CAREFUL,
             Self { first_gap: 100.0, least_first_frame: 0.5, ..Self::CAREFUL },
-            Self { first_gap: 1.0, least_first_frame: 0.2, most_steps: 1000, accuracy: 1e-3, ..Self::STEADY },
+            Self { first_gap: 1.0, least_first_frame: 0.2, max_steps: 1000, accuracy: 1e-3, ..Self::STEADY },
             Self { first_gap: 1e4, least_first_frame: 0.9, residual_weight: 1.0, ..Self::CAREFUL },
         ]
     }

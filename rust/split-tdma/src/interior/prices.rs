@@ -1,12 +1,12 @@
 //! The resources' side of a Newton step: the price system, and the steps of prices and spare capacity.
 
 use super::newton::Newton;
+use super::residuals::Residuals;
 use super::step::PENALTY;
-use super::tally::Tally;
 use crate::instance::Instance;
-use crate::state::Resources;
-use crate::state::pair::{Change, Pair, Stride};
-use crate::state::point::fit;
+use crate::iterate::CouplingRows;
+use crate::iterate::block::resize;
+use crate::iterate::pair::{Pair, RelativeStep, StepLength};
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::lanes::math::ln;
 use coopmec_numerics::lanes::memory::{read, write};
@@ -24,19 +24,25 @@ pub struct PriceSystem {
 }
 
 #[inline(always)]
-fn pair<V: Lanes>(resources: &Resources, chunk: usize) -> Pair<V> {
-    Pair { slack: read(&resources.spare, chunk), price: read(&resources.price, chunk) }
+fn pair<V: Lanes>(resources: &CouplingRows, chunk: usize) -> Pair<V> {
+    Pair { slack: read(&resources.slack, chunk), dual: read(&resources.price, chunk) }
 }
 
 impl PriceSystem {
     /// Adds up the blocks' shares in a fixed order.
     #[inline(always)]
-    pub fn assemble<V: Lanes>(&mut self, instance: &Instance<V>, now: &Resources, newtons: &[Newton<V>], target: f64) {
-        fit(&mut self.steps, instance.capacity.len(), true);
-        fit(&mut self.diagonal, instance.capacity.len(), true);
+    pub fn assemble<V: Lanes>(
+        &mut self,
+        instance: &Instance<V>,
+        now: &CouplingRows,
+        newtons: &[Newton<V>],
+        target: f64,
+    ) {
+        resize(&mut self.steps, instance.capacity.len(), true);
+        resize(&mut self.diagonal, instance.capacity.len(), true);
         for chunk in instance.chunks() {
             let pair: Pair<V> = pair(now, chunk);
-            let per_price = pair.price.recip();
+            let per_price = pair.dual.recip();
             let gradient = per_price * target + read::<V>(&now.load, chunk) - read::<V>(instance.capacity, chunk);
             write(&mut self.steps, chunk, pair.slack.only_if_positive(gradient));
             write(&mut self.diagonal, chunk, pair.slack.if_positive(pair.slack * per_price, V::splat(RIGID)));
@@ -55,25 +61,25 @@ impl PriceSystem {
 
     /// Turns the right-hand side into the steps. False on a breakdown.
     #[inline(always)]
-    pub fn solve<V: Lanes>(&mut self, instance: &Instance<V>, now: &Resources) -> bool {
+    pub fn solve<V: Lanes>(&mut self, instance: &Instance<V>, now: &CouplingRows) -> bool {
         let (pattern, steps) = (&instance.layout.pattern, &mut self.steps[..instance.layout.resources]);
         let solved = self.system.as_mut().is_some_and(|system| system.solve::<V>(pattern, steps, instance.pool));
         // Exact zeros, since arithmetic on subnormal numbers is slow.
         for chunk in instance.chunks() {
-            let step = read::<V>(&now.spare, chunk).only_if_positive(read(&self.steps, chunk));
+            let step = read::<V>(&now.slack, chunk).only_if_positive(read(&self.steps, chunk));
             write(&mut self.steps, chunk, step);
         }
         solved
     }
 
     #[inline(always)]
-    fn change<V: Lanes>(&self, now: &Resources, chunk: usize, target: f64) -> Change<V> {
+    fn change<V: Lanes>(&self, now: &CouplingRows, chunk: usize, target: f64) -> RelativeStep<V> {
         pair(now, chunk).change_by_price(read(&self.steps, chunk), V::splat(target))
     }
 
     #[inline(always)]
-    pub fn steepest<V: Lanes>(&self, instance: &Instance<V>, now: &Resources, target: f64) -> Change<V> {
-        let mut steepest = Change::default();
+    pub fn steepest<V: Lanes>(&self, instance: &Instance<V>, now: &CouplingRows, target: f64) -> RelativeStep<V> {
+        let mut steepest = RelativeStep::default();
         for chunk in instance.chunks() {
             steepest = steepest.min(self.change(now, chunk, target));
         }
@@ -85,41 +91,41 @@ impl PriceSystem {
     pub fn advance<V: Lanes>(
         &self,
         instance: &Instance<V>,
-        now: &Resources,
-        stride: Stride<f64>,
-        trial: &mut Resources,
+        now: &CouplingRows,
+        stride: StepLength<f64>,
+        trial: &mut CouplingRows,
     ) {
         for chunk in instance.chunks() {
             let change = self.change::<V>(now, chunk, stride.target);
             let own = stride.within(change.slack);
             let mut next = pair(now, chunk).advance(own.ratio(change), change, own);
-            next.price = next.price.min(read::<V>(&now.price, chunk) * stride.most_rise);
-            write(&mut trial.price, chunk, next.price);
-            write(&mut trial.spare, chunk, next.slack);
+            next.dual = next.dual.min(read::<V>(&now.price, chunk) * stride.most_rise);
+            write(&mut trial.price, chunk, next.dual);
+            write(&mut trial.slack, chunk, next.slack);
         }
     }
 
     /// The resources' part of the tally, once the loads of `trial` are known too.
     #[inline(always)]
-    pub fn tally<V: Lanes>(
+    pub fn residuals<V: Lanes>(
         &self,
         instance: &Instance<V>,
-        now: &Resources,
-        stride: Stride<f64>,
-        trial: &Resources,
-    ) -> Tally<V> {
-        let mut tally = Tally::default();
+        now: &CouplingRows,
+        stride: StepLength<f64>,
+        trial: &CouplingRows,
+    ) -> Residuals<V> {
+        let mut residuals = Residuals::default();
         for chunk in instance.chunks() {
             let (pair, next, capacity) =
                 (pair::<V>(now, chunk), pair::<V>(trial, chunk), read::<V>(instance.capacity, chunk));
             let before = (read::<V>(&now.load, chunk) + pair.slack - capacity).abs();
             let after = (read::<V>(&trial.load, chunk) + next.slack - capacity).abs();
-            let penalty = (pair.price + read::<V>(&self.steps, chunk)).abs() * PENALTY;
+            let penalty = (pair.dual + read::<V>(&self.steps, chunk)).abs() * PENALTY;
             let ratio = pair.slack.if_positive(next.slack * pair.slack.recip(), V::one());
-            tally.merit += penalty * (after - before) - ln(ratio) * stride.target;
-            tally.products += next.product();
-            tally.residual += next.price * after;
+            residuals.merit += penalty * (after - before) - ln(ratio) * stride.target;
+            residuals.complementarity += next.product();
+            residuals.residual += next.dual * after;
         }
-        tally
+        residuals
     }
 }

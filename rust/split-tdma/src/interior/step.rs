@@ -3,10 +3,10 @@
 
 use super::airtime::{Filling, fill_frame, frame_weight};
 use super::direction::{Direction, SharingChange};
-use super::tally::Tally;
+use super::residuals::Residuals;
 use crate::instance::block::{Block, Route};
-use crate::state::pair::{Pair, Stride};
-use crate::state::point::{Point, Sharing, Usage};
+use crate::iterate::block::{BlockIterate, RouteLoad, TimeSplit};
+use crate::iterate::pair::{Pair, StepLength};
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::lanes::math::ln;
 
@@ -25,137 +25,137 @@ fn either_way<V: Lanes>(step: V) -> V {
 /// A block's step in the making.
 struct Step<'a, V> {
     block: &'a Block<V>,
-    now: &'a Point<V>,
+    now: &'a BlockIterate<V>,
     direction: &'a Direction<V>,
-    stride: Stride<V>,
-    tally: Tally<V>,
+    stride: StepLength<V>,
+    residuals: Residuals<V>,
     fees: V,
 }
 
 /// Each cell goes as far along `stride` as its own slacks allow, so one cell does not hold up a city.
 #[inline(always)]
-pub fn try_step<V: Lanes, const WIDE: bool>(
+pub fn try_step<V: Lanes, const EXTENDED: bool>(
     block: &Block<V>,
-    now: &Point<V>,
+    now: &BlockIterate<V>,
     direction: &Direction<V>,
-    stride: Stride<f64>,
-    trial: &mut Point<V>,
-) -> Tally<V> {
+    stride: StepLength<f64>,
+    trial: &mut BlockIterate<V>,
+) -> Residuals<V> {
     let mut stride = stride.within(direction.steepest.slack);
     stride.dual = stride
         .dual
-        .min((-direction.steepest.price.group_min(block.spread)).at_least(1e-9).recip() * stride.cell_dual_lead);
-    let mut step = Step { block, now, direction, stride, tally: Tally::default(), fees: V::zero() };
+        .min((-direction.steepest.dual.group_min(block.lanes_per_cell)).at_least(1e-9).recip() * stride.cell_dual_lead);
+    let mut step = Step { block, now, direction, stride, residuals: Residuals::default(), fees: V::zero() };
     let (frame, ratios) = now.cell.frame.advance(direction.frame, stride);
-    trial.fit(block);
+    trial.resize(block);
     (trial.cell.range, trial.cell.frame) = (now.cell.range, frame);
-    trial.usage.fill(Usage::default());
+    trial.loads.fill(RouteLoad::default());
     for row in 0..block.users.len() {
-        step.move_user::<WIDE>(row, trial);
+        step.move_user::<EXTENDED>(row, trial);
     }
-    trial.add_up_usage(block);
+    trial.sum_loads_by_cell(block);
     step.move_airtime(trial);
 
-    let (once, next, mut tally) = (block.once(), &trial.cell, step.tally);
-    let idle = block.cell.live.if_positive(next.airtime.slack * now.cell.airtime.slack.recip(), V::one());
+    let (once, next, mut residuals) = (block.cell_weight(), &trial.cell, step.residuals);
+    let idle = block.cell.active.if_positive(next.airtime.slack * now.cell.airtime.slack.recip(), V::one());
     let barrier = ln(ratios.lower * idle) + frame_weight(block) * ln(ratios.upper);
-    tally.merit += once * (next.cost - now.cell.cost - barrier * stride.target);
+    residuals.merit += once * (next.cost - now.cell.cost - barrier * stride.target);
     // Radio energy is so curved in `T` that even a full step leaves some of the way to go.
     let moved = (now.cell.frame.lower.slack * direction.frame.lower.slack * now.frame().recip()).abs().at_most(1.0);
     let left = (moved * moved + (-stride.primal + 1.0)).at_most(1.0);
-    tally.travel += once * next.airtime.price * now.frame() * moved * moved * left;
-    tally.add_cells(block, next);
-    tally
+    residuals.travel += once * next.airtime.dual * now.frame() * moved * moved * left;
+    residuals.add_cells(block, next);
+    residuals
 }
 
 impl<V: Lanes> Step<'_, V> {
     /// `lambda` moves over decades, so it never limits the step: Newton's value is only a guess.
     #[inline(always)]
-    fn move_airtime(&self, trial: &mut Point<V>) {
+    fn move_airtime(&self, trial: &mut BlockIterate<V>) {
         let (now, change, stride) = (self.now.cell.airtime, self.direction.airtime, self.stride);
         let ratio = stride.ratio(change).at_least(1.0 - stride.fraction);
-        let linear = now.advance(ratio, change, Stride { dual: stride.primal, ..stride });
-        let guess = now.price * either_way(change.price * stride.primal);
-        let product = (linear.slack * linear.price.min(guess)).at_least(stride.target * 0.17);
+        let linear = now.advance(ratio, change, StepLength { dual: stride.primal, ..stride });
+        let guess = now.dual * either_way(change.dual * stride.primal);
+        let product = (linear.slack * linear.dual.min(guess)).at_least(stride.target * 0.17);
         fill_frame(self.block, trial, &Filling { guess, product, accuracy: stride.accuracy, fees: self.fees });
     }
 
     #[inline(always)]
-    fn move_user<const WIDE: bool>(&mut self, row: usize, trial: &mut Point<V>) {
+    fn move_user<const EXTENDED: bool>(&mut self, row: usize, trial: &mut BlockIterate<V>) {
         let (now, change, stride) = (&self.now.users[row], &self.direction.users[row], self.stride);
-        let (curved, ratios) = now.curved.advance(change.curved, stride);
+        let (curved, ratios) = now.cubic_segment.advance(change.curved, stride);
         let (mut optional, mut ratio) = (curved.lower.slack, ratios.lower * ratios.upper);
-        if let Some(flat) = self.now.flats.get(row) {
-            let (flat, ratios) = flat.advance(self.direction.flats[row], stride);
-            (optional, ratio, trial.flats[row]) =
+        if let Some(flat) = self.now.linear_segments.get(row) {
+            let (flat, ratios) = flat.advance(self.direction.linear_segments[row], stride);
+            (optional, ratio, trial.linear_segments[row]) =
                 (optional + flat.lower.slack, ratio * ratios.lower * ratios.upper, flat);
-            self.tally.products += flat.products();
+            self.residuals.complementarity += flat.complementarity();
         }
-        let (carried, barrier) = self.move_routes::<WIDE>(row, ratio, trial);
+        let (carried, barrier) = self.move_routes::<EXTENDED>(row, ratio, trial);
         let next = &mut trial.users[row];
-        (next.curved, next.optional, next.radio) = (curved, optional, now.radio);
+        (next.cubic_segment, next.optional, next.radio) = (curved, optional, now.radio);
         next.nu = change.nu.mul_add(stride.dual, now.nu);
-        let uncarried = self.block.routed(row, optional) - carried;
-        trial.users[row].uncarried = uncarried;
+        let flow_residual = self.block.routed_bits(row, optional) - carried;
+        trial.users[row].flow_residual = flow_residual;
         let penalty = (now.nu + change.nu).abs() * PENALTY;
-        self.tally.merit += penalty * (uncarried.abs() - now.uncarried.abs()) - barrier * stride.target;
-        self.tally.products += curved.products();
-        self.tally.residual += (trial.users[row].nu * uncarried).abs();
+        self.residuals.merit += penalty * (flow_residual.abs() - now.flow_residual.abs()) - barrier * stride.target;
+        self.residuals.complementarity += curved.complementarity();
+        self.residuals.residual += (trial.users[row].nu * flow_residual).abs();
     }
 
     /// Returns the bits that the row's routes carry, and the logarithm of `ratios` times those of their slacks.
     #[inline(always)]
-    fn move_routes<const WIDE: bool>(&mut self, row: usize, mut ratios: V, trial: &mut Point<V>) -> (V, V) {
+    fn move_routes<const EXTENDED: bool>(&mut self, row: usize, mut ratios: V, trial: &mut BlockIterate<V>) -> (V, V) {
         let (user, stride, range) = (&self.block.users[row], self.stride, self.block.routes_of(row));
-        let (before_frame, mut products) = (user.deadline - self.now.frame(), V::zero());
+        let (before_frame, mut complementarity) = (user.deadline - self.now.frame(), V::zero());
         let (after_frame, mut barrier, mut carried) = (user.deadline - trial.frame(), V::zero(), V::zero());
         let flows = self.now.routes[range.clone()].iter().zip(&self.direction.routes[range.clone()]);
-        let outputs = trial.routes[range.clone()].iter_mut().zip(&mut trial.usage);
+        let outputs = trial.routes[range.clone()].iter_mut().zip(&mut trial.loads);
         for (rank, (((flow, &change), (next, used)), route)) in flows.zip(outputs).zip(&self.block.routes).enumerate() {
             let (mut rise, nu) = (change.slack * stride.primal, self.now.users[row].nu);
-            let (before, after) = (route.window_in::<WIDE>(before_frame), route.window_in::<WIDE>(after_frame));
-            if WIDE && route.charges {
+            let (before, after) = (route.window_in::<EXTENDED>(before_frame), route.window_in::<EXTENDED>(after_frame));
+            if EXTENDED && route.has_fee {
                 let growth = (after - before) * before.recip_or_zero();
                 rise = rise * growth.mul_add(route.fee_share(user.cycles, nu), V::one()).at_least(0.25).recip();
             }
             // A rising flow follows a straight line in f(v), which never reaches v = d.
             let mut rising = rise + 1.0;
-            if !WIDE || route.is_fixed {
-                let filled = flow.slack * route.per_rate;
+            if !EXTENDED || route.has_fixed_rate {
+                let filled = flow.slack * route.inv_rate;
                 let free = (-filled + (1.0 - 1e-14)).at_least(1e-30);
                 rising = (rise * free).mul_add(rise.mul_add(filled, free).recip(), V::one());
             }
             let mut ratio = rise.if_positive(rising, stride.falling(rise));
             *next = flow.advance(ratio, change, stride);
-            if WIDE && route.is_late && before.any_less(V::splat(f64::MIN_POSITIVE)) {
+            if EXTENDED && route.has_latency && before.any_less(V::splat(f64::MIN_POSITIVE)) {
                 // A closed route may have any flow. As it opens, its bits must start from nothing.
-                let dust = flow.price * nu.abs().max(route.fee(user.cycles)).recip_or_zero();
+                let dust = flow.dual * nu.abs().max(route.fee(user.cycles)).recip_or_zero();
                 let shrink = dust.min(after).if_positive(dust * (dust + after).recip(), V::one());
                 let shrink = before.if_positive(V::one(), shrink);
                 (*next, ratio) =
-                    (Pair { slack: next.slack * shrink, price: next.price * shrink.recip() }, ratio * shrink);
+                    (Pair { slack: next.slack * shrink, dual: next.dual * shrink.recip() }, ratio * shrink);
             }
-            let mut stretch = route.stretch_in::<WIDE>(next.slack);
-            if WIDE && route.shares {
+            let mut stretch = route.speed_factor_in::<EXTENDED>(next.slack);
+            if EXTENDED && route.shares_links {
                 let at = range.start + rank;
-                let (now, own) = (self.now.sharings[at], self.direction.sharings[at]);
+                let (now, own) = (self.now.time_splits[at], self.direction.time_splits[at]);
                 let (sharing, cap_ratio) = self.move_sharing(route, (flow.slack, next.slack), now, own);
-                let excess = sharing.excess;
-                (trial.sharings[at], ratios, stretch) = (sharing, ratios * cap_ratio, stretch + excess);
+                let excess = sharing.time_ratio;
+                (trial.time_splits[at], ratios, stretch) = (sharing, ratios * cap_ratio, stretch + excess);
                 used.links += sharing.rate(next.slack);
             }
             used.server = (user.cycles * next.slack).mul_add(stretch, used.server);
             let bits = next.slack * after;
-            if WIDE {
+            if EXTENDED {
                 self.fees = bits.mul_add(route.fee(user.cycles), self.fees);
             }
-            products = next.slack.mul_add(next.price, products);
+            complementarity = next.slack.mul_add(next.dual, complementarity);
             (carried, ratios) = (carried + bits, ratios * ratio);
             if (rank + 1) % ROUTES_PER_LOGARITHM == 0 {
                 barrier += ln(std::mem::replace(&mut ratios, V::one()));
             }
         }
-        self.tally.products += products;
+        self.residuals.complementarity += complementarity;
         (carried, barrier + ln(ratios))
     }
 
@@ -165,19 +165,19 @@ impl<V: Lanes> Step<'_, V> {
         &mut self,
         route: &Route<V>,
         flows: (V, V),
-        now: Sharing<V>,
+        now: TimeSplit<V>,
         SharingChange { spare, cap: change }: SharingChange<V>,
-    ) -> (Sharing<V>, V) {
-        let excess = now.excess * either_way(-(spare * self.stride.primal));
-        if !route.is_capped {
-            return (Sharing { excess, cap: Pair::default() }, V::one());
+    ) -> (TimeSplit<V>, V) {
+        let excess = now.time_ratio * either_way(-(spare * self.stride.primal));
+        if !route.has_rate_cap {
+            return (TimeSplit { time_ratio: excess, cap: Pair::default() }, V::one());
         }
         let ratio = self.stride.ratio(change);
-        let next = Sharing { excess, cap: now.cap.advance(ratio, change, self.stride) };
+        let next = TimeSplit { time_ratio: excess, cap: now.cap.advance(ratio, change, self.stride) };
         let (before, after) = (now.overrun(flows.0, route).abs(), next.overrun(flows.1, route).abs());
-        self.tally.merit += now.cap.price * (change.price + 1.0).abs() * PENALTY * (after - before);
-        self.tally.products += next.cap.product();
-        self.tally.residual += next.cap.price * after;
+        self.residuals.merit += now.cap.dual * (change.dual + 1.0).abs() * PENALTY * (after - before);
+        self.residuals.complementarity += next.cap.product();
+        self.residuals.residual += next.cap.dual * after;
         (next, ratio)
     }
 }

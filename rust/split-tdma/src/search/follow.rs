@@ -7,8 +7,8 @@ use super::restless::Restless;
 use super::runaway::Runaway;
 use crate::certificate::overload::Question;
 use crate::certificate::{Rival, Scene};
-use crate::instance::Seat;
-use crate::interior::Path;
+use crate::instance::CellIndex;
+use crate::interior::CentralPath;
 use coopmec_model::solution::Reason;
 use coopmec_numerics::lanes::Lanes;
 
@@ -29,20 +29,21 @@ const GLANCE: f64 = 1e-3;
 
 impl<V: Lanes> Search<'_, V> {
     /// Raises `bound` as far as this path allows.
-    pub fn follow(&mut self, mut path: Path, bound: &mut f64) -> Verdict {
+    pub fn follow(&mut self, mut path: CentralPath, bound: &mut f64) -> Verdict {
         let (mut share, mut round, mut lingered) = (if self.lures() { LURED_SHARE } else { FIRST_SHARE }, 0, 0);
-        let mut may_glance = self.instance.is_large() && self.nodes == 1 && !self.is_spent() && self.instance.pinches();
-        let mut runaway = Runaway::termination(&self.instance, &self.work.state.resources.price);
+        let mut may_glance =
+            self.instance.is_large() && self.nodes == 1 && !self.is_spent() && self.instance.mixed_deadlines();
+        let mut runaway = Runaway::termination(&self.instance, &self.work.iterate.coupling.price);
         let mut restless = Restless::default();
-        for _ in 0..path.policy.most_steps {
+        for _ in 0..path.policy.max_steps {
             if self.termination.should_stop() {
                 self.salvage(&path, bound);
                 return Verdict::Halted;
             }
             let goal = self.goal(&path, share, round);
-            let moved = self.work.interior.iterate(&self.instance, &mut self.work.state, &mut path, goal);
+            let moved = self.work.interior.iterate(&self.instance, &mut self.work.iterate, &mut path, goal);
             self.iterations += 1;
-            if may_glance && path.has_reached(GLANCE * path.tally.cost, 1.0) {
+            if may_glance && path.has_reached(GLANCE * path.residuals.cost, 1.0) {
                 may_glance = false;
                 if let Some(rivals) = self.glance(&path) {
                     return Verdict::Split(rivals);
@@ -61,10 +62,10 @@ impl<V: Lanes> Search<'_, V> {
                 }
             }
             let question = Question { instance: &self.instance, ranges: &self.work.ranges };
-            if let Some(reason) = runaway.check(question, &self.work.state.resources.price, moved) {
+            if let Some(reason) = runaway.check(question, &self.work.iterate.coupling.price, moved) {
                 return Verdict::Empty(reason);
             }
-            if !moved || restless.circles(&path, &self.work.state) {
+            if !moved || restless.circles(&path, &self.work.iterate) {
                 break;
             }
         }
@@ -75,14 +76,14 @@ impl<V: Lanes> Search<'_, V> {
         if self.is_closed(*bound) {
             return Verdict::Closed;
         }
-        restless.cuts(&self.instance, &self.work.state).map_or(Verdict::Stalled, Verdict::Circled)
+        restless.cuts(&self.instance, &self.work.iterate).map_or(Verdict::Stalled, Verdict::Circled)
     }
 
     /// The cells that are clearly in the wrong valley, if there are several. Moving them now saves converging there.
-    fn glance(&mut self, path: &Path) -> Option<Vec<(Seat, Rival)>> {
-        let (Search { instance, work, termination, .. }, tolerance) = (self, 0.03 * GLANCE * path.tally.cost);
-        let scene = Scene { instance, state: &work.state, ranges: &work.ranges };
-        work.prover.prove_quickly(scene, &work.state.resources.price);
+    fn glance(&mut self, path: &CentralPath) -> Option<Vec<(CellIndex, Rival)>> {
+        let (Search { instance, work, termination, .. }, tolerance) = (self, 0.03 * GLANCE * path.residuals.cost);
+        let scene = Scene { instance, iterate: &work.iterate, ranges: &work.ranges };
+        work.prover.prove_quickly(scene, &work.iterate.coupling.price);
         work.prover.prove_fully(scene, tolerance, &|| termination.should_stop());
         let mut rivals = work.prover.rivals(instance, tolerance / instance.problem.network.cells as f64);
         rivals.retain(|(_, rival)| rival.is_apart());
@@ -90,8 +91,8 @@ impl<V: Lanes> Search<'_, V> {
     }
 
     /// The duality gap to aim at, in joules.
-    fn goal(&self, path: &Path, share: f64, round: usize) -> f64 {
-        let cost = path.tally.cost;
+    fn goal(&self, path: &CentralPath, share: f64, round: usize) -> f64 {
+        let cost = path.residuals.cost;
         // A node that is clearly worse than the best allocation needs only a rough bound.
         let behind = if round < 1 { 0.1 * (cost - self.best_cost()) } else { 0.0 };
         ((share * self.gap).max(1e-14) * cost).max(behind)

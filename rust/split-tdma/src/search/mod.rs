@@ -9,8 +9,8 @@ mod runaway;
 
 use crate::certificate::faults::local_fault;
 use crate::certificate::{Rival, Scene};
-use crate::instance::{Instance, Seat};
-use crate::interior::{Policy, Seed};
+use crate::instance::{CellIndex, Instance};
+use crate::interior::{Policy, WarmStart};
 use crate::workspace::Workspace;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::settings::{Settings, Termination};
@@ -52,7 +52,7 @@ pub fn solve<V: Lanes>(
     termination: Termination,
     warm: Option<&Allocation>,
 ) -> Solution {
-    work.fit(&instance);
+    work.resize(&instance);
     let mut search = Search {
         instance,
         work,
@@ -95,7 +95,7 @@ impl<V: Lanes> Search<'_, V> {
     /// Returns the proved bound, and the reason to give if the gap is open.
     fn run(&mut self, warm: Option<&Allocation>) -> (f64, Reason) {
         let (mut queue, mut cuts, mut bound) = (NodeQueue::default(), Vec::new(), 0.0);
-        let seed = warm.map(|earlier| (Seed::of_allocation(&self.instance, earlier), Policy::WARM));
+        let seed = warm.map(|earlier| (WarmStart::from_allocation(&self.instance, earlier), Policy::WARM));
         let mut verdict = self.solve_node(seed, &mut bound);
         verdict = self.hop(verdict, &mut bound);
         loop {
@@ -126,15 +126,15 @@ impl<V: Lanes> Search<'_, V> {
     }
 
     /// Tries the starts in turn, from the fastest to the safest.
-    fn solve_node(&mut self, seed: Option<(Seed<V>, Policy)>, bound: &mut f64) -> Verdict {
+    fn solve_node(&mut self, seed: Option<(WarmStart<V>, Policy)>, bound: &mut f64) -> Verdict {
         (self.nodes, self.scanned) = (self.nodes + 1, self.scanned + self.work.prover.take_work());
         let mut failure = Verdict::Stalled;
         let warm = seed.iter().map(|(seed, policy)| (Some(seed), *policy));
         for (seed, policy) in warm.chain(Policy::cold(&self.instance).map(|policy| (None, policy))) {
-            let Workspace { starter, ranges, state, .. } = &mut *self.work;
+            let Workspace { initial_point, ranges, iterate, .. } = &mut *self.work;
             let path = match seed {
-                Some(seed) => starter.warm(&self.instance, ranges, seed, policy, state),
-                None => starter.cold(&self.instance, ranges, policy, state),
+                Some(seed) => initial_point.warm(&self.instance, ranges, seed, policy, iterate),
+                None => initial_point.cold(&self.instance, ranges, policy, iterate),
             };
             match self.follow(path, bound) {
                 Verdict::Stalled => {}
@@ -148,21 +148,21 @@ impl<V: Lanes> Search<'_, V> {
     /// Moves all cells that have a better frame at once, for as long as several do. A cell that
     /// has moved goes back only if that gains more than coming did, and then stays.
     fn hop(&mut self, mut verdict: Verdict, bound: &mut f64) -> Verdict {
-        let mut moved: Vec<(Seat, f64)> = Vec::new();
+        let mut moved: Vec<(CellIndex, f64)> = Vec::new();
         for _ in 0..MAX_HOPS {
             let Verdict::Split(rivals) = &verdict else { break };
-            let is_free = |(seat, rival): &&(Seat, Rival)| {
-                let mut earlier = moved.iter().filter(|earlier| earlier.0 == *seat);
+            let is_free = |(cell_index, rival): &&(CellIndex, Rival)| {
+                let mut earlier = moved.iter().filter(|earlier| earlier.0 == *cell_index);
                 rival.is_apart()
                     && earlier.next().is_none_or(|first| first.1 < rival.gain())
                     && earlier.next().is_none()
             };
-            let moves: Vec<(Seat, Rival)> = rivals.iter().filter(is_free).copied().collect();
+            let moves: Vec<(CellIndex, Rival)> = rivals.iter().filter(is_free).copied().collect();
             if moves.is_empty() || (moved.is_empty() && moves.len() < 2) || self.is_spent() {
                 break;
             }
-            moved.extend(moves.iter().map(|(seat, rival)| (*seat, rival.gain())));
-            let start = Start { seed: Rc::new(Seed::of_state(&self.instance, &self.work.state)), moves };
+            moved.extend(moves.iter().map(|(cell_index, rival)| (*cell_index, rival.gain())));
+            let start = Start { seed: Rc::new(WarmStart::from_iterate(&self.instance, &self.work.iterate)), moves };
             verdict = self.solve_node(Some(start.prepare(&self.instance)), bound);
         }
         verdict
@@ -170,19 +170,25 @@ impl<V: Lanes> Search<'_, V> {
 
     /// Splits off each rival's better frames as a node. The side that holds the current point needs
     /// no solve: the same prices prove more there.
-    fn branch(&mut self, mut cuts: Vec<Cut>, mut bound: f64, rivals: &[(Seat, Rival)], queue: &mut NodeQueue<Node<V>>) {
-        let seed = Rc::new(Seed::of_state(&self.instance, &self.work.state));
+    fn branch(
+        &mut self,
+        mut cuts: Vec<Cut>,
+        mut bound: f64,
+        rivals: &[(CellIndex, Rival)],
+        queue: &mut NodeQueue<Node<V>>,
+    ) {
+        let seed = Rc::new(WarmStart::from_iterate(&self.instance, &self.work.iterate));
         let start = |moves| Some(Start { seed: Rc::clone(&seed), moves });
-        for &(seat, rival) in rivals {
-            let [away, home] = Cut::both(seat, &rival);
-            queue.push(bound, Node { cuts: [&cuts[..], &[away]].concat(), start: start(vec![(seat, rival)]) });
+        for &(cell_index, rival) in rivals {
+            let [away, home] = Cut::both(cell_index, &rival);
+            queue.push(bound, Node { cuts: [&cuts[..], &[away]].concat(), start: start(vec![(cell_index, rival)]) });
             cuts.push(home);
             if !rival.is_apart() {
                 break;
             }
             home.apply(&self.instance, &mut self.work.ranges);
-            let scene = Scene { instance: &self.instance, state: &self.work.state, ranges: &self.work.ranges };
-            let local = self.work.prover.reopen(scene, seat.block);
+            let scene = Scene { instance: &self.instance, iterate: &self.work.iterate, ranges: &self.work.ranges };
+            let local = self.work.prover.reopen(scene, cell_index.block);
             bound = bound.max(self.prove_fully(self.best_cost(), local));
             if self.is_closed(bound) {
                 break;

@@ -1,9 +1,9 @@
 //! A node of the search: limits on some cells' frames, and where its solve starts.
 
 use crate::certificate::Rival;
-use crate::instance::block::Range;
-use crate::instance::{Instance, Seat};
-use crate::interior::{Policy, Seed};
+use crate::instance::block::FrameRange;
+use crate::instance::{CellIndex, Instance};
+use crate::interior::{Policy, WarmStart};
 use coopmec_model::solution::Reason;
 use coopmec_numerics::lanes::Lanes;
 use std::rc::Rc;
@@ -13,7 +13,7 @@ pub enum Verdict {
     /// The node holds nothing better than the best allocation, within the gap.
     Closed,
     /// The prices have settled, and these cells would rather have other frames.
-    Split(Vec<(Seat, Rival)>),
+    Split(Vec<(CellIndex, Rival)>),
     /// The node has no allocation.
     Empty(Reason),
     /// The path went in circles, which these two halves of the node may not.
@@ -25,46 +25,47 @@ pub enum Verdict {
 /// One side of a split of a cell's frames.
 #[derive(Clone, Copy)]
 pub struct Cut {
-    pub seat: Seat,
+    pub cell_index: CellIndex,
     frame: f64,
     keeps_longer: bool,
 }
 
-fn set<V: Lanes>(instance: &Instance<V>, seat: Seat, lanes: &mut V, value: f64) {
-    lanes.as_array_mut()[seat.lane..seat.lane + instance.blocks[seat.block].spread].fill(value);
+fn set<V: Lanes>(instance: &Instance<V>, cell_index: CellIndex, lanes: &mut V, value: f64) {
+    lanes.as_array_mut()[cell_index.lane..cell_index.lane + instance.blocks[cell_index.block].lanes_per_cell]
+        .fill(value);
 }
 
 impl Cut {
     /// The side with the better frame, and the side with the current one.
-    pub fn both(seat: Seat, rival: &Rival) -> [Self; 2] {
-        Self::at(seat, rival.divide(), rival.better.frame > rival.home.frame)
+    pub fn both(cell_index: CellIndex, rival: &Rival) -> [Self; 2] {
+        Self::at(cell_index, rival.divide(), rival.better.frame > rival.home.frame)
     }
 
     /// Both sides of `frame`, the `longer` first or last.
-    pub fn at(seat: Seat, frame: f64, longer: bool) -> [Self; 2] {
-        [longer, !longer].map(|keeps_longer| Self { seat, frame, keeps_longer })
+    pub fn at(cell_index: CellIndex, frame: f64, longer: bool) -> [Self; 2] {
+        [longer, !longer].map(|keeps_longer| Self { cell_index, frame, keeps_longer })
     }
 
-    pub fn apply<V: Lanes>(&self, instance: &Instance<V>, ranges: &mut [Range<V>]) {
-        let range = &mut ranges[self.seat.block];
-        set(instance, self.seat, if self.keeps_longer { &mut range.low } else { &mut range.high }, self.frame);
+    pub fn apply<V: Lanes>(&self, instance: &Instance<V>, ranges: &mut [FrameRange<V>]) {
+        let range = &mut ranges[self.cell_index.block];
+        set(instance, self.cell_index, if self.keeps_longer { &mut range.low } else { &mut range.high }, self.frame);
     }
 }
 
 /// An earlier point, and the cells that move to their better frames from there.
 pub struct Start<V> {
-    pub seed: Rc<Seed<V>>,
-    pub moves: Vec<(Seat, Rival)>,
+    pub seed: Rc<WarmStart<V>>,
+    pub moves: Vec<(CellIndex, Rival)>,
 }
 
 impl<V: Lanes> Start<V> {
-    pub fn prepare(self, instance: &Instance<V>) -> (Seed<V>, Policy) {
+    pub fn prepare(self, instance: &Instance<V>) -> (WarmStart<V>, Policy) {
         let policy = Policy::after_moving(self.moves.len().max(1) as f64 / instance.problem.network.cells as f64);
         let mut seed = Rc::unwrap_or_clone(self.seed);
-        for (seat, rival) in self.moves {
-            let sprout = &mut seed.blocks[seat.block];
-            set(instance, seat, &mut sprout.frame, rival.better.frame);
-            set(instance, seat, &mut sprout.time_price, rival.better.time_price);
+        for (cell_index, rival) in self.moves {
+            let sprout = &mut seed.blocks[cell_index.block];
+            set(instance, cell_index, &mut sprout.frame, rival.better.frame);
+            set(instance, cell_index, &mut sprout.time_price, rival.better.time_price);
         }
         (seed, policy)
     }

@@ -2,10 +2,10 @@
 //! the narrower a cell's range of frames, the nearer to convex is its problem.
 
 use super::node::Cut;
-use crate::instance::block::Range;
-use crate::instance::{Instance, Seat};
-use crate::interior::Path;
-use crate::state::State;
+use crate::instance::block::FrameRange;
+use crate::instance::{CellIndex, Instance};
+use crate::interior::CentralPath;
+use crate::iterate::Iterate;
 use coopmec_numerics::lanes::Lanes;
 
 /// A path is watched after this many steps without progress, and given up after as many more.
@@ -20,45 +20,47 @@ pub struct Restless<V> {
     cost: f64,
     idle_steps: usize,
     /// By block, the frames that were visited while it was watched.
-    visited: Vec<Range<V>>,
+    visited: Vec<FrameRange<V>>,
 }
 
 impl<V: Lanes> Restless<V> {
     /// After each step: whether the path is going nowhere.
     #[inline(always)]
-    pub fn circles(&mut self, path: &Path, state: &State<V>) -> bool {
+    pub fn circles(&mut self, path: &CentralPath, iterate: &Iterate<V>) -> bool {
         // On the way to an absurd power the error stays as large as the cost, which moves by decades.
-        let cost = path.tally.cost;
-        if path.error() < 0.5 * self.error || !(0.7 * self.cost..1.4 * self.cost).contains(&cost) {
-            (self.error, self.cost, self.idle_steps) = (path.error(), cost, 0);
+        let cost = path.residuals.cost;
+        if path.gap_estimate() < 0.5 * self.error || !(0.7 * self.cost..1.4 * self.cost).contains(&cost) {
+            (self.error, self.cost, self.idle_steps) = (path.gap_estimate(), cost, 0);
         }
         self.idle_steps += 1;
         if self.idle_steps >= PATIENCE {
-            self.termination(state);
+            self.termination(iterate);
         }
         self.idle_steps == 2 * PATIENCE
     }
 
     #[inline(never)]
-    fn termination(&mut self, state: &State<V>) {
+    fn termination(&mut self, iterate: &Iterate<V>) {
         if self.idle_steps == PATIENCE {
-            self.visited = state.points.iter().map(|point| Range { low: point.frame(), high: point.frame() }).collect();
+            self.visited =
+                iterate.blocks.iter().map(|point| FrameRange { low: point.frame(), high: point.frame() }).collect();
         }
-        for (visited, point) in self.visited.iter_mut().zip(&state.points) {
-            *visited = Range { low: visited.low.min(point.frame()), high: visited.high.max(point.frame()) };
+        for (visited, point) in self.visited.iter_mut().zip(&iterate.blocks) {
+            *visited = FrameRange { low: visited.low.min(point.frame()), high: visited.high.max(point.frame()) };
         }
     }
 
     /// The two halves of the frames of the cell whose swaying matters most.
-    pub fn cuts(&self, instance: &Instance<V>, state: &State<V>) -> Option<[Cut; 2]> {
-        let ends = |Seat { block, lane }| (self.visited[block].low.lane(lane), self.visited[block].high.lane(lane));
-        let sway = |&seat @ Seat { block, lane }: &Seat| {
-            let ((low, high), longest) = (ends(seat), instance.blocks[block].cell.frames.high.lane(lane));
-            let joules = (high - low) / high.min(longest - low) * state.points[block].cell.cost.lane(lane);
-            if high - low > MIN_SWAY * high { joules * instance.blocks[block].cell.live.lane(lane) } else { 0.0 }
+    pub fn cuts(&self, instance: &Instance<V>, iterate: &Iterate<V>) -> Option<[Cut; 2]> {
+        let ends =
+            |CellIndex { block, lane }| (self.visited[block].low.lane(lane), self.visited[block].high.lane(lane));
+        let sway = |&cell_index @ CellIndex { block, lane }: &CellIndex| {
+            let ((low, high), longest) = (ends(cell_index), instance.blocks[block].cell.frames.high.lane(lane));
+            let joules = (high - low) / high.min(longest - low) * iterate.blocks[block].cell.cost.lane(lane);
+            if high - low > MIN_SWAY * high { joules * instance.blocks[block].cell.active.lane(lane) } else { 0.0 }
         };
-        let swaying = instance.seats().filter(|seat| !self.visited.is_empty() && sway(seat) > 0.0);
-        let seat = swaying.max_by(|first, second| sway(first).total_cmp(&sway(second)))?;
-        Some(Cut::at(seat, 0.5 * (ends(seat).0 + ends(seat).1), true))
+        let swaying = instance.cell_indices().filter(|cell_index| !self.visited.is_empty() && sway(cell_index) > 0.0);
+        let cell_index = swaying.max_by(|first, second| sway(first).total_cmp(&sway(second)))?;
+        Some(Cut::at(cell_index, 0.5 * (ends(cell_index).0 + ends(cell_index).1), true))
     }
 }

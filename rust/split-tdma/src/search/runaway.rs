@@ -16,7 +16,10 @@ pub struct Runaway {
 
 impl Runaway {
     pub fn termination<V: Lanes>(instance: &Instance<V>, prices: &[f64]) -> Self {
-        Self { suspicious_worth: has_forced_load(instance).then(|| 3.0 * instance.worth(prices)), absurd_tries: 0 }
+        Self {
+            suspicious_worth: has_forced_load(instance).then(|| 3.0 * instance.capacity_value(prices)),
+            absurd_tries: 0,
+        }
     }
 
     pub fn saw_absurd_power(&self) -> bool {
@@ -25,7 +28,7 @@ impl Runaway {
 
     /// After a step, or a failure to make one: why there is no allocation, if that is now clear.
     pub fn check<V: Lanes>(&mut self, question: Question<V>, prices: &[f64], moved: bool) -> Option<Reason> {
-        let (limit, worth) = (self.suspicious_worth?, question.instance.worth(prices));
+        let (limit, worth) = (self.suspicious_worth?, question.instance.capacity_value(prices));
         if moved && !self.saw_absurd_power() && worth <= limit {
             return None;
         }

@@ -3,8 +3,8 @@
 use super::respond::Responder;
 use super::steps::{Coordinate, StepRule};
 use crate::instance::Instance;
-use crate::state::State;
-use crate::state::pair::Span;
+use crate::iterate::Iterate;
+use crate::iterate::pair::Bounds;
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::lanes::memory::{read, write};
 
@@ -54,18 +54,18 @@ pub struct Ascent<V> {
 impl<V: Lanes> Ascent<V> {
     /// Starts with a quarter of each frame, and prices that value the servers, and the airtime, at
     /// a tenth of the energy of computing everything locally.
-    pub fn start(instance: &Instance<V>, rule: StepRule, step: f64, state: &mut State<V>) -> Self {
+    pub fn start(instance: &Instance<V>, rule: StepRule, step: f64, iterate: &mut Iterate<V>) -> Self {
         let users = instance.blocks.iter().flat_map(|block| &block.users);
         let stake = 0.1 * users.map(|user| user.phone.energy(user.phone.bits).sum()).sum::<f64>() + 1e-100;
         let first_price = stake / instance.capacity.iter().sum::<f64>().max(1e-100);
-        state.resources.price.fill(first_price);
+        iterate.coupling.price.fill(first_price);
         let coordinate = Coordinate::new(step, 0.0);
-        let cells = instance.blocks.iter().zip(&mut state.points).map(|(block, point)| {
+        let cells = instance.blocks.iter().zip(&mut iterate.blocks).map(|(block, point)| {
             let range = block.cell.frames;
-            point.fit(block);
+            point.resize(block);
             (point.cell.range, point.cell.frame) =
-                (range, Span::at((range.high - range.low) * 0.25, range.high - range.low));
-            point.cell.airtime.price = range.high.recip() * (stake / instance.problem.network.cells as f64);
+                (range, Bounds::at((range.high - range.low) * 0.25, range.high - range.low));
+            point.cell.airtime.dual = range.high.recip() * (stake / instance.problem.network.cells as f64);
             let frame = Coordinate::new(step, FRAME_LEAD);
             CellState {
                 responder: Responder::new(block),
@@ -80,33 +80,33 @@ impl<V: Lanes> Ascent<V> {
 
     /// One step. Returns its record, and whether the prices have settled to the round's tolerance.
     #[inline(always)]
-    pub fn step(&mut self, instance: &Instance<V>, round: &Round, state: &mut State<V>) -> (Record, bool) {
+    pub fn step(&mut self, instance: &Instance<V>, round: &Round, iterate: &mut Iterate<V>) -> (Record, bool) {
         if self.count > 0 {
-            self.move_prices(instance, state);
+            self.move_prices(instance, iterate);
         }
         self.count += 1;
         let [mut local, mut radio, mut mismatch, mut error, mut overrun] = [V::zero(); 5];
         for (((lane_map, block), point), own) in
-            instance.lane_maps().iter().zip(instance.blocks).zip(&mut state.points).zip(&mut self.cells)
+            instance.lane_maps().iter().zip(instance.blocks).zip(&mut iterate.blocks).zip(&mut self.cells)
         {
-            let response = own.responder.respond((lane_map, block), &state.resources.price, 0.5 / round.rho, point);
-            let (cell, frame, live) = (point.cell, point.frame(), block.cell.live);
-            let filled = live.only_if_positive(response.slots.group_sum(block.spread) / frame - 1.0);
-            let pull =
-                live.only_if_positive(V::one() - response.frame_cost.group_sum(block.spread) / cell.airtime.price);
+            let response = own.responder.respond((lane_map, block), &iterate.coupling.price, 0.5 / round.rho, point);
+            let (cell, frame, active) = (point.cell, point.frame(), block.cell.active);
+            let filled = active.only_if_positive(response.slots.group_sum(block.lanes_per_cell) / frame - 1.0);
+            let pull = active
+                .only_if_positive(V::one() - response.frame_cost.group_sum(block.lanes_per_cell) / cell.airtime.dual);
             own.residuals = (filled, pull);
             let travel = pull.if_positive(cell.frame.upper.slack, cell.frame.lower.slack);
-            error += block.once() * cell.airtime.price * (filled.abs() * frame + pull.abs() * travel);
+            error += block.cell_weight() * cell.airtime.dual * (filled.abs() * frame + pull.abs() * travel);
             overrun = overrun.max(filled);
             (local, radio, mismatch) =
                 (local + response.local_energy, radio + response.radio_energy, mismatch + response.mismatch);
         }
-        state.collect_loads(instance);
+        iterate.collect_loads(instance);
         for chunk in instance.chunks() {
             let capacity: V = read(instance.capacity, chunk);
-            let spare = capacity - read::<V>(&state.resources.load, chunk);
-            write(&mut state.resources.spare, chunk, spare);
-            error += read::<V>(&state.resources.price, chunk) * spare.abs();
+            let spare = capacity - read::<V>(&iterate.coupling.load, chunk);
+            write(&mut iterate.coupling.slack, chunk, spare);
+            error += read::<V>(&iterate.coupling.price, chunk) * spare.abs();
             overrun = overrun.max(-spare * capacity.recip_or_zero());
         }
         let record = Record {
@@ -122,30 +122,30 @@ impl<V: Lanes> Ascent<V> {
     /// Fast links tie prices together, so that each alone can take only tiny steps. The adaptive
     /// rule therefore also moves them as one, by the residual `mu . load / mu . F - 1`.
     #[inline(always)]
-    fn common_factor(&mut self, instance: &Instance<V>, state: &State<V>) -> V {
+    fn common_factor(&mut self, instance: &Instance<V>, iterate: &Iterate<V>) -> V {
         if !matches!(self.rule, StepRule::Adaptive) {
             return V::one();
         }
-        let now = &state.resources;
-        let idle_worth: f64 = now.price.iter().zip(&now.spare).map(|(price, spare)| price * spare).sum();
-        let excess = V::splat(-idle_worth) * V::splat(instance.worth(&now.price)).recip_or_zero();
+        let now = &iterate.coupling;
+        let idle_worth: f64 = now.price.iter().zip(&now.slack).map(|(price, spare)| price * spare).sum();
+        let excess = V::splat(-idle_worth) * V::splat(instance.capacity_value(&now.price)).recip_or_zero();
         self.price_level.factor(excess, self.rule, self.count)
     }
 
     #[inline(always)]
-    fn move_prices(&mut self, instance: &Instance<V>, state: &mut State<V>) {
-        let (rule, count, common) = (self.rule, self.count, self.common_factor(instance, state));
+    fn move_prices(&mut self, instance: &Instance<V>, iterate: &mut Iterate<V>) {
+        let (rule, count, common) = (self.rule, self.count, self.common_factor(instance, iterate));
         for (chunk, coordinate) in self.servers.iter_mut().enumerate() {
             let excess =
-                -read::<V>(&state.resources.spare, chunk) * read::<V>(instance.capacity, chunk).recip_or_zero();
-            let price = read::<V>(&state.resources.price, chunk) * coordinate.factor(excess, rule, count) * common;
+                -read::<V>(&iterate.coupling.slack, chunk) * read::<V>(instance.capacity, chunk).recip_or_zero();
+            let price = read::<V>(&iterate.coupling.price, chunk) * coordinate.factor(excess, rule, count) * common;
             let price = price.at_least(self.first_price / PRICE_RANGE).at_most(self.first_price * PRICE_RANGE);
-            write(&mut state.resources.price, chunk, price);
+            write(&mut iterate.coupling.price, chunk, price);
         }
-        for (point, own) in state.points.iter_mut().zip(&mut self.cells) {
+        for (point, own) in iterate.blocks.iter_mut().zip(&mut self.cells) {
             let (cell, span) = (point.cell, point.cell.range.high - point.cell.range.low);
-            let time_price = cell.airtime.price * own.time_price.factor(own.residuals.0, rule, count);
-            point.cell.airtime.price = time_price.at_least(1e-200).at_most(1e200);
+            let time_price = cell.airtime.dual * own.time_price.factor(own.residuals.0, rule, count);
+            point.cell.airtime.dual = time_price.at_least(1e-200).at_most(1e200);
             let odds =
                 cell.frame.lower.slack / cell.frame.upper.slack * own.frame.factor(own.residuals.1, rule, count).sqrt();
             let odds = odds.at_least(FRAME_MARGIN).at_most(1.0 / FRAME_MARGIN);

@@ -7,8 +7,8 @@ mod steps;
 use crate::certificate::Scene;
 use crate::certificate::faults::local_fault;
 use crate::certificate::overload::{Question, has_forced_load};
-use crate::finish::Prune;
-use crate::instance::Store;
+use crate::instance::InstanceData;
+use crate::recovery::Purification;
 use crate::workspace::Workspace;
 use ascent::Ascent;
 pub use ascent::{Record, Round};
@@ -47,7 +47,7 @@ pub trait Subgradient: Send + Sync {
 }
 
 struct Run<V> {
-    store: Store<V>,
+    store: InstanceData<V>,
     work: Workspace<V>,
     ascent: Ascent<V>,
     fault: Option<Reason>,
@@ -56,11 +56,11 @@ struct Run<V> {
 impl dyn Subgradient {
     pub fn start(problem: &Problem, layout: &Layout, simd: Simd, rule: StepRule, step: f64) -> Box<Self> {
         with_lanes!(simd, V => {
-            let (mut store, mut work, pool) = (Store::<V>::default(), Workspace::default(), ThreadPool::new(1));
+            let (mut store, mut work, pool) = (InstanceData::<V>::default(), Workspace::default(), ThreadPool::new(1));
             store.load(problem, layout, &pool);
             let instance = store.instance(problem, layout, &pool);
-            work.fit(&instance);
-            let (fault, ascent) = (local_fault(&instance), Ascent::start(&instance, rule, step, &mut work.state));
+            work.resize(&instance);
+            let (fault, ascent) = (local_fault(&instance), Ascent::start(&instance, rule, step, &mut work.iterate));
             Box::new(Run { store, work, ascent, fault })
         })
     }
@@ -78,10 +78,10 @@ impl<V: Lanes> Subgradient for Run<V> {
         let pool = ThreadPool::new(1);
         let instance = &self.store.instance(problem, layout, &pool);
         for _ in 0..if self.fault.is_none() { round.max_steps } else { 0 } {
-            let (record, settled) = on_lanes!(self.ascent.step(instance, round, &mut self.work.state));
+            let (record, settled) = on_lanes!(self.ascent.step(instance, round, &mut self.work.iterate));
             history.push(record);
             if self.ascent.count.is_multiple_of(STEPS_PER_PROOF) && has_forced_load(instance) {
-                let fault = Question { instance, ranges: &self.work.ranges }.fault(&self.work.state.resources.price);
+                let fault = Question { instance, ranges: &self.work.ranges }.fault(&self.work.iterate.coupling.price);
                 self.fault = fault.filter(|fault| *fault != Reason::NumericalLimit);
             }
             if settled || self.fault.is_some() || should_stop() {
@@ -98,18 +98,19 @@ impl<V: Lanes> Subgradient for Run<V> {
         gap: f64,
         interrupted: Interrupt,
     ) -> Result<Solution, Failure> {
-        let (pool, Workspace { ranges, state, finish, prover, .. }) = (ThreadPool::new(1), &mut self.work);
+        let (pool, Workspace { ranges, iterate, recovery, prover, .. }) = (ThreadPool::new(1), &mut self.work);
         let instance = &self.store.instance(problem, layout, &pool);
-        let cost = if self.ascent.count > 0 { finish.run(instance, state, Prune::USERS) } else { f64::INFINITY };
+        let cost =
+            if self.ascent.count > 0 { recovery.run(instance, iterate, Purification::USERS) } else { f64::INFINITY };
         let solution = if cost.is_finite() {
-            let scene = Scene { instance, state, ranges };
-            let mut bound = prover.prove_quickly(scene, &state.resources.price).global;
+            let scene = Scene { instance, iterate, ranges };
+            let mut bound = prover.prove_quickly(scene, &iterate.coupling.price).global;
             if !gap_is_closed(cost, bound, gap) {
                 bound = prover.prove_fully(scene, 0.2 * gap.max(1e-9) * cost, interrupted);
             }
-            Solution::with_status(finish.export(instance, state), bound, gap, Reason::Stalled)
+            Solution::with_status(recovery.export(instance, iterate), bound, gap, Reason::Stalled)
         } else {
-            let reason = self.fault.clone().or_else(|| Question { instance, ranges }.fault(&state.resources.price));
+            let reason = self.fault.clone().or_else(|| Question { instance, ranges }.fault(&iterate.coupling.price));
             Solution::with_status(Allocation::none(problem.network), 0.0, gap, reason.unwrap_or(Reason::Stalled))
         };
         if interrupted() {

@@ -3,10 +3,10 @@
 //! `B` is then above the chord less `s (1 - s)` times a sag.
 
 use crate::certificate::anchor::Mooring;
-use crate::instance::block::{Block, Tariff};
-use crate::instance::offers::roots;
+use crate::instance::best_response::roots;
+use crate::instance::block::{Block, RouteDuals};
 use crate::instance::user::User;
-use crate::state::point::fit;
+use crate::iterate::block::resize;
 use coopmec_numerics::lambert::MAX_Q;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
@@ -48,14 +48,14 @@ pub struct Chords<V> {
 
 impl<V: Lanes> Chords<V> {
     #[inline(always)]
-    pub fn open(&mut self, least_tariffs: &[Tariff<V>]) {
+    pub fn open(&mut self, least_tariffs: &[RouteDuals<V>]) {
         self.history.clear();
         let Levels { roots: own, bulges, windows, .. } = &mut self.levels;
-        fit(bulges, least_tariffs.len(), true);
-        fit(windows, least_tariffs.len(), true);
+        resize(bulges, least_tariffs.len(), true);
+        resize(windows, least_tariffs.len(), true);
         own.clear();
-        for &tariff in least_tariffs {
-            own.push(roots(tariff));
+        for &duals in least_tariffs {
+            own.push(roots(duals));
         }
     }
 
@@ -81,7 +81,7 @@ impl<V: Lanes> Chords<V> {
                 let bulge = radio_bulge(user, time_prices, mine, theirs) - cut;
                 sag -= bulge.mul_add(bits_along(user, bulge, mine, theirs), phone_bulge(user, mine, theirs));
             }
-            sag.group_sum(block.spread) + self.levels.charge(block) - dearer * shift
+            sag.group_sum(block.lanes_per_cell) + self.levels.charge(block) - dearer * shift
         })
     }
 
@@ -103,9 +103,9 @@ impl<V: Lanes> Chords<V> {
 #[derive(Default)]
 struct Levels<V> {
     /// By route: the roots of the least prices that any anchor has.
-    roots: Vec<Tariff<V>>,
+    roots: Vec<RouteDuals<V>>,
     /// By route: the highest bulge that is left, for each Hz of its server and each bit/s of its links.
-    bulges: Vec<Tariff<V>>,
+    bulges: Vec<RouteDuals<V>>,
     /// For the row in hand, by route: the least window, or `ENDLESS` where it can have no surplus.
     windows: Vec<V>,
     /// A route with latency is charged if it could not carry this many bits.
@@ -122,15 +122,15 @@ impl<V: Lanes> Levels<V> {
         for route in &block.routes {
             late_routes += route.latency.min(route.rate).indicator();
         }
-        self.few_bits = bits.group_sum(block.spread) * late_routes.recip_or_zero();
-        self.bulges.fill(Tariff::default());
+        self.few_bits = bits.group_sum(block.lanes_per_cell) * late_routes.recip_or_zero();
+        self.bulges.fill(RouteDuals::default());
     }
 
     /// The cut for a row whose `nu` rises by `rise` to `price`, as the frame grows by `length` to `frame`.
     #[inline(always)]
     fn cut(&mut self, block: &Block<V>, user: &User<V>, (frame, length): (V, V), (price, rise): (V, V)) -> V {
         let (root_cycles, per_cycle, endless) = (user.cycles.sqrt(), user.cycles.recip(), V::splat(ENDLESS));
-        let (mut narrowest, product) = (endless, rise * length * (1.0 + 1e-13));
+        let (mut min_capacity, product) = (endless, rise * length * (1.0 + 1e-13));
         for ((route, roots), least) in block.routes.iter().zip(&self.roots).zip(&mut self.windows) {
             let (window, root) =
                 (user.deadline - frame - route.latency, root_cycles.mul_add(roots.server, roots.links));
@@ -138,13 +138,13 @@ impl<V: Lanes> Levels<V> {
                 (price * (1.0 + 1e-14) - route.fee(user.cycles)).at_least(0.0) * (window + length * (1.0 + 1e-14));
             *least = (level - root * root).min(route.rate).if_positive(window, endless);
             let few = route.latency.only_if_positive(self.few_bits);
-            let is_charged = (few - route.narrowest.min(route.server_hz * per_cycle) * window).max(length - window);
-            narrowest = is_charged.if_less(V::zero(), narrowest.min(*least), narrowest);
+            let is_charged = (few - route.min_capacity.min(route.server_hz * per_cycle) * window).max(length - window);
+            min_capacity = is_charged.if_less(V::zero(), min_capacity.min(*least), min_capacity);
         }
-        let cut = narrowest.only_if_less(endless, product * narrowest.recip());
+        let cut = min_capacity.only_if_less(endless, product * min_capacity.recip());
         for (&window, bulge) in self.windows.iter().zip(&mut self.bulges) {
-            let left = window.only_if_less(narrowest, product - cut * window.at_least(0.0) * (1.0 - 1e-13));
-            *bulge = Tariff { server: bulge.server.max(left * per_cycle), links: bulge.links.max(left) };
+            let left = window.only_if_less(min_capacity, product - cut * window.at_least(0.0) * (1.0 - 1e-13));
+            *bulge = RouteDuals { server: bulge.server.max(left * per_cycle), links: bulge.links.max(left) };
         }
         cut
     }
@@ -153,8 +153,9 @@ impl<V: Lanes> Levels<V> {
     fn charge(&self, block: &Block<V>) -> V {
         let mut charge = V::zero();
         for (route, bulge) in block.routes.iter().zip(&self.bulges) {
-            let [server, links] = [-(-bulge.server).group_min(block.spread), -(-bulge.links).group_min(block.spread)];
-            charge += links.only_if_positive((server * route.server_hz).min(links * route.narrowest));
+            let [server, links] =
+                [-(-bulge.server).group_min(block.lanes_per_cell), -(-bulge.links).group_min(block.lanes_per_cell)];
+            charge += links.only_if_positive((server * route.server_hz).min(links * route.min_capacity));
         }
         charge
     }

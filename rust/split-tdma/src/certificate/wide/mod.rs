@@ -6,10 +6,10 @@ mod slot;
 mod tolls;
 mod users;
 
-use super::anchor::{Anchor, Demand, Mooring, Reach};
+use super::anchor::{Anchor, FlowBalance, Mooring, Reach};
 use super::scene::Priced;
-use crate::instance::block::{Block, Tariff};
-use crate::state::point::Usage;
+use crate::instance::block::{Block, RouteDuals};
+use crate::iterate::block::RouteLoad;
 use chord::Chords;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
@@ -30,42 +30,48 @@ pub struct WideAnchor<V> {
     /// One for each cell, or none if all keep the network's prices.
     tolls: Vec<Tolls>,
     /// By route, at the frame in hand.
-    tariffs: Vec<Tariff<V>>,
-    usage: Vec<Usage<V>>,
+    route_duals: Vec<RouteDuals<V>>,
+    loads: Vec<RouteLoad<V>>,
 }
 
 impl<V: Lanes> WideAnchor<V> {
-    /// Takes the point's frame and time price. `tariffs` are the network's.
+    /// Takes the point's frame and time price. `route_duals` are the network's.
     #[inline(never)]
-    pub fn drop_at_point(&mut self, scene: Priced<V>, at: usize, tariffs: &[Tariff<V>], shifter: Option<Shifter>) {
+    pub fn drop_at_point(
+        &mut self,
+        scene: Priced<V>,
+        at: usize,
+        route_duals: &[RouteDuals<V>],
+        shifter: Option<Shifter>,
+    ) {
         let (lane_map, block, point) =
-            (&scene.instance.lane_maps()[at], &scene.instance.blocks[at], &scene.state.points[at]);
-        let has_tolls = block.has.uneven || shifter.is_some();
+            (&scene.instance.lane_maps()[at], &scene.instance.blocks[at], &scene.iterate.blocks[at]);
+        let has_tolls = block.features.heterogeneous || shifter.is_some();
         self.tolls.resize_with(if has_tolls { lane_map.first_lanes().count() } else { 0 }, Tolls::default);
-        tariffs.clone_into(&mut self.tariffs);
+        route_duals.clone_into(&mut self.route_duals);
         for (tolls, lane) in self.tolls.iter_mut().zip(lane_map.first_lanes()) {
             tolls.open(scene, at, lane);
             if let Some(shift) = shifter {
                 shift(lane, tolls);
-                tolls.publish_floors(lane_map, &mut self.tariffs);
+                tolls.publish_floors(lane_map, &mut self.route_duals);
             }
         }
         on_lanes!({
-            self.chords.open(&self.tariffs);
+            self.chords.open(&self.route_duals);
             self.users.open(block, point);
             self.move_to(lane_map, block, point.frame());
-            self.users.respond(block, point.cell.airtime.price * block.cell.live);
+            self.users.respond(block, point.cell.airtime.dual * block.cell.active);
             // At a tie the anchor's own slope is that of one side only.
-            self.users.at.slope = point.cell.frame.lower.price - point.cell.frame.upper.price;
+            self.users.at.slope = point.cell.frame.lower.dual - point.cell.frame.upper.dual;
         })
     }
 
     fn charge_tolls(&mut self, lane_map: &LaneMap, block: &Block<V>, frame: V) {
         let mut total = [0.0; WIDTH];
         for (tolls, lane) in self.tolls.iter().zip(lane_map.first_lanes()).filter(|(tolls, _)| tolls.move_prices()) {
-            total[lane..lane + block.spread].fill(tolls.publish(lane_map, &mut self.tariffs));
+            total[lane..lane + block.lanes_per_cell].fill(tolls.publish(lane_map, &mut self.route_duals));
         }
-        self.users.move_to(block, frame, &self.tariffs, V::from_array(total));
+        self.users.move_to(block, frame, &self.route_duals, V::from_array(total));
     }
 }
 
@@ -83,7 +89,7 @@ impl<V: Lanes> Anchor<V> for WideAnchor<V> {
         self.charge_tolls(lane_map, block, frame);
     }
 
-    fn respond(&mut self, block: &Block<V>, time_price: V) -> Demand<V> {
+    fn respond(&mut self, block: &Block<V>, time_price: V) -> FlowBalance<V> {
         self.users.respond(block, time_price)
     }
 
@@ -100,9 +106,9 @@ impl<V: Lanes> Anchor<V> for WideAnchor<V> {
                 let value = self.users.at.value.lane(lane);
                 if tolls.owns_any() && value < threshold.lane(lane) {
                     if !std::mem::replace(&mut is_any_low, true) {
-                        self.users.find_usage(block, &mut self.usage);
+                        self.users.find_usage(block, &mut self.loads);
                     }
-                    tolls.adjust(lane_map, &self.usage, value);
+                    tolls.adjust(lane_map, &self.loads, value);
                     if round == TOLL_ROUNDS {
                         tolls.take_best();
                     }

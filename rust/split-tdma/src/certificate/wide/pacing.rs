@@ -2,7 +2,7 @@
 
 use super::slot::Slot;
 use crate::instance::block::Block;
-use crate::state::point::Point;
+use crate::iterate::block::BlockIterate;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 
@@ -47,14 +47,14 @@ pub struct Pacing {
 }
 
 impl Pacing {
-    pub fn open<V: Lanes>(&mut self, at: (&LaneMap, &Block<V>, &Point<V>), lane: usize, slots: &mut [Slot]) {
+    pub fn open<V: Lanes>(&mut self, at: (&LaneMap, &Block<V>, &BlockIterate<V>), lane: usize, slots: &mut [Slot]) {
         let (lane_map, block, point) = at;
         (self.lane, self.frame) = (lane, point.cell.range.low.lane(lane) + point.cell.frame.lower.slack.lane(lane));
         self.flows.clear();
         self.setters.clear();
         if slots.iter().any(Slot::is_owned) {
             for row in 0..block.users.len() {
-                (lane..lane + block.spread).for_each(|lane| self.add_flows(at, slots, row, lane));
+                (lane..lane + block.lanes_per_cell).for_each(|lane| self.add_flows(at, slots, row, lane));
             }
             self.flows.sort_unstable_by(|first, second| second.tie.total_cmp(&first.tie));
             self.choose_setters(lane_map, slots);
@@ -88,7 +88,7 @@ impl Pacing {
 
     fn add_flows<V: Lanes>(
         &mut self,
-        (lane_map, block, point): (&LaneMap, &Block<V>, &Point<V>),
+        (lane_map, block, point): (&LaneMap, &Block<V>, &BlockIterate<V>),
         slots: &[Slot],
         row: usize,
         lane: usize,
@@ -107,7 +107,7 @@ impl Pacing {
                 let tie = bits * (1.01 - bits / sent);
                 self.flows.push(Flow {
                     rank,
-                    user: row * block.spread + lane,
+                    user: row * block.lanes_per_cell + lane,
                     cycles,
                     bits,
                     tie,

@@ -6,8 +6,8 @@
 use super::pacing::Pacing;
 use super::slot::{Shift, Slot};
 use crate::certificate::scene::Priced;
-use crate::instance::block::Tariff;
-use crate::state::point::{Usage, usage_by_slot};
+use crate::instance::block::RouteDuals;
+use crate::iterate::block::{RouteLoad, loads_by_local_resource};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 
@@ -26,7 +26,7 @@ pub struct Tolls {
 
 impl Tolls {
     /// For the cell in `lane` of the block `at`.
-    pub fn open<V: Lanes>(&mut self, Priced { instance, state, owners, .. }: Priced<V>, at: usize, lane: usize) {
+    pub fn open<V: Lanes>(&mut self, Priced { instance, iterate, owners, .. }: Priced<V>, at: usize, lane: usize) {
         let lane_map = &instance.lane_maps()[at];
         self.slots.clear();
         self.slots.extend(lane_map.resources[..lane_map.resource_counts[lane] as usize].iter().map(|resources| {
@@ -36,7 +36,7 @@ impl Tolls {
                 if is_owned { (owners.usual[resource], instance.capacity[resource]) } else { (network, 0.0) };
             Slot { usual, network, capacity, ..Slot::default() }
         }));
-        self.pacing.open((lane_map, &instance.blocks[at], &state.points[at]), lane, &mut self.slots);
+        self.pacing.open((lane_map, &instance.blocks[at], &iterate.blocks[at]), lane, &mut self.slots);
         self.is_shifted = self.slots.iter().any(Slot::is_owned);
         (self.reach, self.debts) = ([0.0; 2], [0.0; 2]);
     }
@@ -85,12 +85,13 @@ impl Tolls {
         (self.debt, self.best_value) = (share * self.debts[side], f64::MIN);
     }
 
-    /// Given the `value` and `usage` at the present prices, tries others. Steps shrink when they turn.
-    pub fn adjust<V: Lanes>(&mut self, lane_map: &LaneMap, usage: &[Usage<V>], value: f64) {
+    /// Given the `value` and `loads` at the present prices, tries others. Steps shrink when they turn.
+    pub fn adjust<V: Lanes>(&mut self, lane_map: &LaneMap, loads: &[RouteLoad<V>], value: f64) {
         let is_best = value > self.best_value;
         self.best_value = self.best_value.max(value);
         self.slots.iter_mut().for_each(|slot| slot.load = 0.0);
-        usage_by_slot(lane_map, self.pacing.lane, usage).for_each(|(slot, load)| self.slots[slot].load += load);
+        loads_by_local_resource(lane_map, self.pacing.lane, loads)
+            .for_each(|(slot, load)| self.slots[slot].load += load);
         for slot in self.slots.iter_mut().filter(|slot| slot.is_owned()) {
             let excess = slot.load / slot.capacity - 1.0;
             slot.best = if is_best { slot.price } else { slot.best };
@@ -107,25 +108,25 @@ impl Tolls {
         }
     }
 
-    /// Writes the cell's lanes of `tariffs`. Returns its debt, and what its tolls come to on its resources' capacity.
-    pub fn publish<V: Lanes>(&self, lane_map: &LaneMap, tariffs: &mut [Tariff<V>]) -> f64 {
-        self.write(lane_map, tariffs, |slot| slot.price);
+    /// Writes the cell's lanes of `route_duals`. Returns its debt, and what its tolls come to on its resources' capacity.
+    pub fn publish<V: Lanes>(&self, lane_map: &LaneMap, route_duals: &mut [RouteDuals<V>]) -> f64 {
+        self.write(lane_map, route_duals, |slot| slot.price);
         self.debt + self.slots.iter().map(|slot| (slot.price - slot.floor) * slot.capacity).sum::<f64>()
     }
 
     /// Writes the least prices that the cell can have at any frame.
-    pub fn publish_floors<V: Lanes>(&self, lane_map: &LaneMap, tariffs: &mut [Tariff<V>]) {
-        self.write(lane_map, tariffs, Slot::least_price);
+    pub fn publish_floors<V: Lanes>(&self, lane_map: &LaneMap, route_duals: &mut [RouteDuals<V>]) {
+        self.write(lane_map, route_duals, Slot::least_price);
     }
 
-    fn write<V: Lanes>(&self, lane_map: &LaneMap, tariffs: &mut [Tariff<V>], price: impl Fn(&Slot) -> f64) {
+    fn write<V: Lanes>(&self, lane_map: &LaneMap, route_duals: &mut [RouteDuals<V>], price: impl Fn(&Slot) -> f64) {
         let lane = self.pacing.lane;
         let lanes = lane..lane + lane_map.lanes_per_cell;
-        for (rank, tariff) in tariffs[..lane_map.route_counts[lane] as usize].iter_mut().enumerate() {
+        for (rank, duals) in route_duals[..lane_map.route_counts[lane] as usize].iter_mut().enumerate() {
             let links = lane_map.local_links(lane, rank).map(|slot| price(&self.slots[slot])).sum();
-            tariff.server.as_array_mut()[lanes.clone()]
+            duals.server.as_array_mut()[lanes.clone()]
                 .fill(price(&self.slots[lane_map.routes[rank].local_server[lane] as usize]));
-            tariff.links.as_array_mut()[lanes.clone()].fill(links);
+            duals.links.as_array_mut()[lanes.clone()].fill(links);
         }
     }
 }

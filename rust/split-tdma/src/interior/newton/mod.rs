@@ -7,9 +7,9 @@ mod ties;
 mod wide;
 
 use super::airtime::frame_weight;
-use crate::instance::Seat;
-use crate::instance::block::{Block, Tariff, gather_tariffs};
-use crate::state::point::{Point, fit};
+use crate::instance::CellIndex;
+use crate::instance::block::{Block, RouteDuals, gather_route_duals};
+use crate::iterate::block::{BlockIterate, resize};
 use coopmec_blocks::incidence::ServerAndLinks;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
@@ -48,18 +48,18 @@ pub struct Aim {
     /// The most by which a route is made to look cheaper, as a share of its price.
     pub lure: f64,
     /// A cell of the block whose frame does not move.
-    pub held: Option<Seat>,
+    pub held: Option<CellIndex>,
     /// Whether frames that crawl take their leaps.
     pub leaps: bool,
 }
 
 #[derive(Default)]
 pub struct Newton<V> {
-    pub tariffs: Vec<Tariff<V>>,
+    pub route_duals: Vec<RouteDuals<V>>,
     pub routes: Vec<RouteTerms<V>>,
     pub shared: Vec<SharedTerms<V>>,
     pub users: Vec<UserTerms<V>>,
-    pub flats: Vec<Part<V>>,
+    pub linear_segments: Vec<Part<V>>,
     pub cell: CellSystem<V>,
     /// The step of a frame that is not left to the system, and else 0.
     pub leap: V,
@@ -77,61 +77,61 @@ pub struct Newton<V> {
 
 impl<V: Lanes> Newton<V> {
     #[inline(always)]
-    fn clear<const WIDE: bool>(&mut self, block: &Block<V>, slots: usize) {
+    fn clear<const EXTENDED: bool>(&mut self, block: &Block<V>, slots: usize) {
         let (rows, routes) = (block.users.len(), block.routes.len());
-        fit(&mut self.routes, rows * routes, true);
-        fit(&mut self.shared, rows * routes, WIDE && block.has.shares);
-        fit(&mut self.users, rows, true);
-        fit(&mut self.flats, rows, block.has.flat);
-        fit(&mut self.couplings, slots, true);
-        fit(&mut self.matrix, slots * (slots + 1) / 2, true);
-        fit(&mut self.gradient, slots, true);
-        fit(&mut self.pulls, slots, true);
-        fit(&mut self.route_pulls, routes, WIDE);
-        fit(&mut self.route_gradients, routes, WIDE);
-        fit(&mut self.corners, routes, WIDE);
+        resize(&mut self.routes, rows * routes, true);
+        resize(&mut self.shared, rows * routes, EXTENDED && block.features.shares_links);
+        resize(&mut self.users, rows, true);
+        resize(&mut self.linear_segments, rows, block.features.min_speed);
+        resize(&mut self.couplings, slots, true);
+        resize(&mut self.matrix, slots * (slots + 1) / 2, true);
+        resize(&mut self.gradient, slots, true);
+        resize(&mut self.pulls, slots, true);
+        resize(&mut self.route_pulls, routes, EXTENDED);
+        resize(&mut self.route_gradients, routes, EXTENDED);
+        resize(&mut self.corners, routes, EXTENDED);
         self.couplings.fill(Coupling::default());
         self.matrix.fill(V::zero());
         self.gradient.fill(V::zero());
-        if WIDE {
+        if EXTENDED {
             self.route_gradients.fill(ServerAndLinks::default());
             self.corners.fill([V::zero(); 3]);
         }
     }
 
     #[inline(always)]
-    pub fn assemble<const WIDE: bool>(
+    pub fn assemble<const EXTENDED: bool>(
         &mut self,
         lane_map: &LaneMap,
         block: &Block<V>,
-        now: &Point<V>,
+        now: &BlockIterate<V>,
         prices: (&[f64], &[f64]),
         Aim { target, lure, held, .. }: Aim,
         leap: V,
     ) {
         self.leap = leap;
-        self.clear::<WIDE>(block, lane_map.resources.len());
-        gather_tariffs(lane_map, prices, &mut self.tariffs);
+        self.clear::<EXTENDED>(block, lane_map.resources.len());
+        gather_route_duals(lane_map, prices, &mut self.route_duals);
         let (mut cell, mut weights) = (CellSystem::default(), Weights::default());
         for row in 0..block.users.len() {
             let (at, place) = ((block, now, row), row % SHEAF);
-            let sums = if WIDE { self.wide_routes(at, target, lure) } else { self.plain_routes(at, target) };
-            let user = UserTerms::new(at, &sums, target, &mut self.flats, &mut cell);
+            let sums = if EXTENDED { self.wide_routes(at, target, lure) } else { self.plain_routes(at, target) };
+            let user = UserTerms::new(at, &sums, target, &mut self.linear_segments, &mut cell);
             self.users[row] = user;
             weights.frame[place] = user.stiffness * (sums.flow - user.pace * user.give);
             weights.airtime[place] = -(user.stiffness * user.give * user.seconds_per_bit);
             (weights.gradient[place], weights.across[place]) = (user.base, -user.stiffness);
-            if !WIDE {
+            if !EXTENDED {
                 self.add_plain_diagonal(at, &user, &sums);
             }
             if place + 1 == SHEAF || row + 1 == block.users.len() {
-                if WIDE {
+                if EXTENDED {
                     lane_map.incidence().accumulate(&mut self.route_pulls, &mut self.pulls);
                 }
-                self.add_sheaf::<WIDE>(&weights, place + 1);
+                self.add_sheaf::<EXTENDED>(&weights, place + 1);
             }
         }
-        if WIDE {
+        if EXTENDED {
             self.add_routes(lane_map.incidence());
         }
         self.eliminate_cell(block, now, cell, (target, held.map(|held| held.lane)));
@@ -139,7 +139,7 @@ impl<V: Lanes> Newton<V> {
 
     /// Adds the first `rows` of the pulls. Only the wider model takes the matrix's diagonal from them.
     #[inline(always)]
-    fn add_sheaf<const WIDE: bool>(&mut self, weights: &Weights<V>, rows: usize) {
+    fn add_sheaf<const EXTENDED: bool>(&mut self, weights: &Weights<V>, rows: usize) {
         for place in rows..SHEAF {
             self.pulls.iter_mut().for_each(|pulls| pulls[place] = V::zero());
         }
@@ -152,7 +152,7 @@ impl<V: Lanes> Newton<V> {
         for (slot, own) in self.pulls.iter().enumerate() {
             let across = [by[0] * own[0], by[1] * own[1], by[2] * own[2], by[3] * own[3]];
             let row = entries.split_off_mut(..=slot).unwrap_or_default();
-            for (entry, other) in row.iter_mut().zip(&self.pulls[..slot + usize::from(WIDE)]) {
+            for (entry, other) in row.iter_mut().zip(&self.pulls[..slot + usize::from(EXTENDED)]) {
                 add_products(entry, &across, other);
             }
         }
@@ -162,41 +162,46 @@ impl<V: Lanes> Newton<V> {
     fn eliminate_cell(
         &mut self,
         block: &Block<V>,
-        now: &Point<V>,
+        now: &BlockIterate<V>,
         users: CellSystem<V>,
         (target, held): (f64, Option<usize>),
     ) {
-        let (spread, live, point) = (block.spread, block.cell.live, &now.cell);
+        let (lanes_per_cell, active, point) = (block.lanes_per_cell, block.cell.active, &now.cell);
         let (per_lower, per_upper) = (point.frame.lower.slack.recip(), point.frame.upper.slack.recip());
-        let per_price = point.airtime.price.recip();
-        let barrier = point.frame.lower.price * per_lower + point.frame.upper.price * per_upper;
-        let mixed = users.mixed.group_sum(spread) - 1.0;
-        let per_airtime =
-            live.only_if_positive((users.airtime.group_sum(spread) - point.airtime.slack * per_price).recip());
-        let airtime_gradient = users.airtime_gradient.group_sum(spread) + per_price * target - now.frame();
+        let per_price = point.airtime.dual.recip();
+        let barrier = point.frame.lower.dual * per_lower + point.frame.upper.dual * per_upper;
+        let mixed = users.mixed.group_sum(lanes_per_cell) - 1.0;
+        let per_airtime = active
+            .only_if_positive((users.airtime.group_sum(lanes_per_cell) - point.airtime.slack * per_price).recip());
+        let airtime_gradient = users.airtime_gradient.group_sum(lanes_per_cell) + per_price * target - now.frame();
         let ratio = mixed * per_airtime;
-        let frame_gradient = users.frame_gradient.group_sum(spread)
+        let frame_gradient = users.frame_gradient.group_sum(lanes_per_cell)
             + (frame_weight(block) * per_upper - per_lower) * target
-            - point.airtime.price
+            - point.airtime.dual
             - ratio * airtime_gradient;
         // A negative pivot means that the cell is concave in its frame. Flipping it gives descent.
-        let pivot = users.frame.group_sum(spread) + barrier - ratio * mixed;
-        let mut per_frame = live.only_if_positive(pivot.abs().max(barrier).recip());
+        let pivot = users.frame.group_sum(lanes_per_cell) + barrier - ratio * mixed;
+        let mut per_frame = active.only_if_positive(pivot.abs().max(barrier).recip());
         per_frame = self.leap.abs().if_positive(V::zero(), per_frame);
         if let Some(lane) = held {
-            per_frame = V::from_fn(|other| if other / spread == lane / spread { 0.0 } else { per_frame.lane(other) });
+            per_frame =
+                V::from_fn(
+                    |other| if other / lanes_per_cell == lane / lanes_per_cell { 0.0 } else { per_frame.lane(other) },
+                );
         }
 
         self.cell = CellSystem { frame: per_frame, mixed, airtime: per_airtime, frame_gradient, airtime_gradient };
         let (mut entries, own_step) = (self.matrix.iter_mut(), self.leap - per_frame * frame_gradient);
         for (slot, gradient) in self.gradient.iter_mut().enumerate() {
             let coupling = &mut self.couplings[slot];
-            coupling.airtime = coupling.airtime.group_sum(spread);
-            coupling.frame = coupling.frame.group_sum(spread) - ratio * coupling.airtime;
+            coupling.airtime = coupling.airtime.group_sum(lanes_per_cell);
+            coupling.frame = coupling.frame.group_sum(lanes_per_cell) - ratio * coupling.airtime;
             let (by_airtime, by_frame) = (coupling.airtime * per_airtime, coupling.frame * per_frame);
-            *gradient = coupling.frame.mul_add(own_step, gradient.group_sum(spread)) - by_airtime * airtime_gradient;
+            *gradient =
+                coupling.frame.mul_add(own_step, gradient.group_sum(lanes_per_cell)) - by_airtime * airtime_gradient;
             for (other, entry) in self.couplings[..=slot].iter().zip(&mut entries) {
-                *entry = by_airtime.mul_add(other.airtime, by_frame.mul_add(other.frame, entry.group_sum(spread)));
+                *entry =
+                    by_airtime.mul_add(other.airtime, by_frame.mul_add(other.frame, entry.group_sum(lanes_per_cell)));
             }
         }
     }

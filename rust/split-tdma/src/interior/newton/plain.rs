@@ -3,7 +3,7 @@
 use super::terms::{RouteSums, RouteTerms, UserTerms};
 use super::{Newton, SHEAF};
 use crate::instance::block::Block;
-use crate::state::point::Point;
+use crate::iterate::block::BlockIterate;
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::linear::entry;
 
@@ -11,16 +11,16 @@ impl<V: Lanes> Newton<V> {
     #[inline(always)]
     pub(super) fn plain_routes(
         &mut self,
-        (block, now, row): (&Block<V>, &Point<V>, usize),
+        (block, now, row): (&Block<V>, &BlockIterate<V>, usize),
         target: f64,
     ) -> RouteSums<V> {
         let (user, nu) = (&block.users[row], now.users[row].nu);
         let (window, range) = (user.deadline - now.frame(), block.routes_of(row));
         let (mut flow, mut give, mut drift) = (V::zero(), V::zero(), V::zero());
-        let routes = now.routes[range.clone()].iter().zip(&block.routes).zip(&self.tariffs);
+        let routes = now.routes[range.clone()].iter().zip(&block.routes).zip(&self.route_duals);
         let outputs = self.routes[range].iter_mut().zip(&mut self.pulls).zip(&mut self.gradient);
-        for (((&pair, route), tariff), ((terms, pulls), gradient)) in routes.zip(outputs) {
-            *terms = RouteTerms::new(pair, route, tariff.server, user.cycles, nu * window, target);
+        for (((&pair, route), duals), ((terms, pulls), gradient)) in routes.zip(outputs) {
+            *terms = RouteTerms::new(pair, route, duals.server, user.cycles, nu * window, target);
             pulls[row % SHEAF] = terms.give * terms.slope * window;
             *gradient = terms.drift.mul_add(terms.slope, *gradient);
             (flow, give, drift) = (flow + pair.slack, give + terms.give, drift + terms.drift);
@@ -33,7 +33,7 @@ impl<V: Lanes> Newton<V> {
     #[inline(always)]
     pub(super) fn add_plain_diagonal(
         &mut self,
-        (block, now, row): (&Block<V>, &Point<V>, usize),
+        (block, now, row): (&Block<V>, &BlockIterate<V>, usize),
         user: &UserTerms<V>,
         sums: &RouteSums<V>,
     ) {

@@ -1,8 +1,8 @@
 //! The elimination of one route, and of one user. The symbols are those of `docs/method.md`.
 
-use crate::instance::block::{Block, Route, Tariff};
-use crate::state::pair::Pair;
-use crate::state::point::{Point, Sharing};
+use crate::instance::block::{Block, Route, RouteDuals};
+use crate::iterate::block::{BlockIterate, TimeSplit};
+use crate::iterate::pair::Pair;
 use coopmec_numerics::lanes::Lanes;
 
 /// What the way back down needs of a route.
@@ -20,18 +20,18 @@ impl<V: Lanes> RouteTerms<V> {
     /// For a flow at a fixed rate. `value` is `(nu - fee) tau`.
     #[inline(always)]
     pub fn new(flow: Pair<V>, route: &Route<V>, price: V, cycles: V, value: V, target: f64) -> Self {
-        let stretch = route.stretch(flow.slack);
+        let stretch = route.speed_factor(flow.slack);
         let slope = cycles * stretch * stretch;
         let cost = price * slope;
         // v (mu f'' + s / v), with v f'' = 2 f' (stretch - 1)
-        let curvature = (cost + cost).mul_add((stretch - 1.0).at_least(0.0), flow.price);
+        let curvature = (cost + cost).mul_add((stretch - 1.0).at_least(0.0), flow.dual);
         Self::from_curvature(flow.slack, curvature, value - cost, slope, target)
     }
 
     /// The same at an infinite rate.
     #[inline(always)]
     pub fn unlimited(flow: Pair<V>, price: V, cycles: V, value: V, target: f64) -> Self {
-        Self::from_curvature(flow.slack, flow.price, value - price * cycles, cycles, target)
+        Self::from_curvature(flow.slack, flow.dual, value - price * cycles, cycles, target)
     }
 
     #[inline(always)]
@@ -60,25 +60,25 @@ impl<V: Lanes> SharedTerms<V> {
     /// the two terms that must balance, so that one step can never change `t` by too much.
     #[inline(always)]
     pub fn new(
-        (flow, sharing): (Pair<V>, Sharing<V>),
-        (route, tariff): (&Route<V>, Tariff<V>),
+        (flow, sharing): (Pair<V>, TimeSplit<V>),
+        (route, duals): (&Route<V>, RouteDuals<V>),
         (cycles, value, target): (V, V, f64),
         terms: &mut RouteTerms<V>,
     ) -> Self {
-        let (spare, waiting) = (sharing.excess.recip_or_zero(), cycles * sharing.excess);
-        let (speed, mut stiffness, mut on_links) = (spare + 1.0, V::zero(), tariff.links);
-        if route.is_capped {
+        let (spare, waiting) = (sharing.time_ratio.recip_or_zero(), cycles * sharing.time_ratio);
+        let (speed, mut stiffness, mut on_links) = (spare + 1.0, V::zero(), duals.links);
+        if route.has_rate_cap {
             let per_cap = sharing.cap.slack.recip_or_zero();
-            stiffness = sharing.cap.price * per_cap;
+            stiffness = sharing.cap.dual * per_cap;
             on_links += stiffness.mul_add(sharing.overrun(flow.slack, route), per_cap * target);
         }
-        let balance = (tariff.links + sharing.cap.price).mul_add(spare, tariff.server * waiting);
+        let balance = (duals.links + sharing.cap.dual).mul_add(spare, duals.server * waiting);
         let lean = stiffness * flow.slack * spare;
-        let bend = sharing.excess.only_if_positive(lean.mul_add(spare, balance).recip_or_zero());
-        let (shift, by_server) = ((tariff.server * waiting - on_links * spare) * bend, waiting * bend);
+        let bend = sharing.time_ratio.only_if_positive(lean.mul_add(spare, balance).recip_or_zero());
+        let (shift, by_server) = ((duals.server * waiting - on_links * spare) * bend, waiting * bend);
         let slope = speed * balance * bend;
-        let curvature = (stiffness * flow.slack * speed).mul_add(slope, flow.price);
-        let gain = value - tariff.server * (cycles + waiting) - speed * lean.mul_add(shift, on_links);
+        let curvature = (stiffness * flow.slack * speed).mul_add(slope, flow.dual);
+        let gain = value - duals.server * (cycles + waiting) - speed * lean.mul_add(shift, on_links);
         let hz = (lean * speed).mul_add(by_server, cycles + waiting);
         let own = RouteTerms::from_curvature(flow.slack, curvature, gain, hz, target);
         *terms = if route.all_share {
@@ -142,32 +142,34 @@ pub struct CellSystem<V> {
 }
 
 impl<V: Lanes> UserTerms<V> {
-    /// Adds the row to `cell`, and sets its entry of `flats` if there is one. Products are ordered
+    /// Adds the row to `cell`, and sets its entry of `linear_segments` if there is one. Products are ordered
     /// so that no factor is a squared energy, which could overflow.
     #[inline(always)]
     pub fn new(
-        (block, now, row): (&Block<V>, &Point<V>, usize),
+        (block, now, row): (&Block<V>, &BlockIterate<V>, usize),
         sums: &RouteSums<V>,
         target: f64,
-        flats: &mut [Part<V>],
+        linear_segments: &mut [Part<V>],
         cell: &mut CellSystem<V>,
     ) -> Self {
-        let (user, point, time_price) = (&block.users[row], &now.users[row], now.cell.airtime.price);
-        let seconds_per_bit = block.cell.per_bandwidth * user.per_nats(point.radio, time_price);
-        let price = user.radio_price(point.radio, time_price, seconds_per_bit) + point.nu;
-        let kept = if block.has.flat { user.kept_at_knee() } else { user.phone.bits - user.phone.max_sent }
-            + point.curved.upper.slack;
+        let (user, point, time_price) = (&block.users[row], &now.users[row], now.cell.airtime.dual);
+        let seconds_per_bit = block.cell.inv_bandwidth * user.inv_nats(point.radio, time_price);
+        let price = user.radio_cost(point.radio, time_price, seconds_per_bit) + point.nu;
+        let kept =
+            if block.features.min_speed { user.kept_at_breakpoint() } else { user.phone.bits - user.phone.max_sent }
+                + point.cubic_segment.upper.slack;
         let bend = user.phone.cubic * 3.0 * kept;
-        let (mut give, residual) = point.curved.eliminate(bend + bend, bend.mul_add(kept, -price), target);
+        let (mut give, residual) = point.cubic_segment.eliminate(bend + bend, bend.mul_add(kept, -price), target);
         let (curved, mut push) = (Part { give, residual }, give * residual);
-        if let Some(flat) = flats.get_mut(row) {
-            (flat.give, flat.residual) = now.flats[row].eliminate(V::zero(), user.phone.linear_slope() - price, target);
+        if let Some(flat) = linear_segments.get_mut(row) {
+            (flat.give, flat.residual) =
+                now.linear_segments[row].eliminate(V::zero(), user.phone.linear_slope() - price, target);
             (give, push) = (give + flat.give, flat.give.mul_add(flat.residual, push));
         }
 
         let stiffness = (sums.give + give).recip_or_zero();
         let by_frame = sums.give.mul_add(sums.pace, sums.flow);
-        let base = stiffness * (push + point.uncarried - sums.drift);
+        let base = stiffness * (push + point.flow_residual - sums.drift);
         let (share, offloaded) = (stiffness * give, user.phone.min_sent + point.optional);
         let slot = offloaded * seconds_per_bit;
         cell.frame +=
@@ -175,7 +177,7 @@ impl<V: Lanes> UserTerms<V> {
         cell.mixed -= share * by_frame * seconds_per_bit;
         // A slot stiffens as it nears its power cap, as it would under a barrier.
         let slot_give = slot * user.elasticity(point.radio, time_price);
-        let clear = (slot - offloaded * block.cell.per_bandwidth * user.per_capped_nats).at_least(0.0);
+        let clear = (slot - offloaded * block.cell.inv_bandwidth * user.inv_capped_nats).at_least(0.0);
         let clear = clear * clear;
         cell.airtime -= slot_give * clear * (time_price * clear + slot_give * (target * 0.5)).recip_or_zero()
             + share * sums.give * seconds_per_bit * seconds_per_bit;

@@ -3,7 +3,7 @@
 
 use super::Newton;
 use crate::instance::block::Block;
-use crate::state::point::{Point, Usage, usage_by_slot};
+use crate::iterate::block::{BlockIterate, RouteLoad, loads_by_local_resource};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 
@@ -13,8 +13,8 @@ const HALF_INDIFFERENT: f64 = 100.0;
 impl<V: Lanes> Newton<V> {
     /// The load that such users of the cell in `lane` would move to each slot, per second of its frame.
     #[inline(always)]
-    pub fn tie_drift(&self, (lane_map, lane): (&LaneMap, usize), block: &Block<V>, now: &Point<V>) -> Vec<f64> {
-        let (mut drift, mut airtime) = (vec![Usage::<V>::default(); block.routes.len()], V::zero());
+    pub fn tie_drift(&self, (lane_map, lane): (&LaneMap, usize), block: &Block<V>, now: &BlockIterate<V>) -> Vec<f64> {
+        let (mut drift, mut airtime) = (vec![RouteLoad::<V>::default(); block.routes.len()], V::zero());
         for (row, (user, terms)) in block.users.iter().zip(&self.users).enumerate() {
             let (nu, after_frame) = (now.users[row].nu, user.deadline - now.frame());
             let routes = || block.routes_of(row).zip(&block.routes);
@@ -31,16 +31,16 @@ impl<V: Lanes> Newton<V> {
             for ((at, route), drift) in routes().zip(&mut drift) {
                 let (window, net) = (route.window(after_frame), nu - route.fee(user.cycles));
                 let flow = window.only_if_positive(self.routes[at].give * (pace * window - net));
-                drift.server += (flow * self.routes[at].slope).group_sum(block.spread);
-                if route.shares {
-                    drift.links += (flow * self.shared[at].slope).group_sum(block.spread);
+                drift.server += (flow * self.routes[at].slope).group_sum(block.lanes_per_cell);
+                if route.shares_links {
+                    drift.links += (flow * self.shared[at].slope).group_sum(block.lanes_per_cell);
                 }
             }
         }
-        let time_price = -(airtime.group_sum(block.spread) * self.cell.airtime).lane(lane);
+        let time_price = -(airtime.group_sum(block.lanes_per_cell) * self.cell.airtime).lane(lane);
         let couplings = self.couplings[..lane_map.resource_counts[lane] as usize].iter();
         let mut loads: Vec<f64> = couplings.map(|coupling| coupling.airtime.lane(lane) * time_price).collect();
-        usage_by_slot(lane_map, lane, &drift).for_each(|(slot, load)| loads[slot] += load);
+        loads_by_local_resource(lane_map, lane, &drift).for_each(|(slot, load)| loads[slot] += load);
         loads
     }
 }

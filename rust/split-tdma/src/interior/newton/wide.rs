@@ -3,7 +3,7 @@
 use super::terms::{RouteSums, RouteTerms, SharedTerms};
 use super::{Newton, SHEAF};
 use crate::instance::block::Block;
-use crate::state::point::Point;
+use crate::iterate::block::BlockIterate;
 use coopmec_blocks::incidence::{Incidence, ServerAndLinks};
 use coopmec_numerics::lanes::Lanes;
 
@@ -43,7 +43,7 @@ impl<V: Lanes> Lure<V> {
     }
 
     #[inline(always)]
-    fn new((block, now, row): (&Block<V>, &Point<V>, usize), frame_give: V, most: f64) -> Self {
+    fn new((block, now, row): (&Block<V>, &BlockIterate<V>, usize), frame_give: V, most: f64) -> Self {
         let (user, mut worth, mut bits) = (&block.users[row], V::zero(), V::zero());
         for (flow, route) in now.routes[block.routes_of(row)].iter().zip(&block.routes) {
             let window = route.window(user.deadline - now.frame());
@@ -58,7 +58,7 @@ impl<V: Lanes> Newton<V> {
     #[inline(always)]
     pub(super) fn wide_routes(
         &mut self,
-        (block, now, row): (&Block<V>, &Point<V>, usize),
+        (block, now, row): (&Block<V>, &BlockIterate<V>, usize),
         target: f64,
         most_lure: f64,
     ) -> RouteSums<V> {
@@ -67,23 +67,23 @@ impl<V: Lanes> Newton<V> {
         // `self.cell` is still that of the last step.
         let lure = if most_lure > 0.0 { Some(Lure::new((block, now, row), self.cell.frame, most_lure)) } else { None };
         for (rank, at) in block.routes_of(row).enumerate() {
-            let (route, tariff, mut on_links) = (&block.routes[rank], self.tariffs[rank], V::zero());
+            let (route, duals, mut on_links) = (&block.routes[rank], self.route_duals[rank], V::zero());
             let (gradient, corner) = (&mut self.route_gradients[rank], &mut self.corners[rank]);
             let (pair, window, net) = (now.routes[at], route.window(after_frame), nu - route.fee(user.cycles));
             let value = if let Some(lure) = &lure { net * window + lure.on(net, window) } else { net * window };
-            let mut terms = if route.is_fixed {
-                RouteTerms::new(pair, route, tariff.server, user.cycles, value, target)
+            let mut terms = if route.has_fixed_rate {
+                RouteTerms::new(pair, route, duals.server, user.cycles, value, target)
             } else if route.all_share {
                 RouteTerms::default()
             } else {
-                RouteTerms::unlimited(pair, tariff.server, user.cycles, value, target)
+                RouteTerms::unlimited(pair, duals.server, user.cycles, value, target)
             };
-            if route.shares {
-                let sharing = now.sharings[at];
+            if route.shares_links {
+                let sharing = now.time_splits[at];
                 let shared =
-                    SharedTerms::new((pair, sharing), (route, tariff), (user.cycles, value, target), &mut terms);
+                    SharedTerms::new((pair, sharing), (route, duals), (user.cycles, value, target), &mut terms);
                 let (waiting, spare) =
-                    (user.cycles * pair.slack * sharing.excess, pair.slack * sharing.excess.recip_or_zero());
+                    (user.cycles * pair.slack * sharing.time_ratio, pair.slack * sharing.time_ratio.recip_or_zero());
                 add_shared((gradient, corner), (&terms, &shared), (waiting, spare));
                 (self.shared[at], on_links) = (shared, terms.give * window * shared.slope);
             }

@@ -1,6 +1,6 @@
 //! A cell's users treated as one, and the frame at which airtime and CPU time are worth the same to it.
 
-use crate::instance::block::{Block, Range};
+use crate::instance::block::{Block, FrameRange};
 use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::Lanes;
 
@@ -34,12 +34,12 @@ pub struct Balance<V> {
 
 impl<V: Lanes> Crowd<V> {
     #[inline(always)]
-    pub fn new(block: &Block<V>, range: Range<V>) -> Self {
+    pub fn new(block: &Block<V>, range: FrameRange<V>) -> Self {
         let mut sums = [V::zero(); 8];
         for user in &block.users {
             let phone = &user.phone;
             let bits = phone
-                .offloaded(phone.best_local_bits(user.noise * block.cell.per_bandwidth))
+                .offloaded(phone.best_local_bits(user.noise * block.cell.inv_bandwidth))
                 .max(phone.max_sent * 0.02);
             let flexible = (phone.max_sent - phone.min_sent).only_if_positive(user.cycles);
             let relief = flexible.only_if_positive((user.cycles * phone.inv_triple_cubic).sqrt().at_most(1e100));
@@ -59,7 +59,7 @@ impl<V: Lanes> Crowd<V> {
             }
         }
         for sum in &mut sums {
-            *sum = sum.group_sum(block.spread).at_least(1e-100);
+            *sum = sum.group_sum(block.lanes_per_cell).at_least(1e-100);
         }
         let [wanted, forced, kept, relief, bits, root_noise, hz, saved] = sums;
         let (per_bits, root_noise) = (bits.recip(), root_noise * bits.recip());
@@ -68,7 +68,7 @@ impl<V: Lanes> Crowd<V> {
             forced,
             kept,
             relief: V::splat(1e-99).only_if_less(relief, relief.recip()),
-            nats_per_cycle: bits * block.cell.per_bandwidth * wanted.recip(),
+            nats_per_cycle: bits * block.cell.inv_bandwidth * wanted.recip(),
             noise: root_noise * root_noise,
             deadline: (wanted * hz.recip()).max(range.high),
             cycles: wanted * per_bits,
@@ -89,7 +89,7 @@ impl<V: Lanes> Crowd<V> {
 
     /// Bisects on `lambda tau = mu F`.
     #[inline(always)]
-    pub fn balance(&self, block: &Block<V>, range: Range<V>, capacity: V, least_frame: f64) -> Balance<V> {
+    pub fn balance(&self, block: &Block<V>, range: FrameRange<V>, capacity: V, least_frame: f64) -> Balance<V> {
         let span = range.high - range.low;
         // Bisecting the square root of the share resolves short frames better.
         let (mut root, mut step) = (V::splat(0.5), 0.23);
@@ -117,7 +117,7 @@ impl<V: Lanes> Crowd<V> {
 fn sane_frame<V: Lanes>(block: &Block<V>) -> V {
     let mut nat_seconds = V::zero();
     for user in &block.users {
-        nat_seconds = user.phone.min_sent.mul_add(user.per_capped_nats.at_least(1.0 / SANE_NATS), nat_seconds);
+        nat_seconds = user.phone.min_sent.mul_add(user.inv_capped_nats.at_least(1.0 / SANE_NATS), nat_seconds);
     }
-    nat_seconds.group_sum(block.spread) * block.cell.per_bandwidth
+    nat_seconds.group_sum(block.lanes_per_cell) * block.cell.inv_bandwidth
 }

@@ -3,9 +3,9 @@
 
 use super::crowd::Crowd;
 use super::inside::{fit_airtime, sharing};
-use crate::instance::block::{Block, Range, Tariff, gather_tariffs};
-use crate::state::pair::Span;
-use crate::state::point::{Point, Usage, fit};
+use crate::instance::block::{Block, FrameRange, RouteDuals, gather_route_duals};
+use crate::iterate::block::{BlockIterate, RouteLoad, resize};
+use crate::iterate::pair::Bounds;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 
@@ -37,9 +37,9 @@ struct Grant<V> {
 #[derive(Default)]
 pub struct Guess<V> {
     /// By route: what the cell claims, and later what it would pay.
-    pub bids: Vec<Usage<V>>,
+    pub bids: Vec<RouteLoad<V>>,
     /// By route, the claims on its resources over their sizes.
-    crowding: Vec<Tariff<V>>,
+    crowding: Vec<RouteDuals<V>>,
     grants: Vec<Grant<V>>,
     level: V,
 }
@@ -55,19 +55,20 @@ impl<V: Lanes> Guess<V> {
             bits_per_second += flow;
             senders += flow.indicator();
         }
-        let flow = bits_per_second.group_sum(block.spread) * senders.group_sum(block.spread).recip_or_zero();
-        let hz = hz.group_sum(block.spread);
-        fit(&mut self.bids, block.routes.len(), true);
+        let flow =
+            bits_per_second.group_sum(block.lanes_per_cell) * senders.group_sum(block.lanes_per_cell).recip_or_zero();
+        let hz = hz.group_sum(block.lanes_per_cell);
+        resize(&mut self.bids, block.routes.len(), true);
         for (rank, (bid, route)) in self.bids.iter_mut().zip(&block.routes).enumerate() {
-            let per_rate = route.shared.if_positive(route.rate.min(route.narrowest).recip(), route.per_rate);
+            let inv_rate = route.shared.if_positive(route.rate.min(route.min_capacity).recip(), route.inv_rate);
             let mut share =
-                (flow * per_rate * SLOW_LINK_DISCOUNT + if rank == 0 { 1.0 } else { NEIGHBOUR_DISCOUNT }).recip();
-            if block.has.wide {
+                (flow * inv_rate * SLOW_LINK_DISCOUNT + if rank == 0 { 1.0 } else { NEIGHBOUR_DISCOUNT }).recip();
+            if block.features.extended {
                 share =
                     share * V::from_fn(|lane| if lane_map.routes[rank].parent[lane] > 0 { DETOUR_SHARE } else { 1.0 });
             }
             let claim = route.rate.only_if_positive(hz * share);
-            *bid = Usage { server: claim, links: claim * route.shared };
+            *bid = RouteLoad { server: claim, links: claim * route.shared };
         }
     }
 
@@ -75,13 +76,13 @@ impl<V: Lanes> Guess<V> {
     #[inline(always)]
     fn grant(&mut self, block: &Block<V>, crowd: &Crowd<V>) -> (V, V) {
         let (mut granted, mut fees) = (V::splat(1e-100), V::zero());
-        fit(&mut self.grants, block.routes.len(), true);
+        resize(&mut self.grants, block.routes.len(), true);
         for (((grant, bid), crowding), route) in
             self.grants.iter_mut().zip(&self.bids).zip(&self.crowding).zip(&block.routes)
         {
             let per_crowding = crowding.server.recip_or_zero();
             *grant = Grant { hz: bid.server * per_crowding, excess: V::zero(), appeal: V::one() };
-            if block.has.wide {
+            if block.features.extended {
                 let (fee, in_time) = (route.fee(crowd.cycles), V::one() - route.latency * crowd.deadline.recip() * 1.2);
                 grant.appeal = (in_time * (V::one() - fee * crowd.saving.recip() * 3.0).at_least(0.02)).at_least(1e-3);
                 grant.excess = route.shared * crowding.links * per_crowding * crowd.cycles.recip();
@@ -98,19 +99,19 @@ impl<V: Lanes> Guess<V> {
     pub fn allocate(
         &mut self,
         (lane_map, block): (&LaneMap, &Block<V>),
-        range: Range<V>,
+        range: FrameRange<V>,
         crowding: (&[f64], &[f64]),
         least_frame: f64,
-        point: &mut Point<V>,
+        point: &mut BlockIterate<V>,
     ) {
-        gather_tariffs(lane_map, crowding, &mut self.crowding);
+        gather_route_duals(lane_map, crowding, &mut self.crowding);
         let crowd = Crowd::new(block, range);
         let (granted, fee) = self.grant(block, &crowd);
         let balance = crowd.balance(block, range, granted * GRANT_PREMIUM, least_frame);
-        point.fit(block);
+        point.resize(block);
         (point.cell.range, point.cell.frame, self.level) =
-            (range, Span::at(balance.above, range.high - range.low), balance.level);
-        point.cell.airtime.price = block.cell.live.if_positive(balance.time_price.at_least(1e-200), V::one());
+            (range, Bounds::at(balance.above, range.high - range.low), balance.level);
+        point.cell.airtime.dual = block.cell.active.if_positive(balance.time_price.at_least(1e-200), V::one());
         // Each user's best response, kept off its bounds and within a sane share of the airtime.
         let frame = point.frame();
         for (user, own) in block.users.iter().zip(&mut point.users) {
@@ -119,8 +120,9 @@ impl<V: Lanes> Guess<V> {
                 .max_sent
                 .only_if_positive(user.cycles * self.level * USER_SHARE * (user.deadline - frame).recip() + fee);
             let best =
-                phone.bits - phone.best_local_bits(own.nu + user.noise * block.cell.per_bandwidth) - phone.min_sent;
-            let margin = if block.has.flat { user.flat_room().only_if_positive(V::splat(0.15)) } else { V::zero() };
+                phone.bits - phone.best_local_bits(own.nu + user.noise * block.cell.inv_bandwidth) - phone.min_sent;
+            let margin =
+                if block.features.min_speed { user.linear_range().only_if_positive(V::splat(0.15)) } else { V::zero() };
             own.optional = best.max(room * margin.at_least(0.03)).min(room * (-margin.at_least(0.015) + 1.0));
         }
         fit_airtime(block, point, MAX_FIRST_NATS, V::splat(0.7), 0.2);
@@ -131,7 +133,7 @@ impl<V: Lanes> Guess<V> {
 
     /// Spreads a row's bits over its routes as they were granted.
     #[inline(always)]
-    fn route(&self, block: &Block<V>, row: usize, granted: V, point: &mut Point<V>) {
+    fn route(&self, block: &Block<V>, row: usize, granted: V, point: &mut BlockIterate<V>) {
         let (user, mut cycles) = (&block.users[row], V::zero());
         let after_frame = user.deadline - point.frame();
         for (route, grant) in block.routes.iter().zip(&self.grants) {
@@ -143,19 +145,19 @@ impl<V: Lanes> Guess<V> {
             let ever_open = route.window(user.deadline - point.cell.range.low);
             let flow = ever_open.only_if_positive((per_hz * grant.hz).min(route.rate * 0.7));
             point.routes[at].slack = flow;
-            if block.has.shares {
-                point.sharings[at] = sharing(route, flow, grant.excess, 0.1);
+            if block.features.shares_links {
+                point.time_splits[at] = sharing(route, flow, grant.excess, 0.1);
             }
         }
     }
 
     /// Turns the bids into what the cell would pay for its usage: of `P v`, the links get the share `t / (1 + t)`.
     #[inline(always)]
-    pub fn pay(&mut self, point: &Point<V>) {
-        for ((bid, used), grant) in self.bids.iter_mut().zip(&point.usage).zip(&self.grants) {
+    pub fn pay(&mut self, point: &BlockIterate<V>) {
+        for ((bid, used), grant) in self.bids.iter_mut().zip(&point.loads).zip(&self.grants) {
             let per_stretch = (grant.excess + 1.0).recip();
             let server = used.server * self.level * RESOURCE_SHARE * grant.appeal * per_stretch * per_stretch;
-            *bid = Usage { server, links: server * grant.excess * LINK_PREMIUM };
+            *bid = RouteLoad { server, links: server * grant.excess * LINK_PREMIUM };
         }
     }
 }

@@ -6,17 +6,17 @@ mod inside;
 mod seed;
 mod warm;
 
-use super::path::Path;
+use super::central_path::CentralPath;
 use super::policy::Policy;
-use super::tally::Tally;
-use crate::instance::block::{Block, Range, Tariff, gather_tariffs};
+use super::residuals::Residuals;
+use crate::instance::block::{Block, FrameRange, RouteDuals, gather_route_duals};
 use crate::instance::{Instance, each_block};
-use crate::state::point::{Point, fit, scatter_usage};
-use crate::state::{Resources, State};
+use crate::iterate::block::{BlockIterate, resize, scatter_loads};
+use crate::iterate::{CouplingRows, Iterate};
 use coopmec_numerics::lanes::memory::{read, write};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 use guess::Guess;
-pub use seed::Seed;
+pub use seed::WarmStart;
 use warm::Warm;
 
 /// Of `ln lambda`, at a cold start.
@@ -24,28 +24,34 @@ const FIRST_ACCURACY: f64 = 0.2;
 const MIN_TARGET: f64 = 1e-250;
 
 #[derive(Default)]
-pub struct Starter<V> {
+pub struct InitialPoint<V> {
     guesses: Vec<Guess<V>>,
-    tariffs: Vec<Vec<Tariff<V>>>,
-    tallies: Vec<Tally<V>>,
+    route_duals: Vec<Vec<RouteDuals<V>>>,
+    block_residuals: Vec<Residuals<V>>,
     /// By resource.
     totals: Vec<f64>,
 }
 
-impl<V: Lanes> Starter<V> {
-    pub fn fit(&mut self, instance: &Instance<V>) {
+impl<V: Lanes> InitialPoint<V> {
+    pub fn resize(&mut self, instance: &Instance<V>) {
         self.guesses.resize_with(instance.blocks.len(), Guess::default);
-        self.tariffs.resize_with(instance.blocks.len(), Vec::new);
-        fit(&mut self.tallies, instance.blocks.len(), true);
-        fit(&mut self.totals, instance.capacity.len(), true);
+        self.route_duals.resize_with(instance.blocks.len(), Vec::new);
+        resize(&mut self.block_residuals, instance.blocks.len(), true);
+        resize(&mut self.totals, instance.capacity.len(), true);
     }
 
-    pub fn cold(&mut self, instance: &Instance<V>, ranges: &[Range<V>], policy: Policy, state: &mut State<V>) -> Path {
+    pub fn cold(
+        &mut self,
+        instance: &Instance<V>,
+        ranges: &[FrameRange<V>],
+        policy: Policy,
+        iterate: &mut Iterate<V>,
+    ) -> CentralPath {
         let (lane_maps, blocks) = (instance.lane_maps(), instance.blocks);
         each_block!(instance.pool, &mut self.guesses, |at, guess| guess.claim(&lane_maps[at], &blocks[at]));
         self.add_up_bids(instance, instance.capacity);
         let crowding = instance.by_kind(&self.totals);
-        instance.pool.each_pair(&mut self.guesses, &mut state.points, |at, guess, point| {
+        instance.pool.each_pair(&mut self.guesses, &mut iterate.blocks, |at, guess, point| {
             on_lanes!(guess.allocate(
                 (&lane_maps[at], &blocks[at]),
                 ranges[at],
@@ -54,28 +60,28 @@ impl<V: Lanes> Starter<V> {
                 point
             ))
         });
-        let (pairs, stake) = (sum(instance, state, count_pairs).max(1.0), sum(instance, state, stake));
+        let (pairs, stake) = (sum(instance, iterate, count_pairs).max(1.0), sum(instance, iterate, stake));
         let mut target = (policy.first_gap * stake / pairs).max(MIN_TARGET);
-        self.centre(instance, target, FIRST_ACCURACY, state);
+        self.centre(instance, target, FIRST_ACCURACY, iterate);
         // At an absurd power the radio is at stake too, which only the true time prices show.
-        let by_airtime = policy.first_gap.min(1.0) * sum(instance, state, airtime_worth) / pairs;
+        let by_airtime = policy.first_gap.min(1.0) * sum(instance, iterate, airtime_worth) / pairs;
         if by_airtime > 100.0 * target {
             target = by_airtime;
-            self.centre(instance, target, FIRST_ACCURACY, state);
+            self.centre(instance, target, FIRST_ACCURACY, iterate);
         }
-        each_block!(instance.pool, &mut self.guesses, |at, guess| guess.pay(&state.points[at]));
-        self.add_up_bids(instance, &state.resources.load);
-        self.begin(instance, target, pairs, policy, state)
+        each_block!(instance.pool, &mut self.guesses, |at, guess| guess.pay(&iterate.blocks[at]));
+        self.add_up_bids(instance, &iterate.coupling.load);
+        self.begin(instance, target, pairs, policy, iterate)
     }
 
     pub fn warm(
         &mut self,
         instance: &Instance<V>,
-        ranges: &[Range<V>],
-        seed: &Seed<V>,
+        ranges: &[FrameRange<V>],
+        seed: &WarmStart<V>,
         policy: Policy,
-        state: &mut State<V>,
-    ) -> Path {
+        iterate: &mut Iterate<V>,
+    ) -> CentralPath {
         let (lane_maps, blocks) = (instance.lane_maps(), instance.blocks);
         let target =
             (policy.first_gap * seed.stake(instance) / (WIDTH * instance.layout.work + 1) as f64).max(MIN_TARGET);
@@ -83,22 +89,22 @@ impl<V: Lanes> Starter<V> {
             *price = if capacity > 0.0 { earlier.max(target / capacity) } else { 0.0 };
         }
         let prices = instance.by_kind(&self.totals);
-        instance.pool.each_pair(&mut self.tariffs, &mut state.points, |at, tariffs, point| {
+        instance.pool.each_pair(&mut self.route_duals, &mut iterate.blocks, |at, route_duals, point| {
             on_lanes!({
-                gather_tariffs(&lane_maps[at], prices, tariffs);
-                Warm { block: &blocks[at], sprout: &seed.blocks[at], tariffs, target }.allocate(ranges[at], point)
+                gather_route_duals(&lane_maps[at], prices, route_duals);
+                Warm { block: &blocks[at], sprout: &seed.blocks[at], route_duals, target }.allocate(ranges[at], point)
             })
         });
         // The earlier time prices are kept: they are better than any that fill the frames exactly.
-        self.centre(instance, target, f64::INFINITY, state);
-        self.begin(instance, target, sum(instance, state, count_pairs), policy, state)
+        self.centre(instance, target, f64::INFINITY, iterate);
+        self.begin(instance, target, sum(instance, iterate, count_pairs), policy, iterate)
     }
 
     /// Sets `totals` to the bids on each resource, over its entry in `sizes`.
     fn add_up_bids(&mut self, instance: &Instance<V>, sizes: &[f64]) {
         self.totals.fill(0.0);
         for (guess, lane_map) in self.guesses.iter().zip(instance.lane_maps()) {
-            scatter_usage(lane_map, &guess.bids, &mut self.totals);
+            scatter_loads(lane_map, &guess.bids, &mut self.totals);
         }
         self.totals
             .iter_mut()
@@ -106,59 +112,70 @@ impl<V: Lanes> Starter<V> {
             .for_each(|(total, &size)| *total = if size > 0.0 { *total / size } else { 0.0 });
     }
 
-    fn centre(&mut self, instance: &Instance<V>, target: f64, accuracy: f64, state: &mut State<V>) {
+    fn centre(&mut self, instance: &Instance<V>, target: f64, accuracy: f64, iterate: &mut Iterate<V>) {
         let blocks = instance.blocks;
-        instance.pool.each_pair(&mut state.points, &mut self.tallies, |at, point, tally| {
-            inside::centre(&blocks[at], point, target, accuracy, tally)
+        instance.pool.each_pair(&mut iterate.blocks, &mut self.block_residuals, |at, point, residuals| {
+            inside::centre(&blocks[at], point, target, accuracy, residuals)
         });
-        state.collect_loads(instance);
+        iterate.collect_loads(instance);
     }
 
     /// Prices the resources at about `totals`. The blocks, with their `pairs`, are centred on `target`.
-    fn begin(&self, instance: &Instance<V>, target: f64, pairs: f64, policy: Policy, state: &mut State<V>) -> Path {
-        let Resources { price, spare, load } = &mut state.resources;
-        let (tally, pairs) = on_lanes!({
-            let (mut tally, mut used, aim) = (Tally::default(), V::zero(), V::splat(target));
-            for block in &self.tallies {
-                tally.add(block);
+    fn begin(
+        &self,
+        instance: &Instance<V>,
+        target: f64,
+        pairs: f64,
+        policy: Policy,
+        iterate: &mut Iterate<V>,
+    ) -> CentralPath {
+        let CouplingRows { price, slack: spare, load } = &mut iterate.coupling;
+        let (residuals, pairs) = on_lanes!({
+            let (mut residuals, mut used, aim) = (Residuals::default(), V::zero(), V::splat(target));
+            for block in &self.block_residuals {
+                residuals.add(block);
             }
             for chunk in instance.chunks() {
                 let (load, capacity): (V, V) = (read(load, chunk), read(instance.capacity, chunk));
                 let (in_use, offered) = (load.min(capacity), read::<V>(&self.totals, chunk).max(aim / capacity));
                 write(price, chunk, in_use.only_if_positive(offered));
                 write(spare, chunk, in_use.only_if_positive((aim / offered).max((capacity - load) * 0.87)));
-                tally.residual += in_use.only_if_positive(offered * (load - capacity).at_least(0.0));
+                residuals.residual += in_use.only_if_positive(offered * (load - capacity).at_least(0.0));
                 used += in_use.indicator();
             }
-            (tally.total(), pairs + used.sum())
+            (residuals.total(), pairs + used.sum())
         });
-        Path::new(policy, Tally { products: pairs * target, ..tally }, pairs)
+        CentralPath::new(policy, Residuals { complementarity: pairs * target, ..residuals }, pairs)
     }
 }
 
 /// Adds up a measure of each block's point.
 #[inline(always)]
-fn sum<V: Lanes>(instance: &Instance<V>, state: &State<V>, measure: impl Fn(&Block<V>, &Point<V>) -> f64) -> f64 {
-    instance.blocks.iter().zip(&state.points).map(|(block, point)| measure(block, point)).sum()
+fn sum<V: Lanes>(
+    instance: &Instance<V>,
+    iterate: &Iterate<V>,
+    measure: impl Fn(&Block<V>, &BlockIterate<V>) -> f64,
+) -> f64 {
+    instance.blocks.iter().zip(&iterate.blocks).map(|(block, point)| measure(block, point)).sum()
 }
 
-fn count_pairs<V: Lanes>(block: &Block<V>, point: &Point<V>) -> f64 {
+fn count_pairs<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> f64 {
     on_lanes!(inside::pairs(block, point).sum())
 }
 
 /// `sum lambda T`
-fn airtime_worth<V: Lanes>(block: &Block<V>, point: &Point<V>) -> f64 {
-    on_lanes!((block.once() * point.cell.airtime.price * point.frame()).sum())
+fn airtime_worth<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> f64 {
+    on_lanes!((block.cell_weight() * point.cell.airtime.dual * point.frame()).sum())
 }
 
 /// The joules that hang on the decisions: what the routes would be paid, and a part of what users
 /// would gain from the bits that the guess denies them.
-fn stake<V: Lanes>(block: &Block<V>, point: &Point<V>) -> f64 {
+fn stake<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> f64 {
     on_lanes!({
         let mut stake = V::zero();
         for (user, own) in block.users.iter().zip(&point.users) {
             let offloaded = user.phone.min_sent + own.optional;
-            let gain = user.phone.marginal_energy(offloaded) - own.nu - user.noise * block.cell.per_bandwidth;
+            let gain = user.phone.marginal_energy(offloaded) - own.nu - user.noise * block.cell.inv_bandwidth;
             stake += own.nu * offloaded + gain.at_least(0.0) * (user.phone.max_sent - offloaded).at_least(0.0) * 0.44;
         }
         stake.sum()

@@ -1,13 +1,13 @@
 //! What a warm start keeps of an earlier point or solution: prices, frames and routing.
 
 use crate::instance::Instance;
-use crate::state::State;
+use crate::iterate::Iterate;
 use coopmec_model::allocation::Allocation;
 use coopmec_numerics::lanes::memory::gather_or;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
 #[derive(Clone)]
-pub struct Sprout<V> {
+pub struct BlockWarmStart<V> {
     pub frame: V,
     pub time_price: V,
     /// `u` by row, and `v` by route.
@@ -16,32 +16,32 @@ pub struct Sprout<V> {
 }
 
 #[derive(Clone)]
-pub struct Seed<V> {
+pub struct WarmStart<V> {
     /// By resource.
     pub prices: Vec<f64>,
-    pub blocks: Vec<Sprout<V>>,
+    pub blocks: Vec<BlockWarmStart<V>>,
 }
 
-impl<V: Lanes> Seed<V> {
-    pub fn of_state(instance: &Instance<V>, state: &State<V>) -> Self {
-        let sprouts = state.points.iter().zip(instance.blocks).map(|(point, block)| Sprout {
+impl<V: Lanes> WarmStart<V> {
+    pub fn from_iterate(instance: &Instance<V>, iterate: &Iterate<V>) -> Self {
+        let sprouts = iterate.blocks.iter().zip(instance.blocks).map(|(point, block)| BlockWarmStart {
             frame: point.frame(),
-            time_price: point.cell.airtime.price,
+            time_price: point.cell.airtime.dual,
             bits: point.users.iter().zip(&block.users).map(|(own, user)| own.optional + user.phone.min_sent).collect(),
             flows: point.routes.iter().map(|flow| flow.slack).collect(),
         });
-        Self { prices: state.resources.price.clone(), blocks: sprouts.collect() }
+        Self { prices: iterate.coupling.price.clone(), blocks: sprouts.collect() }
     }
 
     /// `earlier` must have this network's numbers of users and cells; any values will do.
-    pub fn of_allocation(instance: &Instance<V>, earlier: &Allocation) -> Self {
+    pub fn from_allocation(instance: &Instance<V>, earlier: &Allocation) -> Self {
         let (network, layout) = (instance.problem.network, instance.layout);
         let servers = earlier.cells.iter().map(|cell| cell.server_price);
         let mut prices: Vec<f64> = servers.chain(earlier.link_prices.iter().copied()).take(layout.resources).collect();
         prices.resize(instance.capacity.len(), 0.0);
         let (frames, time_prices): (Vec<f64>, Vec<f64>) =
             earlier.cells.iter().map(|cell| (cell.frame_s, cell.time_price)).unzip();
-        let sprouts = layout.lane_maps.iter().map(|lane_map| Sprout {
+        let sprouts = layout.lane_maps.iter().map(|lane_map| BlockWarmStart {
             frame: gather_or(&frames, &lane_map.cells, 0.0),
             time_price: gather_or(&time_prices, &lane_map.cells, 0.0),
             bits: vec![V::zero(); lane_map.users.len()],
@@ -64,10 +64,10 @@ impl<V: Lanes> Seed<V> {
 
     /// What the prices put at stake, in joules.
     pub fn stake(&self, instance: &Instance<V>) -> f64 {
-        let mut stake = instance.worth(&self.prices);
+        let mut stake = instance.capacity_value(&self.prices);
         for ((sprout, block), lane_map) in self.blocks.iter().zip(instance.blocks).zip(instance.lane_maps()) {
-            let live = lane_map.first_lanes().filter(|&lane| block.cell.live.lane(lane) > 0.0);
-            stake += live.map(|lane| sprout.time_price.lane(lane) * sprout.frame.lane(lane)).sum::<f64>();
+            let active = lane_map.first_lanes().filter(|&lane| block.cell.active.lane(lane) > 0.0);
+            stake += active.map(|lane| sprout.time_price.lane(lane) * sprout.frame.lane(lane)).sum::<f64>();
         }
         stake
     }

@@ -1,10 +1,10 @@
 //! A first allocation from a seed: each user's best response to its prices, moved just inside the bounds.
 
 use super::inside::{fit_airtime, sharing};
-use super::seed::Sprout;
-use crate::instance::block::{Block, Range, Tariff};
-use crate::state::pair::Span;
-use crate::state::point::Point;
+use super::seed::BlockWarmStart;
+use crate::instance::block::{Block, FrameRange, RouteDuals};
+use crate::iterate::block::BlockIterate;
+use crate::iterate::pair::Bounds;
 use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::Lanes;
 
@@ -25,26 +25,26 @@ fn clearance<V: Lanes>(target: f64, price: V, most: V) -> V {
 
 pub struct Warm<'a, V> {
     pub block: &'a Block<V>,
-    pub sprout: &'a Sprout<V>,
-    pub tariffs: &'a [Tariff<V>],
+    pub sprout: &'a BlockWarmStart<V>,
+    pub route_duals: &'a [RouteDuals<V>],
     pub target: f64,
 }
 
 impl<V: Lanes> Warm<'_, V> {
     /// Sets the point's slacks.
     #[inline(always)]
-    pub fn allocate(&self, range: Range<V>, point: &mut Point<V>) {
+    pub fn allocate(&self, range: FrameRange<V>, point: &mut BlockIterate<V>) {
         let (block, span, time_price) = (self.block, range.high - range.low, self.sprout.time_price);
         let margin = clearance(self.target, time_price, span * 0.01).max(span * 1e-9);
         let above = (self.sprout.frame - range.low).max(margin).min(span - margin);
-        point.fit(block);
-        (point.cell.range, point.cell.frame) = (range, Span::at(above, span));
-        point.cell.airtime.price = block.cell.live.if_positive(time_price.max(span.recip() * self.target), V::one());
+        point.resize(block);
+        (point.cell.range, point.cell.frame) = (range, Bounds::at(above, span));
+        point.cell.airtime.dual = block.cell.active.if_positive(time_price.max(span.recip() * self.target), V::one());
         for row in 0..block.users.len() {
             self.choose_bits(row, point);
         }
         let (slots, shift) = self.slots_and_shift(point);
-        point.cell.frame = Span::at((above + shift).max(margin).min(span - margin), span);
+        point.cell.frame = Bounds::at((above + shift).max(margin).min(span - margin), span);
         let scale = slots.if_positive((point.frame() * MAX_OVERRUN / slots).at_most(1.0), V::one());
         for row in 0..block.users.len() {
             point.users[row].optional = point.users[row].optional * scale;
@@ -56,19 +56,19 @@ impl<V: Lanes> Warm<'_, V> {
     }
 
     #[inline(always)]
-    fn choose_bits(&self, row: usize, point: &mut Point<V>) {
-        let (block, user, time_price) = (self.block, &self.block.users[row], point.cell.airtime.price);
+    fn choose_bits(&self, row: usize, point: &mut BlockIterate<V>) {
+        let (block, user, time_price) = (self.block, &self.block.users[row], point.cell.airtime.dual);
         for (at, route) in block.routes_of(row).zip(&block.routes) {
             point.routes[at].slack = self.sprout.flows[at].min(route.rate * 0.999);
         }
         let radio = SpectralEfficiency::default().refine(user.q(time_price));
         let (phone, room) = (&user.phone, user.phone.max_sent - user.phone.min_sent);
         // Where every route is closed, any price that keeps the user local will do.
-        let nu = point.marginal_price(block, self.tariffs, row);
+        let nu = point.marginal_nu(block, self.route_duals, row);
         let nu = nu.if_less(V::splat(1e200), nu, phone.marginal_energy(V::zero()));
-        let price = nu + user.radio_price(radio, time_price, block.cell.per_bandwidth * radio.nats.recip());
+        let price = nu + user.radio_cost(radio, time_price, block.cell.inv_bandwidth * radio.nats.recip());
         let mut best = phone.offloaded(phone.best_local_bits(price));
-        if block.has.flat {
+        if block.features.min_speed {
             let [more, fewer] = [price * (1.0 - INDIFFERENCE), price * (1.0 + INDIFFERENCE)];
             let [more, fewer] =
                 [phone.offloaded(phone.best_local_bits(more)), phone.offloaded(phone.best_local_bits(fewer))];
@@ -89,41 +89,41 @@ impl<V: Lanes> Warm<'_, V> {
     /// The airtime that the bits take, and a shift of the frame. Slots at their power caps cannot
     /// adapt to new gains, so the frame does, by their share of it.
     #[inline(always)]
-    fn slots_and_shift(&self, point: &Point<V>) -> (V, V) {
-        let (block, time_price, mut slots, mut capped) = (self.block, point.cell.airtime.price, V::zero(), V::zero());
+    fn slots_and_shift(&self, point: &BlockIterate<V>) -> (V, V) {
+        let (block, time_price, mut slots, mut capped) = (self.block, point.cell.airtime.dual, V::zero(), V::zero());
         for (user, own) in block.users.iter().zip(&point.users) {
-            let slot = (user.phone.min_sent + own.optional) * user.per_nats(own.radio, time_price);
+            let slot = (user.phone.min_sent + own.optional) * user.inv_nats(own.radio, time_price);
             slots += slot;
             capped += user.elasticity(own.radio, time_price).if_positive(V::zero(), slot);
         }
-        let (slots, capped) = (slots.group_sum(block.spread), capped.group_sum(block.spread));
-        let excess = slots * block.cell.per_bandwidth - point.frame();
+        let (slots, capped) = (slots.group_sum(block.lanes_per_cell), capped.group_sum(block.lanes_per_cell));
+        let excess = slots * block.cell.inv_bandwidth - point.frame();
         // A frame that ends just before a deadline stays there.
         let reach = point.cell.frame.upper.slack * 0.5;
-        (slots * block.cell.per_bandwidth, (excess * capped * slots.recip_or_zero()).min(reach).max(-reach))
+        (slots * block.cell.inv_bandwidth, (excess * capped * slots.recip_or_zero()).min(reach).max(-reach))
     }
 
     /// Scales the earlier flows to the user's new bits, and opens the idle routes a little.
     #[inline(always)]
-    fn choose_flows(&self, row: usize, point: &mut Point<V>) {
+    fn choose_flows(&self, row: usize, point: &mut BlockIterate<V>) {
         let (block, user) = (self.block, &self.block.users[row]);
         let (after_frame, bits) = (user.deadline - point.frame(), user.phone.min_sent + point.users[row].optional);
-        let (nu, mut carried) = (point.marginal_price(block, self.tariffs, row).at_most(1e200), V::zero());
+        let (nu, mut carried) = (point.marginal_nu(block, self.route_duals, row).at_most(1e200), V::zero());
         for (at, route) in block.routes_of(row).zip(&block.routes) {
             carried = point.routes[at].slack.mul_add(route.window(after_frame), carried);
         }
         let (scale, flow) = (bits * carried.recip_or_zero(), bits * after_frame.recip());
         let most_idle = carried.if_positive(flow * MAX_IDLE_SHARE, flow);
-        for ((at, route), tariff) in block.routes_of(row).zip(&block.routes).zip(self.tariffs) {
+        for ((at, route), duals) in block.routes_of(row).zip(&block.routes).zip(self.route_duals) {
             let (earlier, window) = (point.routes[at].slack, route.window(after_frame));
-            let loss = route.level(earlier, tariff, user.cycles) - (nu - route.fee(user.cycles)) * window;
+            let loss = route.marginal_level(earlier, duals, user.cycles) - (nu - route.fee(user.cycles)) * window;
             let next = (earlier * window.only_if_positive(scale)).max(clearance(self.target, loss, most_idle));
             let ever_open = route.window(user.deadline - point.cell.range.low);
             let next = ever_open.only_if_positive(next.min((route.rate + earlier) * 0.5));
             point.routes[at].slack = next;
-            if block.has.shares {
-                let excess = (tariff.links * (user.cycles * tariff.server).recip_or_zero()).sqrt();
-                point.sharings[at] = sharing(route, next, excess, 1e-3);
+            if block.features.shares_links {
+                let excess = (duals.links * (user.cycles * duals.server).recip_or_zero()).sqrt();
+                point.time_splits[at] = sharing(route, next, excess, 1e-3);
             }
         }
     }

@@ -6,42 +6,42 @@ mod missing;
 mod repair;
 
 use crate::instance::{Instance, each_block};
-use crate::state::point::{fit, scatter_usage};
-use crate::state::{Resources, State};
+use crate::iterate::block::{resize, scatter_loads};
+use crate::iterate::{CouplingRows, Iterate};
 use coopmec_model::allocation::Allocation;
 use coopmec_numerics::lanes::Lanes;
 use draft::Draft;
-pub use draft::Prune;
+pub use draft::Purification;
 
 /// Flows grow by at most this share to take up what idle routes left.
 const MAX_GROWTH: f64 = 1e-4;
 
 #[derive(Default)]
-pub struct Finish<V> {
+pub struct Recovery<V> {
     drafts: Vec<Draft<V>>,
     /// By resource: its load, and then how that must change.
     loads: Vec<f64>,
 }
 
-impl<V: Lanes> Finish<V> {
+impl<V: Lanes> Recovery<V> {
     /// Returns the cost: infinite if the point is too far from feasible.
-    pub fn run(&mut self, instance: &Instance<V>, state: &State<V>, prune: Prune) -> f64 {
+    pub fn run(&mut self, instance: &Instance<V>, iterate: &Iterate<V>, prune: Purification) -> f64 {
         let (lane_maps, blocks, prices) =
-            (instance.lane_maps(), instance.blocks, instance.by_kind(&state.resources.price));
+            (instance.lane_maps(), instance.blocks, instance.by_kind(&iterate.coupling.price));
         self.drafts.resize_with(blocks.len(), Draft::default);
         each_block!(instance.pool, &mut self.drafts, |at, draft| draft.prune(
             &lane_maps[at],
             &blocks[at],
-            &state.points[at],
+            &iterate.blocks[at],
             prices,
             prune
         ));
-        self.find_scales(instance, &state.resources);
+        self.find_scales(instance, &iterate.coupling);
         let scales = instance.by_kind(&self.loads);
         each_block!(instance.pool, &mut self.drafts, |at, draft| draft.repair(
             &lane_maps[at],
             &blocks[at],
-            &state.points[at],
+            &iterate.blocks[at],
             scales,
             prune
         ));
@@ -50,11 +50,11 @@ impl<V: Lanes> Finish<V> {
     }
 
     /// For a server the factor on its shares, and for a link the divisor of its rates, or 0 if it has no say.
-    fn find_scales(&mut self, instance: &Instance<V>, before: &Resources) {
-        fit(&mut self.loads, instance.capacity.len(), true);
+    fn find_scales(&mut self, instance: &Instance<V>, before: &CouplingRows) {
+        resize(&mut self.loads, instance.capacity.len(), true);
         self.loads.fill(0.0);
         for (draft, lane_map) in self.drafts.iter().zip(instance.lane_maps()) {
-            scatter_usage(lane_map, &draft.usage, &mut self.loads);
+            scatter_loads(lane_map, &draft.loads, &mut self.loads);
         }
         for (resource, (load, &capacity)) in self.loads.iter_mut().zip(instance.capacity).enumerate() {
             // Only what has a price is worth using up: more of anything else would only draw bits to its fees.
@@ -78,12 +78,12 @@ impl<V: Lanes> Finish<V> {
     }
 
     /// The allocation of the last `run`, which was given the same state.
-    pub fn export(&self, instance: &Instance<V>, state: &State<V>) -> Allocation {
-        let mut allocation = export::allocation(instance, state, &self.drafts);
+    pub fn export(&self, instance: &Instance<V>, iterate: &Iterate<V>) -> Allocation {
+        let mut allocation = export::allocation(instance, iterate, &self.drafts);
         (allocation.cost_j, allocation.energy_j) = (self.total(|draft| draft.cost), self.total(|draft| draft.energy));
         if missing::any(instance) {
             for (at, draft) in self.drafts.iter().enumerate() {
-                on_lanes!(missing::price(instance, state, (at, draft), &mut allocation));
+                on_lanes!(missing::price(instance, iterate, (at, draft), &mut allocation));
             }
         }
         allocation

@@ -3,15 +3,15 @@
 use super::draft::Draft;
 use crate::instance::Instance;
 use crate::instance::block::Block;
-use crate::state::State;
+use crate::iterate::Iterate;
 use coopmec_model::allocation::{Allocation, CellResult, FlowResult, UserResult};
 use coopmec_model::paths::Path;
 use coopmec_model::problem::{ANYWHERE, Column};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
 /// All but its cost and energy.
-pub fn allocation<V: Lanes>(instance: &Instance<V>, state: &State<V>, drafts: &[Draft<V>]) -> Allocation {
-    let (network, resources) = (instance.problem.network, &state.resources);
+pub fn allocation<V: Lanes>(instance: &Instance<V>, iterate: &Iterate<V>, drafts: &[Draft<V>]) -> Allocation {
+    let (network, resources) = (instance.problem.network, &iterate.coupling);
     let price = |resource: usize| {
         let tight = resource < instance.layout.resources && resources.is_full(resource, instance.capacity);
         if tight { resources.price[resource] } else { 0.0 }
@@ -28,7 +28,7 @@ pub fn allocation<V: Lanes>(instance: &Instance<V>, state: &State<V>, drafts: &[
         path_links: Vec::with_capacity(3 * network.users),
     };
     for user in 0..network.users {
-        add_user(instance, state, drafts, user, &mut allocation);
+        add_user(instance, iterate, drafts, user, &mut allocation);
     }
     let deadlines = &instance.problem.columns[Column::DeadlineS];
     if allocation
@@ -46,7 +46,7 @@ pub fn allocation<V: Lanes>(instance: &Instance<V>, state: &State<V>, drafts: &[
 #[inline(always)]
 fn add_user<V: Lanes>(
     instance: &Instance<V>,
-    state: &State<V>,
+    iterate: &Iterate<V>,
     drafts: &[Draft<V>],
     index: usize,
     allocation: &mut Allocation,
@@ -83,7 +83,7 @@ fn add_user<V: Lanes>(
     });
     if offloaded_bits > 0.0 {
         allocation.cells[cell].frame_s += slot_s;
-        allocation.cells[cell].time_price = state.points[at as usize].cell.airtime.price.lane(lane);
+        allocation.cells[cell].time_price = iterate.blocks[at as usize].cell.airtime.dual.lane(lane);
         let upload = FlowResult { slot_s, bandwidth_hz, power_w, ..FlowResult::default() };
         add_flows(block, draft, (index, place as usize), network.paths.of(cell), upload, allocation);
     }
@@ -104,7 +104,7 @@ fn add_flows<V: Lanes>(
     for rank in 0..paths.len() {
         let (bits, hz, route) = (flows[rank].amount.lane(lane), flows[rank].hz.lane(lane), &routes[rank]);
         if bits > 0.0 {
-            let is_shared = route.shares && route.shared.lane(lane) > 0.0;
+            let is_shared = route.shares_links && route.shared.lane(lane) > 0.0;
             let rate_bps = if is_shared { &draft.rates[first + rank] } else { &route.rate }.lane(lane);
             allocation.push_flow(user, paths, rank, FlowResult { bits, hz, rate_bps, ..upload });
         }

@@ -4,7 +4,7 @@
 //! level `w` (joules per Hz) it carries `v = d max(0, 1 - sqrt(mu / w))`; a route of infinite
 //! rate holds `w` at or below its server's price `mu`.
 
-use super::block::{Route, Tariff, UNLIMITED_BPS};
+use super::block::{Route, RouteDuals, UNLIMITED_BPS};
 use super::user::User;
 use coopmec_numerics::lanes::Lanes;
 
@@ -13,7 +13,7 @@ const NO_ROUTE_PRICE: f64 = 1e280;
 
 /// A route as water-filling sees it.
 #[derive(Clone, Copy)]
-pub struct Offer<V> {
+pub struct FiniteRoute<V> {
     /// `d`, or 0 for a route that is missing or infinite.
     pub rate: V,
     /// `sqrt(mu)`
@@ -22,32 +22,32 @@ pub struct Offer<V> {
 
 /// The routes of a cell at given server prices.
 #[derive(Default)]
-pub struct Market<V> {
-    pub offers: Vec<Offer<V>>,
+pub struct WaterFilling<V> {
+    pub responses: Vec<FiniteRoute<V>>,
     /// The lowest price of any route, and of any infinite one.
-    pub cheapest: V,
-    pub ceiling: V,
+    pub min_price: V,
+    pub max_level: V,
 }
 
 /// What a user's radio and CPU share must settle: the terms of the Delta equation.
 #[derive(Clone, Copy)]
-pub struct Demand<V> {
+pub struct FlowBalance<V> {
     /// `pi`
-    pub radio_price: V,
+    pub radio_cost: V,
     /// `tau = Tk - T`
     pub window: V,
-    /// `1 / (2 rho)`, so that `Delta = softness * nu`; 0 without a penalty.
-    pub softness: f64,
+    /// `1 / (2 rho)`, so that `Delta = inv_penalty * nu`; 0 without a penalty.
+    pub inv_penalty: f64,
 }
 
-impl<V: Lanes> Market<V> {
+impl<V: Lanes> WaterFilling<V> {
     #[inline(always)]
-    pub fn open(&mut self, routes: &[Route<V>], tariffs: &[Tariff<V>]) {
-        self.offers.clear();
-        self.cheapest = V::splat(NO_ROUTE_PRICE);
-        self.ceiling = self.cheapest;
-        for (route, tariff) in routes.iter().zip(tariffs) {
-            self.add(route.rate, tariff.server);
+    pub fn set_prices(&mut self, routes: &[Route<V>], route_duals: &[RouteDuals<V>]) {
+        self.responses.clear();
+        self.min_price = V::splat(NO_ROUTE_PRICE);
+        self.max_level = self.min_price;
+        for (route, duals) in routes.iter().zip(route_duals) {
+            self.add(route.rate, duals.server);
         }
     }
 
@@ -56,17 +56,17 @@ impl<V: Lanes> Market<V> {
     fn add(&mut self, rate: V, price: V) {
         let price = rate.if_positive(price.at_least(1.0 / NO_ROUTE_PRICE), V::splat(NO_ROUTE_PRICE));
         let unlimited = V::splat(UNLIMITED_BPS);
-        self.cheapest = self.cheapest.min(price);
-        self.ceiling = rate.if_less(unlimited, self.ceiling, self.ceiling.min(price));
-        self.offers.push(Offer { rate: rate.only_if_less(unlimited, rate), root_price: price.sqrt() });
+        self.min_price = self.min_price.min(price);
+        self.max_level = rate.if_less(unlimited, self.max_level, self.max_level.min(price));
+        self.responses.push(FiniteRoute { rate: rate.only_if_less(unlimited, rate), root_price: price.sqrt() });
     }
 
     /// `sum d max(0, sqrt(w) - sqrt(mu))^2`: times `c`, what the routes gain by selling at level `w`.
     #[inline(always)]
-    pub fn surplus(&self, level: V) -> V {
+    pub fn conjugate(&self, level: V) -> V {
         let root = level.sqrt();
         let mut total = V::zero();
-        for offer in &self.offers {
+        for offer in &self.responses {
             let margin = (root - offer.root_price).at_least(0.0);
             total = (offer.rate * margin).mul_add(margin, total);
         }
@@ -77,7 +77,7 @@ impl<V: Lanes> Market<V> {
     #[inline(always)]
     pub fn supply(&self, z: V) -> (V, V) {
         let (mut flow, mut slope) = (V::zero(), V::zero());
-        for offer in &self.offers {
+        for offer in &self.responses {
             let ratio = offer.root_price * z;
             flow += offer.flow(z);
             slope += ratio.only_if_less(V::splat(1.0 + 1e-15), offer.rate * ratio);
@@ -92,20 +92,20 @@ impl<V: Lanes> Market<V> {
     /// for `u` free and one for `u = umin`. Newton's method on each lands left of its root and
     /// then climbs to it, so the smaller of the two steps needs no bracket.
     #[inline(always)]
-    pub fn level(&self, user: &User<V>, demand: Demand<V>, guess: V) -> V {
-        let Demand { radio_price, window, softness } = demand;
+    pub fn level(&self, user: &User<V>, demand: FlowBalance<V>, guess: V) -> V {
+        let FlowBalance { radio_cost, window, inv_penalty } = demand;
         // Under a penalty a user may pay less than any route asks, and have nothing carried.
-        let floor = self.cheapest * if softness > 0.0 { 1e-12 } else { 1.0 };
-        let (lowest, highest) = (self.ceiling.sqrt().recip(), floor.sqrt().recip());
+        let floor = self.min_price * if inv_penalty > 0.0 { 1e-12 } else { 1.0 };
+        let (lowest, highest) = (self.max_level.sqrt().recip(), floor.sqrt().recip());
         let price_per_level = user.cycles / window;
-        let mut z = guess.max(floor).min(self.ceiling).sqrt().recip();
+        let mut z = guess.max(floor).min(self.max_level).sqrt().recip();
         let mut short_steps = 0;
         for _ in 0..200 {
             let nu = price_per_level * (z * z).recip();
             let (flow, flow_slope) = self.supply(z);
-            let carried = flow.mul_add(window, nu * softness);
-            let slope = flow_slope.mul_add(window, nu * (2.0 * softness)) + 1e-200;
-            let price = radio_price + nu;
+            let carried = flow.mul_add(window, nu * inv_penalty);
+            let slope = flow_slope.mul_add(window, nu * (2.0 * inv_penalty)) + 1e-200;
+            let price = radio_cost + nu;
             let kept = (price * user.phone.inv_triple_cubic).sqrt().at_most(1e100);
             let wanted = user.phone.bits - kept;
             let wanted_slope = wanted.only_if_less(user.phone.max_sent, kept * (nu / price));
@@ -121,11 +121,11 @@ impl<V: Lanes> Market<V> {
                 break;
             }
         }
-        lowest.if_less(z, (z * z).recip().min(self.ceiling), self.ceiling)
+        lowest.if_less(z, (z * z).recip().min(self.max_level), self.max_level)
     }
 }
 
-impl<V: Lanes> Offer<V> {
+impl<V: Lanes> FiniteRoute<V> {
     /// `v = d max(0, 1 - sqrt(mu) z)`
     #[inline(always)]
     pub fn flow(&self, z: V) -> V {
@@ -142,20 +142,23 @@ mod tests {
     #[test]
     fn the_level_solves_the_delta_equation() {
         let routes = [5e4, 2e6, 1e10].map(|rate| Route { rate: V::splat(rate), ..Route::default() });
-        let mut market = Market::default();
-        market.open(&routes, &[1e-12, 3e-12, 2e-11].map(|price| Tariff { server: V::splat(price), links: V::zero() }));
+        let mut water_filling = WaterFilling::default();
+        water_filling.set_prices(
+            &routes,
+            &[1e-12, 3e-12, 2e-11].map(|price| RouteDuals { server: V::splat(price), links: V::zero() }),
+        );
         let (bits, least) = (V::splat(2e4), V::from_fn(|lane| 2500.0 * lane as f64));
         let phone =
             Phone { inv_triple_cubic: V::splat(3e14), bits, min_sent: least, max_sent: bits, ..Phone::padding() };
         let user = User { phone, cycles: V::splat(1e3), ..User::padding() };
-        for softness in [0.0, 1e9] {
+        for inv_penalty in [0.0, 1e9] {
             for guess in [0.0, 1e-11, 1.0] {
-                let demand = Demand { radio_price: V::splat(1e-8), window: V::splat(0.004), softness };
-                let level = market.level(&user, demand, V::splat(guess));
+                let demand = FlowBalance { radio_cost: V::splat(1e-8), window: V::splat(0.004), inv_penalty };
+                let level = water_filling.level(&user, demand, V::splat(guess));
                 let nu = user.cycles * level / demand.window;
-                let offloaded = phone.offloaded(phone.best_local_bits(demand.radio_price + nu));
-                let delta = offloaded - market.supply(level.sqrt().recip()).0 * demand.window;
-                assert!((delta - nu * softness).abs().largest() < 1e-6, "{softness} {guess}");
+                let offloaded = phone.offloaded(phone.best_local_bits(demand.radio_cost + nu));
+                let delta = offloaded - water_filling.supply(level.sqrt().recip()).0 * demand.window;
+                assert!((delta - nu * inv_penalty).abs().largest() < 1e-6, "{inv_penalty} {guess}");
             }
         }
     }

@@ -3,9 +3,9 @@
 
 use super::draft::Draft;
 use crate::instance::Instance;
-use crate::instance::block::gather_tariffs;
+use crate::instance::block::gather_route_duals;
 use crate::instance::load::read_paths;
-use crate::state::State;
+use crate::iterate::Iterate;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::problem::Column;
 use coopmec_numerics::lanes::memory::gather_or;
@@ -19,35 +19,35 @@ pub fn any<V>(instance: &Instance<V>) -> bool {
 #[inline(always)]
 pub fn price<V: Lanes>(
     instance: &Instance<V>,
-    state: &State<V>,
+    iterate: &Iterate<V>,
     (at, draft): (usize, &Draft<V>),
     allocation: &mut Allocation,
 ) {
     let (lane_map, block, point, columns) =
-        (&instance.lane_maps()[at], &instance.blocks[at], &state.points[at], &instance.problem.columns);
-    let (mut paths, mut tariffs) = (Vec::new(), Vec::new());
-    read_paths::<V>(lane_map, columns, block.has.wide, &mut paths);
-    gather_tariffs(lane_map, instance.by_kind(&state.resources.price), &mut tariffs);
+        (&instance.lane_maps()[at], &instance.blocks[at], &iterate.blocks[at], &instance.problem.columns);
+    let (mut paths, mut route_duals) = (Vec::new(), Vec::new());
+    read_paths::<V>(lane_map, columns, block.features.extended, &mut paths);
+    gather_route_duals(lane_map, instance.by_kind(&iterate.coupling.price), &mut route_duals);
     let frame = V::from_fn(|lane| allocation.cells.get(lane_map.cells[lane] as usize).map_or(0.0, |cell| cell.frame_s));
     let bandwidth: V = gather_or(&columns[Column::BandwidthHz], &lane_map.cells, 0.0);
     for (row, (user, own)) in block.users.iter().zip(&point.users).enumerate() {
-        let in_frame = user.radio_price(own.radio, point.cell.airtime.price, block.cell.per_bandwidth / own.radio.nats);
+        let in_frame = user.radio_cost(own.radio, point.cell.airtime.dual, block.cell.inv_bandwidth / own.radio.nats);
         let gain = user.phone.marginal_energy(V::zero())
-            - frame.min(user.phone.max_sent).if_positive(in_frame, user.noise * block.cell.per_bandwidth);
+            - frame.min(user.phone.max_sent).if_positive(in_frame, user.noise * block.cell.inv_bandwidth);
         let allowed = gather_or::<V>(&columns[Column::MaxOffloadBits], &lane_map.users[row], 0.0).min(bandwidth);
         let allowed =
             allowed.min(gather_or(&columns[Column::MaxPowerW], &lane_map.users[row], 0.0)).min(user.phone.bits);
         let nu = draft.users[row]
             .bits
-            .if_positive(point.marginal_price(block, &tariffs, row), allowed.only_if_positive(gain));
-        for (rank, (path, tariff)) in paths.iter().zip(&tariffs).enumerate() {
+            .if_positive(point.marginal_nu(block, &route_duals, row), allowed.only_if_positive(gain));
+        for (rank, (path, duals)) in paths.iter().zip(&route_duals).enumerate() {
             // The route breaks even at `sqrt z = sqrt K + sqrt(c mu)`.
             let root = path.rate.only_if_positive(
                 ((nu - path.fee(user.cycles)).at_least(0.0) * path.window(user.deadline - frame)).sqrt(),
             );
-            let [for_server, for_links] = [root - tariff.links.sqrt(), root - (user.cycles * tariff.server).sqrt()];
+            let [for_server, for_links] = [root - duals.links.sqrt(), root - (user.cycles * duals.server).sqrt()];
             let for_server = for_server.only_if_positive(for_server * for_server / user.cycles);
-            let for_link = for_links.only_if_positive(for_links * for_links - tariff.links);
+            let for_link = for_links.only_if_positive(for_links * for_links - duals.links);
             for lane in (0..WIDTH).filter(|&lane| rank < lane_map.route_counts[lane] as usize) {
                 offer(
                     instance,

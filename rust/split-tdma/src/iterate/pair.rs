@@ -6,34 +6,34 @@ use coopmec_numerics::lanes::Lanes;
 #[derive(Clone, Copy, Default)]
 pub struct Pair<V> {
     pub slack: V,
-    pub price: V,
+    pub dual: V,
 }
 
 /// The two pairs of a variable with two bounds, or their steps.
 #[derive(Clone, Copy, Default)]
-pub struct Span<Side> {
+pub struct Bounds<Side> {
     pub lower: Side,
     pub upper: Side,
 }
 
 /// A pair's Newton step, relative to its current values.
 #[derive(Clone, Copy, Default)]
-pub struct Change<V> {
+pub struct RelativeStep<V> {
     pub slack: V,
-    pub price: V,
+    pub dual: V,
 }
 
-impl<V: Lanes> Change<V> {
+impl<V: Lanes> RelativeStep<V> {
     /// Keeps the steepest fall of each side.
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {
-        Self { slack: self.slack.min(other.slack), price: self.price.min(other.price) }
+        Self { slack: self.slack.min(other.slack), dual: self.dual.min(other.dual) }
     }
 }
 
 /// How far to go along the Newton direction: one pair of lengths for all, or one for each lane.
 #[derive(Clone, Copy)]
-pub struct Stride<Length> {
+pub struct StepLength<Length> {
     pub primal: Length,
     pub dual: Length,
     /// No slack or multiplier loses more than this share of itself.
@@ -47,20 +47,20 @@ pub struct Stride<Length> {
     pub accuracy: f64,
 }
 
-impl Stride<f64> {
+impl StepLength<f64> {
     /// Shortens the step in the lanes where some slack falls by the share `-steepest`.
     #[inline(always)]
-    pub fn within<V: Lanes>(self, steepest: V) -> Stride<V> {
+    pub fn within<V: Lanes>(self, steepest: V) -> StepLength<V> {
         let Self { primal, dual, fraction, cell_dual_lead, most_rise, target, accuracy } = self;
         let own = ((-steepest).at_least(1e-9).recip() * fraction).at_most(primal);
-        Stride { primal: own, dual: V::splat(dual), fraction, cell_dual_lead, most_rise, target, accuracy }
+        StepLength { primal: own, dual: V::splat(dual), fraction, cell_dual_lead, most_rise, target, accuracy }
     }
 }
 
-impl<V: Lanes> Stride<V> {
+impl<V: Lanes> StepLength<V> {
     /// The factor by which a slack changes.
     #[inline(always)]
-    pub fn ratio(self, change: Change<V>) -> V {
+    pub fn ratio(self, change: RelativeStep<V>) -> V {
         change.slack.mul_add(self.primal, V::one())
     }
 
@@ -76,43 +76,43 @@ impl<V: Lanes> Stride<V> {
 impl<V: Lanes> Pair<V> {
     #[inline(always)]
     pub fn product(self) -> V {
-        self.slack * self.price
+        self.slack * self.dual
     }
 
     /// The pair with this slack on the central path.
     #[inline(always)]
     pub fn centred(slack: V, target: V) -> Self {
-        Self { slack, price: target * slack.recip_or_zero() }
+        Self { slack, dual: target * slack.recip_or_zero() }
     }
 
     /// Completes a step of the slack by the linearised `slack * price = target`.
     #[inline(always)]
-    pub fn change(self, slack_step: V, target: V) -> Change<V> {
+    pub fn change(self, slack_step: V, target: V) -> RelativeStep<V> {
         let product = self.product();
         let inverse = product.recip_or_zero();
-        let slack = self.price * inverse * slack_step;
-        Change { slack, price: (target - product).mul_add(inverse, -slack) }
+        let slack = self.dual * inverse * slack_step;
+        RelativeStep { slack, dual: (target - product).mul_add(inverse, -slack) }
     }
 
     /// The same, from a step of the multiplier.
     #[inline(always)]
-    pub fn change_by_price(self, price_step: V, target: V) -> Change<V> {
-        let mirrored = Self { slack: self.price, price: self.slack }.change(price_step, target);
-        Change { slack: mirrored.price, price: mirrored.slack }
+    pub fn change_by_price(self, price_step: V, target: V) -> RelativeStep<V> {
+        let mirrored = Self { slack: self.dual, dual: self.slack }.change(price_step, target);
+        RelativeStep { slack: mirrored.dual, dual: mirrored.slack }
     }
 
     /// Scales the slack by `ratio`; the multiplier follows its own step as far as it may.
     #[inline(always)]
-    pub fn advance(self, ratio: V, change: Change<V>, stride: Stride<V>) -> Self {
-        Self { slack: self.slack * ratio, price: self.price * stride.falling(change.price * stride.dual) }
+    pub fn advance(self, ratio: V, change: RelativeStep<V>, stride: StepLength<V>) -> Self {
+        Self { slack: self.slack * ratio, dual: self.dual * stride.falling(change.dual * stride.dual) }
     }
 }
 
-impl<V: Lanes> Span<Pair<V>> {
+impl<V: Lanes> Bounds<Pair<V>> {
     /// At `above` its lower bound, with no multipliers yet.
     #[inline(always)]
     pub fn at(above: V, room: V) -> Self {
-        Self { lower: Pair { slack: above, price: V::zero() }, upper: Pair { slack: room - above, price: V::zero() } }
+        Self { lower: Pair { slack: above, dual: V::zero() }, upper: Pair { slack: room - above, dual: V::zero() } }
     }
 
     #[inline(always)]
@@ -121,7 +121,7 @@ impl<V: Lanes> Span<Pair<V>> {
     }
 
     #[inline(always)]
-    pub fn products(self) -> V {
+    pub fn complementarity(self) -> V {
         self.lower.product() + self.upper.product()
     }
 
@@ -130,27 +130,27 @@ impl<V: Lanes> Span<Pair<V>> {
     #[inline(always)]
     pub fn eliminate(self, curvature: V, gain: V, target: f64) -> (V, V) {
         let (per_lower, per_upper) = (self.lower.slack.recip_or_zero(), self.upper.slack.recip_or_zero());
-        let curvature = self.lower.price.mul_add(per_lower, self.upper.price.mul_add(per_upper, curvature));
+        let curvature = self.lower.dual.mul_add(per_lower, self.upper.dual.mul_add(per_upper, curvature));
         (per_lower.only_if_positive(curvature.recip()), (per_lower - per_upper).mul_add(V::splat(target), gain))
     }
 
     #[inline(always)]
-    pub fn change(self, step: V, target: V) -> Span<Change<V>> {
-        Span { lower: self.lower.change(step, target), upper: self.upper.change(-step, target) }
+    pub fn change(self, step: V, target: V) -> Bounds<RelativeStep<V>> {
+        Bounds { lower: self.lower.change(step, target), upper: self.upper.change(-step, target) }
     }
 
     /// Also returns the factors by which the two slacks change.
     #[inline(always)]
-    pub fn advance(self, change: Span<Change<V>>, stride: Stride<V>) -> (Self, Span<V>) {
-        let ratios = Span { lower: stride.ratio(change.lower), upper: stride.ratio(change.upper) };
+    pub fn advance(self, change: Bounds<RelativeStep<V>>, stride: StepLength<V>) -> (Self, Bounds<V>) {
+        let ratios = Bounds { lower: stride.ratio(change.lower), upper: stride.ratio(change.upper) };
         let lower = self.lower.advance(ratios.lower, change.lower, stride);
         (Self { lower, upper: self.upper.advance(ratios.upper, change.upper, stride) }, ratios)
     }
 }
 
-impl<V: Lanes> Span<Change<V>> {
+impl<V: Lanes> Bounds<RelativeStep<V>> {
     #[inline(always)]
-    pub fn steepest(self) -> Change<V> {
+    pub fn steepest(self) -> RelativeStep<V> {
         self.lower.min(self.upper)
     }
 }

@@ -1,8 +1,8 @@
 //! Where the iteration stands, and the rules that choose its next target and step.
 
 use super::policy::{Centring, Policy};
-use super::tally::Tally;
-use crate::state::pair::{Change, Stride};
+use super::residuals::Residuals;
+use crate::iterate::pair::{RelativeStep, StepLength};
 
 /// An adaptive target is at least this share of the mean product.
 const LOWEST_TARGET: f64 = 0.002;
@@ -16,8 +16,8 @@ const STRICT_TRIALS: usize = 6;
 const SMALL_ERROR: f64 = 1e-4;
 const LATE_STEPS: usize = 2;
 
-pub struct Path {
-    pub tally: Tally<f64>,
+pub struct CentralPath {
+    pub residuals: Residuals<f64>,
     pub policy: Policy,
     /// The number of barrier pairs.
     pairs: f64,
@@ -27,18 +27,18 @@ pub struct Path {
     late_steps: usize,
 }
 
-impl Path {
-    pub fn new(policy: Policy, tally: Tally<f64>, pairs: f64) -> Self {
-        Self { tally, policy, pairs: pairs.max(1.0), share: policy.first_target, late_steps: 0 }
+impl CentralPath {
+    pub fn new(policy: Policy, residuals: Residuals<f64>, pairs: f64) -> Self {
+        Self { residuals, policy, pairs: pairs.max(1.0), share: policy.first_target, late_steps: 0 }
     }
 
     /// An estimate of the duality gap, in joules.
-    pub fn error(&self) -> f64 {
-        self.tally.products + self.tally.residual
+    pub fn gap_estimate(&self) -> f64 {
+        self.residuals.complementarity + self.residuals.residual
     }
 
     pub fn is_within(&self, share: f64) -> bool {
-        self.error() <= share * self.tally.cost
+        self.gap_estimate() <= share * self.residuals.cost
     }
 
     /// Whether Newton's method should have converged by now.
@@ -52,32 +52,32 @@ impl Path {
 
     /// The mean of the products.
     pub fn level(&self) -> f64 {
-        self.tally.products / self.pairs
+        self.residuals.complementarity / self.pairs
     }
 
     /// With the residuals counted at `residual_share` of their worth.
     pub fn has_reached(&self, goal: f64, residual_share: f64) -> bool {
-        self.tally.products + residual_share * self.tally.residual + self.tally.travel <= goal
+        self.residuals.complementarity + residual_share * self.residuals.residual + self.residuals.travel <= goal
     }
 
     /// The product `eps` that the next step aims at, when a gap of `goal` joules would do.
     pub fn target(&self, goal: f64) -> f64 {
-        let Tally { cost, products, residual, travel, .. } = self.tally;
-        let gap = products + TRAVEL_WEIGHT * travel.min(cost) + self.policy.residual_weight * residual;
-        (self.share * gap).max(0.2 * goal).min(MAX_GROWTH * products) / self.pairs
+        let Residuals { cost, complementarity, residual, travel, .. } = self.residuals;
+        let gap = complementarity + TRAVEL_WEIGHT * travel.min(cost) + self.policy.residual_weight * residual;
+        (self.share * gap).max(0.2 * goal).min(MAX_GROWTH * complementarity) / self.pairs
     }
 
     /// The first step to try, given the steepest relative fall of any slack and of any multiplier, and of any price.
-    pub fn stride(&self, target: f64, fall: Change<f64>, price_fall: f64) -> Stride<f64> {
+    pub fn stride(&self, target: f64, fall: RelativeStep<f64>, price_fall: f64) -> StepLength<f64> {
         let fraction = match self.policy.centring {
             Centring::Adaptive => 1.0 - self.policy.clearance * self.share,
             Centring::Monotone => 0.95,
         };
         let leads = self.policy.leads;
         let length = |lead: f64, fall: f64| (lead * fraction / fall.max(1e-9)).min(1.0);
-        Stride {
+        StepLength {
             primal: length(leads.primal, fall.slack),
-            dual: length(leads.dual, fall.price).min(length(leads.price, price_fall)),
+            dual: length(leads.dual, fall.dual).min(length(leads.price, price_fall)),
             cell_dual_lead: leads.cell_dual,
             most_rise: self.policy.most_rise,
             fraction,
@@ -87,32 +87,32 @@ impl Path {
     }
 
     /// The line search's test. It lets the merit function rise by an amount that vanishes with the gap.
-    pub fn accepts(&self, trial: &Tally<f64>, halvings: usize) -> bool {
+    pub fn accepts(&self, trial: &Residuals<f64>, halvings: usize) -> bool {
         let allowance = match self.policy.centring {
-            Centring::Adaptive => self.policy.allowance * self.error(),
-            Centring::Monotone if halvings < STRICT_TRIALS => 0.01 * self.tally.products,
-            Centring::Monotone => self.tally.products,
+            Centring::Adaptive => self.policy.allowance * self.gap_estimate(),
+            Centring::Monotone if halvings < STRICT_TRIALS => 0.01 * self.residuals.complementarity,
+            Centring::Monotone => self.residuals.complementarity,
         };
-        trial.merit <= allowance + 1e-14 * self.tally.cost && (trial.products + trial.residual).is_finite()
+        trial.merit <= allowance + 1e-14 * self.residuals.cost && (trial.complementarity + trial.residual).is_finite()
     }
 
-    pub fn advance(&mut self, mut reached: Tally<f64>, stride: Stride<f64>) {
+    pub fn advance(&mut self, mut reached: Residuals<f64>, stride: StepLength<f64>) {
         // A gain far beyond the error that was estimated shows that the multipliers are off.
-        reached.residual += (-reached.merit - 50.0 * self.error()).max(0.0);
+        reached.residual += (-reached.merit - 50.0 * self.gap_estimate()).max(0.0);
         let shortfall = 1.0 - stride.primal.min(stride.dual);
         self.share = match self.policy.centring {
             Centring::Adaptive => {
-                let left = ((reached.products + reached.residual) / self.error()).min(1.0);
+                let left = ((reached.complementarity + reached.residual) / self.gap_estimate()).min(1.0);
                 (4.0 * shortfall * shortfall)
                     .max(self.policy.wary_target * left)
                     .clamp(LOWEST_TARGET, self.policy.highest_target)
             }
             Centring::Monotone => {
-                let centred = shortfall < 0.5 && reached.residual.max(-reached.merit / 3.0) < reached.products;
+                let centred = shortfall < 0.5 && reached.residual.max(-reached.merit / 3.0) < reached.complementarity;
                 if centred { 0.2 } else { 0.8 }
             }
         };
-        self.tally = reached;
+        self.residuals = reached;
         self.late_steps += usize::from(self.late_steps > 0 || self.is_within(SMALL_ERROR));
     }
 }

@@ -1,7 +1,7 @@
 //! The variables of a block: an allocation and its multipliers.
 
-use super::pair::{Pair, Span};
-use crate::instance::block::{Block, Range, Route, Tariff};
+use super::pair::{Bounds, Pair};
+use crate::instance::block::{Block, FrameRange, Route, RouteDuals};
 use crate::instance::user::User;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::adjacency::NONE;
@@ -9,23 +9,23 @@ use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
 #[derive(Clone, Copy, Default)]
-pub struct UserPoint<V> {
+pub struct UserIterate<V> {
     /// `u - umin`
     pub optional: V,
     /// The part of that which slows the phone down, with `zl` and `zu`.
-    pub curved: Span<Pair<V>>,
+    pub cubic_segment: Bounds<Pair<V>>,
     /// The multiplier of `u = sum tau v`.
     pub nu: V,
     /// `u - sum tau v`
-    pub uncarried: V,
+    pub flow_residual: V,
     pub radio: SpectralEfficiency<V>,
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct CellPoint<V> {
+pub struct CellIterate<V> {
     /// The frames being searched, and `T` within them.
-    pub range: Range<V>,
-    pub frame: Span<Pair<V>>,
+    pub range: FrameRange<V>,
+    pub frame: Bounds<Pair<V>>,
     /// `(T - sum t, lambda)`
     pub airtime: Pair<V>,
     /// The weighted energy and the fees of the cell's users.
@@ -34,18 +34,18 @@ pub struct CellPoint<V> {
 
 /// How a flow over a shared link divides its window.
 #[derive(Clone, Copy, Default)]
-pub struct Sharing<V> {
+pub struct TimeSplit<V> {
     /// `t`, its time on the links over its time on the server; 0 where it shares none.
-    pub excess: V,
+    pub time_ratio: V,
     /// `d - b`, which is met only in the limit.
     pub cap: Pair<V>,
 }
 
-impl<V: Lanes> Sharing<V> {
+impl<V: Lanes> TimeSplit<V> {
     /// `b = v (1 + 1 / t)`, or 0 where the flow shares no link.
     #[inline(always)]
     pub fn rate(&self, flow: V) -> V {
-        self.excess.only_if_positive(flow.mul_add(self.excess.recip(), flow))
+        self.time_ratio.only_if_positive(flow.mul_add(self.time_ratio.recip(), flow))
     }
 
     /// `b + (d - b) - d`
@@ -57,21 +57,21 @@ impl<V: Lanes> Sharing<V> {
 
 /// What a cell takes on a route: of its server, and of each of its links.
 #[derive(Clone, Copy, Default)]
-pub struct Usage<V> {
+pub struct RouteLoad<V> {
     pub server: V,
     pub links: V,
 }
 
 /// Adds each cell's usage to the totals of its resources.
 #[inline(always)]
-pub fn scatter_usage<V: Lanes>(lane_map: &LaneMap, usage: &[Usage<V>], totals: &mut [f64]) {
-    let shares = lane_map.routes.last().is_some_and(|route| route.local_link != [NONE; WIDTH]);
+pub fn scatter_loads<V: Lanes>(lane_map: &LaneMap, loads: &[RouteLoad<V>], totals: &mut [f64]) {
+    let shares_links = lane_map.routes.last().is_some_and(|route| route.local_link != [NONE; WIDTH]);
     for lane in lane_map.first_lanes() {
         for (rank, (used, route)) in
-            usage[..lane_map.route_counts[lane] as usize].iter().zip(&lane_map.routes).enumerate()
+            loads[..lane_map.route_counts[lane] as usize].iter().zip(&lane_map.routes).enumerate()
         {
             totals[route.server[lane] as usize] += used.server.lane(lane);
-            if shares && rank > 0 {
+            if shares_links && rank > 0 {
                 lane_map
                     .local_links(lane, rank)
                     .for_each(|slot| totals[lane_map.resources[slot][lane] as usize] += used.links.lane(lane));
@@ -81,55 +81,55 @@ pub fn scatter_usage<V: Lanes>(lane_map: &LaneMap, usage: &[Usage<V>], totals: &
 }
 
 /// The same for the cell in one lane: each slot on each of its routes, with that route's usage of it.
-pub fn usage_by_slot<V: Lanes>(
+pub fn loads_by_local_resource<V: Lanes>(
     lane_map: &LaneMap,
     lane: usize,
-    usage: &[Usage<V>],
+    loads: &[RouteLoad<V>],
 ) -> impl Iterator<Item = (usize, f64)> {
-    usage[..lane_map.route_counts[lane] as usize].iter().enumerate().flat_map(move |(rank, used)| {
+    loads[..lane_map.route_counts[lane] as usize].iter().enumerate().flat_map(move |(rank, used)| {
         let links = lane_map.local_links(lane, rank).map(move |slot| (slot, used.links.lane(lane)));
         std::iter::once((lane_map.routes[rank].local_server[lane] as usize, used.server.lane(lane))).chain(links)
     })
 }
 
 #[derive(Clone, Default)]
-pub struct Point<V> {
-    pub cell: CellPoint<V>,
-    pub users: Vec<UserPoint<V>>,
+pub struct BlockIterate<V> {
+    pub cell: CellIterate<V>,
+    pub users: Vec<UserIterate<V>>,
     /// By row, the optional bits that leave the phone at its lowest speed. Empty if none has one.
-    pub flats: Vec<Span<Pair<V>>>,
+    pub linear_segments: Vec<Bounds<Pair<V>>>,
     /// `(v, s)`, row by row and within a row route by route.
     pub routes: Vec<Pair<V>>,
     /// In the same order; empty without shared links.
-    pub sharings: Vec<Sharing<V>>,
+    pub time_splits: Vec<TimeSplit<V>>,
     /// By route.
-    pub usage: Vec<Usage<V>>,
+    pub loads: Vec<RouteLoad<V>>,
 }
 
 /// Gives `values` the length `length` if they are `needed`, and else none.
 #[inline(always)]
-pub fn fit<T: Default + Clone>(values: &mut Vec<T>, length: usize, needed: bool) {
+pub fn resize<T: Default + Clone>(values: &mut Vec<T>, length: usize, needed: bool) {
     let length = if needed { length } else { 0 };
     if values.len() != length {
-        refit(values, length);
+        reallocate(values, length);
     }
 }
 
 #[inline(never)]
-fn refit<T: Default + Clone>(values: &mut Vec<T>, length: usize) {
+fn reallocate<T: Default + Clone>(values: &mut Vec<T>, length: usize) {
     values.reserve_exact(length.saturating_sub(values.len()));
     values.resize(length, T::default());
 }
 
-impl<V: Lanes> Point<V> {
+impl<V: Lanes> BlockIterate<V> {
     #[inline(always)]
-    pub fn fit(&mut self, block: &Block<V>) {
+    pub fn resize(&mut self, block: &Block<V>) {
         let (rows, routes) = (block.users.len(), block.routes.len());
-        fit(&mut self.users, rows, true);
-        fit(&mut self.flats, rows, block.has.flat);
-        fit(&mut self.routes, rows * routes, true);
-        fit(&mut self.sharings, rows * routes, block.has.shares);
-        fit(&mut self.usage, routes, true);
+        resize(&mut self.users, rows, true);
+        resize(&mut self.linear_segments, rows, block.features.min_speed);
+        resize(&mut self.routes, rows * routes, true);
+        resize(&mut self.time_splits, rows * routes, block.features.shares_links);
+        resize(&mut self.loads, routes, true);
     }
 
     /// `T`
@@ -147,23 +147,24 @@ impl<V: Lanes> Point<V> {
     /// The phone's energy. Bits that are moved on the flat part first cost more than they need to.
     #[inline(always)]
     pub fn local_energy(&self, user: &User<V>, row: usize) -> V {
-        let (phone, curved) = (&user.phone, self.users[row].curved.upper.slack);
-        let Some(flat) = self.flats.get(row) else {
+        let (phone, curved) = (&user.phone, self.users[row].cubic_segment.upper.slack);
+        let Some(flat) = self.linear_segments.get(row) else {
             let kept = (phone.bits - phone.max_sent) + curved;
             return phone.cubic * kept * kept * kept;
         };
-        let knee = user.kept_at_knee();
+        let knee = user.kept_at_breakpoint();
         let above_knee = phone.cubic * curved * curved.mul_add(knee.mul_add(V::splat(3.0), curved), knee * knee * 3.0);
         above_knee + phone.energy((phone.bits - phone.max_sent) + flat.upper.slack)
     }
 
     /// The `nu` at which a row's users could have one more bit carried; infinite if no route is open.
     #[inline(always)]
-    pub fn marginal_price(&self, block: &Block<V>, tariffs: &[Tariff<V>], row: usize) -> V {
+    pub fn marginal_nu(&self, block: &Block<V>, route_duals: &[RouteDuals<V>], row: usize) -> V {
         let (user, mut price) = (&block.users[row], V::splat(f64::INFINITY));
-        for ((flow, route), tariff) in self.routes[block.routes_of(row)].iter().zip(&block.routes).zip(tariffs) {
+        for ((flow, route), duals) in self.routes[block.routes_of(row)].iter().zip(&block.routes).zip(route_duals) {
             let window = route.window(user.deadline - self.frame());
-            let own = route.level(flow.slack, tariff, user.cycles).mul_add(window.recip(), route.fee(user.cycles));
+            let own =
+                route.marginal_level(flow.slack, duals, user.cycles).mul_add(window.recip(), route.fee(user.cycles));
             price = route.rate.min(window).if_positive(price.min(own), price);
         }
         user.phone.max_sent.only_if_positive(price)
@@ -173,32 +174,32 @@ impl<V: Lanes> Point<V> {
     #[inline(always)]
     pub fn settle_flows(&mut self, block: &Block<V>) -> V {
         let (frame, mut fees) = (self.frame(), V::zero());
-        self.usage.fill(Usage::default());
+        self.loads.fill(RouteLoad::default());
         for (row, user) in block.users.iter().enumerate() {
             let mut carried = V::zero();
-            for ((at, route), used) in block.routes_of(row).zip(&block.routes).zip(&mut self.usage) {
-                let (flow, mut stretch) = (self.routes[at].slack, route.stretch(self.routes[at].slack));
-                if route.shares {
-                    stretch += self.sharings[at].excess;
-                    used.links += self.sharings[at].rate(flow);
+            for ((at, route), used) in block.routes_of(row).zip(&block.routes).zip(&mut self.loads) {
+                let (flow, mut stretch) = (self.routes[at].slack, route.speed_factor(self.routes[at].slack));
+                if route.shares_links {
+                    stretch += self.time_splits[at].time_ratio;
+                    used.links += self.time_splits[at].rate(flow);
                 }
                 used.server = (user.cycles * flow).mul_add(stretch, used.server);
                 let bits = flow * route.window(user.deadline - frame);
                 carried += bits;
                 fees = bits.mul_add(route.fee(user.cycles), fees);
             }
-            self.users[row].uncarried = block.routed(row, self.users[row].optional) - carried;
+            self.users[row].flow_residual = block.routed_bits(row, self.users[row].optional) - carried;
         }
-        self.add_up_usage(block);
+        self.sum_loads_by_cell(block);
         fees
     }
 
     #[inline(always)]
-    pub fn add_up_usage(&mut self, block: &Block<V>) {
-        for used in &mut self.usage {
-            used.server = used.server.group_sum(block.spread);
-            if block.has.shares {
-                used.links = used.links.group_sum(block.spread);
+    pub fn sum_loads_by_cell(&mut self, block: &Block<V>) {
+        for used in &mut self.loads {
+            used.server = used.server.group_sum(block.lanes_per_cell);
+            if block.features.shares_links {
+                used.links = used.links.group_sum(block.lanes_per_cell);
             }
         }
     }

@@ -1,15 +1,15 @@
 //! The measures of a point that steer the iteration.
 
 use crate::instance::block::Block;
-use crate::state::point::CellPoint;
+use crate::iterate::block::CellIterate;
 use coopmec_numerics::lanes::Lanes;
 
 /// Sums over a point, in joules.
 #[derive(Clone, Copy, Default)]
-pub struct Tally<V> {
+pub struct Residuals<V> {
     pub cost: V,
     /// `sum slack * multiplier`
-    pub products: V,
+    pub complementarity: V,
     /// The constraints' residuals, each at its price.
     pub residual: V,
     /// The change of the merit function on the way to the point.
@@ -18,27 +18,27 @@ pub struct Tally<V> {
     pub travel: V,
 }
 
-impl<V: Lanes> Tally<V> {
+impl<V: Lanes> Residuals<V> {
     #[inline(always)]
     pub fn add(&mut self, other: &Self) {
         self.cost += other.cost;
-        self.products += other.products;
+        self.complementarity += other.complementarity;
         self.residual += other.residual;
         self.merit += other.merit;
         self.travel += other.travel;
     }
 
     #[inline(always)]
-    pub fn add_cells(&mut self, block: &Block<V>, cell: &CellPoint<V>) {
-        self.products += block.once() * (cell.frame.products() + cell.airtime.product());
+    pub fn add_cells(&mut self, block: &Block<V>, cell: &CellIterate<V>) {
+        self.complementarity += block.cell_weight() * (cell.frame.complementarity() + cell.airtime.product());
         self.cost += cell.cost * block.lane_share();
     }
 
     #[inline(always)]
-    pub fn total(&self) -> Tally<f64> {
-        Tally {
+    pub fn total(&self) -> Residuals<f64> {
+        Residuals {
             cost: self.cost.sum(),
-            products: self.products.sum(),
+            complementarity: self.complementarity.sum(),
             residual: self.residual.sum(),
             merit: self.merit.sum(),
             travel: self.travel.sum(),
