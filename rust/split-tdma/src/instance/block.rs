@@ -11,7 +11,7 @@ pub const UNLIMITED_BPS: f64 = 1e22;
 
 /// With latency all of a user's routes may be closed. So that its bits can still be above 0, this
 /// share of them needs no route.
-const PHANTOM: f64 = 1e-13;
+const BALANCE_RELAXATION: f64 = 1e-13;
 
 /// One path of each cell in a block.
 #[derive(Clone, Copy, Default)]
@@ -169,13 +169,13 @@ impl<V: Lanes> Block<V> {
         self.cell.frames.low.if_less(range.low, range.low, self.cell.min_frame)
     }
 
-    /// `u` of a row with these optional bits, less the [`PHANTOM`] ones.
+    /// `u` of a row with these optional bits, less the [`BALANCE_RELAXATION`] ones.
     #[inline(always)]
     pub fn routed_bits(&self, row: usize, optional: V) -> V {
         let phone = &self.users[row].phone;
         phone.min_sent
             + if self.features.heterogeneous {
-                optional - (phone.max_sent - phone.min_sent) * PHANTOM
+                optional - (phone.max_sent - phone.min_sent) * BALANCE_RELAXATION
             } else {
                 optional
             }
@@ -220,13 +220,13 @@ pub fn gather_along<V: Lanes, const HIGHEST: bool>(
         if links.is_empty() {
             return;
         }
-        for (rank, route) in lane_map.routes.iter().enumerate().skip(1) {
+        for (path_index, route) in lane_map.routes.iter().enumerate().skip(1) {
             let mut value: V = gather_or(links, &route.link, 0.0);
             if route.parent != [0; WIDTH] {
                 let before = V::from_fn(|lane| route_duals[route.parent[lane] as usize].links.lane(lane));
                 value = if HIGHEST { before.max(value) } else { before + value };
             }
-            route_duals[rank].links = value;
+            route_duals[path_index].links = value;
         }
     })
 }

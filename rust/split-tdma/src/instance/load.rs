@@ -12,7 +12,7 @@ use coopmec_numerics::lanes::{Lanes, WIDTH};
 use std::f64::consts::LN_2;
 
 /// A radio with a lower signal-to-noise ratio, per watt or at its cap, counts as dead.
-const DEAF: f64 = 1e-80;
+const MIN_SNR: f64 = 1e-80;
 
 /// What a user needs to know of its cell.
 struct Home<V> {
@@ -28,12 +28,12 @@ fn read_users<V: Lanes>(columns: &Columns, indices: &[u32; WIDTH], home: &Home<V
     let task @ Task { cycles, deadline, weight } = Task::read(columns, indices, 1e60);
     let power: V = gather_or(&columns[Column::MaxPowerW], indices, f64::INFINITY);
     let snr_per_watt = gather_or::<V>(&columns[Column::ChannelGain], indices, 0.0) / home.noise_w;
-    let noise = weight / snr_per_watt.at_least(DEAF);
-    let audible = snr_per_watt.min(power * snr_per_watt.at_least(DEAF)) - DEAF;
+    let noise = weight / snr_per_watt.at_least(MIN_SNR);
+    let audible = snr_per_watt.min(power * snr_per_watt.at_least(MIN_SNR)) - MIN_SNR;
     let mut phone = task.phone(columns, indices, audible.min(deadline - home.nearest));
     // Even with a free server and an endless slot, a bit costs this much.
     phone.max_sent = phone.max_profitable(noise * home.inv_bandwidth);
-    let (capped_q, inv_capped_nats) = power_cap(power * snr_per_watt.at_least(DEAF));
+    let (capped_q, inv_capped_nats) = power_cap(power * snr_per_watt.at_least(MIN_SNR));
     let inv_noise = phone.max_sent.only_if_positive(noise.recip());
     User { phone, cycles, deadline, noise, inv_noise, capped_q, inv_capped_nats }
 }
@@ -44,7 +44,7 @@ fn power_cap<V: Lanes>(snr: V) -> (V, V) {
     if !snr.any_less(V::splat(MAX_Q)) {
         return (V::splat(MAX_Q), V::splat(1.0 / MAX_NATS));
     }
-    let nats = V::from_fn(|lane| snr.lane(lane).ln_1p()).at_least(DEAF).at_most(MAX_NATS);
+    let nats = V::from_fn(|lane| snr.lane(lane).ln_1p()).at_least(MIN_SNR).at_most(MAX_NATS);
     (nats.if_less(V::splat(MAX_NATS), SpectralEfficiency::at(nats).q, V::splat(MAX_Q)), nats.recip())
 }
 

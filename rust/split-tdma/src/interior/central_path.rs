@@ -1,13 +1,13 @@
 //! Where the iteration stands, and the rules that choose its next target and step.
 
-use super::policy::{Centring, Policy};
+use super::policy::{Policy, Schedule};
 use super::residuals::Residuals;
 use crate::iterate::pair::{RelativeStep, StepLength};
 
 /// An adaptive target is at least this share of the mean product.
-const LOWEST_TARGET: f64 = 0.002;
+const MIN_CENTRING: f64 = 0.002;
 /// Frames that are still on their way hold the target up by this share of what they have yet to gain.
-const TRAVEL_WEIGHT: f64 = 0.008;
+const PREDICTED_DECREASE_WEIGHT: f64 = 0.008;
 /// A target far above the products would swamp the Newton system.
 const MAX_GROWTH: f64 = 100.0;
 /// After this many halvings a step may raise the merit function by the whole gap.
@@ -29,7 +29,7 @@ pub struct CentralPath {
 
 impl CentralPath {
     pub fn new(policy: Policy, residuals: Residuals<f64>, pairs: f64) -> Self {
-        Self { residuals, policy, pairs: pairs.max(1.0), share: policy.first_target, late_steps: 0 }
+        Self { residuals, policy, pairs: pairs.max(1.0), share: policy.first_centring, late_steps: 0 }
     }
 
     /// An estimate of the duality gap, in joules.
@@ -42,7 +42,7 @@ impl CentralPath {
     }
 
     /// Whether Newton's method should have converged by now.
-    pub fn lingers(&self) -> bool {
+    pub fn converges_slowly(&self) -> bool {
         self.late_steps >= LATE_STEPS
     }
 
@@ -57,57 +57,61 @@ impl CentralPath {
 
     /// With the residuals counted at `residual_share` of their worth.
     pub fn has_reached(&self, goal: f64, residual_share: f64) -> bool {
-        self.residuals.complementarity + residual_share * self.residuals.residual + self.residuals.travel <= goal
+        self.residuals.complementarity + residual_share * self.residuals.residual + self.residuals.predicted_decrease
+            <= goal
     }
 
     /// The product `eps` that the next step aims at, when a gap of `goal` joules would do.
-    pub fn target(&self, goal: f64) -> f64 {
-        let Residuals { cost, complementarity, residual, travel, .. } = self.residuals;
-        let gap = complementarity + TRAVEL_WEIGHT * travel.min(cost) + self.policy.residual_weight * residual;
+    pub fn barrier_parameter(&self, goal: f64) -> f64 {
+        let Residuals { cost, complementarity, residual, predicted_decrease, .. } = self.residuals;
+        let gap = complementarity
+            + PREDICTED_DECREASE_WEIGHT * predicted_decrease.min(cost)
+            + self.policy.residual_weight * residual;
         (self.share * gap).max(0.2 * goal).min(MAX_GROWTH * complementarity) / self.pairs
     }
 
     /// The first step to try, given the steepest relative fall of any slack and of any multiplier, and of any price.
-    pub fn stride(&self, target: f64, fall: RelativeStep<f64>, price_fall: f64) -> StepLength<f64> {
-        let fraction = match self.policy.centring {
-            Centring::Adaptive => 1.0 - self.policy.clearance * self.share,
-            Centring::Monotone => 0.95,
+    pub fn length(&self, barrier_parameter: f64, fall: RelativeStep<f64>, price_fall: f64) -> StepLength<f64> {
+        let fraction = match self.policy.schedule {
+            Schedule::Adaptive => 1.0 - self.policy.boundary_margin * self.share,
+            Schedule::Monotone => 0.95,
         };
-        let leads = self.policy.leads;
+        let ratios = self.policy.ratios;
         let length = |lead: f64, fall: f64| (lead * fraction / fall.max(1e-9)).min(1.0);
         StepLength {
-            primal: length(leads.primal, fall.slack),
-            dual: length(leads.dual, fall.dual).min(length(leads.price, price_fall)),
-            cell_dual_lead: leads.cell_dual,
-            most_rise: self.policy.most_rise,
+            primal: length(ratios.primal, fall.slack),
+            dual: length(ratios.dual, fall.dual).min(length(ratios.price, price_fall)),
+            cell_dual_ratio: ratios.cell_dual,
+            max_price_rise: self.policy.max_price_rise,
             fraction,
-            target,
+            barrier_parameter,
             accuracy: self.policy.accuracy,
         }
     }
 
     /// The line search's test. It lets the merit function rise by an amount that vanishes with the gap.
     pub fn accepts(&self, trial: &Residuals<f64>, halvings: usize) -> bool {
-        let allowance = match self.policy.centring {
-            Centring::Adaptive => self.policy.allowance * self.gap_estimate(),
-            Centring::Monotone if halvings < STRICT_TRIALS => 0.01 * self.residuals.complementarity,
-            Centring::Monotone => self.residuals.complementarity,
+        let merit_tolerance = match self.policy.schedule {
+            Schedule::Adaptive => self.policy.merit_tolerance * self.gap_estimate(),
+            Schedule::Monotone if halvings < STRICT_TRIALS => 0.01 * self.residuals.complementarity,
+            Schedule::Monotone => self.residuals.complementarity,
         };
-        trial.merit <= allowance + 1e-14 * self.residuals.cost && (trial.complementarity + trial.residual).is_finite()
+        trial.merit <= merit_tolerance + 1e-14 * self.residuals.cost
+            && (trial.complementarity + trial.residual).is_finite()
     }
 
-    pub fn advance(&mut self, mut reached: Residuals<f64>, stride: StepLength<f64>) {
+    pub fn advance(&mut self, mut reached: Residuals<f64>, length: StepLength<f64>) {
         // A gain far beyond the error that was estimated shows that the multipliers are off.
         reached.residual += (-reached.merit - 50.0 * self.gap_estimate()).max(0.0);
-        let shortfall = 1.0 - stride.primal.min(stride.dual);
-        self.share = match self.policy.centring {
-            Centring::Adaptive => {
+        let shortfall = 1.0 - length.primal.min(length.dual);
+        self.share = match self.policy.schedule {
+            Schedule::Adaptive => {
                 let left = ((reached.complementarity + reached.residual) / self.gap_estimate()).min(1.0);
                 (4.0 * shortfall * shortfall)
-                    .max(self.policy.wary_target * left)
-                    .clamp(LOWEST_TARGET, self.policy.highest_target)
+                    .max(self.policy.stalled_centring * left)
+                    .clamp(MIN_CENTRING, self.policy.max_centring)
             }
-            Centring::Monotone => {
+            Schedule::Monotone => {
                 let centred = shortfall < 0.5 && reached.residual.max(-reached.merit / 3.0) < reached.complementarity;
                 if centred { 0.2 } else { 0.8 }
             }

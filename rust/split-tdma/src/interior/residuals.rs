@@ -15,7 +15,7 @@ pub struct Residuals<V> {
     /// The change of the merit function on the way to the point.
     pub merit: V,
     /// What the frames have yet to gain, judging by their last step.
-    pub travel: V,
+    pub predicted_decrease: V,
 }
 
 impl<V: Lanes> Residuals<V> {
@@ -25,7 +25,7 @@ impl<V: Lanes> Residuals<V> {
         self.complementarity += other.complementarity;
         self.residual += other.residual;
         self.merit += other.merit;
-        self.travel += other.travel;
+        self.predicted_decrease += other.predicted_decrease;
     }
 
     #[inline(always)]
@@ -41,7 +41,7 @@ impl<V: Lanes> Residuals<V> {
             complementarity: self.complementarity.sum(),
             residual: self.residual.sum(),
             merit: self.merit.sum(),
-            travel: self.travel.sum(),
+            predicted_decrease: self.predicted_decrease.sum(),
         }
     }
 }

@@ -67,13 +67,13 @@ pub struct RouteLoad<V> {
 pub fn scatter_loads<V: Lanes>(lane_map: &LaneMap, loads: &[RouteLoad<V>], totals: &mut [f64]) {
     let shares_links = lane_map.routes.last().is_some_and(|route| route.local_link != [NONE; WIDTH]);
     for lane in lane_map.first_lanes() {
-        for (rank, (used, route)) in
+        for (path_index, (used, route)) in
             loads[..lane_map.route_counts[lane] as usize].iter().zip(&lane_map.routes).enumerate()
         {
             totals[route.server[lane] as usize] += used.server.lane(lane);
-            if shares_links && rank > 0 {
+            if shares_links && path_index > 0 {
                 lane_map
-                    .local_links(lane, rank)
+                    .local_links(lane, path_index)
                     .for_each(|slot| totals[lane_map.resources[slot][lane] as usize] += used.links.lane(lane));
             }
         }
@@ -86,9 +86,9 @@ pub fn loads_by_local_resource<V: Lanes>(
     lane: usize,
     loads: &[RouteLoad<V>],
 ) -> impl Iterator<Item = (usize, f64)> {
-    loads[..lane_map.route_counts[lane] as usize].iter().enumerate().flat_map(move |(rank, used)| {
-        let links = lane_map.local_links(lane, rank).map(move |slot| (slot, used.links.lane(lane)));
-        std::iter::once((lane_map.routes[rank].local_server[lane] as usize, used.server.lane(lane))).chain(links)
+    loads[..lane_map.route_counts[lane] as usize].iter().enumerate().flat_map(move |(path_index, used)| {
+        let links = lane_map.local_links(lane, path_index).map(move |slot| (slot, used.links.lane(lane)));
+        std::iter::once((lane_map.routes[path_index].local_server[lane] as usize, used.server.lane(lane))).chain(links)
     })
 }
 
@@ -172,7 +172,7 @@ impl<V: Lanes> BlockIterate<V> {
 
     /// Works out the usage and the uncarried bits from the flows, and returns the users' fees.
     #[inline(always)]
-    pub fn settle_flows(&mut self, block: &Block<V>) -> V {
+    pub fn evaluate_flows(&mut self, block: &Block<V>) -> V {
         let (frame, mut fees) = (self.frame(), V::zero());
         self.loads.fill(RouteLoad::default());
         for (row, user) in block.users.iter().enumerate() {

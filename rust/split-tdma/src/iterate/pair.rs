@@ -39,21 +39,29 @@ pub struct StepLength<Length> {
     /// No slack or multiplier loses more than this share of itself.
     pub fraction: f64,
     /// See the policy's fields of these names.
-    pub cell_dual_lead: f64,
-    pub most_rise: f64,
+    pub cell_dual_ratio: f64,
+    pub max_price_rise: f64,
     /// The product that every pair aims at.
-    pub target: f64,
+    pub barrier_parameter: f64,
     /// How exactly `ln lambda` is solved for.
     pub accuracy: f64,
 }
 
 impl StepLength<f64> {
-    /// Shortens the step in the lanes where some slack falls by the share `-steepest`.
+    /// Shortens the step in the lanes where some slack falls by the share `-min_step`.
     #[inline(always)]
-    pub fn within<V: Lanes>(self, steepest: V) -> StepLength<V> {
-        let Self { primal, dual, fraction, cell_dual_lead, most_rise, target, accuracy } = self;
-        let own = ((-steepest).at_least(1e-9).recip() * fraction).at_most(primal);
-        StepLength { primal: own, dual: V::splat(dual), fraction, cell_dual_lead, most_rise, target, accuracy }
+    pub fn within<V: Lanes>(self, min_step: V) -> StepLength<V> {
+        let Self { primal, dual, fraction, cell_dual_ratio, max_price_rise, barrier_parameter, accuracy } = self;
+        let own = ((-min_step).at_least(1e-9).recip() * fraction).at_most(primal);
+        StepLength {
+            primal: own,
+            dual: V::splat(dual),
+            fraction,
+            cell_dual_ratio,
+            max_price_rise,
+            barrier_parameter,
+            accuracy,
+        }
     }
 }
 
@@ -81,30 +89,30 @@ impl<V: Lanes> Pair<V> {
 
     /// The pair with this slack on the central path.
     #[inline(always)]
-    pub fn centred(slack: V, target: V) -> Self {
-        Self { slack, dual: target * slack.recip_or_zero() }
+    pub fn centred(slack: V, barrier_parameter: V) -> Self {
+        Self { slack, dual: barrier_parameter * slack.recip_or_zero() }
     }
 
-    /// Completes a step of the slack by the linearised `slack * price = target`.
+    /// Completes a step of the slack by the linearised `slack * price = barrier_parameter`.
     #[inline(always)]
-    pub fn change(self, slack_step: V, target: V) -> RelativeStep<V> {
+    pub fn change(self, slack_step: V, barrier_parameter: V) -> RelativeStep<V> {
         let product = self.product();
         let inverse = product.recip_or_zero();
         let slack = self.dual * inverse * slack_step;
-        RelativeStep { slack, dual: (target - product).mul_add(inverse, -slack) }
+        RelativeStep { slack, dual: (barrier_parameter - product).mul_add(inverse, -slack) }
     }
 
     /// The same, from a step of the multiplier.
     #[inline(always)]
-    pub fn change_by_price(self, price_step: V, target: V) -> RelativeStep<V> {
-        let mirrored = Self { slack: self.dual, dual: self.slack }.change(price_step, target);
+    pub fn change_by_price(self, price_step: V, barrier_parameter: V) -> RelativeStep<V> {
+        let mirrored = Self { slack: self.dual, dual: self.slack }.change(price_step, barrier_parameter);
         RelativeStep { slack: mirrored.dual, dual: mirrored.slack }
     }
 
     /// Scales the slack by `ratio`; the multiplier follows its own step as far as it may.
     #[inline(always)]
-    pub fn advance(self, ratio: V, change: RelativeStep<V>, stride: StepLength<V>) -> Self {
-        Self { slack: self.slack * ratio, dual: self.dual * stride.falling(change.dual * stride.dual) }
+    pub fn advance(self, ratio: V, change: RelativeStep<V>, length: StepLength<V>) -> Self {
+        Self { slack: self.slack * ratio, dual: self.dual * length.falling(change.dual * length.dual) }
     }
 }
 
@@ -116,8 +124,11 @@ impl<V: Lanes> Bounds<Pair<V>> {
     }
 
     #[inline(always)]
-    pub fn centred(self, target: V) -> Self {
-        Self { lower: Pair::centred(self.lower.slack, target), upper: Pair::centred(self.upper.slack, target) }
+    pub fn centred(self, barrier_parameter: V) -> Self {
+        Self {
+            lower: Pair::centred(self.lower.slack, barrier_parameter),
+            upper: Pair::centred(self.upper.slack, barrier_parameter),
+        }
     }
 
     #[inline(always)]
@@ -128,29 +139,32 @@ impl<V: Lanes> Bounds<Pair<V>> {
     /// For a variable whose cost has this `curvature` and falls at the rate `gain`: how far it
     /// moves per unit of price, and its residual with the barriers.
     #[inline(always)]
-    pub fn eliminate(self, curvature: V, gain: V, target: f64) -> (V, V) {
-        let (per_lower, per_upper) = (self.lower.slack.recip_or_zero(), self.upper.slack.recip_or_zero());
-        let curvature = self.lower.dual.mul_add(per_lower, self.upper.dual.mul_add(per_upper, curvature));
-        (per_lower.only_if_positive(curvature.recip()), (per_lower - per_upper).mul_add(V::splat(target), gain))
+    pub fn eliminate(self, curvature: V, gain: V, barrier_parameter: f64) -> (V, V) {
+        let (inv_lower, inv_upper) = (self.lower.slack.recip_or_zero(), self.upper.slack.recip_or_zero());
+        let curvature = self.lower.dual.mul_add(inv_lower, self.upper.dual.mul_add(inv_upper, curvature));
+        (
+            inv_lower.only_if_positive(curvature.recip()),
+            (inv_lower - inv_upper).mul_add(V::splat(barrier_parameter), gain),
+        )
     }
 
     #[inline(always)]
-    pub fn change(self, step: V, target: V) -> Bounds<RelativeStep<V>> {
-        Bounds { lower: self.lower.change(step, target), upper: self.upper.change(-step, target) }
+    pub fn change(self, step: V, barrier_parameter: V) -> Bounds<RelativeStep<V>> {
+        Bounds { lower: self.lower.change(step, barrier_parameter), upper: self.upper.change(-step, barrier_parameter) }
     }
 
     /// Also returns the factors by which the two slacks change.
     #[inline(always)]
-    pub fn advance(self, change: Bounds<RelativeStep<V>>, stride: StepLength<V>) -> (Self, Bounds<V>) {
-        let ratios = Bounds { lower: stride.ratio(change.lower), upper: stride.ratio(change.upper) };
-        let lower = self.lower.advance(ratios.lower, change.lower, stride);
-        (Self { lower, upper: self.upper.advance(ratios.upper, change.upper, stride) }, ratios)
+    pub fn advance(self, change: Bounds<RelativeStep<V>>, length: StepLength<V>) -> (Self, Bounds<V>) {
+        let ratios = Bounds { lower: length.ratio(change.lower), upper: length.ratio(change.upper) };
+        let lower = self.lower.advance(ratios.lower, change.lower, length);
+        (Self { lower, upper: self.upper.advance(ratios.upper, change.upper, length) }, ratios)
     }
 }
 
 impl<V: Lanes> Bounds<RelativeStep<V>> {
     #[inline(always)]
-    pub fn steepest(self) -> RelativeStep<V> {
+    pub fn min_step(self) -> RelativeStep<V> {
         self.lower.min(self.upper)
     }
 }

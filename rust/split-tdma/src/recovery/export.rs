@@ -1,6 +1,6 @@
 //! Reads a finished allocation out of the lanes, in the caller's order.
 
-use super::draft::Draft;
+use super::purify::BlockRecovery;
 use crate::instance::Instance;
 use crate::instance::block::Block;
 use crate::iterate::Iterate;
@@ -10,7 +10,7 @@ use coopmec_model::problem::{ANYWHERE, Column};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
 /// All but its cost and energy.
-pub fn allocation<V: Lanes>(instance: &Instance<V>, iterate: &Iterate<V>, drafts: &[Draft<V>]) -> Allocation {
+pub fn allocation<V: Lanes>(instance: &Instance<V>, iterate: &Iterate<V>, drafts: &[BlockRecovery<V>]) -> Allocation {
     let (network, resources) = (instance.problem.network, &iterate.coupling);
     let price = |resource: usize| {
         let tight = resource < instance.layout.resources && resources.is_full(resource, instance.capacity);
@@ -47,7 +47,7 @@ pub fn allocation<V: Lanes>(instance: &Instance<V>, iterate: &Iterate<V>, drafts
 fn add_user<V: Lanes>(
     instance: &Instance<V>,
     iterate: &Iterate<V>,
-    drafts: &[Draft<V>],
+    drafts: &[BlockRecovery<V>],
     index: usize,
     allocation: &mut Allocation,
 ) {
@@ -58,10 +58,10 @@ fn add_user<V: Lanes>(
     let (user, outcome) = (&block.users[row], &draft.users[row]);
     let (offloaded_bits, slot_s, deadline) =
         (outcome.bits.lane(lane), outcome.slot.lane(lane), user.deadline.lane(lane));
-    let (per_weight, cycles) =
+    let (inv_weight, cycles) =
         (1.0 / columns[Column::Weight][index], (user.phone.bits.lane(lane) - offloaded_bits) * user.cycles.lane(lane));
     let (needed_hz, slowest_hz) = (cycles / deadline, columns[Column::MinCpuHz][index]);
-    let power_w = user.noise.lane(lane) * outcome.snr.lane(lane) * per_weight;
+    let power_w = user.noise.lane(lane) * outcome.snr.lane(lane) * inv_weight;
     let bandwidth_hz = if offloaded_bits > 0.0 { columns[Column::BandwidthHz][cell] } else { 0.0 };
     allocation.users.push(UserResult {
         offloaded_bits,
@@ -70,7 +70,7 @@ fn add_user<V: Lanes>(
         slot_s,
         power_w,
         bandwidth_hz,
-        user_energy_j: outcome.energy.lane(lane) * per_weight,
+        user_energy_j: outcome.energy.lane(lane) * inv_weight,
         finish_s: if needed_hz > slowest_hz {
             deadline
         } else if cycles > 0.0 {
@@ -93,7 +93,7 @@ fn add_user<V: Lanes>(
 #[inline(never)]
 fn add_flows<V: Lanes>(
     block: &Block<V>,
-    draft: &Draft<V>,
+    draft: &BlockRecovery<V>,
     (user, place): (usize, usize),
     paths: &[Path],
     upload: FlowResult,
@@ -101,12 +101,13 @@ fn add_flows<V: Lanes>(
 ) {
     let (first, lane) = (block.routes_of(place / WIDTH).start, place % WIDTH);
     let (flows, routes) = (&draft.flows[first..][..paths.len()], &block.routes[..paths.len()]);
-    for rank in 0..paths.len() {
-        let (bits, hz, route) = (flows[rank].amount.lane(lane), flows[rank].hz.lane(lane), &routes[rank]);
+    for path_index in 0..paths.len() {
+        let (bits, hz, route) =
+            (flows[path_index].amount.lane(lane), flows[path_index].hz.lane(lane), &routes[path_index]);
         if bits > 0.0 {
             let is_shared = route.shares_links && route.shared.lane(lane) > 0.0;
-            let rate_bps = if is_shared { &draft.rates[first + rank] } else { &route.rate }.lane(lane);
-            allocation.push_flow(user, paths, rank, FlowResult { bits, hz, rate_bps, ..upload });
+            let rate_bps = if is_shared { &draft.rates[first + path_index] } else { &route.rate }.lane(lane);
+            allocation.push_flow(user, paths, path_index, FlowResult { bits, hz, rate_bps, ..upload });
         }
     }
 }

@@ -1,24 +1,24 @@
 //! Turns an almost feasible point into an allocation that meets every constraint, with exact zeros.
 
-mod draft;
 mod export;
-mod missing;
+mod purify;
 mod repair;
+mod zero_capacity;
 
 use crate::instance::{Instance, each_block};
 use crate::iterate::block::{resize, scatter_loads};
 use crate::iterate::{CouplingRows, Iterate};
 use coopmec_model::allocation::Allocation;
 use coopmec_numerics::lanes::Lanes;
-use draft::Draft;
-pub use draft::Purification;
+use purify::BlockRecovery;
+pub use purify::Purification;
 
 /// Flows grow by at most this share to take up what idle routes left.
 const MAX_GROWTH: f64 = 1e-4;
 
 #[derive(Default)]
 pub struct Recovery<V> {
-    drafts: Vec<Draft<V>>,
+    drafts: Vec<BlockRecovery<V>>,
     /// By resource: its load, and then how that must change.
     loads: Vec<f64>,
 }
@@ -28,7 +28,7 @@ impl<V: Lanes> Recovery<V> {
     pub fn run(&mut self, instance: &Instance<V>, iterate: &Iterate<V>, prune: Purification) -> f64 {
         let (lane_maps, blocks, prices) =
             (instance.lane_maps(), instance.blocks, instance.by_kind(&iterate.coupling.price));
-        self.drafts.resize_with(blocks.len(), Draft::default);
+        self.drafts.resize_with(blocks.len(), BlockRecovery::default);
         each_block!(instance.pool, &mut self.drafts, |at, draft| draft.prune(
             &lane_maps[at],
             &blocks[at],
@@ -73,7 +73,7 @@ impl<V: Lanes> Recovery<V> {
         }
     }
 
-    fn total(&self, part: fn(&Draft<V>) -> V) -> f64 {
+    fn total(&self, part: fn(&BlockRecovery<V>) -> V) -> f64 {
         self.drafts.iter().map(|draft| part(draft).as_array().iter().sum::<f64>()).sum()
     }
 
@@ -81,9 +81,9 @@ impl<V: Lanes> Recovery<V> {
     pub fn export(&self, instance: &Instance<V>, iterate: &Iterate<V>) -> Allocation {
         let mut allocation = export::allocation(instance, iterate, &self.drafts);
         (allocation.cost_j, allocation.energy_j) = (self.total(|draft| draft.cost), self.total(|draft| draft.energy));
-        if missing::any(instance) {
+        if zero_capacity::any(instance) {
             for (at, draft) in self.drafts.iter().enumerate() {
-                on_lanes!(missing::price(instance, iterate, (at, draft), &mut allocation));
+                on_lanes!(zero_capacity::price(instance, iterate, (at, draft), &mut allocation));
             }
         }
         allocation

@@ -1,7 +1,7 @@
 //! The finish within a block. At an optimum any shift of load costs only to second order, so
 //! each constraint is mended in turn by plain scaling: servers and links, deadlines, airtime.
 
-use super::draft::{Draft, Flow, Outcome, Purification};
+use super::purify::{BlockRecovery, Flow, Outcome, Purification};
 use crate::instance::block::{Block, gather_along};
 use crate::iterate::block::BlockIterate;
 use coopmec_blocks::lane_map::LaneMap;
@@ -9,14 +9,14 @@ use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::Lanes;
 
 /// What a row's flows can carry after a frame.
-struct Carriage<V> {
+struct Throughput<V> {
     bits: V,
     /// `sum v`, and the fees on `bits`.
     flow: V,
     fees: V,
 }
 
-impl<V: Lanes> Draft<V> {
+impl<V: Lanes> BlockRecovery<V> {
     /// Scales the flows' resources as `scales` say, and fits all else to that.
     #[inline(always)]
     pub fn repair(
@@ -75,11 +75,11 @@ impl<V: Lanes> Draft<V> {
     }
 
     #[inline(always)]
-    fn carriage(&self, block: &Block<V>, row: usize, frame: V) -> Carriage<V> {
-        let (user, mut sums) = (&block.users[row], Carriage { bits: V::zero(), flow: V::zero(), fees: V::zero() });
+    fn throughput(&self, block: &Block<V>, row: usize, frame: V) -> Throughput<V> {
+        let (user, mut sums) = (&block.users[row], Throughput { bits: V::zero(), flow: V::zero(), fees: V::zero() });
         for (flow, route) in self.flows[block.routes_of(row)].iter().zip(&block.routes) {
             let bits = flow.amount * route.window(user.deadline - frame);
-            sums = Carriage {
+            sums = Throughput {
                 bits: sums.bits + bits,
                 flow: sums.flow + flow.amount,
                 fees: bits.mul_add(route.fee(user.cycles), sums.fees),
@@ -93,14 +93,15 @@ impl<V: Lanes> Draft<V> {
     fn choose_bits(&mut self, block: &Block<V>, point: &BlockIterate<V>, frame: V, prune: Purification) -> V {
         let mut optional = V::zero();
         for (row, (user, own)) in block.users.iter().zip(&point.users).enumerate() {
-            let (phone, carriage) = (&user.phone, self.carriage(block, row, frame));
+            let (phone, throughput) = (&user.phone, self.throughput(block, row, frame));
             // Flows that grew carry more bits only for a user who gains by that.
             let sent = phone.min_sent + own.optional;
             let radio_cost =
                 user.radio_cost(own.radio, point.cell.airtime.dual, block.cell.inv_bandwidth * own.radio.nats.recip());
-            let gain = (phone.marginal_energy(sent.max(carriage.bits)) - radio_cost) * carriage.bits - carriage.fees;
+            let gain =
+                (phone.marginal_energy(sent.max(throughput.bits)) - radio_cost) * throughput.bits - throughput.fees;
             let wanted = if prune.flows_grow { gain.if_positive(phone.max_sent, sent) } else { sent };
-            let bits = carriage.bits.min(wanted.min(phone.max_sent)).max(phone.min_sent);
+            let bits = throughput.bits.min(wanted.min(phone.max_sent)).max(phone.min_sent);
             self.users[row].bits = bits;
             optional = (bits - phone.min_sent).mul_add(user.inv_capped_nats, optional);
         }
@@ -116,10 +117,10 @@ impl<V: Lanes> Draft<V> {
         let energy = (user.noise * snr).mul_add(slot, user.phone.energy(user.phone.bits - bits));
         self.users[row] = Outcome { bits, slot, snr, energy };
 
-        let carriage = self.carriage(block, row, frame);
+        let throughput = self.throughput(block, row, frame);
         // A window that rounds to 0 still carries the forced bits that it was made for.
-        let floor = carriage.bits.if_positive(V::zero(), user.deadline * 1e-20);
-        let share = bits * floor.mul_add(carriage.flow, carriage.bits).recip_or_zero();
+        let floor = throughput.bits.if_positive(V::zero(), user.deadline * 1e-20);
+        let share = bits * floor.mul_add(throughput.flow, throughput.bits).recip_or_zero();
         let mut fees = V::zero();
         for (at, route) in block.routes_of(row).zip(&block.routes) {
             let (flow, window) = (self.flows[at], route.window(user.deadline - frame) + floor);
@@ -130,7 +131,7 @@ impl<V: Lanes> Draft<V> {
             }
         }
         // The last guard. It is written so that a NaN anywhere above fails it.
-        let carriable = (carriage.flow * user.deadline).mul_add(V::splat(1e-12), carriage.bits) + f64::MIN_POSITIVE;
+        let carriable = (throughput.flow * user.deadline).mul_add(V::splat(1e-12), throughput.bits) + f64::MIN_POSITIVE;
         self.cost += bits.if_less(carriable, energy + fees, V::splat(f64::INFINITY));
         self.energy += energy;
     }

@@ -9,9 +9,9 @@ use coopmec_numerics::lanes::Lanes;
 #[derive(Clone, Copy, Default)]
 pub struct RouteTerms<V> {
     /// `Dv`
-    pub give: V,
+    pub theta: V,
     /// `Dv rv`
-    pub drift: V,
+    pub free_step: V,
     /// `f'`: the Hz that one more bit per second takes.
     pub slope: V,
 }
@@ -19,25 +19,25 @@ pub struct RouteTerms<V> {
 impl<V: Lanes> RouteTerms<V> {
     /// For a flow at a fixed rate. `value` is `(nu - fee) tau`.
     #[inline(always)]
-    pub fn new(flow: Pair<V>, route: &Route<V>, price: V, cycles: V, value: V, target: f64) -> Self {
+    pub fn new(flow: Pair<V>, route: &Route<V>, price: V, cycles: V, value: V, barrier_parameter: f64) -> Self {
         let stretch = route.speed_factor(flow.slack);
         let slope = cycles * stretch * stretch;
         let cost = price * slope;
         // v (mu f'' + s / v), with v f'' = 2 f' (stretch - 1)
         let curvature = (cost + cost).mul_add((stretch - 1.0).at_least(0.0), flow.dual);
-        Self::from_curvature(flow.slack, curvature, value - cost, slope, target)
+        Self::from_curvature(flow.slack, curvature, value - cost, slope, barrier_parameter)
     }
 
     /// The same at an infinite rate.
     #[inline(always)]
-    pub fn unlimited(flow: Pair<V>, price: V, cycles: V, value: V, target: f64) -> Self {
-        Self::from_curvature(flow.slack, flow.dual, value - price * cycles, cycles, target)
+    pub fn unlimited(flow: Pair<V>, price: V, cycles: V, value: V, barrier_parameter: f64) -> Self {
+        Self::from_curvature(flow.slack, flow.dual, value - price * cycles, cycles, barrier_parameter)
     }
 
     #[inline(always)]
-    fn from_curvature(flow: V, curvature: V, gain: V, slope: V, target: f64) -> Self {
+    fn from_curvature(flow: V, curvature: V, gain: V, slope: V, barrier_parameter: f64) -> Self {
         let inverse = flow.only_if_positive(curvature.recip());
-        Self { give: flow * inverse, drift: flow.mul_add(gain, V::splat(target)) * inverse, slope }
+        Self { theta: flow * inverse, free_step: flow.mul_add(gain, V::splat(barrier_parameter)) * inverse, slope }
     }
 }
 
@@ -62,35 +62,35 @@ impl<V: Lanes> SharedTerms<V> {
     pub fn new(
         (flow, sharing): (Pair<V>, TimeSplit<V>),
         (route, duals): (&Route<V>, RouteDuals<V>),
-        (cycles, value, target): (V, V, f64),
+        (cycles, value, barrier_parameter): (V, V, f64),
         terms: &mut RouteTerms<V>,
     ) -> Self {
         let (spare, waiting) = (sharing.time_ratio.recip_or_zero(), cycles * sharing.time_ratio);
-        let (speed, mut stiffness, mut on_links) = (spare + 1.0, V::zero(), duals.links);
+        let (speed, mut inv_pivot, mut on_links) = (spare + 1.0, V::zero(), duals.links);
         if route.has_rate_cap {
-            let per_cap = sharing.cap.slack.recip_or_zero();
-            stiffness = sharing.cap.dual * per_cap;
-            on_links += stiffness.mul_add(sharing.overrun(flow.slack, route), per_cap * target);
+            let inv_cap = sharing.cap.slack.recip_or_zero();
+            inv_pivot = sharing.cap.dual * inv_cap;
+            on_links += inv_pivot.mul_add(sharing.overrun(flow.slack, route), inv_cap * barrier_parameter);
         }
         let balance = (duals.links + sharing.cap.dual).mul_add(spare, duals.server * waiting);
-        let lean = stiffness * flow.slack * spare;
+        let lean = inv_pivot * flow.slack * spare;
         let bend = sharing.time_ratio.only_if_positive(lean.mul_add(spare, balance).recip_or_zero());
         let (shift, by_server) = ((duals.server * waiting - on_links * spare) * bend, waiting * bend);
         let slope = speed * balance * bend;
-        let curvature = (stiffness * flow.slack * speed).mul_add(slope, flow.dual);
+        let curvature = (inv_pivot * flow.slack * speed).mul_add(slope, flow.dual);
         let gain = value - duals.server * (cycles + waiting) - speed * lean.mul_add(shift, on_links);
         let hz = (lean * speed).mul_add(by_server, cycles + waiting);
-        let own = RouteTerms::from_curvature(flow.slack, curvature, gain, hz, target);
+        let own = RouteTerms::from_curvature(flow.slack, curvature, gain, hz, barrier_parameter);
         *terms = if route.all_share {
             own
         } else {
             RouteTerms {
-                give: route.shared.if_positive(own.give, terms.give),
-                drift: route.shared.if_positive(own.drift, terms.drift),
+                theta: route.shared.if_positive(own.theta, terms.theta),
+                free_step: route.shared.if_positive(own.free_step, terms.free_step),
                 slope: route.shared.if_positive(own.slope, terms.slope),
             }
         };
-        Self { slope, shift, by_server, by_links: spare * bend, by_flow: stiffness * spare * speed * bend }
+        Self { slope, shift, by_server, by_links: spare * bend, by_flow: inv_pivot * spare * speed * bend }
     }
 }
 
@@ -100,8 +100,8 @@ pub struct RouteSums<V> {
     /// `V = sum v`
     pub flow: V,
     /// `sum Dv tau^2` and `sum Dv rv tau`
-    pub give: V,
-    pub drift: V,
+    pub theta: V,
+    pub free_step: V,
     /// `sum n v`: what a longer frame costs.
     pub worth: V,
     /// `sum Dv n tau / sum Dv tau^2`. Taking `n = pace tau` in the Hessian leaves out the concavity
@@ -111,19 +111,19 @@ pub struct RouteSums<V> {
 
 /// `Du` and `ru` of one part of a user's optional bits.
 #[derive(Clone, Copy, Default)]
-pub struct Part<V> {
-    pub give: V,
+pub struct SegmentTerms<V> {
+    pub theta: V,
     pub residual: V,
 }
 
 /// What the way back down needs of a user.
 #[derive(Clone, Copy, Default)]
 pub struct UserTerms<V> {
-    pub curved: Part<V>,
+    pub curved: SegmentTerms<V>,
     /// `Du` of all its bits.
-    pub give: V,
+    pub theta: V,
     /// `Dn`, `bT`, `b0`
-    pub stiffness: V,
+    pub inv_pivot: V,
     pub by_frame: V,
     pub base: V,
     pub pace: V,
@@ -148,8 +148,8 @@ impl<V: Lanes> UserTerms<V> {
     pub fn new(
         (block, now, row): (&Block<V>, &BlockIterate<V>, usize),
         sums: &RouteSums<V>,
-        target: f64,
-        linear_segments: &mut [Part<V>],
+        barrier_parameter: f64,
+        linear_segments: &mut [SegmentTerms<V>],
         cell: &mut CellSystem<V>,
     ) -> Self {
         let (user, point, time_price) = (&block.users[row], &now.users[row], now.cell.airtime.dual);
@@ -159,30 +159,32 @@ impl<V: Lanes> UserTerms<V> {
             if block.features.min_speed { user.kept_at_breakpoint() } else { user.phone.bits - user.phone.max_sent }
                 + point.cubic_segment.upper.slack;
         let bend = user.phone.cubic * 3.0 * kept;
-        let (mut give, residual) = point.cubic_segment.eliminate(bend + bend, bend.mul_add(kept, -price), target);
-        let (curved, mut push) = (Part { give, residual }, give * residual);
+        let (mut theta, residual) =
+            point.cubic_segment.eliminate(bend + bend, bend.mul_add(kept, -price), barrier_parameter);
+        let (curved, mut push) = (SegmentTerms { theta, residual }, theta * residual);
         if let Some(flat) = linear_segments.get_mut(row) {
-            (flat.give, flat.residual) =
-                now.linear_segments[row].eliminate(V::zero(), user.phone.linear_slope() - price, target);
-            (give, push) = (give + flat.give, flat.give.mul_add(flat.residual, push));
+            (flat.theta, flat.residual) =
+                now.linear_segments[row].eliminate(V::zero(), user.phone.linear_slope() - price, barrier_parameter);
+            (theta, push) = (theta + flat.theta, flat.theta.mul_add(flat.residual, push));
         }
 
-        let stiffness = (sums.give + give).recip_or_zero();
-        let by_frame = sums.give.mul_add(sums.pace, sums.flow);
-        let base = stiffness * (push + point.flow_residual - sums.drift);
-        let (share, offloaded) = (stiffness * give, user.phone.min_sent + point.optional);
+        let inv_pivot = (sums.theta + theta).recip_or_zero();
+        let by_frame = sums.theta.mul_add(sums.pace, sums.flow);
+        let base = inv_pivot * (push + point.flow_residual - sums.free_step);
+        let (share, offloaded) = (inv_pivot * theta, user.phone.min_sent + point.optional);
         let slot = offloaded * seconds_per_bit;
         cell.frame +=
-            stiffness * sums.flow * (by_frame + by_frame - sums.flow) - sums.pace * sums.give * share * sums.pace;
+            inv_pivot * sums.flow * (by_frame + by_frame - sums.flow) - sums.pace * sums.theta * share * sums.pace;
         cell.mixed -= share * by_frame * seconds_per_bit;
         // A slot stiffens as it nears its power cap, as it would under a barrier.
         let slot_give = slot * user.elasticity(point.radio, time_price);
         let clear = (slot - offloaded * block.cell.inv_bandwidth * user.inv_capped_nats).at_least(0.0);
         let clear = clear * clear;
-        cell.airtime -= slot_give * clear * (time_price * clear + slot_give * (target * 0.5)).recip_or_zero()
-            + share * sums.give * seconds_per_bit * seconds_per_bit;
-        cell.frame_gradient += sums.pace.mul_add(sums.drift, base.mul_add(by_frame, sums.worth));
-        cell.airtime_gradient += (push - give * base).mul_add(seconds_per_bit, slot);
-        Self { curved, give, stiffness, by_frame, base, pace: sums.pace, seconds_per_bit }
+        cell.airtime -=
+            slot_give * clear * (time_price * clear + slot_give * (barrier_parameter * 0.5)).recip_or_zero()
+                + share * sums.theta * seconds_per_bit * seconds_per_bit;
+        cell.frame_gradient += sums.pace.mul_add(sums.free_step, base.mul_add(by_frame, sums.worth));
+        cell.airtime_gradient += (push - theta * base).mul_add(seconds_per_bit, slot);
+        Self { curved, theta, inv_pivot, by_frame, base, pace: sums.pace, seconds_per_bit }
     }
 }

@@ -1,6 +1,6 @@
 //! The resources' side of a Newton step: the price system, and the steps of prices and spare capacity.
 
-use super::newton::Newton;
+use super::newton::BlockSystem;
 use super::residuals::Residuals;
 use super::step::PENALTY;
 use crate::instance::Instance;
@@ -16,7 +16,7 @@ use coopmec_numerics::linear::System;
 const RIGID: f64 = 1e300;
 
 #[derive(Default)]
-pub struct PriceSystem {
+pub struct SchurComplement {
     /// The right-hand side, then the step of each price.
     pub steps: Vec<f64>,
     diagonal: Vec<f64>,
@@ -28,24 +28,25 @@ fn pair<V: Lanes>(resources: &CouplingRows, chunk: usize) -> Pair<V> {
     Pair { slack: read(&resources.slack, chunk), dual: read(&resources.price, chunk) }
 }
 
-impl PriceSystem {
+impl SchurComplement {
     /// Adds up the blocks' shares in a fixed order.
     #[inline(always)]
     pub fn assemble<V: Lanes>(
         &mut self,
         instance: &Instance<V>,
         now: &CouplingRows,
-        newtons: &[Newton<V>],
-        target: f64,
+        systems: &[BlockSystem<V>],
+        barrier_parameter: f64,
     ) {
         resize(&mut self.steps, instance.capacity.len(), true);
         resize(&mut self.diagonal, instance.capacity.len(), true);
         for chunk in instance.chunks() {
             let pair: Pair<V> = pair(now, chunk);
-            let per_price = pair.dual.recip();
-            let gradient = per_price * target + read::<V>(&now.load, chunk) - read::<V>(instance.capacity, chunk);
+            let inv_price = pair.dual.recip();
+            let gradient =
+                inv_price * barrier_parameter + read::<V>(&now.load, chunk) - read::<V>(instance.capacity, chunk);
             write(&mut self.steps, chunk, pair.slack.only_if_positive(gradient));
-            write(&mut self.diagonal, chunk, pair.slack.if_positive(pair.slack * per_price, V::splat(RIGID)));
+            write(&mut self.diagonal, chunk, pair.slack.if_positive(pair.slack * inv_price, V::splat(RIGID)));
         }
         let (pattern, resources) = (&instance.layout.pattern, instance.layout.resources);
         let system = self.system.get_or_insert_with(|| System::new(pattern));
@@ -53,9 +54,9 @@ impl PriceSystem {
         for (resource, &value) in self.diagonal[..resources].iter().enumerate() {
             system.matrix[pattern.diagonal(resource)] = value;
         }
-        for (newton, lane_map) in newtons.iter().zip(instance.lane_maps()) {
-            lane_map.scatter(&newton.gradient, &mut self.steps);
-            lane_map.scatter_matrix(&newton.matrix, &mut system.matrix);
+        for (block, lane_map) in systems.iter().zip(instance.lane_maps()) {
+            lane_map.scatter(&block.gradient, &mut self.steps);
+            lane_map.scatter_matrix(&block.matrix, &mut system.matrix);
         }
     }
 
@@ -73,17 +74,22 @@ impl PriceSystem {
     }
 
     #[inline(always)]
-    fn change<V: Lanes>(&self, now: &CouplingRows, chunk: usize, target: f64) -> RelativeStep<V> {
-        pair(now, chunk).change_by_price(read(&self.steps, chunk), V::splat(target))
+    fn change<V: Lanes>(&self, now: &CouplingRows, chunk: usize, barrier_parameter: f64) -> RelativeStep<V> {
+        pair(now, chunk).change_by_price(read(&self.steps, chunk), V::splat(barrier_parameter))
     }
 
     #[inline(always)]
-    pub fn steepest<V: Lanes>(&self, instance: &Instance<V>, now: &CouplingRows, target: f64) -> RelativeStep<V> {
-        let mut steepest = RelativeStep::default();
+    pub fn min_step<V: Lanes>(
+        &self,
+        instance: &Instance<V>,
+        now: &CouplingRows,
+        barrier_parameter: f64,
+    ) -> RelativeStep<V> {
+        let mut min_step = RelativeStep::default();
         for chunk in instance.chunks() {
-            steepest = steepest.min(self.change(now, chunk, target));
+            min_step = min_step.min(self.change(now, chunk, barrier_parameter));
         }
-        steepest
+        min_step
     }
 
     /// Moves the prices and the spare capacity of `trial`.
@@ -92,14 +98,14 @@ impl PriceSystem {
         &self,
         instance: &Instance<V>,
         now: &CouplingRows,
-        stride: StepLength<f64>,
+        length: StepLength<f64>,
         trial: &mut CouplingRows,
     ) {
         for chunk in instance.chunks() {
-            let change = self.change::<V>(now, chunk, stride.target);
-            let own = stride.within(change.slack);
+            let change = self.change::<V>(now, chunk, length.barrier_parameter);
+            let own = length.within(change.slack);
             let mut next = pair(now, chunk).advance(own.ratio(change), change, own);
-            next.dual = next.dual.min(read::<V>(&now.price, chunk) * stride.most_rise);
+            next.dual = next.dual.min(read::<V>(&now.price, chunk) * length.max_price_rise);
             write(&mut trial.price, chunk, next.dual);
             write(&mut trial.slack, chunk, next.slack);
         }
@@ -111,7 +117,7 @@ impl PriceSystem {
         &self,
         instance: &Instance<V>,
         now: &CouplingRows,
-        stride: StepLength<f64>,
+        length: StepLength<f64>,
         trial: &CouplingRows,
     ) -> Residuals<V> {
         let mut residuals = Residuals::default();
@@ -122,7 +128,7 @@ impl PriceSystem {
             let after = (read::<V>(&trial.load, chunk) + next.slack - capacity).abs();
             let penalty = (pair.dual + read::<V>(&self.steps, chunk)).abs() * PENALTY;
             let ratio = pair.slack.if_positive(next.slack * pair.slack.recip(), V::one());
-            residuals.merit += penalty * (after - before) - ln(ratio) * stride.target;
+            residuals.merit += penalty * (after - before) - ln(ratio) * length.barrier_parameter;
             residuals.complementarity += next.product();
             residuals.residual += next.dual * after;
         }

@@ -1,7 +1,7 @@
 //! Moves a rough allocation strictly inside its bounds, and onto the central path.
 
 use crate::instance::block::{Block, Route};
-use crate::interior::airtime::{Filling, fill_frame, frame_weight};
+use crate::interior::airtime::{AirtimeEquation, frame_weight, solve_time_price};
 use crate::interior::residuals::Residuals;
 use crate::iterate::block::{BlockIterate, TimeSplit};
 use crate::iterate::pair::{Bounds, Pair};
@@ -58,17 +58,17 @@ pub fn pairs<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> V {
     pairs
 }
 
-/// Gives every slack the multiplier that makes its product `target`. `accuracy` is that of `ln lambda`.
+/// Gives every slack the multiplier that makes its product `barrier_parameter`. `accuracy` is that of `ln lambda`.
 #[inline(never)]
 pub fn centre<V: Lanes>(
     block: &Block<V>,
     point: &mut BlockIterate<V>,
-    target: f64,
+    barrier_parameter: f64,
     accuracy: f64,
     residuals: &mut Residuals<V>,
 ) {
     on_lanes!({
-        let aim = V::splat(target);
+        let aim = V::splat(barrier_parameter);
         for pair in point.routes.iter_mut().chain(point.time_splits.iter_mut().map(|sharing| &mut sharing.cap)) {
             *pair = Pair::centred(pair.slack, aim);
         }
@@ -77,11 +77,11 @@ pub fn centre<V: Lanes>(
         }
         let Bounds { lower, upper } = &mut point.cell.frame;
         (*lower, *upper) = (
-            Pair::centred(lower.slack, block.cell.active * target),
-            Pair::centred(upper.slack, frame_weight(block) * target),
+            Pair::centred(lower.slack, block.cell.active * barrier_parameter),
+            Pair::centred(upper.slack, frame_weight(block) * barrier_parameter),
         );
-        let (fees, guess) = (point.settle_flows(block), point.cell.airtime.dual + aim / point.frame());
-        fill_frame(block, point, &Filling { guess, product: aim, accuracy, fees });
+        let (fees, guess) = (point.evaluate_flows(block), point.cell.airtime.dual + aim / point.frame());
+        solve_time_price(block, point, &AirtimeEquation { guess, product: aim, accuracy, fees });
         *residuals = Residuals::default();
         residuals.add_cells(block, &point.cell);
     })

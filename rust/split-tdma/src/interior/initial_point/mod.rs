@@ -15,17 +15,17 @@ use crate::iterate::block::{BlockIterate, resize, scatter_loads};
 use crate::iterate::{CouplingRows, Iterate};
 use coopmec_numerics::lanes::memory::{read, write};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
-use guess::Guess;
+use guess::ColdStart;
 pub use seed::WarmStart;
 use warm::Warm;
 
 /// Of `ln lambda`, at a cold start.
 const FIRST_ACCURACY: f64 = 0.2;
-const MIN_TARGET: f64 = 1e-250;
+const MIN_BARRIER_PARAMETER: f64 = 1e-250;
 
 #[derive(Default)]
 pub struct InitialPoint<V> {
-    guesses: Vec<Guess<V>>,
+    guesses: Vec<ColdStart<V>>,
     route_duals: Vec<Vec<RouteDuals<V>>>,
     block_residuals: Vec<Residuals<V>>,
     /// By resource.
@@ -34,7 +34,7 @@ pub struct InitialPoint<V> {
 
 impl<V: Lanes> InitialPoint<V> {
     pub fn resize(&mut self, instance: &Instance<V>) {
-        self.guesses.resize_with(instance.blocks.len(), Guess::default);
+        self.guesses.resize_with(instance.blocks.len(), ColdStart::default);
         self.route_duals.resize_with(instance.blocks.len(), Vec::new);
         resize(&mut self.block_residuals, instance.blocks.len(), true);
         resize(&mut self.totals, instance.capacity.len(), true);
@@ -56,22 +56,22 @@ impl<V: Lanes> InitialPoint<V> {
                 (&lane_maps[at], &blocks[at]),
                 ranges[at],
                 crowding,
-                policy.least_first_frame,
+                policy.min_first_frame,
                 point
             ))
         });
         let (pairs, stake) = (sum(instance, iterate, count_pairs).max(1.0), sum(instance, iterate, stake));
-        let mut target = (policy.first_gap * stake / pairs).max(MIN_TARGET);
-        self.centre(instance, target, FIRST_ACCURACY, iterate);
+        let mut barrier_parameter = (policy.first_gap * stake / pairs).max(MIN_BARRIER_PARAMETER);
+        self.centre(instance, barrier_parameter, FIRST_ACCURACY, iterate);
         // At an absurd power the radio is at stake too, which only the true time prices show.
         let by_airtime = policy.first_gap.min(1.0) * sum(instance, iterate, airtime_worth) / pairs;
-        if by_airtime > 100.0 * target {
-            target = by_airtime;
-            self.centre(instance, target, FIRST_ACCURACY, iterate);
+        if by_airtime > 100.0 * barrier_parameter {
+            barrier_parameter = by_airtime;
+            self.centre(instance, barrier_parameter, FIRST_ACCURACY, iterate);
         }
         each_block!(instance.pool, &mut self.guesses, |at, guess| guess.pay(&iterate.blocks[at]));
         self.add_up_bids(instance, &iterate.coupling.load);
-        self.begin(instance, target, pairs, policy, iterate)
+        self.begin(instance, barrier_parameter, pairs, policy, iterate)
     }
 
     pub fn warm(
@@ -83,21 +83,22 @@ impl<V: Lanes> InitialPoint<V> {
         iterate: &mut Iterate<V>,
     ) -> CentralPath {
         let (lane_maps, blocks) = (instance.lane_maps(), instance.blocks);
-        let target =
-            (policy.first_gap * seed.stake(instance) / (WIDTH * instance.layout.work + 1) as f64).max(MIN_TARGET);
+        let barrier_parameter = (policy.first_gap * seed.stake(instance) / (WIDTH * instance.layout.work + 1) as f64)
+            .max(MIN_BARRIER_PARAMETER);
         for ((price, &earlier), &capacity) in self.totals.iter_mut().zip(&seed.prices).zip(instance.capacity) {
-            *price = if capacity > 0.0 { earlier.max(target / capacity) } else { 0.0 };
+            *price = if capacity > 0.0 { earlier.max(barrier_parameter / capacity) } else { 0.0 };
         }
         let prices = instance.by_kind(&self.totals);
         instance.pool.each_pair(&mut self.route_duals, &mut iterate.blocks, |at, route_duals, point| {
             on_lanes!({
                 gather_route_duals(&lane_maps[at], prices, route_duals);
-                Warm { block: &blocks[at], sprout: &seed.blocks[at], route_duals, target }.allocate(ranges[at], point)
+                Warm { block: &blocks[at], earlier: &seed.blocks[at], route_duals, barrier_parameter }
+                    .allocate(ranges[at], point)
             })
         });
         // The earlier time prices are kept: they are better than any that fill the frames exactly.
-        self.centre(instance, target, f64::INFINITY, iterate);
-        self.begin(instance, target, sum(instance, iterate, count_pairs), policy, iterate)
+        self.centre(instance, barrier_parameter, f64::INFINITY, iterate);
+        self.begin(instance, barrier_parameter, sum(instance, iterate, count_pairs), policy, iterate)
     }
 
     /// Sets `totals` to the bids on each resource, over its entry in `sizes`.
@@ -112,26 +113,26 @@ impl<V: Lanes> InitialPoint<V> {
             .for_each(|(total, &size)| *total = if size > 0.0 { *total / size } else { 0.0 });
     }
 
-    fn centre(&mut self, instance: &Instance<V>, target: f64, accuracy: f64, iterate: &mut Iterate<V>) {
+    fn centre(&mut self, instance: &Instance<V>, barrier_parameter: f64, accuracy: f64, iterate: &mut Iterate<V>) {
         let blocks = instance.blocks;
         instance.pool.each_pair(&mut iterate.blocks, &mut self.block_residuals, |at, point, residuals| {
-            inside::centre(&blocks[at], point, target, accuracy, residuals)
+            inside::centre(&blocks[at], point, barrier_parameter, accuracy, residuals)
         });
         iterate.collect_loads(instance);
     }
 
-    /// Prices the resources at about `totals`. The blocks, with their `pairs`, are centred on `target`.
+    /// Prices the resources at about `totals`. The blocks, with their `pairs`, are centred on `barrier_parameter`.
     fn begin(
         &self,
         instance: &Instance<V>,
-        target: f64,
+        barrier_parameter: f64,
         pairs: f64,
         policy: Policy,
         iterate: &mut Iterate<V>,
     ) -> CentralPath {
         let CouplingRows { price, slack: spare, load } = &mut iterate.coupling;
         let (residuals, pairs) = on_lanes!({
-            let (mut residuals, mut used, aim) = (Residuals::default(), V::zero(), V::splat(target));
+            let (mut residuals, mut used, aim) = (Residuals::default(), V::zero(), V::splat(barrier_parameter));
             for block in &self.block_residuals {
                 residuals.add(block);
             }
@@ -145,7 +146,7 @@ impl<V: Lanes> InitialPoint<V> {
             }
             (residuals.total(), pairs + used.sum())
         });
-        CentralPath::new(policy, Residuals { complementarity: pairs * target, ..residuals }, pairs)
+        CentralPath::new(policy, Residuals { complementarity: pairs * barrier_parameter, ..residuals }, pairs)
     }
 }
 

@@ -46,7 +46,7 @@ pub struct Flow<V> {
 }
 
 #[derive(Default)]
-pub struct Draft<V> {
+pub struct BlockRecovery<V> {
     pub users: Vec<Outcome<V>>,
     pub flows: Vec<Flow<V>>,
     /// Each flow's `b` where it shares a link; empty without shared links.
@@ -59,7 +59,7 @@ pub struct Draft<V> {
     pub energy: V,
 }
 
-impl<V: Lanes> Draft<V> {
+impl<V: Lanes> BlockRecovery<V> {
     /// Copies the point's flows, without the idle ones, and carrying `u` exactly.
     #[inline(always)]
     pub fn prune(

@@ -48,15 +48,16 @@ impl<V: Lanes> WarmStart<V> {
             flows: vec![V::zero(); lane_map.users.len() * lane_map.routes.len()],
         });
         let mut seed = Self { prices, blocks: sprouts.collect() };
-        for (flow, rank) in earlier.flows_with_paths(network) {
+        for (flow, path_index) in earlier.flows_with_paths(network) {
             let (block, place) = layout.positions[flow.user as usize];
-            let (sprout, block) = (&mut seed.blocks[block as usize], &instance.blocks[block as usize]);
+            let (earlier, block) = (&mut seed.blocks[block as usize], &instance.blocks[block as usize]);
             let (row, lane) = (place as usize / WIDTH, place as usize % WIDTH);
-            let window =
-                block.users[row].deadline.lane(lane) - sprout.frame.lane(lane) - block.routes[rank].latency.lane(lane);
-            sprout.bits[row].as_array_mut()[lane] += flow.result.bits;
+            let window = block.users[row].deadline.lane(lane)
+                - earlier.frame.lane(lane)
+                - block.routes[path_index].latency.lane(lane);
+            earlier.bits[row].as_array_mut()[lane] += flow.result.bits;
             if window > 0.0 {
-                sprout.flows[row * block.routes.len() + rank].as_array_mut()[lane] = flow.result.bits / window;
+                earlier.flows[row * block.routes.len() + path_index].as_array_mut()[lane] = flow.result.bits / window;
             }
         }
         seed
@@ -65,9 +66,9 @@ impl<V: Lanes> WarmStart<V> {
     /// What the prices put at stake, in joules.
     pub fn stake(&self, instance: &Instance<V>) -> f64 {
         let mut stake = instance.capacity_value(&self.prices);
-        for ((sprout, block), lane_map) in self.blocks.iter().zip(instance.blocks).zip(instance.lane_maps()) {
+        for ((earlier, block), lane_map) in self.blocks.iter().zip(instance.blocks).zip(instance.lane_maps()) {
             let active = lane_map.first_lanes().filter(|&lane| block.cell.active.lane(lane) > 0.0);
-            stake += active.map(|lane| sprout.time_price.lane(lane) * sprout.frame.lane(lane)).sum::<f64>();
+            stake += active.map(|lane| earlier.time_price.lane(lane) * earlier.frame.lane(lane)).sum::<f64>();
         }
         stake
     }

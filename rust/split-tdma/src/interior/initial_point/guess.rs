@@ -1,7 +1,7 @@
 //! A first allocation. Each resource is split among the routes that claim it; each cell then
 //! balances its frame against what it was granted, and its users respond to the prices there.
 
-use super::crowd::Crowd;
+use super::crowd::AggregateUser;
 use super::inside::{fit_airtime, sharing};
 use crate::instance::block::{Block, FrameRange, RouteDuals, gather_route_duals};
 use crate::iterate::block::{BlockIterate, RouteLoad, resize};
@@ -26,7 +26,7 @@ const LINK_PREMIUM: f64 = 1.3;
 const MAX_FIRST_NATS: f64 = 14.0;
 
 #[derive(Clone, Copy, Default)]
-struct Grant<V> {
+struct RouteShare<V> {
     /// The Hz that count, after the time on shared links; and `t` there.
     hz: V,
     excess: V,
@@ -35,16 +35,16 @@ struct Grant<V> {
 }
 
 #[derive(Default)]
-pub struct Guess<V> {
+pub struct ColdStart<V> {
     /// By route: what the cell claims, and later what it would pay.
     pub bids: Vec<RouteLoad<V>>,
     /// By route, the claims on its resources over their sizes.
     crowding: Vec<RouteDuals<V>>,
-    grants: Vec<Grant<V>>,
+    grants: Vec<RouteShare<V>>,
     level: V,
 }
 
-impl<V: Lanes> Guess<V> {
+impl<V: Lanes> ColdStart<V> {
     /// A cell claims its demand on each route, less on a slow one.
     #[inline(always)]
     pub fn claim(&mut self, lane_map: &LaneMap, block: &Block<V>) {
@@ -59,13 +59,13 @@ impl<V: Lanes> Guess<V> {
             bits_per_second.group_sum(block.lanes_per_cell) * senders.group_sum(block.lanes_per_cell).recip_or_zero();
         let hz = hz.group_sum(block.lanes_per_cell);
         resize(&mut self.bids, block.routes.len(), true);
-        for (rank, (bid, route)) in self.bids.iter_mut().zip(&block.routes).enumerate() {
+        for (path_index, (bid, route)) in self.bids.iter_mut().zip(&block.routes).enumerate() {
             let inv_rate = route.shared.if_positive(route.rate.min(route.min_capacity).recip(), route.inv_rate);
             let mut share =
-                (flow * inv_rate * SLOW_LINK_DISCOUNT + if rank == 0 { 1.0 } else { NEIGHBOUR_DISCOUNT }).recip();
+                (flow * inv_rate * SLOW_LINK_DISCOUNT + if path_index == 0 { 1.0 } else { NEIGHBOUR_DISCOUNT }).recip();
             if block.features.extended {
-                share =
-                    share * V::from_fn(|lane| if lane_map.routes[rank].parent[lane] > 0 { DETOUR_SHARE } else { 1.0 });
+                share = share
+                    * V::from_fn(|lane| if lane_map.routes[path_index].parent[lane] > 0 { DETOUR_SHARE } else { 1.0 });
             }
             let claim = route.rate.only_if_positive(hz * share);
             *bid = RouteLoad { server: claim, links: claim * route.shared };
@@ -74,18 +74,18 @@ impl<V: Lanes> Guess<V> {
 
     /// Returns the Hz that the cell was granted, and their mean fee per bit.
     #[inline(always)]
-    fn grant(&mut self, block: &Block<V>, crowd: &Crowd<V>) -> (V, V) {
+    fn grant(&mut self, block: &Block<V>, crowd: &AggregateUser<V>) -> (V, V) {
         let (mut granted, mut fees) = (V::splat(1e-100), V::zero());
         resize(&mut self.grants, block.routes.len(), true);
         for (((grant, bid), crowding), route) in
             self.grants.iter_mut().zip(&self.bids).zip(&self.crowding).zip(&block.routes)
         {
-            let per_crowding = crowding.server.recip_or_zero();
-            *grant = Grant { hz: bid.server * per_crowding, excess: V::zero(), appeal: V::one() };
+            let inv_congestion = crowding.server.recip_or_zero();
+            *grant = RouteShare { hz: bid.server * inv_congestion, excess: V::zero(), appeal: V::one() };
             if block.features.extended {
                 let (fee, in_time) = (route.fee(crowd.cycles), V::one() - route.latency * crowd.deadline.recip() * 1.2);
                 grant.appeal = (in_time * (V::one() - fee * crowd.saving.recip() * 3.0).at_least(0.02)).at_least(1e-3);
-                grant.excess = route.shared * crowding.links * per_crowding * crowd.cycles.recip();
+                grant.excess = route.shared * crowding.links * inv_congestion * crowd.cycles.recip();
                 grant.hz = grant.hz * grant.appeal * (grant.excess + 1.0).recip();
                 fees = fee.mul_add(grant.hz, fees);
             }
@@ -105,7 +105,7 @@ impl<V: Lanes> Guess<V> {
         point: &mut BlockIterate<V>,
     ) {
         gather_route_duals(lane_map, crowding, &mut self.crowding);
-        let crowd = Crowd::new(block, range);
+        let crowd = AggregateUser::new(block, range);
         let (granted, fee) = self.grant(block, &crowd);
         let balance = crowd.balance(block, range, granted * GRANT_PREMIUM, least_frame);
         point.resize(block);
@@ -155,8 +155,8 @@ impl<V: Lanes> Guess<V> {
     #[inline(always)]
     pub fn pay(&mut self, point: &BlockIterate<V>) {
         for ((bid, used), grant) in self.bids.iter_mut().zip(&point.loads).zip(&self.grants) {
-            let per_stretch = (grant.excess + 1.0).recip();
-            let server = used.server * self.level * RESOURCE_SHARE * grant.appeal * per_stretch * per_stretch;
+            let inv_speed_factor = (grant.excess + 1.0).recip();
+            let server = used.server * self.level * RESOURCE_SHARE * grant.appeal * inv_speed_factor * inv_speed_factor;
             *bid = RouteLoad { server, links: server * grant.excess * LINK_PREMIUM };
         }
     }

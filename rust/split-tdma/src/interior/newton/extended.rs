@@ -1,7 +1,7 @@
 //! A row's routes in the wider model: each has its own window and fee, and several resources.
 
 use super::terms::{RouteSums, RouteTerms, SharedTerms};
-use super::{Newton, SHEAF};
+use super::{BlockSystem, UNROLL};
 use crate::instance::block::Block;
 use crate::iterate::block::BlockIterate;
 use coopmec_blocks::incidence::{Incidence, ServerAndLinks};
@@ -15,8 +15,8 @@ fn add_shared<V: Lanes>(
     (terms, shared): (&RouteTerms<V>, &SharedTerms<V>),
     (waiting, spare): (V, V),
 ) {
-    let pull = terms.give * shared.slope;
-    gradient.add(-(waiting * shared.shift), terms.drift.mul_add(shared.slope, spare * shared.shift));
+    let pull = terms.theta * shared.slope;
+    gradient.add(-(waiting * shared.shift), terms.free_step.mul_add(shared.slope, spare * shared.shift));
     *on_server += waiting * shared.by_server;
     *on_links += pull.mul_add(shared.slope, spare * shared.by_links);
     *mixed += pull * terms.slope - waiting * shared.by_links;
@@ -54,62 +54,66 @@ impl<V: Lanes> Lure<V> {
     }
 }
 
-impl<V: Lanes> Newton<V> {
+impl<V: Lanes> BlockSystem<V> {
     #[inline(always)]
-    pub(super) fn wide_routes(
+    pub(super) fn extended_routes(
         &mut self,
         (block, now, row): (&Block<V>, &BlockIterate<V>, usize),
-        target: f64,
+        barrier_parameter: f64,
         most_lure: f64,
     ) -> RouteSums<V> {
         let (user, nu, mut sums) = (&block.users[row], now.users[row].nu, RouteSums::<V>::default());
         let after_frame = user.deadline - now.frame();
         // `self.cell` is still that of the last step.
         let lure = if most_lure > 0.0 { Some(Lure::new((block, now, row), self.cell.frame, most_lure)) } else { None };
-        for (rank, at) in block.routes_of(row).enumerate() {
-            let (route, duals, mut on_links) = (&block.routes[rank], self.route_duals[rank], V::zero());
-            let (gradient, corner) = (&mut self.route_gradients[rank], &mut self.corners[rank]);
+        for (path_index, at) in block.routes_of(row).enumerate() {
+            let (route, duals, mut on_links) = (&block.routes[path_index], self.route_duals[path_index], V::zero());
+            let (gradient, hessian) = (&mut self.route_gradients[path_index], &mut self.route_hessians[path_index]);
             let (pair, window, net) = (now.routes[at], route.window(after_frame), nu - route.fee(user.cycles));
             let value = if let Some(lure) = &lure { net * window + lure.on(net, window) } else { net * window };
             let mut terms = if route.has_fixed_rate {
-                RouteTerms::new(pair, route, duals.server, user.cycles, value, target)
+                RouteTerms::new(pair, route, duals.server, user.cycles, value, barrier_parameter)
             } else if route.all_share {
                 RouteTerms::default()
             } else {
-                RouteTerms::unlimited(pair, duals.server, user.cycles, value, target)
+                RouteTerms::unlimited(pair, duals.server, user.cycles, value, barrier_parameter)
             };
             if route.shares_links {
                 let sharing = now.time_splits[at];
-                let shared =
-                    SharedTerms::new((pair, sharing), (route, duals), (user.cycles, value, target), &mut terms);
+                let shared = SharedTerms::new(
+                    (pair, sharing),
+                    (route, duals),
+                    (user.cycles, value, barrier_parameter),
+                    &mut terms,
+                );
                 let (waiting, spare) =
                     (user.cycles * pair.slack * sharing.time_ratio, pair.slack * sharing.time_ratio.recip_or_zero());
-                add_shared((gradient, corner), (&terms, &shared), (waiting, spare));
-                (self.shared[at], on_links) = (shared, terms.give * window * shared.slope);
+                add_shared((gradient, hessian), (&terms, &shared), (waiting, spare));
+                (self.shared[at], on_links) = (shared, terms.theta * window * shared.slope);
             }
-            let (give, open) = (terms.give * window, window.only_if_positive(pair.slack));
-            let pulls = &mut self.route_pulls[rank];
-            (pulls.server[row % SHEAF], pulls.links[row % SHEAF]) = (give * terms.slope, on_links);
-            gradient.server[0] = terms.drift.mul_add(terms.slope, gradient.server[0]);
-            corner[0] = (terms.give * terms.slope).mul_add(terms.slope, corner[0]);
+            let (theta, open) = (terms.theta * window, window.only_if_positive(pair.slack));
+            let columns = &mut self.route_columns[path_index];
+            (columns.server[row % UNROLL], columns.links[row % UNROLL]) = (theta * terms.slope, on_links);
+            gradient.server[0] = terms.free_step.mul_add(terms.slope, gradient.server[0]);
+            hessian[0] = (terms.theta * terms.slope).mul_add(terms.slope, hessian[0]);
             self.routes[at] = terms;
             sums = RouteSums {
                 flow: sums.flow + open,
-                give: give.mul_add(window, sums.give),
-                drift: terms.drift.mul_add(window, sums.drift),
+                theta: theta.mul_add(window, sums.theta),
+                free_step: terms.free_step.mul_add(window, sums.free_step),
                 worth: net.mul_add(open, sums.worth),
-                pace: net.mul_add(give, sums.pace),
+                pace: net.mul_add(theta, sums.pace),
             };
         }
-        RouteSums { pace: sums.pace * sums.give.recip_or_zero(), ..sums }
+        RouteSums { pace: sums.pace * sums.theta.recip_or_zero(), ..sums }
     }
 
     /// Spreads each route's totals over its resources.
     #[inline(always)]
     pub(super) fn add_routes(&mut self, incidence: &Incidence) {
-        incidence.add_hessians(&self.corners, &mut self.matrix);
+        incidence.add_hessians(&self.route_hessians, &mut self.matrix);
         // The pulls are spent by now, so their memory takes the totals.
-        let totals = &mut self.pulls.as_flattened_mut()[..self.gradient.len()];
+        let totals = &mut self.columns.as_flattened_mut()[..self.gradient.len()];
         incidence.accumulate(&mut self.route_gradients, totals.as_chunks_mut().0);
         for (gradient, &total) in self.gradient.iter_mut().zip(&*totals) {
             *gradient += total;

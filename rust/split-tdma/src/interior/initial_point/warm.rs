@@ -17,29 +17,30 @@ const INDIFFERENCE: f64 = 0.03;
 /// Bits that take more than this multiple of the frame are cut, or the first step would need an absurd power.
 const MAX_OVERRUN: f64 = 1.5;
 
-/// The slack at which a multiplier of `price` meets the `target`, but no more than `most`.
+/// The slack at which a multiplier of `price` meets the `barrier_parameter`, but no more than `most`.
 #[inline(always)]
-fn clearance<V: Lanes>(target: f64, price: V, most: V) -> V {
-    price.if_positive((price.recip() * target).min(most), most)
+fn boundary_margin<V: Lanes>(barrier_parameter: f64, price: V, most: V) -> V {
+    price.if_positive((price.recip() * barrier_parameter).min(most), most)
 }
 
 pub struct Warm<'a, V> {
     pub block: &'a Block<V>,
-    pub sprout: &'a BlockWarmStart<V>,
+    pub earlier: &'a BlockWarmStart<V>,
     pub route_duals: &'a [RouteDuals<V>],
-    pub target: f64,
+    pub barrier_parameter: f64,
 }
 
 impl<V: Lanes> Warm<'_, V> {
     /// Sets the point's slacks.
     #[inline(always)]
     pub fn allocate(&self, range: FrameRange<V>, point: &mut BlockIterate<V>) {
-        let (block, span, time_price) = (self.block, range.high - range.low, self.sprout.time_price);
-        let margin = clearance(self.target, time_price, span * 0.01).max(span * 1e-9);
-        let above = (self.sprout.frame - range.low).max(margin).min(span - margin);
+        let (block, span, time_price) = (self.block, range.high - range.low, self.earlier.time_price);
+        let margin = boundary_margin(self.barrier_parameter, time_price, span * 0.01).max(span * 1e-9);
+        let above = (self.earlier.frame - range.low).max(margin).min(span - margin);
         point.resize(block);
         (point.cell.range, point.cell.frame) = (range, Bounds::at(above, span));
-        point.cell.airtime.dual = block.cell.active.if_positive(time_price.max(span.recip() * self.target), V::one());
+        point.cell.airtime.dual =
+            block.cell.active.if_positive(time_price.max(span.recip() * self.barrier_parameter), V::one());
         for row in 0..block.users.len() {
             self.choose_bits(row, point);
         }
@@ -51,7 +52,7 @@ impl<V: Lanes> Warm<'_, V> {
             self.choose_flows(row, point);
         }
         // Where all send at their power caps, more idle time than this would cost the cell its time price.
-        let idle = clearance(self.target, time_price * point.frame(), V::splat(1e-5)).at_least(1e-13);
+        let idle = boundary_margin(self.barrier_parameter, time_price * point.frame(), V::splat(1e-5)).at_least(1e-13);
         fit_airtime(block, point, f64::INFINITY, -idle + 1.0, 1e-3);
     }
 
@@ -59,7 +60,7 @@ impl<V: Lanes> Warm<'_, V> {
     fn choose_bits(&self, row: usize, point: &mut BlockIterate<V>) {
         let (block, user, time_price) = (self.block, &self.block.users[row], point.cell.airtime.dual);
         for (at, route) in block.routes_of(row).zip(&block.routes) {
-            point.routes[at].slack = self.sprout.flows[at].min(route.rate * 0.999);
+            point.routes[at].slack = self.earlier.flows[at].min(route.rate * 0.999);
         }
         let radio = SpectralEfficiency::default().refine(user.q(time_price));
         let (phone, room) = (&user.phone, user.phone.max_sent - user.phone.min_sent);
@@ -74,15 +75,15 @@ impl<V: Lanes> Warm<'_, V> {
                 [phone.offloaded(phone.best_local_bits(more)), phone.offloaded(phone.best_local_bits(fewer))];
             best = (price - phone.linear_slope()).abs().if_less(
                 price * INDIFFERENCE,
-                self.sprout.bits[row].min(more).max(fewer),
+                self.earlier.bits[row].min(more).max(fewer),
                 best,
             );
         }
         let (pressure, edge) = (price - phone.marginal_energy(best), room * MAX_MARGIN);
         let own = &mut point.users[row];
         own.optional = (best - phone.min_sent)
-            .max(clearance(self.target, pressure, edge))
-            .min(room - clearance(self.target, -pressure, edge));
+            .max(boundary_margin(self.barrier_parameter, pressure, edge))
+            .min(room - boundary_margin(self.barrier_parameter, -pressure, edge));
         (own.nu, own.radio) = (nu, radio);
     }
 
@@ -117,7 +118,11 @@ impl<V: Lanes> Warm<'_, V> {
         for ((at, route), duals) in block.routes_of(row).zip(&block.routes).zip(self.route_duals) {
             let (earlier, window) = (point.routes[at].slack, route.window(after_frame));
             let loss = route.marginal_level(earlier, duals, user.cycles) - (nu - route.fee(user.cycles)) * window;
-            let next = (earlier * window.only_if_positive(scale)).max(clearance(self.target, loss, most_idle));
+            let next = (earlier * window.only_if_positive(scale)).max(boundary_margin(
+                self.barrier_parameter,
+                loss,
+                most_idle,
+            ));
             let ever_open = route.window(user.deadline - point.cell.range.low);
             let next = ever_open.only_if_positive(next.min((route.rate + earlier) * 0.5));
             point.routes[at].slack = next;

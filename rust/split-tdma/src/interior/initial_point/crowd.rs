@@ -10,7 +10,7 @@ const SANE_NATS: f64 = 5.5;
 const CLEARING_SHARE: f64 = 0.64;
 
 /// A cell's users added up, as they would act if servers were free.
-pub struct Crowd<V> {
+pub struct AggregateUser<V> {
     /// The cycles that they would offload, must offload, and would keep.
     wanted: V,
     forced: V,
@@ -26,13 +26,13 @@ pub struct Crowd<V> {
 }
 
 /// A first frame, as `T - low`, with its `lambda` and `mu`.
-pub struct Balance<V> {
+pub struct Equilibrium<V> {
     pub above: V,
     pub time_price: V,
     pub level: V,
 }
 
-impl<V: Lanes> Crowd<V> {
+impl<V: Lanes> AggregateUser<V> {
     #[inline(always)]
     pub fn new(block: &Block<V>, range: FrameRange<V>) -> Self {
         let mut sums = [V::zero(); 8];
@@ -62,7 +62,7 @@ impl<V: Lanes> Crowd<V> {
             *sum = sum.group_sum(block.lanes_per_cell).at_least(1e-100);
         }
         let [wanted, forced, kept, relief, bits, root_noise, hz, saved] = sums;
-        let (per_bits, root_noise) = (bits.recip(), root_noise * bits.recip());
+        let (inv_bits, root_noise) = (bits.recip(), root_noise * bits.recip());
         Self {
             wanted,
             forced,
@@ -71,8 +71,8 @@ impl<V: Lanes> Crowd<V> {
             nats_per_cycle: bits * block.cell.inv_bandwidth * wanted.recip(),
             noise: root_noise * root_noise,
             deadline: (wanted * hz.recip()).max(range.high),
-            cycles: wanted * per_bits,
-            saving: saved * per_bits,
+            cycles: wanted * inv_bits,
+            saving: saved * inv_bits,
         }
     }
 
@@ -89,7 +89,7 @@ impl<V: Lanes> Crowd<V> {
 
     /// Bisects on `lambda tau = mu F`.
     #[inline(always)]
-    pub fn balance(&self, block: &Block<V>, range: FrameRange<V>, capacity: V, least_frame: f64) -> Balance<V> {
+    pub fn balance(&self, block: &Block<V>, range: FrameRange<V>, capacity: V, least_frame: f64) -> Equilibrium<V> {
         let span = range.high - range.low;
         // Bisecting the square root of the share resolves short frames better.
         let (mut root, mut step) = (V::splat(0.5), 0.23);
@@ -108,7 +108,7 @@ impl<V: Lanes> Crowd<V> {
         let frame = range.low + above;
         let (time_price, clearing) = self.prices(frame, capacity);
         let by_airtime = time_price * (self.deadline - frame) * capacity.recip();
-        Balance { above, time_price, level: by_airtime.max(clearing * 0.05) }
+        Equilibrium { above, time_price, level: by_airtime.max(clearing * 0.05) }
     }
 }
 

@@ -1,7 +1,7 @@
 //! A server or link of size 0 takes no part in the solve. Its first unit is worth the most that any
 //! user would pay for it, on a path that lacks nothing else.
 
-use super::draft::Draft;
+use super::purify::BlockRecovery;
 use crate::instance::Instance;
 use crate::instance::block::gather_route_duals;
 use crate::instance::load::read_paths;
@@ -20,7 +20,7 @@ pub fn any<V>(instance: &Instance<V>) -> bool {
 pub fn price<V: Lanes>(
     instance: &Instance<V>,
     iterate: &Iterate<V>,
-    (at, draft): (usize, &Draft<V>),
+    (at, draft): (usize, &BlockRecovery<V>),
     allocation: &mut Allocation,
 ) {
     let (lane_map, block, point, columns) =
@@ -40,7 +40,7 @@ pub fn price<V: Lanes>(
         let nu = draft.users[row]
             .bits
             .if_positive(point.marginal_nu(block, &route_duals, row), allowed.only_if_positive(gain));
-        for (rank, (path, duals)) in paths.iter().zip(&route_duals).enumerate() {
+        for (path_index, (path, duals)) in paths.iter().zip(&route_duals).enumerate() {
             // The route breaks even at `sqrt z = sqrt K + sqrt(c mu)`.
             let root = path.rate.only_if_positive(
                 ((nu - path.fee(user.cycles)).at_least(0.0) * path.window(user.deadline - frame)).sqrt(),
@@ -48,10 +48,10 @@ pub fn price<V: Lanes>(
             let [for_server, for_links] = [root - duals.links.sqrt(), root - (user.cycles * duals.server).sqrt()];
             let for_server = for_server.only_if_positive(for_server * for_server / user.cycles);
             let for_link = for_links.only_if_positive(for_links * for_links - duals.links);
-            for lane in (0..WIDTH).filter(|&lane| rank < lane_map.route_counts[lane] as usize) {
+            for lane in (0..WIDTH).filter(|&lane| path_index < lane_map.route_counts[lane] as usize) {
                 offer(
                     instance,
-                    (lane_map.cells[lane] as usize, rank),
+                    (lane_map.cells[lane] as usize, path_index),
                     (for_server.lane(lane), for_link.lane(lane)),
                     allocation,
                 );
@@ -63,13 +63,13 @@ pub fn price<V: Lanes>(
 /// Raises the price of the one resource that a cell's path lacks.
 fn offer<V>(
     instance: &Instance<V>,
-    (cell, rank): (usize, usize),
+    (cell, path_index): (usize, usize),
     (for_server, for_link): (f64, f64),
     allocation: &mut Allocation,
 ) {
     let (paths, columns) = (&instance.problem.network.paths, &instance.problem.columns);
-    let server = paths.of(cell)[rank].server as usize;
-    let mut closed = paths.links(cell, rank).filter(|&link| columns[Column::CapacityBps][link as usize] == 0.0);
+    let server = paths.of(cell)[path_index].server as usize;
+    let mut closed = paths.links(cell, path_index).filter(|&link| columns[Column::CapacityBps][link as usize] == 0.0);
     let (price, offered) = match (columns[Column::ServerHz][server] == 0.0, closed.next(), closed.next()) {
         (true, None, _) => (&mut allocation.cells[server].server_price, for_server),
         (false, Some(link), None) => (&mut allocation.link_prices[link as usize], for_link),
