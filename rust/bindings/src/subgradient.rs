@@ -5,6 +5,7 @@ use crate::running;
 use crate::settings::{duration, simd};
 use crate::solution::Answer;
 use coopmec_core::{Record, Round, StepRule};
+use coopmec_model::model::ModelStorage;
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -14,6 +15,7 @@ use std::time::Instant;
 #[pyclass(module = "coopmec_fast._native")]
 pub struct Subgradient {
     problem: Arc<Data>,
+    model: ModelStorage,
     run: Box<dyn coopmec_core::Subgradient>,
     history: Vec<Record>,
 }
@@ -28,11 +30,19 @@ impl Subgradient {
             "constant" => StepRule::Constant,
             _ => return Err(PyValueError::new_err(format!("unknown step rule {step_rule}"))),
         };
-        let problem = Arc::clone(&problem.0);
-        let start =
-            || Ok(<dyn coopmec_core::Subgradient>::start(&problem.problem(), problem.layout()?, simd(), rule, step));
+        let (problem, mut model) = (Arc::clone(&problem.0), ModelStorage::default());
+        model.load(&problem.problem());
+        let start = || {
+            Ok(<dyn coopmec_core::Subgradient>::start(
+                &model.loaded(&problem.problem()),
+                problem.layout()?,
+                simd(),
+                rule,
+                step,
+            ))
+        };
         let run = running::here(py, |_| Ok(()), |_| start())?;
-        Ok(Self { problem, run, history: Vec::new() })
+        Ok(Self { problem, model, run, history: Vec::new() })
     }
 
     /// Steps at one `rho`, from where the last round ended. Returns whether the prices settled,
@@ -46,13 +56,13 @@ impl Subgradient {
         time_limit_s: Option<f64>,
     ) -> PyResult<(bool, f64)> {
         let (round, start, limit) = (Round { rho, tolerance, max_steps }, Instant::now(), duration(time_limit_s));
-        let Self { problem, run, history } = self;
+        let Self { problem, model, run, history } = self;
         let settled = running::here(
             py,
             |_| Ok(()),
             |interrupted| {
                 let should_stop = || limit.is_some_and(|limit| start.elapsed() >= limit) || interrupted();
-                Ok(run.run(&problem.problem(), problem.layout()?, &round, history, &should_stop))
+                Ok(run.run(&model.loaded(&problem.problem()), problem.layout()?, &round, history, &should_stop))
             },
         )?;
         Ok((settled, history.last().map_or(0.0, |record| record.mismatch_bits)))
@@ -71,11 +81,11 @@ impl Subgradient {
     }
 
     fn conclude(&mut self, py: Python<'_>, gap: f64) -> PyResult<Answer> {
-        let Self { problem, run, .. } = self;
+        let Self { problem, model, run, .. } = self;
         running::here(
             py,
             |_| Ok(()),
-            |interrupted| run.conclude(&problem.problem(), problem.layout()?, gap, interrupted),
+            |interrupted| run.conclude(&model.loaded(&problem.problem()), problem.layout()?, gap, interrupted),
         )
         .map(Answer::from)
     }

@@ -2,6 +2,7 @@
 
 use coopmec_blocks::layout::Layouts;
 use coopmec_model::allocation::Allocation;
+use coopmec_model::model::ModelStorage;
 use coopmec_model::problem::{Access, Problem, Tasks};
 use coopmec_model::settings::{Failure, Interrupt, Settings, Termination};
 use coopmec_model::solution::Solution;
@@ -13,6 +14,7 @@ pub struct Solver {
     /// For split tasks without and with shared links, which have different layouts.
     split: [WorkspaceCache; 2],
     whole: WorkspaceCache,
+    model: ModelStorage,
 }
 
 impl Solver {
@@ -27,14 +29,15 @@ impl Solver {
         interrupted: Interrupt,
     ) -> Result<Solution, Failure> {
         let termination = Termination::start(settings, interrupted);
+        let model = &self.model.load(problem);
         let solution = if problem.tasks == Tasks::Whole {
-            coopmec_whole_tasks::solve(problem, &mut self.whole, settings, termination, warm_start)?
+            coopmec_whole_tasks::solve(model, &mut self.whole, settings, termination, warm_start)?
         } else {
             let layout = layouts.get(problem.network, &problem.columns).map_err(Failure::TooLarge)?;
             let memory = &mut self.split[usize::from(layout.resources > problem.network.cells)];
             let solve =
                 if problem.access == Access::Tdma { coopmec_split_tdma::solve } else { coopmec_split_fdma::solve };
-            solve(problem, layout, memory, settings, termination, warm_start)
+            solve(model, layout, memory, settings, termination, warm_start)
         };
         if interrupted() { Err(Failure::Interrupted) } else { Ok(solution) }
     }

@@ -81,7 +81,7 @@ pub struct Flow {
 }
 
 /// Without an allocation cost and energy are infinite, the other numbers 0, and there are no flows.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Allocation {
     /// The objective.
     pub cost_j: f64,

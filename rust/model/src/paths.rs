@@ -109,7 +109,17 @@ impl Paths {
 
     #[inline]
     pub fn of(&self, cell: usize) -> &[Path] {
-        &self.paths[self.starts[cell] as usize..self.starts[cell + 1] as usize]
+        &self.paths[self.range(cell)]
+    }
+
+    /// The positions of a cell's paths among those of all cells.
+    #[inline]
+    pub fn range(&self, cell: usize) -> std::ops::Range<usize> {
+        self.starts[cell] as usize..self.starts[cell + 1] as usize
+    }
+
+    pub fn count(&self) -> usize {
+        self.paths.len()
     }
 
     /// The links of a cell's path, from the last to the first.

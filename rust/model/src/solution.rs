@@ -1,6 +1,7 @@
 //! What a solve returns.
 
-use super::allocation::Allocation;
+use crate::allocation::Allocation;
+use crate::tolerances::UNPHYSICAL_COST_J;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
@@ -44,8 +45,7 @@ pub enum Cause {
     Power,
     /// Even alone, the user needs `needed` seconds, and has `available`.
     Deadline,
-    /// Several kinds at once are overloaded by `needed / available`. With `C` cells and `L` links, the rows count
-    /// servers from 0, links from `C`, cells' bands or airtime from `C + L`, and users' own radios from `2 C + L`.
+    /// Several kinds at once are overloaded by `needed / available`. The rows are those of `Network::row`.
     Together,
     /// A search over whole tasks ended without an allocation.
     Exhausted,
@@ -83,6 +83,8 @@ impl Solution {
         let (status, reason, lower_bound_j) = match reason {
             Reason::Infeasible(_) => (Status::Infeasible, reason, f64::INFINITY),
             _ if cost == f64::INFINITY => {
+                let is_unphysical = reason == Reason::Stalled && bound > UNPHYSICAL_COST_J;
+                let reason = if is_unphysical { Reason::NumericalLimit } else { reason };
                 (Status::Unsolved, reason, if bound.is_finite() { bound.max(0.0) } else { 0.0 })
             }
             _ if gap_is_closed(cost, bound, gap) => (Status::Optimal, Reason::None, bound.max(0.0).min(cost)),

@@ -4,6 +4,7 @@ mod dense;
 mod factor;
 mod ordering;
 mod panel;
+pub mod reference;
 mod schedule;
 mod substitution;
 mod symbolic;

@@ -1,0 +1,108 @@
+//! Turns a solver's flows and prices into an allocation. The phones' speeds, the energies, the finishing times and the
+//! cost are all derived here, from the very numbers that are returned.
+
+use crate::allocation::{Allocation, CellResult, Flow, FlowResult, UserResult};
+use crate::model::Model;
+use crate::paths::links;
+use crate::problem::{ANYWHERE, Access, LOCAL, Tasks};
+use crate::resource::Resource;
+use crate::user::Placement;
+
+/// Add every user in turn, then set the prices that are not 0, and then finish.
+pub struct Export<'a> {
+    model: &'a Model<'a>,
+    allocation: Allocation,
+}
+
+impl<'a> Export<'a> {
+    /// Makes room for `flows` flows, in the memory of a `spent` allocation if there is one.
+    pub fn new(model: &'a Model<'a>, flows: usize, spent: Option<Allocation>) -> Self {
+        fn emptied<T>(mut values: Vec<T>, room: usize) -> Vec<T> {
+            values.clear();
+            values.reserve(room);
+            values
+        }
+        let (network, spent) = (model.network, spent.unwrap_or_default());
+        let mut allocation = Allocation {
+            users: emptied(spent.users, network.users),
+            cells: emptied(spent.cells, network.cells),
+            link_prices: emptied(spent.link_prices, network.links),
+            flows: emptied(spent.flows, flows),
+            path_links: emptied(spent.path_links, flows),
+            ..Allocation::default()
+        };
+        allocation.cells.resize(network.cells, CellResult::default());
+        allocation.link_prices.resize(network.links, 0.0);
+        Self { model, allocation }
+    }
+
+    /// Adds the next user, who sends `offloaded_bits` in these flows, each with the index of its path. Under TDMA every
+    /// flow repeats the user's one upload.
+    #[inline(always)]
+    pub fn add_user(&mut self, offloaded_bits: f64, flows: impl IntoIterator<Item = (usize, FlowResult)>) {
+        let (index, Self { model, allocation }) = (self.allocation.users.len(), self);
+        let (user, cell) = (&model.users[index], model.network.user_cell[index] as usize);
+        let (paths, stages, is_tdma) = (model.network.paths.of(cell), model.paths(cell), model.access == Access::Tdma);
+        // A whole task without bits runs where it was told to.
+        let mut run_at = if let Placement::Server(server) = user.placement { f64::from(server) } else { LOCAL };
+        let mut own = UserResult { offloaded_bits, ..UserResult::default() };
+        for (path_index, flow) in flows {
+            let (path, stages) = (&paths[path_index], &stages[path_index]);
+            if !is_tdma || own.bandwidth_hz == 0.0 {
+                own.slot_s = own.slot_s.max(flow.slot_s);
+                own.power_w += flow.power_w;
+                own.bandwidth_hz += flow.bandwidth_hz;
+                own.user_energy_j += flow.power_w * flow.slot_s;
+            }
+            // Under TDMA the frame is added later.
+            let start_s = stages.latency_s + if is_tdma { 0.0 } else { flow.slot_s };
+            let end_s = start_s + flow.bits / flow.rate_bps + user.cycles_per_bit * flow.bits / flow.hz;
+            (own.finish_s, run_at) = (own.finish_s.max(end_s), f64::from(path.server));
+            allocation.cost_j += stages.fee(user) * flow.bits;
+            allocation.flows.push(Flow { user: index as u32, server: path.server, hops: path.hops, result: flow });
+            if path.hops == 1 {
+                allocation.path_links.push(path.link);
+            } else if path.hops > 1 {
+                let start = allocation.path_links.len();
+                allocation.path_links.extend(links(paths, path_index));
+                allocation.path_links[start..].reverse();
+            }
+        }
+        own.run_at = if model.tasks == Tasks::Whole { run_at } else { ANYWHERE };
+        allocation.cells[cell].frame_s += if is_tdma { own.slot_s } else { 0.0 };
+        allocation.users.push(own);
+    }
+
+    /// `price` is in joules for each unit of the resource.
+    #[inline(always)]
+    pub fn set_price(&mut self, resource: Resource, price: f64) {
+        let (Allocation { users, cells, link_prices, .. }, index) = (&mut self.allocation, resource.index() as usize);
+        match resource {
+            Resource::Server(_) => cells[index].server_price = price,
+            Resource::Link(_) => link_prices[index] = price,
+            Resource::Radio(_) if self.model.access == Access::Tdma => cells[index].time_price = price,
+            Resource::Radio(_) => {
+                self.model.network.members.of(index).iter().for_each(|&user| users[user as usize].band_price = price);
+            }
+            Resource::Band(_) => users[index].band_price = price,
+            Resource::Power(_) => users[index].power_price = price,
+        }
+    }
+
+    /// Runs what was not offloaded on the phones, and adds up the cost.
+    pub fn finish(self) -> Allocation {
+        let Self { model, mut allocation } = self;
+        for ((own, user), &cell) in allocation.users.iter_mut().zip(model.users).zip(&model.network.user_cell) {
+            let local = user.run_locally(user.bits - own.offloaded_bits);
+            let frame_s = if own.offloaded_bits > 0.0 { allocation.cells[cell as usize].frame_s } else { 0.0 };
+            // An end that passes the deadline within the feasibility tolerance is not late.
+            own.finish_s = (frame_s + own.finish_s).max(local.seconds).min(user.deadline_s);
+            own.local_hz = local.hz;
+            own.user_energy_j += local.energy_j;
+            allocation.energy_j += user.weight * own.user_energy_j;
+            allocation.cost_j += user.delay_weight * own.finish_s;
+        }
+        allocation.cost_j += allocation.energy_j;
+        allocation
+    }
+}

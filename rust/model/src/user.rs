@@ -1,0 +1,112 @@
+//! A user: its task, and the two stages that run on its own hardware. SI units.
+
+use crate::tolerances::{BITS_ROUNDING, MAX_PHONE_HZ};
+
+/// Where a whole task may run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Placement {
+    Anywhere,
+    Local,
+    Server(u32),
+}
+
+/// The stage that computes locally: `f` Hz cost `capacitance * f^2` joules a cycle.
+#[derive(Clone, Copy)]
+pub struct Cpu {
+    pub capacitance: f64,
+    pub min_hz: f64,
+    pub max_hz: f64,
+}
+
+/// The stage that uploads: on the whole band, `p` watts send `bandwidth_hz * log2(1 + p * snr_per_watt)` bit/s.
+#[derive(Clone, Copy)]
+pub struct Uplink {
+    pub bandwidth_hz: f64,
+    /// `h / N`
+    pub snr_per_watt: f64,
+    pub min_power_w: f64,
+    pub max_power_w: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct User {
+    pub bits: f64,
+    pub cycles_per_bit: f64,
+    pub deadline_s: f64,
+    /// On the phone's energy, and on the time at which the task ends.
+    pub weight: f64,
+    pub delay_weight: f64,
+    /// The bounds on the offloaded bits. With split tasks the lower one covers what the phone cannot run in time, and
+    /// so may pass the upper one.
+    pub min_sent: f64,
+    pub max_sent: f64,
+    pub placement: Placement,
+    pub cpu: Cpu,
+    pub uplink: Uplink,
+}
+
+/// What it takes to run some bits on the phone.
+#[derive(Clone, Copy, Default)]
+pub struct LocalRun {
+    pub hz: f64,
+    pub seconds: f64,
+    /// Unweighted.
+    pub energy_j: f64,
+    pub cost_j: f64,
+}
+
+impl Uplink {
+    /// Whether it can send anything at all.
+    #[inline]
+    pub fn works(&self) -> bool {
+        self.bandwidth_hz > 0.0 && self.snr_per_watt > 0.0 && self.max_power_w > 0.0
+    }
+}
+
+impl User {
+    /// Has no bits and no radio, and gives finite values in every formula.
+    pub const IDLE: Self = Self {
+        bits: 0.0,
+        cycles_per_bit: 1.0,
+        deadline_s: 1e60,
+        weight: 1.0,
+        delay_weight: 0.0,
+        min_sent: 0.0,
+        max_sent: 0.0,
+        placement: Placement::Anywhere,
+        cpu: Cpu { capacitance: 0.0, min_hz: 0.0, max_hz: 0.0 },
+        uplink: Uplink { bandwidth_hz: 0.0, snr_per_watt: 0.0, min_power_w: 0.0, max_power_w: f64::INFINITY },
+    };
+
+    /// Runs `bits` at the cheapest speed, `cbrt(delay_weight / (2 capacitance weight))`, within the phone's range, and
+    /// within the deadline if that range allows.
+    #[inline]
+    pub fn run_locally(&self, bits: f64) -> LocalRun {
+        let (cycles, Cpu { capacitance, min_hz, max_hz }) = (bits * self.cycles_per_bit, self.cpu);
+        if cycles <= 0.0 {
+            return LocalRun::default();
+        }
+        let has_choice = self.delay_weight > 0.0 && min_hz < max_hz;
+        let cheapest_hz = if has_choice { (self.delay_weight / (2.0 * capacitance * self.weight)).cbrt() } else { 0.0 };
+        let needed_hz = cycles / self.deadline_s;
+        let hz = cheapest_hz.max(min_hz).max(needed_hz).min(max_hz.min(MAX_PHONE_HZ));
+        let seconds = if hz == needed_hz { self.deadline_s } else { cycles / hz };
+        let energy_j = capacitance * cycles * hz * hz;
+        LocalRun { hz, seconds, energy_j, cost_j: self.weight * energy_j + self.delay_weight * seconds }
+    }
+
+    /// The bits of a split task that the phone cannot run by the deadline.
+    #[inline]
+    pub(crate) fn bits_beyond_cpu(&self) -> f64 {
+        let max_local = self.cpu.max_hz / (self.cycles_per_bit / self.deadline_s);
+        let beyond = self.bits - max_local;
+        if beyond < self.bits * BITS_ROUNDING {
+            return 0.0;
+        }
+        // Rounding must neither leave the phone more than it can run, nor pass an offload bound that is met exactly.
+        let beyond =
+            if max_local < self.bits - beyond { (beyond * (1.0 + f64::EPSILON)).min(self.bits) } else { beyond };
+        let is_at_bound = beyond < (self.bits - self.max_sent) * BITS_ROUNDING + self.max_sent;
+        if is_at_bound { beyond.min(self.max_sent) } else { beyond }
+    }
+}
