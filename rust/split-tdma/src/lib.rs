@@ -9,10 +9,12 @@
 #[macro_use(on_lanes)]
 extern crate coopmec_numerics;
 
-mod certificate;
+mod dual_bound;
+mod farkas;
 mod instance;
 mod interior;
 mod iterate;
+mod presolve;
 mod recovery;
 mod search;
 mod subgradient;

@@ -1,6 +1,6 @@
 //! The memory of each stage. It holds nothing that one solve could pass on to the next.
 
-use crate::certificate::Prover;
+use crate::dual_bound::DualBound;
 use crate::instance::Instance;
 use crate::instance::block::FrameRange;
 use crate::interior::{InitialPoint, Interior};
@@ -17,21 +17,21 @@ pub struct Workspace<V> {
     pub interior: Interior<V>,
     pub recovery: Recovery<V>,
     /// At the point's own prices, and at lured ones.
-    pub prover: Prover<V>,
-    pub lured: Prover<V>,
+    pub dual_bound: DualBound<V>,
+    pub perturbed: DualBound<V>,
 }
 
 impl<V: Lanes> Workspace<V> {
     pub fn resize(&mut self, instance: &Instance<V>) {
-        self.widen(instance);
+        self.reset_ranges(instance);
         self.iterate.resize(instance);
         self.initial_point.resize(instance);
         self.interior.resize(instance);
-        self.prover.take_work();
+        self.dual_bound.take_work();
     }
 
     /// Allows every frame.
-    pub fn widen(&mut self, instance: &Instance<V>) {
+    pub fn reset_ranges(&mut self, instance: &Instance<V>) {
         self.ranges.clear();
         self.ranges.extend(instance.blocks.iter().map(|block| block.cell.frames));
     }

@@ -2,11 +2,11 @@
 
 use super::Search;
 use super::conclude::SETTLED_ROUND;
-use super::node::Verdict;
-use super::restless::Restless;
-use super::runaway::Runaway;
-use crate::certificate::overload::Question;
-use crate::certificate::{Rival, Scene};
+use super::cycling::CycleDetector;
+use super::dual_ray::RayDetector;
+use super::node::NodeStatus;
+use crate::dual_bound::{BetterFrame, Context};
+use crate::farkas::Question;
 use crate::instance::CellIndex;
 use crate::interior::CentralPath;
 use coopmec_model::solution::Reason;
@@ -29,24 +29,25 @@ const GLANCE: f64 = 1e-3;
 
 impl<V: Lanes> Search<'_, V> {
     /// Raises `bound` as far as this path allows.
-    pub fn follow(&mut self, mut path: CentralPath, bound: &mut f64) -> Verdict {
-        let (mut share, mut round, mut lingered) = (if self.lures() { LURED_SHARE } else { FIRST_SHARE }, 0, 0);
+    pub fn follow(&mut self, mut path: CentralPath, bound: &mut f64) -> NodeStatus {
+        let (mut share, mut round, mut lingered) =
+            (if self.perturbs_prices() { LURED_SHARE } else { FIRST_SHARE }, 0, 0);
         let mut may_glance =
-            self.instance.is_large() && self.nodes == 1 && !self.is_spent() && self.instance.mixed_deadlines();
-        let mut runaway = Runaway::termination(&self.instance, &self.work.iterate.coupling.price);
-        let mut restless = Restless::default();
+            self.instance.is_large() && self.nodes == 1 && !self.is_at_work_limit() && self.instance.mixed_deadlines();
+        let mut rays = RayDetector::new(&self.instance, &self.work.iterate.coupling.price);
+        let mut cycles = CycleDetector::default();
         for _ in 0..path.policy.max_steps {
             if self.termination.should_stop() {
                 self.salvage(&path, bound);
-                return Verdict::Halted;
+                return NodeStatus::Stopped;
             }
             let goal = self.goal(&path, share, round);
             let moved = self.work.interior.iterate(&self.instance, &mut self.work.iterate, &mut path, goal);
             self.iterations += 1;
             if may_glance && path.has_reached(GLANCE * path.residuals.cost, 1.0) {
                 may_glance = false;
-                if let Some(rivals) = self.glance(&path) {
-                    return Verdict::Split(rivals);
+                if let Some(candidates) = self.scan_early(&path) {
+                    return NodeStatus::Branch(candidates);
                 }
             }
             lingered = if path.is_within(1e-4) { lingered + 1 } else { 0 };
@@ -55,46 +56,46 @@ impl<V: Lanes> Search<'_, V> {
             if path.has_reached(goal, residual_share) || crawls || (!moved && path.is_within(1e-3)) {
                 (round, lingered) = ((round + 1).max(if crawls { SETTLED_ROUND } else { 0 }), 0);
                 match self.conclude(&path, round, bound) {
-                    Verdict::Stalled if round < MAX_ROUNDS => {
+                    NodeStatus::Stalled if round < MAX_ROUNDS => {
                         share = (share * 0.2).max(MIN_SHARES[usize::from(2 * round >= MAX_ROUNDS)]);
                     }
-                    verdict => return verdict,
+                    status => return status,
                 }
             }
             let question = Question { instance: &self.instance, ranges: &self.work.ranges };
-            if let Some(reason) = runaway.check(question, &self.work.iterate.coupling.price, moved) {
-                return Verdict::Empty(reason);
+            if let Some(reason) = rays.check(question, &self.work.iterate.coupling.price, moved) {
+                return NodeStatus::Infeasible(reason);
             }
-            if !moved || restless.circles(&path, &self.work.iterate) {
+            if !moved || cycles.is_cycling(&path, &self.work.iterate) {
                 break;
             }
         }
-        if runaway.saw_absurd_power() {
-            return Verdict::Empty(Reason::NumericalLimit);
+        if rays.saw_absurd_power() {
+            return NodeStatus::Infeasible(Reason::NumericalLimit);
         }
         self.salvage(&path, bound);
-        if self.is_closed(*bound) {
-            return Verdict::Closed;
+        if self.can_prune(*bound) {
+            return NodeStatus::Pruned;
         }
-        restless.cuts(&self.instance, &self.work.iterate).map_or(Verdict::Stalled, Verdict::Circled)
+        cycles.branchings(&self.instance, &self.work.iterate).map_or(NodeStatus::Stalled, NodeStatus::Cycling)
     }
 
     /// The cells that are clearly in the wrong valley, if there are several. Moving them now saves converging there.
-    fn glance(&mut self, path: &CentralPath) -> Option<Vec<(CellIndex, Rival)>> {
+    fn scan_early(&mut self, path: &CentralPath) -> Option<Vec<(CellIndex, BetterFrame)>> {
         let (Search { instance, work, termination, .. }, tolerance) = (self, 0.03 * GLANCE * path.residuals.cost);
-        let scene = Scene { instance, iterate: &work.iterate, ranges: &work.ranges };
-        work.prover.prove_quickly(scene, &work.iterate.coupling.price);
-        work.prover.prove_fully(scene, tolerance, &|| termination.should_stop());
-        let mut rivals = work.prover.rivals(instance, tolerance / instance.problem.network.cells as f64);
-        rivals.retain(|(_, rival)| rival.is_apart());
-        (rivals.len() > 1).then_some(rivals)
+        let context = Context { instance, iterate: &work.iterate, ranges: &work.ranges };
+        work.dual_bound.begin(context, &work.iterate.coupling.price);
+        work.dual_bound.scan(context, tolerance, &|| termination.should_stop());
+        let mut candidates = work.dual_bound.candidates(instance, tolerance / instance.problem.network.cells as f64);
+        candidates.retain(|(_, candidate)| candidate.changes_basin());
+        (candidates.len() > 1).then_some(candidates)
     }
 
     /// The duality gap to aim at, in joules.
     fn goal(&self, path: &CentralPath, share: f64, round: usize) -> f64 {
         let cost = path.residuals.cost;
         // A node that is clearly worse than the best allocation needs only a rough bound.
-        let behind = if round < 1 { 0.1 * (cost - self.best_cost()) } else { 0.0 };
+        let behind = if round < 1 { 0.1 * (cost - self.incumbent_cost()) } else { 0.0 };
         ((share * self.gap).max(1e-14) * cost).max(behind)
     }
 }

@@ -2,42 +2,42 @@
 //! non-convexity. Most problems end at the root.
 
 mod conclude;
+mod cycling;
+mod dual_ray;
 mod follow;
 mod node;
-mod restless;
-mod runaway;
 
-use crate::certificate::faults::local_fault;
-use crate::certificate::{Rival, Scene};
+use crate::dual_bound::{BetterFrame, Context};
 use crate::instance::{CellIndex, Instance};
 use crate::interior::{Policy, WarmStart};
+use crate::presolve::infeasibility;
 use crate::workspace::Workspace;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::settings::{Settings, Termination};
 use coopmec_model::solution::{Reason, Solution, gap_is_closed};
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::node_queue::NodeQueue;
-use node::{Cut, Node, Start, Verdict};
+use node::{Branching, Node, NodeStatus, Start};
 use std::rc::Rc;
 
 /// The default budget, in vectors of routes summed over all steps: several seconds.
-const WORK_BUDGET: usize = 15_000_000;
+const WORK_LIMIT: usize = 15_000_000;
 /// The same where ties can call for cuts in many cells at once.
-const TIED_WORK_BUDGET: usize = 3 * WORK_BUDGET;
+const TIED_WORK_LIMIT: usize = 3 * WORK_LIMIT;
 /// Rounding hides any smaller gap, so no work is spent on one.
 const FINEST_GAP: f64 = 1e-11;
 /// What a step costs beside its routes, in the same unit.
 const STEP_OVERHEAD: usize = 30;
 const MIN_NODES: usize = 16;
 /// The most times that cells move to better frames before the search starts to branch.
-const MAX_HOPS: usize = 8;
+const MAX_BASIN_CHANGES: usize = 8;
 
 pub struct Search<'a, V> {
     instance: Instance<'a, V>,
     work: &'a mut Workspace<V>,
     termination: Termination<'a>,
     gap: f64,
-    best: Option<Allocation>,
+    incumbent: Option<Allocation>,
     iterations: usize,
     nodes: usize,
     /// The vectors of routes that the scans of finished nodes went over.
@@ -58,17 +58,17 @@ pub fn solve<V: Lanes>(
         work,
         termination,
         gap: settings.gap.max(FINEST_GAP),
-        best: None,
+        incumbent: None,
         iterations: 0,
         nodes: 0,
         scanned: 0,
         max_nodes: settings.max_nodes,
     };
-    let (bound, reason) = match local_fault(&instance) {
+    let (bound, reason) = match infeasibility(&instance) {
         Some(reason) => (0.0, reason),
         None => search.run(warm.filter(|earlier| earlier.cost_j.is_finite())),
     };
-    let allocation = search.best.unwrap_or_else(|| Allocation::none(instance.problem.network));
+    let allocation = search.incumbent.unwrap_or_else(|| Allocation::none(instance.problem.network));
     Solution {
         iterations: search.iterations,
         nodes: search.nodes,
@@ -77,58 +77,62 @@ pub fn solve<V: Lanes>(
 }
 
 impl<V: Lanes> Search<'_, V> {
-    fn best_cost(&self) -> f64 {
-        self.best.as_ref().map_or(f64::INFINITY, |best| best.cost_j)
+    fn incumbent_cost(&self) -> f64 {
+        self.incumbent.as_ref().map_or(f64::INFINITY, |incumbent| incumbent.cost_j)
     }
 
-    fn is_closed(&self, bound: f64) -> bool {
-        gap_is_closed(self.best_cost(), bound, self.gap)
+    fn can_prune(&self, bound: f64) -> bool {
+        gap_is_closed(self.incumbent_cost(), bound, self.gap)
     }
 
-    fn is_spent(&self) -> bool {
+    fn is_at_work_limit(&self) -> bool {
         // A node's start and finish cost about as much as five steps, and an anchor half as much as one.
         let work = (self.iterations + 5 * self.nodes) * (self.instance.layout.work + STEP_OVERHEAD) + self.scanned / 2;
-        let budget = if self.has_ties() { TIED_WORK_BUDGET } else { WORK_BUDGET };
+        let budget = if self.has_ties() { TIED_WORK_LIMIT } else { WORK_LIMIT };
         self.max_nodes.map_or(self.nodes >= MIN_NODES && work >= budget, |most| self.nodes >= most)
     }
 
     /// Returns the proved bound, and the reason to give if the gap is open.
     fn run(&mut self, warm: Option<&Allocation>) -> (f64, Reason) {
-        let (mut queue, mut cuts, mut bound) = (NodeQueue::default(), Vec::new(), 0.0);
+        let (mut queue, mut branchings, mut bound) = (NodeQueue::default(), Vec::new(), 0.0);
         let seed = warm.map(|earlier| (WarmStart::from_allocation(&self.instance, earlier), Policy::WARM));
-        let mut verdict = self.solve_node(seed, &mut bound);
-        verdict = self.hop(verdict, &mut bound);
+        let mut status = self.solve_node(seed, &mut bound);
+        status = self.change_basins(status, &mut bound);
         loop {
-            match verdict {
-                Verdict::Empty(fault) if cuts.is_empty() && self.best.is_none() => return (bound, fault),
-                Verdict::Empty(Reason::Infeasible(_)) => {}
-                Verdict::Split(rivals) => self.branch(cuts, bound, &rivals, &mut queue),
-                Verdict::Circled(halves) if self.best.is_some() => {
+            match status {
+                NodeStatus::Infeasible(fault) if branchings.is_empty() && self.incumbent.is_none() => {
+                    return (bound, fault);
+                }
+                NodeStatus::Infeasible(Reason::Infeasible(_)) => {}
+                NodeStatus::Branch(candidates) => self.branch(branchings, bound, &candidates, &mut queue),
+                NodeStatus::Cycling(halves) if self.incumbent.is_some() => {
                     for half in halves {
-                        queue.push(bound, Node { cuts: [&cuts[..], &[half]].concat(), start: None });
+                        queue.push(bound, Node { branchings: [&branchings[..], &[half]].concat(), start: None });
                     }
                 }
-                Verdict::Halted => return (queue.bound().min(bound), Reason::TimeLimit),
-                Verdict::Closed | Verdict::Circled(_) | Verdict::Stalled | Verdict::Empty(_) => queue.prune(bound),
+                NodeStatus::Stopped => return (queue.bound().min(bound), Reason::TimeLimit),
+                NodeStatus::Pruned | NodeStatus::Cycling(_) | NodeStatus::Stalled | NodeStatus::Infeasible(_) => {
+                    queue.prune(bound)
+                }
             }
             let lowest = queue.bound();
-            let Some((own, node)) = queue.pop().filter(|(own, _)| !self.is_closed(*own)) else {
+            let Some((own, node)) = queue.pop().filter(|(own, _)| !self.can_prune(*own)) else {
                 return (lowest, Reason::Stalled);
             };
-            if self.is_spent() {
+            if self.is_at_work_limit() {
                 return (lowest, Reason::NodeLimit);
             }
-            (cuts, bound) = (node.cuts, own);
-            self.work.widen(&self.instance);
-            cuts.iter().for_each(|cut| cut.apply(&self.instance, &mut self.work.ranges));
-            verdict = self.solve_node(node.start.map(|start| start.prepare(&self.instance)), &mut bound);
+            (branchings, bound) = (node.branchings, own);
+            self.work.reset_ranges(&self.instance);
+            branchings.iter().for_each(|branching| branching.apply(&self.instance, &mut self.work.ranges));
+            status = self.solve_node(node.start.map(|start| start.prepare(&self.instance)), &mut bound);
         }
     }
 
     /// Tries the starts in turn, from the fastest to the safest.
-    fn solve_node(&mut self, seed: Option<(WarmStart<V>, Policy)>, bound: &mut f64) -> Verdict {
-        (self.nodes, self.scanned) = (self.nodes + 1, self.scanned + self.work.prover.take_work());
-        let mut failure = Verdict::Stalled;
+    fn solve_node(&mut self, seed: Option<(WarmStart<V>, Policy)>, bound: &mut f64) -> NodeStatus {
+        (self.nodes, self.scanned) = (self.nodes + 1, self.scanned + self.work.dual_bound.take_work());
+        let mut failure = NodeStatus::Stalled;
         let warm = seed.iter().map(|(seed, policy)| (Some(seed), *policy));
         for (seed, policy) in warm.chain(Policy::cold(&self.instance).map(|policy| (None, policy))) {
             let Workspace { initial_point, ranges, iterate, .. } = &mut *self.work;
@@ -137,9 +141,9 @@ impl<V: Lanes> Search<'_, V> {
                 None => initial_point.cold(&self.instance, ranges, policy, iterate),
             };
             match self.follow(path, bound) {
-                Verdict::Stalled => {}
-                circled @ Verdict::Circled(_) => failure = circled,
-                verdict => return verdict,
+                NodeStatus::Stalled => {}
+                cycling @ NodeStatus::Cycling(_) => failure = cycling,
+                status => return status,
             }
         }
         failure
@@ -147,53 +151,56 @@ impl<V: Lanes> Search<'_, V> {
 
     /// Moves all cells that have a better frame at once, for as long as several do. A cell that
     /// has moved goes back only if that gains more than coming did, and then stays.
-    fn hop(&mut self, mut verdict: Verdict, bound: &mut f64) -> Verdict {
+    fn change_basins(&mut self, mut status: NodeStatus, bound: &mut f64) -> NodeStatus {
         let mut moved: Vec<(CellIndex, f64)> = Vec::new();
-        for _ in 0..MAX_HOPS {
-            let Verdict::Split(rivals) = &verdict else { break };
-            let is_free = |(cell_index, rival): &&(CellIndex, Rival)| {
+        for _ in 0..MAX_BASIN_CHANGES {
+            let NodeStatus::Branch(candidates) = &status else { break };
+            let is_free = |(cell_index, candidate): &&(CellIndex, BetterFrame)| {
                 let mut earlier = moved.iter().filter(|earlier| earlier.0 == *cell_index);
-                rival.is_apart()
-                    && earlier.next().is_none_or(|first| first.1 < rival.gain())
+                candidate.changes_basin()
+                    && earlier.next().is_none_or(|first| first.1 < candidate.gain())
                     && earlier.next().is_none()
             };
-            let moves: Vec<(CellIndex, Rival)> = rivals.iter().filter(is_free).copied().collect();
-            if moves.is_empty() || (moved.is_empty() && moves.len() < 2) || self.is_spent() {
+            let moves: Vec<(CellIndex, BetterFrame)> = candidates.iter().filter(is_free).copied().collect();
+            if moves.is_empty() || (moved.is_empty() && moves.len() < 2) || self.is_at_work_limit() {
                 break;
             }
-            moved.extend(moves.iter().map(|(cell_index, rival)| (*cell_index, rival.gain())));
+            moved.extend(moves.iter().map(|(cell_index, candidate)| (*cell_index, candidate.gain())));
             let start = Start { seed: Rc::new(WarmStart::from_iterate(&self.instance, &self.work.iterate)), moves };
-            verdict = self.solve_node(Some(start.prepare(&self.instance)), bound);
+            status = self.solve_node(Some(start.prepare(&self.instance)), bound);
         }
-        verdict
+        status
     }
 
     /// Splits off each rival's better frames as a node. The side that holds the current point needs
     /// no solve: the same prices prove more there.
     fn branch(
         &mut self,
-        mut cuts: Vec<Cut>,
+        mut branchings: Vec<Branching>,
         mut bound: f64,
-        rivals: &[(CellIndex, Rival)],
+        candidates: &[(CellIndex, BetterFrame)],
         queue: &mut NodeQueue<Node<V>>,
     ) {
         let seed = Rc::new(WarmStart::from_iterate(&self.instance, &self.work.iterate));
         let start = |moves| Some(Start { seed: Rc::clone(&seed), moves });
-        for &(cell_index, rival) in rivals {
-            let [away, home] = Cut::both(cell_index, &rival);
-            queue.push(bound, Node { cuts: [&cuts[..], &[away]].concat(), start: start(vec![(cell_index, rival)]) });
-            cuts.push(home);
-            if !rival.is_apart() {
+        for &(cell_index, candidate) in candidates {
+            let [away, at_iterate] = Branching::both(cell_index, &candidate);
+            queue.push(
+                bound,
+                Node { branchings: [&branchings[..], &[away]].concat(), start: start(vec![(cell_index, candidate)]) },
+            );
+            branchings.push(at_iterate);
+            if !candidate.changes_basin() {
                 break;
             }
-            home.apply(&self.instance, &mut self.work.ranges);
-            let scene = Scene { instance: &self.instance, iterate: &self.work.iterate, ranges: &self.work.ranges };
-            let local = self.work.prover.reopen(scene, cell_index.block);
-            bound = bound.max(self.prove_fully(self.best_cost(), local));
-            if self.is_closed(bound) {
+            at_iterate.apply(&self.instance, &mut self.work.ranges);
+            let context = Context { instance: &self.instance, iterate: &self.work.iterate, ranges: &self.work.ranges };
+            let local = self.work.dual_bound.reopen(context, cell_index.block);
+            bound = bound.max(self.scan(self.incumbent_cost(), local));
+            if self.can_prune(bound) {
                 break;
             }
         }
-        queue.push(bound, Node { cuts, start: start(Vec::new()) });
+        queue.push(bound, Node { branchings, start: start(Vec::new()) });
     }
 }

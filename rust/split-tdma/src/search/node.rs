@@ -1,6 +1,6 @@
 //! A node of the search: limits on some cells' frames, and where its solve starts.
 
-use crate::certificate::Rival;
+use crate::dual_bound::BetterFrame;
 use crate::instance::block::FrameRange;
 use crate::instance::{CellIndex, Instance};
 use crate::interior::{Policy, WarmStart};
@@ -9,22 +9,22 @@ use coopmec_numerics::lanes::Lanes;
 use std::rc::Rc;
 
 /// How the solve of a node ended.
-pub enum Verdict {
+pub enum NodeStatus {
     /// The node holds nothing better than the best allocation, within the gap.
-    Closed,
+    Pruned,
     /// The prices have settled, and these cells would rather have other frames.
-    Split(Vec<(CellIndex, Rival)>),
+    Branch(Vec<(CellIndex, BetterFrame)>),
     /// The node has no allocation.
-    Empty(Reason),
+    Infeasible(Reason),
     /// The path went in circles, which these two halves of the node may not.
-    Circled([Cut; 2]),
+    Cycling([Branching; 2]),
     Stalled,
-    Halted,
+    Stopped,
 }
 
 /// One side of a split of a cell's frames.
 #[derive(Clone, Copy)]
-pub struct Cut {
+pub struct Branching {
     pub cell_index: CellIndex,
     frame: f64,
     keeps_longer: bool,
@@ -35,10 +35,10 @@ fn set<V: Lanes>(instance: &Instance<V>, cell_index: CellIndex, lanes: &mut V, v
         .fill(value);
 }
 
-impl Cut {
+impl Branching {
     /// The side with the better frame, and the side with the current one.
-    pub fn both(cell_index: CellIndex, rival: &Rival) -> [Self; 2] {
-        Self::at(cell_index, rival.divide(), rival.better.frame > rival.home.frame)
+    pub fn both(cell_index: CellIndex, candidate: &BetterFrame) -> [Self; 2] {
+        Self::at(cell_index, candidate.branching_point(), candidate.better.frame > candidate.at_iterate.frame)
     }
 
     /// Both sides of `frame`, the `longer` first or last.
@@ -55,23 +55,23 @@ impl Cut {
 /// An earlier point, and the cells that move to their better frames from there.
 pub struct Start<V> {
     pub seed: Rc<WarmStart<V>>,
-    pub moves: Vec<(CellIndex, Rival)>,
+    pub moves: Vec<(CellIndex, BetterFrame)>,
 }
 
 impl<V: Lanes> Start<V> {
     pub fn prepare(self, instance: &Instance<V>) -> (WarmStart<V>, Policy) {
         let policy = Policy::after_moving(self.moves.len().max(1) as f64 / instance.problem.network.cells as f64);
         let mut seed = Rc::unwrap_or_clone(self.seed);
-        for (cell_index, rival) in self.moves {
+        for (cell_index, candidate) in self.moves {
             let sprout = &mut seed.blocks[cell_index.block];
-            set(instance, cell_index, &mut sprout.frame, rival.better.frame);
-            set(instance, cell_index, &mut sprout.time_price, rival.better.time_price);
+            set(instance, cell_index, &mut sprout.frame, candidate.better.frame);
+            set(instance, cell_index, &mut sprout.time_price, candidate.better.time_price);
         }
         (seed, policy)
     }
 }
 
 pub struct Node<V> {
-    pub cuts: Vec<Cut>,
+    pub branchings: Vec<Branching>,
     pub start: Option<Start<V>>,
 }

@@ -4,10 +4,10 @@ mod ascent;
 mod respond;
 mod steps;
 
-use crate::certificate::Scene;
-use crate::certificate::faults::local_fault;
-use crate::certificate::overload::{Question, has_forced_load};
+use crate::dual_bound::Context;
+use crate::farkas::{Question, has_forced_load};
 use crate::instance::InstanceData;
+use crate::presolve::infeasibility;
 use crate::recovery::Purification;
 use crate::workspace::Workspace;
 use ascent::Ascent;
@@ -60,7 +60,7 @@ impl dyn Subgradient {
             store.load(problem, layout, &pool);
             let instance = store.instance(problem, layout, &pool);
             work.resize(&instance);
-            let (fault, ascent) = (local_fault(&instance), Ascent::start(&instance, rule, step, &mut work.iterate));
+            let (fault, ascent) = (infeasibility(&instance), Ascent::start(&instance, rule, step, &mut work.iterate));
             Box::new(Run { store, work, ascent, fault })
         })
     }
@@ -98,15 +98,15 @@ impl<V: Lanes> Subgradient for Run<V> {
         gap: f64,
         interrupted: Interrupt,
     ) -> Result<Solution, Failure> {
-        let (pool, Workspace { ranges, iterate, recovery, prover, .. }) = (ThreadPool::new(1), &mut self.work);
+        let (pool, Workspace { ranges, iterate, recovery, dual_bound, .. }) = (ThreadPool::new(1), &mut self.work);
         let instance = &self.store.instance(problem, layout, &pool);
         let cost =
             if self.ascent.count > 0 { recovery.run(instance, iterate, Purification::USERS) } else { f64::INFINITY };
         let solution = if cost.is_finite() {
-            let scene = Scene { instance, iterate, ranges };
-            let mut bound = prover.prove_quickly(scene, &iterate.coupling.price).global;
+            let context = Context { instance, iterate, ranges };
+            let mut bound = dual_bound.begin(context, &iterate.coupling.price).global;
             if !gap_is_closed(cost, bound, gap) {
-                bound = prover.prove_fully(scene, 0.2 * gap.max(1e-9) * cost, interrupted);
+                bound = dual_bound.scan(context, 0.2 * gap.max(1e-9) * cost, interrupted);
             }
             Solution::with_status(recovery.export(instance, iterate), bound, gap, Reason::Stalled)
         } else {

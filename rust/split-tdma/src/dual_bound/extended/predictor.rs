@@ -1,6 +1,6 @@
 //! The first guess at a cell's tolls for another frame: each user who splits stays indifferent.
 
-use super::slot::Slot;
+use super::slot::CellPrice;
 use crate::instance::block::Block;
 use crate::iterate::block::BlockIterate;
 use coopmec_blocks::lane_map::LaneMap;
@@ -12,7 +12,7 @@ const DUST: f64 = 1e-4;
 /// A route in use at the point.
 #[derive(Clone, Copy, Default)]
 struct Flow {
-    rank: usize,
+    path_index: usize,
     user: usize,
     cycles: f64,
     bits: f64,
@@ -21,7 +21,7 @@ struct Flow {
     nu: f64,
     fee: f64,
     window: f64,
-    is_tolled: bool,
+    is_exclusive: bool,
     /// The position of a flow of its user that is not.
     other: Option<usize>,
 }
@@ -35,7 +35,7 @@ impl Flow {
 }
 
 #[derive(Default)]
-pub struct Pacing {
+pub struct Predictor {
     /// The cell's first lane, and its frame at the point.
     pub lane: usize,
     pub frame: f64,
@@ -46,13 +46,18 @@ pub struct Pacing {
     typical: Flow,
 }
 
-impl Pacing {
-    pub fn open<V: Lanes>(&mut self, at: (&LaneMap, &Block<V>, &BlockIterate<V>), lane: usize, slots: &mut [Slot]) {
-        let (lane_map, block, point) = at;
-        (self.lane, self.frame) = (lane, point.cell.range.low.lane(lane) + point.cell.frame.lower.slack.lane(lane));
+impl Predictor {
+    pub fn open<V: Lanes>(
+        &mut self,
+        at: (&LaneMap, &Block<V>, &BlockIterate<V>),
+        lane: usize,
+        slots: &mut [CellPrice],
+    ) {
+        let (lane_map, block, iterate) = at;
+        (self.lane, self.frame) = (lane, iterate.cell.range.low.lane(lane) + iterate.cell.frame.lower.slack.lane(lane));
         self.flows.clear();
         self.setters.clear();
-        if slots.iter().any(Slot::is_owned) {
+        if slots.iter().any(CellPrice::is_owned) {
             for row in 0..block.users.len() {
                 (lane..lane + block.lanes_per_cell).for_each(|lane| self.add_flows(at, slots, row, lane));
             }
@@ -66,9 +71,9 @@ impl Pacing {
     }
 
     /// Each owned resource is priced by the closest tie that goes through it.
-    fn choose_setters(&mut self, lane_map: &LaneMap, slots: &mut [Slot]) {
+    fn choose_setters(&mut self, lane_map: &LaneMap, slots: &mut [CellPrice]) {
         // The tolled flows set the pace only if there are no others.
-        let weight = |flow: &&Flow| flow.bits * flow.window * flow.window * if flow.is_tolled { 1e-9 } else { 1.0 };
+        let weight = |flow: &&Flow| flow.bits * flow.window * flow.window * if flow.is_exclusive { 1e-9 } else { 1.0 };
         self.typical = self
             .flows
             .iter()
@@ -76,11 +81,11 @@ impl Pacing {
             .copied()
             .unwrap_or_default();
         for index in 0..self.flows.len() {
-            let Flow { rank, user, .. } = self.flows[index];
-            let own = lane_map.local_resources(self.lane, rank);
+            let Flow { path_index, user, .. } = self.flows[index];
+            let own = lane_map.local_resources(self.lane, path_index);
             if own.clone().any(|slot| slots[slot].is_owned() && !slots[slot].is_set) {
                 own.for_each(|slot| slots[slot].is_set = true);
-                self.flows[index].other = self.flows.iter().position(|other| other.user == user && !other.is_tolled);
+                self.flows[index].other = self.flows.iter().position(|other| other.user == user && !other.is_exclusive);
                 self.setters.push(index);
             }
         }
@@ -88,25 +93,25 @@ impl Pacing {
 
     fn add_flows<V: Lanes>(
         &mut self,
-        (lane_map, block, point): (&LaneMap, &Block<V>, &BlockIterate<V>),
-        slots: &[Slot],
+        (lane_map, block, iterate): (&LaneMap, &Block<V>, &BlockIterate<V>),
+        slots: &[CellPrice],
         row: usize,
         lane: usize,
     ) {
-        let (user, own) = (&block.users[row], &point.users[row]);
+        let (user, own) = (&block.users[row], &iterate.users[row]);
         let (sent, cycles, nu) =
             (user.phone.min_sent.lane(lane) + own.optional.lane(lane), user.cycles.lane(lane), own.nu.lane(lane));
-        for (rank, (flow, route)) in point.routes[block.routes_of(row)].iter().zip(&block.routes).enumerate() {
+        for (path_index, (flow, route)) in iterate.routes[block.routes_of(row)].iter().zip(&block.routes).enumerate() {
             let window = user.deadline.lane(lane) - self.frame - route.latency.lane(lane);
             let (bits, fee) = (
                 flow.slack.lane(lane) * window,
                 route.joules_per_bit.lane(lane) + cycles * route.joules_per_cycle.lane(lane),
             );
             if bits > DUST * sent.max(0.01 * user.phone.max_sent.lane(lane)) && nu > fee {
-                let is_tolled = lane_map.local_resources(lane, rank).any(|slot| slots[slot].is_owned());
+                let is_exclusive = lane_map.local_resources(lane, path_index).any(|slot| slots[slot].is_owned());
                 let tie = bits * (1.01 - bits / sent);
                 self.flows.push(Flow {
-                    rank,
+                    path_index,
                     user: row * block.lanes_per_cell + lane,
                     cycles,
                     bits,
@@ -114,7 +119,7 @@ impl Pacing {
                     nu,
                     fee,
                     window,
-                    is_tolled,
+                    is_exclusive,
                     other: None,
                 });
             }
@@ -122,10 +127,10 @@ impl Pacing {
     }
 
     /// Sets the prices at which each tolled route keeps pace with its users' other routes, as the frame grows by `shift`.
-    pub fn keep_pace(&self, lane_map: &LaneMap, slots: &mut [Slot], shift: f64) {
+    pub fn keep_pace(&self, lane_map: &LaneMap, slots: &mut [CellPrice], shift: f64) {
         let step = (0.3 * shift.abs() / self.typical.window).min(0.5);
         for slot in slots.iter_mut() {
-            (slot.price, slot.is_set, slot.step) = (slot.usual, !slot.is_owned(), step);
+            (slot.price, slot.is_set, slot.step) = (slot.given, !slot.is_owned(), step);
         }
         let typical = self.typical.growth(shift);
         for flow in self.setters.iter().filter(|_| shift != 0.0).map(|&index| &self.flows[index]) {
@@ -138,22 +143,23 @@ impl Pacing {
 }
 
 /// Scales the prices on a flow's route that are not yet set, so that `sqrt P` is its usual value plus `rise`.
-fn raise_route(slots: &mut [Slot], (lane_map, lane): (&LaneMap, usize), flow: &Flow, rise: f64) {
-    let server = slots[lane_map.routes[flow.rank].local_server[lane] as usize];
-    let links =
-        |part: fn(&Slot) -> f64| lane_map.local_links(lane, flow.rank).map(|slot| part(&slots[slot])).sum::<f64>();
+fn raise_route(slots: &mut [CellPrice], (lane_map, lane): (&LaneMap, usize), flow: &Flow, rise: f64) {
+    let server = slots[lane_map.routes[flow.path_index].local_server[lane] as usize];
+    let links = |part: fn(&CellPrice) -> f64| {
+        lane_map.local_links(lane, flow.path_index).map(|slot| part(&slots[slot])).sum::<f64>()
+    };
     let (set, free) = (
         links(|slot| if slot.is_set { slot.price } else { 0.0 }),
         links(|slot| if slot.is_set { 0.0 } else { slot.price }),
     );
-    let wanted = (flow.cycles * server.usual).sqrt() + links(|slot| slot.usual).sqrt() + rise;
+    let wanted = (flow.cycles * server.given).sqrt() + links(|slot| slot.given).sqrt() + rise;
     let cpu = (flow.cycles * server.price).sqrt();
     let scale = if server.is_set {
         ((wanted - cpu).max(0.0).powi(2) - set) / free
     } else {
         ((wanted - set.sqrt()).max(0.0) / (cpu + (set + free).sqrt() - set.sqrt())).powi(2)
     };
-    for slot in lane_map.local_resources(lane, flow.rank) {
+    for slot in lane_map.local_resources(lane, flow.path_index) {
         let slot = &mut slots[slot];
         if !std::mem::replace(&mut slot.is_set, true) && scale.is_finite() {
             slot.price *= scale;

@@ -21,7 +21,7 @@ pub struct Probe {
 
 /// Frames that may still hide a lower value. Index 0 is for the shorter side, 1 for the longer.
 #[derive(Clone, Copy, Default)]
-pub struct Stretch {
+pub struct Interval {
     pub ends: [f64; 2],
     /// The nearest anchor on either side.
     pub neighbours: [Option<Probe>; 2],
@@ -30,56 +30,56 @@ pub struct Stretch {
 
 /// A frame that the cell would rather have at the current prices.
 #[derive(Clone, Copy)]
-pub struct Rival {
-    pub home: Probe,
+pub struct BetterFrame {
+    pub at_iterate: Probe,
     pub better: Probe,
     /// The frame with the highest value between them, if one is known to be above both.
-    ridge: Option<f64>,
+    separator: Option<f64>,
 }
 
-impl Rival {
+impl BetterFrame {
     pub fn gain(&self) -> f64 {
-        self.home.value - self.better.value
+        self.at_iterate.value - self.better.value
     }
 
     /// Whether it is in another valley.
-    pub fn is_apart(&self) -> bool {
-        self.ridge.is_some() || self.is_uphill()
+    pub fn changes_basin(&self) -> bool {
+        self.separator.is_some() || self.is_uphill()
     }
 
     /// Whether the way to it starts by climbing, as it does from a frame that is pinned to an end.
     fn is_uphill(&self) -> bool {
-        self.home.slope * (self.better.frame - self.home.frame).signum() > 0.3 * self.home.time_price
+        self.at_iterate.slope * (self.better.frame - self.at_iterate.frame).signum() > 0.3 * self.at_iterate.time_price
     }
 
     /// A frame that parts the two.
-    pub fn divide(&self) -> f64 {
-        self.ridge.unwrap_or(self.home.frame + CUT_SHARE * (self.better.frame - self.home.frame))
+    pub fn branching_point(&self) -> f64 {
+        self.separator.unwrap_or(self.at_iterate.frame + CUT_SHARE * (self.better.frame - self.at_iterate.frame))
     }
 }
 
 #[derive(Default)]
-pub struct Survey {
+pub struct Intervals {
     /// The first is at the cell's current frame.
     probes: Vec<Probe>,
     best: usize,
-    open: Vec<Stretch>,
+    open: Vec<Interval>,
     /// The bound on all frames that are not open.
-    cleared: f64,
+    pruned: f64,
     tolerance: f64,
     has_chords: bool,
     /// The stretch that the anchor in hand was dropped in, unless the survey is over.
-    pub current: Option<Stretch>,
+    pub current: Option<Interval>,
 }
 
-impl Survey {
+impl Intervals {
     /// `whole` is cleared at once if its bound is within `tolerance` joules of `value`.
-    pub fn begin(&mut self, whole: Stretch, value: f64, tolerance: f64, has_chords: bool) {
+    pub fn begin(&mut self, whole: Interval, value: f64, tolerance: f64, has_chords: bool) {
         self.probes.clear();
         self.open.clear();
         (self.best, self.tolerance, self.has_chords) = (0, tolerance, has_chords);
         self.current = Some(whole).filter(|whole| whole.bound < value - tolerance);
-        self.cleared = if self.current.is_some() { f64::INFINITY } else { whole.bound };
+        self.pruned = if self.current.is_some() { f64::INFINITY } else { whole.bound };
     }
 
     /// The lowest value of any anchor.
@@ -90,7 +90,7 @@ impl Survey {
     /// A stretch is cleared once its bound reaches this.
     pub fn threshold(&self) -> f64 {
         let best = self.lowest();
-        best - self.tolerance.max(GAIN_SHARE * (self.probes.first().map_or(0.0, |home| home.value) - best))
+        best - self.tolerance.max(GAIN_SHARE * (self.probes.first().map_or(0.0, |at_iterate| at_iterate.value) - best))
     }
 
     pub fn record(&mut self, probe: Probe) {
@@ -106,10 +106,10 @@ impl Survey {
         rest.bound = rest.bound.max(bound);
         (rest.ends[1 - side], rest.neighbours[1 - side]) = (reached, Some(probe));
         if rest.bound >= self.threshold() {
-            self.cleared = self.cleared.min(rest.bound);
+            self.pruned = self.pruned.min(rest.bound);
         } else {
             if reached != probe.frame {
-                self.cleared = self.cleared.min(self.threshold());
+                self.pruned = self.pruned.min(self.threshold());
             }
             self.open.push(rest);
         }
@@ -119,12 +119,12 @@ impl Survey {
     pub fn next(&mut self) -> Option<(f64, f64)> {
         self.current.take()?;
         let lowest = (0..self.open.len()).min_by(|&i, &j| self.open[i].bound.total_cmp(&self.open[j].bound))?;
-        let (stretch, frame) = (self.open[lowest], self.propose(&self.open[lowest]));
-        if stretch.bound >= self.threshold() || !(stretch.ends[0] < frame && frame < stretch.ends[1]) {
+        let (interval, frame) = (self.open[lowest], self.propose(&self.open[lowest]));
+        if interval.bound >= self.threshold() || !(interval.ends[0] < frame && frame < interval.ends[1]) {
             return None;
         }
         self.current = Some(self.open.swap_remove(lowest));
-        let time_price = match stretch.neighbours {
+        let time_price = match interval.neighbours {
             [Some(short), Some(long)] => {
                 let share = (frame - short.frame) / (long.frame - short.frame);
                 short.time_price * (long.time_price / short.time_price).powf(share)
@@ -135,12 +135,12 @@ impl Survey {
         Some((frame, time_price))
     }
 
-    fn propose(&self, stretch: &Stretch) -> f64 {
-        let ([low, high], best) = (stretch.ends, self.probes[self.best]);
+    fn propose(&self, interval: &Interval) -> f64 {
+        let ([low, high], best) = (interval.ends, self.probes[self.best]);
         // A slope counts only if it would change the value, and is not the rounding of a minimum's 0.
         let least_slope = if self.has_chords { 0.3 } else { 0.01 };
         let falls = |probe: &Probe, direction: f64| probe.slope * direction < -least_slope * probe.time_price;
-        let share = match stretch.neighbours {
+        let share = match interval.neighbours {
             [Some(short), Some(long)]
                 if short.slope < 0.0
                     && long.slope > 0.0
@@ -152,7 +152,7 @@ impl Survey {
                 if (short.slope / long.slope).abs().ln().abs() < 7.0 { share.clamp(0.1, 0.9) } else { 0.5 }
             }
             [Some(short), None] if falls(&short, 1.0) => 1.0 - END_SHARE,
-            _ if self.has_chords => self.chord_share(stretch),
+            _ if self.has_chords => self.chord_share(interval),
             _ => {
                 // The value grows with the distance from the best frame, and so does an anchor's reach.
                 let [to_low, to_high] =
@@ -166,13 +166,13 @@ impl Survey {
 
     /// Where to anchor so that the chord back towards the best frame just clears. The value grows with
     /// the square of the distance, and a chord's sag with the cube of its length.
-    fn chord_share(&self, stretch: &Stretch) -> f64 {
+    fn chord_share(&self, interval: &Interval) -> f64 {
         let best = self.probes[self.best];
-        let outer = usize::from(stretch.ends[0] + stretch.ends[1] > 2.0 * best.frame);
+        let outer = usize::from(interval.ends[0] + interval.ends[1] > 2.0 * best.frame);
         let distance = |frame: f64| (frame - best.frame).abs();
-        let (near, far) = (distance(stretch.ends[1 - outer]), distance(stretch.ends[outer]));
-        let inner = stretch.neighbours[1 - outer].map_or(near, |probe| distance(probe.frame));
-        let (wanted, least_share) = match stretch.neighbours[outer].map(|probe| distance(probe.frame)) {
+        let (near, far) = (distance(interval.ends[1 - outer]), distance(interval.ends[outer]));
+        let inner = interval.neighbours[1 - outer].map_or(near, |probe| distance(probe.frame));
+        let (wanted, least_share) = match interval.neighbours[outer].map(|probe| distance(probe.frame)) {
             Some(outermost) => ((inner * outermost).sqrt().max(0.35 * outermost), 0.15),
             None => {
                 let margin = (best.value - self.threshold()) / (best.time_price * best.frame);
@@ -184,25 +184,26 @@ impl Survey {
     }
 
     pub fn bound(&self) -> f64 {
-        self.open.iter().chain(&self.current).fold(self.cleared, |bound, stretch| bound.min(stretch.bound))
+        self.open.iter().chain(&self.current).fold(self.pruned, |bound, interval| bound.min(interval.bound))
     }
 
-    pub fn rival(&self) -> Option<Rival> {
-        let (home, better) = (*self.probes.first()?, *self.probes.get(self.best).filter(|_| self.best > 0)?);
+    pub fn candidate(&self) -> Option<BetterFrame> {
+        let (at_iterate, better) = (*self.probes.first()?, *self.probes.get(self.best).filter(|_| self.best > 0)?);
         let between =
-            self.probes.iter().filter(|probe| (probe.frame - home.frame) * (probe.frame - better.frame) < 0.0);
-        let ridge = between
+            self.probes.iter().filter(|probe| (probe.frame - at_iterate.frame) * (probe.frame - better.frame) < 0.0);
+        let separator = between
             .max_by(|first, second| first.value.total_cmp(&second.value))
-            .filter(|ridge| ridge.value > home.value);
-        Some(Rival { home, better, ridge: ridge.map(|ridge| ridge.frame) })
+            .filter(|separator| separator.value > at_iterate.value);
+        Some(BetterFrame { at_iterate, better, separator: separator.map(|separator| separator.frame) })
     }
 }
 
-/// The least value on `ends` of the chord between two anchors, less `s (1 - s) sag` at the share `s` of the way.
-pub fn under_chord(first: &Probe, second: &Probe, sag: f64, ends: [f64; 2]) -> f64 {
+/// The least value on `ends` of the chord between two anchors, less `s (1 - s) secant_error` at the share `s` of the way.
+pub fn under_chord(first: &Probe, second: &Probe, secant_error: f64, ends: [f64; 2]) -> f64 {
     let [from, to] = ends.map(|end| (end - first.frame) / (second.frame - first.frame));
-    let (rise, sag) = (second.value - first.value, sag.max(f64::MIN_POSITIVE));
-    let share = (0.5 - 0.5 * rise / sag).max(from.min(to)).min(from.max(to));
-    let bound = first.value + share * (rise - sag * (1.0 - share)) - 1e-15 * (first.value.abs() + second.value.abs());
+    let (rise, secant_error) = (second.value - first.value, secant_error.max(f64::MIN_POSITIVE));
+    let share = (0.5 - 0.5 * rise / secant_error).max(from.min(to)).min(from.max(to));
+    let bound =
+        first.value + share * (rise - secant_error * (1.0 - share)) - 1e-15 * (first.value.abs() + second.value.abs());
     if bound.is_finite() { bound } else { f64::MIN }
 }

@@ -1,13 +1,13 @@
 //! What a proof is about.
 
-use super::owners::Owners;
+use super::network_prices::NetworkPrices;
 use crate::instance::Instance;
 use crate::instance::block::FrameRange;
 use crate::iterate::Iterate;
 
 /// A point, and by block the frames that the bound must cover.
 #[derive(Clone, Copy)]
-pub struct Scene<'a, V> {
+pub struct Context<'a, V> {
     pub instance: &'a Instance<'a, V>,
     pub iterate: &'a Iterate<V>,
     pub ranges: &'a [FrameRange<V>],
@@ -19,11 +19,11 @@ pub struct Priced<'a, V> {
     pub instance: &'a Instance<'a, V>,
     pub iterate: &'a Iterate<V>,
     pub ranges: &'a [FrameRange<V>],
-    pub owners: &'a Owners<V>,
+    pub prices: &'a NetworkPrices<V>,
 }
 
-impl<'a, V> Scene<'a, V> {
-    pub fn priced(self, owners: &'a Owners<V>) -> Priced<'a, V> {
-        Priced { instance: self.instance, iterate: self.iterate, ranges: self.ranges, owners }
+impl<'a, V> Context<'a, V> {
+    pub fn priced(self, prices: &'a NetworkPrices<V>) -> Priced<'a, V> {
+        Priced { instance: self.instance, iterate: self.iterate, ranges: self.ranges, prices }
     }
 }

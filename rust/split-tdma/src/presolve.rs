@@ -10,7 +10,7 @@ use coopmec_numerics::lanes::{Lanes, WIDTH};
 /// A shortage must pass this share, which covers rounding, to count as proved.
 pub const MARGIN: f64 = 1e-12;
 
-pub fn local_fault<V: Lanes>(instance: &Instance<V>) -> Option<Reason> {
+pub fn infeasibility<V: Lanes>(instance: &Instance<V>) -> Option<Reason> {
     let mut absurd = None;
     for (block, lane_map) in instance.blocks.iter().zip(instance.lane_maps()) {
         let short = |&(row, lane): &(usize, usize)| {

@@ -2,7 +2,7 @@
 //! keeps the ties between routes that one anchor alone would break. At the share `s` of the way,
 //! `B` is then above the chord less `s (1 - s)` times a sag.
 
-use crate::certificate::anchor::Mooring;
+use crate::dual_bound::minorant::Sample;
 use crate::instance::best_response::roots;
 use crate::instance::block::{Block, RouteDuals};
 use crate::instance::user::User;
@@ -48,13 +48,13 @@ pub struct Chords<V> {
 
 impl<V: Lanes> Chords<V> {
     #[inline(always)]
-    pub fn open(&mut self, least_tariffs: &[RouteDuals<V>]) {
+    pub fn open(&mut self, min_duals: &[RouteDuals<V>]) {
         self.history.clear();
         let Levels { roots: own, bulges, windows, .. } = &mut self.levels;
-        resize(bulges, least_tariffs.len(), true);
-        resize(windows, least_tariffs.len(), true);
+        resize(bulges, min_duals.len(), true);
+        resize(windows, min_duals.len(), true);
         own.clear();
-        for &duals in least_tariffs {
+        for &duals in min_duals {
             own.push(roots(duals));
         }
     }
@@ -67,21 +67,27 @@ impl<V: Lanes> Chords<V> {
 
     /// Between the anchor that was recorded last, `own`, and in each lane the one with the number in `numbers`.
     #[inline(never)]
-    pub fn sag(&mut self, block: &Block<V>, own: &Mooring<V>, other: &Mooring<V>, numbers: &[usize; WIDTH]) -> V {
+    pub fn secant_error(
+        &mut self,
+        block: &Block<V>,
+        own: &Sample<V>,
+        other: &Sample<V>,
+        numbers: &[usize; WIDTH],
+    ) -> V {
         on_lanes!({
             self.recall(block.users.len(), numbers);
             let (shift, dearer) = (other.frame - own.frame, other.time_price - own.time_price);
             let (longer, time_prices) = (other.frame.max(own.frame), (other.time_price.max(own.time_price), dearer));
-            let (mine, mut sag) = (&self.history[self.history.len() - block.users.len()..], V::zero());
+            let (mine, mut secant_error) = (&self.history[self.history.len() - block.users.len()..], V::zero());
             self.levels.begin(block, mine);
             for ((user, mine), theirs) in block.users.iter().zip(mine).zip(&self.others) {
                 let prices = shift.if_positive(theirs.price, mine.price);
                 let rise = (prices - shift.if_positive(mine.price, theirs.price)).at_least(0.0);
                 let cut = self.levels.cut(block, user, (longer, shift.abs()), (prices, rise));
                 let bulge = radio_bulge(user, time_prices, mine, theirs) - cut;
-                sag -= bulge.mul_add(bits_along(user, bulge, mine, theirs), phone_bulge(user, mine, theirs));
+                secant_error -= bulge.mul_add(bits_along(user, bulge, mine, theirs), phone_bulge(user, mine, theirs));
             }
-            sag.group_sum(block.lanes_per_cell) + self.levels.charge(block) - dearer * shift
+            secant_error.group_sum(block.lanes_per_cell) + self.levels.charge(block) - dearer * shift
         })
     }
 
@@ -129,7 +135,7 @@ impl<V: Lanes> Levels<V> {
     /// The cut for a row whose `nu` rises by `rise` to `price`, as the frame grows by `length` to `frame`.
     #[inline(always)]
     fn cut(&mut self, block: &Block<V>, user: &User<V>, (frame, length): (V, V), (price, rise): (V, V)) -> V {
-        let (root_cycles, per_cycle, endless) = (user.cycles.sqrt(), user.cycles.recip(), V::splat(ENDLESS));
+        let (root_cycles, inv_cycles, endless) = (user.cycles.sqrt(), user.cycles.recip(), V::splat(ENDLESS));
         let (mut min_capacity, product) = (endless, rise * length * (1.0 + 1e-13));
         for ((route, roots), least) in block.routes.iter().zip(&self.roots).zip(&mut self.windows) {
             let (window, root) =
@@ -138,13 +144,13 @@ impl<V: Lanes> Levels<V> {
                 (price * (1.0 + 1e-14) - route.fee(user.cycles)).at_least(0.0) * (window + length * (1.0 + 1e-14));
             *least = (level - root * root).min(route.rate).if_positive(window, endless);
             let few = route.latency.only_if_positive(self.few_bits);
-            let is_charged = (few - route.min_capacity.min(route.server_hz * per_cycle) * window).max(length - window);
+            let is_charged = (few - route.min_capacity.min(route.server_hz * inv_cycles) * window).max(length - window);
             min_capacity = is_charged.if_less(V::zero(), min_capacity.min(*least), min_capacity);
         }
         let cut = min_capacity.only_if_less(endless, product * min_capacity.recip());
         for (&window, bulge) in self.windows.iter().zip(&mut self.bulges) {
             let left = window.only_if_less(min_capacity, product - cut * window.at_least(0.0) * (1.0 - 1e-13));
-            *bulge = RouteDuals { server: bulge.server.max(left * per_cycle), links: bulge.links.max(left) };
+            *bulge = RouteDuals { server: bulge.server.max(left * inv_cycles), links: bulge.links.max(left) };
         }
         cut
     }

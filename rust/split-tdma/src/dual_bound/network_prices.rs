@@ -15,10 +15,10 @@ use coopmec_numerics::lanes::Lanes;
 const KEEN: f64 = 0.999;
 
 #[derive(Default)]
-pub struct Owners<V> {
+pub struct NetworkPrices<V> {
     /// By resource: the price that was given, the network's part of it, and the cell that owns it or `NONE`.
-    pub usual: Vec<f64>,
-    pub prices: Vec<f64>,
+    pub given: Vec<f64>,
+    pub network: Vec<f64>,
     pub cells: Vec<u32>,
     /// The shares of its price that the keenest cell would pay, and the next keenest.
     bids: Vec<[f64; 2]>,
@@ -27,23 +27,23 @@ pub struct Owners<V> {
 
 /// The highest share of a route's price that any of a cell's users would pay.
 #[inline(always)]
-fn keenness<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>, rank: usize, duals: &RouteDuals<V>) -> V {
-    let (route, mut keenness) = (&block.routes[rank], V::zero());
-    for (user, own) in block.users.iter().zip(&point.users) {
-        let level = (own.nu - route.fee(user.cycles)) * route.window(user.deadline - point.frame());
+fn willingness<V: Lanes>(block: &Block<V>, iterate: &BlockIterate<V>, path_index: usize, duals: &RouteDuals<V>) -> V {
+    let (route, mut willingness) = (&block.routes[path_index], V::zero());
+    for (user, own) in block.users.iter().zip(&iterate.users) {
+        let level = (own.nu - route.fee(user.cycles)) * route.window(user.deadline - iterate.frame());
         // One that cannot use the route now still may at another frame.
         let share = (level * duals.threshold(user.cycles).recip_or_zero()).at_least(f64::MIN_POSITIVE);
-        keenness = user.phone.max_sent.min(route.rate).if_positive(keenness.max(share), keenness);
+        willingness = user.phone.max_sent.min(route.rate).if_positive(willingness.max(share), willingness);
     }
-    -(-keenness).group_min(block.lanes_per_cell)
+    -(-willingness).group_min(block.lanes_per_cell)
 }
 
-impl<V: Lanes> Owners<V> {
+impl<V: Lanes> NetworkPrices<V> {
     pub fn find(&mut self, instance: &Instance<V>, iterate: &Iterate<V>, prices: &[f64]) {
-        prices.clone_into(&mut self.prices);
-        prices.clone_into(&mut self.usual);
+        prices.clone_into(&mut self.network);
+        prices.clone_into(&mut self.given);
         self.cells.clear();
-        self.cells.resize(self.prices.len(), NONE);
+        self.cells.resize(self.network.len(), NONE);
         if !instance.features().heterogeneous {
             return;
         }
@@ -52,22 +52,22 @@ impl<V: Lanes> Owners<V> {
             if next >= KEEN || !iterate.coupling.is_full(resource, instance.capacity) {
                 *owner = NONE;
             } else if *owner != NONE {
-                self.prices[resource] *= if next > 0.0 { 0.5 * (1.0 + next) } else { 0.0 };
+                self.network[resource] *= if next > 0.0 { 0.5 * (1.0 + next) } else { 0.0 };
             }
         }
     }
 
     fn collect_bids(&mut self, instance: &Instance<V>, iterate: &Iterate<V>) {
         self.bids.clear();
-        self.bids.resize(self.prices.len(), [0.0; 2]);
-        for ((lane_map, block), point) in instance.lane_maps().iter().zip(instance.blocks).zip(&iterate.blocks) {
-            on_lanes!(gather_route_duals(lane_map, instance.by_kind(&self.usual), &mut self.route_duals));
-            for (rank, duals) in self.route_duals.iter().enumerate() {
-                let keenness = on_lanes!(keenness(block, point, rank, duals));
+        self.bids.resize(self.network.len(), [0.0; 2]);
+        for ((lane_map, block), iterate) in instance.lane_maps().iter().zip(instance.blocks).zip(&iterate.blocks) {
+            on_lanes!(gather_route_duals(lane_map, instance.by_kind(&self.given), &mut self.route_duals));
+            for (path_index, duals) in self.route_duals.iter().enumerate() {
+                let willingness = on_lanes!(willingness(block, iterate, path_index, duals));
                 for lane in lane_map.first_lanes() {
-                    let (cell, bid) = (lane_map.cells[lane], keenness.lane(lane));
+                    let (cell, bid) = (lane_map.cells[lane], willingness.lane(lane));
                     for resource in
-                        lane_map.local_resources(lane, rank).map(|slot| lane_map.resources[slot][lane] as usize)
+                        lane_map.local_resources(lane, path_index).map(|slot| lane_map.resources[slot][lane] as usize)
                     {
                         let (owner, [first, next]) = (&mut self.cells[resource], &mut self.bids[resource]);
                         if *owner != cell {

@@ -1,7 +1,7 @@
 //! Climbs to the time price at which an anchor's value is highest. The value is concave in that
 //! price, and has kinks where phones at their lowest speed or power caps make the demand jump.
 
-use super::anchor::{FlowBalance, Mooring};
+use super::minorant::{AirtimeDemand, Sample};
 use crate::time_price::TimePriceSearch;
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::lanes::math::ln;
@@ -23,14 +23,14 @@ impl<V: Lanes> Tangent<V> {
     }
 }
 
-pub struct Climb<V> {
+pub struct TimePriceAscent<V> {
     search: TimePriceSearch<V>,
     below: Tangent<V>,
     above: Tangent<V>,
     round: usize,
 }
 
-impl<V: Lanes> Climb<V> {
+impl<V: Lanes> TimePriceAscent<V> {
     pub const MAX_ROUNDS: usize = TimePriceSearch::<V>::MAX_ROUNDS;
 
     #[inline(always)]
@@ -40,7 +40,7 @@ impl<V: Lanes> Climb<V> {
 
     /// The change of `ln lambda` to try next, and about the most that the value can still rise.
     #[inline(always)]
-    pub fn step(&mut self, at: &Mooring<V>, demand: FlowBalance<V>) -> (V, V) {
+    pub fn step(&mut self, at: &Sample<V>, demand: AirtimeDemand<V>) -> (V, V) {
         let (sliver, excess) = (at.frame * 1e-30, demand.slots - at.frame);
         let here = Tangent { price: at.time_price, value: at.value, slope: excess };
         self.below.replace_if_positive(excess, &here);

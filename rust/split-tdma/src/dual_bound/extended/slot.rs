@@ -8,9 +8,9 @@ pub struct Shift {
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Slot {
+pub struct CellPrice {
     /// The point's price for the cell, and the network's.
-    pub usual: f64,
+    pub given: f64,
     pub network: f64,
     /// The same two at the frame in hand.
     pub price: f64,
@@ -20,28 +20,28 @@ pub struct Slot {
     /// Whether `price` is settled for the frame in hand.
     pub is_set: bool,
     /// The shift by another cell's swing, and those at the two ends of the cell's own.
-    pub lean: Shift,
-    pub swing: [Shift; 2],
+    pub external: Shift,
+    pub rule: [Shift; 2],
     /// For the search: its load, its last step in `ln price`, and its best price so far.
     pub load: f64,
     pub step: f64,
     pub best: f64,
 }
 
-impl Slot {
+impl CellPrice {
     pub fn is_owned(&self) -> bool {
         self.capacity > 0.0
     }
 
     /// Adds the lean, and this `share` of the swing to one side.
     pub fn shift(&mut self, side: usize, share: f64) {
-        self.floor = (self.network + self.lean.network + share * self.swing[side].network).max(0.0);
-        let price = self.price + self.lean.own + share * self.swing[side].own;
+        self.floor = (self.network + self.external.network + share * self.rule[side].network).max(0.0);
+        let price = self.price + self.external.own + share * self.rule[side].own;
         self.price = if self.is_owned() { price.max(self.floor) } else { self.floor };
     }
 
     /// At any frame.
-    pub fn least_price(&self) -> f64 {
-        (self.network + self.lean.network + self.swing[0].network.min(self.swing[1].network).min(0.0)).max(0.0)
+    pub fn min_price(&self) -> f64 {
+        (self.network + self.external.network + self.rule[0].network.min(self.rule[1].network).min(0.0)).max(0.0)
     }
 }

@@ -3,10 +3,10 @@
 //! With the shortest frames and `u = umin`, what is left is a routing question. Prices at which
 //! the cheapest routing costs more than the resources are worth show that it has no answer.
 
-use super::faults::MARGIN;
 use crate::instance::Instance;
 use crate::instance::best_response::{RouteResponse, roots, solve_user_dual};
 use crate::instance::block::{Block, FrameRange, gather_route_duals};
+use crate::presolve::MARGIN;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_blocks::phone::Phone;
 use coopmec_model::solution::{Cause, Reason};

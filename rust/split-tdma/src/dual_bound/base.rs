@@ -1,7 +1,7 @@
 //! Anchors in the paper's model. For any time price `lambda` and levels `w`, the cell's Lagrangian
-//! is at least `B(T) = sum [L(pi + c w / (Tk - T)) - c surplus(w)] - lambda T`.
+//! is at least `B(T) = sum [L(pi + c w / (Tk - T)) - c conjugate(w)] - lambda T`.
 
-use super::anchor::{Anchor, FlowBalance, Mooring, ROUNDING, Reach};
+use super::minorant::{AirtimeDemand, IntervalBound, Minorant, ROUNDING, Sample};
 use crate::instance::block::{Block, FrameRange, RouteDuals};
 use crate::instance::water_filling::{self, WaterFilling};
 use crate::iterate::block::{BlockIterate, resize};
@@ -25,42 +25,43 @@ struct Row<V> {
 }
 
 #[derive(Default)]
-pub struct PlainAnchor<V> {
-    at: Mooring<V>,
+pub struct BaseMinorant<V> {
+    at: Sample<V>,
     rows: Vec<Row<V>>,
     water_filling: WaterFilling<V>,
-    /// `sum c surplus(w)`, plus the tolls and the allowance for rounding.
+    /// `sum c conjugate(w)`, plus the tolls and the allowance for rounding.
     deduction: V,
 }
 
-impl<V: Lanes> PlainAnchor<V> {
+impl<V: Lanes> BaseMinorant<V> {
     /// Takes the point's own multipliers, and returns the bound that they give on `range`.
     #[inline(always)]
-    pub fn drop_at_point(
+    pub fn begin(
         &mut self,
         block: &Block<V>,
-        point: &BlockIterate<V>,
+        iterate: &BlockIterate<V>,
         route_duals: &[RouteDuals<V>],
         range: FrameRange<V>,
     ) -> V {
         self.water_filling.set_prices(&block.routes, route_duals);
         resize(&mut self.rows, block.users.len(), true);
-        let (frame, cell, mut surcharge) = (point.frame(), &block.cell, V::zero());
-        let time_price = point.cell.airtime.dual * cell.active;
-        for (row, (user, own)) in block.users.iter().zip(&point.users).enumerate() {
+        let (frame, cell, mut surcharge) = (iterate.frame(), &block.cell, V::zero());
+        let time_price = iterate.cell.airtime.dual * cell.active;
+        for (row, (user, own)) in block.users.iter().zip(&iterate.users).enumerate() {
             let efficiency = own.radio.solve(user.q(time_price));
             let radio = user.min_radio_cost(efficiency, time_price, cell.inv_bandwidth);
             surcharge =
                 (user.phone.min_sent + own.optional).mul_add(radio - user.noise * cell.inv_bandwidth, surcharge);
             let mut level = self.water_filling.max_level;
-            for ((flow, route), duals) in point.routes[block.routes_of(row)].iter().zip(&block.routes).zip(route_duals)
+            for ((flow, route), duals) in
+                iterate.routes[block.routes_of(row)].iter().zip(&block.routes).zip(route_duals)
             {
                 level = route.rate.if_positive(level.min(route.marginal_level(flow.slack, duals, V::one())), level);
             }
             let level = user.phone.max_sent.only_if_positive(level);
             self.rows[row] = Row { efficiency, radio, level, route: user.cycles * level, kept: V::zero() };
         }
-        self.moor(block, frame, time_price, V::zero());
+        self.evaluate(block, frame, time_price, V::zero());
 
         // Free airtime would save `surcharge - lambda T`. Go out to where dearer CPU time outweighs that.
         let delay = (surcharge.group_sum(block.lanes_per_cell) * time_price.recip_or_zero() - frame).at_least(0.0);
@@ -79,12 +80,12 @@ impl<V: Lanes> PlainAnchor<V> {
         self.by_curvature(block, range.low.min(frame)).max(V::splat(f64::MIN)).min(longer)
     }
 
-    /// Completes an anchor whose rows hold their prices. `tolls` is `sum toll * top flow`.
+    /// Completes an anchor whose rows hold their prices. `cap_value` is `sum cap_multiplier * top flow`.
     #[inline(always)]
-    fn moor(&mut self, block: &Block<V>, frame: V, time_price: V, tolls: V) {
-        let (mut cost, mut surplus, mut slope) = (V::zero(), tolls, V::zero());
+    fn evaluate(&mut self, block: &Block<V>, frame: V, time_price: V, cap_value: V) {
+        let (mut cost, mut conjugate, mut slope) = (V::zero(), cap_value, V::zero());
         for (user, row) in block.users.iter().zip(&mut self.rows) {
-            surplus = user.cycles.mul_add(self.water_filling.conjugate(row.level), surplus);
+            conjugate = user.cycles.mul_add(self.water_filling.conjugate(row.level), conjugate);
             let theta = user.inv_window(frame);
             let price = row.route.mul_add(theta, row.radio);
             row.kept = user.phone.best_local_bits(price);
@@ -92,9 +93,9 @@ impl<V: Lanes> PlainAnchor<V> {
             slope = (user.phone.offloaded(row.kept) * row.route).mul_add(theta * theta, slope);
         }
         let cost = cost.group_sum(block.lanes_per_cell);
-        self.deduction = surplus.group_sum(block.lanes_per_cell) + time_price.mul_add(frame, cost) * ROUNDING;
+        self.deduction = conjugate.group_sum(block.lanes_per_cell) + time_price.mul_add(frame, cost) * ROUNDING;
         let value = cost - self.deduction - time_price * frame;
-        self.at = Mooring { frame, time_price, value, slope: slope.group_sum(block.lanes_per_cell) - time_price };
+        self.at = Sample { frame, time_price, value, slope: slope.group_sum(block.lanes_per_cell) - time_price };
     }
 
     /// A bound on `B` between the anchor's frame and `end`, from a floor under its curvature:
@@ -149,8 +150,8 @@ impl<V: Lanes> PlainAnchor<V> {
     }
 }
 
-impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
-    fn at(&self) -> &Mooring<V> {
+impl<V: Lanes> Minorant<V> for BaseMinorant<V> {
+    fn at(&self) -> &Sample<V> {
         &self.at
     }
 
@@ -158,9 +159,9 @@ impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
         self.at.frame = frame;
     }
 
-    fn respond(&mut self, block: &Block<V>, time_price: V) -> FlowBalance<V> {
+    fn respond(&mut self, block: &Block<V>, time_price: V) -> AirtimeDemand<V> {
         on_lanes!({
-            let (frame, [mut slots, mut slope, mut tolls]) = (self.at.frame, [V::zero(); 3]);
+            let (frame, [mut slots, mut slope, mut cap_value]) = (self.at.frame, [V::zero(); 3]);
             for (user, row) in block.users.iter().zip(&mut self.rows) {
                 let (phone, window) = (&user.phone, (user.deadline - frame).max(user.deadline * 1e-20));
                 row.efficiency = row.efficiency.solve(user.q(time_price));
@@ -180,9 +181,11 @@ impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
                     );
                 }
                 let top_bits = (top_flow * window).max(phone.min_sent);
-                let toll = ((phone.marginal_energy(top_bits) - row.radio) * window - user.cycles * level).at_least(0.0);
-                let toll = top_bits.only_if_less(phone.max_sent, toll);
-                (row.route, tolls) = (user.cycles.mul_add(row.level, toll), toll.mul_add(top_flow, tolls));
+                let cap_multiplier =
+                    ((phone.marginal_energy(top_bits) - row.radio) * window - user.cycles * level).at_least(0.0);
+                let cap_multiplier = top_bits.only_if_less(phone.max_sent, cap_multiplier);
+                (row.route, cap_value) =
+                    (user.cycles.mul_add(row.level, cap_multiplier), cap_multiplier.mul_add(top_flow, cap_value));
                 let nu = row.route * window.recip();
                 let kept = phone.best_local_bits(row.radio + nu);
                 let (bits, seconds_per_bit) =
@@ -192,24 +195,24 @@ impl<V: Lanes> Anchor<V> for PlainAnchor<V> {
                 let stiffness =
                     (row.radio + nu) * 2.0 / kept + level.only_if_less(self.water_filling.max_level, by_routes);
                 let give = (bits - phone.min_sent).min(phone.max_sent - bits).only_if_positive(V::one() / stiffness);
-                let give = toll.if_positive(V::zero(), give);
+                let give = cap_multiplier.if_positive(V::zero(), give);
                 slots = bits.mul_add(seconds_per_bit, slots);
                 slope += seconds_per_bit
                     * (bits * user.elasticity(row.efficiency, time_price) + give * time_price * seconds_per_bit);
             }
-            self.moor(block, frame, time_price, tolls);
-            FlowBalance { slots: slots.group_sum(block.lanes_per_cell), slope: slope.group_sum(block.lanes_per_cell) }
+            self.evaluate(block, frame, time_price, cap_value);
+            AirtimeDemand { slots: slots.group_sum(block.lanes_per_cell), slope: slope.group_sum(block.lanes_per_cell) }
         })
     }
 
-    fn reach(&self, block: &Block<V>, end: V) -> Reach<V> {
+    fn reach(&self, block: &Block<V>, end: V) -> IntervalBound<V> {
         on_lanes!({
             let concave = self.by_tangent(block, end);
             let mut bound = self.by_curvature(block, end).max(concave.min(self.at.value));
             if self.at.frame.any_less(end) {
                 bound = self.at.frame.if_less(end, self.with_free_airtime(block, self.at.frame).max(bound), bound);
             }
-            Reach { bound, concave }
+            IntervalBound { bound, concave }
         })
     }
 }

@@ -9,7 +9,7 @@ use coopmec_numerics::lanes::WIDTH;
 pub const ROUNDING: f64 = 2e-14;
 
 #[derive(Clone, Copy, Default)]
-pub struct Mooring<V> {
+pub struct Sample<V> {
     pub frame: V,
     pub time_price: V,
     /// `B` and `dB/dT` at `frame`.
@@ -19,7 +19,7 @@ pub struct Mooring<V> {
 
 /// The airtime that the users want at a time price.
 #[derive(Clone, Copy, Default)]
-pub struct FlowBalance<V> {
+pub struct AirtimeDemand<V> {
     /// `sum t`, and its fall per unit of `ln lambda`.
     pub slots: V,
     pub slope: V,
@@ -27,23 +27,23 @@ pub struct FlowBalance<V> {
 
 /// What an anchor proves from its frame to another.
 #[derive(Clone, Copy, Default)]
-pub struct Reach<V> {
+pub struct IntervalBound<V> {
     pub bound: V,
     /// The value at the far end of a concave function under `B` that meets it at the anchor.
     pub concave: V,
 }
 
 /// One anchor in each cell of a block, which a scan moves about.
-pub trait Anchor<V> {
-    fn at(&self) -> &Mooring<V>;
+pub trait Minorant<V> {
+    fn at(&self) -> &Sample<V>;
 
     /// `respond` must follow.
     fn move_to(&mut self, lane_map: &LaneMap, block: &Block<V>, frame: V);
 
     /// Moves to the users' best response at a time price.
-    fn respond(&mut self, block: &Block<V>, time_price: V) -> FlowBalance<V>;
+    fn respond(&mut self, block: &Block<V>, time_price: V) -> AirtimeDemand<V>;
 
-    fn reach(&self, block: &Block<V>, end: V) -> Reach<V>;
+    fn reach(&self, block: &Block<V>, end: V) -> IntervalBound<V>;
 
     /// Looks for better multipliers in the cells whose value is under `threshold`. False if it has none to try.
     fn improve(&mut self, _: &LaneMap, _: &Block<V>, _threshold: V) -> bool {
@@ -59,7 +59,7 @@ pub trait Anchor<V> {
     fn record(&mut self) {}
 
     /// Of the chord from the last recorded anchor to `other`, which in each lane has the number in `numbers`.
-    fn sag(&mut self, _: &Block<V>, _other: &Mooring<V>, _numbers: &[usize; WIDTH]) -> Option<V> {
+    fn secant_error(&mut self, _: &Block<V>, _other: &Sample<V>, _numbers: &[usize; WIDTH]) -> Option<V> {
         None
     }
 }

@@ -1,6 +1,6 @@
 //! Prices that run away point along a proof of infeasibility. This decides when to try one.
 
-use crate::certificate::overload::{Question, has_forced_load};
+use crate::farkas::{Question, has_forced_load};
 use crate::instance::Instance;
 use coopmec_model::solution::Reason;
 use coopmec_numerics::lanes::Lanes;
@@ -8,14 +8,14 @@ use coopmec_numerics::lanes::Lanes;
 /// Prices that prove only that no computable power will do get this many more tries at a full proof.
 const ABSURD_PATIENCE: usize = 30;
 
-pub struct Runaway {
+pub struct RayDetector {
     /// The worth of the resources at which to try next; `None` if no user has to offload.
     suspicious_worth: Option<f64>,
     absurd_tries: usize,
 }
 
-impl Runaway {
-    pub fn termination<V: Lanes>(instance: &Instance<V>, prices: &[f64]) -> Self {
+impl RayDetector {
+    pub fn new<V: Lanes>(instance: &Instance<V>, prices: &[f64]) -> Self {
         Self {
             suspicious_worth: has_forced_load(instance).then(|| 3.0 * instance.capacity_value(prices)),
             absurd_tries: 0,

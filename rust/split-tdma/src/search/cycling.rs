@@ -1,7 +1,7 @@
 //! A path can circle for ever between frames. This notices that, and finds a cut that ends it:
 //! the narrower a cell's range of frames, the nearer to convex is its problem.
 
-use super::node::Cut;
+use super::node::Branching;
 use crate::instance::block::FrameRange;
 use crate::instance::{CellIndex, Instance};
 use crate::interior::CentralPath;
@@ -14,7 +14,7 @@ const PATIENCE: usize = 40;
 const MIN_SWAY: f64 = 1e-9;
 
 #[derive(Default)]
-pub struct Restless<V> {
+pub struct CycleDetector<V> {
     /// The path's error and cost when it last made progress, and the steps since.
     error: f64,
     cost: f64,
@@ -23,10 +23,10 @@ pub struct Restless<V> {
     visited: Vec<FrameRange<V>>,
 }
 
-impl<V: Lanes> Restless<V> {
+impl<V: Lanes> CycleDetector<V> {
     /// After each step: whether the path is going nowhere.
     #[inline(always)]
-    pub fn circles(&mut self, path: &CentralPath, iterate: &Iterate<V>) -> bool {
+    pub fn is_cycling(&mut self, path: &CentralPath, iterate: &Iterate<V>) -> bool {
         // On the way to an absurd power the error stays as large as the cost, which moves by decades.
         let cost = path.residuals.cost;
         if path.gap_estimate() < 0.5 * self.error || !(0.7 * self.cost..1.4 * self.cost).contains(&cost) {
@@ -34,13 +34,13 @@ impl<V: Lanes> Restless<V> {
         }
         self.idle_steps += 1;
         if self.idle_steps >= PATIENCE {
-            self.termination(iterate);
+            self.record(iterate);
         }
         self.idle_steps == 2 * PATIENCE
     }
 
     #[inline(never)]
-    fn termination(&mut self, iterate: &Iterate<V>) {
+    fn record(&mut self, iterate: &Iterate<V>) {
         if self.idle_steps == PATIENCE {
             self.visited =
                 iterate.blocks.iter().map(|point| FrameRange { low: point.frame(), high: point.frame() }).collect();
@@ -51,7 +51,7 @@ impl<V: Lanes> Restless<V> {
     }
 
     /// The two halves of the frames of the cell whose swaying matters most.
-    pub fn cuts(&self, instance: &Instance<V>, iterate: &Iterate<V>) -> Option<[Cut; 2]> {
+    pub fn branchings(&self, instance: &Instance<V>, iterate: &Iterate<V>) -> Option<[Branching; 2]> {
         let ends =
             |CellIndex { block, lane }| (self.visited[block].low.lane(lane), self.visited[block].high.lane(lane));
         let sway = |&cell_index @ CellIndex { block, lane }: &CellIndex| {
@@ -61,6 +61,6 @@ impl<V: Lanes> Restless<V> {
         };
         let swaying = instance.cell_indices().filter(|cell_index| !self.visited.is_empty() && sway(cell_index) > 0.0);
         let cell_index = swaying.max_by(|first, second| sway(first).total_cmp(&sway(second)))?;
-        Some(Cut::at(cell_index, 0.5 * (ends(cell_index).0 + ends(cell_index).1), true))
+        Some(Branching::at(cell_index, 0.5 * (ends(cell_index).0 + ends(cell_index).1), true))
     }
 }
