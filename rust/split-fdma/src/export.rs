@@ -1,7 +1,7 @@
 //! Reads a finished allocation and its prices out of the lanes, in the caller's order.
 
-use crate::idle;
-use crate::workspace::{Block, Job};
+use crate::workspace::{BlockWorkspace, Solver};
+use crate::zero_capacity;
 use coopmec_model::allocation::{Allocation, FlowResult, UserResult};
 use coopmec_model::problem::{ANYWHERE, Column, Problem};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
@@ -10,32 +10,32 @@ use coopmec_numerics::lanes::{Lanes, WIDTH};
 const FULL: f64 = 0.99;
 
 /// Loads grow as `1 / sqrt(price)`, so the flows would fill a resource with room to spare at a lower price.
-fn filling_price(price: f64, fullness: f64) -> f64 {
-    if fullness > FULL { price } else { price * fullness * fullness }
+fn filling_price(price: f64, utilisation: f64) -> f64 {
+    if utilisation > FULL { price } else { price * utilisation * utilisation }
 }
 
 /// A link or a power cap need not be full at any price. It is if its relative slack is below its relative price.
-fn price_if_full(price: f64, fullness: f64, capacity: f64, weight: f64) -> f64 {
-    if (1.0 - fullness) * weight < price * capacity { filling_price(price, fullness) } else { 0.0 }
+fn price_if_full(price: f64, utilisation: f64, capacity: f64, weight: f64) -> f64 {
+    if (1.0 - utilisation) * weight < price * capacity { filling_price(price, utilisation) } else { 0.0 }
 }
 
-/// The allocation of the last `finish`, which returned `cost_j`. It takes the memory of a `spent` one.
-pub fn allocation<V: Lanes>(job: &mut Job<V>, cost_j: f64, spent: Option<Allocation>) -> Allocation {
-    let (problem, space, cells) = (job.problem, &*job.space, job.problem.network.cells);
+/// The allocation of the last `recovery`, which returned `cost_j`. It takes the memory of a `spent` one.
+pub fn allocation<V: Lanes>(solver: &mut Solver<V>, cost_j: f64, spent: Option<Allocation>) -> Allocation {
+    let (problem, space, cells) = (solver.problem, &*solver.space, solver.problem.network.cells);
     let mut allocation = spent.unwrap_or_else(|| Allocation::none(problem.network));
-    let flows = space.blocks.iter().map(|block| block.finish.flow_count()).sum();
+    let flows = space.blocks.iter().map(|work| work.recovery.flow_count()).sum();
     (allocation.cost_j, allocation.energy_j) = (cost_j, 0.0);
     allocation.flows.clear();
     allocation.flows.reserve(flows);
     allocation.path_links.clear();
     allocation.path_links.reserve(flows.max(1));
-    for (user, &(block, place)) in job.layout.positions.iter().enumerate() {
-        let (block, place) = (&space.blocks[block as usize], place as usize);
+    for (user, &(work, place)) in solver.layout.positions.iter().enumerate() {
+        let (work, place) = (&space.blocks[work as usize], place as usize);
         add_user(
             problem,
             user,
-            own_results(problem, user, block, place),
-            block.finish.flows_of(place),
+            own_results(problem, user, work, place),
+            work.recovery.flows_of(place),
             &mut allocation,
         );
     }
@@ -45,34 +45,39 @@ pub fn allocation<V: Lanes>(job: &mut Job<V>, cost_j: f64, spent: Option<Allocat
     {
         allocation.cost_j = allocation.energy_j;
     }
-    let market = &space.market;
+    let coupling = &space.coupling;
     for (server, cell) in allocation.cells.iter_mut().enumerate() {
-        cell.server_price = filling_price(market.prices[server], space.fullness[server]);
+        cell.server_price = filling_price(coupling.prices[server], space.utilisation[server]);
     }
-    for (price, row) in allocation.link_prices.iter_mut().zip(cells..job.layout.resources) {
-        *price = price_if_full(market.prices[row], space.fullness[row], market.capacities[row], market.weights[row]);
+    for (price, row) in allocation.link_prices.iter_mut().zip(cells..solver.layout.resources) {
+        *price = price_if_full(
+            coupling.prices[row],
+            space.utilisation[row],
+            coupling.capacities[row],
+            coupling.weights[row],
+        );
     }
-    idle::price_missing_servers(job, &mut allocation);
+    zero_capacity::price_missing_servers(solver, &mut allocation);
     allocation
 }
 
 /// A user's bits and prices.
-fn own_results<V: Lanes>(problem: &Problem, user: usize, block: &Block<V>, place: usize) -> UserResult {
+fn own_results<V: Lanes>(problem: &Problem, user: usize, work: &BlockWorkspace<V>, place: usize) -> UserResult {
     let (row, lane, cell) = (place / WIDTH, place % WIDTH, problem.network.user_cell[user] as usize);
-    let (own, loads) = (&block.point.rows[row], &block.claims.loads);
+    let (own, loads) = (&work.iterate.rows[row], &work.claims.loads);
     let band = filling_price(own.band.price.lane(lane), loads.bands[row].lane(lane));
     let power = price_if_full(
         own.power.price.lane(lane),
         loads.powers[row].lane(lane),
         1.0,
-        block.stakes.powers[row].lane(lane),
+        work.stakes.powers[row].lane(lane),
     );
-    let per_unit = |price: f64, capacity: f64| if price > 0.0 { price / capacity } else { 0.0 };
+    let inv_unit = |price: f64, capacity: f64| if price > 0.0 { price / capacity } else { 0.0 };
     UserResult {
-        offloaded_bits: block.finish.offloaded[row].lane(lane),
+        offloaded_bits: work.recovery.offloaded[row].lane(lane),
         run_at: ANYWHERE,
-        band_price: per_unit(band, problem.columns[Column::BandwidthHz][cell]),
-        power_price: per_unit(power, problem.columns[Column::MaxPowerW][user]),
+        band_price: inv_unit(band, problem.columns[Column::BandwidthHz][cell]),
+        power_price: inv_unit(power, problem.columns[Column::MaxPowerW][user]),
         ..UserResult::default()
     }
 }

@@ -1,27 +1,27 @@
 //! Puts a whole network at the first point of a path.
 
+use crate::initial_point;
+use crate::iterate::FlowVariables;
 use crate::pair::Pair;
-use crate::point::Flow;
-use crate::quotes::Accuracy;
-use crate::scene::Scene;
-use crate::start;
-use crate::workspace::{Job, each_block, scene};
+use crate::routes::Accuracy;
+use crate::view::View;
+use crate::workspace::{Solver, each_block, view};
 use coopmec_model::allocation::Allocation;
 use coopmec_model::problem::Column;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
-/// Runs `$work` on each eight shared resources, and keeps their pairs.
+/// Runs `$body` on each eight shared resources, and keeps their pairs.
 macro_rules! each_resource {
-    ($job:expr, |$pair:ident, $demand:ident| $work:expr) => {
-        on_lanes!(for chunk in $job.space.market.chunks() {
-            let (mut $pair, $demand) = $job.space.market.get::<V>(chunk);
-            $work;
-            $job.space.market.set(chunk, $pair);
+    ($solver:expr, |$pair:ident, $usage:ident| $body:expr) => {
+        on_lanes!(for chunk in $solver.space.coupling.chunks() {
+            let (mut $pair, $usage) = $solver.space.coupling.get::<V>(chunk);
+            $body;
+            $solver.space.coupling.set(chunk, $pair);
         })
     };
 }
 
-impl<V: Lanes> Job<'_, V> {
+impl<V: Lanes> Solver<'_, V> {
     /// Starts from an even spread, over which users and resources haggle for some `rounds`.
     pub fn start_cold(&mut self, target: f64, rounds: usize) {
         self.forget();
@@ -30,14 +30,14 @@ impl<V: Lanes> Job<'_, V> {
             if self.termination.should_stop() {
                 break;
             }
-            self.quote(Accuracy::GUESS);
-            each_block!(self, |block, lane_map| {
-                start::reply(scene!(block, lane_map), &mut block.point);
-                block.loads.measure((lane_map, &block.sheet), &block.quotes, &block.point.flows, Flow::bits);
-                start::haggle(&block.loads, &mut block.point);
+            self.unit_cost(Accuracy::GUESS);
+            each_block!(self, |work, lane_map| {
+                initial_point::reply(view!(work, lane_map), &mut work.iterate);
+                work.loads.measure((lane_map, &work.block), &work.unit_costs, &work.iterate.flows, FlowVariables::bits);
+                initial_point::haggle(&work.loads, &mut work.iterate);
             });
             self.collect_loads();
-            each_resource!(self, |pair, demand| pair.haggle(demand));
+            each_resource!(self, |pair, usage| pair.haggle(usage));
             self.fit_rates(target * 0.01);
         }
         self.centre(target, target / 3.0);
@@ -49,19 +49,19 @@ impl<V: Lanes> Job<'_, V> {
         self.recall(earlier);
         let least_price = target * 0.01;
         self.open(Some(target), least_price);
-        self.quote(Accuracy::of_step(target));
+        self.unit_cost(Accuracy::of_step(target));
         self.fit_rates(least_price);
         self.centre(target, target * 5.0);
     }
 
     #[inline(never)]
     fn forget(&mut self) {
-        self.space.market.prices.fill(0.0);
-        each_block!(self, |block, _| {
-            block.quotes.reset(&block.sheet);
-            block.point.flows.fill(Flow { bits: V::zero(), regret: V::one(), rate: Pair::absent() });
-            for own in &mut block.point.rows {
-                (own.level, own.band, own.power) = (V::zero(), Pair::absent(), Pair::absent());
+        self.space.coupling.prices.fill(0.0);
+        each_block!(self, |work, _| {
+            work.unit_costs.reset(&work.block);
+            work.iterate.flows.fill(FlowVariables { bits: V::zero(), reduced_cost: V::one(), rate: Pair::absent() });
+            for own in &mut work.iterate.rows {
+                (own.nu, own.band, own.power) = (V::zero(), Pair::absent(), Pair::absent());
             }
         });
     }
@@ -70,47 +70,52 @@ impl<V: Lanes> Job<'_, V> {
         let (network, columns, space) = (self.problem.network, &self.problem.columns, &mut *self.space);
         let sound = |value: f64| if value > 0.0 && value < 1e100 { value } else { 0.0 };
         let place = |user: usize| {
-            let (block, place) = self.layout.positions[user];
-            (block as usize, place as usize / WIDTH, place as usize % WIDTH)
+            let (work, place) = self.layout.positions[user];
+            (work as usize, place as usize / WIDTH, place as usize % WIDTH)
         };
         let prices = earlier.cells.iter().map(|cell| cell.server_price).chain(earlier.link_prices.iter().copied());
-        for (price, given) in space.market.prices.iter_mut().zip(prices) {
+        for (price, given) in space.coupling.prices.iter_mut().zip(prices) {
             *price = sound(given);
         }
         for (user, result) in earlier.users.iter().enumerate() {
-            let (block, row, lane) = place(user);
-            let (own, cell) = (&mut space.blocks[block].point.rows[row], network.user_cell[user] as usize);
+            let (work, row, lane) = place(user);
+            let (own, cell) = (&mut space.blocks[work].iterate.rows[row], network.user_cell[user] as usize);
             own.band.price.as_array_mut()[lane] = sound(result.band_price * columns[Column::BandwidthHz][cell]);
             own.power.price.as_array_mut()[lane] = sound(result.power_price * columns[Column::MaxPowerW][user]);
         }
         for (flow, route) in earlier.flows_with_paths(network) {
-            let (block, row, lane) = place(flow.user as usize);
-            let block = &mut space.blocks[block];
-            block.point.row_mut(&block.sheet, row).1[route].bits.as_array_mut()[lane] += sound(flow.result.bits);
+            let (work, row, lane) = place(flow.user as usize);
+            let work = &mut space.blocks[work];
+            work.iterate.row_mut(&work.block, row).1[route].bits.as_array_mut()[lane] += sound(flow.result.bits);
         }
     }
 
     /// Seats the users, and raises each price to the share `share` of its weight.
     #[inline(never)]
     fn open(&mut self, margin: Option<f64>, share: f64) {
-        each_block!(self, |block, _| start::seat(&block.sheet, &mut block.point, margin));
+        each_block!(self, |work, _| initial_point::seat(&work.block, &mut work.iterate, margin));
         self.measure(1.0, false);
-        each_block!(self, |block, lane_map| start::open(scene!(block, lane_map), &mut block.point, share));
-        each_resource!(self, |pair, demand| {
-            let least = demand.weight * share * demand.capacity.recip_or_zero();
+        each_block!(self, |work, lane_map| initial_point::open(view!(work, lane_map), &mut work.iterate, share));
+        each_resource!(self, |pair, usage| {
+            let least = usage.weight * share * usage.capacity.recip_or_zero();
             pair.price = least.only_if_positive(pair.price.max(least));
         });
     }
 
     #[inline(never)]
     fn fit_rates(&mut self, share: f64) {
-        each_block!(self, |block, lane_map| start::fit_rates(scene!(block, lane_map), &mut block.point, share));
+        each_block!(self, |work, lane_map| initial_point::fit_rates(view!(work, lane_map), &mut work.iterate, share));
     }
 
     #[inline(never)]
     fn centre(&mut self, target: f64, discount: f64) {
         self.measure(target, true);
-        each_block!(self, |block, lane_map| start::centre(scene!(block, lane_map), &mut block.point, target, discount));
-        each_resource!(self, |pair, demand| pair.centre(demand, target));
+        each_block!(self, |work, lane_map| initial_point::centre(
+            view!(work, lane_map),
+            &mut work.iterate,
+            target,
+            discount
+        ));
+        each_resource!(self, |pair, usage| pair.centre(usage, target));
     }
 }

@@ -1,37 +1,37 @@
 //! Split tasks under frequency division. `docs/method-bands.md` has the mathematics and its symbols.
 //!
-//! From the bottom up: `sheet` holds a block's constants and `point` its iterate; `quote` prices a bit on a route;
-//! `loads` and `stakes` measure a point, and `newton` moves it; `bound`, `claims` and `finish` conclude from it.
+//! From the bottom up: `block` holds a block's constants and `iterate` its iterate; `unit_cost` prices a bit on a route;
+//! `loads` and `stakes` measure a point, and `newton` moves it; `bound`, `claims` and `recovery` conclude from it.
 //! `workspace` runs those stages on all blocks. Start reading at `search`.
 
 #[macro_use(on_lanes)]
 extern crate coopmec_numerics;
 
-mod bound;
-mod claims;
-mod crowding;
+mod active_set;
+mod block;
+mod central_path;
+mod coupling_rows;
+mod dual_bound;
 mod export;
-mod finish;
+mod gathered;
 mod guess;
-mod idle;
+mod initial_point;
+mod iterate;
 mod loads;
-mod lone;
-mod market;
 mod newton;
 mod pair;
-mod path;
-mod point;
-mod quote;
-mod quotes;
-mod scene;
+mod phase_one;
+mod presolve;
+mod recovery;
+mod residuals;
+mod routes;
 mod search;
-mod seen;
-mod sheet;
-mod stakes;
-mod start;
-mod tally;
+mod unit_cost;
 mod user;
+mod view;
+mod weights;
 mod workspace;
+mod zero_capacity;
 
 use coopmec_blocks::layout::Layout;
 use coopmec_model::allocation::Allocation;
@@ -41,7 +41,7 @@ use coopmec_model::solution::Solution;
 use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::lanes::with_lanes;
 use coopmec_numerics::thread_pool::ThreadPool;
-use workspace::{Job, Workspace};
+use workspace::{Solver, Workspace};
 
 /// Vectors of routes per thread below which waking a thread costs more than it saves.
 const WORK_PER_THREAD: usize = 80;
@@ -58,6 +58,6 @@ pub fn solve(
     let pool = ThreadPool::new(settings.threads.min(layout.work / WORK_PER_THREAD).min(layout.lane_maps.len()));
     with_lanes!(settings.simd, V => {
         let space = memory.get(|| Workspace::<V>::new(problem, layout));
-        search::solve(Job { problem, layout, pool: &pool, termination, space }, settings.gap, warm_start)
+        search::solve(Solver { problem, layout, pool: &pool, termination, space }, settings.gap, warm_start)
     })
 }

@@ -1,20 +1,20 @@
 //! What a block's flows take of each resource.
 
-use crate::quote::{BAND, LINKS, POWER, SERVER};
-use crate::quotes::Quotes;
-use crate::seen::zeros;
-use crate::sheet::Sheet;
+use crate::block::Block;
+use crate::gathered::zeros;
+use crate::routes::UnitCosts;
+use crate::unit_cost::{BAND, LINKS, POWER, SERVER};
 use coopmec_blocks::incidence::ServerAndLinks;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 
 /// Adds up a value of the flows on each resource that a block's cells reach.
-pub struct Totals<V> {
+pub struct Accumulator<V> {
     pub by_route: Vec<ServerAndLinks<[V; 1]>>,
     pub by_resource: Vec<V>,
 }
 
-impl<V: Lanes> Totals<V> {
+impl<V: Lanes> Accumulator<V> {
     pub fn new(lane_map: &LaneMap) -> Self {
         Self {
             by_route: vec![ServerAndLinks::default(); lane_map.routes.len()],
@@ -37,7 +37,7 @@ impl<V: Lanes> Totals<V> {
 
 pub struct Loads<V> {
     /// Hz or bit/s.
-    pub shared: Totals<V>,
+    pub shared: Accumulator<V>,
     /// For each row: the used shares of the band and of the power cap.
     pub bands: Vec<V>,
     pub powers: Vec<V>,
@@ -46,30 +46,30 @@ pub struct Loads<V> {
 impl<V: Lanes> Loads<V> {
     pub fn new(lane_map: &LaneMap) -> Self {
         let by_row = zeros(lane_map.users.len());
-        Self { shared: Totals::new(lane_map), bands: by_row.clone(), powers: by_row }
+        Self { shared: Accumulator::new(lane_map), bands: by_row.clone(), powers: by_row }
     }
 
     /// `flows` has an entry for each row and route.
     #[inline(never)]
     pub fn measure<T>(
         &mut self,
-        (lane_map, sheet): (&LaneMap, &Sheet<V>),
-        quotes: &Quotes<V>,
+        (lane_map, block): (&LaneMap, &Block<V>),
+        unit_costs: &UnitCosts<V>,
         flows: &[T],
         bits: impl Fn(&T) -> &V,
     ) {
         on_lanes!({
-            let (mut flows, by_route) = (flows.iter().zip(&quotes.all), &mut self.shared.by_route[..]);
+            let (mut flows, by_route) = (flows.iter().zip(&unit_costs.all), &mut self.shared.by_route[..]);
             for (band, power) in self.bands.iter_mut().zip(&mut self.powers) {
                 let mut radio = (V::zero(), V::zero());
-                for (totals, (flow, quote)) in by_route.iter_mut().zip(&mut flows) {
-                    let (uses, bits) = (&quote.uses, *bits(flow));
-                    totals.add(bits * uses[SERVER], bits * uses[LINKS]);
-                    radio = (bits.mul_add(uses[BAND], radio.0), bits.mul_add(uses[POWER], radio.1));
+                for (totals, (flow, unit_cost)) in by_route.iter_mut().zip(&mut flows) {
+                    let (gradient, bits) = (&unit_cost.gradient, *bits(flow));
+                    totals.add(bits * gradient[SERVER], bits * gradient[LINKS]);
+                    radio = (bits.mul_add(gradient[BAND], radio.0), bits.mul_add(gradient[POWER], radio.1));
                 }
                 (*band, *power) = radio;
             }
-            sheet.pool(&mut self.bands);
+            block.pool(&mut self.bands);
             self.shared.close(lane_map);
         })
     }

@@ -28,7 +28,7 @@ pub struct User<V> {
     pub energy: V,
     pub draw: V,
     /// One over the number of its open routes.
-    pub per_routes: V,
+    pub inv_routes: V,
 }
 
 impl<V: Lanes> User<V> {
@@ -49,7 +49,7 @@ impl<V: Lanes> User<V> {
             airtime,
             energy: weight * noise * airtime,
             draw: heard.only_if_positive(noise * airtime / power),
-            per_routes: V::zero(),
+            inv_routes: V::zero(),
         }
     }
 

@@ -1,6 +1,6 @@
 //! Keeps the moves of a user's bits within their bounds, and adding up to its task.
 
-use crate::pair::{KEPT, Stride, per};
+use crate::pair::{KEPT, StepLength, inv};
 use coopmec_numerics::lanes::Lanes;
 
 /// A change of the bits on a route, or of those kept on a part of the phone.
@@ -24,22 +24,22 @@ fn hand_over<V: Lanes>(moves: &mut [Move<V>]) {
         each.give = (allowed - each.more).abs().if_positive(each.give * 1e-3, each.give);
         (surplus, give, each.more) = (surplus + (allowed - each.more), give + each.give, allowed);
     }
-    let per_give = per(give);
+    let inv_give = inv(give);
     for each in moves {
-        each.more -= each.give * per_give * surplus;
+        each.more -= each.give * inv_give * surplus;
     }
 }
 
 /// Returns the share of all its moves that each user takes, and notes their steepest relative fall.
 #[inline(always)]
-pub fn fit<V: Lanes>(moves: &mut [Move<V>], stride: Stride, steepest: &mut V) -> V {
-    if stride.apart {
+pub fn fit<V: Lanes>(moves: &mut [Move<V>], stride: StepLength, steepest: &mut V) -> V {
+    if stride.componentwise {
         hand_over(moves);
     }
     let mut fall = V::zero();
     for each in moves {
-        fall = (each.more.abs() * per(each.more.if_positive(each.above, each.below))).max(fall);
+        fall = (each.more.abs() * inv(each.more.if_positive(each.above, each.below))).max(fall);
     }
     *steepest = fall.max(*steepest);
-    (per(fall) * (1.0 - KEPT * 0.5)).at_most(stride.length)
+    (inv(fall) * (1.0 - KEPT * 0.5)).at_most(stride.length)
 }

@@ -1,11 +1,11 @@
 //! The equations of a row's own unknowns: the prices of its band and its power, and its level.
 
 use super::route::RIGHT;
-use crate::pair::per;
-use crate::quote::BAND;
+use crate::pair::inv;
+use crate::unit_cost::BAND;
 use coopmec_numerics::lanes::Lanes;
 
-/// The own unknowns are `BAND`, `POWER` and `LEVEL`, counted from 0.
+/// The own unknowns are `BAND`, `POWER` and `NU`, counted from 0.
 pub const OWN: usize = RIGHT - BAND;
 /// A value for each of them, and then the right side.
 pub type Tail<V> = [V; OWN + 1];
@@ -37,7 +37,7 @@ impl<V: Lanes> Own<'_, V> {
     ) -> Solved<V> {
         let tail = self.tails[UNKNOWN];
         // The routes' part of the pivot is never negative, except by rounding.
-        let inv_pivot = per(tail[UNKNOWN].at_least(0.0) + barrier.0);
+        let inv_pivot = inv(tail[UNKNOWN].at_least(0.0) + barrier.0);
         let mut solved = Solved { earlier: [V::zero(); OWN - 1], right: (tail[OWN] + barrier.1) * inv_pivot };
         for (other, &value) in tail[..UNKNOWN].iter().enumerate() {
             solved.earlier[other] = value * inv_pivot;
@@ -67,7 +67,7 @@ impl<V: Lanes> Solved<V> {
 
     /// The unknown that follows from the changes of the `shared` prices and of the `earlier` own unknowns.
     #[inline(always)]
-    pub fn substitute(&self, factors: &[V], shared: &[V], earlier: &[V]) -> V {
+    pub fn back_substitute(&self, factors: &[V], shared: &[V], earlier: &[V]) -> V {
         less_products(less_products(self.right, factors, shared), &self.earlier, earlier)
     }
 }

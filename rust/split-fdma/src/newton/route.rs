@@ -1,29 +1,29 @@
 //! One flow's part of the Newton equations.
 
-use crate::pair::{Pair, per};
-use crate::point::{Flow, Row};
-use crate::quote::{Curvature, Four, LINKS};
-use crate::quotes::Offer;
+use crate::iterate::{FlowVariables, UserVariables};
+use crate::pair::{Pair, inv};
+use crate::routes::Route;
+use crate::unit_cost::{Hessian, LINKS, RouteDuals};
 use coopmec_numerics::lanes::Lanes;
 
 /// After the four prices come the user's level, and the right side.
-pub const LEVEL: usize = 4;
+pub const NU: usize = 4;
 pub const RIGHT: usize = 5;
 
 /// A regret below this share of the cost would leave the other terms of the equations no digits.
-const MIN_REGRET: f64 = 1e-13;
+const MIN_REDUCED_COST: f64 = 1e-13;
 
 /// A step sends `drift + give * (change of nu - change of the cost)` more bits. Returns `(drift, give)`.
 #[inline(always)]
-pub fn response<V: Lanes>(flow: &Flow<V>, level: V, cost: V, target: V) -> (V, V) {
-    let (bits, per_regret) = (flow.bits, per(cost.mul_add(V::splat(MIN_REGRET), flow.regret)));
-    (bits.mul_add(level - cost, target) * per_regret, bits * per_regret)
+pub fn response<V: Lanes>(flow: &FlowVariables<V>, nu: V, cost: V, target: V) -> (V, V) {
+    let (bits, inv_regret) = (flow.bits, inv(cost.mul_add(V::splat(MIN_REDUCED_COST), flow.reduced_cost)));
+    (bits.mul_add(nu - cost, target) * inv_regret, bits * inv_regret)
 }
 
 /// A symmetric matrix over the prices and the level, whose last row is the right side.
 pub struct Equations<V> {
-    prices: Curvature<V>,
-    uses: Four<V>,
+    prices: Hessian<V>,
+    gradient: RouteDuals<V>,
     give: V,
     /// The bits after a step in which no price changes.
     asked: V,
@@ -37,19 +37,20 @@ pub struct Cap<V> {
 
 impl<V: Lanes> Equations<V> {
     #[inline(always)]
-    pub fn new(offer: Offer<V>, energy: V, own: &Row<V>, flow: &Flow<V>, target: V) -> Self {
-        let (quote, (drift, give)) = (offer.quote, response(flow, own.level, offer.quote.cost, target));
-        let prices = quote.anatomy(energy, &offer.prices(own, flow)).curvature(&quote.uses, flow.bits, give);
-        Self { prices, uses: quote.uses, give, asked: flow.bits + drift }
+    pub fn new(offer: Route<V>, energy: V, own: &UserVariables<V>, flow: &FlowVariables<V>, target: V) -> Self {
+        let (unit_cost, (drift, give)) = (offer.unit_cost, response(flow, own.nu, offer.unit_cost.cost, target));
+        let prices =
+            unit_cost.derivatives(energy, &offer.prices(own, flow)).hessian(&unit_cost.gradient, flow.bits, give);
+        Self { prices, gradient: unit_cost.gradient, give, asked: flow.bits + drift }
     }
 
     #[inline(always)]
     pub fn at(&self, row: usize, column: usize) -> V {
         match (row.min(column), row.max(column)) {
-            (LEVEL, LEVEL) => self.give,
-            (LEVEL, _) => -self.asked,
-            (price, LEVEL) => -(self.uses[price] * self.give),
-            (price, RIGHT) => self.uses[price] * self.asked,
+            (NU, NU) => self.give,
+            (NU, _) => -self.asked,
+            (price, NU) => -(self.gradient[price] * self.give),
+            (price, RIGHT) => self.gradient[price] * self.asked,
             (price, other) => self.prices.at(price, other),
         }
     }
@@ -58,7 +59,7 @@ impl<V: Lanes> Equations<V> {
     #[inline(always)]
     pub fn cap(&self, pair: Pair<V>, rate: V, target: V) -> Cap<V> {
         let (diagonal, right) = pair.equation(rate, target);
-        let inv_pivot = pair.price.only_if_positive(per(self.at(LINKS, LINKS).at_least(0.0) + diagonal));
+        let inv_pivot = pair.price.only_if_positive(inv(self.at(LINKS, LINKS).at_least(0.0) + diagonal));
         let mut cap = Cap { factors: [V::zero(); RIGHT + 1], divided: [V::zero(); RIGHT + 1] };
         for unknown in 0..RIGHT + 1 {
             cap.factors[unknown] =

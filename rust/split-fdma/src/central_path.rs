@@ -1,9 +1,9 @@
 //! Follows the central path. The figures here and in `pair.rs` were fitted to step counts on the paper's drops,
 //! cities and wide-range draws; they bear on speed alone, since every answer is proved afterwards.
 
-use crate::pair::Stride;
-use crate::tally::Tally;
-use crate::workspace::Job;
+use crate::pair::StepLength;
+use crate::residuals::Residuals;
+use crate::workspace::Solver;
 use coopmec_numerics::lanes::Lanes;
 
 #[derive(Clone, Copy)]
@@ -16,8 +16,8 @@ pub struct Policy {
     residual_share: f64,
     /// ...but at most this share of the last one. Raising it would throw flows between routes of equal cost.
     slowest: f64,
-    /// See [`Stride::apart`].
-    apart: bool,
+    /// See [`StepLength::componentwise`].
+    componentwise: bool,
     /// The steps that may pass without progress.
     patience: usize,
 }
@@ -29,7 +29,7 @@ impl Policy {
         shrink: 0.007,
         residual_share: 0.012,
         slowest: 0.7,
-        apart: true,
+        componentwise: true,
         patience: 15,
     };
     pub const WARM: Self = Self { first_target: 1e-3, patience: 6, ..Self::BOLD };
@@ -42,7 +42,7 @@ impl Policy {
         patience: 30,
         ..Self::BOLD
     };
-    const CAREFUL: Self = Self { apart: false, patience: 100, ..Self::STEADY };
+    const CAREFUL: Self = Self { componentwise: false, patience: 100, ..Self::STEADY };
 
     /// The cold starts after the bold one. Paths that stall do so by chance, so it pays to have a few that differ.
     pub const FALLBACKS: [Self; 3] = [
@@ -59,10 +59,10 @@ const MAX_STAKES: f64 = 1e200;
 /// A careful step goes this share of the way to the nearest bound.
 const TO_BOUND: f64 = 0.9;
 
-pub struct Path {
+pub struct CentralPath {
     policy: Policy,
     target: f64,
-    pub tally: Tally<f64>,
+    pub tally: Residuals<f64>,
     pub first_stakes: f64,
     pub steps: usize,
     /// Progress is a halving of the least gap so far, or a doubling of the highest stakes on the way to a high power.
@@ -71,18 +71,18 @@ pub struct Path {
     idle_steps: usize,
 }
 
-impl Path {
-    /// Begins at the point that `job` holds.
-    pub fn begin<V: Lanes>(job: &mut Job<V>, policy: Policy) -> Self {
+impl CentralPath {
+    /// Begins at the point that `solver` holds.
+    pub fn begin<V: Lanes>(solver: &mut Solver<V>, policy: Policy) -> Self {
         let (target, least_gap) = (policy.first_target, f64::INFINITY);
-        let tally = job.measure(target, true);
+        let tally = solver.measure(target, true);
         let (first_stakes, highest_stakes) = (tally.stakes, tally.stakes);
         Self { policy, target, tally, first_stakes, steps: 0, least_gap, highest_stakes, idle_steps: 0 }
     }
 
     /// Takes note of any progress, and lowers the target.
-    fn aim(&mut self, enough: f64) {
-        let (Tally { stakes, products, residuals, weights, .. }, policy) = (self.tally, self.policy);
+    fn objective(&mut self, enough: f64) {
+        let (Residuals { stakes, complementarity, residuals, weights, .. }, policy) = (self.tally, self.policy);
         let lag = self.tally.lags / self.tally.senders;
         let gap = lag + self.tally.gap() / weights;
         let (climbing, closing) = (stakes > 2.0 * self.highest_stakes, gap < 0.5 * self.least_gap);
@@ -90,7 +90,7 @@ impl Path {
             (self.highest_stakes, self.least_gap) = (stakes.max(self.highest_stakes), gap);
         }
         self.idle_steps = if climbing || closing { 0 } else { self.idle_steps + 1 };
-        let wanted = (products * policy.shrink).max(residuals * policy.residual_share) / weights;
+        let wanted = (complementarity * policy.shrink).max(residuals * policy.residual_share) / weights;
         // It also waits, less strictly, for users whose stakes are too small to show in those sums.
         let wanted = wanted.max(0.5 * lag * policy.shrink);
         // Past that gap, what is missing is the convergence of users with small stakes, and a slow fall serves it best.
@@ -99,18 +99,18 @@ impl Path {
     }
 
     /// One Newton step, which need not take the gap below `enough` joules. False if the path has come to its end.
-    pub fn step<V: Lanes>(&mut self, job: &mut Job<V>, enough: f64) -> bool {
-        self.aim(enough);
+    pub fn step<V: Lanes>(&mut self, solver: &mut Solver<V>, enough: f64) -> bool {
+        self.objective(enough);
         let sound = self.tally.stakes < MAX_STAKES && self.tally.gap().is_finite() && self.target > MIN_TARGET;
-        if self.idle_steps > self.policy.patience || !sound || !job.find_direction(self.target) {
+        if self.idle_steps > self.policy.patience || !sound || !solver.find_direction(self.target) {
             return false;
         }
-        let mut stride = Stride { target: self.target, length: 1.0, apart: self.policy.apart };
-        if !stride.apart {
-            stride.length = (TO_BOUND / job.advance(Stride { length: 0.0, ..stride })).min(1.0);
+        let mut stride = StepLength { target: self.target, length: 1.0, componentwise: self.policy.componentwise };
+        if !stride.componentwise {
+            stride.length = (TO_BOUND / solver.advance(StepLength { length: 0.0, ..stride })).min(1.0);
         }
-        job.advance(stride);
-        self.tally = job.measure(self.target, true);
+        solver.advance(stride);
+        self.tally = solver.measure(self.target, true);
         self.steps += 1;
         true
     }

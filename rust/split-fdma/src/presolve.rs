@@ -1,6 +1,6 @@
 //! Proofs of infeasibility in closed form: of a user by itself, and of the users of one band.
 
-use crate::workspace::Job;
+use crate::workspace::Solver;
 use coopmec_model::problem::{Access, Column, Problem};
 use coopmec_model::solution::{Cause, Reason};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
@@ -18,12 +18,12 @@ struct Sender {
     carried: f64,
 }
 
-fn sender<V: Lanes>(job: &Job<V>, user: usize) -> Option<Sender> {
-    let (block, place) = job.layout.positions[user];
-    let (sheet, lane) = (&job.space.blocks[block as usize].sheet, place as usize % WIDTH);
-    let own = &sheet.users[place as usize / WIDTH];
+fn sender<V: Lanes>(solver: &Solver<V>, user: usize) -> Option<Sender> {
+    let (work, place) = solver.layout.positions[user];
+    let (block, lane) = (&solver.space.blocks[work as usize].block, place as usize % WIDTH);
+    let own = &block.users[place as usize / WIDTH];
     let mut sender = Sender { user, bits: own.phone.min_sent.lane(lane), window: 0.0, carried: 0.0 };
-    for path in sheet.paths.iter().filter(|path| path.server_hz.lane(lane) > 0.0) {
+    for path in block.paths.iter().filter(|path| path.server_hz.lane(lane) > 0.0) {
         let (window, rate) = (own.deadline.lane(lane) - path.latency.lane(lane), path.rate.lane(lane));
         if window > 0.0 {
             sender.window = sender.window.max(window);
@@ -83,10 +83,10 @@ fn band_shortage(problem: &Problem, senders: &[Sender]) -> Option<Reason> {
     Some(Reason::infeasible(Cause::Band, vec![cell], needed, available))
 }
 
-/// `job` must be loaded for the cost.
-pub fn shortage<V: Lanes>(job: &Job<V>) -> Option<Reason> {
-    let problem = job.problem;
-    let senders: Vec<Sender> = (0..problem.network.users).filter_map(|user| sender(job, user)).collect();
+/// `solver` must be loaded for the cost.
+pub fn shortage<V: Lanes>(solver: &Solver<V>) -> Option<Reason> {
+    let problem = solver.problem;
+    let senders: Vec<Sender> = (0..problem.network.users).filter_map(|user| sender(solver, user)).collect();
     let alone = senders.iter().find_map(|sender| sender.shortage(problem));
     alone.or_else(|| if problem.access == Access::Fdma { band_shortage(problem, &senders) } else { None })
 }

@@ -11,12 +11,12 @@ pub fn zeros<V: Lanes>(count: usize) -> Vec<V> {
     vec![V::zero(); count]
 }
 
-pub struct Seen<V> {
+pub struct Gathered<V> {
     pub by_resource: Vec<V>,
     pub by_route: Vec<ServerAndLinks<V>>,
 }
 
-impl<V: Lanes> Seen<V> {
+impl<V: Lanes> Gathered<V> {
     pub fn new(lane_map: &LaneMap) -> Self {
         Self {
             by_resource: zeros(lane_map.resources.len()),

@@ -1,15 +1,15 @@
 //! The lower bound. At any prices, no allocation costs less than each user's cheapest plan at those prices, less
 //! the worth of all resources.
 
-use crate::point::Point;
-use crate::scene::Scene;
+use crate::iterate::Iterate;
+use crate::view::View;
 use coopmec_numerics::lanes::Lanes;
 
 /// The allowance for rounding, as a share of the terms' size.
 pub const ROUNDING: f64 = 2e-14;
 
 #[derive(Clone, Copy, Default)]
-pub struct Bound {
+pub struct DualBound {
     /// The cost of the users' cheapest plans, and that of sending all that they may.
     pub plans: f64,
     pub sending: f64,
@@ -18,23 +18,23 @@ pub struct Bound {
     pub worth: f64,
 }
 
-impl Bound {
+impl DualBound {
     #[inline(always)]
-    pub fn of_block<V: Lanes>(scene: Scene<V>, point: &Point<V>) -> Self {
-        let sheet = scene.sheet;
+    pub fn of_block<V: Lanes>(view: View<V>, iterate: &Iterate<V>) -> Self {
+        let block = view.block;
         let [mut plans, mut sending, mut rates, mut worth] = [V::zero(); 4];
-        for (row, user) in sheet.users.iter().enumerate() {
-            let (own, flows) = point.row(sheet, row);
+        for (row, user) in block.users.iter().enumerate() {
+            let (own, flows) = iterate.row(block, row);
             let mut cheapest = user.phone.max_sent.only_if_positive(V::splat(f64::INFINITY));
-            for (offer, flow) in scene.offers(row).zip(flows) {
+            for (offer, flow) in view.offers(row).zip(flows) {
                 // A cost that is not a number counts as 0, which is always below it.
-                let cost = offer.quote.least_cost(&offer.terms(user), &offer.prices(own, flow)).at_least(0.0);
-                cheapest = offer.per_window.if_positive(cheapest.min(cost), cheapest);
+                let cost = offer.unit_cost.least_cost(&offer.terms(user), &offer.prices(own, flow)).at_least(0.0);
+                cheapest = offer.inv_window.if_positive(cheapest.min(cost), cheapest);
                 rates += flow.rate.price * offer.path.rate;
             }
             plans += user.phone.cost(cheapest, user.phone.best_local_bits(cheapest));
             sending += user.phone.max_sent * cheapest;
-            worth += own.band.price * sheet.once() + own.power.price;
+            worth += own.band.price * block.once() + own.power.price;
         }
         Self { plans: plans.sum(), sending: sending.sum(), rates: rates.sum(), worth: worth.sum() }
     }
@@ -51,9 +51,9 @@ impl Bound {
     }
 
     /// What sending everything costs, over the worth of the resources. Above 1, it cannot be sent.
-    pub fn overload(self) -> f64 {
+    pub fn farkas_ratio(self) -> f64 {
         const MARGIN: f64 = 1e-12;
-        let overload = (self.sending * (1.0 - MARGIN) - self.rates) / self.worth;
-        if overload.is_finite() { overload } else { 0.0 }
+        let farkas_ratio = (self.sending * (1.0 - MARGIN) - self.rates) / self.worth;
+        if farkas_ratio.is_finite() { farkas_ratio } else { 0.0 }
     }
 }

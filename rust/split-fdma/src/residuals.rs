@@ -1,15 +1,15 @@
 //! How far a point is from the optimum.
 
-use crate::pair::{Demand, Pair};
+use crate::pair::{Pair, Usage};
 use coopmec_numerics::lanes::Lanes;
 
 macro_rules! tally {
     ($($(#[$meaning:meta])* $field:ident,)+) => {
         /// Sums over users and pairs.
         #[derive(Clone, Copy)]
-        pub struct Tally<V> { $($(#[$meaning])* pub $field: V,)+ }
+        pub struct Residuals<V> { $($(#[$meaning])* pub $field: V,)+ }
 
-        impl<V: Lanes> Tally<V> {
+        impl<V: Lanes> Residuals<V> {
             #[inline(always)]
             pub fn zero() -> Self {
                 Self { $($field: V::zero()),+ }
@@ -21,8 +21,8 @@ macro_rules! tally {
             }
 
             #[inline(always)]
-            pub fn total(&self) -> Tally<f64> {
-                Tally { $($field: self.$field.sum()),+ }
+            pub fn total(&self) -> Residuals<f64> {
+                Residuals { $($field: self.$field.sum()),+ }
             }
         }
     };
@@ -34,7 +34,7 @@ tally! {
     paid,
     /// In joules: the pairs' weights and products, and the residuals of the equations.
     weights,
-    products,
+    complementarity,
     residuals,
     /// The shares by which loads pass their capacities.
     excess,
@@ -43,19 +43,19 @@ tally! {
     senders,
 }
 
-impl<V: Lanes> Tally<V> {
+impl<V: Lanes> Residuals<V> {
     /// Counts a resource `times` times.
     #[inline(always)]
-    pub fn count(&mut self, pair: Pair<V>, demand: Demand<V>, times: f64) {
-        self.paid += pair.price * demand.load * times;
-        self.weights += pair.price.only_if_positive(demand.weight * times);
-        self.products += pair.product() * times;
-        self.residuals += pair.residual(demand) * times;
-        self.excess += (demand.fullness() - 1.0).at_least(0.0) * times;
+    pub fn count(&mut self, pair: Pair<V>, usage: Usage<V>, times: f64) {
+        self.paid += pair.price * usage.load * times;
+        self.weights += pair.price.only_if_positive(usage.weight * times);
+        self.complementarity += pair.product() * times;
+        self.residuals += pair.residual(usage) * times;
+        self.excess += (usage.utilisation() - 1.0).at_least(0.0) * times;
     }
 }
 
-impl Tally<f64> {
+impl Residuals<f64> {
     /// The objective, as if the point were feasible.
     pub fn cost(&self) -> f64 {
         (self.stakes - self.paid).max(self.stakes * 1e-15)
@@ -63,6 +63,6 @@ impl Tally<f64> {
 
     /// About the distance between the cost and the bound.
     pub fn gap(&self) -> f64 {
-        self.products + self.residuals
+        self.complementarity + self.residuals
     }
 }

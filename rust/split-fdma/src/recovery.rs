@@ -3,11 +3,11 @@
 //! Each resource is shared out in full, in proportion to the claims on it. An upload takes the time that links and
 //! server leave, at the power that it then needs.
 
-use crate::claims::Claims;
-use crate::quote::{BAND, LINKS, SERVER};
-use crate::scene::Scene;
-use crate::seen::{Seen, zeros};
-use crate::sheet::total;
+use crate::active_set::ActiveSet;
+use crate::block::total;
+use crate::gathered::{Gathered, zeros};
+use crate::unit_cost::{BAND, LINKS, SERVER};
+use crate::view::View;
 use coopmec_blocks::incidence::Reduction;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_model::allocation::{FLOW_FIELDS, FlowResult};
@@ -21,8 +21,8 @@ const TOLERANCE: f64 = 1e-10;
 const REPARABLE: f64 = 1e-2;
 const NEAR_CAP: f64 = 1e-9;
 
-pub struct Finish<V> {
-    fullness: Seen<V>,
+pub struct Recovery<V> {
+    utilisation: Gathered<V>,
     /// For each row: the bits sent, and the factor for its claims if the resources are shared out again.
     pub offloaded: Vec<V>,
     pub boosts: Vec<V>,
@@ -37,13 +37,13 @@ pub struct Finish<V> {
     pub strained: bool,
 }
 
-impl<V: Lanes> Finish<V> {
+impl<V: Lanes> Recovery<V> {
     pub fn new(lane_map: &LaneMap) -> Self {
         let (rows, routes, zero) = (lane_map.users.len(), lane_map.routes.len(), V::zero());
         Self {
             boosts: zeros(rows),
             offloaded: zeros(rows),
-            fullness: Seen::new(lane_map),
+            utilisation: Gathered::new(lane_map),
             shares: vec![[zero; FLOW_FIELDS.len()]; routes],
             flows: Vec::with_capacity(2 * rows * WIDTH),
             ends: vec![0; rows * WIDTH + 1],
@@ -63,26 +63,26 @@ impl<V: Lanes> Finish<V> {
 
     /// Fills `shares`. Returns the bits, the weighted energy of their uploads, its share of the power cap, and the fees.
     #[inline(always)]
-    fn share_row(&mut self, scene: Scene<V>, claims: &Claims<V>, row: usize) -> [V; 4] {
-        let (sheet, user, zero, endless) = (scene.sheet, &scene.sheet.users[row], V::zero(), V::splat(f64::INFINITY));
+    fn share_row(&mut self, view: View<V>, claims: &ActiveSet<V>, row: usize) -> [V; 4] {
+        let (block, user, zero, endless) = (view.block, &view.block.users[row], V::zero(), V::splat(f64::INFINITY));
         let [mut sent, mut dropped, mut energy, mut power, mut fees] = [zero; 5];
         let dearest = user.phone.min_sent.if_positive(endless, user.phone.marginal_energy(zero) * 2.0);
-        let claimed = total(&claims.bits[sheet.routes_of(row)]).at_least(f64::MIN_POSITIVE);
-        for ((route, place), path) in sheet.routes_of(row).enumerate().zip(&sheet.paths) {
-            let (claim, uses) = (claims.bits[place], &scene.quotes.all[place].uses);
+        let claimed = total(&claims.bits[block.routes_of(row)]).at_least(f64::MIN_POSITIVE);
+        for ((route, place), path) in block.routes_of(row).enumerate().zip(&block.paths) {
+            let (claim, gradient) = (claims.bits[place], &view.unit_costs.all[place].gradient);
             let bits = claim / claimed * claims.wanted[row];
             self.shares[route][0] = bits;
             if !bits.any_above(0.0) {
                 continue;
             }
-            let fullness = self.fullness.by_route[route];
-            let hz = claim * uses[SERVER] / fullness.server;
-            let rate = fullness.links.if_positive(claim * uses[LINKS] / fullness.links, endless);
+            let utilisation = self.utilisation.by_route[route];
+            let hz = claim * gradient[SERVER] / utilisation.server;
+            let rate = utilisation.links.if_positive(claim * gradient[LINKS] / utilisation.links, endless);
             let rate = path.rate.if_positive(rate.min(path.rate), rate);
             let left = user.deadline - path.latency - bits / rate - bits * user.cycles / hz;
             // On an enormous band the best slot is lost in the rounding of that difference.
             let (slot, late) = (left.max(user.deadline * TOLERANCE), -left - user.deadline * TOLERANCE);
-            let slice = claim * uses[BAND] / claims.loads.bands[row];
+            let slice = claim * gradient[BAND] / claims.loads.bands[row];
             let nats = bits * user.airtime / (slot * slice);
             let snr = SpectralEfficiency::at(nats.at_least(0.0).at_most(MAX_NATS)).snr;
             // A flow that is left no time, or too little to pay, goes back to the phone.
@@ -111,16 +111,16 @@ impl<V: Lanes> Finish<V> {
         }
     }
 
-    /// `fullness` is each shared resource's load under the claims, over its capacity. A user who is
+    /// `utilisation` is each shared resource's load under the claims, over its capacity. A user who is
     /// over its cap will claim more next time, by `urge` times the excess.
     #[inline(always)]
-    pub fn share_out(&mut self, scene: Scene<V>, claims: &Claims<V>, fullness: &[f64], urge: f64) {
-        self.fullness.gather(scene.lane_map, fullness, Reduction::Max);
+    pub fn share_out(&mut self, view: View<V>, claims: &ActiveSet<V>, utilisation: &[f64], urge: f64) {
+        self.utilisation.gather(view.lane_map, utilisation, Reduction::Max);
         self.flows.clear();
         self.strained = false;
         let mut cost = V::zero();
-        for (row, user) in scene.sheet.users.iter().enumerate() {
-            let [offloaded, energy, power, fees] = self.share_row(scene, claims, row);
+        for (row, user) in view.block.users.iter().enumerate() {
+            let [offloaded, energy, power, fees] = self.share_row(view, claims, row);
             // A rate is concave in the power, so a share of the power still sends that share of the bits.
             let less_power = V::one() / power.at_least(1.0);
             let fewer_bits = less_power.if_less(V::splat(1.0 - TOLERANCE), less_power, V::one());

@@ -8,10 +8,10 @@ use coopmec_numerics::lanes::Lanes;
 
 /// What is minimised.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Aim {
+pub enum Objective {
     Cost,
     /// The shares of the users' forced bits that stay unsent, when only these kinds of resource are limited.
-    Unsent {
+    PhaseOne {
         servers: bool,
         links: bool,
         radios: bool,
@@ -20,12 +20,12 @@ pub enum Aim {
 
 /// One path of each cell.
 #[derive(Clone, Copy)]
-pub struct Path<V> {
+pub struct PathData<V> {
     /// Infinite if the path is missing, or has a link that carries nothing.
     pub latency: V,
     /// `d` and its reciprocal, or 0 for no cap.
     pub rate: V,
-    pub per_rate: V,
+    pub inv_rate: V,
     pub fee_per_bit: V,
     pub fee_per_cycle: V,
     pub server_hz: V,
@@ -33,19 +33,19 @@ pub struct Path<V> {
     pub rated: bool,
 }
 
-pub struct Sheet<V> {
+pub struct Block<V> {
     /// Whether links are resources.
     pub shared: bool,
-    pub spread: usize,
-    pub paths: Vec<Path<V>>,
+    pub lanes_per_cell: usize,
+    pub paths: Vec<PathData<V>>,
     pub users: Vec<User<V>>,
     /// For each row and route: `1 / (Tk - latency)`, or 0 if the route is closed.
-    pub per_windows: Vec<V>,
+    pub inv_windows: Vec<V>,
     /// Whether each user has a band to itself, and whether any has a power cap.
     pub dedicated: bool,
     pub capped: bool,
     /// Whether any user has a cubic part, and a linear part.
-    pub parts: [bool; 2],
+    pub segments: [bool; 2],
     /// Whether some user must send, and whether one must send more than it may.
     pub forced: bool,
     pub stuck: bool,
@@ -62,25 +62,25 @@ pub fn total<V: Lanes>(values: &[V]) -> V {
     total
 }
 
-impl<V: Lanes> Path<V> {
+impl<V: Lanes> PathData<V> {
     #[inline(always)]
     pub fn fee(&self, user: &User<V>) -> V {
         self.fee_per_cycle.mul_add(user.cycles, self.fee_per_bit)
     }
 }
 
-impl<V: Lanes> Sheet<V> {
+impl<V: Lanes> Block<V> {
     pub fn new(lane_map: &LaneMap, shared: bool) -> Self {
         let (rows, routes) = (lane_map.users.len(), lane_map.routes.len());
         Self {
             shared,
-            spread: lane_map.lanes_per_cell,
+            lanes_per_cell: lane_map.lanes_per_cell,
             paths: Vec::with_capacity(routes),
             users: Vec::with_capacity(rows),
-            per_windows: Vec::with_capacity(rows * routes),
+            inv_windows: Vec::with_capacity(rows * routes),
             dedicated: false,
             capped: false,
-            parts: [false; 2],
+            segments: [false; 2],
             forced: false,
             stuck: false,
             least_stake: 0.0,
@@ -98,7 +98,7 @@ impl<V: Lanes> Sheet<V> {
     #[inline(always)]
     pub fn pool(&self, by_row: &mut [V]) {
         if !self.dedicated {
-            let pooled = total(by_row).group_sum(self.spread);
+            let pooled = total(by_row).group_sum(self.lanes_per_cell);
             by_row.fill(pooled);
         }
     }
@@ -106,16 +106,16 @@ impl<V: Lanes> Sheet<V> {
     /// The weight that counts each band once in a sum over rows and lanes.
     #[inline(always)]
     pub fn once(&self) -> f64 {
-        if self.dedicated { 1.0 } else { 1.0 / (self.users.len() * self.spread) as f64 }
+        if self.dedicated { 1.0 } else { 1.0 / (self.users.len() * self.lanes_per_cell) as f64 }
     }
 
     #[inline(always)]
     fn load_paths(&mut self, lane_map: &LaneMap, columns: &Columns, fees: f64) {
         let (zero, endless) = (V::zero(), V::splat(f64::INFINITY));
         self.paths.clear();
-        for (rank, route) in lane_map.routes.iter().enumerate() {
+        for (path_index, route) in lane_map.routes.iter().enumerate() {
             let (mut latency, mut rate, mut fee_per_bit) = (zero, endless, zero);
-            if rank > 0 {
+            if path_index > 0 {
                 let read = |column| read::<V>(&columns[column], &route.link, 0.0);
                 for (lane, &parent) in route.parent.iter().enumerate() {
                     let before = &self.paths[parent as usize];
@@ -131,49 +131,50 @@ impl<V: Lanes> Sheet<V> {
             let rate = rate.max(latency - f64::MAX).if_less(endless, rate, zero);
             let read = |column| read::<V>(&columns[column], &route.server, 0.0);
             let (fee_per_cycle, server_hz) = (read(Column::JoulesPerCycle) * fees, read(Column::ServerHz));
-            let (per_rate, rated) = (rate.recip_or_zero(), rate.any_above(0.0));
-            self.paths.push(Path { latency, rate, per_rate, fee_per_bit, fee_per_cycle, server_hz, rated });
+            let (inv_rate, rated) = (rate.recip_or_zero(), rate.any_above(0.0));
+            self.paths.push(PathData { latency, rate, inv_rate, fee_per_bit, fee_per_cycle, server_hz, rated });
         }
     }
 
     /// Opens the user's routes, and settles those who have no choice to make.
     #[inline(always)]
     fn seat(&mut self, mut user: User<V>) {
-        let (zero, first) = (V::zero(), self.per_windows.len());
+        let (zero, first) = (V::zero(), self.inv_windows.len());
         let (mut routes, mut cheapest) = (zero, V::splat(f64::INFINITY));
         for path in &self.paths {
-            let per_window = path.server_hz.if_positive((user.deadline - path.latency).recip_or_zero(), zero);
-            routes += per_window.indicator();
-            cheapest = per_window.if_positive(cheapest.min(user.energy + path.fee(&user)), cheapest);
-            self.per_windows.push(per_window);
+            let inv_window = path.server_hz.if_positive((user.deadline - path.latency).recip_or_zero(), zero);
+            routes += inv_window.indicator();
+            cheapest = inv_window.if_positive(cheapest.min(user.energy + path.fee(&user)), cheapest);
+            self.inv_windows.push(inv_window);
         }
         user.narrow(cheapest);
         let Phone { min_sent: least, max_sent: most, .. } = user.phone;
-        for per_window in &mut self.per_windows[first..] {
-            *per_window = most.if_positive(*per_window, zero);
+        for inv_window in &mut self.inv_windows[first..] {
+            *inv_window = most.if_positive(*inv_window, zero);
         }
-        user.per_routes = routes.recip_or_zero();
+        user.inv_routes = routes.recip_or_zero();
         self.capped |= user.draw.min(most).any_above(0.0);
-        self.parts = [self.parts[0] || user.widths[0].any_above(0.0), self.parts[1] || user.widths[1].any_above(0.0)];
+        self.segments =
+            [self.segments[0] || user.widths[0].any_above(0.0), self.segments[1] || user.widths[1].any_above(0.0)];
         self.forced |= least.any_above(0.0);
         self.stuck |= most.any_less(least);
         self.users.push(user);
     }
 
     #[inline(always)]
-    pub fn load(&mut self, lane_map: &LaneMap, problem: &Problem, aim: Aim) {
+    pub fn load(&mut self, lane_map: &LaneMap, problem: &Problem, objective: Objective) {
         let columns = &problem.columns;
-        self.load_paths(lane_map, columns, f64::from(aim == Aim::Cost));
+        self.load_paths(lane_map, columns, f64::from(objective == Objective::Cost));
         self.users.clear();
-        self.per_windows.clear();
-        (self.capped, self.parts, self.forced, self.stuck) = (false, [false; 2], false, false);
+        self.inv_windows.clear();
+        (self.capped, self.segments, self.forced, self.stuck) = (false, [false; 2], false, false);
         self.dedicated = problem.access == Access::Dedicated;
-        self.least_stake = if aim == Aim::Cost { 1e-250 } else { 1.0 };
+        self.least_stake = if objective == Objective::Cost { 1e-250 } else { 1.0 };
         let noise_w = read(&columns[Column::NoiseW], &lane_map.cells, 1.0);
         let bandwidth = read(&columns[Column::BandwidthHz], &lane_map.cells, 0.0);
         for indices in &lane_map.users {
             let mut user = User::read(columns, indices, noise_w, bandwidth);
-            if let Aim::Unsent { radios, .. } = aim {
+            if let Objective::PhaseOne { radios, .. } = objective {
                 user.count_unsent(radios);
             }
             self.seat(user);
