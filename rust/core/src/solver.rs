@@ -35,9 +35,10 @@ impl Solver {
         } else {
             let layout = layouts.get(problem.network, &problem.columns).map_err(Failure::TooLarge)?;
             let memory = &mut self.split[usize::from(layout.resources > problem.network.cells)];
-            let solve =
-                if problem.access == Access::Tdma { coopmec_split_tdma::solve } else { coopmec_split_fdma::solve };
-            solve(model, layout, memory, settings, termination, warm_start)
+            match problem.access {
+                Access::Tdma => coopmec_split_tdma::solve(model, layout, memory, settings, termination, warm_start),
+                _ => coopmec_split_fdma::solve(model, layout, memory, settings, termination, warm_start),
+            }
         };
         if interrupted() { Err(Failure::Interrupted) } else { Ok(solution) }
     }

@@ -38,7 +38,7 @@ fn routing_cost<V: Lanes>(lane_map: &LaneMap, block: &Block<V>, prices: (&[f64],
                 &Phone { bits: least, min_sent: least, max_sent: least, ..Phone::padding() },
                 V::zero(),
             )
-            .price;
+            .nu;
             let mut value = price * least * (1.0 - MARGIN);
             for offer in &offers {
                 value -= offer.conjugate(offer.level(price));
@@ -74,7 +74,7 @@ impl<V: Lanes> Question<'_, V> {
 
     /// Tries `prices`, and plainer ones made from them, as a proof that there is no allocation.
     pub fn fault(&self, prices: &[f64]) -> Option<Reason> {
-        let (cells, resources) = (self.instance.problem.network.cells, self.instance.layout.resources);
+        let (cells, resources) = (self.instance.model.network.cells, self.instance.layout.resources);
         if self.overload(&self.rounded(prices, 0..resources, (false, 0.0)), true) <= 1.0 {
             return None;
         }
@@ -106,7 +106,7 @@ impl<V: Lanes> Question<'_, V> {
 
     /// One trial's prices on `rows`, with the highest at 1. Across kinds, what counts is a resource's worth.
     fn rounded(&self, prices: &[f64], rows: std::ops::Range<usize>, (equal, cut): (bool, f64)) -> Vec<f64> {
-        let (capacity, cells) = (self.instance.capacity, self.instance.problem.network.cells);
+        let (capacity, cells) = (self.instance.capacity, self.instance.model.network.cells);
         let weight =
             |row: usize| if rows.start < cells && rows.end > cells { prices[row] * capacity[row] } else { prices[row] };
         let (heaviest, highest) =

@@ -19,11 +19,12 @@ mod recovery;
 mod search;
 mod subgradient;
 mod time_price;
+mod tuning;
 mod workspace;
 
 use coopmec_blocks::layout::Layout;
 use coopmec_model::allocation::Allocation;
-use coopmec_model::problem::Problem;
+use coopmec_model::model::Model;
 use coopmec_model::settings::{Settings, Termination};
 use coopmec_model::solution::Solution;
 use coopmec_numerics::cache::WorkspaceCache;
@@ -38,7 +39,7 @@ const WORK_PER_THREAD: usize = 1000;
 
 /// `memory` must only ever be used with this layout.
 pub fn solve(
-    problem: &Problem,
+    model: &Model,
     layout: &Layout,
     memory: &mut WorkspaceCache,
     settings: &Settings,
@@ -46,11 +47,10 @@ pub fn solve(
     warm_start: Option<&Allocation>,
 ) -> Solution {
     // A route over shared links takes about four times as long.
-    let work = layout.work * if layout.resources > problem.network.cells { 4 } else { 1 };
+    let work = layout.work * if layout.resources > model.network.cells { 4 } else { 1 };
     let pool = ThreadPool::new(settings.threads.min(work / WORK_PER_THREAD).min(layout.lane_maps.len()));
     with_lanes!(settings.simd, V => {
         let (store, workspace) = memory.get(<(InstanceData<V>, Workspace<V>)>::default);
-        store.load(problem, layout, &pool);
-        search::solve(store.instance(problem, layout, &pool), workspace, settings, termination, warm_start)
+        search::solve(store.load(model, layout, &pool), workspace, settings, termination, warm_start)
     })
 }

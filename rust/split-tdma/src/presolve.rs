@@ -17,8 +17,10 @@ pub fn infeasibility<V: Lanes>(instance: &Instance<V>) -> Option<Reason> {
             block.users[row].phone.min_sent.lane(lane) > block.users[row].phone.max_sent.lane(lane)
         };
         let places = (0..block.users.len()).flat_map(|row| (0..WIDTH).map(move |lane| (row, lane)));
-        let users = places.filter(short).map(|place| user_fault(&instance.problem.columns, lane_map, block, place));
-        for fault in users.chain(lane_map.first_lanes().filter_map(|lane| cell_fault(lane_map, block, lane))) {
+        let users = places.filter(short).map(|place| user_fault(&instance.model.columns, lane_map, block, place));
+        for fault in users
+            .chain(lane_map.first_lanes().filter_map(|lane| cell_fault(lane_map, block, lane, instance.is_extended())))
+        {
             if fault != Reason::NumericalLimit {
                 return Some(fault);
             }
@@ -51,11 +53,11 @@ fn user_fault<V: Lanes>(
     if merely_faint { Reason::NumericalLimit } else { Reason::infeasible(Cause::User, vec![index], needed, available) }
 }
 
-fn cell_fault<V: Lanes>(lane_map: &LaneMap, block: &Block<V>, lane: usize) -> Option<Reason> {
+fn cell_fault<V: Lanes>(lane_map: &LaneMap, block: &Block<V>, lane: usize, is_extended: bool) -> Option<Reason> {
     let cell = Some(&block.cell).filter(|cell| cell.active.lane(lane) > 0.0)?;
     let (needed, available) = (cell.min_frame.lane(lane), cell.frames.high.lane(lane));
     if needed > available * (1.0 + MARGIN) || available <= 0.0 {
-        let late = if block.features.extended { late_user(lane_map, block, lane) } else { None };
+        let late = if is_extended { late_user(lane_map, block, lane) } else { None };
         return late.or(Some(Reason::infeasible(Cause::Cell, vec![lane_map.cells[lane]], needed, available)));
     }
     (cell.frames.low.lane(lane) >= available).then_some(Reason::NumericalLimit)

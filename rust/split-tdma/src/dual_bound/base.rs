@@ -166,7 +166,7 @@ impl<V: Lanes> Minorant<V> for BaseMinorant<V> {
                 let (phone, window) = (&user.phone, (user.deadline - frame).max(user.deadline * 1e-20));
                 row.efficiency = row.efficiency.solve(user.q(time_price));
                 row.radio = user.min_radio_cost(row.efficiency, time_price, block.cell.inv_bandwidth);
-                let level = self.water_filling.level(
+                let level = self.water_filling.water_level(
                     user,
                     water_filling::FlowBalance { radio_cost: row.radio, window, inv_penalty: 0.0 },
                     row.level,

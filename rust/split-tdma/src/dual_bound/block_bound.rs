@@ -6,7 +6,8 @@ use super::extended::{ExtendedMinorant, PriceHook};
 use super::intervals::{Interval, Intervals};
 use super::minorant::{Minorant, Sample};
 use super::scan::Scan;
-use crate::instance::block::{Block, FrameRange, RouteDuals, gather_route_duals};
+use crate::instance::Instance;
+use crate::instance::block::{FrameRange, RouteDuals, gather_route_duals};
 use coopmec_model::settings::Interrupt;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
@@ -27,8 +28,8 @@ pub struct BlockBound<V> {
     extended: ExtendedMinorant<V>,
 }
 
-fn is_base<V>(block: &Block<V>) -> bool {
-    !(block.features.extended || block.features.min_speed)
+fn is_base<V>(instance: &Instance<V>) -> bool {
+    !(instance.is_extended() || instance.model.features.min_speed)
 }
 
 impl<V: Lanes> BlockBound<V> {
@@ -42,7 +43,7 @@ impl<V: Lanes> BlockBound<V> {
                 instance.by_kind(&context.prices.network),
                 &mut self.route_duals,
             );
-            let bound = if is_base(block) {
+            let bound = if is_base(context.instance) {
                 let range = FrameRange { low: block.min_frame_for_bound(context.ranges[at]), ..context.ranges[at] };
                 let bound = self.base.begin(block, &context.iterate.blocks[at], &self.route_duals, range);
                 self.at_iterate = *self.base.at();
@@ -62,7 +63,8 @@ impl<V: Lanes> BlockBound<V> {
     pub fn scan(&mut self, context: Priced<V>, at: usize, tolerance: [f64; WIDTH], should_stop: Interrupt) {
         let (lane_map, block, range) =
             (&context.instance.lane_maps()[at], &context.instance.blocks[at], context.ranges[at]);
-        let minorant: &mut dyn Minorant<V> = if is_base(block) { &mut self.base } else { &mut self.extended };
+        let minorant: &mut dyn Minorant<V> =
+            if is_base(context.instance) { &mut self.base } else { &mut self.extended };
         self.cells.resize_with(lane_map.first_lanes().count(), Intervals::default);
         on_lanes!({
             let (low, high) =

@@ -192,7 +192,7 @@ impl<'a, V: Lanes> Rules<'a, V> {
 
     /// Leaves in `blocks` each cell's bound, with its own swing and no other.
     pub fn scan_alone(&self, blocks: &mut [BlockBound<V>]) {
-        let tolerance = [SCAN_SHARE * self.slack / self.context.instance.problem.network.cells as f64; WIDTH];
+        let tolerance = [SCAN_SHARE * self.slack / self.context.instance.model.network.cells as f64; WIDTH];
         self.context.instance.pool.each(blocks, |at, block_bound| self.scan(at, block_bound, None, tolerance));
     }
 

@@ -62,7 +62,7 @@ impl<V: Lanes> DualBound<V> {
 
     /// After `begin`: searches the frames of the cells that it left open, to `tolerance` joules in all.
     pub fn scan(&mut self, context: Context<V>, tolerance: f64, should_stop: Interrupt) -> f64 {
-        let (priced, each) = (context.priced(&self.prices), tolerance / context.instance.problem.network.cells as f64);
+        let (priced, each) = (context.priced(&self.prices), tolerance / context.instance.model.network.cells as f64);
         context.instance.pool.each(&mut self.blocks, |at, block_bound| {
             if !block_bound.scanned {
                 block_bound.scan(priced, at, [each; WIDTH], should_stop)

@@ -44,7 +44,7 @@ impl<V: Lanes> NetworkPrices<V> {
         prices.clone_into(&mut self.given);
         self.cells.clear();
         self.cells.resize(self.network.len(), NONE);
-        if !instance.features().heterogeneous {
+        if !instance.is_heterogeneous() {
             return;
         }
         self.collect_bids(instance, iterate);

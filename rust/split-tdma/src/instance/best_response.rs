@@ -126,7 +126,7 @@ impl<V: Lanes> RouteResponse<V> {
 #[derive(Clone, Copy)]
 pub struct UserDual<V> {
     /// `nu`
-    pub price: V,
+    pub nu: V,
     pub bits: V,
     /// `-du / dpi`
     pub sensitivity: V,
@@ -148,7 +148,7 @@ pub fn solve_user_dual<V: Lanes>(responses: &[RouteResponse<V>], phone: &Phone<V
         price = price.min(offer.threshold);
     }
     price = phone.max_sent.if_positive(price.at_most(1e200), zero);
-    let (mut dual, mut moving) = (UserDual { price, bits: zero, sensitivity: zero }, V::one());
+    let (mut dual, mut moving) = (UserDual { nu: price, bits: zero, sensitivity: zero }, V::one());
     for _ in 0..MAX_ROUNDS + responses.len() {
         let (mut carried, mut rise, mut jumps, mut stop) = (zero, zero, zero, V::splat(1e200));
         for offer in responses {
@@ -168,7 +168,7 @@ pub fn solve_user_dual<V: Lanes>(responses: &[RouteResponse<V>], phone: &Phone<V
         let by_routes = rise * price.recip_or_zero();
         // At an entry the route takes whatever is asked; elsewhere phone and routes give way in series.
         let sensitivity = jumps.if_positive(by_cpu, by_cpu * by_routes * (by_cpu + by_routes).recip_or_zero());
-        dual = UserDual { price, bits: wanted.max(carried - jumps).min(phone.max_sent), sensitivity };
+        dual = UserDual { nu: price, bits: wanted.max(carried - jumps).min(phone.max_sent), sensitivity };
         let excess = wanted - carried;
         let step = excess / (by_cpu + by_routes);
         let next = (price + step).min(stop);
@@ -216,6 +216,6 @@ mod tests {
             responses.iter().fold(cost, |value, offer| value - offer.conjugate(offer.level(price)))
         };
         let highest = (0..30_000).map(|step| value(V::splat(f64::from(step) * 1e-10))).reduce(V::max).unwrap();
-        assert!((highest - value(solve_user_dual(&responses, &phone, radio_cost).price)).largest() < 1e-13);
+        assert!((highest - value(solve_user_dual(&responses, &phone, radio_cost).nu)).largest() < 1e-13);
     }
 }

@@ -2,16 +2,13 @@
 
 use super::user::User;
 use coopmec_blocks::lane_map::LaneMap;
+use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::memory::{gather, gather_or};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
 /// Faster links count as infinite in bounds. That can only lower them, and keeps rounding in
 /// `1 - sqrt(mu / w)` from being multiplied up.
 pub const UNLIMITED_BPS: f64 = 1e22;
-
-/// With latency all of a user's routes may be closed. So that its bits can still be above 0, this
-/// share of them needs no route.
-const BALANCE_RELAXATION: f64 = 1e-13;
 
 /// One path of each cell in a block.
 #[derive(Clone, Copy, Default)]
@@ -102,6 +99,10 @@ impl<V: Lanes> Route<V> {
 }
 
 impl<V: Lanes> RouteDuals<V> {
+    pub fn lane(&self, lane: usize) -> RouteDuals<f64> {
+        RouteDuals { server: self.server.lane(lane), links: self.links.lane(lane) }
+    }
+
     /// `P = (sqrt K + sqrt(c mu))^2`: what the first bit per second of a flow pays.
     #[inline(always)]
     pub fn threshold(&self, cycles: V) -> V {
@@ -131,24 +132,12 @@ pub struct Cell<V> {
     pub frames: FrameRange<V>,
 }
 
-/// What a problem has beyond the paper's model.
-#[derive(Clone, Copy, Default)]
-pub struct Features {
-    /// Routes differ from the paper's: by shared links, latency, fees or several hops.
-    pub extended: bool,
-    /// Some route has a latency or a fee.
-    pub heterogeneous: bool,
-    /// The layout has a row for each link.
-    pub shares_links: bool,
-    /// Some phone has a lowest speed.
-    pub min_speed: bool,
-}
-
 #[derive(Default)]
 pub struct Block<V> {
     pub lanes_per_cell: usize,
-    /// The problem's, at hand for the loops over lanes.
-    pub features: Features,
+    /// With latency all of a user's routes may be closed. So that an interior remains, this share of its optional bits
+    /// then needs no route.
+    pub balance_relaxation: f64,
     pub cell: Cell<V>,
     pub routes: Vec<Route<V>>,
     pub users: Vec<User<V>>,
@@ -169,16 +158,17 @@ impl<V: Lanes> Block<V> {
         self.cell.frames.low.if_less(range.low, range.low, self.cell.min_frame)
     }
 
-    /// `u` of a row with these optional bits, less the [`BALANCE_RELAXATION`] ones.
+    /// The bits that the routes of a row must carry, given its `optional` ones.
     #[inline(always)]
     pub fn routed_bits(&self, row: usize, optional: V) -> V {
         let phone = &self.users[row].phone;
-        phone.min_sent
-            + if self.features.heterogeneous {
-                optional - (phone.max_sent - phone.min_sent) * BALANCE_RELAXATION
-            } else {
-                optional
-            }
+        phone.min_sent + (optional - (phone.max_sent - phone.min_sent) * self.balance_relaxation)
+    }
+
+    /// `pi` of a row that sends with the efficiency `radio`.
+    #[inline(always)]
+    pub fn radio_cost(&self, row: usize, radio: SpectralEfficiency<V>, time_price: V) -> V {
+        self.users[row].radio_cost(radio, time_price, self.cell.inv_bandwidth * radio.nats.recip())
     }
 
     /// Weights that count each live cell once in a sum over lanes.

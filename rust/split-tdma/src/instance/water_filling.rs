@@ -92,7 +92,7 @@ impl<V: Lanes> WaterFilling<V> {
     /// for `u` free and one for `u = umin`. Newton's method on each lands left of its root and
     /// then climbs to it, so the smaller of the two steps needs no bracket.
     #[inline(always)]
-    pub fn level(&self, user: &User<V>, demand: FlowBalance<V>, guess: V) -> V {
+    pub fn water_level(&self, user: &User<V>, demand: FlowBalance<V>, guess: V) -> V {
         let FlowBalance { radio_cost, window, inv_penalty } = demand;
         // Under a penalty a user may pay less than any route asks, and have nothing carried.
         let floor = self.min_price * if inv_penalty > 0.0 { 1e-12 } else { 1.0 };
@@ -154,7 +154,7 @@ mod tests {
         for inv_penalty in [0.0, 1e9] {
             for guess in [0.0, 1e-11, 1.0] {
                 let demand = FlowBalance { radio_cost: V::splat(1e-8), window: V::splat(0.004), inv_penalty };
-                let level = water_filling.level(&user, demand, V::splat(guess));
+                let level = water_filling.water_level(&user, demand, V::splat(guess));
                 let nu = user.cycles * level / demand.window;
                 let offloaded = phone.offloaded(phone.best_local_bits(demand.radio_cost + nu));
                 let delta = offloaded - water_filling.supply(level.sqrt().recip()).0 * demand.window;

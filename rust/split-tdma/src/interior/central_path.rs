@@ -1,8 +1,9 @@
 //! Where the iteration stands, and the rules that choose its next target and step.
 
-use super::policy::{Policy, Schedule};
 use super::residuals::Residuals;
+use crate::instance::Instance;
 use crate::iterate::pair::{RelativeStep, StepLength};
+use crate::tuning::{Policy, Schedule, TUNING};
 
 /// An adaptive target is at least this share of the mean product.
 const MIN_CENTRING: f64 = 0.002;
@@ -15,6 +16,25 @@ const STRICT_TRIALS: usize = 6;
 /// From this share of the cost on, Newton's method mostly needs no more than so many steps.
 const SMALL_ERROR: f64 = 1e-4;
 const LATE_STEPS: usize = 2;
+
+impl Policy {
+    /// The policies for a cold start, in the order in which they are tried.
+    pub fn cold<V>(instance: &Instance<V>) -> impl Iterator<Item = Self> + use<V> {
+        let first = match instance.model.features {
+            features if features.shared_links => TUNING.shared_links,
+            features if features.min_speed => TUNING.min_speed,
+            _ if instance.mixed_deadlines() => TUNING.mixed_deadlines,
+            _ if instance.is_large() => TUNING.large_network,
+            _ => TUNING.one_deadline,
+        };
+        std::iter::once(first).chain(TUNING.fallbacks)
+    }
+
+    /// For a start from this problem's own iterate, after this `share` of the cells has moved to other frames.
+    pub fn after_moving(share: f64) -> Self {
+        Self { first_gap: 3e-4 * (5.0 * share).min(1.0), first_centring: 0.05, max_steps: 60, ..TUNING.warm }
+    }
+}
 
 pub struct CentralPath {
     pub residuals: Residuals<f64>,
@@ -66,7 +86,7 @@ impl CentralPath {
         let Residuals { cost, complementarity, residual, predicted_decrease, .. } = self.residuals;
         let gap = complementarity
             + PREDICTED_DECREASE_WEIGHT * predicted_decrease.min(cost)
-            + self.policy.residual_weight * residual;
+            + self.policy.infeasibility_weight * residual;
         (self.share * gap).max(0.2 * goal).min(MAX_GROWTH * complementarity) / self.pairs
     }
 

@@ -6,7 +6,6 @@ mod central_path;
 mod direction;
 mod initial_point;
 mod newton;
-mod policy;
 mod residuals;
 mod schur;
 mod step;
@@ -20,7 +19,6 @@ use coopmec_numerics::lanes::Lanes;
 use direction::{Direction, Eliminated};
 pub use initial_point::{InitialPoint, WarmStart};
 use newton::{Assembly, BlockSystem};
-pub use policy::Policy;
 use residuals::Residuals;
 use schur::SchurComplement;
 
@@ -30,8 +28,8 @@ const MAX_HALVINGS: usize = 30;
 
 /// Runs `$work` on lanes. The paper's model gets code of its own, which the wider one's would crowd out of the registers.
 macro_rules! by_model {
-    ($block:expr, $wide:ident => $work:expr) => {
-        if $block.features.extended {
+    ($instance:expr, $wide:ident => $work:expr) => {
+        if $instance.is_extended() {
             const $wide: bool = true;
             on_lanes!($work)
         } else {
@@ -102,7 +100,7 @@ impl<V: Lanes> Interior<V> {
     }
 
     /// The prices at which the bound loses least by ties between routes of different latency or fee.
-    pub fn lured_prices(&mut self, instance: &Instance<V>, now: &Iterate<V>, path: &CentralPath) -> Vec<f64> {
+    pub fn perturbed_prices(&mut self, instance: &Instance<V>, now: &Iterate<V>, path: &CentralPath) -> Vec<f64> {
         self.assemble(
             instance,
             now,
@@ -119,7 +117,7 @@ impl<V: Lanes> Interior<V> {
     }
 
     /// The change of each price, per second of a cell's frame, that keeps its indifferent users so.
-    pub fn tie_pace(
+    pub fn tie_sensitivity(
         &mut self,
         instance: &Instance<V>,
         now: &Iterate<V>,
@@ -162,7 +160,7 @@ impl<V: Lanes> Interior<V> {
         let extrapolations = &self.extrapolations;
         instance.pool.each(&mut self.systems, |at, system| {
             let (block, aim) = (&blocks[at], Assembly { held: aim.held.filter(|held| held.block == at), ..aim });
-            by_model!(block, EXTENDED => {
+            by_model!(instance, EXTENDED => {
                 let forced_step = if aim.extrapolates { extrapolations[at].forced_step } else { V::zero() };
                 system.assemble::<EXTENDED>(&lane_maps[at], block, &now.blocks[at], prices, aim, forced_step)
             })
@@ -188,7 +186,7 @@ impl<V: Lanes> Interior<V> {
                 barrier_parameter,
                 flow_ratio,
             };
-            by_model!(blocks[at], EXTENDED => direction.find::<EXTENDED>(&lane_maps[at], from, steps, by_kind))
+            by_model!(instance, EXTENDED => direction.find::<EXTENDED>(&lane_maps[at], from, steps, by_kind))
         });
         on_lanes!({
             let prices = self.schur.min_step::<V>(instance, &now.coupling, barrier_parameter);
@@ -208,7 +206,7 @@ impl<V: Lanes> Interior<V> {
 
         let (blocks, directions) = (instance.blocks, &self.directions);
         instance.pool.each_pair(&mut self.trial.blocks, &mut self.block_residuals, |at, trial, residuals| {
-            by_model!(blocks[at], EXTENDED => {
+            by_model!(instance, EXTENDED => {
                 *residuals = step::try_step::<V, EXTENDED>(&blocks[at], &now.blocks[at], &directions[at], length, trial)
             })
         });

@@ -47,7 +47,6 @@ pub fn try_step<V: Lanes, const EXTENDED: bool>(
     );
     let mut step = Step { block, now, direction, length, residuals: Residuals::default(), fees: V::zero() };
     let (frame, ratios) = now.cell.frame.advance(direction.frame, length);
-    trial.resize(block);
     (trial.cell.range, trial.cell.frame) = (now.cell.range, frame);
     trial.loads.fill(RouteLoad::default());
     for row in 0..block.users.len() {

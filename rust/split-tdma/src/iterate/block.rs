@@ -4,6 +4,7 @@ use super::pair::{Bounds, Pair};
 use crate::instance::block::{Block, FrameRange, Route, RouteDuals};
 use crate::instance::user::User;
 use coopmec_blocks::lane_map::LaneMap;
+use coopmec_model::model::Features;
 use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
@@ -123,12 +124,12 @@ fn reallocate<T: Default + Clone>(values: &mut Vec<T>, length: usize) {
 
 impl<V: Lanes> BlockIterate<V> {
     #[inline(always)]
-    pub fn resize(&mut self, block: &Block<V>) {
+    pub fn resize(&mut self, block: &Block<V>, features: Features) {
         let (rows, routes) = (block.users.len(), block.routes.len());
         resize(&mut self.users, rows, true);
-        resize(&mut self.linear_segments, rows, block.features.min_speed);
+        resize(&mut self.linear_segments, rows, features.min_speed);
         resize(&mut self.routes, rows * routes, true);
-        resize(&mut self.time_splits, rows * routes, block.features.shares_links);
+        resize(&mut self.time_splits, rows * routes, features.shared_links);
         resize(&mut self.loads, routes, true);
     }
 
@@ -198,7 +199,7 @@ impl<V: Lanes> BlockIterate<V> {
     pub fn sum_loads_by_cell(&mut self, block: &Block<V>) {
         for used in &mut self.loads {
             used.server = used.server.group_sum(block.lanes_per_cell);
-            if block.features.shares_links {
+            if !self.time_splits.is_empty() {
                 used.links = used.links.group_sum(block.lanes_per_cell);
             }
         }

@@ -31,9 +31,11 @@ pub struct Iterate<V> {
 }
 
 impl<V: Lanes> Iterate<V> {
-    /// Sizes all but the insides of the points.
     pub fn resize(&mut self, instance: &Instance<V>) {
         resize(&mut self.blocks, instance.blocks.len(), true);
+        for (point, block) in self.blocks.iter_mut().zip(instance.blocks) {
+            point.resize(block, instance.model.features);
+        }
         let CouplingRows { price, slack: spare, load } = &mut self.coupling;
         [price, spare, load].into_iter().for_each(|values| resize(values, instance.capacity.len(), true));
     }

@@ -1,6 +1,5 @@
 //! Turns an almost feasible point into an allocation that meets every constraint, with exact zeros.
 
-mod export;
 mod purify;
 mod repair;
 mod zero_capacity;
@@ -8,8 +7,10 @@ mod zero_capacity;
 use crate::instance::{Instance, each_block};
 use crate::iterate::block::{resize, scatter_loads};
 use crate::iterate::{CouplingRows, Iterate};
-use coopmec_model::allocation::Allocation;
-use coopmec_numerics::lanes::Lanes;
+use coopmec_model::allocation::{Allocation, FlowResult};
+use coopmec_model::export::Export;
+use coopmec_model::resource::Resource;
+use coopmec_numerics::lanes::{Lanes, WIDTH};
 use purify::BlockRecovery;
 pub use purify::Purification;
 
@@ -45,7 +46,7 @@ impl<V: Lanes> Recovery<V> {
             scales,
             prune
         ));
-        let cost = self.total(|draft| draft.cost);
+        let cost = self.drafts.iter().map(|draft| draft.cost.as_array().iter().sum::<f64>()).sum::<f64>();
         if cost.is_nan() { f64::INFINITY } else { cost }
     }
 
@@ -59,7 +60,7 @@ impl<V: Lanes> Recovery<V> {
         for (resource, (load, &capacity)) in self.loads.iter_mut().zip(instance.capacity).enumerate() {
             // Only what has a price is worth using up: more of anything else would only draw bits to its fees.
             let most = if before.is_full(resource, instance.capacity) { *load * (1.0 + MAX_GROWTH) } else { *load };
-            *load = if resource >= instance.problem.network.cells {
+            *load = if resource >= instance.model.network.cells {
                 if capacity > 0.0 && (most > *load || *load * (1.0 + MAX_GROWTH) > capacity) {
                     *load / most.min(capacity)
                 } else {
@@ -73,18 +74,38 @@ impl<V: Lanes> Recovery<V> {
         }
     }
 
-    fn total(&self, part: fn(&BlockRecovery<V>) -> V) -> f64 {
-        self.drafts.iter().map(|draft| part(draft).as_array().iter().sum::<f64>()).sum()
-    }
-
-    /// The allocation of the last `run`, which was given the same state.
+    /// The allocation of the last `run`, which was given the same iterate.
     pub fn export(&self, instance: &Instance<V>, iterate: &Iterate<V>) -> Allocation {
-        let mut allocation = export::allocation(instance, iterate, &self.drafts);
-        (allocation.cost_j, allocation.energy_j) = (self.total(|draft| draft.cost), self.total(|draft| draft.energy));
-        if zero_capacity::any(instance) {
-            for (at, draft) in self.drafts.iter().enumerate() {
-                on_lanes!(zero_capacity::price(instance, iterate, (at, draft), &mut allocation));
+        let (model, coupling) = (instance.model, &iterate.coupling);
+        let mut export = Export::new(model, 4 * model.users.len(), None);
+        for (index, (user, &(at, place))) in model.users.iter().zip(&instance.layout.positions).enumerate() {
+            let (at, row, lane) = (at as usize, place as usize / WIDTH, place as usize % WIDTH);
+            let (block, recovered) = (&instance.blocks[at], &self.drafts[at]);
+            let (own, first) = (&recovered.users[row], block.routes_of(row).start);
+            let (slot_s, power_w) = (own.slot.lane(lane), own.snr.lane(lane) / user.uplink.snr_per_watt);
+            let flows = block.routes.iter().zip(&recovered.flows[first..]).enumerate();
+            let flows =
+                flows.filter(|(_, (_, flow))| flow.amount.lane(lane) > 0.0).map(|(path_index, (route, flow))| {
+                    let is_shared = route.shares_links && route.shared.lane(lane) > 0.0;
+                    let rate_bps =
+                        if is_shared { &recovered.rates[first + path_index] } else { &route.rate }.lane(lane);
+                    let (bits, hz, bandwidth_hz) =
+                        (flow.amount.lane(lane), flow.hz.lane(lane), user.uplink.bandwidth_hz);
+                    (path_index, FlowResult { bits, hz, rate_bps, slot_s, bandwidth_hz, power_w })
+                });
+            export.add_user(own.bits.lane(lane), flows);
+            if own.bits.lane(lane) > 0.0 {
+                let time_price = iterate.blocks[at].cell.airtime.dual.lane(lane);
+                export.set_price(Resource::Radio(model.network.user_cell[index]), time_price);
             }
+        }
+        for (row, resource) in model.network.resources().enumerate().take(instance.layout.resources) {
+            export
+                .set_price(resource, if coupling.is_full(row, instance.capacity) { coupling.price[row] } else { 0.0 });
+        }
+        let mut allocation = export.finish();
+        if model.capacities.contains(&0.0) {
+            on_lanes!(zero_capacity::set_prices(instance, iterate, &mut allocation));
         }
         allocation
     }

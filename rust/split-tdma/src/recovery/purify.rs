@@ -34,8 +34,6 @@ pub struct Outcome<V> {
     pub slot: V,
     /// `e^y - 1`
     pub snr: V,
-    /// Weighted.
-    pub energy: V,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -56,7 +54,6 @@ pub struct BlockRecovery<V> {
     pub route_duals: Vec<RouteDuals<V>>,
     /// The sums over each lane's users.
     pub cost: V,
-    pub energy: V,
 }
 
 impl<V: Lanes> BlockRecovery<V> {
@@ -88,7 +85,7 @@ impl<V: Lanes> BlockRecovery<V> {
                     block.cell.inv_bandwidth * own.radio.nats.recip(),
                 );
                 // A phone at its lowest speed may be indifferent, and still have bits to send.
-                let indifferent = if block.features.min_speed {
+                let indifferent = if !point.linear_segments.is_empty() {
                     user.linear_range().min(wanted - phone.max_sent * IDLE_SHARE)
                 } else {
                     V::zero()

@@ -44,7 +44,7 @@ impl<V: Lanes> BlockRecovery<V> {
         }
         let stretch =
             (room - optional * shrink).at_least(0.0) * flexible.group_sum(block.lanes_per_cell).recip_or_zero();
-        (self.cost, self.energy) = (V::zero(), V::zero());
+        self.cost = V::zero();
         for row in 0..block.users.len() {
             self.finish_user(block, row, frame, stretch);
         }
@@ -115,7 +115,7 @@ impl<V: Lanes> BlockRecovery<V> {
         let slot = slot.mul_add(slot_stretch, nat_seconds * user.inv_capped_nats);
         let snr = SpectralEfficiency::at(nat_seconds * slot.recip_or_zero()).snr;
         let energy = (user.noise * snr).mul_add(slot, user.phone.energy(user.phone.bits - bits));
-        self.users[row] = Outcome { bits, slot, snr, energy };
+        self.users[row] = Outcome { bits, slot, snr };
 
         let throughput = self.throughput(block, row, frame);
         // A window that rounds to 0 still carries the forced bits that it was made for.
@@ -133,6 +133,5 @@ impl<V: Lanes> BlockRecovery<V> {
         // The last guard. It is written so that a NaN anywhere above fails it.
         let carriable = (throughput.flow * user.deadline).mul_add(V::splat(1e-12), throughput.bits) + f64::MIN_POSITIVE;
         self.cost += bits.if_less(carriable, energy + fees, V::splat(f64::INFINITY));
-        self.energy += energy;
     }
 }

@@ -23,12 +23,12 @@ const TIGHT_SCAN_SHARE: f64 = 0.1;
 impl<V: Lanes> Search<'_, V> {
     /// Whether users can be indifferent in a way that depends on the frame.
     pub fn has_ties(&self) -> bool {
-        self.instance.features().heterogeneous || self.instance.features().min_speed
+        self.instance.is_heterogeneous() || self.instance.model.features.min_speed
     }
 
     /// Whether the first proof is at lured prices.
     pub fn perturbs_prices(&self) -> bool {
-        self.instance.is_large() && self.instance.features().heterogeneous && self.nodes == 1
+        self.instance.is_large() && self.instance.is_heterogeneous() && self.nodes == 1
     }
 
     /// For the `round`-th time on this path. Raises `bound`.
@@ -59,7 +59,7 @@ impl<V: Lanes> Search<'_, V> {
         if self.raise(bound, full) {
             return NodeStatus::Pruned;
         }
-        let min_gain = 0.1 * self.gap * reference / self.instance.problem.network.cells as f64;
+        let min_gain = 0.1 * self.gap * reference / self.instance.model.network.cells as f64;
         let mut candidates = self.work.dual_bound.candidates(&self.instance, min_gain);
         if is_settled && !candidates.is_empty() && self.has_ties() {
             let trial = self.frame_dependent_bound(path, &mut candidates, reference, local);
@@ -74,7 +74,7 @@ impl<V: Lanes> Search<'_, V> {
                 || candidate.gain() > 20.0 * (cost - local).max(0.1 * self.gap * cost)
         };
         // Only settled prices show which gains are ties, and need no cut.
-        let waits = self.instance.features().heterogeneous && round <= SETTLED_ROUND;
+        let waits = self.instance.is_heterogeneous() && round <= SETTLED_ROUND;
         if candidates.first().is_some_and(is_due) && (is_settled || (!waits && gap_is_closed(cost, local, 1e-3))) {
             NodeStatus::Branch(candidates)
         } else {
@@ -121,7 +121,7 @@ impl<V: Lanes> Search<'_, V> {
     fn perturbed_bound(&mut self, path: &CentralPath, reference: f64) -> f64 {
         let Search { instance, work, termination, gap, .. } = self;
         let context = Context { instance, iterate: &work.iterate, ranges: &work.ranges };
-        work.perturbed.begin(context, &work.interior.lured_prices(instance, &work.iterate, path));
+        work.perturbed.begin(context, &work.interior.perturbed_prices(instance, &work.iterate, path));
         work.perturbed.scan(context, TIGHT_SCAN_SHARE * *gap * reference, &|| termination.should_stop())
     }
 
@@ -140,7 +140,7 @@ impl<V: Lanes> Search<'_, V> {
             ties.push(Tie {
                 cell_index,
                 candidate,
-                sensitivity: work.interior.tie_pace(instance, &work.iterate, path, cell_index),
+                sensitivity: work.interior.tie_sensitivity(instance, &work.iterate, path, cell_index),
             });
             left -= candidate.gain();
             if left < 0.3 * (local - goal) {

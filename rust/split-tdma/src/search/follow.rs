@@ -86,7 +86,7 @@ impl<V: Lanes> Search<'_, V> {
         let context = Context { instance, iterate: &work.iterate, ranges: &work.ranges };
         work.dual_bound.begin(context, &work.iterate.coupling.price);
         work.dual_bound.scan(context, tolerance, &|| termination.should_stop());
-        let mut candidates = work.dual_bound.candidates(instance, tolerance / instance.problem.network.cells as f64);
+        let mut candidates = work.dual_bound.candidates(instance, tolerance / instance.model.network.cells as f64);
         candidates.retain(|(_, candidate)| candidate.changes_basin());
         (candidates.len() > 1).then_some(candidates)
     }

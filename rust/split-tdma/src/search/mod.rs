@@ -9,8 +9,9 @@ mod node;
 
 use crate::dual_bound::{BetterFrame, Context};
 use crate::instance::{CellIndex, Instance};
-use crate::interior::{Policy, WarmStart};
+use crate::interior::WarmStart;
 use crate::presolve::infeasibility;
+use crate::tuning::{Policy, TUNING};
 use crate::workspace::Workspace;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::settings::{Settings, Termination};
@@ -68,7 +69,7 @@ pub fn solve<V: Lanes>(
         Some(reason) => (0.0, reason),
         None => search.run(warm.filter(|earlier| earlier.cost_j.is_finite())),
     };
-    let allocation = search.incumbent.unwrap_or_else(|| Allocation::none(instance.problem.network));
+    let allocation = search.incumbent.unwrap_or_else(|| Allocation::none(instance.model.network));
     Solution {
         iterations: search.iterations,
         nodes: search.nodes,
@@ -95,7 +96,7 @@ impl<V: Lanes> Search<'_, V> {
     /// Returns the proved bound, and the reason to give if the gap is open.
     fn run(&mut self, warm: Option<&Allocation>) -> (f64, Reason) {
         let (mut queue, mut branchings, mut bound) = (NodeQueue::default(), Vec::new(), 0.0);
-        let seed = warm.map(|earlier| (WarmStart::from_allocation(&self.instance, earlier), Policy::WARM));
+        let seed = warm.map(|earlier| (WarmStart::from_allocation(&self.instance, earlier), TUNING.warm));
         let mut status = self.solve_node(seed, &mut bound);
         status = self.change_basins(status, &mut bound);
         loop {

@@ -3,7 +3,8 @@
 use crate::dual_bound::BetterFrame;
 use crate::instance::block::FrameRange;
 use crate::instance::{CellIndex, Instance};
-use crate::interior::{Policy, WarmStart};
+use crate::interior::WarmStart;
+use crate::tuning::Policy;
 use coopmec_model::solution::Reason;
 use coopmec_numerics::lanes::Lanes;
 use std::rc::Rc;
@@ -60,7 +61,7 @@ pub struct Start<V> {
 
 impl<V: Lanes> Start<V> {
     pub fn prepare(self, instance: &Instance<V>) -> (WarmStart<V>, Policy) {
-        let policy = Policy::after_moving(self.moves.len().max(1) as f64 / instance.problem.network.cells as f64);
+        let policy = Policy::after_moving(self.moves.len().max(1) as f64 / instance.model.network.cells as f64);
         let mut seed = Rc::unwrap_or_clone(self.seed);
         for (cell_index, candidate) in self.moves {
             let sprout = &mut seed.blocks[cell_index.block];

@@ -62,10 +62,9 @@ impl<V: Lanes> Ascent<V> {
         let coordinate = Coordinate::new(step, 0.0);
         let cells = instance.blocks.iter().zip(&mut iterate.blocks).map(|(block, point)| {
             let range = block.cell.frames;
-            point.resize(block);
             (point.cell.range, point.cell.frame) =
                 (range, Bounds::at((range.high - range.low) * 0.25, range.high - range.low));
-            point.cell.airtime.dual = range.high.recip() * (stake / instance.problem.network.cells as f64);
+            point.cell.airtime.dual = range.high.recip() * (stake / instance.model.network.cells as f64);
             let frame = Coordinate::new(step, FRAME_LEAD);
             CellState {
                 responder: Responder::new(block),

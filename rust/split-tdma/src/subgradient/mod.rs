@@ -14,7 +14,7 @@ use ascent::Ascent;
 pub use ascent::{Record, Round};
 use coopmec_blocks::layout::Layout;
 use coopmec_model::allocation::Allocation;
-use coopmec_model::problem::Problem;
+use coopmec_model::model::Model;
 use coopmec_model::settings::{Failure, Interrupt};
 use coopmec_model::solution::{Reason, Solution, gap_is_closed};
 use coopmec_numerics::lanes::{Lanes, Simd, with_lanes};
@@ -29,7 +29,7 @@ pub trait Subgradient: Send + Sync {
     /// Appends to `history`, and returns whether the prices settled. `should_stop` ends the round early.
     fn run(
         &mut self,
-        problem: &Problem,
+        model: &Model,
         layout: &Layout,
         round: &Round,
         history: &mut Vec<Record>,
@@ -39,7 +39,7 @@ pub trait Subgradient: Send + Sync {
     /// Makes the last point feasible, and proves what its prices can prove.
     fn conclude(
         &mut self,
-        problem: &Problem,
+        model: &Model,
         layout: &Layout,
         gap: f64,
         interrupted: Interrupt,
@@ -54,11 +54,10 @@ struct Run<V> {
 }
 
 impl dyn Subgradient {
-    pub fn start(problem: &Problem, layout: &Layout, simd: Simd, rule: StepRule, step: f64) -> Box<Self> {
+    pub fn start(model: &Model, layout: &Layout, simd: Simd, rule: StepRule, step: f64) -> Box<Self> {
         with_lanes!(simd, V => {
             let (mut store, mut work, pool) = (InstanceData::<V>::default(), Workspace::default(), ThreadPool::new(1));
-            store.load(problem, layout, &pool);
-            let instance = store.instance(problem, layout, &pool);
+            let instance = store.load(model, layout, &pool);
             work.resize(&instance);
             let (fault, ascent) = (infeasibility(&instance), Ascent::start(&instance, rule, step, &mut work.iterate));
             Box::new(Run { store, work, ascent, fault })
@@ -69,14 +68,14 @@ impl dyn Subgradient {
 impl<V: Lanes> Subgradient for Run<V> {
     fn run(
         &mut self,
-        problem: &Problem,
+        model: &Model,
         layout: &Layout,
         round: &Round,
         history: &mut Vec<Record>,
         should_stop: Interrupt,
     ) -> bool {
         let pool = ThreadPool::new(1);
-        let instance = &self.store.instance(problem, layout, &pool);
+        let instance = &self.store.loaded(model, layout, &pool);
         for _ in 0..if self.fault.is_none() { round.max_steps } else { 0 } {
             let (record, settled) = on_lanes!(self.ascent.step(instance, round, &mut self.work.iterate));
             history.push(record);
@@ -93,13 +92,13 @@ impl<V: Lanes> Subgradient for Run<V> {
 
     fn conclude(
         &mut self,
-        problem: &Problem,
+        model: &Model,
         layout: &Layout,
         gap: f64,
         interrupted: Interrupt,
     ) -> Result<Solution, Failure> {
         let (pool, Workspace { ranges, iterate, recovery, dual_bound, .. }) = (ThreadPool::new(1), &mut self.work);
-        let instance = &self.store.instance(problem, layout, &pool);
+        let instance = &self.store.loaded(model, layout, &pool);
         let cost =
             if self.ascent.count > 0 { recovery.run(instance, iterate, Purification::USERS) } else { f64::INFINITY };
         let solution = if cost.is_finite() {
@@ -111,7 +110,7 @@ impl<V: Lanes> Subgradient for Run<V> {
             Solution::with_status(recovery.export(instance, iterate), bound, gap, Reason::Stalled)
         } else {
             let reason = self.fault.clone().or_else(|| Question { instance, ranges }.fault(&iterate.coupling.price));
-            Solution::with_status(Allocation::none(problem.network), 0.0, gap, reason.unwrap_or(Reason::Stalled))
+            Solution::with_status(Allocation::none(model.network), 0.0, gap, reason.unwrap_or(Reason::Stalled))
         };
         if interrupted() {
             Err(Failure::Interrupted)

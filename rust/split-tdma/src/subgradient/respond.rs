@@ -55,7 +55,7 @@ impl<V: Lanes> Responder<V> {
             let seconds_per_bit = block.cell.inv_bandwidth * own.radio.nats.recip();
             let (radio_cost, window) = (user.radio_cost(own.radio, time_price, seconds_per_bit), user.deadline - frame);
             self.levels[row] =
-                self.water_filling.level(user, FlowBalance { radio_cost, window, inv_penalty }, self.levels[row]);
+                self.water_filling.water_level(user, FlowBalance { radio_cost, window, inv_penalty }, self.levels[row]);
             let nu = phone.max_sent.only_if_positive(user.cycles * self.levels[row] * window.recip());
             let offloaded = phone.offloaded(phone.best_local_bits(radio_cost + nu));
             own.optional = offloaded - phone.min_sent;

@@ -40,7 +40,7 @@ impl<V: Lanes> ExtendedMinorant<V> {
     pub fn begin(&mut self, context: Priced<V>, at: usize, route_duals: &[RouteDuals<V>], hook: Option<PriceHook>) {
         let (lane_map, block, iterate) =
             (&context.instance.lane_maps()[at], &context.instance.blocks[at], &context.iterate.blocks[at]);
-        let has_multipliers = block.features.heterogeneous || hook.is_some();
+        let has_multipliers = context.instance.is_heterogeneous() || hook.is_some();
         self.multipliers
             .resize_with(if has_multipliers { lane_map.first_lanes().count() } else { 0 }, LocalMultipliers::default);
         route_duals.clone_into(&mut self.route_duals);

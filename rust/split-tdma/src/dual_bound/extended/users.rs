@@ -103,27 +103,27 @@ impl<V: Lanes> Users<V> {
                 let radio = user.min_radio_cost(row.efficiency, time_price, block.cell.inv_bandwidth);
                 let (phone, routes, mut last_entry) = (&user.phone, &routes[..row.candidates], -V::one());
                 let mut dual = solve_user_dual(routes, phone, radio);
-                dual.price = dual.price.min(row.max_nu);
+                dual.nu = dual.nu.min(row.max_nu);
                 (row.nu_slope, row.bits) = (V::zero(), dual.bits);
                 for route in routes {
-                    conjugate += route.conjugate(route.level(dual.price));
+                    conjugate += route.conjugate(route.level(dual.nu));
                     // `nu` keeps pace with the route that came in last.
-                    let later = dual.price.if_less(route.threshold, V::zero(), route.threshold - last_entry);
+                    let later = dual.nu.if_less(route.threshold, V::zero(), route.threshold - last_entry);
                     row.nu_slope =
-                        later.if_positive((dual.price - route.fee).at_least(0.0) * route.window.recip(), row.nu_slope);
+                        later.if_positive((dual.nu - route.fee).at_least(0.0) * route.window.recip(), row.nu_slope);
                     last_entry = later.if_positive(route.threshold, last_entry);
                 }
                 let (price, seconds_per_bit) =
-                    (radio + dual.price, block.cell.inv_bandwidth * row.efficiency.nats.recip());
+                    (radio + dual.nu, block.cell.inv_bandwidth * row.efficiency.nats.recip());
                 let kept = phone.best_local_bits(price);
-                *response = Response { price: dual.price, radio, seconds_per_bit, cost: phone.cost(price, kept), kept };
+                *response = Response { price: dual.nu, radio, seconds_per_bit, cost: phone.cost(price, kept), kept };
                 cost += response.cost;
                 tilt = dual.bits.mul_add(row.nu_slope, tilt);
                 slots = dual.bits.mul_add(seconds_per_bit, slots);
                 slope += seconds_per_bit
                     * (dual.bits * user.elasticity(row.efficiency, time_price)
                         + dual.sensitivity * time_price * seconds_per_bit);
-                if block.features.min_speed {
+                if phone.breakpoint.any_above(0.0) {
                     // A phone at its lowest speed changes its mind at one price, which then holds `nu` still.
                     row.nu_slope = (phone.linear_slope() - price).abs().if_less(price * 1e-13, V::zero(), row.nu_slope);
                 }

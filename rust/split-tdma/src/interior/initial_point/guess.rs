@@ -7,7 +7,7 @@ use crate::instance::block::{Block, FrameRange, RouteDuals, gather_route_duals};
 use crate::iterate::block::{BlockIterate, RouteLoad, resize};
 use crate::iterate::pair::Bounds;
 use coopmec_blocks::lane_map::LaneMap;
-use coopmec_numerics::lanes::Lanes;
+use coopmec_numerics::lanes::{Lanes, WIDTH};
 
 /// A claim on a neighbour's server counts this many times less than one on the home server,
 const NEIGHBOUR_DISCOUNT: f64 = 5.0;
@@ -63,7 +63,7 @@ impl<V: Lanes> ColdStart<V> {
             let inv_rate = route.shared.if_positive(route.rate.min(route.min_capacity).recip(), route.inv_rate);
             let mut share =
                 (flow * inv_rate * SLOW_LINK_DISCOUNT + if path_index == 0 { 1.0 } else { NEIGHBOUR_DISCOUNT }).recip();
-            if block.features.extended {
+            if lane_map.routes[path_index].parent != [0; WIDTH] {
                 share = share
                     * V::from_fn(|lane| if lane_map.routes[path_index].parent[lane] > 0 { DETOUR_SHARE } else { 1.0 });
             }
@@ -82,7 +82,7 @@ impl<V: Lanes> ColdStart<V> {
         {
             let inv_congestion = crowding.server.recip_or_zero();
             *grant = RouteShare { hz: bid.server * inv_congestion, excess: V::zero(), appeal: V::one() };
-            if block.features.extended {
+            if route.has_latency || route.has_fee || route.shares_links {
                 let (fee, in_time) = (route.fee(crowd.cycles), V::one() - route.latency * crowd.deadline.recip() * 1.2);
                 grant.appeal = (in_time * (V::one() - fee * crowd.saving.recip() * 3.0).at_least(0.02)).at_least(1e-3);
                 grant.excess = route.shared * crowding.links * inv_congestion * crowd.cycles.recip();
@@ -108,7 +108,6 @@ impl<V: Lanes> ColdStart<V> {
         let crowd = AggregateUser::new(block, range);
         let (granted, fee) = self.grant(block, &crowd);
         let balance = crowd.balance(block, range, granted * GRANT_PREMIUM, least_frame);
-        point.resize(block);
         (point.cell.range, point.cell.frame, self.level) =
             (range, Bounds::at(balance.above, range.high - range.low), balance.level);
         point.cell.airtime.dual = block.cell.active.if_positive(balance.time_price.at_least(1e-200), V::one());
@@ -121,8 +120,11 @@ impl<V: Lanes> ColdStart<V> {
                 .only_if_positive(user.cycles * self.level * USER_SHARE * (user.deadline - frame).recip() + fee);
             let best =
                 phone.bits - phone.best_local_bits(own.nu + user.noise * block.cell.inv_bandwidth) - phone.min_sent;
-            let margin =
-                if block.features.min_speed { user.linear_range().only_if_positive(V::splat(0.15)) } else { V::zero() };
+            let margin = if !point.linear_segments.is_empty() {
+                user.linear_range().only_if_positive(V::splat(0.15))
+            } else {
+                V::zero()
+            };
             own.optional = best.max(room * margin.at_least(0.03)).min(room * (-margin.at_least(0.015) + 1.0));
         }
         fit_airtime(block, point, MAX_FIRST_NATS, V::splat(0.7), 0.2);
@@ -145,7 +147,7 @@ impl<V: Lanes> ColdStart<V> {
             let ever_open = route.window(user.deadline - point.cell.range.low);
             let flow = ever_open.only_if_positive((per_hz * grant.hz).min(route.rate * 0.7));
             point.routes[at].slack = flow;
-            if block.features.shares_links {
+            if !point.time_splits.is_empty() {
                 point.time_splits[at] = sharing(route, flow, grant.excess, 0.1);
             }
         }

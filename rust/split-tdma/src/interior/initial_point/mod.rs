@@ -7,12 +7,12 @@ mod seed;
 mod warm;
 
 use super::central_path::CentralPath;
-use super::policy::Policy;
 use super::residuals::Residuals;
 use crate::instance::block::{Block, FrameRange, RouteDuals, gather_route_duals};
 use crate::instance::{Instance, each_block};
 use crate::iterate::block::{BlockIterate, resize, scatter_loads};
 use crate::iterate::{CouplingRows, Iterate};
+use crate::tuning::Policy;
 use coopmec_numerics::lanes::memory::{read, write};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 use guess::ColdStart;

@@ -35,7 +35,7 @@ impl<V: Lanes> WarmStart<V> {
 
     /// `earlier` must have this network's numbers of users and cells; any values will do.
     pub fn from_allocation(instance: &Instance<V>, earlier: &Allocation) -> Self {
-        let (network, layout) = (instance.problem.network, instance.layout);
+        let (network, layout) = (instance.model.network, instance.layout);
         let servers = earlier.cells.iter().map(|cell| cell.server_price);
         let mut prices: Vec<f64> = servers.chain(earlier.link_prices.iter().copied()).take(layout.resources).collect();
         prices.resize(instance.capacity.len(), 0.0);

@@ -37,7 +37,6 @@ impl<V: Lanes> Warm<'_, V> {
         let (block, span, time_price) = (self.block, range.high - range.low, self.earlier.time_price);
         let margin = boundary_margin(self.barrier_parameter, time_price, span * 0.01).max(span * 1e-9);
         let above = (self.earlier.frame - range.low).max(margin).min(span - margin);
-        point.resize(block);
         (point.cell.range, point.cell.frame) = (range, Bounds::at(above, span));
         point.cell.airtime.dual =
             block.cell.active.if_positive(time_price.max(span.recip() * self.barrier_parameter), V::one());
@@ -69,7 +68,7 @@ impl<V: Lanes> Warm<'_, V> {
         let nu = nu.if_less(V::splat(1e200), nu, phone.marginal_energy(V::zero()));
         let price = nu + user.radio_cost(radio, time_price, block.cell.inv_bandwidth * radio.nats.recip());
         let mut best = phone.offloaded(phone.best_local_bits(price));
-        if block.features.min_speed {
+        if !point.linear_segments.is_empty() {
             let [more, fewer] = [price * (1.0 - INDIFFERENCE), price * (1.0 + INDIFFERENCE)];
             let [more, fewer] =
                 [phone.offloaded(phone.best_local_bits(more)), phone.offloaded(phone.best_local_bits(fewer))];
@@ -126,7 +125,7 @@ impl<V: Lanes> Warm<'_, V> {
             let ever_open = route.window(user.deadline - point.cell.range.low);
             let next = ever_open.only_if_positive(next.min((route.rate + earlier) * 0.5));
             point.routes[at].slack = next;
-            if block.features.shares_links {
+            if !point.time_splits.is_empty() {
                 let excess = (duals.links * (user.cycles * duals.server).recip_or_zero()).sqrt();
                 point.time_splits[at] = sharing(route, next, excess, 1e-3);
             }

@@ -77,12 +77,12 @@ pub struct BlockSystem<V> {
 
 impl<V: Lanes> BlockSystem<V> {
     #[inline(always)]
-    fn clear<const EXTENDED: bool>(&mut self, block: &Block<V>, slots: usize) {
+    fn clear<const EXTENDED: bool>(&mut self, block: &Block<V>, now: &BlockIterate<V>, slots: usize) {
         let (rows, routes) = (block.users.len(), block.routes.len());
         resize(&mut self.routes, rows * routes, true);
-        resize(&mut self.shared, rows * routes, EXTENDED && block.features.shares_links);
+        resize(&mut self.shared, now.time_splits.len(), true);
         resize(&mut self.users, rows, true);
-        resize(&mut self.linear_segments, rows, block.features.min_speed);
+        resize(&mut self.linear_segments, now.linear_segments.len(), true);
         resize(&mut self.couplings, slots, true);
         resize(&mut self.matrix, slots * (slots + 1) / 2, true);
         resize(&mut self.gradient, slots, true);
@@ -110,7 +110,7 @@ impl<V: Lanes> BlockSystem<V> {
         forced_step: V,
     ) {
         self.forced_step = forced_step;
-        self.clear::<EXTENDED>(block, lane_map.resources.len());
+        self.clear::<EXTENDED>(block, now, lane_map.resources.len());
         gather_route_duals(lane_map, prices, &mut self.route_duals);
         let (mut cell, mut weights) = (CellSystem::default(), Weights::default());
         for row in 0..block.users.len() {

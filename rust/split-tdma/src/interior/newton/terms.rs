@@ -156,7 +156,7 @@ impl<V: Lanes> UserTerms<V> {
         let seconds_per_bit = block.cell.inv_bandwidth * user.inv_nats(point.radio, time_price);
         let price = user.radio_cost(point.radio, time_price, seconds_per_bit) + point.nu;
         let kept =
-            if block.features.min_speed { user.kept_at_breakpoint() } else { user.phone.bits - user.phone.max_sent }
+            if !linear_segments.is_empty() { user.kept_at_breakpoint() } else { user.phone.bits - user.phone.max_sent }
                 + point.cubic_segment.upper.slack;
         let bend = user.phone.cubic * 3.0 * kept;
         let (mut theta, residual) =

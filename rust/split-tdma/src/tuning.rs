@@ -1,0 +1,140 @@
+//! The fitted constants of this solver. They were chosen for few Newton steps on the benchmarks' random problems, and
+//! bear on speed alone: a status rests on a feasible allocation and a dual bound, whatever led to them.
+
+/// How the barrier parameter falls.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Schedule {
+    /// As fast as the last step's progress allows.
+    Adaptive,
+    /// Only from points near the central path (Fiacco and McCormick).
+    Monotone,
+}
+
+/// Each cell shortens its own step. These say by what factor a step may pass the ratio test of its slowest part.
+#[derive(Clone, Copy)]
+pub struct StepRatios {
+    /// The network's primal step against any cell's, and a cell's against any of its flows'.
+    pub primal: f64,
+    pub flow: f64,
+    /// The network's dual step against any multiplier's, and against any price's; a cell's against its multipliers'.
+    pub dual: f64,
+    pub price: f64,
+    pub cell_dual: f64,
+}
+
+/// The settings of one run of the interior-point method. `centring` is the barrier parameter over the mean
+/// complementarity, often written `sigma`.
+#[derive(Clone, Copy)]
+pub struct Policy {
+    pub schedule: Schedule,
+    /// The first duality gap, as a share of the part of the cost that depends on the decisions.
+    pub first_gap: f64,
+    pub first_centring: f64,
+    pub max_centring: f64,
+    /// The least centring after a step that made no progress.
+    pub stalled_centring: f64,
+    /// The first frame is at least this share of its range.
+    pub min_first_frame: f64,
+    /// The weight of the primal infeasibility in the mean complementarity.
+    pub infeasibility_weight: f64,
+    /// The fraction to the boundary of an adaptive step is `1 - boundary_margin * centring`.
+    pub boundary_margin: f64,
+    /// Such a step may raise the merit function by this multiple of the gap, and any step a price by this factor.
+    pub merit_tolerance: f64,
+    pub max_price_rise: f64,
+    pub ratios: StepRatios,
+    /// How exactly `ln lambda` is solved for.
+    pub accuracy: f64,
+    pub max_steps: usize,
+}
+
+const DEFAULT: Policy = Policy {
+    schedule: Schedule::Adaptive,
+    first_gap: 0.033,
+    first_centring: 0.13,
+    max_centring: 0.15,
+    stalled_centring: 0.11,
+    min_first_frame: 0.0,
+    infeasibility_weight: 0.005,
+    boundary_margin: 0.14,
+    merit_tolerance: 20.0,
+    max_price_rise: 1e100,
+    ratios: StepRatios { primal: 130.0, flow: 2.0, dual: 5.5, price: 5.5, cell_dual: 1e100 },
+    accuracy: 0.05,
+    max_steps: 80,
+};
+
+/// Huge transmit powers cost a step for each factor of e, hence the many steps.
+const MONOTONE: Policy = Policy {
+    schedule: Schedule::Monotone,
+    first_gap: 3.0,
+    first_centring: 0.5,
+    infeasibility_weight: 0.3,
+    ratios: StepRatios { primal: 1.0, flow: 1.0, dual: 1e100, price: 1e100, cell_dual: 1e100 },
+    accuracy: 1e-4,
+    max_steps: 1500,
+    ..DEFAULT
+};
+
+/// Declares [`Tuning`] and [`TUNING`] together, so that each value stands beside its reason.
+macro_rules! tuning {
+    ($($(#[$reason:meta])* $name:ident: $type:ty = $value:expr,)+) => {
+        pub struct Tuning { $($(#[$reason])* pub $name: $type,)+ }
+
+        pub const TUNING: Tuning = Tuning { $($name: $value,)+ };
+    };
+}
+
+tuning! {
+    // The policies.
+
+    /// With one deadline the initial point is close, so the run starts near the end of the central path.
+    one_deadline: Policy = Policy {
+        first_gap: 0.008, first_centring: 0.28, max_centring: 0.13, stalled_centring: 0.19,
+        infeasibility_weight: 0.0094, boundary_margin: 0.43, merit_tolerance: 8.6, accuracy: 0.11,
+        ratios: StepRatios { flow: 12.0, price: 7.7, ..DEFAULT.ratios }, ..DEFAULT
+    },
+    /// Among many cells the initial point is poor for a few, and the others' multipliers need not wait for theirs.
+    large_network: Policy = Policy {
+        first_gap: 0.013, first_centring: 0.28, max_centring: 0.075, stalled_centring: 0.33,
+        infeasibility_weight: 0.012, boundary_margin: 0.57, merit_tolerance: 8.6, accuracy: 0.5,
+        ratios: StepRatios { primal: 210.0, flow: 24.0, dual: 38.0, price: 4.6, ..DEFAULT.ratios }, ..DEFAULT
+    },
+    /// With mixed deadlines a few cells always lag, and the others go on without them.
+    mixed_deadlines: Policy = Policy {
+        first_centring: 1.9, max_centring: 0.24, stalled_centring: 0.25, boundary_margin: 0.17, accuracy: 0.34,
+        ratios: StepRatios { flow: 6.6, dual: 500.0, price: 26.0, cell_dual: 28.0, ..DEFAULT.ratios }, ..DEFAULT
+    },
+    /// A phone at its lowest speed is indifferent over a whole range of bits, so the initial point says little.
+    min_speed: Policy = Policy {
+        first_gap: 0.6, max_centring: 0.17, stalled_centring: 0.1,
+        boundary_margin: 0.5, merit_tolerance: 6.0, accuracy: 0.2,
+        ratios: StepRatios { flow: 3.0, dual: 26.0, price: 26.0, cell_dual: 10.0, ..DEFAULT.ratios }, ..DEFAULT
+    },
+    /// A link that fills from idle can overshoot its price by decades.
+    shared_links: Policy = Policy {
+        first_gap: 0.116, first_centring: 0.63, max_centring: 0.2, stalled_centring: 0.63,
+        infeasibility_weight: 0.0066, boundary_margin: 0.35, max_price_rise: 5.6,
+        ratios: StepRatios { flow: 2.6, price: 1.35, ..DEFAULT.ratios }, ..DEFAULT
+    },
+    /// Tried in turn after a run has stalled. That happens by chance, so a few that differ beat one that is perfect.
+    fallbacks: [Policy; 4] = [
+        MONOTONE,
+        Policy { first_gap: 100.0, min_first_frame: 0.5, ..MONOTONE },
+        Policy { first_gap: 1.0, min_first_frame: 0.2, max_steps: 1000, accuracy: 1e-3, ..DEFAULT },
+        Policy { first_gap: 1e4, min_first_frame: 0.9, infeasibility_weight: 1.0, ..MONOTONE },
+    ],
+    /// For a start from another problem's solution.
+    warm: Policy = Policy {
+        first_gap: 2e-5, first_centring: 0.01, infeasibility_weight: 3e-4, accuracy: 6e-3, max_steps: 40,
+        ratios: StepRatios { primal: 300.0, flow: 4.0, dual: 100.0, price: 100.0, ..DEFAULT.ratios }, ..DEFAULT
+    },
+    /// A network is large from this many cells on: some will lag, sit in the wrong local minimum, or have ties.
+    many_cells: usize = 12,
+    /// Deadlines count as mixed where a sender's is over this multiple of its cell's longest frame.
+    mixed_deadline_ratio: f64 = 1.5,
+
+    // The interior-point method.
+
+    // The dual bound and the search.
+}
