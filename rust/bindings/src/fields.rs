@@ -16,6 +16,7 @@ pub fn why(reason: &Reason) -> Why {
         Reason::NodeLimit => "node_limit",
         Reason::Stalled => "stalled",
         Reason::NumericalLimit => "absurd_power",
+        Reason::InvalidBound => "invalid_bound",
         Reason::Infeasible(short) => {
             return (cause_name(short.cause), short.rows.clone(), short.needed, short.available);
         }

@@ -117,7 +117,7 @@ impl Prepared {
         let solve = move |interrupted: Interrupt| {
             let (earlier, structure) = (earlier.as_ref().map(|earlier| &earlier.allocation), &data.structure);
             structure.with_solver(|solver| {
-                solver.solve(&data.problem(), &structure.layouts, &settings, earlier, interrupted)
+                solver.solve(&data.problem(), &structure.layouts, &settings, earlier, interrupted, None)
             })
         };
         let slow = self.0.structure.is_slow();

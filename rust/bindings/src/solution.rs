@@ -43,13 +43,10 @@ impl Answer {
     #[staticmethod]
     fn hint(arrays: &Bound<'_, PyDict>) -> PyResult<Self> {
         let mut allocation = Allocation {
-            cost_j: 0.0,
-            energy_j: 0.0,
             users: rows(arrays, "", &USER_FIELDS, |value| UserResult::from_fn(value))?,
             cells: rows(arrays, "", &CELL_FIELDS, |value| CellResult::from_fn(value))?,
             link_prices: array(arrays, "link_price")?,
-            flows: Vec::new(),
-            path_links: Vec::new(),
+            ..Allocation::default()
         };
         let ends = rows(arrays, "flows.", &["user", "server"], |value| (value(0) as u32, value(1) as u32))?;
         let (results, paths) =
@@ -60,8 +57,7 @@ impl Answer {
             allocation.flows.push(Flow { user, server, hops: links.clone().count() as u32, result });
             allocation.path_links.extend(links.map(|&link| link as u32));
         }
-        let (status, reason) = (Status::Unsolved, Reason::None);
-        Ok(Solution { status, reason, allocation, lower_bound_j: 0.0, iterations: 0, nodes: 0 }.into())
+        Ok(Solution::with_status(allocation, 0.0, 0.0, Reason::None).into())
     }
 
     #[getter]

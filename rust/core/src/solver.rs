@@ -4,6 +4,7 @@ use coopmec_blocks::layout::Layouts;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::model::ModelStorage;
 use coopmec_model::problem::{Access, Problem, Tasks};
+use coopmec_model::progress::Monitor;
 use coopmec_model::settings::{Failure, Interrupt, Settings, Termination};
 use coopmec_model::solution::Solution;
 use coopmec_numerics::cache::WorkspaceCache;
@@ -27,8 +28,9 @@ impl Solver {
         settings: &Settings,
         warm_start: Option<&Allocation>,
         interrupted: Interrupt,
+        monitor: Option<&Monitor>,
     ) -> Result<Solution, Failure> {
-        let termination = Termination::start(settings, interrupted);
+        let termination = Termination::start(settings, interrupted, monitor);
         let model = &self.model.load(problem);
         let solution = if problem.tasks == Tasks::Whole {
             coopmec_whole_tasks::solve(model, &mut self.whole, settings, termination, warm_start)?

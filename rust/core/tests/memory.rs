@@ -40,7 +40,7 @@ fn more_steps_take_no_more_memory() {
         let mut count = |gap: f64| {
             let settings = Settings { gap, time_limit: None, max_nodes: None, threads: 1, simd: Simd::available()[0] };
             let before = ALLOCATIONS.get();
-            let solution = solver.solve(&problem, &layouts, &settings, None, &|| false).unwrap();
+            let solution = solver.solve(&problem, &layouts, &settings, None, &|| false, None).unwrap();
             assert_eq!(solution.status, Status::Optimal);
             (solution.iterations, ALLOCATIONS.get() - before)
         };

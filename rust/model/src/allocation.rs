@@ -44,6 +44,11 @@ results! {
         band_price,
         /// Joules per watt of its cap, for split tasks with bands.
         power_price,
+        /// A sender of a split task: what one more offloaded bit costs, with its radio and fees.
+        bit_price,
+        /// A sender of a whole task: the price of a second after its upload, which is `delay_weight` plus the
+        /// multiplier of its deadline.
+        delay_price,
     }
 }
 
@@ -87,6 +92,8 @@ pub struct Allocation {
     pub cost_j: f64,
     /// The phones' weighted energy.
     pub energy_j: f64,
+    /// The sum of each constraint's multiplier times its right-hand side.
+    pub constraint_worth_j: f64,
     pub users: Vec<UserResult>,
     pub cells: Vec<CellResult>,
     /// `kappa`, joules per bit/s of each link's capacity.
@@ -102,6 +109,7 @@ impl Allocation {
         Self {
             cost_j: f64::INFINITY,
             energy_j: f64::INFINITY,
+            constraint_worth_j: 0.0,
             users: vec![UserResult { run_at: ANYWHERE, ..UserResult::default() }; network.users],
             cells: vec![CellResult::default(); network.cells],
             link_prices: vec![0.0; network.links],

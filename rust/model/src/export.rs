@@ -76,6 +76,7 @@ impl<'a> Export<'a> {
     /// `price` is in joules for each unit of the resource.
     #[inline(always)]
     pub fn set_price(&mut self, resource: Resource, price: f64) {
+        self.allocation.constraint_worth_j += if price > 0.0 { price * self.model.capacity(resource) } else { 0.0 };
         let (Allocation { users, cells, link_prices, .. }, index) = (&mut self.allocation, resource.index() as usize);
         match resource {
             Resource::Server(_) => cells[index].server_price = price,
@@ -87,6 +88,13 @@ impl<'a> Export<'a> {
             Resource::Band(_) => users[index].band_price = price,
             Resource::Power(_) => users[index].power_price = price,
         }
+    }
+
+    /// Sets a sender's own multiplier: its `bit_price` with split tasks, and its `delay_price` with whole ones.
+    #[inline(always)]
+    pub fn set_user_price(&mut self, user: usize, price: f64) {
+        let own = &mut self.allocation.users[user];
+        *(if self.model.tasks == Tasks::Split { &mut own.bit_price } else { &mut own.delay_price }) = price;
     }
 
     /// Runs what was not offloaded on the phones, and adds up the cost.
@@ -101,6 +109,7 @@ impl<'a> Export<'a> {
             own.user_energy_j += local.energy_j;
             allocation.energy_j += user.weight * own.user_energy_j;
             allocation.cost_j += user.delay_weight * own.finish_s;
+            allocation.constraint_worth_j += own.bit_price * own.offloaded_bits + own.delay_price * own.finish_s;
         }
         allocation.cost_j += allocation.energy_j;
         allocation

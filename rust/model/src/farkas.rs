@@ -41,7 +41,7 @@ pub fn explain(model: &Model, prices: &[f64], overload: &mut dyn FnMut(&[f64]) -
         }
         let ratio = overload(&kept);
         if ratio > 1.0 {
-            return Some(describe(model, &kept, cause, ratio));
+            return Some(describe(model, &kept, cause, ratio).with_multipliers(kept, Vec::new()));
         }
         failed.push(kept);
         None

@@ -16,6 +16,7 @@ pub mod network;
 pub mod paths;
 pub mod presolve;
 pub mod problem;
+pub mod progress;
 pub mod resource;
 pub mod settings;
 pub mod solution;

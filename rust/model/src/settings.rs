@@ -1,5 +1,6 @@
 //! What a caller can ask of a solve.
 
+use crate::progress::{Monitor, Progress};
 use coopmec_numerics::lanes::Simd;
 use std::time::{Duration, Instant};
 
@@ -26,16 +27,22 @@ pub enum Failure {
 /// Polled often, from any thread: true once the work should be abandoned.
 pub type Interrupt<'a> = &'a (dyn Fn() -> bool + Sync);
 
-/// Tells a solve when to stop.
+/// Tells a solve when to stop, and takes its reports of progress.
 #[derive(Clone, Copy)]
 pub struct Termination<'a> {
     deadline: Option<Instant>,
     pub interrupted: Interrupt<'a>,
+    monitor: Option<&'a Monitor>,
 }
 
 impl<'a> Termination<'a> {
-    pub fn start(settings: &Settings, interrupted: Interrupt<'a>) -> Self {
-        Self { deadline: settings.time_limit.and_then(|limit| Instant::now().checked_add(limit)), interrupted }
+    pub fn start(settings: &Settings, interrupted: Interrupt<'a>, monitor: Option<&'a Monitor>) -> Self {
+        Self { deadline: settings.time_limit.and_then(|limit| Instant::now().checked_add(limit)), interrupted, monitor }
+    }
+
+    #[inline]
+    pub fn report(&self, progress: Progress) {
+        self.monitor.inspect(|monitor| monitor.report(progress));
     }
 
     pub fn should_stop(&self) -> bool {

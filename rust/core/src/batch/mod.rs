@@ -67,7 +67,7 @@ pub fn solve_batch(
         let (_present, mut solver) = (Arc::clone(&working), Solver::default());
         while let Some(mut rows) = queue.lock().ok().and_then(|mut queue| queue.take(chunk)) {
             for row in 0..rows.count() {
-                match solver.solve(&batch.problem(rows.first + row), layouts, &settings, None, interrupted) {
+                match solver.solve(&batch.problem(rows.first + row), layouts, &settings, None, interrupted, None) {
                     Ok(solution) => rows.put(row, solution),
                     Err(reason) => return drop(failure.set(reason)),
                 }
