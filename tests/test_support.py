@@ -1,7 +1,14 @@
 """The small general tools."""
 
-import pytest
+import os
+import subprocess
+import sys
+from contextlib import suppress
 
+import pytest
+from jupyter_client.manager import start_new_kernel
+
+from coopmec_fast._support import progress
 from coopmec_fast._support.optional import import_optional
 from coopmec_fast._support.progress import Progress
 
@@ -17,4 +24,55 @@ def test_progress_reaches_a_log_only_on_request(capsys, show):
         bar.advance(400)
     output = capsys.readouterr()
     assert output.out == ""
-    assert ("instances [############------------] 600/1,200" in output.err) == bool(show)
+    assert (f"instances |{'#' * 12:24}| 600/1,200" in output.err) == bool(show)
+    assert bool(output.err) == bool(show) and "\r" not in output.err
+
+
+def test_progress_without_a_total_shows_a_changing_text(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_LOG_PERIOD_S", 0)
+    with Progress(None, "solving", show=True) as bar:
+        for gap in ("12%", "3%"):
+            bar.describe(f"gap {gap}")
+    lines = capsys.readouterr().err.splitlines()
+    assert lines[1].endswith(", gap 12%]") and lines[2].endswith(", gap 3%]")
+
+
+SWEEP = "import coopmec_fast as cm; table = cm.sweep(drops=3)"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_terminal_gets_one_line_that_is_drawn_again():
+    ours, theirs = os.openpty()
+    subprocess.run([sys.executable, "-c", SWEEP], stderr=theirs, check=True)
+    os.close(theirs)
+    shown = b""
+    with suppress(OSError):  # How Linux ends the stream.
+        while piece := os.read(ours, 4096):
+            shown += piece
+    os.close(ours)
+    assert shown.startswith(b"\rsweep") and b"3/3" in shown and shown.count(b"\n") == 1
+
+
+def test_a_notebook_gets_one_line_that_is_drawn_again():
+    kernel, client = start_new_kernel()
+    messages = []
+    try:
+        client.execute_interactive(SWEEP, output_hook=messages.append, timeout=100)
+    finally:
+        client.stop_channels()
+        kernel.shutdown_kernel(now=True)
+    shown = "".join(message["content"].get("text", "") for message in messages)
+    assert shown.startswith("\rsweep") and "3/3" in shown and shown.count("\n") == 1
+
+
+def test_libraries_load_on_first_use_and_a_bar_leaves_the_process_as_it_was():
+    code = (
+        "import multiprocessing, sys, threading, coopmec_fast as cm\n"
+        "cm.solve_batch(cm.paper_scenario(), weight=[[1.0]], threads=1)\n"
+        "assert not {'filelock', 'loky', 'tqdm'} & sys.modules.keys()\n"
+        "cm.sweep(progress=True)\n"
+        "assert threading.active_count() == 1\n"
+        "multiprocessing.set_start_method('spawn')"
+    )
+    child = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert child.returncode == 0, child.stderr

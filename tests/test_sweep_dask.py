@@ -1,12 +1,18 @@
-"""Sweeps on a Dask cluster of this machine, whose workers may be unfit, late or gone."""
+"""Sweeps on a Dask cluster of this machine, whose workers may be unusable, late or gone."""
 
+import asyncio
 import os
+import pickletools
+import platform
 import signal
 import time
+from concurrent import futures
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import pytest
 from distributed import Client, LocalCluster
+from distributed.protocol.pickle import dumps
 
 import coopmec_fast as cm
 from coopmec_fast._studies.sweeps import cluster as cluster_module
@@ -61,7 +67,7 @@ def swept(client, meanwhile=None, **keywords):
     return cm.sweep(**DESIGN, scenario=scenario, scheduler=address, **keywords)["energy_j"].tolist()
 
 
-def test_with_no_fit_worker_the_sweep_names_each_fault_and_harms_none(client):
+def test_with_no_usable_worker_the_sweep_names_each_fault_and_harms_none(client):
     workers = client.run(os.getpid)
     for code, worker in zip((HIDE, OUTDATE), workers, strict=True):
         run(client, code, [worker])
@@ -74,18 +80,38 @@ def test_with_no_fit_worker_the_sweep_names_each_fault_and_harms_none(client):
     assert client.run(os.getpid) == workers
 
 
-def test_an_unfit_worker_gets_no_work(client, expected, monkeypatch):
-    monkeypatch.setattr(cluster_module, "_LOOK_EVERY_S", 0)
-    unfit = min(client.nthreads())
-    run(client, OUTDATE, [unfit])
-    with pytest.warns(cm.InputWarning, match=f"{unfit} has coopmec_fast 0.0.9"):
+def test_an_unusable_worker_gets_no_work(client, expected, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_POLL_S", 0)
+    unusable = min(client.nthreads())
+    run(client, OUTDATE, [unusable])
+    with pytest.warns(cm.InputWarning, match=f"{unusable} has coopmec_fast 0.0.9"):
         assert swept(client) == expected
+
+
+def test_a_worker_on_another_python_is_named_and_is_sent_no_bytecode(client, monkeypatch):
+    texts = {text for _, text, _ in pickletools.genops(dumps(dispatch.dask_call(None)))}
+    assert "eval" in texts and not any(str(text).startswith("cloudpickle") for text in texts)
+    workers, theirs = client.run(os.getpid), ".".join(platform.python_version_tuple()[:2])
+    monkeypatch.setattr(dispatch, "platform", Mock(python_version_tuple=lambda: ("3", "99", "0")))
+    with pytest.raises(ConnectionError, match=f"{min(workers)} has Python {theirs}, not 3.99"):
+        swept(client)
+    assert client.run(os.getpid) == workers
+
+
+@pytest.mark.parametrize("timeout", [TimeoutError, asyncio.TimeoutError, futures.TimeoutError])
+def test_a_slow_worker_is_asked_again(timeout):
+    client = Mock(nthreads=lambda: {"slow": 2})
+    client.submit.return_value.result.side_effect = [timeout(), (None, None)]
+    registry = cluster_module._WorkerRegistry(client, "address")
+    for _ in range(3):
+        registry.refresh()
+    assert registry.usable == {"slow": 2}
 
 
 def test_a_dead_workers_share_goes_to_the_others_and_a_late_one_is_checked(
     client, expected, monkeypatch
 ):
-    monkeypatch.setattr(cluster_module, "_LOOK_EVERY_S", 0)
+    monkeypatch.setattr(cluster_module, "_POLL_S", 0)
     before = client.run(os.getpid)
 
     def replace_a_worker():
@@ -102,8 +128,8 @@ def test_a_dead_workers_share_goes_to_the_others_and_a_late_one_is_checked(
 def test_a_sweep_waits_for_its_first_worker_and_says_when_the_last_is_gone(
     expected, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(cluster_module, "_PATIENCE_S", 0.3)
-    monkeypatch.setattr(cluster_module, "_LOOK_EVERY_S", 0)
+    monkeypatch.setattr(cluster_module, "_FAIL_AFTER_S", 0.3)
+    monkeypatch.setattr(cluster_module, "_POLL_S", 0)
     with (
         LocalCluster(n_workers=0, processes=False, protocol="tcp", **SETTINGS) as cluster,
         Client(cluster) as client,

@@ -175,5 +175,10 @@ def test_version_2_still_resumes(tmp_path):
         cm.sweep(**FROZEN, output=folder / "table.csv", training_data=folder / "data.npz"), stored
     )
     assert_same(cm.sweep(**FROZEN, training_data=folder / "killed.npz"), stored)
-    for name in ("data.npz", "killed.npz"):
-        assert (folder / name).read_bytes() == (DATA / "sweep-v2" / "data.npz").read_bytes()
+    frozen = DATA / "sweep-v2" / "data.npz"
+    assert (folder / "data.npz").read_bytes() == frozen.read_bytes()
+    # A zip's own bytes depend on the system and on the release of Python.
+    with np.load(folder / "killed.npz") as finished, np.load(frozen) as expected:
+        assert finished.files == expected.files
+        for name in expected.files:
+            np.testing.assert_array_equal(finished[name], expected[name], name, strict=True)

@@ -3,23 +3,26 @@
 import _thread
 import enum
 import errno
+import io
 import os
 import signal
 import subprocess
 import sys
 import threading
-import types
 import zipfile
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from textwrap import dedent
 
 import numpy as np
 import pytest
 
 import coopmec_fast as cm
-from coopmec_fast._studies.sweeps import dispatch, jobs
-from coopmec_fast._studies.sweeps.locks import LockedFile
+from coopmec_fast._methods.settings import checked_settings
+from coopmec_fast._studies.sweeps import dispatch, jobs, run
+from coopmec_fast._studies.sweeps.checkpoint import locked
 from coopmec_fast._studies.sweeps.processes import Processes
+from coopmec_fast._support import arguments
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX signals")
 
@@ -114,7 +117,8 @@ def test_a_second_sweep_is_kept_out_also_in_the_same_process(file, tmp_path, mon
     class Meddler(ThreadPoolExecutor):
         def submit(self, *call):
             for path in tmp_path.iterdir():
-                path.read_bytes()  # This would release a POSIX record lock.
+                with suppress(PermissionError):  # Windows keeps readers out of a lock file.
+                    path.read_bytes()  # This would release a POSIX record lock.
             with pytest.raises(ValueError, match="being written by another sweep"):
                 cm.sweep(**file)
             code = f"import coopmec_fast as cm; cm.sweep(**{file})"
@@ -131,8 +135,9 @@ def test_a_second_sweep_is_kept_out_also_in_the_same_process(file, tmp_path, mon
 def test_a_forked_child_does_not_keep_the_lock_of_a_killed_sweep(tmp_path):
     code = """
         import os, pathlib, sys
-        from coopmec_fast._studies.sweeps.locks import LockedFile
-        file = LockedFile(pathlib.Path(sys.argv[1]))
+        from coopmec_fast._studies.sweeps.checkpoint import locked
+        lock = locked(pathlib.Path(sys.argv[1]))
+        lock.__enter__()
         if not os.fork():
             print(flush=True)
             sys.stdin.read()
@@ -145,27 +150,82 @@ def test_a_forked_child_does_not_keep_the_lock_of_a_killed_sweep(tmp_path):
         assert len(cm.sweep(output=tmp_path / "t.csv")["seed"]) == 1
 
 
-def test_the_lock_of_windows_with_a_stand_in_for_its_library(tmp_path, monkeypatch):
-    owners = {}
+def test_a_lock_also_holds_against_a_link_to_its_file_and_leaves_nothing_behind(tmp_path):
+    path = tmp_path / "t.csv"
+    with locked(path), pytest.raises(ValueError, match="t.csv is being written by another sweep"):
+        if os.name == "posix":
+            (tmp_path / "also-t.csv").symlink_to(path)
+        cm.sweep(output=next(tmp_path.glob("also*"), path))
+    cm.sweep(output=path, training_data=tmp_path / "d.npz")
+    assert {file.name for file in tmp_path.glob("[td].*")} == {"t.csv", "t.csv.json", "d.npz"}
 
-    def locking(handle, mode, size):
-        place = (os.fstat(handle).st_ino, os.lseek(handle, 0, os.SEEK_CUR), size)
-        if owners.setdefault(place, handle) != handle:
-            raise PermissionError(errno.EACCES, "locked")
-        if mode == 0:
-            del owners[place]
 
-    library = types.SimpleNamespace(locking=locking, LK_NBLCK=2, LK_UNLCK=0)
-    monkeypatch.setitem(sys.modules, "msvcrt", library)
-    monkeypatch.setattr(sys, "platform", "win32")
-    with LockedFile(tmp_path / "t") as file:
-        file.append(b"row")
-        with pytest.raises(ValueError, match="another sweep"):
-            LockedFile(tmp_path / "t")
-    again = LockedFile(tmp_path / "t")
-    assert again.read() == b"row"
-    again.delete()
-    assert not owners and not (tmp_path / "t").exists()
+@posix_only
+def test_a_file_system_without_locks_gives_a_warning(tmp_path, monkeypatch):
+    def flock(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    with pytest.warns(cm.InputWarning, match=r"t.csv cannot be locked \(No locks") as caught:
+        assert energies(output=tmp_path / "t.csv") == energies()
+    assert caught[0].filename == __file__
+
+
+@posix_only
+@pytest.mark.parametrize(
+    ("flag", "file", "named"),
+    [("-o", "t.csv", "t.csv"), ("--training-data", "d.npz", "d.npz.part")],
+)
+def test_a_failed_write_names_its_file_and_the_sweep_resumes(flag, file, named, tmp_path):
+    code = """
+        import resource, sys
+        from coopmec_fast._cli.main import main
+        resource.setrlimit(resource.RLIMIT_FSIZE, (600, 600))
+        sys.exit(main())
+    """
+    command = [
+        sys.executable,
+        "-B",
+        "-c",
+        dedent(code),
+        "sweep",
+        "--drops=6",
+        "--quiet",
+        flag,
+        file,
+    ]
+    child = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert child.returncode
+    assert child.stderr == f"coopmec: error: {named}: {os.strerror(errno.EFBIG)}\n"
+    keyword = "output" if flag == "-o" else "training_data"
+    assert energies(**{keyword: tmp_path / file}) == energies()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has cgroups")
+@pytest.mark.parametrize("omp", [None, "64"])
+def test_a_containers_cpu_quota_caps_workers_and_threads(omp, monkeypatch, request):
+    """A host of 64 cores, of which the container may use three."""
+    quota, real_open, real_exists, asked = "/sys/fs/cgroup/cpu.max", open, os.path.exists, []
+
+    def open_file(path, *args, **kwargs):
+        return io.StringIO("300000 100000") if path == quota else real_open(path, *args, **kwargs)
+
+    def on_this_machine(chunks, workers):
+        asked.append(workers)
+        return dispatch.on_this_machine(chunks, 1)
+
+    monkeypatch.setattr("builtins.open", open_file)
+    monkeypatch.setattr(os.path, "exists", lambda path: path == quota or real_exists(path))
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)))
+    monkeypatch.setattr(os, "environ", {"OMP_NUM_THREADS": omp} if omp else {})
+    monkeypatch.setattr(run, "on_this_machine", on_this_machine)
+    arguments._cores.cache_clear()
+    request.addfinalizer(arguments._cores.cache_clear)
+    energies()
+    assert asked == [3]
+    # With None the core counts for itself, and knows quotas too.
+    assert checked_settings(1e-6, None, None).threads == (3 if omp else None)
 
 
 def test_an_archive_that_is_not_whole_is_made_again(tmp_path):

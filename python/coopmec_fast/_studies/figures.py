@@ -18,8 +18,8 @@ from .._networks.paper import paper_scenario
 from .._reports.pictures.canvas import BLUE, GREEN, GREY, ORANGE, PINK, new_figure, save_figure
 from .._support.progress import Progress
 from .sweep import sweep
+from .sweeps.checkpoint import checked_path
 from .sweeps.design import instance_seed
-from .sweeps.table import checked_path
 
 # --- Means with confidence bands, over the instances that all curves of a figure share.
 

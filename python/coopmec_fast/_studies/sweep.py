@@ -46,14 +46,13 @@ def sweep(
             scheduler, how many workers to keep busy.
         executor: Any `concurrent.futures.Executor`, to do the work instead.
         scheduler: The address of a Dask scheduler, to do the work instead.
-        progress: Show a progress bar on standard error; by default only on a terminal.
+        progress: Show a progress bar on standard error; by default only on a terminal or in a
+            notebook.
         fixed: Keywords of the scenario, or options of `solve`, that keep one value.
     """
     # Imported here, since pools and archives would slow down the import of the package.
-    from .sweeps.run import Run, check_place, checked_design
+    from .sweeps.run import checked_design, run_sweep
 
     varied = {} if parameters is None else parameters
     design = checked_design(varied, fixed, methods, drops, seed, scenario)
-    check_place(workers, executor, scheduler)
-    run = Run(design, output, training_data)
-    return run.complete(workers and int(workers), executor, scheduler, progress)
+    return run_sweep(design, output, training_data, workers, executor, scheduler, progress)

@@ -1,6 +1,7 @@
 """Checks on plain numeric arguments, and the default number of threads."""
 
 import os
+from functools import cache
 from math import inf
 from numbers import Real
 from typing import Any
@@ -44,14 +45,16 @@ def thread_cap() -> int | None:
     outermost = text.partition(",")[0].strip()
     if not (outermost.isascii() and outermost.isdigit() and 0 < len(outermost.lstrip("0")) < 10):
         return None
-    return min(int(outermost), _cores())
+    return 1 if int(outermost) == 1 else min(int(outermost), _cores())
 
 
 def default_threads() -> int:
     return thread_cap() or _cores()
 
 
+@cache
 def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that the affinity mask and a container's CPU quota leave to this process."""
+    from loky import cpu_count
+
+    return int(cpu_count())

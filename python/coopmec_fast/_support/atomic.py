@@ -12,6 +12,17 @@ PathLike = str | os.PathLike[str]
 
 
 @contextmanager
+def naming_errors(path: PathLike, temporary: Path | None = None) -> Iterator[None]:
+    """Put `path` into a system error that names no file, as a failed write, or a temporary one."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and error.filename in (None, temporary and str(temporary)):
+            error.filename = os.fspath(path)
+        raise
+
+
+@contextmanager
 def atomic_write(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
     """Open a temporary file beside `path` that takes its place if the block ends without error.
 
@@ -20,22 +31,19 @@ def atomic_write(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
     target = Path(path)
     if target.exists() and not target.is_file():
         # A pipe or a device has no old content to keep, and must not be replaced.
-        with _open(target, "w", binary) as stream:
+        with naming_errors(path), _open(target, "w", binary) as stream:
             yield stream
         return
     target = target.resolve()  # Write through a symbolic link.
     temporary = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
     try:
-        with _open(temporary, "x", binary) as stream:
-            _keep_permissions(target, temporary)
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        temporary.replace(target)
-    except OSError as error:
-        if error.errno and error.filename in (None, str(temporary)):
-            error.filename = os.fspath(path)
-        raise
+        with naming_errors(path, temporary):
+            with _open(temporary, "x", binary) as stream:
+                _keep_permissions(target, temporary)
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            temporary.replace(target)
     finally:
         if temporary.exists():
             temporary.unlink()

@@ -4,7 +4,8 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
-_PACKAGE = __name__.partition(".")[0] + "."
+# The modules between a caller and a warning.
+_INTERNAL = (__name__.partition(".")[0] + ".", "contextlib")
 
 
 class InputWarning(UserWarning):
@@ -14,7 +15,7 @@ class InputWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `InputWarning` that points at the caller's own line, however deep we are."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(_PACKAGE):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_INTERNAL):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, InputWarning, stacklevel=level)
 

@@ -1,58 +1,80 @@
-"""A one-line progress bar on standard error."""
+"""A progress bar on standard error, drawn by tqdm."""
 
 import sys
-import time
+import threading
+from functools import cache
+from typing import Any
 
-_WIDTH = 24
-_TERMINAL_PERIOD_S = 0.1
-_LOG_PERIOD_S = 5.0
+_BAR = "{desc} |{bar:24}| {n:,}/{total:,} [{elapsed}<{remaining}{postfix}]"
+_NO_TOTAL = "{desc} [{elapsed}{postfix}]"
+_LIVE_PERIOD_S, _LOG_PERIOD_S = 0.1, 5.0
 
 
 class Progress:
     """Use as `with Progress(total, "label") as bar: bar.advance()`.
 
-    `show=None` draws only on a terminal. In a log, `show=True` gives a line every few seconds.
-    `done` counts work finished in an earlier run.
+    `show=None` draws only on a terminal or in a notebook. In a log, `show=True` gives a line every
+    few seconds. `done` counts work finished in an earlier run. With no `total` there is no bar,
+    only the time and the text of `describe`.
     """
 
     def __init__(
-        self, total: int, label: str = "", *, show: bool | None = None, done: int = 0
+        self, total: int | None, label: str, *, show: bool | None = None, done: int = 0
     ) -> None:
-        self._total, self._label = total, label
-        self._done = self._done_at_start = done
-        self._terminal = sys.stderr is not None and sys.stderr.isatty()
-        self._show = self._terminal if show is None else show and sys.stderr is not None
-        self._started = self._drawn = time.monotonic()
+        self._bar: Any = None
+        if show is False or sys.stderr is None:
+            return
+        is_live = sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel.")
+        if show or is_live:
+            self._bar = _tqdm()(
+                desc=label,
+                total=total,
+                initial=done,
+                bar_format=_NO_TOTAL if total is None else _BAR,
+                file=sys.stderr if is_live else _Log(),
+                mininterval=_LIVE_PERIOD_S if is_live else _LOG_PERIOD_S,
+                miniters=0,
+                # Not the terminal's own size: tqdm draws nothing on one that reports none.
+                ncols=79,
+                nrows=24,
+                position=0,
+            )
 
     def __enter__(self) -> "Progress":
-        if self._show and self._terminal:
-            self._draw()
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._show:
-            self._draw(last=True)
+        if self._bar is not None:
+            self._bar.close()
 
     def advance(self, steps: int = 1) -> None:
-        self._done += steps
-        period = _TERMINAL_PERIOD_S if self._terminal else _LOG_PERIOD_S
-        if self._show and time.monotonic() - self._drawn >= period:
-            self._draw()
+        if self._bar is not None:
+            self._bar.update(steps)
 
     def reach(self, done: int) -> None:
-        self.advance(done - self._done)
+        if self._bar is not None:
+            self._bar.update(done - self._bar.n)
 
-    def _draw(self, last: bool = False) -> None:
-        self._drawn = time.monotonic()
-        filled = min(_WIDTH, _WIDTH * self._done // self._total) if self._total else _WIDTH
-        bar = "#" * filled + "-" * (_WIDTH - filled)
-        line = f"{self._label} [{bar}] {self._done:,}/{self._total:,} {self._clock(last)}".strip()
-        if self._terminal:
-            line = f"\r{line:<78}"
-        print(line, end="\n" if last or not self._terminal else "", file=sys.stderr, flush=True)
+    def describe(self, text: str) -> None:
+        """Show this in place of the last text, such as a solver's gap."""
+        if self._bar is not None:
+            self._bar.set_postfix_str(text, refresh=False)
+            self._bar.update(0)
 
-    def _clock(self, last: bool) -> str:
-        elapsed, steps = self._drawn - self._started, self._done - self._done_at_start
-        if last or steps == 0:
-            return f"{elapsed:.1f} s"
-        return f"{elapsed * (self._total - self._done) / steps:.0f} s left"
+
+class _Log:
+    """Gives each drawing a line of its own."""
+
+    def write(self, text: str) -> None:
+        if line := text.strip():
+            print(line, file=sys.stderr, flush=True)
+
+
+@cache
+def _tqdm() -> Any:
+    """tqdm without its thread, and without its lock, which fixes multiprocessing's start method."""
+    from tqdm import tqdm
+
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(threading.RLock())
+    return bar

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import pickle
+import platform
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent import futures
@@ -15,58 +16,11 @@ from .design import Design
 from .jobs import Chunk, Outcome, run_chunk
 from .processes import Processes, can_start_processes
 
-# --- Calls for workers that may have another release of this package, or none.
-
-#: Why the worker is unusable, or None; and if it is usable, the pickled outcome.
-Reply = tuple[str | None, bytes]
-
-
-def self_contained_call() -> Callable[[bytes], Reply]:
-    """A function that runs a `request`, or with no bytes only checks the worker.
-
-    Being local, it is sent as code and not by name. Dask shuts down a worker that cannot unpickle
-    a task, so nothing here may refer to the package until it has been checked.
-    """
-    wanted = str(VERSION)
-
-    def coopmec_sweep(request: bytes) -> Any:
-        import importlib
-        import pickle
-
-        try:
-            found = importlib.import_module("coopmec_fast").__version__
-        except Exception as error:
-            return f"cannot import coopmec_fast ({type(error).__name__}: {error})", b""
-        if found != wanted:
-            return f"has coopmec_fast {found}, not {wanted}", b""
-        if not request:
-            return None, b""
-        function, chunk = pickle.loads(request)
-        return None, pickle.dumps(function(chunk))
-
-    return coopmec_sweep
-
-
-def request(chunk: Chunk) -> bytes:
-    """The random tail keeps Dask from taking it for a like task that was cancelled."""
-    return pickle.dumps((run_chunk, chunk)) + os.urandom(8)
-
-
-def outcome_of(reply: Reply) -> Outcome:
-    fault, answer = reply
-    if fault is not None:
-        raise ConnectionError(f"a worker {fault}; install this release on every worker")
-    outcome: Outcome = pickle.loads(answer)
-    return outcome
-
-
-# --- Cuts jobs into chunks, hands them out, and gives the outcomes back in order.
-
 WAIT_S = 0.1
 # A finished result may still have to cross a network.
 _FETCH_S = 60
 # Three classes before Python 3.11.
-_TIMEOUTS = (TimeoutError, futures.TimeoutError, asyncio.TimeoutError)
+TIMEOUTS = (TimeoutError, futures.TimeoutError, asyncio.TimeoutError)
 # Long beside the cost of sending a chunk, and short beside a user's patience.
 _CHUNK_S = 0.1
 _MAX_JOBS_IN_A_CHUNK = 1000
@@ -76,6 +30,25 @@ _MIN_BATCH, _LONG_CHUNK_S = 64, 1.0
 _WORTH_PROCESSES_S = 0.6
 _CHUNKS_PER_WORKER = 8
 _GROWTH = 16
+
+# What a Dask worker runs. Dask shuts down one that cannot unpickle a task, and another Python's
+# bytecode can crash it. So this goes as text, and needs the package only once that is checked.
+_ON_A_DASK_WORKER = """
+def run():
+    import pickle, platform
+
+    found = platform.python_version_tuple()[:2]
+    if found != python:
+        return f"has Python {'.'.join(found)}, not {'.'.join(python)}", b""
+    try:
+        from coopmec_fast import __version__
+    except Exception as error:
+        return f"cannot import coopmec_fast ({type(error).__name__}: {error})", b""
+    if __version__ != release:
+        return f"has coopmec_fast {__version__}, not {release}", b""
+    function, chunk = pickle.loads(work)
+    return None, chunk and pickle.dumps(function(chunk))
+"""
 
 
 class Chunks:
@@ -141,10 +114,21 @@ def reply_of(future: Any) -> Any:
     """The result, or None after a short wait. On Windows an untimed wait ignores Ctrl-C."""
     try:
         return future.result(_FETCH_S if future.done() else WAIT_S)
-    except _TIMEOUTS:
+    except TIMEOUTS:
         if future.done() and future.exception() is not None:
             raise future.exception() from None  # The work's own timeout, and not the wait's.
         return None
+
+
+def dask_call(chunk: Chunk | None) -> tuple[Any, ...]:
+    """A function and its arguments, which check a worker and then run the chunk, if there is one.
+
+    The reply is why the worker is unusable, or None; and the pickled outcome.
+    """
+    # The random tail keeps Dask from taking it for a like task that was cancelled.
+    work = pickle.dumps((run_chunk, chunk)) + os.urandom(8)
+    names = {"python": platform.python_version_tuple()[:2], "release": VERSION, "work": work}
+    return eval, f"exec({_ON_A_DASK_WORKER!r}) or run()", names
 
 
 class _Submitted:
@@ -152,14 +136,17 @@ class _Submitted:
 
     def __init__(self, executor: Executor, chunk: Chunk) -> None:
         self._is_dask = type(executor).__module__.startswith("distributed.")
-        call = (self_contained_call(), request(chunk)) if self._is_dask else (run_chunk, chunk)
+        call = dask_call(chunk) if self._is_dask else (run_chunk, chunk)
         self._future: Future[Any] = executor.submit(*call)
         self.done, self.cancel = self._future.done, self._future.cancel
 
     def outcome(self) -> Outcome:
         while (reply := reply_of(self._future)) is None:
             pass
-        return outcome_of(reply) if self._is_dask else reply
+        if self._is_dask and reply[0] is not None:
+            raise ConnectionError(f"a worker {reply[0]}; install this release on every worker")
+        outcome: Outcome = pickle.loads(reply[1]) if self._is_dask else reply
+        return outcome
 
 
 def on_executor(chunks: Chunks, executor: Executor, workers: int) -> Generator[Outcome, None, None]:

@@ -17,17 +17,89 @@ from ..._support.arguments import default_threads, whole_number
 from ..._support.atomic import PathLike
 from ..._support.notices import unknown_name
 from ..._support.progress import Progress
+from .checkpoint import Checkpoint, checked_path, locked
 from .cluster import Cluster
 from .design import SEED_STRIDE, Design, fingerprint_of, is_plain, label, plain
 from .dispatch import Chunks, on_executor, on_this_machine
 from .jobs import OPTIONS, Outcome, takes
 from .results import NUMBERS, Results
-from .table import Table, TableFile, as_table, check_table_path, checked_path
+from .table import Table, TableFile, as_table, check_table_path
 from .training import TrainingFile, is_complete
 
-# --- Checks the arguments of a sweep before any work starts.
+Runner = Callable[[Chunks], Generator[Outcome, None, None]]
 
 MAX_ROWS = 20_000_000
+# An executor does not say how many workers it has.
+_ASSUMED_WORKERS = 32
+
+
+def run_sweep(
+    design: Design,
+    output: PathLike | None,
+    training_data: PathLike | None,
+    workers: int | None,
+    executor: Executor | None,
+    scheduler: str | None,
+    progress: bool | None,
+) -> Table:
+    """Everything that can be refused is refused before a file is touched."""
+    _check_workers(workers, executor, scheduler)
+    table_path = checked_path("output", output, ".csv")
+    data_path = checked_path("training_data", training_data, ".npz")
+    fingerprint = fingerprint_of(design)
+    if table_path:
+        check_table_path(table_path, fingerprint.identity)
+    is_data_wanted = data_path and not is_complete(data_path, design, fingerprint.identity)
+    part_path = Path(f"{data_path}.part") if is_data_wanted else None
+    results = Results.blank(design.jobs, len(design.methods))
+    with ExitStack() as stack:
+        runner = _runner(stack, workers and int(workers), executor, scheduler)
+        files: list[TableFile | TrainingFile] = []
+        for kind, path in ((TableFile, table_path), (TrainingFile, part_path)):
+            if path:
+                stack.enter_context(locked(path))
+                files.append(kind(stack.enter_context(Checkpoint(path)), design, fingerprint))
+        for file in reversed(files):  # The table comes last, so that its rows are the ones kept.
+            file.resume(results)
+        _fill(design, runner, results, files, progress)
+        for file in files:
+            file.finish()
+    return as_table(design, fingerprint, results)
+
+
+def _runner(
+    stack: ExitStack, workers: int | None, executor: Executor | None, scheduler: str | None
+) -> Runner:
+    if scheduler is not None:
+        return partial(stack.enter_context(closing(Cluster(scheduler))).run, workers=workers)
+    if executor is not None:
+        return partial(on_executor, executor=executor, workers=workers or _ASSUMED_WORKERS)
+    return partial(on_this_machine, workers=workers or default_threads())
+
+
+def _fill(
+    design: Design,
+    runner: Runner,
+    results: Results,
+    files: list[TableFile | TrainingFile],
+    progress: bool | None,
+) -> None:
+    """A kill may leave one file ahead of the other; each skips the jobs that it has.
+
+    Those are not entered again, since another release or CPU may change their last digits.
+    """
+    stored = max((file.done for file in files), default=0)
+    done = min((file.done for file in files), default=0)
+    versions = (file.version for file in files if isinstance(file, TrainingFile))
+    with (
+        Progress(design.jobs, "sweep", show=progress, done=done) as bar,
+        closing(runner(Chunks(design, done, next(versions, None)))) as outcomes,
+    ):
+        for outcome in outcomes:
+            results.put(outcome.first, outcome.results, stored)
+            for file in files:
+                file.add(outcome)
+            bar.advance(len(outcome.results))
 
 
 def checked_design(
@@ -149,91 +221,10 @@ def _check_options(design: Design) -> None:
             solve(paper_scenario(cells=1, users_per_cell=0), takers[0], **{name: value})
 
 
-def check_place(workers: Any, executor: Any, scheduler: Any) -> None:
+def _check_workers(workers: Any, executor: Any, scheduler: Any) -> None:
     if workers is not None:
         whole_number("workers", workers, 1)
     if executor is not None and scheduler is not None:
         raise ValueError("give an executor or a scheduler, not both")
     if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
         raise ValueError(f"executor is {executor!r}; it must be a concurrent.futures.Executor")
-
-
-# --- Runs a checked design: opens its files, finds what is left to do, and fills the table.
-
-Runner = Callable[[Chunks], Generator[Outcome, None, None]]
-
-# An executor does not say how many workers it has.
-_ASSUMED_WORKERS = 32
-
-
-class Run:
-    """Everything that can be refused is refused here, before a file is touched."""
-
-    def __init__(
-        self, design: Design, output: PathLike | None, training_data: PathLike | None
-    ) -> None:
-        self._design = design
-        self._table_path = checked_path("output", output, ".csv")
-        self._data_path: Path | None = checked_path("training_data", training_data, ".npz")
-        self._fingerprint = fingerprint_of(design)
-        if self._table_path:
-            check_table_path(self._table_path, self._fingerprint.identity)
-        if self._data_path and is_complete(self._data_path, design, self._fingerprint.identity):
-            self._data_path = None
-        self._results = Results.blank(design.jobs, len(design.methods))
-
-    def complete(
-        self,
-        workers: int | None,
-        executor: Executor | None,
-        scheduler: str | None,
-        show: bool | None,
-    ) -> Table:
-        with ExitStack() as stack:
-            runner = _runner(stack, workers, executor, scheduler)
-            files = self._open_files(stack)
-            self._fill(runner, files, show)
-            for file in files:
-                file.finish()
-        return as_table(self._design, self._fingerprint, self._results)
-
-    def _open_files(self, stack: ExitStack) -> list[TableFile | TrainingFile]:
-        files: list[TableFile | TrainingFile] = []
-        for kind, path in ((TableFile, self._table_path), (TrainingFile, self._data_path)):
-            if path:
-                files.append(kind(path, self._design, self._fingerprint))
-                stack.callback(files[-1].close)
-        for file in reversed(files):  # The table comes last, so that its rows are the ones kept.
-            file.resume(self._results)
-        return files
-
-    def _fill(
-        self, runner: Runner, files: list[TableFile | TrainingFile], show: bool | None
-    ) -> None:
-        """A kill may leave one file ahead of the other; each skips the jobs that it has.
-
-        Those are not entered again, since another release or CPU may change their last digits.
-        """
-        held = max((file.done for file in files), default=0)
-        done = min((file.done for file in files), default=0)
-        versions = (file.version for file in files if isinstance(file, TrainingFile))
-        chunks = Chunks(self._design, done, next(versions, None))
-        with (
-            Progress(self._design.jobs, "sweep", show=show, done=done) as bar,
-            closing(runner(chunks)) as outcomes,
-        ):
-            for outcome in outcomes:
-                self._results.put(outcome.first, outcome.results, held)
-                for file in files:
-                    file.add(outcome)
-                bar.advance(len(outcome.results))
-
-
-def _runner(
-    stack: ExitStack, workers: int | None, executor: Executor | None, scheduler: str | None
-) -> Runner:
-    if scheduler is not None:
-        return partial(stack.enter_context(closing(Cluster(scheduler))).run, workers=workers)
-    if executor is not None:
-        return partial(on_executor, executor=executor, workers=workers or _ASSUMED_WORKERS)
-    return partial(on_this_machine, workers=workers or default_threads())

@@ -1,11 +1,8 @@
 """A sweep's table of results, in memory and as a CSV file that a later run resumes."""
 
 import csv
-import errno
 import io
-import os
 import re
-from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,72 +12,10 @@ from numpy.typing import NDArray
 
 from ..._files.csv_writer import guard
 from ..._files.documents import read_document, write_document
-from ..._support.atomic import PathLike
+from .checkpoint import ELSEWHERE, Checkpoint, check_not_longer, check_same_sweep
 from .design import Design, Fingerprint, label
 from .jobs import Outcome
-from .locks import LockedFile
 from .results import NUMBERS, STATUSES, Results, result_columns
-
-# --- What the two files of a sweep share: they only grow, and they belong to one sweep.
-
-ELSEWHERE = "choose another path, or delete it to start again"
-
-
-def checked_path(name: str, path: PathLike | None, suffix: str) -> Path | None:
-    if path is None:
-        return None
-    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != suffix:
-        raise ValueError(f"{name} is {path!r}; it must be the path of a {suffix} file")
-    target = Path(path)
-    if target.exists() and not target.is_file():
-        raise ValueError(f"{target} is not an ordinary file")
-    if not target.parent.is_dir():
-        raise ValueError(f"{target}: the folder {target.parent} does not exist")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(target))
-    return target
-
-
-def resume_header(
-    stream: LockedFile,
-    header_of: Callable[[int], bytes],
-    newest: int,
-    begin: Callable[[], None] = lambda: None,
-) -> int | None:
-    """The version whose header the file starts with, or None if it is something else.
-
-    A file that was cut within its header is begun again, in the newest version.
-    """
-    headers = {version: header_of(version) for version in range(1, newest + 1)}
-    found = stream.readline(max(map(len, headers.values())))
-    for version, header in headers.items():
-        if found == header:
-            return version
-    if not any(header.startswith(found) for header in headers.values()):
-        return None
-    stream.truncate(0)
-    begin()
-    stream.append(headers[newest])
-    return newest
-
-
-def check_same_sweep(path: Path, found: Any, identity: Mapping[str, Any]) -> None:
-    for key, value in identity.items():
-        there = found.get(key) if isinstance(found, dict) else None
-        if there != value:
-            detail = "" if key == "scenario" else f" ({str(there)[:100]} there)"
-            raise ValueError(
-                f"{path} belongs to a different sweep: {key!r} differs{detail}; {ELSEWHERE}"
-            )
-
-
-def check_room(path: Path, done: int, jobs: int, instances: int) -> None:
-    if done > jobs:
-        held = -(-done * instances // jobs)
-        raise ValueError(
-            f"{path} holds {held:,} instances; ask for at least as many, or {ELSEWHERE}"
-        )
-
 
 # --- The table as a CSV file, which a later run carries on.
 
@@ -111,20 +46,17 @@ class TableFile:
     A file of an earlier version keeps the columns of that version.
     """
 
-    def __init__(self, path: Path, design: Design, fingerprint: Fingerprint) -> None:
-        self._path, self._design, self._fingerprint = path, design, fingerprint
+    def __init__(self, stream: Checkpoint, design: Design, fingerprint: Fingerprint) -> None:
+        self._stream, self._path = stream, stream.path
+        self._design, self._fingerprint = design, fingerprint
         self._points = [
             _line([*map(_cell, point.values()), "", ""])[:-2] for point in design.points
         ]
         self._columns = result_columns(VERSION, fingerprint.has_whole_tasks)
-        self._stream = LockedFile(path)
         self.done = 0
 
-    def close(self) -> None:
-        self._stream.close()
-
     def finish(self) -> None:
-        os.fsync(self._stream.fileno())
+        self._stream.sync()
 
     def _header(self, version: int) -> bytes:
         columns = result_columns(version, self._fingerprint.has_whole_tasks)
@@ -135,7 +67,7 @@ class TableFile:
         identity = self._fingerprint.identity
         check_table_path(self._path, identity)  # Again, now that the lock is ours.
         note = partial(write_document, _notes_path(self._path), FORMAT, VERSION, identity)
-        version = resume_header(self._stream, self._header, VERSION, note)
+        version = self._stream.resume_header(self._header, VERSION, note)
         if version is None:
             raise self._changed(1)
         self._columns = result_columns(version, self._fingerprint.has_whole_tasks)
@@ -157,7 +89,7 @@ class TableFile:
             position, rows = position + len(line), rows + 1
             if method + 1 == len(design.methods):
                 whole, self.done = position, job + 1
-        check_room(self._path, -(-rows // len(design.methods)), design.jobs, design.instances)
+        check_not_longer(self._path, -(-rows // len(design.methods)), design)
         return whole
 
     def _parse(self, line: bytes, job: int, method: int) -> tuple[list[float], str]:

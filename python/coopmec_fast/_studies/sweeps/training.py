@@ -14,12 +14,12 @@ import numpy as np
 from ..._model.columns import Floats
 from ..._support.atomic import atomic_write
 from ..._support.notices import warn
+from .checkpoint import ELSEWHERE, Checkpoint, check_not_longer, check_same_sweep
 from .design import Design, Fingerprint
 from .jobs import Outcome
-from .locks import LockedFile
 from .records import NUMBER, RecordLayout
 from .results import Results
-from .table import ELSEWHERE, check_room, check_same_sweep, job_columns, resume_header
+from .table import job_columns
 
 # --- The finished .npz file of training data: writing it, and judging one that is there.
 
@@ -42,7 +42,7 @@ def _held_jobs(path: Path, design: Design, identity: dict[str, Any]) -> int:
             f"{path} exists, and is damaged, or no training data of this release; {ELSEWHERE}"
         )
     check_same_sweep(path, found, identity)
-    check_room(path, len(seeds), design.jobs, design.instances)
+    check_not_longer(path, len(seeds), design)
     return len(seeds)
 
 
@@ -72,13 +72,10 @@ def _read(archive: zipfile.ZipFile, name: str) -> Any:
         return array
 
 
-def _write_archive(
-    path: Path, version: int, identity: dict[str, Any], arrays: Iterable[tuple[str, Any]]
-) -> None:
+def _write_arrays(path: Path, arrays: Iterable[tuple[str, Any]]) -> None:
     """One array at a time, so the data may be larger than memory."""
-    about = {"format": _FORMAT, "version": version, "sweep": json.dumps(identity)}
     with atomic_write(path, binary=True) as stream, zipfile.ZipFile(stream, "w") as archive:
-        for name, array in chain(about.items(), arrays):
+        for name, array in arrays:
             # A member without a date, so that the same sweep gives the same bytes.
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
@@ -90,14 +87,10 @@ def _write_archive(
 class TrainingFile:
     """A .part file of an earlier version is finished in that version."""
 
-    def __init__(self, path: Path, design: Design, fingerprint: Fingerprint) -> None:
-        self._path, self._design, self._identity = path, design, fingerprint.identity
-        self._part = path.with_name(f"{path.name}.part")
-        self._stream = LockedFile(self._part)
+    def __init__(self, stream: Checkpoint, design: Design, fingerprint: Fingerprint) -> None:
+        self._stream, self._part, self._path = stream, stream.path, stream.path.with_suffix("")
+        self._design, self._identity = design, fingerprint.identity
         self.version, self.done = VERSION, 0
-
-    def close(self) -> None:
-        self._stream.close()
 
     @property
     def _layout(self) -> RecordLayout:
@@ -111,13 +104,13 @@ class TrainingFile:
     def resume(self, results: Results) -> None:
         """Read the finished jobs into `results`, and cut off what a kill left of the next."""
         _held_jobs(self._path, self._design, self._identity)  # Again, now that the lock is ours.
-        version = resume_header(self._stream, self._header, VERSION)
+        version = self._stream.resume_header(self._header, VERSION, lambda: None)
         if version is None:
             raise ValueError(f"{self._part} belongs to a different sweep; {ELSEWHERE}")
         self.version = version
         ends = self._layout.boundaries(self._values())
         self.done = len(ends) - 1
-        check_room(self._part, self.done, self._design.jobs, self._design.instances)
+        check_not_longer(self._part, self.done, self._design)
         self._layout.restore(self._values(), ends, results)
         self._stream.truncate(len(self._header(version)) + int(ends[-1]) * NUMBER.itemsize)
 
@@ -133,7 +126,9 @@ class TrainingFile:
 
     def finish(self) -> None:
         self._write_archive()
-        self._stream.delete()
+        self._stream.close()
+        with suppress(PermissionError):  # Windows deletes no file that a reader has open.
+            self._part.unlink()
 
     def _write_archive(self) -> None:
         values = self._values()
@@ -147,5 +142,5 @@ class TrainingFile:
             (name if name == "seed" else f"parameters.{name}", column)
             for name, column in job_columns(self._design).items()
         ]
-        arrays = chain(labels, self._layout.unpack(values, starts))
-        _write_archive(self._path, self.version, self._identity, arrays)
+        about = {"format": _FORMAT, "version": self.version, "sweep": json.dumps(self._identity)}
+        _write_arrays(self._path, chain(about.items(), labels, self._layout.unpack(values, starts)))
