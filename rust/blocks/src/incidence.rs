@@ -1,10 +1,10 @@
-//! Moves values between a block's routes and the servers and links that they use.
+//! The incidence matrix `A` of a block's routes and the servers and links that they use: `A' y`, `A x` and `A D A'`.
 
 use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 use coopmec_numerics::linear::entry;
 
-/// One path of each cell in a block, by its rank. A missing path repeats the home server.
+/// One path of each cell in a block, by its index. A missing path repeats the home server.
 #[derive(Clone, Copy)]
 pub struct PathLanes {
     pub server: [u32; WIDTH],
@@ -12,7 +12,7 @@ pub struct PathLanes {
     pub link: [u32; WIDTH],
     /// The route without that link; 0 where there is no link.
     pub parent: [u32; WIDTH],
-    /// The places of its server and of its last link in the shape's `resources`. The latter is
+    /// The local indices of its server and of its last link. The latter is
     /// `NONE` without a link, and unless links are shared.
     pub local_server: [u32; WIDTH],
     pub local_link: [u32; WIDTH],
@@ -40,7 +40,7 @@ pub enum Reduction {
     Max,
 }
 
-/// The slots of a route's server and of its last link, which is `NONE` unless shared; and the route without that link.
+/// The local indices of a route's server and of its last link, which is `NONE` unless shared; and the route without that link.
 #[derive(Clone, Copy, PartialEq)]
 struct PathEntry {
     server: u32,
@@ -48,7 +48,7 @@ struct PathEntry {
     parent: u32,
 }
 
-/// Lanes that are wired alike, so that their values move as one vector. Some may lack the last routes.
+/// Lanes with the same incidence, so that their values move as one vector. Some may lack the last routes.
 struct LaneGroup {
     /// 1 in those lanes, and 0 in the others.
     lanes: [f64; WIDTH],
@@ -109,7 +109,7 @@ impl Incidence {
         }
     }
 
-    /// Replaces `by_resource` with the totals of the routes' values on each server and link. It spoils `by_route`.
+    /// Replaces `by_resource` with the totals of the routes' values on each server and link. It overwrites `by_route`.
     #[inline(always)]
     pub fn accumulate<V: Lanes, const N: usize>(
         &self,
@@ -131,7 +131,7 @@ impl Incidence {
         }
     }
 
-    /// Adds each route's entries for server and server, server and links, and links and links, to the matrix of slots.
+    /// Adds each route's entries for server and server, server and links, and links and links, to the cell's matrix.
     #[inline(always)]
     pub fn add_hessians<V: Lanes>(&self, hessians: &[[V; 3]], triangle: &mut [V]) {
         let triangle = triangle.as_chunks_mut().0;

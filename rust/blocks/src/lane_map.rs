@@ -7,7 +7,6 @@ use coopmec_numerics::lanes::{Lanes, WIDTH};
 use std::sync::OnceLock;
 
 pub struct LaneMap {
-    /// Lanes per cell.
     pub lanes_per_cell: usize,
     cell_count: usize,
     pub cells: [u32; WIDTH],
@@ -17,11 +16,11 @@ pub struct LaneMap {
     pub routes: Vec<PathLanes>,
     /// The number of routes that each lane really has.
     pub route_counts: [u32; WIDTH],
-    /// The resources that each cell reaches: its servers, then its links. Missing ones repeat the
-    /// home server. With one hop, route `r` ends at the server in slot `r`.
+    /// The resources that each cell reaches, by *local index*: its servers, then its links. Missing ones repeat the
+    /// home server. With one hop, route `r` ends at the server with the local index `r`.
     pub resources: Vec<[u32; WIDTH]>,
     pub resource_counts: [u32; WIDTH],
-    /// Where each cell's pairs of resources go in the price matrix: cell by cell, lower triangle by rows.
+    /// Where each cell's pairs of resources go in the Schur complement: cell by cell, lower triangle by rows.
     pub entries: Vec<u32>,
     incidence: OnceLock<Incidence>,
 }
@@ -99,7 +98,7 @@ impl LaneMap {
         (0..self.cell_count).map(|cell| cell * self.lanes_per_cell % WIDTH)
     }
 
-    /// The slots of the shared links on a lane's route, from the last to the first.
+    /// The local indices of the shared links on a lane's route, from the last to the first.
     #[inline]
     pub fn local_links(&self, lane: usize, route: usize) -> impl Iterator<Item = usize> + Clone + '_ {
         std::iter::successors(Some(&self.routes[route]), move |route| Some(&self.routes[route.parent[lane] as usize]))
@@ -108,7 +107,7 @@ impl LaneMap {
             .map(|local| local as usize)
     }
 
-    /// The slots of all resources on a lane's route: its server, then its shared links.
+    /// The local indices of all resources on a lane's route: its server, then its shared links.
     #[inline]
     pub fn local_resources(&self, lane: usize, route: usize) -> impl Iterator<Item = usize> + Clone + '_ {
         std::iter::once(self.routes[route].local_server[lane] as usize).chain(self.local_links(lane, route))
@@ -124,7 +123,7 @@ impl LaneMap {
         }
     }
 
-    /// Adds each cell's lower triangle, by rows, to the price matrix.
+    /// Adds each cell's lower triangle, by rows, to the Schur complement.
     #[inline(always)]
     pub fn scatter_matrix<V: Lanes>(&self, triangle: &[V], matrix: &mut [f64]) {
         let mut entries = &self.entries[..];

@@ -16,7 +16,7 @@ use std::sync::OnceLock;
 const MAX_RESOURCE_PAIRS: usize = 200_000_000;
 
 pub struct Layout {
-    /// The rows of the price system: the servers, then the links if they are shared.
+    /// The rows of the Schur complement: the servers, then the links if they are shared.
     pub resources: usize,
     pub lane_maps: Vec<LaneMap>,
     pub pattern: Pattern,
@@ -57,7 +57,7 @@ impl Layout {
     }
 }
 
-/// The resources on each cell's paths. `marks` has an entry for each resource.
+/// Each cell's support: the resources on its paths. `marks` has an entry for each resource.
 fn support(network: &Network, marks: &mut [u32]) -> Result<Adjacency, String> {
     let (mut support, mut pairs) = (Adjacency::default(), 0);
     for cell in 0..network.cells {
@@ -84,7 +84,7 @@ struct Size {
     cell: usize,
 }
 
-/// Sorts the cells that have users by size, and cuts that order into the cheapest blocks.
+/// Sorts the cells that have users by size, and divides that order into the cheapest blocks, by dynamic programming.
 fn pack(network: &Network, support: &Adjacency, local_resources: &mut [u32]) -> Vec<LaneMap> {
     let size = |cell| Size {
         routes: network.paths.of(cell).len(),

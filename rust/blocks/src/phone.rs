@@ -21,7 +21,7 @@ pub struct Phone<V> {
 }
 
 impl<V: Lanes> Phone<V> {
-    /// A lane that holds nobody: every formula gives a finite value, and every energy is 0.
+    /// A lane without a user: every formula gives a finite value, and every energy is 0.
     #[inline(always)]
     pub fn padding() -> Self {
         let zero = V::zero();
@@ -63,7 +63,7 @@ impl<V: Lanes> Phone<V> {
         profit.if_positive(self.max_sent, self.min_sent.min(self.max_sent))
     }
 
-    /// The bits worth keeping at `price` joules per offloaded bit, before the bounds on `u`.
+    /// The best response: the bits to keep at `price` joules per offloaded bit, before the bounds on `u`.
     #[inline(always)]
     pub fn best_local_bits(&self, price: V) -> V {
         let cubic = (price * self.inv_triple_cubic).sqrt().min(self.bits);

@@ -118,7 +118,7 @@ impl Allocation {
         }
     }
 
-    /// Adds a flow of `user` on the path of this rank among its cell's `paths`.
+    /// Adds a flow of `user` on the path of this index among its cell's `paths`.
     #[inline(always)]
     pub fn push_flow(&mut self, user: usize, paths: &[Path], path_index: usize, result: FlowResult) {
         let Path { server, hops, link, .. } = paths[path_index];
@@ -143,7 +143,7 @@ impl Allocation {
         self.flows.iter().map(move |flow| (flow, links.split_off(..flow.hops as usize).unwrap_or_default()))
     }
 
-    /// Each flow that `network` has a path for, with that path's rank. The allocation may be
+    /// Each flow that `network` has a path for, with that path's index. The allocation may be
     /// another network's, so a flow whose links do not fit takes the first path to its server.
     pub fn flows_with_paths<'a>(&'a self, network: &'a Network) -> impl Iterator<Item = (&'a Flow, usize)> {
         self.flows_with_links().filter_map(|(flow, links)| {

@@ -12,13 +12,13 @@ const MAX_PATH_LINKS: usize = 100_000_000;
 pub struct Path {
     /// The cell at its end.
     pub server: u32,
-    /// Its last link, and the rank among the cell's paths of the one without that link; `NONE` at home.
+    /// Its last link, and the index among the cell's paths of the one without that link; `NONE` at home.
     pub link: u32,
     pub parent: u32,
     pub hops: u32,
 }
 
-/// The links of the path of this rank among a cell's `paths`, from the last to the first.
+/// The links of the path of this index among a cell's `paths`, from the last to the first.
 #[inline]
 pub fn links(paths: &[Path], path_index: usize) -> impl Iterator<Item = u32> + Clone + '_ {
     std::iter::successors(paths.get(path_index), |path| paths.get(path.parent as usize))
@@ -34,16 +34,16 @@ pub struct Paths {
     pub longest: u32,
 }
 
-struct Walker<'a> {
+struct DepthFirst<'a> {
     leaving: &'a Adjacency,
     target: &'a [u32],
     max_hops: usize,
     visited: Vec<bool>,
-    /// For each cell on the path in hand: the cell, its path's rank, and the links still to try.
+    /// For each cell on the path in hand: the cell, its path's index, and the links still to try.
     stack: Vec<(u32, u32, std::slice::Iter<'a, u32>)>,
 }
 
-impl Walker<'_> {
+impl DepthFirst<'_> {
     /// Calls `visit` on each path from `home` until it returns false, and then gives up for good.
     fn walk(&mut self, home: u32, mut visit: impl FnMut(Path) -> bool) -> bool {
         let (mut found, mut path_index) = (Some(Path { server: home, link: NONE, parent: NONE, hops: 0 }), 0);
@@ -78,10 +78,10 @@ impl Paths {
     /// Counts the paths first, so that too many are refused before they take any memory.
     pub fn new(users: &Adjacency, leaving: &Adjacency, target: &[u32], max_hops: usize) -> Result<Self, String> {
         let cells = users.count();
-        let mut walker = Walker { leaving, target, max_hops, visited: vec![false; cells], stack: Vec::new() };
+        let mut search = DepthFirst { leaving, target, max_hops, visited: vec![false; cells], stack: Vec::new() };
         let (mut count, mut routes, mut links) = (0, 0, 0);
         for cell in (0..cells).filter(|&cell| !users.of(cell).is_empty()) {
-            let fits = walker.walk(cell as u32, |path| {
+            let fits = search.walk(cell as u32, |path| {
                 (count, routes, links) = (count + 1, routes + users.of(cell).len(), links + path.hops as usize);
                 routes <= MAX_ROUTES && links <= MAX_PATH_LINKS
             });
@@ -97,7 +97,7 @@ impl Paths {
         let (mut starts, mut paths) = (vec![0], Vec::with_capacity(count));
         for cell in 0..cells {
             if !users.of(cell).is_empty() {
-                walker.walk(cell as u32, |path| {
+                search.walk(cell as u32, |path| {
                     paths.push(path);
                     true
                 });
@@ -128,7 +128,7 @@ impl Paths {
         links(self.of(cell), path_index)
     }
 
-    /// The rank of the path from `cell` over `links`, if there is one.
+    /// The index of the path from `cell` over `links`, if there is one.
     pub fn find(&self, cell: usize, links: &[u32]) -> Option<usize> {
         let paths = self.of(cell);
         links.iter().try_fold(0, |path_index, &link| {

@@ -1,4 +1,4 @@
-//! Lists of indices, stored end to end.
+//! Lists of indices in compressed sparse row form.
 
 /// Marks a missing user, cell, link or route.
 pub const NONE: u32 = u32::MAX;

@@ -57,7 +57,7 @@ impl<V: Lanes> SpectralEfficiency<V> {
         (q * share).any_less((self.q - q).abs())
     }
 
-    /// Follows `q` from the last value: good to 1e-2 at worst, and exact once `q` settles.
+    /// One step from the last value towards the root for `q`: good to 1e-2 at worst, and exact once `q` stops changing.
     #[inline(always)]
     pub fn refine(self, q: V) -> Self {
         let q = q.at_least(MIN_Q);
@@ -65,7 +65,7 @@ impl<V: Lanes> SpectralEfficiency<V> {
         near.halley(q)
     }
 
-    /// Follows `q` to full precision.
+    /// The root for `q` to full precision, starting from the last value.
     #[inline(always)]
     pub fn solve(self, q: V) -> Self {
         let q = q.at_least(MIN_Q);

@@ -54,12 +54,12 @@ impl<Node> NodeQueue<Node> {
         self.open.pop().map(|entry| (entry.bound, entry.node))
     }
 
-    /// Records the bound of a node that is dropped without children.
+    /// Records the bound of a node that is pruned.
     pub fn prune(&mut self, bound: f64) {
         self.pruned = self.pruned.min(bound);
     }
 
-    /// The bound on all nodes that are open or settled: infinite if there are none.
+    /// The bound on all nodes that are open or pruned: infinite if there are none.
     pub fn bound(&self) -> f64 {
         self.open.peek().map_or(self.pruned, |entry| entry.bound.min(self.pruned))
     }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-/// How long a thread waits awake. Falling asleep and being woken takes as long as a pass over a thousand users.
+/// How long a thread spins before it sleeps. Falling asleep and being woken takes as long as a pass over a thousand users.
 const SPIN_TIME: Duration = Duration::from_micros(300);
 
 struct Workers {
@@ -36,7 +36,7 @@ fn workers(helpers: usize) -> Option<Arc<Workers>> {
     })
 }
 
-/// Gives way to other threads until `is_over`, or until its patience ends.
+/// Gives way to other threads until `is_over`, or for [`SPIN_TIME`].
 fn spin_until(is_over: impl Fn() -> bool) {
     let start = Instant::now();
     while !is_over() && start.elapsed() < SPIN_TIME {
@@ -112,7 +112,7 @@ impl ThreadPool {
         }
         let size = items.len().div_ceil(16 * (self.helpers + 1)).max(1);
         let queue = Mutex::new(items.chunks_mut(size).zip(others.chunks_mut(size)).enumerate());
-        // Helpers eat from the far end, so each thread tends to meet the items that its cache holds.
+        // Helpers take chunks from the far end, so each thread tends to meet the items that its cache holds.
         self.drain(&|from_back| {
             let next = queue.lock().ok().and_then(|mut queue| if from_back { queue.next_back() } else { queue.next() });
             next.map(|(chunk, (items, others))| run(chunk * size, items, others)).is_some()

@@ -111,13 +111,13 @@ pub trait Lanes:
     }
 
     #[inline(always)]
-    fn at_least(self, floor: f64) -> Self {
-        self.max(Self::splat(floor))
+    fn at_least(self, low: f64) -> Self {
+        self.max(Self::splat(low))
     }
 
     #[inline(always)]
-    fn at_most(self, ceiling: f64) -> Self {
-        self.min(Self::splat(ceiling))
+    fn at_most(self, high: f64) -> Self {
+        self.min(Self::splat(high))
     }
 
     #[inline(always)]

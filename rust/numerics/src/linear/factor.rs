@@ -12,11 +12,11 @@ use std::sync::Mutex;
 pub struct Factoriser {
     /// For each thread: each row's place in the panel in hand.
     places: Vec<Vec<u32>>,
-    /// Made when a team first asks.
+    /// Made when threads are first used.
     schedule: Option<Schedule>,
 }
 
-/// The next of what the threads of a team share out.
+/// The next of what the threads share out.
 fn next<T>(queue: &Mutex<impl Iterator<Item = T>>) -> Option<T> {
     queue.lock().ok()?.next()
 }

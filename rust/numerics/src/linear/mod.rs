@@ -1,4 +1,5 @@
-//! The price system: symmetric and positive definite, with an entry wherever two rows share a clique.
+//! Cholesky factorisation of the solvers' Schur complements: symmetric and positive definite, with an entry wherever two
+//! rows share a clique. Small ones are dense; the others are supernodal, in an approximate minimum degree order.
 
 mod dense;
 mod factor;
@@ -17,7 +18,7 @@ use factor::Factoriser;
 use std::ops::{Deref, DerefMut};
 use symbolic::Symbolic;
 
-/// The pivot to use. One that is tiny beside its diagonal entry is rounding noise, and is replaced.
+/// Dynamic regularisation: a pivot that is tiny beside its diagonal entry is rounding noise, and is replaced.
 #[inline(always)]
 fn regularised_pivot(pivot: f64, diagonal: f64) -> f64 {
     if pivot > 1e-15 * diagonal { pivot } else { 1e-12 * diagonal }
@@ -110,7 +111,7 @@ impl System {
         Self { matrix: Values::zeros(size), factoriser: Factoriser::default(), ordered: vec![0.0; rows] }
     }
 
-    /// Overwrites `vector` with the solution, and spoils the matrix. False if it is not finite.
+    /// Overwrites `vector` with the solution, and the matrix with its factor. False if it is not finite.
     #[inline(never)]
     pub fn solve<V: Lanes>(&mut self, pattern: &Pattern, vector: &mut [f64], pool: &ThreadPool) -> bool {
         crate::on_lanes!({

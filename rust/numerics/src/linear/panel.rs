@@ -13,7 +13,7 @@ fn if_past<V: Lanes>(lane: usize, then: V, otherwise: V) -> V {
     V::splat(lane as f64).if_less(V::from_fn(|lane| lane as f64), then, otherwise)
 }
 
-/// The products of one strip's rows with each row of another, over the columns that both slices have.
+/// The products of one row tile's rows with each row of another, over the columns that both slices have.
 #[inline(always)]
 fn tile_product<V: Lanes>(left: &[Vector], right: &[Vector]) -> [V; WIDTH] {
     let mut sums = [V::zero(); WIDTH];
@@ -25,7 +25,7 @@ fn tile_product<V: Lanes>(left: &[Vector], right: &[Vector]) -> [V; WIDTH] {
     sums
 }
 
-/// Some strips of the panel in hand.
+/// Some row tiles of the panel in hand.
 pub struct Target<'a> {
     pub panel: Panel,
     pub row_tiles: Range<usize>,
@@ -56,7 +56,7 @@ impl Target<'_> {
         })
     }
 
-    /// The places of the source's `rows` from `first` on that fall in these strips.
+    /// The places of the source's `rows` from `first` on that fall in these row tiles.
     #[inline(always)]
     fn reached(&self, rows: &[u32], first: usize) -> Range<usize> {
         if self.row_tiles.len() == self.panel.row_tiles() {
@@ -117,7 +117,7 @@ pub fn note_diagonal(panel: &Panel, values: &mut [Vector]) {
     }
 }
 
-/// A strip's vector in the column at `lane` of a block of eight, less the products of the `earlier` ones there.
+/// A row tile's vector in the column at `lane` of a block of eight, less the products of the `earlier` ones there.
 #[inline(always)]
 fn reduced<V: Lanes>(value: Vector, earlier: &[Vector], diagonal: &[Vector], lane: usize) -> V {
     let mut value = V::from_array(value);
@@ -127,7 +127,7 @@ fn reduced<V: Lanes>(value: Vector, earlier: &[Vector], diagonal: &[Vector], lan
     value
 }
 
-/// Eight columns at a time. The strip that holds their diagonal is left with zeros on and above it.
+/// Eight columns at a time. The row tile that holds their diagonal is left with zeros on and above it.
 #[inline(never)]
 pub fn factorise<V: Lanes>(panel: &Panel, values: &mut [Vector]) {
     let (width, (row_tiles, pivots)) = (panel.width, values.split_at_mut(panel.size()));

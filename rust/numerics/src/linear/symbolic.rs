@@ -1,7 +1,8 @@
-//! The shape of a sparse Cholesky factor.
+//! Symbolic factorisation: the structure of a sparse Cholesky factor.
 //!
-//! Neighbouring columns with nearly the same rows are stored together as one dense *panel*. That is cut into *strips*
-//! of eight rows, and a strip holds one vector for each column. After the strips come the reciprocals of the pivots.
+//! Neighbouring columns with nearly the same rows are stored together as one dense *panel*, a relaxed supernode.
+//! That is divided into *row tiles*
+//! of eight rows, and a row tile holds one vector for each column. After the row tiles come the reciprocals of the pivots.
 
 use super::ordering::{MAX_ENTRIES, Tree};
 use crate::adjacency::{Adjacency, NONE};
@@ -19,7 +20,7 @@ pub struct Panel {
     pub first: usize,
     pub width: usize,
     pub height: usize,
-    /// The place of its first vector in the matrix, and of its first strip's rows.
+    /// The place of its first vector in the matrix, and of its first row tile's rows.
     pub start: usize,
     first_row_tile: usize,
 }
@@ -30,7 +31,7 @@ impl Panel {
         self.height.div_ceil(WIDTH)
     }
 
-    /// The vectors of its strips.
+    /// The vectors of its row tiles.
     #[inline(always)]
     pub fn size(&self) -> usize {
         self.row_tiles() * self.width
@@ -41,7 +42,7 @@ impl Panel {
         self.start + self.size() + self.width.div_ceil(WIDTH)
     }
 
-    /// The place in the matrix of the entry in its row and column of these ranks.
+    /// The place in the matrix of the entry in its row and column of these indices.
     #[inline(always)]
     fn entry(&self, row: usize, column: usize) -> usize {
         (self.start + row / WIDTH * self.width + column) * WIDTH + row % WIDTH
@@ -55,10 +56,10 @@ pub struct Update {
 }
 
 pub struct Symbolic {
-    /// Each row's place in the order of elimination. All else here is in that order.
+    /// Each row's position in the order of elimination. All else here is in that order.
     pub permutation: Vec<u32>,
     pub panels: Vec<Panel>,
-    /// Each strip's rows, ascending: a panel's own columns come first. One row past the last fills the gaps.
+    /// Each row tile's rows, ascending: a panel's own columns come first. One row past the last fills the gaps.
     rows: Vec<[u32; WIDTH]>,
     /// For each column, its panel.
     owners: Vec<u32>,
