@@ -21,7 +21,7 @@ import coopmec_fast as cm
 from coopmec_fast._methods.settings import checked_settings
 from coopmec_fast._studies.sweeps import dispatch, jobs, run
 from coopmec_fast._studies.sweeps.checkpoint import locked
-from coopmec_fast._studies.sweeps.processes import Processes
+from coopmec_fast._studies.sweeps.processes import ProcessPool
 from coopmec_fast._support import arguments
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and POSIX signals")
@@ -71,7 +71,7 @@ def test_workers_ignore_the_current_folder_and_whatever_prints(in_processes, tmp
     ],
 )
 def test_a_workers_failure_is_reported_with_its_cause(code, kind, cause):
-    with Processes(1) as pool, pytest.raises(kind, match=cause):
+    with ProcessPool(1) as pool, pytest.raises(kind, match=cause):
         pool.submit(exec, code, {}).result()
 
 

@@ -21,10 +21,29 @@ from .sweep import sweep
 from .sweeps.checkpoint import checked_path
 from .sweeps.design import instance_seed
 
-# --- Means with confidence bands, over the instances that all curves of a figure share.
-
 _RESAMPLES = 1000
 _BAND = (0.025, 0.975)
+
+#: At the paper's 20 kbit cooperation saves only about 2%, which no figure would show.
+TASK_BITS = 35e3
+INSTANCES = 100
+
+_TOPOLOGIES = ["mesh", "ring", "star_max", "star_min", "none"]
+_STEPS = np.unique(np.geomspace(1, 1000, 100).round().astype(np.int64))
+
+# Markers and dashes tell the curves apart in print.
+_STYLES = (
+    (BLUE, "o", "-"),
+    (ORANGE, "s", "--"),
+    (GREEN, "^", "-."),
+    (PINK, "v", ":"),
+    (GREY, "x", "-"),
+)
+_NAMES = {"star_max": "Star-Max", "star_min": "Star-Min", "none": "No cooperation"}
+_MAX_MARKERS = 20
+
+#: Of the CSV files.
+VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -35,79 +54,6 @@ class Samples:
     x: NDArray[Any]
     values: Floats
     status: NDArray[np.str_]
-
-
-@dataclass(frozen=True)
-class _Averages:
-    """`mean` and `change` stack the estimate and the two ends of its band, each (curves, x)."""
-
-    samples: Samples
-    #: The points that are shown, and the instances that they average.
-    shown: NDArray[np.bool_]
-    shared: NDArray[np.bool_]
-    mean: Floats
-    #: In percent of the reference curve's mean, on the same instances.
-    change: Floats
-
-    def count(self, status: str) -> NDArray[np.int64]:
-        counts: NDArray[np.int64] = (self.samples.status == status).sum(axis=2)
-        return counts
-
-    def note(self) -> str:
-        """Accounts for every instance and point."""
-        instances, used = len(self.shared), int(self.shared.sum())
-        infeasible = int(
-            ((self.samples.status == "infeasible").any(axis=(0, 1)) & ~self.shared).sum()
-        )
-        parts = [f"Means of {used:,} of {instances:,} instances, with 95% bands."]
-        if used < instances:
-            parts.append(
-                f"Left out of every curve: {infeasible:,} infeasible at some point, "
-                f"{instances - used - infeasible:,} more that a method left unsolved."
-            )
-        if not self.shown.all():
-            parts.append(f"Not drawn: {(~self.shown).sum():,} points with too few allocations.")
-        return " ".join(parts)
-
-
-def average(samples: Samples, reference: int) -> _Averages:
-    """An instance that fails anywhere is left out everywhere; otherwise a curve would seem to fall
-    where its hardest instances fail. A point where most instances fail is left out instead."""
-    solved = np.isin(samples.status, ("optimal", "feasible"))
-    shown = solved.mean(axis=2) >= 0.5
-    shared = solved[shown].all(axis=0) & shown.any()
-    if not shared.any():
-        nothing = np.full((3, *shown.shape), np.nan)
-        return _Averages(samples, np.zeros_like(shown), shared, nothing, nothing)
-    values = np.where(shown[:, :, None], samples.values[:, :, shared], np.nan)
-    means = _bootstrap(values)
-    base = np.where((means[reference] > 0) & (means[reference] < inf), means[reference], np.nan)
-    return _Averages(samples, shown, shared, _band(means), _band(100 * (means / base - 1)))
-
-
-def _bootstrap(values: Floats) -> Floats:
-    """The mean over the last axis, and then the means of resamples. Deep fades skew the energy too
-    much for a normal approximation."""
-    instances, rng = values.shape[2], np.random.default_rng(0)
-    picks = (
-        np.bincount(rng.integers(instances, size=instances), minlength=instances)
-        for _ in range(_RESAMPLES)
-    )
-    return np.stack([values.mean(axis=2), *(values @ pick / instances for pick in picks)], axis=2)
-
-
-def _band(means: Floats) -> Floats:
-    return np.stack([means[:, :, 0], *np.quantile(means[:, :, 1:], _BAND, axis=2)])
-
-
-# --- What each of the five figures shows, and the samples behind it.
-
-#: At the paper's 20 kbit cooperation saves only about 2%, which no figure would show.
-TASK_BITS = 35e3
-INSTANCES = 100
-
-_TOPOLOGIES = ["mesh", "ring", "star_max", "star_min", "none"]
-_STEPS = np.unique(np.geomspace(1, 1000, 100).round().astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -144,6 +90,39 @@ class _Figure:
     #: How many curves, from the first, the second panel shows; by default all.
     compared: int | None = None
     change_scale: str = "linear"
+
+
+@dataclass(frozen=True)
+class Averages:
+    """`mean` and `change` stack the estimate and the two ends of its band, each (curves, x)."""
+
+    samples: Samples
+    #: The points that are shown, and the instances that they average.
+    shown: NDArray[np.bool_]
+    shared: NDArray[np.bool_]
+    mean: Floats
+    #: In percent of the reference curve's mean, on the same instances.
+    change: Floats
+
+    def count(self, status: str) -> NDArray[np.int64]:
+        counts: NDArray[np.int64] = (self.samples.status == status).sum(axis=2)
+        return counts
+
+    def note(self) -> str:
+        """Accounts for every instance and point."""
+        instances, used = len(self.shared), int(self.shared.sum())
+        infeasible = int(
+            ((self.samples.status == "infeasible").any(axis=(0, 1)) & ~self.shared).sum()
+        )
+        parts = [f"Means of {used:,} of {instances:,} instances, with 95% bands."]
+        if used < instances:
+            parts.append(
+                f"Left out of every curve: {infeasible:,} infeasible at some point, "
+                f"{instances - used - infeasible:,} more that a method left unsolved."
+            )
+        if not self.shown.all():
+            parts.append(f"Not drawn: {(~self.shown).sum():,} points with too few allocations.")
+        return " ".join(parts)
 
 
 def _swept(x: Sequence[float], curves: Sequence[Any], figure: _Figure, study: Study) -> Samples:
@@ -188,6 +167,7 @@ def _convergence(figure: _Figure, study: Study) -> Samples:
 
 
 _ENERGY = Axis("energy_j", "Energy (mJ)", 1e-3)
+
 
 FIGURES = {
     "convergence": _Figure(
@@ -236,21 +216,81 @@ FIGURES = {
 }
 
 
-# --- A figure as a picture: the curves, and beside them their paired differences.
-
-# Markers and dashes tell the curves apart in print.
-_STYLES = (
-    (BLUE, "o", "-"),
-    (ORANGE, "s", "--"),
-    (GREEN, "^", "-."),
-    (PINK, "v", ":"),
-    (GREY, "x", "-"),
-)
-_NAMES = {"star_max": "Star-Max", "star_min": "Star-Min", "none": "No cooperation"}
-_MAX_MARKERS = 20
+def check_files(name: str, paths: list[Path]) -> None:
+    """A figure replaces its earlier self, but never another table, like a problem's users.csv."""
+    for path in paths:
+        checked_path("output", path, path.suffix)
+    table, figure = paths[0], FIGURES[name]
+    start = f"{figure.curves},{figure.x.column},{figure.y.column},{figure.y.column}_low,".encode()
+    if table.exists():
+        with table.open("rb") as stream:
+            if stream.read(len(start)) != start:
+                raise ValueError(f"{table} exists, and is not this figure's; choose another folder")
 
 
-def _draw(figure: _Figure, averages: _Averages, setting: str, path: Path) -> None:
+def make_figure(name: str, study: Study, table: Path, picture: Path | None = None) -> Averages:
+    figure = FIGURES[name]
+    averages = average(figure.sample(figure, study), figure.reference)
+    write_csv(table, _columns(figure, averages))
+    if picture:
+        size = "" if figure.curves == "task_bits" else f"Tasks of {study.task_bits / 1e3:g} kbit. "
+        _draw(figure, averages, f"{size}Seed {study.seed}.", picture)
+    return averages
+
+
+def average(samples: Samples, reference: int) -> Averages:
+    """An instance that fails anywhere is left out everywhere; otherwise a curve would seem to fall
+    where its hardest instances fail. A point where most instances fail is left out instead."""
+    solved = np.isin(samples.status, ("optimal", "feasible"))
+    shown = solved.mean(axis=2) >= 0.5
+    shared = solved[shown].all(axis=0) & shown.any()
+    if not shared.any():
+        nothing = np.full((3, *shown.shape), np.nan)
+        return Averages(samples, np.zeros_like(shown), shared, nothing, nothing)
+    values = np.where(shown[:, :, None], samples.values[:, :, shared], np.nan)
+    means = _bootstrap(values)
+    base = np.where((means[reference] > 0) & (means[reference] < inf), means[reference], np.nan)
+    return Averages(samples, shown, shared, _band(means), _band(100 * (means / base - 1)))
+
+
+def _bootstrap(values: Floats) -> Floats:
+    """The mean over the last axis, and then the means of resamples. Deep fades skew the energy too
+    much for a normal approximation."""
+    instances, rng = values.shape[2], np.random.default_rng(0)
+    counts = (
+        np.bincount(rng.integers(instances, size=instances), minlength=instances)
+        for _ in range(_RESAMPLES)
+    )
+    return np.stack(
+        [values.mean(axis=2), *(values @ count / instances for count in counts)], axis=2
+    )
+
+
+def _band(means: Floats) -> Floats:
+    return np.stack([means[:, :, 0], *np.quantile(means[:, :, 1:], _BAND, axis=2)])
+
+
+def _columns(figure: _Figure, averages: Averages) -> dict[str, Any]:
+    """One row for each point of each curve."""
+    samples = averages.samples
+    columns: dict[str, Any] = {
+        figure.curves: np.repeat(samples.curves, len(samples.x)),
+        figure.x.column: np.tile(samples.x, len(samples.curves)),
+    }
+    for name, band in ((figure.y.column, averages.mean), ("change_percent", averages.change)):
+        for suffix, values in zip(("", "_low", "_high"), band, strict=True):
+            columns[name + suffix] = _with_blanks(values.ravel())
+    counts = {status: averages.count(status) for status in ("infeasible", "unsolved")}
+    counts = {"averaged": averages.shown * averages.shared.sum(), **counts}
+    columns |= {f"drops_{name}": values.ravel() for name, values in counts.items()}
+    return columns | {"version": np.full(averages.shown.size, VERSION)}
+
+
+def _with_blanks(values: Floats) -> list[float | None]:
+    return [value if np.isfinite(value) else None for value in values.tolist()]
+
+
+def _draw(figure: _Figure, averages: Averages, setting: str, path: Path) -> None:
     canvas = new_figure(10, 4.4)
     left, right = canvas.subplots(1, 2)
     names = [_name(curve) for curve in averages.samples.curves]
@@ -284,50 +324,3 @@ def _name(curve: str | float) -> str:
     if not isinstance(curve, str):
         return f"{curve / 1e3:.4g} kbit"
     return _NAMES.get(curve, curve.replace("_", " ").capitalize())
-
-
-# --- Makes a figure: the CSV file of its numbers, and its picture.
-
-VERSION = 1
-
-
-def check_files(name: str, paths: list[Path]) -> None:
-    """A figure replaces its earlier self, but never another table, like a problem's users.csv."""
-    for path in paths:
-        checked_path("output", path, path.suffix)
-    table, figure = paths[0], FIGURES[name]
-    start = f"{figure.curves},{figure.x.column},{figure.y.column},{figure.y.column}_low,".encode()
-    if table.exists():
-        with table.open("rb") as stream:
-            if stream.read(len(start)) != start:
-                raise ValueError(f"{table} exists, and is not this figure's; choose another folder")
-
-
-def make_figure(name: str, study: Study, table: Path, picture: Path | None = None) -> _Averages:
-    figure = FIGURES[name]
-    averages = average(figure.sample(figure, study), figure.reference)
-    write_csv(table, _columns(figure, averages))
-    if picture:
-        size = "" if figure.curves == "task_bits" else f"Tasks of {study.task_bits / 1e3:g} kbit. "
-        _draw(figure, averages, f"{size}Seed {study.seed}.", picture)
-    return averages
-
-
-def _columns(figure: _Figure, averages: _Averages) -> dict[str, Any]:
-    """One row for each point of each curve."""
-    samples = averages.samples
-    columns: dict[str, Any] = {
-        figure.curves: np.repeat(samples.curves, len(samples.x)),
-        figure.x.column: np.tile(samples.x, len(samples.curves)),
-    }
-    for name, band in ((figure.y.column, averages.mean), ("change_percent", averages.change)):
-        for suffix, values in zip(("", "_low", "_high"), band, strict=True):
-            columns[name + suffix] = _with_blanks(values.ravel())
-    counts = {status: averages.count(status) for status in ("infeasible", "unsolved")}
-    counts = {"averaged": averages.shown * averages.shared.sum(), **counts}
-    columns |= {f"drops_{name}": values.ravel() for name, values in counts.items()}
-    return columns | {"version": np.full(averages.shown.size, VERSION)}
-
-
-def _with_blanks(values: Floats) -> list[float | None]:
-    return [value if np.isfinite(value) else None for value in values.tolist()]

@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-# --- Checks on plain numeric arguments.
-
 
 def whole_number(name: str, value: Any, least: int) -> int:
     value = scalar(value)
@@ -32,9 +30,6 @@ def scalar(value: Any) -> Any:
 
 def _is_real(value: object) -> bool:
     return isinstance(value, (float, int, Real))  # The abstract class alone is slow.
-
-
-# --- How many threads or workers to use when the caller does not say.
 
 
 def thread_cap() -> int | None:

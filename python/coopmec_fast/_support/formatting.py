@@ -1,9 +1,7 @@
-"""Figures and small tables, for a terminal or a notebook."""
+"""Numbers and small tables, for a terminal or a notebook."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
-
-# --- Figures and tables for a terminal.
 
 _PREFIXES = (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3))
 
@@ -22,9 +20,6 @@ def with_prefix(value: float, unit: str) -> str:
     rounded = float(f"{value:.3g}")
     prefix, size = next(((p, size) for p, size in _PREFIXES if rounded >= size), ("", 1.0))
     return f"{rounded / size:.3g} {prefix}{unit}"
-
-
-# --- Small tables for a notebook.
 
 
 def html_text(text: str, bold: bool = False) -> str:

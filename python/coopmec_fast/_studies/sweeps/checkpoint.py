@@ -3,7 +3,7 @@
 import errno
 import io
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -95,8 +95,8 @@ def checked_path(name: str, path: PathLike | None, suffix: str) -> Path | None:
     return target
 
 
-def check_same_sweep(path: Path, found: Any, identity: Mapping[str, Any]) -> None:
-    for key, value in identity.items():
+def check_same_sweep(path: Path, found: Any, design: Design) -> None:
+    for key, value in design.fingerprint.items():
         there = found.get(key) if isinstance(found, dict) else None
         if there != value:
             detail = "" if key == "scenario" else f" ({str(there)[:100]} there)"
@@ -107,7 +107,7 @@ def check_same_sweep(path: Path, found: Any, identity: Mapping[str, Any]) -> Non
 
 def check_not_longer(path: Path, done: int, design: Design) -> None:
     if done > design.jobs:
-        held = -(-done // len(design.points))
+        stored = -(-done // len(design.points))
         raise ValueError(
-            f"{path} holds {held:,} instances; ask for at least as many, or {ELSEWHERE}"
+            f"{path} holds {stored:,} instances; ask for at least as many, or {ELSEWHERE}"
         )

@@ -1,4 +1,4 @@
-"""What a sweep covers, and the fingerprint by which its files are recognised."""
+"""What a sweep covers, and how its files are recognised. A job is one instance at one point."""
 
 import hashlib
 import itertools
@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +16,6 @@ from ..._model.problem import Problem, beyond_the_paper
 from ..._networks.options import changed
 from ..._networks.paper import paper_scenario
 from .jobs import OPTIONS, JobGroup
-
-# --- What a sweep covers. A job is one instance at one point.
 
 Scenario = Problem | Callable[..., Problem]
 
@@ -53,15 +51,15 @@ class Design:
     def seed_of(self, instance: Any) -> Any:
         return instance_seed(self.seed, instance)
 
-    def group(self, jobs: range) -> list[JobGroup]:
+    def groups(self, jobs: range) -> list[JobGroup]:
         """Only the paper's scenario with plain values is left for a worker to build. Anything
         else may need this machine's files, or be a function that cannot be sent."""
         if not self._workers_build:
-            return [self._series(range(job, job + 1)) for job in jobs]
+            return [self._group(range(job, job + 1)) for job in jobs]
         points = len(self.points)
-        return [self._series(jobs[offset::points]) for offset in range(min(points, len(jobs)))]
+        return [self._group(jobs[offset::points]) for offset in range(min(points, len(jobs)))]
 
-    def _series(self, jobs: range) -> JobGroup:
+    def _group(self, jobs: range) -> JobGroup:
         instance, point = divmod(jobs.start, len(self.points))
         keywords, options = self._arguments[point]
         seeds = range(self.seed_of(instance), self.seed_of(instance) + len(jobs))
@@ -82,6 +80,40 @@ class Design:
     @property
     def is_batched(self) -> bool:
         return self._workers_build and self.methods == ("optimal",)
+
+    @cached_property
+    def fingerprint(self) -> dict[str, Any]:
+        """What tells this sweep from another, less `drops`."""
+        known = {k: plain(v) for k, v in sorted(self.fixed.items()) if is_plain(plain(v))}
+        # The paper's is known by its keywords, since another CPU may round its gains otherwise.
+        is_paper = self.scenario is paper_scenario and len(known) == len(self.fixed)
+        digest, _ = self._first_instance
+        return {
+            "parameters": [[name, *map(label, values)] for name, values in self.parameters.items()],
+            "fixed": [[name, label(value)] for name, value in known.items()],
+            "methods": list(self.methods),
+            "seed": self.seed,
+            "scenario": "paper" if is_paper else digest,
+        }
+
+    @property
+    def has_whole_tasks(self) -> bool:
+        return self._first_instance[1]
+
+    @cached_property
+    def _first_instance(self) -> tuple[str, bool]:
+        """A digest of each point's first problem, and whether any has whole tasks.
+
+        Also refuses a point that cannot be built, or that a method does not apply to.
+        """
+        digest, has_whole_tasks = hashlib.sha256(), False
+        for problem in self.first_problems():
+            for reason in filter(None, (why_unsupported(problem, name) for name in self.methods)):
+                raise ValueError(reason)
+            for piece in _content(problem):
+                digest.update(piece)
+            has_whole_tasks |= problem.tasks == "whole"
+        return digest.hexdigest(), has_whole_tasks
 
     @cached_property
     def _workers_build(self) -> bool:
@@ -134,45 +166,11 @@ def _is_built_in(value: Any) -> bool:
     return type(value) in (bool, int, float, str, type(None))
 
 
-# --- What a sweep learns from the first problem of each point, before any work starts.
-
-
-class Fingerprint(NamedTuple):
-    #: What tells this sweep from another, less `drops`.
-    identity: dict[str, Any]
-    has_whole_tasks: bool
-
-
-def fingerprint_of(design: Design) -> Fingerprint:
-    """Also refuses a point that cannot be built, or that a method does not apply to."""
-    digest, has_whole_tasks = hashlib.sha256(), False
-    for problem in design.first_problems():
-        for reason in filter(None, (why_unsupported(problem, method) for method in design.methods)):
-            raise ValueError(reason)
-        for piece in _content(problem):
-            digest.update(piece)
-        has_whole_tasks |= problem.tasks == "whole"
-    return Fingerprint(_identity(design, digest.hexdigest()), has_whole_tasks)
-
-
 def _content(problem: Problem) -> Iterator[bytes]:
-    """Only what is in use counts, so that new columns leave earlier sweeps their identity."""
+    """Only what is in use counts, so that new columns leave earlier sweeps their fingerprint."""
     in_use = beyond_the_paper(problem)
     yield "".join(in_use).encode()
     for table, columns in TABLES.items():
         for column in columns.values():
             if not column.is_label and (column.version == 1 or str(column) in in_use):
                 yield getattr(getattr(problem, table), column.name).tobytes()
-
-
-def _identity(design: Design, digest: str) -> dict[str, Any]:
-    known = {k: plain(v) for k, v in sorted(design.fixed.items()) if is_plain(plain(v))}
-    # The paper's is known by its keywords, since another CPU may round its gains otherwise.
-    is_paper = design.scenario is paper_scenario and len(known) == len(design.fixed)
-    return {
-        "parameters": [[name, *map(label, values)] for name, values in design.parameters.items()],
-        "fixed": [[name, label(value)] for name, value in known.items()],
-        "methods": list(design.methods),
-        "seed": design.seed,
-        "scenario": "paper" if is_paper else digest,
-    }

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 from ..._native import VERSION
 from .design import Design
 from .jobs import Chunk, Outcome, run_chunk
-from .processes import Processes, can_start_processes
+from .processes import ProcessPool, can_start_processes
 
 WAIT_S = 0.1
 # A finished result may still have to cross a network.
@@ -52,7 +52,7 @@ def run():
 
 
 class Chunks:
-    """The jobs still to hand out. Their pace so far sets the size of the next chunk."""
+    """The jobs still to hand out. Their rate so far sets the size of the next chunk."""
 
     def __init__(self, design: Design, first: int, record_version: int | None) -> None:
         self._design, self._next, self._record_version = design, first, record_version
@@ -66,17 +66,19 @@ class Chunks:
         return len(self) * self._timed_s / self._timed_jobs if self._timed_jobs else 0.0
 
     def take(self) -> Chunk:
-        pace = self._timed_jobs / self._timed_s
-        size = min(int(_CHUNK_S * pace), _MAX_JOBS_IN_A_CHUNK)
+        jobs_per_s = self._timed_jobs / self._timed_s
+        size = min(int(_CHUNK_S * jobs_per_s), _MAX_JOBS_IN_A_CHUNK)
         if self._design.is_batched:
-            size = max(size, min(_MIN_BATCH * len(self._design.points), int(_LONG_CHUNK_S * pace)))
+            size = max(
+                size, min(_MIN_BATCH * len(self._design.points), int(_LONG_CHUNK_S * jobs_per_s))
+            )
         # A few cheap points say little of the next, so until all are timed a chunk only doubles.
         growth = 1 if self._timed_jobs < len(self._design.points) else _GROWTH
         size = min(size, growth * self._timed_jobs, len(self))
         jobs = range(self._next, self._next + max(1, size))
         self._next = jobs.stop
         design = self._design
-        return Chunk(jobs, design.group(jobs), design.methods, self._record_version, VERSION)
+        return Chunk(jobs, design.groups(jobs), design.methods, self._record_version, VERSION)
 
     def timed(self, outcome: Outcome) -> Outcome:
         self._timed_jobs += len(outcome.results)
@@ -84,8 +86,22 @@ class Chunks:
         return outcome
 
 
+def on_this_machine(chunks: Chunks, workers: int) -> Generator[Outcome, None, None]:
+    """In this process while little is left, and otherwise in worker processes."""
+    alone = workers == 1 or not can_start_processes()
+    while chunks and (alone or len(chunks) == 1 or chunks.seconds_left < _WORTH_PROCESSES_S):
+        yield chunks.timed(run_chunk(chunks.take(), threads=workers))
+    if chunks:
+        with ProcessPool(workers) as processes:
+            yield from on_executor(chunks, processes, workers)
+
+
+def on_executor(chunks: Chunks, executor: Executor, workers: int) -> Generator[Outcome, None, None]:
+    return in_order(chunks, partial(_Submitted, executor), lambda: workers)
+
+
 class Pending(Protocol):
-    """A chunk that has been handed out."""
+    """A chunk that has been submitted."""
 
     def done(self) -> bool: ...
     def cancel(self) -> object: ...
@@ -93,7 +109,7 @@ class Pending(Protocol):
 
 
 def in_order(
-    chunks: Chunks, hand_out: Callable[[Chunk], Pending], workers: Callable[[], int]
+    chunks: Chunks, submit: Callable[[Chunk], Pending], workers: Callable[[], int]
 ) -> Generator[Outcome, None, None]:
     """Only a few chunks for each worker are out at a time, so memory stays bounded."""
     pending: deque[Pending] = deque()
@@ -101,13 +117,31 @@ def in_order(
         while chunks or pending:
             has_room = chunks and len(pending) < _CHUNKS_PER_WORKER * workers()
             if has_room and not (pending and pending[0].done()):
-                pending.append(hand_out(chunks.take()))
+                pending.append(submit(chunks.take()))
             else:
                 yield chunks.timed(pending[0].outcome())
                 pending.popleft()
     finally:
         for task in pending:
             task.cancel()
+
+
+class _Submitted:
+    """A chunk on an executor, whose workers may be on other machines."""
+
+    def __init__(self, executor: Executor, chunk: Chunk) -> None:
+        self._is_dask = type(executor).__module__.startswith("distributed.")
+        call = dask_call(chunk) if self._is_dask else (run_chunk, chunk)
+        self._future: Future[Any] = executor.submit(*call)
+        self.done, self.cancel = self._future.done, self._future.cancel
+
+    def outcome(self) -> Outcome:
+        while (reply := reply_of(self._future)) is None:
+            pass
+        if self._is_dask and reply[0] is not None:
+            raise ConnectionError(f"a worker {reply[0]}; install this release on every worker")
+        outcome: Outcome = pickle.loads(reply[1]) if self._is_dask else reply
+        return outcome
 
 
 def reply_of(future: Any) -> Any:
@@ -129,35 +163,3 @@ def dask_call(chunk: Chunk | None) -> tuple[Any, ...]:
     work = pickle.dumps((run_chunk, chunk)) + os.urandom(8)
     names = {"python": platform.python_version_tuple()[:2], "release": VERSION, "work": work}
     return eval, f"exec({_ON_A_DASK_WORKER!r}) or run()", names
-
-
-class _Submitted:
-    """A chunk on an executor, whose workers may be on other machines."""
-
-    def __init__(self, executor: Executor, chunk: Chunk) -> None:
-        self._is_dask = type(executor).__module__.startswith("distributed.")
-        call = dask_call(chunk) if self._is_dask else (run_chunk, chunk)
-        self._future: Future[Any] = executor.submit(*call)
-        self.done, self.cancel = self._future.done, self._future.cancel
-
-    def outcome(self) -> Outcome:
-        while (reply := reply_of(self._future)) is None:
-            pass
-        if self._is_dask and reply[0] is not None:
-            raise ConnectionError(f"a worker {reply[0]}; install this release on every worker")
-        outcome: Outcome = pickle.loads(reply[1]) if self._is_dask else reply
-        return outcome
-
-
-def on_executor(chunks: Chunks, executor: Executor, workers: int) -> Generator[Outcome, None, None]:
-    return in_order(chunks, partial(_Submitted, executor), lambda: workers)
-
-
-def on_this_machine(chunks: Chunks, workers: int) -> Generator[Outcome, None, None]:
-    """In this process while little is left, and otherwise in worker processes."""
-    alone = workers == 1 or not can_start_processes()
-    while chunks and (alone or len(chunks) == 1 or chunks.seconds_left < _WORTH_PROCESSES_S):
-        yield chunks.timed(run_chunk(chunks.take(), threads=workers))
-    if chunks:
-        with Processes(workers) as processes:
-            yield from on_executor(chunks, processes, workers)

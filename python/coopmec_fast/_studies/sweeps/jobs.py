@@ -14,7 +14,7 @@ from ..._model.solution import Solution
 from ..._native import VERSION
 from ..._networks.paper import paper_instances, paper_scenario
 from .records import RecordLayout
-from .results import OfBatch, OfSolutions, Results, SolvedRows, decisions_text, measure, shape_of
+from .results import BatchRows, Results, SolutionRows, SolvedRows, decisions_text, measure, shape_of
 
 _SETTINGS = ("gap", "time_limit_s", "max_nodes")
 #: The keywords that go to `solve`, and not to the scenario.
@@ -44,9 +44,9 @@ class JobGroup(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    #: Consecutive jobs, which the series cover between them.
+    #: Consecutive jobs, which the groups cover between them.
     jobs: range
-    group: list[JobGroup]
+    groups: list[JobGroup]
     methods: tuple[str, ...]
     #: The version of the training records, if those are wanted.
     record_version: int | None
@@ -70,9 +70,9 @@ def run_chunk(chunk: Chunk, threads: int = 1) -> Outcome:
     results = Results.blank(len(chunk.jobs), len(methods))
     records: dict[int, bytes] = {}
     needed = methods if layout is None or "optimal" in methods else (*methods, "optimal")
-    for jobs, solved in _solved(chunk.group, needed, threads):
+    for jobs, solved in _solved(chunk.groups, needed, threads):
         rows = np.subtract(jobs, chunk.jobs.start)
-        decisions = _enter(results, rows, [solved[method] for method in methods])
+        decisions = _fill_rows(results, rows, [solved[method] for method in methods])
         if layout:
             packed = layout.pack(jobs, solved["optimal"], results.numbers[rows], decisions)
             records.update(zip(jobs, packed, strict=True))
@@ -81,22 +81,22 @@ def run_chunk(chunk: Chunk, threads: int = 1) -> Outcome:
 
 
 def _solved(
-    every: list[JobGroup], methods: tuple[str, ...], threads: int
+    groups: list[JobGroup], methods: tuple[str, ...], threads: int
 ) -> Iterator[tuple[Sequence[int], dict[str, SolvedRows]]]:
-    """Groups of jobs, with a stack for each method. Measuring a stack costs as much as a solve, so
-    jobs that are solved one by one are gathered too."""
-    alike: dict[Hashable, list[tuple[int, Problem, list[Solution]]]] = {}
-    for group in every:
-        if methods == ("optimal",) and (stack := _as_batch(group, threads)):
-            yield group.jobs, {"optimal": stack}
+    """Jobs of one shape, with each method's solutions. One call of `measure` costs as much as a
+    solve, so jobs that are solved one by one are gathered too."""
+    by_shape: dict[Hashable, list[tuple[int, Problem, list[Solution]]]] = {}
+    for group in groups:
+        if methods == ("optimal",) and (batch := _as_batch(group, threads)):
+            yield group.jobs, {"optimal": batch}
             continue
         for job, problem in zip(group.jobs, group.problems(), strict=True):
             found = [solve(problem, m, threads=threads, **group.options_for(m)) for m in methods]
-            alike.setdefault(shape_of(problem), []).append((job, problem, found))
-    for rows in alike.values():
+            by_shape.setdefault(shape_of(problem), []).append((job, problem, found))
+    for rows in by_shape.values():
         jobs, problems, solutions = zip(*rows, strict=True)
         by_method = zip(methods, zip(*solutions, strict=True), strict=True)
-        yield jobs, {method: OfSolutions(problems, column) for method, column in by_method}
+        yield jobs, {method: SolutionRows(problems, column) for method, column in by_method}
 
 
 def _as_batch(group: JobGroup, threads: int) -> SolvedRows | None:
@@ -107,16 +107,16 @@ def _as_batch(group: JobGroup, threads: int) -> SolvedRows | None:
         return None
     problem, varied = instances
     keywords: dict[str, Any] = {"threads": threads, **group.options_for("optimal"), **varied}
-    return OfBatch(problem, varied, solve_batch(problem, **keywords))
+    return BatchRows(problem, varied, solve_batch(problem, **keywords))
 
 
-def _enter(results: Results, rows: Indices, stacks: list[SolvedRows]) -> Indices:
-    """Fill these rows. Returns each one's decisions, by one method after another."""
-    for method, stack in enumerate(stacks):
-        results.numbers[rows, method] = measure(stack)
-    if stacks[0].problem.tasks != "whole":
+def _fill_rows(results: Results, rows: Indices, by_method: list[SolvedRows]) -> Indices:
+    """Returns each row's decisions, by one method after another."""
+    for method, solved in enumerate(by_method):
+        results.numbers[rows, method] = measure(solved)
+    if by_method[0].problem.tasks != "whole":
         return np.zeros((len(rows), 0), dtype=np.int64)
-    decisions = [stack.found("run_at") for stack in stacks]
+    decisions = [solved.outputs("run_at") for solved in by_method]
     for method, run_at in enumerate(decisions):
         results.run_at[rows, method] = [*map(decisions_text, run_at.tolist())]
     return np.hstack(decisions)

@@ -1,8 +1,8 @@
 """A pool of fresh Python processes that never import the caller's script.
 
-multiprocessing either forks, which is unsafe beside threads, or runs the script again in each
-child, which needs a `__main__` guard. Its workers also outlive a parent that is killed. These end
-when their input closes.
+multiprocessing either forks, which is unsafe beside threads, or needs a `__main__` guard. loky's
+workers import from the current folder. The workers of both outlive a parent that is killed, while
+these end when their input closes.
 """
 
 import os
@@ -59,7 +59,7 @@ class _Child:
         )
         self._is_ready = False
 
-    def ask(self, request: bytes) -> bytes:
+    def call(self, request: bytes) -> bytes:
         requests, answers = self._process.stdin, self._process.stdout
         assert requests is not None and answers is not None
         self._is_ready = self._is_ready or any(line.endswith(worker.READY) for line in answers)
@@ -72,8 +72,8 @@ class _Child:
             self._process.wait(_EXIT_S)
         self._log.seek(max(self._log.seek(0, os.SEEK_END) - _LOG_BYTES, 0))
         lines = self._log.read().decode(errors="replace").strip().splitlines()[-_LOG_LINES:]
-        last_words = "".join(f"\n  {line}" for line in lines)
-        return _ending(self._process.returncode) + (f". It said:{last_words}" if lines else "")
+        output = "".join(f"\n  {line}" for line in lines)
+        return _exit_text(self._process.returncode) + (f". It said:{output}" if lines else "")
 
     def kill(self) -> None:
         self._process.kill()
@@ -84,7 +84,7 @@ class _Child:
         self._process.wait()
 
 
-def _ending(status: int | None) -> str:
+def _exit_text(status: int | None) -> str:
     if status is None:
         return "stopped answering"
     if status >= 0:
@@ -93,13 +93,13 @@ def _ending(status: int | None) -> str:
     return f"was ended by signal {-status} ({signal.strsignal(-status)}){advice}"
 
 
-class Processes(ThreadPoolExecutor):
+class ProcessPool(ThreadPoolExecutor):
     """Each thread passes its calls to a process of its own, and replaces that if it dies."""
 
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
         self._children: dict[int, _Child] = {}
-        self._guard, self._closing = threading.Lock(), False
+        self._lock, self._closing = threading.Lock(), False
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         return super().submit(self._call, pickle.dumps((function, args, kwargs)))
@@ -108,10 +108,10 @@ class Processes(ThreadPoolExecutor):
         for _ in range(_ATTEMPTS):
             child = self._child()
             try:
-                answer = child.ask(request)
+                answer = child.call(request)
             except (OSError, EOFError, pickle.UnpicklingError):
                 cause = child.cause_of_death()
-                self._dismiss()
+                self._remove_child()
                 continue
             value, trace = pickle.loads(answer)
             if trace is not None:
@@ -120,20 +120,20 @@ class Processes(ThreadPoolExecutor):
         raise ChildProcessError(f"a worker process died, and its replacement {cause}")
 
     def _child(self) -> _Child:
-        with self._guard:
+        with self._lock:
             if self._closing:
                 raise ChildProcessError("the sweep has stopped")
             if threading.get_ident() not in self._children:
                 self._children[threading.get_ident()] = _Child()
             return self._children[threading.get_ident()]
 
-    def _dismiss(self) -> None:
-        with self._guard:
+    def _remove_child(self) -> None:
+        with self._lock:
             self._children.pop(threading.get_ident()).close()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Work in progress is abandoned, so that Ctrl-C takes effect at once."""
-        with self._guard:
+        with self._lock:
             self._closing = True
             for child in self._children.values():
                 child.kill()

@@ -1,4 +1,8 @@
-"""A problem with its solution as one run of float64 values, and many such runs as arrays."""
+"""A problem with its solution as one record of float64 values, and many records as arrays.
+
+A record is the job's number from 1, a count for each group of columns, the scalars, the columns,
+the job's results for the table, and its number again.
+"""
 
 from collections.abc import Iterator, Sequence
 from operator import mul
@@ -19,52 +23,9 @@ from .results import (
     status_codes,
 )
 
-# --- How words, indices and rows of different lengths go into a record's numbers, and come back.
-
 _CODED = {"status": STATUSES, "access": ACCESSES, "tasks": TASKS}
 _INDICES = ("cell", "source", "target", "flows.user", "flows.server")
 _DECISIONS = ("run_at", "users.run_at")
-
-
-def _scalar(stack: SolvedRows, name: str) -> NDArray[Any]:
-    """One number for each problem. A word is its place among the choices."""
-    if name not in SETTINGS:
-        return status_codes(stack) if name == "status" else stack.found(name)
-    value = getattr(stack.problem, name)
-    return np.full(len(stack.flow_count), _CODED[name].index(value) if name in _CODED else value)
-
-
-def _decoded(name: str, numbers: Floats) -> NDArray[Any]:
-    if name in _CODED:
-        return np.array(_CODED[name])[numbers.astype(np.int64)]
-    return numbers.astype(np.int64) if name == "max_hops" else numbers
-
-
-def _longest_paths(stack: SolvedRows) -> Indices:
-    """A batch pads all paths to its own longest, which must not show in a record."""
-    longest = np.zeros(len(stack.flow_count), dtype=np.int64)
-    np.maximum.at(longest, flow_owner(stack), (stack.flows("path") >= 0).sum(axis=1))
-    return longest
-
-
-def _padding(name: str) -> float:
-    """Its type is that of the array."""
-    return -1 if name in _INDICES else ANYWHERE if name in _DECISIONS else 0.0
-
-
-def _padded(values: Floats, starts: Indices, counts: Indices, filler: float) -> NDArray[Any]:
-    """The runs of `values` with these starts and lengths, along one more axis."""
-    places = np.arange(counts.max(initial=0))
-    filled = places < counts[..., None]
-    stacked = np.full(filled.shape, filler)
-    stacked[filled] = values[(starts[..., None] + places)[filled]]
-    return stacked
-
-
-# --- A problem with its solution as one run of float64 values, and many such runs as arrays.
-#
-# A record is the job's number from 1, a count for each group of columns, the scalars, the columns,
-# the job's results for the table, and its number again.
 
 NUMBER = np.dtype("<f8")
 
@@ -89,55 +50,58 @@ _FLOWS = {1: ("user", "server", "bits", "hz"), 2: ("rate_bps", "slot_s", "bandwi
 class RecordLayout:
     def __init__(self, version: int, methods: int) -> None:
         self.version, self._methods = version, methods
-        self.scalars, self._flows = self._so_far(_SCALARS), self._so_far(_FLOWS)
+        self.scalars, self._flows = self._up_to_version(_SCALARS), self._up_to_version(_FLOWS)
         self._sources = {table: self._sources_of(table) for table in TABLES}
         self._groups = {
             f"{table[:-1]}_count": [_RENAMED.get(source, source[1]) for source in sources]
             for table, sources in self._sources.items()
         } | {"flow_count": [f"flows.{name}" for name in self._flows]}
-        # From version 2, two more runs follow: the paths, and each method's decisions.
+        # From version 2, two more groups follow: the paths, and each method's decisions.
         self._widths = [*map(len, self._groups.values()), *([1, 1] if version > 1 else [])]
         self._head = 1 + len(self._widths) + len(self.scalars)
         self._numbers = len(result_columns(1, False) if version == 1 else NUMBERS)
         self._tail = methods * self._numbers + 1
 
-    def _so_far(self, added: dict[int, Any]) -> list[str]:
+    def _up_to_version(self, added: dict[int, Any]) -> list[str]:
         return [name for version in added if version <= self.version for name in added[version]]
 
     def _sources_of(self, table: str) -> list[tuple[str | None, str]]:
         """A table's columns, and with None for a table the solution's fields for its rows."""
         own = (c for c in TABLES[table].values() if c.version <= self.version and not c.is_label)
-        return [*((table, c.name) for c in own), *((None, n) for n in self._so_far(_FIELDS[table]))]
+        return [
+            *((table, c.name) for c in own),
+            *((None, n) for n in self._up_to_version(_FIELDS[table])),
+        ]
 
     def array_names(self) -> list[str]:
         columns = (name for names in self._groups.values() for name in names)
         return [*self.scalars, *self._groups, *columns, *(["flows.path"] * (self.version > 1))]
 
     def pack(
-        self, jobs: Sequence[int], stack: SolvedRows, numbers: Floats, decisions: Indices
+        self, jobs: Sequence[int], solved: SolvedRows, numbers: Floats, decisions: Indices
     ) -> Iterator[bytes]:
         """`numbers` and `decisions` have a row for each of the jobs, with all methods in it."""
-        sizes = [len(getattr(stack.problem, table)) for table in TABLES]
-        body, tails = self._body(stack), numbers[:, :, : self._numbers].reshape(len(jobs), -1)
-        flows, paths = np.array([stack.flows(name) for name in self._flows]), stack.flows("path")
-        ends, hops = stack.flow_count.cumsum().tolist(), _longest_paths(stack).tolist()
+        sizes = [len(getattr(solved.problem, table)) for table in TABLES]
+        body, tails = self._body(solved), numbers[:, :, : self._numbers].reshape(len(jobs), -1)
+        flows, paths = np.array([solved.flows(name) for name in self._flows]), solved.flows("path")
+        ends, hops = solved.flow_count.cumsum().tolist(), _longest_paths(solved).tolist()
         for row, (job, start, end) in enumerate(zip(jobs, [0, *ends], ends, strict=False)):
-            runs = [paths[start:end, : hops[row]].ravel(), decisions[row]] * (self.version > 1)
-            head = [job + 1, *sizes, end - start, *map(len, runs)]
-            parts = [head, body[row], flows[:, start:end].ravel(), *runs, tails[row], [job + 1]]
+            extra = [paths[start:end, : hops[row]].ravel(), decisions[row]] * (self.version > 1)
+            head = [job + 1, *sizes, end - start, *map(len, extra)]
+            parts = [head, body[row], flows[:, start:end].ravel(), *extra, tails[row], [job + 1]]
             yield np.concatenate(parts, dtype=NUMBER).tobytes()
 
-    def _body(self, stack: SolvedRows) -> Floats:
+    def _body(self, solved: SolvedRows) -> Floats:
         """The scalars and the tables' columns, which are as long in every record."""
-        columns = [_scalar(stack, name)[:, None] for name in self.scalars] + [
-            stack.given(table, name) if table else stack.found(name)
+        columns = [_scalar(solved, name)[:, None] for name in self.scalars] + [
+            solved.inputs(table, name) if table else solved.outputs(name)
             for sources in self._sources.values()
             for table, name in sources
         ]
         return np.concatenate(columns, axis=1, dtype=float)
 
     def boundaries(self, values: Floats) -> Indices:
-        """Where each whole record starts, and where the last ends. A torn tail is left out."""
+        """Where each complete record starts, and where the last of them ends."""
         ends = [0]
         while ends[-1] + self._head < len(values):
             number, *counts = values[ends[-1] : ends[-1] + 1 + len(self._widths)].tolist()
@@ -175,3 +139,38 @@ class RecordLayout:
             flow = np.arange(counts.max())
             steps = np.where(flow < counts[:, None], hops[:, None], 0)
             yield "flows.path", _padded(values, position[:, None] + flow * steps, steps, -1)
+
+
+def _scalar(solved: SolvedRows, name: str) -> NDArray[Any]:
+    """One number for each problem. A word is stored as its index among the choices."""
+    if name not in SETTINGS:
+        return status_codes(solved) if name == "status" else solved.outputs(name)
+    value = getattr(solved.problem, name)
+    return np.full(len(solved.flow_count), _CODED[name].index(value) if name in _CODED else value)
+
+
+def _decoded(name: str, numbers: Floats) -> NDArray[Any]:
+    if name in _CODED:
+        return np.array(_CODED[name])[numbers.astype(np.int64)]
+    return numbers.astype(np.int64) if name == "max_hops" else numbers
+
+
+def _longest_paths(solved: SolvedRows) -> Indices:
+    """A batch pads all paths to its own longest, which must not show in a record."""
+    longest = np.zeros(len(solved.flow_count), dtype=np.int64)
+    np.maximum.at(longest, flow_owner(solved), (solved.flows("path") >= 0).sum(axis=1))
+    return longest
+
+
+def _padding(name: str) -> float:
+    """Its type is that of the array."""
+    return -1 if name in _INDICES else ANYWHERE if name in _DECISIONS else 0.0
+
+
+def _padded(values: Floats, starts: Indices, counts: Indices, filler: float) -> NDArray[Any]:
+    """The slices of `values` with these starts and lengths, along one more axis."""
+    offsets = np.arange(counts.max(initial=0))
+    filled = offsets < counts[..., None]
+    stacked = np.full(filled.shape, filler)
+    stacked[filled] = values[(starts[..., None] + offsets)[filled]]
+    return stacked

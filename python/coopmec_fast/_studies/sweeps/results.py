@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,82 +14,7 @@ from ..._model.columns import ANYWHERE, SETTINGS, TABLES, Floats, Indices
 from ..._model.problem import Problem
 from ..._model.solution import Solution
 
-# --- Solved problems of one shape, as arrays with a row for each.
-#
-# Whatever reads a stack gives the same bits for a problem, whichever others stand beside it.
-
 STATUSES = ("optimal", "feasible", "infeasible", "unsolved")
-
-
-def shape_of(problem: Problem) -> Hashable:
-    """What the problems of a stack share."""
-    sizes = (len(getattr(problem, table)) for table in TABLES)
-    return (*sizes, *(getattr(problem, setting) for setting in SETTINGS))
-
-
-class SolvedRows(Protocol):
-    #: The first problem, which stands for all in its sizes and settings.
-    problem: Problem
-    flow_count: Indices
-
-    def given(self, table: str, name: str) -> NDArray[Any]:
-        """A column of the problems."""
-
-    def found(self, name: str) -> NDArray[Any]:
-        """A field of the solutions."""
-
-    def flows(self, name: str) -> NDArray[Any]:
-        """A column of the flows, one problem's after another's."""
-
-
-def flow_owner(stack: SolvedRows) -> Indices:
-    return np.repeat(np.arange(len(stack.flow_count)), stack.flow_count)
-
-
-def status_codes(stack: SolvedRows) -> Indices:
-    """Each status as its place in STATUSES."""
-    codes: Indices = (stack.found("status")[:, None] == STATUSES).argmax(axis=1)
-    return codes
-
-
-class OfBatch:
-    def __init__(self, problem: Problem, varied: Mapping[str, Floats], batch: Batch) -> None:
-        self.problem, self._varied, self._batch = problem, varied, batch
-        self.flow_count: Indices = batch._columns["flow_count"].astype(np.int64)
-
-    def given(self, table: str, name: str) -> NDArray[Any]:
-        column = self._varied.get(name, getattr(getattr(self.problem, table), name))
-        return np.broadcast_to(column, (len(self._batch), column.shape[-1]))
-
-    def found(self, name: str) -> NDArray[Any]:
-        return np.asarray(getattr(self._batch, name))
-
-    def flows(self, name: str) -> NDArray[Any]:
-        return np.asarray(self._batch._with_flows()[f"flows.{name}"])
-
-
-class OfSolutions:
-    def __init__(self, problems: Sequence[Problem], solutions: Sequence[Solution]) -> None:
-        self.problem, self._problems, self._solutions = problems[0], problems, solutions
-        self.flow_count: Indices = np.array([len(one._array("flows.user")) for one in solutions])
-
-    def given(self, table: str, name: str) -> NDArray[Any]:
-        return np.array([getattr(getattr(problem, table), name) for problem in self._problems])
-
-    def found(self, name: str) -> NDArray[Any]:
-        return np.array([getattr(solution, name) for solution in self._solutions])
-
-    def flows(self, name: str) -> NDArray[Any]:
-        columns = [solution._array(f"flows.{name}") for solution in self._solutions]
-        if name != "path":
-            return np.concatenate(columns)
-        paths = np.full((self.flow_count.sum(), max(path.shape[1] for path in columns)), -1)
-        for path, end in zip(columns, self.flow_count.cumsum().tolist(), strict=True):
-            paths[end - len(path) : end, : path.shape[1]] = path
-        return paths
-
-
-# --- What the table says of each solution.
 
 _OF_VERSION_1 = (
     "status",
@@ -104,6 +29,70 @@ _OF_VERSION_1 = (
 )
 NUMBERS = (*_OF_VERSION_1, "cost_j", "mean_finish_s")
 RESULT_COLUMNS = (*NUMBERS, "run_at")
+
+
+class BatchRows:
+    """Solved problems of one shape, as arrays with a row for each.
+
+    `inputs` is a column of the problems, `outputs` a field of the solutions, and `flows` a column
+    of all their flows in turn. `problem` is the first, which stands for all in sizes and settings.
+    """
+
+    def __init__(self, problem: Problem, varied: Mapping[str, Floats], batch: Batch) -> None:
+        self.problem, self._varied, self._batch = problem, varied, batch
+        self.flow_count: Indices = batch._columns["flow_count"].astype(np.int64)
+
+    def inputs(self, table: str, name: str) -> NDArray[Any]:
+        column = self._varied.get(name, getattr(getattr(self.problem, table), name))
+        return np.broadcast_to(column, (len(self._batch), column.shape[-1]))
+
+    def outputs(self, name: str) -> NDArray[Any]:
+        return np.asarray(getattr(self._batch, name))
+
+    def flows(self, name: str) -> NDArray[Any]:
+        return np.asarray(self._batch._with_flows()[f"flows.{name}"])
+
+
+class SolutionRows:
+    """The same arrays, bit for bit, from problems that were solved one by one."""
+
+    def __init__(self, problems: Sequence[Problem], solutions: Sequence[Solution]) -> None:
+        self.problem, self._problems, self._solutions = problems[0], problems, solutions
+        self.flow_count: Indices = np.array([len(one._array("flows.user")) for one in solutions])
+
+    def inputs(self, table: str, name: str) -> NDArray[Any]:
+        return np.array([getattr(getattr(problem, table), name) for problem in self._problems])
+
+    def outputs(self, name: str) -> NDArray[Any]:
+        return np.array([getattr(solution, name) for solution in self._solutions])
+
+    def flows(self, name: str) -> NDArray[Any]:
+        columns = [solution._array(f"flows.{name}") for solution in self._solutions]
+        if name != "path":
+            return np.concatenate(columns)
+        paths = np.full((self.flow_count.sum(), max(path.shape[1] for path in columns)), -1)
+        for path, end in zip(columns, self.flow_count.cumsum().tolist(), strict=True):
+            paths[end - len(path) : end, : path.shape[1]] = path
+        return paths
+
+
+SolvedRows = BatchRows | SolutionRows
+
+
+def shape_of(problem: Problem) -> Hashable:
+    """What the problems of one `SolvedRows` share."""
+    sizes = (len(getattr(problem, table)) for table in TABLES)
+    return (*sizes, *(getattr(problem, setting) for setting in SETTINGS))
+
+
+def flow_owner(solved: SolvedRows) -> Indices:
+    return np.repeat(np.arange(len(solved.flow_count)), solved.flow_count)
+
+
+def status_codes(solved: SolvedRows) -> Indices:
+    """Each status as its index in STATUSES."""
+    codes: Indices = (solved.outputs("status")[:, None] == STATUSES).argmax(axis=1)
+    return codes
 
 
 def result_columns(version: int, has_whole_tasks: bool) -> tuple[str, ...]:
@@ -142,36 +131,36 @@ class Results:
             self.numbers[where][..., NUMBERS.index("cost_j")] = numbers[..., 1]
 
 
-def measure(stack: SolvedRows) -> Floats:
+def measure(solved: SolvedRows) -> Floats:
     """A row of NUMBERS for each problem. Energies are weighted, and inf without an allocation."""
-    values = {name: stack.found(name) for name in (*NUMBERS[1:4], "iterations", "cost_j")}
-    is_solved, users = values["cost_j"] < inf, stack.problem.users
-    owner, sender = flow_owner(stack), stack.flows("user")
-    radio_j = (stack.given("users", "weight") * _radio_j(stack)).sum(axis=1)
-    forwarded = stack.flows("bits") * (
-        stack.flows("server") != stack.given("users", "cell")[owner, sender]
+    values = {name: solved.outputs(name) for name in (*NUMBERS[1:4], "iterations", "cost_j")}
+    is_solved, users = values["cost_j"] < inf, solved.problem.users
+    owner, sender = flow_owner(solved), solved.flows("user")
+    radio_j = (solved.inputs("users", "weight") * _radio_j(solved)).sum(axis=1)
+    forwarded = solved.flows("bits") * (
+        solved.flows("server") != solved.inputs("users", "cell")[owner, sender]
     )
-    mean_finish_s = stack.found("finish_s").sum(axis=1) / max(len(users), 1)
+    mean_finish_s = solved.outputs("finish_s").sum(axis=1) / max(len(users), 1)
     values |= {
-        "status": status_codes(stack),
+        "status": status_codes(solved),
         "local_energy_j": np.maximum(values["energy_j"] - radio_j, 0.0),
         "radio_energy_j": np.where(is_solved, radio_j, inf),
-        "offloaded_bits": stack.found("offloaded_bits").sum(axis=1),
-        "forwarded_bits": np.bincount(owner, forwarded, len(stack.flow_count)),
+        "offloaded_bits": solved.outputs("offloaded_bits").sum(axis=1),
+        "forwarded_bits": np.bincount(owner, forwarded, len(solved.flow_count)),
         "mean_finish_s": np.where(is_solved, mean_finish_s, inf),
     }
     return np.array([values[name] for name in NUMBERS], dtype=float).T
 
 
-def _radio_j(stack: SolvedRows) -> Floats:
+def _radio_j(solved: SolvedRows) -> Floats:
     """Under TDMA a user has one upload, and with bands each flow has its own."""
-    if stack.problem.access == "tdma":
-        joules: Floats = stack.found("slot_s") * stack.found("power_w")
+    if solved.problem.access == "tdma":
+        joules: Floats = solved.outputs("slot_s") * solved.outputs("power_w")
         return joules
-    problems, users = len(stack.flow_count), len(stack.problem.users)
-    place = flow_owner(stack) * users + stack.flows("user")
-    of_flow = stack.flows("slot_s") * stack.flows("power_w")
-    return total_by(place, of_flow, problems * users).reshape(problems, users)
+    problems, users = len(solved.flow_count), len(solved.problem.users)
+    index = flow_owner(solved) * users + solved.flows("user")
+    of_flow = solved.flows("slot_s") * solved.flows("power_w")
+    return total_by(index, of_flow, problems * users).reshape(problems, users)
 
 
 def decisions_text(run_at: Sequence[int]) -> str:

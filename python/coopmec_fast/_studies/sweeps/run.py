@@ -19,7 +19,7 @@ from ..._support.notices import unknown_name
 from ..._support.progress import Progress
 from .checkpoint import Checkpoint, checked_path, locked
 from .cluster import Cluster
-from .design import SEED_STRIDE, Design, fingerprint_of, is_plain, label, plain
+from .design import SEED_STRIDE, Design, is_plain, label, plain
 from .dispatch import Chunks, on_executor, on_this_machine
 from .jobs import OPTIONS, Outcome, takes
 from .results import NUMBERS, Results
@@ -46,10 +46,10 @@ def run_sweep(
     _check_workers(workers, executor, scheduler)
     table_path = checked_path("output", output, ".csv")
     data_path = checked_path("training_data", training_data, ".npz")
-    fingerprint = fingerprint_of(design)
+    _ = design.fingerprint  # Builds each point, which may be refused.
     if table_path:
-        check_table_path(table_path, fingerprint.identity)
-    is_data_wanted = data_path and not is_complete(data_path, design, fingerprint.identity)
+        check_table_path(table_path, design)
+    is_data_wanted = data_path and not is_complete(data_path, design)
     part_path = Path(f"{data_path}.part") if is_data_wanted else None
     results = Results.blank(design.jobs, len(design.methods))
     with ExitStack() as stack:
@@ -58,13 +58,13 @@ def run_sweep(
         for kind, path in ((TableFile, table_path), (TrainingFile, part_path)):
             if path:
                 stack.enter_context(locked(path))
-                files.append(kind(stack.enter_context(Checkpoint(path)), design, fingerprint))
+                files.append(kind(stack.enter_context(Checkpoint(path)), design))
         for file in reversed(files):  # The table comes last, so that its rows are the ones kept.
             file.resume(results)
         _fill(design, runner, results, files, progress)
         for file in files:
             file.finish()
-    return as_table(design, fingerprint, results)
+    return as_table(design, results)
 
 
 def _runner(
@@ -119,7 +119,7 @@ def checked_design(
         scenario,
     )
     flat = {name: values.ravel() for name, values in parameters.items() if _is_vector(values)}
-    if flat and not _makes_sense(design):
+    if flat and not _is_valid(design):
         return checked_design({**parameters, **flat}, fixed, methods, instances, seed, scenario)
     _check_size(design)
     _check_names(design)
@@ -131,7 +131,7 @@ def _is_vector(given: Any) -> bool:
     return type(given) is np.ndarray and given.ndim == 2 and 1 in given.shape
 
 
-def _makes_sense(design: Design) -> bool:
+def _is_valid(design: Design) -> bool:
     """A row of a matrix is one value, with a number for each user or cell. Where it cannot be,
     a row or column vector is the list of values, as MATLAB keeps it."""
     try:

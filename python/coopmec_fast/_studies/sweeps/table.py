@@ -13,31 +13,45 @@ from numpy.typing import NDArray
 from ..._files.csv_writer import guard
 from ..._files.documents import read_document, write_document
 from .checkpoint import ELSEWHERE, Checkpoint, check_not_longer, check_same_sweep
-from .design import Design, Fingerprint, label
+from .design import Design, label
 from .jobs import Outcome
 from .results import NUMBERS, STATUSES, Results, result_columns
-
-# --- The table as a CSV file, which a later run carries on.
 
 FORMAT, VERSION = "coopmec-sweep", 2
 
 _ITERATIONS = NUMBERS.index("iterations")
 _DECISIONS = re.compile(r"(\[-?\d+( -?\d+)*\])?")
 
-
-def check_table_path(path: Path, identity: dict[str, Any]) -> None:
-    """Refuse a path where anything but this same sweep would be written over."""
-    notes = _notes_path(path)
-    found = read_document(notes, FORMAT, VERSION) if notes.exists() else None
-    if path.exists() and path.stat().st_size:
-        if found is None:
-            raise ValueError(f"{path} exists, and no {notes.name} marks it as a sweep; {ELSEWHERE}")
-        check_same_sweep(path, found, identity)
+Table = dict[str, NDArray[Any]]
 
 
-def _notes_path(path: Path) -> Path:
-    """The table stays plain CSV, so its version and its sweep are noted beside it."""
-    return path.with_name(f"{path.name}.json")
+def as_table(design: Design, results: Results) -> Table:
+    methods = len(design.methods)
+    labels = zip([*design.headings, "seed"], job_columns(design).values(), strict=True)
+    table = {name: np.repeat(values, methods) for name, values in labels}
+    table["method"] = np.tile(design.methods, design.jobs)
+    for index, name in enumerate(result_columns(VERSION, design.has_whole_tasks)):
+        is_number = name in NUMBERS
+        table[name] = (
+            results.numbers[:, :, index] if is_number else results.run_at.astype(str)
+        ).flatten()
+    table["status"] = np.array(STATUSES)[table["status"].astype(np.int64)]
+    table["iterations"] = table["iterations"].astype(np.int64)
+    return table
+
+
+def job_columns(design: Design) -> Table:
+    """The parameters and the seed of each job."""
+    instance, point = np.divmod(np.arange(design.jobs), len(design.points))
+    columns = {name: _column([at[name] for at in design.points]) for name in design.parameters}
+    return {name: values[point] for name, values in columns.items()} | {
+        "seed": design.seed_of(instance)
+    }
+
+
+def _column(values: list[Any]) -> NDArray[Any]:
+    is_numeric = all(isinstance(value, int | float) for value in values)
+    return np.array(values if is_numeric else [label(value) for value in values])
 
 
 class TableFile:
@@ -46,38 +60,36 @@ class TableFile:
     A file of an earlier version keeps the columns of that version.
     """
 
-    def __init__(self, stream: Checkpoint, design: Design, fingerprint: Fingerprint) -> None:
-        self._stream, self._path = stream, stream.path
-        self._design, self._fingerprint = design, fingerprint
+    def __init__(self, stream: Checkpoint, design: Design) -> None:
+        self._stream, self._path, self._design = stream, stream.path, design
         self._points = [
             _line([*map(_cell, point.values()), "", ""])[:-2] for point in design.points
         ]
-        self._columns = result_columns(VERSION, fingerprint.has_whole_tasks)
+        self._columns = result_columns(VERSION, design.has_whole_tasks)
         self.done = 0
 
     def finish(self) -> None:
         self._stream.sync()
 
     def _header(self, version: int) -> bytes:
-        columns = result_columns(version, self._fingerprint.has_whole_tasks)
+        columns = result_columns(version, self._design.has_whole_tasks)
         return _line([*self._design.headings, "seed", "method", *columns]).encode()
 
     def resume(self, results: Results) -> None:
         """Read the finished jobs into `results`, and cut off what a kill left of the next."""
-        identity = self._fingerprint.identity
-        check_table_path(self._path, identity)  # Again, now that the lock is ours.
-        note = partial(write_document, _notes_path(self._path), FORMAT, VERSION, identity)
-        version = self._stream.resume_header(self._header, VERSION, note)
+        check_table_path(self._path, self._design)  # Again, now that the lock is ours.
+        sidecar, fingerprint = _sidecar(self._path), self._design.fingerprint
+        begin = partial(write_document, sidecar, FORMAT, VERSION, fingerprint)
+        version = self._stream.resume_header(self._header, VERSION, begin)
         if version is None:
             raise self._changed(1)
-        self._columns = result_columns(version, self._fingerprint.has_whole_tasks)
-        self._stream.truncate(
-            self._read_rows(self._stream.seek(len(self._header(version))), results)
-        )
+        self._columns = result_columns(version, self._design.has_whole_tasks)
+        start = self._stream.seek(len(self._header(version)))
+        self._stream.truncate(self._read_rows(start, results))
 
     def _read_rows(self, position: int, results: Results) -> int:
-        """Returns where the last whole job ends."""
-        design, whole, rows = self._design, position, 0
+        """Returns where the last complete job ends."""
+        design, end, rows = self._design, position, 0
         for line in iter(self._stream.readline, b""):
             if not line.endswith(b"\n"):
                 break
@@ -88,9 +100,9 @@ class TableFile:
                 results.run_at[job, method] = run_at
             position, rows = position + len(line), rows + 1
             if method + 1 == len(design.methods):
-                whole, self.done = position, job + 1
+                end, self.done = position, job + 1
         check_not_longer(self._path, -(-rows // len(design.methods)), design)
-        return whole
+        return end
 
     def _parse(self, line: bytes, job: int, method: int) -> tuple[list[float], str]:
         """A row counts only if it is just what would be written for its values."""
@@ -98,8 +110,8 @@ class TableFile:
             cells = line.decode()[:-1].split(",")[-len(self._columns) :]
             run_at = "".join(cells[len(NUMBERS) :])
             numbers = [STATUSES.index(cells[0]), *map(float, cells[1 : len(NUMBERS)])]
-            is_whole = len(cells) == len(self._columns) and _DECISIONS.fullmatch(run_at)
-            if is_whole and self._row(job, method, numbers, run_at).encode() == line:
+            is_complete = len(cells) == len(self._columns) and _DECISIONS.fullmatch(run_at)
+            if is_complete and self._row(job, method, numbers, run_at).encode() == line:
                 return numbers, run_at
         except (ValueError, OverflowError):
             pass
@@ -129,6 +141,23 @@ class TableFile:
         self._stream.append("".join(rows).encode())
 
 
+def check_table_path(path: Path, design: Design) -> None:
+    """Refuse a path where anything but this same sweep would be written over."""
+    sidecar = _sidecar(path)
+    found = read_document(sidecar, FORMAT, VERSION) if sidecar.exists() else None
+    if path.exists() and path.stat().st_size:
+        if found is None:
+            raise ValueError(
+                f"{path} exists, and no {sidecar.name} marks it as a sweep; {ELSEWHERE}"
+            )
+        check_same_sweep(path, found, design)
+
+
+def _sidecar(path: Path) -> Path:
+    """The table stays plain CSV, so its version and its sweep are noted beside it."""
+    return path.with_name(f"{path.name}.json")
+
+
 def _cell(value: Any) -> str:
     return guard(value) if isinstance(value, str) else label(value)
 
@@ -137,37 +166,3 @@ def _line(cells: list[str]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerow(cells)
     return text.getvalue()
-
-
-# --- The table of results, as `sweep` returns it.
-
-Table = dict[str, NDArray[Any]]
-
-
-def job_columns(design: Design) -> Table:
-    """The parameters and the seed of each job."""
-    instance, point = np.divmod(np.arange(design.jobs), len(design.points))
-    columns = {name: _column([at[name] for at in design.points]) for name in design.parameters}
-    return {name: values[point] for name, values in columns.items()} | {
-        "seed": design.seed_of(instance)
-    }
-
-
-def _column(values: list[Any]) -> NDArray[Any]:
-    is_numeric = all(isinstance(value, int | float) for value in values)
-    return np.array(values if is_numeric else [label(value) for value in values])
-
-
-def as_table(design: Design, fingerprint: Fingerprint, results: Results) -> Table:
-    methods = len(design.methods)
-    labels = zip([*design.headings, "seed"], job_columns(design).values(), strict=True)
-    table = {name: np.repeat(values, methods) for name, values in labels}
-    table["method"] = np.tile(design.methods, design.jobs)
-    for place, name in enumerate(result_columns(VERSION, fingerprint.has_whole_tasks)):
-        is_number = name in NUMBERS
-        table[name] = (
-            results.numbers[:, :, place] if is_number else results.run_at.astype(str)
-        ).flatten()
-    table["status"] = np.array(STATUSES)[table["status"].astype(np.int64)]
-    table["iterations"] = table["iterations"].astype(np.int64)
-    return table
