@@ -1,11 +1,11 @@
 //! Shares the budget between the parts' searches, in rounds that no thread's speed can change.
 
-use crate::search::{Quota, Search};
+use crate::search::{Limits, Search};
 use coopmec_model::settings::{Settings, Termination};
 use coopmec_model::solution::{Reason, gap_is_closed};
 use coopmec_numerics::thread_pool::ThreadPool;
 
-/// The default budget, in the units of a [`crate::meter::Meter`].
+/// The default budget, in the units of a [`crate::work::WorkCounter`].
 const WORK: u64 = 3_500_000_000;
 /// What each open part gets in the first round. It doubles with each.
 const FIRST_SLICE: u64 = 2_000_000;
@@ -27,7 +27,7 @@ pub fn spend(
     let mut slice = FIRST_SLICE;
     loop {
         let total = |of: fn(&Search) -> f64| settled_j + searches.iter().map(of).sum::<f64>();
-        let (cost, bound) = (total(|search| search.best.cost_j), total(|search| search.bound()));
+        let (cost, bound) = (total(|search| search.incumbent.cost_j), total(|search| search.bound()));
         let open = searches.iter().filter(|search| !search.is_finished).count();
         if bound == f64::INFINITY || gap_is_closed(cost, bound, 0.95 * settings.gap) {
             return Reason::Stalled;
@@ -39,9 +39,9 @@ pub fn spend(
             return Reason::Stalled;
         }
         let left = match settings.max_nodes {
-            Some(most) => Quota { work: u64::MAX, nodes: most.saturating_sub(nodes(searches)) },
-            None => Quota {
-                work: WORK.saturating_sub(searches.iter().map(|search| search.meter.work).sum()),
+            Some(most) => Limits { work: u64::MAX, nodes: most.saturating_sub(nodes(searches)) },
+            None => Limits {
+                work: WORK.saturating_sub(searches.iter().map(|search| search.counter.work).sum()),
                 nodes: usize::MAX,
             },
         };
@@ -49,10 +49,10 @@ pub fn spend(
             return Reason::NodeLimit;
         }
         let mut served: Vec<_> = searches.iter_mut().filter(|search| !search.is_finished).take(left.nodes).collect();
-        let share = Quota { work: slice.min(left.work.div_ceil(open as u64)), nodes: left.nodes / served.len() };
+        let share = Limits { work: slice.min(left.work.div_ceil(open as u64)), nodes: left.nodes / served.len() };
         pool.each(&mut served, |_, search| {
-            search.advance(Quota {
-                work: search.meter.work + share.work,
+            search.advance(Limits {
+                work: search.counter.work + share.work,
                 nodes: search.nodes.saturating_add(share.nodes),
             });
         });

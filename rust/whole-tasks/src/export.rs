@@ -1,9 +1,9 @@
 //! The allocation that the parts' best choices make up.
 
-use crate::model::part::{Part, Resource, Route, Task};
+use crate::cost::OptionCost;
+use crate::model::component::{Component, Resource, Route, Task};
 use crate::model::phone::Local;
-use crate::offer::Offer;
-use crate::search::Best;
+use crate::search::Incumbent;
 use coopmec_model::allocation::{Allocation, FlowResult, UserResult};
 use coopmec_model::problem::{Access, Column, LOCAL, Problem};
 
@@ -16,20 +16,20 @@ struct Sender<'a> {
     task: &'a Task,
     route: &'a Route,
     fixed_j: f64,
-    offer: &'a Offer,
+    offer: &'a OptionCost,
 }
 
-pub fn export<'a>(problem: &Problem, parts: impl Iterator<Item = (&'a Part, &'a Best)>) -> Allocation {
+pub fn export<'a>(problem: &Problem, components: impl Iterator<Item = (&'a Component, &'a Incumbent)>) -> Allocation {
     let mut allocation = Allocation { cost_j: 0.0, energy_j: 0.0, ..Allocation::none(problem.network) };
     let (mut senders, mut loads) = (vec![None; problem.network.users], vec![0.0; problem.network.cells]);
     let mut band_prices = vec![0.0; problem.network.cells];
-    for (part, best) in parts {
-        add_prices(problem, part, best, &mut allocation, &mut band_prices);
-        for ((user, &choice), offer) in part.users.iter().zip(&best.choices).zip(&best.offers) {
-            let (choice, index) = (&part.choices[choice as usize], user.task.index as usize);
-            let Some(route) = &choice.route else { continue };
-            senders[index] = Some(Sender { task: &user.task, route, fixed_j: choice.fixed_j, offer });
-            loads[route.server as usize] += route.least_s[1] / offer.wire_s[1];
+    for (component, incumbent) in components {
+        add_prices(problem, component, incumbent, &mut allocation, &mut band_prices);
+        for ((user, &option), offer) in component.users.iter().zip(&incumbent.options).zip(&incumbent.costs) {
+            let (option, index) = (&component.options[option as usize], user.task.index as usize);
+            let Some(route) = &option.route else { continue };
+            senders[index] = Some(Sender { task: &user.task, route, fixed_j: option.fixed_j, offer });
+            loads[route.server as usize] += route.min_s[1] / offer.stage_s[1];
             if problem.access == Access::Tdma {
                 allocation.cells[problem.network.user_cell[index] as usize].frame_s += offer.upload.seconds;
             }
@@ -46,21 +46,27 @@ pub fn export<'a>(problem: &Problem, parts: impl Iterator<Item = (&'a Part, &'a 
     allocation
 }
 
-fn add_prices(problem: &Problem, part: &Part, best: &Best, allocation: &mut Allocation, band_prices: &mut [f64]) {
-    let mut loads = vec![0.0; part.resources];
-    for (&choice, offer) in best.choices.iter().zip(&best.offers) {
-        for term in part.terms_of(choice).iter().filter(|term| (term.price as usize) < part.resources) {
+fn add_prices(
+    problem: &Problem,
+    component: &Component,
+    incumbent: &Incumbent,
+    allocation: &mut Allocation,
+    band_prices: &mut [f64],
+) {
+    let mut loads = vec![0.0; component.resources];
+    for (&option, offer) in incumbent.options.iter().zip(&incumbent.costs) {
+        for term in component.terms_of(option).iter().filter(|term| (term.price as usize) < component.resources) {
             loads[term.price as usize] += offer.usage(term.stage, term.work_s);
         }
     }
-    for ((&resource, &price), load) in part.rows.iter().zip(&best.prices).zip(loads) {
+    for ((&resource, &price), load) in component.rows.iter().zip(&incumbent.prices).zip(loads) {
         let per = |column, row: u32| if load < FULL { 0.0 } else { price / problem.columns[column][row as usize] };
         match resource {
             Resource::Server(cell) => allocation.cells[cell as usize].server_price = per(Column::ServerHz, cell),
             Resource::Link(link) => allocation.link_prices[link as usize] = per(Column::CapacityBps, link),
-            Resource::Radio(cell) if part.has_frames() => allocation.cells[cell as usize].time_price = price,
+            Resource::Radio(cell) if component.has_frames() => allocation.cells[cell as usize].time_price = price,
             Resource::Radio(cell) => band_prices[cell as usize] = per(Column::BandwidthHz, cell),
-            Resource::Tally => {}
+            Resource::Cardinality => {}
         }
     }
 }
@@ -78,16 +84,16 @@ fn add_sender(problem: &Problem, sender: &Sender, load: f64, allocation: &mut Al
     let (Sender { task, route, fixed_j, offer }, columns) = (*sender, &problem.columns);
     let (user, upload) = (task.index as usize, &offer.upload);
     let (cell, bits) = (problem.network.user_cell[user] as usize, columns[Column::TaskBits][user]);
-    let (band_hz, server_s) = (columns[Column::BandwidthHz][cell], offer.wire_s[1] * load);
+    let (band_hz, server_s) = (columns[Column::BandwidthHz][cell], offer.stage_s[1] * load);
     let share = FlowResult {
         bits,
         hz: bits * columns[Column::CyclesPerBit][user] / server_s,
-        rate_bps: if offer.wire_s[0] > route.rate_s { bits / offer.wire_s[0] } else { route.rate_bps },
+        rate_bps: if offer.stage_s[0] > route.rate_s { bits / offer.stage_s[0] } else { route.rate_bps },
         slot_s: upload.seconds,
         bandwidth_hz: upload.share * band_hz,
         power_w: task.radio.power_w(upload),
     };
-    let busy_s = allocation.cells[cell].frame_s.max(upload.seconds) + offer.wire_s[0] + server_s;
+    let busy_s = allocation.cells[cell].frame_s.max(upload.seconds) + offer.stage_s[0] + server_s;
     let result = &mut allocation.users[user];
     *result = UserResult {
         offloaded_bits: bits,
@@ -100,8 +106,8 @@ fn add_sender(problem: &Problem, sender: &Sender, load: f64, allocation: &mut Al
         ..*result
     };
     if problem.access == Access::Dedicated {
-        result.band_price = task.radio.band_worth(upload, offer.urgency) / band_hz;
+        result.band_price = task.radio.band_worth(upload, offer.time_weight) / band_hz;
     }
     allocation.cost_j += columns[Column::Weight][user] * result.user_energy_j + task.delay_weight * busy_s + fixed_j;
-    allocation.push_flow(user, problem.network.paths_of(user), route.rank as usize, share);
+    allocation.push_flow(user, problem.network.paths_of(user), route.path_index as usize, share);
 }

@@ -1,4 +1,4 @@
-//! The weight `eps` that smooths the bound, and how it falls. These constants bear on speed only.
+//! The weight `barrier_parameter` that smooths the bound, and how it falls. These constants bear on speed only.
 
 /// A whole step shrinks the weight by this much with undecided users, whose shares must keep up.
 const UNDECIDED_SHRINK: f64 = 0.2;
@@ -6,22 +6,22 @@ const UNDECIDED_SHRINK: f64 = 0.2;
 const DECIDED_SHRINK: (f64, f64) = (0.05, 2e-3);
 
 pub struct Barrier {
-    pub eps: f64,
+    pub barrier_parameter: f64,
     pairs: f64,
     shrink: f64,
-    is_decided: bool,
+    is_fixed: bool,
 }
 
 impl Barrier {
     /// Smooths by `total_j` over all `pairs`.
-    pub fn new(total_j: f64, pairs: f64, is_decided: bool) -> Self {
-        let shrink = if is_decided { DECIDED_SHRINK.0 } else { UNDECIDED_SHRINK };
-        Self { eps: total_j / pairs, pairs, shrink, is_decided }
+    pub fn new(total_j: f64, pairs: f64, is_fixed: bool) -> Self {
+        let shrink = if is_fixed { DECIDED_SHRINK.0 } else { UNDECIDED_SHRINK };
+        Self { barrier_parameter: total_j / pairs, pairs, shrink, is_fixed }
     }
 
     /// What the smoothing may hide of the bound.
     pub fn total_j(&self) -> f64 {
-        self.eps * self.pairs
+        self.barrier_parameter * self.pairs
     }
 
     /// After a step of this `length`, which had `slope` to gain. The total does not fall far below
@@ -33,8 +33,8 @@ impl Barrier {
             _ => 1.0,
         };
         let total_j = self.total_j();
-        self.eps = (total_j * factor).max(total_j.min(0.1 * factor * slope)).max(least_j) / self.pairs;
-        if self.is_decided {
+        self.barrier_parameter = (total_j * factor).max(total_j.min(0.1 * factor * slope)).max(least_j) / self.pairs;
+        if self.is_fixed {
             self.shrink =
                 if length == 1.0 { (0.2 * self.shrink).max(DECIDED_SHRINK.1) } else { 2.0 * DECIDED_SHRINK.0 };
         }

@@ -4,28 +4,28 @@
 //! iteration converges from anywhere. When every user is decided, the offers at the last prices
 //! are the allocation: the barrier leaves each resource just short of full.
 
+mod aggregate;
 mod barrier;
-mod block;
-mod fold;
-mod mix;
+mod cell_system;
+mod domain;
+mod evaluator;
+mod farkas;
+mod iterate;
 mod newton;
-mod point;
-mod proof;
-mod quote;
-mod scope;
+mod residuals;
 mod start;
 
-pub use point::Point;
-pub use proof::Overload;
-pub use scope::{Limits, Scope};
+pub use domain::{Bounds, Domain};
+pub use farkas::Overload;
+pub use iterate::Iterate;
 
-use crate::meter::Meter;
-use crate::model::part::Part;
+use crate::model::component::Component;
+use crate::work::WorkCounter;
 use barrier::{Barrier, moved};
 use coopmec_numerics::lanes::Simd;
-use mix::{Mix, TOLERANCE};
+use farkas::Farkas;
 use newton::{Newton, State};
-use proof::Prover;
+use residuals::{Residuals, TOLERANCE};
 
 /// A cost that only powers beyond the range of the arithmetic would give.
 pub const ABSURD_J: f64 = 1e150;
@@ -37,7 +37,7 @@ const MAX_RETREATS: usize = 30;
 
 /// When to stop.
 #[derive(Clone, Copy)]
-pub struct Goal {
+pub struct Target {
     /// A bound that is high enough.
     pub cutoff: f64,
     /// The bound is never needed more exactly than this share of it.
@@ -47,19 +47,19 @@ pub struct Goal {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum End {
+pub enum NodeStatus {
     /// The bound passed the cutoff, and is infinite if there is no allocation.
-    Cut,
+    Cutoff,
     Converged,
     Stalled,
-    Halted,
+    Stopped,
 }
 
-pub struct Dual {
-    pub scope: Scope,
-    pub point: Point,
-    pub mix: Mix,
-    pub prover: Prover,
+pub struct DualSolver {
+    pub domain: Domain,
+    pub iterate: Iterate,
+    pub residuals: Residuals,
+    pub farkas: Farkas,
     newton: Newton,
     /// The prices from which the step starts.
     origin: Vec<f64>,
@@ -67,49 +67,62 @@ pub struct Dual {
     merit: f64,
     /// The best bound of the last run, and an estimate of what it lacks.
     pub bound: f64,
-    pub lacking: f64,
+    pub gap_j: f64,
 }
 
-impl Dual {
-    pub fn new(part: &Part, simd: Simd) -> Result<Self, String> {
+impl DualSolver {
+    pub fn new(component: &Component, simd: Simd) -> Result<Self, String> {
         Ok(Self {
-            scope: Scope::default(),
-            point: Point::new(part),
-            mix: Mix::new(part),
-            prover: Prover::default(),
-            newton: Newton::new(part, simd)?,
-            origin: vec![0.0; part.prices()],
+            domain: Domain::default(),
+            iterate: Iterate::new(component),
+            residuals: Residuals::new(component),
+            farkas: Farkas::default(),
+            newton: Newton::new(component, simd)?,
+            origin: vec![0.0; component.prices()],
             merit: 0.0,
             bound: 0.0,
-            lacking: 0.0,
+            gap_j: 0.0,
         })
     }
 
-    /// Starts from the `known` prices, whose bound is thought to lack `lacking` joules.
-    pub fn run(&mut self, part: &Part, known: &[f64], lacking: Option<f64>, goal: Goal, meter: &mut Meter) -> End {
-        start::start(part, &self.scope, known, lacking.unwrap_or(0.0), &mut self.point.prices);
-        self.begin(part, goal, meter);
-        if self.bound >= goal.cutoff {
-            return End::Cut;
+    /// Starts from the `known` prices, whose bound is thought to lack `gap_j` joules.
+    pub fn run(
+        &mut self,
+        component: &Component,
+        known: &[f64],
+        gap_j: Option<f64>,
+        target: Target,
+        counter: &mut WorkCounter,
+    ) -> NodeStatus {
+        start::start(component, &self.domain, known, gap_j.unwrap_or(0.0), &mut self.iterate.prices);
+        self.begin(component, target, counter);
+        if self.bound >= target.cutoff {
+            return NodeStatus::Cutoff;
         }
-        let mut barrier = self.first_barrier(part, lacking, goal);
+        let mut barrier = self.first_barrier(component, gap_j, target);
         for _ in 0..MAX_STEPS {
-            self.mix.tally(part, &self.scope, &self.point);
-            if let Some(end) = self.verdict(part, goal, meter) {
+            self.residuals.tally(component, &self.domain, &self.iterate);
+            if let Some(end) = self.verdict(component, target, counter) {
                 return end;
             }
-            let state = State { part, scope: &self.scope, point: &self.point, mix: &self.mix, eps: barrier.eps };
-            meter.count_step(self.scope.choices.len(), self.newton.entries());
+            let state = State {
+                component,
+                domain: &self.domain,
+                iterate: &self.iterate,
+                residuals: &self.residuals,
+                barrier_parameter: barrier.barrier_parameter,
+            };
+            counter.count_step(self.domain.options.len(), self.newton.entries());
             let Some(slope) = self.newton.solve(state) else { break };
-            let closing = self.mix.follow(part, &self.scope, &self.point, &self.newton.step);
-            if !self.scope.is_decided() && self.is_close_enough(part, &barrier, slope, goal) {
-                return End::Converged;
+            let closing = self.residuals.follow(component, &self.domain, &self.iterate, &self.newton.step);
+            if !self.domain.is_fixed() && self.is_close_enough(component, &barrier, slope, target) {
+                return NodeStatus::Converged;
             }
-            let Some(length) = self.search_line(part, &barrier, closing, goal, meter) else { break };
-            barrier.lower(length, slope, 0.25 * self.precision_j(part, goal));
-            self.merit = self.mix.centre(part, &self.scope, &self.point, barrier.eps);
+            let Some(length) = self.search_line(component, &barrier, closing, target, counter) else { break };
+            barrier.lower(length, slope, 0.25 * self.precision_j(component, target));
+            self.merit = self.residuals.centre(component, &self.domain, &self.iterate, barrier.barrier_parameter);
         }
-        End::Stalled
+        NodeStatus::Stalled
     }
 
     pub fn simd(&self) -> Simd {
@@ -118,106 +131,109 @@ impl Dual {
 
     /// Of the relaxation's value, after a run.
     pub fn estimate(&self) -> f64 {
-        self.bound + 0.3 * self.lacking
+        self.bound + 0.3 * self.gap_j
     }
 
     /// Evaluates the offers of some choices at given prices.
     pub fn look(
         &mut self,
-        part: &Part,
-        choices: impl Iterator<Item = u32>,
-        limits: &Limits,
+        component: &Component,
+        options: impl Iterator<Item = u32>,
+        limits: &Bounds,
         prices: &[f64],
-        meter: &mut Meter,
+        counter: &mut WorkCounter,
     ) {
-        self.scope.set(part, choices, limits);
-        self.point.prices.copy_from_slice(prices);
-        self.evaluate(part, ROUGH, meter);
+        self.domain.set(component, options, limits);
+        self.iterate.prices.copy_from_slice(prices);
+        self.evaluate(component, ROUGH, counter);
     }
 
-    fn evaluate(&mut self, part: &Part, tolerance: f64, meter: &mut Meter) {
-        self.point.evaluate(part, &self.scope, tolerance);
-        meter.count_offers(self.point.work);
-        self.bound = self.bound.max(self.point.bound());
+    fn evaluate(&mut self, component: &Component, tolerance: f64, counter: &mut WorkCounter) {
+        self.iterate.evaluate(component, &self.domain, tolerance);
+        counter.count_offers(self.iterate.work);
+        self.bound = self.bound.max(self.iterate.bound());
     }
 
-    fn begin(&mut self, part: &Part, goal: Goal, meter: &mut Meter) {
-        (self.bound, self.lacking) = (0.0, 0.0);
-        self.evaluate(part, ROUGH, meter);
+    fn begin(&mut self, component: &Component, target: Target, counter: &mut WorkCounter) {
+        (self.bound, self.gap_j) = (0.0, 0.0);
+        self.evaluate(component, ROUGH, counter);
         for _ in 0..2 {
-            if self.bound >= goal.cutoff || !start::lift(part, &self.scope, &mut self.point, &mut self.origin) {
+            if self.bound >= target.cutoff || !start::lift(component, &self.domain, &mut self.iterate, &mut self.origin)
+            {
                 break;
             }
-            self.evaluate(part, ROUGH, meter);
+            self.evaluate(component, ROUGH, counter);
         }
-        self.prover.restart(self.point.size);
+        self.farkas.restart(self.iterate.size);
     }
 
-    fn scale(&self, part: &Part) -> f64 {
-        self.bound.max(part.least_j)
+    fn scale(&self, component: &Component) -> f64 {
+        self.bound.max(component.least_j)
     }
 
     /// How exactly the bound is ever wanted.
-    fn precision_j(&self, part: &Part, goal: Goal) -> f64 {
-        (goal.accuracy * self.scale(part)).max(1e-13 * self.point.size)
+    fn precision_j(&self, component: &Component, target: Target) -> f64 {
+        (target.accuracy * self.scale(component)).max(1e-13 * self.iterate.size)
     }
 
-    fn first_barrier(&mut self, part: &Part, lacking: Option<f64>, goal: Goal) -> Barrier {
-        let (paid, is_decided) = (self.point.size - self.point.value.abs(), self.scope.is_decided());
-        let total_j = lacking.unwrap_or(if is_decided { 1e-3 * paid } else { 0.1 * paid });
-        let barrier = Barrier::new(total_j.max(0.25 * self.precision_j(part, goal)), self.scope.pairs(), is_decided);
-        self.merit = self.mix.centre(part, &self.scope, &self.point, barrier.eps);
-        self.mix.restart(part, &self.scope);
+    fn first_barrier(&mut self, component: &Component, gap_j: Option<f64>, target: Target) -> Barrier {
+        let (paid, is_fixed) = (self.iterate.size - self.iterate.value.abs(), self.domain.is_fixed());
+        let total_j = gap_j.unwrap_or(if is_fixed { 1e-3 * paid } else { 0.1 * paid });
+        let barrier =
+            Barrier::new(total_j.max(0.25 * self.precision_j(component, target)), self.domain.pairs(), is_fixed);
+        self.merit = self.residuals.centre(component, &self.domain, &self.iterate, barrier.barrier_parameter);
+        self.residuals.restart(component, &self.domain);
         barrier
     }
 
-    fn verdict(&mut self, part: &Part, goal: Goal, meter: &mut Meter) -> Option<End> {
-        if self.bound >= goal.cutoff.min(ABSURD_J) {
-            return Some(End::Cut);
+    fn verdict(&mut self, component: &Component, target: Target, counter: &mut WorkCounter) -> Option<NodeStatus> {
+        if self.bound >= target.cutoff.min(ABSURD_J) {
+            return Some(NodeStatus::Cutoff);
         }
-        if self.scope.is_decided() && self.mix.is_allocation(part, &self.scope, &self.point) {
-            self.lacking = self.mix.waste_j(&self.scope, &self.point);
-            if self.lacking <= self.precision_j(part, goal) {
-                return Some(End::Converged);
+        if self.domain.is_fixed() && self.residuals.is_allocation(component, &self.domain, &self.iterate) {
+            self.gap_j = self.residuals.complementarity(&self.domain, &self.iterate);
+            if self.gap_j <= self.precision_j(component, target) {
+                return Some(NodeStatus::Converged);
             }
         }
-        if goal.cutoff >= ABSURD_J && self.prover.refutes(part, &self.scope, &self.point, meter) {
+        if target.cutoff >= ABSURD_J && self.farkas.refutes(component, &self.domain, &self.iterate, counter) {
             self.bound = f64::INFINITY;
-            return Some(End::Cut);
+            return Some(NodeStatus::Cutoff);
         }
-        meter.should_stop().then_some(End::Halted)
+        counter.should_stop().then_some(NodeStatus::Stopped)
     }
 
-    fn is_close_enough(&mut self, part: &Part, barrier: &Barrier, slope: f64, goal: Goal) -> bool {
-        self.lacking = self.mix.regret + barrier.eps * self.scope.unknowns.len() as f64 + slope;
-        let distance = (goal.cutoff - self.point.value).min(0.02 * self.scale(part));
-        self.lacking <= (goal.patience * distance).max(self.precision_j(part, goal))
+    fn is_close_enough(&mut self, component: &Component, barrier: &Barrier, slope: f64, target: Target) -> bool {
+        self.gap_j =
+            self.residuals.reduced_cost + barrier.barrier_parameter * self.domain.unknowns.len() as f64 + slope;
+        let distance = (target.cutoff - self.iterate.value).min(0.02 * self.scale(component));
+        self.gap_j <= (target.patience * distance).max(self.precision_j(component, target))
     }
 
     /// Takes as much of the step as raises the smoothed bound, and returns that share.
     fn search_line(
         &mut self,
-        part: &Part,
+        component: &Component,
         barrier: &Barrier,
         closing: f64,
-        goal: Goal,
-        meter: &mut Meter,
+        target: Target,
+        counter: &mut WorkCounter,
     ) -> Option<f64> {
-        self.origin.copy_from_slice(&self.point.prices);
+        self.origin.copy_from_slice(&self.iterate.prices);
         let mut length = (1.5 / closing).min(1.0);
         // The loads need be no more exact than the barrier leaves them.
-        let finest = if self.scope.is_decided() { 0.1 * TOLERANCE } else { 1e-6 };
-        let tolerance = (0.02 * barrier.total_j() / self.scale(part)).min(ROUGH).max(finest);
-        let enough = self.merit - 1e-14 * self.point.size;
+        let finest = if self.domain.is_fixed() { 0.1 * TOLERANCE } else { 1e-6 };
+        let tolerance = (0.02 * barrier.total_j() / self.scale(component)).min(ROUGH).max(finest);
+        let enough = self.merit - 1e-14 * self.iterate.size;
         for _ in 0..MAX_RETREATS {
-            for price in self.scope.unknowns.iter().map(|&price| price as usize) {
+            for price in self.domain.unknowns.iter().map(|&price| price as usize) {
                 let (from, step) = (self.origin[price], length * self.newton.step[price]);
-                let overload = if price < part.resources { self.mix.excess[price] / from } else { 0.0 };
-                self.point.prices[price] = moved(from, step, part.ceiling(price), overload);
+                let overload = if price < component.resources { self.residuals.excess[price] / from } else { 0.0 };
+                self.iterate.prices[price] = moved(from, step, component.ceiling(price), overload);
             }
-            self.evaluate(part, tolerance, meter);
-            self.merit = self.mix.centre(part, &self.scope, &self.point, barrier.eps);
-            if self.merit >= enough || self.bound >= goal.cutoff {
+            self.evaluate(component, tolerance, counter);
+            self.merit = self.residuals.centre(component, &self.domain, &self.iterate, barrier.barrier_parameter);
+            if self.merit >= enough || self.bound >= target.cutoff {
                 return Some(length);
             }
             length *= 0.4;

@@ -1,8 +1,8 @@
 //! From a problem's columns to the parts that are searched.
 
-pub mod menu;
-pub mod part;
+pub mod cardinality;
+pub mod component;
+pub mod decompose;
+mod paths;
 pub mod phone;
-pub mod split;
-pub mod tally;
-mod ways;
+pub mod presolve;

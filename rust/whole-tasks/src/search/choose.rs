@@ -1,9 +1,9 @@
 //! Picks the cut that is expected to raise the bounds of both its sides most.
 
-use super::cuts::Candidate;
-use super::history::History;
-use super::reading::Reading;
-use crate::model::part::Part;
+use super::branching::Candidate;
+use super::pseudocosts::Pseudocosts;
+use super::relaxation::Relaxation;
+use crate::model::component::Component;
 
 /// Only the best few cuts are tried out, each until it has been seen this often.
 const MAX_TRIED: usize = 6;
@@ -29,28 +29,28 @@ pub struct Ranked {
 }
 
 /// The best first.
-pub fn rank(part: &Part, history: &History, reading: &Reading, distance: f64) -> Vec<Ranked> {
+pub fn rank(component: &Component, pseudocosts: &Pseudocosts, relaxation: &Relaxation, distance: f64) -> Vec<Ranked> {
     let foreseen = |&candidate: &Candidate| Ranked {
-        merit: merit(history.foresee(part, &candidate), distance),
+        merit: merit(pseudocosts.predict(component, &candidate), distance),
         candidate,
-        is_known: history.trials(part, candidate.cut) >= TRIALS,
+        is_known: pseudocosts.trials(component, candidate.branching) >= TRIALS,
     };
-    let mut ranked: Vec<_> = reading.candidates.iter().map(foreseen).collect();
+    let mut ranked: Vec<_> = relaxation.candidates.iter().map(foreseen).collect();
     ranked.sort_by(|first, second| second.merit.total_cmp(&first.merit));
     ranked.truncate(MAX_TRIED);
     ranked
 }
 
-/// The best cut, with bounds on its sides. `try_side` may solve a side of one that is little known.
+/// The best cut, with bounds on its sides. `strong_branch` may solve a side of one that is little known.
 pub fn choose(
     ranked: &[Ranked],
     value_j: f64,
     distance: f64,
-    mut try_side: impl FnMut(&Candidate, usize) -> Option<Trial>,
+    mut strong_branch: impl FnMut(&Candidate, usize) -> Option<Trial>,
 ) -> (Candidate, [f64; 2]) {
     let mut best = (f64::NEG_INFINITY, ranked[0].candidate, [0.0; 2]);
     for Ranked { merit: foreseen, candidate, is_known } in ranked {
-        let (merit, bounds) = match [0, 1].map(|side| if *is_known { None } else { try_side(candidate, side) }) {
+        let (merit, bounds) = match [0, 1].map(|side| if *is_known { None } else { strong_branch(candidate, side) }) {
             [Some(first), Some(second)] => {
                 let gains = [first.estimate_j - value_j, second.estimate_j - value_j];
                 (merit(gains, distance), [first.bound, second.bound])

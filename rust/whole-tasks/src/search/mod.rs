@@ -1,31 +1,31 @@
 //! Branch and bound on one part.
 
-mod best;
+mod branching;
 mod choose;
-mod cuts;
-mod history;
-mod moves;
+mod heuristics;
+mod incumbent;
+mod local_search;
 mod node;
-mod reading;
+mod pseudocosts;
+mod relaxation;
 mod repair;
-mod scout;
-mod sketch;
+mod surrogate;
 
-pub use best::Best;
+pub use incumbent::Incumbent;
 
-use crate::dual::{Dual, End, Overload};
-use crate::meter::Meter;
-use crate::model::part::Part;
-use crate::model::tally::with_tallies;
+use crate::dual::{DualSolver, NodeStatus, Overload};
+use crate::model::cardinality::with_cardinality_rows;
+use crate::model::component::Component;
+use crate::work::WorkCounter;
 use coopmec_model::settings::{Settings, Termination};
 use coopmec_numerics::node_queue::NodeQueue;
 
 use choose::Trial;
-use history::History;
-use moves::Moves;
+use heuristics::Heuristics;
+use local_search::LocalSearch;
 use node::Node;
-use reading::Reading;
-use scout::Scout;
+use pseudocosts::Pseudocosts;
+use relaxation::Relaxation;
 
 /// A part with more rows gets no tallies: its search would not end anyway.
 const MAX_ROWS_TO_TALLY: usize = 48;
@@ -43,22 +43,22 @@ const FEW_USERS: usize = 40;
 
 /// How far a search may go, counted from its start.
 #[derive(Clone, Copy)]
-pub struct Quota {
+pub struct Limits {
     pub work: u64,
     pub nodes: usize,
 }
 
 pub struct Search<'a> {
-    pub part: Part,
-    pub best: Best,
-    pub meter: Meter<'a>,
+    pub component: Component,
+    pub incumbent: Incumbent,
+    pub counter: WorkCounter<'a>,
     pub nodes: usize,
     /// What the root proved to be too scarce.
     pub overload: Option<Overload>,
     pub is_finished: bool,
-    dual: Dual,
-    moves: Moves,
-    history: History,
+    dual: DualSolver,
+    local_search: LocalSearch,
+    pseudocosts: Pseudocosts,
     /// The work of looking for better decisions, and the next node at which that is thorough.
     scouted: u64,
     swap_at: usize,
@@ -68,17 +68,17 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(part: Part, settings: &Settings, termination: Termination<'a>) -> Result<Self, String> {
+    pub fn new(component: Component, settings: &Settings, termination: Termination<'a>) -> Result<Self, String> {
         Ok(Self {
-            dual: Dual::new(&part, settings.simd)?,
-            part,
-            best: Best::none(settings.gap),
-            meter: Meter::new(termination),
+            dual: DualSolver::new(&component, settings.simd)?,
+            component,
+            incumbent: Incumbent::none(settings.gap),
+            counter: WorkCounter::new(termination),
             nodes: 0,
             overload: None,
             is_finished: false,
-            moves: Moves::default(),
-            history: History::default(),
+            local_search: LocalSearch::default(),
+            pseudocosts: Pseudocosts::default(),
             scouted: 0,
             swap_at: 0,
             queue: NodeQueue::default(),
@@ -93,36 +93,42 @@ impl<'a> Search<'a> {
 
     /// Solves the root. `hint` has a choice for each user.
     pub fn begin(&mut self, hint: Option<&[u32]>) {
-        let part = &self.part;
-        if part.choices.len() > part.users.len() {
+        let component = &self.component;
+        if component.options.len() > component.users.len() {
             // A local choice comes last. With those there is an answer whenever the time runs out.
-            let last: Vec<u32> = part.users.iter().map(|user| user.choices.end as u32 - 1).collect();
-            let all_local = last.iter().all(|&choice| part.choices[choice as usize].route.is_none());
-            for choices in all_local.then_some(&last[..]).into_iter().chain(hint) {
-                self.best.try_choices(part, &mut self.dual, choices, &[], &mut self.meter);
+            let last: Vec<u32> = component.users.iter().map(|user| user.options.end as u32 - 1).collect();
+            let all_local = last.iter().all(|&option| component.options[option as usize].route.is_none());
+            for options in all_local.then_some(&last[..]).into_iter().chain(hint) {
+                self.incumbent.try_choices(component, &mut self.dual, options, &[], &mut self.counter);
             }
         }
-        self.visit(Node::root(part, part.least_j * (1.0 - 1e-9)));
+        self.visit(Node::root(component, component.least_j * (1.0 - 1e-9)));
         self.is_finished = self.stack.is_empty();
-        if self.bound() == f64::INFINITY && !self.best.exists() {
-            self.overload = self.dual.prover.explain(&self.part, &self.dual.scope, &self.dual.point.prices);
+        if self.bound() == f64::INFINITY && !self.incumbent.exists() {
+            self.overload = self.dual.farkas.explain(&self.component, &self.dual.domain, &self.dual.iterate.prices);
         }
     }
 
-    pub fn advance(&mut self, quota: Quota) {
-        while !self.is_finished && self.meter.work < quota.work && self.nodes < quota.nodes && !self.meter.should_stop()
+    pub fn advance(&mut self, quota: Limits) {
+        while !self.is_finished
+            && self.counter.work < quota.work
+            && self.nodes < quota.nodes
+            && !self.counter.should_stop()
         {
-            if self.nodes == HARD_NODES && self.part.tallies() == 0 && self.part.rows.len() <= MAX_ROWS_TO_TALLY {
+            if self.nodes == HARD_NODES
+                && self.component.tallies() == 0
+                && self.component.rows.len() <= MAX_ROWS_TO_TALLY
+            {
                 self.restart();
             }
-            if self.best.exists() {
+            if self.incumbent.exists() {
                 self.stack.drain(..).for_each(|node| self.queue.push(node.bound, node));
             }
             match self.stack.pop().or_else(|| Some(self.queue.pop()?.1)) {
-                Some(node) if node.bound < self.best.cutoff() => self.visit(node),
+                Some(node) if node.bound < self.incumbent.cutoff() => self.visit(node),
                 Some(node) => {
                     self.queue.prune(node.bound);
-                    self.is_finished = self.best.exists();
+                    self.is_finished = self.incumbent.exists();
                 }
                 None => self.is_finished = true,
             }
@@ -131,25 +137,31 @@ impl<'a> Search<'a> {
 
     /// A search that proves hard begins again, with tallies and with all that it has learnt.
     fn restart(&mut self) {
-        let part = with_tallies(&self.part);
-        let Ok(dual) = Dual::new(&part, self.dual.simd()) else { return };
-        if self.best.exists() {
-            self.best.prices.splice(part.resources..part.resources, vec![0.0; 2 * part.tallies()]);
+        let component = with_cardinality_rows(&self.component);
+        let Ok(dual) = DualSolver::new(&component, self.dual.simd()) else { return };
+        if self.incumbent.exists() {
+            self.incumbent.prices.splice(component.resources..component.resources, vec![0.0; 2 * component.tallies()]);
         }
-        self.stack = vec![Node::root(&part, self.bound())];
-        (self.part, self.dual, self.queue) = (part, dual, NodeQueue::default());
+        self.stack = vec![Node::root(&component, self.bound())];
+        (self.component, self.dual, self.queue) = (component, dual, NodeQueue::default());
     }
 
     /// Solves a node's relaxation, which is exact if all its users are decided.
-    fn relax(&mut self, node: &Node) -> End {
-        let Self { part, dual, best, meter, .. } = self;
-        dual.scope.set(part, node.choices.iter(), &node.limits);
-        let end = match dual.scope.is_decided() {
-            true => best.try_scope(part, dual, &node.prices, meter),
-            false => dual.run(part, &node.prices, node.lacking, best.goal(PATIENCE), meter),
+    fn relax(&mut self, node: &Node) -> NodeStatus {
+        let Self { component, dual, incumbent, counter, .. } = self;
+        dual.domain.set(component, node.options.iter(), &node.limits);
+        let end = match dual.domain.is_fixed() {
+            true => incumbent.try_scope(component, dual, &node.prices, counter),
+            false => dual.run(component, &node.prices, node.gap_j, incumbent.target(PATIENCE), counter),
         };
-        if let Some(lesson) = node.lesson.filter(|_| matches!(end, End::Cut | End::Converged)) {
-            self.history.learn(part, lesson, dual.estimate().min(best.cutoff()).min(1.1 * lesson.before_j));
+        if let Some(observation) =
+            node.observation.filter(|_| matches!(end, NodeStatus::Cutoff | NodeStatus::Converged))
+        {
+            self.pseudocosts.update(
+                component,
+                observation,
+                dual.estimate().min(incumbent.cutoff()).min(1.1 * observation.before_j),
+            );
         }
         end
     }
@@ -159,64 +171,64 @@ impl<'a> Search<'a> {
         let end = self.relax(&node);
         let bound = node.bound.max(self.dual.bound);
         match end {
-            End::Halted => self.stack.push(Node { bound, ..node }),
-            End::Converged | End::Stalled if !self.dual.scope.is_decided() => {
-                self.branch(Reading::new(&self.part, &self.dual, bound, node.choices))
+            NodeStatus::Stopped => self.stack.push(Node { bound, ..node }),
+            NodeStatus::Converged | NodeStatus::Stalled if !self.dual.domain.is_fixed() => {
+                self.branch(Relaxation::new(&self.component, &self.dual, bound, node.options))
             }
             _ => self.queue.prune(bound),
         }
     }
 
-    fn branch(&mut self, mut reading: Reading) {
-        let before = self.best.cost_j;
-        self.scout(&reading);
-        let cutoff = self.best.cutoff();
-        if reading.bound >= cutoff {
-            return self.queue.prune(reading.bound);
+    fn branch(&mut self, mut relaxation: Relaxation) {
+        let before = self.incumbent.cost_j;
+        self.heuristics(&relaxation);
+        let cutoff = self.incumbent.cutoff();
+        if relaxation.bound >= cutoff {
+            return self.queue.prune(relaxation.bound);
         }
-        self.queue.prune(reading.drop_choices(cutoff));
-        let distance = reading.distance(cutoff);
-        if self.best.cost_j < before && reading.lacking > 0.5 * distance {
+        self.queue.prune(relaxation.fix_by_reduced_cost(cutoff));
+        let distance = relaxation.distance(cutoff);
+        if self.incumbent.cost_j < before && relaxation.gap_j > 0.5 * distance {
             // The new cutoff is so near that a better bound may reach it.
             self.nodes -= 1;
-            return self.visit(reading.node(0.2 * reading.lacking.min(50.0 * distance)));
+            return self.visit(relaxation.node(0.2 * relaxation.gap_j.min(50.0 * distance)));
         }
-        self.split(&reading, distance);
+        self.split(&relaxation, distance);
     }
 
     /// Looks for better decisions, while that is not most of the work.
-    fn scout(&mut self, reading: &Reading) {
-        let Self { part, dual, moves, best, meter, .. } = self;
-        let (started, is_first) = (meter.work, self.scouted == 0);
-        if reading.is_whole || !best.exists() || 3 * self.scouted <= started {
-            let mut scout = Scout { part, dual, moves, best, meter };
-            scout.round(reading, self.nodes >= self.swap_at);
-            if is_first && part.has_frames() && part.users.len() > FEW_USERS {
-                scout.narrow_frames(reading);
+    fn heuristics(&mut self, relaxation: &Relaxation) {
+        let Self { component, dual, local_search, incumbent, counter, .. } = self;
+        let (started, is_first) = (counter.work, self.scouted == 0);
+        if relaxation.is_whole || !incumbent.exists() || 3 * self.scouted <= started {
+            let mut heuristics = Heuristics { component, dual, local_search, incumbent, counter };
+            heuristics.round(relaxation, self.nodes >= self.swap_at);
+            if is_first && component.has_frames() && component.users.len() > FEW_USERS {
+                heuristics.dive_on_frames(relaxation);
             }
             if self.nodes >= self.swap_at {
                 self.swap_at = self.nodes + self.nodes.min(NODES_PER_SWAP);
             }
         }
-        self.scouted += meter.work - started;
+        self.scouted += counter.work - started;
     }
 
-    fn split(&mut self, reading: &Reading, distance: f64) {
-        let ranked = choose::rank(&self.part, &self.history, reading, distance);
-        let (candidate, bounds) = choose::choose(&ranked, reading.value_j, distance, |candidate, side| {
-            let worthwhile = self.nodes >= HARDER_NODES && !self.meter.should_stop();
-            worthwhile.then(|| self.try_side(reading.child(&self.part, candidate, side, 0.5 * distance)))
+    fn split(&mut self, relaxation: &Relaxation, distance: f64) {
+        let ranked = choose::rank(&self.component, &self.pseudocosts, relaxation, distance);
+        let (candidate, bounds) = choose::choose(&ranked, relaxation.value_j, distance, |candidate, side| {
+            let worthwhile = self.nodes >= HARDER_NODES && !self.counter.should_stop();
+            worthwhile.then(|| self.strong_branch(relaxation.child(&self.component, candidate, side, 0.5 * distance)))
         });
         for side in if candidate.leans_first { [1, 0] } else { [0, 1] } {
-            let child = reading.child(&self.part, &candidate, side, 0.5 * distance);
+            let child = relaxation.child(&self.component, &candidate, side, 0.5 * distance);
             self.stack.extend(child.map(|node| Node { bound: node.bound.max(bounds[side]), ..node }));
         }
     }
 
     /// Solves one side of a cut to see what it gains.
-    fn try_side(&mut self, side: Option<Node>) -> Trial {
+    fn strong_branch(&mut self, side: Option<Node>) -> Trial {
         match side.map(|node| self.relax(&node)) {
-            Some(End::Cut) => Trial { estimate_j: f64::INFINITY, bound: self.dual.bound },
+            Some(NodeStatus::Cutoff) => Trial { estimate_j: f64::INFINITY, bound: self.dual.bound },
             Some(_) => Trial { estimate_j: self.dual.estimate(), bound: self.dual.bound },
             None => Trial { estimate_j: f64::INFINITY, bound: 0.0 },
         }

@@ -1,21 +1,21 @@
 //! An open branch of the search.
 
-use super::history::Lesson;
-use crate::dual::Limits;
-use crate::model::part::Part;
+use super::pseudocosts::Observation;
+use crate::dual::Bounds;
+use crate::model::component::Component;
 use std::sync::Arc;
 
 /// Some of a part's choices.
 #[derive(Clone)]
-pub struct ChoiceSet(Vec<u64>);
+pub struct OptionSet(Vec<u64>);
 
-impl ChoiceSet {
-    fn all(choices: usize) -> Self {
-        Self((0..choices).step_by(64).map(|first| u64::MAX >> 64usize.saturating_sub(choices - first)).collect())
+impl OptionSet {
+    fn all(options: usize) -> Self {
+        Self((0..options).step_by(64).map(|first| u64::MAX >> 64usize.saturating_sub(options - first)).collect())
     }
 
-    pub fn remove(&mut self, choice: u32) {
-        self.0[choice as usize / 64] &= !(1 << (choice % 64));
+    pub fn remove(&mut self, option: u32) {
+        self.0[option as usize / 64] &= !(1 << (option % 64));
     }
 
     /// In order.
@@ -30,19 +30,26 @@ impl ChoiceSet {
 #[derive(Clone)]
 pub struct Node {
     pub bound: f64,
-    pub choices: ChoiceSet,
-    pub limits: Limits,
+    pub options: OptionSet,
+    pub limits: Bounds,
     /// Its parent's; none at the root.
     pub prices: Arc<[f64]>,
     /// A guess of what their bound lacks here.
-    pub lacking: Option<f64>,
+    pub gap_j: Option<f64>,
     /// The cut that made it.
-    pub lesson: Option<Lesson>,
+    pub observation: Option<Observation>,
 }
 
 impl Node {
-    pub fn root(part: &Part, bound: f64) -> Self {
-        let choices = ChoiceSet::all(part.choices.len());
-        Self { bound, choices, limits: Limits::widest(part), prices: Arc::default(), lacking: None, lesson: None }
+    pub fn root(component: &Component, bound: f64) -> Self {
+        let options = OptionSet::all(component.options.len());
+        Self {
+            bound,
+            options,
+            limits: Bounds::widest(component),
+            prices: Arc::default(),
+            gap_j: None,
+            observation: None,
+        }
     }
 }

@@ -1,40 +1,40 @@
 //! Says why a part has no allocation.
 
 use crate::dual::Overload;
-use crate::model::part::{Part, Resource};
-use crate::model::split::number;
+use crate::model::component::{Component, Resource};
+use crate::model::decompose::number;
 use coopmec_model::problem::{Column, Problem};
 use coopmec_model::solution::{Cause, Reason};
 
 /// `overload` is what the root's prices proved; without one it took the whole search.
-pub fn explain(problem: &Problem, part: &Part, overload: Option<&Overload>) -> Reason {
-    match (crowded_frame(part), overload) {
+pub fn explain(problem: &Problem, component: &Component, overload: Option<&Overload>) -> Reason {
+    match (crowded_frame(component), overload) {
         (Some(reason), _) => reason,
-        (None, Some(overload)) => name(problem, part, overload),
+        (None, Some(overload)) => name(problem, component, overload),
         (None, None) => Reason::infeasible(Cause::Exhausted, Vec::new(), 0.0, 0.0),
     }
 }
 
 /// A cell whose forced senders, at their power caps, leave one of them too little time.
-fn crowded_frame(part: &Part) -> Option<Reason> {
-    part.cells.iter().filter(|_| part.has_frames()).find_map(|cell| {
+fn crowded_frame(component: &Component) -> Option<Reason> {
+    component.cells.iter().filter(|_| component.has_frames()).find_map(|cell| {
         let (mut needed, mut available) = (0.0, f64::INFINITY);
-        for user in &part.users[cell.users.clone()] {
-            let routes = part.choices[user.choices.clone()].iter().map(|choice| choice.route);
-            let rooms = routes.map(|route| route.map(|route| route.window_s - route.least_s[0] - route.least_s[1]));
+        for user in &component.users[cell.users.clone()] {
+            let routes = component.options[user.options.clone()].iter().map(|option| option.route);
+            let rooms = routes.map(|route| route.map(|route| route.window_s - route.min_s[0] - route.min_s[1]));
             if let Some(room_s) = rooms.into_iter().try_fold(0.0f64, |most, room_s| Some(most.max(room_s?))) {
-                (needed, available) = (needed + user.task.radio.reckless().least_s(), available.min(room_s));
+                (needed, available) = (needed + user.task.radio.without_costs().min_s(), available.min(room_s));
             }
         }
         (needed > available).then(|| Reason::infeasible(Cause::Cell, vec![cell.index], needed, available))
     })
 }
 
-fn name(problem: &Problem, part: &Part, Overload { resources, ratio }: &Overload) -> Reason {
+fn name(problem: &Problem, component: &Component, Overload { resources, ratio }: &Overload) -> Reason {
     let describe = |&resource: &Resource| match resource {
         Resource::Server(cell) => (Cause::Servers, cell, problem.columns[Column::ServerHz][cell as usize]),
         Resource::Link(link) => (Cause::Links, link, problem.columns[Column::CapacityBps][link as usize]),
-        Resource::Radio(cell) if !part.has_frames() => {
+        Resource::Radio(cell) if !component.has_frames() => {
             (Cause::Band, cell, problem.columns[Column::BandwidthHz][cell as usize])
         }
         _ => (Cause::Together, 0, 0.0),

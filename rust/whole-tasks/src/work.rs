@@ -4,13 +4,13 @@
 
 use coopmec_model::settings::Termination;
 
-pub struct Meter<'a> {
+pub struct WorkCounter<'a> {
     termination: Termination<'a>,
     pub work: u64,
     pub steps: usize,
 }
 
-impl<'a> Meter<'a> {
+impl<'a> WorkCounter<'a> {
     pub fn new(termination: Termination<'a>) -> Self {
         Self { termination, work: 0, steps: 0 }
     }
@@ -27,8 +27,8 @@ impl<'a> Meter<'a> {
         self.work += 20 * entries;
     }
 
-    pub fn count_step(&mut self, choices: usize, (blocks, factor): (usize, usize)) {
+    pub fn count_step(&mut self, options: usize, (blocks, factor): (usize, usize)) {
         self.steps += 1;
-        self.work += (50 * choices + 2 * blocks + 10 * factor) as u64;
+        self.work += (50 * options + 2 * blocks + 10 * factor) as u64;
     }
 }

@@ -4,7 +4,7 @@
 //! `p = noise w (e^y - 1)`, and costs `(beta p + Om) t + P w`. That is convex in the logarithms,
 //! so a limit that the free optimum breaks holds with equality.
 
-use super::efficiency::{Law, SpectralEfficiency};
+use super::efficiency::{SpectralEfficiency, Stationarity};
 
 /// What one user's upload depends on.
 #[derive(Clone, Copy)]
@@ -14,8 +14,8 @@ pub struct Radio {
     /// `N / h`: the power for a signal as strong as the noise of the whole band.
     noise_w: f64,
     weight: f64,
-    least_w: f64,
-    most_w: f64,
+    min_w: f64,
+    max_w: f64,
     /// On the whole band, at the least and at the most power.
     slowest: SpectralEfficiency,
     fastest: SpectralEfficiency,
@@ -37,18 +37,18 @@ pub struct Upload {
 }
 
 impl Radio {
-    pub fn new(unit_s: f64, noise_w: f64, weight: f64, (least_w, most_w): (f64, f64)) -> Self {
+    pub fn new(unit_s: f64, noise_w: f64, weight: f64, (min_w, max_w): (f64, f64)) -> Self {
         // Power is free without a weight on energy.
-        let least_w = if weight == 0.0 && most_w.is_finite() { most_w } else { least_w };
-        let fastest = SpectralEfficiency::of_snr(most_w / noise_w);
-        let slowest = if least_w == most_w { fastest } else { SpectralEfficiency::of_snr(least_w / noise_w) };
-        Self { unit_s, noise_w, weight, least_w, most_w, slowest, fastest }
+        let min_w = if weight == 0.0 && max_w.is_finite() { max_w } else { min_w };
+        let fastest = SpectralEfficiency::of_snr(max_w / noise_w);
+        let slowest = if min_w == max_w { fastest } else { SpectralEfficiency::of_snr(min_w / noise_w) };
+        Self { unit_s, noise_w, weight, min_w, max_w, slowest, fastest }
     }
 
     /// The same radio where energy costs nothing. With no cap on power it then takes no time.
-    pub fn reckless(&self) -> Self {
+    pub fn without_costs(&self) -> Self {
         let unit_s = if self.is_capped() { self.unit_s } else { 0.0 };
-        Self::new(unit_s, self.noise_w, 0.0, (self.most_w, self.most_w))
+        Self::new(unit_s, self.noise_w, 0.0, (self.max_w, self.max_w))
     }
 
     pub fn is_instant(&self) -> bool {
@@ -56,11 +56,11 @@ impl Radio {
     }
 
     pub fn is_capped(&self) -> bool {
-        self.most_w.is_finite()
+        self.max_w.is_finite()
     }
 
     /// The shortest upload that the power cap, or else the arithmetic, allows.
-    pub fn least_s(&self) -> f64 {
+    pub fn min_s(&self) -> f64 {
         self.unit_s / self.fastest.nats
     }
 
@@ -68,91 +68,91 @@ impl Radio {
         self.weight * upload.power_w * upload.seconds
     }
 
-    /// On the whole band, in at most `most_s` if the power allows.
-    pub fn on_full_band(&self, urgency: f64, most_s: f64, near: SpectralEfficiency) -> Upload {
-        let q = urgency / (self.weight * self.noise_w);
-        let upload = if self.least_w == self.most_w || q >= self.fastest.q {
+    /// On the whole band, in at most `max_s` if the power allows.
+    pub fn on_full_band(&self, time_weight: f64, max_s: f64, near: SpectralEfficiency) -> Upload {
+        let q = time_weight / (self.weight * self.noise_w);
+        let upload = if self.min_w == self.max_w || q >= self.fastest.q {
             self.at(self.fastest, 1.0)
         } else if q <= self.slowest.q {
             self.at(self.slowest, 1.0)
         } else {
-            let free = self.at(Law::FullBand.solve(q, near), 1.0);
+            let free = self.at(Stationarity::FullBand.solve(q, near), 1.0);
             Upload { give_s: free.seconds / free.efficiency.growth(), ..free }
         };
-        self.hastened(upload, most_s)
+        self.within(upload, max_s)
     }
 
-    /// An upload on the whole band, sped up if it takes more than `most_s`.
-    pub fn hastened(&self, upload: Upload, most_s: f64) -> Upload {
-        if upload.seconds <= most_s {
+    /// An upload on the whole band, sped up if it takes more than `max_s`.
+    pub fn within(&self, upload: Upload, max_s: f64) -> Upload {
+        if upload.seconds <= max_s {
             return upload;
         }
-        self.at(SpectralEfficiency::at((self.unit_s / most_s.max(0.0)).min(self.fastest.nats)), 1.0)
+        self.at(SpectralEfficiency::at((self.unit_s / max_s.max(0.0)).min(self.fastest.nats)), 1.0)
     }
 
     /// The `Om` at which this upload on the whole band is the best.
-    pub fn urgency(&self, upload: &Upload) -> f64 {
+    pub fn time_weight(&self, upload: &Upload) -> f64 {
         self.weight * self.noise_w * upload.efficiency.q
     }
 
     /// A guess of the time on the whole band, at the efficiency that a slice would have.
-    pub fn work_s(&self, relaxed: &Upload, window_s: f64) -> f64 {
-        relaxed.seconds.min(self.unit_s).min(0.5 * window_s)
+    pub fn work_s(&self, unconstrained: &Upload, window_s: f64) -> f64 {
+        unconstrained.seconds.min(self.unit_s).min(0.5 * window_s)
     }
 
     /// The power that the caller gets: rounding never takes it out of its range.
     pub fn power_w(&self, upload: &Upload) -> f64 {
-        upload.power_w.max(self.least_w).min(self.most_w)
+        upload.power_w.max(self.min_w).min(self.max_w)
     }
 
     /// What more band would save, for each whole band: `(beta p + Om) t q / (y e^y) / w`.
-    pub fn band_worth(&self, upload: &Upload, urgency: f64) -> f64 {
+    pub fn band_worth(&self, upload: &Upload, time_weight: f64) -> f64 {
         let SpectralEfficiency { nats, snr, q } = upload.efficiency;
-        (self.weighted_energy(upload) + urgency * upload.seconds) * (q / (nats * (snr + 1.0))) / upload.share
+        (self.weighted_energy(upload) + time_weight * upload.seconds) * (q / (nats * (snr + 1.0))) / upload.share
     }
 
     /// On the best slice, which may exceed the band unless `capped`.
-    pub fn on_slice(&self, urgency: f64, price: f64, capped: bool, near: SpectralEfficiency) -> Upload {
+    pub fn on_slice(&self, time_weight: f64, price: f64, capped: bool, near: SpectralEfficiency) -> Upload {
         if price > 0.0 {
-            let upload = self.within_power(urgency, price, near);
+            let upload = self.within_power(time_weight, price, near);
             if !capped || upload.share <= 1.0 {
                 return upload;
             }
         }
-        self.on_full_band(urgency, f64::INFINITY, near)
+        self.on_full_band(time_weight, f64::INFINITY, near)
     }
 
-    fn within_power(&self, urgency: f64, price: f64, near: SpectralEfficiency) -> Upload {
-        if self.least_w == self.most_w {
-            return self.at_power(self.most_w, urgency, price, near);
+    fn within_power(&self, time_weight: f64, price: f64, near: SpectralEfficiency) -> Upload {
+        if self.min_w == self.max_w {
+            return self.at_power(self.max_w, time_weight, price, near);
         }
-        let free = self.free(urgency, price, near);
-        match free.power_w.clamp(self.least_w, self.most_w) {
+        let free = self.free(time_weight, price, near);
+        match free.power_w.clamp(self.min_w, self.max_w) {
             power if power == free.power_w => free,
-            power => self.at_power(power, urgency, price, near),
+            power => self.at_power(power, time_weight, price, near),
         }
     }
 
     /// `w = sqrt(Om unit / (P y))`, and `q / sqrt y = sqrt(Om P / unit) / (beta noise)`.
-    fn free(&self, urgency: f64, price: f64, near: SpectralEfficiency) -> Upload {
-        let width = (urgency * self.unit_s).sqrt() / price.sqrt();
-        let efficiency = Law::Free.solve(width * price / (self.unit_s * self.weight * self.noise_w), near);
+    fn free(&self, time_weight: f64, price: f64, near: SpectralEfficiency) -> Upload {
+        let width = (time_weight * self.unit_s).sqrt() / price.sqrt();
+        let efficiency = Stationarity::Free.solve(width * price / (self.unit_s * self.weight * self.noise_w), near);
         let upload = self.at(efficiency, width / efficiency.nats.sqrt());
-        let own = 0.5 + 0.25 / Law::Free.slope(efficiency);
+        let own = 0.5 + 0.25 / Stationarity::Free.slope(efficiency);
         let (give_s, drag_s) = (upload.seconds * own, upload.seconds * (1.0 - own));
         Upload { give_s, drag_s, shrink: upload.share * own, ..upload }
     }
 
     /// With `r = p / noise`: `w = r / snr`, and `q snr^2 / (y^2 e^y) = P r^2 / ((beta p + Om) unit)`.
-    fn at_power(&self, power_w: f64, urgency: f64, price: f64, near: SpectralEfficiency) -> Upload {
-        let (strength, per_second) = (power_w / self.noise_w, self.weight * power_w + urgency);
-        let efficiency = Law::FixedPower.solve(price / (per_second * self.unit_s) * strength * strength, near);
+    fn at_power(&self, power_w: f64, time_weight: f64, price: f64, near: SpectralEfficiency) -> Upload {
+        let (strength, per_second) = (power_w / self.noise_w, self.weight * power_w + time_weight);
+        let efficiency = Stationarity::FixedPower.solve(price / (per_second * self.unit_s) * strength * strength, near);
         let upload = self.at(efficiency, strength / efficiency.snr);
         // `d ln t / d ln y`; that of `w` is `-1 - stretch`.
-        let (stretch, slope) = (efficiency.q / efficiency.snr, Law::FixedPower.slope(efficiency));
+        let (stretch, slope) = (efficiency.q / efficiency.snr, Stationarity::FixedPower.slope(efficiency));
         let drag_s = upload.seconds * stretch / slope;
         let shrink = upload.share * (1.0 + stretch) / slope;
-        Upload { power_w, give_s: drag_s * urgency / per_second, drag_s, shrink, ..upload }
+        Upload { power_w, give_s: drag_s * time_weight / per_second, drag_s, shrink, ..upload }
     }
 
     fn at(&self, efficiency: SpectralEfficiency, share: f64) -> Upload {

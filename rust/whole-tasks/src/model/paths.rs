@@ -8,7 +8,7 @@ const MAX_RIVALS: usize = 32;
 /// A path with what its links add up to.
 #[derive(Clone, Copy)]
 pub struct Way {
-    pub rank: u32,
+    pub path_index: u32,
     pub server: u32,
     pub hops: u32,
     /// The links on it that have a capacity.
@@ -21,15 +21,15 @@ pub struct Way {
 }
 
 /// The links of a path that have a capacity.
-pub fn shared_links<'a>(problem: &'a Problem, cell: usize, rank: u32) -> impl Iterator<Item = u32> + Clone + 'a {
+pub fn shared_links<'a>(problem: &'a Problem, cell: usize, path_index: u32) -> impl Iterator<Item = u32> + Clone + 'a {
     let capacities = &problem.columns[Column::CapacityBps];
-    problem.network.paths.links(cell, rank as usize).filter(|&link| capacities[link as usize].is_finite())
+    problem.network.paths.links(cell, path_index as usize).filter(|&link| capacities[link as usize].is_finite())
 }
 
 pub fn list(problem: &Problem, cell: usize, ways: &mut Vec<Way>) {
     let columns = &problem.columns;
     let home = Way {
-        rank: 0,
+        path_index: 0,
         server: cell as u32,
         hops: 0,
         shared: 0,
@@ -40,10 +40,10 @@ pub fn list(problem: &Problem, cell: usize, ways: &mut Vec<Way>) {
     };
     ways.clear();
     ways.push(home);
-    for (rank, path) in problem.network.paths.of(cell).iter().enumerate().skip(1) {
+    for (path_index, path) in problem.network.paths.of(cell).iter().enumerate().skip(1) {
         let (before, link) = (ways[path.parent as usize], |column| columns[column][path.link as usize]);
         ways.push(Way {
-            rank: rank as u32,
+            path_index: path_index as u32,
             server: path.server,
             hops: path.hops,
             shared: before.shared + u32::from(link(Column::CapacityBps).is_finite()),
@@ -63,7 +63,7 @@ pub fn list(problem: &Problem, cell: usize, ways: &mut Vec<Way>) {
 /// double the search at each user.
 fn drop_detours(problem: &Problem, cell: usize, ways: &mut Vec<Way>) {
     ways.sort_by_key(|way| (way.server, way.shared, way.hops));
-    let links = |way: &Way| shared_links(problem, cell, way.rank);
+    let links = |way: &Way| shared_links(problem, cell, way.path_index);
     let beats = |rival: &Way, way: &Way| {
         rival.rate_bps >= way.rate_bps
             && rival.latency_s <= way.latency_s

@@ -1,9 +1,9 @@
 //! One cell's share of the Newton system: a small dense matrix over the slots.
 
-use super::mix::Mix;
-use super::point::Point;
-use crate::model::part::Part;
-use crate::offer::Stage;
+use super::iterate::Iterate;
+use super::residuals::Residuals;
+use crate::cost::TermKind;
+use crate::model::component::Component;
 
 /// The lower triangle is packed by rows.
 pub fn entry(row: usize, column: usize) -> usize {
@@ -12,7 +12,7 @@ pub fn entry(row: usize, column: usize) -> usize {
 }
 
 #[derive(Default)]
-pub struct Block {
+pub struct CellSystem {
     pub matrix: Vec<f64>,
     /// What eliminations add to the right side.
     pub vector: Vec<f64>,
@@ -21,7 +21,7 @@ pub struct Block {
     others: Vec<f64>,
 }
 
-impl Block {
+impl CellSystem {
     pub fn clear(&mut self, slots: usize) {
         for (values, size) in [
             (&mut self.matrix, entry(slots, 0)),
@@ -36,18 +36,18 @@ impl Block {
 
     /// Adds `share` times the offer's curvature, and `give` times the square of its gradient.
     #[inline(always)]
-    pub fn add_offer(&mut self, part: &Part, point: &Point, choice: u32, share: f64, give: f64) {
-        let (range, offer) = (part.choices[choice as usize].terms.clone(), &point.offers[choice as usize]);
-        let (terms, shares) = (&part.terms[range.clone()], &point.shares[range]);
+    pub fn add_offer(&mut self, component: &Component, iterate: &Iterate, option: u32, share: f64, give: f64) {
+        let (range, offer) = (component.options[option as usize].terms.clone(), &iterate.costs[option as usize]);
+        let (terms, shares) = (&component.terms[range.clone()], &iterate.shares[range]);
         for (count, (first, first_share)) in terms.iter().zip(shares).enumerate() {
             if *first_share == 0.0 {
                 continue;
             }
-            let pull = give * offer.pay[first.stage as usize];
+            let pull = give * offer.gradient[first.stage as usize];
             for (second, second_share) in terms[..=count].iter().zip(shares) {
-                let linear = (first.stage as usize).max(second.stage as usize) > Stage::Room as usize;
-                let bend = if linear { 0.0 } else { offer.bend[first.stage as usize][second.stage as usize] };
-                let value = share * bend + pull * offer.pay[second.stage as usize];
+                let linear = (first.stage as usize).max(second.stage as usize) > TermKind::FrameDeadline as usize;
+                let hessian = if linear { 0.0 } else { offer.hessian[first.stage as usize][second.stage as usize] };
+                let value = share * hessian + pull * offer.gradient[second.stage as usize];
                 self.matrix[entry(first.slot as usize, second.slot as usize)] += value * first_share * second_share;
             }
         }
@@ -55,25 +55,25 @@ impl Block {
 
     /// Adds an undecided user: the offers' curvature, and the spread of their gradients `a`.
     /// Gradients are taken from the leader's, whose give is huge and would cancel.
-    pub fn add_undecided(&mut self, part: &Part, point: &Point, mix: &Mix, choices: &[u32]) {
-        let give = |choice: u32| mix.shares[choice as usize] / mix.slack[choice as usize];
-        let leader = choices.iter().fold(choices[0], |best, &choice| {
-            if mix.slack[choice as usize] < mix.slack[best as usize] { choice } else { best }
+    pub fn add_undecided(&mut self, component: &Component, iterate: &Iterate, residuals: &Residuals, options: &[u32]) {
+        let give = |option: u32| residuals.shares[option as usize] / residuals.slack[option as usize];
+        let leader = options.iter().fold(options[0], |best, &option| {
+            if residuals.slack[option as usize] < residuals.slack[best as usize] { option } else { best }
         });
         let mut rest = 0.0;
-        for &choice in choices {
-            let (own, sums) = if choice == leader { (1.0, &mut self.leader) } else { (give(choice), &mut self.others) };
-            point.payments(part, choice).for_each(|(term, pay)| sums[term.slot as usize] += own * pay);
-            let own = if choice == leader { 0.0 } else { own };
-            self.add_offer(part, point, choice, mix.shares[choice as usize], own);
+        for &option in options {
+            let (own, sums) = if option == leader { (1.0, &mut self.leader) } else { (give(option), &mut self.others) };
+            iterate.payments(component, option).for_each(|(term, gradient)| sums[term.slot as usize] += own * gradient);
+            let own = if option == leader { 0.0 } else { own };
+            self.add_offer(component, iterate, option, residuals.shares[option as usize], own);
             rest += own;
         }
         // With d = sum of give (a - leader): minus d (leader + d / all)' and leader others'.
-        let per_all = (rest + give(leader)).recip();
+        let inv_all = (rest + give(leader)).recip();
         for row in (0..self.leader.len()).rev() {
             let (lead, apart) = (self.leader[row], self.others[row] - rest * self.leader[row]);
             if lead != 0.0 || apart != 0.0 {
-                let (by_leader, by_others) = (apart * (1.0 - rest * per_all), apart * per_all + lead);
+                let (by_leader, by_others) = (apart * (1.0 - rest * inv_all), apart * inv_all + lead);
                 let columns = self.leader[..=row].iter().zip(&self.others);
                 for (value, (leader, others)) in self.matrix[entry(row, 0)..].iter_mut().zip(columns) {
                     *value -= by_leader * leader + by_others * others;

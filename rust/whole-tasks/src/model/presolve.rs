@@ -1,9 +1,9 @@
 //! Every user's choices: the places where its task could run if it were alone.
 
-use super::part::{Choice, Route, Task, User};
+use super::component::{Route, Task, TaskOption, User};
+use super::paths::{self, Way};
 use super::phone::Local;
-use super::ways::{self, Way};
-use crate::offer::{Radio, Upload};
+use crate::cost::{Radio, Upload};
 use coopmec_model::problem::{ANYWHERE, Access, Column, LOCAL, Problem};
 use coopmec_model::solution::{Cause, Reason};
 use coopmec_model::tolerances::BITS_ROUNDING;
@@ -13,10 +13,10 @@ use std::f64::consts::LN_2;
 const LATENESS: f64 = 1e-12;
 
 #[derive(Default)]
-pub struct Menu {
+pub struct Presolve {
     /// Those who may send, in the order of their cells. Their choices have no terms yet.
     pub users: Vec<User>,
-    pub choices: Vec<Choice>,
+    pub options: Vec<TaskOption>,
     /// By user: the least that it costs alone.
     pub least_j: Vec<f64>,
     /// The cost of the users who stay local in any case.
@@ -36,23 +36,23 @@ struct Listing {
     absurd: bool,
 }
 
-impl Menu {
+impl Presolve {
     /// Fails with the reason of the first user that has no choice.
     pub fn new(problem: &Problem) -> Result<Self, Reason> {
         let users = problem.network.users;
-        let (mut menu, mut ways) = (Self::default(), Vec::new());
-        menu.users.reserve(users);
-        menu.choices.reserve(users);
-        menu.least_j.reserve(users);
+        let (mut presolve, mut ways) = (Self::default(), Vec::new());
+        presolve.users.reserve(users);
+        presolve.options.reserve(users);
+        presolve.least_j.reserve(users);
         for cell in (0..problem.network.cells).filter(|&cell| !problem.network.members.of(cell).is_empty()) {
-            ways::list(problem, cell, &mut ways);
+            paths::list(problem, cell, &mut ways);
             for &user in problem.network.members.of(cell) {
                 if problem.columns[Column::TaskBits][user as usize] > 0.0 {
-                    menu.add_user(problem, user as usize, &ways)?;
+                    presolve.add_user(problem, user as usize, &ways)?;
                 }
             }
         }
-        Ok(menu)
+        Ok(presolve)
     }
 
     fn add_user(&mut self, problem: &Problem, user: usize, ways: &[Way]) -> Result<(), Reason> {
@@ -69,21 +69,21 @@ impl Menu {
             return in_time.map(drop).ok_or_else(|| shortage(problem, user, earliest_s));
         };
         let (first, mut listing) =
-            (self.choices.len(), Listing { task, local_j, least_j: local_j, earliest_s, absurd: false });
+            (self.options.len(), Listing { task, local_j, least_j: local_j, earliest_s, absurd: false });
         for way in ways.iter().filter(|way| run_at == ANYWHERE || run_at == f64::from(way.server)) {
-            self.choices.extend(listing.choice(problem, way, self.users.len() as u32));
+            self.options.extend(listing.option(problem, way, self.users.len() as u32));
         }
-        if self.choices.len() == first {
+        if self.options.len() == first {
             self.settled_j += local_j;
             let reason =
                 || if listing.absurd { Reason::NumericalLimit } else { shortage(problem, user, listing.earliest_s) };
             return in_time.map(drop).ok_or_else(reason);
         }
         if in_time.is_some() {
-            self.choices.push(Choice { user: self.users.len() as u32, route: None, fixed_j: local_j, terms: 0..0 });
+            self.options.push(TaskOption { user: self.users.len() as u32, route: None, fixed_j: local_j, terms: 0..0 });
         }
         self.lacks_absurd |= listing.absurd && in_time.is_none();
-        self.users.push(User { task, choices: first..self.choices.len() });
+        self.users.push(User { task, options: first..self.options.len() });
         self.least_j.push(listing.least_j);
         Ok(())
     }
@@ -99,8 +99,8 @@ fn task(problem: &Problem, user: usize) -> Option<Task> {
         let powers = (value(Column::MinPowerW), value(Column::MaxPowerW));
         let (radio, delay_weight) =
             (Radio::new(unit_s, noise_w, value(Column::Weight), powers), value(Column::DelayWeight));
-        let relaxed = radio.on_full_band(delay_weight, f64::INFINITY, Upload::default().efficiency);
-        Task { index: user as u32, radio, relaxed, delay_weight, deadline_s: value(Column::DeadlineS) }
+        let unconstrained = radio.on_full_band(delay_weight, f64::INFINITY, Upload::default().efficiency);
+        Task { index: user as u32, radio, unconstrained, delay_weight, deadline_s: value(Column::DeadlineS) }
     })
 }
 
@@ -114,13 +114,13 @@ fn shortage(problem: &Problem, user: usize, earliest_s: f64) -> Reason {
 
 impl Listing {
     /// None if the path is too slow, or costs more than the phone even when it is all the user's.
-    fn choice(&mut self, problem: &Problem, way: &Way, user: u32) -> Option<Choice> {
+    fn option(&mut self, problem: &Problem, way: &Way, user: u32) -> Option<TaskOption> {
         let Task { index, radio, delay_weight, deadline_s, .. } = self.task;
         let bits = problem.columns[Column::TaskBits][index as usize];
         let cycles = bits * problem.columns[Column::CyclesPerBit][index as usize];
         let of_server = |column| problem.columns[column][way.server as usize];
-        let least_s = [bits / way.fastest_bps, cycles / of_server(Column::ServerHz)];
-        let (wires_s, quickest_s) = (least_s[0] + least_s[1], radio.least_s() + least_s[0] + least_s[1]);
+        let min_s = [bits / way.fastest_bps, cycles / of_server(Column::ServerHz)];
+        let (wires_s, quickest_s) = (min_s[0] + min_s[1], radio.min_s() + min_s[0] + min_s[1]);
         if quickest_s + way.latency_s > deadline_s * (1.0 + LATENESS) {
             let earliest_s = way.latency_s + if radio.is_capped() { quickest_s } else { wires_s };
             self.absurd |= earliest_s < deadline_s;
@@ -130,35 +130,35 @@ impl Listing {
         let window_s = (deadline_s - way.latency_s).max(quickest_s * (1.0 + LATENESS));
         let fixed_j =
             bits * way.joules_per_bit + cycles * of_server(Column::JoulesPerCycle) + delay_weight * way.latency_s;
-        let upload = radio.hastened(self.task.relaxed, window_s - wires_s);
-        let unshared_j = fixed_j + radio.weighted_energy(&upload) + delay_weight * (upload.seconds + least_s[0]);
-        let (alone_j, root) = (unshared_j + delay_weight * least_s[1], (delay_weight * least_s[1]).sqrt());
+        let upload = radio.within(self.task.unconstrained, window_s - wires_s);
+        let unshared_j = fixed_j + radio.weighted_energy(&upload) + delay_weight * (upload.seconds + min_s[0]);
+        let (alone_j, root) = (unshared_j + delay_weight * min_s[1], (delay_weight * min_s[1]).sqrt());
         if alone_j >= self.local_j {
             return None;
         }
         self.least_j = self.least_j.min(alone_j);
-        let urgency = self.urgency(problem, &upload, window_s);
-        let Way { rank, server, latency_s, rate_bps, .. } = *way;
+        let time_weight = self.time_weight(problem, &upload, window_s);
+        let Way { path_index, server, latency_s, rate_bps, .. } = *way;
         let route = Route {
-            rank,
+            path_index,
             server,
             window_s,
             latency_s,
             rate_bps,
             rate_s: bits / rate_bps,
-            least_s,
+            min_s,
             unshared_j,
             root,
-            urgency,
+            time_weight,
         };
-        Some(Choice { user, route: Some(route), fixed_j, terms: 0..0 })
+        Some(TaskOption { user, route: Some(route), fixed_j, terms: 0..0 })
     }
 
     /// A guess of `Om`. Without a weight on delay: the slope of the energy, were the upload to
     /// take half of the window on an equal share of the band.
-    fn urgency(&self, problem: &Problem, alone: &Upload, window_s: f64) -> f64 {
-        let Task { index, radio, delay_weight, relaxed, .. } = self.task;
-        let hurried = if alone.seconds < relaxed.seconds { radio.urgency(alone) } else { 0.0 };
+    fn time_weight(&self, problem: &Problem, alone: &Upload, window_s: f64) -> f64 {
+        let Task { index, radio, delay_weight, unconstrained, .. } = self.task;
+        let hurried = if alone.seconds < unconstrained.seconds { radio.time_weight(alone) } else { 0.0 };
         if delay_weight > 0.0 {
             return delay_weight.max(hurried);
         }

@@ -4,7 +4,7 @@
 //! row of the Newton system. Under TDMA each cell's longest frame follows, and then each user's
 //! room and wait. A cell's airtime is a row whose price is the sum of all those.
 
-use crate::offer::{Radio, Stage, Upload};
+use crate::cost::{Radio, TermKind, Upload};
 use coopmec_model::problem::Access;
 use std::ops::Range;
 
@@ -15,7 +15,7 @@ pub enum Resource {
     Link(u32),
     Server(u32),
     /// A limit on a number of tasks.
-    Tally,
+    Cardinality,
 }
 
 /// The users that a part has in one cell.
@@ -35,7 +35,7 @@ pub struct Task {
     pub index: u32,
     pub radio: Radio,
     /// On the whole band, with no deadline in sight.
-    pub relaxed: Upload,
+    pub unconstrained: Upload,
     pub delay_weight: f64,
     pub deadline_s: f64,
 }
@@ -43,14 +43,14 @@ pub struct Task {
 #[derive(Clone)]
 pub struct User {
     pub task: Task,
-    pub choices: Range<usize>,
+    pub options: Range<usize>,
 }
 
 /// One task on one path.
 #[derive(Clone, Copy)]
 pub struct Route {
     /// Among the paths of its cell.
-    pub rank: u32,
+    pub path_index: u32,
     pub server: u32,
     /// The deadline, less the latency.
     pub window_s: f64,
@@ -59,17 +59,17 @@ pub struct Route {
     pub rate_bps: f64,
     pub rate_s: f64,
     /// With all of the links, and with all of the server.
-    pub least_s: [f64; 2],
+    pub min_s: [f64; 2],
     /// For a plain part: the cost apart from the server, and `sqrt(delay_weight * its least time)`.
     pub unshared_j: f64,
     pub root: f64,
     /// A first guess of the price on the user's time.
-    pub urgency: f64,
+    pub time_weight: f64,
 }
 
 /// A place where a task may run.
 #[derive(Clone)]
-pub struct Choice {
+pub struct TaskOption {
     pub user: u32,
     /// None on the phone.
     pub route: Option<Route>,
@@ -84,28 +84,28 @@ pub struct Term {
     pub price: u32,
     /// In its cell's block. After the rows come the frame, the room and the wait.
     pub slot: u32,
-    pub stage: Stage,
+    pub stage: TermKind,
     /// How long the stage takes with all of this resource. For a tally, the sign of its price.
     pub work_s: f64,
 }
 
 #[derive(Clone)]
-pub struct Part {
+pub struct Component {
     pub access: Access,
     pub rows: Vec<Resource>,
     /// The rows before the first tally's.
     pub resources: usize,
     pub cells: Vec<Cell>,
     pub users: Vec<User>,
-    pub choices: Vec<Choice>,
+    pub options: Vec<TaskOption>,
     pub terms: Vec<Term>,
     /// What the users would cost if each were alone.
     pub least_j: f64,
     /// Whether users share only servers, and have no deadlines: the cost is then quadratic in the decisions.
-    pub is_plain: bool,
+    pub is_quadratic: bool,
 }
 
-impl Part {
+impl Component {
     pub fn has_frames(&self) -> bool {
         self.access == Access::Tdma
     }
@@ -143,22 +143,22 @@ impl Part {
         }
     }
 
-    pub fn terms_of(&self, choice: u32) -> &[Term] {
-        &self.terms[self.choices[choice as usize].terms.clone()]
+    pub fn terms_of(&self, option: u32) -> &[Term] {
+        &self.terms[self.options[option as usize].terms.clone()]
     }
 
     /// The same limits, with nothing to pay but prices. A positive bound proves it infeasible.
-    pub fn reckless(&self) -> Self {
+    pub fn without_costs(&self) -> Self {
         /// Stands for no deadline, which only a weight on delay makes meaningful.
         const AGES_S: f64 = 1e60;
-        let mut part = self.clone();
-        for user in &mut part.users {
-            user.task = Task { radio: user.task.radio.reckless(), delay_weight: 0.0, ..user.task };
+        let mut component = self.clone();
+        for user in &mut component.users {
+            user.task = Task { radio: user.task.radio.without_costs(), delay_weight: 0.0, ..user.task };
         }
-        for choice in &mut part.choices {
-            choice.fixed_j = 0.0;
-            choice.route.iter_mut().for_each(|route| route.window_s = route.window_s.min(AGES_S));
+        for option in &mut component.options {
+            option.fixed_j = 0.0;
+            option.route.iter_mut().for_each(|route| route.window_s = route.window_s.min(AGES_S));
         }
-        part
+        component
     }
 }

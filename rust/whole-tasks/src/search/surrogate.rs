@@ -4,9 +4,9 @@
 //! square-root rule with weight `b`. The resource then costs `(sum b)^2 / (1 - sum a)`. That is
 //! exact for servers while no deadline binds. Elsewhere it only proposes what to try.
 
-use crate::dual::Dual;
-use crate::model::part::{Part, Term};
-use crate::offer::{Offer, Stage};
+use crate::cost::{OptionCost, TermKind};
+use crate::dual::DualSolver;
+use crate::model::component::{Component, Term};
 
 /// The least share that rigid loads are taken to leave, and what they may take before they are fined.
 const MIN_ROOM: f64 = 0.02;
@@ -32,16 +32,16 @@ struct Row {
 /// A choice in the model.
 #[derive(Clone, Copy)]
 pub struct Entry {
-    pub choice: u32,
+    pub option: u32,
     /// What it costs beyond its user's cheapest, at the prices.
-    pub regret: f64,
+    pub reduced_cost: f64,
     /// Its cost apart from the resources.
     base: f64,
     loads: (u32, u32),
 }
 
 #[derive(Default)]
-pub struct Sketch {
+pub struct Surrogate {
     /// One for each of the scope's choices.
     pub entries: Vec<Entry>,
     loads: Vec<Load>,
@@ -54,70 +54,81 @@ pub struct Sketch {
     pub cost: f64,
 }
 
-impl Sketch {
+impl Surrogate {
     /// Leaves nothing taken. `frames_s` has each cell's airtime. With `trust` below 1 the loads
     /// are more rigid than they look.
-    pub fn draw(&mut self, part: &Part, dual: &Dual, frames_s: &[f64], trust: f64) {
-        let Dual { scope, point, .. } = dual;
+    pub fn draw(&mut self, component: &Component, dual: &DualSolver, frames_s: &[f64], trust: f64) {
+        let DualSolver { domain, iterate, .. } = dual;
         self.roots.clear();
-        self.roots.extend(&point.prices[..part.resources]);
-        for (cell, frame_s) in part.cells.iter().zip(frames_s).filter(|_| part.has_frames()) {
+        self.roots.extend(&iterate.prices[..component.resources]);
+        for (cell, frame_s) in component.cells.iter().zip(frames_s).filter(|_| component.has_frames()) {
             self.roots[cell.rows[0] as usize] *= frame_s;
         }
-        self.cost = self.roots.iter().sum::<f64>() + point.value - scope.fold.cost(part, &point.prices);
-        self.cost -=
-            (0..part.users.len()).filter(|&user| !scope.of(user).is_empty()).map(|user| point.least[user]).sum::<f64>();
-        self.cost +=
-            (part.resources..part.rows.len()).map(|row| point.prices[row] * scope.capacity(part, row)).sum::<f64>();
+        self.cost = self.roots.iter().sum::<f64>() + iterate.value - domain.fold.cost(component, &iterate.prices);
+        self.cost -= (0..component.users.len())
+            .filter(|&user| !domain.of(user).is_empty())
+            .map(|user| iterate.least[user])
+            .sum::<f64>();
+        self.cost += (component.resources..component.rows.len())
+            .map(|row| iterate.prices[row] * domain.capacity(component, row))
+            .sum::<f64>();
         self.roots.iter_mut().for_each(|price| *price = price.sqrt());
-        self.fine = 10.0 * part.least_j.max(point.value);
+        self.fine = 10.0 * component.least_j.max(iterate.value);
         self.rows.clear();
-        let folded = scope.fold.loads.iter().take(part.resources);
+        let folded = domain.fold.loads.iter().take(component.resources);
         self.rows.extend(folded.map(|&flexible| Row { rigid: 0.0, flexible, cost: flexible * flexible }));
-        self.rows.resize(part.resources, Row::default());
-        self.cost += scope.fold.constant_j + self.rows.iter().map(|row| row.cost).sum::<f64>();
+        self.rows.resize(component.resources, Row::default());
+        self.cost += domain.fold.constant_j + self.rows.iter().map(|row| row.cost).sum::<f64>();
         self.entries.clear();
         self.loads.clear();
-        for &choice in &scope.choices {
-            let (own, offer) = (&part.choices[choice as usize], &point.offers[choice as usize]);
+        for &option in &domain.options {
+            let (own, offer) = (&component.options[option as usize], &iterate.costs[option as usize]);
             let (first, mut base) = (self.loads.len() as u32, offer.cost);
-            for (term, pay) in point.payments(part, choice).filter(|(term, _)| (term.price as usize) < part.rows.len())
+            for (term, gradient) in
+                iterate.payments(component, option).filter(|(term, _)| (term.price as usize) < component.rows.len())
             {
                 let window_s = own.route.map_or(0.0, |route| route.window_s);
-                base -= if term.stage == Stage::Tally {
-                    pay
+                base -= if term.stage == TermKind::Cardinality {
+                    gradient
                 } else {
-                    self.add_load(part, (term, pay), offer, window_s, trust)
+                    self.add_load(component, (term, gradient), offer, window_s, trust)
                 };
             }
-            let regret = offer.cost - point.least[own.user as usize];
-            self.entries.push(Entry { choice, regret, base, loads: (first, self.loads.len() as u32) });
+            let reduced_cost = offer.cost - iterate.least[own.user as usize];
+            self.entries.push(Entry { option, reduced_cost, base, loads: (first, self.loads.len() as u32) });
         }
     }
 
     /// Returns the part of the offer's cost that the load now stands for.
     #[inline(always)]
-    fn add_load(&mut self, part: &Part, (term, pay): (&Term, f64), offer: &Offer, window_s: f64, trust: f64) -> f64 {
+    fn add_load(
+        &mut self,
+        component: &Component,
+        (term, gradient): (&Term, f64),
+        offer: &OptionCost,
+        window_s: f64,
+        trust: f64,
+    ) -> f64 {
         let (stage, root) = (term.stage as usize, self.roots[term.price as usize]);
-        let (usage, flexible, root) = if part.has_frames() && term.stage == Stage::Radio {
+        let (usage, flexible, root) = if component.has_frames() && term.stage == TermKind::Radio {
             if root == 0.0 {
                 return 0.0;
             }
-            (pay / (root * root), 1.0, root)
-        } else if offer.bend[stage][stage] > 0.0 {
-            (pay / (root * root), (2.0 * offer.bend[stage][stage] / offer.pay[stage]).min(1.0), root)
+            (gradient / (root * root), 1.0, root)
+        } else if offer.hessian[stage][stage] > 0.0 {
+            (gradient / (root * root), (2.0 * offer.hessian[stage][stage] / offer.gradient[stage]).min(1.0), root)
         } else {
             // A task that takes all of a resource would still share it, at its own price of time.
             match (offer.usage(term.stage, term.work_s), offer.seconds(term.stage)) {
                 (usage @ 0.999.., seconds) => {
-                    (usage, 1.0 - seconds / window_s, root.max((offer.urgency * seconds).sqrt()))
+                    (usage, 1.0 - seconds / window_s, root.max((offer.time_weight * seconds).sqrt()))
                 }
                 (usage, _) => (usage, 0.0, root),
             }
         };
         let flexible = usage * if flexible > 0.999 { flexible } else { flexible * WARINESS } * trust;
         self.loads.push(Load { row: term.price, rigid: usage - flexible, flexible: flexible * root });
-        pay + flexible * root * root
+        gradient + flexible * root * root
     }
 
     #[inline(always)]

@@ -22,7 +22,7 @@ pub struct SpectralEfficiency {
 
 /// The left sides of the conditions on `y`. Each is log-concave in `y` and log-convex in `ln y`.
 #[derive(Clone, Copy)]
-pub enum Law {
+pub enum Stationarity {
     /// `q`, where the band is given.
     FullBand,
     /// `q / sqrt y`, where band and power are both chosen.
@@ -62,7 +62,7 @@ impl SpectralEfficiency {
     }
 }
 
-impl Law {
+impl Stationarity {
     fn value(self, at: SpectralEfficiency) -> f64 {
         match self {
             Self::FullBand => at.q,
@@ -113,7 +113,7 @@ mod tests {
 
     #[test]
     fn every_law_is_inverted_from_near_and_far() {
-        for law in [Law::FullBand, Law::Free, Law::FixedPower] {
+        for law in [Stationarity::FullBand, Stationarity::Free, Stationarity::FixedPower] {
             for step in -300..=24 {
                 let nats = 10f64.powf(f64::from(step) / 10.0);
                 for near in
