@@ -159,7 +159,7 @@ def with_one(value):
     ],
 )
 def test_bad_input_is_named_before_work_starts(columns, message, monkeypatch):
-    monkeypatch.delattr("coopmec_fast._native.Batch")
+    monkeypatch.delattr("coopmec_fast._native.RawBatch")
     with pytest.raises(ValueError, match=message):
         cm.solve_batch(PROBLEM, **columns)
 

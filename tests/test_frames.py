@@ -5,7 +5,7 @@ import pytest
 
 import coopmec_fast as cm
 from coopmec_fast import _native
-from coopmec_fast._methods.settings import Settings, prepared
+from coopmec_fast._methods.settings import Settings, raw_problem
 from families import FAMILIES
 from instances import INSTANCES
 from peer_check import peer_fault
@@ -23,7 +23,9 @@ def from_other_frames(problem, solution, seed, gap):
         "time_price": solution.time_price,
         "link_price": solution.link_price,
     }
-    return prepared(problem).solve(Settings(gap, None, 1, 1), _native.Answer.hint(arrays))
+    return raw_problem(problem).solve(
+        Settings(gap, None, 1, 1), _native.RawSolution.from_arrays(arrays)
+    )
 
 
 def bounds_and_costs(problem):

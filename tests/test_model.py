@@ -87,10 +87,10 @@ def test_problems_are_immutable_and_keep_their_own_copies(clone):
 def test_the_solver_cache_is_not_part_of_the_value():
     problem = build()
     cm.solve(problem)
-    assert problem._prepared is not None
+    assert problem._raw is not None
     assert problem == build()
-    assert pickle.loads(pickle.dumps(problem))._prepared is None
-    assert problem.replace(weight=2)._prepared is None
+    assert pickle.loads(pickle.dumps(problem))._raw is None
+    assert problem.replace(weight=2)._raw is None
 
 
 def test_replace_changes_only_what_is_named_and_checks_it():

@@ -9,13 +9,13 @@ __all__ = [
     "COLUMNS",
     "DEBUG_BUILD",
     "VERSION",
-    "Answer",
-    "Batch",
     "ColumnStore",
     "Network",
-    "Prepared",
+    "RawBatch",
+    "RawProblem",
+    "RawSolution",
     "Subgradient",
-    "analysed",
+    "analyse_network",
     "best_nats",
     "simd_levels",
     "use_simd",
@@ -33,7 +33,7 @@ COLUMNS: list[str]
 DEBUG_BUILD: bool
 VERSION: str
 
-def analysed(
+def analyse_network(
     cells: int, cell: _Indices, source: _Indices, target: _Indices, max_hops: int
 ) -> Network: ...
 def best_nats(q: float) -> float: ...
@@ -41,9 +41,9 @@ def simd_levels() -> list[str]: ...
 def use_simd(name: str) -> None: ...
 
 @final
-class Answer:
+class RawSolution:
     @staticmethod
-    def hint(arrays: dict[str, _Floats]) -> Answer: ...
+    def from_arrays(arrays: dict[str, _Floats]) -> RawSolution: ...
     @property
     def status(self) -> Literal["optimal", "feasible", "infeasible", "unsolved"]: ...
     @property
@@ -62,7 +62,7 @@ class Answer:
 
 @final
 class ColumnStore:
-    def __new__(cls, rules: dict[str, dict[str, Any]], most_rows: int) -> Self: ...
+    def __new__(cls, rules: dict[str, dict[str, Any]], max_rows: int) -> Self: ...
     def store(
         self, name: str, values: NDArray[Any]
     ) -> tuple[NDArray[Any], tuple[float, float, int]]: ...
@@ -72,7 +72,7 @@ class ColumnStore:
 class Network: ...
 
 @final
-class Prepared:
+class RawProblem:
     def __new__(
         cls,
         network: Network,
@@ -82,14 +82,14 @@ class Prepared:
         users: dict[str, Any],
         links: dict[str, Any],
     ) -> Self: ...
-    def replace(self, columns: dict[str, NDArray[Any]]) -> Prepared: ...
-    def solve(self, options: _Options, warm_start: Answer | None) -> Answer: ...
+    def replace(self, columns: dict[str, NDArray[Any]]) -> RawProblem: ...
+    def solve(self, options: _Options, warm_start: RawSolution | None) -> RawSolution: ...
 
 @final
-class Batch:
+class RawBatch:
     def __new__(
         cls,
-        problem: Prepared,
+        problem: RawProblem,
         varied: Sequence[_Floats | None],
         size: int,
         options: _Options,
@@ -100,11 +100,11 @@ class Batch:
 
 @final
 class Subgradient:
-    def __new__(cls, problem: Prepared, step_rule: str, step: float) -> Self: ...
+    def __new__(cls, problem: RawProblem, step_rule: str, step: float) -> Self: ...
     def run(
         self, rho: float, tolerance: float, max_steps: int, time_limit_s: float | None
     ) -> tuple[bool, float]: ...
     @property
     def steps(self) -> int: ...
     def history(self) -> _Floats: ...
-    def conclude(self, gap: float) -> Answer: ...
+    def conclude(self, gap: float) -> RawSolution: ...

@@ -16,7 +16,7 @@ from .._model.problem import Problem
 from .._model.solution import Solution
 from .._model.tables import Links, Users
 from .infeasibility import explain_infeasibility, name_of
-from .settings import Settings, prepared
+from .settings import Settings, raw_problem
 
 # --- What the baselines share: a time limit, and a status against the problem as given.
 
@@ -67,7 +67,7 @@ def solve_restricted(
 ) -> Solution:
     """Run a baseline's `search`, and judge it by the bound that the default method proves."""
     clock = Clock(settings)
-    best = prepared(problem).solve(clock.settings(share=0.5), None)
+    best = raw_problem(problem).solve(clock.settings(share=0.5), None)
     found = search(clock)
     bound = min(_bound(problem, best, found.cost_j, clock), found.cost_j)
     gap = relative_gap(found.cost_j, bound)
@@ -77,16 +77,16 @@ def solve_restricted(
     return Solution(stored, method, message, None, problem._fingerprint())
 
 
-def _bound(problem: Problem, best: _native.Answer, cost_j: float, clock: Clock) -> float:
+def _bound(problem: Problem, best: _native.RawSolution, cost_j: float, clock: Clock) -> float:
     """The proved bound, tightened if only its own slack could hide that `cost_j` is optimal."""
     settings, bound = clock.settings(), best.lower_bound_j
     if best.status == "optimal" and settings.gap < relative_gap(cost_j, bound) < 2 * settings.gap:
-        closer = prepared(problem).solve(settings._replace(gap=settings.gap / 100), None)
+        closer = raw_problem(problem).solve(settings._replace(gap=settings.gap / 100), None)
         return max(bound, closer.lower_bound_j)
     return bound
 
 
-def _status_text(status: Status, gap: float, found: Attempt, best: _native.Answer) -> str:
+def _status_text(status: Status, gap: float, found: Attempt, best: _native.RawSolution) -> str:
     if status == "unsolved":
         return _WITHOUT_ALLOCATION.get(best.status, 'Method "optimal" finds an allocation.')
     if status == "feasible" and best.cost_j < found.cost_j:
@@ -136,7 +136,7 @@ def _on_servers(problem: Problem, clock: Clock) -> Attempt:
 
 
 def _best_of(restricted: Problem, clock: Clock, summary: str, condition: str) -> Attempt:
-    answer = prepared(restricted).solve(clock.settings(), None)
+    answer = raw_problem(restricted).solve(clock.settings(), None)
     if answer.status == "infeasible":
         summary = f"{condition.capitalize()}, {explain_infeasibility(restricted, answer.reason)}."
     elif answer.status == "unsolved":
@@ -151,7 +151,7 @@ def all_local(users: Users) -> tuple[Floats, Floats, Mask]:
     """The best speed f for the whole task, E = alpha c D f^2, and which phones are too slow."""
     hz = best_local_hz(users, users.task_bits)
     too_slow = (hz * (1 - _ROUNDING) > users.max_cpu_hz) | ((hz == 0) & (users.task_bits > 0))
-    if users._facts["deadline_s"][1] < inf:  # Then a speed of 0 is only a tiny task's rounding.
+    if users._stats["deadline_s"][1] < inf:  # Then a speed of 0 is only a tiny task's rounding.
         too_slow &= hz > 0
     return hz, users.capacitance * users.cycles_per_bit * users.task_bits * hz**2, too_slow
 

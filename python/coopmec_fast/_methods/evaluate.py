@@ -23,7 +23,7 @@ from .._model.fields import ARRAYS, Stored
 from .._model.problem import Problem, beyond_the_paper
 from .._model.solution import Solution
 from .._model.variants import Varied, varied_columns
-from .settings import DEFAULT_GAP, check_problem, checked_settings, prepared
+from .settings import DEFAULT_GAP, check_problem, checked_settings, raw_problem
 from .stacked import Batch, solve_varied
 
 # --- `evaluate` and `evaluate_batch`: the independent feasibility check of any allocation.
@@ -177,7 +177,7 @@ def _false_claim(problem: Problem, solution: Solution) -> str:
             return "its users' energies are not those of its allocation"
         if abs(check.cost_j - solution.cost_j) > _SLACK * solution.cost_j:
             return f"its allocation costs {check.cost_j:.9g} J here, not {solution.cost_j:.9g} J"
-    best = prepared(problem).solve(checked_settings(DEFAULT_GAP / 100, None, None), None)
+    best = raw_problem(problem).solve(checked_settings(DEFAULT_GAP / 100, None, None), None)
     if solution.status == "infeasible" and best.cost_j < inf:
         return "it says infeasible, and this one has an allocation"
     if best.cost_j < solution.lower_bound_j * (1 - _SLACK):

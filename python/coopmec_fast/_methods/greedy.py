@@ -78,7 +78,7 @@ class _CellPlan:
     price: float
     #: What each user would need of the home server if that did all its work.
     speed_hz: Floats
-    answer: _native.Answer | None = None
+    answer: _native.RawSolution | None = None
 
 
 class _Cell:
@@ -90,12 +90,15 @@ class _Cell:
             for name, column in VARIABLE.items()
         }
         network = Structure(1, np.zeros(len(users), np.int64), _NO_LINKS, _NO_LINKS, 1).network()
-        self._alone, self._clock = _native.Prepared(network, "tdma", "split", own, own, own), clock
+        self._alone, self._clock = (
+            _native.RawProblem(network, "tdma", "split", own, own, own),
+            clock,
+        )
         self._cycles_per_bit = problem.users.cycles_per_bit[users]
         self._task_bits = problem.users.task_bits[users]
         self._deadline_s = problem.users.deadline_s[users]
 
-    def _solve(self, server_hz: float) -> _native.Answer:
+    def _solve(self, server_hz: float) -> _native.RawSolution:
         single = self._alone.replace({"server_hz": np.array([server_hz])})
         return single.solve(self._clock.settings(), None)
 

@@ -12,7 +12,7 @@ from .. import _native
 from .._model.fields import Source, relative_gap
 from .._model.problem import Problem
 from .infeasibility import explain_infeasibility, name_of, named
-from .settings import DEFAULT_GAP, checked_settings, prepared
+from .settings import DEFAULT_GAP, checked_settings, raw_problem
 
 # --- What would mend a problem that has no allocation.
 
@@ -47,7 +47,7 @@ def _frame_advice(problem: Problem, cells: list[int] | None) -> str:
 def _works_with_bands(problem: Problem) -> bool:
     settings = checked_settings(0.5, _SEARCH_S, None)
     banded = problem._variant({}, access="fdma")
-    return prepared(banded).solve(settings, None).cost_j < inf
+    return raw_problem(banded).solve(settings, None).cost_j < inf
 
 
 def _shrink_advice(problem: Problem) -> str:
@@ -81,9 +81,9 @@ def _mending_factor(problem: Problem) -> tuple[float | None, bool]:
     return floor(works / unit) * unit, too_loud
 
 
-def _scaled(problem: Problem, factor: float, time_limit_s: float) -> _native.Answer:
+def _scaled(problem: Problem, factor: float, time_limit_s: float) -> _native.RawSolution:
     sizes = {name: getattr(problem.users, name) for name in ("task_bits", "min_offload_bits")}
-    scaled = prepared(problem).replace({name: bits * factor for name, bits in sizes.items()})
+    scaled = raw_problem(problem).replace({name: bits * factor for name, bits in sizes.items()})
     return scaled.solve(checked_settings(DEFAULT_GAP, time_limit_s, None, 1), None)
 
 

@@ -68,12 +68,12 @@ def check_problem(problem: object) -> None:
 # --- Hands a problem to the extension.
 
 
-def prepared(problem: Problem) -> _native.Prepared:
+def raw_problem(problem: Problem) -> _native.RawProblem:
     """The solver's form of `problem`, made once, and from that of its origin if it has one."""
-    known: _native.Prepared | None = problem._prepared
+    known: _native.RawProblem | None = problem._raw
     if known is None:
         if problem._origin is None:
-            known = _native.Prepared(
+            known = _native.RawProblem(
                 problem._structure.network(),
                 problem.access,
                 problem.tasks,
@@ -83,6 +83,6 @@ def prepared(problem: Problem) -> _native.Prepared:
             )
         else:
             origin, changed = problem._origin
-            known = prepared(origin).replace(changed)
-        problem.__dict__["_prepared"] = known
+            known = raw_problem(origin).replace(changed)
+        problem.__dict__["_raw"] = known
     return known

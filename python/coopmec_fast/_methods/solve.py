@@ -13,7 +13,7 @@ from .._support.notices import unknown_name
 from .baselines import solve_local, solve_no_cooperation, solve_offload_all
 from .greedy import solve_greedy
 from .messages import later_message
-from .settings import DEFAULT_GAP, Settings, check_problem, prepared, settings_for
+from .settings import DEFAULT_GAP, Settings, check_problem, raw_problem, settings_for
 from .subgradient import solve_subgradient
 
 # --- The default method: the proving solvers, all in Rust.
@@ -22,21 +22,23 @@ from .subgradient import solve_subgradient
 def _solve_optimal(
     problem: Problem, settings: Settings, warm_start: Solution | None = None
 ) -> Solution:
-    hint = None if warm_start is None else _hint(problem, warm_start)
-    answer = prepared(problem).solve(settings, hint)
+    start = None if warm_start is None else _raw_solution(problem, warm_start)
+    answer = raw_problem(problem).solve(settings, start)
     message = later_message(problem, answer)
     return Solution(answer, "optimal", message, None, problem._fingerprint())
 
 
-def _hint(problem: Problem, earlier: Solution) -> _native.Answer | None:
-    if isinstance(earlier._source, _native.Answer):
+def _raw_solution(problem: Problem, earlier: Solution) -> _native.RawSolution | None:
+    if isinstance(earlier._source, _native.RawSolution):
         return earlier._source
     arrays = {name: earlier._array(name) for name in ARRAYS}
     if (len(earlier.slot_s), len(earlier.frame_s)) != (len(problem.users), len(problem.cells)):
         return None
     if earlier._fingerprint is None:
         arrays = paper_arrays(problem, arrays)
-    return _native.Answer.hint({name: a.astype(float).reshape(-1) for name, a in arrays.items()})
+    return _native.RawSolution.from_arrays(
+        {name: a.astype(float).reshape(-1) for name, a in arrays.items()}
+    )
 
 
 # --- `solve`: checks the arguments and picks the method.

@@ -19,7 +19,7 @@ from .._model.solution import Solution
 from .._model.variants import Varied, varied_columns
 from .._support.progress import Progress
 from .messages import later_message
-from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings, prepared
+from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings, raw_problem
 
 # --- `Batch`: the solutions of many problems on one network, in stacked arrays.
 
@@ -200,7 +200,7 @@ def solve_varied(
     size = len(next(iter(varied.values())))
     flat = [varied[name].reshape(-1) if name in varied else None for name in _native.COLUMNS]
     with Progress(size, "solving", show=progress) as bar:
-        solved = _native.Batch(prepared(problem), flat, size, settings, bar.reach)
+        solved = _native.RawBatch(raw_problem(problem), flat, size, settings, bar.reach)
         bar.reach(size)
     arrays = {
         name: solved.column(name) for name in (*_FIGURES, *ARRAYS) if name not in _FLOW_ARRAYS

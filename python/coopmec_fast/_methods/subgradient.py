@@ -13,7 +13,7 @@ from .._model.solution import Solution
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
 from .messages import later_message
-from .settings import Settings, prepared
+from .settings import Settings, raw_problem
 
 _STEP_RULES = ("adaptive", "diminishing", "constant")
 _LARGEST_RHO = 1e200
@@ -36,7 +36,7 @@ def solve_subgradient(
     rho = _first_rho(problem) if rho is None else positive("rho", rho)
     tolerance, max_steps = positive("tolerance", tolerance), whole_number("max_steps", max_steps, 1)
     _check_rules(rho_growth, step_rule, step)
-    run = _native.Subgradient(prepared(problem), step_rule, step)
+    run = _native.Subgradient(raw_problem(problem), step_rule, step)
     total_bits = float(problem.users.task_bits.sum()) or 1.0
     stop_at = time.monotonic() + (
         np.inf if settings.time_limit_s is None else settings.time_limit_s
@@ -83,7 +83,7 @@ def _check_rules(rho_growth: float, step_rule: str, step: float) -> None:
         raise ValueError(unknown_name("step_rule", step_rule, _STEP_RULES))
 
 
-def _explain(usual: Callable[[], str], answer: _native.Answer, converged: bool) -> str:
+def _explain(usual: Callable[[], str], answer: _native.RawSolution, converged: bool) -> str:
     if answer.reason[0] != "stalled":
         return usual()
     steps = f"{answer.iterations:,} steps"

@@ -100,7 +100,7 @@ def extremes(values: NDArray[Any]) -> tuple[float, float]:
 
 
 @cache
-def _plain_ranges(column: Column) -> list[tuple[float, float]]:
+def _valid_ranges(column: Column) -> list[tuple[float, float]]:
     """A column that lies within one of these is neither refused nor warned of."""
     if column.kind != "number":
         last = MAX_ROWS["cells"] - 1
@@ -115,9 +115,9 @@ def _plain_ranges(column: Column) -> list[tuple[float, float]]:
     return [(least, most) for least, most in ranges if least <= most]
 
 
-def _is_plain(column: Column, least: float, most: float) -> bool:
-    """Whether a column with these extremes needs no closer look. NaN always does."""
-    return any(low <= least and most <= high for low, high in _plain_ranges(column))
+def _is_valid(column: Column, least: float, most: float) -> bool:
+    """Whether a column with these extremes needs no further check. NaN always does."""
+    return any(low <= least and most <= high for low, high in _valid_ranges(column))
 
 
 def check_values(column: Column, values: NDArray[Any], cells: int | None = None) -> None:
@@ -132,7 +132,7 @@ def check_values(column: Column, values: NDArray[Any], cells: int | None = None)
 
 def check_column(column: Column, values: Floats) -> None:
     """Refuse illegal values, and warn of a likely wrong unit. `values` has 0 to 2 axes."""
-    if values.size == 0 or _is_plain(column, *extremes(values)):
+    if values.size == 0 or _is_valid(column, *extremes(values)):
         return
     refuse(column, values, np.isnan(values), "it must be a number, and NaN is not one")
     if not column.unbounded:
@@ -218,21 +218,21 @@ def _check_link_ends(source: Indices, target: Indices) -> None:
     refuse(column, target, repeated, reason)
 
 
-# --- Checked, read-only columns, with the facts that spare later checks a pass over them.
+# --- Checked, read-only columns, with the stats that spare later checks a pass over them.
 
-#: The least value, the greatest, and a checksum that is 0 for a column at its default.
-Facts = tuple[float, float, int]
-StoredColumn = tuple[NDArray[Any], Facts]
+#: The minimum, the maximum, and a checksum that is 0 for a column at its default.
+ColumnStats = tuple[float, float, int]
+StoredColumn = tuple[NDArray[Any], ColumnStats]
 
 
 def _rule(column: Column) -> dict[str, Any]:
     # Solution files hold sums of checksums, so the seeds must not change.
     seed = None if column.is_label else crc32(str(column).encode())
-    integer, plain = column.kind in ("index", "decision"), _plain_ranges(column)
-    return {"integer": integer, "default": column.default, "seed": seed, "plain": plain}
+    integer, ranges = column.kind in ("index", "decision"), _valid_ranges(column)
+    return {"integer": integer, "default": column.default, "seed": seed, "valid_ranges": ranges}
 
 
-#: For each table, what stores all its columns in one call when none needs a closer look.
+#: For each table, what stores all its columns in one call when none needs a further check.
 STORES = {
     table: _native.ColumnStore({name: _rule(columns[name]) for name in columns}, MAX_ROWS[table])
     for table, columns in TABLES.items()
@@ -242,12 +242,12 @@ STORES = {
 def stored(column: Column, values: NDArray[Any] | float, rows: int) -> StoredColumn:
     """A checked copy of one value for each row, or of one for all."""
     each = np.broadcast_to(values, rows)
-    array, facts = unchecked(column, each)
+    array, stats = unchecked(column, each)
     if not rows or array.dtype.kind == "i":  # A bad value is bad even where no row takes it.
         check_values(column, np.asarray(values))
-    elif not _is_plain(column, facts[0], facts[1]):
+    elif not _is_valid(column, stats[0], stats[1]):
         check_values(column, array)
-    return array, facts
+    return array, stats
 
 
 def unchecked(column: Column, values: NDArray[Any]) -> StoredColumn:

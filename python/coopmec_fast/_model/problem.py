@@ -47,7 +47,7 @@ class Structure:
     def network(self) -> _native.Network:
         """Made on first use. It raises ValueError if the paths pass the limit on routes."""
         if self._network is None:
-            self._network = _native.analysed(*self._parts)
+            self._network = _native.analyse_network(*self._parts)
         return self._network
 
 
@@ -109,7 +109,7 @@ def _check_references(cells: int, users: Users, links: Links) -> None:
     if cells == 0:
         raise ValueError("cells has no rows; a problem needs at least one cell")
     for table, name in ((users, "cell"), (links, "source"), (links, "target")):
-        if table._facts[name][1] >= cells:
+        if table._stats[name][1] >= cells:
             check_indices(TABLES[table._name][name], getattr(table, name), cells)
     if not surely_fits(cells, users._rows):
         users_in_cell = np.bincount(users.cell, minlength=cells)
@@ -182,7 +182,7 @@ class Problem(Immutable):
     tasks: str
     max_hops: int
     _structure: Structure
-    _prepared: Any  # The solver's own form of the problem, made on first use.
+    _raw: Any  # The solver's own form of the problem, made on first use.
     _checksum: int | None  # Its fingerprint, likewise.
     #: An earlier problem, and the columns in which alone this one differs from it.
     _origin: tuple["Problem", dict[str, Any]] | None
@@ -205,8 +205,8 @@ class Problem(Immutable):
             cells = _one_row_per_cell_in_use(cells, users, links)
         _check_references(cells._rows, users, links)
         self._take(cells, users, links, access, tasks, max_hops)
-        check_radio(cells.__dict__, users.__dict__, cells._facts, users._facts)
-        check_tasks(tasks, users.__dict__, users._facts, cells._rows)
+        check_radio(cells.__dict__, users.__dict__, cells._stats, users._stats)
+        check_tasks(tasks, users.__dict__, users._stats, cells._rows)
         if max_hops > 1 and not paths_surely_fit(len(cells), len(users), links.source, max_hops):
             self._structure.network()
 
@@ -221,7 +221,7 @@ class Problem(Immutable):
             "tasks": tasks,
             "max_hops": max_hops,
             "_structure": Structure(cells._rows, users.cell, links.source, links.target, max_hops),
-            "_prepared": None,
+            "_raw": None,
             "_checksum": None,
             "_origin": None,
         }
@@ -235,9 +235,9 @@ class Problem(Immutable):
         if columns.keys() <= VARIABLE.keys():
             copy = self._with_columns(columns, Table._replace)
             cells, users = copy.cells, copy.users
-            check_radio(cells.__dict__, users.__dict__, cells._facts, users._facts)
+            check_radio(cells.__dict__, users.__dict__, cells._stats, users._stats)
             if not OF_TASKS.isdisjoint(columns):
-                check_tasks(self.tasks, users.__dict__, users._facts, cells._rows)
+                check_tasks(self.tasks, users.__dict__, users._stats, cells._rows)
             return copy
         parts = {name: columns.pop(name, getattr(self, name)) for name in _PARTS}
         if parts["links"] is None:
@@ -267,7 +267,7 @@ class Problem(Immutable):
         if not BOUNDED.isdisjoint(columns):  # Settling them can change one that was not given.
             before, after = self.users.__dict__, own["users"].__dict__
             changed |= {name: after[name] for name in BOUNDED if after[name] is not before[name]}
-        own["_origin"], own["_prepared"], own["_checksum"] = (origin, changed), None, None
+        own["_origin"], own["_raw"], own["_checksum"] = (origin, changed), None, None
         copy = object.__new__(Problem)
         set_state(copy, own)
         return copy

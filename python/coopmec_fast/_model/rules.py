@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._support.notices import warn
-from .checks import FROM_YES_OR_NO, Facts, check_decisions, describe, first, refuse
+from .checks import FROM_YES_OR_NO, ColumnStats, check_decisions, describe, first, refuse
 from .columns import ANYWHERE, NUMERIC, VARIABLE, Floats, Mask
 
 # --- The rules for a user's lower and upper bounds, on one problem or on a batch alike.
@@ -22,13 +22,15 @@ _CEILINGS = (
 BOUNDED = frozenset(name for pair in _CEILINGS for name in pair)
 
 
-def settled_bounds(columns: Mapping[str, Any], facts: Mapping[str, Facts]) -> dict[str, Floats]:
+def settled_bounds(
+    columns: Mapping[str, Any], stats: Mapping[str, ColumnStats]
+) -> dict[str, Floats]:
     """Refuse bounds that contradict each other. Return those that only float32 had moved, met."""
     met: dict[str, Floats] = {}
-    if facts["min_offload_bits"][1] > 0 or facts["max_offload_bits"][0] < facts["task_bits"][1]:
+    if stats["min_offload_bits"][1] > 0 or stats["max_offload_bits"][0] < stats["task_bits"][1]:
         met = _offload_bounds(columns)
     for name, ceiling in _CEILINGS:
-        if facts[name][1] > facts[ceiling][0]:
+        if stats[name][1] > stats[ceiling][0]:
             values, limit = met.get(name, columns[name]), met.get(ceiling, columns[ceiling])
             if (above := values > limit).any():
                 _refuse_above(name, values, ceiling, limit, above)
@@ -75,7 +77,7 @@ def _refuse_above(name: str, values: Floats, ceiling: str, limit: Floats, above:
 # --- The rules that need more than one table, or the kind of task. They too serve batches.
 
 Columns = Mapping[str, Any]
-AllFacts = Mapping[str, Facts]
+AllFacts = Mapping[str, ColumnStats]
 
 # Signal-to-noise ratios of one watt. A path loss of 110 (dB) taken for a gain gives about 1e15;
 # a phone one metre from the mast has about 1e9.
@@ -97,51 +99,51 @@ _NEEDS_WHOLE = 'that needs tasks="whole"'
 _NO_MINIMUM = "so the cost has no minimum"
 
 
-def check_tasks(tasks: str, users: Columns, facts: AllFacts, cells: int) -> None:
-    """`facts` are those of the users' columns."""
+def check_tasks(tasks: str, users: Columns, stats: AllFacts, cells: int) -> None:
+    """`stats` are those of the users' columns."""
     if tasks == "split":
-        _check_split(users, facts)
+        _check_split(users, stats)
     else:
-        _check_minimum(users, facts)
-        _check_run_at(users, facts, cells)
+        _check_minimum(users, stats)
+        _check_run_at(users, stats, cells)
 
 
-def _check_split(users: Columns, facts: AllFacts) -> None:
+def _check_split(users: Columns, stats: AllFacts) -> None:
     for name in ("min_power_w", "delay_weight", "run_at"):
-        if facts[name][2]:
+        if stats[name][2]:
             column = VARIABLE[name]
             refuse(column, users[name], users[name] != column.default, _NEEDS_WHOLE)
     unless = 'unless tasks="whole" and the user has a delay_weight'
-    if facts["deadline_s"][1] == inf:
+    if stats["deadline_s"][1] == inf:
         _refuse(users, "deadline_s", users["deadline_s"] == inf, f"it must be finite, {unless}")
-    if facts["weight"][0] == 0:
+    if stats["weight"][0] == 0:
         _refuse(users, "weight", users["weight"] == 0, f"it must be greater than 0, {unless}")
 
 
-def _check_minimum(users: Columns, facts: AllFacts) -> None:
+def _check_minimum(users: Columns, stats: AllFacts) -> None:
     """Something must keep a user from going ever slower, and something from going ever faster."""
-    if facts["delay_weight"][0] == 0 and facts["deadline_s"][1] == inf:
+    if stats["delay_weight"][0] == 0 and stats["deadline_s"][1] == inf:
         idle = (users["delay_weight"] == 0) & (users["deadline_s"] == inf)
         _refuse(users, "deadline_s", idle, f"its delay_weight is 0, {_NO_MINIMUM}: give it either")
-    if facts["weight"][0] == 0:
+    if stats["weight"][0] == 0:
         free = users["weight"] == 0
         reason = "it must be greater than 0, unless the user has a delay_weight"
         _refuse(users, "weight", free & (users["delay_weight"] == 0), reason)
         for cap in ("max_power_w", "max_cpu_hz"):
             reason = f"its {cap} is inf, {_NO_MINIMUM}: give it a weight or a limit"
             _refuse(users, "weight", free & (users[cap] == inf), reason)
-    if facts["capacitance"][0] == 0 and facts["max_cpu_hz"][1] == inf:
+    if stats["capacitance"][0] == 0 and stats["max_cpu_hz"][1] == inf:
         free = (users["capacitance"] == 0) & (users["max_cpu_hz"] == inf)
         reason = f"its max_cpu_hz is inf and it has a delay_weight, {_NO_MINIMUM}: give it a limit"
         _refuse(users, "capacitance", free & (users["delay_weight"] > 0), reason)
 
 
-def _check_run_at(users: Columns, facts: AllFacts, cells: int) -> None:
-    (least, most, _), run_at = facts["run_at"], users["run_at"]
+def _check_run_at(users: Columns, stats: AllFacts, cells: int) -> None:
+    (least, most, _), run_at = stats["run_at"], users["run_at"]
     if most >= cells or least < ANYWHERE:
         check_decisions(VARIABLE["run_at"], run_at, cells)
     if (least, most) == (0, 1):
-        warn_of_yes_or_no(run_at, facts["cell"][1])
+        warn_of_yes_or_no(run_at, stats["cell"][1])
 
 
 def warn_of_yes_or_no(run_at: Any, last_cell: float) -> None:
@@ -154,12 +156,12 @@ def _refuse(users: Columns, name: str, bad: Any, reason: str) -> None:
     refuse(VARIABLE[name], users[name], bad, reason)
 
 
-def check_radio(cells: Columns, users: Columns, cell_facts: AllFacts, facts: AllFacts) -> None:
-    if facts["channel_gain"][1] > 1:
+def check_radio(cells: Columns, users: Columns, cell_stats: AllFacts, stats: AllFacts) -> None:
+    if stats["channel_gain"][1] > 1:
         _check_gain_scale(cells, users)
-    if cell_facts["noise_w"][0] < _DENSITIES[1]:
+    if cell_stats["noise_w"][0] < _DENSITIES[1]:
         _warn_of_density(cells, users)
-    elif cell_facts["noise_w"][0] >= 1 > 1e6 * facts["channel_gain"][1] > 0:
+    elif cell_stats["noise_w"][0] >= 1 > 1e6 * stats["channel_gain"][1] > 0:
         warn(
             f"{describe(VARIABLE['noise_w'], cells['noise_w'], cells['noise_w'] >= 1)}, which "
             "drowns every channel_gain: the unit is W (for -100 dBm write 1e-13)"

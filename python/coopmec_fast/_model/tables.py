@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._support.notices import unknown_name
-from .checks import STORES, Facts, check_link_ends, check_rows, stored, unchecked
+from .checks import STORES, ColumnStats, check_link_ends, check_rows, stored, unchecked
 from .columns import ANYWHERE, TABLES, Column, Floats, Indices
 from .convert import as_names, as_vector, check_alignment, check_names
 from .rules import BOUNDED, settled_bounds
@@ -41,7 +41,7 @@ class Table(Immutable):
     _name: ClassVar[str]
     _rows: int
     _all_scalar: bool  # No column fixed the number of rows.
-    _facts: dict[str, Facts]  # For each column of numbers.
+    _stats: dict[str, ColumnStats]  # For each column of numbers.
     _checksum: int  # The sum of their checksums.
 
     def _fill_from_arguments(self, arguments: dict[str, Any]) -> None:
@@ -52,7 +52,7 @@ class Table(Immutable):
         if STORES[self._name].fill(own, arguments, None):
             set_state(self, own)
         else:
-            self.__dict__.update(_facts={}, _checksum=0)
+            self.__dict__.update(_stats={}, _checksum=0)
             self._fill(arguments)
         self._check_across_columns(arguments)
 
@@ -91,10 +91,10 @@ class Table(Immutable):
         else:
             state[name] = (values,) * self._rows if isinstance(values, str) else values
 
-    def _keep(self, name: str, array: NDArray[Any], facts: Facts) -> None:
-        state, old = self.__dict__, self._facts.get(name)
-        state["_checksum"] += facts[2] - old[2] if old else facts[2]
-        state[name], self._facts[name] = array, facts
+    def _keep(self, name: str, array: NDArray[Any], stats: ColumnStats) -> None:
+        state, old = self.__dict__, self._stats.get(name)
+        state["_checksum"] += stats[2] - old[2] if old else stats[2]
+        state[name], self._stats[name] = array, stats
 
     def _check_across_columns(self, changed: Collection[str]) -> None:
         own = self.__dict__
@@ -103,7 +103,7 @@ class Table(Immutable):
 
     def _uses(self, name: str) -> bool:
         """Whether a column with a default differs from it in any row."""
-        return self._facts[name][2] != 0
+        return self._stats[name][2] != 0
 
     def replace(self: _Table, **columns: Any) -> _Table:
         """A copy with other values in some columns, and the same number of rows."""
@@ -114,14 +114,14 @@ class Table(Immutable):
         own = self.__dict__.copy()
         set_state(copy, own)
         if not STORES[self._name].fill(own, columns, self._rows):
-            own["_facts"] = self._facts.copy()
+            own["_stats"] = self._stats.copy()
             copy._fill(columns, self._rows)
         copy._check_across_columns(columns)
         return copy
 
     def _replace_unchecked(self: _Table, columns: dict[str, Any]) -> _Table:
         copy = object.__new__(type(self))
-        copy.__dict__.update(self.__dict__, _facts=self._facts.copy())
+        copy.__dict__.update(self.__dict__, _stats=self._stats.copy())
         for name, values in columns.items():
             copy._keep(name, *unchecked(TABLES[self._name][name], values))
         return copy
@@ -161,7 +161,7 @@ class Table(Immutable):
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         """A column that the pickle lacks is at its default."""
         own = self.__dict__
-        own.update(_rows=state["_rows"], _all_scalar=state["_all_scalar"], _facts={}, _checksum=0)
+        own.update(_rows=state["_rows"], _all_scalar=state["_all_scalar"], _stats={}, _checksum=0)
         for name, column in TABLES[self._name].items():
             values = state.get(name, column.default)
             if isinstance(values, np.ndarray):
@@ -324,7 +324,7 @@ class Users(Table):
         if "x_m" in changed or "y_m" in changed:
             super()._check_across_columns(changed)
         if not BOUNDED.isdisjoint(changed):
-            for name, values in settled_bounds(self.__dict__, self._facts).items():
+            for name, values in settled_bounds(self.__dict__, self._stats).items():
                 self._store(name, values)
 
 

@@ -62,16 +62,16 @@ def _check_sizes(problem: Problem, sizes: Mapping[str, int]) -> None:
 def check_batch(problem: Problem, varied: Varied) -> Varied:
     """Apply every rule. Returns the bounds that had to be met; see `settled_bounds`."""
     columns = vars(problem.cells) | vars(problem.users) | varied
-    facts = problem.cells._facts | problem.users._facts
+    stats = problem.cells._stats | problem.users._stats
     for name, values in varied.items():
         column = VARIABLE[name]
         check_values(column, values, len(problem.cells))
         if values.size:
             least, most = extremes(values)
-            facts[name] = least, most, not least == most == column.default
-    met = {} if BOUNDED.isdisjoint(varied) else settled_bounds(columns, facts)
+            stats[name] = least, most, not least == most == column.default
+    met = {} if BOUNDED.isdisjoint(varied) else settled_bounds(columns, stats)
     if not varied.keys().isdisjoint(("channel_gain", "noise_w", "bandwidth_hz")):
-        check_radio(columns, columns, facts, facts)
-    check_tasks(problem.tasks, columns, facts, len(problem.cells))
+        check_radio(columns, columns, stats, stats)
+    check_tasks(problem.tasks, columns, stats, len(problem.cells))
     size = len(next(iter(varied.values()), ()))
     return {name: np.broadcast_to(v, (size, v.shape[-1])).copy() for name, v in met.items()}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from .._methods.settings import prepared
+from .._methods.settings import raw_problem
 from .._methods.solve import solve
 from .._model.problem import Problem
 from .._model.solution import Solution
@@ -33,7 +33,7 @@ class Entry:
 
 def compare(problem: Problem, methods: Sequence[str], **settings: Any) -> list[Entry]:
     """The first method is the reference."""
-    prepared(problem)  # Shared set-up, which the first method should not be charged for.
+    raw_problem(problem)  # Shared set-up, which the first method should not be charged for.
     entries: list[Entry] = []
     for method in methods:
         started = time.perf_counter()

@@ -1,7 +1,7 @@
 //! A solved batch.
 
-use crate::fields::{Why, backhaul_column, floats, integers, place, why};
-use crate::problem::Prepared;
+use crate::fields::{RawReason, floats, integers, link_or_flow_column, position, raw_reason};
+use crate::problem::RawProblem;
 use crate::running;
 use crate::settings::{Options, settings};
 use coopmec_model::allocation::{CELL_FIELDS, USER_FIELDS};
@@ -14,20 +14,20 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 #[pyclass(frozen, module = "coopmec_fast._native")]
-pub struct Batch {
+pub struct RawBatch {
     /// Each without its users and cells, which are in `columns`.
     solutions: Vec<Solution>,
     columns: Vec<Py<PyArray1<f64>>>,
 }
 
 #[pymethods]
-impl Batch {
+impl RawBatch {
     /// Solves `size` problems. `varied` holds each column flattened, or None where it is the
     /// problem's own. `progress` is told the number of finished rows now and then.
     #[new]
     fn new(
         py: Python<'_>,
-        problem: &Prepared,
+        problem: &RawProblem,
         varied: [Option<PyReadonlyArray1<'_, f64>>; COLUMN_NAMES.len()],
         size: usize,
         options: Options,
@@ -39,7 +39,7 @@ impl Batch {
         }
         let (layouts, settings, done) = (&problem.0.structure.layouts, settings(options), AtomicUsize::new(0));
         batch.check().map_err(PyValueError::new_err)?;
-        let stacked = running::here(
+        let stacked = running::run_inline(
             py,
             |py| progress.call1(py, (done.load(Relaxed),)).map(drop),
             |interrupted| coopmec_core::solve_batch(&batch, layouts, &settings, &done, interrupted),
@@ -49,16 +49,17 @@ impl Batch {
     }
 
     /// By row, for the rows that are not optimal.
-    fn reasons(&self) -> BTreeMap<usize, Why> {
-        let open = self.solutions.iter().enumerate().filter(|(_, solution)| solution.reason != Reason::None);
-        open.map(|(row, solution)| (row, why(&solution.reason))).collect()
+    fn reasons(&self) -> BTreeMap<usize, RawReason> {
+        let not_optimal = self.solutions.iter().enumerate().filter(|(_, solution)| solution.reason != Reason::None);
+        not_optimal.map(|(row, solution)| (row, raw_reason(&solution.reason))).collect()
     }
 
     /// A field of every solution, flattened. The status is its position in `Status`.
     fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
         let each = |value: fn(&Solution) -> f64| floats(py, self.solutions.iter().map(value));
         let counts = |value: fn(&Solution) -> usize| integers(py, self.solutions.iter().map(|one| value(one) as i64));
-        let stacked = place(&USER_FIELDS, name).or(place(&CELL_FIELDS, name).map(|field| USER_FIELDS.len() + field));
+        let stacked =
+            position(&USER_FIELDS, name).or(position(&CELL_FIELDS, name).map(|field| USER_FIELDS.len() + field));
         Ok(match (name, stacked.map(|field| self.columns[field].bind(py))) {
             ("status", _) => counts(|solution| solution.status as usize),
             ("iterations", _) => counts(|solution| solution.iterations),
@@ -69,7 +70,7 @@ impl Batch {
             ("lower_bound_j", _) => each(|solution| solution.lower_bound_j),
             ("run_at", Some(column)) => integers(py, column.try_readonly()?.as_slice()?.iter().map(|&at| at as i64)),
             (_, Some(column)) => column.clone().into_any(),
-            _ => backhaul_column(py, &self.solutions.iter().map(|one| &one.allocation).collect::<Vec<_>>(), name)?,
+            _ => link_or_flow_column(py, &self.solutions.iter().map(|one| &one.allocation).collect::<Vec<_>>(), name)?,
         })
     }
 }

@@ -1,6 +1,6 @@
 //! Read-only copies of a table's columns. On a small table, NumPy's calls would cost more than a solve.
 //!
-//! The rules and every message are Python's. It says which ranges are plainly good, and looks at the rest itself.
+//! The rules and every message are Python's. It says which ranges are valid, and checks other values itself.
 
 use crate::arrays::copied;
 use numpy::{Element, PyArray1, PyArrayMethods};
@@ -13,15 +13,15 @@ use std::sync::Mutex;
 /// Up to this many rows, tables share a column that has one value throughout.
 const SHARED_ROWS: usize = 1000;
 
-struct Stored<'py> {
+struct StoredColumn<'py> {
     array: Bound<'py, PyAny>,
-    /// The least value, the greatest, and the checksum.
-    facts: Bound<'py, PyTuple>,
+    /// The minimum, the maximum and the checksum.
+    stats: Bound<'py, PyTuple>,
     checksum: u64,
 }
 
 #[derive(FromPyObject)]
-struct Rule {
+struct ColumnRule {
     #[pyo3(item)]
     integer: bool,
     #[pyo3(item)]
@@ -29,20 +29,20 @@ struct Rule {
     /// Starts the checksum. A label has none, and may be absent.
     #[pyo3(item)]
     seed: Option<u64>,
-    /// A column that lies within one of these needs no closer look.
+    /// A column that lies within one of these needs no further check.
     #[pyo3(item)]
-    plain: Vec<(f64, f64)>,
+    valid_ranges: Vec<(f64, f64)>,
 }
 
-struct Constant {
+struct ConstantColumn {
     value: f64,
     rows: usize,
     array: Py<PyAny>,
-    facts: Py<PyTuple>,
+    stats: Py<PyTuple>,
     checksum: u64,
 }
 
-enum Given {
+enum Input {
     Absent,
     One(f64),
     Each(Vec<f64>),
@@ -50,51 +50,51 @@ enum Given {
 
 struct Column {
     name: Py<PyString>,
-    rule: Rule,
-    last_constant: Mutex<Option<Constant>>,
+    rule: ColumnRule,
+    last_constant: Mutex<Option<ConstantColumn>>,
 }
 
 impl Column {
-    /// None unless `given` is of an ordinary type and plainly good.
-    fn read(&self, given: &Bound<'_, PyAny>) -> Option<Given> {
+    /// None unless `given` is of an ordinary type and within a valid range.
+    fn read(&self, given: &Bound<'_, PyAny>) -> Option<Input> {
         if given.is_none() {
-            return self.rule.default.map(Given::One).or(self.rule.seed.is_none().then_some(Given::Absent));
+            return self.rule.default.map(Input::One).or(self.rule.seed.is_none().then_some(Input::Absent));
         }
         if let Some(value) = number(given) {
-            return self.is_plain(&[value]).then_some(Given::One(value));
+            return self.is_valid(&[value]).then_some(Input::One(value));
         }
-        numbers(given).filter(|values| self.is_plain(values)).map(Given::Each)
+        numbers(given).filter(|values| self.is_valid(values)).map(Input::Each)
     }
 
-    fn is_plain(&self, values: &[f64]) -> bool {
+    fn is_valid(&self, values: &[f64]) -> bool {
         let within = |&(low, high): &(f64, f64)| values.iter().all(|value| (low..=high).contains(value));
-        self.rule.plain.iter().any(within)
+        self.rule.valid_ranges.iter().any(within)
             && !(self.rule.integer && values.iter().any(|&value| value as i64 as f64 != value))
     }
 
-    fn store<'py>(&self, py: Python<'py>, values: Vec<f64>) -> PyResult<Stored<'py>> {
-        let (least, most) = extremes(&values);
+    fn store<'py>(&self, py: Python<'py>, values: Vec<f64>) -> PyResult<StoredColumn<'py>> {
+        let (min, max) = extremes(&values);
         // A column at its default counts for nothing, so that adding one keeps old fingerprints.
-        let unused = values.is_empty() || (least == most && Some(least) == self.rule.default);
+        let unused = values.is_empty() || (min == max && Some(min) == self.rule.default);
         let checksum = self.rule.seed.filter(|_| !unused).map_or(0, |seed| checksum(seed, &values));
         let array = match self.rule.integer {
             true => read_only(py, values.into_iter().map(|value| value as i64).collect()),
             false => read_only(py, values),
         };
-        Ok(Stored { array, facts: (least, most, checksum).into_pyobject(py)?, checksum })
+        Ok(StoredColumn { array, stats: (min, max, checksum).into_pyobject(py)?, checksum })
     }
 
-    fn constant<'py>(&self, py: Python<'py>, value: f64, rows: usize) -> PyResult<Stored<'py>> {
+    fn constant<'py>(&self, py: Python<'py>, value: f64, rows: usize) -> PyResult<StoredColumn<'py>> {
         let Some(mut last) = self.last_constant.try_lock().ok().filter(|_| rows <= SHARED_ROWS) else {
             return self.store(py, vec![value; rows]);
         };
         if let Some(known) = last.as_ref().filter(|known| (known.value, known.rows) == (value, rows)) {
-            let (array, facts) = (known.array.bind(py).clone(), known.facts.bind(py).clone());
-            return Ok(Stored { array, facts, checksum: known.checksum });
+            let (array, stats) = (known.array.bind(py).clone(), known.stats.bind(py).clone());
+            return Ok(StoredColumn { array, stats, checksum: known.checksum });
         }
         let stored = self.store(py, vec![value; rows])?;
-        let (array, facts) = (stored.array.clone().unbind(), stored.facts.clone().unbind());
-        *last = Some(Constant { value, rows, array, facts, checksum: stored.checksum });
+        let (array, stats) = (stored.array.clone().unbind(), stored.stats.clone().unbind());
+        *last = Some(ConstantColumn { value, rows, array, stats, checksum: stored.checksum });
         Ok(stored)
     }
 }
@@ -121,7 +121,7 @@ fn extremes(values: &[f64]) -> (f64, f64) {
     if values.iter().any(|value| value.is_nan()) {
         return (f64::NAN, f64::NAN);
     }
-    values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), &value| (least.min(value), most.max(value)))
+    values.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(min, max), &value| (min.min(value), max.max(value)))
 }
 
 /// Never 0. Solution files hold sums of these, so the formula must not change.
@@ -144,7 +144,7 @@ fn read_only<T: Element>(py: Python<'_>, values: Vec<T>) -> Bound<'_, PyAny> {
 #[pyclass(frozen, module = "coopmec_fast._native")]
 pub struct ColumnStore {
     columns: Vec<Column>,
-    most_rows: usize,
+    max_rows: usize,
 }
 
 impl ColumnStore {
@@ -158,28 +158,28 @@ impl ColumnStore {
 #[pymethods]
 impl ColumnStore {
     #[new]
-    fn new(rules: &Bound<'_, PyDict>, most_rows: usize) -> PyResult<Self> {
+    fn new(rules: &Bound<'_, PyDict>, max_rows: usize) -> PyResult<Self> {
         let mut columns = Vec::new();
         for (name, rule) in rules {
             let name = PyString::intern(rules.py(), name.extract()?).unbind();
             columns.push(Column { name, rule: rule.extract()?, last_constant: Mutex::default() });
         }
-        Ok(Self { columns, most_rows })
+        Ok(Self { columns, max_rows })
     }
 
-    /// A copy of a contiguous array, whatever its values, and its facts.
+    /// A copy of a contiguous array, whatever its values, and its statistics.
     fn store<'py>(
         &self,
         name: &Bound<'py, PyAny>,
         values: &Bound<'py, PyAny>,
     ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyTuple>)> {
         let column = self.column(name).ok_or_else(|| PyKeyError::new_err(name.to_string()))?;
-        let values = numbers(values).ok_or_else(|| PyTypeError::new_err("not a plain array"))?;
-        column.store(name.py(), values).map(|stored| (stored.array, stored.facts))
+        let values = numbers(values).ok_or_else(|| PyTypeError::new_err("not an ndarray of numbers"))?;
+        column.store(name.py(), values).map(|stored| (stored.array, stored.stats))
     }
 
-    /// If all of `given` is plainly good and of one length, puts it into `state`, a table's attributes, with
-    /// `_rows`, `_all_scalar`, `_facts` and `_checksum`. Otherwise changes nothing and returns false.
+    /// If all of `given` is within valid ranges and of one length, puts it into `state`, a table's attributes, with
+    /// `_rows`, `_all_scalar`, `_stats` and `_checksum`. Otherwise changes nothing and returns false.
     fn fill(&self, state: &Bound<'_, PyDict>, given: &Bound<'_, PyDict>, mut rows: Option<usize>) -> PyResult<bool> {
         let mut read = Vec::with_capacity(given.len());
         for (name, values) in given {
@@ -187,12 +187,12 @@ impl ColumnStore {
             else {
                 return Ok(false);
             };
-            if matches!(&values, Given::Each(each) if each.len() != *rows.get_or_insert(each.len())) {
+            if matches!(&values, Input::Each(each) if each.len() != *rows.get_or_insert(each.len())) {
                 return Ok(false);
             }
             read.push((name, column, values));
         }
-        if rows.is_some_and(|rows| rows > self.most_rows) {
+        if rows.is_some_and(|rows| rows > self.max_rows) {
             return Ok(false);
         }
         write(state, read, rows).map(|()| true)
@@ -201,23 +201,23 @@ impl ColumnStore {
 
 fn write(
     state: &Bound<'_, PyDict>,
-    read: Vec<(Bound<'_, PyAny>, &Column, Given)>,
+    read: Vec<(Bound<'_, PyAny>, &Column, Input)>,
     rows: Option<usize>,
 ) -> PyResult<()> {
     let py = state.py();
-    let earlier = state.get_item(intern!(py, "_facts"))?.map(Bound::cast_into::<PyDict>).transpose()?;
-    let all_facts = earlier.as_ref().map_or_else(|| Ok(PyDict::new(py)), |earlier| earlier.copy())?;
+    let earlier = state.get_item(intern!(py, "_stats"))?.map(Bound::cast_into::<PyDict>).transpose()?;
+    let all_stats = earlier.as_ref().map_or_else(|| Ok(PyDict::new(py)), |earlier| earlier.copy())?;
     // Python's sums of checksums do not wrap.
     let sum = state.get_item(intern!(py, "_checksum"))?.map(|sum| sum.bitand(u64::MAX)?.extract::<u64>());
     let mut checksum = sum.transpose()?.unwrap_or(0);
     for (name, column, values) in read {
         let stored = match values {
-            Given::Absent => {
+            Input::Absent => {
                 state.set_item(name, py.None())?;
                 continue;
             }
-            Given::One(value) => column.constant(py, value, rows.unwrap_or(1))?,
-            Given::Each(values) => column.store(py, values)?,
+            Input::One(value) => column.constant(py, value, rows.unwrap_or(1))?,
+            Input::Each(values) => column.store(py, values)?,
         };
         if let Some(earlier) = &earlier
             && let Some(replaced) = earlier.get_item(&name)?
@@ -226,10 +226,10 @@ fn write(
         }
         checksum = checksum.wrapping_add(stored.checksum);
         state.set_item(&name, stored.array)?;
-        all_facts.set_item(name, stored.facts)?;
+        all_stats.set_item(name, stored.stats)?;
     }
     state.set_item(intern!(py, "_rows"), rows.unwrap_or(1))?;
     state.set_item(intern!(py, "_all_scalar"), rows.is_none())?;
     state.set_item(intern!(py, "_checksum"), checksum)?;
-    state.set_item(intern!(py, "_facts"), all_facts)
+    state.set_item(intern!(py, "_stats"), all_stats)
 }

@@ -6,10 +6,10 @@ use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
 
-/// Why a status is not optimal; for a shortage also its rows, what is needed and what there is.
-pub type Why = (&'static str, Vec<u32>, f64, f64);
+/// Why a status is not optimal; for a proof of infeasibility also its rows, what is needed and what there is.
+pub type RawReason = (&'static str, Vec<u32>, f64, f64);
 
-pub fn why(reason: &Reason) -> Why {
+pub fn raw_reason(reason: &Reason) -> RawReason {
     let name = match reason {
         Reason::None => "",
         Reason::TimeLimit => "time_limit",
@@ -17,8 +17,8 @@ pub fn why(reason: &Reason) -> Why {
         Reason::Stalled => "stalled",
         Reason::NumericalLimit => "absurd_power",
         Reason::InvalidBound => "invalid_bound",
-        Reason::Infeasible(short) => {
-            return (cause_name(short.cause), short.rows.clone(), short.needed, short.available);
+        Reason::Infeasible(proof) => {
+            return (cause_name(proof.cause), proof.rows.clone(), proof.needed, proof.available);
         }
     };
     (name, Vec::new(), 0.0, 0.0)
@@ -38,7 +38,7 @@ fn cause_name(cause: Cause) -> &'static str {
     }
 }
 
-pub fn place(fields: &[&str], name: &str) -> Option<usize> {
+pub fn position(fields: &[&str], name: &str) -> Option<usize> {
     fields.iter().position(|&field| field == name)
 }
 
@@ -51,7 +51,11 @@ pub fn integers<'py>(py: Python<'py>, values: impl Iterator<Item = i64>) -> Boun
 }
 
 /// A field of the links or of the flows, for one allocation after another.
-pub fn backhaul_column<'py>(py: Python<'py>, allocations: &[&Allocation], name: &str) -> PyResult<Bound<'py, PyAny>> {
+pub fn link_or_flow_column<'py>(
+    py: Python<'py>,
+    allocations: &[&Allocation],
+    name: &str,
+) -> PyResult<Bound<'py, PyAny>> {
     let flows = allocations.iter().flat_map(|allocation| &allocation.flows);
     let each = |index: fn(&Flow) -> u32| integers(py, flows.clone().map(|flow| i64::from(index(flow))));
     Ok(match name {
@@ -60,7 +64,7 @@ pub fn backhaul_column<'py>(py: Python<'py>, allocations: &[&Allocation], name: 
         "flows.server" => each(|flow| flow.server),
         "flows.path" => paths(py, allocations)?,
         _ => {
-            let field = name.strip_prefix("flows.").and_then(|name| place(&FLOW_FIELDS, name));
+            let field = name.strip_prefix("flows.").and_then(|name| position(&FLOW_FIELDS, name));
             let field = field.ok_or_else(|| PyKeyError::new_err(name.to_owned()))?;
             floats(py, flows.map(|flow| flow.result.values()[field]))
         }

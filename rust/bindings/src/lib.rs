@@ -16,17 +16,17 @@ use pyo3::prelude::*;
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use crate::batch::Batch;
+    use crate::batch::RawBatch;
     #[pymodule_export]
     use crate::columns::ColumnStore;
     #[pymodule_export]
-    use crate::network::{Network, analysed};
+    use crate::network::{Network, analyse_network};
     #[pymodule_export]
-    use crate::problem::Prepared;
+    use crate::problem::RawProblem;
     #[pymodule_export]
     use crate::settings::{best_nats, simd_levels, use_simd};
     #[pymodule_export]
-    use crate::solution::Answer;
+    use crate::solution::RawSolution;
     #[pymodule_export]
     use crate::subgradient::Subgradient;
 

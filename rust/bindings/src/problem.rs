@@ -4,7 +4,7 @@ use crate::arrays::copy_into;
 use crate::network::{Network, Structure};
 use crate::running;
 use crate::settings::{Options, settings};
-use crate::solution::Answer;
+use crate::solution::RawSolution;
 use coopmec_blocks::layout::Layout;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::problem::{Access, COLUMN_NAMES, Columns, Problem, Tasks, rows, table};
@@ -17,17 +17,17 @@ use pyo3::types::{PyDict, PyString};
 use std::sync::Arc;
 
 #[derive(Clone)]
-pub struct Data {
+pub struct ProblemData {
     pub structure: Arc<Structure>,
     /// All columns end to end, since an allocation for each would add a tenth to a small solve.
     values: Arc<Vec<f64>>,
-    /// Those that `replace` has swapped, by their places.
+    /// Those that `replace` has swapped, by their indices.
     swapped: Vec<(usize, Arc<Vec<f64>>)>,
     access: Access,
     tasks: Tasks,
 }
 
-impl Data {
+impl ProblemData {
     pub fn problem(&self) -> Problem<'_> {
         let (network, mut values) = (&self.structure.network, &self.values[..]);
         let mut columns = std::array::from_fn(|index| values.split_off(..rows(network, index)).unwrap_or_default());
@@ -62,10 +62,10 @@ fn keys(py: Python<'_>) -> &[Py<PyString>] {
 }
 
 #[pyclass(frozen, module = "coopmec_fast._native")]
-pub struct Prepared(pub Arc<Data>);
+pub struct RawProblem(pub Arc<ProblemData>);
 
 #[pymethods]
-impl Prepared {
+impl RawProblem {
     /// Each table is given as its columns by name.
     #[new]
     fn new(
@@ -93,24 +93,24 @@ impl Prepared {
             let array = [cells, users, links][table(index)].get_item(key)?;
             append(&mut values, &structure, index, &array.ok_or_else(|| PyKeyError::new_err(COLUMN_NAMES[index]))?)?;
         }
-        Ok(Self(Arc::new(Data { structure, values: Arc::new(values), swapped: Vec::new(), access, tasks })))
+        Ok(Self(Arc::new(ProblemData { structure, values: Arc::new(values), swapped: Vec::new(), access, tasks })))
     }
 
     /// The same problem with some columns swapped. It shares the others.
     fn replace(&self, columns: &Bound<'_, PyDict>) -> PyResult<Self> {
-        let mut data = Data::clone(&self.0);
+        let mut data = ProblemData::clone(&self.0);
         for (name, array) in columns {
             let (name, mut values) = (name.cast::<PyString>()?.to_str()?, Vec::new());
             let index = COLUMN_NAMES.iter().position(|&known| known == name);
             let index = index.ok_or_else(|| PyKeyError::new_err(name.to_owned()))?;
             append(&mut values, &data.structure, index, &array)?;
-            data.swapped.retain(|(place, _)| *place != index);
+            data.swapped.retain(|(position, _)| *position != index);
             data.swapped.push((index, Arc::new(values)));
         }
         Ok(Self(Arc::new(data)))
     }
 
-    fn solve(&self, py: Python<'_>, options: Options, warm_start: Option<&Answer>) -> PyResult<Answer> {
+    fn solve(&self, py: Python<'_>, options: Options, warm_start: Option<&RawSolution>) -> PyResult<RawSolution> {
         let (data, settings, network) = (Arc::clone(&self.0), settings(options), &self.0.structure.network);
         let fits = |earlier: &Allocation| (earlier.cells.len(), earlier.users.len()) == (network.cells, network.users);
         let earlier = warm_start.map(|earlier| Arc::clone(&earlier.0)).filter(|earlier| fits(&earlier.allocation));
@@ -121,6 +121,7 @@ impl Prepared {
             })
         };
         let slow = self.0.structure.is_slow();
-        if slow { running::aside(py, solve) } else { running::here(py, |_| Ok(()), solve) }.map(Answer::from)
+        if slow { running::run_detached(py, solve) } else { running::run_inline(py, |_| Ok(()), solve) }
+            .map(RawSolution::from)
     }
 }

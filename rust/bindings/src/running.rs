@@ -16,7 +16,7 @@ fn internal_error() -> PyErr {
 }
 
 /// Works on this thread. Every so often it takes the GIL to look for signals and to call `tick`.
-pub fn here<T: Send>(
+pub fn run_inline<T: Send>(
     py: Python<'_>,
     tick: impl Fn(Python<'_>) -> PyResult<()> + Sync,
     work: impl FnOnce(Interrupt) -> Result<T, Failure> + Send,
@@ -42,16 +42,16 @@ pub fn here<T: Send>(
     }
 }
 
-/// Works on a thread of its own, for problems so large that a single factorisation outlasts a
-/// user's patience. After Ctrl-C that thread is left to stop at its next poll.
-pub fn aside<T: Send + 'static>(
+/// Works on a thread of its own, for problems so large that Ctrl-C cannot wait for the end of a
+/// factorisation. After Ctrl-C that thread is left to stop at its next poll.
+pub fn run_detached<T: Send + 'static>(
     py: Python<'_>,
     work: impl FnOnce(Interrupt) -> Result<T, Failure> + Send + 'static,
 ) -> PyResult<T> {
     let (abandoned, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), channel());
     let flag = Arc::clone(&abandoned);
     std::thread::Builder::new().spawn(move || sender.send(work(&|| flag.load(Relaxed))).is_ok())?;
-    let result = here(
+    let result = run_inline(
         py,
         |_| Ok(()),
         move |interrupted| {

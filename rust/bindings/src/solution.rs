@@ -1,6 +1,6 @@
-//! A solver's answer. Its arrays are made only when Python asks for them.
+//! A solution in the solver's own form. Its arrays are made only when Python asks for them.
 
-use crate::fields::{Why, backhaul_column, floats, integers, place, why};
+use crate::fields::{RawReason, floats, integers, link_or_flow_column, position, raw_reason};
 use coopmec_model::allocation::{
     Allocation, CELL_FIELDS, CellResult, FLOW_FIELDS, Flow, FlowResult, USER_FIELDS, UserResult,
 };
@@ -12,9 +12,9 @@ use pyo3::types::{PyDict, PyString};
 use std::sync::Arc;
 
 #[pyclass(frozen, module = "coopmec_fast._native")]
-pub struct Answer(pub Arc<Solution>);
+pub struct RawSolution(pub Arc<Solution>);
 
-impl From<Solution> for Answer {
+impl From<Solution> for RawSolution {
     fn from(solution: Solution) -> Self {
         Self(Arc::new(solution))
     }
@@ -38,10 +38,10 @@ fn rows<Row>(
 }
 
 #[pymethods]
-impl Answer {
-    /// An answer for a warm start to read, from a solution's arrays as flat doubles.
+impl RawSolution {
+    /// What a warm start reads, from a solution's arrays as flat doubles.
     #[staticmethod]
-    fn hint(arrays: &Bound<'_, PyDict>) -> PyResult<Self> {
+    fn from_arrays(arrays: &Bound<'_, PyDict>) -> PyResult<Self> {
         let mut allocation = Allocation {
             users: rows(arrays, "", &USER_FIELDS, |value| UserResult::from_fn(value))?,
             cells: rows(arrays, "", &CELL_FIELDS, |value| CellResult::from_fn(value))?,
@@ -96,18 +96,18 @@ impl Answer {
     }
 
     #[getter]
-    fn reason(&self) -> Why {
-        why(&self.0.reason)
+    fn reason(&self) -> RawReason {
+        raw_reason(&self.0.reason)
     }
 
     fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
         let allocation = &self.0.allocation;
         let (users, cells) = (allocation.users.iter(), allocation.cells.iter());
-        match (place(&USER_FIELDS, name), place(&CELL_FIELDS, name)) {
+        match (position(&USER_FIELDS, name), position(&CELL_FIELDS, name)) {
             _ if name == "run_at" => Ok(integers(py, users.map(|user| user.run_at as i64))),
             (Some(field), _) => Ok(floats(py, users.map(|user| user.values()[field]))),
             (_, Some(field)) => Ok(floats(py, cells.map(|cell| cell.values()[field]))),
-            _ => backhaul_column(py, &[allocation], name),
+            _ => link_or_flow_column(py, &[allocation], name),
         }
     }
 }

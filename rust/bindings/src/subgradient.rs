@@ -1,9 +1,9 @@
 //! A run of Algorithm 1, which Python drives round by round.
 
-use crate::problem::{Data, Prepared};
+use crate::problem::{ProblemData, RawProblem};
 use crate::running;
 use crate::settings::{duration, simd};
-use crate::solution::Answer;
+use crate::solution::RawSolution;
 use coopmec_core::{Record, Round, StepRule};
 use coopmec_model::model::ModelStorage;
 use numpy::{IntoPyArray, PyArray1};
@@ -14,7 +14,7 @@ use std::time::Instant;
 
 #[pyclass(module = "coopmec_fast._native")]
 pub struct Subgradient {
-    problem: Arc<Data>,
+    problem: Arc<ProblemData>,
     model: ModelStorage,
     run: Box<dyn coopmec_core::Subgradient>,
     history: Vec<Record>,
@@ -23,7 +23,7 @@ pub struct Subgradient {
 #[pymethods]
 impl Subgradient {
     #[new]
-    fn new(py: Python<'_>, problem: &Prepared, step_rule: &str, step: f64) -> PyResult<Self> {
+    fn new(py: Python<'_>, problem: &RawProblem, step_rule: &str, step: f64) -> PyResult<Self> {
         let rule = match step_rule {
             "adaptive" => StepRule::Adaptive,
             "diminishing" => StepRule::Diminishing,
@@ -41,12 +41,12 @@ impl Subgradient {
                 step,
             ))
         };
-        let run = running::here(py, |_| Ok(()), |_| start())?;
+        let run = running::run_inline(py, |_| Ok(()), |_| start())?;
         Ok(Self { problem, model, run, history: Vec::new() })
     }
 
     /// Steps at one `rho`, from where the last round ended. Returns whether the prices settled,
-    /// and the last `sum |Delta|`. A problem that is plainly infeasible takes no step.
+    /// and the last `sum |Delta|`. A problem that presolve proves infeasible takes no step.
     fn run(
         &mut self,
         py: Python<'_>,
@@ -57,7 +57,7 @@ impl Subgradient {
     ) -> PyResult<(bool, f64)> {
         let (round, start, limit) = (Round { rho, tolerance, max_steps }, Instant::now(), duration(time_limit_s));
         let Self { problem, model, run, history } = self;
-        let settled = running::here(
+        let settled = running::run_inline(
             py,
             |_| Ok(()),
             |interrupted| {
@@ -80,13 +80,13 @@ impl Subgradient {
         rows.flatten().collect::<Vec<_>>().into_pyarray(py)
     }
 
-    fn conclude(&mut self, py: Python<'_>, gap: f64) -> PyResult<Answer> {
+    fn conclude(&mut self, py: Python<'_>, gap: f64) -> PyResult<RawSolution> {
         let Self { problem, model, run, .. } = self;
-        running::here(
+        running::run_inline(
             py,
             |_| Ok(()),
             |interrupted| run.conclude(&model.loaded(&problem.problem()), problem.layout()?, gap, interrupted),
         )
-        .map(Answer::from)
+        .map(RawSolution::from)
     }
 }

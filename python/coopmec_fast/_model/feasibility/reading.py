@@ -254,7 +254,7 @@ class _Reader:
 
 def _warn_of_mistakes(problem: Problem, given: RawAllocation) -> None:
     if "run_at" in given.users:
-        warn_of_yes_or_no(given.users["run_at"], problem.users._facts["cell"][1])
+        warn_of_yes_or_no(given.users["run_at"], problem.users._stats["cell"][1])
     task_bits, shape = problem.users.task_bits, (given.size, -1) if given.size > 1 else -1
     if "offloaded_bits" in given.users:
         bits = given.users["offloaded_bits"]

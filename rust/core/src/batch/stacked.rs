@@ -54,15 +54,15 @@ impl Rows<'_> {
 
     pub fn put(&mut self, row: usize, mut solution: Solution) {
         let (users, cells) = self.columns.split_at_mut(USER_FIELDS.len());
-        spread(std::mem::take(&mut solution.allocation.users).iter().map(|user| user.values()), users, row);
-        spread(std::mem::take(&mut solution.allocation.cells).iter().map(|cell| cell.values()), cells, row);
+        write_row(std::mem::take(&mut solution.allocation.users).iter().map(|user| user.values()), users, row);
+        write_row(std::mem::take(&mut solution.allocation.cells).iter().map(|cell| cell.values()), cells, row);
         solution.allocation.flows.shrink_to_fit();
         solution.allocation.path_links.shrink_to_fit();
         self.solutions[row] = Some(solution);
     }
 }
 
-fn spread<const N: usize>(results: impl ExactSizeIterator<Item = [f64; N]>, columns: &mut [&mut [f64]], row: usize) {
+fn write_row<const N: usize>(results: impl ExactSizeIterator<Item = [f64; N]>, columns: &mut [&mut [f64]], row: usize) {
     let start = row * results.len();
     for (index, values) in results.enumerate() {
         columns.iter_mut().zip(values).for_each(|(column, value)| column[start + index] = value);
