@@ -57,7 +57,9 @@ def assert_same_optimum(solution, other):
 def fingerprint(solution):
     """Equal only for solutions that agree bit for bit."""
     scalars = (solution.status, solution.cost_j, solution.energy_j, solution.lower_bound_j)
-    return (*scalars, solution.iterations, *(solution._array(name).tobytes() for name in ARRAYS))
+    arrays = [solution._array(name) for name in ARRAYS]
+    arrays += map(np.asarray, vars(solution.certificate).values() if solution.certificate else ())
+    return (*scalars, solution.iterations, *(array.tobytes() for array in arrays))
 
 
 def small(server_hz=(2e9,), links=(), bandwidth_hz=4e6, **users):

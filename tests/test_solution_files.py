@@ -8,11 +8,15 @@ import pandas as pd
 import pytest
 
 import coopmec_fast as cm
-from coopmec_fast._model.fields import FLOW_FIELDS
+from coopmec_fast._model.fields import CERTIFICATE_ARRAYS, FLOW_FIELDS
 from solver_cases import case, fingerprint, small
 
 DATA = Path(__file__).parent / "data"
 FLOW = {name: [1] for name in FLOW_FIELDS} | {"user": [0], "server": [0], "path": [[]]}
+PROOF = {
+    name: [0] * {"cells": 1, "users": 2, "links": 0}[t] for name, t in CERTIFICATE_ARRAYS.items()
+}
+PROOF["bound_j"] = 0
 
 
 @pytest.mark.parametrize("method", ["optimal", "subgradient", "greedy", "local"])
@@ -41,7 +45,15 @@ def test_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
+        ({"version": 2}, "unknown field"),
+        ({"certificate": None}, "must be an object"),
+        ({"certificate": PROOF | {"link_price": [0]}}, "link_price has 1 values, for 0 links"),
+        ({"certificate": PROOF | {"bound_j": [1]}}, "bound_j"),
+        (
+            {"certificate": PROOF | {"user_price": [0, None]}},
+            r"certificate.user_price\[1\] is null",
+        ),
         ({"format": "coopmec-problem"}, "is a problem, not a solution.*or load"),
         ({"status": "best"}, "status 'best'"),
         ({"status": "infeasible"}, "contradict"),

@@ -13,17 +13,22 @@ from .._model.columns import ANYWHERE, Floats, Indices
 from .._model.convert import as_numbers
 from .._model.fields import (
     CELL_FIELDS,
+    CERTIFICATE_ARRAYS,
+    CERTIFICATE_FIELDS,
     FLOW_FIELDS,
     LINK_FIELDS,
     PAPER_FLOW_FIELDS,
     PAPER_USER_FIELDS,
+    RADIO_PRICES,
     USER_FIELDS,
     USER_PRICES,
     Arrays,
+    Certificate,
     History,
     Status,
     Stored,
     from_version_1,
+    from_version_2,
 )
 from .._model.problem import write
 from .._model.solution import Solution
@@ -34,20 +39,21 @@ from .documents import decode_numbers, document_text, read_versioned, write_docu
 from .text import checked_path, error_context
 
 FORMAT = "coopmec-solution"
-VERSION = 2
+VERSION = 3
 
 _TEXTS = ("status", "message", "method")
 _HISTORY_FIELDS = [field.name for field in fields(History)]
 #: For each version: the single numbers, the lists by the table whose rows they have, and the flows.
-_FIGURES = {
-    1: ("energy_j", "lower_bound_j", "gap", "iterations"),
-    2: ("cost_j", "energy_j", "lower_bound_j", "gap", "iterations"),
-}
+_FIGURES = {1: ("energy_j", "lower_bound_j", "gap", "iterations")}
+_FIGURES[2] = _FIGURES[3] = ("cost_j", *_FIGURES[1])
 _LISTS = {
     1: (PAPER_USER_FIELDS, CELL_FIELDS),
-    2: ((*USER_FIELDS, *USER_PRICES), CELL_FIELDS, LINK_FIELDS),
+    2: ((*USER_FIELDS, *RADIO_PRICES), CELL_FIELDS, LINK_FIELDS),
+    3: ((*USER_FIELDS, *USER_PRICES), CELL_FIELDS, LINK_FIELDS),
 }
-_FLOWS = {1: PAPER_FLOW_FIELDS, 2: FLOW_FIELDS}
+_FLOWS = {1: PAPER_FLOW_FIELDS, 2: FLOW_FIELDS, 3: FLOW_FIELDS}
+#: For each table, a list that has its rows.
+_COUNTED_BY = {"users": "slot_s", "cells": "frame_s", "links": "link_price"}
 _MIN_INDEX = {"run_at": ANYWHERE, "flows.path": -1}
 
 
@@ -63,15 +69,16 @@ def solution_text(solution: Solution) -> Iterator[str]:
 
 
 def _members(solution: Solution) -> tuple[int, dict[str, Any]]:
-    """A solution that came from version 1 has no more to tell than that version holds."""
-    version = 1 if solution._fingerprint is None else VERSION
+    """A solution that came from an older version has no more to tell than that version holds."""
+    version = 1 if solution._fingerprint is None else 2 if solution.certificate is None else VERSION
     members = {name: getattr(solution, name) for name in (*_TEXTS, *_FIGURES[version])}
     if solution._fingerprint is not None:
         members["fingerprint"] = f"{solution._fingerprint:016x}"
     members |= {name: solution._array(name) for names in _LISTS[version] for name in names}
     members["flows"] = {name: solution._array(f"flows.{name}") for name in _FLOWS[version]}
-    if solution.history is not None:
-        members["history"] = vars(solution.history)
+    for name in ("certificate", "history"):
+        if (group := getattr(solution, name)) is not None:
+            members[name] = vars(group)
     return version, members
 
 
@@ -82,13 +89,26 @@ def load_solution(path: PathLike) -> Solution:
         history = members.pop("history", None)
         texts = _TEXTS if version == 1 else (*_TEXTS, "fingerprint")
         lists = [name for names in _LISTS[version] for name in names]
-        _check_keys("the solution", members, (*texts, *_FIGURES[version], *lists, "flows"))
+        groups = ("flows",) if version < 3 else ("flows", "certificate")
+        _check_keys("the solution", members, (*texts, *_FIGURES[version], *lists, *groups))
         for name in texts:
             if not isinstance(members[name], str):
                 raise ValueError(f'"{name}" must be text')
         steps = None if history is None else History(**_group("history", history, _HISTORY_FIELDS))
         stored, fingerprint = _stored(members, version), _fingerprint(members.get("fingerprint"))
-        return Solution(stored, members["method"], members["message"], steps, fingerprint)
+        proof = None if version < 3 else _certificate(members["certificate"], stored)
+        return Solution(stored, members["method"], members["message"], steps, fingerprint, proof)
+
+
+def _certificate(members: Any, stored: Stored) -> Certificate:
+    """Only its shape is checked. Whether its multipliers prove anything is for `verify` to say."""
+    _check_keys("certificate", members, CERTIFICATE_FIELDS)
+    arrays = {name: _numbers(f"certificate.{name}", members[name]) for name in CERTIFICATE_ARRAYS}
+    for name, table in CERTIFICATE_ARRAYS.items():
+        found, rows = len(arrays[name]), len(stored.column(_COUNTED_BY[table]))
+        if found != rows:
+            raise ValueError(f"certificate.{name} has {found:,} values, for {rows:,} {table}")
+    return Certificate(**arrays, bound_j=_joules(members, "bound_j"))
 
 
 def _fingerprint(text: str | None) -> int | None:
@@ -119,15 +139,15 @@ def _arrays(members: Mapping[str, Any], version: int) -> Arrays:
         arrays |= _columns(members, names)
     flows = _group("flows", members["flows"], _FLOWS[version])
     arrays |= {f"flows.{name}": values for name, values in flows.items()}
-    for name, kind, counted_by in (
-        ("flows.user", "user", "slot_s"),
-        ("flows.server", "server", "frame_s"),
-        ("flows.path", "link", "link_price"),
-        ("run_at", "server", "frame_s"),
+    for name, kind, table in (
+        ("flows.user", "user", "users"),
+        ("flows.server", "server", "cells"),
+        ("flows.path", "link", "links"),
+        ("run_at", "server", "cells"),
     ):
         if name in arrays:
-            arrays[name] = _indices(name, arrays[name], kind, len(arrays[counted_by]))
-    return from_version_1(arrays) if version == 1 else arrays
+            arrays[name] = _indices(name, arrays[name], kind, len(arrays[_COUNTED_BY[table]]))
+    return from_version_1(arrays) if version == 1 else from_version_2(arrays)
 
 
 def _indices(label: str, values: Floats, kind: str, end: int) -> Indices:

@@ -8,14 +8,15 @@ from math import inf
 
 import numpy as np
 
-from .. import _native
 from .._model.allocation import best_local_hz
 from .._model.columns import LOCAL, Floats, Mask
 from .._model.fields import ARRAYS, Arrays, Status, Stored, empty_arrays, relative_gap
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._model.tables import Links, Users
+from .._native import RawSolution
 from .infeasibility import explain_infeasibility, name_of
+from .messages import INVALID_BOUND
 from .settings import Settings, raw_problem
 
 # --- What the baselines share: a time limit, and a status against the problem as given.
@@ -69,24 +70,27 @@ def solve_restricted(
     clock = Clock(settings)
     best = raw_problem(problem).solve(clock.settings(share=0.5), None)
     found = search(clock)
-    bound = min(_bound(problem, best, found.cost_j, clock), found.cost_j)
+    proof = _best_bound(problem, best, found.cost_j, clock)
+    is_invalid = proof.reason[0] == "invalid_bound" or proof.contradicts(found.cost_j)
+    bound = 0.0 if is_invalid else min(proof.lower_bound_j, found.cost_j)
     gap = relative_gap(found.cost_j, bound)
-    status: Status = "unsolved" if gap == inf else "optimal" if gap <= settings.gap else "feasible"
+    is_proved = gap <= settings.gap and not is_invalid
+    status: Status = "unsolved" if gap == inf else "optimal" if is_proved else "feasible"
     stored = Stored(status, found.cost_j, found.energy_j, bound, found.iterations, found.arrays)
-    message = f"{found.summary} {_status_text(status, gap, found, best)}"
-    return Solution(stored, method, message, None, problem._fingerprint())
+    text = INVALID_BOUND if is_invalid else _status_text(status, gap, found, best)
+    return Solution(stored, method, f"{found.summary} {text}", None, problem._fingerprint(), proof)
 
 
-def _bound(problem: Problem, best: _native.RawSolution, cost_j: float, clock: Clock) -> float:
-    """The proved bound, tightened if only its own slack could hide that `cost_j` is optimal."""
+def _best_bound(problem: Problem, best: RawSolution, cost_j: float, clock: Clock) -> RawSolution:
+    """`best`, or a tighter solve if only its own gap could hide that `cost_j` is optimal."""
     settings, bound = clock.settings(), best.lower_bound_j
     if best.status == "optimal" and settings.gap < relative_gap(cost_j, bound) < 2 * settings.gap:
         closer = raw_problem(problem).solve(settings._replace(gap=settings.gap / 100), None)
-        return max(bound, closer.lower_bound_j)
-    return bound
+        return closer if closer.lower_bound_j > bound else best
+    return best
 
 
-def _status_text(status: Status, gap: float, found: Attempt, best: _native.RawSolution) -> str:
+def _status_text(status: Status, gap: float, found: Attempt, best: RawSolution) -> str:
     if status == "unsolved":
         return _WITHOUT_ALLOCATION.get(best.status, 'Method "optimal" finds an allocation.')
     if status == "feasible" and best.cost_j < found.cost_j:

@@ -95,7 +95,7 @@ def _of_batch(problem: Problem, batch: Batch, size: int | None) -> RawAllocation
             raise ValueError(f"the batch is of a problem with {theirs:,} {table}, not {ours:,}")
     if size not in (None, len(batch)):
         raise ValueError(f"the batch has {len(batch):,} rows, but the columns have {size:,}")
-    return of_solver(problem, len(batch), batch._with_flows())
+    return of_solver(problem, len(batch), batch._all_columns())
 
 
 def _check_feasibility(
@@ -114,7 +114,7 @@ def _with_best_resources(
     problem, run_at = stack.problem, given.users["run_at"]
     decided = varied | {"run_at": run_at.reshape(given.size, len(problem.users)).astype(float)}
     best = solve_varied(problem, decided, checked_settings(DEFAULT_GAP, None, None))
-    proposed = of_solver(problem, given.size, best._with_flows())
+    proposed = of_solver(problem, given.size, best._all_columns())
     checked = FeasibilityCheck(
         stack, replace(proposed, users=proposed.users | given.users), tolerance
     )

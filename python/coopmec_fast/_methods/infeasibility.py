@@ -1,13 +1,13 @@
 """Infeasibility diagnostics: puts the solver's infeasibility certificate into words."""
 
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from math import inf, log2
 
 import numpy as np
 
 from .._model.columns import ANYWHERE, LOCAL, Floats
-from .._model.fields import Reason
+from .._model.fields import RESOURCE_PRICES, Reason
 from .._model.problem import Problem
 from .._model.tables import Cells, Users
 
@@ -209,18 +209,18 @@ def _deadline(problem: Problem, rows: list[int], needed: float, available: float
 
 
 def _together(problem: Problem, rows: list[int], needed: float, available: float) -> str:
-    """Rows count servers, then links, then cells' bands or airtime, then users' own radios."""
-    cells, links = len(problem.cells), len(problem.links)
-    starts = (0, cells, cells + links, 2 * cells + links, inf)
-    servers, lines, bands, radios = (
-        [row - int(start) for row in rows if start <= row < end] for start, end in pairwise(starts)
+    """`rows` are the solver's capacity rows, which run through each kind of resource in turn."""
+    starts = accumulate((len(getattr(problem, t)) for t in RESOURCE_PRICES.values()), initial=0)
+    servers, lines, radios, bands, caps = (
+        [row - start for row in rows if start <= row < end] for start, end in pairwise(starts)
     )
     shared = "airtime" if problem.access == "tdma" else "bandwidth_hz"
     parts = [
         _listed("server", problem.cells.name, servers) if servers else "",
         f"the capacity_bps of {_listed_links(problem, lines)}" if lines else "",
-        f"the {shared} of {_listed('cell', problem.cells.name, bands)}" if bands else "",
-        f"the band or max_power_w of {_listed('user', problem.users.name, radios)}" * bool(radios),
+        f"the {shared} of {_listed('cell', problem.cells.name, radios)}" if radios else "",
+        f"the dedicated band of {_listed('user', problem.users.name, bands)}" if bands else "",
+        f"the max_power_w of {_listed('user', problem.users.name, caps)}" if caps else "",
     ]
     return (
         "the work that the phones cannot keep is too much for these together: "

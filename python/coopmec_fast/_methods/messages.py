@@ -100,6 +100,10 @@ _STOPS = {
     "stalled": ("The solver could get no further", "Check for values many decades apart"),
     "absurd_power": ("The search ran into an absurd transmit power", "Set max_power_w"),
 }
+INVALID_BOUND = (
+    'The proof contradicts the allocation, so the status "optimal" is withheld. This is a bug in '
+    "coopmec_fast: please report it, with the problem saved by problem.save(path)."
+)
 _UNEVEN_ROUTES = (
     "Under TDMA, the proof can take long where many cells share servers or links on routes that "
     'differ in latency or fee. Raise max_nodes, accept a larger gap, or use access="fdma".'
@@ -142,6 +146,8 @@ def _without_allocation(problem: Problem, answer: Source) -> str:
 
 
 def _with_allocation(names: tuple[str, ...] | None, uneven: bool, answer: Source) -> str:
+    if answer.reason[0] == "invalid_bound":
+        return INVALID_BOUND
     gap = relative_gap(answer.cost_j, answer.lower_bound_j)
     within = f"within {gap:.1e} of the optimum"
     if answer.status == "optimal":

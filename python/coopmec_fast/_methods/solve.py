@@ -25,7 +25,7 @@ def _solve_optimal(
     start = None if warm_start is None else _raw_solution(problem, warm_start)
     answer = raw_problem(problem).solve(settings, start)
     message = later_message(problem, answer)
-    return Solution(answer, "optimal", message, None, problem._fingerprint())
+    return Solution(answer, "optimal", message, None, problem._fingerprint(), answer)
 
 
 def _raw_solution(problem: Problem, earlier: Solution) -> _native.RawSolution | None:

@@ -12,8 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
-from .._model.columns import Floats, Indices
-from .._model.fields import ARRAYS, NO_REASON, USER_PRICES, Arrays, Reason, Stored, without_padding
+from .._model.columns import TABLES, Floats, Indices
+from .._model.fields import (
+    ARRAYS,
+    NO_REASON,
+    USER_PRICES,
+    Arrays,
+    Reason,
+    Stored,
+    certificate_at,
+    certificate_columns,
+    from_version_2,
+    without_padding,
+)
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._model.variants import Varied, varied_columns
@@ -66,14 +77,16 @@ class Batch:
     ) -> None:
         """`columns` has FIGURES and ARRAYS. Flows stand one problem after another.
 
-        They are half of a batch's cost and seldom read, so `later` may give them when asked.
+        They and the certificates are half of a batch's cost and seldom read, so `later` may give
+        them when asked.
         """
         self._problem, self._varied, self._reasons = copy(problem), varied, reasons
+        columns = from_version_2(columns) if "bit_price" not in columns else columns
         self._columns = {name: _shaped(problem, columns, name) for name in columns}
         self._later = later
         self._flow_starts = np.append(0, np.cumsum(self._columns["flow_count"]))
         for name, values in self._columns.items():
-            if name not in USER_PRICES and not name.startswith("flow"):
+            if name not in USER_PRICES and not name.startswith(("flow", "certificate")):
                 # `batch[i]` reads the same memory, so only the copies may be changed.
                 setattr(self, name, values.copy() if name in _FIGURES else values)
         self.status = _STATUSES[self._columns["status"]]
@@ -86,10 +99,11 @@ class Batch:
         row = self._row(index)
         return self._problem._variant({name: values[row] for name, values in self._varied.items()})
 
-    def _with_flows(self) -> Arrays:
+    def _all_columns(self) -> Arrays:
         if (later := self._later) is not None:
-            flows = {name: later(name) for name in _FLOW_ARRAYS}
-            self._columns = self._columns | {n: _shaped(self._problem, flows, n) for n in flows}
+            rows = {table: len(getattr(self._problem, table)) for table in TABLES}
+            rest = {name: later(name) for name in _FLOW_ARRAYS} | certificate_columns(later, rows)
+            self._columns = self._columns | {n: _shaped(self._problem, rest, n) for n in rest}
             self._later = None
         return self._columns
 
@@ -104,7 +118,7 @@ class Batch:
         if isinstance(index, slice | list) or np.ndim(index):
             return self._part(index)
         row, problem = self._row(index), self.problem(index)
-        flows, columns = slice(*self._flow_starts[row : row + 2]), self._with_flows()
+        flows, columns = slice(*self._flow_starts[row : row + 2]), self._all_columns()
         arrays = {
             name: columns[name][flows if table == "flows" else row]
             for name, table in ARRAYS.items()
@@ -117,8 +131,8 @@ class Batch:
         own = {name: values.copy() for name, values in arrays.items()}
         reason = self._reasons.get(row, NO_REASON)
         stored = Stored(_STATUSES.item(status), cost_j, energy_j, bound_j, steps, own, reason)
-        message = later_message(problem, stored)
-        return Solution(stored, "optimal", message, None, problem._fingerprint())
+        message, certificate = later_message(problem, stored), certificate_at(columns, row)
+        return Solution(stored, "optimal", message, None, problem._fingerprint(), certificate)
 
     def _row(self, index: int) -> int:
         row = as_index(index)
@@ -135,7 +149,7 @@ class Batch:
         flows = np.arange(counts.sum()) + np.repeat(moved_by, counts)
         columns = {
             name: values[flows if name.startswith("flows.") else rows]
-            for name, values in self._with_flows().items()
+            for name, values in self._all_columns().items()
         }
         known = self._reasons
         reasons = {new: known[old] for new, old in enumerate(rows.tolist()) if old in known}
@@ -146,7 +160,7 @@ class Batch:
         return (self[row] for row in range(len(self)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Batch, (self._problem, self._varied, self._with_flows(), self._reasons)
+        return Batch, (self._problem, self._varied, self._all_columns(), self._reasons)
 
     def __repr__(self) -> str:
         counts = zip(*np.unique(self.status, return_counts=True), strict=True)

@@ -64,7 +64,7 @@ def solve_subgradient(
     local, offload, rhos, deltas = run.history().reshape(-1, 4).T
     history = History(local + offload, local, offload, rhos, deltas)
     message = partial(_explain, later_message(problem, answer), answer, converged)
-    return Solution(answer, "subgradient", message, history, problem._fingerprint())
+    return Solution(answer, "subgradient", message, history, problem._fingerprint(), answer)
 
 
 def _first_rho(problem: Problem) -> float:

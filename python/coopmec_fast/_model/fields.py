@@ -1,6 +1,6 @@
 """The arrays of a solution, by name, and the plain holders of them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf, nan
 from typing import Any, Literal, Protocol
@@ -24,7 +24,8 @@ PAPER_FLOW_FIELDS = ("user", "server", "bits", "hz")
 
 USER_FIELDS = (*PAPER_USER_FIELDS, "finish_s", "bandwidth_hz", "run_at")
 #: Per user too, but only sensitivities read them.
-USER_PRICES = ("band_price", "power_price")
+RADIO_PRICES = ("band_price", "power_price")
+USER_PRICES = (*RADIO_PRICES, "bit_price", "delay_price")
 CELL_FIELDS = ("frame_s", "server_price", "time_price")
 LINK_FIELDS = ("link_price",)
 RADIO_FIELDS = ("slot_s", "bandwidth_hz", "power_w")
@@ -37,6 +38,17 @@ ARRAYS = {
     **dict.fromkeys(LINK_FIELDS, "links"),
     **{f"flows.{name}": "flows" for name in FLOW_FIELDS},
 }
+
+#: The price of each kind of resource and its table, in the order of the solver's capacity rows.
+RESOURCE_PRICES = {
+    "server_price": "cells",
+    "link_price": "links",
+    "radio_price": "cells",
+    "band_price": "users",
+    "power_price": "users",
+}
+CERTIFICATE_ARRAYS = RESOURCE_PRICES | {"user_price": "users"}
+CERTIFICATE_FIELDS = (*CERTIFICATE_ARRAYS, "bound_j")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +95,57 @@ class History:
         return len(self.rho)
 
 
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The multipliers behind a solution's lower bound, or behind its proof of infeasibility.
+
+    Attributes:
+        server_price, link_price: Joules per Hz of each server, and per bit/s of each link.
+        radio_price: For each cell: joules per second of airtime (TDMA), or per Hz of band (FDMA).
+        band_price, power_price: For each user: joules per Hz of a dedicated band, and per watt.
+        user_price: For split tasks with bands, the cost of a bit on the user's cheapest route.
+            For whole tasks under TDMA, what the user is paid for each second of the frame.
+        bound_j: The bound that the solver proved before any branching; inf if infeasible.
+    """
+
+    server_price: Floats
+    link_price: Floats
+    radio_price: Floats
+    band_price: Floats
+    power_price: Floats
+    user_price: Floats
+    bound_j: float
+
+    def __post_init__(self) -> None:
+        for name in CERTIFICATE_ARRAYS:
+            getattr(self, name).setflags(write=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
+
+def certificate_columns(column: Callable[[str], NDArray[Any]], rows: Mapping[str, int]) -> Arrays:
+    """The extension's certificates, stacked field by field, for tables of so many `rows`."""
+
+    def padded(name: str, width: int) -> Floats:  # The extension leaves out trailing zeros.
+        given = column(f"certificate.{name}")
+        return np.hstack([given, np.zeros((len(given), width - given.shape[1]))])
+
+    ends = np.cumsum([rows[table] for table in RESOURCE_PRICES.values()])
+    values = np.split(padded("prices", ends[-1]), ends[:-1], axis=1)
+    values += [padded("users", rows["users"]), np.fmax(column("certificate.bound_j"), 0.0)]
+    return {f"certificate.{n}": v for n, v in zip(CERTIFICATE_FIELDS, values, strict=True)}
+
+
+def certificate_at(columns: Arrays, row: int) -> Certificate | None:
+    """One row of `certificate_columns`. A batch from an old pickle has none."""
+    if "certificate.bound_j" not in columns:
+        return None
+    arrays = {name: columns[f"certificate.{name}"][row].copy() for name in CERTIFICATE_ARRAYS}
+    return Certificate(**arrays, bound_j=columns["certificate.bound_j"].item(row))
+
+
 class Source(Protocol):
     """Where a solution's values come from: the solver's answer, or `Stored`."""
 
@@ -120,6 +183,7 @@ class Stored:
         self.__dict__.update(state)
         if "cost_j" not in state:
             self.__dict__.update(cost_j=self.energy_j, arrays=from_version_1(state["arrays"]))
+        self.__dict__["arrays"] = from_version_2(self.arrays)
 
 
 def empty_arrays(**rows: int) -> Arrays:
@@ -147,6 +211,11 @@ def from_version_1(old: Mapping[str, NDArray[Any]]) -> Arrays:
         "flows.slot_s": old["slot_s"][user],
         "flows.power_w": old["power_w"][user],
     }
+
+
+def from_version_2(old: Mapping[str, NDArray[Any]]) -> Arrays:
+    """Add the users' prices that version 2 lacks, as 0. It has no certificate either."""
+    return {name: np.zeros(old["slot_s"].shape) for name in USER_PRICES} | dict(old)
 
 
 def without_padding(path: Indices) -> Indices:

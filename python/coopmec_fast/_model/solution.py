@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .._native import RawSolution
 from .._support.atomic import PathLike
 from .._support.formatting import html_table, html_text
 from .columns import ANYWHERE, Floats, Indices
@@ -14,11 +15,14 @@ from .fields import (
     ARRAYS,
     FLOW_FIELDS,
     USER_FIELDS,
+    Certificate,
     Flows,
     History,
     Source,
     Status,
     Stored,
+    certificate_at,
+    certificate_columns,
     relative_gap,
 )
 from .problem import write
@@ -47,11 +51,19 @@ class _Array(Generic[_Values]):
 class Solution:
     """The result of `solve`. Without an allocation `cost_j` is inf and the arrays are zero.
 
-    Arrays are read-only. They and the message are made on first use, so that a loop that reads
-    only the cost pays for nothing else.
+    Arrays are read-only. They, the message and the certificate are made on first use, so that a
+    loop that reads only the cost pays for nothing else.
     """
 
-    __slots__ = ("_arrays", "_fingerprint", "_history", "_message", "_method", "_source")
+    __slots__ = (
+        "_arrays",
+        "_certificate",
+        "_fingerprint",
+        "_history",
+        "_message",
+        "_method",
+        "_source",
+    )
 
     offloaded_bits = _Array[Floats]("The bits that each user sends.")
     local_hz = _Array[Floats]("The speed of each phone.")
@@ -73,10 +85,14 @@ class Solution:
         message: str | Callable[[], str],
         history: History | None = None,
         fingerprint: int | None = None,
+        certificate: Certificate | RawSolution | None = None,
     ) -> None:
-        """`fingerprint` is that of the problem solved. Only a solution of version 1 has none."""
+        """`fingerprint` is that of the problem solved. Only a solution of version 1 has none.
+
+        `certificate` may be the solver's result that holds it. Versions 1 and 2 have none.
+        """
         self._source, self._method, self._message, self._history = source, method, message, history
-        self._fingerprint = fingerprint
+        self._fingerprint, self._certificate = fingerprint, certificate
         self._arrays: dict[str, NDArray[Any]] = {}
 
     @property
@@ -117,6 +133,16 @@ class Solution:
         return relative_gap(self.cost_j, self.lower_bound_j)
 
     @property
+    def certificate(self) -> Certificate | None:
+        """The multipliers behind `lower_bound_j`; None if an older release stored the solution."""
+        known = self._certificate
+        if isinstance(known, RawSolution):
+            rows = {"users": self.slot_s, "cells": self.frame_s, "links": self.link_price}
+            columns = certificate_columns(known.column, {name: len(rows[name]) for name in rows})
+            known = self._certificate = certificate_at(columns, 0)
+        return known
+
+    @property
     def iterations(self) -> int:
         return self._source.iterations
 
@@ -143,7 +169,8 @@ class Solution:
     def __reduce__(self) -> tuple[Any, ...]:
         figures = self.cost_j, self.energy_j, self.lower_bound_j, self.iterations
         stored = Stored(self.status, *figures, {name: self._source.column(name) for name in ARRAYS})
-        return Solution, (stored, self.method, self.message, self.history, self._fingerprint)
+        rest = self.method, self.message, self.history, self._fingerprint, self.certificate
+        return Solution, (stored, *rest)
 
     def __repr__(self) -> str:
         if self.cost_j == inf:

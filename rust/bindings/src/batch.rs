@@ -1,6 +1,6 @@
 //! A solved batch.
 
-use crate::fields::{RawReason, floats, integers, link_or_flow_column, position, raw_reason};
+use crate::fields::{RawReason, floats, integers, joined_column, position, raw_reason};
 use crate::problem::RawProblem;
 use crate::running;
 use crate::settings::{Options, settings};
@@ -70,7 +70,7 @@ impl RawBatch {
             ("lower_bound_j", _) => each(|solution| solution.lower_bound_j),
             ("run_at", Some(column)) => integers(py, column.try_readonly()?.as_slice()?.iter().map(|&at| at as i64)),
             (_, Some(column)) => column.clone().into_any(),
-            _ => link_or_flow_column(py, &self.solutions.iter().map(|one| &one.allocation).collect::<Vec<_>>(), name)?,
+            _ => joined_column(py, &self.solutions, name)?,
         })
     }
 }

@@ -1,10 +1,10 @@
 //! A solution in the solver's own form. Its arrays are made only when Python asks for them.
 
-use crate::fields::{RawReason, floats, integers, link_or_flow_column, position, raw_reason};
+use crate::fields::{RawReason, floats, integers, joined_column, position, raw_reason};
 use coopmec_model::allocation::{
     Allocation, CELL_FIELDS, CellResult, FLOW_FIELDS, Flow, FlowResult, USER_FIELDS, UserResult,
 };
-use coopmec_model::solution::{Reason, Solution, Status};
+use coopmec_model::solution::{Reason, Solution, Status, bound_contradicts};
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -100,6 +100,11 @@ impl RawSolution {
         raw_reason(&self.0.reason)
     }
 
+    /// Whether the bound lies above the cost of another allocation of the same problem.
+    fn contradicts(&self, cost_j: f64) -> bool {
+        bound_contradicts(cost_j, self.0.lower_bound_j, self.0.allocation.constraint_worth_j)
+    }
+
     fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
         let allocation = &self.0.allocation;
         let (users, cells) = (allocation.users.iter(), allocation.cells.iter());
@@ -107,7 +112,7 @@ impl RawSolution {
             _ if name == "run_at" => Ok(integers(py, users.map(|user| user.run_at as i64))),
             (Some(field), _) => Ok(floats(py, users.map(|user| user.values()[field]))),
             (_, Some(field)) => Ok(floats(py, cells.map(|cell| cell.values()[field]))),
-            _ => link_or_flow_column(py, &[allocation], name),
+            _ => joined_column(py, std::slice::from_ref(&self.0), name),
         }
     }
 }

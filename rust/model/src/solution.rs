@@ -114,15 +114,15 @@ impl Solution {
             _ => Certificate::default(),
         };
         let (cost, bound) = (allocation.cost_j, bound.max(0.0));
-        // An allocation that uses its tolerance can cost less than the optimum, by its multipliers times its violations.
-        let explained = PRIMAL_FEASIBILITY * (cost + allocation.constraint_worth_j);
         let (status, reason, lower_bound_j) = match reason {
             Reason::Infeasible(_) if cost == f64::INFINITY => (Status::Infeasible, reason, f64::INFINITY),
             Reason::Stalled if cost == f64::INFINITY && bound > UNPHYSICAL_COST_J => {
                 (Status::Unsolved, Reason::NumericalLimit, if bound.is_finite() { bound } else { 0.0 })
             }
             _ if cost == f64::INFINITY => (Status::Unsolved, reason, if bound.is_finite() { bound } else { 0.0 }),
-            _ if bound > cost + explained || matches!(reason, Reason::Infeasible(_)) => {
+            _ if bound_contradicts(cost, bound, allocation.constraint_worth_j)
+                || matches!(reason, Reason::Infeasible(_)) =>
+            {
                 (Status::Feasible, Reason::InvalidBound, 0.0)
             }
             _ if gap_is_closed(cost, bound, gap) => (Status::Optimal, Reason::None, bound.min(cost)),
@@ -135,6 +135,13 @@ impl Solution {
     pub fn with_certificate(self, certificate: Certificate) -> Self {
         if self.certificate.bound_j == f64::INFINITY { self } else { Self { certificate, ..self } }
     }
+}
+
+/// Whether `bound` passes `cost` by more than the feasibility tolerance explains. An allocation that uses the tolerance
+/// can cost less than the optimum, by the multipliers times its violations.
+#[inline]
+pub fn bound_contradicts(cost: f64, bound: f64, constraint_worth_j: f64) -> bool {
+    bound > cost + PRIMAL_FEASIBILITY * (cost + constraint_worth_j)
 }
 
 /// Whether `bound` proves `cost` to within the relative `gap`.

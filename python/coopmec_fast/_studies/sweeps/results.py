@@ -50,7 +50,7 @@ class BatchRows:
         return np.asarray(getattr(self._batch, name))
 
     def flows(self, name: str) -> NDArray[Any]:
-        return np.asarray(self._batch._with_flows()[f"flows.{name}"])
+        return np.asarray(self._batch._all_columns()[f"flows.{name}"])
 
 
 class SolutionRows:
