@@ -84,7 +84,13 @@ class RawProblem:
         links: dict[str, Any],
     ) -> Self: ...
     def replace(self, columns: dict[str, NDArray[Any]]) -> RawProblem: ...
-    def solve(self, options: _Options, warm_start: RawSolution | None) -> RawSolution: ...
+    def solve(
+        self,
+        options: _Options,
+        warm_start: RawSolution | None = None,
+        make_display: Callable[[], object] | None = None,
+        log: Callable[[list[tuple[Any, ...]]], object] | None = None,
+    ) -> RawSolution: ...
 
 @final
 class RawBatch:

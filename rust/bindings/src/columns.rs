@@ -3,7 +3,7 @@
 //! The rules and every message are Python's. It says which ranges are valid, and checks other values itself.
 
 use crate::arrays::copied;
-use numpy::{Element, PyArray1, PyArrayMethods};
+use numpy::{Element, PyArray1, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyKeyError, PyTypeError};
 use pyo3::intern;
 use pyo3::prelude::*;
@@ -56,14 +56,14 @@ struct Column {
 
 impl Column {
     /// None unless `given` is of an ordinary type and within a valid range.
-    fn read(&self, given: &Bound<'_, PyAny>) -> Option<Input> {
+    fn read(&self, given: &Bound<'_, PyAny>, max_rows: usize) -> Option<Input> {
         if given.is_none() {
             return self.rule.default.map(Input::One).or(self.rule.seed.is_none().then_some(Input::Absent));
         }
         if let Some(value) = number(given) {
             return self.is_valid(&[value]).then_some(Input::One(value));
         }
-        numbers(given).filter(|values| self.is_valid(values)).map(Input::Each)
+        numbers(given, max_rows).filter(|values| self.is_valid(values)).map(Input::Each)
     }
 
     fn is_valid(&self, values: &[f64]) -> bool {
@@ -105,12 +105,17 @@ fn number(given: &Bound<'_, PyAny>) -> Option<f64> {
     ordinary.then(|| given.extract::<f64>().ok()).flatten().map(|value| value + 0.0)
 }
 
-/// Exact types only: a subclass of ndarray may carry a mask or a unit.
-fn numbers(given: &Bound<'_, PyAny>) -> Option<Vec<f64>> {
-    if let Ok(floats) = given.cast_exact::<PyArray1<f64>>() {
+/// Exact types only: a subclass of ndarray may carry a mask or a unit. The limit comes before the copy, since a
+/// broadcast array can have more rows than fit in memory.
+fn numbers(given: &Bound<'_, PyAny>, max_rows: usize) -> Option<Vec<f64>> {
+    if let Ok(floats) = given.cast_exact::<PyArray1<f64>>()
+        && floats.len() <= max_rows
+    {
         return copied(floats, |value| value + 0.0).ok();
     }
-    if let Ok(integers) = given.cast_exact::<PyArray1<i64>>() {
+    if let Ok(integers) = given.cast_exact::<PyArray1<i64>>()
+        && integers.len() <= max_rows
+    {
         return copied(integers, |value| value as f64).ok();
     }
     given.cast_exact::<PyList>().ok()?.iter().map(|item| number(&item)).collect()
@@ -167,14 +172,14 @@ impl ColumnStore {
         Ok(Self { columns, max_rows })
     }
 
-    /// A copy of a contiguous array, whatever its values, and its statistics.
+    /// A copy of an array, whatever its values, and its statistics.
     fn store<'py>(
         &self,
         name: &Bound<'py, PyAny>,
         values: &Bound<'py, PyAny>,
     ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyTuple>)> {
         let column = self.column(name).ok_or_else(|| PyKeyError::new_err(name.to_string()))?;
-        let values = numbers(values).ok_or_else(|| PyTypeError::new_err("not an ndarray of numbers"))?;
+        let values = numbers(values, usize::MAX).ok_or_else(|| PyTypeError::new_err("not an ndarray of numbers"))?;
         column.store(name.py(), values).map(|stored| (stored.array, stored.stats))
     }
 
@@ -183,7 +188,8 @@ impl ColumnStore {
     fn fill(&self, state: &Bound<'_, PyDict>, given: &Bound<'_, PyDict>, mut rows: Option<usize>) -> PyResult<bool> {
         let mut read = Vec::with_capacity(given.len());
         for (name, values) in given {
-            let Some((column, values)) = self.column(&name).and_then(|column| Some((column, column.read(&values)?)))
+            let Some((column, values)) =
+                self.column(&name).and_then(|column| Some((column, column.read(&values, self.max_rows)?)))
             else {
                 return Ok(false);
             };

@@ -6,6 +6,7 @@ mod columns;
 mod fields;
 mod network;
 mod problem;
+mod progress;
 mod running;
 mod settings;
 mod solution;
@@ -13,7 +14,8 @@ mod subgradient;
 
 use pyo3::prelude::*;
 
-#[pymodule]
+// `arrays` relies on the GIL, so a free-threaded Python must switch it on.
+#[pymodule(gil_used = true)]
 mod _native {
     #[pymodule_export]
     use crate::batch::RawBatch;

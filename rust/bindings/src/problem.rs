@@ -2,6 +2,7 @@
 
 use crate::arrays::copy_into;
 use crate::network::{Network, Structure};
+use crate::progress::Reporter;
 use crate::running;
 use crate::settings::{Options, settings};
 use crate::solution::RawSolution;
@@ -110,18 +111,33 @@ impl RawProblem {
         Ok(Self(Arc::new(data)))
     }
 
-    fn solve(&self, py: Python<'_>, options: Options, warm_start: Option<&RawSolution>) -> PyResult<RawSolution> {
+    /// See [`Reporter`] for `make_display` and `log`.
+    #[pyo3(signature = (options, warm_start=None, make_display=None, log=None))]
+    fn solve(
+        &self,
+        py: Python<'_>,
+        options: Options,
+        warm_start: Option<&RawSolution>,
+        make_display: Option<Py<PyAny>>,
+        log: Option<Py<PyAny>>,
+    ) -> PyResult<RawSolution> {
+        let reporter = Reporter::new(log, make_display);
+        let monitor = Arc::clone(&reporter.monitor);
         let (data, settings, network) = (Arc::clone(&self.0), settings(options), &self.0.structure.network);
         let fits = |earlier: &Allocation| (earlier.cells.len(), earlier.users.len()) == (network.cells, network.users);
         let earlier = warm_start.map(|earlier| Arc::clone(&earlier.0)).filter(|earlier| fits(&earlier.allocation));
         let solve = move |interrupted: Interrupt| {
             let (earlier, structure) = (earlier.as_ref().map(|earlier| &earlier.allocation), &data.structure);
             structure.with_solver(|solver| {
-                solver.solve(&data.problem(), &structure.layouts, &settings, earlier, interrupted, None)
+                solver.solve(&data.problem(), &structure.layouts, &settings, earlier, interrupted, Some(&monitor))
             })
         };
-        let slow = self.0.structure.is_slow();
-        if slow { running::run_detached(py, solve) } else { running::run_inline(py, |_| Ok(()), solve) }
-            .map(RawSolution::from)
+        let tick = |py: Python<'_>| reporter.update(py);
+        let result = match self.0.structure.is_slow() {
+            true => running::run_detached(py, tick, solve),
+            false => running::run_inline(py, tick, solve),
+        };
+        let closed = reporter.close(py);
+        result.and_then(|solution| closed.map(|()| solution.into()))
     }
 }

@@ -46,24 +46,21 @@ pub fn run_inline<T: Send>(
 /// factorisation. After Ctrl-C that thread is left to stop at its next poll.
 pub fn run_detached<T: Send + 'static>(
     py: Python<'_>,
+    tick: impl Fn(Python<'_>) -> PyResult<()> + Sync,
     work: impl FnOnce(Interrupt) -> Result<T, Failure> + Send + 'static,
 ) -> PyResult<T> {
     let (abandoned, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), channel());
     let flag = Arc::clone(&abandoned);
     std::thread::Builder::new().spawn(move || sender.send(work(&|| flag.load(Relaxed))).is_ok())?;
-    let result = run_inline(
-        py,
-        |_| Ok(()),
-        move |interrupted| {
-            loop {
-                match receiver.recv_timeout(Duration::from_millis(POLL_MS)) {
-                    Ok(result) => return result,
-                    Err(RecvTimeoutError::Timeout) if !interrupted() => {}
-                    Err(_) => return Err(Failure::Interrupted),
-                }
+    let result = run_inline(py, tick, move |interrupted| {
+        loop {
+            match receiver.recv_timeout(Duration::from_millis(POLL_MS)) {
+                Ok(result) => return result,
+                Err(RecvTimeoutError::Timeout) if !interrupted() => {}
+                Err(_) => return Err(Failure::Interrupted),
             }
-        },
-    );
+        }
+    });
     abandoned.store(true, Relaxed);
     result
 }
