@@ -1,12 +1,19 @@
-//! A problem's constants, laid out in the lanes of one block.
+//! The model's constants, in the lanes of one block.
 
-use crate::user::{User, read};
-use coopmec_blocks::lane_map::LaneMap;
-use coopmec_blocks::phone::Phone;
-use coopmec_model::problem::{Access, Column, Columns, Problem};
+use crate::unit_cost::BitData;
+use coopmec_blocks::gather::{self, PerLane};
+use coopmec_blocks::{field, lane_map::LaneMap, phone::Phone};
+use coopmec_model::model::{Model, PathStages};
+use coopmec_model::{problem::Access, tolerances::BITS_ROUNDING, user::User};
 use coopmec_numerics::lanes::Lanes;
+use std::f64::consts::LN_2;
 
-/// What is minimised.
+/// Bits that are not sent lie on a *segment*: an interval with a smooth convex cost. The phone's energy is cubic above
+/// its lowest speed, and linear at it.
+pub const SEGMENTS: usize = 2;
+pub const CUBIC: usize = 0;
+pub const LINEAR: usize = 1;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Objective {
     Cost,
@@ -18,43 +25,59 @@ pub enum Objective {
     },
 }
 
-/// One path of each cell.
+/// Eight users.
 #[derive(Clone, Copy)]
+pub struct UserData<V> {
+    /// `max_sent` is 0 for a user who sends nothing.
+    pub phone: Phone<V>,
+    /// The bits between `min_sent` and `max_sent` on each segment.
+    pub widths: [V; SEGMENTS],
+    pub bit: BitData<V>,
+    pub deadline: V,
+    /// `N / h`, in watts.
+    pub noise: V,
+    /// One over the number of its open routes.
+    pub inv_routes: V,
+}
+
+/// One path of each cell.
 pub struct PathData<V> {
     /// Infinite if the path is missing, or has a link that carries nothing.
     pub latency: V,
     /// `d` and its reciprocal, or 0 for no cap.
     pub rate: V,
     pub inv_rate: V,
-    pub fee_per_bit: V,
-    pub fee_per_cycle: V,
+    pub has_rate_cap: bool,
     pub server_hz: V,
-    /// Whether some lane has a cap.
-    pub rated: bool,
+    /// For a bit, and for a cycle.
+    fees: (V, V),
 }
 
+#[derive(Default)]
 pub struct Block<V> {
-    /// Whether links are resources.
-    pub shared: bool,
     pub lanes_per_cell: usize,
     pub paths: Vec<PathData<V>>,
-    pub users: Vec<User<V>>,
+    pub users: Vec<UserData<V>>,
     /// For each row and route: `1 / (Tk - latency)`, or 0 if the route is closed.
     pub inv_windows: Vec<V>,
-    /// Whether each user has a band to itself, and whether any has a power cap.
     pub dedicated: bool,
-    pub capped: bool,
-    /// Whether any user has a cubic part, and a linear part.
-    pub segments: [bool; 2],
-    /// Whether some user must send, and whether one must send more than it may.
-    pub forced: bool,
-    pub stuck: bool,
-    /// What every sender has at stake besides its cost.
-    pub least_stake: f64,
+    pub shares_links: bool,
+    /// Whether some user has a power cap; has each segment; and must send more than it may.
+    pub has_power_cap: bool,
+    pub has_segment: [bool; SEGMENTS],
+    pub has_crossed_bounds: bool,
+    /// What a sender weighs besides its priced cost.
+    pub min_weight: f64,
+}
+
+/// Out of line, since copies of it would add seconds to the build.
+#[inline(never)]
+pub fn zeros<V: Lanes>(count: usize) -> Vec<V> {
+    vec![V::zero(); count]
 }
 
 #[inline(always)]
-pub fn total<V: Lanes>(values: &[V]) -> V {
+pub fn total<'a, V: Lanes>(values: impl IntoIterator<Item = &'a V>) -> V {
     let mut total = V::zero();
     for &value in values {
         total += value;
@@ -62,122 +85,115 @@ pub fn total<V: Lanes>(values: &[V]) -> V {
     total
 }
 
+impl<V: Lanes> UserData<V> {
+    #[inline(always)]
+    fn new(users: &PerLane<User>, objective: Objective) -> Self {
+        let (usable, zero) = (gather::usable_uplinks::<V>(users), V::zero());
+        let noise = usable.only_if_positive(V::one() / field!(users, uplink.snr_per_watt));
+        let airtime = usable.only_if_positive(V::splat(LN_2) / field!(users, uplink.bandwidth_hz));
+        let power = usable.only_if_positive(noise * airtime / field!(users, uplink.max_power_w));
+        let (cycles, energy) = (field!(users, cycles_per_bit), field!(users, weight) * noise * airtime);
+        let (mut phone, mut bit) = (gather::phones(users, usable), BitData { cycles, airtime, energy, power });
+        if let Objective::PhaseOne { radios, .. } = objective {
+            // The phone charges 1 for all the forced bits, on its linear segment, and sending is free.
+            let (bits, breakpoint) = (phone.min_sent, phone.min_sent.at_least(1.0));
+            let cubic = bits.recip_or_zero() / (breakpoint * breakpoint);
+            phone = Phone { cubic, inv_triple_cubic: zero, bits, breakpoint, min_sent: zero, max_sent: bits };
+            // Without a cap on power, any bits can be sent in no time.
+            let power = if radios { power } else { zero };
+            bit = BitData { cycles, airtime: power.only_if_positive(airtime), energy: zero, power };
+        }
+        Self { phone, widths: [zero; SEGMENTS], bit, deadline: field!(users, deadline_s), noise, inv_routes: zero }
+    }
+}
+
 impl<V: Lanes> PathData<V> {
     #[inline(always)]
-    pub fn fee(&self, user: &User<V>) -> V {
-        self.fee_per_cycle.mul_add(user.cycles, self.fee_per_bit)
+    fn new(paths: &PerLane<PathStages>, objective: Objective) -> Self {
+        let (rate, infinite, charged) =
+            (field!(paths, rate_bps), V::splat(f64::INFINITY), objective == Objective::Cost);
+        let carries = rate.min(field!(paths, capacity_bps));
+        let latency = carries.if_positive(field!(paths, latency_s), infinite);
+        let rate = carries.only_if_positive(rate.only_if_less(infinite, rate));
+        let (inv_rate, has_rate_cap) = (rate.recip_or_zero(), rate.any_above(0.0));
+        let fees =
+            if charged { (field!(paths, joules_per_bit), field!(paths, joules_per_cycle)) } else { <_>::default() };
+        Self { latency, rate, inv_rate, has_rate_cap, server_hz: field!(paths, server_hz), fees }
+    }
+
+    #[inline(always)]
+    pub fn fee(&self, bit: &BitData<V>) -> V {
+        self.fees.1.mul_add(bit.cycles, self.fees.0)
     }
 }
 
 impl<V: Lanes> Block<V> {
-    pub fn new(lane_map: &LaneMap, shared: bool) -> Self {
+    #[inline(always)]
+    pub fn load(&mut self, lane_map: &LaneMap, model: &Model, objective: Objective) {
         let (rows, routes) = (lane_map.users.len(), lane_map.routes.len());
-        Self {
-            shared,
+        *self = Self {
             lanes_per_cell: lane_map.lanes_per_cell,
-            paths: Vec::with_capacity(routes),
-            users: Vec::with_capacity(rows),
-            inv_windows: Vec::with_capacity(rows * routes),
-            dedicated: false,
-            capped: false,
-            segments: [false; 2],
-            forced: false,
-            stuck: false,
-            least_stake: 0.0,
+            paths: emptied(&mut self.paths, routes),
+            users: emptied(&mut self.users, rows),
+            inv_windows: emptied(&mut self.inv_windows, rows * routes),
+            dedicated: model.access == Access::Dedicated,
+            shares_links: model.features.shared_links,
+            min_weight: if objective == Objective::Cost { 1e-250 } else { 1.0 },
+            ..Self::default()
+        };
+        for path_index in 0..routes {
+            self.paths.push(PathData::new(&gather::paths(model, lane_map, path_index), objective));
+        }
+        for indices in &lane_map.users {
+            self.add_row(UserData::new(&gather::users(model, indices), objective));
         }
     }
 
-    /// The places of a row's routes, in a list of all rows' routes.
+    /// Opens the users' routes, and fixes at `min_sent` those for whom no route could pay.
     #[inline(always)]
-    pub fn routes_of(&self, row: usize) -> std::ops::Range<usize> {
-        let first = row * self.paths.len();
-        first..first + self.paths.len()
-    }
-
-    /// Turns each user's value into that of all who share its band.
-    #[inline(always)]
-    pub fn pool(&self, by_row: &mut [V]) {
-        if !self.dedicated {
-            let pooled = total(by_row).group_sum(self.lanes_per_cell);
-            by_row.fill(pooled);
-        }
-    }
-
-    /// The weight that counts each band once in a sum over rows and lanes.
-    #[inline(always)]
-    pub fn once(&self) -> f64 {
-        if self.dedicated { 1.0 } else { 1.0 / (self.users.len() * self.lanes_per_cell) as f64 }
-    }
-
-    #[inline(always)]
-    fn load_paths(&mut self, lane_map: &LaneMap, columns: &Columns, fees: f64) {
-        let (zero, endless) = (V::zero(), V::splat(f64::INFINITY));
-        self.paths.clear();
-        for (path_index, route) in lane_map.routes.iter().enumerate() {
-            let (mut latency, mut rate, mut fee_per_bit) = (zero, endless, zero);
-            if path_index > 0 {
-                let read = |column| read::<V>(&columns[column], &route.link, 0.0);
-                for (lane, &parent) in route.parent.iter().enumerate() {
-                    let before = &self.paths[parent as usize];
-                    latency.as_array_mut()[lane] = before.latency.lane(lane);
-                    rate.as_array_mut()[lane] = before.rate.lane(lane);
-                    fee_per_bit.as_array_mut()[lane] = before.fee_per_bit.lane(lane);
-                }
-                let last = read(Column::RateBps);
-                latency = last.min(read(Column::CapacityBps)).if_positive(latency + read(Column::LatencyS), endless);
-                rate = rate.if_positive(rate.min(last), last);
-                fee_per_bit += read(Column::JoulesPerBit) * fees;
-            }
-            let rate = rate.max(latency - f64::MAX).if_less(endless, rate, zero);
-            let read = |column| read::<V>(&columns[column], &route.server, 0.0);
-            let (fee_per_cycle, server_hz) = (read(Column::JoulesPerCycle) * fees, read(Column::ServerHz));
-            let (inv_rate, rated) = (rate.recip_or_zero(), rate.any_above(0.0));
-            self.paths.push(PathData { latency, rate, inv_rate, fee_per_bit, fee_per_cycle, server_hz, rated });
-        }
-    }
-
-    /// Opens the user's routes, and settles those who have no choice to make.
-    #[inline(always)]
-    fn seat(&mut self, mut user: User<V>) {
-        let (zero, first) = (V::zero(), self.inv_windows.len());
-        let (mut routes, mut cheapest) = (zero, V::splat(f64::INFINITY));
+    fn add_row(&mut self, mut user: UserData<V>) {
+        let (first, infinite) = (self.inv_windows.len(), V::splat(f64::INFINITY));
+        let (mut routes, mut cheapest) = (V::zero(), infinite);
         for path in &self.paths {
-            let inv_window = path.server_hz.if_positive((user.deadline - path.latency).recip_or_zero(), zero);
+            let inv_window = path.server_hz.only_if_positive((user.deadline - path.latency).recip_or_zero());
             routes += inv_window.indicator();
-            cheapest = inv_window.if_positive(cheapest.min(user.energy + path.fee(&user)), cheapest);
+            cheapest = inv_window.if_positive(cheapest.min(user.bit.energy + path.fee(&user.bit)), cheapest);
             self.inv_windows.push(inv_window);
         }
-        user.narrow(cheapest);
-        let Phone { min_sent: least, max_sent: most, .. } = user.phone;
+        let (min_sent, max_sent) =
+            (user.phone.min_sent, cheapest.only_if_less(infinite, user.phone.max_profitable(cheapest)));
         for inv_window in &mut self.inv_windows[first..] {
-            *inv_window = most.if_positive(*inv_window, zero);
+            *inv_window = max_sent.only_if_positive(*inv_window);
         }
-        user.inv_routes = routes.recip_or_zero();
-        self.capped |= user.draw.min(most).any_above(0.0);
-        self.segments =
-            [self.segments[0] || user.widths[0].any_above(0.0), self.segments[1] || user.widths[1].any_above(0.0)];
-        self.forced |= least.any_above(0.0);
-        self.stuck |= most.any_less(least);
+        let breakpoint = (user.phone.bits - user.phone.breakpoint).min(max_sent).max(min_sent);
+        for (segment, width) in [(CUBIC, breakpoint - min_sent), (LINEAR, max_sent - breakpoint)] {
+            user.widths[segment] = (width - max_sent * (0.25 * BITS_ROUNDING)).only_if_positive(width);
+            self.has_segment[segment] |= user.widths[segment].any_above(0.0);
+        }
+        (user.phone.max_sent, user.inv_routes) = (max_sent, routes.recip_or_zero());
+        self.has_power_cap |= user.bit.power.min(max_sent).any_above(0.0);
+        self.has_crossed_bounds |= max_sent.any_less(min_sent);
         self.users.push(user);
     }
 
+    /// The indices of a row's routes, in a list of all rows' routes.
     #[inline(always)]
-    pub fn load(&mut self, lane_map: &LaneMap, problem: &Problem, objective: Objective) {
-        let columns = &problem.columns;
-        self.load_paths(lane_map, columns, f64::from(objective == Objective::Cost));
-        self.users.clear();
-        self.inv_windows.clear();
-        (self.capped, self.segments, self.forced, self.stuck) = (false, [false; 2], false, false);
-        self.dedicated = problem.access == Access::Dedicated;
-        self.least_stake = if objective == Objective::Cost { 1e-250 } else { 1.0 };
-        let noise_w = read(&columns[Column::NoiseW], &lane_map.cells, 1.0);
-        let bandwidth = read(&columns[Column::BandwidthHz], &lane_map.cells, 0.0);
-        for indices in &lane_map.users {
-            let mut user = User::read(columns, indices, noise_w, bandwidth);
-            if let Objective::PhaseOne { radios, .. } = objective {
-                user.count_unsent(radios);
-            }
-            self.seat(user);
+    pub fn routes_of(&self, row: usize) -> std::ops::Range<usize> {
+        row * self.paths.len()..(row + 1) * self.paths.len()
+    }
+
+    /// Turns each user's value into the sum over all who share its band.
+    #[inline(always)]
+    pub fn sum_by_band(&self, by_row: &mut [V]) {
+        if !self.dedicated {
+            by_row.fill(total(&*by_row).group_sum(self.lanes_per_cell));
         }
     }
+}
+
+/// Takes the memory of `values`, with room for `count` new ones.
+fn emptied<T>(values: &mut Vec<T>, count: usize) -> Vec<T> {
+    values.clear();
+    values.reserve_exact(count);
+    std::mem::take(values)
 }

@@ -1,59 +1,60 @@
-//! The lower bound. At any prices, no allocation costs less than each user's cheapest plan at those prices, less
-//! the worth of all resources.
+//! The Lagrangian dual function. At any prices, no allocation costs less than the users' least priced costs, minus
+//! the sum of price times capacity.
 
 use crate::iterate::Iterate;
-use crate::view::View;
+use crate::residuals::View;
+use coopmec_model::tolerances::{BOUND_ROUNDING, INFEASIBILITY_MARGIN};
 use coopmec_numerics::lanes::Lanes;
 
-/// The allowance for rounding, as a share of the terms' size.
-pub const ROUNDING: f64 = 2e-14;
-
+/// Its terms, in joules.
 #[derive(Clone, Copy, Default)]
 pub struct DualBound {
-    /// The cost of the users' cheapest plans, and that of sending all that they may.
-    pub plans: f64,
+    /// The users' least priced costs, and what it costs them to send all that they may.
+    pub users: f64,
     pub sending: f64,
-    /// The worth of the caps on rates, and of all other resources.
-    pub rates: f64,
-    pub worth: f64,
+    /// Price times capacity, of the caps on rates and of all other resources.
+    pub rate_caps: f64,
+    pub resources: f64,
 }
 
 impl DualBound {
+    /// Leaves each row's least unit cost in `bit_prices`.
     #[inline(always)]
-    pub fn of_block<V: Lanes>(view: View<V>, iterate: &Iterate<V>) -> Self {
-        let block = view.block;
-        let [mut plans, mut sending, mut rates, mut worth] = [V::zero(); 4];
+    pub fn of_block<V: Lanes>(view: View<V>, iterate: &Iterate<V>, bit_prices: &mut [V]) -> Self {
+        let (block, [mut users, mut sending, mut rate_caps, mut resources]) = (view.block, [V::zero(); 4]);
+        // A shared band stands in every row and lane of its cell.
+        let band_share = if block.dedicated { 1.0 } else { 1.0 / (block.users.len() * block.lanes_per_cell) as f64 };
         for (row, user) in block.users.iter().enumerate() {
-            let (own, flows) = iterate.row(block, row);
+            let (vars, flows) = iterate.row(block, row);
             let mut cheapest = user.phone.max_sent.only_if_positive(V::splat(f64::INFINITY));
-            for (offer, flow) in view.offers(row).zip(flows) {
+            for (route, flow) in view.routes(row).zip(flows) {
+                let cost = route.cost.lower_bound(&user.bit, route.path.fee(&user.bit), &route.duals(vars, flow));
                 // A cost that is not a number counts as 0, which is always below it.
-                let cost = offer.unit_cost.least_cost(&offer.terms(user), &offer.prices(own, flow)).at_least(0.0);
-                cheapest = offer.inv_window.if_positive(cheapest.min(cost), cheapest);
-                rates += flow.rate.price * offer.path.rate;
+                cheapest = route.inv_window.if_positive(cheapest.min(cost.at_least(0.0)), cheapest);
+                rate_caps += flow.rate.multiplier * route.path.rate;
             }
-            plans += user.phone.cost(cheapest, user.phone.best_local_bits(cheapest));
+            bit_prices[row] = cheapest;
+            users += user.phone.cost(cheapest, user.phone.best_local_bits(cheapest));
             sending += user.phone.max_sent * cheapest;
-            worth += own.band.price * block.once() + own.power.price;
+            resources += vars.band.multiplier * band_share + vars.power.multiplier;
         }
-        Self { plans: plans.sum(), sending: sending.sum(), rates: rates.sum(), worth: worth.sum() }
+        Self { users: users.sum(), sending: sending.sum(), rate_caps: rate_caps.sum(), resources: resources.sum() }
     }
 
-    pub fn add(self, other: Self) -> Self {
-        let (plans, sending) = (self.plans + other.plans, self.sending + other.sending);
-        Self { plans, sending, rates: self.rates + other.rates, worth: self.worth + other.worth }
+    pub fn add(self, Self { users, sending, rate_caps, resources }: Self) -> Self {
+        let (users, sending) = (self.users + users, self.sending + sending);
+        Self { users, sending, rate_caps: self.rate_caps + rate_caps, resources: self.resources + resources }
     }
 
-    /// The bound in joules; 0 if the prices have overflowed.
+    /// The bound; 0 if the prices have overflowed.
     pub fn value(self) -> f64 {
-        let value = self.plans * (1.0 - ROUNDING) - (self.rates + self.worth) * (1.0 + ROUNDING);
+        let value = self.users * (1.0 - BOUND_ROUNDING) - (self.rate_caps + self.resources) * (1.0 + BOUND_ROUNDING);
         if value.is_finite() { value } else { 0.0 }
     }
 
-    /// What sending everything costs, over the worth of the resources. Above 1, it cannot be sent.
+    /// In phase one, the prices are a Farkas certificate if this is above 1. The resources are overloaded by that factor.
     pub fn farkas_ratio(self) -> f64 {
-        const MARGIN: f64 = 1e-12;
-        let farkas_ratio = (self.sending * (1.0 - MARGIN) - self.rates) / self.worth;
-        if farkas_ratio.is_finite() { farkas_ratio } else { 0.0 }
+        let ratio = (self.sending * (1.0 - INFEASIBILITY_MARGIN) - self.rate_caps) / self.resources;
+        if ratio.is_finite() { ratio } else { 0.0 }
     }
 }

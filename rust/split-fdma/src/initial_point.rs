@@ -1,152 +1,234 @@
-//! The first point of a path: a guess that users and resources haggle over, or an earlier solution.
+//! The initial point. A cold start makes it by price adjustment (tatonnement): users move towards their best responses,
+//! and prices towards filling their resources. A warm start takes an earlier solution. Both then centre every pair.
 
-use crate::block::Block;
-use crate::iterate::{FlowVariables, Iterate, Segment, UserVariables, sent};
-use crate::loads::Loads;
+use crate::block::{Block, CUBIC, LINEAR, SEGMENTS, UserData, total};
+use crate::iterate::{FlowVariables, Iterate, Segment, UserVariables, each_coupling_row};
 use crate::pair::{Pair, Usage, inv};
-use crate::routes::Route;
-use crate::user::User;
-use crate::view::View;
+use crate::residuals::View;
+use crate::routes::{Accuracy, UnitCosts};
+use crate::solver::{BlockWorkspace, Solver, each_block, each_view, sum_blocks};
+use crate::tuning::{Policy, TUNING};
+use coopmec_model::{allocation::Allocation, resource::Resource};
 use coopmec_numerics::lanes::Lanes;
 
-/// Sends `sent` bits of each part, but keeps these shares of its width from the two ends.
-#[inline(always)]
-fn place<V: Lanes>(own: &mut UserVariables<V>, user: &User<V>, sent: [V; 2], margins: [f64; 2]) {
-    for ((segment, width), sent) in own.segments.iter_mut().zip(user.widths).zip(sent) {
-        let sent = sent.max(width * margins[0]).min(width * (1.0 - margins[1]));
-        segment.lower = Pair { slack: width.if_positive(sent, V::one()), price: V::zero() };
-        segment.upper = Pair { slack: width.if_positive(width - sent, V::one()), price: V::zero() };
+impl<V: Lanes> Solver<'_, V> {
+    pub fn start_cold(&mut self, policy: Policy) {
+        self.reset();
+        self.move_inside(None, TUNING.cold_price);
+        for _ in 0..policy.rounds {
+            if self.termination.should_stop() {
+                break;
+            }
+            self.update_blocks(Some(Accuracy::ROUGH), None);
+            each_block!(self, |work, lane_map| {
+                let BlockWorkspace { block, iterate, costs, loads, .. } = work;
+                best_response(block, costs, iterate);
+                loads.update(lane_map, block, costs, iterate.bits());
+                for (row, vars) in iterate.users.iter_mut().enumerate() {
+                    vars.band.adjust(Usage::scaled(loads.bands[row], V::zero()));
+                    vars.power.adjust(Usage::scaled(loads.powers[row], V::zero()));
+                }
+            });
+            let space = &mut *self.space;
+            sum_blocks(self.layout, &space.blocks, |work| &work.loads.coupling.by_resource, &mut space.coupling.loads);
+            each_coupling_row!(space.coupling, |_, pair, usage| pair.adjust(usage));
+            self.price_rate_caps(policy);
+        }
+        self.centre(policy);
     }
+
+    /// The values of `earlier` may be anything.
+    pub fn start_warm(&mut self, policy: Policy, earlier: &Allocation) {
+        let network = self.model.network;
+        self.reset();
+        self.set_prices(&|resource| match (resource, resource.index() as usize) {
+            (Resource::Server(_), cell) => earlier.cells[cell].server_price,
+            (Resource::Link(_), link) => earlier.link_prices.get(link).copied().unwrap_or(0.0),
+            (Resource::Radio(_), cell) => earlier.users[network.members.of(cell)[0] as usize].band_price,
+            (Resource::Band(_), user) => earlier.users[user].band_price,
+            (Resource::Power(_), user) => earlier.users[user].power_price,
+        });
+        for (flow, path_index) in earlier.flows_with_paths(network) {
+            let ((block, row, lane), bits) = (self.locate(flow.user as usize), flow.result.bits);
+            let BlockWorkspace { block, iterate, .. } = &mut self.space.blocks[block];
+            iterate.row_mut(block, row).1[path_index].bits.as_array_mut()[lane] +=
+                if bits > 0.0 && bits < 1e100 { bits } else { 0.0 };
+        }
+        self.move_inside(Some(policy.initial_barrier), policy.initial_barrier * TUNING.min_price);
+        self.update_blocks(Some(Accuracy::for_step(policy.initial_barrier)), None);
+        self.price_rate_caps(policy);
+        self.centre(policy);
+    }
+
+    #[inline(never)]
+    fn reset(&mut self) {
+        self.space.coupling.prices.fill(0.0);
+        each_block!(self, |work, _| {
+            let (zero, absent) = (V::zero(), Pair::absent());
+            work.costs.reset(&work.block);
+            work.iterate.flows.fill(FlowVariables { bits: zero, reduced_cost: V::one(), rate: absent });
+            work.iterate.users.fill(UserVariables { band: absent, power: absent, ..Default::default() });
+        });
+    }
+
+    /// Moves the bits inside their bounds, and raises each price times its capacity to this `share` of its weight.
+    #[inline(never)]
+    fn move_inside(&mut self, margin: Option<f64>, share: f64) {
+        each_block!(self, |work, _| spread_bits(&work.block, &mut work.iterate, margin));
+        self.evaluate(1.0, false);
+        each_view!(self, |work, view| raise_prices(view, &mut work.iterate, share));
+        each_coupling_row!(self.space.coupling, |_, pair, usage| {
+            let min_price = usage.weight * share * usage.capacity.recip_or_zero();
+            pair.multiplier = min_price.only_if_positive(pair.multiplier.max(min_price));
+        });
+    }
+
+    #[inline(never)]
+    fn price_rate_caps(&mut self, policy: Policy) {
+        each_view!(self, |work, view| price_rate_caps(
+            view,
+            &mut work.iterate,
+            policy.initial_barrier * TUNING.min_price
+        ));
+    }
+
+    #[inline(never)]
+    fn centre(&mut self, policy: Policy) {
+        self.evaluate(policy.initial_barrier, true);
+        each_view!(self, |work, view| centre(view, &mut work.iterate, policy));
+        each_coupling_row!(self.space.coupling, |_, pair, usage| pair.centre(usage, policy.initial_barrier));
+    }
+}
+
+/// Sends `sent` bits of each segment, but stays these shares of its width from the two bounds.
+#[inline(always)]
+fn set_segments<V: Lanes>(vars: &mut UserVariables<V>, user: &UserData<V>, sent: [V; SEGMENTS], margins: [f64; 2]) {
+    for ((segment, width), sent) in vars.segments.iter_mut().zip(user.widths).zip(sent) {
+        let sent = sent.max(width * margins[0]).min(width * (1.0 - margins[1]));
+        segment.lower = Pair { slack: width.if_positive(sent, V::one()), multiplier: V::zero() };
+        segment.upper = Pair { slack: width.if_positive(width - sent, V::one()), multiplier: V::zero() };
+    }
+}
+
+#[inline(always)]
+fn sent<V: Lanes>(flows: &[FlowVariables<V>]) -> V {
+    total(flows.iter().map(|flow| &flow.bits))
 }
 
 /// Scales a row's flows so that they add up to what it offloads.
 #[inline(always)]
-fn balance<V: Lanes>(own: &UserVariables<V>, user: &User<V>, flows: &mut [FlowVariables<V>]) {
-    let (offloaded, inv_total) = (own.offloaded(user), inv(sent(flows)));
+fn balance<V: Lanes>(vars: &UserVariables<V>, user: &UserData<V>, flows: &mut [FlowVariables<V>]) {
+    let (offloaded, inv_total) = (vars.offloaded(user), inv(sent(flows)));
     for flow in flows {
         flow.bits = flow.bits * inv_total * offloaded;
     }
 }
 
-/// Without `margin`, spreads half of what each user may send evenly. With it, keeps the bits in `iterate` that far
-/// inside their bounds.
+/// Without a `margin`, spreads half of what each user may send evenly. With one, keeps the bits that far inside.
 #[inline(always)]
-pub fn seat<V: Lanes>(block: &Block<V>, iterate: &mut Iterate<V>, margin: Option<f64>) {
+fn spread_bits<V: Lanes>(block: &Block<V>, iterate: &mut Iterate<V>, margin: Option<f64>) {
     for (row, user) in block.users.iter().enumerate() {
-        let (own, flows) = iterate.row_mut(block, row);
-        let free = sent(flows) - user.phone.min_sent;
-        place(own, user, [free, free - user.widths[0]], [margin.unwrap_or(0.5); 2]);
-        let least = own.offloaded(user) * user.inv_routes * margin.unwrap_or(1.0);
+        let (vars, flows) = iterate.row_mut(block, row);
+        let unforced = sent(flows) - user.phone.min_sent;
+        set_segments(vars, user, [unforced, unforced - user.widths[CUBIC]], [margin.unwrap_or(0.5); 2]);
+        let min_bits = vars.offloaded(user) * user.inv_routes * margin.unwrap_or(1.0);
         for (flow, inv_window) in flows.iter_mut().zip(&block.inv_windows[block.routes_of(row)]) {
-            flow.bits = inv_window.only_if_positive(flow.bits.max(least));
+            flow.bits = inv_window.only_if_positive(flow.bits.max(min_bits));
         }
-        balance(own, user, flows);
+        balance(vars, user, flows);
     }
 }
 
-/// Prices every band, power cap and rate at the share `share` of its weight, or keeps a higher price.
+/// Prices every band, power cap and cap on a rate at this `share` of its weight, or keeps a higher price.
 #[inline(always)]
-pub fn open<V: Lanes>(view: View<V>, iterate: &mut Iterate<V>, share: f64) {
-    let View { block, stakes, .. } = view;
-    let mut common = V::zero();
-    for own in &iterate.rows {
-        common = common.min(-own.band.price);
-    }
-    // An earlier solution may have had other bands, but users of one band must agree on its price.
-    let common = -common.group_min(block.lanes_per_cell);
-    for row in 0..block.users.len() {
-        let (own, flows) = iterate.row_mut(block, row);
-        own.band.price = if block.dedicated { own.band.price } else { common };
-        let power = block.users[row].draw.only_if_positive(stakes.users[row]);
-        for (pair, weight) in [(&mut own.band, stakes.bands[row]), (&mut own.power, power)] {
-            pair.price = weight.only_if_positive(pair.price.max(weight * share));
-        }
-        let weight = stakes.weights(block, row).flow * share;
-        for (offer, flow) in view.offers(row).zip(flows) {
-            flow.rate.price = offer.if_open(weight) * offer.path.inv_rate;
-        }
-    }
-}
-
-/// Each user moves halfway to its best reply to the quotes.
-#[inline(always)]
-pub fn reply<V: Lanes>(view: View<V>, iterate: &mut Iterate<V>) {
-    let View { block, unit_costs, .. } = view;
+fn raise_prices<V: Lanes>(view: View<V>, iterate: &mut Iterate<V>, share: f64) {
+    let View { block, weights, .. } = view;
     for (row, user) in block.users.iter().enumerate() {
-        let ((own, flows), phone) = (iterate.row_mut(block, row), &user.phone);
-        let cheapest = unit_costs.cheapest(block, row).at_least(block.least_stake * 1e-3).at_most(1e300);
+        let ((vars, flows), power) = (iterate.row_mut(block, row), user.bit.power.only_if_positive(weights.users[row]));
+        for (pair, weight) in [(&mut vars.band, weights.bands[row]), (&mut vars.power, power)] {
+            pair.multiplier = weight.only_if_positive(pair.multiplier.max(weight * share));
+        }
+        let weight = weights.of_flows(block, row).flow * share;
+        for (route, flow) in view.routes(row).zip(flows) {
+            flow.rate.multiplier = route.if_open(weight) * route.path.inv_rate;
+        }
+    }
+}
+
+/// Each user moves halfway, in logarithms, to its best response to the unit costs.
+#[inline(always)]
+fn best_response<V: Lanes>(block: &Block<V>, costs: &UnitCosts<V>, iterate: &mut Iterate<V>) {
+    let (sent_margin, local_margin) = TUNING.segment_margins;
+    for (row, user @ UserData { phone, widths, .. }) in block.users.iter().enumerate() {
+        let (vars, flows) = iterate.row_mut(block, row);
+        let cheapest = costs.cheapest(block, row).at_least(block.min_weight * 1e-3).at_most(1e300);
         let cubic = phone.bits - (cheapest * phone.inv_triple_cubic).sqrt().min(phone.bits) - phone.min_sent;
-        let mut wanted = [cubic, user.widths[1] * (phone.linear_slope() * inv(phone.linear_slope() + cheapest))];
-        // A user whose routes are dear keeps sending so few bits that they cost a small share of its phone's energy.
-        let least = (phone.marginal_energy(phone.min_sent) * inv(cheapest)).at_most(1.0) * 0.035;
-        for (segment, wanted) in wanted.iter_mut().enumerate() {
-            if block.segments[segment] {
-                let width = user.widths[segment];
-                *wanted = wanted.max(width * least).min(width * 0.9).sqrt() * own.segments[segment].lower.slack.sqrt();
+        let mut best = [cubic, widths[LINEAR] * (phone.linear_slope() * inv(phone.linear_slope() + cheapest))];
+        // A user with costly routes keeps sending so few bits that they cost a small share of its phone's energy.
+        let min_share = (phone.marginal_energy(phone.min_sent) * inv(cheapest)).at_most(1.0) * sent_margin;
+        for (segment, best) in best.iter_mut().enumerate() {
+            if block.has_segment[segment] {
+                let inside = best.max(widths[segment] * min_share).min(widths[segment] * (1.0 - local_margin));
+                *best = inside.sqrt() * vars.segments[segment].lower.slack.sqrt();
             }
         }
-        place(own, user, wanted, [1e-20, 0.1]);
-        let least = sent(flows) * user.inv_routes * 0.05;
-        for (flow, unit_cost) in flows.iter_mut().zip(&unit_costs.all[block.routes_of(row)]) {
-            let bargain = (cheapest * inv(unit_cost.cost)).at_most(1.0).at_least(1e-10);
-            flow.bits = flow.bits.only_if_positive(flow.bits.max(least) * bargain * bargain);
+        set_segments(vars, user, best, [1e-20, local_margin]);
+        let min_bits = sent(flows) * user.inv_routes * TUNING.min_flow;
+        for (flow, cost) in flows.iter_mut().zip(&costs.all[block.routes_of(row)]) {
+            let ratio = (cheapest * inv(cost.value)).at_most(1.0).at_least(1e-10);
+            flow.bits = flow.bits.only_if_positive(flow.bits.max(min_bits) * ratio * ratio);
         }
-        balance(own, user, flows);
-    }
-}
-
-#[inline(always)]
-pub fn haggle<V: Lanes>(loads: &Loads<V>, iterate: &mut Iterate<V>) {
-    for (row, own) in iterate.rows.iter_mut().enumerate() {
-        own.band.haggle(Usage::share(loads.bands[row], V::zero()));
-        own.power.haggle(Usage::share(loads.powers[row], V::zero()));
+        balance(vars, user, flows);
     }
 }
 
 /// Gives each cap on a rate the price at which its flow would just meet it, but at least `share` of its weight.
 #[inline(always)]
-pub fn fit_rates<V: Lanes>(view: View<V>, iterate: &mut Iterate<V>, share: f64) {
-    let longest = 1.0 - share.sqrt();
+fn price_rate_caps<V: Lanes>(view: View<V>, iterate: &mut Iterate<V>, share: f64) {
+    let max_time = 1.0 - share.sqrt();
     for row in 0..view.block.users.len() {
-        let ((own, flows), weight) = (iterate.row_mut(view.block, row), view.stakes.weights(view.block, row).flow);
-        for (offer @ Route { path, inv_window, dual, unit_cost }, flow) in view.offers(row).zip(flows) {
-            if !path.rated {
-                continue;
+        let ((vars, flows), weight) = (iterate.row_mut(view.block, row), view.weights.of_flows(view.block, row).flow);
+        for (route, flow) in view.routes(row).zip(flows) {
+            if route.path.has_rate_cap {
+                let [server, links, upload] = route.cost.payments(&route.duals(vars, flow));
+                // The links' share of the window, and with it the ratio of their root to that of the other stages.
+                let time = (flow.bits * route.path.inv_rate * route.inv_window).at_most(max_time);
+                let others = (server + upload) * time * (V::one() - time).recip();
+                let price = others * inv((server + links + upload) * route.inv_window) * others - route.prices.links;
+                let min_price = route.if_open(weight * share) * route.path.inv_rate;
+                flow.rate.multiplier = min_price.only_if_positive(price.max(min_price));
             }
-            let [server, links, upload] = unit_cost.stages(&offer.prices(own, flow));
-            // The links' share of the window, and with it the ratio of their root to that of the other stages.
-            let time = (flow.bits * path.inv_rate * inv_window).at_most(longest);
-            let others = (server + upload) * time * (V::one() - time).recip();
-            let price = others * inv((server + links + upload) * inv_window) * others - dual.links;
-            let least = offer.if_open(weight * share) * path.inv_rate;
-            flow.rate.price = least.only_if_positive(price.max(least));
         }
     }
 }
 
-/// Sets the levels the share `discount` below the cheapest quotes, and completes every pair.
+/// Sets `nu` a little below the cheapest unit cost, and completes every pair.
 #[inline(always)]
-pub fn centre<V: Lanes>(view: View<V>, iterate: &mut Iterate<V>, target: f64, discount: f64) {
-    let View { block, unit_costs, stakes, .. } = view;
+fn centre<V: Lanes>(
+    view: View<V>,
+    iterate: &mut Iterate<V>,
+    Policy { initial_barrier: barrier, nu_margin, .. }: Policy,
+) {
+    let View { block, costs, weights, .. } = view;
     for (row, user) in block.users.iter().enumerate() {
-        let ((own, flows), stake) = (iterate.row_mut(block, row), stakes.users[row] * target);
-        let (cheapest, least_gap) = (unit_costs.cheapest(block, row), stake * inv(user.phone.max_sent) * discount);
-        own.nu = user.phone.max_sent.only_if_positive(cheapest - (cheapest * discount).max(least_gap));
-        own.band.centre(Usage::share(V::zero(), stakes.bands[row]), target);
-        own.power.centre(Usage::share(V::zero(), stakes.powers[row]), target);
-        for segment in 0..2 {
-            let gain = own.saving(user, segment).0 - own.nu;
-            let Segment { lower, upper } = &mut own.segments[segment];
+        let ((vars, flows), target) = (iterate.row_mut(block, row), weights.users[row] * barrier);
+        let (cheapest, min_margin) = (costs.cheapest(block, row), target * inv(user.phone.max_sent) * nu_margin);
+        vars.nu = user.phone.max_sent.only_if_positive(cheapest - (cheapest * nu_margin).max(min_margin));
+        vars.band.centre(Usage::scaled(V::zero(), weights.bands[row]), barrier);
+        vars.power.centre(Usage::scaled(V::zero(), weights.powers[row]), barrier);
+        for segment in 0..SEGMENTS {
+            let gain = vars.energy_derivatives(user, segment).0 - vars.nu;
+            let Segment { lower, upper } = &mut vars.segments[segment];
             for (pair, gain) in [(lower, -gain), (upper, gain)] {
-                pair.price = user.widths[segment].only_if_positive(stake * inv(pair.slack) + gain.at_least(0.0));
+                pair.multiplier = user.widths[segment].only_if_positive(target * inv(pair.slack) + gain.at_least(0.0));
             }
         }
-        let weights = stakes.weights(block, row);
-        for (offer, flow) in view.offers(row).zip(flows) {
-            // A flow that is dear but not yet small begins on the path, with a residual in place of a large product.
-            let central = weights.flow * target * inv(flow.bits);
-            flow.reduced_cost = offer.inv_window.if_positive((offer.unit_cost.cost - own.nu).min(central), V::one());
-            flow.rate.centre(weights.of_rate(offer, flow), target);
+        let weights = weights.of_flows(block, row);
+        for (route, flow) in view.routes(row).zip(flows) {
+            // A flow that is costly but not yet small starts centred, with a residual in place of a large product.
+            let centred = weights.flow * barrier * inv(flow.bits);
+            flow.reduced_cost = route.inv_window.if_positive((route.cost.value - vars.nu).min(centred), V::one());
+            flow.rate.centre(weights.rate_usage(route, flow), barrier);
         }
     }
 }

@@ -1,120 +1,130 @@
-//! The iterate: what each user sends where, and the prices that no other cell pays.
+//! The variables: each block's own, and those of the servers and links that couple the blocks.
 
-use crate::block::Block;
+use crate::block::{Block, CUBIC, LINEAR, SEGMENTS, UserData};
 use crate::pair::{Pair, inv};
-use crate::user::User;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 
-/// The cubic or the linear part of a phone's energy. The lower slack is the bits of it that are sent.
-#[derive(Clone, Copy)]
+/// The bounds of one segment of a phone's energy. The lower slack is its bits that are sent, the upper one the rest.
+#[derive(Clone, Copy, Default)]
 pub struct Segment<V> {
     pub lower: Pair<V>,
     pub upper: Pair<V>,
 }
 
-/// Eight users. Bands and power caps are scaled to a capacity of 1.
-#[derive(Clone, Copy)]
+/// Of eight users.
+#[derive(Clone, Copy, Default)]
 pub struct UserVariables<V> {
-    /// `nu`, the joules that it pays to be rid of a bit.
+    /// The multiplier of flow balance: the joules that it pays to be rid of a bit.
     pub nu: V,
-    pub segments: [Segment<V>; 2],
-    /// Users who share a band hold the same pair.
+    pub segments: [Segment<V>; SEGMENTS],
+    /// Priced at `lambda` and `xi`. Users who share a band hold the same pair.
     pub band: Pair<V>,
     pub power: Pair<V>,
 }
 
-/// What eight users send on one route.
-#[derive(Clone, Copy)]
+/// Of eight users on one route.
+#[derive(Clone, Copy, Default)]
 pub struct FlowVariables<V> {
-    /// `z`, which is 0 on a closed route.
+    /// `z`, which is 0 on a closed route, and its multiplier `s`, which tends to `g - nu`.
     pub bits: V,
-    /// `s`, by how much a bit costs more on this route than `nu`.
     pub reduced_cost: V,
     /// The cap on its rate, priced at `rho`.
     pub rate: Pair<V>,
 }
 
-impl<V> FlowVariables<V> {
-    #[inline(always)]
-    pub fn bits(&self) -> &V {
-        &self.bits
-    }
-}
-
 pub struct Iterate<V> {
-    pub rows: Vec<UserVariables<V>>,
+    pub users: Vec<UserVariables<V>>,
     /// For each row and route.
     pub flows: Vec<FlowVariables<V>>,
 }
 
+/// The servers, and then the shared links. Each list is padded to whole vectors.
+pub struct CouplingRows {
+    /// 0 where there is no limit, or nothing to share.
+    pub capacities: Vec<f64>,
+    /// `mu` and `kappa`; 0 for a resource that no open route uses.
+    pub prices: Vec<f64>,
+    pub slacks: Vec<f64>,
+    pub loads: Vec<f64>,
+    pub weights: Vec<f64>,
+}
+
+/// Runs `$body` on the pair and the usage of each eight coupling rows, and keeps the pair.
+macro_rules! each_coupling_row {
+    ($rows:expr, |$chunk:pat_param, $pair:ident, $usage:ident| $body:expr) => {{
+        use coopmec_numerics::lanes::{WIDTH, memory::read, memory::write};
+        let $crate::iterate::CouplingRows { capacities, prices, slacks, loads, weights } = &mut $rows;
+        on_lanes!(for chunk in 0..prices.len() / WIDTH {
+            let (load, capacity, weight) = (read(loads, chunk), read(capacities, chunk), read(weights, chunk));
+            let mut pair = $crate::pair::Pair::<V> { slack: read(slacks, chunk), multiplier: read(prices, chunk) };
+            let ($chunk, $pair, $usage) = (chunk, &mut pair, $crate::pair::Usage::<V> { load, capacity, weight });
+            $body;
+            write(slacks, chunk, pair.slack);
+            write(prices, chunk, pair.multiplier);
+        })
+    }};
+}
+pub(crate) use each_coupling_row;
+
 impl<V: Lanes> Iterate<V> {
     pub fn new(lane_map: &LaneMap) -> Self {
-        let (absent, zero, rows) = (Pair::absent(), V::zero(), lane_map.users.len());
-        let row = UserVariables {
-            nu: zero,
-            segments: [Segment { lower: absent, upper: absent }; 2],
-            band: absent,
-            power: absent,
-        };
-        let flow = FlowVariables { bits: zero, reduced_cost: zero, rate: absent };
-        Self { rows: vec![row; rows], flows: vec![flow; rows * lane_map.routes.len()] }
+        let (rows, routes) = (lane_map.users.len(), lane_map.routes.len());
+        Self { users: vec![Default::default(); rows], flows: vec![Default::default(); rows * routes] }
     }
 
-    /// A row with its flows.
+    #[inline(always)]
+    pub fn bits(&self) -> impl Iterator<Item = &V> {
+        self.flows.iter().map(|flow| &flow.bits)
+    }
+
+    /// A row of users with its flows.
     #[inline(always)]
     pub fn row(&self, block: &Block<V>, row: usize) -> (&UserVariables<V>, &[FlowVariables<V>]) {
-        (&self.rows[row], &self.flows[block.routes_of(row)])
+        (&self.users[row], &self.flows[block.routes_of(row)])
     }
 
     #[inline(always)]
     pub fn row_mut(&mut self, block: &Block<V>, row: usize) -> (&mut UserVariables<V>, &mut [FlowVariables<V>]) {
-        (&mut self.rows[row], &mut self.flows[block.routes_of(row)])
+        (&mut self.users[row], &mut self.flows[block.routes_of(row)])
     }
-}
-
-#[inline(always)]
-pub fn sent<V: Lanes>(flows: &[FlowVariables<V>]) -> V {
-    let mut total = V::zero();
-    for flow in flows {
-        total += flow.bits;
-    }
-    total
 }
 
 impl<V: Lanes> UserVariables<V> {
     /// `u`
     #[inline(always)]
-    pub fn offloaded(&self, user: &User<V>) -> V {
-        let sent = user.widths[0].only_if_positive(self.segments[0].lower.slack);
-        user.phone.min_sent + sent + user.widths[1].only_if_positive(self.segments[1].lower.slack)
+    pub fn offloaded(&self, user: &UserData<V>) -> V {
+        let cubic = user.widths[CUBIC].only_if_positive(self.segments[CUBIC].lower.slack);
+        user.phone.min_sent + cubic + user.widths[LINEAR].only_if_positive(self.segments[LINEAR].lower.slack)
     }
 
-    /// `D - u`, with its own digits.
+    /// `D - u`, without cancellation.
     #[inline(always)]
-    pub fn kept(&self, user: &User<V>) -> V {
-        let kept = user.widths[0].only_if_positive(self.segments[0].upper.slack);
-        user.phone.bits - user.phone.max_sent + kept + user.widths[1].only_if_positive(self.segments[1].upper.slack)
+    pub fn local_bits(&self, user: &UserData<V>) -> V {
+        let cubic = user.widths[CUBIC].only_if_positive(self.segments[CUBIC].upper.slack);
+        let linear = user.widths[LINEAR].only_if_positive(self.segments[LINEAR].upper.slack);
+        user.phone.bits - user.phone.max_sent + cubic + linear
     }
 
-    /// What sending one more bit of a part saves, and how fast that falls.
+    /// The first and second derivatives of the phone's energy in a segment's local bits.
     #[inline(always)]
-    pub fn saving(&self, user: &User<V>, segment: usize) -> (V, V) {
-        if segment == 1 {
+    pub fn energy_derivatives(&self, user: &UserData<V>, segment: usize) -> (V, V) {
+        if segment == LINEAR {
             return (user.phone.linear_slope(), V::zero());
         }
-        let kept = user.phone.bits - user.phone.max_sent + user.widths[1] + self.segments[0].upper.slack;
-        let half_slope = user.phone.cubic * 3.0 * kept;
-        (half_slope * kept, half_slope * 2.0)
+        let local = user.phone.bits - user.phone.max_sent + user.widths[LINEAR] + self.segments[CUBIC].upper.slack;
+        let half_second = user.phone.cubic * 3.0 * local;
+        (half_second * local, half_second * 2.0)
     }
 
-    /// A Newton step sends `drift - give * (change of nu)` more bits of a part. Returns `(drift, give)`.
+    /// Eliminates a segment: a Newton step sends `offset - theta * d nu` more of its bits. Returns `(offset, theta)`.
     #[inline(always)]
-    pub fn response(&self, user: &User<V>, segment: usize, target: V) -> (V, V) {
-        let (Segment { lower, upper }, (saving, slope)) = (self.segments[segment], self.saving(user, segment));
+    pub fn eliminate_segment(&self, user: &UserData<V>, segment: usize, target: V) -> (V, V) {
+        let (Segment { lower, upper }, (first, second)) =
+            (self.segments[segment], self.energy_derivatives(user, segment));
         let (inv_lower, inv_upper) = (inv(lower.slack), inv(upper.slack));
-        let give =
-            user.widths[segment].only_if_positive(inv(slope + lower.price * inv_lower + upper.price * inv_upper));
-        (give * (saving - self.nu + target * (inv_lower - inv_upper)), give)
+        let pivot = second + lower.multiplier * inv_lower + upper.multiplier * inv_upper;
+        let theta = user.widths[segment].only_if_positive(inv(pivot));
+        (theta * (first - self.nu + target * (inv_lower - inv_upper)), theta)
     }
 }

@@ -1,63 +1,51 @@
-//! Split tasks under frequency division. `docs/method-bands.md` has the mathematics and its symbols.
-//!
-//! From the bottom up: `block` holds a block's constants and `iterate` its iterate; `unit_cost` prices a bit on a route;
-//! `loads` and `stakes` measure a point, and `newton` moves it; `bound`, `claims` and `recovery` conclude from it.
-//! `workspace` runs those stages on all blocks. Start reading at `search`.
+//! Split tasks under FDMA and dedicated bands, by a primal-dual interior-point method on the prices.
+//! `docs/method-bands.md` has the mathematics and its symbols. Start reading at `CentralPath::step`.
 
 #[macro_use(on_lanes)]
 extern crate coopmec_numerics;
 
-mod active_set;
+// Data: the fitted constants, the problem in lanes, and the variables.
 mod block;
-mod central_path;
-mod coupling_rows;
-mod dual_bound;
-mod export;
-mod gathered;
-mod guess;
-mod initial_point;
 mod iterate;
-mod loads;
-mod newton;
 mod pair;
-mod phase_one;
-mod presolve;
+mod tuning;
+// What is computed on one block at an iterate.
+mod dual_bound;
+mod newton;
 mod recovery;
 mod residuals;
 mod routes;
-mod search;
 mod unit_cost;
-mod user;
-mod view;
-mod weights;
-mod workspace;
+// The method, on all blocks.
+mod central_path;
+mod export;
+mod initial_point;
+mod phase_one;
+mod restarts;
+mod solver;
 mod zero_capacity;
 
 use coopmec_blocks::layout::Layout;
 use coopmec_model::allocation::Allocation;
-use coopmec_model::problem::Problem;
+use coopmec_model::model::Model;
 use coopmec_model::settings::{Settings, Termination};
 use coopmec_model::solution::Solution;
-use coopmec_numerics::cache::WorkspaceCache;
-use coopmec_numerics::lanes::with_lanes;
-use coopmec_numerics::thread_pool::ThreadPool;
-use workspace::{Solver, Workspace};
+use coopmec_numerics::{cache::WorkspaceCache, lanes::with_lanes, thread_pool::ThreadPool};
+use solver::{Solver, Workspace};
+use tuning::TUNING;
 
-/// Vectors of routes per thread below which waking a thread costs more than it saves.
-const WORK_PER_THREAD: usize = 80;
-
-/// `memory` must only ever be used with this layout.
+/// `cache` must only ever be used with this layout.
 pub fn solve(
-    problem: &Problem,
+    model: &Model,
     layout: &Layout,
-    memory: &mut WorkspaceCache,
+    cache: &mut WorkspaceCache,
     settings: &Settings,
     termination: Termination,
     warm_start: Option<&Allocation>,
 ) -> Solution {
-    let pool = ThreadPool::new(settings.threads.min(layout.work / WORK_PER_THREAD).min(layout.lane_maps.len()));
+    let pool = &ThreadPool::new(settings.threads.min(layout.work / TUNING.work_per_thread).min(layout.lane_maps.len()));
     with_lanes!(settings.simd, V => {
-        let space = memory.get(|| Workspace::<V>::new(problem, layout));
-        search::solve(Solver { problem, layout, pool: &pool, termination, space }, settings.gap, warm_start)
+        let space = cache.get(|| Workspace::<V>::new(layout));
+        restarts::solve(Solver { model, layout, pool, termination, space, steps: 0 }, settings.gap, warm_start)
     })
 }

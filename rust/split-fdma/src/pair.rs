@@ -1,14 +1,11 @@
-//! An inequality's slack and its price, whose product is driven to a falling target.
+//! A complementary pair: an inequality's slack and multiplier. Their product is driven to a *target*, which is the
+//! barrier parameter times the pair's weight.
 
+use crate::tuning::TUNING;
 use coopmec_numerics::lanes::Lanes;
 
 /// Keeps a divisor a normal number.
-const TINY: f64 = 1e-300;
-/// In one step a price or some bits keep at least the first share of their value, and a slack or a regret the second.
-pub const KEPT: f64 = 0.055;
-const SLACK_KEPT: f64 = 0.09;
-/// The most relative rise of a price.
-const MAX_RISE: f64 = 30.0;
+pub const TINY: f64 = 1e-300;
 
 /// `1 / value`, and finite at 0.
 #[inline(always)]
@@ -16,47 +13,39 @@ pub fn inv<V: Lanes>(value: V) -> V {
     value.at_least(TINY).recip()
 }
 
-/// `sqrt(value)`, and its reciprocal or 0.
-#[inline(always)]
-pub fn root<V: Lanes>(value: V) -> (V, V) {
-    let inv_root = value.only_if_positive(value.at_least(TINY).recip_sqrt());
-    (value * inv_root, inv_root)
-}
-
-/// How much of a Newton step is taken.
+/// How much is taken of the Newton direction for this barrier parameter.
 #[derive(Clone, Copy)]
 pub struct StepLength {
-    /// The products aim at this share of their weights.
-    pub target: f64,
-    pub length: f64,
-    /// Whether each price and each user cuts its own step short. If not, `length` must be safe for all.
+    pub barrier: f64,
+    pub alpha: f64,
+    /// Whether each price and each user shortens its own step. If not, `alpha` must be safe for all.
     pub componentwise: bool,
 }
 
 impl StepLength {
-    /// Moves a positive number, and notes its relative fall in `steepest`.
+    /// Moves a positive variable, and notes its relative fall in `max_fall` for the ratio test.
     #[inline(always)]
-    pub fn shift<V: Lanes>(self, value: V, change: V, steepest: &mut V) -> V {
+    pub fn apply<V: Lanes>(self, value: V, change: V, max_fall: &mut V) -> V {
         if !self.componentwise {
-            *steepest = (-change * inv(value)).max(*steepest);
+            *max_fall = (-change * inv(value)).max(*max_fall);
         }
-        (change * self.length + value).max(value * if self.componentwise { SLACK_KEPT } else { KEPT })
+        let kept = if self.componentwise { TUNING.min_partner_kept } else { TUNING.min_kept };
+        (change * self.alpha + value).max(value * kept)
     }
 }
 
-/// What is asked of a resource.
+/// A resource's constraint `load <= capacity`, with the weight of its pair in joules.
 #[derive(Clone, Copy)]
 pub struct Usage<V> {
     pub load: V,
     pub capacity: V,
-    /// The joules that its pair's target is a share of.
     pub weight: V,
 }
 
 impl<V: Lanes> Usage<V> {
-    /// Of a band or a power cap.
+    /// Bands and power caps are scaled to a capacity of 1.
     #[inline(always)]
-    pub fn share(load: V, weight: V) -> Self {
+    pub fn scaled(load: V, weight: V) -> Self {
         Self { load, capacity: V::one(), weight }
     }
 
@@ -66,71 +55,67 @@ impl<V: Lanes> Usage<V> {
     }
 }
 
-/// An absent inequality has the price 0.
-#[derive(Clone, Copy)]
+/// An absent inequality has the multiplier 0. The methods are for resources, whose multipliers are prices.
+#[derive(Clone, Copy, Default)]
 pub struct Pair<V> {
     pub slack: V,
-    pub price: V,
+    pub multiplier: V,
 }
 
 impl<V: Lanes> Pair<V> {
     #[inline(always)]
     pub fn absent() -> Self {
-        Self { slack: V::one(), price: V::zero() }
+        Self { slack: V::one(), multiplier: V::zero() }
     }
 
     #[inline(always)]
-    pub fn product(self) -> V {
-        self.slack * self.price
+    pub fn complementarity(self) -> V {
+        self.slack * self.multiplier
     }
 
-    /// The joules by which a resource's load and slack miss its capacity.
+    /// With the slack eliminated, the resource's Newton equation is `diagonal * d price - (load + d load) = rhs`.
+    /// Returns `(diagonal, rhs)`.
     #[inline(always)]
-    pub fn residual(self, usage: Usage<V>) -> V {
-        self.price * (usage.load + self.slack - usage.capacity).abs()
+    pub fn barrier_terms(self, capacity: V, target: V) -> (V, V) {
+        let (price, inv_price) = (self.multiplier, self.multiplier.recip_or_zero());
+        (price.if_positive(self.slack * inv_price, V::one()), price.only_if_positive(target * inv_price - capacity))
     }
 
-    /// A resource's own part of its Newton equation: the diagonal, and the right side without the load.
+    /// Moves the price by about `change`, and the slack with it. Returns `change` as clipped.
     #[inline(always)]
-    pub fn equation(self, capacity: V, target: V) -> (V, V) {
-        let inv_price = self.price.recip_or_zero();
-        (
-            self.price.if_positive(self.slack * inv_price, V::one()),
-            self.price.only_if_positive(target * inv_price - capacity),
-        )
-    }
-
-    /// Moves a resource's price by about `change`, and returns the change that others should reckon with.
-    #[inline(always)]
-    pub fn reprice(&mut self, change: V, usage: Usage<V>, stride: StepLength, steepest: &mut V) -> V {
-        let inv_price = self.price.recip_or_zero();
-        // Where a resource makes up the whole price of a stage, costs and loads follow the root of its price.
-        // So a relative change `x` multiplies the price by `1 + x + bend x^2`, part of the way to `(1 + x / 2)^2`.
-        let bend = (self.price * usage.load * inv(usage.weight)).at_most(1.0) * 0.16;
+    pub fn step(&mut self, change: V, usage: Usage<V>, step: StepLength, max_fall: &mut V) -> V {
+        let (price, inv_price) = (self.multiplier, self.multiplier.recip_or_zero());
+        // Where a resource makes up the whole price of a stage, costs and loads follow the root of its price. So a
+        // relative change `x` multiplies the price by `1 + x + curvature x^2`, part of the way to `(1 + x / 2)^2`.
+        let curvature = (price * usage.load * inv(usage.weight)).at_most(1.0) * TUNING.price_curvature.0;
         let mut relative = change * inv_price;
-        if stride.componentwise {
-            relative = relative.max((bend * -1.2 - 1.0) * (1.0 - KEPT)).at_most(MAX_RISE);
+        if step.componentwise {
+            let lowest = (curvature * -TUNING.price_curvature.1 - 1.0) * (1.0 - TUNING.min_kept);
+            relative = relative.max(lowest).at_most(TUNING.max_rise);
         } else {
-            *steepest = (relative * 0.5).max(relative * -1.3).max(*steepest);
+            let (rise, fall) = TUNING.price_step_weights;
+            *max_fall = (relative * rise).max(relative * -fall).max(*max_fall);
         }
-        let widening = usage.weight * stride.target * inv_price - self.slack * (relative + 1.0);
-        let (change, taken) = (self.price * relative, relative * stride.length);
-        self.slack = stride.shift(self.slack, self.price.only_if_positive(widening), steepest);
-        self.price = self.price * taken.mul_add(taken.mul_add(bend, V::one()), V::one());
-        change
+        let slack_change = usage.weight * step.barrier * inv_price - self.slack * (relative + 1.0);
+        self.slack = step.apply(self.slack, price.only_if_positive(slack_change), max_fall);
+        let taken = relative * step.alpha;
+        self.multiplier = price * taken.mul_add(taken.mul_add(curvature, V::one()), V::one());
+        price * relative
     }
 
-    /// Starts a resource on a path: raises a price that is far too low for the target, and sets the slack.
+    /// Raises a price that is far too low for the target, and sets the slack that meets the target.
     #[inline(always)]
-    pub fn centre(&mut self, usage: Usage<V>, target: f64) {
-        let least = usage.weight * (target * 0.6) * inv(usage.capacity);
-        self.price = self.price.only_if_positive(self.price.max(least));
-        self.slack = self.price.if_positive((usage.weight * target * inv(self.price)).min(usage.capacity), V::one());
+    pub fn centre(&mut self, Usage { capacity, weight, .. }: Usage<V>, barrier: f64) {
+        let min_price = weight * (barrier * TUNING.centred_price) * inv(capacity);
+        let price = self.multiplier.only_if_positive(self.multiplier.max(min_price));
+        self.slack = price.if_positive((weight * barrier * inv(price)).min(capacity), V::one());
+        self.multiplier = price;
     }
 
-    /// Moves a resource's price halfway, in logarithms, to where today's flows would fill it.
+    /// Moves the price halfway, in logarithms, to where the present flows would fill the resource.
     #[inline(always)]
-    pub fn haggle(&mut self, usage: Usage<V>) {
-        self.price = self.price * usage.utilisation().at_least(0.01).at_most(100.0);
+    pub fn adjust(&mut self, usage: Usage<V>) {
+        let factor = usage.utilisation().at_least(1.0 / TUNING.max_adjustment).at_most(TUNING.max_adjustment);
+        self.multiplier = self.multiplier * factor;
     }
 }

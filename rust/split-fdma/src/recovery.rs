@@ -1,139 +1,209 @@
-//! Turns claims into an allocation that meets every constraint.
+//! Primal recovery: turns an iterate into an allocation that meets every constraint.
 //!
-//! Each resource is shared out in full, in proportion to the claims on it. An upload takes the time that links and
-//! server leave, at the power that it then needs.
+//! It identifies the active set, and shares out each resource in full, in proportion to the loads of the flows that
+//! stay. An upload then takes the time that links and server leave, at the power that it needs.
 
-use crate::active_set::ActiveSet;
-use crate::block::total;
-use crate::gathered::{Gathered, zeros};
-use crate::unit_cost::{BAND, LINKS, SERVER};
-use crate::view::View;
-use coopmec_blocks::incidence::Reduction;
-use coopmec_blocks::lane_map::LaneMap;
+use crate::block::{CUBIC, LINEAR, UserData, total, zeros};
+use crate::iterate::{Iterate, Segment, UserVariables};
+use crate::pair::inv;
+use crate::residuals::View;
+use crate::routes::{Gathered, Loads};
+use crate::tuning::TUNING;
+use crate::unit_cost::{BAND, LINKS, POWER, SERVER};
+use coopmec_blocks::{incidence::Reduction, lane_map::LaneMap};
 use coopmec_model::allocation::{FLOW_FIELDS, FlowResult};
+use coopmec_model::tolerances::PRIMAL_FEASIBILITY;
 use coopmec_numerics::lambert::{MAX_NATS, SpectralEfficiency};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 use std::f64::consts::LN_2;
 
-/// The share by which a rate or a deadline may be missed: a tenth of what counts as feasible.
-const TOLERANCE: f64 = 1e-10;
-/// An excess up to this share is worth a repair, which also guards those who are nearly at their caps.
-const REPARABLE: f64 = 1e-2;
-const NEAR_CAP: f64 = 1e-9;
+#[derive(Clone, Copy, PartialEq)]
+pub enum KeptFlows {
+    /// Those that do not tend to 0.
+    Active,
+    All,
+    /// Only the bits that must be sent.
+    Forced,
+}
 
 pub struct Recovery<V> {
-    utilisation: Gathered<V>,
-    /// For each row: the bits sent, and the factor for its claims if the resources are shared out again.
+    /// Of the coupling rows: first one over their capacities, and then their utilisation.
+    coupling: Gathered<V>,
+    /// For each row and route: the bits for which resources are reserved. A user's flows are in proportion to them.
+    reserved: Vec<V>,
+    pub loads: Loads<V>,
+    /// For each row: the bits that it sends before and after its power cap is applied, and its factor in a repair.
+    planned: Vec<V>,
     pub offloaded: Vec<V>,
-    pub boosts: Vec<V>,
+    repair_factors: Vec<V>,
     /// One row's flows, in the order of [`FLOW_FIELDS`].
-    shares: Vec<[V; FLOW_FIELDS.len()]>,
-    /// The flows with their routes, by row and lane; and where each user's end.
-    flows: Vec<(u32, FlowResult)>,
-    ends: Vec<u32>,
-    /// Infinite if the point is too far from feasible.
+    row_flows: Vec<[V; FLOW_FIELDS.len()]>,
+    /// All flows with their paths, by row and lane; and where each user's begin.
+    pub flows: Vec<(usize, FlowResult)>,
+    pub starts: Vec<usize>,
+    /// Infinite if the iterate is too far from feasible.
     pub cost: f64,
     /// Whether a user who may not send less is a little over its power cap.
-    pub strained: bool,
+    pub needs_repair: bool,
+}
+
+/// `sent`, or the bound or the breakpoint that the user's bits tend to.
+#[inline(always)]
+fn round_to_bound<V: Lanes>(user: &UserData<V>, vars: &UserVariables<V>, sent: V) -> V {
+    let ends = [user.phone.min_sent, user.phone.min_sent + user.widths[CUBIC], user.phone.max_sent];
+    let (mut bound, mut inside) = (ends[0], V::zero());
+    for (segment, Segment { lower, upper }) in vars.segments.into_iter().enumerate() {
+        let end = user.widths[LINEAR].if_positive(ends[segment + 1], ends[2]);
+        let at_lower = lower.multiplier * ends[segment] - lower.slack * vars.nu.abs();
+        let at_upper = upper.multiplier * end - upper.slack * vars.nu.abs();
+        bound = upper.slack.if_less(lower.slack, end, bound);
+        inside += upper.slack.if_less(lower.slack, at_upper, at_lower).if_positive(V::zero(), user.widths[segment]);
+    }
+    inside.if_positive(sent, bound)
 }
 
 impl<V: Lanes> Recovery<V> {
     pub fn new(lane_map: &LaneMap) -> Self {
-        let (rows, routes, zero) = (lane_map.users.len(), lane_map.routes.len(), V::zero());
+        let (rows, routes) = (lane_map.users.len(), lane_map.routes.len());
         Self {
-            boosts: zeros(rows),
+            coupling: Gathered::new(lane_map),
+            reserved: zeros(rows * routes),
+            loads: Loads::new(lane_map),
+            planned: zeros(rows),
             offloaded: zeros(rows),
-            utilisation: Gathered::new(lane_map),
-            shares: vec![[zero; FLOW_FIELDS.len()]; routes],
+            repair_factors: zeros(rows),
+            row_flows: vec![Default::default(); routes],
             flows: Vec::with_capacity(2 * rows * WIDTH),
-            ends: vec![0; rows * WIDTH + 1],
+            starts: vec![0; rows * WIDTH + 1],
             cost: 0.0,
-            strained: false,
+            needs_repair: false,
         }
     }
 
-    pub fn flow_count(&self) -> usize {
-        self.flows.len()
-    }
-
-    /// The flows of the user at this row times the lane width plus its lane.
-    pub fn flows_of(&self, place: usize) -> &[(u32, FlowResult)] {
-        &self.flows[self.ends[place] as usize..self.ends[place + 1] as usize]
-    }
-
-    /// Fills `shares`. Returns the bits, the weighted energy of their uploads, its share of the power cap, and the fees.
+    /// Keeps the flows that take a larger share of the task, or of some resource, than their relative reduced cost.
     #[inline(always)]
-    fn share_row(&mut self, view: View<V>, claims: &ActiveSet<V>, row: usize) -> [V; 4] {
-        let (block, user, zero, endless) = (view.block, &view.block.users[row], V::zero(), V::splat(f64::INFINITY));
-        let [mut sent, mut dropped, mut energy, mut power, mut fees] = [zero; 5];
-        let dearest = user.phone.min_sent.if_positive(endless, user.phone.marginal_energy(zero) * 2.0);
-        let claimed = total(&claims.bits[block.routes_of(row)]).at_least(f64::MIN_POSITIVE);
-        for ((route, place), path) in block.routes_of(row).enumerate().zip(&block.paths) {
-            let (claim, gradient) = (claims.bits[place], &view.unit_costs.all[place].gradient);
-            let bits = claim / claimed * claims.wanted[row];
-            self.shares[route][0] = bits;
-            if !bits.any_above(0.0) {
+    fn keep_active(&mut self, view: View<V>, iterate: &Iterate<V>, row: usize) {
+        let (phone, (vars, flows)) = (&view.block.users[row].phone, iterate.row(view.block, row));
+        let (inv_task, mut largest) = (inv(phone.max_sent), V::zero());
+        for flow in flows {
+            largest = largest.max(flow.bits);
+        }
+        let reserved = self.reserved[view.block.routes_of(row)].iter_mut().zip(&self.coupling.by_route);
+        for ((route, flow), (reserved, inv_capacity)) in view.routes(row).zip(flows).zip(reserved) {
+            let (bits, used, inv_rate) = (flow.bits, &route.cost.gradient, inv_capacity.links.max(route.path.inv_rate));
+            let [server, links, radio] = route.cost.payments(&route.duals(vars, flow));
+            let wired = (used[SERVER] * inv_capacity.server * server).max(used[LINKS] * inv_rate * links);
+            let share = (inv_task * route.cost.value).max(wired).max(used[BAND].max(used[POWER]) * radio);
+            let forced = phone.min_sent.only_if_positive(bits.if_less(largest, V::zero(), bits));
+            *reserved = flow.reduced_cost.if_less(share * bits, bits, forced);
+        }
+    }
+
+    /// Chooses each flow's bits, and finds their loads.
+    #[inline(always)]
+    pub fn choose_flows(&mut self, view: View<V>, iterate: &Iterate<V>, inv_capacities: &[f64], kept: KeptFlows) {
+        self.coupling.gather(view.lane_map, inv_capacities, Reduction::Max);
+        self.reserved.iter_mut().zip(iterate.bits()).for_each(|(reserved, bits)| *reserved = *bits);
+        for (row, user) in view.block.users.iter().enumerate() {
+            if kept == KeptFlows::Active {
+                self.keep_active(view, iterate, row);
+            }
+            let flows = &mut self.reserved[view.block.routes_of(row)];
+            let sent = total(&*flows);
+            let offloaded = match kept {
+                KeptFlows::Active => sent.only_if_positive(round_to_bound(user, &iterate.users[row], sent)),
+                KeptFlows::All => sent,
+                KeptFlows::Forced => user.phone.min_sent,
+            };
+            self.planned[row] = offloaded.max(user.phone.min_sent).min(user.phone.max_sent);
+            for bits in flows {
+                *bits = *bits / sent.at_least(f64::MIN_POSITIVE) * self.planned[row];
+            }
+        }
+        self.loads.update(view.lane_map, view.block, view.costs, self.reserved.iter());
+    }
+
+    /// Reserves more for the users who are over their power caps.
+    #[inline(always)]
+    pub fn repair(&mut self, view: View<V>) {
+        for (index, bits) in self.reserved.iter_mut().enumerate() {
+            *bits = *bits * self.repair_factors[index / view.block.paths.len()];
+        }
+        self.loads.update(view.lane_map, view.block, view.costs, self.reserved.iter());
+    }
+
+    /// Fills `row_flows`. Returns the bits sent, their weighted energy, their share of the power cap, and their fees.
+    #[inline(always)]
+    fn allocate_row(&mut self, View { block, costs, .. }: View<V>, row: usize) -> [V; 4] {
+        let (user @ UserData { bit, deadline, .. }, zero, infinite) =
+            (&block.users[row], V::zero(), V::splat(f64::INFINITY));
+        let [mut sent, mut returned, mut energy, mut power, mut fees] = [zero; 5];
+        let max_energy = user.phone.min_sent.if_positive(infinite, user.phone.marginal_energy(zero) * 2.0);
+        let all_reserved = total(&self.reserved[block.routes_of(row)]).at_least(f64::MIN_POSITIVE);
+        for ((path_index, index), path) in block.routes_of(row).enumerate().zip(&block.paths) {
+            let (reserved, used) = (self.reserved[index], &costs.all[index].gradient);
+            let planned = reserved / all_reserved * self.planned[row];
+            self.row_flows[path_index][0] = planned;
+            if !planned.any_above(0.0) {
                 continue;
             }
-            let utilisation = self.utilisation.by_route[route];
-            let hz = claim * gradient[SERVER] / utilisation.server;
-            let rate = utilisation.links.if_positive(claim * gradient[LINKS] / utilisation.links, endless);
+            let (utilisation, tolerance) = (self.coupling.by_route[path_index], *deadline * PRIMAL_FEASIBILITY);
+            let (hz, band) =
+                (reserved * used[SERVER] / utilisation.server, reserved * used[BAND] / self.loads.bands[row]);
+            let rate = utilisation.links.if_positive(reserved * used[LINKS] / utilisation.links, infinite);
             let rate = path.rate.if_positive(rate.min(path.rate), rate);
-            let left = user.deadline - path.latency - bits / rate - bits * user.cycles / hz;
-            // On an enormous band the best slot is lost in the rounding of that difference.
-            let (slot, late) = (left.max(user.deadline * TOLERANCE), -left - user.deadline * TOLERANCE);
-            let slice = claim * gradient[BAND] / claims.loads.bands[row];
-            let nats = bits * user.airtime / (slot * slice);
+            let time_left = *deadline - path.latency - planned / rate - planned * bit.cycles / hz;
+            // On an enormous band the best upload time is lost in the rounding of that difference.
+            let (upload, late) = (time_left.max(tolerance), -time_left - tolerance);
+            let nats = planned * bit.airtime / (upload * band);
             let snr = SpectralEfficiency::at(nats.at_least(0.0).at_most(MAX_NATS)).snr;
-            // A flow that is left no time, or too little to pay, goes back to the phone.
-            let pays = (user.energy * (snr / nats)).if_less(dearest, bits, zero);
-            let (asked, bits) = (bits, late.if_less(zero, nats.if_less(V::splat(MAX_NATS), pays, zero), zero));
-            (sent, dropped) = (sent + bits, dropped + (asked - bits));
-            let effort = bits.if_positive(bits * (snr / nats), zero);
-            energy += effort * user.energy;
-            power += bits.if_positive(effort * user.draw / slot, zero);
-            fees += bits * path.fee(user);
-            self.shares[route] = [bits, hz, rate, slot, slice * LN_2 / user.airtime, slice * user.noise * snr];
+            // A flow that is left no time, or too little to pay, returns to the phone.
+            let paying = (bit.energy * (snr / nats)).only_if_less(max_energy, planned);
+            let bits = late.only_if_less(zero, nats.only_if_less(V::splat(MAX_NATS), paying));
+            let energy_factor = bits.only_if_positive(bits * (snr / nats));
+            (sent, returned) = (sent + bits, returned + (planned - bits));
+            energy += energy_factor * bit.energy;
+            power += bits.only_if_positive(energy_factor * bit.power / upload);
+            fees += bits * path.fee(bit);
+            self.row_flows[path_index] = [bits, hz, rate, upload, band * LN_2 / bit.airtime, band * user.noise * snr];
         }
-        [dropped.if_positive(sent, claims.wanted[row]), energy, power, fees]
+        [returned.if_positive(sent, self.planned[row]), energy, power, fees]
     }
 
     #[inline(never)]
-    fn list_flows(&mut self, row: usize, fewer_bits: &V, less_power: &V) {
+    fn list_flows(&mut self, row: usize, bits_scale: &V, power_scale: &V) {
         for lane in 0..WIDTH {
-            for (route, values) in self.shares.iter().enumerate().filter(|(_, values)| values[0].lane(lane) > 0.0) {
-                let mut share = FlowResult::from_fn(|field| values[field].lane(lane));
-                share.bits *= fewer_bits.lane(lane);
-                share.power_w *= less_power.lane(lane);
-                self.flows.push((route as u32, share));
+            for (path_index, values) in
+                self.row_flows.iter().enumerate().filter(|(_, values)| values[0].lane(lane) > 0.0)
+            {
+                let mut flow = FlowResult::from_fn(|field| values[field].lane(lane));
+                (flow.bits, flow.power_w) = (flow.bits * bits_scale.lane(lane), flow.power_w * power_scale.lane(lane));
+                self.flows.push((path_index, flow));
             }
-            self.ends[row * WIDTH + lane + 1] = self.flows.len() as u32;
+            self.starts[row * WIDTH + lane + 1] = self.flows.len();
         }
     }
 
-    /// `utilisation` is each shared resource's load under the claims, over its capacity. A user who is
-    /// over its cap will claim more next time, by `urge` times the excess.
+    /// `utilisation` is that of the coupling rows under the reserved bits. A user who is over its power cap, or nearly
+    /// so, will reserve more in a repair: `gain` times the excess.
     #[inline(always)]
-    pub fn share_out(&mut self, view: View<V>, claims: &ActiveSet<V>, utilisation: &[f64], urge: f64) {
-        self.utilisation.gather(view.lane_map, utilisation, Reduction::Max);
+    pub fn allocate(&mut self, view: View<V>, utilisation: &[f64], gain: f64) {
+        self.coupling.gather(view.lane_map, utilisation, Reduction::Max);
         self.flows.clear();
-        self.strained = false;
-        let mut cost = V::zero();
-        for (row, user) in view.block.users.iter().enumerate() {
-            let [offloaded, energy, power, fees] = self.share_row(view, claims, row);
+        self.needs_repair = false;
+        let (mut cost, reparable) = (V::zero(), 1.0 + TUNING.max_reparable);
+        for (row, UserData { phone, .. }) in view.block.users.iter().enumerate() {
+            let [sent, energy, power, fees] = self.allocate_row(view, row);
             // A rate is concave in the power, so a share of the power still sends that share of the bits.
-            let less_power = V::one() / power.at_least(1.0);
-            let fewer_bits = less_power.if_less(V::splat(1.0 - TOLERANCE), less_power, V::one());
-            self.offloaded[row] = offloaded * fewer_bits;
-            let spent =
-                user.phone.energy(user.phone.bits - self.offloaded[row]) + energy * less_power + fees * fewer_bits;
-            cost += self.offloaded[row].if_less(user.phone.min_sent, V::splat(f64::INFINITY), spent);
-            let excess = (power - (1.0 - NEAR_CAP * urge)).at_least(0.0);
-            let is_bound = user.phone.min_sent * (1.0 + REPARABLE) - offloaded;
-            self.boosts[row] = is_bound.if_positive((excess * urge).at_most(0.1) + 1.0, V::one());
-            self.strained |=
-                (user.phone.min_sent - self.offloaded[row]).min(V::splat(1.0 + REPARABLE) - power).any_above(0.0);
-            self.list_flows(row, &fewer_bits, &less_power);
+            let power_scale = V::one() / power.at_least(1.0);
+            let bits_scale = power_scale.if_less(V::splat(1.0 - PRIMAL_FEASIBILITY), power_scale, V::one());
+            self.offloaded[row] = sent * bits_scale;
+            let own_cost = phone.energy(phone.bits - self.offloaded[row]) + energy * power_scale + fees * bits_scale;
+            cost += self.offloaded[row].if_less(phone.min_sent, V::splat(f64::INFINITY), own_cost);
+            let factor = ((power - (1.0 - 1e-9 * gain)).at_least(0.0) * gain).at_most(0.1) + 1.0;
+            self.repair_factors[row] = sent.if_less(phone.min_sent * reparable, factor, V::one());
+            self.needs_repair |= (phone.min_sent - self.offloaded[row]).min(V::splat(reparable) - power).any_above(0.0);
+            self.list_flows(row, &bits_scale, &power_scale);
         }
         self.cost = cost.sum();
     }

@@ -1,48 +1,56 @@
-//! The quotes of a block's routes, kept up with the prices.
+//! A block's routes: their unit costs, kept up with the prices, and their loads on the resources.
 
-use crate::block::{Block, PathData};
-use crate::gathered::Gathered;
+use crate::block::{Block, PathData, zeros};
 use crate::iterate::{FlowVariables, Iterate, UserVariables};
-use crate::unit_cost::{Correction, RouteData, RouteDuals, UnitCost};
-use crate::user::User;
+use crate::tuning::TUNING;
+use crate::unit_cost::{BAND, Correction, LINKS, POWER, RouteDuals, SERVER, UnitCost};
 use coopmec_blocks::incidence::{Reduction, ServerAndLinks};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lambert::SpectralEfficiency;
-use coopmec_numerics::lanes::Lanes;
+use coopmec_numerics::lanes::{Lanes, memory::gather};
 use std::ops::Range;
 
-/// How closely the efficiencies follow the prices.
-#[derive(Clone, Copy)]
-pub struct Accuracy {
-    miss: f64,
-    /// If not, the efficiencies take one step, and the costs and uses are those from before it.
-    settled: bool,
+const MAX_CORRECTIONS: usize = 12;
+
+/// One value for each coupling row, as a block needs it.
+pub struct Gathered<V> {
+    pub by_resource: Vec<V>,
+    pub by_route: Vec<ServerAndLinks<V>>,
 }
 
-const MAX_ROUNDS: usize = 12;
+impl<V: Lanes> Gathered<V> {
+    pub fn new(lane_map: &LaneMap) -> Self {
+        Self { by_resource: zeros(lane_map.resources.len()), by_route: vec![Default::default(); lane_map.routes.len()] }
+    }
 
-impl Accuracy {
-    pub const GUESS: Self = Self { miss: 0.1, settled: false };
-    pub const PROOF: Self = Self { miss: 1e-9, settled: true };
-
-    /// Enough for a Newton step whose products aim at `target`.
-    pub fn of_step(target: f64) -> Self {
-        Self { miss: (target * 30.0).clamp(1e-13, Self::GUESS.miss), ..Self::PROOF }
+    #[inline(never)]
+    pub fn gather(&mut self, lane_map: &LaneMap, values: &[f64], reduction: Reduction) {
+        let (by_resource, by_route) = (&mut self.by_resource[..], &mut self.by_route[..]);
+        on_lanes!({
+            for (value, resources) in by_resource.iter_mut().zip(&lane_map.resources) {
+                *value = gather(values, resources);
+            }
+            lane_map.incidence().gather(by_resource, reduction, by_route);
+        })
     }
 }
 
-pub struct UnitCosts<V> {
-    /// `mu` or `kappa` of each resource that the cells reach, and `mu` and `K` of each route.
-    pub duals: Gathered<V>,
-    /// For each row and route.
-    pub all: Vec<UnitCost<V>>,
-    correction: Vec<Correction<V>>,
+/// How closely the spectral efficiencies follow the prices.
+#[derive(Clone, Copy)]
+pub struct Accuracy {
+    tolerance: f64,
+    /// The efficiencies take one step, and the unit costs are those from before it.
+    single_step: bool,
 }
 
-/// Each part of a round takes about 16 routes in one loop, so that their long chains of arithmetic overlap.
-#[inline(always)]
-fn rows_at_once(lane_map: &LaneMap) -> usize {
-    16usize.div_ceil(lane_map.routes.len()).min(lane_map.users.len())
+impl Accuracy {
+    pub const ROUGH: Self = Self { tolerance: TUNING.efficiency_tolerance.1, single_step: true };
+    pub const PROOF: Self = Self { tolerance: 1e-9, single_step: false };
+
+    /// Enough for a Newton step at this barrier parameter.
+    pub fn for_step(barrier: f64) -> Self {
+        Self { tolerance: (barrier * TUNING.efficiency_tolerance.0).clamp(1e-13, Self::ROUGH.tolerance), ..Self::PROOF }
+    }
 }
 
 /// A row's route: all that is known of it besides its flow.
@@ -50,20 +58,15 @@ fn rows_at_once(lane_map: &LaneMap) -> usize {
 pub struct Route<'a, V> {
     pub path: &'a PathData<V>,
     pub inv_window: V,
-    pub dual: &'a ServerAndLinks<V>,
-    pub unit_cost: &'a UnitCost<V>,
+    /// Of its server, and of its shared links together.
+    pub prices: &'a ServerAndLinks<V>,
+    pub cost: &'a UnitCost<V>,
 }
 
 impl<V: Lanes> Route<'_, V> {
     #[inline(always)]
-    pub fn terms(&self, user: &User<V>) -> RouteData<V> {
-        let (fee, inv_window) = (self.path.fee(user), self.inv_window);
-        RouteData { cycles: user.cycles, airtime: user.airtime, energy: user.energy, draw: user.draw, fee, inv_window }
-    }
-
-    #[inline(always)]
-    pub fn prices(&self, own: &UserVariables<V>, flow: &FlowVariables<V>) -> RouteDuals<V> {
-        [self.dual.server, self.dual.links + flow.rate.price, own.band.price, own.power.price]
+    pub fn duals(&self, vars: &UserVariables<V>, flow: &FlowVariables<V>) -> RouteDuals<V> {
+        [self.prices.server, self.prices.links + flow.rate.multiplier, vars.band.multiplier, vars.power.multiplier]
     }
 
     /// `value` where the route is open, and 0 elsewhere.
@@ -73,104 +76,156 @@ impl<V: Lanes> Route<'_, V> {
     }
 }
 
+pub struct UnitCosts<V> {
+    pub prices: Gathered<V>,
+    /// For each row and route.
+    pub all: Vec<UnitCost<V>>,
+    /// For a group of rows with about 16 routes, whose long chains of arithmetic then overlap.
+    corrections: Vec<Correction<V>>,
+    group_rows: usize,
+}
+
 impl<V: Lanes> UnitCosts<V> {
     pub fn new(lane_map: &LaneMap) -> Self {
-        let all = Vec::with_capacity(lane_map.users.len() * lane_map.routes.len());
-        Self {
-            duals: Gathered::new(lane_map),
-            all,
-            correction: vec![Correction::default(); rows_at_once(lane_map) * lane_map.routes.len()],
-        }
+        let (rows, routes) = (lane_map.users.len(), lane_map.routes.len());
+        let group_rows = 16usize.div_ceil(routes).min(rows);
+        let (all, corrections) = (Vec::with_capacity(rows * routes), vec![Correction::default(); group_rows * routes]);
+        Self { prices: Gathered::new(lane_map), all, corrections, group_rows }
     }
 
     /// Forgets all prices: a bit then costs only its least energy.
     #[inline(always)]
     pub fn reset(&mut self, block: &Block<V>) {
-        let radio = SpectralEfficiency::at(V::one());
+        let efficiency = SpectralEfficiency::at(V::one());
         self.all.clear();
         for user in &block.users {
-            self.all.resize(
-                self.all.len() + block.paths.len(),
-                UnitCost { radio, cost: user.energy, gradient: [V::zero(); 4] },
-            );
+            let cost = UnitCost { efficiency, value: user.bit.energy, gradient: [V::zero(); 4] };
+            self.all.resize(self.all.len() + block.paths.len(), cost);
         }
     }
 
-    /// Slices are cut once for a row: an index for each value would take more instructions than the arithmetic.
+    /// Slices are taken once for a row: an index for each value would take more instructions than the arithmetic.
     #[inline(always)]
-    pub fn offers<'a>(&'a self, block: &'a Block<V>, row: usize) -> impl Iterator<Item = Route<'a, V>> {
-        let (duals, places) = (&self.duals.by_route[..block.paths.len()], block.routes_of(row));
-        let own = block.inv_windows[places.clone()].iter().zip(&self.all[places]);
-        block.paths.iter().zip(duals).zip(own).map(
+    pub fn routes<'a>(&'a self, block: &'a Block<V>, row: usize) -> impl Iterator<Item = Route<'a, V>> {
+        let (prices, range) = (&self.prices.by_route[..block.paths.len()], block.routes_of(row));
+        block.paths.iter().zip(prices).zip(block.inv_windows[range.clone()].iter().zip(&self.all[range])).map(
             #[inline(always)]
-            |((path, dual), (&inv_window, unit_cost))| Route { path, inv_window, dual, unit_cost },
+            |((path, prices), (&inv_window, cost))| Route { path, inv_window, prices, cost },
         )
     }
 
-    /// Follows the prices until each efficiency is close to the best.
+    /// Follows the gathered prices until each efficiency is close to the best.
     #[inline(always)]
-    pub fn update(
-        &mut self,
-        block: &Block<V>,
-        lane_map: &LaneMap,
-        iterate: &Iterate<V>,
-        prices: &[f64],
-        accuracy: Accuracy,
-    ) {
-        self.duals.gather(lane_map, prices, Reduction::Sum);
-        let (mut first, at_once) = (0, rows_at_once(lane_map));
-        while first < block.users.len() {
-            let (rows, mut miss) = (first..block.users.len().min(first + at_once), 1.0);
+    pub fn update(&mut self, block: &Block<V>, iterate: &Iterate<V>, accuracy: Accuracy) {
+        for first in (0..block.users.len()).step_by(self.group_rows) {
+            let (rows, mut residual) = (first..block.users.len().min(first + self.group_rows), 1.0);
             for round in 1.. {
-                // A Newton step squares the miss, which spares the last check.
-                let last = round == MAX_ROUNDS || miss * miss <= accuracy.miss;
-                miss = self.requote(block, iterate, rows.clone(), !last).largest();
-                if miss <= accuracy.miss {
+                // A Newton step squares the residual, which spares the last check.
+                let last = round == MAX_CORRECTIONS || residual * residual <= accuracy.tolerance;
+                residual = self.evaluate(block, iterate, rows.clone(), !last).largest();
+                if residual <= accuracy.tolerance {
                     break;
                 }
-                for (unit_cost, &correction) in
-                    self.all[block.routes_of(first).start..].iter_mut().zip(&self.correction)
-                {
-                    unit_cost.radio = unit_cost.better_radio(correction);
+                for (cost, &correction) in self.all[block.routes_of(first).start..].iter_mut().zip(&self.corrections) {
+                    cost.efficiency = cost.corrected(correction);
                 }
-                if !accuracy.settled {
+                if accuracy.single_step {
                     break;
                 }
             }
-            first = rows.end;
         }
     }
 
-    /// If it is to `advise`, it returns the widest miss; otherwise 0.
+    /// If it is to `check`, it also finds the corrections and returns their largest residual; otherwise 0.
     #[inline(always)]
-    fn requote(&mut self, block: &Block<V>, iterate: &Iterate<V>, rows: Range<usize>, advise: bool) -> V {
-        let (mut widest, mut correction) = (V::zero(), self.correction.iter_mut());
-        let routes = block.paths.iter().zip(&self.duals.by_route[..block.paths.len()]);
+    fn evaluate(&mut self, block: &Block<V>, iterate: &Iterate<V>, rows: Range<usize>, check: bool) -> V {
+        let (mut max_residual, mut corrections) = (V::zero(), self.corrections.iter_mut());
+        let paths = block.paths.iter().zip(&self.prices.by_route[..block.paths.len()]);
         for row in rows {
-            let (user, (own, flows), places) = (&block.users[row], iterate.row(block, row), block.routes_of(row));
-            let places = block.inv_windows[places.clone()].iter().zip(&mut self.all[places]).zip(flows);
-            for ((path, dual), ((&inv_window, unit_cost), flow)) in routes.clone().zip(places) {
-                let offer = Route { path, inv_window, dual, unit_cost };
-                let prices = offer.prices(own, flow);
-                *unit_cost = UnitCost::at(unit_cost.radio, &offer.terms(user), &prices);
-                if advise && let Some(correction) = correction.next() {
-                    *correction = unit_cost.derivatives(user.energy, &prices).correction();
-                    widest = correction.miss.abs().max(widest);
+            let (bit, (vars, flows), range) = (&block.users[row].bit, iterate.row(block, row), block.routes_of(row));
+            let routes = block.inv_windows[range.clone()].iter().zip(&mut self.all[range]).zip(flows);
+            for ((path, prices), ((&inv_window, cost), flow)) in paths.clone().zip(routes) {
+                let duals = Route { path, inv_window, prices, cost }.duals(vars, flow);
+                *cost = UnitCost::at(cost.efficiency, bit, path.fee(bit), inv_window, &duals);
+                if check && let Some(correction) = corrections.next() {
+                    *correction = cost.derivatives(bit, &duals).correction();
+                    max_residual = correction.residual.abs().max(max_residual);
                 }
             }
         }
-        widest
+        max_residual
     }
 
-    /// The cost of a bit on each user's cheapest route; infinite without one.
+    /// The unit cost of each user's cheapest route; infinite without one.
     #[inline(always)]
     pub fn cheapest(&self, block: &Block<V>, row: usize) -> V {
         let mut cheapest = V::splat(f64::INFINITY);
-        for (inv_window, unit_cost) in
-            block.inv_windows[block.routes_of(row)].iter().zip(&self.all[block.routes_of(row)])
-        {
-            cheapest = inv_window.if_positive(cheapest.min(unit_cost.cost), cheapest);
+        for route in self.routes(block, row) {
+            cheapest = route.inv_window.if_positive(cheapest.min(route.cost.value), cheapest);
         }
         cheapest
+    }
+}
+
+/// Sums of a value of the flows on each server and link that a block's cells reach.
+pub struct ResourceSums<V> {
+    pub by_route: Vec<ServerAndLinks<[V; 1]>>,
+    pub by_resource: Vec<V>,
+}
+
+impl<V: Lanes> ResourceSums<V> {
+    pub fn new(lane_map: &LaneMap) -> Self {
+        Self { by_route: vec![Default::default(); lane_map.routes.len()], by_resource: zeros(lane_map.resources.len()) }
+    }
+
+    /// Replaces `by_resource` with each cell's totals of `by_route`, and leaves zeros there.
+    #[inline(never)]
+    pub fn reduce(&mut self, lane_map: &LaneMap) {
+        on_lanes!({
+            lane_map.incidence().accumulate(&mut self.by_route, self.by_resource.as_chunks_mut().0);
+            self.by_route.fill(ServerAndLinks { server: [V::zero()], links: [V::zero()] });
+            for total in &mut self.by_resource {
+                *total = total.group_sum(lane_map.lanes_per_cell);
+            }
+        })
+    }
+}
+
+/// `sum of z grad g`: what a block's flows take of each resource.
+pub struct Loads<V> {
+    pub coupling: ResourceSums<V>,
+    /// For each row.
+    pub bands: Vec<V>,
+    pub powers: Vec<V>,
+}
+
+impl<V: Lanes> Loads<V> {
+    pub fn new(lane_map: &LaneMap) -> Self {
+        let by_row = zeros(lane_map.users.len());
+        Self { coupling: ResourceSums::new(lane_map), bands: by_row.clone(), powers: by_row }
+    }
+
+    /// `bits` has an item for each row and route.
+    #[inline(never)]
+    pub fn update<'a>(
+        &mut self,
+        map: &LaneMap,
+        block: &Block<V>,
+        costs: &UnitCosts<V>,
+        bits: impl Iterator<Item = &'a V>,
+    ) {
+        on_lanes!({
+            let (mut flows, by_route) = (bits.zip(&costs.all), &mut self.coupling.by_route[..]);
+            for (band, power) in self.bands.iter_mut().zip(&mut self.powers) {
+                let mut radio = (V::zero(), V::zero());
+                for (sums, (&bits, UnitCost { gradient, .. })) in by_route.iter_mut().zip(&mut flows) {
+                    sums.add(bits * gradient[SERVER], bits * gradient[LINKS]);
+                    radio = (bits.mul_add(gradient[BAND], radio.0), bits.mul_add(gradient[POWER], radio.1));
+                }
+                (*band, *power) = radio;
+            }
+            block.sum_by_band(&mut self.bands);
+            self.coupling.reduce(map);
+        })
     }
 }

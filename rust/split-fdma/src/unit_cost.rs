@@ -1,175 +1,176 @@
-//! What it costs to send one bit along a route at given prices, and what the bit then uses.
+//! The unit cost `g`: the least cost of sending one bit along a route at given prices, with its derivatives.
 //!
-//! Radio, links and server each cost `a / time`, so they share the window `tau` in proportion to
-//! `sqrt(a)`, and together cost `(sum of sqrt(a))^2 / tau`. The radio's `a` depends on its efficiency
-//! `y`, whose best value solves `e^y (y - 1) + 1 = band / (energy t + power)` at the upload time `t`.
+//! Radio, links and server each cost `a / time`, so they share the window `tau` in proportion to `sqrt(a)`, and
+//! together cost `(sum of sqrt(a))^2 / tau`. The radio's `a` depends on the spectral efficiency `y`, which is found
+//! by Newton's method in `ln y`.
 
-use crate::pair::{inv, root};
+use crate::pair::{TINY, inv};
 use coopmec_numerics::lambert::{MAX_NATS, MAX_Q, SpectralEfficiency};
 use coopmec_numerics::lanes::Lanes;
 
-/// The places of a route's four prices and uses. The links' price includes that of the cap on the rate.
+/// The four prices that a route pays. That of its links includes the price of the cap on its rate.
+pub type RouteDuals<V> = [V; 4];
 pub const SERVER: usize = 0;
 pub const LINKS: usize = 1;
 pub const BAND: usize = 2;
 pub const POWER: usize = 3;
-pub type RouteDuals<V> = [V; 4];
 
-/// The constants of a user and a route; see [`crate::user::User`].
+/// What a user's bit needs on any route.
 #[derive(Clone, Copy)]
-pub struct RouteData<V> {
+pub struct BitData<V> {
     pub cycles: V,
+    /// `b = ln 2 / W`: it takes `b / y` seconds of the whole band.
     pub airtime: V,
+    /// `beta b N / h` and `b N / (h Pmax)`. Times `(e^y - 1) / y` they are its joules, and its seconds at the cap.
     pub energy: V,
-    pub draw: V,
-    pub fee: V,
-    pub inv_window: V,
+    pub power: V,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct UnitCost<V> {
-    pub radio: SpectralEfficiency<V>,
+    pub efficiency: SpectralEfficiency<V>,
     /// `g`, which is concave in the prices.
-    pub cost: V,
-    /// Its gradient: Hz, bit/s, and shares of the band and of the power cap. 0 where the stage is free.
-    pub gradient: RouteDuals<V>,
+    pub value: V,
+    /// What the bit uses: Hz, bit/s, and shares of the band and of the power cap. 0 where the stage is free.
+    pub gradient: [V; 4],
 }
 
-/// How a quote's cost is made up, and how it bends with `y`.
+/// The terms of a unit cost, and its derivatives in `ln y`.
 pub struct Derivatives<V> {
-    /// What is paid for the server, the links and the radio, and for all three.
-    pub stages: [V; 3],
+    /// What is paid for the server, the links and the radio; for all three; and for the band.
+    pub payments: [V; 3],
     pub paid: V,
-    pub for_band: V,
-    /// `d ln((e^y - 1) / y) / d ln y`
-    pub growth: V,
-    /// What a rise of `ln y` costs in energy and power. At the best `y` it equals `for_band`, which the rise saves.
-    pub drag: V,
-    /// `-d ln a / d ln y` of the radio, at the best `y`.
-    pub relief: V,
-    /// `d ln(drag / for_band) / d ln y` there: at least 3/2.
-    pub stiffness: V,
+    band_paid: V,
+    /// What a rise of `ln y` costs in energy and power. At the best `y` it equals `band_paid`, which the rise saves.
+    marginal: V,
+    /// `d ln((e^y - 1) / y) / d ln y`, and `-d ln a / d ln y` of the radio at the best `y`.
+    energy_elasticity: V,
+    radio_elasticity: V,
+    /// `d ln(marginal / band_paid) / d ln y` there: at least 3/2.
+    slope: V,
 }
 
-/// How far a quote's efficiency is from the best: its anatomy's miss, and Newton's change of `ln y`.
+/// The residual of the equation for the best `y`, and its Newton step in `ln y`.
 #[derive(Clone, Copy, Default)]
 pub struct Correction<V> {
-    pub miss: V,
+    pub residual: V,
     step: V,
 }
 
+/// `sqrt(value)`, and its reciprocal or 0.
+#[inline(always)]
+fn root<V: Lanes>(value: V) -> (V, V) {
+    let inv_root = value.only_if_positive(value.at_least(TINY).recip_sqrt());
+    (value * inv_root, inv_root)
+}
+
 impl<V: Lanes> UnitCost<V> {
-    /// The quote at this efficiency, which need not be the best.
+    /// The cost at this efficiency, which need not be the best.
     #[inline(always)]
-    pub fn at(radio: SpectralEfficiency<V>, terms: &RouteData<V>, prices: &RouteDuals<V>) -> Self {
-        let inv_nats = radio.nats.recip();
-        let effort = radio.snr * inv_nats;
-        let (band, power) = (terms.airtime * inv_nats, terms.draw * effort);
-        let (upload, inv_upload) = root(prices[BAND].mul_add(band, prices[POWER] * power));
-        let ((links, inv_links), (server, inv_server)) = (root(prices[LINKS]), root(prices[SERVER] * terms.cycles));
-        let roots = upload + (links + server);
-        let pace = roots * terms.inv_window;
-        let (hz, rate, inv_slot) = (terms.cycles * inv_server * pace, inv_links * pace, inv_upload * pace);
-        let cost = roots.mul_add(pace, terms.energy.mul_add(effort, terms.fee));
-        Self { radio, cost, gradient: [hz, rate, band * inv_slot, power * inv_slot] }
+    pub fn at(efficiency: SpectralEfficiency<V>, bit: &BitData<V>, fee: V, inv_window: V, duals: &[V; 4]) -> Self {
+        let inv_nats = efficiency.nats.recip();
+        let snr_per_nat = efficiency.snr * inv_nats;
+        let (band, power) = (bit.airtime * inv_nats, bit.power * snr_per_nat);
+        let (radio, inv_radio) = root(duals[BAND].mul_add(band, duals[POWER] * power));
+        let ((links, inv_links), (server, inv_server)) = (root(duals[LINKS]), root(duals[SERVER] * bit.cycles));
+        let roots = radio + (links + server);
+        // A stage lasts its root over this.
+        let scale = roots * inv_window;
+        let (hz, rate, inv_upload) = (bit.cycles * inv_server * scale, inv_links * scale, inv_radio * scale);
+        let value = roots.mul_add(scale, bit.energy.mul_add(snr_per_nat, fee));
+        Self { efficiency, value, gradient: [hz, rate, band * inv_upload, power * inv_upload] }
     }
 
     /// What is paid for the server, the links and the radio.
     #[inline(always)]
-    pub fn stages(&self, prices: &RouteDuals<V>) -> [V; 3] {
-        let radio = self.gradient[BAND] * prices[BAND] + self.gradient[POWER] * prices[POWER];
-        [self.gradient[SERVER] * prices[SERVER], self.gradient[LINKS] * prices[LINKS], radio]
+    pub fn payments(&self, duals: &RouteDuals<V>) -> [V; 3] {
+        let radio = self.gradient[BAND] * duals[BAND] + self.gradient[POWER] * duals[POWER];
+        [self.gradient[SERVER] * duals[SERVER], self.gradient[LINKS] * duals[LINKS], radio]
     }
 
     #[inline(always)]
-    pub fn derivatives(&self, energy: V, prices: &RouteDuals<V>) -> Derivatives<V> {
-        let (for_band, for_power) = (self.gradient[BAND] * prices[BAND], self.gradient[POWER] * prices[POWER]);
-        let stages = self.stages(prices);
-        let paid = stages[0] + stages[1] + stages[2];
-        let SpectralEfficiency { nats, snr, q } = self.radio;
-        let (growth, spent) = (q * snr.recip(), energy * snr * nats.recip());
-        let spent_share = spent * inv(spent + for_power);
-        let relief = spent_share * (for_band * inv(stages[2]));
-        let slowing = relief * spent_share * ((stages[0] + stages[1]) * inv(paid)) * 0.5;
-        let stiffness = nats * nats * (snr + 1.0) * q.recip() - slowing;
-        Derivatives { stages, paid, for_band, growth, drag: growth * (spent + for_power), relief, stiffness }
+    pub fn derivatives(&self, bit: &BitData<V>, duals: &RouteDuals<V>) -> Derivatives<V> {
+        let (band_paid, power_paid) = (self.gradient[BAND] * duals[BAND], self.gradient[POWER] * duals[POWER]);
+        let payments @ [server, links, radio] = self.payments(duals);
+        let (paid, SpectralEfficiency { nats, snr, q }) = (server + links + radio, self.efficiency);
+        let (energy_elasticity, energy) = (q * snr.recip(), bit.energy * snr * nats.recip());
+        let (marginal, energy_share) = (energy_elasticity * (energy + power_paid), energy * inv(energy + power_paid));
+        let radio_elasticity = energy_share * (band_paid * inv(radio));
+        let through_time = radio_elasticity * energy_share * ((server + links) * inv(paid)) * 0.5;
+        let slope = nats * nats * (snr + 1.0) * q.recip() - through_time;
+        Derivatives { payments, paid, band_paid, marginal, energy_elasticity, radio_elasticity, slope }
     }
 
-    /// A step towards the best efficiency.
+    /// A step towards the best efficiency: by the Lambert function from afar, and otherwise Newton's.
     #[inline(always)]
-    pub fn better_radio(&self, Correction { miss, step }: Correction<V>) -> SpectralEfficiency<V> {
-        if miss.abs().any_above(0.6) {
-            let ratio = (miss + 1.0).at_least(1e-15) * (V::one() - miss).at_least(1e-15).recip();
-            return self.radio.refine((self.radio.q * ratio).at_least(1e-150).at_most(MAX_Q));
+    pub fn corrected(&self, Correction { residual, step }: Correction<V>) -> SpectralEfficiency<V> {
+        if residual.abs().any_above(0.6) {
+            let ratio = (residual + 1.0).at_least(1e-15) * (V::one() - residual).at_least(1e-15).recip();
+            return self.efficiency.refine((self.efficiency.q * ratio).at_least(1e-150).at_most(MAX_Q));
         }
-        SpectralEfficiency::at((self.radio.nats * (step * (step * 0.25 + 1.0) + 1.0)).at_most(MAX_NATS))
+        SpectralEfficiency::at((self.efficiency.nats * (step * (step * 0.25 + 1.0) + 1.0)).at_most(MAX_NATS))
     }
 
     /// A cost that no efficiency beats.
     #[inline(always)]
-    pub fn least_cost(&self, terms: &RouteData<V>, prices: &RouteDuals<V>) -> V {
-        let derivatives = self.derivatives(terms.energy, prices);
-        let (miss, wired) = (derivatives.miss().abs(), derivatives.stages[0] + derivatives.stages[1]);
-        // The cost is convex in `ln y`, and lies `2 for_band miss^2 / stiffness` above its minimum: allow thrice that.
-        let near = self.cost - derivatives.for_band * miss * miss * 4.0;
-        let instant = terms.energy + terms.fee + wired * (wired * inv(derivatives.paid));
-        miss.if_less(V::splat(0.11), near, instant)
+    pub fn lower_bound(&self, bit: &BitData<V>, fee: V, duals: &RouteDuals<V>) -> V {
+        let terms = self.derivatives(bit, duals);
+        let (residual, wired) = (terms.residual().abs(), terms.payments[0] + terms.payments[1]);
+        // The cost is convex in `ln y`, and lies `2 band_paid residual^2 / slope` above its minimum: allow thrice that.
+        let near = self.value - terms.band_paid * residual * residual * 4.0;
+        let instant_upload = bit.energy + fee + wired * (wired * inv(terms.paid));
+        residual.if_less(V::splat(0.11), near, instant_upload)
     }
 }
 
 impl<V: Lanes> Derivatives<V> {
-    /// About half of `ln(for_band / drag)`, between -1 and 1: 0 at the best efficiency, and on a closed route.
+    /// `tanh(ln(band_paid / marginal) / 2)`, which is 0 at the best efficiency.
     #[inline(always)]
-    fn miss(&self) -> V {
-        self.for_band.only_if_positive((self.for_band - self.drag) * inv(self.for_band + self.drag))
+    fn residual(&self) -> V {
+        (self.band_paid - self.marginal) * inv(self.band_paid + self.marginal)
     }
 
+    /// A closed route pays nothing, and is not corrected.
     #[inline(always)]
     pub fn correction(&self) -> Correction<V> {
-        let miss = self.miss();
-        Correction { miss, step: miss * 2.0 * self.stiffness.recip() }
+        let residual = self.band_paid.only_if_positive(self.residual());
+        Correction { residual, step: residual * 2.0 * self.slope.recip() }
     }
 
-    /// `bits` times minus the Hessian of the cost, plus `give` times the square of its gradient.
     #[inline(always)]
-    pub fn hessian(&self, gradient: &RouteDuals<V>, bits: V, give: V) -> Hessian<V> {
-        let (half, inv_paid) = (bits * 0.5, inv(self.paid));
-        let (own, all) = (self.relief * 0.5, self.relief * 0.5 * (self.stages[2] * inv_paid));
-        let pulls = [
-            -all * gradient[SERVER],
-            -all * gradient[LINKS],
-            (own - all - 1.0) * gradient[BAND],
-            (own - all + self.growth) * gradient[POWER],
-        ];
-        let inv_bend = self.for_band.only_if_positive(inv(self.for_band * self.stiffness));
-        let inv_stages = [inv(self.stages[0]), inv(self.stages[1]), inv(self.stages[2])];
-        Hessian { gradient: *gradient, pulls, inv_stages, inv_paid, inv_bend, bits, half, give }
+    pub fn hessian(&self, gradient: [V; 4], bits: V, theta: V) -> Hessian<V> {
+        let (inv_paid, direct) = (inv(self.paid), self.radio_elasticity * 0.5);
+        let all = direct * (self.payments[2] * inv_paid);
+        let (band, power) = (direct - all - 1.0, direct - all + self.energy_elasticity);
+        let mixed = [-all * gradient[SERVER], -all * gradient[LINKS], band * gradient[BAND], power * gradient[POWER]];
+        let inv_second = self.band_paid.only_if_positive(inv(self.band_paid * self.slope));
+        let inv_payments = [inv(self.payments[0]), inv(self.payments[1]), inv(self.payments[2])];
+        Hessian { gradient, mixed, inv_second, inv_payments, inv_paid, bits, theta }
     }
 }
 
-/// A symmetric matrix whose entries are worked out when asked for, so that those of unused prices cost nothing.
+/// `theta grad g grad g' - bits hess g`. Entries are computed on demand, so those of absent prices cost nothing.
 pub struct Hessian<V> {
-    gradient: RouteDuals<V>,
-    /// How each price moves the best `y`.
-    pulls: RouteDuals<V>,
-    inv_stages: [V; 3],
-    inv_paid: V,
-    inv_bend: V,
+    pub gradient: [V; 4],
+    pub theta: V,
     bits: V,
-    half: V,
-    give: V,
+    /// The cost's second derivatives in `ln y` and each price, and one over that in `ln y` twice.
+    mixed: [V; 4],
+    inv_second: V,
+    inv_payments: [V; 3],
+    inv_paid: V,
 }
 
 impl<V: Lanes> Hessian<V> {
     /// For `row <= column`.
     #[inline(always)]
     pub fn at(&self, row: usize, column: usize) -> V {
-        let (used, stage) = (self.gradient[row], row.min(BAND));
-        let mut share = (used * self.inv_paid).neg_mul_add(self.half, used * self.give);
+        let (used, stage, half) = (self.gradient[row], row.min(BAND), self.bits * 0.5);
+        let mut factor = (used * self.inv_paid).neg_mul_add(half, used * self.theta);
         if stage == column.min(BAND) {
-            share = (used * self.inv_stages[stage]).mul_add(self.half, share);
+            factor = (used * self.inv_payments[stage]).mul_add(half, factor);
         }
-        share.mul_add(self.gradient[column], self.pulls[row] * self.inv_bend * self.bits * self.pulls[column])
+        factor.mul_add(self.gradient[column], self.mixed[row] * self.inv_second * self.bits * self.mixed[column])
     }
 }
 
@@ -178,52 +179,52 @@ mod tests {
     use super::*;
     use coopmec_numerics::lanes::portable::Portable as V;
 
-    fn terms() -> RouteData<V> {
-        let [cycles, airtime, draw, fee, inv_window] = [900.0, 2e-7, 3e-7, 1e-8, 11.0].map(V::splat);
-        RouteData { cycles, airtime, energy: V::from_fn(|lane| 1e-12 * 9f64.powi(lane as i32)), draw, fee, inv_window }
+    const DUALS: [[f64; 4]; 3] = [[1e-11, 2e-9, 3e-3, 1e-4], [1e-14, 1e-7, 0.5, 1e-9], [1e-9, 1e-12, 1e-6, 1e-2]];
+    const FEE: f64 = 1e-8;
+
+    fn bit() -> BitData<V> {
+        let [cycles, airtime, power] = [900.0, 2e-7, 3e-7].map(V::splat);
+        BitData { cycles, airtime, energy: V::from_fn(|lane| 1e-12 * 9f64.powi(lane as i32)), power }
     }
 
-    fn incumbent(prices: &RouteDuals<V>) -> UnitCost<V> {
-        (0..40).fold(UnitCost::at(SpectralEfficiency::at(V::one()), &terms(), prices), |unit_cost, _| {
-            let derivatives = unit_cost.derivatives(terms().energy, prices);
-            UnitCost::at(unit_cost.better_radio(derivatives.correction()), &terms(), prices)
-        })
+    fn at(nats: V, duals: &[V; 4]) -> UnitCost<V> {
+        UnitCost::at(SpectralEfficiency::at(nats), &bit(), V::splat(FEE), V::splat(11.0), duals)
     }
 
-    const PRICES: [RouteDuals<f64>; 3] =
-        [[1e-11, 2e-9, 3e-3, 1e-4], [1e-14, 1e-7, 0.5, 1e-9], [1e-9, 1e-12, 1e-6, 1e-2]];
+    fn best(duals: &[V; 4]) -> UnitCost<V> {
+        let step = |cost: UnitCost<V>, _| at(cost.corrected(cost.derivatives(&bit(), duals).correction()).nats, duals);
+        (0..40).fold(at(V::one(), duals), step)
+    }
 
     #[test]
-    fn uses_and_curvature_match_finite_differences() {
-        for prices in PRICES.map(|prices| prices.map(V::splat)) {
-            let unit_cost = incumbent(&prices);
-            let derivatives = unit_cost.derivatives(terms().energy, &prices);
-            let matrix = derivatives.hessian(&unit_cost.gradient, V::one(), V::zero());
+    fn gradient_and_hessian_match_finite_differences() {
+        for duals in DUALS.map(|duals| duals.map(V::splat)) {
+            let cost = best(&duals);
+            let hessian = cost.derivatives(&bit(), &duals).hessian(cost.gradient, V::one(), V::zero());
             for row in 0..4 {
-                let [up, down] = [1.0001, 0.9999].map(|factor| {
-                    incumbent(&std::array::from_fn(|index| prices[index] * if index == row { factor } else { 1.0 }))
-                });
-                let slope = (up.cost - down.cost) * 5e3 - unit_cost.gradient[row] * prices[row];
-                assert!((slope / unit_cost.cost).abs().largest() < 1e-8);
+                let scaled =
+                    |factor| std::array::from_fn(|index| duals[index] * if index == row { factor } else { 1. });
+                let (up, down) = (best(&scaled(1.0001)), best(&scaled(0.9999)));
+                let error = (up.value - down.value) * 5e3 - cost.gradient[row] * duals[row];
+                assert!((error / cost.value).abs().sum() < 1e-8);
                 for column in 0..=row {
-                    let entry = matrix.at(column, row);
-                    let found = (down.gradient[column] - up.gradient[column]) * 5e3;
-                    assert!(((found - entry * prices[row]) / unit_cost.gradient[column]).abs().largest() < 1e-7);
+                    let error =
+                        (down.gradient[column] - up.gradient[column]) * 5e3 - hessian.at(column, row) * duals[row];
+                    assert!((error / cost.gradient[column]).abs().sum() < 1e-7);
                 }
             }
         }
     }
 
     #[test]
-    fn the_least_cost_holds_at_any_efficiency() {
-        for prices in PRICES.map(|prices| prices.map(V::splat)) {
-            let incumbent = incumbent(&prices);
-            for step in -400..=400 {
-                let nats = incumbent.radio.nats * (f64::from(step) / 400.0).powi(3).exp2();
-                let unit_cost = UnitCost::at(SpectralEfficiency::at(nats), &terms(), &prices);
-                assert!((unit_cost.least_cost(&terms(), &prices) / incumbent.cost).largest() < 1.0 + 1e-14);
-                assert!((incumbent.cost / unit_cost.cost).largest() < 1.0 + 1e-14);
-            }
+    fn the_lower_bound_at_any_efficiency_is_below_the_cost_at_every_other() {
+        for duals in DUALS.map(|duals| duals.map(V::splat)) {
+            let best = best(&duals);
+            let factors = (-2000..=2000).map(|step| (f64::from(step) / 1e3).powi(3).exp2());
+            let samples = factors.map(|factor| at((best.efficiency.nats * factor).at_most(MAX_NATS), &duals));
+            let min_cost = samples.clone().map(|cost| cost.value).reduce(V::min).unwrap();
+            let max_bound = samples.map(|cost| cost.lower_bound(&bit(), V::splat(FEE), &duals)).reduce(V::max).unwrap();
+            assert!((max_bound / min_cost - 1.0).abs().sum() + (best.value / min_cost - 1.0).sum() < 1e-13);
         }
     }
 }

@@ -1,0 +1,120 @@
+//! Runs the method under one policy after another, until an allocation is proved optimal or shown not to exist.
+
+use crate::block::Objective;
+use crate::central_path::CentralPath;
+use crate::recovery::KeptFlows::{self, Active, All, Forced};
+use crate::routes::Accuracy;
+use crate::solver::Solver;
+use crate::tuning::{Policy, TUNING};
+use crate::{export, phase_one};
+use coopmec_model::solution::{Reason, Solution, gap_is_closed};
+use coopmec_model::tolerances::{MAX_COST_J, MIN_GAP, UNPHYSICAL_COST_J};
+use coopmec_model::{allocation::Allocation, presolve};
+use coopmec_numerics::lanes::Lanes;
+
+/// The best allocation and the best bound of all runs, and the relative gap that is asked of them.
+struct Incumbent {
+    allocation: Option<Allocation>,
+    dual_bound: f64,
+    gap: f64,
+}
+
+impl Incumbent {
+    fn cost(&self) -> f64 {
+        self.allocation.as_ref().map_or(f64::INFINITY, |allocation| allocation.cost_j)
+    }
+
+    fn is_optimal(&self) -> bool {
+        gap_is_closed(self.cost(), self.dual_bound, self.gap)
+    }
+
+    /// Takes the iterate's dual bound, and recovers these allocations from it while the gap is open.
+    fn update<V: Lanes>(&mut self, solver: &mut Solver<V>, recoveries: &[KeptFlows]) {
+        self.dual_bound = self.dual_bound.max(solver.dual_bound().value());
+        for &kept in recoveries {
+            if solver.recover(kept) < self.cost() {
+                self.allocation = Some(export::allocation(solver, self.allocation.take()));
+            }
+            if self.is_optimal() {
+                return;
+            }
+        }
+    }
+}
+
+pub fn solve<V: Lanes>(mut solver: Solver<V>, gap: f64, warm_start: Option<&Allocation>) -> Solution {
+    let mut incumbent = Incumbent { allocation: None, dual_bound: 0.0, gap };
+    let reason = solver.run_policies(&mut incumbent, warm_start);
+    let allocation = incumbent.allocation.unwrap_or_else(|| Allocation::none(solver.model.network));
+    Solution {
+        iterations: solver.steps,
+        nodes: 1,
+        ..Solution::with_status(allocation, incumbent.dual_bound, gap, reason)
+    }
+}
+
+impl<V: Lanes> Solver<'_, V> {
+    fn is_done(&self, incumbent: &Incumbent) -> bool {
+        let is_closed = gap_is_closed(incumbent.cost(), incumbent.dual_bound, incumbent.gap.max(MIN_GAP));
+        is_closed || incumbent.dual_bound > MAX_COST_J || self.termination.should_stop()
+    }
+
+    /// Returns why the gap is open, if it is.
+    fn run_policies(&mut self, incumbent: &mut Incumbent, warm_start: Option<&Allocation>) -> Reason {
+        self.load(Objective::Cost);
+        if self.space.blocks.iter().any(|work| work.block.has_crossed_bounds) {
+            return presolve::infeasibility(self.model).unwrap_or(Reason::NumericalLimit);
+        }
+        let may_be_infeasible = self.model.users.iter().any(|user| user.min_sent > 0.0);
+        let divergence = if may_be_infeasible { TUNING.divergence } else { f64::INFINITY };
+        if let Some(earlier) = warm_start {
+            self.start_warm(TUNING.warm, earlier);
+            self.run(incumbent, TUNING.warm, divergence);
+        }
+        let [first, fallbacks @ ..] = TUNING.cold;
+        if warm_start.is_none() || !self.is_done(incumbent) {
+            self.start_cold(first);
+            self.run(incumbent, first, divergence);
+        }
+        if incumbent.allocation.is_none() && !self.termination.should_stop() {
+            if let Some(reason) = presolve::infeasibility(self.model).or_else(|| phase_one::infeasibility(self)) {
+                return reason;
+            }
+            self.load(Objective::Cost);
+        }
+        for policy in fallbacks {
+            if !self.is_done(incumbent) {
+                self.start_cold(policy);
+                self.run(incumbent, policy, f64::INFINITY);
+            }
+        }
+        if self.termination.should_stop() { Reason::TimeLimit } else { Reason::Stalled }
+    }
+
+    /// Follows the central path until the gap is closed, the run stalls, or the priced cost has grown by `divergence`.
+    fn run(&mut self, incumbent: &mut Incumbent, policy: Policy, divergence: f64) {
+        let (mut central_path, mut recoveries) = (CentralPath::new(self, policy), 0);
+        let max_priced_cost = central_path.residuals.priced_cost * divergence;
+        while !incumbent.is_optimal() {
+            let residuals = central_path.residuals;
+            let target_gap = incumbent.gap.max(MIN_GAP) * residuals.cost();
+            if residuals.gap() <= TUNING.recovery_gap * target_gap {
+                recoveries += 1;
+                incumbent.update(self, if recoveries > TUNING.active_set_tries { &[Active, All] } else { &[Active] });
+            }
+            if residuals.priced_cost > UNPHYSICAL_COST_J {
+                incumbent.update(self, &[]);
+            }
+            let gives_up = residuals.priced_cost > max_priced_cost || self.termination.should_stop();
+            let target_gap = target_gap * TUNING.gap_decrease.powi(recoveries);
+            if !incumbent.is_optimal() && (gives_up || !central_path.step(self, target_gap)) {
+                // Makes the most of the last iterate.
+                if !(self.termination.interrupted)() {
+                    self.update_blocks(Some(Accuracy::PROOF), None);
+                    incumbent.update(self, &[Active, All, Forced]);
+                }
+                return;
+            }
+        }
+    }
+}
