@@ -1,5 +1,5 @@
 //! A Newton direction `d` for the equations `F = target` has `F + F' d = target`. The test writes out every equation
-//! of the uneliminated system, and takes `F' d` from a very short step.
+//! of the uneliminated system, and takes `F' d` from very short steps forward and back.
 
 use crate::block::{Objective, SEGMENTS};
 use crate::pair::{Pair, StepLength};
@@ -80,17 +80,20 @@ fn check(model: &Model) -> usize {
     let settings = Settings { gap: 0.0, time_limit: None, max_nodes: None, threads: 1, simd: Simd::available()[0] };
     let (layout, pool) = (&Layout::new(model.network, model.features.shared_links).unwrap(), &ThreadPool::new(1));
     let (termination, space) = (Termination::start(&settings, &|| false, None), &mut Workspace::<V>::new(layout));
-    let (mut solver, alpha) = (Solver { model, layout, pool, termination, space, steps: 0 }, 1e-7);
+    let (mut solver, alpha) = (Solver { model, layout, pool, termination, space, steps: 0 }, 1e-6);
     solver.load(Objective::Cost);
-    solver.start_cold(TUNING.cold[0]);
-    equations(&mut solver);
-    solver.evaluate(BARRIER, false);
-    let before = equations(&mut solver);
-    assert!(solver.solve_newton_system(BARRIER));
-    solver.take_step(StepLength { barrier: BARRIER, alpha, componentwise: false });
-    for (&(name, left, target, size), after) in before.iter().zip(equations(&mut solver)) {
-        let error = (left + (after.1 - left) / alpha - target) / size;
-        assert!(error.abs() < 1e-5, "{name} misses by {error} under {:?}", model.access);
+    let [(before, forward), (_, backward)] = [alpha, -alpha].map(|alpha| {
+        solver.start_cold(TUNING.cold[0]);
+        equations(&mut solver);
+        solver.evaluate(BARRIER, false);
+        let before = equations(&mut solver);
+        assert!(solver.solve_newton_system(BARRIER));
+        solver.take_step(StepLength { barrier: BARRIER, alpha, componentwise: false });
+        (before, equations(&mut solver))
+    });
+    for (index, &(name, left, target, size)) in before.iter().enumerate() {
+        let error = (left + (forward[index].1 - backward[index].1) / (2.0 * alpha) - target) / size;
+        assert!(error.abs() < 1e-6, "{name} misses by {error} under {:?}", model.access);
     }
     before.iter().map(|equation| equation.0).collect::<std::collections::BTreeSet<_>>().len()
 }
