@@ -1,129 +1,97 @@
-//! Proofs that the servers and shared links cannot carry what must be offloaded.
+//! Farkas certificates that the servers and shared links cannot carry what must be offloaded.
 //!
-//! With the shortest frames and `u = umin`, what is left is a routing question. Prices at which
-//! the cheapest routing costs more than the resources are worth show that it has no answer.
+//! With the shortest frames and `u = umin`, only a routing problem is left. It has no solution if at some prices the
+//! cheapest routing costs more than `sum of price * capacity`.
 
+use crate::dual_bound::Context;
 use crate::instance::Instance;
 use crate::instance::best_response::{RouteResponse, roots, solve_user_dual};
-use crate::instance::block::{Block, FrameRange, gather_route_duals};
-use crate::presolve::MARGIN;
-use coopmec_blocks::lane_map::LaneMap;
+use crate::instance::block::{Block, RouteDuals, gather_route_duals};
+use crate::tuning::TUNING;
 use coopmec_blocks::phone::Phone;
-use coopmec_model::solution::{Cause, Reason};
+use coopmec_model::farkas::explain;
+use coopmec_model::solution::Reason;
+use coopmec_model::tolerances::INFEASIBILITY_MARGIN;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
-
-/// Equal prices on a few resources of one kind make the plainest proof: their demand passes their
-/// supply. Each trial keeps the prices above a share of the highest, and may make them equal.
-const TRIALS: [(bool, f64); 7] =
-    [(true, -1.0), (true, 0.5), (true, 1e-2), (true, 1e-4), (false, 1e-2), (false, 1e-6), (false, 0.0)];
 
 pub fn has_forced_load<V: Lanes>(instance: &Instance<V>) -> bool {
     instance.blocks.iter().any(|block| block.cell.frames.low.as_array() != &[0.0; WIDTH])
 }
 
+/// Tries the iterate's prices as a certificate. They may prove only that no power within the solver's range will do.
+pub fn infeasibility<V: Lanes>(context: Context<V>) -> Option<Reason> {
+    let prices = &context.iterate.coupling.price[..context.instance.layout.resources];
+    let highest = prices.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+    let prices: Vec<f64> = prices.iter().map(|price| price / highest).collect();
+    (overload(context, &prices, false) > 1.0).then(|| {
+        let proof = explain(context.instance.model, &prices, &mut |prices| overload(context, prices, true));
+        proof.unwrap_or(Reason::NumericalLimit)
+    })
+}
+
+/// The cost of the forced load over `sum of price * capacity`, at `any_power` or at those within the solver's range.
+fn overload<V: Lanes>(Context { instance, ranges, .. }: Context<V>, prices: &[f64], any_power: bool) -> f64 {
+    let (value, mut route_duals, mut cost) = (instance.capacity_value(prices), Vec::new(), 0.0);
+    for ((block, lane_map), &range) in instance.blocks.iter().zip(instance.lane_maps()).zip(ranges) {
+        gather_route_duals(lane_map, instance.by_kind(prices), &mut route_duals);
+        cost += on_lanes!({
+            routing_cost(block, &route_duals, if any_power { block.min_frame_for_bound(range) } else { range.low })
+        });
+    }
+    if value > 0.0 && cost.is_finite() { cost / (value * (1.0 + INFEASIBILITY_MARGIN)) } else { 0.0 }
+}
+
 /// A lower bound on the cost of routing a block's forced bits after a frame of the given length.
 #[inline(always)]
-fn routing_cost<V: Lanes>(lane_map: &LaneMap, block: &Block<V>, prices: (&[f64], &[f64]), frame: V) -> f64 {
-    let (mut route_duals, mut offers, mut cost) = (Vec::new(), Vec::new(), V::zero());
-    gather_route_duals(lane_map, prices, &mut route_duals);
+fn routing_cost<V: Lanes>(block: &Block<V>, route_duals: &[RouteDuals<V>], frame: V) -> f64 {
+    let (mut routes, mut cost) = (Vec::new(), V::zero());
     for user in &block.users {
-        let least = user.phone.min_sent;
-        if least.any_above(0.0) {
-            offers.clear();
-            for (route, &duals) in block.routes.iter().zip(&route_duals) {
-                offers.push(RouteResponse::new(route, roots(duals), (user, user.cycles.sqrt()), frame, true));
+        let bits = user.phone.min_sent;
+        if bits.any_above(0.0) {
+            routes.clear();
+            for (route, &duals) in block.routes.iter().zip(route_duals) {
+                routes.push(RouteResponse::new(route, roots(duals), (user, user.cycles.sqrt()), frame, true));
             }
-            let price = solve_user_dual(
-                &offers,
-                &Phone { bits: least, min_sent: least, max_sent: least, ..Phone::padding() },
-                V::zero(),
-            )
-            .nu;
-            let mut value = price * least * (1.0 - MARGIN);
-            for offer in &offers {
-                value -= offer.conjugate(offer.level(price));
+            let phone = Phone { bits, min_sent: bits, max_sent: bits, ..Phone::padding() };
+            let nu = solve_user_dual(&routes, &phone, V::zero()).nu;
+            let mut value = nu * bits * (1.0 - INFEASIBILITY_MARGIN);
+            for route in &routes {
+                value -= route.conjugate(route.level(nu));
             }
-            cost += least.only_if_positive(value);
+            cost += bits.only_if_positive(value);
         }
     }
     cost.sum()
 }
 
-/// The frames in hand, which the proof is about.
-pub struct Question<'a, V> {
-    pub instance: &'a Instance<'a, V>,
-    pub ranges: &'a [FrameRange<V>],
+/// On an infeasible problem the prices diverge along a dual ray. This tries them each time that they have doubled.
+pub struct RayDetector {
+    /// The `sum of price * capacity` at which to try next; `None` if no user has to offload.
+    next_value: Option<f64>,
+    /// The tries that proved only [`Reason::NumericalLimit`].
+    partial_proofs: usize,
 }
 
-impl<V: Lanes> Question<'_, V> {
-    /// The cost of the forced load at `prices`, over what the resources are worth. Above 1 it is a
-    /// proof: for any power, or with `usable` only for powers that can be computed with.
-    fn overload(&self, prices: &[f64], usable: bool) -> f64 {
-        let (instance, worth) = (self.instance, self.instance.capacity_value(prices));
-        let mut cost = 0.0;
-        for ((block, lane_map), &range) in instance.blocks.iter().zip(instance.lane_maps()).zip(self.ranges) {
-            cost += on_lanes!(routing_cost(
-                lane_map,
-                block,
-                instance.by_kind(prices),
-                if usable { range.low } else { block.min_frame_for_bound(range) }
-            ));
-        }
-        if worth > 0.0 && cost.is_finite() { cost / (worth * (1.0 + MARGIN)) } else { 0.0 }
+impl RayDetector {
+    pub fn new<V: Lanes>(Context { instance, iterate, .. }: Context<V>) -> Self {
+        let next_value = has_forced_load(instance).then(|| 3.0 * instance.capacity_value(&iterate.coupling.price));
+        Self { next_value, partial_proofs: 0 }
     }
 
-    /// Tries `prices`, and plainer ones made from them, as a proof that there is no allocation.
-    pub fn fault(&self, prices: &[f64]) -> Option<Reason> {
-        let (cells, resources) = (self.instance.model.network.cells, self.instance.layout.resources);
-        if self.overload(&self.rounded(prices, 0..resources, (false, 0.0)), true) <= 1.0 {
+    pub fn saw_numerical_limit(&self) -> bool {
+        self.partial_proofs > 0
+    }
+
+    /// After a step, or a failure to make one: why there is no allocation, if that is now clear.
+    pub fn check<V: Lanes>(&mut self, context: Context<V>, moved: bool) -> Option<Reason> {
+        let (next_value, value) = (self.next_value?, context.instance.capacity_value(&context.iterate.coupling.price));
+        if moved && !self.saw_numerical_limit() && value <= next_value {
             return None;
         }
-        let kinds = [(Cause::Servers, 0..cells), (Cause::Links, cells..resources)]
-            .into_iter()
-            .filter(|(_, rows)| !rows.is_empty());
-        let apart = TRIALS.iter().flat_map(|&trial| kinds.clone().map(move |(cause, rows)| (cause, rows, trial)));
-        // That all links together are too few would not say which to widen.
-        let apart = apart.filter(|&(cause, _, (_, cut))| cause == Cause::Servers || cut >= 0.0);
-        let together = TRIALS
-            .iter()
-            .filter(|trial| !trial.0 && resources > cells)
-            .map(|&trial| (Cause::Together, 0..resources, trial));
-        let proof = apart.chain(together).find_map(|(cause, rows, trial)| {
-            let (first, prices) = (rows.start, self.rounded(prices, rows, trial));
-            let overload = Some(self.overload(&prices, false)).filter(|&overload| overload > 1.0)?;
-            let rows = (0..resources).filter(|&row| prices[row] > 0.0);
-            let available =
-                if cause == Cause::Together { 1.0 } else { rows.clone().map(|row| self.instance.capacity[row]).sum() };
-            Some(Reason::infeasible(
-                cause,
-                rows.map(|row| (row - first) as u32).collect(),
-                overload * available,
-                available,
-            ))
-        });
-        proof.or(Some(Reason::NumericalLimit))
-    }
-
-    /// One trial's prices on `rows`, with the highest at 1. Across kinds, what counts is a resource's worth.
-    fn rounded(&self, prices: &[f64], rows: std::ops::Range<usize>, (equal, cut): (bool, f64)) -> Vec<f64> {
-        let (capacity, cells) = (self.instance.capacity, self.instance.model.network.cells);
-        let weight =
-            |row: usize| if rows.start < cells && rows.end > cells { prices[row] * capacity[row] } else { prices[row] };
-        let (heaviest, highest) =
-            rows.clone().fold((0.0, 0.0), |most, row| (weight(row).max(most.0), prices[row].max(most.1)));
-        // A link without a capacity can have no price.
-        let counts =
-            |row: usize| rows.contains(&row) && weight(row) > cut * heaviest && (row < cells || capacity[row] > 0.0);
-        (0..prices.len())
-            .map(|row| {
-                if !counts(row) {
-                    0.0
-                } else if equal {
-                    1.0
-                } else {
-                    prices[row] / highest
-                }
-            })
-            .collect()
+        self.next_value = Some(2.0 * value);
+        let reason = infeasibility(context)?;
+        let goes_on = reason == Reason::NumericalLimit && moved && self.partial_proofs < TUNING.max_partial_proofs;
+        self.partial_proofs += usize::from(goes_on);
+        (!goes_on).then_some(reason)
     }
 }

@@ -1,9 +1,11 @@
-//! Split tasks under TDMA. `docs/method.md` has the mathematics and its symbols.
+//! Split tasks under TDMA. `docs/method.md` and `docs/method-tdma-bound.md` have the mathematics and its symbols.
 //!
 //! Each module imports only those on earlier lines:
+//! - `tuning`: the fitted constants;
 //! - `instance`: the problem in lanes;
 //! - `iterate`: a point of it;
-//! - `interior`, `recovery` and `certificate`: the stages, each with its own memory;
+//! - `interior`, `recovery` and `dual_bound`: the stages, each with its own memory;
+//! - `presolve` and `farkas`: the proofs of infeasibility;
 //! - `workspace`, then `search` and `subgradient`: the methods.
 
 #[macro_use(on_lanes)]
@@ -32,10 +34,8 @@ use coopmec_numerics::lanes::with_lanes;
 use coopmec_numerics::thread_pool::ThreadPool;
 use instance::InstanceData;
 pub use subgradient::{Record, Round, StepRule, Subgradient};
+use tuning::TUNING;
 use workspace::Workspace;
-
-/// Vectors of routes per thread below which waking a thread costs more than it saves.
-const WORK_PER_THREAD: usize = 1000;
 
 /// `memory` must only ever be used with this layout.
 pub fn solve(
@@ -48,7 +48,7 @@ pub fn solve(
 ) -> Solution {
     // A route over shared links takes about four times as long.
     let work = layout.work * if layout.resources > model.network.cells { 4 } else { 1 };
-    let pool = ThreadPool::new(settings.threads.min(work / WORK_PER_THREAD).min(layout.lane_maps.len()));
+    let pool = ThreadPool::new(settings.threads.min(work / TUNING.work_per_thread).min(layout.lane_maps.len()));
     with_lanes!(settings.simd, V => {
         let (store, workspace) = memory.get(<(InstanceData<V>, Workspace<V>)>::default);
         search::solve(store.load(model, layout, &pool), workspace, settings, termination, warm_start)

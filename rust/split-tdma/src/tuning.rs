@@ -137,4 +137,62 @@ tuning! {
     // The interior-point method.
 
     // The dual bound and the search.
+    /// The default limit, in vectors of routes summed over all steps: several seconds. Ties can call for branching in
+    /// many cells at once. It applies from `min_nodes` on, and a step costs `step_overhead` beside its routes.
+    work_limit: usize = 15_000_000,
+    work_limit_with_ties: usize = 45_000_000,
+    min_nodes: usize = 16,
+    step_overhead: usize = 30,
+    /// In the same unit: with less than this for each thread, waking one costs more than it saves.
+    work_per_thread: usize = 1000,
+    /// How often cells move to other basins before the search branches.
+    max_basin_changes: usize = 8,
+    /// The estimated gap at which a large network first looks for such moves.
+    early_scan_gap: f64 = 1e-3,
+    /// The share of the requested gap at which the first check is made, and the same where many small ties need the rest.
+    first_gap_share: f64 = 0.43,
+    perturbed_gap_share: f64 = 0.05,
+    /// Failed checks lower it to these. Below the first, slacks may be lost in rounding, so the second is for late checks.
+    min_gap_shares: [f64; 2] = [3e-3, 3e-5],
+    /// Primal recovery repairs small residuals at almost no cost, so without ties the first check counts this much of them.
+    first_residual_share: f64 = 0.05,
+    /// The check from which the prices count as converged, and the last on one central path.
+    converged_check: usize = 4,
+    max_checks: usize = 12,
+    /// So many steps at a small gap show a frame that converges slowly; so many without progress show a cycle.
+    max_slow_steps: usize = 25,
+    max_idle_steps: usize = 80,
+    /// Prices that rule out only the powers within the solver's range get this many more tries at a Farkas certificate.
+    max_partial_proofs: usize = 30,
+    /// The share of the gap that a scan may lose, and the same in a large network.
+    scan_share: f64 = 0.2,
+    large_scan_share: f64 = 0.1,
+    max_samples: usize = 400,
+    /// The least distance of a new sample from the best, as a share of its frame.
+    min_distance: f64 = 3e-4,
+    /// Where the value falls towards the longest frame, the next sample goes this share of the way there.
+    descent_share: f64 = 0.98,
+    /// A better frame's value is found to this share of its gain.
+    gain_accuracy: f64 = 0.02,
+    /// Where no local maximum is known, the branching point is this share of the way to the better frame.
+    branching_share: f64 = 0.3,
+    /// How far past its first estimate the first bound looks for the frame from which airtime can be free.
+    free_airtime_factors: [f64; 3] = [1.6, 6.0, 30.0],
+    /// With no more routes than this, sorting out the usable ones costs more than it saves.
+    few_routes: usize = 8,
+    /// A cell that would pay this share of a resource's price counts as using it.
+    using_share: f64 = 0.999,
+    /// A flow with less of its user's bits does not show a tie.
+    min_tied_share: f64 = 1e-4,
+    /// Poor local multipliers show a gain that is not there, and a branching costs far more than these steps.
+    multiplier_steps: usize = 32,
+    /// Of frame-dependent prices. Each rule costs two scans of the other cells.
+    max_rules: usize = 24,
+    /// For each attempt, the share of the slack that the later ones might still make up.
+    rule_leeways: [f64; 3] = [1.0, 0.5, 0.0],
+    /// The prices follow a frame this much farther than its kink seems to need.
+    radius_factor: f64 = 1.4,
+    /// Shares of a rule's slack: for the margin on its compensation, and the least value of a shift that is made.
+    compensation_share: f64 = 0.25,
+    min_shift_share: f64 = 1e-3,
 }

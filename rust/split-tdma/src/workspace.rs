@@ -16,7 +16,7 @@ pub struct Workspace<V> {
     pub initial_point: InitialPoint<V>,
     pub interior: Interior<V>,
     pub recovery: Recovery<V>,
-    /// At the point's own prices, and at lured ones.
+    /// At the iterate's own prices, and at perturbed ones.
     pub dual_bound: DualBound<V>,
     pub perturbed: DualBound<V>,
 }

@@ -1,248 +1,226 @@
-//! A bound at prices that follow some cells' frames, so that the ties in those cells hold.
+//! A bound at prices that depend on some cells' frames, so that the ties in those cells hold as their frames move.
 //!
-//! Each such cell may shift the prices along its *swing*, for a debt. The debt must make up for what
-//! the shift does to the rest of the network, which scans of the other cells then confirm.
-//! `docs/method.md` has the proof.
+//! Each such cell has a *rule*: it shifts the prices in proportion to its move, and pays a *compensation*. That must
+//! cover what the shift takes off the rest of the bound, which scans of the other cells confirm.
 
-use super::block_bound::BlockBound;
-use super::context::Priced;
+use super::Context;
 use super::extended::{LocalMultipliers, Shift};
 use super::intervals::BetterFrame;
-use super::minorant::ROUNDING;
+use super::network_prices::NetworkPrices;
+use super::scan::BlockBound;
 use crate::instance::CellIndex;
 use crate::iterate::block::loads_by_local_resource;
-use coopmec_model::settings::Interrupt;
+use crate::tuning::TUNING;
+use coopmec_model::tolerances::BOUND_ROUNDING;
 use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
-/// The shares of the slack that go to the margins on the debts, and to the cells' own scans.
-const DEBT_SHARE: f64 = 0.25;
-const SCAN_SHARE: f64 = 0.2;
-/// A shift that changes its resource's worth by less than this share of a swing's slack is left out.
-const NEGLIGIBLE: f64 = 1e-3;
-/// The prices follow a frame this much further than its kink seems to need.
-const KINK_MARGIN: f64 = 1.4;
-
-/// A cell that seems to gain by another frame, and the change of each price per second of its frame.
+/// A cell that seems to gain by another frame, and the change of each price per second that keeps its users indifferent.
 pub struct Tie {
-    pub cell_index: CellIndex,
     pub candidate: BetterFrame,
     pub sensitivity: Vec<f64>,
 }
 
-/// How a swing departs from the first guess at it.
-#[derive(Clone, Copy)]
-pub struct RuleParameters {
-    /// The factor on its length.
-    pub scale: f64,
-    pub compensations: Option<[f64; 2]>,
-}
-
-impl RuleParameters {
-    pub const FIRST: Self = Self { scale: 1.0, compensations: None };
-}
+/// What earlier attempts have shown of a rule: a factor on its radii, and its compensations.
+type Revision = (f64, Option<[f64; 2]>);
 
 /// Pairs are for shorter and for longer frames.
-struct PriceRule {
-    cell_index: CellIndex,
+struct Rule {
+    cell: CellIndex,
     /// How far the frame moves before the prices stop following, and their shifts there by resource.
-    reach: [f64; 2],
+    radii: [f64; 2],
     shifts: [Vec<Shift>; 2],
     compensations: [f64; 2],
-    /// What the debts allow for the other cells' response.
+    /// The part of those that is for the other cells' response.
     margin: f64,
-    /// By block and lane, `theta`: a cell is scanned at `shift / theta`. 0 if the swing does not touch it.
+    /// By block and lane, `theta`: a cell is scanned at `shift / theta`. 0 if the shifts do not touch it.
     weights: Vec<[f64; WIDTH]>,
 }
 
-impl PriceRule {
-    /// It is one of `count`, and may lose `slack` joules.
-    fn new<V: Lanes>(context: Priced<V>, tie: &Tie, parameters: &RuleParameters, count: usize, slack: f64) -> Self {
-        let (cell_index, at_iterate) = (tie.cell_index, tie.candidate.at_iterate);
-        let (low, high) = (
-            context.ranges[cell_index.block].low.lane(cell_index.lane),
-            context.ranges[cell_index.block].high.lane(cell_index.lane),
-        );
-        let rooms = [at_iterate.frame - low, high - at_iterate.frame];
-        let (width, bend) = kink(&tie.candidate, rooms, slack);
-        let (width, bend) = (width * parameters.scale, bend * parameters.scale * parameters.scale);
-        let reach = rooms.map(|room| room.clamp(0.0, width));
-        // A debt that rises along a parabola of height `bend` lowers its minimum by `loss`.
-        let loss = DEBT_SHARE * slack;
-        let margin = if loss < bend { 2.0 * (loss * bend).sqrt() } else { loss + bend };
-        let changes = [-reach[0], reach[1]];
-        let shifts = changes.map(|change| shifts(context, tie, change, count, NEGLIGIBLE * slack));
-        let compensations = [0, 1].map(|side| {
-            let ascent = (0.5 * at_iterate.slope * changes[side]).max(0.0);
-            left_by_others(context, cell_index, &shifts[side])
-                + margin * reach[side] / width.min(rooms[0].max(rooms[1]))
-                + ascent
-        });
-        let compensations = parameters.compensations.unwrap_or(compensations);
-        let mut rule = Self { cell_index, reach, shifts, compensations, margin, weights: Vec::new() };
-        rule.weights = (0..context.ranges.len()).map(|at| rule.influence(context, at)).collect();
-        rule
+impl Rule {
+    fn weight(&self, cell: CellIndex) -> f64 {
+        self.weights[cell.block][cell.lane]
     }
+}
 
-    /// The root of what each other cell of a block would lose by the shifts, if its loads went with `1 / price`.
-    fn influence<V: Lanes>(&self, context: Priced<V>, at: usize) -> [f64; WIDTH] {
-        let (lane_map, mut influence) = (&context.instance.lane_maps()[at], [0.0; WIDTH]);
-        for lane in lane_map.first_lanes().filter(|&lane| (CellIndex { block: at, lane }) != self.cell_index) {
-            let loss = |(slot, load): (usize, f64)| {
-                let resource = lane_map.resources[slot][lane] as usize;
-                let shift = self.shifts[0][resource].network.abs().max(self.shifts[1][resource].network.abs());
-                let capacity_value = shift * (load + 1e-3 * context.instance.capacity[resource]);
-                if shift > 0.0 {
-                    (capacity_value * (shift / context.prices.network[resource])).clamp(1e-200, 1e200)
-                } else {
-                    0.0
-                }
-            };
-            influence[lane] = loads_by_local_resource(lane_map, lane, &context.iterate.blocks[at].loads)
-                .map(loss)
-                .sum::<f64>()
-                .sqrt();
+pub struct FrameDependentPrices<'a, V> {
+    pub context: Context<'a, V>,
+    pub prices: &'a NetworkPrices<V>,
+    pub ties: &'a [Tie],
+    /// What the cells' bounds must add up to, and by how much their values at the iterate exceed that.
+    pub goal: f64,
+    pub slack: f64,
+}
+
+impl<V: Lanes> FrameDependentPrices<'_, V> {
+    /// A bound on the sum of the cells' Lagrangians if one reaches the goal, and what each tie takes off the best try.
+    pub fn bound(&self, blocks: &mut [BlockBound<V>]) -> (f64, Vec<f64>) {
+        let (mut revisions, mut best_losses, mut best) = (vec![(1.0, None); self.ties.len()], Vec::new(), f64::MIN);
+        for leeway in TUNING.rule_leeways {
+            let (total, losses, is_complete) = self.attempt(&mut revisions, leeway * self.slack, blocks);
+            if is_complete && total >= self.goal {
+                return (total, losses);
+            }
+            if best_losses.is_empty() || total > best {
+                best_losses = losses;
+            }
+            if !is_complete || total <= best {
+                break;
+            }
+            best = total;
         }
-        influence
+        (f64::MIN, best_losses)
     }
 
-    fn weight(&self, cell_index: CellIndex) -> f64 {
-        self.weights[cell_index.block][cell_index.lane]
-    }
-
-    /// The shift of a slot's price in another cell's scan, and the most that keeping it above 0 can hide.
-    fn external<V: Lanes>(&self, context: Priced<V>, side: usize, cell_index: CellIndex, slot: usize) -> (Shift, f64) {
-        let resource = context.instance.lane_maps()[cell_index.block].resources[slot][cell_index.lane] as usize;
-        let (shift, weight) = (self.shifts[side][resource], self.weight(cell_index));
-        let network = (shift.network / weight).max(-0.5 * context.prices.network[resource]);
-        let hidden = (network - shift.network / weight) * context.instance.capacity[resource];
-        (Shift { own: shift.own / weight, network }, hidden)
-    }
-}
-
-/// How far the prices must follow the frame to undo a gain that comes of a kink at the current
-/// frame, and what the cell's curvature adds to its value over that width.
-fn kink(candidate: &BetterFrame, rooms: [f64; 2], slack: f64) -> (f64, f64) {
-    let (at_iterate, gain, change) =
-        (candidate.at_iterate, candidate.gain(), candidate.better.frame - candidate.at_iterate.frame);
-    // At a minimum the curvature has taken back as much as is left. The radio alone gives about `lambda / T`.
-    let is_minimum = change.abs() < 0.7 * rooms[usize::from(change > 0.0)] && gain > 4.0 * slack;
-    let bend = if is_minimum { gain } else { (at_iterate.time_price / at_iterate.frame * change * change).min(gain) };
-    let share = KINK_MARGIN * gain / (gain + bend);
-    (share * change.abs(), bend * share * share)
-}
-
-/// By resource, for a `change` of the frame. No `count` of them together take a price below 0.
-fn shifts<V: Lanes>(context: Priced<V>, tie: &Tie, change: f64, count: usize, min_value: f64) -> Vec<Shift> {
-    let shift = |resource: usize| {
-        let (price, floor) = (context.prices.given[resource], context.prices.network[resource]);
-        let own = tie.sensitivity[resource] * change;
-        let own = if own.abs() * context.instance.capacity[resource] > min_value { own } else { 0.0 };
-        // An owner's toll takes up what it can.
-        let network = if context.prices.cells[resource] == NONE { own } else { (own + 0.7 * (price - floor)).min(0.0) };
-        Shift { own, network: network.max(-floor / count.max(2) as f64) }
-    };
-    (0..context.instance.layout.resources).map(shift).collect()
-}
-
-/// The change in worth of the capacity that the other cells leave to this one.
-fn left_by_others<V: Lanes>(
-    Priced { instance, iterate, .. }: Priced<V>,
-    cell_index: CellIndex,
-    shifts: &[Shift],
-) -> f64 {
-    let lane_map = &instance.lane_maps()[cell_index.block];
-    let own = loads_by_local_resource(lane_map, cell_index.lane, &iterate.blocks[cell_index.block].loads)
-        .map(|(slot, load)| shifts[lane_map.resources[slot][cell_index.lane] as usize].network * load);
-    let spare = instance.capacity.iter().zip(&iterate.coupling.load).map(|(capacity, load)| capacity - load);
-    own.chain(shifts.iter().zip(spare).map(|(shift, spare)| shift.network * spare)).sum()
-}
-
-/// The scans of one attempt.
-pub struct Rules<'a, V> {
-    context: Priced<'a, V>,
-    rules: Vec<PriceRule>,
-    should_stop: Interrupt<'a>,
-    slack: f64,
-}
-
-impl<'a, V: Lanes> Rules<'a, V> {
-    /// The bound may lose `slack` joules.
-    pub fn new(
-        context: Priced<'a, V>,
-        ties: &[Tie],
-        parameters: &[RuleParameters],
-        slack: f64,
-        should_stop: Interrupt<'a>,
-    ) -> Self {
-        let each = slack / ties.len() as f64;
-        let mut rules: Vec<PriceRule> = ties
-            .iter()
-            .zip(parameters)
-            .map(|(tie, parameters)| PriceRule::new(context, tie, parameters, ties.len(), each))
-            .collect();
-        for cell_index in context.instance.cell_indices() {
-            let total = rules.iter().map(|rule| rule.weight(cell_index)).sum::<f64>() * (1.0 + ROUNDING);
-            for rule in rules.iter_mut().filter(|rule| rule.weight(cell_index) > 0.0) {
-                rule.weights[cell_index.block][cell_index.lane] /= total;
+    /// The same for one set of rules, which it revises. The total is a bound only if the attempt is complete: it ends
+    /// early once the goal is more than `leeway` out of reach.
+    fn attempt(&self, revisions: &mut [Revision], leeway: f64, blocks: &mut [BlockBound<V>]) -> (f64, Vec<f64>, bool) {
+        let instance = self.context.instance;
+        let mut rules: Vec<_> = self.ties.iter().zip(&*revisions).map(|(tie, &known)| self.rule(tie, known)).collect();
+        for cell in instance.cell_indices() {
+            let total = rules.iter().map(|rule| rule.weight(cell)).sum::<f64>() * (1.0 + BOUND_ROUNDING);
+            for rule in rules.iter_mut().filter(|rule| rule.weight(cell) > 0.0) {
+                rule.weights[cell.block][cell.lane] /= total;
             }
         }
-        Self { context, rules, should_stop, slack }
+        let tolerance = [TUNING.scan_share * self.slack / instance.model.network.cells as f64; WIDTH];
+        instance.pool.each(blocks, |at, block| self.scan(&rules, None, (at, block), tolerance));
+        let alone: Vec<V> = blocks.iter().map(|block| block.bound).collect();
+        let value = |cell: CellIndex| alone[cell.block].lane(cell.lane);
+        let (candidates, mut total) =
+            (self.ties.iter().map(|tie| &tie.candidate), instance.cell_indices().map(value).sum());
+        let mut losses: Vec<f64> = candidates.clone().map(|own| own.current.value - value(own.cell)).collect();
+        for (index, (candidate, revision)) in candidates.clone().zip(revisions).enumerate() {
+            // With smaller radii a rule never need lose more than its cell's gain.
+            let avoidable = candidates.clone().zip(&losses).map(|(own, loss)| (loss - own.gain()).max(0.0));
+            if total + if leeway > 0.0 { leeway + avoidable.sum::<f64>() } else { 0.0 } < self.goal {
+                return (total, losses, false);
+            }
+            let (shortfall, enough) = self.shortfall(&rules, &rules[index], &alone, blocks);
+            // What a rule saves goes with its radii, and what it must compensate with their square.
+            let gain = candidate.gain();
+            let scale = if losses[index] > gain * 1.1 { 0.25 } else { (0.5 * gain / shortfall).max(0.1) };
+            *revision = if scale < 0.8 { (revision.0 * scale, None) } else { (revision.0, Some(enough)) };
+            (total, losses[index]) = (total - shortfall, losses[index] + shortfall);
+        }
+        (total, losses, true)
     }
 
-    /// Leaves in `blocks` each cell's bound, with its own swing and no other.
-    pub fn scan_alone(&self, blocks: &mut [BlockBound<V>]) {
-        let tolerance = [SCAN_SHARE * self.slack / self.context.instance.model.network.cells as f64; WIDTH];
-        self.context.instance.pool.each(blocks, |at, block_bound| self.scan(at, block_bound, None, tolerance));
+    /// Its weights are not yet normalised.
+    fn rule(&self, tie: &Tie, (scale, compensations): Revision) -> Rule {
+        let (Context { instance, iterate, ranges, .. }, candidate) = (self.context, &tie.candidate);
+        let (BetterFrame { cell, current, .. }, slack) = (*candidate, self.slack / self.ties.len() as f64);
+        let (gain, change, range) = (candidate.gain(), candidate.change(), &ranges[cell.block]);
+        let rooms = [current.frame - range.low.lane(cell.lane), range.high.lane(cell.lane) - current.frame];
+        // The gain comes of a kink at the current frame, less the cell's quadratic `rise`. At a minimum that has taken
+        // back as much as is left; the radio alone gives a curvature of about `lambda / T`.
+        let is_minimum = change.abs() < 0.7 * rooms[usize::from(change > 0.0)] && gain > 4.0 * slack;
+        let rise = if is_minimum { gain } else { (current.time_price / current.frame * change * change).min(gain) };
+        let share = TUNING.radius_factor * gain / (gain + rise);
+        let (radius, rise) = (share * change.abs() * scale, rise * share * share * scale * scale);
+        // A compensation that grows along a parabola of height `rise` lowers its minimum by `loss`.
+        let (radii, loss) = (rooms.map(|room| room.clamp(0.0, radius)), TUNING.compensation_share * slack);
+        let margin = if loss < rise { 2.0 * (loss * rise).sqrt() } else { loss + rise };
+        let changes = [-radii[0], radii[1]];
+        let shifts = changes.map(|change| self.shifts(tie, change, TUNING.min_shift_share * slack));
+        let first_guess = [0, 1].map(|side| {
+            // The change in value of the capacity that the other cells leave to this one.
+            let spare = instance.capacity.iter().zip(&iterate.coupling.load).map(|(capacity, load)| capacity - load);
+            let left = self.loads(cell).chain(spare.enumerate().take(instance.layout.resources));
+            left.map(|(resource, amount)| shifts[side][resource].network * amount).sum::<f64>()
+                + margin * radii[side] / radius.min(rooms[0].max(rooms[1]))
+                + (0.5 * current.slope * changes[side]).max(0.0)
+        });
+        // A weight is the root of what that cell would lose by the shifts, if its loads went with `1 / price`.
+        let loss = |(resource, load): (usize, f64)| {
+            let shift = shifts[0][resource].network.abs().max(shifts[1][resource].network.abs());
+            let value = shift * (load + 1e-3 * instance.capacity[resource]);
+            if shift > 0.0 { (value * (shift / self.prices.network[resource])).clamp(1e-200, 1e200) } else { 0.0 }
+        };
+        let mut weights = vec![[0.0; WIDTH]; ranges.len()];
+        for other in instance.cell_indices().filter(|&other| other != cell) {
+            weights[other.block][other.lane] = self.loads(other).map(loss).sum::<f64>().sqrt();
+        }
+        Rule { cell, radii, shifts, compensations: compensations.unwrap_or(first_guess), margin, weights }
     }
 
-    /// By how much a swing's debts fall short, and debts that would do, given by block the cells' bounds `alone`.
-    pub fn shortfall(&self, index: usize, alone: &[V], blocks: &mut [BlockBound<V>]) -> (f64, [f64; 2]) {
-        let (rule, instance) = (&self.rules[index], self.context.instance);
-        let touched = || instance.cell_indices().filter(|&cell_index| rule.weight(cell_index) > 0.0);
-        let (each, mut shortfall) = (0.3 * rule.margin / touched().count() as f64, 0.0_f64);
-        let mut compensations = rule.compensations;
-        for side in (0..2).filter(|&side| rule.reach[side] > 0.0) {
-            instance.pool.each(blocks, |at, block_bound| {
+    /// Each resource on each of a cell's routes, with that route's load on it.
+    fn loads(&self, CellIndex { block, lane }: CellIndex) -> impl Iterator<Item = (usize, f64)> {
+        let (lane_map, _, iterate) = self.context.block(block);
+        let loads = loads_by_local_resource(lane_map, lane, &iterate.loads);
+        loads.map(move |(local, load)| (lane_map.resources[local][lane] as usize, load))
+    }
+
+    /// By resource, for a `change` of the frame. All rules together take no price below 0.
+    fn shifts(&self, tie: &Tie, change: f64, min_value: f64) -> Vec<Shift> {
+        let shift = |resource: usize| {
+            let (given, price) = (self.prices.given[resource], self.prices.network[resource]);
+            let own = tie.sensitivity[resource] * change;
+            let own = if own.abs() * self.context.instance.capacity[resource] > min_value { own } else { 0.0 };
+            // A local multiplier takes up what it can.
+            let is_exclusive = self.prices.exclusive_to[resource] != NONE;
+            let network = if is_exclusive { (own + 0.7 * (given - price)).min(0.0) } else { own };
+            Shift { own, network: network.max(-price / self.ties.len().max(2) as f64) }
+        };
+        (0..self.context.instance.layout.resources).map(shift).collect()
+    }
+
+    /// `shift / theta` of a local resource of another cell, and the most that keeping its price above 0 can hide.
+    fn shift_for(&self, (rule, side): (&Rule, usize), cell: CellIndex, local: usize) -> (Shift, f64) {
+        let resource = self.context.block(cell.block).0.resources[local][cell.lane] as usize;
+        let (shift, weight) = (rule.shifts[side][resource], rule.weight(cell));
+        let network = (shift.network / weight).max(-0.5 * self.prices.network[resource]);
+        let hidden = (network - shift.network / weight) * self.context.instance.capacity[resource];
+        (Shift { own: shift.own / weight, network }, hidden)
+    }
+
+    /// By how much a rule's compensations fall short, and some that would do, given by block the cells' bounds `alone`.
+    fn shortfall(&self, rules: &[Rule], rule: &Rule, alone: &[V], blocks: &mut [BlockBound<V>]) -> (f64, [f64; 2]) {
+        let (instance, mut shortfall, mut enough) = (self.context.instance, 0.0_f64, rule.compensations);
+        let touched = || instance.cell_indices().filter(|&cell| rule.weight(cell) > 0.0);
+        let each = 0.3 * rule.margin / touched().count() as f64;
+        for side in (0..2).filter(|&side| rule.radii[side] > 0.0) {
+            instance.pool.each(blocks, |at, block| {
                 let (weights, width) = (rule.weights[at], instance.blocks[at].lanes_per_cell);
                 if weights != [0.0; WIDTH] {
                     let tolerance = std::array::from_fn(|lane| (each / weights[lane / width * width]).min(1e200));
-                    self.scan(at, block_bound, Some((rule, side)), tolerance);
+                    self.scan(rules, Some((rule, side)), (at, block), tolerance);
                 }
             });
-            let worths = rule.shifts[side].iter().zip(instance.capacity).map(|(shift, size)| shift.network * size);
-            let mut owed: f64 = worths.map(|capacity_value| capacity_value + capacity_value.abs() * ROUNDING).sum();
-            for cell_index @ CellIndex { block, lane } in touched() {
-                let slots = 0..instance.lane_maps()[block].resource_counts[lane] as usize;
-                let hidden: f64 = slots.map(|slot| rule.external(self.context, side, cell_index, slot).1).sum();
-                owed -= rule.weight(cell_index) * (blocks[block].bound.lane(lane) - alone[block].lane(lane) - hidden);
+            let values = rule.shifts[side].iter().zip(instance.capacity).map(|(shift, size)| shift.network * size);
+            let mut needed: f64 = values.map(|value| value + value.abs() * BOUND_ROUNDING).sum();
+            for cell @ CellIndex { block, lane } in touched() {
+                let locals = 0..instance.lane_maps()[block].resource_counts[lane] as usize;
+                let hidden: f64 = locals.map(|local| self.shift_for((rule, side), cell, local).1).sum();
+                needed -= rule.weight(cell) * (blocks[block].bound.lane(lane) - alone[block].lane(lane) - hidden);
             }
             // A NaN must read as "nothing proved".
-            shortfall = shortfall.max((owed - rule.compensations[side]).min(f64::MAX));
-            compensations[side] = owed + 0.1 * (owed - rule.compensations[side]).abs();
+            shortfall = shortfall.max((needed - rule.compensations[side]).min(f64::MAX));
+            enough[side] = needed + 0.1 * (needed - rule.compensations[side]).abs();
         }
-        (shortfall, compensations)
+        (shortfall, enough)
     }
 
+    /// Scans a block with each cell's own rule, and perhaps shifted by one side of an `other`.
     fn scan(
         &self,
-        at: usize,
-        block_bound: &mut BlockBound<V>,
-        leaning: Option<(&PriceRule, usize)>,
+        rules: &[Rule],
+        other: Option<(&Rule, usize)>,
+        (at, block): (usize, &mut BlockBound<V>),
         tolerance: [f64; WIDTH],
     ) {
-        let (context, lane_map) = (self.context, &self.context.instance.lane_maps()[at]);
-        let shift = |lane: usize, multipliers: &mut LocalMultipliers| {
-            let (cell_index, resource) =
-                (CellIndex { block: at, lane }, |slot: usize| lane_map.resources[slot][lane] as usize);
-            if let Some(own) = self.rules.iter().find(|rule| rule.cell_index == cell_index) {
-                multipliers.rule(lane_map, own.reach, own.compensations, |side, slot| own.shifts[side][resource(slot)]);
+        let lane_map = self.context.block(at).0;
+        let hook = |lane: usize, multipliers: &mut LocalMultipliers| {
+            let cell = CellIndex { block: at, lane };
+            if let Some(own) = rules.iter().find(|rule| rule.cell == cell) {
+                let shift = |side: usize, local: usize| own.shifts[side][lane_map.resources[local][lane] as usize];
+                multipliers.set_rule(lane_map, [own.radii, own.compensations], shift);
             }
-            if let Some((other, side)) = leaning.filter(|(other, _)| other.weight(cell_index) > 0.0) {
-                multipliers.external(|slot| other.external(context, side, cell_index, slot).0);
+            if let Some(other) = other.filter(|(rule, _)| rule.weight(cell) > 0.0) {
+                multipliers.shift_by(|local| self.shift_for(other, cell, local).0);
             }
         };
-        block_bound.begin(context, at, Some(&shift));
-        block_bound.scan(context, at, tolerance, self.should_stop);
+        block.begin(self.context, self.prices, at, Some(&hook));
+        block.scan(self.context, at, tolerance);
     }
 }

@@ -1,65 +1,56 @@
-//! What every kind of anchor tells the scan. An anchor is a choice of a cell's own multipliers; it
-//! gives a function `B(T)` below the cell's Lagrangian, which is sharp at the anchor's frame.
+//! Any choice of a cell's own multipliers gives a minorant `B(T)` of its Lagrangian. The best ones for one frame give
+//! a minorant that touches it there.
 
+use super::Context;
+use super::extended::PriceHook;
+use super::network_prices::NetworkPrices;
 use crate::instance::block::Block;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::WIDTH;
 
-/// Bounds give away this share of their terms' size, which covers the rounding in them.
-pub const ROUNDING: f64 = 2e-14;
-
+/// The frame and the time price `lambda` of a minorant, with `B` and `dB/dT` there.
 #[derive(Clone, Copy, Default)]
-pub struct Sample<V> {
-    pub frame: V,
-    pub time_price: V,
-    /// `B` and `dB/dT` at `frame`.
-    pub value: V,
-    pub slope: V,
+pub struct Sample<T> {
+    pub frame: T,
+    pub time_price: T,
+    pub value: T,
+    pub slope: T,
 }
 
-/// The airtime that the users want at a time price.
-#[derive(Clone, Copy, Default)]
-pub struct AirtimeDemand<V> {
-    /// `sum t`, and its fall per unit of `ln lambda`.
-    pub slots: V,
-    pub slope: V,
-}
-
-/// What an anchor proves from its frame to another.
-#[derive(Clone, Copy, Default)]
-pub struct IntervalBound<V> {
-    pub bound: V,
-    /// The value at the far end of a concave function under `B` that meets it at the anchor.
-    pub concave: V,
-}
-
-/// One anchor in each cell of a block, which a scan moves about.
+/// One minorant for each cell of a block, which a scan moves from frame to frame.
 pub trait Minorant<V> {
-    fn at(&self) -> &Sample<V>;
+    /// Takes the iterate's frames and multipliers. Returns the bound that they give on the whole range of frames.
+    fn begin(&mut self, context: Context<V>, prices: &NetworkPrices<V>, at: usize, hook: Option<PriceHook>) -> V;
+
+    fn sample(&self) -> &Sample<V>;
 
     /// `respond` must follow.
     fn move_to(&mut self, lane_map: &LaneMap, block: &Block<V>, frame: V);
 
-    /// Moves to the users' best response at a time price.
-    fn respond(&mut self, block: &Block<V>, time_price: V) -> AirtimeDemand<V>;
+    /// Takes the users' best multipliers for a time price. Returns their airtime `sum t`, and its fall per unit of
+    /// `ln lambda`.
+    fn respond(&mut self, block: &Block<V>, time_price: V) -> (V, V);
 
-    fn reach(&self, block: &Block<V>, end: V) -> IntervalBound<V>;
+    /// A bound on the interval from the sample's frame to `end`; and the value at `end` of a concave minorant through
+    /// the sample, so that the line between those two points is a bound too.
+    fn bound_to(&self, block: &Block<V>, end: V) -> (V, V);
 
-    /// Looks for better multipliers in the cells whose value is under `threshold`. False if it has none to try.
-    fn improve(&mut self, _: &LaneMap, _: &Block<V>, _threshold: V) -> bool {
+    /// Improves the local multipliers of the cells whose value is under `cutoff`. False if there are none.
+    fn improve(&mut self, _: &LaneMap, _: &Block<V>, _cutoff: V) -> bool {
         false
     }
 
-    /// Whether two anchors together prove more than each alone.
+    /// Whether two samples together prove more than each alone. If not, the next two do nothing.
     fn has_chords(&self) -> bool {
         false
     }
 
-    /// Keeps the anchor as an end of later chords, under the next number.
+    /// Keeps the sample as an end of later chords, under the next number.
     fn record(&mut self) {}
 
-    /// Of the chord from the last recorded anchor to `other`, which in each lane has the number in `numbers`.
-    fn secant_error(&mut self, _: &Block<V>, _other: &Sample<V>, _numbers: &[usize; WIDTH]) -> Option<V> {
+    /// At the share `s` of the way from the last recorded sample to `other`, which in each lane has the number in
+    /// `numbers`, the Lagrangian is above their chord less `s (1 - s)` times this.
+    fn chord_error(&mut self, _: &Block<V>, _other: &Sample<V>, _numbers: &[usize; WIDTH]) -> Option<V> {
         None
     }
 }

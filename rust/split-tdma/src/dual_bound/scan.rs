@@ -1,201 +1,267 @@
-//! Minimises the Lagrangians of a block's cells over their frames, with proof. In each round every
-//! cell drops an anchor in its lowest stretch, and clears as much of that as the anchor reaches.
+//! The *scan*: a one-dimensional branch and bound that minimises each cell's Lagrangian over its frames. In each round
+//! every cell of a block samples its lowest interval, and prunes as much of that as the new minorant allows.
 
-use super::ascent::TimePriceAscent;
-use super::intervals::{Interval, Intervals, Probe, under_chord};
-use super::minorant::{IntervalBound, Minorant, Sample};
+use super::Context;
+use super::base::BaseMinorant;
+use super::extended::{ExtendedMinorant, PriceHook};
+use super::intervals::{Interval, Intervals};
+use super::minorant::{Minorant, Sample};
+use super::network_prices::NetworkPrices;
+use crate::instance::Instance;
 use crate::instance::block::Block;
+use crate::time_price::TimePriceSearch;
+use crate::tuning::TUNING;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_model::settings::Interrupt;
+use coopmec_numerics::lanes::math::ln;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
-const MAX_SAMPLES: usize = 400;
-/// How often an anchor tries a nearer end, after one that it does not reach.
-const RETREATS: usize = 1;
+/// The memory of both kinds, since it outlives a problem.
+#[derive(Default)]
+pub struct Minorants<V>(BaseMinorant<V>, ExtendedMinorant<V>);
 
-pub struct Scan<'a, V> {
-    pub lane_map: &'a LaneMap,
-    pub block: &'a Block<V>,
-    /// At the cells' own frames to begin with.
-    pub minorant: &'a mut dyn Minorant<V>,
-    pub cells: &'a mut [Intervals],
-    /// In joules.
-    pub tolerance: V,
+impl<V: Lanes> Minorants<V> {
+    pub fn of(&mut self, instance: &Instance<V>) -> &mut dyn Minorant<V> {
+        if instance.is_extended() || instance.model.features.min_speed { &mut self.1 } else { &mut self.0 }
+    }
+}
+
+/// What is known of the Lagrangians of a block's cells at one set of prices.
+#[derive(Default)]
+pub struct BlockBound<V> {
+    pub at_iterate: Sample<V>,
+    /// No frame has a lower value.
+    pub bound: V,
+    /// As the last scan left them.
+    pub cells: Vec<Intervals>,
+    /// The vectors of routes that scans have gone over.
+    pub work: usize,
+    is_scanned: bool,
+    minorants: Minorants<V>,
+}
+
+impl<V: Lanes> BlockBound<V> {
+    #[inline(never)]
+    pub fn begin(&mut self, context: Context<V>, prices: &NetworkPrices<V>, at: usize, hook: Option<PriceHook>) {
+        let (minorant, active) = (self.minorants.of(context.instance), context.instance.blocks[at].cell.active);
+        let bound = minorant.begin(context, prices, at, hook);
+        (self.at_iterate, self.is_scanned) = (*minorant.sample(), false);
+        self.bound = on_lanes!(active.if_positive(bound, self.at_iterate.value).max(V::splat(f64::MIN)));
+    }
+
+    /// Once after each `begin`: scans until no frame can be `tolerance` joules under the best sample.
+    #[inline(never)]
+    pub fn scan(&mut self, context: Context<V>, at: usize, tolerance: [f64; WIDTH]) {
+        if std::mem::replace(&mut self.is_scanned, true) {
+            return;
+        }
+        let ((lane_map, block, _), range) = (context.block(at), context.ranges[at]);
+        let (minorant, Sample { frame, value, .. }) = (self.minorants.of(context.instance), self.at_iterate);
+        self.cells.resize_with(lane_map.first_lanes().count(), Intervals::default);
+        on_lanes!({
+            let (low, high) = (block.min_frame_for_bound(range).min(frame), range.high.max(frame));
+            for (cell, lane) in self.cells.iter_mut().zip(lane_map.first_lanes()) {
+                cell.begin([low.lane(lane), high.lane(lane)], self.bound.lane(lane), value.lane(lane), tolerance[lane]);
+            }
+            let scan = Scan { lane_map, block, minorant, cells: &mut self.cells, tolerance: V::from_array(tolerance) };
+            self.work += scan.run(context.should_stop) * block.users.len() * block.routes.len();
+        });
+        for (cell, lane) in self.cells.iter().zip(lane_map.first_lanes()) {
+            self.bound.as_array_mut()[lane] = cell.bound();
+        }
+    }
+}
+
+struct Scan<'a, V> {
+    lane_map: &'a LaneMap,
+    block: &'a Block<V>,
+    minorant: &'a mut dyn Minorant<V>,
+    cells: &'a mut [Intervals],
+    tolerance: V,
 }
 
 impl<V: Lanes> Scan<'_, V> {
-    /// Returns the number of rounds. Even when halted it makes the first, so that there is a bound.
+    /// Returns the number of rounds. Even when stopped it makes the first, so that there is a bound.
     #[inline(always)]
-    pub fn run(mut self, should_stop: Interrupt) -> usize {
-        let mut time_price = V::zero();
-        for round in 0..MAX_SAMPLES {
-            if self.cells.iter().all(|intervals| intervals.current.is_none()) || (round % 8 == 1 && should_stop()) {
+    fn run(mut self, should_stop: Interrupt) -> usize {
+        let Sample { mut frame, mut time_price, .. } = *self.minorant.sample();
+        for round in 0..TUNING.max_samples {
+            if self.active().next().is_none() || (round % 8 == 1 && should_stop()) {
                 return round;
             }
             if round > 0 {
-                self.maximise(time_price);
+                self.minorant.move_to(self.lane_map, self.block, frame);
+                self.maximise_over_time_price(time_price);
+                if self.minorant.improve(self.lane_map, self.block, self.cutoffs()) {
+                    self.maximise_over_time_price(self.minorant.sample().time_price);
+                }
             }
-            self.record(round);
+            self.record();
             for side in 0..2 {
-                self.clear(side);
+                self.prune(side);
             }
-            time_price = self.move_on();
-        }
-        MAX_SAMPLES
-    }
-
-    /// Gives each lane a value of its cell's survey, or `idle` if that is over.
-    #[inline(always)]
-    fn width(&self, idle: V, value: impl Fn(&Intervals, &Interval) -> f64) -> V {
-        let mut values = idle;
-        for (intervals, lanes) in self.cells.iter().zip(values.as_array_mut().chunks_mut(self.block.lanes_per_cell)) {
-            if let Some(interval) = &intervals.current {
-                lanes.fill(value(intervals, interval));
+            time_price = self.minorant.sample().time_price;
+            for (cell, lane) in self.cells.iter_mut().zip(self.lane_map.first_lanes()) {
+                if let Some(next) = cell.next(self.minorant.has_chords()) {
+                    self.block.fill_cell(&mut frame, lane, next.0);
+                    self.block.fill_cell(&mut time_price, lane, next.1);
+                }
             }
         }
-        values
+        TUNING.max_samples
+    }
+
+    /// The cells that are not done, each with its active interval and its first lane.
+    #[inline(always)]
+    fn active(&self) -> impl Iterator<Item = (&Intervals, &Interval, usize)> {
+        let cells = self.cells.iter().zip(self.lane_map.first_lanes());
+        cells.filter_map(|(cell, lane)| Some((cell, cell.active.as_ref()?, lane)))
+    }
+
+    /// A value for each of those cells in its lanes, and `idle` in the others.
+    #[inline(always)]
+    fn broadcast(&self, mut idle: V, value: impl Fn(&Intervals, &Interval) -> f64) -> V {
+        for (cell, interval, lane) in self.active() {
+            self.block.fill_cell(&mut idle, lane, value(cell, interval));
+        }
+        idle
     }
 
     #[inline(always)]
-    fn thresholds(&self) -> V {
-        self.width(V::splat(f64::MIN), |intervals, _| intervals.threshold())
+    fn cutoffs(&self) -> V {
+        self.broadcast(V::splat(f64::MIN), |cell, _| cell.cutoff())
     }
 
-    /// Takes the anchor to each cell's next frame, and returns a guess at the time price there.
+    /// Dual ascent in `lambda`, only as exact as the cutoff needs. The value is concave in `lambda`, and its slope is
+    /// the excess of airtime. That jumps where a phone at its lowest speed changes its decision, or a power cap binds.
     #[inline(always)]
-    fn move_on(&mut self) -> V {
-        let (Sample { mut frame, mut time_price, .. }, width) = (*self.minorant.at(), self.block.lanes_per_cell);
-        for (intervals, lane) in self.cells.iter_mut().zip(self.lane_map.first_lanes()) {
-            if let Some(next) = intervals.next() {
-                frame.as_array_mut()[lane..lane + width].fill(next.0);
-                time_price.as_array_mut()[lane..lane + width].fill(next.1);
+    fn maximise_over_time_price(&mut self, mut time_price: V) {
+        let (cutoff, mut moving) = (self.cutoffs(), self.broadcast(V::zero(), |_, _| 1.0));
+        // The last price, value and slope on either side of the maximum. The slope is 0 while there is none.
+        let (mut search, mut below, mut above) = (TimePriceSearch::default(), [V::zero(); 3], [V::zero(); 3]);
+        for round in 1..=TimePriceSearch::<V>::MAX_ROUNDS {
+            let (airtime, fall) = self.minorant.respond(self.block, time_price);
+            let Sample { frame, value, .. } = *self.minorant.sample();
+            let (tiny, excess) = (frame * 1e-30, airtime - frame);
+            for ((below, above), new) in below.iter_mut().zip(&mut above).zip([time_price, value, excess]) {
+                (*below, *above) = (excess.if_positive(new, *below), (-excess).if_positive(new, *above));
             }
-        }
-        if self.cells.iter().any(|intervals| intervals.current.is_some()) {
-            self.minorant.move_to(self.lane_map, self.block, frame);
-        }
-        time_price
-    }
-
-    /// Finds the multipliers for the anchor's frame, from a guess at the time price.
-    #[inline(always)]
-    fn maximise(&mut self, mut time_price: V) {
-        let threshold = self.thresholds();
-        for attempt in 0..2 {
-            self.fill_frame(time_price, threshold);
-            if attempt > 0 || !self.minorant.improve(self.lane_map, self.block, threshold) {
-                break;
+            let (mut step, newton) = (search.step(airtime + tiny, fall, frame), (excess / (fall + tiny)).abs());
+            // What the value can still gain. Far below the maximum, a small price says nothing of that.
+            let far = (step - 0.5).if_positive(V::splat(f64::MAX), V::one());
+            let mut gain = time_price * excess.abs() * newton.if_less(V::splat(0.5), newton * 2.0, far);
+            let ([low, low_value, low_slope], [high, high_value, high_slope]) = (below, above);
+            let is_bracketed = low_slope.min(-high_slope);
+            if is_bracketed.any_above(0.0) {
+                // Kelley's step, to where the two tangents cross, finds a kink that Newton's method would overshoot.
+                let offset = (high_value - low_value - high_slope * (high - low)) / (low_slope - high_slope);
+                let crossing = offset.at_least(0.0).min(high - low) + low;
+                gain =
+                    is_bracketed.if_positive(((crossing - low).mul_add(low_slope, low_value) - value).min(gain), gain);
+                if !round.is_multiple_of(4) {
+                    step = is_bracketed.min(newton - step.abs() * 1.5).if_positive(ln(crossing / time_price), step);
+                }
             }
-            time_price = self.minorant.at().time_price;
-        }
-    }
-
-    /// Finds the time price at which the slots fill the frame, as exactly as the value needs.
-    #[inline(always)]
-    fn fill_frame(&mut self, mut time_price: V, threshold: V) {
-        let (mut ascent, mut moving) = (TimePriceAscent::new(), self.width(V::zero(), |_, _| 1.0));
-        for _ in 0..TimePriceAscent::<V>::MAX_ROUNDS {
-            let demand = self.minorant.respond(self.block, time_price);
-            let ((step, gain), margin) =
-                (ascent.step(self.minorant.at(), demand), self.minorant.at().value - threshold);
-            let allowed = margin.if_positive(margin, -margin * 0.02).max(self.tolerance * 0.1);
+            let allowed =
+                (value - cutoff).if_positive(value - cutoff, (cutoff - value) * 0.02).max(self.tolerance * 0.1);
             moving = (gain - allowed).min(step.abs() - 1e-13).only_if_positive(moving);
             if !moving.any_above(0.0) {
                 break;
             }
-            time_price = ascent.take(moving.only_if_positive(step), time_price);
+            time_price = search.take(moving.only_if_positive(step), time_price);
         }
     }
 
     #[inline(always)]
-    fn record(&mut self, round: usize) {
+    fn record(&mut self) {
         self.minorant.record();
-        let at = self.minorant.at();
-        let cells = self.cells.iter_mut().zip(self.lane_map.first_lanes());
-        for (intervals, lane) in cells.filter(|(intervals, _)| intervals.current.is_some()) {
-            let [frame, time_price, value, slope] =
-                [&at.frame, &at.time_price, &at.value, &at.slope].map(|field| field.lane(lane));
-            intervals.record(Probe { frame, time_price, value: value.max(f64::MIN), slope, round });
+        let Sample { frame, time_price, value, slope } = self.minorant.sample();
+        for (cell, lane) in self.cells.iter_mut().zip(self.lane_map.first_lanes()) {
+            if cell.active.is_some() {
+                let [frame, time_price, value, slope] = [frame, time_price, value, slope].map(|field| field.lane(lane));
+                cell.record(Sample { frame, time_price, value: value.max(f64::MIN), slope });
+            }
         }
     }
 
-    /// Clears what the anchor in hand can of the frames on one side of it.
+    /// Prunes what it can on one side of the newest sample: by the chord, then by the minorant, then by both.
     #[inline(always)]
-    fn clear(&mut self, side: usize) {
-        let (frame, secant_error) = (self.minorant.at().frame, self.secant_error(side));
-        let (mut bound, mut reached) = (self.by_chord(side, secant_error, frame), frame);
-        let threshold = self.thresholds();
-        if bound.any_less(threshold) {
-            let (whole, end) = self.by_minorant(side, bound.if_less(threshold, threshold, V::splat(f64::MIN)));
+    fn prune(&mut self, side: usize) {
+        let (mut reached, error, cutoff) = (self.minorant.sample().frame, self.chord_error(side), self.cutoffs());
+        let mut bound = self.by_chord(side, error, reached);
+        if bound.any_less(cutoff) {
+            let (whole, end) = self.by_minorant(side, bound.if_less(cutoff, cutoff, V::splat(f64::MIN)));
             (bound, reached) = (bound.max(whole), end);
         }
-        if bound.any_less(threshold) {
-            bound = bound.max(self.by_chord(side, secant_error, reached));
+        if bound.any_less(cutoff) {
+            bound = bound.max(self.by_chord(side, error, reached));
         }
-        for (intervals, lane) in self.cells.iter_mut().zip(self.lane_map.first_lanes()) {
-            intervals.settle(side, bound.lane(lane), reached.lane(lane));
+        for (cell, lane) in self.cells.iter_mut().zip(self.lane_map.first_lanes()) {
+            cell.prune(side, bound.lane(lane), reached.lane(lane));
         }
     }
 
-    /// What the anchor alone proves on this side, and the frame up to which it proves `threshold`.
+    /// The minorant's bound on this side, and the frame up to which it proves `cutoff`.
     #[inline(always)]
-    fn by_minorant(&self, side: usize, threshold: V) -> (V, V) {
-        let at = *self.minorant.at();
-        let end = self.width(at.frame, |_, interval| interval.ends[side]);
-        let (margin, length) = ((at.value - threshold).at_least(0.0), end - at.frame);
-        // Chords clear more than a retreat would.
-        let retreats = if self.minorant.has_chords() { 0 } else { RETREATS };
-        let (mut share, mut reached, mut whole) = (V::one(), V::zero(), V::zero());
-        for attempt in 0..=retreats {
-            let there = if attempt == 0 { end } else { length.mul_add(share, at.frame) };
-            let IntervalBound { bound, concave } = self.minorant.reach(self.block, there);
-            whole = if attempt == 0 { bound } else { whole };
-            let by_line = (margin / (at.value - concave) * (1.0 - 1e-12)).at_least(0.0).at_most(1.0);
-            reached = reached.max(share * bound.if_less(threshold, by_line, V::one()));
-            if !bound.any_less(threshold) {
-                break;
-            }
-            // The next try is where a parabola through the value that failed would meet the threshold.
-            let rise = at.slope * length * share;
+    fn by_minorant(&self, side: usize, cutoff: V) -> (V, V) {
+        let at = *self.minorant.sample();
+        let end = self.broadcast(at.frame, |_, interval| interval.ends[side]);
+        let (margin, length) = ((at.value - cutoff).at_least(0.0), end - at.frame);
+        let (whole, concave) = self.minorant.bound_to(self.block, end);
+        let mut reached = proved_share(at.value, cutoff, (whole, concave));
+        // Chords prune more than a second try would.
+        if whole.any_less(cutoff) && !self.minorant.has_chords() {
+            // It ends just short of where a parabola through the value that failed would meet the cutoff.
+            let rise = at.slope * length;
             let fall = (at.value + rise - concave).at_least(1e-300);
             let root = ((rise / fall).mul_add(rise / fall, margin / fall * 4.0).sqrt() + rise / fall) * 0.45;
-            share = bound.if_less(threshold, share * root.at_least(1e-6).at_most(0.7), share);
+            let share = whole.if_less(cutoff, root.at_least(1e-6).at_most(0.7), V::one());
+            let nearer = self.minorant.bound_to(self.block, length.mul_add(share, at.frame));
+            reached = reached.max(share * proved_share(at.value, cutoff, nearer));
         }
         (whole, length.mul_add(reached, at.frame))
     }
 
-    /// Each cell whose stretch has an anchor on this side: its survey, that stretch and anchor, and its lane.
-    fn pairs(&self, side: usize) -> impl Iterator<Item = (&Intervals, &Interval, &Probe, usize)> {
-        self.cells.iter().zip(self.lane_map.first_lanes()).filter_map(move |(intervals, lane)| {
-            let interval = intervals.current.as_ref()?;
-            Some((intervals, interval, interval.neighbours[side].as_ref()?, lane))
-        })
-    }
-
-    /// Of the chord from the anchor in hand to its neighbour, if there is one.
+    /// Of the chord from the newest sample to its neighbour on this side, if any cell has one.
     #[inline(always)]
-    fn secant_error(&mut self, side: usize) -> Option<V> {
-        let (mut other, mut rounds, width) = (*self.minorant.at(), [0; WIDTH], self.block.lanes_per_cell);
-        self.pairs(side).next()?;
-        for (_, _, probe, lane) in self.pairs(side) {
-            other.frame.as_array_mut()[lane..lane + width].fill(probe.frame);
-            other.time_price.as_array_mut()[lane..lane + width].fill(probe.time_price);
-            rounds[lane..lane + width].fill(probe.round);
+    fn chord_error(&mut self, side: usize) -> Option<V> {
+        let (mut other, mut numbers) = (*self.minorant.sample(), None);
+        for (cell, interval, lane) in self.active() {
+            let Some(number) = interval.neighbours[side] else { continue };
+            self.block.fill_cell(&mut other.frame, lane, cell.samples[number].frame);
+            self.block.fill_cell(&mut other.time_price, lane, cell.samples[number].time_price);
+            numbers.get_or_insert([0; WIDTH])[lane..][..self.block.lanes_per_cell].fill(number);
         }
-        self.minorant.secant_error(self.block, &other, &rounds)
+        self.minorant.chord_error(self.block, &other, &numbers?)
     }
 
-    /// The bound from that chord, given the threshold up to `reached`.
+    /// The bound from that chord, given the cutoff up to `reached`.
     #[inline(always)]
-    fn by_chord(&self, side: usize, secant_error: Option<V>, reached: V) -> V {
-        let (at, mut bound) = (self.minorant.at(), V::splat(f64::MIN));
-        let Some(secant_error) = secant_error else { return bound };
-        for (intervals, interval, probe, lane) in self.pairs(side) {
-            let own = Probe { frame: at.frame.lane(lane), value: at.value.lane(lane), ..*probe };
-            let rest = under_chord(&own, probe, secant_error.lane(lane), [reached.lane(lane), interval.ends[side]]);
-            let rest = if reached.lane(lane) == own.frame { rest } else { rest.min(intervals.threshold()) };
-            bound.as_array_mut()[lane..lane + self.block.lanes_per_cell].fill(rest);
+    fn by_chord(&self, side: usize, error: Option<V>, reached: V) -> V {
+        let mut bound = V::splat(f64::MIN);
+        let Some(error) = error else { return bound };
+        for (cell, interval, lane) in self.active() {
+            let (Some(number), Some(own)) = (interval.neighbours[side], cell.samples.last()) else { continue };
+            let ends = [reached.lane(lane), interval.ends[side]];
+            let rest = chord_bound(own, &cell.samples[number], error.lane(lane), ends);
+            self.block.fill_cell(&mut bound, lane, if ends[0] == own.frame { rest } else { rest.min(cell.cutoff()) });
         }
         bound
     }
+}
+
+/// The share of an interval on which the result of [`Minorant::bound_to`], from a sample's `value`, proves `cutoff`.
+#[inline(always)]
+fn proved_share<V: Lanes>(value: V, cutoff: V, (bound, concave): (V, V)) -> V {
+    let by_line = (value - cutoff).at_least(0.0) / (value - concave) * (1.0 - 1e-12);
+    bound.if_less(cutoff, by_line.at_least(0.0).at_most(1.0), V::one())
+}
+
+/// The least value between `ends` of the chord between two samples, less `s (1 - s) error` at the share `s` of the way.
+pub fn chord_bound(first: &Sample<f64>, second: &Sample<f64>, error: f64, ends: [f64; 2]) -> f64 {
+    let [from, to] = ends.map(|end| (end - first.frame) / (second.frame - first.frame));
+    let (rise, error) = (second.value - first.value, error.max(f64::MIN_POSITIVE));
+    let share = (0.5 - 0.5 * rise / error).max(from.min(to)).min(from.max(to));
+    let bound = first.value + share * (rise - error * (1.0 - share)) - 1e-15 * (first.value.abs() + second.value.abs());
+    if bound.is_finite() { bound } else { f64::MIN }
 }

@@ -146,6 +146,12 @@ pub struct Block<V> {
 }
 
 impl<V: Lanes> Block<V> {
+    /// Sets all lanes of the cell that starts at `first_lane`.
+    #[inline(always)]
+    pub fn fill_cell(&self, lanes: &mut V, first_lane: usize, value: f64) {
+        lanes.as_array_mut()[first_lane..first_lane + self.lanes_per_cell].fill(value);
+    }
+
     /// The positions of a row's users among all routes of the block.
     #[inline(always)]
     pub fn routes_of(&self, row: usize) -> std::ops::Range<usize> {

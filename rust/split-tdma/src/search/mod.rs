@@ -1,49 +1,80 @@
-//! The default solver: best-first branch and bound on the cells' frames, the only source of
-//! non-convexity. Most problems end at the root.
+//! The default solver: best-first branch and bound on the cells' frames, the only source of non-convexity. Most
+//! problems end at the root. This file has the tree, `node` solves a node, and `check` bounds it.
 
-mod conclude;
+/// The [`Context`](crate::dual_bound::Context) of a search. Unlike a method, this leaves its other fields free to change.
+macro_rules! context {
+    ($search:expr) => {{
+        let (iterate, ranges) = (&$search.work.iterate, &$search.work.ranges);
+        crate::dual_bound::Context { instance: &$search.instance, iterate, ranges, should_stop: $search.should_stop }
+    }};
+}
+
+mod check;
 mod cycling;
-mod dual_ray;
-mod follow;
 mod node;
 
-use crate::dual_bound::{BetterFrame, Context};
+use crate::dual_bound::BetterFrame;
 use crate::instance::{CellIndex, Instance};
 use crate::interior::WarmStart;
-use crate::presolve::infeasibility;
+use crate::presolve;
 use crate::tuning::{Policy, TUNING};
 use crate::workspace::Workspace;
 use coopmec_model::allocation::Allocation;
-use coopmec_model::settings::{Settings, Termination};
+use coopmec_model::settings::{Interrupt, Settings, Termination};
 use coopmec_model::solution::{Reason, Solution, gap_is_closed};
+use coopmec_model::tolerances::MIN_GAP;
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::node_queue::NodeQueue;
-use node::{Branching, Node, NodeStatus, Start};
 use std::rc::Rc;
 
-/// The default budget, in vectors of routes summed over all steps: several seconds.
-const WORK_LIMIT: usize = 15_000_000;
-/// The same where ties can call for cuts in many cells at once.
-const TIED_WORK_LIMIT: usize = 3 * WORK_LIMIT;
-/// Rounding hides any smaller gap, so no work is spent on one.
-const FINEST_GAP: f64 = 1e-11;
-/// What a step costs beside its routes, in the same unit.
-const STEP_OVERHEAD: usize = 30;
-const MIN_NODES: usize = 16;
-/// The most times that cells move to better frames before the search starts to branch.
-const MAX_BASIN_CHANGES: usize = 8;
+/// One side of a split of a cell's frames.
+#[derive(Clone, Copy)]
+struct Branching {
+    cell: CellIndex,
+    frame: f64,
+    keeps_longer: bool,
+}
 
-pub struct Search<'a, V> {
+impl Branching {
+    /// Both sides of `frame`, the `longer` first or last.
+    fn both(cell: CellIndex, frame: f64, longer: bool) -> [Self; 2] {
+        [longer, !longer].map(|keeps_longer| Self { cell, frame, keeps_longer })
+    }
+}
+
+struct Node<V> {
+    branchings: Vec<Branching>,
+    /// Its parent's iterate, and the cell that moves from there.
+    start: Option<(Rc<WarmStart<V>>, Option<BetterFrame>)>,
+}
+
+enum NodeStatus {
+    /// It holds nothing better than the incumbent, within the gap.
+    Pruned,
+    /// The prices have converged, and these cells have better frames at them.
+    Branch(Vec<BetterFrame>),
+    /// It has no allocation, or none within the range of the arithmetic.
+    Infeasible(Reason),
+    /// The iteration cycled, which it may not in these two halves.
+    Cycling([Branching; 2]),
+    Stalled,
+    Stopped,
+}
+
+struct Search<'a, V> {
     instance: Instance<'a, V>,
     work: &'a mut Workspace<V>,
-    termination: Termination<'a>,
+    should_stop: Interrupt<'a>,
+    interrupted: Interrupt<'a>,
     gap: f64,
+    max_nodes: Option<usize>,
     incumbent: Option<Allocation>,
+    /// Of the node that is being solved.
+    bound: f64,
     iterations: usize,
     nodes: usize,
-    /// The vectors of routes that the scans of finished nodes went over.
-    scanned: usize,
-    max_nodes: Option<usize>,
+    /// The vectors of routes that the scans of earlier nodes went over.
+    scan_work: usize,
 }
 
 pub fn solve<V: Lanes>(
@@ -51,33 +82,127 @@ pub fn solve<V: Lanes>(
     work: &mut Workspace<V>,
     settings: &Settings,
     termination: Termination,
-    warm: Option<&Allocation>,
+    warm_start: Option<&Allocation>,
 ) -> Solution {
     work.resize(&instance);
     let mut search = Search {
         instance,
         work,
-        termination,
-        gap: settings.gap.max(FINEST_GAP),
+        should_stop: &|| termination.should_stop(),
+        interrupted: termination.interrupted,
+        gap: settings.gap.max(MIN_GAP),
+        max_nodes: settings.max_nodes,
         incumbent: None,
+        bound: 0.0,
         iterations: 0,
         nodes: 0,
-        scanned: 0,
-        max_nodes: settings.max_nodes,
+        scan_work: 0,
     };
-    let (bound, reason) = match infeasibility(&instance) {
+    let (bound, reason) = match presolve::infeasibility(&instance) {
         Some(reason) => (0.0, reason),
-        None => search.run(warm.filter(|earlier| earlier.cost_j.is_finite())),
+        None => search.run(warm_start.filter(|earlier| earlier.cost_j.is_finite())),
     };
-    let allocation = search.incumbent.unwrap_or_else(|| Allocation::none(instance.model.network));
-    Solution {
-        iterations: search.iterations,
-        nodes: search.nodes,
-        ..Solution::with_status(allocation, bound, settings.gap, reason)
-    }
+    let Search { incumbent, iterations, nodes, .. } = search;
+    let allocation = incumbent.unwrap_or_else(|| Allocation::none(instance.model.network));
+    Solution { iterations, nodes, ..Solution::with_status(allocation, bound, settings.gap, reason) }
 }
 
 impl<V: Lanes> Search<'_, V> {
+    /// Returns the global bound, and the reason to give if the gap is open.
+    fn run(&mut self, warm_start: Option<&Allocation>) -> (f64, Reason) {
+        let (mut queue, mut branchings) = (NodeQueue::default(), Vec::new());
+        let mut status = self.solve_root(warm_start);
+        loop {
+            match status {
+                NodeStatus::Infeasible(reason) if branchings.is_empty() && self.incumbent.is_none() => {
+                    return (self.bound, reason);
+                }
+                NodeStatus::Infeasible(Reason::Infeasible(_)) => {}
+                NodeStatus::Branch(candidates) => self.branch(branchings, &candidates, &mut queue),
+                NodeStatus::Cycling(halves) if self.incumbent.is_some() => {
+                    for half in halves {
+                        queue.push(self.bound, Node { branchings: [&branchings[..], &[half]].concat(), start: None });
+                    }
+                }
+                NodeStatus::Stopped => return (queue.bound().min(self.bound), Reason::TimeLimit),
+                // A node that could not be solved leaves its bound as it is.
+                _ => queue.prune(self.bound),
+            }
+            let global_bound = queue.bound();
+            let Some((bound, node)) = queue.pop().filter(|&(bound, _)| !self.can_prune(bound)) else {
+                return (global_bound, Reason::Stalled);
+            };
+            if self.is_at_work_limit() {
+                return (global_bound, Reason::NodeLimit);
+            }
+            (branchings, self.bound) = (node.branchings, bound);
+            self.work.reset_ranges(&self.instance);
+            branchings.iter().for_each(|&branching| self.apply(branching));
+            let start = node.start.map(|(parent, moved)| self.moved(Rc::unwrap_or_clone(parent), moved.as_slice()));
+            status = self.solve_node(start);
+        }
+    }
+
+    /// Solves the root, and again after moving all cells that have a better basin, for as long as several do. A cell
+    /// that has moved goes back only if that gains more than coming did, and then stays.
+    fn solve_root(&mut self, warm_start: Option<&Allocation>) -> NodeStatus {
+        let start = warm_start.map(|earlier| (WarmStart::from_allocation(&self.instance, earlier), TUNING.warm));
+        let (mut status, mut history) = (self.solve_node(start), Vec::<BetterFrame>::new());
+        for _ in 0..TUNING.max_basin_changes {
+            let NodeStatus::Branch(candidates) = &status else { break };
+            let may_move = |candidate: &BetterFrame| {
+                let mut earlier = history.iter().filter(|earlier| earlier.cell == candidate.cell);
+                earlier.next().is_none_or(|first| first.gain() < candidate.gain()) && earlier.next().is_none()
+            };
+            let moves: Vec<_> =
+                candidates.iter().copied().filter(BetterFrame::is_in_other_basin).filter(may_move).collect();
+            if moves.len() < if history.is_empty() { 2 } else { 1 } || self.is_at_work_limit() {
+                break;
+            }
+            history.extend(&moves);
+            status =
+                self.solve_node(Some(self.moved(WarmStart::from_iterate(&self.instance, &self.work.iterate), &moves)));
+        }
+        status
+    }
+
+    /// Splits off each candidate's better frames as a child. The side that holds the iterate needs no new solve to be
+    /// bounded: the same prices prove more on its narrower ranges.
+    fn branch(&mut self, mut branchings: Vec<Branching>, candidates: &[BetterFrame], queue: &mut NodeQueue<Node<V>>) {
+        let parent = Rc::new(WarmStart::from_iterate(&self.instance, &self.work.iterate));
+        for &candidate in candidates {
+            let [far, near] = Branching::both(candidate.cell, candidate.branching_point(), candidate.change() > 0.0);
+            let start = Some((Rc::clone(&parent), Some(candidate)));
+            queue.push(self.bound, Node { branchings: [&branchings[..], &[far]].concat(), start });
+            branchings.push(near);
+            if !candidate.is_in_other_basin() {
+                break;
+            }
+            self.apply(near);
+            self.work.dual_bound.begin_again(context!(self), near.cell.block);
+            if self.scan(self.incumbent_cost(), self.work.dual_bound.at_fixed_frames(&self.instance)) {
+                break;
+            }
+        }
+        queue.push(self.bound, Node { branchings, start: Some((parent, None)) });
+    }
+
+    fn apply(&mut self, Branching { cell, frame, keeps_longer }: Branching) {
+        let range = &mut self.work.ranges[cell.block];
+        let end = if keeps_longer { &mut range.low } else { &mut range.high };
+        self.instance.blocks[cell.block].fill_cell(end, cell.lane, frame);
+    }
+
+    /// `start` with these cells at their better frames, and the policy for it.
+    fn moved(&self, mut start: WarmStart<V>, moves: &[BetterFrame]) -> (WarmStart<V>, Policy) {
+        for BetterFrame { cell, better, .. } in moves {
+            let (block, own) = (&self.instance.blocks[cell.block], &mut start.blocks[cell.block]);
+            block.fill_cell(&mut own.frame, cell.lane, better.frame);
+            block.fill_cell(&mut own.time_price, cell.lane, better.time_price);
+        }
+        (start, Policy::after_moving(moves.len().max(1) as f64 / self.instance.model.network.cells as f64))
+    }
+
     fn incumbent_cost(&self) -> f64 {
         self.incumbent.as_ref().map_or(f64::INFINITY, |incumbent| incumbent.cost_j)
     }
@@ -86,122 +211,16 @@ impl<V: Lanes> Search<'_, V> {
         gap_is_closed(self.incumbent_cost(), bound, self.gap)
     }
 
+    /// Whether users can be indifferent in a way that depends on the frame.
+    fn has_ties(&self) -> bool {
+        self.instance.is_heterogeneous() || self.instance.model.features.min_speed
+    }
+
     fn is_at_work_limit(&self) -> bool {
-        // A node's start and finish cost about as much as five steps, and an anchor half as much as one.
-        let work = (self.iterations + 5 * self.nodes) * (self.instance.layout.work + STEP_OVERHEAD) + self.scanned / 2;
-        let budget = if self.has_ties() { TIED_WORK_LIMIT } else { WORK_LIMIT };
-        self.max_nodes.map_or(self.nodes >= MIN_NODES && work >= budget, |most| self.nodes >= most)
-    }
-
-    /// Returns the proved bound, and the reason to give if the gap is open.
-    fn run(&mut self, warm: Option<&Allocation>) -> (f64, Reason) {
-        let (mut queue, mut branchings, mut bound) = (NodeQueue::default(), Vec::new(), 0.0);
-        let seed = warm.map(|earlier| (WarmStart::from_allocation(&self.instance, earlier), TUNING.warm));
-        let mut status = self.solve_node(seed, &mut bound);
-        status = self.change_basins(status, &mut bound);
-        loop {
-            match status {
-                NodeStatus::Infeasible(fault) if branchings.is_empty() && self.incumbent.is_none() => {
-                    return (bound, fault);
-                }
-                NodeStatus::Infeasible(Reason::Infeasible(_)) => {}
-                NodeStatus::Branch(candidates) => self.branch(branchings, bound, &candidates, &mut queue),
-                NodeStatus::Cycling(halves) if self.incumbent.is_some() => {
-                    for half in halves {
-                        queue.push(bound, Node { branchings: [&branchings[..], &[half]].concat(), start: None });
-                    }
-                }
-                NodeStatus::Stopped => return (queue.bound().min(bound), Reason::TimeLimit),
-                NodeStatus::Pruned | NodeStatus::Cycling(_) | NodeStatus::Stalled | NodeStatus::Infeasible(_) => {
-                    queue.prune(bound)
-                }
-            }
-            let lowest = queue.bound();
-            let Some((own, node)) = queue.pop().filter(|(own, _)| !self.can_prune(*own)) else {
-                return (lowest, Reason::Stalled);
-            };
-            if self.is_at_work_limit() {
-                return (lowest, Reason::NodeLimit);
-            }
-            (branchings, bound) = (node.branchings, own);
-            self.work.reset_ranges(&self.instance);
-            branchings.iter().for_each(|branching| branching.apply(&self.instance, &mut self.work.ranges));
-            status = self.solve_node(node.start.map(|start| start.prepare(&self.instance)), &mut bound);
-        }
-    }
-
-    /// Tries the starts in turn, from the fastest to the safest.
-    fn solve_node(&mut self, seed: Option<(WarmStart<V>, Policy)>, bound: &mut f64) -> NodeStatus {
-        (self.nodes, self.scanned) = (self.nodes + 1, self.scanned + self.work.dual_bound.take_work());
-        let mut failure = NodeStatus::Stalled;
-        let warm = seed.iter().map(|(seed, policy)| (Some(seed), *policy));
-        for (seed, policy) in warm.chain(Policy::cold(&self.instance).map(|policy| (None, policy))) {
-            let Workspace { initial_point, ranges, iterate, .. } = &mut *self.work;
-            let path = match seed {
-                Some(seed) => initial_point.warm(&self.instance, ranges, seed, policy, iterate),
-                None => initial_point.cold(&self.instance, ranges, policy, iterate),
-            };
-            match self.follow(path, bound) {
-                NodeStatus::Stalled => {}
-                cycling @ NodeStatus::Cycling(_) => failure = cycling,
-                status => return status,
-            }
-        }
-        failure
-    }
-
-    /// Moves all cells that have a better frame at once, for as long as several do. A cell that
-    /// has moved goes back only if that gains more than coming did, and then stays.
-    fn change_basins(&mut self, mut status: NodeStatus, bound: &mut f64) -> NodeStatus {
-        let mut moved: Vec<(CellIndex, f64)> = Vec::new();
-        for _ in 0..MAX_BASIN_CHANGES {
-            let NodeStatus::Branch(candidates) = &status else { break };
-            let is_free = |(cell_index, candidate): &&(CellIndex, BetterFrame)| {
-                let mut earlier = moved.iter().filter(|earlier| earlier.0 == *cell_index);
-                candidate.changes_basin()
-                    && earlier.next().is_none_or(|first| first.1 < candidate.gain())
-                    && earlier.next().is_none()
-            };
-            let moves: Vec<(CellIndex, BetterFrame)> = candidates.iter().filter(is_free).copied().collect();
-            if moves.is_empty() || (moved.is_empty() && moves.len() < 2) || self.is_at_work_limit() {
-                break;
-            }
-            moved.extend(moves.iter().map(|(cell_index, candidate)| (*cell_index, candidate.gain())));
-            let start = Start { seed: Rc::new(WarmStart::from_iterate(&self.instance, &self.work.iterate)), moves };
-            status = self.solve_node(Some(start.prepare(&self.instance)), bound);
-        }
-        status
-    }
-
-    /// Splits off each rival's better frames as a node. The side that holds the current point needs
-    /// no solve: the same prices prove more there.
-    fn branch(
-        &mut self,
-        mut branchings: Vec<Branching>,
-        mut bound: f64,
-        candidates: &[(CellIndex, BetterFrame)],
-        queue: &mut NodeQueue<Node<V>>,
-    ) {
-        let seed = Rc::new(WarmStart::from_iterate(&self.instance, &self.work.iterate));
-        let start = |moves| Some(Start { seed: Rc::clone(&seed), moves });
-        for &(cell_index, candidate) in candidates {
-            let [away, at_iterate] = Branching::both(cell_index, &candidate);
-            queue.push(
-                bound,
-                Node { branchings: [&branchings[..], &[away]].concat(), start: start(vec![(cell_index, candidate)]) },
-            );
-            branchings.push(at_iterate);
-            if !candidate.changes_basin() {
-                break;
-            }
-            at_iterate.apply(&self.instance, &mut self.work.ranges);
-            let context = Context { instance: &self.instance, iterate: &self.work.iterate, ranges: &self.work.ranges };
-            let local = self.work.dual_bound.reopen(context, cell_index.block);
-            bound = bound.max(self.scan(self.incumbent_cost(), local));
-            if self.can_prune(bound) {
-                break;
-            }
-        }
-        queue.push(bound, Node { branchings, start: start(Vec::new()) });
+        // A node's start and recovery cost about as much as five steps, and a round of a scan half as much as one.
+        let steps = self.iterations + 5 * self.nodes;
+        let work = steps * (self.instance.layout.work + TUNING.step_overhead) + self.scan_work / 2;
+        let limit = if self.has_ties() { TUNING.work_limit_with_ties } else { TUNING.work_limit };
+        self.max_nodes.map_or(self.nodes >= TUNING.min_nodes && work >= limit, |max| self.nodes >= max)
     }
 }

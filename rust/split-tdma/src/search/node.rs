@@ -1,78 +1,95 @@
-//! A node of the search: limits on some cells' frames, and where its solve starts.
+//! Solves one node: follows a central path, and checks the iterate whenever it looks converged.
 
+use super::cycling::CycleDetector;
+use super::{NodeStatus, Search};
 use crate::dual_bound::BetterFrame;
-use crate::instance::block::FrameRange;
-use crate::instance::{CellIndex, Instance};
-use crate::interior::WarmStart;
-use crate::tuning::Policy;
+use crate::farkas::RayDetector;
+use crate::interior::{CentralPath, WarmStart};
+use crate::tuning::{Policy, TUNING};
+use crate::workspace::Workspace;
 use coopmec_model::solution::Reason;
 use coopmec_numerics::lanes::Lanes;
-use std::rc::Rc;
 
-/// How the solve of a node ended.
-pub enum NodeStatus {
-    /// The node holds nothing better than the best allocation, within the gap.
-    Pruned,
-    /// The prices have settled, and these cells would rather have other frames.
-    Branch(Vec<(CellIndex, BetterFrame)>),
-    /// The node has no allocation.
-    Infeasible(Reason),
-    /// The path went in circles, which these two halves of the node may not.
-    Cycling([Branching; 2]),
-    Stalled,
-    Stopped,
-}
-
-/// One side of a split of a cell's frames.
-#[derive(Clone, Copy)]
-pub struct Branching {
-    pub cell_index: CellIndex,
-    frame: f64,
-    keeps_longer: bool,
-}
-
-fn set<V: Lanes>(instance: &Instance<V>, cell_index: CellIndex, lanes: &mut V, value: f64) {
-    lanes.as_array_mut()[cell_index.lane..cell_index.lane + instance.blocks[cell_index.block].lanes_per_cell]
-        .fill(value);
-}
-
-impl Branching {
-    /// The side with the better frame, and the side with the current one.
-    pub fn both(cell_index: CellIndex, candidate: &BetterFrame) -> [Self; 2] {
-        Self::at(cell_index, candidate.branching_point(), candidate.better.frame > candidate.at_iterate.frame)
-    }
-
-    /// Both sides of `frame`, the `longer` first or last.
-    pub fn at(cell_index: CellIndex, frame: f64, longer: bool) -> [Self; 2] {
-        [longer, !longer].map(|keeps_longer| Self { cell_index, frame, keeps_longer })
-    }
-
-    pub fn apply<V: Lanes>(&self, instance: &Instance<V>, ranges: &mut [FrameRange<V>]) {
-        let range = &mut ranges[self.cell_index.block];
-        set(instance, self.cell_index, if self.keeps_longer { &mut range.low } else { &mut range.high }, self.frame);
-    }
-}
-
-/// An earlier point, and the cells that move to their better frames from there.
-pub struct Start<V> {
-    pub seed: Rc<WarmStart<V>>,
-    pub moves: Vec<(CellIndex, BetterFrame)>,
-}
-
-impl<V: Lanes> Start<V> {
-    pub fn prepare(self, instance: &Instance<V>) -> (WarmStart<V>, Policy) {
-        let policy = Policy::after_moving(self.moves.len().max(1) as f64 / instance.model.network.cells as f64);
-        let mut seed = Rc::unwrap_or_clone(self.seed);
-        for (cell_index, candidate) in self.moves {
-            let sprout = &mut seed.blocks[cell_index.block];
-            set(instance, cell_index, &mut sprout.frame, candidate.better.frame);
-            set(instance, cell_index, &mut sprout.time_price, candidate.better.time_price);
+impl<V: Lanes> Search<'_, V> {
+    /// Tries the starts in turn, from the fastest to the safest. Every node of the search passes here.
+    pub(super) fn solve_node(&mut self, start: Option<(WarmStart<V>, Policy)>) -> NodeStatus {
+        (self.nodes, self.scan_work) = (self.nodes + 1, self.scan_work + self.work.dual_bound.take_work());
+        let mut failure = NodeStatus::Stalled;
+        let warm = start.iter().map(|(start, policy)| (Some(start), *policy));
+        for (start, policy) in warm.chain(Policy::cold(&self.instance).map(|policy| (None, policy))) {
+            let Workspace { initial_point, ranges, iterate, .. } = &mut *self.work;
+            let central_path = match start {
+                Some(start) => initial_point.warm(&self.instance, ranges, start, policy, iterate),
+                None => initial_point.cold(&self.instance, ranges, policy, iterate),
+            };
+            match self.follow(central_path) {
+                NodeStatus::Stalled => {}
+                cycling @ NodeStatus::Cycling(_) => failure = cycling,
+                status => return status,
+            }
         }
-        (seed, policy)
+        failure
     }
-}
 
-pub struct Node<V> {
-    pub branchings: Vec<Branching>,
-    pub start: Option<Start<V>>,
+    /// Every Newton step of the search is taken here.
+    fn follow(&mut self, mut central_path: CentralPath) -> NodeStatus {
+        let mut share = if self.perturbs_prices() { TUNING.perturbed_gap_share } else { TUNING.first_gap_share };
+        let (mut checks, mut slow_steps, is_large_root) = (0, 0, self.instance.is_large() && self.nodes == 1);
+        let mut scans_early = is_large_root && !self.is_at_work_limit() && self.instance.mixed_deadlines();
+        let (mut rays, mut cycles) = (RayDetector::new(context!(self)), CycleDetector::default());
+        for _ in 0..central_path.policy.max_steps {
+            if (self.should_stop)() {
+                self.check_unconverged(&central_path);
+                return NodeStatus::Stopped;
+            }
+            // The duality gap to aim at. A node that is clearly worse than the incumbent needs only a rough bound.
+            let cost = central_path.residuals.cost;
+            let rough = if checks == 0 { 0.1 * (cost - self.incumbent_cost()) } else { 0.0 };
+            let goal = ((share * self.gap).max(1e-14) * cost).max(rough);
+            let moved = self.work.interior.iterate(&self.instance, &mut self.work.iterate, &mut central_path, goal);
+            self.iterations += 1;
+
+            if scans_early && central_path.has_reached(TUNING.early_scan_gap * central_path.residuals.cost, 1.0) {
+                scans_early = false;
+                let candidates = self.scan_early(central_path.residuals.cost);
+                if candidates.len() > 1 {
+                    return NodeStatus::Branch(candidates);
+                }
+            }
+            slow_steps = if central_path.is_within(1e-4) { slow_steps + 1 } else { 0 };
+            let is_slow = slow_steps == TUNING.max_slow_steps;
+            let residual_share = if checks == 0 && !self.has_ties() { TUNING.first_residual_share } else { 1.0 };
+            if central_path.has_reached(goal, residual_share) || is_slow || (!moved && central_path.is_within(1e-3)) {
+                (checks, slow_steps) = ((checks + 1).max(if is_slow { TUNING.converged_check } else { 0 }), 0);
+                match self.check(&central_path, checks) {
+                    NodeStatus::Stalled if checks < TUNING.max_checks => {}
+                    status => return status,
+                }
+                share = (share * 0.2).max(TUNING.min_gap_shares[usize::from(2 * checks >= TUNING.max_checks)]);
+            }
+            if let Some(reason) = rays.check(context!(self), moved) {
+                return NodeStatus::Infeasible(reason);
+            }
+            if !moved || cycles.is_cycling(&central_path, &self.work.iterate) {
+                break;
+            }
+        }
+        if rays.saw_numerical_limit() {
+            return NodeStatus::Infeasible(Reason::NumericalLimit);
+        }
+        if self.check_unconverged(&central_path) {
+            return NodeStatus::Pruned;
+        }
+        cycles.branchings(&self.instance, &self.work.iterate).map_or(NodeStatus::Stalled, NodeStatus::Cycling)
+    }
+
+    /// The cells that are clearly in the wrong basin. Moving them now saves converging there.
+    fn scan_early(&mut self, cost: f64) -> Vec<BetterFrame> {
+        let (context, dual_bound, tolerance) =
+            (context!(self), &mut self.work.dual_bound, 0.03 * TUNING.early_scan_gap * cost);
+        dual_bound.begin(context, &context.iterate.coupling.price);
+        dual_bound.scan(context, tolerance);
+        let candidates = dual_bound.better_frames(&self.instance, tolerance / self.instance.model.network.cells as f64);
+        candidates.into_iter().filter(BetterFrame::is_in_other_basin).collect()
+    }
 }

@@ -5,9 +5,9 @@ mod respond;
 mod steps;
 
 use crate::dual_bound::Context;
-use crate::farkas::{Question, has_forced_load};
+use crate::farkas::{self, has_forced_load};
 use crate::instance::InstanceData;
-use crate::presolve::infeasibility;
+use crate::presolve;
 use crate::recovery::Purification;
 use crate::workspace::Workspace;
 use ascent::Ascent;
@@ -59,7 +59,7 @@ impl dyn Subgradient {
             let (mut store, mut work, pool) = (InstanceData::<V>::default(), Workspace::default(), ThreadPool::new(1));
             let instance = store.load(model, layout, &pool);
             work.resize(&instance);
-            let (fault, ascent) = (infeasibility(&instance), Ascent::start(&instance, rule, step, &mut work.iterate));
+            let (fault, ascent) = (presolve::infeasibility(&instance), Ascent::start(&instance, rule, step, &mut work.iterate));
             Box::new(Run { store, work, ascent, fault })
         })
     }
@@ -80,8 +80,8 @@ impl<V: Lanes> Subgradient for Run<V> {
             let (record, settled) = on_lanes!(self.ascent.step(instance, round, &mut self.work.iterate));
             history.push(record);
             if self.ascent.count.is_multiple_of(STEPS_PER_PROOF) && has_forced_load(instance) {
-                let fault = Question { instance, ranges: &self.work.ranges }.fault(&self.work.iterate.coupling.price);
-                self.fault = fault.filter(|fault| *fault != Reason::NumericalLimit);
+                let context = Context { instance, iterate: &self.work.iterate, ranges: &self.work.ranges, should_stop };
+                self.fault = farkas::infeasibility(context).filter(|fault| *fault != Reason::NumericalLimit);
             }
             if settled || self.fault.is_some() || should_stop() {
                 return settled;
@@ -101,15 +101,15 @@ impl<V: Lanes> Subgradient for Run<V> {
         let instance = &self.store.loaded(model, layout, &pool);
         let cost =
             if self.ascent.count > 0 { recovery.run(instance, iterate, Purification::USERS) } else { f64::INFINITY };
+        let context = Context { instance, iterate, ranges, should_stop: interrupted };
         let solution = if cost.is_finite() {
-            let context = Context { instance, iterate, ranges };
-            let mut bound = dual_bound.begin(context, &iterate.coupling.price).global;
+            let mut bound = dual_bound.begin(context, &iterate.coupling.price);
             if !gap_is_closed(cost, bound, gap) {
-                bound = dual_bound.scan(context, 0.2 * gap.max(1e-9) * cost, interrupted);
+                bound = dual_bound.scan(context, 0.2 * gap.max(1e-9) * cost);
             }
             Solution::with_status(recovery.export(instance, iterate), bound, gap, Reason::Stalled)
         } else {
-            let reason = self.fault.clone().or_else(|| Question { instance, ranges }.fault(&iterate.coupling.price));
+            let reason = self.fault.clone().or_else(|| farkas::infeasibility(context));
             Solution::with_status(Allocation::none(model.network), 0.0, gap, reason.unwrap_or(Reason::Stalled))
         };
         if interrupted() {

@@ -1,137 +1,167 @@
-//! A cell's own prices at frames other than its current one.
+//! One cell's own prices, as its frame varies.
 //!
-//! On a resource that it owns, any price above the network's gives a true bound. Where the first
-//! guess is not enough, each price is moved against its resource's spare capacity.
+//! The capacity row of an exclusive resource stays in the cell's subproblem, with a local multiplier. So any price
+//! above the network's gives a valid bound. It is first predicted, and then improved by dual ascent.
 
 use super::predictor::Predictor;
-use super::slot::{CellPrice, Shift};
-use crate::dual_bound::context::Priced;
+use crate::dual_bound::Context;
+use crate::dual_bound::network_prices::NetworkPrices;
 use crate::instance::block::RouteDuals;
 use crate::iterate::block::{RouteLoad, loads_by_local_resource};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 
+/// A change of a resource's price: for a cell, and for the network. They differ only if it is exclusive to the cell.
+#[derive(Clone, Copy, Default)]
+pub struct Shift {
+    pub own: f64,
+    pub network: f64,
+}
+
+/// A resource that the cell reaches.
+#[derive(Clone, Copy, Default)]
+pub struct LocalPrice {
+    /// The cell's price and the network's, at the iterate and at the sample.
+    pub own_at_iterate: f64,
+    network_at_iterate: f64,
+    pub own: f64,
+    network: f64,
+    /// 0 unless it is exclusive to the cell.
+    capacity: f64,
+    /// Whether the predictor has settled `own`.
+    pub is_set: bool,
+    /// The shift by another cell's rule, and those at the two ends of the cell's own.
+    by_other: Shift,
+    by_rule: [Shift; 2],
+    /// For the ascent: its load, its last step in `ln own`, and its best `own` so far.
+    load: f64,
+    step: f64,
+    best: f64,
+}
+
+impl LocalPrice {
+    pub fn is_exclusive(&self) -> bool {
+        self.capacity > 0.0
+    }
+
+    pub fn min_over_frames(&self) -> f64 {
+        let by_rule = self.by_rule[0].network.min(self.by_rule[1].network).min(0.0);
+        (self.network_at_iterate + self.by_other.network + by_rule).max(0.0)
+    }
+}
+
 #[derive(Default)]
 pub struct LocalMultipliers {
-    slots: Vec<CellPrice>,
+    /// The cell's first lane.
+    pub lane: usize,
+    pub differs_from_network: bool,
+    /// By local resource.
+    prices: Vec<LocalPrice>,
     predictor: Predictor,
-    is_shifted: bool,
-    /// How far the cell's swing goes towards shorter and longer frames, and what it owes at those ends.
-    reach: [f64; 2],
+    /// Of the cell's rule for frame-dependent prices, towards shorter and longer frames.
+    radii: [f64; 2],
     compensations: [f64; 2],
-    /// At the frame in hand: what it owes, and the best value that `adjust` has seen.
+    /// At the sample: its compensation, and the best value of the ascent.
     compensation: f64,
     best_value: f64,
 }
 
 impl LocalMultipliers {
     /// For the cell in `lane` of the block `at`.
-    pub fn open<V: Lanes>(&mut self, Priced { instance, iterate, prices, .. }: Priced<V>, at: usize, lane: usize) {
-        let lane_map = &instance.lane_maps()[at];
-        self.slots.clear();
-        self.slots.extend(lane_map.resources[..lane_map.resource_counts[lane] as usize].iter().map(|resources| {
-            let (resource, network) = (resources[lane] as usize, prices.network[resources[lane] as usize]);
-            let is_owned = prices.cells[resource] == lane_map.cells[lane];
-            let (given, capacity) =
-                if is_owned { (prices.given[resource], instance.capacity[resource]) } else { (network, 0.0) };
-            CellPrice { given, network, capacity, ..CellPrice::default() }
+    pub fn begin<V: Lanes>(&mut self, context: Context<V>, prices: &NetworkPrices<V>, at: usize, lane: usize) {
+        let lane_map = context.block(at).0;
+        self.prices.clear();
+        self.prices.extend(lane_map.resources[..lane_map.resource_counts[lane] as usize].iter().map(|resources| {
+            let resource = resources[lane] as usize;
+            let (given, network_at_iterate) = (prices.given[resource], prices.network[resource]);
+            let is_exclusive = prices.exclusive_to[resource] == lane_map.cells[lane];
+            let (own_at_iterate, capacity) =
+                if is_exclusive { (given, context.instance.capacity[resource]) } else { (network_at_iterate, 0.0) };
+            LocalPrice { own_at_iterate, network_at_iterate, capacity, ..LocalPrice::default() }
         }));
-        self.predictor.open((lane_map, &instance.blocks[at], &iterate.blocks[at]), lane, &mut self.slots);
-        self.is_shifted = self.slots.iter().any(CellPrice::is_owned);
-        (self.reach, self.compensations) = ([0.0; 2], [0.0; 2]);
+        self.predictor.begin(context.block(at), lane, &mut self.prices);
+        self.differs_from_network = self.prices.iter().any(LocalPrice::is_exclusive);
+        (self.lane, self.radii, self.compensations) = (lane, [0.0; 2], [0.0; 2]);
     }
 
-    /// Whether it owns a resource, and has flows to set a toll by.
-    pub fn owns_any(&self) -> bool {
-        self.predictor.has_flows()
-    }
-
-    /// Whether its prices can differ from the network's.
-    pub fn move_prices(&self) -> bool {
-        self.is_shifted
-    }
-
-    /// After `open`: lets the prices change by `shifts`, by side and slot, as the frame moves by `reach`.
-    pub fn rule(
+    /// After `begin`: lets the prices change by `shift`, by side and local resource, as the frame moves by `radii`.
+    pub fn set_rule(
         &mut self,
-        lane_map: &LaneMap,
-        reach: [f64; 2],
-        compensations: [f64; 2],
-        shifts: impl Fn(usize, usize) -> Shift,
+        map: &LaneMap,
+        [radii, compensations]: [[f64; 2]; 2],
+        shift: impl Fn(usize, usize) -> Shift,
     ) {
-        for (side, change) in [-reach[0], reach[1]].into_iter().enumerate() {
-            // The guess makes a part of each shift already.
-            self.predictor.keep_pace(lane_map, &mut self.slots, change);
-            for (index, slot) in self.slots.iter_mut().enumerate() {
-                let shift = shifts(side, index);
-                slot.rule[side] = Shift { own: shift.own - (slot.price - slot.given), ..shift };
+        for (side, change) in [-radii[0], radii[1]].into_iter().enumerate() {
+            // The predictor makes a part of each shift already.
+            self.predictor.predict((map, self.lane), &mut self.prices, change);
+            for (local, price) in self.prices.iter_mut().enumerate() {
+                let shift = shift(side, local);
+                price.by_rule[side] = Shift { own: shift.own - (price.own - price.own_at_iterate), ..shift };
             }
         }
-        (self.reach, self.compensations, self.is_shifted) = (reach, compensations, true);
+        (self.radii, self.compensations, self.differs_from_network) = (radii, compensations, true);
     }
 
-    /// After `open`: changes the prices by `shifts`, by slot.
-    pub fn external(&mut self, shifts: impl Fn(usize) -> Shift) {
-        self.slots.iter_mut().enumerate().for_each(|(index, slot)| slot.external = shifts(index));
-        self.is_shifted = true;
+    /// After `begin`: changes the prices at all frames by `shift`, by local resource.
+    pub fn shift_by(&mut self, shift: impl Fn(usize) -> Shift) {
+        self.prices.iter_mut().enumerate().for_each(|(local, price)| price.by_other = shift(local));
+        self.differs_from_network = true;
     }
 
     /// Sets the prices for a frame.
-    pub fn guess(&mut self, lane_map: &LaneMap, frame: f64) {
+    pub fn predict(&mut self, lane_map: &LaneMap, frame: f64) {
         let (change, side) = (frame - self.predictor.frame, usize::from(frame > self.predictor.frame));
-        let share = if self.reach[side] > 0.0 { (change.abs() / self.reach[side]).min(1.0) } else { 0.0 };
-        self.predictor.keep_pace(lane_map, &mut self.slots, change);
-        self.slots.iter_mut().for_each(|slot| slot.shift(side, share));
+        let share = if self.radii[side] > 0.0 { (change.abs() / self.radii[side]).min(1.0) } else { 0.0 };
+        let step = self.predictor.predict((lane_map, self.lane), &mut self.prices, change);
+        for price in &mut self.prices {
+            let (by_other, by_rule) = (price.by_other, price.by_rule[side]);
+            price.network = (price.network_at_iterate + by_other.network + share * by_rule.network).max(0.0);
+            let own = price.own + by_other.own + share * by_rule.own;
+            (price.own, price.step) = (if price.is_exclusive() { own.max(price.network) } else { price.network }, step);
+        }
         (self.compensation, self.best_value) = (share * self.compensations[side], f64::MIN);
     }
 
-    /// Given the `value` and `loads` at the present prices, tries others. Steps shrink when they turn.
-    pub fn adjust<V: Lanes>(&mut self, lane_map: &LaneMap, loads: &[RouteLoad<V>], value: f64) {
+    /// Whether it has an exclusive resource, and flows to price that by.
+    pub fn can_step(&self) -> bool {
+        !self.predictor.flows.is_empty()
+    }
+
+    /// One step of sign-based ascent (Rprop), given the `value` and `loads` at the present prices. The last one goes
+    /// back to the best prices instead.
+    pub fn step<V: Lanes>(&mut self, lane_map: &LaneMap, loads: &[RouteLoad<V>], value: f64, is_last: bool) {
         let is_best = value > self.best_value;
         self.best_value = self.best_value.max(value);
-        self.slots.iter_mut().for_each(|slot| slot.load = 0.0);
-        loads_by_local_resource(lane_map, self.predictor.lane, loads)
-            .for_each(|(slot, load)| self.slots[slot].load += load);
-        for slot in self.slots.iter_mut().filter(|slot| slot.is_owned()) {
-            let excess = slot.load / slot.capacity - 1.0;
-            slot.best = if is_best { slot.price } else { slot.best };
-            slot.step *= if excess * slot.step < 0.0 { -0.45 } else { 1.5 };
-            let from = if excess > 0.0 { slot.price.max(1e-2 * slot.given) } else { slot.price };
-            slot.price = (from * slot.step.clamp(-2.0, 2.0).exp()).max(slot.floor);
+        self.prices.iter_mut().for_each(|price| price.load = 0.0);
+        loads_by_local_resource(lane_map, self.lane, loads).for_each(|(local, load)| self.prices[local].load += load);
+        for price in self.prices.iter_mut().filter(|price| price.is_exclusive()) {
+            let excess = price.load / price.capacity - 1.0;
+            price.best = if is_best { price.own } else { price.best };
+            price.step *= if excess * price.step < 0.0 { -0.45 } else { 1.5 };
+            let from = if excess > 0.0 { price.own.max(1e-2 * price.own_at_iterate) } else { price.own };
+            let next = (from * price.step.clamp(-2.0, 2.0).exp()).max(price.network);
+            price.own = if is_last && self.best_value > f64::MIN { price.best } else { next };
         }
     }
 
-    /// Goes back to the best prices that `adjust` has seen.
-    pub fn take_best(&mut self) {
-        if self.best_value > f64::MIN {
-            self.slots.iter_mut().filter(|slot| slot.is_owned()).for_each(|slot| slot.price = slot.best);
-        }
+    /// What the cell's bound subtracts: its compensation, and each local multiplier times its capacity.
+    pub fn constant(&self) -> f64 {
+        self.compensation + self.prices.iter().map(|price| (price.own - price.network) * price.capacity).sum::<f64>()
     }
 
-    /// Writes the cell's lanes of `route_duals`. Returns its debt, and what its tolls come to on its resources' capacity.
-    pub fn publish<V: Lanes>(&self, lane_map: &LaneMap, route_duals: &mut [RouteDuals<V>]) -> f64 {
-        self.write(lane_map, route_duals, |slot| slot.price);
-        self.compensation + self.slots.iter().map(|slot| (slot.price - slot.floor) * slot.capacity).sum::<f64>()
-    }
-
-    /// Writes the least prices that the cell can have at any frame.
-    pub fn publish_floors<V: Lanes>(&self, lane_map: &LaneMap, route_duals: &mut [RouteDuals<V>]) {
-        self.write(lane_map, route_duals, CellPrice::min_price);
-    }
-
-    fn write<V: Lanes>(
+    /// Writes the cell's lanes of `routes`, with this `part` of each price.
+    pub fn write_prices<V: Lanes>(
         &self,
-        lane_map: &LaneMap,
-        route_duals: &mut [RouteDuals<V>],
-        price: impl Fn(&CellPrice) -> f64,
+        map: &LaneMap,
+        routes: &mut [RouteDuals<V>],
+        part: impl Fn(&LocalPrice) -> f64,
     ) {
-        let lane = self.predictor.lane;
-        let lanes = lane..lane + lane_map.lanes_per_cell;
-        for (path_index, duals) in route_duals[..lane_map.route_counts[lane] as usize].iter_mut().enumerate() {
-            let links = lane_map.local_links(lane, path_index).map(|slot| price(&self.slots[slot])).sum();
-            duals.server.as_array_mut()[lanes.clone()]
-                .fill(price(&self.slots[lane_map.routes[path_index].local_server[lane] as usize]));
-            duals.links.as_array_mut()[lanes.clone()].fill(links);
+        let (lane, price) = (self.lane, |local: usize| part(&self.prices[local]));
+        for (path_index, duals) in routes[..map.route_counts[lane] as usize].iter_mut().enumerate() {
+            let server = price(map.routes[path_index].local_server[lane] as usize);
+            let links = map.local_links(lane, path_index).map(price).sum();
+            duals.server.as_array_mut()[lane..][..map.lanes_per_cell].fill(server);
+            duals.links.as_array_mut()[lane..][..map.lanes_per_cell].fill(links);
         }
     }
 }

@@ -1,19 +1,18 @@
-//! The first guess at a cell's tolls for another frame: each user who splits stays indifferent.
+//! Predicts a cell's local multipliers at another frame, so that each user who splits between routes stays indifferent.
 
-use super::slot::CellPrice;
+use super::local_multipliers::LocalPrice;
 use crate::instance::block::Block;
 use crate::iterate::block::BlockIterate;
+use crate::tuning::TUNING;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 
-/// A flow with less of its user's bits is dust.
-const DUST: f64 = 1e-4;
-
-/// A route in use at the point.
+/// A route in use at the iterate.
 #[derive(Clone, Copy, Default)]
-struct Flow {
+pub struct Flow {
     path_index: usize,
-    user: usize,
+    /// Its row and lane.
+    user: (usize, usize),
     cycles: f64,
     bits: f64,
     /// Highest for a flow that takes half of its user's bits.
@@ -21,148 +20,112 @@ struct Flow {
     nu: f64,
     fee: f64,
     window: f64,
+    /// Whether it uses an exclusive resource.
     is_exclusive: bool,
-    /// The position of a flow of its user that is not.
-    other: Option<usize>,
 }
 
 impl Flow {
-    /// The factor on its price per bit when the frame grows by `shift`, if its resources' prices stay.
-    fn growth(&self, shift: f64) -> f64 {
-        let window = (self.window - shift).max(1e-2 * self.window);
+    /// The factor on its cost per bit when the frame grows by `change`, if its resources' prices stay.
+    fn growth(&self, change: f64) -> f64 {
+        let window = (self.window - change).max(1e-2 * self.window);
         (self.fee + (self.nu - self.fee) * self.window / window) / self.nu
     }
 }
 
 #[derive(Default)]
 pub struct Predictor {
-    /// The cell's first lane, and its frame at the point.
-    pub lane: usize,
+    /// At the iterate.
     pub frame: f64,
-    /// The closest ties first. Empty if the cell owns nothing.
-    flows: Vec<Flow>,
-    /// The positions of those that set prices, and the flow whose pace they follow if their user has no other.
-    setters: Vec<usize>,
+    /// The closest ties first. Empty if the cell has no exclusive resource.
+    pub flows: Vec<Flow>,
+    /// The flows that set prices, each with the flow whose cost per bit it must follow.
+    pairs: Vec<[Flow; 2]>,
+    /// The one to follow for a user whose own flows all use exclusive resources.
     typical: Flow,
 }
 
 impl Predictor {
-    pub fn open<V: Lanes>(
+    pub fn begin<V: Lanes>(
         &mut self,
         at: (&LaneMap, &Block<V>, &BlockIterate<V>),
         lane: usize,
-        slots: &mut [CellPrice],
+        prices: &mut [LocalPrice],
     ) {
-        let (lane_map, block, iterate) = at;
-        (self.lane, self.frame) = (lane, iterate.cell.range.low.lane(lane) + iterate.cell.frame.lower.slack.lane(lane));
+        let (lane_map, block, BlockIterate { cell, .. }) = at;
+        self.frame = cell.range.low.lane(lane) + cell.frame.lower.slack.lane(lane);
         self.flows.clear();
-        self.setters.clear();
-        if slots.iter().any(CellPrice::is_owned) {
-            for row in 0..block.users.len() {
-                (lane..lane + block.lanes_per_cell).for_each(|lane| self.add_flows(at, slots, row, lane));
-            }
-            self.flows.sort_unstable_by(|first, second| second.tie.total_cmp(&first.tie));
-            self.choose_setters(lane_map, slots);
+        self.pairs.clear();
+        for row in 0..if prices.iter().any(LocalPrice::is_exclusive) { block.users.len() } else { 0 } {
+            (lane..lane + block.lanes_per_cell).for_each(|lane| self.add_flows(at, prices, (row, lane)));
         }
-    }
-
-    pub fn has_flows(&self) -> bool {
-        !self.flows.is_empty()
-    }
-
-    /// Each owned resource is priced by the closest tie that goes through it.
-    fn choose_setters(&mut self, lane_map: &LaneMap, slots: &mut [CellPrice]) {
-        // The tolled flows set the pace only if there are no others.
-        let weight = |flow: &&Flow| flow.bits * flow.window * flow.window * if flow.is_exclusive { 1e-9 } else { 1.0 };
-        self.typical = self
-            .flows
-            .iter()
-            .max_by(|first, second| weight(first).total_cmp(&weight(second)))
-            .copied()
-            .unwrap_or_default();
-        for index in 0..self.flows.len() {
-            let Flow { path_index, user, .. } = self.flows[index];
-            let own = lane_map.local_resources(self.lane, path_index);
-            if own.clone().any(|slot| slots[slot].is_owned() && !slots[slot].is_set) {
-                own.for_each(|slot| slots[slot].is_set = true);
-                self.flows[index].other = self.flows.iter().position(|other| other.user == user && !other.is_exclusive);
-                self.setters.push(index);
+        self.flows.sort_unstable_by(|first, second| second.tie.total_cmp(&first.tie));
+        let weight = |flow: &Flow| flow.bits * flow.window * flow.window * if flow.is_exclusive { 1e-9 } else { 1.0 };
+        let heaviest = self.flows.iter().max_by(|first, second| weight(first).total_cmp(&weight(second)));
+        self.typical = heaviest.copied().unwrap_or_default();
+        // Each exclusive resource is priced by the closest tie that goes through it.
+        for flow in &self.flows {
+            let locals = lane_map.local_resources(lane, flow.path_index);
+            if locals.clone().any(|local| prices[local].is_exclusive() && !prices[local].is_set) {
+                locals.for_each(|local| prices[local].is_set = true);
+                let other = self.flows.iter().find(|other| other.user == flow.user && !other.is_exclusive);
+                self.pairs.push([*flow, *other.unwrap_or(&self.typical)]);
             }
         }
     }
 
     fn add_flows<V: Lanes>(
         &mut self,
-        (lane_map, block, iterate): (&LaneMap, &Block<V>, &BlockIterate<V>),
-        slots: &[CellPrice],
-        row: usize,
-        lane: usize,
+        at: (&LaneMap, &Block<V>, &BlockIterate<V>),
+        prices: &[LocalPrice],
+        user: (usize, usize),
     ) {
-        let (user, own) = (&block.users[row], &iterate.users[row]);
-        let (sent, cycles, nu) =
-            (user.phone.min_sent.lane(lane) + own.optional.lane(lane), user.cycles.lane(lane), own.nu.lane(lane));
-        for (path_index, (flow, route)) in iterate.routes[block.routes_of(row)].iter().zip(&block.routes).enumerate() {
-            let window = user.deadline.lane(lane) - self.frame - route.latency.lane(lane);
-            let (bits, fee) = (
-                flow.slack.lane(lane) * window,
-                route.joules_per_bit.lane(lane) + cycles * route.joules_per_cycle.lane(lane),
-            );
-            if bits > DUST * sent.max(0.01 * user.phone.max_sent.lane(lane)) && nu > fee {
-                let is_exclusive = lane_map.local_resources(lane, path_index).any(|slot| slots[slot].is_owned());
+        let ((lane_map, block, iterate), (row, lane)) = (at, user);
+        let (data, own, flows) = (&block.users[row], &iterate.users[row], &iterate.routes[block.routes_of(row)]);
+        let sent = data.phone.min_sent.lane(lane) + own.optional.lane(lane);
+        let (cycles, nu) = (data.cycles.lane(lane), own.nu.lane(lane));
+        for (path_index, (flow, route)) in flows.iter().zip(&block.routes).enumerate() {
+            let window = data.deadline.lane(lane) - self.frame - route.latency.lane(lane);
+            let bits = flow.slack.lane(lane) * window;
+            let fee = route.joules_per_bit.lane(lane) + cycles * route.joules_per_cycle.lane(lane);
+            if bits > TUNING.min_tied_share * sent.max(0.01 * data.phone.max_sent.lane(lane)) && nu > fee {
+                let is_exclusive = lane_map.local_resources(lane, path_index).any(|local| prices[local].is_exclusive());
                 let tie = bits * (1.01 - bits / sent);
-                self.flows.push(Flow {
-                    path_index,
-                    user: row * block.lanes_per_cell + lane,
-                    cycles,
-                    bits,
-                    tie,
-                    nu,
-                    fee,
-                    window,
-                    is_exclusive,
-                    other: None,
-                });
+                self.flows.push(Flow { path_index, user, cycles, bits, tie, nu, fee, window, is_exclusive });
             }
         }
     }
 
-    /// Sets the prices at which each tolled route keeps pace with its users' other routes, as the frame grows by `shift`.
-    pub fn keep_pace(&self, lane_map: &LaneMap, slots: &mut [CellPrice], shift: f64) {
-        let step = (0.3 * shift.abs() / self.typical.window).min(0.5);
-        for slot in slots.iter_mut() {
-            (slot.price, slot.is_set, slot.step) = (slot.given, !slot.is_owned(), step);
+    /// Sets the cell's prices for a frame that is longer by `change`. Returns a first step for the ascent from them.
+    pub fn predict(&self, cell: (&LaneMap, usize), prices: &mut [LocalPrice], change: f64) -> f64 {
+        for price in prices.iter_mut() {
+            (price.own, price.is_set) = (price.own_at_iterate, !price.is_exclusive());
         }
-        let typical = self.typical.growth(shift);
-        for flow in self.setters.iter().filter(|_| shift != 0.0).map(|&index| &self.flows[index]) {
-            let nu = flow.nu * flow.other.map_or(typical, |other| self.flows[other].growth(shift));
-            let level = (nu - flow.fee).max(0.0) * (flow.window - shift).max(0.0);
-            let rise = level.sqrt() - ((flow.nu - flow.fee) * flow.window).sqrt();
-            raise_route(slots, (lane_map, self.lane), flow, rise);
+        for [flow, other] in self.pairs.iter().filter(|_| change != 0.0) {
+            let level = (flow.nu * other.growth(change) - flow.fee).max(0.0) * (flow.window - change).max(0.0);
+            raise_route(prices, cell, flow, level.sqrt() - ((flow.nu - flow.fee) * flow.window).sqrt());
         }
+        (0.3 * change.abs() / self.typical.window).min(0.5)
     }
 }
 
-/// Scales the prices on a flow's route that are not yet set, so that `sqrt P` is its usual value plus `rise`.
-fn raise_route(slots: &mut [CellPrice], (lane_map, lane): (&LaneMap, usize), flow: &Flow, rise: f64) {
-    let server = slots[lane_map.routes[flow.path_index].local_server[lane] as usize];
-    let links = |part: fn(&CellPrice) -> f64| {
-        lane_map.local_links(lane, flow.path_index).map(|slot| part(&slots[slot])).sum::<f64>()
-    };
-    let (set, free) = (
-        links(|slot| if slot.is_set { slot.price } else { 0.0 }),
-        links(|slot| if slot.is_set { 0.0 } else { slot.price }),
-    );
-    let wanted = (flow.cycles * server.given).sqrt() + links(|slot| slot.given).sqrt() + rise;
-    let cpu = (flow.cycles * server.price).sqrt();
+/// Scales the prices on a flow's route that are not yet set, so that `sqrt P` is that at the iterate plus `rise`.
+fn raise_route(prices: &mut [LocalPrice], (lane_map, lane): (&LaneMap, usize), flow: &Flow, rise: f64) {
+    let server = prices[lane_map.routes[flow.path_index].local_server[lane] as usize];
+    let (mut set, mut free, mut before) = (0.0_f64, 0.0, 0.0_f64);
+    for link in lane_map.local_links(lane, flow.path_index).map(|local| &prices[local]) {
+        *if link.is_set { &mut set } else { &mut free } += link.own;
+        before += link.own_at_iterate;
+    }
+    let wanted = (flow.cycles * server.own_at_iterate).sqrt() + before.sqrt() + rise;
+    let cpu = (flow.cycles * server.own).sqrt();
     let scale = if server.is_set {
         ((wanted - cpu).max(0.0).powi(2) - set) / free
     } else {
         ((wanted - set.sqrt()).max(0.0) / (cpu + (set + free).sqrt() - set.sqrt())).powi(2)
     };
-    for slot in lane_map.local_resources(lane, flow.path_index) {
-        let slot = &mut slots[slot];
-        if !std::mem::replace(&mut slot.is_set, true) && scale.is_finite() {
-            slot.price *= scale;
+    for local in lane_map.local_resources(lane, flow.path_index) {
+        if !std::mem::replace(&mut prices[local].is_set, true) && scale.is_finite() {
+            prices[local].own *= scale;
         }
     }
 }
