@@ -1,113 +1,105 @@
-//! The allocation that the parts' best choices make up.
+//! Hands the searches' results to the model: the incumbents' flows and prices, or a proof of infeasibility.
 
+use crate::component::{Component, Route};
 use crate::cost::OptionCost;
-use crate::model::component::{Component, Resource, Route, Task};
-use crate::model::phone::Local;
-use crate::search::Incumbent;
-use coopmec_model::allocation::{Allocation, FlowResult, UserResult};
-use coopmec_model::problem::{Access, Column, LOCAL, Problem};
+use crate::search::Search;
+use coopmec_model::allocation::{Allocation, FlowResult};
+use coopmec_model::export::Export;
+use coopmec_model::farkas;
+use coopmec_model::model::Model;
+use coopmec_model::problem::Access;
+use coopmec_model::resource::Resource;
+use coopmec_model::solution::{Cause, Reason};
+use coopmec_model::tolerances::FULL_LOAD;
 
-/// A resource that is less full than this has no price: it shows only the barrier's.
-const FULL: f64 = 0.99;
-
-/// A user who sends its task.
-#[derive(Clone, Copy)]
-struct Sender<'a> {
-    task: &'a Task,
-    route: &'a Route,
-    fixed_j: f64,
-    offer: &'a OptionCost,
-}
-
-pub fn export<'a>(problem: &Problem, components: impl Iterator<Item = (&'a Component, &'a Incumbent)>) -> Allocation {
-    let mut allocation = Allocation { cost_j: 0.0, energy_j: 0.0, ..Allocation::none(problem.network) };
-    let (mut senders, mut loads) = (vec![None; problem.network.users], vec![0.0; problem.network.cells]);
-    let mut band_prices = vec![0.0; problem.network.cells];
-    for (component, incumbent) in components {
-        add_prices(problem, component, incumbent, &mut allocation, &mut band_prices);
-        for ((user, &option), offer) in component.users.iter().zip(&incumbent.options).zip(&incumbent.costs) {
-            let (option, index) = (&component.options[option as usize], user.task.index as usize);
-            let Some(route) = &option.route else { continue };
-            senders[index] = Some(Sender { task: &user.task, route, fixed_j: option.fixed_j, offer });
-            loads[route.server as usize] += route.min_s[1] / offer.stage_s[1];
-            if problem.access == Access::Tdma {
-                allocation.cells[problem.network.user_cell[index] as usize].frame_s += offer.upload.seconds;
+/// Every search must have an incumbent.
+pub fn allocation(model: &Model, searches: &[Search]) -> Allocation {
+    let (mut flows, mut prices) = (vec![(None, 0.0); model.network.users], Vec::new());
+    for Search { solver, incumbent, .. } in searches {
+        let (component, taken) = (&solver.state.component, incumbent.options.iter().zip(&incumbent.costs));
+        let mut loads = vec![0.0; component.resources.len()];
+        for (&option, cost) in taken.clone() {
+            for term in component.terms_of(option).iter().filter(|term| term.dual < component.resources.len()) {
+                loads[term.dual] += cost.usage(term.kind, term.coefficient);
+            }
+        }
+        // The price of a resource that is not full is only the barrier's. A sender's load on airtime is 1.
+        let full = (0..loads.len()).filter(|&row| loads[row] >= FULL_LOAD).map(|row| (component.resources[row], row));
+        prices.extend(full.map(|(resource, row)| (resource, incumbent.duals[row] / model.capacity(resource))));
+        for (task, (&option, cost)) in component.users.iter().zip(taken) {
+            let Some(route) = component.options[option].route() else { continue };
+            let load = component.server_row(option).map_or(1.0, |row| loads[row]);
+            let flow = flow(model, component, task.index, route, cost, load);
+            flows[task.index] = (Some((route.path_index, flow)), cost.time_weight);
+            if model.access == Access::Dedicated {
+                let (band, radio) = (Resource::Band(task.index as u32), &component.channels[route.channel].radio);
+                prices.push((band, radio.marginal_band_value(&cost.upload, cost.time_weight) / model.capacity(band)));
             }
         }
     }
-    for (user, sender) in senders.iter().enumerate() {
-        allocation.users[user].band_price = band_prices[problem.network.user_cell[user] as usize];
-        match sender {
-            Some(sender) => add_sender(problem, sender, loads[sender.route.server as usize], &mut allocation),
-            None => add_local(problem, user, &mut allocation),
-        }
-        allocation.energy_j += problem.columns[Column::Weight][user] * allocation.users[user].user_energy_j;
+    let mut export = Export::new(model, flows.len(), None);
+    for (user, (flow, time_weight)) in flows.into_iter().enumerate() {
+        export.add_user(flow.map_or(0.0, |(_, flow)| flow.bits), flow);
+        export.set_user_price(user, time_weight);
     }
-    allocation
+    prices.into_iter().for_each(|(resource, price)| export.set_price(resource, price));
+    export.finish()
 }
 
-fn add_prices(
-    problem: &Problem,
-    component: &Component,
-    incumbent: &Incumbent,
-    allocation: &mut Allocation,
-    band_prices: &mut [f64],
-) {
-    let mut loads = vec![0.0; component.resources];
-    for (&option, offer) in incumbent.options.iter().zip(&incumbent.costs) {
-        for term in component.terms_of(option).iter().filter(|term| (term.price as usize) < component.resources) {
-            loads[term.price as usize] += offer.usage(term.stage, term.work_s);
-        }
-    }
-    for ((&resource, &price), load) in component.rows.iter().zip(&incumbent.prices).zip(loads) {
-        let per = |column, row: u32| if load < FULL { 0.0 } else { price / problem.columns[column][row as usize] };
-        match resource {
-            Resource::Server(cell) => allocation.cells[cell as usize].server_price = per(Column::ServerHz, cell),
-            Resource::Link(link) => allocation.link_prices[link as usize] = per(Column::CapacityBps, link),
-            Resource::Radio(cell) if component.has_frames() => allocation.cells[cell as usize].time_price = price,
-            Resource::Radio(cell) => band_prices[cell as usize] = per(Column::BandwidthHz, cell),
-            Resource::Cardinality => {}
-        }
+/// The server, which has this `load`, gives out all that it has.
+fn flow(model: &Model, component: &Component, user: usize, route: &Route, cost: &OptionCost, load: f64) -> FlowResult {
+    let (user, channel) = (&model.users[user], &component.channels[route.channel]);
+    let max_rate_bps = model.paths(channel.cell)[route.path_index].rate_bps;
+    FlowResult {
+        bits: user.bits,
+        hz: user.bits * user.cycles_per_bit / (cost.stage_s[1] * load).max(route.min_s[1]),
+        rate_bps: if cost.stage_s[0] > route.min_s[0] { user.bits / cost.stage_s[0] } else { max_rate_bps },
+        slot_s: cost.upload.seconds,
+        bandwidth_hz: cost.upload.share * user.uplink.bandwidth_hz,
+        power_w: channel.radio.power_w(&cost.upload),
     }
 }
 
-/// A user without bits runs where it was told to, at no cost.
-fn add_local(problem: &Problem, user: usize, allocation: &mut Allocation) {
-    let (local, result) = (Local::new(&problem.columns, user), &mut allocation.users[user]);
-    (result.local_hz, result.finish_s, result.user_energy_j) = (local.hz, local.seconds, local.energy_j);
-    result.run_at = problem.columns[Column::RunAt][user].max(LOCAL);
-    allocation.cost_j += local.cost_j;
+/// Why a search has an infinite bound.
+pub fn infeasibility(model: &Model, search: &mut Search) -> Reason {
+    overloaded_frame(&search.solver.state.component)
+        .or_else(|| (search.nodes == 1).then(|| root_certificate(model, search))?)
+        .unwrap_or(Reason::infeasible(Cause::Exhausted, Vec::new(), 0.0, 0.0))
 }
 
-/// Its server, which has this `load`, gives out all that it has.
-fn add_sender(problem: &Problem, sender: &Sender, load: f64, allocation: &mut Allocation) {
-    let (Sender { task, route, fixed_j, offer }, columns) = (*sender, &problem.columns);
-    let (user, upload) = (task.index as usize, &offer.upload);
-    let (cell, bits) = (problem.network.user_cell[user] as usize, columns[Column::TaskBits][user]);
-    let (band_hz, server_s) = (columns[Column::BandwidthHz][cell], offer.stage_s[1] * load);
-    let share = FlowResult {
-        bits,
-        hz: bits * columns[Column::CyclesPerBit][user] / server_s,
-        rate_bps: if offer.stage_s[0] > route.rate_s { bits / offer.stage_s[0] } else { route.rate_bps },
-        slot_s: upload.seconds,
-        bandwidth_hz: upload.share * band_hz,
-        power_w: task.radio.power_w(upload),
-    };
-    let busy_s = allocation.cells[cell].frame_s.max(upload.seconds) + offer.stage_s[0] + server_s;
-    let result = &mut allocation.users[user];
-    *result = UserResult {
-        offloaded_bits: bits,
-        slot_s: share.slot_s,
-        power_w: share.power_w,
-        bandwidth_hz: share.bandwidth_hz,
-        user_energy_j: share.power_w * share.slot_s,
-        finish_s: busy_s + route.latency_s,
-        run_at: f64::from(route.server),
-        ..*result
-    };
-    if problem.access == Access::Dedicated {
-        result.band_price = task.radio.band_worth(upload, offer.time_weight) / band_hz;
+/// A cell whose forced senders, at their power caps, leave one of them too little time.
+fn overloaded_frame(component: &Component) -> Option<Reason> {
+    component.frames().find_map(|(_, cell)| {
+        let (mut needed, mut available) = (0.0, f64::INFINITY);
+        for user in &component.users[cell.users.clone()] {
+            let routes = component.options[user.options.clone()].iter().map(|option| option.route());
+            let Some(routes) = routes.collect::<Option<Vec<_>>>() else { continue };
+            let frames_s = routes.iter().map(|route| route.window_s - route.alone_s[0] - route.alone_s[1]);
+            needed += component.channels[routes[0].channel].radio.without_costs().min_s();
+            available = available.min(frames_s.fold(0.0, f64::max));
+        }
+        (needed > available).then(|| Reason::infeasible(Cause::Cell, vec![cell.index], needed, available))
+    })
+}
+
+/// The Farkas certificate of a search that ended at its root, whose multipliers the solver still holds.
+fn root_certificate(model: &Model, Search { solver, .. }: &mut Search) -> Option<Reason> {
+    let (network, resources) = (model.network, &solver.state.component.resources);
+    let mut prices = vec![0.0; network.row(Resource::Band(0))];
+    for (&resource, dual) in resources.iter().zip(&solver.state.iterate.duals) {
+        prices[network.row(resource)] = dual / model.capacity(resource);
     }
-    allocation.cost_j += columns[Column::Weight][user] * result.user_energy_j + task.delay_weight * busy_s + fixed_j;
-    allocation.push_flow(user, problem.network.paths_of(user), route.path_index as usize, share);
+    // Airtime has no capacity, so its payments count as demand on the other resources.
+    let has_capacity = |resource| model.access != Access::Tdma || !matches!(resource, Resource::Radio(_));
+    farkas::explain(model, &prices, &mut |prices| {
+        let value = |resource| {
+            Some(prices[network.row(resource)])
+                .filter(|&price| price > 0.0)
+                .map_or(0.0, |price| price * model.capacity(resource))
+        };
+        let duals: Vec<f64> = resources.iter().map(|&resource| value(resource)).collect();
+        let own: f64 = resources.iter().copied().filter(|&own| has_capacity(own)).map(value).sum();
+        let all: f64 = network.resources().take(prices.len()).filter(|&own| has_capacity(own)).map(value).sum();
+        (solver.farkas.excess(&solver.state, &duals) + own) / all
+    })
 }

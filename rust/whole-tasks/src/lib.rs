@@ -1,88 +1,103 @@
-//! Whole tasks, by branch and bound on the prices of shared resources. Each module imports only
-//! those listed before it here: `offer`, `model`, `counter`, `dual`, `search`, `budget`, `export`, `shortage`.
+//! Whole tasks, by branch and bound with Lagrangian bounds. `docs/method-whole.md` explains the method.
+//!
+//! Each module imports only those before it here: `tuning`, `cost`, `component`, `presolve`, `dual`, `search`, `export`.
 
-mod budget;
+mod component;
 mod cost;
 mod dual;
 mod export;
-mod infeasibility;
-mod model;
+mod presolve;
 mod search;
-mod work;
+mod tuning;
 
 use coopmec_model::allocation::Allocation;
-use coopmec_model::problem::Problem;
+use coopmec_model::model::Model;
 use coopmec_model::settings::{Failure, Settings, Termination};
-use coopmec_model::solution::{Reason, Solution};
+use coopmec_model::solution::{Reason, Solution, gap_is_closed};
+use coopmec_model::tolerances::MAX_COST_J;
 use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::thread_pool::ThreadPool;
-use dual::ABSURD_J;
-use model::component::Component;
-use model::presolve::Presolve;
-use search::Search;
+use presolve::Presolve;
+use search::{GAP_SHARE, Search};
+use tuning::TUNING;
 
-/// Choices outside the largest part, for each thread, below which waking one costs more than it saves.
-const CHOICES_PER_THREAD: usize = 200;
-
-/// Nothing is kept in `memory`: the parts depend on the numbers.
+/// Nothing is kept in the cache: the components depend on the problem's numbers.
 pub fn solve(
-    problem: &Problem,
-    _memory: &mut WorkspaceCache,
+    model: &Model,
+    _cache: &mut WorkspaceCache,
     settings: &Settings,
     termination: Termination,
     warm_start: Option<&Allocation>,
 ) -> Result<Solution, Failure> {
-    let presolve = match Presolve::new(problem) {
+    let unsolved = |bound, reason| Solution::with_status(Allocation::none(model.network), bound, settings.gap, reason);
+    let presolve = match Presolve::new(model) {
         Ok(presolve) => presolve,
-        Err(reason) => return Ok(Solution::with_status(Allocation::none(problem.network), 0.0, settings.gap, reason)),
+        Err(reason) => return Ok(unsolved(0.0, reason)),
     };
-    let components = model::decompose::split(problem, &presolve);
-    let spare = presolve.options.len() - components.iter().map(|component| component.options.len()).max().unwrap_or(0);
-    let searches: Result<Vec<_>, _> =
-        components.into_iter().map(|component| Search::new(component, settings, termination)).collect();
-    let mut searches = searches.map_err(Failure::TooLarge)?;
-    let pool = ThreadPool::new(settings.threads.min(1 + spare / CHOICES_PER_THREAD));
-    let ranks = warm_start.map(|allocation| ranks(problem, allocation));
-    pool.each(&mut searches, |_, search| {
-        search.begin(ranks.as_ref().map(|ranks| hint(&search.component, ranks)).as_deref())
+    let components = presolve.components();
+    let outside_largest = presolve.options.len() - components.iter().map(|own| own.options.len()).max().unwrap_or(0);
+    let pool = ThreadPool::new(settings.threads.min(1 + outside_largest / TUNING.options_per_thread));
+    let searches = components.into_iter().map(|component| Search::new(component, settings, termination));
+    let mut searches = searches.collect::<Result<Vec<_>, _>>().map_err(Failure::TooLarge)?;
+    let warm_start = warm_start.map(|allocation| {
+        let mut paths = vec![None; model.network.users];
+        allocation.flows_with_paths(model.network).for_each(|(flow, path)| paths[flow.user as usize] = Some(path));
+        paths
     });
-    let reason = budget::spend(&mut searches, presolve.settled_j, settings, termination, &pool);
-    let solution = conclude(problem, &presolve, &searches, settings.gap, reason);
-    let iterations = searches.iter().map(|search| search.counter.steps).sum();
-    Ok(Solution { iterations, nodes: budget::nodes(&searches), ..solution })
+    pool.each(&mut searches, |_, search| search.solve_root(warm_start.as_deref()));
+    let reason = run_rounds(&mut searches, presolve.offset_j, settings, termination, &pool);
+
+    let dual_bound = presolve.offset_j + searches.iter().map(Search::dual_bound).sum::<f64>();
+    let solution = if searches.iter().all(|search| search.incumbent.exists()) {
+        Solution::with_status(export::allocation(model, &searches), dual_bound, settings.gap, reason)
+    } else {
+        let reason = match searches.iter_mut().find(|search| search.dual_bound() == f64::INFINITY) {
+            Some(search) if !presolve.hit_numerical_limit => export::infeasibility(model, search),
+            _ if dual_bound >= MAX_COST_J => Reason::NumericalLimit,
+            _ => reason,
+        };
+        unsolved(dual_bound, reason)
+    };
+    let iterations = searches.iter().map(|search| search.solver.effort.newton_steps).sum();
+    Ok(Solution { iterations, nodes: nodes(&searches), ..solution })
 }
 
-/// By user: the rank of the path that it takes in `allocation`.
-fn ranks(problem: &Problem, allocation: &Allocation) -> Vec<Option<u32>> {
-    let mut ranks = vec![None; problem.network.users];
-    allocation
-        .flows_with_paths(problem.network)
-        .for_each(|(flow, path_index)| ranks[flow.user as usize] = Some(path_index as u32));
-    ranks
+/// The roots of all components count as one node.
+fn nodes(searches: &[Search]) -> usize {
+    1 + searches.iter().map(|search| search.nodes.saturating_sub(1)).sum::<usize>()
 }
 
-/// Each user's choice of that rank, or else its last, which is its phone if it may stay.
-fn hint(component: &Component, ranks: &[Option<u32>]) -> Vec<u32> {
-    let path_index = |option: usize| component.options[option].route.map(|route| route.path_index);
-    let chosen = component.users.iter().map(|user| {
-        let same = user.options.clone().find(|&option| path_index(option) == ranks[user.task.index as usize]);
-        same.unwrap_or(user.options.end - 1) as u32
-    });
-    chosen.collect()
-}
-
-fn conclude(problem: &Problem, presolve: &Presolve, searches: &[Search], gap: f64, reason: Reason) -> Solution {
-    let bound = presolve.settled_j + searches.iter().map(Search::bound).sum::<f64>();
-    if searches.iter().all(|search| search.incumbent.exists()) {
-        let allocation = export::export(problem, searches.iter().map(|search| (&search.component, &search.incumbent)));
-        return Solution::with_status(allocation, bound, gap, reason);
-    }
-    let reason = match searches.iter().find(|search| search.bound() == f64::INFINITY) {
-        Some(search) if !presolve.lacks_absurd => {
-            infeasibility::explain(problem, &search.component, search.overload.as_ref())
+/// Searches until the gap on the total is closed, and returns what else ended it. The components share the limits in
+/// rounds of doubling work, so the result does not depend on any thread's speed.
+fn run_rounds(
+    searches: &mut [Search],
+    offset_j: f64,
+    settings: &Settings,
+    termination: Termination,
+    pool: &ThreadPool,
+) -> Reason {
+    let mut round_work = TUNING.first_round_work;
+    loop {
+        let total = |of: fn(&Search) -> f64| offset_j + searches.iter().map(of).sum::<f64>();
+        let (cost_j, dual_bound) = (total(|search| search.incumbent.cost_j), total(|search| search.dual_bound()));
+        let is_done = dual_bound == f64::INFINITY || gap_is_closed(cost_j, dual_bound, GAP_SHARE * settings.gap);
+        let open = searches.iter().filter(|search| !search.is_finished).count();
+        if !is_done && termination.should_stop() {
+            return Reason::TimeLimit;
+        } else if is_done || open == 0 {
+            return Reason::Stalled;
         }
-        _ if bound >= ABSURD_J => Reason::NumericalLimit,
-        _ => reason,
-    };
-    Solution::with_status(Allocation::none(problem.network), bound, gap, reason)
+        let work: u64 = searches.iter().map(|search| search.solver.effort.work).sum();
+        let (work_left, nodes_left) = match settings.max_nodes {
+            Some(max_nodes) => (u64::MAX, max_nodes.saturating_sub(nodes(searches))),
+            None => (TUNING.work_limit.saturating_sub(work), usize::MAX),
+        };
+        if work_left == 0 || nodes_left == 0 {
+            return Reason::NodeLimit;
+        }
+        let mut served: Vec<_> = searches.iter_mut().filter(|search| !search.is_finished).take(nodes_left).collect();
+        let (work, nodes) = (round_work.min(work_left.div_ceil(open as u64)), nodes_left / served.len());
+        pool.each(&mut served, |_, search| search.advance(work, nodes));
+        round_work = (2 * round_work).min(TUNING.work_limit);
+    }
 }

@@ -1,4 +1,4 @@
-//! The spectral efficiency `y` at which a rising function of it meets a target.
+//! Solves an upload's stationarity condition for the spectral efficiency `y`.
 //!
 //! Each option stops after its own number of steps and in its own regime, so this is scalar code.
 
@@ -20,7 +20,7 @@ pub struct SpectralEfficiency {
     pub q: f64,
 }
 
-/// The left sides of the conditions on `y`. Each is log-concave in `y` and log-convex in `ln y`.
+/// The left side of the condition, by what is free to vary. Each is log-concave in `y` and log-convex in `ln y`.
 #[derive(Clone, Copy)]
 pub enum Stationarity {
     /// `q`, where the band is given.
@@ -50,15 +50,15 @@ impl SpectralEfficiency {
     }
 
     /// `d ln q / d ln y`
-    pub fn growth(self) -> f64 {
+    pub fn log_slope(self) -> f64 {
         self.nats * self.nats * (self.snr + 1.0) / self.q
     }
 
     /// Moves `y` by a tiny `step`, to second order.
-    fn nudged(self, step: f64) -> Self {
-        let rise = (self.snr + 1.0) * step;
-        let q = self.q + rise * (self.nats + 0.5 * step * (self.nats + 1.0));
-        Self { nats: self.nats + step, snr: self.snr + rise * (1.0 + 0.5 * step), q }
+    fn shifted(self, step: f64) -> Self {
+        let increase = (self.snr + 1.0) * step;
+        let q = self.q + increase * (self.nats + 0.5 * step * (self.nats + 1.0));
+        Self { nats: self.nats + step, snr: self.snr + increase * (1.0 + 0.5 * step), q }
     }
 }
 
@@ -74,9 +74,9 @@ impl Stationarity {
     /// `d ln value / d ln y`
     pub fn slope(self, at: SpectralEfficiency) -> f64 {
         match self {
-            Self::FullBand => at.growth(),
-            Self::Free => at.growth() - 0.5,
-            Self::FixedPower => at.growth() + 2.0 * at.q / at.snr - at.nats,
+            Self::FullBand => at.log_slope(),
+            Self::Free => at.log_slope() - 0.5,
+            Self::FixedPower => at.log_slope() + 2.0 * at.q / at.snr - at.nats,
         }
     }
 
@@ -94,7 +94,7 @@ impl Stationarity {
             let log = if (0.8..1.25).contains(&ratio) { 2.0 * (ratio - 1.0) / (ratio + 1.0) } else { ratio.ln() };
             let step = (log / self.slope(at)).clamp(-1e3, 1e3);
             if step.abs() * (1.0 + at.nats) < LAST_STEP {
-                return at.nudged(step * at.nats);
+                return at.shifted(step * at.nats);
             }
             let nats = if step > 0.0 { at.nats * (1.0 + step) } else { at.nats / (1.0 - step) };
             let nats = nats.clamp(MIN_NATS, MAX_NATS);
@@ -112,14 +112,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_law_is_inverted_from_near_and_far() {
-        for law in [Stationarity::FullBand, Stationarity::Free, Stationarity::FixedPower] {
+    fn every_condition_is_inverted_from_near_and_far() {
+        for condition in [Stationarity::FullBand, Stationarity::Free, Stationarity::FixedPower] {
             for step in -300..=24 {
                 let nats = 10f64.powf(f64::from(step) / 10.0);
-                for near in
-                    [SpectralEfficiency::default(), SpectralEfficiency::at(1.0), SpectralEfficiency::at(nats * 1.3)]
-                {
-                    let found = law.solve(law.value(SpectralEfficiency::at(nats)), near);
+                for near in [0.0, 1.0, nats * 1.3].map(SpectralEfficiency::at) {
+                    let found = condition.solve(condition.value(SpectralEfficiency::at(nats)), near);
                     assert!((found.nats / nats - 1.0).abs() < 1e-7, "{nats}");
                     assert!((found.snr / found.nats.exp_m1() - 1.0).abs() < 1e-12, "{nats}");
                 }

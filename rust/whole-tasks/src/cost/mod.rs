@@ -1,182 +1,259 @@
-//! An *offer*: the least that one route costs its user at given prices, with its derivatives.
+//! The Lagrangian subproblem of one option: the least that it costs at given multipliers, with derivatives.
 //!
-//! The cost is concave in the prices. Derivatives are taken in relative changes of the prices,
-//! so that all of them are in joules.
+//! An offloaded task passes three stages: the upload, the links and the server. They are coupled only by the *time
+//! weight* `Om`, which is `delay_weight` plus the multiplier of the deadline. The cost is concave in the multipliers.
+//! Derivatives are taken in relative changes of the multipliers, so all of them are in joules.
 
 mod efficiency;
 mod radio;
-mod tdma;
-mod time_weight;
 
 pub use radio::{Radio, Upload};
-pub use tdma::Frame;
-use time_weight::Span;
 
-/// What a price is paid for.
+/// What a multiplier in an option's cost belongs to.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum TermKind {
-    /// A slice of the band, or a slot.
+    /// A cell's band, or under TDMA its airtime.
     Radio,
     Links,
     Server,
-    /// TDMA: the user is paid for the frame that it leaves room for before its deadline.
+    /// TDMA: `theta`, on `frame <= the frame that the user's deadline allows for`.
     FrameDeadline,
-    /// TDMA: the user is paid for the frame whose delay it bears.
+    /// TDMA: `phi`, on `frame <= the frame whose delay the user is charged`.
     FrameDelay,
-    /// A limit on a number of tasks, which the search has set.
     Cardinality,
 }
 
-/// A stage after the upload, which costs `pay_s / time`.
+/// The cost is linear in the multipliers of all later kinds.
+pub const NONLINEAR_KINDS: usize = TermKind::FrameDelay as usize;
+/// The kinds of the stages after the upload, in the order of every array over them.
+pub const STAGES: [TermKind; 2] = [TermKind::Links, TermKind::Server];
+
 #[derive(Clone, Copy)]
-pub struct Stage {
-    pub min_s: f64,
-    /// Joule-seconds.
-    pub pay_s: f64,
+pub struct Interval {
+    pub min: f64,
+    pub max: f64,
 }
 
-/// One user's route at given prices.
-pub struct Request {
-    /// The links and the server.
+/// A stage after the upload. Done in `t >= min_s` seconds, it pays `priced_work / t` for its resources.
+pub struct Stage {
+    min_s: f64,
+    /// The sum over its resources of price times the time with all of the resource.
+    priced_work: f64,
+    root: f64,
+}
+
+impl Stage {
+    pub fn new(min_s: f64, priced_work: f64) -> Self {
+        Self { min_s, priced_work, root: priced_work.sqrt() }
+    }
+
+    /// The square-root rule `t = sqrt(priced_work / Om)`, which is linear in `x = Om^(-1/2)`. Also `dt / d ln x`.
+    #[inline(always)]
+    fn time(&self, x: f64) -> (f64, f64) {
+        let seconds = self.root * x;
+        if seconds > self.min_s { (seconds, seconds) } else { (self.min_s, 0.0) }
+    }
+}
+
+/// An offloading option at given prices, apart from its upload.
+pub struct Subproblem {
     pub stages: [Stage; 2],
     /// The deadline, less the latency.
     pub window_s: f64,
     pub delay_weight: f64,
-    /// Fees, and the delay of the latency.
+    /// Fees, and the cost of the latency.
     pub fixed_j: f64,
-    /// How exactly a deadline is met.
+    /// How exactly a binding deadline is met.
     pub tolerance: f64,
 }
 
+impl Subproblem {
+    /// The time of all stages at `x = Om^(-1/2)`, and its derivative in `ln x`.
+    #[inline(always)]
+    fn time(&self, x: f64, upload: &Upload) -> (f64, f64) {
+        let (links, server) = (self.stages[0].time(x), self.stages[1].time(x));
+        (upload.seconds + links.0 + server.0, 2.0 * upload.time_by_weight + links.1 + server.1)
+    }
+
+    /// Solves `time(x) = window_s` by Newton's method in a bracket below `max_x`. The last call of `time` is at the root.
+    #[inline(always)]
+    fn meet_deadline(&self, window_s: f64, x: f64, max_x: f64, mut time: impl FnMut(f64) -> (f64, f64)) -> f64 {
+        // The first bracket keeps `Om` and its products within range.
+        let (mut low, mut high) = (1e-115, max_x.min(1e100));
+        let (mut x, mut max_factor) = (x.max(low).min(high), 4.0);
+        for step in 1.. {
+            let (seconds, slope_s) = time(x);
+            let slack_s = window_s - seconds;
+            *(if slack_s > 0.0 { &mut low } else { &mut high }) = x;
+            let is_met = slack_s.abs() <= self.tolerance * slope_s + 1e-15 * window_s;
+            if is_met || high <= low * (1.0 + 1e-15) || step == 200 {
+                break;
+            }
+            let newton = x * (1.0 + slack_s / slope_s);
+            // Where Newton's method is slow, every other step bisects instead.
+            if low < newton && newton < high && (step < 8 || step % 2 == 0) {
+                x = newton;
+            } else {
+                x = (low * high).sqrt().clamp(x / max_factor, x * max_factor);
+                max_factor = (max_factor * max_factor).min(1e40);
+            }
+        }
+        x
+    }
+}
+
+/// A subproblem's solution. The next solve starts from it.
 #[derive(Clone, Copy, Default)]
 pub struct OptionCost {
-    pub cost: f64,
-    /// By [`TermKind`]: the first derivatives.
-    pub gradient: [f64; 6],
-    /// Minus the second derivatives. The cost is linear in the prices of the later stages.
-    pub hessian: [[f64; 4]; 4],
+    pub value: f64,
+    /// By [`TermKind`]: multiplier times derivative, which for a resource is the payment for it.
+    pub gradient: [f64; TermKind::Cardinality as usize + 1],
+    /// Negated, and so positive semidefinite.
+    pub hessian: [[f64; NONLINEAR_KINDS]; NONLINEAR_KINDS],
     pub upload: Upload,
-    /// On the links and on the server.
     pub stage_s: [f64; 2],
     /// `Om`
     pub time_weight: f64,
-    /// What was taken off the cost for ending before a binding deadline, as `Om` is inexact.
-    pub early_j: f64,
-}
-
-/// The wires' times by the square-root rule.
-struct Pace {
-    min_s: [f64; 2],
-    root: [f64; 2],
-}
-
-impl Pace {
-    fn new(request: &Request) -> Self {
-        Self { min_s: request.stages.map(|wire| wire.min_s), root: request.stages.map(|wire| wire.pay_s.sqrt()) }
-    }
-
-    /// A wire's time, and the part of it that follows the ease.
-    #[inline(always)]
-    fn time(&self, wire: usize, ease: f64) -> (f64, f64) {
-        let free = self.root[wire] * ease;
-        if free > self.min_s[wire] { (free, free) } else { (self.min_s[wire], 0.0) }
-    }
-
-    #[inline(always)]
-    fn span(&self, ease: f64, upload: &Upload) -> Span {
-        let (links, server) = (self.time(0, ease), self.time(1, ease));
-        Span { seconds: upload.seconds + links.0 + server.0, flexible_s: 2.0 * upload.give_s + links.1 + server.1 }
-    }
+    /// The deadline's multiplier times its slack, which is not quite 0 since `Om` is inexact.
+    pub complementarity: f64,
 }
 
 impl OptionCost {
-    /// With bands. `unconstrained` is the upload at `Om = delay_weight`, and `upload` gives it at any other.
+    /// With bands. `upload` gives the best upload at any `Om`, and `unconstrained` is that at `delay_weight`.
     #[inline(always)]
-    pub fn with_band(
+    pub fn solve_with_band(
         &mut self,
-        request: &Request,
+        subproblem: &Subproblem,
         (radio, band_price): (&Radio, f64),
         unconstrained: &Upload,
         upload: impl Fn(f64, &Upload) -> Upload,
     ) {
-        let (pace, most) = (Pace::new(request), request.delay_weight.sqrt().recip());
-        let binds = request.delay_weight == 0.0 || pace.span(most, unconstrained).seconds > request.window_s;
-        let mut ease = most;
+        let Subproblem { window_s, delay_weight, .. } = *subproblem;
+        let mut x = delay_weight.sqrt().recip();
+        let binds = delay_weight == 0.0 || subproblem.time(x, unconstrained).0 > window_s;
         if binds {
-            ease =
-                time_weight::fill(request.window_s, self.time_weight.sqrt().recip(), most, request.tolerance, |ease| {
-                    self.upload = upload((ease * ease).recip(), &self.upload);
-                    pace.span(ease, &self.upload)
-                });
+            x = subproblem.meet_deadline(window_s, self.time_weight.sqrt().recip(), x, |x| {
+                self.upload = upload((x * x).recip(), &self.upload);
+                subproblem.time(x, &self.upload)
+            });
+            self.time_weight = (x * x).recip();
         } else {
-            self.upload = *unconstrained;
+            (self.upload, self.time_weight) = (*unconstrained, delay_weight);
         }
-        self.time_weight = if binds { (ease * ease).recip() } else { request.delay_weight };
-        self.charge(request, &pace, ease);
-        self.gradient[0] = band_price * self.upload.share;
-        self.hessian[0][0] = band_price * self.upload.shrink;
-        self.cost +=
-            self.gradient[0] + radio.weighted_energy(&self.upload) + request.delay_weight * self.upload.seconds;
+        self.set_stages(subproblem, x);
+        let Upload { seconds, share, share_by_price, time_by_price, time_by_weight, .. } = self.upload;
+        (self.gradient[0], self.hessian[0][0]) = (band_price * share, band_price * share_by_price);
+        self.value += self.gradient[0] + radio.weighted_energy(&self.upload) + delay_weight * seconds;
         if binds {
-            self.bind(request, request.window_s - self.upload.seconds, (self.upload.drag_s, self.upload.give_s));
+            self.add_deadline(subproblem, window_s - seconds, time_by_price, time_by_weight);
         }
     }
 
-    /// [`Self::with_band`] where only a server is shared, no deadline binds, and the use is capped.
-    /// `root` is `sqrt(delay_weight * least time)`. The upload and the links' time are left as they were.
+    /// The closed form of [`Self::solve_with_band`] in a quadratic component, for a user who is not fixed.
+    /// `root` is `sqrt(delay_weight * time with all of the server)`. The upload and the links' time are not set.
     #[inline(always)]
-    pub fn on_server(&mut self, unshared_j: f64, root: f64, price: f64, delay_weight: f64) {
+    pub fn solve_quadratic(&mut self, unshared_j: f64, root: f64, price: f64, delay_weight: f64) {
         const SERVER: usize = TermKind::Server as usize;
-        let (free, least) = (root * price.sqrt(), root * root);
-        let (gradient, delay, hessian) = if free > least { (free, free, 0.5 * free) } else { (price, least, 0.0) };
-        (self.cost, self.gradient[SERVER], self.hessian[SERVER][SERVER]) =
-            (unshared_j + gradient + delay, gradient, hessian);
-        self.stage_s[1] = delay / delay_weight;
+        let (free, min) = (root * price.sqrt(), root * root);
+        let (payment, delay, curvature) = if free > min { (free, free, 0.5 * free) } else { (price, min, 0.0) };
+        (self.gradient[SERVER], self.hessian[SERVER][SERVER]) = (payment, curvature);
+        (self.value, self.stage_s[1]) = (unshared_j + payment + delay, delay / delay_weight);
     }
 
-    pub fn seconds(&self, stage: TermKind) -> f64 {
-        match stage {
-            TermKind::Links => self.stage_s[0],
-            TermKind::Server => self.stage_s[1],
-            _ => self.upload.seconds,
+    /// Under TDMA, with the best `slot` at the price of airtime. The later stages wait for the user's own copy of the
+    /// frame, which it chooses from `frame` and is paid `theta` a second for.
+    pub fn solve_with_slot(
+        &mut self,
+        subproblem: &Subproblem,
+        (radio, airtime_price): (&Radio, f64),
+        slot: &Upload,
+        frame: Interval,
+        [theta, phi]: [f64; 2],
+    ) {
+        let Subproblem { window_s, delay_weight, ref stages, .. } = *subproblem;
+        let time = |x| subproblem.time(x, &Upload::default());
+        // Unless the range clips the copy, the deadline's multiplier is `theta`.
+        let (mut x, max_x) = ((delay_weight + theta).max(1e-200).sqrt().recip(), delay_weight.sqrt().recip());
+        let unclipped_s = window_s - time(x).0;
+        let frame_s = unclipped_s.max(frame.min).min(frame.max);
+        let (left_s, is_clipped) = (window_s - frame_s, frame_s != unclipped_s);
+        let binds = is_clipped && (delay_weight == 0.0 || time(max_x).0 > left_s);
+        if is_clipped {
+            x = if binds { subproblem.meet_deadline(left_s, x, max_x, time) } else { max_x };
         }
+        self.time_weight = (x * x).recip();
+        self.set_stages(subproblem, x);
+        if binds {
+            self.add_deadline(subproblem, left_s, 0.0, 0.0);
+        }
+        if is_clipped && left_s + 1e-9 * window_s < stages[0].min_s + stages[1].min_s {
+            // Even the shortest frame is too long.
+            self.value = f64::INFINITY;
+        }
+        if theta > 0.0 {
+            const THETA: usize = TermKind::FrameDeadline as usize;
+            (self.gradient[THETA], self.value) = (-theta * frame_s, self.value - theta * frame_s);
+            let share = if is_clipped { 0.0 } else { theta / (delay_weight + theta) };
+            for stage in STAGES.map(|kind| kind as usize) {
+                let cross = -share * self.hessian[stage][stage];
+                (self.hessian[stage][THETA], self.hessian[THETA][stage]) = (cross, cross);
+                self.hessian[THETA][THETA] -= share * cross;
+            }
+        }
+        (self.gradient[0], self.hessian[0][0]) = (airtime_price * slot.seconds, airtime_price * slot.time_by_weight);
+        (self.upload, self.value) = (*slot, self.value + (self.gradient[0] + radio.weighted_energy(slot)));
+        // `phi` is at most `delay_weight`, so the copy that is charged as delay is the shortest.
+        self.gradient[TermKind::FrameDelay as usize] = -phi * frame.min.max(0.0);
+        self.value += (delay_weight - phi) * frame.min.max(0.0);
+    }
+
+    /// Under TDMA, an option that sends nothing takes the longest frame for both copies.
+    pub fn solve_without_slot(&mut self, fixed_j: f64, frame: Interval, multipliers: [f64; 2]) {
+        let [deadline, delay] = multipliers.map(|own| if own > 0.0 { -own * frame.max } else { 0.0 });
+        self.gradient[TermKind::FrameDeadline as usize] = deadline;
+        self.gradient[TermKind::FrameDelay as usize] = delay;
+        self.value = fixed_j + deadline + delay;
+    }
+
+    /// The time of the stage that uses a resource of this kind.
+    pub fn seconds(&self, kind: TermKind) -> f64 {
+        STAGES.iter().position(|&own| own == kind).map_or(self.upload.seconds, |stage| self.stage_s[stage])
     }
 
     /// The share that it takes of a resource which could do its stage in `work_s`.
-    pub fn usage(&self, stage: TermKind, work_s: f64) -> f64 {
-        if stage == TermKind::Radio { self.upload.share } else { work_s / self.seconds(stage) }
+    pub fn usage(&self, kind: TermKind, work_s: f64) -> f64 {
+        if kind == TermKind::Radio { self.upload.share } else { work_s / self.seconds(kind) }
     }
 
-    /// Starts the offer with the wires, at a given `Om`.
+    /// Resets the cost to that of the stages after the upload, at `x = Om^(-1/2)`.
     #[inline(always)]
-    fn charge(&mut self, request: &Request, pace: &Pace, ease: f64) {
-        (self.cost, self.early_j, self.gradient, self.hessian) = (request.fixed_j, 0.0, [0.0; 6], [[0.0; 4]; 4]);
-        for (index, wire) in request.stages.iter().enumerate() {
-            let (seconds, flexible_s) = pace.time(index, ease);
-            let gradient = match flexible_s > 0.0 {
+    fn set_stages(&mut self, subproblem: &Subproblem, x: f64) {
+        (self.gradient, self.hessian, self.complementarity) = Default::default();
+        self.value = subproblem.fixed_j;
+        for (index, stage) in subproblem.stages.iter().enumerate() {
+            let (kind, (seconds, slope_s)) = (STAGES[index] as usize, stage.time(x));
+            let payment = match slope_s > 0.0 {
                 true => self.time_weight * seconds,
-                false if wire.pay_s > 0.0 => wire.pay_s / seconds,
+                false if stage.priced_work > 0.0 => stage.priced_work / seconds,
                 false => 0.0,
             };
-            (self.stage_s[index], self.gradient[index + 1]) = (seconds, gradient);
-            self.hessian[index + 1][index + 1] = 0.5 * self.time_weight * flexible_s;
-            self.cost += gradient + request.delay_weight * seconds;
+            (self.stage_s[index], self.gradient[kind]) = (seconds, payment);
+            self.hessian[kind][kind] = 0.5 * self.time_weight * slope_s;
+            self.value += payment + subproblem.delay_weight * seconds;
         }
     }
 
-    /// At a deadline a dearer stage takes its time from the others. Charging what is left of the
-    /// window makes the cost a lower bound at any `Om`.
-    fn bind(&mut self, request: &Request, left_s: f64, (drag_s, give_s): (f64, f64)) {
-        self.early_j = (self.time_weight - request.delay_weight) * (left_s - self.stage_s[0] - self.stage_s[1]);
-        self.cost -= self.early_j;
-        let drag = [self.time_weight * drag_s, self.hessian[1][1], self.hessian[2][2]];
-        let give = self.time_weight * give_s + drag[1] + drag[2];
-        if give > 0.0 {
-            for (row, own) in drag.iter().enumerate() {
-                let share = own / give;
-                drag.iter().enumerate().for_each(|(column, other)| self.hessian[row][column] -= share * other);
-                self.hessian[row][row] = self.hessian[row][row].max(0.0);
-            }
+    /// Adds a binding deadline's Lagrangian term, which makes the value a lower bound at any `Om`. A dearer stage
+    /// now takes its time from the others: eliminating `Om` changes the Hessian by a term of rank one.
+    fn add_deadline(&mut self, subproblem: &Subproblem, left_s: f64, time_by_price: f64, time_by_weight: f64) {
+        let slack_s = left_s - self.stage_s[0] - self.stage_s[1];
+        self.complementarity = (self.time_weight - subproblem.delay_weight) * slack_s;
+        self.value -= self.complementarity;
+        let coupling = [self.time_weight * time_by_price, self.hessian[1][1], self.hessian[2][2]];
+        let pivot = self.time_weight * time_by_weight + coupling[1] + coupling[2];
+        for (row, own) in coupling.iter().enumerate().filter(|_| pivot > 0.0) {
+            coupling.iter().enumerate().for_each(|(column, other)| self.hessian[row][column] -= own / pivot * other);
+            self.hessian[row][row] = self.hessian[row][row].max(0.0);
         }
     }
 }
@@ -185,43 +262,73 @@ impl OptionCost {
 mod tests {
     use super::*;
 
-    /// At prices of the radio, the links, the server and room that are higher by the shares `shift`.
-    fn offer(frame: Option<Frame>, powers: (f64, f64), window_s: f64, shift: [f64; 4]) -> OptionCost {
-        let (radio, [band, links, server, room]) = (Radio::new(5e-3, 0.02, 1.5, powers), shift.map(|own| 1.0 + own));
-        let stages = [Stage { min_s: 1e-3, pay_s: 2e-6 * links }, Stage { min_s: 0.0, pay_s: 9e-6 * server }];
-        let request = Request { stages, window_s, delay_weight: 4e-3, fixed_j: 0.0, tolerance: 1e-13 };
-        let (mut offer, near) =
-            (OptionCost { time_weight: 1.0, ..OptionCost::default() }, Upload::default().efficiency);
+    /// The multipliers of the radio, the links, the server and `theta`. The radio's is a twentieth with bands.
+    const DUALS: [f64; 4] = [0.02, 2e-6, 9e-6, 3e-3];
+    const PHI: f64 = 1e-3;
+    const DELAY_WEIGHT: f64 = 4e-3;
+
+    /// The frame's range under TDMA, the range of power, and the window.
+    type Case = (Option<Interval>, (f64, f64), f64);
+
+    fn cases() -> impl Iterator<Item = Case> {
+        let frames = [None, Some(Interval { min: 0.0, max: 2.0 }), Some(Interval { min: 0.03, max: 0.04 })];
+        let powers = [(0.0, f64::INFINITY), (0.0, 2e-3), (0.3, 0.5)];
+        (0..27).map(move |index| (frames[index % 3], powers[index / 3 % 3], [0.06, 0.12, 1.0][index / 9]))
+    }
+
+    fn solve((frame, powers, window_s): Case, [price, links, server, theta]: [f64; 4]) -> OptionCost {
+        let (radio, stages) = (Radio::new(5e-3, 0.02, 1.5, powers), [Stage::new(1e-3, links), Stage::new(0.0, server)]);
+        let subproblem = Subproblem { stages, window_s, delay_weight: DELAY_WEIGHT, fixed_j: 0.0, tolerance: 1e-13 };
+        let (mut cost, cold) = (OptionCost { time_weight: 1.0, ..OptionCost::default() }, Upload::default());
         if let Some(frame) = frame {
-            offer.after_frame(&request, frame, 3e-3 * room);
-            offer.add_slot((&radio, 0.02 * band), &radio.on_full_band(0.02 * band, f64::INFINITY, near));
+            let slot = radio.on_full_band(price, f64::INFINITY, cold.efficiency);
+            cost.solve_with_slot(&subproblem, (&radio, price), &slot, frame, [theta, PHI]);
         } else {
-            let upload = |time_weight, near: &Upload| radio.on_slice(time_weight, 1e-3 * band, false, near.efficiency);
-            offer.with_band(&request, (&radio, 1e-3 * band), &upload(4e-3, &Upload::default()), upload);
+            let upload = |weight, near: &Upload| radio.on_slice(weight, price / 20.0, false, near.efficiency);
+            cost.solve_with_band(&subproblem, (&radio, price / 20.0), &upload(DELAY_WEIGHT, &cold), upload);
         }
-        offer
+        cost
+    }
+
+    /// The Lagrangian from the model's definition. The server is sped up as far as the deadline requires.
+    fn lagrangian((frame, _, window_s): Case, [power_w, share, links_s, server_s]: [f64; 4]) -> f64 {
+        let share = if frame.is_some() { 1.0 } else { share };
+        let upload_s = 5e-3 / (share * (power_w / (0.02 * share)).ln_1p());
+        let server_s = server_s.min(window_s - links_s - frame.map_or(upload_s, |frame| frame.min)).max(0.0);
+        let later_s = links_s + server_s;
+        let common = 1.5 * power_w * upload_s + DUALS[1] / links_s + DUALS[2] / server_s + DELAY_WEIGHT * later_s;
+        let Some(Interval { min, max }) = frame else {
+            return common + DUALS[0] / 20.0 * share + DELAY_WEIGHT * upload_s;
+        };
+        common + DUALS[0] * upload_s - DUALS[3] * max.min(window_s - later_s) + (DELAY_WEIGHT - PHI) * min
+    }
+
+    #[test]
+    fn value_is_the_minimum_of_sampled_allocations() {
+        for case @ (_, (min_w, max_w), _) in cases() {
+            // A random search whose radius shrinks, from a feasible point.
+            let (value, mut best) = (solve(case, DUALS).value, [max_w.min(1.0), 9.0, 1e-3, 1e-3]);
+            let mut random = (1..).map(|count| (f64::from(count).sin() * 1e4).fract());
+            for sample in 0..30_000 {
+                let point = best.map(|own| own * (random.next().unwrap() * 0.9997f64.powi(sample)).exp());
+                let point = [point[0].clamp(min_w, max_w), point[1], point[2].max(1e-3), point[3].min(case.2)];
+                assert!(lagrangian(case, point) >= value - 1e-15);
+                best = if lagrangian(case, point) < lagrangian(case, best) { point } else { best };
+            }
+            assert!(lagrangian(case, best) < value + 1e-8, "{} {value}", lagrangian(case, best));
+        }
     }
 
     #[test]
     fn derivatives_match_finite_differences() {
-        const STEP: f64 = 1e-3;
-        let frames = [None, Some(Frame::OPEN), Some(Frame { min_s: 0.03, max_s: 0.04 })];
-        for (frame, window_s) in frames.into_iter().flat_map(|frame| [(frame, 0.06), (frame, 0.12), (frame, 1.0)]) {
-            for powers in [(0.0, f64::INFINITY), (0.0, 2e-3), (0.3, 0.5)] {
-                let at = offer(frame, powers, window_s, [0.0; 4]);
-                for price in 0..4 {
-                    let shifted = |step| std::array::from_fn(|own| if own == price { step } else { 0.0 });
-                    let [up, down] = [STEP, -STEP].map(|step| offer(frame, powers, window_s, shifted(step)));
-                    let close = |found: f64, wanted: f64| (found - wanted).abs() < 1e-4 * at.gradient[2];
-                    assert!(close((up.cost - down.cost) / (2.0 * STEP), at.gradient[price]));
-                    for other in 0..4 {
-                        let own = if other == price { at.gradient[price] } else { 0.0 };
-                        assert!(close(
-                            (up.gradient[other] - down.gradient[other]) / (2.0 * STEP),
-                            own - at.hessian[price][other]
-                        ));
-                    }
-                }
+        for (case, kind) in cases().flat_map(|case| (0..4).map(move |kind| (case, kind))) {
+            let scaled = |factor| std::array::from_fn(|own| DUALS[own] * if own == kind { factor } else { 1.0 });
+            let [at, up, down] = [1.0, 1.001, 0.999].map(|factor| solve(case, scaled(factor)));
+            let matches = |difference: f64, slope: f64| (difference / 0.002 - slope).abs() < 1e-4 * at.gradient[2];
+            assert!(matches(up.value - down.value, at.gradient[kind]));
+            for other in 0..4 {
+                let own = if other == kind { at.gradient[kind] } else { 0.0 };
+                assert!(matches(up.gradient[other] - down.gradient[other], own - at.hessian[kind][other]));
             }
         }
     }

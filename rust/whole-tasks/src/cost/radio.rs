@@ -1,4 +1,4 @@
-//! The cheapest upload of a whole task, at a price `Om` on its time and `P` on the whole band.
+//! The cheapest upload of a whole task, at a weight `Om` on its time and a price `P` on the whole band.
 //!
 //! On a share `w` of the band at `y` nats it takes `t = unit / (w y)` and the power
 //! `p = noise w (e^y - 1)`, and costs `(beta p + Om) t + P w`. That is convex in the logarithms,
@@ -29,11 +29,11 @@ pub struct Upload {
     pub power_w: f64,
     pub efficiency: SpectralEfficiency,
     /// `-Om dt/dOm`, in seconds.
-    pub give_s: f64,
+    pub time_by_weight: f64,
     /// `P dt/dP`, in seconds.
-    pub drag_s: f64,
+    pub time_by_price: f64,
     /// `-P dw/dP`
-    pub shrink: f64,
+    pub share_by_price: f64,
 }
 
 impl Radio {
@@ -45,7 +45,7 @@ impl Radio {
         Self { unit_s, noise_w, weight, min_w, max_w, slowest, fastest }
     }
 
-    /// The same radio where energy costs nothing. With no cap on power it then takes no time.
+    /// The same radio where energy costs nothing, for the Farkas test. With no cap on power it then takes no time.
     pub fn without_costs(&self) -> Self {
         let unit_s = if self.is_capped() { self.unit_s } else { 0.0 };
         Self::new(unit_s, self.noise_w, 0.0, (self.max_w, self.max_w))
@@ -77,7 +77,7 @@ impl Radio {
             self.at(self.slowest, 1.0)
         } else {
             let free = self.at(Stationarity::FullBand.solve(q, near), 1.0);
-            Upload { give_s: free.seconds / free.efficiency.growth(), ..free }
+            Upload { time_by_weight: free.seconds / free.efficiency.log_slope(), ..free }
         };
         self.within(upload, max_s)
     }
@@ -100,37 +100,29 @@ impl Radio {
         unconstrained.seconds.min(self.unit_s).min(0.5 * window_s)
     }
 
-    /// The power that the caller gets: rounding never takes it out of its range.
+    /// The upload's power, which rounding never takes out of its range.
     pub fn power_w(&self, upload: &Upload) -> f64 {
         upload.power_w.max(self.min_w).min(self.max_w)
     }
 
     /// What more band would save, for each whole band: `(beta p + Om) t q / (y e^y) / w`.
-    pub fn band_worth(&self, upload: &Upload, time_weight: f64) -> f64 {
+    pub fn marginal_band_value(&self, upload: &Upload, time_weight: f64) -> f64 {
         let SpectralEfficiency { nats, snr, q } = upload.efficiency;
         (self.weighted_energy(upload) + time_weight * upload.seconds) * (q / (nats * (snr + 1.0))) / upload.share
     }
 
-    /// On the best slice, which may exceed the band unless `capped`.
+    /// On the best slice, which may exceed the band unless it is `capped`.
     pub fn on_slice(&self, time_weight: f64, price: f64, capped: bool, near: SpectralEfficiency) -> Upload {
         if price > 0.0 {
-            let upload = self.within_power(time_weight, price, near);
+            let free = (self.min_w < self.max_w).then(|| self.free(time_weight, price, near));
+            let power_w = free.map_or(self.max_w, |free| free.power_w.clamp(self.min_w, self.max_w));
+            let upload = free.filter(|free| free.power_w == power_w);
+            let upload = upload.unwrap_or_else(|| self.at_power(power_w, time_weight, price, near));
             if !capped || upload.share <= 1.0 {
                 return upload;
             }
         }
         self.on_full_band(time_weight, f64::INFINITY, near)
-    }
-
-    fn within_power(&self, time_weight: f64, price: f64, near: SpectralEfficiency) -> Upload {
-        if self.min_w == self.max_w {
-            return self.at_power(self.max_w, time_weight, price, near);
-        }
-        let free = self.free(time_weight, price, near);
-        match free.power_w.clamp(self.min_w, self.max_w) {
-            power if power == free.power_w => free,
-            power => self.at_power(power, time_weight, price, near),
-        }
     }
 
     /// `w = sqrt(Om unit / (P y))`, and `q / sqrt y = sqrt(Om P / unit) / (beta noise)`.
@@ -139,20 +131,27 @@ impl Radio {
         let efficiency = Stationarity::Free.solve(width * price / (self.unit_s * self.weight * self.noise_w), near);
         let upload = self.at(efficiency, width / efficiency.nats.sqrt());
         let own = 0.5 + 0.25 / Stationarity::Free.slope(efficiency);
-        let (give_s, drag_s) = (upload.seconds * own, upload.seconds * (1.0 - own));
-        Upload { give_s, drag_s, shrink: upload.share * own, ..upload }
+        let (time_by_weight, time_by_price) = (upload.seconds * own, upload.seconds * (1.0 - own));
+        Upload { time_by_weight, time_by_price, share_by_price: upload.share * own, ..upload }
     }
 
     /// With `r = p / noise`: `w = r / snr`, and `q snr^2 / (y^2 e^y) = P r^2 / ((beta p + Om) unit)`.
     fn at_power(&self, power_w: f64, time_weight: f64, price: f64, near: SpectralEfficiency) -> Upload {
-        let (strength, per_second) = (power_w / self.noise_w, self.weight * power_w + time_weight);
-        let efficiency = Stationarity::FixedPower.solve(price / (per_second * self.unit_s) * strength * strength, near);
-        let upload = self.at(efficiency, strength / efficiency.snr);
-        // `d ln t / d ln y`; that of `w` is `-1 - stretch`.
-        let (stretch, slope) = (efficiency.q / efficiency.snr, Stationarity::FixedPower.slope(efficiency));
-        let drag_s = upload.seconds * stretch / slope;
-        let shrink = upload.share * (1.0 + stretch) / slope;
-        Upload { power_w, give_s: drag_s * time_weight / per_second, drag_s, shrink, ..upload }
+        let (full_band_snr, per_second) = (power_w / self.noise_w, self.weight * power_w + time_weight);
+        let efficiency =
+            Stationarity::FixedPower.solve(price / (per_second * self.unit_s) * full_band_snr * full_band_snr, near);
+        let upload = self.at(efficiency, full_band_snr / efficiency.snr);
+        // `d ln t / d ln y`; that of `w` is `-1 - time_slope`.
+        let (time_slope, slope) = (efficiency.q / efficiency.snr, Stationarity::FixedPower.slope(efficiency));
+        let time_by_price = upload.seconds * time_slope / slope;
+        let share_by_price = upload.share * (1.0 + time_slope) / slope;
+        Upload {
+            power_w,
+            time_by_weight: time_by_price * time_weight / per_second,
+            time_by_price,
+            share_by_price,
+            ..upload
+        }
     }
 
     fn at(&self, efficiency: SpectralEfficiency, share: f64) -> Upload {

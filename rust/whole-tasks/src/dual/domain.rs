@@ -1,138 +1,174 @@
-//! The choices and frames that one branch of the search leaves open.
+//! A node's domain: the options and the ranges that it leaves open, and the multipliers that are its unknowns.
 
-use super::aggregate::Aggregate;
-use crate::cost::{Frame, TermKind};
-use crate::model::component::Component;
+use crate::component::Component;
+use crate::cost::{Interval, TermKind};
 
-/// A tally may pass its limits by this much, which leaves an interior where the two are equal.
-const LEEWAY: f64 = 1e-5;
+/// Cardinality rows are relaxed by this much, which leaves an interior where their two bounds are equal.
+const CARDINALITY_SLACK: f64 = 1e-5;
 
-#[derive(Clone, Copy)]
-pub struct Count {
-    pub least: f64,
-    pub most: f64,
-}
-
-/// What a branch asks besides its choices.
+/// The ranges that branching narrows.
 #[derive(Clone, Default)]
 pub struct Bounds {
-    /// By cell, under TDMA.
-    pub frames: Vec<Frame>,
-    pub tallies: Vec<Count>,
+    /// By cell, under TDMA, in seconds.
+    pub frames: Vec<Interval>,
+    /// By cardinality constraint.
+    pub counts: Vec<Interval>,
 }
 
 impl Bounds {
-    pub fn widest(component: &Component) -> Self {
-        let cells = component.cells.iter().filter(|_| component.has_frames());
-        let frames = cells.map(|cell| Frame { min_s: 0.0, max_s: cell.longest_s }).collect();
-        Self { frames, tallies: vec![Count { least: 0.0, most: f64::INFINITY }; component.tallies()] }
+    pub fn root(component: &Component) -> Self {
+        let frames = component.frames().map(|(_, cell)| Interval { min: 0.0, max: cell.max_frame_s }).collect();
+        Self { frames, counts: component.counts.clone() }
     }
 }
 
+/// The fixed users of a quadratic component, summed. Each costs `constant + 2 b sqrt(price)` on its server, with
+/// `b = sqrt(delay_weight work)`, so together they are one number for each row.
+#[derive(Default)]
+pub struct Aggregate {
+    pub constant_j: f64,
+    /// By row: the sum of `b` on a server, or of the coefficients in a cardinality row. Empty without such users.
+    pub loads: Vec<f64>,
+}
+
+impl Aggregate {
+    fn add(&mut self, component: &Component, option: usize) {
+        self.loads.resize(component.rows(), 0.0);
+        let own = &component.options[option];
+        let Some(route) = own.route() else { return self.constant_j += own.fixed_j };
+        self.constant_j += route.unshared_j;
+        for term in component.terms_of(option) {
+            self.loads[term.dual] += if term.kind == TermKind::Cardinality { term.coefficient } else { route.root };
+        }
+    }
+
+    /// By row, in relative changes as for an option.
+    pub fn gradient(&self, component: &Component, duals: &[f64]) -> impl Iterator<Item = f64> {
+        let factor = |row: usize| if row < component.resources.len() { duals[row].sqrt() } else { duals[row] };
+        self.loads.iter().enumerate().map(move |(row, load)| load * factor(row))
+    }
+
+    /// On a server, the users' delay costs as much again as they pay.
+    pub fn value(&self, component: &Component, duals: &[f64]) -> f64 {
+        let value = |(row, payment)| if row < component.resources.len() { 2.0 * payment } else { payment };
+        self.constant_j + self.gradient(component, duals).enumerate().map(value).sum::<f64>()
+    }
+}
+
+/// A user with one option left is *fixed*, and any other is *free*.
 #[derive(Default)]
 pub struct Domain {
-    /// In order. Each user has at least one, or is folded.
-    pub options: Vec<u32>,
-    starts: Vec<u32>,
-    pub fold: Aggregate,
-    /// By user.
-    pub firsts: Vec<u32>,
-    /// The choices beyond each user's first.
-    spare: usize,
-    /// They are dropped once every user is decided.
-    pub limits: Bounds,
-    /// The prices that are unknowns, in order.
-    pub unknowns: Vec<u32>,
+    /// In order, without those of the users in the aggregate.
+    pub options: Vec<usize>,
+    starts: Vec<usize>,
+    pub aggregate: Aggregate,
+    /// By user: its first open option, even if it is in the aggregate.
+    pub first_options: Vec<usize>,
+    /// The number of options beyond each user's first.
+    alternatives: usize,
+    /// With every user fixed the bound is exact without them, and they are lifted.
+    pub bounds: Bounds,
+    /// The multipliers that the Newton step varies, in order. The others are constant or derived.
+    pub unknowns: Vec<usize>,
     pub is_unknown: Vec<bool>,
 }
 
 impl Domain {
-    pub fn set(&mut self, component: &Component, options: impl IntoIterator<Item = u32>, limits: &Bounds) {
+    /// `options` are in order, with at least one for each user.
+    pub fn set(&mut self, component: &Component, options: impl IntoIterator<Item = usize>, bounds: &Bounds) {
         self.options.clear();
         self.options.extend(options);
-        self.spare = self.options.len() - component.users.len();
-        self.group(component);
-        self.limits.frames.clear();
-        self.limits.tallies.clear();
-        if !self.is_fixed() {
-            self.limits.frames.extend(&limits.frames);
-            self.limits.tallies.extend(&limits.tallies);
-        } else if component.has_frames() {
-            self.limits.frames.resize(component.cells.len(), Frame::OPEN);
+        self.alternatives = self.options.len() - component.users.len();
+        self.group_by_user(component);
+        self.bounds.frames.clear();
+        self.bounds.counts.clear();
+        if self.is_fixed() {
+            let unbounded = Interval { min: f64::NEG_INFINITY, max: f64::INFINITY };
+            self.bounds.frames.extend(component.frames().map(|_| unbounded));
+        } else {
+            self.bounds.frames.extend(&bounds.frames);
+            self.bounds.counts.extend(&bounds.counts);
         }
         self.find_unknowns(component);
     }
 
-    fn group(&mut self, component: &Component) {
+    #[inline(always)]
+    pub fn of(&self, user: usize) -> &[usize] {
+        &self.options[self.starts[user]..self.starts[user + 1]]
+    }
+
+    /// Each user's options.
+    pub fn users(&self) -> impl Iterator<Item = &[usize]> {
+        self.starts.windows(2).map(|ends| &self.options[ends[0]..ends[1]])
+    }
+
+    /// The user's local option, if that is open.
+    pub fn local(&self, component: &Component, user: usize) -> Option<usize> {
+        self.of(user).last().copied().filter(|&option| !component.options[option].sends())
+    }
+
+    /// The right side of a row: 1 for a resource, and 0 for a cardinality row without a bound.
+    #[inline(always)]
+    pub fn capacity(&self, component: &Component, row: usize) -> f64 {
+        let Some(offset) = row.checked_sub(component.resources.len()) else { return 1.0 };
+        match self.bounds.counts.get(offset / 2) {
+            Some(count) if offset % 2 == 0 && count.max.is_finite() => count.max + CARDINALITY_SLACK,
+            Some(count) if offset % 2 == 1 && count.min > 0.0 => CARDINALITY_SLACK - count.min,
+            _ => 0.0,
+        }
+    }
+
+    /// With every user fixed the problem is convex, and has no duality gap.
+    pub fn is_fixed(&self) -> bool {
+        self.alternatives == 0
+    }
+
+    /// The complementary pairs: the total complementarity is the barrier parameter times this.
+    pub fn pairs(&self) -> f64 {
+        (self.unknowns.len() + self.alternatives).max(1) as f64
+    }
+
+    fn group_by_user(&mut self, component: &Component) {
         self.starts.clear();
         self.starts.push(0);
-        self.firsts.clear();
-        self.fold.clear();
-        let (folds, mut next, mut kept) = (component.is_quadratic && !self.is_fixed(), 0, 0);
+        self.first_options.clear();
+        self.aggregate.loads.clear();
+        self.aggregate.constant_j = 0.0;
+        let (aggregates, mut next, mut kept) = (component.is_quadratic && !self.is_fixed(), 0, 0);
         for user in &component.users {
-            let count = self.options[next..].iter().take_while(|&&option| (option as usize) < user.options.end).count();
-            self.firsts.push(self.options[next]);
-            if folds && count == 1 {
-                self.fold.add(component, self.options[next]);
+            let count = self.options[next..].iter().take_while(|&&option| option < user.options.end).count();
+            self.first_options.push(self.options[next]);
+            if aggregates && count == 1 {
+                self.aggregate.add(component, self.options[next]);
             } else {
                 (0..count).for_each(|offset| self.options[kept + offset] = self.options[next + offset]);
                 kept += count;
             }
             next += count;
-            self.starts.push(kept as u32);
+            self.starts.push(kept);
         }
         self.options.truncate(kept);
     }
 
-    #[inline(always)]
-    pub fn of(&self, user: usize) -> &[u32] {
-        &self.options[self.starts[user] as usize..self.starts[user + 1] as usize]
-    }
-
-    /// The user's phone, if that is open.
-    pub fn local(&self, component: &Component, user: usize) -> Option<u32> {
-        self.of(user).last().copied().filter(|&option| component.options[option as usize].route.is_none())
-    }
-
-    /// How much there is of what a row's price is paid for: 1 of a resource, and 0 where a tally has no limit.
-    #[inline(always)]
-    pub fn capacity(&self, component: &Component, row: usize) -> f64 {
-        let Some(offset) = row.checked_sub(component.resources) else { return 1.0 };
-        match self.limits.tallies.get(offset / 2) {
-            Some(count) if offset % 2 == 0 && count.most.is_finite() => count.most + LEEWAY,
-            Some(count) if offset % 2 == 1 && count.least > 0.0 => LEEWAY - count.least,
-            _ => 0.0,
-        }
-    }
-
-    /// With one choice for each user the problem is convex, and its bound is exact.
-    pub fn is_fixed(&self) -> bool {
-        self.spare == 0
-    }
-
-    /// The inequalities that may be slack at the optimum.
-    pub fn pairs(&self) -> f64 {
-        (self.unknowns.len() + self.spare).max(1) as f64
-    }
-
     fn find_unknowns(&mut self, component: &Component) {
-        let decided = self.is_fixed();
+        let is_fixed = self.is_fixed();
         self.is_unknown.clear();
-        self.is_unknown.extend(self.fold.loads.iter().map(|&load| load != 0.0));
-        self.is_unknown.resize(component.prices(), false);
-        for &option in self.options.iter().filter(|&&option| component.options[option as usize].route.is_some()) {
+        self.is_unknown.extend(self.aggregate.loads.iter().map(|&load| load != 0.0));
+        self.is_unknown.resize(component.duals(), false);
+        for &option in self.options.iter().filter(|&&option| component.options[option].sends()) {
             for term in component.terms_of(option) {
-                self.is_unknown[term.price as usize] = !(decided && term.stage == TermKind::FrameDelay);
+                self.is_unknown[term.dual] = !(is_fixed && term.kind == TermKind::FrameDelay);
             }
         }
-        for (index, cell) in component.cells.iter().enumerate().filter(|_| component.has_frames()) {
-            let has_senders = std::mem::take(&mut self.is_unknown[cell.rows[0] as usize]);
-            self.is_unknown[component.frame_price(index)] = has_senders && !decided;
+        // The price of airtime is the sum of the frame's multipliers.
+        for (index, cell) in component.frames() {
+            let has_senders = std::mem::take(&mut self.is_unknown[cell.airtime_row()]);
+            self.is_unknown[component.psi(index)] = has_senders && !is_fixed;
         }
-        for row in component.resources..component.rows.len() {
+        for row in component.resources.len()..component.rows() {
             self.is_unknown[row] &= self.capacity(component, row) != 0.0;
         }
         self.unknowns.clear();
-        self.unknowns.extend((0..component.prices() as u32).filter(|&price| self.is_unknown[price as usize]));
+        self.unknowns.extend((0..component.duals()).filter(|&dual| self.is_unknown[dual]));
     }
 }

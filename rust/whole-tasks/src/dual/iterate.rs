@@ -1,113 +1,185 @@
-//! Prices, what every open choice costs at them, and the lower bound that follows.
+//! The multipliers, every open option's cost at them, and the value of the dual function.
 
 use super::domain::Domain;
-use super::evaluator::Evaluator;
-use crate::cost::OptionCost;
-use crate::model::component::{Component, TaskOption, Term};
-use coopmec_model::problem::Access;
-
-/// The share of the terms' size that rounding and the roots' tolerances may have added to a bound.
-const ALLOWANCE: f64 = 2e-14;
+use crate::component::{Channel, Component, TaskOption, Term};
+use crate::cost::{Interval, OptionCost, Stage, Subproblem, TermKind, Upload};
+use crate::tuning::TUNING;
+use coopmec_model::tolerances::BOUND_ROUNDING;
 
 pub struct Iterate {
-    pub prices: Vec<f64>,
-    /// By choice. An offer also starts the search for the next.
+    /// The multipliers, in the order of [`Component`].
+    pub duals: Vec<f64>,
+    /// By option.
     pub costs: Vec<OptionCost>,
-    /// By term: its price's share of what the stage pays.
-    pub shares: Vec<f64>,
-    /// By user: the cheapest offer.
-    pub least: Vec<f64>,
-    /// The cheapest offers, less the price of all resources.
+    /// By term: its multiplier's part in the gradient of its kind, since a path's links share one stage.
+    pub weights: Vec<f64>,
+    /// By user: the cost of its cheapest option.
+    pub min_costs: Vec<f64>,
+    /// The dual function: the cheapest options, less multipliers times capacities.
     pub value: f64,
-    /// The sum of the sizes of the value's terms.
-    pub size: f64,
-    /// What the last evaluation took, in the units of a meter.
+    /// The sum of the absolute values of its terms.
+    pub magnitude: f64,
+    /// The work units of the last evaluation.
     pub work: u64,
+    /// How exactly that met binding deadlines.
+    tolerance: f64,
 }
 
 impl Iterate {
     pub fn new(component: &Component) -> Self {
-        let start = |option: &TaskOption| OptionCost {
-            time_weight: option.route.map_or(0.0, |route| route.time_weight),
-            upload: component.users[option.user as usize].task.unconstrained,
-            cost: option.fixed_j,
+        let initial = |option: &TaskOption| OptionCost {
+            value: option.fixed_j,
+            time_weight: option.route().map_or(0.0, |route| route.initial_time_weight),
+            upload: option.route().map_or(Upload::default(), |route| component.channels[route.channel].unconstrained),
             ..OptionCost::default()
         };
         Self {
-            prices: vec![0.0; component.prices()],
-            costs: component.options.iter().map(start).collect(),
-            shares: vec![1.0; component.terms.len()],
-            least: vec![0.0; component.users.len()],
+            duals: vec![0.0; component.duals()],
+            costs: component.options.iter().map(initial).collect(),
+            weights: vec![1.0; component.terms.len()],
+            min_costs: vec![0.0; component.users.len()],
             value: 0.0,
-            size: 0.0,
+            magnitude: 0.0,
             work: 0,
+            tolerance: 0.0,
         }
     }
 
-    /// No allocation within the scope costs less. Never NaN.
-    pub fn bound(&self) -> f64 {
-        if self.value == f64::INFINITY {
-            self.value
-        } else {
-            (self.value - ALLOWANCE * self.size).max(f64::NEG_INFINITY)
-        }
+    /// No allocation within the domain costs less. Never NaN.
+    pub fn dual_bound(&self) -> f64 {
+        let allowance = if self.value == f64::INFINITY { 0.0 } else { BOUND_ROUNDING * self.magnitude };
+        (self.value - allowance).max(f64::NEG_INFINITY)
     }
 
-    /// Each of a choice's terms, with the joules that it pays.
+    /// What an option costs beyond its user's cheapest.
+    pub fn reduced_cost(&self, component: &Component, option: usize) -> f64 {
+        self.costs[option].value - self.min_costs[component.options[option].user]
+    }
+
+    /// Each term of an option, with the derivative of the option's cost in the logarithm of that multiplier.
     #[inline(always)]
-    pub fn payments<'a>(&'a self, component: &'a Component, option: u32) -> impl Iterator<Item = (&'a Term, f64)> + 'a {
-        let (terms, offer) = (component.options[option as usize].terms.clone(), &self.costs[option as usize]);
-        let shared = component.terms[terms.clone()].iter().zip(&self.shares[terms]);
-        shared.map(|(term, share)| (term, share * offer.gradient[term.stage as usize]))
+    pub fn gradient<'a>(&'a self, component: &'a Component, option: usize) -> impl Iterator<Item = (&'a Term, f64)> {
+        let (terms, cost) = (component.options[option].terms.clone(), &self.costs[option]);
+        let weighted = component.terms[terms.clone()].iter().zip(&self.weights[terms]);
+        weighted.map(|(term, weight)| (term, weight * cost.gradient[term.kind as usize]))
     }
 
-    /// Deadlines are met to within `tolerance`. The bound holds at any, and lacks about its square.
+    /// Solves every open option's subproblem. The bound holds at any `tolerance`, and loses about its square.
     pub fn evaluate(&mut self, component: &Component, domain: &Domain, tolerance: f64) {
-        if component.has_frames() {
-            self.price_airtime(component);
+        (self.work, self.tolerance) = (0, tolerance);
+        // At this price of airtime the true frame cancels out of the Lagrangian.
+        for (index, cell) in component.frames() {
+            let copies: f64 = self.duals[component.frame_copies(cell)].iter().sum();
+            self.duals[cell.airtime_row()] = self.duals[component.psi(index)] + copies;
         }
-        let Self { prices, costs, shares, least, .. } = self;
-        let mut evaluator = Evaluator { component, prices, costs, shares, tolerance, work: 0 };
-        let folded = domain.fold.cost(component, prices);
-        let (mut cheapest, mut size) = (folded, folded.abs());
+        let aggregate = domain.aggregate.value(component, &self.duals);
+        let (mut cheapest, mut magnitude) = (aggregate, aggregate.abs());
         for (index, cell) in component.cells.iter().enumerate() {
-            let price = if component.access == Access::Dedicated { 0.0 } else { prices[cell.rows[0] as usize] };
-            for (user, options) in
-                cell.users.clone().map(|user| (user, domain.of(user))).filter(|own| !own.1.is_empty())
-            {
-                match component.has_frames() {
-                    true => evaluator.with_slots(user, options, price, domain.limits.frames[index]),
-                    false => evaluator.with_bands(&component.users[user].task, options, price),
+            for user in cell.users.clone().filter(|&user| !domain.of(user).is_empty()) {
+                let options = domain.of(user);
+                match domain.bounds.frames.get(index) {
+                    Some(&frame) => self.solve_with_slots(component, user, options, cell.airtime_row(), frame),
+                    None if component.is_quadratic && options.len() > 1 => {
+                        self.solve_quadratic(component, user, options)
+                    }
+                    None => self.solve_with_bands(component, options),
                 }
-                options.iter().filter(|_| component.tallies() > 0).for_each(|&option| evaluator.add_tallies(option));
-                least[user] =
-                    options.iter().map(|&option| evaluator.costs[option as usize].cost).fold(f64::NAN, f64::min);
-                (cheapest, size) = (cheapest + least[user], size + least[user].abs());
+                if !component.counts.is_empty() {
+                    options.iter().for_each(|&option| self.add_cardinality_terms(component, option));
+                }
+                let min = options.iter().map(|&option| self.costs[option].value).fold(f64::NAN, f64::min);
+                (self.min_costs[user], cheapest, magnitude) = (min, cheapest + min, magnitude + min.abs());
             }
         }
-        self.work = evaluator.work;
-        let (worth, worth_size) = self.worth(component, domain);
-        (self.value, self.size) = (cheapest - worth, size + worth_size);
+        let (mut constant, mut constant_magnitude) = (0.0, 0.0);
+        for &dual in domain.unknowns.iter().take_while(|&&dual| dual < component.theta(0)) {
+            let capacity = match dual.checked_sub(component.rows()) {
+                Some(cell) => domain.bounds.frames[cell].max,
+                None => domain.capacity(component, dual),
+            };
+            constant += self.duals[dual] * capacity;
+            constant_magnitude += self.duals[dual] * capacity.abs();
+        }
+        (self.value, self.magnitude) = (cheapest - constant, magnitude + constant_magnitude);
     }
 
-    /// The frame drops out of the bound when airtime costs what is paid for the frame.
-    fn price_airtime(&mut self, component: &Component) {
-        for (index, cell) in component.cells.iter().enumerate() {
-            let timing: f64 = self.prices[component.timing_prices(cell)].iter().sum();
-            self.prices[cell.rows[0] as usize] = self.prices[component.frame_price(index)] + timing;
+    #[inline(always)]
+    fn solve_with_bands(&mut self, component: &Component, options: &[usize]) {
+        // The options on one channel have the same upload unless their deadline binds.
+        let (capped, mut known_channel, mut slack) = (options.len() > 1, usize::MAX, Upload::default());
+        for &option in options {
+            let Some(route) = component.options[option].route() else { continue };
+            let Channel { radio, unconstrained, row, .. } = &component.channels[route.channel];
+            let price = row.filter(|_| !radio.is_instant()).map_or(0.0, |row| self.duals[row]);
+            let upload = |time_weight, near: &Upload| radio.on_slice(time_weight, price, capped, near.efficiency);
+            let (subproblem, cost) = (self.subproblem(component, option, capped), &mut self.costs[option]);
+            if std::mem::replace(&mut known_channel, route.channel) != route.channel {
+                let is_priced = price != 0.0 && subproblem.delay_weight != 0.0;
+                slack = if is_priced { upload(subproblem.delay_weight, &cost.upload) } else { *unconstrained };
+            }
+            cost.solve_with_band(&subproblem, (radio, price), &slack, upload);
+            self.work += TUNING.band_work[usize::from(cost.time_weight > subproblem.delay_weight)];
         }
     }
 
-    /// The price of all that there is to buy, and the size of that sum's terms.
-    fn worth(&self, component: &Component, domain: &Domain) -> (f64, f64) {
-        let bought =
-            domain.unknowns.iter().map(|&price| price as usize).take_while(|&price| price < component.room_price(0));
-        bought.fold((0.0, 0.0), |(sum, size), price| {
-            let amount = match price.checked_sub(component.rows.len()) {
-                Some(cell) => domain.limits.frames[cell].max_s,
-                None => domain.capacity(component, price),
+    #[inline(always)]
+    fn solve_quadratic(&mut self, component: &Component, user: usize, options: &[usize]) {
+        let delay_weight = component.users[user].delay_weight;
+        for &option in options {
+            let Some(route) = component.options[option].route() else { continue };
+            let price = self.duals[component.terms[component.options[option].terms.start].dual];
+            self.costs[option].solve_quadratic(route.unshared_j, route.root, price, delay_weight);
+            self.work += TUNING.quadratic_work;
+        }
+    }
+
+    fn solve_with_slots(&mut self, component: &Component, user: usize, options: &[usize], row: usize, frame: Interval) {
+        let (price, multipliers) = (self.duals[row], [0, 1].map(|copy| self.duals[component.theta(user) + copy]));
+        let (capped, mut slot) = (options.len() > 1, None);
+        for &option in options {
+            let Some(route) = component.options[option].route() else {
+                self.costs[option].solve_without_slot(component.options[option].fixed_j, frame, multipliers);
+                continue;
             };
-            (sum + self.prices[price] * amount, size + self.prices[price] * amount.abs())
-        })
+            let (subproblem, cost) = (self.subproblem(component, option, capped), &mut self.costs[option]);
+            let (radio, max_s) =
+                (&component.channels[route.channel].radio, if capped { frame.max } else { f64::INFINITY });
+            let slot = slot.get_or_insert_with(|| radio.on_full_band(price, max_s, cost.upload.efficiency));
+            cost.solve_with_slot(&subproblem, (radio, price), slot, frame, multipliers);
+            self.work += TUNING.tdma_work;
+        }
+    }
+
+    fn add_cardinality_terms(&mut self, component: &Component, option: usize) {
+        self.costs[option].gradient[TermKind::Cardinality as usize] = 1.0;
+        let terms = component.options[option].terms.clone().rev().map(|index| (index, &component.terms[index]));
+        for (index, term) in terms.take_while(|(_, term)| term.kind == TermKind::Cardinality) {
+            self.weights[index] = self.duals[term.dual] * term.coefficient;
+            self.costs[option].value += self.weights[index];
+        }
+    }
+
+    /// A free user's option is `capped`: it takes at most all of each resource, however small its share. That
+    /// tightens the relaxation. The rows hold a fixed user to it anyway, and its cost is smoother without the cap.
+    #[inline(always)]
+    fn subproblem(&mut self, component: &Component, option: usize, capped: bool) -> Subproblem {
+        let (own, terms) = (&component.options[option], component.terms_of(option));
+        let route = own.route().expect("only an option that sends has stages");
+        let priced_work = |term: &Term| self.duals[term.dual] * term.coefficient;
+        let servers = usize::from(terms.first().is_some_and(|term| term.kind == TermKind::Server));
+        let links = terms[servers..].iter().take_while(|term| term.kind == TermKind::Links);
+        let (count, sum) = links.clone().fold((0, 0.0), |(count, sum), term| (count + 1, sum + priced_work(term)));
+        if count > 1 && sum > 0.0 {
+            let weights = self.weights[own.terms.start + servers..].iter_mut();
+            weights.zip(links).for_each(|(weight, term)| *weight = priced_work(term) / sum);
+        }
+        let min_s = if capped { route.alone_s } else { route.min_s };
+        Subproblem {
+            stages: [Stage::new(min_s[0], sum), Stage::new(min_s[1], terms[..servers].iter().map(priced_work).sum())],
+            window_s: route.window_s,
+            delay_weight: component.users[own.user].delay_weight,
+            fixed_j: own.fixed_j,
+            tolerance: self.tolerance,
+        }
     }
 }

@@ -1,243 +1,297 @@
-//! Raises the lower bound of one scope by Newton's method on its prices.
+//! Solves a node's relaxation: maximises the Lagrangian dual function by a primal-dual barrier method.
 //!
-//! The bound is concave in the prices, and every step must raise its smoothed form, so the
-//! iteration converges from anywhere. When every user is decided, the offers at the last prices
-//! are the allocation: the barrier leaves each resource just short of full.
+//! The function is concave, and a line search makes every step raise the barrier function, so the iteration converges
+//! from anywhere. Every iterate gives a valid bound. With all users fixed, the subproblems' solutions at the last
+//! iterate are the allocation: the barrier leaves each resource just short of full.
 
-mod aggregate;
-mod barrier;
-mod cell_system;
 mod domain;
-mod evaluator;
 mod farkas;
+mod initial_point;
 mod iterate;
 mod newton;
-mod residuals;
-mod start;
+mod primal;
 
 pub use domain::{Bounds, Domain};
-pub use farkas::Overload;
-pub use iterate::Iterate;
+use iterate::Iterate;
 
-use crate::model::component::Component;
-use crate::work::WorkCounter;
-use barrier::{Barrier, moved};
+use crate::component::Component;
+use crate::tuning::TUNING;
+use coopmec_model::settings::Termination;
+use coopmec_model::tolerances::{MAX_COST_J, PRIMAL_FEASIBILITY};
 use coopmec_numerics::lanes::Simd;
 use farkas::Farkas;
-use newton::{Newton, State};
-use residuals::{Residuals, TOLERANCE};
-
-/// A cost that only powers beyond the range of the arithmetic would give.
-pub const ABSURD_J: f64 = 1e150;
-/// How exactly deadlines are met far from the optimum.
-const ROUGH: f64 = 1e-3;
-/// Ten are usual. Prices that must grow by a hundred decades take hundreds.
-const MAX_STEPS: usize = 600;
-const MAX_RETREATS: usize = 30;
+use newton::Newton;
+use primal::{Residuals, Shares};
 
 /// When to stop.
 #[derive(Clone, Copy)]
 pub struct Target {
-    /// A bound that is high enough.
+    /// A bound that prunes the node.
     pub cutoff: f64,
     /// The bound is never needed more exactly than this share of it.
-    pub accuracy: f64,
-    /// With undecided users: the bound may lack this share of its distance from the cutoff.
-    pub patience: f64,
+    pub tolerance: f64,
+    /// With free users, the gap may be this share of the bound's distance from the cutoff.
+    pub early_gap: f64,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum NodeStatus {
-    /// The bound passed the cutoff, and is infinite if there is no allocation.
+    /// The bound reached the cutoff. It is infinite if the node is infeasible.
     Cutoff,
     Converged,
     Stalled,
+    /// By the time limit or an interrupt.
     Stopped,
 }
 
-pub struct DualSolver {
+/// All that a Newton step reads.
+pub struct State {
+    pub component: Component,
     pub domain: Domain,
     pub iterate: Iterate,
+    pub shares: Shares,
     pub residuals: Residuals,
-    pub farkas: Farkas,
-    newton: Newton,
-    /// The prices from which the step starts.
-    origin: Vec<f64>,
-    /// The smoothed bound.
-    merit: f64,
-    /// The best bound of the last run, and an estimate of what it lacks.
-    pub bound: f64,
-    pub gap_j: f64,
+    barrier_parameter: f64,
 }
 
-impl DualSolver {
-    pub fn new(component: &Component, simd: Simd) -> Result<Self, String> {
-        Ok(Self {
-            domain: Domain::default(),
-            iterate: Iterate::new(component),
-            residuals: Residuals::new(component),
-            farkas: Farkas::default(),
-            newton: Newton::new(component, simd)?,
-            origin: vec![0.0; component.prices()],
-            merit: 0.0,
-            bound: 0.0,
-            gap_j: 0.0,
-        })
+/// What a component's search has used, and when it must stop. Unlike time, work units are the same on every machine.
+#[derive(Clone, Copy)]
+pub struct Effort<'a> {
+    pub termination: Termination<'a>,
+    pub work: u64,
+    pub newton_steps: usize,
+}
+
+pub struct DualSolver<'a> {
+    pub state: State,
+    pub effort: Effort<'a>,
+    pub farkas: Farkas,
+    pub newton: Newton,
+    /// The best bound of the last solve, and an estimate of how far that is below the relaxation's value.
+    pub dual_bound: f64,
+    pub gap_j: f64,
+    /// The multipliers at the start of the line search.
+    origin: Vec<f64>,
+    /// The barrier function at the iterate.
+    merit: f64,
+}
+
+impl<'a> DualSolver<'a> {
+    pub fn new(component: Component, simd: Simd, effort: Effort<'a>) -> Result<Self, String> {
+        let (newton, origin) = (Newton::new(&component, simd)?, vec![0.0; component.duals()]);
+        let (iterate, residuals) = (Iterate::new(&component), Residuals::new(&component));
+        let shares = Shares::new(component.options.len());
+        let state = State { component, domain: Domain::default(), iterate, shares, residuals, barrier_parameter: 0.0 };
+        Ok(Self { state, effort, farkas: Farkas::default(), newton, dual_bound: 0.0, gap_j: 0.0, origin, merit: 0.0 })
     }
 
-    /// Starts from the `known` prices, whose bound is thought to lack `gap_j` joules.
-    pub fn run(
-        &mut self,
-        component: &Component,
-        known: &[f64],
-        gap_j: Option<f64>,
-        target: Target,
-        counter: &mut WorkCounter,
-    ) -> NodeStatus {
-        start::start(component, &self.domain, known, gap_j.unwrap_or(0.0), &mut self.iterate.prices);
-        self.begin(component, target, counter);
-        if self.bound >= target.cutoff {
+    pub fn set_domain(&mut self, options: impl IntoIterator<Item = usize>, bounds: &Bounds) {
+        self.state.domain.set(&self.state.component, options, bounds);
+    }
+
+    /// Starts from the multipliers that `warm_start` has, whose gap is thought to be `gap_j`.
+    pub fn solve(&mut self, warm_start: &[f64], gap_j: Option<f64>, target: Target) -> NodeStatus {
+        self.initialise(warm_start, gap_j, target);
+        if self.dual_bound >= target.cutoff {
             return NodeStatus::Cutoff;
         }
-        let mut barrier = self.first_barrier(component, gap_j, target);
-        for _ in 0..MAX_STEPS {
-            self.residuals.tally(component, &self.domain, &self.iterate);
-            if let Some(end) = self.verdict(component, target, counter) {
-                return end;
+        let mut barrier_factor = self.initialise_barrier(gap_j, target);
+        let mut farkas_magnitude = self.state.iterate.magnitude;
+        for _ in 0..TUNING.max_newton_steps {
+            let State { component, domain, iterate, shares, residuals, .. } = &mut self.state;
+            residuals.update(component, domain, iterate, shares);
+            if let Some(status) = self.check_termination(target, &mut farkas_magnitude) {
+                return status;
             }
-            let state = State {
-                component,
-                domain: &self.domain,
-                iterate: &self.iterate,
-                residuals: &self.residuals,
-                barrier_parameter: barrier.barrier_parameter,
-            };
-            counter.count_step(self.domain.options.len(), self.newton.entries());
-            let Some(slope) = self.newton.solve(state) else { break };
-            let closing = self.residuals.follow(component, &self.domain, &self.iterate, &self.newton.step);
-            if !self.domain.is_fixed() && self.is_close_enough(component, &barrier, slope, target) {
+            self.effort.newton_steps += 1;
+            self.effort.work += self.newton.work(self.state.domain.options.len());
+            let Some(decrement) = self.newton.solve(&self.state) else { break };
+            let State { component, domain, iterate, shares, .. } = &mut self.state;
+            let slack_fraction = shares.back_substitute(component, domain, iterate, &self.newton.step);
+            if !domain.is_fixed() && self.is_gap_small(decrement, target) {
                 return NodeStatus::Converged;
             }
-            let Some(length) = self.search_line(component, &barrier, closing, target, counter) else { break };
-            barrier.lower(length, slope, 0.25 * self.precision_j(component, target));
-            self.merit = self.residuals.centre(component, &self.domain, &self.iterate, barrier.barrier_parameter);
+            let Some(length) = self.line_search(slack_fraction, target) else { break };
+            self.lower_barrier(&mut barrier_factor, length, decrement, target);
         }
         NodeStatus::Stalled
     }
 
-    pub fn simd(&self) -> Simd {
-        self.newton.simd
-    }
-
-    /// Of the relaxation's value, after a run.
+    /// Of the relaxation's value, after a solve.
     pub fn estimate(&self) -> f64 {
-        self.bound + 0.3 * self.gap_j
+        self.dual_bound + TUNING.estimate_share * self.gap_j
     }
 
-    /// Evaluates the offers of some choices at given prices.
-    pub fn look(
-        &mut self,
-        component: &Component,
-        options: impl Iterator<Item = u32>,
-        limits: &Bounds,
-        prices: &[f64],
-        counter: &mut WorkCounter,
-    ) {
-        self.domain.set(component, options, limits);
-        self.iterate.prices.copy_from_slice(prices);
-        self.evaluate(component, ROUGH, counter);
+    /// Evaluates some options at given multipliers, for a heuristic.
+    pub fn evaluate_at(&mut self, options: impl Iterator<Item = usize>, bounds: &Bounds, duals: &[f64]) {
+        self.set_domain(options, bounds);
+        self.state.iterate.duals.copy_from_slice(duals);
+        self.evaluate(TUNING.deadline_tolerances.1);
     }
 
-    fn evaluate(&mut self, component: &Component, tolerance: f64, counter: &mut WorkCounter) {
-        self.iterate.evaluate(component, &self.domain, tolerance);
-        counter.count_offers(self.iterate.work);
-        self.bound = self.bound.max(self.iterate.bound());
+    pub fn should_stop(&self) -> bool {
+        self.effort.termination.should_stop()
     }
 
-    fn begin(&mut self, component: &Component, target: Target, counter: &mut WorkCounter) {
-        (self.bound, self.gap_j) = (0.0, 0.0);
-        self.evaluate(component, ROUGH, counter);
-        for _ in 0..2 {
-            if self.bound >= target.cutoff || !start::lift(component, &self.domain, &mut self.iterate, &mut self.origin)
+    fn evaluate(&mut self, tolerance: f64) {
+        let State { component, domain, iterate, .. } = &mut self.state;
+        iterate.evaluate(component, domain, tolerance);
+        self.effort.work += iterate.work;
+        self.dual_bound = self.dual_bound.max(iterate.dual_bound());
+    }
+
+    fn centre(&mut self) {
+        let State { component, domain, iterate, shares, barrier_parameter, .. } = &mut self.state;
+        self.merit = shares.centre(component, domain, iterate, *barrier_parameter);
+    }
+
+    fn initialise(&mut self, warm_start: &[f64], gap_j: Option<f64>, target: Target) {
+        (self.dual_bound, self.gap_j) = (0.0, 0.0);
+        initial_point::set(&mut self.state, warm_start, gap_j.unwrap_or(0.0));
+        for round in 0..3 {
+            self.evaluate(TUNING.deadline_tolerances.1);
+            if round == 2
+                || self.dual_bound >= target.cutoff
+                || !initial_point::rescale(&mut self.state, &mut self.origin)
             {
                 break;
             }
-            self.evaluate(component, ROUGH, counter);
         }
-        self.farkas.restart(self.iterate.size);
     }
 
-    fn scale(&self, component: &Component) -> f64 {
-        self.bound.max(component.least_j)
+    /// Returns the first factor by which a full step lowers the barrier parameter.
+    fn initialise_barrier(&mut self, gap_j: Option<f64>, target: Target) -> f64 {
+        let State { domain, iterate, .. } = &self.state;
+        let (is_fixed, payments_j) = (domain.is_fixed(), iterate.magnitude - iterate.value.abs());
+        let complementarity = gap_j.unwrap_or(TUNING.initial_complementarity[usize::from(is_fixed)] * payments_j);
+        self.set_complementarity(complementarity, target);
+        self.state.shares.reset(&self.state.domain);
+        if is_fixed { TUNING.fixed_barrier_factors[0] } else { TUNING.barrier_factor }
     }
 
-    /// How exactly the bound is ever wanted.
-    fn precision_j(&self, component: &Component, target: Target) -> f64 {
-        (target.accuracy * self.scale(component)).max(1e-13 * self.iterate.size)
+    /// After a step of this `length`. With all users fixed, each full step also lowers the next `full_factor`.
+    fn lower_barrier(&mut self, full_factor: &mut f64, length: f64, decrement: f64, target: Target) {
+        let partial_factor = if length >= TUNING.partial_step.0 { TUNING.partial_step.1 } else { 1.0 };
+        let (factor, old) = (if length == 1.0 { *full_factor } else { partial_factor }, self.complementarity());
+        self.set_complementarity(
+            (old * factor).max(old.min(TUNING.min_complementarity.0 * factor * decrement)),
+            target,
+        );
+        if self.state.domain.is_fixed() {
+            let [first, decrease, min] = TUNING.fixed_barrier_factors;
+            *full_factor = if length == 1.0 { (decrease * *full_factor).max(min) } else { 2.0 * first };
+        }
     }
 
-    fn first_barrier(&mut self, component: &Component, gap_j: Option<f64>, target: Target) -> Barrier {
-        let (paid, is_fixed) = (self.iterate.size - self.iterate.value.abs(), self.domain.is_fixed());
-        let total_j = gap_j.unwrap_or(if is_fixed { 1e-3 * paid } else { 0.1 * paid });
-        let barrier =
-            Barrier::new(total_j.max(0.25 * self.precision_j(component, target)), self.domain.pairs(), is_fixed);
-        self.merit = self.residuals.centre(component, &self.domain, &self.iterate, barrier.barrier_parameter);
-        self.residuals.restart(component, &self.domain);
-        barrier
+    fn complementarity(&self) -> f64 {
+        self.state.barrier_parameter * self.state.domain.pairs()
     }
 
-    fn verdict(&mut self, component: &Component, target: Target, counter: &mut WorkCounter) -> Option<NodeStatus> {
-        if self.bound >= target.cutoff.min(ABSURD_J) {
+    fn set_complementarity(&mut self, total_j: f64, target: Target) {
+        let min_j = TUNING.min_complementarity.1 * self.tolerance_j(target);
+        self.state.barrier_parameter = total_j.max(min_j) / self.state.domain.pairs();
+        self.centre();
+    }
+
+    fn scale_j(&self) -> f64 {
+        self.dual_bound.max(self.state.component.min_cost_j)
+    }
+
+    /// The smallest gap that is ever wanted, or that rounding allows.
+    fn tolerance_j(&self, target: Target) -> f64 {
+        (target.tolerance * self.scale_j()).max(1e-13 * self.state.iterate.magnitude)
+    }
+
+    /// `farkas_magnitude` is the iterate's magnitude at the last Farkas test.
+    fn check_termination(&mut self, target: Target, farkas_magnitude: &mut f64) -> Option<NodeStatus> {
+        let State { domain, iterate, residuals, .. } = &self.state;
+        if self.dual_bound >= target.cutoff.min(MAX_COST_J) {
             return Some(NodeStatus::Cutoff);
         }
-        if self.domain.is_fixed() && self.residuals.is_allocation(component, &self.domain, &self.iterate) {
-            self.gap_j = self.residuals.complementarity(&self.domain, &self.iterate);
-            if self.gap_j <= self.precision_j(component, target) {
+        if domain.is_fixed() && self.is_primal_feasible() {
+            // The allocation costs the dual function plus the complementarity of the rows and of the deadlines.
+            let rows: f64 = domain.unknowns.iter().map(|&dual| -residuals.central[dual]).sum();
+            self.gap_j = rows + domain.options.iter().map(|&option| iterate.costs[option].complementarity).sum::<f64>();
+            if self.gap_j <= self.tolerance_j(target) {
                 return Some(NodeStatus::Converged);
             }
         }
-        if target.cutoff >= ABSURD_J && self.farkas.refutes(component, &self.domain, &self.iterate, counter) {
-            self.bound = f64::INFINITY;
-            return Some(NodeStatus::Cutoff);
-        }
-        counter.should_stop().then_some(NodeStatus::Stopped)
-    }
-
-    fn is_close_enough(&mut self, component: &Component, barrier: &Barrier, slope: f64, target: Target) -> bool {
-        self.gap_j =
-            self.residuals.reduced_cost + barrier.barrier_parameter * self.domain.unknowns.len() as f64 + slope;
-        let distance = (target.cutoff - self.iterate.value).min(0.02 * self.scale(component));
-        self.gap_j <= (target.patience * distance).max(self.precision_j(component, target))
-    }
-
-    /// Takes as much of the step as raises the smoothed bound, and returns that share.
-    fn search_line(
-        &mut self,
-        component: &Component,
-        barrier: &Barrier,
-        closing: f64,
-        target: Target,
-        counter: &mut WorkCounter,
-    ) -> Option<f64> {
-        self.origin.copy_from_slice(&self.iterate.prices);
-        let mut length = (1.5 / closing).min(1.0);
-        // The loads need be no more exact than the barrier leaves them.
-        let finest = if self.domain.is_fixed() { 0.1 * TOLERANCE } else { 1e-6 };
-        let tolerance = (0.02 * barrier.total_j() / self.scale(component)).min(ROUGH).max(finest);
-        let enough = self.merit - 1e-14 * self.iterate.size;
-        for _ in 0..MAX_RETREATS {
-            for price in self.domain.unknowns.iter().map(|&price| price as usize) {
-                let (from, step) = (self.origin[price], length * self.newton.step[price]);
-                let overload = if price < component.resources { self.residuals.excess[price] / from } else { 0.0 };
-                self.iterate.prices[price] = moved(from, step, component.ceiling(price), overload);
+        // With an incumbent, the bound of an infeasible node soon passes the cutoff anyway.
+        if target.cutoff >= MAX_COST_J && iterate.magnitude >= TUNING.farkas_growth * *farkas_magnitude {
+            *farkas_magnitude = iterate.magnitude;
+            self.effort.work += iterate.work;
+            if self.farkas.excess(&self.state, &[]) > 0.0 {
+                self.dual_bound = f64::INFINITY;
+                return Some(NodeStatus::Cutoff);
             }
-            self.evaluate(component, tolerance, counter);
-            self.merit = self.residuals.centre(component, &self.domain, &self.iterate, barrier.barrier_parameter);
-            if self.merit >= enough || self.bound >= target.cutoff {
+        }
+        self.should_stop().then_some(NodeStatus::Stopped)
+    }
+
+    /// Whether the fixed users' subproblem solutions keep every row and deadline.
+    fn is_primal_feasible(&self) -> bool {
+        let State { component, domain, iterate, residuals, .. } = &self.state;
+        let is_on_time = |cell: usize, user: usize| {
+            let (option, cost) = (&component.options[domain.options[user]], &iterate.costs[domain.options[user]]);
+            let upload_s = residuals.airtime_s.get(cell).unwrap_or(&cost.upload.seconds);
+            let allowance_s = PRIMAL_FEASIBILITY * component.users[user].deadline_s;
+            option
+                .route()
+                .is_none_or(|route| upload_s + cost.stage_s[0] + cost.stage_s[1] <= route.window_s + allowance_s)
+        };
+        (0..component.rows()).all(|row| residuals.central[row] <= PRIMAL_FEASIBILITY * iterate.duals[row])
+            && component
+                .cells
+                .iter()
+                .enumerate()
+                .all(|(index, cell)| cell.users.clone().all(|user| is_on_time(index, user)))
+    }
+
+    fn is_gap_small(&mut self, decrement: f64, target: Target) -> bool {
+        let State { domain, iterate, shares, barrier_parameter, .. } = &self.state;
+        self.gap_j = shares.complementarity + barrier_parameter * domain.unknowns.len() as f64 + decrement;
+        let distance = (target.cutoff - iterate.value).min(TUNING.max_distance * self.scale_j());
+        self.gap_j <= (target.early_gap * distance).max(self.tolerance_j(target))
+    }
+
+    /// Backtracks until the barrier function does not fall, and returns the step length.
+    fn line_search(&mut self, slack_fraction: f64, target: Target) -> Option<f64> {
+        self.origin.copy_from_slice(&self.state.iterate.duals);
+        let mut length = (TUNING.max_slack_step / slack_fraction).min(1.0);
+        // The loads need be no more exact than the barrier leaves them.
+        let (fine, coarse) = TUNING.deadline_tolerances;
+        let fine = if self.state.domain.is_fixed() { 0.1 * PRIMAL_FEASIBILITY } else { fine };
+        let tolerance = (TUNING.deadline_accuracy * self.complementarity() / self.scale_j()).min(coarse).max(fine);
+        let min_merit = self.merit - 1e-14 * self.state.iterate.magnitude;
+        for _ in 0..TUNING.max_backtracks {
+            let State { component, domain, iterate, residuals, .. } = &mut self.state;
+            for &dual in &domain.unknowns {
+                let (value, step) = (self.origin[dual], length * self.newton.step[dual]);
+                let overload = if dual < component.resources.len() { residuals.central[dual] / value } else { 0.0 };
+                iterate.duals[dual] = apply_step(value, step, component.max_dual(dual), overload);
+            }
+            self.evaluate(tolerance);
+            self.centre();
+            if self.merit >= min_merit || self.dual_bound >= target.cutoff {
                 return Some(length);
             }
-            length *= 0.4;
+            length *= TUNING.backtracking_factor;
         }
         None
+    }
+}
+
+/// A multiplier after a relative `step`, kept inside its bounds. The step is linear, which keeps sums such as a path's
+/// price where Newton's method put them. Only an overloaded resource steps in `price^(-1/2)`, in which its load is
+/// linear. A step that passes 0 by far is trusted less than one that just reaches it.
+fn apply_step(value: f64, step: f64, max: f64, overload: f64) -> f64 {
+    if step < 0.0 {
+        value * (1.0 + step).max(TUNING.dual_factors.0 * (-step).clamp(1.0, 5.0).powi(2))
+    } else if max.is_finite() {
+        (value * (1.0 + step)).min(max - (max - value) * TUNING.boundary_margin).min(max.next_down())
+    } else if overload > TUNING.overloaded_step.0 {
+        value / (1.0 - 0.5 * step.min(TUNING.overloaded_step.1)).powi(2)
+    } else {
+        value * (1.0 + step).min(TUNING.dual_factors.1)
     }
 }

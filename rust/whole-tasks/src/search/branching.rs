@@ -1,134 +1,204 @@
-//! The ways to split a branch, with a guess of what each side would gain.
+//! The candidates for branching, and their pseudocosts.
 
-use crate::cost::TermKind;
-use crate::dual::DualSolver;
-use crate::model::component::Component;
+use crate::component::Component;
+use crate::cost::{Interval, STAGES, TermKind};
+use crate::dual::State;
+use crate::tuning::TUNING;
+use std::collections::BTreeMap;
 
-/// A share or a tally this near to a whole number is not worth a cut.
-const NEARLY_WHOLE: f64 = 0.02;
-/// A frame is cut at least this share of its range from either end, while the range has some width.
-const FRAME_MARGIN: f64 = 0.25;
-const NARROWEST_FRAME: f64 = 1e-5;
-
+/// Each has two sides, 0 and 1.
 #[derive(Clone, Copy)]
 pub enum Branching {
-    /// The first side takes this choice, and the second its user's other choices.
-    TaskOption(u32),
-    /// A cell's frame ends before these seconds on the first side, and after them on the second.
+    /// The user takes this option, or one of its others. The two kinds keep separate average pseudocosts.
+    Route(usize),
+    Local(usize),
+    /// Spatial branching: a cell's frame is at most these seconds, or at least.
     Frame(usize, f64),
-    /// A tally is at most this number on the first side, and more on the second.
-    Cardinality(usize, f64),
+    /// A cardinality constraint's count is at most this number, or more.
+    Count(usize, f64),
 }
 
 #[derive(Clone, Copy)]
 pub struct Candidate {
     pub branching: Branching,
-    /// By side, in joules: roughly in proportion to the rise of the bound.
+    /// By side: what the pseudocost multiplies. It is the fractionality, scaled to joules by the dual's curvature.
     pub sizes: [f64; 2],
-    /// Whether the relaxation is nearer to the first side.
-    pub leans_first: bool,
+    /// Whether the relaxation is nearer to side 0, which is then searched first.
+    pub prefers_first: bool,
 }
 
-pub fn is_divided(dual: &DualSolver, user: usize, leader: u32) -> bool {
-    dual.domain.of(user).len() > 1 && dual.residuals.shares[leader as usize] < 1.0 - NEARLY_WHOLE
+/// `largest` is the user's option with the largest share.
+pub fn is_fractional(state: &State, user: usize, largest: usize) -> bool {
+    state.domain.of(user).len() > 1 && state.shares.primal[largest] < 1.0 - TUNING.integrality
 }
 
-/// At least one. `first_lanes` has each user's largest share.
-pub fn candidates(component: &Component, dual: &DualSolver, first_lanes: &[u32]) -> Vec<Candidate> {
-    let undecided = || (0..component.users.len()).filter(|&user| dual.domain.of(user).len() > 1);
-    let share = |option: u32| dual.residuals.shares[option as usize];
-    let mut candidates = Vec::new();
-    for user in (0..component.users.len()).filter(|&user| is_divided(dual, user, first_lanes[user])) {
-        let local = dual
-            .domain
-            .local(component, user)
-            .filter(|&local| local != first_lanes[user] && share(local) > NEARLY_WHOLE);
-        let local = local.filter(|_| dual.domain.of(user).len() > 2);
-        candidates.extend(
-            [first_lanes[user]].into_iter().chain(local).map(|option| on_choice(component, dual, user, option)),
-        );
+/// At least one. `rounded` has each user's option with the largest share.
+pub fn candidates(state: &State, rounded: &[usize]) -> Vec<Candidate> {
+    let (State { component, domain, shares, .. }, mut candidates) = (state, Vec::new());
+    for (user, &largest) in rounded.iter().enumerate().filter(|&(user, &own)| is_fractional(state, user, own)) {
+        let is_distinct = |&local: &usize| local != largest && domain.of(user).len() > 2;
+        let local =
+            domain.local(component, user).filter(is_distinct).filter(|&own| shares.primal[own] > TUNING.integrality);
+        candidates.extend([largest].into_iter().chain(local).map(|option| on_option(state, user, option)));
     }
     if candidates.is_empty() {
-        let all = undecided().map(|user| on_choice(component, dual, user, first_lanes[user]));
+        let free = (0..rounded.len()).filter(|&user| domain.of(user).len() > 1);
+        let all = free.map(|user| on_option(state, user, rounded[user]));
         candidates.extend(all.max_by(|first, second| first.sizes[0].total_cmp(&second.sizes[0])));
     }
-    candidates.extend(
-        (0..component.cells.len())
-            .filter(|_| component.has_frames())
-            .filter_map(|cell| on_frame(component, dual, cell)),
-    );
-    if component.tallies() > 0 {
-        add_tallies(component, dual, &mut candidates);
+    candidates.extend(component.frames().filter_map(|(cell, _)| on_frame(state, cell)));
+    if !component.counts.is_empty() {
+        add_counts(state, &mut candidates);
     }
     candidates
 }
 
-/// Moving a use `u` of a resource raises the cost by about `price u^2`.
-fn weight(component: &Component, dual: &DualSolver, option: u32) -> f64 {
-    let stages = dual
-        .iterate
-        .payments(component, option)
-        .filter(|(term, _)| matches!(term.stage, TermKind::Links | TermKind::Server));
-    stages.map(|(term, gradient)| gradient * (gradient / dual.iterate.prices[term.price as usize])).sum::<f64>()
-        + 1e-9 * component.least_j
+/// Moving a load `u` onto a resource, or off it, raises the cost by about `price u^2`.
+fn curvature(State { component, iterate, .. }: &State, option: usize) -> f64 {
+    let stages = iterate.gradient(component, option).filter(|(term, _)| STAGES.contains(&term.kind));
+    stages.map(|(term, payment)| payment * (payment / iterate.duals[term.dual])).sum::<f64>()
+        + 1e-9 * component.min_cost_j
 }
 
-fn on_choice(component: &Component, dual: &DualSolver, user: usize, option: u32) -> Candidate {
-    let (mut rest, mut others) = (0.0, 0.0);
-    for &other in dual.domain.of(user).iter().filter(|&&other| other != option) {
-        let share = dual.residuals.shares[other as usize];
-        (rest, others) = (rest + share, others + share * weight(component, dual, other));
+fn on_option(state: &State, user: usize, option: usize) -> Candidate {
+    let (options, shares, sends) =
+        (state.domain.of(user), &state.shares.primal, state.component.options[option].sends());
+    let (mut rest, mut weighted) = (0.0, 0.0);
+    for &other in options.iter().filter(|&&other| other != option) {
+        (rest, weighted) = (rest + shares[other], weighted + shares[other] * curvature(state, other));
     }
-    let mut moved = weight(component, dual, option) + others / rest;
-    let share = dual.residuals.shares[option as usize] / (dual.residuals.shares[option as usize] + rest);
-    if component.has_frames() && dual.domain.local(component, user) == Some(option) {
-        moved += dual.iterate.costs[dual.domain.of(user)[0] as usize].gradient[0];
+    let (mut size, share) = (curvature(state, option) + weighted / rest, shares[option] / (shares[option] + rest));
+    if state.component.has_frames && !sends {
+        size += state.iterate.costs[options[0]].gradient[TermKind::Radio as usize];
     }
-
-    Candidate {
-        branching: Branching::TaskOption(option),
-        sizes: [moved * (1.0 - share), moved * share],
-        leans_first: share >= 0.5,
-    }
+    let branching = if sends { Branching::Route(option) } else { Branching::Local(option) };
+    Candidate { branching, sizes: [size * (1.0 - share), size * share], prefers_first: share >= 0.5 }
 }
 
-/// The local share of a user leaves room for the longest frame, so that its sending share gets by
-/// with a shorter frame than the cell's.
-fn on_frame(component: &Component, dual: &DualSolver, cell: usize) -> Option<Candidate> {
-    let (frame, airtime_s) = (dual.domain.limits.frames[cell], dual.residuals.airtime_s[cell]);
+/// A user's local share takes the longest frame as its copy, so its sending share gets by with a shorter frame than
+/// the cell's. The size is what the users gain by that.
+fn on_frame(State { component, domain, iterate, shares, residuals, .. }: &State, cell: usize) -> Option<Candidate> {
+    let (Interval { min, max }, airtime_s) = (domain.bounds.frames[cell], residuals.airtime_s[cell]);
     let gains = component.cells[cell].users.clone().map(|user| {
-        let local = dual.domain.local(component, user).map_or(0.0, |option| dual.residuals.shares[option as usize]);
-        let price = dual.iterate.prices[component.room_price(user)] + dual.iterate.prices[component.wait_price(user)];
-        price * (local * (frame.max_s - airtime_s)).min((1.0 - local) * (airtime_s - frame.min_s)).max(0.0)
+        let local = domain.local(component, user).map_or(0.0, |option| shares.primal[option]);
+        let multiplier = iterate.duals[component.theta(user)] + iterate.duals[component.phi(user)];
+        multiplier * (local * (max - airtime_s)).min((1.0 - local) * (airtime_s - min)).max(0.0)
     });
-    let (gain, width_s) = (gains.sum::<f64>(), frame.max_s - frame.min_s);
-    let seconds = airtime_s.max(frame.min_s + FRAME_MARGIN * width_s).min(frame.max_s - FRAME_MARGIN * width_s);
-    let candidate =
-        Candidate { branching: Branching::Frame(cell, seconds), sizes: [gain; 2], leans_first: airtime_s <= seconds };
-    (gain > 0.0 && width_s > NARROWEST_FRAME * frame.max_s).then_some(candidate)
+    let (gain, margin_s) = (gains.sum::<f64>(), TUNING.frame_margin * (max - min));
+    let seconds = airtime_s.max(min + margin_s).min(max - margin_s);
+    let (branching, prefers_first) = (Branching::Frame(cell, seconds), airtime_s <= seconds);
+    (gain > 0.0 && max - min > TUNING.min_frame_width * max).then_some(Candidate {
+        branching,
+        sizes: [gain; 2],
+        prefers_first,
+    })
 }
 
-fn add_tallies(component: &Component, dual: &DualSolver, candidates: &mut Vec<Candidate>) {
-    let folded = |tally: usize| dual.domain.fold.loads.get(component.resources + 2 * tally).copied().unwrap_or(0.0);
-    let mut sums = vec![(0.0, 0.0); component.tallies()];
-    for &option in &dual.domain.options {
-        let (share, own) = (dual.residuals.shares[option as usize], weight(component, dual, option));
+fn add_counts(state: &State, candidates: &mut Vec<Candidate>) {
+    let State { component, domain, shares, .. } = state;
+    let (first_row, mut sums) = (component.resources.len(), vec![(0.0, 0.0); component.counts.len()]);
+    for &option in &domain.options {
+        let (share, own) = (shares.primal[option], curvature(state, option));
         for term in
-            component.terms_of(option).iter().filter(|term| term.stage == TermKind::Cardinality && term.work_s > 0.0)
+            component.terms_of(option).iter().filter(|own| own.kind == TermKind::Cardinality && own.coefficient > 0.0)
         {
-            let (count, weights) = &mut sums[(term.price as usize - component.resources) / 2];
-            (*count, *weights) = (*count + share, *weights + share * own);
+            let (count, weighted) = &mut sums[(term.dual - first_row) / 2];
+            (*count, *weighted) = (*count + share, *weighted + share * own);
         }
     }
-    for (tally, (&(count, weights), limits)) in sums.iter().zip(&dual.domain.limits.tallies).enumerate() {
-        let (below, beyond): (f64, f64) = (folded(tally) + count.floor(), count.fract());
-        if (NEARLY_WHOLE..1.0 - NEARLY_WHOLE).contains(&beyond) && limits.least <= below && below < limits.most {
-            let sizes = [beyond, 1.0 - beyond].map(|moved| moved * weights / count);
+    for (index, (&(count, weighted), range)) in sums.iter().zip(&domain.bounds.counts).enumerate() {
+        let aggregated = domain.aggregate.loads.get(first_row + 2 * index).unwrap_or(&0.0);
+        let (floor, fraction) = (aggregated + f64::floor(count), f64::fract(count));
+        if (TUNING.integrality..1.0 - TUNING.integrality).contains(&fraction) && (range.min..range.max).contains(&floor)
+        {
+            let sizes = [fraction, 1.0 - fraction].map(|moved| moved * weighted / count);
             candidates.push(Candidate {
-                branching: Branching::Cardinality(tally, below),
+                branching: Branching::Count(index, floor),
                 sizes,
-                leans_first: beyond < 0.5,
+                prefers_first: fraction < 0.5,
             });
         }
+    }
+}
+
+/// Counts to branch on, so far unbounded: a cell's senders, a server's tasks, and its tasks of each size. Among similar
+/// tasks, fixing one only passes its shares to the next, but a bound on their number holds for all at once.
+pub fn cardinality_constraints(component: &Component) -> Vec<(Vec<usize>, Interval)> {
+    let mut sets = BTreeMap::<_, Vec<usize>>::new();
+    for option in 0..component.options.len() {
+        for term in
+            component.terms_of(option).iter().filter(|own| matches!(own.kind, TermKind::Server | TermKind::Radio))
+        {
+            sets.entry((term.dual, None)).or_default().push(option);
+            if term.kind == TermKind::Server {
+                sets.entry((term.dual, Some(term.coefficient.to_bits()))).or_default().push(option);
+            }
+        }
+    }
+    let useful = sets.iter().filter(|&(&(row, size), set)| {
+        set.len() >= TUNING.min_cardinality_options && (size.is_none() || set.len() < sets[&(row, None)].len())
+    });
+    useful.map(|(_, set)| (set.clone(), Interval { min: 0.0, max: f64::INFINITY })).collect()
+}
+
+/// One side of a branching that was made, whose gain is known once the child is solved.
+#[derive(Clone, Copy)]
+pub struct Observation {
+    pub branching: Branching,
+    pub side: usize,
+    pub size: f64,
+    /// The estimate of the parent's value.
+    pub parent_j: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    gains: f64,
+    sizes: f64,
+    count: usize,
+}
+
+/// The mean gain in the bound for each unit of a candidate's size.
+#[derive(Default)]
+pub struct Pseudocosts {
+    /// By kind of branching, by its option, cell or constraint, and by side.
+    own: [Vec<[Sums; 2]>; 4],
+    by_kind: [[Sums; 2]; 4],
+}
+
+impl Branching {
+    fn kind_and_index(self) -> (usize, usize) {
+        match self {
+            Self::Route(option) => (0, option),
+            Self::Local(option) => (1, option),
+            Self::Frame(cell, _) => (2, cell),
+            Self::Count(index, _) => (3, index),
+        }
+    }
+}
+
+impl Pseudocosts {
+    pub fn update(&mut self, Observation { branching, side, size, parent_j }: Observation, child_j: f64) {
+        let (kind, index) = branching.kind_and_index();
+        self.own[kind].resize(self.own[kind].len().max(index + 1), Default::default());
+        let gain = (child_j.min(TUNING.max_observed_ratio * parent_j) - parent_j).max(0.0);
+        for sums in [&mut self.own[kind][index][side], &mut self.by_kind[kind][side]] {
+            *sums = Sums { gains: sums.gains + gain, sizes: sums.sizes + size, count: sums.count + 1 };
+        }
+    }
+
+    pub fn is_reliable(&self, branching: Branching) -> bool {
+        let (kind, index) = branching.kind_and_index();
+        self.own[kind].get(index).is_some_and(|sides| sides.iter().all(|sums| sums.count >= TUNING.reliability))
+    }
+
+    /// Each side's gain. A pseudocost is shrunk towards that of its kind, which counts as one more observation.
+    pub fn predict(&self, Candidate { branching, sizes, .. }: &Candidate) -> [f64; 2] {
+        let (kind, index) = branching.kind_and_index();
+        let own = self.own[kind].get(index).copied().unwrap_or_default();
+        [0, 1].map(|side| {
+            let mean = |sums: Sums, prior: f64| (sums.gains + prior * sizes[side]) / (sums.sizes + sizes[side]);
+            sizes[side] * mean(own[side], mean(self.by_kind[kind][side], TUNING.initial_pseudocost))
+        })
     }
 }

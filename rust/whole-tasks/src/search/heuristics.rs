@@ -1,161 +1,164 @@
-//! Looks for better decisions: near a relaxation's shares, and near the best so far.
+//! Primal heuristics: rounding, local search, repair and diving. Each assignment that they propose is solved exactly.
 
 use super::incumbent::Incumbent;
 use super::local_search::LocalSearch;
-use super::relaxation::Relaxation;
-use super::repair;
-use crate::cost::Frame;
-use crate::dual::{Bounds, DualSolver, NodeStatus};
-use crate::model::component::Component;
-use crate::work::WorkCounter;
+use super::node::{Node, Relaxation};
+use crate::cost::{Interval, TermKind};
+use crate::dual::{Bounds, DualSolver, NodeStatus, State};
+use crate::tuning::TUNING;
 
-/// When a sketch's proposal fails, the next sketch is warier.
-const TRUSTS: [f64; 4] = [1.0, 0.7, 0.45, 0.25];
-const NARROWINGS: usize = 7;
-/// A proposal that fails is repaired while the best cost is this many times the bound.
-const POOR: f64 = 1.2;
-const MAX_REPAIRS: usize = 12;
-const MAX_REFINEMENTS: usize = 30;
-/// On a large part they end sooner, after this much work.
-const REFINING_WORK: u64 = 1_000_000_000;
-
-pub struct Heuristics<'a, 'w> {
-    pub component: &'a Component,
-    pub dual: &'a mut DualSolver,
-    pub local_search: &'a mut LocalSearch,
-    pub incumbent: &'a mut Incumbent,
-    pub counter: &'a mut WorkCounter<'w>,
+pub struct Heuristics<'s, 'a> {
+    pub solver: &'s mut DualSolver<'a>,
+    pub incumbent: &'s mut Incumbent,
+    pub local_search: &'s mut LocalSearch,
 }
 
 impl Heuristics<'_, '_> {
-    /// Rounds the relaxation that the dual holds. A `thorough` try swaps in any case, and does not
-    /// give up on its first failure.
-    pub fn round(&mut self, relaxation: &Relaxation, thorough: bool) {
-        self.local_search.start(self.component, self.dual, &relaxation.airtime_s, 1.0, &relaxation.rounded);
-        let (plain_j, is_needy) =
-            (self.local_search.surrogate.cost, thorough && self.incumbent.cost_j > POOR * relaxation.value_j);
-        self.local_search.descend(false, self.counter);
-        if thorough || self.is_promising(self.local_search.surrogate.cost) {
-            self.local_search.descend(true, self.counter);
+    /// Rounds the relaxation that the solver holds, and improves that by local search. A thorough run always tries
+    /// swaps, and does not give up at its first failure.
+    pub fn round(&mut self, relaxation: &Relaxation, is_thorough: bool) {
+        let Relaxation { node, rounded, airtime_s, value_j, .. } = relaxation;
+        let (cutoff, is_quadratic) = (self.incumbent.improvement_cutoff(), self.solver.state.component.is_quadratic);
+        let may_repair = is_thorough && self.incumbent.cost_j > TUNING.repair_gap * value_j;
+        let rounded_j = self.local_search.start(&self.solver.state, airtime_s, TUNING.elasticities[0], rounded);
+        let mut cost_j = self.local_search.descend(false, &mut self.solver.effort);
+        if is_thorough || cost_j < cutoff {
+            cost_j = self.local_search.descend(true, &mut self.solver.effort);
         }
-        if !self.is_promising(self.local_search.surrogate.cost) && !is_needy {
+        if !(cost_j < cutoff || may_repair) {
             return;
         }
-        let proposal = self.local_search.options();
-        let mut improved = self.verify(&proposal, &relaxation.prices);
-        if !improved && self.is_promising(plain_j) && proposal != relaxation.rounded {
-            improved = self.verify(&relaxation.rounded, &relaxation.prices);
-        }
-        if !improved && thorough && !self.component.is_quadratic {
-            improved =
-                TRUSTS[1..].iter().any(|&trust| !self.counter.should_stop() && self.round_warily(relaxation, trust));
-        }
-        if !improved && is_needy {
-            improved = self.repair(self.local_search.options(), &relaxation.prices);
-        }
-        if improved && !self.component.is_quadratic {
-            self.refine();
-        }
-    }
-
-    fn round_warily(&mut self, relaxation: &Relaxation, trust: f64) -> bool {
-        self.dual.look(self.component, relaxation.open.iter(), &relaxation.limits, &relaxation.prices, self.counter);
-        self.local_search.start(self.component, self.dual, &relaxation.airtime_s, trust, &relaxation.rounded);
-        self.local_search.descend(true, self.counter);
-        self.verify(&self.local_search.options(), &relaxation.prices)
-    }
-
-    /// Under TDMA the shares mean little while the frames' ranges are wide. This narrows all ranges
-    /// around the airtimes, step by step, and rounds the shares that are left.
-    pub fn dive_on_frames(&mut self, root: &Relaxation) {
-        let (component, mut relaxation) = (self.component, None::<Relaxation>);
-        for _ in 0..NARROWINGS {
-            let last = relaxation.as_ref().unwrap_or(root);
-            let mut node = last.node(last.gap_j);
-            for ((frame, airtime_s), cell) in node.limits.frames.iter_mut().zip(&last.airtime_s).zip(&component.cells) {
-                let reach_s = 0.3 * (frame.max_s - frame.min_s);
-                *frame =
-                    Frame { min_s: (airtime_s - reach_s).max(0.0), max_s: (airtime_s + reach_s).min(cell.longest_s) };
-            }
-            self.dual.domain.set(component, node.options.iter(), &node.limits);
-            if self.dual.run(component, &node.prices, node.gap_j, self.incumbent.target(0.1), self.counter)
-                != NodeStatus::Converged
-            {
+        let mut proposal = self.local_search.assignment();
+        let mut improved = self.incumbent.try_assignment(self.solver, &proposal, &node.duals)
+            || (rounded_j < cutoff
+                && proposal != *rounded
+                && self.incumbent.try_assignment(self.solver, rounded, &node.duals));
+        for &elasticity in TUNING.elasticities[1..].iter().filter(|_| is_thorough && !is_quadratic) {
+            if improved || self.solver.should_stop() {
                 break;
             }
-            relaxation = Some(Relaxation::new(component, self.dual, 0.0, node.options));
+            self.evaluate_node(node);
+            self.local_search.start(&self.solver.state, airtime_s, elasticity, rounded);
+            self.local_search.descend(true, &mut self.solver.effort);
+            proposal = self.local_search.assignment();
+            improved = self.incumbent.try_assignment(self.solver, &proposal, &node.duals);
         }
-        if let Some(relaxation) = relaxation {
-            self.dual.look(component, relaxation.open.iter(), &relaxation.limits, &relaxation.prices, self.counter);
+        if (improved || (may_repair && self.repair(proposal, &node.duals))) && !is_quadratic {
+            self.polish();
+        }
+    }
+
+    /// Under TDMA the shares mean little while the frames' ranges are wide. This narrows every range around its cell's
+    /// airtime, step by step, and rounds the last relaxation.
+    pub fn dive_on_frames(&mut self, root: &Relaxation) {
+        let mut deepest = None;
+        for _ in 0..TUNING.dive_depth {
+            let last = deepest.as_ref().unwrap_or(root);
+            let Node { options, mut bounds, duals, gap_j, .. } = last.node.clone();
+            for (index, cell) in self.solver.state.component.frames() {
+                let (frame, airtime_s) = (&mut bounds.frames[index], last.airtime_s[index]);
+                let radius_s = TUNING.dive_radius * (frame.max - frame.min);
+                *frame = Interval {
+                    min: (airtime_s - radius_s).max(0.0),
+                    max: (airtime_s + radius_s).min(cell.max_frame_s),
+                };
+            }
+            self.solver.set_domain(options.iter(), &bounds);
+            if self.solver.solve(&duals, gap_j, self.incumbent.target(TUNING.dive_gap)) != NodeStatus::Converged {
+                break;
+            }
+            deepest = Some(Relaxation::new(self.solver, 0.0, options));
+        }
+        if let Some(relaxation) = deepest {
+            self.evaluate_node(&relaxation.node);
             self.round(&relaxation, true);
         }
     }
 
-    fn is_promising(&self, cost_j: f64) -> bool {
-        cost_j < self.incumbent.worth_trying()
+    fn evaluate_node(&mut self, node: &Node) {
+        self.solver.evaluate_at(node.options.iter(), &node.bounds, &node.duals);
     }
 
-    /// Whether these choices are the new best.
-    fn verify(&mut self, options: &[u32], prices: &[f64]) -> bool {
-        let before = self.incumbent.cost_j;
-        if options != self.incumbent.options {
-            self.incumbent.try_choices(self.component, self.dual, options, prices, self.counter);
-        }
-        self.incumbent.cost_j < before
-    }
-
-    fn repair(&mut self, mut options: Vec<u32>, prices: &[f64]) -> bool {
-        for _ in 0..MAX_REPAIRS {
-            if self.verify(&options, prices) {
+    /// Repairs an assignment that overloads some resources. True if that gives a new incumbent.
+    fn repair(&mut self, mut options: Vec<usize>, warm_start: &[f64]) -> bool {
+        for _ in 0..TUNING.max_repairs {
+            if self.incumbent.try_assignment(self.solver, &options, warm_start) {
                 return true;
             }
-            if self.counter.should_stop() || !repair::relieve(self.component, self.dual, &mut options, self.counter) {
+            if self.solver.should_stop() || !self.move_misplaced(&mut options) {
                 break;
             }
         }
         false
     }
 
-    /// Moves and swaps on sketches at the best decision's own prices.
-    fn refine(&mut self) {
-        let (mut trusts, until) = (TRUSTS.iter().peekable(), self.counter.work + REFINING_WORK);
-        for _ in 0..MAX_REFINEMENTS {
-            let Some(&&trust) = trusts.peek().filter(|_| self.counter.work < until && !self.counter.should_stop())
-            else {
+    /// At the diverged multipliers that the solver holds for `options`, moves the task of each server that saves most:
+    /// to its phone, which overloads nothing, or else to its cheapest route. False if no task is worth moving.
+    fn move_misplaced(&mut self, options: &mut [usize]) -> bool {
+        let State { component, iterate, .. } = &self.solver.state;
+        self.solver.evaluate_at(0..component.options.len(), &Bounds::root(component), &iterate.duals.clone());
+        let State { component, domain, iterate, .. } = &self.solver.state;
+        let cost = |option: usize| {
+            let (value, gradient) = (iterate.costs[option].value, &iterate.costs[option].gradient);
+            value - gradient[TermKind::FrameDeadline as usize] - gradient[TermKind::FrameDelay as usize]
+        };
+        let mut moves = vec![None::<(f64, usize, usize)>; component.resources.len()];
+        for (user, &taken) in options.iter().enumerate() {
+            let Some(row) = component.server_row(taken) else { continue };
+            let cheapest =
+                || component.users[user].options.clone().min_by(|&one, &other| cost(one).total_cmp(&cost(other)));
+            let Some(other) = domain.local(component, user).or_else(cheapest) else { continue };
+            let saving = cost(taken) - cost(other);
+            if cost(taken) > TUNING.repair_cost_ratio * cost(other) && moves[row].is_none_or(|(max, ..)| saving > max) {
+                moves[row] = Some((saving, user, other));
+            }
+        }
+        moves.iter().flatten().for_each(|&(_, user, other)| options[user] = other);
+        moves.iter().any(Option::is_some)
+    }
+
+    /// Local search from the incumbent, on surrogates at its own multipliers.
+    fn polish(&mut self) {
+        let (mut failures, work_limit) = (0, self.solver.effort.work + TUNING.polish_work);
+        for _ in 0..TUNING.max_polishes {
+            if failures == TUNING.elasticities.len()
+                || self.solver.effort.work >= work_limit
+                || self.solver.should_stop()
+            {
                 return;
-            };
-            let frames_s = self.look_around_best();
-            self.local_search.start(self.component, self.dual, &frames_s, trust, &self.incumbent.options);
-            self.local_search.descend(true, self.counter);
-            let proposal = self.local_search.options();
+            }
+            let frames_s = self.evaluate_incumbent();
+            self.local_search.start(
+                &self.solver.state,
+                &frames_s,
+                TUNING.elasticities[failures],
+                &self.incumbent.options,
+            );
+            self.local_search.descend(true, &mut self.solver.effort);
+            let proposal = self.local_search.assignment();
             if proposal == self.incumbent.options {
                 return;
             }
-            if !self.verify(&proposal, &self.incumbent.prices.clone()) {
-                trusts.next();
-            }
+            failures +=
+                usize::from(!self.incumbent.try_assignment(self.solver, &proposal, &self.incumbent.duals.clone()));
         }
     }
 
-    /// Prices every choice as the best decision does, and returns its frames. Under TDMA every
-    /// sender waits for the present frame, and airtime keeps its price.
-    fn look_around_best(&mut self) -> Vec<f64> {
-        let (component, mut prices) = (self.component, self.incumbent.prices.clone());
-        let (mut frames_s, mut frames) = (Vec::new(), Vec::new());
-        for (index, cell) in component.cells.iter().enumerate().filter(|_| component.has_frames()) {
-            let sends = |&user: &usize| component.options[self.incumbent.options[user] as usize].route.is_some();
-            let frame_s: f64 =
-                cell.users.clone().filter(sends).map(|user| self.incumbent.costs[user].upload.seconds).sum();
-            let first = &component.options[component.users[cell.users.start].options.start];
-            let idle_price = first.route.map_or(0.0, |route| route.time_weight);
-            prices[component.frame_price(index)] =
-                if frame_s > 0.0 { prices[cell.rows[0] as usize] } else { idle_price };
-            prices[component.timing_prices(cell)].fill(0.0);
-            frames.push(Frame { min_s: frame_s, max_s: cell.longest_s.max(frame_s) });
-            frames_s.push(frame_s);
+    /// Evaluates every option at the incumbent's prices, and returns its frames. Under TDMA every sender waits for the
+    /// present frame, and airtime keeps its price.
+    fn evaluate_incumbent(&mut self) -> Vec<f64> {
+        let (component, Incumbent { options, costs, duals, .. }) = (&self.solver.state.component, &*self.incumbent);
+        let (mut duals, mut bounds) = (duals.clone(), Bounds::root(component));
+        for (index, cell) in component.frames() {
+            let senders = cell.users.clone().filter(|&user| component.options[options[user]].sends());
+            let frame_s: f64 = senders.map(|user| costs[user].upload.seconds).sum();
+            let first_route = component.options[component.users[cell.users.start].options.start].route();
+            let unused_price = first_route.map_or(0.0, |route| route.initial_time_weight);
+            duals[component.psi(index)] = if frame_s > 0.0 { duals[cell.airtime_row()] } else { unused_price };
+            duals[component.frame_copies(cell)].fill(0.0);
+            bounds.frames[index] = Interval { min: frame_s, max: cell.max_frame_s.max(frame_s) };
         }
-        let limits = Bounds { frames, ..Bounds::widest(component) };
-        self.dual.look(component, 0..component.options.len() as u32, &limits, &prices, self.counter);
-        frames_s
+        self.solver.evaluate_at(0..component.options.len(), &bounds, &duals);
+        bounds.frames.iter().map(|frame| frame.min).collect()
     }
 }

@@ -1,87 +1,73 @@
-//! The best allocation of a part so far.
+//! The best allocation of a component so far. An *assignment* is one option for each user.
 
 use crate::cost::OptionCost;
-use crate::dual::{ABSURD_J, Bounds, DualSolver, NodeStatus, Target};
-use crate::model::component::Component;
-use crate::work::WorkCounter;
+use crate::dual::{Bounds, DualSolver, NodeStatus, State, Target};
+use coopmec_model::tolerances::{MAX_COST_J, MIN_GAP};
 
-/// Below this gap, rounding would keep every branch open.
-const MIN_GAP: f64 = 1e-11;
+/// The search closes this share of the requested gap, which leaves the rest for rounding in the export.
+pub const GAP_SHARE: f64 = 0.95;
 
+#[derive(Default)]
 pub struct Incumbent {
     gap: f64,
     /// Infinite while there is none.
     pub cost_j: f64,
     /// By user.
-    pub options: Vec<u32>,
+    pub options: Vec<usize>,
     pub costs: Vec<OptionCost>,
-    /// The best for these choices.
-    pub prices: Vec<f64>,
+    /// The optimal multipliers for this assignment.
+    pub duals: Vec<f64>,
 }
 
 impl Incumbent {
     pub fn none(gap: f64) -> Self {
-        let (options, costs, prices) = (Vec::new(), Vec::new(), Vec::new());
-        Self { gap: gap.max(MIN_GAP), cost_j: f64::INFINITY, options, costs, prices }
+        Self { gap: gap.max(MIN_GAP), cost_j: f64::INFINITY, ..Self::default() }
     }
 
     pub fn exists(&self) -> bool {
         self.cost_j.is_finite()
     }
 
-    /// A branch whose bound reaches this holds nothing better by the gap.
+    /// A node whose bound reaches this holds nothing that is better by the gap.
     pub fn cutoff(&self) -> f64 {
-        (self.cost_j * (1.0 - 0.95 * self.gap)).min(ABSURD_J)
+        (self.cost_j * (1.0 - GAP_SHARE * self.gap)).min(MAX_COST_J)
     }
 
-    /// A decision that costs this much is no gain.
-    pub fn worth_trying(&self) -> f64 {
-        (self.cost_j * (1.0 - 0.01 * self.gap)).min(ABSURD_J)
+    /// An assignment that costs this much is no improvement.
+    pub fn improvement_cutoff(&self) -> f64 {
+        (self.cost_j * (1.0 - 0.01 * self.gap)).min(MAX_COST_J)
     }
 
-    /// For a bound with undecided users.
-    pub fn target(&self, patience: f64) -> Target {
-        Target { cutoff: self.cutoff(), accuracy: 0.05 * self.gap, patience }
+    /// For a relaxation with free users.
+    pub fn target(&self, early_gap: f64) -> Target {
+        Target { cutoff: self.cutoff(), tolerance: (1.0 - GAP_SHARE) * self.gap, early_gap }
     }
 
-    /// Finds the best resources for one choice per user, and keeps them if they are better.
-    pub fn try_choices(
-        &mut self,
-        component: &Component,
-        dual: &mut DualSolver,
-        options: &[u32],
-        prices: &[f64],
-        counter: &mut WorkCounter,
-    ) -> NodeStatus {
-        dual.domain.set(component, options.iter().copied(), &Bounds::default());
-        self.try_scope(component, dual, prices, counter)
-    }
-
-    /// The same for the dual's scope, which is decided. The dual is left with its bound.
-    pub fn try_scope(
-        &mut self,
-        component: &Component,
-        dual: &mut DualSolver,
-        prices: &[f64],
-        counter: &mut WorkCounter,
-    ) -> NodeStatus {
-        // The first guess is exact for a plain part.
-        let (cutoff, prices) = (self.worth_trying(), if component.is_quadratic { &[] } else { prices });
-        let end = dual.run(
-            component,
-            prices,
-            None,
-            Target { cutoff, accuracy: (0.01 * self.gap).min(1e-9), patience: 0.0 },
-            counter,
-        );
-        let cost_j = dual.iterate.value + dual.gap_j;
-        if end == NodeStatus::Converged && cost_j < self.cost_j {
-            self.cost_j = cost_j;
-            self.options.clone_from(&dual.domain.options);
-            self.prices.clone_from(&dual.iterate.prices);
-            self.costs.clear();
-            self.costs.extend(self.options.iter().map(|&option| dual.iterate.costs[option as usize]));
+    /// Finds the best resources for an assignment. True if that gives a new incumbent.
+    pub fn try_assignment(&mut self, solver: &mut DualSolver, options: &[usize], warm_start: &[f64]) -> bool {
+        let old_cost_j = self.cost_j;
+        if options != self.options {
+            solver.set_domain(options.iter().copied(), &Bounds::default());
+            self.try_domain(solver, warm_start);
         }
-        end
+        self.cost_j < old_cost_j
+    }
+
+    /// The same for the solver's domain, in which all users are fixed.
+    pub fn try_domain(&mut self, solver: &mut DualSolver, warm_start: &[f64]) -> NodeStatus {
+        // The cold start is exact for a quadratic component.
+        let warm_start = if solver.state.component.is_quadratic { &[] } else { warm_start };
+        let target =
+            Target { cutoff: self.improvement_cutoff(), tolerance: (0.01 * self.gap).min(1e-9), early_gap: 0.0 };
+        let status = solver.solve(warm_start, None, target);
+        let State { domain, iterate, .. } = &solver.state;
+        if status == NodeStatus::Converged && iterate.value + solver.gap_j < self.cost_j {
+            self.cost_j = iterate.value + solver.gap_j;
+            self.options.clone_from(&domain.options);
+            self.duals.clone_from(&iterate.duals);
+            self.costs.clear();
+            self.costs.extend(self.options.iter().map(|&option| iterate.costs[option]));
+        }
+        status
     }
 }

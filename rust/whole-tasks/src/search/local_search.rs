@@ -1,157 +1,270 @@
-//! Improves a decision on a sketch, by moving one task or two at a time.
+//! Local search by moves and swaps, on a surrogate of the cost that is built from the options at one iterate.
+//!
+//! Of each resource an option takes a rigid share `a`, and an elastic one that follows the square-root rule with weight
+//! `b`. The resource then costs `(sum b)^2 / (1 - sum a)`. That is exact for servers while no deadline binds.
 
-use super::surrogate::Surrogate;
-use crate::dual::DualSolver;
-use crate::model::component::Component;
-use crate::work::WorkCounter;
-use coopmec_numerics::adjacency::{Adjacency, NONE};
+use crate::component::Term;
+use crate::cost::TermKind;
+use crate::dual::{Effort, State};
+use crate::tuning::TUNING;
+use coopmec_numerics::adjacency::Adjacency;
 use std::ops::Range;
 
-const MAX_PASSES: usize = 20;
-/// A task that moves tries to displace this many of the new server's at most.
-const MAX_PARTNERS: usize = 40;
-/// It tries a server only if this few of its other choices are cheaper at the prices.
-const MAX_DESTINATIONS: usize = 6;
+/// `a` and `b`, of one option on one row.
+struct Load {
+    row: usize,
+    rigid: f64,
+    elastic: f64,
+}
+
+/// `sum a`, `sum b`, and the resource's cost.
+#[derive(Clone, Copy, Default)]
+struct RowLoad {
+    rigid: f64,
+    elastic: f64,
+    cost: f64,
+}
+
+/// An option in the surrogate.
+struct Entry {
+    option: usize,
+    reduced_cost: f64,
+    /// Its cost apart from the resources.
+    base: f64,
+    loads: Range<usize>,
+}
+
+#[derive(Default)]
+struct Surrogate {
+    /// One for each of the domain's options.
+    entries: Vec<Entry>,
+    loads: Vec<Load>,
+    rows: Vec<RowLoad>,
+    /// By row: the root of the price of all of it.
+    roots: Vec<f64>,
+    /// Joules for each unit of overload.
+    penalty: f64,
+    /// Of the entries that are taken.
+    cost: f64,
+}
+
+impl Surrogate {
+    /// Leaves no entry taken. With an `elasticity` below 1, the loads are more rigid than their Hessians say.
+    fn build(&mut self, state: &State, frames_s: &[f64], elasticity: f64) {
+        let State { component, domain, iterate, .. } = state;
+        let (duals, resources) = (&iterate.duals, component.resources.len());
+        duals[..resources].clone_into(&mut self.roots);
+        component.frames().for_each(|(index, cell)| self.roots[cell.airtime_row()] *= frames_s[index]);
+        // The constant is what remains of the dual function without the users and the rows.
+        self.cost = self.roots.iter().sum::<f64>() + iterate.value - domain.aggregate.value(component, duals);
+        self.cost -=
+            domain.users().zip(&iterate.min_costs).filter(|own| !own.0.is_empty()).map(|own| own.1).sum::<f64>();
+        self.cost += (resources..component.rows()).map(|row| duals[row] * domain.capacity(component, row)).sum::<f64>();
+        self.roots.iter_mut().for_each(|price| *price = price.sqrt());
+        self.penalty = TUNING.surrogate_overload.2 * component.min_cost_j.max(iterate.value);
+        self.rows.clear();
+        self.rows.extend(domain.aggregate.loads.iter().map(|&b| RowLoad { rigid: 0.0, elastic: b, cost: b * b }));
+        self.rows.resize(resources, RowLoad::default());
+        self.cost += domain.aggregate.constant_j + self.rows.iter().map(|row| row.cost).sum::<f64>();
+        self.entries.clear();
+        self.loads.clear();
+        for &option in &domain.options {
+            let (first, mut base) = (self.loads.len(), iterate.costs[option].value);
+            for (term, payment) in iterate.gradient(component, option).filter(|(term, _)| term.dual < component.rows())
+            {
+                base -= if term.dual < resources {
+                    self.add_load(state, option, term, payment, elasticity)
+                } else {
+                    payment
+                };
+            }
+            let reduced_cost = iterate.reduced_cost(component, option);
+            self.entries.push(Entry { option, reduced_cost, base, loads: first..self.loads.len() });
+        }
+    }
+
+    /// Returns the part of the option's cost that the load now stands for.
+    #[inline(always)]
+    fn add_load(&mut self, state: &State, option: usize, term: &Term, payment: f64, elasticity: f64) -> f64 {
+        let (cost, kind, root) = (&state.iterate.costs[option], term.kind as usize, self.roots[term.dual]);
+        let (usage, elastic_share, root) = if state.component.has_frames && term.kind == TermKind::Radio {
+            if root == 0.0 {
+                return 0.0;
+            }
+            (payment / (root * root), 1.0, root)
+        } else if cost.hessian[kind][kind] > 0.0 {
+            (payment / (root * root), (2.0 * cost.hessian[kind][kind] / cost.gradient[kind]).min(1.0), root)
+        } else {
+            // A task that takes all of a resource would still share it, at its own time weight.
+            let window_s = state.component.options[option].route().map_or(0.0, |route| route.window_s);
+            match (cost.usage(term.kind, term.coefficient), cost.seconds(term.kind)) {
+                (usage @ 0.999.., seconds) => {
+                    (usage, 1.0 - seconds / window_s, root.max((cost.time_weight * seconds).sqrt()))
+                }
+                (usage, _) => (usage, 0.0, root),
+            }
+        };
+        let elastic =
+            usage * (elastic_share * if elastic_share > 0.999 { 1.0 } else { TUNING.deadline_elasticity }) * elasticity;
+        self.loads.push(Load { row: term.dual, rigid: usage - elastic, elastic: elastic * root });
+        payment + elastic * root * root
+    }
+
+    #[inline(always)]
+    fn row_with(&self, load: &Load, sign: f64) -> RowLoad {
+        let (row, (min_spare, max_rigid, _)) = (&self.rows[load.row], TUNING.surrogate_overload);
+        let (rigid, elastic) = (row.rigid + sign * load.rigid, row.elastic + sign * load.elastic);
+        let mut cost = elastic * elastic;
+        if rigid > 1e-9 {
+            cost = cost / (1.0 - rigid).max(min_spare) + self.penalty * (rigid - max_rigid).max(0.0);
+        }
+        RowLoad { rigid, elastic, cost }
+    }
+
+    /// What taking an entry would add.
+    #[inline(always)]
+    fn added_cost(&self, entry: usize) -> f64 {
+        let Entry { base, loads, .. } = &self.entries[entry];
+        self.loads[loads.clone()]
+            .iter()
+            .fold(*base, |sum, load| sum + self.row_with(load, 1.0).cost - self.rows[load.row].cost)
+    }
+
+    /// Takes an entry with the sign 1, and gives it back with -1.
+    #[inline(always)]
+    fn take(&mut self, entry: usize, sign: f64) {
+        self.cost += sign * self.entries[entry].base;
+        for load in &self.loads[self.entries[entry].loads.clone()] {
+            let row = self.row_with(load, sign);
+            self.cost += row.cost - self.rows[load.row].cost;
+            self.rows[load.row] = row;
+        }
+    }
+
+    /// The row of an entry's first load, which is its server.
+    fn server(&self, entry: usize) -> Option<usize> {
+        self.loads[self.entries[entry].loads.clone()].first().map(|load| load.row)
+    }
+}
+
+struct FreeUser {
+    user: usize,
+    entries: Range<usize>,
+    taken: usize,
+}
 
 #[derive(Default)]
 pub struct LocalSearch {
-    pub surrogate: Surrogate,
-    /// By user: its choice at the start, and its entry now unless it is folded.
-    start: Vec<u32>,
-    taken: Vec<u32>,
-    /// The users who have a choice, with their entries.
-    movable: Vec<(usize, Range<u32>)>,
-    /// The sketch's cost where no choice has a regret and every resource is just full.
-    floor: f64,
+    surrogate: Surrogate,
+    /// The assignment at the start, and the users who can leave it.
+    initial: Vec<usize>,
+    free: Vec<FreeUser>,
+    /// The dual function. No assignment costs less than this plus its reduced costs.
+    dual_value: f64,
     /// A gain that is more than rounding.
-    least_gain: f64,
-    /// Entries priced since the meter was last told.
-    priced: u64,
+    min_gain: f64,
+    /// Entries evaluated since they were last counted as work.
+    evaluations: u64,
 }
 
 impl LocalSearch {
-    /// Sketches the dual's offers, and starts from `options`, which its scope must hold.
-    pub fn start(&mut self, component: &Component, dual: &DualSolver, frames_s: &[f64], trust: f64, options: &[u32]) {
-        self.surrogate.draw(component, dual, frames_s, trust);
-        (self.floor, self.least_gain) = (dual.iterate.value, 1e-10 * dual.iterate.size);
-        options.clone_into(&mut self.start);
-        self.taken.clear();
-        self.movable.clear();
+    /// Starts from `options`, which the domain must hold, and returns their surrogate cost. `frames_s` is by cell.
+    pub fn start(&mut self, state: &State, frames_s: &[f64], elasticity: f64, options: &[usize]) -> f64 {
+        self.surrogate.build(state, frames_s, elasticity);
+        (self.dual_value, self.min_gain) = (state.iterate.value, 1e-10 * state.iterate.magnitude);
+        options.clone_into(&mut self.initial);
+        self.free.clear();
         let mut first = 0;
-        for (user, option) in options.iter().enumerate() {
-            let open = dual.domain.of(user);
-            if open.is_empty() {
-                self.taken.push(NONE);
-                continue;
-            }
-            let entries = first..first + open.len() as u32;
-            self.taken.push(first + open.partition_point(|own| own < option) as u32);
-            self.surrogate.shift(self.taken[user], 1.0);
-            first = entries.end;
-            self.movable.extend((open.len() > 1).then_some((user, entries)));
+        for (user, open) in state.domain.users().enumerate().filter(|(_, open)| !open.is_empty()) {
+            let taken = first + open.partition_point(|&own| own < options[user]);
+            self.surrogate.take(taken, 1.0);
+            self.free.extend((open.len() > 1).then_some(FreeUser { user, entries: first..first + open.len(), taken }));
+            first += open.len();
         }
-        self.priced = 2 * u64::from(first);
+        self.evaluations = 2 * first as u64;
+        self.surrogate.cost
     }
 
-    pub fn options(&self) -> Vec<u32> {
-        let mut options = self.start.clone();
-        self.movable
-            .iter()
-            .for_each(|&(user, _)| options[user] = self.surrogate.entries[self.taken[user] as usize].option);
+    pub fn assignment(&self) -> Vec<usize> {
+        let mut options = self.initial.clone();
+        self.free.iter().for_each(|free| options[free.user] = self.surrogate.entries[free.taken].option);
         options
     }
 
-    /// Goes on until no move gains, and no swap if they are wanted.
-    pub fn descend(&mut self, with_swaps: bool, counter: &mut WorkCounter) {
-        for _ in 0..MAX_PASSES {
-            let gained = self.move_each() || (with_swaps && self.swap_each());
-            counter.count_sketched(std::mem::take(&mut self.priced));
-            if !gained || counter.should_stop() {
+    /// Goes on until no move gains, and no swap if they are wanted. Returns the surrogate cost.
+    pub fn descend(&mut self, with_swaps: bool, effort: &mut Effort) -> f64 {
+        for _ in 0..TUNING.max_passes {
+            let moved =
+                (0..self.free.len()).fold(false, |moved, free| self.try_move(free, self.surrogate.cost, 0.0) | moved);
+            let gained = moved || (with_swaps && self.try_swaps());
+            effort.work += TUNING.surrogate_work * std::mem::take(&mut self.evaluations);
+            if !gained || effort.termination.should_stop() {
                 break;
             }
         }
+        self.surrogate.cost
     }
 
-    /// The cheapest of some entries whose user has none taken, among those below a regret.
+    /// Moves a user to its best entry if that brings the cost below `target`. Another user's entry has just been taken
+    /// at the reduced cost `spent`.
     #[inline(always)]
-    fn cheapest(&mut self, entries: Range<u32>, most_regret: f64) -> (f64, u32) {
-        let mut best = (f64::INFINITY, entries.start);
-        for entry in entries.filter(|&entry| self.surrogate.entries[entry as usize].reduced_cost <= most_regret) {
-            let price = self.surrogate.price(entry);
-            best = if price < best.0 { (price, entry) } else { best };
-            self.priced += 1;
+    fn try_move(&mut self, free: usize, target: f64, spent: f64) -> bool {
+        let (FreeUser { entries, taken, .. }, surrogate) = (&mut self.free[free], &mut self.surrogate);
+        surrogate.take(*taken, -1.0);
+        let (mut best, max_reduced_cost) = ((f64::INFINITY, *taken), target - self.dual_value - spent);
+        for entry in entries.clone().filter(|&entry| surrogate.entries[entry].reduced_cost <= max_reduced_cost) {
+            let cost = surrogate.added_cost(entry);
+            best = if cost < best.0 { (cost, entry) } else { best };
+            self.evaluations += 1;
         }
-        best
-    }
-
-    /// Moves a movable user to its best place if that brings the cost below `target`.
-    #[inline(always)]
-    fn relocate(&mut self, movable: usize, target: f64, spent: f64) -> bool {
-        let (user, entries) = self.movable[movable].clone();
-        self.surrogate.shift(self.taken[user], -1.0);
-        // No decision costs less than the floor and its regrets.
-        let (price, entry) = self.cheapest(entries, target - self.floor - spent);
-        let gains = self.surrogate.cost + price < target - self.least_gain;
-        if gains {
-            self.taken[user] = entry;
-        }
-        self.surrogate.shift(self.taken[user], 1.0);
-        self.priced += 2;
+        let gains = surrogate.cost + best.0 < target - self.min_gain;
+        *taken = if gains { best.1 } else { *taken };
+        surrogate.take(*taken, 1.0);
+        self.evaluations += 2;
         gains
     }
 
-    fn move_each(&mut self) -> bool {
-        (0..self.movable.len()).fold(false, |gained, movable| self.relocate(movable, self.surrogate.cost, 0.0) | gained)
-    }
-
-    /// Tries each move together with one that makes room for it on its server.
-    fn swap_each(&mut self) -> bool {
-        let (guests, mut gained) = (self.guests(), false);
-        for movable in 0..self.movable.len() {
-            let (user, entries) = self.movable[movable].clone();
-            let most_regret = self.regret_of_rank(entries.clone(), MAX_DESTINATIONS);
+    /// Tries each move together with one that takes another task off its new server.
+    fn try_swaps(&mut self) -> bool {
+        let (partners, mut gained, mut sorted) = (self.partners(), false, Vec::new());
+        for free in 0..self.free.len() {
+            let (entries, mut max_reduced_cost) = (self.free[free].entries.clone(), f64::INFINITY);
+            if entries.len() > TUNING.max_swap_servers + 1 {
+                sorted.clear();
+                sorted.extend(self.surrogate.entries[entries.clone()].iter().map(|entry| entry.reduced_cost));
+                max_reduced_cost = *sorted.select_nth_unstable_by(TUNING.max_swap_servers, f64::total_cmp).1;
+            }
             for entry in entries {
-                let (from, target, reduced_cost) =
-                    (self.taken[user], self.surrogate.cost, self.surrogate.entries[entry as usize].reduced_cost);
-                let promising = entry != from && reduced_cost <= most_regret && reduced_cost < target - self.floor;
-                let Some(server) = self.surrogate.server(entry).filter(|_| promising) else { continue };
-                self.exchange(user, entry);
-                let mut partners =
-                    guests.of(server as usize).iter().take(MAX_PARTNERS).map(|&partner| partner as usize);
-                match partners.any(|partner| partner != movable && self.relocate(partner, target, reduced_cost)) {
+                let (old, target, own) =
+                    (self.free[free].taken, self.surrogate.cost, self.surrogate.entries[entry].reduced_cost);
+                let may_gain = entry != old && own <= max_reduced_cost && own < target - self.dual_value;
+                let Some(server) = self.surrogate.server(entry).filter(|_| may_gain) else { continue };
+                self.switch(free, entry);
+                let mut others = partners.of(server).iter().take(TUNING.max_swap_partners).map(|&other| other as usize);
+                match others.any(|other| other != free && self.try_move(other, target, own)) {
                     true => gained = true,
-                    false => self.exchange(user, from),
+                    false => self.switch(free, old),
                 }
             }
         }
         gained
     }
 
-    fn regret_of_rank(&self, entries: Range<u32>, path_index: usize) -> f64 {
-        if entries.len() <= path_index + 1 {
-            return f64::INFINITY;
-        }
-        let mut regrets: Vec<f64> = entries.map(|entry| self.surrogate.entries[entry as usize].reduced_cost).collect();
-        *regrets.select_nth_unstable_by(path_index, f64::total_cmp).1
+    fn switch(&mut self, free: usize, entry: usize) {
+        self.surrogate.take(std::mem::replace(&mut self.free[free].taken, entry), -1.0);
+        self.surrogate.take(entry, 1.0);
+        self.evaluations += 2;
     }
 
-    fn exchange(&mut self, user: usize, entry: u32) {
-        self.surrogate.shift(std::mem::replace(&mut self.taken[user], entry), -1.0);
-        self.surrogate.shift(entry, 1.0);
-        self.priced += 2;
-    }
-
-    /// By row: the movable users on that server who might gain elsewhere, the readiest first.
-    fn guests(&self) -> Adjacency {
-        let guests = self.movable.iter().enumerate().filter_map(|(movable, (user, entries))| {
-            let others = entries.clone().filter(|&entry| entry != self.taken[*user]);
-            let reduced_cost =
-                others.map(|entry| self.surrogate.entries[entry as usize].reduced_cost).fold(f64::INFINITY, f64::min);
-            let server = self.surrogate.server(self.taken[*user])?;
-            (reduced_cost < self.surrogate.cost - self.floor).then_some((reduced_cost, server, movable as u32))
+    /// By row: the free users on that server who might gain elsewhere, in the order of their reduced costs there.
+    fn partners(&self) -> Adjacency {
+        let partners = self.free.iter().zip(0..).filter_map(|(FreeUser { entries, taken, .. }, free)| {
+            let others = entries.clone().filter(|entry| entry != taken);
+            let min = others.map(|entry| self.surrogate.entries[entry].reduced_cost).fold(f64::INFINITY, f64::min);
+            (min < self.surrogate.cost - self.dual_value).then_some((min, self.surrogate.server(*taken)? as u32, free))
         });
-        let mut guests: Vec<_> = guests.collect();
-        guests.sort_by(|first, second| first.0.total_cmp(&second.0));
-        Adjacency::of_pairs(guests.iter().map(|&(_, server, movable)| (server, movable)), self.surrogate.rows())
+        let mut partners: Vec<_> = partners.collect();
+        partners.sort_by(|first, second| first.0.total_cmp(&second.0));
+        Adjacency::of_pairs(partners.iter().map(|&(_, server, free)| (server, free)), self.surrogate.rows.len())
     }
 }

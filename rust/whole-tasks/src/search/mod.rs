@@ -1,133 +1,104 @@
-//! Branch and bound on one part.
+//! Branch and bound on one component.
 
 mod branching;
-mod choose;
 mod heuristics;
 mod incumbent;
 mod local_search;
 mod node;
-mod pseudocosts;
-mod relaxation;
-mod repair;
-mod surrogate;
 
-pub use incumbent::Incumbent;
+pub use incumbent::GAP_SHARE;
 
-use crate::dual::{DualSolver, NodeStatus, Overload};
-use crate::model::cardinality::with_cardinality_rows;
-use crate::model::component::Component;
-use crate::work::WorkCounter;
+use crate::component::Component;
+use crate::dual::{DualSolver, Effort, NodeStatus};
+use crate::tuning::TUNING;
+use branching::{Candidate, Pseudocosts};
 use coopmec_model::settings::{Settings, Termination};
 use coopmec_numerics::node_queue::NodeQueue;
-
-use choose::Trial;
 use heuristics::Heuristics;
+use incumbent::Incumbent;
 use local_search::LocalSearch;
-use node::Node;
-use pseudocosts::Pseudocosts;
-use relaxation::Relaxation;
-
-/// A part with more rows gets no tallies: its search would not end anyway.
-const MAX_ROWS_TO_TALLY: usize = 48;
-
-/// After this many nodes a search starts again with tallies, and after that many it tries cuts out.
-const HARD_NODES: usize = 200;
-const HARDER_NODES: usize = 600;
-/// A node's bound may lack this share of its distance from the cutoff.
-const PATIENCE: f64 = 0.25;
-/// Swaps cost many times what moves do.
-const NODES_PER_SWAP: usize = 128;
-
-/// With no more users, branching narrows the frames soon enough.
-const FEW_USERS: usize = 40;
-
-/// How far a search may go, counted from its start.
-#[derive(Clone, Copy)]
-pub struct Limits {
-    pub work: u64,
-    pub nodes: usize,
-}
+use node::{Node, Relaxation};
 
 pub struct Search<'a> {
-    pub component: Component,
+    pub solver: DualSolver<'a>,
     pub incumbent: Incumbent,
-    pub counter: WorkCounter<'a>,
     pub nodes: usize,
-    /// What the root proved to be too scarce.
-    pub overload: Option<Overload>,
     pub is_finished: bool,
-    dual: DualSolver,
-    local_search: LocalSearch,
+    has_restarted: bool,
     pseudocosts: Pseudocosts,
-    /// The work of looking for better decisions, and the next node at which that is thorough.
-    scouted: u64,
-    swap_at: usize,
-    queue: NodeQueue<Node>,
-    /// The search is depth first until it has an allocation.
+    local_search: LocalSearch,
+    /// The work that the heuristics have had, and the node of their next thorough run.
+    heuristic_work: u64,
+    next_thorough_node: usize,
+    /// The open nodes: depth first from the stack until there is an incumbent, then best first from the queue.
     stack: Vec<Node>,
+    queue: NodeQueue<Node>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(component: Component, settings: &Settings, termination: Termination<'a>) -> Result<Self, String> {
         Ok(Self {
-            dual: DualSolver::new(&component, settings.simd)?,
-            component,
+            solver: DualSolver::new(component, settings.simd, Effort { termination, work: 0, newton_steps: 0 })?,
             incumbent: Incumbent::none(settings.gap),
-            counter: WorkCounter::new(termination),
             nodes: 0,
-            overload: None,
             is_finished: false,
-            local_search: LocalSearch::default(),
+            has_restarted: false,
             pseudocosts: Pseudocosts::default(),
-            scouted: 0,
-            swap_at: 0,
-            queue: NodeQueue::default(),
+            local_search: LocalSearch::default(),
+            heuristic_work: 0,
+            next_thorough_node: 0,
             stack: Vec::new(),
+            queue: NodeQueue::default(),
         })
     }
 
-    /// No allocation of the part costs less; infinite if it has none.
-    pub fn bound(&self) -> f64 {
-        self.stack.iter().fold(self.queue.bound(), |least, node| least.min(node.bound))
+    /// No allocation of the component costs less; infinite if it has none.
+    pub fn dual_bound(&self) -> f64 {
+        self.stack.iter().fold(self.queue.bound(), |min, node| min.min(node.dual_bound))
     }
 
-    /// Solves the root. `hint` has a choice for each user.
-    pub fn begin(&mut self, hint: Option<&[u32]>) {
-        let component = &self.component;
+    /// `warm_start` has the path, if any, of each user of the model.
+    pub fn solve_root(&mut self, warm_start: Option<&[Option<usize>]>) {
+        let component = &self.solver.state.component;
+        let root = Node::root(component, component.min_cost_j * (1.0 - 1e-9));
         if component.options.len() > component.users.len() {
-            // A local choice comes last. With those there is an answer whenever the time runs out.
-            let last: Vec<u32> = component.users.iter().map(|user| user.options.end as u32 - 1).collect();
-            let all_local = last.iter().all(|&option| component.options[option as usize].route.is_none());
-            for options in all_local.then_some(&last[..]).into_iter().chain(hint) {
-                self.incumbent.try_choices(component, &mut self.dual, options, &[], &mut self.counter);
+            // Each user's option on the given path, or else its last, which is local if it may be.
+            let assignment = |paths: Option<&[Option<usize>]>| -> Vec<usize> {
+                let path = |option: usize| component.options[option].route().map(|route| route.path_index);
+                let options = component.users.iter().map(|user| {
+                    let same = paths.and_then(|paths| user.options.clone().find(|&own| path(own) == paths[user.index]));
+                    same.unwrap_or(user.options.end - 1)
+                });
+                options.collect()
+            };
+            // If all can run locally, there is an incumbent whenever the time runs out.
+            let all_local = Some(assignment(None)).filter(|all| all.iter().all(|&own| !component.options[own].sends()));
+            for options in all_local.into_iter().chain(warm_start.map(|paths| assignment(Some(paths)))) {
+                self.incumbent.try_assignment(&mut self.solver, &options, &[]);
             }
         }
-        self.visit(Node::root(component, component.least_j * (1.0 - 1e-9)));
+        self.process(root);
         self.is_finished = self.stack.is_empty();
-        if self.bound() == f64::INFINITY && !self.incumbent.exists() {
-            self.overload = self.dual.farkas.explain(&self.component, &self.dual.domain, &self.dual.iterate.prices);
-        }
     }
 
-    pub fn advance(&mut self, quota: Limits) {
+    /// Goes on for this much more work, or this many more nodes.
+    pub fn advance(&mut self, work: u64, nodes: usize) {
+        let (work_limit, node_limit) = (self.solver.effort.work + work, self.nodes.saturating_add(nodes));
         while !self.is_finished
-            && self.counter.work < quota.work
-            && self.nodes < quota.nodes
-            && !self.counter.should_stop()
+            && self.solver.effort.work < work_limit
+            && self.nodes < node_limit
+            && !self.solver.should_stop()
         {
-            if self.nodes == HARD_NODES
-                && self.component.tallies() == 0
-                && self.component.rows.len() <= MAX_ROWS_TO_TALLY
-            {
+            if self.nodes == TUNING.restart_nodes && !std::mem::replace(&mut self.has_restarted, true) {
                 self.restart();
             }
             if self.incumbent.exists() {
-                self.stack.drain(..).for_each(|node| self.queue.push(node.bound, node));
+                self.stack.drain(..).for_each(|node| self.queue.push(node.dual_bound, node));
             }
             match self.stack.pop().or_else(|| Some(self.queue.pop()?.1)) {
-                Some(node) if node.bound < self.incumbent.cutoff() => self.visit(node),
+                Some(node) if node.dual_bound < self.incumbent.cutoff() => self.process(node),
                 Some(node) => {
-                    self.queue.prune(node.bound);
+                    self.queue.prune(node.dual_bound);
                     self.is_finished = self.incumbent.exists();
                 }
                 None => self.is_finished = true,
@@ -135,102 +106,120 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// A search that proves hard begins again, with tallies and with all that it has learnt.
+    /// Starts again with cardinality constraints to branch on. The incumbent, the bound and the pseudocosts are kept.
     fn restart(&mut self) {
-        let component = with_cardinality_rows(&self.component);
-        let Ok(dual) = DualSolver::new(&component, self.dual.simd()) else { return };
+        let old = &self.solver.state.component;
+        if old.resources.len() > TUNING.max_restart_resources {
+            return;
+        }
+        let mut component = old.clone();
+        component.add_cardinality(&branching::cardinality_constraints(old));
+        let (root, added) = (Node::root(&component, self.dual_bound()), component.rows() - old.rows());
+        let Ok(solver) = DualSolver::new(component, self.solver.newton.simd, self.solver.effort) else { return };
         if self.incumbent.exists() {
-            self.incumbent.prices.splice(component.resources..component.resources, vec![0.0; 2 * component.tallies()]);
+            self.incumbent.duals.splice(old.rows()..old.rows(), vec![0.0; added]);
         }
-        self.stack = vec![Node::root(&component, self.bound())];
-        (self.component, self.dual, self.queue) = (component, dual, NodeQueue::default());
+        (self.solver, self.stack, self.queue) = (solver, vec![root], NodeQueue::default());
     }
 
-    /// Solves a node's relaxation, which is exact if all its users are decided.
-    fn relax(&mut self, node: &Node) -> NodeStatus {
-        let Self { component, dual, incumbent, counter, .. } = self;
-        dual.domain.set(component, node.options.iter(), &node.limits);
-        let end = match dual.domain.is_fixed() {
-            true => incumbent.try_scope(component, dual, &node.prices, counter),
-            false => dual.run(component, &node.prices, node.gap_j, incumbent.target(PATIENCE), counter),
-        };
-        if let Some(observation) =
-            node.observation.filter(|_| matches!(end, NodeStatus::Cutoff | NodeStatus::Converged))
-        {
-            self.pseudocosts.update(
-                component,
-                observation,
-                dual.estimate().min(incumbent.cutoff()).min(1.1 * observation.before_j),
-            );
-        }
-        end
-    }
-
-    fn visit(&mut self, node: Node) {
+    fn process(&mut self, node: Node) {
         self.nodes += 1;
-        let end = self.relax(&node);
-        let bound = node.bound.max(self.dual.bound);
-        match end {
-            NodeStatus::Stopped => self.stack.push(Node { bound, ..node }),
-            NodeStatus::Converged | NodeStatus::Stalled if !self.dual.domain.is_fixed() => {
-                self.branch(Relaxation::new(&self.component, &self.dual, bound, node.options))
+        let status = self.solve_relaxation(&node);
+        let dual_bound = node.dual_bound.max(self.solver.dual_bound);
+        match status {
+            NodeStatus::Stopped => self.stack.push(Node { dual_bound, ..node }),
+            NodeStatus::Converged | NodeStatus::Stalled if !self.solver.state.domain.is_fixed() => {
+                self.prune_or_branch(Relaxation::new(&self.solver, dual_bound, node.options))
             }
-            _ => self.queue.prune(bound),
+            _ => self.queue.prune(dual_bound),
         }
     }
 
-    fn branch(&mut self, mut relaxation: Relaxation) {
-        let before = self.incumbent.cost_j;
-        self.heuristics(&relaxation);
+    /// With all users fixed the relaxation is exact, and may give a new incumbent.
+    fn solve_relaxation(&mut self, node: &Node) -> NodeStatus {
+        let Self { solver, incumbent, .. } = self;
+        solver.set_domain(node.options.iter(), &node.bounds);
+        let status = match solver.state.domain.is_fixed() {
+            true => incumbent.try_domain(solver, &node.duals),
+            false => solver.solve(&node.duals, node.gap_j, incumbent.target(TUNING.node_gap)),
+        };
+        if let (Some(observation), NodeStatus::Cutoff | NodeStatus::Converged) = (node.observation, status) {
+            self.pseudocosts.update(observation, solver.estimate().min(incumbent.cutoff()));
+        }
+        status
+    }
+
+    fn prune_or_branch(&mut self, mut relaxation: Relaxation) {
+        let old_cost_j = self.incumbent.cost_j;
+        self.run_heuristics(&relaxation);
         let cutoff = self.incumbent.cutoff();
-        if relaxation.bound >= cutoff {
-            return self.queue.prune(relaxation.bound);
+        if relaxation.node.dual_bound >= cutoff {
+            return self.queue.prune(relaxation.node.dual_bound);
         }
         self.queue.prune(relaxation.fix_by_reduced_cost(cutoff));
-        let distance = relaxation.distance(cutoff);
-        if self.incumbent.cost_j < before && relaxation.gap_j > 0.5 * distance {
-            // The new cutoff is so near that a better bound may reach it.
+        let distance = (cutoff - relaxation.node.dual_bound).min(TUNING.max_distance * relaxation.node.dual_bound);
+        if self.incumbent.cost_j < old_cost_j && relaxation.gap_j > TUNING.child_gap * distance {
+            // The new cutoff is so near that a more exact bound may reach it.
             self.nodes -= 1;
-            return self.visit(relaxation.node(0.2 * relaxation.gap_j.min(50.0 * distance)));
+            let gap_j = TUNING.resolve_gap.0 * relaxation.gap_j.min(TUNING.resolve_gap.1 * distance);
+            return self.process(Node { gap_j: Some(gap_j), ..relaxation.node });
         }
-        self.split(&relaxation, distance);
+        relaxation.node.gap_j = Some(TUNING.child_gap * distance);
+        let (candidate, dual_bounds) = self.select_branching(&relaxation, distance);
+        for side in if candidate.prefers_first { [1, 0] } else { [0, 1] } {
+            let child = relaxation.child(&self.solver.state.component, &candidate, side);
+            self.stack.extend(child.map(|node| Node { dual_bound: node.dual_bound.max(dual_bounds[side]), ..node }));
+        }
     }
 
-    /// Looks for better decisions, while that is not most of the work.
-    fn heuristics(&mut self, relaxation: &Relaxation) {
-        let Self { component, dual, local_search, incumbent, counter, .. } = self;
-        let (started, is_first) = (counter.work, self.scouted == 0);
-        if relaxation.is_whole || !incumbent.exists() || 3 * self.scouted <= started {
-            let mut heuristics = Heuristics { component, dual, local_search, incumbent, counter };
-            heuristics.round(relaxation, self.nodes >= self.swap_at);
-            if is_first && component.has_frames() && component.users.len() > FEW_USERS {
+    fn run_heuristics(&mut self, relaxation: &Relaxation) {
+        let Self { solver, incumbent, local_search, .. } = self;
+        let (work, is_thorough) = (solver.effort.work, self.nodes >= self.next_thorough_node);
+        if relaxation.is_integral || !incumbent.exists() || TUNING.heuristic_work_ratio * self.heuristic_work <= work {
+            let component = &solver.state.component;
+            let dives =
+                self.heuristic_work == 0 && component.has_frames && component.users.len() > TUNING.min_dive_users;
+            let mut heuristics = Heuristics { solver, incumbent, local_search };
+            heuristics.round(relaxation, is_thorough);
+            if dives {
                 heuristics.dive_on_frames(relaxation);
             }
-            if self.nodes >= self.swap_at {
-                self.swap_at = self.nodes + self.nodes.min(NODES_PER_SWAP);
+            if is_thorough {
+                self.next_thorough_node = self.nodes + self.nodes.min(TUNING.max_thorough_interval);
             }
         }
-        self.scouted += counter.work - started;
+        self.heuristic_work += solver.effort.work - work;
     }
 
-    fn split(&mut self, relaxation: &Relaxation, distance: f64) {
-        let ranked = choose::rank(&self.component, &self.pseudocosts, relaxation, distance);
-        let (candidate, bounds) = choose::choose(&ranked, relaxation.value_j, distance, |candidate, side| {
-            let worthwhile = self.nodes >= HARDER_NODES && !self.counter.should_stop();
-            worthwhile.then(|| self.strong_branch(relaxation.child(&self.component, candidate, side, 0.5 * distance)))
-        });
-        for side in if candidate.leans_first { [1, 0] } else { [0, 1] } {
-            let child = relaxation.child(&self.component, &candidate, side, 0.5 * distance);
-            self.stack.extend(child.map(|node| Node { bound: node.bound.max(bounds[side]), ..node }));
+    /// Reliability branching with the product score. Also returns bounds on the children, if it solved them.
+    fn select_branching(&mut self, relaxation: &Relaxation, distance: f64) -> (Candidate, [f64; 2]) {
+        let (min, max) = TUNING.score_range;
+        let score = |gains: [f64; 2]| gains.map(|gain| (gain / distance).clamp(min, max)).iter().product::<f64>();
+        let predicted = |own| (score(self.pseudocosts.predict(own)), own, self.pseudocosts.is_reliable(own.branching));
+        let mut ranked: Vec<(f64, &Candidate, bool)> = relaxation.candidates.iter().map(predicted).collect();
+        ranked.sort_by(|first, second| second.0.total_cmp(&first.0));
+        let mut best = (f64::NEG_INFINITY, ranked[0].1, [0.0; 2]);
+        for &(predicted, candidate, is_reliable) in ranked.iter().take(TUNING.max_strong_candidates) {
+            let mut own = (predicted, candidate, [0.0; 2]);
+            if !is_reliable && self.nodes >= TUNING.strong_branching_nodes && !self.solver.should_stop() {
+                let children = [0, 1].map(|side| self.strong_branch(relaxation, candidate, side));
+                own = (
+                    score(children.map(|child| child.0 - relaxation.value_j)),
+                    candidate,
+                    children.map(|child| child.1),
+                );
+            }
+            best = if own.0 > best.0 { own } else { best };
         }
+        (*best.1, best.2)
     }
 
-    /// Solves one side of a cut to see what it gains.
-    fn strong_branch(&mut self, side: Option<Node>) -> Trial {
-        match side.map(|node| self.relax(&node)) {
-            Some(NodeStatus::Cutoff) => Trial { estimate_j: f64::INFINITY, bound: self.dual.bound },
-            Some(_) => Trial { estimate_j: self.dual.estimate(), bound: self.dual.bound },
-            None => Trial { estimate_j: f64::INFINITY, bound: 0.0 },
+    /// Solves a child. Returns an estimate of its value, which is infinite if it can be pruned, and its bound.
+    fn strong_branch(&mut self, relaxation: &Relaxation, candidate: &Candidate, side: usize) -> (f64, f64) {
+        match relaxation.child(&self.solver.state.component, candidate, side).map(|node| self.solve_relaxation(&node)) {
+            Some(NodeStatus::Cutoff) => (f64::INFINITY, self.solver.dual_bound),
+            Some(_) => (self.solver.estimate(), self.solver.dual_bound),
+            None => (f64::INFINITY, 0.0),
         }
     }
 }

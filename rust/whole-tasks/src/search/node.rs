@@ -1,11 +1,11 @@
-//! An open branch of the search.
+//! A node of the search, and what its solved relaxation gives: a rounding, reduced costs, and children.
 
-use super::pseudocosts::Observation;
-use crate::dual::Bounds;
-use crate::model::component::Component;
+use super::branching::{self, Branching, Candidate, Observation};
+use crate::component::Component;
+use crate::dual::{Bounds, DualSolver, State};
 use std::sync::Arc;
 
-/// Some of a part's choices.
+/// A bit set over a component's options.
 #[derive(Clone)]
 pub struct OptionSet(Vec<u64>);
 
@@ -14,42 +14,104 @@ impl OptionSet {
         Self((0..options).step_by(64).map(|first| u64::MAX >> 64usize.saturating_sub(options - first)).collect())
     }
 
-    pub fn remove(&mut self, option: u32) {
-        self.0[option as usize / 64] &= !(1 << (option % 64));
+    fn remove(&mut self, option: usize) {
+        self.0[option / 64] &= !(1 << (option % 64));
     }
 
     /// In order.
-    pub fn iter(&self) -> impl Iterator<Item = u32> + '_ {
+    pub fn iter(&self) -> impl Iterator<Item = usize> {
         self.0.iter().zip((0..).step_by(64)).flat_map(|(&word, first)| {
             let rest = std::iter::successors(Some(word), |word| Some(word & word.wrapping_sub(1)));
-            rest.take_while(|&word| word != 0).map(move |word| first + word.trailing_zeros())
+            rest.take_while(|&word| word != 0).map(move |word| first + word.trailing_zeros() as usize)
         })
     }
 }
 
 #[derive(Clone)]
 pub struct Node {
-    pub bound: f64,
+    pub dual_bound: f64,
     pub options: OptionSet,
-    pub limits: Bounds,
-    /// Its parent's; none at the root.
-    pub prices: Arc<[f64]>,
-    /// A guess of what their bound lacks here.
+    pub bounds: Bounds,
+    /// The warm start: its parent's multipliers, and a guess of their gap here. The root has neither.
+    pub duals: Arc<[f64]>,
     pub gap_j: Option<f64>,
-    /// The cut that made it.
+    /// The branching that made it.
     pub observation: Option<Observation>,
 }
 
 impl Node {
-    pub fn root(component: &Component, bound: f64) -> Self {
-        let options = OptionSet::all(component.options.len());
+    pub fn root(component: &Component, dual_bound: f64) -> Self {
+        let (options, bounds) = (OptionSet::all(component.options.len()), Bounds::root(component));
+        Self { dual_bound, options, bounds, duals: Arc::default(), gap_j: None, observation: None }
+    }
+}
+
+/// A copy of what is needed from the solver, whose state the heuristics and strong branching overwrite.
+pub struct Relaxation {
+    /// The node with its own bound and multipliers.
+    pub node: Node,
+    /// Estimates of the relaxation's value, and of how far the bound is below that.
+    pub value_j: f64,
+    pub gap_j: f64,
+    /// Each user's option with the largest share, and whether all those shares are nearly 1.
+    pub rounded: Vec<usize>,
+    pub is_integral: bool,
+    /// By cell, under TDMA.
+    pub airtime_s: Vec<f64>,
+    pub candidates: Vec<Candidate>,
+    /// Each evaluated option, with a bound on the allocations that take it: the dual bound plus its reduced cost.
+    option_bounds: Vec<(usize, f64)>,
+}
+
+impl Relaxation {
+    pub fn new(solver: &DualSolver, dual_bound: f64, options: OptionSet) -> Self {
+        let state @ State { component, domain, iterate, shares, residuals, .. } = &solver.state;
+        let larger = |best: usize, &own: &usize| if shares.primal[own] > shares.primal[best] { own } else { best };
+        let rounded: Vec<_> =
+            domain.users().zip(&domain.first_options).map(|(own, &first)| own.iter().fold(first, larger)).collect();
+        let bound = |option| iterate.dual_bound() + iterate.reduced_cost(component, option) * (1.0 - 1e-12);
+        let (bounds, duals) = (domain.bounds.clone(), iterate.duals.as_slice().into());
         Self {
-            bound,
-            options,
-            limits: Bounds::widest(component),
-            prices: Arc::default(),
-            gap_j: None,
-            observation: None,
+            node: Node { dual_bound, options, bounds, duals, gap_j: Some(solver.gap_j), observation: None },
+            value_j: solver.estimate(),
+            gap_j: solver.gap_j,
+            is_integral: !rounded.iter().enumerate().any(|(user, &own)| branching::is_fractional(state, user, own)),
+            candidates: branching::candidates(state, &rounded),
+            rounded,
+            airtime_s: residuals.airtime_s.clone(),
+            option_bounds: domain.options.iter().map(|&option| (option, bound(option))).collect(),
         }
+    }
+
+    /// Removes the options whose bound reaches `cutoff`, and returns the least such bound.
+    pub fn fix_by_reduced_cost(&mut self, cutoff: f64) -> f64 {
+        self.option_bounds.extract_if(.., |&mut (_, bound)| bound >= cutoff).fold(
+            f64::INFINITY,
+            |min, (option, bound)| {
+                self.node.options.remove(option);
+                min.min(bound)
+            },
+        )
+    }
+
+    /// None if a user would have no option left.
+    pub fn child(&self, component: &Component, candidate: &Candidate, side: usize) -> Option<Node> {
+        let (branching, size) = (candidate.branching, candidate.sizes[side]);
+        let observation = Some(Observation { branching, side, size, parent_j: self.value_j });
+        let mut node = Node { observation, ..self.node.clone() };
+        match (branching, side) {
+            (Branching::Route(option) | Branching::Local(option), _) => {
+                let own = &component.users[component.options[option].user].options;
+                let is_kept = |other: usize| (other == option) == (side == 0);
+                let kept = self.option_bounds.iter().filter(|&&(other, _)| own.contains(&other) && is_kept(other));
+                node.dual_bound = kept.map(|&(_, bound)| bound).reduce(f64::min)?.max(node.dual_bound);
+                own.clone().filter(|&other| !is_kept(other)).for_each(|other| node.options.remove(other));
+            }
+            (Branching::Frame(cell, seconds), 0) => node.bounds.frames[cell].max = seconds,
+            (Branching::Frame(cell, seconds), _) => node.bounds.frames[cell].min = seconds,
+            (Branching::Count(index, count), 0) => node.bounds.counts[index].max = count,
+            (Branching::Count(index, count), _) => node.bounds.counts[index].min = count + 1.0,
+        }
+        Some(node)
     }
 }

@@ -1,0 +1,235 @@
+//! A connected component: users who share no resource with any others, with their options and their rows.
+//!
+//! Its multipliers, `duals`, come in this order:
+//!
+//! - one for each resource: the *price* of all of it, in joules, or for airtime of one second;
+//! - two for each cardinality constraint, for its upper and its lower bound. With the resources, these are the *rows*;
+//! - under TDMA, each cell's `psi`, on the upper end of its frame's range, and then each user's `theta` and `phi`.
+
+use crate::cost::{Interval, Radio, TermKind, Upload};
+use coopmec_model::resource::Resource;
+use coopmec_numerics::adjacency::{Adjacency, NONE};
+use std::ops::Range;
+
+/// The users that a component has in one cell.
+#[derive(Clone)]
+pub struct Cell {
+    pub index: u32,
+    pub users: Range<usize>,
+    /// The rows in which their options have terms, by *position*. A shared radio comes first.
+    pub rows: Vec<u32>,
+    /// TDMA: some optimum has no longer frame.
+    pub max_frame_s: f64,
+}
+
+impl Cell {
+    pub fn airtime_row(&self) -> usize {
+        self.rows[0] as usize
+    }
+}
+
+/// A user who may offload.
+#[derive(Clone)]
+pub struct Task {
+    /// Among the model's users.
+    pub index: usize,
+    pub delay_weight: f64,
+    pub deadline_s: f64,
+    /// What it would cost with the network to itself.
+    pub min_cost_j: f64,
+    /// Those that send come first.
+    pub options: Range<usize>,
+}
+
+/// One user's radio towards one base station.
+#[derive(Clone, Copy)]
+pub struct Channel {
+    pub cell: usize,
+    pub radio: Radio,
+    /// The best upload on the whole band, if that is free and no deadline binds.
+    pub unconstrained: Upload,
+    /// That of the band or the airtime, unless the band is the user's own.
+    pub row: Option<usize>,
+}
+
+/// The stages of a task that is sent on one channel and one path. Arrays are over [`crate::cost::STAGES`].
+#[derive(Clone, Copy)]
+pub struct Route {
+    pub channel: usize,
+    /// Among the paths of the channel's cell.
+    pub path_index: usize,
+    /// The deadline, less the latency.
+    pub window_s: f64,
+    /// The time at the most that one task may get of the stage, and the time with all of its resources too.
+    pub min_s: [f64; 2],
+    pub alone_s: [f64; 2],
+    /// For a quadratic component: the cost apart from the server, and `sqrt(delay_weight * time alone there)`.
+    pub unshared_j: f64,
+    pub root: f64,
+    pub initial_time_weight: f64,
+}
+
+#[derive(Clone, Copy)]
+pub enum OptionKind {
+    Offload(Route),
+    Local,
+}
+
+/// One place where a task may run: a binary variable. Each user takes exactly one.
+#[derive(Clone)]
+pub struct TaskOption {
+    pub user: usize,
+    pub kind: OptionKind,
+    /// The part of the cost that no multiplier changes.
+    pub fixed_j: f64,
+    /// In this order: the server, the links, the radio, `theta`, `phi`, and the cardinality rows.
+    pub terms: Range<usize>,
+}
+
+impl TaskOption {
+    /// An option without a route uses no resource, and costs `fixed_j`.
+    pub fn route(&self) -> Option<&Route> {
+        if let OptionKind::Offload(route) = &self.kind { Some(route) } else { None }
+    }
+
+    pub fn sends(&self) -> bool {
+        self.route().is_some()
+    }
+}
+
+/// A multiplier on which an option's cost depends: a nonzero of its column.
+#[derive(Clone, Copy)]
+pub struct Term {
+    pub kind: TermKind,
+    pub dual: usize,
+    /// In its cell's matrix.
+    pub position: u32,
+    /// The seconds that the stage takes with all of the resource; in a cardinality row, 1 or -1.
+    pub coefficient: f64,
+}
+
+#[derive(Clone, Default)]
+pub struct Component {
+    /// Under TDMA.
+    pub has_frames: bool,
+    pub resources: Vec<Resource>,
+    /// The range of each cardinality constraint at the root.
+    pub counts: Vec<Interval>,
+    pub cells: Vec<Cell>,
+    pub users: Vec<Task>,
+    pub channels: Vec<Channel>,
+    pub options: Vec<TaskOption>,
+    pub terms: Vec<Term>,
+    /// The sum of the users' own.
+    pub min_cost_j: f64,
+    /// Users share only servers, and have no deadlines. The cost is then quadratic in the binary variables.
+    pub is_quadratic: bool,
+}
+
+impl Component {
+    pub fn rows(&self) -> usize {
+        self.resources.len() + 2 * self.counts.len()
+    }
+
+    pub fn duals(&self) -> usize {
+        if self.has_frames { self.theta(self.users.len()) } else { self.rows() }
+    }
+
+    pub fn psi(&self, cell: usize) -> usize {
+        self.rows() + cell
+    }
+
+    pub fn theta(&self, user: usize) -> usize {
+        self.psi(self.cells.len()) + 2 * user
+    }
+
+    pub fn phi(&self, user: usize) -> usize {
+        self.theta(user) + 1
+    }
+
+    /// The `theta` and `phi` of a cell's users, which tie their copies of the frame to the cell's.
+    pub fn frame_copies(&self, cell: &Cell) -> Range<usize> {
+        self.theta(cell.users.start)..self.theta(cell.users.end)
+    }
+
+    /// The cells with their indices under TDMA, and otherwise none.
+    pub fn frames(&self) -> impl DoubleEndedIterator<Item = (usize, &Cell)> {
+        self.cells[..if self.has_frames { self.cells.len() } else { 0 }].iter().enumerate()
+    }
+
+    /// Only `phi` has an upper bound: its user's `delay_weight`.
+    pub fn max_dual(&self, dual: usize) -> f64 {
+        match dual.checked_sub(self.theta(0)) {
+            Some(offset) if offset % 2 == 1 => self.users[offset / 2].delay_weight,
+            _ => f64::INFINITY,
+        }
+    }
+
+    pub fn terms_of(&self, option: usize) -> &[Term] {
+        &self.terms[self.options[option].terms.clone()]
+    }
+
+    pub fn server_row(&self, option: usize) -> Option<usize> {
+        self.terms_of(option).first().filter(|term| term.kind == TermKind::Server).map(|term| term.dual)
+    }
+
+    /// Adds constraints that keep the number of options taken from a set within a range.
+    pub fn add_cardinality(&mut self, constraints: &[(Vec<usize>, Interval)]) {
+        let rows = constraints.iter().zip((self.rows() as u32..).step_by(2));
+        let pairs = rows.flat_map(|((options, _), row)| options.iter().map(move |&option| (option as u32, row)));
+        let (rows, old_terms) = (Adjacency::of_pairs(pairs, self.options.len()), std::mem::take(&mut self.terms));
+        for (index, option) in self.options.iter_mut().enumerate() {
+            let first = self.terms.len();
+            self.terms.extend(&old_terms[option.terms.clone()]);
+            for (row, coefficient) in rows.of(index).iter().flat_map(|&row| [(row, 1.0), (row + 1, -1.0)]) {
+                self.terms.push(Term { kind: TermKind::Cardinality, dual: row as usize, position: NONE, coefficient });
+            }
+            option.terms = first..self.terms.len();
+        }
+        self.counts.extend(constraints.iter().map(|&(_, range)| range));
+        self.index_terms();
+    }
+
+    /// After rows were added: completes each cell's rows, and sets the terms' positions and frame multipliers.
+    pub fn index_terms(&mut self) {
+        let (mut positions, first_theta) = (vec![NONE; self.rows()], self.theta(0));
+        let frame_copy =
+            |term: &Term| [TermKind::FrameDeadline, TermKind::FrameDelay].iter().position(|&own| own == term.kind);
+        for cell in &mut self.cells {
+            let options =
+                &self.options[self.users[cell.users.start].options.start..self.users[cell.users.end - 1].options.end];
+            cell.rows.iter().zip(0..).for_each(|(&row, position)| positions[row as usize] = position);
+            let terms = &mut self.terms[options[0].terms.start..options[options.len() - 1].terms.end];
+            for term in terms.iter_mut().filter(|term| frame_copy(term).is_none()) {
+                if positions[term.dual] == NONE {
+                    positions[term.dual] = cell.rows.len() as u32;
+                    cell.rows.push(term.dual as u32);
+                }
+                term.position = positions[term.dual];
+            }
+            cell.rows.iter().for_each(|&row| positions[row as usize] = NONE);
+            for option in options.iter().filter(|_| self.has_frames) {
+                for term in &mut self.terms[option.terms.clone()] {
+                    let Some(copy) = frame_copy(term) else { continue };
+                    (term.dual, term.position) =
+                        (first_theta + 2 * option.user + copy, (cell.rows.len() + 1 + copy) as u32);
+                }
+            }
+        }
+    }
+
+    /// The feasibility problem: the same constraints, with energy, delay and fees free.
+    pub fn without_costs(&self) -> Self {
+        let mut component = self.clone();
+        component.users.iter_mut().for_each(|user| user.delay_weight = 0.0);
+        component.channels.iter_mut().for_each(|channel| channel.radio = channel.radio.without_costs());
+        for option in &mut component.options {
+            option.fixed_j = 0.0;
+            if let OptionKind::Offload(route) = &mut option.kind {
+                // Without a weight on delay, only a finite deadline keeps the times finite.
+                route.window_s = route.window_s.min(1e60);
+            }
+        }
+        component
+    }
+}

@@ -1,0 +1,125 @@
+//! The fitted constants of this solver. They bear on its speed, never on the truth of a status.
+
+/// Declares [`Tuning`] and [`TUNING`] together, so that each value stands beside its meaning.
+macro_rules! tuning {
+    ($($(#[$meaning:meta])* $name:ident: $type:ty = $value:expr,)+) => {
+        pub struct Tuning { $($(#[$meaning])* pub $name: $type,)+ }
+        pub const TUNING: Tuning = Tuning { $($name: $value,)+ };
+    };
+}
+
+tuning! {
+    /// A path is tested for dominance against at most this many others to its server.
+    max_dominance_tests: usize = 32,
+    /// Up to this many users, all fixed, are solved faster as one component than as several.
+    max_undecomposed_users: usize = 64,
+    /// Options outside the largest component, for each thread, below which waking one does not pay.
+    options_per_thread: usize = 200,
+
+    /// The default work limit, and each component's work in the first round. A unit is about 2 ns at 2 GHz.
+    work_limit: u64 = 3_500_000_000,
+    first_round_work: u64 = 2_000_000,
+    /// The work of an option's cost: in a quadratic component, under TDMA, and with a slack and a binding deadline.
+    quadratic_work: u64 = 25,
+    tdma_work: u64 = 130,
+    band_work: [u64; 2] = [70, 330],
+    /// The work of a Newton step for each option, entry of a cell's matrix, and entry of the factor.
+    newton_work: [usize; 3] = [50, 2, 10],
+    surrogate_work: u64 = 20,
+
+    /// A cold start's `theta` is a guess of `Om` less this share of `delay_weight`. `phi` and `psi` are shares of those.
+    initial_theta: f64 = 0.99,
+    initial_phi: f64 = 0.5,
+    initial_psi: f64 = 0.1,
+    /// An initial price is rescaled if the fixed users alone load its resource this many times.
+    rescaled_load: f64 = 2.0,
+    /// The first total complementarity, as a share of all resources' price: with free users, and with none.
+    initial_complementarity: [f64; 2] = [0.1, 1e-3],
+    /// The factor on the barrier parameter after a full step with free users, whose shares must keep up.
+    barrier_factor: f64 = 0.2,
+    /// With all users fixed: the first factor, the factor on it after each full step, and the smallest.
+    fixed_barrier_factors: [f64; 3] = [0.05, 0.2, 2e-3],
+    /// The shortest partial step that lowers the barrier parameter, and its factor.
+    partial_step: (f64, f64) = (0.3, 0.5),
+    /// The complementarity stays above these shares of the squared Newton decrement, and of the bound's tolerance.
+    min_complementarity: (f64, f64) = (0.1, 0.25),
+    /// An overloaded resource gets this share of its residual as curvature, in case that it has none.
+    regularisation: f64 = 0.05,
+    /// The first trial step takes at most this multiple of any slack, in the linear model.
+    max_slack_step: f64 = 1.5,
+    backtracking_factor: f64 = 0.4,
+    max_backtracks: usize = 30,
+    /// Ten are usual. Prices that must grow by a hundred decades take hundreds.
+    max_newton_steps: usize = 600,
+    /// The least and the most that one step multiplies a multiplier by, and the most of the way to its upper bound.
+    dual_factors: (f64, f64) = (2e-3, 25.0),
+    boundary_margin: f64 = 0.01,
+    /// Above this relative overload a price steps in `price^(-1/2)`, by at most the second number.
+    overloaded_step: (f64, f64) = (0.03, 1.6),
+    /// A primal share stays within these multiples of the central one, and above this share of its last value.
+    share_range: (f64, f64) = (0.1, 1e3),
+    min_share_factor: f64 = 0.05,
+    /// Deadlines are met to this share of the relative complementarity, within the range that follows.
+    deadline_accuracy: f64 = 0.02,
+    deadline_tolerances: (f64, f64) = (1e-6, 1e-3),
+    /// The Farkas test runs whenever the dual function's terms have grown by this factor.
+    farkas_growth: f64 = 4.0,
+
+    /// A relaxation ends once its gap is this share of the distance to the cutoff: at a node, and in a dive.
+    node_gap: f64 = 0.25,
+    dive_gap: f64 = 0.1,
+    /// That distance counts as at most this share of the bound.
+    max_distance: f64 = 0.02,
+    /// A relaxation's value is estimated as its bound plus this share of its gap.
+    estimate_share: f64 = 0.3,
+    /// A child's first gap is taken to be this share of the distance. A node with a larger gap is solved again
+    /// after a new incumbent, from the first of `resolve_gap` times its gap, or times the second in distances.
+    child_gap: f64 = 0.5,
+    resolve_gap: (f64, f64) = (0.2, 50.0),
+    /// After this many nodes a search restarts with cardinality rows, if it has no more resources than this.
+    restart_nodes: usize = 200,
+    max_restart_resources: usize = 48,
+    /// Fewer options get no cardinality row: they are as easily branched on one by one.
+    min_cardinality_options: usize = 3,
+    /// Strong branching starts after this many nodes, on this many candidates, until each has this many observations.
+    strong_branching_nodes: usize = 600,
+    max_strong_candidates: usize = 6,
+    reliability: usize = 2,
+    /// The pseudocost before any observation, and the largest ratio of a child's value to its parent's that counts.
+    initial_pseudocost: f64 = 0.2,
+    max_observed_ratio: f64 = 1.1,
+    /// The range of each factor of the product score, in distances to the cutoff.
+    score_range: (f64, f64) = (1e-3, 1.5),
+    /// A share or a count this near to an integer is not branched on.
+    integrality: f64 = 0.02,
+    /// A frame's range is split at least this share from either end, while its relative width is above the second.
+    frame_margin: f64 = 0.25,
+    min_frame_width: f64 = 1e-5,
+
+    /// Heuristics run while they have had at most one part in this many of the work.
+    heuristic_work_ratio: u64 = 3,
+    /// The most nodes between two thorough runs. Swaps cost many times what moves do.
+    max_thorough_interval: usize = 128,
+    /// The surrogate's elastic loads are scaled by each of these in turn, as its proposals fail.
+    elasticities: [f64; 4] = [1.0, 0.7, 0.45, 0.25],
+    /// A further factor at a deadline, where the time that a stage takes from the others raises their prices too.
+    deadline_elasticity: f64 = 0.7,
+    /// The least share that rigid loads are taken to leave, the load at which a penalty starts, and its weight.
+    surrogate_overload: (f64, f64, f64) = (0.02, 1.0001, 10.0),
+    /// Local search: passes, servers that a task tries in a swap, and tasks there that it tries to displace.
+    max_passes: usize = 20,
+    max_swap_servers: usize = 6,
+    max_swap_partners: usize = 40,
+    /// Local search is repeated around a new incumbent this often, or for this much work.
+    max_polishes: usize = 30,
+    polish_work: u64 = 1_000_000_000,
+    /// Repair runs while the incumbent costs this many times the bound, for this many rounds. It moves tasks
+    /// that cost this many times what they would elsewhere.
+    repair_gap: f64 = 1.2,
+    max_repairs: usize = 12,
+    repair_cost_ratio: f64 = 2.0,
+    /// The dive on frames needs more users than this. It has this many steps, each to this radius in old widths.
+    min_dive_users: usize = 40,
+    dive_depth: usize = 7,
+    dive_radius: f64 = 0.3,
+}
