@@ -37,7 +37,7 @@ impl CentralPath {
         let step_length = self.step_length(solver);
         solver.take_step(step_length);
         self.residuals = solver.evaluate(self.barrier_parameter, true);
-        solver.steps += 1;
+        solver.progress.iterations += 1;
         true
     }
 

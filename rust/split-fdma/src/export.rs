@@ -1,7 +1,8 @@
-//! Hands the recovered flows and the prices to the shared export.
+//! Reads allocations and certificates out of the lanes.
 
 use crate::solver::Solver;
 use crate::zero_capacity;
+use coopmec_model::solution::Certificate;
 use coopmec_model::{allocation::Allocation, export::Export, resource::Resource, tolerances::FULL_LOAD};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
@@ -26,4 +27,15 @@ pub fn allocation<V: Lanes>(solver: &Solver<V>, spent: Option<Allocation>) -> Al
     });
     zero_capacity::price_servers(solver, &mut export);
     export.finish()
+}
+
+/// Overwrites a certificate's multipliers with those of the last dual bound.
+pub fn multipliers<V: Lanes>(solver: &Solver<V>, Certificate { prices, users, .. }: &mut Certificate) {
+    let network = solver.model.network;
+    prices.clear();
+    prices.resize(network.rows(), 0.0);
+    solver.each_price(|resource, price, _, _| prices[network.row(resource)] = price);
+    users.clear();
+    let positions = (0..network.users).map(|user| solver.locate(user));
+    users.extend(positions.map(|(block, row, lane)| solver.space.blocks[block].bit_prices[row].lane(lane)));
 }

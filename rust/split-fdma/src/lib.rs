@@ -26,10 +26,8 @@ mod solver;
 mod zero_capacity;
 
 use coopmec_blocks::layout::Layout;
-use coopmec_model::allocation::Allocation;
-use coopmec_model::model::Model;
 use coopmec_model::settings::{Settings, Termination};
-use coopmec_model::solution::Solution;
+use coopmec_model::{allocation::Allocation, model::Model, progress::Progress, solution::Solution};
 use coopmec_numerics::{cache::WorkspaceCache, lanes::with_lanes, thread_pool::ThreadPool};
 use solver::{Solver, Workspace};
 use tuning::TUNING;
@@ -46,6 +44,7 @@ pub fn solve(
     let pool = &ThreadPool::new(settings.threads.min(layout.work / TUNING.work_per_thread).min(layout.lane_maps.len()));
     with_lanes!(settings.simd, V => {
         let space = cache.get(|| Workspace::<V>::new(layout));
-        restarts::solve(Solver { model, layout, pool, termination, space, steps: 0 }, settings.gap, warm_start)
+        let solver = Solver { model, layout, pool, termination, space, progress: Progress::UNKNOWN };
+        restarts::solve(solver, settings.gap, warm_start)
     })
 }

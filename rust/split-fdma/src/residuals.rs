@@ -10,6 +10,7 @@ use crate::pair::{Pair, Usage};
 use crate::routes::{Loads, ResourceSums, Route, UnitCosts};
 use crate::unit_cost::LINKS;
 use coopmec_blocks::lane_map::LaneMap;
+use coopmec_model::progress::Progress;
 use coopmec_numerics::lanes::Lanes;
 
 macro_rules! sums {
@@ -90,6 +91,12 @@ impl Residuals<f64> {
     /// The objective, as if the iterate were feasible.
     pub fn cost(&self) -> f64 {
         (self.priced_cost - self.paid).max(self.priced_cost * 1e-15)
+    }
+
+    /// The iterate's line in the log.
+    pub fn added_to(&self, progress: Progress) -> Progress {
+        let (objective_j, complementarity_j, residual_j) = (self.cost(), self.complementarity, self.infeasibility);
+        Progress { objective_j, complementarity_j, residual_j, ..progress }
     }
 
     /// An estimate of the duality gap.

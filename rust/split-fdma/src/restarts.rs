@@ -7,7 +7,7 @@ use crate::routes::Accuracy;
 use crate::solver::Solver;
 use crate::tuning::{Policy, TUNING};
 use crate::{export, phase_one};
-use coopmec_model::solution::{Reason, Solution, gap_is_closed};
+use coopmec_model::solution::{Certificate, Reason, Solution, gap_is_closed};
 use coopmec_model::tolerances::{MAX_COST_J, MIN_GAP, UNPHYSICAL_COST_J};
 use coopmec_model::{allocation::Allocation, presolve};
 use coopmec_numerics::lanes::Lanes;
@@ -15,7 +15,7 @@ use coopmec_numerics::lanes::Lanes;
 /// The best allocation and the best bound of all runs, and the relative gap that is asked of them.
 struct Incumbent {
     allocation: Option<Allocation>,
-    dual_bound: f64,
+    certificate: Certificate,
     gap: f64,
 }
 
@@ -25,38 +25,43 @@ impl Incumbent {
     }
 
     fn is_optimal(&self) -> bool {
-        gap_is_closed(self.cost(), self.dual_bound, self.gap)
+        gap_is_closed(self.cost(), self.certificate.bound_j, self.gap)
     }
 
     /// Takes the iterate's dual bound, and recovers these allocations from it while the gap is open.
     fn update<V: Lanes>(&mut self, solver: &mut Solver<V>, recoveries: &[KeptFlows]) {
-        self.dual_bound = self.dual_bound.max(solver.dual_bound().value());
+        let (dual_bound, before) = (solver.dual_bound().value(), (self.cost(), self.certificate.bound_j));
+        if dual_bound > self.certificate.bound_j {
+            self.certificate.bound_j = dual_bound;
+            export::multipliers(solver, &mut self.certificate);
+        }
         for &kept in recoveries {
             if solver.recover(kept) < self.cost() {
                 self.allocation = Some(export::allocation(solver, self.allocation.take()));
             }
             if self.is_optimal() {
-                return;
+                break;
             }
+        }
+        if (self.cost(), self.certificate.bound_j) != before {
+            (solver.progress.cost_j, solver.progress.bound_j) = (self.cost(), self.certificate.bound_j);
+            solver.termination.report(solver.progress);
         }
     }
 }
 
 pub fn solve<V: Lanes>(mut solver: Solver<V>, gap: f64, warm_start: Option<&Allocation>) -> Solution {
-    let mut incumbent = Incumbent { allocation: None, dual_bound: 0.0, gap };
+    let mut incumbent = Incumbent { allocation: None, certificate: Certificate::default(), gap };
     let reason = solver.run_policies(&mut incumbent, warm_start);
     let allocation = incumbent.allocation.unwrap_or_else(|| Allocation::none(solver.model.network));
-    Solution {
-        iterations: solver.steps,
-        nodes: 1,
-        ..Solution::with_status(allocation, incumbent.dual_bound, gap, reason)
-    }
+    let solution = Solution::with_status(allocation, incumbent.certificate.bound_j, gap, reason);
+    Solution { iterations: solver.progress.iterations, nodes: 1, ..solution.with_certificate(incumbent.certificate) }
 }
 
 impl<V: Lanes> Solver<'_, V> {
     fn is_done(&self, incumbent: &Incumbent) -> bool {
-        let is_closed = gap_is_closed(incumbent.cost(), incumbent.dual_bound, incumbent.gap.max(MIN_GAP));
-        is_closed || incumbent.dual_bound > MAX_COST_J || self.termination.should_stop()
+        let is_closed = gap_is_closed(incumbent.cost(), incumbent.certificate.bound_j, incumbent.gap.max(MIN_GAP));
+        is_closed || incumbent.certificate.bound_j > MAX_COST_J || self.termination.should_stop()
     }
 
     /// Returns why the gap is open, if it is.
@@ -97,6 +102,7 @@ impl<V: Lanes> Solver<'_, V> {
         let max_priced_cost = central_path.residuals.priced_cost * divergence;
         while !incumbent.is_optimal() {
             let residuals = central_path.residuals;
+            self.termination.report(residuals.added_to(self.progress));
             let target_gap = incumbent.gap.max(MIN_GAP) * residuals.cost();
             if residuals.gap() <= TUNING.recovery_gap * target_gap {
                 recoveries += 1;

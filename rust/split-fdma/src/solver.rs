@@ -10,7 +10,7 @@ use crate::residuals::{Residuals, View, Weights};
 use crate::routes::{Accuracy, Loads, UnitCosts};
 use crate::tuning::TUNING;
 use coopmec_blocks::{incidence::Reduction, lane_map::LaneMap, layout::Layout};
-use coopmec_model::{model::Model, resource::Resource, settings::Termination};
+use coopmec_model::{model::Model, progress::Progress, resource::Resource, settings::Termination};
 use coopmec_numerics::lanes::{Lanes, WIDTH, memory};
 use coopmec_numerics::{adjacency::NONE, linear::System, thread_pool::ThreadPool};
 
@@ -45,8 +45,8 @@ pub struct Solver<'a, V> {
     pub pool: &'a ThreadPool,
     pub termination: Termination<'a>,
     pub space: &'a mut Workspace<V>,
-    /// The Newton steps of all runs.
-    pub steps: usize,
+    /// The Newton steps of all runs, and their best cost and bound.
+    pub progress: Progress,
 }
 
 /// Runs `$body` on every block, on the pool's threads and in the lanes' instruction set.

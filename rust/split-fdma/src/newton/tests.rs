@@ -10,7 +10,7 @@ use crate::unit_cost::{BAND, LINKS, POWER, SERVER};
 use coopmec_blocks::layout::Layout;
 use coopmec_model::problem::{Access, Tasks};
 use coopmec_model::settings::{Settings, Termination};
-use coopmec_model::{example::Example, model::Model};
+use coopmec_model::{example::Example, model::Model, progress::Progress};
 use coopmec_numerics::lanes::{Lanes, Simd, portable::Portable as V};
 use coopmec_numerics::thread_pool::ThreadPool;
 
@@ -80,7 +80,7 @@ fn check(model: &Model) -> usize {
     let settings = Settings { gap: 0.0, time_limit: None, max_nodes: None, threads: 1, simd: Simd::available()[0] };
     let (layout, pool) = (&Layout::new(model.network, model.features.shared_links).unwrap(), &ThreadPool::new(1));
     let (termination, space) = (Termination::start(&settings, &|| false, None), &mut Workspace::<V>::new(layout));
-    let (mut solver, alpha) = (Solver { model, layout, pool, termination, space, steps: 0 }, 1e-6);
+    let (mut solver, alpha) = (Solver { model, layout, pool, termination, space, progress: Progress::UNKNOWN }, 1e-6);
     solver.load(Objective::Cost);
     let [(before, forward), (_, backward)] = [alpha, -alpha].map(|alpha| {
         solver.start_cold(TUNING.cold[0]);
