@@ -96,6 +96,7 @@ impl<'a> Model<'a> {
     }
 
     /// In the resource's own unit. Airtime has no fixed capacity, and counts as one second.
+    #[inline]
     pub fn capacity(&self, resource: Resource) -> f64 {
         let uplink = |user: u32| &self.users[user as usize].uplink;
         match resource {
