@@ -47,7 +47,8 @@ fn more_steps_take_no_more_memory() {
         count(1e-6);
         let (loose, tight) = (count(1e-3), count(1e-9));
         assert!(loose.0 < tight.0);
-        // The answer's users, cells, links, flows and paths.
-        assert_eq!((loose.1, tight.1), (5, 5), "{cells} cells, {access:?}");
+        // The answer's users, cells, links, flows and paths, and its certificate's lists.
+        let expected = if access == Access::Tdma { 5 } else { 7 };
+        assert_eq!((loose.1, tight.1), (expected, expected), "{cells} cells, {access:?}");
     }
 }
