@@ -52,7 +52,7 @@ impl DualBound {
         if value.is_finite() { value } else { 0.0 }
     }
 
-    /// In phase one, the prices are a Farkas certificate if this is above 1. The resources are overloaded by that factor.
+    /// In phase one, the factor by which the resources are overloaded. Above 1, the prices are a Farkas certificate.
     pub fn farkas_ratio(self) -> f64 {
         let ratio = (self.sending * (1.0 - INFEASIBILITY_MARGIN) - self.rate_caps) / self.resources;
         if ratio.is_finite() { ratio } else { 0.0 }

@@ -9,8 +9,8 @@
 //! each resource   sum of z grad g + slack = capacity  slack p = t
 //! ```
 //!
-//! Slacks, segments, `s` and `z` are eliminated in closed form, which leaves a positive definite system in `p` and `nu`.
-//! Then go each flow's `rho`, and a user's *local* unknowns: `nu`, the price of its power, and that of its band.
+//! Slacks, segments, `s` and `z` are eliminated in closed form, which leaves a positive definite system in `p` and
+//! `nu`. Then go each flow's `rho`, and a user's *local* unknowns: `nu`, the price of its power, and that of its band.
 
 mod elimination;
 mod step;
