@@ -8,6 +8,7 @@ import numpy as np
 import coopmec_fast as cm
 from coopmec_fast._files.problems import problem_from_members
 from coopmec_fast._model.fields import ARRAYS
+from coopmec_fast._model.solution import array_of
 from verify import fault
 
 
@@ -57,7 +58,7 @@ def assert_same_optimum(solution, other):
 def fingerprint(solution):
     """Equal only for solutions that agree bit for bit."""
     scalars = (solution.status, solution.cost_j, solution.energy_j, solution.lower_bound_j)
-    arrays = [solution._array(name) for name in ARRAYS]
+    arrays = [array_of(solution, name) for name in ARRAYS]
     arrays += map(np.asarray, vars(solution.certificate).values() if solution.certificate else ())
     return (*scalars, solution.iterations, *(array.tobytes() for array in arrays))
 

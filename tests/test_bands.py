@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 import coopmec_fast as cm
 import draws
 from coopmec_fast import _native
+from coopmec_fast._model.solution import array_of
 from solver_cases import assert_same_optimum, case, checked, fingerprint, optimal, small
 
 ACCESS = ["fdma", "dedicated"]
@@ -24,7 +25,7 @@ def busy(access):
 def bound_at_prices(problem, solution):
     """Weak duality by brute force, for links without caps on a flow's rate."""
     cells, users, links = problem.cells, problem.users, problem.links
-    band_price, power_price = solution._array("band_price"), solution._array("power_price")
+    band_price, power_price = array_of(solution, "band_price"), array_of(solution, "power_price")
     nats, bound = np.geomspace(1e-4, 30, 20_001), 0.0
     for user, home in enumerate(users.cell):
         width, cycles, deadline = cells.bandwidth_hz[home], users.cycles_per_bit[user], 0.1
@@ -57,7 +58,7 @@ def bound_at_prices(problem, solution):
 def test_the_prices_prove_the_cost(access):
     problem = busy(access)
     solution = optimal(problem, gap=1e-9)
-    assert solution._array("power_price").any()
+    assert array_of(solution, "power_price").any()
     assert bound_at_prices(problem, solution) == pytest.approx(solution.cost_j, rel=1e-6)
 
 

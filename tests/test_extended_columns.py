@@ -10,6 +10,8 @@ import pytest
 
 import coopmec_fast as cm
 from chain_cases import MODELS, chain
+from coopmec_fast._model.problem import fingerprint
+from coopmec_fast._model.solution import fingerprint_of
 from solver_cases import small
 
 DATA = Path(__file__).parent / "data"
@@ -135,7 +137,7 @@ def test_only_what_needs_it_is_written_as_version_2(changes, version, tmp_path):
 def test_version_2_opens():
     problem, solution = chain("fdma", "whole"), cm.load_solution(DATA / "solution-v2.json")
     assert cm.load(DATA / "problem-v2.json") == cm.load(DATA / "problem-v2") == problem
-    assert solution._fingerprint == problem._fingerprint()
+    assert fingerprint_of(solution) == fingerprint(problem)
     checked = cm.evaluate(problem, solution)
     assert checked.feasible
     assert checked.cost_j == pytest.approx(solution.cost_j, rel=1e-12)

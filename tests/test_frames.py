@@ -5,7 +5,8 @@ import pytest
 
 import coopmec_fast as cm
 from coopmec_fast import _native
-from coopmec_fast._methods.settings import Settings, raw_problem
+from coopmec_fast._methods.settings import Settings
+from coopmec_fast._model.problem import raw_problem
 from families import FAMILIES
 from instances import INSTANCES
 from peer_check import peer_fault

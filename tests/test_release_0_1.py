@@ -12,7 +12,7 @@ import pytest
 
 import coopmec_fast as cm
 from coopmec_fast._cli.main import main
-from coopmec_fast._methods.evaluate import matched
+from coopmec_fast._methods.matching import matched
 
 # These files were written with release 0.1 installed.
 DATA = Path(__file__).parent / "data" / "release-0.1"

@@ -11,7 +11,7 @@ import pytest
 
 import coopmec_fast as cm
 from chain_cases import MODELS, chain
-from coopmec_fast._methods.evaluate import matched
+from coopmec_fast._methods.matching import matched
 from coopmec_fast._methods.settings import checked_settings
 from coopmec_fast._model.columns import VARIABLE
 from solver_cases import fingerprint, small

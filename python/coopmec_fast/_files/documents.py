@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._support.atomic import PathLike, atomic_write
-from .text import check_file_size, error_context, read_text, refuse_foreign
+from .formats import refuse_foreign
+from .text import check_file_size, error_context, read_text
 
 MAX_NESTING = 32
 

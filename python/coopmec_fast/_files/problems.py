@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._model.columns import SETTINGS, TABLES, VARIABLE
-from .._model.problem import Problem, beyond_the_paper, checked_model, write
+from .._model.problem import Problem, beyond_the_paper, changed_settings, checked_model, write
 from .._model.tables import Cells, Links, Table, Users
 from .._support.atomic import PathLike, atomic_folder
 from .._support.notices import close_name, unknown_name
@@ -43,11 +43,6 @@ def _version_for(problem: Problem) -> int:
     return 2 if beyond_the_paper(problem) else 1
 
 
-def _changed_settings(problem: Problem) -> dict[str, Any]:
-    values = {name: getattr(problem, name) for name in SETTINGS}
-    return {name: value for name, value in values.items() if value != SETTINGS[name]}
-
-
 def problem_from_members(members: Mapping[str, Any]) -> Problem:
     for key in members:
         if key not in TABLES and key not in SETTINGS:
@@ -75,15 +70,15 @@ def _decode_table(members: Mapping[str, Any], table: str) -> dict[str, Any]:
 
 
 def problem_members(problem: Problem) -> dict[str, Any]:
-    tables = {name: _encode_table(getattr(problem, name)) for name in TABLES}
-    return _changed_settings(problem) | tables
+    tables = {name: _encode_table(name, getattr(problem, name)) for name in TABLES}
+    return changed_settings(problem) | tables
 
 
-def _encode_table(table: Table) -> dict[str, Any]:
+def _encode_table(table_name: str, table: Table) -> dict[str, Any]:
     """A constant column is one number, or left out at its default. The first gives the length."""
     encoded: dict[str, Any] = {}
     for name, values in table.to_dict().items():
-        column = TABLES[table._name][name]
+        column = TABLES[table_name][name]
         if not encoded or name not in VARIABLE or not len(table) or (values != values[0]).any():
             encoded[name] = values
         elif values[0] != column.default:
@@ -174,7 +169,7 @@ def _save_folder(problem: Problem, folder: Path) -> None:
             write_csv(temporary / name, getattr(problem, table).to_dict())
             check_file_size(folder / name, (temporary / name).stat().st_size)
         write_document(
-            temporary / _MANIFEST, FOLDER_FORMAT, _version_for(problem), _changed_settings(problem)
+            temporary / _MANIFEST, FOLDER_FORMAT, _version_for(problem), changed_settings(problem)
         )
 
 

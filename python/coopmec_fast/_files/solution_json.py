@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
 from math import inf
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
@@ -20,18 +20,19 @@ from .._model.fields import (
     PAPER_FLOW_FIELDS,
     PAPER_USER_FIELDS,
     RADIO_PRICES,
+    ROWS_OF,
+    STATUSES,
     USER_FIELDS,
     USER_PRICES,
     Arrays,
     Certificate,
     History,
-    Status,
     Stored,
     from_version_1,
     from_version_2,
 )
 from .._model.problem import write
-from .._model.solution import Solution
+from .._model.solution import Solution, array_of, fingerprint_of
 from .._support.arguments import whole_number
 from .._support.atomic import PathLike
 from .._support.notices import unknown_name
@@ -52,8 +53,6 @@ _LISTS = {
     3: ((*USER_FIELDS, *USER_PRICES), CELL_FIELDS, LINK_FIELDS),
 }
 _FLOWS = {1: PAPER_FLOW_FIELDS, 2: FLOW_FIELDS, 3: FLOW_FIELDS}
-#: For each table, a list that has its rows.
-_COUNTED_BY = {"users": "slot_s", "cells": "frame_s", "links": "link_price"}
 _MIN_INDEX = {"run_at": ANYWHERE, "flows.path": -1}
 
 
@@ -70,12 +69,13 @@ def solution_text(solution: Solution) -> Iterator[str]:
 
 def _members(solution: Solution) -> tuple[int, dict[str, Any]]:
     """A solution that came from an older version has no more to tell than that version holds."""
-    version = 1 if solution._fingerprint is None else 2 if solution.certificate is None else VERSION
+    solved = fingerprint_of(solution)
+    version = 1 if solved is None else 2 if solution.certificate is None else VERSION
     members = {name: getattr(solution, name) for name in (*_TEXTS, *_FIGURES[version])}
-    if solution._fingerprint is not None:
-        members["fingerprint"] = f"{solution._fingerprint:016x}"
-    members |= {name: solution._array(name) for names in _LISTS[version] for name in names}
-    members["flows"] = {name: solution._array(f"flows.{name}") for name in _FLOWS[version]}
+    if solved is not None:
+        members["fingerprint"] = f"{solved:016x}"
+    members |= {name: array_of(solution, name) for names in _LISTS[version] for name in names}
+    members["flows"] = {name: array_of(solution, f"flows.{name}") for name in _FLOWS[version]}
     for name in ("certificate", "history"):
         if (group := getattr(solution, name)) is not None:
             members[name] = vars(group)
@@ -105,7 +105,7 @@ def _certificate(members: Any, stored: Stored) -> Certificate:
     _check_keys("certificate", members, CERTIFICATE_FIELDS)
     arrays = {name: _numbers(f"certificate.{name}", members[name]) for name in CERTIFICATE_ARRAYS}
     for name, table in CERTIFICATE_ARRAYS.items():
-        found, rows = len(arrays[name]), len(stored.column(_COUNTED_BY[table]))
+        found, rows = len(arrays[name]), len(stored.column(ROWS_OF[table]))
         if found != rows:
             raise ValueError(f"certificate.{name} has {found:,} values, for {rows:,} {table}")
     return Certificate(**arrays, bound_j=_joules(members, "bound_j"))
@@ -119,8 +119,8 @@ def _fingerprint(text: str | None) -> int | None:
 
 def _stored(members: Mapping[str, Any], version: int) -> Stored:
     status, cost = members["status"], "energy_j" if version == 1 else "cost_j"
-    if status not in get_args(Status):
-        raise ValueError(unknown_name("status", status, get_args(Status)))
+    if status not in STATUSES:
+        raise ValueError(unknown_name("status", status, STATUSES))
     cost_j, energy_j, bound_j = (_joules(members, n) for n in (cost, "energy_j", "lower_bound_j"))
     has_allocation = status in ("optimal", "feasible")
     if bound_j > cost_j or not (cost_j < inf) == (energy_j < inf) == has_allocation:
@@ -146,7 +146,7 @@ def _arrays(members: Mapping[str, Any], version: int) -> Arrays:
         ("run_at", "server", "cells"),
     ):
         if name in arrays:
-            arrays[name] = _indices(name, arrays[name], kind, len(arrays[_COUNTED_BY[table]]))
+            arrays[name] = _indices(name, arrays[name], kind, len(arrays[ROWS_OF[table]]))
     return from_version_1(arrays) if version == 1 else from_version_2(arrays)
 
 

@@ -11,13 +11,13 @@ import numpy as np
 from .._model.allocation import best_local_hz
 from .._model.columns import LOCAL, Floats, Mask
 from .._model.fields import ARRAYS, Arrays, Status, Stored, empty_arrays, relative_gap
-from .._model.problem import Problem
+from .._model.problem import NO_LINKS, Problem, fingerprint, raw_problem, variant
 from .._model.solution import Solution
-from .._model.tables import Links, Users
+from .._model.tables import Users
 from .._native import RawSolution
 from .infeasibility import explain_infeasibility, name_of
 from .messages import INVALID_BOUND
-from .settings import Settings, raw_problem
+from .settings import Settings
 
 # --- What the baselines share: a time limit, and a status against the problem as given.
 
@@ -78,7 +78,7 @@ def solve_restricted(
     status: Status = "unsolved" if gap == inf else "optimal" if is_proved else "feasible"
     stored = Stored(status, found.cost_j, found.energy_j, bound, found.iterations, found.arrays)
     text = INVALID_BOUND if is_invalid else _status_text(status, gap, found, best)
-    return Solution(stored, method, f"{found.summary} {text}", None, problem._fingerprint(), proof)
+    return Solution(stored, method, f"{found.summary} {text}", None, fingerprint(problem), proof)
 
 
 def _best_bound(problem: Problem, best: RawSolution, cost_j: float, clock: Clock) -> RawSolution:
@@ -120,7 +120,7 @@ def solve_offload_all(problem: Problem, settings: Settings) -> Solution:
 
 
 def without_links(problem: Problem, clock: Clock) -> Attempt:
-    alone = problem._variant({}, links=Links(source=[], target=[], rate_bps=[]))
+    alone = variant(problem, {}, links=NO_LINKS)
     found = _best_of(alone, clock, "Each cell uses only its own server.", "without cooperation")
     found.arrays["link_price"] = np.zeros(len(problem.links))
     return found
@@ -135,7 +135,7 @@ def _on_servers(problem: Problem, clock: Clock) -> Attempt:
         if capped[user]:
             why = f"has a max_offload_bits of {users.max_offload_bits[user]:,.6g}"
         return _stuck(problem, len(stuck), "offload everything", f"{name_of(users, user)} {why}")
-    sending = problem._variant({"min_offload_bits": users.task_bits})
+    sending = variant(problem, {"min_offload_bits": users.task_bits})
     return _best_of(sending, clock, "Every task runs on servers alone.", "with every bit offloaded")
 
 
@@ -155,7 +155,7 @@ def all_local(users: Users) -> tuple[Floats, Floats, Mask]:
     """The best speed f for the whole task, E = alpha c D f^2, and which phones are too slow."""
     hz = best_local_hz(users, users.task_bits)
     too_slow = (hz * (1 - _ROUNDING) > users.max_cpu_hz) | ((hz == 0) & (users.task_bits > 0))
-    if users._stats["deadline_s"][1] < inf:  # Then a speed of 0 is only a tiny task's rounding.
+    if np.all(users.deadline_s < inf):  # Then a speed of 0 is only a tiny task's rounding.
         too_slow &= hz > 0
     return hz, users.capacitance * users.cycles_per_bit * users.task_bits * hz**2, too_slow
 

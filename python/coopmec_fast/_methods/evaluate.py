@@ -1,14 +1,12 @@
-"""`evaluate` and `evaluate_batch`, and the check that a solution is that of a given problem."""
+"""`evaluate` and `evaluate_batch`: the independent feasibility check of any allocation."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import inf
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.allocation import paper_arrays
 from .._model.columns import ANYWHERE, LOCAL
 from .._model.evaluate import (
     Evaluation,
@@ -19,12 +17,11 @@ from .._model.evaluate import (
 )
 from .._model.feasibility.reading import RawAllocation, of_solver, read, read_batch
 from .._model.feasibility.routes import StackedProblems
-from .._model.fields import ARRAYS, Stored
-from .._model.problem import Problem, beyond_the_paper
-from .._model.solution import Solution
+from .._model.fields import ROWS_OF
+from .._model.problem import Problem
 from .._model.variants import Varied, varied_columns
-from .settings import DEFAULT_GAP, check_problem, checked_settings, raw_problem
-from .stacked import Batch, solve_varied
+from .settings import DEFAULT_GAP, checked_settings
+from .stacked import Batch, all_columns, solve_varied
 
 # --- `evaluate` and `evaluate_batch`: the independent feasibility check of any allocation.
 
@@ -89,13 +86,13 @@ def _check_arguments(function: str, problem: object, tolerance: float) -> None:
 
 
 def _of_batch(problem: Problem, batch: Batch, size: int | None) -> RawAllocation:
-    for table in ("cells", "users", "links"):
-        ours, theirs = (len(getattr(one, table)) for one in (problem, batch._problem))
+    for table, field in ROWS_OF.items():
+        ours, theirs = len(getattr(problem, table)), getattr(batch, field).shape[1]
         if ours != theirs:
             raise ValueError(f"the batch is of a problem with {theirs:,} {table}, not {ours:,}")
     if size not in (None, len(batch)):
         raise ValueError(f"the batch has {len(batch):,} rows, but the columns have {size:,}")
-    return of_solver(problem, len(batch), batch._all_columns())
+    return of_solver(problem, len(batch), all_columns(batch))
 
 
 def _check_feasibility(
@@ -114,7 +111,7 @@ def _with_best_resources(
     problem, run_at = stack.problem, given.users["run_at"]
     decided = varied | {"run_at": run_at.reshape(given.size, len(problem.users)).astype(float)}
     best = solve_varied(problem, decided, checked_settings(DEFAULT_GAP, None, None))
-    proposed = of_solver(problem, given.size, best._all_columns())
+    proposed = of_solver(problem, given.size, all_columns(best))
     checked = FeasibilityCheck(
         stack, replace(proposed, users=proposed.users | given.users), tolerance
     )
@@ -130,63 +127,3 @@ def _with_best_resources(
                 getattr(checked, name)[unserved] = values[unserved]
         checked.worst = plain.worst
     return checked
-
-
-# --- Whether a solution is that of a problem. Every report, picture and export asks here first.
-
-# Far above what rounding does to a cost or a constraint, and far below what another problem does.
-_SLACK = 1e-8
-_ADVICE = "pass the problem that was solved (for a row of a batch, batch.problem(i))"
-
-
-def matched(problem: Problem, solution: Solution) -> Solution:
-    """`solution` if it belongs to `problem`, else a ValueError. Names and positions may differ.
-
-    A solution of version 1 comes back with the arrays that it lacked.
-    """
-    check_problem(problem)
-    if not isinstance(solution, Solution):
-        raise ValueError(f"solution must be a Solution, not {type(solution).__name__}")
-    if solution._fingerprint == problem._fingerprint():
-        return solution
-    fault = _other_size(problem, solution)
-    if not fault and solution._fingerprint is None:
-        fault = _false_claim(problem, solution)
-        if not fault:
-            return _completed(problem, solution)
-    fault = fault or "a column or a setting differs"
-    raise ValueError(f"the solution is that of another problem: {fault}; {_ADVICE}")
-
-
-def _other_size(problem: Problem, solution: Solution) -> str:
-    ours = len(problem.users), len(problem.cells)
-    theirs = len(solution.slot_s), len(solution.frame_s)
-    sizes = "{:,} users and {:,} cells"
-    return "" if ours == theirs else f"it has {sizes.format(*theirs)}, not {sizes.format(*ours)}"
-
-
-def _false_claim(problem: Problem, solution: Solution) -> str:
-    """Without a fingerprint, everything that the solution claims must hold for this problem."""
-    if new := beyond_the_paper(problem):
-        return f"it is of the paper's model, which lacks {', '.join(new)}"
-    if solution.cost_j < inf:
-        check = evaluate(problem, solution, tolerance=_SLACK)
-        if not check.feasible:
-            return f"it breaks {check.worst}"
-        if not np.allclose(check.user_energy_j, solution.user_energy_j, rtol=1e-6, atol=0):
-            return "its users' energies are not those of its allocation"
-        if abs(check.cost_j - solution.cost_j) > _SLACK * solution.cost_j:
-            return f"its allocation costs {check.cost_j:.9g} J here, not {solution.cost_j:.9g} J"
-    best = raw_problem(problem).solve(checked_settings(DEFAULT_GAP / 100, None, None), None)
-    if solution.status == "infeasible" and best.cost_j < inf:
-        return "it says infeasible, and this one has an allocation"
-    if best.cost_j < solution.lower_bound_j * (1 - _SLACK):
-        return f"it proves {solution.lower_bound_j:.9g} J, and this one needs {best.cost_j:.9g} J"
-    return ""
-
-
-def _completed(problem: Problem, old: Solution) -> Solution:
-    arrays = paper_arrays(problem, {name: old._array(name) for name in ARRAYS})
-    assert isinstance(old._source, Stored)
-    stored = replace(old._source, arrays=arrays)
-    return Solution(stored, old.method, old.message, old.history, problem._fingerprint())

@@ -14,7 +14,7 @@ from .. import _native
 from .._model.allocation import paper_arrays, total_by
 from .._model.columns import VARIABLE, Floats, Indices
 from .._model.fields import CELL_FIELDS, PAPER_FLOW_FIELDS, PAPER_USER_FIELDS, Arrays
-from .._model.problem import Problem, Structure
+from .._model.problem import NO_LINKS, Problem, Structure
 from .._model.solution import Solution
 from .baselines import Attempt, Clock, no_allocation, solve_restricted, without_links
 from .infeasibility import name_of
@@ -61,7 +61,7 @@ def _left_at_home(shares: Shares, speed_hz: Floats) -> Floats:
 
 # --- One cell on its own, with what is left of its server and what others have granted it.
 
-_NO_LINKS = np.zeros(0, dtype=np.int64)
+_NO_ENDS = NO_LINKS.source, NO_LINKS.target
 # Finds a server's spare capacity to 0.4% of its speed.
 _HALVINGS = 8
 # The shares of a cell's borrowed speed that are held back, try after try, until its routes fit.
@@ -89,11 +89,9 @@ class _Cell:
             name: getattr(getattr(problem, column.table), name)[rows[column.table]]
             for name, column in VARIABLE.items()
         }
-        network = Structure(1, np.zeros(len(users), np.int64), _NO_LINKS, _NO_LINKS, 1).network()
-        self._alone, self._clock = (
-            _native.RawProblem(network, "tdma", "split", own, own, own),
-            clock,
-        )
+        network = Structure(1, np.zeros(len(users), np.int64), *_NO_ENDS, 1).network()
+        self._alone = _native.RawProblem(network, "tdma", "split", own, own, own)
+        self._clock = clock
         self._cycles_per_bit = problem.users.cycles_per_bit[users]
         self._task_bits = problem.users.task_bits[users]
         self._deadline_s = problem.users.deadline_s[users]

@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import _native
 from .._model.fields import Source, relative_gap
-from .._model.problem import Problem
+from .._model.problem import Problem, raw_problem, variant
 from .infeasibility import explain_infeasibility, name_of, named
-from .settings import DEFAULT_GAP, checked_settings, raw_problem
+from .settings import DEFAULT_GAP, checked_settings
 
 # --- What would mend a problem that has no allocation.
 
@@ -46,7 +46,7 @@ def _frame_advice(problem: Problem, cells: list[int] | None) -> str:
 
 def _works_with_bands(problem: Problem) -> bool:
     settings = checked_settings(0.5, _SEARCH_S, None)
-    banded = problem._variant({}, access="fdma")
+    banded = variant(problem, {}, access="fdma")
     return raw_problem(banded).solve(settings, None).cost_j < inf
 
 

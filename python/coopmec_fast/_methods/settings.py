@@ -4,8 +4,7 @@ from math import inf
 from numbers import Real
 from typing import Any, NamedTuple
 
-from .. import _native
-from .._model.problem import Problem
+from .._model.problem import Problem, is_small
 from .._support.arguments import scalar, thread_cap, whole_number
 
 # --- The settings that every method takes, and their checks.
@@ -24,17 +23,15 @@ class Settings(NamedTuple):
 
 
 _ONE_THREAD = Settings(threads=1)
-_FEW_ROWS = 100
 
 
 def settings_for(
     problem: Problem, gap: Any, time_limit_s: Any, threads: Any, max_nodes: Any
 ) -> Settings:
     """Threads cannot help a small solve, and asking how many are allowed would add 5% to it."""
-    if gap is DEFAULT_GAP and time_limit_s is None and threads is None and max_nodes is None:
-        rows = problem.users._rows + problem.links._rows
-        if rows <= _FEW_ROWS and problem.tasks == "split" and problem.max_hops == 1:
-            return _ONE_THREAD
+    is_default = gap is DEFAULT_GAP and time_limit_s is threads is max_nodes is None
+    if is_default and is_small(problem):
+        return _ONE_THREAD
     return checked_settings(gap, time_limit_s, threads, max_nodes)
 
 
@@ -63,26 +60,3 @@ def check_problem(problem: object) -> None:
             f"problem must be a Problem, not {type(problem).__name__}; "
             "build one with Problem(...) or paper_scenario(), or read a file with load(path)"
         )
-
-
-# --- Hands a problem to the extension.
-
-
-def raw_problem(problem: Problem) -> _native.RawProblem:
-    """The solver's form of `problem`, made once, and from that of its origin if it has one."""
-    known: _native.RawProblem | None = problem._raw
-    if known is None:
-        if problem._origin is None:
-            known = _native.RawProblem(
-                problem._structure.network(),
-                problem.access,
-                problem.tasks,
-                problem.cells.__dict__,
-                problem.users.__dict__,
-                problem.links.__dict__,
-            )
-        else:
-            origin, changed = problem._origin
-            known = raw_problem(origin).replace(changed)
-        problem.__dict__["_raw"] = known
-    return known

@@ -3,17 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from .. import _native
-from .._model.allocation import paper_arrays
 from .._model.columns import SETTINGS, VARIABLE
-from .._model.fields import ARRAYS
-from .._model.problem import Problem, beyond_the_paper
-from .._model.solution import Solution
+from .._model.problem import Problem, beyond_the_paper, fingerprint, raw_problem
+from .._model.solution import Solution, raw_solution
 from .._support.notices import unknown_name
 from .baselines import solve_local, solve_no_cooperation, solve_offload_all
 from .greedy import solve_greedy
 from .messages import later_message
-from .settings import DEFAULT_GAP, Settings, check_problem, raw_problem, settings_for
+from .settings import DEFAULT_GAP, Settings, check_problem, settings_for
 from .subgradient import solve_subgradient
 
 # --- The default method: the proving solvers, all in Rust.
@@ -22,23 +19,10 @@ from .subgradient import solve_subgradient
 def _solve_optimal(
     problem: Problem, settings: Settings, warm_start: Solution | None = None
 ) -> Solution:
-    start = None if warm_start is None else _raw_solution(problem, warm_start)
+    start = None if warm_start is None else raw_solution(problem, warm_start)
     answer = raw_problem(problem).solve(settings, start)
     message = later_message(problem, answer)
-    return Solution(answer, "optimal", message, None, problem._fingerprint(), answer)
-
-
-def _raw_solution(problem: Problem, earlier: Solution) -> _native.RawSolution | None:
-    if isinstance(earlier._source, _native.RawSolution):
-        return earlier._source
-    arrays = {name: earlier._array(name) for name in ARRAYS}
-    if (len(earlier.slot_s), len(earlier.frame_s)) != (len(problem.users), len(problem.cells)):
-        return None
-    if earlier._fingerprint is None:
-        arrays = paper_arrays(problem, arrays)
-    return _native.RawSolution.from_arrays(
-        {name: a.astype(float).reshape(-1) for name, a in arrays.items()}
-    )
+    return Solution(answer, "optimal", message, None, fingerprint(problem), answer)
 
 
 # --- `solve`: checks the arguments and picks the method.

@@ -16,6 +16,7 @@ from .._model.columns import TABLES, Floats, Indices
 from .._model.fields import (
     ARRAYS,
     NO_REASON,
+    STATUSES,
     USER_PRICES,
     Arrays,
     Reason,
@@ -25,12 +26,13 @@ from .._model.fields import (
     from_version_2,
     without_padding,
 )
-from .._model.problem import Problem
+from .._model.problem import Problem, fingerprint, raw_problem, variant
 from .._model.solution import Solution
 from .._model.variants import Varied, varied_columns
+from .._support.formatting import counted
 from .._support.progress import Progress
 from .messages import later_message
-from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings, raw_problem
+from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings
 
 # --- `Batch`: the solutions of many problems on one network, in stacked arrays.
 
@@ -38,7 +40,7 @@ from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings, ra
 _FIGURES = ("status", "cost_j", "energy_j", "lower_bound_j", "iterations", "flow_count")
 _FLOW_ARRAYS = tuple(name for name, table in ARRAYS.items() if table == "flows")
 
-_STATUSES = np.array(["optimal", "feasible", "infeasible", "unsolved"])
+_STATUSES = np.array(STATUSES)
 
 
 class Batch:
@@ -75,11 +77,8 @@ class Batch:
         reasons: Mapping[int, Reason],
         later: Callable[[str], NDArray[Any]] | None = None,
     ) -> None:
-        """`columns` has FIGURES and ARRAYS. Flows stand one problem after another.
-
-        They and the certificates are half of a batch's cost and seldom read, so `later` may give
-        them when asked.
-        """
+        """`columns` has `_FIGURES` and `ARRAYS`. The flows and certificates are half of a batch's
+        cost and seldom read, so `later` may give them when asked."""
         self._problem, self._varied, self._reasons = copy(problem), varied, reasons
         columns = from_version_2(columns) if "bit_price" not in columns else columns
         self._columns = {name: _shaped(problem, columns, name) for name in columns}
@@ -97,15 +96,7 @@ class Batch:
     def problem(self, index: int) -> Problem:
         """The problem of one row."""
         row = self._row(index)
-        return self._problem._variant({name: values[row] for name, values in self._varied.items()})
-
-    def _all_columns(self) -> Arrays:
-        if (later := self._later) is not None:
-            rows = {table: len(getattr(self._problem, table)) for table in TABLES}
-            rest = {name: later(name) for name in _FLOW_ARRAYS} | certificate_columns(later, rows)
-            self._columns = self._columns | {n: _shaped(self._problem, rest, n) for n in rest}
-            self._later = None
-        return self._columns
+        return variant(self._problem, {name: values[row] for name, values in self._varied.items()})
 
     def __len__(self) -> int:
         return len(self._columns["status"])
@@ -118,7 +109,7 @@ class Batch:
         if isinstance(index, slice | list) or np.ndim(index):
             return self._part(index)
         row, problem = self._row(index), self.problem(index)
-        flows, columns = slice(*self._flow_starts[row : row + 2]), self._all_columns()
+        flows, columns = slice(*self._flow_starts[row : row + 2]), all_columns(self)
         arrays = {
             name: columns[name][flows if table == "flows" else row]
             for name, table in ARRAYS.items()
@@ -132,7 +123,7 @@ class Batch:
         reason = self._reasons.get(row, NO_REASON)
         stored = Stored(_STATUSES.item(status), cost_j, energy_j, bound_j, steps, own, reason)
         message, certificate = later_message(problem, stored), certificate_at(columns, row)
-        return Solution(stored, "optimal", message, None, problem._fingerprint(), certificate)
+        return Solution(stored, "optimal", message, None, fingerprint(problem), certificate)
 
     def _row(self, index: int) -> int:
         row = as_index(index)
@@ -149,7 +140,7 @@ class Batch:
         flows = np.arange(counts.sum()) + np.repeat(moved_by, counts)
         columns = {
             name: values[flows if name.startswith("flows.") else rows]
-            for name, values in self._all_columns().items()
+            for name, values in all_columns(self).items()
         }
         known = self._reasons
         reasons = {new: known[old] for new, old in enumerate(rows.tolist()) if old in known}
@@ -160,12 +151,22 @@ class Batch:
         return (self[row] for row in range(len(self)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Batch, (self._problem, self._varied, self._all_columns(), self._reasons)
+        return Batch, (self._problem, self._varied, all_columns(self), self._reasons)
 
     def __repr__(self) -> str:
         counts = zip(*np.unique(self.status, return_counts=True), strict=True)
         listed = "".join(f", {count:,} {status}" for status, count in counts)
-        return f"Batch({len(self):,} problem{'' if len(self) == 1 else 's'}{listed})"
+        return f"Batch({counted(len(self), 'problem')}{listed})"
+
+
+def all_columns(batch: Batch) -> Arrays:
+    """Every array, also those that are made on first use. Flows stand one problem after another."""
+    if (later := batch._later) is not None:
+        rows = {table: len(getattr(batch._problem, table)) for table in TABLES}
+        rest = {name: later(name) for name in _FLOW_ARRAYS} | certificate_columns(later, rows)
+        batch._columns = batch._columns | {n: _shaped(batch._problem, rest, n) for n in rest}
+        batch._later = None
+    return batch._columns
 
 
 def _shaped(problem: Problem, columns: Arrays, name: str) -> NDArray[Any]:

@@ -8,12 +8,12 @@ import numpy as np
 
 from .. import _native
 from .._model.fields import History
-from .._model.problem import Problem
+from .._model.problem import Problem, fingerprint, raw_problem
 from .._model.solution import Solution
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
 from .messages import later_message
-from .settings import Settings, raw_problem
+from .settings import Settings
 
 _STEP_RULES = ("adaptive", "diminishing", "constant")
 _LARGEST_RHO = 1e200
@@ -64,7 +64,7 @@ def solve_subgradient(
     local, offload, rhos, deltas = run.history().reshape(-1, 4).T
     history = History(local + offload, local, offload, rhos, deltas)
     message = partial(_explain, later_message(problem, answer), answer, converged)
-    return Solution(answer, "subgradient", message, history, problem._fingerprint(), answer)
+    return Solution(answer, "subgradient", message, history, fingerprint(problem), answer)
 
 
 def _first_rho(problem: Problem) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf, nan
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .columns import ANYWHERE, Floats, Indices
 
 Status = Literal["optimal", "feasible", "infeasible", "unsolved"]
+STATUSES: tuple[Status, ...] = get_args(Status)
 #: Why a status is not optimal; for an infeasibility certificate also its rows, what is needed
 #: and what there is.
 Reason = tuple[str, list[int], float, float]
@@ -38,6 +39,9 @@ ARRAYS = {
     **dict.fromkeys(LINK_FIELDS, "links"),
     **{f"flows.{name}": "flows" for name in FLOW_FIELDS},
 }
+
+#: For each table, an array that has its rows.
+ROWS_OF = {"cells": "frame_s", "users": "slot_s", "links": "link_price"}
 
 #: The price of each kind of resource and its table, in the order of the solver's capacity rows.
 RESOURCE_PRICES = {
@@ -147,7 +151,7 @@ def certificate_at(columns: Arrays, row: int) -> Certificate | None:
 
 
 class Source(Protocol):
-    """Where a solution's values come from: the solver's answer, or `Stored`."""
+    """Where a solution's values come from: the extension's `RawSolution`, or `Stored`."""
 
     @property
     def status(self) -> Status: ...
@@ -166,7 +170,7 @@ class Source(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """Values held in Python. `arrays` has an entry for each of `ARRAYS`."""
+    """Values held in Python, as pickles name them. `arrays` has an entry for each of `ARRAYS`."""
 
     status: Status
     cost_j: float

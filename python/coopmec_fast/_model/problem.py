@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from .. import _native
 from .._support.arguments import whole_number
 from .._support.atomic import PathLike
-from .._support.formatting import html_table, html_text
+from .._support.formatting import counted, html_table, html_text
 from .._support.notices import unknown_name
-from .checks import check_indices, check_size, paths_surely_fit, surely_fits
+from .checks import check_indices
+from .cloud import cloud_tables
 from .columns import ACCESSES, SETTINGS, TABLES, TASKS, VARIABLE, Indices
-from .convert import as_vector, check_alignment, check_names
+from .limits import check_size, paths_surely_fit, surely_fits
 from .rules import BOUNDED, OF_TASKS, check_radio, check_tasks
-from .tables import Cells, Immutable, Links, Table, Users, set_state
+from .tables import Cells, Immutable, Links, Table, Users, is_used, set_state
 
 # --- What the `save` methods call. `_files` stands above the model, and registers its writers here.
 
@@ -116,53 +117,11 @@ def _check_references(cells: int, users: Users, links: Links) -> None:
         check_size(users_in_cell, np.bincount(links.source, minlength=cells))
 
 
-# --- The tables of a network with one more server, which every cell has a link to.
-
-
-def _cloud_tables(
-    cells: Cells, links: Links, server: dict[str, Any], uplink: dict[str, Any], name: str | None
-) -> tuple[Cells, Links]:
-    """`server` and `uplink` hold columns of the new cell and of the new links."""
-    for column, value in server.items():
-        if as_vector(column, value).ndim:
-            raise ValueError(f"{column} must be one number, that of the cloud's server")
-    count = len(cells)
-    check_alignment(uplink, ordered=True)
-    check_names(uplink, cells.name, "cells")
-    radio = {"bandwidth_hz": cells.bandwidth_hz[0], "noise_w": cells.noise_w[0]}
-    columns = _joined(cells, server | radio | _above(cells), 1)
-    if name is not None or cells.name is not None:
-        columns["name"] = [*(cells.name or range(count)), name or "cloud"]
-    ends = {"source": np.arange(count), "target": count}
-    return Cells(**columns), Links(**_joined(links, ends | uplink, count))
-
-
-def _above(cells: Cells) -> dict[str, Any]:
-    """A place on the map that hides no site."""
-    if cells.x_m is None or cells.y_m is None:
-        return {}
-    span = max(np.ptp(cells.x_m), np.ptp(cells.y_m)) or 1000.0
-    return {"x_m": (cells.x_m.min() + cells.x_m.max()) / 2, "y_m": cells.y_m.max() + 0.2 * span}
-
-
-def _joined(old: Cells | Links, new: dict[str, Any], rows: int) -> dict[str, Any]:
-    """Unchecked, so that a bad value is reported once, and by the row that it ends up in."""
-    columns = {}
-    for name, given in new.items():
-        values = as_vector(name, given)
-        if values.shape not in ((), (rows,)):
-            raise ValueError(
-                f"{name} has shape {values.shape}, but {rows} cells get a link to the cloud; "
-                "give one value for each, or a single number for all"
-            )
-        columns[name] = np.append(getattr(old, name), np.broadcast_to(values, rows))
-    return columns
-
-
 # --- A whole problem: three tables, and the settings that say which model they describe.
 
-_NO_LINKS = Links(source=[], target=[], rate_bps=[])
+NO_LINKS = Links(source=[], target=[], rate_bps=[])
 _PARTS = (*TABLES, *SETTINGS)
+_FEW_ROWS = 100
 
 
 class Problem(Immutable):
@@ -182,7 +141,7 @@ class Problem(Immutable):
     tasks: str
     max_hops: int
     _structure: Structure
-    _raw: Any  # The solver's own form of the problem, made on first use.
+    _raw: _native.RawProblem | None  # The solver's own form of the problem, made on first use.
     _checksum: int | None  # Its fingerprint, likewise.
     #: An earlier problem, and the columns in which alone this one differs from it.
     _origin: tuple["Problem", dict[str, Any]] | None
@@ -197,7 +156,7 @@ class Problem(Immutable):
         tasks: str = "split",
         max_hops: int = 1,
     ) -> None:
-        links = _NO_LINKS if links is None else links
+        links = NO_LINKS if links is None else links
         if not (type(cells) is Cells and type(users) is Users and type(links) is Links):
             _check_types(cells, users, links)
         access, tasks, max_hops = checked_model(access, tasks, max_hops)
@@ -241,20 +200,11 @@ class Problem(Immutable):
             return copy
         parts = {name: columns.pop(name, getattr(self, name)) for name in _PARTS}
         if parts["links"] is None:
-            parts["links"] = _NO_LINKS
+            parts["links"] = NO_LINKS
         _check_types(parts["cells"], parts["users"], parts["links"])
         for table, changed in _by_table(columns).items():
             parts[table] = parts[table].replace(**changed)
         return self._sharing_structure(Problem(**parts))
-
-    def _variant(self, columns: Mapping[str, Any], **parts: Any) -> "Problem":
-        """`replace` for arrays and parts that are known to be good: no check, and no warning."""
-        copy = self._with_columns(columns, Table._replace_unchecked)
-        if not parts:
-            return copy
-        other = object.__new__(Problem)
-        other._take(**copy.__getstate__() | parts)
-        return self._sharing_structure(other)
 
     def _with_columns(self, columns: Mapping[str, Any], replace: Callable[..., Any]) -> "Problem":
         own = self.__dict__.copy()
@@ -277,15 +227,6 @@ class Problem(Immutable):
             other.__dict__["_structure"] = self._structure
         return other
 
-    def _fingerprint(self) -> int:
-        """A checksum of all that bears on a solution, which leaves out names and positions."""
-        known = self._checksum
-        if known is None:
-            tables = self.cells._checksum + self.users._checksum + self.links._checksum
-            settings = _settings_checksum(self.access, self.tasks, self.max_hops)
-            known = self.__dict__["_checksum"] = (tables + settings) & (2**64 - 1)
-        return known
-
     def with_cloud(
         self,
         server_hz: float = 1e12,
@@ -304,7 +245,7 @@ class Problem(Immutable):
         server = {"server_hz": server_hz, "joules_per_cycle": joules_per_cycle}
         uplink = {"latency_s": latency_s, "capacity_bps": capacity_bps, "rate_bps": rate_bps}
         uplink["joules_per_bit"] = joules_per_bit
-        cells, links = _cloud_tables(self.cells, self.links, server, uplink, name)
+        cells, links = cloud_tables(self.cells, self.links, server, uplink, name)
         return self.replace(cells=cells, links=links)
 
     def save(self, path: PathLike) -> None:
@@ -329,9 +270,7 @@ class Problem(Immutable):
         return hash(tuple(self.__getstate__().values()))
 
     def __repr__(self) -> str:
-        counts = {name: len(getattr(self, name)) for name in TABLES}
-        parts = [f"{n:,} {name[:-1] if n == 1 else name}" for name, n in counts.items()]
-        parts += _changed_settings(self)
+        parts = [sizes_text(self), *_settings_text(self)]
         demand, supply = self.users.task_bits @ self.users.cycles_per_bit, self.cells.server_hz
         return (
             f"Problem({', '.join(parts)}; {demand:.3g} cycles to run, "
@@ -343,6 +282,52 @@ class Problem(Immutable):
         return html_text(repr(self), bold=True) + html_table(["column", "values", "unit"], rows)
 
 
+def variant(problem: Problem, columns: Mapping[str, Any], **parts: Any) -> Problem:
+    """`replace` for arrays and parts that are known to be good: no check, and no warning."""
+    copy = problem._with_columns(columns, Table._replace_unchecked)
+    if not parts:
+        return copy
+    other = object.__new__(Problem)
+    other._take(**copy.__getstate__() | parts)
+    return problem._sharing_structure(other)
+
+
+def raw_problem(problem: Problem) -> _native.RawProblem:
+    """The solver's form of `problem`, made once, and from that of its origin if it has one."""
+    known = problem._raw
+    if known is None:
+        if problem._origin is None:
+            known = _native.RawProblem(
+                problem._structure.network(),
+                problem.access,
+                problem.tasks,
+                problem.cells.__dict__,
+                problem.users.__dict__,
+                problem.links.__dict__,
+            )
+        else:
+            origin, changed = problem._origin
+            known = raw_problem(origin).replace(changed)
+        problem.__dict__["_raw"] = known
+    return known
+
+
+def is_small(problem: Problem) -> bool:
+    """Whether a solve is surely too short for threads to help."""
+    rows = problem.users._rows + problem.links._rows
+    return rows <= _FEW_ROWS and problem.tasks == "split" and problem.max_hops == 1
+
+
+def fingerprint(problem: Problem) -> int:
+    """A checksum of all that bears on a solution, which leaves out names and positions."""
+    known = problem._checksum
+    if known is None:
+        tables = problem.cells._checksum + problem.users._checksum + problem.links._checksum
+        settings = _settings_checksum(problem.access, problem.tasks, problem.max_hops)
+        known = problem.__dict__["_checksum"] = (tables + settings) & (2**64 - 1)
+    return known
+
+
 @lru_cache(maxsize=64)
 def _settings_checksum(access: str, tasks: str, max_hops: int) -> int:
     return crc32(f"{access} {tasks} {max_hops}".encode())
@@ -351,14 +336,23 @@ def _settings_checksum(access: str, tasks: str, max_hops: int) -> int:
 def beyond_the_paper(problem: Problem) -> list[str]:
     """The settings and columns in use that the paper's model lacks, as a message names them."""
     tables = (problem.cells, problem.users, problem.links)
-    return _changed_settings(problem) + [
+    return _settings_text(problem) + [
         str(column)
         for table in tables
         for column in TABLES[table._name].values()
-        if column.version > 1 and table._uses(column.name)
+        if column.version > 1 and is_used(table, column.name)
     ]
 
 
-def _changed_settings(problem: Problem) -> list[str]:
+def changed_settings(problem: Problem) -> dict[str, Any]:
+    """Those that are not at their defaults."""
     values = {name: getattr(problem, name) for name in SETTINGS}
-    return [f"{name}={value!r}" for name, value in values.items() if value != SETTINGS[name]]
+    return {name: value for name, value in values.items() if value != SETTINGS[name]}
+
+
+def _settings_text(problem: Problem) -> list[str]:
+    return [f"{name}={value!r}" for name, value in changed_settings(problem).items()]
+
+
+def sizes_text(problem: Problem) -> str:
+    return ", ".join(counted(len(getattr(problem, table)), table[:-1]) for table in TABLES)

@@ -1,6 +1,7 @@
 """What a method returns: an allocation, and the proof of how good it is."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import inf
 from typing import Any, Generic, TypeVar
 
@@ -10,10 +11,12 @@ from numpy.typing import NDArray
 from .._native import RawSolution
 from .._support.atomic import PathLike
 from .._support.formatting import html_table, html_text
+from .allocation import paper_arrays
 from .columns import ANYWHERE, Floats, Indices
 from .fields import (
     ARRAYS,
     FLOW_FIELDS,
+    ROWS_OF,
     USER_FIELDS,
     Certificate,
     Flows,
@@ -25,7 +28,7 @@ from .fields import (
     certificate_columns,
     relative_gap,
 )
-from .problem import write
+from .problem import Problem, fingerprint, write
 
 # Old pickles look for Stored and History in this module.
 __all__ = ["Flows", "History", "Solution", "Stored"]
@@ -44,7 +47,7 @@ class _Array(Generic[_Values]):
         self._name = name
 
     def __get__(self, solution: "Solution | None", owner: type) -> _Values:
-        found: Any = self if solution is None else solution._array(self._name)
+        found: Any = self if solution is None else array_of(solution, self._name)
         return found  # type: ignore[no-any-return]
 
 
@@ -137,8 +140,8 @@ class Solution:
         """The multipliers behind `lower_bound_j`; None if an older release stored the solution."""
         known = self._certificate
         if isinstance(known, RawSolution):
-            rows = {"users": self.slot_s, "cells": self.frame_s, "links": self.link_price}
-            columns = certificate_columns(known.column, {name: len(rows[name]) for name in rows})
+            rows = {table: len(array_of(self, name)) for table, name in ROWS_OF.items()}
+            columns = certificate_columns(known.column, rows)
             known = self._certificate = certificate_at(columns, 0)
         return known
 
@@ -153,18 +156,11 @@ class Solution:
 
     @property
     def flows(self) -> Flows:
-        return Flows(*(self._array(f"flows.{name}") for name in FLOW_FIELDS))
+        return Flows(*(array_of(self, f"flows.{name}") for name in FLOW_FIELDS))
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `load_solution` reads back bit for bit."""
         write(self, path)
-
-    def _array(self, name: str) -> NDArray[Any]:
-        array = self._arrays.get(name)
-        if array is None:
-            array = self._arrays[name] = self._source.column(name)
-            array.setflags(write=False)
-        return array
 
     def __reduce__(self) -> tuple[Any, ...]:
         figures = self.cost_j, self.energy_j, self.lower_bound_j, self.iterations
@@ -185,7 +181,7 @@ class Solution:
     def _repr_html_(self) -> str:
         if self.cost_j == inf:
             return html_text(f"Solution({self.status})", bold=True) + html_text(self.message)
-        shown = {name: self._array(name)[:_SHOWN_USERS] for name in USER_FIELDS}
+        shown = {name: array_of(self, name)[:_SHOWN_USERS] for name in USER_FIELDS}
         shown = {name: values for name, values in shown.items() if not np.isnan(values).any()}
         if np.all(self.run_at == ANYWHERE):
             del shown["run_at"]
@@ -197,3 +193,34 @@ class Solution:
             + html_table(["user", *shown], rows)
             + (html_text(f"{more:,} more users; see summary and to_pandas.") if more > 0 else "")
         )
+
+
+def array_of(solution: Solution, name: str) -> NDArray[Any]:
+    """Any of `ARRAYS`, also one that is not a public field."""
+    array = solution._arrays.get(name)
+    if array is None:
+        array = solution._arrays[name] = solution._source.column(name)
+        array.setflags(write=False)
+    return array
+
+
+def fingerprint_of(solution: Solution) -> int | None:
+    """That of the problem solved; None for a solution of version 1."""
+    return solution._fingerprint
+
+
+def raw_solution(problem: Problem, solution: Solution) -> RawSolution | None:
+    """The solver's form of `solution`, as a warm start for `problem`. None if it cannot be one."""
+    if isinstance(solution._source, RawSolution):
+        return solution._source
+    if (len(solution.slot_s), len(solution.frame_s)) != (len(problem.users), len(problem.cells)):
+        return None
+    known = solution if solution._fingerprint is not None else completed(problem, solution)
+    return RawSolution.from_arrays({n: array_of(known, n).astype(float).ravel() for n in ARRAYS})
+
+
+def completed(problem: Problem, old: Solution) -> Solution:
+    """A solution of version 1, with the arrays and the fingerprint that it lacked."""
+    assert isinstance(old._source, Stored)
+    stored = replace(old._source, arrays=paper_arrays(problem, dict(old._source.arrays)))
+    return Solution(stored, old.method, old.message, old.history, fingerprint(problem))

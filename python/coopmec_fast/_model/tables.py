@@ -7,10 +7,12 @@ from typing import Any, ClassVar, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._support.formatting import counted
 from .._support.notices import unknown_name
-from .checks import STORES, ColumnStats, check_link_ends, check_rows, stored, unchecked
+from .checks import STORES, ColumnStats, check_link_ends, stored, unchecked
 from .columns import ANYWHERE, TABLES, Column, Floats, Indices
 from .convert import as_names, as_vector, check_alignment, check_names
+from .limits import check_rows
 from .rules import BOUNDED, settled_bounds
 
 # --- What Cells, Users and Links share: checked, read-only columns of one length.
@@ -101,10 +103,6 @@ class Table(Immutable):
         if (own["x_m"] is None) != (own["y_m"] is None):
             raise ValueError(f"{self._name}: give both x_m and y_m, or neither")
 
-    def _uses(self, name: str) -> bool:
-        """Whether a column with a default differs from it in any row."""
-        return self._stats[name][2] != 0
-
     def replace(self: _Table, **columns: Any) -> _Table:
         """A copy with other values in some columns, and the same number of rows."""
         return self._replace(columns)
@@ -135,7 +133,7 @@ class Table(Immutable):
         return {
             name: state[name]
             for name, column in TABLES[self._name].items()
-            if state[name] is not None and (column.version == 1 or self._uses(name))
+            if state[name] is not None and (column.version == 1 or is_used(self, name))
         }
 
     def __len__(self) -> int:
@@ -179,9 +177,14 @@ class Table(Immutable):
         ]
 
     def __repr__(self) -> str:
-        parts = [f"{self._rows:,} row{'' if self._rows == 1 else 's'}"]
+        parts = [counted(self._rows, "row")]
         parts += [f"{column.name}={values}" for column, values, _ in self._outlines()]
         return f"{type(self).__name__}({', '.join(parts)})"
+
+
+def is_used(table: Table, name: str) -> bool:
+    """Whether a column with a default differs from it in any row."""
+    return table._stats[name][2] != 0
 
 
 def _convert(column: Column, values: Any) -> Any:

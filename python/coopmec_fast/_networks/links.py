@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._files.sheets.headers import optional_defaults
-from .._model.checks import MAX_ROWS, check_size, surely_fits
+from .._model.checks import MAX_ROWS
 from .._model.columns import Floats, Indices, Mask
 from .._model.convert import as_vector
+from .._model.limits import check_size, surely_fits
 from .._model.tables import Links
 from .._support.arguments import positive
 from .._support.notices import unknown_name, warn

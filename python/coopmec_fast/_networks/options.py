@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._files.text import error_context
-from .._model.checks import check_rows
 from .._model.columns import VARIABLE, Indices
 from .._model.convert import as_vector
+from .._model.limits import check_rows
 from .._model.problem import Problem
 from .._model.tables import Cells, Links, Users
 from .._support.arguments import scalar, whole_number

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.checks import SMALL_ROWS, check_rows
+from .._model.checks import SMALL_ROWS
 from .._model.columns import ANYWHERE, SETTINGS, Floats
 from .._model.convert import as_vector, check_alignment
+from .._model.limits import check_rows
 from .._model.problem import Problem
 from .._model.tables import Cells, Links
 from .._support.arguments import positive, whole_number

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._files.sheets.headers import optional_defaults
 from .._files.sheets.sheet import Sheet, row_error_context
-from .._model.checks import check_indices, check_size
+from .._model.checks import check_indices
 from .._model.columns import LARGEST, TABLES, Floats, Indices
 from .._model.convert import check_alignment, check_names
+from .._model.limits import check_size
 from .._model.problem import Problem
-from .._model.tables import Cells, Links, Users
+from .._model.tables import Cells, Links, Users, is_used
 from .._support.arguments import whole_number
 from .._support.notices import unknown_name, warn
 from . import draws
@@ -98,7 +99,7 @@ class _LinkBuilder:
         for end in ("source", "target"):
             check_indices(TABLES["links"][end], getattr(links, end), self._sites.rows)
         names = [name for name in numeric_columns("links") if name not in self._rules.given]
-        own = {name: getattr(links, name) for name in names if links._uses(name)}
+        own = {name: getattr(links, name) for name in names if is_used(links, name)}
         return self.between(links.source, links.target, own)
 
     def _read(self, table: Any, encoding: str | None) -> Links:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._methods.evaluate import matched
+from .._methods.matching import matched
 from .._model.allocation import total_by
 from .._model.columns import NUMERIC, Floats, Indices, Mask
 from .._model.problem import Problem
-from .._model.solution import Solution
+from .._model.solution import Solution, array_of
 from .usage import FULL, Usage, ratio
 
 # --- Each user's multipliers, recovered from the shared resources' prices and the allocation.
@@ -89,7 +89,7 @@ class _Prices:
         users = self.problem.users
         power_w = self.solution.power_w
         is_held = (power_w >= FULL * users.max_power_w) | (power_w * FULL <= users.min_power_w)
-        band_j = self.solution._array("band_price")[flows.user] * flows.bandwidth_hz
+        band_j = array_of(self.solution, "band_price")[flows.user] * flows.bandwidth_hz
         radio_j = np.where(
             is_held[flows.user],
             ratio(band_j, 1 - self.elasticity),
@@ -250,7 +250,7 @@ def _radio(prices: _Prices, user: Indices) -> Callable[[Floats], tuple[Floats, F
     """At an efficiency `y`: what a bit costs to send, and `sqrt a` of the upload."""
     problem, solution = prices.problem, prices.solution
     home, weight = problem.users.cell[user], problem.users.weight[user]
-    band_price, power_price = (solution._array(f"{n}_price")[user] for n in ("band", "power"))
+    band_price, power_price = (array_of(solution, f"{n}_price")[user] for n in ("band", "power"))
 
     def at(nats: Floats) -> tuple[Floats, Floats]:
         bit_s = np.log(2) / (problem.cells.bandwidth_hz[home] * nats)

@@ -7,26 +7,24 @@ from math import inf
 import numpy as np
 
 from .._methods.baselines import all_local
-from .._methods.evaluate import matched
+from .._methods.matching import matched
 from .._model.allocation import total_by
 from .._model.columns import NUMERIC, Floats, Indices
-from .._model.problem import Problem
+from .._model.problem import Problem, sizes_text
 from .._model.solution import Solution
-from .._support.formatting import aligned, with_prefix
+from .._support.formatting import aligned, counted, with_prefix
 from .sensitivities import Sensitivities, has_sensitivities, sensitivities_of
-from .usage import FULL, Usage, counted, label, ratio
+from .usage import FULL, Usage, label, ratio
 
 # --- The summary's opening lines.
 
 
 def _description(problem: Problem) -> str:
-    counts = [counted(len(getattr(problem, f"{noun}s")), noun) for noun in ("cell", "user", "link")]
     access = {"tdma": "", "fdma": "FDMA", "dedicated": "dedicated bands"}[problem.access]
     tasks = "whole tasks" if problem.tasks == "whole" else ""
     hops = "" if problem.max_hops == 1 else f"up to {problem.max_hops:,} hops"
-    return "; ".join(
-        filter(None, (", ".join(counts), ", ".join(filter(None, (access, tasks, hops)))))
-    )
+    model = ", ".join(filter(None, (access, tasks, hops)))
+    return f"{sizes_text(problem)}; {model}" if model else sizes_text(problem)
 
 
 def _duration(seconds: float) -> str:
@@ -264,17 +262,17 @@ _WORDS = {
 def _upgrades(usage: Usage, derivatives: Sensitivities) -> list[str]:
     """The best of each kind, or deadlines would crowd out the rest. A full link is always named."""
     problem, cost_j = usage.problem, usage.solution.cost_j
-    offers = sorted(_offers(problem, derivatives), reverse=True)
+    savings = sorted(_savings(problem, derivatives), reverse=True)
     wanted = "capacity_bps" if usage.is_full.any() else None
     rows = [
         (_name(problem, column, row), f"{saves_j:.3g} J", f"{saves_j / cost_j:.3%}")
-        for rank, (saves_j, column, row) in enumerate(offers)
+        for rank, (saves_j, column, row) in enumerate(savings)
         if (rank < _MAX_UPGRADES or column == wanted) and saves_j > _NEGLIGIBLE * cost_j > 0
     ]
     return aligned([("Best upgrades: 1% more", "Saves", "Share"), *rows], "<>>") if rows else []
 
 
-def _offers(problem: Problem, derivatives: Sensitivities) -> Iterator[tuple[float, str, int]]:
+def _savings(problem: Problem, derivatives: Sensitivities) -> Iterator[tuple[float, str, int]]:
     for column in _WORDS:
         values = getattr(getattr(problem, NUMERIC[column].table), column)
         saves_j = 0.01 * np.abs(getattr(derivatives, column)) * np.where(values < inf, values, 0.0)

@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from .._methods.evaluate import matched
+from .._methods.matching import matched
 from .._model.allocation import total_by
 from .._model.columns import Floats
 from .._model.problem import Problem
@@ -28,10 +28,6 @@ def label(table: Cells | Users, row: int, width: int = 24) -> str:
     name = "" if table.name is None else table.name[row]
     text = " ".join("".join(c if c.isprintable() else " " for c in name).split()) or str(row)
     return text if len(text) <= width else f"{text[: width - 3]}..."
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:

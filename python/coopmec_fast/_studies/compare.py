@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from .._methods.settings import raw_problem
 from .._methods.solve import solve
-from .._model.problem import Problem
+from .._model.problem import Problem, raw_problem
 from .._model.solution import Solution
 from .._support.formatting import aligned
 

@@ -15,6 +15,10 @@ def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
     ]
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def with_prefix(value: float, unit: str) -> str:
     """Three digits, as in "1.7 GHz"."""
     rounded = float(f"{value:.3g}")

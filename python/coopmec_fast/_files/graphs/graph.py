@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ..._model.checks import check_rows
+from ..._model.limits import check_rows
 
 # --- A graph as its file gives it: parallel links, self-loops and repeated labels included.
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from math import atan, degrees, isfinite, tanh
 from typing import Any, Literal
 
-from ..._model.checks import check_rows
+from ..._model.limits import check_rows
 from ..._support.notices import warn
 from ..text import error_context
 from .headers import Schema

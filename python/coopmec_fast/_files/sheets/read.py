@@ -4,18 +4,8 @@ import os
 
 from ..._support.atomic import PathLike
 from ..documents import parse_json
-from ..text import (
-    GEOJSON,
-    TABLE,
-    TEXT,
-    WORKBOOK,
-    binary_format,
-    decode,
-    error_context,
-    format_error,
-    read_bytes,
-    text_format,
-)
+from ..formats import GEOJSON, TABLE, TEXT, WORKBOOK, binary_format, format_error, text_format
+from ..text import decode, error_context, read_bytes
 from .geojson import FeatureSheet
 from .headers import Schema
 from .sheet import Sheet

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.checks import RowError, check_rows
+from ..._model.checks import RowError
 from ..._model.columns import Floats
 from ..._model.convert import as_numbers, check_alignment
+from ..._model.limits import check_rows
 from ..._support.notices import warn
 from .headers import Schema, ignored_note, optional_defaults
 

@@ -11,8 +11,8 @@ from math import isfinite
 
 import numpy as np
 
-from ..._model.checks import check_rows
 from ..._model.columns import Floats
+from ..._model.limits import check_rows
 from ..csv_writer import unguard
 from ..text import error_context
 from .headers import Schema

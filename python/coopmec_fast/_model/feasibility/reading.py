@@ -14,9 +14,9 @@ from ..checks import FROM_YES_OR_NO, describe
 from ..columns import ANYWHERE, TABLES, Mask
 from ..convert import as_numbers, as_vector, check_alignment, check_names
 from ..fields import ARRAYS, FLOW_FIELDS, PAPER_FLOW_FIELDS, RADIO_FIELDS, Arrays
-from ..problem import Problem, beyond_the_paper
+from ..problem import Problem, beyond_the_paper, fingerprint
 from ..rules import warn_of_shares, warn_of_yes_or_no
-from ..solution import Solution
+from ..solution import Solution, array_of
 
 # --- What an allocation states, before anything is filled in.
 
@@ -60,7 +60,9 @@ _USER_INPUTS = ("offloaded_bits", "local_hz", *RADIO_FIELDS, "run_at")
 _PASSED_OVER = frozenset(
     (
         *("format", "version", "fingerprint", "status", "message", "method", "history", "user"),
-        *("cost_j", "energy_j", "lower_bound_j", "gap", "iterations", *ARRAYS, *TABLES["users"]),
+        *("cost_j", "energy_j", "lower_bound_j", "gap", "iterations", "certificate"),
+        *ARRAYS,
+        *TABLES["users"],
     )
 )
 
@@ -155,15 +157,15 @@ def of_solver(problem: Problem, size: int, arrays: Mapping[str, NDArray[Any]]) -
 
 
 def _of_solution(problem: Problem, solution: Solution) -> RawAllocation:
-    own = solution._fingerprint == problem._fingerprint()
+    own = solution._fingerprint == fingerprint(problem)
     # In the paper's model the rest follows from the problem, which may have other links or bands.
     plain = not own and (
         solution._fingerprint is None
-        or (not beyond_the_paper(problem) and solution._array("flows.path").shape[1] <= 1)
+        or (not beyond_the_paper(problem) and array_of(solution, "flows.path").shape[1] <= 1)
     )
-    users = {name: solution._array(name) for name in (_PAPER_INPUTS if plain else _USER_INPUTS)}
+    users = {name: array_of(solution, name) for name in (_PAPER_INPUTS if plain else _USER_INPUTS)}
     names = PAPER_FLOW_FIELDS if plain else FLOW_FIELDS
-    flows = {name: solution._array(f"flows.{name}") for name in names}
+    flows = {name: array_of(solution, f"flows.{name}") for name in names}
     if own:
         return RawAllocation(1, users, flows, from_solver=True)
     return _Reader(problem, batch=False).read(users | {"flows": flows}, None)
@@ -178,11 +180,11 @@ class _Reader:
         flows = _flow_fields(fields.pop("flows")) if "flows" in fields else None
         check_alignment(fields, ordered=True)
         check_names(fields, self._problem.users.name, "users")
-        arrays = {name: self._array(name, values) for name, values in fields.items()}
+        arrays = {name: array_of(self, name, values) for name, values in fields.items()}
         if flows is not None:
             check_alignment(flows, "flows.")
             _check_route(flows)
-            arrays |= {f"flows.{n}": self._array(f"flows.{n}", v) for n, v in flows.items()}
+            arrays |= {f"flows.{n}": array_of(self, f"flows.{n}", v) for n, v in flows.items()}
         size = self._size(arrays, size)
         rows = {"users": len(self._problem.users), "flows": self._flow_rows(arrays)}
         given = RawAllocation(

@@ -8,9 +8,9 @@ import numpy as np
 from ..allocation import link_between
 from ..columns import ANYWHERE, LOCAL, VARIABLE, Floats, Indices, Mask
 from ..fields import Arrays
-from ..problem import Problem
+from ..problem import Problem, variant
 from ..rules import in_float32
-from ..tables import Table
+from ..tables import Table, is_used
 from ..variants import Varied
 from .reading import RawAllocation
 
@@ -37,7 +37,7 @@ class StackedProblems:
     def uses(self, name: str) -> bool:
         """False if the column is at its default throughout, so that its rule cannot be broken."""
         table: Table = getattr(self.problem, VARIABLE[name].table)
-        return name in self.varied or table._uses(name)
+        return name in self.varied or is_used(table, name)
 
 
 class _Repeated:
@@ -68,7 +68,7 @@ def _default_paths(
     starts = np.searchsorted(user // len(problem.users), np.arange(stack.size + 1))
     paths = []
     for row, flows in enumerate(map(slice, starts[:-1], starts[1:])):
-        own = problem._variant({name: varied[name][row] for name in _BEAR_ON_PATHS & varied.keys()})
+        own = variant(problem, {name: varied[name][row] for name in _BEAR_ON_PATHS & varied.keys()})
         paths.append(_shortest_paths(own, home[flows], server[flows]))
     longest = max(path.shape[1] for path in paths)
     return np.concatenate([_padded(path, longest) for path in paths])

@@ -8,8 +8,8 @@ from ..._model.columns import Floats, Indices
 from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..._support.atomic import PathLike
-from ..._support.formatting import with_prefix
-from ..usage import Usage, counted, with_allocation
+from ..._support.formatting import counted, with_prefix
+from ..usage import Usage, with_allocation
 from .basemap import Basemap
 from .canvas import (
     BLUE,

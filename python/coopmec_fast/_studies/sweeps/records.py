@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._model.columns import ACCESSES, ANYWHERE, SETTINGS, TABLES, TASKS, Floats, Indices
+from ..._model.fields import STATUSES
 from .results import (
     NUMBERS,
-    STATUSES,
     Results,
     SolvedRows,
     decisions_text,

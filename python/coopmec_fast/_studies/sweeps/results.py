@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._methods.stacked import Batch
+from ..._methods.stacked import Batch, all_columns
 from ..._model.allocation import total_by
 from ..._model.columns import ANYWHERE, SETTINGS, TABLES, Floats, Indices
+from ..._model.fields import STATUSES
 from ..._model.problem import Problem
-from ..._model.solution import Solution
-
-STATUSES = ("optimal", "feasible", "infeasible", "unsolved")
+from ..._model.solution import Solution, array_of
 
 _OF_VERSION_1 = (
     "status",
@@ -40,7 +39,7 @@ class BatchRows:
 
     def __init__(self, problem: Problem, varied: Mapping[str, Floats], batch: Batch) -> None:
         self.problem, self._varied, self._batch = problem, varied, batch
-        self.flow_count: Indices = batch._columns["flow_count"].astype(np.int64)
+        self.flow_count: Indices = all_columns(batch)["flow_count"].astype(np.int64)
 
     def inputs(self, table: str, name: str) -> NDArray[Any]:
         column = self._varied.get(name, getattr(getattr(self.problem, table), name))
@@ -50,7 +49,7 @@ class BatchRows:
         return np.asarray(getattr(self._batch, name))
 
     def flows(self, name: str) -> NDArray[Any]:
-        return np.asarray(self._batch._all_columns()[f"flows.{name}"])
+        return np.asarray(all_columns(self._batch)[f"flows.{name}"])
 
 
 class SolutionRows:
@@ -58,7 +57,7 @@ class SolutionRows:
 
     def __init__(self, problems: Sequence[Problem], solutions: Sequence[Solution]) -> None:
         self.problem, self._problems, self._solutions = problems[0], problems, solutions
-        self.flow_count: Indices = np.array([len(one._array("flows.user")) for one in solutions])
+        self.flow_count: Indices = np.array([len(array_of(one, "flows.user")) for one in solutions])
 
     def inputs(self, table: str, name: str) -> NDArray[Any]:
         return np.array([getattr(getattr(problem, table), name) for problem in self._problems])
@@ -67,7 +66,7 @@ class SolutionRows:
         return np.array([getattr(solution, name) for solution in self._solutions])
 
     def flows(self, name: str) -> NDArray[Any]:
-        columns = [solution._array(f"flows.{name}") for solution in self._solutions]
+        columns = [array_of(solution, f"flows.{name}") for solution in self._solutions]
         if name != "path":
             return np.concatenate(columns)
         paths = np.full((self.flow_count.sum(), max(path.shape[1] for path in columns)), -1)

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from ..._files.csv_writer import guard
 from ..._files.documents import read_document, write_document
+from ..._model.fields import STATUSES
 from .checkpoint import ELSEWHERE, Checkpoint, check_not_longer, check_same_sweep
 from .design import Design, label
 from .jobs import Outcome
-from .results import NUMBERS, STATUSES, Results, result_columns
+from .results import NUMBERS, Results, result_columns
 
 FORMAT, VERSION = "coopmec-sweep", 2
 

@@ -1,0 +1,48 @@
+"""The tables of a network with one more server, which every cell has a link to."""
+
+from typing import Any
+
+import numpy as np
+
+from .convert import as_vector, check_alignment, check_names
+from .tables import Cells, Links
+
+
+def cloud_tables(
+    cells: Cells, links: Links, server: dict[str, Any], uplink: dict[str, Any], name: str | None
+) -> tuple[Cells, Links]:
+    """`server` and `uplink` hold columns of the new cell and of the new links."""
+    for column, value in server.items():
+        if as_vector(column, value).ndim:
+            raise ValueError(f"{column} must be one number, that of the cloud's server")
+    count = len(cells)
+    check_alignment(uplink, ordered=True)
+    check_names(uplink, cells.name, "cells")
+    radio = {"bandwidth_hz": cells.bandwidth_hz[0], "noise_w": cells.noise_w[0]}
+    columns = _joined(cells, server | radio | _above(cells), 1)
+    if name is not None or cells.name is not None:
+        columns["name"] = [*(cells.name or range(count)), name or "cloud"]
+    ends = {"source": np.arange(count), "target": count}
+    return Cells(**columns), Links(**_joined(links, ends | uplink, count))
+
+
+def _above(cells: Cells) -> dict[str, Any]:
+    """A place on the map that hides no site."""
+    if cells.x_m is None or cells.y_m is None:
+        return {}
+    span = max(np.ptp(cells.x_m), np.ptp(cells.y_m)) or 1000.0
+    return {"x_m": (cells.x_m.min() + cells.x_m.max()) / 2, "y_m": cells.y_m.max() + 0.2 * span}
+
+
+def _joined(old: Cells | Links, new: dict[str, Any], rows: int) -> dict[str, Any]:
+    """Unchecked, so that a bad value is reported once, and by the row that it ends up in."""
+    columns = {}
+    for name, given in new.items():
+        values = as_vector(name, given)
+        if values.shape not in ((), (rows,)):
+            raise ValueError(
+                f"{name} has shape {values.shape}, but {rows} cells get a link to the cloud; "
+                "give one value for each, or a single number for all"
+            )
+        columns[name] = np.append(getattr(old, name), np.broadcast_to(values, rows))
+    return columns
