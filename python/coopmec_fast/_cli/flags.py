@@ -14,7 +14,7 @@ from .._networks.links import TOPOLOGIES
 from .._networks.options import changed
 from .._networks.sources import DECISIONS
 
-# --- The flag for each keyword of `paper_scenario`: how its value is read, and its help.
+_SWITCH = {"true": True, "false": False}
 
 
 def number(text: str) -> float:
@@ -93,11 +93,6 @@ SCENARIO_FLAGS = {
     "carrier_hz": Flag(number, "carrier frequency in the path loss (default: 2.5e9)"),
     **_CLOUD_FLAGS,
 }
-
-
-# --- Flags that several commands share. Each is named after the keyword that it sets.
-
-_SWITCH = {"true": True, "false": False}
 
 
 def add_scenario_flags(

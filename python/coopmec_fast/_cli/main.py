@@ -13,50 +13,7 @@ from typing import Any, NoReturn
 
 from .._support.optional import MissingExtraError
 
-# --- An argument parser whose errors are short, and say what was probably meant.
-
 _BAD_INPUT = 2
-
-
-def whole(text: str) -> int:
-    """What every flag of `type=int` takes: 1000, 1e3 or 1000.0."""
-    try:
-        value = Decimal(text)
-        if value.is_finite() and value.adjusted() < 100 and value == int(value):
-            return int(value)
-    except InvalidOperation:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, such as 1000 or 1e3")
-
-
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
-        # An abbreviation would stop working as soon as a later release added a similar flag.
-        super().__init__(allow_abbrev=False, **settings)
-        self.register("type", int, whole)
-        # Otherwise -1e-13 and -1,0 would be taken for unknown flags.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
-
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        """Refuses leftovers in the command's own parser, which knows the flags to suggest."""
-        parsed, leftovers = super().parse_known_args(args, namespace)
-        if leftovers:
-            self.error(f"unexpected {leftovers[0]!r}{self._suggestion(leftovers[0])}")
-        return parsed, leftovers
-
-    def _suggestion(self, word: str) -> str:
-        import difflib
-
-        flags, name = list(self._option_string_actions), word.partition("=")[0]
-        close = [flag for flag in flags if flag.startswith(name)]
-        close += difflib.get_close_matches(name, flags, n=1, cutoff=0.75)
-        return f"; did you mean {close[0]}?" if close and word.startswith("-") else ""
-
-    def error(self, message: str) -> NoReturn:
-        self.exit(_BAD_INPUT, f"{self.prog}: error: {message}\nSee `{self.prog} --help`.\n")
-
-
-# --- The `coopmec` entry point: finds the command, and turns failures into plain messages.
 
 #: Command -> module in this folder. Each has `add_arguments(parser)` and `run(arguments) -> int`,
 #: and its docstring is its help.
@@ -88,6 +45,46 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"coopmec: error: {_explain(error)}", file=sys.stderr)
         return _BAD_INPUT
     return status
+
+
+def whole(text: str) -> int:
+    """What every flag of `type=int` takes: 1000, 1e3 or 1000.0."""
+    try:
+        value = Decimal(text)
+        if value.is_finite() and value.adjusted() < 100 and value == int(value):
+            return int(value)
+    except InvalidOperation:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, such as 1000 or 1e3")
+
+
+class _Parser(argparse.ArgumentParser):
+    """An argument parser whose errors are short, and say what was probably meant."""
+
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation would stop working as soon as a later release added a similar flag.
+        super().__init__(allow_abbrev=False, **settings)
+        self.register("type", int, whole)
+        # Otherwise -1e-13 and -1,0 would be taken for unknown flags.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Refuses leftovers in the command's own parser, which knows the flags to suggest."""
+        parsed, leftovers = super().parse_known_args(args, namespace)
+        if leftovers:
+            self.error(f"unexpected {leftovers[0]!r}{self._suggestion(leftovers[0])}")
+        return parsed, leftovers
+
+    def _suggestion(self, word: str) -> str:
+        import difflib
+
+        flags, name = list(self._option_string_actions), word.partition("=")[0]
+        close = [flag for flag in flags if flag.startswith(name)]
+        close += difflib.get_close_matches(name, flags, n=1, cutoff=0.75)
+        return f"; did you mean {close[0]}?" if close and word.startswith("-") else ""
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(_BAD_INPUT, f"{self.prog}: error: {message}\nSee `{self.prog} --help`.\n")
 
 
 def _run(argv: Sequence[str] | None) -> int:

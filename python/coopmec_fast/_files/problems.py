@@ -18,10 +18,33 @@ from .sheets.read import read_sheet
 from .sheets.sheet import Sheet, row_error_context
 from .text import check_file_size, checked_path, error_context
 
-# --- A problem as one JSON file.
-
 JSON_FORMAT = "coopmec-problem"
 JSON_VERSION = 2
+
+FOLDER_FORMAT = "coopmec-problem-folder"
+FOLDER_VERSION = 2
+_MANIFEST = "format.json"  # A folder made by hand needs none, unless it has settings.
+
+#: cells.csv comes first: without it, a folder that was caught in mid-save does not load.
+FILES = (*(f"{table}.csv" for table in TABLES), _MANIFEST)
+
+
+def load(path: PathLike, *, encoding: str | None = None) -> Problem:
+    """Read a problem from a JSON file, or from a folder with cells.csv, users.csv and links.csv.
+
+    `encoding` is only needed for tables in a legacy code page other than Windows-1252.
+    """
+    if _checked(path).is_dir():
+        return _load_folder(Path(path), encoding)
+    return _load_json(path)
+
+
+@write.register
+def save(problem: Problem, path: PathLike) -> None:
+    if names_folder(path):
+        _save_folder(problem, Path(path))
+    else:
+        _save_json(problem, path)
 
 
 def _load_json(path: PathLike) -> Problem:
@@ -84,16 +107,6 @@ def _encode_table(table_name: str, table: Table) -> dict[str, Any]:
         elif values[0] != column.default:
             encoded[name] = values[0]
     return encoded
-
-
-# --- A problem as a folder of plain tables: cells.csv, users.csv and links.csv.
-
-FOLDER_FORMAT = "coopmec-problem-folder"
-FOLDER_VERSION = 2
-_MANIFEST = "format.json"  # A folder made by hand needs none, unless it has settings.
-
-#: cells.csv comes first: without it, a folder that was caught in mid-save does not load.
-FILES = (*(f"{table}.csv" for table in TABLES), _MANIFEST)
 
 
 def _load_folder(folder: Path, encoding: str | None) -> Problem:
@@ -171,27 +184,6 @@ def _save_folder(problem: Problem, folder: Path) -> None:
         write_document(
             temporary / _MANIFEST, FOLDER_FORMAT, _version_for(problem), changed_settings(problem)
         )
-
-
-# --- Loading and saving problems, in the format that the path calls for.
-
-
-def load(path: PathLike, *, encoding: str | None = None) -> Problem:
-    """Read a problem from a JSON file, or from a folder with cells.csv, users.csv and links.csv.
-
-    `encoding` is only needed for tables in a legacy code page other than Windows-1252.
-    """
-    if _checked(path).is_dir():
-        return _load_folder(Path(path), encoding)
-    return _load_json(path)
-
-
-@write.register
-def save(problem: Problem, path: PathLike) -> None:
-    if names_folder(path):
-        _save_folder(problem, Path(path))
-    else:
-        _save_json(problem, path)
 
 
 def names_folder(path: PathLike) -> bool:

@@ -45,7 +45,7 @@ VERSION = 3
 _TEXTS = ("status", "message", "method")
 _HISTORY_FIELDS = [field.name for field in fields(History)]
 #: For each version: the single numbers, the lists by the table whose rows they have, and the flows.
-_FIGURES = {1: ("energy_j", "lower_bound_j", "gap", "iterations")}
+_FIGURES: dict[int, tuple[str, ...]] = {1: ("energy_j", "lower_bound_j", "gap", "iterations")}
 _FIGURES[2] = _FIGURES[3] = ("cost_j", *_FIGURES[1])
 _LISTS = {
     1: (PAPER_USER_FIELDS, CELL_FIELDS),

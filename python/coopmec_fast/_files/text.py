@@ -11,8 +11,6 @@ from .._support.atomic import PathLike
 from .._support.notices import warn
 from .formats import binary_format, format_error
 
-# --- The one place where input files are read and decoded.
-
 MAX_FILE_BYTES = 2**30
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.

@@ -19,12 +19,25 @@ from .infeasibility import explain_infeasibility, name_of
 from .messages import INVALID_BOUND
 from .settings import Settings
 
-# --- What the baselines share: a time limit, and a status against the problem as given.
-
 _WITHOUT_ALLOCATION = {
     "infeasible": 'No method can find an allocation; method "optimal" proves it, and says why.',
     "unsolved": 'Try method "optimal".',
 }
+
+# A phone that is exactly fast enough must not fail on the rounding of c D / T.
+_ROUNDING = 1e-12
+
+
+def solve_no_cooperation(problem: Problem, settings: Settings) -> Solution:
+    return solve_restricted(problem, settings, "no_cooperation", partial(without_links, problem))
+
+
+def solve_local(problem: Problem, settings: Settings) -> Solution:
+    return solve_restricted(problem, settings, "local", lambda _: _on_phones(problem))
+
+
+def solve_offload_all(problem: Problem, settings: Settings) -> Solution:
+    return solve_restricted(problem, settings, "offload_all", partial(_on_servers, problem))
 
 
 class Clock:
@@ -101,24 +114,6 @@ def _status_text(status: Status, gap: float, found: Attempt, best: RawSolution) 
     return f"That is proved within {gap:.1e} of the optimum."
 
 
-# --- The plain baselines: every cell on its own, every phone on its own, and no phone at all.
-
-# A phone that is exactly fast enough must not fail on the rounding of c D / T.
-_ROUNDING = 1e-12
-
-
-def solve_no_cooperation(problem: Problem, settings: Settings) -> Solution:
-    return solve_restricted(problem, settings, "no_cooperation", partial(without_links, problem))
-
-
-def solve_local(problem: Problem, settings: Settings) -> Solution:
-    return solve_restricted(problem, settings, "local", lambda _: _on_phones(problem))
-
-
-def solve_offload_all(problem: Problem, settings: Settings) -> Solution:
-    return solve_restricted(problem, settings, "offload_all", partial(_on_servers, problem))
-
-
 def without_links(problem: Problem, clock: Clock) -> Attempt:
     alone = variant(problem, {}, links=NO_LINKS)
     found = _best_of(alone, clock, "Each cell uses only its own server.", "without cooperation")
@@ -140,15 +135,15 @@ def _on_servers(problem: Problem, clock: Clock) -> Attempt:
 
 
 def _best_of(restricted: Problem, clock: Clock, summary: str, condition: str) -> Attempt:
-    answer = raw_problem(restricted).solve(clock.settings(), None)
-    if answer.status == "infeasible":
-        summary = f"{condition.capitalize()}, {explain_infeasibility(restricted, answer.reason)}."
-    elif answer.status == "unsolved":
+    result = raw_problem(restricted).solve(clock.settings(), None)
+    if result.status == "infeasible":
+        summary = f"{condition.capitalize()}, {explain_infeasibility(restricted, result.reason)}."
+    elif result.status == "unsolved":
         summary = f"No allocation {condition} was found."
-    if answer.reason[0] in ("time_limit", "node_limit"):
-        summary += f" The search stopped at its {answer.reason[0].replace('_', ' ')}."
-    arrays = {name: answer.column(name) for name in ARRAYS}
-    return Attempt(summary, arrays, answer.cost_j, answer.energy_j, answer.iterations)
+    if result.reason[0] in ("time_limit", "node_limit"):
+        summary += f" The search stopped at its {result.reason[0].replace('_', ' ')}."
+    arrays = {name: result.column(name) for name in ARRAYS}
+    return Attempt(summary, arrays, result.cost_j, result.energy_j, result.iterations)
 
 
 def all_local(users: Users) -> tuple[Floats, Floats, Mask]:

@@ -23,8 +23,6 @@ from .._model.variants import Varied, varied_columns
 from .settings import DEFAULT_GAP, checked_settings
 from .stacked import Batch, all_columns, solve_varied
 
-# --- `evaluate` and `evaluate_batch`: the independent feasibility check of any allocation.
-
 # With decisions that no resources can serve, senders without a cap are shown at this power.
 _LOUD_W = 1.0
 # A batch is checked in parts of about so many rows, whose arrays stay in the cache.

@@ -20,7 +20,22 @@ from .baselines import Attempt, Clock, no_allocation, solve_restricted, without_
 from .infeasibility import name_of
 from .settings import Settings
 
-# --- How a cell's users share the CPU that other servers grant it.
+_NO_ENDS = NO_LINKS.source, NO_LINKS.target
+# Finds a server's spare capacity to 0.4% of its speed.
+_HALVINGS = 8
+# The shares of a cell's borrowed speed that are held back, try after try, until its routes fit.
+_MARGINS = (1e-9, 1e-3, 1e-2, 0.1, 0.3, 1.0)
+
+
+def solve_greedy(problem: Problem, settings: Settings, *, spare_share: float = 0.03) -> Solution:
+    is_number = isinstance(spare_share, Real) and not isinstance(spare_share, bool)
+    if not (is_number and 0 <= spare_share < inf):
+        raise ValueError(
+            f"spare_share is {spare_share!r}; it must be a finite number, 0 or more (0.03 lets a "
+            "helper's own cell spend 3% more energy)"
+        )
+    search = partial(_search, problem, float(spare_share))
+    return solve_restricted(problem, settings, "greedy", search)
 
 
 class _Grant(NamedTuple):
@@ -59,18 +74,9 @@ def _left_at_home(shares: Shares, speed_hz: Floats) -> Floats:
     return home_hz
 
 
-# --- One cell on its own, with what is left of its server and what others have granted it.
-
-_NO_ENDS = NO_LINKS.source, NO_LINKS.target
-# Finds a server's spare capacity to 0.4% of its speed.
-_HALVINGS = 8
-# The shares of a cell's borrowed speed that are held back, try after try, until its routes fit.
-_MARGINS = (1e-9, 1e-3, 1e-2, 0.1, 0.3, 1.0)
-
-
 @dataclass(frozen=True)
 class _CellPlan:
-    """A cell's state. `answer` is None if it has no allocation, or still has the first one."""
+    """A cell's state. `result` is None if it has no allocation, or still has the first one."""
 
     own_hz: float
     grants: tuple[_Grant, ...]
@@ -78,10 +84,12 @@ class _CellPlan:
     price: float
     #: What each user would need of the home server if that did all its work.
     speed_hz: Floats
-    answer: _native.RawSolution | None = None
+    result: _native.RawSolution | None = None
 
 
 class _Cell:
+    """One cell on its own, with what is left of its server and what others have granted it."""
+
     def __init__(self, problem: Problem, index: int, users: Indices, clock: Clock) -> None:
         rows: dict[str, slice | Indices]
         rows = {"cells": slice(index, index + 1), "users": users, "links": slice(0)}
@@ -111,16 +119,16 @@ class _Cell:
         borrowed_hz = float(_share_out(grants, before_hz, self._cycles_per_bit).worth_hz.sum())
         for margin in _MARGINS:
             borrowed_hz *= 1 - margin
-            answer = self._solve(own_hz + borrowed_hz)
-            if answer.energy_j == inf:
+            result = self._solve(own_hz + borrowed_hz)
+            if result.energy_j == inf:
                 break
             speed_hz = np.zeros(len(before_hz))
-            speed_hz[answer.column("flows.user")] = answer.column("flows.hz")
+            speed_hz[result.column("flows.user")] = result.column("flows.hz")
             shares = _share_out(grants, speed_hz, self._cycles_per_bit)
             excess_hz = float(_left_at_home(shares, speed_hz).sum()) - own_hz
             if excess_hz <= 0 or borrowed_hz == 0:
-                price = float(answer.column("server_price")[0])
-                return _CellPlan(own_hz, grants, answer.energy_j, price, speed_hz, answer)
+                price = float(result.column("server_price")[0])
+                return _CellPlan(own_hz, grants, result.energy_j, price, speed_hz, result)
             borrowed_hz = max(borrowed_hz - excess_hz, 0.0)
         return _CellPlan(own_hz, grants, inf, inf, np.zeros(len(before_hz)))
 
@@ -140,9 +148,6 @@ class _Cell:
                 break
             trial = (enough + too_much) / 2
         return enough
-
-
-# --- Every cell's plan, and the one allocation that they add up to.
 
 
 class _Groups:
@@ -194,11 +199,11 @@ class _Network:
         }
         changed, flows = np.zeros(len(self.problem.cells), dtype=bool), []
         for index, plan in self.plans.items():
-            if plan.answer is not None:
+            if plan.result is not None:
                 for name in PAPER_USER_FIELDS:
-                    arrays[name][self._users[index]] = plan.answer.column(name)
+                    arrays[name][self._users[index]] = plan.result.column(name)
                 for name in CELL_FIELDS:
-                    arrays[name][index] = plan.answer.column(name)[0]
+                    arrays[name][index] = plan.result.column(name)[0]
                 flows.append(self._flows(index, plan, arrays))
                 changed[index] = True
         kept = ~changed[self._start.arrays["flows.server"]]
@@ -224,30 +229,17 @@ class _Network:
         return {"user": users[user], "server": servers[route], "bits": bits, "hz": hz[route, user]}
 
 
-# --- The greedy loop: the server with most to spare helps the costliest cell that can reach it.
-
-
-def solve_greedy(problem: Problem, settings: Settings, *, spare_share: float = 0.03) -> Solution:
-    is_number = isinstance(spare_share, Real) and not isinstance(spare_share, bool)
-    if not (is_number and 0 <= spare_share < inf):
-        raise ValueError(
-            f"spare_share is {spare_share!r}; it must be a finite number, 0 or more (0.03 lets a "
-            "helper's own cell spend 3% more energy)"
-        )
-    search = partial(_search, problem, float(spare_share))
-    return solve_restricted(problem, settings, "greedy", search)
-
-
 def _search(problem: Problem, spare_share: float, clock: Clock) -> Attempt:
+    """The server with most to spare helps the costliest cell that can reach it."""
     start = without_links(problem, clock)
     network = _Network(problem, start, clock)
     links_into = _Groups(problem.links.target, len(problem.cells))
-    offers = _Offers(network, spare_share, clock)
+    spare = _SpareCapacities(network, spare_share, clock)
     moves = 0
-    for helper, spare_hz in offers:
+    for helper, spare_hz in spare:
         link = _link_from_costliest(network, helper, links_into[helper].tolist())
         if link is not None and _move(network, link, spare_hz):
-            offers.renew(int(problem.links.source[link]))
+            spare.renew(int(problem.links.source[link]))
             moves += 1
     stopped = " The time limit ended the search." if clock.expired else ""
     if not network.is_complete():
@@ -261,7 +253,7 @@ def _search(problem: Problem, spare_share: float, clock: Clock) -> Attempt:
     return Attempt(summary, arrays, energy_j, energy_j, moves)
 
 
-class _Offers:
+class _SpareCapacities:
     """Yields each server once, with its spare capacity, the largest first."""
 
     def __init__(self, network: _Network, spare_share: float, clock: Clock) -> None:

@@ -11,9 +11,19 @@ from .._model.fields import RESOURCE_PRICES, Reason
 from .._model.problem import Problem
 from .._model.tables import Cells, Users
 
-# --- Users, cells and links as a message names them.
-
 _MAX_NAMES = 8
+
+
+def explain_infeasibility(problem: Problem, reason: Reason) -> str:
+    """One clause, without a full stop."""
+    name, rows, needed, available = reason
+    if name not in _EXPLANATIONS or not rows:
+        return (
+            "a full search found no way to place every whole task within its deadline"
+            if name == "exhausted"
+            else "the deadlines cannot all be met"
+        )
+    return _EXPLANATIONS[name](problem, rows, needed, available)
 
 
 def named(names: tuple[str, ...] | None, row: int) -> str:
@@ -42,10 +52,8 @@ def _joined(kind: str, shown: list[str], count: int) -> str:
     return f"{kind}{'s' * (count > 1)} {', '.join(shown)}{more}"
 
 
-# --- What stands in the way of one user, whatever the others do.
-
-
 def _blocking_reason(problem: Problem, user: int, needed: float, available: float) -> str:
+    """What stands in the way of one user, whatever the others do."""
     users, cell = problem.users, int(problem.users.cell[user])
     if users.max_offload_bits[user] < needed:
         return f"its max_offload_bits is {users.max_offload_bits[user]:,.6g}"
@@ -125,21 +133,6 @@ def _slow_stage(problem: Problem, user: int) -> str:
     stage = min(rates_bps, key=rates_bps.__getitem__)
     is_slow = rates_bps[stage] < users.task_bits[user] / users.deadline_s[user]
     return f"{stage} is too slow to offload the task" if is_slow else ""
-
-
-# --- Says why a problem is infeasible, and by how much.
-
-
-def explain_infeasibility(problem: Problem, reason: Reason) -> str:
-    """One clause, without a full stop."""
-    name, rows, needed, available = reason
-    if name not in _EXPLANATIONS or not rows:
-        return (
-            "a full search found no way to place every whole task within its deadline"
-            if name == "exhausted"
-            else "the deadlines cannot all be met"
-        )
-    return _EXPLANATIONS[name](problem, rows, needed, available)
 
 
 def _user(problem: Problem, rows: list[int], needed: float, available: float) -> str:

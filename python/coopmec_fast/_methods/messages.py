@@ -14,12 +14,38 @@ from .._model.problem import Problem, raw_problem, variant
 from .infeasibility import explain_infeasibility, name_of, named
 from .settings import DEFAULT_GAP, checked_settings
 
-# --- What would mend a problem that has no allocation.
-
 _SEARCH_S = 3.0
 _SMALLEST_FACTOR = 1e-30
 # Advice is no good if a phone without a power cap would have to send louder than this.
 _SANE_W = 10.0
+
+# Some hundred times what a phone can send.
+_ABSURD_W = 100.0
+_ROUNDING_GAP = 1e-11
+
+#: Why a search ended without its proof, and the remedy.
+_STOPS = {
+    "time_limit": ("The time limit ran out", "Raise time_limit_s"),
+    "node_limit": ("The branching budget ran out", "Raise max_nodes"),
+    "stalled": ("The solver could get no further", "Check for values many decades apart"),
+    "absurd_power": ("The search ran into an absurd transmit power", "Set max_power_w"),
+}
+INVALID_BOUND = (
+    'The proof contradicts the allocation, so the status "optimal" is withheld. This is a bug in '
+    "coopmec_fast: please report it, with the problem saved by problem.save(path)."
+)
+_UNEVEN_ROUTES = (
+    "Under TDMA, the proof can take long where many cells share servers or links on routes that "
+    'differ in latency or fee. Raise max_nodes, accept a larger gap, or use access="fdma".'
+)
+
+
+def later_message(problem: Problem, result: Source) -> Callable[[], str]:
+    """The message, for when it is asked for. It keeps none of the solver's memory alive."""
+    if result.cost_j < inf:
+        uneven = result.status != "optimal" and _has_uneven_routes(problem)
+        return partial(_with_allocation, problem.users.name, uneven, result)
+    return partial(_without_allocation, copy(problem), result)
 
 
 def _frame_advice(problem: Problem, cells: list[int] | None) -> str:
@@ -67,9 +93,9 @@ def _mending_factor(problem: Problem) -> tuple[float | None, bool]:
     stop_at = time.monotonic() + _SEARCH_S
     works, fails, trial, too_loud = 0.0, 1.0, 0.5, False
     while fails > max(1.01 * works, _SMALLEST_FACTOR) and time.monotonic() < stop_at:
-        answer = _scaled(problem, trial, max(stop_at - time.monotonic(), 0))
-        loud = (answer.column("power_w") > _SANE_W) & (problem.users.max_power_w > 10 * _SANE_W)
-        if answer.cost_j < inf and not loud.any():
+        result = _scaled(problem, trial, max(stop_at - time.monotonic(), 0))
+        loud = (result.column("power_w") > _SANE_W) & (problem.users.max_power_w > 10 * _SANE_W)
+        if result.cost_j < inf and not loud.any():
             works = trial
         else:
             fails, too_loud = trial, bool(loud.any())
@@ -87,37 +113,6 @@ def _scaled(problem: Problem, factor: float, time_limit_s: float) -> _native.Raw
     return scaled.solve(checked_settings(DEFAULT_GAP, time_limit_s, None, 1), None)
 
 
-# --- Puts a solver's answer into words: why this status, and what to try.
-
-# Some hundred times what a phone can send.
-_ABSURD_W = 100.0
-_ROUNDING_GAP = 1e-11
-
-#: Why a search ended without its proof, and the remedy.
-_STOPS = {
-    "time_limit": ("The time limit ran out", "Raise time_limit_s"),
-    "node_limit": ("The branching budget ran out", "Raise max_nodes"),
-    "stalled": ("The solver could get no further", "Check for values many decades apart"),
-    "absurd_power": ("The search ran into an absurd transmit power", "Set max_power_w"),
-}
-INVALID_BOUND = (
-    'The proof contradicts the allocation, so the status "optimal" is withheld. This is a bug in '
-    "coopmec_fast: please report it, with the problem saved by problem.save(path)."
-)
-_UNEVEN_ROUTES = (
-    "Under TDMA, the proof can take long where many cells share servers or links on routes that "
-    'differ in latency or fee. Raise max_nodes, accept a larger gap, or use access="fdma".'
-)
-
-
-def later_message(problem: Problem, answer: Source) -> Callable[[], str]:
-    """The message, for when it is asked for. It keeps none of the solver's memory alive."""
-    if answer.cost_j < inf:
-        uneven = answer.status != "optimal" and _has_uneven_routes(problem)
-        return partial(_with_allocation, problem.users.name, uneven, answer)
-    return partial(_without_allocation, copy(problem), answer)
-
-
 def _has_uneven_routes(problem: Problem) -> bool:
     """Whether the problem is of the kind that can have a duality gap at fixed frames."""
     links = problem.links
@@ -129,11 +124,11 @@ def _has_uneven_routes(problem: Problem) -> bool:
     return bool(links.latency_s.any() or links.joules_per_bit.any() or np.ptp(fees))
 
 
-def _without_allocation(problem: Problem, answer: Source) -> str:
-    reason, rows, _, _ = answer.reason
-    if answer.status == "infeasible":
+def _without_allocation(problem: Problem, result: Source) -> str:
+    reason, rows, _, _ = result.reason
+    if result.status == "infeasible":
         frames = _frame_advice(problem, rows if reason == "cell" else None)
-        explanation = explain_infeasibility(problem, answer.reason)
+        explanation = explain_infeasibility(problem, result.reason)
         return f"Infeasible: {explanation}.{frames}{_shrink_advice(problem)}"
     if reason == "absurd_power":
         return (
@@ -145,24 +140,24 @@ def _without_allocation(problem: Problem, answer: Source) -> str:
     return f"{stop} before any allocation was found. {remedy}."
 
 
-def _with_allocation(names: tuple[str, ...] | None, uneven: bool, answer: Source) -> str:
-    if answer.reason[0] == "invalid_bound":
+def _with_allocation(names: tuple[str, ...] | None, uneven: bool, result: Source) -> str:
+    if result.reason[0] == "invalid_bound":
         return INVALID_BOUND
-    gap = relative_gap(answer.cost_j, answer.lower_bound_j)
+    gap = relative_gap(result.cost_j, result.lower_bound_j)
     within = f"within {gap:.1e} of the optimum"
-    if answer.status == "optimal":
-        return f"Proved {within}.{_power_warning(names, answer)}"
-    stop, remedy = _STOPS.get(answer.reason[0], _STOPS["stalled"])
+    if result.status == "optimal":
+        return f"Proved {within}.{_power_warning(names, result)}"
+    stop, remedy = _STOPS.get(result.reason[0], _STOPS["stalled"])
     advice = f"{remedy}, or accept a larger gap."
     if gap < _ROUNDING_GAP:
         advice = "Rounding hides smaller gaps: ask for a larger one."
-    elif uneven and answer.reason[0] == "node_limit":
+    elif uneven and result.reason[0] == "node_limit":
         advice = _UNEVEN_ROUTES
-    return f"{stop}; the allocation is proved {within}. {advice}{_power_warning(names, answer)}"
+    return f"{stop}; the allocation is proved {within}. {advice}{_power_warning(names, result)}"
 
 
-def _power_warning(names: tuple[str, ...] | None, answer: Source) -> str:
-    power_w = answer.column("power_w")
+def _power_warning(names: tuple[str, ...] | None, result: Source) -> str:
+    power_w = result.column("power_w")
     if not np.any(power_w > _ABSURD_W):
         return ""
     user = int(np.argmax(power_w))

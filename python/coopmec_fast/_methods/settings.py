@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 from .._model.problem import Problem, is_small
 from .._support.arguments import scalar, thread_cap, whole_number
 
-# --- The settings that every method takes, and their checks.
-
 DEFAULT_GAP = 1e-6
 _LARGEST_COUNT = 2**31
 

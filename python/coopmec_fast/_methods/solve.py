@@ -13,29 +13,6 @@ from .messages import later_message
 from .settings import DEFAULT_GAP, Settings, check_problem, settings_for
 from .subgradient import solve_subgradient
 
-# --- The default method: the proving solvers, all in Rust.
-
-
-def _solve_optimal(
-    problem: Problem, settings: Settings, warm_start: Solution | None = None
-) -> Solution:
-    start = None if warm_start is None else raw_solution(problem, warm_start)
-    answer = raw_problem(problem).solve(settings, start)
-    message = later_message(problem, answer)
-    return Solution(answer, "optimal", message, None, fingerprint(problem), answer)
-
-
-# --- `solve`: checks the arguments and picks the method.
-
-#: Each takes the problem and the settings. Its keyword-only parameters are its options.
-METHODS: dict[str, Callable[..., Solution]] = {
-    "optimal": _solve_optimal,
-    "subgradient": solve_subgradient,
-    "greedy": solve_greedy,
-    "no_cooperation": solve_no_cooperation,
-    "local": solve_local,
-    "offload_all": solve_offload_all,
-}
 _OF_THE_PAPER = {"subgradient": "Algorithm 1", "greedy": "Algorithm 2"}
 
 
@@ -79,6 +56,27 @@ def solve(
     if reason := why_unsupported(problem, method):
         raise ValueError(reason)
     return METHODS[method](problem, settings, **options)
+
+
+def _solve_optimal(
+    problem: Problem, settings: Settings, warm_start: Solution | None = None
+) -> Solution:
+    """The default method, which is all in Rust."""
+    start = None if warm_start is None else raw_solution(problem, warm_start)
+    result = raw_problem(problem).solve(settings, start)
+    message = later_message(problem, result)
+    return Solution(result, "optimal", message, None, fingerprint(problem), result)
+
+
+#: Each takes the problem and the settings. Its keyword-only parameters are its options.
+METHODS: dict[str, Callable[..., Solution]] = {
+    "optimal": _solve_optimal,
+    "subgradient": solve_subgradient,
+    "greedy": solve_greedy,
+    "no_cooperation": solve_no_cooperation,
+    "local": solve_local,
+    "offload_all": solve_offload_all,
+}
 
 
 def why_unsupported(problem: Problem, method: str) -> str | None:

@@ -34,8 +34,6 @@ from .._support.progress import Progress
 from .messages import later_message
 from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings
 
-# --- `Batch`: the solutions of many problems on one network, in stacked arrays.
-
 #: The extension's arrays with one value for each problem.
 _FIGURES = ("status", "cost_j", "energy_j", "lower_bound_j", "iterations", "flow_count")
 _FLOW_ARRAYS = tuple(name for name, table in ARRAYS.items() if table == "flows")
@@ -177,9 +175,6 @@ def _shaped(problem: Problem, columns: Arrays, name: str) -> NDArray[Any]:
         values = values.reshape(len(columns["status"]), len(getattr(problem, table)))
     values.setflags(write=False)
     return values
-
-
-# --- `solve_batch`: many problems on one network, all in Rust.
 
 
 def solve_batch(

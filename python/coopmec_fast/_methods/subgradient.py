@@ -60,11 +60,11 @@ def solve_subgradient(
             break
         rho = min(rho * rho_growth, _LARGEST_RHO)
 
-    answer = run.conclude(settings.gap)
+    result = run.conclude(settings.gap)
     local, offload, rhos, deltas = run.history().reshape(-1, 4).T
     history = History(local + offload, local, offload, rhos, deltas)
-    message = partial(_explain, later_message(problem, answer), answer, converged)
-    return Solution(answer, "subgradient", message, history, fingerprint(problem), answer)
+    message = partial(_explain, later_message(problem, result), result, converged)
+    return Solution(result, "subgradient", message, history, fingerprint(problem), result)
 
 
 def _first_rho(problem: Problem) -> float:
@@ -83,19 +83,19 @@ def _check_rules(rho_growth: float, step_rule: str, step: float) -> None:
         raise ValueError(unknown_name("step_rule", step_rule, _STEP_RULES))
 
 
-def _explain(usual: Callable[[], str], answer: _native.RawSolution, converged: bool) -> str:
-    if answer.reason[0] != "stalled":
+def _explain(usual: Callable[[], str], result: _native.RawSolution, converged: bool) -> str:
+    if result.reason[0] != "stalled":
         return usual()
-    steps = f"{answer.iterations:,} steps"
-    if answer.status == "feasible":
-        gap = 1 - answer.lower_bound_j / answer.energy_j
-        result = f"its allocation is proved within {gap:.1e} of the optimum"
+    steps = f"{result.iterations:,} steps"
+    if result.status == "feasible":
+        gap = 1 - result.lower_bound_j / result.energy_j
+        outcome = f"its allocation is proved within {gap:.1e} of the optimum"
     else:
-        result = "it found no feasible allocation"
+        outcome = "it found no feasible allocation"
     if converged:
         advice = 'Lower the tolerance, or use method "optimal".'
-        return f"Algorithm 1 converged in {steps}; {result}. {advice}"
+        return f"Algorithm 1 converged in {steps}; {outcome}. {advice}"
     return (
-        f"Algorithm 1 did not converge in {steps}; {result}. Infinite links, and fast ones in a "
+        f"Algorithm 1 did not converge in {steps}; {outcome}. Infinite links, and fast ones in a "
         'large network, make its prices zigzag. Allow it more steps, or use method "optimal".'
     )

@@ -8,8 +8,6 @@ from .columns import Floats, Indices
 from .fields import Arrays, empty_arrays, without_padding
 from .problem import Problem
 
-# --- Small sums and look-ups on the flows of an allocation.
-
 
 def total_by(group: Indices, values: Floats, groups: int) -> Floats:
     return np.bincount(group, values, minlength=groups).astype(float, copy=False)
@@ -31,9 +29,6 @@ def link_between(problem: Problem, home: Indices, server: Indices) -> Indices:
     return np.where(pairs[link] == wanted, link, len(links))
 
 
-# --- A phone on its own.
-
-
 def best_local_hz(users: Any, bits: Floats) -> Floats:
     """The cheapest speed for `bits`; above `max_cpu_hz` only where the deadline demands it.
 
@@ -47,9 +42,6 @@ def best_local_hz(users: Any, bits: Floats) -> Floats:
             free_hz = np.cbrt(users.delay_weight / (2 * users.capacitance * users.weight))
         wanted_hz = np.fmin(np.fmax(free_hz, wanted_hz), users.max_cpu_hz)
     return np.where(bits > 0, np.maximum(needed_hz, wanted_hz), 0.0)
-
-
-# --- The arrays that follow from the others in the paper's model.
 
 
 def paper_arrays(problem: Problem, known: Arrays) -> Arrays:

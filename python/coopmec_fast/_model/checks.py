@@ -12,12 +12,15 @@ from .. import _native
 from .._support.notices import warn
 from .columns import ANYWHERE, LARGEST, SMALLEST, TABLES, Column, Floats, Indices, Mask, UnitCheck
 from .convert import place
-
-# --- The column rules, applied to one problem's rows or to a (batch, rows) array alike.
+from .limits import MAX_ROWS
 
 # Up to here a result is cheaper to look up by its columns' bytes than to work out again.
 SMALL_ROWS = 1000
 FROM_YES_OR_NO = "convert decisions of 0 and 1 with np.where(sends, users.cell, LOCAL)"
+
+#: The minimum, the maximum, and a checksum that is 0 for a column at its default.
+ColumnStats = tuple[float, float, int]
+StoredColumn = tuple[NDArray[Any], ColumnStats]
 
 
 class RowError(ValueError):
@@ -169,13 +172,6 @@ def _check_link_ends(source: Indices, target: Indices) -> None:
         "(give parallel links as one, with the sum of their rates)"
     )
     refuse(column, target, repeated, reason)
-
-
-# --- Checked, read-only columns, with the stats that spare later checks a pass over them.
-
-#: The minimum, the maximum, and a checksum that is 0 for a column at its default.
-ColumnStats = tuple[float, float, int]
-StoredColumn = tuple[NDArray[Any], ColumnStats]
 
 
 def _rule(column: Column) -> dict[str, Any]:

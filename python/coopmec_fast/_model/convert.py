@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._support.notices import warn
 
-# --- From whatever holds a column (list, array, Series, scalar) to NumPy numbers or names.
+_ADVICE = "rows are paired by position: align them with .reindex(), or pass .to_numpy()"
 
 
 def place(label: object, index: Iterable[int]) -> str:
@@ -92,11 +92,6 @@ def as_names(label: object, values: object) -> str | tuple[str, ...]:
         ):
             raise ValueError(f"{label}[{row}] is {reprlib.repr(name)}; it must be text")
     return tuple(map(str, names))
-
-
-# --- Rows are paired by position, so the labels that pandas gives them must not say otherwise.
-
-_ADVICE = "rows are paired by position: align them with .reindex(), or pass .to_numpy()"
 
 
 def check_alignment(columns: Mapping[str, Any], prefix: str = "", ordered: bool = False) -> None:

@@ -16,8 +16,6 @@ from .feasibility.constraints import NAMES, Excess, constraints
 from .feasibility.reading import RawAllocation
 from .feasibility.routes import StackedProblems
 
-# --- The cost of each allocation in a stack, and the largest violation of each constraint.
-
 # A few roundings of float32.
 _FLOAT32_SLACK = 2.0**-21
 _PLACE = {name: place for place, name in enumerate(NAMES)}
@@ -114,9 +112,6 @@ def _largest_of_each(
     else:
         relative.reshape(stack.size, -1).max(axis=1, out=largest)
     return largest
-
-
-# --- What an allocation costs, and whether it is allowed: for one, and for many.
 
 
 @dataclass(frozen=True, eq=False, repr=False)

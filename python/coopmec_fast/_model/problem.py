@@ -21,18 +21,27 @@ from .limits import check_size, paths_surely_fit, surely_fits
 from .rules import BOUNDED, OF_TASKS, check_radio, check_tasks
 from .tables import Cells, Immutable, Links, Table, Users, is_used, set_state
 
-# --- What the `save` methods call. `_files` stands above the model, and registers its writers here.
+_TABLE_OF = {
+    name: table
+    for table, columns in TABLES.items()
+    for name, column in columns.items()
+    if not column.is_label
+}
+
+NO_LINKS = Links(source=[], target=[], rate_bps=[])
+_PARTS = (*TABLES, *SETTINGS)
+_FEW_ROWS = 100
 
 
 @singledispatch
 def write(thing: object, path: PathLike) -> None:
+    """What the `save` methods call. `_files`, which imports the model, registers its writers."""
     raise TypeError(f"no file format holds a {type(thing).__name__}")
 
 
-# --- Who is in which cell and which links exist. Problems that agree on it share its analysis.
-
-
 class Structure:
+    """Who is in which cell and which links exist. Problems that agree on it share its analysis."""
+
     __slots__ = ("_network", "_parts")
 
     def __init__(self, cells: int, cell: Indices, source: Indices, target: Indices, hops: int):
@@ -50,16 +59,6 @@ class Structure:
         if self._network is None:
             self._network = _native.analyse_network(*self._parts)
         return self._network
-
-
-# --- The checks that make three tables and the settings one problem.
-
-_TABLE_OF = {
-    name: table
-    for table, columns in TABLES.items()
-    for name, column in columns.items()
-    if not column.is_label
-}
 
 
 def checked_model(access: object, tasks: object, max_hops: object) -> tuple[str, str, int]:
@@ -115,13 +114,6 @@ def _check_references(cells: int, users: Users, links: Links) -> None:
     if not surely_fits(cells, users._rows):
         users_in_cell = np.bincount(users.cell, minlength=cells)
         check_size(users_in_cell, np.bincount(links.source, minlength=cells))
-
-
-# --- A whole problem: three tables, and the settings that say which model they describe.
-
-NO_LINKS = Links(source=[], target=[], rate_bps=[])
-_PARTS = (*TABLES, *SETTINGS)
-_FEW_ROWS = 100
 
 
 class Problem(Immutable):

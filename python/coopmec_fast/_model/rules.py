@@ -10,8 +10,6 @@ from .._support.notices import warn
 from .checks import FROM_YES_OR_NO, ColumnStats, check_decisions, describe, first, refuse
 from .columns import ANYWHERE, NUMERIC, VARIABLE, Floats, Mask
 
-# --- The rules for a user's lower and upper bounds, on one problem or on a batch alike.
-
 #: Each lower bound, and a column that it must not exceed.
 _CEILINGS = (
     ("min_offload_bits", "task_bits"),
@@ -20,6 +18,28 @@ _CEILINGS = (
     ("min_power_w", "max_power_w"),
 )
 BOUNDED = frozenset(name for pair in _CEILINGS for name in pair)
+
+Columns = Mapping[str, Any]
+AllStats = Mapping[str, ColumnStats]
+
+# Signal-to-noise ratios of one watt. A path loss of 110 (dB) taken for a gain gives about 1e15;
+# a phone one metre from the mast has about 1e9.
+_ABSURD_SNR = 1e12
+_DOUBTFUL_SNR = 1e9
+# Thermal noise is 4e-21 W/Hz at room temperature, and a receiver adds up to some 25 dB.
+_DENSITIES = (1e-21, 2e-18)
+_QUIETEST_W_PER_HZ = 1e-22
+
+#: The columns that `check_tasks` reads.
+OF_TASKS = frozenset(
+    (
+        *("min_power_w", "delay_weight", "run_at", "deadline_s", "weight"),
+        *("max_power_w", "max_cpu_hz", "capacitance"),
+    )
+)
+
+_NEEDS_WHOLE = 'that needs tasks="whole"'
+_NO_MINIMUM = "so the cost has no minimum"
 
 
 def settled_bounds(
@@ -74,32 +94,7 @@ def _refuse_above(name: str, values: Floats, ceiling: str, limit: Floats, above:
     refuse(NUMERIC[name], values, beyond, f"it must not exceed the user's {ceiling}, {value!r}")
 
 
-# --- The rules that need more than one table, or the kind of task. They too serve batches.
-
-Columns = Mapping[str, Any]
-AllFacts = Mapping[str, ColumnStats]
-
-# Signal-to-noise ratios of one watt. A path loss of 110 (dB) taken for a gain gives about 1e15;
-# a phone one metre from the mast has about 1e9.
-_ABSURD_SNR = 1e12
-_DOUBTFUL_SNR = 1e9
-# Thermal noise is 4e-21 W/Hz at room temperature, and a receiver adds up to some 25 dB.
-_DENSITIES = (1e-21, 2e-18)
-_QUIETEST_W_PER_HZ = 1e-22
-
-#: The columns that `check_tasks` reads.
-OF_TASKS = frozenset(
-    (
-        *("min_power_w", "delay_weight", "run_at", "deadline_s", "weight"),
-        *("max_power_w", "max_cpu_hz", "capacitance"),
-    )
-)
-
-_NEEDS_WHOLE = 'that needs tasks="whole"'
-_NO_MINIMUM = "so the cost has no minimum"
-
-
-def check_tasks(tasks: str, users: Columns, stats: AllFacts, cells: int) -> None:
+def check_tasks(tasks: str, users: Columns, stats: AllStats, cells: int) -> None:
     """`stats` are those of the users' columns."""
     if tasks == "split":
         _check_split(users, stats)
@@ -108,7 +103,7 @@ def check_tasks(tasks: str, users: Columns, stats: AllFacts, cells: int) -> None
         _check_run_at(users, stats, cells)
 
 
-def _check_split(users: Columns, stats: AllFacts) -> None:
+def _check_split(users: Columns, stats: AllStats) -> None:
     for name in ("min_power_w", "delay_weight", "run_at"):
         if stats[name][2]:
             column = VARIABLE[name]
@@ -120,7 +115,7 @@ def _check_split(users: Columns, stats: AllFacts) -> None:
         _refuse(users, "weight", users["weight"] == 0, f"it must be greater than 0, {unless}")
 
 
-def _check_minimum(users: Columns, stats: AllFacts) -> None:
+def _check_minimum(users: Columns, stats: AllStats) -> None:
     """Something must keep a user from going ever slower, and something from going ever faster."""
     if stats["delay_weight"][0] == 0 and stats["deadline_s"][1] == inf:
         idle = (users["delay_weight"] == 0) & (users["deadline_s"] == inf)
@@ -138,7 +133,7 @@ def _check_minimum(users: Columns, stats: AllFacts) -> None:
         _refuse(users, "capacitance", free & (users["delay_weight"] > 0), reason)
 
 
-def _check_run_at(users: Columns, stats: AllFacts, cells: int) -> None:
+def _check_run_at(users: Columns, stats: AllStats, cells: int) -> None:
     (least, most, _), run_at = stats["run_at"], users["run_at"]
     if most >= cells or least < ANYWHERE:
         check_decisions(VARIABLE["run_at"], run_at, cells)
@@ -156,7 +151,7 @@ def _refuse(users: Columns, name: str, bad: Any, reason: str) -> None:
     refuse(VARIABLE[name], users[name], bad, reason)
 
 
-def check_radio(cells: Columns, users: Columns, cell_stats: AllFacts, stats: AllFacts) -> None:
+def check_radio(cells: Columns, users: Columns, cell_stats: AllStats, stats: AllStats) -> None:
     if stats["channel_gain"][1] > 1:
         _check_gain_scale(cells, users)
     if cell_stats["noise_w"][0] < _DENSITIES[1]:

@@ -15,9 +15,9 @@ from .convert import as_names, as_vector, check_alignment, check_names
 from .limits import check_rows
 from .rules import BOUNDED, settled_bounds
 
-# --- What Cells, Users and Links share: checked, read-only columns of one length.
-
 _Table = TypeVar("_Table", bound="Table")
+
+Names = str | Iterable[str | int]
 
 
 class Immutable:
@@ -212,10 +212,6 @@ def _outline(values: Any) -> str:
     least, most = values.min(), values.max()
     return f"{least:.6g}" if least == most else f"{least:.6g}..{most:.6g}"
 
-
-# --- The three tables of a problem. In each, a scalar stands for every row.
-
-Names = str | Iterable[str | int]
 
 # Required columns default to None and unknown ones are collected, so that a misspelling gets a
 # ValueError with the right spelling instead of Python's complaint about a missing argument.

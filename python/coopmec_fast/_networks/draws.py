@@ -11,7 +11,28 @@ from .._model.tables import Cells, Users
 from .._support.arguments import positive
 from .._support.notices import warn
 
-# --- From a user's distance to its channel gain.
+SERVER_HZ = np.array([1.7e9, 3.6e9, 3.8e9, 4.5e9])
+PHONE_HZ = np.array([3e8, 4e8, 5e8, 6e8, 7e8])
+BANDWIDTH_HZ = 4e6
+NOISE_W = 1e-13
+TASK_BITS = 20e3  # The paper prints 20 Mbit, which no allocation can meet.
+DEADLINE_S = 0.1
+CAPACITANCE = 1e-26
+RATE_BPS = 2e6
+CARRIER_HZ = 2.5e9
+USERS_PER_CELL = 7
+MIN_DISTANCE_M = 50.0
+MAX_DISTANCE_M = 200.0
+SITE_SPACING_M = 400.0
+
+USER_CONSTANTS = {"task_bits": TASK_BITS, "deadline_s": DEADLINE_S, "capacitance": CAPACITANCE}
+
+# Each user gets the same uniform numbers whichever columns are overridden, so that one seed means
+# one instance. The last axes of the uniform numbers are one instance's; any before them count
+# instances.
+#: What each of a user's uniform numbers decides.
+_DISTANCE, _ANGLE, FADING, CYCLES, PHONE = range(5)
+PER_USER = 5
 
 
 class Radio:
@@ -63,33 +84,6 @@ def _call(function: Callable[[Floats], object], distance_m: Floats) -> Floats:
     return gain
 
 
-# --- The paper's values and random draws, which every builder uses as its defaults.
-#
-# Each user gets the same uniform numbers whichever columns are overridden, so that one seed means
-# one instance. The last axes of the uniform numbers are one instance's; any before them count
-# instances.
-
-SERVER_HZ = np.array([1.7e9, 3.6e9, 3.8e9, 4.5e9])
-PHONE_HZ = np.array([3e8, 4e8, 5e8, 6e8, 7e8])
-BANDWIDTH_HZ = 4e6
-NOISE_W = 1e-13
-TASK_BITS = 20e3  # The paper prints 20 Mbit, which no allocation can meet.
-DEADLINE_S = 0.1
-CAPACITANCE = 1e-26
-RATE_BPS = 2e6
-CARRIER_HZ = 2.5e9
-USERS_PER_CELL = 7
-MIN_DISTANCE_M = 50.0
-MAX_DISTANCE_M = 200.0
-SITE_SPACING_M = 400.0
-
-USER_CONSTANTS = {"task_bits": TASK_BITS, "deadline_s": DEADLINE_S, "capacitance": CAPACITANCE}
-
-#: What each of a user's uniform numbers decides.
-_DISTANCE, _ANGLE, FADING, CYCLES, PHONE = range(5)
-PER_USER = 5
-
-
 def user_columns(
     uniform: Floats, distance_m: Floats, radio: Radio, given: Mapping[str, Any]
 ) -> dict[str, Any]:
@@ -118,9 +112,6 @@ def cell_columns(uniform: Floats) -> dict[str, Any]:
 
 def _choose(choices: Floats, uniform: Floats) -> Floats:
     return choices[(uniform * len(choices)).astype(np.intp)]
-
-
-# --- Users at a uniform distance and bearing from their sites.
 
 
 class UserSampler:

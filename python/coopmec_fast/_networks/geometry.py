@@ -10,12 +10,24 @@ from .._files.sheets.sheet import Sheet
 from .._model.columns import LARGEST, Floats, Indices
 from .._support.notices import unknown_name, warn
 
-# --- Distances, neighbours and map coordinates, on a plane or on the globe.
-
 EARTH_RADIUS_M = 6_371_008.8
 
 #: Coordinate -> its range in degrees. Some data sets count longitude from 0 to 360.
 DEGREE_RANGES = {"latitude": (-90.0, 90.0), "longitude": (-180.0, 360.0)}
+
+_METRES, _DEGREES, _UNSTATED = ("x_m", "y_m"), ("latitude", "longitude"), ("x", "y")
+_UNITS = {"metres": _METRES, "degrees": _DEGREES}
+
+# No radio network fits in 2 m, and few do in 20 m; in degrees, that is a city and a country.
+_SURELY_DEGREES = 2.0
+_PERHAPS_DEGREES = 20.0
+
+_Pair = tuple[str, str]
+
+_OUT_OF_RANGE_M = 50e3
+# A site is far off at this many times the radius that holds three quarters of them.
+_FAR_RADII = 10
+_CAUSES = "are coordinates swapped, missing or in another unit?"
 
 
 @dataclass(frozen=True)
@@ -86,18 +98,6 @@ class Points:
         aside = np.hypot(x_m, y_m)
         stretch = EARTH_RADIUS_M * np.arctan2(aside, self.metres @ up) / np.maximum(aside, 1e-9)
         return {"x_m": x_m * stretch, "y_m": y_m * stretch}
-
-
-# --- Whether sites and users are placed in degrees or in metres.
-
-_METRES, _DEGREES, _UNSTATED = ("x_m", "y_m"), ("latitude", "longitude"), ("x", "y")
-_UNITS = {"metres": _METRES, "degrees": _DEGREES}
-
-# No radio network fits in 2 m, and few do in 20 m; in degrees, that is a city and a country.
-_SURELY_DEGREES = 2.0
-_PERHAPS_DEGREES = 20.0
-
-_Pair = tuple[str, str]
 
 
 def unit_of(coordinates: str | None) -> str | None:
@@ -187,14 +187,6 @@ def _within(
             f"which lies from {low:g} to {high:g}{swapped}"
         )
     return values
-
-
-# --- Warnings about sites and users that lie far from the rest, as a wrong coordinate puts them.
-
-_OUT_OF_RANGE_M = 50e3
-# A site is far off at this many times the radius that holds three quarters of them.
-_FAR_RADII = 10
-_CAUSES = "are coordinates swapped, missing or in another unit?"
 
 
 def warn_of_far_users(users: Sheet, distance_m: Floats) -> None:

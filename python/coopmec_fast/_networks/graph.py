@@ -11,9 +11,10 @@ from .._files.graphs.graph import Graph, tally
 from .._files.graphs.read import open_graph
 from .._files.sheets.headers import normalise
 from .._files.text import error_context
-from .._model.checks import MAX_ROWS, check_column
+from .._model.checks import check_column
 from .._model.columns import NUMERIC, Floats, Indices
 from .._model.convert import as_vector
+from .._model.limits import MAX_ROWS
 from .._model.problem import Problem
 from .._model.tables import Cells, Links
 from .._support.notices import warn
@@ -31,11 +32,75 @@ from .links import LinkRules, without_return
 from .options import Seed, assemble, by_part, check_lengths, generator, switch, users_in_cells
 from .sources import LINKS, numeric_columns
 
-# --- A graph's edges as links.
-
 # The Internet Topology Zoo's LinkSpeedUnits.
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _UNSTATED_UNIT = ("capacity", "bandwidth", "speed", "rate", "bw", "linkspeed")
+
+
+def from_graph(
+    graph: Any,
+    *,
+    seed: Seed = 0,
+    access: str = "tdma",
+    tasks: str = "split",
+    max_hops: int = 1,
+    users_per_cell: ArrayLike = draws.USERS_PER_CELL,
+    rate_bps: float | None = None,
+    rate_attribute: str | None = None,
+    two_way: bool | None = None,
+    shared_links: bool = False,
+    latency_s_per_m: float | None = None,
+    coordinates: str | None = None,
+    min_distance_m: float = draws.MIN_DISTANCE_M,
+    max_distance_m: float = draws.MAX_DISTANCE_M,
+    carrier_hz: float = draws.CARRIER_HZ,
+    fading: bool | None = None,
+    encoding: str | None = None,
+    **columns: ArrayLike | Callable[[Floats], ArrayLike] | None,
+) -> Problem:
+    """Make each node a cell, and draw users around it as `paper_scenario` does.
+
+    Parallel edges add up, self-loops are dropped, and one warning lists what was assumed.
+
+    Args:
+        graph: A file (GraphML, GML or node-link JSON), or a NetworkX graph. Undirected edges run
+            both ways.
+        access, tasks, max_hops: As in `Problem`.
+        rate_bps: For edges without a speed of their own (rate_bps, or the Topology Zoo's
+            LinkSpeedRaw or LinkSpeed). By default 2 Mbit/s, or `inf` beside a capacity.
+        rate_attribute: Another attribute that holds the speed, in bit/s.
+        two_way: Whether a directed edge that has none the other way also runs back.
+        shared_links, latency_s_per_m: As in `from_positions`.
+        coordinates: "metres" or "degrees", for positions whose attributes do not tell.
+        fading: Rayleigh fading; by default on for the paper's path loss, and off for your own.
+        encoding: Of a file in a legacy code page other than Windows-1252.
+        **columns: Values for other columns, such as `task_bits=30e3`. A node's or an edge's own
+            come first. `channel_gain` may be a function from an array of distances in metres to
+            gains. `cloud_server_hz` and its like add a cloud, as in `paper_scenario`.
+    """
+    given, rng = by_part({"rate_bps": rate_bps, **columns}, from_graph), generator(seed)
+    rules = LinkRules(_single_numbers(given["links"]), shared_links, latency_s_per_m)
+    radio = Radio(min_distance_m, max_distance_m, carrier_hz, fading)
+    place, network = open_graph(graph, encoding)
+    with error_context(place):
+        if not network.nodes:
+            raise ValueError("the graph has no nodes")
+        check_lengths(given["cells"], len(network.nodes))
+        check_node_order(network, {"users_per_cell": users_per_cell, **given["cells"]})
+        nodes, edges = graph_nodes(network), _GraphLinks(network, rules, rate_attribute)
+        positions = NodePositions(nodes, network.attributes.get("crs"), coordinates)
+        links = edges.links(switch("two_way", two_way), positions.apart_m)
+        defaults = draws.cell_columns(rng.random(len(nodes)))
+        own, node_notes, ignored = cell_columns(network, nodes, defaults, given["cells"])
+        cells = Cells(**own | positions.on_map(links.source, links.target))
+    sampler = UserSampler(cells, users_in_cells(users_per_cell, len(cells)))
+    check_lengths(given["users"], sampler.size)
+    users = sampler.draw(rng, radio, given["users"])
+    settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
+    problem = assemble(cells, users, links, given["cloud"], **settings)
+    assumed = [*edges.notes, *network.notes, *positions.notes, *node_notes]
+    _warn_once(place, assumed, {"edges": edges.ignored, "nodes": ignored})
+    return problem
 
 
 class _GraphLinks:
@@ -155,75 +220,6 @@ def _merged(columns: dict[str, Floats], link: Indices) -> dict[str, Floats]:
     unlimited = np.minimum(merged["rate_bps"], merged["capacity_bps"]) == inf
     merged["rate_bps"][unlimited] = limit[unlimited]
     return merged
-
-
-# --- A problem from a backhaul graph.
-
-
-def from_graph(
-    graph: Any,
-    *,
-    seed: Seed = 0,
-    access: str = "tdma",
-    tasks: str = "split",
-    max_hops: int = 1,
-    users_per_cell: ArrayLike = draws.USERS_PER_CELL,
-    rate_bps: float | None = None,
-    rate_attribute: str | None = None,
-    two_way: bool | None = None,
-    shared_links: bool = False,
-    latency_s_per_m: float | None = None,
-    coordinates: str | None = None,
-    min_distance_m: float = draws.MIN_DISTANCE_M,
-    max_distance_m: float = draws.MAX_DISTANCE_M,
-    carrier_hz: float = draws.CARRIER_HZ,
-    fading: bool | None = None,
-    encoding: str | None = None,
-    **columns: ArrayLike | Callable[[Floats], ArrayLike] | None,
-) -> Problem:
-    """Make each node a cell, and draw users around it as `paper_scenario` does.
-
-    Parallel edges add up, self-loops are dropped, and one warning lists what was assumed.
-
-    Args:
-        graph: A file (GraphML, GML or node-link JSON), or a NetworkX graph. Undirected edges run
-            both ways.
-        access, tasks, max_hops: As in `Problem`.
-        rate_bps: For edges without a speed of their own (rate_bps, or the Topology Zoo's
-            LinkSpeedRaw or LinkSpeed). By default 2 Mbit/s, or `inf` beside a capacity.
-        rate_attribute: Another attribute that holds the speed, in bit/s.
-        two_way: Whether a directed edge that has none the other way also runs back.
-        shared_links, latency_s_per_m: As in `from_positions`.
-        coordinates: "metres" or "degrees", for positions whose attributes do not tell.
-        fading: Rayleigh fading; by default on for the paper's path loss, and off for your own.
-        encoding: Of a file in a legacy code page other than Windows-1252.
-        **columns: Values for other columns, such as `task_bits=30e3`. A node's or an edge's own
-            come first. `channel_gain` may be a function from an array of distances in metres to
-            gains. `cloud_server_hz` and its like add a cloud, as in `paper_scenario`.
-    """
-    given, rng = by_part({"rate_bps": rate_bps, **columns}, from_graph), generator(seed)
-    rules = LinkRules(_single_numbers(given["links"]), shared_links, latency_s_per_m)
-    radio = Radio(min_distance_m, max_distance_m, carrier_hz, fading)
-    place, network = open_graph(graph, encoding)
-    with error_context(place):
-        if not network.nodes:
-            raise ValueError("the graph has no nodes")
-        check_lengths(given["cells"], len(network.nodes))
-        check_node_order(network, {"users_per_cell": users_per_cell, **given["cells"]})
-        nodes, edges = graph_nodes(network), _GraphLinks(network, rules, rate_attribute)
-        positions = NodePositions(nodes, network.attributes.get("crs"), coordinates)
-        links = edges.links(switch("two_way", two_way), positions.apart_m)
-        defaults = draws.cell_columns(rng.random(len(nodes)))
-        own, node_notes, ignored = cell_columns(network, nodes, defaults, given["cells"])
-        cells = Cells(**own | positions.on_map(links.source, links.target))
-    sampler = UserSampler(cells, users_in_cells(users_per_cell, len(cells)))
-    check_lengths(given["users"], sampler.size)
-    users = sampler.draw(rng, radio, given["users"])
-    settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
-    problem = assemble(cells, users, links, given["cloud"], **settings)
-    assumed = [*edges.notes, *network.notes, *positions.notes, *node_notes]
-    _warn_once(place, assumed, {"edges": edges.ignored, "nodes": ignored})
-    return problem
 
 
 def _single_numbers(link_keywords: Mapping[str, Any]) -> dict[str, float]:

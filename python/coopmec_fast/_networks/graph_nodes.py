@@ -19,7 +19,8 @@ from .draws import SITE_SPACING_M
 from .geometry import DEGREE_RANGES, Points, unit_of
 from .sources import SITES
 
-# --- The attributes of all of a graph's nodes, or of all its edges, read as columns.
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+_SEPARATORS = re.compile(r"[\s,;()\[\]!]+")
 
 
 class Members:
@@ -98,10 +99,8 @@ def as_number(value: object) -> float | None:
         return None
 
 
-# --- A graph's nodes as cells: their names and their own columns.
-
-
 def graph_nodes(graph: Graph) -> Members:
+    """A graph's nodes as cells: their names and their own columns."""
     return Members([f"node {node!r}" for node in graph.nodes], list(graph.nodes.values()), SITES)
 
 
@@ -153,12 +152,6 @@ def _names(graph: Graph, nodes: Members) -> list[str]:
         label if uses[label] == 1 else f"{label} ({id_})"
         for label, id_ in zip(labels, ids, strict=True)
     ]
-
-
-# --- Where a graph's nodes are. Positions serve maps and latencies, and never block a graph.
-
-_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
-_SEPARATORS = re.compile(r"[\s,;()\[\]!]+")
 
 
 class NodePositions:

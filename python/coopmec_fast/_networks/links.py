@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 
 from .._files.sheets.headers import optional_defaults
-from .._model.checks import MAX_ROWS
 from .._model.columns import Floats, Indices, Mask
 from .._model.convert import as_vector
-from .._model.limits import check_size, surely_fits
+from .._model.limits import MAX_ROWS, check_size, surely_fits
 from .._model.tables import Links
 from .._support.arguments import positive
 from .._support.notices import unknown_name, warn
 from . import draws
 from .options import switch
 
-# --- Named backhaul topologies. Each link runs both ways.
-
 TOPOLOGIES = ("mesh", "ring", "star_max", "star_min", "none", "grid")
+
+_SLOWEST_S_PER_M = 1e-6  # Light takes 5e-9 in fibre.
 
 
 def link_ends(topology: str, server_hz: Floats, users_in_cell: Indices) -> tuple[Indices, Indices]:
@@ -80,11 +79,6 @@ def _grid(every: Indices) -> tuple[Indices, Indices]:
     has_above = every[every + width < cells]
     neighbours = np.concatenate([has_right + 1, has_above + width])
     return both_ways(np.concatenate([has_right, has_above]), neighbours, cells)
-
-
-# --- A link's columns: what it states itself, else the keywords, else the defaults.
-
-_SLOWEST_S_PER_M = 1e-6  # Light takes 5e-9 in fibre.
 
 
 class LinkRules:

@@ -14,8 +14,6 @@ from .._model.tables import Cells, Links, Users
 from .._support.arguments import scalar, whole_number
 from .._support.notices import unknown_name
 
-# --- A cloud from flat keywords, which flags can set and a sweep can vary.
-
 _PREFIX = "cloud_"
 _OF_CLOUD = "server_hz joules_per_cycle rate_bps capacity_bps latency_s joules_per_bit"
 
@@ -26,6 +24,11 @@ _NOBODY = Users(
     cell=[], task_bits=[], cycles_per_bit=[], deadline_s=[], max_cpu_hz=[], capacitance=[],
     channel_gain=[],
 )  # fmt: skip
+
+Seed = int | list[int] | tuple[int, ...] | None
+
+#: Keyword -> the part of a problem that it sets.
+PART_OF = {name: column.table for name, column in VARIABLE.items()}
 
 
 def assemble(
@@ -55,12 +58,6 @@ def _with_cloud(problem: Problem, cloud: Mapping[str, Any]) -> Problem:
         return problem.with_cloud(**{name.removeprefix(_PREFIX): cloud[name] for name in cloud})
 
 
-# --- Checks on the builders' keywords: their own options, and the columns of a problem.
-
-Seed = int | list[int] | tuple[int, ...] | None
-
-#: Keyword -> the part of a problem that it sets.
-PART_OF = {name: column.table for name, column in VARIABLE.items()}
 PART_OF |= dict.fromkeys(_CLOUD_KEYWORDS, "cloud")
 
 

@@ -38,9 +38,75 @@ from .sources import (
     stated_decisions,
 )
 
-# --- The links of `from_positions`: nearest neighbours, a named topology, or a table.
-
 NEIGHBOURS = 3
+
+
+def from_positions(
+    sites: Any,
+    users: Any,
+    *,
+    seed: Seed = 0,
+    access: str = "tdma",
+    tasks: str = "split",
+    max_hops: int = 1,
+    coordinates: str | None = None,
+    topology: str | None = None,
+    neighbours: int | None = None,
+    links: Any = None,
+    two_way: bool | None = None,
+    shared_links: bool = False,
+    latency_s_per_m: float | None = None,
+    min_distance_m: float = 10.0,
+    carrier_hz: float = draws.CARRIER_HZ,
+    fading: bool | None = None,
+    encoding: str | None = None,
+    **columns: ArrayLike | Callable[[Floats], ArrayLike] | None,
+) -> Problem:
+    """Join each user to its nearest site, and fill in the rest with the paper's values.
+
+    Args:
+        sites, users: Each a file (CSV, .xlsx or GeoJSON), a DataFrame, a dict of columns, or an
+            array of two columns. Positions are latitude and longitude, or x_m and y_m. Columns
+            with our names (server_hz, task_bits, ...) are used, as are names and ids.
+        access, tasks, max_hops: As in `Problem`.
+        coordinates: "metres" or "degrees", for positions whose headers do not tell.
+        topology: "nearest" (the default) or one of `paper_scenario`'s.
+        neighbours: For "nearest": how many sites each is linked to, both ways. By default 3.
+        links: Instead of a topology: a table of source, target and any columns of links.
+        two_way: Whether each row of `links` also runs from target to source.
+        shared_links: Whether a link's speed is its capacity_bps, which all flows share, and not
+            the rate_bps that each of them gets.
+        latency_s_per_m: Adds this much for each metre to the latency of a link that states none;
+            in fibre, 5e-9.
+        min_distance_m: Nearer users count as this far away.
+        fading: Rayleigh fading; by default on for the paper's path loss, and off for your own.
+        encoding: Of files in a legacy code page other than Windows-1252.
+        **columns: Values for columns that the tables lack, such as `task_bits=30e3`.
+            `channel_gain` may be a function from an array of distances in metres to gains.
+            `cloud_server_hz` and its like add a cloud, as in `paper_scenario`.
+    """
+    if links is not None and (topology is not None or neighbours is not None):
+        raise ValueError("give links, or a topology and its neighbours, but not both")
+    given, rng = by_part(columns, from_positions), generator(seed)
+    rules = LinkRules(given["links"], shared_links, latency_s_per_m)
+    radio = Radio(min_distance_m, LARGEST, carrier_hz, fading)
+    places = _Places(sites, users, coordinates, encoding)
+    with row_error_context({"cells": places.sites, "users": places.users}):
+        cells = places.cells(rng, given["cells"])
+        phones = places.phones(rng, radio, given["users"], bool(given["cloud"]))
+        check_names(given["cells"], cells.name, "sites")
+        check_names(given["users"], phones.name, "users")
+        backhaul = _LinkBuilder(places.sites, places.site_points, rules)
+        if links is not None:
+            network = backhaul.listed(links, switch("two_way", two_way), encoding)
+        else:
+            counts = np.bincount(phones.cell, minlength=len(cells))
+            ends = _named_ends(topology, neighbours, places.site_points, cells.server_hz, counts)
+            network = backhaul.between(*ends, {})
+        if notes := list(filter(None, [*places.notes, backhaul.note])):
+            warn(" ".join(notes))
+        settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
+        return assemble(cells, phones, network, given["cloud"], **settings)
 
 
 def _named_ends(
@@ -114,77 +180,6 @@ class _LinkBuilder:
         self.note = sheet.ignored_note(self._rules.defaults(own))
         with row_error_context({"links": sheet}):
             return self._links(source, target, own)
-
-
-# --- A problem from the positions of real sites and users.
-
-
-def from_positions(
-    sites: Any,
-    users: Any,
-    *,
-    seed: Seed = 0,
-    access: str = "tdma",
-    tasks: str = "split",
-    max_hops: int = 1,
-    coordinates: str | None = None,
-    topology: str | None = None,
-    neighbours: int | None = None,
-    links: Any = None,
-    two_way: bool | None = None,
-    shared_links: bool = False,
-    latency_s_per_m: float | None = None,
-    min_distance_m: float = 10.0,
-    carrier_hz: float = draws.CARRIER_HZ,
-    fading: bool | None = None,
-    encoding: str | None = None,
-    **columns: ArrayLike | Callable[[Floats], ArrayLike] | None,
-) -> Problem:
-    """Join each user to its nearest site, and fill in the rest with the paper's values.
-
-    Args:
-        sites, users: Each a file (CSV, .xlsx or GeoJSON), a DataFrame, a dict of columns, or an
-            array of two columns. Positions are latitude and longitude, or x_m and y_m. Columns
-            with our names (server_hz, task_bits, ...) are used, as are names and ids.
-        access, tasks, max_hops: As in `Problem`.
-        coordinates: "metres" or "degrees", for positions whose headers do not tell.
-        topology: "nearest" (the default) or one of `paper_scenario`'s.
-        neighbours: For "nearest": how many sites each is linked to, both ways. By default 3.
-        links: Instead of a topology: a table of source, target and any columns of links.
-        two_way: Whether each row of `links` also runs from target to source.
-        shared_links: Whether a link's speed is its capacity_bps, which all flows share, and not
-            the rate_bps that each of them gets.
-        latency_s_per_m: Adds this much for each metre to the latency of a link that states none;
-            in fibre, 5e-9.
-        min_distance_m: Nearer users count as this far away.
-        fading: Rayleigh fading; by default on for the paper's path loss, and off for your own.
-        encoding: Of files in a legacy code page other than Windows-1252.
-        **columns: Values for columns that the tables lack, such as `task_bits=30e3`.
-            `channel_gain` may be a function from an array of distances in metres to gains.
-            `cloud_server_hz` and its like add a cloud, as in `paper_scenario`.
-    """
-    if links is not None and (topology is not None or neighbours is not None):
-        raise ValueError("give links, or a topology and its neighbours, but not both")
-    given, rng = by_part(columns, from_positions), generator(seed)
-    rules = LinkRules(given["links"], shared_links, latency_s_per_m)
-    radio = Radio(min_distance_m, LARGEST, carrier_hz, fading)
-    places = _Places(sites, users, coordinates, encoding)
-    with row_error_context({"cells": places.sites, "users": places.users}):
-        cells = places.cells(rng, given["cells"])
-        phones = places.phones(rng, radio, given["users"], bool(given["cloud"]))
-        check_names(given["cells"], cells.name, "sites")
-        check_names(given["users"], phones.name, "users")
-        backhaul = _LinkBuilder(places.sites, places.site_points, rules)
-        if links is not None:
-            network = backhaul.listed(links, switch("two_way", two_way), encoding)
-        else:
-            counts = np.bincount(phones.cell, minlength=len(cells))
-            ends = _named_ends(topology, neighbours, places.site_points, cells.server_hz, counts)
-            network = backhaul.between(*ends, {})
-        if notes := list(filter(None, [*places.notes, backhaul.note])):
-            warn(" ".join(notes))
-        settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
-        return assemble(cells, phones, network, given["cloud"], **settings)
 
 
 class _Places:

@@ -18,8 +18,6 @@ from .._model.convert import as_numbers, as_vector, check_alignment
 from .._support.notices import warn
 from .options import check_lengths
 
-# --- The columns that the builders look for among sites, users and links.
-
 _DEGREES = ("", " deg", " degrees", " dd")
 _POSITION_ALIASES = {
     "latitude": [name + unit for name in ("latitude", "lat") for unit in _DEGREES],
@@ -36,15 +34,24 @@ _A_SITE = [
 ]
 
 
-def numeric_columns(table: str) -> list[str]:
-    return [name for name, column in NUMERIC.items() if column.table == table]
-
-
 #: The columns that name a table's rows: names first, then ids.
 _LABELS = {
     "cells": ["name", "site_name", "label", "id", "site_id", "site", "cell", FEATURE_ID],
     "users": ["name", "user_name", "label", "id", "user_id", "user", FEATURE_ID],
 }
+
+_GEOJSON_TYPES = ("FeatureCollection", "Feature")
+
+_FLOAT = re.compile(r"-?\d+\.0+|\d(\.\d+)?[eE]\+\d\d")
+_BY_LABEL, _BY_ROW = "id or name", "id, name or row number (from 0)"
+
+#: The values of `run_at` that are no site.
+DECISIONS = {"local": LOCAL, "anywhere": ANYWHERE, str(LOCAL): LOCAL, str(ANYWHERE): ANYWHERE}
+
+
+def numeric_columns(table: str) -> list[str]:
+    return [name for name, column in NUMERIC.items() if column.table == table]
+
 
 SITES = Schema(
     "cells",
@@ -66,11 +73,6 @@ LINKS = Schema(
     texts=["source", "target"],
     aliases={"source": ["from", "src"], "target": ["to", "dst", "destination"]},
 )
-
-
-# --- The tables that `from_positions` takes, and their columns laid over keywords and defaults.
-
-_GEOJSON_TYPES = ("FeatureCollection", "Feature")
 
 
 def open_sheet(given: Any, label: str, schema: Schema, encoding: str | None) -> Sheet:
@@ -146,15 +148,6 @@ def _row_names(sheet: Sheet) -> list[str] | None:
     columns = [texts for texts in _labels_of(sheet) if any(texts)]
     distinct = (texts for texts in columns if all(texts) and len(set(texts)) == len(texts))
     return next(distinct, columns[0] if columns else None)
-
-
-# --- Columns that refer to sites: a user's cell and run_at, and the ends of a link.
-
-_FLOAT = re.compile(r"-?\d+\.0+|\d(\.\d+)?[eE]\+\d\d")
-_BY_LABEL, _BY_ROW = "id or name", "id, name or row number (from 0)"
-
-#: The values of `run_at` that are no site.
-DECISIONS = {"local": LOCAL, "anywhere": ANYWHERE, str(LOCAL): LOCAL, str(ANYWHERE): ANYWHERE}
 
 
 def site_rows(sheet: Sheet, columns: tuple[str, ...], sites: Sheet) -> list[Indices]:

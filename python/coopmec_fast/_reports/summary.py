@@ -16,7 +16,50 @@ from .._support.formatting import aligned, counted, with_prefix
 from .sensitivities import Sensitivities, has_sensitivities, sensitivities_of
 from .usage import FULL, Usage, label, ratio
 
-# --- The summary's opening lines.
+#: For each heading, the text of a row.
+Columns = Mapping[str, Callable[[int], str]]
+
+# A deadline is short if another sender in the cell has this many times as long.
+_SHORT = 1.5
+
+_MAX_UPGRADES = 3
+# An upgrade that saves less than this share of the cost is lost in the solver's tolerance.
+_NEGLIGIBLE = 1e-7
+_WORDS = {
+    "server_hz": "speed of server {}",
+    "bandwidth_hz": "bandwidth of cell {}",
+    "rate_bps": "rate of {}",
+    "capacity_bps": "capacity of {}",
+    "latency_s": "latency of {} (less)",
+    "deadline_s": "deadline of user {}",
+}
+
+_WIDTH, _HEIGHT = 80, 24
+# The most lines under the heading of the servers and of the links, tried until the text fits.
+_ROOM = ((6, 6), (6, 4), (5, 4), (5, 3), (4, 3), (4, 2), (3, 2))
+
+
+def summary(problem: Problem, solution: Solution) -> str:
+    """The text that `coopmec solve` prints."""
+    solution = matched(problem, solution)
+    message = solution.message.removeprefix("Infeasible: ")
+    status = f"{solution.status}. {message[:1].upper()}{message[1:]}"
+    entries = [("Problem", _description(problem)), ("Status", status)]
+    if solution.cost_j == inf:
+        return "\n".join(_lines(entries))
+    usage = Usage(problem, solution)
+    derivatives = sensitivities_of(usage) if has_sensitivities(solution) else None
+    head = _lines(
+        [*entries, *_totals(usage), *(("Note", n) for n in _model_warnings(usage, derivatives))]
+    )
+    # Whole tasks move in jumps, so a slope does not say what an upgrade would save.
+    advice = _upgrades(usage, derivatives) if derivatives and problem.tasks == "split" else []
+    for most_servers, most_links in _ROOM:
+        parts = (head, _servers(usage, most_servers), _forwarding(usage, most_links), advice)
+        text = "\n\n".join("\n".join(part) for part in parts if part)
+        if text.count("\n") < _HEIGHT:
+            break
+    return text
 
 
 def _description(problem: Problem) -> str:
@@ -92,12 +135,6 @@ def _delays(usage: Usage) -> str:
         f"mean {_duration(finish_s.mean())}, longest {_duration(finish_s[last])} "
         f"(user {label(usage.problem.users, last)})"
     )
-
-
-# --- The summary's tables of servers and of links. Each shows what sets its rows apart.
-
-#: For each heading, the text of a row.
-Columns = Mapping[str, Callable[[int], str]]
 
 
 def _link_name(problem: Problem, link: int) -> str:
@@ -191,13 +228,8 @@ def _load(usage: Usage, link: int) -> str:
     )
 
 
-# --- Where an answer owes more to the choice of model than to the network.
-
-# A deadline is short if another sender in the cell has this many times as long.
-_SHORT = 1.5
-
-
 def _model_warnings(usage: Usage, derivatives: Sensitivities | None) -> Iterator[str]:
+    """Where an answer owes more to the choice of model than to the network."""
     yield from _overbooked_links(usage)
     if usage.problem.access == "tdma":
         yield from _pinned_frames(usage, derivatives)
@@ -244,23 +276,9 @@ def _pinned_frames(usage: Usage, derivatives: Sensitivities | None) -> Iterator[
         )
 
 
-# --- The changes that would save most, ranked by what 1% of each would: the one measure they share.
-
-_MAX_UPGRADES = 3
-# An upgrade that saves less than this share of the cost is lost in the solver's tolerance.
-_NEGLIGIBLE = 1e-7
-_WORDS = {
-    "server_hz": "speed of server {}",
-    "bandwidth_hz": "bandwidth of cell {}",
-    "rate_bps": "rate of {}",
-    "capacity_bps": "capacity of {}",
-    "latency_s": "latency of {} (less)",
-    "deadline_s": "deadline of user {}",
-}
-
-
 def _upgrades(usage: Usage, derivatives: Sensitivities) -> list[str]:
-    """The best of each kind, or deadlines would crowd out the rest. A full link is always named."""
+    """Ranked by what 1% more would save. Only the best of each kind is shown, or deadlines would
+    crowd out the rest. A full link is always named."""
     problem, cost_j = usage.problem, usage.solution.cost_j
     savings = sorted(_savings(problem, derivatives), reverse=True)
     wanted = "capacity_bps" if usage.is_full.any() else None
@@ -284,36 +302,6 @@ def _name(problem: Problem, column: str, row: int) -> str:
     table = NUMERIC[column].table
     name = _link_name(problem, row) if table == "links" else label(getattr(problem, table), row, 32)
     return _WORDS[column].format(name)
-
-
-# --- `summary`: one screen long for any network.
-
-_WIDTH, _HEIGHT = 80, 24
-# The most lines under the heading of the servers and of the links, tried until the text fits.
-_ROOM = ((6, 6), (6, 4), (5, 4), (5, 3), (4, 3), (4, 2), (3, 2))
-
-
-def summary(problem: Problem, solution: Solution) -> str:
-    """The text that `coopmec solve` prints."""
-    solution = matched(problem, solution)
-    message = solution.message.removeprefix("Infeasible: ")
-    status = f"{solution.status}. {message[:1].upper()}{message[1:]}"
-    entries = [("Problem", _description(problem)), ("Status", status)]
-    if solution.cost_j == inf:
-        return "\n".join(_lines(entries))
-    usage = Usage(problem, solution)
-    derivatives = sensitivities_of(usage) if has_sensitivities(solution) else None
-    head = _lines(
-        [*entries, *_totals(usage), *(("Note", n) for n in _model_warnings(usage, derivatives))]
-    )
-    # Whole tasks move in jumps, so a slope does not say what an upgrade would save.
-    advice = _upgrades(usage, derivatives) if derivatives and problem.tasks == "split" else []
-    for most_servers, most_links in _ROOM:
-        parts = (head, _servers(usage, most_servers), _forwarding(usage, most_links), advice)
-        text = "\n\n".join("\n".join(part) for part in parts if part)
-        if text.count("\n") < _HEIGHT:
-            break
-    return text
 
 
 def _lines(entries: list[tuple[str, str]]) -> list[str]:

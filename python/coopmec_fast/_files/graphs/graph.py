@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 from ..._model.limits import check_rows
 
-# --- A graph as its file gives it: parallel links, self-loops and repeated labels included.
-
 Attributes = Mapping[Any, Any]
+
+_ARROWS = ("sourceArrow", "targetArrow")
+# In its GML, a plain line has no arrow among its graphics, and only this tells who wrote it.
+_MARK_OF_GML = "hierarchic"
 
 
 class Edge(NamedTuple):
@@ -23,6 +25,8 @@ class Edge(NamedTuple):
 
 @dataclass
 class Graph:
+    """A graph as its file gives it: parallel links, self-loops and repeated labels included."""
+
     nodes: dict[Hashable, Attributes] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
     attributes: Attributes = field(default_factory=dict)
@@ -66,13 +70,6 @@ def from_networkx(source: Any) -> Graph:
     for one_end, other_end, attributes in source.edges(data=True):
         graph.add_edge(Edge(one_end, other_end, source.is_directed(), attributes))
     return graph
-
-
-# --- What a drawing from yEd means. It calls every edge directed, and every group box a node.
-
-_ARROWS = ("sourceArrow", "targetArrow")
-# In its GML, a plain line has no arrow among its graphics, and only this tells who wrote it.
-_MARK_OF_GML = "hierarchic"
 
 
 def as_drawn(graph: Graph) -> Graph:

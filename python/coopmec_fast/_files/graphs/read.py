@@ -11,8 +11,6 @@ from .gml import parse_gml
 from .graph import Graph, as_drawn, from_networkx, with_lost_marks
 from .node_link import parse_node_link
 
-# --- A graph from a NetworkX object, or from a file whose format is told by its content.
-
 # UTF is left to the byte-order mark: editors change the encoding and keep the declaration.
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)
 

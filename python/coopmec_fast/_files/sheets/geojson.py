@@ -13,8 +13,6 @@ from ..text import error_context
 from .headers import Schema
 from .text_sheet import TextSheet
 
-# --- What the coordinates of a GIS mean, going by the name of their reference system.
-
 Kind = Literal["degrees", "metres", "mercator", "unknown"]
 
 # EPSG codes. The metric ones are the UTM zones of WGS 84, ETRS89, NAD83, GDA94 and GDA2020, and
@@ -33,6 +31,13 @@ _METRIC = {
 }
 _CODE = re.compile(r"(?:epsg\W+(?:[\d.]+[:/])?|^)(\d{4,6})\W*$")
 
+#: The column of the ids that features have beside their properties.
+FEATURE_ID = "feature_id"
+
+_DEGREES, _METRES = ["longitude", "latitude"], ["x_m", "y_m"]
+_POSITIONS = {*_DEGREES, *_METRES, "x", "y"}
+_Point = tuple[float, float]
+
 
 def kind_of(system: object) -> Kind:
     """`system` reads like "EPSG:4326", "urn:ogc:def:crs:EPSG::32629" or "+proj=utm +units=m"."""
@@ -48,16 +53,6 @@ def kind_of(system: object) -> Kind:
 def from_mercator(x: float, y: float) -> tuple[float, float]:
     """Longitude and latitude from web maps' metres, which overstate distances off the equator."""
     return degrees(x / _MERCATOR_RADIUS_M), degrees(2 * atan(tanh(y / (2 * _MERCATOR_RADIUS_M))))
-
-
-# --- GeoJSON features as a table: their properties, and the position of each point.
-
-#: The column of the ids that features have beside their properties.
-FEATURE_ID = "feature_id"
-
-_DEGREES, _METRES = ["longitude", "latitude"], ["x_m", "y_m"]
-_POSITIONS = {*_DEGREES, *_METRES, "x", "y"}
-_Point = tuple[float, float]
 
 
 class FeatureSheet(TextSheet):

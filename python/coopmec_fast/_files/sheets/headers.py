@@ -10,9 +10,24 @@ import numpy as np
 
 from ..._model.columns import VARIABLE, Floats
 
-# --- Other names and units for our columns. Only what can mean nothing else is listed.
-
 Conversion = Callable[[Floats], Floats]
+
+
+_PLAIN: dict[str, Conversion] = {"": lambda values: values}
+_BYTE_RATE = re.compile(r"[kKMGT(\[ _]B(ps|[/_ ]?[sS]\b)")
+
+# Common in real files, and one letter away from a column of ours.
+_NO_MISSPELLINGS = {"height"}
+
+# What real files hold beside the model, and no default could stand in for.
+_DESCRIPTIVE = re.compile(
+    r"|index|level\d|unnamed\d*|fid|objectid|osmid|uuid|id|key|name|label|ref"
+    r"|notes?|comments?|remarks?|description|url|source|owner|operator|type|status|created|updated"
+    r"|height|elevation|altitude|z|geometry|crs|graphics|labelgraphics|shapetype|colou?r"
+    r"|address|street|postcode|zip|zipcode|city|town|suburb|district|region|state|country"
+    r"|header|version|globals|geocode\w*|link(label|note|type)"
+)
+_MAX_LISTED = 20
 
 
 def normalise(header: object) -> str:
@@ -38,7 +53,6 @@ def _prefixed(spellings: str) -> dict[str, Conversion]:
     }
 
 
-_PLAIN: dict[str, Conversion] = {"": lambda values: values}
 _HERTZ = _prefixed("hz")
 _BIT_RATE = _prefixed("bps bs bits bitss bitps")
 # A kB or MB has two sizes, and headers seldom tell it from a kb or Mb.
@@ -83,7 +97,6 @@ _SYNONYMS = [
     ("latency_s", "latency delay link_latency propagation_delay", _SECONDS),
     ("length_m", "length distance dist", _METRES),
 ]
-_BYTE_RATE = re.compile(r"[kKMGT(\[ _]B(ps|[/_ ]?[sS]\b)")
 
 
 class Synonym(NamedTuple):
@@ -116,12 +129,6 @@ def _lacking_a_unit(header: object) -> list[str]:
     return [
         name for name, stems, _ in _SYNONYMS if normalise(header) in map(normalise, stems.split())
     ]
-
-
-# --- Which column a header means, whatever its case, spacing or usual abbreviation.
-
-# Common in real files, and one letter away from a column of ours.
-_NO_MISSPELLINGS = {"height"}
 
 
 @dataclass(frozen=True)
@@ -214,19 +221,6 @@ def _resembled(typed: str, spellings: Mapping[str, str]) -> str | None:
             return name
     close = difflib.get_close_matches(typed, [key for key in spellings if len(key) > 4], 1, 0.82)
     return spellings[close[0]] if close else None
-
-
-# --- What to say of columns and attributes that were not used, and of the defaults that were.
-
-# What real files hold beside the model, and no default could stand in for.
-_DESCRIPTIVE = re.compile(
-    r"|index|level\d|unnamed\d*|fid|objectid|osmid|uuid|id|key|name|label|ref"
-    r"|notes?|comments?|remarks?|description|url|source|owner|operator|type|status|created|updated"
-    r"|height|elevation|altitude|z|geometry|crs|graphics|labelgraphics|shapetype|colou?r"
-    r"|address|street|postcode|zip|zipcode|city|town|suburb|district|region|state|country"
-    r"|header|version|globals|geocode\w*|link(label|note|type)"
-)
-_MAX_LISTED = 20
 
 
 def ignored_note(

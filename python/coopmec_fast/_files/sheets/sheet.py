@@ -16,8 +16,6 @@ from ..._model.limits import check_rows
 from ..._support.notices import warn
 from .headers import Schema, ignored_note, optional_defaults
 
-# --- A table of input, from a file or from memory, that can say where each value stands.
-
 
 class Sheet(ABC):
     """The columns of a `Schema` that a table turned out to have."""
@@ -101,10 +99,9 @@ def row_error_context(sheets: Mapping[str, Sheet]) -> Iterator[None]:
         raise ValueError(f"{sheet.where(error.column.name, error.row)}: {error}") from None
 
 
-# --- A table that is already in memory: a dict of columns, or a DataFrame.
-
-
 class MemorySheet(Sheet):
+    """A table that is already in memory: a dict of columns, or a DataFrame."""
+
     def __init__(self, place: str, table: Any, schema: Schema) -> None:
         headers = list(table.keys() if hasattr(table, "keys") else _column_names(table))
         levels = _index_levels(table, schema, set(map(schema.meaning, headers)))

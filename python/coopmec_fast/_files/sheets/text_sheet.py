@@ -18,11 +18,23 @@ from ..text import error_context
 from .headers import Schema
 from .sheet import Sheet
 
-# --- Numbers as they are written in different countries.
-
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u221e": "inf"})
 _DEGREES = re.compile(r"([\d.,]+)\s*\u00b0?\s*([NSEW])|([-+]?[\d.,]+)\s*\u00b0")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+
+_CHUNK_ROWS = 20_000
+_HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
+_TWO_POINTS = re.compile(r"\.\d{3}\.")
+
+#: A row's number in its file, and its cells.
+Row = tuple[int, list[str]]
+
+# A lone column ties all of these. It then gets the first, which leaves decimal commas whole.
+_DELIMITERS = (";", ",", "\t", "|")
+HEADER_WITHIN_LINES = 100
+_LONGEST_HEADER = 100_000
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "average"}
 
 
 def _numeral(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -76,17 +88,9 @@ def _decimal_marks(all_parses: Iterable[dict[str, float]]) -> set[str]:
     return {mark for values in all_parses if len(values) == 1 for mark in values}
 
 
-# --- A table whose values are written as text. What could be read in two ways is an error.
-
-_CHUNK_ROWS = 20_000
-_HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
-_TWO_POINTS = re.compile(r"\.\d{3}\.")
-
-#: A row's number in its file, and its cells.
-Row = tuple[int, list[str]]
-
-
 class TextSheet(Sheet):
+    """A table whose values are written as text. What could be read in two ways is an error."""
+
     _has_semicolons = False
 
     def _fill(self, file: str, rows: Iterator[Row]) -> None:
@@ -173,16 +177,6 @@ class TextSheet(Sheet):
         return options[next(iter(marks))]
 
 
-# --- From a CSV file's text to its header and rows, past titles and blank lines.
-
-# A lone column ties all of these. It then gets the first, which leaves decimal commas whole.
-_DELIMITERS = (";", ",", "\t", "|")
-HEADER_WITHIN_LINES = 100
-_LONGEST_HEADER = 100_000
-_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
-_TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "average"}
-
-
 @dataclass(frozen=True)
 class Header:
     line: int
@@ -259,10 +253,9 @@ def refuse_totals(cells: list[str], place: str) -> None:
         raise ValueError(f"{place}: remove this row of {first!r}")
 
 
-# --- The one reader of CSV files.
-
-
 class CsvSheet(TextSheet):
+    """The one reader of CSV files."""
+
     def __init__(self, file: str, text: str, schema: Schema) -> None:
         header = _find_header(text, schema, file)
         super().__init__(f"{file}, line {header.line}", header.cells, schema)

@@ -13,12 +13,14 @@ from ..text import check_file_size
 from .headers import Schema, normalise
 from .text_sheet import HEADER_WITHIN_LINES, Row, TextSheet, is_data, no_header, refuse_totals
 
-# --- An .xlsx workbook's sheets as rows of values, read by openpyxl.
-
 _MAX_ROWS = 2**20  # All that the format allows.
+
+_TITLES = {"cells": ("sites", "cells"), "users": ("users",), "links": ("links",)}
 
 
 class _Workbook:
+    """An .xlsx workbook's sheets as rows of values, read by openpyxl."""
+
     def __init__(self, file: str, data: bytes) -> None:
         self.file, self._data = file, data
         self._openpyxl = import_optional("openpyxl", extra="xlsx", purpose=f"The workbook {file}")
@@ -87,12 +89,9 @@ def _may_be_formula(cell: Any) -> bool:
     return cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
 
 
-# --- The sheet of a workbook that holds a table, read by the rules of CSV files.
-
-_TITLES = {"cells": ("sites", "cells"), "users": ("users",), "links": ("links",)}
-
-
 class WorkbookSheet(TextSheet):
+    """The sheet of a workbook that holds a table, read by the rules of CSV files."""
+
     def __init__(self, file: str, data: bytes, schema: Schema) -> None:
         book = _Workbook(file, data)
         title, line = _choose(book, schema)

@@ -10,12 +10,15 @@ from ..fields import RADIO_FIELDS, Arrays
 from .reading import RawAllocation
 from .routes import Routes, StackedProblems, met_bits, routes_of
 
-# --- The uploads: one for each user under TDMA, and one for each flow with bands.
-
 _LN2 = float(np.log(2))
+
+# Less than this share of a task is what rounding leaves of D - u, when everything is sent.
+_NOTHING = 1e-13
 
 
 class _Uploads(NamedTuple):
+    """The uploads: one for each user under TDMA, and one for each flow with bands."""
+
     user: Indices
     bits: Floats
     slot_s: Floats
@@ -102,12 +105,6 @@ def _fixed_power_w(stack: StackedProblems, user: Indices, bits: Floats) -> Float
     return power
 
 
-# --- A whole allocation, with whatever was left out filled in, and the times that follow from it.
-
-# Less than this share of a task is what rounding leaves of D - u, when everything is sent.
-_NOTHING = 1e-13
-
-
 class Transfers(NamedTuple):
     """For each flow."""
 
@@ -118,6 +115,8 @@ class Transfers(NamedTuple):
 
 
 class CompletedAllocation(NamedTuple):
+    """An allocation with whatever was left out filled in, and the times that follow from it."""
+
     given: RawAllocation
     routes: Routes
     uploads: _Uploads

@@ -18,7 +18,27 @@ from ..problem import Problem, beyond_the_paper, fingerprint
 from ..rules import warn_of_shares, warn_of_yes_or_no
 from ..solution import Solution, array_of
 
-# --- What an allocation states, before anything is filled in.
+_USER_INPUTS = ("offloaded_bits", "local_hz", *RADIO_FIELDS, "run_at")
+
+# What solutions, their files and their exported tables hold besides, and `evaluate` recomputes.
+_PASSED_OVER = frozenset(
+    (
+        *("format", "version", "fingerprint", "status", "message", "method", "history", "user"),
+        *("cost_j", "energy_j", "lower_bound_j", "gap", "iterations", "certificate"),
+        *ARRAYS,
+        *TABLES["users"],
+    )
+)
+
+_PAPER_INPUTS = ("offloaded_bits", "local_hz", "slot_s", "power_w")
+_ROUTE = ("user", "server", "bits")
+#: What each column of indices counts, its lowest value, and the table that it refers to.
+_INDICES = {
+    "run_at": ("server", ANYWHERE, "cells"),
+    "flows.user": ("user", 0, "users"),
+    "flows.server": ("server", 0, "cells"),
+    "flows.path": ("link", -1, "links"),
+}
 
 
 @dataclass
@@ -52,22 +72,8 @@ class RawAllocation:
         return replace(self, size=stop - start, users=stated, flows=flows)
 
 
-# --- The fields that an allocation may have, and what becomes of any other.
-
-_USER_INPUTS = ("offloaded_bits", "local_hz", *RADIO_FIELDS, "run_at")
-
-# What solutions, their files and their exported tables hold besides, and `evaluate` recomputes.
-_PASSED_OVER = frozenset(
-    (
-        *("format", "version", "fingerprint", "status", "message", "method", "history", "user"),
-        *("cost_j", "energy_j", "lower_bound_j", "gap", "iterations", "certificate"),
-        *ARRAYS,
-        *TABLES["users"],
-    )
-)
-
-
 def _user_fields(problem: Problem, allocation: object) -> dict[str, Any]:
+    """The fields that an allocation may have, and what becomes of any other."""
     known = (*_USER_INPUTS, "flows")
     # A key such as "run" or "bandwidth" is no mistake where the model has no use for its namesake.
     idle = {"run_at": problem.tasks == "split", "bandwidth_hz": problem.access == "tdma"}
@@ -121,19 +127,6 @@ def _members(holder: Any, known: Collection[str]) -> tuple[list[Any], dict[str, 
     return keys, {name: values for name, values in found.items() if values is not None}
 
 
-# --- An allocation from any source as checked, flat arrays: one problem's rows after another's.
-
-_PAPER_INPUTS = ("offloaded_bits", "local_hz", "slot_s", "power_w")
-_ROUTE = ("user", "server", "bits")
-#: What each column of indices counts, its lowest value, and the table that it refers to.
-_INDICES = {
-    "run_at": ("server", ANYWHERE, "cells"),
-    "flows.user": ("user", 0, "users"),
-    "flows.server": ("server", 0, "cells"),
-    "flows.path": ("link", -1, "links"),
-}
-
-
 def read(problem: Problem, allocation: object) -> RawAllocation:
     if isinstance(allocation, Solution):
         return _of_solution(problem, allocation)
@@ -172,6 +165,8 @@ def _of_solution(problem: Problem, solution: Solution) -> RawAllocation:
 
 
 class _Reader:
+    """An allocation from any source as checked, flat arrays: one problem's rows after another's."""
+
     def __init__(self, problem: Problem, batch: bool) -> None:
         self._problem, self._batch = problem, batch
 
@@ -180,11 +175,11 @@ class _Reader:
         flows = _flow_fields(fields.pop("flows")) if "flows" in fields else None
         check_alignment(fields, ordered=True)
         check_names(fields, self._problem.users.name, "users")
-        arrays = {name: array_of(self, name, values) for name, values in fields.items()}
+        arrays = {name: self._array(name, values) for name, values in fields.items()}
         if flows is not None:
             check_alignment(flows, "flows.")
             _check_route(flows)
-            arrays |= {f"flows.{n}": array_of(self, f"flows.{n}", v) for n, v in flows.items()}
+            arrays |= {f"flows.{n}": self._array(f"flows.{n}", v) for n, v in flows.items()}
         size = self._size(arrays, size)
         rows = {"users": len(self._problem.users), "flows": self._flow_rows(arrays)}
         given = RawAllocation(

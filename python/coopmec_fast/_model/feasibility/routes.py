@@ -14,7 +14,7 @@ from ..tables import Table, is_used
 from ..variants import Varied
 from .reading import RawAllocation
 
-# --- Several variants of a problem, side by side as one large network of unconnected parts.
+_BEAR_ON_PATHS = frozenset(("rate_bps", "capacity_bps", "latency_s"))
 
 
 class StackedProblems:
@@ -51,11 +51,6 @@ class _Repeated:
 
     def __len__(self) -> int:
         return self._size * len(self._table)
-
-
-# --- The paths of flows that name only their server.
-
-_BEAR_ON_PATHS = frozenset(("rate_bps", "capacity_bps", "latency_s"))
 
 
 def _default_paths(
@@ -112,9 +107,6 @@ def _tree(problem: Problem, usable: Mask, start: int) -> dict[int, tuple[int, ..
             if (cell := int(links.target[row])) not in paths:
                 paths[cell], edge[cell] = (*paths[links.source[row]], row), latency_s
     return paths
-
-
-# --- Whose bits go where, and by which links.
 
 
 class Routes(NamedTuple):

@@ -6,12 +6,16 @@ from ..._model.columns import Floats, Indices, Mask
 from ..._model.problem import Problem
 from ..._networks.links import grid_width
 
-# --- Where a map puts each cell.
-
 _MAX_ON_A_CIRCLE = 12
 # The layout takes time and memory in the square of the cells.
 _MAX_LAID_OUT = 1000
 _ROUNDS = 100
+
+# A place is far off if it is this many times as far from the middle as three quarters of them.
+_FAR = 8
+# A cloud is this many times as fast as the usual server.
+_CLOUD_SPEED = 4
+_MAX_USERS_DRAWN = 20_000
 
 
 def _places_of(problem: Problem, sites: Indices) -> Floats:
@@ -55,16 +59,9 @@ def _spread(hops: Floats, jitter: Floats) -> Floats:
     return places
 
 
-# --- What the map stands on: the city, and beside it the clouds and the sites that are far away.
-
-# A place is far off if it is this many times as far from the middle as three quarters of them.
-_FAR = 8
-# A cloud is this many times as fast as the usual server.
-_CLOUD_SPEED = 4
-_MAX_USERS_DRAWN = 20_000
-
-
 class Basemap:
+    """The places on the map: the city, and beside it the clouds and the distant sites."""
+
     def __init__(self, problem: Problem) -> None:
         self.is_cloud = _clouds(problem)
         self.places = np.zeros((len(problem.cells), 2))

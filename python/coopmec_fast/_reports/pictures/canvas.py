@@ -11,8 +11,6 @@ from ..._support.notices import warn
 from ..._support.optional import import_optional
 from ..usage import label
 
-# --- What all pictures share: a figure that needs no display, and saving it safely.
-
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 #: Colours that colour-blind readers can tell apart.
@@ -45,9 +43,6 @@ def save_figure(figure: Any, path: PathLike | None) -> None:
         target = picture_path(path)
         with atomic_write(target, binary=True) as stream:
             figure.savefig(stream, format=target.suffix[1:].lower(), dpi=130)
-
-
-# --- Names as a picture can show them.
 
 
 class LabelFonts:

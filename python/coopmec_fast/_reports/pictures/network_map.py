@@ -26,10 +26,38 @@ from .canvas import (
     save_figure,
 )
 
-# --- The map's links, and the work that crosses them.
+_MAX_LABELS = 12
+_MAX_FAR_LABELS = 5
+_MARKS = "ABC"
+_TEXT = {
+    "fontsize": 8,
+    "zorder": 5,
+    "bbox": {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+}
+_ABOVE = {"textcoords": "offset points", "ha": "center", **_TEXT}
+_EDGE = {"edgecolors": GREY, "linewidths": 0.5}
+_LARGEST_AREA = 900
+_MARK = {"weight": "bold", "bbox": None, "fontsize": 9}
+# Values that span more than this are coloured on a logarithmic scale.
+_WIDE = 30
+
+
+def plot_network(
+    problem: Problem, solution: Solution, path: PathLike | None = None, *, axes: Any = None
+) -> Any:
+    """Draw the map, on `axes` if given, and save it if `path` is. Returns the matplotlib figure.
+
+    Cells without positions are placed by their links.
+    """
+    usage = Usage(problem, with_allocation(problem, solution, "a map"))
+    axes = new_figure(8.5, 7).subplots() if axes is None else axes
+    draw_map(axes, usage, LabelFonts())
+    save_figure(axes.figure, path)
+    return axes.figure
 
 
 def _draw_links(axes: Any, usage: Usage, basemap: Basemap) -> None:
+    """The map's links, and the work that crosses them."""
     links = usage.problem.links
     ends = np.stack([basemap.places[links.source], basemap.places[links.target]], axis=1)
     to_cloud = basemap.is_cloud[links.target] | basemap.is_cloud[links.source]
@@ -75,25 +103,8 @@ def _draw_heads(axes: Any, ends: Floats, sizes: Floats, style: dict[str, Any]) -
     axes.add_collection(heads, autolim=False)
 
 
-# --- The map's servers: a disc's area is the speed, and an arc around it is the guests' share.
-
-_MAX_LABELS = 12
-_MAX_FAR_LABELS = 5
-_MARKS = "ABC"
-_TEXT = {
-    "fontsize": 8,
-    "zorder": 5,
-    "bbox": {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
-}
-_ABOVE = {"textcoords": "offset points", "ha": "center", **_TEXT}
-_EDGE = {"edgecolors": GREY, "linewidths": 0.5}
-_LARGEST_AREA = 900
-_MARK = {"weight": "bold", "bbox": None, "fontsize": 9}
-# Values that span more than this are coloured on a logarithmic scale.
-_WIDE = 30
-
-
 def _draw_servers(axes: Any, usage: Usage, basemap: Basemap, fonts: LabelFonts) -> None:
+    """The map's servers: a disc's area is the speed, and an arc around it is the guests' share."""
     speed_hz = usage.problem.cells.server_hz
     largest = min(_LARGEST_AREA, 12_000 / len(speed_hz))
     areas = np.clip(largest * speed_hz / (speed_hz[~basemap.is_cloud].max() or 1.0), 2, largest)
@@ -190,23 +201,6 @@ def _caption(usage: Usage, basemap: Basemap, fonts: LabelFonts, cell: int, width
     if basemap.is_cloud[cell]:
         return f"{name}: {usage.cycles[cell] / usage.cycles.sum():.0%} of the servers' work"
     return f"{name}: {usage.guest_share[cell]:.0%} guests"
-
-
-# --- A map of the network: whose work each server does and at what price, and what is forwarded.
-
-
-def plot_network(
-    problem: Problem, solution: Solution, path: PathLike | None = None, *, axes: Any = None
-) -> Any:
-    """Draw the map, on `axes` if given, and save it if `path` is. Returns the matplotlib figure.
-
-    Cells without positions are placed by their links.
-    """
-    usage = Usage(problem, with_allocation(problem, solution, "a map"))
-    axes = new_figure(8.5, 7).subplots() if axes is None else axes
-    draw_map(axes, usage, LabelFonts())
-    save_figure(axes.figure, path)
-    return axes.figure
 
 
 def draw_map(axes: Any, usage: Usage, fonts: LabelFonts) -> None:

@@ -26,16 +26,40 @@ from .canvas import (
 )
 from .network_map import draw_map
 
-# --- The timeline's bars. A user has a row, in which its flows are stacked by their share of bits.
-
 _MS = 1e3
 _TOP, _HEIGHT = 0.18, 0.64
 _MAX_NAMED_BARS = 45
 _AT_THE_END = {"textcoords": "offset points", "ha": "right", "va": "center", "fontsize": 7}
 _EDGE = {"edgecolor": "white", "linewidth": 0.3}
 
+_MAX_USERS = 40
+# A deadline beyond this many times the last finish would squeeze the bars, and is left out.
+_FAR_DEADLINE = 2
+
+
+def plot_timeline(
+    problem: Problem,
+    solution: Solution,
+    path: PathLike | None = None,
+    *,
+    cell: int | str | None = None,
+    axes: Any = None,
+) -> Any:
+    """Draw one cell, on `axes` if given, and save it if `path` is. Returns the matplotlib figure.
+
+    `cell` is a number or a name; by default it is the cell whose users cost most.
+    """
+    usage = Usage(problem, with_allocation(problem, solution, "a timeline"))
+    index = _cell_index(usage, cell)
+    axes = new_figure(8.5, 6).subplots() if axes is None else axes
+    _draw_timeline(axes, usage, index, LabelFonts())
+    save_figure(axes.figure, path)
+    return axes.figure
+
 
 class _Rows:
+    """The bars. A user has a row, in which its flows are stacked by their share of bits."""
+
     def __init__(self, axes: Any, usage: Usage, users: Indices) -> None:
         self._axes, self._usage, self._users = axes, usage, users
         flows = usage.flows
@@ -119,33 +143,6 @@ class _Rows:
         )
 
 
-# --- A cell's timeline: for each user its uploads, backhaul, computing and deadline.
-
-_MAX_USERS = 40
-# A deadline beyond this many times the last finish would squeeze the bars, and is left out.
-_FAR_DEADLINE = 2
-
-
-def plot_timeline(
-    problem: Problem,
-    solution: Solution,
-    path: PathLike | None = None,
-    *,
-    cell: int | str | None = None,
-    axes: Any = None,
-) -> Any:
-    """Draw one cell, on `axes` if given, and save it if `path` is. Returns the matplotlib figure.
-
-    `cell` is a number or a name; by default it is the cell whose users cost most.
-    """
-    usage = Usage(problem, with_allocation(problem, solution, "a timeline"))
-    index = _cell_index(usage, cell)
-    axes = new_figure(8.5, 6).subplots() if axes is None else axes
-    _draw_timeline(axes, usage, index, LabelFonts())
-    save_figure(axes.figure, path)
-    return axes.figure
-
-
 def _draw_timeline(axes: Any, usage: Usage, cell: int, fonts: LabelFonts) -> None:
     problem = usage.problem
     everyone = np.flatnonzero(problem.users.cell == cell)
@@ -199,10 +196,8 @@ def _cell_index(usage: Usage, cell: int | str | None) -> int:
     return int(cell)
 
 
-# --- The map beside a timeline, as `coopmec solve --plot` draws them.
-
-
 def plot_overview(problem: Problem, solution: Solution, path: PathLike, cell: str | None) -> None:
+    """The map beside a timeline, as `coopmec solve --plot` draws them."""
     usage = Usage(problem, with_allocation(problem, solution, "a picture"))
     figure, fonts = new_figure(15, 7), LabelFonts()
     left, right = figure.subplots(1, 2, width_ratios=(8, 7))
