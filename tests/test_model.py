@@ -245,3 +245,15 @@ def test_import_leaves_heavy_libraries_alone():
     heavy = {"scipy", "pandas", "matplotlib", "networkx", "dask"}
     code = f"import sys, coopmec_fast; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_strided_columns_take_the_fast_path(monkeypatch):
+    pairs, rates = np.array([[0, 1], [1, 2], [2, 0]]), np.array([3e6, 2e6, 1e6])
+    plain = cm.Links(source=[0, 1, 2], target=[1, 2, 0], rate_bps=[1e6, 2e6, 3e6], latency_s=1e-3)
+    packed = np.array([(0, rate) for rate in rates[::-1]], dtype="i1, f8")["f1"]  # Not aligned.
+    ends = {"source": pairs.T[0], "target": pairs.T[1], "latency_s": np.broadcast_to(1e-3, 3)}
+    assert cm.Links(**ends, rate_bps=packed) == plain
+    with pytest.raises(ValueError, match="over the limit"):
+        cm.Links(source=np.broadcast_to(0, 10**13), target=1, rate_bps=1e6)
+    monkeypatch.setattr(cm.Links, "_fill", None)
+    assert cm.Links(**ends, rate_bps=rates[::-1]) == plain

@@ -117,3 +117,12 @@ def test_an_export_never_replaces_a_problems_tables(tmp_path):
     with pytest.raises(ValueError, match="not from an earlier export"):
         cm.to_csv(problem, cm.solve(problem), tmp_path / "city")
     assert cm.load(tmp_path / "city") == problem
+
+
+def test_a_name_that_csv_cannot_hold_is_named_and_nothing_is_written(tmp_path):
+    problem = small(name=["a", "b\udce9"])
+    with pytest.raises(ValueError, match=r"user_name\[1\] is 'b\\udce9'.*lone surrogate"):
+        cm.to_csv(problem, cm.solve(problem), tmp_path / "out")
+    with pytest.raises(ValueError, match=r"name\[1\] is 'b\\udce9'"):
+        problem.save(tmp_path / "city")
+    assert not list(tmp_path.iterdir())

@@ -69,7 +69,7 @@ def test_libraries_load_on_first_use_and_a_bar_leaves_the_process_as_it_was():
     code = (
         "import multiprocessing, sys, threading, coopmec_fast as cm\n"
         "cm.solve_batch(cm.paper_scenario(), weight=[[1.0]], threads=1)\n"
-        "assert not {'filelock', 'loky', 'tqdm'} & sys.modules.keys()\n"
+        "assert not {'filelock', 'tqdm'} & sys.modules.keys()\n"
         "cm.sweep(progress=True)\n"
         "assert threading.active_count() == 1\n"
         "multiprocessing.set_start_method('spawn')"

@@ -3,7 +3,6 @@
 import _thread
 import enum
 import errno
-import io
 import os
 import signal
 import subprocess
@@ -201,27 +200,29 @@ def test_a_failed_write_names_its_file_and_the_sweep_resumes(flag, file, named, 
     assert energies(**{keyword: tmp_path / file}) == energies()
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has cgroups")
-@pytest.mark.parametrize("omp", [None, "64"])
-def test_a_containers_cpu_quota_caps_workers_and_threads(omp, monkeypatch, request):
-    """A host of 64 cores, of which the container may use three."""
-    quota, real_open, real_exists, asked = "/sys/fs/cgroup/cpu.max", open, os.path.exists, []
+@pytest.mark.skipif(sys.platform != "linux", reason="needs an affinity mask")
+def test_only_the_cores_that_the_process_may_use_are_counted():
+    code = (
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
+        "from coopmec_fast._native import cores; assert cores() == 1"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
 
-    def open_file(path, *args, **kwargs):
-        return io.StringIO("300000 100000") if path == quota else real_open(path, *args, **kwargs)
+
+@pytest.mark.parametrize("omp", [None, "64"])
+def test_a_containers_cpu_quota_caps_workers_and_threads(omp, monkeypatch):
+    """A host of 64 cores, of which the container may use three."""
+    asked = []
 
     def on_this_machine(chunks, workers):
         asked.append(workers)
         return dispatch.on_this_machine(chunks, 1)
 
-    monkeypatch.setattr("builtins.open", open_file)
-    monkeypatch.setattr(os.path, "exists", lambda path: path == quota or real_exists(path))
+    monkeypatch.setattr(arguments, "cores", lambda: 3)
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)))
     monkeypatch.setattr(os, "environ", {"OMP_NUM_THREADS": omp} if omp else {})
     monkeypatch.setattr(run, "on_this_machine", on_this_machine)
-    arguments._cores.cache_clear()
-    request.addfinalizer(arguments._cores.cache_clear)
     energies()
     assert asked == [3]
     # With None the core counts for itself, and knows quotas too.

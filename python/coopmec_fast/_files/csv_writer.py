@@ -14,6 +14,7 @@ _CHUNK_ROWS = 20_000
 # Text that starts like a formula, or has outer spaces that a reader would trim, gets an
 # apostrophe in front. So does text that would otherwise look as if it had been given one.
 _NEEDS_GUARD = re.compile(r"'*[-=+@\s]|.*\s\Z", re.DOTALL)
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 
 def guard(text: str) -> str:
@@ -34,13 +35,25 @@ def write_csv(path: PathLike, columns: Mapping[str, Any]) -> None:
 def write_rows(stream: IO[str], columns: Mapping[str, Any], *, header: bool = True) -> None:
     """As `write_csv`, to a stream opened with `newline=""`."""
     writer = csv.writer(stream)
+    not_ascii = {name: values for name, values in columns.items() if not _is_ascii(values)}
+    _check_encodable(not_ascii)
     if header:
-        if not all(map(_is_ascii, columns.values())):
+        if not_ascii:
             stream.write("\ufeff")  # Without the mark, Excel assumes a Windows code page.
         writer.writerow(map(guard, columns))
     for start in range(0, max(map(len, columns.values()), default=0), _CHUNK_ROWS):
         chunk = [_cells(values[start : start + _CHUNK_ROWS]) for values in columns.values()]
         writer.writerows(zip(*chunk, strict=True))
+
+
+def _check_encodable(columns: Mapping[str, Any]) -> None:
+    for name, values in columns.items():
+        for row, text in enumerate(values):
+            if isinstance(text, str) and _SURROGATE.search(text):
+                raise ValueError(
+                    f"{name}[{row}] is {text!a}; a CSV file cannot hold its lone surrogate, which "
+                    "is left by text that was decoded with the wrong encoding"
+                )
 
 
 def _is_numeric(values: Any) -> bool:

@@ -1,12 +1,13 @@
 """Checks on plain numeric arguments, and the default number of threads."""
 
 import os
-from functools import cache
 from math import inf
 from numbers import Real
 from typing import Any
 
 import numpy as np
+
+from .._native import cores
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -40,16 +41,8 @@ def thread_cap() -> int | None:
     outermost = text.partition(",")[0].strip()
     if not (outermost.isascii() and outermost.isdigit() and 0 < len(outermost.lstrip("0")) < 10):
         return None
-    return 1 if int(outermost) == 1 else min(int(outermost), _cores())
+    return 1 if int(outermost) == 1 else min(int(outermost), cores())
 
 
 def default_threads() -> int:
-    return thread_cap() or _cores()
-
-
-@cache
-def _cores() -> int:
-    """Those that the affinity mask and a container's CPU quota leave to this process."""
-    from loky import cpu_count
-
-    return int(cpu_count())
+    return thread_cap() or cores()

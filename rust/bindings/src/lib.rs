@@ -26,7 +26,7 @@ mod _native {
     #[pymodule_export]
     use crate::problem::RawProblem;
     #[pymodule_export]
-    use crate::settings::{best_nats, simd_levels, use_simd};
+    use crate::settings::{best_nats, cores, simd_levels, use_simd};
     #[pymodule_export]
     use crate::solution::RawSolution;
     #[pymodule_export]

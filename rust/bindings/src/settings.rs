@@ -30,6 +30,12 @@ pub fn settings((gap, time_limit_s, threads, max_nodes): Options) -> Settings {
     Settings { gap, time_limit: duration(time_limit_s), max_nodes, threads, simd: simd() }
 }
 
+/// Those that the affinity mask and a container's CPU quota leave to this process.
+#[pyfunction]
+pub fn cores() -> usize {
+    *CORES
+}
+
 /// The instruction sets that this CPU can run, fastest first.
 #[pyfunction]
 pub fn simd_levels() -> Vec<&'static str> {
