@@ -16,7 +16,7 @@ FLOW = {name: [1] for name in FLOW_FIELDS} | {"user": [0], "server": [0], "path"
 PROOF = {
     name: [0] * {"cells": 1, "users": 2, "links": 0}[t] for name, t in CERTIFICATE_ARRAYS.items()
 }
-PROOF["bound_j"] = 0
+PROOF |= {"bound_j": 0, "nodes": 1}
 
 
 @pytest.mark.parametrize("method", ["optimal", "subgradient", "greedy", "local"])
@@ -47,6 +47,7 @@ def test_version_1_still_opens():
     [
         ({"version": 4}, "upgrade"),
         ({"version": 2}, "unknown field"),
+        ({"certificate": PROOF | {"nodes": -1}}, "certificate.nodes is -1"),
         ({"certificate": None}, "must be an object"),
         ({"certificate": PROOF | {"link_price": [0]}}, "link_price has 1 values, for 0 links"),
         ({"certificate": PROOF | {"bound_j": [1]}}, "bound_j"),

@@ -108,7 +108,8 @@ def _certificate(members: Any, stored: Stored) -> Certificate:
         found, rows = len(arrays[name]), len(stored.column(ROWS_OF[table]))
         if found != rows:
             raise ValueError(f"certificate.{name} has {found:,} values, for {rows:,} {table}")
-    return Certificate(**arrays, bound_j=_joules(members, "bound_j"))
+    nodes = whole_number("certificate.nodes", members["nodes"], 0)
+    return Certificate(**arrays, bound_j=_joules(members, "bound_j"), nodes=nodes)
 
 
 def _fingerprint(text: str | None) -> int | None:

@@ -52,7 +52,7 @@ RESOURCE_PRICES = {
     "power_price": "users",
 }
 CERTIFICATE_ARRAYS = RESOURCE_PRICES | {"user_price": "users"}
-CERTIFICATE_FIELDS = (*CERTIFICATE_ARRAYS, "bound_j")
+CERTIFICATE_FIELDS = (*CERTIFICATE_ARRAYS, "bound_j", "nodes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +110,7 @@ class Certificate:
         user_price: For split tasks with bands, the cost of a bit on the user's cheapest route.
             For whole tasks under TDMA, what the user is paid for each second of the frame.
         bound_j: The bound that the solver proved before any branching; inf if infeasible.
+        nodes: The branch-and-bound nodes solved; 0 or 1 without branching.
     """
 
     server_price: Floats
@@ -119,6 +120,7 @@ class Certificate:
     power_price: Floats
     user_price: Floats
     bound_j: float
+    nodes: int
 
     def __post_init__(self) -> None:
         for name in CERTIFICATE_ARRAYS:
@@ -139,6 +141,7 @@ def certificate_columns(column: Callable[[str], NDArray[Any]], rows: Mapping[str
     ends = np.cumsum([rows[table] for table in RESOURCE_PRICES.values()])
     values = np.split(padded("prices", ends[-1]), ends[:-1], axis=1)
     values += [padded("users", rows["users"]), np.fmax(column("certificate.bound_j"), 0.0)]
+    values += [column("certificate.nodes")]
     return {f"certificate.{n}": v for n, v in zip(CERTIFICATE_FIELDS, values, strict=True)}
 
 
@@ -147,7 +150,8 @@ def certificate_at(columns: Arrays, row: int) -> Certificate | None:
     if "certificate.bound_j" not in columns:
         return None
     arrays = {name: columns[f"certificate.{name}"][row].copy() for name in CERTIFICATE_ARRAYS}
-    return Certificate(**arrays, bound_j=columns["certificate.bound_j"].item(row))
+    bound_j, nodes = (columns[f"certificate.{name}"].item(row) for name in ("bound_j", "nodes"))
+    return Certificate(**arrays, bound_j=bound_j, nodes=nodes)
 
 
 class Source(Protocol):

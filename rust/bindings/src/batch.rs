@@ -63,7 +63,6 @@ impl RawBatch {
         Ok(match (name, stacked.map(|field| self.columns[field].bind(py))) {
             ("status", _) => counts(|solution| solution.status as usize),
             ("iterations", _) => counts(|solution| solution.iterations),
-            ("nodes", _) => counts(|solution| solution.nodes),
             ("flow_count", _) => counts(|solution| solution.allocation.flows.len()),
             ("cost_j", _) => each(|solution| solution.allocation.cost_j),
             ("energy_j", _) => each(|solution| solution.allocation.energy_j),

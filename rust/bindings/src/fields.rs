@@ -60,6 +60,7 @@ pub fn joined_column<'py>(py: Python<'py>, solutions: &[Solution], name: &str) -
     Ok(match name {
         "link_price" => floats(py, allocations.flat_map(|allocation| &allocation.link_prices).copied()),
         "certificate.bound_j" => floats(py, certificates.map(|certificate| certificate.bound_j)),
+        "certificate.nodes" => integers(py, solutions.iter().map(|solution| solution.nodes as i64)),
         "certificate.prices" => padded(py, certificates.map(|certificate| &certificate.prices[..]).collect(), 0.0)?,
         "certificate.users" => padded(py, certificates.map(|certificate| &certificate.users[..]).collect(), 0.0)?,
         "flows.user" => each(|flow| flow.user),
