@@ -1,4 +1,4 @@
-//! Hands the searches' results to the model: the incumbents' flows and prices, or a proof of infeasibility.
+//! Hands the searches' results to the model: the incumbents, the roots' multipliers, or a proof of infeasibility.
 
 use crate::component::{Component, Route};
 use crate::cost::OptionCost;
@@ -9,7 +9,7 @@ use coopmec_model::farkas;
 use coopmec_model::model::Model;
 use coopmec_model::problem::Access;
 use coopmec_model::resource::Resource;
-use coopmec_model::solution::{Cause, Reason};
+use coopmec_model::solution::{Cause, Certificate, Reason};
 use coopmec_model::tolerances::FULL_LOAD;
 
 /// Every search must have an incumbent.
@@ -63,7 +63,7 @@ fn flow(model: &Model, component: &Component, user: usize, route: &Route, cost: 
 /// Why a search has an infinite bound.
 pub fn infeasibility(model: &Model, search: &mut Search) -> Reason {
     overloaded_frame(&search.solver.state.component)
-        .or_else(|| (search.nodes == 1).then(|| root_certificate(model, search))?)
+        .or_else(|| (search.nodes == 1).then(|| farkas_certificate(model, search))?)
         .unwrap_or(Reason::infeasible(Cause::Exhausted, Vec::new(), 0.0, 0.0))
 }
 
@@ -83,15 +83,13 @@ fn overloaded_frame(component: &Component) -> Option<Reason> {
 }
 
 /// The Farkas certificate of a search that ended at its root, whose multipliers the solver still holds.
-fn root_certificate(model: &Model, Search { solver, .. }: &mut Search) -> Option<Reason> {
-    let (network, resources) = (model.network, &solver.state.component.resources);
-    let mut prices = vec![0.0; network.row(Resource::Band(0))];
-    for (&resource, dual) in resources.iter().zip(&solver.state.iterate.duals) {
-        prices[network.row(resource)] = dual / model.capacity(resource);
-    }
+fn farkas_certificate(model: &Model, Search { solver, .. }: &mut Search) -> Option<Reason> {
+    let (network, component) = (model.network, &solver.state.component);
+    let (resources, prices) =
+        (&component.resources, multipliers(model, [(component, &solver.state.iterate.duals[..])]).0);
     // Airtime has no capacity, so its payments count as demand on the other resources.
     let has_capacity = |resource| model.access != Access::Tdma || !matches!(resource, Resource::Radio(_));
-    farkas::explain(model, &prices, &mut |prices| {
+    let reason = farkas::explain(model, &prices, &mut |prices| {
         let value = |resource| {
             Some(prices[network.row(resource)])
                 .filter(|&price| price > 0.0)
@@ -101,5 +99,29 @@ fn root_certificate(model: &Model, Search { solver, .. }: &mut Search) -> Option
         let own: f64 = resources.iter().copied().filter(|&own| has_capacity(own)).map(value).sum();
         let all: f64 = network.resources().take(prices.len()).filter(|&own| has_capacity(own)).map(value).sum();
         (solver.farkas.excess(&solver.state, &duals) + own) / all
-    })
+    })?;
+    let (prices, users) = multipliers(model, [(component, solver.farkas.ray())]);
+    Some(reason.with_multipliers(prices, users))
+}
+
+/// The certificate of the bound at all components' roots. It is empty if that bound is infinite.
+pub fn root_bound(model: &Model, searches: &[Search], offset_j: f64) -> Certificate {
+    let (prices, users) =
+        multipliers(model, searches.iter().map(|own| (&own.solver.state.component, &own.root_duals[..])));
+    let bound_j = offset_j + searches.iter().map(|search| search.root_bound).sum::<f64>();
+    if bound_j.is_finite() { Certificate { prices, users, bound_j } } else { Certificate::default() }
+}
+
+/// Components' multipliers as a certificate has them: prices by the model's rows, and under TDMA `theta + phi` by user.
+fn multipliers<'a>(model: &Model, all: impl IntoIterator<Item = (&'a Component, &'a [f64])>) -> (Vec<f64>, Vec<f64>) {
+    let mut prices = vec![0.0; model.network.row(Resource::Band(0))];
+    let mut users = vec![0.0; if model.access == Access::Tdma { model.network.users } else { 0 }];
+    for (component, duals) in all {
+        for (&resource, dual) in component.resources.iter().zip(duals) {
+            prices[model.network.row(resource)] = dual / model.capacity(resource);
+        }
+        let copies = duals.get(component.theta(0)..).unwrap_or_default().chunks(2);
+        component.users.iter().zip(copies).for_each(|(user, copies)| users[user.index] = copies[0] + copies[1]);
+    }
+    (prices, users)
 }

@@ -12,6 +12,7 @@ mod tuning;
 
 use coopmec_model::allocation::Allocation;
 use coopmec_model::model::Model;
+use coopmec_model::progress::Progress;
 use coopmec_model::settings::{Failure, Settings, Termination};
 use coopmec_model::solution::{Reason, Solution, gap_is_closed};
 use coopmec_model::tolerances::MAX_COST_J;
@@ -44,7 +45,8 @@ pub fn solve(
         allocation.flows_with_paths(model.network).for_each(|(flow, path)| paths[flow.user as usize] = Some(path));
         paths
     });
-    pool.each(&mut searches, |_, search| search.solve_root(warm_start.as_deref()));
+    let offset_j = (searches.len() == 1).then_some(presolve.offset_j);
+    pool.each(&mut searches, |_, search| search.solve_root(warm_start.as_deref(), offset_j));
     let reason = run_rounds(&mut searches, presolve.offset_j, settings, termination, &pool);
 
     let dual_bound = presolve.offset_j + searches.iter().map(Search::dual_bound).sum::<f64>();
@@ -58,8 +60,12 @@ pub fn solve(
         };
         unsolved(dual_bound, reason)
     };
-    let iterations = searches.iter().map(|search| search.solver.effort.newton_steps).sum();
-    Ok(Solution { iterations, nodes: nodes(&searches), ..solution })
+    let solution = solution.with_certificate(export::root_bound(model, &searches, presolve.offset_j));
+    Ok(Solution { iterations: iterations(&searches), nodes: nodes(&searches), ..solution })
+}
+
+fn iterations(searches: &[Search]) -> usize {
+    searches.iter().map(|search| search.solver.effort.newton_steps).sum()
 }
 
 /// The roots of all components count as one node.
@@ -68,7 +74,7 @@ fn nodes(searches: &[Search]) -> usize {
 }
 
 /// Searches until the gap on the total is closed, and returns what else ended it. The components share the limits in
-/// rounds of doubling work, so the result does not depend on any thread's speed.
+/// rounds of fixed work, so the result does not depend on any thread's speed. Each round is a line of the log.
 fn run_rounds(
     searches: &mut [Search],
     offset_j: f64,
@@ -80,6 +86,8 @@ fn run_rounds(
     loop {
         let total = |of: fn(&Search) -> f64| offset_j + searches.iter().map(of).sum::<f64>();
         let (cost_j, dual_bound) = (total(|search| search.incumbent.cost_j), total(|search| search.dual_bound()));
+        let (iterations, bound_j) = (iterations(searches), dual_bound);
+        termination.report(Progress { iterations, nodes: nodes(searches), cost_j, bound_j, ..Progress::UNKNOWN });
         let is_done = dual_bound == f64::INFINITY || gap_is_closed(cost_j, dual_bound, GAP_SHARE * settings.gap);
         let open = searches.iter().filter(|search| !search.is_finished).count();
         if !is_done && termination.should_stop() {
@@ -96,8 +104,9 @@ fn run_rounds(
             return Reason::NodeLimit;
         }
         let mut served: Vec<_> = searches.iter_mut().filter(|search| !search.is_finished).take(nodes_left).collect();
-        let (work, nodes) = (round_work.min(work_left.div_ceil(open as u64)), nodes_left / served.len());
+        let work = round_work.min(work_left.min(TUNING.max_round_work).div_ceil(open as u64));
+        let nodes = nodes_left / served.len();
         pool.each(&mut served, |_, search| search.advance(work, nodes));
-        round_work = (2 * round_work).min(TUNING.work_limit);
+        round_work = (2 * round_work).min(TUNING.max_round_work);
     }
 }

@@ -16,9 +16,11 @@ tuning! {
     /// Options outside the largest component, for each thread, below which waking one does not pay.
     options_per_thread: usize = 200,
 
-    /// The default work limit, and each component's work in the first round. A unit is about 2 ns at 2 GHz.
+    /// The default work limit. A unit is about 2 ns at 2 GHz.
     work_limit: u64 = 3_500_000_000,
+    /// Each component's work in the first round, which doubles with each, and the most for all in one round.
     first_round_work: u64 = 2_000_000,
+    max_round_work: u64 = 200_000_000,
     /// The work of an option's cost: in a quadratic component, under TDMA, and with a slack and a binding deadline.
     quadratic_work: u64 = 25,
     tdma_work: u64 = 130,

@@ -13,6 +13,11 @@ pub struct Farkas {
 }
 
 impl Farkas {
+    /// The multipliers of the last test.
+    pub fn ray(&self) -> &[f64] {
+        self.feasibility.as_ref().map_or(&[], |feasibility| &feasibility.1.duals)
+    }
+
     /// The dual function without costs, less a margin for rounding: a positive value proves infeasibility. The
     /// multipliers are the state's, but with these `prices` on the resources. Airtime's can only be kept or be 0.
     pub fn excess(&mut self, state: &State, prices: &[f64]) -> f64 {

@@ -16,6 +16,7 @@ use iterate::Iterate;
 
 use crate::component::Component;
 use crate::tuning::TUNING;
+use coopmec_model::progress::Progress;
 use coopmec_model::settings::Termination;
 use coopmec_model::tolerances::{MAX_COST_J, PRIMAL_FEASIBILITY};
 use coopmec_numerics::lanes::Simd;
@@ -70,6 +71,10 @@ pub struct DualSolver<'a> {
     /// The best bound of the last solve, and an estimate of how far that is below the relaxation's value.
     pub dual_bound: f64,
     pub gap_j: f64,
+    /// If set, it keeps the multipliers that gave `dual_bound`.
+    pub best_duals: Option<Vec<f64>>,
+    /// If set, each iteration is reported, with these as the cost outside the component and the incumbent's.
+    pub log: Option<(f64, f64)>,
     /// The multipliers at the start of the line search.
     origin: Vec<f64>,
     /// The barrier function at the iterate.
@@ -82,7 +87,8 @@ impl<'a> DualSolver<'a> {
         let (iterate, residuals) = (Iterate::new(&component), Residuals::new(&component));
         let shares = Shares::new(component.options.len());
         let state = State { component, domain: Domain::default(), iterate, shares, residuals, barrier_parameter: 0.0 };
-        Ok(Self { state, effort, farkas: Farkas::default(), newton, dual_bound: 0.0, gap_j: 0.0, origin, merit: 0.0 })
+        let (farkas, best_duals, log) = Default::default();
+        Ok(Self { state, effort, farkas, newton, dual_bound: 0.0, gap_j: 0.0, best_duals, log, origin, merit: 0.0 })
     }
 
     pub fn set_domain(&mut self, options: impl IntoIterator<Item = usize>, bounds: &Bounds) {
@@ -100,6 +106,7 @@ impl<'a> DualSolver<'a> {
         for _ in 0..TUNING.max_newton_steps {
             let State { component, domain, iterate, shares, residuals, .. } = &mut self.state;
             residuals.update(component, domain, iterate, shares);
+            self.report();
             if let Some(status) = self.check_termination(target, &mut farkas_magnitude) {
                 return status;
             }
@@ -137,7 +144,23 @@ impl<'a> DualSolver<'a> {
         let State { component, domain, iterate, .. } = &mut self.state;
         iterate.evaluate(component, domain, tolerance);
         self.effort.work += iterate.work;
-        self.dual_bound = self.dual_bound.max(iterate.dual_bound());
+        if iterate.dual_bound() > self.dual_bound {
+            self.dual_bound = iterate.dual_bound();
+            self.best_duals.iter_mut().for_each(|duals| duals.clone_from(&iterate.duals));
+        }
+    }
+
+    fn report(&self) {
+        let Some((offset_j, cost_j)) = self.log else { return };
+        self.effort.termination.report(Progress {
+            iterations: self.effort.newton_steps,
+            nodes: 0,
+            cost_j: offset_j + cost_j,
+            bound_j: offset_j + self.dual_bound,
+            objective_j: offset_j + self.state.iterate.value,
+            complementarity_j: self.complementarity(),
+            residual_j: self.state.residuals.central.iter().map(|residual| residual.max(0.0)).sum(),
+        });
     }
 
     fn centre(&mut self) {

@@ -9,7 +9,7 @@ mod node;
 pub use incumbent::GAP_SHARE;
 
 use crate::component::Component;
-use crate::dual::{DualSolver, Effort, NodeStatus};
+use crate::dual::{Bounds, DualSolver, Effort, NodeStatus};
 use crate::tuning::TUNING;
 use branching::{Candidate, Pseudocosts};
 use coopmec_model::settings::{Settings, Termination};
@@ -22,6 +22,9 @@ use node::{Node, Relaxation};
 pub struct Search<'a> {
     pub solver: DualSolver<'a>,
     pub incumbent: Incumbent,
+    /// The root's bound over all options, and the multipliers that give it. Without any, they are 0.
+    pub root_bound: f64,
+    pub root_duals: Vec<f64>,
     pub nodes: usize,
     pub is_finished: bool,
     has_restarted: bool,
@@ -40,6 +43,8 @@ impl<'a> Search<'a> {
         Ok(Self {
             solver: DualSolver::new(component, settings.simd, Effort { termination, work: 0, newton_steps: 0 })?,
             incumbent: Incumbent::none(settings.gap),
+            root_bound: 0.0,
+            root_duals: Vec::new(),
             nodes: 0,
             is_finished: false,
             has_restarted: false,
@@ -57,8 +62,9 @@ impl<'a> Search<'a> {
         self.stack.iter().fold(self.queue.bound(), |min, node| min.min(node.dual_bound))
     }
 
-    /// `warm_start` has the path, if any, of each user of the model.
-    pub fn solve_root(&mut self, warm_start: Option<&[Option<usize>]>) {
+    /// `warm_start` has the path, if any, of each user of the model. If this is the only component, `offset_j` is the
+    /// cost of all other users, and the iterations are reported.
+    pub fn solve_root(&mut self, warm_start: Option<&[Option<usize>]>, offset_j: Option<f64>) {
         let component = &self.solver.state.component;
         let root = Node::root(component, component.min_cost_j * (1.0 - 1e-9));
         if component.options.len() > component.users.len() {
@@ -77,8 +83,29 @@ impl<'a> Search<'a> {
                 self.incumbent.try_assignment(&mut self.solver, &options, &[]);
             }
         }
-        self.process(root);
+        self.solver.best_duals = Some(Vec::new());
+        self.solver.log = offset_j.map(|offset_j| (offset_j, self.incumbent.cost_j));
+        let status = self.solve_relaxation(&root);
+        (self.root_bound, self.solver.log) = (self.solver.dual_bound, None);
+        self.root_duals = self.solver.best_duals.take().unwrap_or_default();
+        // With bands, the users' costs alone are the dual function at 0.
+        if root.dual_bound > self.root_bound && !self.solver.state.component.has_frames {
+            (self.root_bound, self.root_duals) = (root.dual_bound, Vec::new());
+        }
+        self.nodes = 1;
+        self.process(root, status);
         self.is_finished = self.stack.is_empty();
+    }
+
+    /// A root that was solved again, after reduced-cost fixing, may have better multipliers for all options too.
+    fn update_root_bound(&mut self) {
+        let (solver, component) = (&self.solver, &self.solver.state.component);
+        let (options, bounds, duals) =
+            (component.options.len(), Bounds::root(component), solver.state.iterate.duals.clone());
+        self.solver.evaluate_at(0..options, &bounds, &duals);
+        if self.solver.state.iterate.dual_bound() > self.root_bound {
+            (self.root_bound, self.root_duals) = (self.solver.state.iterate.dual_bound(), duals);
+        }
     }
 
     /// Goes on for this much more work, or this many more nodes.
@@ -96,7 +123,11 @@ impl<'a> Search<'a> {
                 self.stack.drain(..).for_each(|node| self.queue.push(node.dual_bound, node));
             }
             match self.stack.pop().or_else(|| Some(self.queue.pop()?.1)) {
-                Some(node) if node.dual_bound < self.incumbent.cutoff() => self.process(node),
+                Some(node) if node.dual_bound < self.incumbent.cutoff() => {
+                    self.nodes += 1;
+                    let status = self.solve_relaxation(&node);
+                    self.process(node, status);
+                }
                 Some(node) => {
                     self.queue.prune(node.dual_bound);
                     self.is_finished = self.incumbent.exists();
@@ -122,9 +153,8 @@ impl<'a> Search<'a> {
         (self.solver, self.stack, self.queue) = (solver, vec![root], NodeQueue::default());
     }
 
-    fn process(&mut self, node: Node) {
-        self.nodes += 1;
-        let status = self.solve_relaxation(&node);
+    /// Acts on a node whose relaxation the solver holds.
+    fn process(&mut self, node: Node, status: NodeStatus) {
         let dual_bound = node.dual_bound.max(self.solver.dual_bound);
         match status {
             NodeStatus::Stopped => self.stack.push(Node { dual_bound, ..node }),
@@ -160,9 +190,15 @@ impl<'a> Search<'a> {
         let distance = (cutoff - relaxation.node.dual_bound).min(TUNING.max_distance * relaxation.node.dual_bound);
         if self.incumbent.cost_j < old_cost_j && relaxation.gap_j > TUNING.child_gap * distance {
             // The new cutoff is so near that a more exact bound may reach it.
-            self.nodes -= 1;
             let gap_j = TUNING.resolve_gap.0 * relaxation.gap_j.min(TUNING.resolve_gap.1 * distance);
-            return self.process(Node { gap_j: Some(gap_j), ..relaxation.node });
+            let node = Node { gap_j: Some(gap_j), ..relaxation.node };
+            let status = self.solve_relaxation(&node);
+            let closes_root = self.nodes == 1 && (status == NodeStatus::Cutoff || self.solver.state.domain.is_fixed());
+            self.process(node, status);
+            if closes_root {
+                self.update_root_bound();
+            }
+            return;
         }
         relaxation.node.gap_j = Some(TUNING.child_gap * distance);
         let (candidate, dual_bounds) = self.select_branching(&relaxation, distance);
