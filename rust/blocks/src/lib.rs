@@ -5,4 +5,3 @@ pub mod incidence;
 pub mod lane_map;
 pub mod layout;
 pub mod phone;
-pub mod task;

@@ -80,8 +80,8 @@ impl<V: Lanes> Phone<V> {
     #[inline(always)]
     pub fn cost(&self, price: V, kept: V) -> V {
         // `D - u` is clipped by itself: subtracting twice would lose a tiny `kept`.
-        let cubic = kept.min(self.bits - self.min_sent).max(self.bits - self.max_sent);
-        price.mul_add(self.offloaded(kept), self.energy(cubic))
+        let local = kept.min(self.bits - self.min_sent).max(self.bits - self.max_sent);
+        price.mul_add(self.offloaded(kept), self.energy(local))
     }
 }
 

@@ -1,8 +1,7 @@
 //! Who does what, and the prices that go with it.
 
-use super::network::Network;
-use super::paths::{Path, links};
-use super::problem::ANYWHERE;
+use crate::network::Network;
+use crate::problem::ANYWHERE;
 
 /// Declares a row of results whose numbers can also be handled by position, as columns.
 macro_rules! results {
@@ -116,25 +115,6 @@ impl Allocation {
             flows: Vec::new(),
             path_links: Vec::new(),
         }
-    }
-
-    /// Adds a flow of `user` on the path of this index among its cell's `paths`.
-    #[inline(always)]
-    pub fn push_flow(&mut self, user: usize, paths: &[Path], path_index: usize, result: FlowResult) {
-        let Path { server, hops, link, .. } = paths[path_index];
-        self.flows.push(Flow { user: user as u32, server, hops, result });
-        match hops {
-            0 => {}
-            1 => self.path_links.push(link),
-            _ => self.push_links(paths, path_index),
-        }
-    }
-
-    #[inline(never)]
-    fn push_links(&mut self, paths: &[Path], path_index: usize) {
-        let start = self.path_links.len();
-        self.path_links.extend(links(paths, path_index));
-        self.path_links[start..].reverse();
     }
 
     /// Each flow with its links.

@@ -73,14 +73,6 @@ pub struct Model<'a> {
     problem: &'a Problem<'a>,
 }
 
-impl<'a> std::ops::Deref for Model<'a> {
-    type Target = Problem<'a>;
-
-    fn deref(&self) -> &Problem<'a> {
-        self.problem
-    }
-}
-
 impl<'a> Model<'a> {
     /// In the order of `network.paths.of(cell)`.
     #[inline]

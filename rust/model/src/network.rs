@@ -1,6 +1,6 @@
 //! Who is where and what is linked: all that stays fixed while a problem's numbers vary.
 
-use super::paths::{Path, Paths};
+use crate::paths::{Path, Paths};
 use coopmec_numerics::adjacency::Adjacency;
 
 pub struct Network {

@@ -1,6 +1,6 @@
 //! The numbers of a problem, borrowed from the caller. SI units; values are already validated.
 
-use super::network::Network;
+use crate::network::Network;
 
 /// The values of `run_at` that name no server.
 pub const ANYWHERE: f64 = -2.0;

@@ -1,5 +1,5 @@
-//! Cholesky factorisation of the solvers' Schur complements: symmetric and positive definite, with an entry wherever two
-//! rows share a clique. Small ones are dense; the others are supernodal, in an approximate minimum degree order.
+//! Cholesky factorisation of the solvers' Schur complements: symmetric and positive definite, with an entry wherever
+//! two rows share a clique. Small ones are dense; the others are supernodal, in an approximate minimum degree order.
 
 mod dense;
 mod factor;

@@ -1,8 +1,8 @@
 //! Symbolic factorisation: the structure of a sparse Cholesky factor.
 //!
 //! Neighbouring columns with nearly the same rows are stored together as one dense *panel*, a relaxed supernode.
-//! That is divided into *row tiles*
-//! of eight rows, and a row tile holds one vector for each column. After the row tiles come the reciprocals of the pivots.
+//! That is divided into *row tiles* of eight rows, and a row tile holds one vector for each column.
+//! After the row tiles come the reciprocals of the pivots.
 
 use super::ordering::{MAX_ENTRIES, Tree};
 use crate::adjacency::{Adjacency, NONE};
