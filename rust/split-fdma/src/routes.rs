@@ -3,7 +3,7 @@
 use crate::block::{Block, PathData, zeros};
 use crate::iterate::{FlowVariables, Iterate, UserVariables};
 use crate::tuning::TUNING;
-use crate::unit_cost::{BAND, Correction, LINKS, POWER, RouteDuals, SERVER, UnitCost};
+use crate::unit_cost::{BAND, Correction, FixedTerms, LINKS, POWER, RouteDuals, SERVER, UnitCost};
 use coopmec_blocks::incidence::{Reduction, ServerAndLinks};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lambert::SpectralEfficiency;
@@ -81,7 +81,7 @@ pub struct UnitCosts<V> {
     /// For each row and route.
     pub all: Vec<UnitCost<V>>,
     /// For a group of rows with about 16 routes, whose long chains of arithmetic then overlap.
-    corrections: Vec<Correction<V>>,
+    group: Vec<(FixedTerms<V>, Correction<V>)>,
     group_rows: usize,
 }
 
@@ -89,8 +89,8 @@ impl<V: Lanes> UnitCosts<V> {
     pub fn new(lane_map: &LaneMap) -> Self {
         let (rows, routes) = (lane_map.users.len(), lane_map.routes.len());
         let group_rows = 16usize.div_ceil(routes).min(rows);
-        let (all, corrections) = (Vec::with_capacity(rows * routes), vec![Correction::default(); group_rows * routes]);
-        Self { prices: Gathered::new(lane_map), all, corrections, group_rows }
+        let (all, group) = (Vec::with_capacity(rows * routes), vec![Default::default(); group_rows * routes]);
+        Self { prices: Gathered::new(lane_map), all, group, group_rows }
     }
 
     /// Forgets all prices: a bit then costs only its least energy.
@@ -122,11 +122,11 @@ impl<V: Lanes> UnitCosts<V> {
             for round in 1.. {
                 // A Newton step squares the residual, which spares the last check.
                 let last = round == MAX_CORRECTIONS || residual * residual <= accuracy.tolerance;
-                residual = self.evaluate(block, iterate, rows.clone(), !last).largest();
+                residual = self.evaluate(block, iterate, rows.clone(), round == 1, !last).largest();
                 if residual <= accuracy.tolerance {
                     break;
                 }
-                for (cost, &correction) in self.all[block.routes_of(first).start..].iter_mut().zip(&self.corrections) {
+                for (cost, &(_, correction)) in self.all[block.routes_of(first).start..].iter_mut().zip(&self.group) {
                     cost.efficiency = cost.corrected(correction);
                 }
                 if accuracy.single_step {
@@ -136,18 +136,22 @@ impl<V: Lanes> UnitCosts<V> {
         }
     }
 
-    /// If it is to `check`, it also finds the corrections and returns their largest residual; otherwise 0.
+    /// The `first` round finds the fixed terms. A `check` finds the corrections, and returns their largest residual.
     #[inline(always)]
-    fn evaluate(&mut self, block: &Block<V>, iterate: &Iterate<V>, rows: Range<usize>, check: bool) -> V {
-        let (mut max_residual, mut corrections) = (V::zero(), self.corrections.iter_mut());
+    fn evaluate(&mut self, block: &Block<V>, iterate: &Iterate<V>, rows: Range<usize>, first: bool, check: bool) -> V {
+        let (mut max_residual, mut group) = (V::zero(), self.group.iter_mut());
         let paths = block.paths.iter().zip(&self.prices.by_route[..block.paths.len()]);
         for row in rows {
             let (bit, (vars, flows), range) = (&block.users[row].bit, iterate.row(block, row), block.routes_of(row));
             let routes = block.inv_windows[range.clone()].iter().zip(&mut self.all[range]).zip(flows);
             for ((path, prices), ((&inv_window, cost), flow)) in paths.clone().zip(routes) {
                 let duals = Route { path, inv_window, prices, cost }.duals(vars, flow);
-                *cost = UnitCost::at(cost.efficiency, bit, path.fee(bit), inv_window, &duals);
-                if check && let Some(correction) = corrections.next() {
+                let Some((fixed, correction)) = group.next() else { break };
+                if first {
+                    *fixed = FixedTerms::new(bit, path.fee(bit), inv_window, &duals);
+                }
+                *cost = UnitCost::at(cost.efficiency, bit, fixed, &duals);
+                if check {
                     *correction = cost.derivatives(bit, &duals).correction();
                     max_residual = correction.residual.abs().max(max_residual);
                 }

@@ -46,8 +46,8 @@ pub struct Derivatives<V> {
     /// `d ln((e^y - 1) / y) / d ln y`, and `-d ln a / d ln y` of the radio at the best `y`.
     energy_elasticity: V,
     radio_elasticity: V,
-    /// `d ln(marginal / band_paid) / d ln y` there: at least 3/2.
-    slope: V,
+    /// One over the slope `d ln(marginal / band_paid) / d ln y` there, which is at least 3/2.
+    inv_slope: V,
 }
 
 /// The residual of the equation for the best `y`, and its Newton step in `ln y`.
@@ -64,20 +64,38 @@ fn root<V: Lanes>(value: V) -> (V, V) {
     (value * inv_root, inv_root)
 }
 
+/// The terms of a unit cost that do not depend on `y`, and so are kept while it is corrected.
+#[derive(Clone, Copy, Default)]
+pub struct FixedTerms<V> {
+    fee: V,
+    inv_window: V,
+    /// The sum of the links' and the server's roots; and the Hz and bit/s that a bit uses, times `tau / sum of roots`.
+    roots: V,
+    hz: V,
+    rate: V,
+}
+
+impl<V: Lanes> FixedTerms<V> {
+    #[inline(always)]
+    pub fn new(bit: &BitData<V>, fee: V, inv_window: V, duals: &RouteDuals<V>) -> Self {
+        let ((links, inv_links), (server, inv_server)) = (root(duals[LINKS]), root(duals[SERVER] * bit.cycles));
+        Self { fee, inv_window, roots: links + server, hz: bit.cycles * inv_server, rate: inv_links }
+    }
+}
+
 impl<V: Lanes> UnitCost<V> {
     /// The cost at this efficiency, which need not be the best.
     #[inline(always)]
-    pub fn at(efficiency: SpectralEfficiency<V>, bit: &BitData<V>, fee: V, inv_window: V, duals: &[V; 4]) -> Self {
+    pub fn at(efficiency: SpectralEfficiency<V>, bit: &BitData<V>, fixed: &FixedTerms<V>, duals: &[V; 4]) -> Self {
         let inv_nats = efficiency.nats.recip();
         let snr_per_nat = efficiency.snr * inv_nats;
         let (band, power) = (bit.airtime * inv_nats, bit.power * snr_per_nat);
         let (radio, inv_radio) = root(duals[BAND].mul_add(band, duals[POWER] * power));
-        let ((links, inv_links), (server, inv_server)) = (root(duals[LINKS]), root(duals[SERVER] * bit.cycles));
-        let roots = radio + (links + server);
+        let roots = radio + fixed.roots;
         // A stage lasts its root over this.
-        let scale = roots * inv_window;
-        let (hz, rate, inv_upload) = (bit.cycles * inv_server * scale, inv_links * scale, inv_radio * scale);
-        let value = roots.mul_add(scale, bit.energy.mul_add(snr_per_nat, fee));
+        let scale = roots * fixed.inv_window;
+        let (hz, rate, inv_upload) = (fixed.hz * scale, fixed.rate * scale, inv_radio * scale);
+        let value = roots.mul_add(scale, bit.energy.mul_add(snr_per_nat, fixed.fee));
         Self { efficiency, value, gradient: [hz, rate, band * inv_upload, power * inv_upload] }
     }
 
@@ -97,8 +115,8 @@ impl<V: Lanes> UnitCost<V> {
         let (marginal, energy_share) = (energy_elasticity * (energy + power_paid), energy * inv(energy + power_paid));
         let radio_elasticity = energy_share * (band_paid * inv(radio));
         let through_time = radio_elasticity * energy_share * ((server + links) * inv(paid)) * 0.5;
-        let slope = nats * nats * (snr + 1.0) * q.recip() - through_time;
-        Derivatives { payments, paid, band_paid, marginal, energy_elasticity, radio_elasticity, slope }
+        let inv_slope = q * (nats * nats * (snr + 1.0) - through_time * q).recip();
+        Derivatives { payments, paid, band_paid, marginal, energy_elasticity, radio_elasticity, inv_slope }
     }
 
     /// A step towards the best efficiency: by the Lambert function from afar, and otherwise Newton's.
@@ -134,7 +152,7 @@ impl<V: Lanes> Derivatives<V> {
     #[inline(always)]
     pub fn correction(&self) -> Correction<V> {
         let residual = self.band_paid.only_if_positive(self.residual());
-        Correction { residual, step: residual * 2.0 * self.slope.recip() }
+        Correction { residual, step: residual * 2.0 * self.inv_slope }
     }
 
     #[inline(always)]
@@ -143,7 +161,7 @@ impl<V: Lanes> Derivatives<V> {
         let all = direct * (self.payments[2] * inv_paid);
         let (band, power) = (direct - all - 1.0, direct - all + self.energy_elasticity);
         let mixed = [-all * gradient[SERVER], -all * gradient[LINKS], band * gradient[BAND], power * gradient[POWER]];
-        let inv_second = self.band_paid.only_if_positive(inv(self.band_paid * self.slope));
+        let inv_second = self.band_paid.only_if_positive(inv(self.band_paid) * self.inv_slope);
         let inv_payments = [inv(self.payments[0]), inv(self.payments[1]), inv(self.payments[2])];
         Hessian { gradient, mixed, inv_second, inv_payments, inv_paid, bits, theta }
     }
@@ -188,7 +206,8 @@ mod tests {
     }
 
     fn at(nats: V, duals: &[V; 4]) -> UnitCost<V> {
-        UnitCost::at(SpectralEfficiency::at(nats), &bit(), V::splat(FEE), V::splat(11.0), duals)
+        let fixed = FixedTerms::new(&bit(), V::splat(FEE), V::splat(11.0), duals);
+        UnitCost::at(SpectralEfficiency::at(nats), &bit(), &fixed, duals)
     }
 
     fn best(duals: &[V; 4]) -> UnitCost<V> {

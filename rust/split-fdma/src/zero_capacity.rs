@@ -3,7 +3,7 @@
 
 use crate::pair::inv;
 use crate::solver::{BlockWorkspace, Solver};
-use crate::unit_cost::{BAND, POWER, SERVER, UnitCost};
+use crate::unit_cost::{BAND, FixedTerms, POWER, SERVER, UnitCost};
 use coopmec_blocks::{field, gather};
 use coopmec_model::{export::Export, resource::Resource};
 use coopmec_numerics::lambert::SpectralEfficiency;
@@ -52,7 +52,7 @@ fn break_even_price<V: Lanes>(work: &BlockWorkspace<V>, row: usize, path_index: 
     duals[BAND] = recovery.loads.bands[row].if_positive(duals[BAND], nearly_free);
     duals[POWER] = offloaded.only_if_positive(duals[POWER]);
     for _ in 0..MAX_ROUNDS {
-        let cost = UnitCost::at(efficiency, bit, path.fee(bit), inv_window, &duals);
+        let cost = UnitCost::at(efficiency, bit, &FixedTerms::new(bit, path.fee(bit), inv_window, &duals), &duals);
         let terms = cost.derivatives(bit, &duals);
         // The root of what is paid is the sum of the stages' roots.
         let others = (terms.payments[1] + terms.payments[2]) * inv(terms.paid.sqrt());
