@@ -11,13 +11,13 @@ pub struct TimePriceSearch<V> {
     below: V,
     above: V,
     /// The longest step while the bracket is open. It doubles: `lambda` moves over decades.
-    reach: f64,
+    max_step: f64,
 }
 
 impl<V: Lanes> Default for TimePriceSearch<V> {
     #[inline(always)]
     fn default() -> Self {
-        Self { below: V::splat(-1e4), above: V::splat(1e4), reach: 4.0 }
+        Self { below: V::splat(-1e4), above: V::splat(1e4), max_step: 4.0 }
     }
 }
 
@@ -32,9 +32,9 @@ impl<V: Lanes> TimePriceSearch<V> {
         self.above = excess.if_positive(self.above, zero);
         // Newton on ln(demand), with ln x taken as (x - 1) / sqrt(x).
         let newton = excess * (demand / frame).sqrt() / (slope + frame * 1e-30);
-        let newton = newton.at_least(-self.reach).at_most(self.reach);
+        let newton = newton.at_least(-self.max_step).at_most(self.max_step);
         let end = excess.if_positive(self.above, self.below);
-        self.reach = (self.reach * 2.0).min(64.0);
+        self.max_step = (self.max_step * 2.0).min(64.0);
         newton.abs().if_less(end.abs() * 0.75, newton, end * 0.5)
     }
 

@@ -134,7 +134,86 @@ tuning! {
     /// Deadlines count as mixed where a sender's is over this multiple of its cell's longest frame.
     mixed_deadline_ratio: f64 = 1.5,
 
-    // The interior-point method.
+    // The barrier parameter and the line search.
+
+    /// The least adaptive centring; and the monotone one far from the central path, and near it.
+    min_centring: f64 = 0.002,
+    monotone_centring: [f64; 2] = [0.8, 0.2],
+    /// Frames that are still moving hold the barrier parameter up by this share of what they have yet to gain.
+    predicted_decrease_weight: f64 = 0.008,
+    /// A step aims no lower than this share of the goal, and no higher than this multiple of the complementarity.
+    min_goal_share: f64 = 0.2,
+    max_barrier_growth: f64 = 100.0,
+    /// A decrease beyond this multiple of the estimated gap shows that the multipliers are off.
+    max_plausible_decrease: f64 = 50.0,
+    /// A constraint's residual costs this many times its multiplier, which makes the penalty exact.
+    penalty: f64 = 1.5,
+    /// After the first number of halvings a monotone step may raise the merit function by the whole gap.
+    strict_halvings: usize = 6,
+    max_halvings: usize = 30,
+    /// From this relative gap on, Newton's method mostly needs no more than so many steps.
+    small_gap: f64 = 1e-4,
+    late_steps: usize = 2,
+
+    // Frames and airtime.
+
+    /// Aitken extrapolation needs steps that shrink no faster than this, and jumps at most so many of them.
+    min_aitken_ratio: f64 = 0.5,
+    max_aitken_steps: f64 = 30.0,
+    /// Of `frame_weight`: with one deadline, and with mixed ones.
+    frame_weight_per_route: [f64; 2] = [0.21, 0.05],
+    /// In the ratio test a window's relative loss and gain count this much: so it may halve, or grow tenfold.
+    window_limits: [f64; 2] = [1.9, 0.1],
+    /// So do the relative growth of a frame, and against it that of its slots.
+    rate_limits: [f64; 2] = [2.7, 0.6],
+    /// The factor by which idle time may miss its plan before the time price moves; and the same if slots are rigid.
+    idle_time_tolerance: [f64; 2] = [20.0, 1e4],
+    /// The airtime's complementarity stays above this share of the barrier parameter.
+    min_airtime_product: f64 = 0.17,
+    /// The most by which perturbed prices make a route look cheaper, as a share of its cost.
+    max_perturbation: f64 = 1e-3,
+    /// A user whose bits respond to their cost with this elasticity counts as half tied.
+    tie_elasticity: f64 = 100.0,
+
+    // The initial point and recovery.
+
+    /// Demand is divided by the first on a neighbour's server, plus the second for each link that a flow would fill.
+    neighbour_discount: f64 = 5.0,
+    slow_link_discount: f64 = 20.0,
+    multi_hop_share: f64 = 0.1,
+    /// A route loses value at these rates with its latency over the deadline, and its fee over a bit's saving.
+    latency_and_fee_discounts: [f64; 2] = [1.2, 3.0],
+    /// A cell plans on this multiple of its share of the servers, since some demands go unused.
+    share_premium: f64 = 1.13,
+    /// The aggregate user's server price is too high. These multiples give the frame, `nu`, `mu`, and from that `kappa`.
+    clearing_price_share: f64 = 0.64,
+    first_nu_share: f64 = 0.75,
+    first_price_share: f64 = 0.5,
+    link_premium: f64 = 1.3,
+    /// The highest first spectral efficiency of the forced bits, and of the optional ones.
+    max_first_nats: [f64; 2] = [5.5, 14.0],
+    /// The most that a cold start uses of a rate, or of the airtime at the power caps; and its share of a row's slack.
+    max_first_use: f64 = 0.7,
+    first_slack: f64 = 0.87,
+    /// The share of their range by which bits start off the lower bound, the upper, and both with a linear segment.
+    cold_margins: [f64; 3] = [0.03, 0.015, 0.15],
+    /// The weight of unsent bits in the scale of the first gap, and the first accuracy of `ln lambda`.
+    unsent_weight: f64 = 0.44,
+    first_accuracy: f64 = 0.2,
+    /// A warm start moves bits off a bound by at most the first share, and opens an idle route to the second.
+    warm_margins: [f64; 2] = [5e-4, 4e-3],
+    /// There a phone at its lowest speed keeps its bits while their cost is within this share of what they save.
+    warm_indifference: f64 = 0.03,
+    /// Bits that take over this multiple of the frame are scaled down, or the first step would need a huge power.
+    max_warm_overrun: f64 = 1.5,
+    /// A route with more of its user's bits is never taken for idle, and the others grow by at most this share.
+    max_idle_share: f64 = 1e-4,
+
+    // Algorithm 1.
+
+    /// Where users must offload most of their bits, a frame and its server's price circle the optimum for ever.
+    /// Extrapolating the frame's residual by so many steps damps that.
+    frame_lookahead: f64 = 2.0,
 
     // The dual bound and the search.
     /// The default limit, in vectors of routes summed over all steps: several seconds. Ties can call for branching in

@@ -50,19 +50,13 @@ impl<V: Lanes> Route<V> {
         (-flow).mul_add(self.inv_rate, V::one()).recip()
     }
 
-    /// The same, at no cost where no lane needs it and the block is known to be `EXTENDED`.
-    #[inline(always)]
-    pub fn speed_factor_in<const EXTENDED: bool>(&self, flow: V) -> V {
-        if EXTENDED && !self.has_fixed_rate { V::one() } else { self.speed_factor(flow) }
-    }
-
     /// `tau`: the time left for links and server, of `Tk - T`. At 0 the route is closed.
     #[inline(always)]
     pub fn window(&self, after_frame: V) -> V {
         (after_frame - self.latency).at_least(0.0)
     }
 
-    /// The same, at no cost in a block that is known not to be `EXTENDED`.
+    /// The same, at no cost in the base model.
     #[inline(always)]
     pub fn window_in<const EXTENDED: bool>(&self, after_frame: V) -> V {
         if EXTENDED { self.window(after_frame) } else { after_frame }
@@ -82,12 +76,12 @@ impl<V: Lanes> Route<V> {
         fee * nu.max(fee).recip_or_zero()
     }
 
-    /// What one more bit per second pays on top of `flow`: `P`, or more once it gets no more than `d`.
+    /// The level `z` at which the route carries `flow`: its threshold `P`, or more where the rate `d` binds.
     #[inline(always)]
     pub fn marginal_level(&self, flow: V, duals: &RouteDuals<V>, cycles: V) -> V {
         let inv_rate = if self.shares_links { self.cap().recip_or_zero() + self.inv_rate } else { self.inv_rate };
-        let stretch = (-flow).mul_add(inv_rate, V::one()).at_least(1e-15).recip();
-        let at_full_rate = cycles * duals.server * stretch * stretch;
+        let factor = (-flow).mul_add(inv_rate, V::one()).at_least(1e-15).recip();
+        let at_full_rate = cycles * duals.server * factor * factor;
         if self.shares_links { at_full_rate.max(duals.threshold(cycles)) } else { at_full_rate }
     }
 
@@ -111,7 +105,6 @@ impl<V: Lanes> RouteDuals<V> {
     }
 }
 
-/// A stretch of frames.
 #[derive(Clone, Copy, Default)]
 pub struct FrameRange<V> {
     pub low: V,
@@ -158,7 +151,7 @@ impl<V: Lanes> Block<V> {
         row * self.routes.len()..(row + 1) * self.routes.len()
     }
 
-    /// The lower end of the frames that a proof must cover: it may not rely on the solver's own limit.
+    /// The lower end of the frames that the dual bound must cover: it may not rely on the solver's limit on `y`.
     #[inline(always)]
     pub fn min_frame_for_bound(&self, range: FrameRange<V>) -> V {
         self.cell.frames.low.if_less(range.low, range.low, self.cell.min_frame)
@@ -177,7 +170,7 @@ impl<V: Lanes> Block<V> {
         self.users[row].radio_cost(radio, time_price, self.cell.inv_bandwidth * radio.nats.recip())
     }
 
-    /// Weights that count each live cell once in a sum over lanes.
+    /// Weights that count each active cell once in a sum over lanes.
     #[inline(always)]
     pub fn cell_weight(&self) -> V {
         self.cell.active * self.lane_share()
@@ -190,19 +183,15 @@ impl<V: Lanes> Block<V> {
     }
 }
 
-/// Each route's tariff, from the prices of the servers and of the links, if those are shared.
+/// Each route's duals, from the prices of the servers and of the links, if those are shared.
 #[inline(always)]
-pub fn gather_route_duals<V: Lanes>(
-    lane_map: &LaneMap,
-    prices: (&[f64], &[f64]),
-    route_duals: &mut Vec<RouteDuals<V>>,
-) {
-    gather_along::<V, false>(lane_map, prices, route_duals);
+pub fn gather_route_duals<V: Lanes>(lane_map: &LaneMap, prices: (&[f64], &[f64]), duals: &mut Vec<RouteDuals<V>>) {
+    gather_along::<V, false>(lane_map, prices, duals);
 }
 
-/// Each route's value of its server, and the sum or else the `HIGHEST` of its links' values.
+/// Each route's value of its server, and the sum, or else the `MAX`, of its links' values.
 #[inline(never)]
-pub fn gather_along<V: Lanes, const HIGHEST: bool>(
+pub fn gather_along<V: Lanes, const MAX: bool>(
     lane_map: &LaneMap,
     (servers, links): (&[f64], &[f64]),
     route_duals: &mut Vec<RouteDuals<V>>,
@@ -220,7 +209,7 @@ pub fn gather_along<V: Lanes, const HIGHEST: bool>(
             let mut value: V = gather_or(links, &route.link, 0.0);
             if route.parent != [0; WIDTH] {
                 let before = V::from_fn(|lane| route_duals[route.parent[lane] as usize].links.lane(lane));
-                value = if HIGHEST { before.max(value) } else { before + value };
+                value = if MAX { before.max(value) } else { before + value };
             }
             route_duals[path_index].links = value;
         }

@@ -74,6 +74,13 @@ impl<'a, V> Instance<'a, V> {
         lane_maps.flat_map(|(block, lane_map)| lane_map.first_lanes().map(move |lane| CellIndex { block, lane }))
     }
 
+    /// A user's block, row and lane.
+    #[inline(always)]
+    pub fn position(&self, user: usize) -> (usize, usize, usize) {
+        let (block, place) = self.layout.positions[user];
+        (block as usize, place as usize / WIDTH, place as usize % WIDTH)
+    }
+
     /// Whether routes may differ in latency or fee.
     pub fn is_heterogeneous(&self) -> bool {
         self.model.features.latency || self.model.features.fees
@@ -107,5 +114,25 @@ impl<'a, V> Instance<'a, V> {
     /// `sum price * capacity`, the constant term of the dual function.
     pub fn capacity_value(&self, prices: &[f64]) -> f64 {
         prices.iter().zip(self.capacity).map(|(price, capacity)| price * capacity).sum()
+    }
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+    use coopmec_model::example::Example;
+    use coopmec_model::problem::{Access, Tasks};
+    pub use coopmec_numerics::lanes::portable::Portable as V;
+
+    /// One block of four cells in a ring, each with two rows of users.
+    pub fn example(max_hops: usize) -> Example {
+        Example::ring(4, 4, max_hops, Access::Tdma, Tasks::Split)
+    }
+
+    pub fn with_instance(example: &Example, work: impl FnOnce(&Instance<V>)) {
+        example.with_model(|model| {
+            let layout = Layout::new(model.network, model.features.shared_links).expect("a small network");
+            work(&InstanceData::default().load(model, &layout, &ThreadPool::new(1)))
+        })
     }
 }

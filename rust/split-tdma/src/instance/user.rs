@@ -4,7 +4,7 @@ use coopmec_blocks::phone::Phone;
 use coopmec_numerics::lambert::{MAX_Q, SpectralEfficiency};
 use coopmec_numerics::lanes::Lanes;
 
-/// Eight users. Energies are weighted. A user that cannot offload has `least = most = 0`.
+/// Eight users. Energies are weighted. A user that cannot offload has `min_sent = max_sent = 0`.
 #[derive(Clone, Copy)]
 pub struct User<V> {
     pub phone: Phone<V>,
@@ -21,21 +21,6 @@ pub struct User<V> {
 }
 
 impl<V: Lanes> User<V> {
-    /// A lane that holds nobody: every formula gives a finite value, and every energy is 0.
-    #[cfg(test)]
-    pub fn padding() -> Self {
-        let (one, deadline) = (V::one(), V::splat(1e60));
-        Self {
-            phone: Phone::padding(),
-            cycles: one,
-            deadline,
-            noise: one,
-            inv_noise: V::zero(),
-            capped_q: one,
-            inv_capped_nats: one,
-        }
-    }
-
     /// `q = lambda / a`, clipped at the power cap.
     #[inline(always)]
     pub fn q(&self, time_price: V) -> V {
@@ -62,11 +47,11 @@ impl<V: Lanes> User<V> {
     }
 
     /// `pi` at the best efficiency for `time_price`, and 0 for a user who cannot send. Past the
-    /// solver's own limit on `y` it is frozen, which keeps it below the true price.
+    /// solver's own limit on `y` it is frozen, which keeps it below the true cost.
     #[inline(always)]
     pub fn min_radio_cost(&self, radio: SpectralEfficiency<V>, time_price: V, inv_bandwidth: V) -> V {
-        let price = self.radio_cost(radio, time_price.min(self.noise * MAX_Q), inv_bandwidth * radio.nats.recip());
-        self.phone.max_sent.only_if_positive(price)
+        let cost = self.radio_cost(radio, time_price.min(self.noise * MAX_Q), inv_bandwidth * radio.nats.recip());
+        self.phone.max_sent.only_if_positive(cost)
     }
 
     /// `1 / (Tk - T)`, finite even at the deadline.
@@ -78,16 +63,16 @@ impl<V: Lanes> User<V> {
     /// The bits that the phone keeps when it is down to its lowest speed, within the bounds on `u`.
     #[inline(always)]
     pub fn kept_at_breakpoint(&self) -> V {
-        let Phone { breakpoint: slowest, bits, min_sent: least, max_sent: most, .. } = self.phone;
-        slowest.min(bits - least).max(bits - most)
+        let Phone { breakpoint, bits, min_sent, max_sent, .. } = self.phone;
+        breakpoint.min(bits - min_sent).max(bits - max_sent)
     }
 
-    /// How much of `umax - umin` saves energy at the flat price.
+    /// The part of `umax - umin` on which the phone's energy is linear.
     #[inline(always)]
     pub fn linear_range(&self) -> V {
-        let Phone { breakpoint: slowest, bits, min_sent: least, max_sent: most, .. } = self.phone;
-        let (room, flat) = (most - least, (slowest - (bits - most)).at_least(0.0));
-        // A sliver on either side of the knee is rounding, and joins the other side.
-        flat.if_less(room * 1e-12, V::zero(), flat.if_less(room - bits * 1e-12, flat, room))
+        let Phone { breakpoint, bits, min_sent, max_sent, .. } = self.phone;
+        let (range, linear) = (max_sent - min_sent, (breakpoint - (bits - max_sent)).at_least(0.0));
+        // A tiny segment on either side of the breakpoint is rounding, and joins the other.
+        linear.if_less(range * 1e-12, V::zero(), linear.if_less(range - bits * 1e-12, linear, range))
     }
 }

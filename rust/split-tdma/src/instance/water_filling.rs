@@ -1,4 +1,4 @@
-//! Water-filling over a user's routes in the paper's model, and its Delta equation.
+//! One user's subproblem in the base model: water-filling over its routes.
 //!
 //! A route of rate `d` that carries `v` bits a second needs `f(v) = c v / (1 - v / d)` Hz. At a
 //! level `w` (joules per Hz) it carries `v = d max(0, 1 - sqrt(mu / w))`; a route of infinite
@@ -23,13 +23,13 @@ pub struct FiniteRoute<V> {
 /// The routes of a cell at given server prices.
 #[derive(Default)]
 pub struct WaterFilling<V> {
-    pub responses: Vec<FiniteRoute<V>>,
+    pub routes: Vec<FiniteRoute<V>>,
     /// The lowest price of any route, and of any infinite one.
     pub min_price: V,
     pub max_level: V,
 }
 
-/// What a user's radio and CPU share must settle: the terms of the Delta equation.
+/// The terms of a user's flow balance, `u(pi + nu) - tau sum v = Delta`.
 #[derive(Clone, Copy)]
 pub struct FlowBalance<V> {
     /// `pi`
@@ -43,32 +43,25 @@ pub struct FlowBalance<V> {
 impl<V: Lanes> WaterFilling<V> {
     #[inline(always)]
     pub fn set_prices(&mut self, routes: &[Route<V>], route_duals: &[RouteDuals<V>]) {
-        self.responses.clear();
-        self.min_price = V::splat(NO_ROUTE_PRICE);
-        self.max_level = self.min_price;
-        for (route, duals) in routes.iter().zip(route_duals) {
-            self.add(route.rate, duals.server);
+        let (missing, unlimited) = (V::splat(NO_ROUTE_PRICE), V::splat(UNLIMITED_BPS));
+        self.routes.clear();
+        (self.min_price, self.max_level) = (missing, missing);
+        for (&Route { rate, .. }, duals) in routes.iter().zip(route_duals) {
+            let price = rate.if_positive(duals.server.at_least(1.0 / NO_ROUTE_PRICE), missing);
+            self.min_price = self.min_price.min(price);
+            self.max_level = rate.if_less(unlimited, self.max_level, self.max_level.min(price));
+            self.routes.push(FiniteRoute { rate: rate.only_if_less(unlimited, rate), root_price: price.sqrt() });
         }
     }
 
-    /// Adds a route; a rate of 0 means none.
-    #[inline(always)]
-    fn add(&mut self, rate: V, price: V) {
-        let price = rate.if_positive(price.at_least(1.0 / NO_ROUTE_PRICE), V::splat(NO_ROUTE_PRICE));
-        let unlimited = V::splat(UNLIMITED_BPS);
-        self.min_price = self.min_price.min(price);
-        self.max_level = rate.if_less(unlimited, self.max_level, self.max_level.min(price));
-        self.responses.push(FiniteRoute { rate: rate.only_if_less(unlimited, rate), root_price: price.sqrt() });
-    }
-
-    /// `sum d max(0, sqrt(w) - sqrt(mu))^2`: times `c`, what the routes gain by selling at level `w`.
+    /// `sum d max(0, sqrt(w) - sqrt(mu))^2`: times `c`, the conjugate of the routes' cost, at the level `w`.
     #[inline(always)]
     pub fn conjugate(&self, level: V) -> V {
         let root = level.sqrt();
         let mut total = V::zero();
-        for offer in &self.responses {
-            let margin = (root - offer.root_price).at_least(0.0);
-            total = (offer.rate * margin).mul_add(margin, total);
+        for route in &self.routes {
+            let margin = (root - route.root_price).at_least(0.0);
+            total = (route.rate * margin).mul_add(margin, total);
         }
         total
     }
@@ -77,38 +70,36 @@ impl<V: Lanes> WaterFilling<V> {
     #[inline(always)]
     pub fn supply(&self, z: V) -> (V, V) {
         let (mut flow, mut slope) = (V::zero(), V::zero());
-        for offer in &self.responses {
-            let ratio = offer.root_price * z;
-            flow += offer.flow(z);
-            slope += ratio.only_if_less(V::splat(1.0 + 1e-15), offer.rate * ratio);
+        for route in &self.routes {
+            let ratio = route.root_price * z;
+            flow += route.flow(z);
+            slope += ratio.only_if_less(V::splat(1.0 + 1e-15), route.rate * ratio);
         }
         (flow, slope)
     }
 
-    /// The level `w` that solves `u(pi + nu) - tau sum v(w) = Delta`, `nu = c w / tau`, or the
-    /// ceiling if an infinite route has to take the rest.
+    /// The level `w` that solves the flow balance with `nu = c w / tau`, or `max_level` if an infinite route must help.
     ///
     /// In `z = 1 / sqrt(w)` the equation is the larger of two concave, increasing functions, one
     /// for `u` free and one for `u = umin`. Newton's method on each lands left of its root and
     /// then climbs to it, so the smaller of the two steps needs no bracket.
     #[inline(always)]
-    pub fn water_level(&self, user: &User<V>, demand: FlowBalance<V>, guess: V) -> V {
-        let FlowBalance { radio_cost, window, inv_penalty } = demand;
+    pub fn water_level(&self, user: &User<V>, balance: FlowBalance<V>, guess: V) -> V {
+        let FlowBalance { radio_cost, window, inv_penalty } = balance;
         // Under a penalty a user may pay less than any route asks, and have nothing carried.
         let floor = self.min_price * if inv_penalty > 0.0 { 1e-12 } else { 1.0 };
         let (lowest, highest) = (self.max_level.sqrt().recip(), floor.sqrt().recip());
-        let price_per_level = user.cycles / window;
+        let nu_per_level = user.cycles / window;
         let mut z = guess.max(floor).min(self.max_level).sqrt().recip();
         let mut short_steps = 0;
         for _ in 0..200 {
-            let nu = price_per_level * (z * z).recip();
+            let nu = nu_per_level * (z * z).recip();
             let (flow, flow_slope) = self.supply(z);
             let carried = flow.mul_add(window, nu * inv_penalty);
             let slope = flow_slope.mul_add(window, nu * (2.0 * inv_penalty)) + 1e-200;
-            let price = radio_cost + nu;
-            let kept = (price * user.phone.inv_triple_cubic).sqrt().at_most(1e100);
+            let kept = ((radio_cost + nu) * user.phone.inv_triple_cubic).sqrt().at_most(1e100);
             let wanted = user.phone.bits - kept;
-            let wanted_slope = wanted.only_if_less(user.phone.max_sent, kept * (nu / price));
+            let wanted_slope = wanted.only_if_less(user.phone.max_sent, kept * (nu / (radio_cost + nu)));
             let free = (carried - wanted.min(user.phone.max_sent)) / (slope + wanted_slope);
             let step = user.phone.min_sent.if_positive(free.min((carried - user.phone.min_sent) / slope), free);
             let next = (z * (step.at_least(-0.9) + 1.0)).min(highest).max(lowest);
@@ -136,30 +127,22 @@ impl<V: Lanes> FiniteRoute<V> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use coopmec_blocks::phone::Phone;
-    use coopmec_numerics::lanes::portable::Portable as V;
+    use crate::instance::tests::{V, example, with_instance};
 
     #[test]
-    fn the_level_solves_the_delta_equation() {
-        let routes = [5e4, 2e6, 1e10].map(|rate| Route { rate: V::splat(rate), ..Route::default() });
-        let mut water_filling = WaterFilling::default();
-        water_filling.set_prices(
-            &routes,
-            &[1e-12, 3e-12, 2e-11].map(|price| RouteDuals { server: V::splat(price), links: V::zero() }),
-        );
-        let (bits, least) = (V::splat(2e4), V::from_fn(|lane| 2500.0 * lane as f64));
-        let phone =
-            Phone { inv_triple_cubic: V::splat(3e14), bits, min_sent: least, max_sent: bits, ..Phone::padding() };
-        let user = User { phone, cycles: V::splat(1e3), ..User::padding() };
-        for inv_penalty in [0.0, 1e9] {
-            for guess in [0.0, 1e-11, 1.0] {
-                let demand = FlowBalance { radio_cost: V::splat(1e-8), window: V::splat(0.004), inv_penalty };
-                let level = water_filling.water_level(&user, demand, V::splat(guess));
-                let nu = user.cycles * level / demand.window;
-                let offloaded = phone.offloaded(phone.best_local_bits(demand.radio_cost + nu));
-                let delta = offloaded - water_filling.supply(level.sqrt().recip()).0 * demand.window;
+    fn the_level_solves_the_flow_balance() {
+        with_instance(&example(1).with("min_offload_bits", &[0.0, 5e3, 1.7e4]), |instance| {
+            let (user, mut routes) = (&instance.blocks[0].users[0], WaterFilling::default());
+            let duals = [1e-12, 3e-12, 2e-11].map(|price| RouteDuals { server: V::splat(price), links: V::zero() });
+            routes.set_prices(&[5e4, 2e6, 1e10].map(|rate| Route { rate: V::splat(rate), ..Route::default() }), &duals);
+            for (inv_penalty, guess) in [(0.0, 0.0), (0.0, 1e-11), (0.0, 1.0), (1e9, 0.0), (1e9, 1e-11), (1e9, 1.0)] {
+                let (radio_cost, window) = (V::splat(1e-8), V::splat(0.004));
+                let level = routes.water_level(user, FlowBalance { radio_cost, window, inv_penalty }, V::splat(guess));
+                let nu = user.cycles * level / window;
+                let sent = user.phone.offloaded(user.phone.best_local_bits(radio_cost + nu));
+                let delta = sent - routes.supply(level.sqrt().recip()).0 * window;
                 assert!((delta - nu * inv_penalty).abs().largest() < 1e-6, "{inv_penalty} {guess}");
             }
-        }
+        })
     }
 }

@@ -1,86 +1,73 @@
-//! Prices a cell's airtime so that the slots fill the frame.
+//! Slots are not variables of the method: at each trial point the time price is solved for, so that they fill the frame.
 
 use crate::instance::block::Block;
 use crate::iterate::block::BlockIterate;
 use crate::iterate::pair::Pair;
 use crate::time_price::TimePriceSearch;
+use crate::tuning::TUNING;
 use coopmec_numerics::lanes::Lanes;
 
-/// The idle time may differ from its plan by this factor before the price has to move.
-const IDLE_TOLERANCE: f64 = 20.0;
-/// The same where the slots hardly respond to the price.
-const RIGID_TOLERANCE: f64 = 1e4;
-/// See [`frame_weight`].
-const WEIGHT_PER_ROUTE: f64 = 0.21;
-const PINCHED_WEIGHT_PER_ROUTE: f64 = 0.05;
-
-/// The barrier weight of `high - T`. Barriers on `v = x / tau` push the frame up, once for
-/// each route; this pushes back, or idle cells would drift to `Tmax` and stay.
+/// The barrier weight of `high - T`. The barriers on `v = x / tau` push the frame up, once for each route. This pushes
+/// back, or the frames of idle cells would go to `Tmax` and stay.
 #[inline(always)]
 pub fn frame_weight<V: Lanes>(block: &Block<V>) -> V {
-    let per_route = if block.mixed_deadlines { PINCHED_WEIGHT_PER_ROUTE } else { WEIGHT_PER_ROUTE };
-    block.cell.active * (1.0 + per_route * (block.users.len() * block.lanes_per_cell * block.routes.len()) as f64)
+    let routes = (block.users.len() * block.lanes_per_cell * block.routes.len()) as f64;
+    block.cell.active * (1.0 + TUNING.frame_weight_per_route[usize::from(block.mixed_deadlines)] * routes)
 }
 
 /// The airtime that would be left if every user sent at its power cap.
 #[inline(always)]
-pub fn room<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> V {
-    let mut needed = V::zero();
-    for (user, point) in block.users.iter().zip(&point.users) {
-        needed = point.optional.mul_add(user.inv_capped_nats, needed);
+pub fn max_idle_time<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> V {
+    let (available, mut needed) = (point.optional_airtime(block), V::zero());
+    for (user, own) in block.users.iter().zip(&point.users) {
+        needed = own.optional.mul_add(user.inv_capped_nats, needed);
     }
-    let optional = point.optional_airtime(block);
-    (optional - needed.group_sum(block.lanes_per_cell) * block.cell.inv_bandwidth).max(optional * 1e-16)
+    (available - needed.group_sum(block.lanes_per_cell) * block.cell.inv_bandwidth).max(available * 1e-16)
 }
 
-/// What to solve for: `sum t(lambda) + product / lambda = T`, to `accuracy` in `ln lambda`.
-pub struct AirtimeEquation<V> {
-    pub guess: V,
-    pub product: V,
-    pub accuracy: f64,
-    /// Of the users, which go into the cell's cost.
-    pub fees: V,
-}
-
-/// Sets the point's time price and radios, and the cell's cost there.
+/// Solves `sum t(lambda) + product / lambda = T` from a `guess`, to `accuracy` in `ln lambda`. Sets the point's airtime
+/// pair, its users' spectral efficiencies, and the cell's cost, which includes the users' `fees`.
 #[inline(never)]
-pub fn solve_time_price<V: Lanes>(block: &Block<V>, point: &mut BlockIterate<V>, equation: &AirtimeEquation<V>) {
+pub fn solve_time_price<V: Lanes>(
+    block: &Block<V>,
+    point: &mut BlockIterate<V>,
+    &[guess, product, fees]: &[V; 3],
+    accuracy: f64,
+) {
     on_lanes!({
-        let (lanes_per_cell, active, frame, product) =
-            (block.lanes_per_cell, block.cell.active, point.frame(), equation.product);
-        let mut fixed = equation.fees;
+        let (lanes, active, frame, mut fixed_cost) = (block.lanes_per_cell, block.cell.active, point.frame(), fees);
+        let [tolerance, rigid_tolerance] = TUNING.idle_time_tolerance;
         for (row, user) in block.users.iter().enumerate() {
-            fixed += point.local_energy(user, row);
+            fixed_cost += point.local_energy(user, row);
         }
         // The idle time cannot pass what the power caps leave, which puts a floor under the price.
-        let floor = active.only_if_positive(product * room(block, point).recip() * 0.17);
-        let (mut search, mut time_price) = (TimePriceSearch::default(), equation.guess.max(floor));
+        let floor = active.only_if_positive(product * max_idle_time(block, point).recip() * TUNING.min_airtime_product);
+        let (mut search, mut time_price) = (TimePriceSearch::default(), guess.max(floor));
         for round in 1..=TimePriceSearch::<V>::MAX_ROUNDS {
-            let (mut slots, mut slope, mut cost) = (V::zero(), V::zero(), fixed);
-            for (user, point) in block.users.iter().zip(&mut point.users) {
-                point.radio = point.radio.refine(user.q(time_price));
-                let offloaded = user.phone.min_sent + point.optional;
-                let slot = offloaded * block.cell.inv_bandwidth * user.inv_nats(point.radio, time_price);
+            let (mut slots, mut slope, mut cost) = (V::zero(), V::zero(), fixed_cost);
+            for (user, own) in block.users.iter().zip(&mut point.users) {
+                own.radio = own.radio.refine(user.q(time_price));
+                let sent = user.phone.min_sent + own.optional;
+                let slot = sent * block.cell.inv_bandwidth * user.inv_nats(own.radio, time_price);
                 slots += slot;
-                slope = slot.mul_add(user.elasticity(point.radio, time_price), slope);
-                cost = (user.noise * point.radio.snr).mul_add(slot, cost);
+                slope = slot.mul_add(user.elasticity(own.radio, time_price), slope);
+                cost = (user.noise * own.radio.snr).mul_add(slot, cost);
             }
-            // Where power caps leave the slots no give, the idle time adapts rather than the price.
-            let (slots, slope) = (slots.group_sum(lanes_per_cell), slope.group_sum(lanes_per_cell));
+            // Within a tolerance the idle time adapts rather than the price; more so where power caps fix the slots.
+            let (slots, slope) = (slots.group_sum(lanes), slope.group_sum(lanes));
             let (left, planned) = (frame - slots, product * time_price.recip());
-            let most = planned * slope.if_less(left, V::splat(RIGID_TOLERANCE), V::splat(IDLE_TOLERANCE));
-            let idle = (left * IDLE_TOLERANCE).if_less(planned, planned, most.if_less(left, planned, left));
+            let max_idle = planned * slope.if_less(left, V::splat(rigid_tolerance), V::splat(tolerance));
+            let idle = (left * tolerance).if_less(planned, planned, max_idle.if_less(left, planned, left));
             let demand = slots + idle;
             // A slight misfit there is left to the next Newton step, which can change the bits as well.
-            let is_left =
-                (frame * 1e-3 - slope - idle).min(product * RIGID_TOLERANCE - time_price * (demand - frame).abs());
-            let moves = is_left.if_positive(V::zero(), active);
+            let is_slight = product * rigid_tolerance - time_price * (demand - frame).abs();
+            let moves = (frame * 1e-3 - slope - idle).min(is_slight).if_positive(V::zero(), active);
             let step = moves.only_if_positive(search.step(demand, slope + idle, frame));
-            if round == TimePriceSearch::<V>::MAX_ROUNDS || !step.abs().any_above(equation.accuracy) {
+            if round == TimePriceSearch::<V>::MAX_ROUNDS || !step.abs().any_above(accuracy) {
                 // What the remaining overrun would cost, to second order.
                 let overrun = active * time_price * (demand - frame) * (step * 0.5 + 1.0);
                 point.cell.airtime = Pair { slack: idle, dual: time_price };
-                point.cell.cost = cost.group_sum(lanes_per_cell) + overrun;
+                point.cell.cost = cost.group_sum(lanes) + overrun;
                 return;
             }
             time_price = search.take(step, time_price);

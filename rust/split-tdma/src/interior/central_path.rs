@@ -1,21 +1,40 @@
-//! Where the iteration stands, and the rules that choose its next target and step.
+//! Where a run stands, and the rules for its next barrier parameter and step length.
 
-use super::residuals::Residuals;
 use crate::instance::Instance;
-use crate::iterate::pair::{RelativeStep, StepLength};
+use crate::iterate::pair::StepLength;
 use crate::tuning::{Policy, Schedule, TUNING};
+use coopmec_numerics::lanes::Lanes;
 
-/// An adaptive target is at least this share of the mean product.
-const MIN_CENTRING: f64 = 0.002;
-/// Frames that are still on their way hold the target up by this share of what they have yet to gain.
-const PREDICTED_DECREASE_WEIGHT: f64 = 0.008;
-/// A target far above the products would swamp the Newton system.
-const MAX_GROWTH: f64 = 100.0;
-/// After this many halvings a step may raise the merit function by the whole gap.
-const STRICT_TRIALS: usize = 6;
-/// From this share of the cost on, Newton's method mostly needs no more than so many steps.
-const SMALL_ERROR: f64 = 1e-4;
-const LATE_STEPS: usize = 2;
+/// Sums over an iterate, in joules.
+#[derive(Clone, Copy, Default)]
+pub struct Residuals<V> {
+    pub cost: V,
+    /// `sum slack * multiplier`
+    pub complementarity: V,
+    /// `sum |residual * multiplier|` of the constraints.
+    pub infeasibility: V,
+    /// The change of the merit function in the step that led here.
+    pub merit: V,
+    /// What the frames have yet to gain, judging by that step.
+    pub predicted_decrease: V,
+}
+
+impl<V: Lanes> Residuals<V> {
+    /// Of these and the `others`, over all lanes.
+    #[inline(always)]
+    pub fn total(&self, others: &[Self]) -> Residuals<f64> {
+        macro_rules! sum {
+            ($($field:ident),+) => {{
+                let mut total = *self;
+                for other in others {
+                    $(total.$field += other.$field;)+
+                }
+                Residuals { $($field: total.$field.sum()),+ }
+            }};
+        }
+        sum!(cost, complementarity, infeasibility, merit, predicted_decrease)
+    }
+}
 
 impl Policy {
     /// The policies for a cold start, in the order in which they are tried.
@@ -36,107 +55,93 @@ impl Policy {
     }
 }
 
+/// One run along the central path.
 pub struct CentralPath {
     pub residuals: Residuals<f64>,
     pub policy: Policy,
-    /// The number of barrier pairs.
+    /// The complementarity that each pair aims at in the current step.
+    pub barrier_parameter: f64,
+    /// The next barrier parameter over the mean complementarity.
+    centring: f64,
+    /// The number of complementarity pairs, counted by weight.
     pairs: f64,
-    /// The next target, as a share of the mean product.
-    share: f64,
-    /// The steps that ended with a small error, and those after them.
+    /// The steps since the gap first became small, that one included.
     late_steps: usize,
 }
 
 impl CentralPath {
     pub fn new(policy: Policy, residuals: Residuals<f64>, pairs: f64) -> Self {
-        Self { residuals, policy, pairs: pairs.max(1.0), share: policy.first_centring, late_steps: 0 }
+        let (centring, pairs) = (policy.first_centring, pairs.max(1.0));
+        Self { residuals, policy, barrier_parameter: 0.0, centring, pairs, late_steps: 0 }
     }
 
-    /// An estimate of the duality gap, in joules.
+    /// Of the duality gap, in joules.
     pub fn gap_estimate(&self) -> f64 {
-        self.residuals.complementarity + self.residuals.residual
+        self.residuals.complementarity + self.residuals.infeasibility
     }
 
-    pub fn is_within(&self, share: f64) -> bool {
-        self.gap_estimate() <= share * self.residuals.cost
+    pub fn is_within(&self, relative_gap: f64) -> bool {
+        self.gap_estimate() <= relative_gap * self.residuals.cost
+    }
+
+    pub fn has_reached(&self, goal: f64, infeasibility_weight: f64) -> bool {
+        let Residuals { complementarity, infeasibility, predicted_decrease, .. } = self.residuals;
+        complementarity + infeasibility_weight * infeasibility + predicted_decrease <= goal
     }
 
     /// Whether Newton's method should have converged by now.
     pub fn converges_slowly(&self) -> bool {
-        self.late_steps >= LATE_STEPS
+        self.late_steps >= TUNING.late_steps
     }
 
-    pub fn begins_to_linger(&self) -> bool {
-        self.late_steps == LATE_STEPS
-    }
-
-    /// The mean of the products.
-    pub fn level(&self) -> f64 {
+    pub fn mean_complementarity(&self) -> f64 {
         self.residuals.complementarity / self.pairs
     }
 
-    /// With the residuals counted at `residual_share` of their worth.
-    pub fn has_reached(&self, goal: f64, residual_share: f64) -> bool {
-        self.residuals.complementarity + residual_share * self.residuals.residual + self.residuals.predicted_decrease
-            <= goal
-    }
-
-    /// The product `eps` that the next step aims at, when a gap of `goal` joules would do.
-    pub fn barrier_parameter(&self, goal: f64) -> f64 {
-        let Residuals { cost, complementarity, residual, predicted_decrease, .. } = self.residuals;
+    /// For the next step, when a gap of `goal` joules would do.
+    pub fn update_barrier_parameter(&mut self, goal: f64) -> f64 {
+        let Residuals { cost, complementarity, infeasibility, predicted_decrease, .. } = self.residuals;
         let gap = complementarity
-            + PREDICTED_DECREASE_WEIGHT * predicted_decrease.min(cost)
-            + self.policy.infeasibility_weight * residual;
-        (self.share * gap).max(0.2 * goal).min(MAX_GROWTH * complementarity) / self.pairs
+            + TUNING.predicted_decrease_weight * predicted_decrease.min(cost)
+            + self.policy.infeasibility_weight * infeasibility;
+        let next_gap = (self.centring * gap).max(TUNING.min_goal_share * goal);
+        self.barrier_parameter = next_gap.min(TUNING.max_barrier_growth * complementarity) / self.pairs;
+        self.barrier_parameter
     }
 
-    /// The first step to try, given the steepest relative fall of any slack and of any multiplier, and of any price.
-    pub fn length(&self, barrier_parameter: f64, fall: RelativeStep<f64>, price_fall: f64) -> StepLength<f64> {
-        let fraction = match self.policy.schedule {
-            Schedule::Adaptive => 1.0 - self.policy.boundary_margin * self.share,
-            Schedule::Monotone => 0.95,
-        };
-        let ratios = self.policy.ratios;
-        let length = |lead: f64, fall: f64| (lead * fraction / fall.max(1e-9)).min(1.0);
-        StepLength {
-            primal: length(ratios.primal, fall.slack),
-            dual: length(ratios.dual, fall.dual).min(length(ratios.price, price_fall)),
-            cell_dual_ratio: ratios.cell_dual,
-            max_price_rise: self.policy.max_price_rise,
-            fraction,
-            barrier_parameter,
-            accuracy: self.policy.accuracy,
-        }
+    /// The first to try, given the largest relative decrease of any slack, of any multiplier, and of any price.
+    pub fn step_length(&self, slack: f64, dual: f64, price: f64) -> StepLength<f64> {
+        let Policy { schedule, boundary_margin, ratios, .. } = self.policy;
+        let fraction = if schedule == Schedule::Adaptive { 1.0 - boundary_margin * self.centring } else { 0.95 };
+        let length = |ratio: f64, decrease: f64| (ratio * fraction / decrease.max(1e-9)).min(1.0);
+        let dual = length(ratios.dual, dual).min(length(ratios.price, price));
+        StepLength { primal: length(ratios.primal, slack), dual, fraction }
     }
 
-    /// The line search's test. It lets the merit function rise by an amount that vanishes with the gap.
+    /// The line search is non-monotone: the merit function may rise by an amount that vanishes with the gap.
     pub fn accepts(&self, trial: &Residuals<f64>, halvings: usize) -> bool {
-        let merit_tolerance = match self.policy.schedule {
+        let tolerance = match self.policy.schedule {
             Schedule::Adaptive => self.policy.merit_tolerance * self.gap_estimate(),
-            Schedule::Monotone if halvings < STRICT_TRIALS => 0.01 * self.residuals.complementarity,
+            Schedule::Monotone if halvings < TUNING.strict_halvings => 0.01 * self.residuals.complementarity,
             Schedule::Monotone => self.residuals.complementarity,
         };
-        trial.merit <= merit_tolerance + 1e-14 * self.residuals.cost
-            && (trial.complementarity + trial.residual).is_finite()
+        let is_finite = (trial.complementarity + trial.infeasibility).is_finite();
+        is_finite && trial.merit <= tolerance + 1e-14 * self.residuals.cost
     }
 
-    pub fn advance(&mut self, mut reached: Residuals<f64>, length: StepLength<f64>) {
-        // A gain far beyond the error that was estimated shows that the multipliers are off.
-        reached.residual += (-reached.merit - 50.0 * self.gap_estimate()).max(0.0);
+    /// Takes an accepted step, and centres more the shorter it was.
+    pub fn advance(&mut self, mut next: Residuals<f64>, length: StepLength<f64>) {
+        next.infeasibility += (-next.merit - TUNING.max_plausible_decrease * self.gap_estimate()).max(0.0);
+        let Policy { schedule, stalled_centring, max_centring, .. } = self.policy;
         let shortfall = 1.0 - length.primal.min(length.dual);
-        self.share = match self.policy.schedule {
-            Schedule::Adaptive => {
-                let left = ((reached.complementarity + reached.residual) / self.gap_estimate()).min(1.0);
-                (4.0 * shortfall * shortfall)
-                    .max(self.policy.stalled_centring * left)
-                    .clamp(MIN_CENTRING, self.policy.max_centring)
-            }
-            Schedule::Monotone => {
-                let centred = shortfall < 0.5 && reached.residual.max(-reached.merit / 3.0) < reached.complementarity;
-                if centred { 0.2 } else { 0.8 }
-            }
+        self.centring = if schedule == Schedule::Adaptive {
+            let left = ((next.complementarity + next.infeasibility) / self.gap_estimate()).min(1.0);
+            (4.0 * shortfall * shortfall).max(stalled_centring * left).clamp(TUNING.min_centring, max_centring)
+        } else {
+            let is_centred = shortfall < 0.5 && next.infeasibility.max(-next.merit / 3.0) < next.complementarity;
+            TUNING.monotone_centring[usize::from(is_centred)]
         };
-        self.residuals = reached;
-        self.late_steps += usize::from(self.late_steps > 0 || self.is_within(SMALL_ERROR));
+        self.residuals = next;
+        self.late_steps += usize::from(self.late_steps > 0 || self.is_within(TUNING.small_gap));
     }
 }

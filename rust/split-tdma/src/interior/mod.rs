@@ -1,85 +1,81 @@
-//! The primal-dual interior-point method, for frames within given stretches.
+//! The primal-dual interior-point method, which finds a local optimum with each frame in a given range.
+//! [`Interior::iterate`] is one Newton step. `eps` stands for the barrier parameter throughout.
 
 mod airtime;
 mod aitken;
+mod back_substitution;
 mod central_path;
-mod direction;
 mod initial_point;
+mod line_search;
 mod newton;
-mod residuals;
 mod schur;
-mod step;
+#[cfg(test)]
+mod tests;
 
 use crate::instance::{CellIndex, Instance};
 use crate::iterate::Iterate;
-use crate::iterate::pair::{RelativeStep, StepLength};
+use crate::iterate::pair::StepLength;
+use crate::tuning::TUNING;
 use aitken::Aitken;
+use back_substitution::{Direction, Eliminated};
 pub use central_path::CentralPath;
+use central_path::Residuals;
 use coopmec_numerics::lanes::Lanes;
-use direction::{Direction, Eliminated};
 pub use initial_point::{InitialPoint, WarmStart};
 use newton::{Assembly, BlockSystem};
-use residuals::Residuals;
 use schur::SchurComplement;
 
-/// The most by which a route is made to look cheaper, as a share of its price.
-const MAX_LURE: f64 = 1e-3;
-const MAX_HALVINGS: usize = 30;
-
-/// Runs `$work` on lanes. The paper's model gets code of its own, which the wider one's would crowd out of the registers.
+/// Runs `$work` on lanes. The base model is compiled apart, since the extended one's terms would spill its registers.
 macro_rules! by_model {
-    ($instance:expr, $wide:ident => $work:expr) => {
+    ($instance:expr, $extended:ident => $work:expr) => {
         if $instance.is_extended() {
-            const $wide: bool = true;
+            const $extended: bool = true;
             on_lanes!($work)
         } else {
-            const $wide: bool = false;
+            const $extended: bool = false;
             on_lanes!($work)
         }
     };
 }
 
-/// The memory of a Newton step.
+/// The memory of a Newton step. The vectors have an entry for each block.
 #[derive(Default)]
 pub struct Interior<V> {
     systems: Vec<BlockSystem<V>>,
     schur: SchurComplement,
     directions: Vec<Direction<V>>,
-    extrapolations: Vec<Aitken<V>>,
     trial: Iterate<V>,
-    block_residuals: Vec<Residuals<V>>,
+    residuals: Vec<Residuals<V>>,
+    extrapolations: Vec<Aitken<V>>,
 }
 
 impl<V: Lanes> Interior<V> {
     pub fn resize(&mut self, instance: &Instance<V>) {
-        self.systems.resize_with(instance.blocks.len(), BlockSystem::default);
-        self.directions.resize_with(instance.blocks.len(), Direction::default);
-        self.block_residuals.resize_with(instance.blocks.len(), Default::default);
-        self.extrapolations.resize_with(instance.blocks.len(), Aitken::default);
+        self.systems.resize_with(instance.blocks.len(), Default::default);
+        self.directions.resize_with(instance.blocks.len(), Default::default);
+        self.residuals.resize_with(instance.blocks.len(), Default::default);
+        self.extrapolations.resize_with(instance.blocks.len(), Default::default);
         self.trial.resize(instance);
     }
 
-    /// One Newton step. False if no step lowers the merit function.
-    pub fn iterate(&mut self, instance: &Instance<V>, now: &mut Iterate<V>, path: &mut CentralPath, goal: f64) -> bool {
-        let barrier_parameter = path.barrier_parameter(goal);
-        self.assemble(
-            instance,
-            now,
-            Assembly { barrier_parameter, extrapolates: path.converges_slowly(), ..Assembly::default() },
-        );
-        if !self.solve_for_prices(instance, now, barrier_parameter) {
+    /// One Newton step towards a duality gap of `goal` joules. False if no step lowers the merit function.
+    pub fn iterate(&mut self, instance: &Instance<V>, now: &mut Iterate<V>, run: &mut CentralPath, goal: f64) -> bool {
+        let eps = run.update_barrier_parameter(goal);
+        self.eliminate(instance, now, Assembly { eps, extrapolates: run.converges_slowly(), ..Assembly::default() });
+        if !self.schur.solve(instance, &now.coupling) {
             return false;
         }
-        let (fall, price_fall) = self.back_substitute(instance, now, barrier_parameter, path.policy.ratios.flow);
-        let mut length = path.length(barrier_parameter, fall, price_fall);
-        for halvings in 0..MAX_HALVINGS {
-            let residuals = self.try_step(instance, now, length);
-            if path.accepts(&residuals, halvings) {
-                path.advance(residuals, length);
-                std::mem::swap(now, &mut self.trial);
-                if path.converges_slowly() {
-                    self.update_extrapolations(now, path);
+        self.back_substitute(instance, now, run);
+        let mut length = self.ratio_test(instance, now, run);
+        for halvings in 0..TUNING.max_halvings {
+            let residuals = self.try_step(instance, now, run, length);
+            if run.accepts(&residuals, halvings) {
+                let was_slow = run.converges_slowly();
+                run.advance(residuals, length);
+                if run.converges_slowly() {
+                    self.extrapolate(now, was_slow);
                 }
+                std::mem::swap(now, &mut self.trial);
                 return true;
             }
             length.primal *= 0.5;
@@ -87,136 +83,95 @@ impl<V: Lanes> Interior<V> {
         false
     }
 
-    /// After a step to `now`, when `trial` holds the point before.
-    #[inline(never)]
-    fn update_extrapolations(&mut self, now: &Iterate<V>, path: &CentralPath) {
-        if path.begins_to_linger() {
-            self.extrapolations.fill(Aitken::default());
-        }
-        on_lanes!(for (at, crawl) in self.extrapolations.iter_mut().enumerate() {
-            let before = &self.trial.blocks[at];
-            crawl.note(before, &now.blocks[at], before.cell.frame.lower.slack * self.directions[at].frame.lower.slack);
+    /// Eliminates every cell's own variables, which leaves the Schur complement in the prices.
+    fn eliminate(&mut self, instance: &Instance<V>, now: &Iterate<V>, assembly: Assembly) {
+        let (prices, extrapolations) = (instance.by_kind(&now.coupling.price), &self.extrapolations);
+        instance.pool.each(&mut self.systems, |at, system| {
+            let (lane_map, block) = (&instance.lane_maps()[at], &instance.blocks[at]);
+            let assembly = Assembly { fixed: assembly.fixed.filter(|cell| cell.block == at), ..assembly };
+            by_model!(instance, EXTENDED => {
+                let frame_step = if assembly.extrapolates { extrapolations[at].frame_step } else { V::zero() };
+                system.eliminate::<EXTENDED>(lane_map, block, &now.blocks[at], prices, assembly, frame_step)
+            })
+        });
+        self.schur.assemble(instance, &now.coupling, &self.systems, assembly.eps);
+    }
+
+    /// Finds the step of every other variable from those of the prices.
+    fn back_substitute(&mut self, instance: &Instance<V>, now: &Iterate<V>, run: &CentralPath) {
+        let (systems, steps) = (&self.systems, &self.schur.steps);
+        instance.pool.each(&mut self.directions, |at, direction| {
+            let (lane_map, by_kind) = (&instance.lane_maps()[at], instance.by_kind(steps));
+            let from = Eliminated { block: &instance.blocks[at], now: &now.blocks[at], system: &systems[at], run };
+            by_model!(instance, EXTENDED => direction.back_substitute::<EXTENDED>(lane_map, from, steps, by_kind))
+        });
+    }
+
+    fn ratio_test(&self, instance: &Instance<V>, now: &Iterate<V>, run: &CentralPath) -> StepLength<f64> {
+        on_lanes!({
+            let of_rows = self.schur.min_step::<V>(instance, &now.coupling, run.barrier_parameter);
+            let mut of_all = of_rows;
+            for direction in &self.directions {
+                of_all = of_all.min(direction.min_step);
+            }
+            run.step_length((-of_all.slack).largest(), (-of_all.dual).largest(), (-of_rows.dual).largest())
         })
     }
 
-    /// The prices at which the bound loses least by ties between routes of different latency or fee.
-    pub fn perturbed_prices(&mut self, instance: &Instance<V>, now: &Iterate<V>, path: &CentralPath) -> Vec<f64> {
-        self.assemble(
-            instance,
-            now,
-            Assembly { barrier_parameter: path.level(), lure: MAX_LURE, ..Assembly::default() },
-        );
-        let solved = self.solve_for_prices(instance, now, path.level());
-        let steps = self.schur.steps.iter().map(|&step| if solved { step } else { 0.0 });
-        now.coupling
-            .price
-            .iter()
-            .zip(steps)
-            .map(|(price, step)| (price + step).clamp(0.5 * price, 2.0 * price))
-            .collect()
+    /// Sets `trial` to the point at `length` along the direction, and measures it.
+    fn try_step(
+        &mut self,
+        instance: &Instance<V>,
+        now: &Iterate<V>,
+        run: &CentralPath,
+        length: StepLength<f64>,
+    ) -> Residuals<f64> {
+        let directions = &self.directions;
+        instance.pool.each_pair(&mut self.trial.blocks, &mut self.residuals, |at, trial, residuals| {
+            let (block, now) = (&instance.blocks[at], &now.blocks[at]);
+            by_model!(instance, EXTENDED => {
+                *residuals = line_search::try_step::<V, EXTENDED>(block, now, &directions[at], run, length, trial)
+            })
+        });
+        self.trial.collect_loads(instance);
+        let trial = &mut self.trial.coupling;
+        on_lanes!(self.schur.try_step(instance, &now.coupling, run, length, trial).total(&self.residuals))
     }
 
-    /// The change of each price, per second of a cell's frame, that keeps its indifferent users so.
+    /// Observes the frames' step from `now` to `trial`, as the first of a series unless it `continues` one.
+    #[inline(never)]
+    fn extrapolate(&mut self, now: &Iterate<V>, continues: bool) {
+        on_lanes!(for (at, aitken) in self.extrapolations.iter_mut().enumerate() {
+            let earlier = if continues { *aitken } else { Aitken::default() };
+            *aitken = earlier.next(&now.blocks[at], &self.trial.blocks[at], self.directions[at].frame.lower.slack);
+        })
+    }
+
+    /// Prices close to the iterate's, at which ties between routes cost the dual bound least: see [`newton::ties`].
+    pub fn perturbed_prices(&mut self, instance: &Instance<V>, now: &Iterate<V>, run: &CentralPath) -> Vec<f64> {
+        let eps = run.mean_complementarity();
+        self.eliminate(instance, now, Assembly { eps, perturbs: true, ..Assembly::default() });
+        self.schur.solve(instance, &now.coupling);
+        let steps = now.coupling.price.iter().zip(&self.schur.steps);
+        steps.map(|(price, step)| (price + step).clamp(0.5 * price, 2.0 * price)).collect()
+    }
+
+    /// The change of each price, per second of a cell's frame, at which the ties of its users hold.
     pub fn tie_sensitivity(
         &mut self,
         instance: &Instance<V>,
         now: &Iterate<V>,
-        path: &CentralPath,
-        cell_index: CellIndex,
+        run: &CentralPath,
+        cell: CellIndex,
     ) -> Vec<f64> {
-        let (CellIndex { block, lane }, lane_map) = (cell_index, &instance.lane_maps()[cell_index.block]);
-        self.assemble(
-            instance,
-            now,
-            Assembly { barrier_parameter: path.level(), held: Some(cell_index), ..Assembly::default() },
-        );
-        self.assemble_prices(instance, now, 0.0);
+        let (eps, at, lane_map) = (run.mean_complementarity(), cell.block, &instance.lane_maps()[cell.block]);
+        self.eliminate(instance, now, Assembly { eps, fixed: Some(cell), ..Assembly::default() });
+        let loads = on_lanes!(self.systems[at].tie_loads(lane_map, cell.lane, &instance.blocks[at], &now.blocks[at]));
         self.schur.steps.fill(0.0);
-        let free_step =
-            on_lanes!(self.systems[block].tie_drift((lane_map, lane), &instance.blocks[block], &now.blocks[block]));
-        for (resources, load) in lane_map.resources.iter().zip(free_step) {
-            self.schur.steps[resources[lane] as usize] = load;
+        for (resources, load) in lane_map.resources.iter().zip(loads) {
+            self.schur.steps[resources[cell.lane] as usize] = load;
         }
-        if !on_lanes!(self.schur.solve(instance, &now.coupling)) {
-            self.schur.steps.fill(0.0);
-        }
+        self.schur.solve(instance, &now.coupling);
         self.schur.steps.clone()
-    }
-
-    #[inline(never)]
-    fn assemble_prices(&mut self, instance: &Instance<V>, now: &Iterate<V>, barrier_parameter: f64) {
-        on_lanes!(self.schur.assemble(instance, &now.coupling, &self.systems, barrier_parameter))
-    }
-
-    #[inline(never)]
-    fn solve_for_prices(&mut self, instance: &Instance<V>, now: &Iterate<V>, barrier_parameter: f64) -> bool {
-        self.assemble_prices(instance, now, barrier_parameter);
-        on_lanes!(self.schur.solve(instance, &now.coupling))
-    }
-
-    fn assemble(&mut self, instance: &Instance<V>, now: &Iterate<V>, aim: Assembly) {
-        let (lane_maps, blocks, prices) =
-            (instance.lane_maps(), instance.blocks, instance.by_kind(&now.coupling.price));
-        let extrapolations = &self.extrapolations;
-        instance.pool.each(&mut self.systems, |at, system| {
-            let (block, aim) = (&blocks[at], Assembly { held: aim.held.filter(|held| held.block == at), ..aim });
-            by_model!(instance, EXTENDED => {
-                let forced_step = if aim.extrapolates { extrapolations[at].forced_step } else { V::zero() };
-                system.assemble::<EXTENDED>(&lane_maps[at], block, &now.blocks[at], prices, aim, forced_step)
-            })
-        });
-    }
-
-    /// Returns the steepest relative fall of any slack and of any multiplier, and that of any price.
-    fn back_substitute(
-        &mut self,
-        instance: &Instance<V>,
-        now: &Iterate<V>,
-        barrier_parameter: f64,
-        flow_ratio: f64,
-    ) -> (RelativeStep<f64>, f64) {
-        let (lane_maps, blocks, systems, steps) =
-            (instance.lane_maps(), instance.blocks, &self.systems, &self.schur.steps);
-        let by_kind = instance.by_kind(steps);
-        instance.pool.each(&mut self.directions, |at, direction| {
-            let from = Eliminated {
-                block: &blocks[at],
-                now: &now.blocks[at],
-                system: &systems[at],
-                barrier_parameter,
-                flow_ratio,
-            };
-            by_model!(instance, EXTENDED => direction.find::<EXTENDED>(&lane_maps[at], from, steps, by_kind))
-        });
-        on_lanes!({
-            let prices = self.schur.min_step::<V>(instance, &now.coupling, barrier_parameter);
-            let mut min_step = prices;
-            for direction in &self.directions {
-                min_step = min_step.min(direction.min_step);
-            }
-            (
-                RelativeStep { slack: (-min_step.slack).largest(), dual: (-min_step.dual).largest() },
-                (-prices.dual).largest(),
-            )
-        })
-    }
-
-    fn try_step(&mut self, instance: &Instance<V>, now: &Iterate<V>, length: StepLength<f64>) -> Residuals<f64> {
-        on_lanes!(self.schur.advance(instance, &now.coupling, length, &mut self.trial.coupling));
-
-        let (blocks, directions) = (instance.blocks, &self.directions);
-        instance.pool.each_pair(&mut self.trial.blocks, &mut self.block_residuals, |at, trial, residuals| {
-            by_model!(instance, EXTENDED => {
-                *residuals = step::try_step::<V, EXTENDED>(&blocks[at], &now.blocks[at], &directions[at], length, trial)
-            })
-        });
-        self.trial.collect_loads(instance);
-        on_lanes!({
-            let mut residuals = self.schur.residuals(instance, &now.coupling, length, &self.trial.coupling);
-            for block in &self.block_residuals {
-                residuals.add(block);
-            }
-            residuals.total()
-        })
     }
 }

@@ -1,137 +1,109 @@
-//! The resources' side of a Newton step: the price system, and the steps of prices and spare capacity.
+//! The coupling rows' side of a Newton step: `load + slack = capacity` and `slack * price = eps` for each server and
+//! shared link. With the cells eliminated, they are a positive definite system in the steps of the prices.
 
+use super::central_path::{CentralPath, Residuals};
 use super::newton::BlockSystem;
-use super::residuals::Residuals;
-use super::step::PENALTY;
 use crate::instance::Instance;
 use crate::iterate::CouplingRows;
 use crate::iterate::block::resize;
 use crate::iterate::pair::{Pair, RelativeStep, StepLength};
-use coopmec_numerics::lanes::Lanes;
+use crate::tuning::TUNING;
 use coopmec_numerics::lanes::math::ln;
 use coopmec_numerics::lanes::memory::{read, write};
+use coopmec_numerics::lanes::{Lanes, WIDTH};
 use coopmec_numerics::linear::System;
-
-/// The diagonal entry of a resource whose price does not move.
-const RIGID: f64 = 1e300;
 
 #[derive(Default)]
 pub struct SchurComplement {
-    /// The right-hand side, then the step of each price.
+    /// The right-hand side, and after `solve` the step of each price.
     pub steps: Vec<f64>,
-    diagonal: Vec<f64>,
     system: Option<System>,
 }
 
 #[inline(always)]
-fn pair<V: Lanes>(resources: &CouplingRows, chunk: usize) -> Pair<V> {
-    Pair { slack: read(&resources.slack, chunk), dual: read(&resources.price, chunk) }
+fn pair<V: Lanes>(rows: &CouplingRows, chunk: usize) -> Pair<V> {
+    Pair { slack: read(&rows.slack, chunk), dual: read(&rows.price, chunk) }
 }
 
 impl SchurComplement {
-    /// Adds up the blocks' shares in a fixed order.
-    #[inline(always)]
+    /// Adds up the blocks' parts in a fixed order, so that the result does not depend on the threads.
+    #[inline(never)]
     pub fn assemble<V: Lanes>(
         &mut self,
         instance: &Instance<V>,
         now: &CouplingRows,
-        systems: &[BlockSystem<V>],
-        barrier_parameter: f64,
+        parts: &[BlockSystem<V>],
+        eps: f64,
     ) {
+        let pattern = &instance.layout.pattern;
+        let matrix = &mut self.system.get_or_insert_with(|| System::new(pattern)).matrix;
         resize(&mut self.steps, instance.capacity.len(), true);
-        resize(&mut self.diagonal, instance.capacity.len(), true);
-        for chunk in instance.chunks() {
-            let pair: Pair<V> = pair(now, chunk);
-            let inv_price = pair.dual.recip();
-            let gradient =
-                inv_price * barrier_parameter + read::<V>(&now.load, chunk) - read::<V>(instance.capacity, chunk);
-            write(&mut self.steps, chunk, pair.slack.only_if_positive(gradient));
-            write(&mut self.diagonal, chunk, pair.slack.if_positive(pair.slack * inv_price, V::splat(RIGID)));
-        }
-        let (pattern, resources) = (&instance.layout.pattern, instance.layout.resources);
-        let system = self.system.get_or_insert_with(|| System::new(pattern));
-        system.matrix.fill(0.0);
-        for (resource, &value) in self.diagonal[..resources].iter().enumerate() {
-            system.matrix[pattern.diagonal(resource)] = value;
-        }
-        for (block, lane_map) in systems.iter().zip(instance.lane_maps()) {
-            lane_map.scatter(&block.gradient, &mut self.steps);
-            lane_map.scatter_matrix(&block.matrix, &mut system.matrix);
-        }
+        matrix.fill(0.0);
+        on_lanes!({
+            for chunk in instance.chunks() {
+                let Pair { slack, dual: price } = pair::<V>(now, chunk);
+                let residual = price.recip() * eps + read::<V>(&now.load, chunk) - read::<V>(instance.capacity, chunk);
+                write(&mut self.steps, chunk, slack.only_if_positive(residual));
+                // The price of a row that nobody can use must not move.
+                let diagonal = slack.if_positive(slack * price.recip(), V::splat(1e300));
+                for (row, &value) in (chunk * WIDTH..instance.layout.resources).zip(diagonal.as_array()) {
+                    matrix[pattern.diagonal(row)] = value;
+                }
+            }
+            for (part, lane_map) in parts.iter().zip(instance.lane_maps()) {
+                lane_map.scatter(&part.right_side, &mut self.steps);
+                lane_map.scatter_matrix(&part.matrix, matrix);
+            }
+        })
     }
 
-    /// Turns the right-hand side into the steps. False on a breakdown.
-    #[inline(always)]
+    /// Factorises, and turns the right-hand side into the steps. On a breakdown they are 0, and it returns false.
+    #[inline(never)]
     pub fn solve<V: Lanes>(&mut self, instance: &Instance<V>, now: &CouplingRows) -> bool {
-        let (pattern, steps) = (&instance.layout.pattern, &mut self.steps[..instance.layout.resources]);
-        let solved = self.system.as_mut().is_some_and(|system| system.solve::<V>(pattern, steps, instance.pool));
+        let (pattern, system) = (&instance.layout.pattern, self.system.as_mut().expect("assembled before"));
+        let solved = on_lanes!(system.solve::<V>(pattern, &mut self.steps[..instance.layout.resources], instance.pool));
         // Exact zeros, since arithmetic on subnormal numbers is slow.
-        for chunk in instance.chunks() {
-            let step = read::<V>(&now.slack, chunk).only_if_positive(read(&self.steps, chunk));
-            write(&mut self.steps, chunk, step);
+        for (step, &slack) in self.steps.iter_mut().zip(&now.slack) {
+            *step = if solved && slack > 0.0 { *step } else { 0.0 };
         }
         solved
     }
 
     #[inline(always)]
-    fn change<V: Lanes>(&self, now: &CouplingRows, chunk: usize, barrier_parameter: f64) -> RelativeStep<V> {
-        pair(now, chunk).change_by_price(read(&self.steps, chunk), V::splat(barrier_parameter))
-    }
-
-    #[inline(always)]
-    pub fn min_step<V: Lanes>(
-        &self,
-        instance: &Instance<V>,
-        now: &CouplingRows,
-        barrier_parameter: f64,
-    ) -> RelativeStep<V> {
+    pub fn min_step<V: Lanes>(&self, instance: &Instance<V>, now: &CouplingRows, eps: f64) -> RelativeStep<V> {
         let mut min_step = RelativeStep::default();
         for chunk in instance.chunks() {
-            min_step = min_step.min(self.change(now, chunk, barrier_parameter));
+            min_step = min_step.min(pair(now, chunk).step_from_dual(read(&self.steps, chunk), V::splat(eps)));
         }
         min_step
     }
 
-    /// Moves the prices and the spare capacity of `trial`.
+    /// Moves the slacks and prices of `trial`, whose loads are known, and returns the rows' part of its residuals.
     #[inline(always)]
-    pub fn advance<V: Lanes>(
+    pub fn try_step<V: Lanes>(
         &self,
         instance: &Instance<V>,
         now: &CouplingRows,
+        run: &CentralPath,
         length: StepLength<f64>,
         trial: &mut CouplingRows,
-    ) {
+    ) -> Residuals<V> {
+        let (eps, mut sums) = (run.barrier_parameter, Residuals::default());
         for chunk in instance.chunks() {
-            let change = self.change::<V>(now, chunk, length.barrier_parameter);
-            let own = length.within(change.slack);
-            let mut next = pair(now, chunk).advance(own.ratio(change), change, own);
-            next.dual = next.dual.min(read::<V>(&now.price, chunk) * length.max_price_rise);
+            let (pair, price_step): (Pair<V>, V) = (pair(now, chunk), read(&self.steps, chunk));
+            let step = pair.step_from_dual(price_step, V::splat(eps));
+            let (length, capacity) = (length.within(step.slack), read::<V>(instance.capacity, chunk));
+            let mut next = pair.advance(length.factor(step), step, length);
+            next.dual = next.dual.min(pair.dual * run.policy.max_price_rise);
             write(&mut trial.price, chunk, next.dual);
             write(&mut trial.slack, chunk, next.slack);
-        }
-    }
-
-    /// The resources' part of the tally, once the loads of `trial` are known too.
-    #[inline(always)]
-    pub fn residuals<V: Lanes>(
-        &self,
-        instance: &Instance<V>,
-        now: &CouplingRows,
-        length: StepLength<f64>,
-        trial: &CouplingRows,
-    ) -> Residuals<V> {
-        let mut residuals = Residuals::default();
-        for chunk in instance.chunks() {
-            let (pair, next, capacity) =
-                (pair::<V>(now, chunk), pair::<V>(trial, chunk), read::<V>(instance.capacity, chunk));
             let before = (read::<V>(&now.load, chunk) + pair.slack - capacity).abs();
             let after = (read::<V>(&trial.load, chunk) + next.slack - capacity).abs();
-            let penalty = (pair.dual + read::<V>(&self.steps, chunk)).abs() * PENALTY;
-            let ratio = pair.slack.if_positive(next.slack * pair.slack.recip(), V::one());
-            residuals.merit += penalty * (after - before) - ln(ratio) * length.barrier_parameter;
-            residuals.complementarity += next.product();
-            residuals.residual += next.dual * after;
+            let penalty = (pair.dual + price_step).abs() * TUNING.penalty;
+            sums.merit += penalty * (after - before) - ln(length.factor(step)) * eps;
+            sums.complementarity += next.complementarity();
+            sums.infeasibility += next.dual * after;
         }
-        residuals
+        sums
     }
 }

@@ -3,15 +3,15 @@
 use super::pair::{Bounds, Pair};
 use crate::instance::block::{Block, FrameRange, Route, RouteDuals};
 use crate::instance::user::User;
+use coopmec_blocks::incidence::ServerAndLinks;
 use coopmec_blocks::lane_map::LaneMap;
-use coopmec_model::model::Features;
 use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
 #[derive(Clone, Copy, Default)]
 pub struct UserIterate<V> {
-    /// `u - umin`
+    /// `u - umin`: the bits that it sends beyond the forced ones.
     pub optional: V,
     /// The part of that which slows the phone down, with `zl` and `zu`.
     pub cubic_segment: Bounds<Pair<V>>,
@@ -38,7 +38,7 @@ pub struct CellIterate<V> {
 pub struct TimeSplit<V> {
     /// `t`, its time on the links over its time on the server; 0 where it shares none.
     pub time_ratio: V,
-    /// `d - b`, which is met only in the limit.
+    /// The slack of `b <= d`, which equals `d - b` only at convergence.
     pub cap: Pair<V>,
 }
 
@@ -51,45 +51,50 @@ impl<V: Lanes> TimeSplit<V> {
 
     /// `b + (d - b) - d`
     #[inline(always)]
-    pub fn overrun(&self, flow: V, route: &Route<V>) -> V {
+    pub fn cap_residual(&self, flow: V, route: &Route<V>) -> V {
         self.cap.slack.only_if_positive(self.rate(flow) + self.cap.slack - route.cap())
     }
 }
 
 /// What a cell takes on a route: of its server, and of each of its links.
-#[derive(Clone, Copy, Default)]
-pub struct RouteLoad<V> {
-    pub server: V,
-    pub links: V,
+pub type RouteLoad<V> = ServerAndLinks<V>;
+
+/// Gives each lane the sum over its cell.
+#[inline(always)]
+pub fn sum_by_cell<V: Lanes>(loads: &mut [RouteLoad<V>], block: &Block<V>) {
+    for (load, route) in loads.iter_mut().zip(&block.routes) {
+        load.server = load.server.group_sum(block.lanes_per_cell);
+        if route.shares_links {
+            load.links = load.links.group_sum(block.lanes_per_cell);
+        }
+    }
 }
 
-/// Adds each cell's usage to the totals of its resources.
+/// Adds each cell's loads to the totals of the coupling rows.
 #[inline(always)]
 pub fn scatter_loads<V: Lanes>(lane_map: &LaneMap, loads: &[RouteLoad<V>], totals: &mut [f64]) {
     let shares_links = lane_map.routes.last().is_some_and(|route| route.local_link != [NONE; WIDTH]);
     for lane in lane_map.first_lanes() {
-        for (path_index, (used, route)) in
-            loads[..lane_map.route_counts[lane] as usize].iter().zip(&lane_map.routes).enumerate()
-        {
-            totals[route.server[lane] as usize] += used.server.lane(lane);
+        let routes = loads[..lane_map.route_counts[lane] as usize].iter().zip(&lane_map.routes);
+        for (path_index, (load, route)) in routes.enumerate() {
+            totals[route.server[lane] as usize] += load.server.lane(lane);
             if shares_links && path_index > 0 {
-                lane_map
-                    .local_links(lane, path_index)
-                    .for_each(|slot| totals[lane_map.resources[slot][lane] as usize] += used.links.lane(lane));
+                let rows = lane_map.local_links(lane, path_index).map(|local| lane_map.resources[local][lane]);
+                rows.for_each(|row| totals[row as usize] += load.links.lane(lane));
             }
         }
     }
 }
 
-/// The same for the cell in one lane: each slot on each of its routes, with that route's usage of it.
+/// For the cell in one lane: each local resource on each of its routes, with that route's load on it.
 pub fn loads_by_local_resource<V: Lanes>(
     lane_map: &LaneMap,
     lane: usize,
     loads: &[RouteLoad<V>],
 ) -> impl Iterator<Item = (usize, f64)> {
-    loads[..lane_map.route_counts[lane] as usize].iter().enumerate().flat_map(move |(path_index, used)| {
-        let links = lane_map.local_links(lane, path_index).map(move |slot| (slot, used.links.lane(lane)));
-        std::iter::once((lane_map.routes[path_index].local_server[lane] as usize, used.server.lane(lane))).chain(links)
+    loads[..lane_map.route_counts[lane] as usize].iter().enumerate().flat_map(move |(path_index, load)| {
+        let links = lane_map.local_links(lane, path_index).map(move |local| (local, load.links.lane(lane)));
+        std::iter::once((lane_map.routes[path_index].local_server[lane] as usize, load.server.lane(lane))).chain(links)
     })
 }
 
@@ -123,16 +128,6 @@ fn reallocate<T: Default + Clone>(values: &mut Vec<T>, length: usize) {
 }
 
 impl<V: Lanes> BlockIterate<V> {
-    #[inline(always)]
-    pub fn resize(&mut self, block: &Block<V>, features: Features) {
-        let (rows, routes) = (block.users.len(), block.routes.len());
-        resize(&mut self.users, rows, true);
-        resize(&mut self.linear_segments, rows, features.min_speed);
-        resize(&mut self.routes, rows * routes, true);
-        resize(&mut self.time_splits, rows * routes, features.shared_links);
-        resize(&mut self.loads, routes, true);
-    }
-
     /// `T`
     #[inline(always)]
     pub fn frame(&self) -> V {
@@ -145,63 +140,52 @@ impl<V: Lanes> BlockIterate<V> {
         (self.cell.range.low - block.cell.frames.low) + self.cell.frame.lower.slack
     }
 
-    /// The phone's energy. Bits that are moved on the flat part first cost more than they need to.
+    /// The phone's energy. Bits that are sent from the linear segment first cost more than they need to.
     #[inline(always)]
     pub fn local_energy(&self, user: &User<V>, row: usize) -> V {
-        let (phone, curved) = (&user.phone, self.users[row].cubic_segment.upper.slack);
-        let Some(flat) = self.linear_segments.get(row) else {
-            let kept = (phone.bits - phone.max_sent) + curved;
+        let (phone, unsent) = (&user.phone, self.users[row].cubic_segment.upper.slack);
+        let Some(linear) = self.linear_segments.get(row) else {
+            let kept = (phone.bits - phone.max_sent) + unsent;
             return phone.cubic * kept * kept * kept;
         };
-        let knee = user.kept_at_breakpoint();
-        let above_knee = phone.cubic * curved * curved.mul_add(knee.mul_add(V::splat(3.0), curved), knee * knee * 3.0);
-        above_knee + phone.energy((phone.bits - phone.max_sent) + flat.upper.slack)
+        let start = user.kept_at_breakpoint();
+        let cubic = phone.cubic * unsent * unsent.mul_add(start.mul_add(V::splat(3.0), unsent), start * start * 3.0);
+        cubic + phone.energy((phone.bits - phone.max_sent) + linear.upper.slack)
     }
 
     /// The `nu` at which a row's users could have one more bit carried; infinite if no route is open.
     #[inline(always)]
     pub fn marginal_nu(&self, block: &Block<V>, route_duals: &[RouteDuals<V>], row: usize) -> V {
-        let (user, mut price) = (&block.users[row], V::splat(f64::INFINITY));
+        let (user, mut nu) = (&block.users[row], V::splat(f64::INFINITY));
         for ((flow, route), duals) in self.routes[block.routes_of(row)].iter().zip(&block.routes).zip(route_duals) {
-            let window = route.window(user.deadline - self.frame());
-            let own =
-                route.marginal_level(flow.slack, duals, user.cycles).mul_add(window.recip(), route.fee(user.cycles));
-            price = route.rate.min(window).if_positive(price.min(own), price);
+            let (window, fee) = (route.window(user.deadline - self.frame()), route.fee(user.cycles));
+            let own = route.marginal_level(flow.slack, duals, user.cycles).mul_add(window.recip(), fee);
+            nu = route.rate.min(window).if_positive(nu.min(own), nu);
         }
-        user.phone.max_sent.only_if_positive(price)
+        user.phone.max_sent.only_if_positive(nu)
     }
 
-    /// Works out the usage and the uncarried bits from the flows, and returns the users' fees.
+    /// Works out the loads and the flow residuals from the flows, and returns the users' fees.
     #[inline(always)]
     pub fn evaluate_flows(&mut self, block: &Block<V>) -> V {
         let (frame, mut fees) = (self.frame(), V::zero());
         self.loads.fill(RouteLoad::default());
         for (row, user) in block.users.iter().enumerate() {
             let mut carried = V::zero();
-            for ((at, route), used) in block.routes_of(row).zip(&block.routes).zip(&mut self.loads) {
-                let (flow, mut stretch) = (self.routes[at].slack, route.speed_factor(self.routes[at].slack));
+            for ((at, route), load) in block.routes_of(row).zip(&block.routes).zip(&mut self.loads) {
+                let (flow, mut speed) = (self.routes[at].slack, route.speed_factor(self.routes[at].slack));
                 if route.shares_links {
-                    stretch += self.time_splits[at].time_ratio;
-                    used.links += self.time_splits[at].rate(flow);
+                    speed += self.time_splits[at].time_ratio;
+                    load.links += self.time_splits[at].rate(flow);
                 }
-                used.server = (user.cycles * flow).mul_add(stretch, used.server);
+                load.server = (user.cycles * flow).mul_add(speed, load.server);
                 let bits = flow * route.window(user.deadline - frame);
                 carried += bits;
                 fees = bits.mul_add(route.fee(user.cycles), fees);
             }
             self.users[row].flow_residual = block.routed_bits(row, self.users[row].optional) - carried;
         }
-        self.sum_loads_by_cell(block);
+        sum_by_cell(&mut self.loads, block);
         fees
-    }
-
-    #[inline(always)]
-    pub fn sum_loads_by_cell(&mut self, block: &Block<V>) {
-        for used in &mut self.loads {
-            used.server = used.server.group_sum(block.lanes_per_cell);
-            if !self.time_splits.is_empty() {
-                used.links = used.links.group_sum(block.lanes_per_cell);
-            }
-        }
     }
 }

@@ -1,26 +1,26 @@
-//! A point of the whole problem: what the methods move, and what the finish and the proof read.
+//! The primal and dual variables: what the methods move, and what recovery and the dual bound read.
 
 pub mod block;
 pub mod pair;
 
 use crate::instance::Instance;
 use block::{BlockIterate, resize, scatter_loads};
+use coopmec_model::tolerances::FULL_LOAD;
 use coopmec_numerics::lanes::Lanes;
 
-/// One value per resource, padded to whole lanes. One that nobody can use has no price and nothing spare.
+/// The servers and then the shared links, padded to whole vectors. A row that nobody can use has no price and no slack.
 #[derive(Clone, Default)]
 pub struct CouplingRows {
     /// `mu` and `kappa`
     pub price: Vec<f64>,
-    /// `sigma`
     pub slack: Vec<f64>,
     pub load: Vec<f64>,
 }
 
 impl CouplingRows {
-    /// One that is not has no price to speak of.
-    pub fn is_full(&self, resource: usize, capacity: &[f64]) -> bool {
-        self.slack[resource] < 1e-3 * capacity[resource]
+    /// The price of a row that is not full is only the barrier's.
+    pub fn is_full(&self, row: usize, capacity: &[f64]) -> bool {
+        self.slack[row] < (1.0 - FULL_LOAD) * capacity[row]
     }
 }
 
@@ -34,13 +34,18 @@ impl<V: Lanes> Iterate<V> {
     pub fn resize(&mut self, instance: &Instance<V>) {
         resize(&mut self.blocks, instance.blocks.len(), true);
         for (point, block) in self.blocks.iter_mut().zip(instance.blocks) {
-            point.resize(block, instance.model.features);
+            let (rows, routes, features) = (block.users.len(), block.routes.len(), instance.model.features);
+            resize(&mut point.users, rows, true);
+            resize(&mut point.linear_segments, rows, features.min_speed);
+            resize(&mut point.routes, rows * routes, true);
+            resize(&mut point.time_splits, rows * routes, features.shared_links);
+            resize(&mut point.loads, routes, true);
         }
-        let CouplingRows { price, slack: spare, load } = &mut self.coupling;
-        [price, spare, load].into_iter().for_each(|values| resize(values, instance.capacity.len(), true));
+        let CouplingRows { price, slack, load } = &mut self.coupling;
+        [price, slack, load].into_iter().for_each(|values| resize(values, instance.capacity.len(), true));
     }
 
-    /// Adds up the points' usage, in a fixed order.
+    /// Adds up the blocks' loads, in a fixed order.
     #[inline(never)]
     pub fn collect_loads(&mut self, instance: &Instance<V>) {
         self.coupling.load.fill(0.0);

@@ -1,75 +1,80 @@
-//! Turns an almost feasible point into an allocation that meets every constraint, with exact zeros.
+//! Primal recovery: turns an almost feasible iterate into an allocation that meets every constraint, with exact zeros.
 
-mod purify;
-mod repair;
+mod block;
 mod zero_capacity;
 
+use crate::instance::block::{gather_along, gather_route_duals};
 use crate::instance::{Instance, each_block};
 use crate::iterate::block::{resize, scatter_loads};
 use crate::iterate::{CouplingRows, Iterate};
+use crate::tuning::TUNING;
+use block::BlockRecovery;
 use coopmec_model::allocation::{Allocation, FlowResult};
 use coopmec_model::export::Export;
 use coopmec_model::resource::Resource;
-use coopmec_numerics::lanes::{Lanes, WIDTH};
-use purify::BlockRecovery;
-pub use purify::Purification;
+use coopmec_numerics::lanes::Lanes;
 
-/// Flows grow by at most this share to take up what idle routes left.
-const MAX_GROWTH: f64 = 1e-4;
+/// Which of the tiny values that an interior point has in place of zeros are set to 0.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Purification {
+    /// The bits of users who are better off local.
+    pub users: bool,
+    /// The flows of idle routes. Moving flows can upset a problem that is barely feasible.
+    pub routes: bool,
+    /// Whether flows grow to carry the optional bits, or those bits shrink to fit the flows. Where a frame ends just
+    /// before a deadline, a few bits more take a vast flow.
+    pub flows_grow: bool,
+}
+
+impl Purification {
+    pub const ALL: Self = Self { users: true, routes: true, flows_grow: true };
+    pub const FIXED_FLOWS: Self = Self { flows_grow: false, ..Self::ALL };
+    pub const USERS: Self = Self { routes: false, ..Self::ALL };
+    pub const NOTHING: Self = Self { users: false, routes: false, flows_grow: false };
+}
 
 #[derive(Default)]
 pub struct Recovery<V> {
-    drafts: Vec<BlockRecovery<V>>,
-    /// By resource: its load, and then how that must change.
-    loads: Vec<f64>,
+    blocks: Vec<BlockRecovery<V>>,
+    /// By coupling row: for a server the factor on its Hz, and for a link the divisor of its rates, or 0 if it has room.
+    scales: Vec<f64>,
 }
 
 impl<V: Lanes> Recovery<V> {
-    /// Returns the cost: infinite if the point is too far from feasible.
-    pub fn run(&mut self, instance: &Instance<V>, iterate: &Iterate<V>, prune: Purification) -> f64 {
-        let (lane_maps, blocks, prices) =
-            (instance.lane_maps(), instance.blocks, instance.by_kind(&iterate.coupling.price));
-        self.drafts.resize_with(blocks.len(), BlockRecovery::default);
-        each_block!(instance.pool, &mut self.drafts, |at, draft| draft.prune(
-            &lane_maps[at],
-            &blocks[at],
-            &iterate.blocks[at],
-            prices,
-            prune
-        ));
+    /// Returns the cost: infinite if the iterate is too far from feasible.
+    pub fn run(&mut self, instance: &Instance<V>, iterate: &Iterate<V>, purification: Purification) -> f64 {
+        let (lane_maps, blocks) = (instance.lane_maps(), instance.blocks);
+        self.blocks.resize_with(blocks.len(), Default::default);
+        each_block!(instance.pool, &mut self.blocks, |at, own| {
+            gather_route_duals(&lane_maps[at], instance.by_kind(&iterate.coupling.price), &mut own.by_route);
+            own.purify(&blocks[at], &iterate.blocks[at], purification)
+        });
         self.find_scales(instance, &iterate.coupling);
-        let scales = instance.by_kind(&self.loads);
-        each_block!(instance.pool, &mut self.drafts, |at, draft| draft.repair(
-            &lane_maps[at],
-            &blocks[at],
-            &iterate.blocks[at],
-            scales,
-            prune
-        ));
-        let cost = self.drafts.iter().map(|draft| draft.cost.as_array().iter().sum::<f64>()).sum::<f64>();
+        let scales = instance.by_kind(&self.scales);
+        each_block!(instance.pool, &mut self.blocks, |at, own| {
+            gather_along::<V, true>(&lane_maps[at], scales, &mut own.by_route);
+            own.repair(&blocks[at], &iterate.blocks[at], purification)
+        });
+        let cost: f64 = self.blocks.iter().flat_map(|own| own.cost.as_array()).sum();
         if cost.is_nan() { f64::INFINITY } else { cost }
     }
 
-    /// For a server the factor on its shares, and for a link the divisor of its rates, or 0 if it has no say.
     fn find_scales(&mut self, instance: &Instance<V>, before: &CouplingRows) {
-        resize(&mut self.loads, instance.capacity.len(), true);
-        self.loads.fill(0.0);
-        for (draft, lane_map) in self.drafts.iter().zip(instance.lane_maps()) {
-            scatter_loads(lane_map, &draft.loads, &mut self.loads);
+        resize(&mut self.scales, instance.capacity.len(), true);
+        self.scales.fill(0.0);
+        for (own, lane_map) in self.blocks.iter().zip(instance.lane_maps()) {
+            scatter_loads(lane_map, &own.loads, &mut self.scales);
         }
-        for (resource, (load, &capacity)) in self.loads.iter_mut().zip(instance.capacity).enumerate() {
+        for (row, (scale, &capacity)) in self.scales.iter_mut().zip(instance.capacity).enumerate() {
             // Only what has a price is worth using up: more of anything else would only draw bits to its fees.
-            let most = if before.is_full(resource, instance.capacity) { *load * (1.0 + MAX_GROWTH) } else { *load };
-            *load = if resource >= instance.model.network.cells {
-                if capacity > 0.0 && (most > *load || *load * (1.0 + MAX_GROWTH) > capacity) {
-                    *load / most.min(capacity)
-                } else {
-                    0.0
-                }
-            } else if *load > 0.0 {
-                before.load[resource].max(*load).min(most).min(capacity) / *load
-            } else {
-                1.0
+            let (load, grown) = (*scale, *scale * (1.0 + TUNING.max_idle_share));
+            let is_full = before.is_full(row, instance.capacity);
+            let limit = if is_full { grown } else { load }.min(capacity);
+            *scale = match row < instance.model.network.cells {
+                true if load > 0.0 => before.load[row].max(load).min(limit) / load,
+                true => 1.0,
+                false if limit > 0.0 && (is_full || grown > capacity) => load / limit,
+                false => 0.0,
             };
         }
     }
@@ -78,30 +83,28 @@ impl<V: Lanes> Recovery<V> {
     pub fn export(&self, instance: &Instance<V>, iterate: &Iterate<V>) -> Allocation {
         let (model, coupling) = (instance.model, &iterate.coupling);
         let mut export = Export::new(model, 4 * model.users.len(), None);
-        for (index, (user, &(at, place))) in model.users.iter().zip(&instance.layout.positions).enumerate() {
-            let (at, row, lane) = (at as usize, place as usize / WIDTH, place as usize % WIDTH);
-            let (block, recovered) = (&instance.blocks[at], &self.drafts[at]);
-            let (own, first) = (&recovered.users[row], block.routes_of(row).start);
+        for (index, user) in model.users.iter().enumerate() {
+            let (at, row, lane) = instance.position(index);
+            let (block, own, recovered) = (&instance.blocks[at], &self.blocks[at].users[row], &self.blocks[at]);
             let (slot_s, power_w) = (own.slot.lane(lane), own.snr.lane(lane) / user.uplink.snr_per_watt);
-            let flows = block.routes.iter().zip(&recovered.flows[first..]).enumerate();
-            let flows =
-                flows.filter(|(_, (_, flow))| flow.amount.lane(lane) > 0.0).map(|(path_index, (route, flow))| {
-                    let is_shared = route.shares_links && route.shared.lane(lane) > 0.0;
-                    let rate_bps =
-                        if is_shared { &recovered.rates[first + path_index] } else { &route.rate }.lane(lane);
-                    let (bits, hz, bandwidth_hz) =
-                        (flow.amount.lane(lane), flow.hz.lane(lane), user.uplink.bandwidth_hz);
-                    (path_index, FlowResult { bits, hz, rate_bps, slot_s, bandwidth_hz, power_w })
-                });
+            let flows = recovered.flows[block.routes_of(row)].iter().enumerate();
+            let flows = flows.filter(|(_, flow)| flow.amount.lane(lane) > 0.0).map(|(path_index, flow)| {
+                let (bits, hz, rate_bps) = (flow.amount.lane(lane), flow.hz.lane(lane), flow.rate.lane(lane));
+                (path_index, FlowResult { bits, hz, rate_bps, slot_s, bandwidth_hz: user.uplink.bandwidth_hz, power_w })
+            });
             export.add_user(own.bits.lane(lane), flows);
             if own.bits.lane(lane) > 0.0 {
                 let time_price = iterate.blocks[at].cell.airtime.dual.lane(lane);
                 export.set_price(Resource::Radio(model.network.user_cell[index]), time_price);
+                export.set_user_price(
+                    index,
+                    own.radio_cost.lane(lane) + iterate.blocks[at].users[row].nu.lane(lane).max(0.0),
+                );
             }
         }
-        for (row, resource) in model.network.resources().enumerate().take(instance.layout.resources) {
-            export
-                .set_price(resource, if coupling.is_full(row, instance.capacity) { coupling.price[row] } else { 0.0 });
+        let rows = model.network.resources().enumerate().take(instance.layout.resources);
+        for (row, resource) in rows.filter(|&(row, _)| coupling.is_full(row, instance.capacity)) {
+            export.set_price(resource, coupling.price[row]);
         }
         let mut allocation = export.finish();
         if model.capacities.contains(&0.0) {

@@ -2,7 +2,6 @@
 
 mod ascent;
 mod respond;
-mod steps;
 
 use crate::dual_bound::Context;
 use crate::farkas::{self, has_forced_load};
@@ -11,7 +10,7 @@ use crate::presolve;
 use crate::recovery::Purification;
 use crate::workspace::Workspace;
 use ascent::Ascent;
-pub use ascent::{Record, Round};
+pub use ascent::{Record, Round, StepRule};
 use coopmec_blocks::layout::Layout;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::model::Model;
@@ -19,7 +18,6 @@ use coopmec_model::settings::{Failure, Interrupt};
 use coopmec_model::solution::{Reason, Solution, gap_is_closed};
 use coopmec_numerics::lanes::{Lanes, Simd, with_lanes};
 use coopmec_numerics::thread_pool::ThreadPool;
-pub use steps::StepRule;
 
 /// Every so many steps the prices are tried as a proof of infeasibility.
 const STEPS_PER_PROOF: usize = 128;

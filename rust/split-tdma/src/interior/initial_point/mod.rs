@@ -1,43 +1,38 @@
-//! The starting point: a guess at the allocation, then multipliers that put it near the central path.
+//! The initial point: a rough allocation strictly inside its bounds, and multipliers that put it near the central path.
 
-mod crowd;
-mod guess;
-mod inside;
-mod seed;
+mod cold;
 mod warm;
 
-use super::central_path::CentralPath;
-use super::residuals::Residuals;
-use crate::instance::block::{Block, FrameRange, RouteDuals, gather_route_duals};
+use super::airtime::{frame_weight, solve_time_price};
+use super::central_path::{CentralPath, Residuals};
+use crate::instance::block::{Block, FrameRange, Route, RouteDuals, gather_route_duals};
 use crate::instance::{Instance, each_block};
-use crate::iterate::block::{BlockIterate, resize, scatter_loads};
+use crate::iterate::block::{BlockIterate, TimeSplit, resize, scatter_loads};
+use crate::iterate::pair::{Bounds, Pair};
 use crate::iterate::{CouplingRows, Iterate};
-use crate::tuning::Policy;
+use crate::tuning::{Policy, TUNING};
+use cold::ColdStart;
+use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::memory::{read, write};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
-use guess::ColdStart;
-pub use seed::WarmStart;
-use warm::Warm;
+pub use warm::WarmStart;
 
-/// Of `ln lambda`, at a cold start.
-const FIRST_ACCURACY: f64 = 0.2;
 const MIN_BARRIER_PARAMETER: f64 = 1e-250;
 
 #[derive(Default)]
 pub struct InitialPoint<V> {
-    guesses: Vec<ColdStart<V>>,
+    /// By block.
+    cold_starts: Vec<ColdStart<V>>,
     route_duals: Vec<Vec<RouteDuals<V>>>,
-    block_residuals: Vec<Residuals<V>>,
-    /// By resource.
-    totals: Vec<f64>,
+    /// By coupling row: a cold start's demand over the capacity, and then the first price.
+    by_row: Vec<f64>,
 }
 
 impl<V: Lanes> InitialPoint<V> {
     pub fn resize(&mut self, instance: &Instance<V>) {
-        self.guesses.resize_with(instance.blocks.len(), ColdStart::default);
-        self.route_duals.resize_with(instance.blocks.len(), Vec::new);
-        resize(&mut self.block_residuals, instance.blocks.len(), true);
-        resize(&mut self.totals, instance.capacity.len(), true);
+        self.cold_starts.resize_with(instance.blocks.len(), Default::default);
+        self.route_duals.resize_with(instance.blocks.len(), Default::default);
+        resize(&mut self.by_row, instance.capacity.len(), true);
     }
 
     pub fn cold(
@@ -47,138 +42,152 @@ impl<V: Lanes> InitialPoint<V> {
         policy: Policy,
         iterate: &mut Iterate<V>,
     ) -> CentralPath {
-        let (lane_maps, blocks) = (instance.lane_maps(), instance.blocks);
-        each_block!(instance.pool, &mut self.guesses, |at, guess| guess.claim(&lane_maps[at], &blocks[at]));
-        self.add_up_bids(instance, instance.capacity);
-        let crowding = instance.by_kind(&self.totals);
-        instance.pool.each_pair(&mut self.guesses, &mut iterate.blocks, |at, guess, point| {
-            on_lanes!(guess.allocate(
-                (&lane_maps[at], &blocks[at]),
-                ranges[at],
-                crowding,
-                policy.min_first_frame,
-                point
-            ))
+        let (lane_maps, blocks, pool) = (instance.lane_maps(), instance.blocks, instance.pool);
+        each_block!(pool, &mut self.cold_starts, |at, start| start.set_demands(&lane_maps[at], &blocks[at]));
+        self.add_up_per_unit(instance, instance.capacity);
+        let congestion = instance.by_kind(&self.by_row);
+        pool.each_pair(&mut self.cold_starts, &mut iterate.blocks, |at, start, point| {
+            gather_route_duals(&lane_maps[at], congestion, &mut start.congestion);
+            on_lanes!(start.allocate(&blocks[at], ranges[at], policy.min_first_frame, point))
         });
-        let (pairs, stake) = (sum(instance, iterate, count_pairs).max(1.0), sum(instance, iterate, stake));
-        let mut barrier_parameter = (policy.first_gap * stake / pairs).max(MIN_BARRIER_PARAMETER);
-        self.centre(instance, barrier_parameter, FIRST_ACCURACY, iterate);
-        // At an absurd power the radio is at stake too, which only the true time prices show.
-        let by_airtime = policy.first_gap.min(1.0) * sum(instance, iterate, airtime_worth) / pairs;
-        if by_airtime > 100.0 * barrier_parameter {
-            barrier_parameter = by_airtime;
-            self.centre(instance, barrier_parameter, FIRST_ACCURACY, iterate);
+        let pairs = sum(instance, iterate, count_pairs).max(1.0);
+        let mut eps = (policy.first_gap * sum(instance, iterate, cold::cost_scale) / pairs).max(MIN_BARRIER_PARAMETER);
+        centre(instance, eps, TUNING.first_accuracy, iterate);
+        // At huge transmit powers the radio is most of the cost, which only the true time prices show.
+        let airtime_value = sum(instance, iterate, |block, point| {
+            on_lanes!((block.cell_weight() * point.cell.airtime.dual * point.frame()).sum())
+        });
+        if policy.first_gap.min(1.0) * airtime_value / pairs > 100.0 * eps {
+            eps = policy.first_gap.min(1.0) * airtime_value / pairs;
+            centre(instance, eps, TUNING.first_accuracy, iterate);
         }
-        each_block!(instance.pool, &mut self.guesses, |at, guess| guess.pay(&iterate.blocks[at]));
-        self.add_up_bids(instance, &iterate.coupling.load);
-        self.begin(instance, barrier_parameter, pairs, policy, iterate)
+        each_block!(pool, &mut self.cold_starts, |at, start| start.set_payments(&iterate.blocks[at]));
+        self.add_up_per_unit(instance, &iterate.coupling.load);
+        self.begin(instance, eps, pairs, policy, iterate)
     }
 
     pub fn warm(
         &mut self,
         instance: &Instance<V>,
         ranges: &[FrameRange<V>],
-        seed: &WarmStart<V>,
+        start: &WarmStart<V>,
         policy: Policy,
         iterate: &mut Iterate<V>,
     ) -> CentralPath {
-        let (lane_maps, blocks) = (instance.lane_maps(), instance.blocks);
-        let barrier_parameter = (policy.first_gap * seed.stake(instance) / (WIDTH * instance.layout.work + 1) as f64)
-            .max(MIN_BARRIER_PARAMETER);
-        for ((price, &earlier), &capacity) in self.totals.iter_mut().zip(&seed.prices).zip(instance.capacity) {
-            *price = if capacity > 0.0 { earlier.max(barrier_parameter / capacity) } else { 0.0 };
+        let routes = (WIDTH * instance.layout.work + 1) as f64;
+        let eps = (policy.first_gap * start.cost_scale(instance) / routes).max(MIN_BARRIER_PARAMETER);
+        for ((price, &earlier), &capacity) in self.by_row.iter_mut().zip(&start.prices).zip(instance.capacity) {
+            *price = if capacity > 0.0 { earlier.max(eps / capacity) } else { 0.0 };
         }
-        let prices = instance.by_kind(&self.totals);
+        let prices = instance.by_kind(&self.by_row);
         instance.pool.each_pair(&mut self.route_duals, &mut iterate.blocks, |at, route_duals, point| {
-            on_lanes!({
-                gather_route_duals(&lane_maps[at], prices, route_duals);
-                Warm { block: &blocks[at], earlier: &seed.blocks[at], route_duals, barrier_parameter }
-                    .allocate(ranges[at], point)
-            })
+            gather_route_duals(&instance.lane_maps()[at], prices, route_duals);
+            on_lanes!(start.blocks[at].allocate(&instance.blocks[at], route_duals, ranges[at], eps, point))
         });
         // The earlier time prices are kept: they are better than any that fill the frames exactly.
-        self.centre(instance, barrier_parameter, f64::INFINITY, iterate);
-        self.begin(instance, barrier_parameter, sum(instance, iterate, count_pairs), policy, iterate)
+        centre(instance, eps, f64::INFINITY, iterate);
+        self.begin(instance, eps, sum(instance, iterate, count_pairs), policy, iterate)
     }
 
-    /// Sets `totals` to the bids on each resource, over its entry in `sizes`.
-    fn add_up_bids(&mut self, instance: &Instance<V>, sizes: &[f64]) {
-        self.totals.fill(0.0);
-        for (guess, lane_map) in self.guesses.iter().zip(instance.lane_maps()) {
-            scatter_loads(lane_map, &guess.bids, &mut self.totals);
+    /// Sets `by_row` to the cold starts' totals on each row, over its entry in `units`.
+    fn add_up_per_unit(&mut self, instance: &Instance<V>, units: &[f64]) {
+        self.by_row.fill(0.0);
+        for (start, lane_map) in self.cold_starts.iter().zip(instance.lane_maps()) {
+            scatter_loads(lane_map, &start.by_route, &mut self.by_row);
         }
-        self.totals
-            .iter_mut()
-            .zip(sizes)
-            .for_each(|(total, &size)| *total = if size > 0.0 { *total / size } else { 0.0 });
+        for (total, &unit) in self.by_row.iter_mut().zip(units) {
+            *total = if unit > 0.0 { *total / unit } else { 0.0 };
+        }
     }
 
-    fn centre(&mut self, instance: &Instance<V>, barrier_parameter: f64, accuracy: f64, iterate: &mut Iterate<V>) {
-        let blocks = instance.blocks;
-        instance.pool.each_pair(&mut iterate.blocks, &mut self.block_residuals, |at, point, residuals| {
-            inside::centre(&blocks[at], point, barrier_parameter, accuracy, residuals)
-        });
-        iterate.collect_loads(instance);
-    }
-
-    /// Prices the resources at about `totals`. The blocks, with their `pairs`, are centred on `barrier_parameter`.
-    fn begin(
-        &self,
-        instance: &Instance<V>,
-        barrier_parameter: f64,
-        pairs: f64,
-        policy: Policy,
-        iterate: &mut Iterate<V>,
-    ) -> CentralPath {
-        let CouplingRows { price, slack: spare, load } = &mut iterate.coupling;
-        let (residuals, pairs) = on_lanes!({
-            let (mut residuals, mut used, aim) = (Residuals::default(), V::zero(), V::splat(barrier_parameter));
-            for block in &self.block_residuals {
-                residuals.add(block);
-            }
+    /// Prices the coupling rows at about `by_row`. The blocks, with their `pairs`, are already centred on `eps`.
+    fn begin(&self, instance: &Instance<V>, eps: f64, pairs: f64, policy: Policy, now: &mut Iterate<V>) -> CentralPath {
+        let cost = sum(instance, now, |block, point| on_lanes!(point.cell.cost.sum() * block.lane_share()));
+        let CouplingRows { price, slack, load } = &mut now.coupling;
+        let (infeasibility, pairs) = on_lanes!({
+            let (mut infeasibility, mut used, eps) = (V::zero(), V::zero(), V::splat(eps));
             for chunk in instance.chunks() {
                 let (load, capacity): (V, V) = (read(load, chunk), read(instance.capacity, chunk));
-                let (in_use, offered) = (load.min(capacity), read::<V>(&self.totals, chunk).max(aim / capacity));
-                write(price, chunk, in_use.only_if_positive(offered));
-                write(spare, chunk, in_use.only_if_positive((aim / offered).max((capacity - load) * 0.87)));
-                residuals.residual += in_use.only_if_positive(offered * (load - capacity).at_least(0.0));
+                let (in_use, first) = (load.min(capacity), read::<V>(&self.by_row, chunk).max(eps / capacity));
+                write(price, chunk, in_use.only_if_positive(first));
+                write(slack, chunk, in_use.only_if_positive((eps / first).max((capacity - load) * TUNING.first_slack)));
+                infeasibility += in_use.only_if_positive(first * (load - capacity).at_least(0.0));
                 used += in_use.indicator();
             }
-            (residuals.total(), pairs + used.sum())
+            (infeasibility.sum(), pairs + used.sum())
         });
-        CentralPath::new(policy, Residuals { complementarity: pairs * barrier_parameter, ..residuals }, pairs)
+        let residuals = Residuals { cost, complementarity: pairs * eps, infeasibility, ..Residuals::default() };
+        CentralPath::new(policy, residuals, pairs)
     }
 }
 
-/// Adds up a measure of each block's point.
 #[inline(always)]
-fn sum<V: Lanes>(
-    instance: &Instance<V>,
-    iterate: &Iterate<V>,
-    measure: impl Fn(&Block<V>, &BlockIterate<V>) -> f64,
-) -> f64 {
+fn sum<V>(instance: &Instance<V>, iterate: &Iterate<V>, measure: impl Fn(&Block<V>, &BlockIterate<V>) -> f64) -> f64 {
     instance.blocks.iter().zip(&iterate.blocks).map(|(block, point)| measure(block, point)).sum()
 }
 
+/// The complementarity pairs, counted by weight.
 fn count_pairs<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> f64 {
-    on_lanes!(inside::pairs(block, point).sum())
-}
-
-/// `sum lambda T`
-fn airtime_worth<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> f64 {
-    on_lanes!((block.cell_weight() * point.cell.airtime.dual * point.frame()).sum())
-}
-
-/// The joules that hang on the decisions: what the routes would be paid, and a part of what users
-/// would gain from the bits that the guess denies them.
-fn stake<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> f64 {
     on_lanes!({
-        let mut stake = V::zero();
-        for (user, own) in block.users.iter().zip(&point.users) {
-            let offloaded = user.phone.min_sent + own.optional;
-            let gain = user.phone.marginal_energy(offloaded) - own.nu - user.noise * block.cell.inv_bandwidth;
-            stake += own.nu * offloaded + gain.at_least(0.0) * (user.phone.max_sent - offloaded).at_least(0.0) * 0.44;
+        let mut pairs = block.cell_weight() * (frame_weight(block) + 2.0);
+        for segment in point.users.iter().map(|user| &user.cubic_segment).chain(&point.linear_segments) {
+            pairs += segment.lower.slack.indicator() * 2.0;
         }
-        stake.sum()
+        for pair in point.routes.iter().chain(point.time_splits.iter().map(|split| &split.cap)) {
+            pairs += pair.slack.indicator();
+        }
+        pairs.sum()
     })
+}
+
+/// Gives the blocks' slacks the multipliers that put them on the central path. `accuracy` is that of `ln lambda`.
+fn centre<V: Lanes>(instance: &Instance<V>, eps: f64, accuracy: f64, iterate: &mut Iterate<V>) {
+    each_block!(instance.pool, &mut iterate.blocks, |at, point| {
+        let (block, product) = (&instance.blocks[at], V::splat(eps));
+        for pair in point.routes.iter_mut().chain(point.time_splits.iter_mut().map(|split| &mut split.cap)) {
+            pair.centre(product);
+        }
+        for segment in point.users.iter_mut().map(|user| &mut user.cubic_segment).chain(&mut point.linear_segments) {
+            segment.lower.centre(product);
+            segment.upper.centre(product);
+        }
+        point.cell.frame.lower.centre(block.cell.active * eps);
+        point.cell.frame.upper.centre(frame_weight(block) * eps);
+        let (fees, guess) = (point.evaluate_flows(block), point.cell.airtime.dual + product / point.frame());
+        solve_time_price(block, point, &[guess, product, fees], accuracy)
+    });
+    iterate.collect_loads(instance);
+}
+
+/// Shrinks each user's `optional` bits until they fit the frame at `max_nats`, and at a `share` of the power caps.
+/// Then divides them between the segments: the share `margin` evenly, and the rest at least cost.
+#[inline(always)]
+fn set_segments<V: Lanes>(block: &Block<V>, point: &mut BlockIterate<V>, max_nats: f64, share: V, margin: f64) {
+    let mut needed = V::zero();
+    for (user, own) in block.users.iter().zip(&point.users) {
+        needed = own.optional.mul_add((user.inv_capped_nats * share.recip()).at_least(1.0 / max_nats), needed);
+    }
+    let needed = needed.group_sum(block.lanes_per_cell) * block.cell.inv_bandwidth;
+    let scale = (point.optional_airtime(block) / needed).at_most(1.0);
+    for (row, (user, own)) in block.users.iter().zip(&mut point.users).enumerate() {
+        let (optional, range) = (own.optional * scale, user.phone.max_sent - user.phone.min_sent);
+        (own.optional, own.cubic_segment) = (optional, Bounds::at(optional, range));
+        own.radio = SpectralEfficiency::default();
+        if let Some(segment) = point.linear_segments.get_mut(row) {
+            let (linear, even) = (user.linear_range(), optional * range.recip_or_zero() * margin);
+            let (cubic, rest) = (range - linear, 1.0 - margin);
+            *segment = Bounds::at(even.mul_add(linear, (optional - cubic).at_least(0.0).min(linear) * rest), linear);
+            own.cubic_segment = Bounds::at(even.mul_add(cubic, optional.min(cubic) * rest), cubic);
+            own.optional = own.cubic_segment.lower.slack + segment.lower.slack;
+        }
+    }
+}
+
+/// The split nearest to `ratio` that leaves the share `margin` of what the route's cap allows beyond `flow`.
+#[inline(always)]
+fn time_split<V: Lanes>(route: &Route<V>, flow: V, ratio: V, margin: f64) -> TimeSplit<V> {
+    let (exists, beyond) = (flow * route.shared, (route.cap() - flow).at_least(0.0));
+    let ratio = ratio.at_least(1e-12).at_most(1e12).max(flow * (beyond * (1.0 - margin)).recip_or_zero());
+    let slack = beyond.min(exists).only_if_positive((beyond - flow * ratio.recip()).max(beyond * margin));
+    TimeSplit { time_ratio: exists.only_if_positive(ratio), cap: Pair { slack, dual: V::zero() } }
 }

@@ -1,134 +1,185 @@
-//! A first allocation from a seed: each user's best response to its prices, moved just inside the bounds.
+//! A warm start keeps the prices, frames and routing of an earlier iterate or solution. Each user gives its best
+//! response to those prices, moved just inside its bounds.
 
-use super::inside::{fit_airtime, sharing};
-use super::seed::BlockWarmStart;
+use super::{set_segments, time_split};
+use crate::instance::Instance;
 use crate::instance::block::{Block, FrameRange, RouteDuals};
+use crate::iterate::Iterate;
 use crate::iterate::block::BlockIterate;
 use crate::iterate::pair::Bounds;
+use crate::tuning::TUNING;
+use coopmec_model::allocation::Allocation;
 use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::Lanes;
+use coopmec_numerics::lanes::memory::gather_or;
 
-/// The farthest that a user's bits are moved off a bound, as a share of their range.
-const MAX_MARGIN: f64 = 5e-4;
-/// The most of a user's flow that an idle route is given.
-const MAX_IDLE_SHARE: f64 = 4e-3;
-/// A phone at its lowest speed keeps its bits while their price is within this share of what they save.
-const INDIFFERENCE: f64 = 0.03;
-/// Bits that take more than this multiple of the frame are cut, or the first step would need an absurd power.
-const MAX_OVERRUN: f64 = 1.5;
+#[derive(Clone)]
+pub struct WarmStart<V> {
+    /// By coupling row.
+    pub prices: Vec<f64>,
+    pub blocks: Vec<BlockWarmStart<V>>,
+}
 
-/// The slack at which a multiplier of `price` meets the `barrier_parameter`, but no more than `most`.
+#[derive(Clone)]
+pub struct BlockWarmStart<V> {
+    pub frame: V,
+    pub time_price: V,
+    /// `u` by row, and `v` by route.
+    bits: Vec<V>,
+    flows: Vec<V>,
+}
+
+impl<V: Lanes> WarmStart<V> {
+    pub fn from_iterate(instance: &Instance<V>, iterate: &Iterate<V>) -> Self {
+        let blocks = iterate.blocks.iter().zip(instance.blocks).map(|(point, block)| BlockWarmStart {
+            frame: point.frame(),
+            time_price: point.cell.airtime.dual,
+            bits: point.users.iter().zip(&block.users).map(|(own, user)| own.optional + user.phone.min_sent).collect(),
+            flows: point.routes.iter().map(|flow| flow.slack).collect(),
+        });
+        Self { prices: iterate.coupling.price.clone(), blocks: blocks.collect() }
+    }
+
+    /// `earlier` must have this network's numbers of users and cells; any values will do.
+    pub fn from_allocation(instance: &Instance<V>, earlier: &Allocation) -> Self {
+        let (layout, servers) = (instance.layout, earlier.cells.iter().map(|cell| cell.server_price));
+        let mut prices: Vec<f64> = servers.chain(earlier.link_prices.iter().copied()).take(layout.resources).collect();
+        prices.resize(instance.capacity.len(), 0.0);
+        let (frames, time_prices): (Vec<f64>, Vec<f64>) =
+            earlier.cells.iter().map(|cell| (cell.frame_s, cell.time_price)).unzip();
+        let blocks = layout.lane_maps.iter().map(|lane_map| BlockWarmStart::<V> {
+            frame: gather_or(&frames, &lane_map.cells, 0.0),
+            time_price: gather_or(&time_prices, &lane_map.cells, 0.0),
+            bits: vec![V::zero(); lane_map.users.len()],
+            flows: vec![V::zero(); lane_map.users.len() * lane_map.routes.len()],
+        });
+        let mut blocks: Vec<_> = blocks.collect();
+        for (flow, path_index) in earlier.flows_with_paths(instance.model.network) {
+            let (at, row, lane) = instance.position(flow.user as usize);
+            let (own, block) = (&mut blocks[at], &instance.blocks[at]);
+            let window = block.routes[path_index].window(block.users[row].deadline - own.frame).lane(lane);
+            own.bits[row].as_array_mut()[lane] += flow.result.bits;
+            if window > 0.0 {
+                own.flows[block.routes_of(row).start + path_index].as_array_mut()[lane] = flow.result.bits / window;
+            }
+        }
+        Self { prices, blocks }
+    }
+
+    /// The value of the capacities and the frames at these prices, in joules.
+    pub fn cost_scale(&self, instance: &Instance<V>) -> f64 {
+        let cells =
+            instance.cell_indices().filter(|cell| instance.blocks[cell.block].cell.active.lane(cell.lane) > 0.0);
+        let airtime = cells.map(|cell| (&self.blocks[cell.block], cell.lane));
+        let airtime = airtime.map(|(own, lane)| own.time_price.lane(lane) * own.frame.lane(lane));
+        instance.capacity_value(&self.prices) + airtime.sum::<f64>()
+    }
+}
+
+/// The slack at which a multiplier `dual` is on the central path, but no more than `limit`.
 #[inline(always)]
-fn boundary_margin<V: Lanes>(barrier_parameter: f64, price: V, most: V) -> V {
-    price.if_positive((price.recip() * barrier_parameter).min(most), most)
+fn central_slack<V: Lanes>(eps: f64, dual: V, limit: V) -> V {
+    dual.if_positive((dual.recip() * eps).min(limit), limit)
 }
 
-pub struct Warm<'a, V> {
-    pub block: &'a Block<V>,
-    pub earlier: &'a BlockWarmStart<V>,
-    pub route_duals: &'a [RouteDuals<V>],
-    pub barrier_parameter: f64,
-}
-
-impl<V: Lanes> Warm<'_, V> {
+impl<V: Lanes> BlockWarmStart<V> {
     /// Sets the point's slacks.
     #[inline(always)]
-    pub fn allocate(&self, range: FrameRange<V>, point: &mut BlockIterate<V>) {
-        let (block, span, time_price) = (self.block, range.high - range.low, self.earlier.time_price);
-        let margin = boundary_margin(self.barrier_parameter, time_price, span * 0.01).max(span * 1e-9);
-        let above = (self.earlier.frame - range.low).max(margin).min(span - margin);
-        (point.cell.range, point.cell.frame) = (range, Bounds::at(above, span));
-        point.cell.airtime.dual =
-            block.cell.active.if_positive(time_price.max(span.recip() * self.barrier_parameter), V::one());
-        for row in 0..block.users.len() {
-            self.choose_bits(row, point);
+    pub fn allocate(
+        &self,
+        block: &Block<V>,
+        duals: &[RouteDuals<V>],
+        range: FrameRange<V>,
+        eps: f64,
+        point: &mut BlockIterate<V>,
+    ) {
+        let (width, lanes, [mut slots, mut capped]) = (range.high - range.low, block.lanes_per_cell, [V::zero(); 2]);
+        let margin = central_slack(eps, self.time_price, width * 0.01).max(width * 1e-9);
+        let above = (self.frame - range.low).max(margin).min(width - margin);
+        let time_price = block.cell.active.if_positive(self.time_price.max(width.recip() * eps), V::one());
+        (point.cell.range, point.cell.frame, point.cell.airtime.dual) = (range, Bounds::at(above, width), time_price);
+        for (row, user) in block.users.iter().enumerate() {
+            self.choose_bits(block, duals, row, eps, point);
+            let own = &point.users[row];
+            let slot = (user.phone.min_sent + own.optional) * user.inv_nats(own.radio, time_price);
+            (slots, capped) =
+                (slots + slot, capped + user.elasticity(own.radio, time_price).if_positive(V::zero(), slot));
         }
-        let (slots, shift) = self.slots_and_shift(point);
-        point.cell.frame = Bounds::at((above + shift).max(margin).min(span - margin), span);
-        let scale = slots.if_positive((point.frame() * MAX_OVERRUN / slots).at_most(1.0), V::one());
+        // Slots at their power caps cannot adapt to new gains, so the frame does, by their share of it. One that ends
+        // just before a deadline stays there.
+        let (slots, capped, limit) = (slots.group_sum(lanes), capped.group_sum(lanes), (width - above) * 0.5);
+        let airtime = slots * block.cell.inv_bandwidth;
+        let shift = ((airtime - point.frame()) * capped * slots.recip_or_zero()).min(limit).max(-limit);
+        point.cell.frame = Bounds::at((above + shift).max(margin).min(width - margin), width);
+        let scale = airtime.if_positive((point.frame() * TUNING.max_warm_overrun / airtime).at_most(1.0), V::one());
         for row in 0..block.users.len() {
             point.users[row].optional = point.users[row].optional * scale;
-            self.choose_flows(row, point);
+            choose_flows(block, duals, row, eps, point);
         }
         // Where all send at their power caps, more idle time than this would cost the cell its time price.
-        let idle = boundary_margin(self.barrier_parameter, time_price * point.frame(), V::splat(1e-5)).at_least(1e-13);
-        fit_airtime(block, point, f64::INFINITY, -idle + 1.0, 1e-3);
+        let idle = central_slack(eps, self.time_price * point.frame(), V::splat(1e-5)).at_least(1e-13);
+        set_segments(block, point, f64::INFINITY, -idle + 1.0, 1e-3);
     }
 
     #[inline(always)]
-    fn choose_bits(&self, row: usize, point: &mut BlockIterate<V>) {
-        let (block, user, time_price) = (self.block, &self.block.users[row], point.cell.airtime.dual);
+    fn choose_bits(
+        &self,
+        block: &Block<V>,
+        duals: &[RouteDuals<V>],
+        row: usize,
+        eps: f64,
+        point: &mut BlockIterate<V>,
+    ) {
+        let (user, phone, time_price) = (&block.users[row], &block.users[row].phone, point.cell.airtime.dual);
         for (at, route) in block.routes_of(row).zip(&block.routes) {
-            point.routes[at].slack = self.earlier.flows[at].min(route.rate * 0.999);
+            point.routes[at].slack = self.flows[at].min(route.rate * 0.999);
         }
-        let radio = SpectralEfficiency::default().refine(user.q(time_price));
-        let (phone, room) = (&user.phone, user.phone.max_sent - user.phone.min_sent);
-        // Where every route is closed, any price that keeps the user local will do.
-        let nu = point.marginal_nu(block, self.route_duals, row);
+        let (radio, nu) =
+            (SpectralEfficiency::default().refine(user.q(time_price)), point.marginal_nu(block, duals, row));
+        // Where every route is closed, any `nu` that keeps the user local will do.
         let nu = nu.if_less(V::splat(1e200), nu, phone.marginal_energy(V::zero()));
-        let price = nu + user.radio_cost(radio, time_price, block.cell.inv_bandwidth * radio.nats.recip());
-        let mut best = phone.offloaded(phone.best_local_bits(price));
+        let bit_cost = nu + block.radio_cost(row, radio, time_price);
+        let mut best = phone.offloaded(phone.best_local_bits(bit_cost));
         if !point.linear_segments.is_empty() {
-            let [more, fewer] = [price * (1.0 - INDIFFERENCE), price * (1.0 + INDIFFERENCE)];
-            let [more, fewer] =
-                [phone.offloaded(phone.best_local_bits(more)), phone.offloaded(phone.best_local_bits(fewer))];
-            best = (price - phone.linear_slope()).abs().if_less(
-                price * INDIFFERENCE,
-                self.earlier.bits[row].min(more).max(fewer),
-                best,
-            );
+            let tolerance = bit_cost * TUNING.warm_indifference;
+            let more = phone.offloaded(phone.best_local_bits(bit_cost - tolerance));
+            let fewer = phone.offloaded(phone.best_local_bits(bit_cost + tolerance));
+            best =
+                (bit_cost - phone.linear_slope()).abs().if_less(tolerance, self.bits[row].min(more).max(fewer), best);
         }
-        let (pressure, edge) = (price - phone.marginal_energy(best), room * MAX_MARGIN);
+        let (reduced_cost, range) = (bit_cost - phone.marginal_energy(best), phone.max_sent - phone.min_sent);
+        let lower = central_slack(eps, reduced_cost, range * TUNING.warm_margins[0]);
+        let upper = range - central_slack(eps, -reduced_cost, range * TUNING.warm_margins[0]);
         let own = &mut point.users[row];
-        own.optional = (best - phone.min_sent)
-            .max(boundary_margin(self.barrier_parameter, pressure, edge))
-            .min(room - boundary_margin(self.barrier_parameter, -pressure, edge));
-        (own.nu, own.radio) = (nu, radio);
+        (own.optional, own.nu, own.radio) = ((best - phone.min_sent).max(lower).min(upper), nu, radio);
     }
+}
 
-    /// The airtime that the bits take, and a shift of the frame. Slots at their power caps cannot
-    /// adapt to new gains, so the frame does, by their share of it.
-    #[inline(always)]
-    fn slots_and_shift(&self, point: &BlockIterate<V>) -> (V, V) {
-        let (block, time_price, mut slots, mut capped) = (self.block, point.cell.airtime.dual, V::zero(), V::zero());
-        for (user, own) in block.users.iter().zip(&point.users) {
-            let slot = (user.phone.min_sent + own.optional) * user.inv_nats(own.radio, time_price);
-            slots += slot;
-            capped += user.elasticity(own.radio, time_price).if_positive(V::zero(), slot);
-        }
-        let (slots, capped) = (slots.group_sum(block.lanes_per_cell), capped.group_sum(block.lanes_per_cell));
-        let excess = slots * block.cell.inv_bandwidth - point.frame();
-        // A frame that ends just before a deadline stays there.
-        let reach = point.cell.frame.upper.slack * 0.5;
-        (slots * block.cell.inv_bandwidth, (excess * capped * slots.recip_or_zero()).min(reach).max(-reach))
+/// Scales a row's earlier flows to its new bits, and opens the idle routes a little.
+#[inline(always)]
+fn choose_flows<V: Lanes>(
+    block: &Block<V>,
+    duals: &[RouteDuals<V>],
+    row: usize,
+    eps: f64,
+    point: &mut BlockIterate<V>,
+) {
+    let (user, nu, mut carried) = (&block.users[row], point.marginal_nu(block, duals, row).at_most(1e200), V::zero());
+    let (after_frame, bits) = (user.deadline - point.frame(), user.phone.min_sent + point.users[row].optional);
+    for (at, route) in block.routes_of(row).zip(&block.routes) {
+        carried = point.routes[at].slack.mul_add(route.window(after_frame), carried);
     }
-
-    /// Scales the earlier flows to the user's new bits, and opens the idle routes a little.
-    #[inline(always)]
-    fn choose_flows(&self, row: usize, point: &mut BlockIterate<V>) {
-        let (block, user) = (self.block, &self.block.users[row]);
-        let (after_frame, bits) = (user.deadline - point.frame(), user.phone.min_sent + point.users[row].optional);
-        let (nu, mut carried) = (point.marginal_nu(block, self.route_duals, row).at_most(1e200), V::zero());
-        for (at, route) in block.routes_of(row).zip(&block.routes) {
-            carried = point.routes[at].slack.mul_add(route.window(after_frame), carried);
-        }
-        let (scale, flow) = (bits * carried.recip_or_zero(), bits * after_frame.recip());
-        let most_idle = carried.if_positive(flow * MAX_IDLE_SHARE, flow);
-        for ((at, route), duals) in block.routes_of(row).zip(&block.routes).zip(self.route_duals) {
-            let (earlier, window) = (point.routes[at].slack, route.window(after_frame));
-            let loss = route.marginal_level(earlier, duals, user.cycles) - (nu - route.fee(user.cycles)) * window;
-            let next = (earlier * window.only_if_positive(scale)).max(boundary_margin(
-                self.barrier_parameter,
-                loss,
-                most_idle,
-            ));
-            let ever_open = route.window(user.deadline - point.cell.range.low);
-            let next = ever_open.only_if_positive(next.min((route.rate + earlier) * 0.5));
-            point.routes[at].slack = next;
-            if !point.time_splits.is_empty() {
-                let excess = (duals.links * (user.cycles * duals.server).recip_or_zero()).sqrt();
-                point.time_splits[at] = sharing(route, next, excess, 1e-3);
-            }
+    let (scale, flow) = (bits * carried.recip_or_zero(), bits * after_frame.recip());
+    let max_idle = carried.if_positive(flow * TUNING.warm_margins[1], flow);
+    for ((at, route), duals) in block.routes_of(row).zip(&block.routes).zip(duals) {
+        let (earlier, window) = (point.routes[at].slack, route.window(after_frame));
+        let reduced_cost = route.marginal_level(earlier, duals, user.cycles) - (nu - route.fee(user.cycles)) * window;
+        let next = (earlier * window.only_if_positive(scale)).max(central_slack(eps, reduced_cost, max_idle));
+        let ever_open = route.window(user.deadline - point.cell.range.low);
+        point.routes[at].slack = ever_open.only_if_positive(next.min((route.rate + earlier) * 0.5));
+        if let Some(split) = point.time_splits.get_mut(at) {
+            let best_ratio = (duals.links * (user.cycles * duals.server).recip_or_zero()).sqrt();
+            *split = time_split(route, point.routes[at].slack, best_ratio, 1e-3);
         }
     }
 }

@@ -1,212 +1,229 @@
-//! The Newton system of a block: routes and users are eliminated into (`T`, `lambda`, the prices
-//! that the cell reaches), then `lambda` and `T`, which leaves the cell's share of the price system.
+//! The Newton system of a block. Flows and users are eliminated into (`T`, `lambda`, the prices that the cell reaches),
+//! and then `lambda` and `T`, which leaves each cell's part of the Schur complement.
 
-mod base;
-mod extended;
-pub mod terms;
-mod ties;
+pub mod elimination;
+pub mod ties;
 
-use super::airtime::frame_weight;
 use crate::instance::CellIndex;
 use crate::instance::block::{Block, RouteDuals, gather_route_duals};
 use crate::iterate::block::{BlockIterate, resize};
 use coopmec_blocks::incidence::ServerAndLinks;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
-use terms::{CellSystem, RouteTerms, SegmentTerms, SharedTerms, UserTerms};
-
-/// So many rows are added to the cell's system at once, which saves most of its loads and stores.
-const UNROLL: usize = 4;
-
-/// What the pulls of each row in a sheaf are multiplied by.
-#[derive(Clone, Copy, Default)]
-struct Weights<V> {
-    frame: [V; UNROLL],
-    airtime: [V; UNROLL],
-    gradient: [V; UNROLL],
-    across: [V; UNROLL],
-}
-
-#[inline(always)]
-fn add_products<V: Lanes>(total: &mut V, left: &[V; UNROLL], right: &[V; UNROLL]) {
-    let half = left[1].mul_add(right[1], left[0].mul_add(right[0], *total));
-    *total = left[3].mul_add(right[3], left[2].mul_add(right[2], half));
-}
-
-/// A resource's column of the cell's system: `H_Tm`, `H_lm`.
-#[derive(Clone, Copy, Default)]
-pub struct Coupling<V> {
-    pub frame: V,
-    pub airtime: V,
-}
+use coopmec_numerics::linear::entry;
+use elimination::*;
+use ties::Perturbation;
 
 /// What a system is set up for.
 #[derive(Clone, Copy, Default)]
 pub struct Assembly {
-    /// The product that every pair aims at.
-    pub barrier_parameter: f64,
-    /// The most by which a route is made to look cheaper, as a share of its price.
-    pub lure: f64,
-    /// A cell of the block whose frame does not move.
-    pub held: Option<CellIndex>,
-    /// Whether frames that crawl take their leaps.
+    pub eps: f64,
+    /// Whether frames take the steps that Aitken extrapolation gives them.
     pub extrapolates: bool,
+    /// For [`ties`]: whether the routes' costs are perturbed, and a cell whose frame does not move.
+    pub perturbs: bool,
+    pub fixed: Option<CellIndex>,
+}
+
+/// A price's entries in a cell's rows for `T` and for `lambda`.
+#[derive(Clone, Copy, Default)]
+pub struct PriceEntries<V> {
+    pub frame: V,
+    pub airtime: V,
 }
 
 #[derive(Default)]
 pub struct BlockSystem<V> {
-    pub route_duals: Vec<RouteDuals<V>>,
-    pub routes: Vec<RouteTerms<V>>,
-    pub shared: Vec<SharedTerms<V>>,
-    pub users: Vec<UserTerms<V>>,
-    pub linear_segments: Vec<SegmentTerms<V>>,
-    pub cell: CellSystem<V>,
-    /// The step of a frame that is not left to the system, and else 0.
-    pub forced_step: V,
-    /// By resource. The matrix is `-H_mn`, the lower triangle by rows; the gradient is without the loads.
-    pub couplings: Vec<Coupling<V>>,
+    /// Laid out as in the iterate.
+    pub flows: Vec<EliminatedFlow<V>>,
+    pub time_splits: Vec<EliminatedTimeSplit<V>>,
+    pub users: Vec<EliminatedUser<V>>,
+    pub linear_segments: Vec<EliminatedSegment<V>>,
+    pub cell: EliminatedCell<V>,
+    /// By the cell's local resources. The matrix is the lower triangle by rows; the right side is without the loads.
+    pub price_entries: Vec<PriceEntries<V>>,
     pub matrix: Vec<V>,
-    pub gradient: Vec<V>,
-    /// `sum Dv tau f'` of the rows in hand, by resource.
-    columns: Vec<[V; UNROLL]>,
-    /// By route, for the wider model: those rows' pulls, and the route's own part of the system over all rows.
-    route_columns: Vec<ServerAndLinks<[V; UNROLL]>>,
-    route_gradients: Vec<ServerAndLinks<[V; 1]>>,
+    pub right_side: Vec<V>,
+    /// The load that the user in hand adds to each of them for a unit of its `nu`.
+    column: Vec<[V; 1]>,
+    route_duals: Vec<RouteDuals<V>>,
+    /// The extended model first adds up by route, in (`mu`, `K`): the column, the right side and the matrix.
+    route_column: Vec<ServerAndLinks<[V; 1]>>,
+    route_right_side: Vec<ServerAndLinks<[V; 1]>>,
     route_hessians: Vec<[V; 3]>,
 }
 
-impl<V: Lanes> BlockSystem<V> {
-    #[inline(always)]
-    fn clear<const EXTENDED: bool>(&mut self, block: &Block<V>, now: &BlockIterate<V>, slots: usize) {
-        let (rows, routes) = (block.users.len(), block.routes.len());
-        resize(&mut self.routes, rows * routes, true);
-        resize(&mut self.shared, now.time_splits.len(), true);
-        resize(&mut self.users, rows, true);
-        resize(&mut self.linear_segments, now.linear_segments.len(), true);
-        resize(&mut self.couplings, slots, true);
-        resize(&mut self.matrix, slots * (slots + 1) / 2, true);
-        resize(&mut self.gradient, slots, true);
-        resize(&mut self.columns, slots, true);
-        resize(&mut self.route_columns, routes, EXTENDED);
-        resize(&mut self.route_gradients, routes, EXTENDED);
-        resize(&mut self.route_hessians, routes, EXTENDED);
-        self.couplings.fill(Coupling::default());
-        self.matrix.fill(V::zero());
-        self.gradient.fill(V::zero());
-        if EXTENDED {
-            self.route_gradients.fill(ServerAndLinks::default());
-            self.route_hessians.fill([V::zero(); 3]);
-        }
-    }
+/// Gives `values` this length, and zeros them.
+#[inline(always)]
+fn reset<T: Default + Clone>(values: &mut Vec<T>, length: usize) {
+    resize(values, length, true);
+    values.fill(T::default());
+}
 
+impl<V: Lanes> BlockSystem<V> {
+    /// A cell's frame takes the step `frame_step` where that is not 0.
     #[inline(always)]
-    pub fn assemble<const EXTENDED: bool>(
+    pub fn eliminate<const EXTENDED: bool>(
         &mut self,
         lane_map: &LaneMap,
         block: &Block<V>,
         now: &BlockIterate<V>,
         prices: (&[f64], &[f64]),
-        Assembly { barrier_parameter, lure, held, .. }: Assembly,
-        forced_step: V,
+        assembly: Assembly,
+        frame_step: V,
     ) {
-        self.forced_step = forced_step;
-        self.clear::<EXTENDED>(block, now, lane_map.resources.len());
+        let (eps, resources, mut cell) = (assembly.eps, lane_map.resources.len(), CellSystem::default());
+        resize(&mut self.flows, now.routes.len(), true);
+        resize(&mut self.time_splits, now.time_splits.len(), true);
+        resize(&mut self.users, now.users.len(), true);
+        resize(&mut self.linear_segments, now.linear_segments.len(), true);
+        resize(&mut self.column, resources, true);
+        reset(&mut self.price_entries, resources);
+        reset(&mut self.matrix, resources * (resources + 1) / 2);
+        reset(&mut self.right_side, resources);
+        if EXTENDED {
+            resize(&mut self.route_column, block.routes.len(), true);
+            reset(&mut self.route_right_side, block.routes.len());
+            reset(&mut self.route_hessians, block.routes.len());
+        }
         gather_route_duals(lane_map, prices, &mut self.route_duals);
-        let (mut cell, mut weights) = (CellSystem::default(), Weights::default());
         for row in 0..block.users.len() {
-            let (at, place) = ((block, now, row), row % UNROLL);
-            let sums = if EXTENDED {
-                self.extended_routes(at, barrier_parameter, lure)
-            } else {
-                self.base_routes(at, barrier_parameter)
-            };
-            let user = UserTerms::new(at, &sums, barrier_parameter, &mut self.linear_segments, &mut cell);
+            let at = (block, now, row);
+            let sums = if EXTENDED { self.extended_flows(at, assembly) } else { self.base_flows(at, eps) };
+            let user = EliminatedUser::new(at, &sums, eps, self.linear_segments.get_mut(row), &mut cell);
+            if EXTENDED {
+                lane_map.incidence().accumulate(&mut self.route_column, &mut self.column);
+            }
+            self.add_user::<EXTENDED>(at, &user, &sums);
             self.users[row] = user;
-            weights.frame[place] = user.inv_pivot * (sums.flow - user.pace * user.theta);
-            weights.airtime[place] = -(user.inv_pivot * user.theta * user.seconds_per_bit);
-            (weights.gradient[place], weights.across[place]) = (user.base, -user.inv_pivot);
-            if !EXTENDED {
-                self.add_base_diagonal(at, &user, &sums);
-            }
-            if place + 1 == UNROLL || row + 1 == block.users.len() {
-                if EXTENDED {
-                    lane_map.incidence().accumulate(&mut self.route_columns, &mut self.columns);
-                }
-                self.add_columns::<EXTENDED>(&weights, place + 1);
-            }
         }
         if EXTENDED {
-            self.add_routes(lane_map.incidence());
+            lane_map.incidence().add_hessians(&self.route_hessians, &mut self.matrix);
+            lane_map.incidence().accumulate(&mut self.route_right_side, &mut self.column);
+            self.right_side.iter_mut().zip(&self.column).for_each(|(total, [part])| *total += *part);
         }
-        self.eliminate_cell(block, now, cell, (barrier_parameter, held.map(|held| held.lane)));
+        self.cell = EliminatedCell::new(block, now, cell, eps);
+        let mut is_given = frame_step.abs();
+        if let Some(CellIndex { lane, .. }) = assembly.fixed {
+            is_given.as_array_mut()[lane..lane + block.lanes_per_cell].fill(1.0);
+        }
+        self.cell.free_step = is_given.if_positive(frame_step, self.cell.free_step);
+        self.cell.inv_frame_pivot = is_given.if_positive(V::zero(), self.cell.inv_frame_pivot);
+        self.add_cell(block.lanes_per_cell);
     }
 
-    /// Adds the first `rows` of the pulls. Only the wider model takes the matrix's diagonal from them.
+    /// In the base model a row's routes have one window, and route `r` has the local resource `r` to itself.
     #[inline(always)]
-    fn add_columns<const EXTENDED: bool>(&mut self, weights: &Weights<V>, rows: usize) {
-        for place in rows..UNROLL {
-            self.columns.iter_mut().for_each(|columns| columns[place] = V::zero());
+    fn base_flows(&mut self, (block, now, row): (&Block<V>, &BlockIterate<V>, usize), eps: f64) -> FlowSums<V> {
+        let (user, nu, range) = (&block.users[row], now.users[row].nu, block.routes_of(row));
+        let (window, [mut flow, mut theta, mut free_step]) = (user.deadline - now.frame(), [V::zero(); 3]);
+        let inputs = now.routes[range.clone()].iter().zip(&block.routes).zip(&self.route_duals);
+        let outputs = self.flows[range].iter_mut().zip(&mut self.column).zip(&mut self.right_side);
+        for (((&pair, route), duals), ((own, column), right_side)) in inputs.zip(outputs) {
+            *own = EliminatedFlow::new(pair, route, duals.server, user.cycles, nu * window, eps);
+            *column = [own.theta * own.hz_slope * window];
+            *right_side = own.free_step.mul_add(own.hz_slope, *right_side);
+            (flow, theta, free_step) = (flow + pair.slack, theta + own.theta, free_step + own.free_step);
         }
-        for ((columns, coupling), gradient) in self.columns.iter().zip(&mut self.couplings).zip(&mut self.gradient) {
-            add_products(&mut coupling.frame, columns, &weights.frame);
-            add_products(&mut coupling.airtime, columns, &weights.airtime);
-            add_products(gradient, columns, &weights.gradient);
+        let (theta, free_step) = (theta * (window * window), free_step * window);
+        FlowSums { flow, theta, free_step, frame_cost: nu * flow, nu_slope: nu * window.recip_or_zero() }
+    }
+
+    /// In the extended model each route has its own window and fee, and several resources.
+    #[inline(always)]
+    fn extended_flows(&mut self, at: (&Block<V>, &BlockIterate<V>, usize), assembly: Assembly) -> FlowSums<V> {
+        let ((block, now, row), eps, mut sums) = (at, assembly.eps, FlowSums::<V>::default());
+        let (cycles, after_frame) = (block.users[row].cycles, block.users[row].deadline - now.frame());
+        // `self.cell` is still that of the last step.
+        let perturbation = if assembly.perturbs { Some(Perturbation::new(at, &self.cell)) } else { None };
+        for (path_index, at) in block.routes_of(row).enumerate() {
+            let (route, duals, pair) = (&block.routes[path_index], self.route_duals[path_index], now.routes[at]);
+            let (right_side, hessian) = (&mut self.route_right_side[path_index], &mut self.route_hessians[path_index]);
+            let (window, net) = (route.window(after_frame), now.users[row].nu - route.fee(cycles));
+            let (mut level, mut own, mut on_links) = (net * window, EliminatedFlow::default(), V::zero());
+            if let Some(perturbation) = &perturbation {
+                level += perturbation.of_level(net, window);
+            }
+            if route.has_fixed_rate {
+                own = EliminatedFlow::new(pair, route, duals.server, cycles, level, eps);
+            } else if !route.all_share {
+                own = EliminatedFlow::from_curvature(pair.slack, pair.dual, level - duals.server * cycles, cycles, eps);
+            }
+            if route.shares_links {
+                let ratio = now.time_splits[at].time_ratio;
+                let (split, shared) =
+                    EliminatedTimeSplit::new((pair, now.time_splits[at]), (route, duals), (cycles, level, eps));
+                own.theta = route.shared.if_positive(shared.theta, own.theta);
+                own.free_step = route.shared.if_positive(shared.free_step, own.free_step);
+                own.hz_slope = route.shared.if_positive(shared.hz_slope, own.hz_slope);
+                // What a unit of `l` takes off the server, and adds to the links.
+                let (hz, rate) = (cycles * pair.slack * ratio, pair.slack * ratio.recip_or_zero());
+                let by_level = own.theta * split.rate_slope;
+                right_side
+                    .add(-(hz * split.free_step), own.free_step.mul_add(split.rate_slope, rate * split.free_step));
+                hessian[0] += hz * split.by_server;
+                hessian[1] += by_level * own.hz_slope - hz * split.by_links;
+                hessian[2] += by_level.mul_add(split.rate_slope, rate * split.by_links);
+                (self.time_splits[at], on_links) = (split, by_level * window);
+            }
+            let (by_nu, open) = (own.theta * window, window.only_if_positive(pair.slack));
+            self.route_column[path_index] = ServerAndLinks { server: [by_nu * own.hz_slope], links: [on_links] };
+            right_side.server[0] = own.free_step.mul_add(own.hz_slope, right_side.server[0]);
+            hessian[0] = (own.theta * own.hz_slope).mul_add(own.hz_slope, hessian[0]);
+            self.flows[at] = own;
+            sums = FlowSums {
+                flow: sums.flow + open,
+                theta: by_nu.mul_add(window, sums.theta),
+                free_step: own.free_step.mul_add(window, sums.free_step),
+                frame_cost: net.mul_add(open, sums.frame_cost),
+                nu_slope: net.mul_add(by_nu, sums.nu_slope),
+            };
         }
-        let (mut entries, by) = (&mut self.matrix[..], &weights.across);
-        for (slot, own) in self.columns.iter().enumerate() {
-            let across = [by[0] * own[0], by[1] * own[1], by[2] * own[2], by[3] * own[3]];
-            let row = entries.split_off_mut(..=slot).unwrap_or_default();
-            for (entry, other) in row.iter_mut().zip(&self.columns[..slot + usize::from(EXTENDED)]) {
-                add_products(entry, &across, other);
+        FlowSums { nu_slope: sums.nu_slope * sums.theta.recip_or_zero(), ..sums }
+    }
+
+    /// The rank-one update by a user's column that eliminating its `nu` makes.
+    #[inline(always)]
+    fn add_user<const EXTENDED: bool>(
+        &mut self,
+        (block, now, row): (&Block<V>, &BlockIterate<V>, usize),
+        user: &EliminatedUser<V>,
+        sums: &FlowSums<V>,
+    ) {
+        let by_frame = user.inv_pivot * (sums.flow - user.nu_slope * user.theta);
+        let by_airtime = -(user.inv_pivot * user.theta * user.seconds_per_bit);
+        let (window, flows) = (block.users[row].deadline - now.frame(), &self.flows[block.routes_of(row)]);
+        let outputs = self.price_entries.iter_mut().zip(&mut self.right_side);
+        for (local, (&[own], (entries, right_side))) in self.column.iter().zip(outputs).enumerate() {
+            entries.frame = own.mul_add(by_frame, entries.frame);
+            entries.airtime = own.mul_add(by_airtime, entries.airtime);
+            *right_side = own.mul_add(user.free_step, *right_side);
+            let (matrix_row, scaled) = (&mut self.matrix[entry(local, 0)..][..=local], -user.inv_pivot * own);
+            for (entry, &[other]) in matrix_row.iter_mut().zip(&self.column[..local + usize::from(EXTENDED)]) {
+                *entry = scaled.mul_add(other, *entry);
+            }
+            if !EXTENDED {
+                // The flow's own term less the update, in a form that does not cancel for a user with one route.
+                let EliminatedFlow { theta, hz_slope, .. } = flows[local];
+                let others = (sums.theta - theta * (window * window)) + user.theta;
+                matrix_row[local] = (user.inv_pivot * theta * hz_slope * hz_slope).mul_add(others, matrix_row[local]);
             }
         }
     }
 
+    /// Sums each cell over its lanes, and makes the two rank-one updates of eliminating `lambda` and `T`.
     #[inline(always)]
-    fn eliminate_cell(
-        &mut self,
-        block: &Block<V>,
-        now: &BlockIterate<V>,
-        users: CellSystem<V>,
-        (barrier_parameter, held): (f64, Option<usize>),
-    ) {
-        let (lanes_per_cell, active, point) = (block.lanes_per_cell, block.cell.active, &now.cell);
-        let (inv_lower, inv_upper) = (point.frame.lower.slack.recip(), point.frame.upper.slack.recip());
-        let inv_price = point.airtime.dual.recip();
-        let barrier = point.frame.lower.dual * inv_lower + point.frame.upper.dual * inv_upper;
-        let mixed = users.mixed.group_sum(lanes_per_cell) - 1.0;
-        let inv_airtime_pivot = active
-            .only_if_positive((users.airtime.group_sum(lanes_per_cell) - point.airtime.slack * inv_price).recip());
-        let airtime_gradient =
-            users.airtime_gradient.group_sum(lanes_per_cell) + inv_price * barrier_parameter - now.frame();
-        let ratio = mixed * inv_airtime_pivot;
-        let frame_gradient = users.frame_gradient.group_sum(lanes_per_cell)
-            + (frame_weight(block) * inv_upper - inv_lower) * barrier_parameter
-            - point.airtime.dual
-            - ratio * airtime_gradient;
-        // A negative pivot means that the cell is concave in its frame. Flipping it gives descent.
-        let pivot = users.frame.group_sum(lanes_per_cell) + barrier - ratio * mixed;
-        let mut inv_frame_pivot = active.only_if_positive(pivot.abs().max(barrier).recip());
-        inv_frame_pivot = self.forced_step.abs().if_positive(V::zero(), inv_frame_pivot);
-        if let Some(lane) = held {
-            inv_frame_pivot = V::from_fn(|other| {
-                if other / lanes_per_cell == lane / lanes_per_cell { 0.0 } else { inv_frame_pivot.lane(other) }
-            });
-        }
-
-        self.cell =
-            CellSystem { frame: inv_frame_pivot, mixed, airtime: inv_airtime_pivot, frame_gradient, airtime_gradient };
-        let (mut entries, own_step) = (self.matrix.iter_mut(), self.forced_step - inv_frame_pivot * frame_gradient);
-        for (slot, gradient) in self.gradient.iter_mut().enumerate() {
-            let coupling = &mut self.couplings[slot];
-            coupling.airtime = coupling.airtime.group_sum(lanes_per_cell);
-            coupling.frame = coupling.frame.group_sum(lanes_per_cell) - ratio * coupling.airtime;
-            let (by_airtime, by_frame) = (coupling.airtime * inv_airtime_pivot, coupling.frame * inv_frame_pivot);
-            *gradient =
-                coupling.frame.mul_add(own_step, gradient.group_sum(lanes_per_cell)) - by_airtime * airtime_gradient;
-            for (other, entry) in self.couplings[..=slot].iter().zip(&mut entries) {
-                *entry =
-                    by_airtime.mul_add(other.airtime, by_frame.mul_add(other.frame, entry.group_sum(lanes_per_cell)));
+    fn add_cell(&mut self, lanes: usize) {
+        let (cell, mut matrix) = (self.cell, self.matrix.iter_mut());
+        for (local, right_side) in self.right_side.iter_mut().enumerate() {
+            let own = &mut self.price_entries[local];
+            own.airtime = own.airtime.group_sum(lanes);
+            own.frame = own.frame.group_sum(lanes) - cell.mixed * cell.inv_airtime_pivot * own.airtime;
+            let (by_airtime, by_frame) = (own.airtime * cell.inv_airtime_pivot, own.frame * cell.inv_frame_pivot);
+            *right_side =
+                own.frame.mul_add(cell.free_step, right_side.group_sum(lanes)) - by_airtime * cell.airtime_gradient;
+            for (other, entry) in self.price_entries[..=local].iter().zip(&mut matrix) {
+                *entry = by_airtime.mul_add(other.airtime, by_frame.mul_add(other.frame, entry.group_sum(lanes)));
             }
         }
     }
