@@ -60,8 +60,12 @@ pub fn solve(
         };
         unsolved(dual_bound, reason)
     };
-    let solution = solution.with_certificate(export::root_bound(model, &searches, presolve.offset_j));
-    Ok(Solution { iterations: iterations(&searches), nodes: nodes(&searches), ..solution })
+    let certificate = export::root_bound(model, &searches, presolve.offset_j);
+    // One node means that the certificate proves the bound. What reduced-cost fixing adds to it counts as a second.
+    let proved_j = certificate.bound_j.max(solution.certificate.bound_j);
+    let is_searched = dual_bound > proved_j * (1.0 + (1.0 - GAP_SHARE) * settings.gap);
+    let nodes = nodes(&searches).max(1 + usize::from(is_searched));
+    Ok(Solution { iterations: iterations(&searches), nodes, ..solution.with_certificate(certificate) })
 }
 
 fn iterations(searches: &[Search]) -> usize {

@@ -1,7 +1,7 @@
 //! The multipliers, every open option's cost at them, and the value of the dual function.
 
 use super::domain::Domain;
-use crate::component::{Channel, Component, TaskOption, Term};
+use crate::component::{Channel, Component, Route, TaskOption, Term};
 use crate::cost::{Interval, OptionCost, Stage, Subproblem, TermKind, Upload};
 use crate::tuning::TUNING;
 use coopmec_model::tolerances::BOUND_ROUNDING;
@@ -108,11 +108,12 @@ impl Iterate {
         // The options on one channel have the same upload unless their deadline binds.
         let (capped, mut known_channel, mut slack) = (options.len() > 1, usize::MAX, Upload::default());
         for &option in options {
-            let Some(route) = component.options[option].route() else { continue };
+            let own = &component.options[option];
+            let Some(route) = own.route() else { continue };
             let Channel { radio, unconstrained, row, .. } = &component.channels[route.channel];
             let price = row.filter(|_| !radio.is_instant()).map_or(0.0, |row| self.duals[row]);
             let upload = |time_weight, near: &Upload| radio.on_slice(time_weight, price, capped, near.efficiency);
-            let (subproblem, cost) = (self.subproblem(component, option, capped), &mut self.costs[option]);
+            let (subproblem, cost) = (self.subproblem(component, own, route, capped), &mut self.costs[option]);
             if std::mem::replace(&mut known_channel, route.channel) != route.channel {
                 let is_priced = price != 0.0 && subproblem.delay_weight != 0.0;
                 slack = if is_priced { upload(subproblem.delay_weight, &cost.upload) } else { *unconstrained };
@@ -126,8 +127,9 @@ impl Iterate {
     fn solve_quadratic(&mut self, component: &Component, user: usize, options: &[usize]) {
         let delay_weight = component.users[user].delay_weight;
         for &option in options {
-            let Some(route) = component.options[option].route() else { continue };
-            let price = self.duals[component.terms[component.options[option].terms.start].dual];
+            let own = &component.options[option];
+            let Some(route) = own.route() else { continue };
+            let price = self.duals[component.terms[own.terms.start].dual];
             self.costs[option].solve_quadratic(route.unshared_j, route.root, price, delay_weight);
             self.work += TUNING.quadratic_work;
         }
@@ -137,11 +139,12 @@ impl Iterate {
         let (price, multipliers) = (self.duals[row], [0, 1].map(|copy| self.duals[component.theta(user) + copy]));
         let (capped, mut slot) = (options.len() > 1, None);
         for &option in options {
-            let Some(route) = component.options[option].route() else {
-                self.costs[option].solve_without_slot(component.options[option].fixed_j, frame, multipliers);
+            let own = &component.options[option];
+            let Some(route) = own.route() else {
+                self.costs[option].solve_without_slot(own.fixed_j, frame, multipliers);
                 continue;
             };
-            let (subproblem, cost) = (self.subproblem(component, option, capped), &mut self.costs[option]);
+            let (subproblem, cost) = (self.subproblem(component, own, route, capped), &mut self.costs[option]);
             let (radio, max_s) =
                 (&component.channels[route.channel].radio, if capped { frame.max } else { f64::INFINITY });
             let slot = slot.get_or_insert_with(|| radio.on_full_band(price, max_s, cost.upload.efficiency));
@@ -162,20 +165,24 @@ impl Iterate {
     /// A free user's option is `capped`: it takes at most all of each resource, however small its share. That
     /// tightens the relaxation. The rows hold a fixed user to it anyway, and its cost is smoother without the cap.
     #[inline(always)]
-    fn subproblem(&mut self, component: &Component, option: usize, capped: bool) -> Subproblem {
-        let (own, terms) = (&component.options[option], component.terms_of(option));
-        let route = own.route().expect("only an option that sends has stages");
+    fn subproblem(&mut self, component: &Component, own: &TaskOption, route: &Route, capped: bool) -> Subproblem {
+        let (terms, mut sums, mut links) = (&component.terms[own.terms.clone()], [0.0; 2], 0);
         let priced_work = |term: &Term| self.duals[term.dual] * term.coefficient;
-        let servers = usize::from(terms.first().is_some_and(|term| term.kind == TermKind::Server));
-        let links = terms[servers..].iter().take_while(|term| term.kind == TermKind::Links);
-        let (count, sum) = links.clone().fold((0, 0.0), |(count, sum), term| (count + 1, sum + priced_work(term)));
-        if count > 1 && sum > 0.0 {
-            let weights = self.weights[own.terms.start + servers..].iter_mut();
-            weights.zip(links).for_each(|(weight, term)| *weight = priced_work(term) / sum);
+        for term in terms {
+            match term.kind {
+                TermKind::Links => (sums[0], links) = (sums[0] + priced_work(term), links + 1),
+                TermKind::Server => sums[1] = priced_work(term),
+                _ => break,
+            }
+        }
+        if links > 1 && sums[0] > 0.0 {
+            let links =
+                self.weights[own.terms.clone()].iter_mut().zip(terms).filter(|own| own.1.kind == TermKind::Links);
+            links.for_each(|(weight, term)| *weight = priced_work(term) / sums[0]);
         }
         let min_s = if capped { route.alone_s } else { route.min_s };
         Subproblem {
-            stages: [Stage::new(min_s[0], sum), Stage::new(min_s[1], terms[..servers].iter().map(priced_work).sum())],
+            stages: [Stage::new(min_s[0], sums[0]), Stage::new(min_s[1], sums[1])],
             window_s: route.window_s,
             delay_weight: component.users[own.user].delay_weight,
             fixed_j: own.fixed_j,

@@ -18,6 +18,7 @@ use coopmec_numerics::linear::{Pattern, System};
 use coopmec_numerics::thread_pool::ThreadPool;
 
 /// The barrier function's gradient in one multiplier, and its entry of `D`.
+#[inline(always)]
 fn gradient_and_diagonal(state: &State, dual: usize) -> (f64, f64) {
     let (value, mu, residual) = (state.iterate.duals[dual], state.barrier_parameter, state.residuals.primal[dual]);
     let (gradient, diagonal) =
