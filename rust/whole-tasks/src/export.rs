@@ -14,7 +14,7 @@ use coopmec_model::tolerances::FULL_LOAD;
 
 /// Every search must have an incumbent.
 pub fn allocation(model: &Model, searches: &[Search]) -> Allocation {
-    let (mut flows, mut prices) = (vec![(None, 0.0); model.network.users], Vec::new());
+    let (mut flows, mut prices) = (vec![(None, 0.0); model.network.users], Vec::with_capacity(model.users.len()));
     for Search { solver, incumbent, .. } in searches {
         let (component, taken) = (&solver.state.component, incumbent.options.iter().zip(&incumbent.costs));
         let mut loads = vec![0.0; component.resources.len()];

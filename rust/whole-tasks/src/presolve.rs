@@ -28,7 +28,7 @@ impl<'a> Presolve<'a> {
     pub fn new(model: &'a Model<'a>) -> Result<Self, Reason> {
         let (network, mut paths) = (model.network, Vec::new());
         let (users, channels) = (Vec::with_capacity(network.users), Vec::with_capacity(network.users));
-        let options = Vec::with_capacity(network.users);
+        let options = Vec::with_capacity(network.users.max(32));
         let mut presolve = Self { model, users, channels, options, offset_j: 0.0, hit_numerical_limit: false };
         for cell in (0..network.cells).filter(|&cell| !network.members.of(cell).is_empty()) {
             undominated_paths(model, cell, &mut paths);
@@ -159,7 +159,8 @@ impl<'a> Presolve<'a> {
             members.iter().for_each(|member| self.add_task(&mut component, task(member), rows));
             let (users, channels) = (first_user..component.users.len(), &component.channels[first_channel..]);
             let max_frame_s = max_frame_s(&component.users[first_user..], channels);
-            let rows = channels[0].row.iter().map(|&row| row as u32).collect();
+            let mut rows = Vec::with_capacity(8);
+            rows.extend(channels[0].row.map(|row| row as u32));
             component.cells.push(Cell { index: cell_of(&members[0]), users, rows, max_frame_s });
         }
         component.index_terms();

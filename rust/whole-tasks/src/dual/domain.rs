@@ -74,10 +74,17 @@ pub struct Domain {
 }
 
 impl Domain {
+    /// Empty. Growing its lists would be a large part of a small solve.
+    pub fn new(component: &Component) -> Self {
+        let (options, unknowns) = (Vec::with_capacity(component.options.len()), Vec::with_capacity(component.duals()));
+        let [starts, first_options] = std::array::from_fn(|_| Vec::with_capacity(component.users.len() + 1));
+        Self { options, starts, first_options, unknowns, ..Self::default() }
+    }
+
     /// `options` are in order, with at least one for each user.
     pub fn set(&mut self, component: &Component, options: impl IntoIterator<Item = usize>, bounds: &Bounds) {
         self.options.clear();
-        self.options.extend(options);
+        options.into_iter().for_each(|option| self.options.push(option));
         self.alternatives = self.options.len() - component.users.len();
         self.group_by_user(component);
         self.bounds.frames.clear();

@@ -85,8 +85,8 @@ impl<'a> DualSolver<'a> {
     pub fn new(component: Component, simd: Simd, effort: Effort<'a>) -> Result<Self, String> {
         let (newton, origin) = (Newton::new(&component, simd)?, vec![0.0; component.duals()]);
         let (iterate, residuals) = (Iterate::new(&component), Residuals::new(&component));
-        let shares = Shares::new(component.options.len());
-        let state = State { component, domain: Domain::default(), iterate, shares, residuals, barrier_parameter: 0.0 };
+        let (domain, shares) = (Domain::new(&component), Shares::new(component.options.len()));
+        let state = State { component, domain, iterate, shares, residuals, barrier_parameter: 0.0 };
         let (farkas, best_duals, log) = Default::default();
         Ok(Self { state, effort, farkas, newton, dual_bound: 0.0, gap_j: 0.0, best_duals, log, origin, merit: 0.0 })
     }

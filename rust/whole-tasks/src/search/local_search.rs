@@ -68,6 +68,8 @@ impl Surrogate {
         self.cost += domain.aggregate.constant_j + self.rows.iter().map(|row| row.cost).sum::<f64>();
         self.entries.clear();
         self.loads.clear();
+        self.entries.reserve(domain.options.len());
+        self.loads.reserve(2 * domain.options.len());
         for &option in &domain.options {
             let (first, mut base) = (self.loads.len(), iterate.costs[option].value);
             for (term, payment) in iterate.gradient(component, option).filter(|(term, _)| term.dual < component.rows())
@@ -174,6 +176,7 @@ impl LocalSearch {
         (self.dual_value, self.min_gain) = (state.iterate.value, 1e-10 * state.iterate.magnitude);
         options.clone_into(&mut self.initial);
         self.free.clear();
+        self.free.reserve(options.len());
         let mut first = 0;
         for (user, open) in state.domain.users().enumerate().filter(|(_, open)| !open.is_empty()) {
             let taken = first + open.partition_point(|&own| own < options[user]);
