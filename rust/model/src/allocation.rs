@@ -29,6 +29,7 @@ macro_rules! results {
 results! {
     UserResult, USER_FIELDS {
         offloaded_bits,
+        dropped_bits,
         local_hz,
         /// With bands: the longest of its flows' uploads, and the sums of their powers and slices.
         slot_s,
@@ -37,8 +38,10 @@ results! {
         /// Unweighted.
         user_energy_j,
         finish_s,
-        /// `LOCAL` or a server with whole tasks, else `ANYWHERE`.
+        /// `LOCAL`, `DROPPED` or a server with whole tasks, else `ANYWHERE`.
         run_at,
+        /// The cell that it sends through; its own if it sends nothing.
+        via,
         /// Joules per Hz of the band that it draws on, at a fixed noise density; 0 under TDMA.
         band_price,
         /// Joules per watt of its cap, for split tasks with bands.
@@ -109,7 +112,11 @@ impl Allocation {
             cost_j: f64::INFINITY,
             energy_j: f64::INFINITY,
             constraint_worth_j: 0.0,
-            users: vec![UserResult { run_at: ANYWHERE, ..UserResult::default() }; network.users],
+            users: network
+                .user_cell
+                .iter()
+                .map(|&cell| UserResult { run_at: ANYWHERE, via: cell.into(), ..UserResult::default() })
+                .collect(),
             cells: vec![CellResult::default(); network.cells],
             link_prices: vec![0.0; network.links],
             flows: Vec::new(),
@@ -127,7 +134,7 @@ impl Allocation {
     /// another network's, so a flow whose links do not fit takes the first path to its server.
     pub fn flows_with_paths<'a>(&'a self, network: &'a Network) -> impl Iterator<Item = (&'a Flow, usize)> {
         self.flows_with_links().filter_map(|(flow, links)| {
-            let cell = *network.user_cell.get(flow.user as usize)? as usize;
+            let cell = Some(self.users.get(flow.user as usize)?.via as usize).filter(|&cell| cell < network.cells)?;
             let paths = network.paths.of(cell);
             let same = network.paths.find(cell, links).filter(|&path_index| paths[path_index].server == flow.server);
             Some((flow, same.or_else(|| paths.iter().position(|path| path.server == flow.server))?))

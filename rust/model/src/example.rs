@@ -1,7 +1,7 @@
 //! Small problems for the solvers' tests.
 
 use crate::model::{Model, ModelStorage};
-use crate::network::Network;
+use crate::network::{Network, Topology};
 use crate::problem::{ANYWHERE, Access, COLUMN_NAMES, Columns, Problem, Tasks, rows};
 
 pub struct Example {
@@ -17,9 +17,10 @@ impl Example {
         let user_cell = (0..cells * users_per_cell).map(|user| user / users_per_cell).collect();
         let (source, target) =
             (0..cells).map(|cell| (cell, (cell + 1) % cells)).filter(|(from, to)| from != to).unzip();
-        let network = Network::new(cells as usize, user_cell, source, target, max_hops).expect("a small network");
+        let topology = Topology { cells: cells as usize, user_cell, source, target, max_hops, ..Topology::default() };
+        let network = Network::new(topology).expect("a small network");
         let columns = (0..COLUMN_NAMES.len()).map(|index| vec![0.0; rows(&network, index)]).collect();
-        let values: [(&str, &[f64]); 15] = [
+        let values: [(&str, &[f64]); 20] = [
             ("server_hz", &[4e9, 2e9]),
             ("bandwidth_hz", &[4e6]),
             ("noise_w", &[1e-13]),
@@ -33,6 +34,11 @@ impl Example {
             ("max_power_w", &[f64::INFINITY]),
             ("max_offload_bits", &[f64::INFINITY]),
             ("run_at", &[ANYWHERE]),
+            ("via", &[ANYWHERE]),
+            ("drop_cost_j", &[f64::INFINITY]),
+            ("max_task_hz", &[f64::INFINITY]),
+            ("max_tasks", &[f64::INFINITY]),
+            ("max_senders", &[f64::INFINITY]),
             ("rate_bps", &[2e6]),
             ("capacity_bps", &[f64::INFINITY]),
         ];

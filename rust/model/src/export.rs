@@ -4,8 +4,9 @@
 use crate::allocation::{Allocation, CellResult, Flow, FlowResult, UserResult};
 use crate::model::Model;
 use crate::paths::links;
-use crate::problem::{ANYWHERE, Access, LOCAL, Tasks};
+use crate::problem::{ANYWHERE, Access, DROPPED, LOCAL, Tasks};
 use crate::resource::Resource;
+use crate::tolerances::BITS_ROUNDING;
 use crate::user::Placement;
 
 /// Add every user in turn, then set the prices that are not 0, and then finish.
@@ -36,16 +37,35 @@ impl<'a> Export<'a> {
         Self { model, allocation }
     }
 
-    /// Adds the next user, who sends `offloaded_bits` in these flows, each with the index of its path. Under TDMA every
-    /// flow repeats the user's one upload.
+    /// Adds the next user, whose whole task is dropped.
+    pub fn add_dropped(&mut self) {
+        let index = self.allocation.users.len();
+        let (dropped_bits, via) = (self.model.users[index].bits, self.model.network.user_cell[index].into());
+        self.allocation.users.push(UserResult { dropped_bits, run_at: DROPPED, via, ..UserResult::default() });
+    }
+
+    /// [`Self::add_sender`] through the user's own cell.
     #[inline(always)]
     pub fn add_user(&mut self, offloaded_bits: f64, flows: impl IntoIterator<Item = (usize, FlowResult)>) {
+        self.add_sender(self.model.network.user_cell[self.allocation.users.len()] as usize, offloaded_bits, flows);
+    }
+
+    /// Adds the next user, who sends `offloaded_bits` through `cell`
+    /// in these flows, each with the index of its path. Under TDMA every
+    /// flow repeats the user's one upload.
+    #[inline(always)]
+    pub fn add_sender(
+        &mut self,
+        cell: usize,
+        offloaded_bits: f64,
+        flows: impl IntoIterator<Item = (usize, FlowResult)>,
+    ) {
         let (index, Self { model, allocation }) = (self.allocation.users.len(), self);
-        let (user, cell) = (&model.users[index], model.network.user_cell[index] as usize);
+        let user = &model.users[index];
         let (paths, stages, is_tdma) = (model.network.paths.of(cell), model.paths(cell), model.access == Access::Tdma);
         // A whole task without bits runs where it was told to.
         let mut run_at = if let Placement::Server(server) = user.placement { f64::from(server) } else { LOCAL };
-        let mut own = UserResult { offloaded_bits, ..UserResult::default() };
+        let mut own = UserResult { offloaded_bits, via: cell as f64, ..UserResult::default() };
         for (path_index, flow) in flows {
             let (path, stages) = (&paths[path_index], &stages[path_index]);
             if !is_tdma || own.bandwidth_hz == 0.0 {
@@ -87,6 +107,7 @@ impl<'a> Export<'a> {
             }
             Resource::Band(_) => users[index].band_price = price,
             Resource::Power(_) => users[index].power_price = price,
+            Resource::Tasks(_) | Resource::Senders(_) => {}
         }
     }
 
@@ -97,16 +118,27 @@ impl<'a> Export<'a> {
         *(if self.model.tasks == Tasks::Split { &mut own.bit_price } else { &mut own.delay_price }) = price;
     }
 
-    /// Runs what was not offloaded on the phones, and adds up the cost.
+    /// Runs what was not offloaded on the phones, or drops it where that is cheaper, and adds up the cost.
     pub fn finish(self) -> Allocation {
         let Self { model, mut allocation } = self;
         for ((own, user), &cell) in allocation.users.iter_mut().zip(model.users).zip(&model.network.user_cell) {
-            let local = user.run_locally(user.bits - own.offloaded_bits);
+            let mut local_bits = user.bits - own.offloaded_bits - own.dropped_bits;
+            if model.features.dropping && model.tasks == Tasks::Split {
+                let threshold = user.drop_threshold();
+                if local_bits - threshold > user.bits * BITS_ROUNDING {
+                    (local_bits, own.dropped_bits) = (threshold, local_bits - threshold);
+                }
+            }
+            if own.dropped_bits > 0.0 {
+                allocation.cost_j += user.drop_cost_j * (own.dropped_bits / user.bits);
+            }
+            let local = user.run_locally(local_bits);
             let frame_s = if own.offloaded_bits > 0.0 { allocation.cells[cell as usize].frame_s } else { 0.0 };
             // An end that passes the deadline within the feasibility tolerance is not late.
             own.finish_s = (frame_s + own.finish_s).max(local.seconds).min(user.deadline_s);
             own.local_hz = local.hz;
-            own.user_energy_j += local.energy_j;
+            let idle_s = if own.offloaded_bits > 0.0 { own.finish_s - own.slot_s } else { 0.0 };
+            own.user_energy_j += local.energy_j + user.uplink.idle_power_w * idle_s;
             allocation.energy_j += user.weight * own.user_energy_j;
             allocation.cost_j += user.delay_weight * own.finish_s;
             allocation.constraint_worth_j += own.bit_price * own.offloaded_bits + own.delay_price * own.finish_s;

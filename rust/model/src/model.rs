@@ -1,7 +1,7 @@
 //! Reads a problem's columns, once for each solve, into the users, paths and capacities that the solvers work on.
 
 use crate::network::Network;
-use crate::problem::{ANYWHERE, Access, Column, Columns, LOCAL, Problem, Tasks};
+use crate::problem::{ANYWHERE, Access, Column, Columns, DROPPED, LOCAL, Problem, Tasks};
 use crate::resource::Resource;
 use crate::user::{Cpu, Placement, Uplink, User};
 
@@ -13,7 +13,9 @@ pub struct PathStages {
     pub capacity_bps: f64,
     pub latency_s: f64,
     pub joules_per_bit: f64,
+    /// All of the server, and the most that one task gets of it. Either may be infinite.
     pub server_hz: f64,
+    pub max_task_hz: f64,
     pub joules_per_cycle: f64,
 }
 
@@ -27,6 +29,7 @@ impl PathStages {
         latency_s: 0.0,
         joules_per_bit: 0.0,
         server_hz: 0.0,
+        max_task_hz: 0.0,
         joules_per_cycle: 0.0,
     };
 
@@ -39,7 +42,7 @@ impl PathStages {
     /// Whether nothing on it has size 0.
     #[inline]
     pub fn works(&self) -> bool {
-        self.max_rate_bps() > 0.0 && self.server_hz > 0.0
+        self.max_rate_bps() > 0.0 && self.max_task_hz > 0.0
     }
 
     /// Joules for each of the user's bits.
@@ -58,6 +61,8 @@ pub struct Features {
     pub fees: bool,
     /// Some phone has a lowest speed.
     pub min_speed: bool,
+    /// Some task may be dropped.
+    pub dropping: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -67,7 +72,7 @@ pub struct Model<'a> {
     pub tasks: Tasks,
     pub features: Features,
     pub users: &'a [User],
-    /// Of the servers and then the links, by row. A link that is not shared has an infinite one.
+    /// Of the servers and then the links, by row. An infinite one is no constraint, and takes no price.
     pub capacities: &'a [f64],
     paths: &'a [PathStages],
     problem: &'a Problem<'a>,
@@ -87,18 +92,33 @@ impl<'a> Model<'a> {
         self.network.paths.links(cell, path_index).filter(move |&link| capacities[link as usize].is_finite())
     }
 
+    /// The stations that a user may send through, its own cell first, each with its uplink.
+    #[inline]
+    pub fn uplinks(&self, user: usize) -> impl Iterator<Item = (usize, Uplink)> + use<'a> {
+        let (Problem { network, columns, .. }, own) = (self.problem, self.users[user].uplink);
+        let further = network.channels.of(user).iter().map(move |&channel| {
+            let station = network.stations[channel as usize] as usize;
+            let snr_per_watt = columns[Column::Gain][channel as usize] / columns[Column::NoiseW][station];
+            (station, Uplink { bandwidth_hz: columns[Column::BandwidthHz][station], snr_per_watt, ..own })
+        });
+        let via = columns[Column::Via][user];
+        let all = std::iter::once((network.user_cell[user] as usize, own)).chain(further);
+        all.filter(move |&(station, _)| via == ANYWHERE || via == station as f64)
+    }
+
     /// In the resource's own unit. Airtime has no fixed capacity, and counts as one second.
     #[inline]
     pub fn capacity(&self, resource: Resource) -> f64 {
         let uplink = |user: u32| &self.users[user as usize].uplink;
+        let of_cell = |column, cell: u32| self.problem.columns[column][cell as usize];
         match resource {
             Resource::Server(_) | Resource::Link(_) => self.capacities[self.network.row(resource)],
             Resource::Radio(_) if self.access == Access::Tdma => 1.0,
-            Resource::Radio(cell) => {
-                self.network.members.of(cell as usize).first().map_or(0.0, |&user| uplink(user).bandwidth_hz)
-            }
+            Resource::Radio(cell) => of_cell(Column::BandwidthHz, cell),
             Resource::Band(user) => uplink(user).bandwidth_hz,
             Resource::Power(user) => uplink(user).max_power_w,
+            Resource::Tasks(cell) => of_cell(Column::MaxTasks, cell),
+            Resource::Senders(cell) => of_cell(Column::MaxSenders, cell),
         }
     }
 }
@@ -121,6 +141,7 @@ impl ModelStorage {
             latency: used(Column::LatencyS),
             fees: used(Column::JoulesPerCycle) || used(Column::JoulesPerBit),
             min_speed: used(Column::MinCpuHz),
+            dropping: columns[Column::DropCostJ].iter().any(|cost| cost.is_finite()),
         };
         self.users.clear();
         self.users.extend((0..network.users).map(|user| read_user(problem, user)));
@@ -151,9 +172,11 @@ fn read_user(problem: &Problem, index: usize) -> User {
         delay_weight: own(Column::DelayWeight),
         min_sent: own(Column::MinOffloadBits),
         max_sent: own(Column::MaxOffloadBits).min(own(Column::TaskBits)),
+        drop_cost_j: own(Column::DropCostJ),
         placement: match own(Column::RunAt) {
             ANYWHERE => Placement::Anywhere,
             LOCAL => Placement::Local,
+            DROPPED => Placement::Dropped,
             server => Placement::Server(server as u32),
         },
         cpu: Cpu {
@@ -166,9 +189,15 @@ fn read_user(problem: &Problem, index: usize) -> User {
             snr_per_watt: own(Column::ChannelGain) / of_cell(Column::NoiseW),
             min_power_w: own(Column::MinPowerW),
             max_power_w: own(Column::MaxPowerW),
+            idle_power_w: own(Column::IdlePowerW),
         },
     };
-    if problem.tasks == Tasks::Split {
+    if user.bits == 0.0 {
+        // It keeps the band, which the solvers for split tasks read from a cell's users.
+        let uplink = Uplink { bandwidth_hz: user.uplink.bandwidth_hz, ..User::IDLE.uplink };
+        return User { placement: user.placement, uplink, ..User::IDLE };
+    }
+    if problem.tasks == Tasks::Split && user.drop_cost_j == f64::INFINITY {
         user.min_sent = user.min_sent.max(user.bits_beyond_cpu());
     }
     user
@@ -189,6 +218,7 @@ fn read_paths(network: &Network, columns: &Columns, cell: usize, paths: &mut Vec
             stages.joules_per_bit += link(Column::JoulesPerBit);
         }
         stages.server_hz = columns[Column::ServerHz][path.server as usize];
+        stages.max_task_hz = stages.server_hz.min(columns[Column::MaxTaskHz][path.server as usize]);
         stages.joules_per_cycle = columns[Column::JoulesPerCycle][path.server as usize];
         paths.push(stages);
     }

@@ -26,7 +26,7 @@ pub fn links(paths: &[Path], path_index: usize) -> impl Iterator<Item = u32> + C
         .take_while(|&link| link != NONE)
 }
 
-/// A cell without users has no paths.
+/// A cell that no user can send through has no paths.
 pub struct Paths {
     starts: Vec<u32>,
     paths: Vec<Path>,
@@ -75,14 +75,15 @@ impl DepthFirst<'_> {
 }
 
 impl Paths {
-    /// Counts the paths first, so that too many are refused before they take any memory.
-    pub fn new(users: &Adjacency, leaving: &Adjacency, target: &[u32], max_hops: usize) -> Result<Self, String> {
-        let cells = users.count();
+    /// `senders` counts the users that reach each cell. The paths are counted first, so that too many are refused before
+    /// they take any memory.
+    pub fn new(senders: &[usize], leaving: &Adjacency, target: &[u32], max_hops: usize) -> Result<Self, String> {
+        let cells = senders.len();
         let mut search = DepthFirst { leaving, target, max_hops, visited: vec![false; cells], stack: Vec::new() };
         let (mut count, mut routes, mut links) = (0, 0, 0);
-        for cell in (0..cells).filter(|&cell| !users.of(cell).is_empty()) {
+        for cell in (0..cells).filter(|&cell| senders[cell] > 0) {
             let fits = search.walk(cell as u32, |path| {
-                (count, routes, links) = (count + 1, routes + users.of(cell).len(), links + path.hops as usize);
+                (count, routes, links) = (count + 1, routes + senders[cell], links + path.hops as usize);
                 routes <= MAX_ROUTES && links <= MAX_PATH_LINKS
             });
             if !fits {
@@ -96,7 +97,7 @@ impl Paths {
         }
         let (mut starts, mut paths) = (vec![0], Vec::with_capacity(count));
         for cell in 0..cells {
-            if !users.of(cell).is_empty() {
+            if senders[cell] > 0 {
                 search.walk(cell as u32, |path| {
                     paths.push(path);
                     true
@@ -145,7 +146,8 @@ mod tests {
     fn mesh(cells: u32, max_hops: usize) -> Result<Paths, String> {
         let pairs = (0..cells * cells).map(|pair| (pair / cells, pair % cells)).filter(|(from, to)| from != to);
         let (source, target): (Vec<u32>, Vec<u32>) = pairs.unzip();
-        Paths::new(&Adjacency::new(&[1], cells as usize), &Adjacency::new(&source, cells as usize), &target, max_hops)
+        let senders: Vec<usize> = (0..cells).map(|cell| usize::from(cell == 1)).collect();
+        Paths::new(&senders, &Adjacency::new(&source, cells as usize), &target, max_hops)
     }
 
     #[test]

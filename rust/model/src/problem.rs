@@ -2,13 +2,14 @@
 
 use crate::network::Network;
 
-/// The values of `run_at` that name no server.
+/// The values of `run_at` that name no server. `via` takes the first too.
 pub const ANYWHERE: f64 = -2.0;
 pub const LOCAL: f64 = -1.0;
+pub const DROPPED: f64 = -3.0;
 
 macro_rules! columns {
     ($($column:ident $name:literal)+) => {
-        /// The numeric columns: those of the cells, of the users, and of the links.
+        /// The numeric columns: those of the cells, of the users, of the links, and of the further channels.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Column { $($column),+ }
 
@@ -21,6 +22,9 @@ columns! {
     BandwidthHz "bandwidth_hz"
     NoiseW "noise_w"
     JoulesPerCycle "joules_per_cycle"
+    MaxTaskHz "max_task_hz"
+    MaxTasks "max_tasks"
+    MaxSenders "max_senders"
 
     TaskBits "task_bits"
     CyclesPerBit "cycles_per_bit"
@@ -36,23 +40,28 @@ columns! {
     MinPowerW "min_power_w"
     DelayWeight "delay_weight"
     RunAt "run_at"
+    DropCostJ "drop_cost_j"
+    IdlePowerW "idle_power_w"
+    Via "via"
 
     RateBps "rate_bps"
     CapacityBps "capacity_bps"
     LatencyS "latency_s"
     JoulesPerBit "joules_per_bit"
+
+    Gain "gain"
 }
 
-/// The table of the column at `index`: 0 for the cells, 1 for the users and 2 for the links.
+/// The table of the column at `index`: 0 for the cells, 1 for the users, 2 for the links and 3 for the channels.
 #[inline]
 pub fn table(index: usize) -> usize {
-    usize::from(index >= Column::TaskBits as usize) + usize::from(index >= Column::RateBps as usize)
+    [Column::TaskBits, Column::RateBps, Column::Gain].into_iter().filter(|&first| index >= first as usize).count()
 }
 
 /// The number of rows of the column at `index`.
 #[inline]
 pub fn rows(network: &Network, index: usize) -> usize {
-    [network.cells, network.users, network.links][table(index)]
+    [network.cells, network.users, network.links, network.stations.len()][table(index)]
 }
 
 #[derive(Clone, Copy)]

@@ -15,13 +15,22 @@ pub enum Resource {
     Band(u32),
     /// A user's cap on transmit power, in watts.
     Power(u32),
+    /// The number of tasks that a cell's server may run.
+    Tasks(u32),
+    /// The number of users that may send through a cell.
+    Senders(u32),
 }
 
 impl Resource {
     /// That of its cell, link or user.
     pub fn index(self) -> u32 {
-        let (Self::Server(index) | Self::Link(index) | Self::Radio(index) | Self::Band(index) | Self::Power(index)) =
-            self;
+        let (Self::Server(index)
+        | Self::Link(index)
+        | Self::Radio(index)
+        | Self::Band(index)
+        | Self::Power(index)
+        | Self::Tasks(index)
+        | Self::Senders(index)) = self;
         index
     }
 }
@@ -36,12 +45,14 @@ impl Network {
             Resource::Radio(_) => self.cells + self.links,
             Resource::Band(_) => 2 * self.cells + self.links,
             Resource::Power(_) => 2 * self.cells + self.links + self.users,
+            Resource::Tasks(_) => 2 * self.cells + self.links + 2 * self.users,
+            Resource::Senders(_) => 3 * self.cells + self.links + 2 * self.users,
         };
         first + resource.index() as usize
     }
 
     pub fn rows(&self) -> usize {
-        self.row(Resource::Power(self.users as u32))
+        self.row(Resource::Senders(self.cells as u32))
     }
 
     /// In the order of their rows.
@@ -52,5 +63,7 @@ impl Network {
             .chain(all(Resource::Radio, self.cells))
             .chain(all(Resource::Band, self.users))
             .chain(all(Resource::Power, self.users))
+            .chain(all(Resource::Tasks, self.cells))
+            .chain(all(Resource::Senders, self.cells))
     }
 }

@@ -2,12 +2,13 @@
 
 use crate::tolerances::{BITS_ROUNDING, MAX_PHONE_HZ};
 
-/// Where a whole task may run.
+/// Where a whole task may run, unless it is dropped.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Placement {
     Anywhere,
     Local,
     Server(u32),
+    Dropped,
 }
 
 /// The stage that computes locally: `f` Hz cost `capacitance * f^2` joules a cycle.
@@ -26,6 +27,8 @@ pub struct Uplink {
     pub snr_per_watt: f64,
     pub min_power_w: f64,
     pub max_power_w: f64,
+    /// Drawn while a sender of a whole task waits for its result.
+    pub idle_power_w: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -36,12 +39,15 @@ pub struct User {
     /// On the phone's energy, and on the time at which the task ends.
     pub weight: f64,
     pub delay_weight: f64,
-    /// The bounds on the offloaded bits. With split tasks the lower one covers what the phone cannot run in time, and
-    /// so may pass the upper one.
+    /// The bounds on the offloaded bits. Unless bits may be dropped, the lower one covers what the phone cannot run of a
+    /// split task in time, and so may pass the upper one.
     pub min_sent: f64,
     pub max_sent: f64,
+    /// For leaving the whole task undone; infinite if that is not allowed.
+    pub drop_cost_j: f64,
     pub placement: Placement,
     pub cpu: Cpu,
+    /// To its own cell.
     pub uplink: Uplink,
 }
 
@@ -64,7 +70,7 @@ impl Uplink {
 }
 
 impl User {
-    /// Has no bits and no radio, and gives finite values in every formula.
+    /// A user without a task. It has no radio and no deadline that could bind, and gives finite values in every formula.
     pub const IDLE: Self = Self {
         bits: 0.0,
         cycles_per_bit: 1.0,
@@ -73,9 +79,16 @@ impl User {
         delay_weight: 0.0,
         min_sent: 0.0,
         max_sent: 0.0,
+        drop_cost_j: f64::INFINITY,
         placement: Placement::Anywhere,
         cpu: Cpu { capacitance: 0.0, min_hz: 0.0, max_hz: 0.0 },
-        uplink: Uplink { bandwidth_hz: 0.0, snr_per_watt: 0.0, min_power_w: 0.0, max_power_w: f64::INFINITY },
+        uplink: Uplink {
+            bandwidth_hz: 0.0,
+            snr_per_watt: 0.0,
+            min_power_w: 0.0,
+            max_power_w: f64::INFINITY,
+            idle_power_w: 0.0,
+        },
     };
 
     /// Runs `bits` at the cheapest speed, `cbrt(delay_weight / (2 capacitance weight))`, within the phone's range, and
@@ -93,6 +106,20 @@ impl User {
         let seconds = if hz == needed_hz { self.deadline_s } else { cycles / hz };
         let energy_j = capacitance * cycles * hz * hz;
         LocalRun { hz, seconds, energy_j, cost_j: self.weight * energy_j + self.delay_weight * seconds }
+    }
+
+    /// The most bits of a split task that are run on the phone rather than dropped: up to its top speed, or until one
+    /// more would cost more than `drop_cost_j / bits`. Infinite if none may be dropped.
+    #[inline]
+    pub fn drop_threshold(&self) -> f64 {
+        if self.drop_cost_j == f64::INFINITY {
+            return f64::INFINITY;
+        }
+        // At `f` Hz a bit costs `weight capacitance c f^2`, and one more three times that if `f` must rise with it.
+        let squared_hz = self.drop_cost_j / self.bits / (self.weight * self.cpu.capacitance * self.cycles_per_bit);
+        let Cpu { min_hz, max_hz, .. } = self.cpu;
+        let hz = if squared_hz < min_hz * min_hz { 0.0 } else { (squared_hz / 3.0).sqrt().min(max_hz).max(min_hz) };
+        (hz * self.deadline_s / self.cycles_per_bit).min(self.bits)
     }
 
     /// The bits of a split task that the phone cannot run by the deadline.

@@ -47,6 +47,7 @@ impl<V: Lanes> Solver<'_, V> {
             (Resource::Radio(_), cell) => earlier.users[network.members.of(cell)[0] as usize].band_price,
             (Resource::Band(_), user) => earlier.users[user].band_price,
             (Resource::Power(_), user) => earlier.users[user].power_price,
+            (Resource::Tasks(_) | Resource::Senders(_), _) => 0.0,
         });
         for (flow, path_index) in earlier.flows_with_paths(network) {
             let ((block, row, lane), bits) = (self.locate(flow.user as usize), flow.result.bits);

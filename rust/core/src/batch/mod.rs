@@ -55,7 +55,7 @@ pub fn solve_batch(
 ) -> Result<Stacked, Failure> {
     let network = batch.base.network;
     let useful_threads =
-        if batch.base.tasks == Tasks::Whole { batch.size } else { batch.size * network.routes() / ROUTES_PER_THREAD };
+        if batch.base.tasks == Tasks::Whole { batch.size } else { batch.size * network.routes / ROUTES_PER_THREAD };
     let threads = settings.threads.min(batch.size).min(useful_threads).max(1);
     let settings = Settings { threads: if threads == 1 { settings.threads } else { 1 }, ..*settings };
     let mut stacked = Stacked::new(network, batch.size);
