@@ -149,7 +149,7 @@ def with_one(value):
         ({"task_bits": with_one(np.nan)}, r"row 17: users.task_bits\[3\] is nan"),
         ({"task_bits": with_one(-1)}, r"row 17: users.task_bits\[3\] is -1.0.*negative"),
         ({"min_offload_bits": with_one(1e6)}, r"row 17: users.min_offload_bits\[3\].*task_bits"),
-        ({"server_hz": [[1e9], [np.inf]]}, r"row 1: cells.server_hz\[0\] is inf"),
+        ({"bandwidth_hz": [[1e6], [np.inf]]}, r"row 1: cells.bandwidth_hz\[0\] is inf"),
         ({"task_bits": np.full(28, 2e4)}, r"shape \(28,\); it must be \(B, 28\)"),
         ({"task_bits": with_one(2e4).T}, r"shape \(28, 20\); it must be \(B, 28\)"),
         ({"task_bits": with_one(2e4), "weight": [[1]]}, "task_bits has 20, weight has 1"),

@@ -47,7 +47,7 @@ def test_a_capacity_stands_in_for_the_rate():
         ({"min_power_w": 0.1}, r'min_power_w\[0\].*tasks="whole"'),
         ({"run_at": cm.LOCAL}, r'run_at\[0\].*tasks="whole"'),
         ({"deadline_s": inf}, r"deadline_s\[0\] is inf; it must be finite, unless"),
-        ({"weight": [1, 0]}, r"weight\[1\] is 0.0; it must be greater than 0, unless"),
+        ({"weight": [1, 0]}, r"weight\[1\] is 0.0; its max_power_w is inf, so the cost has no min"),
         ({"min_cpu_hz": [0, 6e8]}, r"min_cpu_hz\[1\].*max_cpu_hz, 500000000"),
         (WHOLE | {"min_power_w": 0.3, "max_power_w": 0.2}, "max_power_w, 0.2"),
         (WHOLE | {"deadline_s": [0.1, inf]}, r"deadline_s\[1\].*no minimum"),

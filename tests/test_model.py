@@ -151,7 +151,7 @@ def test_gain_noise_and_weights_may_be_scaled(scale):
         ({"rate_bps": [1e6, nan]}, r"links.rate_bps\[1\] is nan"),
         ({"weight": np.ma.array([1, 1, 1], mask=[0, 0, 1])}, r"weight\[2\] is nan"),
         ({"server_hz": [1e9, -2e9]}, r"cells.server_hz\[1\] is -2000000000.0.*negative"),
-        ({"server_hz": [inf, 1e9]}, r"server_hz\[0\] is inf.*finite"),
+        ({"bandwidth_hz": [inf, 1e6]}, r"bandwidth_hz\[0\] is inf.*finite"),
         ({"deadline_s": [0.1, 0.1, 0]}, r"deadline_s\[2\] is 0.0.*greater than 0"),
         ({"weight": 1e41}, r"weight\[0\] is 1e\+41.*1e\+40"),
         ({"weight": [1, 10**400, 1]}, r"weight\[1\] is too large"),

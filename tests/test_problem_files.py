@@ -117,7 +117,7 @@ def test_json_in_any_unicode_encoding(tmp_path, encoding):
         ("[" * 100_000, "nested deeper"),
         ("PK\x03\x04", "workbook or zip"),
         (JSON.replace("-problem", "-solution"), "is a solution, not a problem"),
-        (JSON.replace('"version": 1', '"version": 3'), '"version" is 3.*upgrade'),
+        (JSON.replace('"version": 1', '"version": 4'), '"version" is 4.*upgrade'),
         (JSON.replace('"version": 1', '"version": true'), '"version" is True'),
         (JSON.replace('"links"', '"link"'), "did you mean 'links'"),
         (JSON.replace('"max_power_w"', '"max_powr_w"'), "users: .*did you mean 'max_power_w'"),
@@ -196,7 +196,7 @@ def test_a_folder_made_by_hand_needs_no_manifest_or_links(folder):
         ("users.csv", "1400.0", "", "users.csv, line 3, column 3.*missing"),
         ("users.csv", "deadline_s", "deadline_min", "line 1: .*'deadline_min' is not deadline_s"),
         ("links.csv", "1,0,", "1,4,", r"links.csv, line 3, column 2 \(target\).*does not exist"),
-        ("format.json", '"version": 1', '"version": 3', '"version" is 3'),
+        ("format.json", '"version": 1', '"version": 4', '"version" is 4'),
     ],
 )
 def test_broken_folders(folder, file, old, new, message):

@@ -88,7 +88,7 @@ def test_flows_that_add_up_to_more_than_a_links_rate_are_pointed_out():
         assert "capacity_bps" not in words(sound)
 
 
-@pytest.mark.parametrize("bits", [0, 2e3])
+@pytest.mark.parametrize("bits", [1, 2e3])
 def test_a_deadline_that_pins_a_frame_is_named_and_is_the_best_upgrade(bits):
     problem = cm.paper_scenario(max_cpu_hz=1e8, channel_gain=1e-12)
     assert "pins" not in words(problem)

@@ -26,16 +26,20 @@ def changed(problem, name):
     values = getattr(getattr(problem, VARIABLE[name].table), name).copy()
     first = {"run_at": cm.LOCAL, "min_offload_bits": 1e3, "max_offload_bits": 1e6, "rate_bps": 1e7}
     first |= {"min_cpu_hz": 1e6, "min_power_w": 1e-3, "delay_weight": 1, "joules_per_cycle": 1e-12}
+    first |= {"drop_cost_j": 1, "idle_power_w": 0.1, "via": 0}
+    first |= {"max_task_hz": 1e9, "max_tasks": 2, "max_senders": 2}
     values[0] = first.get(name, values[0] * (1 + 1e-15))
     return problem.replace(**{name: values})
 
 
 def test_a_solution_belongs_to_its_problem_alone(tmp_path):
-    problem = chain("fdma", "whole")
+    channels = cm.Channels(user=3, station=0, gain=1e-20)
+    problem = chain("fdma", "whole").replace(channels=channels)
     solution = cm.solve(problem)
     renamed = problem.replace(cells=problem.cells.replace(name=list("abc"), x_m=0, y_m=0))
     others = [changed(problem, name) for name in VARIABLE]
-    others += [problem.replace(**change) for change in ({"access": "tdma"}, {"max_hops": 1})]
+    others += [problem.replace(**change) for change in ({"access": "dedicated"}, {"max_hops": 1})]
+    others += [problem.replace(channels=None), problem.replace(user=2)]
     others += [problem.replace(cell=[0, 1, 0, 2]), problem.replace(links=None), small()]
     for kept in (
         solution,

@@ -67,7 +67,7 @@ def test_version_1_still_opens():
         ({"flows": FLOW | {"path": [[0]]}}, r"flows.path\[0\] is 0; no such link"),
         ({"flows": FLOW | {"path": [-1]}}, "list of lists"),
         ({"flows": FLOW | {"path": [[-1], []]}}, "one length"),
-        ({"run_at": [-3, 0]}, r"run_at\[0\] is -3"),
+        ({"run_at": [-4, 0]}, r"run_at\[0\] is -4"),
         ({"run_at": [0, "inf"]}, "no such server"),
         ({"cost_j": "inf"}, "contradict"),
         ({"fingerprint": "0x12"}, "hexadecimal"),

@@ -5,11 +5,11 @@ from ._files.solution_json import load_solution
 from ._methods.evaluate import evaluate, evaluate_batch
 from ._methods.solve import solve
 from ._methods.stacked import Batch, solve_batch
-from ._model.columns import ANYWHERE, LOCAL
+from ._model.columns import ANYWHERE, DROPPED, LOCAL
 from ._model.evaluate import Evaluation, Evaluations
 from ._model.problem import Problem
 from ._model.solution import Solution
-from ._model.tables import Cells, Links, Users
+from ._model.tables import Cells, Channels, Links, Users
 from ._native import VERSION as __version__
 from ._networks.graph import from_graph
 from ._networks.paper import paper_scenario
@@ -24,9 +24,11 @@ from ._support.notices import InputWarning
 
 __all__ = [
     "ANYWHERE",
+    "DROPPED",
     "LOCAL",
     "Batch",
     "Cells",
+    "Channels",
     "Evaluation",
     "Evaluations",
     "InputWarning",

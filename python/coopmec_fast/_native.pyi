@@ -35,7 +35,7 @@ DEBUG_BUILD: bool
 VERSION: str
 
 def analyse_network(
-    cells: int, cell: _Indices, source: _Indices, target: _Indices, max_hops: int
+    cells: int, max_hops: int, columns: tuple[_Indices, _Indices, _Indices, _Indices, _Indices]
 ) -> Network: ...
 def best_nats(q: float) -> float: ...
 def cores() -> int: ...
@@ -84,6 +84,7 @@ class RawProblem:
         cells: dict[str, Any],
         users: dict[str, Any],
         links: dict[str, Any],
+        channels: dict[str, Any],
     ) -> Self: ...
     def replace(self, columns: dict[str, NDArray[Any]]) -> RawProblem: ...
     def solve(

@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_link_flags(parser.add_argument_group("links"))
     _add_position_flags(parser.add_argument_group("with SITES and USERS"))
     _add_graph_flags(parser.add_argument_group("with a GRAPH"))
-    add_scenario_flags(parser, (*MODEL_FLAGS, *VARIABLE, "carrier_hz"))
+    add_scenario_flags(parser, (*MODEL_FLAGS, *(n for n in VARIABLE if n != "gain"), "carrier_hz"))
 
 
 def _add_link_flags(group: Any) -> None:

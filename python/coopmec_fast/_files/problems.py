@@ -7,10 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from .._model.columns import SETTINGS, TABLES, VARIABLE
-from .._model.problem import Problem, beyond_the_paper, changed_settings, checked_model, write
-from .._model.tables import Cells, Links, Table, Users
+from .._model.problem import (
+    Problem,
+    changed_settings,
+    checked_model,
+    model_version,
+    tables_of,
+    write,
+)
+from .._model.tables import Cells, Channels, Links, Table, Users
 from .._support.atomic import PathLike, atomic_folder
-from .._support.notices import close_name, unknown_name
+from .._support.notices import close_name, unknown_name, warn
 from .csv_writer import write_csv
 from .documents import decode_numbers, document_text, read_document, write_document
 from .sheets.headers import Schema
@@ -19,10 +26,10 @@ from .sheets.sheet import Sheet, row_error_context
 from .text import check_file_size, checked_path, error_context
 
 JSON_FORMAT = "coopmec-problem"
-JSON_VERSION = 2
+JSON_VERSION = 3
 
 FOLDER_FORMAT = "coopmec-problem-folder"
-FOLDER_VERSION = 2
+FOLDER_VERSION = 3
 _MANIFEST = "format.json"  # A folder made by hand needs none, unless it has settings.
 
 #: cells.csv comes first: without it, a folder that was caught in mid-save does not load.
@@ -32,7 +39,8 @@ FILES = (*(f"{table}.csv" for table in TABLES), _MANIFEST)
 def load(path: PathLike, *, encoding: str | None = None) -> Problem:
     """Read a problem from a JSON file, or from a folder with cells.csv, users.csv and links.csv.
 
-    `encoding` is only needed for tables in a legacy code page other than Windows-1252.
+    A folder may also hold channels.csv. `encoding` is only needed for tables in a legacy code page
+    other than Windows-1252.
     """
     if _checked(path).is_dir():
         return _load_folder(Path(path), encoding)
@@ -54,26 +62,23 @@ def _load_json(path: PathLike) -> Problem:
 
 
 def _save_json(problem: Problem, path: PathLike) -> None:
-    write_document(path, JSON_FORMAT, _version_for(problem), problem_members(problem))
+    write_document(path, JSON_FORMAT, model_version(problem), problem_members(problem))
 
 
 def problem_text(problem: Problem) -> Iterator[str]:
-    return document_text(JSON_FORMAT, _version_for(problem), problem_members(problem))
-
-
-def _version_for(problem: Problem) -> int:
-    """The oldest version that can hold the problem, so that older releases read what they can."""
-    return 2 if beyond_the_paper(problem) else 1
+    return document_text(JSON_FORMAT, model_version(problem), problem_members(problem))
 
 
 def problem_from_members(members: Mapping[str, Any]) -> Problem:
     for key in members:
         if key not in TABLES and key not in SETTINGS:
             raise ValueError(unknown_name("table or setting", key, [*TABLES, *SETTINGS]))
+    has_channels = members.get("channels") not in (None, {})
     return Problem(
         Cells(**_decode_table(members, "cells")),
         Users(**_decode_table(members, "users")),
         None if members.get("links") in (None, {}) else Links(**_decode_table(members, "links")),
+        channels=Channels(**_decode_table(members, "channels")) if has_channels else None,
         **{name: members[name] for name in SETTINGS if name in members},
     )
 
@@ -93,7 +98,7 @@ def _decode_table(members: Mapping[str, Any], table: str) -> dict[str, Any]:
 
 
 def problem_members(problem: Problem) -> dict[str, Any]:
-    tables = {name: _encode_table(name, getattr(problem, name)) for name in TABLES}
+    tables = {name: _encode_table(name, getattr(problem, name)) for name in tables_of(problem)}
     return changed_settings(problem) | tables
 
 
@@ -118,7 +123,8 @@ def _load_folder(folder: Path, encoding: str | None) -> Problem:
     with row_error_context(sheets):
         cells, users = Cells(**columns["cells"]), Users(**columns["users"])
         links = Links(**columns["links"]) if "links" in columns else None
-        return Problem(cells, users, links, **settings)
+        channels = Channels(**columns["channels"]) if "channels" in columns else None
+        return Problem(cells, users, links, channels=channels, **settings)
 
 
 def _settings(manifest: Path) -> dict[str, Any]:
@@ -143,7 +149,10 @@ def _paths(folder: Path) -> dict[str, Path]:
     for table in TABLES.keys() - paths.keys():
         close = difflib.get_close_matches(f"{table}.csv", others, n=1, cutoff=0.75)
         if close:
-            raise ValueError(f"{folder}: there is no {table}.csv; is {close[0]} meant to be it?")
+            question = f"{folder}: there is no {table}.csv; is {close[0]} meant to be it?"
+            if table != "channels":
+                raise ValueError(question)
+            warn(question)  # Folders from before that table may hold a file such as this.
     if not paths.keys() >= {"cells", "users"}:
         absent = " or ".join(f"{table}.csv" for table in ("cells", "users") if table not in paths)
         raise ValueError(f"{folder}: this is not a problem folder, as it has no {absent}")
@@ -177,12 +186,12 @@ def _columns(sheet: Sheet) -> dict[str, Any]:
 
 def _save_folder(problem: Problem, folder: Path) -> None:
     with atomic_folder(folder, FILES) as temporary:
-        for table in TABLES:
+        for table in tables_of(problem):
             name = f"{table}.csv"
             write_csv(temporary / name, getattr(problem, table).to_dict())
             check_file_size(folder / name, (temporary / name).stat().st_size)
         write_document(
-            temporary / _MANIFEST, FOLDER_FORMAT, _version_for(problem), changed_settings(problem)
+            temporary / _MANIFEST, FOLDER_FORMAT, model_version(problem), changed_settings(problem)
         )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.columns import ANYWHERE, Floats, Indices
+from .._model.columns import ANYWHERE, DROPPED, Floats, Indices
 from .._model.convert import as_numbers
 from .._model.fields import (
     CELL_FIELDS,
@@ -24,6 +24,7 @@ from .._model.fields import (
     STATUSES,
     USER_FIELDS,
     USER_PRICES,
+    VERSION_2_USER_FIELDS,
     Arrays,
     Certificate,
     History,
@@ -49,11 +50,11 @@ _FIGURES: dict[int, tuple[str, ...]] = {1: ("energy_j", "lower_bound_j", "gap", 
 _FIGURES[2] = _FIGURES[3] = ("cost_j", *_FIGURES[1])
 _LISTS = {
     1: (PAPER_USER_FIELDS, CELL_FIELDS),
-    2: ((*USER_FIELDS, *RADIO_PRICES), CELL_FIELDS, LINK_FIELDS),
+    2: ((*VERSION_2_USER_FIELDS, *RADIO_PRICES), CELL_FIELDS, LINK_FIELDS),
     3: ((*USER_FIELDS, *USER_PRICES), CELL_FIELDS, LINK_FIELDS),
 }
 _FLOWS = {1: PAPER_FLOW_FIELDS, 2: FLOW_FIELDS, 3: FLOW_FIELDS}
-_MIN_INDEX = {"run_at": ANYWHERE, "flows.path": -1}
+_MIN_INDEX = {"run_at": DROPPED, "via": ANYWHERE, "flows.path": -1}
 
 
 @write.register
@@ -145,6 +146,7 @@ def _arrays(members: Mapping[str, Any], version: int) -> Arrays:
         ("flows.server", "server", "cells"),
         ("flows.path", "link", "links"),
         ("run_at", "server", "cells"),
+        ("via", "cell", "cells"),
     ):
         if name in arrays:
             arrays[name] = _indices(name, arrays[name], kind, len(arrays[ROWS_OF[table]]))

@@ -73,7 +73,7 @@ class Attempt:
 
 def no_allocation(problem: Problem) -> Arrays:
     cells, users, links = map(len, (problem.cells, problem.users, problem.links))
-    return empty_arrays(cells=cells, users=users, links=links)
+    return empty_arrays(cells=cells, users=users, links=links) | {"via": problem.users.cell}
 
 
 def solve_restricted(

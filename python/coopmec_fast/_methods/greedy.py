@@ -14,13 +14,12 @@ from .. import _native
 from .._model.allocation import paper_arrays, total_by
 from .._model.columns import VARIABLE, Floats, Indices
 from .._model.fields import CELL_FIELDS, PAPER_FLOW_FIELDS, PAPER_USER_FIELDS, Arrays
-from .._model.problem import NO_LINKS, Problem, Structure
+from .._model.problem import NO_CHANNELS, NO_LINKS, Problem, Structure
 from .._model.solution import Solution
 from .baselines import Attempt, Clock, no_allocation, solve_restricted, without_links
 from .infeasibility import name_of
 from .settings import Settings
 
-_NO_ENDS = NO_LINKS.source, NO_LINKS.target
 # Finds a server's spare capacity to 0.4% of its speed.
 _HALVINGS = 8
 # The shares of a cell's borrowed speed that are held back, try after try, until its routes fit.
@@ -93,12 +92,13 @@ class _Cell:
     def __init__(self, problem: Problem, index: int, users: Indices, clock: Clock) -> None:
         rows: dict[str, slice | Indices]
         rows = {"cells": slice(index, index + 1), "users": users, "links": slice(0)}
+        rows["channels"] = slice(0)
         own = {
             name: getattr(getattr(problem, column.table), name)[rows[column.table]]
             for name, column in VARIABLE.items()
         }
-        network = Structure(1, np.zeros(len(users), np.int64), *_NO_ENDS, 1).network()
-        self._alone = _native.RawProblem(network, "tdma", "split", own, own, own)
+        network = Structure(1, np.zeros(len(users), np.int64), NO_LINKS, NO_CHANNELS, 1).network()
+        self._alone = _native.RawProblem(network, "tdma", "split", own, own, own, own)
         self._clock = clock
         self._cycles_per_bit = problem.users.cycles_per_bit[users]
         self._task_bits = problem.users.task_bits[users]

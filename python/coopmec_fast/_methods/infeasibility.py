@@ -204,7 +204,7 @@ def _deadline(problem: Problem, rows: list[int], needed: float, available: float
 def _together(problem: Problem, rows: list[int], needed: float, available: float) -> str:
     """`rows` are the solver's capacity rows, which run through each kind of resource in turn."""
     starts = accumulate((len(getattr(problem, t)) for t in RESOURCE_PRICES.values()), initial=0)
-    servers, lines, radios, bands, caps = (
+    servers, lines, radios, bands, caps, tasks, senders = (
         [row - start for row in rows if start <= row < end] for start, end in pairwise(starts)
     )
     shared = "airtime" if problem.access == "tdma" else "bandwidth_hz"
@@ -214,6 +214,8 @@ def _together(problem: Problem, rows: list[int], needed: float, available: float
         f"the {shared} of {_listed('cell', problem.cells.name, radios)}" if radios else "",
         f"the dedicated band of {_listed('user', problem.users.name, bands)}" if bands else "",
         f"the max_power_w of {_listed('user', problem.users.name, caps)}" if caps else "",
+        f"the max_tasks of {_listed('cell', problem.cells.name, tasks)}" if tasks else "",
+        f"the max_senders of {_listed('cell', problem.cells.name, senders)}" if senders else "",
     ]
     return (
         "the work that the phones cannot keep is too much for these together: "

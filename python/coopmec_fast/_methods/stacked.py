@@ -55,6 +55,7 @@ class Batch:
     gap: Floats
     iterations: Indices
     offloaded_bits: Floats
+    dropped_bits: Floats
     local_hz: Floats
     slot_s: Floats
     power_w: Floats
@@ -62,6 +63,7 @@ class Batch:
     finish_s: Floats
     bandwidth_hz: Floats
     run_at: Indices
+    via: Indices
     frame_s: Floats
     server_price: Floats
     time_price: Floats
@@ -78,7 +80,9 @@ class Batch:
         """`columns` has `_FIGURES` and `ARRAYS`. The flows and certificates are half of a batch's
         cost and seldom read, so `later` may give them when asked."""
         self._problem, self._varied, self._reasons = copy(problem), varied, reasons
-        columns = from_version_2(columns) if "bit_price" not in columns else columns
+        if "via" not in columns:  # From an old pickle.
+            own_cells = np.tile(problem.users.cell, len(columns["status"]))
+            columns = from_version_2(columns) | {"via": own_cells}
         self._columns = {name: _shaped(problem, columns, name) for name in columns}
         self._later = later
         self._flow_starts = np.append(0, np.cumsum(self._columns["flow_count"]))
@@ -169,7 +173,15 @@ def all_columns(batch: Batch) -> Arrays:
 
 def _shaped(problem: Problem, columns: Arrays, name: str) -> NDArray[Any]:
     values, table = columns[name], ARRAYS.get(name, "flows")
-    if name in ("status", "iterations", "flow_count", "run_at", "flows.user", "flows.server"):
+    if name in (
+        "status",
+        "iterations",
+        "flow_count",
+        "run_at",
+        "via",
+        "flows.user",
+        "flows.server",
+    ):
         values = values.astype(np.int64, copy=False)
     if table != "flows":
         values = values.reshape(len(columns["status"]), len(getattr(problem, table)))

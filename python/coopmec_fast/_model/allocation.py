@@ -7,6 +7,7 @@ import numpy as np
 from .columns import Floats, Indices
 from .fields import Arrays, empty_arrays, without_padding
 from .problem import Problem
+from .rules import row_of_pair
 
 
 def total_by(group: Indices, values: Floats, groups: int) -> Floats:
@@ -20,13 +21,7 @@ def _transfer_s(bits: Floats, rate_bps: Floats) -> Floats:
 
 def link_between(problem: Problem, home: Indices, server: Indices) -> Indices:
     """The row of each link from `home` to `server`; one past the last row where there is none."""
-    links, cells = problem.links, len(problem.cells)
-    # The last entry is past every route, so that each search lands on an entry.
-    pairs = np.append(links.source * cells + links.target, cells * cells)
-    order = np.argsort(pairs)
-    wanted = home * cells + server
-    link = order[np.searchsorted(pairs[order], wanted)]
-    return np.where(pairs[link] == wanted, link, len(links))
+    return row_of_pair(problem.links.source, problem.links.target, home, server)
 
 
 def best_local_hz(users: Any, bits: Floats) -> Floats:
@@ -62,6 +57,7 @@ def paper_arrays(problem: Problem, known: Arrays) -> Arrays:
         **empty_arrays(users=len(users), cells=len(problem.cells)),
         **known,
         "finish_s": finish_s,
+        "via": users.cell,
         "bandwidth_hz": band_hz,
         "link_price": np.zeros(len(problem.links)),
         "flows.path": without_padding(np.where(link < len(problem.links), link, -1)[:, None]),

@@ -10,7 +10,18 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._support.notices import warn
-from .columns import ANYWHERE, LARGEST, SMALLEST, TABLES, Column, Floats, Indices, Mask, UnitCheck
+from .columns import (
+    ANYWHERE,
+    DROPPED,
+    LARGEST,
+    SMALLEST,
+    TABLES,
+    Column,
+    Floats,
+    Indices,
+    Mask,
+    UnitCheck,
+)
 from .convert import place
 from .limits import MAX_ROWS
 
@@ -58,10 +69,14 @@ def extremes(values: NDArray[Any]) -> tuple[float, float]:
 @cache
 def _valid_ranges(column: Column) -> list[tuple[float, float]]:
     """A column that lies within one of these is neither refused nor warned of."""
+    last = MAX_ROWS[column.refers_to] - 1
+    if column.name == "via":
+        return [(ANYWHERE, ANYWHERE), (0, last)]
     if column.kind != "number":
-        last = MAX_ROWS["cells"] - 1
-        ends = {"index": (0, last), "decision": (ANYWHERE, last), "position": (-LARGEST, LARGEST)}
+        ends = {"index": (0, last), "decision": (DROPPED, last), "position": (-LARGEST, LARGEST)}
         return [ends[column.kind]] if column.kind in ends else []
+    if column.counts:
+        return [(inf, inf)]
     low, high = 0.0 if column.vanishing else SMALLEST, inf if column.unbounded else LARGEST
     unit_check = column.unit_check
     ranges = (
@@ -98,6 +113,8 @@ def check_column(column: Column, values: Floats) -> None:
         too_large = (np.abs(values) > LARGEST) & ~infinite
         refuse(column, values, too_large, f"the largest magnitude supported is {LARGEST:g}")
     _check_sign(column, values)
+    if column.counts:
+        refuse(column, values, values != np.floor(values), "it must be a whole number, or inf")
     if not column.vanishing:
         too_small = (values > 0) & (values < SMALLEST)
         refuse(column, values, too_small, f"the smallest non-zero value supported is {SMALLEST:g}")
@@ -121,27 +138,33 @@ def _warn_of_unit(column: Column, unit_check: UnitCheck, values: Floats) -> None
         )
 
 
-def check_indices(column: Column, values: NDArray[Any], cells: int | None = None) -> None:
-    """Refuse what is not the index of a cell."""
+def check_indices(column: Column, values: NDArray[Any], rows: int | None = None) -> None:
+    """Refuse what is not the index of a cell, or of a user. `rows` is their number, if known."""
     if values.size == 0:
         return
+    table = column.refers_to
     if values.dtype.kind == "f":
         fractional = ~np.isfinite(values) | (values != np.floor(values))
-        refuse(column, values, fractional, "it must be a whole number, the index of a cell")
-    (lowest, highest), end = extremes(values), cells or MAX_ROWS["cells"]
+        reason = f"it must be a whole number, the index of a {table[:-1]}"
+        refuse(column, values, fractional, reason)
+    (lowest, highest), end = extremes(values), MAX_ROWS[table] if rows is None else rows
     if lowest < 0 or highest >= end:
-        numbering = f"0 to {cells - 1}" if cells else "from 0, in the order of their rows"
-        reason = f"that cell does not exist (cells are numbered {numbering})"
+        numbering = f"0 to {rows - 1}" if rows else "from 0, in the order of their rows"
+        reason = f"that {table[:-1]} does not exist ({table} are numbered {numbering})"
         refuse(column, values, (values < 0) | (values >= end), reason)
 
 
 def check_decisions(column: Column, values: NDArray[Any], cells: int | None = None) -> None:
-    """Refuse what is neither ANYWHERE, LOCAL nor the index of a cell."""
-    known = (values >= ANYWHERE) & (values < (cells or MAX_ROWS["cells"]))
+    """Refuse what is neither the index of a cell nor one of the column's named values."""
+    known = (values >= DROPPED) & (values < (cells or MAX_ROWS["cells"]))
     if values.dtype.kind == "f":
         known &= values == np.floor(values)
-    servers = "0" if cells == 1 else f"0 to {cells - 1}" if cells else "from 0"
-    reason = f"it must be ANYWHERE (-2), LOCAL (-1) or the index of a cell ({servers})"
+    indices = "0" if cells == 1 else f"0 to {cells - 1}" if cells else "from 0"
+    cell = f"the index of a cell ({indices})"
+    if column.name == "via":
+        known &= (values >= 0) | (values == ANYWHERE)
+        refuse(column, values, ~known, f"it must be ANYWHERE (-2) or {cell}")
+    reason = f"it must be DROPPED (-3), ANYWHERE (-2), LOCAL (-1) or {cell}"
     refuse(column, values, ~known, f"{reason}; {FROM_YES_OR_NO}")
 
 
@@ -161,17 +184,20 @@ def _check_link_ends(source: Indices, target: Indices) -> None:
     column = TABLES["links"]["target"]
     reason = "so is its source, but a cell reaches its own server without a link"
     refuse(column, target, source == target, reason)
-    pair = source * MAX_ROWS["cells"] + target
+    advice = "give parallel links as one, with the sum of their rates"
+    refuse_repeats(column, source, target, "link", advice)
+
+
+def refuse_repeats(column: Column, start: Indices, cell: Indices, kind: str, advice: str) -> None:
+    """Refuse a second row that leads from the same start to the same cell."""
+    pair = start * MAX_ROWS["cells"] + cell
     if not np.count_nonzero(pair[1:] <= pair[:-1]):  # Sorted, as builders leave them.
         return
     _, first_rows, group = np.unique(pair, return_index=True, return_inverse=True)
     repeated = first_rows[group] != np.arange(len(pair))
     row = repeated.argmax()
-    reason = (
-        f"that repeats the link {source[row]} -> {target[row]} of row {first_rows[group[row]]} "
-        "(give parallel links as one, with the sum of their rates)"
-    )
-    refuse(column, target, repeated, reason)
+    earlier = f"the {kind} {start[row]} -> {cell[row]} of row {first_rows[group[row]]}"
+    refuse(column, cell, repeated, f"that repeats {earlier} ({advice})")
 
 
 def _rule(column: Column) -> dict[str, Any]:

@@ -15,9 +15,11 @@ Mask = NDArray[np.bool_]
 LARGEST = 1e40
 SMALLEST = 1e-60
 
-#: Values of `run_at` that are not a server: the solver chooses, or the phone runs the task.
+#: Values of `run_at` that are not a server: the solver chooses, the phone runs the task, or nobody
+#: does. `via` takes the first too.
 ANYWHERE = -2
 LOCAL = -1
+DROPPED = -3
 
 #: What a problem has beside its tables, with the defaults, which state the paper's model.
 SETTINGS: dict[str, Any] = {"access": "tdma", "tasks": "split", "max_hops": 1}
@@ -51,6 +53,8 @@ class Column:
     unbounded: bool = False  # Any large value, and inf.
     endless: bool = False  # Also inf, but no other large value.
     vanishing: bool = False  # Any small value.
+    counts: bool = False  # Only whole numbers, and inf.
+    refers_to: str = "cells"  # The table whose rows an index or a decision names.
     unit_check: UnitCheck | None = None
     if_negative: str = ""
     version: int = 1  # The first version of the problem files to have it. 1 is the paper's model.
@@ -79,6 +83,7 @@ _CYCLES = UnitCheck(1e6, inf, "divide a task's total cycles by its bits")
 _DEADLINE = UnitCheck(10, inf, "for 100 ms write 0.1")
 _CHIP = UnitCheck(1e-15, inf, "a phone has about 1e-28 to 1e-26")
 _POWER = UnitCheck(10, 1e3, "for 23 dBm or 200 mW write 0.2")
+_IDLE = UnitCheck(5, inf, "for 100 mW write 0.1")
 _RATE = UnitCheck(0, 1e4, "for 2 Mbit/s write 2e6")
 _LATENCY = UnitCheck(0.999, inf, "for 5 ms write 0.005")
 _CYCLE_FEE = UnitCheck(1e-5, inf, "for 1 J per gigacycle write 1e-9")
@@ -87,16 +92,21 @@ _FROM_DBM = "the unit is W, not dBm: convert with 10 ** (dbm / 10) / 1000"
 _FROM_DB = "it is a linear power ratio, not dB: convert with 10 ** (db / 10)"
 
 
-def _added(table: str, name: str, unit: str, default: float = 0.0, **rules: Any) -> Column:
+def _added(
+    table: str, name: str, unit: str, default: float = 0.0, version: int = 2, **rules: Any
+) -> Column:
     """A column that the paper's model lacks, and that changes nothing at its default."""
-    return Column(table, name, unit, default=default, version=2, **rules)
+    return Column(table, name, unit, default=default, version=version, **rules)
 
 
 _ALL = [
-    Column("cells", "server_hz", "Hz", unit_check=_CLOCK),
+    Column("cells", "server_hz", "Hz", endless=True, unit_check=_CLOCK),
     Column("cells", "bandwidth_hz", "Hz", unit_check=_BAND),
     Column("cells", "noise_w", "W", positive=True, if_negative=_FROM_DBM),
     _added("cells", "joules_per_cycle", "J per cycle", unit_check=_CYCLE_FEE),
+    _added("cells", "max_task_hz", "Hz", inf, 3, endless=True, unit_check=_CLOCK),
+    _added("cells", "max_tasks", "tasks", inf, 3, endless=True, counts=True),
+    _added("cells", "max_senders", "users", inf, 3, endless=True, counts=True),
     *_labels("cells"),
     Column("users", "cell", kind="index"),
     Column("users", "task_bits", "bits", vanishing=True, unit_check=_TASK),
@@ -121,6 +131,9 @@ _ALL = [
     _added("users", "min_power_w", "W", unit_check=_POWER, if_negative=_FROM_DBM),
     _added("users", "delay_weight", "J per second"),
     _added("users", "run_at", "", ANYWHERE, kind="decision"),
+    _added("users", "drop_cost_j", "J", inf, 3, endless=True),
+    _added("users", "idle_power_w", "W", 0.0, 3, unit_check=_IDLE, if_negative=_FROM_DBM),
+    _added("users", "via", "", ANYWHERE, 3, kind="decision"),
     *_labels("users"),
     Column("links", "source", kind="index"),
     Column("links", "target", kind="index"),
@@ -128,13 +141,18 @@ _ALL = [
     _added("links", "capacity_bps", "bit/s", inf, unbounded=True, unit_check=_RATE),
     _added("links", "latency_s", "seconds", unit_check=_LATENCY),
     _added("links", "joules_per_bit", "J per bit", unit_check=_BIT_FEE),
+    Column("channels", "user", kind="index", refers_to="users", version=3),
+    Column("channels", "station", kind="index", version=3),
+    Column("channels", "gain", vanishing=True, if_negative=_FROM_DB, version=3),
 ]
 
 #: Table name -> column name -> rules, in the order of files and signatures.
 TABLES = {
     table: {column.name: column for column in _ALL if column.table == table}
-    for table in ("cells", "users", "links")
+    for table in ("cells", "users", "links", "channels")
 }
+#: Those that every file and pickle holds. The channels are left out where there are none.
+PAPER_TABLES = ("cells", "users", "links")
 
 #: The model's real-valued columns, whose names are unique across the tables.
 NUMERIC = {column.name: column for column in _ALL if column.kind == "number"}

@@ -23,7 +23,8 @@ NO_REASON: Reason = ("", [], 0.0, 0.0)
 PAPER_USER_FIELDS = ("offloaded_bits", "local_hz", "slot_s", "power_w", "user_energy_j")
 PAPER_FLOW_FIELDS = ("user", "server", "bits", "hz")
 
-USER_FIELDS = (*PAPER_USER_FIELDS, "finish_s", "bandwidth_hz", "run_at")
+VERSION_2_USER_FIELDS = (*PAPER_USER_FIELDS, "finish_s", "bandwidth_hz", "run_at")
+USER_FIELDS = (*VERSION_2_USER_FIELDS, "dropped_bits", "via")
 #: Per user too, but only sensitivities read them.
 RADIO_PRICES = ("band_price", "power_price")
 USER_PRICES = (*RADIO_PRICES, "bit_price", "delay_price")
@@ -50,6 +51,8 @@ RESOURCE_PRICES = {
     "radio_price": "cells",
     "band_price": "users",
     "power_price": "users",
+    "task_price": "cells",
+    "sender_price": "cells",
 }
 CERTIFICATE_ARRAYS = RESOURCE_PRICES | {"user_price": "users"}
 CERTIFICATE_FIELDS = (*CERTIFICATE_ARRAYS, "bound_j", "nodes")
@@ -107,6 +110,8 @@ class Certificate:
         server_price, link_price: Joules per Hz of each server, and per bit/s of each link.
         radio_price: For each cell: joules per second of airtime (TDMA), or per Hz of band (FDMA).
         band_price, power_price: For each user: joules per Hz of a dedicated band, and per watt.
+        task_price, sender_price: For each cell: joules per task of its `max_tasks`, and per user
+            of its `max_senders`.
         user_price: For split tasks with bands, the cost of a bit on the user's cheapest route.
             For whole tasks under TDMA, what the user is paid for each second of the frame.
         bound_j: The bound that the solver proved before any branching; inf if infeasible.
@@ -118,6 +123,8 @@ class Certificate:
     radio_price: Floats
     band_price: Floats
     power_price: Floats
+    task_price: Floats
+    sender_price: Floats
     user_price: Floats
     bound_j: float
     nodes: int
@@ -199,6 +206,7 @@ def empty_arrays(**rows: int) -> Arrays:
     arrays: Arrays = {name: np.zeros(rows.get(table, 0)) for name, table in ARRAYS.items()}
     return arrays | {
         "run_at": np.full(rows["users"], ANYWHERE, dtype=np.int64),
+        "via": np.full(rows["users"], ANYWHERE, dtype=np.int64),
         "flows.user": np.zeros(0, dtype=np.int64),
         "flows.server": np.zeros(0, dtype=np.int64),
         "flows.path": np.zeros((0, 0), dtype=np.int64),
@@ -222,8 +230,13 @@ def from_version_1(old: Mapping[str, NDArray[Any]]) -> Arrays:
 
 
 def from_version_2(old: Mapping[str, NDArray[Any]]) -> Arrays:
-    """Add the users' prices that version 2 lacks, as 0. It has no certificate either."""
-    return {name: np.zeros(old["slot_s"].shape) for name in USER_PRICES} | dict(old)
+    """Add the arrays that version 2 lacks. It has no certificate either.
+
+    Prices and dropped bits are 0. Only the problem knows a user's cell, so `via` is ANYWHERE.
+    """
+    shape = old["slot_s"].shape
+    added: Arrays = {name: np.zeros(shape) for name in (*USER_PRICES, "dropped_bits")}
+    return added | {"via": np.full(shape, ANYWHERE, dtype=np.int64)} | dict(old)
 
 
 def without_padding(path: Indices) -> Indices:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .columns import Indices
 
-MAX_ROWS = {"cells": 1_000_000, "users": 10_000_000, "links": 20_000_000}
+MAX_ROWS = {"cells": 1_000_000, "users": 10_000_000, "links": 20_000_000, "channels": 20_000_000}
 MAX_ROUTES = 50_000_000
 MAX_SERVER_PAIRS = 200_000_000
 

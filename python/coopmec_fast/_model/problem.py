@@ -1,8 +1,9 @@
-"""`Problem`: three tables, and the settings that say which model they describe."""
+"""`Problem`: its tables, and the settings that say which model they describe."""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache, singledispatch
 from math import inf
+from operator import is_
 from typing import Any, NoReturn
 from zlib import crc32
 
@@ -16,10 +17,18 @@ from .._support.formatting import counted, html_table, html_text
 from .._support.notices import unknown_name
 from .checks import check_indices
 from .cloud import cloud_tables
-from .columns import ACCESSES, SETTINGS, TABLES, TASKS, VARIABLE, Indices
+from .columns import ACCESSES, PAPER_TABLES, SETTINGS, TABLES, TASKS, VARIABLE, Column, Indices
 from .limits import check_size, paths_surely_fit, surely_fits
-from .rules import BOUNDED, OF_TASKS, check_radio, check_tasks
-from .tables import Cells, Immutable, Links, Table, Users, is_used, set_state
+from .rules import (
+    BOUNDED,
+    OF_TASKS,
+    check_channels,
+    check_gains,
+    check_radio,
+    check_tasks,
+    check_via,
+)
+from .tables import Cells, Channels, Immutable, Links, Table, Users, is_used, set_state
 
 _TABLE_OF = {
     name: table
@@ -29,7 +38,9 @@ _TABLE_OF = {
 }
 
 NO_LINKS = Links(source=[], target=[], rate_bps=[])
+NO_CHANNELS = Channels(user=[], station=[], gain=[])
 _PARTS = (*TABLES, *SETTINGS)
+_TYPES = (Cells, Users, Links, Channels)
 _FEW_ROWS = 100
 
 
@@ -40,24 +51,24 @@ def write(thing: object, path: PathLike) -> None:
 
 
 class Structure:
-    """Who is in which cell and which links exist. Problems that agree on it share its analysis."""
+    """Who reaches which cell and which links exist. Problems that agree share its analysis."""
 
-    __slots__ = ("_network", "_parts")
+    __slots__ = ("_columns", "_network", "_sizes")
 
-    def __init__(self, cells: int, cell: Indices, source: Indices, target: Indices, hops: int):
+    def __init__(self, cells: int, cell: Indices, links: Links, channels: Channels, hops: int):
         # A path visits no cell twice.
-        self._parts = cells, cell, source, target, min(hops, max(cells - 1, 1))
+        self._sizes = cells, min(hops, max(cells - 1, 1))
+        self._columns = cell, links.source, links.target, channels.user, channels.station
         self._network: _native.Network | None = None
 
     def same_as(self, other: "Structure") -> bool:
         """Whether both are made of the very same columns, which takes no look at the rows."""
-        pairs = zip(self._parts, other._parts, strict=True)
-        return all(a is b or (isinstance(a, int) and a == b) for a, b in pairs)
+        return self._sizes == other._sizes and all(map(is_, self._columns, other._columns))
 
     def network(self) -> _native.Network:
         """Made on first use. It raises ValueError if the paths pass the limit on routes."""
         if self._network is None:
-            self._network = _native.analyse_network(*self._parts)
+            self._network = _native.analyse_network(*self._sizes, self._columns)
         return self._network
 
 
@@ -87,8 +98,8 @@ def _refuse_column(name: str) -> NoReturn:
     raise ValueError(unknown_name("column", name, [*_TABLE_OF, *SETTINGS]))
 
 
-def _check_types(cells: object, users: object, links: object) -> None:
-    for table, kind in ((cells, Cells), (users, Users), (links, Links)):
+def _check_types(cells: object, users: object, links: object, channels: object) -> None:
+    for table, kind in ((cells, Cells), (users, Users), (links, Links), (channels, Channels)):
         if not isinstance(table, kind):
             raise ValueError(
                 f"{kind._name} must be a {kind.__name__}, not {type(table).__name__}; "
@@ -96,9 +107,9 @@ def _check_types(cells: object, users: object, links: object) -> None:
             )
 
 
-def _one_row_per_cell_in_use(cells: Cells, users: Users, links: Links) -> Cells:
+def _one_row_per_cell_in_use(cells: Cells, users: Users, links: Links, channels: Channels) -> Cells:
     """Repeat an all-scalar cell for each index in use. A gap in those is more likely a mistake."""
-    in_use = np.unique(np.concatenate([users.cell, links.source, links.target]))
+    in_use = np.unique(np.concatenate([users.cell, links.source, links.target, channels.station]))
     count = max(len(in_use), 1)
     if len(in_use) and in_use[-1] != count - 1:
         return cells
@@ -120,6 +131,7 @@ class Problem(Immutable):
     """Cells, their users, and the backhaul between them. Immutable, comparable and picklable.
 
     Args:
+        channels: Further base stations that users can reach, beside their own cells.
         access: How a cell's users share its band: in turn ("tdma"), in slices ("fdma"), or not at
             all ("dedicated").
         tasks: Whether a task may be "split" at any bit, or runs "whole" in one place.
@@ -129,6 +141,7 @@ class Problem(Immutable):
     cells: Cells
     users: Users
     links: Links
+    channels: Channels
     access: str
     tasks: str
     max_hops: int
@@ -144,34 +157,59 @@ class Problem(Immutable):
         users: Users,
         links: Links | None = None,
         *,
+        channels: Channels | None = None,
         access: str = "tdma",
         tasks: str = "split",
         max_hops: int = 1,
     ) -> None:
         links = NO_LINKS if links is None else links
-        if not (type(cells) is Cells and type(users) is Users and type(links) is Links):
-            _check_types(cells, users, links)
+        channels = NO_CHANNELS if channels is None else channels
+        if (type(cells), type(users), type(links), type(channels)) != _TYPES:
+            _check_types(cells, users, links, channels)
         access, tasks, max_hops = checked_model(access, tasks, max_hops)
         if cells._all_scalar:
-            cells = _one_row_per_cell_in_use(cells, users, links)
+            cells = _one_row_per_cell_in_use(cells, users, links, channels)
         _check_references(cells._rows, users, links)
-        self._take(cells, users, links, access, tasks, max_hops)
-        check_radio(cells.__dict__, users.__dict__, cells._stats, users._stats)
-        check_tasks(tasks, users.__dict__, users._stats, cells._rows)
-        if max_hops > 1 and not paths_surely_fit(len(cells), len(users), links.source, max_hops):
+        senders = users._rows + channels._rows
+        if channels._rows:
+            check_channels(access, tasks, cells._rows, users.cell, channels.__dict__)
+        self._take(cells, users, links, channels, access, tasks, max_hops)
+        self._check_values(True)
+        if (max_hops > 1 or channels._rows) and not paths_surely_fit(
+            cells._rows, senders, links.source, max_hops
+        ):
             self._structure.network()
 
+    def _check_values(self, of_tasks: bool) -> None:
+        """The rules across tables. `of_tasks` says that a column of OF_TASKS may have changed."""
+        cells, users = self.cells, self.users
+        check_radio(cells.__dict__, users.__dict__, cells._stats, users._stats)
+        if self.channels._rows:
+            check_gains(cells.__dict__, self.channels.__dict__)
+        if of_tasks:
+            check_tasks(self.tasks, cells.__dict__, users.__dict__, cells._stats, users._stats)
+            if users._stats["via"][2]:
+                check_via(users.via, users.cell, self.channels.__dict__)
+
     def _take(
-        self, cells: Cells, users: Users, links: Links, access: str, tasks: str, max_hops: int
+        self,
+        cells: Cells,
+        users: Users,
+        links: Links,
+        channels: Channels,
+        access: str,
+        tasks: str,
+        max_hops: int,
     ) -> None:
         own = {
             "cells": cells,
             "users": users,
             "links": links,
+            "channels": channels,
             "access": access,
             "tasks": tasks,
             "max_hops": max_hops,
-            "_structure": Structure(cells._rows, users.cell, links.source, links.target, max_hops),
+            "_structure": Structure(cells._rows, users.cell, links, channels, max_hops),
             "_raw": None,
             "_checksum": None,
             "_origin": None,
@@ -181,19 +219,18 @@ class Problem(Immutable):
     def replace(self, **columns: Any) -> "Problem":
         """A copy with other columns or settings, as in `replace(task_bits=40e3, access="fdma")`.
 
-        `cells=`, `users=` and `links=` swap a whole table.
+        `cells=`, `users=`, `links=` and `channels=` swap a whole table.
         """
         if columns.keys() <= VARIABLE.keys():
             copy = self._with_columns(columns, Table._replace)
-            cells, users = copy.cells, copy.users
-            check_radio(cells.__dict__, users.__dict__, cells._stats, users._stats)
-            if not OF_TASKS.isdisjoint(columns):
-                check_tasks(self.tasks, users.__dict__, users._stats, cells._rows)
+            copy._check_values(not OF_TASKS.isdisjoint(columns))
             return copy
         parts = {name: columns.pop(name, getattr(self, name)) for name in _PARTS}
         if parts["links"] is None:
             parts["links"] = NO_LINKS
-        _check_types(parts["cells"], parts["users"], parts["links"])
+        if parts["channels"] is None:
+            parts["channels"] = NO_CHANNELS
+        _check_types(parts["cells"], parts["users"], parts["links"], parts["channels"])
         for table, changed in _by_table(columns).items():
             parts[table] = parts[table].replace(**changed)
         return self._sharing_structure(Problem(**parts))
@@ -228,6 +265,8 @@ class Problem(Immutable):
         rate_bps: ArrayLike = inf,
         joules_per_cycle: float = 0.0,
         joules_per_bit: ArrayLike = 0.0,
+        max_task_hz: float = inf,
+        max_tasks: float = inf,
         name: str | None = None,
     ) -> "Problem":
         """A copy with one more cell, the last, that has no users and a link from every other.
@@ -235,6 +274,7 @@ class Problem(Immutable):
         A column of links takes one value, or one for each of the cells so far.
         """
         server = {"server_hz": server_hz, "joules_per_cycle": joules_per_cycle}
+        server |= {"max_task_hz": max_task_hz, "max_tasks": max_tasks, "max_senders": inf}
         uplink = {"latency_s": latency_s, "capacity_bps": capacity_bps, "rate_bps": rate_bps}
         uplink["joules_per_bit"] = joules_per_bit
         cells, links = cloud_tables(self.cells, self.links, server, uplink, name)
@@ -248,10 +288,10 @@ class Problem(Immutable):
         write(self, path)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _PARTS}
+        return {name: getattr(self, name) for name in (*tables_of(self), *SETTINGS)}
 
     def __setstate__(self, parts: Mapping[str, Any]) -> None:
-        self._take(**SETTINGS | dict(parts))
+        self._take(**{"channels": NO_CHANNELS, **SETTINGS, **parts})
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
@@ -280,7 +320,7 @@ def variant(problem: Problem, columns: Mapping[str, Any], **parts: Any) -> Probl
     if not parts:
         return copy
     other = object.__new__(Problem)
-    other._take(**copy.__getstate__() | parts)
+    other.__setstate__(copy.__getstate__() | parts)
     return problem._sharing_structure(other)
 
 
@@ -296,6 +336,7 @@ def raw_problem(problem: Problem) -> _native.RawProblem:
                 problem.cells.__dict__,
                 problem.users.__dict__,
                 problem.links.__dict__,
+                problem.channels.__dict__,
             )
         else:
             origin, changed = problem._origin
@@ -315,6 +356,7 @@ def fingerprint(problem: Problem) -> int:
     known = problem._checksum
     if known is None:
         tables = problem.cells._checksum + problem.users._checksum + problem.links._checksum
+        tables += problem.channels._checksum
         settings = _settings_checksum(problem.access, problem.tasks, problem.max_hops)
         known = problem.__dict__["_checksum"] = (tables + settings) & (2**64 - 1)
     return known
@@ -325,15 +367,40 @@ def _settings_checksum(access: str, tasks: str, max_hops: int) -> int:
     return crc32(f"{access} {tasks} {max_hops}".encode())
 
 
+def tables_of(problem: Problem) -> tuple[str, ...]:
+    """The names of its tables. The channels count only if there are any."""
+    return tuple(TABLES) if problem.channels._rows else PAPER_TABLES
+
+
 def beyond_the_paper(problem: Problem) -> list[str]:
     """The settings and columns in use that the paper's model lacks, as a message names them."""
-    tables = (problem.cells, problem.users, problem.links)
-    return _settings_text(problem) + [
-        str(column)
-        for table in tables
-        for column in TABLES[table._name].values()
-        if column.version > 1 and is_used(table, column.name)
+    return [*_settings_text(problem), *map(str, _added_columns(problem)), *_added_values(problem)]
+
+
+def model_version(problem: Problem) -> int:
+    """The oldest version of the problem files that can hold it."""
+    if _added_values(problem):
+        return 3
+    settings = 2 if changed_settings(problem) else 1
+    return max((column.version for column in _added_columns(problem)), default=settings)
+
+
+def _added_columns(problem: Problem) -> list[Column]:
+    return [
+        column
+        for table, columns in TABLES.items()
+        for column in columns.values()
+        if column.version > 1 and is_used(getattr(problem, table), column.name)
     ]
+
+
+def _added_values(problem: Problem) -> list[str]:
+    """Values of the paper's columns that came with version 3."""
+    in_use = {
+        "a server_hz of inf": problem.cells._stats["server_hz"][1] == inf,
+        "a weight of 0": problem.tasks == "split" and problem.users._stats["weight"][0] == 0,
+    }
+    return [name for name, used in in_use.items() if used]
 
 
 def changed_settings(problem: Problem) -> dict[str, Any]:
@@ -347,4 +414,6 @@ def _settings_text(problem: Problem) -> list[str]:
 
 
 def sizes_text(problem: Problem) -> str:
-    return ", ".join(counted(len(getattr(problem, table)), table[:-1]) for table in TABLES)
+    return ", ".join(
+        counted(len(getattr(problem, table)), table[:-1]) for table in tables_of(problem)
+    )

@@ -5,10 +5,20 @@ from math import inf
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support.notices import warn
-from .checks import FROM_YES_OR_NO, ColumnStats, check_decisions, describe, first, refuse
-from .columns import ANYWHERE, NUMERIC, VARIABLE, Floats, Mask
+from .checks import (
+    FROM_YES_OR_NO,
+    ColumnStats,
+    check_decisions,
+    check_indices,
+    describe,
+    first,
+    refuse,
+)
+from .columns import ANYWHERE, DROPPED, NUMERIC, TABLES, VARIABLE, Floats, Indices, Mask
+from .limits import MAX_ROWS
 
 #: Each lower bound, and a column that it must not exceed.
 _CEILINGS = (
@@ -30,11 +40,15 @@ _DOUBTFUL_SNR = 1e9
 _DENSITIES = (1e-21, 2e-18)
 _QUIETEST_W_PER_HZ = 1e-22
 
+_FOR_WHOLE_TASKS = (
+    *("min_power_w", "delay_weight", "run_at", "idle_power_w", "via"),
+    *("max_task_hz", "max_tasks", "max_senders"),
+)
 #: The columns that `check_tasks` reads.
 OF_TASKS = frozenset(
     (
-        *("min_power_w", "delay_weight", "run_at", "deadline_s", "weight"),
-        *("max_power_w", "max_cpu_hz", "capacitance"),
+        *_FOR_WHOLE_TASKS,
+        *("deadline_s", "weight", "max_power_w", "max_cpu_hz", "capacitance", "drop_cost_j"),
     )
 )
 
@@ -94,25 +108,36 @@ def _refuse_above(name: str, values: Floats, ceiling: str, limit: Floats, above:
     refuse(NUMERIC[name], values, beyond, f"it must not exceed the user's {ceiling}, {value!r}")
 
 
-def check_tasks(tasks: str, users: Columns, stats: AllStats, cells: int) -> None:
+def check_tasks(
+    tasks: str, cells: Columns, users: Columns, cell_stats: AllStats, stats: AllStats
+) -> None:
     """`stats` are those of the users' columns."""
-    if tasks == "split":
-        _check_split(users, stats)
-    else:
+    if tasks == "whole":
         _check_minimum(users, stats)
-        _check_run_at(users, stats, cells)
-
-
-def _check_split(users: Columns, stats: AllStats) -> None:
-    for name in ("min_power_w", "delay_weight", "run_at"):
-        if stats[name][2]:
+        _check_run_at(users, stats, cells["server_hz"].shape[-1])
+        return
+    # Spelt out, since a loop would add a tenth to the time that a small problem takes to build.
+    if (
+        stats["min_power_w"][2] or stats["delay_weight"][2] or stats["run_at"][2]
+        or stats["idle_power_w"][2] or stats["via"][2] or cell_stats["max_task_hz"][2]
+        or cell_stats["max_tasks"][2] or cell_stats["max_senders"][2]
+    ):  # fmt: skip
+        for name in _FOR_WHOLE_TASKS:
             column = VARIABLE[name]
-            refuse(column, users[name], users[name] != column.default, _NEEDS_WHOLE)
-    unless = 'unless tasks="whole" and the user has a delay_weight'
+            values = (cells if column.table == "cells" else users)[name]
+            refuse(column, values, values != column.default, _NEEDS_WHOLE)
     if stats["deadline_s"][1] == inf:
-        _refuse(users, "deadline_s", users["deadline_s"] == inf, f"it must be finite, {unless}")
+        reason = 'it must be finite, unless tasks="whole" and the user has a delay_weight'
+        _refuse(users, "deadline_s", users["deadline_s"] == inf, reason)
     if stats["weight"][0] == 0:
-        _refuse(users, "weight", users["weight"] == 0, f"it must be greater than 0, {unless}")
+        _check_caps(users)
+
+
+def _check_caps(users: Columns) -> None:
+    """Where energy is free, only a cap keeps a user from going ever faster."""
+    for cap in ("max_power_w", "max_cpu_hz"):
+        reason = f"its {cap} is inf, {_NO_MINIMUM}: give it a weight or a limit"
+        _refuse(users, "weight", (users["weight"] == 0) & (users[cap] == inf), reason)
 
 
 def _check_minimum(users: Columns, stats: AllStats) -> None:
@@ -124,9 +149,7 @@ def _check_minimum(users: Columns, stats: AllStats) -> None:
         free = users["weight"] == 0
         reason = "it must be greater than 0, unless the user has a delay_weight"
         _refuse(users, "weight", free & (users["delay_weight"] == 0), reason)
-        for cap in ("max_power_w", "max_cpu_hz"):
-            reason = f"its {cap} is inf, {_NO_MINIMUM}: give it a weight or a limit"
-            _refuse(users, "weight", free & (users[cap] == inf), reason)
+        _check_caps(users)
     if stats["capacitance"][0] == 0 and stats["max_cpu_hz"][1] == inf:
         free = (users["capacitance"] == 0) & (users["max_cpu_hz"] == inf)
         reason = f"its max_cpu_hz is inf and it has a delay_weight, {_NO_MINIMUM}: give it a limit"
@@ -135,10 +158,50 @@ def _check_minimum(users: Columns, stats: AllStats) -> None:
 
 def _check_run_at(users: Columns, stats: AllStats, cells: int) -> None:
     (least, most, _), run_at = stats["run_at"], users["run_at"]
-    if most >= cells or least < ANYWHERE:
+    if most >= cells or least < DROPPED:
         check_decisions(VARIABLE["run_at"], run_at, cells)
+    if least == DROPPED and stats["drop_cost_j"][1] == inf:
+        reason = "that is DROPPED, which needs a finite drop_cost_j"
+        _refuse(users, "run_at", (run_at == DROPPED) & (users["drop_cost_j"] == inf), reason)
     if (least, most) == (0, 1):
         warn_of_yes_or_no(run_at, stats["cell"][1])
+
+
+def check_channels(access: str, tasks: str, cells: int, cell: Indices, channels: Columns) -> None:
+    """For a table that has rows. `cell` is each user's own."""
+    if tasks != "whole":
+        raise ValueError('channels need tasks="whole"; a split task is sent through its own cell')
+    if access == "tdma":
+        raise ValueError('channels need access="fdma" or "dedicated"; they do not work with "tdma"')
+    known, user, station = TABLES["channels"], channels["user"], channels["station"]
+    check_indices(known["user"], user, len(cell))
+    check_indices(known["station"], station, cells)
+    reason = "that is the user's own cell, whose gain is users.channel_gain"
+    refuse(known["station"], station, station == cell[user], reason)
+
+
+def channel_to(channels: Columns, user: Indices, station: Indices) -> Indices:
+    """The row of each channel from `user` to `station`; one past the last where there is none."""
+    return row_of_pair(channels["user"], channels["station"], user, station)
+
+
+def row_of_pair(starts: Indices, cells: Indices, start: Indices, cell: Indices) -> Indices:
+    """The row of the first two columns that holds each `start` and `cell`, or one past the last."""
+    # The last entry is past every pair, so that each search lands on an entry.
+    pairs = np.append(starts * MAX_ROWS["cells"] + cells, np.iinfo(np.int64).max)
+    order, wanted = np.argsort(pairs), start * MAX_ROWS["cells"] + cell
+    row = order[np.searchsorted(pairs[order], wanted)]
+    return np.where(pairs[row] == wanted, row, len(starts))
+
+
+def check_via(via: NDArray[Any], cell: Indices, channels: Columns) -> None:
+    """Refuse a `via` that is no station of its user. `cell` is each user's own."""
+    station = via.astype(np.int64, copy=False)
+    further = (station != ANYWHERE) & (station != cell)
+    if np.count_nonzero(further):
+        unknown = channel_to(channels, np.arange(len(cell)), station) == len(channels["user"])
+        reason = "that is neither the user's own cell nor the station of one of its channels"
+        refuse(VARIABLE["via"], station, further & unknown, reason)
 
 
 def warn_of_yes_or_no(run_at: Any, last_cell: float) -> None:
@@ -153,7 +216,9 @@ def _refuse(users: Columns, name: str, bad: Any, reason: str) -> None:
 
 def check_radio(cells: Columns, users: Columns, cell_stats: AllStats, stats: AllStats) -> None:
     if stats["channel_gain"][1] > 1:
-        _check_gain_scale(cells, users)
+        _check_gain_scale(
+            "channel_gain", users["channel_gain"], cells["noise_w"][..., users["cell"]]
+        )
     if cell_stats["noise_w"][0] < _DENSITIES[1]:
         _warn_of_density(cells, users)
     elif cell_stats["noise_w"][0] >= 1 > 1e6 * stats["channel_gain"][1] > 0:
@@ -163,10 +228,15 @@ def check_radio(cells: Columns, users: Columns, cell_stats: AllStats, stats: All
         )
 
 
-def _check_gain_scale(cells: Columns, users: Columns) -> None:
+def check_gains(cells: Columns, channels: Columns) -> None:
+    """As `check_radio`, for the further channels."""
+    if np.count_nonzero(channels["gain"] > 1):
+        _check_gain_scale("gain", channels["gain"], cells["noise_w"][..., channels["station"]])
+
+
+def _check_gain_scale(name: str, gain: Floats, noise_w: Floats) -> None:
     """Spot gains in dB. Only gain / noise matters, so a gain above 1 alone is no fault."""
-    column, gain = VARIABLE["channel_gain"], users["channel_gain"]
-    amplified, snr = gain > 1, gain / cells["noise_w"][..., users["cell"]]
+    column, amplified, snr = VARIABLE[name], gain > 1, gain / noise_w
     reason = (
         "beside noise_w that looks like dB, but it must be a linear power ratio that includes "
         "the path loss: convert a loss in dB with 10 ** (-db / 10)"

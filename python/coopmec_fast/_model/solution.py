@@ -69,13 +69,15 @@ class Solution:
     )
 
     offloaded_bits = _Array[Floats]("The bits that each user sends.")
+    dropped_bits = _Array[Floats]("The bits of each task that are left undone.")
     local_hz = _Array[Floats]("The speed of each phone.")
     slot_s = _Array[Floats]("How long each user sends; with bands, the longest of its flows.")
     power_w = _Array[Floats]("Each user's transmit power; with bands, the sum over its flows.")
     bandwidth_hz = _Array[Floats]("The band that each user sends on.")
     user_energy_j = _Array[Floats]("Each user's local and radio energy, unweighted.")
     finish_s = _Array[Floats]("When the last part of each task is done.")
-    run_at = _Array[Indices]("Where each whole task runs, LOCAL or a server; else ANYWHERE.")
+    run_at = _Array[Indices]("For each whole task LOCAL, DROPPED or its server; else ANYWHERE.")
+    via = _Array[Indices]("The cell that each user sends through; its own if it sends nothing.")
     frame_s = _Array[Floats]("The sum of each cell's slots under TDMA; else 0.")
     server_price = _Array[Floats]("Joules saved per extra Hz of each server.")
     time_price = _Array[Floats]("Joules saved per extra second of airtime, if it delayed nothing.")
@@ -173,9 +175,10 @@ class Solution:
             return f"Solution({self.status}: {self.message})"
         offloading = f"{np.count_nonzero(self.offloaded_bits):,} of {len(self.offloaded_bits):,}"
         cost = "" if self.cost_j == self.energy_j else f"cost {self.cost_j:.6g} J, "
+        dropping = np.count_nonzero(self.dropped_bits)
         return (
             f"Solution({self.status}, {cost}energy {self.energy_j:.6g} J, gap {self.gap:.1e}, "
-            f"{offloading} users offload)"
+            f"{offloading} users offload{f', {dropping:,} drop bits' if dropping else ''})"
         )
 
     def _repr_html_(self) -> str:
@@ -184,7 +187,9 @@ class Solution:
         shown = {name: array_of(self, name)[:_SHOWN_USERS] for name in USER_FIELDS}
         shown = {name: values for name, values in shown.items() if not np.isnan(values).any()}
         if np.all(self.run_at == ANYWHERE):
-            del shown["run_at"]
+            del shown["run_at"], shown["via"]
+        if not self.dropped_bits.any():
+            del shown["dropped_bits"]
         rows = zip(range(_SHOWN_USERS), *shown.values(), strict=False)
         more = len(self.slot_s) - _SHOWN_USERS
         return (

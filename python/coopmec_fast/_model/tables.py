@@ -1,4 +1,4 @@
-"""`Cells`, `Users` and `Links`: the three tables of a problem."""
+"""`Cells`, `Users`, `Links` and `Channels`: the tables of a problem."""
 
 from collections.abc import Collection, Iterable, Mapping
 from math import inf
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._support.formatting import counted
 from .._support.notices import unknown_name
-from .checks import STORES, ColumnStats, check_link_ends, stored, unchecked
+from .checks import STORES, ColumnStats, check_link_ends, refuse_repeats, stored, unchecked
 from .columns import ANYWHERE, TABLES, Column, Floats, Indices
 from .convert import as_names, as_vector, check_alignment, check_names
 from .limits import check_rows
@@ -133,7 +133,8 @@ class Table(Immutable):
         return {
             name: state[name]
             for name, column in TABLES[self._name].items()
-            if state[name] is not None and (column.version == 1 or is_used(self, name))
+            if state[name] is not None
+            and (column.version == 1 or column.default is None or is_used(self, name))
         }
 
     def __len__(self) -> int:
@@ -221,10 +222,13 @@ class Cells(Table):
     """Base stations, each with an edge server.
 
     Args:
-        server_hz: CPU cycles per second that the server can share out; may be 0.
+        server_hz: CPU cycles per second that the server can share out; may be 0 or `inf`.
         bandwidth_hz: The band that the cell's users share; with dedicated bands, each user's own.
         noise_w: Noise power over that band.
         joules_per_cycle: What a cycle of the server adds to the cost.
+        max_task_hz: The most that one task gets of the server: one core. Whole tasks.
+        max_tasks: The most tasks that the server runs. Whole tasks.
+        max_senders: The most users that send through the cell. Whole tasks.
         name, x_m, y_m: Optional, for summaries and maps.
     """
 
@@ -233,6 +237,9 @@ class Cells(Table):
     bandwidth_hz: Floats
     noise_w: Floats
     joules_per_cycle: Floats
+    max_task_hz: Floats
+    max_tasks: Floats
+    max_senders: Floats
     name: tuple[str, ...] | None
     x_m: Floats | None
     y_m: Floats | None
@@ -244,6 +251,9 @@ class Cells(Table):
         bandwidth_hz: ArrayLike | None = None,
         noise_w: ArrayLike | None = None,
         joules_per_cycle: ArrayLike = 0.0,
+        max_task_hz: ArrayLike = inf,
+        max_tasks: ArrayLike = inf,
+        max_senders: ArrayLike = inf,
         name: Names | None = None,
         x_m: ArrayLike | None = None,
         y_m: ArrayLike | None = None,
@@ -257,7 +267,7 @@ class Users(Table):
 
     Args:
         cell: Index of the user's cell, from 0.
-        task_bits: Size of the task; may be 0.
+        task_bits: Size of the task. With 0 the user is idle, and has no effect on anything.
         cycles_per_bit: CPU cycles that one bit takes.
         deadline_s: Time by which the whole task must be done; see `delay_weight` for `inf`.
         max_cpu_hz: The phone's highest clock speed.
@@ -270,7 +280,11 @@ class Users(Table):
         min_power_w: A sender's lowest power; equal to `max_power_w` for a fixed one. Whole tasks.
         delay_weight: Joules of cost for each second until the task is done. Above 0, it allows a
             `deadline_s` of `inf` or a `weight` of 0. Whole tasks.
-        run_at: `ANYWHERE`, `LOCAL`, or the cell whose server must run the task. Whole tasks.
+        run_at: `ANYWHERE`, `LOCAL`, `DROPPED`, or the cell whose server must run it. Whole tasks.
+        drop_cost_j: The cost of leaving the task undone, or of a split task in proportion to the
+            bits left. By default `inf`: it must be done.
+        idle_power_w: What a sender draws from the end of its upload to its result. Whole tasks.
+        via: `ANYWHERE`, or the cell that the user sends through, if it sends. Whole tasks.
         name, x_m, y_m: Optional, for exports and maps.
     """
 
@@ -290,6 +304,9 @@ class Users(Table):
     min_power_w: Floats
     delay_weight: Floats
     run_at: Indices
+    drop_cost_j: Floats
+    idle_power_w: Floats
+    via: Indices
     name: tuple[str, ...] | None
     x_m: Floats | None
     y_m: Floats | None
@@ -312,6 +329,9 @@ class Users(Table):
         min_power_w: ArrayLike = 0.0,
         delay_weight: ArrayLike = 0.0,
         run_at: ArrayLike = ANYWHERE,
+        drop_cost_j: ArrayLike = inf,
+        idle_power_w: ArrayLike = 0.0,
+        via: ArrayLike = ANYWHERE,
         name: Names | None = None,
         x_m: ArrayLike | None = None,
         y_m: ArrayLike | None = None,
@@ -365,3 +385,35 @@ class Links(Table):
     def _check_across_columns(self, changed: Collection[str]) -> None:
         if "source" in changed or "target" in changed:
             check_link_ends(self.source, self.target)
+
+
+class Channels(Table):
+    """Further base stations that users can reach. A sender uses its own cell or one of these.
+
+    They need whole tasks, and FDMA or dedicated bands.
+
+    Args:
+        user: Index of a user.
+        station: Index of a cell other than the user's own; each pair at most once.
+        gain: Linear power gain from the user to that station, not dB; 0 when out of reach.
+    """
+
+    _name = "channels"
+    user: Indices
+    station: Indices
+    gain: Floats
+
+    def __init__(
+        self,
+        *,
+        user: ArrayLike | None = None,
+        station: ArrayLike | None = None,
+        gain: ArrayLike | None = None,
+        **unknown: object,
+    ) -> None:
+        self._fill_from_arguments(locals())
+
+    def _check_across_columns(self, changed: Collection[str]) -> None:
+        if "user" in changed or "station" in changed:
+            column, advice = TABLES["channels"]["station"], "give each user and station once"
+            refuse_repeats(column, self.user, self.station, "channel", advice)

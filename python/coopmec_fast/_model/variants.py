@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._support.notices import unknown_name
 from .checks import check_values, extremes
-from .columns import VARIABLE
+from .columns import SETTINGS, TABLES, VARIABLE
 from .convert import as_numbers, check_alignment, check_names
 from .problem import Problem
-from .rules import BOUNDED, check_radio, check_tasks, settled_bounds
+from .rules import BOUNDED, check_gains, check_radio, check_tasks, check_via, settled_bounds
 
 Varied = dict[str, NDArray[Any]]
 
@@ -34,7 +34,7 @@ def varied_columns(problem: Problem, columns: Mapping[str, ArrayLike]) -> Varied
 
 def _shaped(problem: Problem, name: str, values: ArrayLike) -> NDArray[Any]:
     if name not in VARIABLE:
-        if name in problem.__getstate__() or name in ("cell", "source", "target"):
+        if name in (*TABLES, *SETTINGS, "cell", "source", "target", "user", "station"):
             raise ValueError(f"{name} cannot vary within a batch; use problem.replace({name}=...)")
         raise ValueError(unknown_name("numeric column", name, VARIABLE))
     column = VARIABLE[name]
@@ -61,7 +61,7 @@ def _check_sizes(problem: Problem, sizes: Mapping[str, int]) -> None:
 
 def check_batch(problem: Problem, varied: Varied) -> Varied:
     """Apply every rule. Returns the bounds that had to be met; see `settled_bounds`."""
-    columns = vars(problem.cells) | vars(problem.users) | varied
+    columns = vars(problem.cells) | vars(problem.users) | vars(problem.channels) | varied
     stats = problem.cells._stats | problem.users._stats
     for name, values in varied.items():
         column = VARIABLE[name]
@@ -72,6 +72,10 @@ def check_batch(problem: Problem, varied: Varied) -> Varied:
     met = {} if BOUNDED.isdisjoint(varied) else settled_bounds(columns, stats)
     if not varied.keys().isdisjoint(("channel_gain", "noise_w", "bandwidth_hz")):
         check_radio(columns, columns, stats, stats)
-    check_tasks(problem.tasks, columns, stats, len(problem.cells))
+    if not varied.keys().isdisjoint(("gain", "noise_w")):
+        check_gains(columns, columns)
+    check_tasks(problem.tasks, columns, columns, stats, stats)
+    if "via" in varied:
+        check_via(varied["via"], problem.users.cell, columns)
     size = len(next(iter(varied.values()), ()))
     return {name: np.broadcast_to(v, (size, v.shape[-1])).copy() for name, v in met.items()}

@@ -28,7 +28,7 @@ _NOBODY = Users(
 Seed = int | list[int] | tuple[int, ...] | None
 
 #: Keyword -> the part of a problem that it sets.
-PART_OF = {name: column.table for name, column in VARIABLE.items()}
+PART_OF = {name: column.table for name, column in VARIABLE.items() if column.table != "channels"}
 
 
 def assemble(

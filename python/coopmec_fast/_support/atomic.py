@@ -54,6 +54,7 @@ def atomic_folder(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     """Give a temporary folder whose files `names` then all take their place in `folder`, or none.
 
     The first name leaves first and arrives last, so it is never seen beside a mix of old and new.
+    A name that is not written is removed from `folder`.
     """
     is_new = not folder.exists()
     folder.mkdir(exist_ok=True)
@@ -61,13 +62,13 @@ def atomic_folder(folder: Path, names: Sequence[str]) -> Iterator[Path]:
     old = [
         (folder / name, temporary / f"old-{name}") for name in names if (folder / name).is_file()
     ]
-    moves = old + [(temporary / name, folder / name) for name in reversed(names)]
     try:
         temporary.mkdir()
         yield temporary
-        for name in names:
+        written = [name for name in names if (temporary / name).exists()]
+        for name in written:
             _keep_permissions(folder / name, temporary / name)
-        _move_all(moves)
+        _move_all(old + [(temporary / name, folder / name) for name in reversed(written)])
         for _, kept in old:
             kept.unlink()
     finally:

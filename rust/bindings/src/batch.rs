@@ -67,7 +67,9 @@ impl RawBatch {
             ("cost_j", _) => each(|solution| solution.allocation.cost_j),
             ("energy_j", _) => each(|solution| solution.allocation.energy_j),
             ("lower_bound_j", _) => each(|solution| solution.lower_bound_j),
-            ("run_at", Some(column)) => integers(py, column.try_readonly()?.as_slice()?.iter().map(|&at| at as i64)),
+            ("run_at" | "via", Some(column)) => {
+                integers(py, column.try_readonly()?.as_slice()?.iter().map(|&at| at as i64))
+            }
             (_, Some(column)) => column.clone().into_any(),
             _ => joined_column(py, &self.solutions, name)?,
         })

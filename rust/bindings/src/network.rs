@@ -4,7 +4,7 @@ use crate::arrays::copied;
 use crate::running;
 use coopmec_blocks::layout::Layouts;
 use coopmec_core::Solver;
-use coopmec_model::network;
+use coopmec_model::network::{self, Topology};
 use coopmec_model::settings::{Failure, Interrupt};
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -19,12 +19,11 @@ const SMALL: (usize, usize) = (1000, 2);
 const MAX_CACHED: usize = 16;
 
 /// The latest small networks, the most recent last. A thread that finds it locked does without.
-static CACHE: Mutex<Vec<Py<Network>>> = Mutex::new(Vec::new());
+static CACHE: Mutex<Vec<(Topology, Py<Network>)>> = Mutex::new(Vec::new());
 
 pub struct Structure {
     pub network: network::Network,
     pub layouts: Layouts,
-    max_hops: usize,
     is_large: bool,
     idle_solver: Mutex<Solver>,
 }
@@ -47,72 +46,65 @@ impl Structure {
 #[pyclass(frozen, weakref, module = "coopmec_fast._native")]
 pub struct Network(pub Arc<Structure>);
 
-/// All that defines a network.
-struct NetworkKey {
-    cells: usize,
-    cell: Vec<u32>,
-    source: Vec<u32>,
-    target: Vec<u32>,
-    max_hops: usize,
-}
+type Indices<'py> = Bound<'py, PyArray1<i64>>;
 
-fn indices(array: &Bound<'_, PyArray1<i64>>) -> PyResult<Vec<u32>> {
+fn indices(array: &Indices<'_>) -> PyResult<Vec<u32>> {
     copied(array, |index| u32::try_from(index).unwrap_or(u32::MAX))
 }
 
-impl NetworkKey {
-    fn is_small(&self) -> bool {
-        (self.cells + self.cell.len() + self.source.len()) * self.max_hops.max(1) <= SMALL.0 && self.max_hops <= SMALL.1
-    }
+fn is_small(topology: &Topology) -> bool {
+    let Topology { cells, user_cell, source, stations, max_hops, .. } = topology;
+    (cells + user_cell.len() + source.len() + stations.len()) * max_hops.max(&1) <= SMALL.0 && *max_hops <= SMALL.1
+}
 
-    fn matches(&self, Structure { network, max_hops, .. }: &Structure) -> bool {
-        (self.cells, self.max_hops, &self.cell, &self.source, &self.target)
-            == (network.cells, *max_hops, &network.user_cell, &network.source, &network.target)
-    }
+fn find_in_cache(py: Python<'_>, topology: &Topology) -> Option<Py<Network>> {
+    let mut known = CACHE.try_lock().ok()?;
+    let position = known.iter().rposition(|(key, _)| key == topology)?;
+    known[position..].rotate_left(1);
+    Some(known.last()?.1.clone_ref(py))
+}
 
-    fn find_in_cache(&self, py: Python<'_>) -> Option<Py<Network>> {
-        let mut known = CACHE.try_lock().ok()?;
-        let position = known.iter().rposition(|network| self.matches(&network.get().0))?;
-        known[position..].rotate_left(1);
-        Some(known.last()?.clone_ref(py))
-    }
-
-    fn analyse(self, py: Python<'_>) -> PyResult<Py<Network>> {
-        let Self { cells, cell, source, target, max_hops } = self;
-        let analyse =
-            |_: Interrupt| network::Network::new(cells, cell, source, target, max_hops).map_err(Failure::TooLarge);
-        let network = running::run_inline(py, |_| Ok(()), analyse)?;
-        let is_large = network.routes() + network.cells + network.links >= LARGE;
-        let (layouts, idle_solver) = Default::default();
-        Py::new(py, Network(Arc::new(Structure { network, layouts, max_hops, is_large, idle_solver })))
-    }
+fn analyse(py: Python<'_>, topology: Topology) -> PyResult<Py<Network>> {
+    let analyse = |_: Interrupt| network::Network::new(topology).map_err(Failure::TooLarge);
+    let network = running::run_inline(py, |_| Ok(()), analyse)?;
+    let is_large = network.routes + network.cells + network.links >= LARGE;
+    let (layouts, idle_solver) = Default::default();
+    Py::new(py, Network(Arc::new(Structure { network, layouts, is_large, idle_solver })))
 }
 
 /// Returns the evicted network, which must be dropped without the lock.
-fn insert_in_cache(network: Py<Network>) -> Option<Py<Network>> {
+fn insert_in_cache(topology: Topology, network: Py<Network>) -> Option<Py<Network>> {
     let mut known = CACHE.try_lock().ok()?;
-    known.push(network);
-    (known.len() > MAX_CACHED).then(|| known.remove(0))
+    known.push((topology, network));
+    (known.len() > MAX_CACHED).then(|| known.remove(0).1)
 }
 
 /// A loop that builds its small problems anew still analyses their network only once.
+///
+/// `columns` are the users' cells, the links' sources and targets, and the channels' users and stations.
 #[pyfunction]
 pub fn analyse_network(
     py: Python<'_>,
     cells: usize,
-    cell: &Bound<'_, PyArray1<i64>>,
-    source: &Bound<'_, PyArray1<i64>>,
-    target: &Bound<'_, PyArray1<i64>>,
     max_hops: usize,
+    columns: (Indices<'_>, Indices<'_>, Indices<'_>, Indices<'_>, Indices<'_>),
 ) -> PyResult<Py<Network>> {
-    let key = NetworkKey { cells, cell: indices(cell)?, source: indices(source)?, target: indices(target)?, max_hops };
-    if !key.is_small() {
-        return key.analyse(py);
+    let topology = Topology {
+        cells,
+        user_cell: indices(&columns.0)?,
+        source: indices(&columns.1)?,
+        target: indices(&columns.2)?,
+        channel_user: indices(&columns.3)?,
+        stations: indices(&columns.4)?,
+        max_hops,
+    };
+    if !is_small(&topology) {
+        return analyse(py, topology);
     }
-    if let Some(known) = key.find_in_cache(py) {
+    if let Some(known) = find_in_cache(py, &topology) {
         return Ok(known);
     }
-    let network = key.analyse(py)?;
-    insert_in_cache(network.clone_ref(py));
+    let network = analyse(py, topology.clone())?;
+    insert_in_cache(topology, network.clone_ref(py));
     Ok(network)
 }

@@ -76,6 +76,7 @@ impl RawProblem {
         cells: &Bound<'_, PyDict>,
         users: &Bound<'_, PyDict>,
         links: &Bound<'_, PyDict>,
+        channels: &Bound<'_, PyDict>,
     ) -> PyResult<Self> {
         let access = match access {
             "tdma" => Access::Tdma,
@@ -91,7 +92,7 @@ impl RawProblem {
         let structure = Arc::clone(&network.0);
         let mut values = Vec::with_capacity((0..COLUMN_NAMES.len()).map(|index| rows(&structure.network, index)).sum());
         for (index, key) in keys(cells.py()).iter().enumerate() {
-            let array = [cells, users, links][table(index)].get_item(key)?;
+            let array = [cells, users, links, channels][table(index)].get_item(key)?;
             append(&mut values, &structure, index, &array.ok_or_else(|| PyKeyError::new_err(COLUMN_NAMES[index]))?)?;
         }
         Ok(Self(Arc::new(ProblemData { structure, values: Arc::new(values), swapped: Vec::new(), access, tasks })))

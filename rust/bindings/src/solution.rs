@@ -110,6 +110,7 @@ impl RawSolution {
         let (users, cells) = (allocation.users.iter(), allocation.cells.iter());
         match (position(&USER_FIELDS, name), position(&CELL_FIELDS, name)) {
             _ if name == "run_at" => Ok(integers(py, users.map(|user| user.run_at as i64))),
+            _ if name == "via" => Ok(integers(py, users.map(|user| user.via as i64))),
             (Some(field), _) => Ok(floats(py, users.map(|user| user.values()[field]))),
             (_, Some(field)) => Ok(floats(py, cells.map(|cell| cell.values()[field]))),
             _ => joined_column(py, std::slice::from_ref(&self.0), name),

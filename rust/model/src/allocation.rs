@@ -130,11 +130,12 @@ impl Allocation {
         self.flows.iter().map(move |flow| (flow, links.split_off(..flow.hops as usize).unwrap_or_default()))
     }
 
-    /// Each flow that `network` has a path for, with that path's index. The allocation may be
-    /// another network's, so a flow whose links do not fit takes the first path to its server.
+    /// Each flow that `network` has a path for, with that path's index among those of [`Network::station`]. The
+    /// allocation may be another network's, so a flow whose links do not fit takes the first path to its server.
     pub fn flows_with_paths<'a>(&'a self, network: &'a Network) -> impl Iterator<Item = (&'a Flow, usize)> {
         self.flows_with_links().filter_map(|(flow, links)| {
-            let cell = Some(self.users.get(flow.user as usize)?.via as usize).filter(|&cell| cell < network.cells)?;
+            let user = Some(flow.user as usize).filter(|&user| user < network.users)?;
+            let cell = network.station(user, self.users.get(user)?.via);
             let paths = network.paths.of(cell);
             let same = network.paths.find(cell, links).filter(|&path_index| paths[path_index].server == flow.server);
             Some((flow, same.or_else(|| paths.iter().position(|path| path.server == flow.server))?))

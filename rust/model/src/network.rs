@@ -49,6 +49,12 @@ impl Network {
         Ok(Self { cells, users, links, user_cell, source, target, members, stations, channels, paths, routes })
     }
 
+    /// The cell `via` if the user has a channel to it, and else its own.
+    pub fn station(&self, user: usize, via: f64) -> usize {
+        let mut further = self.channels.of(user).iter().map(|&channel| self.stations[channel as usize]);
+        further.find(|&station| f64::from(station) == via).unwrap_or(self.user_cell[user]) as usize
+    }
+
     /// Those of the user's cell.
     #[inline]
     pub fn paths_of(&self, user: usize) -> &[Path] {

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..._support.notices import close_name, warn
 from ..checks import FROM_YES_OR_NO, describe
-from ..columns import ANYWHERE, TABLES, Mask
+from ..columns import DROPPED, TABLES, Mask
 from ..convert import as_numbers, as_vector, check_alignment, check_names
 from ..fields import ARRAYS, FLOW_FIELDS, PAPER_FLOW_FIELDS, RADIO_FIELDS, Arrays
 from ..problem import Problem, beyond_the_paper, fingerprint
@@ -34,7 +34,7 @@ _PAPER_INPUTS = ("offloaded_bits", "local_hz", "slot_s", "power_w")
 _ROUTE = ("user", "server", "bits")
 #: What each column of indices counts, its lowest value, and the table that it refers to.
 _INDICES = {
-    "run_at": ("server", ANYWHERE, "cells"),
+    "run_at": ("server", DROPPED, "cells"),
     "flows.user": ("user", 0, "users"),
     "flows.server": ("server", 0, "cells"),
     "flows.path": ("link", -1, "links"),

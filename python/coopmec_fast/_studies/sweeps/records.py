@@ -11,7 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.columns import ACCESSES, ANYWHERE, SETTINGS, TABLES, TASKS, Floats, Indices
+from ..._model.columns import (
+    ACCESSES,
+    ANYWHERE,
+    PAPER_TABLES,
+    SETTINGS,
+    TABLES,
+    TASKS,
+    Floats,
+    Indices,
+)
 from ..._model.fields import STATUSES
 from .results import (
     NUMBERS,
@@ -51,7 +60,7 @@ class RecordLayout:
     def __init__(self, version: int, methods: int) -> None:
         self.version, self._methods = version, methods
         self.scalars, self._flows = self._up_to_version(_SCALARS), self._up_to_version(_FLOWS)
-        self._sources = {table: self._sources_of(table) for table in TABLES}
+        self._sources = {table: self._sources_of(table) for table in PAPER_TABLES}
         self._groups = {
             f"{table[:-1]}_count": [_RENAMED.get(source, source[1]) for source in sources]
             for table, sources in self._sources.items()
@@ -81,7 +90,7 @@ class RecordLayout:
         self, jobs: Sequence[int], solved: SolvedRows, numbers: Floats, decisions: Indices
     ) -> Iterator[bytes]:
         """`numbers` and `decisions` have a row for each of the jobs, with all methods in it."""
-        sizes = [len(getattr(solved.problem, table)) for table in TABLES]
+        sizes = [len(getattr(solved.problem, table)) for table in PAPER_TABLES]
         body, tails = self._body(solved), numbers[:, :, : self._numbers].reshape(len(jobs), -1)
         flows, paths = np.array([solved.flows(name) for name in self._flows]), solved.flows("path")
         ends, hops = solved.flow_count.cumsum().tolist(), _longest_paths(solved).tolist()
