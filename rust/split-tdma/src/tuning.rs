@@ -3,7 +3,7 @@
 
 /// How the barrier parameter falls.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Schedule {
+pub enum BarrierSchedule {
     /// As fast as the last step's progress allows.
     Adaptive,
     /// Only from points near the central path (Fiacco and McCormick).
@@ -26,7 +26,7 @@ pub struct StepRatios {
 /// complementarity, often written `sigma`.
 #[derive(Clone, Copy)]
 pub struct Policy {
-    pub schedule: Schedule,
+    pub schedule: BarrierSchedule,
     /// The first duality gap, as a share of the part of the cost that depends on the decisions.
     pub first_gap: f64,
     pub first_centring: f64,
@@ -49,7 +49,7 @@ pub struct Policy {
 }
 
 const DEFAULT: Policy = Policy {
-    schedule: Schedule::Adaptive,
+    schedule: BarrierSchedule::Adaptive,
     first_gap: 0.033,
     first_centring: 0.13,
     max_centring: 0.15,
@@ -66,7 +66,7 @@ const DEFAULT: Policy = Policy {
 
 /// Huge transmit powers cost a step for each factor of e, hence the many steps.
 const MONOTONE: Policy = Policy {
-    schedule: Schedule::Monotone,
+    schedule: BarrierSchedule::Monotone,
     first_gap: 3.0,
     first_centring: 0.5,
     infeasibility_weight: 0.3,

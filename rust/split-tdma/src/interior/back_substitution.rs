@@ -5,7 +5,7 @@ use super::central_path::CentralPath;
 use super::newton::BlockSystem;
 use crate::instance::block::{Block, RouteDuals, gather_route_duals};
 use crate::iterate::block::{BlockIterate, resize};
-use crate::iterate::pair::{Bounds, RelativeStep};
+use crate::iterate::pair::{BoundPairs, RelativeStep};
 use crate::tuning::TUNING;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
@@ -13,7 +13,7 @@ use coopmec_numerics::lanes::memory::gather;
 
 #[derive(Clone, Copy, Default)]
 pub struct UserStep<V> {
-    pub cubic_segment: Bounds<RelativeStep<V>>,
+    pub cubic_segment: BoundPairs<RelativeStep<V>>,
     pub nu: V,
 }
 
@@ -27,10 +27,10 @@ pub struct TimeSplitStep<V> {
 /// A block's Newton direction, laid out as its iterate.
 #[derive(Default)]
 pub struct Direction<V> {
-    pub frame: Bounds<RelativeStep<V>>,
+    pub frame: BoundPairs<RelativeStep<V>>,
     pub airtime: RelativeStep<V>,
     pub users: Vec<UserStep<V>>,
-    pub linear_segments: Vec<Bounds<RelativeStep<V>>>,
+    pub linear_segments: Vec<BoundPairs<RelativeStep<V>>>,
     pub routes: Vec<RelativeStep<V>>,
     pub time_splits: Vec<TimeSplitStep<V>>,
     /// The lowest relative step of any slack in the cell, and of any multiplier in the lane.
@@ -41,7 +41,7 @@ pub struct Direction<V> {
 
 /// What a block's direction is found from.
 #[derive(Clone, Copy)]
-pub struct Eliminated<'a, V> {
+pub struct StepContext<'a, V> {
     pub block: &'a Block<V>,
     pub now: &'a BlockIterate<V>,
     pub system: &'a BlockSystem<V>,
@@ -54,11 +54,11 @@ impl<V: Lanes> Direction<V> {
     pub fn back_substitute<const EXTENDED: bool>(
         &mut self,
         lane_map: &LaneMap,
-        from: Eliminated<V>,
+        from: StepContext<V>,
         steps: &[f64],
         by_kind: (&[f64], &[f64]),
     ) {
-        let Eliminated { block, now, system, run } = from;
+        let StepContext { block, now, system, run } = from;
         let (cell, eps, lanes) = (&system.cell, run.barrier_parameter, block.lanes_per_cell);
         resize(&mut self.users, now.users.len(), true);
         resize(&mut self.linear_segments, now.linear_segments.len(), true);
@@ -104,7 +104,7 @@ impl<V: Lanes> Direction<V> {
     #[inline(always)]
     fn substitute_user<const EXTENDED: bool>(
         &mut self,
-        Eliminated { block, now, system, run }: Eliminated<V>,
+        StepContext { block, now, system, run }: StepContext<V>,
         row: usize,
         [frame_step, time_price_step]: [V; 2],
         min_step: &mut RelativeStep<V>,

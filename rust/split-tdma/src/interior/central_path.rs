@@ -2,7 +2,7 @@
 
 use crate::instance::Instance;
 use crate::iterate::pair::StepLength;
-use crate::tuning::{Policy, Schedule, TUNING};
+use crate::tuning::{BarrierSchedule, Policy, TUNING};
 use coopmec_numerics::lanes::Lanes;
 
 /// Sums over an iterate, in joules.
@@ -112,7 +112,7 @@ impl CentralPath {
     /// The first to try, given the largest relative decrease of any slack, of any multiplier, and of any price.
     pub fn step_length(&self, slack: f64, dual: f64, price: f64) -> StepLength<f64> {
         let Policy { schedule, boundary_margin, ratios, .. } = self.policy;
-        let fraction = if schedule == Schedule::Adaptive { 1.0 - boundary_margin * self.centring } else { 0.95 };
+        let fraction = if schedule == BarrierSchedule::Adaptive { 1.0 - boundary_margin * self.centring } else { 0.95 };
         let length = |ratio: f64, decrease: f64| (ratio * fraction / decrease.max(1e-9)).min(1.0);
         let dual = length(ratios.dual, dual).min(length(ratios.price, price));
         StepLength { primal: length(ratios.primal, slack), dual, fraction }
@@ -121,9 +121,9 @@ impl CentralPath {
     /// The line search is non-monotone: the merit function may rise by an amount that vanishes with the gap.
     pub fn accepts(&self, trial: &Residuals<f64>, halvings: usize) -> bool {
         let tolerance = match self.policy.schedule {
-            Schedule::Adaptive => self.policy.merit_tolerance * self.gap_estimate(),
-            Schedule::Monotone if halvings < TUNING.strict_halvings => 0.01 * self.residuals.complementarity,
-            Schedule::Monotone => self.residuals.complementarity,
+            BarrierSchedule::Adaptive => self.policy.merit_tolerance * self.gap_estimate(),
+            BarrierSchedule::Monotone if halvings < TUNING.strict_halvings => 0.01 * self.residuals.complementarity,
+            BarrierSchedule::Monotone => self.residuals.complementarity,
         };
         let is_finite = (trial.complementarity + trial.infeasibility).is_finite();
         is_finite && trial.merit <= tolerance + 1e-14 * self.residuals.cost
@@ -134,7 +134,7 @@ impl CentralPath {
         next.infeasibility += (-next.merit - TUNING.max_plausible_decrease * self.gap_estimate()).max(0.0);
         let Policy { schedule, stalled_centring, max_centring, .. } = self.policy;
         let shortfall = 1.0 - length.primal.min(length.dual);
-        self.centring = if schedule == Schedule::Adaptive {
+        self.centring = if schedule == BarrierSchedule::Adaptive {
             let left = ((next.complementarity + next.infeasibility) / self.gap_estimate()).min(1.0);
             (4.0 * shortfall * shortfall).max(stalled_centring * left).clamp(TUNING.min_centring, max_centring)
         } else {

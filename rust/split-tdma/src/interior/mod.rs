@@ -17,7 +17,7 @@ use crate::iterate::Iterate;
 use crate::iterate::pair::StepLength;
 use crate::tuning::TUNING;
 use aitken::Aitken;
-use back_substitution::{Direction, Eliminated};
+use back_substitution::{Direction, StepContext};
 pub use central_path::CentralPath;
 use central_path::Residuals;
 use coopmec_numerics::lanes::Lanes;
@@ -102,7 +102,7 @@ impl<V: Lanes> Interior<V> {
         let (systems, steps) = (&self.systems, &self.schur.steps);
         instance.pool.each(&mut self.directions, |at, direction| {
             let (lane_map, by_kind) = (&instance.lane_maps()[at], instance.by_kind(steps));
-            let from = Eliminated { block: &instance.blocks[at], now: &now.blocks[at], system: &systems[at], run };
+            let from = StepContext { block: &instance.blocks[at], now: &now.blocks[at], system: &systems[at], run };
             by_model!(instance, EXTENDED => direction.back_substitute::<EXTENDED>(lane_map, from, steps, by_kind))
         });
     }

@@ -3,7 +3,7 @@
 
 use super::*;
 use crate::instance::tests::{V, example, with_instance};
-use crate::iterate::pair::{Bounds, Pair, RelativeStep};
+use crate::iterate::pair::{BoundPairs, Pair, RelativeStep};
 use crate::tuning::Policy;
 use coopmec_model::example::Example;
 use std::f64::consts::LN_2;
@@ -35,7 +35,7 @@ fn check_direction(instance: &Instance<V>, now: &Iterate<V>, interior: &Interior
         let ((at, row, lane), cell) = (instance.position(index), model.network.user_cell[index] as usize);
         let (block, point, direction) = (&instance.blocks[at], &now.blocks[at], &interior.directions[at]);
         let (own, c, (on_frame, on_airtime, frame_step)) = (&point.users[row], user.cycles_per_bit, &mut cells[cell]);
-        let bounds = |pairs: Bounds<Pair<V>>, steps: Bounds<RelativeStep<V>>, weight: f64| {
+        let bounds = |pairs: BoundPairs<Pair<V>>, steps: BoundPairs<RelativeStep<V>>, weight: f64| {
             [stepped(pairs.lower, steps.lower, lane, eps), stepped(pairs.upper, steps.upper, lane, weight * eps)]
         };
         let [[_, d_frame, below], [.., above]] =

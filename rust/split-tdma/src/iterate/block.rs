@@ -1,6 +1,6 @@
 //! The variables of a block: an allocation and its multipliers.
 
-use super::pair::{Bounds, Pair};
+use super::pair::{BoundPairs, Pair};
 use crate::instance::block::{Block, FrameRange, Route, RouteDuals};
 use crate::instance::user::User;
 use coopmec_blocks::incidence::ServerAndLinks;
@@ -14,7 +14,7 @@ pub struct UserIterate<V> {
     /// `u - umin`: the bits that it sends beyond the forced ones.
     pub optional: V,
     /// The part of that which slows the phone down, with `zl` and `zu`.
-    pub cubic_segment: Bounds<Pair<V>>,
+    pub cubic_segment: BoundPairs<Pair<V>>,
     /// The multiplier of `u = sum tau v`.
     pub nu: V,
     /// `u - sum tau v`
@@ -26,7 +26,7 @@ pub struct UserIterate<V> {
 pub struct CellIterate<V> {
     /// The frames being searched, and `T` within them.
     pub range: FrameRange<V>,
-    pub frame: Bounds<Pair<V>>,
+    pub frame: BoundPairs<Pair<V>>,
     /// `(T - sum t, lambda)`
     pub airtime: Pair<V>,
     /// The weighted energy and the fees of the cell's users.
@@ -103,7 +103,7 @@ pub struct BlockIterate<V> {
     pub cell: CellIterate<V>,
     pub users: Vec<UserIterate<V>>,
     /// By row, the optional bits that leave the phone at its lowest speed. Empty if none has one.
-    pub linear_segments: Vec<Bounds<Pair<V>>>,
+    pub linear_segments: Vec<BoundPairs<Pair<V>>>,
     /// `(v, s)`, row by row and within a row route by route.
     pub routes: Vec<Pair<V>>,
     /// In the same order; empty without shared links.

@@ -11,7 +11,7 @@ pub struct Pair<V> {
 
 /// The two pairs of a variable with two bounds, or their steps.
 #[derive(Clone, Copy, Default)]
-pub struct Bounds<Side> {
+pub struct BoundPairs<Side> {
     pub lower: Side,
     pub upper: Side,
 }
@@ -99,7 +99,7 @@ impl<V: Lanes> Pair<V> {
     }
 }
 
-impl<V: Lanes> Bounds<Pair<V>> {
+impl<V: Lanes> BoundPairs<Pair<V>> {
     /// A variable that is `above` its lower bound, in a range of this `width`, with no multipliers yet.
     #[inline(always)]
     pub fn at(above: V, width: V) -> Self {
@@ -112,14 +112,14 @@ impl<V: Lanes> Bounds<Pair<V>> {
     }
 
     #[inline(always)]
-    pub fn step(self, step: V, eps: V) -> Bounds<RelativeStep<V>> {
-        Bounds { lower: self.lower.step(step, eps), upper: self.upper.step(-step, eps) }
+    pub fn step(self, step: V, eps: V) -> BoundPairs<RelativeStep<V>> {
+        BoundPairs { lower: self.lower.step(step, eps), upper: self.upper.step(-step, eps) }
     }
 
     /// Also returns the factors by which the two slacks change.
     #[inline(always)]
-    pub fn advance(self, step: Bounds<RelativeStep<V>>, length: StepLength<V>) -> (Self, Bounds<V>) {
-        let factors = Bounds { lower: length.factor(step.lower), upper: length.factor(step.upper) };
+    pub fn advance(self, step: BoundPairs<RelativeStep<V>>, length: StepLength<V>) -> (Self, BoundPairs<V>) {
+        let factors = BoundPairs { lower: length.factor(step.lower), upper: length.factor(step.upper) };
         let lower = self.lower.advance(factors.lower, step.lower, length);
         (Self { lower, upper: self.upper.advance(factors.upper, step.upper, length) }, factors)
     }

@@ -3,7 +3,7 @@
 use super::respond::Responder;
 use crate::instance::Instance;
 use crate::iterate::Iterate;
-use crate::iterate::pair::Bounds;
+use crate::iterate::pair::BoundPairs;
 use crate::tuning::TUNING;
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::lanes::math::exp;
@@ -101,7 +101,7 @@ impl<V: Lanes> Ascent<V> {
         let coordinate = Coordinate::new(step, 0.0);
         let cells = instance.blocks.iter().zip(&mut iterate.blocks).map(|(block, point)| {
             let (range, width) = (block.cell.frames, block.cell.frames.high - block.cell.frames.low);
-            (point.cell.range, point.cell.frame) = (range, Bounds::at(width * 0.25, width));
+            (point.cell.range, point.cell.frame) = (range, BoundPairs::at(width * 0.25, width));
             point.cell.airtime.dual = range.high.recip() * (joules / instance.model.network.cells as f64);
             let (responder, frame) = (Responder::new(block), Coordinate::new(step, TUNING.frame_lookahead));
             BlockAscent { responder, time_price: coordinate, frame, residuals: Default::default() }

@@ -4,7 +4,7 @@
 use super::{set_segments, time_split};
 use crate::instance::block::{Block, FrameRange, RouteDuals};
 use crate::iterate::block::{BlockIterate, RouteLoad, resize};
-use crate::iterate::pair::Bounds;
+use crate::iterate::pair::BoundPairs;
 use crate::tuning::TUNING;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lambert::SpectralEfficiency;
@@ -84,7 +84,7 @@ impl<V: Lanes> ColdStart<V> {
         let (hz, fee) = self.set_shares(block, &users);
         let capacity = hz * TUNING.share_premium;
         let above = users.choose_frame(block, range, capacity, min_share);
-        (point.cell.range, point.cell.frame) = (range, Bounds::at(above, range.high - range.low));
+        (point.cell.range, point.cell.frame) = (range, BoundPairs::at(above, range.high - range.low));
         let (frame, (time_price, clearing_price)) = (point.frame(), users.prices(point.frame(), capacity));
         self.server_price = (time_price * (users.deadline - frame) * capacity.recip()).max(clearing_price * 0.05);
         point.cell.airtime.dual = block.cell.active.if_positive(time_price.at_least(1e-200), V::one());

@@ -8,7 +8,7 @@ use super::central_path::{CentralPath, Residuals};
 use crate::instance::block::{Block, FrameRange, Route, RouteDuals, gather_route_duals};
 use crate::instance::{Instance, each_block};
 use crate::iterate::block::{BlockIterate, TimeSplit, resize, scatter_loads};
-use crate::iterate::pair::{Bounds, Pair};
+use crate::iterate::pair::{BoundPairs, Pair};
 use crate::iterate::{CouplingRows, Iterate};
 use crate::tuning::{Policy, TUNING};
 use cold::ColdStart;
@@ -171,13 +171,14 @@ fn set_segments<V: Lanes>(block: &Block<V>, point: &mut BlockIterate<V>, max_nat
     let scale = (point.optional_airtime(block) / needed).at_most(1.0);
     for (row, (user, own)) in block.users.iter().zip(&mut point.users).enumerate() {
         let (optional, range) = (own.optional * scale, user.phone.max_sent - user.phone.min_sent);
-        (own.optional, own.cubic_segment) = (optional, Bounds::at(optional, range));
+        (own.optional, own.cubic_segment) = (optional, BoundPairs::at(optional, range));
         own.radio = SpectralEfficiency::default();
         if let Some(segment) = point.linear_segments.get_mut(row) {
             let (linear, even) = (user.linear_range(), optional * range.recip_or_zero() * margin);
             let (cubic, rest) = (range - linear, 1.0 - margin);
-            *segment = Bounds::at(even.mul_add(linear, (optional - cubic).at_least(0.0).min(linear) * rest), linear);
-            own.cubic_segment = Bounds::at(even.mul_add(cubic, optional.min(cubic) * rest), cubic);
+            *segment =
+                BoundPairs::at(even.mul_add(linear, (optional - cubic).at_least(0.0).min(linear) * rest), linear);
+            own.cubic_segment = BoundPairs::at(even.mul_add(cubic, optional.min(cubic) * rest), cubic);
             own.optional = own.cubic_segment.lower.slack + segment.lower.slack;
         }
     }

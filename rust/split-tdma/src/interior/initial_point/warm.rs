@@ -6,7 +6,7 @@ use crate::instance::Instance;
 use crate::instance::block::{Block, FrameRange, RouteDuals};
 use crate::iterate::Iterate;
 use crate::iterate::block::BlockIterate;
-use crate::iterate::pair::Bounds;
+use crate::iterate::pair::BoundPairs;
 use crate::tuning::TUNING;
 use coopmec_model::allocation::Allocation;
 use coopmec_numerics::lambert::SpectralEfficiency;
@@ -97,7 +97,8 @@ impl<V: Lanes> BlockWarmStart<V> {
         let margin = central_slack(eps, self.time_price, width * 0.01).max(width * 1e-9);
         let above = (self.frame - range.low).max(margin).min(width - margin);
         let time_price = block.cell.active.if_positive(self.time_price.max(width.recip() * eps), V::one());
-        (point.cell.range, point.cell.frame, point.cell.airtime.dual) = (range, Bounds::at(above, width), time_price);
+        (point.cell.range, point.cell.frame, point.cell.airtime.dual) =
+            (range, BoundPairs::at(above, width), time_price);
         for (row, user) in block.users.iter().enumerate() {
             self.choose_bits(block, duals, row, eps, point);
             let own = &point.users[row];
@@ -110,7 +111,7 @@ impl<V: Lanes> BlockWarmStart<V> {
         let (slots, capped, limit) = (slots.group_sum(lanes), capped.group_sum(lanes), (width - above) * 0.5);
         let airtime = slots * block.cell.inv_bandwidth;
         let shift = ((airtime - point.frame()) * capped * slots.recip_or_zero()).min(limit).max(-limit);
-        point.cell.frame = Bounds::at((above + shift).max(margin).min(width - margin), width);
+        point.cell.frame = BoundPairs::at((above + shift).max(margin).min(width - margin), width);
         let scale = airtime.if_positive((point.frame() * TUNING.max_warm_overrun / airtime).at_most(1.0), V::one());
         for row in 0..block.users.len() {
             point.users[row].optional = point.users[row].optional * scale;

@@ -6,7 +6,7 @@
 use crate::instance::block::{Block, Route, RouteDuals};
 use crate::interior::airtime::frame_weight;
 use crate::iterate::block::{BlockIterate, TimeSplit};
-use crate::iterate::pair::{Bounds, Pair};
+use crate::iterate::pair::{BoundPairs, Pair};
 use coopmec_numerics::lanes::Lanes;
 
 /// `dv = free_step + theta (tau (dnu - nu_slope dT) - hz_slope dmu - rate_slope dK)`
@@ -107,7 +107,7 @@ pub struct EliminatedSegment<V> {
 impl<V: Lanes> EliminatedSegment<V> {
     /// For bits whose cost has this `curvature`, and falls at the rate `gain`.
     #[inline(always)]
-    fn new(Bounds { lower, upper }: Bounds<Pair<V>>, curvature: V, gain: V, eps: f64) -> Self {
+    fn new(BoundPairs { lower, upper }: BoundPairs<Pair<V>>, curvature: V, gain: V, eps: f64) -> Self {
         let (inv_lower, inv_upper) = (lower.slack.recip_or_zero(), upper.slack.recip_or_zero());
         let theta =
             inv_lower.only_if_positive(lower.dual.mul_add(inv_lower, upper.dual.mul_add(inv_upper, curvature)).recip());
@@ -197,7 +197,7 @@ impl<V: Lanes> EliminatedCell<V> {
     #[inline(always)]
     pub fn new(block: &Block<V>, now: &BlockIterate<V>, users: CellSystem<V>, eps: f64) -> Self {
         let (lanes, active, airtime) = (block.lanes_per_cell, block.cell.active, now.cell.airtime);
-        let Bounds { lower, upper } = now.cell.frame;
+        let BoundPairs { lower, upper } = now.cell.frame;
         let (inv_lower, inv_upper, inv_price) = (lower.slack.recip(), upper.slack.recip(), airtime.dual.recip());
         let (barrier, mixed) = (lower.dual * inv_lower + upper.dual * inv_upper, users.mixed.group_sum(lanes) - 1.0);
         let airtime_pivot = users.airtime.group_sum(lanes) - airtime.slack * inv_price;
