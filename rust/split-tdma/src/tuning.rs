@@ -185,7 +185,8 @@ tuning! {
     latency_and_fee_discounts: [f64; 2] = [1.2, 3.0],
     /// A cell plans on this multiple of its share of the servers, since some demands go unused.
     share_premium: f64 = 1.13,
-    /// The aggregate user's server price is too high. These multiples give the frame, `nu`, `mu`, and from that `kappa`.
+    /// The aggregate user's server price is too high. These multiples give the frame, `nu`, `mu`, and from that
+    /// `kappa`.
     clearing_price_share: f64 = 0.64,
     first_nu_share: f64 = 0.75,
     first_price_share: f64 = 0.5,
@@ -228,12 +229,15 @@ tuning! {
     max_basin_changes: usize = 8,
     /// The estimated gap at which a large network first looks for such moves.
     early_scan_gap: f64 = 1e-3,
-    /// The share of the requested gap at which the first check is made, and the same where many small ties need the rest.
+    /// The share of the requested gap at which the first check is made, and the same where many small ties need the
+    /// rest.
     first_gap_share: f64 = 0.43,
     perturbed_gap_share: f64 = 0.05,
-    /// Failed checks lower it to these. Below the first, slacks may be lost in rounding, so the second is for late checks.
+    /// Failed checks lower it to these. Below the first, slacks may be lost in rounding, so the second is for late
+    /// checks.
     min_gap_shares: [f64; 2] = [3e-3, 3e-5],
-    /// Primal recovery repairs small residuals at almost no cost, so without ties the first check counts this much of them.
+    /// Primal recovery repairs small residuals at almost no cost, so without ties the first check counts this much of
+    /// them.
     first_residual_share: f64 = 0.05,
     /// The check from which the prices count as converged, and the last on one central path.
     converged_check: usize = 4,

@@ -100,7 +100,7 @@ impl<V: Lanes> RouteResponse<V> {
         self.max_flow.mul_add(beyond, self.rate * margin * (margin + self.links + self.links))
     }
 
-    /// `t` of a flow at `nu`.
+    /// `xi` of a flow at `nu`.
     #[inline(always)]
     pub fn time_ratio(&self, nu: V) -> V {
         (self.level(nu).sqrt().min(self.max_root) - self.cpu).max(self.links) * self.cpu.recip()

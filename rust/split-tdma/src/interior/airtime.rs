@@ -1,4 +1,5 @@
-//! Slots are not variables of the method: at each trial point the time price is solved for, so that they fill the frame.
+//! Slots are not variables of the method: at each trial point the time price is solved for, so that they fill the
+//! frame.
 
 use crate::instance::block::Block;
 use crate::iterate::block::BlockIterate;

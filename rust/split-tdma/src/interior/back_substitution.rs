@@ -19,7 +19,7 @@ pub struct UserStep<V> {
 
 #[derive(Clone, Copy, Default)]
 pub struct TimeSplitStep<V> {
-    /// `dl`, the step of `ln(1 / t)`.
+    /// `dl`, the step of `ln(1 / xi)`.
     pub log_inv_ratio: V,
     pub cap: RelativeStep<V>,
 }

@@ -93,17 +93,17 @@ fn check_direction(instance: &Instance<V>, now: &Iterate<V>, interior: &Interior
                 continue;
             }
             let (split, step) = (point.time_splits[flow], direction.time_splits[flow]);
-            let ([cap, d_cap, z], t, d_l) =
+            let ([cap, d_cap, zb], xi, d_l) =
                 (stepped(split.cap, step.cap, lane, eps), split.time_ratio.lane(lane), step.log_inv_ratio.lane(lane));
             let [k, d_k] = [prices, price_steps].map(|values| links.iter().map(|&link| values[link]).sum::<f64>());
             let (link_rate, curvature) =
-                ((v + d_v) * (1.0 + 1.0 / t) + v / t * d_l, c * mu * t + (k + split.cap.dual.lane(lane)) / t);
-            assert_zero_sum(&[(mu + d_mu) * c * (1.0 + t), (k + d_k + z) * (1.0 + 1.0 / t), -s, -level]);
-            assert_zero_sum(&[-(mu + d_mu) * c * t, (k + d_k + z) / t, curvature * d_l]);
+                ((v + d_v) * (1.0 + 1.0 / xi) + v / xi * d_l, c * mu * xi + (k + split.cap.dual.lane(lane)) / xi);
+            assert_zero_sum(&[(mu + d_mu) * c * (1.0 + xi), (k + d_k + zb) * (1.0 + 1.0 / xi), -s, -level]);
+            assert_zero_sum(&[-(mu + d_mu) * c * xi, (k + d_k + zb) / xi, curvature * d_l]);
             if path.rate_bps < path.capacity_bps {
                 assert_zero_sum(&[link_rate, cap, d_cap, -path.rate_bps]);
             }
-            rows[server].extend([c * (v + d_v) * (1.0 + t), -c * v * t * d_l]);
+            rows[server].extend([c * (v + d_v) * (1.0 + xi), -c * v * xi * d_l]);
             links.iter().for_each(|&link| rows[link].push(link_rate));
         }
         assert_zero_sum(&balance);

@@ -36,14 +36,14 @@ pub struct CellIterate<V> {
 /// How a flow over a shared link divides its window.
 #[derive(Clone, Copy, Default)]
 pub struct TimeSplit<V> {
-    /// `t`, its time on the links over its time on the server; 0 where it shares none.
+    /// `xi`, its time on the links over its time on the server; 0 where it shares none.
     pub time_ratio: V,
     /// The slack of `b <= d`, which equals `d - b` only at convergence.
     pub cap: Pair<V>,
 }
 
 impl<V: Lanes> TimeSplit<V> {
-    /// `b = v (1 + 1 / t)`, or 0 where the flow shares no link.
+    /// `b = v (1 + 1 / xi)`, or 0 where the flow shares no link.
     #[inline(always)]
     pub fn rate(&self, flow: V) -> V {
         self.time_ratio.only_if_positive(flow.mul_add(self.time_ratio.recip(), flow))

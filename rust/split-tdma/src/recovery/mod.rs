@@ -36,7 +36,8 @@ impl Purification {
 #[derive(Default)]
 pub struct Recovery<V> {
     blocks: Vec<BlockRecovery<V>>,
-    /// By coupling row: for a server the factor on its Hz, and for a link the divisor of its rates, or 0 if it has room.
+    /// By coupling row: for a server the factor on its Hz, and for a link the divisor of its rates, or 0 if it has
+    /// room.
     scales: Vec<f64>,
 }
 

@@ -13,7 +13,7 @@ use coopmec_numerics::lanes::{Lanes, WIDTH};
 /// What a cell gets on one route.
 #[derive(Clone, Copy, Default)]
 struct RouteShare<V> {
-    /// The Hz that count, after the time on shared links; and `t` there.
+    /// The Hz that count, after the time on shared links; and `xi` there.
     hz: V,
     time_ratio: V,
     /// The value of a Hz there, as a share of one at home.
@@ -116,7 +116,7 @@ impl<V: Lanes> ColdStart<V> {
         }
     }
 
-    /// What the cell would pay for its loads: of `P v`, the links get the share `t / (1 + t)`.
+    /// What the cell would pay for its loads: of `P v`, the links get the share `xi / (1 + xi)`.
     #[inline(always)]
     pub fn set_payments(&mut self, point: &BlockIterate<V>) {
         for ((payment, load), share) in self.by_route.iter_mut().zip(&point.loads).zip(&self.shares) {

@@ -38,7 +38,7 @@ impl<V: Lanes> EliminatedFlow<V> {
     }
 }
 
-/// A flow over a shared link has a second variable, `l = ln(1 / t)`, with
+/// A flow over a shared link has a second variable, `l = ln(1 / xi)`, with
 /// `dl = free_step + by_server dmu - by_links dK - by_flow dv`. All are 0 for any other flow.
 #[derive(Clone, Copy, Default)]
 pub struct EliminatedTimeSplit<V> {
@@ -51,10 +51,11 @@ pub struct EliminatedTimeSplit<V> {
 }
 
 impl<V: Lanes> EliminatedTimeSplit<V> {
-    /// Eliminates the cap `b <= d` with its multiplier `z`, then `l`, then the flow, which it returns too.
+    /// Eliminates the cap `b <= d` with its multiplier `zb`, then `l`, then the flow, which it returns too.
     ///
-    /// The flow pays `v (c mu (1 + t) + (K + z) (1 + 1 / t))`, so `l` must balance `c mu t = (K + z) / t`. The curvature
-    /// is the sum of those two terms, and the cross term in `v` and `l`, which is their difference, is left out.
+    /// The flow pays `v (c mu (1 + xi) + (K + zb) (1 + 1 / xi))`, so `l` must balance `c mu xi = (K + zb) / xi`. The
+    /// curvature is the sum of those two terms, and the cross term in `v` and `l`, which is their difference, is left
+    /// out.
     #[inline(always)]
     pub fn new(
         (flow, split): (Pair<V>, TimeSplit<V>),
@@ -62,7 +63,7 @@ impl<V: Lanes> EliminatedTimeSplit<V> {
         (cycles, level, eps): (V, V, f64),
     ) -> (Self, EliminatedFlow<V>) {
         let (inv_ratio, extra_hz) = (split.time_ratio.recip_or_zero(), cycles * split.time_ratio);
-        // After the step, `K + z` is `link_cost + dK + cap_curvature db`.
+        // After the step, `K + zb` is `link_cost + dK + cap_curvature db`.
         let (rate_factor, mut cap_curvature, mut link_cost) = (inv_ratio + 1.0, V::zero(), duals.links);
         if route.has_rate_cap {
             let inv_slack = split.cap.slack.recip_or_zero();
@@ -129,8 +130,8 @@ pub struct EliminatedUser<V> {
 }
 
 impl<V: Lanes> EliminatedUser<V> {
-    /// Eliminates the segments of a row, and then `nu` by its flow balance, into `cell`. Products are ordered so that no
-    /// factor is a squared energy, which could overflow.
+    /// Eliminates the segments of a row, and then `nu` by its flow balance, into `cell`. Products are ordered so that
+    /// no factor is a squared energy, which could overflow.
     #[inline(always)]
     pub fn new(
         (block, now, row): (&Block<V>, &BlockIterate<V>, usize),
