@@ -19,7 +19,9 @@ use crate::instance::{CellIndex, Instance};
 use crate::iterate::Iterate;
 use crate::iterate::block::BlockIterate;
 use coopmec_blocks::lane_map::LaneMap;
+use coopmec_model::resource::Resource;
 use coopmec_model::settings::Interrupt;
+use coopmec_model::solution::Certificate;
 use coopmec_model::tolerances::BOUND_ROUNDING;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 use frame_dependent_prices::FrameDependentPrices;
@@ -98,6 +100,18 @@ impl<V: Lanes> DualBound<V> {
         self.trial.resize_with(instance.blocks.len(), BlockBound::default);
         let (total, losses) = FrameDependentPrices { context, prices, ties, goal, slack }.bound(&mut self.trial);
         (self.less_capacity_value(instance, total), losses)
+    }
+
+    /// Writes the prices of the last `begin`, local multipliers included, and the cells' time prices.
+    pub fn write_certificate(&self, instance: &Instance<V>, bound_j: f64, certificate: &mut Certificate) {
+        let (first_radio, resources) = (instance.model.network.row(Resource::Radio(0)), instance.layout.resources);
+        certificate.bound_j = bound_j;
+        certificate.prices.resize(first_radio + instance.model.network.cells, 0.0);
+        certificate.prices[..resources].copy_from_slice(&self.prices.given[..resources]);
+        for CellIndex { block, lane } in instance.cell_indices() {
+            let row = first_radio + instance.lane_maps()[block].cells[lane] as usize;
+            certificate.prices[row] = self.blocks[block].at_iterate.time_price.lane(lane);
+        }
     }
 
     /// The vectors of routes that scans have gone over since this was last called.

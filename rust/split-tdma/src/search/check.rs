@@ -24,7 +24,7 @@ impl<V: Lanes> Search<'_, V> {
                 cost = cost.min(self.recover_primal(purification));
             }
         }
-        if self.raise_bound(first_bound) {
+        if self.raise_bound(first_bound, false) {
             return NodeStatus::Pruned;
         }
         // Another step is cheaper than a scan that cannot succeed.
@@ -58,7 +58,7 @@ impl<V: Lanes> Search<'_, V> {
 
     /// Takes what incumbent and bound an abandoned central path has to give. True if the node can be pruned.
     pub(super) fn check_unconverged(&mut self, central_path: &CentralPath) -> bool {
-        if (self.interrupted)() {
+        if (self.termination.interrupted)() {
             return self.can_prune(self.bound);
         }
         self.recover_primal(Purification::ALL);
@@ -66,7 +66,7 @@ impl<V: Lanes> Search<'_, V> {
         self.work.dual_bound.begin(context!(self), &self.work.iterate.coupling.price);
         let tolerance = central_path.gap_estimate().max(TUNING.scan_share * self.gap * central_path.residuals.cost);
         let bound = self.work.dual_bound.scan(context!(self), tolerance);
-        self.raise_bound(bound)
+        self.raise_bound(bound, false)
     }
 
     /// Makes the iterate feasible, updates the incumbent, and returns the cost.
@@ -81,7 +81,11 @@ impl<V: Lanes> Search<'_, V> {
     }
 
     /// Every bound that is proved passes here. This and the scans below return whether the node can now be pruned.
-    fn raise_bound(&mut self, proved: f64) -> bool {
+    fn raise_bound(&mut self, proved: f64, is_perturbed: bool) -> bool {
+        if self.is_root && proved > self.bound {
+            let source = if is_perturbed { &self.work.perturbed } else { &self.work.dual_bound };
+            source.write_certificate(&self.instance, proved, &mut self.certificate);
+        }
         self.bound = self.bound.max(proved);
         self.can_prune(self.bound)
     }
@@ -95,7 +99,7 @@ impl<V: Lanes> Search<'_, V> {
         let max = if self.nodes == 1 && !is_large { f64::INFINITY } else { usual };
         let tolerance = if left > 0.0 { (0.8 * left).max(0.1 * usual).min(max) } else { usual };
         let bound = self.work.dual_bound.scan(context!(self), tolerance.max(0.1 * (fixed - upper)));
-        self.raise_bound(bound)
+        self.raise_bound(bound, false)
     }
 
     /// A large network has many small ties, and a rule of frame-dependent prices for each would take long.
@@ -108,7 +112,7 @@ impl<V: Lanes> Search<'_, V> {
         let prices = self.work.interior.perturbed_prices(&self.instance, &self.work.iterate, central_path);
         self.work.perturbed.begin(context!(self), &prices);
         let bound = self.work.perturbed.scan(context!(self), TUNING.large_scan_share * self.gap * upper);
-        self.raise_bound(bound)
+        self.raise_bound(bound, true)
     }
 
     /// At prices that depend on the frames of the candidates that gain most. It leaves in `candidates` those that are
@@ -140,6 +144,6 @@ impl<V: Lanes> Search<'_, V> {
             ranked.truncate(ranked.iter().filter(|(loss, _)| *loss > fixed - goal).count().max(1));
             *candidates = ranked.into_iter().map(|(_, candidate)| candidate).collect();
         }
-        self.raise_bound(bound)
+        self.raise_bound(bound, false)
     }
 }

@@ -20,12 +20,14 @@ use crate::presolve;
 use crate::tuning::{Policy, TUNING};
 use crate::workspace::Workspace;
 use coopmec_model::allocation::Allocation;
+use coopmec_model::progress::Progress;
 use coopmec_model::settings::{Interrupt, Settings, Termination};
-use coopmec_model::solution::{Reason, Solution, gap_is_closed};
+use coopmec_model::solution::{Certificate, Reason, Solution, gap_is_closed};
 use coopmec_model::tolerances::MIN_GAP;
 use coopmec_numerics::lanes::Lanes;
 use coopmec_numerics::node_queue::NodeQueue;
 use std::rc::Rc;
+use std::time::Instant;
 
 /// One side of a split of a cell's frames.
 #[derive(Clone, Copy)]
@@ -65,12 +67,15 @@ struct Search<'a, V> {
     instance: Instance<'a, V>,
     work: &'a mut Workspace<V>,
     should_stop: Interrupt<'a>,
-    interrupted: Interrupt<'a>,
+    termination: Termination<'a>,
     gap: f64,
     max_nodes: Option<usize>,
     incumbent: Option<Allocation>,
     /// Of the node that is being solved.
     bound: f64,
+    /// Until the first branching, `certificate` follows the bound.
+    is_root: bool,
+    certificate: Certificate,
     iterations: usize,
     nodes: usize,
     /// The vectors of routes that the scans of earlier nodes went over.
@@ -89,11 +94,13 @@ pub fn solve<V: Lanes>(
         instance,
         work,
         should_stop: &|| termination.should_stop(),
-        interrupted: termination.interrupted,
+        termination,
         gap: settings.gap.max(MIN_GAP),
         max_nodes: settings.max_nodes,
         incumbent: None,
         bound: 0.0,
+        is_root: true,
+        certificate: Certificate::default(),
         iterations: 0,
         nodes: 0,
         scan_work: 0,
@@ -102,16 +109,21 @@ pub fn solve<V: Lanes>(
         Some(reason) => (0.0, reason),
         None => search.run(warm_start.filter(|earlier| earlier.cost_j.is_finite())),
     };
-    let Search { incumbent, iterations, nodes, .. } = search;
+    let Search { incumbent, certificate, iterations, nodes, .. } = search;
     let allocation = incumbent.unwrap_or_else(|| Allocation::none(instance.model.network));
-    Solution { iterations, nodes, ..Solution::with_status(allocation, bound, settings.gap, reason) }
+    Solution {
+        iterations,
+        nodes,
+        ..Solution::with_status(allocation, bound, settings.gap, reason).with_certificate(certificate)
+    }
 }
 
 impl<V: Lanes> Search<'_, V> {
     /// Returns the global bound, and the reason to give if the gap is open.
     fn run(&mut self, warm_start: Option<&Allocation>) -> (f64, Reason) {
         let (mut queue, mut branchings) = (NodeQueue::default(), Vec::new());
-        let mut status = self.solve_root(warm_start);
+        let (mut status, mut reported) = (self.solve_root(warm_start), None);
+        self.is_root = false;
         loop {
             match status {
                 NodeStatus::Infeasible(reason) if branchings.is_empty() && self.incumbent.is_none() => {
@@ -129,12 +141,13 @@ impl<V: Lanes> Search<'_, V> {
                 _ => queue.prune(self.bound),
             }
             let global_bound = queue.bound();
-            let Some((bound, node)) = queue.pop().filter(|&(bound, _)| !self.can_prune(bound)) else {
-                return (global_bound, Reason::Stalled);
+            let next = queue.pop().filter(|&(bound, _)| !self.can_prune(bound));
+            let is_exhausted = next.is_none();
+            let Some((bound, node)) = next.filter(|_| !self.is_at_work_limit()) else {
+                self.termination.report(self.progress(global_bound));
+                return (global_bound, if is_exhausted { Reason::Stalled } else { Reason::NodeLimit });
             };
-            if self.is_at_work_limit() {
-                return (global_bound, Reason::NodeLimit);
-            }
+            self.report_sometimes(global_bound, &mut reported);
             (branchings, self.bound) = (node.branchings, bound);
             self.work.reset_ranges(&self.instance);
             branchings.iter().for_each(|&branching| self.apply(branching));
@@ -201,6 +214,29 @@ impl<V: Lanes> Search<'_, V> {
             block.fill_cell(&mut own.time_price, cell.lane, better.time_price);
         }
         (start, Policy::after_moving(moves.len().max(1) as f64 / self.instance.model.network.cells as f64))
+    }
+
+    fn progress(&self, bound_j: f64) -> Progress {
+        Progress {
+            iterations: self.iterations,
+            nodes: self.nodes,
+            cost_j: self.incumbent_cost(),
+            bound_j,
+            ..Progress::UNKNOWN
+        }
+    }
+
+    /// Reports a better incumbent, half as many nodes again as in the `last` report, or half a second's work.
+    fn report_sometimes(&self, bound_j: f64, last: &mut Option<(Progress, Instant)>) {
+        let now = self.progress(bound_j);
+        if last.is_none_or(|(then, at)| {
+            now.cost_j < then.cost_j * (1.0 - 0.1 * self.gap)
+                || 2 * now.nodes > 3 * then.nodes
+                || at.elapsed().as_millis() >= 500
+        }) {
+            self.termination.report(now);
+            *last = Some((now, Instant::now()));
+        }
     }
 
     fn incumbent_cost(&self) -> f64 {

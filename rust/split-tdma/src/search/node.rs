@@ -7,11 +7,12 @@ use crate::farkas::RayDetector;
 use crate::interior::{CentralPath, WarmStart};
 use crate::tuning::{Policy, TUNING};
 use crate::workspace::Workspace;
+use coopmec_model::progress::Progress;
 use coopmec_model::solution::Reason;
 use coopmec_numerics::lanes::Lanes;
 
 impl<V: Lanes> Search<'_, V> {
-    /// Tries the starts in turn, from the fastest to the safest. Every node of the search passes here.
+    /// Tries the starts in turn, from the fastest to the safest.
     pub(super) fn solve_node(&mut self, start: Option<(WarmStart<V>, Policy)>) -> NodeStatus {
         (self.nodes, self.scan_work) = (self.nodes + 1, self.scan_work + self.work.dual_bound.take_work());
         let mut failure = NodeStatus::Stalled;
@@ -31,7 +32,6 @@ impl<V: Lanes> Search<'_, V> {
         failure
     }
 
-    /// Every Newton step of the search is taken here.
     fn follow(&mut self, mut central_path: CentralPath) -> NodeStatus {
         let mut share = if self.perturbs_prices() { TUNING.perturbed_gap_share } else { TUNING.first_gap_share };
         let (mut checks, mut slow_steps, is_large_root) = (0, 0, self.instance.is_large() && self.nodes == 1);
@@ -46,9 +46,7 @@ impl<V: Lanes> Search<'_, V> {
             let cost = central_path.residuals.cost;
             let rough = if checks == 0 { 0.1 * (cost - self.incumbent_cost()) } else { 0.0 };
             let goal = ((share * self.gap).max(1e-14) * cost).max(rough);
-            let moved = self.work.interior.iterate(&self.instance, &mut self.work.iterate, &mut central_path, goal);
-            self.iterations += 1;
-
+            let moved = self.step(&mut central_path, goal);
             if scans_early && central_path.has_reached(TUNING.early_scan_gap * central_path.residuals.cost, 1.0) {
                 scans_early = false;
                 let candidates = self.scan_early(central_path.residuals.cost);
@@ -81,6 +79,23 @@ impl<V: Lanes> Search<'_, V> {
             return NodeStatus::Pruned;
         }
         cycles.branchings(&self.instance, &self.work.iterate).map_or(NodeStatus::Stalled, NodeStatus::Cycling)
+    }
+
+    /// One Newton step. False if it could not move.
+    fn step(&mut self, central_path: &mut CentralPath, goal: f64) -> bool {
+        let moved = self.work.interior.iterate(&self.instance, &mut self.work.iterate, central_path, goal);
+        self.iterations += 1;
+        if self.is_root {
+            let at = &central_path.residuals;
+            let (objective_j, complementarity_j, residual_j) = (at.cost, at.complementarity, at.infeasibility);
+            self.termination.report(Progress {
+                objective_j,
+                complementarity_j,
+                residual_j,
+                ..self.progress(self.bound)
+            });
+        }
+        moved
     }
 
     /// The cells that are clearly in the wrong basin. Moving them now saves converging there.

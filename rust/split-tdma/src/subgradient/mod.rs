@@ -105,7 +105,11 @@ impl<V: Lanes> Subgradient for Run<V> {
             if !gap_is_closed(cost, bound, gap) {
                 bound = dual_bound.scan(context, 0.2 * gap.max(1e-9) * cost);
             }
-            Solution::with_status(recovery.export(instance, iterate), bound, gap, Reason::Stalled)
+            let mut solution = Solution::with_status(recovery.export(instance, iterate), bound, gap, Reason::Stalled);
+            if bound > 0.0 {
+                dual_bound.write_certificate(instance, bound, &mut solution.certificate);
+            }
+            solution
         } else {
             let reason = self.fault.clone().or_else(|| farkas::infeasibility(context));
             Solution::with_status(Allocation::none(model.network), 0.0, gap, reason.unwrap_or(Reason::Stalled))
