@@ -3,7 +3,7 @@
 use crate::lane_map::LaneMap;
 use crate::phone::Phone;
 use coopmec_model::model::{Model, PathStages};
-use coopmec_model::tolerances::MIN_SNR;
+use coopmec_model::tolerances::{BITS_ROUNDING, MIN_SNR};
 use coopmec_model::user::User;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
@@ -53,12 +53,31 @@ pub fn phones<V: Lanes>(users: &PerLane<User>, connected: V) -> Phone<V> {
     let cycles = field!(users, cycles_per_bit);
     let hz_per_bit = cycles / field!(users, deadline_s);
     let cubic = field!(users, weight) * field!(users, cpu.capacitance) * cycles * hz_per_bit * hz_per_bit;
-    Phone {
+    let mut phone = Phone {
         cubic,
         inv_triple_cubic: V::one() / (cubic * 3.0),
         bits: field!(users, bits),
         breakpoint: field!(users, cpu.min_hz) / hz_per_bit,
         min_sent: field!(users, min_sent),
         max_sent: connected.only_if_positive(field!(users, max_sent)),
+        ..Phone::padding()
+    };
+    let drop_cost = field!(users, drop_cost_j);
+    if drop_cost.any_less(V::splat(f64::INFINITY)) {
+        let mut thresholds = V::zero();
+        drop_thresholds(users, thresholds.as_array_mut());
+        phone.drop_price = thresholds.if_less(phone.bits, drop_cost / phone.bits, phone.drop_price);
+        phone.drop_threshold = thresholds.if_less(phone.bits, thresholds, phone.drop_threshold);
+    }
+    phone
+}
+
+/// Moves each threshold by rounding errors alone, so that a high drop price does not multiply those.
+#[inline(never)]
+fn drop_thresholds(users: &PerLane<User>, thresholds: &mut [f64; WIDTH]) {
+    for (threshold, user) in thresholds.iter_mut().zip(users) {
+        let beyond = user.bits - user.drop_threshold();
+        let is_met = |&bound: &f64| (0.0..=user.bits * BITS_ROUNDING).contains(&(beyond - bound));
+        *threshold = user.bits - [0.0, user.min_sent, user.max_sent].into_iter().find(is_met).unwrap_or(beyond);
     }
 }

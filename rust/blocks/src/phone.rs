@@ -1,6 +1,7 @@
 //! A phone that keeps `l = D - u` bits of a split task, and runs them at `max(c l / Tk, min_cpu_hz)`.
 //!
-//! Its weighted energy is `A l max(l, l0)^2`: linear up to `l0`, cubic from there, and convex.
+//! Its weighted energy is `A l max(l, l0)^2`: linear up to `l0`, cubic from there, and convex. If bits may be
+//! dropped, it runs only the first `l1` of those that it keeps, and each further one costs `P`. That is convex too.
 
 use coopmec_model::tolerances::BITS_ROUNDING;
 use coopmec_numerics::lanes::Lanes;
@@ -15,6 +16,10 @@ pub struct Phone<V> {
     pub bits: V,
     /// `l0 = min_cpu_hz Tk / c`, which may pass `D`.
     pub breakpoint: V,
+    /// `l1`, and `P = drop_cost_j / D`. They are infinite and [`f64::MAX`] for a user who would drop nothing even if it
+    /// kept its whole task. Otherwise `D - l1` is exact.
+    pub drop_threshold: V,
+    pub drop_price: V,
     /// `umin` and `umax`, the bounds on the offloaded bits `u`.
     pub min_sent: V,
     pub max_sent: V,
@@ -30,16 +35,19 @@ impl<V: Lanes> Phone<V> {
             inv_triple_cubic: V::splat(f64::INFINITY),
             bits: zero,
             breakpoint: zero,
+            drop_threshold: V::splat(f64::INFINITY),
+            drop_price: V::splat(f64::MAX),
             min_sent: zero,
             max_sent: zero,
         }
     }
 
-    /// The weighted energy of keeping `kept` bits.
+    /// The cost of keeping `kept` bits: the weighted energy of those that are run, and the price of the others.
     #[inline(always)]
     pub fn energy(&self, kept: V) -> V {
-        let speed = kept.max(self.breakpoint);
-        self.cubic * speed * speed * kept
+        let run = self.drop_threshold.min(kept);
+        let speed = run.max(self.breakpoint);
+        self.drop_price.mul_add(kept - run, self.cubic * speed * speed * run)
     }
 
     /// `A l0^2`: what each bit costs at the lowest speed.
@@ -52,7 +60,8 @@ impl<V: Lanes> Phone<V> {
     #[inline(always)]
     pub fn marginal_energy(&self, offloaded: V) -> V {
         let kept = self.bits - offloaded;
-        self.breakpoint.if_less(kept, self.cubic * 3.0 * kept * kept, self.linear_slope())
+        let run = self.breakpoint.if_less(kept, self.cubic * 3.0 * kept * kept, self.linear_slope());
+        self.drop_threshold.if_less(kept, self.drop_price, run)
     }
 
     /// `umax`, or `umin` if no more could pay when no bit is sent for less than `cheapest`.
@@ -67,7 +76,8 @@ impl<V: Lanes> Phone<V> {
     #[inline(always)]
     pub fn best_local_bits(&self, price: V) -> V {
         let cubic = (price * self.inv_triple_cubic).sqrt().min(self.bits);
-        price.if_less(self.linear_slope(), V::zero(), cubic.max(self.breakpoint.min(self.bits)))
+        let run = price.if_less(self.linear_slope(), V::zero(), cubic.max(self.breakpoint.min(self.bits)));
+        self.drop_price.if_less(price, self.bits, run.min(self.drop_threshold))
     }
 
     /// `u(p) = clip(D - kept, umin, umax)`, the paper's Proposition 3 corrected.
@@ -87,18 +97,58 @@ impl<V: Lanes> Phone<V> {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use coopmec_numerics::lanes::portable::Portable as V;
+    use crate::gather;
+    use coopmec_model::user::{Cpu, User};
+    use coopmec_numerics::lanes::{Lanes, WIDTH, portable::Portable as V};
+
+    /// With `A = 2` and `D = 10`. The lanes differ in their lowest speeds.
+    fn users(drop_price: f64, max_hz: f64, weight: f64) -> [User; WIDTH] {
+        std::array::from_fn(|lane| User {
+            bits: 10.0,
+            deadline_s: 1.0,
+            weight,
+            min_sent: 1.0,
+            max_sent: 9.0,
+            drop_cost_j: 10.0 * drop_price,
+            cpu: Cpu { capacitance: 2.0, min_hz: max_hz.min(2.0 * lane as f64), max_hz },
+            ..User::IDLE
+        })
+    }
 
     #[test]
     fn the_cost_is_the_least_over_all_splits() {
-        let (cubic, bits) = (V::splat(2.0), V::splat(10.0));
-        let (inv_triple_cubic, breakpoint) = (V::splat(1.0 / 6.0), V::from_fn(|lane| 2.0 * lane as f64));
-        let phone = Phone { cubic, inv_triple_cubic, bits, breakpoint, min_sent: V::one(), max_sent: V::splat(9.0) };
-        for price in [0.0, 5.0, 20.0, 100.0, 250.0, 1e3].map(V::splat) {
-            let splits = (1000..=9000).map(|step| V::splat(f64::from(step) / 1e3));
-            let min_sent = splits.map(|sent| phone.energy(bits - sent) + price * sent).reduce(V::min).unwrap();
-            assert!((phone.cost(price, phone.best_local_bits(price)) - min_sent).abs().largest() < 1e-4);
+        let kinds =
+            [0.0, 6.0, 54.0, 150.0, 1e8].map(|price| [(price, 20.0, 1.0), (price, 4.0, 1.0), (price, 4.0, 0.0)]);
+        for (drop_price, max_hz, weight) in kinds.into_iter().flatten().chain([(f64::INFINITY, 20.0, 1.0)]) {
+            let users = users(drop_price, max_hz, weight);
+            let phone = gather::phones(&users.each_ref(), V::one());
+            let kept_cost = |user: &User, kept: u32| {
+                let dropped = |run| if run == kept { 0.0 } else { drop_price * f64::from(kept - run) / 10.0 };
+                let runs = (0..=kept).filter(|&run| f64::from(run) <= 10.0 * max_hz);
+                runs.map(|run| user.run_locally(f64::from(run) / 10.0).cost_j + dropped(run)).fold(f64::MAX, f64::min)
+            };
+            let costs =
+                (10..=90).map(|kept| (f64::from(kept) / 10.0, V::from_fn(|lane| kept_cost(&users[lane], kept))));
+            let costs: Vec<(f64, V)> = costs.collect();
+            for pair in costs.windows(2) {
+                let [(less, lower), (kept, cost)] = [pair[0], pair[1]];
+                assert!(((phone.energy(V::splat(kept)) - cost) / (cost + 1.0)).abs().largest() < 1e-12);
+                let slope = phone.marginal_energy(V::splat(10.0 - 0.5 * (less + kept)));
+                assert!((((cost - lower) * 10.0 - slope) / (slope + 1.0)).abs().largest() < 1e-3);
+            }
+            for price in [0.0, 6.0, 24.0, 96.0, 216.0, 1e3, 1e9] {
+                let least = costs.iter().map(|&(kept, cost)| cost + price * (10.0 - kept)).reduce(V::min).unwrap();
+                let cost = phone.cost(V::splat(price), phone.best_local_bits(V::splat(price)));
+                assert!(((cost - least) / (least + 1.0)).abs().largest() < 1e-12);
+            }
         }
+    }
+
+    #[test]
+    fn rounding_drops_nothing() {
+        // Just what the phone cannot run may be sent, but `10 - 9.7` is above 0.3.
+        let users = users(1e30, 0.3, 1.0).map(|user| User { max_sent: 9.7, ..user });
+        let phone = gather::phones(&users.each_ref(), V::one());
+        assert!(phone.cost(V::one(), V::zero()).largest() < 10.0);
     }
 }

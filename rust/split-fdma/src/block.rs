@@ -98,7 +98,15 @@ impl<V: Lanes> UserData<V> {
             // The phone charges 1 for all the forced bits, on its linear segment, and sending is free.
             let (bits, breakpoint) = (phone.min_sent, phone.min_sent.at_least(1.0));
             let cubic = bits.recip_or_zero() / (breakpoint * breakpoint);
-            phone = Phone { cubic, inv_triple_cubic: zero, bits, breakpoint, min_sent: zero, max_sent: bits };
+            phone = Phone {
+                cubic,
+                inv_triple_cubic: zero,
+                bits,
+                breakpoint,
+                min_sent: zero,
+                max_sent: bits,
+                ..Phone::padding()
+            };
             // Without a cap on power, any bits can be sent in no time.
             let power = if radios { power } else { zero };
             bit = BitData { cycles, airtime: power.only_if_positive(airtime), energy: zero, power };
