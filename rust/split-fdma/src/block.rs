@@ -8,11 +8,12 @@ use coopmec_model::{problem::Access, tolerances::BITS_ROUNDING, user::User};
 use coopmec_numerics::lanes::Lanes;
 use std::f64::consts::LN_2;
 
-/// Bits that are not sent lie on a *segment*: an interval with a smooth convex cost. The phone's energy is cubic above
-/// its lowest speed, and linear at it.
-pub const SEGMENTS: usize = 2;
-pub const CUBIC: usize = 0;
-pub const LINEAR: usize = 1;
+/// Bits that are not sent lie on a *segment*: an interval with a smooth convex cost. In the order in which they are
+/// sent, they are dropped at a fixed price, run above the phone's lowest speed, or run at it.
+pub const SEGMENTS: usize = 3;
+pub const DROPPED: usize = 0;
+pub const CUBIC: usize = 1;
+pub const LINEAR: usize = 2;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Objective {
@@ -32,6 +33,8 @@ pub struct UserData<V> {
     pub phone: Phone<V>,
     /// The bits between `min_sent` and `max_sent` on each segment.
     pub widths: [V; SEGMENTS],
+    /// Where the segment `DROPPED` ends: sending more drops no fewer bits.
+    pub served: V,
     pub bit: BitData<V>,
     pub deadline: V,
     /// `N / h`, in watts.
@@ -111,7 +114,8 @@ impl<V: Lanes> UserData<V> {
             let power = if radios { power } else { zero };
             bit = BitData { cycles, airtime: power.only_if_positive(airtime), energy: zero, power };
         }
-        Self { phone, widths: [zero; SEGMENTS], bit, deadline: field!(users, deadline_s), noise, inv_routes: zero }
+        let deadline = field!(users, deadline_s);
+        Self { phone, widths: [zero; SEGMENTS], served: zero, bit, deadline, noise, inv_routes: zero }
     }
 }
 
@@ -137,7 +141,7 @@ impl<V: Lanes> PathData<V> {
 
 impl<V: Lanes> Block<V> {
     #[inline(always)]
-    pub fn load(&mut self, lane_map: &LaneMap, model: &Model, objective: Objective) {
+    pub fn load(&mut self, lane_map: &LaneMap, model: &Model, objective: Objective, min_weight: f64) {
         let (rows, routes) = (lane_map.users.len(), lane_map.routes.len());
         *self = Self {
             lanes_per_cell: lane_map.lanes_per_cell,
@@ -146,7 +150,7 @@ impl<V: Lanes> Block<V> {
             inv_windows: emptied(&mut self.inv_windows, rows * routes),
             dedicated: model.access == Access::Dedicated,
             shares_links: model.features.shared_links,
-            min_weight: if objective == Objective::Cost { 1e-250 } else { 1.0 },
+            min_weight,
             ..Self::default()
         };
         for path_index in 0..routes {
@@ -157,7 +161,7 @@ impl<V: Lanes> Block<V> {
         }
     }
 
-    /// Opens the users' routes, and fixes at `min_sent` those for whom no route could pay.
+    /// Opens the users' routes, and lowers `max_sent` to where no route could pay any more.
     #[inline(always)]
     fn add_row(&mut self, mut user: UserData<V>) {
         let (first, infinite) = (self.inv_windows.len(), V::splat(f64::INFINITY));
@@ -168,17 +172,20 @@ impl<V: Lanes> Block<V> {
             cheapest = inv_window.if_positive(cheapest.min(user.bit.energy + path.fee(&user.bit)), cheapest);
             self.inv_windows.push(inv_window);
         }
-        let (min_sent, max_sent) =
-            (user.phone.min_sent, cheapest.only_if_less(infinite, user.phone.max_profitable(cheapest)));
+        let (phone, min_sent) = (&user.phone, user.phone.min_sent);
+        let max_sent = cheapest.only_if_less(infinite, phone.max_profitable(cheapest));
+        let served = (phone.bits - phone.drop_threshold).max(min_sent).min(max_sent);
+        let max_sent = cheapest.if_less(phone.marginal_energy(served), max_sent, served);
         for inv_window in &mut self.inv_windows[first..] {
             *inv_window = max_sent.only_if_positive(*inv_window);
         }
-        let breakpoint = (user.phone.bits - user.phone.breakpoint).min(max_sent).max(min_sent);
-        for (segment, width) in [(CUBIC, breakpoint - min_sent), (LINEAR, max_sent - breakpoint)] {
+        let breakpoint = (phone.bits - phone.breakpoint).min(max_sent).max(served);
+        for (segment, width) in [served - min_sent, breakpoint - served, max_sent - breakpoint].into_iter().enumerate()
+        {
             user.widths[segment] = (width - max_sent * (0.25 * BITS_ROUNDING)).only_if_positive(width);
             self.has_segment[segment] |= user.widths[segment].any_above(0.0);
         }
-        (user.phone.max_sent, user.inv_routes) = (max_sent, routes.recip_or_zero());
+        (user.phone.max_sent, user.served, user.inv_routes) = (max_sent, served, routes.recip_or_zero());
         self.has_power_cap |= user.bit.power.min(max_sent).any_above(0.0);
         self.has_crossed_bounds |= max_sent.any_less(min_sent);
         self.users.push(user);
@@ -197,6 +204,20 @@ impl<V: Lanes> Block<V> {
             by_row.fill(total(&*by_row).group_sum(self.lanes_per_cell));
         }
     }
+}
+
+/// What a sender weighs besides its priced cost. That cost can tend to 0 if its energy is free, and the smallest cost in
+/// the problem then gives the scale.
+pub fn min_weight(model: &Model) -> f64 {
+    if model.users.iter().all(|user| user.weight > 0.0) {
+        return 1e-250;
+    }
+    let costs = model.users.iter().zip(&model.network.user_cell).flat_map(|(user, &cell)| {
+        let upload_j = user.weight * user.bits * LN_2 / (user.uplink.bandwidth_hz * user.uplink.snr_per_watt);
+        let fees = model.paths(cell as usize).iter().map(|path| path.fee(user) * user.bits);
+        fees.chain([upload_j, user.drop_cost_j])
+    });
+    costs.filter(|&cost| cost > 1e-100).fold(1.0, f64::min)
 }
 
 /// Takes the memory of `values`, with room for `count` new ones.

@@ -1,7 +1,7 @@
 //! The initial point. A cold start makes it by price adjustment (tatonnement): users move towards their best responses,
 //! and prices towards filling their resources. A warm start takes an earlier solution. Both then centre every pair.
 
-use crate::block::{Block, CUBIC, LINEAR, SEGMENTS, UserData, total};
+use crate::block::{Block, CUBIC, DROPPED, LINEAR, SEGMENTS, UserData, total};
 use crate::iterate::{FlowVariables, Iterate, Segment, UserVariables, each_coupling_row};
 use crate::pair::{Pair, Usage, inv};
 use crate::residuals::View;
@@ -101,14 +101,22 @@ impl<V: Lanes> Solver<'_, V> {
     }
 }
 
-/// Sends `sent` bits of each segment, but stays these shares of its width from the two bounds.
+/// Sends `sent` bits of the phone's two segments, but stays these shares of their widths from the two bounds.
 #[inline(always)]
-fn set_segments<V: Lanes>(vars: &mut UserVariables<V>, user: &UserData<V>, sent: [V; SEGMENTS], margins: [f64; 2]) {
-    for ((segment, width), sent) in vars.segments.iter_mut().zip(user.widths).zip(sent) {
+fn set_segments<V: Lanes>(vars: &mut UserVariables<V>, user: &UserData<V>, sent: [V; 2], margins: [f64; 2]) {
+    for (segment, sent) in [CUBIC, LINEAR].into_iter().zip(sent) {
+        let width = user.widths[segment];
         let sent = sent.max(width * margins[0]).min(width * (1.0 - margins[1]));
-        segment.lower = Pair { slack: width.if_positive(sent, V::one()), multiplier: V::zero() };
-        segment.upper = Pair { slack: width.if_positive(width - sent, V::one()), multiplier: V::zero() };
+        vars.segments[segment] = Segment::new(width, sent, width - sent);
     }
+}
+
+/// Drops `odds` bits for each one of that segment that is sent. Either part may be far below the other's rounding.
+#[inline(always)]
+fn set_dropped<V: Lanes>(vars: &mut UserVariables<V>, user: &UserData<V>, odds: V) {
+    let (width, odds) = (user.widths[DROPPED], odds.at_least(1e-100).at_most(1e20));
+    let sent = width / (odds + 1.0);
+    vars.segments[DROPPED] = Segment::new(width, sent, sent * odds);
 }
 
 #[inline(always)]
@@ -131,7 +139,19 @@ fn spread_bits<V: Lanes>(block: &Block<V>, iterate: &mut Iterate<V>, margin: Opt
     for (row, user) in block.users.iter().enumerate() {
         let (vars, flows) = iterate.row_mut(block, row);
         let unforced = sent(flows) - user.phone.min_sent;
-        set_segments(vars, user, [unforced, unforced - user.widths[CUBIC]], [margin.unwrap_or(0.5); 2]);
+        let optional = unforced - user.widths[DROPPED];
+        set_segments(vars, user, [optional, optional - user.widths[CUBIC]], [margin.unwrap_or(0.5); 2]);
+        if block.has_segment[DROPPED] {
+            // A high drop price must not swell the user's weight, so the dropped bits cost no more than the others.
+            let other_cost = vars.energy_derivatives(user, CUBIC).0;
+            let bit_cost = other_cost + user.bit.energy + inv(user.phone.max_sent) * block.min_weight;
+            let even_odds = (bit_cost / user.phone.drop_price).at_most(1.0);
+            let odds = match margin {
+                Some(margin) => (-optional * inv(unforced)).max(even_odds * margin).at_most(1.0 / margin),
+                None => even_odds,
+            };
+            set_dropped(vars, user, odds);
+        }
         let min_bits = vars.offloaded(user) * user.inv_routes * margin.unwrap_or(1.0);
         for (flow, inv_window) in flows.iter_mut().zip(&block.inv_windows[block.routes_of(row)]) {
             flow.bits = inv_window.only_if_positive(flow.bits.max(min_bits));
@@ -163,17 +183,21 @@ fn best_response<V: Lanes>(block: &Block<V>, costs: &UnitCosts<V>, iterate: &mut
     for (row, user @ UserData { phone, widths, .. }) in block.users.iter().enumerate() {
         let (vars, flows) = iterate.row_mut(block, row);
         let cheapest = costs.cheapest(block, row).at_least(block.min_weight * 1e-3).at_most(1e300);
-        let cubic = phone.bits - (cheapest * phone.inv_triple_cubic).sqrt().min(phone.bits) - phone.min_sent;
+        let cubic = phone.bits - (cheapest * phone.inv_triple_cubic).sqrt().min(phone.bits) - user.served;
         let mut best = [cubic, widths[LINEAR] * (phone.linear_slope() * inv(phone.linear_slope() + cheapest))];
         // A user with costly routes keeps sending so few bits that they cost a small share of its phone's energy.
-        let min_share = (phone.marginal_energy(phone.min_sent) * inv(cheapest)).at_most(1.0) * sent_margin;
-        for (segment, best) in best.iter_mut().enumerate() {
+        let min_share = (phone.marginal_energy(user.served) * inv(cheapest)).at_most(1.0) * sent_margin;
+        for (segment, best) in [CUBIC, LINEAR].into_iter().zip(&mut best) {
             if block.has_segment[segment] {
                 let inside = best.max(widths[segment] * min_share).min(widths[segment] * (1.0 - local_margin));
                 *best = inside.sqrt() * vars.segments[segment].lower.slack.sqrt();
             }
         }
         set_segments(vars, user, best, [1e-20, local_margin]);
+        if block.has_segment[DROPPED] {
+            let Segment { lower, upper } = vars.segments[DROPPED];
+            set_dropped(vars, user, (upper.slack / lower.slack).sqrt() * (cheapest / phone.drop_price).sqrt());
+        }
         let min_bits = sent(flows) * user.inv_routes * TUNING.min_flow;
         for (flow, cost) in flows.iter_mut().zip(&costs.all[block.routes_of(row)]) {
             let ratio = (cheapest * inv(cost.value)).at_most(1.0).at_least(1e-10);
@@ -217,7 +241,7 @@ fn centre<V: Lanes>(
         vars.nu = user.phone.max_sent.only_if_positive(cheapest - (cheapest * nu_margin).max(min_margin));
         vars.band.centre(Usage::scaled(V::zero(), weights.bands[row]), barrier);
         vars.power.centre(Usage::scaled(V::zero(), weights.powers[row]), barrier);
-        for segment in 0..SEGMENTS {
+        for segment in (0..SEGMENTS).filter(|&segment| block.has_segment[segment]) {
             let gain = vars.energy_derivatives(user, segment).0 - vars.nu;
             let Segment { lower, upper } = &mut vars.segments[segment];
             for (pair, gain) in [(lower, -gain), (upper, gain)] {

@@ -1,15 +1,24 @@
 //! The variables: each block's own, and those of the servers and links that couple the blocks.
 
-use crate::block::{Block, CUBIC, LINEAR, SEGMENTS, UserData};
+use crate::block::{Block, CUBIC, DROPPED, LINEAR, SEGMENTS, UserData};
 use crate::pair::{Pair, inv};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 
-/// The bounds of one segment of a phone's energy. The lower slack is its bits that are sent, the upper one the rest.
+/// The bounds of one segment of a user's cost. The lower slack is its bits that are sent, the upper one the rest.
 #[derive(Clone, Copy, Default)]
 pub struct Segment<V> {
     pub lower: Pair<V>,
     pub upper: Pair<V>,
+}
+
+impl<V: Lanes> Segment<V> {
+    /// Without multipliers. Where the `width` is 0 the segment is absent.
+    #[inline(always)]
+    pub fn new(width: V, sent: V, unsent: V) -> Self {
+        let lower = Pair { slack: width.if_positive(sent, V::one()), multiplier: V::zero() };
+        Self { lower, upper: Pair { slack: width.if_positive(unsent, V::one()), ..lower } }
+    }
 }
 
 /// Of eight users.
@@ -95,22 +104,27 @@ impl<V: Lanes> UserVariables<V> {
     #[inline(always)]
     pub fn offloaded(&self, user: &UserData<V>) -> V {
         let cubic = user.widths[CUBIC].only_if_positive(self.segments[CUBIC].lower.slack);
-        user.phone.min_sent + cubic + user.widths[LINEAR].only_if_positive(self.segments[LINEAR].lower.slack)
+        let served = user.widths[DROPPED].only_if_positive(self.segments[DROPPED].lower.slack);
+        user.phone.min_sent + served + cubic + user.widths[LINEAR].only_if_positive(self.segments[LINEAR].lower.slack)
     }
 
-    /// `D - u`, without cancellation.
+    /// The cost of the bits that are not sent, without the cancellation in `D - u`.
     #[inline(always)]
-    pub fn local_bits(&self, user: &UserData<V>) -> V {
+    pub fn unsent_cost(&self, user: &UserData<V>) -> V {
         let cubic = user.widths[CUBIC].only_if_positive(self.segments[CUBIC].upper.slack);
         let linear = user.widths[LINEAR].only_if_positive(self.segments[LINEAR].upper.slack);
-        user.phone.bits - user.phone.max_sent + cubic + linear
+        let dropped = user.widths[DROPPED].only_if_positive(self.segments[DROPPED].upper.slack);
+        let local = (user.phone.bits - user.phone.max_sent + cubic + linear).min(user.phone.bits - user.served);
+        user.phone.drop_price.mul_add(dropped, user.phone.energy(local))
     }
 
-    /// The first and second derivatives of the phone's energy in a segment's local bits.
+    /// The first and second derivatives of a segment's cost in its unsent bits.
     #[inline(always)]
     pub fn energy_derivatives(&self, user: &UserData<V>, segment: usize) -> (V, V) {
-        if segment == LINEAR {
-            return (user.phone.linear_slope(), V::zero());
+        match segment {
+            DROPPED => return (user.widths[DROPPED].only_if_positive(user.phone.drop_price), V::zero()),
+            LINEAR => return (user.phone.linear_slope(), V::zero()),
+            _ => {}
         }
         let local = user.phone.bits - user.phone.max_sent + user.widths[LINEAR] + self.segments[CUBIC].upper.slack;
         let half_second = user.phone.cubic * 3.0 * local;

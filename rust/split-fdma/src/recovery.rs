@@ -3,7 +3,7 @@
 //! It identifies the active set, and shares out each resource in full, in proportion to the loads of the flows that
 //! stay. An upload then takes the time that links and server leave, at the power that it needs.
 
-use crate::block::{CUBIC, LINEAR, UserData, total, zeros};
+use crate::block::{Block, CUBIC, DROPPED, LINEAR, SEGMENTS, UserData, total, zeros};
 use crate::iterate::{Iterate, Segment, UserVariables};
 use crate::pair::inv;
 use crate::residuals::View;
@@ -32,7 +32,9 @@ pub struct Recovery<V> {
     /// For each row and route: the bits for which resources are reserved. A user's flows are in proportion to them.
     reserved: Vec<V>,
     pub loads: Loads<V>,
-    /// For each row: the bits that it sends before and after its power cap is applied, and its factor in a repair.
+    /// For each row: the bits that it must send, or is better off sending than dropping; those that it sends before and
+    /// after its power cap is applied; and its factor in a repair.
+    required: Vec<V>,
     planned: Vec<V>,
     pub offloaded: Vec<V>,
     repair_factors: Vec<V>,
@@ -47,15 +49,22 @@ pub struct Recovery<V> {
     pub needs_repair: bool,
 }
 
+/// Positive where a segment's bits tend to its upper bound, at which the user sends `end` bits.
+#[inline(always)]
+fn tends_to_upper<V: Lanes>(Segment { lower, upper }: Segment<V>, end: V, nu: V) -> V {
+    upper.slack.only_if_less(lower.slack, upper.multiplier * end - upper.slack * nu.abs())
+}
+
 /// `sent`, or the bound or the breakpoint that the user's bits tend to.
 #[inline(always)]
-fn round_to_bound<V: Lanes>(user: &UserData<V>, vars: &UserVariables<V>, sent: V) -> V {
-    let ends = [user.phone.min_sent, user.phone.min_sent + user.widths[CUBIC], user.phone.max_sent];
+fn round_to_bound<V: Lanes>(block: &Block<V>, user: &UserData<V>, vars: &UserVariables<V>, sent: V) -> V {
+    let breakpoint = user.widths[LINEAR].if_positive(user.served + user.widths[CUBIC], user.phone.max_sent);
+    let ends = [user.phone.min_sent, user.served, breakpoint, user.phone.max_sent];
     let (mut bound, mut inside) = (ends[0], V::zero());
-    for (segment, Segment { lower, upper }) in vars.segments.into_iter().enumerate() {
-        let end = user.widths[LINEAR].if_positive(ends[segment + 1], ends[2]);
+    for segment in (0..SEGMENTS).filter(|&segment| block.has_segment[segment]) {
+        let (Segment { lower, upper }, end) = (vars.segments[segment], ends[segment + 1]);
         let at_lower = lower.multiplier * ends[segment] - lower.slack * vars.nu.abs();
-        let at_upper = upper.multiplier * end - upper.slack * vars.nu.abs();
+        let at_upper = tends_to_upper(vars.segments[segment], end, vars.nu);
         bound = upper.slack.if_less(lower.slack, end, bound);
         inside += upper.slack.if_less(lower.slack, at_upper, at_lower).if_positive(V::zero(), user.widths[segment]);
     }
@@ -69,6 +78,7 @@ impl<V: Lanes> Recovery<V> {
             coupling: Gathered::new(lane_map),
             reserved: zeros(rows * routes),
             loads: Loads::new(lane_map),
+            required: zeros(rows),
             planned: zeros(rows),
             offloaded: zeros(rows),
             repair_factors: zeros(rows),
@@ -94,7 +104,7 @@ impl<V: Lanes> Recovery<V> {
             let [server, links, radio] = route.cost.payments(&route.duals(vars, flow));
             let wired = (used[SERVER] * inv_capacity.server * server).max(used[LINKS] * inv_rate * links);
             let share = (inv_task * route.cost.value).max(wired).max(used[BAND].max(used[POWER]) * radio);
-            let forced = phone.min_sent.only_if_positive(bits.if_less(largest, V::zero(), bits));
+            let forced = self.required[row].only_if_positive(bits.if_less(largest, V::zero(), bits));
             *reserved = flow.reduced_cost.if_less(share * bits, bits, forced);
         }
     }
@@ -105,17 +115,23 @@ impl<V: Lanes> Recovery<V> {
         self.coupling.gather(view.lane_map, inv_capacities, Reduction::Max);
         self.reserved.iter_mut().zip(iterate.bits()).for_each(|(reserved, bits)| *reserved = *bits);
         for (row, user) in view.block.users.iter().enumerate() {
+            let vars = &iterate.users[row];
+            self.required[row] = user.phone.min_sent;
+            if view.block.has_segment[DROPPED] && kept != KeptFlows::Forced {
+                let is_served = tends_to_upper(vars.segments[DROPPED], user.served, vars.nu);
+                self.required[row] = is_served.if_positive(user.served, user.phone.min_sent);
+            }
             if kept == KeptFlows::Active {
                 self.keep_active(view, iterate, row);
             }
             let flows = &mut self.reserved[view.block.routes_of(row)];
             let sent = total(&*flows);
             let offloaded = match kept {
-                KeptFlows::Active => sent.only_if_positive(round_to_bound(user, &iterate.users[row], sent)),
+                KeptFlows::Active => sent.only_if_positive(round_to_bound(view.block, user, vars, sent)),
                 KeptFlows::All => sent,
                 KeptFlows::Forced => user.phone.min_sent,
             };
-            self.planned[row] = offloaded.max(user.phone.min_sent).min(user.phone.max_sent);
+            self.planned[row] = offloaded.max(self.required[row]).min(user.phone.max_sent);
             for bits in flows {
                 *bits = *bits / sent.at_least(f64::MIN_POSITIVE) * self.planned[row];
             }
@@ -150,6 +166,7 @@ impl<V: Lanes> Recovery<V> {
             let (utilisation, tolerance) = (self.coupling.by_route[path_index], *deadline * PRIMAL_FEASIBILITY);
             let (hz, band) =
                 (reserved * used[SERVER] / utilisation.server, reserved * used[BAND] / self.loads.bands[row]);
+            let hz = path.server_hz.if_less(infinite, hz, infinite);
             let rate = utilisation.links.if_positive(reserved * used[LINKS] / utilisation.links, infinite);
             let rate = path.rate.if_positive(rate.min(path.rate), rate);
             let time_left = *deadline - path.latency - planned / rate - planned * bit.cycles / hz;
@@ -187,7 +204,7 @@ impl<V: Lanes> Recovery<V> {
     /// `utilisation` is that of the coupling rows under the reserved bits. A user who is over its power cap, or nearly
     /// so, will reserve more in a repair: `gain` times the excess.
     #[inline(always)]
-    pub fn allocate(&mut self, view: View<V>, utilisation: &[f64], gain: f64) {
+    pub fn allocate(&mut self, view: View<V>, utilisation: &[f64], kept: KeptFlows, gain: f64) {
         self.coupling.gather(view.lane_map, utilisation, Reduction::Max);
         self.flows.clear();
         self.needs_repair = false;
@@ -199,10 +216,12 @@ impl<V: Lanes> Recovery<V> {
             let bits_scale = power_scale.if_less(V::splat(1.0 - PRIMAL_FEASIBILITY), power_scale, V::one());
             self.offloaded[row] = sent * bits_scale;
             let own_cost = phone.energy(phone.bits - self.offloaded[row]) + energy * power_scale + fees * bits_scale;
-            cost += self.offloaded[row].if_less(phone.min_sent, V::splat(f64::INFINITY), own_cost);
+            let min_sent = if kept == KeptFlows::Active { self.required[row] } else { phone.min_sent };
+            cost += self.offloaded[row].if_less(min_sent, V::splat(f64::INFINITY), own_cost);
             let factor = ((power - (1.0 - 1e-9 * gain)).at_least(0.0) * gain).at_most(0.1) + 1.0;
-            self.repair_factors[row] = sent.if_less(phone.min_sent * reparable, factor, V::one());
-            self.needs_repair |= (phone.min_sent - self.offloaded[row]).min(V::splat(reparable) - power).any_above(0.0);
+            self.repair_factors[row] = sent.if_less(self.required[row] * reparable, factor, V::one());
+            self.needs_repair |=
+                (self.required[row] - self.offloaded[row]).min(V::splat(reparable) - power).any_above(0.0);
             self.list_flows(row, &bits_scale, &power_scale);
         }
         self.cost = cost.sum();

@@ -63,7 +63,7 @@ impl<V: Lanes> Residuals<V> {
     #[inline(always)]
     fn of_users(block: &Block<V>, costs: &UnitCosts<V>, iterate: &Iterate<V>, row: usize) -> Self {
         let (user, (vars, flows)) = (&block.users[row], iterate.row(block, row));
-        let (mut priced_cost, mut unsent) = (user.phone.energy(vars.local_bits(user)), vars.offloaded(user));
+        let (mut priced_cost, mut unsent) = (vars.unsent_cost(user), vars.offloaded(user));
         let (mut complementarity, mut infeasibility, mut pairs) = (V::zero(), V::zero(), V::one());
         for (&FlowVariables { bits, reduced_cost, .. }, cost) in flows.iter().zip(&costs.all[block.routes_of(row)]) {
             (priced_cost, unsent) = (bits.mul_add(cost.value, priced_cost), unsent - bits);
@@ -138,10 +138,17 @@ impl<V: Lanes> Weights<V> {
         Self { users: by_row.clone(), bands: by_row.clone(), powers: by_row, coupling, min_share: 1.0 }
     }
 
+    /// The least that a user adds to the weight of a resource. Where nothing is paid for one, the barrier alone keeps
+    /// its load low.
+    #[inline(always)]
+    fn min_resource(&self, block: &Block<V>, row: usize) -> V {
+        (self.users[row] * self.min_share).max(self.users[row].at_most(block.min_weight))
+    }
+
     #[inline(always)]
     pub fn of_flows(&self, block: &Block<V>, row: usize) -> FlowWeights<V> {
         let flow = self.users[row] * block.users[row].inv_routes;
-        FlowWeights { flow, min_resource: flow * self.min_share }
+        FlowWeights { flow, min_resource: self.min_resource(block, row) * block.users[row].inv_routes }
     }
 
     /// Finds the weights, and in the same pass the block's residuals.
@@ -154,14 +161,13 @@ impl<V: Lanes> Weights<V> {
         loads: &Loads<V>,
         barrier: f64,
     ) -> Residuals<V> {
-        // In phase one nothing is paid for an ample resource, and the barrier alone keeps its load low.
-        self.min_share = barrier.max(block.min_weight);
+        self.min_share = barrier;
         let mut residuals = Residuals::default();
         for (row, user) in block.users.iter().enumerate() {
             let ((vars, flows), own) = (iterate.row(block, row), Residuals::of_users(block, costs, iterate, row));
             residuals.add(&own);
             self.users[row] = user.phone.max_sent.only_if_positive(own.priced_cost + block.min_weight);
-            let (weights, mut radio) = (self.of_flows(block, row), self.users[row] * self.min_share);
+            let (weights, mut radio) = (self.of_flows(block, row), self.min_resource(block, row));
             for ((route, flow), sums) in costs.routes(block, row).zip(flows).zip(&mut self.coupling.by_route) {
                 let ([server, _, upload], rate) =
                     (route.cost.payments(&route.duals(vars, flow)), weights.rate_usage(route, flow));

@@ -100,10 +100,12 @@ impl<V: Lanes> Solver<'_, V> {
     fn run(&mut self, incumbent: &mut Incumbent, policy: Policy, divergence: f64) {
         let (mut central_path, mut recoveries) = (CentralPath::new(self, policy), 0);
         let max_priced_cost = central_path.residuals.priced_cost * divergence;
+        // The optimal cost may be 0, which no iterate comes close to in relative terms.
+        let min_cost = self.space.blocks.first().map_or(0.0, |work| work.block.min_weight);
         while !incumbent.is_optimal() {
             let residuals = central_path.residuals;
             self.termination.report(residuals.added_to(self.progress));
-            let target_gap = incumbent.gap.max(MIN_GAP) * residuals.cost();
+            let target_gap = incumbent.gap.max(MIN_GAP) * residuals.cost().max(min_cost);
             if residuals.gap() <= TUNING.recovery_gap * target_gap {
                 recoveries += 1;
                 incumbent.update(self, if recoveries > TUNING.active_set_tries { &[Active, All] } else { &[Active] });

@@ -1,6 +1,6 @@
 //! The memory of a solve, and the passes over all its blocks. Each pass has one copy in the compiled code.
 
-use crate::block::{Block, Objective, zeros};
+use crate::block::{Block, Objective, min_weight, zeros};
 use crate::dual_bound::DualBound;
 use crate::iterate::{CouplingRows, Iterate, each_coupling_row};
 use crate::newton::Newton;
@@ -112,8 +112,9 @@ impl<V: Lanes> Solver<'_, V> {
             };
             *capacity = if is_limited && given.is_finite() { given } else { 0.0 };
         }
+        let min_weight = if objective == Objective::Cost { min_weight(model) } else { 1.0 };
         each_block!(self, |work, lane_map| {
-            work.block.load(lane_map, model, objective);
+            work.block.load(lane_map, model, objective, min_weight);
             work.newton.reserve(&work.block);
         });
     }
@@ -213,7 +214,7 @@ impl<V: Lanes> Solver<'_, V> {
         for round in 1..=TUNING.max_repairs {
             sum_blocks(self.layout, &self.space.blocks, |work| &work.recovery.loads.coupling.by_resource, shares);
             divide_by_capacities(shares);
-            each_view!(self, |work, view| work.recovery.allocate(view, shares, f64::from(1 << (2 * round))));
+            each_view!(self, |work, view| work.recovery.allocate(view, shares, kept, f64::from(1 << (2 * round))));
             if !self.space.blocks.iter().any(|work| work.recovery.needs_repair) {
                 break;
             }

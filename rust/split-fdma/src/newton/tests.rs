@@ -46,7 +46,7 @@ fn equations(solver: &mut Solver<V>) -> Vec<(&'static str, f64, f64, f64)> {
         for segment in (0..SEGMENTS).filter(|&segment| at(user.widths[segment]) > 0.0) {
             let (lower, upper) = (pair(vars.segments[segment].lower), pair(vars.segments[segment].upper));
             let slope = at(vars.energy_derivatives(user, segment).0);
-            all.push((["cubic", "linear"][segment], slope - at(vars.nu) + lower.1 - upper.1, 0.0, slope));
+            all.push((["dropped", "cubic", "linear"][segment], slope - at(vars.nu) + lower.1 - upper.1, 0.0, slope));
             all.push(("width", lower.0 + upper.0, at(user.widths[segment]), at(user.phone.bits)));
             pairs.extend([lower, upper].map(|pair| ("segment bound", pair, at(weights.users[row]))));
         }
@@ -105,6 +105,7 @@ fn the_step_satisfies_every_linearised_kkt_equation() {
         assert_eq!(plain.with_model(check), 9);
         let full = plain.with("capacity_bps", &[1e6, f64::INFINITY, 3e6]).with("rate_bps", &[2e6, 5e5, f64::INFINITY]);
         let full = full.with("max_power_w", &[0.02, f64::INFINITY, 0.005]).with("min_cpu_hz", &[1e8, 0.0]);
-        assert_eq!(full.with("latency_s", &[0.01, 0.0]).with("joules_per_bit", &[1e-9]).with_model(check), 12);
+        let full = full.with("latency_s", &[0.01, 0.0]).with("drop_cost_j", &[f64::INFINITY, 1e-2, 1.0]);
+        assert_eq!(full.with("joules_per_bit", &[1e-9]).with_model(check), 13);
     }
 }
