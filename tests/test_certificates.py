@@ -98,3 +98,14 @@ def test_each_capacity_row_is_named():
         "server 1; the capacity_bps of link 0 (0 -> 1); the airtime of cell 0; "
         "the dedicated band of user 2; the max_power_w of user 0" in text
     )
+
+
+def test_version_3_still_opens():
+    problem, stored = cm.load(DATA / "problem-v2.json"), cm.load_solution(DATA / "solution-v3.json")
+    assert cm.evaluate(problem, stored).cost_j == pytest.approx(stored.cost_j, rel=1e-12)
+    assert 0 < stored.certificate.bound_j <= stored.lower_bound_j
+    for name in ("server_price", "link_price"):
+        assert getattr(stored.certificate, name) == pytest.approx(
+            getattr(stored, name), 1e-2, 1e-15
+        )
+    assert cm.sensitivities(problem, stored).latency_s.any()

@@ -104,7 +104,8 @@ def test_solve_and_compare_take_every_model(run, key):
     alone = rows["no_cooperation"]
     assert alone["excess"] == pytest.approx(alone["cost_j"] / checked.cost_j - 1, abs=1e-9)
     table = run("compare w.json")[1]
-    assert "cost (J)" in table and ("mean delay" in table) == key.startswith("whole")
+    assert ("cost (J)" in table) == (key != "fdma cloud")  # Nobody there pays the cloud's fee.
+    assert ("mean delay" in table) == key.startswith("whole")
     status, _, err = run("compare w.json --methods greedy")
     assert status == 2 and "greedy" in err
 

@@ -1,5 +1,8 @@
 """The derivatives of the optimal energy, against finite differences."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -120,3 +123,19 @@ def test_they_need_the_optimum_of_this_problem():
         cm.sensitivities(problem, cm.solve(problem, "greedy"))
     with pytest.raises(ValueError, match="another problem"):
         cm.sensitivities(problem, cm.solve(small()))
+
+
+@pytest.mark.parametrize("key", EXTENDED)
+def test_a_file_of_version_2_gets_the_multipliers_that_it_lacks(key, tmp_path):
+    problem, solution = solved(key)
+    solution.save(path := tmp_path / "s.json")
+    members = json.loads(path.read_text()) | {"version": 2}
+    sample = json.loads((Path(__file__).parent / "data" / "solution-v2.json").read_text())
+    path.write_text(json.dumps({name: members[name] for name in sample}))
+    old = cm.load_solution(path)
+    found, expected = (vars(cm.sensitivities(problem, one)) for one in (old, solution))
+    for name, slopes in expected.items():
+        np.testing.assert_allclose(
+            found[name], slopes, 2e-3, 1e-4 * abs(slopes).max(), err_msg=name
+        )
+    assert ("Best upgrades" in cm.summary(problem, old)) == (problem.tasks == "split")

@@ -1,0 +1,128 @@
+"""The worth of the first bit per second of a link whose rate or capacity is 0.
+
+A new flow of rate `b` shares its window `tau` between the link and its priced stages, which cost
+`a / time`. With a gain of `A` for each bit, the best share earns `b (sqrt(A tau) - sqrt a)^2`.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.columns import Floats, Indices, Mask
+from .._model.solution import array_of
+from .multipliers import Multipliers
+
+# The range of spectral efficiencies that is searched, in nats, and the steps of the search.
+_MIN_NATS, _MAX_NATS, _STEPS = 1e-9, 100.0, 45
+_MAX_ROUTES_AT_ONCE = 200_000
+
+
+def first_bit_per_second(prices: Multipliers) -> tuple[Floats, Floats]:
+    """Joules saved for each link, by its first rate and by its first capacity.
+
+    Every flow would get the whole rate, while only the best would get the capacity.
+    """
+    links = prices.problem.links
+    by_rate, by_capacity = np.zeros(len(links)), np.zeros(len(links))
+    is_closed = (links.rate_bps == 0) | (links.capacity_bps == 0)
+    if is_closed.any() and prices.problem.tasks == "split":
+        for paths in _paths(prices, is_closed):
+            closed = paths[is_closed[paths]]
+            for path, user in _routes(prices, links.source[paths[:, 0]]):
+                gains = _surplus(prices, _CandidateRoutes(user, paths[path], closed[path]))
+                np.add.at(by_rate, closed[path], gains)
+                np.maximum.at(by_capacity, closed[path], gains)
+    return by_rate * (links.capacity_bps > 0), by_capacity * (links.rate_bps > 0)
+
+
+def _paths(prices: Multipliers, is_closed: Mask) -> Iterator[Indices]:
+    """Of each length, the paths to a server that have just one closed link."""
+    problem, links = prices.problem, prices.problem.links
+    paths = np.flatnonzero(prices.usage.users_in_cell[links.source])[:, None]
+    for hops in range(1, min(problem.max_hops, len(problem.cells)) + 1):
+        if hops > 1:
+            path, link = _join(links.target[paths[:, -1]], links.source)
+            is_new = (links.source[paths[path]] != links.target[link, None]).all(axis=1)
+            paths = np.column_stack([paths[path], link])[is_new]
+            paths = paths[is_closed[paths].sum(axis=1) <= 1]
+        has_server = problem.cells.server_hz[links.target[paths[:, -1]]] > 0
+        yield paths[is_closed[paths].any(axis=1) & has_server]
+
+
+def _join(wanted: Indices, keys: Indices) -> tuple[Indices, Indices]:
+    """Every pair of places at which `wanted` and `keys` are equal."""
+    order = np.argsort(keys, kind="stable")
+    first = np.searchsorted(keys[order], wanted)
+    counts = np.searchsorted(keys[order], wanted, "right") - first
+    left = np.repeat(np.arange(len(wanted)), counts)
+    return left, order[np.arange(len(left)) + (first - counts.cumsum() + counts)[left]]
+
+
+def _routes(prices: Multipliers, homes: Indices) -> Iterator[tuple[Indices, Indices]]:
+    """Each path with each user who could take it, in parts."""
+    users = prices.problem.users
+    able = np.flatnonzero((users.max_offload_bits > 0) & (users.task_bits > 0))
+    path, user = _join(homes, users.cell[able])
+    for start in range(0, len(path), _MAX_ROUTES_AT_ONCE):
+        part = slice(start, start + _MAX_ROUTES_AT_ONCE)
+        yield path[part], able[user[part]]
+
+
+class _CandidateRoutes(NamedTuple):
+    user: Indices
+    path: Indices
+    closed: Indices
+
+
+def _surplus(prices: Multipliers, routes: _CandidateRoutes) -> Floats:
+    """What each route would earn for each bit/s, after the prices of its other links."""
+    problem, solution, (user, path, closed) = prices.problem, prices.solution, routes
+    users, links, server = problem.users, problem.links, problem.links.target[path[:, -1]]
+    cycles, home = users.cycles_per_bit[user], users.cell[user]
+    fee_j = cycles * problem.cells.joules_per_cycle[server] + links.joules_per_bit[path].sum(axis=1)
+    window_s = users.deadline_s[user] - solution.frame_s[home] - links.latency_s[path].sum(axis=1)
+    radio = _radio(prices, user)
+
+    def margin(nats: Floats) -> Floats:
+        cost_j, root = radio(nats)
+        gain = (prices.nu[user] - fee_j - cost_j) * np.maximum(window_s, 1e-30)
+        signed: Floats = np.sign(gain) * np.sqrt(np.abs(gain)) - root
+        return signed
+
+    best = _peak(margin, _max_nats(prices, user)) - np.sqrt(cycles * solution.server_price[server])
+    path_price = solution.link_price[path].sum(axis=1) - solution.link_price[closed]
+    return np.where((best > 0) & (window_s > 0), np.maximum(best**2 - path_price, 0.0), 0.0)
+
+
+def _radio(prices: Multipliers, user: Indices) -> Callable[[Floats], tuple[Floats, Floats]]:
+    """At an efficiency `y`: what a bit costs to send, and `sqrt a` of the upload."""
+    problem, solution = prices.problem, prices.solution
+    home, weight = problem.users.cell[user], problem.users.weight[user]
+    band_price, power_price = (array_of(solution, f"{n}_price")[user] for n in ("band", "power"))
+
+    def at(nats: Floats) -> tuple[Floats, Floats]:
+        bit_s = np.log(2) / (problem.cells.bandwidth_hz[home] * nats)
+        bit_j = bit_s * np.expm1(nats) / prices.snr_per_w[user]
+        root = np.sqrt(band_price * np.log(2) / nats + power_price * bit_j)
+        return weight * bit_j + solution.time_price[home] * bit_s, root
+
+    return at
+
+
+def _max_nats(prices: Multipliers, user: Indices) -> Floats:
+    """Under TDMA the cap limits the efficiency. With bands it has a price instead."""
+    cap_w = prices.problem.users.max_power_w[user]
+    if prices.problem.access != "tdma":
+        return np.where(cap_w > 0, _MAX_NATS, 0.0)
+    return np.minimum(np.log1p(cap_w * prices.snr_per_w[user]), _MAX_NATS)
+
+
+def _peak(function: Callable[[Floats], Floats], most: Floats) -> Floats:
+    """The maximum of a function with one peak, by a search in thirds on a logarithmic scale."""
+    low, high = np.log(np.minimum(most, _MIN_NATS)), np.log(most)
+    for _ in range(_STEPS):
+        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+        rises = function(np.exp(left)) < function(np.exp(right))
+        low, high = np.where(rises, left, low), np.where(rises, high, right)
+    return function(np.exp(high))

@@ -1,0 +1,105 @@
+"""The multipliers of each user's own constraints, which follow from those that the solver exports.
+
+`nu` is what one more offloaded bit costs, and `omega` the price of a flow's time. On every route in
+use, `nu x = radio + fees + omega window`. The solver gives `nu` for split tasks and `omega` for
+whole ones. A quotient by zero is always in a branch that `where` drops.
+"""
+
+from math import inf
+
+import numpy as np
+
+from .._model.allocation import total_by
+from .._model.columns import Floats
+from .._model.solution import array_of
+from .usage import FULL, Usage, ratio
+
+
+def power_elasticity(snr: Floats) -> Floats:
+    """d ln(rate) / d ln(power), at a fixed band."""
+    return np.where(snr > 0, snr / (1 + snr) / np.log1p(snr), 1.0)
+
+
+class Multipliers:
+    def __init__(self, usage: Usage) -> None:
+        self.usage, self.problem, self.solution = usage, usage.problem, usage.solution
+        self._is_tdma, self._is_whole = self.problem.access == "tdma", self.problem.tasks == "whole"
+        self._price_radio()
+        self._price_phones()
+        self.nu, self.omega = self._price_whole() if self._is_whole else self._price_split()
+        self._settle_radio_and_phones()
+
+    def _price_radio(self) -> None:
+        """`_fixed_j` is the part of `nu x` that does not depend on `omega`."""
+        problem, usage, flows = self.problem, self.usage, self.usage.flows
+        users, cells, home = problem.users, problem.cells, usage.flow_home
+        self.snr_per_w = users.channel_gain / cells.noise_w[users.cell]
+        slice_share = ratio(flows.bandwidth_hz, cells.bandwidth_hz[home])
+        self.elasticity = power_elasticity(flows.power_w * self.snr_per_w[flows.user] / slice_share)
+        #: For each flow: its weighted radio energy, and with the price of its airtime.
+        slot_s = flows.slot_s
+        if self._is_tdma:
+            slot_s = slot_s * ratio(flows.bits, self.solution.offloaded_bits[flows.user])
+        self.sending_j = users.weight[flows.user] * flows.power_w * slot_s
+        self.radio_cost = self.sending_j + self.solution.time_price[home] * slot_s
+        self._fixed_j = self.radio_cost + usage.fee_j
+        self._window_s = usage.transfer_s + usage.running_s + (0 if self._is_tdma else slot_s)
+
+    def _price_phones(self) -> None:
+        """A bit kept costs `e = beta alpha c f^2` at a fixed speed, and `3 e` if the speed must
+        rise with it. At the ends of the range of speeds, any slope from `low` to `high` holds."""
+        users, usage = self.problem.users, self.usage
+        speed = np.maximum(self.solution.local_hz, users.min_cpu_hz)
+        self.bit_j = users.weight * users.capacitance * users.cycles_per_bit * speed**2
+        self.speed = speed
+        self.is_slowest = (speed * FULL <= users.min_cpu_hz) & (users.min_cpu_hz > 0)
+        needed_hz = users.cycles_per_bit * usage.local_bits / users.deadline_s
+        self._phone_is_late = needed_hz >= FULL * speed
+        self.low = np.where(self.is_slowest, 1, 3) * self.bit_j
+        at_top = self._phone_is_late & (speed >= FULL * users.max_cpu_hz)
+        self.high = np.where(at_top, inf, np.where(self._phone_is_late, 3, 1) * self.bit_j)
+
+    def _price_whole(self) -> tuple[Floats, Floats]:
+        flows = self.usage.flows
+        omega = array_of(self.solution, "delay_price")[flows.user]
+        return self.usage.by_user(ratio(self._fixed_j + omega * self._window_s, flows.bits)), omega
+
+    def _price_split(self) -> tuple[Floats, Floats]:
+        """A first bit is worth what it saves on the phone."""
+        flows, sends = self.usage.flows, self.solution.offloaded_bits > 0
+        nu = np.where(sends, array_of(self.solution, "bit_price"), self.low)
+        spare_j = np.maximum(nu[flows.user] * flows.bits - self._fixed_j, 0.0)
+        return nu, ratio(spare_j, self._window_s)
+
+    def _settle_radio_and_phones(self) -> None:
+        """`task_price` is the cost of a bit more to do, and `phone_omega` of the phone's time."""
+        users, usage, sent = self.problem.users, self.usage, self.solution.offloaded_bits
+        if not self._is_tdma:
+            self.radio_cost = self.sending_j + self.omega * usage.flows.slot_s
+        per_bit_s = ratio(users.cycles_per_bit, self.speed)
+        if self._is_whole:
+            hurry = self._phone_is_late & ~self.is_slowest
+            hurry_j = np.where(hurry, ratio(2 * self.bit_j, per_bit_s), 0.0)
+            self.phone_omega = np.where(sent > 0, 0.0, np.maximum(users.delay_weight, hurry_j))
+            self.task_price = np.where(sent > 0, self.nu, self.bit_j + self.phone_omega * per_bit_s)
+            return
+        # Where an offload bound holds the bits, the routes' price says nothing of the phone's.
+        floor = users.task_bits - users.deadline_s * users.max_cpu_hz / users.cycles_per_bit
+        is_held = (sent * FULL <= users.min_offload_bits) & (floor < users.min_offload_bits)
+        is_capped = (sent == 0) | (sent >= FULL * users.max_offload_bits)
+        kept_j = np.where(is_held | is_capped, self.low, np.clip(self.nu, self.low, self.high))
+        self.phone_omega = ratio(kept_j - self.bit_j, per_bit_s) * self._phone_is_late
+        is_empty = ~is_capped & (usage.local_bits <= (1 - FULL) * users.task_bits)
+        self.task_price = np.where(is_empty, np.minimum(self.nu, kept_j), kept_j)
+
+    def frame_price(self) -> Floats:
+        """For each user, `eta = lambda - sum of omega` if its deadline alone ends the frame."""
+        users, cells = self.problem.users, len(self.problem.cells)
+        if self._is_whole or not self._is_tdma:
+            return np.zeros(len(users))
+        shortest_s = np.full(cells, inf)
+        np.minimum.at(shortest_s, users.cell, users.deadline_s)
+        is_shortest = users.deadline_s == shortest_s[users.cell]
+        is_alone = np.bincount(users.cell[is_shortest], minlength=cells) == 1
+        eta = self.solution.time_price - total_by(self.usage.flow_home, self.omega, cells)
+        return np.where(is_shortest & is_alone[users.cell], np.maximum(eta, 0)[users.cell], 0.0)
