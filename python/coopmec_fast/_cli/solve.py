@@ -10,6 +10,7 @@ examples:
 
 import argparse
 import sys
+from contextlib import redirect_stdout
 from functools import partial
 from math import inf
 from pathlib import Path
@@ -54,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--threads", metavar="N", type=int, help="most threads to use (default: all cores)")
     add("--warm-start", metavar="FILE", help="a saved solution of a similar problem")
     add = parser.add_argument_group("output").add_argument
+    add("--verbose", action="store_true", help="print the solver's log as it runs")
     add("--json", action="store_true", help="print only the solution, as JSON")
     add("-o", "--output", metavar="FILE", help="also save the solution as JSON")
     add("--csv", metavar="FOLDER", help="also write the solution as CSV tables")
@@ -71,16 +73,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     _check_outputs(arguments)
     problem = read_problem(arguments)
-    solution = solve(
-        problem,
-        arguments.method,
-        arguments.gap,
-        arguments.time_limit_s,
-        None if arguments.warm_start is None else load_solution(arguments.warm_start),
-        arguments.threads,
-        max_nodes=arguments.max_nodes,
-        **_options(arguments),
-    )
+    with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+        solution = solve(
+            problem,
+            arguments.method,
+            arguments.gap,
+            arguments.time_limit_s,
+            None if arguments.warm_start is None else load_solution(arguments.warm_start),
+            arguments.threads,
+            max_nodes=arguments.max_nodes,
+            verbose=arguments.verbose,
+            **_options(arguments),
+        )
+        if arguments.verbose:
+            print()
     sys.stdout.writelines(
         solution_text(solution) if arguments.json else summary(problem, solution) + "\n"
     )

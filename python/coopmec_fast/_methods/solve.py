@@ -1,14 +1,17 @@
 """`solve`: checks the arguments, and runs the default method or the one that is asked for."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
+from .. import _native
 from .._model.columns import SETTINGS, VARIABLE
 from .._model.problem import Problem, beyond_the_paper, fingerprint, raw_problem
 from .._model.solution import Solution, raw_solution
 from .._support.notices import unknown_name
 from .baselines import solve_local, solve_no_cooperation, solve_offload_all
 from .greedy import solve_greedy
+from .log import GapDisplay, print_header, print_lines, print_result
 from .messages import later_message
 from .settings import DEFAULT_GAP, Settings, check_problem, settings_for
 from .subgradient import solve_subgradient
@@ -25,6 +28,7 @@ def solve(
     threads: int | None = None,
     *,
     max_nodes: int | None = None,
+    verbose: bool = False,
     **options: Any,
 ) -> Solution:
     """Find an allocation of least cost, with a proved lower bound.
@@ -40,6 +44,7 @@ def solve(
         threads: The most threads to use; by default all cores, or OMP_NUM_THREADS. It never
             changes the result.
         max_nodes: The budget for branching; by default set by the size of the problem.
+        verbose: Print a log of method "optimal" as it runs.
         options: For "subgradient": rho, rho_growth, tolerance, step_rule, step, max_steps.
             For "greedy": spare_share.
     """
@@ -52,7 +57,9 @@ def solve(
     if options:
         _check_options(method, options)
     if method == "optimal":
-        return _solve_optimal(problem, settings, warm_start)
+        return (_solve_with_log if verbose else _solve_optimal)(problem, settings, warm_start)
+    if verbose:
+        raise ValueError(f'verbose prints the log of method "optimal"; method {method!r} has none')
     if reason := why_unsupported(problem, method):
         raise ValueError(reason)
     return METHODS[method](problem, settings, **options)
@@ -63,9 +70,20 @@ def _solve_optimal(
 ) -> Solution:
     """The default method, which is all in Rust."""
     start = None if warm_start is None else raw_solution(problem, warm_start)
-    result = raw_problem(problem).solve(settings, start)
+    result = raw_problem(problem).solve(settings, start, GapDisplay)
     message = later_message(problem, result)
     return Solution(result, "optimal", message, None, fingerprint(problem), result)
+
+
+def _solve_with_log(problem: Problem, settings: Settings, warm_start: Solution | None) -> Solution:
+    print_header(problem, settings._replace(threads=settings.threads or _native.cores()))
+    began = time.perf_counter()
+    start = None if warm_start is None else raw_solution(problem, warm_start)
+    result = raw_problem(problem).solve(settings, start, log=print_lines)
+    seconds, message = time.perf_counter() - began, later_message(problem, result)
+    solution = Solution(result, "optimal", message, None, fingerprint(problem), result)
+    print_result(solution, result.nodes, seconds)
+    return solution
 
 
 #: Each takes the problem and the settings. Its keyword-only parameters are its options.

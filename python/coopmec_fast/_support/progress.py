@@ -8,6 +8,7 @@ from typing import Any
 _BAR = "{desc} |{bar:24}| {n:,}/{total:,} [{elapsed}<{remaining}{postfix}]"
 _NO_TOTAL = "{desc} [{elapsed}{postfix}]"
 _LIVE_PERIOD_S, _LOG_PERIOD_S = 0.1, 5.0
+_OPEN: "set[Progress]" = set()
 
 
 class Progress:
@@ -15,14 +16,21 @@ class Progress:
 
     `show=None` draws only on a terminal or in a notebook. In a log, `show=True` gives a line every
     few seconds. `done` counts work finished in an earlier run. With no `total` there is no bar,
-    only the time and the text of `describe`.
+    only the time and the text of `describe`. With `delay_s` the line appears only after that long,
+    is cleared at the end, and is left out if another is open.
     """
 
     def __init__(
-        self, total: int | None, label: str, *, show: bool | None = None, done: int = 0
+        self,
+        total: int | None,
+        label: str,
+        *,
+        show: bool | None = None,
+        done: int = 0,
+        delay_s: float = 0.0,
     ) -> None:
         self._bar: Any = None
-        if show is False or sys.stderr is None:
+        if show is False or sys.stderr is None or (delay_s and _OPEN):
             return
         is_live = sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel.")
         if show or is_live:
@@ -38,12 +46,19 @@ class Progress:
                 ncols=79,
                 nrows=24,
                 position=0,
+                delay=delay_s,
+                leave=not delay_s,
             )
+            _OPEN.add(self)
 
     def __enter__(self) -> "Progress":
         return self
 
     def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        _OPEN.discard(self)
         if self._bar is not None:
             self._bar.close()
 
