@@ -1,0 +1,271 @@
+//! The search of one connected part. It hands out jobs that any thread can do, and takes their results in a fixed order.
+
+use crate::branching::Pseudocosts;
+use crate::domain::Domain;
+use crate::master::WarmStart;
+use crate::meter::Meter;
+use crate::model::Model;
+use crate::neighbourhood::{Neighbourhood, Random};
+use crate::packing::Packing;
+use crate::problem::{Solution, Status};
+use crate::subgradient::ascend;
+use crate::tree::{Cutoff, Node, Outcome, Plunge, Quota};
+use crate::tuning::TUNING;
+use coopmec_numerics::node_queue::NodeQueue;
+use coopmec_numerics::thread_pool::ThreadPool;
+use std::sync::Arc;
+
+pub enum Job {
+    Root,
+    Plunge(Node, Quota),
+    Neighbourhood(Neighbourhood),
+}
+
+pub enum Report<'a> {
+    Tree(Outcome<'a>),
+    Neighbourhood(Neighbourhood, Solution),
+}
+
+/// The work that each kind of job has had.
+#[derive(Default)]
+struct Effort {
+    tree: u64,
+    diving: u64,
+    plateau: u64,
+    neighbourhoods: u64,
+    /// That of the neighbourhoods when one last gave an improvement.
+    at_last_success: u64,
+}
+
+pub struct Part<'a> {
+    pub model: &'a Model,
+    pub incumbent: Packing<'a>,
+    pub cost: f64,
+    /// The plateau search's packing, which drops as many tasks as the incumbent but may cost more.
+    current: Packing<'a>,
+    pub cutoff: Cutoff,
+    pub nodes: usize,
+    /// It holds one entry without a node until the root is solved.
+    queue: NodeQueue<Option<Node>>,
+    open: usize,
+    pseudocosts: Pseudocosts,
+    effort: Effort,
+    /// In tasks. 0 if neighbourhoods are not searched.
+    neighbourhood_size: f64,
+    random: Random,
+}
+
+impl<'a> Part<'a> {
+    /// `start` has options to begin with.
+    pub fn new(
+        model: &'a Model,
+        start: &[usize],
+        mut cutoff: Cutoff,
+        has_neighbourhoods: bool,
+        meter: &mut Meter,
+    ) -> Self {
+        let mut incumbent = Packing::empty(model);
+        start.iter().for_each(|&option| _ = incumbent.try_add(option));
+        incumbent.improve(meter);
+        cutoff.tighten(incumbent.cost());
+        let mut queue = NodeQueue::default();
+        queue.push(model.least_cost, None);
+        Self {
+            model,
+            cost: incumbent.cost(),
+            current: incumbent.clone(),
+            incumbent,
+            cutoff,
+            nodes: 0,
+            queue,
+            open: 1,
+            pseudocosts: Pseudocosts::new(model),
+            effort: Effort::default(),
+            neighbourhood_size: if has_neighbourhoods { TUNING.neighbourhood_size } else { 0.0 },
+            random: Random(0),
+        }
+    }
+
+    /// Infinite if the part is infeasible.
+    pub fn bound(&self) -> f64 {
+        let bound = self.queue.bound();
+        self.cost.min(if bound >= self.model.ceiling { f64::INFINITY } else { bound })
+    }
+
+    fn has_master(&self) -> bool {
+        self.model.rows() <= TUNING.most_rows
+    }
+
+    /// The jobs of the next round, with at most `nodes` nodes. None if the search is over.
+    pub fn jobs(&mut self, nodes: usize) -> Vec<Job> {
+        let best_bound = self.queue.bound();
+        if best_bound >= self.cutoff.value || (self.open == 0 && self.has_master()) {
+            return Vec::new();
+        }
+        if self.wants_plateau_search() {
+            return self.neighbourhoods(nodes, true);
+        }
+        if self.wants_neighbourhoods() {
+            return self.neighbourhoods(nodes, false);
+        }
+        let width = (1 + self.nodes / TUNING.nodes_per_job).min(TUNING.most_jobs).min(nodes).min(self.open);
+        let may_dive = self.effort.diving as f64 <= TUNING.diving_share * self.effort.tree as f64;
+        let mut jobs = Vec::new();
+        while let Some((bound, node)) = (jobs.len() < width).then(|| self.queue.pop()).flatten() {
+            self.open -= 1;
+            let quota = Quota {
+                nodes: nodes / width,
+                work: TUNING.plunge_work,
+                best_bound,
+                may_dive: may_dive && jobs.is_empty(),
+            };
+            match node {
+                _ if bound >= self.cutoff.value => self.queue.prune(bound),
+                Some(node) => jobs.push(Job::Plunge(node, quota)),
+                None => jobs.push(Job::Root),
+            }
+        }
+        jobs
+    }
+
+    /// While the bound allows for dropping one task fewer, that matters more than all other costs.
+    fn wants_plateau_search(&self) -> bool {
+        let Effort { tree, plateau, neighbourhoods, .. } = self.effort;
+        let may_drop_fewer =
+            self.cost == f64::INFINITY || self.cutoff.value - self.queue.bound() > 0.5 * self.model.class_cost;
+        let allowance = TUNING.plateau_share * (tree + neighbourhoods).saturating_sub(TUNING.neighbourhood_work) as f64;
+        self.neighbourhood_size > 0.0 && self.nodes > 0 && may_drop_fewer && (plateau as f64) < allowance
+    }
+
+    /// The larger the part, the less its tree can do, and the more work goes to neighbourhoods.
+    fn wants_neighbourhoods(&self) -> bool {
+        let Effort { tree, neighbourhoods, at_last_success, .. } = self.effort;
+        if self.open == 0 {
+            return self.neighbourhood_size > 0.0;
+        }
+        let share = (self.model.rows() as f64 / TUNING.rows_for_equal_shares).powi(2);
+        let allowance = share * tree.saturating_sub(TUNING.neighbourhood_work) as f64 + 2.0 * at_last_success as f64;
+        self.neighbourhood_size > 0.0
+            && self.nodes > 0
+            && self.model.knapsacks() > 3
+            && (neighbourhoods as f64) < allowance
+    }
+
+    fn neighbourhoods(&mut self, nodes: usize, is_plateau: bool) -> Vec<Job> {
+        let (model, random) = (self.model, &mut self.random);
+        let (packing, size) = match is_plateau {
+            true => (&self.current, (TUNING.plateau_size * (0.5 + random.uniform())) as usize),
+            false => (&self.incumbent, self.neighbourhood_size as usize),
+        };
+        // They lie around tasks that are drawn by how much they cost beyond their least, or else evenly.
+        let mut total = 0.0;
+        let add_excess = |task: usize| {
+            let excess =
+                |option: usize| f64::from(packing.amounts[option]) * (model.cost(option) - model.cheapest[task]);
+            total +=
+                model.options_of(task).map(excess).sum::<f64>() + f64::from(packing.missing[task]) * model.penalty();
+            total
+        };
+        let sums: Vec<f64> = (0..model.tasks()).map(add_excess).collect();
+        let mut taken = vec![false; model.knapsacks()];
+        let job = |index: usize| {
+            let point = total * random.uniform();
+            let is_even = !is_plateau && random.below(4) > 0;
+            let seed = if is_even { random.below(model.tasks()) } else { sums.partition_point(|&sum| sum < point) };
+            let mut neighbourhood = Neighbourhood::around(model, packing, seed, size, &mut taken, random);
+            if is_plateau {
+                neighbourhood.count_dropped_tasks(model, random);
+            }
+            let is_useful = index == 0 || model.knapsacks() == 0 || neighbourhood.problem.knapsacks > 1;
+            is_useful.then_some(Job::Neighbourhood(neighbourhood))
+        };
+        (0..(model.tasks() / size).clamp(2, 256).min(nodes)).filter_map(job).collect()
+    }
+
+    /// Bounds the part by subgradient ascent, and rounds the result.
+    pub fn solve_root(&self, pool: &ThreadPool, meter: &mut Meter) -> Outcome<'a> {
+        let (model, mut domain, mut cutoff) = (self.model, Domain::new(self.model), self.cutoff);
+        if !domain.propagate(model) {
+            return Outcome::default();
+        }
+        let steps = if self.has_master() {
+            TUNING.first_steps + model.rows() / TUNING.rows_per_step
+        } else {
+            TUNING.most_steps
+        };
+        let ascent = ascend(model, &domain, steps, cutoff.value, pool, meter);
+        let (bound, packing) = (ascent.bound, Packing::rounded(model, &ascent.values, meter));
+        cutoff.tighten(packing.cost());
+        let mut outcome = Outcome { packing: Some(packing), ..Outcome::default() };
+        if self.has_master() && bound < cutoff.value {
+            outcome.open.push(Node { bound, domain, start: Arc::new(WarmStart::at_root(model, ascent)), origin: None });
+        } else {
+            (outcome.pruned, outcome.nodes) = (vec![bound], 1);
+        }
+        outcome
+    }
+
+    pub fn plunge(&self, node: Node, quota: Quota, meter: &mut Meter) -> Outcome<'a> {
+        Plunge::new(self.model, self.cutoff, self.pseudocosts.clone(), meter).run(node, quota)
+    }
+
+    pub fn take(&mut self, report: Report<'a>, work: u64) {
+        match report {
+            Report::Tree(outcome) => {
+                self.effort.tree += work;
+                self.effort.diving += outcome.diving_work;
+                self.nodes += outcome.nodes;
+                self.open += outcome.open.len();
+                outcome.open.into_iter().for_each(|node| self.queue.push(node.bound, Some(node)));
+                outcome.pruned.into_iter().for_each(|bound| self.queue.prune(bound));
+                outcome.observations.into_iter().for_each(|(branch, gain)| self.pseudocosts.update(branch, gain));
+                if let Some(packing) = outcome.packing.filter(|packing| packing.score() < self.incumbent.score()) {
+                    self.incumbent = packing;
+                }
+            }
+            Report::Neighbourhood(neighbourhood, solution) if neighbourhood.is_plateau => {
+                self.effort.plateau += work;
+                self.nodes += 1;
+                if let Some(assignment) = solution.assignment {
+                    neighbourhood.apply(&assignment, &mut self.current);
+                }
+            }
+            Report::Neighbourhood(neighbourhood, solution) => {
+                self.effort.neighbourhoods += work;
+                self.nodes += 1;
+                let before = neighbourhood.problem.cost_of(&neighbourhood.start);
+                let better = solution.assignment.filter(|_| solution.cost < before - 1e-12 * before.abs());
+                if better.is_some_and(|assignment| neighbourhood.apply(&assignment, &mut self.incumbent)) {
+                    self.effort.at_last_success = self.effort.neighbourhoods;
+                } else {
+                    let factor = if solution.status == Status::Optimal {
+                        TUNING.neighbourhood_growth
+                    } else {
+                        TUNING.neighbourhood_growth.powi(-3)
+                    };
+                    let most = (0.7 * self.model.demands.iter().sum::<u32>() as f64).clamp(10.0, 300.0);
+                    self.neighbourhood_size = (self.neighbourhood_size * factor).clamp(10.0, most);
+                }
+            }
+        }
+    }
+
+    /// Called when all of a round's reports are taken.
+    pub fn end_round(&mut self, meter: &mut Meter) {
+        self.current.recompute_loads();
+        if self.current.dropped() < self.incumbent.dropped() {
+            let mut packing = self.current.clone();
+            packing.improve(meter);
+            if packing.score() < self.incumbent.score() {
+                self.incumbent = packing;
+            }
+        }
+        if self.current.dropped() > self.incumbent.dropped() {
+            self.current = self.incumbent.clone();
+        }
+        self.incumbent.recompute_loads();
+        self.cost = self.incumbent.cost();
+        meter.add(10 * self.model.options.len());
+        self.cutoff.tighten(self.cost);
+    }
+}

@@ -1,0 +1,143 @@
+//! Subgradient ascent on the Lagrangian relaxation, along averaged directions as in the volume algorithm. It starts the
+//! column generation, and gives the only bound where the master problem would be too large.
+
+use crate::domain::Domain;
+use crate::lagrangian::{Filling, Lagrangian, Pricer};
+use crate::meter::Meter;
+use crate::model::{Model, TaskOption};
+use crate::tuning::TUNING;
+use coopmec_numerics::thread_pool::ThreadPool;
+
+pub struct Ascent {
+    pub bound: f64,
+    pub multipliers: Vec<f64>,
+    /// The average of the relaxation's solutions, which estimates that of the master problem.
+    pub values: Vec<f64>,
+    /// The fillings of the last steps.
+    pub fillings: Vec<(usize, Filling)>,
+}
+
+/// Takes `steps` steps, or as many as the meter allows, unless the bound reaches `cutoff`.
+pub fn ascend(
+    model: &Model,
+    domain: &Domain,
+    steps: usize,
+    cutoff: f64,
+    pool: &ThreadPool,
+    meter: &mut Meter,
+) -> Ascent {
+    let (tasks, rows) = (model.tasks(), model.priced_rows());
+    // A task's multiplier lies between its least cost and that of using nothing. Costs span orders of magnitude, so each
+    // moves in proportion to its distance from the least, plus the cost of its second choice.
+    let lowest: Vec<f64> = model.cheapest.iter().copied().chain(model.limits.iter().map(|_| 0.0)).collect();
+    let mut highest = vec![f64::INFINITY; tasks];
+    for option in &model.options {
+        if option.knapsack().is_none() && option.counts().all(|count| count >= model.first_class) {
+            highest[option.task as usize] = option.cost;
+        }
+    }
+    let mut multipliers = first_multipliers(model, meter);
+    let values = vec![0.0; model.variables()];
+    let mut best = Ascent { bound: model.least_cost, multipliers: lowest.clone(), values, fillings: Vec::new() };
+    let (mut fillings, mut direction) = (vec![Filling::default(); model.knapsacks()], vec![0.0; rows]);
+    let (first_work, allowance) = (meter.work, meter.limit.saturating_sub(meter.work) as f64 * TUNING.ascent_share);
+    for step in 0..steps {
+        let progress = (step as f64 / steps as f64).max((meter.work - first_work) as f64 / allowance);
+        let tolerance = TUNING.ascent_accuracy * (best.bound - model.least_cost) / model.knapsacks().max(1) as f64;
+        let relaxation = Lagrangian { model, domain, multipliers: &multipliers, tolerance };
+        if progress >= 1.0 || best.bound >= cutoff || !fill_all(relaxation, &mut fillings, pool, meter) {
+            break;
+        }
+        let bound = relaxation.bound(&fillings);
+        if bound > best.bound {
+            best.bound = bound;
+            best.multipliers.clone_from(&multipliers);
+        }
+        if step + TUNING.kept_steps >= steps {
+            best.fillings.extend(fillings.iter().cloned().enumerate());
+        }
+
+        let weight = TUNING.averaging.max(1.0 / (step + 1) as f64);
+        best.values.iter_mut().for_each(|value| *value *= 1.0 - weight);
+        let mut residuals: Vec<f64> = (0..rows).map(|row| model.demands.get(row).map_or(0.0, |&d| d.into())).collect();
+        let packed =
+            fillings.iter().flat_map(|filling| &filling.amounts).map(|&(at, amount)| (at as usize, amount.into()));
+        for (variable, value) in packed.chain(model.explicit.iter().map(|&at| (at, relaxation.explicit_value(at)))) {
+            best.values[variable] += weight * value;
+            model.for_each_entry(variable, |row, entry| residuals[row] -= entry * value);
+        }
+        let length = TUNING.first_step * (TUNING.last_step / TUNING.first_step).powf(progress);
+        let mut next = multipliers.clone();
+        for row in 0..tasks + model.first_class {
+            let (size, low, high) = match row.checked_sub(tasks) {
+                None => (model.demands[row], lowest[row], highest[row]),
+                Some(count) => {
+                    // Only at its limit can a count move its multiplier from 0.
+                    let variable = model.options.len() + count;
+                    residuals[row] += f64::from(domain.upper[variable]) - relaxation.explicit_value(variable);
+                    (model.limits[count], f64::NEG_INFINITY, 0.0)
+                }
+            };
+            direction[row] +=
+                TUNING.deflection * ((residuals[row] / f64::from(size)).clamp(-2.0, 2.0) - direction[row]);
+            let unit = model.regrets.get(row).unwrap_or(&model.cost_scale) + (multipliers[row] - lowest[row]).abs();
+            next[row] = (multipliers[row] + length * unit * direction[row]).clamp(low, high);
+        }
+        multipliers = next;
+        meter.add(20 * rows + 2 * model.variables());
+    }
+    best
+}
+
+/// Estimates the duals of the linear relaxation. The price of each knapsack and limit follows its excess load, on a
+/// logarithmic scale, and a task's multiplier is the least that it then pays.
+fn first_multipliers(model: &Model, meter: &mut Meter) -> Vec<f64> {
+    let (knapsacks, least) = (model.knapsacks(), 1e-4 * model.cost_scale);
+    let (mut prices, mut multipliers) = (vec![least; knapsacks + model.first_class], vec![0.0; model.priced_rows()]);
+    let uses = |option: &TaskOption| {
+        let limits = option.counts().filter(|&count| count < model.first_class).map(|count| (knapsacks + count, 1.0));
+        limits.chain(option.knapsack().map(|knapsack| (knapsack, option.share)))
+    };
+    for step in 0..TUNING.price_steps {
+        let mut loads = vec![0.0; prices.len()];
+        let price = |option| uses(option).fold(option.cost, |sum, (at, amount)| sum + prices[at] * amount);
+        for (task, &demand) in model.demands.iter().enumerate() {
+            let priced = model.options[model.options_of(task)].iter().map(|option| (price(option), option));
+            if let Some((paid, option)) = priced.reduce(|best, next| if next.0 < best.0 { next } else { best }) {
+                multipliers[task] = paid;
+                uses(option).for_each(|(at, amount)| loads[at] += amount * f64::from(demand));
+            }
+        }
+        let length = TUNING.price_step * (1.0 - step as f64 / TUNING.price_steps as f64).powi(3);
+        for (at, (price, load)) in prices.iter_mut().zip(loads).enumerate() {
+            let capacity = at.checked_sub(knapsacks).map_or(TUNING.usable_share, |count| model.limits[count].into());
+            *price = (*price * (length * (load / capacity - 1.0).min(1.0)).exp())
+                .clamp(least, 1e3 * model.cost_range.max(model.cost_scale));
+        }
+        meter.add(5 * model.options.len() + 20 * prices.len());
+    }
+    for (multiplier, price) in multipliers[model.tasks()..].iter_mut().zip(&prices[knapsacks..]) {
+        *multiplier = least - price;
+    }
+    multipliers
+}
+
+/// Solves the knapsacks' problems on all threads. False if the meter ran out.
+fn fill_all(relaxation: Lagrangian, fillings: &mut [Filling], pool: &ThreadPool, meter: &mut Meter) -> bool {
+    const CHUNK: usize = 32;
+    let (mut chunks, should_stop): (Vec<_>, _) =
+        (fillings.chunks_mut(CHUNK).map(|chunk| (chunk, 0)).collect(), meter.should_stop);
+    let fill = |index: usize, (chunk, work): &mut (&mut [Filling], usize)| {
+        let mut pricer = Pricer::default();
+        if index == 0 || !should_stop() {
+            let knapsacks = (index * CHUNK..).zip(chunk.iter_mut());
+            *work = knapsacks.map(|(knapsack, filling)| relaxation.fill(knapsack, &mut pricer, filling)).sum();
+        }
+    };
+    match &mut chunks[..] {
+        [only] => fill(0, only),
+        chunks => pool.each(chunks, fill),
+    }
+    chunks.iter().for_each(|&(_, work)| meter.add(work));
+    chunks.iter().all(|&(_, work)| work > 0) && !meter.is_spent()
+}
