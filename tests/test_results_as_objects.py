@@ -47,7 +47,7 @@ def test_a_solution_belongs_to_its_problem_alone(tmp_path):
         through_a_file(solution, tmp_path),
     ):
         assert fingerprint(kept) == fingerprint(solution)
-        for same in (chain("fdma", "whole"), renamed, pickle.loads(pickle.dumps(problem))):
+        for same in (problem.replace(), renamed, pickle.loads(pickle.dumps(problem))):
             assert matched(same, kept) is kept
         for other in others:
             with pytest.raises(ValueError, match="another problem"):

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.columns import ANYWHERE, LOCAL
+from .._model.columns import ANYWHERE, DROPPED, LOCAL, Mask
 from .._model.evaluate import (
     Evaluation,
     Evaluations,
@@ -17,9 +17,9 @@ from .._model.evaluate import (
 )
 from .._model.feasibility.reading import RawAllocation, of_solver, read, read_batch
 from .._model.feasibility.routes import StackedProblems
-from .._model.fields import ROWS_OF
+from .._model.fields import ROWS_OF, Arrays
 from .._model.problem import Problem
-from .._model.variants import Varied, varied_columns
+from .._model.variants import Varied, any_varies, varied_columns
 from .settings import DEFAULT_GAP, checked_settings
 from .stacked import Batch, all_columns, solve_varied
 
@@ -35,7 +35,8 @@ def evaluate(problem: Problem, allocation: object, *, tolerance: float = 1e-9) -
     `allocation` is a solution, or any object or mapping with a solution's field names. It needs
     `offloaded_bits`, `run_at` or `flows`, and `slot_s` or `power_w`. What else it leaves out is
     filled in: bits run on the home server, and CPUs just fast enough unless delay has a weight.
-    Whole tasks with `run_at` alone get the best resources for those decisions.
+    Whole tasks with `run_at` alone, or with `via` too, get the best resources for those decisions.
+    With a drop cost, what cannot be served or is not worth serving is then dropped.
     """
     _check_arguments("evaluate", problem, tolerance)
     return one_evaluation(_check_feasibility(problem, {}, read(problem, allocation), tolerance))
@@ -54,6 +55,8 @@ def evaluate_batch(
         columns: As for `solve_batch`: the values that differ from one row's problem to the next.
     """
     _check_arguments("evaluate_batch", problem, tolerance)
+    if columns and not any_varies(columns):
+        problem, columns = problem.replace(**columns), {}
     varied = varied_columns(problem, columns)
     size = next((len(values) for values in varied.values()), None)
     if isinstance(allocations, Batch):
@@ -69,7 +72,9 @@ def _parts(
     problem: Problem, varied: Varied, given: RawAllocation
 ) -> Iterator[tuple[Varied, RawAllocation]]:
     users = len(problem.users)
-    step = max(_PART_ROWS // max(users, len(problem.cells), len(problem.links)), 1)
+    step = max(
+        _PART_ROWS // max(users, len(problem.cells), len(problem.links), len(problem.channels)), 1
+    )
     for start in range(0, max(given.size, 1), step):
         stop = min(start + step, given.size)
         columns = {name: values[start:stop] for name, values in varied.items()}
@@ -107,12 +112,15 @@ def _with_best_resources(
 ) -> FeasibilityCheck:
     """The solver proposes the resources, and the recheck judges them like any others."""
     problem, run_at = stack.problem, given.users["run_at"]
-    decided = varied | {"run_at": run_at.reshape(given.size, len(problem.users)).astype(float)}
+    shape = given.size, len(problem.users)
+    drops = (run_at == DROPPED) | (given.users.get("dropped_bits", 0.0) > 0)
+    decisions = _decisions(stack, given, drops)
+    decided = varied | {name: v.reshape(shape).astype(float) for name, v in decisions.items()}
     best = solve_varied(problem, decided, checked_settings(DEFAULT_GAP, None, None))
     proposed = of_solver(problem, given.size, all_columns(best))
-    checked = FeasibilityCheck(
-        stack, replace(proposed, users=proposed.users | given.users), tolerance
-    )
+    dropped_bits = np.where(drops, stack.users.task_bits, proposed.users["dropped_bits"])
+    stated = {"dropped_bits": dropped_bits} | given.users | {"via": proposed.users["via"]}
+    checked = FeasibilityCheck(stack, replace(proposed, users=proposed.users | stated), tolerance)
     if (unserved := best.cost_j == np.inf).any():
         # Plain resources show which constraint stands in the way.
         least, most = stack.users.min_power_w, stack.users.max_power_w
@@ -125,3 +133,16 @@ def _with_best_resources(
                 getattr(checked, name)[unserved] = values[unserved]
         checked.worst = plain.worst
     return checked
+
+
+def _decisions(stack: StackedProblems, given: RawAllocation, drops: Mask) -> Arrays:
+    """The columns that hold the solver to an allocation's decisions."""
+    users, stated = stack.users, given.users
+    columns: Arrays = {"run_at": np.where(drops, LOCAL, stated["run_at"])}
+    if drops.any():  # Such a task uses nothing. Whether it may be dropped is for the check to say.
+        columns["task_bits"] = np.where(drops, 0.0, users.task_bits)
+    if "via" in stated:
+        columns["via"] = np.where(stated["via"] == ANYWHERE, users.via, stated["via"])
+    if stack.uses("drop_cost_j") and ("dropped_bits" in stated or "offloaded_bits" in stated):
+        columns["drop_cost_j"] = np.full(len(drops), np.inf)  # Stated bits leave nothing to drop.
+    return columns

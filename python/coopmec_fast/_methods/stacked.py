@@ -206,8 +206,9 @@ def solve_batch(
         gap, time_limit_s, max_nodes: As for `solve`, for each row.
         threads: The most threads to use; by default all cores.
         progress: Show a progress bar on standard error.
-        columns: Any numeric columns and `run_at`, each of shape (B, rows). The shape
-            (B, 1) gives all rows of a problem the same value.
+        columns: Any numeric columns, `run_at` and `via`, each of shape (B, rows). The shape (B, 1)
+            gives all rows of a problem the same value. Beside these, a number or the shape (rows,)
+            holds for every problem.
     """
     check_problem(problem)
     settings = checked_settings(gap, time_limit_s, threads, max_nodes)

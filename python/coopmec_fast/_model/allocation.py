@@ -39,6 +39,19 @@ def best_local_hz(users: Any, bits: Floats) -> Floats:
     return np.where(bits > 0, np.maximum(needed_hz, wanted_hz), 0.0)
 
 
+def bits_worth_running(users: Any) -> Floats:
+    """The most bits of a split task that the phone runs rather than drops; inf if it must not drop.
+
+    At f Hz a bit costs beta alpha c f^2, and one more costs three times that if f rises with it.
+    """
+    with np.errstate(all="ignore"):
+        joules_per_squared_hz = users.weight * users.capacitance * users.cycles_per_bit
+        squared_hz = np.fmin(users.drop_cost_j / users.task_bits / joules_per_squared_hz, np.inf)
+        hz = np.clip(np.sqrt(squared_hz / 3), users.min_cpu_hz, users.max_cpu_hz)
+        bits = np.where(squared_hz < users.min_cpu_hz**2, 0.0, hz * users.deadline_s)
+        return np.where(users.drop_cost_j < np.inf, bits / users.cycles_per_bit, np.inf)
+
+
 def paper_arrays(problem: Problem, known: Arrays) -> Arrays:
     """Every array of a solution, from those that the paper has."""
     users, user, bits = problem.users, known["flows.user"], known["flows.bits"]

@@ -13,11 +13,13 @@ from .allocation import total_by
 from .columns import Floats, Mask
 from .feasibility.completion import CompletedAllocation, complete
 from .feasibility.constraints import NAMES, Excess, constraints
+from .feasibility.overload import true_finish_s
 from .feasibility.reading import RawAllocation
 from .feasibility.routes import StackedProblems
 
 # A few roundings of float32.
 _FLOAT32_SLACK = 2.0**-21
+_ROUNDING = 1e-12
 _PLACE = {name: place for place, name in enumerate(NAMES)}
 
 
@@ -26,22 +28,46 @@ class FeasibilityCheck:
 
     def __init__(self, stack: StackedProblems, given: RawAllocation, tolerance: float) -> None:
         shape = stack.size, len(stack.problem.users)
+        tolerance = max(tolerance, _FLOAT32_SLACK * given.in_float32)
         # Impossible allocations divide by zero and overflow, and inf is the right answer for them.
         with np.errstate(all="ignore"):
             completed = complete(stack, given)
+            excesses = [excess for excess in constraints(stack, completed) if len(excess[2])]
+            self.violations, self.worst = _violations(stack, completed, excesses)
+            self.max_violation = self.violations.max(axis=1)
+            self.feasible = self.max_violation <= tolerance
+            self.user_feasible = np.ones(shape, dtype=bool)
+            if np.count_nonzero(self.feasible) < stack.size:
+                completed = self._find_late_users(stack, completed, excesses, tolerance)
             user_energy_j = _user_energy_j(stack, completed)
-            weighted = _or_inf(stack.users.weight * user_energy_j)
-            self.energy_j = weighted.reshape(shape).sum(axis=1)
-            self.cost_j = self.energy_j.copy()
+            self.user_cost_j = _or_inf(stack.users.weight * user_energy_j).reshape(shape)
+            self.energy_j = self.user_cost_j.sum(axis=1)
             for cost_j in _other_costs_j(stack, completed):
-                self.cost_j += _or_inf(cost_j).reshape(shape).sum(axis=1)
-            self.violations, self.worst = _violations(stack, completed)
-        self.user_energy_j, self.finish_s = (
-            user_energy_j.reshape(shape),
-            completed.finish_s.reshape(shape),
-        )
-        self.max_violation = self.violations.max(axis=1)
-        self.feasible = self.max_violation <= max(tolerance, _FLOAT32_SLACK * given.in_float32)
+                self.user_cost_j += _or_inf(cost_j).reshape(shape)
+            self.cost_j = self.user_cost_j.sum(axis=1)
+        self.user_energy_j = user_energy_j.reshape(shape)
+        self.finish_s = completed.finish_s.reshape(shape)
+        self.dropped_bits = completed.dropped_bits.reshape(shape).copy()
+
+    def _find_late_users(
+        self,
+        stack: StackedProblems,
+        completed: CompletedAllocation,
+        excesses: list[Excess],
+        tolerance: float,
+    ) -> CompletedAllocation:
+        """Mark who is late or breaks a constraint. Returns the true times and phone speeds."""
+        users, holds = stack.users, self.user_feasible.reshape(-1)
+        broken = (self.violations > tolerance).any(axis=0)
+        for name, kind, over, scale in excesses:
+            if kind in ("user", "flow") and broken[_PLACE[name]]:
+                rows = np.flatnonzero(_relative(over, scale) > tolerance)
+                holds[rows if kind == "user" else completed.routes.user[rows]] = False
+        as_stated = np.repeat(self.feasible, len(stack.problem.users))
+        finish_s = np.where(as_stated, completed.finish_s, true_finish_s(stack, completed))
+        holds &= as_stated | (finish_s <= users.deadline_s * (1 + max(tolerance, _ROUNDING)))
+        local_hz = np.minimum(completed.local_hz, np.where(as_stated, np.inf, users.max_cpu_hz))
+        return completed._replace(finish_s=finish_s, local_hz=local_hz)
 
 
 def _or_inf(values: Floats) -> Floats:
@@ -49,10 +75,14 @@ def _or_inf(values: Floats) -> Floats:
 
 
 def _user_energy_j(stack: StackedProblems, completed: CompletedAllocation) -> Floats:
-    """E = alpha c (D - u) f^2 + sum of t p."""
+    """E = alpha c (D - u) f^2 + sum of t p + idle_power_w (finish_s - t)."""
     users, up = stack.users, completed.uploads
     cycles = users.cycles_per_bit * completed.kept_bits
     radio_j = completed.by_user(np.abs(up.slot_s * up.power_w))
+    if stack.uses("idle_power_w"):
+        waiting_s = np.maximum(completed.finish_s - completed.by_user(up.slot_s), 0.0)
+        waits = (completed.offloaded_bits > 0) & (users.idle_power_w > 0)
+        radio_j = radio_j + np.where(waits, users.idle_power_w * waiting_s, 0.0)
     return _or_inf(users.capacitance * cycles * completed.local_hz**2 + radio_j)
 
 
@@ -60,6 +90,9 @@ def _other_costs_j(stack: StackedProblems, completed: CompletedAllocation) -> It
     users, routes = stack.users, completed.routes
     if stack.uses("delay_weight"):
         yield np.where(users.delay_weight > 0, users.delay_weight * completed.finish_s, 0.0)
+    if stack.uses("drop_cost_j"):
+        drops = (completed.dropped_bits > 0) & (users.task_bits > 0) & (users.drop_cost_j < np.inf)
+        yield np.where(drops, users.drop_cost_j * (completed.dropped_bits / users.task_bits), 0.0)
     if stack.uses("joules_per_cycle"):
         fee = users.cycles_per_bit[routes.user] * stack.cells.joules_per_cycle[routes.server]
         yield total_by(routes.user, routes.bits * fee, len(users))
@@ -68,11 +101,12 @@ def _other_costs_j(stack: StackedProblems, completed: CompletedAllocation) -> It
         yield total_by(routes.user, routes.bits * fee, len(users))
 
 
-def _violations(stack: StackedProblems, completed: CompletedAllocation) -> tuple[Floats, str]:
+def _violations(
+    stack: StackedProblems, completed: CompletedAllocation, excesses: list[Excess]
+) -> tuple[Floats, str]:
     """For a single allocation, also where the largest is."""
-    excesses = (excess for excess in constraints(stack, completed) if len(excess[2]))
     if stack.size == 1:
-        return _of_one(list(excesses))
+        return _of_one(excesses)
     largest = np.zeros((len(NAMES), stack.size))
     for name, kind, over, scale in excesses:
         if not over.max() <= 0:
@@ -125,8 +159,11 @@ class Evaluation:
         max_violation: The largest value in `violations`.
         violations: For each constraint, its largest relative violation; 0 where it holds.
         worst: Where the largest is, such as "server_cpu at cell 2"; empty if there is none.
-        cost_j: The objective: `energy_j`, the weighted delays, and the fees.
-        finish_s: When the last part of each task is done.
+        cost_j: The objective: `energy_j`, the weighted delays, the fees, and the drop costs.
+        finish_s: When the last part of each task is done, if no resource gives more than it has.
+        user_cost_j: Each user's part of `cost_j`.
+        user_feasible: Whether each user is on time, and its own constraints hold.
+        dropped_bits: What each user leaves undone, as stated or filled in.
     """
 
     energy_j: float
@@ -137,11 +174,12 @@ class Evaluation:
     worst: str
     cost_j: float
     finish_s: Floats
+    user_cost_j: Floats
+    user_feasible: Mask
+    dropped_bits: Floats
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """An older pickle has no finishing times, and its cost is its energy."""
-        unknown_s = np.full_like(state["user_energy_j"], np.nan)
-        self.__dict__.update({"cost_j": state["energy_j"], "finish_s": unknown_s} | state)
+        self.__dict__.update(_from_pickle(state))
 
     def __repr__(self) -> str:
         cost = "" if self.cost_j == self.energy_j else f"cost_j={self.cost_j:.6g}, "
@@ -164,12 +202,30 @@ class Evaluations:
     worst: NDArray[np.str_]
     cost_j: Floats
     finish_s: Floats
+    user_cost_j: Floats
+    user_feasible: Mask
+    dropped_bits: Floats
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(_from_pickle(state))
 
     def __len__(self) -> int:
         return len(self.cost_j)
 
     def __repr__(self) -> str:
         return f"Evaluations({len(self):,} allocations, {self.feasible.sum():,} feasible)"
+
+
+def _from_pickle(state: dict[str, Any]) -> dict[str, Any]:
+    """What an older pickle lacks is NaN, and each of its users is as feasible as the whole."""
+    shape = state["user_energy_j"].shape
+    return {
+        "cost_j": state["energy_j"],
+        "finish_s": np.full(shape, np.nan),
+        "user_cost_j": np.full(shape, np.nan),
+        "user_feasible": np.full(shape, np.asarray(state["feasible"])[..., None]),
+        "dropped_bits": np.zeros(shape),
+    } | state
 
 
 def one_evaluation(checked: FeasibilityCheck) -> Evaluation:
@@ -182,6 +238,9 @@ def one_evaluation(checked: FeasibilityCheck) -> Evaluation:
         worst=checked.worst,
         cost_j=checked.cost_j.item(),
         finish_s=checked.finish_s[0],
+        user_cost_j=checked.user_cost_j[0],
+        user_feasible=checked.user_feasible[0],
+        dropped_bits=checked.dropped_bits[0],
     )
 
 
@@ -199,4 +258,7 @@ def many_evaluations(parts: Sequence[FeasibilityCheck]) -> Evaluations:
         worst=np.where(largest > 0, np.array(NAMES)[violations.argmax(axis=1)], ""),
         cost_j=joined("cost_j"),
         finish_s=joined("finish_s"),
+        user_cost_j=joined("user_cost_j"),
+        user_feasible=joined("user_feasible"),
+        dropped_bits=joined("dropped_bits"),
     )

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._support.notices import unknown_name
+from .._support.notices import unknown_name, warn
 from .checks import check_values, extremes
-from .columns import SETTINGS, TABLES, VARIABLE
+from .columns import SETTINGS, TABLES, VARIABLE, Column
 from .convert import as_numbers, check_alignment, check_names
 from .problem import Problem
 from .rules import BOUNDED, check_gains, check_radio, check_tasks, check_via, settled_bounds
@@ -20,9 +20,15 @@ _MAX_RESULT_ROWS = 200_000_000
 
 
 def varied_columns(problem: Problem, columns: Mapping[str, ArrayLike]) -> Varied:
-    """Checked copies, which the caller cannot change while the solver reads them."""
-    varied = {name: _shaped(problem, name, values) for name, values in columns.items()}
-    _check_sizes(problem, {name: len(values) for name, values in varied.items()})
+    """Checked copies, which the caller cannot change while the solver reads them.
+
+    Beside a column that varies, one without the leading axis holds for every problem.
+    """
+    arrays = {name: as_numbers(_column(name), values) for name, values in columns.items()}
+    sizes = {name: len(values) for name, values in arrays.items() if values.ndim == 2}
+    _check_sizes(problem, sizes)
+    size = max(sizes.values(), default=None)
+    varied = {name: _shaped(problem, name, values, size) for name, values in arrays.items()}
     check_alignment(columns, ordered=True)
     for name, values in columns.items():
         table = VARIABLE[name].table
@@ -32,19 +38,32 @@ def varied_columns(problem: Problem, columns: Mapping[str, ArrayLike]) -> Varied
     return varied | check_batch(problem, varied)
 
 
-def _shaped(problem: Problem, name: str, values: ArrayLike) -> NDArray[Any]:
+def any_varies(columns: Mapping[str, ArrayLike]) -> bool:
+    return any(np.ndim(as_numbers(_column(name), values)) > 1 for name, values in columns.items())
+
+
+def _column(name: str) -> Column:
+    if name in (*TABLES, *SETTINGS, "cell", "source", "target", "user", "station"):
+        raise ValueError(f"{name} cannot vary within a batch; use problem.replace({name}=...)")
     if name not in VARIABLE:
-        if name in (*TABLES, *SETTINGS, "cell", "source", "target", "user", "station"):
-            raise ValueError(f"{name} cannot vary within a batch; use problem.replace({name}=...)")
         raise ValueError(unknown_name("numeric column", name, VARIABLE))
-    column = VARIABLE[name]
-    array, rows = as_numbers(column, values), len(getattr(problem, column.table))
-    if array.ndim != 2 or array.shape[1] not in (1, rows):
+    return VARIABLE[name]
+
+
+def _shaped(problem: Problem, name: str, array: NDArray[Any], size: int | None) -> NDArray[Any]:
+    table = VARIABLE[name].table
+    rows = len(getattr(problem, table))
+    if size is None or array.shape not in ((), (rows,), (size, 1), (size, rows)):
         raise ValueError(
             f"{name} has shape {array.shape}; it must be (B, {rows}), a row for each problem and a "
-            f"value for each of the {column.table}, or (B, 1) for one value per problem"
+            f"value for each of the {table}, or (B, 1) for one value per problem"
         )
-    return np.broadcast_to(array, (len(array), rows))
+    if array.shape == (size,) and size > 1:
+        warn(
+            f"{name} has {size} values, which are read as one for each of the {table}; for one "
+            f"value per problem, give the shape ({size}, 1)"
+        )
+    return np.broadcast_to(array, (size, rows))
 
 
 def _check_sizes(problem: Problem, sizes: Mapping[str, int]) -> None:

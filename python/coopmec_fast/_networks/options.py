@@ -36,7 +36,7 @@ def assemble(
 ) -> Problem:
     """The users come last, since their `run_at` may name the cloud."""
     if cloud:
-        network = _with_cloud(Problem(cells, _NOBODY, links), cloud)
+        network = _with_cloud(Problem(cells, _NOBODY, links, tasks="whole"), cloud)
         cells, links = network.cells, network.links
     return Problem(cells, users, links, **settings)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..allocation import total_by
-from ..columns import ANYWHERE, LOCAL, Floats, Indices
+from ..columns import ANYWHERE, DROPPED, LOCAL, Floats, Indices
 from ..fields import RADIO_FIELDS
 from .completion import CompletedAllocation, link_totals
 from .routes import StackedProblems
@@ -17,12 +17,13 @@ NAMES = (
     *("non_negative", "bits_conserved", "offload_bounds", "whole_task", "run_at"),
     *("local_deadline", "local_cpu", "min_cpu", "radio_rate", "power_cap", "min_power", "band"),
     *("radio_totals", "frame", "link_exists", "max_hops", "link_rate", "link_capacity"),
-    *("offload_deadline", "server_cpu"),
+    *("offload_deadline", "server_cpu", "drop_allowed", "via", "max_task_hz", "max_tasks"),
+    "max_senders",
 )
 
 
 def constraints(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
-    for group in (_signs, _bits, _decisions, _phones, _radio, _bands, _links, _servers):
+    for group in (_signs, _bits, _decisions, _phones, _radio, _bands, _links, _servers, _counts):
         yield from group(stack, completed)
 
 
@@ -33,7 +34,7 @@ def _over(values: Floats, limit: Floats) -> Floats:
 
 def _signs(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
     users, up, user = stack.users, completed.uploads, completed.routes.user
-    of_users = completed.offloaded_bits, completed.local_hz
+    of_users = completed.offloaded_bits, completed.dropped_bits, completed.local_hz
     of_uploads = up.slot_s, up.bandwidth_hz, up.power_w
     of_flows = completed.routes.bits, completed.flow_hz, completed.backhaul.rate_bps
     if not np.count_nonzero(np.concatenate((*of_users, *of_uploads, *of_flows)) < 0):
@@ -41,7 +42,7 @@ def _signs(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[E
     time_s = np.where(users.deadline_s < np.inf, users.deadline_s, 1.0)
     task, task_hz = users.task_bits, users.cycles_per_bit * users.task_bits / time_s
     for kind, columns, scales in (
-        ("user", of_users, (task, task_hz)),
+        ("user", of_users, (task, task, task_hz)),
         (_upload_rows(completed), of_uploads, (time_s[up.user], -up.bandwidth_hz, -up.power_w)),
         ("flow", of_flows, (task[user], task_hz[user], -completed.backhaul.rate_bps)),
     ):
@@ -55,11 +56,15 @@ def _upload_rows(completed: CompletedAllocation) -> str:
 
 def _bits(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
     users, sent, task = stack.users, completed.offloaded_bits, stack.users.task_bits
+    dropped = completed.dropped_bits
     routed = total_by(completed.routes.user, completed.routes.bits, len(users))
     yield "bits_conserved", "user", np.abs(routed - sent), task
-    yield "bits_conserved", "user", sent - task, task
+    yield "bits_conserved", "user", sent + dropped - task, task
+    if np.count_nonzero(dropped):
+        yield "drop_allowed", "user", np.where(users.drop_cost_j < np.inf, 0.0, dropped), task
     if stack.uses("min_offload_bits"):
-        yield "offload_bounds", "user", users.min_offload_bits - np.maximum(sent, 0), task
+        excused = dropped if stack.problem.tasks == "whole" else 0.0
+        yield "offload_bounds", "user", users.min_offload_bits - np.maximum(sent, 0) - excused, task
     if stack.uses("max_offload_bits"):
         yield "offload_bounds", "user", sent - users.max_offload_bits, task
 
@@ -67,7 +72,7 @@ def _bits(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Ex
 def _decisions(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
     users, routes, task = stack.users, completed.routes, stack.users.task_bits
     if stack.problem.tasks == "whole":
-        largest = completed.kept_bits.copy()
+        largest = np.maximum(completed.kept_bits, completed.dropped_bits)
         np.maximum.at(largest, routes.user, routes.bits)
         yield "whole_task", "user", task - largest, task
     for run_at in (
@@ -76,6 +81,8 @@ def _decisions(stack: StackedProblems, completed: CompletedAllocation) -> Iterat
     ):
         if run_at is not None and np.count_nonzero(run_at != ANYWHERE):
             yield "run_at", "user", _misplaced_bits(stack, completed, run_at), task
+    if (wrong := completed.stations.wrong) is not None:
+        yield "via", "user", completed.offloaded_bits * wrong, task
 
 
 def _misplaced_bits(
@@ -83,11 +90,10 @@ def _misplaced_bits(
 ) -> Floats:
     routes = completed.routes
     in_place = routes.server % len(stack.problem.cells) == run_at[routes.user]
-    missing = stack.users.task_bits - total_by(routes.user, routes.bits * in_place, len(run_at))
-    misplaced: Floats = np.where(
-        run_at > LOCAL, missing, completed.offloaded_bits * (run_at == LOCAL)
-    )
-    return misplaced
+    undropped = stack.users.task_bits - completed.dropped_bits
+    missing = undropped - total_by(routes.user, routes.bits * in_place, len(run_at))
+    elsewhere = completed.offloaded_bits * (run_at == LOCAL)
+    return np.where((run_at > LOCAL) | (run_at == DROPPED), missing, elsewhere)
 
 
 def _phones(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
@@ -112,19 +118,19 @@ def _radio(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[E
         short = np.where(completed.offloaded_bits > 0, users.min_power_w - power, 0.0)
         yield "min_power", "user", short, users.min_power_w
     if frame is not None:
-        late = frame - users.deadline_s
-        if stack.problem.tasks == "whole":  # Who stays local does not wait for the frame.
-            late = np.where(completed.offloaded_bits > 0, late, 0.0)
+        # A whole task that stays local does not wait for the frame, and nor does an idle user.
+        waiting = completed.offloaded_bits if stack.problem.tasks == "whole" else users.task_bits
+        late = np.where(waiting > 0, frame - users.deadline_s, 0.0)
         yield "frame", "user", late, users.deadline_s
 
 
 def _bands(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
-    users, up, whole = stack.users, completed.uploads, stack.cells.bandwidth_hz
+    station, up, whole = completed.stations.cell, completed.uploads, stack.cells.bandwidth_hz
     if stack.problem.access == "fdma":
-        taken = total_by(users.cell[up.user], up.bandwidth_hz, len(whole))
+        taken = total_by(station[up.user], up.bandwidth_hz, len(whole))
         yield "band", "cell", taken - whole, whole
     else:
-        own = whole[users.cell]
+        own = whole[station]
         yield "band", "user", completed.by_user(up.bandwidth_hz) - own, own
     if completed.frame_s is None:
         yield from _radio_totals(stack, completed)
@@ -163,4 +169,17 @@ def _servers(stack: StackedProblems, completed: CompletedAllocation) -> Iterator
     deadline, supply = stack.users.deadline_s[completed.routes.user], stack.cells.server_hz
     yield "offload_deadline", "flow", completed.flow_end_s - deadline, deadline
     load = total_by(completed.routes.server, completed.flow_hz, len(supply))
-    yield "server_cpu", "cell", load - supply, supply
+    yield "server_cpu", "cell", _over(load, supply), supply
+    if stack.uses("max_task_hz"):
+        core_hz = stack.cells.max_task_hz[completed.routes.server]
+        yield "max_task_hz", "flow", _over(completed.flow_hz, core_hz), core_hz
+
+
+def _counts(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
+    for name, cell, bits in (
+        ("max_tasks", completed.routes.server, completed.routes.bits),
+        ("max_senders", completed.stations.cell, completed.offloaded_bits),
+    ):
+        if stack.uses(name):
+            limit = getattr(stack.cells, name)
+            yield name, "cell", np.bincount(cell[bits > 0], minlength=len(limit)) - limit, limit

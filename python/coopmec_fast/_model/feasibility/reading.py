@@ -11,14 +11,15 @@ from numpy.typing import NDArray
 
 from ..._support.notices import close_name, warn
 from ..checks import FROM_YES_OR_NO, describe
-from ..columns import DROPPED, TABLES, Mask
+from ..columns import ANYWHERE, DROPPED, LOCAL, TABLES, Mask
 from ..convert import as_numbers, as_vector, check_alignment, check_names
 from ..fields import ARRAYS, FLOW_FIELDS, PAPER_FLOW_FIELDS, RADIO_FIELDS, Arrays
 from ..problem import Problem, beyond_the_paper, fingerprint
 from ..rules import warn_of_shares, warn_of_yes_or_no
 from ..solution import Solution, array_of
+from ..tables import is_used
 
-_USER_INPUTS = ("offloaded_bits", "local_hz", *RADIO_FIELDS, "run_at")
+_USER_INPUTS = ("offloaded_bits", "local_hz", *RADIO_FIELDS, "run_at", "dropped_bits", "via")
 
 # What solutions, their files and their exported tables hold besides, and `evaluate` recomputes.
 _PASSED_OVER = frozenset(
@@ -31,10 +32,13 @@ _PASSED_OVER = frozenset(
 )
 
 _PAPER_INPUTS = ("offloaded_bits", "local_hz", "slot_s", "power_w")
+_DECISIONS = frozenset(("run_at", "via", "offloaded_bits", "dropped_bits"))
+_UNBOUNDED = ("flows.rate_bps", "flows.hz")
 _ROUTE = ("user", "server", "bits")
 #: What each column of indices counts, its lowest value, and the table that it refers to.
 _INDICES = {
     "run_at": ("server", DROPPED, "cells"),
+    "via": ("cell", ANYWHERE, "cells"),
     "flows.user": ("user", 0, "users"),
     "flows.server": ("server", 0, "cells"),
     "flows.path": ("link", -1, "links"),
@@ -57,7 +61,7 @@ class RawAllocation:
     @property
     def only_decisions(self) -> bool:
         known = self.users.keys()
-        return not self.flows and "run_at" in known and known <= {"run_at", "offloaded_bits"}
+        return not self.flows and "run_at" in known and known <= _DECISIONS
 
     def part(self, start: int, stop: int, users: int) -> "RawAllocation":
         """The allocations from `start` up to `stop`, of a problem with so many users."""
@@ -77,6 +81,10 @@ def _user_fields(problem: Problem, allocation: object) -> dict[str, Any]:
     known = (*_USER_INPUTS, "flows")
     # A key such as "run" or "bandwidth" is no mistake where the model has no use for its namesake.
     idle = {"run_at": problem.tasks == "split", "bandwidth_hz": problem.access == "tdma"}
+    idle |= {
+        "via": not len(problem.channels),
+        "dropped_bits": not is_used(problem.users, "drop_cost_j"),
+    }
     fields = _fields(allocation, "the allocation", known, [n for n in known if not idle.get(n)])
     # A heuristic's object may keep the cells' column of this name. Senders get just that band.
     band = fields.get("bandwidth_hz")
@@ -157,6 +165,7 @@ def _of_solution(problem: Problem, solution: Solution) -> RawAllocation:
         or (not beyond_the_paper(problem) and array_of(solution, "flows.path").shape[1] <= 1)
     )
     users = {name: array_of(solution, name) for name in (_PAPER_INPUTS if plain else _USER_INPUTS)}
+    users["dropped_bits"] = solution.dropped_bits
     names = PAPER_FLOW_FIELDS if plain else FLOW_FIELDS
     flows = {name: array_of(solution, f"flows.{name}") for name in names}
     if own:
@@ -196,7 +205,7 @@ class _Reader:
     def _array(self, label: str, values: Any) -> NDArray[Any]:
         if label == "flows.path":
             return _paths(values)
-        if label == "flows.rate_bps" and isinstance(values, list):  # As in a solution's file.
+        if label in _UNBOUNDED and isinstance(values, list):  # As in a solution's file.
             values = [inf if isinstance(rate, str) and rate == "inf" else rate for rate in values]
         return as_numbers(label, values) if self._batch else as_vector(label, values)
 
@@ -222,7 +231,7 @@ class _Reader:
 
     def _checked(self, label: str, values: NDArray[Any]) -> NDArray[Any]:
         finite = np.isfinite(values)
-        if label == "flows.rate_bps":
+        if label in _UNBOUNDED:
             finite |= values == inf
         _refuse(label, values, ~finite, "it must be a finite number")
         if label not in _INDICES:
@@ -231,7 +240,8 @@ class _Reader:
         end = len(getattr(self._problem, table))
         reason = f"that {kind} does not exist (there are {end}, numbered from 0)"
         reason += f"; LOCAL is -1: {FROM_YES_OR_NO}" if label == "run_at" else ""
-        _refuse(label, values, (values < lowest) | (values >= end) | (values % 1 != 0), reason)
+        unknown = (values < lowest) | (values >= end) | (values % 1 != 0)
+        _refuse(label, values, unknown | (values == LOCAL) if label == "via" else unknown, reason)
         return values.astype(np.int64)
 
     def _flat(self, label: str, values: NDArray[Any], size: int, rows: int) -> NDArray[Any]:
@@ -253,11 +263,10 @@ def _warn_of_mistakes(problem: Problem, given: RawAllocation) -> None:
     if "run_at" in given.users:
         warn_of_yes_or_no(given.users["run_at"], problem.users._stats["cell"][1])
     task_bits, shape = problem.users.task_bits, (given.size, -1) if given.size > 1 else -1
-    if "offloaded_bits" in given.users:
-        bits = given.users["offloaded_bits"]
-        if bits.size:
-            warn_of_shares("offloaded_bits", bits.reshape(shape), task_bits)
-    elif "user" in given.flows:
+    for name in ("offloaded_bits", "dropped_bits"):
+        if name in given.users and task_bits.size and given.size:
+            warn_of_shares(name, given.users[name].reshape(shape), task_bits)
+    if "offloaded_bits" not in given.users and "user" in given.flows:
         warn_of_shares("flows.bits", given.flows["bits"], task_bits[given.flows["user"]])
 
 

@@ -9,7 +9,7 @@ from ..allocation import link_between
 from ..columns import ANYWHERE, LOCAL, VARIABLE, Floats, Indices, Mask
 from ..fields import Arrays
 from ..problem import Problem, variant
-from ..rules import in_float32
+from ..rules import channel_to, in_float32
 from ..tables import Table, is_used
 from ..variants import Varied
 from .reading import RawAllocation
@@ -20,7 +20,7 @@ _BEAR_ON_PATHS = frozenset(("rate_bps", "capacity_bps", "latency_s"))
 class StackedProblems:
     """`cells`, `users` and `links` have every variant's rows, one variant after another.
 
-    `users.cell` counts through all of them. `run_at`, `source` and `target` stay as they were.
+    `users.cell` counts through all of them. The other indices stay as they were.
     """
 
     def __init__(self, problem: Problem, varied: Varied, size: int) -> None:
@@ -28,7 +28,9 @@ class StackedProblems:
         self.cells: Any = problem.cells
         self.users: Any = problem.users
         self.links: Any = problem.links
+        self.channels: Any = problem.channels
         if size != 1 or varied:
+            self.channels = _Repeated(problem.channels, varied, size)
             tables = (problem.cells, problem.users, problem.links)
             self.cells, self.users, self.links = (_Repeated(t, varied, size) for t in tables)
             starts = len(problem.cells) * np.arange(size)
@@ -109,6 +111,37 @@ def _tree(problem: Problem, usable: Mask, start: int) -> dict[int, tuple[int, ..
     return paths
 
 
+class Stations(NamedTuple):
+    """For each user, the base station that it sends through."""
+
+    cell: Indices  # Counts through the whole stack.
+    gain: Floats
+    wrong: Mask | None  # Where `via` is broken. A user without the channel keeps its own cell.
+
+
+def stations_of(stack: StackedProblems, given: RawAllocation) -> Stations:
+    users, problem, via = stack.users, stack.problem, given.users.get("via")
+    required = users.via.astype(np.int64) if stack.uses("via") else None
+    if via is None or required is not None:
+        via = required if via is None else np.where(via == ANYWHERE, required, via)
+    if via is None or (
+        required is None and stack.size == 1 and not np.count_nonzero(via != users.cell)
+    ):
+        return Stations(users.cell, users.channel_gain, None)
+    variant, user = np.divmod(np.arange(len(via)), len(problem.users) or 1)
+    home, channels = problem.users.cell[user], len(problem.channels)
+    via = np.where(via == ANYWHERE, home, via)
+    cell, gain, wrong = users.cell, users.channel_gain, via != home
+    if channels:
+        channel = channel_to(vars(problem.channels), user, via)
+        found = channel < channels
+        cell, wrong = np.where(found, cell + via - home, cell), wrong & ~found
+        gain = np.where(found, stack.channels.gain[variant * channels + channel % channels], gain)
+    if required is not None:
+        wrong |= (required != ANYWHERE) & (required != via)
+    return Stations(cell, gain, wrong)
+
+
 class Routes(NamedTuple):
     """One row for each flow. Indices count through the whole stack."""
 
@@ -116,7 +149,7 @@ class Routes(NamedTuple):
     server: Indices
     bits: Floats
     path: Indices  # Padded with -1.
-    joined: Mask  # Whether the path leads from the user's cell to the server, without a loop.
+    joined: Mask  # Whether the path leads from the user's station to the server, without a loop.
     given: Arrays  # The flows' other columns, as far as the allocation has them.
 
     def along(self, column: Floats, combine: np.ufunc, at_home: float) -> Floats:
@@ -127,12 +160,14 @@ class Routes(NamedTuple):
         return np.full(len(self.path), at_home) if total is None else total
 
 
-def routes_of(stack: StackedProblems, given: RawAllocation, offloaded: Floats | None) -> Routes:
+def routes_of(
+    stack: StackedProblems, given: RawAllocation, offloaded: Floats | None, station: Indices
+) -> Routes:
     problem, listed = stack.problem, "user" in given.flows
-    flows = given.flows if listed else _one_flow_each(stack, given, offloaded)
+    flows = given.flows if listed else _one_flow_each(stack, given, offloaded, station)
     user, server, bits = flows["user"], flows["server"], flows["bits"]
     variant, own_user = np.divmod(user, len(problem.users) or 1) if stack.size > 1 else (None, user)
-    home = problem.users.cell[own_user]
+    home = station[user] if variant is None else station[user] % len(problem.cells)
     path = flows["path"] if "path" in flows else _default_paths(stack, user, home, server)
     if listed and not given.from_solver:
         _refuse_repeats(own_user, np.column_stack((user, server, path)))
@@ -149,10 +184,12 @@ def met_bits(bits: Floats, task_bits: Floats) -> Floats:
     return np.where(bits == in_float32(task_bits), task_bits, bits)
 
 
-def _one_flow_each(stack: StackedProblems, given: RawAllocation, bits: Floats | None) -> Arrays:
-    """All that a user sends runs where `run_at` says, or else at home."""
+def _one_flow_each(
+    stack: StackedProblems, given: RawAllocation, bits: Floats | None, station: Indices
+) -> Arrays:
+    """All that a user sends runs where `run_at` says, or else at its station."""
     users, run_at = stack.users, given.users.get("run_at")
-    server = users.cell % len(stack.problem.cells)
+    server = station % len(stack.problem.cells)
     if run_at is not None:
         server = np.where(run_at > LOCAL, run_at, server)
     if bits is None:
@@ -162,8 +199,11 @@ def _one_flow_each(stack: StackedProblems, given: RawAllocation, bits: Floats | 
                 'solution, or a mapping of arrays such as {"offloaded_bits": ..., "slot_s": ...}'
             )
         if (run_at == ANYWHERE).any():
-            raise ValueError("run_at must be LOCAL or a server for every user, and not ANYWHERE")
-        bits = np.where(run_at > LOCAL, users.task_bits, 0.0)
+            raise ValueError(
+                "run_at must be LOCAL, DROPPED or a server for every user, and not ANYWHERE"
+            )
+        kept = np.maximum(users.task_bits - given.users.get("dropped_bits", 0.0), 0.0)
+        bits = np.where(run_at > LOCAL, kept, 0.0)
     senders = (bits > 0).nonzero()[0]
     flows = given.flows | {"server": server, "bits": bits}
     return {"user": senders, **{name: values[senders] for name, values in flows.items()}}
