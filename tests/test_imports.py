@@ -16,6 +16,7 @@ LAYERS = [
     "_files",
     "_networks",
     "_methods",
+    "_verify",
     "_reports",
     "_studies",
     "_cli",

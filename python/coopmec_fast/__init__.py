@@ -21,6 +21,7 @@ from ._reports.sensitivities import Sensitivities, sensitivities
 from ._reports.summary import summary
 from ._studies.sweep import sweep
 from ._support.notices import InputWarning
+from ._verify.verify import Verification, verify
 
 __all__ = [
     "ANYWHERE",
@@ -37,6 +38,7 @@ __all__ = [
     "Sensitivities",
     "Solution",
     "Users",
+    "Verification",
     "__version__",
     "evaluate",
     "evaluate_batch",
@@ -54,4 +56,5 @@ __all__ = [
     "sweep",
     "to_csv",
     "to_pandas",
+    "verify",
 ]

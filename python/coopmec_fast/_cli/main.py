@@ -19,6 +19,7 @@ _BAD_INPUT = 2
 #: and its docstring is its help.
 COMMANDS = {
     "solve": "solve",
+    "verify": "verify",
     "generate": "generate",
     "compare": "compare",
     "figures": "figures",
@@ -105,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="coopmec",
         description="Cooperative mobile-edge offloading, solved to proved optimality.",
-        epilog="Exit status: 0 with an allocation, 1 without one, 2 for bad input.",
+        epilog="Exit status: 0 with an allocation (verify: confirmed), 1 without, 2 for bad input.",
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")

@@ -45,6 +45,7 @@ _OURS = {
     "coopmec-solution": Format(
         "a solution", "give it to `coopmec solve PROBLEM --warm-start` or load_solution"
     ),
+    "coopmec-verification": Format("the findings of `coopmec verify`", "they are only for reading"),
     "coopmec-problem-folder": Format("the label of a problem's folder", "give the folder itself"),
     "coopmec-solution-tables": Format(
         "the label of exported tables", "a solution to load is saved by `coopmec solve -o`"

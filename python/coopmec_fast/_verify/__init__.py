@@ -1,0 +1,1 @@
+"""`verify`: a solution's cost and lower bound, recomputed with none of the solver's code."""
