@@ -195,9 +195,7 @@ fn read_user(problem: &Problem, index: usize) -> User {
     if user.bits == 0.0 {
         // It keeps the band, which the solvers for split tasks read from a cell's users.
         let uplink = Uplink { bandwidth_hz: user.uplink.bandwidth_hz, ..User::IDLE.uplink };
-        // With split tasks, its deadline still ends its cell's frame.
-        let deadline_s = if problem.tasks == Tasks::Split { user.deadline_s } else { User::IDLE.deadline_s };
-        return User { placement: user.placement, uplink, deadline_s, ..User::IDLE };
+        return User { placement: user.placement, uplink, ..User::IDLE };
     }
     if problem.tasks == Tasks::Split && user.drop_cost_j == f64::INFINITY {
         user.min_sent = user.min_sent.max(user.bits_beyond_cpu());
