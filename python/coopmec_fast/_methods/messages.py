@@ -42,8 +42,9 @@ _UNEVEN_ROUTES = (
 
 def later_message(problem: Problem, result: Source) -> Callable[[], str]:
     """The message, for when it is asked for. It keeps none of the solver's memory alive."""
-    if result.cost_j < inf:
-        uneven = result.status != "optimal" and _has_uneven_routes(problem)
+    is_optimal = result.status == "optimal"
+    if is_optimal or result.cost_j < inf:
+        uneven = not is_optimal and _has_uneven_routes(problem)
         return partial(_with_allocation, problem.users.name, uneven, result)
     return partial(_without_allocation, copy(problem), result)
 

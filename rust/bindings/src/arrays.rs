@@ -1,10 +1,11 @@
 //! Reads NumPy's memory without registering a borrow, which would take longer than the copy of a small column.
 
-use numpy::{Element, PyArray1, PyArrayMethods, PyUntypedArrayMethods};
+use numpy::{Element, PyArray1, PyArrayDescr, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 
 /// Appends the converted values of an aligned array. `convert` must not call into Python.
-pub fn copy_into<T: Element + Copy, U>(
+fn copy_into<T: Element + Copy, U>(
     values: &mut Vec<U>,
     array: &Bound<'_, PyArray1<T>>,
     convert: impl Fn(T) -> U,
@@ -19,6 +20,22 @@ pub fn copy_into<T: Element + Copy, U>(
         Err(error) => return Err(error.into()),
     }
     Ok(())
+}
+
+/// Appends a vector of doubles or of integers, as doubles.
+///
+/// NumPy has one descriptor for each built-in type. Comparing with that is several times faster than a checked cast.
+pub fn append_numbers(values: &mut Vec<f64>, array: &Bound<'_, PyAny>) -> PyResult<()> {
+    static TYPES: PyOnceLock<[Py<PyArrayDescr>; 2]> = PyOnceLock::new();
+    let (py, untyped) = (array.py(), array.cast::<PyUntypedArray>()?);
+    let types = TYPES.get_or_init(py, || [f64::get_dtype(py).unbind(), i64::get_dtype(py).unbind()]);
+    let dtype = untyped.dtype();
+    // Safety: it is an array of one axis, and of the very type that it is cast to.
+    match types.iter().position(|known| dtype.is(known) && untyped.ndim() == 1) {
+        Some(0) => copy_into(values, unsafe { array.cast_unchecked::<PyArray1<f64>>() }, |value| value),
+        Some(_) => copy_into(values, unsafe { array.cast_unchecked::<PyArray1<i64>>() }, |value| value as f64),
+        None => copy_into(values, array.cast::<PyArray1<f64>>()?, |value| value),
+    }
 }
 
 pub fn copied<T: Element + Copy, U>(array: &Bound<'_, PyArray1<T>>, convert: impl Fn(T) -> U) -> PyResult<Vec<U>> {

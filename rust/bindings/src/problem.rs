@@ -1,6 +1,6 @@
 //! A problem in the solver's own form.
 
-use crate::arrays::copy_into;
+use crate::arrays::append_numbers;
 use crate::network::{Network, Structure};
 use crate::progress::Reporter;
 use crate::running;
@@ -10,7 +10,6 @@ use coopmec_blocks::layout::Layout;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::problem::{Access, COLUMN_NAMES, Columns, Problem, Tasks, rows, table};
 use coopmec_model::settings::{Failure, Interrupt};
-use numpy::PyArray1;
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -44,12 +43,9 @@ impl ProblemData {
 }
 
 /// Appends the column at `index`, which is an array of doubles or of integers.
-fn append(values: &mut Vec<f64>, structure: &Structure, index: usize, array: &Bound<'_, PyAny>) -> PyResult<()> {
-    let (start, rows) = (values.len(), rows(&structure.network, index));
-    match array.cast::<PyArray1<f64>>() {
-        Ok(floats) => copy_into(values, floats, |value| value)?,
-        Err(_) => copy_into(values, array.cast::<PyArray1<i64>>()?, |value| value as f64)?,
-    }
+fn append(values: &mut Vec<f64>, rows: usize, index: usize, array: &Bound<'_, PyAny>) -> PyResult<()> {
+    let start = values.len();
+    append_numbers(values, array)?;
     if values.len() - start != rows {
         return Err(PyValueError::new_err(format!("{} must have {rows} rows", COLUMN_NAMES[index])));
     }
@@ -90,10 +86,11 @@ impl RawProblem {
             _ => return Err(PyValueError::new_err(format!("unknown tasks {tasks}"))),
         };
         let structure = Arc::clone(&network.0);
-        let mut values = Vec::with_capacity((0..COLUMN_NAMES.len()).map(|index| rows(&structure.network, index)).sum());
-        for (index, key) in keys(cells.py()).iter().enumerate() {
+        let counts: [usize; COLUMN_NAMES.len()] = std::array::from_fn(|index| rows(&structure.network, index));
+        let mut values = Vec::with_capacity(counts.iter().sum());
+        for (index, (key, rows)) in keys(cells.py()).iter().zip(counts).enumerate().filter(|(_, (_, rows))| *rows > 0) {
             let array = [cells, users, links, channels][table(index)].get_item(key)?;
-            append(&mut values, &structure, index, &array.ok_or_else(|| PyKeyError::new_err(COLUMN_NAMES[index]))?)?;
+            append(&mut values, rows, index, &array.ok_or_else(|| PyKeyError::new_err(COLUMN_NAMES[index]))?)?;
         }
         Ok(Self(Arc::new(ProblemData { structure, values: Arc::new(values), swapped: Vec::new(), access, tasks })))
     }
@@ -105,7 +102,7 @@ impl RawProblem {
             let (name, mut values) = (name.cast::<PyString>()?.to_str()?, Vec::new());
             let index = COLUMN_NAMES.iter().position(|&known| known == name);
             let index = index.ok_or_else(|| PyKeyError::new_err(name.to_owned()))?;
-            append(&mut values, &data.structure, index, &array)?;
+            append(&mut values, rows(&data.structure.network, index), index, &array)?;
             data.swapped.retain(|(position, _)| *position != index);
             data.swapped.push((index, Arc::new(values)));
         }
