@@ -105,3 +105,13 @@ def test_a_shortage_of_links_names_those_that_matter():
     name, rows, needed, available = cm.solve(problem)._source.reason
     assert name == "links" and needed > available
     assert set(problem.links.target[rows]) == {3}
+
+
+@pytest.mark.parametrize(
+    "columns", [{}, {"joules_per_bit": 1e-12}, {"capacity_bps": [6.5e7, 3.2e9]}], ids=str
+)
+def test_servers_that_barely_carry_the_forced_load_leave_no_gap(columns):
+    # The servers are worth 100,000 times the cost, so the barrier must fall to 1e-13 of its terms.
+    problem = FAMILIES["edge-values"].draw(5360).replace(**columns)
+    for factor in 1 + 1e-6 * np.random.default_rng(0).random((10, 2)):
+        optimal(problem.replace(server_hz=problem.cells.server_hz * factor), max_nodes=10)

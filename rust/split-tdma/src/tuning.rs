@@ -136,6 +136,9 @@ tuning! {
 
     // The barrier parameter and the line search.
 
+    /// Primal regularisation: a flow's curvature is at least about this share of its marginal cost over its size. On a
+    /// route of linear cost it would vanish with the barrier, and the Schur complement would lose all its digits.
+    regularisation: f64 = 1e-10,
     /// The least adaptive centring; and the monotone one far from the central path, and near it.
     min_centring: f64 = 0.002,
     monotone_centring: [f64; 2] = [0.8, 0.2],
@@ -217,6 +220,7 @@ tuning! {
     frame_lookahead: f64 = 2.0,
 
     // The dual bound and the search.
+
     /// The default limit, in vectors of routes summed over all steps: several seconds. Ties can call for branching in
     /// many cells at once. It applies from `min_nodes` on, and a step costs `step_overhead` beside its routes.
     work_limit: usize = 15_000_000,

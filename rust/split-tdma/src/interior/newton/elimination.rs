@@ -7,6 +7,7 @@ use crate::instance::block::{Block, Route, RouteDuals};
 use crate::interior::airtime::frame_weight;
 use crate::iterate::block::{BlockIterate, TimeSplit};
 use crate::iterate::pair::{BoundPairs, Pair};
+use crate::tuning::TUNING;
 use coopmec_numerics::lanes::Lanes;
 
 /// `dv = free_step + theta (tau (dnu - nu_slope dT) - hz_slope dmu - rate_slope dK)`
@@ -26,7 +27,7 @@ impl<V: Lanes> EliminatedFlow<V> {
         let hz_slope = cycles * factor * factor;
         let cost = price * hz_slope;
         // v (mu f'' + s / v), with v f'' = 2 f' (factor - 1)
-        let curvature = (cost + cost).mul_add((factor - 1.0).at_least(0.0), flow.dual);
+        let curvature = (cost + cost).mul_add((factor - 1.0).at_least(TUNING.regularisation), flow.dual);
         Self::from_curvature(flow.slack, curvature, level - cost, hz_slope, eps)
     }
 
@@ -76,7 +77,8 @@ impl<V: Lanes> EliminatedTimeSplit<V> {
         let (free_step, by_server) = ((duals.server * extra_hz - link_cost * inv_ratio) * theta, extra_hz * theta);
         let (by_links, by_flow) = (inv_ratio * theta, cap_curvature * inv_ratio * rate_factor * theta);
         let rate_slope = rate_factor * own_curvature * theta;
-        let curvature = (cap_curvature * flow.slack * rate_factor).mul_add(rate_slope, flow.dual);
+        let curvature = (cap_curvature * flow.slack * rate_factor)
+            .mul_add(rate_slope, flow.dual.max(level * TUNING.regularisation));
         let gain = level - duals.server * (cycles + extra_hz) - rate_factor * cap_slope.mul_add(free_step, link_cost);
         let hz_slope = (cap_slope * rate_factor).mul_add(by_server, cycles + extra_hz);
         let flow = EliminatedFlow::from_curvature(flow.slack, curvature, gain, hz_slope, eps);

@@ -7,6 +7,7 @@ pub mod ties;
 use crate::instance::CellIndex;
 use crate::instance::block::{Block, RouteDuals, gather_route_duals};
 use crate::iterate::block::{BlockIterate, resize};
+use crate::tuning::TUNING;
 use coopmec_blocks::incidence::ServerAndLinks;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
@@ -147,7 +148,8 @@ impl<V: Lanes> BlockSystem<V> {
             if route.has_fixed_rate {
                 own = EliminatedFlow::new(pair, route, duals.server, cycles, level, eps);
             } else if !route.all_share {
-                own = EliminatedFlow::from_curvature(pair.slack, pair.dual, level - duals.server * cycles, cycles, eps);
+                let curvature = pair.dual.max(level * TUNING.regularisation);
+                own = EliminatedFlow::from_curvature(pair.slack, curvature, level - duals.server * cycles, cycles, eps);
             }
             if route.shares_links {
                 let ratio = now.time_splits[at].time_ratio;
