@@ -6,7 +6,7 @@ use crate::tuning::TUNING;
 
 /// Frames that may still hide a lower value. In each pair the shorter side comes first.
 #[derive(Clone, Copy)]
-pub struct Interval {
+pub struct FrameInterval {
     pub ends: [f64; 2],
     /// The number of the nearest sample on either side.
     pub neighbours: [Option<usize>; 2],
@@ -48,9 +48,9 @@ pub struct Intervals {
     /// One for each round. The first is at the cell's current frame.
     pub samples: Vec<Sample<f64>>,
     /// The interval of the newest sample, or `None` once the cell is done.
-    pub active: Option<Interval>,
+    pub active: Option<FrameInterval>,
     best: usize,
-    open: Vec<Interval>,
+    open: Vec<FrameInterval>,
     /// The bound on all frames that are not open.
     pruned: f64,
     tolerance: f64,
@@ -62,7 +62,7 @@ impl Intervals {
         self.samples.clear();
         self.open.clear();
         (self.best, self.tolerance) = (0, tolerance);
-        self.active = (bound < value - tolerance).then_some(Interval { ends, neighbours: [None; 2], bound });
+        self.active = (bound < value - tolerance).then_some(FrameInterval { ends, neighbours: [None; 2], bound });
         self.pruned = if self.active.is_some() { f64::INFINITY } else { bound };
     }
 
@@ -99,7 +99,7 @@ impl Intervals {
     pub fn next(&mut self, has_chords: bool) -> Option<(f64, f64)> {
         self.active.take()?;
         let lowest = (0..self.open.len()).min_by(|&i, &j| self.open[i].bound.total_cmp(&self.open[j].bound))?;
-        let Interval { ends: ends @ [low, high], neighbours, bound } = self.open[lowest];
+        let FrameInterval { ends: ends @ [low, high], neighbours, bound } = self.open[lowest];
         let neighbours = neighbours.map(|number| Some(&self.samples[number?]));
         let frame = low + self.next_share(ends, neighbours, has_chords) * (high - low);
         if bound >= self.cutoff() || !(low < frame && frame < high) {

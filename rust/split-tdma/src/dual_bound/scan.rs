@@ -4,7 +4,7 @@
 use super::Context;
 use super::base::BaseMinorant;
 use super::extended::{ExtendedMinorant, PriceHook};
-use super::intervals::{Interval, Intervals};
+use super::intervals::{FrameInterval, Intervals};
 use super::minorant::{Minorant, Sample};
 use super::network_prices::NetworkPrices;
 use crate::instance::Instance;
@@ -113,14 +113,14 @@ impl<V: Lanes> Scan<'_, V> {
 
     /// The cells that are not done, each with its active interval and its first lane.
     #[inline(always)]
-    fn active(&self) -> impl Iterator<Item = (&Intervals, &Interval, usize)> {
+    fn active(&self) -> impl Iterator<Item = (&Intervals, &FrameInterval, usize)> {
         let cells = self.cells.iter().zip(self.lane_map.first_lanes());
         cells.filter_map(|(cell, lane)| Some((cell, cell.active.as_ref()?, lane)))
     }
 
     /// A value for each of those cells in its lanes, and `idle` in the others.
     #[inline(always)]
-    fn broadcast(&self, mut idle: V, value: impl Fn(&Intervals, &Interval) -> f64) -> V {
+    fn broadcast(&self, mut idle: V, value: impl Fn(&Intervals, &FrameInterval) -> f64) -> V {
         for (cell, interval, lane) in self.active() {
             self.block.fill_cell(&mut idle, lane, value(cell, interval));
         }

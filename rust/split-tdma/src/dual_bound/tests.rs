@@ -3,17 +3,14 @@
 use super::minorant::Sample;
 use super::scan::{Minorants, chord_bound};
 use super::*;
-use crate::instance::InstanceData;
+use crate::instance::tests::{V, with_instance};
 use crate::workspace::Workspace;
-use coopmec_blocks::layout::Layout;
 use coopmec_model::example::Example;
 use coopmec_model::model::Model;
 use coopmec_model::problem::{Access, Tasks};
 use coopmec_model::settings::{Settings, Termination};
 use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lanes::Simd;
-use coopmec_numerics::lanes::portable::Portable as V;
-use coopmec_numerics::thread_pool::ThreadPool;
 
 /// The argument and the value of the minimum of a unimodal function, by golden sections.
 fn minimise([mut low, mut high]: [f64; 2], function: impl Fn(f64) -> f64) -> (f64, f64) {
@@ -57,10 +54,8 @@ fn lagrangian(model: &Model, prices: &[f64], frame: f64, time_price: f64) -> (f6
 }
 
 /// At four times the solution's prices no bound may pass the Lagrangian, and samples must meet it.
-fn check_bounds(model: &Model) {
-    let (layout, pool) = (Layout::new(model.network, model.features.shared_links).unwrap(), ThreadPool::new(1));
-    let (mut data, mut work) = (InstanceData::<V>::default(), Workspace::default());
-    let instance = &data.load(model, &layout, &pool);
+fn check_bounds(instance: &Instance<V>) {
+    let (model, mut work) = (instance.model, Workspace::default());
     let settings = Settings { gap: 1e-6, time_limit: None, max_nodes: Some(1), threads: 1, simd: Simd::available()[0] };
     crate::search::solve(*instance, &mut work, &settings, Termination::start(&settings, &|| false, None), None);
     work.reset_ranges(instance);
@@ -114,19 +109,18 @@ fn two_cells() -> Example {
 
 #[test]
 fn the_bounds_of_the_base_model_hold() {
-    two_cells().with_model(check_bounds);
+    with_instance(&two_cells(), check_bounds);
     // With so wide a band, the bound by free airtime is sharp.
-    two_cells().with("bandwidth_hz", &[4e9]).with_model(check_bounds);
-    two_cells().with("deadline_s", &[0.1, 0.1, 0.02]).with("task_bits", &[3e4, 3e4, 6e3]).with_model(check_bounds);
+    with_instance(&two_cells().with("bandwidth_hz", &[4e9]), check_bounds);
+    with_instance(&two_cells().with("deadline_s", &[0.1, 0.1, 0.02]).with("task_bits", &[3e4, 3e4, 6e3]), check_bounds);
 }
 
 #[test]
 fn the_bounds_of_the_extended_model_hold() {
-    two_cells().with("latency_s", &[0.01]).with("joules_per_bit", &[2e-8]).with_model(check_bounds);
-    two_cells()
-        .with("rate_bps", &[f64::INFINITY])
-        .with("capacity_bps", &[3e5])
-        .with("latency_s", &[0.005])
-        .with_model(check_bounds);
-    two_cells().with("min_cpu_hz", &[2e8, 0.0]).with_model(check_bounds);
+    with_instance(&two_cells().with("latency_s", &[0.01]).with("joules_per_bit", &[2e-8]), check_bounds);
+    with_instance(
+        &two_cells().with("rate_bps", &[f64::INFINITY]).with("capacity_bps", &[3e5]).with("latency_s", &[0.005]),
+        check_bounds,
+    );
+    with_instance(&two_cells().with("min_cpu_hz", &[2e8, 0.0]), check_bounds);
 }

@@ -9,7 +9,7 @@ use coopmec_numerics::lanes::Lanes;
 
 /// A route in use at the iterate.
 #[derive(Clone, Copy, Default)]
-pub struct Flow {
+pub struct TiedFlow {
     path_index: usize,
     /// Its row and lane.
     user: (usize, usize),
@@ -24,7 +24,7 @@ pub struct Flow {
     is_exclusive: bool,
 }
 
-impl Flow {
+impl TiedFlow {
     /// The factor on its cost per bit when the frame grows by `change`, if its resources' prices stay.
     fn growth(&self, change: f64) -> f64 {
         let window = (self.window - change).max(1e-2 * self.window);
@@ -37,11 +37,11 @@ pub struct Predictor {
     /// At the iterate.
     pub frame: f64,
     /// The closest ties first. Empty if the cell has no exclusive resource.
-    pub flows: Vec<Flow>,
+    pub flows: Vec<TiedFlow>,
     /// The flows that set prices, each with the flow whose cost per bit it must follow.
-    pairs: Vec<[Flow; 2]>,
+    pairs: Vec<[TiedFlow; 2]>,
     /// The one to follow for a user whose own flows all use exclusive resources.
-    typical: Flow,
+    typical: TiedFlow,
 }
 
 impl Predictor {
@@ -59,7 +59,8 @@ impl Predictor {
             (lane..lane + block.lanes_per_cell).for_each(|lane| self.add_flows(at, prices, (row, lane)));
         }
         self.flows.sort_unstable_by(|first, second| second.tie.total_cmp(&first.tie));
-        let weight = |flow: &Flow| flow.bits * flow.window * flow.window * if flow.is_exclusive { 1e-9 } else { 1.0 };
+        let weight =
+            |flow: &TiedFlow| flow.bits * flow.window * flow.window * if flow.is_exclusive { 1e-9 } else { 1.0 };
         let heaviest = self.flows.iter().max_by(|first, second| weight(first).total_cmp(&weight(second)));
         self.typical = heaviest.copied().unwrap_or_default();
         // Each exclusive resource is priced by the closest tie that goes through it.
@@ -90,7 +91,7 @@ impl Predictor {
             if bits > TUNING.min_tied_share * sent.max(0.01 * data.phone.max_sent.lane(lane)) && nu > fee {
                 let is_exclusive = lane_map.local_resources(lane, path_index).any(|local| prices[local].is_exclusive());
                 let tie = bits * (1.01 - bits / sent);
-                self.flows.push(Flow { path_index, user, cycles, bits, tie, nu, fee, window, is_exclusive });
+                self.flows.push(TiedFlow { path_index, user, cycles, bits, tie, nu, fee, window, is_exclusive });
             }
         }
     }
@@ -109,7 +110,7 @@ impl Predictor {
 }
 
 /// Scales the prices on a flow's route that are not yet set, so that `sqrt P` is that at the iterate plus `rise`.
-fn raise_route(prices: &mut [LocalPrice], (lane_map, lane): (&LaneMap, usize), flow: &Flow, rise: f64) {
+fn raise_route(prices: &mut [LocalPrice], (lane_map, lane): (&LaneMap, usize), flow: &TiedFlow, rise: f64) {
     let server = prices[lane_map.routes[flow.path_index].local_server[lane] as usize];
     let (mut set, mut free, mut before) = (0.0_f64, 0.0, 0.0_f64);
     for link in lane_map.local_links(lane, flow.path_index).map(|local| &prices[local]) {
