@@ -40,6 +40,11 @@ impl<'a> Termination<'a> {
         Self { deadline: settings.time_limit.and_then(|limit| Instant::now().checked_add(limit)), interrupted, monitor }
     }
 
+    /// For work that must be completed.
+    pub fn without_time_limit(self) -> Self {
+        Self { deadline: None, ..self }
+    }
+
     #[inline]
     pub fn report(&self, progress: Progress) {
         self.monitor.inspect(|monitor| monitor.report(progress));

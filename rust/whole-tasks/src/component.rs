@@ -34,6 +34,8 @@ pub struct Task {
     /// Among the model's users.
     pub index: usize,
     pub delay_weight: f64,
+    /// `weight * idle_power_w`: what a second costs besides, once the upload is over.
+    pub idle_weight: f64,
     pub deadline_s: f64,
     /// What it would cost with the network to itself.
     pub min_cost_j: f64,
@@ -41,10 +43,18 @@ pub struct Task {
     pub options: Range<usize>,
 }
 
+impl Task {
+    /// The cost of a second between the end of the upload and that of the task.
+    pub fn waiting_weight(&self) -> f64 {
+        self.delay_weight + self.idle_weight
+    }
+}
+
 /// One user's radio towards one base station.
 #[derive(Clone, Copy)]
 pub struct Channel {
     pub cell: usize,
+    pub bandwidth_hz: f64,
     pub radio: Radio,
     /// The best upload on the whole band, if that is free and no deadline binds.
     pub unconstrained: Upload,
@@ -63,7 +73,7 @@ pub struct Route {
     /// The time at the most that one task may get of the stage, and the time with all of its resources too.
     pub min_s: [f64; 2],
     pub alone_s: [f64; 2],
-    /// For a quadratic component: the cost apart from the server, and `sqrt(delay_weight * time alone there)`.
+    /// For a quadratic component: the cost apart from a shared server, and `sqrt(waiting weight * time alone there)`.
     pub unshared_j: f64,
     pub root: f64,
     pub initial_time_weight: f64,
@@ -72,7 +82,8 @@ pub struct Route {
 #[derive(Clone, Copy)]
 pub enum OptionKind {
     Offload(Route),
-    Local,
+    /// On its phone, or dropped. Neither uses a resource, so a user has only the cheaper.
+    Unsent,
 }
 
 /// One place where a task may run: a binary variable. Each user takes exactly one.
@@ -82,7 +93,7 @@ pub struct TaskOption {
     pub kind: OptionKind,
     /// The part of the cost that no multiplier changes.
     pub fixed_j: f64,
-    /// In this order: the server, the links, the radio, `theta`, `phi`, and the cardinality rows.
+    /// In this order: the server unless it is infinite, the links, the radio, `theta`, `phi`, and the cardinality rows.
     pub terms: Range<usize>,
 }
 
@@ -115,6 +126,8 @@ pub struct Component {
     pub resources: Vec<Resource>,
     /// The range of each cardinality constraint at the root.
     pub counts: Vec<Interval>,
+    /// What the first of those count: the problem's own `max_tasks` and `max_senders`. The search adds the others.
+    pub limits: Vec<Resource>,
     pub cells: Vec<Cell>,
     pub users: Vec<Task>,
     pub channels: Vec<Channel>,
@@ -157,10 +170,10 @@ impl Component {
         self.cells[..if self.has_frames { self.cells.len() } else { 0 }].iter().enumerate()
     }
 
-    /// Only `phi` has an upper bound: its user's `delay_weight`.
+    /// Only `phi` has an upper bound: its user's waiting weight.
     pub fn max_dual(&self, dual: usize) -> f64 {
         match dual.checked_sub(self.theta(0)) {
-            Some(offset) if offset % 2 == 1 => self.users[offset / 2].delay_weight,
+            Some(offset) if offset % 2 == 1 => self.users[offset / 2].waiting_weight(),
             _ => f64::INFINITY,
         }
     }
@@ -171,6 +184,33 @@ impl Component {
 
     pub fn server_row(&self, option: usize) -> Option<usize> {
         self.terms_of(option).first().filter(|term| term.kind == TermKind::Server).map(|term| term.dual)
+    }
+
+    /// The row of a cardinality constraint's upper bound.
+    pub fn count_row(&self, count: usize) -> usize {
+        self.resources.len() + 2 * count
+    }
+
+    /// The cardinality constraints in which an option counts.
+    pub fn counts_of(&self, option: usize) -> impl Iterator<Item = usize> {
+        let terms =
+            self.terms_of(option).iter().filter(|own| own.kind == TermKind::Cardinality && own.coefficient > 0.0);
+        terms.map(|term| (term.dual - self.resources.len()) / 2)
+    }
+
+    /// The model's resources, each with its row.
+    pub fn model_rows(&self) -> impl Iterator<Item = (Resource, usize)> + Clone {
+        let limits = self.limits.iter().enumerate().map(|(count, &limit)| (limit, self.count_row(count)));
+        self.resources.iter().copied().zip(0..).chain(limits)
+    }
+
+    /// Whether an assignment keeps the problem's limits on counts.
+    pub fn keeps_limits(&self, options: &[usize]) -> bool {
+        let mut left: Vec<f64> = self.counts[..self.limits.len()].iter().map(|range| range.max).collect();
+        for &option in options.iter().filter(|_| !self.limits.is_empty()) {
+            self.counts_of(option).take_while(|&count| count < self.limits.len()).for_each(|count| left[count] -= 1.0);
+        }
+        left.iter().all(|&left| left >= 0.0)
     }
 
     /// Adds constraints that keep the number of options taken from a set within a range.
@@ -221,7 +261,7 @@ impl Component {
     /// The feasibility problem: the same constraints, with energy, delay and fees free.
     pub fn without_costs(&self) -> Self {
         let mut component = self.clone();
-        component.users.iter_mut().for_each(|user| user.delay_weight = 0.0);
+        component.users.iter_mut().for_each(|user| (user.delay_weight, user.idle_weight) = (0.0, 0.0));
         component.channels.iter_mut().for_each(|channel| channel.radio = channel.radio.without_costs());
         for option in &mut component.options {
             option.fixed_j = 0.0;

@@ -2,6 +2,7 @@
 
 use crate::component::{Component, Route};
 use crate::cost::OptionCost;
+use crate::presolve::Unsent;
 use crate::search::Search;
 use coopmec_model::allocation::{Allocation, FlowResult};
 use coopmec_model::export::Export;
@@ -14,7 +15,8 @@ use coopmec_model::tolerances::FULL_LOAD;
 
 /// Every search must have an incumbent.
 pub fn allocation(model: &Model, searches: &[Search]) -> Allocation {
-    let (mut flows, mut prices) = (vec![(None, 0.0); model.network.users], Vec::with_capacity(model.users.len()));
+    let (mut flows, mut prices) = (vec![None; model.network.users], Vec::with_capacity(model.users.len()));
+    let mut band_prices = Vec::new();
     for Search { solver, incumbent, .. } in searches {
         let (component, taken) = (&solver.state.component, incumbent.options.iter().zip(&incumbent.costs));
         let mut loads = vec![0.0; component.resources.len()];
@@ -28,21 +30,35 @@ pub fn allocation(model: &Model, searches: &[Search]) -> Allocation {
         prices.extend(full.map(|(resource, row)| (resource, incumbent.duals[row] / model.capacity(resource))));
         for (task, (&option, cost)) in component.users.iter().zip(taken) {
             let Some(route) = component.options[option].route() else { continue };
-            let load = component.server_row(option).map_or(1.0, |row| loads[row]);
+            let (load, channel) =
+                (component.server_row(option).map_or(1.0, |row| loads[row]), &component.channels[route.channel]);
             let flow = flow(model, component, task.index, route, cost, load);
-            flows[task.index] = (Some((route.path_index, flow)), cost.time_weight);
-            if model.access == Access::Dedicated {
-                let (band, radio) = (Resource::Band(task.index as u32), &component.channels[route.channel].radio);
-                prices.push((band, radio.marginal_band_value(&cost.upload, cost.time_weight) / model.capacity(band)));
+            flows[task.index] = Some((channel.cell, route.path_index, flow, cost.time_weight));
+            // A cell's price of its band goes to its own users, so one who sends elsewhere gets its price last.
+            if channel.row.is_none() || channel.cell != model.network.user_cell[task.index] as usize {
+                let band_j = match channel.row {
+                    Some(row) if loads[row] < FULL_LOAD => 0.0,
+                    Some(row) => incumbent.duals[row],
+                    None => channel
+                        .radio
+                        .marginal_band_value(&cost.upload, cost.binding_weight.unwrap_or(task.delay_weight)),
+                };
+                band_prices.push((Resource::Band(task.index as u32), band_j / channel.bandwidth_hz));
             }
         }
     }
     let mut export = Export::new(model, flows.len(), None);
-    for (user, (flow, time_weight)) in flows.into_iter().enumerate() {
-        export.add_user(flow.map_or(0.0, |(_, flow)| flow.bits), flow);
-        export.set_user_price(user, time_weight);
+    for (user, flow) in flows.into_iter().enumerate() {
+        match flow {
+            Some((cell, path_index, flow, time_weight)) => {
+                export.add_sender(cell, flow.bits, [(path_index, flow)]);
+                export.set_user_price(user, time_weight);
+            }
+            None if Unsent::is_dropped(&model.users[user]) => export.add_dropped(),
+            None => export.add_user(0.0, None),
+        }
     }
-    prices.into_iter().for_each(|(resource, price)| export.set_price(resource, price));
+    prices.into_iter().chain(band_prices).for_each(|(resource, price)| export.set_price(resource, price));
     export.finish()
 }
 
@@ -55,7 +71,7 @@ fn flow(model: &Model, component: &Component, user: usize, route: &Route, cost: 
         hz: user.bits * user.cycles_per_bit / (cost.stage_s[1] * load).max(route.min_s[1]),
         rate_bps: if cost.stage_s[0] > route.min_s[0] { user.bits / cost.stage_s[0] } else { max_rate_bps },
         slot_s: cost.upload.seconds,
-        bandwidth_hz: cost.upload.share * user.uplink.bandwidth_hz,
+        bandwidth_hz: cost.upload.share * channel.bandwidth_hz,
         power_w: channel.radio.power_w(&cost.upload),
     }
 }
@@ -63,6 +79,7 @@ fn flow(model: &Model, component: &Component, user: usize, route: &Route, cost: 
 /// Why a search has an infinite bound.
 pub fn infeasibility(model: &Model, search: &mut Search) -> Reason {
     overloaded_frame(&search.solver.state.component)
+        .or_else(|| passed_limit(model, &search.solver.state.component))
         .or_else(|| (search.nodes == 1).then(|| farkas_certificate(model, search))?)
         .unwrap_or(Reason::infeasible(Cause::Exhausted, Vec::new(), 0.0, 0.0))
 }
@@ -82,11 +99,26 @@ fn overloaded_frame(component: &Component) -> Option<Reason> {
     })
 }
 
+/// A limit on a count that is passed by the users who have no way round it.
+fn passed_limit(model: &Model, component: &Component) -> Option<Reason> {
+    let mut needed = vec![0.0; component.counts.len()];
+    for user in &component.users {
+        let is_forced =
+            |&count: &usize| user.options.clone().all(|own| component.counts_of(own).any(|own| own == count));
+        component.counts_of(user.options.start).filter(is_forced).for_each(|count| needed[count] += 1.0);
+    }
+    let count = (0..component.limits.len()).find(|&count| needed[count] > component.counts[count].max)?;
+    let (row, mut prices) = (model.network.row(component.limits[count]), vec![0.0; model.network.rows()]);
+    prices[row] = 1.0;
+    let reason =
+        Reason::infeasible(Cause::Together, vec![row as u32], needed[count] / component.counts[count].max, 1.0);
+    Some(reason.with_multipliers(prices, Vec::new()))
+}
+
 /// The Farkas certificate of a search that ended at its root, whose multipliers the solver still holds.
 fn farkas_certificate(model: &Model, Search { solver, .. }: &mut Search) -> Option<Reason> {
     let (network, component) = (model.network, &solver.state.component);
-    let (resources, prices) =
-        (&component.resources, multipliers(model, [(component, &solver.state.iterate.duals[..])]).0);
+    let prices = multipliers(model, [(component, &solver.state.iterate.duals[..])]).0;
     // Airtime has no capacity, so its payments count as demand on the other resources.
     let has_capacity = |resource| model.access != Access::Tdma || !matches!(resource, Resource::Radio(_));
     let reason = farkas::explain(model, &prices, &mut |prices| {
@@ -95,8 +127,11 @@ fn farkas_certificate(model: &Model, Search { solver, .. }: &mut Search) -> Opti
                 .filter(|&price| price > 0.0)
                 .map_or(0.0, |price| price * model.capacity(resource))
         };
-        let duals: Vec<f64> = resources.iter().map(|&resource| value(resource)).collect();
-        let own: f64 = resources.iter().copied().filter(|&own| has_capacity(own)).map(value).sum();
+        let (mut duals, mut own) = (vec![0.0; component.rows()], 0.0);
+        for (resource, row) in component.model_rows() {
+            duals[row] = value(resource) / if row < component.resources.len() { 1.0 } else { model.capacity(resource) };
+            own += if has_capacity(resource) { value(resource) } else { 0.0 };
+        }
         let all: f64 = network.resources().take(prices.len()).filter(|&own| has_capacity(own)).map(value).sum();
         (solver.farkas.excess(&solver.state, &duals) + own) / all
     })?;
@@ -117,8 +152,12 @@ fn multipliers<'a>(model: &Model, all: impl IntoIterator<Item = (&'a Component, 
     let mut prices = vec![0.0; model.network.row(Resource::Band(0))];
     let mut users = vec![0.0; if model.access == Access::Tdma { model.network.users } else { 0 }];
     for (component, duals) in all {
-        for (&resource, dual) in component.resources.iter().zip(duals) {
-            prices[model.network.row(resource)] = dual / model.capacity(resource);
+        for (resource, row) in component.model_rows().filter(|_| !duals.is_empty()) {
+            let (model_row, is_count) = (model.network.row(resource), row >= component.resources.len());
+            if is_count {
+                prices.resize(model.network.rows(), 0.0);
+            }
+            prices[model_row] = duals[row] / if is_count { 1.0 } else { model.capacity(resource) };
         }
         let copies = duals.get(component.theta(0)..).unwrap_or_default().chunks(2);
         component.users.iter().zip(copies).for_each(|(user, copies)| users[user.index] = copies[0] + copies[1]);

@@ -42,7 +42,11 @@ pub fn solve(
     let mut searches = searches.collect::<Result<Vec<_>, _>>().map_err(Failure::TooLarge)?;
     let warm_start = warm_start.map(|allocation| {
         let mut paths = vec![None; model.network.users];
-        allocation.flows_with_paths(model.network).for_each(|(flow, path)| paths[flow.user as usize] = Some(path));
+        allocation.flows_with_paths(model.network).for_each(|(flow, path)| {
+            let (user, via) = (flow.user as usize, allocation.users[flow.user as usize].via);
+            let cell = model.network.station(user, via);
+            paths[user] = Some((cell, presolve.dominant_path(cell, path)));
+        });
         paths
     });
     let offset_j = (searches.len() == 1).then_some(presolve.offset_j);

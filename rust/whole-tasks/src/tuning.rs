@@ -29,10 +29,12 @@ tuning! {
     newton_work: [usize; 3] = [50, 2, 10],
     surrogate_work: u64 = 20,
 
-    /// A cold start's `theta` is a guess of `Om` less this share of `delay_weight`. `phi` and `psi` are shares of those.
+    /// A cold start's `theta` is a guess of `Om` less this share of the waiting weight. `phi` and `psi` are shares of those.
     initial_theta: f64 = 0.99,
     initial_phi: f64 = 0.5,
     initial_psi: f64 = 0.1,
+    /// A cold start's price of a count, as a share of the users' mean cost.
+    initial_count_price: f64 = 0.3,
     /// An initial price is rescaled if the fixed users alone load its resource this many times.
     rescaled_load: f64 = 2.0,
     /// The first total complementarity, as a share of all resources' price: with free users, and with none.

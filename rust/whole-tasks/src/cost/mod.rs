@@ -1,8 +1,8 @@
 //! The Lagrangian subproblem of one option: the least that it costs at given multipliers, with derivatives.
 //!
 //! An offloaded task passes three stages: the upload, the links and the server. They are coupled only by the *time
-//! weight* `Om`, which is `delay_weight` plus the multiplier of the deadline. The cost is concave in the multipliers.
-//! Derivatives are taken in relative changes of the multipliers, so all of them are in joules.
+//! weight* `Om`, which is `delay_weight` plus the multiplier of the deadline, and after the upload the idle weight too.
+//! The cost is concave in the multipliers. Derivatives are taken in relative changes of the multipliers, so all of them are in joules.
 
 mod efficiency;
 mod radio;
@@ -27,6 +27,10 @@ pub enum TermKind {
 pub const NONLINEAR_KINDS: usize = TermKind::FrameDelay as usize;
 /// The kinds of the stages after the upload, in the order of every array over them.
 pub const STAGES: [TermKind; 2] = [TermKind::Links, TermKind::Server];
+
+/// The largest `x = Om^(-1/2)`, which stands for a time weight of 0.
+const MAX_X: f64 = 1e100;
+pub const MIN_TIME_WEIGHT: f64 = 1.0 / (MAX_X * MAX_X);
 
 #[derive(Clone, Copy)]
 pub struct Interval {
@@ -61,6 +65,8 @@ pub struct Subproblem {
     /// The deadline, less the latency.
     pub window_s: f64,
     pub delay_weight: f64,
+    /// What a second of the later stages costs besides.
+    pub idle_weight: f64,
     /// Fees, and the cost of the latency.
     pub fixed_j: f64,
     /// How exactly a binding deadline is met.
@@ -68,18 +74,35 @@ pub struct Subproblem {
 }
 
 impl Subproblem {
-    /// The time of all stages at `x = Om^(-1/2)`, and its derivative in `ln x`.
+    /// The later stages' `x` at that of the upload, and the derivative of the one's logarithm in the other's.
+    #[inline(always)]
+    fn later(&self, x: f64) -> (f64, f64) {
+        if self.idle_weight == 0.0 {
+            return (x, 1.0);
+        }
+        let ratio = (1.0 + self.idle_weight * x * x).recip();
+        (x * ratio.sqrt(), ratio)
+    }
+
+    /// The time of all stages at the upload's `x = Om^(-1/2)`, and its derivative in `ln x`.
     #[inline(always)]
     fn time(&self, x: f64, upload: &Upload) -> (f64, f64) {
+        let (x, ratio) = self.later(x);
         let (links, server) = (self.stages[0].time(x), self.stages[1].time(x));
-        (upload.seconds + links.0 + server.0, 2.0 * upload.time_by_weight + links.1 + server.1)
+        (upload.seconds + links.0 + server.0, 2.0 * upload.time_by_weight + ratio * links.1 + ratio * server.1)
+    }
+
+    /// Otherwise a priced stage takes all the time that the deadline leaves.
+    #[inline(always)]
+    pub fn may_end_early(&self) -> bool {
+        self.delay_weight + self.idle_weight > 0.0 || self.stages.iter().all(|stage| stage.root == 0.0)
     }
 
     /// Solves `time(x) = window_s` by Newton's method in a bracket below `max_x`. The last call of `time` is at the root.
     #[inline(always)]
     fn meet_deadline(&self, window_s: f64, x: f64, max_x: f64, mut time: impl FnMut(f64) -> (f64, f64)) -> f64 {
         // The first bracket keeps `Om` and its products within range.
-        let (mut low, mut high) = (1e-115, max_x.min(1e100));
+        let (mut low, mut high) = (1e-115, max_x);
         let (mut x, mut max_factor) = (x.max(low).min(high), 4.0);
         for step in 1.. {
             let (seconds, slope_s) = time(x);
@@ -112,8 +135,9 @@ pub struct OptionCost {
     pub hessian: [[f64; NONLINEAR_KINDS]; NONLINEAR_KINDS],
     pub upload: Upload,
     pub stage_s: [f64; 2],
-    /// `Om`
+    /// `Om` after the upload, and during it if a deadline binds.
     pub time_weight: f64,
+    pub binding_weight: Option<f64>,
     /// The deadline's multiplier times its slack, which is not quite 0 since `Om` is inexact.
     pub complementarity: f64,
 }
@@ -129,43 +153,48 @@ impl OptionCost {
         upload: impl Fn(f64, &Upload) -> Upload,
     ) {
         let Subproblem { window_s, delay_weight, .. } = *subproblem;
-        let mut x = delay_weight.sqrt().recip();
-        let binds = delay_weight == 0.0 || subproblem.time(x, unconstrained).0 > window_s;
+        let mut x = delay_weight.sqrt().recip().min(MAX_X);
+        let binds = !subproblem.may_end_early() || subproblem.time(x, unconstrained).0 > window_s;
         if binds {
-            x = subproblem.meet_deadline(window_s, self.time_weight.sqrt().recip(), x, |x| {
+            let start = self.binding_weight.unwrap_or(self.time_weight).sqrt().recip();
+            x = subproblem.meet_deadline(window_s, start, x, |x| {
                 self.upload = upload((x * x).recip(), &self.upload);
                 subproblem.time(x, &self.upload)
             });
-            self.time_weight = (x * x).recip();
         } else {
-            (self.upload, self.time_weight) = (*unconstrained, delay_weight);
+            self.upload = *unconstrained;
         }
-        self.set_stages(subproblem, x);
+        self.binding_weight = binds.then(|| (x * x).recip());
+        let upload_weight = self.binding_weight.unwrap_or(delay_weight);
+        self.time_weight = upload_weight + subproblem.idle_weight;
+        self.set_stages(subproblem, subproblem.later(x).0);
         let Upload { seconds, share, share_by_price, time_by_price, time_by_weight, .. } = self.upload;
         (self.gradient[0], self.hessian[0][0]) = (band_price * share, band_price * share_by_price);
         self.value += self.gradient[0] + radio.weighted_energy(&self.upload) + delay_weight * seconds;
         if binds {
-            self.add_deadline(subproblem, window_s - seconds, time_by_price, time_by_weight);
+            let time_by_weight = time_by_weight * (self.time_weight / upload_weight);
+            self.add_deadline(upload_weight - delay_weight, window_s - seconds, time_by_price, time_by_weight);
         }
     }
 
     /// The closed form of [`Self::solve_with_band`] in a quadratic component, for a user who is not fixed.
-    /// `root` is `sqrt(delay_weight * time with all of the server)`. The upload and the links' time are not set.
+    /// `root` is `sqrt(weight * time with all of the server)`. The upload and the links' time are not set.
     #[inline(always)]
-    pub fn solve_quadratic(&mut self, unshared_j: f64, root: f64, price: f64, delay_weight: f64) {
+    pub fn solve_quadratic(&mut self, unshared_j: f64, root: f64, price: f64, weight: f64) {
         const SERVER: usize = TermKind::Server as usize;
         let (free, min) = (root * price.sqrt(), root * root);
         let (payment, delay, curvature) = if free > min { (free, free, 0.5 * free) } else { (price, min, 0.0) };
         (self.gradient[SERVER], self.hessian[SERVER][SERVER]) = (payment, curvature);
-        (self.value, self.stage_s[1]) = (unshared_j + payment + delay, delay / delay_weight);
+        (self.value, self.stage_s[1]) = (unshared_j + payment + delay, delay / weight);
     }
 
     /// Under TDMA, with the best `slot` at the price of airtime. The later stages wait for the user's own copy of the
-    /// frame, which it chooses from `frame` and is paid `theta` a second for.
+    /// frame, which it chooses from `frame` and is paid `theta` a second for. The subproblem's `delay_weight` is the
+    /// waiting weight, which is charged for all of the frame, so the slot costs only the `net_price`.
     pub fn solve_with_slot(
         &mut self,
         subproblem: &Subproblem,
-        (radio, airtime_price): (&Radio, f64),
+        (radio, airtime_price, net_price): (&Radio, f64, f64),
         slot: &Upload,
         frame: Interval,
         [theta, phi]: [f64; 2],
@@ -173,18 +202,18 @@ impl OptionCost {
         let Subproblem { window_s, delay_weight, ref stages, .. } = *subproblem;
         let time = |x| subproblem.time(x, &Upload::default());
         // Unless the range clips the copy, the deadline's multiplier is `theta`.
-        let (mut x, max_x) = ((delay_weight + theta).max(1e-200).sqrt().recip(), delay_weight.sqrt().recip());
+        let [mut x, max_x] = [delay_weight + theta, delay_weight].map(|weight| weight.sqrt().recip().min(MAX_X));
         let unclipped_s = window_s - time(x).0;
         let frame_s = unclipped_s.max(frame.min).min(frame.max);
         let (left_s, is_clipped) = (window_s - frame_s, frame_s != unclipped_s);
-        let binds = is_clipped && (delay_weight == 0.0 || time(max_x).0 > left_s);
+        let binds = is_clipped && time(max_x).0 > left_s;
         if is_clipped {
             x = if binds { subproblem.meet_deadline(left_s, x, max_x, time) } else { max_x };
         }
         self.time_weight = (x * x).recip();
         self.set_stages(subproblem, x);
         if binds {
-            self.add_deadline(subproblem, left_s, 0.0, 0.0);
+            self.add_deadline(self.time_weight - delay_weight, left_s, 0.0, 0.0);
         }
         if is_clipped && left_s + 1e-9 * window_s < stages[0].min_s + stages[1].min_s {
             // Even the shortest frame is too long.
@@ -200,8 +229,10 @@ impl OptionCost {
                 self.hessian[THETA][THETA] -= share * cross;
             }
         }
-        (self.gradient[0], self.hessian[0][0]) = (airtime_price * slot.seconds, airtime_price * slot.time_by_weight);
-        (self.upload, self.value) = (*slot, self.value + (self.gradient[0] + radio.weighted_energy(slot)));
+        let time_by_price =
+            if slot.time_by_weight > 0.0 { slot.time_by_weight * (airtime_price / net_price) } else { 0.0 };
+        (self.gradient[0], self.hessian[0][0]) = (airtime_price * slot.seconds, airtime_price * time_by_price);
+        (self.upload, self.value) = (*slot, self.value + (net_price * slot.seconds + radio.weighted_energy(slot)));
         // `phi` is at most `delay_weight`, so the copy that is charged as delay is the shortest.
         self.gradient[TermKind::FrameDelay as usize] = -phi * frame.min.max(0.0);
         self.value += (delay_weight - phi) * frame.min.max(0.0);
@@ -239,15 +270,15 @@ impl OptionCost {
             };
             (self.stage_s[index], self.gradient[kind]) = (seconds, payment);
             self.hessian[kind][kind] = 0.5 * self.time_weight * slope_s;
-            self.value += payment + subproblem.delay_weight * seconds;
+            self.value += payment + (subproblem.delay_weight + subproblem.idle_weight) * seconds;
         }
     }
 
     /// Adds a binding deadline's Lagrangian term, which makes the value a lower bound at any `Om`. A dearer stage
     /// now takes its time from the others: eliminating `Om` changes the Hessian by a term of rank one.
-    fn add_deadline(&mut self, subproblem: &Subproblem, left_s: f64, time_by_price: f64, time_by_weight: f64) {
+    fn add_deadline(&mut self, multiplier: f64, left_s: f64, time_by_price: f64, time_by_weight: f64) {
         let slack_s = left_s - self.stage_s[0] - self.stage_s[1];
-        self.complementarity = (self.time_weight - subproblem.delay_weight) * slack_s;
+        self.complementarity = multiplier * slack_s;
         self.value -= self.complementarity;
         let coupling = [self.time_weight * time_by_price, self.hessian[1][1], self.hessian[2][2]];
         let pivot = self.time_weight * time_by_weight + coupling[1] + coupling[2];
@@ -266,6 +297,7 @@ mod tests {
     const DUALS: [f64; 4] = [0.02, 2e-6, 9e-6, 3e-3];
     const PHI: f64 = 1e-3;
     const DELAY_WEIGHT: f64 = 4e-3;
+    const IDLE_WEIGHT: f64 = 2e-3;
 
     /// The frame's range under TDMA, the range of power, and the window.
     type Case = (Option<Interval>, (f64, f64), f64);
@@ -278,11 +310,19 @@ mod tests {
 
     fn solve((frame, powers, window_s): Case, [price, links, server, theta]: [f64; 4]) -> OptionCost {
         let (radio, stages) = (Radio::new(5e-3, 0.02, 1.5, powers), [Stage::new(1e-3, links), Stage::new(0.0, server)]);
-        let subproblem = Subproblem { stages, window_s, delay_weight: DELAY_WEIGHT, fixed_j: 0.0, tolerance: 1e-13 };
+        let subproblem = Subproblem {
+            stages,
+            window_s,
+            delay_weight: DELAY_WEIGHT,
+            idle_weight: IDLE_WEIGHT,
+            fixed_j: 0.0,
+            tolerance: 1e-13,
+        };
         let (mut cost, cold) = (OptionCost { time_weight: 1.0, ..OptionCost::default() }, Upload::default());
         if let Some(frame) = frame {
-            let slot = radio.on_full_band(price, f64::INFINITY, cold.efficiency);
-            cost.solve_with_slot(&subproblem, (&radio, price), &slot, frame, [theta, PHI]);
+            let slot = radio.on_full_band(price - IDLE_WEIGHT, f64::INFINITY, cold.efficiency);
+            let subproblem = Subproblem { delay_weight: DELAY_WEIGHT + IDLE_WEIGHT, idle_weight: 0.0, ..subproblem };
+            cost.solve_with_slot(&subproblem, (&radio, price, price - IDLE_WEIGHT), &slot, frame, [theta, PHI]);
         } else {
             let upload = |weight, near: &Upload| radio.on_slice(weight, price / 20.0, false, near.efficiency);
             cost.solve_with_band(&subproblem, (&radio, price / 20.0), &upload(DELAY_WEIGHT, &cold), upload);
@@ -296,11 +336,15 @@ mod tests {
         let upload_s = 5e-3 / (share * (power_w / (0.02 * share)).ln_1p());
         let server_s = server_s.min(window_s - links_s - frame.map_or(upload_s, |frame| frame.min)).max(0.0);
         let later_s = links_s + server_s;
-        let common = 1.5 * power_w * upload_s + DUALS[1] / links_s + DUALS[2] / server_s + DELAY_WEIGHT * later_s;
+        let common = 1.5 * power_w * upload_s
+            + DUALS[1] / links_s
+            + DUALS[2] / server_s
+            + (DELAY_WEIGHT + IDLE_WEIGHT) * later_s;
         let Some(Interval { min, max }) = frame else {
             return common + DUALS[0] / 20.0 * share + DELAY_WEIGHT * upload_s;
         };
-        common + DUALS[0] * upload_s - DUALS[3] * max.min(window_s - later_s) + (DELAY_WEIGHT - PHI) * min
+        common + (DUALS[0] - IDLE_WEIGHT) * upload_s - DUALS[3] * max.min(window_s - later_s)
+            + (DELAY_WEIGHT + IDLE_WEIGHT - PHI) * min
     }
 
     #[test]

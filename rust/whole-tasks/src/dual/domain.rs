@@ -3,8 +3,9 @@
 use crate::component::Component;
 use crate::cost::{Interval, TermKind};
 
-/// Cardinality rows are relaxed by this much, which leaves an interior where their two bounds are equal.
-const CARDINALITY_SLACK: f64 = 1e-5;
+/// Cardinality rows are relaxed by this much, which leaves an interior where their two bounds are equal. The
+/// dual bound is that of the exact rows.
+pub const CARDINALITY_SLACK: f64 = 1e-5;
 
 /// The ranges that branching narrows.
 #[derive(Clone, Default)]
@@ -23,7 +24,7 @@ impl Bounds {
 }
 
 /// The fixed users of a quadratic component, summed. Each costs `constant + 2 b sqrt(price)` on its server, with
-/// `b = sqrt(delay_weight work)`, so together they are one number for each row.
+/// `b = sqrt(waiting weight * work)`, so together they are one number for each row.
 #[derive(Default)]
 pub struct Aggregate {
     pub constant_j: f64,
@@ -109,8 +110,8 @@ impl Domain {
         self.starts.windows(2).map(|ends| &self.options[ends[0]..ends[1]])
     }
 
-    /// The user's local option, if that is open.
-    pub fn local(&self, component: &Component, user: usize) -> Option<usize> {
+    /// The user's option that sends nothing, if that is open.
+    pub fn unsent(&self, component: &Component, user: usize) -> Option<usize> {
         self.of(user).last().copied().filter(|&option| !component.options[option].sends())
     }
 

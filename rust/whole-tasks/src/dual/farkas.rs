@@ -19,7 +19,7 @@ impl Farkas {
     }
 
     /// The dual function without costs, less a margin for rounding: a positive value proves infeasibility. The
-    /// multipliers are the state's, but with these `prices` on the resources. Airtime's can only be kept or be 0.
+    /// multipliers are the state's, but with these `prices` on the first rows. Airtime's can only be kept or be 0.
     pub fn excess(&mut self, state: &State, prices: &[f64]) -> f64 {
         let (component, ray) = &mut **self.feasibility.get_or_insert_with(|| {
             let component = state.component.without_costs();
@@ -36,6 +36,6 @@ impl Farkas {
             }
         }
         ray.evaluate(component, &state.domain, 1e-7);
-        if ray.value == f64::INFINITY { ray.value } else { ray.value - INFEASIBILITY_MARGIN * ray.magnitude }
+        if ray.value == f64::INFINITY { ray.value } else { ray.dual_bound() - INFEASIBILITY_MARGIN * ray.magnitude }
     }
 }

@@ -34,14 +34,15 @@ fn guess(State { component, domain, iterate, .. }: &mut State, cardinality_dual:
     duals[..domain.aggregate.loads.len()].copy_from_slice(&domain.aggregate.loads);
     for (index, cell) in component.cells.iter().enumerate() {
         for user in cell.users.clone() {
-            let (share, delay_weight) = ((domain.of(user).len() as f64).recip(), component.users[user].delay_weight);
+            let (share, waiting_weight) =
+                ((domain.of(user).len() as f64).recip(), component.users[user].waiting_weight());
             for &option in domain.of(user) {
                 let Some(route) = component.options[option].route() else { continue };
                 let time_weight = route.initial_time_weight;
                 for term in component.terms_of(option) {
                     duals[term.dual] += match term.kind {
-                        TermKind::FrameDeadline => share * (time_weight - TUNING.initial_theta * delay_weight),
-                        TermKind::FrameDelay => share * TUNING.initial_phi * delay_weight,
+                        TermKind::FrameDeadline => share * (time_weight - TUNING.initial_theta * waiting_weight),
+                        TermKind::FrameDelay => share * TUNING.initial_phi * waiting_weight,
                         TermKind::Cardinality => 0.0,
                         _ => share * (time_weight * term.coefficient).sqrt(),
                     };

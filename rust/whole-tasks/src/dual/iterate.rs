@@ -1,8 +1,8 @@
 //! The multipliers, every open option's cost at them, and the value of the dual function.
 
-use super::domain::Domain;
+use super::domain::{CARDINALITY_SLACK, Domain};
 use crate::component::{Channel, Component, Route, TaskOption, Term};
-use crate::cost::{Interval, OptionCost, Stage, Subproblem, TermKind, Upload};
+use crate::cost::{Interval, MIN_TIME_WEIGHT, OptionCost, Stage, Subproblem, TermKind, Upload};
 use crate::tuning::TUNING;
 use coopmec_model::tolerances::BOUND_ROUNDING;
 
@@ -19,6 +19,8 @@ pub struct Iterate {
     pub value: f64,
     /// The sum of the absolute values of its terms.
     pub magnitude: f64,
+    /// What `value` loses by the slack in the cardinality rows.
+    slack_j: f64,
     /// The work units of the last evaluation.
     pub work: u64,
     /// How exactly that met binding deadlines.
@@ -40,6 +42,7 @@ impl Iterate {
             min_costs: vec![0.0; component.users.len()],
             value: 0.0,
             magnitude: 0.0,
+            slack_j: 0.0,
             work: 0,
             tolerance: 0.0,
         }
@@ -48,7 +51,7 @@ impl Iterate {
     /// No allocation within the domain costs less. Never NaN.
     pub fn dual_bound(&self) -> f64 {
         let allowance = if self.value == f64::INFINITY { 0.0 } else { BOUND_ROUNDING * self.magnitude };
-        (self.value - allowance).max(f64::NEG_INFINITY)
+        (self.value + self.slack_j - allowance).max(f64::NEG_INFINITY)
     }
 
     /// What an option costs beyond its user's cheapest.
@@ -101,6 +104,7 @@ impl Iterate {
             constant_magnitude += self.duals[dual] * capacity.abs();
         }
         (self.value, self.magnitude) = (cheapest - constant, magnitude + constant_magnitude);
+        self.slack_j = CARDINALITY_SLACK * self.duals[component.resources.len()..component.rows()].iter().sum::<f64>();
     }
 
     #[inline(always)]
@@ -114,30 +118,33 @@ impl Iterate {
             let price = row.filter(|_| !radio.is_instant()).map_or(0.0, |row| self.duals[row]);
             let upload = |time_weight, near: &Upload| radio.on_slice(time_weight, price, capped, near.efficiency);
             let (subproblem, cost) = (self.subproblem(component, own, route, capped), &mut self.costs[option]);
-            if std::mem::replace(&mut known_channel, route.channel) != route.channel {
-                let is_priced = price != 0.0 && subproblem.delay_weight != 0.0;
-                slack = if is_priced { upload(subproblem.delay_weight, &cost.upload) } else { *unconstrained };
+            if subproblem.may_end_early() && std::mem::replace(&mut known_channel, route.channel) != route.channel {
+                let time_weight = subproblem.delay_weight.max(MIN_TIME_WEIGHT);
+                slack = if price != 0.0 { upload(time_weight, &cost.upload) } else { *unconstrained };
             }
             cost.solve_with_band(&subproblem, (radio, price), &slack, upload);
-            self.work += TUNING.band_work[usize::from(cost.time_weight > subproblem.delay_weight)];
+            self.work += TUNING.band_work[usize::from(cost.binding_weight.is_some())];
         }
     }
 
     #[inline(always)]
     fn solve_quadratic(&mut self, component: &Component, user: usize, options: &[usize]) {
-        let delay_weight = component.users[user].delay_weight;
+        let weight = component.users[user].waiting_weight();
         for &option in options {
             let own = &component.options[option];
             let Some(route) = own.route() else { continue };
-            let price = self.duals[component.terms[own.terms.start].dual];
-            self.costs[option].solve_quadratic(route.unshared_j, route.root, price, delay_weight);
+            let price = if route.root > 0.0 { self.duals[component.terms[own.terms.start].dual] } else { 0.0 };
+            self.costs[option].solve_quadratic(route.unshared_j, route.root, price, weight);
             self.work += TUNING.quadratic_work;
         }
     }
 
     fn solve_with_slots(&mut self, component: &Component, user: usize, options: &[usize], row: usize, frame: Interval) {
         let (price, multipliers) = (self.duals[row], [0, 1].map(|copy| self.duals[component.theta(user) + copy]));
-        let (capped, mut slot) = (options.len() > 1, None);
+        let (task, capped, mut slot) = (&component.users[user], options.len() > 1, None);
+        // A phone does not idle during its own slot. If that makes a second of it a gain, only the frame limits it.
+        let net_price = price - task.idle_weight;
+        let max_s = if capped || task.idle_weight > 0.0 { frame.max } else { f64::INFINITY };
         for &option in options {
             let own = &component.options[option];
             let Some(route) = own.route() else {
@@ -145,10 +152,10 @@ impl Iterate {
                 continue;
             };
             let (subproblem, cost) = (self.subproblem(component, own, route, capped), &mut self.costs[option]);
-            let (radio, max_s) =
-                (&component.channels[route.channel].radio, if capped { frame.max } else { f64::INFINITY });
-            let slot = slot.get_or_insert_with(|| radio.on_full_band(price, max_s, cost.upload.efficiency));
-            cost.solve_with_slot(&subproblem, (radio, price), slot, frame, multipliers);
+            let subproblem = Subproblem { delay_weight: task.waiting_weight(), idle_weight: 0.0, ..subproblem };
+            let (radio, near) = (&component.channels[route.channel].radio, cost.upload.efficiency);
+            let slot = slot.get_or_insert_with(|| radio.on_full_band(net_price.max(MIN_TIME_WEIGHT), max_s, near));
+            cost.solve_with_slot(&subproblem, (radio, price, net_price), slot, frame, multipliers);
             self.work += TUNING.tdma_work;
         }
     }
@@ -185,6 +192,7 @@ impl Iterate {
             stages: [Stage::new(min_s[0], sums[0]), Stage::new(min_s[1], sums[1])],
             window_s: route.window_s,
             delay_weight: component.users[own.user].delay_weight,
+            idle_weight: component.users[own.user].idle_weight,
             fixed_j: own.fixed_j,
             tolerance: self.tolerance,
         }

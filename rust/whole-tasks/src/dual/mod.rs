@@ -97,6 +97,11 @@ impl<'a> DualSolver<'a> {
 
     /// Starts from the multipliers that `warm_start` has, whose gap is thought to be `gap_j`.
     pub fn solve(&mut self, warm_start: &[f64], gap_j: Option<f64>, target: Target) -> NodeStatus {
+        let State { component, domain, .. } = &self.state;
+        if domain.is_fixed() && !component.keeps_limits(&domain.options) {
+            self.dual_bound = f64::INFINITY;
+            return NodeStatus::Cutoff;
+        }
         self.initialise(warm_start, gap_j, target);
         if self.dual_bound >= target.cutoff {
             return NodeStatus::Cutoff;
@@ -170,7 +175,8 @@ impl<'a> DualSolver<'a> {
 
     fn initialise(&mut self, warm_start: &[f64], gap_j: Option<f64>, target: Target) {
         (self.dual_bound, self.gap_j) = (0.0, 0.0);
-        initial_point::set(&mut self.state, warm_start, gap_j.unwrap_or(0.0));
+        let mean_cost_j = self.state.component.min_cost_j / self.state.component.users.len() as f64;
+        initial_point::set(&mut self.state, warm_start, gap_j.unwrap_or(TUNING.initial_count_price * mean_cost_j));
         for round in 0..3 {
             self.evaluate(TUNING.deadline_tolerances.1);
             if round == 2

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 pub enum Branching {
     /// The user takes this option, or one of its others. The two kinds keep separate average pseudocosts.
     Route(usize),
-    Local(usize),
+    Unsent(usize),
     /// Spatial branching: a cell's frame is at most these seconds, or at least.
     Frame(usize, f64),
     /// A cardinality constraint's count is at most this number, or more.
@@ -38,7 +38,7 @@ pub fn candidates(state: &State, rounded: &[usize]) -> Vec<Candidate> {
     for (user, &largest) in rounded.iter().enumerate().filter(|&(user, &own)| is_fractional(state, user, own)) {
         let is_distinct = |&local: &usize| local != largest && domain.of(user).len() > 2;
         let local =
-            domain.local(component, user).filter(is_distinct).filter(|&own| shares.primal[own] > TUNING.integrality);
+            domain.unsent(component, user).filter(is_distinct).filter(|&own| shares.primal[own] > TUNING.integrality);
         candidates.extend([largest].into_iter().chain(local).map(|option| on_option(state, user, option)));
     }
     if candidates.is_empty() {
@@ -71,7 +71,7 @@ fn on_option(state: &State, user: usize, option: usize) -> Candidate {
     if state.component.has_frames && !sends {
         size += state.iterate.costs[options[0]].gradient[TermKind::Radio as usize];
     }
-    let branching = if sends { Branching::Route(option) } else { Branching::Local(option) };
+    let branching = if sends { Branching::Route(option) } else { Branching::Unsent(option) };
     Candidate { branching, sizes: [size * (1.0 - share), size * share], prefers_first: share >= 0.5 }
 }
 
@@ -80,7 +80,7 @@ fn on_option(state: &State, user: usize, option: usize) -> Candidate {
 fn on_frame(State { component, domain, iterate, shares, residuals, .. }: &State, cell: usize) -> Option<Candidate> {
     let (Interval { min, max }, airtime_s) = (domain.bounds.frames[cell], residuals.airtime_s[cell]);
     let gains = component.cells[cell].users.clone().map(|user| {
-        let local = domain.local(component, user).map_or(0.0, |option| shares.primal[option]);
+        let local = domain.unsent(component, user).map_or(0.0, |option| shares.primal[option]);
         let multiplier = iterate.duals[component.theta(user)] + iterate.duals[component.phi(user)];
         multiplier * (local * (max - airtime_s)).min((1.0 - local) * (airtime_s - min)).max(0.0)
     });
@@ -99,10 +99,8 @@ fn add_counts(state: &State, candidates: &mut Vec<Candidate>) {
     let (first_row, mut sums) = (component.resources.len(), vec![(0.0, 0.0); component.counts.len()]);
     for &option in &domain.options {
         let (share, own) = (shares.primal[option], curvature(state, option));
-        for term in
-            component.terms_of(option).iter().filter(|own| own.kind == TermKind::Cardinality && own.coefficient > 0.0)
-        {
-            let (count, weighted) = &mut sums[(term.dual - first_row) / 2];
+        for index in component.counts_of(option) {
+            let (count, weighted) = &mut sums[index];
             (*count, *weighted) = (*count + share, *weighted + share * own);
         }
     }
@@ -170,7 +168,7 @@ impl Branching {
     fn kind_and_index(self) -> (usize, usize) {
         match self {
             Self::Route(option) => (0, option),
-            Self::Local(option) => (1, option),
+            Self::Unsent(option) => (1, option),
             Self::Frame(cell, _) => (2, cell),
             Self::Count(index, _) => (3, index),
         }

@@ -107,7 +107,7 @@ impl Heuristics<'_, '_> {
             let Some(row) = component.server_row(taken) else { continue };
             let cheapest =
                 || component.users[user].options.clone().min_by(|&one, &other| cost(one).total_cmp(&cost(other)));
-            let Some(other) = domain.local(component, user).or_else(cheapest) else { continue };
+            let Some(other) = domain.unsent(component, user).or_else(cheapest) else { continue };
             let saving = cost(taken) - cost(other);
             if cost(taken) > TUNING.repair_cost_ratio * cost(other) && moves[row].is_none_or(|(max, ..)| saving > max) {
                 moves[row] = Some((saving, user, other));

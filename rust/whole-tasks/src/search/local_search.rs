@@ -2,8 +2,9 @@
 //!
 //! Of each resource an option takes a rigid share `a`, and an elastic one that follows the square-root rule with weight
 //! `b`. The resource then costs `(sum b)^2 / (1 - sum a)`. That is exact for servers while no deadline binds.
+//! A limit on a count is a resource with rigid shares alone.
 
-use crate::component::Term;
+use crate::component::{Component, Term};
 use crate::cost::TermKind;
 use crate::dual::{Effort, State};
 use crate::tuning::TUNING;
@@ -15,6 +16,13 @@ struct Load {
     row: usize,
     rigid: f64,
     elastic: f64,
+}
+
+/// That of some `tasks` on a cardinality row, if it is one of the problem's limits. The penalty starts just above it.
+fn count_load(component: &Component, row: usize, tasks: f64) -> Option<Load> {
+    let count = (row - component.resources.len()) / 2;
+    let rigid = tasks * TUNING.surrogate_overload.1 / (component.counts[count].max + 0.01);
+    (count < component.limits.len() && tasks > 0.0).then_some(Load { row, rigid, elastic: 0.0 })
 }
 
 /// `sum a`, `sum b`, and the resource's cost.
@@ -63,8 +71,15 @@ impl Surrogate {
         self.roots.iter_mut().for_each(|price| *price = price.sqrt());
         self.penalty = TUNING.surrogate_overload.2 * component.min_cost_j.max(iterate.value);
         self.rows.clear();
-        self.rows.extend(domain.aggregate.loads.iter().map(|&b| RowLoad { rigid: 0.0, elastic: b, cost: b * b }));
-        self.rows.resize(resources, RowLoad::default());
+        self.rows.resize(component.count_row(component.limits.len()), RowLoad::default());
+        for (row, &load) in domain.aggregate.loads.iter().enumerate().take(self.rows.len()) {
+            let load = if row < resources {
+                Some(Load { row, rigid: 0.0, elastic: load })
+            } else {
+                count_load(component, row, load)
+            };
+            load.into_iter().for_each(|load| self.rows[row] = self.row_with(&load, 1.0));
+        }
         self.cost += domain.aggregate.constant_j + self.rows.iter().map(|row| row.cost).sum::<f64>();
         self.entries.clear();
         self.loads.clear();
@@ -77,6 +92,7 @@ impl Surrogate {
                 base -= if term.dual < resources {
                     self.add_load(state, option, term, payment, elasticity)
                 } else {
+                    self.loads.extend(count_load(component, term.dual, term.coefficient));
                     payment
                 };
             }
@@ -143,9 +159,14 @@ impl Surrogate {
         }
     }
 
-    /// The row of an entry's first load, which is its server.
-    fn server(&self, entry: usize) -> Option<usize> {
-        self.loads[self.entries[entry].loads.clone()].first().map(|load| load.row)
+    fn rows_of(&self, entry: usize) -> impl Iterator<Item = usize> + Clone {
+        self.loads[self.entries[entry].loads.clone()].iter().map(|load| load.row)
+    }
+
+    /// Where an entry that is taken most needs room: on a row that is overloaded, or else on its first.
+    fn bottleneck(&self, entry: usize) -> Option<usize> {
+        let overloaded = self.rows_of(entry).find(|&row| self.rows[row].rigid > TUNING.surrogate_overload.1);
+        overloaded.or(self.rows_of(entry).next())
     }
 }
 
@@ -227,7 +248,7 @@ impl LocalSearch {
         gains
     }
 
-    /// Tries each move together with one that takes another task off its new server.
+    /// Tries each move together with one that takes another task off its bottleneck.
     fn try_swaps(&mut self) -> bool {
         let (partners, mut gained, mut sorted) = (self.partners(), false, Vec::new());
         for free in 0..self.free.len() {
@@ -241,9 +262,12 @@ impl LocalSearch {
                 let (old, target, own) =
                     (self.free[free].taken, self.surrogate.cost, self.surrogate.entries[entry].reduced_cost);
                 let may_gain = entry != old && own <= max_reduced_cost && own < target - self.dual_value;
-                let Some(server) = self.surrogate.server(entry).filter(|_| may_gain) else { continue };
+                if !may_gain || self.surrogate.entries[entry].loads.is_empty() {
+                    continue;
+                }
                 self.switch(free, entry);
-                let mut others = partners.of(server).iter().take(TUNING.max_swap_partners).map(|&other| other as usize);
+                let others = self.surrogate.bottleneck(entry).map_or(&[][..], |row| partners.of(row));
+                let mut others = others.iter().take(TUNING.max_swap_partners).map(|&other| other as usize);
                 match others.any(|other| other != free && self.try_move(other, target, own)) {
                     true => gained = true,
                     false => self.switch(free, old),
@@ -259,15 +283,18 @@ impl LocalSearch {
         self.evaluations += 2;
     }
 
-    /// By row: the free users on that server who might gain elsewhere, in the order of their reduced costs there.
+    /// By row: the free users on it who might gain elsewhere, in the order of their reduced costs there.
     fn partners(&self) -> Adjacency {
         let partners = self.free.iter().zip(0..).filter_map(|(FreeUser { entries, taken, .. }, free)| {
             let others = entries.clone().filter(|entry| entry != taken);
             let min = others.map(|entry| self.surrogate.entries[entry].reduced_cost).fold(f64::INFINITY, f64::min);
-            (min < self.surrogate.cost - self.dual_value).then_some((min, self.surrogate.server(*taken)? as u32, free))
+            (min < self.surrogate.cost - self.dual_value).then_some((min, *taken, free))
         });
         let mut partners: Vec<_> = partners.collect();
         partners.sort_by(|first, second| first.0.total_cmp(&second.0));
-        Adjacency::of_pairs(partners.iter().map(|&(_, server, free)| (server, free)), self.surrogate.rows.len())
+        let pairs = partners
+            .iter()
+            .flat_map(|&(_, taken, free)| self.surrogate.rows_of(taken).map(move |row| (row as u32, free)));
+        Adjacency::of_pairs(pairs, self.surrogate.rows.len())
     }
 }

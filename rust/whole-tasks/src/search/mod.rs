@@ -62,26 +62,34 @@ impl<'a> Search<'a> {
         self.stack.iter().fold(self.queue.bound(), |min, node| min.min(node.dual_bound))
     }
 
-    /// `warm_start` has the path, if any, of each user of the model. If this is the only component, `offset_j` is the
+    /// `warm_start` has the station and the path, if any, of each user of the model. If this is the only component, `offset_j` is the
     /// cost of all other users, and the iterations are reported.
-    pub fn solve_root(&mut self, warm_start: Option<&[Option<usize>]>, offset_j: Option<f64>) {
+    pub fn solve_root(&mut self, warm_start: Option<&[Option<(usize, usize)>]>, offset_j: Option<f64>) {
         let component = &self.solver.state.component;
         let root = Node::root(component, component.min_cost_j * (1.0 - 1e-9));
         if component.options.len() > component.users.len() {
-            // Each user's option on the given path, or else its last, which is local if it may be.
-            let assignment = |paths: Option<&[Option<usize>]>| -> Vec<usize> {
-                let path = |option: usize| component.options[option].route().map(|route| route.path_index);
+            // Each user's option on the given path, or else its last, which sends nothing if that may be.
+            let assignment = |paths: Option<&[Option<(usize, usize)>]>| -> Vec<usize> {
+                let path = |option: usize| {
+                    component.options[option]
+                        .route()
+                        .map(|route| (component.channels[route.channel].cell, route.path_index))
+                };
                 let options = component.users.iter().map(|user| {
                     let same = paths.and_then(|paths| user.options.clone().find(|&own| path(own) == paths[user.index]));
                     same.unwrap_or(user.options.end - 1)
                 });
                 options.collect()
             };
-            // If all can run locally, there is an incumbent whenever the time runs out.
+            // If nobody must send, there is an incumbent whenever the time runs out.
             let all_local = Some(assignment(None)).filter(|all| all.iter().all(|&own| !component.options[own].sends()));
-            for options in all_local.into_iter().chain(warm_start.map(|paths| assignment(Some(paths)))) {
-                self.incumbent.try_assignment(&mut self.solver, &options, &[]);
+            let starts = [all_local, warm_start.map(|paths| assignment(Some(paths)))];
+            let termination = self.solver.effort.termination;
+            self.solver.effort.termination = termination.without_time_limit();
+            for options in starts.iter().flatten() {
+                self.incumbent.try_assignment(&mut self.solver, options, &[]);
             }
+            self.solver.effort.termination = termination;
         }
         self.solver.best_duals = Some(Vec::new());
         self.solver.log = offset_j.map(|offset_j| (offset_j, self.incumbent.cost_j));
@@ -147,8 +155,8 @@ impl<'a> Search<'a> {
         component.add_cardinality(&branching::cardinality_constraints(old));
         let (root, added) = (Node::root(&component, self.dual_bound()), component.rows() - old.rows());
         let Ok(solver) = DualSolver::new(component, self.solver.newton.simd, self.solver.effort) else { return };
-        if self.incumbent.exists() {
-            self.incumbent.duals.splice(old.rows()..old.rows(), vec![0.0; added]);
+        for duals in [&mut self.incumbent.duals, &mut self.root_duals].into_iter().filter(|duals| !duals.is_empty()) {
+            duals.splice(old.rows()..old.rows(), vec![0.0; added]);
         }
         (self.solver, self.stack, self.queue) = (solver, vec![root], NodeQueue::default());
     }

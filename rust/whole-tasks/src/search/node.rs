@@ -100,7 +100,7 @@ impl Relaxation {
         let observation = Some(Observation { branching, side, size, parent_j: self.value_j });
         let mut node = Node { observation, ..self.node.clone() };
         match (branching, side) {
-            (Branching::Route(option) | Branching::Local(option), _) => {
+            (Branching::Route(option) | Branching::Unsent(option), _) => {
                 let own = &component.users[component.options[option].user].options;
                 let is_kept = |other: usize| (other == option) == (side == 0);
                 let kept = self.option_bounds.iter().filter(|&&(other, _)| own.contains(&other) && is_kept(other));
