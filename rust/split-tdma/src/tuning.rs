@@ -218,6 +218,8 @@ tuning! {
     /// Where users must offload most of their bits, a frame and its server's price circle the optimum for ever.
     /// Extrapolating the frame's residual by so many steps damps that.
     frame_lookahead: f64 = 2.0,
+    /// Every so many steps its prices are tried as a Farkas certificate.
+    steps_per_farkas_test: usize = 128,
 
     // The dual bound and the search.
 

@@ -8,6 +8,7 @@ use crate::farkas::{self, has_forced_load};
 use crate::instance::InstanceData;
 use crate::presolve;
 use crate::recovery::Purification;
+use crate::tuning::TUNING;
 use crate::workspace::Workspace;
 use ascent::Ascent;
 pub use ascent::{Record, Round, StepRule};
@@ -18,9 +19,6 @@ use coopmec_model::settings::{Failure, Interrupt};
 use coopmec_model::solution::{Reason, Solution, gap_is_closed};
 use coopmec_numerics::lanes::{Lanes, Simd, with_lanes};
 use coopmec_numerics::thread_pool::ThreadPool;
-
-/// Every so many steps the prices are tried as a proof of infeasibility.
-const STEPS_PER_PROOF: usize = 128;
 
 /// Every call must be given the problem that the run was started with, which must be of the paper's model.
 pub trait Subgradient: Send + Sync {
@@ -77,7 +75,7 @@ impl<V: Lanes> Subgradient for Run<V> {
         for _ in 0..if self.fault.is_none() { round.max_steps } else { 0 } {
             let (record, settled) = on_lanes!(self.ascent.step(instance, round, &mut self.work.iterate));
             history.push(record);
-            if self.ascent.count.is_multiple_of(STEPS_PER_PROOF) && has_forced_load(instance) {
+            if self.ascent.count.is_multiple_of(TUNING.steps_per_farkas_test) && has_forced_load(instance) {
                 let context = Context { instance, iterate: &self.work.iterate, ranges: &self.work.ranges, should_stop };
                 self.fault = farkas::infeasibility(context).filter(|fault| *fault != Reason::NumericalLimit);
             }
