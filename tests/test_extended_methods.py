@@ -113,7 +113,7 @@ def test_the_message_names_what_is_short(problem, expected):
 
 
 def test_the_user_whose_deadline_pins_a_frame_is_named():
-    problem = small(cell=[0, 0, 0], task_bits=[8e4, 8e4, 0], deadline_s=[0.1, 0.1, 1e-3])
+    problem = small(cell=[0, 0, 0], task_bits=[8e4, 8e4, 100], deadline_s=[0.1, 0.1, 1e-3])
     for solution in (
         cm.solve(problem.replace(max_power_w=0.2)),
         cm.solve(problem.replace(bandwidth_hz=5e4)),

@@ -77,6 +77,8 @@ def _members(solution: Solution) -> tuple[int, dict[str, Any]]:
         members["fingerprint"] = f"{solved:016x}"
     members |= {name: array_of(solution, name) for names in _LISTS[version] for name in names}
     members["flows"] = {name: array_of(solution, f"flows.{name}") for name in _FLOWS[version]}
+    if len(solution.unservable_users):
+        members["unservable_users"] = solution.unservable_users
     for name in ("certificate", "history"):
         if (group := getattr(solution, name)) is not None:
             members[name] = vars(group)
@@ -87,7 +89,7 @@ def load_solution(path: PathLike) -> Solution:
     """Read a file from `Solution.save`. Its claims are taken on trust; `evaluate` rechecks them."""
     members, version = read_versioned(checked_path(path), FORMAT, VERSION)
     with error_context(os.fspath(path)):
-        history = members.pop("history", None)
+        history, unservable = members.pop("history", None), members.pop("unservable_users", [])
         texts = _TEXTS if version == 1 else (*_TEXTS, "fingerprint")
         lists = [name for names in _LISTS[version] for name in names]
         groups = ("flows",) if version < 3 else ("flows", "certificate")
@@ -98,7 +100,20 @@ def load_solution(path: PathLike) -> Solution:
         steps = None if history is None else History(**_group("history", history, _HISTORY_FIELDS))
         stored, fingerprint = _stored(members, version), _fingerprint(members.get("fingerprint"))
         proof = None if version < 3 else _certificate(members["certificate"], stored)
-        return Solution(stored, members["method"], members["message"], steps, fingerprint, proof)
+        users = _unservable(unservable, stored)
+        return Solution(
+            stored, members["method"], members["message"], steps, fingerprint, proof, users
+        )
+
+
+def _unservable(values: object, stored: Stored) -> list[int]:
+    name = "unservable_users"
+    users = _indices(
+        name, _columns({name: values}, [name])[name], "user", len(stored.column("slot_s"))
+    )
+    if len(users) and stored.status != "infeasible":
+        raise ValueError(f"status {stored.status!r} and {name} contradict each other")
+    return list(map(int, users))
 
 
 def _certificate(members: Any, stored: Stored) -> Certificate:

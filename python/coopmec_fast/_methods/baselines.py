@@ -8,12 +8,12 @@ from math import inf
 
 import numpy as np
 
-from .._model.allocation import best_local_hz
-from .._model.columns import LOCAL, Floats, Mask
+from .._model.allocation import best_local_hz, bits_worth_running
+from .._model.columns import DROPPED, LOCAL, Floats, Mask
 from .._model.fields import ARRAYS, Arrays, Status, Stored, empty_arrays, relative_gap
 from .._model.problem import NO_LINKS, Problem, fingerprint, raw_problem, variant
 from .._model.solution import Solution
-from .._model.tables import Users
+from .._model.tables import Users, is_used
 from .._native import RawSolution
 from .infeasibility import explain_infeasibility, name_of
 from .messages import INVALID_BOUND
@@ -124,14 +124,25 @@ def without_links(problem: Problem, clock: Clock) -> Attempt:
 def _on_servers(problem: Problem, clock: Clock) -> Attempt:
     users = problem.users
     capped = users.max_offload_bits < users.task_bits
-    stuck = np.flatnonzero(capped | ((users.run_at == LOCAL) & (users.task_bits > 0)))
+    held = capped | ((users.run_at == LOCAL) & (users.task_bits > 0))
+    may_drop = users.drop_cost_j < inf
+    stuck = np.flatnonzero(held & ~may_drop)
     if len(stuck):
         user, why = int(stuck[0]), "has a run_at of LOCAL"
         if capped[user]:
             why = f"has a max_offload_bits of {users.max_offload_bits[user]:,.6g}"
         return _stuck(problem, len(stuck), "offload everything", f"{name_of(users, user)} {why}")
-    sending = variant(problem, {"min_offload_bits": users.task_bits})
-    return _best_of(sending, clock, "Every task runs on servers alone.", "with every bit offloaded")
+    # A phone of speed 0 leaves the choice between sending and dropping.
+    columns: Arrays = {
+        "min_offload_bits": np.where(may_drop, users.min_offload_bits, users.task_bits)
+    }
+    columns |= {n: np.where(may_drop, 0.0, getattr(users, n)) for n in ("min_cpu_hz", "max_cpu_hz")}
+    summary = f"Every task runs on servers alone{_or_dropped(users)}."
+    return _best_of(variant(problem, columns), clock, summary, "with every bit offloaded")
+
+
+def _or_dropped(users: Users) -> str:
+    return ", except for what is dropped" if is_used(users, "drop_cost_j") else ""
 
 
 def _best_of(restricted: Problem, clock: Clock, summary: str, condition: str) -> Attempt:
@@ -146,31 +157,57 @@ def _best_of(restricted: Problem, clock: Clock, summary: str, condition: str) ->
     return Attempt(summary, arrays, result.cost_j, result.energy_j, result.iterations)
 
 
-def all_local(users: Users) -> tuple[Floats, Floats, Mask]:
-    """The best speed f for the whole task, E = alpha c D f^2, and which phones are too slow."""
-    hz = best_local_hz(users, users.task_bits)
-    too_slow = (hz * (1 - _ROUNDING) > users.max_cpu_hz) | ((hz == 0) & (users.task_bits > 0))
+def all_local(users: Users, bits: Floats | None = None) -> tuple[Floats, Floats, Mask]:
+    """The best speed f for the whole task or `bits`, E = alpha c D f^2, and who is too slow."""
+    bits = users.task_bits if bits is None else bits
+    hz = best_local_hz(users, bits)
+    too_slow = (hz * (1 - _ROUNDING) > users.max_cpu_hz) | ((hz == 0) & (bits > 0))
     if np.all(users.deadline_s < inf):  # Then a speed of 0 is only a tiny task's rounding.
         too_slow &= hz > 0
-    return hz, users.capacitance * users.cycles_per_bit * users.task_bits * hz**2, too_slow
+    return hz, users.capacitance * users.cycles_per_bit * bits * hz**2, too_slow
+
+
+def _seconds(users: Users, bits: Floats, hz: Floats) -> Floats:
+    seconds: Floats = np.divide(
+        users.cycles_per_bit * bits, hz, out=np.zeros(len(hz)), where=hz > 0
+    )
+    return seconds
+
+
+def _must_send(users: Users) -> Mask:
+    return (users.min_offload_bits > 0) | ((users.run_at > LOCAL) & (users.task_bits > 0))
+
+
+def _kept_bits(problem: Problem) -> Floats:
+    """What each phone runs, if the only other choice is to drop."""
+    users = problem.users
+    if problem.tasks == "split":
+        return np.minimum(bits_worth_running(users), users.task_bits)
+    hz, energy_j, too_slow = all_local(users)
+    cost_j = users.weight * energy_j + users.delay_weight * _seconds(users, users.task_bits, hz)
+    drops = too_slow | _must_send(users) | (users.run_at == DROPPED) | (cost_j > users.drop_cost_j)
+    return np.where(drops & (users.drop_cost_j < inf), 0.0, users.task_bits)
 
 
 def _on_phones(problem: Problem) -> Attempt:
-    users, arrays = problem.users, no_allocation(problem)
-    hz, user_energy_j, too_slow = all_local(users)
-    sent_away = (users.run_at > LOCAL) & (users.task_bits > 0)
-    stuck = np.flatnonzero(too_slow | (users.min_offload_bits > 0) | sent_away)
+    users, arrays, kept = problem.users, no_allocation(problem), _kept_bits(problem)
+    hz, user_energy_j, too_slow = all_local(users, kept)
+    drops, is_whole = kept < users.task_bits, problem.tasks == "whole"
+    stuck = np.flatnonzero(too_slow | (_must_send(users) & ~(drops & is_whole)))
     if len(stuck):
         why = _why_not_local(users, int(stuck[0]), hz, too_slow)
         return _stuck(problem, len(stuck), "stay local", why)
     hz = arrays["local_hz"] = np.minimum(hz, users.max_cpu_hz)
-    np.divide(users.cycles_per_bit * users.task_bits, hz, out=arrays["finish_s"], where=hz > 0)
-    arrays["user_energy_j"] = user_energy_j
-    if problem.tasks == "whole":
-        arrays["run_at"] = np.maximum(users.run_at, LOCAL)
+    arrays["finish_s"], arrays["user_energy_j"] = _seconds(users, kept, hz), user_energy_j
+    dropped = arrays["dropped_bits"] = users.task_bits - kept
+    if is_whole:
+        arrays["run_at"] = np.where(drops, DROPPED, np.maximum(users.run_at, LOCAL))
     energy_j = float(np.sum(users.weight * user_energy_j))
     cost_j = energy_j + float(np.sum(users.delay_weight * arrays["finish_s"]))
-    return Attempt("Every phone computes its whole task.", arrays, cost_j, energy_j)
+    cost_j += float(users.drop_cost_j[drops] @ (dropped[drops] / users.task_bits[drops]))
+    return Attempt(
+        f"Every phone computes its whole task{_or_dropped(users)}.", arrays, cost_j, energy_j
+    )
 
 
 def _why_not_local(users: Users, user: int, hz: Floats, too_slow: Mask) -> str:

@@ -34,7 +34,7 @@ def name_of(table: Cells | Users, row: int) -> str:
     return f"{'cell' if isinstance(table, Cells) else 'user'} {named(table.name, row)}"
 
 
-def _listed(kind: str, names: tuple[str, ...] | None, rows: list[int]) -> str:
+def listed(kind: str, names: tuple[str, ...] | None, rows: list[int]) -> str:
     return _joined(kind, [named(names, row) for row in rows[:_MAX_NAMES]], len(rows))
 
 
@@ -59,6 +59,8 @@ def _blocking_reason(problem: Problem, user: int, needed: float, available: floa
         return f"its max_offload_bits is {users.max_offload_bits[user]:,.6g}"
     if users.run_at[user] == LOCAL:
         return "its run_at is LOCAL"
+    if _has_other_stations(problem, user):
+        return "none of its stations leads to a server that can take it in time"
     if available > 0:
         return f"its radio, links and servers take only {available:,.6g} by its deadline"
     for name in ("channel_gain", "max_power_w"):
@@ -66,7 +68,18 @@ def _blocking_reason(problem: Problem, user: int, needed: float, available: floa
             return f"its {name} is 0"
     if problem.cells.bandwidth_hz[cell] == 0:
         return f"the bandwidth_hz of {name_of(problem.cells, cell)} is 0"
+    if problem.cells.max_senders[cell] == 0:
+        return f"the max_senders of {name_of(problem.cells, cell)} is 0"
     return _no_server(problem, user) or "its signal is too faint at its max_power_w"
+
+
+def _has_other_stations(problem: Problem, user: int) -> bool:
+    return bool(np.any(problem.channels.user == user))
+
+
+def _task_hz(cells: Cells) -> Floats:
+    """The most that each server can give one task."""
+    return np.where(cells.max_tasks > 0, np.minimum(cells.server_hz, cells.max_task_hz), 0.0)
 
 
 def _no_server(problem: Problem, user: int) -> str:
@@ -74,11 +87,12 @@ def _no_server(problem: Problem, user: int) -> str:
     wanted, latency_s = int(users.run_at[user]), _latencies_s(problem, cell)
     if wanted != ANYWHERE:
         server = f"its run_at is server {named(cells.name, wanted)}"
-        if cells.server_hz[wanted] == 0:
-            return f"{server}, whose server_hz is 0"
+        for name in ("server_hz", "max_task_hz", "max_tasks"):
+            if getattr(cells, name)[wanted] == 0:
+                return f"{server}, whose {name} is 0"
         if latency_s[wanted] == inf:
             return f"{server}, which no path reaches within max_hops={problem.max_hops}"
-    least_s = latency_s[cells.server_hz > 0 if wanted == ANYWHERE else [wanted]].min(initial=inf)
+    least_s = latency_s[_task_hz(cells) > 0 if wanted == ANYWHERE else [wanted]].min(initial=inf)
     if least_s == inf:
         way = (
             "link to one"
@@ -116,6 +130,8 @@ def _why_late(problem: Problem, user: int) -> str:
         return "its run_at keeps the task on its phone"
     if users.max_offload_bits[user] < users.task_bits[user]:
         return "its max_offload_bits keeps the task on its phone"
+    if _has_other_stations(problem, user):
+        return ""
     return _no_server(problem, user) or _slow_stage(problem, user)
 
 
@@ -128,7 +144,7 @@ def _slow_stage(problem: Problem, user: int) -> str:
     rates_bps = {
         "its upload, on all of bandwidth_hz at max_power_w,": band_hz and band_hz * log2(1 + snr),
         "the backhaul, at its rate_bps and capacity_bps,": _backhaul_bps(problem, cell),
-        "its fastest server": cells.server_hz[reached].max() / users.cycles_per_bit[user],
+        "its fastest server": _task_hz(cells)[reached].max() / users.cycles_per_bit[user],
     }
     stage = min(rates_bps, key=rates_bps.__getitem__)
     is_slow = rates_bps[stage] < users.task_bits[user] / users.deadline_s[user]
@@ -158,15 +174,15 @@ def _airtime(problem: Problem, rows: list[int], needed: float, available: float)
 
 def _servers(problem: Problem, rows: list[int], needed: float, available: float) -> str:
     return (
-        f"the work that the phones cannot keep puts a CPU demand of at least {needed / 1e9:,.6g} "
-        f"GHz on {_listed('server', problem.cells.name, rows)}, whose supply is "
+        f"the work that must be offloaded puts a CPU demand of at least {needed / 1e9:,.6g} "
+        f"GHz on {listed('server', problem.cells.name, rows)}, whose supply is "
         f"{_supply(rows, needed / 1e9, available / 1e9, 'GHz')}"
     )
 
 
 def _links(problem: Problem, rows: list[int], needed: float, available: float) -> str:
     return (
-        f"the bits that the phones cannot keep need at least {needed:,.6g} bit/s on "
+        f"the bits that must be offloaded need at least {needed:,.6g} bit/s on "
         f"{_listed_links(problem, rows)}, whose capacity_bps is "
         f"{_supply(rows, needed, available, 'bit/s')}"
     )
@@ -178,7 +194,7 @@ def _band(problem: Problem, rows: list[int], needed: float, available: float) ->
     wanted = "more than any band" if needed == inf else f"a band of at least {needed:,.6g} Hz"
     return (
         f"at max_power_w the bits that must be offloaded need {wanted} for "
-        f"{_listed(*owners, rows)}, whose bandwidth_hz is {_supply(rows, needed, available, 'Hz')}"
+        f"{listed(*owners, rows)}, whose bandwidth_hz is {_supply(rows, needed, available, 'Hz')}"
     )
 
 
@@ -193,7 +209,8 @@ def _deadline(problem: Problem, rows: list[int], needed: float, available: float
     user = name_of(problem.users, rows[0])
     if needed == inf:
         size = float(problem.users.task_bits[rows[0]])
-        return f"{user} cannot keep its task, and {_blocking_reason(problem, rows[0], size, 0.0)}"
+        obstacle = _blocking_reason(problem, rows[0], size, 0.0)
+        return f"{user} cannot run its task itself, and {obstacle}"
     cause = _why_late(problem, rows[0])
     return (
         f"{user} needs at least {needed:.4g} s even with the network to itself, but its deadline_s "
@@ -209,16 +226,16 @@ def _together(problem: Problem, rows: list[int], needed: float, available: float
     )
     shared = "airtime" if problem.access == "tdma" else "bandwidth_hz"
     parts = [
-        _listed("server", problem.cells.name, servers) if servers else "",
+        listed("server", problem.cells.name, servers) if servers else "",
         f"the capacity_bps of {_listed_links(problem, lines)}" if lines else "",
-        f"the {shared} of {_listed('cell', problem.cells.name, radios)}" if radios else "",
-        f"the dedicated band of {_listed('user', problem.users.name, bands)}" if bands else "",
-        f"the max_power_w of {_listed('user', problem.users.name, caps)}" if caps else "",
-        f"the max_tasks of {_listed('cell', problem.cells.name, tasks)}" if tasks else "",
-        f"the max_senders of {_listed('cell', problem.cells.name, senders)}" if senders else "",
+        f"the {shared} of {listed('cell', problem.cells.name, radios)}" if radios else "",
+        f"the dedicated band of {listed('user', problem.users.name, bands)}" if bands else "",
+        f"the max_power_w of {listed('user', problem.users.name, caps)}" if caps else "",
+        f"the max_tasks of {listed('cell', problem.cells.name, tasks)}" if tasks else "",
+        f"the max_senders of {listed('cell', problem.cells.name, senders)}" if senders else "",
     ]
     return (
-        "the work that the phones cannot keep is too much for these together: "
+        "the work that must be offloaded is too much for these together: "
         f"{'; '.join(filter(None, parts))}{_overload(needed, available)}"
     )
 
@@ -228,9 +245,11 @@ def _supply(rows: list[int], needed: float, available: float, unit: str) -> str:
 
 
 def _overload(needed: float, available: float) -> str:
-    return (
-        f" ({needed / available:,.4g} times too little)" if available > 0 and needed < inf else ""
-    )
+    if not (available > 0 and needed < inf):
+        return ""
+    ratio = needed / available
+    amount = f"{100 * (ratio - 1):.3g}% more" if ratio < 2 else f"{ratio:,.4g} times as much"
+    return f" ({amount} is needed)"
 
 
 _EXPLANATIONS: dict[str, Callable[[Problem, list[int], float, float], str]] = {

@@ -11,7 +11,9 @@ import numpy as np
 from .. import _native
 from .._model.fields import Source, relative_gap
 from .._model.problem import Problem, raw_problem, variant
-from .infeasibility import explain_infeasibility, name_of, named
+from .._support.formatting import counted
+from .infeasibility import explain_infeasibility, listed, name_of, named
+from .overload import dropped_at_high_cost, unservable_users
 from .settings import DEFAULT_GAP, checked_settings
 
 _SEARCH_S = 3.0
@@ -55,10 +57,11 @@ def _frame_advice(problem: Problem, cells: list[int] | None) -> str:
         return ""
     users, count = problem.users, len(problem.cells)
     kept_bits = users.max_cpu_hz * users.deadline_s / users.cycles_per_bit
-    must_send = (users.task_bits > kept_bits) | (users.min_offload_bits > 0)
+    too_slow = (users.task_bits > kept_bits) & (users.drop_cost_j == inf)
+    must_send = too_slow | (users.min_offload_bits > 0)
     longest = np.zeros(count)
     np.maximum.at(longest, users.cell[must_send], users.deadline_s[must_send])
-    cut = longest[users.cell] / users.deadline_s
+    cut = np.where(users.task_bits > 0, longest[users.cell] / users.deadline_s, 0.0)
     if cells is not None:
         cut = np.where(np.isin(users.cell, cells), cut, 0.0)
     if not np.any(cut > 1) or (cells is None and not _works_with_bands(problem)):
@@ -75,6 +78,31 @@ def _works_with_bands(problem: Problem) -> bool:
     settings = checked_settings(0.5, _SEARCH_S, None)
     banded = variant(problem, {}, access="fdma")
     return raw_problem(banded).solve(settings, None).cost_j < inf
+
+
+def _unservable_text(problem: Problem) -> str:
+    users, tasks = unservable_users(problem), np.count_nonzero(problem.users.task_bits)
+    if not users:
+        return ""
+    return (
+        f" {len(users):,} of {counted(int(tasks), 'user')} cannot be served even without "
+        f"competition: {listed('user', problem.users.name, users)} (see unservable_users)."
+    )
+
+
+def _drop_advice(problem: Problem) -> str:
+    task_bits = problem.users.task_bits
+    cost_j, dropped = dropped_at_high_cost(problem, _SEARCH_S / 2)
+    if dropped is None and problem.tasks == "split" and problem.users.min_offload_bits.any():
+        return " A drop_cost_j lets work be left undone, but min_offload_bits must still be sent."
+    advice = " Set drop_cost_j to serve as much as possible"
+    if dropped is None or not dropped.any():
+        return f"{advice}."
+    count, share = int(np.count_nonzero(dropped)), dropped.sum() / task_bits.sum()
+    lost = f"{count:,} of {counted(int(np.count_nonzero(task_bits)), 'task')}"
+    if problem.tasks == "split":
+        lost = f"{100 * share:.3g}% of the bits, from {counted(count, 'user')}"
+    return f"{advice}: at {cost_j:g} J, a short search drops {lost}."
 
 
 def _shrink_advice(problem: Problem) -> str:
@@ -130,7 +158,8 @@ def _without_allocation(problem: Problem, result: Source) -> str:
     if result.status == "infeasible":
         frames = _frame_advice(problem, rows if reason == "cell" else None)
         explanation = explain_infeasibility(problem, result.reason)
-        return f"Infeasible: {explanation}.{frames}{_shrink_advice(problem)}"
+        advice = f"{frames}{_drop_advice(problem)}{_shrink_advice(problem)}"
+        return f"Infeasible: {explanation}.{_unservable_text(problem)}{advice}"
     if reason == "absurd_power":
         return (
             "No allocation was found: if one exists, it needs an absurd transmit power, beyond "

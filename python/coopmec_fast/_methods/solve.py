@@ -13,6 +13,7 @@ from .baselines import solve_local, solve_no_cooperation, solve_offload_all
 from .greedy import solve_greedy
 from .log import GapDisplay, print_header, print_lines, print_result
 from .messages import later_message
+from .overload import later_unservable
 from .settings import DEFAULT_GAP, Settings, check_problem, settings_for
 from .subgradient import solve_subgradient
 
@@ -72,7 +73,15 @@ def _solve_optimal(
     start = None if warm_start is None else raw_solution(problem, warm_start)
     result = raw_problem(problem).solve(settings, start, GapDisplay)
     message = later_message(problem, result)
-    return Solution(result, "optimal", message, None, fingerprint(problem), result)
+    return Solution(
+        result,
+        "optimal",
+        message,
+        None,
+        fingerprint(problem),
+        result,
+        later_unservable(problem, result),
+    )
 
 
 def _solve_with_log(problem: Problem, settings: Settings, warm_start: Solution | None) -> Solution:
@@ -81,7 +90,15 @@ def _solve_with_log(problem: Problem, settings: Settings, warm_start: Solution |
     start = None if warm_start is None else raw_solution(problem, warm_start)
     result = raw_problem(problem).solve(settings, start, log=print_lines)
     seconds, message = time.perf_counter() - began, later_message(problem, result)
-    solution = Solution(result, "optimal", message, None, fingerprint(problem), result)
+    solution = Solution(
+        result,
+        "optimal",
+        message,
+        None,
+        fingerprint(problem),
+        result,
+        later_unservable(problem, result),
+    )
     print_result(solution, result.nodes, seconds)
     return solution
 

@@ -32,6 +32,7 @@ from .._model.variants import Varied, varied_columns
 from .._support.formatting import counted
 from .._support.progress import Progress
 from .messages import later_message
+from .overload import later_unservable
 from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings
 
 #: The extension's arrays with one value for each problem.
@@ -125,7 +126,15 @@ class Batch:
         reason = self._reasons.get(row, NO_REASON)
         stored = Stored(_STATUSES.item(status), cost_j, energy_j, bound_j, steps, own, reason)
         message, certificate = later_message(problem, stored), certificate_at(columns, row)
-        return Solution(stored, "optimal", message, None, fingerprint(problem), certificate)
+        return Solution(
+            stored,
+            "optimal",
+            message,
+            None,
+            fingerprint(problem),
+            certificate,
+            later_unservable(problem, stored),
+        )
 
     def _row(self, index: int) -> int:
         row = as_index(index)

@@ -13,6 +13,7 @@ from .._model.solution import Solution
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
 from .messages import later_message
+from .overload import later_unservable
 from .settings import Settings
 
 _STEP_RULES = ("adaptive", "diminishing", "constant")
@@ -64,14 +65,25 @@ def solve_subgradient(
     local, offload, rhos, deltas = run.history().reshape(-1, 4).T
     history = History(local + offload, local, offload, rhos, deltas)
     message = partial(_explain, later_message(problem, result), result, converged)
-    return Solution(result, "subgradient", message, history, fingerprint(problem), result)
+    return Solution(
+        result,
+        "subgradient",
+        message,
+        history,
+        fingerprint(problem),
+        result,
+        later_unservable(problem, result),
+    )
 
 
 def _first_rho(problem: Problem) -> float:
     """The mean of A D, at which the penalty on all of a task is about its local energy."""
     users = problem.users
     per_bit_cubed = users.weight * users.capacitance * users.cycles_per_bit**3 / users.deadline_s**2
-    return float(per_bit_cubed @ users.task_bits) / max(len(users), 1) or 1e-12
+    return (
+        float(per_bit_cubed @ users.task_bits) / max(int(np.count_nonzero(users.task_bits)), 1)
+        or 1e-12
+    )
 
 
 def _check_rules(rho_growth: float, step_rule: str, step: float) -> None:

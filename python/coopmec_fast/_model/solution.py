@@ -1,6 +1,6 @@
 """What a method returns: an allocation, and the proof of how good it is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
 from typing import Any, Generic, TypeVar
@@ -66,6 +66,7 @@ class Solution:
         "_message",
         "_method",
         "_source",
+        "_unservable",
     )
 
     offloaded_bits = _Array[Floats]("The bits that each user sends.")
@@ -91,6 +92,7 @@ class Solution:
         history: History | None = None,
         fingerprint: int | None = None,
         certificate: Certificate | RawSolution | None = None,
+        unservable: Sequence[int] | Callable[[], Sequence[int]] = (),
     ) -> None:
         """`fingerprint` is that of the problem solved. Only a solution of version 1 has none.
 
@@ -98,6 +100,7 @@ class Solution:
         """
         self._source, self._method, self._message, self._history = source, method, message, history
         self._fingerprint, self._certificate = fingerprint, certificate
+        self._unservable = unservable
         self._arrays: dict[str, NDArray[Any]] = {}
 
     @property
@@ -148,6 +151,15 @@ class Solution:
         return known
 
     @property
+    def unservable_users(self) -> Indices:
+        """If the problem is infeasible: who cannot be served even with the network to itself."""
+        if callable(self._unservable):
+            self._unservable = self._unservable()
+        users = np.array(self._unservable, dtype=np.int64)
+        users.setflags(write=False)
+        return users
+
+    @property
     def iterations(self) -> int:
         return self._source.iterations
 
@@ -168,7 +180,7 @@ class Solution:
         figures = self.cost_j, self.energy_j, self.lower_bound_j, self.iterations
         stored = Stored(self.status, *figures, {name: self._source.column(name) for name in ARRAYS})
         rest = self.method, self.message, self.history, self._fingerprint, self.certificate
-        return Solution, (stored, *rest)
+        return Solution, (stored, *rest, self.unservable_users.tolist())
 
     def __repr__(self) -> str:
         if self.cost_j == inf:

@@ -9,6 +9,7 @@
 //! reads the model, and reports through [`export::Export`], [`presolve`] and [`farkas`].
 
 pub mod allocation;
+pub mod alone;
 pub mod example;
 pub mod export;
 pub mod farkas;

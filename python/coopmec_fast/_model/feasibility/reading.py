@@ -26,6 +26,7 @@ _PASSED_OVER = frozenset(
     (
         *("format", "version", "fingerprint", "status", "message", "method", "history", "user"),
         *("cost_j", "energy_j", "lower_bound_j", "gap", "iterations", "certificate"),
+        "unservable_users",
         *ARRAYS,
         *TABLES["users"],
     )
