@@ -57,7 +57,7 @@ class Structure:
 
     def __init__(self, cells: int, cell: Indices, links: Links, channels: Channels, hops: int):
         # A path visits no cell twice.
-        self._sizes = cells, min(hops, max(cells - 1, 1))
+        self._sizes = cells, hops if hops < 2 else min(hops, max(cells - 1, 1))
         self._columns = cell, links.source, links.target, channels.user, channels.station
         self._network: _native.Network | None = None
 
@@ -119,8 +119,9 @@ def _one_row_per_cell_in_use(cells: Cells, users: Users, links: Links, channels:
 def _check_references(cells: int, users: Users, links: Links) -> None:
     if cells == 0:
         raise ValueError("cells has no rows; a problem needs at least one cell")
-    for table, name in ((users, "cell"), (links, "source"), (links, "target")):
-        if table._stats[name][1] >= cells:
+    ends = links._stats
+    if users._stats["cell"][1] >= cells or ends["source"][1] >= cells or ends["target"][1] >= cells:
+        for table, name in ((users, "cell"), (links, "source"), (links, "target")):
             check_indices(TABLES[table._name][name], getattr(table, name), cells)
     if not surely_fits(cells, users._rows):
         users_in_cell = np.bincount(users.cell, minlength=cells)

@@ -14,6 +14,11 @@ fn copy_into<T: Element + Copy, U>(
     // needs aligned values that are a whole number of places apart.
     match unsafe { array.as_slice() } {
         Ok(slice) => values.extend(slice.iter().map(|&value| convert(value))),
+        Err(_) if array.is_aligned() && array.strides()[0] == 0 => {
+            if let Some(&value) = unsafe { array.get(0) } {
+                values.extend((0..array.len()).map(|_| convert(value)));
+            }
+        }
         Err(_) if array.is_aligned() && array.strides()[0] % size_of::<T>() as isize == 0 => {
             values.extend(unsafe { array.as_array() }.iter().map(|&value| convert(value)));
         }

@@ -61,7 +61,7 @@ impl Column {
             return self.rule.default.map(Input::One).or(self.rule.seed.is_none().then_some(Input::Absent));
         }
         if let Some(value) = number(given) {
-            return self.is_valid(&[value]).then_some(Input::One(value));
+            return (Some(value) == self.rule.default || self.is_valid(&[value])).then_some(Input::One(value));
         }
         numbers(given, max_rows).filter(|values| self.is_valid(values)).map(Input::Each)
     }
@@ -85,6 +85,12 @@ impl Column {
     }
 
     fn constant<'py>(&self, py: Python<'py>, value: f64, rows: usize) -> PyResult<StoredColumn<'py>> {
+        if rows > SHARED_ROWS && Some(value) == self.rule.default {
+            // A long column that is not in use takes no memory: all its rows are one value.
+            let one = self.store(py, vec![value])?;
+            let array = py.import("numpy")?.call_method1("broadcast_to", (&one.array, rows))?;
+            return Ok(StoredColumn { array, ..one });
+        }
         let Some(mut last) = self.last_constant.try_lock().ok().filter(|_| rows <= SHARED_ROWS) else {
             return self.store(py, vec![value; rows]);
         };
@@ -150,9 +156,16 @@ fn read_only<T: Element>(py: Python<'_>, values: Vec<T>) -> Bound<'_, PyAny> {
 pub struct ColumnStore {
     columns: Vec<Column>,
     max_rows: usize,
+    /// The statistics of a table whose columns are at their defaults. A copy is cheaper than a dict that grows.
+    unused_stats: Py<PyDict>,
 }
 
 impl ColumnStore {
+    /// The column at `position` is tried first, since a constructor gives them all in their order.
+    fn column_near(&self, position: usize, name: &Bound<'_, PyAny>) -> Option<&Column> {
+        self.columns.get(position).filter(|column| column.name.is(name)).or_else(|| self.column(name))
+    }
+
     fn column(&self, name: &Bound<'_, PyAny>) -> Option<&Column> {
         // A keyword in source code is the very same string.
         let same = self.columns.iter().find(|column| column.name.is(name));
@@ -169,7 +182,11 @@ impl ColumnStore {
             let name = PyString::intern(rules.py(), name.extract()?).unbind();
             columns.push(Column { name, rule: rule.extract()?, last_constant: Mutex::default() });
         }
-        Ok(Self { columns, max_rows })
+        let unused_stats = PyDict::new(rules.py());
+        for Column { name, rule, .. } in columns.iter().filter(|column| column.rule.seed.is_some()) {
+            unused_stats.set_item(name, rule.default.map(|value| (value, value, 0)))?;
+        }
+        Ok(Self { columns, max_rows, unused_stats: unused_stats.unbind() })
     }
 
     /// A copy of an array, whatever its values, and its statistics.
@@ -187,9 +204,10 @@ impl ColumnStore {
     /// `_rows`, `_all_scalar`, `_stats` and `_checksum`. Otherwise changes nothing and returns false.
     fn fill(&self, state: &Bound<'_, PyDict>, given: &Bound<'_, PyDict>, mut rows: Option<usize>) -> PyResult<bool> {
         let mut read = Vec::with_capacity(given.len());
-        for (name, values) in given {
-            let Some((column, values)) =
-                self.column(&name).and_then(|column| Some((column, column.read(&values, self.max_rows)?)))
+        for (position, (name, values)) in given.iter().enumerate() {
+            let Some((column, values)) = self
+                .column_near(position, &name)
+                .and_then(|column| Some((column, column.read(&values, self.max_rows)?)))
             else {
                 return Ok(false);
             };
@@ -201,7 +219,7 @@ impl ColumnStore {
         if rows.is_some_and(|rows| rows > self.max_rows) {
             return Ok(false);
         }
-        write(state, read, rows).map(|()| true)
+        write(state, read, rows, self.unused_stats.bind(state.py())).map(|()| true)
     }
 }
 
@@ -209,10 +227,11 @@ fn write(
     state: &Bound<'_, PyDict>,
     read: Vec<(Bound<'_, PyAny>, &Column, Input)>,
     rows: Option<usize>,
+    unused_stats: &Bound<'_, PyDict>,
 ) -> PyResult<()> {
     let py = state.py();
     let earlier = state.get_item(intern!(py, "_stats"))?.map(Bound::cast_into::<PyDict>).transpose()?;
-    let all_stats = earlier.as_ref().map_or_else(|| Ok(PyDict::new(py)), |earlier| earlier.copy())?;
+    let all_stats = earlier.as_ref().unwrap_or(unused_stats).copy()?;
     // Python's sums of checksums do not wrap.
     let sum = state.get_item(intern!(py, "_checksum"))?.map(|sum| sum.bitand(u64::MAX)?.extract::<u64>());
     let mut checksum = sum.transpose()?.unwrap_or(0);
@@ -232,7 +251,9 @@ fn write(
         }
         checksum = checksum.wrapping_add(stored.checksum);
         state.set_item(&name, stored.array)?;
-        all_stats.set_item(name, stored.stats)?;
+        if earlier.is_some() || stored.checksum != 0 || column.rule.default.is_none() || rows == Some(0) {
+            all_stats.set_item(name, stored.stats)?;
+        }
     }
     state.set_item(intern!(py, "_rows"), rows.unwrap_or(1))?;
     state.set_item(intern!(py, "_all_scalar"), rows.is_none())?;
