@@ -5,6 +5,7 @@ use crate::domain::Domain;
 use crate::knapsack::{Item, Knapsack};
 use crate::meter::Meter;
 use crate::model::Model;
+use crate::tuning::TUNING;
 
 /// The solution of one knapsack's problem.
 #[derive(Clone, Default)]
@@ -119,9 +120,10 @@ impl Lagrangian<'_> {
         self.bound(fillings)
     }
 
-    /// Reduced-cost fixing: the domain without the amounts that would raise the bound to `cutoff`.
-    pub fn fix_by_reduced_cost(&self, cutoff: f64, pricer: &mut Pricer, meter: &mut Meter) -> Domain {
-        let Self { model, domain, multipliers, .. } = *self;
+    /// Reduced-cost fixing: the domain without the amounts that would raise the bound, now about `bound`, to `cutoff`.
+    pub fn fix_by_reduced_cost(mut self, bound: f64, cutoff: f64, pricer: &mut Pricer, meter: &mut Meter) -> Domain {
+        let Self { model, domain, multipliers, .. } = self;
+        self.tolerance = TUNING.pricing_accuracy * (cutoff - bound) / model.knapsacks().max(1) as f64;
         let mut fillings = vec![Filling::default(); model.knapsacks()];
         let (slack, mut fixed) = (cutoff - self.evaluate(pricer, &mut fillings, meter), domain.clone());
         for &variable in &model.explicit {
@@ -153,7 +155,9 @@ impl Lagrangian<'_> {
                 if needed < filling.profit {
                     self.load(knapsack, room, Some(option.task), pricer);
                 }
-                if needed >= filling.profit || pricer.knapsack.solve_within(room, needed, 0.0) <= needed {
+                if needed >= filling.profit
+                    || pricer.knapsack.solve_within(room, needed - self.tolerance, self.tolerance) <= needed
+                {
                     fixed.upper[index] = domain.lower[index];
                 }
                 meter.add(std::mem::take(&mut pricer.knapsack.work) as usize);

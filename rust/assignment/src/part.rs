@@ -2,6 +2,7 @@
 
 use crate::branching::Pseudocosts;
 use crate::domain::Domain;
+use crate::lagrangian::{Lagrangian, Pricer};
 use crate::master::WarmStart;
 use crate::meter::Meter;
 use crate::model::Model;
@@ -198,6 +199,12 @@ impl<'a> Part<'a> {
         cutoff.tighten(packing.cost());
         let mut outcome = Outcome { packing: Some(packing), ..Outcome::default() };
         if self.has_master() && bound < cutoff.value {
+            let relaxation = Lagrangian { model, domain: &domain, multipliers: &ascent.multipliers, tolerance: 0.0 };
+            domain = relaxation.fix_by_reduced_cost(bound, cutoff.value, &mut Pricer::default(), meter);
+            outcome.pruned.push(cutoff.value);
+            if !domain.propagate(model) {
+                return outcome;
+            }
             outcome.open.push(Node { bound, domain, start: Arc::new(WarmStart::at_root(model, ascent)), origin: None });
         } else {
             (outcome.pruned, outcome.nodes) = (vec![bound], 1);

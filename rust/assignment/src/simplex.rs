@@ -58,9 +58,13 @@ pub struct Simplex {
     updates: usize,
     /// The entering column in terms of the basis.
     pivot_column: Vec<f64>,
+    nonzero_rows: Vec<usize>,
     /// The leaving row of the inverse, and its nonzero products with the columns that can move.
     inverse_row: Vec<f64>,
+    nonzero_columns: Vec<usize>,
     pivot_row: Vec<(usize, f64)>,
+    /// The candidates of a ratio test.
+    blocking: Vec<(usize, f64, f64)>,
 }
 
 impl Simplex {
@@ -78,6 +82,9 @@ impl Simplex {
             pivot_column: zeros.clone(),
             inverse_row: zeros,
             pivot_row: Vec::new(),
+            nonzero_rows: Vec::new(),
+            nonzero_columns: Vec::new(),
+            blocking: Vec::new(),
         }
     }
 
@@ -141,7 +148,7 @@ impl Simplex {
         for column in others {
             self.compute_pivot_column(column, meter);
             let size = |row: &usize| self.pivot_column[*row].abs();
-            let open = (0..rows).filter(|row| is_open[*row] && size(row) > PIVOT_TOLERANCE);
+            let open = self.nonzero_rows.iter().copied().filter(|row| is_open[*row] && size(row) > PIVOT_TOLERANCE);
             if let Some(row) = open.max_by(|a, b| size(a).total_cmp(&size(b))).filter(|_| !meter.is_spent()) {
                 self.compute_inverse_row(row);
                 self.update_inverse(row, meter);
@@ -194,8 +201,9 @@ impl Simplex {
         for _ in 0..self.most_pivots() {
             let (mut entering, mut best) = (None, 0.0);
             for (index, column) in self.columns.iter().enumerate() {
-                let slope = column.reduced_cost * f64::from(column.direction);
-                if slope < -tolerance && slope * slope > best * column.devex_weight {
+                // Written so that the branch is rarely taken.
+                let slope = (column.reduced_cost * f64::from(column.direction) + tolerance).min(0.0);
+                if slope * slope > best * column.devex_weight {
                     (entering, best) = (Some(index), slope * slope / column.devex_weight);
                 }
             }
@@ -206,13 +214,13 @@ impl Simplex {
             self.compute_pivot_column(entering, meter);
             let Column { lower, upper, direction, devex_weight, .. } = self.columns[entering];
             let sign = f64::from(direction);
-            let blocking =
-                (0..self.rhs.len()).filter(|&row| self.pivot_column[row].abs() > PIVOT_TOLERANCE).map(|row| {
-                    let (basic, rate) = (&self.columns[self.basis[row]], sign * self.pivot_column[row]);
-                    let value = self.basic_values[row];
-                    (row, if rate > 0.0 { value - basic.lower } else { basic.upper - value }, rate.abs())
-                });
-            match harris_ratio_test(blocking, FEASIBILITY_TOLERANCE).filter(|&(_, step)| step < upper - lower) {
+            self.blocking.clear();
+            self.blocking.extend(self.nonzero_rows.iter().map(|&row| {
+                let (basic, rate) = (&self.columns[self.basis[row]], sign * self.pivot_column[row]);
+                let slacks = [basic.upper - self.basic_values[row], self.basic_values[row] - basic.lower];
+                (row, slacks[usize::from(rate > 0.0)], rate.abs())
+            }));
+            match harris_ratio_test(&self.blocking, FEASIBILITY_TOLERANCE).filter(|&(_, step)| step < upper - lower) {
                 Some((row, step)) => {
                     self.compute_pivot_row(row, meter);
                     let scale = devex_weight / self.pivot_column[row].powi(2);
@@ -251,13 +259,12 @@ impl Simplex {
             }
             let Some((row, excess)) = leaving else { return true };
             self.compute_pivot_row(row, meter);
-            let blocking = self.pivot_row.iter().filter_map(|&(index, entry)| {
-                let column = &self.columns[index];
-                let sign = f64::from(column.direction);
-                let rate = sign * entry * excess.signum();
-                (rate > PIVOT_TOLERANCE).then_some((index, sign * column.reduced_cost, rate))
-            });
-            let Some((entering, _)) = harris_ratio_test(blocking, 0.5 * tolerance) else { break };
+            self.blocking.clear();
+            self.blocking.extend(self.pivot_row.iter().map(|&(index, entry)| {
+                let (column, sign) = (&self.columns[index], f64::from(self.columns[index].direction));
+                (index, sign * column.reduced_cost, sign * entry * excess.signum())
+            }));
+            let Some((entering, _)) = harris_ratio_test(&self.blocking, 0.5 * tolerance) else { break };
             self.compute_pivot_column(entering, meter);
             let pivot = self.pivot_column[row];
             if pivot.abs() < 0.5 * PIVOT_TOLERANCE || meter.is_spent() {
@@ -328,7 +335,8 @@ impl Simplex {
         for &(row, entry) in &self.entries[first as usize..last as usize] {
             subtract(&mut self.pivot_column, -f64::from(entry), &self.inverse[row as usize * rows..][..rows]);
         }
-        meter.add(rows * (24 + (last - first) as usize) / 4);
+        list_nonzeros(&self.pivot_column, &mut self.nonzero_rows);
+        meter.add(rows * (16 + (last - first) as usize) / 4);
     }
 
     fn compute_inverse_row(&mut self, row: usize) {
@@ -353,32 +361,42 @@ impl Simplex {
 
     fn update_inverse(&mut self, row: usize, meter: &mut Meter) {
         let (rows, reciprocal) = (self.rhs.len(), 1.0 / self.pivot_column[row]);
-        let nonzeros: Vec<usize> = (0..rows).filter(|&row| self.pivot_column[row].abs() > ZERO).collect();
-        let is_sparse = 4 * nonzeros.len() < rows;
-        for (column, &entry) in self.inverse.chunks_exact_mut(rows).zip(&self.inverse_row) {
-            if entry.abs() > ZERO {
-                let factor = entry * reciprocal;
-                if is_sparse {
-                    nonzeros.iter().for_each(|&row| column[row] -= factor * self.pivot_column[row]);
-                } else {
-                    subtract(column, factor, &self.pivot_column);
-                }
-                column[row] = factor;
-                meter.add(4 + nonzeros.len().min(rows / 4));
+        let (nonzeros, pivot_column) = (&self.nonzero_rows, &self.pivot_column[..rows]);
+        list_nonzeros(&self.inverse_row, &mut self.nonzero_columns);
+        for &index in &self.nonzero_columns {
+            let (column, factor) = (&mut self.inverse[index * rows..][..rows], self.inverse_row[index] * reciprocal);
+            if 3 * nonzeros.len() < rows {
+                nonzeros.iter().for_each(|&row| column[row] -= factor * pivot_column[row]);
+            } else {
+                subtract(column, factor, pivot_column);
             }
+            column[row] = factor;
         }
+        meter.add(self.nonzero_columns.len() * (4 + nonzeros.len().min(rows / 4)));
         self.updates += 1;
     }
 }
 
 /// Among `(index, slack, rate)` whose slack runs out first, within `tolerance`, the one with the greatest rate, and its step.
-fn harris_ratio_test(
-    blocking: impl Iterator<Item = (usize, f64, f64)> + Clone,
-    tolerance: f64,
-) -> Option<(usize, f64)> {
-    let longest = blocking.clone().map(|(_, slack, rate)| (slack.max(0.0) + tolerance) / rate).fold(f64::MAX, f64::min);
-    let near = blocking.filter(|&(_, slack, rate)| slack / rate <= longest);
-    near.max_by(|a, b| a.2.total_cmp(&b.2)).map(|(index, slack, rate)| (index, slack.max(0.0) / rate))
+fn harris_ratio_test(blocking: &[(usize, f64, f64)], tolerance: f64) -> Option<(usize, f64)> {
+    let mut longest = 1e300;
+    for &(_, slack, rate) in blocking {
+        if slack + tolerance < longest * rate && rate > PIVOT_TOLERANCE {
+            longest = (slack + tolerance).max(0.0) / rate;
+        }
+    }
+    let near = blocking.iter().filter(|&&(_, slack, rate)| slack <= longest * rate && rate > PIVOT_TOLERANCE);
+    near.max_by(|a, b| a.2.total_cmp(&b.2)).map(|&(index, slack, rate)| (index, slack.max(0.0) / rate))
+}
+
+fn list_nonzeros(values: &[f64], indices: &mut Vec<usize>) {
+    indices.resize(values.len(), 0);
+    let mut count = 0;
+    for (index, value) in values.iter().enumerate() {
+        indices[count] = index;
+        count += usize::from(value.abs() > ZERO);
+    }
+    indices.truncate(count);
 }
 
 /// A number between 0 and 1 that looks random: the fractional part of a multiple of the golden ratio.

@@ -140,7 +140,7 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
             }
 
             let relaxation = Lagrangian { model, domain: &node.domain, multipliers: &master.center, tolerance: 0.0 };
-            node.domain = relaxation.fix_by_reduced_cost(self.cutoff.value, &mut self.pricer, self.meter);
+            node.domain = relaxation.fix_by_reduced_cost(node.bound, self.cutoff.value, &mut self.pricer, self.meter);
             self.prune(self.cutoff.value);
             if !node.domain.propagate(model) {
                 return Vec::new();
