@@ -4,6 +4,7 @@
 //! those before it.
 
 mod tuning;
+mod union_find;
 
 mod meter;
 mod problem;
@@ -24,6 +25,8 @@ mod subgradient;
 mod branching;
 mod master;
 mod neighbourhood;
+
+mod regions;
 
 mod tree;
 

@@ -6,6 +6,7 @@
 use crate::tuning::TUNING;
 use coopmec_numerics::adjacency::{Adjacency, NONE};
 use std::ops::Range;
+use std::sync::OnceLock;
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct TaskOption {
@@ -38,6 +39,10 @@ pub struct Model {
     pub first_class: usize,
     /// The least cost in the dearest class, or infinity.
     pub class_cost: f64,
+    /// The counts from here on are those of the dearest class in each congested region.
+    pub first_region: usize,
+    /// This model with such counts, if the search has asked for it.
+    with_regions: OnceLock<Box<Model>>,
     pub in_knapsack: Adjacency,
     pub in_count: Adjacency,
     /// The variables that are in no knapsack, and so are columns of the master problem themselves.
@@ -58,7 +63,27 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn new(demands: Vec<u32>, mut options: Vec<TaskOption>, knapsacks: usize, mut limits: Vec<u32>) -> Self {
+    pub fn new(demands: Vec<u32>, options: Vec<TaskOption>, knapsacks: usize, limits: Vec<u32>) -> Self {
+        Self::build(demands, options, knapsacks, limits, &[])
+    }
+
+    /// The same model with a count for each of these sets of options. Only the first call chooses them.
+    pub fn with_regions(&self, regions: &[Vec<usize>]) -> &Self {
+        self.with_regions.get_or_init(|| {
+            let limit = |count: u32| if (count as usize) < self.first_class { count } else { NONE };
+            let options = self.options.iter().map(|option| TaskOption { counts: option.counts.map(limit), ..*option });
+            let limits = self.limits[..self.first_class].to_vec();
+            Box::new(Self::build(self.demands.clone(), options.collect(), self.knapsacks(), limits, regions))
+        })
+    }
+
+    fn build(
+        demands: Vec<u32>,
+        mut options: Vec<TaskOption>,
+        knapsacks: usize,
+        mut limits: Vec<u32>,
+        regions: &[Vec<usize>],
+    ) -> Self {
         let starts: Vec<_> =
             (0..=demands.len() as u32).map(|task| options.partition_point(|option| option.task < task)).collect();
         let extremes = |pick: fn(f64, f64) -> f64| -> Vec<f64> {
@@ -82,6 +107,11 @@ impl Model {
 
         let first_class = limits.len();
         let class_cost = add_classes(&mut options, &demands, &mut limits);
+        let first_region = limits.len();
+        for region in regions {
+            region.iter().for_each(|&option| options[option].counts[1] = limits.len() as u32);
+            limits.push(region.iter().map(|&option| demands[options[option].task as usize]).sum());
+        }
         let indexed = || options.iter().zip(0u32..);
         let packed = indexed().filter(|(option, _)| option.knapsack != NONE);
         let in_knapsack = Adjacency::of_pairs(packed.map(|(option, index)| (option.knapsack, index)), knapsacks);
@@ -95,6 +125,8 @@ impl Model {
             limits,
             first_class,
             class_cost,
+            first_region,
+            with_regions: OnceLock::new(),
             in_knapsack,
             in_count,
             explicit,
@@ -141,6 +173,12 @@ impl Model {
     /// Whether an option is in the dearest class.
     pub fn is_dearest(&self, option: usize) -> bool {
         self.options[option].counts[0] as usize == self.first_class
+    }
+
+    /// Whether a variable counts the dearest class, in all or in a region.
+    pub fn counts_dearest(&self, variable: usize) -> bool {
+        let count = variable.checked_sub(self.options.len());
+        count.is_some_and(|count| count == self.first_class || count >= self.first_region)
     }
 
     pub fn cost(&self, variable: usize) -> f64 {

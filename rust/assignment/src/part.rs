@@ -17,7 +17,8 @@ use coopmec_numerics::thread_pool::ThreadPool;
 use std::sync::Arc;
 
 pub enum Job {
-    Root,
+    /// With a bound that is already known.
+    Root(f64),
     Plunge(Node, Quota),
     Neighbourhood(Neighbourhood),
 }
@@ -25,6 +26,18 @@ pub enum Job {
 pub enum Report<'a> {
     Tree(Outcome<'a>),
     Neighbourhood(Neighbourhood, Solution),
+}
+
+impl Report<'_> {
+    /// By how much it lowers the cost of a neighbourhood.
+    pub fn gain(&self) -> f64 {
+        match self {
+            Self::Tree(_) => 0.0,
+            Self::Neighbourhood(neighbourhood, solution) => {
+                neighbourhood.problem.cost_of(&neighbourhood.start) - solution.cost
+            }
+        }
+    }
 }
 
 /// The work that each kind of job has had.
@@ -49,6 +62,9 @@ pub struct Part<'a> {
     /// It holds one entry without a node until the root is solved.
     queue: NodeQueue<Option<Node>>,
     open: usize,
+    /// Heuristics wait while branching on the counts of the dearest class leaves one child, which raises the bound most.
+    is_branching_on_class: bool,
+    has_branched: bool,
     pseudocosts: Pseudocosts,
     effort: Effort,
     /// In tasks. 0 if neighbourhoods are not searched.
@@ -80,6 +96,8 @@ impl<'a> Part<'a> {
             nodes: 0,
             queue,
             open: 1,
+            is_branching_on_class: false,
+            has_branched: false,
             pseudocosts: Pseudocosts::new(model),
             effort: Effort::default(),
             neighbourhood_size: if has_neighbourhoods { TUNING.neighbourhood_size } else { 0.0 },
@@ -103,11 +121,11 @@ impl<'a> Part<'a> {
         if best_bound >= self.cutoff.value || (self.open == 0 && self.has_master()) {
             return Vec::new();
         }
-        if self.wants_plateau_search() {
-            return self.neighbourhoods(nodes, true);
-        }
-        if self.wants_neighbourhoods() {
-            return self.neighbourhoods(nodes, false);
+        if self.neighbourhood_size > 0.0 && self.nodes > 0 && !self.is_branching_on_class {
+            let is_plateau = self.wants_plateau_search();
+            if is_plateau || self.wants_neighbourhoods() {
+                return self.neighbourhoods(nodes, is_plateau);
+            }
         }
         let width = (1 + self.nodes / TUNING.nodes_per_job).min(TUNING.most_jobs).min(nodes).min(self.open);
         let may_dive = self.effort.diving as f64 <= TUNING.diving_share * self.effort.tree as f64;
@@ -119,11 +137,12 @@ impl<'a> Part<'a> {
                 work: TUNING.plunge_work,
                 best_bound,
                 may_dive: may_dive && jobs.is_empty(),
+                may_add_regions: !self.has_branched && self.model.first_region == self.model.limits.len(),
             };
             match node {
                 _ if bound >= self.cutoff.value => self.queue.prune(bound),
                 Some(node) => jobs.push(Job::Plunge(node, quota)),
-                None => jobs.push(Job::Root),
+                None => jobs.push(Job::Root(bound)),
             }
         }
         jobs
@@ -132,24 +151,19 @@ impl<'a> Part<'a> {
     /// While the bound allows for dropping one task fewer, that matters more than all other costs.
     fn wants_plateau_search(&self) -> bool {
         let Effort { tree, plateau, neighbourhoods, .. } = self.effort;
-        let may_drop_fewer =
-            self.cost == f64::INFINITY || self.cutoff.value - self.queue.bound() > 0.5 * self.model.class_cost;
-        let allowance = TUNING.plateau_share * (tree + neighbourhoods).saturating_sub(TUNING.neighbourhood_work) as f64;
-        self.neighbourhood_size > 0.0 && self.nodes > 0 && may_drop_fewer && (plateau as f64) < allowance
+        let room = self.cutoff.value - self.queue.bound();
+        let others = if self.open == 0 { neighbourhoods } else { tree.saturating_sub(TUNING.neighbourhood_work) };
+        (self.cost == f64::INFINITY || room > 0.5 * self.model.class_cost)
+            && (plateau as f64) < TUNING.plateau_share * others as f64
     }
 
-    /// The larger the part, the less its tree can do, and the more work goes to neighbourhoods.
+    /// Neighbourhoods get more work where they succeed, and in a large part, whose tree can do little.
     fn wants_neighbourhoods(&self) -> bool {
         let Effort { tree, neighbourhoods, at_last_success, .. } = self.effort;
-        if self.open == 0 {
-            return self.neighbourhood_size > 0.0;
-        }
-        let share = (self.model.rows() as f64 / TUNING.rows_for_equal_shares).powi(2);
-        let allowance = share * tree.saturating_sub(TUNING.neighbourhood_work) as f64 + 2.0 * at_last_success as f64;
-        self.neighbourhood_size > 0.0
-            && self.nodes > 0
-            && self.model.knapsacks() > 3
-            && (neighbourhoods as f64) < allowance
+        let tree = tree.saturating_sub(TUNING.neighbourhood_work) as f64;
+        let allowance =
+            (self.model.rows() as f64 / TUNING.rows_for_equal_shares).powi(2) * tree + 2.0 * at_last_success as f64;
+        self.open == 0 || (self.model.knapsacks() > 3 && (neighbourhoods as f64) < allowance.min(tree))
     }
 
     fn neighbourhoods(&mut self, nodes: usize, is_plateau: bool) -> Vec<Job> {
@@ -169,10 +183,15 @@ impl<'a> Part<'a> {
         };
         let sums: Vec<f64> = (0..model.tasks()).map(add_excess).collect();
         let mut taken = vec![false; model.knapsacks()];
+        // Neighbourhoods are disjoint where there is room for that, so that all their results can be used.
+        let is_large = model.tasks() >= 4 * size;
         let job = |index: usize| {
             let point = total * random.uniform();
             let is_even = !is_plateau && random.below(4) > 0;
             let seed = if is_even { random.below(model.tasks()) } else { sums.partition_point(|&sum| sum < point) };
+            if !is_large {
+                taken.fill(false);
+            }
             let mut neighbourhood = Neighbourhood::around(model, packing, seed, size, &mut taken, random);
             if is_plateau {
                 neighbourhood.count_dropped_tasks(model, random);
@@ -180,22 +199,19 @@ impl<'a> Part<'a> {
             let is_useful = index == 0 || model.knapsacks() == 0 || neighbourhood.problem.knapsacks > 1;
             is_useful.then_some(Job::Neighbourhood(neighbourhood))
         };
-        (0..(model.tasks() / size).clamp(2, 256).min(nodes)).filter_map(job).collect()
+        (0..(model.tasks() / size).clamp(4, 256).min(nodes)).filter_map(job).collect()
     }
 
     /// Bounds the part by subgradient ascent, and rounds the result.
-    pub fn solve_root(&self, pool: &ThreadPool, meter: &mut Meter) -> Outcome<'a> {
+    pub fn solve_root(&self, known: f64, pool: &ThreadPool, meter: &mut Meter) -> Outcome<'a> {
         let (model, mut domain, mut cutoff) = (self.model, Domain::new(self.model), self.cutoff);
         if !domain.propagate(model) {
             return Outcome::default();
         }
-        let steps = if self.has_master() {
-            TUNING.first_steps + model.rows() / TUNING.rows_per_step
-        } else {
-            TUNING.most_steps
-        };
+        let steps =
+            TUNING.most_steps.min(TUNING.first_steps + (model.rows() as f64 / TUNING.rows_for_steps).powi(2) as usize);
         let ascent = ascend(model, &domain, steps, cutoff.value, pool, meter);
-        let (bound, packing) = (ascent.bound, Packing::rounded(model, &ascent.values, meter));
+        let (bound, packing) = (ascent.bound.max(known), Packing::rounded(model, &ascent.values, meter));
         cutoff.tighten(packing.cost());
         let mut outcome = Outcome { packing: Some(packing), ..Outcome::default() };
         if self.has_master() && bound < cutoff.value {
@@ -213,12 +229,18 @@ impl<'a> Part<'a> {
     }
 
     pub fn plunge(&self, node: Node, quota: Quota, meter: &mut Meter) -> Outcome<'a> {
+        meter.limit = meter.limit.min(TUNING.longest_job.max(self.effort.tree));
         Plunge::new(self.model, self.cutoff, self.pseudocosts.clone(), meter).run(node, quota)
     }
 
     pub fn take(&mut self, report: Report<'a>, work: u64) {
         match report {
+            Report::Tree(Outcome { regions: Some(regions), open, .. }) => self.restart(&regions, &open),
             Report::Tree(outcome) => {
+                self.is_branching_on_class =
+                    outcome.branched_on.is_some_and(|variable| self.model.counts_dearest(variable))
+                        && self.open + outcome.open.len() == 1;
+                self.has_branched |= outcome.branched_on.is_some();
                 self.effort.tree += work;
                 self.effort.diving += outcome.diving_work;
                 self.nodes += outcome.nodes;
@@ -255,6 +277,17 @@ impl<'a> Part<'a> {
                 }
             }
         }
+    }
+
+    /// Starts again from the root, which is the one open node, on the model with these regions.
+    fn restart(&mut self, regions: &[Vec<usize>], open: &[Node]) {
+        self.model = self.model.with_regions(regions);
+        let mut incumbent = Packing::empty(self.model);
+        self.incumbent.amounts.iter().enumerate().for_each(|(option, &amount)| incumbent.change(option, amount as i32));
+        (self.current, self.incumbent) = (incumbent.clone(), incumbent);
+        self.pseudocosts = Pseudocosts::new(self.model);
+        open.iter().for_each(|root| self.queue.push(root.bound, None));
+        self.open = open.len();
     }
 
     /// Called when all of a round's reports are taken.

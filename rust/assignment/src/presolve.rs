@@ -2,6 +2,7 @@
 
 use crate::model::{Model, TaskOption};
 use crate::problem::{CAPACITY, Problem};
+use crate::union_find::UnionFind;
 use coopmec_numerics::adjacency::{Adjacency, NONE};
 
 pub struct Presolved {
@@ -51,8 +52,8 @@ impl Presolved {
     }
 
     fn split(&mut self, problem: &Problem) {
-        // Union-find over the knapsacks and then the limits.
-        let mut parents: Vec<usize> = (0..problem.knapsacks + problem.limits.len()).collect();
+        // The constraints are the knapsacks and then the limits.
+        let mut sets = UnionFind::new(problem.knapsacks + problem.limits.len());
         let constraints =
             |option: &TaskOption| option.counts().map(|count| problem.knapsacks + count).chain(option.knapsack());
         let (mut coupled, mut settled_cost) = (Vec::new(), 0.0);
@@ -61,18 +62,15 @@ impl Presolved {
                 settled_cost += self.options_of(task).map(|option| option.cost).sum::<f64>();
                 continue;
             };
-            for other in self.options_of(task).flat_map(constraints) {
-                let (first, other) = (root(&mut parents, first), root(&mut parents, other));
-                parents[first.max(other)] = first.min(other);
-            }
+            self.options_of(task).flat_map(constraints).for_each(|other| sets.join(first, other));
             coupled.push((first, task));
         }
         self.settled_cost = settled_cost;
-        coupled.iter_mut().for_each(|(part, _)| *part = root(&mut parents, *part));
+        coupled.iter_mut().for_each(|(part, _)| *part = sets.root(*part));
         let key = |task| self.options_of(task).map(|o| (o.knapsack, o.counts, o.cost.to_bits(), o.share.to_bits()));
         coupled.sort_by(|a, b| a.0.cmp(&b.0).then_with(|| key(a.1).cmp(key(b.1))));
 
-        let mut renumbered = vec![NONE; parents.len()];
+        let mut renumbered = vec![NONE; problem.knapsacks + problem.limits.len()];
         let parts = coupled.chunk_by(|a, b| a.0 == b.0).map(|part| {
             let (mut members, mut demands, mut options) = (Adjacency::default(), Vec::new(), Vec::new());
             let (mut knapsacks, mut limits) = (0, Vec::new());
@@ -129,14 +127,6 @@ impl Presolved {
         }
         assignment
     }
-}
-
-fn root(parents: &mut [usize], mut node: usize) -> usize {
-    while parents[node] != node {
-        parents[node] = parents[parents[node]];
-        node = parents[node];
-    }
-    node
 }
 
 fn dominates(option: &TaskOption, other: &TaskOption) -> bool {

@@ -165,7 +165,7 @@ fn run_round(
         let limit = ((work_per_option * size(index)) as u64).max(TUNING.least_job_work);
         let (part, mut meter) = (&parts[index], Meter::new(limit, should_stop));
         let report = match job {
-            Job::Root => Report::Tree(part.solve_root(pool, &mut meter)),
+            Job::Root(bound) => Report::Tree(part.solve_root(bound, pool, &mut meter)),
             Job::Plunge(node, quota) => Report::Tree(part.plunge(node, quota, &mut meter)),
             Job::Neighbourhood(neighbourhood) => {
                 let (gap, work) = if neighbourhood.is_plateau {
@@ -192,7 +192,11 @@ fn run_round(
     let mut total = 0;
     for own in slots.chunk_by_mut(|a, b| a.0 == b.0) {
         let part = &mut parts[own[0].0];
-        for (report, work) in own.iter_mut().filter_map(|slot| slot.2.take()) {
+        let mut reports: Vec<_> =
+            own.iter_mut().filter_map(|slot| slot.2.take()).map(|done| (done.0.gain(), done)).collect();
+        // Of overlapping neighbourhoods only the first may fit.
+        reports.sort_by(|a, b| b.0.total_cmp(&a.0));
+        for (_, (report, work)) in reports {
             part.take(report, work);
             total += work;
         }

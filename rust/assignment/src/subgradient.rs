@@ -36,14 +36,21 @@ pub fn ascend(
             highest[option.task as usize] = option.cost;
         }
     }
-    let mut multipliers = first_multipliers(model, meter);
+    let mut multipliers = first_multipliers(
+        model,
+        TUNING.price_steps + (TUNING.price_steps_per_row * model.rows().min(400) as f64) as usize,
+        meter,
+    );
     let values = vec![0.0; model.variables()];
     let mut best = Ascent { bound: model.least_cost, multipliers: lowest.clone(), values, fillings: Vec::new() };
     let (mut fillings, mut direction) = (vec![Filling::default(); model.knapsacks()], vec![0.0; rows]);
     let (first_work, allowance) = (meter.work, meter.limit.saturating_sub(meter.work) as f64 * TUNING.ascent_share);
     for step in 0..steps {
         let progress = (step as f64 / steps as f64).max((meter.work - first_work) as f64 / allowance);
-        let tolerance = TUNING.ascent_accuracy * (best.bound - model.least_cost) / model.knapsacks().max(1) as f64;
+        let length = TUNING.first_step * (TUNING.last_step / TUNING.first_step).powf(progress);
+        let profit: f64 =
+            (0..tasks).map(|task| (multipliers[task] - lowest[task]) * f64::from(model.demands[task])).sum();
+        let tolerance = TUNING.ascent_accuracy * length * profit / model.knapsacks().max(1) as f64;
         let relaxation = Lagrangian { model, domain, multipliers: &multipliers, tolerance };
         if progress >= 1.0 || best.bound >= cutoff || !fill_all(relaxation, &mut fillings, pool, meter) {
             break;
@@ -66,7 +73,6 @@ pub fn ascend(
             best.values[variable] += weight * value;
             model.for_each_entry(variable, |row, entry| residuals[row] -= entry * value);
         }
-        let length = TUNING.first_step * (TUNING.last_step / TUNING.first_step).powf(progress);
         let mut next = multipliers.clone();
         for row in 0..tasks + model.first_class {
             let (size, low, high) = match row.checked_sub(tasks) {
@@ -89,32 +95,50 @@ pub fn ascend(
     best
 }
 
-/// Estimates the duals of the linear relaxation. The price of each knapsack and limit follows its excess load, on a
-/// logarithmic scale, and a task's multiplier is the least that it then pays.
-fn first_multipliers(model: &Model, meter: &mut Meter) -> Vec<f64> {
+/// Estimates the duals of the linear relaxation. Each task spreads over its options in inverse proportion to a power of what
+/// they cost, and the price of each knapsack and limit follows its load, on a logarithmic scale and with momentum.
+fn first_multipliers(model: &Model, steps: usize, meter: &mut Meter) -> Vec<f64> {
     let (knapsacks, least) = (model.knapsacks(), 1e-4 * model.cost_scale);
     let (mut prices, mut multipliers) = (vec![least; knapsacks + model.first_class], vec![0.0; model.priced_rows()]);
     let uses = |option: &TaskOption| {
         let limits = option.counts().filter(|&count| count < model.first_class).map(|count| (knapsacks + count, 1.0));
         limits.chain(option.knapsack().map(|knapsack| (knapsack, option.share)))
     };
-    for step in 0..TUNING.price_steps {
-        let mut loads = vec![0.0; prices.len()];
-        let price = |option| uses(option).fold(option.cost, |sum, (at, amount)| sum + prices[at] * amount);
+    let (mut velocities, mut weights) = (vec![0.0; prices.len()], Vec::new());
+    for step in 0..steps {
+        if meter.is_spent() {
+            break;
+        }
+        let (mut loads, doublings) = (vec![0.0; prices.len()], 2 + step * TUNING.price_stages / steps);
         for (task, &demand) in model.demands.iter().enumerate() {
-            let priced = model.options[model.options_of(task)].iter().map(|option| (price(option), option));
-            if let Some((paid, option)) = priced.reduce(|best, next| if next.0 < best.0 { next } else { best }) {
-                multipliers[task] = paid;
-                uses(option).for_each(|(at, amount)| loads[at] += amount * f64::from(demand));
+            let (options, base) =
+                (&model.options[model.options_of(task)], model.cheapest[task] - 0.1 * model.regrets[task]);
+            weights.clear();
+            weights.extend(
+                options
+                    .iter()
+                    .map(|option| uses(option).fold(option.cost - base, |sum, (at, amount)| sum + prices[at] * amount)),
+            );
+            let paid = weights.iter().copied().fold(f64::MAX, f64::min);
+            multipliers[task] = base + paid;
+            weights
+                .iter_mut()
+                .for_each(|weight| *weight = (0..doublings).fold(paid / *weight, |power, _| power * power));
+            let scale = f64::from(demand) / weights.iter().sum::<f64>();
+            for (option, weight) in options.iter().zip(&weights) {
+                uses(option).for_each(|(at, amount)| loads[at] += amount * weight * scale);
             }
         }
-        let length = TUNING.price_step * (1.0 - step as f64 / TUNING.price_steps as f64).powi(3);
-        for (at, (price, load)) in prices.iter_mut().zip(loads).enumerate() {
+        let length = TUNING.price_step / f64::from(1 << doublings);
+        for (at, (price, velocity)) in prices.iter_mut().zip(&mut velocities).enumerate() {
             let capacity = at.checked_sub(knapsacks).map_or(TUNING.usable_share, |count| model.limits[count].into());
-            *price = (*price * (length * (load / capacity - 1.0).min(1.0)).exp())
-                .clamp(least, 1e3 * model.cost_range.max(model.cost_scale));
+            *velocity = TUNING.price_momentum * *velocity + length * (loads[at] / capacity - 1.0).min(1.0);
+            *price = (*price * velocity.exp()).min(1e3 * model.cost_range.max(model.cost_scale));
+            if *price < least {
+                (*price, *velocity) = (least, 0.0);
+            }
         }
-        meter.add(5 * model.options.len() + 20 * prices.len());
+        meter.add(10 * model.options.len() + 20 * prices.len());
     }
     for (multiplier, price) in multipliers[model.tasks()..].iter_mut().zip(&prices[knapsacks..]) {
         *multiplier = least - price;

@@ -7,6 +7,7 @@ use crate::master::{INTEGRALITY_TOLERANCE, Master, WarmStart};
 use crate::meter::Meter;
 use crate::model::Model;
 use crate::packing::Packing;
+use crate::regions::congested_regions;
 use crate::tuning::TUNING;
 use std::sync::Arc;
 
@@ -55,6 +56,10 @@ pub struct Outcome<'a> {
     pub observations: Vec<(Branch, f64)>,
     pub nodes: usize,
     pub diving_work: u64,
+    /// Regions with which the search should start again.
+    pub regions: Option<Vec<Vec<usize>>>,
+    /// The variable of the last branching.
+    pub branched_on: Option<usize>,
 }
 
 /// How far a plunge may go.
@@ -65,6 +70,7 @@ pub struct Quota {
     /// The least bound of all open nodes.
     pub best_bound: f64,
     pub may_dive: bool,
+    pub may_add_regions: bool,
 }
 
 pub struct Plunge<'a, 'm, 's> {
@@ -87,7 +93,10 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
         loop {
             let mut children = self.process(node, &mut master, &mut quota);
             let furthest = quota.best_bound + TUNING.plunge_depth * (self.cutoff.value - quota.best_bound);
-            let goes_on = self.outcome.nodes < quota.nodes && self.meter.work < quota.work && !self.meter.is_spent();
+            let goes_on = self.outcome.regions.is_none()
+                && self.outcome.nodes < quota.nodes
+                && self.meter.work < quota.work
+                && !self.meter.is_spent();
             let next = children.pop_if(|child| goes_on && child.bound <= furthest);
             self.outcome.open.append(&mut children);
             match next {
@@ -100,7 +109,7 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
         }
     }
 
-    /// Returns the node's children, the more promising last, or the node itself if the meter ran out.
+    /// Returns the node's children, the more promising last, or the node itself if it is not finished.
     fn process(&mut self, mut node: Node, master: &mut Master<'a>, quota: &mut Quota) -> Vec<Node> {
         let model = self.model;
         self.outcome.nodes += 1;
@@ -109,7 +118,7 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
             let solved = master.solve(&node.domain, cutoff, &mut self.pricer, self.meter);
             node.bound = node.bound.max(solved.unwrap_or(node.bound));
             if node.bound < cutoff && self.meter.is_spent() {
-                return vec![node];
+                return vec![Node { start: master.warm_start(), origin: None, ..node }];
             }
             if let Some((branch, parent)) = node.origin.take() {
                 self.observe(branch, master.objective.min(cutoff) - parent);
@@ -120,7 +129,14 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
             let values = master.values();
             let candidates = fractional(&values, &node.domain);
             // How many tasks take the dearest class is settled first, since all other costs are small beside it.
-            let dearest_class = candidates.iter().find(|&&at| at == model.options.len() + model.first_class).copied();
+            let dearest_class = candidates.iter().rfind(|&&variable| model.counts_dearest(variable)).copied();
+            if quota.may_add_regions && dearest_class.is_some() {
+                self.outcome.regions = congested_regions(model, &values, &master.center);
+                if self.outcome.regions.is_some() {
+                    return vec![node];
+                }
+            }
+            quota.may_add_regions = false;
             if candidates.is_empty() || self.outcome.nodes == 1 {
                 self.round(&values);
             }
@@ -152,6 +168,7 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
             };
             let (start, objective, cutoff) = (master.warm_start(), master.objective, self.cutoff.value);
             self.prune(cutoff);
+            self.outcome.branched_on = Some(sides[0].branch.variable);
             let child = |Side { branch, bound, start: own }| {
                 let domain = branch.apply(model, &node.domain)?;
                 let origin = own.is_none().then_some((branch, objective));

@@ -17,21 +17,29 @@ pub struct Tuning {
     pub class_ratio: f64,
     /// The number of classes whose counts are branched on.
     pub most_classes: usize,
-    /// Steps on the prices of the capacities, which give the first multipliers.
+    /// A task joins a congested region if its multiplier is above this part of the cost of dropping.
+    pub congested_price: f64,
+    /// Steps on the prices of the capacities, which give the first multipliers, ...
     pub price_steps: usize,
-    /// The first one's length, on a logarithmic scale.
+    /// ... and this many more for each row, up to 400 rows.
+    pub price_steps_per_row: f64,
+    /// Their length, on a logarithmic scale and relative to the sharpness of the tasks' choices.
     pub price_step: f64,
+    /// The part of a step that the next one keeps.
+    pub price_momentum: f64,
+    /// How often the sharpness doubles, from 4.
+    pub price_stages: usize,
     /// The part of a knapsack that those steps expect whole tasks to fill.
     pub usable_share: f64,
     /// Subgradient steps before column generation, ...
     pub first_steps: usize,
-    /// ... and one more for this many rows.
-    pub rows_per_step: usize,
-    /// Subgradient steps where there is no master problem.
+    /// ... and the square of the rows over this number, ...
+    pub rows_for_steps: f64,
+    /// ... up to this.
     pub most_steps: usize,
     /// The most of the work limit that they take.
     pub ascent_share: f64,
-    /// The part of their gain by which the knapsacks together may miss their optima.
+    /// The part of their profit by which the knapsacks may miss their optima, for a step of length 1.
     pub ascent_accuracy: f64,
     /// The first step's length, relative to the multiplier.
     pub first_step: f64,
@@ -77,6 +85,8 @@ pub struct Tuning {
     pub plunge_depth: f64,
     /// ... or after this work.
     pub plunge_work: u64,
+    /// A plunge is interrupted after this work, or after that of the whole tree so far.
+    pub longest_job: u64,
     /// Of the tree's work.
     pub diving_share: f64,
     /// A round has one more plunge for this many nodes so far, ...
@@ -106,23 +116,27 @@ pub struct Tuning {
 }
 
 pub const TUNING: Tuning = Tuning {
-    default_work: 16_000_000_000,
+    default_work: 14_000_000_000,
     least_gap: 1e-10,
     least_job_work: 1_000_000,
     restart_ratio: 1e4,
     most_states: 2000,
     class_ratio: 2.0,
     most_classes: 3,
-    price_steps: 60,
-    price_step: 4.0,
+    congested_price: 0.2,
+    price_steps: 40,
+    price_steps_per_row: 0.5,
+    price_step: 1.5,
+    price_momentum: 0.85,
+    price_stages: 3,
     usable_share: 0.95,
-    first_steps: 20,
-    rows_per_step: 5,
+    first_steps: 25,
+    rows_for_steps: 30.0,
     most_steps: 1500,
     ascent_share: 0.4,
-    ascent_accuracy: 1e-3,
+    ascent_accuracy: 0.1,
     first_step: 0.5,
-    last_step: 0.02,
+    last_step: 0.01,
     deflection: 0.3,
     averaging: 0.1,
     kept_steps: 15,
@@ -143,17 +157,18 @@ pub const TUNING: Tuning = Tuning {
     up_preference: 2.0,
     plunge_depth: 0.3,
     plunge_work: 3_000_000,
+    longest_job: 1_000_000_000,
     diving_share: 0.1,
     nodes_per_job: 8,
     most_jobs: 16,
     neighbourhood_size: 40.0,
     neighbourhood_growth: 1.02,
     neighbourhood_work: 20_000_000,
-    plateau_size: 60.0,
-    plateau_work: 10_000_000,
+    plateau_size: 80.0,
+    plateau_work: 15_000_000,
     plateau_gap: 0.01,
     plateau_share: 2.0,
-    task_noise: 0.3,
+    task_noise: 0.6,
     knapsack_noise: 0.03,
     rows_for_equal_shares: 400.0,
 };
