@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
+from coopmec_fast._methods.matching import matched
 from coopmec_fast._model.problem import fingerprint
 
 DATA = Path(__file__).parent / "data"
@@ -162,6 +163,7 @@ def test_older_solutions_drop_nothing_and_send_through_their_own_cells():
     problem, old = cm.load(DATA / "problem-v2.json"), cm.load_solution(DATA / "solution-v2.json")
     assert not old.dropped_bits.any() and set(old.via) == {cm.ANYWHERE}
     assert cm.evaluate(problem, old).feasible
+    assert matched(problem, old).via.tolist() == problem.users.cell.tolist()
     assert cm.solve(problem, warm_start=old).via.tolist() == problem.users.cell.tolist()
 
 

@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from .._model.problem import Problem, beyond_the_paper, fingerprint, raw_problem
-from .._model.solution import Solution, completed, fingerprint_of
+from .._model.solution import Solution, completed, fingerprint_of, with_stations
 from .evaluate import evaluate
 from .settings import DEFAULT_GAP, check_problem, checked_settings
 
@@ -17,13 +17,13 @@ _ADVICE = "pass the problem that was solved (for a row of a batch, batch.problem
 def matched(problem: Problem, solution: Solution) -> Solution:
     """`solution` if it belongs to `problem`, else a ValueError. Names and positions may differ.
 
-    A solution of version 1 comes back with the arrays that it lacked.
+    A solution of version 1 or 2 comes back with the arrays that it lacked.
     """
     check_problem(problem)
     if not isinstance(solution, Solution):
         raise ValueError(f"solution must be a Solution, not {type(solution).__name__}")
     if fingerprint_of(solution) == fingerprint(problem):
-        return solution
+        return with_stations(problem, solution)
     fault = _other_size(problem, solution)
     if not fault and fingerprint_of(solution) is None:
         fault = _false_claim(problem, solution)

@@ -58,7 +58,7 @@ class FeasibilityCheck:
     ) -> CompletedAllocation:
         """Mark who is late or breaks a constraint. Returns the true times and phone speeds."""
         users, holds = stack.users, self.user_feasible.reshape(-1)
-        broken = (self.violations > tolerance).any(axis=0)
+        broken = self.violations.max(axis=0) > tolerance
         for name, kind, over, scale in excesses:
             if kind in ("user", "flow") and broken[_PLACE[name]]:
                 rows = np.flatnonzero(_relative(over, scale) > tolerance)

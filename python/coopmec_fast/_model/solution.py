@@ -190,7 +190,7 @@ class Solution:
         dropping = np.count_nonzero(self.dropped_bits)
         return (
             f"Solution({self.status}, {cost}energy {self.energy_j:.6g} J, gap {self.gap:.1e}, "
-            f"{offloading} users offload{f', {dropping:,} drop bits' if dropping else ''})"
+            f"{offloading} users offload{f', {dropping:,} drop work' if dropping else ''})"
         )
 
     def _repr_html_(self) -> str:
@@ -241,3 +241,13 @@ def completed(problem: Problem, old: Solution) -> Solution:
     assert isinstance(old._source, Stored)
     stored = replace(old._source, arrays=paper_arrays(problem, dict(old._source.arrays)))
     return Solution(stored, old.method, old.message, old.history, fingerprint(problem))
+
+
+def with_stations(problem: Problem, solution: Solution) -> Solution:
+    """A solution of version 2 with its users' own cells in `via`; any other as it is."""
+    old = solution._source
+    if not isinstance(old, Stored) or ANYWHERE not in solution.via:
+        return solution
+    stored = replace(old, arrays={**old.arrays, "via": problem.users.cell})
+    rest = solution.method, solution.message, solution.history, solution._fingerprint
+    return Solution(stored, *rest, solution.certificate, solution._unservable)

@@ -93,7 +93,8 @@ def _misplaced_bits(
     undropped = stack.users.task_bits - completed.dropped_bits
     missing = undropped - total_by(routes.user, routes.bits * in_place, len(run_at))
     elsewhere = completed.offloaded_bits * (run_at == LOCAL)
-    return np.where((run_at > LOCAL) | (run_at == DROPPED), missing, elsewhere)
+    misplaced: Floats = np.where((run_at > LOCAL) | (run_at == DROPPED), missing, elsewhere)
+    return misplaced
 
 
 def _phones(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:

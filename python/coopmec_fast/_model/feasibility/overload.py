@@ -71,4 +71,5 @@ def _server_hz(stack: StackedProblems, completed: CompletedAllocation, arrival_s
         claim = np.where((hz == 0) & (arrival_s < np.inf), routes.bits, 0.0)
         hz = shares_within(server, supply, claim, hz, most)
     hz = np.minimum(hz, most)
-    return hz * _served_share(supply, total_by(server, hz, len(supply)))[server]
+    served: Floats = hz * _served_share(supply, total_by(server, hz, len(supply)))[server]
+    return served

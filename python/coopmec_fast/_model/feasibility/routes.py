@@ -122,7 +122,7 @@ class Stations(NamedTuple):
 def stations_of(stack: StackedProblems, given: RawAllocation) -> Stations:
     users, problem, via = stack.users, stack.problem, given.users.get("via")
     required = users.via.astype(np.int64) if stack.uses("via") else None
-    if via is None or required is not None:
+    if required is not None:
         via = required if via is None else np.where(via == ANYWHERE, required, via)
     if via is None or (
         required is None and stack.size == 1 and not np.count_nonzero(via != users.cell)
