@@ -48,6 +48,12 @@ def test_an_overload_names_nobody_and_says_what_would_be_dropped(tasks, lost):
     assert lost in solution.message and "% more is needed" in solution.message
 
 
+def test_a_limit_of_zero_is_named():
+    problem = small(max_cpu_hz=1e8).replace(tasks="whole")
+    assert "has a max_tasks or a max_task_hz of 0" in cm.solve(problem.replace(max_tasks=0)).message
+    assert "the max_senders of cell 0 is 0" in cm.solve(problem.replace(max_senders=0)).message
+
+
 @pytest.mark.parametrize(("capacity_bps", "users"), [(7e5, []), (5e5, [0])])
 def test_a_task_that_needs_several_paths_is_judged_by_a_solve(capacity_bps, users):
     # Each server can run two thirds of user 0's task, and both lie behind the first link.

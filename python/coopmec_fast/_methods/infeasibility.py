@@ -93,6 +93,8 @@ def _no_server(problem: Problem, user: int) -> str:
         if latency_s[wanted] == inf:
             return f"{server}, which no path reaches within max_hops={problem.max_hops}"
     least_s = latency_s[_task_hz(cells) > 0 if wanted == ANYWHERE else [wanted]].min(initial=inf)
+    if least_s == inf and np.any(latency_s[cells.server_hz > 0] < inf):
+        return "every server in its reach has a max_tasks or a max_task_hz of 0"
     if least_s == inf:
         way = (
             "link to one"
@@ -132,6 +134,8 @@ def _why_late(problem: Problem, user: int) -> str:
         return "its max_offload_bits keeps the task on its phone"
     if _has_other_stations(problem, user):
         return ""
+    if problem.cells.max_senders[users.cell[user]] == 0:
+        return f"the max_senders of {name_of(problem.cells, int(users.cell[user]))} is 0"
     return _no_server(problem, user) or _slow_stage(problem, user)
 
 

@@ -96,8 +96,8 @@ impl Paths {
             }
         }
         let (mut starts, mut paths) = (vec![0], Vec::with_capacity(count));
-        for cell in 0..cells {
-            if senders[cell] > 0 {
+        for (cell, &senders) in senders.iter().enumerate() {
+            if senders > 0 {
                 search.walk(cell as u32, |path| {
                     paths.push(path);
                     true
