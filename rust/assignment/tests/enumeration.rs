@@ -61,21 +61,26 @@ fn hard() -> Problem {
     Problem { tasks: 120, knapsacks: 30, limits: Vec::new(), choices }
 }
 
-/// The least cost of the tasks from `task` on.
-fn enumerate(problem: &Problem, task: usize, loads: &mut [f64], counts: &mut [usize]) -> f64 {
-    let mut best = if task == problem.tasks { 0.0 } else { f64::INFINITY };
-    for choice in problem.choices.iter().filter(|choice| choice.task == task) {
+/// Lowers `best` to the least cost of any assignment that goes on from `task`, with `spent` so far.
+fn enumerate(problem: &Problem, task: usize, spent: f64, best: &mut f64, loads: &mut [f64], counts: &mut [usize]) {
+    let own = |task: usize| problem.choices.iter().filter(move |choice| choice.task == task);
+    let cheapest = |task| own(task).map(|choice| choice.cost).fold(f64::INFINITY, f64::min);
+    if spent + (task..problem.tasks).map(cheapest).sum::<f64>() >= *best {
+        return;
+    } else if task == problem.tasks {
+        *best = spent;
+    }
+    for choice in own(task).rev() {
         let (knapsack, limits) = (choice.knapsack.unwrap_or(0), || choice.limits.into_iter().flatten());
         let before = loads[knapsack];
         if before + choice.share <= 1.0 + 1e-12 && limits().all(|limit| counts[limit] < problem.limits[limit]) {
             loads[knapsack] += choice.share;
             limits().for_each(|limit| counts[limit] += 1);
-            best = best.min(choice.cost + enumerate(problem, task + 1, loads, counts));
+            enumerate(problem, task + 1, spent + choice.cost, best, loads, counts);
             limits().for_each(|limit| counts[limit] -= 1);
             loads[knapsack] = before;
         }
     }
-    best
 }
 
 fn run(problem: &Problem, settings: Settings) -> Solution {
@@ -87,9 +92,11 @@ fn run(problem: &Problem, settings: Settings) -> Solution {
 #[test]
 fn small_problems_of_every_kind_match_enumeration() {
     let (mut infeasible, mut branched) = (0, 0);
-    for seed in 0..std::env::var("DRAWS").map_or(2000, |draws| draws.parse().unwrap()) {
-        let problem = draw(seed, 3 + seed as usize % 7, 1 + seed as usize % 3);
-        let least = enumerate(&problem, 0, &mut vec![0.0; problem.knapsacks], &mut vec![0; problem.limits.len()]);
+    for seed in 0..std::env::var("DRAWS").map_or(5000, |draws| draws.parse().unwrap()) {
+        let problem = draw(seed, 4 + seed as usize % 7, [1, 2, 3, 3, 4][seed as usize % 5]);
+        let (mut least, mut loads, mut counts) =
+            (f64::INFINITY, vec![0.0; problem.knapsacks], vec![0; problem.limits.len()]);
+        enumerate(&problem, 0, 0.0, &mut least, &mut loads, &mut counts);
         let solution = run(&problem, Settings::default());
         branched += usize::from(solution.nodes > 1);
         if least == f64::INFINITY {
@@ -103,7 +110,7 @@ fn small_problems_of_every_kind_match_enumeration() {
         assert!(solution.status == Status::Optimal || least.abs() < 1e-12, "seed {seed}: {solution:?}");
         let cutoff = least - 1e-3 * least.abs() - 1e-9;
         let below = run(&problem, Settings { cutoff, ..Settings::default() });
-        assert!(below.bound >= cutoff && below.bound <= solution.cost + 1e-18, "seed {seed}: {below:?}");
+        assert!(below.bound >= cutoff && below.bound <= least + 1e-12 * least.abs() + 1e-18, "seed {seed}: {below:?}");
     }
     assert!(infeasible > 20 && branched > 20, "{infeasible} infeasible, {branched} branched");
 }
