@@ -105,8 +105,8 @@ tuning! {
         first_centring: 1.9, max_centring: 0.24, stalled_centring: 0.25, boundary_margin: 0.17, accuracy: 0.34,
         ratios: StepRatios { flow: 6.6, dual: 500.0, price: 26.0, cell_dual: 28.0, ..DEFAULT.ratios }, ..DEFAULT
     },
-    /// A phone at its lowest speed is indifferent over a whole range of bits, so the initial point says little.
-    min_speed: Policy = Policy {
+    /// On a linear segment a user is indifferent over a whole range of bits, so the initial point says little.
+    linear_segments: Policy = Policy {
         first_gap: 0.6, max_centring: 0.17, stalled_centring: 0.1,
         boundary_margin: 0.5, merit_tolerance: 6.0, accuracy: 0.2,
         ratios: StepRatios { flow: 3.0, dual: 26.0, price: 26.0, cell_dual: 10.0, ..DEFAULT.ratios }, ..DEFAULT
@@ -186,6 +186,8 @@ tuning! {
     multi_hop_share: f64 = 0.1,
     /// A route loses value at these rates with its latency over the deadline, and its fee over a bit's saving.
     latency_and_fee_discounts: [f64; 2] = [1.2, 3.0],
+    /// An infinite server counts as one that its demands fill to this share.
+    infinite_server_congestion: f64 = 0.2,
     /// A cell plans on this multiple of its share of the servers, since some demands go unused.
     share_premium: f64 = 1.13,
     /// The aggregate user's server price is too high. These multiples give the frame, `nu`, `mu`, and from that
@@ -204,14 +206,18 @@ tuning! {
     /// The weight of unsent bits in the scale of the first gap, and the first accuracy of `ln lambda`.
     unsent_weight: f64 = 0.44,
     first_accuracy: f64 = 0.2,
+    /// A user whose energy is free adds this share of its drop cost to that scale.
+    free_energy_weight: f64 = 1e-2,
     /// A warm start moves bits off a bound by at most the first share, and opens an idle route to the second.
     warm_margins: [f64; 2] = [5e-4, 4e-3],
-    /// There a phone at its lowest speed keeps its bits while their cost is within this share of what they save.
+    /// There a user on a linear segment keeps its bits while their cost is within this share of what they save.
     warm_indifference: f64 = 0.03,
     /// Bits that take over this multiple of the frame are scaled down, or the first step would need a huge power.
     max_warm_overrun: f64 = 1.5,
     /// A route with more of its user's bits is never taken for idle, and the others grow by at most this share.
     max_idle_share: f64 = 1e-4,
+    /// A user who drops more of its bits is never taken for one that drops none.
+    max_dropped_share: f64 = 1e-2,
 
     // Algorithm 1.
 

@@ -19,7 +19,7 @@ pub struct BetterFrame {
     pub cell: CellIndex,
     pub current: Sample<f64>,
     pub better: Sample<f64>,
-    /// The frame with the highest value between them, if one is known to be above both.
+    /// A frame between them at which the value jumps; or else that with the highest value, if it is above both.
     local_maximum: Option<f64>,
 }
 
@@ -162,11 +162,13 @@ impl Intervals {
         self.open.iter().chain(&self.active).fold(self.pruned, |bound, interval| bound.min(interval.bound))
     }
 
-    pub fn better_frame(&self, cell: CellIndex) -> Option<BetterFrame> {
+    /// `jumps` are frames at which the value is known to jump.
+    pub fn better_frame(&self, cell: CellIndex, mut jumps: impl Iterator<Item = f64>) -> Option<BetterFrame> {
         let (current, better) = (*self.samples.first()?, *self.samples.get(self.best).filter(|_| self.best > 0)?);
         let between = self.samples.iter().filter(|at| (at.frame - current.frame) * (at.frame - better.frame) < 0.0);
         let highest = between.max_by(|first, second| first.value.total_cmp(&second.value));
         let local_maximum = highest.filter(|highest| highest.value > current.value).map(|highest| highest.frame);
-        Some(BetterFrame { cell, current, better, local_maximum })
+        let jump = jumps.find(|jump| (jump - current.frame) * (jump - better.frame) <= 0.0);
+        Some(BetterFrame { cell, current, better, local_maximum: jump.or(local_maximum) })
     }
 }

@@ -83,9 +83,14 @@ impl<V: Lanes> DualBound<V> {
     }
 
     /// After `scan`: the cells that gain more than `min_gain` from another frame, by falling gain.
-    pub fn better_frames(&self, instance: &Instance<V>, min_gain: f64) -> Vec<BetterFrame> {
-        let cells = instance.cell_indices().zip(self.blocks.iter().flat_map(|block| &block.cells));
-        let found = cells.filter_map(|(cell, intervals)| intervals.better_frame(cell));
+    pub fn better_frames(&self, context: Context<V>, min_gain: f64) -> Vec<BetterFrame> {
+        let cells = context.instance.cell_indices().zip(self.blocks.iter().flat_map(|block| &block.cells));
+        let found = cells.filter_map(|(cell @ CellIndex { block, lane }, intervals)| {
+            // The iterate's range is narrower than the node's only where the cost jumps.
+            let (own, range) = (context.iterate.blocks[block].cell.range, context.ranges[block]);
+            let ends = [own.low, own.high].map(|end| end.lane(lane)).into_iter();
+            intervals.better_frame(cell, ends.filter(|&end| range.low.lane(lane) < end && end < range.high.lane(lane)))
+        });
         let mut found: Vec<_> = found.filter(|found| found.gain() > min_gain).collect();
         found.sort_by(|first, second| second.gain().total_cmp(&first.gain()));
         found

@@ -22,7 +22,7 @@ pub struct Minorants<V>(BaseMinorant<V>, ExtendedMinorant<V>);
 
 impl<V: Lanes> Minorants<V> {
     pub fn of(&mut self, instance: &Instance<V>) -> &mut dyn Minorant<V> {
-        if instance.is_extended() || instance.model.features.min_speed { &mut self.1 } else { &mut self.0 }
+        if instance.is_extended() || instance.has_linear_segments { &mut self.1 } else { &mut self.0 }
     }
 }
 
@@ -133,7 +133,7 @@ impl<V: Lanes> Scan<'_, V> {
     }
 
     /// Dual ascent in `lambda`, only as exact as the cutoff needs. The value is concave in `lambda`, and its slope is
-    /// the excess of airtime. That jumps where a phone at its lowest speed changes its decision, or a power cap binds.
+    /// the excess of airtime. That jumps where a user on a linear segment changes its decision, or a power cap binds.
     #[inline(always)]
     fn maximise_over_time_price(&mut self, mut time_price: V) {
         let (cutoff, mut moving) = (self.cutoffs(), self.broadcast(V::zero(), |_, _| 1.0));

@@ -30,18 +30,26 @@ fn lagrangian(model: &Model, prices: &[f64], frame: f64, time_price: f64) -> (f6
     let (paths, mut total, mut loads) = (model.paths(1), -time_price * frame, [0.0; 3]);
     for user in model.network.members.of(1).iter().map(|&user| &model.users[user as usize]) {
         let (cycles, uplink) = (user.cycles_per_bit, user.uplink);
-        let per_bit = |efficiency: f64| ((efficiency.exp2() - 1.0) / uplink.snr_per_watt + time_price) / efficiency;
-        let radio = minimise([1e-6, 30.0], per_bit).1 / uplink.bandwidth_hz;
+        let per_bit =
+            |efficiency: f64| (user.weight * (efficiency.exp2() - 1.0) / uplink.snr_per_watt + time_price) / efficiency;
+        let radio = minimise([1e-6, (uplink.max_power_w * uplink.snr_per_watt + 1.0).log2().min(30.0)], per_bit).1
+            / uplink.bandwidth_hz;
         let window = |path: usize| (user.deadline_s - frame - paths[path].latency_s).max(1e-12);
-        let alone = |path: usize| window(path) / (cycles / paths[path].server_hz + 1.0 / paths[path].max_rate_bps());
+        let seconds = |path: usize| cycles / paths[path].server_hz + 1.0 / paths[path].max_rate_bps();
+        let alone = |path: usize| if window(path) > 1e-12 { window(path) / seconds(path) } else { 1e-30 };
         let route = |path: usize, bits: f64| {
             let (flow, cpu, link) = (bits / window(path), cycles * prices[1 - path], paths[path]);
             let shared = || (cpu.sqrt() + prices[3].sqrt()).powi(2);
-            let price = if link.capacity_bps.is_finite() { shared() } else { cpu / (1.0 - flow / link.rate_bps) };
+            let price =
+                if link.capacity_bps.is_finite() { shared() } else { cpu / (1.0 - flow / link.rate_bps).max(1e-30) };
             flow * price + bits * (radio + link.fee(user))
         };
+        let keep = |bits: f64| {
+            let run = bits.min(user.drop_threshold());
+            user.run_locally(run).cost_j + if run < bits { user.drop_cost_j * (bits - run) / user.bits } else { 0.0 }
+        };
         let at_home = |away: f64| {
-            let cost = |home: f64| route(0, home) + user.run_locally(user.bits - away - home).cost_j;
+            let cost = |home: f64| route(0, home) + keep(user.bits - away - home);
             minimise([0.0, alone(0).min(user.bits - away)], cost)
         };
         let (away, cost) = minimise([0.0, alone(1).min(user.bits)], |away| route(1, away) + at_home(away).1);
@@ -73,7 +81,7 @@ fn check_bounds(instance: &Instance<V>) {
         let (log_price, value) = minimise([-35.0, 10.0], |log_price| -at(log_price).0);
         (Sample { frame, time_price: log_price.exp(), value: -value, slope: 0.0 }, at(log_price).1)
     }));
-    assert!(exact.iter().filter(|(_, fits)| *fits).count() > 24);
+    assert!(exact.iter().filter(|(_, fits)| *fits).count() > 24, "too few frames test the chords");
 
     let (mut minorants, mut samples) = (Minorants::default(), Vec::new());
     let (minorant, holds) = (minorants.of(instance), |bound: f64, at: &Sample<f64>| bound <= at.value * (1.0 + 1e-9));
@@ -123,4 +131,23 @@ fn the_bounds_of_the_extended_model_hold() {
         check_bounds,
     );
     with_instance(&two_cells().with("min_cpu_hz", &[2e8, 0.0]), check_bounds);
+}
+
+#[test]
+fn the_bounds_hold_with_drop_costs() {
+    // The first user is indifferent at some frames, and the second cannot run its whole task.
+    for drop_cost_j in [[1e-2, 1.0, f64::INFINITY], [3e-2, 2e-2, 0.0]] {
+        let example = || two_cells().with("drop_cost_j", &drop_cost_j).with("max_cpu_hz", &[5e8, 1e8, 5e8]);
+        with_instance(&example(), check_bounds);
+        with_instance(&example().with("min_cpu_hz", &[1e8, 0.0]).with("latency_s", &[0.01]), check_bounds);
+        with_instance(&example().with("weight", &[1.0, 0.0, 1.0]).with("max_power_w", &[0.1]), check_bounds);
+    }
+}
+
+#[test]
+fn the_bounds_hold_with_an_infinite_server() {
+    let example = || two_cells().with("server_hz", &[f64::INFINITY, 5e8]).with("latency_s", &[0.04]);
+    with_instance(&example().with("rate_bps", &[2e5]), check_bounds);
+    with_instance(&example().with("rate_bps", &[f64::INFINITY]).with("capacity_bps", &[3e5]), check_bounds);
+    with_instance(&example().with("rate_bps", &[f64::INFINITY]).with("joules_per_bit", &[8e-7]), check_bounds);
 }

@@ -13,12 +13,13 @@ use coopmec_numerics::lanes::Lanes;
 pub const CLOSED_ROUTE_COST: f64 = 1e250;
 /// Levels are raised by this share, and thresholds lowered by twice it, to cover rounding.
 const GUARD: f64 = 1e-15;
+const MIN_ROOT: f64 = 1e-120;
 const MAX_ROUNDS: usize = 100;
 
 /// The square roots of a route's duals, never quite 0.
 #[inline(always)]
 pub fn roots<V: Lanes>(duals: RouteDuals<V>) -> RouteDuals<V> {
-    RouteDuals { server: duals.server.at_least(1e-240).sqrt(), links: duals.links.at_least(0.0).sqrt() }
+    RouteDuals { server: duals.server.at_least(MIN_ROOT * MIN_ROOT).sqrt(), links: duals.links.at_least(0.0).sqrt() }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -56,6 +57,8 @@ impl<V: Lanes> RouteResponse<V> {
         let slowest = rate.if_positive(rate, route.min_capacity.at_most(1e60));
         let slowest = if farkas { rate.if_positive(rate, V::splat(1e60)) } else { slowest };
         let max_flow = exists.only_if_positive(alone * (slowest * (alone + slowest).recip()));
+        // With a free server, supply is a single step.
+        let rate = V::splat(2.0 * MIN_ROOT).only_if_less(roots.server, rate);
         let max_root = (cpu * alone * rate.recip_or_zero() + cpu).max(cpu + links);
         let (fee, window) =
             (if farkas { V::zero() } else { route.fee(user.cycles) }, user.deadline - frame - route.latency);
@@ -141,6 +144,7 @@ pub fn solve_user_dual<V: Lanes>(routes: &[RouteResponse<V>], phone: &Phone<V>, 
     let kinks = [
         phone.linear_slope() * (1.0 + 1e-14) - radio_cost,
         phone.cubic * min_kept * min_kept * (3.0 + 3e-14) - radio_cost,
+        phone.drop_price * (1.0 + 1e-14) - radio_cost,
     ];
     // A user who may keep everything needs no higher `nu` than makes it do so.
     let mut nu =
@@ -164,6 +168,7 @@ pub fn solve_user_dual<V: Lanes>(routes: &[RouteResponse<V>], phone: &Phone<V>, 
         let kept = phone.best_local_bits(radio_cost + nu);
         let wanted = phone.offloaded(kept);
         let by_cpu = (wanted - phone.min_sent)
+            .min(phone.drop_threshold - kept)
             .min(nu - kinks[1] + nu * 1e-16)
             .if_positive(kept * 0.5 * (radio_cost + nu).recip(), zero);
         let by_routes = rise * nu.recip_or_zero();
@@ -191,7 +196,8 @@ mod tests {
 
     #[test]
     fn nu_maximises_the_dual_function() {
-        let problem = example(3).with("min_cpu_hz", &[0.0, 5e7, 2e8, 4e8]).with("joules_per_bit", &[2e-8]);
+        let problem = example(3).with("drop_cost_j", &[f64::INFINITY, 1e-2, 1e-3]);
+        let problem = problem.with("min_cpu_hz", &[0.0, 5e7, 2e8, 4e8]).with("joules_per_bit", &[2e-8]);
         let problem = problem.with("rate_bps", &[1e5, 2e6]).with("capacity_bps", &[1e6, 5e4, f64::INFINITY]);
         with_instance(&problem.with("server_hz", &[2e8]).with("latency_s", &[0.02, 0.01, 0.07]), |instance| {
             let (block, radio_cost) = (&instance.blocks[0], V::splat(1e-8));

@@ -1,6 +1,6 @@
 //! The constants of up to eight cells, with their users and routes.
 
-use super::user::User;
+use super::user::{LinearSegment, User};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::memory::{gather, gather_or};
@@ -10,6 +10,10 @@ use coopmec_numerics::lanes::{Lanes, WIDTH};
 /// `1 - sqrt(mu / w)` from being multiplied up.
 pub const UNLIMITED_BPS: f64 = 1e22;
 
+/// Stands for an infinite server in bounds, and for the `xi` of a flow that spends no time on its server.
+pub const UNLIMITED_HZ: f64 = 1e60;
+pub const MAX_TIME_RATIO: f64 = 1e30;
+
 /// One path of each cell in a block.
 #[derive(Clone, Copy, Default)]
 pub struct Route<V> {
@@ -18,11 +22,17 @@ pub struct Route<V> {
     pub rate: V,
     /// `1 / d` where flows always get `d`; 0 where they share a link, and for no route.
     pub inv_rate: V,
-    /// 1 where the path has a link with a capacity, and the least such capacity.
+    /// 1 where a flow's rate `b` is a variable, and the least capacity of a link. It is one on a path with a capacity,
+    /// and on the way to an infinite server, where no price keeps `v` below `d`.
     pub shared: V,
     pub min_capacity: V,
     /// `F` of the server at its end.
     pub server_hz: V,
+    /// 1 where that is infinite.
+    pub infinite_server: V,
+    /// A route is *instantaneous* if its rate is infinite too: while it is open, it carries any bits in no time. So that
+    /// `v` stays finite it then has this window, whatever the frame. 0 for other routes.
+    pub fixed_window: V,
     pub latency: V,
     pub joules_per_bit: V,
     pub joules_per_cycle: V,
@@ -34,6 +44,7 @@ pub struct Route<V> {
     pub has_fee: bool,
     /// Whether every lane is `shared`.
     pub all_share: bool,
+    pub has_infinite_server: bool,
 }
 
 /// The prices on a route: `mu` of its server, and `K`, the sum of `kappa` over its links.
@@ -53,7 +64,35 @@ impl<V: Lanes> Route<V> {
     /// `tau`: the time left for links and server, of `Tk - T`. At 0 the route is closed.
     #[inline(always)]
     pub fn window(&self, after_frame: V) -> V {
-        (after_frame - self.latency).at_least(0.0)
+        let window = after_frame - self.latency;
+        if !self.has_infinite_server {
+            return window.at_least(0.0);
+        }
+        let fixed = self.fixed_window;
+        fixed.if_positive((fixed * -1e-14).only_if_less(window, fixed), window.at_least(0.0))
+    }
+
+    /// `value` where an open window shrinks as the frame grows, and 0 on an instantaneous route.
+    #[inline(always)]
+    pub fn unless_instantaneous(&self, value: V) -> V {
+        if self.has_infinite_server { self.fixed_window.if_positive(V::zero(), value) } else { value }
+    }
+
+    /// The frame from which an instantaneous route is closed for certain.
+    #[inline(always)]
+    pub fn closing_frame(&self, deadline: V) -> V {
+        deadline * (1.0 + 1e-15) - self.latency
+    }
+
+    /// Positive if the route is open at some frame above `low`.
+    #[inline(always)]
+    pub fn opens_above(&self, low: V, deadline: V) -> V {
+        let window = deadline - low - self.latency;
+        if self.has_infinite_server {
+            self.fixed_window.if_positive(self.closing_frame(deadline) - low, window)
+        } else {
+            window
+        }
     }
 
     /// The same, at no cost in the base model.
@@ -134,6 +173,11 @@ pub struct Block<V> {
     pub cell: Cell<V>,
     pub routes: Vec<Route<V>>,
     pub users: Vec<User<V>>,
+    /// Row by row: the segment at the lowest speed if any phone has one, and then that of dropped bits if any user has.
+    pub linear_segments: Vec<LinearSegment<V>>,
+    pub has_min_speed: bool,
+    pub drops: bool,
+    pub has_infinite_server: bool,
     /// Whether a frame may leave some users no time, while others gain by its length.
     pub mixed_deadlines: bool,
 }
@@ -149,6 +193,31 @@ impl<V: Lanes> Block<V> {
     #[inline(always)]
     pub fn routes_of(&self, row: usize) -> std::ops::Range<usize> {
         row * self.routes.len()..(row + 1) * self.routes.len()
+    }
+
+    /// The positions of a row's linear segments.
+    #[inline(always)]
+    pub fn segments_of(&self, row: usize) -> std::ops::Range<usize> {
+        let count = usize::from(self.has_min_speed) + usize::from(self.drops);
+        row * count..(row + 1) * count
+    }
+
+    /// The cost jumps where an instantaneous route closes. This is the part of `range` around `frame` without a jump.
+    #[inline(always)]
+    pub fn continuous_range(&self, range: FrameRange<V>, frame: V) -> FrameRange<V> {
+        if !self.has_infinite_server {
+            return range;
+        }
+        let (FrameRange { mut low, mut high }, frame) = (range, frame.min(range.high));
+        for route in self.routes.iter().filter(|route| route.has_infinite_server) {
+            for user in &self.users {
+                let end = route.closing_frame(user.deadline);
+                let matters = route.fixed_window.min(user.phone.max_sent).min(end - range.low);
+                low = matters.min(frame - end).if_positive(low.max(end), low);
+                high = matters.if_positive(end.if_less(frame, high, high.min(end)), high);
+            }
+        }
+        FrameRange { low: -(-low).group_min(self.lanes_per_cell), high: high.group_min(self.lanes_per_cell) }
     }
 
     /// The lower end of the frames that the dual bound must cover: it may not rely on the solver's limit on `y`.

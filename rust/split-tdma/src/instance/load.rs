@@ -1,12 +1,12 @@
 //! Fills a block from the model, and fixes the bits of users who have no choice to make.
 
-use super::block::{Block, Cell, FrameRange, Route};
-use super::user::User;
+use super::block::{Block, Cell, FrameRange, Route, UNLIMITED_HZ};
+use super::user::{LinearSegment, User};
 use crate::tuning::TUNING;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_blocks::{field, gather};
 use coopmec_model::model::Model;
-use coopmec_model::tolerances::MIN_SNR;
+use coopmec_model::tolerances::{BITS_ROUNDING, MIN_SNR};
 use coopmec_numerics::lambert::{MAX_NATS, MAX_Q, SpectralEfficiency};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 use std::f64::consts::LN_2;
@@ -21,10 +21,26 @@ impl<V: Lanes> User<V> {
         let noise = field!(users, weight) / snr_per_watt;
         let mut phone = gather::phones(&users, gather::usable_uplinks::<V>(&users).min(deadline - min_latency));
         // Even with a free server and an endless slot, a bit costs this much.
-        phone.max_sent = phone.max_profitable(noise * inv_bandwidth);
+        let (cheapest, mut served) = (noise * inv_bandwidth, phone.min_sent);
+        phone.max_sent = phone.max_profitable(cheapest);
+        if model.features.dropping {
+            served = (phone.bits - phone.drop_threshold).min(phone.max_sent).max(served);
+            let profit =
+                (phone.marginal_energy(served) - cheapest).min(phone.max_sent * (1.0 - BITS_ROUNDING) - served);
+            phone.max_sent = profit.if_positive(phone.max_sent, served.min(phone.max_sent));
+        }
         let (capped_q, inv_capped_nats) = power_cap(field!(users, uplink.max_power_w) * snr_per_watt);
-        let inv_noise = phone.max_sent.only_if_positive(noise.recip());
-        Self { phone, cycles: field!(users, cycles_per_bit), deadline, noise, inv_noise, capped_q, inv_capped_nats }
+        let inv_noise = phone.max_sent.only_if_positive(noise.at_least(1e-300).recip());
+        Self {
+            phone,
+            served,
+            cycles: field!(users, cycles_per_bit),
+            deadline,
+            noise,
+            inv_noise,
+            capped_q,
+            inv_capped_nats,
+        }
     }
 }
 
@@ -45,13 +61,16 @@ impl<V: Lanes> Route<V> {
         let (rate, min_capacity, server_hz) =
             (field!(paths, rate_bps), field!(paths, capacity_bps), field!(paths, server_hz));
         let rate = rate.min(server_hz).min(min_capacity).only_if_positive(rate);
-        let shared = min_capacity.only_if_less(infinity, rate.indicator());
+        let infinite_server = server_hz.if_less(infinity, V::zero(), rate.indicator());
+        let shared = min_capacity.if_less(infinity, rate.indicator(), rate.only_if_less(infinity, infinite_server));
         let mut route = Self {
             rate: rate.if_less(min_capacity, rate, rate.only_if_positive(infinity)),
             inv_rate: shared.if_positive(V::zero(), rate.only_if_positive(V::one() / rate)),
             shared,
             min_capacity,
-            server_hz,
+            server_hz: server_hz.at_most(UNLIMITED_HZ),
+            infinite_server,
+            has_infinite_server: infinite_server.any_above(0.0),
             shares_links: shared.any_above(0.0),
             all_share: !shared.any_less(V::one()),
             ..Self::default()
@@ -123,5 +142,32 @@ impl<V: Lanes> Block<V> {
             frames: FrameRange { low: airtime.group_sum(lanes) * inv_bandwidth, high: max_frame.group_min(lanes) },
         };
         self.mixed_deadlines = (self.cell.frames.high * TUNING.mixed_deadline_ratio).any_less(last_deadline);
+        self.has_infinite_server = false;
+        for route in self.routes.iter_mut().filter(|route| route.has_infinite_server) {
+            let longest = route.latency + self.cell.frames.high.abs();
+            route.fixed_window = (route.infinite_server - route.shared).only_if_positive(longest);
+            self.has_infinite_server = true;
+        }
+        self.load_segments(model);
+    }
+
+    #[inline(always)]
+    fn load_segments(&mut self, model: &Model) {
+        (self.has_min_speed, self.drops) = (model.features.min_speed, false);
+        self.linear_segments.clear();
+        if model.features.dropping {
+            for user in &self.users {
+                self.drops |= user.phone.drop_threshold.any_less(user.phone.bits);
+            }
+        }
+        for user @ User { phone, served, .. } in &self.users {
+            if self.has_min_speed {
+                self.linear_segments.push(LinearSegment { width: user.linear_range(), slope: phone.linear_slope() });
+            }
+            if self.drops {
+                let width = *served - phone.min_sent;
+                self.linear_segments.push(LinearSegment { width, slope: width.only_if_positive(phone.drop_price) });
+            }
+        }
     }
 }

@@ -42,8 +42,11 @@ pub struct Instance<'a, V> {
     pub layout: &'a Layout,
     pub pool: &'a ThreadPool,
     pub blocks: &'a [Block<V>],
-    /// Of each coupling row, padded to whole vectors. A link without a capacity has 0, as it takes no price.
+    /// Of each coupling row, padded to whole vectors. An infinite one has 0, as it takes no price.
     pub capacity: &'a [f64],
+    /// Whether any block has them.
+    pub has_linear_segments: bool,
+    pub has_infinite_server: bool,
 }
 
 impl<V: Lanes> InstanceData<V> {
@@ -59,7 +62,10 @@ impl<V: Lanes> InstanceData<V> {
 
     /// `model` must be the one that was loaded last.
     pub fn loaded<'a>(&'a self, model: &'a Model<'a>, layout: &'a Layout, pool: &'a ThreadPool) -> Instance<'a, V> {
-        Instance { model, layout, pool, blocks: &self.blocks, capacity: &self.capacity }
+        let Self { blocks, capacity } = self;
+        let has_linear_segments = blocks.iter().any(|block| !block.linear_segments.is_empty());
+        let has_infinite_server = blocks.iter().any(|block| block.has_infinite_server);
+        Instance { model, layout, pool, blocks, capacity, has_linear_segments, has_infinite_server }
     }
 }
 
@@ -86,9 +92,14 @@ impl<'a, V> Instance<'a, V> {
         self.model.features.latency || self.model.features.fees
     }
 
-    /// The base model is the paper's: a route has at most one link, of a fixed rate, and neither latency nor fee.
+    /// The base model is the paper's: a route has at most one link, of a fixed rate, a finite server, and neither latency nor fee.
     pub fn is_extended(&self) -> bool {
-        self.is_heterogeneous() || self.model.features.shared_links || self.model.network.paths.longest > 1
+        self.is_heterogeneous() || self.has_time_splits() || self.model.network.paths.longest > 1
+    }
+
+    /// Whether the rates of some flows may be variables.
+    pub fn has_time_splits(&self) -> bool {
+        self.model.features.shared_links || self.has_infinite_server
     }
 
     pub fn is_large(&self) -> bool {

@@ -8,16 +8,25 @@ use coopmec_numerics::lanes::Lanes;
 #[derive(Clone, Copy)]
 pub struct User<V> {
     pub phone: Phone<V>,
+    /// The least `u` that drops as few bits as possible: `umin` if none may be dropped.
+    pub served: V,
     /// `c`
     pub cycles: V,
     /// `Tk`
     pub deadline: V,
-    /// `a = beta N / h`, in watts, and its reciprocal.
+    /// `a = beta N / h`, in watts, and its reciprocal. Where energy is free, `a = 0` and every slot is at the power cap.
     pub noise: V,
     pub inv_noise: V,
     /// The `q` at which the power cap is reached, and the `1 / y` there.
     pub capped_q: V,
     pub inv_capped_nats: V,
+}
+
+/// A range of `u` on which each bit that is not sent costs the same: it is dropped, or run at the lowest speed.
+#[derive(Clone, Copy)]
+pub struct LinearSegment<V> {
+    pub width: V,
+    pub slope: V,
 }
 
 impl<V: Lanes> User<V> {
@@ -50,8 +59,14 @@ impl<V: Lanes> User<V> {
     /// solver's own limit on `y` it is frozen, which keeps it below the true cost.
     #[inline(always)]
     pub fn min_radio_cost(&self, radio: SpectralEfficiency<V>, time_price: V, inv_bandwidth: V) -> V {
-        let cost = self.radio_cost(radio, time_price.min(self.noise * MAX_Q), inv_bandwidth * radio.nats.recip());
+        let cost = self.radio_cost(radio, time_price.min(self.max_time_price()), inv_bandwidth * radio.nats.recip());
         self.phone.max_sent.only_if_positive(cost)
+    }
+
+    /// Where a user without a power cap reaches the solver's own limit on `y`.
+    #[inline(always)]
+    pub fn max_time_price(&self) -> V {
+        self.noise.if_positive(self.noise * MAX_Q, V::splat(f64::INFINITY))
     }
 
     /// `1 / (Tk - T)`, finite even at the deadline.
@@ -63,15 +78,15 @@ impl<V: Lanes> User<V> {
     /// The bits that the phone keeps when it is down to its lowest speed, within the bounds on `u`.
     #[inline(always)]
     pub fn kept_at_breakpoint(&self) -> V {
-        let Phone { breakpoint, bits, min_sent, max_sent, .. } = self.phone;
-        breakpoint.min(bits - min_sent).max(bits - max_sent)
+        let Phone { breakpoint, bits, max_sent, .. } = self.phone;
+        breakpoint.min(bits - self.served).max(bits - max_sent)
     }
 
-    /// The part of `umax - umin` on which the phone's energy is linear.
+    /// The part of `umax - umin` on which the phone runs at its lowest speed.
     #[inline(always)]
     pub fn linear_range(&self) -> V {
-        let Phone { breakpoint, bits, min_sent, max_sent, .. } = self.phone;
-        let (range, linear) = (max_sent - min_sent, (breakpoint - (bits - max_sent)).at_least(0.0));
+        let Phone { breakpoint, bits, max_sent, .. } = self.phone;
+        let (range, linear) = (max_sent - self.served, (breakpoint - (bits - max_sent)).at_least(0.0));
         // A tiny segment on either side of the breakpoint is rounding, and joins the other.
         linear.if_less(range * 1e-12, V::zero(), linear.if_less(range - bits * 1e-12, linear, range))
     }

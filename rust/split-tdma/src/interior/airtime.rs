@@ -38,8 +38,8 @@ pub fn solve_time_price<V: Lanes>(
     on_lanes!({
         let (lanes, active, frame, mut fixed_cost) = (block.lanes_per_cell, block.cell.active, point.frame(), fees);
         let [tolerance, rigid_tolerance] = TUNING.idle_time_tolerance;
-        for (row, user) in block.users.iter().enumerate() {
-            fixed_cost += point.local_energy(user, row);
+        for row in 0..block.users.len() {
+            fixed_cost += point.local_cost(block, row);
         }
         // The idle time cannot pass what the power caps leave, which puts a floor under the price.
         let floor = active.only_if_positive(product * max_idle_time(block, point).recip() * TUNING.min_airtime_product);

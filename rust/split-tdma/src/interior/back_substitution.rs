@@ -84,7 +84,13 @@ impl<V: Lanes> Direction<V> {
             slots_step = bits_step.mul_add(system.users[row].seconds_per_bit, slots_step);
             if block.mixed_deadlines {
                 // Bits and `nu` are both bilinear in the window, so its own change is limited, if it is in use.
-                let (sent, [shrink, grow]) = (user.phone.min_sent + now.users[row].optional, TUNING.window_limits);
+                let (mut sent, [shrink, grow]) = (user.phone.min_sent + now.users[row].optional, TUNING.window_limits);
+                if EXTENDED && block.has_infinite_server {
+                    sent = V::zero();
+                    for (flow, route) in now.routes[block.routes_of(row)].iter().zip(&block.routes) {
+                        sent += route.unless_instantaneous(flow.slack * route.window(user.deadline - now.frame()));
+                    }
+                }
                 let negligible = user.phone.marginal_energy(V::zero()).recip_or_zero() * (10.0 * eps);
                 let (in_use, loss) =
                     (sent * (sent + negligible).recip_or_zero(), (user.deadline - now.frame()).recip());
@@ -129,10 +135,11 @@ impl<V: Lanes> Direction<V> {
         let cubic_segment = now.users[row].cubic_segment.step(bits_step, eps);
         self.users[row] = UserStep { cubic_segment, nu };
         *min_step = min_step.min(cubic_segment.lower.min(cubic_segment.upper));
-        if let Some(linear) = system.linear_segments.get(row) {
+        for at in block.segments_of(row) {
+            let linear = system.linear_segments[at];
             let step = linear.theta * (linear.residual - radio_step - nu);
-            let own = now.linear_segments[row].step(step, eps);
-            (self.linear_segments[row], bits_step) = (own, bits_step + step);
+            let own = now.linear_segments[at].step(step, eps);
+            (self.linear_segments[at], bits_step) = (own, bits_step + step);
             *min_step = min_step.min(own.lower.min(own.upper));
         }
 
@@ -144,7 +151,7 @@ impl<V: Lanes> Direction<V> {
             *step = pair.step(flow_step, eps);
             let mut slack = step.slack;
             if EXTENDED && route.has_fee {
-                let growth = (-frame_step).at_least(0.0) * window.recip_or_zero();
+                let growth = route.unless_instantaneous((-frame_step).at_least(0.0) * window.recip_or_zero());
                 slack = growth.mul_add(route.fee_share(block.users[row].cycles, now.users[row].nu), slack);
             }
             *min_step = min_step.min(RelativeStep { slack: slack * inv_flow_ratio, dual: step.dual });

@@ -41,7 +41,7 @@ impl Policy {
     pub fn cold<V>(instance: &Instance<V>) -> impl Iterator<Item = Self> + use<V> {
         let first = match instance.model.features {
             features if features.shared_links => TUNING.shared_links,
-            features if features.min_speed => TUNING.min_speed,
+            _ if instance.has_linear_segments => TUNING.linear_segments,
             _ if instance.mixed_deadlines() => TUNING.mixed_deadlines,
             _ if instance.is_large() => TUNING.large_network,
             _ => TUNING.one_deadline,

@@ -78,10 +78,10 @@ impl<V: Lanes> TrialStep<'_, V> {
         let (now, step, length) = (&self.now.users[row], &self.direction.users[row], self.length);
         let (cubic_segment, factors) = now.cubic_segment.advance(step.cubic_segment, length);
         let (mut optional, mut factor) = (cubic_segment.lower.slack, factors.lower * factors.upper);
-        if let Some(linear) = self.now.linear_segments.get(row) {
-            let (linear, factors) = linear.advance(self.direction.linear_segments[row], length);
+        for at in self.block.segments_of(row) {
+            let (linear, factors) = self.now.linear_segments[at].advance(self.direction.linear_segments[at], length);
             (optional, factor) = (optional + linear.lower.slack, factor * factors.lower * factors.upper);
-            trial.linear_segments[row] = linear;
+            trial.linear_segments[at] = linear;
             self.sums.complementarity += linear.complementarity();
         }
         let (carried, barrier) = self.move_flows::<EXTENDED>(row, factor, trial);
@@ -151,6 +151,7 @@ impl<V: Lanes> TrialStep<'_, V> {
     fn move_time_split(&mut self, route: &Route<V>, at: usize, flow: V, factors: &mut V) -> TimeSplit<V> {
         let (now, step, length) = (self.now.time_splits[at], self.direction.time_splits[at], self.length);
         let time_ratio = now.time_ratio * positive_factor(-(step.log_inv_ratio * length.primal));
+        let time_ratio = route.infinite_server.if_positive(now.time_ratio, time_ratio);
         if !route.has_rate_cap {
             return TimeSplit { time_ratio, cap: Pair::default() };
         }

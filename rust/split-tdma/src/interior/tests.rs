@@ -60,11 +60,15 @@ fn check_direction(instance: &Instance<V>, now: &Iterate<V>, interior: &Interior
             bounds(own.cubic_segment, direction.users[row].cubic_segment, 1.0);
         let (kept, mut sent) = (breakpoint + unsent, user.min_sent + above);
         assert_zero_sum(&[-3.0 * cubic * kept * kept, 6.0 * cubic * kept * d_sent, bit_cost, upper, -lower]);
-        if breakpoint > 0.0 {
+        let slopes =
+            [(block.has_min_speed, cubic * breakpoint * breakpoint), (block.drops, user.drop_cost_j / user.bits)];
+        for (at, (_, slope)) in block.segments_of(row).zip(slopes.into_iter().filter(|&(exists, _)| exists)) {
             let [[above, step, lower], [.., upper]] =
-                bounds(point.linear_segments[row], direction.linear_segments[row], 1.0);
-            assert_zero_sum(&[-cubic * breakpoint * breakpoint, bit_cost, upper, -lower]);
-            (sent, d_sent) = (sent + above, d_sent + step);
+                bounds(point.linear_segments[at], direction.linear_segments[at], 1.0);
+            if above > 0.0 {
+                assert_zero_sum(&[-slope, bit_cost, upper, -lower]);
+                (sent, d_sent) = (sent + above, d_sent + step);
+            }
         }
         // The slot, whose slope in `lambda` is damped near the power cap.
         let (slot, margin) = (sent / rate, sent / rate * (1.0 - y / max_y));
@@ -143,6 +147,9 @@ fn the_base_model() {
     check(example(1));
     check(example(1).with("max_power_w", &[f64::INFINITY, 0.02, 0.005]).with("min_offload_bits", &[0.0, 5e3]));
     check(example(1).with("min_cpu_hz", &[0.0, 5e7, 1e8]).with("deadline_s", &[0.1, 0.2]).with("weight", &[1.0, 2.0]));
+    let slow = || example(1).with("max_cpu_hz", &[1.5e8]).with("drop_cost_j", &[0.1, f64::INFINITY, 1.0]);
+    check(slow());
+    check(slow().with("min_cpu_hz", &[5e7, 0.0]));
 }
 
 #[test]

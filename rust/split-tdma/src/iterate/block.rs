@@ -2,9 +2,9 @@
 
 use super::pair::{BoundPairs, Pair};
 use crate::instance::block::{Block, FrameRange, Route, RouteDuals};
-use crate::instance::user::User;
 use coopmec_blocks::incidence::ServerAndLinks;
 use coopmec_blocks::lane_map::LaneMap;
+use coopmec_model::tolerances::FULL_LOAD;
 use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lambert::SpectralEfficiency;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
@@ -102,11 +102,11 @@ pub fn loads_by_local_resource<V: Lanes>(
 pub struct BlockIterate<V> {
     pub cell: CellIterate<V>,
     pub users: Vec<UserIterate<V>>,
-    /// By row, the optional bits that leave the phone at its lowest speed. Empty if none has one.
+    /// The other optional bits, laid out as the block's linear segments.
     pub linear_segments: Vec<BoundPairs<Pair<V>>>,
     /// `(v, s)`, row by row and within a row route by route.
     pub routes: Vec<Pair<V>>,
-    /// In the same order; empty without shared links.
+    /// In the same order; empty if every rate is fixed.
     pub time_splits: Vec<TimeSplit<V>>,
     /// By route.
     pub loads: Vec<RouteLoad<V>>,
@@ -140,17 +140,22 @@ impl<V: Lanes> BlockIterate<V> {
         (self.cell.range.low - block.cell.frames.low) + self.cell.frame.lower.slack
     }
 
-    /// The phone's energy. Bits that are sent from the linear segment first cost more than they need to.
+    /// The cost of a row's unsent bits. While its segments are not filled in order, that is more than they need cost.
     #[inline(always)]
-    pub fn local_energy(&self, user: &User<V>, row: usize) -> V {
-        let (phone, unsent) = (&user.phone, self.users[row].cubic_segment.upper.slack);
-        let Some(linear) = self.linear_segments.get(row) else {
-            let kept = (phone.bits - phone.max_sent) + unsent;
+    pub fn local_cost(&self, block: &Block<V>, row: usize) -> V {
+        let (user, unsent) = (&block.users[row], self.users[row].cubic_segment.upper.slack);
+        let (phone, min_kept) = (&user.phone, user.phone.bits - user.phone.max_sent);
+        if self.linear_segments.is_empty() {
+            let kept = min_kept + unsent;
             return phone.cubic * kept * kept * kept;
-        };
+        }
         let start = user.kept_at_breakpoint();
         let cubic = phone.cubic * unsent * unsent.mul_add(start.mul_add(V::splat(3.0), unsent), start * start * 3.0);
-        cubic + phone.energy((phone.bits - phone.max_sent) + linear.upper.slack)
+        let mut cost = cubic + phone.energy(min_kept);
+        for at in block.segments_of(row) {
+            cost = block.linear_segments[at].slope.mul_add(self.linear_segments[at].upper.slack, cost);
+        }
+        cost
     }
 
     /// The `nu` at which a row's users could have one more bit carried; infinite if no route is open.
@@ -159,7 +164,12 @@ impl<V: Lanes> BlockIterate<V> {
         let (user, mut nu) = (&block.users[row], V::splat(f64::INFINITY));
         for ((flow, route), duals) in self.routes[block.routes_of(row)].iter().zip(&block.routes).zip(route_duals) {
             let (window, fee) = (route.window(user.deadline - self.frame()), route.fee(user.cycles));
-            let own = route.marginal_level(flow.slack, duals, user.cycles).mul_add(window.recip(), fee);
+            let mut own = route.marginal_level(flow.slack, duals, user.cycles).mul_add(window.recip(), fee);
+            if route.has_infinite_server {
+                // No price shows what a flow at its full rate is worth there.
+                let is_full = route.infinite_server.min(flow.slack - route.rate * FULL_LOAD);
+                own = is_full.if_positive(own.max(self.users[row].nu), own);
+            }
             nu = route.rate.min(window).if_positive(nu.min(own), nu);
         }
         user.phone.max_sent.only_if_positive(nu)

@@ -34,11 +34,11 @@ impl<V: Lanes> Iterate<V> {
     pub fn resize(&mut self, instance: &Instance<V>) {
         resize(&mut self.blocks, instance.blocks.len(), true);
         for (point, block) in self.blocks.iter_mut().zip(instance.blocks) {
-            let (rows, routes, features) = (block.users.len(), block.routes.len(), instance.model.features);
+            let (rows, routes) = (block.users.len(), block.routes.len());
             resize(&mut point.users, rows, true);
-            resize(&mut point.linear_segments, rows, features.min_speed);
+            resize(&mut point.linear_segments, block.linear_segments.len(), true);
             resize(&mut point.routes, rows * routes, true);
-            resize(&mut point.time_splits, rows * routes, features.shared_links);
+            resize(&mut point.time_splits, rows * routes, instance.has_time_splits());
             resize(&mut point.loads, routes, true);
         }
         let CouplingRows { price, slack, load } = &mut self.coupling;

@@ -11,6 +11,8 @@ use coopmec_numerics::lanes::Lanes;
 
 #[derive(Clone, Copy, Default)]
 pub struct RecoveredUser<V> {
+    /// The bits that it must send, or is better off sending than dropping.
+    required: V,
     pub bits: V,
     pub slot: V,
     /// `e^y - 1`, and the iterate's `pi`.
@@ -47,7 +49,16 @@ impl<V: Lanes> BlockRecovery<V> {
         self.loads.fill(RouteLoad::default());
         let idle_share = if purification.routes { TUNING.max_idle_share } else { 0.0 };
         for (row, (user, own)) in block.users.iter().zip(&point.users).enumerate() {
-            let (phone, mut sent) = (&user.phone, user.phone.min_sent + own.optional);
+            let (phone, mut required) = (&user.phone, user.phone.min_sent);
+            if block.drops && purification.users {
+                // As with idle routes below. What is left of a dropped bit may cost more than all the others.
+                let at = block.segments_of(row).end - 1;
+                let (segment, dropped) = (block.linear_segments[at], point.linear_segments[at].upper);
+                let limit = segment.width * dropped.dual.min(segment.slope * TUNING.max_dropped_share);
+                required = (dropped.slack * segment.slope).if_less(limit, user.served, required);
+            }
+            let mut sent = (phone.min_sent + own.optional).max(required);
+            self.users[row].required = required;
             let (mut carried, mut min_nu) = (V::zero(), V::splat(f64::INFINITY));
             for ((at, route), duals) in block.routes_of(row).zip(&block.routes).zip(&self.by_route) {
                 let (flow, window) = (point.routes[at], route.window(user.deadline - point.frame()));
@@ -61,14 +72,16 @@ impl<V: Lanes> BlockRecovery<V> {
             self.users[row].radio_cost = block.radio_cost(row, own.radio, point.cell.airtime.dual);
             if purification.users {
                 let mut gain = phone.marginal_energy(V::zero()) - min_nu - self.users[row].radio_cost;
-                if !point.linear_segments.is_empty() {
-                    // A phone at its lowest speed may be indifferent, and still have bits to send.
-                    gain = gain.max(user.linear_range().min(sent - phone.max_sent * TUNING.max_idle_share));
+                for at in block.segments_of(row) {
+                    // On a linear segment a user may be indifferent, and still have bits to send.
+                    let (segment, bits) = (block.linear_segments[at], point.linear_segments[at].lower);
+                    let limit = segment.width * bits.dual.min(segment.slope * TUNING.max_idle_share);
+                    gain = gain.max(bits.slack * segment.slope - limit);
                 }
-                sent = gain.max(phone.min_sent).only_if_positive(sent);
+                sent = gain.max(required).only_if_positive(sent);
             }
             if !purification.flows_grow {
-                sent = sent.min(carried.max(phone.min_sent));
+                sent = sent.min(carried.max(required));
             }
             let scale = sent * carried.recip_or_zero();
             for ((at, route), load) in block.routes_of(row).zip(&block.routes).zip(&mut self.loads) {
@@ -90,12 +103,19 @@ impl<V: Lanes> BlockRecovery<V> {
     #[inline(always)]
     pub fn repair(&mut self, block: &Block<V>, point: &BlockIterate<V>, purification: Purification) {
         let frame = self.scale_flows(block, point.frame());
-        let (available, optional) =
-            (frame - block.cell.frames.low, self.choose_bits(block, point, frame, purification));
+        let mut min_frame = block.cell.frames.low;
+        if block.drops {
+            let mut airtime = V::zero();
+            for (user, own) in block.users.iter().zip(&self.users) {
+                airtime = own.required.mul_add(user.inv_capped_nats, airtime);
+            }
+            min_frame = airtime.group_sum(block.lanes_per_cell) * block.cell.inv_bandwidth;
+        }
+        let (available, optional) = (frame - min_frame, self.choose_bits(block, point, frame, purification));
         let shrink = optional.if_positive((available / optional).at_most(1.0).at_least(0.0), V::one());
         let (mut flexible, time_price) = (V::zero(), point.cell.airtime.dual);
         for ((user, own), next) in block.users.iter().zip(&point.users).zip(&mut self.users) {
-            let (forced, inv_cap) = (user.phone.min_sent, user.inv_capped_nats);
+            let (forced, inv_cap) = (next.required, user.inv_capped_nats);
             next.bits = shrink.if_less(V::one(), (next.bits - forced).mul_add(shrink, forced), next.bits);
             // The time beyond the least that the power cap allows; never quite 0, so that it can grow.
             next.slot = next.bits * (user.inv_nats(own.radio, time_price) - inv_cap).max(inv_cap * 1e-14);
@@ -103,18 +123,19 @@ impl<V: Lanes> BlockRecovery<V> {
         }
         let left = (available - optional * shrink).at_least(0.0);
         let slot_scale = left * flexible.group_sum(block.lanes_per_cell).recip_or_zero();
-        let overrun = block.cell.active.only_if_positive(block.cell.frames.low - frame * (1.0 + 1e-13));
+        let overrun = block.cell.active.only_if_positive(min_frame - frame * (1.0 + 1e-13));
         self.cost = overrun.only_if_positive(V::splat(f64::INFINITY));
         for row in 0..block.users.len() {
             self.finish_user(block, row, frame, slot_scale);
         }
     }
 
-    /// Returns the longest frame, up to the current one, that lets the scaled flows carry `umin`.
+    /// Returns the longest frame, up to the current one, that lets the scaled flows carry the required bits.
     #[inline(always)]
-    fn scale_flows(&mut self, block: &Block<V>, mut frame: V) -> V {
+    fn scale_flows(&mut self, block: &Block<V>, current: V) -> V {
+        let mut frame = current;
         for (row, user) in block.users.iter().enumerate() {
-            let (mut carried, mut backlog) = (V::zero(), user.phone.min_sent);
+            let (mut carried, mut backlog) = (V::zero(), self.users[row].required);
             for ((flow, route), scale) in
                 self.flows[block.routes_of(row)].iter_mut().zip(&block.routes).zip(&self.by_route)
             {
@@ -128,7 +149,17 @@ impl<V: Lanes> BlockRecovery<V> {
                 (flow.amount, flow.hz) = (hz / hz.mul_add(inv_rate, user.cycles), hz);
                 (carried, backlog) = (carried + flow.amount, flow.amount.mul_add(route.latency, backlog));
             }
-            frame = user.phone.min_sent.if_positive(frame.min(user.deadline - backlog / carried), frame);
+            let mut required = self.users[row].required;
+            if block.has_infinite_server {
+                // An instantaneous route in use takes what the others leave.
+                let missing = (required * (1.0 + 1e-15) - self.throughput(block, row, current)[0]).at_least(0.0);
+                for (flow, route) in self.flows[block.routes_of(row)].iter_mut().zip(&block.routes) {
+                    let takes = route.fixed_window.min(flow.amount).min(required);
+                    flow.amount += takes.only_if_positive(missing / route.fixed_window);
+                    required = takes.if_positive(V::zero(), required);
+                }
+            }
+            frame = required.if_positive(frame.min(user.deadline - backlog / carried), frame);
         }
         frame.group_min(block.lanes_per_cell)
     }
@@ -155,8 +186,8 @@ impl<V: Lanes> BlockRecovery<V> {
             let sent = phone.min_sent + own.optional;
             let gain = (phone.marginal_energy(sent.max(carried)) - next.radio_cost) * carried - fees;
             let wanted = if purification.flows_grow { gain.if_positive(phone.max_sent, sent) } else { sent };
-            next.bits = carried.min(wanted.min(phone.max_sent)).max(phone.min_sent);
-            optional = (next.bits - phone.min_sent).mul_add(user.inv_capped_nats, optional);
+            next.bits = carried.min(wanted.min(phone.max_sent)).max(next.required);
+            optional = (next.bits - next.required).mul_add(user.inv_capped_nats, optional);
         }
         optional.group_sum(block.lanes_per_cell) * block.cell.inv_bandwidth
     }
@@ -179,6 +210,10 @@ impl<V: Lanes> BlockRecovery<V> {
             cost = flow.amount.mul_add(route.fee(user.cycles), cost);
             if route.shares_links {
                 flow.rate = route.shared.if_positive(flow.rate * share.at_most(1.0), flow.rate);
+            }
+            if route.has_infinite_server {
+                flow.hz = route.infinite_server.if_positive(V::splat(f64::INFINITY), flow.hz);
+                flow.rate = route.min_capacity.if_less(V::splat(f64::INFINITY), flow.rate, route.rate);
             }
         }
         // The last guard. It is written so that a NaN anywhere above fails it.

@@ -17,7 +17,7 @@ use coopmec_numerics::lanes::Lanes;
 /// Which of the tiny values that an interior point has in place of zeros are set to 0.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Purification {
-    /// The bits of users who are better off local.
+    /// The bits of users who are better off local, and the dropped bits of those who are better off served.
     pub users: bool,
     /// The flows of idle routes. Moving flows can upset a problem that is barely feasible.
     pub routes: bool,
@@ -72,7 +72,7 @@ impl<V: Lanes> Recovery<V> {
             let is_full = before.is_full(row, instance.capacity);
             let limit = if is_full { grown } else { load }.min(capacity);
             *scale = match row < instance.model.network.cells {
-                true if load > 0.0 => before.load[row].max(load).min(limit) / load,
+                true if load > 0.0 && capacity > 0.0 => before.load[row].max(load).min(limit) / load,
                 true => 1.0,
                 false if limit > 0.0 && (is_full || grown > capacity) => load / limit,
                 false => 0.0,

@@ -39,7 +39,7 @@ impl<V: Lanes> Search<'_, V> {
             return NodeStatus::Pruned;
         }
         let min_gain = 0.1 * self.gap * upper / self.instance.model.network.cells as f64;
-        let mut candidates = self.work.dual_bound.better_frames(&self.instance, min_gain);
+        let mut candidates = self.work.dual_bound.better_frames(context!(self), min_gain);
         if candidates.is_empty() {
             return NodeStatus::Stalled;
         }
@@ -67,6 +67,13 @@ impl<V: Lanes> Search<'_, V> {
         let tolerance = central_path.gap_estimate().max(TUNING.scan_share * self.gap * central_path.residuals.cost);
         let bound = self.work.dual_bound.scan(context!(self), tolerance);
         self.raise_bound(bound, false)
+    }
+
+    /// No relative gap is ever small on the way to a cost of 0. That needs no bound, so this just tries a recovery.
+    pub(super) fn costs_nothing(&mut self, central_path: &CentralPath) -> bool {
+        central_path.residuals.cost <= central_path.residuals.complementarity
+            && self.work.recovery.run(&self.instance, &self.work.iterate, Purification::ALL) == 0.0
+            && self.recover_primal(Purification::ALL) == self.incumbent_cost()
     }
 
     /// Makes the iterate feasible, updates the incumbent, and returns the cost.

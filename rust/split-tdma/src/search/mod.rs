@@ -107,7 +107,7 @@ pub fn solve<V: Lanes>(
     };
     let (bound, reason) = match presolve::infeasibility(&instance) {
         Some(reason) => (0.0, reason),
-        None => search.run(warm_start.filter(|earlier| earlier.cost_j.is_finite())),
+        None => search.run(warm_start.filter(|earlier| earlier.cost_j.is_normal())),
     };
     let Search { incumbent, certificate, iterations, nodes, .. } = search;
     let allocation = incumbent.unwrap_or_else(|| Allocation::none(instance.model.network));
@@ -249,7 +249,7 @@ impl<V: Lanes> Search<'_, V> {
 
     /// Whether users can be indifferent in a way that depends on the frame.
     fn has_ties(&self) -> bool {
-        self.instance.is_heterogeneous() || self.instance.model.features.min_speed
+        self.instance.is_heterogeneous() || self.instance.has_linear_segments
     }
 
     fn is_at_work_limit(&self) -> bool {

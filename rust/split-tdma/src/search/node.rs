@@ -47,6 +47,9 @@ impl<V: Lanes> Search<'_, V> {
             let rough = if checks == 0 { 0.1 * (cost - self.incumbent_cost()) } else { 0.0 };
             let goal = ((share * self.gap).max(1e-14) * cost).max(rough);
             let moved = self.step(&mut central_path, goal);
+            if self.costs_nothing(&central_path) {
+                return NodeStatus::Pruned;
+            }
             if scans_early && central_path.has_reached(TUNING.early_scan_gap * central_path.residuals.cost, 1.0) {
                 scans_early = false;
                 let candidates = self.scan_early(central_path.residuals.cost);
@@ -104,7 +107,7 @@ impl<V: Lanes> Search<'_, V> {
             (context!(self), &mut self.work.dual_bound, 0.03 * TUNING.early_scan_gap * cost);
         dual_bound.begin(context, &context.iterate.coupling.price);
         dual_bound.scan(context, tolerance);
-        let candidates = dual_bound.better_frames(&self.instance, tolerance / self.instance.model.network.cells as f64);
+        let candidates = dual_bound.better_frames(context, tolerance / self.instance.model.network.cells as f64);
         candidates.into_iter().filter(BetterFrame::is_in_other_basin).collect()
     }
 }

@@ -9,7 +9,6 @@ use crate::instance::best_response::roots;
 use crate::instance::block::{Block, RouteDuals};
 use crate::instance::user::User;
 use crate::iterate::block::resize;
-use coopmec_numerics::lambert::MAX_Q;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
 const NO_WINDOW: f64 = 1e200;
@@ -141,7 +140,7 @@ fn lower_nu<V: Lanes>(
 fn radio_excess<V: Lanes>(user: &User<V>, (highest, dearer): (V, V), own: &UserSample<V>, other: &UserSample<V>) -> V {
     let slope = dearer.if_positive(other.bit_s, own.bit_s);
     let excess = (other.radio - own.radio).abs() - dearer.abs() * slope - (other.radio + own.radio) * 1e-13;
-    highest.only_if_less(user.noise * MAX_Q, excess.at_least(0.0))
+    highest.only_if_less(user.max_time_price(), excess.at_least(0.0))
 }
 
 /// That of `L` in `pi + nu`, where the phone is on the cubic segment of its energy throughout.
@@ -150,6 +149,8 @@ fn phone_excess<V: Lanes>(user: &User<V>, own: &UserSample<V>, other: &UserSampl
     let (phone, dearer) = (&user.phone, (other.radio + other.nu) - (own.radio + own.nu));
     let slope = phone.offloaded(own.kept.max(other.kept));
     let excess = (other.cost - own.cost).abs() - dearer.abs() * slope - (other.cost + own.cost) * 1e-13;
+    // The slope jumps down at the drop price, and so is not convex across it.
+    let excess = phone.drop_threshold.if_less(own.kept.max(other.kept), V::zero(), excess);
     phone.breakpoint.max(phone.bits - phone.max_sent).only_if_less(own.kept.min(other.kept), excess.at_least(0.0))
 }
 

@@ -49,7 +49,6 @@ pub struct ExtendedMinorant<V> {
     route_duals: Vec<RouteDuals<V>>,
     constant: V,
     loads: Vec<RouteLoad<V>>,
-    has_min_speed: bool,
 }
 
 impl<V: Lanes> ExtendedMinorant<V> {
@@ -130,7 +129,6 @@ impl<V: Lanes> Minorant<V> for ExtendedMinorant<V> {
     fn begin(&mut self, context: Context<V>, prices: &NetworkPrices<V>, at: usize, hook: Option<PriceHook>) -> V {
         let ((lane_map, block, iterate), instance) = (context.block(at), context.instance);
         let cells = if instance.is_heterogeneous() || hook.is_some() { lane_map.first_lanes().count() } else { 0 };
-        self.has_min_speed = instance.model.features.min_speed;
         self.multipliers.resize_with(cells, LocalMultipliers::default);
         resize(&mut self.rows, block.users.len(), true);
         resize(&mut self.users, block.users.len(), true);
@@ -176,7 +174,9 @@ impl<V: Lanes> Minorant<V> for ExtendedMinorant<V> {
         on_lanes!({
             let [mut airtime, mut fall, mut cost, mut conjugate, mut slope] = [V::zero(); 5];
             let rows = block.users.iter().zip(&mut self.rows).zip(&mut self.users);
-            for (((user, row), own), routes) in rows.zip(self.routes.chunks_exact(block.routes.len())) {
+            for (index, (((user, row), own), routes)) in
+                rows.zip(self.routes.chunks_exact(block.routes.len())).enumerate()
+            {
                 row.efficiency = row.efficiency.solve(user.q(time_price));
                 let radio = user.min_radio_cost(row.efficiency, time_price, block.cell.inv_bandwidth);
                 let (phone, routes, mut dearest) = (&user.phone, &routes[..row.usable], -V::one());
@@ -198,9 +198,9 @@ impl<V: Lanes> Minorant<V> for ExtendedMinorant<V> {
                 slope = bits.mul_add(row.nu_slope, slope);
                 airtime = bits.mul_add(bit_s, airtime);
                 fall += bit_s * (bits * user.elasticity(row.efficiency, time_price) + sensitivity * time_price * bit_s);
-                if self.has_min_speed {
-                    // A phone that is indifferent on the linear segment of its energy holds `nu` still.
-                    let distance = (phone.linear_slope() - bit_cost).abs();
+                for segment in &block.linear_segments[block.segments_of(index)] {
+                    // A user who is indifferent on a linear segment holds `nu` still.
+                    let distance = (segment.slope - bit_cost).abs();
                     row.nu_slope = distance.if_less(bit_cost * 1e-13, V::zero(), row.nu_slope);
                 }
             }

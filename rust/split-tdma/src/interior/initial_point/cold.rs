@@ -1,7 +1,7 @@
 //! A heuristic allocation from nothing. Each resource is shared out in proportion to the cells' demands on it. A cell
 //! then treats its users as one to choose a frame and prices, and each user gives its best response to those.
 
-use super::{set_segments, time_split};
+use super::{interior_bits, set_segments, time_split};
 use crate::instance::block::{Block, FrameRange, RouteDuals};
 use crate::iterate::block::{BlockIterate, RouteLoad, resize};
 use crate::iterate::pair::BoundPairs;
@@ -28,6 +28,8 @@ pub struct ColdStart<V> {
     pub congestion: Vec<RouteDuals<V>>,
     shares: Vec<RouteShare<V>>,
     server_price: V,
+    /// The mean of `c`.
+    cycles: V,
 }
 
 impl<V: Lanes> ColdStart<V> {
@@ -80,7 +82,9 @@ impl<V: Lanes> ColdStart<V> {
     /// Sets the point's slacks, once `congestion` is known. The frame takes at least `min_share` of its range.
     #[inline(always)]
     pub fn allocate(&mut self, block: &Block<V>, range: FrameRange<V>, min_share: f64, point: &mut BlockIterate<V>) {
+        let range = block.continuous_range(range, (range.high - range.low) * min_share + range.low);
         let users = AggregateUser::new(block, range);
+        self.cycles = users.cycles;
         let (hz, fee) = self.set_shares(block, &users);
         let capacity = hz * TUNING.share_premium;
         let above = users.choose_frame(block, range, capacity, min_share);
@@ -88,15 +92,15 @@ impl<V: Lanes> ColdStart<V> {
         let (frame, (time_price, clearing_price)) = (point.frame(), users.prices(point.frame(), capacity));
         self.server_price = (time_price * (users.deadline - frame) * capacity.recip()).max(clearing_price * 0.05);
         point.cell.airtime.dual = block.cell.active.if_positive(time_price.at_least(1e-200), V::one());
-        let ([lower, upper, linear], has_linear) = (TUNING.cold_margins, !point.linear_segments.is_empty());
-        for (user, own) in block.users.iter().zip(&mut point.users) {
-            let (phone, range) = (&user.phone, user.phone.max_sent - user.phone.min_sent);
+        let ([lower, upper, linear], has_linear) = (TUNING.cold_margins, block.has_min_speed);
+        for (row, (user, own)) in block.users.iter().zip(&mut point.users).enumerate() {
+            let (phone, range) = (&user.phone, user.phone.max_sent - user.served);
             let level = user.cycles * self.server_price * TUNING.first_nu_share;
             own.nu = phone.max_sent.only_if_positive(level * (user.deadline - frame).recip() + fee);
-            let best =
-                phone.bits - phone.best_local_bits(own.nu + user.noise * block.cell.inv_bandwidth) - phone.min_sent;
+            let best = phone.bits - phone.best_local_bits(own.nu + user.noise * block.cell.inv_bandwidth);
             let margin = if has_linear { user.linear_range().only_if_positive(V::splat(linear)) } else { V::zero() };
-            own.optional = best.max(range * margin.at_least(lower)).min(range * (-margin.at_least(upper) + 1.0));
+            let margins = [range * margin.at_least(lower), range * margin.at_least(upper)];
+            own.optional = interior_bits(block, row, best, margins, V::splat(lower));
         }
         set_segments(block, point, TUNING.max_first_nats[1], V::splat(TUNING.max_first_use), 0.2);
         // Each user spreads its bits over the routes as the cell's Hz are.
@@ -108,7 +112,7 @@ impl<V: Lanes> ColdStart<V> {
             let scale = (user.phone.min_sent + point.users[row].optional) * cycles.max(hz * after_frame * 0.01).recip();
             for ((at, route), share) in block.routes_of(row).zip(&block.routes).zip(&self.shares) {
                 let flow = (scale * share.hz).min(route.rate * TUNING.max_first_use);
-                point.routes[at].slack = route.window(user.deadline - range.low).only_if_positive(flow);
+                point.routes[at].slack = route.opens_above(range.low, user.deadline).only_if_positive(flow);
                 if let Some(split) = point.time_splits.get_mut(at) {
                     *split = time_split(route, point.routes[at].slack, share.time_ratio, 0.1);
                 }
@@ -118,11 +122,13 @@ impl<V: Lanes> ColdStart<V> {
 
     /// What the cell would pay for its loads: of `P v`, the links get the share `xi / (1 + xi)`.
     #[inline(always)]
-    pub fn set_payments(&mut self, point: &BlockIterate<V>) {
-        for ((payment, load), share) in self.by_route.iter_mut().zip(&point.loads).zip(&self.shares) {
+    pub fn set_payments(&mut self, block: &Block<V>, point: &BlockIterate<V>) {
+        let routes = self.shares.iter().zip(&block.routes);
+        for ((payment, load), (share, route)) in self.by_route.iter_mut().zip(&point.loads).zip(routes) {
+            let hz =
+                route.infinite_server.if_positive(load.links * self.cycles * (share.time_ratio + 1.0), load.server);
             let on_server = (share.time_ratio + 1.0).recip();
-            let server =
-                load.server * self.server_price * TUNING.first_price_share * share.value * on_server * on_server;
+            let server = hz * self.server_price * TUNING.first_price_share * share.value * on_server * on_server;
             *payment = RouteLoad { server, links: server * share.time_ratio * TUNING.link_premium };
         }
     }
@@ -135,9 +141,15 @@ pub fn cost_scale<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> f64 {
         let mut joules = V::zero();
         for (user, own) in block.users.iter().zip(&point.users) {
             let sent = user.phone.min_sent + own.optional;
-            let gain = user.phone.marginal_energy(sent) - own.nu - user.noise * block.cell.inv_bandwidth;
-            joules +=
-                own.nu * sent + gain.at_least(0.0) * (user.phone.max_sent - sent).at_least(0.0) * TUNING.unsent_weight;
+            let (bit_cost, served) = (own.nu + user.noise * block.cell.inv_bandwidth, sent.max(user.served));
+            let gain = (user.phone.marginal_energy(served) - bit_cost).at_least(0.0);
+            joules += own.nu * sent + gain * (user.phone.max_sent - served).at_least(0.0) * TUNING.unsent_weight;
+            if block.drops {
+                let (width, price) = (user.served - user.phone.min_sent, user.phone.drop_price);
+                let unsent = (served - sent) * TUNING.unsent_weight;
+                let unsent = user.noise.if_positive(unsent, unsent + width * TUNING.free_energy_weight);
+                joules += width.only_if_positive((price - bit_cost).at_least(0.0) * unsent);
+            }
         }
         joules.sum()
     })
@@ -149,6 +161,9 @@ struct AggregateUser<V> {
     wanted: V,
     forced: V,
     kept: V,
+    /// The cycles that they would otherwise drop, and the harmonic mean of their prices.
+    droppable: V,
+    drop_price: V,
     /// `1 / sum c sqrt(c / (3 A))`, the reciprocal of the cycles kept per `sqrt(mu / tau)`.
     inv_slope: V,
     nats_per_cycle: V,
@@ -166,8 +181,7 @@ impl<V: Lanes> AggregateUser<V> {
         for user in &block.users {
             let (phone, radio_cost) = (&user.phone, user.noise * block.cell.inv_bandwidth);
             let bits = phone.offloaded(phone.best_local_bits(radio_cost)).max(phone.max_sent * 0.02);
-            let (cycles, flexible) =
-                (bits * user.cycles, (phone.max_sent - phone.min_sent).only_if_positive(user.cycles));
+            let (cycles, flexible) = (bits * user.cycles, (phone.max_sent - user.served).only_if_positive(user.cycles));
             let slope =
                 flexible * flexible.only_if_positive((user.cycles * phone.inv_triple_cubic).sqrt().at_most(1e100));
             let (forced, kept, hz) =
@@ -185,7 +199,18 @@ impl<V: Lanes> AggregateUser<V> {
         let (noise, deadline) = (root_noise * root_noise, (wanted * hz.recip()).max(range.high));
         let inv_slope = V::splat(1e-99).only_if_less(slope, slope.recip());
         let nats_per_cycle = bits * block.cell.inv_bandwidth * wanted.recip();
-        Self { wanted, forced, kept, inv_slope, nats_per_cycle, noise, deadline, cycles, saving }
+        let [mut droppable, mut drop_price] = [V::zero(); 2];
+        if block.drops {
+            let mut weights = V::zero();
+            for user in &block.users {
+                let cycles = (user.served - user.phone.min_sent) * user.cycles;
+                droppable += cycles;
+                weights += cycles.only_if_positive(cycles * user.cycles / user.phone.drop_price);
+            }
+            droppable = droppable.group_sum(block.lanes_per_cell);
+            drop_price = droppable * weights.group_sum(block.lanes_per_cell).recip_or_zero();
+        }
+        Self { wanted, forced, kept, droppable, drop_price, inv_slope, nats_per_cycle, noise, deadline, cycles, saving }
     }
 
     /// At a frame: the time price, and the server price at which the demand is `capacity`.
@@ -196,6 +221,8 @@ impl<V: Lanes> AggregateUser<V> {
         let nats = (served.max(self.forced) * self.nats_per_cycle * frame.recip()).at_most(300.0);
         let kept = self.kept + self.wanted - served;
         let clearing_price = (kept - self.kept) * self.inv_slope * ((kept + self.kept) * self.inv_slope) * window;
+        let drops = (self.forced + self.droppable - capacity * window).min(self.droppable);
+        let clearing_price = drops.if_positive(self.drop_price * window, clearing_price);
         (self.noise * SpectralEfficiency::at(nats).q, clearing_price)
     }
 
@@ -214,7 +241,7 @@ impl<V: Lanes> AggregateUser<V> {
         // An overloaded server is a better start than a huge transmit power.
         for user in &block.users {
             let inv_nats = user.inv_capped_nats.at_least(1.0 / TUNING.max_first_nats[0]);
-            forced_airtime = user.phone.min_sent.mul_add(inv_nats, forced_airtime);
+            forced_airtime = user.served.mul_add(inv_nats, forced_airtime);
         }
         let needed = forced_airtime.group_sum(block.lanes_per_cell) * block.cell.inv_bandwidth - range.low;
         ((root * root).at_least(min_share) * width).max(needed.min(width * TUNING.max_first_use))

@@ -5,7 +5,7 @@ mod warm;
 
 use super::airtime::{frame_weight, solve_time_price};
 use super::central_path::{CentralPath, Residuals};
-use crate::instance::block::{Block, FrameRange, Route, RouteDuals, gather_route_duals};
+use crate::instance::block::{Block, FrameRange, MAX_TIME_RATIO, Route, RouteDuals, gather_route_duals};
 use crate::instance::{Instance, each_block};
 use crate::iterate::block::{BlockIterate, TimeSplit, resize, scatter_loads};
 use crate::iterate::pair::{BoundPairs, Pair};
@@ -45,13 +45,20 @@ impl<V: Lanes> InitialPoint<V> {
         let (lane_maps, blocks, pool) = (instance.lane_maps(), instance.blocks, instance.pool);
         each_block!(pool, &mut self.cold_starts, |at, start| start.set_demands(&lane_maps[at], &blocks[at]));
         self.add_up_per_unit(instance, instance.capacity);
+        for (congestion, capacity) in
+            self.by_row.iter_mut().zip(&instance.model.capacities[..instance.model.network.cells])
+        {
+            *congestion = if capacity.is_finite() { *congestion } else { TUNING.infinite_server_congestion };
+        }
         let congestion = instance.by_kind(&self.by_row);
         pool.each_pair(&mut self.cold_starts, &mut iterate.blocks, |at, start, point| {
             gather_route_duals(&lane_maps[at], congestion, &mut start.congestion);
             on_lanes!(start.allocate(&blocks[at], ranges[at], policy.min_first_frame, point))
         });
         let pairs = sum(instance, iterate, count_pairs).max(1.0);
-        let mut eps = (policy.first_gap * sum(instance, iterate, cold::cost_scale) / pairs).max(MIN_BARRIER_PARAMETER);
+        // Where nothing has a cost, any scale will do.
+        let scale = Some(sum(instance, iterate, cold::cost_scale)).filter(|&scale| scale > 1e-150).unwrap_or(1.0);
+        let mut eps = policy.first_gap * scale / pairs;
         centre(instance, eps, TUNING.first_accuracy, iterate);
         // At huge transmit powers the radio is most of the cost, which only the true time prices show.
         let airtime_value = sum(instance, iterate, |block, point| {
@@ -61,7 +68,7 @@ impl<V: Lanes> InitialPoint<V> {
             eps = policy.first_gap.min(1.0) * airtime_value / pairs;
             centre(instance, eps, TUNING.first_accuracy, iterate);
         }
-        each_block!(pool, &mut self.cold_starts, |at, start| start.set_payments(&iterate.blocks[at]));
+        each_block!(pool, &mut self.cold_starts, |at, start| start.set_payments(&blocks[at], &iterate.blocks[at]));
         self.add_up_per_unit(instance, &iterate.coupling.load);
         self.begin(instance, eps, pairs, policy, iterate)
     }
@@ -144,6 +151,9 @@ fn count_pairs<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> f64 {
 fn centre<V: Lanes>(instance: &Instance<V>, eps: f64, accuracy: f64, iterate: &mut Iterate<V>) {
     each_block!(instance.pool, &mut iterate.blocks, |at, point| {
         let (block, product) = (&instance.blocks[at], V::splat(eps));
+        if block.drops {
+            open_drop_segments(block, point, eps);
+        }
         for pair in point.routes.iter_mut().chain(point.time_splits.iter_mut().map(|split| &mut split.cap)) {
             pair.centre(product);
         }
@@ -170,17 +180,50 @@ fn set_segments<V: Lanes>(block: &Block<V>, point: &mut BlockIterate<V>, max_nat
     let needed = needed.group_sum(block.lanes_per_cell) * block.cell.inv_bandwidth;
     let scale = (point.optional_airtime(block) / needed).at_most(1.0);
     for (row, (user, own)) in block.users.iter().zip(&mut point.users).enumerate() {
-        let (optional, range) = (own.optional * scale, user.phone.max_sent - user.phone.min_sent);
-        (own.optional, own.cubic_segment) = (optional, BoundPairs::at(optional, range));
-        own.radio = SpectralEfficiency::default();
-        if let Some(segment) = point.linear_segments.get_mut(row) {
+        let (mut optional, range) = (own.optional * scale, user.phone.max_sent - user.served);
+        let (segments, mut not_dropped) = (&mut point.linear_segments[block.segments_of(row)], V::zero());
+        if block.drops {
+            let width = user.served - user.phone.min_sent;
+            let rest = width.if_less(optional, (optional - width).min(range * (1.0 - 1e-9)), V::zero());
+            let rest = rest.if_positive(rest, optional.min(range) * (0.1 * margin));
+            (not_dropped, optional) = ((optional - rest).min(width), rest);
+            segments[segments.len() - 1] = BoundPairs::at(not_dropped, width);
+        }
+        (own.cubic_segment, own.radio) = (BoundPairs::at(optional, range), SpectralEfficiency::default());
+        if block.has_min_speed {
             let (linear, even) = (user.linear_range(), optional * range.recip_or_zero() * margin);
             let (cubic, rest) = (range - linear, 1.0 - margin);
-            *segment =
+            segments[0] =
                 BoundPairs::at(even.mul_add(linear, (optional - cubic).at_least(0.0).min(linear) * rest), linear);
             own.cubic_segment = BoundPairs::at(even.mul_add(cubic, optional.min(cubic) * rest), cubic);
-            own.optional = own.cubic_segment.lower.slack + segment.lower.slack;
+            optional = own.cubic_segment.lower.slack + segments[0].lower.slack;
         }
+        own.optional = optional + not_dropped;
+    }
+}
+
+/// The `optional` bits nearest to `best` that stay these distances from the ends of the phone's own segments; or, if
+/// `best` drops bits, this share of the way from dropping all.
+#[inline(always)]
+fn interior_bits<V: Lanes>(block: &Block<V>, row: usize, best: V, [lower, upper]: [V; 2], share: V) -> V {
+    let (user, phone) = (&block.users[row], &block.users[row].phone);
+    let optional = (best - user.served).max(lower).min(phone.max_sent - user.served - upper);
+    if !block.drops {
+        return optional;
+    }
+    let width = user.served - phone.min_sent;
+    width.min(user.served - best).if_positive((best - phone.min_sent).max(width * share), optional + width)
+}
+
+/// A drop price may be many decades above all other costs, so a user who is served drops bits worth about `eps`.
+#[inline(always)]
+fn open_drop_segments<V: Lanes>(block: &Block<V>, point: &mut BlockIterate<V>, eps: f64) {
+    for (row, own) in point.users.iter_mut().enumerate() {
+        let at = block.segments_of(row).end - 1;
+        let (segment, BoundPairs { lower, upper }) = (block.linear_segments[at], &mut point.linear_segments[at]);
+        let central = (segment.slope.recip_or_zero() * eps).min(segment.width * 0.5);
+        let more = (central - upper.slack).at_least(0.0);
+        (lower.slack, upper.slack, own.optional) = (lower.slack - more, upper.slack + more, own.optional - more);
     }
 }
 
@@ -190,5 +233,6 @@ fn time_split<V: Lanes>(route: &Route<V>, flow: V, ratio: V, margin: f64) -> Tim
     let (exists, beyond) = (flow * route.shared, (route.cap() - flow).at_least(0.0));
     let ratio = ratio.at_least(1e-12).at_most(1e12).max(flow * (beyond * (1.0 - margin)).recip_or_zero());
     let slack = beyond.min(exists).only_if_positive((beyond - flow * ratio.recip()).max(beyond * margin));
+    let ratio = route.infinite_server.if_positive(V::splat(MAX_TIME_RATIO), ratio);
     TimeSplit { time_ratio: exists.only_if_positive(ratio), cap: Pair { slack, dual: V::zero() } }
 }

@@ -1,7 +1,7 @@
 //! A warm start keeps the prices, frames and routing of an earlier iterate or solution. Each user gives its best
 //! response to those prices, moved just inside its bounds.
 
-use super::{set_segments, time_split};
+use super::{interior_bits, set_segments, time_split};
 use crate::instance::Instance;
 use crate::instance::block::{Block, FrameRange, RouteDuals};
 use crate::iterate::Iterate;
@@ -93,6 +93,7 @@ impl<V: Lanes> BlockWarmStart<V> {
         eps: f64,
         point: &mut BlockIterate<V>,
     ) {
+        let range = block.continuous_range(range, self.frame);
         let (width, lanes, [mut slots, mut capped]) = (range.high - range.low, block.lanes_per_cell, [V::zero(); 2]);
         let margin = central_slack(eps, self.time_price, width * 0.01).max(width * 1e-9);
         let above = (self.frame - range.low).max(margin).min(width - margin);
@@ -135,24 +136,28 @@ impl<V: Lanes> BlockWarmStart<V> {
         for (at, route) in block.routes_of(row).zip(&block.routes) {
             point.routes[at].slack = self.flows[at].min(route.rate * 0.999);
         }
-        let (radio, nu) =
-            (SpectralEfficiency::default().refine(user.q(time_price)), point.marginal_nu(block, duals, row));
+        let radio = SpectralEfficiency::default().refine(user.q(time_price));
+        let radio_cost = block.radio_cost(row, radio, time_price);
+        point.users[row].nu = phone.marginal_energy(self.bits[row]) - radio_cost;
+        let nu = point.marginal_nu(block, duals, row);
         // Where every route is closed, any `nu` that keeps the user local will do.
         let nu = nu.if_less(V::splat(1e200), nu, phone.marginal_energy(V::zero()));
-        let bit_cost = nu + block.radio_cost(row, radio, time_price);
+        let bit_cost = nu + radio_cost;
         let mut best = phone.offloaded(phone.best_local_bits(bit_cost));
         if !point.linear_segments.is_empty() {
             let tolerance = bit_cost * TUNING.warm_indifference;
             let more = phone.offloaded(phone.best_local_bits(bit_cost - tolerance));
             let fewer = phone.offloaded(phone.best_local_bits(bit_cost + tolerance));
-            best =
-                (bit_cost - phone.linear_slope()).abs().if_less(tolerance, self.bits[row].min(more).max(fewer), best);
+            for segment in &block.linear_segments[block.segments_of(row)] {
+                best = (bit_cost - segment.slope).abs().if_less(tolerance, self.bits[row].min(more).max(fewer), best);
+            }
         }
-        let (reduced_cost, range) = (bit_cost - phone.marginal_energy(best), phone.max_sent - phone.min_sent);
+        let (reduced_cost, range) = (bit_cost - phone.marginal_energy(best), phone.max_sent - user.served);
         let lower = central_slack(eps, reduced_cost, range * TUNING.warm_margins[0]);
-        let upper = range - central_slack(eps, -reduced_cost, range * TUNING.warm_margins[0]);
+        let share = central_slack(eps, reduced_cost * (user.served - phone.min_sent), V::splat(TUNING.warm_margins[0]));
+        let upper = central_slack(eps, -reduced_cost, range * TUNING.warm_margins[0]);
         let own = &mut point.users[row];
-        (own.optional, own.nu, own.radio) = ((best - phone.min_sent).max(lower).min(upper), nu, radio);
+        (own.optional, own.nu, own.radio) = (interior_bits(block, row, best, [lower, upper], share), nu, radio);
     }
 }
 
@@ -176,7 +181,7 @@ fn choose_flows<V: Lanes>(
         let (earlier, window) = (point.routes[at].slack, route.window(after_frame));
         let reduced_cost = route.marginal_level(earlier, duals, user.cycles) - (nu - route.fee(user.cycles)) * window;
         let next = (earlier * window.only_if_positive(scale)).max(central_slack(eps, reduced_cost, max_idle));
-        let ever_open = route.window(user.deadline - point.cell.range.low);
+        let ever_open = route.opens_above(point.cell.range.low, user.deadline);
         point.routes[at].slack = ever_open.only_if_positive(next.min((route.rate + earlier) * 0.5));
         if let Some(split) = point.time_splits.get_mut(at) {
             let best_ratio = (duals.links * (user.cycles * duals.server).recip_or_zero()).sqrt();

@@ -89,7 +89,7 @@ impl<V: Lanes> EliminatedTimeSplit<V> {
 /// A user's sums over its open routes, with `n = nu - fee`.
 #[derive(Clone, Copy, Default)]
 pub struct FlowSums<V> {
-    /// `sum v`, `sum theta tau^2` and `sum free_step tau`
+    /// `sum v` where the window depends on `T`, `sum theta tau^2` and `sum free_step tau`
     pub flow: V,
     pub theta: V,
     pub free_step: V,
@@ -139,19 +139,21 @@ impl<V: Lanes> EliminatedUser<V> {
         (block, now, row): (&Block<V>, &BlockIterate<V>, usize),
         sums: &FlowSums<V>,
         eps: f64,
-        linear_segment: Option<&mut EliminatedSegment<V>>,
+        linear_segments: &mut [EliminatedSegment<V>],
         cell: &mut CellSystem<V>,
     ) -> Self {
         let (user, own, time_price) = (&block.users[row], &now.users[row], now.cell.airtime.dual);
         let seconds_per_bit = block.cell.inv_bandwidth * user.inv_nats(own.radio, time_price);
         let (phone, bit_cost) = (&user.phone, user.radio_cost(own.radio, time_price, seconds_per_bit) + own.nu);
-        let min_kept = if linear_segment.is_some() { user.kept_at_breakpoint() } else { phone.bits - phone.max_sent };
+        let min_kept = if block.has_min_speed { user.kept_at_breakpoint() } else { phone.bits - phone.max_sent };
         let kept = min_kept + own.cubic_segment.upper.slack;
         let half = phone.cubic * 3.0 * kept;
         let cubic_segment = EliminatedSegment::new(own.cubic_segment, half + half, half.mul_add(kept, -bit_cost), eps);
         let (mut theta, mut bits_step) = (cubic_segment.theta, cubic_segment.theta * cubic_segment.residual);
-        if let Some(linear) = linear_segment {
-            *linear = EliminatedSegment::new(now.linear_segments[row], V::zero(), phone.linear_slope() - bit_cost, eps);
+        for at in block.segments_of(row) {
+            let gain = block.linear_segments[at].slope - bit_cost;
+            let linear = EliminatedSegment::new(now.linear_segments[at], V::zero(), gain, eps);
+            linear_segments[at] = linear;
             (theta, bits_step) = (theta + linear.theta, linear.theta.mul_add(linear.residual, bits_step));
         }
         let (inv_pivot, nu_slope) = ((sums.theta + theta).recip_or_zero(), sums.nu_slope);

@@ -91,7 +91,7 @@ impl<V: Lanes> BlockSystem<V> {
         for row in 0..block.users.len() {
             let at = (block, now, row);
             let sums = if EXTENDED { self.extended_flows(at, assembly) } else { self.base_flows(at, eps) };
-            let user = EliminatedUser::new(at, &sums, eps, self.linear_segments.get_mut(row), &mut cell);
+            let user = EliminatedUser::new(at, &sums, eps, &mut self.linear_segments, &mut cell);
             if EXTENDED {
                 lane_map.incidence().accumulate(&mut self.route_column, &mut self.column);
             }
@@ -173,6 +173,7 @@ impl<V: Lanes> BlockSystem<V> {
             right_side.server[0] = own.free_step.mul_add(own.hz_slope, right_side.server[0]);
             hessian[0] = (own.theta * own.hz_slope).mul_add(own.hz_slope, hessian[0]);
             self.flows[at] = own;
+            let (open, net) = (route.unless_instantaneous(open), route.unless_instantaneous(net));
             sums = FlowSums {
                 flow: sums.flow + open,
                 theta: by_nu.mul_add(window, sums.theta),

@@ -1,5 +1,5 @@
 //! What the dual bound needs of the Newton system where users are tied: indifferent between two routes of different
-//! latency or fee, or between a route and a phone at its lowest speed. A Newton step uses none of this.
+//! latency or fee, or between a route and a linear segment of their own cost. A Newton step uses none of this.
 
 use super::BlockSystem;
 use super::elimination::EliminatedCell;
@@ -24,7 +24,8 @@ impl<V: Lanes> Perturbation<V> {
         let (user, mut frame_cost, mut bits) = (&block.users[row], V::zero(), V::zero());
         for (flow, route) in now.routes[block.routes_of(row)].iter().zip(&block.routes) {
             let window = route.window(user.deadline - now.frame());
-            frame_cost += window.only_if_positive(flow.slack * (now.users[row].nu - route.fee(user.cycles)));
+            let net = route.unless_instantaneous(now.users[row].nu - route.fee(user.cycles));
+            frame_cost += window.only_if_positive(flow.slack * net);
             bits = flow.slack.mul_add(window, bits);
         }
         Self { nu_slope: frame_cost * bits.recip_or_zero(), scale: bits * cell.inv_frame_pivot * 0.5 }
@@ -56,7 +57,8 @@ impl<V: Lanes> BlockSystem<V> {
             let nu_slope = own.nu_slope - blocked * own.inv_pivot * own.theta;
             airtime -= theta * blocked * own.seconds_per_bit;
             for ((at, route), load) in block.routes_of(row).zip(&block.routes).zip(&mut moved) {
-                let (window, net) = (route.window(after_frame), nu - route.fee(user.cycles));
+                let (window, net) =
+                    (route.window(after_frame), route.unless_instantaneous(nu - route.fee(user.cycles)));
                 let flow = window.only_if_positive(self.flows[at].theta * (nu_slope * window - net));
                 load.server += (flow * self.flows[at].hz_slope).group_sum(lanes);
                 if route.shares_links {
