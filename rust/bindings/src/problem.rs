@@ -40,7 +40,7 @@ impl ProblemData {
     }
 
     pub fn layout(&self) -> Result<&Layout, Failure> {
-        self.structure.layouts.get(&self.structure.network, &self.problem().columns).map_err(Failure::TooLarge)
+        self.structure.layouts.get(&self.structure.network, &self.problem().columns, &|| false)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Runs work without the GIL, such that Ctrl-C still stops it and a panic becomes an exception.
 
 use coopmec_model::settings::{Failure, Interrupt};
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -38,6 +38,10 @@ pub fn run_inline<T: Send>(
         (Some(raised), _) => Err(raised),
         (None, Some(Ok(value))) => Ok(value),
         (None, Some(Err(Failure::TooLarge(limit)))) => Err(PyValueError::new_err(limit)),
+        (None, Some(Err(Failure::OutOfMemory(bytes, purpose)))) => Err(PyMemoryError::new_err(format!(
+            "about {:.2} GB for {purpose} could not be allocated; use fewer users, links or hops, or free some memory",
+            bytes as f64 / 1e9
+        ))),
         (None, _) => Err(internal_error()),
     }
 }

@@ -8,12 +8,17 @@ use crate::lane_map::LaneMap;
 use coopmec_model::network::Network;
 use coopmec_model::problem::Columns;
 use coopmec_numerics::adjacency::{Adjacency, NONE};
+use coopmec_numerics::failure::{Failure, Interrupt, Poller, check_memory};
 use coopmec_numerics::lanes::WIDTH;
 use coopmec_numerics::linear::Pattern;
 use std::sync::OnceLock;
 
 /// Of the squares of the resources that each cell reaches, added up.
 const MAX_RESOURCE_PAIRS: usize = 200_000_000;
+
+/// What the larger of the two solvers keeps for a row of users, and for a vector of routes.
+const VECTORS_PER_ROW: usize = 150;
+const VECTORS_PER_ROUTE: usize = 50;
 
 pub struct Layout {
     /// The rows of the Schur complement: the servers, then the links if they are shared.
@@ -28,37 +33,53 @@ pub struct Layout {
 
 /// A network's layouts without and with shared links, each made when first needed.
 #[derive(Default)]
-pub struct Layouts([OnceLock<Result<Layout, String>>; 2]);
+pub struct Layouts([OnceLock<Layout>; 2]);
 
 impl Layouts {
     /// `network` must be the same in every call.
-    pub fn get(&self, network: &Network, columns: &Columns) -> Result<&Layout, String> {
+    pub fn get(&self, network: &Network, columns: &Columns, should_stop: Interrupt) -> Result<&Layout, Failure> {
         let shared = columns.shares_links();
-        self.0[usize::from(shared)].get_or_init(|| Layout::new(network, shared)).as_ref().map_err(String::clone)
+        let kept = &self.0[usize::from(shared)];
+        match kept.get() {
+            Some(layout) => Ok(layout),
+            None => Layout::new(network, shared, should_stop).map(|layout| kept.get_or_init(|| layout)),
+        }
     }
 }
 
 impl Layout {
-    pub fn new(network: &Network, shared: bool) -> Result<Self, String> {
+    pub fn new(network: &Network, shared: bool, should_stop: Interrupt) -> Result<Self, Failure> {
         let resources = network.cells + if shared { network.links } else { 0 };
         let mut marks = vec![NONE; resources];
-        let support = support(network, &mut marks)?;
-        let pattern = Pattern::analyse(resources, &support)?;
+        let (support, pairs) = support(network, &mut marks)?;
+        let (pattern, mut poller) = (Pattern::analyse(resources, &support, should_stop)?, Poller::new(should_stop));
+        // An entry for each pair, and at worst a vector for each path, with its incidence.
+        check_memory(3 * pairs + 200 * network.paths.count() + 16 * network.users, "the layout of the paths")?;
         let mut lane_maps = pack(network, &support, &mut marks);
         for lane_map in &mut lane_maps {
             let mut entries = Vec::new();
-            lane_map
-                .first_lanes()
-                .for_each(|lane| pattern.entries(support.of(lane_map.cells[lane] as usize), &mut entries));
+            for own in lane_map.first_lanes().map(|lane| support.of(lane_map.cells[lane] as usize)) {
+                poller.add(own.len().pow(2))?;
+                pattern.entries(own, &mut entries);
+            }
             lane_map.entries = entries;
         }
         let work = lane_maps.iter().map(|lane_map| lane_map.users.len() * lane_map.routes.len()).sum();
         Ok(Self { resources, positions: positions(&lane_maps, network.users), lane_maps, pattern, work })
     }
+
+    /// An upper estimate of a solver's memory, and of its answers'.
+    pub fn workspace_bytes(&self) -> usize {
+        let vectors = self.lane_maps.iter().map(|LaneMap { users, routes, resources, .. }| {
+            let (rows, routes, resources) = (users.len() + 1, routes.len(), resources.len());
+            rows * (VECTORS_PER_ROW + VECTORS_PER_ROUTE * routes + 3 * resources) + resources * resources / 2
+        });
+        vectors.sum::<usize>() * size_of::<[f64; WIDTH]>() + self.pattern.bytes()
+    }
 }
 
-/// Each cell's support: the resources on its paths. `marks` has an entry for each resource.
-fn support(network: &Network, marks: &mut [u32]) -> Result<Adjacency, String> {
+/// Each cell's support: the resources on its paths; and the sum of their squares. `marks` has an entry for each resource.
+fn support(network: &Network, marks: &mut [u32]) -> Result<(Adjacency, usize), Failure> {
     let (mut support, mut pairs) = (Adjacency::default(), 0);
     for cell in 0..network.cells {
         let paths = network.paths.of(cell);
@@ -68,12 +89,14 @@ fn support(network: &Network, marks: &mut [u32]) -> Result<Adjacency, String> {
         }));
         pairs += support.of(cell).len().pow(2);
         if pairs > MAX_RESOURCE_PAIRS {
-            return Err("links: the squares of the servers and shared links that each cell reaches add up to over \
+            return Err(Failure::TooLarge(
+                "links: the squares of the servers and shared links that each cell reaches add up to over \
                 the limit of 200,000,000; use fewer hops or fewer links"
-                .into());
+                    .into(),
+            ));
         }
     }
-    Ok(support)
+    Ok((support, pairs))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,6 +1,7 @@
 //! What a caller can ask of a solve.
 
 use crate::progress::{Monitor, Progress};
+pub use coopmec_numerics::failure::{Failure, Interrupt};
 use coopmec_numerics::lanes::Simd;
 use std::time::{Duration, Instant};
 
@@ -14,18 +15,6 @@ pub struct Settings {
     pub threads: usize,
     pub simd: Simd,
 }
-
-/// Why a solve has no result at all.
-#[derive(Debug)]
-pub enum Failure {
-    /// The caller asked for the work to be abandoned.
-    Interrupted,
-    /// The problem passes a limit on size, which the text names.
-    TooLarge(String),
-}
-
-/// Polled often, from any thread: true once the work should be abandoned.
-pub type Interrupt<'a> = &'a (dyn Fn() -> bool + Sync);
 
 /// Tells a solve when to stop, and takes its reports of progress.
 #[derive(Clone, Copy)]

@@ -3,6 +3,7 @@
 /// Marks a missing user, cell, link or route.
 pub const NONE: u32 = u32::MAX;
 
+#[derive(Clone)]
 pub struct Adjacency {
     starts: Vec<u32>,
     rows: Vec<u32>,

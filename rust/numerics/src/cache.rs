@@ -7,6 +7,10 @@ use std::any::Any;
 pub struct WorkspaceCache(Option<Box<dyn Any + Send>>);
 
 impl WorkspaceCache {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
     /// What is kept if it has this type, or else a new one in its place.
     pub fn get<T: Any + Send>(&mut self, new: impl FnOnce() -> T) -> &mut T {
         self.0.take_if(|kept| !kept.is::<T>());

@@ -89,7 +89,7 @@ impl<V: Lanes> SpectralEfficiency<V> {
 
 /// `1 + W0((q - 1) / e)`, for `0 < q <= MAX_Q`.
 pub fn best_nats(simd: Simd, q: f64) -> f64 {
-    with_lanes!(simd, V => SpectralEfficiency::at(V::one()).solve(V::splat(q)).nats.lane(0))
+    with_lanes!(simd, |q: f64| -> f64 { SpectralEfficiency::at(V::one()).solve(V::splat(q)).nats.lane(0) })
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 pub mod adjacency;
 pub mod cache;
+pub mod failure;
 pub mod lambert;
 pub mod lanes;
 pub mod linear;

@@ -42,7 +42,14 @@ pub fn solve(
     warm_start: Option<&Allocation>,
 ) -> Solution {
     let pool = &ThreadPool::new(settings.threads.min(layout.work / TUNING.work_per_thread).min(layout.lane_maps.len()));
-    with_lanes!(settings.simd, V => {
+    with_lanes!(settings.simd, |model: &Model,
+                                layout: &Layout,
+                                cache: &mut WorkspaceCache,
+                                pool: &ThreadPool,
+                                settings: &Settings,
+                                termination: Termination,
+                                warm_start: Option<&Allocation>|
+     -> Solution {
         let space = cache.get(|| Workspace::<V>::new(layout));
         let solver = Solver { model, layout, pool, termination, space, progress: Progress::UNKNOWN };
         restarts::solve(solver, settings.gap, warm_start)

@@ -159,7 +159,8 @@ impl<V: Lanes> Solver<'_, V> {
         each_view!(self, |work, view| work.newton.assemble(view, &work.iterate, barrier));
         let (Workspace { blocks, coupling, schur, price_changes: rhs, .. }, layout) = (&mut *self.space, self.layout);
         sum_blocks(layout, blocks, |work| &work.newton.rhs, rhs);
-        schur.matrix.fill(0.0);
+        let should_stop = &|| self.termination.should_stop();
+        schur.clear(should_stop);
         for (work, lane_map) in blocks.iter().zip(&layout.lane_maps) {
             lane_map.scatter_matrix(&work.newton.schur, &mut schur.matrix);
         }
@@ -170,7 +171,7 @@ impl<V: Lanes> Solver<'_, V> {
                 rhs[row] += terms.1.lane(lane);
             }
         });
-        schur.solve::<V>(&layout.pattern, &mut rhs[..layout.resources], self.pool)
+        schur.solve::<V>(&layout.pattern, &mut rhs[..layout.resources], self.pool, should_stop)
     }
 
     /// Back-substitutes, and moves every variable. Unless the step is componentwise, it returns the largest relative

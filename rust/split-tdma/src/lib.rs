@@ -32,7 +32,7 @@ use coopmec_model::solution::Solution;
 use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::lanes::with_lanes;
 use coopmec_numerics::thread_pool::ThreadPool;
-use instance::InstanceData;
+use instance::{Instance, InstanceData};
 pub use subgradient::{Record, Round, StepRule, Subgradient};
 use tuning::TUNING;
 use workspace::Workspace;
@@ -48,9 +48,17 @@ pub fn solve(
 ) -> Solution {
     // A route over shared links takes about four times as long.
     let work = layout.work * if layout.resources > model.network.cells { 4 } else { 1 };
-    let pool = ThreadPool::new(settings.threads.min(work / TUNING.work_per_thread).min(layout.lane_maps.len()));
-    with_lanes!(settings.simd, V => {
+    let pool = &ThreadPool::new(settings.threads.min(work / TUNING.work_per_thread).min(layout.lane_maps.len()));
+    with_lanes!(settings.simd, |model: &Model,
+                                layout: &Layout,
+                                memory: &mut WorkspaceCache,
+                                pool: &ThreadPool,
+                                settings: &Settings,
+                                termination: Termination,
+                                warm_start: Option<&Allocation>|
+     -> Solution {
         let (store, workspace) = memory.get(<(InstanceData<V>, Workspace<V>)>::default);
-        search::solve(store.load(model, layout, &pool), workspace, settings, termination, warm_start)
+        let instance = Instance { should_stop: &|| termination.should_stop(), ..store.load(model, layout, pool) };
+        search::solve(instance, workspace, settings, termination, warm_start)
     })
 }

@@ -39,7 +39,7 @@ pub fn solve(
     let outside_largest = presolve.options.len() - components.iter().map(|own| own.options.len()).max().unwrap_or(0);
     let pool = ThreadPool::new(settings.threads.min(1 + outside_largest / TUNING.options_per_thread));
     let searches = components.into_iter().map(|component| Search::new(component, settings, termination));
-    let mut searches = searches.collect::<Result<Vec<_>, _>>().map_err(Failure::TooLarge)?;
+    let mut searches = searches.collect::<Result<Vec<_>, _>>()?;
     let warm_start = warm_start.map(|allocation| {
         let mut paths = vec![None; model.network.users];
         allocation.flows_with_paths(model.network).for_each(|(flow, path)| {

@@ -7,6 +7,7 @@ use crate::solver::Solver;
 use coopmec_blocks::layout::Layouts;
 use coopmec_model::problem::{COLUMN_NAMES, Columns, Problem, Tasks, rows};
 use coopmec_model::settings::{Failure, Interrupt, Settings};
+use coopmec_numerics::failure::check_memory;
 use coopmec_numerics::thread_pool::ThreadPool;
 pub use stacked::Stacked;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -58,6 +59,7 @@ pub fn solve_batch(
         if batch.base.tasks == Tasks::Whole { batch.size } else { batch.size * network.routes / ROUTES_PER_THREAD };
     let threads = settings.threads.min(batch.size).min(useful_threads).max(1);
     let settings = Settings { threads: if threads == 1 { settings.threads } else { 1 }, ..*settings };
+    check_memory(Stacked::bytes(network, batch.size), "the results of the batch")?;
     let mut stacked = Stacked::new(network, batch.size);
     let chunk = (batch.size / (threads * 64)).clamp(1, 32);
     let queue = Mutex::new(stacked.rows());

@@ -1,7 +1,7 @@
 //! The solutions of a batch, column by column. Workers write their rows in place, so nothing is
 //! left for one thread to gather at the end.
 
-use coopmec_model::allocation::{CELL_FIELDS, USER_FIELDS};
+use coopmec_model::allocation::{CELL_FIELDS, Flow, USER_FIELDS};
 use coopmec_model::network::Network;
 use coopmec_model::solution::Solution;
 
@@ -20,6 +20,13 @@ pub struct Rows<'a> {
 }
 
 impl Stacked {
+    /// With one flow for each user.
+    pub fn bytes(network: &Network, size: usize) -> usize {
+        let numbers =
+            network.users * USER_FIELDS.len() + network.cells * CELL_FIELDS.len() + network.links + network.rows();
+        size * (numbers * size_of::<f64>() + network.users * size_of::<Flow>() + size_of::<Solution>())
+    }
+
     pub fn new(network: &Network, size: usize) -> Self {
         let widths = USER_FIELDS.iter().map(|_| network.users).chain(CELL_FIELDS.iter().map(|_| network.cells));
         Self { solutions: vec![None; size], columns: widths.map(|width| vec![0.0; size * width]).collect() }

@@ -91,7 +91,7 @@ mod tests {
     #[test]
     fn every_instruction_set_agrees_with_the_standard_library() {
         for simd in Simd::available() {
-            with_lanes!(simd, V => check::<V>());
+            with_lanes!(simd, || { check::<V>() });
         }
     }
 }

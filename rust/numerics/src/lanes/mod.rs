@@ -180,7 +180,7 @@ pub trait Lanes:
 pub struct Simd(InstructionSet);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum InstructionSet {
+enum InstructionSet {
     #[cfg(target_arch = "x86_64")]
     Avx512,
     #[cfg(target_arch = "x86_64")]
@@ -206,8 +206,19 @@ impl Simd {
         sets
     }
 
-    pub fn set(self) -> InstructionSet {
-        self.0
+    /// The instance of `G` for this instruction set. There is no other way to get at its lane type.
+    #[inline]
+    pub fn dispatch<G: Generic>(self) -> G::Function {
+        match self.0 {
+            #[cfg(all(target_arch = "x86_64", not(feature = "avx2-only")))]
+            InstructionSet::Avx512 => G::instance::<avx512::Avx512>(),
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx2 => G::instance::<avx2::Avx2>(),
+            #[cfg(not(feature = "avx2-only"))]
+            InstructionSet::Portable => G::instance::<portable::Portable>(),
+            #[cfg(feature = "avx2-only")]
+            _ => unreachable!("this build is for AVX2 only"),
+        }
     }
 
     pub fn name(self) -> &'static str {
@@ -221,37 +232,27 @@ impl Simd {
     }
 }
 
-/// Evaluates `$body` with `$lanes` naming the lane type of `$simd`.
-#[cfg(not(feature = "avx2-only"))]
-#[macro_export]
-macro_rules! with_lanes {
-    ($simd:expr, $lanes:ident => $body:expr) => {
-        match $simd.set() {
-            #[cfg(target_arch = "x86_64")]
-            $crate::lanes::InstructionSet::Avx512 => {
-                type $lanes = $crate::lanes::avx512::Avx512;
-                $body
-            }
-            #[cfg(target_arch = "x86_64")]
-            $crate::lanes::InstructionSet::Avx2 => {
-                type $lanes = $crate::lanes::avx2::Avx2;
-                $body
-            }
-            $crate::lanes::InstructionSet::Portable => {
-                type $lanes = $crate::lanes::portable::Portable;
-                $body
-            }
-        }
-    };
+/// A function that is generic over the lane type.
+pub trait Generic {
+    type Function;
+
+    fn instance<V: Lanes>() -> Self::Function;
 }
 
-#[cfg(feature = "avx2-only")]
+/// Evaluates `$body` with `V` naming the lane type of `$simd`. The variables that it uses are listed with their types.
 #[macro_export]
 macro_rules! with_lanes {
-    ($simd:expr, $lanes:ident => $body:expr) => {{
-        assert!($simd.set() == $crate::lanes::InstructionSet::Avx2, "this build is for AVX2 only");
-        type $lanes = $crate::lanes::avx2::Avx2;
-        $body
+    ($simd:expr, || $body:block) => { $crate::with_lanes!($simd, | | -> () $body) };
+    ($simd:expr, |$($name:ident: $type:ty),* $(,)?| -> $result:ty $body:block) => {{
+        struct Body;
+        impl $crate::lanes::Generic for Body {
+            type Function = fn($($type),*) -> $result;
+
+            fn instance<V: $crate::lanes::Lanes>() -> Self::Function {
+                |$($name),*| $body
+            }
+        }
+        $simd.dispatch::<Body>()($($name),*)
     }};
 }
 pub use with_lanes;
@@ -338,9 +339,9 @@ macro_rules! operators {
 use operators;
 
 #[cfg(target_arch = "x86_64")]
-pub mod avx2;
-#[cfg(target_arch = "x86_64")]
-pub mod avx512;
+mod avx2;
+#[cfg(all(target_arch = "x86_64", not(feature = "avx2-only")))]
+mod avx512;
 pub mod math;
 pub mod memory;
 pub mod portable;

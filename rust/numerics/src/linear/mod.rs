@@ -11,6 +11,7 @@ mod substitution;
 mod symbolic;
 
 use crate::adjacency::Adjacency;
+use crate::failure::{Failure, Interrupt};
 use crate::lanes::{Lanes, WIDTH};
 use crate::thread_pool::ThreadPool;
 pub use dense::entry;
@@ -31,11 +32,19 @@ pub enum Pattern {
 }
 
 impl Pattern {
-    pub fn analyse(rows: usize, cliques: &Adjacency) -> Result<Self, String> {
+    pub fn analyse(rows: usize, cliques: &Adjacency, should_stop: Interrupt) -> Result<Self, Failure> {
         Ok(match rows {
             ..=dense::MAX_ROWS => Self::Dense(rows),
-            _ => Self::Sparse(Box::new(Symbolic::new(rows, cliques)?)),
+            _ => Self::Sparse(Box::new(Symbolic::analyse(rows, cliques, should_stop)?)),
         })
+    }
+
+    /// The memory of a [`System`].
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Dense(rows) => dense::size(*rows) * size_of::<f64>(),
+            Self::Sparse(symbolic) => (symbolic.size() * WIDTH + 2 * symbolic.permutation.len()) * size_of::<f64>(),
+        }
     }
 
     /// The place of the entry for two rows of one clique, in either order.
@@ -111,14 +120,34 @@ impl System {
         Self { matrix: Values::zeros(size), factoriser: Factoriser::default(), ordered: vec![0.0; rows] }
     }
 
-    /// Overwrites `vector` with the solution, and the matrix with its factor. False if it is not finite.
+    /// Zeroes the matrix. A large one may be left unfinished once `should_stop`, and `solve` then fails too.
+    #[inline]
+    pub fn clear(&mut self, should_stop: Interrupt) {
+        for (index, part) in self.matrix.chunks_mut(1 << 22).enumerate() {
+            if index > 0 && should_stop() {
+                return;
+            }
+            part.fill(0.0);
+        }
+    }
+
+    /// Overwrites `vector` with the solution, and the matrix with its factor. False if it is not finite, or if a long
+    /// factorisation was stopped.
     #[inline(never)]
-    pub fn solve<V: Lanes>(&mut self, pattern: &Pattern, vector: &mut [f64], pool: &ThreadPool) -> bool {
+    pub fn solve<V: Lanes>(
+        &mut self,
+        pattern: &Pattern,
+        vector: &mut [f64],
+        pool: &ThreadPool,
+        should_stop: Interrupt,
+    ) -> bool {
         crate::on_lanes!({
             match pattern {
                 Pattern::Sparse(symbolic) => {
                     let matrix = self.matrix.as_chunks_mut().0;
-                    self.factoriser.factorise::<V>(symbolic, matrix, pool);
+                    if self.factoriser.factorise::<V>(symbolic, matrix, pool, should_stop).is_err() {
+                        return false;
+                    }
                     substitution::solve::<V>(symbolic, matrix, &mut self.ordered, vector);
                 }
                 Pattern::Dense(_) => dense::solve::<V>(&mut self.matrix, vector),
@@ -135,7 +164,7 @@ mod tests {
 
     /// Each clique adds a term of rank one, and the solution is `0, 1, 2, ...`.
     fn solved<V: Lanes>(rows: usize, cliques: &Adjacency, threads: usize) -> Vec<f64> {
-        let pattern = Pattern::analyse(rows, cliques).unwrap();
+        let pattern = Pattern::analyse(rows, cliques, &|| false).unwrap();
         let (mut system, mut vector) = (System::new(&pattern), (0..rows).map(|row| row as f64).collect::<Vec<_>>());
         (0..rows).for_each(|row| system.matrix[pattern.diagonal(row)] = 1.0);
         for clique in (0..cliques.count()).map(|clique| cliques.of(clique)) {
@@ -148,7 +177,7 @@ mod tests {
                 }
             }
         }
-        assert!(system.solve::<V>(&pattern, &mut vector, &ThreadPool::new(threads)));
+        assert!(system.solve::<V>(&pattern, &mut vector, &ThreadPool::new(threads), &|| false));
         vector
     }
 
@@ -167,9 +196,44 @@ mod tests {
             }
             (0..3).for_each(|first| full.push(first..3 * side + 1));
             for simd in Simd::available() {
-                with_lanes!(simd, V => recovers_a_known_solution::<V>(hub as usize + 1, &grid));
-                with_lanes!(simd, V => recovers_a_known_solution::<V>(3 * side as usize + 2, &full));
+                for (rows, cliques) in [(hub as usize + 1, &grid), (3 * side as usize + 2, &full)] {
+                    with_lanes!(simd, |rows: usize, cliques: &Adjacency| -> () {
+                        recovers_a_known_solution::<V>(rows, cliques)
+                    });
+                }
             }
+        }
+    }
+
+    /// Each row with three others at random, so that the factor is nearly full.
+    fn random_graph(rows: u32) -> Adjacency {
+        let (mut cliques, mut state) = (Adjacency::default(), 1u64);
+        for row in 0..3 * rows {
+            state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            cliques.push([row / 3, (row / 3 + 1 + (state >> 33) as u32 % (rows - 1)) % rows]);
+        }
+        cliques
+    }
+
+    #[test]
+    fn a_long_analysis_stops_on_request() {
+        for rows in [3900, 30_000] {
+            let analysed = Pattern::analyse(rows as usize, &random_graph(rows), &|| true);
+            assert_eq!(analysed.err(), Some(Failure::Interrupted));
+        }
+    }
+
+    #[test]
+    fn a_long_factorisation_polls_often_and_stops_at_once() {
+        use crate::lanes::portable::Portable;
+        use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+        let pattern = Pattern::analyse(3000, &random_graph(3000), &|| false).unwrap();
+        for (threads, limit) in [(1, usize::MAX), (2, usize::MAX), (1, 5), (2, 5)] {
+            let (mut system, polls) = (System::new(&pattern), AtomicUsize::new(0));
+            (0..3000).for_each(|row| system.matrix[pattern.diagonal(row)] = 1.0);
+            let should_stop = || polls.fetch_add(1, Relaxed) >= limit;
+            let solved = system.solve::<Portable>(&pattern, &mut [1.0; 3000], &ThreadPool::new(threads), &should_stop);
+            assert_eq!((solved, polls.into_inner() > 12), (limit > 5, limit > 5), "{threads} threads");
         }
     }
 }

@@ -1,9 +1,15 @@
 //! A fill-reducing order of the rows, and the elimination tree that follows from it.
 
 use crate::adjacency::{Adjacency, NONE};
+use crate::failure::{Failure, Poller, check_memory};
 
 /// 4 GB of factor. A grid of a million cells needs a third of it.
-pub const MAX_ENTRIES: usize = 500_000_000;
+const MAX_ENTRIES: usize = 500_000_000;
+
+/// Most of this is the library's.
+const BYTES_PER_PAIR: usize = 48;
+const BYTES_PER_ROW: usize = 200;
+const ORDERING: &str = "ordering the servers and links";
 
 /// All but `permutation` is in the order of elimination.
 pub struct Tree {
@@ -17,11 +23,15 @@ pub struct Tree {
 }
 
 /// For each row, the lower ones that share a clique with it, ascending.
-fn neighbours(rows: usize, cliques: &Adjacency) -> Adjacency {
+fn neighbours(rows: usize, cliques: &Adjacency, poller: &mut Poller) -> Result<Adjacency, Failure> {
     let (holders, mut seen_from, mut pairs) = (cliques.transposed(rows), vec![NONE; rows], Vec::new());
     for row in 0..rows as u32 {
         for &clique in holders.of(row as usize) {
             let (members, mut count) = (cliques.of(clique as usize), pairs.len());
+            poller.add(members.len())?;
+            if count + members.len() > pairs.capacity() {
+                check_memory(2 * pairs.capacity() * size_of::<(u32, u32)>(), ORDERING)?;
+            }
             pairs.resize(count + members.len(), (0, 0));
             // Each is written and then kept or not, since a branch here could not be predicted.
             for &other in members {
@@ -31,7 +41,8 @@ fn neighbours(rows: usize, cliques: &Adjacency) -> Adjacency {
             pairs.truncate(count);
         }
     }
-    Adjacency::of_pairs(pairs.iter().copied(), rows)
+    check_memory(pairs.len() * BYTES_PER_PAIR + rows * BYTES_PER_ROW, ORDERING)?;
+    Ok(Adjacency::of_pairs(pairs.iter().copied(), rows))
 }
 
 /// Approximate minimum degree. Its order keeps each subtree of the elimination together.
@@ -47,10 +58,15 @@ fn elimination_order(graph: &Adjacency) -> Option<Vec<u32>> {
 }
 
 impl Tree {
-    /// None if the factor would pass [`MAX_ENTRIES`].
-    pub fn new(rows: usize, cliques: &Adjacency) -> Option<Self> {
-        let graph = neighbours(rows, cliques);
-        let permutation = elimination_order(&graph)?;
+    pub fn new(rows: usize, cliques: &Adjacency, poller: &mut Poller) -> Result<Self, Failure> {
+        let too_large = || {
+            Failure::TooLarge(format!(
+                "links: the backhaul couples these {rows} servers and shared links so densely that its factorisation \
+                 would pass the limit of {MAX_ENTRIES} entries; use fewer or more local links"
+            ))
+        };
+        let graph = neighbours(rows, cliques, poller)?;
+        let permutation = elimination_order(&graph).ok_or_else(too_large)?;
         let pairs = (0..rows).flat_map(|row| graph.of(row).iter().map(move |&other| (row, other as usize)));
         let earlier = Adjacency::of_pairs(
             pairs.map(|(i, j)| (permutation[i].max(permutation[j]), permutation[i].min(permutation[j]))),
@@ -59,6 +75,7 @@ impl Tree {
         let (mut parents, mut counts, mut seen_from) = (vec![NONE; rows], vec![0; rows], vec![NONE; rows]);
         let mut total = 0;
         for row in 0..rows as u32 {
+            let before = total;
             seen_from[row as usize] = row;
             for mut column in earlier.of(row as usize).iter().map(|&column| column as usize) {
                 while std::mem::replace(&mut seen_from[column], row) != row {
@@ -68,9 +85,10 @@ impl Tree {
                 }
             }
             if total > MAX_ENTRIES {
-                return None;
+                return Err(too_large());
             }
+            poller.add(total - before)?;
         }
-        Some(Self { permutation, earlier, parents, counts })
+        Ok(Self { permutation, earlier, parents, counts })
     }
 }

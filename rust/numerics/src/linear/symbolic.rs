@@ -4,15 +4,22 @@
 //! That is divided into *row tiles* of eight rows, and a row tile holds one vector for each column.
 //! After the row tiles come the reciprocals of the pivots.
 
-use super::ordering::{MAX_ENTRIES, Tree};
+use super::ordering::Tree;
 use crate::adjacency::{Adjacency, NONE};
+use crate::failure::{Failure, Interrupt, Poller, check_memory};
 use crate::lanes::WIDTH;
 use std::ops::Range;
+use std::sync::Arc;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
 
 /// The rows of a panel that update another stay in the first-level cache.
 pub const MAX_COLUMNS: usize = 6 * WIDTH;
 /// A panel may store this many zeros, and one more for every so many entries.
 const ZEROS: (usize, usize) = (64, 6);
+
+/// From so many rows, or pairs of rows in cliques, the ordering may take over a few hundredths of a second.
+const LONG_ORDERING: (usize, usize) = (4000, 4_000_000);
 
 /// Columns `first..first + width`.
 #[derive(Clone, Copy, Default)]
@@ -115,14 +122,32 @@ fn panel_rows(tree: &Tree, panels: &[Panel], owners: &[u32]) -> Vec<[u32; WIDTH]
 }
 
 impl Symbolic {
-    pub fn new(rows: usize, cliques: &Adjacency) -> Result<Self, String> {
-        let tree = Tree::new(rows, cliques).ok_or_else(|| {
-            format!(
-                "links: the backhaul couples these {rows} servers and shared links so densely that its factorisation \
-                 would pass the limit of {MAX_ENTRIES} entries; use fewer or more local links"
-            )
-        })?;
+    /// The library that orders the rows cannot be stopped. So a long analysis gets a thread of its own, which is
+    /// abandoned when `should_stop`, and then ends at its next poll.
+    pub fn analyse(rows: usize, cliques: &Adjacency, should_stop: Interrupt) -> Result<Self, Failure> {
+        let pairs: usize = (0..cliques.count()).map(|clique| cliques.of(clique).len().pow(2)).sum();
+        if rows >= LONG_ORDERING.0 || pairs >= LONG_ORDERING.1 {
+            let (awaited, (sender, receiver)) = (Arc::new(()), channel());
+            let (caller, cliques) = (Arc::downgrade(&awaited), cliques.clone());
+            let work = move || sender.send(Self::new(rows, &cliques, &|| caller.strong_count() == 0)).is_ok();
+            if std::thread::Builder::new().spawn(work).is_ok() {
+                loop {
+                    match receiver.recv_timeout(Duration::from_millis(10)) {
+                        Ok(result) => return result,
+                        Err(RecvTimeoutError::Timeout) if should_stop() => return Err(Failure::Interrupted),
+                        Err(RecvTimeoutError::Timeout) => {}
+                        Err(RecvTimeoutError::Disconnected) => panic!("the analysis panicked"),
+                    }
+                }
+            }
+        }
+        Self::new(rows, cliques, should_stop)
+    }
+
+    fn new(rows: usize, cliques: &Adjacency, should_stop: Interrupt) -> Result<Self, Failure> {
+        let tree = Tree::new(rows, cliques, &mut Poller::new(should_stop))?;
         let panels = panels(&tree);
+        check_memory(panels.iter().map(|panel| 16 * panel.height + 32).sum(), "the structure of the factor")?;
         let owners: Vec<u32> =
             panels.iter().zip(0..).flat_map(|(panel, index)| std::iter::repeat_n(index, panel.width)).collect();
         let (rows, (updates, updates_of)) = (panel_rows(&tree, &panels, &owners), Default::default());

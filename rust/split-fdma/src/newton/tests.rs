@@ -78,7 +78,8 @@ fn equations(solver: &mut Solver<V>) -> Vec<(&'static str, f64, f64, f64)> {
 /// Returns the number of kinds of equation.
 fn check(model: &Model) -> usize {
     let settings = Settings { gap: 0.0, time_limit: None, max_nodes: None, threads: 1, simd: Simd::available()[0] };
-    let (layout, pool) = (&Layout::new(model.network, model.features.shared_links).unwrap(), &ThreadPool::new(1));
+    let (layout, pool) =
+        (&Layout::new(model.network, model.features.shared_links, &|| false).unwrap(), &ThreadPool::new(1));
     let (termination, space) = (Termination::start(&settings, &|| false, None), &mut Workspace::<V>::new(layout));
     let (mut solver, alpha) = (Solver { model, layout, pool, termination, space, progress: Progress::UNKNOWN }, 1e-6);
     solver.load(Objective::Cost);

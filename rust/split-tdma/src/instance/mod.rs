@@ -11,6 +11,7 @@ use block::Block;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_blocks::layout::Layout;
 use coopmec_model::model::Model;
+use coopmec_model::settings::Interrupt;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 use coopmec_numerics::thread_pool::ThreadPool;
 
@@ -41,6 +42,8 @@ pub struct Instance<'a, V> {
     pub model: &'a Model<'a>,
     pub layout: &'a Layout,
     pub pool: &'a ThreadPool,
+    /// Ends a long factorisation.
+    pub should_stop: Interrupt<'a>,
     pub blocks: &'a [Block<V>],
     /// Of each coupling row, padded to whole vectors. An infinite one has 0, as it takes no price.
     pub capacity: &'a [f64],
@@ -65,7 +68,16 @@ impl<V: Lanes> InstanceData<V> {
         let Self { blocks, capacity } = self;
         let has_linear_segments = blocks.iter().any(|block| !block.linear_segments.is_empty());
         let has_infinite_server = blocks.iter().any(|block| block.has_infinite_server);
-        Instance { model, layout, pool, blocks, capacity, has_linear_segments, has_infinite_server }
+        Instance {
+            model,
+            layout,
+            pool,
+            should_stop: &|| false,
+            blocks,
+            capacity,
+            has_linear_segments,
+            has_infinite_server,
+        }
     }
 }
 
@@ -142,7 +154,7 @@ pub mod tests {
 
     pub fn with_instance(example: &Example, work: impl FnOnce(&Instance<V>)) {
         example.with_model(|model| {
-            let layout = Layout::new(model.network, model.features.shared_links).expect("a small network");
+            let layout = Layout::new(model.network, model.features.shared_links, &|| false).expect("a small network");
             work(&InstanceData::default().load(model, &layout, &ThreadPool::new(1)))
         })
     }

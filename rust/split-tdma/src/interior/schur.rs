@@ -36,9 +36,10 @@ impl SchurComplement {
         eps: f64,
     ) {
         let pattern = &instance.layout.pattern;
-        let matrix = &mut self.system.get_or_insert_with(|| System::new(pattern)).matrix;
+        let system = self.system.get_or_insert_with(|| System::new(pattern));
+        system.clear(instance.should_stop);
+        let matrix = &mut system.matrix;
         resize(&mut self.steps, instance.capacity.len(), true);
-        matrix.fill(0.0);
         on_lanes!({
             for chunk in instance.chunks() {
                 let Pair { slack, dual: price } = pair::<V>(now, chunk);
@@ -61,7 +62,12 @@ impl SchurComplement {
     #[inline(never)]
     pub fn solve<V: Lanes>(&mut self, instance: &Instance<V>, now: &CouplingRows) -> bool {
         let (pattern, system) = (&instance.layout.pattern, self.system.as_mut().expect("assembled before"));
-        let solved = on_lanes!(system.solve::<V>(pattern, &mut self.steps[..instance.layout.resources], instance.pool));
+        let solved = on_lanes!(system.solve::<V>(
+            pattern,
+            &mut self.steps[..instance.layout.resources],
+            instance.pool,
+            instance.should_stop
+        ));
         // Exact zeros, since arithmetic on subnormal numbers is slow.
         for (step, &slack) in self.steps.iter_mut().zip(&now.slack) {
             *step = if solved && slack > 0.0 { *step } else { 0.0 };

@@ -51,11 +51,12 @@ struct Run<V> {
 
 impl dyn Subgradient {
     pub fn start(model: &Model, layout: &Layout, simd: Simd, rule: StepRule, step: f64) -> Box<Self> {
-        with_lanes!(simd, V => {
+        with_lanes!(simd, |model: &Model, layout: &Layout, rule: StepRule, step: f64| -> Box<dyn Subgradient> {
             let (mut store, mut work, pool) = (InstanceData::<V>::default(), Workspace::default(), ThreadPool::new(1));
             let instance = store.load(model, layout, &pool);
             work.resize(&instance);
-            let (fault, ascent) = (presolve::infeasibility(&instance), Ascent::start(&instance, rule, step, &mut work.iterate));
+            let (fault, ascent) =
+                (presolve::infeasibility(&instance), Ascent::start(&instance, rule, step, &mut work.iterate));
             Box::new(Run { store, work, ascent, fault })
         })
     }

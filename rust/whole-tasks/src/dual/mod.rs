@@ -19,6 +19,7 @@ use crate::tuning::TUNING;
 use coopmec_model::progress::Progress;
 use coopmec_model::settings::Termination;
 use coopmec_model::tolerances::{MAX_COST_J, PRIMAL_FEASIBILITY};
+use coopmec_numerics::failure::Failure;
 use coopmec_numerics::lanes::Simd;
 use farkas::Farkas;
 use newton::Newton;
@@ -82,8 +83,9 @@ pub struct DualSolver<'a> {
 }
 
 impl<'a> DualSolver<'a> {
-    pub fn new(component: Component, simd: Simd, effort: Effort<'a>) -> Result<Self, String> {
-        let (newton, origin) = (Newton::new(&component, simd)?, vec![0.0; component.duals()]);
+    pub fn new(component: Component, simd: Simd, effort: Effort<'a>) -> Result<Self, Failure> {
+        let (newton, origin) =
+            (Newton::new(&component, simd, &|| effort.termination.should_stop())?, vec![0.0; component.duals()]);
         let (iterate, residuals) = (Iterate::new(&component), Residuals::new(&component));
         let (domain, shares) = (Domain::new(&component), Shares::new(component.options.len()));
         let state = State { component, domain, iterate, shares, residuals, barrier_parameter: 0.0 };
@@ -117,7 +119,9 @@ impl<'a> DualSolver<'a> {
             }
             self.effort.newton_steps += 1;
             self.effort.work += self.newton.work(self.state.domain.options.len());
-            let Some(decrement) = self.newton.solve(&self.state) else { break };
+            let Some(decrement) = self.newton.solve(&self.state, &|| self.effort.termination.should_stop()) else {
+                break;
+            };
             let State { component, domain, iterate, shares, .. } = &mut self.state;
             let slack_fraction = shares.back_substitute(component, domain, iterate, &self.newton.step);
             if !domain.is_fixed() && self.is_gap_small(decrement, target) {

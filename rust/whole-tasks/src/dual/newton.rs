@@ -13,6 +13,7 @@ use crate::component::{Cell, Component};
 use crate::cost::NONLINEAR_KINDS;
 use crate::tuning::TUNING;
 use coopmec_numerics::adjacency::Adjacency;
+use coopmec_numerics::failure::{Failure, Interrupt, check_memory};
 use coopmec_numerics::lanes::{Simd, with_lanes};
 use coopmec_numerics::linear::{Pattern, System};
 use coopmec_numerics::thread_pool::ThreadPool;
@@ -44,10 +45,14 @@ pub struct Newton {
 }
 
 impl Newton {
-    pub fn new(component: &Component, simd: Simd) -> Result<Self, String> {
+    pub fn new(component: &Component, simd: Simd, should_stop: Interrupt) -> Result<Self, Failure> {
         let (mut cliques, mut scatter) = (Adjacency::default(), Vec::new());
         component.cells.iter().for_each(|cell| cliques.push(cell.rows.iter().copied()));
-        let pattern = Pattern::analyse(component.rows(), &cliques)?;
+        let pattern = Pattern::analyse(component.rows(), &cliques, should_stop)?;
+        check_memory(
+            pattern.bytes() + component.cells.iter().map(|cell| 4 * cell.rows.len().pow(2)).sum::<usize>(),
+            "the Newton system",
+        )?;
         component.cells.iter().for_each(|cell| pattern.entries(&cell.rows, &mut scatter));
         let (schur, step) = (System::new(&pattern), vec![0.0; component.duals()]);
         Ok(Self { simd, pattern, schur, scatter, cell: CellSystem::default(), step })
@@ -60,9 +65,9 @@ impl Newton {
     }
 
     /// Finds the step, and returns the squared Newton decrement `gradient' d`; None if that is not finite.
-    pub fn solve(&mut self, state: &State) -> Option<f64> {
+    pub fn solve(&mut self, state: &State, should_stop: Interrupt) -> Option<f64> {
         let State { component, domain, iterate, .. } = state;
-        self.schur.matrix.fill(0.0);
+        self.schur.clear(should_stop);
         self.cell.factors.clear();
         // A row that is no unknown gets `mu` on its diagonal. That includes airtime, whose step it damps a little.
         for row in 0..component.rows() {
@@ -79,8 +84,17 @@ impl Newton {
             own.iter().zip(&self.cell.matrix).for_each(|(&place, value)| matrix[place as usize] += value);
             cell.rows.iter().zip(&self.cell.vector).for_each(|(&row, value)| self.step[row as usize] += value);
         }
-        let rows = &mut self.step[..component.rows()];
-        with_lanes!(self.simd, V => self.schur.solve::<V>(&self.pattern, rows, &ThreadPool::new(1)));
+        let (schur, pattern, rows) = (&mut self.schur, &self.pattern, &mut self.step[..component.rows()]);
+        let is_solved = with_lanes!(self.simd, |schur: &mut System,
+                                                pattern: &Pattern,
+                                                rows: &mut [f64],
+                                                should_stop: Interrupt|
+         -> bool {
+            schur.solve::<V>(pattern, rows, &ThreadPool::new(1), should_stop)
+        });
+        if !is_solved && should_stop() {
+            return None;
+        }
         for (index, _) in component.frames().rev().filter(|(_, cell)| has_priced_frame(state, cell)) {
             self.cell.back_substitute(state, index, &mut self.step);
         }
@@ -321,7 +335,7 @@ mod tests {
         solver.solve(&[], None, Target { cutoff: 1e9, tolerance: 1e-2, early_gap: 0.0 });
         let DualSolver { mut state, mut newton, .. } = solver;
         let (expected, old_shares) = (full_step(&state), state.shares.primal.clone());
-        assert!(newton.solve(&state).unwrap() > 0.0);
+        assert!(newton.solve(&state, &|| false).unwrap() > 0.0);
         state.shares.back_substitute(&component, &state.domain, &state.iterate, &newton.step);
         for &dual in &state.domain.unknowns {
             assert!((newton.step[dual] - expected[dual]).abs() < 1e-10, "{} {}", newton.step[dual], expected[dual]);

@@ -12,7 +12,7 @@ use crate::component::Component;
 use crate::dual::{Bounds, DualSolver, Effort, NodeStatus};
 use crate::tuning::TUNING;
 use branching::{Candidate, Pseudocosts};
-use coopmec_model::settings::{Settings, Termination};
+use coopmec_model::settings::{Failure, Settings, Termination};
 use coopmec_numerics::node_queue::NodeQueue;
 use heuristics::Heuristics;
 use incumbent::Incumbent;
@@ -39,7 +39,7 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(component: Component, settings: &Settings, termination: Termination<'a>) -> Result<Self, String> {
+    pub fn new(component: Component, settings: &Settings, termination: Termination<'a>) -> Result<Self, Failure> {
         Ok(Self {
             solver: DualSolver::new(component, settings.simd, Effort { termination, work: 0, newton_steps: 0 })?,
             incumbent: Incumbent::none(settings.gap),
