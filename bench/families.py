@@ -8,8 +8,10 @@ from typing import NamedTuple
 import coopmec_fast as cm
 import draws
 import extended
+import packing
 from enumeration import enumeration_fault
 from instances import INSTANCES
+from peers.assignment import highs_fault
 
 #: Beyond this, whole tasks under TDMA need not be proved.
 _MAX_TDMA_USERS = 8
@@ -86,5 +88,8 @@ FAMILIES = {
         for tasks, access in product(extended.TASKS, extended.ACCESSES)
         for name, family in _extended(access, tasks).items()
     },
+    "packing-overload": Family(packing.overloaded, 1000, cross_check=highs_fault),
+    "packing-identical": Family(packing.identical, 300, cross_check=highs_fault),
+    "packing-round-numbers": Family(packing.round_numbers, 300, cross_check=highs_fault),
     **{f"instances-{name}": _instances(name) for name in INSTANCES},
 }

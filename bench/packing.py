@@ -1,13 +1,17 @@
 """Draws of whole tasks whose deadlines bind, so that the servers are knapsacks.
 
-Stations lie on a jittered grid, each with a server and with fibre to its nearest neighbours. Bands
-are dedicated, and powers and phone speeds are fixed. A task that runs nowhere is dropped, for 1 J.
+Bands are dedicated, powers and phone speeds are fixed, and a task that runs nowhere is dropped.
 """
 
-from typing import Any
+from itertools import permutations
+from math import ceil, inf
 
 import numpy as np
 from scipy.spatial import KDTree
+
+import coopmec_fast as cm
+from draws import Floats
+from routes import Indices
 
 SPACING_M, BANDWIDTH_HZ, NOISE_W, POWER_W = 200.0, 1e7, 1.26e-13, 0.2
 # For each service: its part of the users, task_bits, cycles_per_bit, deadline_s, max_cpu_hz.
@@ -20,8 +24,8 @@ SERVICES = np.array(
 )
 
 
-def draw(load: float, users: int, cells: int, stations: int, seed: int) -> dict[str, Any]:
-    """The content of a problem file.
+def draw(load: float, users: int, cells: int, stations: int, seed: int) -> cm.Problem:
+    """A town with three services. Its stations lie on a jittered grid, with fibre to neighbours.
 
     `load` is the speed that the tasks need after their uploads, over that of all servers. With
     more than one of `stations`, a user reaches that many, and each station has subchannels for its
@@ -48,44 +52,85 @@ def draw(load: float, users: int, cells: int, stations: int, seed: int) -> dict[
     neighbours, _ = _nearest(sites, sites, min(4, cells))
     pairs = {(a, int(b)) for a in range(cells) for b in neighbours[a, 1:]}
     source, target = np.array(sorted(pairs | {(b, a) for a, b in pairs}), int).reshape(-1, 2).T
-    problem: dict[str, Any] = {
-        "format": "coopmec-problem",
-        "version": 3,
-        "access": "dedicated",
-        "tasks": "whole",
-        "cells": {"server_hz": speeds.tolist(), "bandwidth_hz": BANDWIDTH_HZ, "noise_w": NOISE_W},
-        "users": {
-            "cell": near[:, 0].tolist(),
-            "channel_gain": gain[:, 0].tolist(),
-            "task_bits": bits.tolist(),
-            "cycles_per_bit": cycles.tolist(),
-            "deadline_s": deadline_s.tolist(),
-            "min_cpu_hz": phone_hz.tolist(),
-            "max_cpu_hz": phone_hz.tolist(),
-            "min_power_w": POWER_W,
-            "max_power_w": POWER_W,
-            "capacitance": 1e-28,
-            "drop_cost_j": 1.0,
-        },
-        "links": {
-            "source": source.tolist(),
-            "target": target.tolist(),
-            "rate_bps": 1e9,
-            "latency_s": 5e-4,
-            "joules_per_bit": 1e-10,
-        },
-    }
-    if stations > 1:
-        problem["cells"]["max_senders"] = int(np.ceil(users / cells))
-        problem["channels"] = {
-            "user": np.repeat(np.arange(users), stations - 1).tolist(),
-            "station": near[:, 1:].ravel().tolist(),
-            "gain": gain[:, 1:].ravel().tolist(),
-        }
-    return problem
+    return cm.Problem(
+        cm.Cells(
+            server_hz=speeds,
+            bandwidth_hz=BANDWIDTH_HZ,
+            noise_w=NOISE_W,
+            max_senders=ceil(users / cells) if stations > 1 else inf,
+        ),
+        cm.Users(
+            cell=near[:, 0],
+            channel_gain=gain[:, 0],
+            task_bits=bits,
+            cycles_per_bit=cycles,
+            deadline_s=deadline_s,
+            min_cpu_hz=phone_hz,
+            max_cpu_hz=phone_hz,
+            min_power_w=POWER_W,
+            max_power_w=POWER_W,
+            capacitance=1e-28,
+            drop_cost_j=1.0,
+        ),
+        cm.Links(source=source, target=target, rate_bps=1e9, latency_s=5e-4, joules_per_bit=1e-10),
+        channels=cm.Channels(
+            user=np.repeat(np.arange(users), stations - 1),
+            station=near[:, 1:].ravel(),
+            gain=gain[:, 1:].ravel(),
+        ),
+        access="dedicated",
+        tasks="whole",
+    )
 
 
-def _nearest(places: np.ndarray, sites: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def overloaded(seed: int) -> cm.Problem:
+    """A small town at a load from 0.8 to 2, with a cost of dropping from 0.01 J to 1 MJ."""
+    rng = np.random.default_rng([1, seed])
+    users, cells, stations = (int(rng.integers(*ends)) for ends in ((8, 25), (2, 6), (1, 3)))
+    problem = draw(rng.uniform(0.8, 2), users, cells, stations, seed)
+    factors = rng.uniform(0.5, 2, users) if seed % 2 else 1.0
+    max_tasks = rng.integers(2, 8, cells) if seed % 3 == 0 else inf
+    return problem.replace(drop_cost_j=factors * 10.0 ** rng.integers(-2, 7), max_tasks=max_tasks)
+
+
+def identical(seed: int) -> cm.Problem:
+    """Up to 60 users of one to three kinds, and a mesh of identical servers."""
+    rng = np.random.default_rng([2, seed])
+    kinds = rng.uniform(0.08, 0.6, rng.integers(1, 4))
+    return _mesh(rng, rng.choice(kinds, rng.integers(6, 61)), np.ones(rng.integers(2, 7)))
+
+
+def round_numbers(seed: int) -> cm.Problem:
+    """Tasks that need whole tenths of 1 GHz, so that many sets of them fill a server exactly."""
+    rng = np.random.default_rng([3, seed])
+    needed_ghz = rng.integers(1, 8, rng.integers(6, 25)) / 10
+    return _mesh(rng, needed_ghz, rng.integers(1, 3, rng.integers(2, 6)).astype(float))
+
+
+def _mesh(rng: np.random.Generator, needed_ghz: Floats, server_ghz: Floats) -> cm.Problem:
+    """Every upload takes 0.01 s and leaves 0.1 s. Forwarding is instant, and may have a fee."""
+    source, target = np.array(list(permutations(range(len(server_ghz)), 2))).T
+    return cm.Problem(
+        cm.Cells(server_hz=1e9 * server_ghz, bandwidth_hz=1e6, noise_w=1e-13),
+        cm.Users(
+            cell=rng.integers(0, rng.choice([1, len(server_ghz)]), len(needed_ghz)),
+            channel_gain=1e-12,
+            task_bits=1e4,
+            cycles_per_bit=1e4 * needed_ghz,
+            deadline_s=0.11,
+            max_cpu_hz=rng.choice([0, 3e8]),
+            min_power_w=0.1,
+            max_power_w=0.1,
+            capacitance=1e-26,
+            drop_cost_j=1.0,
+        ),
+        cm.Links(source=source, target=target, rate_bps=inf, joules_per_bit=rng.choice([0, 1e-8])),
+        access="dedicated",
+        tasks="whole",
+    )
+
+
+def _nearest(places: Floats, sites: Floats, count: int) -> tuple[Indices, Floats]:
     """The nearest sites to each place, and their distances."""
     distance, index = KDTree(sites).query(places, list(range(1, count + 1)))
     return index, distance

@@ -24,6 +24,7 @@ from sections import (
     batch,
     city,
     first,
+    highs,
     loops,
     others,
     scale,
@@ -41,6 +42,7 @@ MAIN_SECTIONS = {
     "loops": loops.against_ipopt,
     "batch": batch.against_ipopt,
     "scip": whole.against_scip,
+    "highs": highs.against_highs,
     "gaps": whole.proved_gaps,
     "million": scale.million,
 }

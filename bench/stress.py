@@ -2,6 +2,7 @@
 
 An allocation is rechecked by `evaluate`, and "infeasible" by prices from a linear program. The
 families *-peer set the bound against IPOPT's answers, and *-enumerated against every decision.
+The families packing-* set it against HiGHS's.
 The default run solves over 400,000 problems; --scale shortens it.
 
 examples:

@@ -51,7 +51,11 @@ pub fn solve(
     });
     let offset_j = (searches.len() == 1).then_some(presolve.offset_j);
     pool.each(&mut searches, |_, search| search.solve_root(warm_start.as_deref(), offset_j));
-    let reason = run_rounds(&mut searches, presolve.offset_j, settings, termination, &pool);
+    let packing_limit = search::solve_packings(&mut searches, presolve.offset_j, settings, termination);
+    let reason = match run_rounds(&mut searches, presolve.offset_j, settings, termination, &pool) {
+        Reason::Stalled => packing_limit.unwrap_or(Reason::Stalled),
+        reason => reason,
+    };
 
     let dual_bound = presolve.offset_j + searches.iter().map(Search::dual_bound).sum::<f64>();
     let solution = if searches.iter().all(|search| search.incumbent.exists()) {

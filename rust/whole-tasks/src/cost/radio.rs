@@ -55,6 +55,10 @@ impl Radio {
         self.unit_s == 0.0
     }
 
+    pub fn has_one_power(&self) -> bool {
+        self.min_w == self.max_w
+    }
+
     pub fn is_capped(&self) -> bool {
         self.max_w.is_finite()
     }

@@ -1,0 +1,74 @@
+"""Whole tasks whose deadlines bind, beside HiGHS."""
+
+import time
+from itertools import product
+from statistics import median
+from typing import NamedTuple
+
+import coopmec_fast as cm
+import packing
+from peers.assignment import Assignment, Result
+from report import duration, print_table, times
+from timing import first_solve
+from verify import GAP, allocation_fault, bound_fault
+
+from . import FAULTS, Options, Row
+
+LOADS = (0.7, 0.8, 0.9, 1.0, 1.2, 1.5)
+_LIMIT_S = 30
+#: No constant was fitted to seeds from here on.
+_FIRST_SEED = 1_000_001
+
+
+class _Pair(NamedTuple):
+    ours: cm.Solution
+    seconds: float
+    highs: Result
+
+
+def against_highs(options: Options) -> None:
+    shapes, loads = ([(12, 2)], LOADS[-2:]) if options.quick else ([(28, 4), (100, 10)], LOADS)
+    note = (
+        f"Tight deadlines on dedicated bands: one draw at each load from {loads[0]} to "
+        f"{loads[-1]}. We have the default budget, and HiGHS {_LIMIT_S} s. Times and ratios are "
+        "over the draws that HiGHS proves within 1e-6, without its model building. Gaps are "
+        "the widest over the others."
+    )
+    rows = (
+        _row(*shape, stations, loads, _FIRST_SEED + index * len(loads))
+        for index, (shape, stations) in enumerate(product(shapes, (1, 2)))
+    )
+    print_table("Whole tasks beside HiGHS", note, rows)
+
+
+def _pair(name: str, problem: cm.Problem) -> _Pair:
+    highs = Assignment(problem).solve(_LIMIT_S)
+    start = time.perf_counter()
+    ours = cm.solve(problem)
+    seconds = time.perf_counter() - start
+    if wrong := allocation_fault(problem, ours) or bound_fault(ours, highs.cost_j, "HiGHS"):
+        FAULTS.append(f"{name}: {wrong}")
+    return _Pair(ours, first_solve(problem)() if seconds < 0.1 else seconds, highs)
+
+
+def _row(users: int, cells: int, stations: int, loads: tuple[float, ...], first_seed: int) -> Row:
+    pairs = [
+        _pair(f"HiGHS's draw {seed}", packing.draw(load, users, cells, stations, seed))
+        for seed, load in enumerate(loads, first_seed)
+    ]
+    proved = [pair for pair in pairs if pair.highs.gap <= 1.001 * GAP]
+    others = [pair for pair in pairs if not pair.highs.gap <= 1.001 * GAP]
+    ratios = [pair.highs.seconds / pair.seconds for pair in proved]
+    return {
+        "Users": users,
+        "Stations": stations,
+        "We prove": sum(pair.ours.status == "optimal" for pair in pairs),
+        "HiGHS proves": len(proved),
+        "First solve": duration(median(pair.seconds for pair in proved)) if proved else "-",
+        "HiGHS": duration(median(pair.highs.seconds for pair in proved)) if proved else "-",
+        "Ratio": times(median(ratios)) if proved else "-",
+        "Worst draw": times(min(ratios)) if proved else "-",
+        "Our gap": f"{max(pair.ours.gap for pair in others):.1e}" if others else "-",
+        "HiGHS's gap": f"{max(pair.highs.gap for pair in others):.1e}" if others else "-",
+        "We cost more": sum(pair.ours.cost_j > pair.highs.cost_j * (1 + GAP) for pair in pairs),
+    }
