@@ -23,6 +23,8 @@ def _read_cases(name):
 CASES = dict(_read_cases("cases.jsonl"))
 #: The same beyond the paper's model, with the lowest cost.
 EXTENDED_CASES = dict(_read_cases("extended-cases.jsonl"))
+#: The same with drop costs, channels, idle power and limits on counts.
+OVERLOAD_CASES = dict(_read_cases("overload-cases.jsonl"))
 
 
 def case(name):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
-from solver_cases import CASES, EXTENDED_CASES, case, checked, optimal
+from solver_cases import CASES, EXTENDED_CASES, OVERLOAD_CASES, case, checked, optimal
 from verify import allocation_fault
 
 
@@ -25,6 +25,12 @@ def test_reaches_the_best_known_cost(name):
     solution = optimal(problem)
     assert solution.cost_j <= best_j * (1 + 2e-6)
     assert solution.lower_bound_j <= best_j * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("name", OVERLOAD_CASES)
+def test_reaches_the_best_known_cost_under_overload(name):
+    problem, best_j = OVERLOAD_CASES[name]
+    assert optimal(problem).cost_j <= best_j * (1 + 2e-6)
 
 
 def test_whole_tasks_of_28_users_under_tdma_come_close_to_a_proof():
