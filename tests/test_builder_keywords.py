@@ -37,6 +37,7 @@ COLUMNS = {
     "joules_per_bit": 1e-8,
 }
 CLOUD = {"server_hz": 5e11, "latency_s": 0.03, "capacity_bps": 1e8, "joules_per_cycle": 1e-11}
+CLOUD |= {"max_task_hz": 4e9, "max_tasks": 50}
 CLOUD_KEYWORDS = {f"cloud_{name}": value for name, value in CLOUD.items()}
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*without a speed:coopmec_fast.InputWarning")

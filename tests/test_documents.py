@@ -72,6 +72,7 @@ def test_every_public_name_is_documented():
         ("score_heuristic", r"over the optimum: [1-9]\d*%"),
         ("label_training_set", r"with 1\d,\d{3} examples"),
         ("learn_decisions", r"200 of 200 new draws\n.* 1\.0[0-4]\d* for the policy"),
+        ("control_queues", r"Optimum: \d.*\nStrongest station: \d.*\nWrote queues.png"),
         ("plan_city", r"(?s)optimal.*GHz more at \w.* saves \d"),
     ],
 )

@@ -78,7 +78,9 @@ def test_what_cannot_be_drawn_is_named():
 @pytest.mark.parametrize("key", EXTENDED)
 def test_every_model_shows_each_used_link_and_each_end(key):
     problem, solution = solved(key)
-    flows, own = solution.flows, problem.users.cell[solution.flows.user] == 0
+    flows, own = solution.flows, solution.via[solution.flows.user] == 0
+    shown = (problem.users.cell == 0) | (solution.via == 0)
+    finish_s = solution.finish_s[shown & (solution.finish_s > 0)]
     lines = [
         part
         for part in cm.plot_network(problem, solution).axes[0].collections
@@ -86,23 +88,85 @@ def test_every_model_shows_each_used_link_and_each_end(key):
     ]
     assert sum(len(part.get_segments()) for part in lines) == len({*flows.path.ravel()} - {-1})
     axes = cm.plot_timeline(problem, solution, cell=0).axes[0]
-    ends = ends_ms(axes, "own server", "other server", "phone computes")
-    assert np.isclose(1e3 * solution.finish_s[:4, None], ends).any(axis=1).all()
-    assert max(ends) == pytest.approx(1e3 * solution.finish_s[:4].max())
+    ends = ends_ms(axes, "own server", "other server", "phone computes", "backhaul", "upload")
+    ends += [1e3 * solution.frame_s[0]]
+    assert np.isclose(1e3 * finish_s[:, None], ends).any(axis=1).all()
+    assert max(ends) == pytest.approx(1e3 * finish_s.max())
     assert max(ends) < axes.get_xlim()[1] < np.inf
     if problem.access != "tdma":
-        assert ends_ms(axes, "upload") == pytest.approx(1e3 * flows.slot_s[own])
-        slices = [bar.get_width() for bar in axes.child_axes[0].containers[0]]
+        assert ends_ms(axes, "upload") == pytest.approx(1e3 * flows.slot_s[shown[flows.user]])
+        slices = [bar.get_width() for bar in axes.child_axes[0].containers[0] if bar.get_width()]
         assert slices == pytest.approx(flows.bandwidth_hz[own] / 1e6)
 
 
-def test_full_links_and_the_cells_on_a_path_are_marked():
+def test_scarce_links_and_the_cells_on_a_path_are_marked():
     problem, solution = solved("tdma shared")
-    full = parts(cm.plot_network(problem, solution).axes[0])["over a full link"]
-    load = [solution.flows.rate_bps[(solution.flows.path == k).any(axis=1)].sum() for k in range(8)]
-    assert len(full.get_segments()) == np.isclose(load, problem.links.capacity_bps, rtol=1e-3).sum()
+    assert "over a scarce link" in parts(cm.plot_network(problem, solution).axes[0])
+    ample = problem.replace(capacity_bps=1e11, rate_bps=np.inf)
+    marked = parts(cm.plot_network(ample, cm.solve(ample)).axes[0])
+    assert "forwarded" in marked and "over a scarce link" not in marked
     texts = [text.get_text() for text in cm.plot_timeline(problem, solution, cell=0).axes[0].texts]
     assert any(text.startswith("server 2 via ") for text in texts)
+
+
+def test_who_is_dropped_or_uses_another_station_is_shown():
+    problem, solution = solved("whole overload")
+    axes, users = cm.plot_network(problem, solution).axes[0], problem.users
+    dropped = solution.run_at == cm.DROPPED
+    assert np.array_equal(parts(axes)["task dropped"].get_offsets()[:, 0], users.x_m[dropped])
+    assert sum(len(p.get_offsets()) for name, p in parts(axes).items() if "task" in name) == 8
+    assert "8 tasks" in axes.get_title() and f"{dropped.sum()} dropped" in axes.get_title()
+    rows = [name for cell in range(4) for name in row_names(problem, solution, cell)]
+    assert rows == [f"{u}{' (dropped)' * bool(dropped[u])}" for u in range(9) if u != 3]
+
+    problem, solution = solved("whole stations")
+    moved = np.flatnonzero(solution.via != problem.users.cell)
+    lines = parts(cm.plot_network(problem, solution).axes[0])["sent through another cell"]
+    assert [end[0] for _, end in lines.get_segments()] == [*problem.cells.x_m[solution.via[moved]]]
+    user, cell, station = moved[0], problem.users.cell[moved[0]], solution.via[moved[0]]
+    assert f"{user} (through cell {station})" in row_names(problem, solution, cell)
+    assert f"{user} (of cell {cell})" in row_names(problem, solution, station)
+
+
+def row_names(problem, solution, cell):
+    axes = cm.plot_timeline(problem, solution, cell=cell).axes[0]
+    return [text.get_text() for text in axes.get_yticklabels()]
+
+
+def test_in_a_city_nothing_covers_the_map_and_absent_servers_get_no_disc():
+    speeds = np.where(np.arange(25) % 12 == 0, 2e9, 0)
+    options = {"cells": 25, "users_per_cell": 2, "topology": "grid", "access": "fdma"}
+    problem = cm.paper_scenario(
+        **options, server_hz=speeds, site_spacing_m=5e3, cloud_latency_s=0.01
+    )
+    figure = cm.plot_network(problem, cm.solve(problem))
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    assert len(parts(axes)["site without a server"].get_offsets()) == 22
+    assert len(axes.collections[-1].get_offsets()) == 4
+    assert not hasattr(parts(axes)["to the cloud"], "get_segments")
+    key = axes.get_legend().get_title()
+    assert "highest price" in key.get_text() and "unused" not in key.get_text()
+    assert not key.get_window_extent().overlaps(axes.get_window_extent())
+    assert axes.get_xlabel() == "x (km)" and "20" in [t.get_text() for t in axes.get_xticklabels()]
+
+
+@pytest.mark.parametrize("server_hz", [0, 1e9])
+def test_a_map_where_no_server_is_used(server_hz, tmp_path):
+    problem = cm.paper_scenario(server_hz=server_hz, cells=2, max_offload_bits=0, task_bits=1e4)
+    assert len(cm.plot_network(problem, cm.solve(problem), tmp_path / "map.png").axes) == 1
+
+
+@pytest.mark.parametrize("deadline_s", [0.02, 0.24, 0.26, 0.49])
+def test_labels_stay_within_the_timeline(deadline_s):
+    problem = cm.paper_scenario(
+        users_per_cell=[2, 0], server_hz=[0, 1e11], access="fdma", deadline_s=[deadline_s, 0.5]
+    )
+    problem = problem.replace(cells=problem.cells.replace(name=["A", "W" * 60]))
+    figure = cm.plot_timeline(problem, cm.solve(problem))
+    figure.draw_without_rendering()
+    inside, boxes = figure.axes[0].bbox, [text.get_window_extent() for text in figure.axes[0].texts]
+    assert len(boxes) == 2 and all(inside.x0 < box.x0 < box.x1 < inside.x1 for box in boxes)
 
 
 def test_a_cloud_neither_dwarfs_the_servers_nor_hides_among_them():

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -28,9 +29,17 @@ def words(problem):
 def test_the_summary_of_the_papers_case():
     problem = case("paper-loaded")
     text = cm.summary(problem, cm.solve(problem))
-    for part in ("optimal", "0.0822827 J", "J radio", "gap", "96.5%", "1.7 GHz", "0 -> 3"):
+    for part in (
+        "optimal",
+        "0.0822827 J",
+        "J radio",
+        "gap",
+        "fast enough to work alone",
+        "1.7 GHz",
+        "0 -> 3",
+    ):
         assert part in text
-    assert text.splitlines()[-3].startswith("bandwidth of cell 3")
+    assert "bandwidth of cell 3, with its noise" in text.partition("Best upgrades")[2]
 
 
 def test_a_city_with_long_names_fits_one_screen():
@@ -74,7 +83,7 @@ def test_servers_show_whose_work_they_do():
     cycles = flows.bits * problem.users.cycles_per_bit[flows.user] * (flows.server == 3)
     guests = cycles[problem.users.cell[flows.user] != 3].sum() / cycles.sum()
     row = next(line.split() for line in text.splitlines() if "4.5 GHz" in line)
-    assert row[4:6] == [f"{1 - guests:.0%}", f"{guests:.0%}"]
+    assert row[3:5] == [f"{cycles.sum() / 4.5e8:.0%}", f"{guests:.0%}"]
 
 
 def test_flows_that_add_up_to_more_than_a_links_rate_are_pointed_out():
@@ -89,17 +98,17 @@ def test_flows_that_add_up_to_more_than_a_links_rate_are_pointed_out():
 
 
 @pytest.mark.parametrize("bits", [1, 2e3])
-def test_a_deadline_that_pins_a_frame_is_named_and_is_the_best_upgrade(bits):
+def test_a_deadline_that_limits_a_frame_is_named_and_is_the_best_upgrade(bits):
     problem = cm.paper_scenario(max_cpu_hz=1e8, channel_gain=1e-12)
-    assert "pins" not in words(problem)
+    assert "all uploads" not in words(problem)
     is_hurried = np.arange(28) == 9
     problem = problem.replace(
         task_bits=np.where(is_hurried, bits, 2e4), deadline_s=np.where(is_hurried, 0.008, 0.1)
     )
     text = words(problem)
-    assert "user 9 (8 ms) pins the frame of cell 1" in text and 'access="fdma"' in text
+    assert "cell 1 must end by the 8 ms deadline of user 9" in text and 'access="fdma"' in text
     assert "deadline of user 9" in text.partition("Best upgrades")[2]
-    assert "pins" not in words(problem.replace(access="fdma"))
+    assert "all uploads" not in words(problem.replace(access="fdma"))
 
 
 def test_the_best_upgrade_may_be_a_links_capacity():
@@ -112,7 +121,7 @@ def test_the_best_upgrade_may_be_a_links_capacity():
         capacity_bps=5e5,
     )
     text = words(problem)
-    assert "capacity of 0 -> 1" in text.partition("Best upgrades")[2] and " full " in text
+    assert "capacity of link 0 -> 1" in text.partition("Best upgrades")[2] and " scarce " in text
 
 
 @pytest.mark.parametrize("key", EXTENDED)
@@ -122,9 +131,10 @@ def test_every_model_has_a_summary_that_fits(key):
     assert f"{solution.cost_j:.6g} J" in text and f"{solution.energy_j:.6g} J" in text
     assert text.count("\n") < 24 and max(map(len, text.splitlines())) <= 80
     if problem.tasks == "whole":
-        assert f"{np.sum(solution.run_at == cm.LOCAL)} run on the phone" in text
-        assert f"mean {1e3 * solution.finish_s.mean():.3g} ms" in text
-        assert not any(word in text for word in ("upgrades", "Price", "J per"))
+        served = (problem.users.task_bits > 0) & (solution.run_at != cm.DROPPED)
+        assert f"{np.sum(solution.run_at[served] == cm.LOCAL)} run on the phone" in text
+        assert f"mean {1e3 * solution.finish_s[served].mean():.3g} ms" in text
+        assert not any(word in text for word in ("upgrades", "J saved", "J per"))
 
 
 @pytest.mark.parametrize("key", EXTENDED)
@@ -144,16 +154,85 @@ def test_every_models_tables_add_up(key, tmp_path):
     assert (cells["own_cycles"] + cells["guest_cycles"]).sum() == pytest.approx(cycles)
     assert ("run_at" in users) == (problem.tasks == "whole")
     assert "energy_per_capacity_bps" in links
+    assert users["cost_j"].tolist() == pytest.approx(cm.evaluate(problem, solution).user_cost_j)
+    assert cells["dropped_users"].sum() == np.count_nonzero(solution.dropped_bits)
+    assert cells["users"].sum() == np.count_nonzero(problem.users.task_bits)
+    assert np.array_equal(users["via"], solution.via)
+    assert (tmp_path / "channels.csv").exists() == bool(len(problem.channels))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+def test_who_is_dropped_or_uses_another_station_is_named():
+    for key, chosen in (
+        ("whole overload", lambda _, solution: solution.run_at == cm.DROPPED),
+        ("fdma overload", lambda _, solution: solution.dropped_bits > 0),
+        ("whole stations", lambda problem, solution: solution.via != problem.users.cell),
+    ):
+        users = np.flatnonzero(chosen(*solved(key)))
+        assert len(users) > 1
+        assert f": users {', '.join(map(str, users))} " in words(solved(key)[0])
+    channels = cm.to_pandas(*solved("whole stations"))["channels"]
+    assert channels["user"][channels["offloaded_bits"] > 0].tolist() == users.tolist()
+
+
+@pytest.mark.parametrize("tasks", extended.TASKS)
+@pytest.mark.parametrize("access", extended.ACCESSES)
+def test_users_without_a_task_change_no_count_or_mean(access, tasks):
+    problem = cm.paper_scenario(users_per_cell=[2, 1], access=access, tasks=tasks)
+    columns = {name: np.append(v, v[0]) for name, v in problem.users.to_dict().items()}
+    columns["task_bits"][-1], columns["deadline_s"][-1] = 0, 0.001
+    plain, idle = (
+        re.sub(r"\S+e-\d+", "", words(p).partition("Status")[2])
+        for p in (problem, problem.replace(users=cm.Users(**columns)))
+    )
+    assert plain == idle
+
+
+def test_advice_on_bandwidth_lets_the_noise_grow():
+    problem = cm.paper_scenario(cells=1, access="dedicated", bandwidth_hz=2e5, task_bits=1e4)
+    wider = problem.replace(bandwidth_hz=2.02e5, noise_w=1.01e-13)
+    said = re.search(r"with its noise (\S+) J", words(problem))[1]
+    saved_j = cm.solve(problem, gap=1e-9).cost_j - cm.solve(wider, gap=1e-9).cost_j
+    assert float(said) == pytest.approx(saved_j, rel=0.03)
+
+
+def test_a_link_that_carries_little_is_not_scarce_and_absent_servers_are_left_out():
+    problem = cm.paper_scenario(
+        users_per_cell=[1] + [0] * 9, server_hz=[0, 1e11] + [0] * 8, capacity_bps=1e10, max_cpu_hz=0
+    )
+    text = words(problem.replace(access="fdma"))
+    assert "0 -> 1 20 kbit 0.002% 1" in text and "scarce" not in text
+    assert "per GHz 1 100 GHz" in text and " 0 Hz" not in text
+    assert "Saving not defined: no phone is fast enough" in text
+
+
+def test_the_saving_counts_only_phones_that_could_do_the_work():
+    problem = case("paper-loaded")
+    users, solution = problem.users, cm.solve(problem)
+    hz = users.task_bits * users.cycles_per_bit / users.deadline_s
+    able = hz <= users.max_cpu_hz
+    local_j = (users.capacitance * hz**3 * users.deadline_s)[able].sum()
+    saving = 1 - solution.user_energy_j[able].sum() / local_j
+    assert 0 < able.sum() < len(able)
+    assert f"{saving:.1%} of {local_j:.4g} J, for the {able.sum()} phones" in words(problem)
+
+
+def test_names_that_are_cut_or_shared_can_be_told_apart():
+    names = ["A very long name that all share, north", "A very long name that all share, south"]
+    problem = cm.paper_scenario()
+    text = words(problem.replace(cells=problem.cells.replace(name=[*names, "Twin", "Twin"])))
+    assert all(part in text for part in ("... #0 ", "... #1 ", "Twin #2", "Twin #3"))
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_an_export_replaces_one_of_any_version_and_keeps_its_columns(version, tmp_path):
     folder = shutil.copytree(DATA / f"tables-v{version}", tmp_path / "tables")
     before = {path.name: set(pd.read_csv(path)) for path in folder.glob("*.csv")}
-    problem = cm.load(DATA / "problem-v1.json")
+    problem = solved("whole stations")[0] if version > 2 else cm.load(DATA / "problem-v1.json")
     cm.to_csv(problem, cm.solve(problem), folder)
-    assert len(before) == 4
+    assert len(before) == 4 + (version > 2)
     assert all(columns <= set(pd.read_csv(folder / name)) for name, columns in before.items())
+    cm.to_csv(*solved("fdma"), folder)
+    assert not (folder / "channels.csv").exists()
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,12 @@ import coopmec_fast as cm
 import draws
 import extended as extended_draws
 from coopmec_fast._model.columns import NUMERIC
+from coopmec_fast._model.problem import model_version
 from extended_cases import EXTENDED, extended, solved
 from solver_cases import case, optimal, small
 
 NAMES = ("server_hz", "bandwidth_hz", "rate_bps", "channel_gain", "task_bits", "deadline_s")
-HELPS = {*NAMES, "capacity_bps"} - {"task_bits"}
+HELPS = {*NAMES, "capacity_bps", "max_task_hz", "gain"} - {"task_bits"}
 ADDED = (
     "capacity_bps",
     "latency_s",
@@ -23,6 +24,11 @@ ADDED = (
     "min_cpu_hz",
     "min_power_w",
     "delay_weight",
+    "noise_w",
+    "max_task_hz",
+    "drop_cost_j",
+    "idle_power_w",
+    "gain",
 )
 # Differences need costs that are more exact than a search can always prove.
 EXACT = {"gap": 1e-11, "max_nodes": 150}
@@ -125,7 +131,7 @@ def test_they_need_the_optimum_of_this_problem():
         cm.sensitivities(problem, cm.solve(small()))
 
 
-@pytest.mark.parametrize("key", EXTENDED)
+@pytest.mark.parametrize("key", [key for key in EXTENDED if model_version(extended(key)) < 3])
 def test_a_file_of_version_2_gets_the_multipliers_that_it_lacks(key, tmp_path):
     problem, solution = solved(key)
     solution.save(path := tmp_path / "s.json")
@@ -136,6 +142,6 @@ def test_a_file_of_version_2_gets_the_multipliers_that_it_lacks(key, tmp_path):
     found, expected = (vars(cm.sensitivities(problem, one)) for one in (old, solution))
     for name, slopes in expected.items():
         np.testing.assert_allclose(
-            found[name], slopes, 2e-3, 1e-4 * abs(slopes).max(), err_msg=name
+            found[name], slopes, 2e-3, 1e-4 * abs(slopes).max(initial=0), err_msg=name
         )
     assert ("Best upgrades" in cm.summary(problem, old)) == (problem.tasks == "split")

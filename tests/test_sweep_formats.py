@@ -23,6 +23,18 @@ FROZEN = {
     "users_per_cell": 1,
     "access": "fdma",
 }
+OVERLOAD = {
+    "parameters": {"stations": [1, 2]},
+    "cells": 2,
+    "users_per_cell": 3,
+    "access": "fdma",
+    "tasks": "whole",
+    "task_bits": [0, 6e4, 6e4, 6e4, 6e4, 6e4],
+    "max_cpu_hz": 0,
+    "max_senders": [3, 1],
+    "drop_cost_j": 1,
+    "idle_power_w": 0.01,
+}
 
 
 def read_table(path):
@@ -72,6 +84,36 @@ def test_rows_and_training_data_are_those_of_solve_for_every_model(tmp_path):
         ]
         assert paths[: len(flows)] == paths[len(stored["flows.path"]) :]
     assert data["run_at"].dtype == data["flows.path"].dtype == np.int64
+
+
+def test_dropped_users_and_stations_are_in_the_table_and_the_training_data(tmp_path):
+    files = {"output": tmp_path / "t.csv", "training_data": tmp_path / "d.npz"}
+    table = cm.sweep(**OVERLOAD, drops=3, **files)
+    assert_same(table, read_table(files["output"]))
+    assert table["dropped_users"].tolist() == [2, 1] * 3
+    data, keywords = np.load(files["training_data"]), OVERLOAD.copy()
+    del keywords["parameters"]
+    for index, row in enumerate(pd.DataFrame(table).itertuples()):
+        problem = cm.paper_scenario(row.seed, stations=row.stations, **keywords)
+        solution, count = cm.solve(problem), len(problem.channels)
+        sent = solution.run_at >= 0
+        assert row.via == "[" + " ".join(map(str, solution.via)) + "]"
+        assert row.dropped_bits == solution.dropped_bits.sum()
+        assert row.mean_finish_s == pytest.approx(solution.finish_s[sent].mean())
+        assert row.forwarded_bits == pytest.approx(
+            6e4 * np.sum(sent & (solution.run_at != solution.via))
+        )
+        assert row.radio_energy_j == pytest.approx(solution.energy_j)
+        assert data["channel_count"][index] == count
+        for name, values in {
+            "dropped_bits": solution.dropped_bits,
+            "via": solution.via,
+            "users.via": problem.users.via,
+            "max_senders": problem.cells.max_senders,
+            "channels.station": [*problem.channels.station, *[-1] * (6 - count)],
+            "gain": [*problem.channels.gain, *[0] * (6 - count)],
+        }.items():
+            assert np.array_equal(data[name][index], values), name
 
 
 def test_batches_write_the_same_bytes_as_single_solves(tmp_path, monkeypatch):
@@ -168,17 +210,18 @@ def test_training_data_of_version_1_that_was_killed_is_finished(old):
         np.testing.assert_allclose(finished[name], new[name], rtol=1e-3)
 
 
-def test_version_2_still_resumes(tmp_path):
-    folder = shutil.copytree(DATA / "sweep-v2", tmp_path / "old")
+@pytest.mark.parametrize(("name", "design"), [("sweep-v2", FROZEN), ("sweep-v3", OVERLOAD)])
+def test_later_versions_still_resume(name, design, tmp_path):
+    folder = shutil.copytree(DATA / name, tmp_path / "old")
     stored = read_table(folder / "table.csv")
     assert_same(
-        cm.sweep(**FROZEN, output=folder / "table.csv", training_data=folder / "data.npz"), stored
+        cm.sweep(**design, output=folder / "table.csv", training_data=folder / "data.npz"), stored
     )
-    assert_same(cm.sweep(**FROZEN, training_data=folder / "killed.npz"), stored)
-    frozen = DATA / "sweep-v2" / "data.npz"
+    assert_same(cm.sweep(**design, training_data=folder / "killed.npz"), stored)
+    frozen = DATA / name / "data.npz"
     assert (folder / "data.npz").read_bytes() == frozen.read_bytes()
     # A zip's own bytes depend on the system and on the release of Python.
     with np.load(folder / "killed.npz") as finished, np.load(frozen) as expected:
         assert finished.files == expected.files
-        for name in expected.files:
-            np.testing.assert_array_equal(finished[name], expected[name], name, strict=True)
+        for key in expected.files:
+            np.testing.assert_array_equal(finished[key], expected[key], key, strict=True)

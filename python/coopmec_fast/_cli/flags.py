@@ -4,14 +4,16 @@ import argparse
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from .._files.problems import load, problem_text
 from .._methods.settings import DEFAULT_GAP
-from .._model.columns import ACCESSES
+from .._model.columns import ACCESSES, VARIABLE, Column
 from .._model.problem import Problem
+from .._networks.changes import changed
 from .._networks.links import TOPOLOGIES
-from .._networks.options import changed
+from .._networks.options import CLOUD_COLUMNS, CLOUD_PREFIX
 from .._networks.sources import DECISIONS
 
 _SWITCH = {"true": True, "false": False}
@@ -30,13 +32,13 @@ def numbers(text: str) -> float | list[float]:
     return [number(part) for part in text.split(",")] if "," in text else number(text)
 
 
-def _decisions(text: str) -> float | list[float]:
-    """As `numbers`, where "local" and "anywhere" stand for theirs."""
-    parts = [part.strip() for part in text.lower().split(",")]
+def _decisions(name: str, text: str) -> float | list[float]:
+    """As `numbers`, where words such as "anywhere" stand for theirs."""
+    parts, words = [part.strip() for part in text.lower().split(",")], DECISIONS[name]
     try:
-        return numbers(",".join(str(DECISIONS.get(part, part)) for part in parts))
+        return numbers(",".join(str(words.get(part, part)) for part in parts))
     except argparse.ArgumentTypeError:
-        message = f"{text!r} is not local, anywhere, or the number of a cell"
+        message = f"{text!r} is not {', '.join(words)}, or the number of a cell"
         raise argparse.ArgumentTypeError(message) from None
 
 
@@ -44,59 +46,89 @@ def _decisions(text: str) -> float | list[float]:
 class Flag:
     parse: Callable[[str], Any]
     help: str
+    #: What a builder takes if the flag is not given.
+    default: str
+
+
+# Only help texts: a column that these two lack still gets its flag.
+_MEANINGS = {
+    "server_hz": "a server's speed",
+    "bandwidth_hz": "a cell's bandwidth",
+    "noise_w": "noise power over the whole band",
+    "joules_per_cycle": "cost of a server's cycle",
+    "max_task_hz": "whole tasks: most of a server that one task gets",
+    "max_tasks": "whole tasks: most that a server runs",
+    "max_senders": "whole tasks: most users that send through a cell",
+    "task_bits": "task size",
+    "cycles_per_bit": "CPU cycles for each bit",
+    "deadline_s": "deadline",
+    "max_cpu_hz": "phone's top speed",
+    "capacitance": "phone's joules a cycle per Hz squared",
+    "channel_gain": "linear power gain to a user's own cell",
+    "weight": "weight of a user's energy",
+    "max_power_w": "cap on transmit power",
+    "min_offload_bits": "fewest bits that a user sends",
+    "max_offload_bits": "most bits that a user sends",
+    "min_cpu_hz": "phone's lowest speed",
+    "min_power_w": "whole tasks: a sender's lowest power",
+    "delay_weight": "whole tasks: joules that a second of delay costs",
+    "run_at": "whole tasks: local, dropped, or the number of a server's cell",
+    "drop_cost_j": "cost of leaving a task undone; set it to see who can be served",
+    "idle_power_w": "whole tasks: a sender's power while it waits",
+    "via": "whole tasks: the number of the cell to send through",
+    "rate_bps": "most that one flow gets on a link",
+    "capacity_bps": "most that all flows on a link get together",
+    "latency_s": "delay of a link",
+    "joules_per_bit": "cost of a bit on a link",
+    "gain": "linear power gain to a user's further stations",
+}
+_DEFAULTS = {
+    "server_hz": "1.7e9,3.6e9,3.8e9,4.5e9",
+    "bandwidth_hz": "4e6",
+    "noise_w": "1e-13",
+    "task_bits": "20e3",
+    "cycles_per_bit": "drawn from 500 to 1500",
+    "deadline_s": "0.1",
+    "max_cpu_hz": "drawn from 3e8 to 7e8",
+    "capacitance": "1e-26",
+    "channel_gain": "path loss and fading",
+    "gain": "path loss and fading",
+    "rate_bps": "2e6; with a capacity, inf",
+    "cloud_server_hz": "1e12",
+    "cloud_rate_bps": "inf",
+}
+
+
+def _column_flag(name: str, column: Column) -> Flag:
+    meaning = _MEANINGS.get(column.name, f"the column {column}")
+    if column.kind == "decision":
+        return Flag(partial(_decisions, name), meaning, "anywhere")
+    is_single = name != column.name and column.table == "cells"  # There is one cloud.
+    default = _DEFAULTS.get(name, "none" if column.default is None else f"{column.default:g}")
+    return Flag(number if is_single else numbers, meaning, default)
 
 
 MODEL_FLAGS = {
-    "access": Flag(str, f"how users share a band: {', '.join(ACCESSES)} (default: tdma)"),
-    "tasks": Flag(str, "split at any bit, or run whole in one place (default: split)"),
-    "max_hops": Flag(int, "most links that a flow may cross (default: 1)"),
+    "access": Flag(str, f"how users share a band: {', '.join(ACCESSES)}", "tdma"),
+    "tasks": Flag(str, "split at any bit, or run whole in one place", "split"),
+    "max_hops": Flag(int, "most links that a flow may cross", "1"),
 }
+COLUMN_FLAGS = {name: _column_flag(name, column) for name, column in VARIABLE.items()}
 _CLOUD_FLAGS = {
-    "cloud_server_hz": Flag(number, "its server's speed (default: 1e12)"),
-    "cloud_joules_per_cycle": Flag(number, "cost of a cycle there (default: 0)"),
-    "cloud_rate_bps": Flag(numbers, "most that one flow gets on a link to it (default: inf)"),
-    "cloud_capacity_bps": Flag(numbers, "most that a link to it carries in all (default: inf)"),
-    "cloud_latency_s": Flag(numbers, "delay of a link to it (default: 0)"),
-    "cloud_joules_per_bit": Flag(numbers, "cost of a bit sent to it (default: 0)"),
+    CLOUD_PREFIX + name: _column_flag(CLOUD_PREFIX + name, VARIABLE[name]) for name in CLOUD_COLUMNS
 }
 #: The keywords of `paper_scenario`, other than `seed` and `fading`.
 SCENARIO_FLAGS = {
     **MODEL_FLAGS,
-    "topology": Flag(str, f"{', '.join(TOPOLOGIES)} (default: mesh)"),
-    "cells": Flag(int, "number of cells (default: 4)"),
-    "users_per_cell": Flag(int, "users in each cell (default: 7)"),
-    "server_hz": Flag(numbers, "server speed, or one a cell (default: 1.7e9,3.6e9,3.8e9,4.5e9)"),
-    "bandwidth_hz": Flag(numbers, "each cell's bandwidth (default: 4e6)"),
-    "noise_w": Flag(numbers, "noise power (default: 1e-13)"),
-    "joules_per_cycle": Flag(numbers, "cost of a server's cycle (default: 0)"),
-    "max_task_hz": Flag(numbers, "whole tasks: most that one gets of a server (default: inf)"),
-    "max_tasks": Flag(numbers, "whole tasks: most that a server runs (default: inf)"),
-    "max_senders": Flag(numbers, "whole tasks: most users sending through a cell (default: inf)"),
-    "task_bits": Flag(numbers, "task size (default: 20e3)"),
-    "cycles_per_bit": Flag(numbers, "CPU cycles a bit (default: drawn from 500 to 1500)"),
-    "deadline_s": Flag(numbers, "deadline (default: 0.1)"),
-    "max_cpu_hz": Flag(numbers, "phone's top speed (default: drawn from 3e8 to 7e8)"),
-    "capacitance": Flag(numbers, "phone's joules a cycle per Hz squared (default: 1e-26)"),
-    "channel_gain": Flag(numbers, "linear power gain (default: path loss and fading)"),
-    "weight": Flag(numbers, "weight of a user's energy (default: 1)"),
-    "max_power_w": Flag(numbers, "cap on transmit power (default: inf)"),
-    "min_offload_bits": Flag(numbers, "fewest bits that a user sends (default: 0)"),
-    "max_offload_bits": Flag(numbers, "most bits that a user sends (default: inf)"),
-    "min_cpu_hz": Flag(numbers, "phone's lowest speed (default: 0)"),
-    "min_power_w": Flag(numbers, "whole tasks: a sender's lowest power (default: 0)"),
-    "delay_weight": Flag(numbers, "whole tasks: joules that a second of delay costs (default: 0)"),
-    "run_at": Flag(_decisions, "whole tasks: local, or a cell's number (default: anywhere)"),
-    "drop_cost_j": Flag(numbers, "cost of leaving a task undone (default: inf)"),
-    "idle_power_w": Flag(numbers, "whole tasks: a sender's power while it waits (default: 0)"),
-    "via": Flag(_decisions, "whole tasks: the cell to send through (default: anywhere)"),
-    "rate_bps": Flag(numbers, "most for one flow on a link (default: 2e6; with a capacity, inf)"),
-    "capacity_bps": Flag(numbers, "most for all flows on a link together (default: inf)"),
-    "latency_s": Flag(numbers, "delay of a link (default: 0)"),
-    "joules_per_bit": Flag(numbers, "cost of a bit on a link (default: 0)"),
-    "min_distance_m": Flag(number, "nearest that a user is to its site (default: 50)"),
-    "max_distance_m": Flag(number, "farthest that a user is from its site (default: 200)"),
-    "site_spacing_m": Flag(number, "distance between neighbouring sites (default: 400)"),
-    "carrier_hz": Flag(number, "carrier frequency in the path loss (default: 2.5e9)"),
+    "stations": Flag(int, "whole tasks with bands: nearest sites that a user can reach", "1"),
+    "topology": Flag(str, ", ".join(TOPOLOGIES), "mesh"),
+    "cells": Flag(int, "number of cells", "4"),
+    "users_per_cell": Flag(int, "users in each cell", "7"),
+    **COLUMN_FLAGS,
+    "min_distance_m": Flag(number, "nearest that a user is to its site", "50"),
+    "max_distance_m": Flag(number, "farthest that a user is from its site", "200"),
+    "site_spacing_m": Flag(number, "distance between neighbouring sites", "400"),
+    "carrier_hz": Flag(number, "carrier frequency in the path loss", "2.5e9"),
     **_CLOUD_FLAGS,
 }
 
@@ -105,7 +137,7 @@ def add_scenario_flags(
     parser: argparse.ArgumentParser, names: Iterable[str] = SCENARIO_FLAGS
 ) -> None:
     """Add `--task-bits` and its like, and `--no-fading`. A flag that is not given stays unset."""
-    group = parser.add_argument_group("scenario (SI units)")
+    group = parser.add_argument_group("scenario (SI units; a column takes one value, or one a row)")
     _add_flags(group, [name for name in names if name not in _CLOUD_FLAGS])
     group.add_argument(
         "--no-fading",
@@ -114,22 +146,17 @@ def add_scenario_flags(
         default=argparse.SUPPRESS,
         help="path loss only, without Rayleigh fading",
     )
-    _add_cloud_flags(parser)
-
-
-def _add_cloud_flags(parser: argparse.ArgumentParser) -> None:
     title = "a cloud, linked from every cell (any of these adds one)"
     _add_flags(parser.add_argument_group(title), _CLOUD_FLAGS)
 
 
-def _add_flags(group: Any, names: Iterable[str], note: str = "") -> None:
-    """`note` takes the place of each flag's default in its help."""
+def _add_flags(group: Any, names: Iterable[str], with_defaults: bool = True) -> None:
     for name in names:
         flag = SCENARIO_FLAGS[name]
         group.add_argument(
             f"--{name.replace('_', '-')}",
             type=flag.parse,
-            help=f"{flag.help.partition('(default')[0]}{note}" if note else flag.help,
+            help=f"{flag.help} (default: {flag.default})" if with_defaults else flag.help,
             metavar={str: "NAME", int: "N"}.get(flag.parse, "X"),  # type: ignore[call-overload]
             default=argparse.SUPPRESS,
         )
@@ -168,9 +195,10 @@ def add_problem_input(parser: argparse.ArgumentParser) -> None:
 
 def add_problem_changes(parser: argparse.ArgumentParser) -> None:
     """Flags that `read_problem` applies."""
-    group = parser.add_argument_group("the model")
-    _add_flags(group, MODEL_FLAGS, "(default: as in FILE)")
-    _add_cloud_flags(parser)
+    title = "changes to FILE for this run (SI units; a column takes one value, or one a row)"
+    _add_flags(parser.add_argument_group(title), [*MODEL_FLAGS, *COLUMN_FLAGS], False)
+    title = "the cloud of FILE and the links to it (without one, any of these adds it)"
+    _add_flags(parser.add_argument_group(title), _CLOUD_FLAGS, False)
 
 
 def read_problem(arguments: argparse.Namespace) -> Problem:
@@ -193,8 +221,8 @@ def assignment(text: str) -> tuple[str, list[Any]]:
 
 
 def _value(name: str, text: str) -> Any:
-    if name == "run_at":
-        return _decisions(text)
+    if name in DECISIONS:
+        return _decisions(name, text)
     try:
         return int(text) if text.isdecimal() and len(text) < 16 else number(text)
     except argparse.ArgumentTypeError:

@@ -7,6 +7,7 @@ Positions are latitude and longitude, or x_m and y_m. Columns with the problem's
 examples:
   coopmec import sites.csv users.csv -o city.json
   coopmec import sites.csv users.csv --links links.csv --two-way -o city/
+  coopmec import sites.csv users.csv --tasks whole --access fdma --stations 3 -o choice.json
   coopmec import backhaul.graphml --users-per-cell 10 -o network.json
   coopmec import backhaul.gml --shared-links --latency-s-per-m 5e-9 --max-hops 2 -o network.json
 """
@@ -16,11 +17,11 @@ from pathlib import Path
 from typing import Any
 
 from .._files.problems import FILES, names_folder
-from .._model.columns import VARIABLE
 from .._networks.graph import from_graph
 from .._networks.links import TOPOLOGIES
 from .._networks.positions import from_positions
 from .flags import (
+    COLUMN_FLAGS,
     MODEL_FLAGS,
     add_problem_output,
     add_scenario_flags,
@@ -51,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_link_flags(parser.add_argument_group("links"))
     _add_position_flags(parser.add_argument_group("with SITES and USERS"))
     _add_graph_flags(parser.add_argument_group("with a GRAPH"))
-    add_scenario_flags(parser, (*MODEL_FLAGS, *(n for n in VARIABLE if n != "gain"), "carrier_hz"))
+    add_scenario_flags(parser, (*MODEL_FLAGS, "stations", *COLUMN_FLAGS, "carrier_hz"))
 
 
 def _add_link_flags(group: Any) -> None:

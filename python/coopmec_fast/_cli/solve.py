@@ -4,6 +4,7 @@ examples:
   coopmec solve problem.json
   coopmec solve problem.json --json > solution.json
   coopmec solve city/ --plot city.png --csv tables/ --time-limit-s 10
+  coopmec solve city.json --drop-cost-j 1        (who is served, if not all can be?)
   coopmec solve problem.json --access fdma --tasks whole --cloud-server-hz 1e12
   coopmec solve problem.json --method subgradient --option rho_growth=5
 """

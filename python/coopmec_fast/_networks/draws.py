@@ -129,7 +129,10 @@ class UserSampler:
         undrawn = {"cycles_per_bit": 1.0, "max_cpu_hz": 0.0, "channel_gain": 0.0}
         self._users = Users(cell=cell, **USER_CONSTANTS, **undrawn)  # type: ignore[arg-type]
 
-    def draw(self, rng: "np.random.Generator", radio: Radio, given: Mapping[str, Any]) -> Users:
+    def draw(
+        self, rng: "np.random.Generator", radio: Radio, given: Mapping[str, Any]
+    ) -> tuple[Users, Floats]:
+        """Also returns the uniform number behind each user's fading."""
         uniform = rng.random((self.size, PER_USER)).take(self._turn, axis=0)
         distance = radio.distances(uniform[:, _DISTANCE])
         columns = user_columns(uniform, distance, radio, given)
@@ -137,7 +140,7 @@ class UserSampler:
             angle = 2 * np.pi * uniform[:, _ANGLE]
             columns["x_m"] = self._site_m[0] + distance * np.cos(angle)
             columns["y_m"] = self._site_m[1] + distance * np.sin(angle)
-        return self._users.replace(**{**given, **columns})
+        return self._users.replace(**{**given, **columns}), uniform[:, FADING]
 
     def drawn_columns(
         self, stream: Floats, radio: Radio, given: Mapping[str, Any]

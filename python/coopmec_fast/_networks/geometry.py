@@ -79,9 +79,12 @@ class Points:
 
     def neighbours(self, count: int) -> tuple[Indices, Indices]:
         """Pairs of a point and each of its `count` nearest others."""
-        found = self._tree().query(self.metres, k=list(range(1, count + 2)))[1]
-        # Among points at one position, a point need not come first in its own list.
-        is_other = found != np.arange(len(found))[:, None]
+        return self.nearest_except(self, np.arange(len(self.metres)), count)
+
+    def nearest_except(self, others: "Points", own: Indices, count: int) -> tuple[Indices, Indices]:
+        """Pairs of each of `others` and its `count` nearest of these points, but its `own`."""
+        found = self._tree().query(others.metres, k=list(range(1, count + 2)))[1]
+        is_other = found != own[:, None]
         point, rank = np.nonzero(is_other & (is_other.cumsum(axis=1) <= count))
         return point, found[point, rank]
 

@@ -31,6 +31,7 @@ from .graph_nodes import (
 from .links import LinkRules, without_return
 from .options import Seed, assemble, by_part, check_lengths, generator, switch, users_in_cells
 from .sources import LINKS, numeric_columns
+from .stations import NearestStations
 
 # The Internet Topology Zoo's LinkSpeedUnits.
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
@@ -44,6 +45,7 @@ def from_graph(
     access: str = "tdma",
     tasks: str = "split",
     max_hops: int = 1,
+    stations: int = 1,
     users_per_cell: ArrayLike = draws.USERS_PER_CELL,
     rate_bps: float | None = None,
     rate_attribute: str | None = None,
@@ -66,6 +68,7 @@ def from_graph(
         graph: A file (GraphML, GML or node-link JSON), or a NetworkX graph. Undirected edges run
             both ways.
         access, tasks, max_hops: As in `Problem`.
+        stations: As in `paper_scenario`, among the nodes that have positions.
         rate_bps: For edges without a speed of their own (rate_bps, or the Topology Zoo's
             LinkSpeedRaw or LinkSpeed). By default 2 Mbit/s, or `inf` beside a capacity.
         rate_attribute: Another attribute that holds the speed, in bit/s.
@@ -81,6 +84,7 @@ def from_graph(
     given, rng = by_part({"rate_bps": rate_bps, **columns}, from_graph), generator(seed)
     rules = LinkRules(_single_numbers(given["links"]), shared_links, latency_s_per_m)
     radio = Radio(min_distance_m, max_distance_m, carrier_hz, fading)
+    reach = NearestStations(stations, radio, given)
     place, network = open_graph(graph, encoding)
     with error_context(place):
         if not network.nodes:
@@ -95,9 +99,12 @@ def from_graph(
         cells = Cells(**own | positions.on_map(links.source, links.target))
     sampler = UserSampler(cells, users_in_cells(users_per_cell, len(cells)))
     check_lengths(given["users"], sampler.size)
-    users = sampler.draw(rng, radio, given["users"])
+    users, uniform = sampler.draw(rng, radio, given["users"])
+    channels = reach.on_map(cells, users, uniform, positions.known)
+    if channels is not None:
+        positions.note_guess("stations")
     settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
-    problem = assemble(cells, users, links, given["cloud"], **settings)
+    problem = assemble(cells, users, links, given["cloud"], channels=channels, **settings)
     assumed = [*edges.notes, *network.notes, *positions.notes, *node_notes]
     _warn_once(place, assumed, {"edges": edges.ignored, "nodes": ignored})
     return problem

@@ -162,8 +162,8 @@ class NodePositions:
         self._guess = ""
         chosen = unit_of(coordinates)
         stated, pairs = _first_stated(nodes)
-        self._known: Mask = ~np.isnan(pairs.sum(axis=1))
-        east, north = pairs[self._known].T
+        self.known: Mask = ~np.isnan(pairs.sum(axis=1))
+        east, north = pairs[self.known].T
         if not stated and not chosen and system:
             stated = kind_of(system)
         if stated == "mercator":
@@ -172,7 +172,7 @@ class NodePositions:
         unit = "metres" if stated == "metres" else chosen or stated
         in_degrees = self._are_degrees(unit, east, north)
         points = Points.on_globe(north, east) if in_degrees else Points.on_plane(east, north)
-        self._points, self._row = points, np.cumsum(self._known) - 1
+        self._points, self._row = points, np.cumsum(self.known) - 1
 
     def _are_degrees(self, unit: str | None, east: Floats, north: Floats) -> bool:
         fits = all(
@@ -188,27 +188,31 @@ class NodePositions:
         self._guess = "degrees" if guess else "metres"
         return guess
 
-    def apart_m(self, source: Indices, target: Indices) -> Floats:
-        """0 where a node has no position."""
-        if len(source) and not self._known.any():
-            raise ValueError("latency_s_per_m needs nodes with positions, or edges with length_m")
+    def note_guess(self, purpose: str) -> None:
+        """On a map alone the unit matters little."""
         if self._guess:
             self.notes.append(
-                f"for latencies, positions of no stated unit were read as {self._guess} "
+                f"for {purpose}, positions of no stated unit were read as {self._guess} "
                 "(set coordinates to 'degrees' or 'metres')"
             )
-        known = self._known[source] & self._known[target]
+
+    def apart_m(self, source: Indices, target: Indices) -> Floats:
+        """0 where a node has no position."""
+        if len(source) and not self.known.any():
+            raise ValueError("latency_s_per_m needs nodes with positions, or edges with length_m")
+        self.note_guess("latencies")
+        known = self.known[source] & self.known[target]
         unmeasured = int((~known).sum())
         self.notes += tally("edge", {"to a node without coordinates, of length 0": unmeasured})
         return np.where(known, self._points.apart_m(self._row[source], self._row[target]), 0.0)
 
     def on_map(self, source: Indices, target: Indices) -> dict[str, Floats]:
         """x_m and y_m of every node, or nothing if none has a position."""
-        if not self._known.any():
+        if not self.known.any():
             return {}
-        position = np.full((len(self._known), 2), nan)
-        position[self._known] = np.column_stack(list(self._points.on_map(self._points).values()))
-        unplaced = int((~self._known).sum())
+        position = np.full((len(self.known), 2), nan)
+        position[self.known] = np.column_stack(list(self._points.on_map(self._points).values()))
+        unplaced = int((~self.known).sum())
         self.notes += tally("node", {"without coordinates, drawn nearby on maps": unplaced})
         return dict(zip(("x_m", "y_m"), _place_the_rest(position, source, target).T, strict=True))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._files.text import error_context
-from .._model.columns import VARIABLE, Indices
+from .._model.columns import TABLES, VARIABLE, Indices
 from .._model.convert import as_vector
 from .._model.limits import check_rows
 from .._model.problem import Problem
@@ -14,11 +14,12 @@ from .._model.tables import Cells, Links, Users
 from .._support.arguments import scalar, whole_number
 from .._support.notices import unknown_name
 
-_PREFIX = "cloud_"
-_OF_CLOUD = "server_hz joules_per_cycle rate_bps capacity_bps latency_s joules_per_bit"
-
-#: Each stands for an argument of `Problem.with_cloud`, and any of them adds the cloud.
-_CLOUD_KEYWORDS = tuple(_PREFIX + name for name in _OF_CLOUD.split())
+#: The prefix and a column make a keyword, which stands for an argument of `Problem.with_cloud`.
+CLOUD_PREFIX = "cloud_"
+CLOUD_COLUMNS = (
+    *("server_hz", "joules_per_cycle", "max_task_hz", "max_tasks"),
+    *("rate_bps", "capacity_bps", "latency_s", "joules_per_bit"),
+)
 
 _NOBODY = Users(
     cell=[], task_bits=[], cycles_per_bit=[], deadline_s=[], max_cpu_hz=[], capacitance=[],
@@ -28,37 +29,24 @@ _NOBODY = Users(
 Seed = int | list[int] | tuple[int, ...] | None
 
 #: Keyword -> the part of a problem that it sets.
-PART_OF = {name: column.table for name, column in VARIABLE.items() if column.table != "channels"}
+PART_OF = {name: column.table for name, column in VARIABLE.items()}
+PART_OF |= {CLOUD_PREFIX + name: "cloud" for name in CLOUD_COLUMNS}
 
 
 def assemble(
-    cells: Cells, users: Users, links: Links, cloud: Mapping[str, Any], **settings: Any
+    cells: Cells, users: Users, links: Links, cloud: Mapping[str, Any], **keywords: Any
 ) -> Problem:
-    """The users come last, since their `run_at` may name the cloud."""
+    """The users come last, since their `run_at` may name the cloud. `keywords` are `Problem`'s."""
     if cloud:
-        network = _with_cloud(Problem(cells, _NOBODY, links, tasks="whole"), cloud)
+        network = with_cloud(Problem(cells, _NOBODY, links, tasks="whole"), cloud)
         cells, links = network.cells, network.links
-    return Problem(cells, users, links, **settings)
+    return Problem(cells, users, links, **keywords)
 
 
-def changed(problem: Problem, keywords: Mapping[str, Any]) -> Problem:
-    """As `problem.replace`, with the cloud's keywords too. Columns apply to the rest."""
-    columns = dict(keywords)
-    cloud = {
-        name: value for name in _CLOUD_KEYWORDS if (value := columns.pop(name, None)) is not None
-    }
-    if not cloud:
-        return problem.replace(**columns)
-    decisions = {"run_at": columns.pop("run_at")} if "run_at" in columns else {}
-    return _with_cloud(problem.replace(**columns), cloud).replace(**decisions)
-
-
-def _with_cloud(problem: Problem, cloud: Mapping[str, Any]) -> Problem:
+def with_cloud(problem: Problem, cloud: Mapping[str, Any]) -> Problem:
+    arguments = {name.removeprefix(CLOUD_PREFIX): value for name, value in cloud.items()}
     with error_context("the cloud"):
-        return problem.with_cloud(**{name.removeprefix(_PREFIX): cloud[name] for name in cloud})
-
-
-PART_OF |= dict.fromkeys(_CLOUD_KEYWORDS, "cloud")
+        return problem.with_cloud(**arguments)
 
 
 def generator(seed: object) -> "np.random.Generator":
@@ -91,7 +79,7 @@ def users_in_cells(users_per_cell: object, cells: int) -> Indices:
 
 def by_part(keywords: Mapping[str, Any], builder: Any) -> dict[str, dict[str, Any]]:
     """Sort keywords by table, with the cloud's apart. None leaves a column at its default."""
-    parts: dict[str, dict[str, Any]] = {"cells": {}, "users": {}, "links": {}, "cloud": {}}
+    parts: dict[str, dict[str, Any]] = {part: {} for part in (*TABLES, "cloud")}
     for name, values in keywords.items():
         if name not in PART_OF:
             known = [*builder.__kwdefaults__, *PART_OF]

@@ -20,6 +20,7 @@ from . import draws
 from .draws import Radio, UserSampler
 from .links import grid_width, hub_of, link_ends
 from .options import PART_OF, Seed, assemble, by_part, check_lengths, generator, users_in_cells
+from .stations import NearestStations
 
 _SHARED_CELLS = 100
 
@@ -30,6 +31,7 @@ def paper_scenario(
     access: str = "tdma",
     tasks: str = "split",
     max_hops: int = 1,
+    stations: int = 1,
     topology: str = "mesh",
     cells: int | None = None,
     users_per_cell: ArrayLike = draws.USERS_PER_CELL,
@@ -57,12 +59,15 @@ def paper_scenario(
     drop_cost_j: ArrayLike = inf,
     idle_power_w: ArrayLike = 0.0,
     via: ArrayLike = ANYWHERE,
+    gain: ArrayLike | None = None,
     rate_bps: ArrayLike | None = None,
     capacity_bps: ArrayLike | None = None,
     latency_s: ArrayLike = 0.0,
     joules_per_bit: ArrayLike = 0.0,
     cloud_server_hz: float | None = None,
     cloud_joules_per_cycle: float | None = None,
+    cloud_max_task_hz: float | None = None,
+    cloud_max_tasks: float | None = None,
     cloud_rate_bps: ArrayLike | None = None,
     cloud_capacity_bps: ArrayLike | None = None,
     cloud_latency_s: ArrayLike | None = None,
@@ -80,6 +85,8 @@ def paper_scenario(
 
     Args:
         access, tasks, max_hops: As in `Problem`.
+        stations: How many base stations a user can reach: its own cell's, and the nearest others.
+            More than 1 needs whole tasks, and FDMA or dedicated bands.
         topology: "mesh", "ring", "star_max" or "star_min" (around the fastest or the slowest
             server), "grid" or "none".
         cells: By default 4, or as many as `server_hz` or `users_per_cell` lists.
@@ -89,6 +96,7 @@ def paper_scenario(
         channel_gain: By default the path loss at `carrier_hz`, with Rayleigh `fading`, over a
             distance uniform from `min_distance_m` to `max_distance_m`. A function from an array
             of distances in metres to gains replaces the path loss, and fades only on request.
+        gain: Of the further stations, user by user and nearest first. By default as `channel_gain`.
         rate_bps: By default 2 Mbit/s, or `inf` if `capacity_bps` is given.
         cloud_server_hz, ...: Any of these adds a cloud, as `Problem.with_cloud` does.
     """
@@ -153,6 +161,7 @@ class _PaperSetup:
         check_lengths(given["users"], self._layout.sampler.size)
         reach = options["min_distance_m"], options["max_distance_m"]
         self._radio = Radio(*reach, options["carrier_hz"], options["fading"])
+        self._stations = NearestStations(options["stations"], self._radio, given)
         self._options, self._given = options, given
         self._draws_servers = count > len(draws.SERVER_HZ) and "server_hz" not in given["cells"]
 
@@ -163,9 +172,10 @@ class _PaperSetup:
         if drawn or given["cells"]:
             cells = cells.replace(**drawn, **given["cells"])
         links = self._links(cells.server_hz)
-        users = self._layout.sampler.draw(rng, self._radio, given["users"])
+        users, fading = self._layout.sampler.draw(rng, self._radio, given["users"])
+        channels = self._stations.on_map(cells, users, fading)
         settings = {name: self._options[name] for name in SETTINGS}
-        return assemble(cells, users, links, given["cloud"], **settings)
+        return assemble(cells, users, links, given["cloud"], channels=channels, **settings)
 
     def _links(self, server_hz: Floats) -> Links:
         links, given = (
@@ -182,7 +192,8 @@ class _PaperSetup:
         """See `paper_instances`."""
         cells, sampler = self._layout.cells, self._layout.sampler
         is_star = hub_of(self._options["topology"], cells.server_hz) is not None
-        if (is_star and self._draws_servers) or callable(self._given["users"].get("channel_gain")):
+        is_network_drawn = (is_star and self._draws_servers) or self._stations.further
+        if is_network_drawn or callable(self._given["users"].get("channel_gain")):
             return None
         first = self.draw(seeds[0])
         stream = np.empty((len(seeds), len(cells) + sampler.size * draws.PER_USER))
@@ -201,7 +212,8 @@ def paper_instances(
     """The first seed's problem, and the columns that are drawn, with a row for each seed.
 
     A row has the very numbers of `paper_scenario(seed, **keywords)`. None if the instances make no
-    batch: a star's hub is drawn, or the gain is a function that expects one instance's distances.
+    batch: a star's hub or the users' stations are drawn, or the gain is a function that expects one
+    instance's distances.
     """
     for name in keywords.keys() - _DEFAULTS.keys():
         raise ValueError(unknown_name("option or column", name, _DEFAULTS))

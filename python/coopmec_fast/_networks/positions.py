@@ -24,6 +24,7 @@ from .geometry import Points, read_points, warn_of_far_sites, warn_of_far_users
 from .links import TOPOLOGIES, LinkRules, both_ways, link_ends, with_returns, without_return
 from .options import Seed, assemble, by_part, check_lengths, generator, switch
 from .sources import (
+    DECISIONS,
     LINKS,
     SITES,
     USERS,
@@ -37,6 +38,7 @@ from .sources import (
     stated_cells,
     stated_decisions,
 )
+from .stations import NearestStations
 
 NEIGHBOURS = 3
 
@@ -49,6 +51,7 @@ def from_positions(
     access: str = "tdma",
     tasks: str = "split",
     max_hops: int = 1,
+    stations: int = 1,
     coordinates: str | None = None,
     topology: str | None = None,
     neighbours: int | None = None,
@@ -69,6 +72,7 @@ def from_positions(
             array of two columns. Positions are latitude and longitude, or x_m and y_m. Columns
             with our names (server_hz, task_bits, ...) are used, as are names and ids.
         access, tasks, max_hops: As in `Problem`.
+        stations: How many sites a user can reach, as in `paper_scenario`.
         coordinates: "metres" or "degrees", for positions whose headers do not tell.
         topology: "nearest" (the default) or one of `paper_scenario`'s.
         neighbours: For "nearest": how many sites each is linked to, both ways. By default 3.
@@ -90,10 +94,14 @@ def from_positions(
     given, rng = by_part(columns, from_positions), generator(seed)
     rules = LinkRules(given["links"], shared_links, latency_s_per_m)
     radio = Radio(min_distance_m, LARGEST, carrier_hz, fading)
+    reach = NearestStations(stations, radio, given)
     places = _Places(sites, users, coordinates, encoding)
     with row_error_context({"cells": places.sites, "users": places.users}):
         cells = places.cells(rng, given["cells"])
-        phones = places.phones(rng, radio, given["users"], bool(given["cloud"]))
+        uniform = rng.random((places.users.rows, draws.PER_USER))
+        phones = places.phones(uniform, radio, given["users"], bool(given["cloud"]))
+        ends = places.site_points, places.user_points, phones.cell
+        channels = reach.between(*ends, uniform[:, draws.FADING], "channel_gain" in places.users)
         check_names(given["cells"], cells.name, "sites")
         check_names(given["users"], phones.name, "users")
         backhaul = _LinkBuilder(places.sites, places.site_points, rules)
@@ -101,12 +109,12 @@ def from_positions(
             network = backhaul.listed(links, switch("two_way", two_way), encoding)
         else:
             counts = np.bincount(phones.cell, minlength=len(cells))
-            ends = _named_ends(topology, neighbours, places.site_points, cells.server_hz, counts)
-            network = backhaul.between(*ends, {})
+            pairs = _named_ends(topology, neighbours, places.site_points, cells.server_hz, counts)
+            network = backhaul.between(*pairs, {})
         if notes := list(filter(None, [*places.notes, backhaul.note])):
             warn(" ".join(notes))
         settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
-        return assemble(cells, phones, network, given["cloud"], **settings)
+        return assemble(cells, phones, network, given["cloud"], channels=channels, **settings)
 
 
 def _named_ends(
@@ -204,18 +212,16 @@ class _Places:
         filled = {**defaults, **given, **self.site_points.on_map(self.site_points)}
         return Cells(**overlay(self.sites, filled, given))
 
-    def phones(
-        self, rng: "np.random.Generator", radio: Radio, given: Mapping[str, Any], cloud: bool
-    ) -> Users:
+    def phones(self, uniform: Floats, radio: Radio, given: Mapping[str, Any], cloud: bool) -> Users:
         given = aligned(self.users, given)
         cell, distance = self._attach()
-        uniform = rng.random((self.users.rows, draws.PER_USER))
         drawn = draws.user_columns(uniform, distance, radio, given)
         self._note(self.users, {"cell": "the nearest site", **draws.USER_CONSTANTS, **drawn}, given)
         filled = {**draws.USER_CONSTANTS, **given, **drawn}
         filled |= self.user_points.on_map(self.site_points)
-        if "run_at" in self.users:
-            filled["run_at"] = stated_decisions(self.users, self.sites, given, cloud)
+        for name in DECISIONS:
+            if name in self.users:
+                filled[name] = stated_decisions(name, self.users, self.sites, given, cloud)
         return Users(cell=cell, **overlay(self.users, filled, given))
 
     def _attach(self) -> tuple[Indices, Floats]:

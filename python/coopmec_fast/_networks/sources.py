@@ -13,7 +13,7 @@ from .._files.sheets.geojson import FEATURE_ID, FeatureSheet
 from .._files.sheets.headers import Schema
 from .._files.sheets.read import read_sheet
 from .._files.sheets.sheet import MemorySheet, Sheet, with_gaps
-from .._model.columns import ANYWHERE, LOCAL, NUMERIC, Floats, Indices
+from .._model.columns import ANYWHERE, DROPPED, LOCAL, NUMERIC, Floats, Indices
 from .._model.convert import as_numbers, as_vector, check_alignment
 from .._support.notices import warn
 from .options import check_lengths
@@ -45,8 +45,11 @@ _GEOJSON_TYPES = ("FeatureCollection", "Feature")
 _FLOAT = re.compile(r"-?\d+\.0+|\d(\.\d+)?[eE]\+\d\d")
 _BY_LABEL, _BY_ROW = "id or name", "id, name or row number (from 0)"
 
-#: The values of `run_at` that are no site.
-DECISIONS = {"local": LOCAL, "anywhere": ANYWHERE, str(LOCAL): LOCAL, str(ANYWHERE): ANYWHERE}
+#: For each column of decisions, the words for its values that are no site.
+DECISIONS = {
+    "run_at": {"local": LOCAL, "anywhere": ANYWHERE, "dropped": DROPPED},
+    "via": {"anywhere": ANYWHERE},
+}
 
 
 def numeric_columns(table: str) -> list[str]:
@@ -63,7 +66,7 @@ SITES = Schema(
 USERS = Schema(
     "users",
     numbers=[*_POSITIONS, *numeric_columns("users")],
-    texts=[*_LABELS["users"], "cell", "run_at"],
+    texts=[*_LABELS["users"], "cell", *DECISIONS],
     aliases=_POSITION_ALIASES,
     weak_aliases={"cell": [*_A_SITE, "serving_cell", "serving_site"]},
 )
@@ -173,19 +176,23 @@ def stated_cells(users: Sheet, sites: Sheet, notes: list[str]) -> Indices | None
         return None
 
 
-def stated_decisions(users: Sheet, sites: Sheet, given: Mapping[str, Any], cloud: bool) -> Any:
-    """The column `run_at`. A blank leaves the choice to the keyword, or else to the solver."""
-    words = DECISIONS | ({"cloud": sites.rows} if cloud else {})
-    wanted = _keys(users.texts("run_at"))
-    if "run_at" in given and all(wanted):
-        warn(f"{users.place}: the column run_at overrides the run_at that was given")
+def stated_decisions(
+    name: str, users: Sheet, sites: Sheet, given: Mapping[str, Any], cloud: bool
+) -> Any:
+    """One of DECISIONS. A blank leaves the choice to the keyword, or else to the solver."""
+    cloud = cloud and name == "run_at"
+    words = DECISIONS[name] | {str(value): value for value in DECISIONS[name].values()}
+    words |= {"cloud": sites.rows} if cloud else {}
+    wanted = _keys(users.texts(name))
+    if name in given and all(wanted):
+        warn(f"{users.place}: the column {name} overrides the {name} that was given")
     labels, kind = _best_labels({key for key in wanted if key.lower() not in words}, sites)
     others = {"": ANYWHERE} | {key: words[key.lower()] for key in wanted if key.lower() in words}
     if cloud and kind == _BY_ROW:
         labels = [*labels, str(sites.rows)]
-    run_at = _look_up(users, "run_at", wanted, labels, kind, others)
+    decisions = _look_up(users, name, wanted, labels, kind, others)
     blank = [not key for key in wanted]
-    return np.where(blank, as_vector("run_at", given.get("run_at", ANYWHERE)), run_at)
+    return np.where(blank, as_vector(name, given.get(name, ANYWHERE)), decisions)
 
 
 def _keys(labels: list[str]) -> list[str]:

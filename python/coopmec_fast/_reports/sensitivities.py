@@ -16,7 +16,7 @@ from .._model.problem import Problem, variant
 from .._model.solution import Solution
 from .closed_links import first_bit_per_second
 from .multipliers import Multipliers
-from .usage import FULL, Usage, ratio
+from .usage import FULL, Usage, ratio, waiting_j
 
 _METHODS_WITH_PRICES = ("optimal", "subgradient")
 _GAP_OF_NEW_SOLVE = 1e-8
@@ -39,10 +39,15 @@ class Sensitivities:
     min_cpu_hz: Floats
     min_power_w: Floats
     delay_weight: Floats
+    noise_w: Floats
+    max_task_hz: Floats
+    drop_cost_j: Floats
+    idle_power_w: Floats
+    gain: Floats
 
     def __setstate__(self, state: dict[str, Floats]) -> None:
         """What an older pickle lacks is NaN."""
-        rows = {NUMERIC[name].table: len(values) for name, values in state.items()}
+        rows = {"channels": 0} | {NUMERIC[n].table: len(values) for n, values in state.items()}
         unknown = {f.name: np.full(rows[NUMERIC[f.name].table], np.nan) for f in fields(self)}
         self.__dict__.update(unknown | state)
 
@@ -54,8 +59,9 @@ def has_sensitivities(solution: Solution) -> bool:
 def sensitivities(problem: Problem, solution: Solution) -> Sensitivities:
     """The derivatives of the optimal cost, from the solution's multipliers.
 
-    A smaller `gap` in `solve` makes them more exact. A bandwidth of 0 reports 0. With whole tasks
-    they hold only until a change is large enough to move a task.
+    A smaller `gap` in `solve` makes them more exact. That for `bandwidth_hz` holds `noise_w`
+    fixed, though real noise grows with the band; a bandwidth of 0 reports 0. With whole tasks they
+    hold only until a change is large enough to move or drop a task.
     """
     solution = matched(problem, solution)
     if not has_sensitivities(solution):
@@ -71,7 +77,10 @@ def sensitivities_of(usage: Usage) -> Sensitivities:
         usage = Usage(usage.problem, _solved_again(usage.problem, usage.solution))
     with np.errstate(all="ignore"):
         prices = Multipliers(usage)
-        columns = _of_cells(prices) | _of_users(prices) | _of_links(prices)
+        columns = _of_cells(prices) | _of_radio(prices) | _of_users(prices) | _of_links(prices)
+        by_deadline, by_latency = prices.frame_prices()
+        columns["deadline_s"] = columns["deadline_s"] - by_deadline
+        columns["latency_s"] = columns["latency_s"] + by_latency
     return Sensitivities(**{name: column + 0.0 for name, column in columns.items()})
 
 
@@ -85,33 +94,51 @@ def _solved_again(problem: Problem, old: Solution) -> Solution:
 
 
 def _of_cells(prices: Multipliers) -> dict[str, Floats]:
-    """At a fixed noise power, every rate in a cell is proportional to its bandwidth."""
-    cells, usage = prices.problem.cells, prices.usage
-    radio_cost = total_by(usage.flow_home, prices.radio_cost, len(cells))
+    """A task that `max_task_hz` holds back would pay `omega c x / g^2` for a hertz more."""
+    usage, flows, price = prices.usage, prices.usage.flows, prices.solution.server_price
     # A whole task gains nothing from the first hertz of a server that runs none.
     is_priced = (usage.tasks > 0) | (prices.problem.tasks == "split")
+    is_held = flows.hz >= FULL * prices.problem.cells.max_task_hz[flows.server]
+    worth = np.maximum(ratio(prices.omega * usage.running_s, flows.hz) - price[flows.server], 0.0)
     return {
-        "server_hz": -prices.solution.server_price * is_priced,
-        "bandwidth_hz": -ratio(radio_cost, cells.bandwidth_hz),
+        "server_hz": -price * is_priced,
+        "max_task_hz": -usage.by_server(worth * is_held),
         "joules_per_cycle": usage.cycles,
+    }
+
+
+def _of_radio(prices: Multipliers) -> dict[str, Floats]:
+    """At a fixed noise power, every rate in a cell is proportional to its bandwidth."""
+    problem, usage, solution = prices.problem, prices.usage, prices.solution
+    cells, users = problem.cells, problem.users
+    # What the radio would pay for its power, p d(pi x)/dp. More gain or less noise acts like it.
+    power_j = usage.by_user(prices.radio_cost * prices.elasticity)
+    waste_j = np.maximum(usage.by_user(prices.sending_j) - power_j, 0.0)
+    is_lowest = (solution.power_w * FULL <= users.min_power_w) & (users.min_power_w > 0)
+    by_gain = -ratio(power_j, usage.gain)
+    radio_cost = total_by(usage.flow_home, prices.radio_cost, len(cells))
+    return {
+        "bandwidth_hz": -ratio(radio_cost, cells.bandwidth_hz),
+        "noise_w": total_by(usage.via, power_j, len(cells)) / cells.noise_w,
+        "channel_gain": np.where(usage.uses_channel, 0.0, by_gain),
+        "gain": total_by(usage.channel, by_gain[usage.uses_channel], len(problem.channels)),
+        "min_power_w": ratio(waste_j, solution.power_w) * is_lowest,
     }
 
 
 def _of_users(prices: Multipliers) -> dict[str, Floats]:
     users, usage, solution = prices.problem.users, prices.usage, prices.solution
-    # What the radio would pay for its power, p d(pi x)/dp. More gain acts like more power.
-    power_j = usage.by_user(prices.radio_cost * prices.elasticity)
-    waste_j = np.maximum(usage.by_user(prices.sending_j) - power_j, 0.0)
-    is_lowest = (solution.power_w * FULL <= users.min_power_w) & (users.min_power_w > 0)
-    time_price = prices.phone_omega + usage.by_user(prices.omega) + prices.frame_price()
+    is_whole = prices.problem.tasks == "whole"
+    time_price = prices.phone_omega + usage.by_user(prices.omega)
+    deadline_price = np.maximum(time_price - users.delay_weight - prices.waiting_w, 0.0)
     hurry_j = 2 * prices.bit_j * usage.local_bits - prices.phone_omega * usage.local_s
     return {
-        "channel_gain": -ratio(power_j, users.channel_gain),
         "task_bits": prices.task_price,
-        "deadline_s": -np.maximum(time_price - users.delay_weight, 0.0),
+        "deadline_s": -deadline_price * usage.is_served,
         "min_cpu_hz": ratio(np.maximum(hurry_j, 0.0), prices.speed) * prices.is_slowest,
-        "min_power_w": ratio(waste_j, solution.power_w) * is_lowest,
-        "delay_weight": solution.finish_s * (prices.problem.tasks == "whole"),
+        "delay_weight": solution.finish_s * is_whole,
+        "idle_power_w": waiting_j(users.weight, solution.slot_s, solution.finish_s) * is_whole,
+        "drop_cost_j": usage.dropped_share,
     }
 
 

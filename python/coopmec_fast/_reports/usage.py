@@ -1,18 +1,26 @@
 """How a solution uses the network: the totals that every report shows."""
 
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from .._methods.matching import matched
 from .._model.allocation import total_by
-from .._model.columns import Floats
+from .._model.columns import Floats, Mask
 from .._model.problem import Problem
+from .._model.rules import channel_to
 from .._model.solution import Solution
 from .._model.tables import Cells, Users
+from .._support.formatting import with_prefix
 
 # An interior-point method stops a little short of a limit that it has reached.
 FULL = 0.999
+# It can also leave this share of a task undone, where the optimum leaves nothing.
+_ROUNDING = 1e-6
+# A server or link is scarce if, at its price, it is worth this share of its users' cost. Twice as
+# much of any other would save them less than that.
+_SCARCE = 0.01
 
 
 def with_allocation(problem: Problem, solution: Solution, report: str) -> Solution:
@@ -24,10 +32,41 @@ def with_allocation(problem: Problem, solution: Solution, report: str) -> Soluti
 
 
 def label(table: Cells | Users, row: int, width: int = 24) -> str:
-    """The row's name on one short line, or its number."""
-    name = "" if table.name is None else table.name[row]
-    text = " ".join("".join(c if c.isprintable() else " " for c in name).split()) or str(row)
-    return text if len(text) <= width else f"{text[: width - 3]}..."
+    """The row's name on one short line, or its number. A name that is cut or shared gets both."""
+    if table.name is None:
+        return str(row)
+    name, number = table.name[row], f" #{row}"
+    text = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    if not text or (len(text) <= width and table.name.count(name) == 1):
+        return text or str(row)
+    room = width - len(number)
+    return (text if len(text) <= room else f"{text[: room - 3].rstrip()}...") + number
+
+
+def speed_text(hz: float) -> str:
+    return with_prefix(hz, "Hz") if hz < inf else "unlimited"
+
+
+def share_text(share: float) -> str:
+    """A percentage that reads 0% or 100% only if it is that."""
+    if 0 < share < 0.0095:
+        return f"{100 * share:.1g}%" if share >= 1e-5 else "<0.001%"
+    return ">99%" if 0.995 <= share < 1 - _ROUNDING else f"{share:.0%}"
+
+
+def drops_bits(task_bits: Floats, dropped_bits: Floats) -> Mask:
+    """The users who leave some or all of a task undone."""
+    return dropped_bits > _ROUNDING * task_bits
+
+
+def mean_delay_s(task_bits: Floats, dropped_bits: Floats, finish_s: Floats) -> Any:
+    """Along the last axis, of the users who have any work done; 0 if there are none."""
+    return finish_s.sum(axis=-1) / np.maximum((dropped_bits < task_bits).sum(axis=-1), 1)
+
+
+def waiting_j(idle_power_w: Floats, slot_s: Floats, finish_s: Floats) -> Floats:
+    """What each sender's phone draws between its upload and its result."""
+    return idle_power_w * np.where(slot_s > 0, np.maximum(finish_s - slot_s, 0.0), 0.0)
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
@@ -39,10 +78,11 @@ def ratio(top: Floats, bottom: Floats) -> Floats:
 class Usage:
     def __init__(self, problem: Problem, solution: Solution) -> None:
         self.problem, self.solution, self.flows = problem, solution, solution.flows
+        self._sort_users()
         self._time_flows()
+        self._add_up_costs()
         self._add_up_links()
         self._add_up_servers()
-        self._add_up_energy()
 
     def along_paths(self, of_link: Floats, elsewhere: float) -> Floats:
         """A column of the links, in the shape of `flows.path`."""
@@ -59,15 +99,30 @@ class Usage:
         return total_by(self.flows.server, of_flow, len(self.problem.cells))
 
     def stops(self, flow: int) -> list[int]:
-        """The cells that a flow passes through, between its home and its server."""
+        """The cells that a flow passes through, between its station and its server."""
         path = self.flows.path[flow]
         stops: list[int] = self.problem.links.source[path[path >= 0][1:]].tolist()
         return stops
 
+    def _sort_users(self) -> None:
+        users, channels, solution = self.problem.users, self.problem.channels, self.solution
+        self.has_task = users.task_bits > 0
+        self.is_dropped = drops_bits(users.task_bits, solution.dropped_bits)
+        self.is_served = self.has_task & (solution.dropped_bits < users.task_bits)
+        self.via = solution.via
+        self.uses_channel = self.via != users.cell
+        user = np.flatnonzero(self.uses_channel)
+        #: The channel of each user who uses one.
+        self.channel = channel_to(vars(channels), user, self.via[user])
+        self.gain = users.channel_gain.copy()
+        self.gain[user] = channels.gain[self.channel]
+        #: The time until the last task ends, over which the use of servers and links is measured.
+        self.period_s = float(solution.finish_s.max(initial=0.0))
+
     def _time_flows(self) -> None:
         """A flow's stages, in their order."""
         problem, flows = self.problem, self.flows
-        self.flow_home = problem.users.cell[flows.user]
+        self.flow_home = self.via[flows.user]
         self.is_guest = flows.server != self.flow_home
         self.flow_cycles = problem.users.cycles_per_bit[flows.user] * flows.bits
         in_turn = problem.access == "tdma"
@@ -81,28 +136,52 @@ class Usage:
         self.link_bits = self.by_link(self.flows.bits)
         self.link_flows = self.by_link(np.ones(len(self.flows))).astype(np.int64)
         self.load_bps = self.by_link(self.flows.rate_bps)
-        is_shared = (capacity_bps < inf) & (self.link_flows > 0)
-        self.is_full = is_shared & (self.load_bps >= FULL * capacity_bps)
+        #: The share of what each link could carry in the period; 0 without a capacity.
+        self.link_use = self._share_of_period(self.link_bits, capacity_bps)
+        users_j = self.by_link(self._flow_cost_j)
+        self.is_scarce_link = _is_scarce(self.solution.link_price, capacity_bps, users_j)
+
+    def _share_of_period(self, work: Floats, per_second: Floats) -> Floats:
+        return ratio(work, per_second) / (self.period_s or 1.0)
 
     def _add_up_servers(self) -> None:
-        self.users_in_cell = np.bincount(self.problem.users.cell, minlength=len(self.problem.cells))
+        cells, cell = self.problem.cells, self.problem.users.cell
+        self.users_in_cell = np.bincount(cell[self.has_task], minlength=len(cells))
+        self.dropped_in_cell = np.bincount(cell[self.is_dropped], minlength=len(cells))
         self.load_hz = self.by_server(self.flows.hz)
         self.cycles = self.by_server(self.flow_cycles)
         self.guest_cycles = self.by_server(self.flow_cycles * self.is_guest)
         self.guest_share = ratio(self.guest_cycles, self.cycles)
-        self.tasks = np.bincount(self.flows.server, minlength=len(self.problem.cells))
+        self.tasks = np.bincount(self.flows.server, minlength=len(cells))
+        self.server_use = self._share_of_period(self.cycles, cells.server_hz)
+        users_j = self.by_server(self._flow_cost_j)
+        self.is_scarce_server = _is_scarce(self.solution.server_price, cells.server_hz, users_j)
         finish_s = self.by_server(self.solution.finish_s[self.flows.user])
         #: With whole tasks, of those that each server runs.
         self.mean_finish_s = ratio(finish_s, self.tasks.astype(float))
 
-    def _add_up_energy(self) -> None:
+    def _add_up_costs(self) -> None:
         problem, solution, flows = self.problem, self.solution, self.flows
+        users = problem.users
         if problem.access == "tdma":
             self.radio_j = solution.slot_s * solution.power_w
         else:
             self.radio_j = self.by_user(flows.slot_s * flows.power_w)
-        self.local_j = np.maximum(solution.user_energy_j - self.radio_j, 0.0)
-        self.local_bits = np.maximum(problem.users.task_bits - solution.offloaded_bits, 0.0)
-        self.local_s = ratio(problem.users.cycles_per_bit * self.local_bits, solution.local_hz)
+        self.waiting_j = waiting_j(users.idle_power_w, solution.slot_s, solution.finish_s)
+        rest_j = np.maximum(solution.user_energy_j - self.radio_j - self.waiting_j, 0.0)
+        self.local_j = np.where(solution.local_hz > 0, rest_j, 0.0)
+        elsewhere = solution.offloaded_bits + solution.dropped_bits
+        self.local_bits = np.maximum(users.task_bits - elsewhere, 0.0)
+        self.local_s = ratio(users.cycles_per_bit * self.local_bits, solution.local_hz)
         self.fee_j = self.flow_cycles * problem.cells.joules_per_cycle[flows.server]
         self.fee_j += flows.bits * self.along_paths(problem.links.joules_per_bit, 0.0).sum(axis=1)
+        self.dropped_share = ratio(solution.dropped_bits, users.task_bits)
+        self.drop_j = np.where(self.dropped_share > 0, users.drop_cost_j, 0.0) * self.dropped_share
+        self.user_cost_j = users.weight * solution.user_energy_j + self.drop_j
+        self.user_cost_j += users.delay_weight * solution.finish_s + self.by_user(self.fee_j)
+        of_bit_j = ratio(self.user_cost_j, solution.offloaded_bits)
+        self._flow_cost_j = of_bit_j[flows.user] * flows.bits
+
+
+def _is_scarce(price: Floats, size: Floats, users_j: Floats) -> Mask:
+    return (price * np.where(size < inf, size, 0.0) > _SCARCE * users_j) & (users_j > 0)

@@ -9,6 +9,7 @@ from typing import Any
 from .._methods.solve import solve
 from .._model.problem import Problem, raw_problem
 from .._model.solution import Solution
+from .._reports.usage import drops_bits, mean_delay_s
 from .._support.formatting import aligned
 
 
@@ -18,6 +19,9 @@ class Entry:
     seconds: float
     #: Cost over the reference's, less 1; None if either has no allocation.
     excess: float | None
+    #: Of the users who are served; inf without an allocation.
+    mean_finish_s: float
+    dropped_users: int
 
     def to_dict(self) -> dict[str, Any]:
         solution = self.solution
@@ -25,7 +29,8 @@ class Entry:
         return {name: getattr(solution, name) for name in names} | {
             "excess": self.excess,
             "offloaded_bits": float(solution.offloaded_bits.sum()),
-            "mean_finish_s": _mean_finish_s(solution),
+            "mean_finish_s": self.mean_finish_s,
+            "dropped_users": self.dropped_users,
             "time_s": self.seconds,
         }
 
@@ -39,7 +44,10 @@ def compare(problem: Problem, methods: Sequence[str], **settings: Any) -> list[E
         solution = solve(problem, method, **settings)
         seconds = time.perf_counter() - started
         reference = entries[0].solution if entries else solution
-        entries.append(Entry(solution, seconds, _excess(solution.cost_j, reference.cost_j)))
+        excess = _excess(solution.cost_j, reference.cost_j)
+        bits = problem.users.task_bits, solution.dropped_bits
+        delay_s = float(mean_delay_s(*bits, solution.finish_s)) if solution.cost_j < inf else inf
+        entries.append(Entry(solution, seconds, excess, delay_s, int(drops_bits(*bits).sum())))
     return entries
 
 
@@ -50,10 +58,11 @@ def _excess(cost_j: float, best_j: float) -> float | None:
 
 
 def comparison_lines(entries: Sequence[Entry], with_delay: bool) -> list[str]:
-    """The cost has its own column only where it is more than the energy."""
+    """The cost has its own column only where it is more than the energy, and so on."""
     rows = [_cells(entry) for entry in entries]
     with_cost = any(entry.solution.cost_j != entry.solution.energy_j for entry in entries)
     wanted = {"cost (J)": with_cost, "mean delay (ms)": with_delay}
+    wanted["dropped"] = any(entry.dropped_users for entry in entries)
     header = [name for name in rows[0] if wanted.get(name, True)]
     table = [header, *([row[name] for name in header] for row in rows)]
     return aligned(table, "<<" + ">" * (len(header) - 2))
@@ -65,7 +74,8 @@ def _cells(entry: Entry) -> dict[str, str]:
         "cost (J)": f"{solution.cost_j:#.6g}",
         "energy (J)": f"{solution.energy_j:#.6g}",
         "excess": _percent(entry.excess),
-        "mean delay (ms)": f"{1e3 * _mean_finish_s(solution):,.1f}",
+        "dropped": f"{entry.dropped_users:,}",
+        "mean delay (ms)": f"{1e3 * entry.mean_finish_s:,.1f}",
         "offloaded (bits)": f"{solution.offloaded_bits.sum():,.0f}",
     }
     return {
@@ -74,12 +84,6 @@ def _cells(entry: Entry) -> dict[str, str]:
         **(figures if solution.cost_j < inf else dict.fromkeys(figures, "-")),
         "time (ms)": f"{1e3 * entry.seconds:,.2f}",
     }
-
-
-def _mean_finish_s(solution: Solution) -> float:
-    if solution.cost_j == inf:
-        return inf
-    return float(solution.finish_s.sum()) / max(len(solution.finish_s), 1)
 
 
 def _percent(share: float | None) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._model.columns import Floats, Indices, Mask
 from ..._model.problem import Problem
+from ..._networks.changes import find_clouds
 from ..._networks.links import grid_width
 
 _MAX_ON_A_CIRCLE = 12
@@ -13,8 +14,6 @@ _ROUNDS = 100
 
 # A place is far off if it is this many times as far from the middle as three quarters of them.
 _FAR = 8
-# A cloud is this many times as fast as the usual server.
-_CLOUD_SPEED = 4
 _MAX_USERS_DRAWN = 20_000
 
 
@@ -63,7 +62,7 @@ class Basemap:
     """The places on the map: the city, and beside it the clouds and the distant sites."""
 
     def __init__(self, problem: Problem) -> None:
-        self.is_cloud = _clouds(problem)
+        self.is_cloud = find_clouds(problem)
         self.places = np.zeros((len(problem.cells), 2))
         sites = np.flatnonzero(~self.is_cloud)
         self.places[sites] = _places_of(problem, sites)
@@ -89,18 +88,6 @@ class Basemap:
         self.places[self.is_cloud, 1] = high[1] + 0.2 * span
 
 
-def _clouds(problem: Problem) -> Mask:
-    """A fast server without users, that every cell with users has a link to."""
-    cells, links = problem.cells, problem.links
-    has_users = np.bincount(problem.users.cell, minlength=len(cells)) > 0
-    if not has_users.any():
-        return has_users
-    callers = np.bincount(links.target[has_users[links.source]], minlength=len(cells))
-    is_fast = cells.server_hz > _CLOUD_SPEED * np.median(cells.server_hz[has_users])
-    is_cloud: Mask = ~has_users & is_fast & (callers >= has_users.sum())
-    return is_cloud
-
-
 def _far_off(distance: Floats, of_all: Floats) -> Mask:
     usual = np.quantile(of_all, 0.75, method="lower")
     is_far: Mask = (distance > _FAR * usual) & (usual > 0)
@@ -111,7 +98,7 @@ def _near_users(
     problem: Problem, middle: Floats, site_distance: Floats, is_far: Mask
 ) -> tuple[Indices, Floats]:
     users = problem.users
-    rows = np.flatnonzero(~is_far[users.cell])
+    rows = np.flatnonzero(~is_far[users.cell] & (users.task_bits > 0))
     is_drawn = problem.cells.x_m is not None and 0 < len(rows) <= _MAX_USERS_DRAWN
     if users.x_m is None or users.y_m is None or not is_drawn:
         return rows[:0], np.zeros((0, 2))

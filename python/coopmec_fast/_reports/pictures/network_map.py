@@ -1,15 +1,16 @@
 """`plot_network`: whose work each server does and at what price, and what is forwarded."""
 
+from math import inf
 from typing import Any
 
 import numpy as np
 
-from ..._model.columns import Floats, Indices
+from ..._model.columns import LOCAL, Floats, Indices, Mask
 from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..._support.atomic import PathLike
 from ..._support.formatting import counted, with_prefix
-from ..usage import Usage, with_allocation
+from ..usage import Usage, share_text, speed_text, with_allocation
 from .basemap import Basemap
 from .canvas import (
     BLUE,
@@ -40,6 +41,8 @@ _LARGEST_AREA = 900
 _MARK = {"weight": "bold", "bbox": None, "fontsize": 9}
 # Values that span more than this are coloured on a logarithmic scale.
 _WIDE = 30
+# A map that spans more than this has its axes in kilometres.
+_MAX_SPAN_M = 10e3
 
 
 def plot_network(
@@ -68,14 +71,20 @@ def _draw_links(axes: Any, usage: Usage, basemap: Basemap) -> None:
     axes.add_collection(lines).set_label("link" if is_built.any() else None)
     scale = min(1.0, 4 / len(usage.problem.cells) ** 0.4)
     widths = scale * (0.5 + 4.5 * usage.link_bits / (usage.link_bits.max(initial=0) or 1.0))
-    # In a city, every cell's line to the cloud would hide all else.
-    faint = {"alpha": scale**2, "zorder": 1.5}
-    for name, chosen, style in (
-        ("forwarded", ~to_cloud & ~usage.is_full, {"color": ORANGE, "zorder": 2}),
-        ("over a full link", ~to_cloud & usage.is_full, {"color": RED, "zorder": 2}),
-        ("to the cloud", to_cloud & ~usage.is_full, {"color": SKY, **faint}),
-        ("to the cloud, link full", to_cloud & usage.is_full, {"color": BLUE, **faint}),
+    is_scarce = usage.is_scarce_link
+    kinds = [
+        ("forwarded", ~to_cloud & ~is_scarce, {"color": ORANGE, "zorder": 2}),
+        ("over a scarce link", ~to_cloud & is_scarce, {"color": RED, "zorder": 2}),
+    ]
+    for name, chosen, colour in (
+        ("to the cloud", to_cloud & ~is_scarce, SKY),
+        ("to the cloud, scarce link", to_cloud & is_scarce, BLUE),
     ):
+        if len(usage.problem.cells) <= _MAX_LABELS:
+            kinds.append((name, chosen, {"color": colour, "zorder": 1.5}))
+        else:
+            _draw_cloud_senders(axes, usage, basemap, chosen, color=colour, label=name)
+    for name, chosen, style in kinds:
         used: Indices = np.flatnonzero(chosen & (usage.link_bits > 0))
         if len(used):
             lines = plotting("collections").LineCollection(
@@ -84,6 +93,22 @@ def _draw_links(axes: Any, usage: Usage, basemap: Basemap) -> None:
             most = with_prefix(usage.link_bits[used].max(), "bit")
             axes.add_collection(lines).set_label(f"{name}, up to {most}")
             _draw_heads(axes, ends[used], 2 * scale + 1.2 * widths[used], style)
+
+
+def _draw_cloud_senders(
+    axes: Any, usage: Usage, basemap: Basemap, chosen: Mask, color: str, label: str
+) -> None:
+    """In a city, a line from every site would hide all else, so each gets a short arrow."""
+    used = np.flatnonzero(chosen & (usage.link_bits > 0))
+    if len(used):
+        bits, places = usage.link_bits[used], basemap.places[usage.problem.links.source[used]]
+        arrow = [(-0.1, 0), (-0.1, 0.6), (-0.3, 0.6), (0, 1), (0.3, 0.6), (0.1, 0.6), (0.1, 0)]
+        largest = min(2000, 100_000 / len(usage.problem.cells))
+        sizes = largest * (0.2 + 0.8 * bits / usage.link_bits.max())
+        label = f"{label}, up to {with_prefix(bits.max(), 'bit')}"
+        axes.scatter(
+            *places.T, s=sizes, marker=arrow, color=color, linewidths=0, label=label, zorder=2.2
+        )
 
 
 def _draw_heads(axes: Any, ends: Floats, sizes: Floats, style: dict[str, Any]) -> None:
@@ -103,35 +128,44 @@ def _draw_heads(axes: Any, ends: Floats, sizes: Floats, style: dict[str, Any]) -
     axes.add_collection(heads, autolim=False)
 
 
-def _draw_servers(axes: Any, usage: Usage, basemap: Basemap, fonts: LabelFonts) -> None:
-    """The map's servers: a disc's area is the speed, and an arc around it is the guests' share."""
-    speed_hz = usage.problem.cells.server_hz
-    largest = min(_LARGEST_AREA, 12_000 / len(speed_hz))
-    areas = np.clip(largest * speed_hz / (speed_hz[~basemap.is_cloud].max() or 1.0), 2, largest)
+def _draw_servers(axes: Any, usage: Usage, basemap: Basemap) -> Floats:
+    """A disc's area is the speed, and an arc around it is the share of other cells' work.
+
+    Returns the area at each cell.
+    """
+    speed_hz, places = usage.problem.cells.server_hz, basemap.places
+    exists = speed_hz > 0
+    largest = min(_LARGEST_AREA, 12_000 / max(exists.sum(), len(exists) / 2))
+    fastest_hz = speed_hz[~basemap.is_cloud & (speed_hz < inf)].max(initial=0) or 1.0
+    areas = np.clip(largest * (speed_hz / fastest_hz), 2, largest)
     areas[basemap.is_cloud] = _LARGEST_AREA
-    _draw_guests(axes, usage.guest_share * ~basemap.is_cloud, basemap.places, areas)
-    key = "server: area = speed, white = idle"
-    axes.scatter([], [], s=40, facecolors="white", label=key, **_EDGE)
-    meaning, colours = _colours(usage, basemap)
-    discs = axes.scatter(*basemap.places.T, s=areas, zorder=4, **colours, **_EDGE)
-    axes.figure.colorbar(discs, ax=axes, shrink=0.7, label=meaning)
-    _name_servers(axes, usage, basemap, fonts, np.sqrt(areas) / 2 + 7)
+    if not exists.all():
+        style = {"marker": "s", "color": GREY, "linewidths": 0, "label": "site without a server"}
+        axes.scatter(*places[~exists].T, s=min(20, largest / 12), zorder=3, **style)
+    if exists.any():
+        _draw_guests(axes, usage.guest_share * ~basemap.is_cloud, places, areas)
+        key = "server: area = speed, white = unused"
+        axes.scatter([], [], s=40, facecolors="white", label=key, **_EDGE)
+        colours = _colours(axes, usage, basemap)[exists]
+        axes.scatter(*places[exists].T, s=areas[exists], zorder=4, facecolors=colours, **_EDGE)
+    return areas
 
 
-def _colours(usage: Usage, basemap: Basemap) -> tuple[str, dict[str, Any]]:
-    """What they mean, and the keywords that give them to the discs."""
+def _colours(axes: Any, usage: Usage, basemap: Basemap) -> Floats:
+    """A colour for each cell. Draws the scale too, if any server is used."""
     is_used = usage.cycles > 0
     if usage.problem.tasks == "whole":
-        meaning, values = "Mean delay of its tasks (ms)", 1e3 * usage.mean_finish_s
-        scale = _scale(values[is_used])
+        meaning = f"Share of its cycles used in {1e3 * usage.period_s:,.0f} ms (%)"
+        values = 100 * usage.server_use
     else:
         meaning, values = "Server price (J saved per extra GHz)", 1e9 * usage.solution.server_price
-        scale = _scale(values[is_used & ~basemap.is_cloud])  # A cloud's price is nearly 0.
+    scale = _scale(values[is_used & ~basemap.is_cloud])  # A cloud's value is nearly 0.
     # Without its darkest part, which would hide the arcs.
     shades = plotting().colormaps["viridis"](np.linspace(0.3, 1, 128))
-    palette = plotting("colors").ListedColormap(shades).with_extremes(bad="white")
-    values = np.where(is_used, np.maximum(values, scale.vmin), np.nan)
-    return meaning, {"c": values, "cmap": palette, "norm": scale, "plotnonfinite": True}
+    palette = plotting("cm").ScalarMappable(scale, plotting("colors").ListedColormap(shades))
+    if is_used.any():
+        axes.figure.colorbar(palette, ax=axes, shrink=0.7, label=meaning)
+    return np.where(is_used[:, None], palette.to_rgba(np.maximum(values, scale.vmin)), 1.0)
 
 
 def _scale(values: Floats) -> Any:
@@ -157,7 +191,7 @@ def _draw_guests(axes: Any, shares: Floats, places: Floats, areas: Floats) -> No
         facecolors="black",
         linewidths=0,
         zorder=3,
-        label="arc: guests' share of its work",
+        label="arc: share of its work from other cells",
     )
     wedges.set_transform(plotting("transforms").Affine2D())
     axes.add_collection(wedges, autolim=False)
@@ -165,49 +199,48 @@ def _draw_guests(axes: Any, shares: Floats, places: Floats, areas: Floats) -> No
 
 def _name_servers(
     axes: Any, usage: Usage, basemap: Basemap, fonts: LabelFonts, lift: Floats
-) -> None:
-    """In a city only the leading ones are marked, by letters that a key explains."""
+) -> str:
+    """In a city only the leading ones are marked, by letters. Returns the key to those."""
     cells, is_whole = usage.problem.cells, usage.problem.tasks == "whole"
     named = np.flatnonzero(basemap.is_cloud | (len(cells) <= _MAX_LABELS))
     for cell in {*named.tolist(), *np.flatnonzero(basemap.far_m)[:_MAX_FAR_LABELS].tolist()}:
         text = _caption(usage, basemap, fonts, cell, 24)
         axes.annotate(text, basemap.places[cell], (0, lift[cell]), **_ABOVE, **fonts.style)
-    if len(cells) <= _MAX_LABELS:
-        return
-    rank = (usage.tasks if is_whole else usage.solution.server_price) * ~basemap.is_cloud
-    key = ["Busiest servers" if is_whole else "Dearest servers"]
-    for letter, cell in zip(_MARKS, np.argsort(-rank, kind="stable").tolist(), strict=False):
+    used = np.flatnonzero((usage.cycles > 0) & ~basemap.is_cloud)
+    if len(cells) <= _MAX_LABELS or not len(used):
+        return ""
+    rank = (usage.server_use if is_whole else usage.solution.server_price)[used]
+    key = ["Busiest servers" if is_whole else "Servers with the highest price"]
+    for letter, cell in zip(_MARKS, used[np.argsort(-rank, kind="stable")].tolist(), strict=False):
         axes.annotate(letter, basemap.places[cell], (0, lift[cell] - 4), **_ABOVE | _MARK)
-        key.append(f"{letter}  {_caption(usage, basemap, fonts, cell, 50)}")
-    height, side = (0.02, "bottom") if basemap.is_cloud.any() else (0.98, "top")
-    style = {"transform": axes.transAxes, "va": side, **_TEXT, **fonts.style}
-    axes.text(0.02, height, "\n".join(key), **style)
+        key.append(f"{letter}  {_caption(usage, basemap, fonts, cell, 70)}")
+    return "\n".join(key)
 
 
 def _caption(usage: Usage, basemap: Basemap, fonts: LabelFonts, cell: int, width: int) -> str:
     cells = usage.problem.cells
-    name = fonts.name(cells, cell, width)
+    name, speed_hz = fonts.name(cells, cell, width), cells.server_hz[cell]
     if basemap.is_cloud[cell]:
         name = name if cells.name else f"{name} (cloud)"
-        name += f", {with_prefix(cells.server_hz[cell], 'Hz')}"
     elif not cells.name:
-        name = f"Server {name}"
+        name = f"{'Server' if speed_hz else 'Cell'} {name}"
+    if basemap.is_cloud[cell] or speed_hz == inf:
+        name += f", {speed_text(speed_hz)}"
     if basemap.far_m[cell]:
         name += f" ({basemap.far_m[cell] / 1e3:,.{int(basemap.far_m[cell] < 1e4)}f} km away)"
     if not usage.cycles[cell]:
-        return f"{name}: idle"
+        return f"{name}: unused" if speed_hz else name
     if usage.problem.tasks == "whole":
         return f"{name}: {counted(usage.tasks[cell], 'task')}"
-    if basemap.is_cloud[cell]:
-        return f"{name}: {usage.cycles[cell] / usage.cycles.sum():.0%} of the servers' work"
-    return f"{name}: {usage.guest_share[cell]:.0%} guests"
+    return f"{name}: {share_text(usage.cycles[cell] / usage.cycles.sum())} of all servers' work"
 
 
 def draw_map(axes: Any, usage: Usage, fonts: LabelFonts) -> None:
     basemap = Basemap(usage.problem)
     _draw_links(axes, usage, basemap)
     _draw_users(axes, usage, basemap)
-    _draw_servers(axes, usage, basemap, fonts)
+    areas = _draw_servers(axes, usage, basemap)
+    key = _name_servers(axes, usage, basemap, fonts, np.sqrt(areas) / 2 + 7)
     axes.set_title(_title(usage, basemap))
     axes.set_aspect("equal", adjustable="datalim")
     # A margin in the data's own limits, since an equal aspect may use up `margins`.
@@ -215,40 +248,72 @@ def draw_map(axes: Any, usage: Usage, fonts: LabelFonts) -> None:
     margin = 0.1 * (high - low).max()
     axes.update_datalim([low - margin, high + margin])
     axes.autoscale_view()
-    axes.legend(ncols=3, **LEGEND)
+    font = {"family": fonts.style["fontfamily"], "size": LEGEND["fontsize"]}
+    axes.legend(ncols=3, title=key, title_fontproperties=font, alignment="left", **LEGEND)
     if usage.problem.cells.x_m is None:
         axes.set_axis_off()
-    else:
+    elif (high - low).max() <= _MAX_SPAN_M:
         axes.set(xlabel="x (m)", ylabel="y (m)")
+    else:
+        axes.set(xlabel="x (km)", ylabel="y (km)")
+        axes.xaxis.set_major_formatter(_in_kilometres)
+        axes.yaxis.set_major_formatter(_in_kilometres)
+
+
+def _in_kilometres(metres: float, _: object) -> str:
+    return f"{metres / 1e3 + 0.0:,.7g}"
 
 
 def _title(usage: Usage, basemap: Basemap) -> str:
     solution, far = usage.solution, int(np.count_nonzero(basemap.far_m))
-    notes = [f"Network: {solution.cost_j:.6g} J, {solution.status}"]
+    tasks, notes = counted(usage.has_task.sum(), "task"), []
     if usage.problem.tasks == "whole":
-        local = len(usage.problem.users) - len(usage.flows)
-        notes.append(f"{local:,} of {counted(len(usage.problem.users), 'task')} on phones")
-    return "; ".join(notes) + f"\n{counted(far, 'far-off site')} moved to the edge" * (far > 0)
+        notes.append(f"{usage.is_served.sum() - len(usage.flows):,} on phones")
+    if usage.uses_channel.any():
+        notes.append(f"{usage.uses_channel.sum():,} sent through another cell")
+    if usage.is_dropped.any():
+        notes.append(f"{usage.is_dropped.sum():,} {_dropped_text(usage)}")
+    lines = [
+        f"Cost {solution.cost_j:.6g} J ({solution.status})",
+        f"{tasks}: {', '.join(notes)}" if notes else "",
+        f"{counted(far, 'far-off site')} moved to the edge" if far else "",
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def _dropped_text(usage: Usage) -> str:
+    return "dropped" + " in part or whole" * bool((usage.is_dropped & usage.is_served).any())
 
 
 def _draw_users(axes: Any, usage: Usage, basemap: Basemap) -> None:
     """With whole tasks, each in the colour of where its task runs."""
-    run_at, home = (v[basemap.users] for v in (usage.solution.run_at, usage.problem.users.cell))
-    kinds = [("user", np.ones(len(home), dtype=bool), "0.6")]
+    rows, places = basemap.users, basemap.user_places
+    run_at, via, is_dropped = (
+        v[rows] for v in (usage.solution.run_at, usage.via, usage.is_dropped)
+    )
+    kinds = [("user", ~is_dropped, "0.6")]
     if usage.problem.tasks == "whole":
         kinds = [
-            ("task on its phone", run_at < 0, "0.5"),
-            ("task at its own server", run_at == home, GREEN),
-            ("task at another server", (run_at >= 0) & (run_at != home), PINK),
+            ("task on its phone", run_at == LOCAL, "0.5"),
+            ("task at its base station", run_at == via, GREEN),
+            ("task forwarded", (run_at >= 0) & (run_at != via), PINK),
         ]
-    size = 4 if len(kinds) == 1 else float(np.clip(2000 / max(len(home), 1), 6, 20))
+    size = 4 if len(kinds) == 1 else float(np.clip(2000 / max(len(rows), 1), 6, 20))
     for name, chosen, colour in kinds:
         if chosen.any():
             axes.scatter(
-                *basemap.user_places[chosen].T,
-                s=size,
-                color=colour,
-                linewidths=0,
-                label=name,
-                zorder=2.5,
+                *places[chosen].T, s=size, color=colour, linewidths=0, label=name, zorder=2.5
             )
+    # A user who has no place on the map stands at its cell.
+    every = basemap.places[usage.problem.users.cell]
+    every[rows] = places
+    if (moved := usage.uses_channel).any():
+        ends = np.stack([every[moved], basemap.places[usage.via[moved]]], axis=1)
+        style = {"colors": "black", "linewidths": 0.5, "linestyles": ":", "zorder": 2.4}
+        lines = plotting("collections").LineCollection(ends, **style)
+        axes.add_collection(lines).set_label("sent through another cell")
+    if usage.is_dropped.any():
+        style = {"marker": "x", "color": "red", "linewidths": 1, "zorder": 4.5}
+        axes.scatter(
+            *every[usage.is_dropped].T, s=18, label=f"task {_dropped_text(usage)}", **style
+        )

@@ -10,8 +10,9 @@ from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..._support.arguments import whole_number
 from ..._support.atomic import PathLike
+from ..._support.formatting import counted
 from ..._support.notices import unknown_name
-from ..usage import Usage, with_allocation
+from ..usage import Usage, share_text, with_allocation
 from .canvas import (
     GREEN,
     GREY,
@@ -29,7 +30,7 @@ from .network_map import draw_map
 _MS = 1e3
 _TOP, _HEIGHT = 0.18, 0.64
 _MAX_NAMED_BARS = 45
-_AT_THE_END = {"textcoords": "offset points", "ha": "right", "va": "center", "fontsize": 7}
+_AT_THE_END = {"textcoords": "offset points", "va": "center", "fontsize": 7}
 _EDGE = {"edgecolor": "white", "linewidth": 0.3}
 
 _MAX_USERS = 40
@@ -95,25 +96,26 @@ class _Rows:
             rows + _TOP, _HEIGHT, slot_s.cumsum() - slot_s, slot_s, color=SKY, label="radio slot"
         )
 
-    def draw_uploads(self) -> None:
-        """With bands, all at once. A panel at the side shows which slice each flow has."""
+    def draw_uploads(self, cell: int) -> None:
+        """With bands, all at once. A panel at the side shows the slices of this cell's band."""
         usage, own = self._usage, self._own
         self._bars(
             self._top, self._height, 0, usage.upload_s[own], color=SKY, label="upload", **_EDGE
         )
-        if not len(own):
+        is_here = usage.flow_home[own] == cell
+        if not is_here.any():
             return
-        slices = usage.flows.bandwidth_hz[own] / 1e6
+        slices = is_here * usage.flows.bandwidth_hz[own] / 1e6
         start = slices.cumsum() - slices
         if usage.problem.access == "dedicated":
             start -= start[np.searchsorted(usage.flows.user[own], usage.flows.user[own])]
         panel = self._axes.inset_axes([1.02, 0, 0.2, 1], sharey=self._axes)
         panel.barh(self._top, slices, self._height, start, align="edge", color=SKY, **_EDGE)
-        panel.set_xlim(0, usage.problem.cells.bandwidth_hz[usage.flow_home[own[0]]] / 1e6)
+        panel.set_xlim(0, usage.problem.cells.bandwidth_hz[cell] / 1e6)
         panel.set_xlabel("Band (MHz)")
         panel.tick_params(left=False, labelleft=False)
 
-    def draw_routes(self, fonts: LabelFonts) -> None:
+    def draw_routes(self, fonts: LabelFonts, end_s: float) -> None:
         usage, own = self._usage, self._own
         start_s, running_s, is_guest = (
             usage.upload_s[own],
@@ -132,25 +134,40 @@ class _Rows:
             start_s = start_s + length_s
         for bar in np.flatnonzero(is_guest & (self._height * _MAX_NAMED_BARS > len(self._users))):
             place = _MS * start_s[bar], self._top[bar] + self._height[bar] / 2
+            # It runs towards the middle, and is short enough for half of the width.
+            offset, side = (-4, "right") if start_s[bar] > end_s / 2 else (4, "left")
             text = self._route(own[bar], fonts)
-            self._axes.annotate(text, place, (-4, 0), **_AT_THE_END, **fonts.style)
+            self._axes.annotate(text, place, (offset, 0), ha=side, **_AT_THE_END, **fonts.style)
 
     def _route(self, flow: int, fonts: LabelFonts) -> str:
-        cells = self._usage.problem.cells
-        via = ", ".join(fonts.name(cells, stop, 16) for stop in self._usage.stops(flow))
-        return f"server {fonts.name(cells, self._usage.flows.server[flow])}" + f" via {via}" * bool(
-            via
-        )
+        cells, stops = self._usage.problem.cells, self._usage.stops(flow)
+        server = f"server {fonts.name(cells, self._usage.flows.server[flow], 24)}"
+        if cells.name or len(stops) > 2:
+            return server + f" via {counted(len(stops), 'site')}" * bool(stops)
+        return server + f" via {', '.join(map(str, stops))}" * bool(stops)
+
+
+def _row_name(usage: Usage, user: int, cell: int, fonts: LabelFonts) -> str:
+    problem, name = usage.problem, fonts.name(usage.problem.users, user)
+    if usage.is_dropped[user]:
+        part = f"{share_text(usage.dropped_share[user])} " if usage.is_served[user] else ""
+        return f"{name} ({part}dropped)"
+    if usage.via[user] != cell:
+        return f"{name} (through cell {fonts.name(problem.cells, usage.via[user], 16)})"
+    if usage.uses_channel[user]:
+        return f"{name} (of cell {fonts.name(problem.cells, problem.users.cell[user], 16)})"
+    return name
 
 
 def _draw_timeline(axes: Any, usage: Usage, cell: int, fonts: LabelFonts) -> None:
+    """The cell's own users who have a task, and others who send through it."""
     problem = usage.problem
-    everyone = np.flatnonzero(problem.users.cell == cell)
+    everyone = np.flatnonzero(usage.has_task & ((problem.users.cell == cell) | (usage.via == cell)))
     shown = everyone[:_MAX_USERS]
     end_s = _draw_rows(axes, usage, shown, cell, fonts)
     part = f", first {len(shown)} of {len(everyone):,} users" if len(shown) < len(everyone) else ""
     axes.set_title(f"Cell {fonts.name(problem.cells, cell, 50)}{part}", **fonts.style)
-    names = [fonts.name(problem.users, user) for user in shown]
+    names = [_row_name(usage, user, cell, fonts) for user in shown]
     axes.set_yticks(np.arange(len(shown)) + 0.4, names, fontsize=8, **fonts.style)
     axes.set(xlabel="Time (ms)", ylabel="User", ylim=(max(len(shown), 1), -0.2))
     axes.set_xlim(0, 1.03 * _MS * end_s)
@@ -161,7 +178,8 @@ def _draw_timeline(axes: Any, usage: Usage, cell: int, fonts: LabelFonts) -> Non
 def _draw_rows(axes: Any, usage: Usage, users: Indices, cell: int, fonts: LabelFonts) -> float:
     """Returns the time at which the picture ends."""
     deadline_s = usage.problem.users.deadline_s[users]
-    last_s = usage.solution.finish_s[users].max(initial=1e-6)
+    first_deadline_s = deadline_s.min() if (deadline_s < inf).any() else 1e-6
+    last_s = usage.solution.finish_s[users].max(initial=0.0) or first_deadline_s
     end_s = float(deadline_s[deadline_s <= _FAR_DEADLINE * last_s].max(initial=last_s))
     rows = _Rows(axes, usage, users)
     rows.draw_phones()
@@ -171,16 +189,15 @@ def _draw_rows(axes: Any, usage: Usage, users: Indices, cell: int, fonts: LabelF
         frame_ms = _MS * usage.solution.frame_s[cell]
         axes.axvline(frame_ms, color=GREY, ls=":", lw=1, label="end of the frame")
     else:
-        rows.draw_uploads()
-    rows.draw_routes(fonts)
+        rows.draw_uploads(cell)
+    rows.draw_routes(fonts, end_s)
     return end_s
 
 
 def _cell_index(usage: Usage, cell: int | str | None) -> int:
-    cells, users, solution = usage.problem.cells, usage.problem.users, usage.solution
+    cells = usage.problem.cells
     if cell is None:
-        cost_j = users.weight * solution.user_energy_j + users.delay_weight * solution.finish_s
-        return int(np.bincount(users.cell, cost_j + usage.by_user(usage.fee_j), 1).argmax())
+        return int(np.bincount(usage.problem.users.cell, usage.user_cost_j, 1).argmax())
     if isinstance(cell, str):
         if cells.name is not None and cells.name.count(cell) > 1:
             raise ValueError(f"several cells are named {cell!r}; give the cell's number")

@@ -13,9 +13,10 @@ import numpy as np
 from ..._methods.solve import why_unsupported
 from ..._model.columns import TABLES
 from ..._model.problem import Problem, beyond_the_paper
-from ..._networks.options import changed
+from ..._networks.changes import changed
 from ..._networks.paper import paper_scenario
 from .jobs import OPTIONS, JobGroup
+from .results import DECISIONS, optional_columns
 
 Scenario = Problem | Callable[..., Problem]
 
@@ -41,8 +42,8 @@ class Design:
 
     @property
     def headings(self) -> list[str]:
-        """The parameters as the table names them. `run_at` there is the solution's."""
-        return [f"users.{name}" if name == "run_at" else name for name in self.parameters]
+        """The parameters as the table names them. `run_at` and `via` there are the solution's."""
+        return [f"users.{name}" if name in DECISIONS else name for name in self.parameters]
 
     @property
     def jobs(self) -> int:
@@ -97,23 +98,23 @@ class Design:
         }
 
     @property
-    def has_whole_tasks(self) -> bool:
+    def optional_columns(self) -> set[str]:
         return self._first_instance[1]
 
     @cached_property
-    def _first_instance(self) -> tuple[str, bool]:
-        """A digest of each point's first problem, and whether any has whole tasks.
+    def _first_instance(self) -> tuple[str, set[str]]:
+        """A digest of each point's first problem, and the optional columns that any calls for.
 
         Also refuses a point that cannot be built, or that a method does not apply to.
         """
-        digest, has_whole_tasks = hashlib.sha256(), False
+        digest, columns = hashlib.sha256(), set[str]()
         for problem in self.first_problems():
             for reason in filter(None, (why_unsupported(problem, name) for name in self.methods)):
                 raise ValueError(reason)
             for piece in _content(problem):
                 digest.update(piece)
-            has_whole_tasks |= problem.tasks == "whole"
-        return digest.hexdigest(), has_whole_tasks
+            columns |= optional_columns(problem)
+        return digest.hexdigest(), columns
 
     @cached_property
     def _workers_build(self) -> bool:

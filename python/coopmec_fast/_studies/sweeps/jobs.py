@@ -14,7 +14,7 @@ from ..._model.solution import Solution
 from ..._native import VERSION
 from ..._networks.paper import paper_instances, paper_scenario
 from .records import RecordLayout
-from .results import BatchRows, Results, SolutionRows, SolvedRows, decisions_text, measure, shape_of
+from .results import DECISIONS, BatchRows, Results, SolutionRows, SolvedRows, measure, shape_of
 
 _SETTINGS = ("gap", "time_limit_s", "max_nodes")
 #: The keywords that go to `solve`, and not to the scenario.
@@ -111,12 +111,13 @@ def _as_batch(group: JobGroup, threads: int) -> SolvedRows | None:
 
 
 def _fill_rows(results: Results, rows: Indices, by_method: list[SolvedRows]) -> Indices:
-    """Returns each row's decisions, by one method after another."""
+    """Returns the decisions, in the shape (rows, methods, DECISIONS, users)."""
     for method, solved in enumerate(by_method):
         results.numbers[rows, method] = measure(solved)
     if by_method[0].problem.tasks != "whole":
-        return np.zeros((len(rows), 0), dtype=np.int64)
-    decisions = [solved.outputs("run_at") for solved in by_method]
-    for method, run_at in enumerate(decisions):
-        results.run_at[rows, method] = [*map(decisions_text, run_at.tolist())]
-    return np.hstack(decisions)
+        return np.zeros((len(rows), len(by_method), len(DECISIONS), 0), dtype=np.int64)
+    columns = [[solved.outputs(name) for name in DECISIONS] for solved in by_method]
+    decisions = np.moveaxis(np.array(columns), 2, 0)
+    for row, own in zip(rows.tolist(), decisions, strict=True):
+        results.enter_decisions(row, own)
+    return decisions

@@ -24,22 +24,30 @@ from ..._model.columns import (
 from ..._model.fields import STATUSES
 from .results import (
     NUMBERS,
+    STORED,
     Results,
     SolvedRows,
-    decisions_text,
     flow_owner,
-    result_columns,
     status_codes,
 )
 
 _CODED = {"status": STATUSES, "access": ACCESSES, "tasks": TASKS}
-_INDICES = ("cell", "source", "target", "flows.user", "flows.server")
-_DECISIONS = ("run_at", "users.run_at")
+_INDICES = (
+    *("cell", "source", "target", "channels.user", "channels.station"),
+    *("flows.user", "flows.server"),
+)
+_DECISIONS = ("run_at", "users.run_at", "via", "users.via")
 
 NUMBER = np.dtype("<f8")
 
 # Names that a problem and a solution share keep their plain form for the one that users look for.
-_RENAMED = {("users", "run_at"): "users.run_at", (None, "bandwidth_hz"): "solution.bandwidth_hz"}
+_RENAMED = {
+    ("users", "run_at"): "users.run_at",
+    ("users", "via"): "users.via",
+    ("channels", "user"): "channels.user",
+    ("channels", "station"): "channels.station",
+    (None, "bandwidth_hz"): "solution.bandwidth_hz",
+}
 # The solution's part of each version. These are a stored format: a change needs a new version.
 _SCALARS = {
     1: ("status", "energy_j", "lower_bound_j"),
@@ -50,8 +58,10 @@ _FIELDS: dict[str, dict[int, tuple[str, ...]]] = {
     "users": {
         1: ("offloaded_bits", "local_hz", "slot_s", "power_w", "user_energy_j"),
         2: ("finish_s", "bandwidth_hz", "run_at"),
+        3: ("dropped_bits", "via"),
     },
     "links": {2: ("link_price",)},
+    "channels": {},
 }
 _FLOWS = {1: ("user", "server", "bits", "hz"), 2: ("rate_bps", "slot_s", "bandwidth_hz", "power_w")}
 
@@ -60,7 +70,8 @@ class RecordLayout:
     def __init__(self, version: int, methods: int) -> None:
         self.version, self._methods = version, methods
         self.scalars, self._flows = self._up_to_version(_SCALARS), self._up_to_version(_FLOWS)
-        self._sources = {table: self._sources_of(table) for table in PAPER_TABLES}
+        tables = PAPER_TABLES if version < 3 else TABLES
+        self._sources = {table: self._sources_of(table) for table in tables}
         self._groups = {
             f"{table[:-1]}_count": [_RENAMED.get(source, source[1]) for source in sources]
             for table, sources in self._sources.items()
@@ -68,7 +79,7 @@ class RecordLayout:
         # From version 2, two more groups follow: the paths, and each method's decisions.
         self._widths = [*map(len, self._groups.values()), *([1, 1] if version > 1 else [])]
         self._head = 1 + len(self._widths) + len(self.scalars)
-        self._numbers = len(result_columns(1, False) if version == 1 else NUMBERS)
+        self._numbers, self._decisions = STORED[version]
         self._tail = methods * self._numbers + 1
 
     def _up_to_version(self, added: dict[int, Any]) -> list[str]:
@@ -90,12 +101,13 @@ class RecordLayout:
         self, jobs: Sequence[int], solved: SolvedRows, numbers: Floats, decisions: Indices
     ) -> Iterator[bytes]:
         """`numbers` and `decisions` have a row for each of the jobs, with all methods in it."""
-        sizes = [len(getattr(solved.problem, table)) for table in PAPER_TABLES]
+        sizes = [len(getattr(solved.problem, table)) for table in self._sources]
         body, tails = self._body(solved), numbers[:, :, : self._numbers].reshape(len(jobs), -1)
         flows, paths = np.array([solved.flows(name) for name in self._flows]), solved.flows("path")
         ends, hops = solved.flow_count.cumsum().tolist(), _longest_paths(solved).tolist()
         for row, (job, start, end) in enumerate(zip(jobs, [0, *ends], ends, strict=False)):
-            extra = [paths[start:end, : hops[row]].ravel(), decisions[row]] * (self.version > 1)
+            chosen = decisions[row, :, : self._decisions].ravel()
+            extra = [paths[start:end, : hops[row]].ravel(), chosen] * (self.version > 1)
             head = [job + 1, *sizes, end - start, *map(len, extra)]
             parts = [head, body[row], flows[:, start:end].ravel(), *extra, tails[row], [job + 1]]
             yield np.concatenate(parts, dtype=NUMBER).tobytes()
@@ -123,14 +135,13 @@ class RecordLayout:
     def restore(self, values: Floats, boundaries: Indices, results: Results) -> None:
         tails = boundaries[1:] - self._tail
         numbers = values.take(tails[:, None] + np.arange(self._tail - 1))
-        results.restore(slice(len(tails)), numbers.reshape(-1, self._methods, self._numbers))
+        columns = np.moveaxis(numbers.reshape(-1, self._methods, self._numbers), 2, 0)
+        results.restore(slice(len(tails)), dict(zip(NUMBERS, columns, strict=False)))
         if self.version > 1:
             counts = values[boundaries[:-1] + len(self._widths)].astype(np.int64)
-            for job in np.flatnonzero(counts):
-                run_at = values[tails[job] - counts[job] : tails[job]].astype(np.int64)
-                results.run_at[job] = [
-                    *map(decisions_text, run_at.reshape(self._methods, -1).tolist())
-                ]
+            for job in np.flatnonzero(counts).tolist():
+                chosen = values[tails[job] - counts[job] : tails[job]].astype(np.int64)
+                results.enter_decisions(job, chosen.reshape(self._methods, self._decisions, -1))
 
     def unpack(self, values: Floats, starts: Indices) -> Iterator[tuple[str, NDArray[Any]]]:
         """One array after another, each with a row for every record. Short rows end in padding."""

@@ -1,6 +1,6 @@
 """Solved problems as arrays, and the results that a sweep's table gives for each."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Any
@@ -14,6 +14,7 @@ from ..._model.columns import ANYWHERE, SETTINGS, TABLES, Floats, Indices
 from ..._model.fields import STATUSES
 from ..._model.problem import Problem
 from ..._model.solution import Solution, array_of
+from ..._reports.usage import drops_bits, mean_delay_s, waiting_j
 
 _OF_VERSION_1 = (
     "status",
@@ -26,8 +27,10 @@ _OF_VERSION_1 = (
     "forwarded_bits",
     "iterations",
 )
-NUMBERS = (*_OF_VERSION_1, "cost_j", "mean_finish_s")
-RESULT_COLUMNS = (*NUMBERS, "run_at")
+NUMBERS = (*_OF_VERSION_1, "cost_j", "mean_finish_s", "dropped_users", "dropped_bits")
+DECISIONS = ("run_at", "via")
+#: How many of NUMBERS, and of DECISIONS, each version of a sweep's files knows.
+STORED = {1: (9, 0), 2: (11, 1), 3: (13, 2)}
 
 
 class BatchRows:
@@ -94,11 +97,18 @@ def status_codes(solved: SolvedRows) -> Indices:
     return codes
 
 
-def result_columns(version: int, has_whole_tasks: bool) -> tuple[str, ...]:
-    """Each choice is the start of RESULT_COLUMNS."""
-    if version == 1:
-        return _OF_VERSION_1
-    return RESULT_COLUMNS if has_whole_tasks else (*_OF_VERSION_1, "cost_j")
+def optional_columns(problem: Problem) -> set[str]:
+    """Those that a table has only if some problem gives them a meaning."""
+    columns = {"mean_finish_s", "run_at"} if problem.tasks == "whole" else set()
+    if (problem.users.drop_cost_j < inf).any():
+        columns |= {"dropped_users", "dropped_bits"}
+    return columns | ({"via"} if len(problem.channels) else set())
+
+
+def result_columns(version: int, optional: Collection[str]) -> list[str]:
+    numbers, decisions = STORED[version]
+    known = (*NUMBERS[:numbers], *DECISIONS[:decisions])
+    return [name for name in known if name in (*_OF_VERSION_1, "cost_j", *optional)]
 
 
 @dataclass(frozen=True)
@@ -107,46 +117,61 @@ class Results:
 
     #: Shape (jobs, methods, NUMBERS).
     numbers: Floats
-    #: Shape (jobs, methods). The decisions as text, which is empty unless tasks are whole.
-    run_at: NDArray[np.object_]
+    #: Shape (jobs, methods, DECISIONS). Text, which is empty unless tasks are whole.
+    decisions: NDArray[np.object_]
 
     @classmethod
     def blank(cls, jobs: int, methods: int) -> "Results":
-        return cls(np.zeros((jobs, methods, len(NUMBERS))), np.full((jobs, methods), "", object))
+        decisions = np.full((jobs, methods, len(DECISIONS)), "", object)
+        return cls(np.zeros((jobs, methods, len(NUMBERS))), decisions)
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    def column(self, name: str) -> NDArray[Any]:
+        """A view, of shape (jobs, methods)."""
+        if name in DECISIONS:
+            return self.decisions[:, :, DECISIONS.index(name)]
+        return self.numbers[:, :, NUMBERS.index(name)]
 
     def put(self, first: int, others: "Results", keep: int) -> None:
         """Enter the jobs from number `first`, but leave our first `keep` as they are."""
         skip, end = max(keep - first, 0), first + len(others)
         self.numbers[first + skip : end] = others.numbers[skip:]
-        self.run_at[first + skip : end] = others.run_at[skip:]
+        self.decisions[first + skip : end] = others.decisions[skip:]
 
-    def restore(self, where: Any, numbers: Floats) -> None:
+    def restore(self, where: Any, columns: Mapping[str, Any]) -> None:
         """From a file. Version 1 held only the paper's model, whose cost is its energy."""
-        self.numbers[where][..., : numbers.shape[-1]] = numbers
-        if numbers.shape[-1] == len(_OF_VERSION_1):
-            self.numbers[where][..., NUMBERS.index("cost_j")] = numbers[..., 1]
+        for name, values in {"cost_j": columns["energy_j"], **columns}.items():
+            self.column(name)[where] = values
+
+    def enter_decisions(self, job: int, decisions: Indices) -> None:
+        """`decisions` has the shape (methods, the first so many DECISIONS, users)."""
+        for method, rows in enumerate(decisions.tolist()):
+            if rows[0] and ANYWHERE not in rows[0]:  # ANYWHERE stands for no allocation.
+                texts = [f"[{' '.join(map(str, row))}]" for row in rows]
+                self.decisions[job, method, : len(rows)] = texts
 
 
 def measure(solved: SolvedRows) -> Floats:
     """A row of NUMBERS for each problem. Energies are weighted, and inf without an allocation."""
     values = {name: solved.outputs(name) for name in (*NUMBERS[1:4], "iterations", "cost_j")}
-    is_solved, users = values["cost_j"] < inf, solved.problem.users
-    owner, sender = flow_owner(solved), solved.flows("user")
-    radio_j = (solved.inputs("users", "weight") * _radio_j(solved)).sum(axis=1)
-    forwarded = solved.flows("bits") * (
-        solved.flows("server") != solved.inputs("users", "cell")[owner, sender]
-    )
-    mean_finish_s = solved.outputs("finish_s").sum(axis=1) / max(len(users), 1)
+    is_solved, owner = values["cost_j"] < inf, flow_owner(solved)
+    finish_s, dropped_bits = solved.outputs("finish_s"), solved.outputs("dropped_bits")
+    idle_j = waiting_j(solved.inputs("users", "idle_power_w"), solved.outputs("slot_s"), finish_s)
+    radio_j = (solved.inputs("users", "weight") * (_radio_j(solved) + idle_j)).sum(axis=1)
+    station = solved.outputs("via")[owner, solved.flows("user")]
+    forwarded = solved.flows("bits") * (solved.flows("server") != station)
+    task_bits = solved.inputs("users", "task_bits")
     values |= {
         "status": status_codes(solved),
         "local_energy_j": np.maximum(values["energy_j"] - radio_j, 0.0),
         "radio_energy_j": np.where(is_solved, radio_j, inf),
         "offloaded_bits": solved.outputs("offloaded_bits").sum(axis=1),
         "forwarded_bits": np.bincount(owner, forwarded, len(solved.flow_count)),
-        "mean_finish_s": np.where(is_solved, mean_finish_s, inf),
+        "mean_finish_s": np.where(is_solved, mean_delay_s(task_bits, dropped_bits, finish_s), inf),
+        "dropped_users": drops_bits(task_bits, dropped_bits).sum(axis=1),
+        "dropped_bits": dropped_bits.sum(axis=1),
     }
     return np.array([values[name] for name in NUMBERS], dtype=float).T
 
@@ -160,7 +185,3 @@ def _radio_j(solved: SolvedRows) -> Floats:
     index = flow_owner(solved) * users + solved.flows("user")
     of_flow = solved.flows("slot_s") * solved.flows("power_w")
     return total_by(index, of_flow, problems * users).reshape(problems, users)
-
-
-def decisions_text(run_at: Sequence[int]) -> str:
-    return "" if not run_at or ANYWHERE in run_at else f"[{' '.join(map(str, run_at))}]"

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,11 @@ from ..._model.fields import STATUSES
 from .checkpoint import ELSEWHERE, Checkpoint, check_not_longer, check_same_sweep
 from .design import Design, label
 from .jobs import Outcome
-from .results import NUMBERS, Results, result_columns
+from .results import DECISIONS, Results, result_columns
 
-FORMAT, VERSION = "coopmec-sweep", 2
+FORMAT, VERSION = "coopmec-sweep", 3
 
-_ITERATIONS = NUMBERS.index("iterations")
+_COUNTS = ("iterations", "dropped_users")
 _DECISIONS = re.compile(r"(\[-?\d+( -?\d+)*\])?")
 
 Table = dict[str, NDArray[Any]]
@@ -31,14 +32,23 @@ def as_table(design: Design, results: Results) -> Table:
     labels = zip([*design.headings, "seed"], job_columns(design).values(), strict=True)
     table = {name: np.repeat(values, methods) for name, values in labels}
     table["method"] = np.tile(design.methods, design.jobs)
-    for index, name in enumerate(result_columns(VERSION, design.has_whole_tasks)):
-        is_number = name in NUMBERS
-        table[name] = (
-            results.numbers[:, :, index] if is_number else results.run_at.astype(str)
-        ).flatten()
-    table["status"] = np.array(STATUSES)[table["status"].astype(np.int64)]
-    table["iterations"] = table["iterations"].astype(np.int64)
-    return table
+    columns = result_columns(VERSION, design.optional_columns)
+    return table | {name: _typed(name, results.column(name)).flatten() for name in columns}
+
+
+def _typed(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    """A column of `Results`, as the table has it."""
+    if name == "status":
+        return np.array(STATUSES)[values.astype(np.int64)]
+    return values.astype(str if name in DECISIONS else np.int64 if name in _COUNTS else float)
+
+
+def _parsed(name: str, text: str) -> Any:
+    if name == "status":
+        return text
+    if name in DECISIONS:
+        return text if _DECISIONS.fullmatch(text) else ""
+    return int(text) if name in _COUNTS else float(text)
 
 
 def job_columns(design: Design) -> Table:
@@ -66,14 +76,14 @@ class TableFile:
         self._points = [
             _line([*map(_cell, point.values()), "", ""])[:-2] for point in design.points
         ]
-        self._columns = result_columns(VERSION, design.has_whole_tasks)
+        self._columns = result_columns(VERSION, design.optional_columns)
         self.done = 0
 
     def finish(self) -> None:
         self._stream.sync()
 
     def _header(self, version: int) -> bytes:
-        columns = result_columns(version, self._design.has_whole_tasks)
+        columns = result_columns(version, self._design.optional_columns)
         return _line([*self._design.headings, "seed", "method", *columns]).encode()
 
     def resume(self, results: Results) -> None:
@@ -84,7 +94,7 @@ class TableFile:
         version = self._stream.resume_header(self._header, VERSION, begin)
         if version is None:
             raise self._changed(1)
-        self._columns = result_columns(version, self._design.has_whole_tasks)
+        self._columns = result_columns(version, self._design.optional_columns)
         start = self._stream.seek(len(self._header(version)))
         self._stream.truncate(self._read_rows(start, results))
 
@@ -95,25 +105,25 @@ class TableFile:
             if not line.endswith(b"\n"):
                 break
             job, method = divmod(rows, len(design.methods))
-            numbers, run_at = self._parse(line, job, method)
+            cells = self._parse(line, job, method)
             if job < design.jobs:
-                results.restore((job, method), np.array(numbers))
-                results.run_at[job, method] = run_at
+                results.restore((job, method), cells)
             position, rows = position + len(line), rows + 1
             if method + 1 == len(design.methods):
                 end, self.done = position, job + 1
         check_not_longer(self._path, -(-rows // len(design.methods)), design)
         return end
 
-    def _parse(self, line: bytes, job: int, method: int) -> tuple[list[float], str]:
+    def _parse(self, line: bytes, job: int, method: int) -> dict[str, Any]:
         """A row counts only if it is just what would be written for its values."""
         try:
-            cells = line.decode()[:-1].split(",")[-len(self._columns) :]
-            run_at = "".join(cells[len(NUMBERS) :])
-            numbers = [STATUSES.index(cells[0]), *map(float, cells[1 : len(NUMBERS)])]
-            is_complete = len(cells) == len(self._columns) and _DECISIONS.fullmatch(run_at)
-            if is_complete and self._row(job, method, numbers, run_at).encode() == line:
-                return numbers, run_at
+            texts = zip(
+                self._columns, line.decode()[:-1].split(",")[-len(self._columns) :], strict=True
+            )
+            cells = {name: _parsed(name, text) for name, text in texts}
+            if self._row(job, method, cells.values()).encode() == line:
+                counts = {name: float(cells[name]) for name in _COUNTS if name in cells}
+                return cells | counts | {"status": STATUSES.index(cells["status"])}
         except (ValueError, OverflowError):
             pass
         raise self._changed(2 + job * len(self._design.methods) + method)
@@ -124,20 +134,18 @@ class TableFile:
             f"edited or saved again, remove that line and all after it, or {ELSEWHERE}"
         )
 
-    def _row(self, job: int, method: int, numbers: list[float], run_at: str) -> str:
+    def _row(self, job: int, method: int, cells: Iterable[Any]) -> str:
         instance, point = divmod(job, len(self._points))
-        cells = [STATUSES[int(numbers[0])], *numbers[1:], run_at][: len(self._columns)]
-        cells[_ITERATIONS] = int(numbers[_ITERATIONS])
         seed, name = self._design.seed_of(instance), self._design.methods[method]
         return f"{self._points[point]}{seed},{name},{','.join(map(str, cells))}\n"
 
     def add(self, outcome: Outcome) -> None:
-        results = outcome.results
+        columns = (_typed(n, outcome.results.column(n)).ravel().tolist() for n in self._columns)
+        methods = len(self._design.methods)
         rows = [
-            self._row(job, method, numbers, results.run_at[job - outcome.first, method])
-            for job, methods in enumerate(results.numbers.tolist(), outcome.first)
-            for method, numbers in enumerate(methods)
-            if job >= self.done
+            self._row(*divmod(row, methods), cells)
+            for row, cells in enumerate(zip(*columns, strict=True), outcome.first * methods)
+            if row >= self.done * methods
         ]
         self._stream.append("".join(rows).encode())
 

@@ -21,7 +21,7 @@ from .records import NUMBER, RecordLayout
 from .results import Results
 from .table import job_columns
 
-_FORMAT, VERSION = "coopmec-training-data", 2
+_FORMAT, VERSION = "coopmec-training-data", 3
 _DAMAGE = (ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
