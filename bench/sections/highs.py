@@ -1,6 +1,8 @@
 """Whole tasks whose deadlines bind, beside HiGHS."""
 
 import time
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 from statistics import median
 from typing import NamedTuple
@@ -9,7 +11,7 @@ import coopmec_fast as cm
 import packing
 from peers.assignment import Assignment, Result
 from report import duration, print_table, times
-from timing import first_solve
+from timing import once, repeated
 from verify import GAP, allocation_fault, bound_fault
 
 from . import FAULTS, Options, Row
@@ -41,19 +43,22 @@ def against_highs(options: Options) -> None:
     print_table("Whole tasks beside HiGHS", note, rows)
 
 
-def _pair(name: str, problem: cm.Problem) -> _Pair:
+def _pair(name: str, draw: Callable[[], cm.Problem]) -> _Pair:
+    problem = draw()
     highs = Assignment(problem).solve(_LIMIT_S)
     start = time.perf_counter()
     ours = cm.solve(problem)
     seconds = time.perf_counter() - start
     if wrong := allocation_fault(problem, ours) or bound_fault(ours, highs.cost_j, "HiGHS"):
         FAULTS.append(f"{name}: {wrong}")
-    return _Pair(ours, first_solve(problem)() if seconds < 0.1 else seconds, highs)
+    if seconds < 0.1:
+        seconds = repeated(lambda: once(partial(cm.solve, draw())))()
+    return _Pair(ours, seconds, highs)
 
 
 def _row(users: int, cells: int, stations: int, loads: tuple[float, ...], first_seed: int) -> Row:
     pairs = [
-        _pair(f"HiGHS's draw {seed}", packing.draw(load, users, cells, stations, seed))
+        _pair(f"HiGHS's draw {seed}", partial(packing.draw, load, users, cells, stations, seed))
         for seed, load in enumerate(loads, first_seed)
     ]
     proved = [pair for pair in pairs if pair.highs.gap <= 1.001 * GAP]

@@ -17,6 +17,7 @@ mod model;
 mod domain;
 mod packing;
 mod presolve;
+mod relaxation;
 
 mod lagrangian;
 

@@ -9,6 +9,7 @@ use crate::model::Model;
 use crate::neighbourhood::{Neighbourhood, Random};
 use crate::packing::Packing;
 use crate::problem::{Solution, Status};
+use crate::relaxation;
 use crate::subgradient::ascend;
 use crate::tree::{Cutoff, Node, Outcome, Plunge, Quota};
 use crate::tuning::TUNING;
@@ -59,6 +60,8 @@ pub struct Part<'a> {
     current: Packing<'a>,
     pub cutoff: Cutoff,
     pub nodes: usize,
+    /// Those of the linear relaxation, once the root is solved.
+    pub prices: Vec<f64>,
     /// It holds one entry without a node until the root is solved.
     queue: NodeQueue<Option<Node>>,
     open: usize,
@@ -94,6 +97,7 @@ impl<'a> Part<'a> {
             incumbent,
             cutoff,
             nodes: 0,
+            prices: Vec::new(),
             queue,
             open: 1,
             is_branching_on_class: false,
@@ -208,12 +212,12 @@ impl<'a> Part<'a> {
         if !domain.propagate(model) {
             return Outcome::default();
         }
-        let steps =
-            TUNING.most_steps.min(TUNING.first_steps + (model.rows() as f64 / TUNING.rows_for_steps).powi(2) as usize);
-        let ascent = ascend(model, &domain, steps, cutoff.value, pool, meter);
+        let prices =
+            if self.has_master() { relaxation::solve(model, meter) } else { relaxation::estimate(model, meter) };
+        let ascent = ascend(model, &domain, relaxation::multipliers(model, &prices), cutoff.value, pool, meter);
         let (bound, packing) = (ascent.bound.max(known), Packing::rounded(model, &ascent.values, meter));
         cutoff.tighten(packing.cost());
-        let mut outcome = Outcome { packing: Some(packing), ..Outcome::default() };
+        let mut outcome = Outcome { packing: Some(packing), prices: Some(prices), ..Outcome::default() };
         if self.has_master() && bound < cutoff.value {
             let relaxation = Lagrangian { model, domain: &domain, multipliers: &ascent.multipliers, tolerance: 0.0 };
             domain = relaxation.fix_by_reduced_cost(bound, cutoff.value, &mut Pricer::default(), meter);
@@ -242,6 +246,7 @@ impl<'a> Part<'a> {
                         && self.open + outcome.open.len() == 1;
                 self.has_branched |= outcome.branched_on.is_some();
                 self.effort.tree += work;
+                outcome.prices.into_iter().for_each(|prices| self.prices = prices);
                 self.effort.diving += outcome.diving_work;
                 self.nodes += outcome.nodes;
                 self.open += outcome.open.len();

@@ -9,6 +9,8 @@ pub struct Presolved {
     pub models: Vec<Model>,
     /// For each model, the problem's tasks that each of its own stands for.
     members: Vec<Adjacency>,
+    /// For each of the problem's knapsacks and then limits: its model and its index among their kind there, or `NONE`.
+    places: Vec<(usize, u32)>,
     /// The problem's choices, without the constraints that are redundant.
     options: Vec<TaskOption>,
     /// Each task's undominated choices, in the order of its options in its model.
@@ -42,7 +44,8 @@ impl Presolved {
         if (0..problem.tasks).any(|task| kept.of(task).is_empty()) {
             return None;
         }
-        let mut presolved = Self { models: Vec::new(), members: Vec::new(), options, kept, settled_cost: 0.0 };
+        let mut presolved =
+            Self { models: Vec::new(), members: Vec::new(), places: Vec::new(), options, kept, settled_cost: 0.0 };
         presolved.split(problem);
         Some(presolved)
     }
@@ -70,26 +73,26 @@ impl Presolved {
         let key = |task| self.options_of(task).map(|o| (o.knapsack, o.counts, o.cost.to_bits(), o.share.to_bits()));
         coupled.sort_by(|a, b| a.0.cmp(&b.0).then_with(|| key(a.1).cmp(key(b.1))));
 
-        let mut renumbered = vec![NONE; problem.knapsacks + problem.limits.len()];
-        let parts = coupled.chunk_by(|a, b| a.0 == b.0).map(|part| {
+        let mut places = vec![(0, NONE); problem.knapsacks + problem.limits.len()];
+        let parts = coupled.chunk_by(|a, b| a.0 == b.0).enumerate().map(|(index, part)| {
             let (mut members, mut demands, mut options) = (Adjacency::default(), Vec::new(), Vec::new());
             let (mut knapsacks, mut limits) = (0, Vec::new());
             for identical in part.chunk_by(|a, b| key(a.1).eq(key(b.1))) {
                 for mut option in self.options_of(identical[0].1).copied() {
                     option.task = demands.len() as u32;
                     if let Some(knapsack) = option.knapsack() {
-                        if renumbered[knapsack] == NONE {
-                            (renumbered[knapsack], knapsacks) = (knapsacks, knapsacks + 1);
+                        if places[knapsack].1 == NONE {
+                            (places[knapsack], knapsacks) = ((index, knapsacks), knapsacks + 1);
                         }
-                        option.knapsack = renumbered[knapsack];
+                        option.knapsack = places[knapsack].1;
                     }
                     for count in option.counts.iter_mut().filter(|count| **count != NONE) {
-                        let new = &mut renumbered[problem.knapsacks + *count as usize];
-                        if *new == NONE {
-                            *new = limits.len() as u32;
+                        let new = &mut places[problem.knapsacks + *count as usize];
+                        if new.1 == NONE {
+                            *new = (index, limits.len() as u32);
                             limits.push(problem.limits[*count as usize].min(problem.tasks) as u32);
                         }
-                        *count = *new;
+                        *count = new.1;
                     }
                     options.push(option);
                 }
@@ -99,6 +102,7 @@ impl Presolved {
             (Model::new(demands, options, knapsacks as usize, limits), members)
         });
         (self.models, self.members) = parts.unzip();
+        self.places = places;
     }
 
     /// The options of a part that are at least as good as an assignment's choices, once for each task.
@@ -111,6 +115,19 @@ impl Presolved {
             Some(self.models[part].options_of(own).start + place)
         };
         tasks.filter_map(option).collect()
+    }
+
+    /// The prices of the problem's constraints, of which the first are its `knapsacks`, from those of each part.
+    pub fn prices<'a>(&self, knapsacks: usize, of_part: impl Fn(usize) -> &'a [f64]) -> Vec<f64> {
+        let price = |(constraint, &(part, index)): (usize, &(usize, u32))| {
+            let first = if index == NONE {
+                None
+            } else {
+                Some(if constraint < knapsacks { 0 } else { self.models[part].knapsacks() })
+            };
+            first.and_then(|first| of_part(part).get(first + index as usize).copied()).unwrap_or(0.0)
+        };
+        self.places.iter().enumerate().map(price).collect()
     }
 
     /// The assignment with these amounts of each part's options.

@@ -127,6 +127,9 @@ pub struct Solution {
     /// Infinite without an assignment.
     pub cost: f64,
     pub bound: f64,
+    /// The linear relaxation's price of each knapsack and then of each limit. They are estimates in a connected part of
+    /// over about 1,500 tasks and constraints, and 0 in one whose root was not solved.
+    pub prices: Vec<f64>,
     pub nodes: usize,
     pub work: u64,
 }

@@ -15,8 +15,8 @@ pub fn solve(problem: &Problem, settings: &Settings, pool: &ThreadPool) -> Solut
 }
 
 fn search(problem: &Problem, settings: &Settings, pool: &ThreadPool, has_neighbourhoods: bool) -> Solution {
-    let (cost, bound) = (f64::INFINITY, f64::NEG_INFINITY);
-    let mut best = Solution { status: Status::Stalled, assignment: None, cost, bound, nodes: 1, work: 0 };
+    let (cost, bound, prices) = (f64::INFINITY, f64::NEG_INFINITY, vec![0.0; problem.knapsacks + problem.limits.len()]);
+    let mut best = Solution { status: Status::Stalled, assignment: None, cost, bound, prices, nodes: 1, work: 0 };
     let keep_if_better = |best: &mut Solution, assignment: Vec<usize>| {
         let cost = problem.cost_of(&assignment);
         if cost < best.cost {
@@ -35,6 +35,7 @@ fn search(problem: &Problem, settings: &Settings, pool: &ThreadPool, has_neighbo
         let ending = search.run(pool);
         Progress { bound: best.bound, nodes: best.nodes, work: best.work, .. } = search.progress();
         search.assignment().into_iter().for_each(|assignment| keep_if_better(&mut best, assignment));
+        best.prices = presolved.prices(problem.knapsacks, |part| &search.parts[part].prices);
         match ending {
             Some(status) => break best.status = status,
             None => max_excess = 2.0 * search.excess(),

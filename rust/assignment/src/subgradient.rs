@@ -4,7 +4,7 @@
 use crate::domain::Domain;
 use crate::lagrangian::{Filling, Lagrangian, Pricer};
 use crate::meter::Meter;
-use crate::model::{Model, TaskOption};
+use crate::model::Model;
 use crate::tuning::TUNING;
 use coopmec_numerics::thread_pool::ThreadPool;
 
@@ -17,16 +17,19 @@ pub struct Ascent {
     pub fillings: Vec<(usize, Filling)>,
 }
 
-/// Takes `steps` steps, or as many as the meter allows, unless the bound reaches `cutoff`.
+/// Starts from these multipliers. A larger model gets more steps, as far as the meter allows. It ends if the bound reaches
+/// `cutoff`.
 pub fn ascend(
     model: &Model,
     domain: &Domain,
-    steps: usize,
+    mut multipliers: Vec<f64>,
     cutoff: f64,
     pool: &ThreadPool,
     meter: &mut Meter,
 ) -> Ascent {
     let (tasks, rows) = (model.tasks(), model.priced_rows());
+    let steps =
+        TUNING.most_steps.min(TUNING.first_steps + (model.rows() as f64 / TUNING.rows_for_steps).powi(2) as usize);
     // A task's multiplier lies between its least cost and that of using nothing. Costs span orders of magnitude, so each
     // moves in proportion to its distance from the least, plus the cost of its second choice.
     let lowest: Vec<f64> = model.cheapest.iter().copied().chain(model.limits.iter().map(|_| 0.0)).collect();
@@ -36,11 +39,6 @@ pub fn ascend(
             highest[option.task as usize] = option.cost;
         }
     }
-    let mut multipliers = first_multipliers(
-        model,
-        TUNING.price_steps + (TUNING.price_steps_per_row * model.rows().min(400) as f64) as usize,
-        meter,
-    );
     let values = vec![0.0; model.variables()];
     let mut best = Ascent { bound: model.least_cost, multipliers: lowest.clone(), values, fillings: Vec::new() };
     let (mut fillings, mut direction) = (vec![Filling::default(); model.knapsacks()], vec![0.0; rows]);
@@ -93,57 +91,6 @@ pub fn ascend(
         meter.add(20 * rows + 2 * model.variables());
     }
     best
-}
-
-/// Estimates the duals of the linear relaxation. Each task spreads over its options in inverse proportion to a power of what
-/// they cost, and the price of each knapsack and limit follows its load, on a logarithmic scale and with momentum.
-fn first_multipliers(model: &Model, steps: usize, meter: &mut Meter) -> Vec<f64> {
-    let (knapsacks, least) = (model.knapsacks(), 1e-4 * model.cost_scale);
-    let (mut prices, mut multipliers) = (vec![least; knapsacks + model.first_class], vec![0.0; model.priced_rows()]);
-    let uses = |option: &TaskOption| {
-        let limits = option.counts().filter(|&count| count < model.first_class).map(|count| (knapsacks + count, 1.0));
-        limits.chain(option.knapsack().map(|knapsack| (knapsack, option.share)))
-    };
-    let (mut velocities, mut weights) = (vec![0.0; prices.len()], Vec::new());
-    for step in 0..steps {
-        if meter.is_spent() {
-            break;
-        }
-        let (mut loads, doublings) = (vec![0.0; prices.len()], 2 + step * TUNING.price_stages / steps);
-        for (task, &demand) in model.demands.iter().enumerate() {
-            let (options, base) =
-                (&model.options[model.options_of(task)], model.cheapest[task] - 0.1 * model.regrets[task]);
-            weights.clear();
-            weights.extend(
-                options
-                    .iter()
-                    .map(|option| uses(option).fold(option.cost - base, |sum, (at, amount)| sum + prices[at] * amount)),
-            );
-            let paid = weights.iter().copied().fold(f64::MAX, f64::min);
-            multipliers[task] = base + paid;
-            weights
-                .iter_mut()
-                .for_each(|weight| *weight = (0..doublings).fold(paid / *weight, |power, _| power * power));
-            let scale = f64::from(demand) / weights.iter().sum::<f64>();
-            for (option, weight) in options.iter().zip(&weights) {
-                uses(option).for_each(|(at, amount)| loads[at] += amount * weight * scale);
-            }
-        }
-        let length = TUNING.price_step / f64::from(1 << doublings);
-        for (at, (price, velocity)) in prices.iter_mut().zip(&mut velocities).enumerate() {
-            let capacity = at.checked_sub(knapsacks).map_or(TUNING.usable_share, |count| model.limits[count].into());
-            *velocity = TUNING.price_momentum * *velocity + length * (loads[at] / capacity - 1.0).min(1.0);
-            *price = (*price * velocity.exp()).min(1e3 * model.cost_range.max(model.cost_scale));
-            if *price < least {
-                (*price, *velocity) = (least, 0.0);
-            }
-        }
-        meter.add(10 * model.options.len() + 20 * prices.len());
-    }
-    for (multiplier, price) in multipliers[model.tasks()..].iter_mut().zip(&prices[knapsacks..]) {
-        *multiplier = least - price;
-    }
-    multipliers
 }
 
 /// Solves the knapsacks' problems on all threads. False if the meter ran out.

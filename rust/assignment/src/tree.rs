@@ -56,6 +56,8 @@ pub struct Outcome<'a> {
     pub observations: Vec<(Branch, f64)>,
     pub nodes: usize,
     pub diving_work: u64,
+    /// Those of the linear relaxation, from the root.
+    pub prices: Option<Vec<f64>>,
     /// Regions with which the search should start again.
     pub regions: Option<Vec<Vec<usize>>>,
     /// The variable of the last branching.

@@ -19,18 +19,12 @@ pub struct Tuning {
     pub most_classes: usize,
     /// A task joins a congested region if its multiplier is above this part of the cost of dropping.
     pub congested_price: f64,
-    /// Steps on the prices of the capacities, which give the first multipliers, ...
+    /// Steps on the prices, where the linear relaxation is too large for the simplex method.
     pub price_steps: usize,
-    /// ... and this many more for each row, up to 400 rows.
-    pub price_steps_per_row: f64,
     /// Their length, on a logarithmic scale and relative to the sharpness of the tasks' choices.
     pub price_step: f64,
     /// The part of a step that the next one keeps.
     pub price_momentum: f64,
-    /// How often the sharpness doubles, from 4.
-    pub price_stages: usize,
-    /// The part of a knapsack that those steps expect whole tasks to fill.
-    pub usable_share: f64,
     /// Subgradient steps before column generation, ...
     pub first_steps: usize,
     /// ... and the square of the rows over this number, ...
@@ -124,22 +118,19 @@ pub const TUNING: Tuning = Tuning {
     class_ratio: 2.0,
     most_classes: 3,
     congested_price: 0.2,
-    price_steps: 40,
-    price_steps_per_row: 0.5,
+    price_steps: 240,
     price_step: 1.5,
     price_momentum: 0.85,
-    price_stages: 3,
-    usable_share: 0.95,
-    first_steps: 25,
+    first_steps: 15,
     rows_for_steps: 30.0,
     most_steps: 1500,
     ascent_share: 0.4,
     ascent_accuracy: 0.1,
-    first_step: 0.5,
+    first_step: 0.2,
     last_step: 0.01,
     deflection: 0.3,
     averaging: 0.1,
-    kept_steps: 15,
+    kept_steps: 20,
     most_rows: 1500,
     box_width: 2.0,
     box_growth: 4.0,

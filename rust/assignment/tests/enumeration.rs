@@ -172,6 +172,19 @@ fn every_limit_ends_the_search_and_keeps_the_warm_start() {
 }
 
 #[test]
+fn the_prices_are_those_of_the_linear_relaxation() {
+    // Knapsack 1 holds two and a half tasks that each save 1. Limit 1 admits one of the two tasks that save 3.
+    let mut choices: Vec<_> =
+        (0..3).flat_map(|task| [Choice::free(task, 1.0), Choice::packed(task, 0.0, 1, 0.4)]).collect();
+    for task in 3..5 {
+        choices.extend([Choice::free(task, 3.0), Choice { limits: [Some(1), None], ..Choice::free(task, 0.0) }]);
+    }
+    let solution = run(&Problem { tasks: 5, knapsacks: 2, limits: vec![1, 1], choices }, Settings::default());
+    assert_eq!((solution.status, solution.cost), (Status::Optimal, 4.0));
+    assert!(solution.prices.iter().zip([0.0, 2.5, 0.0, 3.0]).all(|(price, exact)| (price - exact).abs() < 1e-6));
+}
+
+#[test]
 fn the_knapsack_matches_enumeration() {
     let (mut random, mut knapsack) = (Random(1), Knapsack::default());
     for round in 0..300 {
