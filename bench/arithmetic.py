@@ -24,7 +24,10 @@ from coopmec_fast import _native
 from report import duration, print_table
 from timing import in_turns, timer_of
 
-PROBLEMS = {"paper, mesh": cm.paper_scenario(), "grid, 1,000 users": draws.grid(100, 10)}
+PROBLEMS = {
+    "paper, mesh": cm.paper_scenario(draws.FIRST_UNFITTED_SEED),
+    "grid, 1,000 users": draws.grid(100, 10, draws.FIRST_UNFITTED_SEED),
+}
 _ARITHMETIC = re.compile(
     r"\s*(\w+):\s+v?(add|sub|mul|div|sqrt|min|max|cmp\w*|round|fn?m(?:add|sub)\d+)([ps])d\s(.*)"
 )

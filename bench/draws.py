@@ -10,6 +10,9 @@ import coopmec_fast as cm
 
 Floats = NDArray[np.float64]
 
+#: Benchmarks take their seeds from here up. The solvers' constants are fitted only on lower ones.
+FIRST_UNFITTED_SEED = 1_000_000
+
 TOPOLOGIES = ("mesh", "ring", "star_max", "star_min", "none", "grid")
 USER_RANGES = {
     "task_bits": (2e3, 1e5),
@@ -115,7 +118,7 @@ def forced_bits(problem: cm.Problem) -> Floats:
     """The least that each user must offload."""
     users = problem.users
     beyond_phone = users.task_bits - users.deadline_s * users.max_cpu_hz / users.cycles_per_bit
-    return np.maximum(beyond_phone, users.min_offload_bits)
+    return np.maximum(np.where(users.drop_cost_j < inf, 0, beyond_phone), users.min_offload_bits)
 
 
 def paper_instance(seed: int) -> cm.Problem:
@@ -137,8 +140,8 @@ def instance_with_links(seed: int, slowest_bps: float, fastest_bps: float) -> cm
     )
 
 
-def grid(cells: int, users_per_cell: int) -> cm.Problem:
-    return cm.paper_scenario(0, topology="grid", cells=cells, users_per_cell=users_per_cell)
+def grid(cells: int, users_per_cell: int, seed: int = 0) -> cm.Problem:
+    return cm.paper_scenario(seed, topology="grid", cells=cells, users_per_cell=users_per_cell)
 
 
 def shrunk(problem: cm.Problem, factor: float) -> cm.Problem:

@@ -54,6 +54,48 @@ def heavy(access: str, tasks: str, seed: int, users: int | None = None) -> cm.Pr
     return shrunk(draw(access, tasks, seed, users=users), factor)
 
 
+def overloaded(
+    access: str, tasks: str, seed: int, users: int | None = None, cells: int | None = None
+) -> cm.Problem:
+    """A draw with drop costs, users without a task, and infinite servers. Split tasks may have no
+    weight. Whole tasks get idle power, the cells' limits and, with bands, further channels.
+    """
+    rng = np.random.default_rng([10, seed])
+    problem = draw(access, tasks, seed, edges=rng.random() < 0.3, users=users, cells=cells)
+    problem = shrunk(problem, (1.0, rng.uniform(1, 4))[rng.integers(2)])
+    sites, phones = problem.cells, problem.users
+    count, has_task = len(phones), rng.random(len(phones)) > rng.choice([0, 0.3])
+    problem = problem.replace(
+        drop_cost_j=_some(rng, _none_some_or_all(rng), inf, log_uniform(rng, 1e-5, 1e2, count)),
+        server_hz=_some(rng, rng.choice([0, 0, 0.4]), inf, sites.server_hz),
+        task_bits=phones.task_bits * has_task,
+        min_offload_bits=phones.min_offload_bits * has_task,
+    )
+    if tasks == "split":
+        capped = (phones.max_power_w < inf) & (phones.max_cpu_hz < inf)
+        return problem.replace(weight=_some(rng, rng.choice([0, 0.4]) * capped, 0, phones.weight))
+    limits = rng.integers(0, 2 + max(1, count // len(sites)), (2, len(sites))).astype(float)
+    problem = problem.replace(
+        idle_power_w=_some(rng, _none_some_or_all(rng), 0, log_uniform(rng, 1e-3, 0.3, count)),
+        max_task_hz=_some(rng, rng.choice([0.3, 1]), inf, log_uniform(rng, 3e8, 1e10, len(sites))),
+        max_tasks=_some(rng, rng.choice([0, 0.5, 1]), inf, limits[0]),
+        max_senders=_some(rng, rng.choice([0, 0.5, 1]), inf, limits[1]),
+    )
+    return problem if access == "tdma" or rng.random() < 0.3 else _with_channels(rng, problem)
+
+
+def _with_channels(rng: np.random.Generator, problem: cm.Problem) -> cm.Problem:
+    """About one further station for each user, and a few users who must use a given one."""
+    users, cells = problem.users, len(problem.cells)
+    reached = rng.random((len(users), cells)) < 1.2 / cells
+    user, station = np.nonzero(reached & (np.arange(cells) != users.cell[:, None]))
+    gain = users.channel_gain[user] * log_uniform(rng, 0.1, 3, len(user))
+    last = users.cell.copy()
+    last[user] = station
+    via = np.where(rng.random(len(users)) < 0.05, last, cm.ANYWHERE)
+    return problem.replace(channels=cm.Channels(user=user, station=station, gain=gain), via=via)
+
+
 def _some(
     rng: np.random.Generator, share: Floats | float, value: Floats | float, rest: Floats
 ) -> Floats:

@@ -11,11 +11,13 @@ import extended
 import packing
 from enumeration import enumeration_fault
 from instances import INSTANCES
-from peers.assignment import highs_fault
+from peers.assignment import highs_cost_j
 
 #: Beyond this, whole tasks under TDMA need not be proved.
 _MAX_TDMA_USERS = 8
 _OPEN_NODES = 300
+#: The gaps that a network of 40 cells may keep after so many nodes.
+_OPEN_GAPS = {"tdma": 2e-2, "fdma": 2e-3, "dedicated": 2e-3}
 
 
 class Family(NamedTuple):
@@ -23,8 +25,13 @@ class Family(NamedTuple):
     draws: int
     #: Large networks are seldom feasible as drawn, so their tasks are halved until they are.
     halves: bool = False
-    #: A budget for searches that are too large to finish. Their gaps may then stay open.
+    #: A budget for searches that are too large to finish, and the gap that may then remain.
     max_nodes: int | None = None
+    open_gap: float = 0.0
+    #: The least cost that an outside solver finds; inf if it finds no allocation.
+    peer: Callable[[cm.Problem], float] | None = None
+    #: The share of the draws on which it may fail to reach our cost.
+    peer_failures: float = 0.05
     #: Looks for a better answer than the solver's bound allows.
     cross_check: Callable[[cm.Problem, cm.Solution], str | None] | None = None
 
@@ -34,10 +41,10 @@ def _network(seed: int) -> cm.Problem:
     return draws.wide_range_variant(variant, seed, cells=100)
 
 
-def _peer_fault(problem: cm.Problem, solution: cm.Solution) -> str | None:
-    from peer_check import peer_fault  # The other families run without CasADi.
+def _ipopt_j(problem: cm.Problem) -> float:
+    from peer_check import peer_cost_j  # The other families run without CasADi.
 
-    return peer_fault(problem, solution)
+    return peer_cost_j(problem)
 
 
 def _tiny(access: str, seed: int, users: int) -> cm.Problem:
@@ -46,15 +53,16 @@ def _tiny(access: str, seed: int, users: int) -> cm.Problem:
 
 def _extended(access: str, tasks: str) -> dict[str, Family]:
     name, draw = f"{access}-{tasks}", partial(extended.draw, access, tasks)
-    networks = partial(draw, cells=40)
+    networks, overloaded = partial(draw, cells=40), partial(extended.overloaded, access, tasks)
     if tasks == "split":
         plain = {"tdma": 80_000, "fdma": 50_000, "dedicated": 30_000}[access]
         return {
             name: Family(draw, plain),
             f"{name}-edges": Family(partial(draw, edges=True), plain // 4),
             f"{name}-heavy": Family(partial(extended.heavy, access, tasks), 5000),
+            f"{name}-overload": Family(overloaded, 20_000),
             f"{name}-networks": Family(networks, 100, halves=True),
-            f"{name}-peer": Family(draw, 300, cross_check=_peer_fault),
+            f"{name}-peer": Family(draw, 300, peer=_ipopt_j, peer_failures=1 / 3),
         }
     users = _MAX_TDMA_USERS if access == "tdma" else None
     draw = partial(draw, users=users)
@@ -62,11 +70,17 @@ def _extended(access: str, tasks: str) -> dict[str, Family]:
         name: Family(draw, 5000),
         f"{name}-edges": Family(partial(draw, edges=True), 5000),
         f"{name}-heavy": Family(partial(extended.heavy, access, tasks, users=users), 2000),
-        f"{name}-networks": Family(networks, 20, halves=True, max_nodes=_OPEN_NODES),
+        f"{name}-networks": Family(
+            networks, 20, halves=True, max_nodes=_OPEN_NODES, open_gap=_OPEN_GAPS[access]
+        ),
+        f"{name}-overload": Family(partial(overloaded, users=users), 12_000),
+        f"{name}-overload-enumerated": Family(
+            partial(overloaded, users=3), 1500, cross_check=enumeration_fault
+        ),
         f"{name}-enumerated": Family(
             partial(_tiny, access, users=5), 2000, cross_check=enumeration_fault
         ),
-        f"{name}-peer": Family(partial(_tiny, access, users=4), 200, cross_check=_peer_fault),
+        f"{name}-peer": Family(partial(_tiny, access, users=4), 200, peer=_ipopt_j),
     }
 
 
@@ -88,8 +102,8 @@ FAMILIES = {
         for tasks, access in product(extended.TASKS, extended.ACCESSES)
         for name, family in _extended(access, tasks).items()
     },
-    "packing-overload": Family(packing.overloaded, 1000, cross_check=highs_fault),
-    "packing-identical": Family(packing.identical, 300, cross_check=highs_fault),
-    "packing-round-numbers": Family(packing.round_numbers, 300, cross_check=highs_fault),
+    "packing-overload": Family(packing.overloaded, 1000, peer=highs_cost_j),
+    "packing-identical": Family(packing.identical, 300, peer=highs_cost_j),
+    "packing-round-numbers": Family(packing.round_numbers, 300, peer=highs_cost_j),
     **{f"instances-{name}": _instances(name) for name in INSTANCES},
 }

@@ -1,4 +1,8 @@
-"""Confirms that a problem is infeasible, with none of the solver's code.
+"""Decides whether a problem is infeasible, with neither the solver's code nor its multipliers.
+
+This is for what `verify` cannot show: that a search rightly found no allocation, and that a problem
+is feasible at some absurd power. It knows nothing of further channels, or of limits on tasks and
+senders.
 
 The least load comes from the fewest bits and, under TDMA, the shortest frames. What is left is to
 route it. Whole tasks try one route after another, wherever even split ones would fit.
@@ -14,7 +18,8 @@ from routes import fastest_uploads_bps, longest_frames_s, may_stay, routes_of, w
 
 def is_infeasible(problem: cm.Problem) -> bool:
     users, whole = problem.users, problem.tasks == "whole"
-    bits = np.where(may_stay(problem), 0, users.task_bits) if whole else forced_bits(problem)
+    unsent = may_stay(problem) | (users.drop_cost_j < np.inf)
+    bits = np.where(unsent, 0, users.task_bits) if whole else forced_bits(problem)
     senders, fastest_bps = bits > 0, fastest_uploads_bps(problem)
     if np.any(bits > users.max_offload_bits) or np.any(fastest_bps[senders] == 0):
         return True

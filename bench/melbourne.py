@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 import coopmec_fast as cm
+from draws import FIRST_UNFITTED_SEED
 from instances import sharing, with_whole_tasks
 
 FILES = ("site-optus-melbCBD.csv", "users-melbcbd-generated.csv")
@@ -21,7 +22,9 @@ def load(folder: Path) -> cm.Problem:
         raise ValueError(f"{folder} must hold {' and '.join(FILES)}, of the EUA data set")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cm.InputWarning)  # The sites have columns of their own.
-        return cm.from_positions(found[0], found[1], task_bits=30e3, rate_bps=1e8)
+        return cm.from_positions(
+            found[0], found[1], seed=FIRST_UNFITTED_SEED, task_bits=30e3, rate_bps=1e8
+        )
 
 
 def shared(city: cm.Problem, max_hops: int = 1) -> cm.Problem:

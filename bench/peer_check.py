@@ -1,5 +1,6 @@
-"""Sets a solver's bound against allocations from IPOPT that `evaluate` accepts."""
+"""The best allocation from IPOPT that `evaluate` accepts, to set a solver's bound against."""
 
+import warnings
 from collections.abc import Iterator
 from itertools import islice, product
 from math import inf
@@ -11,16 +12,11 @@ import coopmec_fast as cm
 from peers.decided import Decided, phone_costs_j
 from peers.split import Split
 from routes import may_stay, routes_of, whole_routes
-from verify import bound_fault
 
-_MAX_STEPS = 150
+_MAX_STEPS = 1000
 _MAX_DECISIONS = 30
 #: Under TDMA, IPOPT finds a local optimum near its start.
 _FIRST_FRAMES = (0.2, 0.02, 0.7)
-
-
-def peer_fault(problem: cm.Problem, solution: cm.Solution) -> str | None:
-    return bound_fault(solution, peer_cost_j(problem), "IPOPT")
 
 
 def peer_cost_j(problem: cm.Problem) -> float:
@@ -28,13 +24,15 @@ def peer_cost_j(problem: cm.Problem) -> float:
     if problem.tasks == "whole":
         return _best_whole_j(problem)
     if not len(routes_of(problem)):
-        return inf
+        return _checked_j(problem, {"offloaded_bits": 0, "slot_s": 0})
     starts = _FIRST_FRAMES if problem.access == "tdma" else _FIRST_FRAMES[:1]
     return min(_split_j(problem, first_frame) for first_frame in starts)
 
 
 def _checked_j(problem: cm.Problem, allocation: dict[str, Any]) -> float:
-    checked = cm.evaluate(problem, allocation)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cm.InputWarning)  # A flow may be under one bit.
+        checked = cm.evaluate(problem, allocation)
     return checked.cost_j if checked.feasible else inf
 
 

@@ -93,10 +93,10 @@ def summing(group: Indices, groups: int) -> scipy.sparse.csc_matrix:
 
 
 def longest_frames_s(problem: cm.Problem) -> Floats:
-    """Each cell's shortest deadline."""
-    users = problem.users
+    """Each cell's shortest deadline of a task."""
+    users, has_task = problem.users, problem.users.task_bits > 0
     longest = np.full(len(problem.cells), users.deadline_s.max(initial=0))
-    np.minimum.at(longest, users.cell, users.deadline_s)
+    np.minimum.at(longest, users.cell[has_task], users.deadline_s[has_task])
     return longest
 
 
@@ -132,3 +132,19 @@ def whole_routes(problem: cm.Problem, senders: Mask | None = None) -> Routes:
     in_time = (needed_s <= users.deadline_s[routes.user]) & (needed_s < np.inf)
     allowed = (run_at == cm.ANYWHERE) | (run_at == routes.server)
     return routes[in_time & allowed & (bits > 0) & (bits <= users.max_offload_bits[routes.user])]
+
+
+def decisions_of(problem: cm.Problem) -> list[list[tuple[int, int]]]:
+    """For each whole task, every `run_at` and `via` that it could have. Some may be too slow."""
+    users, channels, routes = problem.users, problem.channels, whole_routes(problem)
+    start, server, _ = _paths(problem)
+    decisions = []
+    for user, stays in enumerate(may_stay(problem)):
+        run_at, via, home = users.run_at[user], users.via[user], users.cell[user]
+        sent = [(end, home) for end in np.unique(routes.server[routes.user == user])]
+        for station in channels.station[channels.user == user]:
+            sent += [(end, station) for end in np.unique(server[start == station])]
+        own = [d for d in sent if run_at in (cm.ANYWHERE, d[0]) and via in (cm.ANYWHERE, d[1])]
+        own += [(max(run_at, cm.LOCAL), via)] * bool(stays and run_at != cm.DROPPED)
+        decisions.append(own + [(cm.DROPPED, via)] * bool(users.drop_cost_j[user] < np.inf))
+    return decisions

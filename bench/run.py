@@ -19,9 +19,9 @@ import melbourne
 from coopmec_fast import _native
 from sections import (
     FAULTS,
+    PEER_FAILURES,
     Options,
     algorithm1,
-    batch,
     city,
     first,
     highs,
@@ -40,7 +40,6 @@ MAIN_SECTIONS = {
     "cases": first.own_cases,
     "city": city.against_the_papers_model,
     "loops": loops.against_ipopt,
-    "batch": batch.against_ipopt,
     "scip": whole.against_scip,
     "highs": highs.against_highs,
     "gaps": whole.proved_gaps,
@@ -89,6 +88,7 @@ def main() -> int:
     )
     for section in SECTIONS if "all" in arguments.sections else arguments.sections:
         SECTIONS[section](Options(cases, positions, arguments.quick, arguments.plot))
+    print("", *PEER_FAILURES, f"Peers that failed: {len(PEER_FAILURES)}", sep="\n")
     print("", *FAULTS, f"Failures: {len(FAULTS)}", sep="\n")
     return 1 if FAULTS else 0
 

@@ -1,9 +1,8 @@
 """Solves many random problems and rechecks every answer. The exit status is 1 after any failure.
 
-An allocation is rechecked by `evaluate`, and "infeasible" by prices from a linear program. The
-families *-peer set the bound against IPOPT's answers, and *-enumerated against every decision.
-The families packing-* set it against HiGHS's.
-The default run solves over 400,000 problems; --scale shortens it.
+Every answer goes through `verify`. The families *-peer also set the bound against IPOPT's answers,
+packing-* against HiGHS's, and *-enumerated against every decision. docs/performance.md says what
+each check proves. The default run solves over 500,000 problems; --scale shortens it.
 
 examples:
   python bench/stress.py
@@ -20,20 +19,24 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from fnmatch import filter as matching
 from functools import partial
-from math import ceil
+from math import ceil, inf
 from pathlib import Path
 from typing import NamedTuple
 
 import coopmec_fast as cm
 import draws
+from checks import blames_the_power, bound_fault, is_short_by_ties, verified_fault
 from families import FAMILIES, Family
 from report import duration, print_table
-from verify import allocation_fault, blames_the_power, fault
 
 _MAX_HALVINGS = 8
 #: So that a solve that runs away is a failure, and not a wait.
 _LIMIT_S = 60
 _STATUSES = ("optimal", "infeasible", "absurd power", "open")
+#: A peer that ends this far above our cost has failed: it could not have refuted a wrong bound.
+_PEER_EXCESS = 1e-4
+#: The share of a family on which ties between routes may keep `verify` short of the bound.
+_MAX_SHORT_BY_TIES = 0.005
 
 
 class Outcome(NamedTuple):
@@ -41,6 +44,12 @@ class Outcome(NamedTuple):
     seconds: float
     steps: int
     fault: str | None
+    #: Whether part of the claim rests on the search, and so is beyond `verify`.
+    searched: bool
+    #: The share of the root's bound that `verify` did not reach.
+    shortfall: float
+    short_by_ties: bool
+    peer_failed: bool
 
 
 def outcomes(name: str, seed: int, save_in: Path | None = None) -> list[Outcome]:
@@ -51,17 +60,34 @@ def outcomes(name: str, seed: int, save_in: Path | None = None) -> list[Outcome]
     for _ in range(_MAX_HALVINGS + 1):
         start = time.thread_time()
         solution = cm.solve(problem, threads=1, max_nodes=family.max_nodes, time_limit_s=_LIMIT_S)
-        seconds, wrong = time.thread_time() - start, _fault(family, problem, solution)
-        wrong = wrong and f"{name} {seed}: {wrong}"
-        found.append(Outcome(_status(solution), seconds, solution.iterations, wrong))
-        if wrong and save_in:
+        outcome = judged(family, problem, solution, time.thread_time() - start)
+        found.append(outcome._replace(fault=outcome.fault and f"{name} {seed}: {outcome.fault}"))
+        if outcome.fault and save_in:
             problem.save(save_in / f"{name}-{seed}.json")
-        if wrong or solution.status in ("optimal", "feasible") or not family.halves:
+        if outcome.fault or solution.cost_j < inf or not family.halves:
             break
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cm.InputWarning)
             problem = draws.shrunk(problem, 0.5)
     return found
+
+
+def judged(
+    family: Family, problem: cm.Problem, solution: cm.Solution, seconds: float = 0.0
+) -> Outcome:
+    checked, peer_failed = cm.verify(problem, solution), False
+    wrong = verified_fault(problem, solution, checked, family.open_gap)
+    if family.cross_check:
+        wrong = wrong or family.cross_check(problem, solution)
+    if family.peer:
+        peer_j = family.peer(problem)
+        wrong = wrong or bound_fault(solution, peer_j, "the peer")
+        peer_failed = not peer_j <= solution.cost_j * (1 + _PEER_EXCESS)
+    root_j = solution.certificate.bound_j if solution.certificate else inf
+    shortfall = 1 - checked.lower_bound_j / root_j if 0 < root_j < inf else 0.0
+    status, steps = _status(solution), solution.iterations
+    proof = checked.rests_on_search, shortfall, is_short_by_ties(problem, solution, checked)
+    return Outcome(status, seconds, steps, wrong, *proof, peer_failed)
 
 
 def _status(solution: cm.Solution) -> str:
@@ -70,12 +96,15 @@ def _status(solution: cm.Solution) -> str:
     return "absurd power" if blames_the_power(solution) else "open"
 
 
-def _fault(family: Family, problem: cm.Problem, solution: cm.Solution) -> str | None:
-    if family.max_nodes and solution.status in ("feasible", "unsolved"):
-        return allocation_fault(problem, solution) if solution.status == "feasible" else None
-    return fault(problem, solution) or (
-        family.cross_check(problem, solution) if family.cross_check else None
-    )
+def faults_of(name: str, found: list[Outcome]) -> list[str]:
+    faults = [outcome.fault for outcome in found if outcome.fault]
+    for what, count, share in (
+        ("the peer failed", sum(each.peer_failed for each in found), FAMILIES[name].peer_failures),
+        ("verify fell short", sum(each.short_by_ties for each in found), _MAX_SHORT_BY_TIES),
+    ):
+        if count > ceil(share * len(found)):
+            faults.append(f"{name}: {what} on {count} of {len(found)} draws")
+    return faults
 
 
 def _rows(
@@ -86,13 +115,17 @@ def _rows(
         seeds = range(arguments.first_seed, arguments.first_seed + count)
         work = partial(outcomes, name, save_in=arguments.save)
         found = [each for one in pool.map(work, seeds, chunksize=1 + count // 500) for each in one]
-        failed = [outcome.fault for outcome in found if outcome.fault]
+        failed = faults_of(name, found)
         faults += failed
         statuses = Counter(outcome.status for outcome in found)
         yield {
             "Family": name,
             "Draws": count,
             **{status.capitalize(): statuses[status] for status in _STATUSES},
+            "By search": sum(outcome.searched for outcome in found),
+            "Worst shortfall": f"{max(0, *(outcome.shortfall for outcome in found)):.0e}",
+            "Short by ties": sum(outcome.short_by_ties for outcome in found),
+            "Peer failed": sum(o.peer_failed for o in found) if FAMILIES[name].peer else "-",
             "Failures": len(failed),
             "Mean steps": f"{sum(outcome.steps for outcome in found) / len(found):,.1f}",
             "Slowest solve": duration(max(outcome.seconds for outcome in found)),
@@ -127,7 +160,9 @@ def main() -> int:
         arguments.save.mkdir(parents=True, exist_ok=True)
     note = (
         "An absurd power is over 1e30 W, and the need for it is rechecked. An open gap is a "
-        "failure, except in the large searches over whole tasks, which get a small budget. "
+        "failure, except within a limit in the large searches over whole tasks, which get a small "
+        "budget. Where a claim is by search, only the root's bound is verified. The shortfall is "
+        "the share of that bound which `verify` did not reach. "
         "Networks count once more for each halving of their tasks."
     )
     with ProcessPoolExecutor(arguments.processes) as pool:

@@ -1,15 +1,16 @@
 """Problems and assertions that the solver's tests share."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import coopmec_fast as cm
+from checks import fault
 from coopmec_fast._files.problems import problem_from_members
 from coopmec_fast._model.fields import ARRAYS
 from coopmec_fast._model.solution import array_of
-from verify import fault
 
 
 def _read_cases(name):
@@ -96,3 +97,10 @@ def chain_of_hard_cells(copies):
         cm.Users(**users | {"cell": np.repeat(index, len(one.users))}),
         cm.Links(source=index[:-1], target=index[1:], rate_bps=1e4),
     )
+
+
+def forged(solution, certificate=(), arrays=(), **figures):
+    """The solution with other members of its certificate, other arrays, or other figures."""
+    stored, *rest, proof, unservable = solution.__reduce__()[1]
+    stored = replace(stored, arrays=stored.arrays | dict(arrays), **figures)
+    return cm.Solution(stored, *rest, replace(proof, **dict(certificate)), unservable)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import coopmec_fast as cm
 import draws
 import extended
-from verify import allocation_fault, fault
+from checks import has_ties, verified_fault
 
 
 def decades(low, high, *edges):
@@ -92,25 +92,26 @@ def extended_problems(tasks):
     return drawn | built_extended_problems(tasks)
 
 
-def may_stay_open(problem):
-    """Split tasks under TDMA can have a duality gap where routes differ in latency or fees."""
-    uneven = (problem.links.latency_s, problem.links.joules_per_bit, problem.cells.joules_per_cycle)
-    return (problem.access, problem.tasks) == ("tdma", "split") and any(map(np.any, uneven))
+#: Ties between routes can leave this gap after the default budget; see docs/method.md.
+TIE_GAP = 1e-5
+
+
+def open_gap(problem):
+    return TIE_GAP if has_ties(problem) else 0
 
 
 def bounded(problem, **settings):
-    """Solve and recheck. The gap must close, unless it `may_stay_open`."""
+    """Solve and verify. The gap must close, or be within the problem's `open_gap`."""
     solution = cm.solve(problem, **settings)
-    if solution.status == "feasible" and may_stay_open(problem):
-        assert allocation_fault(problem, solution) is None
-    else:
-        assert fault(problem, solution, settings.get("gap", 1e-6)) is None
+    gap = settings.get("gap", 1e-6)
+    checked = cm.verify(problem, solution, gap=gap)
+    assert verified_fault(problem, solution, checked, open_gap(problem), gap) is None
     return solution
 
 
 def feasible(problem, **settings):
     solution = bounded(problem, **settings)
-    assume(solution.status == "optimal" or (may_stay_open(problem) and solution.cost_j < inf))
+    assume(solution.status == "optimal" or solution.gap <= open_gap(problem))
     return solution
 
 

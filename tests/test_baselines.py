@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import coopmec_fast as cm
 import draws
+from checks import allocation_fault
 from solver_cases import case, small
-from verify import allocation_fault
 
 BASELINES = ("greedy", "no_cooperation", "local")
 seeds = st.integers(0, 10**6)

@@ -7,8 +7,8 @@ import pytest
 
 import coopmec_fast as cm
 import draws
+from checks import allocation_fault
 from solver_cases import CASES, case, chain_of_hard_cells, fingerprint, optimal
-from verify import allocation_fault
 
 
 def assert_honestly_open(problem, solution, remedy):

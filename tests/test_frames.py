@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
+from checks import bound_fault
 from coopmec_fast import _native
 from coopmec_fast._methods.settings import Settings
 from coopmec_fast._model.problem import raw_problem
 from families import FAMILIES
 from instances import INSTANCES
-from peer_check import peer_fault
+from peer_check import peer_cost_j
 from routes import longest_frames_s
 from solver_cases import optimal
 
@@ -59,7 +60,7 @@ def test_a_hard_draw_is_proved_and_nothing_refutes_its_bound(seed):
     solution = optimal(problem)
     bounds, costs = bounds_and_costs(problem)
     assert max(*bounds, solution.lower_bound_j) <= min(*costs, solution.cost_j) * (1 + 1e-11)
-    assert peer_fault(problem, solution) is None
+    assert bound_fault(solution, peer_cost_j(problem), "IPOPT") is None
 
 
 @pytest.mark.parametrize("seed", [71383, 115252, 123694, 143854])

@@ -7,10 +7,10 @@ import pytest
 
 import coopmec_fast as cm
 import draws
+from checks import allocation_fault
 from coopmec_fast._model.fields import CELL_FIELDS, USER_FIELDS
 from infeasibility import is_infeasible
 from solver_cases import CASES, case, checked, optimal, small
-from verify import allocation_fault
 
 # With these a phone can keep 50 kbit, so user 1 must send 30 kbit: 0.3 GHz at a server.
 HEAVY = {"task_bits": [3e4, 8e4]}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
+from checks import allocation_fault
 from solver_cases import CASES, EXTENDED_CASES, OVERLOAD_CASES, case, checked, optimal
-from verify import allocation_fault
 
 
 @pytest.mark.parametrize("name", CASES)

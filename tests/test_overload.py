@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import coopmec_fast as cm
 from chain_cases import MODELS, chain
+from checks import allocation_fault
 from solver_cases import assert_no_higher, assert_same_optimum, small
 from strategies import any_problems, bounded, feasible, papers_problems, seeds, whole_problems
-from verify import allocation_fault
 
 each_model = pytest.mark.parametrize(("access", "tasks"), MODELS)
 

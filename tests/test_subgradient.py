@@ -7,9 +7,9 @@ import pytest
 
 import coopmec_fast as cm
 import draws
+from checks import allocation_fault
 from peers.subgradient import NumpyLoop
 from solver_cases import case, small
-from verify import allocation_fault
 
 
 @pytest.mark.parametrize("rates", [(5e4, 2e6), (2e6, 1e10)])

@@ -12,8 +12,8 @@ import pytest
 import coopmec_fast as cm
 import extended
 import instances
+from checks import allocation_fault
 from solver_cases import checked, fingerprint, optimal, small
-from verify import allocation_fault
 
 #: Its search takes over a thousand nodes.
 LONG = instances.INSTANCES["whole-ten-servers"](0)

@@ -7,9 +7,9 @@ import pytest
 
 import coopmec_fast as cm
 import packing
+from checks import allocation_fault
 from peers.assignment import Assignment
 from solver_cases import fingerprint
-from verify import allocation_fault
 
 #: Its search takes seconds.
 LONG = packing.draw(1.2, 100, 10, 1, seed=17)

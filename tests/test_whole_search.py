@@ -9,9 +9,9 @@ import pytest
 import coopmec_fast as cm
 import extended
 import instances
+from checks import allocation_fault
 from enumeration import enumeration_fault
 from solver_cases import assert_same_optimum, checked, optimal
-from verify import allocation_fault
 
 
 def quadratic_costs(problem, decisions):

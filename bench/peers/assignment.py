@@ -13,9 +13,9 @@ import scipy.sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import coopmec_fast as cm
+from checks import GAP
 from draws import Floats
 from routes import Indices, fastest_uploads_bps, may_stay, summing, whole_routes
-from verify import GAP, bound_fault
 
 _INFEASIBLE = 2
 
@@ -76,9 +76,9 @@ class Assignment:
         return Result(cost_j, found.mip_dual_bound / self._scale, seconds)
 
 
-def highs_fault(problem: cm.Problem, solution: cm.Solution) -> str | None:
-    """Whether HiGHS finds, within a second, an assignment that refutes the solution's bound."""
-    return bound_fault(solution, Assignment(problem).solve(1).cost_j, "HiGHS")
+def highs_cost_j(problem: cm.Problem) -> float:
+    """The best that HiGHS finds in a second."""
+    return Assignment(problem).solve(1).cost_j
 
 
 def _with_a_user_for_each_channel(problem: cm.Problem) -> tuple[Indices, cm.Problem]:

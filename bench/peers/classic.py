@@ -10,8 +10,8 @@ import numpy as np
 from pyscipopt import Model, quicksum
 
 import coopmec_fast as cm
+from checks import GAP
 from routes import fastest_uploads_bps, routes_of
-from verify import GAP
 
 from . import Attempt
 

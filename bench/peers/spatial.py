@@ -7,7 +7,7 @@ import numpy as np
 from pyscipopt import Model, exp, quicksum
 
 import coopmec_fast as cm
-from verify import GAP
+from checks import GAP
 
 from . import Attempt
 from .scaled import Scaled

@@ -17,7 +17,7 @@ from peers.split import Split
 from report import duration, print_table, times
 from timing import first_of_its_structure, first_solve, in_turns, timer_of
 
-from . import Options, Row, check, worst_excess
+from . import SEED, Options, Row, check, worst_excess
 
 _INSTANCES = 9
 _TURNS = 5
@@ -26,7 +26,8 @@ _NOTE = (
     "A first solve is the Python call on a `Problem` built from new tables, with its proof. The "
     "package remembers its analysis of small networks (under 1,000 rows), which a new structure "
     f"cannot use. Rows of 28 users are medians of {_INSTANCES} feasible instances, less those "
-    "on which IPOPT fails. Neither side's model building is timed."
+    "on which IPOPT fails. Neither side's model building is timed. "
+    "A ratio is IPOPT's time over ours."
 )
 
 
@@ -46,20 +47,18 @@ def one_deadline(options: Options) -> None:
         for name, columns in variants.items():
             draw = partial(_paper_with, columns)
             problems[f"The same, {name}"] = _feasible_instances(draw, options)
-        problems["Grid, 1,000 users"] = [draws.grid(100, 10)]
-        problems["Grid, 10,000 users"] = [draws.grid(400, 25)]
-    if options.melbourne:
-        problems["Melbourne, 816 users"] = [options.melbourne]
+        problems["Grid, 1,000 users"] = [draws.grid(100, 10, SEED)]
+        problems["Grid, 10,000 users"] = [draws.grid(400, 25, SEED)]
     _print("One deadline", problems, options)
 
 
 def mixed_deadlines(options: Options) -> None:
     problems = {"28 users": _feasible_instances(instances.mixed, options)}
     if options.melbourne:
-        problems["Melbourne, 816 users"] = [instances.with_mixed_deadlines(options.melbourne, 0)]
+        problems["Melbourne, 816 users"] = [instances.with_mixed_deadlines(options.melbourne, SEED)]
     if not options.quick:
-        problems["Grid, 1,000 users"] = [instances.mixed(0, 100)]
-        problems["Grid, 10,000 users"] = [instances.mixed(0, 1000)]
+        problems["Grid, 1,000 users"] = [instances.mixed(SEED, 100)]
+        problems["Grid, 10,000 users"] = [instances.mixed(SEED, 1000)]
     _print("Deadlines of 20, 100 and 300 ms", problems, options)
 
 
@@ -112,7 +111,7 @@ def _paper_with(columns: Mapping[str, float], seed: int) -> cm.Problem:
 
 
 def _feasible_instances(draw: Callable[[int], cm.Problem], options: Options) -> list[cm.Problem]:
-    feasible = (each for each in map(draw, count()) if cm.solve(each).status != "infeasible")
+    feasible = (each for each in map(draw, count(SEED)) if cm.solve(each).status != "infeasible")
     return list(islice(feasible, 1 if options.quick else _INSTANCES))
 
 
@@ -128,15 +127,16 @@ def _print(title: str, problems: Mapping[str, Iterable[cm.Problem]], options: Op
 def _row(name: str, timings: list[Timing]) -> Row:
     excess = worst_excess([timing.excess for timing in timings])
     timings = [timing for timing in timings if not isnan(timing.excess)] or timings
-    ratios = [timing.ipopt_s / timing.first_s for timing in timings]
+    _, ipopt_s, first_s, unseen_s, again_s, _ = map(median, zip(*timings, strict=True))
+    worst = min(timing.ipopt_s / timing.first_s for timing in timings)
     return {
         "Problem": name,
         "Steps": median_low(timing.steps for timing in timings),
-        "First solve": duration(median(timing.first_s for timing in timings)),
-        "IPOPT": duration(median(timing.ipopt_s for timing in timings)),
-        "Ratio": times(median(ratios)),
-        "Worst instance": times(min(ratios)) if len(timings) > 1 else "-",
-        "New structure": times(median(timing.ipopt_s / timing.unseen_s for timing in timings)),
-        "Same problem again": times(median(timing.ipopt_s / timing.again_s for timing in timings)),
+        "First solve": duration(first_s),
+        "IPOPT": duration(ipopt_s),
+        "Ratio": times(ipopt_s / first_s),
+        "Worst instance": times(worst) if len(timings) > 1 else "-",
+        "New structure": duration(unseen_s),
+        "Same problem again": duration(again_s),
         "IPOPT's worst excess": excess,
     }

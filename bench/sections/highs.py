@@ -4,22 +4,21 @@ import time
 from collections.abc import Callable
 from functools import partial
 from itertools import product
+from math import inf, nan
 from statistics import median
 from typing import NamedTuple
 
 import coopmec_fast as cm
 import packing
+from checks import GAP, bound_fault, verified_fault
 from peers.assignment import Assignment, Result
 from report import duration, print_table, times
 from timing import once, repeated
-from verify import GAP, allocation_fault, bound_fault
 
-from . import FAULTS, Options, Row
+from . import FAULTS, PEER_FAILURES, SEED, Options, Row
 
 LOADS = (0.7, 0.8, 0.9, 1.0, 1.2, 1.5)
 _LIMIT_S = 30
-#: No constant was fitted to seeds from here on.
-_FIRST_SEED = 1_000_001
 
 
 class _Pair(NamedTuple):
@@ -37,7 +36,7 @@ def against_highs(options: Options) -> None:
         "the widest over the others."
     )
     rows = (
-        _row(*shape, stations, loads, _FIRST_SEED + index * len(loads))
+        _row(*shape, stations, loads, SEED + index * len(loads))
         for index, (shape, stations) in enumerate(product(shapes, (1, 2)))
     )
     print_table("Whole tasks beside HiGHS", note, rows)
@@ -49,7 +48,10 @@ def _pair(name: str, draw: Callable[[], cm.Problem]) -> _Pair:
     start = time.perf_counter()
     ours = cm.solve(problem)
     seconds = time.perf_counter() - start
-    if wrong := allocation_fault(problem, ours) or bound_fault(ours, highs.cost_j, "HiGHS"):
+    if not highs.cost_j < inf:
+        PEER_FAILURES.append(name)
+    wrong = verified_fault(problem, ours, cm.verify(problem, ours), open_gap=1)
+    if wrong := wrong or bound_fault(ours, highs.cost_j, "HiGHS"):
         FAULTS.append(f"{name}: {wrong}")
     if seconds < 0.1:
         seconds = repeated(lambda: once(partial(cm.solve, draw())))()
@@ -64,14 +66,16 @@ def _row(users: int, cells: int, stations: int, loads: tuple[float, ...], first_
     proved = [pair for pair in pairs if pair.highs.gap <= 1.001 * GAP]
     others = [pair for pair in pairs if not pair.highs.gap <= 1.001 * GAP]
     ratios = [pair.highs.seconds / pair.seconds for pair in proved]
+    ours_s = median(pair.seconds for pair in proved) if proved else nan
+    highs_s = median(pair.highs.seconds for pair in proved) if proved else nan
     return {
         "Users": users,
         "Stations": stations,
         "We prove": sum(pair.ours.status == "optimal" for pair in pairs),
         "HiGHS proves": len(proved),
-        "First solve": duration(median(pair.seconds for pair in proved)) if proved else "-",
-        "HiGHS": duration(median(pair.highs.seconds for pair in proved)) if proved else "-",
-        "Ratio": times(median(ratios)) if proved else "-",
+        "First solve": duration(ours_s),
+        "HiGHS": duration(highs_s),
+        "Ratio": times(highs_s / ours_s),
         "Worst draw": times(min(ratios)) if proved else "-",
         "Our gap": f"{max(pair.ours.gap for pair in others):.1e}" if others else "-",
         "HiGHS's gap": f"{max(pair.highs.gap for pair in others):.1e}" if others else "-",

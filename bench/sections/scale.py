@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import coopmec_fast as cm
 import draws
+from checks import fault
 from report import duration, print_table, times
 from timing import first_solve, once
-from verify import fault
 
-from . import FAULTS, Options, Row, check
+from . import FAULTS, SEED, Options, Row, check
 from .first import beside_ipopt
 
 _USERS_PER_CELL = 25
@@ -30,7 +30,7 @@ class Measured(NamedTuple):
 
 
 def _first_solve(access: str, cells: int) -> Measured:
-    problem, solutions = draws.grid(cells, _USERS_PER_CELL).replace(access=access), []
+    problem, solutions = draws.grid(cells, _USERS_PER_CELL, SEED).replace(access=access), []
     seconds = once(lambda: solutions.append(cm.solve(problem)))
     return Measured(seconds, solutions[0].iterations, _peak_gib(), fault(problem, solutions[0]))
 
@@ -52,7 +52,7 @@ def million(options: Options) -> None:
         f"Grids with {_USERS_PER_CELL} users in a cell. Each is the first solve of a new process, "
         "and the memory is that whole process's."
     )
-    counts = [40] if options.quick else [400, 4000, 40_000]
+    counts = [40] if options.quick else [4000, 40_000]
     print_table("A million users", note, _million_rows(counts))
 
 
@@ -89,9 +89,9 @@ def sizes(options: Options) -> None:
 
 
 def _beside_ipopt(cells: int) -> tuple[float, float]:
-    problem = draws.grid(cells, _USERS_PER_CELL)
+    problem = draws.grid(cells, _USERS_PER_CELL, SEED)
     if len(problem.users) > _MAX_IPOPT_USERS:
-        check(f"{cells} cells", problem, cm.solve(problem), nan)
+        check(f"{cells} cells", problem, cm.solve(problem))
         return first_solve(problem)(), nan
     timing = beside_ipopt(f"{cells} cells", problem, 3)
     return timing.first_s, timing.ipopt_s

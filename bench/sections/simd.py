@@ -9,14 +9,17 @@ from coopmec_fast import _native
 from report import duration, print_table, times
 from timing import in_turns, timer_of, using_simd
 
-from . import Options, Row
+from . import SEED, Options, Row
 
 
 def gains(options: Options) -> None:
-    problems = {"paper, mesh": cm.paper_scenario(), "grid, 1,000 users": draws.grid(100, 10)}
+    problems = {
+        "paper, mesh": cm.paper_scenario(SEED),
+        "grid, 1,000 users": draws.grid(100, 10, SEED),
+    }
     if not options.quick:
-        problems["grid, 10,000 users"] = draws.grid(400, 25)
-        problems["grid, 100,000 users"] = draws.grid(4000, 25)
+        problems["grid, 10,000 users"] = draws.grid(400, 25, SEED)
+        problems["grid, 100,000 users"] = draws.grid(4000, 25, SEED)
     note = "The time of each instruction set on one thread, and its gain over the portable code."
     print_table("SIMD and threads", note, _rows(problems, 1 if options.quick else 9))
 
@@ -32,7 +35,7 @@ def _rows(problems: dict[str, cm.Problem], turns: int) -> Iterator[Row]:
                 level: f"{duration(seconds)} ({times(alone[-1] / seconds)})"
                 for level, seconds in zip(levels, alone, strict=True)
             },
-            "Gain of two threads": times(alone[0] / shared),
+            "Two threads": f"{duration(shared)} ({times(alone[0] / shared)} one thread)",
         }
 
 

@@ -5,13 +5,13 @@ from statistics import median, median_low
 
 import coopmec_fast as cm
 import melbourne
+from checks import verified_fault
 from instances import INSTANCES, classic
 from peers.classic import Classic
 from report import duration, print_table, times
 from timing import first_of_its_structure, first_solve, in_turns
-from verify import allocation_fault
 
-from . import FAULTS, Options, Row, check
+from . import FAULTS, Options, Row, check, seeds, worst_excess
 
 
 def against_scip(options: Options) -> None:
@@ -21,33 +21,31 @@ def against_scip(options: Options) -> None:
         f"Weighted delay and energy on dedicated bands: medians of {count} instances, each proved "
         "within 1e-6 by both solvers. SCIP's model building is not timed."
     )
-    rows = (_scip_row([classic(seed, *shape) for seed in range(count)]) for shape in shapes)
+    rows = (_scip_row([classic(seed, *shape) for seed in seeds(count)]) for shape in shapes)
     print_table("Whole tasks beside SCIP", note, rows)
 
 
 def _scip_row(problems: list[cm.Problem]) -> Row:
     users, servers = len(problems[0].users), len(problems[0].cells)
-    steps, first_s, scip_s, ratios, unseen_ratios = [], [], [], [], []
-    for seed, problem in enumerate(problems):
+    steps, timings, excesses = [], [], []
+    for index, problem in enumerate(problems):
         attempt, solution = Classic(problem).solve(), cm.solve(problem)
-        check(
-            f"{users} users, {servers} servers, instance {seed}", problem, solution, attempt.cost_j
-        )
-        first, unseen = in_turns(3, first_solve(problem), first_of_its_structure(problem))
+        name = f"{users} users, {servers} servers, instance {index}"
+        excesses.append(check(name, problem, solution, attempt.cost_j))
+        ours = in_turns(3, first_solve(problem), first_of_its_structure(problem))
         steps.append(solution.iterations)
-        first_s.append(first)
-        scip_s.append(attempt.seconds)
-        ratios.append(attempt.seconds / first)
-        unseen_ratios.append(attempt.seconds / unseen)
+        timings.append((attempt.seconds, *ours))
+    scip_s, first_s, unseen_s = map(median, zip(*timings, strict=True))
     return {
         "Users": users,
         "Servers": servers,
         "Steps": median_low(steps),
-        "First solve": duration(median(first_s)),
-        "SCIP": duration(median(scip_s)),
-        "Ratio": times(median(ratios)),
-        "Worst instance": times(min(ratios)),
-        "New structure": times(median(unseen_ratios)),
+        "First solve": duration(first_s),
+        "SCIP": duration(scip_s),
+        "Ratio": times(scip_s / first_s),
+        "Worst instance": times(min(theirs / ours for theirs, ours, _ in timings)),
+        "New structure": duration(unseen_s),
+        "SCIP's worst excess": worst_excess(excesses),
     }
 
 
@@ -58,7 +56,7 @@ def proved_gaps(options: Options) -> None:
         "TDMA, 28 users": ("whole-tdma", 5),
     }
     problems = {
-        title: [INSTANCES[name](seed) for seed in range(1 if options.quick else count)]
+        title: [INSTANCES[name](seed) for seed in seeds(1 if options.quick else count)]
         for title, (name, count) in kinds.items()
     }
     if options.melbourne:
@@ -75,9 +73,7 @@ def _gap_row(name: str, problems: list[cm.Problem], max_nodes: int | None) -> Ro
         start = time.perf_counter()
         solution = cm.solve(problem, max_nodes=max_nodes)
         elapsed = time.perf_counter() - start
-        if solution.status != "feasible":
-            check(f"{name}, instance {seed}", problem, solution, float("nan"))
-        elif wrong := allocation_fault(problem, solution):
+        if wrong := verified_fault(problem, solution, cm.verify(problem, solution), open_gap=1):
             FAULTS.append(f"{name}, instance {seed}: {wrong}")
         if solution.status != "infeasible":
             gaps.append(solution.gap)

@@ -22,9 +22,14 @@ _MAX_ROUNDS, _MAX_PRICE_STEPS, _MAX_INTERVALS_PER_CELL = 16, 40, 200
 
 
 class FrameDual(Protocol):
-    """Users' dual values at rising frames, which lie along the first axis."""
+    """Users' dual values at rising frames, which lie along the first axis.
 
-    def __init__(self, senders: Senders, frame_s: Floats, tolerance_j: float) -> None: ...
+    Users with the same `column` are one cell at the same frames.
+    """
+
+    def __init__(
+        self, senders: Senders, column: Indices, frame_s: Floats, tolerance_j: float
+    ) -> None: ...
 
     def __call__(self, time_price: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The value and the slot at each frame, and two values for each interval between frames.
@@ -58,7 +63,7 @@ def minimum(
     )
     for turn in range(1, _MAX_ROUNDS + 1):
         rows, column = ranges(cells.first[cell], cells.count[cell])
-        values = dual(senders.take(rows), frame_s[:, column], tolerance_j / 4)
+        values = dual(senders.take(rows), column, frame_s[:, column], tolerance_j / 4)
         slack_j = tolerance_j * cells.count[cell].astype(float)
         price, lowest_j = _price_time(values, column, frame_s, price, (cells, cell, slack_j))
         is_open = lowest_j < cells.upper_j[cell] - slack_j

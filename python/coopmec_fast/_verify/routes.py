@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._model.columns import ANYWHERE, LOCAL, Floats, Indices
+from .._model.columns import ANYWHERE, DROPPED, LOCAL, Floats, Indices, Mask
 from .._model.fields import Certificate
 from .._model.problem import Problem
 from .scalar import ROUNDING
@@ -34,44 +34,50 @@ class Paths:
     latency_s: Floats
     joules_per_bit: Floats
     link_price: Floats
+    #: Its rows of the links, padded with -1.
+    links: Indices
 
 
 def paths_of(problem: Problem, link_price: Floats) -> Paths:
-    """Every path that can carry bits from a cell with users to a server that can run them."""
-    links, start = problem.links, np.flatnonzero(np.bincount(problem.users.cell))
+    """Every path that can carry bits from a user's station to a server that can run them."""
+    links, start = problem.links, np.union1d(problem.users.cell, problem.channels.station)
     working = np.flatnonzero((links.rate_bps > 0) & (links.capacity_bps > 0))
     working = working[np.argsort(links.source[working], kind="stable")]
     leaving = np.bincount(links.source[working], minlength=len(problem.cells))
     unlimited, zero = np.full(len(start), np.inf), np.zeros(len(start))
-    by_hops, visited = [Paths(start, start, unlimited, unlimited, zero, zero, zero)], start[None]
-    while len(by_hops) <= problem.max_hops and visited.size:
-        last = visited[-1]
+    no_links = np.zeros((len(start), 0), np.int64)
+    by_hops = [Paths(start, start, unlimited, unlimited, zero, zero, zero, no_links)]
+    while len(by_hops) <= problem.max_hops and len(last := by_hops[-1].server):
         row, parent = ranges((leaving.cumsum() - leaving)[last], leaving[last])
-        is_new = (visited[:, parent] != links.target[working[row]]).all(axis=0)
-        link, parent = working[row[is_new]], parent[is_new]
-        before, visited = (
-            take(by_hops[-1], parent),
-            np.vstack([visited[:, parent], links.target[link]]),
-        )
+        before, link = take(by_hops[-1], parent), working[row]
         longer = Paths(
             before.start,
-            visited[-1],
+            links.target[link],
             np.minimum(before.rate_bps, links.rate_bps[link]),
             np.minimum(before.capacity_bps, links.capacity_bps[link]),
             before.latency_s + links.latency_s[link],
             before.joules_per_bit + links.joules_per_bit[link],
             before.link_price + link_price[link],
+            np.column_stack([before.links, link]),
         )
-        by_hops.append(longer)
-    paths = Paths(
-        *map(np.concatenate, zip(*(vars(each).values() for each in by_hops), strict=True))
-    )
-    useful = np.flatnonzero(problem.cells.server_hz[paths.server] > 0)
+        is_new = (links.source[before.links] != longer.server[:, None]).all(axis=1)
+        by_hops.append(take(longer, is_new))
+    for hops, each in enumerate(by_hops):
+        each.links = np.hstack(
+            [each.links, np.full((len(each.start), len(by_hops) - 1 - hops), -1)]
+        )
+    columns = zip(*(vars(each).values() for each in by_hops), strict=True)
+    paths = Paths(*map(np.concatenate, columns))
+    cells = problem.cells
+    runs_tasks = (cells.server_hz > 0) & (cells.max_task_hz > 0) & (cells.max_tasks > 0)
+    useful = np.flatnonzero(runs_tasks[paths.server])
     return take(paths, useful[np.argsort(paths.start[useful], kind="stable")])
 
 
 @dataclass
 class PricedUsers:
+    """One row for each user, and one more for each further channel. `cell` is the station."""
+
     index: Indices
     cell: Indices
     bits: Floats
@@ -79,6 +85,11 @@ class PricedUsers:
     deadline_s: Floats
     weight: Floats
     delay_weight: Floats
+    #: `beta idle_power_w`
+    idle_weight: Floats
+    drop_cost_j: Floats
+    #: Whether the phone may run the whole task.
+    may_stay: Mask
     #: `beta alpha`
     weighted_capacitance: Floats
     min_cpu_hz: Floats
@@ -104,39 +115,51 @@ class PricedUsers:
 
 
 def users_of(problem: Problem, prices: Certificate, cost_factor: float) -> PricedUsers:
-    """`cost_factor` is 1, or 0 where energy, delay and fees are free."""
-    users, cell = problem.users, problem.users.cell
-    bits, band_hz = users.task_bits, problem.cells.bandwidth_hz[cell]
+    """`cost_factor` is 1, or 0 where energy, delay, fees and dropping are free."""
+    users, cells, bits = problem.users, problem.cells, problem.users.task_bits
     # Without a deadline a very late one keeps the times finite.
-    deadline_s = np.minimum(users.deadline_s, 1e100)
-    beyond_phone = bits - users.max_cpu_hz * deadline_s / users.cycles_per_bit
-    min_sent = np.maximum(users.min_offload_bits, beyond_phone - 10 * ROUNDING * bits)
-    has_radio = (band_hz > 0) & (users.channel_gain > 0) & (users.max_power_w > 0)
-    max_sent = np.minimum(users.max_offload_bits, bits) * has_radio
+    deadline_s, may_drop = np.minimum(users.deadline_s, 1e100), users.drop_cost_j < np.inf
+    beyond_phone = bits * (1 - 10 * ROUNDING) - users.max_cpu_hz * deadline_s / users.cycles_per_bit
+    may_stay = (beyond_phone <= 0) & (users.min_offload_bits == 0)
+    min_sent = np.maximum(users.min_offload_bits, np.where(may_drop, 0, beyond_phone))
+    max_sent = np.minimum(users.max_offload_bits, bits)
     if problem.tasks == "whole":
-        min_sent = bits * ((min_sent > 0) | (users.run_at >= 0))
-        max_sent = bits * ((max_sent >= bits * (1 - 10 * ROUNDING)) & (users.run_at != LOCAL))
-    band_price = prices.radio_price[cell] if problem.access == "fdma" else prices.band_price
+        may_stay &= (users.run_at == ANYWHERE) | (users.run_at == LOCAL)
+        may_send = (users.run_at != LOCAL) & (users.run_at != DROPPED)
+        min_sent = bits * ~(may_stay | may_drop)
+        max_sent = bits * (may_send & (max_sent >= bits * (1 - 10 * ROUNDING)))
+
+    user = np.concatenate([np.arange(len(users)), problem.channels.user])
+    cell = np.concatenate([users.cell, problem.channels.station])
+    gain = np.concatenate([users.channel_gain, problem.channels.gain])
+    band_hz, via, weight = cells.bandwidth_hz[cell], users.via[user], cost_factor * users.weight
+    works = (band_hz > 0) & (gain > 0) & (users.max_power_w[user] > 0)
+    works &= (cells.max_senders[cell] > 0) & ((via == ANYWHERE) | (via == cell))
+    band_price = prices.radio_price[cell] if problem.access == "fdma" else prices.band_price[user]
     return PricedUsers(
-        index=np.arange(len(users)),
+        index=user,
         cell=cell,
-        bits=bits,
-        cycles_per_bit=users.cycles_per_bit,
-        deadline_s=deadline_s,
-        weight=cost_factor * users.weight,
-        delay_weight=cost_factor * users.delay_weight,
-        weighted_capacitance=cost_factor * users.weight * users.capacitance,
-        min_cpu_hz=users.min_cpu_hz,
-        max_cpu_hz=users.max_cpu_hz,
-        min_sent=min_sent,
-        max_sent=max_sent,
+        bits=bits[user],
+        cycles_per_bit=users.cycles_per_bit[user],
+        deadline_s=deadline_s[user],
+        weight=weight[user],
+        delay_weight=cost_factor * users.delay_weight[user],
+        idle_weight=(weight * users.idle_power_w)[user],
+        drop_cost_j=np.where(may_drop, cost_factor * users.drop_cost_j, np.inf)[user],
+        may_stay=may_stay[user],
+        weighted_capacitance=(weight * users.capacitance)[user],
+        min_cpu_hz=users.min_cpu_hz[user],
+        max_cpu_hz=users.max_cpu_hz[user],
+        min_sent=min_sent[user],
+        max_sent=max_sent[user] * works,
         bit_s=np.log(2) / band_hz,
-        noise_w=problem.cells.noise_w[cell] / users.channel_gain,
-        min_power_w=users.min_power_w,
-        max_power_w=users.max_power_w,
+        # Less noise only lowers the bound, and keeps the faintest channels finite.
+        noise_w=np.minimum(cells.noise_w[cell] / gain, 1e150),
+        min_power_w=users.min_power_w[user],
+        max_power_w=users.max_power_w[user],
         band_price=band_price * band_hz,
-        power_price=prices.power_price,
-        user_price=prices.user_price,
+        power_price=prices.power_price[user],
+        user_price=prices.user_price[user],
     )
 
 
@@ -155,6 +178,10 @@ class PricedRoutes:
     #: `K` and `c mu`: the price of one bit/s through the links, and through the server.
     link_price: Floats
     server_price: Floats
+    #: For a whole task's place among the server's tasks and the station's senders.
+    count_price: Floats
+    #: Its server's cell, and then its links' rows counted on from the cells; padded with -1.
+    resources: Indices
 
 
 class Senders:
@@ -178,13 +205,16 @@ class Senders:
     def total(self, of_routes: Floats) -> Floats:
         return np.asarray(np.add.reduceat(of_routes, self._first, axis=-1))
 
+    def with_routes(self, routes: PricedRoutes) -> "Senders":
+        return Senders(self.users, routes, self._count)
+
     def take(self, rows: Indices) -> "Senders":
         routes, _ = ranges(self._first[rows], self._count[rows])
         return Senders(take(self.users, rows), take(self.routes, routes), self._count[rows])
 
 
 def senders_among(
-    users: PricedUsers, problem: Problem, paths: Paths, server_price: Floats, cost_factor: float
+    users: PricedUsers, problem: Problem, paths: Paths, prices: Certificate, cost_factor: float
 ) -> tuple[Senders, PricedUsers]:
     """Those who may send on some route, and the others."""
     cells, first = problem.cells, np.searchsorted(paths.start, users.cell)
@@ -196,10 +226,12 @@ def senders_among(
         latency_s=path.latency_s,
         rate_bps=path.rate_bps,
         link_s=1 / np.minimum(path.rate_bps, path.capacity_bps),
-        server_s=cycles / cells.server_hz[path.server],
+        server_s=cycles / np.minimum(cells.server_hz, cells.max_task_hz)[path.server],
         fee_j=cost_factor * (path.joules_per_bit + cycles * cells.joules_per_cycle[path.server]),
         link_price=path.link_price,
-        server_price=cycles * server_price[path.server],
+        server_price=cycles * prices.server_price[path.server],
+        count_price=prices.task_price[path.server] + prices.sender_price[path.start],
+        resources=np.column_stack([path.server, path.links + len(cells) * (path.links >= 0)]),
     )
     wanted = run_at[users.index[user]]
     allowed = (routes.window_s > 0) & ((wanted == ANYWHERE) | (wanted == path.server))

@@ -1,4 +1,4 @@
-"""The two numerical steps that the dual functions share, each for many elements at once."""
+"""The searches in one variable that the dual functions share, each for many elements at once."""
 
 from collections.abc import Callable
 
@@ -14,6 +14,7 @@ ROUNDING = 1e-13
 MIN_NATS, MAX_NATS = 1e-40, 700.0
 
 _GRID = np.linspace(0, 1, 13)[:, None]
+_GOLDEN = (3 - 5**0.5) / 2
 
 
 def best_nats(q: Floats) -> Floats:
@@ -43,3 +44,16 @@ def minimum_over_nats(cost: Callable[[Floats], Floats], least: Floats, precision
         high = grid[np.minimum(best + 1, len(grid) - 1), column]
         if not (high - low > precision).any():
             return np.asarray(values[best, column])
+
+
+def golden_section(value: Callable[[Floats], Floats], zero: Floats) -> Floats:
+    """Where a unimodal `value` is highest between 0 and 1, to 1e-4. `zero` gives the shape."""
+    # `best` lies at the golden section of the bracket, and nearer to the end `near`.
+    near, best, far = zero, zero + _GOLDEN, zero + 1
+    highest = value(best)
+    for _ in range(19):
+        trial = best + _GOLDEN * (far - best)
+        is_better = (found := value(trial)) > highest
+        near, far = np.where(is_better, best, trial), np.where(is_better, far, near)
+        best, highest = np.where(is_better, trial, best), np.maximum(found, highest)
+    return best

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._model.columns import Floats
+from .._model.columns import Floats, Indices
 from .routes import PricedRoutes, PricedUsers, Senders, take
 from .scalar import HUGE, MAX_NATS, ROUNDING, best_nats, minimum_over_nats
 
@@ -22,23 +22,41 @@ class Phones:
         self._cubic = users.weighted_capacitance * users.cycles_per_bit * hz_per_bit**2
         self._slow_bits = users.min_cpu_hz / hz_per_bit
         self._slow_price = self._cubic * self._slow_bits**2
+        #: The price of a dropped bit, and the most bits that are run rather than dropped.
+        may_drop, drop_price = users.drop_cost_j < np.inf, users.drop_cost_j / users.bits
+        self._drop_price = np.where(may_drop, np.fmin(drop_price, HUGE), 0)
+        most = np.minimum(self._run(self._drop_price), users.max_cpu_hz / hz_per_bit)
+        self._max_run = np.where(may_drop, most, np.inf)
         #: Above this price a user sends only what it must.
-        self.max_price = 3 * self._cubic * np.maximum(users.bits, self._slow_bits) ** 2
+        last = np.where(
+            users.bits <= self._slow_bits, self._slow_price, 3 * self._cubic * users.bits**2
+        )
+        self.max_price = np.where(users.bits > self._max_run, self._drop_price, last)
+
+    def _run(self, price: Floats) -> Floats:
+        """The bits that the phone runs for less than `price` each."""
+        bits = np.fmax(np.sqrt(price / (3 * self._cubic)), self._slow_bits)
+        return np.asarray(bits * (price >= self._slow_price))
 
     def sent(self, price: Floats) -> Floats:
-        users, kept = self._users, np.fmax(np.sqrt(price / (3 * self._cubic)), self._slow_bits)
-        wanted = users.bits - kept * (price >= self._slow_price)
+        users = self._users
+        wanted = np.where(
+            price < self.max_price, users.bits - np.minimum(self._run(price), self._max_run), 0
+        )
         return np.asarray(np.minimum(np.maximum(wanted, users.min_sent), users.max_sent))
 
     def cost(self, price: Floats) -> Floats:
         """`L(p)`"""
         sent = self.sent(price)
         kept = self._users.bits - sent
-        energy_j = self._cubic * kept * np.maximum(kept, self._slow_bits) ** 2
-        return np.asarray((1 - ROUNDING) * (energy_j + price * sent))
+        run = np.minimum(kept, self._max_run)
+        energy_j = self._cubic * run * np.maximum(run, self._slow_bits) ** 2
+        return np.asarray(
+            (1 - ROUNDING) * (energy_j + self._drop_price * (kept - run) + price * sent)
+        )
 
 
-def local_cost(users: PricedUsers) -> Floats:
+def unsent_cost(users: PricedUsers) -> Floats:
     users = replace(users, max_sent=np.zeros_like(users.bits))
     return Phones(users).cost(users.max_sent)
 
@@ -110,9 +128,6 @@ class Supply:
         return (self._senders.spread(nu) - self._fee_j) * self.window_s
 
 
-# --- With bands.
-
-
 def _upload(users: PricedUsers, nats: Floats) -> tuple[Floats, Floats]:
     """A bit's weighted energy, and the root of what it pays for band and power in one second."""
     joules = np.minimum(users.noise_w * users.bit_s * np.expm1(nats) / nats, HUGE)
@@ -173,29 +188,44 @@ def payments(senders: Senders, frame_s: Floats) -> Floats:
 def can_carry(senders: Senders, frame_s: Floats) -> Floats:
     """The most that each user's routes carry after the frame, each with the network to itself."""
     routes = senders.routes
-    window_s = np.maximum(routes.window_s - senders.spread(frame_s), 0)
-    return senders.total(window_s / (routes.link_s + routes.server_s))
-
-
-# --- Under TDMA.
+    window_s = routes.window_s - senders.spread(frame_s)
+    return senders.total(np.where(window_s < 0, 0, window_s / (routes.link_s + routes.server_s)))
 
 
 class SplitFrameDual:
     """A `frames.FrameDual`."""
 
-    def __init__(self, senders: Senders, frame_s: Floats, tolerance_j: float) -> None:
+    def __init__(
+        self, senders: Senders, column: Indices, frame_s: Floats, tolerance_j: float
+    ) -> None:
         routes, self._senders, self._tolerance_j = senders.routes, senders, tolerance_j
         window_s = routes.window_s - senders.spread(frame_s)
         self._supply = Supply(senders, routes.fee_j, np.sqrt(routes.server_price), window_s)
         self._phones, self._max_nats = Phones(senders.users), senders.users.max_nats
 
+    def _respond(self, time_price: Floats) -> tuple[Floats, Floats, Floats]:
+        """`pi`, `nu` and the slot."""
+        users = self._senders.users
+        noise_j = users.weight * users.noise_w
+        nats = np.minimum(best_nats(time_price / noise_j), self._max_nats)
+        bit_s = users.bit_s / nats
+        pi = (noise_j * np.expm1(nats) + time_price) * bit_s
+        nu, sent = self._supply.balance(self._phones, pi, self._tolerance_j)
+        return pi, nu, sent * bit_s
+
+    def value(self, time_price: Floats) -> Floats:
+        pi, nu, _ = self._respond(time_price)
+        return self._phones.cost(pi + nu) - self._supply.surplus(self._supply.level(nu))
+
+    def shares_paid(self, time_price: Floats) -> Floats:
+        """The part of each route's price that its user would pay."""
+        pi, nu, slot_s = self._respond(time_price)
+        nu = np.where(slot_s > 0, nu, np.minimum(nu, self._phones.max_price - pi))
+        return np.minimum(self._supply.level(nu) / self._supply.min_level, 1)
+
     def __call__(self, time_price: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         senders, supply, phones = self._senders, self._supply, self._phones
-        noise_j = senders.users.weight * senders.users.noise_w
-        nats = np.minimum(best_nats(time_price / noise_j), self._max_nats)
-        bit_s = senders.users.bit_s / nats
-        pi = (noise_j * np.expm1(nats) + time_price) * bit_s
-        nu, sent = supply.balance(phones, pi, self._tolerance_j)
+        pi, nu, slot_s = self._respond(time_price)
         level = supply.level(nu)
         value = phones.cost(pi + nu) - supply.surplus(level)
 
@@ -203,7 +233,7 @@ class SplitFrameDual:
         # below that at the far end, or else it stays as it is.
         near_s, far_s = supply.window_s[:-1], supply.window_s[1:]
         held = (senders.spread(nu[:-1]) - senders.routes.fee_j) * far_s
-        room = np.where(near_s > 0, (np.maximum(level[1:], supply.min_level) - held) / near_s, HUGE)
+        room = np.where(near_s > 0, (np.maximum(level, supply.min_level)[1:] - held) / near_s, HUGE)
         rise = np.minimum(nu[1:] - nu[:-1], senders.least(room))
         rise -= ROUNDING * np.abs(rise)
         each = senders.spread(rise)
@@ -211,4 +241,4 @@ class SplitFrameDual:
         risen[0, 1:], risen[1, 1:] = held, held + each * np.where(each > 0, near_s, far_s)
         surplus = supply.surplus(risen)[:, 1:]
         far = phones.cost(pi[1:] + np.stack([nu[:-1], nu[:-1] + rise])) - surplus
-        return value, sent * bit_s, value[:-1], far.max(axis=0)
+        return value, slot_s, value[:-1], far.max(axis=0)

@@ -12,14 +12,18 @@ from .._model.evaluate import Evaluation
 from .._model.fields import CERTIFICATE_ARRAYS, Certificate, relative_gap
 from .._model.problem import Problem
 from .._model.solution import Solution
-from .bound import Hints, infeasibility, lower_bound_j, usable
+from .bound import Hints, infeasibility, lower_bound_j, usable, with_local_multipliers_j
 
+#: The share of the cost that the scan of the frames may leave unproved.
+_SCAN_TOLERANCE = 5e-6
 #: How far the recomputed bound may fall short of the claimed one, as a share of it.
 _SHORTFALL = 1e-7
 #: Under TDMA it also has the error of the scan of the frames.
 _TDMA_SHORTFALL = 2e-5
-#: There, with latency or fees, the solver's prices may follow the frames, and ours cannot.
+#: There, with latency or fees, it may need local multipliers, which are slow to refine.
 _UNEVEN_SHORTFALL = 1e-3
+#: An allocation that uses its tolerance may cost this much less than the optimum.
+_MAX_EXCESS = 1e-5
 #: For two sums of the same costs.
 _SAME_COST = 1e-9
 
@@ -71,7 +75,13 @@ def verify(problem: Problem, solution: Solution, *, gap: float = DEFAULT_GAP) ->
     wanted_j = given.bound_j if given and searched else claimed_j
     faults = _false_claims(solution, checked, gap)
     if not bound_j >= wanted_j * enough:
-        faults.append(_shortfall(solution, bound_j, wanted_j))
+        faults.append(_shortfall(problem, solution, bound_j, wanted_j))
+
+    if feasible and bound_j > cost_j * (1 + _MAX_EXCESS):
+        faults.append(
+            f"the recomputed bound of {bound_j:.9g} J is above the cost of {cost_j:.9g} J, which "
+            "only a bug can cause; please report it"
+        )
 
     proved = relative_gap(cost_j, bound_j) if feasible else inf
     if faults:
@@ -96,8 +106,6 @@ def _check_arguments(problem: object, solution: object) -> None:
             f"verify takes a Solution, not {type(solution).__name__}; "
             "evaluate checks any other allocation"
         )
-    if len(problem.channels) or (problem.users.drop_cost_j < inf).any():
-        raise ValueError("verify cannot bound a problem with channels or drop_cost_j")
     sized = [(solution.slot_s, "users"), (solution.frame_s, "cells")]
     if given := solution.certificate:
         sized += [(getattr(given, name), table) for name, table in CERTIFICATE_ARRAYS.items()]
@@ -117,35 +125,41 @@ def _bound(problem: Problem, solution: Solution, checked: Evaluation | None) -> 
     )
     if solution.status == "infeasible" and (cause := infeasibility(problem, prices, worth_j)):
         return inf, cause
-    sizes = (prices.bound_j, solution.cost_j, worth_j, 1e-100)
-    user_j = np.full(len(problem.users), inf)
+    size_j = next(j for j in (prices.bound_j, solution.cost_j, worth_j, 1e-100) if 0 < j < inf)
+    each_j, cell_j = size_j / max(len(problem.users), 1), np.full(len(problem.cells), inf)
     if problem.access == "tdma" and checked is not None and checked.feasible:
-        user_j = _cost_and_payments_j(problem, solution, checked, prices)
-    hints = Hints(next(size for size in sizes if 0 < size < inf), solution.frame_s, user_j)
-    return lower_bound_j(problem, prices, worth_j, hints), ""
+        cell_j = _cost_and_payments_j(problem, solution, checked, prices)
+    hints = Hints(_SCAN_TOLERANCE * each_j, solution.frame_s, cell_j)
+    bound_j = lower_bound_j(problem, prices, worth_j, hints)
+    hints = hints._replace(tolerance_j=_UNEVEN_SHORTFALL / 5 * each_j)
+    for thorough, shortfall in ((False, _UNEVEN_SHORTFALL / 2), (True, _UNEVEN_SHORTFALL)):
+        if _is_uneven(problem) and bound_j < prices.bound_j * (1 - shortfall) < inf:
+            bound_j = max(bound_j, with_local_multipliers_j(problem, prices, hints, thorough))
+    return bound_j, ""
 
 
 def _cost_and_payments_j(
     problem: Problem, solution: Solution, checked: Evaluation, prices: Certificate
 ) -> Floats:
     users, flows = problem.users, solution.flows
-    link_fee, link_price = (
-        np.append(values, 0)[flows.path].sum(axis=1)
-        for values in (problem.links.joules_per_bit, prices.link_price)
-    )
-    server_fee = users.cycles_per_bit[flows.user] * problem.cells.joules_per_cycle[flows.server]
-    flow_j = flows.bits * (link_fee + server_fee) + prices.server_price[flows.server] * flows.hz
-    flow_j += np.where(link_price > 0, link_price * flows.rate_bps, 0)
-    own_j = users.weight * checked.user_energy_j + users.delay_weight * checked.finish_s
-    return np.fmin(own_j + np.bincount(flows.user, flow_j, len(users)), inf)
+    link_price = np.append(prices.link_price, 0)[flows.path].sum(axis=1)
+    flow_j = prices.task_price[flows.server] + prices.sender_price[users.cell[flows.user]]
+    for price, use in ((prices.server_price[flows.server], flows.hz), (link_price, flows.rate_bps)):
+        flow_j += np.where(price > 0, price * use, 0)
+    user_j = checked.user_cost_j + np.bincount(flows.user, flow_j, len(users))
+    return np.fmin(np.bincount(users.cell, user_j, len(problem.cells)), inf)
+
+
+def _is_uneven(problem: Problem) -> bool:
+    """Whether a change of the frame can break a tie between routes."""
+    terms = (problem.links.latency_s, problem.links.joules_per_bit, problem.cells.joules_per_cycle)
+    return (problem.access, problem.tasks) == ("tdma", "split") and any(map(np.any, terms))
 
 
 def _max_shortfall(problem: Problem) -> float:
     if problem.access != "tdma":
         return _SHORTFALL
-    uneven = (problem.links.latency_s, problem.links.joules_per_bit, problem.cells.joules_per_cycle)
-    is_uneven = problem.tasks == "split" and any(values.any() for values in uneven)
-    return _UNEVEN_SHORTFALL if is_uneven else _TDMA_SHORTFALL
+    return _UNEVEN_SHORTFALL if _is_uneven(problem) else _TDMA_SHORTFALL
 
 
 def _false_claims(solution: Solution, checked: Evaluation | None, gap: float) -> list[str]:
@@ -171,14 +185,16 @@ def _false_claims(solution: Solution, checked: Evaluation | None, gap: float) ->
     return faults
 
 
-def _shortfall(solution: Solution, bound_j: float, wanted_j: float) -> str:
+def _shortfall(problem: Problem, solution: Solution, bound_j: float, wanted_j: float) -> str:
     wanted = "infeasibility" if wanted_j == inf else f"a bound of {wanted_j:.9g} J"
     if solution.certificate is None:
         return (
             f"the solution carries no multipliers with which to check {wanted}, "
             "as in files of releases before 0.3; solve the problem again"
         )
-    return (
-        f"it claims {wanted}, but its multipliers prove only {bound_j:.9g} J; "
-        "check that this is the problem that was solved"
-    )
+    advice = "check that this is the problem that was solved"
+    if _is_uneven(problem) and wanted_j < inf:
+        advice += (
+            ". If it is, ties between routes may be the cause: verify can miss the best prices"
+        )
+    return f"it claims {wanted}, but its multipliers prove only {bound_j:.9g} J; {advice}"

@@ -87,9 +87,9 @@ impl<V: Lanes> Search<'_, V> {
         cost
     }
 
-    /// Every bound that is proved passes here. This and the scans below return whether the node can now be pruned.
+    /// Takes a bound at fixed network prices. This and the scans below return whether the node can now be pruned.
     fn raise_bound(&mut self, proved: f64, is_perturbed: bool) -> bool {
-        if self.is_root && proved > self.bound {
+        if self.is_root && proved > self.certificate.bound_j.max(0.0) {
             let source = if is_perturbed { &self.work.perturbed } else { &self.work.dual_bound };
             source.write_certificate(&self.instance, proved, &mut self.certificate);
         }
@@ -151,6 +151,8 @@ impl<V: Lanes> Search<'_, V> {
             ranked.truncate(ranked.iter().filter(|(loss, _)| *loss > fixed - goal).count().max(1));
             *candidates = ranked.into_iter().map(|(_, candidate)| candidate).collect();
         }
-        self.raise_bound(bound, false)
+        // No certificate holds the rules, so this counts as the search's work.
+        self.bound = self.bound.max(bound);
+        self.can_prune(self.bound)
     }
 }

@@ -110,6 +110,8 @@ pub fn solve<V: Lanes>(
         None => search.run(warm_start.filter(|earlier| earlier.cost_j.is_normal())),
     };
     let Search { incumbent, certificate, iterations, nodes, .. } = search;
+    // A root whose bound needed frame-dependent prices counts twice, since its certificate proves less.
+    let nodes = if bound > certificate.bound_j.max(0.0) { nodes.max(2) } else { nodes };
     let allocation = incumbent.unwrap_or_else(|| Allocation::none(instance.model.network));
     Solution {
         iterations,
