@@ -107,7 +107,7 @@ pub fn solve<V: Lanes>(
     };
     let (bound, reason) = match presolve::infeasibility(&instance) {
         Some(reason) => (0.0, reason),
-        None => search.run(warm_start.filter(|earlier| earlier.cost_j.is_normal())),
+        None => search.run(warm_start.filter(|earlier| earlier.cost_j.is_finite())),
     };
     let Search { incumbent, certificate, iterations, nodes, .. } = search;
     // A root whose bound needed frame-dependent prices counts twice, since its certificate proves less.
@@ -161,7 +161,9 @@ impl<V: Lanes> Search<'_, V> {
     /// Solves the root, and again after moving all cells that have a better basin, for as long as several do. A cell
     /// that has moved goes back only if that gains more than coming did, and then stays.
     fn solve_root(&mut self, warm_start: Option<&Allocation>) -> NodeStatus {
-        let start = warm_start.map(|earlier| (WarmStart::from_allocation(&self.instance, earlier), TUNING.warm));
+        // A solution without prices gives no scale for the barrier parameter.
+        let start = warm_start.map(|earlier| WarmStart::from_allocation(&self.instance, earlier));
+        let start = start.filter(|start| start.cost_scale(&self.instance) > 0.0).map(|start| (start, TUNING.warm));
         let (mut status, mut history) = (self.solve_node(start), Vec::<BetterFrame>::new());
         for _ in 0..TUNING.max_basin_changes {
             let NodeStatus::Branch(candidates) = &status else { break };
