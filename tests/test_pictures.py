@@ -99,12 +99,20 @@ def test_every_model_shows_each_used_link_and_each_end(key):
         assert slices == pytest.approx(flows.bandwidth_hz[own] / 1e6)
 
 
+def load_bps(problem, solution):
+    flows = solution.flows
+    return [flows.rate_bps[(flows.path == k).any(axis=1)].sum() for k in range(len(problem.links))]
+
+
 def test_scarce_links_and_the_cells_on_a_path_are_marked():
     problem, solution = solved("tdma shared")
-    assert "over a scarce link" in parts(cm.plot_network(problem, solution).axes[0])
-    ample = problem.replace(capacity_bps=1e11, rate_bps=np.inf)
-    marked = parts(cm.plot_network(ample, cm.solve(ample)).axes[0])
-    assert "forwarded" in marked and "over a scarce link" not in marked
+    assert np.isclose(load_bps(problem, solution), problem.links.capacity_bps, rtol=1e-3).any()
+    assert "over a scarce link" not in parts(cm.plot_network(problem, solution).axes[0])
+    narrow = problem.replace(capacity_bps=problem.links.capacity_bps / 5)
+    priced = cm.solve(narrow)
+    is_dear = priced.link_price * narrow.links.capacity_bps > 0.05 * priced.cost_j / 4
+    scarce = parts(cm.plot_network(narrow, priced).axes[0])["over a scarce link"]
+    assert len(scarce.get_segments()) == is_dear.sum()
     texts = [text.get_text() for text in cm.plot_timeline(problem, solution, cell=0).axes[0].texts]
     assert any(text.startswith("server 2 via ") for text in texts)
 
@@ -147,6 +155,7 @@ def test_in_a_city_nothing_covers_the_map_and_absent_servers_get_no_disc():
     assert not hasattr(parts(axes)["to the cloud"], "get_segments")
     key = axes.get_legend().get_title()
     assert "highest price" in key.get_text() and "unused" not in key.get_text()
+    assert figure.bbox.y0 <= axes.get_legend().get_window_extent().y0
     assert not key.get_window_extent().overlaps(axes.get_window_extent())
     assert axes.get_xlabel() == "x (km)" and "20" in [t.get_text() for t in axes.get_xticklabels()]
 

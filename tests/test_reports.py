@@ -169,7 +169,7 @@ def test_who_is_dropped_or_uses_another_station_is_named():
     ):
         users = np.flatnonzero(chosen(*solved(key)))
         assert len(users) > 1
-        assert f": users {', '.join(map(str, users))} " in words(solved(key)[0])
+        assert f" users {', '.join(map(str, users))} " in words(solved(key)[0])
     channels = cm.to_pandas(*solved("whole stations"))["channels"]
     assert channels["user"][channels["offloaded_bits"] > 0].tolist() == users.tolist()
 
@@ -201,7 +201,7 @@ def test_a_link_that_carries_little_is_not_scarce_and_absent_servers_are_left_ou
     )
     text = words(problem.replace(access="fdma"))
     assert "0 -> 1 20 kbit 0.002% 1" in text and "scarce" not in text
-    assert "per GHz 1 100 GHz" in text and " 0 Hz" not in text
+    assert " 1 100 GHz" in text and " 0 Hz" not in text
     assert "Saving not defined: no phone is fast enough" in text
 
 
@@ -221,6 +221,17 @@ def test_names_that_are_cut_or_shared_can_be_told_apart():
     problem = cm.paper_scenario()
     text = words(problem.replace(cells=problem.cells.replace(name=[*names, "Twin", "Twin"])))
     assert all(part in text for part in ("... #0 ", "... #1 ", "Twin #2", "Twin #3"))
+    names = [f"Rooftop site of the operator at {street} Street" for street in "ABCD"]
+    assert "...B Street #1 " in words(problem.replace(cells=problem.cells.replace(name=names)))
+
+
+def test_a_server_is_scarce_only_if_more_of_it_would_matter():
+    problem = cm.paper_scenario(cells=2, topology="none", task_bits=3e4, server_hz=[1.7e9, 1e11])
+    solution = cm.solve(problem)
+    rows = [line for line in cm.summary(problem, solution).splitlines() if "GHz " in line]
+    assert ["scarce" in row for row in rows] == [True, False]
+    doubled = cm.solve(problem.replace(server_hz=[1.7e9, 2e11]))
+    assert solution.cost_j - doubled.cost_j < 0.05 * solution.cost_j / 2
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])

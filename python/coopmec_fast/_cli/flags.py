@@ -53,7 +53,7 @@ class Flag:
 # Only help texts: a column that these two lack still gets its flag.
 _MEANINGS = {
     "server_hz": "a server's speed",
-    "bandwidth_hz": "a cell's bandwidth",
+    "bandwidth_hz": "a cell's bandwidth; the noise does not follow it",
     "noise_w": "noise power over the whole band",
     "joules_per_cycle": "cost of a server's cycle",
     "max_task_hz": "whole tasks: most of a server that one task gets",

@@ -38,7 +38,7 @@ _WIDTH, _HEIGHT = 80, 24
 # The most lines under the heading of the servers and of the links, tried until the text fits.
 _ROOM = ((6, 6), (6, 4), (5, 4), (5, 3), (4, 3), (4, 2), (3, 2), (2, 2), (2, 0))
 # The characters that a list of users may take.
-_LIST_WIDTH = 60
+_LIST_WIDTH = 45
 
 
 def summary(problem: Problem, solution: Solution) -> str:
@@ -137,7 +137,7 @@ def _served(usage: Usage) -> str:
     if not (usage.is_dropped & usage.is_served).any():
         return f"{served}. Dropped, in {where}: {who}"
     share = usage.solution.dropped_bits.sum() / usage.problem.users.task_bits.sum()
-    return f"{served} in full. {share_text(share)} of all bits are dropped, in {where}: {who}"
+    return f"{served} in full. Dropped: {share_text(share)} of all bits, in {where}, from {who}"
 
 
 def _saving(usage: Usage) -> str:
@@ -224,13 +224,13 @@ def _rest(count: int, noun: str, scarce: int) -> str:
 
 
 def _servers(usage: Usage, most: int) -> list[str]:
-    """Those with the highest price come first, or with whole tasks the busiest."""
+    """Those with the highest price come first, or else the busiest."""
     cells, is_whole = usage.problem.cells, usage.problem.tasks == "whole"
     servers = np.flatnonzero(cells.server_hz)
     if not len(servers):
         return []
     price = usage.solution.server_price
-    shown = servers[_leading((usage.server_use if is_whole else price)[servers], most)]
+    shown = servers[_leading(usage.server_rank[servers], most)]
     columns: dict[str, Callable[[int], str]] = {
         "Server": lambda cell: label(cells, cell, 22),
         "Speed": lambda cell: speed_text(cells.server_hz[cell]),
@@ -244,6 +244,7 @@ def _servers(usage: Usage, most: int) -> list[str]:
         columns["Forwarded in"] = lambda c: (
             share_text(usage.guest_share[c]) if usage.cycles[c] else "-"
         )
+    if usage.is_priced:
         columns |= _price("J saved per GHz", 1e9 * price, usage.is_scarce_server)
     if len(shown) == len(servers):
         return _table(columns, np.sort(shown))
@@ -359,7 +360,7 @@ def _savings(problem: Problem, derivatives: Sensitivities) -> Iterator[tuple[flo
 
 def _name(problem: Problem, column: str, row: int) -> str:
     table = NUMERIC[column].table
-    name = _link_name(problem, row) if table == "links" else label(getattr(problem, table), row, 24)
+    name = _link_name(problem, row) if table == "links" else label(getattr(problem, table), row, 22)
     return _WORDS[column].format(name)
 
 

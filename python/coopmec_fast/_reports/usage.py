@@ -1,5 +1,6 @@
 """How a solution uses the network: the totals that every report shows."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import Any
 
@@ -18,9 +19,11 @@ from .._support.formatting import with_prefix
 FULL = 0.999
 # It can also leave this share of a task undone, where the optimum leaves nothing.
 _ROUNDING = 1e-6
-# A server or link is scarce if, at its price, it is worth this share of its users' cost. Twice as
-# much of any other would save them less than that.
-_SCARCE = 0.01
+# A server or link is scarce if, at its price, it is worth this share of a mean cell's cost. Twice
+# as much of any other would save less than that.
+_SCARCE = 0.05
+# How many names are searched for a beginning that they share.
+_NAMES_COMPARED = 2000
 
 
 def with_allocation(problem: Problem, solution: Solution, report: str) -> Solution:
@@ -40,7 +43,23 @@ def label(table: Cells | Users, row: int, width: int = 24) -> str:
     if not text or (len(text) <= width and table.name.count(name) == 1):
         return text or str(row)
     room = width - len(number)
-    return (text if len(text) <= room else f"{text[: room - 3].rstrip()}...") + number
+    if len(text) <= room:
+        return text + number
+    if own := _own_part(text, table.name[:_NAMES_COMPARED]):
+        return f"...{own[: room - 3].rstrip()}{number}"
+    return f"{text[: room - 3].rstrip()}...{number}"
+
+
+def _own_part(text: str, names: Sequence[str]) -> str:
+    """`text` after the words that three or more names begin with; "" if that saves little."""
+    words, shared = text.split(), 0
+    while shared < len(words):
+        beginning = " ".join(words[: shared + 1]) + " "
+        names = [name for name in names if name.startswith(beginning)]
+        if len(names) < 3:
+            break
+        shared += 1
+    return " ".join(words[shared:]) if len(" ".join(words[:shared])) > 2 * len("...") else ""
 
 
 def speed_text(hz: float) -> str:
@@ -109,6 +128,9 @@ class Usage:
         self.has_task = users.task_bits > 0
         self.is_dropped = drops_bits(users.task_bits, solution.dropped_bits)
         self.is_served = self.has_task & (solution.dropped_bits < users.task_bits)
+        cells = len(self.problem.cells)
+        self.users_in_cell = np.bincount(users.cell[self.has_task], minlength=cells)
+        self.dropped_in_cell = np.bincount(users.cell[self.is_dropped], minlength=cells)
         self.via = solution.via
         self.uses_channel = self.via != users.cell
         user = np.flatnonzero(self.uses_channel)
@@ -138,27 +160,31 @@ class Usage:
         self.load_bps = self.by_link(self.flows.rate_bps)
         #: The share of what each link could carry in the period; 0 without a capacity.
         self.link_use = self._share_of_period(self.link_bits, capacity_bps)
-        users_j = self.by_link(self._flow_cost_j)
-        self.is_scarce_link = _is_scarce(self.solution.link_price, capacity_bps, users_j)
+        self.is_scarce_link = self._is_scarce(
+            self.solution.link_price, capacity_bps, self.link_bits
+        )
+
+    def _is_scarce(self, price: Floats, size: Floats, work: Floats) -> Mask:
+        cell_j = self.solution.cost_j / max(np.count_nonzero(self.users_in_cell), 1)
+        is_dear: Mask = price * np.where(size < inf, size, 0.0) > _SCARCE * cell_j
+        return is_dear & (work > 0) & (cell_j > 0)
 
     def _share_of_period(self, work: Floats, per_second: Floats) -> Floats:
         return ratio(work, per_second) / (self.period_s or 1.0)
 
     def _add_up_servers(self) -> None:
-        cells, cell = self.problem.cells, self.problem.users.cell
-        self.users_in_cell = np.bincount(cell[self.has_task], minlength=len(cells))
-        self.dropped_in_cell = np.bincount(cell[self.is_dropped], minlength=len(cells))
+        cells, price = self.problem.cells, self.solution.server_price
         self.load_hz = self.by_server(self.flows.hz)
         self.cycles = self.by_server(self.flow_cycles)
         self.guest_cycles = self.by_server(self.flow_cycles * self.is_guest)
         self.guest_share = ratio(self.guest_cycles, self.cycles)
         self.tasks = np.bincount(self.flows.server, minlength=len(cells))
         self.server_use = self._share_of_period(self.cycles, cells.server_hz)
-        users_j = self.by_server(self._flow_cost_j)
-        self.is_scarce_server = _is_scarce(self.solution.server_price, cells.server_hz, users_j)
-        finish_s = self.by_server(self.solution.finish_s[self.flows.user])
-        #: With whole tasks, of those that each server runs.
-        self.mean_finish_s = ratio(finish_s, self.tasks.astype(float))
+        self.is_scarce_server = self._is_scarce(price, cells.server_hz, self.cycles)
+        #: Whether reports go by the servers' prices, and not by their use. A baseline may have no
+        #: prices, and those of whole tasks hold only until a task moves.
+        self.is_priced = self.problem.tasks == "split" and bool(price[self.cycles > 0].any())
+        self.server_rank = price if self.is_priced else self.server_use
 
     def _add_up_costs(self) -> None:
         problem, solution, flows = self.problem, self.solution, self.flows
@@ -179,9 +205,3 @@ class Usage:
         self.drop_j = np.where(self.dropped_share > 0, users.drop_cost_j, 0.0) * self.dropped_share
         self.user_cost_j = users.weight * solution.user_energy_j + self.drop_j
         self.user_cost_j += users.delay_weight * solution.finish_s + self.by_user(self.fee_j)
-        of_bit_j = ratio(self.user_cost_j, solution.offloaded_bits)
-        self._flow_cost_j = of_bit_j[flows.user] * flows.bits
-
-
-def _is_scarce(price: Floats, size: Floats, users_j: Floats) -> Mask:
-    return (price * np.where(size < inf, size, 0.0) > _SCARCE * users_j) & (users_j > 0)

@@ -37,7 +37,7 @@ _TEXT = {
 }
 _ABOVE = {"textcoords": "offset points", "ha": "center", **_TEXT}
 _EDGE = {"edgecolors": GREY, "linewidths": 0.5}
-_LARGEST_AREA = 900
+_LARGEST_AREA, _LARGEST_IN_KEY = 900, 200
 _MARK = {"weight": "bold", "bbox": None, "fontsize": 9}
 # Values that span more than this are coloured on a logarithmic scale.
 _WIDE = 30
@@ -53,7 +53,7 @@ def plot_network(
     Cells without positions are placed by their links.
     """
     usage = Usage(problem, with_allocation(problem, solution, "a map"))
-    axes = new_figure(8.5, 7).subplots() if axes is None else axes
+    axes = new_figure(9, 7.2).subplots() if axes is None else axes
     draw_map(axes, usage, LabelFonts())
     save_figure(axes.figure, path)
     return axes.figure
@@ -78,7 +78,7 @@ def _draw_links(axes: Any, usage: Usage, basemap: Basemap) -> None:
     ]
     for name, chosen, colour in (
         ("to the cloud", to_cloud & ~is_scarce, SKY),
-        ("to the cloud, scarce link", to_cloud & is_scarce, BLUE),
+        ("to the cloud (scarce)", to_cloud & is_scarce, BLUE),
     ):
         if len(usage.problem.cells) <= _MAX_LABELS:
             kinds.append((name, chosen, {"color": colour, "zorder": 1.5}))
@@ -107,7 +107,7 @@ def _draw_cloud_senders(
         sizes = largest * (0.2 + 0.8 * bits / usage.link_bits.max())
         label = f"{label}, up to {with_prefix(bits.max(), 'bit')}"
         axes.scatter(
-            *places.T, s=sizes, marker=arrow, color=color, linewidths=0, label=label, zorder=2.2
+            *places.T, s=sizes, marker=arrow, color=color, linewidths=0, label=label, zorder=4.2
         )
 
 
@@ -135,7 +135,7 @@ def _draw_servers(axes: Any, usage: Usage, basemap: Basemap) -> Floats:
     """
     speed_hz, places = usage.problem.cells.server_hz, basemap.places
     exists = speed_hz > 0
-    largest = min(_LARGEST_AREA, 12_000 / max(exists.sum(), len(exists) / 2))
+    largest = min(_LARGEST_AREA, 10_000 / max(exists.sum(), len(exists) / 2))
     fastest_hz = speed_hz[~basemap.is_cloud & (speed_hz < inf)].max(initial=0) or 1.0
     areas = np.clip(largest * (speed_hz / fastest_hz), 2, largest)
     areas[basemap.is_cloud] = _LARGEST_AREA
@@ -144,7 +144,7 @@ def _draw_servers(axes: Any, usage: Usage, basemap: Basemap) -> Floats:
         axes.scatter(*places[~exists].T, s=min(20, largest / 12), zorder=3, **style)
     if exists.any():
         _draw_guests(axes, usage.guest_share * ~basemap.is_cloud, places, areas)
-        key = "server: area = speed, white = unused"
+        key = "server, by speed; white if unused"
         axes.scatter([], [], s=40, facecolors="white", label=key, **_EDGE)
         colours = _colours(axes, usage, basemap)[exists]
         axes.scatter(*places[exists].T, s=areas[exists], zorder=4, facecolors=colours, **_EDGE)
@@ -154,8 +154,8 @@ def _draw_servers(axes: Any, usage: Usage, basemap: Basemap) -> Floats:
 def _colours(axes: Any, usage: Usage, basemap: Basemap) -> Floats:
     """A colour for each cell. Draws the scale too, if any server is used."""
     is_used = usage.cycles > 0
-    if usage.problem.tasks == "whole":
-        meaning = f"Share of its cycles used in {1e3 * usage.period_s:,.0f} ms (%)"
+    if not usage.is_priced:
+        meaning = f"Share of its cycles used in {1e3 * usage.period_s:,.4g} ms (%)"
         values = 100 * usage.server_use
     else:
         meaning, values = "Server price (J saved per extra GHz)", 1e9 * usage.solution.server_price
@@ -191,7 +191,7 @@ def _draw_guests(axes: Any, shares: Floats, places: Floats, areas: Floats) -> No
         facecolors="black",
         linewidths=0,
         zorder=3,
-        label="arc: share of its work from other cells",
+        label="arc: share forwarded to it",
     )
     wedges.set_transform(plotting("transforms").Affine2D())
     axes.add_collection(wedges, autolim=False)
@@ -201,7 +201,7 @@ def _name_servers(
     axes: Any, usage: Usage, basemap: Basemap, fonts: LabelFonts, lift: Floats
 ) -> str:
     """In a city only the leading ones are marked, by letters. Returns the key to those."""
-    cells, is_whole = usage.problem.cells, usage.problem.tasks == "whole"
+    cells = usage.problem.cells
     named = np.flatnonzero(basemap.is_cloud | (len(cells) <= _MAX_LABELS))
     for cell in {*named.tolist(), *np.flatnonzero(basemap.far_m)[:_MAX_FAR_LABELS].tolist()}:
         text = _caption(usage, basemap, fonts, cell, 24)
@@ -209,8 +209,8 @@ def _name_servers(
     used = np.flatnonzero((usage.cycles > 0) & ~basemap.is_cloud)
     if len(cells) <= _MAX_LABELS or not len(used):
         return ""
-    rank = (usage.server_use if is_whole else usage.solution.server_price)[used]
-    key = ["Busiest servers" if is_whole else "Servers with the highest price"]
+    rank = usage.server_rank[used]
+    key = ["Servers with the highest price" if usage.is_priced else "Busiest servers"]
     for letter, cell in zip(_MARKS, used[np.argsort(-rank, kind="stable")].tolist(), strict=False):
         axes.annotate(letter, basemap.places[cell], (0, lift[cell] - 4), **_ABOVE | _MARK)
         key.append(f"{letter}  {_caption(usage, basemap, fonts, cell, 70)}")
@@ -232,7 +232,7 @@ def _caption(usage: Usage, basemap: Basemap, fonts: LabelFonts, cell: int, width
         return f"{name}: unused" if speed_hz else name
     if usage.problem.tasks == "whole":
         return f"{name}: {counted(usage.tasks[cell], 'task')}"
-    return f"{name}: {share_text(usage.cycles[cell] / usage.cycles.sum())} of all servers' work"
+    return f"{name}: {share_text(usage.cycles[cell] / usage.cycles.sum())} of the work"
 
 
 def draw_map(axes: Any, usage: Usage, fonts: LabelFonts) -> None:
@@ -241,23 +241,31 @@ def draw_map(axes: Any, usage: Usage, fonts: LabelFonts) -> None:
     _draw_users(axes, usage, basemap)
     areas = _draw_servers(axes, usage, basemap)
     key = _name_servers(axes, usage, basemap, fonts, np.sqrt(areas) / 2 + 7)
-    axes.set_title(_title(usage, basemap))
-    axes.set_aspect("equal", adjustable="datalim")
-    # A margin in the data's own limits, since an equal aspect may use up `margins`.
-    low, high = basemap.places.min(axis=0), basemap.places.max(axis=0)
-    margin = 0.1 * (high - low).max()
-    axes.update_datalim([low - margin, high + margin])
-    axes.autoscale_view()
+    axes.set_title(_title(usage, basemap), fontsize=10)
+    span_m = _set_limits(axes, np.vstack([basemap.places, basemap.user_places]))
     font = {"family": fonts.style["fontfamily"], "size": LEGEND["fontsize"]}
-    axes.legend(ncols=3, title=key, title_fontproperties=font, alignment="left", **LEGEND)
+    legend = axes.legend(ncols=3, title=key, title_fontproperties=font, alignment="left", **LEGEND)
+    for handle in legend.legend_handles:
+        if hasattr(handle, "set_sizes"):
+            handle.set_sizes(np.minimum(handle.get_sizes(), _LARGEST_IN_KEY))
     if usage.problem.cells.x_m is None:
         axes.set_axis_off()
-    elif (high - low).max() <= _MAX_SPAN_M:
+    elif span_m <= _MAX_SPAN_M:
         axes.set(xlabel="x (m)", ylabel="y (m)")
     else:
         axes.set(xlabel="x (km)", ylabel="y (km)")
         axes.xaxis.set_major_formatter(_in_kilometres)
         axes.yaxis.set_major_formatter(_in_kilometres)
+
+
+def _set_limits(axes: Any, places: Floats) -> float:
+    """Around all places, with room for labels, and never a narrow strip. Returns their span."""
+    low, high = places.min(axis=0), places.max(axis=0)
+    span = float((high - low).max()) or 1.0
+    half = np.maximum((high - low) / 2 + 0.09 * span, span * np.array([0.65, 0.55]))
+    xlim, ylim = np.transpose([(low + high) / 2 - half, (low + high) / 2 + half])
+    axes.set(xlim=xlim, ylim=ylim, aspect="equal")
+    return span
 
 
 def _in_kilometres(metres: float, _: object) -> str:

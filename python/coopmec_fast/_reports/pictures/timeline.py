@@ -30,6 +30,7 @@ from .network_map import draw_map
 _MS = 1e3
 _TOP, _HEIGHT = 0.18, 0.64
 _MAX_NAMED_BARS = 45
+_MAX_LABEL = 36  # Characters
 _AT_THE_END = {"textcoords": "offset points", "va": "center", "fontsize": 7}
 _EDGE = {"edgecolor": "white", "linewidth": 0.3}
 
@@ -109,7 +110,7 @@ class _Rows:
         start = slices.cumsum() - slices
         if usage.problem.access == "dedicated":
             start -= start[np.searchsorted(usage.flows.user[own], usage.flows.user[own])]
-        panel = self._axes.inset_axes([1.02, 0, 0.2, 1], sharey=self._axes)
+        panel = self._axes.inset_axes([1.05, 0, 0.2, 1], sharey=self._axes)
         panel.barh(self._top, slices, self._height, start, align="edge", color=SKY, **_EDGE)
         panel.set_xlim(0, usage.problem.cells.bandwidth_hz[cell] / 1e6)
         panel.set_xlabel("Band (MHz)")
@@ -141,10 +142,12 @@ class _Rows:
 
     def _route(self, flow: int, fonts: LabelFonts) -> str:
         cells, stops = self._usage.problem.cells, self._usage.stops(flow)
-        server = f"server {fonts.name(cells, self._usage.flows.server[flow], 24)}"
-        if cells.name or len(stops) > 2:
-            return server + f" via {counted(len(stops), 'site')}" * bool(stops)
-        return server + f" via {', '.join(map(str, stops))}" * bool(stops)
+        server = fonts.name(cells, self._usage.flows.server[flow], 24)
+        server = f"at {server}" if cells.name else f"server {server}"
+        if not stops:
+            return server
+        text = f"{server} via {', '.join(fonts.name(cells, stop) for stop in stops)}"
+        return text if len(text) <= _MAX_LABEL else f"{server} via {counted(len(stops), 'site')}"
 
 
 def _row_name(usage: Usage, user: int, cell: int, fonts: LabelFonts) -> str:
@@ -166,7 +169,7 @@ def _draw_timeline(axes: Any, usage: Usage, cell: int, fonts: LabelFonts) -> Non
     shown = everyone[:_MAX_USERS]
     end_s = _draw_rows(axes, usage, shown, cell, fonts)
     part = f", first {len(shown)} of {len(everyone):,} users" if len(shown) < len(everyone) else ""
-    axes.set_title(f"Cell {fonts.name(problem.cells, cell, 50)}{part}", **fonts.style)
+    axes.set_title(f"Cell {fonts.name(problem.cells, cell, 50)}{part}", fontsize=10, **fonts.style)
     names = [_row_name(usage, user, cell, fonts) for user in shown]
     axes.set_yticks(np.arange(len(shown)) + 0.4, names, fontsize=8, **fonts.style)
     axes.set(xlabel="Time (ms)", ylabel="User", ylim=(max(len(shown), 1), -0.2))
@@ -216,8 +219,8 @@ def _cell_index(usage: Usage, cell: int | str | None) -> int:
 def plot_overview(problem: Problem, solution: Solution, path: PathLike, cell: str | None) -> None:
     """The map beside a timeline, as `coopmec solve --plot` draws them."""
     usage = Usage(problem, with_allocation(problem, solution, "a picture"))
-    figure, fonts = new_figure(15, 7), LabelFonts()
-    left, right = figure.subplots(1, 2, width_ratios=(8, 7))
+    figure, fonts = new_figure(17, 9), LabelFonts()
+    left, right = figure.subplots(1, 2, width_ratios=(9, 6))
     _draw_timeline(right, usage, _cell_index(usage, cell), fonts)
     draw_map(left, usage, fonts)
     save_figure(figure, path)
