@@ -109,6 +109,15 @@ def test_no_time_still_gives_an_allocation_and_keeps_a_warm_start():
     assert 0 < cold.lower_bound_j <= start.cost_j
 
 
+@pytest.mark.parametrize(("users", "rests_on_search"), [(17, True), (21, False)])
+def test_infeasibility_has_a_certificate_if_even_split_tasks_do_not_fit(users, rests_on_search):
+    problem = alike(users, 8, 3600)
+    solution = cm.solve(problem)
+    verification = cm.verify(problem, solution)
+    assert (solution.status, verification.confirmed) == ("infeasible", True)
+    assert verification.rests_on_search == rests_on_search
+
+
 def test_verify_confirms_the_bound_at_the_root():
     problem = alike(9, 3, 3600, max_cpu_hz=4e8)
     solution = cm.solve(problem)

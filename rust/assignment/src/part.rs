@@ -212,6 +212,7 @@ impl<'a> Part<'a> {
         if !domain.propagate(model) {
             return Outcome::default();
         }
+        meter.limit = meter.limit.min(TUNING.default_work);
         let prices =
             if self.has_master() { relaxation::solve(model, meter) } else { relaxation::estimate(model, meter) };
         let ascent = ascend(model, &domain, relaxation::multipliers(model, &prices), cutoff.value, pool, meter);

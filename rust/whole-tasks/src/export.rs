@@ -2,6 +2,7 @@
 
 use crate::component::{Component, Route};
 use crate::cost::OptionCost;
+use crate::packing::{Packing, Packings};
 use crate::presolve::Unsent;
 use crate::search::Search;
 use coopmec_model::allocation::{Allocation, FlowResult};
@@ -10,15 +11,17 @@ use coopmec_model::farkas;
 use coopmec_model::model::Model;
 use coopmec_model::problem::Access;
 use coopmec_model::resource::Resource;
+use coopmec_model::settings::{Settings, Termination};
 use coopmec_model::solution::{Cause, Certificate, Reason};
 use coopmec_model::tolerances::FULL_LOAD;
 
-/// Every search must have an incumbent.
-pub fn allocation(model: &Model, searches: &[Search]) -> Allocation {
+/// Every search and packing must have an incumbent.
+pub fn allocation(model: &Model, searches: &[Search], packings: &Packings) -> Allocation {
     let (mut flows, mut prices) = (vec![None; model.network.users], Vec::with_capacity(model.users.len()));
     let mut band_prices = Vec::new();
-    for Search { solver, incumbent, .. } in searches {
-        let (component, taken) = (&solver.state.component, incumbent.options.iter().zip(&incumbent.costs));
+    let searched = searches.iter().map(|search| (&search.solver.state.component, &search.incumbent));
+    for (component, incumbent) in searched.chain(packings.parts.iter().map(|own| (&own.component, &own.incumbent))) {
+        let taken = incumbent.options.iter().zip(&incumbent.costs);
         let mut loads = vec![0.0; component.resources.len()];
         for (&option, cost) in taken.clone() {
             for term in component.terms_of(option).iter().filter(|term| term.dual < component.resources.len()) {
@@ -84,6 +87,16 @@ pub fn infeasibility(model: &Model, search: &mut Search) -> Reason {
         .unwrap_or(Reason::infeasible(Cause::Exhausted, Vec::new(), 0.0, 0.0))
 }
 
+/// Why the packings have no assignment. The general search's root may prove one infeasible, and name the cause.
+pub fn packing_failure(model: &Model, packings: &Packings, settings: &Settings, termination: Termination) -> Reason {
+    let explain = |part: &Packing| {
+        let mut search = Search::new(part.component.clone(), settings, termination).ok()?;
+        search.solve_root(None, None);
+        (search.dual_bound() == f64::INFINITY).then(|| infeasibility(model, &mut search))
+    };
+    packings.parts.iter().find_map(explain).unwrap_or_else(|| packings.reason.clone())
+}
+
 /// A cell whose forced senders, at their power caps, leave one of them too little time.
 fn overloaded_frame(component: &Component) -> Option<Reason> {
     component.frames().find_map(|(_, cell)| {
@@ -140,10 +153,11 @@ fn farkas_certificate(model: &Model, Search { solver, .. }: &mut Search) -> Opti
 }
 
 /// The certificate of the bound at all components' roots. It is empty if that bound is infinite.
-pub fn root_bound(model: &Model, searches: &[Search], offset_j: f64) -> Certificate {
+pub fn root_bound(model: &Model, searches: &[Search], packings: &Packings) -> Certificate {
+    let searched = searches.iter().map(|own| (&own.solver.state.component, &own.root_duals[..]));
     let (prices, users) =
-        multipliers(model, searches.iter().map(|own| (&own.solver.state.component, &own.root_duals[..])));
-    let bound_j = offset_j + searches.iter().map(|search| search.root_bound).sum::<f64>();
+        multipliers(model, searched.chain(packings.parts.iter().map(|own| (&own.component, &own.root_duals[..]))));
+    let bound_j = packings.root_bound + searches.iter().map(|search| search.root_bound).sum::<f64>();
     if bound_j.is_finite() { Certificate { prices, users, bound_j } } else { Certificate::default() }
 }
 

@@ -1,11 +1,13 @@
 //! Whole tasks, by branch and bound with Lagrangian bounds. `docs/method-whole.md` explains the method.
 //!
-//! Each module imports only those before it here: `tuning`, `cost`, `component`, `presolve`, `dual`, `search`, `export`.
+//! Each module imports only those before it here: `tuning`, `cost`, `component`, `presolve`, `dual`, `search`,
+//! `packing`, `export`.
 
 mod component;
 mod cost;
 mod dual;
 mod export;
+mod packing;
 mod presolve;
 mod search;
 mod tuning;
@@ -18,6 +20,7 @@ use coopmec_model::solution::{Reason, Solution, gap_is_closed};
 use coopmec_model::tolerances::MAX_COST_J;
 use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::thread_pool::ThreadPool;
+use packing::Packings;
 use presolve::Presolve;
 use search::{GAP_SHARE, Search};
 use tuning::TUNING;
@@ -35,8 +38,10 @@ pub fn solve(
         Ok(presolve) => presolve,
         Err(reason) => return Ok(unsolved(0.0, reason)),
     };
-    let components = presolve.components();
-    let outside_largest = presolve.options.len() - components.iter().map(|own| own.options.len()).max().unwrap_or(0);
+    let is_packing = |component: &_| !presolve.hit_numerical_limit && packing::is_packing(component);
+    let (packings, components): (Vec<_>, Vec<_>) = presolve.components().into_iter().partition(is_packing);
+    let sizes = components.iter().map(|own| own.options.len());
+    let outside_largest = sizes.clone().sum::<usize>() - sizes.max().unwrap_or(0);
     let pool = ThreadPool::new(settings.threads.min(1 + outside_largest / TUNING.options_per_thread));
     let searches = components.into_iter().map(|component| Search::new(component, settings, termination));
     let mut searches = searches.collect::<Result<Vec<_>, _>>()?;
@@ -49,57 +54,63 @@ pub fn solve(
         });
         paths
     });
-    let offset_j = (searches.len() == 1).then_some(presolve.offset_j);
+    let offset_j = (searches.len() == 1 && packings.is_empty()).then_some(presolve.offset_j);
     pool.each(&mut searches, |_, search| search.solve_root(warm_start.as_deref(), offset_j));
-    let packing_limit = search::solve_packings(&mut searches, presolve.offset_j, settings, termination);
-    let reason = match run_rounds(&mut searches, presolve.offset_j, settings, termination, &pool) {
-        Reason::Stalled => packing_limit.unwrap_or(Reason::Stalled),
-        reason => reason,
+    let others = progress(&searches);
+    let packings = if others.bound_j == f64::INFINITY { Vec::new() } else { packings };
+    let packings = Packings::solve(packings, presolve.offset_j, warm_start.as_deref(), others, (settings, termination));
+    let reason = if packings.cost_j == f64::INFINITY {
+        export::packing_failure(model, &packings, settings, termination)
+    } else {
+        match run_rounds(&mut searches, &packings, settings, termination, &pool) {
+            Reason::Stalled => packings.reason.clone(),
+            reason => reason,
+        }
     };
 
-    let dual_bound = presolve.offset_j + searches.iter().map(Search::dual_bound).sum::<f64>();
-    let solution = if searches.iter().all(|search| search.incumbent.exists()) {
-        Solution::with_status(export::allocation(model, &searches), dual_bound, settings.gap, reason)
+    let Progress { bound_j: dual_bound, nodes, iterations, .. } = packings.plus(progress(&searches));
+    let solution = if packings.cost_j.is_finite() && searches.iter().all(|search| search.incumbent.exists()) {
+        Solution::with_status(export::allocation(model, &searches, &packings), dual_bound, settings.gap, reason)
     } else {
         let reason = match searches.iter_mut().find(|search| search.dual_bound() == f64::INFINITY) {
             Some(search) if !presolve.hit_numerical_limit => export::infeasibility(model, search),
-            _ if dual_bound >= MAX_COST_J => Reason::NumericalLimit,
+            _ if dual_bound >= MAX_COST_J && packings.cost_j.is_finite() => Reason::NumericalLimit,
             _ => reason,
         };
         unsolved(dual_bound, reason)
     };
-    let certificate = export::root_bound(model, &searches, presolve.offset_j);
+    let certificate = export::root_bound(model, &searches, &packings);
     // One node means that the certificate proves the bound. What reduced-cost fixing adds to it counts as a second.
     let proved_j = certificate.bound_j.max(solution.certificate.bound_j);
     let is_searched = dual_bound > proved_j * (1.0 + (1.0 - GAP_SHARE) * settings.gap);
-    let nodes = nodes(&searches).max(1 + usize::from(is_searched));
-    Ok(Solution { iterations: iterations(&searches), nodes, ..solution.with_certificate(certificate) })
+    let nodes = nodes.max(1 + usize::from(is_searched));
+    Ok(Solution { iterations, nodes, ..solution.with_certificate(certificate) })
 }
 
-fn iterations(searches: &[Search]) -> usize {
-    searches.iter().map(|search| search.solver.effort.newton_steps).sum()
-}
-
-/// The roots of all components count as one node.
-fn nodes(searches: &[Search]) -> usize {
-    1 + searches.iter().map(|search| search.nodes.saturating_sub(1)).sum::<usize>()
+/// The sums over the searches. The roots of all components count as one node.
+fn progress(searches: &[Search]) -> Progress {
+    Progress {
+        iterations: searches.iter().map(|search| search.solver.effort.newton_steps).sum(),
+        nodes: 1 + searches.iter().map(|search| search.nodes.saturating_sub(1)).sum::<usize>(),
+        cost_j: searches.iter().map(|search| search.incumbent.cost_j).sum(),
+        bound_j: searches.iter().map(Search::dual_bound).sum(),
+        ..Progress::UNKNOWN
+    }
 }
 
 /// Searches until the gap on the total is closed, and returns what else ended it. The components share the limits in
 /// rounds of fixed work, so the result does not depend on any thread's speed. Each round is a line of the log.
 fn run_rounds(
     searches: &mut [Search],
-    offset_j: f64,
+    packings: &Packings,
     settings: &Settings,
     termination: Termination,
     pool: &ThreadPool,
 ) -> Reason {
     let mut round_work = TUNING.first_round_work;
     loop {
-        let total = |of: fn(&Search) -> f64| offset_j + searches.iter().map(of).sum::<f64>();
-        let (cost_j, dual_bound) = (total(|search| search.incumbent.cost_j), total(|search| search.dual_bound()));
-        let (iterations, bound_j) = (iterations(searches), dual_bound);
-        termination.report(Progress { iterations, nodes: nodes(searches), cost_j, bound_j, ..Progress::UNKNOWN });
+        let total @ Progress { cost_j, bound_j: dual_bound, .. } = packings.plus(progress(searches));
+        termination.report(total);
         let is_done = dual_bound == f64::INFINITY || gap_is_closed(cost_j, dual_bound, GAP_SHARE * settings.gap);
         let open = searches.iter().filter(|search| !search.is_finished).count();
         if !is_done && termination.should_stop() {
@@ -109,7 +120,7 @@ fn run_rounds(
         }
         let work: u64 = searches.iter().map(|search| search.solver.effort.work).sum();
         let (work_left, nodes_left) = match settings.max_nodes {
-            Some(max_nodes) => (u64::MAX, max_nodes.saturating_sub(nodes(searches))),
+            Some(max_nodes) => (u64::MAX, max_nodes.saturating_sub(total.nodes)),
             None => (TUNING.work_limit.saturating_sub(work), usize::MAX),
         };
         if work_left == 0 || nodes_left == 0 {

@@ -5,10 +5,8 @@ mod heuristics;
 mod incumbent;
 mod local_search;
 mod node;
-mod packing;
 
-pub use incumbent::GAP_SHARE;
-pub use packing::solve_packings;
+pub use incumbent::{GAP_SHARE, Incumbent};
 
 use crate::component::Component;
 use crate::dual::{Bounds, DualSolver, Effort, NodeStatus};
@@ -17,7 +15,6 @@ use branching::{Candidate, Pseudocosts};
 use coopmec_model::settings::{Failure, Settings, Termination};
 use coopmec_numerics::node_queue::NodeQueue;
 use heuristics::Heuristics;
-use incumbent::Incumbent;
 use local_search::LocalSearch;
 use node::{Node, Relaxation};
 
@@ -29,8 +26,6 @@ pub struct Search<'a> {
     pub root_duals: Vec<f64>,
     pub nodes: usize,
     pub is_finished: bool,
-    /// If the component is left to [`solve_packings`]: its warm start, which may be empty.
-    packing_start: Option<Vec<usize>>,
     has_restarted: bool,
     pseudocosts: Pseudocosts,
     local_search: LocalSearch,
@@ -51,7 +46,6 @@ impl<'a> Search<'a> {
             root_duals: Vec::new(),
             nodes: 0,
             is_finished: false,
-            packing_start: None,
             has_restarted: false,
             pseudocosts: Pseudocosts::default(),
             local_search: LocalSearch::default(),
@@ -89,10 +83,9 @@ impl<'a> Search<'a> {
             // If nobody must send, there is an incumbent whenever the time runs out.
             let all_local = Some(assignment(None)).filter(|all| all.iter().all(|&own| !component.options[own].sends()));
             let starts = [all_local, warm_start.map(|paths| assignment(Some(paths)))];
-            self.packing_start = packing::is_packing(component).then(|| starts[1].clone().unwrap_or_default());
             let termination = self.solver.effort.termination;
             self.solver.effort.termination = termination.without_time_limit();
-            for options in starts.iter().flatten().filter(|_| self.packing_start.is_none()) {
+            for options in starts.iter().flatten() {
                 self.incumbent.try_assignment(&mut self.solver, options, &[]);
             }
             self.solver.effort.termination = termination;
@@ -107,10 +100,7 @@ impl<'a> Search<'a> {
             (self.root_bound, self.root_duals) = (root.dual_bound, Vec::new());
         }
         self.nodes = 1;
-        match self.packing_start {
-            Some(_) => self.set_bound(root.dual_bound.max(self.solver.dual_bound)),
-            None => self.process(root, status),
-        }
+        self.process(root, status);
         self.is_finished = self.stack.is_empty();
     }
 
