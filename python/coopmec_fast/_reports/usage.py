@@ -165,7 +165,7 @@ class Usage:
         )
 
     def _is_scarce(self, price: Floats, size: Floats, work: Floats) -> Mask:
-        cell_j = self.solution.cost_j / max(np.count_nonzero(self.users_in_cell), 1)
+        cell_j = self.solution.cost_j / max(int(np.count_nonzero(self.users_in_cell)), 1)
         is_dear: Mask = price * np.where(size < inf, size, 0.0) > _SCARCE * cell_j
         return is_dear & (work > 0) & (cell_j > 0)
 
