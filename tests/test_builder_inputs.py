@@ -164,8 +164,9 @@ def test_a_noise_density_warns_on_every_road():
         lambda: cm.from_positions(SITES | {"noise_dbm": -174}, USERS),
         lambda: cm.from_graph(graph),
     ):
-        with pytest.warns(cm.InputWarning, match="looks like a density"):
+        with pytest.warns(cm.InputWarning, match="looks like a density|below the thermal") as seen:
             build()
+        assert any("looks like a density" in str(warning.message) for warning in seen)
 
 
 def test_a_switch_is_true_or_false():

@@ -115,10 +115,11 @@ def test_links_by_name_id_or_row(links):
 
 def test_a_file_of_one_way_links_asks_whether_that_is_meant(tmp_path):
     path = tmp_path / "links.csv"
-    path.write_text("source,target,rate_bps\nA,B,inf\n")
+    path.write_text("source,target,rate_bps\nA,B,inf\nB,C,inf\n")
     with pytest.warns(cm.InputWarning, match="one-way"):
-        assert rates(cm.from_positions(SITES, USERS, links=path)) == {(0, 1): math.inf}
-    assert len(cm.from_positions(SITES, USERS, links=path, two_way=False).links) == 1
+        found = rates(cm.from_positions(SITES, USERS, links=path))
+    assert found == {(0, 1): math.inf, (1, 2): math.inf}
+    assert len(cm.from_positions(SITES, USERS, links=path, two_way=False).links) == 2
 
 
 def test_an_outlying_user_warns():

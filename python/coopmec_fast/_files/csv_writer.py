@@ -14,16 +14,24 @@ _CHUNK_ROWS = 20_000
 # Text that starts like a formula, or has outer spaces that a reader would trim, gets an
 # apostrophe in front. So does text that would otherwise look as if it had been given one.
 _NEEDS_GUARD = re.compile(r"'*[-=+@\s]|.*\s\Z", re.DOTALL)
+# A spreadsheet that splits at semicolons or tabs starts a cell within the text, even if quoted.
+_INNER_FORMULA = r"""(?='*[ "]*[-=+@])"""
+_UNGUARDED = re.compile(rf"(?<=[;\t\r\n]){_INNER_FORMULA}")
+_GUARDED = re.compile(rf"(?<=[;\t\r\n])'{_INNER_FORMULA}")
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 
 def guard(text: str) -> str:
+    text = _UNGUARDED.sub("'", text)
     return f"'{text}" if _NEEDS_GUARD.match(text) else text
 
 
 def unguard(cell: str) -> str:
     """The inverse of `guard`. Text without a guard is trimmed."""
-    return cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell, 1) else cell.strip()
+    if "'" not in cell:
+        return cell.strip()
+    text = cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell, 1) else cell.strip()
+    return _GUARDED.sub("", text)
 
 
 def write_csv(path: PathLike, columns: Mapping[str, Any]) -> None:

@@ -417,3 +417,16 @@ class Channels(Table):
         if "user" in changed or "station" in changed:
             column, advice = TABLES["channels"]["station"], "give each user and station once"
             refuse_repeats(column, self.user, self.station, "channel", advice)
+
+
+def unshared(table: _Table) -> _Table:
+    """A copy with memory of its own. `ufunc.at` writes even to a read-only array."""
+    own = {
+        name: np.frombuffer(values.tobytes(), values.dtype)
+        if type(values) is np.ndarray
+        else values
+        for name, values in table.__dict__.items()
+    }
+    copy = object.__new__(type(table))
+    set_state(copy, own)
+    return copy

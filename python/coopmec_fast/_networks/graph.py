@@ -30,6 +30,7 @@ from .graph_nodes import (
 )
 from .links import LinkRules, without_return
 from .options import Seed, assemble, by_part, check_lengths, generator, switch, users_in_cells
+from .plausibility import doubts
 from .sources import LINKS, numeric_columns
 from .stations import NearestStations
 
@@ -105,7 +106,7 @@ def from_graph(
         positions.note_guess("stations")
     settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
     problem = assemble(cells, users, links, given["cloud"], channels=channels, **settings)
-    assumed = [*edges.notes, *network.notes, *positions.notes, *node_notes]
+    assumed = [*edges.notes, *network.notes, *positions.notes, *node_notes, *doubts(cells, links)]
     _warn_once(place, assumed, {"edges": edges.ignored, "nodes": ignored})
     return problem
 

@@ -13,7 +13,7 @@ from .._model.columns import ANYWHERE, SETTINGS, Floats
 from .._model.convert import as_vector, check_alignment
 from .._model.limits import check_rows
 from .._model.problem import Problem
-from .._model.tables import Cells, Links
+from .._model.tables import Cells, Links, unshared
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
 from . import draws
@@ -174,6 +174,8 @@ class _PaperSetup:
         links = self._links(cells.server_hz)
         users, fading = self._layout.sampler.draw(rng, self._radio, given["users"])
         channels = self._stations.on_map(cells, users, fading)
+        if len(users) <= SMALL_ROWS:  # Other instances have the same layout.
+            cells, users, links = unshared(cells), unshared(users), unshared(links)
         settings = {name: self._options[name] for name in SETTINGS}
         return assemble(cells, users, links, given["cloud"], channels=channels, **settings)
 

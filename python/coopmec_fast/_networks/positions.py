@@ -23,6 +23,7 @@ from .draws import Radio
 from .geometry import Points, read_points, warn_of_far_sites, warn_of_far_users
 from .links import TOPOLOGIES, LinkRules, both_ways, link_ends, with_returns, without_return
 from .options import Seed, assemble, by_part, check_lengths, generator, switch
+from .plausibility import doubts
 from .sources import (
     DECISIONS,
     LINKS,
@@ -111,7 +112,8 @@ def from_positions(
             counts = np.bincount(phones.cell, minlength=len(cells))
             pairs = _named_ends(topology, neighbours, places.site_points, cells.server_hz, counts)
             network = backhaul.between(*pairs, {})
-        if notes := list(filter(None, [*places.notes, backhaul.note])):
+        doubted = [f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts(cells, network)]
+        if notes := list(filter(None, [*places.notes, backhaul.note, *doubted])):
             warn(" ".join(notes))
         settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
         return assemble(cells, phones, network, given["cloud"], channels=channels, **settings)

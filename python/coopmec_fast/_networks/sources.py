@@ -9,10 +9,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from .._files.sheets.geojson import FEATURE_ID, FeatureSheet
+from .._files.sheets.geojson import FEATURE_ID, FeatureSheet, located_frame
 from .._files.sheets.headers import Schema
+from .._files.sheets.memory import MemorySheet, with_gaps
 from .._files.sheets.read import read_sheet
-from .._files.sheets.sheet import MemorySheet, Sheet, with_gaps
+from .._files.sheets.sheet import Sheet
 from .._model.columns import ANYWHERE, DROPPED, LOCAL, NUMERIC, Floats, Indices
 from .._model.convert import as_numbers, as_vector, check_alignment
 from .._support.notices import warn
@@ -75,6 +76,8 @@ LINKS = Schema(
     numbers=[*numeric_columns("links"), "length_m"],
     texts=["source", "target"],
     aliases={"source": ["from", "src"], "target": ["to", "dst", "destination"]},
+    # As GNPy and the Open Fibre Data Standard have them.
+    weak_aliases={"source": ["node_a", "start"], "target": ["node_z", "node_b", "end"]},
 )
 
 
@@ -84,18 +87,16 @@ def open_sheet(given: Any, label: str, schema: Schema, encoding: str | None) -> 
         return read_sheet(given, schema, encoding)
     if isinstance(given, Mapping) and str(given.get("type")) in _GEOJSON_TYPES:
         return FeatureSheet(label, given, schema)
-    if _lacks_positions(given, schema) and hasattr(given, "__geo_interface__"):
-        return FeatureSheet(label, given.__geo_interface__, schema, getattr(given, "crs", None))
+    if hasattr(given, "iloc") and hasattr(given, "geometry") and hasattr(given, "crs"):
+        given = located_frame(label, given, schema)
+    elif hasattr(given, "__geo_interface__"):
+        stated = {"crs": given.crs} if getattr(given, "crs", None) else {}
+        return FeatureSheet(label, {**given.__geo_interface__, **stated}, schema)
     if isinstance(given, Mapping) or hasattr(given, "columns"):
         return MemorySheet(label, given, schema)
     if fields := getattr(getattr(given, "dtype", None), "names", None):
         return MemorySheet(label, {name: given[name] for name in fields}, schema)
     return MemorySheet(label, _array_columns(given, label, schema), schema)
-
-
-def _lacks_positions(given: Any, schema: Schema) -> bool:
-    found = set(map(schema.meaning, getattr(given, "columns", ())))
-    return schema is not LINKS and found.isdisjoint({"latitude", "x_m", "x"})
 
 
 def is_array(table: Any) -> bool:

@@ -3,15 +3,14 @@
 //! The rules and every message are Python's. It says which ranges are valid, and checks other values itself.
 
 use crate::arrays::copied;
-use numpy::{Element, PyArray1, PyArrayMethods, PyUntypedArrayMethods};
+use numpy::{Element, PyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyKeyError, PyTypeError};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
-use std::sync::Mutex;
 
-/// Up to this many rows, tables share a column that has one value throughout.
-const SHARED_ROWS: usize = 1000;
+/// Up to this many rows, filling a column is quicker than broadcasting one value.
+const FEW_ROWS: usize = 1000;
 
 struct StoredColumn<'py> {
     array: Bound<'py, PyAny>,
@@ -34,14 +33,6 @@ struct ColumnRule {
     valid_ranges: Vec<(f64, f64)>,
 }
 
-struct ConstantColumn {
-    value: f64,
-    rows: usize,
-    array: Py<PyAny>,
-    stats: Py<PyTuple>,
-    checksum: u64,
-}
-
 enum Input {
     Absent,
     One(f64),
@@ -51,7 +42,6 @@ enum Input {
 struct Column {
     name: Py<PyString>,
     rule: ColumnRule,
-    last_constant: Mutex<Option<ConstantColumn>>,
 }
 
 impl Column {
@@ -85,23 +75,13 @@ impl Column {
     }
 
     fn constant<'py>(&self, py: Python<'py>, value: f64, rows: usize) -> PyResult<StoredColumn<'py>> {
-        if rows > SHARED_ROWS && Some(value) == self.rule.default {
+        if rows > FEW_ROWS && Some(value) == self.rule.default {
             // A long column that is not in use takes no memory: all its rows are one value.
             let one = self.store(py, vec![value])?;
             let array = py.import("numpy")?.call_method1("broadcast_to", (&one.array, rows))?;
             return Ok(StoredColumn { array, ..one });
         }
-        let Some(mut last) = self.last_constant.try_lock().ok().filter(|_| rows <= SHARED_ROWS) else {
-            return self.store(py, vec![value; rows]);
-        };
-        if let Some(known) = last.as_ref().filter(|known| (known.value, known.rows) == (value, rows)) {
-            let (array, stats) = (known.array.bind(py).clone(), known.stats.bind(py).clone());
-            return Ok(StoredColumn { array, stats, checksum: known.checksum });
-        }
-        let stored = self.store(py, vec![value; rows])?;
-        let (array, stats) = (stored.array.clone().unbind(), stored.stats.clone().unbind());
-        *last = Some(ConstantColumn { value, rows, array, stats, checksum: stored.checksum });
-        Ok(stored)
+        self.store(py, vec![value; rows])
     }
 }
 
@@ -147,7 +127,8 @@ fn checksum(seed: u64, values: &[f64]) -> u64 {
 /// NumPy does not own the memory, and so refuses to make the array writable again.
 fn read_only<T: Element>(py: Python<'_>, values: Vec<T>) -> Bound<'_, PyAny> {
     let array = PyArray1::from_vec(py, values);
-    array.readwrite().make_nonwriteable();
+    // Safety: nothing else refers to the new array. Registering a borrow would take as long as making it.
+    unsafe { (*array.as_array_ptr()).fields.flags &= !numpy::npyffi::NPY_ARRAY_WRITEABLE };
     array.into_any()
 }
 
@@ -180,7 +161,7 @@ impl ColumnStore {
         let mut columns = Vec::new();
         for (name, rule) in rules {
             let name = PyString::intern(rules.py(), name.extract()?).unbind();
-            columns.push(Column { name, rule: rule.extract()?, last_constant: Mutex::default() });
+            columns.push(Column { name, rule: rule.extract()? });
         }
         let unused_stats = PyDict::new(rules.py());
         for Column { name, rule, .. } in columns.iter().filter(|column| column.rule.seed.is_some()) {

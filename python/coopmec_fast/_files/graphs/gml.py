@@ -28,13 +28,18 @@ def parse_gml(text: str) -> Graph:
     if len(graphs) != 1:
         raise ValueError(f"expected one `graph [ ... ]`, found {len(graphs)}")
     own = _attributes([pair for pair in graphs[0] if pair[0] not in ("node", "edge")])
-    graph, directed = Graph(attributes=own), own.get("directed", 0) not in (0, "0", "false")
+    graph, directed = Graph(attributes=own), _is_true(own.get("directed", 0))
     for node in map(_attributes, _lists(graphs[0], "node")):
         graph.add_node(_gml_id(node.pop("id", None)), node)
     for edge in map(_attributes, _lists(graphs[0], "edge")):
         source, target = (_gml_id(edge.pop(end, None)) for end in ("source", "target"))
-        graph.add_edge(Edge(source, target, directed, edge))
+        # Gephi marks each edge of a mixed graph.
+        graph.add_edge(Edge(source, target, _is_true(edge.pop("directed", directed)), edge))
     return graph
+
+
+def _is_true(value: Any) -> bool:
+    return value not in (0, "0", "false")
 
 
 def _gml_id(value: Any) -> str | None:

@@ -1,4 +1,4 @@
-"""GeoJSON features as a table, and the coordinate reference systems of GIS files."""
+"""GeoJSON features and GeoDataFrames as tables, and their coordinate reference systems."""
 
 import json
 import re
@@ -7,18 +7,18 @@ from contextlib import suppress
 from math import atan, degrees, isfinite, tanh
 from typing import Any, Literal
 
-from ..._model.limits import check_rows
 from ..._support.notices import warn
 from ..text import error_context
 from .headers import Schema
-from .text_sheet import TextSheet
+from .memory import MemorySheet
+from .sheet import as_text
 
 Kind = Literal["degrees", "metres", "mercator", "unknown"]
 
 # EPSG codes. The metric ones are the UTM zones of WGS 84, ETRS89, NAD83, GDA94 and GDA2020, and
 # the grids of Britain, Ireland, France, the Netherlands, Switzerland and New Zealand.
 _GEOGRAPHIC = {4326, 4979, 4258, 4269, 4283, 7844, 4490, 4612, 6668, 4674, 4167, 4171, 4617}
-_MERCATOR = {3857, 3785, 900913, 102100}
+_MERCATOR = {3857, 3785, 900913, 102100, 102113}
 _MERCATOR_RADIUS_M = 6_378_137.0
 _METRIC = {
     *range(32601, 32661),
@@ -29,7 +29,7 @@ _METRIC = {
     *range(7846, 7860),
     *(27700, 2157, 2154, 28992, 2056, 2193),
 }
-_CODE = re.compile(r"(?:epsg\W+(?:[\d.]+[:/])?|^)(\d{4,6})\W*$")
+_CODE = re.compile(r"(?:(?:epsg|esri)\W+(?:[\d.]+[:/])?|^)(\d{4,6})\W*$")
 
 #: The column of the ids that features have beside their properties.
 FEATURE_ID = "feature_id"
@@ -55,23 +55,64 @@ def from_mercator(x: float, y: float) -> tuple[float, float]:
     return degrees(x / _MERCATOR_RADIUS_M), degrees(2 * atan(tanh(y / (2 * _MERCATOR_RADIUS_M))))
 
 
-class FeatureSheet(TextSheet):
+class FeatureSheet(MemorySheet):
     """A table of links takes only the properties, so its features may be lines."""
 
-    def __init__(self, place: str, document: Any, schema: Schema, system: object = None) -> None:
+    def __init__(self, place: str, document: Any, schema: Schema) -> None:
         with error_context(place):
             features = _features(document)
-            check_rows(schema.table, len(features))
             columns = _columns(features, schema)
-            if "x" in schema.numbers:
-                points = [_point(*numbered) for numbered in enumerate(features, 1)]
-                axes, points = _located(place, points, system or _system(document))
-                columns = {axis: [p[n] for p in points] for n, axis in enumerate(axes)} | columns
-        super().__init__(place, list(columns), schema)
-        self._fill(place, enumerate(map(self._written, zip(*columns.values(), strict=True)), 1))
+        geometries = [feature.get("geometry") for feature in features]
+        outer = _system(document)
+        systems = [
+            _system(g) or _system(f) or outer for g, f in zip(geometries, features, strict=True)
+        ]
+        stale, positions = _positions(place, columns, geometries, systems, schema)
+        kept = {key: values for key, values in columns.items() if key not in stale}
+        super().__init__(place, positions | kept, schema)
 
     def where(self, name: str, row: int) -> str:
         return f"{self.place}, feature {row + 1} ({self.header(name)})"
+
+
+def located_frame(place: str, frame: Any, schema: Schema) -> Any:
+    """A GeoDataFrame or GeoSeries, with its positions as columns. It keeps its index."""
+    frame = frame if hasattr(frame, "columns") else frame.to_frame("geometry")
+    geometries = [getattr(shape, "__geo_interface__", None) for shape in frame.geometry]
+    stale, positions = _positions(place, frame, geometries, [frame.crs] * len(frame), schema)
+    return frame.drop(columns=stale).assign(**positions)
+
+
+def _positions(
+    place: str, table: Any, geometries: list[Any], systems: list[Any], schema: Schema
+) -> tuple[list[Any], dict[str, list[float]]]:
+    """The table's columns that the geometry replaces, and the columns that replace them.
+
+    The geometry is what a GIS moves, so a position among the other columns may be stale. Those
+    count only if the geometry is not of points, or repeats them and does not state its unit.
+    """
+    stated = [key for key in table if schema.meaning(key) in _POSITIONS]
+    if "x" not in schema.numbers or (len(stated) > 1 and not any(map(_is_point, geometries))):
+        return [], {}
+    with error_context(place):
+        points = [_point(*numbered) for numbered in enumerate(geometries, 1)]
+    names = list(
+        dict.fromkeys(str(system or "") for system in {id(s): s for s in systems}.values())
+    )
+    if len(names) > 1:
+        raise ValueError(
+            f"{place}: the features are in several reference systems, {names[0] or 'none'} and "
+            f"{names[1] or 'none'}; export them all as EPSG:4326"
+        )
+    system, metres = "".join(names), [key for key in stated if schema.meaning(key) in _METRES]
+    xs = [as_text(x) for x, _ in points]
+    if not system and len(metres) > 1 and any(list(map(as_text, table[k])) == xs for k in metres):
+        return stated, _axes(_METRES, points)
+    return stated, _axes(*_located(place, points, system))
+
+
+def _axes(headers: list[str], points: list[_Point]) -> dict[str, list[float]]:
+    return {header: [point[axis] for point in points] for axis, header in enumerate(headers)}
 
 
 def _features(document: Any) -> list[Mapping[str, Any]]:
@@ -96,10 +137,8 @@ def _features(document: Any) -> list[Mapping[str, Any]]:
 def _columns(features: list[Mapping[str, Any]], schema: Schema) -> dict[str, list[Any]]:
     properties = [_properties(*numbered) for numbered in enumerate(features, 1)]
     keys = dict.fromkeys(key for values in properties for key in values)
-    # The geometry is what a GIS moves; a position among the properties may be stale.
-    kept = [key for key in keys if schema.meaning(key) not in _POSITIONS]
-    columns = {key: [values.get(key) for values in properties] for key in kept}
-    if FEATURE_ID in schema.texts and FEATURE_ID not in map(schema.meaning, kept):
+    columns = {key: [values.get(key) for values in properties] for key in keys}
+    if FEATURE_ID in schema.texts and FEATURE_ID not in map(schema.meaning, keys):
         columns[FEATURE_ID] = [feature.get("id") for feature in features]
     return columns
 
@@ -111,8 +150,11 @@ def _properties(number: int, feature: Mapping[str, Any]) -> Mapping[str, Any]:
     return properties
 
 
-def _point(number: int, feature: Mapping[str, Any]) -> _Point:
-    geometry = feature.get("geometry")
+def _is_point(geometry: Any) -> bool:
+    return isinstance(geometry, Mapping) and geometry.get("type") in ("Point", "MultiPoint")
+
+
+def _point(number: int, geometry: Any) -> _Point:
     if not isinstance(geometry, Mapping):
         raise ValueError(f"feature {number} has no geometry; give it a point, or remove it")
     kind, position = geometry.get("type"), geometry.get("coordinates")

@@ -6,10 +6,10 @@ from ..._support.atomic import PathLike
 from ..documents import parse_json
 from ..formats import GEOJSON, TABLE, TEXT, WORKBOOK, binary_format, format_error, text_format
 from ..text import decode, error_context, read_bytes
+from .csv_sheet import CsvSheet
 from .geojson import FeatureSheet
 from .headers import Schema
 from .sheet import Sheet
-from .text_sheet import CsvSheet
 
 
 def read_sheet(path: PathLike, schema: Schema, encoding: str | None = None) -> Sheet:

@@ -1,9 +1,12 @@
-"""A table of input that can say where each value stands, and its form for data in memory."""
+"""A table of input, from any kind of source: its numbers, its texts, and where each stands."""
 
+import re
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,22 +14,39 @@ from numpy.typing import NDArray
 
 from ..._model.checks import RowError
 from ..._model.columns import Floats
-from ..._model.convert import as_numbers, check_alignment
+from ..._model.convert import as_numbers
 from ..._model.limits import check_rows
 from ..._support.notices import warn
+from ..csv_writer import unguard
+from ..text import error_context
 from .headers import Schema, ignored_note, optional_defaults
+from .numerals import HEMISPHERES, decimal_marks, degree_parses, parses, unmistakable
+
+_CHUNK_ROWS = 20_000
+_TWO_POINTS = re.compile(r"\.\d{3}\.")
+
+#: A row's number in its file, and its cells.
+Row = tuple[int, list[str]]
 
 
 class Sheet(ABC):
-    """The columns of a `Schema` that a table turned out to have."""
+    """The columns of a `Schema` that a table turned out to have.
+
+    A kind of source only hands over its rows or its columns, and says where a value stands. What
+    the values mean is settled here, and what could be read in two ways is an error.
+    """
 
     rows: int
+    _has_semicolons = False
 
     def __init__(self, place: str, headers: Sequence[object], schema: Schema) -> None:
         self.place, self.headers, self.schema = place, headers, schema
         self.positions = schema.match(headers, place)
         #: Columns in memory as they were given, which may have an index of their own.
         self.labelled: dict[str, Any] = {}
+        self._arrays: dict[str, NDArray[Any]] = {}
+        # Cells are kept joined by zero bytes, which text never holds: a tenth of the memory.
+        self._chunks: dict[str, list[str]] = {}
 
     def __contains__(self, name: str) -> bool:
         return name in self.positions
@@ -37,14 +57,6 @@ class Sheet(ABC):
     @abstractmethod
     def where(self, name: str, row: int) -> str:
         """The place of one value, for a message."""
-
-    @abstractmethod
-    def texts(self, name: str) -> list[str]:
-        """A column as text; "" where it is blank."""
-
-    @abstractmethod
-    def _numbers(self, name: str) -> Floats:
-        """A column as numbers; NaN where it is blank."""
 
     def numbers(self, name: str, default: Any = None) -> Floats:
         """A column in SI units. Blanks take `default` with a warning, or else are an error."""
@@ -84,6 +96,108 @@ class Sheet(ABC):
         if note := self.ignored_note(optional_defaults(self.schema.table)):
             warn(note)
 
+    def _fill_rows(self, file: str, rows: Iterator[Row]) -> None:
+        self._lines: list[int] = []
+        self._chunks = {name: [] for name in self.positions}
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            self._lines += [line for line, _ in chunk]
+            with error_context(file):
+                check_rows(self.schema.table, len(self._lines))
+            for name, position in self.positions.items():
+                self._chunks[name].append("\0".join([cells[position] for _, cells in chunk]))
+        self.rows = len(self._lines)
+
+    def _fill_columns(self, columns: Mapping[str, NDArray[Any]]) -> None:
+        """Each is one value or `rows` values. Numbers that are given as text are read as such."""
+        for name, values in columns.items():
+            items = values.ravel().tolist() if values.dtype.kind in "OU" else ()
+            if name in self.schema.numbers and any(isinstance(item, str | bool) for item in items):
+                self._chunks[name] = [_written(v, True) for v in np.broadcast_to(values, self.rows)]
+            else:
+                self._arrays[name] = values
+
+    def _written_row(self, values: Sequence[object]) -> list[str]:
+        """The cells of a format that tells numbers from text."""
+        cells = [_written(value, n in self._numeric_positions) for n, value in enumerate(values)]
+        return cells + [""] * (len(self.headers) - len(cells))
+
+    def _cells(self, name: str) -> list[str]:
+        return "\0".join(self._chunks[name]).split("\0") if self.rows else []
+
+    def texts(self, name: str) -> list[str]:
+        """A column as text; "" where it is blank."""
+        if name in self._arrays:
+            return [as_text(value) for value in np.broadcast_to(self._arrays[name], self.rows)]
+        return [unguard(cell) for cell in self._cells(name)]
+
+    def _numbers(self, name: str) -> Floats:
+        """A column as numbers; NaN where it is blank."""
+        if name in self._arrays:
+            values: Any = self._arrays[name]
+            if values.dtype == object:
+                values = values.ravel().tolist()
+                if not are_plain(values):
+                    values = [np.nan if is_blank(value) else value for value in values]
+            numbers = as_numbers(f"{self.place}.{name}", values)
+            return np.array(np.broadcast_to(numbers, self.rows), dtype=float)
+        if self._plain_notation:
+            with suppress(ValueError):
+                parsed = np.array(self._cells(name), dtype=float)
+                if not np.isnan(parsed).any() and "_" not in "".join(self._chunks[name]):
+                    return parsed
+        cells, options = self._cells(name), list(self._parses(name))
+        marks = decimal_marks(options)
+        return np.array(
+            [self._choose(name, row, cell, options[row], marks) for row, cell in enumerate(cells)]
+        )
+
+    @cached_property
+    def _plain_notation(self) -> bool:
+        """Whether nothing hints at a country where 1.500 is a thousand and a half."""
+        chunks = (chunk for name in self._numeric for chunk in self._chunks[name])
+        return not self._has_semicolons and not any(
+            "," in chunk or _TWO_POINTS.search(chunk) for chunk in chunks
+        )
+
+    @cached_property
+    def _numeric(self) -> list[str]:
+        return [name for name in self.schema.numbers if name in self._chunks]
+
+    @cached_property
+    def _numeric_positions(self) -> set[int]:
+        return {self.positions[name] for name in self._numeric}
+
+    @cached_property
+    def _marks_in_file(self) -> set[str]:
+        if self._plain_notation:
+            return {"."}
+        return decimal_marks(values for name in self._numeric for values in self._parses(name))
+
+    def _parses(self, name: str) -> Iterator[dict[str, float]]:
+        if name in HEMISPHERES:
+            return (degree_parses(cell, HEMISPHERES[name]) for cell in self._cells(name))
+        return map(parses, self._cells(name))
+
+    def _choose(
+        self, name: str, row: int, cell: str, options: dict[str, float], marks: set[str]
+    ) -> float:
+        """A cell's value, going by the decimal mark of its column, or else of the file."""
+        if not cell.strip():
+            return np.nan
+        if not options:
+            wanted = "decimal degrees" if name in HEMISPHERES else "a number, without a unit"
+            raise ValueError(f"{self.where(name, row)}: expected {wanted}, found {cell[:40]!r}")
+        low, high = min(options.values(), key=abs), max(options.values(), key=abs)
+        if low == high:
+            return low
+        marks = marks or self._marks_in_file
+        if len(marks) != 1:
+            raise ValueError(
+                f"{self.where(name, row)}: {cell.strip()!r} could mean {low:g} or {high:g}; "
+                f"write it as {cell.strip()}0 or as {high:g}"
+            )
+        return options[next(iter(marks))]
+
 
 @contextmanager
 def row_error_context(sheets: Mapping[str, Sheet]) -> Iterator[None]:
@@ -99,83 +213,15 @@ def row_error_context(sheets: Mapping[str, Sheet]) -> Iterator[None]:
         raise ValueError(f"{sheet.where(error.column.name, error.row)}: {error}") from None
 
 
-class MemorySheet(Sheet):
-    """A table that is already in memory: a dict of columns, or a DataFrame."""
-
-    def __init__(self, place: str, table: Any, schema: Schema) -> None:
-        headers = list(table.keys() if hasattr(table, "keys") else _column_names(table))
-        levels = _index_levels(table, schema, set(map(schema.meaning, headers)))
-        super().__init__(place, [*headers, *levels], schema)
-        given = {
-            name: table[headers[i]] if i < len(headers) else levels[self.headers[i]]
-            for name, i in self.positions.items()
-        }
-        self.labelled = {f"{place}.{name}": values for name, values in given.items()}
-        check_alignment(self.labelled)
-        self._columns = {name: _vector(f"{place}.{name}", given[name]) for name in given}
-        lengths = {name: len(values) for name, values in self._columns.items() if values.ndim}
-        if len(set(lengths.values())) > 1:
-            raise ValueError(f"{place}: the columns have different lengths: {lengths}")
-        self.rows = max(lengths.values(), default=1)
-        check_rows(schema.table, self.rows)
-
-    def where(self, name: str, row: int) -> str:
-        return f"{self.place}[{self.header(name)!r}], row {row}"
-
-    def texts(self, name: str) -> list[str]:
-        return [as_text(value) for value in np.broadcast_to(self._columns[name], self.rows)]
-
-    def _numbers(self, name: str) -> Floats:
-        values: Any = self._columns[name]
-        if values.dtype == object:
-            values = values.ravel().tolist()
-            if not _are_plain(values):
-                values = [np.nan if is_blank(value) else value for value in values]
-        return np.broadcast_to(as_numbers(f"{self.place}.{name}", values), self.rows).astype(float)
+def _written(value: object, is_numeric: bool) -> str:
+    if is_numeric and isinstance(value, float | np.floating):
+        return unmistakable(float(value))
+    return as_text(value).replace("\0", "")
 
 
-def _column_names(table: Any) -> Any:
-    """Of an Arrow table or a Polars frame."""
-    return table.column_names if hasattr(table, "column_names") else table.columns
-
-
-def _index_levels(table: Any, schema: Schema, present: set[str | None]) -> dict[object, Any]:
-    """The columns that `set_index` has moved into a DataFrame's index."""
-    if isinstance(table, Mapping) or not hasattr(table, "iloc"):
-        return {}
-    names = [name for name in table.index.names if isinstance(name, str)]
-    wanted = [name for name in names if schema.meaning(name) not in {None, *present}]
-    return {name: table.index.get_level_values(name) for name in wanted}
-
-
-def with_gaps(values: Any) -> NDArray[Any]:
-    """An array of numbers, or of objects with None where `values` is masked."""
-    if np.ma.is_masked(values):
-        return np.array(values.tolist(), dtype=object)
-    if isinstance(values, list | tuple):
-        if not _are_plain(values):
-            values = [with_gaps(v).tolist() if np.ma.isMaskedArray(v) else v for v in values]
-        return np.array(values, dtype=object)
-    array = np.asarray(values)
-    # pandas hands over whole numbers with gaps as floats, which round long ids.
-    stated_kind = getattr(getattr(values, "dtype", None), "kind", None)
-    is_nullable = array.dtype.kind == "f" and stated_kind in ("i", "u")
-    return np.asarray(values.astype(object)) if is_nullable else array
-
-
-def _are_plain(values: Iterable[object]) -> bool:
+def are_plain(values: Iterable[object]) -> bool:
     """Whether a list needs no look at each of its items, which is slow."""
     return set(map(type, values)) <= {int, float}
-
-
-def _vector(label: str, values: Any) -> NDArray[Any]:
-    """One value, or a flat column, also from a row or column vector."""
-    array = with_gaps(values)
-    if array.ndim < 2:
-        return array
-    if array.size and array.size != max(array.shape):
-        raise ValueError(f"{label} has shape {array.shape}; it must be one column")
-    return array.reshape(() if array.size == 1 else -1)
 
 
 def is_blank(value: object) -> bool:
@@ -192,6 +238,8 @@ def as_text(value: object) -> str:
         return str(value)
     if isinstance(value, np.ndarray) and value.size == 1 and value is not np.ma.masked:
         return as_text(value.item())  # How loadmat gives the texts of a cell array.
+    if isinstance(value, Mapping) and "id" in value:
+        return as_text(value["id"])  # A reference to a node, in the Open Fibre Data Standard.
     if is_blank(value):
         return ""
     if isinstance(value, bytes):
