@@ -1,6 +1,7 @@
 """The derivatives of the optimal energy, against finite differences."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -83,7 +84,17 @@ def test_so_do_they_with_bounds_zeros_and_infinities(access, tasks, seed):
 @pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
 @pytest.mark.parametrize("name", ["rate_bps", "capacity_bps"])
 @pytest.mark.parametrize(
-    "key", ["tdma shared", "tdma latency", "fdma shared", "fdma capped", "dedicated", "whole fdma"]
+    "key",
+    [
+        "tdma shared",
+        "tdma latency",
+        "fdma shared",
+        "fdma capped",
+        "dedicated",
+        "whole fdma",
+        "fdma overload",
+        "tdma overload",
+    ],
 )
 def test_a_link_that_is_not_built_yet_is_priced_on_every_path(key, name):
     links = extended(key).links
@@ -95,6 +106,26 @@ def test_a_link_that_is_not_built_yet_is_priced_on_every_path(key, name):
     measured = (built.cost_j - cm.solve(problem, **EXACT).cost_j) / 30
     predicted = getattr(cm.sensitivities(problem, solution), name)[closed]
     np.testing.assert_allclose(predicted, measured, rtol=5e-3, atol=1e-10 * solution.cost_j)
+    if name == "capacity_bps":
+        assert np.array_equal(solution.link_price[closed], -predicted)
+
+
+def test_the_price_of_an_unbuilt_link_is_in_batches_and_files(tmp_path):
+    problem = extended("fdma shared")
+    capacities = problem.links.capacity_bps * (1 - np.eye(len(problem.links)))
+    batch = cm.solve_batch(problem, capacity_bps=capacities)
+    row = batch.link_price.diagonal().argmax()
+    solution = cm.solve(batch.problem(row))
+    assert solution.link_price[row] > 0
+    cm.solve(batch.problem(row)).save(tmp_path / "s.json")
+    pickled = pickle.loads(pickle.dumps(batch[row]))
+    for prices in (
+        batch.link_price[row],
+        pickled.link_price,
+        cm.load_solution(tmp_path / "s.json").link_price,
+    ):
+        assert np.array_equal(prices, solution.link_price)
+    assert cm.verify(batch.problem(row), solution).confirmed
 
 
 @pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")

@@ -10,6 +10,7 @@ from .._model.problem import Problem, beyond_the_paper, fingerprint, raw_problem
 from .._model.solution import Solution, raw_solution
 from .._support.notices import unknown_name
 from .baselines import solve_local, solve_no_cooperation, solve_offload_all
+from .closed_links import link_pricer
 from .greedy import solve_greedy
 from .log import GapDisplay, print_header, print_lines, print_result
 from .messages import later_message
@@ -81,6 +82,7 @@ def _solve_optimal(
         fingerprint(problem),
         result,
         later_unservable(problem, result),
+        link_pricer(problem),
     )
 
 
@@ -98,6 +100,7 @@ def _solve_with_log(problem: Problem, settings: Settings, warm_start: Solution |
         fingerprint(problem),
         result,
         later_unservable(problem, result),
+        link_pricer(problem),
     )
     print_result(solution, result.nodes, seconds)
     return solution

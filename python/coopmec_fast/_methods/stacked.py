@@ -5,6 +5,7 @@ Pickles name this module as the home of `Batch`.
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
+from functools import cached_property
 from operator import index as as_index
 from typing import Any, overload
 
@@ -31,6 +32,7 @@ from .._model.solution import Solution
 from .._model.variants import Varied, varied_columns
 from .._support.formatting import counted
 from .._support.progress import Progress
+from .closed_links import link_pricer
 from .messages import later_message
 from .overload import later_unservable
 from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings
@@ -68,7 +70,6 @@ class Batch:
     frame_s: Floats
     server_price: Floats
     time_price: Floats
-    link_price: Floats
 
     def __init__(
         self,
@@ -88,13 +89,26 @@ class Batch:
         self._later = later
         self._flow_starts = np.append(0, np.cumsum(self._columns["flow_count"]))
         for name, values in self._columns.items():
-            if name not in USER_PRICES and not name.startswith(("flow", "certificate")):
+            if name not in (*USER_PRICES, "link_price") and not name.startswith(
+                ("flow", "certificate")
+            ):
                 # `batch[i]` reads the same memory, so only the copies may be changed.
                 setattr(self, name, values.copy() if name in _FIGURES else values)
         self.status = _STATUSES[self._columns["status"]]
         self.gap = np.where(self.cost_j == np.inf, np.inf, 0.0)
         known = (self.cost_j > 0) & (self.cost_j < np.inf)
         self.gap[known] = (self.cost_j[known] - self.lower_bound_j[known]) / self.cost_j[known]
+
+    @cached_property
+    def link_price(self) -> Floats:
+        """Made on first use, since the price of a link of capacity 0 takes a search."""
+        prices = self._columns["link_price"].copy()
+        capacity_bps = self._varied.get("capacity_bps", self._problem.links.capacity_bps)
+        is_closed = np.broadcast_to(capacity_bps == 0, prices.shape)
+        for row in np.flatnonzero(is_closed.any(axis=1)).tolist():
+            prices[row] = self[row].link_price
+        prices.setflags(write=False)
+        return prices
 
     def problem(self, index: int) -> Problem:
         """The problem of one row."""
@@ -134,6 +148,7 @@ class Batch:
             fingerprint(problem),
             certificate,
             later_unservable(problem, stored),
+            link_pricer(problem),
         )
 
     def _row(self, index: int) -> int:

@@ -63,6 +63,7 @@ class Solution:
         "_certificate",
         "_fingerprint",
         "_history",
+        "_link_pricer",
         "_message",
         "_method",
         "_source",
@@ -93,14 +94,17 @@ class Solution:
         fingerprint: int | None = None,
         certificate: Certificate | RawSolution | None = None,
         unservable: Sequence[int] | Callable[[], Sequence[int]] = (),
+        link_pricer: Callable[["Solution", Floats], Floats] | None = None,
     ) -> None:
         """`fingerprint` is that of the problem solved. Only a solution of version 1 has none.
 
         `certificate` may be the solver's result that holds it. Versions 1 and 2 have none.
+        `link_pricer` completes the `link_price` of `source`, on first use.
         """
         self._source, self._method, self._message, self._history = source, method, message, history
         self._fingerprint, self._certificate = fingerprint, certificate
         self._unservable = unservable
+        self._link_pricer = link_pricer
         self._arrays: dict[str, NDArray[Any]] = {}
 
     @property
@@ -178,7 +182,7 @@ class Solution:
 
     def __reduce__(self) -> tuple[Any, ...]:
         figures = self.cost_j, self.energy_j, self.lower_bound_j, self.iterations
-        stored = Stored(self.status, *figures, {name: self._source.column(name) for name in ARRAYS})
+        stored = Stored(self.status, *figures, {name: array_of(self, name) for name in ARRAYS})
         rest = self.method, self.message, self.history, self._fingerprint, self.certificate
         return Solution, (stored, *rest, self.unservable_users.tolist())
 
@@ -216,8 +220,11 @@ def array_of(solution: Solution, name: str) -> NDArray[Any]:
     """Any of `ARRAYS`, also one that is not a public field."""
     array = solution._arrays.get(name)
     if array is None:
-        array = solution._arrays[name] = solution._source.column(name)
+        array = solution._source.column(name)
+        if name == "link_price" and solution._link_pricer:
+            array = solution._link_pricer(solution, array)
         array.setflags(write=False)
+        solution._arrays[name] = array
     return array
 
 

@@ -35,11 +35,11 @@ class Multipliers:
         """`_fixed_j` is the part of `nu x` that does not depend on `omega`."""
         problem, usage, flows = self.problem, self.usage, self.usage.flows
         users, cells, home = problem.users, problem.cells, usage.flow_home
-        self.snr_per_w = usage.gain / cells.noise_w[usage.via]
+        snr_per_w = usage.gain / cells.noise_w[usage.via]
         #: What a second of waiting costs each sender's phone. A second of upload saves it that.
         self.waiting_w = users.weight * users.idle_power_w * (self.solution.offloaded_bits > 0)
         slice_share = ratio(flows.bandwidth_hz, cells.bandwidth_hz[home])
-        self.elasticity = power_elasticity(flows.power_w * self.snr_per_w[flows.user] / slice_share)
+        self.elasticity = power_elasticity(flows.power_w * snr_per_w[flows.user] / slice_share)
         #: For each flow: its weighted radio energy, and with the price of its airtime.
         slot_s = flows.slot_s
         if self._is_tdma:
@@ -77,9 +77,7 @@ class Multipliers:
         return self.usage.by_user(ratio(self._fixed_j + omega * self._window_s, flows.bits)), omega
 
     def _price_split(self) -> tuple[Floats, Floats]:
-        """A first bit is worth what it saves on the phone, or its drop cost."""
-        flows, sends = self.usage.flows, self.solution.offloaded_bits > 0
-        nu = np.where(sends, array_of(self.solution, "bit_price"), self._unless_dropped(self.low))
+        flows, nu = self.usage.flows, array_of(self.solution, "bit_price")
         spare_j = np.maximum(nu[flows.user] * flows.bits - self._fixed_j, 0.0)
         return nu, ratio(spare_j, self._window_s)
 

@@ -8,13 +8,13 @@ from math import inf
 
 import numpy as np
 
+from .._methods.closed_links import first_bit_per_second
 from .._methods.matching import matched
 from .._methods.solve import solve
 from .._model.allocation import total_by
 from .._model.columns import NUMERIC, Floats
 from .._model.problem import Problem, variant
 from .._model.solution import Solution
-from .closed_links import first_bit_per_second
 from .multipliers import Multipliers
 from .usage import FULL, Usage, ratio, waiting_j
 
@@ -143,12 +143,12 @@ def _of_users(prices: Multipliers) -> dict[str, Floats]:
 
 
 def _of_links(prices: Multipliers) -> dict[str, Floats]:
-    usage = prices.usage
-    first_rate, first_capacity = first_bit_per_second(prices)
+    usage, solution = prices.usage, prices.solution
+    first_rate, first_capacity = first_bit_per_second(prices.problem, solution, solution.link_price)
     is_used = usage.link_flows > 0
     return {
         "rate_bps": -_worth_of_rate(prices) - first_rate,
-        "capacity_bps": -np.where(is_used, prices.solution.link_price, first_capacity),
+        "capacity_bps": -np.where(is_used, solution.link_price, first_capacity),
         "latency_s": usage.by_link(prices.omega),
         "joules_per_bit": usage.link_bits,
     }

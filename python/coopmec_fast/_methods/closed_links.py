@@ -5,28 +5,70 @@ A new flow of rate `b` shares its window `tau` between the link and its priced s
 """
 
 from collections.abc import Callable, Iterator
+from copy import copy
+from functools import partial
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from .._model.columns import Floats, Indices, Mask
-from .._model.solution import array_of
-from .multipliers import Multipliers
+from .._model.problem import Problem
+from .._model.solution import Solution, array_of
+from .._model.tables import is_used
 
 # The range of spectral efficiencies that is searched, in nats, and the steps of the search.
 _MIN_NATS, _MAX_NATS, _STEPS = 1e-9, 100.0, 45
 _MAX_ROUTES_AT_ONCE = 200_000
+# A phone within this factor of its lowest speed is taken to run at it.
+_AT_LIMIT = 1.001
 
 
-def first_bit_per_second(prices: Multipliers) -> tuple[Floats, Floats]:
+def link_pricer(problem: Problem) -> Callable[[Solution, Floats], Floats] | None:
+    """What completes a solution's `link_price`, since the solver leaves out links of capacity 0."""
+    links = problem.links
+    if problem.tasks == "whole" or not is_used(links, "capacity_bps") or links.capacity_bps.all():
+        return None
+    # A copy, which does not keep the solver's memory alive.
+    return partial(_with_closed_links, copy(problem))
+
+
+def _with_closed_links(problem: Problem, solution: Solution, link_price: Floats) -> Floats:
+    if solution.cost_j == inf:
+        return link_price
+    first_capacity = first_bit_per_second(problem, solution, link_price)[1]
+    return np.where(problem.links.capacity_bps == 0, first_capacity, link_price)
+
+
+class _Prices:
+    """`nu` is what one more offloaded bit is worth to each user."""
+
+    def __init__(self, problem: Problem, solution: Solution, link_price: Floats) -> None:
+        self.problem, self.solution, self.link_price = problem, solution, link_price
+        users = problem.users
+        self.snr_per_w = users.channel_gain / problem.cells.noise_w[users.cell]
+        # A first bit saves `beta alpha c f^2` on the phone, or three times that if `f` can fall.
+        hz = np.maximum(solution.local_hz, users.min_cpu_hz)
+        kept_j = users.weight * users.capacitance * users.cycles_per_bit * hz**2
+        kept_j *= np.where(hz <= _AT_LIMIT * users.min_cpu_hz, 1, 3)
+        drop_j = users.drop_cost_j / users.task_bits
+        first_j = np.where(solution.dropped_bits > 0, drop_j, np.fmin(kept_j, drop_j))
+        self.nu = np.where(solution.offloaded_bits > 0, array_of(solution, "bit_price"), first_j)
+
+
+@np.errstate(all="ignore")
+def first_bit_per_second(
+    problem: Problem, solution: Solution, link_price: Floats
+) -> tuple[Floats, Floats]:
     """Joules saved for each link, by its first rate and by its first capacity.
 
     Every flow would get the whole rate, while only the best would get the capacity.
     """
-    links = prices.problem.links
+    links = problem.links
     by_rate, by_capacity = np.zeros(len(links)), np.zeros(len(links))
     is_closed = (links.rate_bps == 0) | (links.capacity_bps == 0)
-    if is_closed.any() and prices.problem.tasks == "split":
+    if is_closed.any() and problem.tasks == "split":
+        prices = _Prices(problem, solution, link_price)
         for paths in _paths(prices, is_closed):
             closed = paths[is_closed[paths]]
             for path, user in _routes(prices, links.source[paths[:, 0]]):
@@ -36,10 +78,10 @@ def first_bit_per_second(prices: Multipliers) -> tuple[Floats, Floats]:
     return by_rate * (links.capacity_bps > 0), by_capacity * (links.rate_bps > 0)
 
 
-def _paths(prices: Multipliers, is_closed: Mask) -> Iterator[Indices]:
+def _paths(prices: _Prices, is_closed: Mask) -> Iterator[Indices]:
     """Of each length, the paths to a server that have just one closed link."""
     problem, links = prices.problem, prices.problem.links
-    paths = np.flatnonzero(prices.usage.users_in_cell[links.source])[:, None]
+    paths = np.flatnonzero(np.isin(links.source, problem.users.cell))[:, None]
     for hops in range(1, min(problem.max_hops, len(problem.cells)) + 1):
         if hops > 1:
             path, link = _join(links.target[paths[:, -1]], links.source)
@@ -59,7 +101,7 @@ def _join(wanted: Indices, keys: Indices) -> tuple[Indices, Indices]:
     return left, order[np.arange(len(left)) + (first - counts.cumsum() + counts)[left]]
 
 
-def _routes(prices: Multipliers, homes: Indices) -> Iterator[tuple[Indices, Indices]]:
+def _routes(prices: _Prices, homes: Indices) -> Iterator[tuple[Indices, Indices]]:
     """Each path with each user who could take it, in parts."""
     users = prices.problem.users
     able = np.flatnonzero((users.max_offload_bits > 0) & (users.task_bits > 0))
@@ -75,7 +117,7 @@ class _CandidateRoutes(NamedTuple):
     closed: Indices
 
 
-def _surplus(prices: Multipliers, routes: _CandidateRoutes) -> Floats:
+def _surplus(prices: _Prices, routes: _CandidateRoutes) -> Floats:
     """What each route would earn for each bit/s, after the prices of its other links."""
     problem, solution, (user, path, closed) = prices.problem, prices.solution, routes
     users, links, server = problem.users, problem.links, problem.links.target[path[:, -1]]
@@ -91,11 +133,11 @@ def _surplus(prices: Multipliers, routes: _CandidateRoutes) -> Floats:
         return signed
 
     best = _peak(margin, _max_nats(prices, user)) - np.sqrt(cycles * solution.server_price[server])
-    path_price = solution.link_price[path].sum(axis=1) - solution.link_price[closed]
+    path_price = np.where(path == closed[:, None], 0.0, prices.link_price[path]).sum(axis=1)
     return np.where((best > 0) & (window_s > 0), np.maximum(best**2 - path_price, 0.0), 0.0)
 
 
-def _radio(prices: Multipliers, user: Indices) -> Callable[[Floats], tuple[Floats, Floats]]:
+def _radio(prices: _Prices, user: Indices) -> Callable[[Floats], tuple[Floats, Floats]]:
     """At an efficiency `y`: what a bit costs to send, and `sqrt a` of the upload."""
     problem, solution = prices.problem, prices.solution
     home, weight = problem.users.cell[user], problem.users.weight[user]
@@ -110,7 +152,7 @@ def _radio(prices: Multipliers, user: Indices) -> Callable[[Floats], tuple[Float
     return at
 
 
-def _max_nats(prices: Multipliers, user: Indices) -> Floats:
+def _max_nats(prices: _Prices, user: Indices) -> Floats:
     """Under TDMA the cap limits the efficiency. With bands it has a price instead."""
     cap_w = prices.problem.users.max_power_w[user]
     if prices.problem.access != "tdma":
