@@ -29,9 +29,9 @@ impl<'a> Termination<'a> {
         Self { deadline: settings.time_limit.and_then(|limit| Instant::now().checked_add(limit)), interrupted, monitor }
     }
 
-    /// For work that must be completed.
+    /// For a side task that must be completed, and reports nothing.
     pub fn without_time_limit(self) -> Self {
-        Self { deadline: None, ..self }
+        Self { deadline: None, monitor: None, ..self }
     }
 
     #[inline]

@@ -54,6 +54,21 @@ impl<Node> NodeQueue<Node> {
         self.open.pop().map(|entry| (entry.bound, entry.node))
     }
 
+    /// That of the node which `pop` would return.
+    pub fn next_bound(&self) -> Option<f64> {
+        self.open.peek().map(|entry| entry.bound)
+    }
+
+    pub fn open_nodes(&self) -> usize {
+        self.open.len()
+    }
+
+    /// Takes over another queue's open and pruned nodes.
+    pub fn append(&mut self, other: Self) {
+        self.prune(other.pruned);
+        other.open.into_sorted_vec().into_iter().for_each(|entry| self.push(entry.bound, entry.node));
+    }
+
     /// Records the bound of a node that is pruned.
     pub fn prune(&mut self, bound: f64) {
         self.pruned = self.pruned.min(bound);

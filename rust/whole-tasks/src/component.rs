@@ -9,6 +9,7 @@
 use crate::cost::{Interval, Radio, TermKind, Upload};
 use coopmec_model::resource::Resource;
 use coopmec_numerics::adjacency::{Adjacency, NONE};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// The users that a component has in one cell.
@@ -39,6 +40,8 @@ pub struct Task {
     pub deadline_s: f64,
     /// What it would cost with the network to itself.
     pub min_cost_j: f64,
+    /// Whether its option that sends nothing, if it has one, is to drop the task.
+    pub may_drop: bool,
     /// Those that send come first.
     pub options: Range<usize>,
 }
@@ -124,6 +127,8 @@ pub struct Component {
     /// Under TDMA.
     pub has_frames: bool,
     pub resources: Vec<Resource>,
+    /// By resource: the share that users outside the component take. Empty unless this is part of a larger one.
+    pub reserved: Vec<f64>,
     /// The range of each cardinality constraint at the root.
     pub counts: Vec<Interval>,
     /// What the first of those count: the problem's own `max_tasks` and `max_senders`. The search adds the others.
@@ -146,6 +151,16 @@ impl Component {
 
     pub fn duals(&self) -> usize {
         if self.has_frames { self.theta(self.users.len()) } else { self.rows() }
+    }
+
+    /// The share of a resource that its users have.
+    #[inline(always)]
+    pub fn capacity(&self, row: usize) -> f64 {
+        self.reserved.get(row).map_or(1.0, |reserved| 1.0 - reserved)
+    }
+
+    pub fn cell_of(&self, user: usize) -> usize {
+        self.cells.partition_point(|cell| cell.users.end <= user)
     }
 
     pub fn psi(&self, cell: usize) -> usize {
@@ -186,13 +201,18 @@ impl Component {
         self.terms_of(option).first().filter(|term| term.kind == TermKind::Server).map(|term| term.dual)
     }
 
+    /// An option's terms in the rows of resources.
+    pub fn resource_terms(&self, option: usize) -> impl Iterator<Item = &Term> + Clone {
+        self.terms_of(option).iter().take_while(|term| term.dual < self.resources.len())
+    }
+
     /// The row of a cardinality constraint's upper bound.
     pub fn count_row(&self, count: usize) -> usize {
         self.resources.len() + 2 * count
     }
 
     /// The cardinality constraints in which an option counts.
-    pub fn counts_of(&self, option: usize) -> impl Iterator<Item = usize> {
+    pub fn counts_of(&self, option: usize) -> impl Iterator<Item = usize> + Clone {
         let terms =
             self.terms_of(option).iter().filter(|own| own.kind == TermKind::Cardinality && own.coefficient > 0.0);
         terms.map(|term| (term.dual - self.resources.len()) / 2)
@@ -256,6 +276,79 @@ impl Component {
                 }
             }
         }
+    }
+
+    /// The part that has only these `options`, which are in order, and the problem's own rows. Each of its users must
+    /// keep one that sends. `used` is what the other users take of a row. Also returns each of its rows' old index.
+    pub fn restricted(&self, options: &[usize], used: impl Fn(usize) -> f64) -> (Self, Vec<usize>) {
+        let mut rows: Vec<_> = options.iter().flat_map(|&own| self.resource_terms(own).map(|term| term.dual)).collect();
+        rows.sort_unstable();
+        rows.dedup();
+        let new_row = |row: usize| rows.partition_point(|&own| own < row);
+        let mut part = Self {
+            has_frames: self.has_frames,
+            is_quadratic: self.is_quadratic,
+            resources: rows.iter().map(|&row| self.resources[row]).collect(),
+            reserved: rows.iter().map(|&row| used(row)).collect(),
+            ..Self::default()
+        };
+        let mut limits = BTreeMap::<usize, Vec<usize>>::new();
+        for own in options.chunk_by(|&first, &second| self.options[first].user == self.options[second].user) {
+            let (user, first) = (self.options[own[0]].user, part.options.len());
+            let mut last_channel = usize::MAX;
+            for &option in own {
+                let (mut kind, first_term) = (self.options[option].kind, part.terms.len());
+                if let OptionKind::Offload(route) = &mut kind {
+                    if std::mem::replace(&mut last_channel, route.channel) != route.channel {
+                        let channel = self.channels[route.channel];
+                        part.channels.push(Channel { row: channel.row.map(new_row), ..channel });
+                    }
+                    route.channel = part.channels.len() - 1;
+                }
+                let terms = self.terms_of(option).iter().filter(|term| term.kind != TermKind::Cardinality);
+                part.terms.extend(terms.map(|&term| Term { dual: new_row(term.dual), ..term }));
+                for count in self.counts_of(option).take_while(|&count| count < self.limits.len()) {
+                    limits.entry(count).or_default().push(part.options.len());
+                }
+                let (user, terms) = (part.users.len(), first_term..part.terms.len());
+                part.options.push(TaskOption { user, kind, terms, ..self.options[option] });
+            }
+            let (cell, index) = (&self.cells[self.cell_of(user)], part.users.len());
+            match part.cells.last_mut().filter(|last| last.index == cell.index) {
+                Some(last) => last.users.end += 1,
+                None => {
+                    let rows = Vec::from_iter(self.has_frames.then(|| new_row(cell.airtime_row()) as u32));
+                    part.cells.push(Cell { users: index..index + 1, rows, ..*cell });
+                }
+            }
+            part.min_cost_j += self.users[user].min_cost_j;
+            part.users.push(Task { options: first..part.options.len(), ..self.users[user] });
+        }
+        part.limits = limits.keys().map(|&count| self.limits[count]).collect();
+        let range = |count: usize| Interval { min: 0.0, max: self.counts[count].max - used(self.count_row(count)) };
+        part.add_cardinality(&Vec::from_iter(limits.into_iter().map(|(count, options)| (options, range(count)))));
+        (part, rows)
+    }
+
+    /// The same with one more option for each user who must send: to drop its task, for `cost_j`.
+    pub fn with_drops(&self, cost_j: f64) -> Self {
+        let mut component = Self { options: Vec::new(), terms: Vec::new(), ..self.clone() };
+        for (index, user) in component.users.iter_mut().enumerate() {
+            let (first, last) = (component.options.len(), user.options.end - 1);
+            let mut push = |option: &TaskOption, terms: &mut dyn Iterator<Item = &Term>| {
+                let first = component.terms.len();
+                component.terms.extend(terms);
+                component.options.push(TaskOption { terms: first..component.terms.len(), ..*option });
+            };
+            user.options.clone().for_each(|option| push(&self.options[option], &mut self.terms_of(option).iter()));
+            if self.options[last].sends() {
+                let dropped = TaskOption { user: index, kind: OptionKind::Unsent, fixed_j: cost_j, terms: 0..0 };
+                push(&dropped, &mut self.terms_of(last).iter().filter(|term| term.dual >= self.rows()));
+                user.may_drop = true;
+            }
+            user.options = first..component.options.len();
+        }
+        component
     }
 
     /// The feasibility problem: the same constraints, with energy, delay and fees free.

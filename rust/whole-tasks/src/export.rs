@@ -4,7 +4,7 @@ use crate::component::{Component, Route};
 use crate::cost::OptionCost;
 use crate::packing::{Packing, Packings};
 use crate::presolve::Unsent;
-use crate::search::Search;
+use crate::search::{Search, Tree};
 use coopmec_model::allocation::{Allocation, FlowResult};
 use coopmec_model::export::Export;
 use coopmec_model::farkas;
@@ -19,12 +19,12 @@ use coopmec_model::tolerances::FULL_LOAD;
 pub fn allocation(model: &Model, searches: &[Search], packings: &Packings) -> Allocation {
     let (mut flows, mut prices) = (vec![None; model.network.users], Vec::with_capacity(model.users.len()));
     let mut band_prices = Vec::new();
-    let searched = searches.iter().map(|search| (&search.solver.state.component, &search.incumbent));
+    let searched = searches.iter().map(|search| (search.tree.component(), &search.tree.incumbent));
     for (component, incumbent) in searched.chain(packings.parts.iter().map(|own| (&own.component, &own.incumbent))) {
         let taken = incumbent.options.iter().zip(&incumbent.costs);
         let mut loads = vec![0.0; component.resources.len()];
         for (&option, cost) in taken.clone() {
-            for term in component.terms_of(option).iter().filter(|term| term.dual < component.resources.len()) {
+            for term in component.resource_terms(option) {
                 loads[term.dual] += cost.usage(term.kind, term.coefficient);
             }
         }
@@ -80,7 +80,7 @@ fn flow(model: &Model, component: &Component, user: usize, route: &Route, cost: 
 }
 
 /// Why a search has an infinite bound.
-pub fn infeasibility(model: &Model, search: &mut Search) -> Reason {
+pub fn infeasibility(model: &Model, search: &mut Tree) -> Reason {
     overloaded_frame(&search.solver.state.component)
         .or_else(|| passed_limit(model, &search.solver.state.component))
         .or_else(|| (search.nodes == 1).then(|| farkas_certificate(model, search))?)
@@ -92,7 +92,7 @@ pub fn packing_failure(model: &Model, packings: &Packings, settings: &Settings, 
     let explain = |part: &Packing| {
         let mut search = Search::new(part.component.clone(), settings, termination).ok()?;
         search.solve_root(None, None);
-        (search.dual_bound() == f64::INFINITY).then(|| infeasibility(model, &mut search))
+        (search.dual_bound() == f64::INFINITY).then(|| infeasibility(model, &mut search.tree))
     };
     packings.parts.iter().find_map(explain).unwrap_or_else(|| packings.reason.clone())
 }
@@ -129,7 +129,7 @@ fn passed_limit(model: &Model, component: &Component) -> Option<Reason> {
 }
 
 /// The Farkas certificate of a search that ended at its root, whose multipliers the solver still holds.
-fn farkas_certificate(model: &Model, Search { solver, .. }: &mut Search) -> Option<Reason> {
+fn farkas_certificate(model: &Model, Tree { solver, .. }: &mut Tree) -> Option<Reason> {
     let (network, component) = (model.network, &solver.state.component);
     let prices = multipliers(model, [(component, &solver.state.iterate.duals[..])]).0;
     // Airtime has no capacity, so its payments count as demand on the other resources.
@@ -154,10 +154,10 @@ fn farkas_certificate(model: &Model, Search { solver, .. }: &mut Search) -> Opti
 
 /// The certificate of the bound at all components' roots. It is empty if that bound is infinite.
 pub fn root_bound(model: &Model, searches: &[Search], packings: &Packings) -> Certificate {
-    let searched = searches.iter().map(|own| (&own.solver.state.component, &own.root_duals[..]));
+    let searched = searches.iter().map(|own| (own.tree.component(), &own.tree.root_duals[..]));
     let (prices, users) =
         multipliers(model, searched.chain(packings.parts.iter().map(|own| (&own.component, &own.root_duals[..]))));
-    let bound_j = packings.root_bound + searches.iter().map(|search| search.root_bound).sum::<f64>();
+    let bound_j = packings.root_bound + searches.iter().map(|search| search.tree.root_bound).sum::<f64>();
     if bound_j.is_finite() { Certificate { prices, users, bound_j } } else { Certificate::default() }
 }
 

@@ -21,7 +21,7 @@ use coopmec_model::tolerances::MAX_COST_J;
 use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::thread_pool::ThreadPool;
 use packing::Packings;
-use presolve::Presolve;
+use presolve::{Presolve, Routes};
 use search::{GAP_SHARE, Search};
 use tuning::TUNING;
 
@@ -33,9 +33,45 @@ pub fn solve(
     termination: Termination,
     warm_start: Option<&Allocation>,
 ) -> Result<Solution, Failure> {
+    let routes = warm_start.map(|allocation| {
+        let mut routes = vec![None; model.network.users];
+        for (flow, path) in allocation.flows_with_paths(model.network) {
+            let user = flow.user as usize;
+            routes[user] = Some((model.network.station(user, allocation.users[user].via), path));
+        }
+        routes
+    });
+    let result = search(model, settings, termination, routes.as_deref(), None);
+    let is_stopped =
+        result.as_ref().map_or_else(|failure| *failure == Failure::Interrupted, |own| own.reason == Reason::TimeLimit);
+    let Some(routes) = routes.filter(|_| is_stopped && !(termination.interrupted)()) else { return result };
+    // The search may have ended before it had tried the warm start, which by itself takes little time.
+    let allocation = search(model, settings, termination.without_time_limit(), None, Some(&routes))?.allocation;
+    match result {
+        Ok(Solution { allocation: ref own, lower_bound_j, .. }) if allocation.cost_j < own.cost_j => {
+            let Solution { certificate, iterations, nodes, .. } = result?;
+            let solution = Solution::with_status(allocation, lower_bound_j, settings.gap, Reason::TimeLimit);
+            Ok(Solution { certificate, iterations, nodes, ..solution })
+        }
+        Err(_) if allocation.cost_j.is_finite() => {
+            Ok(Solution::with_status(allocation, 0.0, settings.gap, Reason::TimeLimit))
+        }
+        _ => result,
+    }
+}
+
+/// With `only`, the problem is restricted to those routes.
+fn search(
+    model: &Model,
+    settings: &Settings,
+    termination: Termination,
+    warm_start: Option<&Routes>,
+    only: Option<&Routes>,
+) -> Result<Solution, Failure> {
     let unsolved = |bound, reason| Solution::with_status(Allocation::none(model.network), bound, settings.gap, reason);
-    let presolve = match Presolve::new(model) {
+    let presolve = match Presolve::new(model, only, &|| termination.should_stop()) {
         Ok(presolve) => presolve,
+        Err(Reason::TimeLimit) => return Err(Failure::Interrupted),
         Err(reason) => return Ok(unsolved(0.0, reason)),
     };
     let is_packing = |component: &_| !presolve.hit_numerical_limit && packing::is_packing(component);
@@ -45,15 +81,9 @@ pub fn solve(
     let pool = ThreadPool::new(settings.threads.min(1 + outside_largest / TUNING.options_per_thread));
     let searches = components.into_iter().map(|component| Search::new(component, settings, termination));
     let mut searches = searches.collect::<Result<Vec<_>, _>>()?;
-    let warm_start = warm_start.map(|allocation| {
-        let mut paths = vec![None; model.network.users];
-        allocation.flows_with_paths(model.network).for_each(|(flow, path)| {
-            let (user, via) = (flow.user as usize, allocation.users[flow.user as usize].via);
-            let cell = model.network.station(user, via);
-            paths[user] = Some((cell, presolve.dominant_path(cell, path)));
-        });
-        paths
-    });
+    let dominant =
+        |route: &Option<(usize, usize)>| route.map(|(cell, path)| (cell, presolve.dominant_path(cell, path)));
+    let warm_start = warm_start.map(|routes| Vec::from_iter(routes.iter().map(dominant)));
     let offset_j = (searches.len() == 1 && packings.is_empty()).then_some(presolve.offset_j);
     pool.each(&mut searches, |_, search| search.solve_root(warm_start.as_deref(), offset_j));
     let others = progress(&searches);
@@ -69,11 +99,11 @@ pub fn solve(
     };
 
     let Progress { bound_j: dual_bound, nodes, iterations, .. } = packings.plus(progress(&searches));
-    let solution = if packings.cost_j.is_finite() && searches.iter().all(|search| search.incumbent.exists()) {
+    let solution = if packings.cost_j.is_finite() && searches.iter().all(|search| search.tree.incumbent.exists()) {
         Solution::with_status(export::allocation(model, &searches, &packings), dual_bound, settings.gap, reason)
     } else {
         let reason = match searches.iter_mut().find(|search| search.dual_bound() == f64::INFINITY) {
-            Some(search) if !presolve.hit_numerical_limit => export::infeasibility(model, search),
+            Some(search) if !presolve.hit_numerical_limit => export::infeasibility(model, &mut search.tree),
             _ if dual_bound >= MAX_COST_J && packings.cost_j.is_finite() => Reason::NumericalLimit,
             _ => reason,
         };
@@ -90,9 +120,9 @@ pub fn solve(
 /// The sums over the searches. The roots of all components count as one node.
 fn progress(searches: &[Search]) -> Progress {
     Progress {
-        iterations: searches.iter().map(|search| search.solver.effort.newton_steps).sum(),
-        nodes: 1 + searches.iter().map(|search| search.nodes.saturating_sub(1)).sum::<usize>(),
-        cost_j: searches.iter().map(|search| search.incumbent.cost_j).sum(),
+        iterations: searches.iter().map(|search| search.tree.solver.effort.newton_steps).sum(),
+        nodes: 1 + searches.iter().map(|search| search.tree.nodes.saturating_sub(1)).sum::<usize>(),
+        cost_j: searches.iter().map(|search| search.tree.incumbent.cost_j).sum(),
         bound_j: searches.iter().map(Search::dual_bound).sum(),
         ..Progress::UNKNOWN
     }
@@ -107,29 +137,45 @@ fn run_rounds(
     termination: Termination,
     pool: &ThreadPool,
 ) -> Reason {
-    let mut round_work = TUNING.first_round_work;
+    let (mut round_work, mut gaps) = (TUNING.first_round_work, Vec::new());
     loop {
         let total @ Progress { cost_j, bound_j: dual_bound, .. } = packings.plus(progress(searches));
         termination.report(total);
         let is_done = dual_bound == f64::INFINITY || gap_is_closed(cost_j, dual_bound, GAP_SHARE * settings.gap);
-        let open = searches.iter().filter(|search| !search.is_finished).count();
+        let open = searches.iter().filter(|search| !search.is_finished()).count();
         if !is_done && termination.should_stop() {
             return Reason::TimeLimit;
         } else if is_done || open == 0 {
             return Reason::Stalled;
         }
-        let work: u64 = searches.iter().map(|search| search.solver.effort.work).sum();
+        let work: u64 = searches.iter().map(Search::work).sum();
+        gaps.push((work, cost_j - dual_bound));
         let (work_left, nodes_left) = match settings.max_nodes {
             Some(max_nodes) => (u64::MAX, max_nodes.saturating_sub(total.nodes)),
+            None if has_stalled(&gaps) => (0, 0),
             None => (TUNING.work_limit.saturating_sub(work), usize::MAX),
         };
         if work_left == 0 || nodes_left == 0 {
             return Reason::NodeLimit;
         }
-        let mut served: Vec<_> = searches.iter_mut().filter(|search| !search.is_finished).take(nodes_left).collect();
+        let mut served: Vec<_> = searches.iter_mut().filter(|search| !search.is_finished()).take(nodes_left).collect();
+        // With few components, the threads work within each. The result is the same either way.
+        let is_within = work > TUNING.min_parallel_work && served.len() < settings.threads;
         let work = round_work.min(work_left.min(TUNING.max_round_work).div_ceil(open as u64));
         let nodes = nodes_left / served.len();
-        pool.each(&mut served, |_, search| search.advance(work, nodes));
+        if is_within {
+            let pool = ThreadPool::new(settings.threads);
+            served.iter_mut().for_each(|search| search.advance(work, nodes, &pool));
+        } else {
+            pool.each(&mut served, |_, search| search.advance(work, nodes, &ThreadPool::new(1)));
+        }
         round_work = (2 * round_work).min(TUNING.max_round_work);
     }
+}
+
+/// Whether the gap has stopped falling. `gaps` has the work and the gap after each round.
+fn has_stalled(gaps: &[(u64, f64)]) -> bool {
+    let ((min_work, share), (work, gap_j)) = (TUNING.stall, gaps[gaps.len() - 1]);
+    let halfway = gaps.iter().rfind(|earlier| 2 * earlier.0 <= work);
+    work >= min_work && halfway.is_some_and(|earlier| gap_j > share * earlier.1)
 }

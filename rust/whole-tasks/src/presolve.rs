@@ -10,6 +10,7 @@ use coopmec_model::solution::{Cause, Reason};
 use coopmec_model::tolerances::{BITS_ROUNDING, DEADLINE_ROUNDING};
 use coopmec_model::user::{Placement, Uplink, User};
 use coopmec_numerics::adjacency::{Adjacency, NONE};
+use coopmec_numerics::failure::{Interrupt, Poller};
 
 /// What a task costs if it is not sent: the cheaper of its phone and of dropping it.
 pub struct Unsent {
@@ -38,6 +39,9 @@ fn is_late(user: &User, seconds: f64) -> bool {
     seconds > user.deadline_s * (1.0 + DEADLINE_ROUNDING)
 }
 
+/// For each user of the model, the station and the path on which it sends, if it does.
+pub type Routes = [Option<(usize, usize)>];
+
 pub struct Presolve<'a> {
     model: &'a Model<'a>,
     /// By path of the network: the index of the one among its cell's that stands for it. Empty if each stands for itself.
@@ -55,12 +59,14 @@ pub struct Presolve<'a> {
 }
 
 impl<'a> Presolve<'a> {
-    /// Fails with the reason of the first user that has no option, whose rows list all such users.
-    pub fn new(model: &'a Model<'a>) -> Result<Self, Reason> {
-        let network = model.network;
+    /// Fails at the time limit, or with the reason of the first user that has no option, whose rows list all such
+    /// users. With `only`, each user keeps just that route, if it is of use, and otherwise sends nothing.
+    pub fn new(model: &'a Model<'a>, only: Option<&Routes>, should_stop: Interrupt) -> Result<Self, Reason> {
+        let (network, mut poller) = (model.network, Poller::new(should_stop));
+        let mut poll = |paths: usize| poller.add(TUNING.path_work * paths).map_err(|_| Reason::TimeLimit);
         let mut presolve = Self {
             model,
-            dominant_paths: dominant_paths(model),
+            dominant_paths: if only.is_none() { dominant_paths(model, &mut poll)? } else { Vec::new() },
             users: Vec::with_capacity(network.users),
             channels: Vec::with_capacity(network.users),
             options: Vec::with_capacity(network.users.max(32)),
@@ -70,11 +76,13 @@ impl<'a> Presolve<'a> {
         };
         let mut failure = None;
         for &user in network.members.csr().1.iter().filter(|&&user| model.users[user as usize].bits > 0.0) {
-            match (presolve.add_user(user as usize), &mut failure) {
+            let options = presolve.options.len();
+            match (presolve.add_user(user as usize, only), &mut failure) {
                 (Err(Reason::Infeasible(_)), Some(Reason::Infeasible(first))) => first.rows.push(user),
                 (Err(reason), None | Some(Reason::NumericalLimit)) => failure = Some(reason),
                 _ => {}
             }
+            poll(1 + presolve.options.len() - options)?;
         }
         presolve.find_limits();
         failure.map_or(Ok(presolve), Err)
@@ -86,15 +94,20 @@ impl<'a> Presolve<'a> {
         self.dominant_paths.get(first + path_index).map_or(path_index, |&path| path as usize)
     }
 
-    fn add_user(&mut self, index: usize) -> Result<(), Reason> {
+    fn add_user(&mut self, index: usize, only: Option<&Routes>) -> Result<(), Reason> {
         let (model, first) = (self.model, self.options.len());
         let user @ &User { bits, deadline_s, delay_weight, placement, .. } = &model.users[index];
         let (unsent, idle_weight) = (Unsent::new(user), user.weight * user.uplink.idle_power_w);
-        let mut task = Task { index, delay_weight, idle_weight, deadline_s, min_cost_j: unsent.cost_j, options: 0..0 };
+        let (min_cost_j, may_drop) = (unsent.cost_j, unsent.is_dropped);
+        let mut task = Task { index, delay_weight, idle_weight, deadline_s, min_cost_j, may_drop, options: 0..0 };
         let (mut earliest_s, mut hit_limit) = (unsent.local_s, false);
         for channel in model.uplinks(index).filter_map(|(cell, uplink)| channel(model, user, cell, &uplink)) {
             let (cell, before) = (channel.cell, self.options.len());
-            for (path_index, path) in model.network.paths.of(cell).iter().enumerate() {
+            let paths = model.network.paths.of(cell);
+            let given =
+                |route: Option<(usize, usize)>| route.filter(|own| own.0 == cell).map_or(0..0, |own| own.1..own.1 + 1);
+            for path_index in only.map_or(0..paths.len(), |routes| given(routes[index])) {
+                let path = &paths[path_index];
                 let is_allowed = [Placement::Anywhere, Placement::Server(path.server)].contains(&placement)
                     && model.capacity(Resource::Tasks(path.server)) >= 1.0;
                 if !is_allowed
@@ -125,7 +138,7 @@ impl<'a> Presolve<'a> {
             };
         }
         let last = TaskOption { user: self.users.len(), kind: OptionKind::Unsent, fixed_j: unsent.cost_j, terms: 0..0 };
-        self.options.extend(unsent.cost_j.is_finite().then_some(last));
+        self.options.extend((unsent.cost_j.is_finite() && only.is_none()).then_some(last));
         self.hit_numerical_limit |= hit_limit && unsent.cost_j.is_infinite();
         self.users.push(Task { options: first..self.options.len(), ..task });
         Ok(())
@@ -373,10 +386,11 @@ fn max_frame_s(users: &[Task], channels: &[Channel]) -> f64 {
 
 /// By path of the network: itself, or another to the same server that matches it in every respect. Such symmetric
 /// options would double the search tree at each user.
-fn dominant_paths(model: &Model) -> Vec<u32> {
+fn dominant_paths(model: &Model, poll: &mut impl FnMut(usize) -> Result<(), Reason>) -> Result<Vec<u32>, Reason> {
     let (mut dominant, mut kept) = (Vec::new(), Vec::new());
     for cell in (0..model.network.cells).filter(|_| model.network.paths.longest > 1) {
         let (paths, stages, first) = (model.network.paths.of(cell), model.paths(cell), dominant.len());
+        poll(paths.len())?;
         dominant.extend(0..paths.len() as u32);
         let links = |path| model.shared_links(cell, path);
         let mut sorted: Vec<usize> = (0..paths.len()).filter(|&path| stages[path].works()).collect();
@@ -397,5 +411,5 @@ fn dominant_paths(model: &Model) -> Vec<u32> {
             }
         }
     }
-    dominant
+    Ok(dominant)
 }

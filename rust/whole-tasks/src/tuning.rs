@@ -8,7 +8,14 @@ macro_rules! tuning {
     };
 }
 
+/// The lengths of two lists below.
+pub const NEIGHBOURHOOD_KINDS: usize = 4;
+pub const PRICES: usize = 16;
+
 tuning! {
+    /// Cardinality rows are relaxed by this much, which leaves an interior where their two bounds are equal. The dual
+    /// bound is that of the exact rows.
+    cardinality_slack: f64 = 1e-5,
     /// A path is tested for dominance against at most this many others to its server.
     max_dominance_tests: usize = 32,
     /// Up to this many users, all fixed, are solved faster as one component than as several.
@@ -16,8 +23,15 @@ tuning! {
     /// Options outside the largest component, for each thread, below which waking one does not pay.
     options_per_thread: usize = 200,
 
+    /// What presolve counts for a path, between two looks at the clock.
+    path_work: usize = 30,
+    /// The work after which one component's search is worth more threads.
+    min_parallel_work: u64 = 20_000_000,
+
     /// The default work limit. A unit is about 2 ns at 2 GHz.
-    work_limit: u64 = 3_500_000_000,
+    work_limit: u64 = 5_000_000_000,
+    /// From this much work on, the default search ends if its second half has left more than this share of the gap.
+    stall: (u64, f64) = (1_500_000_000, 0.97),
     /// Each component's work in the first round, which doubles with each, and the most for all in one round.
     first_round_work: u64 = 2_000_000,
     max_round_work: u64 = 200_000_000,
@@ -55,6 +69,10 @@ tuning! {
     max_backtracks: usize = 30,
     /// Ten are usual. Prices that must grow by a hundred decades take hundreds.
     max_newton_steps: usize = 600,
+    /// A solve has stalled after this many steps at the last barrier parameter. With all users fixed, it is then
+    /// repeated to each of these tolerances in turn.
+    max_final_steps: usize = 30,
+    fallback_tolerances: [f64; 4] = [1e-10, 1e-8, 3e-7, 1e-4],
     /// The least and the most that one step multiplies a multiplier by, and the most of the way to its upper bound.
     dual_factors: (f64, f64) = (2e-3, 25.0),
     boundary_margin: f64 = 0.01,
@@ -73,18 +91,22 @@ tuning! {
     node_gap: f64 = 0.25,
     dive_gap: f64 = 0.1,
     /// That distance counts as at most this share of the bound.
-    max_distance: f64 = 0.02,
+    max_distance: f64 = 0.1,
     /// A relaxation's value is estimated as its bound plus this share of its gap.
     estimate_share: f64 = 0.3,
     /// A child's first gap is taken to be this share of the distance. A node with a larger gap is solved again
     /// after a new incumbent, from the first of `resolve_gap` times its gap, or times the second in distances.
     child_gap: f64 = 0.5,
     resolve_gap: (f64, f64) = (0.2, 50.0),
-    /// After this many nodes a search restarts with cardinality rows, if it has no more resources than this.
+    /// A search restarts after this many nodes, or this much work beyond the root's.
     restart_nodes: usize = 200,
-    max_restart_resources: usize = 48,
-    /// Fewer options get no cardinality row: they are as easily branched on one by one.
-    min_cardinality_options: usize = 3,
+    restart_work: u64 = 50_000_000,
+    /// With more resources, only the dropped and the local tasks are counted. Fewer users get no count to branch on.
+    max_counted_resources: usize = 48,
+    min_counted_users: usize = 3,
+    /// A cover inequality is added if it is violated by this many tasks. It is on tasks of which at most so many fit.
+    min_cut_violation: f64 = 0.05,
+    max_cover_tasks: f64 = 50.0,
     /// Strong branching starts after this many nodes, on this many candidates, until each has this many observations.
     strong_branching_nodes: usize = 600,
     max_strong_candidates: usize = 6,
@@ -100,8 +122,9 @@ tuning! {
     frame_margin: f64 = 0.25,
     min_frame_width: f64 = 1e-5,
 
-    /// Heuristics run while they have had at most one part in this many of the work.
-    heuristic_work_ratio: u64 = 3,
+    /// Heuristics run while they have had at most one part in this many of the work: at first, and after the restart or
+    /// in a neighbourhood.
+    heuristic_work_ratios: [u64; 2] = [3, 10],
     /// The most nodes between two thorough runs. Swaps cost many times what moves do.
     max_thorough_interval: usize = 128,
     /// The surrogate's elastic loads are scaled by each of these in turn, as its proposals fail.
@@ -116,7 +139,7 @@ tuning! {
     max_swap_partners: usize = 40,
     /// Local search is repeated around a new incumbent this often, or for this much work.
     max_polishes: usize = 30,
-    polish_work: u64 = 1_000_000_000,
+    polish_work: u64 = 30_000_000,
     /// Repair runs while the incumbent costs this many times the bound, for this many rounds. It moves tasks
     /// that cost this many times what they would elsewhere.
     repair_gap: f64 = 1.2,
@@ -126,4 +149,62 @@ tuning! {
     min_dive_users: usize = 40,
     dive_depth: usize = 7,
     dive_radius: f64 = 0.3,
+    /// The dive on users runs if the incumbent costs this many times the bound. A step fixes one part in so many of the
+    /// fractional users. It ends after this many steps, or this much work.
+    dive_cost_ratio: f64 = 1.02,
+    dive_parts: usize = 4,
+    max_dive_steps: usize = 200,
+    dive_work: u64 = 1_000_000_000,
+
+    /// Branch and bound has this much work to itself. After that each method gets at least the first share, and branch
+    /// and bound on up to this many users the second.
+    branching_only_work: u64 = 80_000_000,
+    min_method_shares: [f64; 2] = [0.1, 0.6],
+    max_provable_users: usize = 150,
+    /// A method is judged by about this last share of its work.
+    record_memory: f64 = 0.3,
+    /// The work of a tree in one turn, and at least this much for each option.
+    turn_work: u64 = 2_000_000,
+    turn_work_per_option: u64 = 3_000,
+    /// Workers start after this many nodes. Each is dealt this many, and all together hold at most so many options.
+    min_parallel_nodes: usize = 1_500,
+    nodes_per_worker: usize = 12,
+    max_workers: usize = 16,
+    max_worker_options: usize = 200_000,
+    /// While there is no incumbent, a dropped task is charged this many times the bound.
+    feasibility_penalty: f64 = 10.0,
+    /// The root is solved to this share of the gap for the two methods that follow.
+    exact_gap: f64 = 0.005,
+
+    min_neighbourhood_users: usize = 20,
+    /// The most that a candidate's reduced cost may be, in curvatures, for each kind of neighbourhood. A user has at
+    /// most this many candidates.
+    candidate_ratios: [f64; NEIGHBOURHOOD_KINDS] = [0.5, 1.5, 5.0, 100.0],
+    max_candidates: usize = 4,
+    /// The free users of a neighbourhood at first and at most, and the factor by which one search changes that.
+    initial_neighbourhood: f64 = 16.0,
+    max_neighbourhood: f64 = 200.0,
+    neighbourhood_growth: f64 = 1.08,
+    /// The fixed users of each resource whose shares may change.
+    max_sharing_users: usize = 30,
+    /// The least neighbourhoods in a batch, the users for each, and the most.
+    neighbourhood_batch: (usize, usize, usize) = (8, 100, 128),
+    /// Each is searched for this many nodes or this much work, to this share of the component's gap.
+    neighbourhood_nodes: usize = 50,
+    neighbourhood_work: u64 = 20_000_000,
+    neighbourhood_gap: f64 = 0.02,
+    /// The work of setting one up, for each of its options.
+    setup_work: u64 = 1_000,
+
+    /// A server's prices, as multiples of that at the root.
+    price_factors: [f64; PRICES] = [0.0, 0.25, 0.5, 0.68, 0.8, 0.89, 0.95, 1.0, 1.05, 1.12, 1.25, 1.5, 2.0, 4.0, 16.0, 500.0],
+    /// All knapsacks together may be inexact by this share of the gap. Each has this many nodes, of this much work.
+    knapsack_tolerance: f64 = 0.01,
+    max_knapsack_nodes: u64 = 5_000,
+    knapsack_work: u64 = 12,
+    /// The first and the last share of Polyak's step. It is halved after this many steps without a better bound.
+    subgradient_steps: (f64, f64) = (1.0, 0.004),
+    subgradient_patience: usize = 20,
+    /// The weight of the last direction in the next.
+    subgradient_deflection: f64 = 0.6,
 }

@@ -32,7 +32,7 @@ pub const STAGES: [TermKind; 2] = [TermKind::Links, TermKind::Server];
 const MAX_X: f64 = 1e100;
 pub const MIN_TIME_WEIGHT: f64 = 1.0 / (MAX_X * MAX_X);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Interval {
     pub min: f64,
     pub max: f64,

@@ -5,6 +5,7 @@
 //! so a limit that the free optimum breaks holds with equality.
 
 use super::efficiency::{SpectralEfficiency, Stationarity};
+use coopmec_numerics::lambert::MAX_NATS;
 
 /// What one user's upload depends on.
 #[derive(Clone, Copy)]
@@ -66,6 +67,30 @@ impl Radio {
     /// The shortest upload that the power cap, or else the arithmetic, allows.
     pub fn min_s(&self) -> f64 {
         self.unit_s / self.fastest.nats
+    }
+
+    /// The highest spectral efficiency at which the weighted energy, `beta noise unit snr / y`, is at most `max_j`.
+    /// The iteration falls to it, so each of its values is an upper bound.
+    fn max_nats(&self, max_j: f64) -> f64 {
+        let ratio = max_j / (self.weight * self.noise_w * self.unit_s);
+        (0..6).fold(MAX_NATS, |nats, _| (ratio * nats).ln_1p().min(nats))
+    }
+
+    /// A bound on the time of an upload whose weighted energy is at most `max_j`.
+    pub fn least_s(&self, max_j: f64) -> f64 {
+        self.min_s().max(self.unit_s / self.max_nats(max_j))
+    }
+
+    /// A bound on its share of the band, if it also takes at most `max_s`. At the cap that share solves
+    /// `w ln(1 + snr / w) = unit / max_s`, and the iteration rises to it.
+    pub fn least_share(&self, max_j: f64, max_s: f64) -> f64 {
+        let (nats, snr) = (self.unit_s / max_s, self.max_w / self.noise_w);
+        (0..8).fold(nats / self.max_nats(max_j), |share, _| share.max(nats / (snr / share).ln_1p()))
+    }
+
+    /// All that defines it.
+    pub fn parameters(&self) -> [f64; 5] {
+        [self.unit_s, self.noise_w, self.weight, self.min_w, self.max_w]
     }
 
     pub fn weighted_energy(&self, upload: &Upload) -> f64 {

@@ -2,10 +2,7 @@
 
 use crate::component::Component;
 use crate::cost::{Interval, TermKind};
-
-/// Cardinality rows are relaxed by this much, which leaves an interior where their two bounds are equal. The
-/// dual bound is that of the exact rows.
-pub const CARDINALITY_SLACK: f64 = 1e-5;
+use crate::tuning::TUNING;
 
 /// The ranges that branching narrows.
 #[derive(Clone, Default)]
@@ -36,10 +33,10 @@ impl Aggregate {
     fn add(&mut self, component: &Component, option: usize) {
         self.loads.resize(component.rows(), 0.0);
         let own = &component.options[option];
-        let Some(route) = own.route() else { return self.constant_j += own.fixed_j };
-        self.constant_j += route.unshared_j;
+        let (constant_j, root) = own.route().map_or((own.fixed_j, 0.0), |route| (route.unshared_j, route.root));
+        self.constant_j += constant_j;
         for term in component.terms_of(option) {
-            self.loads[term.dual] += if term.kind == TermKind::Cardinality { term.coefficient } else { route.root };
+            self.loads[term.dual] += if term.kind == TermKind::Cardinality { term.coefficient } else { root };
         }
     }
 
@@ -115,13 +112,13 @@ impl Domain {
         self.of(user).last().copied().filter(|&option| !component.options[option].sends())
     }
 
-    /// The right side of a row: 1 for a resource, and 0 for a cardinality row without a bound.
+    /// The right side of a row, which is 0 for a cardinality row without a bound.
     #[inline(always)]
     pub fn capacity(&self, component: &Component, row: usize) -> f64 {
-        let Some(offset) = row.checked_sub(component.resources.len()) else { return 1.0 };
+        let Some(offset) = row.checked_sub(component.resources.len()) else { return component.capacity(row) };
         match self.bounds.counts.get(offset / 2) {
-            Some(count) if offset % 2 == 0 && count.max.is_finite() => count.max + CARDINALITY_SLACK,
-            Some(count) if offset % 2 == 1 && count.min > 0.0 => CARDINALITY_SLACK - count.min,
+            Some(count) if offset % 2 == 0 && count.max.is_finite() => count.max + TUNING.cardinality_slack,
+            Some(count) if offset % 2 == 1 && count.min > 0.0 => TUNING.cardinality_slack - count.min,
             _ => 0.0,
         }
     }
@@ -163,8 +160,9 @@ impl Domain {
         self.is_unknown.clear();
         self.is_unknown.extend(self.aggregate.loads.iter().map(|&load| load != 0.0));
         self.is_unknown.resize(component.duals(), false);
-        for &option in self.options.iter().filter(|&&option| component.options[option].sends()) {
-            for term in component.terms_of(option) {
+        for &option in &self.options {
+            let sends = component.options[option].sends();
+            for term in component.terms_of(option).iter().filter(|term| sends || term.kind == TermKind::Cardinality) {
                 self.is_unknown[term.dual] = !(is_fixed && term.kind == TermKind::FrameDelay);
             }
         }

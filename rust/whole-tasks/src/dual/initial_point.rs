@@ -53,7 +53,7 @@ fn guess(State { component, domain, iterate, .. }: &mut State, cardinality_dual:
             }
         }
     }
-    duals[..component.resources.len()].iter_mut().for_each(|root| *root *= *root);
+    (0..component.resources.len()).for_each(|row| duals[row] = (duals[row] / component.capacity(row)).powi(2));
     duals[component.resources.len()..component.rows()].fill(cardinality_dual);
     for (dual, &is_unknown) in duals.iter_mut().zip(&domain.is_unknown) {
         *dual = if is_unknown { dual.clamp(RANGE.0, RANGE.1) } else { 0.0 };
@@ -70,9 +70,9 @@ pub fn rescale(State { component, domain, iterate, .. }: &mut State, payments: &
     }
     let mut changed = false;
     for row in (0..component.resources.len()).filter(|&row| domain.is_unknown[row]) {
-        let load = payments[row] / iterate.duals[row];
+        let load = payments[row] / (iterate.duals[row] * component.capacity(row));
         if load > TUNING.rescaled_load {
-            (iterate.duals[row], changed) = ((payments[row] * load).min(RANGE.1), true);
+            (iterate.duals[row], changed) = ((iterate.duals[row] * load * load).min(RANGE.1), true);
         }
     }
     changed

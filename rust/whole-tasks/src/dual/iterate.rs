@@ -1,6 +1,6 @@
 //! The multipliers, every open option's cost at them, and the value of the dual function.
 
-use super::domain::{CARDINALITY_SLACK, Domain};
+use super::domain::Domain;
 use crate::component::{Channel, Component, Route, TaskOption, Term};
 use crate::cost::{Interval, MIN_TIME_WEIGHT, OptionCost, Stage, Subproblem, TermKind, Upload};
 use crate::tuning::TUNING;
@@ -104,7 +104,8 @@ impl Iterate {
             constant_magnitude += self.duals[dual] * capacity.abs();
         }
         (self.value, self.magnitude) = (cheapest - constant, magnitude + constant_magnitude);
-        self.slack_j = CARDINALITY_SLACK * self.duals[component.resources.len()..component.rows()].iter().sum::<f64>();
+        self.slack_j =
+            TUNING.cardinality_slack * self.duals[component.resources.len()..component.rows()].iter().sum::<f64>();
     }
 
     #[inline(always)]
@@ -161,6 +162,9 @@ impl Iterate {
     }
 
     fn add_cardinality_terms(&mut self, component: &Component, option: usize) {
+        if !component.options[option].sends() && !component.has_frames {
+            self.costs[option].value = component.options[option].fixed_j;
+        }
         self.costs[option].gradient[TermKind::Cardinality as usize] = 1.0;
         let terms = component.options[option].terms.clone().rev().map(|index| (index, &component.terms[index]));
         for (index, term) in terms.take_while(|(_, term)| term.kind == TermKind::Cardinality) {

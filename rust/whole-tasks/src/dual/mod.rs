@@ -17,9 +17,8 @@ use iterate::Iterate;
 use crate::component::Component;
 use crate::tuning::TUNING;
 use coopmec_model::progress::Progress;
-use coopmec_model::settings::Termination;
+use coopmec_model::settings::{Failure, Termination};
 use coopmec_model::tolerances::{MAX_COST_J, PRIMAL_FEASIBILITY};
-use coopmec_numerics::failure::Failure;
 use coopmec_numerics::lanes::Simd;
 use farkas::Farkas;
 use newton::Newton;
@@ -62,6 +61,21 @@ pub struct Effort<'a> {
     pub termination: Termination<'a>,
     pub work: u64,
     pub newton_steps: usize,
+}
+
+impl Effort<'_> {
+    /// For work that is counted apart.
+    pub fn fresh(self) -> Self {
+        Self { work: 0, newton_steps: 0, ..self }
+    }
+
+    pub fn since(self, before: Self) -> Self {
+        Self { work: self.work - before.work, newton_steps: self.newton_steps - before.newton_steps, ..self }
+    }
+
+    pub fn add(&mut self, other: Self) {
+        (self.work, self.newton_steps) = (self.work + other.work, self.newton_steps + other.newton_steps);
+    }
 }
 
 pub struct DualSolver<'a> {
@@ -110,6 +124,7 @@ impl<'a> DualSolver<'a> {
         }
         let mut barrier_factor = self.initialise_barrier(gap_j, target);
         let mut farkas_magnitude = self.state.iterate.magnitude;
+        let mut final_steps = 0;
         for _ in 0..TUNING.max_newton_steps {
             let State { component, domain, iterate, shares, residuals, .. } = &mut self.state;
             residuals.update(component, domain, iterate, shares);
@@ -129,8 +144,13 @@ impl<'a> DualSolver<'a> {
             }
             let Some(length) = self.line_search(slack_fraction, target) else { break };
             self.lower_barrier(&mut barrier_factor, length, decrement, target);
+            let is_final = self.complementarity().max(decrement) <= self.tolerance_j(target);
+            final_steps += usize::from(is_final);
+            if final_steps > TUNING.max_final_steps {
+                break;
+            }
         }
-        NodeStatus::Stalled
+        if self.should_stop() { NodeStatus::Stopped } else { NodeStatus::Stalled }
     }
 
     /// Of the relaxation's value, after a solve.
@@ -143,6 +163,13 @@ impl<'a> DualSolver<'a> {
         self.set_domain(options, bounds);
         self.state.iterate.duals.copy_from_slice(duals);
         self.evaluate(TUNING.deadline_tolerances.1);
+    }
+
+    /// Evaluates all options in the root's ranges, each by itself: none is summed into the aggregate.
+    pub fn evaluate_all(&mut self, duals: &[f64]) {
+        let is_quadratic = std::mem::take(&mut self.state.component.is_quadratic);
+        self.evaluate_at(0..self.state.component.options.len(), &Bounds::root(&self.state.component), duals);
+        self.state.component.is_quadratic = is_quadratic;
     }
 
     pub fn should_stop(&self) -> bool {
@@ -283,7 +310,7 @@ impl<'a> DualSolver<'a> {
     fn is_gap_small(&mut self, decrement: f64, target: Target) -> bool {
         let State { domain, iterate, shares, barrier_parameter, .. } = &self.state;
         self.gap_j = shares.complementarity + barrier_parameter * domain.unknowns.len() as f64 + decrement;
-        let distance = (target.cutoff - iterate.value).min(TUNING.max_distance * self.scale_j());
+        let distance = (target.cutoff - iterate.dual_bound()).min(TUNING.max_distance * self.scale_j());
         self.gap_j <= (target.early_gap * distance).max(self.tolerance_j(target))
     }
 
@@ -300,7 +327,11 @@ impl<'a> DualSolver<'a> {
             let State { component, domain, iterate, residuals, .. } = &mut self.state;
             for &dual in &domain.unknowns {
                 let (value, step) = (self.origin[dual], length * self.newton.step[dual]);
-                let overload = if dual < component.resources.len() { residuals.central[dual] / value } else { 0.0 };
+                let overload = if dual < component.resources.len() {
+                    residuals.central[dual] / (value * component.capacity(dual))
+                } else {
+                    0.0
+                };
                 iterate.duals[dual] = apply_step(value, step, component.max_dual(dual), overload);
             }
             self.evaluate(tolerance);

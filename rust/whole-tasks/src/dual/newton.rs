@@ -13,7 +13,7 @@ use crate::component::{Cell, Component};
 use crate::cost::NONLINEAR_KINDS;
 use crate::tuning::TUNING;
 use coopmec_numerics::adjacency::Adjacency;
-use coopmec_numerics::failure::{Failure, Interrupt, check_memory};
+use coopmec_numerics::failure::{Failure, Interrupt, Poller, check_memory};
 use coopmec_numerics::lanes::{Simd, with_lanes};
 use coopmec_numerics::linear::{Pattern, System};
 use coopmec_numerics::thread_pool::ThreadPool;
@@ -53,7 +53,11 @@ impl Newton {
             pattern.bytes() + component.cells.iter().map(|cell| 4 * cell.rows.len().pow(2)).sum::<usize>(),
             "the Newton system",
         )?;
-        component.cells.iter().for_each(|cell| pattern.entries(&cell.rows, &mut scatter));
+        let mut poller = Poller::new(should_stop);
+        for cell in &component.cells {
+            poller.add(cell.rows.len().pow(2))?;
+            pattern.entries(&cell.rows, &mut scatter);
+        }
         let (schur, step) = (System::new(&pattern), vec![0.0; component.duals()]);
         Ok(Self { simd, pattern, schur, scatter, cell: CellSystem::default(), step })
     }
@@ -64,7 +68,8 @@ impl Newton {
         (per_option * options + per_entry * self.scatter.len() + per_factor_entry * self.schur.matrix.len()) as u64
     }
 
-    /// Finds the step, and returns the squared Newton decrement `gradient' d`; None if that is not finite.
+    /// Finds the step, and returns the squared Newton decrement `gradient' d`; None if that is not finite, or if
+    /// it is stopped.
     pub fn solve(&mut self, state: &State, should_stop: Interrupt) -> Option<f64> {
         let State { component, domain, iterate, .. } = state;
         self.schur.clear(should_stop);
@@ -77,8 +82,9 @@ impl Newton {
         for (row, payment) in (0..component.resources.len()).zip(domain.aggregate.gradient(component, &iterate.duals)) {
             self.schur.matrix[self.pattern.diagonal(row)] += 0.5 * payment;
         }
-        let mut scatter = &self.scatter[..];
+        let (mut scatter, mut poller) = (&self.scatter[..], Poller::new(should_stop));
         for (index, cell) in component.cells.iter().enumerate() {
+            poller.add(cell.users.len() * cell.rows.len().pow(2)).ok()?;
             self.cell.assemble(state, index);
             let (own, matrix) = (scatter.split_off(..entry(cell.rows.len(), 0))?, &mut self.schur.matrix[..]);
             own.iter().zip(&self.cell.matrix).for_each(|(&place, value)| matrix[place as usize] += value);
@@ -353,7 +359,8 @@ mod tests {
             let with_deadlines = ring().with("capacity_bps", &[4e6, 6e6]).with("delay_weight", &[0.0, 0.02, 0.1]);
             let without = ring().with("deadline_s", &[f64::INFINITY]).with("delay_weight", &[1.0]);
             for example in [with_deadlines, without] {
-                let component = example.with_model(|model| Presolve::new(model).unwrap().components().remove(0));
+                let component =
+                    example.with_model(|model| Presolve::new(model, None, &|| false).unwrap().components().remove(0));
                 assert!(component.users.len() == 6 && component.options.len() > 15);
                 [0, 2, 6].into_iter().for_each(|fixed_users| check(component.clone(), fixed_users));
             }

@@ -1,10 +1,8 @@
 //! The candidates for branching, and their pseudocosts.
 
-use crate::component::Component;
 use crate::cost::{Interval, STAGES, TermKind};
 use crate::dual::State;
 use crate::tuning::TUNING;
-use std::collections::BTreeMap;
 
 /// Each has two sides, 0 and 1.
 #[derive(Clone, Copy)]
@@ -16,6 +14,8 @@ pub enum Branching {
     Frame(usize, f64),
     /// A cardinality constraint's count is at most this number, or more.
     Count(usize, f64),
+    /// The same for the number of dropped tasks.
+    Dropped(usize, f64),
 }
 
 #[derive(Clone, Copy)]
@@ -54,7 +54,7 @@ pub fn candidates(state: &State, rounded: &[usize]) -> Vec<Candidate> {
 }
 
 /// Moving a load `u` onto a resource, or off it, raises the cost by about `price u^2`.
-fn curvature(State { component, iterate, .. }: &State, option: usize) -> f64 {
+pub fn curvature(State { component, iterate, .. }: &State, option: usize) -> f64 {
     let stages = iterate.gradient(component, option).filter(|(term, _)| STAGES.contains(&term.kind));
     stages.map(|(term, payment)| payment * (payment / iterate.duals[term.dual])).sum::<f64>()
         + 1e-9 * component.min_cost_j
@@ -97,9 +97,13 @@ fn on_frame(State { component, domain, iterate, shares, residuals, .. }: &State,
 fn add_counts(state: &State, candidates: &mut Vec<Candidate>) {
     let State { component, domain, shares, .. } = state;
     let (first_row, mut sums) = (component.resources.len(), vec![(0.0, 0.0); component.counts.len()]);
+    let mut dropped = None;
     for &option in &domain.options {
-        let (share, own) = (shares.primal[option], curvature(state, option));
+        // A task that is not sent is taken off one of its routes.
+        let (user, sends) = (component.options[option].user, component.options[option].sends());
+        let (share, own) = (shares.primal[option], curvature(state, if sends { option } else { domain.of(user)[0] }));
         for index in component.counts_of(option) {
+            dropped = if !sends && component.users[user].may_drop { Some(index) } else { dropped };
             let (count, weighted) = &mut sums[index];
             (*count, *weighted) = (*count + share, *weighted + share * own);
         }
@@ -110,33 +114,10 @@ fn add_counts(state: &State, candidates: &mut Vec<Candidate>) {
         if (TUNING.integrality..1.0 - TUNING.integrality).contains(&fraction) && (range.min..range.max).contains(&floor)
         {
             let sizes = [fraction, 1.0 - fraction].map(|moved| moved * weighted / count);
-            candidates.push(Candidate {
-                branching: Branching::Count(index, floor),
-                sizes,
-                prefers_first: fraction < 0.5,
-            });
+            let branching = if dropped == Some(index) { Branching::Dropped } else { Branching::Count }(index, floor);
+            candidates.push(Candidate { branching, sizes, prefers_first: fraction < 0.5 });
         }
     }
-}
-
-/// Counts to branch on, so far unbounded: a cell's senders, a server's tasks, and its tasks of each size. Among similar
-/// tasks, fixing one only passes its shares to the next, but a bound on their number holds for all at once.
-pub fn cardinality_constraints(component: &Component) -> Vec<(Vec<usize>, Interval)> {
-    let mut sets = BTreeMap::<_, Vec<usize>>::new();
-    for option in 0..component.options.len() {
-        for term in
-            component.terms_of(option).iter().filter(|own| matches!(own.kind, TermKind::Server | TermKind::Radio))
-        {
-            sets.entry((term.dual, None)).or_default().push(option);
-            if term.kind == TermKind::Server {
-                sets.entry((term.dual, Some(term.coefficient.to_bits()))).or_default().push(option);
-            }
-        }
-    }
-    let useful = sets.iter().filter(|&(&(row, size), set)| {
-        set.len() >= TUNING.min_cardinality_options && (size.is_none() || set.len() < sets[&(row, None)].len())
-    });
-    useful.map(|(_, set)| (set.clone(), Interval { min: 0.0, max: f64::INFINITY })).collect()
 }
 
 /// One side of a branching that was made, whose gain is known once the child is solved.
@@ -157,11 +138,11 @@ struct Sums {
 }
 
 /// The mean gain in the bound for each unit of a candidate's size.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Pseudocosts {
     /// By kind of branching, by its option, cell or constraint, and by side.
-    own: [Vec<[Sums; 2]>; 4],
-    by_kind: [[Sums; 2]; 4],
+    own: [Vec<[Sums; 2]>; 5],
+    by_kind: [[Sums; 2]; 5],
 }
 
 impl Branching {
@@ -171,6 +152,7 @@ impl Branching {
             Self::Unsent(option) => (1, option),
             Self::Frame(cell, _) => (2, cell),
             Self::Count(index, _) => (3, index),
+            Self::Dropped(..) => (4, 0),
         }
     }
 }

@@ -1,6 +1,8 @@
 //! Primal heuristics: rounding, local search, repair and diving. Each assignment that they propose is solved exactly.
 
+use super::branching;
 use super::incumbent::Incumbent;
+use super::least_shares::LeastShares;
 use super::local_search::LocalSearch;
 use super::node::{Node, Relaxation};
 use crate::cost::{Interval, TermKind};
@@ -49,8 +51,8 @@ impl Heuristics<'_, '_> {
     }
 
     /// Under TDMA the shares mean little while the frames' ranges are wide. This narrows every range around its cell's
-    /// airtime, step by step, and rounds the last relaxation.
-    pub fn dive_on_frames(&mut self, root: &Relaxation) {
+    /// airtime, step by step, and rounds the last relaxation, whose node it returns.
+    pub fn dive_on_frames(&mut self, root: &Relaxation) -> Option<Node> {
         let mut deepest = None;
         for _ in 0..TUNING.dive_depth {
             let last = deepest.as_ref().unwrap_or(root);
@@ -69,7 +71,47 @@ impl Heuristics<'_, '_> {
             }
             deepest = Some(Relaxation::new(self.solver, 0.0, options));
         }
-        if let Some(relaxation) = deepest {
+        let relaxation = deepest?;
+        self.evaluate_node(&relaxation.node);
+        self.round(&relaxation, true);
+        Some(relaxation.node)
+    }
+
+    /// Fractional diving: fixes the fractional users with the largest shares, a part of them at a time, and rounds the
+    /// last relaxation. The others stay free, to make room. A step that fails is halved, and at last reversed.
+    pub fn dive(&mut self, mut node: Node, least_shares: &LeastShares) {
+        let work_limit = self.solver.effort.work + TUNING.dive_work;
+        let (mut deepest, mut fixings) = (None::<Relaxation>, Vec::new());
+        for _ in 0..TUNING.max_dive_steps {
+            let is_solved = least_shares.propagate(&self.solver.state.component, &mut node.options, &node.bounds) && {
+                self.solver.set_domain(node.options.iter(), &node.bounds);
+                if self.solver.state.domain.is_fixed() {
+                    self.incumbent.try_domain(self.solver, &node.duals);
+                    break;
+                }
+                self.solver.solve(&node.duals, node.gap_j, self.incumbent.target(TUNING.dive_gap))
+                    == NodeStatus::Converged
+            };
+            let mut reversed = None;
+            if is_solved {
+                let relaxation = deepest.insert(Relaxation::new(self.solver, 0.0, node.options));
+                fixings = largest_shares(&self.solver.state, &relaxation.rounded);
+            } else if fixings.len() > 1 {
+                fixings.truncate(fixings.len() / 2);
+            } else {
+                reversed = fixings.pop();
+            }
+            let has_step = !fixings.is_empty() || reversed.is_some();
+            let goes_on = has_step && self.solver.effort.work < work_limit && !self.solver.should_stop();
+            let Some(last) = deepest.as_ref().filter(|_| goes_on) else { break };
+            let component = &self.solver.state.component;
+            node = last.node.clone();
+            fixings
+                .iter()
+                .for_each(|&own| node.options.fix(component.users[component.options[own].user].options.clone(), own));
+            reversed.into_iter().for_each(|option| node.options.remove(option));
+        }
+        if let Some(relaxation) = deepest.filter(|_| !self.solver.should_stop()) {
             self.evaluate_node(&relaxation.node);
             self.round(&relaxation, true);
         }
@@ -161,4 +203,16 @@ impl Heuristics<'_, '_> {
         self.solver.evaluate_at(0..component.options.len(), &bounds, &duals);
         bounds.frames.iter().map(|frame| frame.min).collect()
     }
+}
+
+/// The options that a step of a dive fixes: the largest of the fractional shares, but only one on each server.
+fn largest_shares(state: &State, rounded: &[usize]) -> Vec<usize> {
+    let fractional = rounded.iter().enumerate().filter(|&(user, &own)| branching::is_fractional(state, user, own));
+    let mut options = Vec::from_iter(fractional.map(|(_, &option)| option));
+    options.sort_by(|&first, &second| state.shares.primal[second].total_cmp(&state.shares.primal[first]));
+    options.truncate(options.len().div_ceil(TUNING.dive_parts));
+    let mut is_used = vec![false; state.component.resources.len()];
+    options
+        .retain(|&own| state.component.server_row(own).is_none_or(|row| !std::mem::replace(&mut is_used[row], true)));
+    options
 }

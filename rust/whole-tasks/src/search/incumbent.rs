@@ -2,14 +2,15 @@
 
 use crate::cost::OptionCost;
 use crate::dual::{Bounds, DualSolver, NodeStatus, State, Target};
+use crate::tuning::TUNING;
 use coopmec_model::tolerances::{MAX_COST_J, MIN_GAP};
 
 /// The search closes this share of the requested gap, which leaves the rest for rounding in the export.
 pub const GAP_SHARE: f64 = 0.95;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Incumbent {
-    gap: f64,
+    pub gap: f64,
     /// Infinite while there is none.
     pub cost_j: f64,
     /// By user.
@@ -57,9 +58,19 @@ impl Incumbent {
     pub fn try_domain(&mut self, solver: &mut DualSolver, warm_start: &[f64]) -> NodeStatus {
         // The cold start is exact for a quadratic component.
         let warm_start = if solver.state.component.is_quadratic { &[] } else { warm_start };
-        let target =
-            Target { cutoff: self.improvement_cutoff(), tolerance: (0.01 * self.gap).min(1e-9), early_gap: 0.0 };
-        let status = solver.solve(warm_start, None, target);
+        let tolerance = (0.01 * self.gap).min(1e-9);
+        let target = Target { cutoff: self.improvement_cutoff(), tolerance, early_gap: 0.0 };
+        let mut status = solver.solve(warm_start, None, target);
+        // Rounding, or limits that leave hardly any room, can keep the last iterates outside. An earlier one will do.
+        for tolerance in TUNING.fallback_tolerances {
+            if status == NodeStatus::Stalled {
+                let earlier = (solver.dual_bound, solver.best_duals.clone());
+                status = solver.solve(&[], None, Target { tolerance, ..target });
+                if earlier.0 > solver.dual_bound {
+                    (solver.dual_bound, solver.best_duals) = earlier;
+                }
+            }
+        }
         let State { domain, iterate, .. } = &solver.state;
         if status == NodeStatus::Converged && iterate.value + solver.gap_j < self.cost_j {
             self.cost_j = iterate.value + solver.gap_j;

@@ -61,7 +61,8 @@ impl Surrogate {
     fn build(&mut self, state: &State, frames_s: &[f64], elasticity: f64) {
         let State { component, domain, iterate, .. } = state;
         let (duals, resources) = (&iterate.duals, component.resources.len());
-        duals[..resources].clone_into(&mut self.roots);
+        self.roots.clear();
+        self.roots.extend((0..resources).map(|row| duals[row] * component.capacity(row)));
         component.frames().for_each(|(index, cell)| self.roots[cell.airtime_row()] *= frames_s[index]);
         // The constant is what remains of the dual function without the users and the rows.
         self.cost = self.roots.iter().sum::<f64>() + iterate.value - domain.aggregate.value(component, duals);
@@ -74,7 +75,7 @@ impl Surrogate {
         self.rows.resize(component.count_row(component.limits.len()), RowLoad::default());
         for (row, &load) in domain.aggregate.loads.iter().enumerate().take(self.rows.len()) {
             let load = if row < resources {
-                Some(Load { row, rigid: 0.0, elastic: load })
+                Some(Load { row, rigid: 0.0, elastic: load / component.capacity(row).sqrt() })
             } else {
                 count_load(component, row, load)
             };
@@ -115,7 +116,10 @@ impl Surrogate {
         } else {
             // A task that takes all of a resource would still share it, at its own time weight.
             let window_s = state.component.options[option].route().map_or(0.0, |route| route.window_s);
-            match (cost.usage(term.kind, term.coefficient), cost.seconds(term.kind)) {
+            match (
+                cost.usage(term.kind, term.coefficient) / state.component.capacity(term.dual),
+                cost.seconds(term.kind),
+            ) {
                 (usage @ 0.999.., seconds) => {
                     (usage, 1.0 - seconds / window_s, root.max((cost.time_weight * seconds).sqrt()))
                 }

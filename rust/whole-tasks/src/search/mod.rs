@@ -1,268 +1,219 @@
-//! Branch and bound on one component.
+//! The search on one component. Branch and bound runs alone at first. If that takes long it restarts, and then takes
+//! turns with a neighbourhood search and with a bound by decomposition.
+//!
+//! Each module imports only those before it here: `options`, `incumbent`, `branching`, `least_shares`, `symmetry`, `node`,
+//! `local_search`, `heuristics`, `tree`, `workers`, `neighbourhood`, `decomposition`.
 
 mod branching;
+mod decomposition;
 mod heuristics;
 mod incumbent;
+mod least_shares;
 mod local_search;
+mod neighbourhood;
 mod node;
+mod options;
+mod symmetry;
+mod tree;
+mod workers;
 
 pub use incumbent::{GAP_SHARE, Incumbent};
+pub use tree::Tree;
 
 use crate::component::Component;
-use crate::dual::{Bounds, DualSolver, Effort, NodeStatus};
+use crate::dual::Effort;
+use crate::presolve::Routes;
 use crate::tuning::TUNING;
-use branching::{Candidate, Pseudocosts};
 use coopmec_model::settings::{Failure, Settings, Termination};
-use coopmec_numerics::node_queue::NodeQueue;
-use heuristics::Heuristics;
-use local_search::LocalSearch;
-use node::{Node, Relaxation};
+use coopmec_numerics::thread_pool::ThreadPool;
+use decomposition::Decomposition;
+use neighbourhood::Neighbourhoods;
+use workers::Workers;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Method {
+    Branching,
+    /// The neighbourhood search, or while there is no incumbent the search for one.
+    Primal,
+    Decomposition,
+}
+
+/// A method's work in all, and sums of its work and of its gain in the gap in which older turns count less.
+#[derive(Clone, Copy, Default)]
+struct Record {
+    work: u64,
+    recent_work: f64,
+    recent_gain_j: f64,
+}
 
 pub struct Search<'a> {
-    pub solver: DualSolver<'a>,
-    pub incumbent: Incumbent,
-    /// The root's bound over all options, and the multipliers that give it. Without any, they are 0.
-    pub root_bound: f64,
-    pub root_duals: Vec<f64>,
-    pub nodes: usize,
-    pub is_finished: bool,
-    has_restarted: bool,
-    pseudocosts: Pseudocosts,
-    local_search: LocalSearch,
-    /// The work that the heuristics have had, and the node of their next thorough run.
-    heuristic_work: u64,
-    next_thorough_node: usize,
-    /// The open nodes: depth first from the stack until there is an incumbent, then best first from the queue.
-    stack: Vec<Node>,
-    queue: NodeQueue<Node>,
+    /// It holds the incumbent, and counts the effort of all methods.
+    pub tree: Tree<'a>,
+    workers: Workers<'a>,
+    root_work: u64,
+    records: [Record; 3],
+    neighbourhoods: Option<Neighbourhoods>,
+    decomposition: Option<Decomposition>,
+    /// A search in which every task may be dropped at a high cost. It has allocations to improve from the start.
+    feasibility: Option<Box<Self>>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(component: Component, settings: &Settings, termination: Termination<'a>) -> Result<Self, Failure> {
-        Ok(Self {
-            solver: DualSolver::new(component, settings.simd, Effort { termination, work: 0, newton_steps: 0 })?,
-            incumbent: Incumbent::none(settings.gap),
-            root_bound: 0.0,
-            root_duals: Vec::new(),
-            nodes: 0,
-            is_finished: false,
-            has_restarted: false,
-            pseudocosts: Pseudocosts::default(),
-            local_search: LocalSearch::default(),
-            heuristic_work: 0,
-            next_thorough_node: 0,
-            stack: Vec::new(),
-            queue: NodeQueue::default(),
-        })
+        let effort = Effort { termination, work: 0, newton_steps: 0 };
+        Tree::new(component, settings.gap, settings.simd, effort).map(Self::with_tree)
+    }
+
+    fn with_tree(tree: Tree<'a>) -> Self {
+        let (workers, root_work, records, neighbourhoods, decomposition, feasibility) = Default::default();
+        Self { tree, workers, root_work, records, neighbourhoods, decomposition, feasibility }
     }
 
     /// No allocation of the component costs less; infinite if it has none.
     pub fn dual_bound(&self) -> f64 {
-        self.stack.iter().fold(self.queue.bound(), |min, node| min.min(node.dual_bound))
+        self.tree.dual_bound().max(self.decomposition.as_ref().map_or(0.0, |own| own.bound))
     }
 
-    /// `warm_start` has the station and the path, if any, of each user of the model. If this is the only component, `offset_j` is the
-    /// cost of all other users, and the iterations are reported.
-    pub fn solve_root(&mut self, warm_start: Option<&[Option<(usize, usize)>]>, offset_j: Option<f64>) {
-        let component = &self.solver.state.component;
-        let root = Node::root(component, component.min_cost_j * (1.0 - 1e-9));
+    pub fn is_finished(&self) -> bool {
+        self.tree.is_finished
+            || self.decomposition.as_ref().is_some_and(|own| own.bound >= self.tree.incumbent.cutoff())
+    }
+
+    pub fn work(&self) -> u64 {
+        self.tree.solver.effort.work
+    }
+
+    /// Tries the first assignments, and solves the root. `offset_j` is as for [`Tree::solve_root`].
+    pub fn solve_root(&mut self, warm_start: Option<&Routes>, offset_j: Option<f64>) {
+        let Tree { solver, incumbent, .. } = &mut self.tree;
+        let component = &solver.state.component;
         if component.options.len() > component.users.len() {
-            // Each user's option on the given path, or else its last, which sends nothing if that may be.
-            let assignment = |paths: Option<&[Option<(usize, usize)>]>| -> Vec<usize> {
-                let path = |option: usize| {
-                    component.options[option]
-                        .route()
-                        .map(|route| (component.channels[route.channel].cell, route.path_index))
-                };
-                let options = component.users.iter().map(|user| {
-                    let same = paths.and_then(|paths| user.options.clone().find(|&own| path(own) == paths[user.index]));
-                    same.unwrap_or(user.options.end - 1)
-                });
-                options.collect()
-            };
             // If nobody must send, there is an incumbent whenever the time runs out.
-            let all_local = Some(assignment(None)).filter(|all| all.iter().all(|&own| !component.options[own].sends()));
-            let starts = [all_local, warm_start.map(|paths| assignment(Some(paths)))];
-            let termination = self.solver.effort.termination;
-            self.solver.effort.termination = termination.without_time_limit();
-            for options in starts.iter().flatten() {
-                self.incumbent.try_assignment(&mut self.solver, options, &[]);
+            let unsent =
+                Some(assignment(component, None)).filter(|all| all.iter().all(|&own| !component.options[own].sends()));
+            for options in [unsent, warm_start.map(|routes| assignment(component, Some(routes)))].iter().flatten() {
+                incumbent.try_assignment(solver, options, &[]);
             }
-            self.solver.effort.termination = termination;
         }
-        self.solver.best_duals = Some(Vec::new());
-        self.solver.log = offset_j.map(|offset_j| (offset_j, self.incumbent.cost_j));
-        let status = self.solve_relaxation(&root);
-        (self.root_bound, self.solver.log) = (self.solver.dual_bound, None);
-        self.root_duals = self.solver.best_duals.take().unwrap_or_default();
-        // With bands, the users' costs alone are the dual function at 0.
-        if root.dual_bound > self.root_bound && !self.solver.state.component.has_frames {
-            (self.root_bound, self.root_duals) = (root.dual_bound, Vec::new());
-        }
-        self.nodes = 1;
-        self.process(root, status);
-        self.is_finished = self.stack.is_empty();
+        self.tree.solve_root(offset_j);
+        self.root_work = self.work();
     }
 
-    /// A root that was solved again, after reduced-cost fixing, may have better multipliers for all options too.
-    fn update_root_bound(&mut self) {
-        let (solver, component) = (&self.solver, &self.solver.state.component);
-        let (options, bounds, duals) =
-            (component.options.len(), Bounds::root(component), solver.state.iterate.duals.clone());
-        self.solver.evaluate_at(0..options, &bounds, &duals);
-        if self.solver.state.iterate.dual_bound() > self.root_bound {
-            (self.root_bound, self.root_duals) = (self.solver.state.iterate.dual_bound(), duals);
-        }
-    }
-
-    /// Goes on for this much more work, or this many more nodes.
-    pub fn advance(&mut self, work: u64, nodes: usize) {
-        let (work_limit, node_limit) = (self.solver.effort.work + work, self.nodes.saturating_add(nodes));
-        while !self.is_finished
-            && self.solver.effort.work < work_limit
-            && self.nodes < node_limit
-            && !self.solver.should_stop()
+    /// Goes on for about this much more work, or this many more nodes.
+    pub fn advance(&mut self, work: u64, nodes: usize, pool: &ThreadPool) {
+        let (work_limit, node_limit) = (self.work() + work, self.tree.nodes.saturating_add(nodes));
+        while !self.is_finished()
+            && self.work() < work_limit
+            && self.tree.nodes < node_limit
+            && !self.tree.solver.should_stop()
         {
-            if self.nodes == TUNING.restart_nodes && !std::mem::replace(&mut self.has_restarted, true) {
-                self.restart();
+            let (method, work) = (self.next_method(), self.work());
+            let before = self.progress(method);
+            match method {
+                Method::Branching => self.branch(node_limit - self.tree.nodes, pool),
+                Method::Primal if self.tree.incumbent.exists() => self.search_neighbourhoods(pool),
+                Method::Primal => self.search_for_incumbent(pool),
+                Method::Decomposition => self.decompose(pool),
             }
-            if self.incumbent.exists() {
-                self.stack.drain(..).for_each(|node| self.queue.push(node.dual_bound, node));
-            }
-            match self.stack.pop().or_else(|| Some(self.queue.pop()?.1)) {
-                Some(node) if node.dual_bound < self.incumbent.cutoff() => {
-                    self.nodes += 1;
-                    let status = self.solve_relaxation(&node);
-                    self.process(node, status);
-                }
-                Some(node) => {
-                    self.queue.prune(node.dual_bound);
-                    self.is_finished = self.incumbent.exists();
-                }
-                None => self.is_finished = true,
-            }
+            let (work, gain_j) = ((self.work() - work).max(1), self.progress(method) - before);
+            let record = &mut self.records[method as usize];
+            let kept = (-(work as f64) / (TUNING.record_memory * (record.work + work) as f64)).exp();
+            record.recent_gain_j = kept * record.recent_gain_j + if gain_j.is_finite() { gain_j } else { 0.0 };
+            (record.work, record.recent_work) = (record.work + work, kept * record.recent_work + work as f64);
         }
     }
 
-    /// Starts again with cardinality constraints to branch on. The incumbent, the bound and the pseudocosts are kept.
-    fn restart(&mut self) {
-        let old = &self.solver.state.component;
-        if old.resources.len() > TUNING.max_restart_resources {
-            return;
-        }
-        let mut component = old.clone();
-        component.add_cardinality(&branching::cardinality_constraints(old));
-        let (root, added) = (Node::root(&component, self.dual_bound()), component.rows() - old.rows());
-        let Ok(solver) = DualSolver::new(component, self.solver.newton.simd, self.solver.effort) else { return };
-        for duals in [&mut self.incumbent.duals, &mut self.root_duals].into_iter().filter(|duals| !duals.is_empty()) {
-            duals.splice(old.rows()..old.rows(), vec![0.0; added]);
-        }
-        (self.solver, self.stack, self.queue) = (solver, vec![root], NodeQueue::default());
-    }
-
-    /// Acts on a node whose relaxation the solver holds.
-    fn process(&mut self, node: Node, status: NodeStatus) {
-        let dual_bound = node.dual_bound.max(self.solver.dual_bound);
-        match status {
-            NodeStatus::Stopped => self.stack.push(Node { dual_bound, ..node }),
-            NodeStatus::Converged | NodeStatus::Stalled if !self.solver.state.domain.is_fixed() => {
-                self.prune_or_branch(Relaxation::new(&self.solver, dual_bound, node.options))
-            }
-            _ => self.queue.prune(dual_bound),
+    /// It rises by what a method gains.
+    fn progress(&self, method: Method) -> f64 {
+        let cost_j = self.tree.incumbent.cost_j;
+        match (method, &self.feasibility) {
+            (Method::Primal, Some(search)) => -search.tree.incumbent.cost_j,
+            (Method::Decomposition, _) => self.decomposition.as_ref().map_or(f64::NAN, |own| own.bound),
+            _ => self.dual_bound() - cost_j,
         }
     }
 
-    /// With all users fixed the relaxation is exact, and may give a new incumbent.
-    fn solve_relaxation(&mut self, node: &Node) -> NodeStatus {
-        let Self { solver, incumbent, .. } = self;
-        solver.set_domain(node.options.iter(), &node.bounds);
-        let status = match solver.state.domain.is_fixed() {
-            true => incumbent.try_domain(solver, &node.duals),
-            false => solver.solve(&node.duals, node.gap_j, incumbent.target(TUNING.node_gap)),
-        };
-        if let (Some(observation), NodeStatus::Cutoff | NodeStatus::Converged) = (node.observation, status) {
-            self.pseudocosts.update(observation, solver.estimate().min(incumbent.cutoff()));
+    /// The one that has lately narrowed the gap fastest, unless another has had less than its least share of the work.
+    fn next_method(&self) -> Method {
+        let total: u64 = self.records.iter().map(|record| record.work).sum();
+        let (component, incumbent) = (self.tree.component(), &self.tree.incumbent);
+        if !self.tree.has_restarted()
+            || total < TUNING.branching_only_work
+            || component.users.len() < TUNING.min_neighbourhood_users
+        {
+            return Method::Branching;
         }
-        status
+        let decomposes = incumbent.exists() && self.decomposition.as_ref().is_none_or(|own| !own.has_converged());
+        let methods = &[Method::Branching, Method::Primal, Method::Decomposition][..2 + usize::from(decomposes)];
+        let record = |method: &Method| self.records[*method as usize];
+        let rate = |method| record(method).recent_gain_j / record(method).recent_work;
+        // A small component may yet be proved, even while its bound stands still.
+        let is_favoured = |method| method == Method::Branching && component.users.len() <= TUNING.max_provable_users;
+        let min_share = |method| TUNING.min_method_shares[usize::from(is_favoured(method))];
+        let is_behind = |method: &&Method| (record(method).work as f64) < min_share(**method) * total as f64;
+        let fastest = || methods.iter().fold(&methods[0], |best, own| if rate(own) > rate(best) { own } else { best });
+        *methods.iter().find(is_behind).unwrap_or_else(fastest)
     }
 
-    fn prune_or_branch(&mut self, mut relaxation: Relaxation) {
-        let old_cost_j = self.incumbent.cost_j;
-        self.run_heuristics(&relaxation);
-        let cutoff = self.incumbent.cutoff();
-        if relaxation.node.dual_bound >= cutoff {
-            return self.queue.prune(relaxation.node.dual_bound);
-        }
-        self.queue.prune(relaxation.fix_by_reduced_cost(cutoff));
-        let distance = (cutoff - relaxation.node.dual_bound).min(TUNING.max_distance * relaxation.node.dual_bound);
-        if self.incumbent.cost_j < old_cost_j && relaxation.gap_j > TUNING.child_gap * distance {
-            // The new cutoff is so near that a more exact bound may reach it.
-            let gap_j = TUNING.resolve_gap.0 * relaxation.gap_j.min(TUNING.resolve_gap.1 * distance);
-            let node = Node { gap_j: Some(gap_j), ..relaxation.node };
-            let status = self.solve_relaxation(&node);
-            let closes_root = self.nodes == 1 && (status == NodeStatus::Cutoff || self.solver.state.domain.is_fixed());
-            self.process(node, status);
-            if closes_root {
-                self.update_root_bound();
-            }
-            return;
-        }
-        relaxation.node.gap_j = Some(TUNING.child_gap * distance);
-        let (candidate, dual_bounds) = self.select_branching(&relaxation, distance);
-        for side in if candidate.prefers_first { [1, 0] } else { [0, 1] } {
-            let child = relaxation.child(&self.solver.state.component, &candidate, side);
-            self.stack.extend(child.map(|node| Node { dual_bound: node.dual_bound.max(dual_bounds[side]), ..node }));
+    fn branch(&mut self, nodes: usize, pool: &ThreadPool) {
+        if self.tree.has_restarted() {
+            self.workers.advance(&mut self.tree, nodes, pool);
+        } else if self.tree.nodes < TUNING.restart_nodes && self.work() < self.root_work + TUNING.restart_work {
+            self.tree.advance(TUNING.turn_work, nodes.min(TUNING.restart_nodes - self.tree.nodes));
+        } else {
+            self.tree.restart();
         }
     }
 
-    fn run_heuristics(&mut self, relaxation: &Relaxation) {
-        let Self { solver, incumbent, local_search, .. } = self;
-        let (work, is_thorough) = (solver.effort.work, self.nodes >= self.next_thorough_node);
-        if relaxation.is_integral || !incumbent.exists() || TUNING.heuristic_work_ratio * self.heuristic_work <= work {
-            let component = &solver.state.component;
-            let dives =
-                self.heuristic_work == 0 && component.has_frames && component.users.len() > TUNING.min_dive_users;
-            let mut heuristics = Heuristics { solver, incumbent, local_search };
-            heuristics.round(relaxation, is_thorough);
-            if dives {
-                heuristics.dive_on_frames(relaxation);
-            }
-            if is_thorough {
-                self.next_thorough_node = self.nodes + self.nodes.min(TUNING.max_thorough_interval);
-            }
+    fn search_neighbourhoods(&mut self, pool: &ThreadPool) {
+        self.feasibility = None;
+        if self.neighbourhoods.is_none() {
+            self.tree.evaluate_root();
         }
-        self.heuristic_work += solver.effort.work - work;
+        self.neighbourhoods
+            .get_or_insert_with(|| Neighbourhoods::new(&self.tree.solver.state))
+            .advance(&mut self.tree, pool);
     }
 
-    /// Reliability branching with the product score. Also returns bounds on the children, if it solved them.
-    fn select_branching(&mut self, relaxation: &Relaxation, distance: f64) -> (Candidate, [f64; 2]) {
-        let (min, max) = TUNING.score_range;
-        let score = |gains: [f64; 2]| gains.map(|gain| (gain / distance).clamp(min, max)).iter().product::<f64>();
-        let predicted = |own| (score(self.pseudocosts.predict(own)), own, self.pseudocosts.is_reliable(own.branching));
-        let mut ranked: Vec<(f64, &Candidate, bool)> = relaxation.candidates.iter().map(predicted).collect();
-        ranked.sort_by(|first, second| second.0.total_cmp(&first.0));
-        let mut best = (f64::NEG_INFINITY, ranked[0].1, [0.0; 2]);
-        for &(predicted, candidate, is_reliable) in ranked.iter().take(TUNING.max_strong_candidates) {
-            let mut own = (predicted, candidate, [0.0; 2]);
-            if !is_reliable && self.nodes >= TUNING.strong_branching_nodes && !self.solver.should_stop() {
-                let children = [0, 1].map(|side| self.strong_branch(relaxation, candidate, side));
-                own = (
-                    score(children.map(|child| child.0 - relaxation.value_j)),
-                    candidate,
-                    children.map(|child| child.1),
-                );
-            }
-            best = if own.0 > best.0 { own } else { best };
+    fn decompose(&mut self, pool: &ThreadPool) {
+        if self.decomposition.is_none() {
+            self.tree.evaluate_root();
         }
-        (*best.1, best.2)
+        let Tree { solver, incumbent, .. } = &mut self.tree;
+        let decomposition = self.decomposition.get_or_insert_with(|| Decomposition::new(solver));
+        solver.effort.work += decomposition.step(incumbent.cost_j, pool);
     }
 
-    /// Solves a child. Returns an estimate of its value, which is infinite if it can be pruned, and its bound.
-    fn strong_branch(&mut self, relaxation: &Relaxation, candidate: &Candidate, side: usize) -> (f64, f64) {
-        match relaxation.child(&self.solver.state.component, candidate, side).map(|node| self.solve_relaxation(&node)) {
-            Some(NodeStatus::Cutoff) => (f64::INFINITY, self.solver.dual_bound),
-            Some(_) => (self.solver.estimate(), self.solver.dual_bound),
-            None => (f64::INFINITY, 0.0),
+    fn search_for_incumbent(&mut self, pool: &ThreadPool) {
+        let before = self.feasibility.as_ref().map_or(self.tree.solver.effort.fresh(), |own| own.tree.solver.effort);
+        if let Some(search) = &mut self.feasibility {
+            search.advance(TUNING.turn_work, usize::MAX, pool);
+        } else {
+            let component = self.tree.component().with_drops(TUNING.feasibility_penalty * self.dual_bound());
+            self.feasibility = self.tree.on(component).map(|tree| Box::new(Self::with_tree(tree)));
+            self.feasibility.iter_mut().for_each(|search| search.solve_root(None, None));
+        }
+        let Tree { solver, incumbent, .. } = &mut self.tree;
+        // A search that is over still counts as a turn.
+        solver.effort.work += TUNING.turn_work / 10;
+        let Some(Self { tree, .. }) = self.feasibility.as_deref() else { return };
+        solver.effort.add(tree.solver.effort.since(before));
+        let users = solver.state.component.users.iter().zip(&tree.component().users).zip(&tree.incumbent.options);
+        let options = users.map(|((user, own), &option)| user.options.clone().nth(option - own.options.start));
+        if let Some(options) = options.collect::<Option<Vec<_>>>().filter(|options| !options.is_empty()) {
+            incumbent.try_assignment(solver, &options, &[]);
         }
     }
+}
+
+/// Each user's option on the given route, or else its last, which sends nothing if that may be.
+fn assignment(component: &Component, routes: Option<&Routes>) -> Vec<usize> {
+    let route = |option: usize| {
+        component.options[option].route().map(|own| (component.channels[own.channel].cell, own.path_index))
+    };
+    let options = component.users.iter().map(|user| {
+        let same = routes.and_then(|routes| user.options.clone().find(|&own| route(own) == routes[user.index]));
+        same.unwrap_or(user.options.end - 1)
+    });
+    options.collect()
 }

@@ -1,31 +1,11 @@
 //! A node of the search, and what its solved relaxation gives: a rounding, reduced costs, and children.
 
 use super::branching::{self, Branching, Candidate, Observation};
+use super::options::OptionSet;
+use super::symmetry::Symmetry;
 use crate::component::Component;
 use crate::dual::{Bounds, DualSolver, State};
 use std::sync::Arc;
-
-/// A bit set over a component's options.
-#[derive(Clone)]
-pub struct OptionSet(Vec<u64>);
-
-impl OptionSet {
-    fn all(options: usize) -> Self {
-        Self((0..options).step_by(64).map(|first| u64::MAX >> 64usize.saturating_sub(options - first)).collect())
-    }
-
-    fn remove(&mut self, option: usize) {
-        self.0[option / 64] &= !(1 << (option % 64));
-    }
-
-    /// In order.
-    pub fn iter(&self) -> impl Iterator<Item = usize> {
-        self.0.iter().zip((0..).step_by(64)).flat_map(|(&word, first)| {
-            let rest = std::iter::successors(Some(word), |word| Some(word & word.wrapping_sub(1)));
-            rest.take_while(|&word| word != 0).map(move |word| first + word.trailing_zeros() as usize)
-        })
-    }
-}
 
 #[derive(Clone)]
 pub struct Node {
@@ -95,22 +75,41 @@ impl Relaxation {
     }
 
     /// None if a user would have no option left.
-    pub fn child(&self, component: &Component, candidate: &Candidate, side: usize) -> Option<Node> {
+    pub fn child(
+        &self,
+        component: &Component,
+        symmetry: &Symmetry,
+        candidate: &Candidate,
+        side: usize,
+    ) -> Option<Node> {
         let (branching, size) = (candidate.branching, candidate.sizes[side]);
         let observation = Some(Observation { branching, side, size, parent_j: self.value_j });
         let mut node = Node { observation, ..self.node.clone() };
+        let Node { options, bounds, .. } = &self.node;
         match (branching, side) {
             (Branching::Route(option) | Branching::Unsent(option), _) => {
                 let own = &component.users[component.options[option].user].options;
                 let is_kept = |other: usize| (other == option) == (side == 0);
                 let kept = self.option_bounds.iter().filter(|&&(other, _)| own.contains(&other) && is_kept(other));
                 node.dual_bound = kept.map(|&(_, bound)| bound).reduce(f64::min)?.max(node.dual_bound);
-                own.clone().filter(|&other| !is_kept(other)).for_each(|other| node.options.remove(other));
+                if side == 0 {
+                    node.options.fix(own.clone(), option);
+                } else {
+                    symmetry.option_orbit(option, options, bounds).for_each(|other| node.options.remove(other));
+                    node.options.within(own.clone()).next()?;
+                }
             }
             (Branching::Frame(cell, seconds), 0) => node.bounds.frames[cell].max = seconds,
             (Branching::Frame(cell, seconds), _) => node.bounds.frames[cell].min = seconds,
-            (Branching::Count(index, count), 0) => node.bounds.counts[index].max = count,
-            (Branching::Count(index, count), _) => node.bounds.counts[index].min = count + 1.0,
+            (Branching::Count(index, count) | Branching::Dropped(index, count), 0) => {
+                symmetry
+                    .count_orbit(index, options, bounds)
+                    .into_iter()
+                    .for_each(|own| node.bounds.counts[own].max = count);
+            }
+            (Branching::Count(index, count) | Branching::Dropped(index, count), _) => {
+                node.bounds.counts[index].min = count + 1.0
+            }
         }
         Some(node)
     }
