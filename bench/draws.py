@@ -177,6 +177,7 @@ def rebuilt(problem: cm.Problem, *orders: NDArray[np.intp] | slice) -> cm.Proble
     run_at = problem.users.run_at[others[0]]
     users["run_at"] = np.where(run_at < 0, run_at, new_index[np.maximum(run_at, 0)])
     tables = cm.Cells(**cells), cm.Users(**users), cm.Links(**links)
-    return cm.Problem(
-        *tables, access=problem.access, tasks=problem.tasks, max_hops=problem.max_hops
-    )
+    if orders and len(problem.channels):
+        raise NotImplementedError("the rows of a problem with channels cannot be reordered")
+    settings = {name: getattr(problem, name) for name in ("access", "tasks", "max_hops")}
+    return cm.Problem(*tables, channels=problem.channels, **settings)

@@ -86,7 +86,7 @@ def _members(solution: Solution) -> tuple[int, dict[str, Any]]:
 
 
 def load_solution(path: PathLike) -> Solution:
-    """Read a file from `Solution.save`. Its claims are taken on trust; `evaluate` rechecks them."""
+    """Read a file from `Solution.save`. Its claims are taken on trust; `verify` checks them."""
     members, version = read_versioned(checked_path(path), FORMAT, VERSION)
     with error_context(os.fspath(path)):
         history, unservable = members.pop("history", None), members.pop("unservable_users", [])

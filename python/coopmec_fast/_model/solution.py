@@ -114,6 +114,7 @@ class Solution:
 
     @property
     def method(self) -> str:
+        """The name of the method that made it, as `solve` takes it."""
         return self._method
 
     @property
@@ -165,6 +166,7 @@ class Solution:
 
     @property
     def iterations(self) -> int:
+        """Newton steps, subgradient steps, or greedy moves."""
         return self._source.iterations
 
     @property
@@ -174,6 +176,7 @@ class Solution:
 
     @property
     def flows(self) -> Flows:
+        """Whose bits run on which server, by which path, and how fast."""
         return Flows(*(array_of(self, f"flows.{name}") for name in FLOW_FIELDS))
 
     def save(self, path: PathLike) -> None:

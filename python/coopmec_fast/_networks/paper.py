@@ -84,6 +84,7 @@ def paper_scenario(
     more users per cell extend the same instance. Each column takes a scalar or one value a row.
 
     Args:
+        seed: Of the random draws: a whole number, a list of them, or None for fresh ones.
         access, tasks, max_hops: As in `Problem`.
         stations: How many base stations a user can reach: its own cell's, and the nearest others.
             More than 1 needs whole tasks, and FDMA or dedicated bands.
@@ -99,6 +100,7 @@ def paper_scenario(
         gain: Of the further stations, user by user and nearest first. By default as `channel_gain`.
         rate_bps: By default 2 Mbit/s, or `inf` if `capacity_bps` is given.
         cloud_server_hz, ...: Any of these adds a cloud, as `Problem.with_cloud` does.
+        Any other: The column of that name in `Cells`, `Users` or `Links`.
     """
     return _setup(locals()).draw(seed)
 

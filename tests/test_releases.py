@@ -1,4 +1,4 @@
-"""Programs written against release 0.1 keep working, and what it stored opens whole."""
+"""Programs written against earlier releases keep working, and what they stored opens whole."""
 
 import contextlib
 import inspect
@@ -14,22 +14,21 @@ import coopmec_fast as cm
 from coopmec_fast._cli.main import main
 from coopmec_fast._methods.matching import matched
 
-# These files were written with release 0.1 installed.
-DATA = Path(__file__).parent / "data" / "release-0.1"
-INTERFACE = json.loads((DATA / "interface.json").read_text())
+# The files in each release's folder were written with that release installed.
+DATA = Path(__file__).parent / "data"
 PROBLEM = cm.paper_scenario(
     5, cells=3, users_per_cell=3, server_hz=[3e8, 1e9, 3e9], task_bits=30e3, max_power_w=2.0
 )
 
 
-def unpickled(name):
+def unpickled(name, release="0.1"):
     # The frozen arrays name NumPy 2's private module, which NumPy 1 knows by its older name.
     class Unpickler(pickle.Unpickler):
         def find_class(self, module, name):
             older = np.__version__.startswith("1.")
             return super().find_class(module.replace("._core", ".core") if older else module, name)
 
-    with (DATA / name).open("rb") as stream:
+    with (DATA / f"release-{release}" / name).open("rb") as stream:
         return Unpickler(stream).load()
 
 
@@ -38,16 +37,21 @@ def old():
     return unpickled("objects.pickle")
 
 
-def test_names_and_arguments():
-    assert set(INTERFACE["names"]) <= set(cm.__all__)
-    for name, then in INTERFACE["arguments"].items():
+@pytest.fixture(params=["0.1", "0.2"])
+def interface(request):
+    return json.loads((DATA / f"release-{request.param}" / "interface.json").read_text())
+
+
+def test_names_and_arguments(interface):
+    assert set(interface["names"]) <= set(cm.__all__)
+    for name, then in interface["arguments"].items():
         now = inspect.signature(getattr(cm, name)).parameters
         positional = [key for key in now if now[key].kind is now[key].POSITIONAL_OR_KEYWORD]
         assert positional[: len(then["positional"])] == then["positional"], name
         assert set(then["keyword"]) <= set(now), name
 
 
-def test_attributes():
+def test_attributes(interface):
     solution = cm.solve(PROBLEM)
     things = {name: getattr(PROBLEM, name) for name in ("cells", "users", "links")} | {
         "problem": PROBLEM,
@@ -57,15 +61,15 @@ def test_attributes():
         "sensitivities": cm.sensitivities(PROBLEM, solution),
         "batch": cm.solve_batch(PROBLEM, weight=[[1.0]]),
     }
-    for name, attributes in INTERFACE["attributes"].items():
+    for name, attributes in interface["attributes"].items():
         assert set(attributes) <= set(dir(things[name])), name
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_flags(command, capsys):
-    with contextlib.suppress(SystemExit):
-        main([command, "--help"])
-    assert set(INTERFACE["flags"][command]) <= set(re.findall("--[a-z-]+", capsys.readouterr().out))
+def test_flags(interface, capsys):
+    for command, flags in interface["flags"].items():
+        with contextlib.suppress(SystemExit):
+            main([command, "--help"])
+        assert set(flags) <= set(re.findall("--[a-z-]+", capsys.readouterr().out)), command
 
 
 def test_a_pickled_problem_is_whole(old):
@@ -135,3 +139,19 @@ def test_pickled_flows_evaluations_and_sensitivities_have_every_field():
     assert (derivatives.server_hz < 0).all()
     for result in results.values():
         assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+@pytest.mark.parametrize("access", ["tdma", "fdma", "dedicated"])
+def test_what_release_0_2_pickled_is_whole(access):
+    kept = unpickled("objects.pickle", "0.2")[access]
+    problem, solution, batch = kept["problem"], kept["solution"], kept["batch"]
+    assert (problem.access, problem.max_hops, len(problem.channels)) == (access, 2, 0)
+    assert cm.solve(problem).cost_j == pytest.approx(solution.cost_j, rel=2e-6)
+    assert cm.evaluate(problem, solution).cost_j == pytest.approx(kept["evaluation"].cost_j)
+    assert "optimal" in cm.summary(problem, solution) and not solution.dropped_bits.any()
+    assert "optimal" in cm.summary(batch.problem(1), batch[1]) and not batch.dropped_bits.any()
+    assert not cm.verify(problem, solution).confirmed and solution.certificate is None
+    then, now = kept["sensitivities"].server_hz, cm.sensitivities(problem, solution).server_hz
+    assert now == pytest.approx(then, rel=1e-2, abs=1e-3 * np.abs(then).max())
+    for name, result in kept.items():
+        assert repr(pickle.loads(pickle.dumps(result))) == repr(result), name
