@@ -106,10 +106,8 @@ def test_a_cloud_is_one_more_cell_linked_from_all():
         problem.with_cloud([1e12, 1e12])
 
 
-def test_too_many_paths_are_refused_when_the_problem_is_built():
-    mesh = cm.paper_scenario(cells=30)
-    with pytest.raises(ValueError, match="max_hops.*limit"):
-        mesh.replace(max_hops=20)
+def test_any_number_of_hops_may_be_asked_for():
+    assert cm.paper_scenario(cells=30).replace(max_hops=20).max_hops == 20
     ring = cm.paper_scenario(cells=30, topology="ring")
     assert ring.replace(max_hops=10**30).max_hops == 10**30
 

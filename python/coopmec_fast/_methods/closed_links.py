@@ -16,10 +16,12 @@ from .._model.columns import Floats, Indices, Mask
 from .._model.problem import Problem
 from .._model.solution import Solution, array_of
 from .._model.tables import is_used
+from .._support.pareto import join, undominated
 
 # The range of spectral efficiencies that is searched, in nats, and the steps of the search.
 _MIN_NATS, _MAX_NATS, _STEPS = 1e-9, 100.0, 45
 _MAX_ROUTES_AT_ONCE = 200_000
+_MAX_LISTED_PATHS = 300_000
 # A phone within this factor of its lowest speed is taken to run at it.
 _AT_LIMIT = 1.001
 
@@ -78,34 +80,55 @@ def first_bit_per_second(
     return by_rate * (links.capacity_bps > 0), by_capacity * (links.rate_bps > 0)
 
 
-def _paths(prices: _Prices, is_closed: Mask) -> Iterator[Indices]:
-    """Of each length, the paths to a server that have just one closed link."""
+def _paths(prices: _Prices, is_closed: Mask, prunes: bool = False) -> list[Indices]:
+    """Of each length, the paths to a server that have just one closed link.
+
+    If there are too many, a path is left out where another over the same closed link, or one over
+    none, is as good in price, latency and fee.
+    """
     problem, links = prices.problem, prices.problem.links
     paths = np.flatnonzero(np.isin(links.source, problem.users.cell))[:, None]
-    for hops in range(1, min(problem.max_hops, len(problem.cells)) + 1):
-        if hops > 1:
-            path, link = _join(links.target[paths[:, -1]], links.source)
-            is_new = (links.source[paths[path]] != links.target[link, None]).all(axis=1)
-            paths = np.column_stack([paths[path], link])[is_new]
-            paths = paths[is_closed[paths].sum(axis=1) <= 1]
+    price = np.where(is_closed, 0, prices.link_price)
+    link_costs = np.column_stack([price, links.latency_s, links.joules_per_bit])
+    leaving = np.bincount(links.source, minlength=len(problem.cells))
+    found, earlier, count = [], np.zeros((0, 5)), 0
+    while len(paths) and paths.shape[1] <= problem.max_hops:
+        if prunes:
+            ends = links.source[paths[:, 0]] * len(problem.cells) + links.target[paths[:, -1]]
+            closed = np.where(is_closed[paths], paths + 1, 0).sum(axis=1)
+            rows = np.column_stack([ends, closed, link_costs[paths].sum(axis=1)])
+            is_kept = _undominated(np.vstack([earlier, rows]), len(rows))
+            paths, earlier = paths[is_kept], np.vstack([earlier, rows[is_kept]])
         has_server = problem.cells.server_hz[links.target[paths[:, -1]]] > 0
-        yield paths[is_closed[paths].any(axis=1) & has_server]
+        found.append(paths[is_closed[paths].any(axis=1) & has_server])
+        if paths.shape[1] == problem.max_hops:
+            break
+        count += leaving[links.target[paths[:, -1]]].sum()
+        if count > _MAX_LISTED_PATHS and not prunes:
+            return _paths(prices, is_closed, prunes=True)
+        path, link = join(links.target[paths[:, -1]], links.source)
+        is_new = (links.source[paths[path]] != links.target[link, None]).all(axis=1)
+        paths = np.column_stack([paths[path], link])[is_new]
+        paths = paths[is_closed[paths].sum(axis=1) <= 1]
+    return found
 
 
-def _join(wanted: Indices, keys: Indices) -> tuple[Indices, Indices]:
-    """Every pair of places at which `wanted` and `keys` are equal."""
-    order = np.argsort(keys, kind="stable")
-    first = np.searchsorted(keys[order], wanted)
-    counts = np.searchsorted(keys[order], wanted, "right") - first
-    left = np.repeat(np.arange(len(wanted)), counts)
-    return left, order[np.arange(len(left)) + (first - counts.cumsum() + counts)[left]]
+def _undominated(rows: Floats, count: int) -> Mask:
+    """Of the last `count`. A row has its ends, its closed link counted from 1, and its costs."""
+    ends, closed, costs = rows[:, 0].astype(np.int64), rows[:, 1], rows[:, 2:]
+    alike = np.unique(rows[:, :2], axis=0, return_inverse=True)[1].ravel()
+    is_kept = undominated(alike, costs, count)
+    new, open_path = join(ends[-count:], np.where(closed == 0, ends, -1))
+    is_matched = (costs[open_path] <= costs[-count:][new]).all(axis=1) & (closed[-count:][new] > 0)
+    is_kept[new[is_matched]] = False
+    return is_kept
 
 
 def _routes(prices: _Prices, homes: Indices) -> Iterator[tuple[Indices, Indices]]:
     """Each path with each user who could take it, in parts."""
     users = prices.problem.users
     able = np.flatnonzero((users.max_offload_bits > 0) & (users.task_bits > 0))
-    path, user = _join(homes, users.cell[able])
+    path, user = join(homes, users.cell[able])
     for start in range(0, len(path), _MAX_ROUTES_AT_ONCE):
         part = slice(start, start + _MAX_ROUTES_AT_ONCE)
         yield path[part], able[user[part]]

@@ -29,6 +29,7 @@ _ROUNDING_GAP = 1e-11
 _STOPS = {
     "time_limit": ("The time limit ran out", "Raise time_limit_s"),
     "node_limit": ("The branching budget ran out", "Raise max_nodes"),
+    "path_limit": ("There are too many paths for a closer proof", "Lower max_hops"),
     "stalled": ("The solver could get no further", "Check for values many decades apart"),
     "absurd_power": ("The search ran into an absurd transmit power", "Set max_power_w"),
 }

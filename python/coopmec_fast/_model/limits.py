@@ -22,13 +22,6 @@ def surely_fits(cells: int, users: int) -> bool:
     return users * cells <= MAX_ROUTES and cells**3 <= MAX_SERVER_PAIRS
 
 
-def paths_surely_fit(cells: int, users: int, source: Indices, max_hops: int) -> bool:
-    """Whether the limits would hold even if every cell had as many links out as any has."""
-    most = int(np.bincount(source).max(initial=0))
-    paths = sum(most**hops for hops in range(min(max_hops, cells - 1, 64) + 1))
-    return users * paths <= MAX_ROUTES and cells * paths**2 <= MAX_SERVER_PAIRS
-
-
 def check_size(users_in_cell: Indices, links_out: Indices) -> None:
     """Refuse a network by its counts per cell, which are known before it is built."""
     check_rows("users", int(users_in_cell.sum()))

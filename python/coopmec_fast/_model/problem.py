@@ -18,7 +18,7 @@ from .._support.notices import unknown_name
 from .checks import check_indices
 from .cloud import cloud_tables
 from .columns import ACCESSES, PAPER_TABLES, SETTINGS, TABLES, TASKS, VARIABLE, Column, Indices
-from .limits import check_size, paths_surely_fit, surely_fits
+from .limits import check_size, surely_fits
 from .rules import (
     BOUNDED,
     OF_TASKS,
@@ -171,15 +171,10 @@ class Problem(Immutable):
         if cells._all_scalar:
             cells = _one_row_per_cell_in_use(cells, users, links, channels)
         _check_references(cells._rows, users, links)
-        senders = users._rows + channels._rows
         if channels._rows:
             check_channels(access, tasks, cells._rows, users.cell, channels.__dict__)
         self._take(cells, users, links, channels, access, tasks, max_hops)
         self._check_values(True)
-        if (max_hops > 1 or channels._rows) and not paths_surely_fit(
-            cells._rows, senders, links.source, max_hops
-        ):
-            self._structure.network()
 
     def _check_values(self, of_tasks: bool) -> None:
         """The rules across tables. `of_tasks` says that a column of OF_TASKS may have changed."""

@@ -8,9 +8,15 @@ import numpy as np
 from .._model.columns import ANYWHERE, DROPPED, LOCAL, Floats, Indices, Mask
 from .._model.fields import Certificate
 from .._model.problem import Problem
+from .._support.pareto import undominated
 from .scalar import ROUNDING
 
 _Table = TypeVar("_Table")
+
+#: All paths are listed if they make at most so many routes, and so many more for each user.
+_MAX_ROUTES, _ROUTES_PER_USER = 200_000, 64
+#: Dominance drops the caps on the rates of split tasks, so those are listed for longer.
+_MAX_CAPPED_PATHS = 3_000_000
 
 
 def take(table: _Table, rows: Any) -> _Table:
@@ -38,8 +44,11 @@ class Paths:
     links: Indices
 
 
-def paths_of(problem: Problem, link_price: Floats) -> Paths:
-    """Every path that can carry bits from a user's station to a server that can run them."""
+def paths_of(problem: Problem, link_price: Floats, prunes: bool = False) -> Paths:
+    """Every path that can carry bits from a user's station to a server that can run them.
+
+    Of too many, only the undominated ones are kept, and each stands for those that it dominates.
+    """
     links, start = problem.links, np.union1d(problem.users.cell, problem.channels.station)
     working = np.flatnonzero((links.rate_bps > 0) & (links.capacity_bps > 0))
     working = working[np.argsort(links.source[working], kind="stable")]
@@ -48,6 +57,8 @@ def paths_of(problem: Problem, link_price: Floats) -> Paths:
     no_links = np.zeros((len(start), 0), np.int64)
     by_hops = [Paths(start, start, unlimited, unlimited, zero, zero, zero, no_links)]
     while len(by_hops) <= problem.max_hops and len(last := by_hops[-1].server):
+        if not prunes and len(by_hops) > 1 and _are_too_many(problem, by_hops, leaving):
+            return paths_of(problem, link_price, prunes=True)
         row, parent = ranges((leaving.cumsum() - leaving)[last], leaving[last])
         before, link = take(by_hops[-1], parent), working[row]
         longer = Paths(
@@ -62,16 +73,50 @@ def paths_of(problem: Problem, link_price: Floats) -> Paths:
         )
         is_new = (links.source[before.links] != longer.server[:, None]).all(axis=1)
         by_hops.append(take(longer, is_new))
+        if prunes:
+            by_hops[-1] = take(by_hops[-1], _is_undominated(problem, by_hops))
     for hops, each in enumerate(by_hops):
-        each.links = np.hstack(
-            [each.links, np.full((len(each.start), len(by_hops) - 1 - hops), -1)]
-        )
+        padded = np.hstack([each.links, np.full((len(each.start), len(by_hops) - 1 - hops), -1)])
+        each.links = padded[:, : 0 if prunes else None]
     columns = zip(*(vars(each).values() for each in by_hops), strict=True)
     paths = Paths(*map(np.concatenate, columns))
     cells = problem.cells
     runs_tasks = (cells.server_hz > 0) & (cells.max_task_hz > 0) & (cells.max_tasks > 0)
     useful = np.flatnonzero(runs_tasks[paths.server])
-    return take(paths, useful[np.argsort(paths.start[useful], kind="stable")])
+    paths = take(paths, useful[np.argsort(paths.start[useful], kind="stable")])
+    if prunes:
+        paths = take(paths, _is_undominated(problem, [paths]))
+    if prunes and problem.tasks == "split":
+        # A path carries the bits of those that it stands for too, so its own links set no limit.
+        paths.rate_bps = paths.capacity_bps = np.full(len(paths.start), np.inf)
+    return paths
+
+
+def _are_too_many(problem: Problem, by_hops: list[Paths], leaving: Indices) -> bool:
+    """Counts the paths so far, and those that one more hop is sure to add."""
+    starts, links = [each.start for each in by_hops], problem.links
+    more = np.maximum(leaving[by_hops[-1].server] - (len(by_hops) - 1), 0)
+    if problem.tasks == "split" and (links.rate_bps < links.capacity_bps)[links.rate_bps > 0].any():
+        return bool(sum(map(len, starts)) + more.sum() > _MAX_CAPPED_PATHS)
+    users = np.bincount(np.r_[problem.users.cell, problem.channels.station])
+    routes = sum(users[start].sum() for start in starts) + users[starts[-1]] @ more
+    return bool(routes > _MAX_ROUTES + _ROUTES_PER_USER * users.sum())
+
+
+def _is_undominated(problem: Problem, parts: list[Paths]) -> Mask:
+    """For the paths of the last part: whether no path with the same ends is as good in all ways."""
+    ends = np.concatenate([each.start * len(problem.cells) + each.server for each in parts])
+    is_whole = problem.tasks == "whole"
+    costs = [
+        [
+            p.link_price,
+            p.latency_s,
+            p.joules_per_bit,
+            is_whole / np.minimum(p.rate_bps, p.capacity_bps),
+        ]
+        for p in parts
+    ]
+    return undominated(ends, np.hstack(costs).T, len(parts[-1].start))
 
 
 @dataclass

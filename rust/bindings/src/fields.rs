@@ -15,6 +15,7 @@ pub fn raw_reason(reason: &Reason) -> RawReason {
         Reason::None => "",
         Reason::TimeLimit => "time_limit",
         Reason::NodeLimit => "node_limit",
+        Reason::PathLimit => "path_limit",
         Reason::Stalled => "stalled",
         Reason::NumericalLimit => "absurd_power",
         Reason::InvalidBound => "invalid_bound",

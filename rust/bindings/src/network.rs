@@ -5,7 +5,7 @@ use crate::running;
 use coopmec_blocks::layout::Layouts;
 use coopmec_core::Solver;
 use coopmec_model::network::{self, Topology};
-use coopmec_model::settings::{Failure, Interrupt};
+use coopmec_model::settings::Interrupt;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use std::sync::{Arc, Mutex};
@@ -31,7 +31,7 @@ pub struct Structure {
 impl Structure {
     /// Whether one step of a solve may be too long for Ctrl-C to wait for.
     pub fn is_slow(&self) -> bool {
-        self.is_large || self.network.links >= MANY_LINKS
+        self.is_large || self.network.links >= MANY_LINKS || !self.network.lists_all_paths
     }
 
     /// Runs `work` with the cached solver. A second thread gets a fresh one, and never waits.
@@ -65,7 +65,7 @@ fn find_in_cache(py: Python<'_>, topology: &Topology) -> Option<Py<Network>> {
 }
 
 fn analyse(py: Python<'_>, topology: Topology) -> PyResult<Py<Network>> {
-    let analyse = |_: Interrupt| network::Network::new(topology).map_err(Failure::TooLarge);
+    let analyse = |_: Interrupt| network::Network::new(topology);
     let network = running::run_inline(py, |_| Ok(()), analyse)?;
     let is_large = network.routes + network.cells + network.links >= LARGE;
     let (layouts, idle_solver) = Default::default();

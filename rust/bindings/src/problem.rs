@@ -7,9 +7,8 @@ use crate::running;
 use crate::settings::{Options, settings};
 use crate::solution::RawSolution;
 use coopmec_blocks::layout::Layout;
+use coopmec_core::can_be_served;
 use coopmec_model::allocation::Allocation;
-use coopmec_model::alone::can_be_served;
-use coopmec_model::model::ModelStorage;
 use coopmec_model::problem::{Access, COLUMN_NAMES, Columns, Problem, Tasks, rows, table};
 use coopmec_model::settings::{Failure, Interrupt};
 use pyo3::exceptions::{PyKeyError, PyValueError};
@@ -112,13 +111,10 @@ impl RawProblem {
     }
 
     /// The users who cannot be served even with the network to themselves, and those for whom only a solve can tell.
-    fn unservable_users(&self) -> (Vec<usize>, Vec<usize>) {
-        let (problem, mut storage) = (self.0.problem(), ModelStorage::default());
-        storage.load(&problem);
-        let model = storage.loaded(&problem);
-        let answers: Vec<_> = (0..problem.network.users).map(|user| can_be_served(&model, user)).collect();
+    fn unservable_users(&self, py: Python<'_>) -> PyResult<(Vec<usize>, Vec<usize>)> {
+        let answers = running::run_inline(py, |_| Ok(()), |interrupted| can_be_served(&self.0.problem(), interrupted))?;
         let users_with = |answer| (0..answers.len()).filter(|&user| answers[user] == answer).collect();
-        (users_with(Some(false)), users_with(None))
+        Ok((users_with(Some(false)), users_with(None)))
     }
 
     /// See [`Reporter`] for `make_display` and `log`.

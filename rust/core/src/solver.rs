@@ -1,28 +1,20 @@
 //! The entry point for one problem at a time.
 
+use crate::listed::{Request, Workspaces};
+use crate::paths;
 use coopmec_blocks::layout::Layouts;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::export::Export;
-use coopmec_model::model::{Model, ModelStorage, PathStages};
-use coopmec_model::problem::{Access, Problem, Tasks};
+use coopmec_model::model::{Model, ModelStorage};
+use coopmec_model::problem::{Problem, Tasks};
 use coopmec_model::progress::Monitor;
 use coopmec_model::settings::{Failure, Interrupt, Settings, Termination};
 use coopmec_model::solution::{Reason, Solution};
-use coopmec_model::user::{Placement, User};
-use coopmec_numerics::cache::WorkspaceCache;
-use coopmec_numerics::failure::check_memory;
-
-/// About what the solver for whole tasks keeps for a route.
-const BYTES_PER_OPTION: usize = 1000;
+use coopmec_model::user::Placement;
 
 /// Solves problems on one network, and keeps its memory from one to the next.
 #[derive(Default)]
-pub struct Solver {
-    /// For split tasks without and with shared links, which have different layouts.
-    split: [WorkspaceCache; 2],
-    whole: WorkspaceCache,
-    model: ModelStorage,
-}
+pub struct Solver(Workspaces);
 
 impl Solver {
     /// The network and its `layouts` must be the same in every call. `warm_start` must have as
@@ -36,41 +28,20 @@ impl Solver {
         interrupted: Interrupt,
         monitor: Option<&Monitor>,
     ) -> Result<Solution, Failure> {
-        let termination = Termination::start(settings, interrupted, monitor);
-        let solution = self.solve_listed(problem, layouts, settings, warm_start, termination)?;
-        if interrupted() { Err(Failure::Interrupted) } else { Ok(solution) }
-    }
-
-    /// Solves on the paths that the problem's network lists.
-    fn solve_listed(
-        &mut self,
-        problem: &Problem,
-        layouts: &Layouts,
-        settings: &Settings,
-        warm_start: Option<&Allocation>,
-        termination: Termination,
-    ) -> Result<Solution, Failure> {
-        let network = problem.network;
-        check_memory(network.users * size_of::<User>() + network.paths.count() * size_of::<PathStages>(), "the model")?;
-        let model = &self.model.load(problem);
-        let mut solve = || {
-            if problem.tasks == Tasks::Whole {
-                check_memory(network.routes * BYTES_PER_OPTION, "the options of the tasks")?;
-                return coopmec_whole_tasks::solve(model, &mut self.whole, settings, termination, warm_start);
-            }
-            let layout = layouts.get(network, &problem.columns, &|| termination.should_stop())?;
-            let memory = &mut self.split[usize::from(layout.resources > network.cells)];
-            if memory.is_empty() {
-                check_memory(layout.workspace_bytes(), "the solver's workspace")?;
-            }
-            Ok(match problem.access {
-                Access::Tdma => coopmec_split_tdma::solve(model, layout, memory, settings, termination, warm_start),
-                _ => coopmec_split_fdma::solve(model, layout, memory, settings, termination, warm_start),
-            })
+        let request = Request {
+            settings: *settings,
+            warm_start,
+            termination: Termination::start(settings, interrupted, monitor),
         };
-        match solve() {
+        let result = match problem.network.lists_all_paths {
+            true => self.0.solve(problem, layouts, request),
+            false => paths::solve(problem, request),
+        };
+        match result {
+            _ if interrupted() => Err(Failure::Interrupted),
             Err(Failure::Interrupted) => {
-                Ok(Solution::with_status(all_local(model), 0.0, settings.gap, Reason::TimeLimit))
+                let allocation = all_local(&ModelStorage::default().load(problem));
+                Ok(Solution::with_status(allocation, 0.0, settings.gap, Reason::TimeLimit))
             }
             result => result,
         }

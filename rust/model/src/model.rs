@@ -63,6 +63,8 @@ pub struct Features {
     pub min_speed: bool,
     /// Some task may be dropped.
     pub dropping: bool,
+    /// Each path also stands for unlisted ones that cost no less. So a bound may not use the size of its resources.
+    pub representative_paths: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -142,6 +144,7 @@ impl ModelStorage {
             fees: used(Column::JoulesPerCycle) || used(Column::JoulesPerBit),
             min_speed: used(Column::MinCpuHz),
             dropping: columns[Column::DropCostJ].iter().any(|cost| cost.is_finite()),
+            representative_paths: false,
         };
         self.users.clear();
         self.users.extend((0..network.users).map(|user| read_user(problem, user)));
@@ -150,6 +153,17 @@ impl ModelStorage {
         self.paths.clear();
         self.paths.reserve_exact(network.paths.count());
         (0..network.cells).for_each(|cell| read_paths(network, columns, cell, &mut self.paths));
+        self.loaded(problem)
+    }
+
+    /// With [`Features::representative_paths`]. A path may carry as much as all servers together could run.
+    pub fn load_representatives<'a>(&'a mut self, problem: &'a Problem<'a>) -> Model<'a> {
+        self.load(problem);
+        self.features.representative_paths = true;
+        let total_hz = problem.columns[Column::ServerHz].iter().sum::<f64>().min(1e45);
+        for path in self.paths.iter_mut().filter(|path| path.works()) {
+            (path.server_hz, path.capacity_bps) = (path.server_hz.max(total_hz), path.capacity_bps.max(1e45));
+        }
         self.loaded(problem)
     }
 

@@ -1,9 +1,10 @@
-//! The paths from each cell: every chain of up to `max_hops` links that visits no cell twice.
+//! Lists of paths from each cell. A path is a chain of links that visits no cell twice.
 
 use coopmec_numerics::adjacency::{Adjacency, NONE};
+use coopmec_numerics::failure::{Failure, check_memory};
 
 /// Of users times their paths.
-const MAX_ROUTES: usize = 50_000_000;
+pub const MAX_ROUTES: usize = 50_000_000;
 /// Of the links on all paths, added up. Without it a long chain would pass the other limit.
 const MAX_PATH_LINKS: usize = 100_000_000;
 
@@ -26,7 +27,11 @@ pub fn links(paths: &[Path], path_index: usize) -> impl Iterator<Item = u32> + C
         .take_while(|&link| link != NONE)
 }
 
+/// A path's links, from the first to the last.
+pub type Chain = Vec<u32>;
+
 /// A cell that no user can send through has no paths.
+#[derive(Clone)]
 pub struct Paths {
     starts: Vec<u32>,
     paths: Vec<Path>,
@@ -75,26 +80,28 @@ impl DepthFirst<'_> {
 }
 
 impl Paths {
-    /// `senders` counts the users that reach each cell. The paths are counted first, so that too many are refused before
-    /// they take any memory.
-    pub fn new(senders: &[usize], leaving: &Adjacency, target: &[u32], max_hops: usize) -> Result<Self, String> {
+    /// Every path of up to `max_hops` links, unless that makes more than `max_routes`. `senders` counts the users that
+    /// reach each cell. The paths are counted first, so that too many take no memory.
+    pub fn all(
+        senders: &[usize],
+        leaving: &Adjacency,
+        target: &[u32],
+        max_hops: usize,
+        max_routes: usize,
+    ) -> Result<Option<Self>, Failure> {
         let cells = senders.len();
         let mut search = DepthFirst { leaving, target, max_hops, visited: vec![false; cells], stack: Vec::new() };
         let (mut count, mut routes, mut links) = (0, 0, 0);
         for cell in (0..cells).filter(|&cell| senders[cell] > 0) {
             let fits = search.walk(cell as u32, |path| {
                 (count, routes, links) = (count + 1, routes + senders[cell], links + path.hops as usize);
-                routes <= MAX_ROUTES && links <= MAX_PATH_LINKS
+                routes <= max_routes.min(MAX_ROUTES) && links <= MAX_PATH_LINKS
             });
             if !fits {
-                let passed = if routes > MAX_ROUTES {
-                    "50,000,000 routes (one for each user and each path that it can take)"
-                } else {
-                    "100,000,000 links on all paths together"
-                };
-                return Err(format!("max_hops={max_hops} passes the limit of {passed}; use fewer hops or fewer links"));
+                return Ok(None);
             }
         }
+        check_memory(count * size_of::<Path>(), "the paths")?;
         let (mut starts, mut paths) = (vec![0], Vec::with_capacity(count));
         for (cell, &senders) in senders.iter().enumerate() {
             if senders > 0 {
@@ -105,7 +112,49 @@ impl Paths {
             }
             starts.push(paths.len() as u32);
         }
-        Ok(Self { longest: paths.iter().map(|path| path.hops).max().unwrap_or(0), starts, paths })
+        Ok(Some(Self::new(starts, paths)))
+    }
+
+    /// Each cell's `chains` with all their beginnings. The result does not depend on their order, or on repeats.
+    pub fn of_chains(senders: &[usize], target: &[u32], chains: &mut [Vec<Chain>]) -> Self {
+        let (mut starts, mut paths) = (vec![0], Vec::new());
+        for (cell, chains) in chains.iter_mut().enumerate() {
+            let first = paths.len();
+            if senders[cell] > 0 {
+                paths.push(Path { server: cell as u32, link: NONE, parent: NONE, hops: 0 });
+                chains.sort_unstable();
+                // The last chain, and the indices of its beginnings.
+                let (mut last, mut beginnings) = (&[][..], vec![0]);
+                for chain in chains.iter() {
+                    let common = chain.iter().zip(last).take_while(|(own, other)| own == other).count();
+                    beginnings.truncate(common + 1);
+                    for (before, &link) in chain.iter().enumerate().skip(common) {
+                        beginnings.push((paths.len() - first) as u32);
+                        let (parent, hops) = (beginnings[before], before as u32 + 1);
+                        paths.push(Path { server: target[link as usize], link, parent, hops });
+                    }
+                    last = chain;
+                }
+            }
+            starts.push(paths.len() as u32);
+        }
+        Self::new(starts, paths)
+    }
+
+    fn new(starts: Vec<u32>, paths: Vec<Path>) -> Self {
+        Self { longest: paths.iter().map(|path| path.hops).max().unwrap_or(0), starts, paths }
+    }
+
+    pub fn chain(&self, cell: usize, path_index: usize) -> Chain {
+        let mut chain: Chain = self.links(cell, path_index).collect();
+        chain.reverse();
+        chain
+    }
+
+    /// Of each cell's paths.
+    pub fn chains(&self) -> Vec<Vec<Chain>> {
+        let of_cell = |cell| (0..self.of(cell).len()).map(|path_index| self.chain(cell, path_index)).collect();
+        (0..self.starts.len() - 1).map(of_cell).collect()
     }
 
     #[inline]
@@ -143,11 +192,11 @@ impl Paths {
 mod tests {
     use super::*;
 
-    fn mesh(cells: u32, max_hops: usize) -> Result<Paths, String> {
+    fn mesh(cells: u32, max_hops: usize) -> Option<Paths> {
         let pairs = (0..cells * cells).map(|pair| (pair / cells, pair % cells)).filter(|(from, to)| from != to);
         let (source, target): (Vec<u32>, Vec<u32>) = pairs.unzip();
         let senders: Vec<usize> = (0..cells).map(|cell| usize::from(cell == 1)).collect();
-        Paths::new(&senders, &Adjacency::new(&source, cells as usize), &target, max_hops)
+        Paths::all(&senders, &Adjacency::new(&source, cells as usize), &target, max_hops, 1000).unwrap()
     }
 
     #[test]
@@ -156,8 +205,7 @@ mod tests {
             let paths = mesh(4, max_hops).unwrap();
             assert_eq!((paths.of(0).len(), paths.of(1).len()), (0, count));
             for path_index in 0..count {
-                let mut links: Vec<u32> = paths.links(1, path_index).collect();
-                links.reverse();
+                let links = paths.chain(1, path_index);
                 assert_eq!(
                     (paths.find(1, &links), links.len()),
                     (Some(path_index), paths.of(1)[path_index].hops as usize)
@@ -167,7 +215,17 @@ mod tests {
     }
 
     #[test]
-    fn refuses_too_many() {
-        assert!(mesh(30, 20).is_err_and(|message| message.contains("max_hops=20")));
+    fn lists_none_of_too_many() {
+        assert!(mesh(30, 20).is_none());
+    }
+
+    #[test]
+    fn the_longest_chains_give_back_all_paths() {
+        let (paths, target) = (mesh(4, 3).unwrap(), [1, 2, 3, 0, 2, 3, 0, 1, 3, 0, 1, 2]);
+        let mut chains = paths.chains();
+        chains[1].retain(|chain| chain.len() == 3);
+        chains[1].reverse();
+        chains[1].extend([vec![3], vec![3], vec![]]);
+        assert_eq!(Paths::of_chains(&[0, 1, 0, 0], &target, &mut chains).of(1), paths.of(1));
     }
 }

@@ -111,3 +111,10 @@ pub struct Problem<'a> {
     pub access: Access,
     pub tasks: Tasks,
 }
+
+impl<'a> Problem<'a> {
+    pub fn with_column(mut self, column: Column, values: &'a [f64]) -> Self {
+        self.columns.0[column as usize] = values;
+        self
+    }
+}

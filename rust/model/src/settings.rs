@@ -34,6 +34,13 @@ impl<'a> Termination<'a> {
         Self { deadline: None, monitor: None, ..self }
     }
 
+    /// For a part of the work, which gets this share of the time that is left, and reports nothing.
+    pub fn part(self, share: f64) -> Self {
+        let earlier =
+            |deadline: Instant| deadline - deadline.saturating_duration_since(Instant::now()).mul_f64(1.0 - share);
+        Self { deadline: self.deadline.map(earlier), monitor: None, ..self }
+    }
+
     #[inline]
     pub fn report(&self, progress: Progress) {
         self.monitor.inspect(|monitor| monitor.report(progress));

@@ -20,6 +20,8 @@ pub enum Reason {
     TimeLimit,
     /// The branching budget ran out.
     NodeLimit,
+    /// There are too many paths to list, and a bound that holds for all of them leaves the gap open.
+    PathLimit,
     /// The method ended with the gap open.
     Stalled,
     /// Any allocation needs a transmit power beyond the range of the arithmetic.

@@ -90,7 +90,7 @@ pub fn total<'a, V: Lanes>(values: impl IntoIterator<Item = &'a V>) -> V {
 
 impl<V: Lanes> UserData<V> {
     #[inline(always)]
-    fn new(users: &PerLane<User>, objective: Objective) -> Self {
+    pub fn new(users: &PerLane<User>, objective: Objective) -> Self {
         let (usable, zero) = (gather::usable_uplinks::<V>(users), V::zero());
         let noise = usable.only_if_positive(V::one() / field!(users, uplink.snr_per_watt));
         let airtime = usable.only_if_positive(V::splat(LN_2) / field!(users, uplink.bandwidth_hz));

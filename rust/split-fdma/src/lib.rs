@@ -19,6 +19,7 @@ mod unit_cost;
 // The method, on all blocks.
 mod central_path;
 mod export;
+mod fixed_prices;
 mod initial_point;
 mod phase_one;
 mod restarts;
@@ -29,6 +30,7 @@ use coopmec_blocks::layout::Layout;
 use coopmec_model::settings::{Settings, Termination};
 use coopmec_model::{allocation::Allocation, model::Model, progress::Progress, solution::Solution};
 use coopmec_numerics::{cache::WorkspaceCache, lanes::with_lanes, thread_pool::ThreadPool};
+pub use fixed_prices::dual_bound;
 use solver::{Solver, Workspace};
 use tuning::TUNING;
 

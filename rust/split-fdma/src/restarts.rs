@@ -72,11 +72,12 @@ impl<V: Lanes> Solver<'_, V> {
         }
         let may_be_infeasible = self.model.users.iter().any(|user| user.min_sent > 0.0);
         let divergence = if may_be_infeasible { TUNING.divergence } else { f64::INFINITY };
-        if let Some(earlier) = warm_start {
-            self.start_warm(TUNING.warm, earlier);
-            self.run(incumbent, TUNING.warm, divergence);
-        }
         let [first, fallbacks @ ..] = TUNING.cold;
+        let [warm, first] = if self.model.network.lists_all_paths { [TUNING.warm, first] } else { TUNING.restricted };
+        if let Some(earlier) = warm_start {
+            self.start_warm(warm, earlier);
+            self.run(incumbent, warm, divergence);
+        }
         if warm_start.is_none() || !self.is_done(incumbent) {
             self.start_cold(first);
             self.run(incumbent, first, divergence);

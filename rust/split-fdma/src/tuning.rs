@@ -23,6 +23,9 @@ pub struct Tuning {
     pub warm: Policy,
     /// Tried in turn. Runs stall by chance, so it pays to have a few that differ.
     pub cold: [Policy; 4],
+    /// In place of the warm and the first cold policy, on a restricted set of paths. Many of its links carry a trickle
+    /// at a tiny price, which a fast fall of the barrier parameter leaves far too low.
+    pub restricted: [Policy; 2],
     /// The centring of the users' own relative gaps, as a share of the policy's.
     pub user_centring: f64,
     /// The complementarity is not aimed below this share of the target gap.
@@ -76,6 +79,7 @@ const AGGRESSIVE: Policy = Policy {
     componentwise: true,
     max_stalled_steps: 15,
 };
+const CENTRED: Policy = Policy { centring: 0.15, infeasibility_share: 0.15, max_ratio: 1.0, ..AGGRESSIVE };
 const MODERATE: Policy = Policy {
     rounds: 10,
     initial_barrier: 0.1,
@@ -93,6 +97,7 @@ const SHORT_STEP: Policy =
 pub const TUNING: Tuning = Tuning {
     warm: Policy { initial_barrier: 1e-3, nu_margin: 5e-3, max_stalled_steps: 6, ..AGGRESSIVE },
     cold: [AGGRESSIVE, MODERATE, DAMPED, SHORT_STEP],
+    restricted: [Policy { initial_barrier: 1e-3, nu_margin: 5e-3, ..CENTRED }, CENTRED],
     user_centring: 0.5,
     min_gap_share: 0.04,
     fraction_to_boundary: 0.9,

@@ -55,8 +55,11 @@ pub fn solve_batch(
     interrupted: Interrupt,
 ) -> Result<Stacked, Failure> {
     let network = batch.base.network;
-    let useful_threads =
-        if batch.base.tasks == Tasks::Whole { batch.size } else { batch.size * network.routes / ROUTES_PER_THREAD };
+    let useful_threads = if batch.base.tasks == Tasks::Whole || !network.lists_all_paths {
+        batch.size
+    } else {
+        batch.size * network.routes / ROUTES_PER_THREAD
+    };
     let threads = settings.threads.min(batch.size).min(useful_threads).max(1);
     let settings = Settings { threads: if threads == 1 { settings.threads } else { 1 }, ..*settings };
     check_memory(Stacked::bytes(network, batch.size), "the results of the batch")?;

@@ -42,7 +42,7 @@ impl<V: Lanes> NetworkPrices<V> {
         prices.clone_into(&mut self.given);
         self.exclusive_to.clear();
         self.exclusive_to.resize(prices.len(), NONE);
-        if instance.is_heterogeneous() {
+        if instance.is_heterogeneous() && !instance.model.features.representative_paths {
             self.shares.clear();
             self.shares.resize(prices.len(), [0.0; 2]);
             (0..instance.blocks.len()).for_each(|at| self.add_shares(context, at));

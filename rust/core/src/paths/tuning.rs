@@ -1,0 +1,51 @@
+//! Fitted constants. They bear on speed and on the gap that is reached, never on the truth of a status.
+
+pub struct Tuning {
+    /// The most paths that a round adds for one cell.
+    pub new_paths: usize,
+    /// A path without flow stays listed if it costs some user at most this share more than its best.
+    pub keep_margin: f64,
+    /// A user who sends nothing ranks the new paths as if it sent this share of its task.
+    pub first_bits: f64,
+    /// The gap of the first round; and that of a later one, as a share of what the new paths promise.
+    pub first_gap: f64,
+    pub gap_share: f64,
+    /// Paths are removed only while the new ones promise this share of the cost. A link that loses its last path
+    /// loses its price, and would soon be tried again.
+    pub removal_gain: f64,
+    /// A round starts from the last one's solution if they promise less than this. Else a cold start is faster.
+    pub warm_gain: f64,
+    pub max_rounds: usize,
+    /// The most rounds that add every representative, after the useful paths have failed to close the gap.
+    pub max_closing_rounds: usize,
+    /// Of a round under TDMA. Branching may improve its allocation, but not the bound over all paths.
+    pub max_nodes: usize,
+    /// The rounds get this share of a time limit, and the last bound gets the rest.
+    pub time_share: f64,
+    /// Under TDMA with latency or fees, up to so many paths for the average user are all listed at once.
+    pub few_uneven_paths: usize,
+    /// If column generation leaves the gap open, all paths are listed if they make at most so many routes.
+    pub max_retry_routes: usize,
+    /// Whole tasks on shared links are solved by relaxation beyond so many routes.
+    pub max_shared_routes: usize,
+    /// Beside a relaxation's paths, short ones are listed up to so many routes, or a few for each user.
+    pub short_routes: usize,
+}
+
+pub const TUNING: Tuning = Tuning {
+    new_paths: 8,
+    keep_margin: 0.01,
+    first_bits: 0.01,
+    first_gap: 0.02,
+    gap_share: 0.2,
+    removal_gain: 0.02,
+    warm_gain: 3e-3,
+    max_rounds: 100,
+    max_closing_rounds: 4,
+    max_nodes: 5,
+    time_share: 0.8,
+    few_uneven_paths: 64,
+    max_retry_routes: 200_000,
+    max_shared_routes: 500_000,
+    short_routes: 20_000,
+};
