@@ -64,7 +64,8 @@ fn routing_cost<V: Lanes>(block: &Block<V>, route_duals: &[RouteDuals<V>], frame
     cost.sum()
 }
 
-/// On an infeasible problem the prices diverge along a dual ray. This tries them each time that they have doubled.
+/// On an infeasible problem the prices diverge along a dual ray. This tries them each time that they have doubled, and
+/// at every step of elastic mode, which bounds them.
 pub struct RayDetector {
     /// The `sum of price * capacity` at which to try next; `None` if no user has to offload.
     next_value: Option<f64>,
@@ -83,9 +84,9 @@ impl RayDetector {
     }
 
     /// After a step, or a failure to make one: why there is no allocation, if that is now clear.
-    pub fn check<V: Lanes>(&mut self, context: Context<V>, moved: bool) -> Option<Reason> {
+    pub fn check<V: Lanes>(&mut self, context: Context<V>, moved: bool, is_elastic: bool) -> Option<Reason> {
         let (next_value, value) = (self.next_value?, context.instance.capacity_value(&context.iterate.coupling.price));
-        if moved && !self.saw_numerical_limit() && value <= next_value {
+        if moved && !is_elastic && !self.saw_numerical_limit() && value <= next_value {
             return None;
         }
         self.next_value = Some(2.0 * value);

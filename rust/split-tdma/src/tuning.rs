@@ -117,13 +117,8 @@ tuning! {
         infeasibility_weight: 0.0066, boundary_margin: 0.35, max_price_rise: 5.6,
         ratios: StepRatios { flow: 2.6, price: 1.35, ..DEFAULT.ratios }, ..DEFAULT
     },
-    /// Tried in turn after a run has stalled. That happens by chance, so a few that differ beat one that is perfect.
-    fallbacks: [Policy; 4] = [
-        MONOTONE,
-        Policy { first_gap: 100.0, min_first_frame: 0.5, ..MONOTONE },
-        Policy { first_gap: 1.0, min_first_frame: 0.2, max_steps: 1000, accuracy: 1e-3, ..DEFAULT },
-        Policy { first_gap: 1e4, min_first_frame: 0.9, infeasibility_weight: 1.0, ..MONOTONE },
-    ],
+    /// Tried in turn after a run has stalled. The second starts from longer frames, which may lie in another basin.
+    fallbacks: [Policy; 2] = [MONOTONE, Policy { first_gap: 100.0, min_first_frame: 0.5, ..MONOTONE }],
     /// For a start from another problem's solution.
     warm: Policy = Policy {
         first_gap: 2e-5, first_centring: 0.01, infeasibility_weight: 3e-4, accuracy: 6e-3, max_steps: 40,
@@ -158,6 +153,11 @@ tuning! {
     small_gap: f64 = 1e-4,
     late_steps: usize = 2,
 
+    /// Elastic mode begins once the estimated gap is this multiple of the cost. Leaving out a user's forced bits then
+    /// costs the second multiple, so it resolves shortfalls down to about its reciprocal.
+    divergence: f64 = 10.0,
+    elastic_penalty: f64 = 1e9,
+
     // Frames and airtime.
 
     /// Aitken extrapolation needs steps that shrink no faster than this, and jumps at most so many of them.
@@ -167,10 +167,15 @@ tuning! {
     frame_weight_per_route: [f64; 2] = [0.21, 0.05],
     /// In the ratio test a window's relative loss and gain count this much: so it may halve, or grow tenfold.
     window_limits: [f64; 2] = [1.9, 0.1],
-    /// So do the relative growth of a frame, and against it that of its slots.
+    /// The same for the loss on a route with latency. Bits worth less than this many barrier parameters limit nothing.
+    route_window_limit: f64 = 1.5,
+    negligible_worth: f64 = 10.0,
+    /// In that test the relative growth of a frame counts this much, and against it that of its slots.
     rate_limits: [f64; 2] = [2.7, 0.6],
     /// The factor by which idle time may miss its plan before the time price moves; and the same if slots are rigid.
     idle_time_tolerance: [f64; 2] = [20.0, 1e4],
+    /// Idle time counts as long from this share of the frame on.
+    long_idle_time: f64 = 0.02,
     /// The airtime's complementarity stays above this share of the barrier parameter.
     min_airtime_product: f64 = 0.17,
     /// The most by which perturbed prices make a route look cheaper, as a share of its cost.

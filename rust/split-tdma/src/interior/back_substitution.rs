@@ -2,6 +2,7 @@
 
 use super::airtime::{frame_weight, max_idle_time};
 use super::central_path::CentralPath;
+use super::elastic;
 use super::newton::BlockSystem;
 use crate::instance::block::{Block, RouteDuals, gather_route_duals};
 use crate::iterate::block::{BlockIterate, resize};
@@ -32,6 +33,7 @@ pub struct Direction<V> {
     pub users: Vec<UserStep<V>>,
     pub linear_segments: Vec<BoundPairs<RelativeStep<V>>>,
     pub routes: Vec<RelativeStep<V>>,
+    pub shortfalls: Vec<RelativeStep<V>>,
     pub time_splits: Vec<TimeSplitStep<V>>,
     /// The lowest relative step of any slack in the cell, and of any multiplier in the lane.
     pub min_step: RelativeStep<V>,
@@ -62,6 +64,7 @@ impl<V: Lanes> Direction<V> {
         let (cell, eps, lanes) = (&system.cell, run.barrier_parameter, block.lanes_per_cell);
         resize(&mut self.users, now.users.len(), true);
         resize(&mut self.linear_segments, now.linear_segments.len(), true);
+        resize(&mut self.shortfalls, now.users.len(), true);
         resize(&mut self.routes, now.routes.len(), true);
         resize(&mut self.time_splits, now.time_splits.len(), true);
         gather_route_duals(lane_map, by_kind, &mut self.dual_steps);
@@ -91,7 +94,8 @@ impl<V: Lanes> Direction<V> {
                         sent += route.unless_instantaneous(flow.slack * route.window(user.deadline - now.frame()));
                     }
                 }
-                let negligible = user.phone.marginal_energy(V::zero()).recip_or_zero() * (10.0 * eps);
+                let negligible =
+                    user.phone.marginal_energy(V::zero()).recip_or_zero() * (TUNING.negligible_worth * eps);
                 let (in_use, loss) =
                     (sent * (sent + negligible).recip_or_zero(), (user.deadline - now.frame()).recip());
                 min_step.slack =
@@ -144,6 +148,12 @@ impl<V: Lanes> Direction<V> {
         }
 
         let (net_step, inv_flow_ratio) = (nu - user.nu_slope * frame_step, run.policy.ratios.flow.recip());
+        if now.penalty_j > 0.0 {
+            let shortfall = elastic::eliminate(&block.users[row], now, row, run.barrier_parameter);
+            self.shortfalls[row] =
+                now.shortfalls[row].step(shortfall.theta.mul_add(net_step, shortfall.free_step), eps);
+            *min_step = min_step.min(self.shortfalls[row]);
+        }
         let pairs = now.routes[range.clone()].iter().zip(steps);
         for (at, (((route, dual_step), flow), (pair, step))) in (range.start..).zip(routes.zip(pairs)) {
             let window = route.window_in::<EXTENDED>(after_frame);
@@ -153,6 +163,13 @@ impl<V: Lanes> Direction<V> {
             if EXTENDED && route.has_fee {
                 let growth = route.unless_instantaneous((-frame_step).at_least(0.0) * window.recip_or_zero());
                 slack = growth.mul_add(route.fee_share(block.users[row].cycles, now.users[row].nu), slack);
+            }
+            if EXTENDED && route.has_latency {
+                // A step that closed a route in use would lose its bits at once, and the frame would cycle.
+                let net = (now.users[row].nu - route.fee(block.users[row].cycles)).at_least(0.0);
+                let worth = route.unless_instantaneous(window.only_if_positive(pair.slack * net));
+                let loss = frame_step * worth * worth.mul_add(window, eps * TUNING.negligible_worth).recip();
+                min_step.slack = min_step.slack.min(loss * -TUNING.route_window_limit);
             }
             *min_step = min_step.min(RelativeStep { slack: slack * inv_flow_ratio, dual: step.dual });
             if EXTENDED && route.shares_links {

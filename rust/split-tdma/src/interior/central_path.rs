@@ -61,6 +61,9 @@ pub struct CentralPath {
     pub policy: Policy,
     /// The complementarity that each pair aims at in the current step.
     pub barrier_parameter: f64,
+    /// The estimated gap at the start; and in elastic mode what it costs to leave out a user's forced bits, else 0.
+    pub first_gap_j: f64,
+    pub penalty_j: f64,
     /// The next barrier parameter over the mean complementarity.
     centring: f64,
     /// The number of complementarity pairs, counted by weight.
@@ -72,12 +75,25 @@ pub struct CentralPath {
 impl CentralPath {
     pub fn new(policy: Policy, residuals: Residuals<f64>, pairs: f64) -> Self {
         let (centring, pairs) = (policy.first_centring, pairs.max(1.0));
-        Self { residuals, policy, barrier_parameter: 0.0, centring, pairs, late_steps: 0 }
+        Self {
+            residuals,
+            policy,
+            barrier_parameter: 0.0,
+            first_gap_j: residuals.complementarity,
+            penalty_j: 0.0,
+            centring,
+            pairs,
+            late_steps: 0,
+        }
     }
 
     /// Of the duality gap, in joules.
     pub fn gap_estimate(&self) -> f64 {
         self.residuals.complementarity + self.residuals.infeasibility
+    }
+
+    pub fn is_elastic(&self) -> bool {
+        self.penalty_j > 0.0
     }
 
     pub fn is_within(&self, relative_gap: f64) -> bool {

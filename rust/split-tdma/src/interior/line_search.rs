@@ -4,6 +4,7 @@
 use super::airtime::{frame_weight, solve_time_price};
 use super::back_substitution::Direction;
 use super::central_path::{CentralPath, Residuals};
+use super::elastic::shortfall_price;
 use crate::instance::block::{Block, Route};
 use crate::iterate::block::{BlockIterate, RouteLoad, TimeSplit, UserIterate, sum_by_cell};
 use crate::iterate::pair::{Pair, StepLength};
@@ -45,7 +46,7 @@ pub fn try_step<V: Lanes, const EXTENDED: bool>(
     length.dual = length.dual.min(dual_decrease.recip() * run.policy.ratios.cell_dual);
     let mut step = TrialStep { block, now, direction, length, sums: Residuals::default(), fees: V::zero() };
     let (frame, factors) = now.cell.frame.advance(direction.frame, length);
-    (trial.cell.range, trial.cell.frame) = (now.cell.range, frame);
+    (trial.cell.range, trial.cell.frame, trial.penalty_j) = (now.cell.range, frame, now.penalty_j);
     trial.loads.fill(RouteLoad::default());
     for row in 0..block.users.len() {
         step.move_user::<EXTENDED>(row, eps, trial);
@@ -57,6 +58,8 @@ pub fn try_step<V: Lanes, const EXTENDED: bool>(
     let factor = length.factor(own).at_least(1.0 - length.fraction);
     let linear = airtime.advance(factor, own, StepLength { dual: length.primal, ..length });
     let guess = airtime.dual * positive_factor(own.dual * length.primal);
+    // The slots' demand for time is close to a power of `lambda`, but a long idle time makes its equation linear.
+    let guess = (now.frame() * TUNING.long_idle_time).if_less(airtime.slack, guess.min(linear.dual), guess);
     let product = (linear.slack * linear.dual.min(guess)).at_least(eps * TUNING.min_airtime_product);
     solve_time_price(block, trial, &[guess, product, step.fees], run.policy.accuracy);
 
@@ -84,9 +87,17 @@ impl<V: Lanes> TrialStep<'_, V> {
             trial.linear_segments[at] = linear;
             self.sums.complementarity += linear.complementarity();
         }
+        let mut shortfall = V::zero();
+        if self.now.penalty_j > 0.0 {
+            let (before, step) = (self.now.shortfalls[row], self.direction.shortfalls[row]);
+            let next = before.advance(length.factor(step), step, length);
+            (trial.shortfalls[row], shortfall, factor) = (next, next.slack, factor * length.factor(step));
+            self.sums.complementarity += next.complementarity();
+            self.sums.merit += shortfall_price(&self.block.users[row], self.now.penalty_j) * (shortfall - before.slack);
+        }
         let (carried, barrier) = self.move_flows::<EXTENDED>(row, factor, trial);
         let (nu, flow_residual) =
-            (step.nu.mul_add(length.dual, now.nu), self.block.routed_bits(row, optional) - carried);
+            (step.nu.mul_add(length.dual, now.nu), self.block.routed_bits(row, optional) - carried - shortfall);
         trial.users[row] = UserIterate { optional, cubic_segment, nu, flow_residual, radio: now.radio };
         let penalty = (now.nu + step.nu).abs() * TUNING.penalty;
         self.sums.merit += penalty * (flow_residual.abs() - now.flow_residual.abs()) - barrier * eps;

@@ -5,6 +5,7 @@ mod airtime;
 mod aitken;
 mod back_substitution;
 mod central_path;
+mod elastic;
 mod initial_point;
 mod line_search;
 mod newton;
@@ -60,6 +61,7 @@ impl<V: Lanes> Interior<V> {
 
     /// One Newton step towards a duality gap of `goal` joules. False if no step lowers the merit function.
     pub fn iterate(&mut self, instance: &Instance<V>, now: &mut Iterate<V>, run: &mut CentralPath, goal: f64) -> bool {
+        elastic::update(instance, now, run);
         let eps = run.update_barrier_parameter(goal);
         self.eliminate(instance, now, Assembly { eps, extrapolates: run.converges_slowly(), ..Assembly::default() });
         if !self.schur.solve(instance, &now.coupling) {

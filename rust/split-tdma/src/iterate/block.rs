@@ -17,7 +17,7 @@ pub struct UserIterate<V> {
     pub cubic_segment: BoundPairs<Pair<V>>,
     /// The multiplier of `u = sum tau v`.
     pub nu: V,
-    /// `u - sum tau v`
+    /// `u - sum tau v - e`
     pub flow_residual: V,
     pub radio: SpectralEfficiency<V>,
 }
@@ -108,6 +108,9 @@ pub struct BlockIterate<V> {
     pub routes: Vec<Pair<V>>,
     /// In the same order; empty if every rate is fixed.
     pub time_splits: Vec<TimeSplit<V>>,
+    /// By row, the shortfall `e` of the flow balance with `M - nu`. They exist only while `penalty_j` is above 0.
+    pub shortfalls: Vec<Pair<V>>,
+    pub penalty_j: f64,
     /// By route.
     pub loads: Vec<RouteLoad<V>>,
 }

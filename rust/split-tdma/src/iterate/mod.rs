@@ -39,6 +39,7 @@ impl<V: Lanes> Iterate<V> {
             resize(&mut point.linear_segments, block.linear_segments.len(), true);
             resize(&mut point.routes, rows * routes, true);
             resize(&mut point.time_splits, rows * routes, instance.has_time_splits());
+            resize(&mut point.shortfalls, rows, true);
             resize(&mut point.loads, routes, true);
         }
         let CouplingRows { price, slack, load } = &mut self.coupling;

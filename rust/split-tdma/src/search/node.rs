@@ -68,7 +68,7 @@ impl<V: Lanes> Search<'_, V> {
                 }
                 share = (share * 0.2).max(TUNING.min_gap_shares[usize::from(2 * checks >= TUNING.max_checks)]);
             }
-            if let Some(reason) = rays.check(context!(self), moved) {
+            if let Some(reason) = rays.check(context!(self), moved, central_path.is_elastic()) {
                 return NodeStatus::Infeasible(reason);
             }
             if !moved || cycles.is_cycling(&central_path, &self.work.iterate) {

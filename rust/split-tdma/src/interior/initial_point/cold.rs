@@ -223,7 +223,13 @@ impl<V: Lanes> AggregateUser<V> {
         let clearing_price = (kept - self.kept) * self.inv_slope * ((kept + self.kept) * self.inv_slope) * window;
         let drops = (self.forced + self.droppable - capacity * window).min(self.droppable);
         let clearing_price = drops.if_positive(self.drop_price * window, clearing_price);
-        (self.noise * SpectralEfficiency::at(nats).q, clearing_price)
+        // Unless they must send, they pay no more for the frame than their bits save.
+        let worth = self.forced.if_less(
+            V::splat(1e-99),
+            self.saving * self.wanted * (self.cycles * frame).recip(),
+            V::splat(f64::MAX),
+        );
+        ((self.noise * SpectralEfficiency::at(nats).q).min(worth), clearing_price)
     }
 
     /// `T - low` at which a second of airtime is worth one of CPU time, `lambda tau = mu F`, by a rough bisection.

@@ -151,6 +151,7 @@ fn count_pairs<V: Lanes>(block: &Block<V>, point: &BlockIterate<V>) -> f64 {
 fn centre<V: Lanes>(instance: &Instance<V>, eps: f64, accuracy: f64, iterate: &mut Iterate<V>) {
     each_block!(instance.pool, &mut iterate.blocks, |at, point| {
         let (block, product) = (&instance.blocks[at], V::splat(eps));
+        point.penalty_j = 0.0;
         if block.drops {
             open_drop_segments(block, point, eps);
         }

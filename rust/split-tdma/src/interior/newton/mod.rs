@@ -4,6 +4,7 @@
 pub mod elimination;
 pub mod ties;
 
+use super::elastic;
 use crate::instance::CellIndex;
 use crate::instance::block::{Block, RouteDuals, gather_route_duals};
 use crate::iterate::block::{BlockIterate, resize};
@@ -90,7 +91,10 @@ impl<V: Lanes> BlockSystem<V> {
         gather_route_duals(lane_map, prices, &mut self.route_duals);
         for row in 0..block.users.len() {
             let at = (block, now, row);
-            let sums = if EXTENDED { self.extended_flows(at, assembly) } else { self.base_flows(at, eps) };
+            let mut sums = if EXTENDED { self.extended_flows(at, assembly) } else { self.base_flows(at, eps) };
+            if now.penalty_j > 0.0 {
+                sums = sums.with_shortfall(elastic::eliminate(&block.users[row], now, row, eps));
+            }
             let user = EliminatedUser::new(at, &sums, eps, &mut self.linear_segments, &mut cell);
             if EXTENDED {
                 lane_map.incidence().accumulate(&mut self.route_column, &mut self.column);
