@@ -18,12 +18,8 @@ pub const LINEAR: usize = 2;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Objective {
     Cost,
-    /// The shares of the users' forced bits that stay unsent, when only these kinds of resource are limited.
-    PhaseOne {
-        servers: bool,
-        links: bool,
-        radios: bool,
-    },
+    /// The shares of the users' forced bits that stay unsent.
+    PhaseOne,
 }
 
 /// Eight users.
@@ -71,6 +67,8 @@ pub struct Block<V> {
     pub has_crossed_bounds: bool,
     /// What a sender weighs besides its priced cost.
     pub min_weight: f64,
+    /// The weight of a power cap over that of its user's band.
+    pub power_factor: f64,
 }
 
 /// Out of line, since copies of it would add seconds to the build.
@@ -97,7 +95,7 @@ impl<V: Lanes> UserData<V> {
         let power = usable.only_if_positive(noise * airtime / field!(users, uplink.max_power_w));
         let (cycles, energy) = (field!(users, cycles_per_bit), field!(users, weight) * noise * airtime);
         let (mut phone, mut bit) = (gather::phones(users, usable), BitData { cycles, airtime, energy, power });
-        if let Objective::PhaseOne { radios, .. } = objective {
+        if objective == Objective::PhaseOne {
             // The phone charges 1 for all the forced bits, on its linear segment, and sending is free.
             let (bits, breakpoint) = (phone.min_sent, phone.min_sent.at_least(1.0));
             let cubic = bits.recip_or_zero() / (breakpoint * breakpoint);
@@ -111,7 +109,6 @@ impl<V: Lanes> UserData<V> {
                 ..Phone::padding()
             };
             // Without a cap on power, any bits can be sent in no time.
-            let power = if radios { power } else { zero };
             bit = BitData { cycles, airtime: power.only_if_positive(airtime), energy: zero, power };
         }
         let deadline = field!(users, deadline_s);
@@ -141,7 +138,7 @@ impl<V: Lanes> PathData<V> {
 
 impl<V: Lanes> Block<V> {
     #[inline(always)]
-    pub fn load(&mut self, lane_map: &LaneMap, model: &Model, objective: Objective, min_weight: f64) {
+    pub fn load(&mut self, lane_map: &LaneMap, model: &Model, objective: Objective) {
         let (rows, routes) = (lane_map.users.len(), lane_map.routes.len());
         *self = Self {
             lanes_per_cell: lane_map.lanes_per_cell,
@@ -150,7 +147,6 @@ impl<V: Lanes> Block<V> {
             inv_windows: emptied(&mut self.inv_windows, rows * routes),
             dedicated: model.access == Access::Dedicated,
             shares_links: model.features.shared_links,
-            min_weight,
             ..Self::default()
         };
         for path_index in 0..routes {
@@ -206,9 +202,8 @@ impl<V: Lanes> Block<V> {
     }
 }
 
-/// What a sender weighs besides its priced cost. That cost can tend to 0 if its energy is free, and the smallest cost in
-/// the problem then gives the scale.
-pub fn min_weight(model: &Model) -> f64 {
+/// The cost of a sender whose energy is free can tend to 0. The smallest other cost in the problem then gives it a scale.
+pub fn min_cost(model: &Model) -> f64 {
     if model.users.iter().all(|user| user.weight > 0.0) {
         return 1e-250;
     }

@@ -64,6 +64,7 @@ impl<V: Lanes> Solver<'_, V> {
     #[inline(never)]
     fn reset(&mut self) {
         self.space.coupling.prices.fill(0.0);
+        self.set_weights(0.0, 1.0);
         each_block!(self, |work, _| {
             let (zero, absent) = (V::zero(), Pair::absent());
             work.costs.reset(&work.block);
@@ -95,7 +96,11 @@ impl<V: Lanes> Solver<'_, V> {
 
     #[inline(never)]
     fn centre(&mut self, policy: Policy) {
-        self.evaluate(policy.initial_barrier, true);
+        let residuals = self.evaluate(policy.initial_barrier, true);
+        if policy.equal_weights {
+            self.set_weights(residuals.mean_priced_cost(), 1.0);
+            self.evaluate(policy.initial_barrier, false);
+        }
         each_view!(self, |work, view| centre(view, &mut work.iterate, policy));
         each_coupling_row!(self.space.coupling, |_, pair, usage| pair.centre(usage, policy.initial_barrier));
     }

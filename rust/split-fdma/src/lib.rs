@@ -29,10 +29,23 @@ mod zero_capacity;
 use coopmec_blocks::layout::Layout;
 use coopmec_model::settings::{Settings, Termination};
 use coopmec_model::{allocation::Allocation, model::Model, progress::Progress, solution::Solution};
-use coopmec_numerics::{cache::WorkspaceCache, lanes::with_lanes, thread_pool::ThreadPool};
+use coopmec_numerics::{cache::WorkspaceCache, lanes::with_lanes, linear::Pattern, thread_pool::ThreadPool};
 pub use fixed_prices::dual_bound;
 use solver::{Solver, Workspace};
 use tuning::TUNING;
+
+/// The budget without a time limit. It is counted in work, so that results repeat.
+fn default_steps(layout: &Layout) -> usize {
+    let blocks = layout.lane_maps.iter().map(|map| {
+        map.users.len() * (TUNING.route_work * map.routes.len() + map.resources.len().pow(2)) + map.entries.len()
+    });
+    let factorisation: usize = match &layout.pattern {
+        Pattern::Dense(_) => 0,
+        Pattern::Sparse(factor) => factor.panels.iter().map(|panel| panel.size() * panel.height).sum(),
+    };
+    let work = blocks.sum::<usize>() + factorisation / 4;
+    ((TUNING.max_work / work as f64) as usize).max(TUNING.min_steps)
+}
 
 /// `cache` must only ever be used with this layout.
 pub fn solve(
@@ -52,8 +65,9 @@ pub fn solve(
                                 termination: Termination,
                                 warm_start: Option<&Allocation>|
      -> Solution {
+        let max_steps = if settings.time_limit.is_some() { usize::MAX } else { default_steps(layout) };
         let space = cache.get(|| Workspace::<V>::new(layout));
-        let solver = Solver { model, layout, pool, termination, space, progress: Progress::UNKNOWN };
+        let solver = Solver { model, layout, pool, termination, max_steps, space, progress: Progress::UNKNOWN };
         restarts::solve(solver, settings.gap, warm_start)
     })
 }

@@ -20,6 +20,8 @@ pub struct StepLength {
     pub alpha: f64,
     /// Whether each price and each user shortens its own step. If not, `alpha` must be safe for all.
     pub componentwise: bool,
+    /// The second-order term of a price's step.
+    pub price_curvature: f64,
 }
 
 impl StepLength {
@@ -86,11 +88,11 @@ impl<V: Lanes> Pair<V> {
     pub fn step(&mut self, change: V, usage: Usage<V>, step: StepLength, max_fall: &mut V) -> V {
         let (price, inv_price) = (self.multiplier, self.multiplier.recip_or_zero());
         // Where a resource makes up the whole price of a stage, costs and loads follow the root of its price. So a
-        // relative change `x` multiplies the price by `1 + x + curvature x^2`, part of the way to `(1 + x / 2)^2`.
-        let curvature = (price * usage.load * inv(usage.weight)).at_most(1.0) * TUNING.price_curvature.0;
+        // relative change `x` may multiply the price by `1 + x + curvature x^2`, part of the way to `(1 + x / 2)^2`.
+        let curvature = (price * usage.load * inv(usage.weight)).at_most(1.0) * step.price_curvature;
         let mut relative = change * inv_price;
         if step.componentwise {
-            let lowest = (curvature * -TUNING.price_curvature.1 - 1.0) * (1.0 - TUNING.min_kept);
+            let lowest = (curvature * -TUNING.curved_fall - 1.0) * (1.0 - TUNING.min_kept);
             relative = relative.max(lowest).at_most(TUNING.max_rise);
         } else {
             let (rise, fall) = TUNING.price_step_weights;

@@ -1,7 +1,7 @@
 //! Phase one: the same method minimises the shares of the forced bits that stay unsent, with energy free. If at its
 //! prices sending them all costs more than the resources are worth, those prices are a Farkas certificate.
 
-use crate::block::Objective::PhaseOne;
+use crate::block::Objective;
 use crate::central_path::CentralPath;
 use crate::export;
 use crate::routes::Accuracy;
@@ -11,19 +11,10 @@ use coopmec_model::solution::{Certificate, Reason};
 use coopmec_model::{farkas, resource::Resource, tolerances::INFEASIBILITY_MARGIN};
 use coopmec_numerics::lanes::Lanes;
 
-/// The simplest proof: with only the servers limited, only the links, or everything.
 pub fn infeasibility<V: Lanes>(solver: &mut Solver<V>) -> Option<Reason> {
-    let (termination, links) = (solver.termination, solver.model.features.shared_links);
-    let radios = solver.space.blocks.iter().any(|work| work.block.has_power_cap);
-    let objectives = [
-        Some(PhaseOne { servers: true, links: false, radios: false }),
-        links.then_some(PhaseOne { servers: false, links: true, radios: false }),
-        (links || radios).then_some(PhaseOne { servers: true, links: true, radios: true }),
-    ];
-    objectives.into_iter().flatten().find_map(|objective| {
-        solver.load(objective);
-        TUNING.cold.into_iter().take_while(|_| !termination.should_stop()).find_map(|policy| run(solver, policy))?
-    })
+    solver.load(Objective::PhaseOne);
+    let mut policies = std::iter::once(TUNING.cold).chain(TUNING.restarts);
+    policies.find_map(|policy| if solver.should_stop() { Some(None) } else { run(solver, policy) })?
 }
 
 /// `Some(None)` if all the bits can be sent, and `None` if the run ends without an answer.
@@ -31,7 +22,7 @@ fn run<V: Lanes>(solver: &mut Solver<V>, policy: Policy) -> Option<Option<Reason
     solver.start_cold(policy);
     let (mut central_path, mut proof) = (CentralPath::new(solver, policy), None);
     let negligible = INFEASIBILITY_MARGIN * central_path.residuals.weights;
-    while !solver.termination.should_stop() && central_path.step(solver, negligible * 0.1) {
+    while !solver.should_stop() && central_path.step(solver, negligible * 0.1) {
         // Its residuals are not in joules, so they stay out of the log.
         solver.termination.report(solver.progress);
         // The first proof is kept in case the run stalls, but it may name resources that are not overloaded.

@@ -117,7 +117,7 @@ impl<V: Lanes> Recovery<V> {
         for (row, user) in view.block.users.iter().enumerate() {
             let vars = &iterate.users[row];
             self.required[row] = user.phone.min_sent;
-            if view.block.has_segment[DROPPED] && kept != KeptFlows::Forced {
+            if view.block.has_segment[DROPPED] && kept == KeptFlows::Active {
                 let is_served = tends_to_upper(vars.segments[DROPPED], user.served, vars.nu);
                 self.required[row] = is_served.if_positive(user.served, user.phone.min_sent);
             }
@@ -148,12 +148,13 @@ impl<V: Lanes> Recovery<V> {
         self.loads.update(view.lane_map, view.block, view.costs, self.reserved.iter());
     }
 
-    /// Fills `row_flows`. Returns the bits sent, their weighted energy, their share of the power cap, and their fees.
+    /// Fills `row_flows`. Returns the bits sent, their weighted energy, their share of the power cap, their fees, and about
+    /// `-d ln resources / d ln power`.
     #[inline(always)]
-    fn allocate_row(&mut self, View { block, costs, .. }: View<V>, row: usize) -> [V; 4] {
+    fn allocate_row(&mut self, View { block, costs, .. }: View<V>, row: usize) -> [V; 5] {
         let (user @ UserData { bit, deadline, .. }, zero, infinite) =
             (&block.users[row], V::zero(), V::splat(f64::INFINITY));
-        let [mut sent, mut returned, mut energy, mut power, mut fees] = [zero; 5];
+        let [mut sent, mut returned, mut energy, mut power, mut slope, mut fees] = [zero; 6];
         let max_energy = user.phone.min_sent.if_positive(infinite, user.phone.marginal_energy(zero) * 2.0);
         let all_reserved = total(&self.reserved[block.routes_of(row)]).at_least(f64::MIN_POSITIVE);
         for ((path_index, index), path) in block.routes_of(row).enumerate().zip(&block.paths) {
@@ -180,11 +181,14 @@ impl<V: Lanes> Recovery<V> {
             let energy_factor = bits.only_if_positive(bits * (snr / nats));
             (sent, returned) = (sent + bits, returned + (planned - bits));
             energy += energy_factor * bit.energy;
-            power += bits.only_if_positive(energy_factor * bit.power / upload);
+            let own_power = bits.only_if_positive(energy_factor * bit.power / upload);
+            // An upload that has a small part of the deadline gains many times what the other stages save.
+            (power, slope) =
+                (power + own_power, slope + bits.only_if_positive(own_power * (nats + 1.0) * *deadline / upload));
             fees += bits * path.fee(bit);
             self.row_flows[path_index] = [bits, hz, rate, upload, band * LN_2 / bit.airtime, band * user.noise * snr];
         }
-        [returned.if_positive(sent, self.planned[row]), energy, power, fees]
+        [returned.if_positive(sent, self.planned[row]), energy, power, fees, power * inv(slope)]
     }
 
     #[inline(never)]
@@ -201,24 +205,23 @@ impl<V: Lanes> Recovery<V> {
         }
     }
 
-    /// `utilisation` is that of the coupling rows under the reserved bits. A user who is over its power cap, or nearly
-    /// so, will reserve more in a repair: `gain` times the excess.
+    /// `utilisation` is that of the coupling rows under the reserved bits. A user who is over its power cap will
+    /// reserve more in a repair, by an over-relaxed Newton step.
     #[inline(always)]
-    pub fn allocate(&mut self, view: View<V>, utilisation: &[f64], kept: KeptFlows, gain: f64) {
+    pub fn allocate(&mut self, view: View<V>, utilisation: &[f64]) {
         self.coupling.gather(view.lane_map, utilisation, Reduction::Max);
         self.flows.clear();
         self.needs_repair = false;
         let (mut cost, reparable) = (V::zero(), 1.0 + TUNING.max_reparable);
         for (row, UserData { phone, .. }) in view.block.users.iter().enumerate() {
-            let [sent, energy, power, fees] = self.allocate_row(view, row);
+            let [sent, energy, power, fees, inv_elasticity] = self.allocate_row(view, row);
             // A rate is concave in the power, so a share of the power still sends that share of the bits.
             let power_scale = V::one() / power.at_least(1.0);
             let bits_scale = power_scale.if_less(V::splat(1.0 - PRIMAL_FEASIBILITY), power_scale, V::one());
             self.offloaded[row] = sent * bits_scale;
             let own_cost = phone.energy(phone.bits - self.offloaded[row]) + energy * power_scale + fees * bits_scale;
-            let min_sent = if kept == KeptFlows::Active { self.required[row] } else { phone.min_sent };
-            cost += self.offloaded[row].if_less(min_sent, V::splat(f64::INFINITY), own_cost);
-            let factor = ((power - (1.0 - 1e-9 * gain)).at_least(0.0) * gain).at_most(0.1) + 1.0;
+            cost += self.offloaded[row].if_less(self.required[row], V::splat(f64::INFINITY), own_cost);
+            let factor = ((power - 1.0).at_least(0.0) * inv_elasticity * TUNING.repair_gain).at_most(0.1) + 1.0;
             self.repair_factors[row] = sent.if_less(self.required[row] * reparable, factor, V::one());
             self.needs_repair |=
                 (self.required[row] - self.offloaded[row]).min(V::splat(reparable) - power).any_above(0.0);

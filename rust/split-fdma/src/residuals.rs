@@ -93,6 +93,10 @@ impl Residuals<f64> {
         (self.priced_cost - self.paid).max(self.priced_cost * 1e-15)
     }
 
+    pub fn mean_priced_cost(&self) -> f64 {
+        self.priced_cost / self.senders.max(1.0)
+    }
+
     /// The iterate's line in the log.
     pub fn added_to(&self, progress: Progress) -> Progress {
         let (objective_j, complementarity_j, residual_j) = (self.cost(), self.complementarity, self.infeasibility);
@@ -178,7 +182,7 @@ impl<V: Lanes> Weights<V> {
                 }
             }
             let radio = user.bit.airtime.only_if_positive(radio);
-            (self.bands[row], self.powers[row]) = (radio, radio);
+            (self.bands[row], self.powers[row]) = (radio, radio * block.power_factor);
             if block.has_power_cap {
                 residuals.add_resource(vars.power, Usage::scaled(loads.powers[row], radio), 1.0);
             }

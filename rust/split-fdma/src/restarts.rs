@@ -61,7 +61,7 @@ pub fn solve<V: Lanes>(mut solver: Solver<V>, gap: f64, warm_start: Option<&Allo
 impl<V: Lanes> Solver<'_, V> {
     fn is_done(&self, incumbent: &Incumbent) -> bool {
         let is_closed = gap_is_closed(incumbent.cost(), incumbent.certificate.bound_j, incumbent.gap.max(MIN_GAP));
-        is_closed || incumbent.certificate.bound_j > MAX_COST_J || self.termination.should_stop()
+        is_closed || incumbent.certificate.bound_j > MAX_COST_J || self.should_stop()
     }
 
     /// Returns why the gap is open, if it is.
@@ -72,55 +72,57 @@ impl<V: Lanes> Solver<'_, V> {
         }
         let may_be_infeasible = self.model.users.iter().any(|user| user.min_sent > 0.0);
         let divergence = if may_be_infeasible { TUNING.divergence } else { f64::INFINITY };
-        let [first, fallbacks @ ..] = TUNING.cold;
-        let [warm, first] = if self.model.network.lists_all_paths { [TUNING.warm, first] } else { TUNING.restricted };
+        let [warm, cold] =
+            if self.model.network.lists_all_paths { [TUNING.warm, TUNING.cold] } else { TUNING.restricted };
         if let Some(earlier) = warm_start {
             self.start_warm(warm, earlier);
             self.run(incumbent, warm, divergence);
         }
         if warm_start.is_none() || !self.is_done(incumbent) {
-            self.start_cold(first);
-            self.run(incumbent, first, divergence);
+            self.start_cold(cold);
+            self.run(incumbent, cold, divergence);
         }
-        if incumbent.allocation.is_none() && !self.termination.should_stop() {
+        if incumbent.allocation.is_none() && !self.should_stop() {
             if let Some(reason) = presolve::infeasibility(self.model).or_else(|| phase_one::infeasibility(self)) {
                 return reason;
             }
             self.load(Objective::Cost);
         }
-        for policy in fallbacks {
+        for policy in TUNING.restarts {
             if !self.is_done(incumbent) {
                 self.start_cold(policy);
                 self.run(incumbent, policy, f64::INFINITY);
             }
         }
-        if self.termination.should_stop() { Reason::TimeLimit } else { Reason::Stalled }
+        if self.should_stop() { Reason::TimeLimit } else { Reason::Stalled }
     }
 
     /// Follows the central path until the gap is closed, the run stalls, or the priced cost has grown by `divergence`.
     fn run(&mut self, incumbent: &mut Incumbent, policy: Policy, divergence: f64) {
-        let (mut central_path, mut recoveries) = (CentralPath::new(self, policy), 0);
+        let (mut central_path, dropping) = (CentralPath::new(self, policy), self.model.features.dropping);
         let max_priced_cost = central_path.residuals.priced_cost * divergence;
         // The optimal cost may be 0, which no iterate comes close to in relative terms.
-        let min_cost = self.space.blocks.first().map_or(0.0, |work| work.block.min_weight);
+        let min_cost = self.space.min_cost;
         while !incumbent.is_optimal() {
             let residuals = central_path.residuals;
             self.termination.report(residuals.added_to(self.progress));
             let target_gap = incumbent.gap.max(MIN_GAP) * residuals.cost().max(min_cost);
             if residuals.gap() <= TUNING.recovery_gap * target_gap {
-                recoveries += 1;
-                incumbent.update(self, if recoveries > TUNING.active_set_tries { &[Active, All] } else { &[Active] });
+                central_path.recoveries += 1;
+                let has_failed = central_path.recoveries > TUNING.active_set_tries[usize::from(dropping)];
+                incumbent.update(self, if has_failed { &[Active, All] } else { &[Active] });
             }
             if residuals.priced_cost > UNPHYSICAL_COST_J {
                 incumbent.update(self, &[]);
             }
-            let gives_up = residuals.priced_cost > max_priced_cost || self.termination.should_stop();
-            let target_gap = target_gap * TUNING.gap_decrease.powi(recoveries);
+            let gives_up = residuals.priced_cost > max_priced_cost || self.should_stop();
             if !incumbent.is_optimal() && (gives_up || !central_path.step(self, target_gap)) {
                 // Makes the most of the last iterate.
                 if !(self.termination.interrupted)() {
                     self.update_blocks(Some(Accuracy::PROOF), None);
-                    incumbent.update(self, &[Active, All, Forced]);
+                    // All the flows would drop a trace of every task, so they wait for the last run.
+                    let waits = dropping && policy.componentwise && !self.should_stop();
+                    incumbent.update(self, if waits { &[Active, Forced] } else { &[Active, All, Forced] });
                 }
                 return;
             }

@@ -1,6 +1,6 @@
 //! The memory of a solve, and the passes over all its blocks. Each pass has one copy in the compiled code.
 
-use crate::block::{Block, Objective, min_weight, zeros};
+use crate::block::{Block, Objective, min_cost, zeros};
 use crate::dual_bound::DualBound;
 use crate::iterate::{CouplingRows, Iterate, each_coupling_row};
 use crate::newton::Newton;
@@ -33,6 +33,8 @@ pub struct BlockWorkspace<V> {
 pub struct Workspace<V> {
     pub blocks: Vec<BlockWorkspace<V>>,
     pub coupling: CouplingRows,
+    /// The scale of a cost that tends to 0, below which no pair's weight falls.
+    pub min_cost: f64,
     schur: System,
     /// For each coupling row: the change of its price in a step, and its used share in the last recovery.
     price_changes: Vec<f64>,
@@ -44,6 +46,8 @@ pub struct Solver<'a, V> {
     pub layout: &'a Layout,
     pub pool: &'a ThreadPool,
     pub termination: Termination<'a>,
+    /// The budget of Newton steps for all runs.
+    pub max_steps: usize,
     pub space: &'a mut Workspace<V>,
     /// The Newton steps of all runs, and their best cost and bound.
     pub progress: Progress,
@@ -89,7 +93,8 @@ impl<V: Lanes> Workspace<V> {
         let [capacities, prices, slacks, loads, weights, price_changes, utilisation] =
             [(); 7].map(|()| vec![0.0; layout.resources.next_multiple_of(WIDTH)]);
         let coupling = CouplingRows { capacities, prices, slacks, loads, weights };
-        Self { blocks: blocks.collect(), coupling, schur: System::new(&layout.pattern), price_changes, utilisation }
+        let schur = System::new(&layout.pattern);
+        Self { blocks: blocks.collect(), coupling, min_cost: 0.0, schur, price_changes, utilisation }
     }
 }
 
@@ -103,20 +108,28 @@ pub fn sum_blocks<T, V: Lanes>(layout: &Layout, blocks: &[T], values: fn(&T) -> 
 }
 
 impl<V: Lanes> Solver<'_, V> {
+    pub fn should_stop(&self) -> bool {
+        self.progress.iterations >= self.max_steps || self.termination.should_stop()
+    }
+
     pub fn load(&mut self, objective: Objective) {
         let (model, capacities) = (self.model, &mut self.space.coupling.capacities);
-        for (row, (capacity, &given)) in capacities.iter_mut().zip(model.capacities).enumerate() {
-            let is_limited = match objective {
-                Objective::Cost => true,
-                Objective::PhaseOne { servers, links, .. } => [servers, links][usize::from(row >= model.network.cells)],
-            };
-            *capacity = if is_limited && given.is_finite() { given } else { 0.0 };
+        for (capacity, &given) in capacities.iter_mut().zip(model.capacities) {
+            *capacity = if given.is_finite() { given } else { 0.0 };
         }
-        let min_weight = if objective == Objective::Cost { min_weight(model) } else { 1.0 };
+        self.space.min_cost = if objective == Objective::Cost { min_cost(model) } else { 1.0 };
         each_block!(self, |work, lane_map| {
-            work.block.load(lane_map, model, objective, min_weight);
+            work.block.load(lane_map, model, objective);
             work.newton.reserve(&work.block);
         });
+    }
+
+    /// Adds `min_weight` to each sender's weight, and gives each resource at least as much for each of its senders.
+    pub fn set_weights(&mut self, min_weight: f64, power_factor: f64) {
+        let min_weight = min_weight.max(self.space.min_cost);
+        for BlockWorkspace { block, .. } in &mut self.space.blocks {
+            (block.min_weight, block.power_factor) = (min_weight, power_factor);
+        }
     }
 
     /// With an `accuracy`, brings the unit costs up to date with the prices. With a `barrier` parameter, then finds the
@@ -212,10 +225,10 @@ impl<V: Lanes> Solver<'_, V> {
         shares.fill(1.0);
         divide_by_capacities(shares);
         each_view!(self, |work, view| work.recovery.choose_flows(view, &work.iterate, shares, kept));
-        for round in 1..=TUNING.max_repairs {
+        for _ in 0..TUNING.max_repairs {
             sum_blocks(self.layout, &self.space.blocks, |work| &work.recovery.loads.coupling.by_resource, shares);
             divide_by_capacities(shares);
-            each_view!(self, |work, view| work.recovery.allocate(view, shares, kept, f64::from(1 << (2 * round))));
+            each_view!(self, |work, view| work.recovery.allocate(view, shares));
             if !self.space.blocks.iter().any(|work| work.recovery.needs_repair) {
                 break;
             }

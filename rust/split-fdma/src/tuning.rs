@@ -16,16 +16,21 @@ pub struct Policy {
     pub max_ratio: f64,
     /// Whether each price and each user has its own step length.
     pub componentwise: bool,
+    /// The second-order term of a price's step.
+    pub price_curvature: f64,
+    /// Whether every user weighs at least the mean. Small users then stay well centred, but converge only with the total.
+    pub equal_weights: bool,
     pub max_stalled_steps: usize,
 }
 
 pub struct Tuning {
     pub warm: Policy,
-    /// Tried in turn. Runs stall by chance, so it pays to have a few that differ.
-    pub cold: [Policy; 4],
-    /// In place of the warm and the first cold policy, on a restricted set of paths. Many of its links carry a trickle
-    /// at a tiny price, which a fast fall of the barrier parameter leaves far too low.
+    pub cold: Policy,
+    /// In place of those two, on a restricted set of paths. Many of its links carry a trickle at a tiny price, which a
+    /// fast fall of the barrier parameter leaves far too low.
     pub restricted: [Policy; 2],
+    /// After a stall: the textbook method, first with componentwise steps, which large networks need to be quick.
+    pub restarts: [Policy; 2],
     /// The centring of the users' own relative gaps, as a share of the policy's.
     pub user_centring: f64,
     /// The complementarity is not aimed below this share of the target gap.
@@ -39,8 +44,8 @@ pub struct Tuning {
     pub min_partner_kept: f64,
     /// The largest relative rise of a price.
     pub max_rise: f64,
-    /// The second-order term of a price's step, and the multiple of it by which the price may fall further.
-    pub price_curvature: (f64, f64),
+    /// The multiple of its step's second-order term by which a price may fall further.
+    pub curved_fall: f64,
     /// A flow's complementarity stays above this share of its target, lest it jam at its bound.
     pub min_centrality: f64,
     /// The tolerance of the spectral efficiencies: this multiple of the barrier parameter, but at most the second.
@@ -57,14 +62,22 @@ pub struct Tuning {
     pub min_flow: f64,
     /// Recovery removes part of an iterate's gap, so it is tried at this multiple of the target gap...
     pub recovery_gap: f64,
-    /// ...which shrinks by this factor with each failure. After so many failures, inactive flows are left in.
+    /// ...which shrinks by this factor with each failure. After so many failures, inactive flows are left in: later
+    /// if bits may be dropped, since traces of those then stay too.
     pub gap_decrease: f64,
-    pub active_set_tries: i32,
+    pub active_set_tries: [i32; 2],
     /// The rounds of repair for users over their power caps, and the largest excess that is worth one.
     pub max_repairs: u32,
     pub max_reparable: f64,
+    /// The over-relaxation of a repair.
+    pub repair_gain: f64,
     /// Priced costs that grow by this factor suggest infeasibility, and start phase one.
     pub divergence: f64,
+    /// The default budget, and a vector of routes' part of it in each step. The unit takes about a nanosecond.
+    pub max_work: f64,
+    pub route_work: usize,
+    /// The largest problems get this many steps all the same.
+    pub min_steps: usize,
     /// Vectors of routes per thread below which waking a thread costs more than it saves.
     pub work_per_thread: usize,
 }
@@ -77,10 +90,15 @@ const AGGRESSIVE: Policy = Policy {
     infeasibility_share: 0.012,
     max_ratio: 0.7,
     componentwise: true,
+    price_curvature: 0.16,
+    equal_weights: false,
     max_stalled_steps: 15,
 };
 const CENTRED: Policy = Policy { centring: 0.15, infeasibility_share: 0.15, max_ratio: 1.0, ..AGGRESSIVE };
-const MODERATE: Policy = Policy {
+
+/// Near the edge of feasibility all prices rise together by decades, and the loads depend only on their ratios. A
+/// linear step keeps those ratios, and a curved one does not.
+const CONSERVATIVE: Policy = Policy {
     rounds: 10,
     initial_barrier: 0.1,
     nu_margin: 0.1 / 3.0,
@@ -88,16 +106,16 @@ const MODERATE: Policy = Policy {
     infeasibility_share: 0.3,
     max_ratio: 1.0,
     componentwise: true,
-    max_stalled_steps: 30,
+    price_curvature: 0.0,
+    equal_weights: true,
+    max_stalled_steps: 15,
 };
-const DAMPED: Policy = Policy { componentwise: false, max_stalled_steps: 100, ..MODERATE };
-const SHORT_STEP: Policy =
-    Policy { rounds: 1, centring: 0.5, infeasibility_share: 1.0, max_stalled_steps: 300, ..DAMPED };
 
 pub const TUNING: Tuning = Tuning {
     warm: Policy { initial_barrier: 1e-3, nu_margin: 5e-3, max_stalled_steps: 6, ..AGGRESSIVE },
-    cold: [AGGRESSIVE, MODERATE, DAMPED, SHORT_STEP],
+    cold: AGGRESSIVE,
     restricted: [Policy { initial_barrier: 1e-3, nu_margin: 5e-3, ..CENTRED }, CENTRED],
+    restarts: [CONSERVATIVE, Policy { componentwise: false, max_stalled_steps: 100, ..CONSERVATIVE }],
     user_centring: 0.5,
     min_gap_share: 0.04,
     fraction_to_boundary: 0.9,
@@ -105,7 +123,7 @@ pub const TUNING: Tuning = Tuning {
     min_kept: 0.055,
     min_partner_kept: 0.09,
     max_rise: 30.0,
-    price_curvature: (0.16, 1.2),
+    curved_fall: 1.2,
     min_centrality: 0.33,
     efficiency_tolerance: (30.0, 0.1),
     cold_price: 0.05,
@@ -116,9 +134,13 @@ pub const TUNING: Tuning = Tuning {
     min_flow: 0.05,
     recovery_gap: 10.0,
     gap_decrease: 0.3,
-    active_set_tries: 8,
-    max_repairs: 8,
+    active_set_tries: [8, 14],
+    max_repairs: 20,
+    repair_gain: 1.5,
     max_reparable: 1e-2,
     divergence: 1e5,
+    max_work: 4e9,
+    route_work: 300,
+    min_steps: 100,
     work_per_thread: 80,
 };

@@ -81,15 +81,16 @@ fn check(model: &Model) -> usize {
     let (layout, pool) =
         (&Layout::new(model.network, model.features.shared_links, &|| false).unwrap(), &ThreadPool::new(1));
     let (termination, space) = (Termination::start(&settings, &|| false, None), &mut Workspace::<V>::new(layout));
-    let (mut solver, alpha) = (Solver { model, layout, pool, termination, space, progress: Progress::UNKNOWN }, 1e-6);
+    let (mut solver, alpha) =
+        (Solver { model, layout, pool, termination, max_steps: 0, space, progress: Progress::UNKNOWN }, 1e-6);
     solver.load(Objective::Cost);
     let [(before, forward), (_, backward)] = [alpha, -alpha].map(|alpha| {
-        solver.start_cold(TUNING.cold[0]);
+        solver.start_cold(TUNING.cold);
         equations(&mut solver);
         solver.evaluate(BARRIER, false);
         let before = equations(&mut solver);
         assert!(solver.solve_newton_system(BARRIER));
-        solver.take_step(StepLength { barrier: BARRIER, alpha, componentwise: false });
+        solver.take_step(StepLength { barrier: BARRIER, alpha, componentwise: false, price_curvature: 0.0 });
         (before, equations(&mut solver))
     });
     for (index, &(name, left, target, size)) in before.iter().enumerate() {
