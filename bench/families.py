@@ -25,6 +25,8 @@ class Family(NamedTuple):
     draws: int
     #: Large networks are seldom feasible as drawn, so their tasks are halved until they are.
     halves: bool = False
+    #: Whether the tasks are scaled, by bisection, to the largest that fit.
+    bisects: bool = False
     #: A budget for searches that are too large to finish, and the gap that may then remain.
     max_nodes: int | None = None
     open_gap: float = 0.0
@@ -51,6 +53,11 @@ def _tiny(access: str, seed: int, users: int) -> cm.Problem:
     return extended.draw(access, "whole", seed, edges=seed % 3 == 2, users=users)
 
 
+def _capped(access: str, seed: int) -> cm.Problem:
+    problem = extended.draw(access, "split", seed, edges=seed % 5 == 4)
+    return problem.replace(max_power_w=problem.users.max_power_w.clip(max=1))
+
+
 def _extended(access: str, tasks: str) -> dict[str, Family]:
     name, draw = f"{access}-{tasks}", partial(extended.draw, access, tasks)
     networks, overloaded = partial(draw, cells=40), partial(extended.overloaded, access, tasks)
@@ -62,6 +69,7 @@ def _extended(access: str, tasks: str) -> dict[str, Family]:
             f"{name}-heavy": Family(partial(extended.heavy, access, tasks), 5000),
             f"{name}-overload": Family(overloaded, 20_000),
             f"{name}-networks": Family(networks, 100, halves=True),
+            f"{name}-boundary": Family(partial(_capped, access), 300, bisects=True),
             f"{name}-peer": Family(draw, 300, peer=_ipopt_j, peer_failures=1 / 3),
         }
     users = _MAX_TDMA_USERS if access == "tdma" else None

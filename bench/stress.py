@@ -1,8 +1,9 @@
 """Solves many random problems and rechecks every answer. The exit status is 1 after any failure.
 
 Every answer goes through `verify`. The families *-peer also set the bound against IPOPT's answers,
-packing-* against HiGHS's, and *-enumerated against every decision. docs/performance.md says what
-each check proves. The default run solves over 500,000 problems; --scale shortens it.
+packing-* against HiGHS's, and *-enumerated against every decision. The families *-boundary scale
+the tasks to the largest that fit. docs/performance.md says what each check proves. The default run
+solves over 500,000 problems; --scale shortens it.
 
 examples:
   python bench/stress.py
@@ -25,6 +26,7 @@ from typing import NamedTuple
 
 import coopmec_fast as cm
 import draws
+from boundary import steps_to_boundary
 from checks import blames_the_power, bound_fault, is_short_by_ties, verified_fault
 from families import FAMILIES, Family
 from report import duration, print_table
@@ -57,19 +59,29 @@ def outcomes(name: str, seed: int, save_in: Path | None = None) -> list[Outcome]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cm.InputWarning)  # A drawn bound may be under one bit.
         problem = family.draw(seed)
+        if family.bisects:
+            steps = enumerate(steps_to_boundary(problem))
+            return [_solved(name, f"{seed}-{step}", each, save_in)[1] for step, each in steps]
     for _ in range(_MAX_HALVINGS + 1):
-        start = time.thread_time()
-        solution = cm.solve(problem, threads=1, max_nodes=family.max_nodes, time_limit_s=_LIMIT_S)
-        outcome = judged(family, problem, solution, time.thread_time() - start)
-        found.append(outcome._replace(fault=outcome.fault and f"{name} {seed}: {outcome.fault}"))
-        if outcome.fault and save_in:
-            problem.save(save_in / f"{name}-{seed}.json")
+        solution, outcome = _solved(name, str(seed), problem, save_in)
+        found.append(outcome)
         if outcome.fault or solution.cost_j < inf or not family.halves:
             break
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cm.InputWarning)
             problem = draws.shrunk(problem, 0.5)
     return found
+
+
+def _solved(
+    name: str, label: str, problem: cm.Problem, save_in: Path | None
+) -> tuple[cm.Solution, Outcome]:
+    family, start = FAMILIES[name], time.thread_time()
+    solution = cm.solve(problem, threads=1, max_nodes=family.max_nodes, time_limit_s=_LIMIT_S)
+    outcome = judged(family, problem, solution, time.thread_time() - start)
+    if outcome.fault and save_in:
+        problem.save(save_in / f"{name}-{label}.json")
+    return solution, outcome._replace(fault=outcome.fault and f"{name} {label}: {outcome.fault}")
 
 
 def judged(
@@ -163,7 +175,7 @@ def main() -> int:
         "failure, except within a limit in the large searches over whole tasks, which get a small "
         "budget. Where a claim is by search, only the root's bound is verified. The shortfall is "
         "the share of that bound which `verify` did not reach. "
-        "Networks count once more for each halving of their tasks."
+        "Networks count once more for each halving of their tasks, and bisections for each step."
     )
     with ProcessPoolExecutor(arguments.processes) as pool:
         print_table("Stress", note, _rows(pool, arguments, faults))
