@@ -3,6 +3,8 @@
 from ._files.problems import load
 from ._files.solution_json import load_solution
 from ._methods.evaluate import evaluate, evaluate_batch
+from ._methods.plan import Plan, plan
+from ._methods.plan_file import load_plan
 from ._methods.solve import solve
 from ._methods.stacked import Batch, solve_batch
 from ._model.columns import ANYWHERE, DROPPED, LOCAL
@@ -34,6 +36,7 @@ __all__ = [
     "Evaluations",
     "InputWarning",
     "Links",
+    "Plan",
     "Problem",
     "Sensitivities",
     "Solution",
@@ -45,8 +48,10 @@ __all__ = [
     "from_graph",
     "from_positions",
     "load",
+    "load_plan",
     "load_solution",
     "paper_scenario",
+    "plan",
     "plot_network",
     "plot_timeline",
     "sensitivities",

@@ -18,6 +18,7 @@ __all__ = [
     "analyse_network",
     "best_nats",
     "cores",
+    "plan",
     "simd_levels",
     "use_simd",
 ]
@@ -108,6 +109,15 @@ class RawBatch:
     ) -> Self: ...
     def column(self, name: str) -> NDArray[Any]: ...
     def reasons(self) -> dict[int, _Reason]: ...
+
+def plan(
+    problem: RawProblem,
+    varied: Sequence[_Floats | None],
+    shares: Sequence[float],
+    sites: tuple[Sequence[float], float, Sequence[bool] | None],
+    options: _Options,
+    progress: Callable[[float, float], object],
+) -> tuple[int, str, list[bool], float, float, RawBatch]: ...
 
 @final
 class Subgradient:

@@ -45,6 +45,7 @@ _OURS = {
     "coopmec-solution": Format(
         "a solution", "give it to `coopmec solve PROBLEM --warm-start` or load_solution"
     ),
+    "coopmec-plan": Format("a plan", "give it to load_plan"),
     "coopmec-verification": Format("the findings of `coopmec verify`", "they are only for reading"),
     "coopmec-problem-folder": Format("the label of a problem's folder", "give the folder itself"),
     "coopmec-solution-tables": Format(

@@ -61,14 +61,14 @@ _MIN_INDEX = {"run_at": DROPPED, "via": ANYWHERE, "flows.path": -1}
 def save_solution(solution: Solution, path: PathLike) -> None:
     if checked_path(path).suffix.lower() == ".csv":
         raise ValueError(f"{os.fspath(path)}: a solution is saved as JSON; for tables, use to_csv")
-    write_document(path, FORMAT, *_members(solution))
+    write_document(path, FORMAT, *solution_members(solution))
 
 
 def solution_text(solution: Solution) -> Iterator[str]:
-    return document_text(FORMAT, *_members(solution))
+    return document_text(FORMAT, *solution_members(solution))
 
 
-def _members(solution: Solution) -> tuple[int, dict[str, Any]]:
+def solution_members(solution: Solution) -> tuple[int, dict[str, Any]]:
     """A solution that came from an older version has no more to tell than that version holds."""
     solved = fingerprint_of(solution)
     version = 1 if solved is None else 2 if solution.certificate is None else VERSION
@@ -89,21 +89,23 @@ def load_solution(path: PathLike) -> Solution:
     """Read a file from `Solution.save`. Its claims are taken on trust; `verify` checks them."""
     members, version = read_versioned(checked_path(path), FORMAT, VERSION)
     with error_context(os.fspath(path)):
-        history, unservable = members.pop("history", None), members.pop("unservable_users", [])
-        texts = _TEXTS if version == 1 else (*_TEXTS, "fingerprint")
-        lists = [name for names in _LISTS[version] for name in names]
-        groups = ("flows",) if version < 3 else ("flows", "certificate")
-        _check_keys("the solution", members, (*texts, *_FIGURES[version], *lists, *groups))
-        for name in texts:
-            if not isinstance(members[name], str):
-                raise ValueError(f'"{name}" must be text')
-        steps = None if history is None else History(**_group("history", history, _HISTORY_FIELDS))
-        stored, fingerprint = _stored(members, version), _fingerprint(members.get("fingerprint"))
-        proof = None if version < 3 else _certificate(members["certificate"], stored)
-        users = _unservable(unservable, stored)
-        return Solution(
-            stored, members["method"], members["message"], steps, fingerprint, proof, users
-        )
+        return solution_from_members(members, version)
+
+
+def solution_from_members(members: dict[str, Any], version: int) -> Solution:
+    history, unservable = members.pop("history", None), members.pop("unservable_users", [])
+    texts = _TEXTS if version == 1 else (*_TEXTS, "fingerprint")
+    lists = [name for names in _LISTS[version] for name in names]
+    groups = ("flows",) if version < 3 else ("flows", "certificate")
+    check_keys("the solution", members, (*texts, *_FIGURES[version], *lists, *groups))
+    for name in texts:
+        if not isinstance(members[name], str):
+            raise ValueError(f'"{name}" must be text')
+    steps = None if history is None else History(**_group("history", history, _HISTORY_FIELDS))
+    stored, fingerprint = _stored(members, version), _fingerprint(members.get("fingerprint"))
+    proof = None if version < 3 else _certificate(members["certificate"], stored)
+    users = _unservable(unservable, stored)
+    return Solution(stored, members["method"], members["message"], steps, fingerprint, proof, users)
 
 
 def _unservable(values: object, stored: Stored) -> list[int]:
@@ -118,14 +120,14 @@ def _unservable(values: object, stored: Stored) -> list[int]:
 
 def _certificate(members: Any, stored: Stored) -> Certificate:
     """Only its shape is checked. Whether its multipliers prove anything is for `verify` to say."""
-    _check_keys("certificate", members, CERTIFICATE_FIELDS)
+    check_keys("certificate", members, CERTIFICATE_FIELDS)
     arrays = {name: _numbers(f"certificate.{name}", members[name]) for name in CERTIFICATE_ARRAYS}
     for name, table in CERTIFICATE_ARRAYS.items():
         found, rows = len(arrays[name]), len(stored.column(ROWS_OF[table]))
         if found != rows:
             raise ValueError(f"certificate.{name} has {found:,} values, for {rows:,} {table}")
     nodes = whole_number("certificate.nodes", members["nodes"], 0)
-    return Certificate(**arrays, bound_j=_joules(members, "bound_j"), nodes=nodes)
+    return Certificate(**arrays, bound_j=joules(members, "bound_j"), nodes=nodes)
 
 
 def _fingerprint(text: str | None) -> int | None:
@@ -138,7 +140,7 @@ def _stored(members: Mapping[str, Any], version: int) -> Stored:
     status, cost = members["status"], "energy_j" if version == 1 else "cost_j"
     if status not in STATUSES:
         raise ValueError(unknown_name("status", status, STATUSES))
-    cost_j, energy_j, bound_j = (_joules(members, n) for n in (cost, "energy_j", "lower_bound_j"))
+    cost_j, energy_j, bound_j = (joules(members, n) for n in (cost, "energy_j", "lower_bound_j"))
     has_allocation = status in ("optimal", "feasible")
     if bound_j > cost_j or not (cost_j < inf) == (energy_j < inf) == has_allocation:
         also = "" if version == 1 else f"cost_j {cost_j!r}, "
@@ -174,14 +176,14 @@ def _indices(label: str, values: Floats, kind: str, end: int) -> Indices:
     return values.astype(np.int64)
 
 
-def _joules(members: Mapping[str, Any], name: str) -> float:
+def joules(members: Mapping[str, Any], name: str) -> float:
     value = as_numbers(name, decode_numbers(name, members[name]))
     if value.ndim or not value >= 0:
         raise ValueError(f'"{name}" must be one number, 0 or more')
     return float(value)
 
 
-def _check_keys(owner: str, members: object, names: Sequence[str]) -> None:
+def check_keys(owner: str, members: object, names: Sequence[str]) -> None:
     if not isinstance(members, dict):
         raise ValueError(f'"{owner}" must be an object, with the lists {", ".join(names)}')
     for name in members:
@@ -193,7 +195,7 @@ def _check_keys(owner: str, members: object, names: Sequence[str]) -> None:
 
 
 def _group(owner: str, members: Any, names: Sequence[str]) -> Arrays:
-    _check_keys(owner, members, names)
+    check_keys(owner, members, names)
     return _columns(members, names, f"{owner}.")
 
 

@@ -28,7 +28,7 @@ from .._model.fields import (
     without_padding,
 )
 from .._model.problem import Problem, fingerprint, raw_problem, variant
-from .._model.solution import Solution
+from .._model.solution import Solution, array_of
 from .._model.variants import Varied, varied_columns
 from .._support.formatting import counted
 from .._support.progress import Progress
@@ -245,11 +245,42 @@ def solve_varied(
     problem: Problem, varied: Varied, settings: Settings, progress: bool = False
 ) -> Batch:
     size = len(next(iter(varied.values())))
-    flat = [varied[name].reshape(-1) if name in varied else None for name in _native.COLUMNS]
+    flat = flat_columns(varied)
     with Progress(size, "solving", show=progress) as bar:
         solved = _native.RawBatch(raw_problem(problem), flat, size, settings, bar.reach)
         bar.reach(size)
+    return batch_of(problem, varied, solved)
+
+
+def flat_columns(varied: Varied) -> list[Floats | None]:
+    """As the extension takes them."""
+    return [varied[name].reshape(-1) if name in varied else None for name in _native.COLUMNS]
+
+
+def batch_of(problem: Problem, varied: Varied, solved: _native.RawBatch) -> Batch:
     arrays = {
         name: solved.column(name) for name in (*_FIGURES, *ARRAYS) if name not in _FLOW_ARRAYS
     }
     return Batch(problem, varied, arrays, solved.reasons(), solved.column)
+
+
+def stack(
+    problem: Problem, varied: Varied, solutions: list[Solution], reasons: Mapping[int, Reason]
+) -> Batch:
+    """The batch whose rows are these solutions, which must have certificates."""
+    width = max(solution.flows.path.shape[1] for solution in solutions)
+
+    def row(solution: Solution) -> dict[str, Any]:
+        arrays = {name: array_of(solution, name) for name in ARRAYS}
+        path = arrays["flows.path"]
+        arrays["flows.path"] = np.pad(
+            path, [(0, 0), (0, width - path.shape[1])], constant_values=-1
+        )
+        single = {name: getattr(solution, name) for name in _FIGURES[1:5]}
+        single |= {"status": STATUSES.index(solution.status), "flow_count": len(path)}
+        single |= {f"certificate.{name}": own for name, own in vars(solution.certificate).items()}
+        return arrays | {name: [own] for name, own in single.items()}
+
+    rows = [row(solution) for solution in solutions]
+    columns = {name: np.concatenate([own[name] for own in rows]) for name in rows[0]}
+    return Batch(problem, varied, columns, reasons)

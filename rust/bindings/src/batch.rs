@@ -20,6 +20,13 @@ pub struct RawBatch {
     columns: Vec<Py<PyArray1<f64>>>,
 }
 
+impl RawBatch {
+    pub fn from_stacked(py: Python<'_>, stacked: coopmec_core::Stacked) -> Self {
+        let columns = stacked.columns.into_iter().map(|column| column.into_pyarray(py).unbind()).collect();
+        Self { solutions: stacked.solutions.into_iter().flatten().collect(), columns }
+    }
+}
+
 #[pymethods]
 impl RawBatch {
     /// Solves `size` problems. `varied` holds each column flattened, or None where it is the
@@ -44,8 +51,7 @@ impl RawBatch {
             |py| progress.call1(py, (done.load(Relaxed),)).map(drop),
             |interrupted| coopmec_core::solve_batch(&batch, layouts, &settings, &done, interrupted),
         )?;
-        let columns = stacked.columns.into_iter().map(|column| column.into_pyarray(py).unbind()).collect();
-        Ok(Self { solutions: stacked.solutions.into_iter().flatten().collect(), columns })
+        Ok(Self::from_stacked(py, stacked))
     }
 
     /// By row, for the rows that are not optimal.

@@ -5,6 +5,7 @@ mod batch;
 mod columns;
 mod fields;
 mod network;
+mod plan;
 mod problem;
 mod progress;
 mod running;
@@ -23,6 +24,8 @@ mod _native {
     use crate::columns::ColumnStore;
     #[pymodule_export]
     use crate::network::{Network, analyse_network};
+    #[pymodule_export]
+    use crate::plan::plan;
     #[pymodule_export]
     use crate::problem::RawProblem;
     #[pymodule_export]

@@ -37,7 +37,7 @@ impl Batch<'_> {
         }
     }
 
-    fn problem(&self, row: usize) -> Problem<'_> {
+    pub fn problem(&self, row: usize) -> Problem<'_> {
         let columns = Columns(std::array::from_fn(|index| {
             let (base, rows) = (self.base.columns.0[index], self.base.columns.0[index].len());
             self.varied[index].map_or(base, |values| &values[row * rows..][..rows])

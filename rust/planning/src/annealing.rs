@@ -1,0 +1,179 @@
+//! Searches for plans on the surrogate: a greedy plan, and simulated annealing by exchanges of sites.
+
+use crate::limits::Limits;
+use crate::problem::Planning;
+use crate::surrogate::{Surrogate, Workspace};
+use crate::tuning::*;
+use coopmec_numerics::thread_pool::ThreadPool;
+
+/// The sites that a move changes. Those that it removes come first.
+pub type Move = Vec<usize>;
+
+pub struct LocalSearch<'a> {
+    planning: &'a Planning<'a>,
+    candidates: &'a [usize],
+    pool: ThreadPool,
+    /// The state of SplitMix64. Only the calling thread draws numbers.
+    seed: u64,
+}
+
+impl<'a> LocalSearch<'a> {
+    pub fn new(planning: &'a Planning<'a>, candidates: &'a [usize], threads: usize) -> Self {
+        Self { planning, candidates, pool: ThreadPool::new(threads), seed: 0 }
+    }
+
+    /// Between 0 and 1.
+    fn uniform(&mut self) -> f64 {
+        self.seed = self.seed.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let bits = (self.seed ^ (self.seed >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        ((bits ^ (bits >> 31)) >> 11) as f64 / (1_u64 << 53) as f64
+    }
+
+    fn below(&mut self, count: usize) -> usize {
+        (self.uniform() * count as f64) as usize
+    }
+
+    fn pick<T: Copy>(&mut self, items: &[T]) -> Option<T> {
+        items.get(self.below(items.len())).copied()
+    }
+
+    /// What each move adds to the cost, or at least `limit_j`. It is infinite if the time ran out.
+    pub fn increases(&mut self, plan: &Surrogate, moves: &[Move], limit_j: f64, limits: &mut Limits) -> Vec<f64> {
+        let (first, mut increases) = (self.below(plan.relaxations.len()), vec![f64::INFINITY; moves.len()]);
+        let mut jobs: Vec<_> = increases.chunks_mut(2).map(|increases| (increases, 0.0)).collect();
+        self.pool.each(&mut jobs, |job, (increases, work)| {
+            let mut memory = Workspace::default();
+            for (index, increase) in (2 * job..).zip(increases.iter_mut()).filter(|_| !limits.is_late()) {
+                *increase = plan.increase_j(&moves[index], first + index, limit_j, &mut memory);
+            }
+            *work = memory.work;
+        });
+        limits.work += jobs.iter().map(|job| job.1).sum::<f64>();
+        increases
+    }
+
+    /// Adds the site that saves most for its cost, until the budget is spent. Savings mostly fall as sites are added, so
+    /// only those at the top are computed again.
+    pub fn greedy(&mut self, mut plan: Surrogate<'a>, mut limits: Limits) -> Surrogate<'a> {
+        let (planning, mut memory) = (self.planning, Workspace::default());
+        // Each site with its increase for each unit of cost, and whether that is up to date.
+        let mut queue: Vec<_> = self.candidates.iter().map(|&site| (site, f64::NEG_INFINITY, false)).collect();
+        while limits.allows(memory.work) {
+            let left = planning.budget_left(&plan.built);
+            queue.retain(|&(site, ..)| !plan.built[site] && planning.build_cost[site] <= left);
+            let stale: Vec<_> = queue.iter().take_while(|entry| !entry.2).take(8).map(|entry| vec![entry.0]).collect();
+            if queue.is_empty() {
+                return plan;
+            } else if stale.is_empty() {
+                plan.change(&[queue[0].0], &mut memory);
+                queue.iter_mut().for_each(|entry| entry.2 = false);
+            }
+            for (entry, increase) in queue.iter_mut().zip(self.increases(&plan, &stale, f64::INFINITY, &mut limits)) {
+                (entry.1, entry.2) = (increase / planning.build_cost[entry.0], true);
+            }
+            queue.sort_by(|a, b| a.1.total_cmp(&b.1));
+        }
+        let built = planning.filled(plan.built, queue.iter().map(|entry| entry.0));
+        Surrogate::new(plan.relaxations, planning.shares, built, &mut memory)
+    }
+
+    /// A site that could serve a task of `near`, or else a task that costs much more than it might.
+    fn draw_site(&mut self, plan: &Surrogate, near: Option<usize>) -> Option<usize> {
+        let scenario = self.below(plan.relaxations.len());
+        let (one, assignment) = (&plan.relaxations[scenario], &plan.assignments[scenario]);
+        let excess_j = |&task: &usize| assignment.task_cost_j(one, task) - one.tasks[task].least_j;
+        let task = match near {
+            Some(site) => self.pick(one.at(site))?.task as usize,
+            None => {
+                let tasks = (0..one.tasks.len().min(BATCH)).map(|_| self.below(one.tasks.len()));
+                tasks.max_by(|a, b| excess_j(a).total_cmp(&excess_j(b)))?
+            }
+        };
+        Some(one.options[self.pick(one.by_task.of(task))? as usize].site as usize)
+    }
+
+    /// Random moves, each of which builds a site, removes others until the budget holds, and spends what is left.
+    pub fn draw_moves(&mut self, plan: &Surrogate, count: usize) -> Vec<Move> {
+        let (built, unbuilt): (Vec<_>, Vec<_>) = self.candidates.iter().partition(|&&site| plan.built[site]);
+        let (costs, budget_left) = (self.planning.build_cost, self.planning.budget_left(&plan.built));
+        let draw = |_| {
+            let first = self.pick(&built)?;
+            let near = (self.uniform() < NEAR_MOVES).then_some(first);
+            let drawn = (0..4).find_map(|_| self.draw_site(plan, near).filter(|&site| !plan.built[site]));
+            let added = drawn.or_else(|| self.pick(&unbuilt))?;
+            let (mut changed, mut left) = (vec![first], budget_left + costs[first] - costs[added]);
+            for site in built.iter().cycle().skip(self.below(built.len())).take(built.len()) {
+                if left < 0.0 && *site != first {
+                    left += costs[*site];
+                    changed.push(*site);
+                }
+            }
+            changed.push(added);
+            for site in unbuilt.iter().cycle().skip(self.below(unbuilt.len())).take(unbuilt.len()) {
+                if costs[*site] <= left && *site != added {
+                    left -= costs[*site];
+                    changed.push(*site);
+                }
+            }
+            Some(changed)
+        };
+        (0..count).filter_map(draw).collect()
+    }
+
+    /// Returns the best different plans that it met, the cheapest first.
+    pub fn anneal(&mut self, mut plan: Surrogate<'a>, mut limits: Limits) -> Vec<Surrogate<'a>> {
+        let built = self.candidates.iter().filter(|&&site| plan.built[site]).count();
+        let batches = (MOVES_PER_PAIR * (built * (self.candidates.len() - built)) as f64 / BATCH as f64).ceil();
+        let (mut elite, mut memory) = (vec![plan.clone()], Workspace::default());
+        let (mut temperature_j, mut scale_j, mut stage) = (0.0, 0.0, 1.0);
+        for batch in 0..batches as usize {
+            if !limits.allows(0.0) {
+                break;
+            }
+            let moves = self.draw_moves(&plan, BATCH);
+            let limit_j = if temperature_j > 0.0 { GIVE_UP * temperature_j } else { f64::INFINITY };
+            let increases = self.increases(&plan, &moves, limit_j, &mut limits);
+            let before = plan.built.clone();
+            for (changed, &increase_j) in moves.iter().zip(&increases) {
+                let allowed_j = (-temperature_j * (1.0 - self.uniform()).ln()).min(limit_j);
+                // An earlier move of the batch may have changed what this one costs.
+                let is_accepted = increase_j < allowed_j
+                    && changed.iter().all(|&site| plan.built[site] == before[site])
+                    && (plan.built == before || plan.increase_j(changed, 0, f64::INFINITY, &mut memory) < allowed_j)
+                    && self.planning.budget_left(&toggled(&plan.built, changed)) >= 0.0;
+                if is_accepted && !limits.is_late() {
+                    plan.change(changed, &mut memory);
+                    keep_if_good(&mut elite, &plan);
+                }
+            }
+            limits.work += std::mem::take(&mut memory.work);
+            if scale_j == 0.0 {
+                let mut rises: Vec<_> = increases.into_iter().filter(|rise| *rise > 0.0 && rise.is_finite()).collect();
+                rises.sort_by(f64::total_cmp);
+                scale_j = rises.get(rises.len() / 2).copied().unwrap_or(0.0);
+            }
+            let used = limits.share_used().max(batch as f64 / batches);
+            temperature_j = scale_j * TEMPERATURES.0 * (TEMPERATURES.1 / TEMPERATURES.0).powf(used);
+            if used * STAGES >= stage {
+                (plan, stage) = (elite[0].clone(), stage + 1.0);
+            }
+        }
+        elite
+    }
+}
+
+pub fn toggled(built: &[bool], changed: &[usize]) -> Vec<bool> {
+    let mut built = built.to_vec();
+    changed.iter().for_each(|&site| built[site] ^= true);
+    built
+}
+
+fn keep_if_good<'a>(elite: &mut Vec<Surrogate<'a>>, plan: &Surrogate<'a>) {
+    let rank = elite.partition_point(|other| other.cost_j() <= plan.cost_j());
+    if rank < ELITE && elite[..rank].iter().all(|other| other.built != plan.built) {
+        elite.retain(|other| other.built != plan.built);
+        elite.insert(rank, plan.clone());
+        elite.truncate(ELITE);
+    }
+}

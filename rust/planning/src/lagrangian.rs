@@ -1,0 +1,226 @@
+//! The lower bound. With a multiplier `nu` on "each task is served once", a site's value is the mean of its knapsacks,
+//! and the budget is a knapsack over the sites. The volume algorithm (Barahona and Anbil) raises the dual function.
+
+use crate::knapsack::LinearKnapsack;
+use crate::limits::Limits;
+use crate::problem::Planning;
+use crate::relaxation::{Relaxation, Task};
+use crate::tuning::*;
+use coopmec_assignment::knapsack::{Item, Knapsack};
+use coopmec_model::tolerances::PRIMAL_FEASIBILITY;
+use coopmec_numerics::adjacency::NONE;
+use coopmec_numerics::thread_pool::ThreadPool;
+
+/// A solution may pass a capacity by the tolerance.
+const CAPACITY: f64 = 1.0 + PRIMAL_FEASIBILITY;
+/// The dual function is lowered by this share of the size of its terms, which covers their rounding.
+const ROUNDING: f64 = 1e-12;
+
+/// By scenario, then by task.
+pub type Multipliers = Vec<Vec<f64>>;
+
+/// The plans that have all sites of `built`, and any of `free` that the budget allows.
+#[derive(Clone)]
+pub struct Domain {
+    pub built: Vec<bool>,
+    pub free: Vec<usize>,
+}
+
+#[derive(Default)]
+pub struct Dual {
+    pub bound_j: f64,
+    pub nu: Multipliers,
+    /// For each site, how often the recent iterations built it.
+    pub usage: Vec<f64>,
+    pub work: f64,
+}
+
+/// Solves the knapsacks of some sites in one scenario.
+#[derive(Default)]
+struct Job {
+    scenario: usize,
+    sites: Vec<usize>,
+    /// For each site, its value and the end of its part of `taken`.
+    values: Vec<(f64, usize)>,
+    /// Tasks, with the amounts of them.
+    taken: Vec<(u32, f64)>,
+    linear: LinearKnapsack,
+    integer: Knapsack,
+}
+
+impl Job {
+    /// An upper bound on what a site earns: the lesser of those within its speed and within its `max_tasks`.
+    fn solve(&mut self, relaxation: &Relaxation, site: usize, nu: &[f64], cost_factor: f64) -> f64 {
+        let (groups, first) = (|| relaxation.groups(site, cost_factor, |task| nu[task]), self.taken.len());
+        self.linear.clear();
+        groups().for_each(|(task, items)| self.linear.add_group(task, items));
+        let (mut room, mut value, mut is_fractional) = (CAPACITY, 0.0, false);
+        for step in self.linear.steps(room, f64::INFINITY) {
+            is_fractional = step.weight > room;
+            let amount = if is_fractional { room / step.weight } else { 1.0 };
+            (room, value) = (room - step.weight, value + amount * step.profit);
+            self.taken.extend((step.from == NONE).then_some((step.group, amount)));
+            if is_fractional {
+                break;
+            }
+        }
+        if is_fractional && relaxation.is_integer && self.taken.len() - first <= MAX_INTEGER_TASKS {
+            self.integer.clear();
+            groups().for_each(|(_, items)| self.integer.add_group(items));
+            value = self.integer.solve(CAPACITY);
+            self.taken.truncate(first);
+            self.taken.extend(self.integer.taken().iter().map(|&id| (relaxation.options[id as usize].task, 1.0)));
+        }
+        if (self.taken.len() - first) as f64 > relaxation.max_tasks[site] {
+            let best_of = |(task, items)| (task, Iterator::fold(items, 0.0, |most, item: Item| item.profit.max(most)));
+            let mut best: Vec<(u32, f64)> = groups().map(best_of).collect();
+            best.sort_by(|a, b| b.1.total_cmp(&a.1));
+            best.truncate(relaxation.max_tasks[site] as usize);
+            let counted: f64 = best.iter().map(|(_, profit)| profit).sum();
+            if counted < value {
+                value = counted;
+                self.taken.truncate(first);
+                self.taken.extend(best.iter().map(|&(task, _)| (task, 1.0)));
+            }
+        }
+        value
+    }
+}
+
+/// Up to this multiplier, neither staying unsent nor an unlisted option pays.
+fn max_nu(task: &Task) -> f64 {
+    task.unsent_j.min(task.unlisted_j)
+}
+
+pub struct Lagrangian<'a> {
+    planning: &'a Planning<'a>,
+    relaxations: &'a [Relaxation],
+    domain: &'a Domain,
+    pool: ThreadPool,
+    jobs: Vec<Job>,
+    budget: Knapsack,
+    options: usize,
+    /// At the last multipliers: the sites that are built, and by how much each task is served less than once.
+    built: Vec<bool>,
+    subgradient: Multipliers,
+}
+
+impl<'a> Lagrangian<'a> {
+    pub fn new(planning: &'a Planning<'a>, relaxations: &'a [Relaxation], domain: &'a Domain, threads: usize) -> Self {
+        let built = (0..domain.built.len()).filter(|&site| domain.built[site]);
+        let sites: Vec<_> = built.chain(domain.free.iter().copied()).collect();
+        let job = |scenario, sites: &[usize]| Job { scenario, sites: sites.to_vec(), ..Job::default() };
+        let jobs = (0..relaxations.len()).flat_map(|one| sites.chunks(SITES_PER_JOB).map(move |part| job(one, part)));
+        let options = relaxations.iter().flat_map(|one| sites.iter().map(|&site| one.at(site).len() + 4)).sum();
+        Self {
+            planning,
+            relaxations,
+            domain,
+            pool: ThreadPool::new(if options < MIN_PARALLEL_OPTIONS { 1 } else { threads }),
+            jobs: jobs.collect(),
+            budget: Knapsack::default(),
+            options,
+            built: Vec::new(),
+            subgradient: relaxations.iter().map(|one| vec![0.0; one.tasks.len()]).collect(),
+        }
+    }
+
+    /// The dual function, with all costs times `cost_factor`.
+    fn evaluate(&mut self, nu: &Multipliers, cost_factor: f64) -> f64 {
+        let Self { planning, relaxations, domain, .. } = *self;
+        self.pool.each(&mut self.jobs, |_, job| {
+            job.values.clear();
+            job.taken.clear();
+            for index in 0..job.sites.len() {
+                let value = job.solve(&relaxations[job.scenario], job.sites[index], &nu[job.scenario], cost_factor);
+                job.values.push((value, job.taken.len()));
+            }
+        });
+        let mut values = vec![0.0; domain.built.len()];
+        for job in &self.jobs {
+            let share = planning.shares[job.scenario];
+            job.sites.iter().zip(&job.values).for_each(|(&site, (value, _))| values[site] += share * value);
+        }
+        self.budget.clear();
+        for &site in &domain.free {
+            self.budget.add_group([Item { id: site as u32, weight: planning.build_cost[site], profit: values[site] }]);
+        }
+        let free_j = self.budget.solve(planning.budget_left(&domain.built).clamp(0.0, f64::MAX));
+        let earned_j = free_j + values.iter().zip(&domain.built).filter(|own| *own.1).map(|own| own.0).sum::<f64>();
+        self.built.clone_from(&domain.built);
+        self.budget.taken().iter().for_each(|&site| self.built[site as usize] = true);
+
+        self.subgradient.iter_mut().for_each(|own| own.fill(1.0));
+        for job in &self.jobs {
+            let (subgradient, mut start) = (&mut self.subgradient[job.scenario], 0);
+            for (&site, &(_, end)) in job.sites.iter().zip(&job.values) {
+                let taken = &job.taken[std::mem::replace(&mut start, end)..end];
+                taken.iter().filter(|_| self.built[site]).for_each(|&(task, part)| subgradient[task as usize] -= part);
+            }
+        }
+        let paid = relaxations.iter().zip(nu).map(|(one, nu)| cost_factor * one.offset_j + nu.iter().sum::<f64>());
+        planning.mean(paid) * (1.0 - ROUNDING) - earned_j * (1.0 + ROUNDING)
+    }
+
+    /// Raises the bound from `start` with steps that aim at `target_j`, until it reaches `cutoff_j`. If that is infinite,
+    /// it also tries to prove that the domain has no feasible plan.
+    pub fn ascend(mut self, start: Option<&Multipliers>, target_j: f64, cutoff_j: f64, limits: &Limits) -> Dual {
+        let Self { planning, relaxations, .. } = self;
+        let least = || relaxations.iter().map(|one| one.tasks.iter().map(|task| task.least_j).collect()).collect();
+        let mut nu: Multipliers = start.map_or_else(least, Clone::clone);
+        let mut bound_j = self.evaluate(&nu, 1.0);
+        let (mut direction, mut trial) = (self.subgradient.clone(), nu.clone());
+        let mut usage: Vec<f64> = self.built.iter().map(|&built| f64::from(built)).collect();
+        let tasks = planning.mean(relaxations.iter().map(|one| one.tasks.len() as f64));
+        let work_each = BOUND_WORK * (self.options as f64 + tasks * relaxations.len() as f64);
+        let (mut step, mut failures, mut work) = (STEP.0, 0, work_each);
+        for _ in 0..if start.is_some() { ITERATIONS.1 } else { ITERATIONS.0 } {
+            if bound_j >= cutoff_j || step < STEP.1 || !limits.allows(work) {
+                break;
+            }
+            // Multipliers differ by decades, so each moves in proportion to its excess over the task's least cost.
+            let gap_j = (target_j - bound_j).max(if cutoff_j.is_finite() { 1e-3 } else { 1.0 } * bound_j.abs());
+            let scale = |task: &Task, nu: f64| nu - task.least_j + MIN_SCALE * gap_j / tasks;
+            let norm = planning.mean(relaxations.iter().zip(&nu).zip(&direction).map(|((one, nu), direction)| {
+                let all = one.tasks.iter().zip(nu).zip(direction);
+                let movable =
+                    all.filter(|&((task, &nu), &d)| if d > 0.0 { nu < max_nu(task) } else { nu > task.least_j });
+                movable.map(|((task, &nu), d)| scale(task, nu) * d * d).sum()
+            }));
+            if !norm.is_normal() {
+                break;
+            }
+            for (((one, nu), direction), trial) in relaxations.iter().zip(&nu).zip(&direction).zip(&mut trial) {
+                for (((task, &nu), d), trial) in one.tasks.iter().zip(nu).zip(direction).zip(trial) {
+                    let change = scale(task, nu) * (step * gap_j / norm * d).clamp(-0.5, 1.0);
+                    *trial = (nu + change).max(task.least_j).min(max_nu(task));
+                }
+            }
+            let value_j = self.evaluate(&trial, 1.0);
+            let average = |mean: &mut f64, latest: f64| *mean += AVERAGING * (latest - *mean);
+            for (direction, latest) in direction.iter_mut().zip(&self.subgradient) {
+                direction.iter_mut().zip(latest).for_each(|(mean, &latest)| average(mean, latest));
+            }
+            usage.iter_mut().zip(&self.built).for_each(|(mean, &built)| average(mean, built.into()));
+            (work, failures) = (work + work_each, failures + 1);
+            if value_j > bound_j && value_j.is_finite() {
+                std::mem::swap(&mut nu, &mut trial);
+                (bound_j, step, failures) = (value_j, (step * STEP_CHANGE.0).min(STEP.2), 0);
+            } else if failures % STEP_CHANGE.2 == 0 {
+                step *= STEP_CHANGE.1;
+            }
+        }
+        if cutoff_j == f64::INFINITY && self.is_farkas_ray(&nu) {
+            bound_j = f64::INFINITY;
+        }
+        let integer_work: u64 = self.jobs.iter().map(|job| job.integer.work).sum();
+        Dual { bound_j, nu, usage, work: work + (integer_work + self.budget.work) as f64 }
+    }
+
+    /// Whether the dual function rises without end along the multipliers of the tasks that must be sent.
+    fn is_farkas_ray(&mut self, nu: &Multipliers) -> bool {
+        let of_forced = |(task, &nu): (&Task, &f64)| if max_nu(task).is_finite() { 0.0 } else { nu };
+        let ray = self.relaxations.iter().zip(nu).map(|(one, nu)| one.tasks.iter().zip(nu).map(of_forced).collect());
+        self.evaluate(&ray.collect(), 0.0) > 0.0
+    }
+}

@@ -1,0 +1,24 @@
+//! Chooses the servers to build within a budget, for the least mean cost over scenarios. `docs/method-plan.md` explains
+//! the method. Each module below imports only those before it.
+
+mod tuning;
+
+mod limits;
+mod problem;
+
+mod curves;
+mod knapsack;
+mod routes;
+
+mod relaxation;
+
+mod lagrangian;
+mod surrogate;
+
+mod annealing;
+mod evaluator;
+
+mod search;
+
+pub use problem::{Plan, Planning};
+pub use search::plan;
