@@ -94,7 +94,8 @@ impl<V: Lanes> UserData<V> {
         let airtime = usable.only_if_positive(V::splat(LN_2) / field!(users, uplink.bandwidth_hz));
         let power = usable.only_if_positive(noise * airtime / field!(users, uplink.max_power_w));
         let (cycles, energy) = (field!(users, cycles_per_bit), field!(users, weight) * noise * airtime);
-        let (mut phone, mut bit) = (gather::phones(users, usable), BitData { cycles, airtime, energy, power });
+        let mut bit = BitData { cycles, root_cycles: cycles.sqrt(), airtime, energy, power };
+        let mut phone = gather::phones(users, usable);
         if objective == Objective::PhaseOne {
             // The phone charges 1 for all the forced bits, on its linear segment, and sending is free.
             let (bits, breakpoint) = (phone.min_sent, phone.min_sent.at_least(1.0));
@@ -109,7 +110,7 @@ impl<V: Lanes> UserData<V> {
                 ..Phone::padding()
             };
             // Without a cap on power, any bits can be sent in no time.
-            bit = BitData { cycles, airtime: power.only_if_positive(airtime), energy: zero, power };
+            bit = BitData { airtime: power.only_if_positive(airtime), energy: zero, ..bit };
         }
         let deadline = field!(users, deadline_s);
         Self { phone, widths: [zero; SEGMENTS], served: zero, bit, deadline, noise, inv_routes: zero }

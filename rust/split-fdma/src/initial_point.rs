@@ -26,7 +26,9 @@ impl<V: Lanes> Solver<'_, V> {
                 loads.update(lane_map, block, costs, iterate.bits());
                 for (row, vars) in iterate.users.iter_mut().enumerate() {
                     vars.band.adjust(Usage::scaled(loads.bands[row], V::zero()));
-                    vars.power.adjust(Usage::scaled(loads.powers[row], V::zero()));
+                    if block.has_power_cap {
+                        vars.power.adjust(Usage::scaled(loads.powers[row], V::zero()));
+                    }
                 }
             });
             let space = &mut *self.space;

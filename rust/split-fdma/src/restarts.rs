@@ -129,3 +129,32 @@ impl<V: Lanes> Solver<'_, V> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solver::Workspace;
+    use coopmec_blocks::layout::Layout;
+    use coopmec_model::problem::{Access, Tasks};
+    use coopmec_model::settings::{Settings, Termination};
+    use coopmec_model::{example::Example, progress::Progress, solution::Status};
+    use coopmec_numerics::lanes::{Simd, portable::Portable};
+    use coopmec_numerics::thread_pool::ThreadPool;
+
+    #[test]
+    fn a_spent_budget_leaves_an_allocation_and_a_bound() {
+        Example::ring(3, 5, 1, Access::Fdma, Tasks::Split).with_model(|model| {
+            let simd = Simd::available()[0];
+            let settings = Settings { gap: 1e-6, time_limit: None, max_nodes: None, threads: 1, simd };
+            let (layout, pool) = (&Layout::new(model.network, false, &|| false).unwrap(), &ThreadPool::new(1));
+            let termination = Termination::start(&settings, &|| false, None);
+            let [short, full] = [1, crate::default_steps(layout)].map(|max_steps| {
+                let (space, progress) = (&mut Workspace::<Portable>::new(layout), Progress::UNKNOWN);
+                solve(Solver { model, layout, pool, termination, max_steps, space, progress }, 1e-6, None)
+            });
+            assert_eq!((short.status, short.reason, short.iterations), (Status::Feasible, Reason::TimeLimit, 1));
+            assert_eq!(full.status, Status::Optimal);
+            assert!(0.0 < short.lower_bound_j && short.lower_bound_j < full.allocation.cost_j);
+        });
+    }
+}

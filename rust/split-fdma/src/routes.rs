@@ -3,7 +3,7 @@
 use crate::block::{Block, PathData, zeros};
 use crate::iterate::{FlowVariables, Iterate, UserVariables};
 use crate::tuning::TUNING;
-use crate::unit_cost::{BAND, Correction, FixedTerms, LINKS, POWER, RouteDuals, SERVER, UnitCost};
+use crate::unit_cost::{BAND, Correction, FixedTerms, LINKS, POWER, RouteDuals, SERVER, UnitCost, root};
 use coopmec_blocks::incidence::{Reduction, ServerAndLinks};
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lambert::SpectralEfficiency;
@@ -78,6 +78,8 @@ impl<V: Lanes> Route<'_, V> {
 
 pub struct UnitCosts<V> {
     pub prices: Gathered<V>,
+    /// For each path: the roots of those prices, and their reciprocals.
+    roots: Vec<ServerAndLinks<(V, V)>>,
     /// For each row and route.
     pub all: Vec<UnitCost<V>>,
     /// For a group of rows with about 16 routes, whose long chains of arithmetic then overlap.
@@ -90,7 +92,7 @@ impl<V: Lanes> UnitCosts<V> {
         let (rows, routes) = (lane_map.users.len(), lane_map.routes.len());
         let group_rows = 16usize.div_ceil(routes).min(rows);
         let (all, group) = (Vec::with_capacity(rows * routes), vec![Default::default(); group_rows * routes]);
-        Self { prices: Gathered::new(lane_map), all, group, group_rows }
+        Self { prices: Gathered::new(lane_map), roots: vec![Default::default(); routes], all, group, group_rows }
     }
 
     /// Forgets all prices: a bit then costs only its least energy.
@@ -117,6 +119,10 @@ impl<V: Lanes> UnitCosts<V> {
     /// Follows the gathered prices until each efficiency is close to the best.
     #[inline(always)]
     pub fn update(&mut self, block: &Block<V>, iterate: &Iterate<V>, accuracy: Accuracy) {
+        for (roots, prices) in self.roots.iter_mut().zip(&self.prices.by_route) {
+            roots.server = root(prices.server);
+            roots.links = if block.shares_links { root(prices.links) } else { Default::default() };
+        }
         for first in (0..block.users.len()).step_by(self.group_rows) {
             let (rows, mut residual) = (first..block.users.len().min(first + self.group_rows), 1.0);
             for round in 1.. {
@@ -140,15 +146,17 @@ impl<V: Lanes> UnitCosts<V> {
     #[inline(always)]
     fn evaluate(&mut self, block: &Block<V>, iterate: &Iterate<V>, rows: Range<usize>, first: bool, check: bool) -> V {
         let (mut max_residual, mut group) = (V::zero(), self.group.iter_mut());
-        let paths = block.paths.iter().zip(&self.prices.by_route[..block.paths.len()]);
+        let paths =
+            block.paths.iter().zip(&self.prices.by_route[..block.paths.len()]).zip(&self.roots[..block.paths.len()]);
         for row in rows {
             let (bit, (vars, flows), range) = (&block.users[row].bit, iterate.row(block, row), block.routes_of(row));
             let routes = block.inv_windows[range.clone()].iter().zip(&mut self.all[range]).zip(flows);
-            for ((path, prices), ((&inv_window, cost), flow)) in paths.clone().zip(routes) {
+            for (((path, prices), roots), ((&inv_window, cost), flow)) in paths.clone().zip(routes) {
                 let duals = Route { path, inv_window, prices, cost }.duals(vars, flow);
                 let Some((fixed, correction)) = group.next() else { break };
                 if first {
-                    *fixed = FixedTerms::new(bit, path.fee(bit), inv_window, &duals);
+                    let links = if path.has_rate_cap { root(duals[LINKS]) } else { roots.links };
+                    *fixed = FixedTerms::from_roots(bit, path.fee(bit), inv_window, roots.server, links);
                 }
                 *cost = UnitCost::at(cost.efficiency, bit, fixed, &duals);
                 if check {

@@ -19,6 +19,7 @@ pub const POWER: usize = 3;
 #[derive(Clone, Copy)]
 pub struct BitData<V> {
     pub cycles: V,
+    pub root_cycles: V,
     /// `b = ln 2 / W`: it takes `b / y` seconds of the whole band.
     pub airtime: V,
     /// `beta b N / h` and `b N / (h Pmax)`. Times `(e^y - 1) / y` they are its joules, and its seconds at the cap.
@@ -59,7 +60,7 @@ pub struct Correction<V> {
 
 /// `sqrt(value)`, and its reciprocal or 0.
 #[inline(always)]
-fn root<V: Lanes>(value: V) -> (V, V) {
+pub fn root<V: Lanes>(value: V) -> (V, V) {
     let inv_root = value.only_if_positive(value.at_least(TINY).recip_sqrt());
     (value * inv_root, inv_root)
 }
@@ -78,8 +79,14 @@ pub struct FixedTerms<V> {
 impl<V: Lanes> FixedTerms<V> {
     #[inline(always)]
     pub fn new(bit: &BitData<V>, fee: V, inv_window: V, duals: &RouteDuals<V>) -> Self {
-        let ((links, inv_links), (server, inv_server)) = (root(duals[LINKS]), root(duals[SERVER] * bit.cycles));
-        Self { fee, inv_window, roots: links + server, hz: bit.cycles * inv_server, rate: inv_links }
+        Self::from_roots(bit, fee, inv_window, root(duals[SERVER]), root(duals[LINKS]))
+    }
+
+    /// Takes the [`root`] of the server's price and of the links', which many routes may share.
+    #[inline(always)]
+    pub fn from_roots(bit: &BitData<V>, fee: V, inv_window: V, server: (V, V), links: (V, V)) -> Self {
+        let (roots, hz) = (server.0.mul_add(bit.root_cycles, links.0), server.1 * bit.root_cycles);
+        Self { fee, inv_window, roots, hz, rate: links.1 }
     }
 }
 
@@ -112,8 +119,12 @@ impl<V: Lanes> UnitCost<V> {
         let payments @ [server, links, radio] = self.payments(duals);
         let (paid, SpectralEfficiency { nats, snr, q }) = (server + links + radio, self.efficiency);
         let (energy_elasticity, energy) = (q * snr.recip(), bit.energy * snr * nats.recip());
-        let (marginal, energy_share) = (energy_elasticity * (energy + power_paid), energy * inv(energy + power_paid));
-        let radio_elasticity = energy_share * (band_paid * inv(radio));
+        let (marginal, mut energy_share, mut radio_elasticity) =
+            (energy_elasticity * (energy + power_paid), V::one(), V::one());
+        if power_paid.any_above(0.0) {
+            energy_share = energy * inv(energy + power_paid);
+            radio_elasticity = energy_share * (band_paid * inv(radio));
+        }
         let through_time = radio_elasticity * energy_share * ((server + links) * inv(paid)) * 0.5;
         let inv_slope = q * (nats * nats * (snr + 1.0) - through_time * q).recip();
         Derivatives { payments, paid, band_paid, marginal, energy_elasticity, radio_elasticity, inv_slope }
@@ -202,7 +213,13 @@ mod tests {
 
     fn bit() -> BitData<V> {
         let [cycles, airtime, power] = [900.0, 2e-7, 3e-7].map(V::splat);
-        BitData { cycles, airtime, energy: V::from_fn(|lane| 1e-12 * 9f64.powi(lane as i32)), power }
+        BitData {
+            cycles,
+            root_cycles: cycles.sqrt(),
+            airtime,
+            energy: V::from_fn(|lane| 1e-12 * 9f64.powi(lane as i32)),
+            power,
+        }
     }
 
     fn at(nats: V, duals: &[V; 4]) -> UnitCost<V> {
