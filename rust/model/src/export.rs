@@ -3,7 +3,7 @@
 
 use crate::allocation::{Allocation, CellResult, Flow, FlowResult, UserResult};
 use crate::model::Model;
-use crate::paths::links;
+use crate::paths::{Path, links};
 use crate::problem::{ANYWHERE, Access, DROPPED, LOCAL, Tasks};
 use crate::resource::Resource;
 use crate::tolerances::BITS_ROUNDING;
@@ -50,6 +50,34 @@ impl<'a> Export<'a> {
         self.add_sender(self.model.network.user_cell[self.allocation.users.len()] as usize, offloaded_bits, flows);
     }
 
+    /// Adds the next user of a split task under TDMA, with `own` bits, slot, power and bit price. Each flow is the index
+    /// of its path, and its bits, Hz and rate.
+    #[inline(always)]
+    pub fn add_slot(&mut self, mut own: UserResult, flows: impl Iterator<Item = (usize, [f64; 3])>) {
+        let (index, Self { model, allocation }) = (self.allocation.users.len(), self);
+        let (user, cell) = (&model.users[index], model.network.user_cell[index] as usize);
+        let (paths, stages) = (model.network.paths.of(cell), model.paths(cell));
+        let (UserResult { slot_s, power_w, .. }, bandwidth_hz) = (own, user.uplink.bandwidth_hz);
+        for (path_index, [bits, hz, rate_bps]) in flows {
+            let mut end_s = bits / rate_bps + user.cycles_per_bit * bits / hz;
+            if model.features.latency || model.features.fees {
+                end_s += stages[path_index].latency_s;
+                allocation.cost_j += stages[path_index].fee(user) * bits;
+            }
+            own.finish_s = if end_s > own.finish_s { end_s } else { own.finish_s };
+            add_flow(
+                allocation,
+                index,
+                paths,
+                path_index,
+                FlowResult { bits, hz, rate_bps, slot_s, bandwidth_hz, power_w },
+            );
+        }
+        allocation.cells[cell].frame_s += slot_s;
+        let (user_energy_j, via) = (power_w * slot_s, f64::from(cell as u32));
+        allocation.users.push(UserResult { bandwidth_hz, user_energy_j, run_at: ANYWHERE, via, ..own });
+    }
+
     /// Adds the next user, who sends `offloaded_bits` through `cell`
     /// in these flows, each with the index of its path. Under TDMA every
     /// flow repeats the user's one upload.
@@ -79,14 +107,7 @@ impl<'a> Export<'a> {
             let end_s = start_s + flow.bits / flow.rate_bps + user.cycles_per_bit * flow.bits / flow.hz;
             (own.finish_s, run_at) = (own.finish_s.max(end_s), f64::from(path.server));
             allocation.cost_j += stages.fee(user) * flow.bits;
-            allocation.flows.push(Flow { user: index as u32, server: path.server, hops: path.hops, result: flow });
-            if path.hops == 1 {
-                allocation.path_links.push(path.link);
-            } else if path.hops > 1 {
-                let start = allocation.path_links.len();
-                allocation.path_links.extend(links(paths, path_index));
-                allocation.path_links[start..].reverse();
-            }
+            add_flow(allocation, index, paths, path_index, flow);
         }
         own.run_at = if model.tasks == Tasks::Whole { run_at } else { ANYWHERE };
         allocation.cells[cell].frame_s += if is_tdma { own.slot_s } else { 0.0 };
@@ -146,4 +167,22 @@ impl<'a> Export<'a> {
         allocation.cost_j += allocation.energy_j;
         allocation
     }
+}
+
+#[inline(always)]
+fn add_flow(allocation: &mut Allocation, user: usize, paths: &[Path], path_index: usize, result: FlowResult) {
+    let path = &paths[path_index];
+    allocation.flows.push(Flow { user: user as u32, server: path.server, hops: path.hops, result });
+    if path.hops == 1 {
+        allocation.path_links.push(path.link);
+    } else if path.hops > 1 {
+        add_links(&mut allocation.path_links, paths, path_index);
+    }
+}
+
+#[inline(never)]
+fn add_links(path_links: &mut Vec<u32>, paths: &[Path], path_index: usize) {
+    let start = path_links.len();
+    path_links.extend(links(paths, path_index));
+    path_links[start..].reverse();
 }

@@ -137,17 +137,17 @@ pub struct ModelStorage {
 impl ModelStorage {
     pub fn load<'a>(&'a mut self, problem: &'a Problem<'a>) -> Model<'a> {
         let Problem { network, columns, .. } = problem;
-        let used = |column: Column| columns[column].iter().any(|&value| value > 0.0);
+        let used = |column: Column| columns[column].iter().fold(false, |used, &value| used | (value > 0.0));
         self.features = Features {
             shared_links: columns.shares_links(),
             latency: used(Column::LatencyS),
             fees: used(Column::JoulesPerCycle) || used(Column::JoulesPerBit),
             min_speed: used(Column::MinCpuHz),
-            dropping: columns[Column::DropCostJ].iter().any(|cost| cost.is_finite()),
+            dropping: columns[Column::DropCostJ].iter().fold(false, |used, &cost| used | (cost < f64::INFINITY)),
             representative_paths: false,
         };
         self.users.clear();
-        self.users.extend((0..network.users).map(|user| read_user(problem, user)));
+        read_users(problem, &mut self.users);
         self.capacities.clear();
         self.capacities.extend(columns[Column::ServerHz].iter().chain(&columns[Column::CapacityBps]));
         self.paths.clear();
@@ -174,10 +174,20 @@ impl ModelStorage {
     }
 }
 
+#[inline(never)]
+fn read_users(problem: &Problem, users: &mut Vec<User>) {
+    // With every column cut to a known length, the loop needs no bounds checks.
+    let (network, mut columns) = (problem.network, problem.columns);
+    for (index, column) in columns.0.iter_mut().enumerate().take(Column::RateBps as usize) {
+        *column = &column[..if index < Column::TaskBits as usize { network.cells } else { network.users }];
+    }
+    let cells = network.user_cell[..network.users].iter().enumerate();
+    users.extend(cells.map(|(index, &cell)| read_user(&columns, problem.tasks, index, cell as usize)));
+}
+
 #[inline(always)]
-fn read_user(problem: &Problem, index: usize) -> User {
-    let own = |column| problem.columns[column][index];
-    let of_cell = |column| problem.columns[column][problem.network.user_cell[index] as usize];
+fn read_user(columns: &Columns, tasks: Tasks, index: usize, cell: usize) -> User {
+    let (own, of_cell) = (|column| columns[column][index], |column| columns[column][cell]);
     let mut user = User {
         bits: own(Column::TaskBits),
         cycles_per_bit: own(Column::CyclesPerBit),
@@ -211,7 +221,7 @@ fn read_user(problem: &Problem, index: usize) -> User {
         let uplink = Uplink { bandwidth_hz: user.uplink.bandwidth_hz, ..User::IDLE.uplink };
         return User { placement: user.placement, uplink, ..User::IDLE };
     }
-    if problem.tasks == Tasks::Split && user.drop_cost_j == f64::INFINITY {
+    if tasks == Tasks::Split && user.drop_cost_j == f64::INFINITY {
         user.min_sent = user.min_sent.max(user.bits_beyond_cpu());
     }
     user

@@ -4,12 +4,12 @@ mod block;
 mod zero_capacity;
 
 use crate::instance::block::{gather_along, gather_route_duals};
-use crate::instance::{Instance, each_block};
+use crate::instance::{CellIndex, Instance, each_block};
 use crate::iterate::block::{resize, scatter_loads};
 use crate::iterate::{CouplingRows, Iterate};
 use crate::tuning::TUNING;
-use block::BlockRecovery;
-use coopmec_model::allocation::{Allocation, FlowResult};
+use block::{BlockRecovery, RecoveredUser};
+use coopmec_model::allocation::{Allocation, UserResult};
 use coopmec_model::export::Export;
 use coopmec_model::resource::Resource;
 use coopmec_numerics::lanes::Lanes;
@@ -84,33 +84,47 @@ impl<V: Lanes> Recovery<V> {
     pub fn export(&self, instance: &Instance<V>, iterate: &Iterate<V>) -> Allocation {
         let (model, coupling) = (instance.model, &iterate.coupling);
         let mut export = Export::new(model, 4 * model.users.len(), None);
-        for (index, user) in model.users.iter().enumerate() {
-            let (at, row, lane) = instance.position(index);
-            let (block, own, recovered) = (&instance.blocks[at], &self.blocks[at].users[row], &self.blocks[at]);
-            let (slot_s, power_w) = (own.slot.lane(lane), own.snr.lane(lane) / user.uplink.snr_per_watt);
-            let flows = recovered.flows[block.routes_of(row)].iter().enumerate();
-            let flows = flows.filter(|(_, flow)| flow.amount.lane(lane) > 0.0).map(|(path_index, flow)| {
-                let (bits, hz, rate_bps) = (flow.amount.lane(lane), flow.hz.lane(lane), flow.rate.lane(lane));
-                (path_index, FlowResult { bits, hz, rate_bps, slot_s, bandwidth_hz: user.uplink.bandwidth_hz, power_w })
-            });
-            export.add_user(own.bits.lane(lane), flows);
-            if own.bits.lane(lane) > 0.0 {
-                let time_price = iterate.blocks[at].cell.airtime.dual.lane(lane);
-                export.set_price(Resource::Radio(model.network.user_cell[index]), time_price);
-                export.set_user_price(
-                    index,
-                    own.radio_cost.lane(lane) + iterate.blocks[at].users[row].nu.lane(lane).max(0.0),
-                );
+        self.add_users(instance, iterate, &mut export);
+        for CellIndex { block, lane } in instance.cell_indices() {
+            let (lane_map, cell) = (&instance.lane_maps()[block], &iterate.blocks[block].cell);
+            let sends = |user: &RecoveredUser<V>| {
+                user.bits.as_array()[lane..][..lane_map.lanes_per_cell].iter().any(|&bits| bits > 0.0)
+            };
+            if self.blocks[block].users.iter().any(sends) {
+                export.set_price(Resource::Radio(lane_map.cells[lane]), cell.airtime.dual.lane(lane));
             }
         }
-        let rows = model.network.resources().enumerate().take(instance.layout.resources);
-        for (row, resource) in rows.filter(|&(row, _)| coupling.is_full(row, instance.capacity)) {
-            export.set_price(resource, coupling.price[row]);
+        for row in (0..instance.layout.resources).filter(|&row| coupling.is_full(row, instance.capacity)) {
+            let link = row.checked_sub(model.network.cells);
+            export.set_price(
+                link.map_or(Resource::Server(row as u32), |link| Resource::Link(link as u32)),
+                coupling.price[row],
+            );
         }
         let mut allocation = export.finish();
         if model.capacities.contains(&0.0) {
             on_lanes!(zero_capacity::set_prices(instance, iterate, &mut allocation));
         }
         allocation
+    }
+
+    #[inline(never)]
+    fn add_users(&self, instance: &Instance<V>, iterate: &Iterate<V>, export: &mut Export) {
+        for (index, user) in instance.model.users.iter().enumerate() {
+            let (at, row, lane) = instance.position(index);
+            let (own, recovered) = (&self.blocks[at].users[row], &self.blocks[at]);
+            let (offloaded_bits, slot_s) = (own.bits.lane(lane), own.slot.lane(lane));
+            if offloaded_bits <= 0.0 {
+                export.add_user(0.0, []);
+                continue;
+            }
+            let power_w = own.snr.lane(lane) / user.uplink.snr_per_watt;
+            let bit_price = own.radio_cost.lane(lane) + iterate.blocks[at].users[row].nu.lane(lane).max(0.0);
+            let flows = recovered.flows[instance.blocks[at].routes_of(row)].iter().enumerate();
+            let flows = flows.filter(|(_, flow)| flow.amount.lane(lane) > 0.0).map(|(path_index, flow)| {
+                (path_index, [flow.amount.lane(lane), flow.hz.lane(lane), flow.rate.lane(lane)])
+            });
+            export.add_slot(UserResult { offloaded_bits, slot_s, power_w, bit_price, ..UserResult::default() }, flows);
+        }
     }
 }
