@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
+import extended
 from solver_cases import assert_same_optimum, checked, fingerprint, optimal
 
 ACCESS = ["tdma", "fdma", "dedicated"]
@@ -90,6 +91,14 @@ def test_infeasibility_is_proved_over_all_paths(access):
         solution = checked(problem)
         assert solution.status == "infeasible"
         assert list(solution.unservable_users) == [0]
+
+
+def test_a_restricted_problem_that_needs_an_absurd_power_is_not_the_last_word():
+    drawn = extended.draw("tdma", "split", 1_000_305, cells=7, users=10)
+    capacity_bps = np.minimum(drawn.links.rate_bps, drawn.links.capacity_bps)
+    free = dict.fromkeys(["latency_s", "joules_per_bit", "joules_per_cycle"], 0)
+    problem = drawn.replace(max_hops=6, rate_bps=inf, capacity_bps=capacity_bps, **free)
+    optimal(extended.shrunk(problem, 3))
 
 
 def test_a_path_at_its_cap_does_not_stand_for_another():

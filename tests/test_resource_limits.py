@@ -44,7 +44,7 @@ except MemoryError as error:
     print(error)
 print(cm.solve(cm.paper_scenario(), threads=1).status)
 """
-_MESH = "cm.paper_scenario(cells=12, rate_bps=2e6, capacity_bps=1e7, max_hops=4, {})"
+_MESH = "cm.paper_scenario(cells=12, rate_bps=2e6, capacity_bps=1e7, {})"
 _SOLVE = "cm.solve(problem, threads=1)"
 
 
@@ -52,9 +52,9 @@ _SOLVE = "cm.solve(problem, threads=1)"
 @pytest.mark.parametrize(
     ("problem", "call"),
     [
-        (_MESH.format(""), _SOLVE),
-        (_MESH.format("access='fdma'"), _SOLVE),
-        (_MESH.format("tasks='whole'"), _SOLVE),
+        (_MESH.format("max_hops=4"), _SOLVE),
+        (_MESH.format("max_hops=4, access='fdma'"), _SOLVE),
+        (_MESH.format("max_hops=3, users_per_cell=20, tasks='whole'"), _SOLVE),
         ("cm.paper_scenario(cells=560, users_per_cell=1)", _SOLVE),
         ("cm.paper_scenario()", "cm.solve_batch(problem, task_bits=np.full((200_000, 28), 3e4))"),
     ],

@@ -1,6 +1,7 @@
 //! Runs work without the GIL, such that Ctrl-C still stops it and a panic becomes an exception.
 
 use coopmec_model::settings::{Failure, Interrupt};
+use coopmec_numerics::failure::{MIN_CHECKED_BYTES, check_memory};
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -53,6 +54,8 @@ pub fn run_detached<T: Send + 'static>(
     tick: impl Fn(Python<'_>) -> PyResult<()> + Sync,
     work: impl FnOnce(Interrupt) -> Result<T, Failure> + Send + 'static,
 ) -> PyResult<T> {
+    // A new thread needs room for a heap of its own.
+    run_inline(py, |_| Ok(()), |_| check_memory(MIN_CHECKED_BYTES, "the solver's thread"))?;
     let (abandoned, (sender, receiver)) = (Arc::new(AtomicBool::new(false)), channel());
     let flag = Arc::clone(&abandoned);
     std::thread::Builder::new().spawn(move || sender.send(work(&|| flag.load(Relaxed))).is_ok())?;

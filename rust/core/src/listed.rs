@@ -11,7 +11,7 @@ use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::failure::check_memory;
 
 /// About what the solver for whole tasks keeps for a route.
-const BYTES_PER_OPTION: usize = 1000;
+const BYTES_PER_OPTION: usize = 1500;
 
 /// What is asked of a solve, whichever paths it works on.
 #[derive(Clone, Copy)]

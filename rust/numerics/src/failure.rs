@@ -13,15 +13,17 @@ pub enum Failure {
     OutOfMemory(usize, &'static str),
 }
 
-/// A process that lacks this much fails in Python too.
-const MIN_CHECKED_BYTES: usize = 1 << 24;
+/// Less is not worth a call to the system.
+pub const MIN_CHECKED_BYTES: usize = 1 << 22;
+/// For what no estimate counts: small allocations, and the stacks and heaps of new threads.
+const HEADROOM: usize = 1 << 27;
 
 /// Fails unless `bytes` more can be allocated. Rust aborts when an allocation fails, so each stage that takes much
 /// memory first asks for its estimate. The memory is never touched, and is given back at once.
 #[inline]
 pub fn check_memory(bytes: usize, purpose: &'static str) -> Result<(), Failure> {
     if bytes >= MIN_CHECKED_BYTES {
-        let mut trial = Vec::<u8>::new();
+        let (bytes, mut trial) = (bytes.saturating_add(HEADROOM), Vec::<u8>::new());
         trial.try_reserve_exact(bytes).map_err(|_| Failure::OutOfMemory(bytes, purpose))?;
         // The compiler may otherwise remove an allocation that is not used.
         std::hint::black_box(&trial);
@@ -63,6 +65,6 @@ mod tests {
     #[test]
     fn more_memory_than_exists_is_refused() {
         assert_eq!(check_memory(1 << 25, "a test"), Ok(()));
-        assert_eq!(check_memory(1 << 60, "a test"), Err(Failure::OutOfMemory(1 << 60, "a test")));
+        assert_eq!(check_memory(1 << 60, "a test"), Err(Failure::OutOfMemory((1 << 60) + HEADROOM, "a test")));
     }
 }

@@ -71,7 +71,7 @@ fn without_caps(problem: &Problem, request: Request) -> Result<Solution, Failure
         return listed::solve(&Problem { network, ..*problem }, request);
     }
     let first = generation::solve(problem, request)?;
-    let is_open = matches!(first.reason, Reason::PathLimit | Reason::Stalled);
+    let is_open = matches!(first.reason, Reason::PathLimit | Reason::Stalled | Reason::NumericalLimit);
     let Some(network) = &network.with_all_paths(network.max_hops, if is_open { TUNING.max_retry_routes } else { 0 })?
     else {
         return Ok(first);
