@@ -28,6 +28,7 @@ from sections import (
     limits,
     loops,
     others,
+    plans,
     scale,
     simd,
     warm,
@@ -45,6 +46,7 @@ MAIN_SECTIONS = {
     "loops": loops.against_ipopt,
     "scip": whole.against_scip,
     "highs": highs.against_highs,
+    "plans": plans.against_highs,
     "gaps": whole.proved_gaps,
     "million": scale.million,
 }
