@@ -71,7 +71,9 @@ def greedy_cost_j(problem: cm.Problem, task_bits: Floats, budget: int) -> float:
 
     def cost_j(sites: list[int], max_nodes: int | None) -> float:
         hz = np.where(np.isin(np.arange(len(problem.cells)), sites), problem.cells.server_hz, 0)
-        batch = cm.solve_batch(problem.replace(server_hz=hz), task_bits=task_bits, max_nodes=max_nodes)
+        batch = cm.solve_batch(
+            problem.replace(server_hz=hz), task_bits=task_bits, max_nodes=max_nodes
+        )
         return float(batch.cost_j.mean())
 
     built: list[int] = []

@@ -29,8 +29,8 @@ def town(sites: int, scenarios: int, seed: int) -> tuple[cm.Problem, Floats]:
 def against_highs(options: Options) -> None:
     sites, budgets = (4, [2]) if options.quick else (20, [3, 5, 7, 10])
     note = (
-        f"Towns of {sites} sites and {_USERS_PER_SITE * sites} users, with four scenarios. A dropped "
-        f"task costs 1 J. We have the default budget of work, and HiGHS {_LIMIT_S} s."
+        f"Towns of {sites} sites and {_USERS_PER_SITE * sites} users, with four scenarios. A "
+        f"dropped task costs 1 J. We have the default budget of work, and HiGHS {_LIMIT_S} s."
     )
     rows = (_row(sites, budget, SEED + budget) for budget in budgets)
     print_table("Choosing sites", note, rows)
@@ -50,7 +50,9 @@ def _row(sites: int, budget: int, seed: int) -> Row:
     if ours.cost_j > (peer_j := min(highs.cost_j, greedy_j)) * (1 + GAP):
         FAULTS.append(f"{name}: {ours.cost_j!r} J, but a peer has {peer_j!r} J")
     if ours.lower_bound_j < 0.9 * highs.bound_j:
-        FAULTS.append(f"{name}: a bound of {ours.lower_bound_j!r} J, but HiGHS has {highs.bound_j!r} J")
+        FAULTS.append(
+            f"{name}: a bound of {ours.lower_bound_j!r} J, but HiGHS has {highs.bound_j!r} J"
+        )
     return {
         "Servers": budget,
         "Our cost": f"{ours.cost_j:.6g}",

@@ -1,7 +1,7 @@
 //! Polylines below a user's convex costs, if it had its station's band and every link to itself.
 
 use crate::routes::Reach;
-use crate::tuning::{COST_RATIO, SHARE_RATIO};
+use crate::tuning::{COST_RATIO, MAX_UPLOAD_SHARE, SHARE_RATIO};
 use coopmec_model::tolerances::{BITS_ROUNDING, MAX_COST_J, PRIMAL_FEASIBILITY};
 use coopmec_model::user::{Placement, Uplink, User};
 use std::f64::consts::LN_2;
@@ -159,8 +159,7 @@ pub fn pieces(user: &User, tangents: usize, mut add: impl FnMut(f64, f64)) -> f6
         }
         Tangent { x: sent, value, slope }
     };
-    let most = if uplink.works() { (uplink.snr_per_watt * uplink.max_power_w).ln_1p() / nats_per_bit } else { 0.0 };
-    let (least, most) = (user.min_sent, most.min(user.max_sent).max(user.min_sent));
+    let (least, most) = (user.min_sent, (top_rate_bps(uplink) * seconds).min(user.max_sent).max(user.min_sent));
     let best = minimiser(least, most, |sent| tangent(sent).slope);
     let forced = (tangents as f64 * least / best).ceil();
     (0..forced as usize).for_each(|_| add(least / forced, f64::INFINITY));
@@ -180,9 +179,16 @@ pub fn pieces(user: &User, tangents: usize, mut add: impl FnMut(f64, f64)) -> f6
     cost_j
 }
 
-/// The share of the server and the cost of some bits of a split task, if they could be computed until the deadline.
-pub fn piece_point(user: &User, bits: f64, reach: &Reach, server: &Server) -> Option<(f64, f64)> {
+/// The share of the server and the cost of some bits of a split task. They are computed until the deadline, once `ahead`
+/// bits have been uploaded and forwarded.
+pub fn piece_point(user: &User, bits: f64, ahead: f64, reach: &Reach, server: &Server) -> Option<(f64, f64)> {
     let window_s = latest_s(user) - reach.latency_s;
-    let point = (bits * user.cycles_per_bit / window_s / server.hz, bits * server.fee(user, reach));
+    let transfer_s = if ahead > 0.0 { ahead / top_rate_bps(&user.uplink) + ahead / reach.rate_bps } else { 0.0 };
+    let server_s = window_s - transfer_s.min(MAX_UPLOAD_SHARE * window_s);
+    let point = (bits * user.cycles_per_bit / server_s / server.hz, bits * server.fee(user, reach));
     (window_s > 0.0 && user.uplink.works()).then_some(point)
+}
+
+pub fn top_rate_bps(uplink: &Uplink) -> f64 {
+    if uplink.works() { uplink.bandwidth_hz * (uplink.snr_per_watt * uplink.max_power_w).ln_1p() / LN_2 } else { 0.0 }
 }

@@ -5,10 +5,10 @@ use crate::problem::Planning;
 use crate::relaxation::Relaxation;
 use crate::routes::reaches;
 use crate::surrogate::{Assignment, Surrogate, Workspace};
-use crate::tuning::{GAP_SHARE, SOLVE_WORK, SOLVER_NODES};
+use crate::tuning::{FIRST_NODES, GAP_SHARE, NODE_FACTOR, SOLVE_WORK};
 use coopmec_core::Solver;
 use coopmec_model::allocation::{Allocation, Flow, FlowResult};
-use coopmec_model::problem::{Column, Problem, Tasks};
+use coopmec_model::problem::{Access, Column, Problem, Tasks};
 use coopmec_model::settings::{Failure, Settings};
 use coopmec_model::solution::{Reason, Solution, Status};
 use coopmec_numerics::thread_pool::ThreadPool;
@@ -35,8 +35,10 @@ pub struct Incumbent {
 
 pub struct Evaluator<'a> {
     planning: &'a Planning<'a>,
-    relaxations: &'a [Relaxation],
+    pub estimates: &'a [Relaxation],
     settings: Settings,
+    /// The solver will use branch and price, whose nodes are few and long.
+    is_packing: bool,
     pub outcomes: HashMap<Vec<bool>, Outcome>,
     /// Until a feasible plan is found, it is the first attempt.
     pub incumbent: Incumbent,
@@ -45,24 +47,27 @@ pub struct Evaluator<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub fn new(planning: &'a Planning<'a>, relaxations: &'a [Relaxation], settings: &Settings) -> Self {
+    pub fn new(planning: &'a Planning<'a>, estimates: &'a [Relaxation], settings: &Settings) -> Self {
         let settings = Settings { gap: GAP_SHARE * settings.gap, ..*settings };
         let incumbent = Incumbent { cost_j: f64::INFINITY, ..Incumbent::default() };
-        Self { planning, relaxations, settings, outcomes: HashMap::new(), incumbent, first_work: 0.0 }
+        let Problem { access, columns, .. } = planning.scenarios[0];
+        let is_packing =
+            access == Access::Dedicated && !columns.shares_links() && estimates.iter().all(|one| one.is_integer);
+        Self { planning, estimates, settings, is_packing, outcomes: HashMap::new(), incumbent, first_work: 0.0 }
     }
 
     /// An estimate for the next solve of a set.
     pub fn next_work(&self, built: &[bool]) -> f64 {
-        self.outcomes.get(built).map_or(self.first_work, |outcome| outcome.work * SOLVER_NODES.1 as f64)
+        self.outcomes.get(built).map_or(self.first_work, |outcome| outcome.work * NODE_FACTOR as f64)
     }
 
     /// Solves different sets, each with more nodes than it had before. One beyond the budget only gives a bound. If there
     /// is a `start`, it is for the only set.
     pub fn solve(&mut self, sets: &[Vec<bool>], start: Option<&Surrogate>, limits: &mut Limits) -> Result<(), Failure> {
         let (planning, count) = (self.planning, self.planning.scenarios.len());
-        let more_nodes = |outcome: &Outcome| outcome.max_nodes.saturating_mul(SOLVER_NODES.1);
-        let max_nodes: Vec<_> =
-            sets.iter().map(|set| self.outcomes.get(set).map_or(SOLVER_NODES.0, more_nodes)).collect();
+        let first_nodes = if self.is_packing { FIRST_NODES.0 } else { FIRST_NODES.1 };
+        let more_nodes = |outcome: &Outcome| outcome.max_nodes.saturating_mul(NODE_FACTOR);
+        let max_nodes: Vec<_> = sets.iter().map(|set| self.outcomes.get(set).map_or(first_nodes, more_nodes)).collect();
         let mut results: Vec<_> = (0..sets.len() * count).map(|_| Err(Failure::Interrupted)).collect();
         let (threads, waiting) = (self.settings.threads.min(results.len()), AtomicUsize::new(results.len()));
         ThreadPool::new(threads).each(&mut results, |index, result| {
@@ -107,10 +112,10 @@ impl<'a> Evaluator<'a> {
         if let Some(known) = known.filter(|known| is_final(known)) {
             return Ok((known.clone(), 0.0));
         }
-        let (mut problem, relaxation) = (self.planning.scenarios[scenario], &self.relaxations[scenario]);
+        let (problem, relaxation) = (self.planning.scenarios[scenario], &self.estimates[scenario]);
         let as_built = |(&hz, &built): (&f64, &bool)| if built { hz } else { 0.0 };
         let server_hz: Vec<_> = problem.columns[Column::ServerHz].iter().zip(built).map(as_built).collect();
-        problem.columns.0[Column::ServerHz as usize] = &server_hz;
+        let problem = problem.with_column(Column::ServerHz, &server_hz);
         let (known, mut memory) = (known.filter(|known| known.status == Status::Feasible), Workspace::default());
         let guess = (known.is_none() && problem.tasks == Tasks::Whole).then(|| match start {
             Some(start) => allocation(&problem, built, relaxation, &start.assignments[scenario]),
@@ -124,16 +129,14 @@ impl<'a> Evaluator<'a> {
             Solver::default().solve(&problem, self.planning.layouts, settings, warm_start, limits.interrupted, None)?;
 
         let options: usize = (0..built.len()).filter(|&site| built[site]).map(|site| relaxation.at(site).len()).sum();
-        let work = match relaxation.is_integer {
-            true => {
-                options as f64 * (SOLVE_WORK[1] * solution.iterations as f64 + SOLVE_WORK[2] * solution.nodes as f64)
-            }
-            false => problem.network.routes as f64 * SOLVE_WORK[1] * (solution.iterations + solution.nodes) as f64,
-        };
+        let work = match self.is_packing {
+            true => SOLVE_WORK[2] * (options * solution.nodes.saturating_sub(1)) as f64,
+            false => SOLVE_WORK[1] * (problem.network.routes.max(options) * solution.iterations) as f64,
+        } + SOLVE_WORK[0] * (problem.network.users + problem.network.cells) as f64;
         let is_worse = |known: &&Solution| {
             solution.status != Status::Optimal && solution.allocation.cost_j > known.allocation.cost_j
         };
-        Ok((known.filter(is_worse).cloned().unwrap_or(solution), SOLVE_WORK[0] + work + memory.work))
+        Ok((known.filter(is_worse).cloned().unwrap_or(solution), work + memory.work))
     }
 }
 

@@ -45,7 +45,8 @@ struct Job {
     /// Tasks, with the amounts of them.
     taken: Vec<(u32, f64)>,
     linear: LinearKnapsack,
-    integer: Knapsack,
+    /// Absent until the multipliers are good enough for it to pay.
+    integer: Option<Knapsack>,
 }
 
 impl Job {
@@ -64,12 +65,13 @@ impl Job {
                 break;
             }
         }
-        if is_fractional && relaxation.is_integer && self.taken.len() - first <= MAX_INTEGER_TASKS {
-            self.integer.clear();
-            groups().for_each(|(_, items)| self.integer.add_group(items));
-            value = self.integer.solve(CAPACITY);
+        let is_small = self.taken.len() - first <= MAX_INTEGER_TASKS;
+        if let Some(integer) = self.integer.as_mut().filter(|_| is_fractional && relaxation.is_integer && is_small) {
+            integer.clear();
+            groups().for_each(|(_, items)| integer.add_group(items));
+            value = integer.solve(CAPACITY);
             self.taken.truncate(first);
-            self.taken.extend(self.integer.taken().iter().map(|&id| (relaxation.options[id as usize].task, 1.0)));
+            self.taken.extend(integer.taken().iter().map(|&id| (relaxation.options[id as usize].task, 1.0)));
         }
         if (self.taken.len() - first) as f64 > relaxation.max_tasks[site] {
             let best_of = |(task, items)| (task, Iterator::fold(items, 0.0, |most, item: Item| item.profit.max(most)));
@@ -100,6 +102,7 @@ pub struct Lagrangian<'a> {
     jobs: Vec<Job>,
     budget: Knapsack,
     options: usize,
+    evaluations: usize,
     /// At the last multipliers: the sites that are built, and by how much each task is served less than once.
     built: Vec<bool>,
     subgradient: Multipliers,
@@ -111,7 +114,7 @@ impl<'a> Lagrangian<'a> {
         let sites: Vec<_> = built.chain(domain.free.iter().copied()).collect();
         let job = |scenario, sites: &[usize]| Job { scenario, sites: sites.to_vec(), ..Job::default() };
         let jobs = (0..relaxations.len()).flat_map(|one| sites.chunks(SITES_PER_JOB).map(move |part| job(one, part)));
-        let options = relaxations.iter().flat_map(|one| sites.iter().map(|&site| one.at(site).len() + 4)).sum();
+        let options: usize = relaxations.iter().flat_map(|one| sites.iter().map(|&site| one.at(site).len() + 4)).sum();
         Self {
             planning,
             relaxations,
@@ -119,7 +122,8 @@ impl<'a> Lagrangian<'a> {
             pool: ThreadPool::new(if options < MIN_PARALLEL_OPTIONS { 1 } else { threads }),
             jobs: jobs.collect(),
             budget: Knapsack::default(),
-            options,
+            options: options + relaxations.iter().map(|one| one.tasks.len()).sum::<usize>(),
+            evaluations: 0,
             built: Vec::new(),
             subgradient: relaxations.iter().map(|one| vec![0.0; one.tasks.len()]).collect(),
         }
@@ -128,6 +132,7 @@ impl<'a> Lagrangian<'a> {
     /// The dual function, with all costs times `cost_factor`.
     fn evaluate(&mut self, nu: &Multipliers, cost_factor: f64) -> f64 {
         let Self { planning, relaxations, domain, .. } = *self;
+        self.evaluations += 1;
         self.pool.each(&mut self.jobs, |_, job| {
             job.values.clear();
             job.taken.clear();
@@ -162,20 +167,40 @@ impl<'a> Lagrangian<'a> {
         planning.mean(paid) * (1.0 - ROUNDING) - earned_j * (1.0 + ROUNDING)
     }
 
-    /// Raises the bound from `start` with steps that aim at `target_j`, until it reaches `cutoff_j`. If that is infinite,
-    /// it also tries to prove that the domain has no feasible plan.
-    pub fn ascend(mut self, start: Option<&Multipliers>, target_j: f64, cutoff_j: f64, limits: &Limits) -> Dual {
-        let Self { planning, relaxations, .. } = self;
-        let least = || relaxations.iter().map(|one| one.tasks.iter().map(|task| task.least_j).collect()).collect();
-        let mut nu: Multipliers = start.map_or_else(least, Clone::clone);
+    /// The root's bound: first with linear knapsacks, which are faster, and then with integer ones.
+    pub fn solve_root(&mut self, target_j: f64, limits: &Limits) -> Dual {
+        let least = self.relaxations.iter().map(|one| one.tasks.iter().map(|task| task.least_j).collect()).collect();
+        let linear = self.ascend(least, ITERATIONS.0, (target_j, f64::INFINITY), limits);
+        if self.relaxations.iter().all(|one| !one.is_integer) || !limits.allows(self.work()) {
+            return linear;
+        }
+        self.jobs.iter_mut().for_each(|job| job.integer = Some(Knapsack::default()));
+        let integer = self.ascend(linear.nu.clone(), ITERATIONS.0, (target_j, f64::INFINITY), limits);
+        if integer.bound_j > linear.bound_j { integer } else { linear }
+    }
+
+    /// A node's bound, from its parent's multipliers.
+    pub fn solve_node(&mut self, nu: Multipliers, target_j: f64, cutoff_j: f64, limits: &Limits) -> Dual {
+        self.jobs.iter_mut().for_each(|job| job.integer = Some(Knapsack::default()));
+        self.ascend(nu, ITERATIONS.1, (target_j, cutoff_j), limits)
+    }
+
+    fn work(&self) -> f64 {
+        let integer: u64 = self.jobs.iter().flat_map(|job| &job.integer).map(|knapsack| knapsack.work).sum();
+        BOUND_WORK * (self.evaluations * self.options) as f64 + (integer + self.budget.work) as f64
+    }
+
+    /// Raises the bound with steps that aim at a target, until it reaches a cutoff. If that is infinite, it also tries to
+    /// prove that the domain has no feasible plan.
+    fn ascend(&mut self, mut nu: Multipliers, iterations: usize, aims: (f64, f64), limits: &Limits) -> Dual {
+        let (&mut Self { planning, relaxations, .. }, (target_j, cutoff_j)) = (&mut *self, aims);
         let mut bound_j = self.evaluate(&nu, 1.0);
         let (mut direction, mut trial) = (self.subgradient.clone(), nu.clone());
         let mut usage: Vec<f64> = self.built.iter().map(|&built| f64::from(built)).collect();
         let tasks = planning.mean(relaxations.iter().map(|one| one.tasks.len() as f64));
-        let work_each = BOUND_WORK * (self.options as f64 + tasks * relaxations.len() as f64);
-        let (mut step, mut failures, mut work) = (STEP.0, 0, work_each);
-        for _ in 0..if start.is_some() { ITERATIONS.1 } else { ITERATIONS.0 } {
-            if bound_j >= cutoff_j || step < STEP.1 || !limits.allows(work) {
+        let (mut step, mut failures) = (STEP.0, 0);
+        for iteration in 0..iterations {
+            if bound_j >= cutoff_j || step < STEP.1 || !limits.allows(self.work()) {
                 break;
             }
             // Multipliers differ by decades, so each moves in proportion to its excess over the task's least cost.
@@ -197,12 +222,13 @@ impl<'a> Lagrangian<'a> {
                 }
             }
             let value_j = self.evaluate(&trial, 1.0);
-            let average = |mean: &mut f64, latest: f64| *mean += AVERAGING * (latest - *mean);
+            let weight = AVERAGING.max(1.0 / (iteration + 2) as f64);
+            let average = |mean: &mut f64, latest: f64| *mean += weight * (latest - *mean);
             for (direction, latest) in direction.iter_mut().zip(&self.subgradient) {
                 direction.iter_mut().zip(latest).for_each(|(mean, &latest)| average(mean, latest));
             }
             usage.iter_mut().zip(&self.built).for_each(|(mean, &built)| average(mean, built.into()));
-            (work, failures) = (work + work_each, failures + 1);
+            failures += 1;
             if value_j > bound_j && value_j.is_finite() {
                 std::mem::swap(&mut nu, &mut trial);
                 (bound_j, step, failures) = (value_j, (step * STEP_CHANGE.0).min(STEP.2), 0);
@@ -213,8 +239,7 @@ impl<'a> Lagrangian<'a> {
         if cutoff_j == f64::INFINITY && self.is_farkas_ray(&nu) {
             bound_j = f64::INFINITY;
         }
-        let integer_work: u64 = self.jobs.iter().map(|job| job.integer.work).sum();
-        Dual { bound_j, nu, usage, work: work + (integer_work + self.budget.work) as f64 }
+        Dual { bound_j, nu, usage, work: self.work() }
     }
 
     /// Whether the dual function rises without end along the multipliers of the tasks that must be sent.

@@ -20,5 +20,8 @@ mod evaluator;
 
 mod search;
 
+#[cfg(test)]
+mod tests;
+
 pub use problem::{Plan, Planning};
 pub use search::plan;

@@ -1,15 +1,23 @@
-//! A scenario as an assignment problem in which only the servers couple the tasks. It never costs more than the scenario.
+//! A scenario as an assignment problem in which only the servers couple the tasks.
 
-use crate::curves::{Server, Upload, piece_point, pieces, unsent_j};
+use crate::curves::{Server, Upload, piece_point, pieces, top_rate_bps, unsent_j};
 use crate::limits::Limits;
 use crate::routes::reaches;
-use crate::tuning::{MAX_OPTIONS, PENALTY, TANGENTS};
+use crate::tuning::{MAX_OPTIONS, MAX_UPLOAD_SHARE, PENALTY, TANGENTS};
 use coopmec_assignment::knapsack::Item;
 use coopmec_model::model::ModelStorage;
 use coopmec_model::problem::{Access, Column, Problem, Tasks};
 use coopmec_model::resource::Resource;
-use coopmec_model::user::Placement;
+use coopmec_model::user::{Placement, Uplink, User};
 use coopmec_numerics::adjacency::Adjacency;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// It never costs more than the scenario.
+    Bound,
+    /// It guesses each user's part of the radio, and the time that a split task's upload takes.
+    Estimate,
+}
 
 /// A whole task, or a piece of a split one.
 pub struct Task {
@@ -52,7 +60,7 @@ pub struct Relaxation {
 
 impl Relaxation {
     /// With options at these `sites`, as one of so many `scenarios`.
-    pub fn new(problem: &Problem, sites: &[bool], scenarios: usize, limits: &Limits) -> Self {
+    pub fn new(problem: &Problem, sites: &[bool], scenarios: usize, purpose: Purpose, limits: &Limits) -> Self {
         let (mut storage, cells) = (ModelStorage::default(), problem.network.cells);
         let (model, column) = (storage.load(problem), |column: Column, site: usize| problem.columns[column][site]);
         let server = |site| Server {
@@ -69,7 +77,14 @@ impl Relaxation {
         let max_options = (MAX_OPTIONS / users / if model.tasks == Tasks::Split { tangents } else { 1 }).max(1);
 
         let mut own = Self { max_tasks, is_integer: model.tasks == Tasks::Whole, ..Self::default() };
-        let mut found = Vec::new();
+        let (mut found, mut demands_bps) = (Vec::new(), vec![0.0; cells]);
+        for (user, &cell) in model.users.iter().zip(&problem.network.user_cell) {
+            demands_bps[cell as usize] += demand_bps(user);
+        }
+        let uplink_at = |user: &User, station: usize, uplink: Uplink| match purpose {
+            Purpose::Bound => uplink,
+            Purpose::Estimate => part_of_radio(model.access, user, uplink, demands_bps[station]),
+        };
         for (index, user) in model.users.iter().enumerate().filter(|(_, user)| user.bits > 0.0) {
             let is_late = limits.is_late();
             let unlisted_j = if is_late { 0.0 } else { f64::INFINITY };
@@ -85,18 +100,20 @@ impl Relaxation {
                 own.add_task(task(f64::INFINITY), &mut found, max_options);
             } else if model.tasks == Tasks::Split {
                 let station = problem.network.user_cell[index] as usize;
-                let sent_j = pieces(user, tangents, |bits, saving_j| {
+                let (user, mut parts) = (&User { uplink: uplink_at(user, station, user.uplink), ..*user }, Vec::new());
+                own.offset_j += pieces(user, tangents, |bits, saving_j| parts.push((bits, saving_j)));
+                let ahead = if purpose == Purpose::Bound { 0.0 } else { parts.iter().map(|part| part.0).sum() };
+                for (bits, saving_j) in parts {
                     for reach in &reaches[station] {
-                        let point = piece_point(user, bits, reach, &server(reach.site));
+                        let point = piece_point(user, bits, ahead, reach, &server(reach.site));
                         found.extend(point.map(|point| option(station, reach.site, point)));
                     }
                     own.add_task(task(saving_j), &mut found, max_options);
-                });
-                own.offset_j += sent_j;
+                }
             } else {
                 let may_send = |station: usize| model.capacity(Resource::Senders(station as u32)) >= 1.0;
                 for (station, uplink) in model.uplinks(index).filter(|&(station, _)| may_send(station)) {
-                    let Some(upload) = Upload::new(user, &uplink) else { continue };
+                    let Some(upload) = Upload::new(user, &uplink_at(user, station, uplink)) else { continue };
                     for reach in &reaches[station] {
                         if [Placement::Anywhere, Placement::Server(reach.site as u32)].contains(&user.placement) {
                             let add = |share, cost_j| found.push(option(station, reach.site, (share, cost_j)));
@@ -170,5 +187,25 @@ impl Relaxation {
             };
             (options[0].task, options.iter().zip(first..).map(item))
         })
+    }
+}
+
+/// Without a deadline, a task counts as due in a second.
+fn demand_bps(user: &User) -> f64 {
+    user.bits / if user.deadline_s.is_finite() { user.deadline_s } else { 1.0 }
+}
+
+/// A part in proportion to the user's demand. It is more if the task would be late, since others may then stay local.
+fn part_of_radio(access: Access, user: &User, uplink: Uplink, total_bps: f64) -> Uplink {
+    let needed = user.bits / top_rate_bps(&uplink) / (MAX_UPLOAD_SHARE * user.deadline_s);
+    let part = if access == Access::Dedicated { 1.0 } else { (demand_bps(user) / total_bps).max(needed).min(1.0) };
+    // A part of the airtime is the same part of the band and of the power.
+    let power = if access == Access::Tdma { part } else { 1.0 };
+    Uplink {
+        bandwidth_hz: part * uplink.bandwidth_hz,
+        snr_per_watt: uplink.snr_per_watt / part,
+        min_power_w: power * uplink.min_power_w,
+        max_power_w: power * uplink.max_power_w,
+        ..uplink
     }
 }

@@ -5,9 +5,10 @@ use crate::evaluator::{Evaluator, Incumbent};
 use crate::lagrangian::{Domain, Dual, Lagrangian, Multipliers};
 use crate::limits::Limits;
 use crate::problem::{Plan, Planning};
-use crate::relaxation::Relaxation;
+use crate::relaxation::{Purpose, Relaxation};
 use crate::surrogate::{Surrogate, Workspace};
 use crate::tuning::*;
+use coopmec_model::problem::{Access, Problem, Tasks};
 use coopmec_model::settings::{Failure, Interrupt, Settings};
 use coopmec_model::solution::{Reason, Status, gap_is_closed};
 use coopmec_numerics::failure::check_memory;
@@ -27,14 +28,19 @@ pub fn plan(
 ) -> Result<Plan, Failure> {
     let (limits, candidates) = (Limits::new(settings.time_limit, interrupted), planning.candidates());
     let root = Domain { built: planning.standing(), free: candidates.clone() };
-    let relaxations = &relax(planning, &all_sites(&root), settings.threads, &limits.phase(GREEDY))?;
-    let surrogate = |built| Surrogate::new(relaxations, planning.shares, built, &mut Workspace::default());
+    let relax = |purpose| relax(planning, &all_sites(&root), purpose, settings.threads, &limits.phase(SET_UP));
+    let Problem { access, tasks, .. } = planning.scenarios[0];
+    let estimates = ((access, tasks) != (Access::Dedicated, Tasks::Whole)).then(|| relax(Purpose::Estimate));
+    let (estimates, relaxations) = (estimates.transpose()?, &relax(Purpose::Bound)?);
+    let estimates = estimates.as_ref().unwrap_or(relaxations);
+    let surrogate = |built| Surrogate::new(estimates, planning.shares, built, &mut Workspace::default());
     let mut local_search = LocalSearch::new(planning, &candidates, settings.threads);
 
     let greedy = local_search.greedy(surrogate(planning.standing()), limits.phase(GREEDY));
-    let target_j = greedy.cost_j() + planning.mean(relaxations.iter().map(|one| one.offset_j));
-    let lagrangian = Lagrangian::new(planning, relaxations, &root, settings.threads);
-    let dual = lagrangian.ascend(None, target_j, f64::INFINITY, &limits.phase(ROOT));
+    let relaxed = Surrogate::new(relaxations, planning.shares, greedy.built.clone(), &mut Workspace::default());
+    let target_j = relaxed.cost_j() + planning.mean(relaxations.iter().map(|one| one.offset_j));
+    let mut lagrangian = Lagrangian::new(planning, relaxations, &root, settings.threads);
+    let dual = lagrangian.solve_root(target_j, &limits.phase(ROOT));
     report(f64::INFINITY, dual.bound_j);
 
     let mut by_usage = candidates.clone();
@@ -52,7 +58,7 @@ pub fn plan(
         relaxations,
         settings,
         candidates: &candidates,
-        evaluator: Evaluator::new(planning, relaxations, settings),
+        evaluator: Evaluator::new(planning, estimates, settings),
         queue: NodeQueue::default(),
         stored_multipliers: 0,
         report,
@@ -66,21 +72,25 @@ pub fn plan(
             search.evaluator.solve(&[built], Some(&plan), &mut phase)?;
         }
     }
-    if !search.is_exact() {
-        search.exchange(&mut local_search, limits.phase(EXCHANGES))?;
-    }
+    search.exchange(&mut local_search, limits.phase(EXCHANGES))?;
     search.refine(limits.phase(REFINEMENT))?;
     let reason = search.branch_and_bound(limits.phase(TREE))?;
     search.refine(limits.phase((REFINEMENT.0, 1.0)))?;
     if interrupted() { Err(Failure::Interrupted) } else { Ok(search.finish(dual.bound_j, reason)) }
 }
 
-fn relax(planning: &Planning, sites: &[bool], threads: usize, limits: &Limits) -> Result<Vec<Relaxation>, Failure> {
+fn relax(
+    planning: &Planning,
+    sites: &[bool],
+    purpose: Purpose,
+    threads: usize,
+    limits: &Limits,
+) -> Result<Vec<Relaxation>, Failure> {
     let count = planning.scenarios.len();
     check_memory(64 * (count * planning.scenarios[0].network.routes).min(MAX_OPTIONS), "the options of the tasks")?;
     let mut relaxations: Vec<_> = (0..count).map(|_| Relaxation::default()).collect();
     ThreadPool::new(threads).each(&mut relaxations, |scenario, relaxation| {
-        *relaxation = Relaxation::new(&planning.scenarios[scenario], sites, count, limits);
+        *relaxation = Relaxation::new(&planning.scenarios[scenario], sites, count, purpose, limits);
     });
     Ok(relaxations)
 }
@@ -123,13 +133,17 @@ impl Search<'_> {
         !self.prunes(self.queue.bound()) && limits.allows(work)
     }
 
-    /// Local search on the solver's own costs, for what the surrogate leaves out. It tries the surrogate's best moves first.
+    /// Local search on the solver's own costs, for what the surrogate misses. It tries the surrogate's best moves first.
     fn exchange(&mut self, local_search: &mut LocalSearch, mut limits: Limits) -> Result<(), Failure> {
         let mut centre = Vec::new();
         while centre != self.evaluator.incumbent.built && self.goes_on(&limits, self.evaluator.next_work(&[])) {
             centre.clone_from(&self.evaluator.incumbent.built);
-            let plan =
-                Surrogate::new(self.relaxations, self.planning.shares, centre.clone(), &mut Workspace::default());
+            let plan = Surrogate::new(
+                self.evaluator.estimates,
+                self.planning.shares,
+                centre.clone(),
+                &mut Workspace::default(),
+            );
             let mut moves = local_search.draw_moves(&plan, SAMPLED_EXCHANGES.min(self.candidates.len().pow(2)));
             moves.sort();
             moves.dedup();
@@ -188,8 +202,9 @@ impl Search<'_> {
         let threads = if nodes.len() == 1 { settings.threads } else { 1 };
         ThreadPool::new(settings.threads.min(nodes.len())).each(nodes, |_, (node, dual)| {
             let target_j = if cost_j.is_finite() { cost_j } else { relaxations[0].penalty_j };
-            let lagrangian = Lagrangian::new(planning, relaxations, &node.domain, threads);
-            let own = lagrangian.ascend(Some(&node.nu), target_j, cost_j * (1.0 - GAP_SHARE * settings.gap), limits);
+            let mut lagrangian = Lagrangian::new(planning, relaxations, &node.domain, threads);
+            let own =
+                lagrangian.solve_node(node.nu.to_vec(), target_j, cost_j * (1.0 - GAP_SHARE * settings.gap), limits);
             *dual = Dual { bound_j: own.bound_j.max(dual.bound_j), ..own };
         });
         limits.work += nodes.iter().map(|(_, dual)| dual.work).sum::<f64>();

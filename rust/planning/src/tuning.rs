@@ -4,22 +4,23 @@
 /// What a phase may use: its work if no time limit is given, and its share of the time that is left.
 pub type Allowance = (f64, f64);
 
+pub const SET_UP: Allowance = (f64::INFINITY, 0.3);
 pub const GREEDY: Allowance = (3e9, 0.15);
-pub const ROOT: Allowance = (5e9, 0.25);
-pub const ANNEALING: Allowance = (7e9, 0.4);
+pub const ROOT: Allowance = (4e9, 0.25);
+pub const ANNEALING: Allowance = (6e9, 0.5);
 pub const CANDIDATES: Allowance = (3e9, 0.9);
 pub const EXCHANGES: Allowance = (4e9, 0.3);
-pub const REFINEMENT: Allowance = (3e9, 0.3);
-pub const TREE: Allowance = (1e10, 0.85);
+pub const REFINEMENT: Allowance = (4e9, 0.3);
+pub const TREE: Allowance = (8e9, 0.85);
 /// The time limit if none is given, and the share of any limit that is kept for solves that end late.
 pub const DEFAULT_SECONDS: f64 = 55.0;
 pub const TIME_MARGIN: f64 = 0.03;
 
 /// The work of an option in a knapsack of the bound, and of the surrogate.
-pub const BOUND_WORK: f64 = 15.0;
+pub const BOUND_WORK: f64 = 25.0;
 pub const SURROGATE_WORK: f64 = 40.0;
-/// The work of a solve: for itself, and for each route to a built server in a Newton step and in a node.
-pub const SOLVE_WORK: [f64; 3] = [2e4, 200.0, 5e4];
+/// The work of a solve: for each user and cell, each route in a Newton step, and each option in a node of a packing.
+pub const SOLVE_WORK: [f64; 3] = [2e3, 80.0, 2e5];
 /// Options below which one thread evaluates the dual function, and the sites of one job.
 pub const MIN_PARALLEL_OPTIONS: usize = 50_000;
 pub const SITES_PER_JOB: usize = 32;
@@ -31,19 +32,21 @@ pub const TANGENTS: (usize, usize, usize) = (8, 30_000, 4);
 /// The tangents to a route's curve span this ratio of shares above the least, and at most this ratio of costs.
 pub const SHARE_RATIO: f64 = 200.0;
 pub const COST_RATIO: f64 = 1e4;
+/// An estimate lets an upload take at most this share of the deadline.
+pub const MAX_UPLOAD_SHARE: f64 = 0.7;
 /// A knapsack whose linear relaxation takes no more tasks than this is solved in integers.
-pub const MAX_INTEGER_TASKS: usize = 10;
+pub const MAX_INTEGER_TASKS: usize = 40;
 
 /// The volume algorithm's most iterations, at the root and at a node.
 pub const ITERATIONS: (usize, usize) = (3000, 60);
 /// Its step factor: the first, the least and the most.
-pub const STEP: (f64, f64, f64) = (0.1, 1e-5, 2.0);
+pub const STEP: (f64, f64, f64) = (0.1, 1e-4, 2.0);
 /// The step grows by the first after a success, and shrinks by the second after so many failures in a row.
-pub const STEP_CHANGE: (f64, f64, usize) = (1.2, 0.66, 10);
-/// The weight of the latest subgradient in the direction.
-pub const AVERAGING: f64 = 0.08;
+pub const STEP_CHANGE: (f64, f64, usize) = (1.2, 0.66, 15);
+/// The least weight of the latest subgradient in the direction.
+pub const AVERAGING: f64 = 0.03;
 /// A multiplier's scale is at least this share of the gap for each task.
-pub const MIN_SCALE: f64 = 0.02;
+pub const MIN_SCALE: f64 = 0.3;
 
 /// The surrogate charges this many times the dearest task for one that must be sent and is not.
 pub const PENALTY: f64 = 1000.0;
@@ -67,8 +70,9 @@ pub const ELITE: usize = 6;
 /// The moves that are sampled for exchanges by the solver.
 pub const SAMPLED_EXCHANGES: usize = 400;
 
-/// The solver's `max_nodes` for a set of sites: at first, and the factor for each further try.
-pub const SOLVER_NODES: (usize, usize) = (1, 6);
+/// The solver's first `max_nodes` for a set of sites, in a packing and otherwise, and the factor for each further try.
+pub const FIRST_NODES: (usize, usize) = (1, 12);
+pub const NODE_FACTOR: usize = 6;
 /// The solver's gap, as a share of the plan's.
 pub const GAP_SHARE: f64 = 0.9;
 /// The nodes of one parallel round, and the most leaves among them.
