@@ -74,7 +74,11 @@ impl CentralPath {
         let by_target = TUNING.min_gap_share * target_gap / weights;
         let max_barrier = self.barrier_parameter * if is_rising { 1.0 } else { policy.max_ratio };
         // Weights rise with the prices. Where little room is left, a barrier that rose with them would drive them on.
-        let max_gap = if self.recoveries > 0 { target_gap } else { self.residuals.cost().max(min_cost) };
+        let max_gap = if self.recoveries > 0 && policy.jumps_to_target {
+            target_gap
+        } else {
+            self.residuals.cost().max(min_cost)
+        };
         self.barrier_parameter = by_totals.max(by_users).max(by_target).min(max_barrier).min(max_gap / weights);
     }
 

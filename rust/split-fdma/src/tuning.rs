@@ -20,6 +20,8 @@ pub struct Policy {
     pub price_curvature: f64,
     /// Whether every user weighs at least the mean. Small users then stay well centred, but converge only with the total.
     pub equal_weights: bool,
+    /// Whether a failed recovery lowers the barrier parameter to the target gap at once.
+    pub jumps_to_target: bool,
     pub max_stalled_steps: usize,
 }
 
@@ -92,9 +94,11 @@ const AGGRESSIVE: Policy = Policy {
     componentwise: true,
     price_curvature: 0.16,
     equal_weights: false,
+    jumps_to_target: true,
     max_stalled_steps: 15,
 };
-const CENTRED: Policy = Policy { centring: 0.15, infeasibility_share: 0.15, max_ratio: 1.0, ..AGGRESSIVE };
+const CENTRED: Policy =
+    Policy { centring: 0.15, infeasibility_share: 0.15, max_ratio: 1.0, jumps_to_target: false, ..AGGRESSIVE };
 
 /// Near the edge of feasibility all prices rise together by decades, and the loads depend only on their ratios. A
 /// linear step keeps those ratios, and a curved one does not.
@@ -108,6 +112,7 @@ const CONSERVATIVE: Policy = Policy {
     componentwise: true,
     price_curvature: 0.0,
     equal_weights: true,
+    jumps_to_target: true,
     max_stalled_steps: 15,
 };
 
