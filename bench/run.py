@@ -31,6 +31,7 @@ from sections import (
     plans,
     scale,
     simd,
+    tails,
     warm,
     whole,
 )
@@ -43,6 +44,9 @@ MAIN_SECTIONS = {
     "city": city.against_the_papers_model,
     "hops": limits.hops,
     "limits": limits.time_limits,
+    "latency": tails.latency,
+    "boundary": tails.boundary,
+    "tails": tails.percentiles,
     "loops": loops.against_ipopt,
     "scip": whole.against_scip,
     "highs": highs.against_highs,

@@ -13,6 +13,7 @@ from .._model.fields import CERTIFICATE_ARRAYS, Certificate, relative_gap
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .bound import Hints, infeasibility, lower_bound_j, usable, with_local_multipliers_j
+from .scalar import ROUNDING
 
 #: The share of the cost that the scan of the frames may leave unproved.
 _SCAN_TOLERANCE = 5e-6
@@ -77,7 +78,9 @@ def verify(problem: Problem, solution: Solution, *, gap: float = DEFAULT_GAP) ->
     if not bound_j >= wanted_j * enough:
         faults.append(_shortfall(problem, solution, bound_j, wanted_j))
 
-    if feasible and bound_j > cost_j * (1 + _MAX_EXCESS):
+    # Bits that are left undone within the rounding of a task's size save their drop cost.
+    drop_j = problem.users.drop_cost_j
+    if feasible and bound_j > cost_j * (1 + _MAX_EXCESS) + ROUNDING * drop_j[drop_j < inf].sum():
         faults.append(
             f"the recomputed bound of {bound_j:.9g} J is above the cost of {cost_j:.9g} J, which "
             "only a bug can cause; please report it"
