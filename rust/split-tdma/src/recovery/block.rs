@@ -111,6 +111,8 @@ impl<V: Lanes> BlockRecovery<V> {
             }
             min_frame = airtime.group_sum(block.lanes_per_cell) * block.cell.inv_bandwidth;
         }
+        // If the flows need a shorter frame than that by more than rounding, the last guard says so.
+        let frame = frame.max(min_frame.min(point.frame()));
         let (available, optional) = (frame - min_frame, self.choose_bits(block, point, frame, purification));
         let shrink = optional.if_positive((available / optional).at_most(1.0).at_least(0.0), V::one());
         let (mut flexible, time_price) = (V::zero(), point.cell.airtime.dual);
