@@ -120,3 +120,9 @@ def test_every_step_towards_the_largest_tasks_is_optimal_or_infeasible(seed):
         assert solution.status in ("optimal", "infeasible"), factor
         fits, fails = (factor, fails) if solution.status == "optimal" else (fits, factor)
     assert 1e-3 < fits < fails < 1e4
+
+
+def test_a_frame_with_no_time_to_give_is_not_shortened_by_rounding():
+    problem = extended.draw("tdma", "split", 1_000_135, edges=True)
+    problem = problem.replace(max_power_w=np.minimum(problem.users.max_power_w, 1))
+    optimal(shrunk(problem, 7.031372070312))
