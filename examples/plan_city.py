@@ -1,6 +1,6 @@
-"""Plan a city from CSV files: solve it, find the best upgrade, try that, and draw the map.
+"""Plan a town from CSV files: where to build servers, and what a failure would then cost.
 
-The town in city/ is invented. The map needs matplotlib.
+The town in city/ is invented. docs/planning.md goes through the same steps.
 """
 
 from pathlib import Path
@@ -10,25 +10,54 @@ import numpy as np
 import coopmec_fast as cm
 
 CITY = Path(__file__).parent / "city"
-EXTRA_HZ = 1e9
+BUDGETS = (2, 4, 6)
+SCENARIOS = ("morning", "noon", "evening")
+
+
+def candidates() -> cm.Problem:
+    """The town with a server at every site. The files hold positions, tasks and path losses."""
+    return cm.from_positions(
+        CITY / "sites.csv",
+        CITY / "users.csv",
+        tasks="whole",
+        access="fdma",
+        bandwidth_hz=100e6,
+        noise_w=1.3e-12,  # Thermal noise over 100 MHz, with a noise figure of 5 dB.
+        max_power_w=0.2,
+        max_cpu_hz=1.5e9,
+        capacitance=1e-28,
+        server_hz=8 * 3e9,
+        max_task_hz=3e9,  # A task runs on one of the eight cores.
+        capacity_bps=10e9,
+        latency_s=2e-4,
+        latency_s_per_m=5e-9,
+        drop_cost_j=1.0,
+    )
 
 
 def main() -> None:
-    city = cm.from_positions(CITY / "sites.csv", CITY / "users.csv", task_bits=30e3, rate_bps=5e5)
-    plan = cm.solve(city)
-    print(cm.summary(city, plan))
+    town = candidates()
+    day = np.loadtxt(CITY / "day.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3)).T
+    scenarios = {"task_bits": day * town.users.task_bits}
 
-    site = int(np.argmin(cm.sensitivities(city, plan).server_hz))
-    faster = city.cells.server_hz.copy()
-    faster[site] += EXTRA_HZ
-    upgraded = cm.solve(city.replace(server_hz=faster), warm_start=plan)
-    saving = 1 - upgraded.energy_j / plan.energy_j
-    name = city.cells.name[site] if city.cells.name else site
-    print(f"\n{EXTRA_HZ / 1e9:g} GHz more at {name} saves {saving:.1%} of the energy")
+    plans: list[cm.Plan] = []
+    for budget in BUDGETS:
+        earlier = plans[-1] if plans else None
+        plan = cm.plan(town, budget, scenarios=scenarios, time_limit_s=0.5, warm_start=earlier)
+        sites = ", ".join(np.array(town.cells.name)[plan.built])
+        print(f"Budget {budget}: {plan.cost_j:.3g} J (gap {plan.gap:.1%}) with {sites}")
+        plans.append(plan)
 
-    cm.to_csv(city, plan, "plan")
-    cm.plot_network(city, plan, "plan.png")
-    print("Wrote plan/ and plan.png")
+    evening, solution = plan.batch.problem(2), plan.batch[2]
+    worst = cm.outages(evening, solution, gap=1e-3, time_limit_s=0.2)
+    print(
+        f"Worst failure in the evening: {worst['kind'][0]} {worst['name'][0]}, "
+        f"which loses {worst['lost_users'][0]} users"
+    )
+
+    cm.to_geojson(evening, solution, "plan.geojson")
+    cm.plan_report(plans, "plan.html", scenario_names=SCENARIOS, time_limit_s=0.2)
+    print("Wrote plan.geojson and plan.html")
 
 
 if __name__ == "__main__":

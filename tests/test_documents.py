@@ -32,6 +32,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", pages_with("python"), ids=lambda page: page.name)
 def test_python_in_the_docs_runs(page):
+    shutil.copytree(ROOT / "examples" / "city", "examples/city")
     names = {}
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), names)
@@ -46,7 +47,7 @@ def test_the_readme_shows_the_real_output(capsys):
 @pytest.mark.parametrize("page", pages_with("sh", "coopmec "), ids=lambda page: page.name)
 def test_commands_in_the_docs_succeed(page):
     shutil.copytree(ROOT / "examples" / "city", "examples/city")
-    for line in "".join(blocks(page, "sh")).splitlines():
+    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
         if line.startswith("coopmec "):
             assert main(shlex.split(line, comments=True)[1:]) == 0, line
 
@@ -73,7 +74,7 @@ def test_every_public_name_is_documented():
         ("label_training_set", r"with 1\d,\d{3} examples"),
         ("learn_decisions", r"200 of 200 new draws\n.* 1\.0[0-4]\d* for the policy"),
         ("control_queues", r"Optimum: \d.*\nStrongest station: \d.*\nWrote queues.png"),
-        ("plan_city", r"(?s)optimal.*GHz more at \w.* saves \d"),
+        ("plan_city", r"(?s)Budget 6: \d.* J.*evening: \w.* loses \d.*plan\.html"),
     ],
 )
 def test_an_example_runs(example, expected, capsys):

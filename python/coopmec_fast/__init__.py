@@ -16,7 +16,9 @@ from ._native import VERSION as __version__
 from ._networks.graph import from_graph
 from ._networks.paper import paper_scenario
 from ._networks.positions import from_positions
-from ._reports.export import to_csv, to_pandas
+from ._reports.export import to_csv, to_geojson, to_pandas
+from ._reports.outages import outages
+from ._reports.pages.report import plan_report, solution_report
 from ._reports.pictures.network_map import plot_network
 from ._reports.pictures.timeline import plot_timeline
 from ._reports.sensitivities import Sensitivities, sensitivities
@@ -50,16 +52,20 @@ __all__ = [
     "load",
     "load_plan",
     "load_solution",
+    "outages",
     "paper_scenario",
     "plan",
+    "plan_report",
     "plot_network",
     "plot_timeline",
     "sensitivities",
+    "solution_report",
     "solve",
     "solve_batch",
     "summary",
     "sweep",
     "to_csv",
+    "to_geojson",
     "to_pandas",
     "verify",
 ]

@@ -5,9 +5,11 @@ import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from math import inf
+from pathlib import Path
 from typing import Any
 
-from .._files.problems import load, problem_text
+from .._files.problems import FILES, load, problem_text
 from .._methods.settings import DEFAULT_GAP
 from .._model.columns import ACCESSES, VARIABLE, Column
 from .._model.problem import Problem
@@ -15,6 +17,7 @@ from .._networks.changes import changed
 from .._networks.links import TOPOLOGIES
 from .._networks.options import CLOUD_COLUMNS, CLOUD_PREFIX
 from .._networks.sources import DECISIONS
+from .failures import failed
 
 _SWITCH = {"true": True, "false": False}
 
@@ -30,6 +33,14 @@ def number(text: str) -> float:
 def numbers(text: str) -> float | list[float]:
     """One number for every row, or one for each with commas between them."""
     return [number(part) for part in text.split(",")] if "," in text else number(text)
+
+
+def factor(text: str) -> float:
+    if "," in text:
+        raise argparse.ArgumentTypeError(f"{text!r} is not one factor; coopmec plan takes several")
+    if not 0 <= (value := number(text)) < inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite factor of 0 or more")
+    return value
 
 
 def _decisions(name: str, text: str) -> float | list[float]:
@@ -193,10 +204,20 @@ def add_problem_input(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="code page of CSV tables, such as cp1251")
 
 
-def add_problem_changes(parser: argparse.ArgumentParser) -> None:
+def add_problem_changes(parser: argparse.ArgumentParser, with_scale: bool = True) -> None:
     """Flags that `read_problem` applies."""
     title = "changes to FILE for this run (SI units; a column takes one value, or one a row)"
-    _add_flags(parser.add_argument_group(title), [*MODEL_FLAGS, *COLUMN_FLAGS], False)
+    group = parser.add_argument_group(title)
+    if with_scale:
+        group.add_argument("--scale", metavar="X", type=factor, help="a factor on all task_bits")
+    group.add_argument(
+        "--fail",
+        metavar="WHAT",
+        action="append",
+        default=[],
+        help="server=CELL, link=CELL,CELL or link=ROW, with cells by name or number; repeatable",
+    )
+    _add_flags(group, [*MODEL_FLAGS, *COLUMN_FLAGS], False)
     title = "the cloud of FILE and the links to it (without one, any of these adds it)"
     _add_flags(parser.add_argument_group(title), _CLOUD_FLAGS, False)
 
@@ -204,12 +225,47 @@ def add_problem_changes(parser: argparse.ArgumentParser) -> None:
 def read_problem(arguments: argparse.Namespace) -> Problem:
     problem = load(arguments.file, encoding=arguments.encoding)
     changes = scenario_options(arguments)
-    return changed(problem, changes) if changes else problem
+    if changes:
+        problem = changed(problem, changes)
+    if (scale := getattr(arguments, "scale", None)) is not None:
+        problem = problem.replace(task_bits=scale * problem.users.task_bits)
+    return failed(problem, arguments.fail) if arguments.fail else problem
 
 
-def add_solver_flags(add: Callable[..., object]) -> None:
+def add_report_flags(add: Callable[..., object]) -> None:
+    add("--report", metavar="FILE", help="write a report as one HTML file")
+    add(
+        "--no-outages",
+        dest="outages",
+        action="store_false",
+        help="leave the worst outages out of the report; they can take a minute",
+    )
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    """Refuse before a long solve, and never write over an input or another output."""
+    sources = [Path(path) for path in inputs if path and Path(path).exists()]
+    written = set()
+    for path in map(Path, filter(None, outputs)):
+        if not path.parent.is_dir():
+            raise ValueError(f"{path}: the folder {path.parent} does not exist")
+        for source in sources:
+            if path.exists() and path.samefile(source):
+                what = "the problem itself" if source is sources[0] else "an input"
+                raise ValueError(f"{path} is {what}; write the result elsewhere")
+            tables = [source / name for name in FILES]
+            if path.exists() and any(t.exists() and path.samefile(t) for t in tables):
+                raise ValueError(f"{path} is a table of the problem; write the result elsewhere")
+        if path.resolve() in written and not path.is_char_device():
+            raise ValueError(f"{path} is named for two outputs")
+        written.add(path.resolve())
+
+
+def add_solver_flags(
+    add: Callable[..., object], limit: str = "seconds for a solve (default: no limit)"
+) -> None:
     add("--gap", metavar="X", type=number, default=DEFAULT_GAP, help="gap to prove (default: 1e-6)")
-    add("--time-limit-s", metavar="X", type=number, help="seconds for a solve (default: no limit)")
+    add("--time-limit-s", metavar="X", type=number, help=limit)
 
 
 def assignment(text: str) -> tuple[str, list[Any]]:

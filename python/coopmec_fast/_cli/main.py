@@ -20,6 +20,8 @@ _BAD_INPUT = 2
 COMMANDS = {
     "solve": "solve",
     "verify": "verify",
+    "plan": "plan",
+    "outages": "outages",
     "generate": "generate",
     "compare": "compare",
     "figures": "figures",

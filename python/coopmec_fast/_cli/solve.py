@@ -5,6 +5,7 @@ examples:
   coopmec solve problem.json --json > solution.json
   coopmec solve city/ --plot city.png --csv tables/ --time-limit-s 10
   coopmec solve city.json --drop-cost-j 1        (who is served, if not all can be?)
+  coopmec solve city.json --scale 2 --fail server=3 --report city.html
   coopmec solve problem.json --access fdma --tasks whole --cloud-server-hz 1e12
   coopmec solve problem.json --method subgradient --option rho_growth=5
 """
@@ -20,7 +21,8 @@ from .._files.solution_json import load_solution, solution_text
 from .._methods.solve import METHODS, options_of, solve
 from .._model.problem import Problem
 from .._model.solution import Solution
-from .._reports.export import to_csv
+from .._reports.export import check_degrees, to_csv, to_geojson
+from .._reports.pages.report import solution_report
 from .._reports.pictures.canvas import picture_path, plotting
 from .._reports.pictures.timeline import plot_overview
 from .._reports.summary import summary
@@ -28,8 +30,10 @@ from .._support.notices import unknown_name
 from .flags import (
     add_problem_changes,
     add_problem_input,
+    add_report_flags,
     add_solver_flags,
     assignment,
+    check_outputs,
     read_problem,
 )
 
@@ -60,6 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print only the solution, as JSON")
     add("-o", "--output", metavar="FILE", help="also save the solution as JSON")
     add("--csv", metavar="FOLDER", help="also write the solution as CSV tables")
+    add("--geojson", metavar="FILE", help="also write it for a GIS; the problem needs degrees")
+    add_report_flags(add)
     add(
         "--plot",
         metavar="FILE",
@@ -74,6 +80,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     _check_outputs(arguments)
     problem = read_problem(arguments)
+    if arguments.geojson is not None:
+        check_degrees(problem)
     with redirect_stdout(sys.stderr if arguments.json else sys.stdout):
         solution = solve(
             problem,
@@ -111,18 +119,13 @@ def _options(arguments: argparse.Namespace) -> dict[str, object]:
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    """Refuse before a long solve, and never write over the problem."""
     if arguments.plot is not None:
         picture_path(arguments.plot)
         plotting("figure")
     elif arguments.cell is not None:
         raise ValueError("--cell chooses the timeline of --plot; add --plot FILE")
-    source = Path(arguments.file)
-    for path in map(Path, filter(None, (arguments.output, arguments.csv, arguments.plot))):
-        if not path.parent.is_dir():
-            raise ValueError(f"{path}: the folder {path.parent} does not exist")
-        if path.exists() and source.exists() and path.samefile(source):
-            raise ValueError(f"{path} is the problem itself; write the solution elsewhere")
+    outputs = ("output", "csv", "geojson", "plot", "report")
+    check_outputs([getattr(arguments, name) for name in outputs], [arguments.file])
 
 
 def _write_files(arguments: argparse.Namespace, problem: Problem, solution: Solution) -> None:
@@ -130,9 +133,27 @@ def _write_files(arguments: argparse.Namespace, problem: Problem, solution: Solu
         solution.save(arguments.output)
         print(f"Wrote {arguments.output}", file=sys.stderr)
     plot = partial(plot_overview, cell=arguments.cell)
-    for path, write in ((arguments.csv, to_csv), (arguments.plot, plot)):
+    writers = (arguments.csv, to_csv), (arguments.geojson, to_geojson), (arguments.plot, plot)
+    for path, write in writers:
         if path is not None and solution.cost_j == inf:
             print(f"Did not write {path}: there is no allocation", file=sys.stderr)
         elif path is not None:
             write(problem, solution, path)
             print(f"Wrote {path}", file=sys.stderr)
+    if arguments.report is not None:
+        solution_report(
+            problem,
+            solution,
+            arguments.report,
+            title=_title(arguments),
+            outages=arguments.outages,
+            progress=sys.stderr.isatty(),
+        )
+        print(f"Wrote {arguments.report}", file=sys.stderr)
+
+
+def _title(arguments: argparse.Namespace) -> str:
+    parts = [f"Network report for {Path(arguments.file).resolve().stem}"]
+    if arguments.scale is not None:
+        parts.append(f"demand x {arguments.scale:g}")
+    return "; ".join([*parts, *(f"failed: {what}" for what in arguments.fail)])

@@ -6,7 +6,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from .._model.columns import SETTINGS, TABLES, VARIABLE
+from .._model.columns import COORDINATES, SETTINGS, TABLES, VARIABLE
 from .._model.problem import (
     Problem,
     changed_settings,
@@ -170,8 +170,9 @@ def _columns(sheet: Sheet) -> dict[str, Any]:
     if "capacity_bps" in defaults and "capacity_bps" in sheet:
         defaults["rate_bps"] = inf
     sheet.require(*(name for name, default in defaults.items() if default is None))
-    if "x_m" in sheet or "y_m" in sheet:
-        sheet.require("x_m", "y_m")
+    for pair in COORDINATES:
+        if any(name in sheet for name in pair):
+            sheet.require(*pair)
     if sheet.schema.table == "cells" and not sheet.rows:
         raise ValueError(f"{sheet.place}: no rows follow the header; a problem needs a cell")
     sheet.warn_of_ignored()

@@ -72,6 +72,8 @@ def _valid_ranges(column: Column) -> list[tuple[float, float]]:
     last = MAX_ROWS[column.refers_to] - 1
     if column.name == "via":
         return [(ANYWHERE, ANYWHERE), (0, last)]
+    if column.within:
+        return [column.within]
     if column.kind != "number":
         ends = {"index": (0, last), "decision": (DROPPED, last), "position": (-LARGEST, LARGEST)}
         return [ends[column.kind]] if column.kind in ends else []
@@ -106,6 +108,10 @@ def check_column(column: Column, values: Floats) -> None:
     if values.size == 0 or _is_valid(column, *extremes(values)):
         return
     refuse(column, values, np.isnan(values), "it must be a number, and NaN is not one")
+    if column.within:
+        low, high = column.within
+        reason = f"it must lie from {low:g} to {high:g} {column.unit}"
+        refuse(column, values, (values < low) | (values > high), reason)
     if not column.unbounded:
         infinite = np.isinf(values)
         if not column.endless:

@@ -28,10 +28,15 @@ def cloud_tables(
 
 def _above(cells: Cells) -> dict[str, Any]:
     """A place on the map that hides no site."""
-    if cells.x_m is None or cells.y_m is None:
-        return {}
-    span = max(np.ptp(cells.x_m), np.ptp(cells.y_m)) or 1000.0
-    return {"x_m": (cells.x_m.min() + cells.x_m.max()) / 2, "y_m": cells.y_m.max() + 0.2 * span}
+    place = {}
+    if cells.x_m is not None and cells.y_m is not None:
+        span = max(np.ptp(cells.x_m), np.ptp(cells.y_m)) or 1000.0
+        place["x_m"] = (cells.x_m.min() + cells.x_m.max()) / 2
+        place["y_m"] = cells.y_m.max() + 0.2 * span
+    if cells.latitude is not None and cells.longitude is not None:
+        place["latitude"] = min(cells.latitude.max() + 0.2 * (np.ptp(cells.latitude) or 0.01), 90)
+        place["longitude"] = np.quantile(cells.longitude, 0.5, method="lower")
+    return place
 
 
 def _joined(old: Cells | Links, new: dict[str, Any], rows: int) -> dict[str, Any]:

@@ -57,15 +57,22 @@ class Column:
     refers_to: str = "cells"  # The table whose rows an index or a decision names.
     unit_check: UnitCheck | None = None
     if_negative: str = ""
+    within: tuple[float, float] | None = None  # The range of a position, if it has one.
     version: int = 1  # The first version of the problem files to have it. 1 is the paper's model.
 
     @property
     def is_label(self) -> bool:
-        """Names and positions may be left out, and never change a solution."""
+        """Texts and positions may be left out, and never change a solution."""
         return self.kind in ("position", "text")
 
     def __str__(self) -> str:
         return f"{self.table}.{self.name}"
+
+
+#: Coordinate -> its range in degrees. Some data sets count longitude from 0 to 360.
+DEGREE_RANGES = {"latitude": (-90.0, 90.0), "longitude": (-180.0, 360.0)}
+#: A table has both columns of such a pair, or neither.
+COORDINATES = (("x_m", "y_m"), ("latitude", "longitude"))
 
 
 def _labels(table: str) -> list[Column]:
@@ -73,6 +80,10 @@ def _labels(table: str) -> list[Column]:
         Column(table, "name", kind="text"),
         Column(table, "x_m", "m", kind="position"),
         Column(table, "y_m", "m", kind="position"),
+        *(
+            Column(table, name, "degrees", kind="position", within=within, version=3)
+            for name, within in DEGREE_RANGES.items()
+        ),
     ]
 
 
@@ -135,6 +146,7 @@ _ALL = [
     _added("users", "idle_power_w", "W", 0.0, 3, unit_check=_IDLE, if_negative=_FROM_DBM),
     _added("users", "via", "", ANYWHERE, 3, kind="decision"),
     *_labels("users"),
+    Column("users", "service", kind="text", version=3),
     Column("links", "source", kind="index"),
     Column("links", "target", kind="index"),
     Column("links", "rate_bps", "bit/s", unbounded=True, unit_check=_RATE),

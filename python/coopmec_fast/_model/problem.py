@@ -34,7 +34,7 @@ _TABLE_OF = {
     name: table
     for table, columns in TABLES.items()
     for name, column in columns.items()
-    if not column.is_label
+    if not (column.is_label and name in TABLES["cells"])  # Those are in two tables.
 }
 
 NO_LINKS = Links(source=[], target=[], rate_bps=[])
@@ -348,7 +348,7 @@ def is_small(problem: Problem) -> bool:
 
 
 def fingerprint(problem: Problem) -> int:
-    """A checksum of all that bears on a solution, which leaves out names and positions."""
+    """A checksum of all that bears on a solution, which leaves out the labels."""
     known = problem._checksum
     if known is None:
         tables = problem.cells._checksum + problem.users._checksum + problem.links._checksum
@@ -377,8 +377,14 @@ def model_version(problem: Problem) -> int:
     """The oldest version of the problem files that can hold it."""
     if _added_values(problem):
         return 3
-    settings = 2 if changed_settings(problem) else 1
-    return max((column.version for column in _added_columns(problem)), default=settings)
+    labels = [
+        column
+        for table in (problem.cells, problem.users)
+        for column in TABLES[table._name].values()
+        if column.is_label and getattr(table, column.name) is not None
+    ]
+    versions = [column.version for column in (*_added_columns(problem), *labels)]
+    return max([2 if changed_settings(problem) else 1, *versions])
 
 
 def _added_columns(problem: Problem) -> list[Column]:
@@ -386,7 +392,9 @@ def _added_columns(problem: Problem) -> list[Column]:
         column
         for table, columns in TABLES.items()
         for column in columns.values()
-        if column.version > 1 and is_used(getattr(problem, table), column.name)
+        if column.version > 1
+        and not column.is_label
+        and is_used(getattr(problem, table), column.name)
     ]
 
 

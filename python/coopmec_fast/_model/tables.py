@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from .._support.formatting import counted
 from .._support.notices import unknown_name
 from .checks import STORES, ColumnStats, check_link_ends, refuse_repeats, stored, unchecked
-from .columns import ANYWHERE, TABLES, Column, Floats, Indices
+from .columns import ANYWHERE, COORDINATES, TABLES, Column, Floats, Indices
 from .convert import as_names, as_vector, check_alignment, check_names
 from .limits import check_rows
 from .rules import BOUNDED, settled_bounds
 
 _Table = TypeVar("_Table", bound="Table")
+
+_POSITIONS = frozenset(name for pair in COORDINATES for name in pair)
 
 Names = str | Iterable[str | int]
 
@@ -100,8 +102,9 @@ class Table(Immutable):
 
     def _check_across_columns(self, changed: Collection[str]) -> None:
         own = self.__dict__
-        if (own["x_m"] is None) != (own["y_m"] is None):
-            raise ValueError(f"{self._name}: give both x_m and y_m, or neither")
+        for first, second in COORDINATES:
+            if (own[first] is None) != (own[second] is None):
+                raise ValueError(f"{self._name}: give both {first} and {second}, or neither")
 
     def replace(self: _Table, **columns: Any) -> _Table:
         """A copy with other values in some columns, and the same number of rows."""
@@ -230,6 +233,7 @@ class Cells(Table):
         max_tasks: The most tasks that the server runs. Whole tasks.
         max_senders: The most users that send through the cell. Whole tasks.
         name, x_m, y_m: Optional, for summaries and maps.
+        latitude, longitude: Optional, in degrees, for exports and GeoJSON.
     """
 
     _name = "cells"
@@ -243,6 +247,8 @@ class Cells(Table):
     name: tuple[str, ...] | None
     x_m: Floats | None
     y_m: Floats | None
+    latitude: Floats | None
+    longitude: Floats | None
 
     def __init__(
         self,
@@ -257,6 +263,8 @@ class Cells(Table):
         name: Names | None = None,
         x_m: ArrayLike | None = None,
         y_m: ArrayLike | None = None,
+        latitude: ArrayLike | None = None,
+        longitude: ArrayLike | None = None,
         **unknown: object,
     ) -> None:
         self._fill_from_arguments(locals())
@@ -286,6 +294,8 @@ class Users(Table):
         idle_power_w: What a sender draws from the end of its upload to its result. Whole tasks.
         via: `ANYWHERE`, or the cell that the user sends through, if it sends. Whole tasks.
         name, x_m, y_m: Optional, for exports and maps.
+        latitude, longitude: Optional, in degrees, for exports and GeoJSON.
+        service: Optional text, such as "video". Reports then give results for each service.
     """
 
     _name = "users"
@@ -310,6 +320,9 @@ class Users(Table):
     name: tuple[str, ...] | None
     x_m: Floats | None
     y_m: Floats | None
+    latitude: Floats | None
+    longitude: Floats | None
+    service: tuple[str, ...] | None
 
     def __init__(
         self,
@@ -335,12 +348,15 @@ class Users(Table):
         name: Names | None = None,
         x_m: ArrayLike | None = None,
         y_m: ArrayLike | None = None,
+        latitude: ArrayLike | None = None,
+        longitude: ArrayLike | None = None,
+        service: Names | None = None,
         **unknown: object,
     ) -> None:
         self._fill_from_arguments(locals())
 
     def _check_across_columns(self, changed: Collection[str]) -> None:
-        if "x_m" in changed or "y_m" in changed:
+        if not _POSITIONS.isdisjoint(changed):
             super()._check_across_columns(changed)
         if not BOUNDED.isdisjoint(changed):
             for name, values in settled_bounds(self.__dict__, self._stats).items():

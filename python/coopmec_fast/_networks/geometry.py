@@ -1,19 +1,16 @@
 """Positions on a plane or on the globe: their units, distances, neighbours and outliers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._files.sheets.sheet import Sheet
-from .._model.columns import LARGEST, Floats, Indices
+from .._model.columns import DEGREE_RANGES, LARGEST, Floats, Indices
 from .._support.notices import unknown_name, warn
 
 EARTH_RADIUS_M = 6_371_008.8
-
-#: Coordinate -> its range in degrees. Some data sets count longitude from 0 to 360.
-DEGREE_RANGES = {"latitude": (-90.0, 90.0), "longitude": (-180.0, 360.0)}
 
 _METRES, _DEGREES, _UNSTATED = ("x_m", "y_m"), ("latitude", "longitude"), ("x", "y")
 _UNITS = {"metres": _METRES, "degrees": _DEGREES}
@@ -38,6 +35,8 @@ class Points:
     """
 
     metres: Floats
+    #: latitude and longitude as they were given; empty on a plane.
+    degrees: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def on_plane(cls, x_m: Floats, y_m: Floats) -> "Points":
@@ -47,7 +46,8 @@ class Points:
     def on_globe(cls, latitude: Floats, longitude: Floats) -> "Points":
         north, east = np.radians(latitude), np.radians(longitude)
         unit = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
-        return cls(EARTH_RADIUS_M * np.column_stack(unit))
+        degrees = {"latitude": latitude, "longitude": longitude}
+        return cls(EARTH_RADIUS_M * np.column_stack(unit), degrees)
 
     @property
     def _is_flat(self) -> bool:
@@ -93,14 +93,27 @@ class Points:
         `around` stay true (the azimuthal equidistant projection)."""
         if self._is_flat:
             return {"x_m": self.metres[:, 0], "y_m": self.metres[:, 1]}
-        x, y, z = around.metres.mean(axis=0)
-        latitude, longitude = np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)
-        east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
-        up = np.append(np.cos(latitude) * np.array([east[1], -east[0]]), np.sin(latitude))
-        x_m, y_m = self.metres @ east, self.metres @ np.cross(up, east)
+        east, north, up = around._axes()
+        x_m, y_m = self.metres @ east, self.metres @ north
         aside = np.hypot(x_m, y_m)
         stretch = EARTH_RADIUS_M * np.arctan2(aside, self.metres @ up) / np.maximum(aside, 1e-9)
         return {"x_m": x_m * stretch, "y_m": y_m * stretch}
+
+    def degrees_at(self, x_m: Floats, y_m: Floats) -> dict[str, Floats]:
+        """The inverse of `on_map` around these points, which lie on the globe."""
+        angle = np.hypot(x_m, y_m) / EARTH_RADIUS_M
+        shrink = np.sinc(angle / np.pi) / EARTH_RADIUS_M
+        x, y, z = (np.column_stack([x_m * shrink, y_m * shrink, np.cos(angle)]) @ self._axes()).T
+        latitude, longitude = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+        return {"latitude": latitude, "longitude": longitude}
+
+    def _axes(self) -> Floats:
+        """Unit vectors to the east, to the north and up, at the middle of the points."""
+        x, y, z = self.metres.mean(axis=0)
+        latitude, longitude = np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)
+        east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
+        up = np.append(np.cos(latitude) * np.array([east[1], -east[0]]), np.sin(latitude))
+        return np.array([east, np.cross(up, east), up])
 
 
 def unit_of(coordinates: str | None) -> str | None:

@@ -12,11 +12,11 @@ from .._files.graphs.graph import Attributes, Graph, tally
 from .._files.sheets.geojson import from_mercator, kind_of
 from .._files.sheets.headers import Schema, ignored_note, normalise, optional_defaults
 from .._files.sheets.sheet import as_text, is_blank
-from .._model.columns import LARGEST, Floats, Indices, Mask
+from .._model.columns import DEGREE_RANGES, LARGEST, Floats, Indices, Mask
 from .._model.convert import as_vector, check_alignment
 from .._support.notices import warn
 from .draws import SITE_SPACING_M
-from .geometry import DEGREE_RANGES, Points, unit_of
+from .geometry import Points, unit_of
 from .sources import SITES
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
@@ -207,14 +207,18 @@ class NodePositions:
         return np.where(known, self._points.apart_m(self._row[source], self._row[target]), 0.0)
 
     def on_map(self, source: Indices, target: Indices) -> dict[str, Floats]:
-        """x_m and y_m of every node, or nothing if none has a position."""
+        """x_m and y_m of every node, with degrees if they were given; or nothing."""
         if not self.known.any():
             return {}
         position = np.full((len(self.known), 2), nan)
         position[self.known] = np.column_stack(list(self._points.on_map(self._points).values()))
         unplaced = int((~self.known).sum())
         self.notes += tally("node", {"without coordinates, drawn nearby on maps": unplaced})
-        return dict(zip(("x_m", "y_m"), _place_the_rest(position, source, target).T, strict=True))
+        x_m, y_m = _place_the_rest(position, source, target).T
+        degrees = self._points.degrees_at(x_m, y_m) if self._points.degrees else {}
+        for name, values in degrees.items():
+            values[self.known] = self._points.degrees[name]
+        return {"x_m": x_m, "y_m": y_m, **degrees}
 
 
 def _first_stated(nodes: Members) -> tuple[str, Floats]:

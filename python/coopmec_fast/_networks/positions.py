@@ -71,7 +71,8 @@ def from_positions(
     Args:
         sites, users: Each a file (CSV, .xlsx or GeoJSON), a DataFrame, a dict of columns, or an
             array of two columns. Positions are latitude and longitude, or x_m and y_m. Columns
-            with our names (server_hz, task_bits, ...) are used, as are names and ids.
+            with our names (server_hz, task_bits, ...) are used, as are names, ids and the users'
+            service.
         access, tasks, max_hops: As in `Problem`.
         stations: How many sites a user can reach, as in `paper_scenario`.
         coordinates: "metres" or "degrees", for positions whose headers do not tell.
@@ -212,6 +213,7 @@ class _Places:
         defaults = draws.cell_columns(rng.random(self.sites.rows))
         self._note(self.sites, defaults, given)
         filled = {**defaults, **given, **self.site_points.on_map(self.site_points)}
+        filled |= self.site_points.degrees
         return Cells(**overlay(self.sites, filled, given))
 
     def phones(self, uniform: Floats, radio: Radio, given: Mapping[str, Any], cloud: bool) -> Users:
@@ -220,7 +222,9 @@ class _Places:
         drawn = draws.user_columns(uniform, distance, radio, given)
         self._note(self.users, {"cell": "the nearest site", **draws.USER_CONSTANTS, **drawn}, given)
         filled = {**draws.USER_CONSTANTS, **given, **drawn}
-        filled |= self.user_points.on_map(self.site_points)
+        filled |= self.user_points.on_map(self.site_points) | self.user_points.degrees
+        if "service" in self.users:
+            filled["service"] = self.users.texts("service")
         for name in DECISIONS:
             if name in self.users:
                 filled[name] = stated_decisions(name, self.users, self.sites, given, cloud)

@@ -67,7 +67,7 @@ SITES = Schema(
 USERS = Schema(
     "users",
     numbers=[*_POSITIONS, *numeric_columns("users")],
-    texts=[*_LABELS["users"], "cell", *DECISIONS],
+    texts=[*_LABELS["users"], "cell", "service", *DECISIONS],
     aliases=_POSITION_ALIASES,
     weak_aliases={"cell": [*_A_SITE, "serving_cell", "serving_site"]},
 )

@@ -1,5 +1,8 @@
-"""A solution as plain tables, for pandas or a spreadsheet."""
+"""A solution as plain tables, for pandas or a spreadsheet, and as GeoJSON for a GIS."""
 
+import json
+from collections.abc import Iterator
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +12,16 @@ from .._files.csv_writer import write_csv
 from .._files.documents import read_document, write_document
 from .._files.text import checked_path
 from .._model.allocation import total_by
-from .._model.columns import NUMERIC, TABLES, Indices
+from .._model.columns import COORDINATES, NUMERIC, TABLES, Indices
 from .._model.fields import CELL_FIELDS, USER_FIELDS
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._model.tables import Cells, Users
-from .._support.atomic import PathLike, atomic_folder
+from .._networks.changes import find_clouds
+from .._support.atomic import PathLike, atomic_folder, atomic_write
 from .._support.optional import import_optional
 from .sensitivities import has_sensitivities, sensitivities_of
+from .services import by_service
 from .usage import Usage, with_allocation
 
 FORMAT, VERSION = "coopmec-solution-tables", 3
@@ -29,7 +34,7 @@ Columns = dict[str, Any]
 def to_pandas(problem: Problem, solution: Solution) -> dict[str, Any]:
     """The DataFrames "users", "cells", "links" and "flows", with the problem's names in them.
 
-    A problem that has channels also gets "channels".
+    A problem that has channels also gets "channels", and one with services "services".
     """
     tables = _tables(problem, solution)
     pandas = import_optional("pandas", extra="pandas", purpose="A DataFrame")
@@ -40,12 +45,78 @@ def to_csv(problem: Problem, solution: Solution, folder: PathLike) -> None:
     """Write the tables of `to_pandas` into a folder. It replaces only an earlier export."""
     tables, target = _tables(problem, solution), checked_path(folder)
     files = [*(f"{name}.csv" for name in (*TABLES, "flows")), _MANIFEST]
+    if "services" in tables or _is_table_of_services(target / "services.csv"):
+        files.insert(-1, "services.csv")
     _check_folder(target, files)
     with atomic_folder(target, files) as temporary:
         for name, columns in tables.items():
             write_csv(temporary / f"{name}.csv", columns)
         scalars = {name: getattr(solution, name) for name in _SCALARS}
         write_document(temporary / _MANIFEST, FORMAT, VERSION, scalars)
+
+
+def _is_table_of_services(path: Path) -> bool:
+    """Whether an earlier export wrote it. A folder may hold a file of that name from elsewhere."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return b"service,users,dropped_users," in stream.read(40)
+
+
+def to_geojson(problem: Problem, solution: Solution, path: PathLike) -> None:
+    """Write cells and users as points and links as lines, with the columns of `to_pandas`.
+
+    The property "table" tells them apart. The cells need latitude and longitude.
+    """
+    tables = _tables(problem, solution)
+    check_degrees(problem)
+    with atomic_write(checked_path(path)) as stream:
+        stream.write('{"type": "FeatureCollection", "features": [')
+        for count, feature in enumerate(_features(problem, tables)):
+            stream.write(f"{',' * (count > 0)}\n{json.dumps(feature, allow_nan=False)}")
+        stream.write("\n]}\n")
+
+
+def check_degrees(problem: Problem) -> None:
+    if problem.cells.latitude is None:
+        raise ValueError(
+            "GeoJSON needs the cells' latitude and longitude, which this problem lacks; build it "
+            "from positions in degrees, or export tables, which hold any x_m and y_m"
+        )
+
+
+def _features(problem: Problem, tables: dict[str, Columns]) -> Iterator[dict[str, Any]]:
+    """A cloud has no real place, so neither it nor its links get a geometry."""
+    sites, links = _points(problem.cells), problem.links
+    for cloud in np.flatnonzero(find_clouds(problem)).tolist():
+        sites[cloud] = None
+    ends = [[sites[a], sites[b]] for a, b in zip(links.source, links.target, strict=True)]
+    shapes: dict[str, tuple[str, list[Any]]] = {
+        "links": ("LineString", [None if None in pair else pair for pair in ends]),
+        "users": ("Point", _points(problem.users)),
+        "cells": ("Point", sites),
+    }
+    for table, (kind, places) in shapes.items():
+        columns = {
+            name: values.tolist() if isinstance(values, np.ndarray) else values
+            for name, values in tables[table].items()
+        }
+        for row, place in enumerate(places):
+            own = {name: _json_value(values[row]) for name, values in columns.items()}
+            geometry = place and {"type": kind, "coordinates": place}
+            yield {"type": "Feature", "geometry": geometry, "properties": {"table": table, **own}}
+
+
+def _points(table: Cells | Users) -> list[Any]:
+    if table.latitude is None or table.longitude is None:
+        return [None] * len(table)
+    east = np.where(table.longitude > 180, table.longitude - 360, table.longitude)
+    return list(np.column_stack([east, table.latitude]).tolist())
+
+
+def _json_value(value: Any) -> Any:
+    """Infinity is null: the text "inf" would make a GIS read the whole column as text."""
+    return None if isinstance(value, float) and not isfinite(value) else value
 
 
 def _check_folder(folder: Path, files: list[str]) -> None:
@@ -75,8 +146,12 @@ def _tables(problem: Problem, solution: Solution) -> dict[str, Columns]:
     if has_sensitivities(solution):
         for name, derivatives in vars(sensitivities_of(usage)).items():
             tables[NUMERIC[name].table][f"energy_per_{name}"] = derivatives
+    tables["users"] |= _labels(problem.users)
+    tables["cells"] |= _labels(problem.cells)
     if not len(problem.channels):
         del tables["channels"]
+    if problem.users.service is not None:
+        tables["services"] = by_service(usage)
     return tables
 
 
@@ -137,6 +212,11 @@ def _flows(usage: Usage) -> Columns:
         | {name: getattr(flows, name) for name in names}
         | {"path": [f"[{path}]" for path in paths]}
     )
+
+
+def _labels(table: Cells | Users) -> Columns:
+    names = [*(name for pair in COORDINATES for name in pair), "service"]
+    return {name: values for name in names if (values := getattr(table, name, None)) is not None}
 
 
 def _keyed(key: str, table: Cells | Users, rows: Indices) -> Columns:

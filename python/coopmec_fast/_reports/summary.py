@@ -14,7 +14,18 @@ from .._model.problem import Problem, sizes_text
 from .._model.solution import Solution
 from .._support.formatting import aligned, counted, with_prefix
 from .sensitivities import Sensitivities, has_sensitivities, sensitivities_of
-from .usage import FULL, Usage, label, mean_delay_s, ratio, share_text, speed_text
+from .services import by_service
+from .usage import (
+    FULL,
+    Usage,
+    duration_text,
+    label,
+    mean_delay_s,
+    one_line,
+    ratio,
+    share_text,
+    speed_text,
+)
 
 #: For each heading, the text of a row.
 Columns = Mapping[str, Callable[[int], str]]
@@ -23,6 +34,7 @@ Columns = Mapping[str, Callable[[int], str]]
 _SHORT = 1.5
 
 _MAX_UPGRADES = 3
+_MAX_SERVICES = 8
 # An upgrade that saves less than this share of the cost is lost in the solver's tolerance.
 _NEGLIGIBLE = 1e-7
 _WORDS = {
@@ -46,7 +58,7 @@ def summary(problem: Problem, solution: Solution) -> str:
     solution = matched(problem, solution)
     message = solution.message.removeprefix("Infeasible: ")
     status = f"{solution.status}. {message[:1].upper()}{message[1:]}"
-    entries = [("Problem", _description(problem)), ("Status", status)]
+    entries = [("Problem", description(problem)), ("Status", status)]
     if solution.cost_j == inf:
         return "\n".join(_lines(entries))
     usage = Usage(problem, solution)
@@ -61,10 +73,10 @@ def summary(problem: Problem, solution: Solution) -> str:
         text = "\n\n".join("\n".join(part) for part in parts if part)
         if text.count("\n") < _HEIGHT:
             break
-    return text
+    return text if problem.users.service is None else "\n".join([text, "", *service_lines(usage)])
 
 
-def _description(problem: Problem) -> str:
+def description(problem: Problem) -> str:
     access = {"tdma": "", "fdma": "FDMA", "dedicated": "dedicated bands"}[problem.access]
     tasks = "whole tasks" if problem.tasks == "whole" else ""
     hops = "" if problem.max_hops == 1 else f"up to {problem.max_hops:,} hops"
@@ -72,10 +84,6 @@ def _description(problem: Problem) -> str:
     without = f"{counted(idle, 'user')} without a task" if idle else ""
     model = ", ".join(filter(None, (access, tasks, hops)))
     return "; ".join(filter(None, (sizes_text(problem), model, without)))
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
 def _totals(usage: Usage) -> Iterator[tuple[str, str]]:
@@ -93,6 +101,12 @@ def _totals(usage: Usage) -> Iterator[tuple[str, str]]:
         if len(usage.problem.channels):
             yield "Stations", _stations(usage)
         yield "Delay", _delays(usage)
+
+
+def findings(usage: Usage) -> list[tuple[str, str]]:
+    """The titled texts that a page shows too."""
+    totals = [entry for entry in _totals(usage) if entry[0] not in ("Cost", "Energy", "Delay")]
+    return [*totals, *(("Note", text) for text in _model_warnings(usage, None))]
 
 
 def _costs(usage: Usage) -> Iterator[tuple[str, str]]:
@@ -188,9 +202,8 @@ def _delays(usage: Usage) -> str:
     users, finish_s = usage.problem.users, usage.solution.finish_s
     mean_s = mean_delay_s(users.task_bits, usage.solution.dropped_bits, finish_s)
     last = int(finish_s.argmax())
-    return (
-        f"mean {_duration(mean_s)}, longest {_duration(finish_s[last])} (user {label(users, last)})"
-    )
+    longest = f"{duration_text(finish_s[last])} (user {label(users, last)})"
+    return f"mean {duration_text(mean_s)}, longest {longest}"
 
 
 def _link_name(problem: Problem, link: int) -> str:
@@ -211,7 +224,7 @@ def _table(columns: Columns, rows: Indices) -> list[str]:
 
 def _use(usage: Usage, shares: Floats, is_limited: Mask) -> Columns:
     """What was carried, as a share of what could have been by the time that the last task ends."""
-    heading = f"Use in {_duration(usage.period_s)}"
+    heading = f"Use in {duration_text(usage.period_s)}"
     return {heading: lambda row: share_text(shares[row]) if is_limited[row] else "-"}
 
 
@@ -279,6 +292,21 @@ def _forwarding(usage: Usage, most: int) -> list[str]:
     return [*_table(columns, shown), *others]
 
 
+def service_lines(usage: Usage) -> list[str]:
+    """The costliest, if they do not all fit."""
+    table = by_service(usage)
+    users, shown = table["users"], np.sort(_leading(table["cost_j"], _MAX_SERVICES))
+    columns: Columns = {
+        "Service": lambda row: one_line(table["service"][row])[:22] or "(none)",
+        "Served": lambda row: f"{users[row] - table['dropped_users'][row]:,} of {users[row]:,}",
+        "Sends": lambda row: with_prefix(table["offloaded_bits"][row], "bit"),
+        "Mean delay": lambda row: duration_text(table["mean_finish_s"][row]),
+        "Cost": lambda row: f"{table['cost_j'][row]:.4g} J",
+    }
+    rest = len(users) - len(shown)
+    return [*_table(columns, shown), *([_rest(rest, "service", 0)] if rest else [])]
+
+
 def _model_warnings(usage: Usage, derivatives: Sensitivities | None) -> Iterator[str]:
     """Where an answer owes more to the choice of model than to the network."""
     yield from _overbooked_links(usage)
@@ -322,7 +350,7 @@ def _limited_frames(usage: Usage, derivatives: Sensitivities | None) -> Iterator
         others = f" (as in {counted(len(limited) - 1, 'other cell')})" if len(limited) > 1 else ""
         yield (
             f"Under TDMA all uploads in cell {label(usage.problem.cells, cell, 20)} must end "
-            f"by the {_duration(users.deadline_s[user])} deadline of user "
+            f"by the {duration_text(users.deadline_s[user])} deadline of user "
             f"{label(users, user, 16)}, though other users have longer{others}. "
             'With access="fdma" they need not.'
         )

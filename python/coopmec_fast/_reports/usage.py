@@ -1,5 +1,6 @@
 """How a solution uses the network: the totals that every report shows."""
 
+from collections import Counter
 from collections.abc import Sequence
 from math import inf
 from typing import Any
@@ -39,7 +40,7 @@ def label(table: Cells | Users, row: int, width: int = 24) -> str:
     if table.name is None:
         return str(row)
     name, number = table.name[row], f" #{row}"
-    text = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+    text = one_line(name)
     if not text or (len(text) <= width and table.name.count(name) == 1):
         return text or str(row)
     room = width - len(number)
@@ -48,6 +49,20 @@ def label(table: Cells | Users, row: int, width: int = 24) -> str:
     if own := _own_part(text, table.name[:_NAMES_COMPARED]):
         return f"...{own[: room - 3].rstrip()}{number}"
     return f"{text[: room - 3].rstrip()}...{number}"
+
+
+def full_names(cells: Cells) -> list[str]:
+    """Each cell's whole name, or its number. A shared name gets both."""
+    names = cells.name or [""] * len(cells)
+    uses = Counter(names)
+    return [
+        str(row) if not name.strip() else name if uses[name] == 1 else f"{name} #{row}"
+        for row, name in enumerate(names)
+    ]
+
+
+def one_line(text: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
 def _own_part(text: str, names: Sequence[str]) -> str:
@@ -66,11 +81,22 @@ def speed_text(hz: float) -> str:
     return with_prefix(hz, "Hz") if hz < inf else "unlimited"
 
 
+def duration_text(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
 def share_text(share: float) -> str:
     """A percentage that reads 0% or 100% only if it is that."""
     if 0 < share < 0.0095:
         return f"{100 * share:.1g}%" if share >= 1e-5 else "<0.001%"
     return ">99%" if 0.995 <= share < 1 - _ROUNDING else f"{share:.0%}"
+
+
+def percent(share: float) -> str:
+    """As `share_text`, with one decimal."""
+    if 0 < share < 0.0005 or 0.9995 <= share < 1:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{share:.0%}" if share in (0, 1) else f"{share:.1%}"
 
 
 def drops_bits(task_bits: Floats, dropped_bits: Floats) -> Mask:

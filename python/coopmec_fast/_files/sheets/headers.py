@@ -145,6 +145,11 @@ class Schema:
     texts: Collection[str]
     aliases: Mapping[str, Iterable[str]] = field(default_factory=dict)
     weak_aliases: Mapping[str, Iterable[str]] = field(default_factory=dict)
+    title: str = ""  # Of its sheet in a workbook, if that is not the table's.
+
+    def for_headers(self, headers: Sequence[object]) -> "Schema":
+        """A schema whose columns are not known in advance takes them from `headers`."""
+        return self
 
     @cached_property
     def _spellings(self) -> dict[str, str]:

@@ -40,8 +40,8 @@ class Sheet(ABC):
     _has_semicolons = False
 
     def __init__(self, place: str, headers: Sequence[object], schema: Schema) -> None:
-        self.place, self.headers, self.schema = place, headers, schema
-        self.positions = schema.match(headers, place)
+        self.place, self.headers, self.schema = place, headers, schema.for_headers(headers)
+        self.positions = self.schema.match(headers, place)
         #: Columns in memory as they were given, which may have an index of their own.
         self.labelled: dict[str, Any] = {}
         self._arrays: dict[str, NDArray[Any]] = {}

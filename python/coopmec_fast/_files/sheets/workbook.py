@@ -18,7 +18,12 @@ from .sheet import Row, Sheet
 
 _MAX_ROWS = 2**20  # All that the format allows.
 
-_TITLES = {"cells": ("sites", "cells"), "users": ("users",), "links": ("links",)}
+_TITLES = {
+    "cells": ("sites", "cells"),
+    "users": ("users",),
+    "links": ("links",),
+    "demand": ("demand",),
+}
 
 _STRICT = b"http://purl.oclc.org/ooxml/"
 _UNCALCULATED = re.compile(rb"fullCalcOnLoad=.(1|true)")
@@ -168,7 +173,7 @@ class WorkbookSheet(Sheet):
 
 def _choose(book: _Workbook, schema: Schema) -> tuple[str, int]:
     """The sheet named after the table, or else the only one that fits; and its header's row."""
-    wanted, taken = _TITLES[schema.table], sum(_TITLES.values(), ())
+    wanted, taken = _TITLES[schema.title or schema.table], sum(_TITLES.values(), ())
     named = [title for title in book.titles if normalise(title) in wanted]
     for title in () if named else book.hidden_titles:
         if normalise(title) in wanted:
