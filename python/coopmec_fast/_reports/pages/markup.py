@@ -50,7 +50,7 @@ svg text { fill: #566270 }
 svg .name { fill: #1c2530; stroke: #f7f9fb; stroke-width: 3; paint-order: stroke }
 @media (max-width: 34rem) {
   h1 { font-size: 1.45rem } table { font-size: .78rem } th { font-size: .7rem }
-  td { white-space: normal } td:first-child { min-width: 3rem }
+  td:first-child { min-width: 3rem }
   th, td { padding: .3rem .2rem } .pin { transform: scale(1.7) } .name { display: none }
   .map { font-size: 24px } .user { stroke-width: 6 } .lost { stroke-width: 3 }
 }

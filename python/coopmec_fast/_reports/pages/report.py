@@ -10,6 +10,7 @@ from ..._methods.plan import Plan
 from ..._model.columns import Floats, Mask
 from ..._model.problem import Problem
 from ..._model.solution import Solution
+from ..._networks.changes import find_clouds
 from ..._support.atomic import PathLike
 from ..._support.formatting import counted, with_prefix
 from ..outages import HEADINGS, worst_outages
@@ -184,10 +185,11 @@ def _long_table(header: Sequence[str], rows: list[tuple[str, ...]], noun: str) -
 def _sites(usage: Usage, standing: Mask) -> Iterator[str]:
     cells, names = usage.problem.cells, full_names(usage.problem.cells)
     servers = np.flatnonzero(cells.server_hz)
+    kinds = np.where(find_clouds(usage.problem), "Cloud", "Site")
     share = usage.cycles / (usage.cycles.sum() or 1.0)
     rows: list[tuple[str, ...]] = [
         (
-            (f"{cell}: {names[cell]}" if cells.name else f"Site {cell}")
+            (f"{cell}: {names[cell]}" if cells.name else f"{kinds[cell]} {cell}")
             + " (stands already)" * bool(standing[cell]),
             speed_text(cells.server_hz[cell]),
             f"{len(np.unique(usage.flows.user[usage.flows.server == cell])):,}",
