@@ -1,5 +1,5 @@
 //! The lower bound. With a multiplier `nu` on "each task is served once", a site's value is the mean of its knapsacks,
-//! and the budget is a knapsack over the sites. The volume algorithm (Barahona and Anbil) raises the dual function.
+//! and the budget is a knapsack over the sites. A deflected subgradient method raises the dual function.
 
 use crate::knapsack::LinearKnapsack;
 use crate::limits::Limits;
@@ -195,7 +195,7 @@ impl<'a> Lagrangian<'a> {
     fn ascend(&mut self, mut nu: Multipliers, iterations: usize, aims: (f64, f64), limits: &Limits) -> Dual {
         let (&mut Self { planning, relaxations, .. }, (target_j, cutoff_j)) = (&mut *self, aims);
         let mut bound_j = self.evaluate(&nu, 1.0);
-        let (mut direction, mut trial) = (self.subgradient.clone(), nu.clone());
+        let (mut direction, mut best_nu) = (self.subgradient.clone(), nu.clone());
         let mut usage: Vec<f64> = self.built.iter().map(|&built| f64::from(built)).collect();
         let tasks = planning.mean(relaxations.iter().map(|one| one.tasks.len() as f64));
         let (mut step, mut failures) = (STEP.0, 0);
@@ -215,13 +215,13 @@ impl<'a> Lagrangian<'a> {
             if !norm.is_normal() {
                 break;
             }
-            for (((one, nu), direction), trial) in relaxations.iter().zip(&nu).zip(&direction).zip(&mut trial) {
-                for (((task, &nu), d), trial) in one.tasks.iter().zip(nu).zip(direction).zip(trial) {
-                    let change = scale(task, nu) * (step * gap_j / norm * d).clamp(-0.5, 1.0);
-                    *trial = (nu + change).max(task.least_j).min(max_nu(task));
+            for ((one, nu), direction) in relaxations.iter().zip(&mut nu).zip(&direction) {
+                for ((task, nu), d) in one.tasks.iter().zip(nu).zip(direction) {
+                    let change = scale(task, *nu) * (step * gap_j / norm * d).clamp(-0.5, 1.0);
+                    *nu = (*nu + change).max(task.least_j).min(max_nu(task));
                 }
             }
-            let value_j = self.evaluate(&trial, 1.0);
+            let value_j = self.evaluate(&nu, 1.0);
             let weight = AVERAGING.max(1.0 / (iteration + 2) as f64);
             let average = |mean: &mut f64, latest: f64| *mean += weight * (latest - *mean);
             for (direction, latest) in direction.iter_mut().zip(&self.subgradient) {
@@ -230,16 +230,16 @@ impl<'a> Lagrangian<'a> {
             usage.iter_mut().zip(&self.built).for_each(|(mean, &built)| average(mean, built.into()));
             failures += 1;
             if value_j > bound_j && value_j.is_finite() {
-                std::mem::swap(&mut nu, &mut trial);
+                best_nu.clone_from(&nu);
                 (bound_j, step, failures) = (value_j, (step * STEP_CHANGE.0).min(STEP.2), 0);
             } else if failures % STEP_CHANGE.2 == 0 {
                 step *= STEP_CHANGE.1;
             }
         }
-        if cutoff_j == f64::INFINITY && self.is_farkas_ray(&nu) {
+        if cutoff_j == f64::INFINITY && self.is_farkas_ray(&best_nu) {
             bound_j = f64::INFINITY;
         }
-        Dual { bound_j, nu, usage, work: self.work() }
+        Dual { bound_j, nu: best_nu, usage, work: self.work() }
     }
 
     /// Whether the dual function rises without end along the multipliers of the tasks that must be sent.

@@ -37,14 +37,14 @@ pub const MAX_UPLOAD_SHARE: f64 = 0.7;
 /// A knapsack whose linear relaxation takes no more tasks than this is solved in integers.
 pub const MAX_INTEGER_TASKS: usize = 40;
 
-/// The volume algorithm's most iterations, at the root and at a node.
+/// The subgradient method's most iterations, at the root and at a node.
 pub const ITERATIONS: (usize, usize) = (3000, 60);
 /// Its step factor: the first, the least and the most.
-pub const STEP: (f64, f64, f64) = (0.1, 1e-4, 2.0);
+pub const STEP: (f64, f64, f64) = (0.02, 1e-4, 2.0);
 /// The step grows by the first after a success, and shrinks by the second after so many failures in a row.
-pub const STEP_CHANGE: (f64, f64, usize) = (1.2, 0.66, 15);
+pub const STEP_CHANGE: (f64, f64, usize) = (1.1, 0.66, 12);
 /// The least weight of the latest subgradient in the direction.
-pub const AVERAGING: f64 = 0.03;
+pub const AVERAGING: f64 = 0.08;
 /// A multiplier's scale is at least this share of the gap for each task.
 pub const MIN_SCALE: f64 = 0.3;
 
