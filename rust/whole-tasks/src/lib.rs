@@ -41,23 +41,27 @@ pub fn solve(
         }
         routes
     });
-    let result = search(model, settings, termination, routes.as_deref(), None);
-    let is_stopped =
-        result.as_ref().map_or_else(|failure| *failure == Failure::Interrupted, |own| own.reason == Reason::TimeLimit);
-    let Some(routes) = routes.filter(|_| is_stopped && !(termination.interrupted)()) else { return result };
-    // The search may have ended before it had tried the warm start, which by itself takes little time.
-    let allocation = search(model, settings, termination.without_time_limit(), None, Some(&routes))?.allocation;
-    match result {
-        Ok(Solution { allocation: ref own, lower_bound_j, .. }) if allocation.cost_j < own.cost_j => {
-            let Solution { certificate, iterations, nodes, .. } = result?;
-            let solution = Solution::with_status(allocation, lower_bound_j, settings.gap, Reason::TimeLimit);
-            Ok(Solution { certificate, iterations, nodes, ..solution })
+    let mut solution = match search(model, settings, termination, routes.as_deref(), None) {
+        Err(Failure::Interrupted) => unsolved(model, settings, 0.0, Reason::TimeLimit),
+        result => result?,
+    };
+    let is_stopped = solution.reason == Reason::TimeLimit;
+    // A search that hit a limit may not have tried the warm start, or found anything. One assignment takes little time.
+    let is_empty = solution.allocation.cost_j == f64::INFINITY && (is_stopped || solution.reason == Reason::NodeLimit);
+    let starts = [routes.filter(|_| is_stopped), is_empty.then(|| presolve::nearest_routes(model))];
+    for only in starts.iter().flatten().filter(|_| !(termination.interrupted)()) {
+        let allocation = search(model, settings, termination.without_time_limit(), None, Some(only))?.allocation;
+        if allocation.cost_j < solution.allocation.cost_j {
+            let Solution { lower_bound_j, reason, certificate, iterations, nodes, .. } = solution;
+            let better = Solution::with_status(allocation, lower_bound_j, settings.gap, reason);
+            solution = Solution { certificate, iterations, nodes, ..better };
         }
-        Err(_) if allocation.cost_j.is_finite() => {
-            Ok(Solution::with_status(allocation, 0.0, settings.gap, Reason::TimeLimit))
-        }
-        _ => result,
     }
+    Ok(solution)
+}
+
+fn unsolved(model: &Model, settings: &Settings, bound: f64, reason: Reason) -> Solution {
+    Solution::with_status(Allocation::none(model.network), bound, settings.gap, reason)
 }
 
 /// With `only`, the problem is restricted to those routes.
@@ -68,11 +72,9 @@ fn search(
     warm_start: Option<&Routes>,
     only: Option<&Routes>,
 ) -> Result<Solution, Failure> {
-    let unsolved = |bound, reason| Solution::with_status(Allocation::none(model.network), bound, settings.gap, reason);
     let presolve = match Presolve::new(model, only, &|| termination.should_stop()) {
         Ok(presolve) => presolve,
-        Err(Reason::TimeLimit) => return Err(Failure::Interrupted),
-        Err(reason) => return Ok(unsolved(0.0, reason)),
+        Err(reason) => return Ok(unsolved(model, settings, 0.0, reason)),
     };
     let is_packing = |component: &_| !presolve.hit_numerical_limit && packing::is_packing(component);
     let (packings, components): (Vec<_>, Vec<_>) = presolve.components().into_iter().partition(is_packing);
@@ -107,7 +109,7 @@ fn search(
             _ if dual_bound >= MAX_COST_J && packings.cost_j.is_finite() => Reason::NumericalLimit,
             _ => reason,
         };
-        unsolved(dual_bound, reason)
+        unsolved(model, settings, dual_bound, reason)
     };
     let certificate = export::root_bound(model, &searches, &packings);
     // One node means that the certificate proves the bound. What reduced-cost fixing adds to it counts as a second.
@@ -162,12 +164,18 @@ fn run_rounds(
         // With few components, the threads work within each. The result is the same either way.
         let is_within = work > TUNING.min_parallel_work && served.len() < settings.threads;
         let work = round_work.min(work_left.min(TUNING.max_round_work).div_ceil(open as u64));
-        let nodes = nodes_left / served.len();
+        let (nodes, mean_gap_j) =
+            (nodes_left / served.len(), served.iter().map(|own| own.gap_j()).sum::<f64>() / open as f64);
+        let advance = |search: &mut Search, pool: &ThreadPool| {
+            let ratio = Some(search.gap_j() / mean_gap_j).filter(|_| mean_gap_j.is_normal()).unwrap_or(1.0);
+            let share = TUNING.equal_round_share + (1.0 - TUNING.equal_round_share) * ratio.max(0.0);
+            search.advance((share * work as f64).ceil() as u64, nodes, pool);
+        };
         if is_within {
             let pool = ThreadPool::new(settings.threads);
-            served.iter_mut().for_each(|search| search.advance(work, nodes, &pool));
+            served.iter_mut().for_each(|search| advance(search, &pool));
         } else {
-            pool.each(&mut served, |_, search| search.advance(work, nodes, &ThreadPool::new(1)));
+            pool.each(&mut served, |_, search| advance(search, &ThreadPool::new(1)));
         }
         round_work = (2 * round_work).min(TUNING.max_round_work);
     }

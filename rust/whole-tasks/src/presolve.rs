@@ -42,6 +42,26 @@ fn is_late(user: &User, seconds: f64) -> bool {
 /// For each user of the model, the station and the path on which it sends, if it does.
 pub type Routes = [Option<(usize, usize)>];
 
+/// Only the users who must send do so, each to the nearest server that it may use.
+pub fn nearest_routes(model: &Model) -> Vec<Option<(usize, usize)>> {
+    let route = |(index, user): (usize, &User)| {
+        let must_send = user.bits > 0.0 && Unsent::new(user).cost_j == f64::INFINITY;
+        model.uplinks(index).filter(|(_, uplink)| must_send && uplink.works()).find_map(|(cell, _)| {
+            let paths = model.network.paths.of(cell);
+            let usable = (0..paths.len()).filter(|&path| may_use(model, user, cell, path));
+            Some((cell, usable.min_by_key(|&path| paths[path].hops)?))
+        })
+    };
+    model.users.iter().enumerate().map(route).collect()
+}
+
+fn may_use(model: &Model, user: &User, cell: usize, path_index: usize) -> bool {
+    let server = model.network.paths.of(cell)[path_index].server;
+    [Placement::Anywhere, Placement::Server(server)].contains(&user.placement)
+        && model.capacity(Resource::Tasks(server)) >= 1.0
+        && model.paths(cell)[path_index].works()
+}
+
 pub struct Presolve<'a> {
     model: &'a Model<'a>,
     /// By path of the network: the index of the one among its cell's that stands for it. Empty if each stands for itself.
@@ -96,7 +116,7 @@ impl<'a> Presolve<'a> {
 
     fn add_user(&mut self, index: usize, only: Option<&Routes>) -> Result<(), Reason> {
         let (model, first) = (self.model, self.options.len());
-        let user @ &User { bits, deadline_s, delay_weight, placement, .. } = &model.users[index];
+        let user @ &User { bits, deadline_s, delay_weight, .. } = &model.users[index];
         let (unsent, idle_weight) = (Unsent::new(user), user.weight * user.uplink.idle_power_w);
         let (min_cost_j, may_drop) = (unsent.cost_j, unsent.is_dropped);
         let mut task = Task { index, delay_weight, idle_weight, deadline_s, min_cost_j, may_drop, options: 0..0 };
@@ -107,13 +127,7 @@ impl<'a> Presolve<'a> {
             let given =
                 |route: Option<(usize, usize)>| route.filter(|own| own.0 == cell).map_or(0..0, |own| own.1..own.1 + 1);
             for path_index in only.map_or(0..paths.len(), |routes| given(routes[index])) {
-                let path = &paths[path_index];
-                let is_allowed = [Placement::Anywhere, Placement::Server(path.server)].contains(&placement)
-                    && model.capacity(Resource::Tasks(path.server)) >= 1.0;
-                if !is_allowed
-                    || !model.paths(cell)[path_index].works()
-                    || self.dominant_path(cell, path_index) != path_index
-                {
+                if !may_use(model, user, cell, path_index) || self.dominant_path(cell, path_index) != path_index {
                     continue;
                 }
                 match self.option(&task, &channel, path_index) {

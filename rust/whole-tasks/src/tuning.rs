@@ -10,7 +10,7 @@ macro_rules! tuning {
 
 /// The lengths of two lists below.
 pub const NEIGHBOURHOOD_KINDS: usize = 4;
-pub const PRICES: usize = 16;
+pub const PRICES: usize = 32;
 
 tuning! {
     /// Cardinality rows are relaxed by this much, which leaves an interior where their two bounds are equal. The dual
@@ -31,10 +31,12 @@ tuning! {
     /// The default work limit. A unit is about 2 ns at 2 GHz.
     work_limit: u64 = 5_000_000_000,
     /// From this much work on, the default search ends if its second half has left more than this share of the gap.
-    stall: (u64, f64) = (1_500_000_000, 0.97),
+    stall: (u64, f64) = (2_000_000_000, 0.97),
     /// Each component's work in the first round, which doubles with each, and the most for all in one round.
     first_round_work: u64 = 2_000_000,
     max_round_work: u64 = 200_000_000,
+    /// This share of a round is divided equally between the components, and the rest by their gaps.
+    equal_round_share: f64 = 0.3,
     /// The work of an option's cost: in a quadratic component, under TDMA, and with a slack and a binding deadline.
     quadratic_work: u64 = 25,
     tdma_work: u64 = 130,
@@ -90,8 +92,8 @@ tuning! {
     /// A relaxation ends once its gap is this share of the distance to the cutoff: at a node, and in a dive.
     node_gap: f64 = 0.25,
     dive_gap: f64 = 0.1,
-    /// That distance counts as at most this share of the bound.
-    max_distance: f64 = 0.1,
+    /// That distance counts as at most this share of the bound, before and after the restart.
+    max_distances: [f64; 2] = [0.02, 0.1],
     /// A relaxation's value is estimated as its bound plus this share of its gap.
     estimate_share: f64 = 0.3,
     /// A child's first gap is taken to be this share of the distance. A node with a larger gap is solved again
@@ -192,16 +194,19 @@ tuning! {
     /// Each is searched for this many nodes or this much work, to this share of the component's gap.
     neighbourhood_nodes: usize = 50,
     neighbourhood_work: u64 = 20_000_000,
-    neighbourhood_gap: f64 = 0.02,
+    neighbourhood_gap: f64 = 0.1,
     /// The work of setting one up, for each of its options.
     setup_work: u64 = 1_000,
 
     /// A server's prices, as multiples of that at the root.
-    price_factors: [f64; PRICES] = [0.0, 0.25, 0.5, 0.68, 0.8, 0.89, 0.95, 1.0, 1.05, 1.12, 1.25, 1.5, 2.0, 4.0, 16.0, 500.0],
+    price_factors: [f64; PRICES] = [
+        0.0, 0.1, 0.25, 0.4, 0.53, 0.64, 0.73, 0.8, 0.85, 0.89, 0.92, 0.945, 0.965, 0.98, 0.991, 1.0,
+        1.009, 1.02, 1.036, 1.058, 1.087, 1.12, 1.18, 1.25, 1.37, 1.56, 1.9, 2.5, 4.0, 10.0, 40.0, 500.0,
+    ],
     /// All knapsacks together may be inexact by this share of the gap. Each has this many nodes, of this much work.
     knapsack_tolerance: f64 = 0.01,
     max_knapsack_nodes: u64 = 5_000,
-    knapsack_work: u64 = 12,
+    knapsack_work: u64 = 20,
     /// The first and the last share of Polyak's step. It is halved after this many steps without a better bound.
     subgradient_steps: (f64, f64) = (1.0, 0.004),
     subgradient_patience: usize = 20,

@@ -353,8 +353,8 @@ mod tests {
             // A random search whose radius shrinks, from a feasible point.
             let (value, mut best) = (solve(case, DUALS).value, [max_w.min(1.0), 9.0, 1e-3, 1e-3]);
             let mut random = (1..).map(|count| (f64::from(count).sin() * 1e4).fract());
-            for sample in 0..30_000 {
-                let point = best.map(|own| own * (random.next().unwrap() * 0.9997f64.powi(sample)).exp());
+            for sample in 0..150_000 {
+                let point = best.map(|own| own * (random.next().unwrap() * 0.99994f64.powi(sample)).exp());
                 let point = [point[0].clamp(min_w, max_w), point[1], point[2].max(1e-3), point[3].min(case.2)];
                 assert!(lagrangian(case, point) >= value - 1e-15);
                 best = if lagrangian(case, point) < lagrangian(case, best) { point } else { best };

@@ -33,6 +33,8 @@ pub struct Target {
     pub tolerance: f64,
     /// With free users, the gap may be this share of the bound's distance from the cutoff.
     pub early_gap: f64,
+    /// That distance counts as at most this share of the bound.
+    pub max_distance: f64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -310,7 +312,7 @@ impl<'a> DualSolver<'a> {
     fn is_gap_small(&mut self, decrement: f64, target: Target) -> bool {
         let State { domain, iterate, shares, barrier_parameter, .. } = &self.state;
         self.gap_j = shares.complementarity + barrier_parameter * domain.unknowns.len() as f64 + decrement;
-        let distance = (target.cutoff - iterate.dual_bound()).min(TUNING.max_distance * self.scale_j());
+        let distance = (target.cutoff - iterate.dual_bound()).min(target.max_distance * self.scale_j());
         self.gap_j <= (target.early_gap * distance).max(self.tolerance_j(target))
     }
 

@@ -338,7 +338,7 @@ mod tests {
             .flat_map(|(index, user)| user.options.clone().take(if index < fixed_users { 1 } else { usize::MAX }));
         let mut solver = DualSolver::new(component.clone(), simd, effort).unwrap();
         solver.set_domain(open, &Bounds::root(&component));
-        solver.solve(&[], None, Target { cutoff: 1e9, tolerance: 1e-2, early_gap: 0.0 });
+        solver.solve(&[], None, Target { cutoff: 1e9, tolerance: 1e-2, early_gap: 0.0, max_distance: 0.0 });
         let DualSolver { mut state, mut newton, .. } = solver;
         let (expected, old_shares) = (full_step(&state), state.shares.primal.clone());
         assert!(newton.solve(&state, &|| false).unwrap() > 0.0);

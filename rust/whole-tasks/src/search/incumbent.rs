@@ -41,7 +41,12 @@ impl Incumbent {
 
     /// For a relaxation with free users.
     pub fn target(&self, early_gap: f64) -> Target {
-        Target { cutoff: self.cutoff(), tolerance: (1.0 - GAP_SHARE) * self.gap, early_gap }
+        Target {
+            cutoff: self.cutoff(),
+            tolerance: (1.0 - GAP_SHARE) * self.gap,
+            early_gap,
+            max_distance: TUNING.max_distances[0],
+        }
     }
 
     /// Finds the best resources for an assignment. True if that gives a new incumbent.
@@ -59,7 +64,7 @@ impl Incumbent {
         // The cold start is exact for a quadratic component.
         let warm_start = if solver.state.component.is_quadratic { &[] } else { warm_start };
         let tolerance = (0.01 * self.gap).min(1e-9);
-        let target = Target { cutoff: self.improvement_cutoff(), tolerance, early_gap: 0.0 };
+        let target = Target { cutoff: self.improvement_cutoff(), tolerance, early_gap: 0.0, max_distance: 0.0 };
         let mut status = solver.solve(warm_start, None, target);
         // Rounding, or limits that leave hardly any room, can keep the last iterates outside. An earlier one will do.
         for tolerance in TUNING.fallback_tolerances {

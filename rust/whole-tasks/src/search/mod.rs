@@ -1,8 +1,8 @@
 //! The search on one component. Branch and bound runs alone at first. If that takes long it restarts, and then takes
 //! turns with a neighbourhood search and with a bound by decomposition.
 //!
-//! Each module imports only those before it here: `options`, `incumbent`, `branching`, `least_shares`, `symmetry`, `node`,
-//! `local_search`, `heuristics`, `tree`, `workers`, `neighbourhood`, `decomposition`.
+//! Each module imports only those before it here: `options`, `incumbent`, `branching`, `least_shares`, `symmetry`,
+//! `node`, `local_search`, `heuristics`, `tree`, `workers`, `neighbourhood`, `decomposition`.
 
 mod branching;
 mod decomposition;
@@ -74,6 +74,10 @@ impl<'a> Search<'a> {
         self.tree.dual_bound().max(self.decomposition.as_ref().map_or(0.0, |own| own.bound))
     }
 
+    pub fn gap_j(&self) -> f64 {
+        self.tree.incumbent.cost_j - self.dual_bound()
+    }
+
     pub fn is_finished(&self) -> bool {
         self.tree.is_finished
             || self.decomposition.as_ref().is_some_and(|own| own.bound >= self.tree.incumbent.cutoff())
@@ -107,12 +111,12 @@ impl<'a> Search<'a> {
             && self.tree.nodes < node_limit
             && !self.tree.solver.should_stop()
         {
-            let (method, work) = (self.next_method(), self.work());
+            let (method, work, nodes) = (self.next_method(), self.work(), node_limit - self.tree.nodes);
             let before = self.progress(method);
             match method {
-                Method::Branching => self.branch(node_limit - self.tree.nodes, pool),
-                Method::Primal if self.tree.incumbent.exists() => self.search_neighbourhoods(pool),
-                Method::Primal => self.search_for_incumbent(pool),
+                Method::Branching => self.branch(nodes, pool),
+                Method::Primal if self.tree.incumbent.exists() => self.search_neighbourhoods(nodes, pool),
+                Method::Primal => self.search_for_incumbent(nodes, pool),
                 Method::Decomposition => self.decompose(pool),
             }
             let (work, gain_j) = ((self.work() - work).max(1), self.progress(method) - before);
@@ -125,11 +129,10 @@ impl<'a> Search<'a> {
 
     /// It rises by what a method gains.
     fn progress(&self, method: Method) -> f64 {
-        let cost_j = self.tree.incumbent.cost_j;
         match (method, &self.feasibility) {
             (Method::Primal, Some(search)) => -search.tree.incumbent.cost_j,
             (Method::Decomposition, _) => self.decomposition.as_ref().map_or(f64::NAN, |own| own.bound),
-            _ => self.dual_bound() - cost_j,
+            _ => -self.gap_j(),
         }
     }
 
@@ -165,14 +168,16 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn search_neighbourhoods(&mut self, pool: &ThreadPool) {
+    fn search_neighbourhoods(&mut self, nodes: usize, pool: &ThreadPool) {
         self.feasibility = None;
         if self.neighbourhoods.is_none() {
             self.tree.evaluate_root();
         }
-        self.neighbourhoods
-            .get_or_insert_with(|| Neighbourhoods::new(&self.tree.solver.state))
-            .advance(&mut self.tree, pool);
+        self.neighbourhoods.get_or_insert_with(|| Neighbourhoods::new(&self.tree.solver.state)).advance(
+            &mut self.tree,
+            nodes,
+            pool,
+        );
     }
 
     fn decompose(&mut self, pool: &ThreadPool) {
@@ -184,10 +189,12 @@ impl<'a> Search<'a> {
         solver.effort.work += decomposition.step(incumbent.cost_j, pool);
     }
 
-    fn search_for_incumbent(&mut self, pool: &ThreadPool) {
+    fn search_for_incumbent(&mut self, nodes: usize, pool: &ThreadPool) {
         let before = self.feasibility.as_ref().map_or(self.tree.solver.effort.fresh(), |own| own.tree.solver.effort);
         if let Some(search) = &mut self.feasibility {
-            search.advance(TUNING.turn_work, usize::MAX, pool);
+            let before = search.tree.nodes;
+            search.advance(TUNING.turn_work, nodes, pool);
+            self.tree.nodes += search.tree.nodes - before;
         } else {
             let component = self.tree.component().with_drops(TUNING.feasibility_penalty * self.dual_bound());
             self.feasibility = self.tree.on(component).map(|tree| Box::new(Self::with_tree(tree)));
@@ -216,4 +223,72 @@ fn assignment(component: &Component, routes: Option<&Routes>) -> Vec<usize> {
         same.unwrap_or(user.options.end - 1)
     });
     options.collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::presolve::Presolve;
+    use coopmec_model::example::Example;
+    use coopmec_model::problem::{Access, Tasks};
+    use coopmec_numerics::lanes::Simd;
+
+    /// Overloaded rings of identical and of different users: a search after its root, and the optimum of the plain tree.
+    fn cases() -> impl Iterator<Item = (Search<'static>, f64)> {
+        let sizes: [&[f64]; 3] = [&[1000.0], &[700.0, 1500.0], &[600.0, 1400.0, 900.0, 1100.0, 1300.0]];
+        let all = [Access::Tdma, Access::Fdma, Access::Dedicated]
+            .into_iter()
+            .flat_map(move |own| sizes.map(|size| (own, size)));
+        all.map(|(access, sizes)| {
+            let example =
+                Example::ring(3, 3, 1, access, Tasks::Whole).with("cycles_per_bit", sizes).with("task_bits", &[3e4]);
+            let example = example.with("server_hz", &[8e8]).with("max_cpu_hz", &[0.0]).with("drop_cost_j", &[1.0]);
+            let component =
+                example.with_model(|model| Presolve::new(model, None, &|| false).unwrap().components().remove(0));
+            let simd = Simd::available().into_iter().next().unwrap();
+            let settings = Settings { gap: 1e-6, time_limit: None, max_nodes: None, threads: 1, simd };
+            let [mut plain, search] = [(); 2].map(|()| {
+                let mut search =
+                    Search::new(component.clone(), &settings, Termination::start(&settings, &|| false, None)).unwrap();
+                search.solve_root(None, None);
+                search
+            });
+            plain.tree.advance(u64::MAX / 2, usize::MAX);
+            (search, plain.tree.incumbent.cost_j)
+        })
+    }
+
+    /// Leaves the incumbent that drops every task.
+    fn forget_incumbent(Tree { solver, incumbent, .. }: &mut Tree) {
+        *incumbent = Incumbent::none(incumbent.gap);
+        assert!(incumbent.try_assignment(solver, &assignment(&solver.state.component, None), &[]));
+    }
+
+    #[test]
+    fn the_restart_keeps_the_optimum() {
+        for (Search { mut tree, .. }, optimum) in cases() {
+            forget_incumbent(&mut tree);
+            tree.restart();
+            tree.advance(u64::MAX / 2, usize::MAX);
+            assert!((tree.incumbent.cost_j / optimum - 1.0).abs() < 2e-6 && tree.dual_bound() <= optimum);
+        }
+    }
+
+    #[test]
+    fn the_decomposition_bounds_the_optimum_better_than_the_root() {
+        for (mut search, optimum) in cases() {
+            (0..300).for_each(|_| search.decompose(&ThreadPool::new(1)));
+            let bound = search.decomposition.unwrap().bound;
+            assert!(search.tree.root_bound < bound && bound <= optimum, "{bound} {optimum}");
+        }
+    }
+
+    #[test]
+    fn neighbourhoods_improve_a_poor_incumbent() {
+        for (mut search, optimum) in cases() {
+            forget_incumbent(&mut search.tree);
+            (0..4).for_each(|_| search.search_neighbourhoods(usize::MAX, &ThreadPool::new(1)));
+            assert!(search.tree.incumbent.cost_j < optimum + 1.1, "{} {optimum}", search.tree.incumbent.cost_j);
+        }
+    }
 }

@@ -77,8 +77,9 @@ impl Neighbourhoods {
         }
     }
 
-    /// Searches a batch of neighbourhoods, each by itself, and then tries their improvements together.
-    pub fn advance(&mut self, tree: &mut Tree, pool: &ThreadPool) {
+    /// Searches a batch of neighbourhoods, each by itself, and then tries their improvements together. Each counts as one of
+    /// the `nodes`.
+    pub fn advance(&mut self, tree: &mut Tree, nodes: usize, pool: &ThreadPool) {
         let (component, taken) = (tree.component(), &tree.incumbent.options);
         let pairs =
             taken.iter().zip(0..).flat_map(|(&own, user)| rows_of(component, own).map(move |row| (row as u32, user)));
@@ -91,7 +92,8 @@ impl Neighbourhoods {
             Some(*total)
         }));
         let batch = TUNING.neighbourhood_batch;
-        let mut outcomes = Vec::from_iter((0..(taken.len() / batch.1).clamp(batch.0, batch.2)).map(|_| None));
+        let mut outcomes =
+            Vec::from_iter((0..(taken.len() / batch.1).clamp(batch.0, batch.2).min(nodes)).map(|_| None));
         pool.each(&mut outcomes, |index, outcome| {
             let number = self.searched + index as u64;
             let (kind, place) = (number as usize % NEIGHBOURHOOD_KINDS, random(number + 1) * totals[totals.len() - 1]);
@@ -107,6 +109,7 @@ impl Neighbourhoods {
             *size = (*size * factor).clamp(4.0, TUNING.max_neighbourhood);
             self.searched += 1;
         }
+        tree.nodes += outcomes.len();
         let mut outcomes = Vec::from_iter(outcomes.into_iter().flatten());
         tree.solver.effort.work += TUNING.setup_work * tree.incumbent.options.len() as u64;
         outcomes.iter().for_each(|outcome| tree.solver.effort.add(outcome.effort));

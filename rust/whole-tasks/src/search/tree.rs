@@ -198,8 +198,14 @@ impl<'a> Tree<'a> {
         }
     }
 
+    fn target(&self) -> Target {
+        let max_distance = TUNING.max_distances[usize::from(self.has_restarted())];
+        Target { max_distance, ..self.incumbent.target(TUNING.node_gap) }
+    }
+
     /// With all users fixed the relaxation is exact, and may give a new incumbent.
     fn solve_relaxation(&mut self, node: &mut Node) -> NodeStatus {
+        let target = self.target();
         let Self { solver, incumbent, .. } = self;
         let component = &solver.state.component;
         if self
@@ -213,7 +219,7 @@ impl<'a> Tree<'a> {
         solver.set_domain(node.options.iter(), &node.bounds);
         let status = match solver.state.domain.is_fixed() {
             true => incumbent.try_domain(solver, &node.duals),
-            false => solver.solve(&node.duals, node.gap_j, incumbent.target(TUNING.node_gap)),
+            false => solver.solve(&node.duals, node.gap_j, target),
         };
         if let (Some(observation), NodeStatus::Cutoff | NodeStatus::Converged) = (node.observation, status) {
             let child_j = solver.estimate().min(incumbent.cutoff());
@@ -231,7 +237,8 @@ impl<'a> Tree<'a> {
             return self.queue.prune(relaxation.node.dual_bound);
         }
         self.queue.prune(relaxation.fix_by_reduced_cost(cutoff));
-        let distance = (cutoff - relaxation.node.dual_bound).min(TUNING.max_distance * relaxation.node.dual_bound);
+        let distance =
+            (cutoff - relaxation.node.dual_bound).min(self.target().max_distance * relaxation.node.dual_bound);
         if self.incumbent.cost_j < old_cost_j && relaxation.gap_j > TUNING.child_gap * distance {
             // The new cutoff is so near that a more exact bound may reach it.
             let gap_j = TUNING.resolve_gap.0 * relaxation.gap_j.min(TUNING.resolve_gap.1 * distance);
