@@ -99,7 +99,7 @@ def test_an_overloaded_network_of_the_paper_is_proved(access):
     optimal(problem.replace(task_bits=7e4, drop_cost_j=1, server_hz=2.5e9), max_nodes=20_000)
 
 
-@pytest.mark.parametrize(("cells", "max_nodes"), [(9, 2500), (36, 100)])
+@pytest.mark.parametrize(("cells", "max_nodes"), [(9, 4000), (36, 100)])
 def test_threads_change_no_bit_within_one_network(cells, max_nodes):
     """The smaller search reaches the workers, and both reach the other two methods."""
     problem = grid("fdma", cells, 8, task_bits=55e3).replace(drop_cost_j=1)

@@ -158,11 +158,11 @@ tuning! {
     max_dive_steps: usize = 200,
     dive_work: u64 = 1_000_000_000,
 
-    /// Branch and bound has this much work to itself. After that each method gets at least the first share, and branch
-    /// and bound on up to this many users the second.
-    branching_only_work: u64 = 80_000_000,
+    /// Branch and bound has this much work to itself, and after that each method gets at least this share. The second
+    /// numbers are for branch and bound on up to `max_provable_users`.
+    branching_only_work: [u64; 2] = [80_000_000, 400_000_000],
     min_method_shares: [f64; 2] = [0.1, 0.6],
-    max_provable_users: usize = 150,
+    max_provable_users: usize = 200,
     /// A method is judged by about this last share of its work.
     record_memory: f64 = 0.3,
     /// The work of a tree in one turn, and at least this much for each option.

@@ -353,9 +353,11 @@ mod tests {
             // A random search whose radius shrinks, from a feasible point.
             let (value, mut best) = (solve(case, DUALS).value, [max_w.min(1.0), 9.0, 1e-3, 1e-3]);
             let mut random = (1..).map(|count| (f64::from(count).sin() * 1e4).fract());
-            for sample in 0..150_000 {
-                let point = best.map(|own| own * (random.next().unwrap() * 0.99994f64.powi(sample)).exp());
-                let point = [point[0].clamp(min_w, max_w), point[1], point[2].max(1e-3), point[3].min(case.2)];
+            for sample in 0..60_000 {
+                let point = best.map(|own| own * (random.next().unwrap() * 0.99985f64.powi(sample)).exp());
+                // Past the deadline the server's time has no effect, so it is also drawn afresh.
+                let server_s = if sample % 2 == 0 { point[3] } else { case.2 * random.next().unwrap().abs() };
+                let point = [point[0].clamp(min_w, max_w), point[1], point[2].max(1e-3), server_s.min(case.2)];
                 assert!(lagrangian(case, point) >= value - 1e-15);
                 best = if lagrangian(case, point) < lagrangian(case, best) { point } else { best };
             }

@@ -140,8 +140,10 @@ impl<'a> Search<'a> {
     fn next_method(&self) -> Method {
         let total: u64 = self.records.iter().map(|record| record.work).sum();
         let (component, incumbent) = (self.tree.component(), &self.tree.incumbent);
+        // A small component may yet be proved, even while its bound stands still.
+        let is_small = component.users.len() <= TUNING.max_provable_users;
         if !self.tree.has_restarted()
-            || total < TUNING.branching_only_work
+            || total < TUNING.branching_only_work[usize::from(is_small)]
             || component.users.len() < TUNING.min_neighbourhood_users
         {
             return Method::Branching;
@@ -150,9 +152,7 @@ impl<'a> Search<'a> {
         let methods = &[Method::Branching, Method::Primal, Method::Decomposition][..2 + usize::from(decomposes)];
         let record = |method: &Method| self.records[*method as usize];
         let rate = |method| record(method).recent_gain_j / record(method).recent_work;
-        // A small component may yet be proved, even while its bound stands still.
-        let is_favoured = |method| method == Method::Branching && component.users.len() <= TUNING.max_provable_users;
-        let min_share = |method| TUNING.min_method_shares[usize::from(is_favoured(method))];
+        let min_share = |method| TUNING.min_method_shares[usize::from(is_small && method == Method::Branching)];
         let is_behind = |method: &&Method| (record(method).work as f64) < min_share(**method) * total as f64;
         let fastest = || methods.iter().fold(&methods[0], |best, own| if rate(own) > rate(best) { own } else { best });
         *methods.iter().find(is_behind).unwrap_or_else(fastest)
