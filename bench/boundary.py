@@ -15,7 +15,8 @@ _MAX_COST_J = 1e150
 
 def steps_to_boundary(problem: cm.Problem) -> list[cm.Problem]:
     """The problems that a bisection meets, and last the two at `DISTANCE` from the boundary."""
-    low, high, factor, tried, beyond = 0.0, inf, 1.0, [], False
+    low, high, factor, beyond = 0.0, inf, 1.0, False
+    tried: list[float] = []
     while high > low * (1 + DISTANCE / 4):
         if not 1 / _MAX_FACTOR < factor < _MAX_FACTOR:
             return [shrunk(problem, each) for each in tried]

@@ -6,7 +6,7 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from .._model.columns import COORDINATES, SETTINGS, TABLES, VARIABLE
+from .._model.columns import COORDINATES, NEWEST_VERSION, SETTINGS, TABLES, VARIABLE
 from .._model.problem import (
     Problem,
     changed_settings,
@@ -26,10 +26,7 @@ from .sheets.sheet import Sheet, row_error_context
 from .text import check_file_size, checked_path, error_context
 
 JSON_FORMAT = "coopmec-problem"
-JSON_VERSION = 3
-
 FOLDER_FORMAT = "coopmec-problem-folder"
-FOLDER_VERSION = 3
 _MANIFEST = "format.json"  # A folder made by hand needs none, unless it has settings.
 
 #: cells.csv comes first: without it, a folder that was caught in mid-save does not load.
@@ -56,7 +53,7 @@ def save(problem: Problem, path: PathLike) -> None:
 
 
 def _load_json(path: PathLike) -> Problem:
-    members = read_document(path, JSON_FORMAT, JSON_VERSION)
+    members = read_document(path, JSON_FORMAT, NEWEST_VERSION)
     with error_context(os.fspath(path)):
         return problem_from_members(members)
 
@@ -128,7 +125,7 @@ def _load_folder(folder: Path, encoding: str | None) -> Problem:
 
 
 def _settings(manifest: Path) -> dict[str, Any]:
-    given = read_document(manifest, FOLDER_FORMAT, FOLDER_VERSION) if manifest.exists() else {}
+    given = read_document(manifest, FOLDER_FORMAT, NEWEST_VERSION) if manifest.exists() else {}
     with error_context(str(manifest)):
         # Other members are the user's notes, unless one reads like a setting that is misspelt.
         for key in given.keys() - SETTINGS.keys():

@@ -79,12 +79,12 @@ def _valid_ranges(column: Column) -> list[tuple[float, float]]:
         return [ends[column.kind]] if column.kind in ends else []
     if column.counts:
         return [(inf, inf)]
-    low, high = 0.0 if column.vanishing else SMALLEST, inf if column.unbounded else LARGEST
+    low, high = 0.0 if column.allows_tiny else SMALLEST, inf if column.allows_huge else LARGEST
     unit_check = column.unit_check
     ranges = (
         [(low, high)] if unit_check is None else [(unit_check.high, high), (low, unit_check.low)]
     )
-    ranges += [(0.0, 0.0)] * (not column.positive) + [(inf, inf)] * column.endless
+    ranges += [(0.0, 0.0)] * (not column.positive) + [(inf, inf)] * column.allows_inf
     return [(least, most) for least, most in ranges if least <= most]
 
 
@@ -112,16 +112,16 @@ def check_column(column: Column, values: Floats) -> None:
         low, high = column.within
         reason = f"it must lie from {low:g} to {high:g} {column.unit}"
         refuse(column, values, (values < low) | (values > high), reason)
-    if not column.unbounded:
+    if not column.allows_huge:
         infinite = np.isinf(values)
-        if not column.endless:
+        if not column.allows_inf:
             refuse(column, values, infinite, "it must be finite")
         too_large = (np.abs(values) > LARGEST) & ~infinite
         refuse(column, values, too_large, f"the largest magnitude supported is {LARGEST:g}")
     _check_sign(column, values)
     if column.counts:
         refuse(column, values, values != np.floor(values), "it must be a whole number, or inf")
-    if not column.vanishing:
+    if not column.allows_tiny:
         too_small = (values > 0) & (values < SMALLEST)
         refuse(column, values, too_small, f"the smallest non-zero value supported is {SMALLEST:g}")
     if column.unit_check:

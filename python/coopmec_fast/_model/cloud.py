@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .columns import TABLES
 from .convert import as_vector, check_alignment, check_names
 from .tables import Cells, Links
 
@@ -19,11 +20,15 @@ def cloud_tables(
     check_alignment(uplink, ordered=True)
     check_names(uplink, cells.name, "cells")
     radio = {"bandwidth_hz": cells.bandwidth_hz[0], "noise_w": cells.noise_w[0]}
-    columns = _joined(cells, server | radio | _above(cells), 1)
+    columns = _joined(cells, _defaults("cells") | server | radio | _above(cells), 1)
     if name is not None or cells.name is not None:
         columns["name"] = [*(cells.name or range(count)), name or "cloud"]
     ends = {"source": np.arange(count), "target": count}
-    return Cells(**columns), Links(**_joined(links, ends | uplink, count))
+    return Cells(**columns), Links(**_joined(links, _defaults("links") | ends | uplink, count))
+
+
+def _defaults(table: str) -> dict[str, Any]:
+    return {n: column.default for n, column in TABLES[table].items() if column.default is not None}
 
 
 def _above(cells: Cells) -> dict[str, Any]:

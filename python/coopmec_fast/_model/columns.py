@@ -50,15 +50,15 @@ class Column:
     kind: Literal["number", "index", "decision", "position", "text"] = "number"
     default: float | None = None
     positive: bool = False
-    unbounded: bool = False  # Any large value, and inf.
-    endless: bool = False  # Also inf, but no other large value.
-    vanishing: bool = False  # Any small value.
+    allows_huge: bool = False  # Any large value, and inf.
+    allows_inf: bool = False  # Also inf, but no other large value.
+    allows_tiny: bool = False  # Any small value.
     counts: bool = False  # Only whole numbers, and inf.
     refers_to: str = "cells"  # The table whose rows an index or a decision names.
     unit_check: UnitCheck | None = None
     if_negative: str = ""
     within: tuple[float, float] | None = None  # The range of a position, if it has one.
-    version: int = 1  # The first version of the problem files to have it. 1 is the paper's model.
+    version: int = 1  # The first version of the problem files and training data to have it.
 
     @property
     def is_label(self) -> bool:
@@ -104,58 +104,58 @@ _FROM_DB = "it is a linear power ratio, not dB: convert with 10 ** (db / 10)"
 
 
 def _added(
-    table: str, name: str, unit: str, default: float = 0.0, version: int = 2, **rules: Any
+    table: str, name: str, unit: str, default: float = 0.0, *, version: int, **rules: Any
 ) -> Column:
     """A column that the paper's model lacks, and that changes nothing at its default."""
     return Column(table, name, unit, default=default, version=version, **rules)
 
 
 _ALL = [
-    Column("cells", "server_hz", "Hz", endless=True, unit_check=_CLOCK),
+    Column("cells", "server_hz", "Hz", allows_inf=True, unit_check=_CLOCK),
     Column("cells", "bandwidth_hz", "Hz", unit_check=_BAND),
     Column("cells", "noise_w", "W", positive=True, if_negative=_FROM_DBM),
-    _added("cells", "joules_per_cycle", "J per cycle", unit_check=_CYCLE_FEE),
-    _added("cells", "max_task_hz", "Hz", inf, 3, endless=True, unit_check=_CLOCK),
-    _added("cells", "max_tasks", "tasks", inf, 3, endless=True, counts=True),
-    _added("cells", "max_senders", "users", inf, 3, endless=True, counts=True),
+    _added("cells", "joules_per_cycle", "J per cycle", unit_check=_CYCLE_FEE, version=2),
+    _added("cells", "max_task_hz", "Hz", inf, version=3, allows_inf=True, unit_check=_CLOCK),
+    _added("cells", "max_tasks", "tasks", inf, version=3, allows_inf=True, counts=True),
+    _added("cells", "max_senders", "users", inf, version=3, allows_inf=True, counts=True),
     *_labels("cells"),
     Column("users", "cell", kind="index"),
-    Column("users", "task_bits", "bits", vanishing=True, unit_check=_TASK),
+    Column("users", "task_bits", "bits", allows_tiny=True, unit_check=_TASK),
     Column("users", "cycles_per_bit", "cycles per bit", positive=True, unit_check=_CYCLES),
-    Column("users", "deadline_s", "seconds", positive=True, endless=True, unit_check=_DEADLINE),
-    Column("users", "max_cpu_hz", "Hz", unbounded=True, unit_check=_CLOCK),
+    Column("users", "deadline_s", "seconds", positive=True, allows_inf=True, unit_check=_DEADLINE),
+    Column("users", "max_cpu_hz", "Hz", allows_huge=True, unit_check=_CLOCK),
     Column("users", "capacitance", "J per cycle per Hz^2", unit_check=_CHIP),
-    Column("users", "channel_gain", vanishing=True, if_negative=_FROM_DB),
+    Column("users", "channel_gain", allows_tiny=True, if_negative=_FROM_DB),
     Column("users", "weight", default=1.0),
     Column(
         "users",
         "max_power_w",
         "W",
         default=inf,
-        unbounded=True,
+        allows_huge=True,
         unit_check=_POWER,
         if_negative=_FROM_DBM,
     ),
-    Column("users", "min_offload_bits", "bits", default=0.0, vanishing=True),
-    Column("users", "max_offload_bits", "bits", default=inf, unbounded=True, vanishing=True),
-    _added("users", "min_cpu_hz", "Hz", unit_check=_CLOCK),
-    _added("users", "min_power_w", "W", unit_check=_POWER, if_negative=_FROM_DBM),
-    _added("users", "delay_weight", "J per second"),
-    _added("users", "run_at", "", ANYWHERE, kind="decision"),
-    _added("users", "drop_cost_j", "J", inf, 3, endless=True),
-    _added("users", "idle_power_w", "W", 0.0, 3, unit_check=_IDLE, if_negative=_FROM_DBM),
-    _added("users", "via", "", ANYWHERE, 3, kind="decision"),
+    Column("users", "min_offload_bits", "bits", default=0.0, allows_tiny=True),
+    Column("users", "max_offload_bits", "bits", default=inf, allows_huge=True, allows_tiny=True),
+    _added("users", "min_cpu_hz", "Hz", unit_check=_CLOCK, version=2),
+    _added("users", "min_power_w", "W", unit_check=_POWER, if_negative=_FROM_DBM, version=2),
+    _added("users", "delay_weight", "J per second", version=2),
+    _added("users", "run_at", "", ANYWHERE, kind="decision", version=2),
+    _added("users", "drop_cost_j", "J", inf, version=3, allows_inf=True),
+    _added("users", "idle_power_w", "W", 0.0, version=3, unit_check=_IDLE, if_negative=_FROM_DBM),
+    _added("users", "via", "", ANYWHERE, version=3, kind="decision"),
     *_labels("users"),
     Column("users", "service", kind="text", version=3),
     Column("links", "source", kind="index"),
     Column("links", "target", kind="index"),
-    Column("links", "rate_bps", "bit/s", unbounded=True, unit_check=_RATE),
-    _added("links", "capacity_bps", "bit/s", inf, unbounded=True, unit_check=_RATE),
-    _added("links", "latency_s", "seconds", unit_check=_LATENCY),
-    _added("links", "joules_per_bit", "J per bit", unit_check=_BIT_FEE),
+    Column("links", "rate_bps", "bit/s", allows_huge=True, unit_check=_RATE),
+    _added("links", "capacity_bps", "bit/s", inf, allows_huge=True, unit_check=_RATE, version=2),
+    _added("links", "latency_s", "seconds", unit_check=_LATENCY, version=2),
+    _added("links", "joules_per_bit", "J per bit", unit_check=_BIT_FEE, version=2),
     Column("channels", "user", kind="index", refers_to="users", version=3),
     Column("channels", "station", kind="index", version=3),
-    Column("channels", "gain", vanishing=True, if_negative=_FROM_DB, version=3),
+    Column("channels", "gain", allows_tiny=True, if_negative=_FROM_DB, version=3),
 ]
 
 #: Table name -> column name -> rules, in the order of files and signatures.
@@ -171,3 +171,6 @@ NUMERIC = {column.name: column for column in _ALL if column.kind == "number"}
 
 #: The columns that may differ between the problems of one batch: all but the network's structure.
 VARIABLE = {column.name: column for column in _ALL if column.kind in ("number", "decision")}
+
+#: The newest version of the problem files. 1 is the paper's model.
+NEWEST_VERSION = max(column.version for column in _ALL)

@@ -270,7 +270,7 @@ class Problem(Immutable):
         A column of links takes one value, or one for each of the cells so far.
         """
         server = {"server_hz": server_hz, "joules_per_cycle": joules_per_cycle}
-        server |= {"max_task_hz": max_task_hz, "max_tasks": max_tasks, "max_senders": inf}
+        server |= {"max_task_hz": max_task_hz, "max_tasks": max_tasks}
         uplink = {"latency_s": latency_s, "capacity_bps": capacity_bps, "rate_bps": rate_bps}
         uplink["joules_per_bit"] = joules_per_bit
         cells, links = cloud_tables(self.cells, self.links, server, uplink, name)
@@ -375,8 +375,6 @@ def beyond_the_paper(problem: Problem) -> list[str]:
 
 def model_version(problem: Problem) -> int:
     """The oldest version of the problem files that can hold it."""
-    if _added_values(problem):
-        return 3
     labels = [
         column
         for table in (problem.cells, problem.users)
@@ -384,6 +382,7 @@ def model_version(problem: Problem) -> int:
         if column.is_label and getattr(table, column.name) is not None
     ]
     versions = [column.version for column in (*_added_columns(problem), *labels)]
+    versions += [3] if _added_values(problem) else []
     return max([2 if changed_settings(problem) else 1, *versions])
 
 

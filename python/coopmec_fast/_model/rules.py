@@ -40,6 +40,7 @@ _DOUBTFUL_SNR = 1e9
 _DENSITIES = (1e-21, 2e-18)
 _QUIETEST_W_PER_HZ = 1e-22
 
+# The condition in `check_tasks` names each of them too.
 _FOR_WHOLE_TASKS = (
     *("min_power_w", "delay_weight", "run_at", "idle_power_w", "via"),
     *("max_task_hz", "max_tasks", "max_senders"),
@@ -56,20 +57,20 @@ _NEEDS_WHOLE = 'that needs tasks="whole"'
 _NO_MINIMUM = "so the cost has no minimum"
 
 
-def settled_bounds(
+def snapped_bounds(
     columns: Mapping[str, Any], stats: Mapping[str, ColumnStats]
 ) -> dict[str, Floats]:
     """Refuse bounds that contradict each other. Return those that only float32 had moved, met."""
-    met: dict[str, Floats] = {}
+    snapped: dict[str, Floats] = {}
     if stats["min_offload_bits"][1] > 0 or stats["max_offload_bits"][0] < stats["task_bits"][1]:
-        met = _offload_bounds(columns)
+        snapped = _offload_bounds(columns)
     for name, ceiling in _CEILINGS:
         if stats[name][1] > stats[ceiling][0]:
-            values, limit = met.get(name, columns[name]), met.get(ceiling, columns[ceiling])
+            values, limit = snapped.get(name, columns[name]), snapped.get(ceiling, columns[ceiling])
             if (above := values > limit).any():
                 _refuse_above(name, values, ceiling, limit, above)
-                met[name] = np.minimum(values, limit)
-    return met
+                snapped[name] = np.minimum(values, limit)
+    return snapped
 
 
 def in_float32(values: Floats) -> Floats:
@@ -81,14 +82,14 @@ def in_float32(values: Floats) -> Floats:
 
 def _offload_bounds(columns: Mapping[str, Any]) -> dict[str, Floats]:
     """A bound of all the task's bits must be exactly that, or it forbids a whole task to go."""
-    task, met = columns["task_bits"], {}
+    task, snapped = columns["task_bits"], {}
     rounded = in_float32(task)
     for name in ("min_offload_bits", "max_offload_bits"):
         values = columns[name]
         warn_of_shares(NUMERIC[name], values, task)
         if (moved := (values == rounded) & (values != task)).any():
-            met[name] = np.where(moved, task, values)
-    return met
+            snapped[name] = np.where(moved, task, values)
+    return snapped
 
 
 def warn_of_shares(label: object, bits: Floats, task_bits: Floats) -> None:

@@ -13,7 +13,7 @@ from .checks import STORES, ColumnStats, check_link_ends, refuse_repeats, stored
 from .columns import ANYWHERE, COORDINATES, TABLES, Column, Floats, Indices
 from .convert import as_names, as_vector, check_alignment, check_names
 from .limits import check_rows
-from .rules import BOUNDED, settled_bounds
+from .rules import BOUNDED, snapped_bounds
 
 _Table = TypeVar("_Table", bound="Table")
 
@@ -359,7 +359,7 @@ class Users(Table):
         if not _POSITIONS.isdisjoint(changed):
             super()._check_across_columns(changed)
         if not BOUNDED.isdisjoint(changed):
-            for name, values in settled_bounds(self.__dict__, self._stats).items():
+            for name, values in snapped_bounds(self.__dict__, self._stats).items():
                 self._store(name, values)
 
 

@@ -11,7 +11,7 @@ from .checks import check_values, extremes
 from .columns import SETTINGS, TABLES, VARIABLE, Column
 from .convert import as_numbers, check_alignment, check_names
 from .problem import Problem
-from .rules import BOUNDED, check_gains, check_radio, check_tasks, check_via, settled_bounds
+from .rules import BOUNDED, check_gains, check_radio, check_tasks, check_via, snapped_bounds
 
 Varied = dict[str, NDArray[Any]]
 
@@ -79,7 +79,7 @@ def _check_sizes(problem: Problem, sizes: Mapping[str, int]) -> None:
 
 
 def check_batch(problem: Problem, varied: Varied) -> Varied:
-    """Apply every rule. Returns the bounds that had to be met; see `settled_bounds`."""
+    """Apply every rule. Returns the bounds that had to be snapped; see `snapped_bounds`."""
     columns = vars(problem.cells) | vars(problem.users) | vars(problem.channels) | varied
     stats = problem.cells._stats | problem.users._stats
     for name, values in varied.items():
@@ -88,7 +88,7 @@ def check_batch(problem: Problem, varied: Varied) -> Varied:
         if values.size:
             least, most = extremes(values)
             stats[name] = least, most, not least == most == column.default
-    met = {} if BOUNDED.isdisjoint(varied) else settled_bounds(columns, stats)
+    snapped = {} if BOUNDED.isdisjoint(varied) else snapped_bounds(columns, stats)
     if not varied.keys().isdisjoint(("channel_gain", "noise_w", "bandwidth_hz")):
         check_radio(columns, columns, stats, stats)
     if not varied.keys().isdisjoint(("gain", "noise_w")):
@@ -97,4 +97,4 @@ def check_batch(problem: Problem, varied: Varied) -> Varied:
     if "via" in varied:
         check_via(varied["via"], problem.users.cell, columns)
     size = len(next(iter(varied.values()), ()))
-    return {name: np.broadcast_to(v, (size, v.shape[-1])).copy() for name, v in met.items()}
+    return {name: np.broadcast_to(v, (size, v.shape[-1])).copy() for name, v in snapped.items()}

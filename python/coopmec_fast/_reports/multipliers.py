@@ -29,10 +29,10 @@ class Multipliers:
         self._price_radio()
         self._price_phones()
         self.nu, self.omega = self._price_whole() if self._is_whole else self._price_split()
-        self._settle_radio_and_phones()
+        self._price_bits()
 
     def _price_radio(self) -> None:
-        """`_fixed_j` is the part of `nu x` that does not depend on `omega`."""
+        """`_proportional_j` is the part of `nu x` without `omega`: the radio and the fees."""
         problem, usage, flows = self.problem, self.usage, self.usage.flows
         users, cells, home = problem.users, problem.cells, usage.flow_home
         snr_per_w = usage.gain / cells.noise_w[usage.via]
@@ -47,7 +47,7 @@ class Multipliers:
         self.sending_j = users.weight[flows.user] * flows.power_w * slot_s
         airtime_price = self.solution.time_price[home] - self.waiting_w[flows.user]
         self.radio_cost = self.sending_j + airtime_price * slot_s
-        self._fixed_j = self.radio_cost + usage.fee_j
+        self._proportional_j = self.radio_cost + usage.fee_j
         self._window_s = usage.transfer_s + usage.running_s + (0 if self._is_tdma else slot_s)
         # Such a flow takes no time after its latency, so its deadline only limits the frame.
         self._is_instant = self._window_s == 0
@@ -63,10 +63,10 @@ class Multipliers:
         self.speed = speed
         self.is_slowest = (speed * FULL <= users.min_cpu_hz) & (users.min_cpu_hz > 0)
         needed_hz = users.cycles_per_bit * usage.local_bits / users.deadline_s
-        self._phone_is_late = needed_hz >= FULL * speed
+        self._phone_deadline_binds = needed_hz >= FULL * speed
         self.low = np.where(self.is_slowest, 1, 3) * self.bit_j
-        at_top = self._phone_is_late & (speed >= FULL * users.max_cpu_hz)
-        self.high = np.where(at_top, inf, np.where(self._phone_is_late, 3, 1) * self.bit_j)
+        at_top = self._phone_deadline_binds & (speed >= FULL * users.max_cpu_hz)
+        self.high = np.where(at_top, inf, np.where(self._phone_deadline_binds, 3, 1) * self.bit_j)
 
     def _price_whole(self) -> tuple[Floats, Floats]:
         flows = self.usage.flows
@@ -74,11 +74,13 @@ class Multipliers:
         omega = np.where(
             self._is_instant, least, array_of(self.solution, "delay_price")[flows.user]
         )
-        return self.usage.by_user(ratio(self._fixed_j + omega * self._window_s, flows.bits)), omega
+        return self.usage.by_user(
+            ratio(self._proportional_j + omega * self._window_s, flows.bits)
+        ), omega
 
     def _price_split(self) -> tuple[Floats, Floats]:
         flows, nu = self.usage.flows, array_of(self.solution, "bit_price")
-        spare_j = np.maximum(nu[flows.user] * flows.bits - self._fixed_j, 0.0)
+        spare_j = np.maximum(nu[flows.user] * flows.bits - self._proportional_j, 0.0)
         return nu, ratio(spare_j, self._window_s)
 
     def _unless_dropped(self, bit_j: Floats) -> Floats:
@@ -87,19 +89,19 @@ class Multipliers:
         drop_j = np.where(self.usage.has_task, users.drop_cost_j / users.task_bits, inf)
         return np.where(self.usage.is_dropped, drop_j, np.minimum(bit_j, drop_j))
 
-    def _settle_radio_and_phones(self) -> None:
-        """`task_price` is the cost of a bit more to do, and `phone_omega` of the phone's time."""
+    def _price_bits(self) -> None:
+        """`marginal_bit_j` is the cost of one more bit, and `phone_omega` of the phone's time."""
         users, usage, sent = self.problem.users, self.usage, self.solution.offloaded_bits
         if not self._is_tdma:
             upload_price = self.omega - self.waiting_w[usage.flows.user]
             self.radio_cost = self.sending_j + upload_price * usage.flows.slot_s
         per_bit_s = ratio(users.cycles_per_bit, self.speed)
         if self._is_whole:
-            hurry = self._phone_is_late & ~self.is_slowest
-            hurry_j = np.where(hurry, ratio(2 * self.bit_j, per_bit_s), 0.0)
-            self.phone_omega = np.where(sent > 0, 0.0, np.maximum(users.delay_weight, hurry_j))
+            deadline_sets_speed = self._phone_deadline_binds & ~self.is_slowest
+            speed_price = np.where(deadline_sets_speed, ratio(2 * self.bit_j, per_bit_s), 0.0)
+            self.phone_omega = np.where(sent > 0, 0.0, np.maximum(users.delay_weight, speed_price))
             kept_j = (self.bit_j + self.phone_omega * per_bit_s) * ~usage.is_dropped
-            self.task_price = np.where(sent > 0, self.nu, kept_j)
+            self.marginal_bit_j = np.where(sent > 0, self.nu, kept_j)
             return
         # Where an offload bound holds the bits, the routes' price says nothing of the phone's.
         floor = users.task_bits - users.deadline_s * users.max_cpu_hz / users.cycles_per_bit
@@ -107,12 +109,12 @@ class Multipliers:
         is_capped = (sent == 0) | (sent >= FULL * users.max_offload_bits)
         kept_j = np.where(is_held | is_capped, self.low, np.clip(self.nu, self.low, self.high))
         kept_j = self._unless_dropped(kept_j)
-        is_hurried = self._phone_is_late & usage.has_task
-        self.phone_omega = ratio(np.maximum(kept_j - self.bit_j, 0.0), per_bit_s) * is_hurried
+        is_bound = self._phone_deadline_binds & usage.has_task
+        self.phone_omega = ratio(np.maximum(kept_j - self.bit_j, 0.0), per_bit_s) * is_bound
         is_empty = ~is_capped & (usage.local_bits <= (1 - FULL) * users.task_bits)
         bit_j = np.where(is_empty & ~usage.is_dropped, np.minimum(self.nu, kept_j), kept_j)
         # The drop cost is for the whole task, so a larger task is cheaper to drop by the bit.
-        self.task_price = bit_j - ratio(usage.drop_j, users.task_bits)
+        self.marginal_bit_j = bit_j - ratio(usage.drop_j, users.task_bits)
 
     def frame_prices(self) -> tuple[Floats, Floats]:
         """What a second of each deadline, and of each link's latency, is worth as a frame's limit.

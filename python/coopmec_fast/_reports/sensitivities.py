@@ -133,7 +133,7 @@ def _of_users(prices: Multipliers) -> dict[str, Floats]:
     deadline_price = np.maximum(time_price - users.delay_weight - prices.waiting_w, 0.0)
     hurry_j = 2 * prices.bit_j * usage.local_bits - prices.phone_omega * usage.local_s
     return {
-        "task_bits": prices.task_price,
+        "task_bits": prices.marginal_bit_j,
         "deadline_s": -deadline_price * usage.is_served,
         "min_cpu_hz": ratio(np.maximum(hurry_j, 0.0), prices.speed) * prices.is_slowest,
         "delay_weight": solution.finish_s * is_whole,

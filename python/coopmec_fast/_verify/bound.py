@@ -223,7 +223,7 @@ def _min_band_shares(senders: Senders) -> Floats:
     `w ln(1 + snr / w)` reaches `nats`. The bisection ends just below that, and at most near 2.
     """
     users, window_s = senders.users, -senders.least(-senders.routes.window_s)
-    snr, nats = users.max_power_w / users.noise_w, users.min_sent * users.bit_s / window_s
+    snr, nats = users.max_power_w / users.noise_over_gain_w, users.min_sent * users.bit_s / window_s
     share = np.zeros_like(nats)
     for step in 0.5 ** np.arange(50):
         more = share + step

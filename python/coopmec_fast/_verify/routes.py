@@ -145,7 +145,7 @@ class PricedUsers:
     #: `ln 2 / W`: the time for a bit on the whole band, at one nat.
     bit_s: Floats
     #: `N / h`: the power for a signal as strong as the noise of the whole band.
-    noise_w: Floats
+    noise_over_gain_w: Floats
     min_power_w: Floats
     max_power_w: Floats
     #: `lambda W`: joules for the whole band.
@@ -156,7 +156,7 @@ class PricedUsers:
     @property
     def max_nats(self) -> Floats:
         """On the whole band, at the power cap."""
-        return np.log1p(self.max_power_w / self.noise_w)
+        return np.log1p(self.max_power_w / self.noise_over_gain_w)
 
 
 def users_of(problem: Problem, prices: Certificate, cost_factor: float) -> PricedUsers:
@@ -199,7 +199,7 @@ def users_of(problem: Problem, prices: Certificate, cost_factor: float) -> Price
         max_sent=max_sent[user] * works,
         bit_s=np.log(2) / band_hz,
         # Less noise only lowers the bound, and keeps the faintest channels finite.
-        noise_w=np.minimum(cells.noise_w[cell] / gain, 1e150),
+        noise_over_gain_w=np.minimum(cells.noise_w[cell] / gain, 1e150),
         min_power_w=users.min_power_w[user],
         max_power_w=users.max_power_w[user],
         band_price=band_price * band_hz,
@@ -219,7 +219,7 @@ class PricedRoutes:
     link_s: Floats
     server_s: Floats
     #: For each bit.
-    fee_j: Floats
+    fee_per_bit: Floats
     #: `K` and `c mu`: the price of one bit/s through the links, and through the server.
     link_price: Floats
     server_price: Floats
@@ -272,7 +272,8 @@ def senders_among(
         rate_bps=path.rate_bps,
         link_s=1 / np.minimum(path.rate_bps, path.capacity_bps),
         server_s=cycles / np.minimum(cells.server_hz, cells.max_task_hz)[path.server],
-        fee_j=cost_factor * (path.joules_per_bit + cycles * cells.joules_per_cycle[path.server]),
+        fee_per_bit=cost_factor
+        * (path.joules_per_bit + cycles * cells.joules_per_cycle[path.server]),
         link_price=path.link_price,
         server_price=cycles * prices.server_price[path.server],
         count_price=prices.task_price[path.server] + prices.sender_price[path.start],

@@ -69,22 +69,24 @@ class Supply:
     `(nu - fee) window` says which of them make that cost equal to `nu`.
     """
 
-    def __init__(self, senders: Senders, fee_j: Floats, root: Floats, window_s: Floats) -> None:
+    def __init__(
+        self, senders: Senders, fee_per_bit: Floats, root: Floats, window_s: Floats
+    ) -> None:
         routes, self._senders = senders.routes, senders
-        self._fee_j, self._root, self.window_s = fee_j, root, np.maximum(window_s, 0)
+        self._fee_per_bit, self._root, self.window_s = fee_per_bit, root, np.maximum(window_s, 0)
         self._rate_bps = np.minimum(routes.rate_bps, HUGE)
         self._max_bps = np.minimum(1 / (routes.link_s + routes.server_s), HUGE)
         #: The levels at which a route starts to carry, and at which it carries `_max_bps`.
         self.min_level = (np.sqrt(routes.link_price) + root) ** 2
         self._max_level = self._level_to_carry(self._max_bps)
-        self._min_price = np.fmin(fee_j + self.min_level / self.window_s, HUGE)
+        self._min_price = np.fmin(fee_per_bit + self.min_level / self.window_s, HUGE)
 
     def _level_to_carry(self, bps: Floats) -> Floats:
         return np.fmax(self.min_level, (self._root / (1 - bps / self._rate_bps)) ** 2)
 
     def carried(self, nu: Floats) -> Floats:
         nu = self._senders.spread(nu)
-        share = 1 - self._root / np.sqrt((nu - self._fee_j) * self.window_s)
+        share = 1 - self._root / np.sqrt((nu - self._fee_per_bit) * self.window_s)
         bps = np.minimum(self._rate_bps * share, self._max_bps)
         return self._senders.total(np.where(nu > self._min_price, bps * self.window_s, 0))
 
@@ -107,7 +109,7 @@ class Supply:
         # At `high`, one route alone would carry all that is sent at `low`.
         bps = senders.spread(excess) / self.window_s
         level = np.where(bps < self._max_bps, self._level_to_carry(bps), np.inf)
-        high = senders.least(np.fmin(self._fee_j + level / self.window_s, HUGE))
+        high = senders.least(np.fmin(self._fee_per_bit + level / self.window_s, HUGE))
         high = np.where(senders.users.min_sent > 0, high, np.minimum(high, phones.max_price))
         high = np.maximum(high, low)
         for _ in range(_MAX_BISECTIONS):
@@ -125,12 +127,12 @@ class Supply:
         return low, np.maximum(phones.sent(upload_price + high), self.carried(low))
 
     def level(self, nu: Floats) -> Floats:
-        return (self._senders.spread(nu) - self._fee_j) * self.window_s
+        return (self._senders.spread(nu) - self._fee_per_bit) * self.window_s
 
 
 def _upload(users: PricedUsers, nats: Floats) -> tuple[Floats, Floats]:
     """A bit's weighted energy, and the root of what it pays for band and power in one second."""
-    joules = np.minimum(users.noise_w * users.bit_s * np.expm1(nats) / nats, HUGE)
+    joules = np.minimum(users.noise_over_gain_w * users.bit_s * np.expm1(nats) / nats, HUGE)
     paid = users.band_price * users.bit_s / nats + users.power_price * joules
     return users.weight * joules, np.sqrt(paid)
 
@@ -143,7 +145,7 @@ def _bit_costs(users: PricedUsers, routes: PricedRoutes) -> Floats:
         energy_j, root = _upload(users, nats)
         return np.asarray(energy_j + (root + later) ** 2 / routes.window_s)
 
-    return routes.fee_j + minimum_over_nats(cost, np.zeros_like(later), _NATS_PRECISION)
+    return routes.fee_per_bit + minimum_over_nats(cost, np.zeros_like(later), _NATS_PRECISION)
 
 
 def _cap_prices(users: PricedUsers, routes: PricedRoutes, price: Floats) -> Floats:
@@ -151,7 +153,7 @@ def _cap_prices(users: PricedUsers, routes: PricedRoutes, price: Floats) -> Floa
 
     def shortfall(nats: Floats) -> Floats:
         energy_j, root = _upload(users, nats)
-        level = (price - routes.fee_j - energy_j) * routes.window_s
+        level = (price - routes.fee_per_bit - energy_j) * routes.window_s
         return np.where(level >= 0, root - np.sqrt(level), np.inf)
 
     root = -minimum_over_nats(shortfall, np.zeros_like(price), _NATS_PRECISION)
@@ -176,10 +178,10 @@ def payments(senders: Senders, frame_s: Floats) -> Floats:
     """Each user's dual value where energy and fees are free. With bands `frame_s` is 0."""
     users, routes = senders.users, senders.routes
     # Without a price on power any sliver of the band will do.
-    nats = best_nats(users.band_price / (users.power_price * users.noise_w))
+    nats = best_nats(users.band_price / (users.power_price * users.noise_over_gain_w))
     upload = np.where(users.power_price > 0, _upload(users, np.minimum(nats, MAX_NATS))[1], 0)
     root = senders.spread(upload) + np.sqrt(routes.server_price)
-    supply = Supply(senders, routes.fee_j, root, routes.window_s - senders.spread(frame_s))
+    supply = Supply(senders, routes.fee_per_bit, root, routes.window_s - senders.spread(frame_s))
     phones = Phones(users)
     nu, _ = supply.balance(phones, np.zeros_like(upload), 0)
     return phones.cost(nu) - supply.surplus(supply.level(nu))
@@ -200,13 +202,13 @@ class SplitFrameDual:
     ) -> None:
         routes, self._senders, self._tolerance_j = senders.routes, senders, tolerance_j
         window_s = routes.window_s - senders.spread(frame_s)
-        self._supply = Supply(senders, routes.fee_j, np.sqrt(routes.server_price), window_s)
+        self._supply = Supply(senders, routes.fee_per_bit, np.sqrt(routes.server_price), window_s)
         self._phones, self._max_nats = Phones(senders.users), senders.users.max_nats
 
     def _respond(self, time_price: Floats) -> tuple[Floats, Floats, Floats]:
         """`pi`, `nu` and the slot."""
         users = self._senders.users
-        noise_j = users.weight * users.noise_w
+        noise_j = users.weight * users.noise_over_gain_w
         nats = np.minimum(best_nats(time_price / noise_j), self._max_nats)
         bit_s = users.bit_s / nats
         pi = (noise_j * np.expm1(nats) + time_price) * bit_s
@@ -232,7 +234,7 @@ class SplitFrameDual:
         # Along an interval `nu` rises linearly, but no more than keeps the tangent of each level
         # below that at the far end, or else it stays as it is.
         near_s, far_s = supply.window_s[:-1], supply.window_s[1:]
-        held = (senders.spread(nu[:-1]) - senders.routes.fee_j) * far_s
+        held = (senders.spread(nu[:-1]) - senders.routes.fee_per_bit) * far_s
         room = np.where(near_s > 0, (np.maximum(level, supply.min_level)[1:] - held) / near_s, HUGE)
         rise = np.minimum(nu[1:] - nu[:-1], senders.least(room))
         rise -= ROUNDING * np.abs(rise)

@@ -38,7 +38,9 @@ class LaterStages:
         #: On each second after the upload.
         self.weight = senders.spread(senders.users.delay_weight) + self._idle_weight
         self.window_s = routes.window_s + (_LATE - 1) * senders.spread(senders.users.deadline_s)
-        self._fixed_j = bits * routes.fee_j + routes.count_price + self.weight * routes.latency_s
+        self._fixed_j = (
+            bits * routes.fee_per_bit + routes.count_price + self.weight * routes.latency_s
+        )
         self._link_s = np.maximum(bits * routes.link_s, 1e-300)
         self._server_s = np.maximum(bits * routes.server_s, 1e-300)
         self._link = np.sqrt(bits * routes.link_price)
@@ -93,7 +95,7 @@ def with_bands(senders: Senders) -> Floats:
 
     def cost(nats: Floats) -> Floats:
         # On a share `w` of the band the upload takes `full_s / w`, at the power `w full_w`.
-        full_s, full_w = unit_s / nats, np.minimum(users.noise_w * np.expm1(nats), 1e300)
+        full_s, full_w = unit_s / nats, np.minimum(users.noise_over_gain_w * np.expm1(nats), 1e300)
         least_s = np.maximum(full_s * np.maximum(full_w / users.max_power_w, 1), 1e-300)
         energy_j, root = full_s * full_w, np.sqrt(users.band_price * full_s)
         upload_s = np.minimum(later.upload_s(root), root / np.sqrt(users.delay_weight))
@@ -105,7 +107,9 @@ def with_bands(senders: Senders) -> Floats:
         # Where the upload is too slow, the values lead the search to the quickest one.
         return np.where(least_s < room_s, np.fmin(cost_j, 1e300), 1e300 * (1e3 + np.log(least_s)))
 
-    route_j = minimum_over_nats(cost, np.log1p(users.min_power_w / users.noise_w), _NATS_PRECISION)
+    route_j = minimum_over_nats(
+        cost, np.log1p(users.min_power_w / users.noise_over_gain_w), _NATS_PRECISION
+    )
     return _cheapest(senders, unsent_cost(senders.users), route_j)
 
 
@@ -132,8 +136,10 @@ def longest_slots_s(users: PricedUsers) -> Floats:
 
 
 def _slot_nats(users: PricedUsers, time_price: Floats) -> Floats:
-    nats = best_nats(time_price / (users.weight * users.noise_w))
-    return np.minimum(np.maximum(nats, np.log1p(users.min_power_w / users.noise_w)), users.max_nats)
+    nats = best_nats(time_price / (users.weight * users.noise_over_gain_w))
+    return np.minimum(
+        np.maximum(nats, np.log1p(users.min_power_w / users.noise_over_gain_w)), users.max_nats
+    )
 
 
 class WholeFrameDual:
@@ -163,7 +169,10 @@ class WholeFrameDual:
         sent_j = slot_j + self._later_j
         # On an interval, `slot <= frame` has the multiplier that is best at the far end.
         nats = users.bits * users.bit_s / frame_s[1:]
-        extra = users.weight * users.noise_w * (nats * np.exp(nats) - np.expm1(nats)) - price[1:]
+        extra = (
+            users.weight * users.noise_over_gain_w * (nats * np.exp(nats) - np.expm1(nats))
+            - price[1:]
+        )
         extra = np.where((extra > 0) & (extra < 1e150) & (slot_s[1:] >= frame_s[1:]), extra, 0)
         _, ends_j = self._slot(np.stack([price[:-1], price[1:]]) + extra, frame_s[1:])
         near_j, far_j = ends_j - (1 + ROUNDING) * extra * np.stack([frame_s[:-1], frame_s[1:]])
@@ -179,6 +188,6 @@ class WholeFrameDual:
         users = self._senders.users
         nats = np.maximum(_slot_nats(users, price), users.bits * users.bit_s / (most_s * _LATE))
         slot_s = users.bits * users.bit_s / nats
-        cost_j = (users.weight * users.noise_w * np.expm1(nats) + price) * slot_s
+        cost_j = (users.weight * users.noise_over_gain_w * np.expm1(nats) + price) * slot_s
         cost_j -= ROUNDING * np.abs(cost_j)
         return slot_s, np.where(nats > users.max_nats, HUGE, np.fmin(cost_j, HUGE))

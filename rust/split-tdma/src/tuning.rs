@@ -10,7 +10,8 @@ pub enum BarrierSchedule {
     Monotone,
 }
 
-/// Each cell shortens its own step. These say by what factor a step may pass the ratio test of its slowest part.
+/// Each cell shortens its own step. A shared step may be at most these multiples of the shortest step
+/// that any member's ratio test allows.
 #[derive(Clone, Copy)]
 pub struct StepRatios {
     /// The network's primal step against any cell's, and a cell's against any of its flows'.

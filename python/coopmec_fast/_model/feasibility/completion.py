@@ -253,12 +253,12 @@ def server_shares_hz(stack: StackedProblems, routes: Routes, arrival_s: Floats) 
     cycles, time_left = users.cycles_per_bit[user] * routes.bits, users.deadline_s[user] - arrival_s
     least = np.where(time_left > 0, cycles / time_left, 0.0)
     most = np.maximum(stack.cells.max_task_hz[routes.server], least)
-    endless = stack.cells.server_hz[routes.server] == np.inf
-    hz = np.where(endless & (cycles > 0), most, least)
+    is_infinite = stack.cells.server_hz[routes.server] == np.inf
+    hz = np.where(is_infinite & (cycles > 0), most, least)
     if not (stack.uses("delay_weight") or stack.uses("idle_power_w")):
         return hz
     price = (users.delay_weight + users.weight * users.idle_power_w)[user]
-    claim = np.where(endless, 0.0, np.sqrt(price * np.maximum(cycles, 0)))
+    claim = np.where(is_infinite, 0.0, np.sqrt(price * np.maximum(cycles, 0)))
     return shares_within(routes.server, stack.cells.server_hz, claim, hz, most)
 
 

@@ -64,7 +64,7 @@ pub struct CentralPath {
     /// The estimated gap at the start; and in elastic mode what it costs to leave out a user's forced bits, else 0.
     pub first_gap_j: f64,
     pub penalty_j: f64,
-    /// The next barrier parameter over the mean complementarity.
+    /// The next barrier parameter over the estimated gap for each pair.
     centring: f64,
     /// The number of complementarity pairs, counted by weight.
     pairs: f64,
