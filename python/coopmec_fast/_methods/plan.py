@@ -154,7 +154,7 @@ def plan(
             built, as_built, batch = warm_start.built, warm_start.problem, warm_start.batch
             cost_j, bound_j = earlier_j, min(bound_j, earlier_j)
             status = "optimal" if relative_gap(cost_j, bound_j) <= settings.gap else "feasible"
-    message = _message(status, reason, relative_gap(cost_j, bound_j), budget)
+    message = _message(status, reason, cost_j, bound_j, budget)
     return Plan(status, cost_j, bound_j, message, built, as_built, batch, budget, costs, weights)
 
 
@@ -184,8 +184,8 @@ def _is_a_plan_of(
     )
 
 
-def _message(status: Status, reason: str, gap: float, budget: float) -> str:
-    within = f"within the budget of {budget:g}"
+def _message(status: Status, reason: str, cost_j: float, bound_j: float, budget: float) -> str:
+    within, gap = f"within the budget of {budget:g}", relative_gap(cost_j, bound_j)
     if status == "optimal":
         return f"The best plan {within}, proved to a gap of {gap:.1e}."
     if status == "infeasible":
@@ -195,7 +195,9 @@ def _message(status: Status, reason: str, gap: float, budget: float) -> str:
             f"No plan {within} was found that serves every user in every scenario; "
             f"{_DROP_ADVICE}. {_ENDINGS[reason]}"
         )
-    return f"No plan {within} is more than {100 * gap:.3g}% cheaper. {_ENDINGS[reason]}"
+    return (
+        f"No plan {within} costs less than {bound_j:.6g} J: a gap of {gap:.1e}. {_ENDINGS[reason]}"
+    )
 
 
 def checked_budget(budget: Any) -> float:
