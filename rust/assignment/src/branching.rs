@@ -1,7 +1,7 @@
 //! Branching decisions, with orbital branching on identical knapsacks, and pseudocosts.
 
 use crate::domain::Domain;
-use crate::model::{Model, TaskOption};
+use crate::model::{ReducedProblem, TaskOption};
 
 /// One side of a branching on a variable with a fractional value.
 #[derive(Clone, Copy)]
@@ -18,7 +18,7 @@ impl Branch {
     }
 
     /// The child's domain, unless it is infeasible.
-    pub fn apply(&self, model: &Model, parent: &Domain) -> Option<Domain> {
+    pub fn apply(&self, model: &ReducedProblem, parent: &Domain) -> Option<Domain> {
         let (mut domain, floor) = (parent.clone(), self.value as u32);
         if self.is_up {
             domain.lower[self.variable] = floor + 1;
@@ -37,7 +37,7 @@ impl Branch {
 }
 
 /// Whether exchanging the knapsacks of two options maps one to the other, and the node to itself.
-fn are_symmetric(model: &Model, domain: &Domain, first: usize, second: usize) -> bool {
+fn are_symmetric(model: &ReducedProblem, domain: &Domain, first: usize, second: usize) -> bool {
     let key =
         |index: usize| (TaskOption { knapsack: 0, ..model.options[index] }, domain.lower[index], domain.upper[index]);
     let keys = |knapsack| model.in_knapsack.of(knapsack).iter().map(|&option| key(option as usize));
@@ -53,7 +53,7 @@ pub struct Pseudocosts {
 }
 
 impl Pseudocosts {
-    pub fn new(model: &Model) -> Self {
+    pub fn new(model: &ReducedProblem) -> Self {
         Self { sides: vec![[(0.0, 0.0); 2]; model.variables() + 1] }
     }
 

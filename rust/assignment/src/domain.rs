@@ -1,6 +1,6 @@
 //! The bounds on the variables at a node, and their propagation.
 
-use crate::model::Model;
+use crate::model::ReducedProblem;
 use crate::problem::CAPACITY;
 
 #[derive(Clone)]
@@ -10,7 +10,7 @@ pub struct Domain {
 }
 
 impl Domain {
-    pub fn new(model: &Model) -> Self {
+    pub fn new(model: &ReducedProblem) -> Self {
         let demands = model.options.iter().map(|option| model.demands[option.task as usize]);
         Self { lower: vec![0; model.variables()], upper: demands.chain(model.limits.iter().copied()).collect() }
     }
@@ -20,13 +20,13 @@ impl Domain {
     }
 
     /// What the lower bounds leave of a knapsack.
-    pub fn room(&self, model: &Model, knapsack: usize) -> f64 {
+    pub fn room(&self, model: &ReducedProblem, knapsack: usize) -> f64 {
         let load = |&option: &u32| f64::from(self.lower[option as usize]) * model.options[option as usize].share;
         CAPACITY - model.in_knapsack.of(knapsack).iter().map(load).sum::<f64>()
     }
 
     /// Tightens the bounds by each constraint in turn. False if the node is infeasible.
-    pub fn propagate(&mut self, model: &Model) -> bool {
+    pub fn propagate(&mut self, model: &ReducedProblem) -> bool {
         for _ in 0..4 {
             let before: u32 = self.lower.iter().fold(0, |sum, &lower| sum.wrapping_add(lower));
             for task in 0..model.tasks() {

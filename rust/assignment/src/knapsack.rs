@@ -42,7 +42,7 @@ struct Light {
 }
 
 #[derive(Clone, Copy)]
-struct State {
+struct PartialFilling {
     weight: f64,
     profit: f64,
     /// Its last entry in the trail.
@@ -55,11 +55,11 @@ pub struct Knapsack {
     items: Vec<Item>,
     groups: Vec<Group>,
     prefixes: Vec<Prefix>,
-    states: Vec<State>,
+    states: Vec<PartialFilling>,
     bounds: Vec<f64>,
     by_weight: Vec<Light>,
-    merged: Vec<State>,
-    extended: Vec<State>,
+    merged: Vec<PartialFilling>,
+    extended: Vec<PartialFilling>,
     /// Linked lists of taken items: an item, and the entry before it.
     trail: Vec<(u32, u32)>,
     taken: Vec<u32>,
@@ -110,7 +110,7 @@ impl Knapsack {
         self.trail.clear();
         self.by_weight.clear();
         self.states.clear();
-        self.states.push(State { weight: 0.0, profit: 0.0, last: NONE });
+        self.states.push(PartialFilling { weight: 0.0, profit: 0.0, last: NONE });
         // The best set is a state, and the most efficient item of each group in a range.
         let (mut best, mut best_set) = (floor, (NONE, 0..0));
         let mut pruned = floor;
@@ -228,7 +228,7 @@ impl Knapsack {
                 if profit > most {
                     most = profit;
                     self.merged.pop_if(|last| last.weight == weight);
-                    self.merged.push(State { weight, profit, last: self.trail.len() as u32 });
+                    self.merged.push(PartialFilling { weight, profit, last: self.trail.len() as u32 });
                     self.trail.push((item.id, state.last));
                 }
             }

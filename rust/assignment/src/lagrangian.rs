@@ -4,7 +4,7 @@
 use crate::domain::Domain;
 use crate::knapsack::{Item, Knapsack};
 use crate::meter::Meter;
-use crate::model::Model;
+use crate::model::ReducedProblem;
 use crate::tuning::TUNING;
 
 /// The solution of one knapsack's problem.
@@ -29,7 +29,7 @@ pub struct Pricer {
 /// The relaxation of one node at given multipliers.
 #[derive(Clone, Copy)]
 pub struct Lagrangian<'a> {
-    pub model: &'a Model,
+    pub model: &'a ReducedProblem,
     pub domain: &'a Domain,
     pub multipliers: &'a [f64],
     /// By how much each knapsack may miss its optimum. The bound allows for it.

@@ -6,9 +6,9 @@
 use crate::domain::Domain;
 use crate::lagrangian::{Filling, Lagrangian, Pricer};
 use crate::meter::Meter;
-use crate::model::Model;
+use crate::model::ReducedProblem;
 use crate::simplex::{Entry, Simplex, scatter, sparse_dot};
-use crate::subgradient::Ascent;
+use crate::subgradient::SubgradientAscent;
 use crate::tuning::TUNING;
 use std::sync::Arc;
 
@@ -19,14 +19,14 @@ const PERTURBATION: f64 = 1e-8;
 
 /// A filling as a column.
 #[derive(Clone)]
-pub struct Pattern {
+pub struct FillingColumn {
     pub knapsack: usize,
     pub amounts: Arc<[(u32, u32)]>,
 }
 
-impl Pattern {
+impl FillingColumn {
     /// Returns the cost.
-    fn write_entries(&self, model: &Model, entries: &mut Vec<Entry>) -> f64 {
+    fn write_entries(&self, model: &ReducedProblem, entries: &mut Vec<Entry>) -> f64 {
         entries.clear();
         entries.push(((model.priced_rows() + self.knapsack) as u32, 1.0));
         let mut cost = 0.0;
@@ -47,14 +47,14 @@ impl Pattern {
 /// What an open node keeps of its parent's master problem.
 pub struct WarmStart {
     artificial_costs: Vec<f64>,
-    patterns: Vec<Pattern>,
+    patterns: Vec<FillingColumn>,
     basis: Vec<usize>,
     center: Vec<f64>,
     objective: f64,
 }
 
 impl WarmStart {
-    pub fn at_root(model: &Model, ascent: Ascent) -> Self {
+    pub fn at_root(model: &ReducedProblem, ascent: SubgradientAscent) -> Self {
         let center = ascent.multipliers;
         let least = |row: usize| model.cheapest.get(row).copied().unwrap_or(0.0);
         let width = TUNING.box_width * model.cost_range.max(model.cost_scale);
@@ -69,7 +69,8 @@ impl WarmStart {
             ascent.fillings.into_iter().map(|(knapsack, filling)| (knapsack, filling.amounts)).collect();
         fillings.sort_unstable();
         fillings.dedup();
-        let patterns = fillings.into_iter().map(|(knapsack, amounts)| Pattern { knapsack, amounts: amounts.into() });
+        let patterns =
+            fillings.into_iter().map(|(knapsack, amounts)| FillingColumn { knapsack, amounts: amounts.into() });
         let is_count = |&variable: &usize| variable >= model.options.len();
         let first_explicit = model.rows() + model.priced_rows();
         let basis = (first_explicit..).zip(&model.explicit).filter(|(_, variable)| is_count(variable));
@@ -81,9 +82,9 @@ impl WarmStart {
 /// The columns are the artificial ones, the model's explicit variables, and then the patterns.
 #[derive(Clone)]
 pub struct Master<'a> {
-    model: &'a Model,
+    model: &'a ReducedProblem,
     lp: Simplex,
-    patterns: Vec<Pattern>,
+    patterns: Vec<FillingColumn>,
     /// The multipliers with the best bound.
     pub center: Vec<f64>,
     /// The value of the restricted master problem, which estimates the bound from above.
@@ -91,7 +92,7 @@ pub struct Master<'a> {
 }
 
 impl<'a> Master<'a> {
-    pub fn new(model: &'a Model, start: &WarmStart, meter: &mut Meter) -> Self {
+    pub fn new(model: &'a ReducedProblem, start: &WarmStart, meter: &mut Meter) -> Self {
         let demands =
             model.demands.iter().enumerate().map(|(task, &d)| f64::from(d) - PERTURBATION * (1.0 + scatter(task)));
         let others = (model.tasks()..model.rows()).map(|row| f64::from(row >= model.priced_rows()));
@@ -132,7 +133,7 @@ impl<'a> Master<'a> {
     }
 
     /// The patterns that are in use, with their weights.
-    pub fn support(&self) -> impl Iterator<Item = (&Pattern, f64)> {
+    pub fn support(&self) -> impl Iterator<Item = (&FillingColumn, f64)> {
         let weights = (self.first_pattern()..).map(|column| self.lp.value(column));
         self.patterns.iter().zip(weights).filter(|&(_, weight)| weight > 0.0)
     }
@@ -239,7 +240,7 @@ impl<'a> Master<'a> {
     fn add_patterns(&mut self, fillings: &[Filling], meter: &mut Meter) -> bool {
         let (before, tolerance, mut entries) = (self.patterns.len(), self.tolerance(), Vec::new());
         for (knapsack, filling) in fillings.iter().enumerate() {
-            let pattern = Pattern { knapsack, amounts: filling.amounts.as_slice().into() };
+            let pattern = FillingColumn { knapsack, amounts: filling.amounts.as_slice().into() };
             let cost = pattern.write_entries(self.model, &mut entries);
             if cost - sparse_dot(&entries, &self.lp.duals) < -4.0 * tolerance {
                 self.lp.push(cost, &entries);

@@ -29,7 +29,7 @@ impl TaskOption {
     }
 }
 
-pub struct Model {
+pub struct ReducedProblem {
     pub demands: Vec<u32>,
     /// Sorted by task, and then by knapsack.
     pub options: Vec<TaskOption>,
@@ -42,7 +42,7 @@ pub struct Model {
     /// The counts from here on are those of the dearest class in each congested region.
     pub first_region: usize,
     /// This model with such counts, if the search has asked for it.
-    with_regions: OnceLock<Box<Model>>,
+    with_regions: OnceLock<Box<ReducedProblem>>,
     pub in_knapsack: Adjacency,
     pub in_count: Adjacency,
     /// The variables that are in no knapsack, and so are columns of the master problem themselves.
@@ -62,7 +62,7 @@ pub struct Model {
     starts: Vec<usize>,
 }
 
-impl Model {
+impl ReducedProblem {
     pub fn new(demands: Vec<u32>, options: Vec<TaskOption>, knapsacks: usize, limits: Vec<u32>) -> Self {
         Self::build(demands, options, knapsacks, limits, &[])
     }

@@ -1,6 +1,6 @@
 //! Large neighbourhood search: the tasks of a few adjacent knapsacks form a small problem, and all others stay.
 
-use crate::model::Model;
+use crate::model::ReducedProblem;
 use crate::packing::Packing;
 use crate::problem::{Choice, Problem};
 use crate::tuning::TUNING;
@@ -36,7 +36,7 @@ pub struct Neighbourhood {
 impl Neighbourhood {
     /// About `size` tasks around one, on knapsacks that are not yet `taken`. Those it uses are marked.
     pub fn around(
-        model: &Model,
+        model: &ReducedProblem,
         packing: &Packing,
         seed: usize,
         size: usize,
@@ -82,7 +82,7 @@ impl Neighbourhood {
 
     /// `knapsacks` has the new index and the room of each one that the tasks may use.
     fn of_tasks(
-        model: &Model,
+        model: &ReducedProblem,
         packing: &Packing,
         tasks: &[(usize, Option<usize>)],
         mut knapsacks: BTreeMap<usize, (usize, f64)>,
@@ -132,7 +132,7 @@ impl Neighbourhood {
 
     /// Replaces the costs: 1 for an option of the dearest class or a task left out, and 0 for others. Random terms make the
     /// best assignment a different one each time, and favour dropping small tasks, which are easier to place later.
-    pub fn count_dropped_tasks(&mut self, model: &Model, random: &mut Random) {
+    pub fn count_dropped_tasks(&mut self, model: &ReducedProblem, random: &mut Random) {
         let prices: Vec<f64> = (0..self.problem.knapsacks).map(|_| TUNING.knapsack_noise * random.uniform()).collect();
         let mut options = self.options.iter();
         for choices in self.problem.choices.chunk_by_mut(|a, b| a.task == b.task) {

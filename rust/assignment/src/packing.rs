@@ -1,13 +1,13 @@
 //! An assignment that fits but may leave tasks out, with rounding and local search by ejection chains.
 
 use crate::meter::Meter;
-use crate::model::Model;
+use crate::model::ReducedProblem;
 use crate::problem::CAPACITY;
 use crate::tuning::TUNING;
 
 #[derive(Clone)]
 pub struct Packing<'a> {
-    model: &'a Model,
+    model: &'a ReducedProblem,
     pub amounts: Vec<u32>,
     /// For each task, the part of its demand that has no option.
     pub missing: Vec<u32>,
@@ -24,7 +24,7 @@ struct Chain {
 }
 
 impl<'a> Packing<'a> {
-    pub fn empty(model: &'a Model) -> Self {
+    pub fn empty(model: &'a ReducedProblem) -> Self {
         Self {
             model,
             amounts: vec![0; model.options.len()],
@@ -35,7 +35,7 @@ impl<'a> Packing<'a> {
     }
 
     /// Takes what fits of the options' values, rounded, with the largest first. Local search does the rest.
-    pub fn rounded(model: &'a Model, values: &[f64], meter: &mut Meter) -> Self {
+    pub fn rounded(model: &'a ReducedProblem, values: &[f64], meter: &mut Meter) -> Self {
         let mut packing = Self::empty(model);
         let is_used = |&option: &usize| values[option] > 0.1;
         let mut order: Vec<usize> = (0..model.options.len()).filter(is_used).collect();

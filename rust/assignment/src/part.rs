@@ -5,7 +5,7 @@ use crate::domain::Domain;
 use crate::lagrangian::{Lagrangian, Pricer};
 use crate::master::WarmStart;
 use crate::meter::Meter;
-use crate::model::Model;
+use crate::model::ReducedProblem;
 use crate::neighbourhood::{Neighbourhood, Random};
 use crate::packing::Packing;
 use crate::problem::{Solution, Status};
@@ -43,7 +43,7 @@ impl Report<'_> {
 
 /// The work that each kind of job has had.
 #[derive(Default)]
-struct Effort {
+struct WorkByJob {
     tree: u64,
     diving: u64,
     plateau: u64,
@@ -53,7 +53,7 @@ struct Effort {
 }
 
 pub struct Part<'a> {
-    pub model: &'a Model,
+    pub model: &'a ReducedProblem,
     pub incumbent: Packing<'a>,
     pub cost: f64,
     /// The plateau search's packing, which drops as many tasks as the incumbent but may cost more.
@@ -69,7 +69,7 @@ pub struct Part<'a> {
     is_branching_on_class: bool,
     has_branched: bool,
     pseudocosts: Pseudocosts,
-    effort: Effort,
+    effort: WorkByJob,
     /// In tasks. 0 if neighbourhoods are not searched.
     neighbourhood_size: f64,
     random: Random,
@@ -78,7 +78,7 @@ pub struct Part<'a> {
 impl<'a> Part<'a> {
     /// `start` has options to begin with.
     pub fn new(
-        model: &'a Model,
+        model: &'a ReducedProblem,
         start: &[usize],
         mut cutoff: Cutoff,
         has_neighbourhoods: bool,
@@ -103,7 +103,7 @@ impl<'a> Part<'a> {
             is_branching_on_class: false,
             has_branched: false,
             pseudocosts: Pseudocosts::new(model),
-            effort: Effort::default(),
+            effort: WorkByJob::default(),
             neighbourhood_size: if has_neighbourhoods { TUNING.neighbourhood_size } else { 0.0 },
             random: Random(0),
         }
@@ -154,7 +154,7 @@ impl<'a> Part<'a> {
 
     /// While the bound allows for dropping one task fewer, that matters more than all other costs.
     fn wants_plateau_search(&self) -> bool {
-        let Effort { tree, plateau, neighbourhoods, .. } = self.effort;
+        let WorkByJob { tree, plateau, neighbourhoods, .. } = self.effort;
         let room = self.cutoff.value - self.queue.bound();
         let others = if self.open == 0 { neighbourhoods } else { tree.saturating_sub(TUNING.neighbourhood_work) };
         (self.cost == f64::INFINITY || room > 0.5 * self.model.class_cost)
@@ -163,7 +163,7 @@ impl<'a> Part<'a> {
 
     /// Neighbourhoods get more work where they succeed, and in a large part, whose tree can do little.
     fn wants_neighbourhoods(&self) -> bool {
-        let Effort { tree, neighbourhoods, at_last_success, .. } = self.effort;
+        let WorkByJob { tree, neighbourhoods, at_last_success, .. } = self.effort;
         let tree = tree.saturating_sub(TUNING.neighbourhood_work) as f64;
         let allowance =
             (self.model.rows() as f64 / TUNING.rows_for_equal_shares).powi(2) * tree + 2.0 * at_last_success as f64;

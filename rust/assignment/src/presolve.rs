@@ -1,12 +1,12 @@
 //! Removes dominated options and redundant constraints, merges identical tasks, and splits the rest into connected parts.
 
-use crate::model::{Model, TaskOption};
+use crate::model::{ReducedProblem, TaskOption};
 use crate::problem::{CAPACITY, Problem};
 use crate::union_find::UnionFind;
 use coopmec_numerics::adjacency::{Adjacency, NONE};
 
 pub struct Presolved {
-    pub models: Vec<Model>,
+    pub models: Vec<ReducedProblem>,
     /// For each model, the problem's tasks that each of its own stands for.
     members: Vec<Adjacency>,
     /// For each of the problem's knapsacks and then limits: its model and its index among their kind there, or `NONE`.
@@ -99,7 +99,7 @@ impl Presolved {
                 members.push(identical.iter().map(|&(_, task)| task));
                 demands.push(identical.len() as u32);
             }
-            (Model::new(demands, options, knapsacks as usize, limits), members)
+            (ReducedProblem::new(demands, options, knapsacks as usize, limits), members)
         });
         (self.models, self.members) = parts.unzip();
         self.places = places;

@@ -1,13 +1,13 @@
 //! Congested regions, each with its own count of dropped tasks to branch on. Every region then drops a whole number.
 
 use crate::master::INTEGRALITY_TOLERANCE;
-use crate::model::Model;
+use crate::model::ReducedProblem;
 use crate::tuning::TUNING;
 use crate::union_find::UnionFind;
 
 /// Groups the options of the dearest class by region, if rounding each region's count up gives more than rounding their
 /// sum. A region joins the tasks with high multipliers that share a knapsack in the master's solution.
-pub fn congested_regions(model: &Model, values: &[f64], multipliers: &[f64]) -> Option<Vec<Vec<usize>>> {
+pub fn congested_regions(model: &ReducedProblem, values: &[f64], multipliers: &[f64]) -> Option<Vec<Vec<usize>>> {
     let mut sets = UnionFind::new(model.tasks() + model.knapsacks());
     for (option, &value) in model.options.iter().zip(values) {
         let task = option.task as usize;

@@ -1,26 +1,26 @@
 //! The linear relaxation, in which tasks may be split. Its duals are a price on each knapsack and then on each limit.
 
 use crate::meter::Meter;
-use crate::model::{Model, TaskOption};
+use crate::model::{ReducedProblem, TaskOption};
 use crate::simplex::{Entry, Simplex};
 use crate::tuning::TUNING;
 
 /// The knapsack and the limits that an option uses, by the index of their price, each with how much.
-fn uses(model: &Model, option: &TaskOption) -> impl Iterator<Item = (usize, f64)> {
+fn uses(model: &ReducedProblem, option: &TaskOption) -> impl Iterator<Item = (usize, f64)> {
     let limits = option.counts().filter(|&count| count < model.first_class);
     limits.map(|count| (model.knapsacks() + count, 1.0)).chain(option.knapsack().map(|at| (at, option.share)))
 }
 
-fn priced_cost(model: &Model, option: &TaskOption, prices: &[f64]) -> f64 {
+fn priced_cost(model: &ReducedProblem, option: &TaskOption, prices: &[f64]) -> f64 {
     uses(model, option).fold(option.cost, |sum, (at, amount)| sum + prices[at] * amount)
 }
 
-fn capacity(model: &Model, at: usize) -> f64 {
+fn capacity(model: &ReducedProblem, at: usize) -> f64 {
     at.checked_sub(model.knapsacks()).map_or(1.0, |count| model.limits[count].into())
 }
 
 /// The Lagrangian multipliers that go with these prices: each task's is the least that it pays.
-pub fn multipliers(model: &Model, prices: &[f64]) -> Vec<f64> {
+pub fn multipliers(model: &ReducedProblem, prices: &[f64]) -> Vec<f64> {
     let least = |task| {
         model.options[model.options_of(task)].iter().map(|own| priced_cost(model, own, prices)).fold(f64::MAX, f64::min)
     };
@@ -31,7 +31,7 @@ pub fn multipliers(model: &Model, prices: &[f64]) -> Vec<f64> {
 }
 
 /// The optimal prices, by the dual simplex method from every task's cheapest option.
-pub fn solve(model: &Model, meter: &mut Meter) -> Vec<f64> {
+pub fn solve(model: &ReducedProblem, meter: &mut Meter) -> Vec<f64> {
     let (tasks, priced) = (model.tasks(), model.knapsacks() + model.first_class);
     let demands = model.demands.iter().map(|&demand| f64::from(demand));
     let mut lp = Simplex::new(demands.chain((0..priced).map(|at| capacity(model, at))).collect());
@@ -56,7 +56,7 @@ pub fn solve(model: &Model, meter: &mut Meter) -> Vec<f64> {
 
 /// An estimate, for models of any size. Each task spreads over its options in inverse proportion to a power of what they
 /// cost, and each price follows its load, on a logarithmic scale and with momentum.
-pub fn estimate(model: &Model, meter: &mut Meter) -> Vec<f64> {
+pub fn estimate(model: &ReducedProblem, meter: &mut Meter) -> Vec<f64> {
     let (least, most) = (1e-4 * model.cost_scale, 1e3 * model.cost_range.max(model.cost_scale));
     let mut prices = vec![least; model.knapsacks() + model.first_class];
     let (mut velocities, mut weights) = (vec![0.0; prices.len()], Vec::new());

@@ -1,7 +1,7 @@
 //! Runs the parts' jobs in rounds, which neither the number nor the speed of the threads can change.
 
 use crate::meter::Meter;
-use crate::model::Model;
+use crate::model::ReducedProblem;
 use crate::part::{Job, Part, Report};
 use crate::presolve::Presolved;
 use crate::problem::{Problem, Progress, Settings, Solution, Status};
@@ -76,7 +76,7 @@ impl<'a> Search<'a> {
         // A little less than the gap, so that rounding errors in the sums cannot leave it open.
         let gap = 0.9 * settings.gap.max(TUNING.least_gap);
         let offset = presolved.settled_cost / presolved.models.len() as f64;
-        let part = |(index, model): (usize, &'a Model)| {
+        let part = |(index, model): (usize, &'a ReducedProblem)| {
             let start = start.map_or(Vec::new(), |assignment| presolved.restrict(index, assignment));
             Part::new(model, &start, Cutoff { value: model.ceiling, gap, offset }, has_neighbourhoods, &mut meter)
         };

@@ -15,7 +15,7 @@ const ZERO: f64 = 1e-13;
 pub type Entry = (u32, f32);
 
 #[derive(Clone, Copy)]
-pub struct Column {
+pub struct LpColumn {
     pub cost: f64,
     /// Finite.
     pub lower: f64,
@@ -29,7 +29,7 @@ pub struct Column {
     devex_weight: f64,
 }
 
-impl Column {
+impl LpColumn {
     pub fn is_basic(&self) -> bool {
         self.position != NONE
     }
@@ -47,7 +47,7 @@ impl Column {
 /// The first columns must be the identity matrix, and the constraints feasible.
 #[derive(Clone)]
 pub struct Simplex {
-    pub columns: Vec<Column>,
+    pub columns: Vec<LpColumn>,
     pub duals: Vec<f64>,
     entries: Vec<Entry>,
     rhs: Vec<f64>,
@@ -92,7 +92,7 @@ impl Simplex {
     pub fn push(&mut self, cost: f64, entries: &[Entry]) {
         let first = self.entries.len() as u32;
         self.entries.extend_from_slice(entries);
-        self.columns.push(Column {
+        self.columns.push(LpColumn {
             cost,
             lower: 0.0,
             upper: f64::INFINITY,
@@ -212,7 +212,7 @@ impl Simplex {
                 break;
             }
             self.compute_pivot_column(entering, meter);
-            let Column { lower, upper, direction, devex_weight, .. } = self.columns[entering];
+            let LpColumn { lower, upper, direction, devex_weight, .. } = self.columns[entering];
             let sign = f64::from(direction);
             self.blocking.clear();
             self.blocking.extend(self.nonzero_rows.iter().map(|&row| {
@@ -251,7 +251,7 @@ impl Simplex {
         for _ in 0..self.most_pivots() {
             let (mut leaving, mut best) = (None, 0.0);
             for (row, (&value, &column)) in self.basic_values.iter().zip(&self.basis).enumerate() {
-                let Column { lower, upper, .. } = self.columns[column];
+                let LpColumn { lower, upper, .. } = self.columns[column];
                 let excess = if value < lower { value - lower } else { (value - upper).max(0.0) };
                 if excess.abs() > 10.0 * FEASIBILITY_TOLERANCE && excess * excess > best * weights[row] {
                     (leaving, best) = (Some((row, excess)), excess * excess / weights[row]);
@@ -299,7 +299,7 @@ impl Simplex {
         self.update_inverse(row, meter);
     }
 
-    fn entries_of(&self, column: &Column) -> &[Entry] {
+    fn entries_of(&self, column: &LpColumn) -> &[Entry] {
         &self.entries[column.entries.0 as usize..column.entries.1 as usize]
     }
 

@@ -4,11 +4,11 @@
 use crate::domain::Domain;
 use crate::lagrangian::{Filling, Lagrangian, Pricer};
 use crate::meter::Meter;
-use crate::model::Model;
+use crate::model::ReducedProblem;
 use crate::tuning::TUNING;
 use coopmec_numerics::thread_pool::ThreadPool;
 
-pub struct Ascent {
+pub struct SubgradientAscent {
     pub bound: f64,
     pub multipliers: Vec<f64>,
     /// The average of the relaxation's solutions, which estimates that of the master problem.
@@ -20,13 +20,13 @@ pub struct Ascent {
 /// Starts from these multipliers. A larger model gets more steps, as far as the meter allows. It ends if the bound reaches
 /// `cutoff`.
 pub fn ascend(
-    model: &Model,
+    model: &ReducedProblem,
     domain: &Domain,
     mut multipliers: Vec<f64>,
     cutoff: f64,
     pool: &ThreadPool,
     meter: &mut Meter,
-) -> Ascent {
+) -> SubgradientAscent {
     let (tasks, rows) = (model.tasks(), model.priced_rows());
     let steps =
         TUNING.most_steps.min(TUNING.first_steps + (model.rows() as f64 / TUNING.rows_for_steps).powi(2) as usize);
@@ -40,7 +40,8 @@ pub fn ascend(
         }
     }
     let values = vec![0.0; model.variables()];
-    let mut best = Ascent { bound: model.least_cost, multipliers: lowest.clone(), values, fillings: Vec::new() };
+    let mut best =
+        SubgradientAscent { bound: model.least_cost, multipliers: lowest.clone(), values, fillings: Vec::new() };
     let (mut fillings, mut direction) = (vec![Filling::default(); model.knapsacks()], vec![0.0; rows]);
     let (first_work, allowance) = (meter.work, meter.limit.saturating_sub(meter.work) as f64 * TUNING.ascent_share);
     for step in 0..steps {

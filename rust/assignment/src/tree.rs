@@ -5,7 +5,7 @@ use crate::domain::Domain;
 use crate::lagrangian::{Lagrangian, Pricer};
 use crate::master::{INTEGRALITY_TOLERANCE, Master, WarmStart};
 use crate::meter::Meter;
-use crate::model::Model;
+use crate::model::ReducedProblem;
 use crate::packing::Packing;
 use crate::regions::congested_regions;
 use crate::tuning::TUNING;
@@ -76,7 +76,7 @@ pub struct Quota {
 }
 
 pub struct Plunge<'a, 'm, 's> {
-    model: &'a Model,
+    model: &'a ReducedProblem,
     cutoff: Cutoff,
     pseudocosts: Pseudocosts,
     pricer: Pricer,
@@ -85,7 +85,7 @@ pub struct Plunge<'a, 'm, 's> {
 }
 
 impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
-    pub fn new(model: &'a Model, cutoff: Cutoff, pseudocosts: Pseudocosts, meter: &'m mut Meter<'s>) -> Self {
+    pub fn new(model: &'a ReducedProblem, cutoff: Cutoff, pseudocosts: Pseudocosts, meter: &'m mut Meter<'s>) -> Self {
         Self { model, cutoff, pseudocosts, pricer: Pricer::default(), meter, outcome: Outcome::default() }
     }
 

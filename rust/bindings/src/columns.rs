@@ -39,12 +39,12 @@ enum Input {
     Each(Vec<f64>),
 }
 
-struct Column {
+struct ColumnSpec {
     name: Py<PyString>,
     rule: ColumnRule,
 }
 
-impl Column {
+impl ColumnSpec {
     /// None unless `given` is of an ordinary type and within a valid range.
     fn read(&self, given: &Bound<'_, PyAny>, max_rows: usize) -> Option<Input> {
         if given.is_none() {
@@ -135,7 +135,7 @@ fn read_only<T: Element>(py: Python<'_>, values: Vec<T>) -> Bound<'_, PyAny> {
 /// The columns of one kind of table.
 #[pyclass(frozen, module = "coopmec_fast._native")]
 pub struct ColumnStore {
-    columns: Vec<Column>,
+    columns: Vec<ColumnSpec>,
     max_rows: usize,
     /// The statistics of a table whose columns are at their defaults. A copy is cheaper than a dict that grows.
     unused_stats: Py<PyDict>,
@@ -143,11 +143,11 @@ pub struct ColumnStore {
 
 impl ColumnStore {
     /// The column at `position` is tried first, since a constructor gives them all in their order.
-    fn column_near(&self, position: usize, name: &Bound<'_, PyAny>) -> Option<&Column> {
+    fn column_near(&self, position: usize, name: &Bound<'_, PyAny>) -> Option<&ColumnSpec> {
         self.columns.get(position).filter(|column| column.name.is(name)).or_else(|| self.column(name))
     }
 
-    fn column(&self, name: &Bound<'_, PyAny>) -> Option<&Column> {
+    fn column(&self, name: &Bound<'_, PyAny>) -> Option<&ColumnSpec> {
         // A keyword in source code is the very same string.
         let same = self.columns.iter().find(|column| column.name.is(name));
         same.or_else(|| self.columns.iter().find(|column| name.eq(&column.name).unwrap_or(false)))
@@ -161,10 +161,10 @@ impl ColumnStore {
         let mut columns = Vec::new();
         for (name, rule) in rules {
             let name = PyString::intern(rules.py(), name.extract()?).unbind();
-            columns.push(Column { name, rule: rule.extract()? });
+            columns.push(ColumnSpec { name, rule: rule.extract()? });
         }
         let unused_stats = PyDict::new(rules.py());
-        for Column { name, rule, .. } in columns.iter().filter(|column| column.rule.seed.is_some()) {
+        for ColumnSpec { name, rule, .. } in columns.iter().filter(|column| column.rule.seed.is_some()) {
             unused_stats.set_item(name, rule.default.map(|value| (value, value, 0)))?;
         }
         Ok(Self { columns, max_rows, unused_stats: unused_stats.unbind() })
@@ -206,7 +206,7 @@ impl ColumnStore {
 
 fn write(
     state: &Bound<'_, PyDict>,
-    read: Vec<(Bound<'_, PyAny>, &Column, Input)>,
+    read: Vec<(Bound<'_, PyAny>, &ColumnSpec, Input)>,
     rows: Option<usize>,
     unused_stats: &Bound<'_, PyDict>,
 ) -> PyResult<()> {

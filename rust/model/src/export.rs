@@ -16,20 +16,20 @@ pub struct Export<'a> {
 }
 
 impl<'a> Export<'a> {
-    /// Makes room for `flows` flows, in the memory of a `spent` allocation if there is one.
-    pub fn new(model: &'a Model<'a>, flows: usize, spent: Option<Allocation>) -> Self {
+    /// Makes room for `flows` flows, in the memory of a `reusable` allocation if there is one.
+    pub fn new(model: &'a Model<'a>, flows: usize, reusable: Option<Allocation>) -> Self {
         fn emptied<T>(mut values: Vec<T>, room: usize) -> Vec<T> {
             values.clear();
             values.reserve(room);
             values
         }
-        let (network, spent) = (model.network, spent.unwrap_or_default());
+        let (network, reusable) = (model.network, reusable.unwrap_or_default());
         let mut allocation = Allocation {
-            users: emptied(spent.users, network.users),
-            cells: emptied(spent.cells, network.cells),
-            link_prices: emptied(spent.link_prices, network.links),
-            flows: emptied(spent.flows, flows),
-            path_links: emptied(spent.path_links, flows),
+            users: emptied(reusable.users, network.users),
+            cells: emptied(reusable.cells, network.cells),
+            link_prices: emptied(reusable.link_prices, network.links),
+            flows: emptied(reusable.flows, flows),
+            path_links: emptied(reusable.path_links, flows),
             ..Allocation::default()
         };
         allocation.cells.resize(network.cells, CellResult::default());
@@ -62,7 +62,7 @@ impl<'a> Export<'a> {
             let mut end_s = bits / rate_bps + user.cycles_per_bit * bits / hz;
             if model.features.latency || model.features.fees {
                 end_s += stages[path_index].latency_s;
-                allocation.cost_j += stages[path_index].fee(user) * bits;
+                allocation.cost_j += stages[path_index].fee_per_bit(user) * bits;
             }
             own.finish_s = if end_s > own.finish_s { end_s } else { own.finish_s };
             add_flow(
@@ -106,7 +106,7 @@ impl<'a> Export<'a> {
             let start_s = stages.latency_s + if is_tdma { 0.0 } else { flow.slot_s };
             let end_s = start_s + flow.bits / flow.rate_bps + user.cycles_per_bit * flow.bits / flow.hz;
             (own.finish_s, run_at) = (own.finish_s.max(end_s), f64::from(path.server));
-            allocation.cost_j += stages.fee(user) * flow.bits;
+            allocation.cost_j += stages.fee_per_bit(user) * flow.bits;
             add_flow(allocation, index, paths, path_index, flow);
         }
         own.run_at = if model.tasks == Tasks::Whole { run_at } else { ANYWHERE };

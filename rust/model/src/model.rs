@@ -47,7 +47,7 @@ impl PathStages {
 
     /// Joules for each of the user's bits.
     #[inline]
-    pub fn fee(&self, user: &User) -> f64 {
+    pub fn fee_per_bit(&self, user: &User) -> f64 {
         self.joules_per_bit + self.joules_per_cycle * user.cycles_per_bit
     }
 }

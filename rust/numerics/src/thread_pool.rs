@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 /// How long a thread spins before it sleeps. Falling asleep and being woken takes as long as a pass over a thousand users.
 const SPIN_TIME: Duration = Duration::from_micros(300);
 
-struct Workers {
+struct HelperThreads {
     threads: rayon_core::ThreadPool,
     /// Rises whenever the helpers should stop waiting for more work.
     epoch: Arc<AtomicUsize>,
@@ -18,10 +18,10 @@ struct Workers {
 thread_local! {
     /// Each calling thread has its own pool, so that a fork can never inherit a held lock. The
     /// process id tells a forked child that the pool's threads were left behind.
-    static WORKERS: RefCell<Option<(u32, Arc<Workers>)>> = const { RefCell::new(None) };
+    static WORKERS: RefCell<Option<(u32, Arc<HelperThreads>)>> = const { RefCell::new(None) };
 }
 
-fn workers(helpers: usize) -> Option<Arc<Workers>> {
+fn workers(helpers: usize) -> Option<Arc<HelperThreads>> {
     WORKERS.with_borrow_mut(|slot| {
         match slot.take() {
             // Dropping it would wake threads that do not exist here.
@@ -30,7 +30,7 @@ fn workers(helpers: usize) -> Option<Arc<Workers>> {
         }
         if slot.is_none() {
             let threads = ThreadPoolBuilder::new().num_threads(helpers).build().ok()?;
-            *slot = Some((std::process::id(), Arc::new(Workers { threads, epoch: Arc::default() })));
+            *slot = Some((std::process::id(), Arc::new(HelperThreads { threads, epoch: Arc::default() })));
         }
         slot.as_ref().map(|(_, workers)| Arc::clone(workers))
     })
@@ -46,7 +46,7 @@ fn spin_until(is_over: impl Fn() -> bool) {
 
 /// The calling thread and its helpers. If no thread can be started, it works alone.
 pub struct ThreadPool {
-    workers: Option<Arc<Workers>>,
+    workers: Option<Arc<HelperThreads>>,
     helpers: usize,
 }
 

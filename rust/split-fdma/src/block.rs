@@ -210,7 +210,7 @@ pub fn min_cost(model: &Model) -> f64 {
     }
     let costs = model.users.iter().zip(&model.network.user_cell).flat_map(|(user, &cell)| {
         let upload_j = user.weight * user.bits * LN_2 / (user.uplink.bandwidth_hz * user.uplink.snr_per_watt);
-        let fees = model.paths(cell as usize).iter().map(|path| path.fee(user) * user.bits);
+        let fees = model.paths(cell as usize).iter().map(|path| path.fee_per_bit(user) * user.bits);
         fees.chain([upload_j, user.drop_cost_j])
     });
     costs.filter(|&cost| cost > 1e-100).fold(1.0, f64::min)

@@ -78,7 +78,7 @@ pub struct Route {
     pub alone_s: [f64; 2],
     /// For a quadratic component: the cost apart from a shared server, and `sqrt(waiting weight * time alone there)`.
     pub unshared_j: f64,
-    pub root: f64,
+    pub sqrt_server_cost: f64,
     pub initial_time_weight: f64,
 }
 

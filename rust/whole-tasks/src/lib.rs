@@ -148,6 +148,7 @@ fn run_rounds(
         if !is_done && termination.should_stop() {
             return Reason::TimeLimit;
         } else if is_done || open == 0 {
+            // No limit was reached. The reason is reported only if the gap is open.
             return Reason::Stalled;
         }
         let work: u64 = searches.iter().map(Search::work).sum();

@@ -169,7 +169,7 @@ impl<'a> Presolve<'a> {
             return Err(path.latency_s + if radio.is_capped() { fastest_s } else { later_s });
         }
         let window_s = (user.deadline_s - path.latency_s).max(fastest_s * (1.0 + DEADLINE_ROUNDING));
-        let fixed_j = user.bits * path.fee(user) + waiting_weight * path.latency_s;
+        let fixed_j = user.bits * path.fee_per_bit(user) + waiting_weight * path.latency_s;
         let upload = radio.within(channel.unconstrained, window_s - later_s);
         let transfer_j =
             radio.weighted_energy(&upload) + task.delay_weight * upload.seconds + waiting_weight * alone_s[0];
@@ -181,7 +181,7 @@ impl<'a> Presolve<'a> {
             min_s: [user.bits / path.rate_bps, if path.max_task_hz < path.server_hz { alone_s[1] } else { 0.0 }],
             alone_s,
             unshared_j: fixed_j + transfer_j + if is_shared { 0.0 } else { server_j },
-            root: if is_shared { server_j.sqrt() } else { 0.0 },
+            sqrt_server_cost: if is_shared { server_j.sqrt() } else { 0.0 },
             initial_time_weight: initial_time_weight(model, user, channel, &upload, window_s) + task.idle_weight,
         });
         Ok((TaskOption { user: self.users.len(), kind, fixed_j, terms: 0..0 }, fixed_j + transfer_j + server_j))
@@ -291,7 +291,7 @@ impl<'a> Presolve<'a> {
                 .options
                 .iter()
                 .filter_map(TaskOption::route)
-                .all(|route| route.root == 0.0 || route.min_s[1] == 0.0);
+                .all(|route| route.sqrt_server_cost == 0.0 || route.min_s[1] == 0.0);
         component
     }
 

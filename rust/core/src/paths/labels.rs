@@ -74,7 +74,7 @@ pub fn link_works(problem: &Problem, link: u32) -> bool {
     problem.columns[Column::RateBps][link as usize] > 0.0 && problem.columns[Column::CapacityBps][link as usize] > 0.0
 }
 
-pub struct Search<'a> {
+pub struct LabelSetting<'a> {
     problem: &'a Problem<'a>,
     /// By link. Without prices, a path dominates another only if that has all its shared links too.
     prices: Option<&'a [f64]>,
@@ -84,7 +84,7 @@ pub struct Search<'a> {
     pub poller: Poller<'a>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> LabelSetting<'a> {
     pub fn new(problem: &'a Problem<'a>, prices: Option<&'a [f64]>, poller: Poller<'a>) -> Self {
         Self { problem, prices, labels: Vec::new(), fronts: vec![Vec::new(); problem.network.cells], poller }
     }

@@ -19,7 +19,7 @@ use coopmec_model::progress::Progress;
 use coopmec_model::settings::{Failure, Interrupt};
 use coopmec_model::solution::{Reason, Solution, Status};
 use coopmec_numerics::failure::{Poller, check_memory};
-use labels::Search;
+use labels::LabelSetting;
 use tuning::TUNING;
 
 pub fn solve(problem: &Problem, request: Request) -> Result<Solution, Failure> {
@@ -99,7 +99,7 @@ fn without_caps(problem: &Problem, request: Request) -> Result<Solution, Failure
 /// The network with each path to a server that no other path to it matches in every respect. A whole task takes just
 /// one path, so it needs no others.
 fn undominated(problem: &Problem, should_stop: Interrupt) -> Result<Network, Failure> {
-    let (network, mut search) = (problem.network, Search::new(problem, None, Poller::new(should_stop)));
+    let (network, mut search) = (problem.network, LabelSetting::new(problem, None, Poller::new(should_stop)));
     let (mut chains, mut routes) = (vec![Vec::new(); network.cells], 0);
     let few = TUNING.max_shared_routes.max(FEW_PATHS * network.senders.iter().sum::<usize>());
     let max_routes = if problem.columns.shares_links() { few } else { MAX_ROUTES };

@@ -1,7 +1,7 @@
 //! The pricing step: which paths could be cheapest for some user at given prices, and which are worth adding.
 
 use super::demand::{Demand, may_send};
-use super::labels::{Label, Search, link_works};
+use super::labels::{Label, LabelSetting, link_works};
 use super::tuning::TUNING;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::model::Model;
@@ -89,7 +89,7 @@ struct Pricer<'a> {
     problem: &'a Problem<'a>,
     model: &'a Model<'a>,
     prices: &'a [f64],
-    search: Search<'a>,
+    search: LabelSetting<'a>,
     found: Pricing,
 }
 
@@ -108,7 +108,7 @@ pub fn price(
         useful: vec![Vec::new(); cells],
         ..Pricing::default()
     };
-    let search = Search::new(problem, Some(&prices[cells..]), Poller::new(should_stop));
+    let search = LabelSetting::new(problem, Some(&prices[cells..]), Poller::new(should_stop));
     let mut pricer = Pricer { problem, model, prices, search, found };
     let servers = (0..cells as u32).filter_map(|cell| pricer.server(cell));
     if let Some(cheapest) = servers.reduce(|least, own| (least.0.min(own.0), least.1.min(own.1))) {

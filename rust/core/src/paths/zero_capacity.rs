@@ -2,7 +2,7 @@
 //! pay for it. A solver has seen only the listed paths.
 
 use super::demand::Demand;
-use super::labels::{Label, Search};
+use super::labels::{Label, LabelSetting};
 use coopmec_model::allocation::Allocation;
 use coopmec_model::model::ModelStorage;
 use coopmec_model::problem::{Column, Problem};
@@ -15,7 +15,7 @@ pub fn raise_prices(problem: &Problem, allocation: &mut Allocation, should_stop:
         return Ok(());
     }
     let (model, given) = (&storage.load(problem), allocation.clone());
-    let mut search = Search::new(problem, Some(&given.link_prices), Poller::new(should_stop));
+    let mut search = LabelSetting::new(problem, Some(&given.link_prices), Poller::new(should_stop));
     for cell in 0..network.cells {
         let demands: Vec<_> = Demand::of_cell(model, &given, cell)
             .into_iter()

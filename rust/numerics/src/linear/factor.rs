@@ -1,6 +1,6 @@
 //! Sparse `L L^T` in place, panel by panel. Each entry takes its updates in one order, whichever thread does them.
 
-use super::panel::{self, Finished, Target, Vector};
+use super::panel::{self, Finished, TargetTiles, Vector};
 use super::schedule::Schedule;
 use super::symbolic::Symbolic;
 use crate::failure::{Failure, Interrupt, Poller};
@@ -105,7 +105,7 @@ fn factorise_one<V: Lanes>(
         symbolic.rows(&panel).as_flattened().iter().zip(0..).for_each(|(&row, place)| places[row as usize] = place);
         let (finished, places, values) = (Finished { start, values: finished }, &*places, &mut own[..panel.size()]);
         let update =
-            |row_tiles, values| Target { panel, row_tiles, values, places }.update::<V>(symbolic, index, finished);
+            |row_tiles, values| TargetTiles { panel, row_tiles, values, places }.update::<V>(symbolic, index, finished);
         let is_tall = panel.row_tiles() > MAX_ROW_TILES;
         if pool.is_none() && !is_tall {
             update(0..panel.row_tiles(), values);

@@ -12,7 +12,7 @@ const BYTES_PER_ROW: usize = 200;
 const ORDERING: &str = "ordering the servers and links";
 
 /// All but `permutation` is in the order of elimination.
-pub struct Tree {
+pub struct EliminationTree {
     /// Each row's place in that order.
     pub permutation: Vec<u32>,
     /// For each row, the earlier columns in which the matrix has an entry.
@@ -57,7 +57,7 @@ fn elimination_order(graph: &Adjacency) -> Option<Vec<u32>> {
     Some(ordered.ok()?.1.into_iter().map(|permuted| permuted as u32).collect())
 }
 
-impl Tree {
+impl EliminationTree {
     pub fn new(rows: usize, cliques: &Adjacency, poller: &mut Poller) -> Result<Self, Failure> {
         let too_large = || {
             Failure::TooLarge(format!(

@@ -26,7 +26,7 @@ fn tile_product<V: Lanes>(left: &[Vector], right: &[Vector]) -> [V; WIDTH] {
 }
 
 /// Some row tiles of the panel in hand.
-pub struct Target<'a> {
+pub struct TargetTiles<'a> {
     pub panel: Panel,
     pub row_tiles: Range<usize>,
     pub values: &'a mut [Vector],
@@ -41,7 +41,7 @@ pub struct Finished<'a> {
     pub values: &'a [Vector],
 }
 
-impl Target<'_> {
+impl TargetTiles<'_> {
     /// Subtracts the earlier panels' products with themselves.
     #[inline(never)]
     pub fn update<V: Lanes>(&mut self, symbolic: &Symbolic, index: usize, finished: Finished) {

@@ -4,7 +4,7 @@
 //! That is divided into *row tiles* of eight rows, and a row tile holds one vector for each column.
 //! After the row tiles come the reciprocals of the pivots.
 
-use super::ordering::Tree;
+use super::ordering::EliminationTree;
 use crate::adjacency::{Adjacency, NONE};
 use crate::failure::{Failure, Interrupt, Poller, check_memory};
 use crate::lanes::WIDTH;
@@ -76,7 +76,7 @@ pub struct Symbolic {
 }
 
 /// A column joins its child's panel if that stores few zeros.
-fn panels(Tree { parents, counts, .. }: &Tree) -> Vec<Panel> {
+fn panels(EliminationTree { parents, counts, .. }: &EliminationTree) -> Vec<Panel> {
     let (mut panels, mut zeros) = (Vec::<Panel>::new(), 0);
     for (column, &count) in counts.iter().enumerate() {
         let child =
@@ -101,7 +101,7 @@ fn panels(Tree { parents, counts, .. }: &Tree) -> Vec<Panel> {
 }
 
 /// A row belongs to each panel on the way up the tree from its entries to its own panel.
-fn panel_rows(tree: &Tree, panels: &[Panel], owners: &[u32]) -> Vec<[u32; WIDTH]> {
+fn panel_rows(tree: &EliminationTree, panels: &[Panel], owners: &[u32]) -> Vec<[u32; WIDTH]> {
     let mut row_tiles = vec![[owners.len() as u32; WIDTH]; panels.iter().map(Panel::row_tiles).sum()];
     let (rows, mut seen_from) = (row_tiles.as_flattened_mut(), vec![NONE; panels.len()]);
     let mut ends: Vec<usize> = panels.iter().map(|panel| panel.first_row_tile * WIDTH).collect();
@@ -145,7 +145,7 @@ impl Symbolic {
     }
 
     fn new(rows: usize, cliques: &Adjacency, should_stop: Interrupt) -> Result<Self, Failure> {
-        let tree = Tree::new(rows, cliques, &mut Poller::new(should_stop))?;
+        let tree = EliminationTree::new(rows, cliques, &mut Poller::new(should_stop))?;
         let panels = panels(&tree);
         check_memory(panels.iter().map(|panel| 16 * panel.height + 32).sum(), "the structure of the factor")?;
         let owners: Vec<u32> =

@@ -42,7 +42,7 @@ fn lagrangian(model: &Model, prices: &[f64], frame: f64, time_price: f64) -> (f6
             let shared = || (cpu.sqrt() + prices[3].sqrt()).powi(2);
             let price =
                 if link.capacity_bps.is_finite() { shared() } else { cpu / (1.0 - flow / link.rate_bps).max(1e-30) };
-            flow * price + bits * (radio + link.fee(user))
+            flow * price + bits * (radio + link.fee_per_bit(user))
         };
         let keep = |bits: f64| {
             let run = bits.min(user.drop_threshold());

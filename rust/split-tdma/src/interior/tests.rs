@@ -83,7 +83,7 @@ fn check_direction(instance: &Instance<V>, now: &Iterate<V>, interior: &Interior
             let links: Vec<_> =
                 model.shared_links(cell, path_index).map(|link| model.network.cells + link as usize).collect();
             let [v, d_v, s] = stepped(point.routes[flow], direction.routes[flow], lane, eps);
-            let (tau, net) = ((user.deadline_s - frame - path.latency_s).max(0.0), nu - path.fee(user));
+            let (tau, net) = ((user.deadline_s - frame - path.latency_s).max(0.0), nu - path.fee_per_bit(user));
             let (mu, d_mu, level) = (prices[server], price_steps[server], (net + d_nu - nu_slope * d_frame) * tau);
             if tau > 0.0 {
                 balance.extend([tau * (v + d_v), -v * d_frame]);

@@ -48,7 +48,7 @@ fn raise_prices(
     let (user, network, cell) = (&model.users[index], model.network, model.network.user_cell[index] as usize);
     for (path_index, (path, duals)) in model.paths(cell).iter().zip(route_duals).enumerate() {
         let window = user.deadline_s - allocation.cells[cell].frame_s - path.latency_s;
-        let root = ((nu - path.fee(user)).max(0.0) * window.max(0.0)).sqrt();
+        let root = ((nu - path.fee_per_bit(user)).max(0.0) * window.max(0.0)).sqrt();
         let links = network.paths.links(cell, path_index);
         let mut missing = links.filter(|&link| model.capacities[network.cells + link as usize] == 0.0);
         let (price, offered) = match (path.rate_bps > 0.0, path.server_hz > 0.0, missing.next(), missing.next()) {

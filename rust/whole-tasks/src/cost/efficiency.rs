@@ -11,7 +11,7 @@ const MAX_STEPS: usize = 40;
 
 /// A spectral efficiency with its exponential.
 #[derive(Clone, Copy, Default)]
-pub struct SpectralEfficiency {
+pub struct ScalarEfficiency {
     /// `y`
     pub nats: f64,
     /// `e^y - 1`
@@ -31,7 +31,7 @@ pub enum Stationarity {
     FixedPower,
 }
 
-impl SpectralEfficiency {
+impl ScalarEfficiency {
     pub fn at(nats: f64) -> Self {
         // The series of e^y - 1 - y keeps the digits that the subtraction would lose.
         let remainder = if nats < 0.05 {
@@ -63,7 +63,7 @@ impl SpectralEfficiency {
 }
 
 impl Stationarity {
-    fn value(self, at: SpectralEfficiency) -> f64 {
+    fn value(self, at: ScalarEfficiency) -> f64 {
         match self {
             Self::FullBand => at.q,
             Self::Free => at.q / at.nats.sqrt(),
@@ -72,7 +72,7 @@ impl Stationarity {
     }
 
     /// `d ln value / d ln y`
-    pub fn slope(self, at: SpectralEfficiency) -> f64 {
+    pub fn slope(self, at: ScalarEfficiency) -> f64 {
         match self {
             Self::FullBand => at.log_slope(),
             Self::Free => at.log_slope() - 0.5,
@@ -81,13 +81,13 @@ impl Stationarity {
     }
 
     /// Right for small `y`, and within a factor of two for large.
-    fn guess(self, target: f64) -> SpectralEfficiency {
+    fn guess(self, target: f64) -> ScalarEfficiency {
         let power = if let Self::Free = self { 2.0 / 3.0 } else { 0.5 };
-        SpectralEfficiency::of_snr((2.0 * target).powf(power).max(MIN_NATS))
+        ScalarEfficiency::of_snr((2.0 * target).powf(power).max(MIN_NATS))
     }
 
     /// Newton's method from `near`: in `y` upwards and in `ln y` downwards, so it does not overshoot.
-    pub fn solve(self, target: f64, near: SpectralEfficiency) -> SpectralEfficiency {
+    pub fn solve(self, target: f64, near: ScalarEfficiency) -> ScalarEfficiency {
         let mut at = if (0.05..20.0).contains(&(target / self.value(near))) { near } else { self.guess(target) };
         for _ in 0..MAX_STEPS {
             let ratio = target / self.value(at);
@@ -101,7 +101,7 @@ impl Stationarity {
             if nats == at.nats {
                 break;
             }
-            at = SpectralEfficiency::at(nats);
+            at = ScalarEfficiency::at(nats);
         }
         at
     }
@@ -116,8 +116,8 @@ mod tests {
         for condition in [Stationarity::FullBand, Stationarity::Free, Stationarity::FixedPower] {
             for step in -300..=24 {
                 let nats = 10f64.powf(f64::from(step) / 10.0);
-                for near in [0.0, 1.0, nats * 1.3].map(SpectralEfficiency::at) {
-                    let found = condition.solve(condition.value(SpectralEfficiency::at(nats)), near);
+                for near in [0.0, 1.0, nats * 1.3].map(ScalarEfficiency::at) {
+                    let found = condition.solve(condition.value(ScalarEfficiency::at(nats)), near);
                     assert!((found.nats / nats - 1.0).abs() < 1e-7, "{nats}");
                     assert!((found.snr / found.nats.exp_m1() - 1.0).abs() < 1e-12, "{nats}");
                 }

@@ -4,7 +4,7 @@
 //! `p = noise w (e^y - 1)`, and costs `(beta p + Om) t + P w`. That is convex in the logarithms,
 //! so a limit that the free optimum breaks holds with equality.
 
-use super::efficiency::{SpectralEfficiency, Stationarity};
+use super::efficiency::{ScalarEfficiency, Stationarity};
 use coopmec_numerics::lambert::MAX_NATS;
 
 /// What one user's upload depends on.
@@ -18,8 +18,8 @@ pub struct Radio {
     min_w: f64,
     max_w: f64,
     /// On the whole band, at the least and at the most power.
-    slowest: SpectralEfficiency,
-    fastest: SpectralEfficiency,
+    slowest: ScalarEfficiency,
+    fastest: ScalarEfficiency,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -28,7 +28,7 @@ pub struct Upload {
     /// Of the band.
     pub share: f64,
     pub power_w: f64,
-    pub efficiency: SpectralEfficiency,
+    pub efficiency: ScalarEfficiency,
     /// `-Om dt/dOm`, in seconds.
     pub time_by_weight: f64,
     /// `P dt/dP`, in seconds.
@@ -41,8 +41,8 @@ impl Radio {
     pub fn new(unit_s: f64, noise_w: f64, weight: f64, (min_w, max_w): (f64, f64)) -> Self {
         // Power is free without a weight on energy.
         let min_w = if weight == 0.0 && max_w.is_finite() { max_w } else { min_w };
-        let fastest = SpectralEfficiency::of_snr(max_w / noise_w);
-        let slowest = if min_w == max_w { fastest } else { SpectralEfficiency::of_snr(min_w / noise_w) };
+        let fastest = ScalarEfficiency::of_snr(max_w / noise_w);
+        let slowest = if min_w == max_w { fastest } else { ScalarEfficiency::of_snr(min_w / noise_w) };
         Self { unit_s, noise_w, weight, min_w, max_w, slowest, fastest }
     }
 
@@ -98,7 +98,7 @@ impl Radio {
     }
 
     /// On the whole band, in at most `max_s` if the power allows.
-    pub fn on_full_band(&self, time_weight: f64, max_s: f64, near: SpectralEfficiency) -> Upload {
+    pub fn on_full_band(&self, time_weight: f64, max_s: f64, near: ScalarEfficiency) -> Upload {
         let q = time_weight / (self.weight * self.noise_w);
         let upload = if self.min_w == self.max_w || q >= self.fastest.q {
             self.at(self.fastest, 1.0)
@@ -116,7 +116,7 @@ impl Radio {
         if upload.seconds <= max_s {
             return upload;
         }
-        self.at(SpectralEfficiency::at((self.unit_s / max_s.max(0.0)).min(self.fastest.nats)), 1.0)
+        self.at(ScalarEfficiency::at((self.unit_s / max_s.max(0.0)).min(self.fastest.nats)), 1.0)
     }
 
     /// The `Om` at which this upload on the whole band is the best.
@@ -136,12 +136,12 @@ impl Radio {
 
     /// What more band would save, for each whole band: `(beta p + Om) t q / (y e^y) / w`.
     pub fn marginal_band_value(&self, upload: &Upload, time_weight: f64) -> f64 {
-        let SpectralEfficiency { nats, snr, q } = upload.efficiency;
+        let ScalarEfficiency { nats, snr, q } = upload.efficiency;
         (self.weighted_energy(upload) + time_weight * upload.seconds) * (q / (nats * (snr + 1.0))) / upload.share
     }
 
     /// On the best slice, which may exceed the band unless it is `capped`.
-    pub fn on_slice(&self, time_weight: f64, price: f64, capped: bool, near: SpectralEfficiency) -> Upload {
+    pub fn on_slice(&self, time_weight: f64, price: f64, capped: bool, near: ScalarEfficiency) -> Upload {
         if price > 0.0 {
             let free = (self.min_w < self.max_w).then(|| self.free(time_weight, price, near));
             let power_w = free.map_or(self.max_w, |free| free.power_w.clamp(self.min_w, self.max_w));
@@ -155,7 +155,7 @@ impl Radio {
     }
 
     /// `w = sqrt(Om unit / (P y))`, and `q / sqrt y = sqrt(Om P / unit) / (beta noise)`.
-    fn free(&self, time_weight: f64, price: f64, near: SpectralEfficiency) -> Upload {
+    fn free(&self, time_weight: f64, price: f64, near: ScalarEfficiency) -> Upload {
         let width = (time_weight * self.unit_s).sqrt() / price.sqrt();
         let efficiency = Stationarity::Free.solve(width * price / (self.unit_s * self.weight * self.noise_w), near);
         let upload = self.at(efficiency, width / efficiency.nats.sqrt());
@@ -165,7 +165,7 @@ impl Radio {
     }
 
     /// With `r = p / noise`: `w = r / snr`, and `q snr^2 / (y^2 e^y) = P r^2 / ((beta p + Om) unit)`.
-    fn at_power(&self, power_w: f64, time_weight: f64, price: f64, near: SpectralEfficiency) -> Upload {
+    fn at_power(&self, power_w: f64, time_weight: f64, price: f64, near: ScalarEfficiency) -> Upload {
         let (full_band_snr, per_second) = (power_w / self.noise_w, self.weight * power_w + time_weight);
         let efficiency =
             Stationarity::FixedPower.solve(price / (per_second * self.unit_s) * full_band_snr * full_band_snr, near);
@@ -183,7 +183,7 @@ impl Radio {
         }
     }
 
-    fn at(&self, efficiency: SpectralEfficiency, share: f64) -> Upload {
+    fn at(&self, efficiency: ScalarEfficiency, share: f64) -> Upload {
         let (seconds, power_w) = (self.unit_s / (share * efficiency.nats), self.noise_w * share * efficiency.snr);
         Upload { seconds, share, power_w, efficiency, ..Upload::default() }
     }

@@ -33,7 +33,8 @@ impl Aggregate {
     fn add(&mut self, component: &Component, option: usize) {
         self.loads.resize(component.rows(), 0.0);
         let own = &component.options[option];
-        let (constant_j, root) = own.route().map_or((own.fixed_j, 0.0), |route| (route.unshared_j, route.root));
+        let (constant_j, root) =
+            own.route().map_or((own.fixed_j, 0.0), |route| (route.unshared_j, route.sqrt_server_cost));
         self.constant_j += constant_j;
         for term in component.terms_of(option) {
             self.loads[term.dual] += if term.kind == TermKind::Cardinality { term.coefficient } else { root };

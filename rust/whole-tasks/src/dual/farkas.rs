@@ -1,7 +1,7 @@
 //! Farkas certificates. The multipliers of an infeasible domain diverge along a ray of the dual. If the dual
 //! function is positive there even with all costs removed, the users need more of the resources than there is.
 
-use super::State;
+use super::DualState;
 use super::iterate::Iterate;
 use crate::component::Component;
 use coopmec_model::tolerances::INFEASIBILITY_MARGIN;
@@ -20,7 +20,7 @@ impl Farkas {
 
     /// The dual function without costs, less a margin for rounding: a positive value proves infeasibility. The
     /// multipliers are the state's, but with these `prices` on the first rows. Airtime's can only be kept or be 0.
-    pub fn excess(&mut self, state: &State, prices: &[f64]) -> f64 {
+    pub fn excess(&mut self, state: &DualState, prices: &[f64]) -> f64 {
         let (component, ray) = &mut **self.feasibility.get_or_insert_with(|| {
             let component = state.component.without_costs();
             let ray = Iterate::new(&component);

@@ -1,6 +1,6 @@
 //! The first multipliers of a solve.
 
-use super::State;
+use super::DualState;
 use crate::cost::TermKind;
 use crate::tuning::TUNING;
 
@@ -8,13 +8,13 @@ use crate::tuning::TUNING;
 const RANGE: (f64, f64) = (1e-200, 1e140);
 
 /// Takes the multipliers that `warm_start` has, clears those that the domain does not need, and guesses the rest.
-pub fn set(state: &mut State, warm_start: &[f64], cardinality_dual: f64) {
+pub fn set(state: &mut DualState, warm_start: &[f64], cardinality_dual: f64) {
     let is_known = |&dual: &usize| warm_start.get(dual).is_some_and(|&value| value > 0.0);
     state.iterate.duals.fill(0.0);
     if !state.domain.unknowns.iter().all(is_known) {
         guess(state, cardinality_dual);
     }
-    let State { component, domain, iterate, .. } = state;
+    let DualState { component, domain, iterate, .. } = state;
     for dual in domain.unknowns.iter().copied().filter(is_known) {
         iterate.duals[dual] = warm_start[dual].min(component.max_dual(dual) * (1.0 - 1e-3));
     }
@@ -29,7 +29,7 @@ pub fn set(state: &mut State, warm_start: &[f64], cardinality_dual: f64) {
 
 /// By the square-root rule, a resource is full at the price `(sum of sqrt(Om work))^2`. That is exact for a server
 /// when no deadline binds. A free user has equal shares of its options.
-fn guess(State { component, domain, iterate, .. }: &mut State, cardinality_dual: f64) {
+fn guess(DualState { component, domain, iterate, .. }: &mut DualState, cardinality_dual: f64) {
     let duals = &mut iterate.duals;
     duals[..domain.aggregate.loads.len()].copy_from_slice(&domain.aggregate.loads);
     for (index, cell) in component.cells.iter().enumerate() {
@@ -62,7 +62,7 @@ fn guess(State { component, domain, iterate, .. }: &mut State, cardinality_dual:
 
 /// Applies the square-root rule to each resource that the fixed users alone overload by far, which would take
 /// Newton's method many steps. False if there is none. `payments` is workspace.
-pub fn rescale(State { component, domain, iterate, .. }: &mut State, payments: &mut [f64]) -> bool {
+pub fn rescale(DualState { component, domain, iterate, .. }: &mut DualState, payments: &mut [f64]) -> bool {
     payments.fill(0.0);
     payments.iter_mut().zip(domain.aggregate.gradient(component, &iterate.duals)).for_each(|(sum, own)| *sum = own);
     for options in domain.users().filter(|options| options.len() == 1) {

@@ -134,8 +134,9 @@ impl Iterate {
         for &option in options {
             let own = &component.options[option];
             let Some(route) = own.route() else { continue };
-            let price = if route.root > 0.0 { self.duals[component.terms[own.terms.start].dual] } else { 0.0 };
-            self.costs[option].solve_quadratic(route.unshared_j, route.root, price, weight);
+            let price =
+                if route.sqrt_server_cost > 0.0 { self.duals[component.terms[own.terms.start].dual] } else { 0.0 };
+            self.costs[option].solve_quadratic(route.unshared_j, route.sqrt_server_cost, price, weight);
             self.work += TUNING.quadratic_work;
         }
     }

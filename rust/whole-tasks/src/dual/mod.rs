@@ -26,7 +26,7 @@ use primal::{Residuals, Shares};
 
 /// When to stop.
 #[derive(Clone, Copy)]
-pub struct Target {
+pub struct StopRule {
     /// A bound that prunes the node.
     pub cutoff: f64,
     /// The bound is never needed more exactly than this share of it.
@@ -48,7 +48,7 @@ pub enum NodeStatus {
 }
 
 /// All that a Newton step reads.
-pub struct State {
+pub struct DualState {
     pub component: Component,
     pub domain: Domain,
     pub iterate: Iterate,
@@ -81,7 +81,7 @@ impl Effort<'_> {
 }
 
 pub struct DualSolver<'a> {
-    pub state: State,
+    pub state: DualState,
     pub effort: Effort<'a>,
     pub farkas: Farkas,
     pub newton: Newton,
@@ -104,7 +104,7 @@ impl<'a> DualSolver<'a> {
             (Newton::new(&component, simd, &|| effort.termination.should_stop())?, vec![0.0; component.duals()]);
         let (iterate, residuals) = (Iterate::new(&component), Residuals::new(&component));
         let (domain, shares) = (Domain::new(&component), Shares::new(component.options.len()));
-        let state = State { component, domain, iterate, shares, residuals, barrier_parameter: 0.0 };
+        let state = DualState { component, domain, iterate, shares, residuals, barrier_parameter: 0.0 };
         let (farkas, best_duals, log) = Default::default();
         Ok(Self { state, effort, farkas, newton, dual_bound: 0.0, gap_j: 0.0, best_duals, log, origin, merit: 0.0 })
     }
@@ -114,8 +114,8 @@ impl<'a> DualSolver<'a> {
     }
 
     /// Starts from the multipliers that `warm_start` has, whose gap is thought to be `gap_j`.
-    pub fn solve(&mut self, warm_start: &[f64], gap_j: Option<f64>, target: Target) -> NodeStatus {
-        let State { component, domain, .. } = &self.state;
+    pub fn solve(&mut self, warm_start: &[f64], gap_j: Option<f64>, target: StopRule) -> NodeStatus {
+        let DualState { component, domain, .. } = &self.state;
         if domain.is_fixed() && !component.keeps_limits(&domain.options) {
             self.dual_bound = f64::INFINITY;
             return NodeStatus::Cutoff;
@@ -128,7 +128,7 @@ impl<'a> DualSolver<'a> {
         let mut farkas_magnitude = self.state.iterate.magnitude;
         let mut final_steps = 0;
         for _ in 0..TUNING.max_newton_steps {
-            let State { component, domain, iterate, shares, residuals, .. } = &mut self.state;
+            let DualState { component, domain, iterate, shares, residuals, .. } = &mut self.state;
             residuals.update(component, domain, iterate, shares);
             self.report();
             if let Some(status) = self.check_termination(target, &mut farkas_magnitude) {
@@ -139,7 +139,7 @@ impl<'a> DualSolver<'a> {
             let Some(decrement) = self.newton.solve(&self.state, &|| self.effort.termination.should_stop()) else {
                 break;
             };
-            let State { component, domain, iterate, shares, .. } = &mut self.state;
+            let DualState { component, domain, iterate, shares, .. } = &mut self.state;
             let slack_fraction = shares.back_substitute(component, domain, iterate, &self.newton.step);
             if !domain.is_fixed() && self.is_gap_small(decrement, target) {
                 return NodeStatus::Converged;
@@ -179,7 +179,7 @@ impl<'a> DualSolver<'a> {
     }
 
     fn evaluate(&mut self, tolerance: f64) {
-        let State { component, domain, iterate, .. } = &mut self.state;
+        let DualState { component, domain, iterate, .. } = &mut self.state;
         iterate.evaluate(component, domain, tolerance);
         self.effort.work += iterate.work;
         if iterate.dual_bound() > self.dual_bound {
@@ -202,11 +202,11 @@ impl<'a> DualSolver<'a> {
     }
 
     fn centre(&mut self) {
-        let State { component, domain, iterate, shares, barrier_parameter, .. } = &mut self.state;
+        let DualState { component, domain, iterate, shares, barrier_parameter, .. } = &mut self.state;
         self.merit = shares.centre(component, domain, iterate, *barrier_parameter);
     }
 
-    fn initialise(&mut self, warm_start: &[f64], gap_j: Option<f64>, target: Target) {
+    fn initialise(&mut self, warm_start: &[f64], gap_j: Option<f64>, target: StopRule) {
         (self.dual_bound, self.gap_j) = (0.0, 0.0);
         let mean_cost_j = self.state.component.min_cost_j / self.state.component.users.len() as f64;
         initial_point::set(&mut self.state, warm_start, gap_j.unwrap_or(TUNING.initial_count_price * mean_cost_j));
@@ -222,8 +222,8 @@ impl<'a> DualSolver<'a> {
     }
 
     /// Returns the first factor by which a full step lowers the barrier parameter.
-    fn initialise_barrier(&mut self, gap_j: Option<f64>, target: Target) -> f64 {
-        let State { domain, iterate, .. } = &self.state;
+    fn initialise_barrier(&mut self, gap_j: Option<f64>, target: StopRule) -> f64 {
+        let DualState { domain, iterate, .. } = &self.state;
         let (is_fixed, payments_j) = (domain.is_fixed(), iterate.magnitude - iterate.value.abs());
         let complementarity = gap_j.unwrap_or(TUNING.initial_complementarity[usize::from(is_fixed)] * payments_j);
         self.set_complementarity(complementarity, target);
@@ -232,7 +232,7 @@ impl<'a> DualSolver<'a> {
     }
 
     /// After a step of this `length`. With all users fixed, each full step also lowers the next `full_factor`.
-    fn lower_barrier(&mut self, full_factor: &mut f64, length: f64, decrement: f64, target: Target) {
+    fn lower_barrier(&mut self, full_factor: &mut f64, length: f64, decrement: f64, target: StopRule) {
         let partial_factor = if length >= TUNING.partial_step.0 { TUNING.partial_step.1 } else { 1.0 };
         let (factor, old) = (if length == 1.0 { *full_factor } else { partial_factor }, self.complementarity());
         self.set_complementarity(
@@ -249,7 +249,7 @@ impl<'a> DualSolver<'a> {
         self.state.barrier_parameter * self.state.domain.pairs()
     }
 
-    fn set_complementarity(&mut self, total_j: f64, target: Target) {
+    fn set_complementarity(&mut self, total_j: f64, target: StopRule) {
         let min_j = TUNING.min_complementarity.1 * self.tolerance_j(target);
         self.state.barrier_parameter = total_j.max(min_j) / self.state.domain.pairs();
         self.centre();
@@ -260,13 +260,13 @@ impl<'a> DualSolver<'a> {
     }
 
     /// The smallest gap that is ever wanted, or that rounding allows.
-    fn tolerance_j(&self, target: Target) -> f64 {
+    fn tolerance_j(&self, target: StopRule) -> f64 {
         (target.tolerance * self.scale_j()).max(1e-13 * self.state.iterate.magnitude)
     }
 
     /// `farkas_magnitude` is the iterate's magnitude at the last Farkas test.
-    fn check_termination(&mut self, target: Target, farkas_magnitude: &mut f64) -> Option<NodeStatus> {
-        let State { domain, iterate, residuals, .. } = &self.state;
+    fn check_termination(&mut self, target: StopRule, farkas_magnitude: &mut f64) -> Option<NodeStatus> {
+        let DualState { domain, iterate, residuals, .. } = &self.state;
         if self.dual_bound >= target.cutoff.min(MAX_COST_J) {
             return Some(NodeStatus::Cutoff);
         }
@@ -292,7 +292,7 @@ impl<'a> DualSolver<'a> {
 
     /// Whether the fixed users' subproblem solutions keep every row and deadline.
     fn is_primal_feasible(&self) -> bool {
-        let State { component, domain, iterate, residuals, .. } = &self.state;
+        let DualState { component, domain, iterate, residuals, .. } = &self.state;
         let is_on_time = |cell: usize, user: usize| {
             let (option, cost) = (&component.options[domain.options[user]], &iterate.costs[domain.options[user]]);
             let upload_s = residuals.airtime_s.get(cell).unwrap_or(&cost.upload.seconds);
@@ -309,15 +309,15 @@ impl<'a> DualSolver<'a> {
                 .all(|(index, cell)| cell.users.clone().all(|user| is_on_time(index, user)))
     }
 
-    fn is_gap_small(&mut self, decrement: f64, target: Target) -> bool {
-        let State { domain, iterate, shares, barrier_parameter, .. } = &self.state;
+    fn is_gap_small(&mut self, decrement: f64, target: StopRule) -> bool {
+        let DualState { domain, iterate, shares, barrier_parameter, .. } = &self.state;
         self.gap_j = shares.complementarity + barrier_parameter * domain.unknowns.len() as f64 + decrement;
         let distance = (target.cutoff - iterate.dual_bound()).min(target.max_distance * self.scale_j());
         self.gap_j <= (target.early_gap * distance).max(self.tolerance_j(target))
     }
 
     /// Backtracks until the barrier function does not fall, and returns the step length.
-    fn line_search(&mut self, slack_fraction: f64, target: Target) -> Option<f64> {
+    fn line_search(&mut self, slack_fraction: f64, target: StopRule) -> Option<f64> {
         self.origin.copy_from_slice(&self.state.iterate.duals);
         let mut length = (TUNING.max_slack_step / slack_fraction).min(1.0);
         // The loads need be no more exact than the barrier leaves them.
@@ -326,7 +326,7 @@ impl<'a> DualSolver<'a> {
         let tolerance = (TUNING.deadline_accuracy * self.complementarity() / self.scale_j()).min(coarse).max(fine);
         let min_merit = self.merit - 1e-14 * self.state.iterate.magnitude;
         for _ in 0..TUNING.max_backtracks {
-            let State { component, domain, iterate, residuals, .. } = &mut self.state;
+            let DualState { component, domain, iterate, residuals, .. } = &mut self.state;
             for &dual in &domain.unknowns {
                 let (value, step) = (self.origin[dual], length * self.newton.step[dual]);
                 let overload = if dual < component.resources.len() {

@@ -8,7 +8,7 @@
 //! multipliers, and the equation's own, are eliminated inside the cell. What remains is the Schur complement in the
 //! component's rows, which is factorised by Cholesky.
 
-use super::State;
+use super::DualState;
 use crate::component::{Cell, Component};
 use crate::cost::NONLINEAR_KINDS;
 use crate::tuning::TUNING;
@@ -20,15 +20,15 @@ use coopmec_numerics::thread_pool::ThreadPool;
 
 /// The barrier function's gradient in one multiplier, and its entry of `D`.
 #[inline(always)]
-fn gradient_and_diagonal(state: &State, dual: usize) -> (f64, f64) {
-    let (value, mu, residual) = (state.iterate.duals[dual], state.barrier_parameter, state.residuals.primal[dual]);
+fn gradient_and_diagonal(state: &DualState, dual: usize) -> (f64, f64) {
+    let (value, barrier, residual) = (state.iterate.duals[dual], state.barrier_parameter, state.residuals.primal[dual]);
     let (gradient, diagonal) =
-        (state.residuals.central[dual] + mu, mu.max(-residual).max(TUNING.regularisation * residual));
+        (state.residuals.central[dual] + barrier, barrier.max(-residual).max(TUNING.regularisation * residual));
     match state.component.max_dual(dual) {
         f64::INFINITY => (gradient, diagonal),
         max => {
             let ratio = value / (max - value);
-            (gradient - mu * ratio, diagonal + ratio * residual.max(mu * ratio))
+            (gradient - barrier * ratio, diagonal + ratio * residual.max(barrier * ratio))
         }
     }
 }
@@ -70,11 +70,11 @@ impl Newton {
 
     /// Finds the step, and returns the squared Newton decrement `gradient' d`; None if that is not finite, or if
     /// it is stopped.
-    pub fn solve(&mut self, state: &State, should_stop: Interrupt) -> Option<f64> {
-        let State { component, domain, iterate, .. } = state;
+    pub fn solve(&mut self, state: &DualState, should_stop: Interrupt) -> Option<f64> {
+        let DualState { component, domain, iterate, .. } = state;
         self.schur.clear(should_stop);
         self.cell.factors.clear();
-        // A row that is no unknown gets `mu` on its diagonal. That includes airtime, whose step it damps a little.
+        // A row that is no unknown gets `barrier` on its diagonal. That includes airtime, whose step it damps a little.
         for row in 0..component.rows() {
             (self.step[row], self.schur.matrix[self.pattern.diagonal(row)]) =
                 if domain.is_unknown[row] { gradient_and_diagonal(state, row) } else { (0.0, state.barrier_parameter) };
@@ -109,7 +109,7 @@ impl Newton {
     }
 }
 
-fn has_priced_frame(state: &State, cell: &Cell) -> bool {
+fn has_priced_frame(state: &DualState, cell: &Cell) -> bool {
     state.component.has_frames && state.iterate.duals[cell.airtime_row()] > 0.0
 }
 
@@ -134,7 +134,7 @@ struct CellSystem {
 }
 
 impl CellSystem {
-    fn assemble(&mut self, state: &State, index: usize) {
+    fn assemble(&mut self, state: &DualState, index: usize) {
         let (component, cell) = (&state.component, &state.component.cells[index]);
         let rows = cell.rows.len();
         let size = if component.has_frames { rows + 3 } else { rows };
@@ -166,7 +166,7 @@ impl CellSystem {
 
     /// Adds `z H + w a a'`.
     #[inline(always)]
-    fn add_option(&mut self, State { component, iterate, .. }: &State, option: usize, z: f64, w: f64) {
+    fn add_option(&mut self, DualState { component, iterate, .. }: &DualState, option: usize, z: f64, w: f64) {
         let (range, cost) = (component.options[option].terms.clone(), &iterate.costs[option]);
         let (terms, weights) = (&component.terms[range.clone()], &iterate.weights[range]);
         for (index, (first, first_weight)) in terms.iter().zip(weights).enumerate().filter(|(_, own)| *own.1 != 0.0) {
@@ -183,7 +183,7 @@ impl CellSystem {
     /// Adds the user's options and eliminates its `nu`. The option with the least slack has a huge `w`, which would
     /// cancel, so gradients are taken relative to its own, `r`. With `e = sum w (a - r)`, the other options'
     /// `sum w a a'` then lacks only `-r (sum w a)' - e (r + e / sum w)'`.
-    fn add_free_user(&mut self, state: &State, options: &[usize]) {
+    fn add_free_user(&mut self, state: &DualState, options: &[usize]) {
         let (z, slack) = (&state.shares.primal, &state.shares.slack);
         let reference = options.iter().fold(options[0], |best, &own| if slack[own] < slack[best] { own } else { best });
         let mut others_w = 0.0;
@@ -211,7 +211,7 @@ impl CellSystem {
     }
 
     /// Completes the row of a `theta`, `phi` or `psi`, and eliminates it.
-    fn eliminate_frame_dual(&mut self, state: &State, cell: &Cell, dual: usize, position: usize) {
+    fn eliminate_frame_dual(&mut self, state: &DualState, cell: &Cell, dual: usize, position: usize) {
         if state.domain.is_unknown[dual] {
             let ((gradient, diagonal), duals) = (gradient_and_diagonal(state, dual), &state.iterate.duals);
             self.matrix[entry(position, cell.rows.len())] -= duals[dual] / duals[cell.airtime_row()];
@@ -237,7 +237,7 @@ impl CellSystem {
     }
 
     /// Recovers a cell's eliminated steps from those of its rows, in the reverse order of their elimination.
-    fn back_substitute(&mut self, State { component, domain, .. }: &State, index: usize, step: &mut [f64]) {
+    fn back_substitute(&mut self, DualState { component, domain, .. }: &DualState, index: usize, step: &mut [f64]) {
         let (cell, known, rows) = (&component.cells[index], &mut self.vector, component.cells[index].rows.len());
         known.clear();
         known.extend(cell.rows.iter().map(|&row| step[row as usize]).chain([0.0; 3]));
@@ -260,7 +260,7 @@ mod tests {
     use super::*;
     use crate::component::Term;
     use crate::cost::Interval;
-    use crate::dual::{Bounds, DualSolver, Effort, Target};
+    use crate::dual::{Bounds, DualSolver, Effort, StopRule};
     use crate::presolve::Presolve;
     use coopmec_model::example::Example;
     use coopmec_model::problem::{Access, Tasks};
@@ -268,8 +268,8 @@ mod tests {
     use coopmec_numerics::linear::reference;
 
     /// The whole primal-dual system. Its unknowns are `d`, each option's new share, and the step of each user's `nu`.
-    fn full_step(state: &State) -> Vec<f64> {
-        let State { component, domain, iterate, shares, barrier_parameter: mu, .. } = state;
+    fn full_step(state: &DualState) -> Vec<f64> {
+        let DualState { component, domain, iterate, shares, barrier_parameter: barrier, .. } = state;
         let (duals, first_share) = (&iterate.duals, component.duals());
         let first_nu = first_share + component.options.len();
         let size = first_nu + component.users.len();
@@ -287,10 +287,12 @@ mod tests {
             let capacity = frame.map_or(row_capacity, |(index, _)| domain.bounds.frames[index].max);
             rows[dual][dual] = gradient_and_diagonal(state, dual).1;
             rows[dual][size] =
-                mu - mu * duals[dual] / (component.max_dual(dual) - duals[dual]) - duals[dual] * capacity;
+                barrier - barrier * duals[dual] / (component.max_dual(dual) - duals[dual]) - duals[dual] * capacity;
         }
         for parts in component.frames().map(|(_, cell)| unknowns_of(cell.airtime_row())) {
-            parts.iter().for_each(|one| parts.iter().for_each(|other| rows[one.0][other.0] += mu * one.1 * other.1));
+            parts
+                .iter()
+                .for_each(|one| parts.iter().for_each(|other| rows[one.0][other.0] += barrier * one.1 * other.1));
         }
         for (row, payment) in domain.aggregate.gradient(component, duals).enumerate() {
             rows[row][row] += if row < component.resources.len() { 0.5 * payment } else { 0.0 };
@@ -300,7 +302,7 @@ mod tests {
             let (user, cost, z) = (component.options[option].user, &iterate.costs[option], shares.primal[option]);
             let (share, nu, w) = (first_share + option, first_nu + user, z / shares.slack[option]);
             let w = if domain.of(user).len() > 1 { w } else { 0.0 };
-            // Complementarity: `s new_z + z (a' d - step of nu) = mu`, divided by `s`. And the shares add up to 1.
+            // Complementarity: `s new_z + z (a' d - step of nu) = barrier`, divided by `s`. And the shares add up to 1.
             (rows[share][share], rows[share][nu], rows[share][size]) = (1.0, -w, shares.central[option]);
             if w > 0.0 {
                 (rows[nu][share], rows[nu][size]) = (1.0, 1.0);
@@ -338,7 +340,7 @@ mod tests {
             .flat_map(|(index, user)| user.options.clone().take(if index < fixed_users { 1 } else { usize::MAX }));
         let mut solver = DualSolver::new(component.clone(), simd, effort).unwrap();
         solver.set_domain(open, &Bounds::root(&component));
-        solver.solve(&[], None, Target { cutoff: 1e9, tolerance: 1e-2, early_gap: 0.0, max_distance: 0.0 });
+        solver.solve(&[], None, StopRule { cutoff: 1e9, tolerance: 1e-2, early_gap: 0.0, max_distance: 0.0 });
         let DualSolver { mut state, mut newton, .. } = solver;
         let (expected, old_shares) = (full_step(&state), state.shares.primal.clone());
         assert!(newton.solve(&state, &|| false).unwrap() > 0.0);

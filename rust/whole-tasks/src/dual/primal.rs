@@ -1,7 +1,7 @@
 //! The primal side: each user's shares of its options, and the residuals of the rows at those shares.
 //!
-//! With the barrier parameter `mu`, the minimum of a user's costs `g` is smoothed to the maximum over `nu` of
-//! `nu + mu sum ln(g - nu)`. Its derivatives `mu / (g - nu)` are the *central* shares, and they give the gradient.
+//! With the barrier parameter `barrier`, the minimum of a user's costs `g` is smoothed to the maximum over `nu` of
+//! `nu + barrier sum ln(g - nu)`. Its derivatives `barrier / (g - nu)` are the *central* shares, and they give the gradient.
 //! As in any primal-dual method, the Hessian uses separate *primal* shares, which follow the last step.
 
 use super::domain::Domain;
@@ -32,9 +32,9 @@ impl Shares {
 
     /// Finds each `nu` and the central shares. Returns the barrier function: the smoothed dual function, plus the
     /// barriers on the multipliers' own bounds.
-    pub fn centre(&mut self, component: &Component, domain: &Domain, iterate: &Iterate, mu: f64) -> f64 {
+    pub fn centre(&mut self, component: &Component, domain: &Domain, iterate: &Iterate, barrier: f64) -> f64 {
         // Logarithms are slow, so they are taken of long products.
-        let (mut logs, mut product, mut offsets, inv_mu) = (0.0, 1.0, 0.0, mu.recip());
+        let (mut logs, mut product, mut offsets, inv_barrier) = (0.0, 1.0, 0.0, barrier.recip());
         let mut add_log = |value: f64| {
             product *= value;
             if !(HUGE.recip()..HUGE).contains(&product) {
@@ -44,14 +44,14 @@ impl Shares {
         self.complementarity = 0.0;
         for (options, min_cost) in domain.users().zip(&iterate.min_costs).filter(|(options, _)| options.len() > 1) {
             for &option in options {
-                self.slack[option] = ((iterate.costs[option].value - min_cost) * inv_mu).min(HUGE);
+                self.slack[option] = ((iterate.costs[option].value - min_cost) * inv_barrier).min(HUGE);
             }
             let (offset, total) = self.solve_nu(options);
             for &option in options {
                 add_log(self.slack[option] + offset);
                 self.central[option] /= total;
-                self.complementarity += self.central[option] * self.slack[option] * mu;
-                self.slack[option] = (self.slack[option] + offset) * mu;
+                self.complementarity += self.central[option] * self.slack[option] * barrier;
+                self.slack[option] = (self.slack[option] + offset) * barrier;
             }
             offsets += offset;
         }
@@ -59,10 +59,10 @@ impl Shares {
             let (value, max) = (iterate.duals[dual], component.max_dual(dual));
             add_log(if max.is_finite() { value * (1.0 - value / max) } else { value });
         }
-        iterate.value + mu * (logs + product.ln() - offsets)
+        iterate.value + barrier * (logs + product.ln() - offsets)
     }
 
-    /// `(min g - nu) / mu` at which the shares add up to about 1, and their sum. `slack` holds `(g - min g) / mu`.
+    /// `(min g - nu) / barrier` at which the shares add up to about 1, and their sum. `slack` holds `(g - min g) / barrier`.
     #[inline(always)]
     fn solve_nu(&mut self, options: &[usize]) -> (f64, f64) {
         let mut offset = 1.0;

@@ -1,7 +1,7 @@
 //! The candidates for branching, and their pseudocosts.
 
 use crate::cost::{Interval, STAGES, TermKind};
-use crate::dual::State;
+use crate::dual::DualState;
 use crate::tuning::TUNING;
 
 /// Each has two sides, 0 and 1.
@@ -28,13 +28,13 @@ pub struct Candidate {
 }
 
 /// `largest` is the user's option with the largest share.
-pub fn is_fractional(state: &State, user: usize, largest: usize) -> bool {
+pub fn is_fractional(state: &DualState, user: usize, largest: usize) -> bool {
     state.domain.of(user).len() > 1 && state.shares.primal[largest] < 1.0 - TUNING.integrality
 }
 
 /// At least one. `rounded` has each user's option with the largest share.
-pub fn candidates(state: &State, rounded: &[usize]) -> Vec<Candidate> {
-    let (State { component, domain, shares, .. }, mut candidates) = (state, Vec::new());
+pub fn candidates(state: &DualState, rounded: &[usize]) -> Vec<Candidate> {
+    let (DualState { component, domain, shares, .. }, mut candidates) = (state, Vec::new());
     for (user, &largest) in rounded.iter().enumerate().filter(|&(user, &own)| is_fractional(state, user, own)) {
         let is_distinct = |&local: &usize| local != largest && domain.of(user).len() > 2;
         let local =
@@ -54,13 +54,13 @@ pub fn candidates(state: &State, rounded: &[usize]) -> Vec<Candidate> {
 }
 
 /// Moving a load `u` onto a resource, or off it, raises the cost by about `price u^2`.
-pub fn curvature(State { component, iterate, .. }: &State, option: usize) -> f64 {
+pub fn curvature(DualState { component, iterate, .. }: &DualState, option: usize) -> f64 {
     let stages = iterate.gradient(component, option).filter(|(term, _)| STAGES.contains(&term.kind));
     stages.map(|(term, payment)| payment * (payment / iterate.duals[term.dual])).sum::<f64>()
         + 1e-9 * component.min_cost_j
 }
 
-fn on_option(state: &State, user: usize, option: usize) -> Candidate {
+fn on_option(state: &DualState, user: usize, option: usize) -> Candidate {
     let (options, shares, sends) =
         (state.domain.of(user), &state.shares.primal, state.component.options[option].sends());
     let (mut rest, mut weighted) = (0.0, 0.0);
@@ -77,7 +77,10 @@ fn on_option(state: &State, user: usize, option: usize) -> Candidate {
 
 /// A user's local share takes the longest frame as its copy, so its sending share gets by with a shorter frame than
 /// the cell's. The size is what the users gain by that.
-fn on_frame(State { component, domain, iterate, shares, residuals, .. }: &State, cell: usize) -> Option<Candidate> {
+fn on_frame(
+    DualState { component, domain, iterate, shares, residuals, .. }: &DualState,
+    cell: usize,
+) -> Option<Candidate> {
     let (Interval { min, max }, airtime_s) = (domain.bounds.frames[cell], residuals.airtime_s[cell]);
     let gains = component.cells[cell].users.clone().map(|user| {
         let local = domain.unsent(component, user).map_or(0.0, |option| shares.primal[option]);
@@ -94,8 +97,8 @@ fn on_frame(State { component, domain, iterate, shares, residuals, .. }: &State,
     })
 }
 
-fn add_counts(state: &State, candidates: &mut Vec<Candidate>) {
-    let State { component, domain, shares, .. } = state;
+fn add_counts(state: &DualState, candidates: &mut Vec<Candidate>) {
+    let DualState { component, domain, shares, .. } = state;
     let (first_row, mut sums) = (component.resources.len(), vec![(0.0, 0.0); component.counts.len()]);
     let mut dropped = None;
     for &option in &domain.options {

@@ -34,14 +34,14 @@ fn largest(values: &ByPrice) -> f64 {
 }
 
 /// A user who can reach a server, with the cost of its cheapest option there.
-struct Item {
+struct Candidate {
     user: usize,
     costs: ByPrice,
     is_taken: bool,
 }
 
 /// An item that is to be decided, with what leaving it and taking it add to the bound at each price.
-struct Choice {
+struct OpenItem {
     item: usize,
     penalties: [ByPrice; 2],
 }
@@ -49,15 +49,15 @@ struct Choice {
 #[derive(Default)]
 struct Server {
     prices: ByPrice,
-    items: Vec<Item>,
+    items: Vec<Candidate>,
     /// The bound of the last solve, and its work.
     bound: f64,
     work: u64,
 }
 
 /// Depth-first branch and bound over at most 64 choices, whose sets are bits.
-struct Knapsack<'a> {
-    choices: &'a [Choice],
+struct PricedKnapsack<'a> {
+    choices: &'a [OpenItem],
     tolerance: f64,
     best: (f64, Option<u64>),
     /// The least bound of the nodes that were left.
@@ -65,7 +65,7 @@ struct Knapsack<'a> {
     nodes: u64,
 }
 
-impl Knapsack<'_> {
+impl PricedKnapsack<'_> {
     fn search(&mut self, depth: usize, set: u64, bounds: &ByPrice, bound: f64) {
         self.nodes += 1;
         if bound >= self.best.0 - self.tolerance || self.nodes > TUNING.max_knapsack_nodes {
@@ -98,13 +98,13 @@ impl Server {
             let gains = net.map(|net| if net < 0.0 { -net } else { 0.0 });
             bounds = from_fn(|price| bounds[price] - gains[price]);
             last = if item.is_taken { add(&last, &net) } else { last };
-            choices.push(Choice { item: index, penalties: [gains, add(&net, &gains)] });
+            choices.push(OpenItem { item: index, penalties: [gains, add(&net, &gains)] });
         }
         self.work = TUNING.knapsack_work * (4 * choices.len() + 1) as u64;
         let last_value = largest(&last);
         // A choice is made if its other side cannot beat the last set.
         let mut made = Vec::new();
-        choices.retain(|Choice { item, penalties }| {
+        choices.retain(|OpenItem { item, penalties }| {
             let is_open = |side: usize| largest(&add(&bounds, &penalties[side])) < last_value;
             let Some(closed) = (0..2).find(|&side| !is_open(side)) else { return true };
             bounds = add(&bounds, &penalties[1 - closed]);
@@ -113,15 +113,20 @@ impl Server {
         });
         let bound = largest(&bounds);
         let price = bounds.iter().position(|&own| own == bound).unwrap_or(0);
-        let clarity = |choice: &Choice| choice.penalties[0][price] + choice.penalties[1][price];
+        let clarity = |choice: &OpenItem| choice.penalties[0][price] + choice.penalties[1][price];
         choices.sort_by(|first, second| clarity(second).total_cmp(&clarity(first)));
         if choices.len() > 64 {
             // The set is that of the relaxation.
             made.extend(choices.iter().map(|choice| (choice.item, choice.penalties[0][price] > 0.0)));
             self.bound = bound.min(last_value);
         } else {
-            let mut knapsack =
-                Knapsack { choices: &choices, tolerance, best: (last_value, None), pruned: f64::INFINITY, nodes: 0 };
+            let mut knapsack = PricedKnapsack {
+                choices: &choices,
+                tolerance,
+                best: (last_value, None),
+                pruned: f64::INFINITY,
+                nodes: 0,
+            };
             knapsack.search(0, 0, &bounds, bound);
             (self.bound, self.work) =
                 (knapsack.best.0.min(knapsack.pruned), self.work + TUNING.knapsack_work * knapsack.nodes);
@@ -133,7 +138,7 @@ impl Server {
 }
 
 #[derive(Clone, Copy)]
-struct User {
+struct RelaxedUser {
     /// The cost of its cheapest option without a server.
     max_nu: f64,
     /// The unit of its steps, and their direction.
@@ -143,7 +148,7 @@ struct User {
 
 pub struct Decomposition {
     servers: Vec<Server>,
-    users: Vec<User>,
+    users: Vec<RelaxedUser>,
     nu: Vec<f64>,
     /// The other multipliers' terms, and the size of all terms at the root.
     constant: f64,
@@ -167,7 +172,7 @@ impl Decomposition {
         let mut constant = state.iterate.dual_bound() + rows.iter().map(|&row| root_duals[row]).sum::<f64>();
         for (index, task) in component.users.iter().enumerate() {
             let (min_cost, mut user) =
-                (state.iterate.min_costs[index], User { max_nu: f64::INFINITY, scale: 0.0, direction: 0.0 });
+                (state.iterate.min_costs[index], RelaxedUser { max_nu: f64::INFINITY, scale: 0.0, direction: 0.0 });
             let mut by_server = Vec::new();
             for option in task.options.clone() {
                 let cost = state.iterate.costs[option].value;
@@ -177,7 +182,7 @@ impl Decomposition {
                 };
                 let items = &mut servers[row].items;
                 if items.last().is_none_or(|item| item.user != index) {
-                    items.push(Item { user: index, costs: [f64::INFINITY; PRICES], is_taken: false });
+                    items.push(Candidate { user: index, costs: [f64::INFINITY; PRICES], is_taken: false });
                 }
                 places.push((option, row, items.len() - 1));
                 by_server.push((cost, row, option));

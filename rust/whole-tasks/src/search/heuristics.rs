@@ -6,7 +6,7 @@ use super::least_shares::LeastShares;
 use super::local_search::LocalSearch;
 use super::node::{Node, Relaxation};
 use crate::cost::{Interval, TermKind};
-use crate::dual::{Bounds, DualSolver, NodeStatus, State};
+use crate::dual::{Bounds, DualSolver, DualState, NodeStatus};
 use crate::tuning::TUNING;
 
 pub struct Heuristics<'s, 'a> {
@@ -137,9 +137,9 @@ impl Heuristics<'_, '_> {
     /// At the diverged multipliers that the solver holds for `options`, moves the task of each server that saves most:
     /// to its phone, which overloads nothing, or else to its cheapest route. False if no task is worth moving.
     fn move_misplaced(&mut self, options: &mut [usize]) -> bool {
-        let State { component, iterate, .. } = &self.solver.state;
+        let DualState { component, iterate, .. } = &self.solver.state;
         self.solver.evaluate_at(0..component.options.len(), &Bounds::root(component), &iterate.duals.clone());
-        let State { component, domain, iterate, .. } = &self.solver.state;
+        let DualState { component, domain, iterate, .. } = &self.solver.state;
         let cost = |option: usize| {
             let (value, gradient) = (iterate.costs[option].value, &iterate.costs[option].gradient);
             value - gradient[TermKind::FrameDeadline as usize] - gradient[TermKind::FrameDelay as usize]
@@ -206,7 +206,7 @@ impl Heuristics<'_, '_> {
 }
 
 /// The options that a step of a dive fixes: the largest of the fractional shares, but only one on each server.
-fn largest_shares(state: &State, rounded: &[usize]) -> Vec<usize> {
+fn largest_shares(state: &DualState, rounded: &[usize]) -> Vec<usize> {
     let fractional = rounded.iter().enumerate().filter(|&(user, &own)| branching::is_fractional(state, user, own));
     let mut options = Vec::from_iter(fractional.map(|(_, &option)| option));
     options.sort_by(|&first, &second| state.shares.primal[second].total_cmp(&state.shares.primal[first]));

@@ -1,7 +1,7 @@
 //! The best allocation of a component so far. An *assignment* is one option for each user.
 
 use crate::cost::OptionCost;
-use crate::dual::{Bounds, DualSolver, NodeStatus, State, Target};
+use crate::dual::{Bounds, DualSolver, DualState, NodeStatus, StopRule};
 use crate::tuning::TUNING;
 use coopmec_model::tolerances::{MAX_COST_J, MIN_GAP};
 
@@ -40,8 +40,8 @@ impl Incumbent {
     }
 
     /// For a relaxation with free users.
-    pub fn target(&self, early_gap: f64) -> Target {
-        Target {
+    pub fn target(&self, early_gap: f64) -> StopRule {
+        StopRule {
             cutoff: self.cutoff(),
             tolerance: (1.0 - GAP_SHARE) * self.gap,
             early_gap,
@@ -64,19 +64,19 @@ impl Incumbent {
         // The cold start is exact for a quadratic component.
         let warm_start = if solver.state.component.is_quadratic { &[] } else { warm_start };
         let tolerance = (0.01 * self.gap).min(1e-9);
-        let target = Target { cutoff: self.improvement_cutoff(), tolerance, early_gap: 0.0, max_distance: 0.0 };
+        let target = StopRule { cutoff: self.improvement_cutoff(), tolerance, early_gap: 0.0, max_distance: 0.0 };
         let mut status = solver.solve(warm_start, None, target);
         // Rounding, or limits that leave hardly any room, can keep the last iterates outside. An earlier one will do.
         for tolerance in TUNING.fallback_tolerances {
             if status == NodeStatus::Stalled {
                 let earlier = (solver.dual_bound, solver.best_duals.clone());
-                status = solver.solve(&[], None, Target { tolerance, ..target });
+                status = solver.solve(&[], None, StopRule { tolerance, ..target });
                 if earlier.0 > solver.dual_bound {
                     (solver.dual_bound, solver.best_duals) = earlier;
                 }
             }
         }
-        let State { domain, iterate, .. } = &solver.state;
+        let DualState { domain, iterate, .. } = &solver.state;
         if status == NodeStatus::Converged && iterate.value + solver.gap_j < self.cost_j {
             self.cost_j = iterate.value + solver.gap_j;
             self.options.clone_from(&domain.options);

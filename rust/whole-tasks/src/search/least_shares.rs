@@ -6,7 +6,7 @@
 use super::options::OptionSet;
 use crate::component::{Component, Term};
 use crate::cost::{Interval, TermKind};
-use crate::dual::{Bounds, State};
+use crate::dual::{Bounds, DualState};
 use crate::tuning::TUNING;
 use coopmec_model::tolerances::PRIMAL_FEASIBILITY;
 use coopmec_numerics::adjacency::Adjacency;
@@ -91,7 +91,7 @@ impl LeastShares {
 
     /// Cardinality constraints on the `open` options, whose relaxation the state holds. Some cut it off. The others are
     /// to branch on: among similar tasks, fixing one only passes its shares to the next, but a count holds for all.
-    pub fn cardinality_constraints(&self, state: &State, open: &OptionSet) -> Vec<(Vec<usize>, Interval)> {
+    pub fn cardinality_constraints(&self, state: &DualState, open: &OptionSet) -> Vec<(Vec<usize>, Interval)> {
         let (component, mut constraints) = (&state.component, Vec::new());
         let is_small = component.resources.len() <= TUNING.max_counted_resources;
         let has_many_users = |set: &[usize]| {

@@ -6,7 +6,7 @@
 
 use crate::component::{Component, Term};
 use crate::cost::TermKind;
-use crate::dual::{Effort, State};
+use crate::dual::{DualState, Effort};
 use crate::tuning::TUNING;
 use coopmec_numerics::adjacency::Adjacency;
 use std::ops::Range;
@@ -34,7 +34,7 @@ struct RowLoad {
 }
 
 /// An option in the surrogate.
-struct Entry {
+struct SurrogateOption {
     option: usize,
     reduced_cost: f64,
     /// Its cost apart from the resources.
@@ -45,7 +45,7 @@ struct Entry {
 #[derive(Default)]
 struct Surrogate {
     /// One for each of the domain's options.
-    entries: Vec<Entry>,
+    entries: Vec<SurrogateOption>,
     loads: Vec<Load>,
     rows: Vec<RowLoad>,
     /// By row: the root of the price of all of it.
@@ -58,8 +58,8 @@ struct Surrogate {
 
 impl Surrogate {
     /// Leaves no entry taken. With an `elasticity` below 1, the loads are more rigid than their Hessians say.
-    fn build(&mut self, state: &State, frames_s: &[f64], elasticity: f64) {
-        let State { component, domain, iterate, .. } = state;
+    fn build(&mut self, state: &DualState, frames_s: &[f64], elasticity: f64) {
+        let DualState { component, domain, iterate, .. } = state;
         let (duals, resources) = (&iterate.duals, component.resources.len());
         self.roots.clear();
         self.roots.extend((0..resources).map(|row| duals[row] * component.capacity(row)));
@@ -98,13 +98,13 @@ impl Surrogate {
                 };
             }
             let reduced_cost = iterate.reduced_cost(component, option);
-            self.entries.push(Entry { option, reduced_cost, base, loads: first..self.loads.len() });
+            self.entries.push(SurrogateOption { option, reduced_cost, base, loads: first..self.loads.len() });
         }
     }
 
     /// Returns the part of the option's cost that the load now stands for.
     #[inline(always)]
-    fn add_load(&mut self, state: &State, option: usize, term: &Term, payment: f64, elasticity: f64) -> f64 {
+    fn add_load(&mut self, state: &DualState, option: usize, term: &Term, payment: f64, elasticity: f64) -> f64 {
         let (cost, kind, root) = (&state.iterate.costs[option], term.kind as usize, self.roots[term.dual]);
         let (usage, elastic_share, root) = if state.component.has_frames && term.kind == TermKind::Radio {
             if root == 0.0 {
@@ -146,7 +146,7 @@ impl Surrogate {
     /// What taking an entry would add.
     #[inline(always)]
     fn added_cost(&self, entry: usize) -> f64 {
-        let Entry { base, loads, .. } = &self.entries[entry];
+        let SurrogateOption { base, loads, .. } = &self.entries[entry];
         self.loads[loads.clone()]
             .iter()
             .fold(*base, |sum, load| sum + self.row_with(load, 1.0).cost - self.rows[load.row].cost)
@@ -196,7 +196,7 @@ pub struct LocalSearch {
 
 impl LocalSearch {
     /// Starts from `options`, which the domain must hold, and returns their surrogate cost. `frames_s` is by cell.
-    pub fn start(&mut self, state: &State, frames_s: &[f64], elasticity: f64, options: &[usize]) -> f64 {
+    pub fn start(&mut self, state: &DualState, frames_s: &[f64], elasticity: f64, options: &[usize]) -> f64 {
         self.surrogate.build(state, frames_s, elasticity);
         (self.dual_value, self.min_gain) = (state.iterate.value, 1e-10 * state.iterate.magnitude);
         options.clone_into(&mut self.initial);

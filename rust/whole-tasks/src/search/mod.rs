@@ -40,7 +40,7 @@ enum Method {
 
 /// A method's work in all, and sums of its work and of its gain in the gap in which older turns count less.
 #[derive(Clone, Copy, Default)]
-struct Record {
+struct MethodStats {
     work: u64,
     recent_work: f64,
     recent_gain_j: f64,
@@ -51,7 +51,7 @@ pub struct Search<'a> {
     pub tree: Tree<'a>,
     workers: Workers<'a>,
     root_work: u64,
-    records: [Record; 3],
+    records: [MethodStats; 3],
     neighbourhoods: Option<Neighbourhoods>,
     decomposition: Option<Decomposition>,
     /// A search in which every task may be dropped at a high cost. It has allocations to improve from the start.

@@ -8,7 +8,7 @@ use super::branching::curvature;
 use super::tree::Tree;
 use crate::component::Component;
 use crate::cost::TermKind;
-use crate::dual::{Effort, State};
+use crate::dual::{DualState, Effort};
 use crate::tuning::{NEIGHBOURHOOD_KINDS, TUNING};
 use coopmec_numerics::adjacency::Adjacency;
 use coopmec_numerics::thread_pool::ThreadPool;
@@ -26,12 +26,12 @@ pub struct Neighbourhoods {
 }
 
 /// The incumbent's use of the rows, and its users in each.
-struct Usage {
+struct RowUse {
     loads: Vec<f64>,
     users: Adjacency,
 }
 
-struct Outcome<'a> {
+struct NeighbourhoodResult<'a> {
     gain_j: f64,
     /// The options that replace the incumbent's.
     changes: Vec<usize>,
@@ -65,7 +65,7 @@ fn random(seed: u64) -> f64 {
 
 impl Neighbourhoods {
     /// From the root's relaxation.
-    pub fn new(state: &State) -> Self {
+    pub fn new(state: &DualState) -> Self {
         let (component, options) = (&state.component, 0..state.component.options.len());
         let pairs = options.clone().flat_map(|own| rows_of(component, own).map(move |row| (row as u32, own as u32)));
         Self {
@@ -84,7 +84,7 @@ impl Neighbourhoods {
         let pairs =
             taken.iter().zip(0..).flat_map(|(&own, user)| rows_of(component, own).map(move |row| (row as u32, user)));
         let mut usage =
-            Usage { loads: vec![0.0; component.rows()], users: Adjacency::of_pairs(pairs, component.rows()) };
+            RowUse { loads: vec![0.0; component.rows()], users: Adjacency::of_pairs(pairs, component.rows()) };
         (0..taken.len()).flat_map(|user| loads_of(tree, user)).for_each(|(row, load)| usage.loads[row] += load);
         // A neighbourhood starts at a user in proportion to what might be gained there.
         let totals = Vec::from_iter(taken.iter().scan(0.0, |total, &option| {
@@ -156,7 +156,7 @@ impl Neighbourhoods {
     }
 
     /// None if nobody is free.
-    fn search<'a>(&self, tree: &Tree<'a>, usage: &Usage, free: &BTreeSet<usize>) -> Option<Outcome<'a>> {
+    fn search<'a>(&self, tree: &Tree<'a>, usage: &RowUse, free: &BTreeSet<usize>) -> Option<NeighbourhoodResult<'a>> {
         let (component, incumbent) = (tree.component(), &tree.incumbent);
         let user_of = |&option: &usize| component.options[option].user;
         let rows =
@@ -192,15 +192,15 @@ impl Neighbourhoods {
         let changes =
             part.incumbent.options.iter().zip(&start).filter(|(new, old)| new != old).map(|(&new, _)| options[new]);
         let (gain_j, effort) = (start_j - part.incumbent.cost_j, part.solver.effort);
-        Some(Outcome { gain_j, changes: changes.collect(), is_exhausted: part.is_finished, effort })
+        Some(NeighbourhoodResult { gain_j, changes: changes.collect(), is_exhausted: part.is_finished, effort })
     }
 }
 
 /// Tries the changes of all outcomes that share no row or user with an earlier one. True if that is an improvement.
-fn try_together(tree: &mut Tree, outcomes: &[Outcome]) -> bool {
+fn try_together(tree: &mut Tree, outcomes: &[NeighbourhoodResult]) -> bool {
     let (component, old) = (tree.component(), &tree.incumbent.options);
     let (mut options, mut is_changed) = (old.clone(), vec![false; component.rows()]);
-    for Outcome { changes, .. } in outcomes {
+    for NeighbourhoodResult { changes, .. } in outcomes {
         let users = changes.iter().map(|&option| component.options[option].user);
         let rows =
             users.clone().map(|user| old[user]).chain(changes.iter().copied()).flat_map(|own| rows_of(component, own));

@@ -4,7 +4,7 @@ use super::branching::{self, Branching, Candidate, Observation};
 use super::options::OptionSet;
 use super::symmetry::Symmetry;
 use crate::component::Component;
-use crate::dual::{Bounds, DualSolver, State};
+use crate::dual::{Bounds, DualSolver, DualState};
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -45,7 +45,7 @@ pub struct Relaxation {
 
 impl Relaxation {
     pub fn new(solver: &DualSolver, dual_bound: f64, options: OptionSet) -> Self {
-        let state @ State { component, domain, iterate, shares, residuals, .. } = &solver.state;
+        let state @ DualState { component, domain, iterate, shares, residuals, .. } = &solver.state;
         let larger = |best: usize, &own: &usize| if shares.primal[own] > shares.primal[best] { own } else { best };
         let rounded: Vec<_> =
             domain.users().zip(&domain.first_options).map(|(own, &first)| own.iter().fold(first, larger)).collect();

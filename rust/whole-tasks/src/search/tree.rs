@@ -8,7 +8,7 @@ use super::local_search::LocalSearch;
 use super::node::{Node, Relaxation};
 use super::symmetry::Symmetry;
 use crate::component::Component;
-use crate::dual::{Bounds, DualSolver, Effort, NodeStatus, Target};
+use crate::dual::{Bounds, DualSolver, Effort, NodeStatus, StopRule};
 use crate::tuning::TUNING;
 use coopmec_model::settings::Failure;
 use coopmec_numerics::lanes::Simd;
@@ -151,7 +151,7 @@ impl<'a> Tree<'a> {
     fn solve_root_again(&mut self, early_gap: f64) -> Option<Relaxation> {
         let root = Node::root(self.component(), self.dual_bound());
         self.solver.set_domain(root.options.iter(), &root.bounds);
-        let status = self.solver.solve(&self.root_duals, None, Target { early_gap, ..self.incumbent.target(0.0) });
+        let status = self.solver.solve(&self.root_duals, None, StopRule { early_gap, ..self.incumbent.target(0.0) });
         let is_solved = matches!(status, NodeStatus::Converged | NodeStatus::Stalled);
         (is_solved && !self.solver.state.domain.is_fixed())
             .then(|| Relaxation::new(&self.solver, root.dual_bound, root.options))
@@ -198,9 +198,9 @@ impl<'a> Tree<'a> {
         }
     }
 
-    fn target(&self) -> Target {
+    fn target(&self) -> StopRule {
         let max_distance = TUNING.max_distances[usize::from(self.has_restarted())];
-        Target { max_distance, ..self.incumbent.target(TUNING.node_gap) }
+        StopRule { max_distance, ..self.incumbent.target(TUNING.node_gap) }
     }
 
     /// With all users fixed the relaxation is exact, and may give a new incumbent.
