@@ -20,7 +20,7 @@ def assert_honestly_open(problem, solution, remedy):
 
 
 def test_branching_finds_what_a_local_answer_misses():
-    problem = draws.wide_range(17900, cells=2, max_users=3)
+    problem = draws.wide_range(9597, cells=2, max_users=3)
     root, full = cm.solve(problem, max_nodes=1), optimal(problem)
     assert_honestly_open(problem, root, "max_nodes")
     assert root.lower_bound_j <= full.energy_j < 0.99 * root.energy_j

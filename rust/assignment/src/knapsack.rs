@@ -12,7 +12,8 @@ pub struct Item {
     pub profit: f64,
 }
 
-/// Items of which at most one is taken. For the bound it is one item with their greatest profit and greatest efficiency.
+/// Items of which at most one is taken. For the bound it is one item with their greatest profit and greatest
+/// efficiency.
 #[derive(Clone, Copy)]
 struct Group {
     /// Its items, of which the first is the most efficient.

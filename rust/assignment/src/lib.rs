@@ -1,7 +1,7 @@
 //! An exact solver for the generalised assignment problem with cardinality constraints, by branch and price.
 //!
-//! State a [`Problem`] and call [`solve`]. `docs/method-packing.md` describes the method. Each module below imports only
-//! those before it.
+//! State a [`Problem`] and call [`solve`]. `docs/method-packing.md` describes the method. Each module below imports
+//! only those before it.
 
 mod tuning;
 mod union_find;

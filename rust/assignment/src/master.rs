@@ -150,8 +150,8 @@ impl<'a> Master<'a> {
         values
     }
 
-    /// Returns a bound on the domain, which must lie within the last one. It stops early if that reaches `cutoff`, or if
-    /// little more can be gained. `None` if the simplex method failed.
+    /// Returns a bound on the domain, which must lie within the last one. It stops early if that reaches `cutoff`, or
+    /// if little more can be gained. `None` if the simplex method failed.
     pub fn solve(&mut self, domain: &Domain, cutoff: f64, pricer: &mut Pricer, meter: &mut Meter) -> Option<f64> {
         let model = self.model;
         self.restrict(domain, meter);

@@ -35,7 +35,8 @@ pub struct ReducedProblem {
     pub options: Vec<TaskOption>,
     /// The most of each count: first the problem's limits, and then the classes, dearest first.
     pub limits: Vec<u32>,
-    /// A class holds the options of like cost that use nothing, such as dropping a task. Its count is there to branch on.
+    /// A class holds the options of like cost that use nothing, such as dropping a task. Its count is there to branch
+    /// on.
     pub first_class: usize,
     /// The least cost in the dearest class, or infinity.
     pub class_cost: f64,

@@ -130,8 +130,8 @@ impl Neighbourhood {
         Self { problem, start, options, is_plateau: false }
     }
 
-    /// Replaces the costs: 1 for an option of the dearest class or a task left out, and 0 for others. Random terms make the
-    /// best assignment a different one each time, and favour dropping small tasks, which are easier to place later.
+    /// Replaces the costs: 1 for an option of the dearest class or a task left out, and 0 for others. Random terms make
+    /// the best assignment a different one each time, and favour dropping small tasks, which are easier to place later.
     pub fn count_dropped_tasks(&mut self, model: &ReducedProblem, random: &mut Random) {
         let prices: Vec<f64> = (0..self.problem.knapsacks).map(|_| TUNING.knapsack_noise * random.uniform()).collect();
         let mut options = self.options.iter();

@@ -1,4 +1,5 @@
-//! The search of one connected part. It hands out jobs that any thread can do, and takes their results in a fixed order.
+//! The search of one connected part. It hands out jobs that any thread can do, and takes their results in a fixed
+//! order.
 
 use crate::branching::Pseudocosts;
 use crate::domain::Domain;
@@ -65,7 +66,8 @@ pub struct Part<'a> {
     /// It holds one entry without a node until the root is solved.
     queue: NodeQueue<Option<Node>>,
     open: usize,
-    /// Heuristics wait while branching on the counts of the dearest class leaves one child, which raises the bound most.
+    /// Heuristics wait while branching on the counts of the dearest class leaves one child, which raises the bound
+    /// most.
     is_branching_on_class: bool,
     has_branched: bool,
     pseudocosts: Pseudocosts,

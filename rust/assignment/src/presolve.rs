@@ -1,4 +1,5 @@
-//! Removes dominated options and redundant constraints, merges identical tasks, and splits the rest into connected parts.
+//! Removes dominated options and redundant constraints, merges identical tasks, and splits the rest into connected
+//! parts.
 
 use crate::model::{ReducedProblem, TaskOption};
 use crate::problem::{CAPACITY, Problem};
@@ -20,7 +21,8 @@ pub struct Presolved {
 }
 
 impl Presolved {
-    /// Choices that cost more than `max_excess` above their task's cheapest are left out. `None` if a task has no option.
+    /// Choices that cost more than `max_excess` above their task's cheapest are left out. `None` if a task has no
+    /// option.
     pub fn new(problem: &Problem, max_excess: f64) -> Option<Self> {
         let index = |index: Option<usize>| index.map_or(NONE, |index| index as u32);
         let options = problem.choices.iter().map(|choice| TaskOption {

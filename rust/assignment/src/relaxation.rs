@@ -54,8 +54,8 @@ pub fn solve(model: &ReducedProblem, meter: &mut Meter) -> Vec<f64> {
     lp.duals[tasks..].iter().map(|dual| (-dual).max(0.0)).collect()
 }
 
-/// An estimate, for models of any size. Each task spreads over its options in inverse proportion to a power of what they
-/// cost, and each price follows its load, on a logarithmic scale and with momentum.
+/// An estimate, for models of any size. Each task spreads over its options in inverse proportion to a power of what
+/// they cost, and each price follows its load, on a logarithmic scale and with momentum.
 pub fn estimate(model: &ReducedProblem, meter: &mut Meter) -> Vec<f64> {
     let (least, most) = (1e-4 * model.cost_scale, 1e3 * model.cost_range.max(model.cost_scale));
     let mut prices = vec![least; model.knapsacks() + model.first_class];

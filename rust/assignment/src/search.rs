@@ -9,7 +9,8 @@ use crate::tree::Cutoff;
 use crate::tuning::TUNING;
 use coopmec_numerics::thread_pool::ThreadPool;
 
-/// Finds the cheapest assignment, and proves a bound. Unless `should_stop` ends it, the result is the same for any pool.
+/// Finds the cheapest assignment, and proves a bound. Unless `should_stop` ends it, the result is the same for any
+/// pool.
 pub fn solve(problem: &Problem, settings: &Settings, pool: &ThreadPool) -> Solution {
     search(problem, settings, pool, true)
 }
@@ -108,8 +109,8 @@ impl<'a> Search<'a> {
         self.total(|part| part.cost).is_finite().then(|| self.presolved.postsolve(amounts))
     }
 
-    /// Returns what ended the search. `None` asks for a restart without the options that the incumbent rules out, which are
-    /// so dear that the other costs would be lost in their rounding errors.
+    /// Returns what ended the search. `None` asks for a restart without the options that the incumbent rules out, which
+    /// are so dear that the other costs would be lost in their rounding errors.
     fn run(&mut self, pool: &ThreadPool) -> Option<Status> {
         let settings = self.settings;
         loop {

@@ -377,7 +377,8 @@ impl Simplex {
     }
 }
 
-/// Among `(index, slack, rate)` whose slack runs out first, within `tolerance`, the one with the greatest rate, and its step.
+/// Among `(index, slack, rate)` whose slack runs out first, within `tolerance`, the one with the greatest rate, and its
+/// step.
 fn harris_ratio_test(blocking: &[(usize, f64, f64)], tolerance: f64) -> Option<(usize, f64)> {
     let mut longest = 1e300;
     for &(_, slack, rate) in blocking {

@@ -17,8 +17,8 @@ pub struct SubgradientAscent {
     pub fillings: Vec<(usize, Filling)>,
 }
 
-/// Starts from these multipliers. A larger model gets more steps, as far as the meter allows. It ends if the bound reaches
-/// `cutoff`.
+/// Starts from these multipliers. A larger model gets more steps, as far as the meter allows. It ends if the bound
+/// reaches `cutoff`.
 pub fn ascend(
     model: &ReducedProblem,
     domain: &Domain,
@@ -30,8 +30,8 @@ pub fn ascend(
     let (tasks, rows) = (model.tasks(), model.priced_rows());
     let steps =
         TUNING.most_steps.min(TUNING.first_steps + (model.rows() as f64 / TUNING.rows_for_steps).powi(2) as usize);
-    // A task's multiplier lies between its least cost and that of using nothing. Costs span orders of magnitude, so each
-    // moves in proportion to its distance from the least, plus the cost of its second choice.
+    // A task's multiplier lies between its least cost and that of using nothing. Costs span orders of magnitude, so
+    // each moves in proportion to its distance from the least, plus the cost of its second choice.
     let lowest: Vec<f64> = model.cheapest.iter().copied().chain(model.limits.iter().map(|_| 0.0)).collect();
     let mut highest = vec![f64::INFINITY; tasks];
     for option in &model.options {

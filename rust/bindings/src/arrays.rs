@@ -10,8 +10,8 @@ fn copy_into<T: Element + Copy, U>(
     array: &Bound<'_, PyArray1<T>>,
     convert: impl Fn(T) -> U,
 ) -> PyResult<()> {
-    // Safety: the values are copied at once under the GIL, and Rust never writes to an array that Python can see. A view
-    // needs aligned values that are a whole number of places apart.
+    // Safety: the values are copied at once under the GIL, and Rust never writes to an array that Python can see. A
+    // view needs aligned values that are a whole number of places apart.
     match unsafe { array.as_slice() } {
         Ok(slice) => values.extend(slice.iter().map(|&value| convert(value))),
         Err(_) if array.is_aligned() && array.strides()[0] == 0 => {

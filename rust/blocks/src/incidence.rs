@@ -40,7 +40,8 @@ pub enum Reduction {
     Max,
 }
 
-/// The local indices of a route's server and of its last link, which is `NONE` unless shared; and the route without that link.
+/// The local indices of a route's server and of its last link, which is `NONE` unless shared; and the route without
+/// that link.
 #[derive(Clone, Copy, PartialEq)]
 struct PathEntry {
     server: u32,

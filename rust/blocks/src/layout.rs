@@ -78,7 +78,8 @@ impl Layout {
     }
 }
 
-/// Each cell's support: the resources on its paths; and the sum of their squares. `marks` has an entry for each resource.
+/// Each cell's support: the resources on its paths; and the sum of their squares. `marks` has an entry for each
+/// resource.
 fn support(network: &Network, marks: &mut [u32]) -> Result<(Adjacency, usize), Failure> {
     let (mut support, mut pairs) = (Adjacency::default(), 0);
     for cell in 0..network.cells {

@@ -48,7 +48,8 @@ impl Solver {
     }
 }
 
-/// The allocation in which nobody sends, if that is feasible. It is the answer of a solve that is stopped in its set-up.
+/// The allocation in which nobody sends, if that is feasible. It is the answer of a solve that is stopped in its
+/// set-up.
 fn all_local(model: &Model) -> Allocation {
     let mut export = Export::new(model, 0, None);
     for user in model.users {

@@ -50,8 +50,8 @@ impl<'a> Export<'a> {
         self.add_sender(self.model.network.user_cell[self.allocation.users.len()] as usize, offloaded_bits, flows);
     }
 
-    /// Adds the next user of a split task under TDMA, with `own` bits, slot, power and bit price. Each flow is the index
-    /// of its path, and its bits, Hz and rate.
+    /// Adds the next user of a split task under TDMA, with `own` bits, slot, power and bit price. Each flow is the
+    /// index of its path, and its bits, Hz and rate.
     #[inline(always)]
     pub fn add_slot(&mut self, mut own: UserResult, flows: impl Iterator<Item = (usize, [f64; 3])>) {
         let (index, Self { model, allocation }) = (self.allocation.users.len(), self);

@@ -39,8 +39,8 @@ pub struct User {
     /// On the phone's energy, and on the time at which the task ends.
     pub weight: f64,
     pub delay_weight: f64,
-    /// The bounds on the offloaded bits. Unless bits may be dropped, the lower one covers what the phone cannot run of a
-    /// split task in time, and so may pass the upper one.
+    /// The bounds on the offloaded bits. Unless bits may be dropped, the lower one covers what the phone cannot run of
+    /// a split task in time, and so may pass the upper one.
     pub min_sent: f64,
     pub max_sent: f64,
     /// For leaving the whole task undone; infinite if that is not allowed.
@@ -70,7 +70,8 @@ impl Uplink {
 }
 
 impl User {
-    /// A user without a task. It has no radio and no deadline that could bind, and gives finite values in every formula.
+    /// A user without a task. It has no radio and no deadline that could bind, and gives finite values in every
+    /// formula.
     pub const IDLE: Self = Self {
         bits: 0.0,
         cycles_per_bit: 1.0,

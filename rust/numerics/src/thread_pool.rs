@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-/// How long a thread spins before it sleeps. Falling asleep and being woken takes as long as a pass over a thousand users.
+/// How long a thread spins before it sleeps. Falling asleep and being woken takes as long as a pass over a thousand
+/// users.
 const SPIN_TIME: Duration = Duration::from_micros(300);
 
 struct HelperThreads {

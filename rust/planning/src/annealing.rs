@@ -53,8 +53,8 @@ impl<'a> LocalSearch<'a> {
         increases
     }
 
-    /// Adds the site that saves most for its cost, until the budget is spent. Savings mostly fall as sites are added, so
-    /// only those at the top are computed again.
+    /// Adds the site that saves most for its cost, until the budget is spent. Savings mostly fall as sites are added,
+    /// so only those at the top are computed again.
     pub fn greedy(&mut self, mut plan: Surrogate<'a>, mut limits: Limits) -> Surrogate<'a> {
         let (planning, mut memory) = (self.planning, Workspace::default());
         // Each site with its increase for each unit of cost, and whether that is up to date.

@@ -19,8 +19,8 @@ impl Tangent {
     }
 }
 
-/// The vertices of the envelope of tangents that rise in `x`, from `start` to the last of them. Both ends of an edge lie
-/// on or below one tangent, however the intersections are rounded.
+/// The vertices of the envelope of tangents that rise in `x`, from `start` to the last of them. Both ends of an edge
+/// lie on or below one tangent, however the intersections are rounded.
 fn envelope(tangents: &[Tangent], start: f64) -> impl Iterator<Item = (f64, f64)> {
     let inner = tangents.windows(2).map(|pair| {
         let (left, right) = (pair[0], pair[1]);
@@ -179,8 +179,8 @@ pub fn pieces(user: &User, tangents: usize, mut add: impl FnMut(f64, f64)) -> f6
     cost_j
 }
 
-/// The share of the server and the cost of some bits of a split task. They are computed until the deadline, once `ahead`
-/// bits have been uploaded and forwarded.
+/// The share of the server and the cost of some bits of a split task. They are computed until the deadline, once
+/// `ahead` bits have been uploaded and forwarded.
 pub fn piece_point(user: &User, bits: f64, ahead: f64, reach: &Reach, server: &Server) -> Option<(f64, f64)> {
     let window_s = latest_s(user) - reach.latency_s;
     let transfer_s = if ahead > 0.0 { ahead / top_rate_bps(&user.uplink) + ahead / reach.rate_bps } else { 0.0 };

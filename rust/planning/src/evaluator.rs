@@ -61,8 +61,8 @@ impl<'a> Evaluator<'a> {
         self.outcomes.get(built).map_or(self.first_work, |outcome| outcome.work * NODE_FACTOR as f64)
     }
 
-    /// Solves different sets, each with more nodes than it had before. One beyond the budget only gives a bound. If there
-    /// is a `start`, it is for the only set.
+    /// Solves different sets, each with more nodes than it had before. One beyond the budget only gives a bound. If
+    /// there is a `start`, it is for the only set.
     pub fn solve(&mut self, sets: &[Vec<bool>], start: Option<&Surrogate>, limits: &mut Limits) -> Result<(), Failure> {
         let (planning, count) = (self.planning, self.planning.scenarios.len());
         let first_nodes = if self.is_packing { FIRST_NODES.0 } else { FIRST_NODES.1 };

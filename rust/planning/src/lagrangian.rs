@@ -190,8 +190,8 @@ impl<'a> Lagrangian<'a> {
         BOUND_WORK * (self.evaluations * self.options) as f64 + (integer + self.budget.work) as f64
     }
 
-    /// Raises the bound with steps that aim at a target, until it reaches a cutoff. If that is infinite, it also tries to
-    /// prove that the domain has no feasible plan.
+    /// Raises the bound with steps that aim at a target, until it reaches a cutoff. If that is infinite, it also tries
+    /// to prove that the domain has no feasible plan.
     fn ascend(&mut self, mut nu: Multipliers, iterations: usize, aims: (f64, f64), limits: &Limits) -> Dual {
         let (&mut Self { planning, relaxations, .. }, (target_j, cutoff_j)) = (&mut *self, aims);
         let mut bound_j = self.evaluate(&nu, 1.0);

@@ -133,7 +133,8 @@ impl Search<'_> {
         !self.prunes(self.queue.bound()) && limits.allows(work)
     }
 
-    /// Local search on the solver's own costs, for what the surrogate misses. It tries the surrogate's best moves first.
+    /// Local search on the solver's own costs, for what the surrogate misses. It tries the surrogate's best moves
+    /// first.
     fn exchange(&mut self, local_search: &mut LocalSearch, mut limits: Limits) -> Result<(), Failure> {
         let mut centre = Vec::new();
         while centre != self.evaluator.incumbent.built && self.goes_on(&limits, self.evaluator.next_work(&[])) {
@@ -250,8 +251,8 @@ impl Search<'_> {
         }
     }
 
-    /// Removes the free sites that cost too much, and builds the rest if all fit. None if even then a further site would
-    /// fit, since that larger plan is in another node.
+    /// Removes the free sites that cost too much, and builds the rest if all fit. None if even then a further site
+    /// would fit, since that larger plan is in another node.
     fn propagated(&self, mut domain: Domain) -> Option<Domain> {
         let (costs, left) = (self.planning.build_cost, self.planning.budget_left(&domain.built));
         domain.free.retain(|&site| costs[site] <= left);

@@ -1,4 +1,5 @@
-//! A fast estimate of a plan's cost: an assignment in each scenario's relaxation, kept up by repacking one site at a time.
+//! A fast estimate of a plan's cost: an assignment in each scenario's relaxation, kept up by repacking one site at a
+//! time.
 
 use crate::knapsack::LinearKnapsack;
 use crate::relaxation::{Relaxation, TaskOption};

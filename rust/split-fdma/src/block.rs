@@ -203,7 +203,8 @@ impl<V: Lanes> Block<V> {
     }
 }
 
-/// The cost of a sender whose energy is free can tend to 0. The smallest other cost in the problem then gives it a scale.
+/// The cost of a sender whose energy is free can tend to 0. The smallest other cost in the problem then gives it a
+/// scale.
 pub fn min_cost(model: &Model) -> f64 {
     if model.users.iter().all(|user| user.weight > 0.0) {
         return 1e-250;

@@ -148,8 +148,8 @@ impl<V: Lanes> Recovery<V> {
         self.loads.update(view.lane_map, view.block, view.costs, self.reserved.iter());
     }
 
-    /// Fills `row_flows`. Returns the bits sent, their weighted energy, their share of the power cap, their fees, and about
-    /// `-d ln resources / d ln power`.
+    /// Fills `row_flows`. Returns the bits sent, their weighted energy, their share of the power cap, their fees, and
+    /// about `-d ln resources / d ln power`.
     #[inline(always)]
     fn allocate_row(&mut self, View { block, costs, .. }: View<V>, row: usize) -> [V; 5] {
         let (user @ UserData { bit, deadline, .. }, zero, infinite) =

@@ -18,7 +18,8 @@ pub struct Policy {
     pub componentwise: bool,
     /// The second-order term of a price's step.
     pub price_curvature: f64,
-    /// Whether every user weighs at least the mean. Small users then stay well centred, but converge only with the total.
+    /// Whether every user weighs at least the mean. Small users then stay well centred, but converge only with the
+    /// total.
     pub equal_weights: bool,
     /// Whether a failed recovery lowers the barrier parameter to the target gap at once.
     pub jumps_to_target: bool,

@@ -64,7 +64,8 @@ fn may_use(model: &Model, user: &User, cell: usize, path_index: usize) -> bool {
 
 pub struct Presolve<'a> {
     model: &'a Model<'a>,
-    /// By path of the network: the index of the one among its cell's that stands for it. Empty if each stands for itself.
+    /// By path of the network: the index of the one among its cell's that stands for it. Empty if each stands for
+    /// itself.
     dominant_paths: Vec<u32>,
     /// Those who may offload, in the order of their cells. Their options have no terms yet.
     users: Vec<Task>,
@@ -158,7 +159,8 @@ impl<'a> Presolve<'a> {
         Ok(())
     }
 
-    /// An option of the next user and channel, with a bound on its cost. If it is too late, the earliest that it can end.
+    /// An option of the next user and channel, with a bound on its cost. If it is too late, the earliest that it can
+    /// end.
     #[inline(always)]
     fn option(&self, task: &Task, channel: &Channel, path_index: usize) -> Result<(TaskOption, f64), f64> {
         let (model, radio, waiting_weight) = (self.model, &channel.radio, task.waiting_weight());

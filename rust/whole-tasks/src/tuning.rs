@@ -45,7 +45,8 @@ tuning! {
     newton_work: [usize; 3] = [50, 2, 10],
     surrogate_work: u64 = 20,
 
-    /// A cold start's `theta` is a guess of `Om` less this share of the waiting weight. `phi` and `psi` are shares of those.
+    /// A cold start's `theta` is a guess of `Om` less this share of the waiting weight. `phi` and `psi` are shares of
+    /// those.
     initial_theta: f64 = 0.99,
     initial_phi: f64 = 0.5,
     initial_psi: f64 = 0.1,

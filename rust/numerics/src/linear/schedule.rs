@@ -11,7 +11,8 @@ const PARTS: usize = 16;
 pub struct Schedule {
     /// Runs of panels that take updates only from each other, ascending. Empty if threads would not pay.
     pub subtrees: Vec<Range<usize>>,
-    /// The top of the elimination tree: the other panels, which follow one by one, and whether each one's updates are worth sharing out.
+    /// The top of the elimination tree: the other panels, which follow one by one, and whether each one's updates are
+    /// worth sharing out.
     pub top: Vec<(usize, bool)>,
 }
 

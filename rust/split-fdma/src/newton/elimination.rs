@@ -14,8 +14,8 @@ pub const LOCAL: usize = RHS - BAND;
 /// An equation's entry for each of them, and then its right side.
 pub type LocalEntries<V> = [V; LOCAL + 1];
 
-/// This share of the unit cost is added to a reduced cost, as a proximal term. Eliminating `nu` cancels terms of the size
-/// of its reciprocal, and near the edge of feasibility a curvature of 1e-6 must survive that.
+/// This share of the unit cost is added to a reduced cost, as a proximal term. Eliminating `nu` cancels terms of the
+/// size of its reciprocal, and near the edge of feasibility a curvature of 1e-6 must survive that.
 const REGULARISATION: f64 = 1e-8;
 
 /// Eliminates `s` and `z`: a step sends `offset + theta * (d nu - d g)` more bits. Returns `(offset, theta)`.

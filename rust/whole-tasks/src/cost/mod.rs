@@ -2,7 +2,8 @@
 //!
 //! An offloaded task passes three stages: the upload, the links and the server. They are coupled only by the *time
 //! weight* `Om`, which is `delay_weight` plus the multiplier of the deadline, and after the upload the idle weight too.
-//! The cost is concave in the multipliers. Derivatives are taken in relative changes of the multipliers, so all of them are in joules.
+//! The cost is concave in the multipliers. Derivatives are taken in relative changes of the multipliers, so all of them
+//! are in joules.
 
 mod efficiency;
 mod radio;
@@ -98,7 +99,8 @@ impl Subproblem {
         self.delay_weight + self.idle_weight > 0.0 || self.stages.iter().all(|stage| stage.root == 0.0)
     }
 
-    /// Solves `time(x) = window_s` by Newton's method in a bracket below `max_x`. The last call of `time` is at the root.
+    /// Solves `time(x) = window_s` by Newton's method in a bracket below `max_x`. The last call of `time` is at the
+    /// root.
     #[inline(always)]
     fn meet_deadline(&self, window_s: f64, x: f64, max_x: f64, mut time: impl FnMut(f64) -> (f64, f64)) -> f64 {
         // The first bracket keeps `Om` and its products within range.

@@ -1,8 +1,8 @@
 //! The primal side: each user's shares of its options, and the residuals of the rows at those shares.
 //!
 //! With the barrier parameter `barrier`, the minimum of a user's costs `g` is smoothed to the maximum over `nu` of
-//! `nu + barrier sum ln(g - nu)`. Its derivatives `barrier / (g - nu)` are the *central* shares, and they give the gradient.
-//! As in any primal-dual method, the Hessian uses separate *primal* shares, which follow the last step.
+//! `nu + barrier sum ln(g - nu)`. Its derivatives `barrier / (g - nu)` are the *central* shares, and they give the
+//! gradient. As in any primal-dual method, the Hessian uses separate *primal* shares, which follow the last step.
 
 use super::domain::Domain;
 use super::iterate::Iterate;
@@ -62,7 +62,8 @@ impl Shares {
         iterate.value + barrier * (logs + product.ln() - offsets)
     }
 
-    /// `(min g - nu) / barrier` at which the shares add up to about 1, and their sum. `slack` holds `(g - min g) / barrier`.
+    /// `(min g - nu) / barrier` at which the shares add up to about 1, and their sum. `slack` holds `(g - min g) /
+    /// barrier`.
     #[inline(always)]
     fn solve_nu(&mut self, options: &[usize]) -> (f64, f64) {
         let mut offset = 1.0;

@@ -1,7 +1,8 @@
 //! A bound that keeps each server's tasks whole, by Lagrangian relaxation of "each user takes one option".
 //!
 //! All other multipliers stay at the root's. Each server gets a list of prices, and every option its cost `g` at each.
-//! Whichever set of tasks a server runs, any of its prices gives a bound, and so does the best. With `nu` for each user,
+//! Whichever set of tasks a server runs, any of its prices gives a bound, and so does the best. With `nu` for each
+//! user,
 //!
 //! ```text
 //! bound = constant + sum of nu + sum over servers of  min over sets  max over prices  (sum of (g - nu) - price)

@@ -233,7 +233,8 @@ mod tests {
     use coopmec_model::problem::{Access, Tasks};
     use coopmec_numerics::lanes::Simd;
 
-    /// Overloaded rings of identical and of different users: a search after its root, and the optimum of the plain tree.
+    /// Overloaded rings of identical and of different users: a search after its root, and the optimum of the plain
+    /// tree.
     fn cases() -> impl Iterator<Item = (Search<'static>, f64)> {
         let sizes: [&[f64]; 3] = [&[1000.0], &[700.0, 1500.0], &[600.0, 1400.0, 900.0, 1100.0, 1300.0]];
         let all = [Access::Tdma, Access::Fdma, Access::Dedicated]

@@ -77,8 +77,8 @@ impl Neighbourhoods {
         }
     }
 
-    /// Searches a batch of neighbourhoods, each by itself, and then tries their improvements together. Each counts as one of
-    /// the `nodes`.
+    /// Searches a batch of neighbourhoods, each by itself, and then tries their improvements together. Each counts as
+    /// one of the `nodes`.
     pub fn advance(&mut self, tree: &mut Tree, nodes: usize, pool: &ThreadPool) {
         let (component, taken) = (tree.component(), &tree.incumbent.options);
         let pairs =
