@@ -30,7 +30,8 @@ def verified_fault(
     """
     if not checked.confirmed and not is_short_by_ties(problem, solution, checked, gap):
         return checked.message
-    if checked.feasible and checked.lower_bound_j > checked.cost_j * (1 + GAP):
+    excess_j = checked.lower_bound_j - checked.cost_j * (1 + GAP) if checked.feasible else 0.0
+    if excess_j > 0 and excess_j > _worth_of_violations_j(problem, solution):
         return (
             f"verify proves {checked.lower_bound_j!r} J for an allocation of {checked.cost_j!r} J"
         )
@@ -43,6 +44,16 @@ def verified_fault(
         if not _needs_absurd_power(problem):
             return f"{solution.status}, and blames the power, which does not recheck"
     return None if solution.status == "unsolved" else allocation_fault(problem, solution)
+
+
+def _worth_of_violations_j(problem: cm.Problem, solution: cm.Solution) -> float:
+    """What an allocation can save within its tolerance: the violations times their multipliers."""
+    violations = cm.evaluate(problem, solution).violations
+    server_j = solution.server_price * np.minimum(problem.cells.server_hz, 1e300)
+    link_j = solution.link_price * np.minimum(problem.links.capacity_bps, 1e300)
+    # A flow's stages pay the price of its time, so a deadline is worth what they pay together.
+    relative = sum(violations[name] for name in ("server_cpu", "link_capacity", "offload_deadline"))
+    return float(relative * (server_j.sum() + link_j.sum()))
 
 
 def has_ties(problem: cm.Problem) -> bool:
@@ -96,7 +107,11 @@ def _is_infeasible_by_cases(problem: cm.Problem) -> bool:
     decisions = decisions_of(problem)
     forced = [u for u, own in enumerate(decisions) if len(own) > 1 and min(own)[0] >= 0]
     if not forced:
-        return False
+        # The other tasks use nothing if they stay or are dropped, so one case covers all.
+        unsent = [min(own)[0] if own and min(own)[0] < 0 else cm.ANYWHERE for own in decisions]
+        run_at = np.where(np.equal(unsent, cm.ANYWHERE), problem.users.run_at, unsent)
+        case = problem.replace(run_at=run_at)
+        return cm.verify(case, cm.solve(case, threads=1)).lower_bound_j == inf
     user = max(forced, key=lambda u: problem.users.task_bits[u] * problem.users.cycles_per_bit[u])
     run_at, via = problem.users.run_at.copy(), problem.users.via.copy()
     for decision in decisions[user]:

@@ -78,9 +78,7 @@ def verify(problem: Problem, solution: Solution, *, gap: float = DEFAULT_GAP) ->
     if not bound_j >= wanted_j * enough:
         faults.append(_shortfall(problem, solution, bound_j, wanted_j))
 
-    # Bits that are left undone within the rounding of a task's size save their drop cost.
-    drop_j = problem.users.drop_cost_j
-    if feasible and bound_j > cost_j * (1 + _MAX_EXCESS) + ROUNDING * drop_j[drop_j < inf].sum():
+    if feasible and bound_j > cost_j * (1 + _MAX_EXCESS):
         faults.append(
             f"the recomputed bound of {bound_j:.9g} J is above the cost of {cost_j:.9g} J, which "
             "only a bug can cause; please report it"
@@ -138,7 +136,10 @@ def _bound(problem: Problem, solution: Solution, checked: Evaluation | None) -> 
     for thorough, shortfall in ((False, _UNEVEN_SHORTFALL / 2), (True, _UNEVEN_SHORTFALL)):
         if _is_uneven(problem) and bound_j < prices.bound_j * (1 - shortfall) < inf:
             bound_j = max(bound_j, with_local_multipliers_j(problem, prices, hints, thorough))
-    return bound_j, ""
+    # The rounding of a task's size is worth this much at its drop cost, so less proves nothing.
+    drop_j = problem.users.drop_cost_j
+    is_rounding = solution.cost_j == 0 and bound_j <= ROUNDING * drop_j[drop_j < inf].sum()
+    return 0.0 if is_rounding else bound_j, ""
 
 
 def _cost_and_payments_j(
