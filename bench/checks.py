@@ -10,12 +10,10 @@ from routes import decisions_of
 
 GAP = 1e-6
 _ABSURD_W = 1e30
-#: Where routes tie, `verify` may miss the best local multipliers, and lose this share of the bound.
-TIE_SHORTFALL = 0.1
 
 
 def fault(problem: cm.Problem, solution: cm.Solution, gap: float = GAP) -> str | None:
-    return verified_fault(problem, solution, cm.verify(problem, solution, gap=gap), gap=gap)
+    return verified_fault(problem, solution, cm.verify(problem, solution, gap=gap))
 
 
 def verified_fault(
@@ -23,12 +21,11 @@ def verified_fault(
     solution: cm.Solution,
     checked: cm.Verification,
     open_gap: float = 0.0,
-    gap: float = GAP,
 ) -> str | None:
     """`verify` must confirm the solution. It must be optimal, infeasible, or feasible within
     `open_gap`, unless only an absurd transmit power would do.
     """
-    if not checked.confirmed and not is_short_by_ties(problem, solution, checked, gap):
+    if not checked.confirmed:
         return checked.message
     excess_j = checked.lower_bound_j - checked.cost_j * (1 + GAP) if checked.feasible else 0.0
     if excess_j > 0 and excess_j > _worth_of_violations_j(problem, solution):
@@ -60,18 +57,6 @@ def has_ties(problem: cm.Problem) -> bool:
     """Split tasks under TDMA may tie between routes that differ in latency or fee."""
     uneven = (problem.links.latency_s, problem.links.joules_per_bit, problem.cells.joules_per_cycle)
     return (problem.access, problem.tasks) == ("tdma", "split") and any(map(np.any, uneven))
-
-
-def is_short_by_ties(
-    problem: cm.Problem, solution: cm.Solution, checked: cm.Verification, gap: float = GAP
-) -> bool:
-    """Whether all holds but the last `TIE_SHORTFALL` of the bound. stress.py limits how often."""
-    if checked.confirmed or not (has_ties(problem) and solution.certificate):
-        return False
-    is_near = checked.lower_bound_j >= solution.certificate.bound_j * (1 - TIE_SHORTFALL)
-    is_short = checked.lower_bound_j < solution.certificate.bound_j * (1 - 1e-3)
-    is_closed = solution.status != "optimal" or solution.gap <= gap
-    return is_near and is_short and is_closed and allocation_fault(problem, solution) is None
 
 
 def allocation_fault(problem: cm.Problem, solution: cm.Solution) -> str | None:

@@ -27,7 +27,7 @@ from typing import NamedTuple
 import coopmec_fast as cm
 import draws
 from boundary import steps_to_boundary
-from checks import blames_the_power, bound_fault, is_short_by_ties, verified_fault
+from checks import blames_the_power, bound_fault, verified_fault
 from families import FAMILIES, Family
 from report import duration, print_table
 
@@ -37,8 +37,6 @@ _LIMIT_S = 60
 _STATUSES = ("optimal", "infeasible", "absurd power", "open")
 #: A peer that ends this far above our cost has failed: it could not have refuted a wrong bound.
 _PEER_EXCESS = 1e-4
-#: The share of a family on which ties between routes may keep `verify` short of the bound.
-_MAX_SHORT_BY_TIES = 0.005
 
 
 class Outcome(NamedTuple):
@@ -50,7 +48,6 @@ class Outcome(NamedTuple):
     searched: bool
     #: The share of the root's bound that `verify` did not reach.
     shortfall: float
-    short_by_ties: bool
     peer_failed: bool
 
 
@@ -98,8 +95,7 @@ def judged(
     root_j = solution.certificate.bound_j if solution.certificate else inf
     shortfall = 1 - checked.lower_bound_j / root_j if 0 < root_j < inf else 0.0
     status, steps = _status(solution), solution.iterations
-    proof = checked.rests_on_search, shortfall, is_short_by_ties(problem, solution, checked)
-    return Outcome(status, seconds, steps, wrong, *proof, peer_failed)
+    return Outcome(status, seconds, steps, wrong, checked.rests_on_search, shortfall, peer_failed)
 
 
 def _status(solution: cm.Solution) -> str:
@@ -110,12 +106,9 @@ def _status(solution: cm.Solution) -> str:
 
 def faults_of(name: str, found: list[Outcome]) -> list[str]:
     faults = [outcome.fault for outcome in found if outcome.fault]
-    for what, count, share in (
-        ("the peer failed", sum(each.peer_failed for each in found), FAMILIES[name].peer_failures),
-        ("verify fell short", sum(each.short_by_ties for each in found), _MAX_SHORT_BY_TIES),
-    ):
-        if count > ceil(share * len(found)):
-            faults.append(f"{name}: {what} on {count} of {len(found)} draws")
+    count = sum(outcome.peer_failed for outcome in found)
+    if count > ceil(FAMILIES[name].peer_failures * len(found)):
+        faults.append(f"{name}: the peer failed on {count} of {len(found)} draws")
     return faults
 
 
@@ -136,7 +129,6 @@ def _rows(
             **{status.capitalize(): statuses[status] for status in _STATUSES},
             "By search": sum(outcome.searched for outcome in found),
             "Worst shortfall": f"{max(0, *(outcome.shortfall for outcome in found)):.0e}",
-            "Short by ties": sum(outcome.short_by_ties for outcome in found),
             "Peer failed": sum(o.peer_failed for o in found) if FAMILIES[name].peer else "-",
             "Failures": len(failed),
             "Mean steps": f"{sum(outcome.steps for outcome in found) / len(found):,.1f}",

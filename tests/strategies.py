@@ -105,7 +105,7 @@ def bounded(problem, **settings):
     solution = cm.solve(problem, **settings)
     gap = settings.get("gap", 1e-6)
     checked = cm.verify(problem, solution, gap=gap)
-    assert verified_fault(problem, solution, checked, open_gap(problem), gap) is None
+    assert verified_fault(problem, solution, checked, open_gap(problem)) is None
     return solution
 
 

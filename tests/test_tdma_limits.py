@@ -126,3 +126,32 @@ def test_a_frame_with_no_time_to_give_is_not_shortened_by_rounding():
     problem = extended.draw("tdma", "split", 1_000_135, edges=True)
     problem = problem.replace(max_power_w=np.minimum(problem.users.max_power_w, 1))
     optimal(shrunk(problem, 7.031372070312))
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("latency_s", [1e-3, 5e-3])
+def test_a_grid_with_latency_and_three_deadlines_is_proved_at_the_root(seed, latency_s):
+    """Many cells have a user that is tied between its own server and a neighbour's."""
+    rng, side, count = np.random.default_rng(seed), 6, 360
+    cell = np.arange(side**2).reshape(side, side)
+    ends = np.hstack([[cell[:, 1:], cell[:, :-1]], [cell[1:].T, cell[:-1].T]]).reshape(2, -1)
+    users = cm.Users(
+        cell=np.arange(count) % side**2,
+        task_bits=rng.uniform(1e5, 5e5, count),
+        cycles_per_bit=rng.uniform(300, 1000, count),
+        deadline_s=rng.choice([0.2, 0.3, 0.5], count),
+        max_cpu_hz=2e9,
+        capacitance=1e-27,
+        channel_gain=10 ** rng.uniform(-10.3, -8.5, count),
+        max_power_w=0.2,
+    )
+    problem = cm.Problem(
+        cm.Cells(
+            server_hz=rng.choice([1e10, 2e10, 3e10], side**2), bandwidth_hz=1e8, noise_w=2e-12
+        ),
+        users,
+        cm.Links(
+            source=ends.ravel(), target=ends[::-1].ravel(), capacity_bps=1e9, latency_s=latency_s
+        ),
+    )
+    optimal(problem, max_nodes=1)

@@ -158,9 +158,10 @@ def test_local_multipliers_close_what_ties_leave_at_fixed_prices(seed, monkeypat
     solution = cm.solve(problem)
     assert 0 <= cm.verify(problem, solution).gap < 1e-3
     monkeypatch.setattr("coopmec_fast._verify.verify.with_local_multipliers_j", lambda *_: 0.0)
-    assert cm.verify(problem, solution).gap > 3e-3
-    short = judged(FAMILIES["tdma-split"], problem, solution)
-    assert faults_of("paper", [short] * 2) == ["paper: verify fell short on 2 of 2 draws"]
+    checked = cm.verify(problem, solution)
+    assert checked.gap > 3e-3 and checked.confirmed and checked.rests_on_search
+    claims_all = forged(solution, certificate={"bound_j": solution.lower_bound_j})
+    assert not cm.verify(problem, claims_all).confirmed
 
 
 def test_an_allocation_that_breaks_a_constraint_is_named():

@@ -76,7 +76,7 @@ def verify(problem: Problem, solution: Solution, *, gap: float = DEFAULT_GAP) ->
     wanted_j = given.bound_j if given and searched else claimed_j
     faults = _false_claims(solution, checked, gap)
     if not bound_j >= wanted_j * enough:
-        faults.append(_shortfall(problem, solution, bound_j, wanted_j))
+        faults.append(_shortfall(solution, bound_j, wanted_j))
 
     if feasible and bound_j > cost_j * (1 + _MAX_EXCESS):
         faults.append(
@@ -133,8 +133,10 @@ def _bound(problem: Problem, solution: Solution, checked: Evaluation | None) -> 
     hints = Hints(_SCAN_TOLERANCE * each_j, solution.frame_s, cell_j)
     bound_j = lower_bound_j(problem, prices, worth_j, hints)
     hints = hints._replace(tolerance_j=_UNEVEN_SHORTFALL / 5 * each_j)
+    # A root that needed local multipliers counts as two nodes, and certifies only its fixed prices.
+    goal_j = max(prices.bound_j, solution.lower_bound_j) if prices.nodes == 2 else prices.bound_j
     for thorough, shortfall in ((False, _UNEVEN_SHORTFALL / 2), (True, _UNEVEN_SHORTFALL)):
-        if _is_uneven(problem) and bound_j < prices.bound_j * (1 - shortfall) < inf:
+        if _is_uneven(problem) and bound_j < goal_j * (1 - shortfall) < inf:
             bound_j = max(bound_j, with_local_multipliers_j(problem, prices, hints, thorough))
     # The rounding of a task's size is worth this much at its drop cost, so less proves nothing.
     drop_j = problem.users.drop_cost_j
@@ -189,7 +191,7 @@ def _false_claims(solution: Solution, checked: Evaluation | None, gap: float) ->
     return faults
 
 
-def _shortfall(problem: Problem, solution: Solution, bound_j: float, wanted_j: float) -> str:
+def _shortfall(solution: Solution, bound_j: float, wanted_j: float) -> str:
     wanted = "infeasibility" if wanted_j == inf else f"a bound of {wanted_j:.9g} J"
     if solution.certificate is None:
         return (
@@ -197,8 +199,4 @@ def _shortfall(problem: Problem, solution: Solution, bound_j: float, wanted_j: f
             "as in files of releases before 0.3; solve the problem again"
         )
     advice = "check that this is the problem that was solved"
-    if _is_uneven(problem) and wanted_j < inf:
-        advice += (
-            ". If it is, ties between routes may be the cause: verify can miss the best prices"
-        )
     return f"it claims {wanted}, but its multipliers prove only {bound_j:.9g} J; {advice}"

@@ -235,13 +235,26 @@ tuning! {
 
     // The dual bound and the search.
 
-    /// The default limit, in vectors of routes summed over all steps: several seconds. Ties can call for branching in
-    /// many cells at once. It applies from `min_nodes` on, and a step costs `step_overhead` beside its routes.
-    work_limit: usize = 15_000_000,
-    work_limit_with_ties: usize = 45_000_000,
-    min_nodes: usize = 16,
+    /// The default limit: under ten seconds of one core. A unit of work is one vector of routes in one pass of a scan.
+    work_limit: u64 = 200_000_000,
+    /// So many nodes are finished whatever they cost: a large root is solved again after its first changes of basin.
+    min_nodes: usize = 2,
+    /// From this work on the search ends if twice the work has left more than this share of the gap.
+    stall: (u64, f64) = (100_000_000, 0.97),
+    /// A Newton step's work for each vector of routes, in the base model and the extended one. It costs `step_overhead`
+    /// more vectors, and a unit for so many entries of the Schur complement and operations of its factorisation.
+    step_work: [u64; 2] = [3, 8],
     step_overhead: usize = 30,
-    /// In the same unit: with less than this for each thread, waking one costs more than it saves.
+    entries_per_work: f64 = 8.0,
+    operations_per_work: f64 = 200.0,
+    /// A node's start and recovery cost about so many steps.
+    steps_per_node: usize = 5,
+    /// In a pass, a row and a block cost so many more vectors. A sample, and a step of an ascent, cost so many passes.
+    row_overhead: usize = 3,
+    pass_overhead: usize = 4,
+    passes_per_sample: usize = 3,
+    passes_per_bundle_step: usize = 3,
+    /// In vectors of routes: with less than this for each thread, waking one costs more than it saves.
     work_per_thread: usize = 1000,
     /// How often cells move to other basins before the search branches.
     max_basin_changes: usize = 8,
@@ -283,10 +296,15 @@ tuning! {
     few_routes: usize = 8,
     /// A cell that would pay this share of a resource's price counts as using it.
     using_share: f64 = 0.999,
-    /// A flow with less of its user's bits does not show a tie.
-    min_tied_share: f64 = 1e-4,
     /// Poor local multipliers show a gain that is not there, and a branching costs far more than these steps.
-    multiplier_steps: usize = 32,
+    max_bundle_steps: usize = 60,
+    /// The bundle method's `t`: at first, for each unit of `ln T` from the iterate; the least at which it may end; and
+    /// the factor by which it grows.
+    first_bundle_step: f64 = 1.0,
+    full_bundle_step: f64 = 2.0,
+    bundle_step_growth: f64 = 4.0,
+    /// The share of a certificate's bound that local multipliers may be seen to add. `verify` allows ten times that.
+    max_uncertified_share: f64 = 1e-4,
     /// Of frame-dependent prices. Each rule costs two scans of the other cells.
     max_rules: usize = 24,
     /// For each attempt, the share of the slack that the later ones might still make up.

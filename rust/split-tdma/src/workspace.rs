@@ -27,7 +27,8 @@ impl<V: Lanes> Workspace<V> {
         self.iterate.resize(instance);
         self.initial_point.resize(instance);
         self.interior.resize(instance);
-        self.dual_bound.take_work();
+        self.dual_bound.reset_work();
+        self.perturbed.reset_work();
     }
 
     /// Allows every frame.

@@ -7,7 +7,7 @@ use super::Context;
 use super::extended::{LocalMultipliers, Shift};
 use super::intervals::BetterFrame;
 use super::network_prices::NetworkPrices;
-use super::scan::BlockBound;
+use super::scan::{BlockBound, work_of};
 use crate::instance::CellIndex;
 use crate::iterate::block::loads_by_local_resource;
 use crate::tuning::TUNING;
@@ -50,30 +50,32 @@ pub struct FrameDependentPrices<'a, V> {
     /// What the cells' bounds must add up to, and by how much their values at the iterate exceed that.
     pub goal: f64,
     pub slack: f64,
+    /// The blocks' work at which it gives up.
+    pub work_limit: u64,
 }
 
 impl<V: Lanes> FrameDependentPrices<'_, V> {
-    /// A bound on the sum of the cells' Lagrangians if one reaches the goal, and what each tie takes off the best try.
+    /// A bound on the sum of the cells' Lagrangians, or `f64::MIN`, and what each tie takes off the best try.
     pub fn bound(&self, blocks: &mut [BlockBound<V>]) -> (f64, Vec<f64>) {
         let (mut revisions, mut best_losses, mut best) = (vec![(1.0, None); self.ties.len()], Vec::new(), f64::MIN);
         for leeway in TUNING.rule_leeways {
             let (total, losses, is_complete) = self.attempt(&mut revisions, leeway * self.slack, blocks);
-            if is_complete && total >= self.goal {
-                return (total, losses);
-            }
             if best_losses.is_empty() || total > best {
                 best_losses = losses;
             }
-            if !is_complete || total <= best {
+            if !is_complete || total <= best || total.is_nan() {
                 break;
             }
             best = total;
+            if best >= self.goal {
+                break;
+            }
         }
-        (f64::MIN, best_losses)
+        (best, best_losses)
     }
 
     /// The same for one set of rules, which it revises. The total is a bound only if the attempt is complete: it ends
-    /// early once the goal is more than `leeway` out of reach.
+    /// early once the goal is more than `leeway` out of reach, or the work or time is spent.
     fn attempt(&self, revisions: &mut [Revision], leeway: f64, blocks: &mut [BlockBound<V>]) -> (f64, Vec<f64>, bool) {
         let instance = self.context.instance;
         let mut rules: Vec<_> = self.ties.iter().zip(&*revisions).map(|(tie, &known)| self.rule(tie, known)).collect();
@@ -93,7 +95,8 @@ impl<V: Lanes> FrameDependentPrices<'_, V> {
         for (index, (candidate, revision)) in candidates.clone().zip(revisions).enumerate() {
             // With smaller radii a rule never need lose more than its cell's gain.
             let avoidable = candidates.clone().zip(&losses).map(|(own, loss)| (loss - own.gain()).max(0.0));
-            if total + if leeway > 0.0 { leeway + avoidable.sum::<f64>() } else { 0.0 } < self.goal {
+            let reach = total + if leeway > 0.0 { leeway + avoidable.sum::<f64>() } else { 0.0 };
+            if reach < self.goal || work_of(blocks) >= self.work_limit || (self.context.should_stop)() {
                 return (total, losses, false);
             }
             let (shortfall, enough) = self.shortfall(&rules, &rules[index], &alone, blocks);
@@ -213,8 +216,9 @@ impl<V: Lanes> FrameDependentPrices<'_, V> {
         let hook = |lane: usize, multipliers: &mut LocalMultipliers| {
             let cell = CellIndex { block: at, lane };
             if let Some(own) = rules.iter().find(|rule| rule.cell == cell) {
-                let shift = |side: usize, local: usize| own.shifts[side][lane_map.resources[local][lane] as usize];
-                multipliers.set_rule(lane_map, [own.radii, own.compensations], shift);
+                let shifts =
+                    |local: usize| [0, 1].map(|side| own.shifts[side][lane_map.resources[local][lane] as usize]);
+                multipliers.set_rule([own.radii, own.compensations], shifts);
             }
             if let Some(other) = other.filter(|(rule, _)| rule.weight(cell) > 0.0) {
                 multipliers.shift_by(|local| self.shift_for(other, cell, local).0);

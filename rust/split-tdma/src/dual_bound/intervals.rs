@@ -1,6 +1,6 @@
 //! The state of the branch and bound over one cell's frames: its samples, its open intervals, and where to sample next.
 
-use super::minorant::Sample;
+use super::minorant::{Goal, Sample};
 use crate::instance::CellIndex;
 use crate::tuning::TUNING;
 
@@ -49,6 +49,8 @@ pub struct Intervals {
     pub samples: Vec<Sample<f64>>,
     /// The interval of the newest sample, or `None` once the cell is done.
     pub active: Option<FrameInterval>,
+    /// The lowest value that a sample had before its ascent.
+    pub before_ascents: f64,
     best: usize,
     open: Vec<FrameInterval>,
     /// The bound on all frames that are not open.
@@ -61,7 +63,7 @@ impl Intervals {
     pub fn begin(&mut self, ends: [f64; 2], bound: f64, value: f64, tolerance: f64) {
         self.samples.clear();
         self.open.clear();
-        (self.best, self.tolerance) = (0, tolerance);
+        (self.best, self.tolerance, self.before_ascents) = (0, tolerance, value);
         self.active = (bound < value - tolerance).then_some(FrameInterval { ends, neighbours: [None; 2], bound });
         self.pruned = if self.active.is_some() { f64::INFINITY } else { bound };
     }
@@ -70,6 +72,13 @@ impl Intervals {
     pub fn cutoff(&self) -> f64 {
         let best = self.samples[self.best].value;
         best - self.tolerance.max(TUNING.gain_accuracy * (self.samples[0].value - best))
+    }
+
+    /// For the sample in the active interval.
+    pub fn goal(&self) -> Option<Goal> {
+        let neighbours = self.active?.neighbours;
+        let is_beside_best = neighbours.contains(&Some(self.best)) && !neighbours.contains(&None);
+        Some(Goal { cutoff: self.cutoff(), tolerance: self.tolerance, is_beside_best })
     }
 
     pub fn record(&mut self, sample: Sample<f64>) {

@@ -5,6 +5,7 @@ use super::Context;
 use super::extended::PriceHook;
 use super::network_prices::NetworkPrices;
 use crate::instance::block::Block;
+use crate::tuning::TUNING;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::WIDTH;
 
@@ -15,6 +16,29 @@ pub struct Sample<T> {
     pub time_price: T,
     pub value: T,
     pub slope: T,
+}
+
+/// What a scan needs of a cell's next sample.
+#[derive(Clone, Copy)]
+pub struct Goal {
+    pub cutoff: f64,
+    pub tolerance: f64,
+    /// Whether a chord from the best sample has failed, and this one is to give the next.
+    pub is_beside_best: bool,
+}
+
+impl Goal {
+    pub fn needs_ascent(&self, value: f64) -> bool {
+        self.is_beside_best || value < self.cutoff
+    }
+
+    /// How much of the Lagrangian a sample of this `value` may miss. A chord that rises by `margin` from a minimum, and
+    /// ends `e` too low, dips by about `e^2 / (4 margin)`.
+    pub fn accuracy(&self, value: f64) -> f64 {
+        let margin = value - self.cutoff;
+        let allowed = if self.is_beside_best { (margin.max(0.0) * self.tolerance).sqrt() } else { margin };
+        allowed.max(-TUNING.gain_accuracy * margin).max(0.1 * self.tolerance)
+    }
 }
 
 /// One minorant for each cell of a block, which a scan moves from frame to frame.
@@ -35,9 +59,9 @@ pub trait Minorant<V> {
     /// the sample, so that the line between those two points is a bound too.
     fn bound_to(&self, block: &Block<V>, end: V) -> (V, V);
 
-    /// Improves the local multipliers of the cells whose value is under `cutoff`. False if there are none.
-    fn improve(&mut self, _: &LaneMap, _: &Block<V>, _cutoff: V) -> bool {
-        false
+    /// Improves the local multipliers of the cells that have a goal, by first lane. Returns the number of rounds.
+    fn improve(&mut self, _: &LaneMap, _: &Block<V>, _goals: &[Option<Goal>; WIDTH]) -> usize {
+        0
     }
 
     /// Whether two samples together prove more than each alone. If not, the next two do nothing.

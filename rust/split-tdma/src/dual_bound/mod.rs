@@ -18,6 +18,7 @@ use crate::instance::block::{Block, FrameRange};
 use crate::instance::{CellIndex, Instance};
 use crate::iterate::Iterate;
 use crate::iterate::block::BlockIterate;
+use crate::tuning::TUNING;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_model::resource::Resource;
 use coopmec_model::settings::Interrupt;
@@ -28,7 +29,7 @@ use frame_dependent_prices::FrameDependentPrices;
 pub use frame_dependent_prices::Tie;
 pub use intervals::BetterFrame;
 use network_prices::NetworkPrices;
-use scan::BlockBound;
+use scan::{BlockBound, work_of};
 
 /// An iterate, and by block the frames that the bound must cover.
 #[derive(Clone, Copy)]
@@ -58,8 +59,12 @@ impl<V: Lanes> DualBound<V> {
     /// Evaluates each cell at its current frame and at `prices`, by resource. Returns the bound that this alone gives,
     /// which in the base model mostly suffices.
     pub fn begin(&mut self, context: Context<V>, prices: &[f64]) -> f64 {
-        self.blocks.resize_with(context.instance.blocks.len(), BlockBound::default);
         self.prices.split(context, prices);
+        self.begin_blocks(context)
+    }
+
+    fn begin_blocks(&mut self, context: Context<V>) -> f64 {
+        self.blocks.resize_with(context.instance.blocks.len(), BlockBound::default);
         context.instance.pool.each(&mut self.blocks, |at, block| block.begin(context, &self.prices, at, None));
         self.bound(context.instance)
     }
@@ -96,14 +101,22 @@ impl<V: Lanes> DualBound<V> {
         found
     }
 
-    /// After `scan`: tries to prove `goal` at prices that depend on the frames of the cells with these ties. Returns
-    /// the bound, and the joules that it is known to lose by each tie.
-    pub fn with_frame_dependent_prices(&mut self, context: Context<V>, ties: &[Tie], goal: f64) -> (f64, Vec<f64>) {
+    /// After `scan`: tries to prove `goal` at prices that depend on the frames of the cells with these ties, in
+    /// about `max_work`. Returns the bound, and the joules that it is known to lose by each tie.
+    pub fn with_frame_dependent_prices(
+        &mut self,
+        context: Context<V>,
+        ties: &[Tie],
+        goal: f64,
+        max_work: u64,
+    ) -> (f64, Vec<f64>) {
         let (instance, prices) = (context.instance, &self.prices);
         let (slack, needed) = (self.at_fixed_frames(instance) - goal, goal + prices.capacity_value);
         let goal = needed + (goal - self.less_capacity_value(instance, needed));
         self.trial.resize_with(instance.blocks.len(), BlockBound::default);
-        let (total, losses) = FrameDependentPrices { context, prices, ties, goal, slack }.bound(&mut self.trial);
+        let work_limit = work_of(&self.trial).saturating_add(max_work);
+        let (total, losses) =
+            FrameDependentPrices { context, prices, ties, goal, slack, work_limit }.bound(&mut self.trial);
         (self.less_capacity_value(instance, total), losses)
     }
 
@@ -119,9 +132,28 @@ impl<V: Lanes> DualBound<V> {
         }
     }
 
-    /// The vectors of routes that scans have gone over since this was last called.
-    pub fn take_work(&mut self) -> usize {
-        self.blocks.iter_mut().chain(&mut self.trial).map(|block| std::mem::take(&mut block.work)).sum()
+    /// A certificate does not hold the local multipliers. So where they add much to the `bound` of the last `begin` or
+    /// `scan`, this is the bound at the given prices alone; and elsewhere `bound` itself.
+    pub fn without_local_multipliers(&mut self, context: Context<V>, bound: f64) -> f64 {
+        let (instance, allowed) = (context.instance, TUNING.max_uncertified_share * bound);
+        if self.blocks.iter().map(BlockBound::gain_by_ascents).sum::<f64>() <= allowed {
+            return bound;
+        }
+        let mut fixed = Self { blocks: std::mem::take(&mut self.trial), ..Self::default() };
+        fixed.prices.set(instance, &self.prices.given);
+        fixed.begin_blocks(context);
+        let certified = fixed.scan(context, allowed);
+        self.trial = fixed.blocks;
+        if certified >= bound - 2.0 * allowed { bound } else { certified.max(0.0) }
+    }
+
+    /// Of all scans since `reset_work`.
+    pub fn work(&self) -> u64 {
+        work_of(&self.blocks) + work_of(&self.trial)
+    }
+
+    pub fn reset_work(&mut self) {
+        self.blocks.iter_mut().chain(&mut self.trial).for_each(|block| block.work = 0);
     }
 
     fn bound(&self, instance: &Instance<V>) -> f64 {

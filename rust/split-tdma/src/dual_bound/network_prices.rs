@@ -2,6 +2,7 @@
 //! need only keep the other cells out. The rest is a local multiplier, which its cell may set anew for each frame.
 
 use super::Context;
+use crate::instance::Instance;
 use crate::instance::block::{Block, RouteDuals, gather_route_duals};
 use crate::iterate::block::BlockIterate;
 use crate::tuning::TUNING;
@@ -36,12 +37,18 @@ fn max_share<V: Lanes>(block: &Block<V>, iterate: &BlockIterate<V>, path_index: 
 }
 
 impl<V: Lanes> NetworkPrices<V> {
-    pub fn split(&mut self, context: Context<V>, prices: &[f64]) {
-        let Context { instance, iterate, .. } = context;
+    /// With no exclusive resource.
+    pub fn set(&mut self, instance: &Instance<V>, prices: &[f64]) {
         prices.clone_into(&mut self.network);
         prices.clone_into(&mut self.given);
         self.exclusive_to.clear();
         self.exclusive_to.resize(prices.len(), NONE);
+        self.capacity_value = instance.capacity_value(prices);
+    }
+
+    pub fn split(&mut self, context: Context<V>, prices: &[f64]) {
+        let Context { instance, iterate, .. } = context;
+        self.set(instance, prices);
         if instance.is_heterogeneous() && !instance.model.features.representative_paths {
             self.shares.clear();
             self.shares.resize(prices.len(), [0.0; 2]);
@@ -53,8 +60,8 @@ impl<V: Lanes> NetworkPrices<V> {
                     self.network[resource] *= if second > 0.0 { 0.5 * (1.0 + second) } else { 0.0 };
                 }
             }
+            self.capacity_value = instance.capacity_value(&self.network);
         }
-        self.capacity_value = instance.capacity_value(&self.network);
     }
 
     fn add_shares(&mut self, context: Context<V>, at: usize) {

@@ -34,8 +34,8 @@ pub struct BlockBound<V> {
     pub bound: V,
     /// As the last scan left them.
     pub cells: Vec<Intervals>,
-    /// The vectors of routes that scans have gone over.
-    pub work: usize,
+    /// Of all its scans.
+    pub work: u64,
     is_scanned: bool,
     minorants: Minorants<V>,
 }
@@ -64,12 +64,23 @@ impl<V: Lanes> BlockBound<V> {
                 cell.begin([low.lane(lane), high.lane(lane)], self.bound.lane(lane), value.lane(lane), tolerance[lane]);
             }
             let scan = Scan { lane_map, block, minorant, cells: &mut self.cells, tolerance: V::from_array(tolerance) };
-            self.work += scan.run(context.should_stop) * block.users.len() * block.routes.len();
+            let vectors = block.users.len() * (block.routes.len() + TUNING.row_overhead) + TUNING.pass_overhead;
+            self.work += (scan.run(context.should_stop) * vectors) as u64;
         });
         for (cell, lane) in self.cells.iter().zip(lane_map.first_lanes()) {
             self.bound.as_array_mut()[lane] = cell.bound();
         }
     }
+
+    /// How much the local multipliers have added to the cells' bounds, as far as the samples show.
+    pub fn gain_by_ascents(&self) -> f64 {
+        let cells = self.cells.iter().filter(|_| self.is_scanned);
+        cells.map(|cell| (cell.bound() - cell.before_ascents).max(0.0)).sum()
+    }
+}
+
+pub fn work_of<V>(blocks: &[BlockBound<V>]) -> u64 {
+    blocks.iter().map(|block| block.work).sum()
 }
 
 struct Scan<'a, V> {
@@ -81,20 +92,27 @@ struct Scan<'a, V> {
 }
 
 impl<V: Lanes> Scan<'_, V> {
-    /// Returns the number of rounds. Even when stopped it makes the first, so that there is a bound.
+    /// Returns its work in passes over the routes. Even when stopped it makes a round, so that there is a bound.
     #[inline(always)]
     fn run(mut self, should_stop: Interrupt) -> usize {
         let Sample { mut frame, mut time_price, .. } = *self.minorant.sample();
+        let mut passes = 0;
         for round in 0..TUNING.max_samples {
             if self.active().next().is_none() || (round % 8 == 1 && should_stop()) {
-                return round;
+                break;
             }
+            passes += TUNING.passes_per_sample;
             if round > 0 {
                 self.minorant.move_to(self.lane_map, self.block, frame);
-                self.maximise_over_time_price(time_price);
-                if self.minorant.improve(self.lane_map, self.block, self.cutoffs()) {
-                    self.maximise_over_time_price(self.minorant.sample().time_price);
+                passes += self.maximise_over_time_price(time_price);
+                let mut goals = [None; WIDTH];
+                for (cell, lane) in self.cells.iter_mut().zip(self.lane_map.first_lanes()) {
+                    goals[lane] = cell.goal();
+                    if cell.active.is_some() {
+                        cell.before_ascents = cell.before_ascents.min(self.minorant.sample().value.lane(lane));
+                    }
                 }
+                passes += TUNING.passes_per_bundle_step * self.minorant.improve(self.lane_map, self.block, &goals);
             }
             self.record();
             for side in 0..2 {
@@ -108,7 +126,7 @@ impl<V: Lanes> Scan<'_, V> {
                 }
             }
         }
-        TUNING.max_samples
+        passes
     }
 
     /// The cells that are not done, each with its active interval and its first lane.
@@ -134,8 +152,9 @@ impl<V: Lanes> Scan<'_, V> {
 
     /// Dual ascent in `lambda`, only as exact as the cutoff needs. The value is concave in `lambda`, and its slope is
     /// the excess of airtime. That jumps where a user on a linear segment changes its decision, or a power cap binds.
+    /// Returns the number of steps.
     #[inline(always)]
-    fn maximise_over_time_price(&mut self, mut time_price: V) {
+    fn maximise_over_time_price(&mut self, mut time_price: V) -> usize {
         let (cutoff, mut moving) = (self.cutoffs(), self.broadcast(V::zero(), |_, _| 1.0));
         // The last price, value and slope on either side of the maximum. The slope is 0 while there is none.
         let (mut search, mut below, mut above) = (TimePriceSearch::default(), [V::zero(); 3], [V::zero(); 3]);
@@ -166,10 +185,11 @@ impl<V: Lanes> Scan<'_, V> {
                 (value - cutoff).if_positive(value - cutoff, (cutoff - value) * 0.02).max(self.tolerance * 0.1);
             moving = (gain - allowed).min(step.abs() - 1e-13).only_if_positive(moving);
             if !moving.any_above(0.0) {
-                break;
+                return round;
             }
             time_price = search.take(moving.only_if_positive(step), time_price);
         }
+        TimePriceSearch::<V>::MAX_ROUNDS
     }
 
     #[inline(always)]

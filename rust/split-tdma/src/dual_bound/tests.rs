@@ -9,7 +9,6 @@ use coopmec_model::example::Example;
 use coopmec_model::model::Model;
 use coopmec_model::problem::{Access, Tasks};
 use coopmec_model::settings::{Settings, Termination};
-use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lanes::Simd;
 
 /// The argument and the value of the minimum of a unimodal function, by golden sections.
@@ -69,8 +68,7 @@ fn check_bounds(instance: &Instance<V>) {
     work.reset_ranges(instance);
     let context = Context { instance, iterate: &work.iterate, ranges: &work.ranges, should_stop: &|| false };
     let ((lane_map, block, iterate), mut prices) = (context.block(0), NetworkPrices::default());
-    prices.network = work.iterate.coupling.price.iter().map(|price| 4.0 * price).collect();
-    (prices.given, prices.exclusive_to) = (prices.network.clone(), vec![NONE; prices.network.len()]);
+    prices.set(instance, &Vec::from_iter(work.iterate.coupling.price.iter().map(|price| 4.0 * price)));
 
     // The frames crowd around the solution's.
     let lane = lane_map.cells.iter().position(|&cell| cell == 1).unwrap();

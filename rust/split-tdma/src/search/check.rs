@@ -1,5 +1,6 @@
 //! A *check* of an iterate: recover a feasible point, update the incumbent, raise the bound, and prune or branch.
 
+use super::budget::step_work;
 use super::{NodeStatus, Search};
 use crate::dual_bound::{BetterFrame, Tie};
 use crate::interior::CentralPath;
@@ -38,22 +39,30 @@ impl<V: Lanes> Search<'_, V> {
         {
             return NodeStatus::Pruned;
         }
-        let min_gain = 0.1 * self.gap * upper / self.instance.model.network.cells as f64;
+        let gap = self.gap;
+        let min_gain = 0.1 * gap * upper / self.instance.model.network.cells as f64;
         let mut candidates = self.work.dual_bound.better_frames(context!(self), min_gain);
         if candidates.is_empty() {
             return NodeStatus::Stalled;
         }
-        if is_converged && self.has_ties() && self.scan_frame_dependent(central_path, &mut candidates, upper, fixed) {
-            return NodeStatus::Pruned;
-        }
         // A better frame right beside the current one may only mean that the iteration has further to go.
-        let is_significant = count >= TUNING.converged_check
-            || (candidates[0].is_in_other_basin() && candidates[0].gain() > 0.5 * (upper - fixed))
-            || candidates[0].gain() > 20.0 * (cost - fixed).max(0.1 * self.gap * cost);
+        let is_significant = |first: &BetterFrame| {
+            count >= TUNING.converged_check
+                || (first.is_in_other_basin() && first.gain() > 0.5 * (upper - fixed))
+                || first.gain() > 20.0 * (cost - fixed).max(0.1 * gap * cost)
+        };
+        // Rules that have failed are tried again with more slack, or to choose where to branch.
+        let slack = fixed - upper * (1.0 - gap);
+        if is_converged && self.has_ties() && (slack > 1.2 * self.failed_slack || is_significant(&candidates[0])) {
+            if self.scan_frame_dependent(central_path, &mut candidates, upper, fixed) {
+                return NodeStatus::Pruned;
+            }
+            self.failed_slack = slack;
+        }
         // Only converged prices show which gains come of ties, and need no branching.
         let must_converge = self.instance.is_heterogeneous() && count <= TUNING.converged_check;
         let is_accurate = is_converged || (!must_converge && gap_is_closed(cost, fixed, 1e-3));
-        if is_significant && is_accurate { NodeStatus::Branch(candidates) } else { NodeStatus::Stalled }
+        if is_significant(&candidates[0]) && is_accurate { NodeStatus::Branch(candidates) } else { NodeStatus::Stalled }
     }
 
     /// Takes what incumbent and bound an abandoned central path has to give. True if the node can be pruned.
@@ -89,9 +98,11 @@ impl<V: Lanes> Search<'_, V> {
 
     /// Takes a bound at fixed network prices. This and the scans below return whether the node can now be pruned.
     fn raise_bound(&mut self, proved: f64, is_perturbed: bool) -> bool {
-        if self.is_root && proved > self.certificate.bound_j.max(0.0) {
-            let source = if is_perturbed { &self.work.perturbed } else { &self.work.dual_bound };
-            source.write_certificate(&self.instance, proved, &mut self.certificate);
+        if self.is_root && proved > self.bound {
+            let context = context!(self);
+            let source = if is_perturbed { &mut self.work.perturbed } else { &mut self.work.dual_bound };
+            let certified = source.without_local_multipliers(context, proved);
+            source.write_certificate(&self.instance, certified, &mut self.certificate);
         }
         self.bound = self.bound.max(proved);
         self.can_prune(self.bound)
@@ -131,9 +142,15 @@ impl<V: Lanes> Search<'_, V> {
         upper: f64,
         fixed: f64,
     ) -> bool {
+        // Each rule needs a Newton system.
+        let max_rules =
+            TUNING.max_rules.min((self.work_left() / step_work(&self.instance)).try_into().unwrap_or(usize::MAX));
+        if max_rules == 0 {
+            return false;
+        }
         let (context, goal, mut ties) = (context!(self), upper * (1.0 - self.gap), Vec::new());
         let mut left: f64 = candidates.iter().map(BetterFrame::gain).sum();
-        for &candidate in candidates.iter().take(TUNING.max_rules) {
+        for &candidate in candidates.iter().take(max_rules) {
             let sensitivity =
                 self.work.interior.tie_sensitivity(context.instance, context.iterate, central_path, candidate.cell);
             ties.push(Tie { candidate, sensitivity });
@@ -142,7 +159,9 @@ impl<V: Lanes> Search<'_, V> {
                 break;
             }
         }
-        let (bound, losses) = self.work.dual_bound.with_frame_dependent_prices(context, &ties, goal);
+        self.sensitivities += ties.len();
+        let max_work = self.work_left();
+        let (bound, losses) = self.work.dual_bound.with_frame_dependent_prices(context, &ties, goal, max_work);
         // With more candidates than that, most of them must move.
         if ties.len() < TUNING.max_rules {
             let mut ranked: Vec<_> =

@@ -1,5 +1,5 @@
 //! The default solver: best-first branch and bound on the cells' frames, the only source of non-convexity. Most
-//! problems end at the root. This file has the tree, `node` solves a node, and `check` bounds it.
+//! problems end at the root. This file has the tree, `node` solves a node, `check` bounds it, and `budget` ends the search.
 
 /// The [`Context`](crate::dual_bound::Context) of a search. Unlike a method, this leaves its other fields free to change.
 macro_rules! context {
@@ -9,6 +9,7 @@ macro_rules! context {
     }};
 }
 
+mod budget;
 mod check;
 mod cycling;
 mod node;
@@ -19,6 +20,7 @@ use crate::interior::WarmStart;
 use crate::presolve;
 use crate::tuning::{Policy, TUNING};
 use crate::workspace::Workspace;
+use budget::{StallDetector, step_work};
 use coopmec_model::allocation::Allocation;
 use coopmec_model::progress::Progress;
 use coopmec_model::settings::{Interrupt, Settings, Termination};
@@ -60,7 +62,7 @@ enum NodeStatus {
     /// The iteration cycled, which it may not in these two halves.
     Cycling([Branching; 2]),
     Stalled,
-    Stopped,
+    Stopped(Reason),
 }
 
 struct Search<'a, V> {
@@ -78,8 +80,10 @@ struct Search<'a, V> {
     certificate: Certificate,
     iterations: usize,
     nodes: usize,
-    /// The vectors of routes that the scans of earlier nodes went over.
-    scan_work: usize,
+    /// Those of Newton systems that were solved for a bound's prices.
+    sensitivities: usize,
+    /// What the gap had to spare when frame-dependent prices last failed on this central path.
+    failed_slack: f64,
 }
 
 pub fn solve<V: Lanes>(
@@ -103,14 +107,15 @@ pub fn solve<V: Lanes>(
         certificate: Certificate::default(),
         iterations: 0,
         nodes: 0,
-        scan_work: 0,
+        sensitivities: 0,
+        failed_slack: 0.0,
     };
     let (bound, reason) = match presolve::infeasibility(&instance) {
         Some(reason) => (0.0, reason),
         None => search.run(warm_start.filter(|earlier| earlier.cost_j.is_finite())),
     };
     let Search { incumbent, certificate, iterations, nodes, .. } = search;
-    // A root whose bound needed frame-dependent prices counts twice, since its certificate proves less.
+    // A root whose bound needed more than fixed prices counts twice, since its certificate proves less.
     let nodes = if bound > certificate.bound_j.max(0.0) { nodes.max(2) } else { nodes };
     let allocation = incumbent.unwrap_or_else(|| Allocation::none(instance.model.network));
     Solution {
@@ -123,7 +128,7 @@ pub fn solve<V: Lanes>(
 impl<V: Lanes> Search<'_, V> {
     /// Returns the global bound, and the reason to give if the gap is open.
     fn run(&mut self, warm_start: Option<&Allocation>) -> (f64, Reason) {
-        let (mut queue, mut branchings) = (NodeQueue::default(), Vec::new());
+        let (mut queue, mut branchings, mut stall) = (NodeQueue::default(), Vec::new(), StallDetector::default());
         let (mut status, mut reported) = (self.solve_root(warm_start), None);
         self.is_root = false;
         loop {
@@ -138,14 +143,17 @@ impl<V: Lanes> Search<'_, V> {
                         queue.push(self.bound, Node { branchings: [&branchings[..], &[half]].concat(), start: None });
                     }
                 }
-                NodeStatus::Stopped => return (queue.bound().min(self.bound), Reason::TimeLimit),
+                NodeStatus::Stopped(reason) => return (queue.bound().min(self.bound), reason),
                 // A node that could not be solved leaves its bound as it is.
                 _ => queue.prune(self.bound),
             }
             let global_bound = queue.bound();
             let next = queue.pop().filter(|&(bound, _)| !self.can_prune(bound));
             let is_exhausted = next.is_none();
-            let Some((bound, node)) = next.filter(|_| !self.is_at_work_limit()) else {
+            let has_stalled = self.max_nodes.is_none()
+                && !is_exhausted
+                && stall.has_stalled(self.work_done(), self.incumbent_cost() - global_bound);
+            let Some((bound, node)) = next.filter(|_| !has_stalled && !self.is_at_work_limit()) else {
                 self.termination.report(self.progress(global_bound));
                 return (global_bound, if is_exhausted { Reason::Stalled } else { Reason::NodeLimit });
             };
@@ -192,7 +200,7 @@ impl<V: Lanes> Search<'_, V> {
             let start = Some((Rc::clone(&parent), Some(candidate)));
             queue.push(self.bound, Node { branchings: [&branchings[..], &[far]].concat(), start });
             branchings.push(near);
-            if !candidate.is_in_other_basin() {
+            if !candidate.is_in_other_basin() || self.work_left() == 0 {
                 break;
             }
             self.apply(near);
@@ -256,11 +264,17 @@ impl<V: Lanes> Search<'_, V> {
         self.instance.is_heterogeneous() || self.instance.has_linear_segments
     }
 
+    fn work_done(&self) -> u64 {
+        let steps = self.iterations + self.sensitivities + TUNING.steps_per_node * self.nodes;
+        steps as u64 * step_work(&self.instance) + self.work.dual_bound.work() + self.work.perturbed.work()
+    }
+
+    /// `max_nodes` replaces the limit on work.
+    fn work_left(&self) -> u64 {
+        if self.max_nodes.is_some() { u64::MAX } else { TUNING.work_limit.saturating_sub(self.work_done()) }
+    }
+
     fn is_at_work_limit(&self) -> bool {
-        // A node's start and recovery cost about as much as five steps, and a round of a scan half as much as one.
-        let steps = self.iterations + 5 * self.nodes;
-        let work = steps * (self.instance.layout.work + TUNING.step_overhead) + self.scan_work / 2;
-        let limit = if self.has_ties() { TUNING.work_limit_with_ties } else { TUNING.work_limit };
-        self.max_nodes.map_or(self.nodes >= TUNING.min_nodes && work >= limit, |max| self.nodes >= max)
+        self.max_nodes.map_or_else(|| self.nodes >= TUNING.min_nodes && self.work_left() == 0, |max| self.nodes >= max)
     }
 }

@@ -14,7 +14,7 @@ use coopmec_numerics::lanes::Lanes;
 impl<V: Lanes> Search<'_, V> {
     /// Tries the starts in turn, from the fastest to the safest.
     pub(super) fn solve_node(&mut self, start: Option<(WarmStart<V>, Policy)>) -> NodeStatus {
-        (self.nodes, self.scan_work) = (self.nodes + 1, self.scan_work + self.work.dual_bound.take_work());
+        self.nodes += 1;
         let mut failure = NodeStatus::Stalled;
         let warm = start.iter().map(|(start, policy)| (Some(start), *policy));
         for (start, policy) in warm.chain(Policy::cold(&self.instance).map(|policy| (None, policy))) {
@@ -36,11 +36,13 @@ impl<V: Lanes> Search<'_, V> {
         let mut share = if self.perturbs_prices() { TUNING.perturbed_gap_share } else { TUNING.first_gap_share };
         let (mut checks, mut slow_steps, is_large_root) = (0, 0, self.instance.is_large() && self.nodes == 1);
         let mut scans_early = is_large_root && !self.is_at_work_limit() && self.instance.mixed_deadlines();
+        self.failed_slack = 0.0;
         let (mut rays, mut cycles) = (RayDetector::new(context!(self)), CycleDetector::default());
         for _ in 0..central_path.policy.max_steps {
-            if (self.should_stop)() {
+            let is_spent = self.nodes > TUNING.min_nodes && self.work_left() == 0;
+            if is_spent || (self.should_stop)() {
                 self.check_unconverged(&central_path);
-                return NodeStatus::Stopped;
+                return NodeStatus::Stopped(if is_spent { Reason::NodeLimit } else { Reason::TimeLimit });
             }
             // The duality gap to aim at. A node that is clearly worse than the incumbent needs only a rough bound.
             let cost = central_path.residuals.cost;

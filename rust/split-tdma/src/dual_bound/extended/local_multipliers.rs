@@ -1,13 +1,15 @@
 //! One cell's own prices, as its frame varies.
 //!
 //! The capacity row of an exclusive resource stays in the cell's subproblem, with a local multiplier. So any price
-//! above the network's gives a valid bound. It is first predicted, and then improved by dual ascent.
+//! above the network's gives a valid bound. It starts at the iterate's, and a bundle method improves it.
 
-use super::predictor::Predictor;
+use super::bundle::{Bundle, Multiplier};
 use crate::dual_bound::Context;
+use crate::dual_bound::minorant::Sample;
 use crate::dual_bound::network_prices::NetworkPrices;
 use crate::instance::block::RouteDuals;
 use crate::iterate::block::{RouteLoad, loads_by_local_resource};
+use crate::tuning::TUNING;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
 
@@ -22,25 +24,21 @@ pub struct Shift {
 #[derive(Clone, Copy, Default)]
 pub struct LocalPrice {
     /// The cell's price and the network's, at the iterate and at the sample.
-    pub own_at_iterate: f64,
+    own_at_iterate: f64,
     network_at_iterate: f64,
     pub own: f64,
     network: f64,
     /// 0 unless it is exclusive to the cell.
     capacity: f64,
-    /// Whether the predictor has settled `own`.
-    pub is_set: bool,
     /// The shift by another cell's rule, and those at the two ends of the cell's own.
     by_other: Shift,
     by_rule: [Shift; 2],
-    /// For the ascent: its load, its last step in `ln own`, and its best `own` so far.
+    /// The cell's load on it.
     load: f64,
-    step: f64,
-    best: f64,
 }
 
 impl LocalPrice {
-    pub fn is_exclusive(&self) -> bool {
+    fn is_exclusive(&self) -> bool {
         self.capacity > 0.0
     }
 
@@ -57,19 +55,22 @@ pub struct LocalMultipliers {
     pub differs_from_network: bool,
     /// By local resource.
     prices: Vec<LocalPrice>,
-    predictor: Predictor,
+    frame_at_iterate: f64,
     /// Of the cell's rule for frame-dependent prices, towards shorter and longer frames.
     radii: [f64; 2],
     compensations: [f64; 2],
-    /// At the sample: its compensation, and the best value of the ascent.
+    /// At the sample.
     compensation: f64,
-    best_value: f64,
+    /// The ascent at the sample, over the exclusive resources' prices and then the time price.
+    pub is_ascending: bool,
+    bundle: Bundle,
+    multipliers: Vec<Multiplier>,
 }
 
 impl LocalMultipliers {
     /// For the cell in `lane` of the block `at`.
     pub fn begin<V: Lanes>(&mut self, context: Context<V>, prices: &NetworkPrices<V>, at: usize, lane: usize) {
-        let lane_map = context.block(at).0;
+        let (lane_map, _, iterate) = context.block(at);
         self.prices.clear();
         self.prices.extend(lane_map.resources[..lane_map.resource_counts[lane] as usize].iter().map(|resources| {
             let resource = resources[lane] as usize;
@@ -79,26 +80,14 @@ impl LocalMultipliers {
                 if is_exclusive { (given, context.instance.capacity[resource]) } else { (network_at_iterate, 0.0) };
             LocalPrice { own_at_iterate, network_at_iterate, capacity, ..LocalPrice::default() }
         }));
-        self.predictor.begin(context.block(at), lane, &mut self.prices);
+        self.frame_at_iterate = iterate.cell.range.low.lane(lane) + iterate.cell.frame.lower.slack.lane(lane);
         self.differs_from_network = self.prices.iter().any(LocalPrice::is_exclusive);
         (self.lane, self.radii, self.compensations) = (lane, [0.0; 2], [0.0; 2]);
     }
 
     /// After `begin`: lets the prices change by `shift`, by side and local resource, as the frame moves by `radii`.
-    pub fn set_rule(
-        &mut self,
-        map: &LaneMap,
-        [radii, compensations]: [[f64; 2]; 2],
-        shift: impl Fn(usize, usize) -> Shift,
-    ) {
-        for (side, change) in [-radii[0], radii[1]].into_iter().enumerate() {
-            // The predictor makes a part of each shift already.
-            self.predictor.predict((map, self.lane), &mut self.prices, change);
-            for (local, price) in self.prices.iter_mut().enumerate() {
-                let shift = shift(side, local);
-                price.by_rule[side] = Shift { own: shift.own - (price.own - price.own_at_iterate), ..shift };
-            }
-        }
+    pub fn set_rule(&mut self, [radii, compensations]: [[f64; 2]; 2], shifts: impl Fn(usize) -> [Shift; 2]) {
+        self.prices.iter_mut().enumerate().for_each(|(local, price)| price.by_rule = shifts(local));
         (self.radii, self.compensations, self.differs_from_network) = (radii, compensations, true);
     }
 
@@ -109,39 +98,56 @@ impl LocalMultipliers {
     }
 
     /// Sets the prices for a frame.
-    pub fn predict(&mut self, lane_map: &LaneMap, frame: f64) {
-        let (change, side) = (frame - self.predictor.frame, usize::from(frame > self.predictor.frame));
+    pub fn move_to(&mut self, frame: f64) {
+        let (change, side) = (frame - self.frame_at_iterate, usize::from(frame > self.frame_at_iterate));
         let share = if self.radii[side] > 0.0 { (change.abs() / self.radii[side]).min(1.0) } else { 0.0 };
-        let step = self.predictor.predict((lane_map, self.lane), &mut self.prices, change);
         for price in &mut self.prices {
             let (by_other, by_rule) = (price.by_other, price.by_rule[side]);
             price.network = (price.network_at_iterate + by_other.network + share * by_rule.network).max(0.0);
-            let own = price.own + by_other.own + share * by_rule.own;
-            (price.own, price.step) = (if price.is_exclusive() { own.max(price.network) } else { price.network }, step);
+            // On a free link the loads are not a subgradient, so an ascent could not leave a price of 0.
+            let own = (price.own_at_iterate + by_other.own + share * by_rule.own).max(0.1 * price.own_at_iterate);
+            price.own = if price.is_exclusive() { own.max(price.network) } else { price.network };
         }
-        (self.compensation, self.best_value) = (share * self.compensations[side], f64::MIN);
+        self.compensation = share * self.compensations[side];
     }
 
-    /// Whether it has an exclusive resource, and flows to price that by.
-    pub fn can_step(&self) -> bool {
-        !self.predictor.flows.is_empty()
+    /// After `move_to`: starts an ascent if it `is_wanted`, and if the cell has an exclusive resource.
+    pub fn begin_ascent(&mut self, frame: f64, is_wanted: bool) {
+        self.is_ascending = is_wanted && self.prices.iter().any(LocalPrice::is_exclusive);
+        let distance = (frame / self.frame_at_iterate).ln().abs();
+        self.bundle.begin((TUNING.first_bundle_step * distance).clamp(1e-6, TUNING.full_bundle_step));
     }
 
-    /// One step of sign-based ascent (Rprop), given the `value` and `loads` at the present prices. The last one goes
-    /// back to the best prices instead.
-    pub fn step<V: Lanes>(&mut self, lane_map: &LaneMap, loads: &[RouteLoad<V>], value: f64, is_last: bool) {
-        let is_best = value > self.best_value;
-        self.best_value = self.best_value.max(value);
+    /// One step of the ascent from the `sample`, with its `loads` and `airtime`. Returns the next time price. It ends at
+    /// the best multipliers, once they are as good as `accuracy` asks of their value.
+    pub fn ascend<V: Lanes>(
+        &mut self,
+        lane_map: &LaneMap,
+        (sample, loads, airtime): (&Sample<V>, &[RouteLoad<V>], f64),
+        accuracy: impl Fn(f64) -> f64,
+    ) -> f64 {
+        let [frame, time_price, value] = [sample.frame, sample.time_price, sample.value].map(|all| all.lane(self.lane));
         self.prices.iter_mut().for_each(|price| price.load = 0.0);
         loads_by_local_resource(lane_map, self.lane, loads).for_each(|(local, load)| self.prices[local].load += load);
-        for price in self.prices.iter_mut().filter(|price| price.is_exclusive()) {
-            let excess = price.load / price.capacity - 1.0;
-            price.best = if is_best { price.own } else { price.best };
-            price.step *= if excess * price.step < 0.0 { -0.45 } else { 1.5 };
-            let from = if excess > 0.0 { price.own.max(1e-2 * price.own_at_iterate) } else { price.own };
-            let next = (from * price.step.clamp(-2.0, 2.0).exp()).max(price.network);
-            price.own = if is_last && self.best_value > f64::MIN { price.best } else { next };
+        self.multipliers.clear();
+        self.multipliers.extend(self.prices.iter().filter(|price| price.is_exclusive()).map(|price| Multiplier {
+            price: price.own,
+            min_price: price.network,
+            min_scale: 0.1 * price.own_at_iterate,
+            load: price.load,
+            capacity: price.capacity,
+        }));
+        self.multipliers.push(Multiplier {
+            price: time_price,
+            load: airtime,
+            capacity: frame,
+            ..Multiplier::default()
+        });
+        self.is_ascending = self.bundle.step(&mut self.multipliers, value, accuracy(value.max(self.bundle.value())));
+        for (price, next) in self.prices.iter_mut().filter(|price| price.is_exclusive()).zip(&self.multipliers) {
+            price.own = next.price;
         }
+        self.multipliers[self.multipliers.len() - 1].price
     }
 
     /// What the cell's bound subtracts: its compensation, and each local multiplier times its capacity.

@@ -1,12 +1,12 @@
 //! Minorants in the extended model. For any time price `lambda` and multipliers `nu`, a cell's Lagrangian is at least
 //! `B(T) = sum [L(pi + nu) - sum conjugate((nu - fee) tau)] - lambda T`, less what its local multipliers add.
 
+mod bundle;
 mod chord;
 mod local_multipliers;
-mod predictor;
 
 use super::Context;
-use super::minorant::{Minorant, Sample};
+use super::minorant::{Goal, Minorant, Sample};
 use super::network_prices::NetworkPrices;
 use crate::instance::best_response::{CLOSED_ROUTE_COST, RouteResponse, roots, solve_user_dual};
 use crate::instance::block::{Block, RouteDuals, gather_route_duals};
@@ -37,6 +37,7 @@ struct UserRow<V> {
 #[derive(Default)]
 pub struct ExtendedMinorant<V> {
     sample: Sample<V>,
+    airtime: V,
     rows: Vec<UserRow<V>>,
     users: Vec<UserSample<V>>,
     /// Row by row, each with the index of its path.
@@ -164,7 +165,7 @@ impl<V: Lanes> Minorant<V> for ExtendedMinorant<V> {
     fn move_to(&mut self, lane_map: &LaneMap, block: &Block<V>, frame: V) {
         self.sample.frame = frame;
         for cell in self.multipliers.iter_mut().filter(|cell| cell.differs_from_network) {
-            cell.predict(lane_map, frame.lane(cell.lane));
+            cell.move_to(frame.lane(cell.lane));
         }
         self.update_routes(lane_map, block);
     }
@@ -209,7 +210,8 @@ impl<V: Lanes> Minorant<V> for ExtendedMinorant<V> {
                 (cost.group_sum(width), conjugate.group_sum(width) + time_price.mul_add(frame, self.constant));
             let value = (cost - less - (cost + less) * BOUND_ROUNDING).max(V::splat(f64::MIN));
             self.sample = Sample { frame, time_price, value, slope: slope.group_sum(width) - time_price };
-            (airtime.group_sum(width), fall.group_sum(width))
+            self.airtime = airtime.group_sum(width);
+            (self.airtime, fall.group_sum(width))
         })
     }
 
@@ -243,21 +245,26 @@ impl<V: Lanes> Minorant<V> for ExtendedMinorant<V> {
         })
     }
 
-    fn improve(&mut self, lane_map: &LaneMap, block: &Block<V>, cutoff: V) -> bool {
-        for round in 0..=TUNING.multiplier_steps {
-            let Sample { time_price, value, .. } = self.sample;
-            let is_low = |cell: &LocalMultipliers| cell.can_step() && value.lane(cell.lane) < cutoff.lane(cell.lane);
-            if !self.multipliers.iter().any(is_low) {
-                return round > 0;
-            }
+    fn improve(&mut self, lane_map: &LaneMap, block: &Block<V>, goals: &[Option<Goal>; WIDTH]) -> usize {
+        for cell in &mut self.multipliers {
+            let is_wanted = goals[cell.lane].is_some_and(|goal| goal.needs_ascent(self.sample.value.lane(cell.lane)));
+            cell.begin_ascent(self.sample.frame.lane(cell.lane), is_wanted);
+        }
+        let mut rounds = 0;
+        while self.multipliers.iter().any(|cell| cell.is_ascending) {
+            rounds += 1;
             self.find_loads(block);
-            for cell in self.multipliers.iter_mut().filter(|cell| is_low(cell)) {
-                cell.step(lane_map, &self.loads, value.lane(cell.lane), round == TUNING.multiplier_steps);
+            let mut time_price = self.sample.time_price;
+            for cell in self.multipliers.iter_mut().filter(|cell| cell.is_ascending) {
+                let goal = goals[cell.lane].filter(|_| rounds < TUNING.max_bundle_steps);
+                let accuracy = |value: f64| goal.map_or(f64::INFINITY, |goal| goal.accuracy(value));
+                let next = cell.ascend(lane_map, (&self.sample, &self.loads, self.airtime.lane(cell.lane)), accuracy);
+                block.fill_cell(&mut time_price, cell.lane, next);
             }
             self.update_routes(lane_map, block);
             self.respond(block, time_price);
         }
-        true
+        rounds
     }
 
     fn has_chords(&self) -> bool {
