@@ -133,8 +133,8 @@ def _bound(problem: Problem, solution: Solution, checked: Evaluation | None) -> 
     hints = Hints(_SCAN_TOLERANCE * each_j, solution.frame_s, cell_j)
     bound_j = lower_bound_j(problem, prices, worth_j, hints)
     hints = hints._replace(tolerance_j=_UNEVEN_SHORTFALL / 5 * each_j)
-    # A root that needed local multipliers counts as two nodes, and certifies only its fixed prices.
-    goal_j = max(prices.bound_j, solution.lower_bound_j) if prices.nodes == 2 else prices.bound_j
+    # The certificate leaves out what the solver's local multipliers add, so this aims higher.
+    goal_j = max(prices.bound_j, solution.lower_bound_j if solution.cost_j < inf else 0)
     for thorough, shortfall in ((False, _UNEVEN_SHORTFALL / 2), (True, _UNEVEN_SHORTFALL)):
         if _is_uneven(problem) and bound_j < goal_j * (1 - shortfall) < inf:
             bound_j = max(bound_j, with_local_multipliers_j(problem, prices, hints, thorough))
