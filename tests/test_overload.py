@@ -174,3 +174,25 @@ def test_the_other_methods_ignore_an_idle_user(method):
     problem = cm.paper_scenario()
     solution = cm.solve(with_idle_user(problem, 1), method)
     assert solution.cost_j == pytest.approx(cm.solve(problem, method).cost_j, rel=1e-5)
+
+
+@pytest.mark.parametrize("limit", ["max_senders", "max_tasks"])
+@pytest.mark.parametrize("capacitance", [1e-26, 1e-25, 1e-24, 1e-22])
+def test_a_rival_for_the_last_place_does_not_make_a_forced_task_infeasible(limit, capacitance):
+    """Without deadlines the cost has a closed form, which a Farkas test must not count."""
+    problem = cm.paper_scenario(
+        cells=1,
+        users_per_cell=3,
+        access="dedicated",
+        tasks="whole",
+        task_bits=[1e5, 1e4, 1e4],
+        min_offload_bits=[0, 1e4, 1e4],
+        server_hz=2.5e8,
+        deadline_s=np.inf,
+        delay_weight=[0.1, 0.002, 0.002],
+        capacitance=capacitance,
+        **{limit: 2},
+    )
+    solution = cm.solve(problem)
+    assert solution.status == "optimal" and solution.run_at.tolist() == [cm.LOCAL, 0, 0]
+    assert cm.solve(problem.replace(**{limit: 1})).status == "infeasible"

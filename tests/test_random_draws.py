@@ -26,6 +26,9 @@ HARD = {
     "power-caps": [1487, 1524, 2119, 4519, 5703, 8684, 12803, 18567, 18787],
     "offload-bounds": [6516],
     "edge-values": [5360, 13082],
+    "dedicated-whole-overload": [1002851, 1004933, 1005749],
+    "fdma-whole-overload": [1001478, 1003827],
+    "fdma-split-overload": [1017396],
     "everything": [2125, 3915, 10449, 12033, 15200],
 }
 

@@ -158,7 +158,7 @@ impl<'a> Export<'a> {
             // An end that passes the deadline within the feasibility tolerance is not late.
             own.finish_s = (frame_s + own.finish_s).max(local.seconds).min(user.deadline_s);
             own.local_hz = local.hz;
-            let idle_s = if own.offloaded_bits > 0.0 { own.finish_s - own.slot_s } else { 0.0 };
+            let idle_s = if own.offloaded_bits > 0.0 { (own.finish_s - own.slot_s).max(0.0) } else { 0.0 };
             own.user_energy_j += local.energy_j + user.uplink.idle_power_w * idle_s;
             allocation.energy_j += user.weight * own.user_energy_j;
             allocation.cost_j += user.delay_weight * own.finish_s;

@@ -353,7 +353,8 @@ impl Component {
 
     /// The feasibility problem: the same constraints, with energy, delay and fees free.
     pub fn without_costs(&self) -> Self {
-        let mut component = self.clone();
+        // The closed form of a quadratic component has its costs built in.
+        let mut component = Self { is_quadratic: false, ..self.clone() };
         component.users.iter_mut().for_each(|user| (user.delay_weight, user.idle_weight) = (0.0, 0.0));
         component.channels.iter_mut().for_each(|channel| channel.radio = channel.radio.without_costs());
         for option in &mut component.options {

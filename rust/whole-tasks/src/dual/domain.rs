@@ -49,6 +49,10 @@ impl Aggregate {
 
     /// On a server, the users' delay costs as much again as they pay.
     pub fn value(&self, component: &Component, duals: &[f64]) -> f64 {
+        if !component.is_quadratic {
+            // It is the copy without costs. Users without a deadline then pay only in the cardinality rows.
+            return self.gradient(component, duals).skip(component.resources.len()).sum();
+        }
         let value = |(row, payment)| if row < component.resources.len() { 2.0 * payment } else { payment };
         self.constant_j + self.gradient(component, duals).enumerate().map(value).sum::<f64>()
     }
