@@ -164,7 +164,7 @@ def users_of(problem: Problem, prices: Certificate, cost_factor: float) -> Price
     users, cells, bits = problem.users, problem.cells, problem.users.task_bits
     # Without a deadline a very late one keeps the times finite.
     deadline_s, may_drop = np.minimum(users.deadline_s, 1e100), users.drop_cost_j < np.inf
-    beyond_phone = bits * (1 - 10 * ROUNDING) - users.max_cpu_hz * deadline_s / users.cycles_per_bit
+    beyond_phone = bits * (1 - 2 * ROUNDING) - users.max_cpu_hz * deadline_s / users.cycles_per_bit
     may_stay = (beyond_phone <= 0) & (users.min_offload_bits == 0)
     min_sent = np.maximum(users.min_offload_bits, np.where(may_drop, 0, beyond_phone))
     max_sent = np.minimum(users.max_offload_bits, bits)
