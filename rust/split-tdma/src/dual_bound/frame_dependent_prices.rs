@@ -216,9 +216,8 @@ impl<V: Lanes> FrameDependentPrices<'_, V> {
         let hook = |lane: usize, multipliers: &mut LocalMultipliers| {
             let cell = CellIndex { block: at, lane };
             if let Some(own) = rules.iter().find(|rule| rule.cell == cell) {
-                let shifts =
-                    |local: usize| [0, 1].map(|side| own.shifts[side][lane_map.resources[local][lane] as usize]);
-                multipliers.set_rule([own.radii, own.compensations], shifts);
+                let shift = |side: usize, local: usize| own.shifts[side][lane_map.resources[local][lane] as usize];
+                multipliers.set_rule(lane_map, [own.radii, own.compensations], shift);
             }
             if let Some(other) = other.filter(|(rule, _)| rule.weight(cell) > 0.0) {
                 multipliers.shift_by(|local| self.shift_for(other, cell, local).0);

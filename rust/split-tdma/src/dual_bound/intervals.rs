@@ -4,6 +4,9 @@ use super::minorant::{Goal, Sample};
 use crate::instance::CellIndex;
 use crate::tuning::TUNING;
 
+/// Most cells are done within this many samples. Until then a chord that fails is more likely too long than inexact.
+const USUAL_SAMPLES: usize = 8;
+
 /// Frames that may still hide a lower value. In each pair the shorter side comes first.
 #[derive(Clone, Copy)]
 pub struct FrameInterval {
@@ -49,8 +52,6 @@ pub struct Intervals {
     pub samples: Vec<Sample<f64>>,
     /// The interval of the newest sample, or `None` once the cell is done.
     pub active: Option<FrameInterval>,
-    /// The lowest value that a sample had before its ascent.
-    pub before_ascents: f64,
     best: usize,
     open: Vec<FrameInterval>,
     /// The bound on all frames that are not open.
@@ -63,7 +64,7 @@ impl Intervals {
     pub fn begin(&mut self, ends: [f64; 2], bound: f64, value: f64, tolerance: f64) {
         self.samples.clear();
         self.open.clear();
-        (self.best, self.tolerance, self.before_ascents) = (0, tolerance, value);
+        (self.best, self.tolerance) = (0, tolerance);
         self.active = (bound < value - tolerance).then_some(FrameInterval { ends, neighbours: [None; 2], bound });
         self.pruned = if self.active.is_some() { f64::INFINITY } else { bound };
     }
@@ -77,7 +78,8 @@ impl Intervals {
     /// For the sample in the active interval.
     pub fn goal(&self) -> Option<Goal> {
         let neighbours = self.active?.neighbours;
-        let is_beside_best = neighbours.contains(&Some(self.best)) && !neighbours.contains(&None);
+        let is_beside_best =
+            self.samples.len() > USUAL_SAMPLES && neighbours.contains(&Some(self.best)) && !neighbours.contains(&None);
         Some(Goal { cutoff: self.cutoff(), tolerance: self.tolerance, is_beside_best })
     }
 

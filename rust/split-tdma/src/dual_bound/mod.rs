@@ -24,6 +24,7 @@ use coopmec_model::resource::Resource;
 use coopmec_model::settings::Interrupt;
 use coopmec_model::solution::Certificate;
 use coopmec_model::tolerances::BOUND_ROUNDING;
+use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 use frame_dependent_prices::FrameDependentPrices;
 pub use frame_dependent_prices::Tie;
@@ -136,7 +137,7 @@ impl<V: Lanes> DualBound<V> {
     /// `scan`, this is the bound at the given prices alone; and elsewhere `bound` itself.
     pub fn without_local_multipliers(&mut self, context: Context<V>, bound: f64) -> f64 {
         let (instance, allowed) = (context.instance, TUNING.max_uncertified_share * bound);
-        if self.blocks.iter().map(BlockBound::gain_by_ascents).sum::<f64>() <= allowed {
+        if self.prices.exclusive_to.iter().all(|&cell| cell == NONE) {
             return bound;
         }
         let mut fixed = Self { blocks: std::mem::take(&mut self.trial), ..Self::default() };

@@ -71,12 +71,6 @@ impl<V: Lanes> BlockBound<V> {
             self.bound.as_array_mut()[lane] = cell.bound();
         }
     }
-
-    /// How much the local multipliers have added to the cells' bounds, as far as the samples show.
-    pub fn gain_by_ascents(&self) -> f64 {
-        let cells = self.cells.iter().filter(|_| self.is_scanned);
-        cells.map(|cell| (cell.bound() - cell.before_ascents).max(0.0)).sum()
-    }
 }
 
 pub fn work_of<V>(blocks: &[BlockBound<V>]) -> u64 {
@@ -106,11 +100,8 @@ impl<V: Lanes> Scan<'_, V> {
                 self.minorant.move_to(self.lane_map, self.block, frame);
                 passes += self.maximise_over_time_price(time_price);
                 let mut goals = [None; WIDTH];
-                for (cell, lane) in self.cells.iter_mut().zip(self.lane_map.first_lanes()) {
+                for (cell, lane) in self.cells.iter().zip(self.lane_map.first_lanes()) {
                     goals[lane] = cell.goal();
-                    if cell.active.is_some() {
-                        cell.before_ascents = cell.before_ascents.min(self.minorant.sample().value.lane(lane));
-                    }
                 }
                 passes += TUNING.passes_per_bundle_step * self.minorant.improve(self.lane_map, self.block, &goals);
             }

@@ -1,9 +1,10 @@
 //! One cell's own prices, as its frame varies.
 //!
 //! The capacity row of an exclusive resource stays in the cell's subproblem, with a local multiplier. So any price
-//! above the network's gives a valid bound. It starts at the iterate's, and a bundle method improves it.
+//! above the network's gives a valid bound. It is first predicted, and a bundle method then improves it.
 
 use super::bundle::{Bundle, Multiplier};
+use super::predictor::Predictor;
 use crate::dual_bound::Context;
 use crate::dual_bound::minorant::Sample;
 use crate::dual_bound::network_prices::NetworkPrices;
@@ -24,12 +25,14 @@ pub struct Shift {
 #[derive(Clone, Copy, Default)]
 pub struct LocalPrice {
     /// The cell's price and the network's, at the iterate and at the sample.
-    own_at_iterate: f64,
+    pub own_at_iterate: f64,
     network_at_iterate: f64,
     pub own: f64,
     network: f64,
     /// 0 unless it is exclusive to the cell.
     capacity: f64,
+    /// Whether the predictor has settled `own`.
+    pub is_set: bool,
     /// The shift by another cell's rule, and those at the two ends of the cell's own.
     by_other: Shift,
     by_rule: [Shift; 2],
@@ -38,7 +41,7 @@ pub struct LocalPrice {
 }
 
 impl LocalPrice {
-    fn is_exclusive(&self) -> bool {
+    pub fn is_exclusive(&self) -> bool {
         self.capacity > 0.0
     }
 
@@ -55,7 +58,7 @@ pub struct LocalMultipliers {
     pub differs_from_network: bool,
     /// By local resource.
     prices: Vec<LocalPrice>,
-    frame_at_iterate: f64,
+    predictor: Predictor,
     /// Of the cell's rule for frame-dependent prices, towards shorter and longer frames.
     radii: [f64; 2],
     compensations: [f64; 2],
@@ -70,7 +73,7 @@ pub struct LocalMultipliers {
 impl LocalMultipliers {
     /// For the cell in `lane` of the block `at`.
     pub fn begin<V: Lanes>(&mut self, context: Context<V>, prices: &NetworkPrices<V>, at: usize, lane: usize) {
-        let (lane_map, _, iterate) = context.block(at);
+        let lane_map = context.block(at).0;
         self.prices.clear();
         self.prices.extend(lane_map.resources[..lane_map.resource_counts[lane] as usize].iter().map(|resources| {
             let resource = resources[lane] as usize;
@@ -80,14 +83,26 @@ impl LocalMultipliers {
                 if is_exclusive { (given, context.instance.capacity[resource]) } else { (network_at_iterate, 0.0) };
             LocalPrice { own_at_iterate, network_at_iterate, capacity, ..LocalPrice::default() }
         }));
-        self.frame_at_iterate = iterate.cell.range.low.lane(lane) + iterate.cell.frame.lower.slack.lane(lane);
+        self.predictor.begin(context.block(at), lane, &mut self.prices);
         self.differs_from_network = self.prices.iter().any(LocalPrice::is_exclusive);
         (self.lane, self.radii, self.compensations) = (lane, [0.0; 2], [0.0; 2]);
     }
 
     /// After `begin`: lets the prices change by `shift`, by side and local resource, as the frame moves by `radii`.
-    pub fn set_rule(&mut self, [radii, compensations]: [[f64; 2]; 2], shifts: impl Fn(usize) -> [Shift; 2]) {
-        self.prices.iter_mut().enumerate().for_each(|(local, price)| price.by_rule = shifts(local));
+    pub fn set_rule(
+        &mut self,
+        map: &LaneMap,
+        [radii, compensations]: [[f64; 2]; 2],
+        shift: impl Fn(usize, usize) -> Shift,
+    ) {
+        for (side, change) in [-radii[0], radii[1]].into_iter().enumerate() {
+            // The predictor makes a part of each shift already.
+            self.predictor.predict((map, self.lane), &mut self.prices, change);
+            for (local, price) in self.prices.iter_mut().enumerate() {
+                let shift = shift(side, local);
+                price.by_rule[side] = Shift { own: shift.own - (price.own - price.own_at_iterate), ..shift };
+            }
+        }
         (self.radii, self.compensations, self.differs_from_network) = (radii, compensations, true);
     }
 
@@ -98,14 +113,15 @@ impl LocalMultipliers {
     }
 
     /// Sets the prices for a frame.
-    pub fn move_to(&mut self, frame: f64) {
-        let (change, side) = (frame - self.frame_at_iterate, usize::from(frame > self.frame_at_iterate));
+    pub fn move_to(&mut self, lane_map: &LaneMap, frame: f64) {
+        let (change, side) = (frame - self.predictor.frame, usize::from(frame > self.predictor.frame));
         let share = if self.radii[side] > 0.0 { (change.abs() / self.radii[side]).min(1.0) } else { 0.0 };
+        self.predictor.predict((lane_map, self.lane), &mut self.prices, change);
         for price in &mut self.prices {
             let (by_other, by_rule) = (price.by_other, price.by_rule[side]);
             price.network = (price.network_at_iterate + by_other.network + share * by_rule.network).max(0.0);
             // On a free link the loads are not a subgradient, so an ascent could not leave a price of 0.
-            let own = (price.own_at_iterate + by_other.own + share * by_rule.own).max(0.1 * price.own_at_iterate);
+            let own = (price.own + by_other.own + share * by_rule.own).max(0.1 * price.own_at_iterate);
             price.own = if price.is_exclusive() { own.max(price.network) } else { price.network };
         }
         self.compensation = share * self.compensations[side];
@@ -114,7 +130,7 @@ impl LocalMultipliers {
     /// After `move_to`: starts an ascent if it `is_wanted`, and if the cell has an exclusive resource.
     pub fn begin_ascent(&mut self, frame: f64, is_wanted: bool) {
         self.is_ascending = is_wanted && self.prices.iter().any(LocalPrice::is_exclusive);
-        let distance = (frame / self.frame_at_iterate).ln().abs();
+        let distance = (frame / self.predictor.frame).ln().abs();
         self.bundle.begin((TUNING.first_bundle_step * distance).clamp(1e-6, TUNING.full_bundle_step));
     }
 

@@ -4,6 +4,7 @@
 mod bundle;
 mod chord;
 mod local_multipliers;
+mod predictor;
 
 use super::Context;
 use super::minorant::{Goal, Minorant, Sample};
@@ -165,7 +166,7 @@ impl<V: Lanes> Minorant<V> for ExtendedMinorant<V> {
     fn move_to(&mut self, lane_map: &LaneMap, block: &Block<V>, frame: V) {
         self.sample.frame = frame;
         for cell in self.multipliers.iter_mut().filter(|cell| cell.differs_from_network) {
-            cell.move_to(frame.lane(cell.lane));
+            cell.move_to(lane_map, frame.lane(cell.lane));
         }
         self.update_routes(lane_map, block);
     }
