@@ -288,6 +288,10 @@ tuning! {
     descent_share: f64 = 0.98,
     /// A better frame's value is found to this share of its gain.
     gain_accuracy: f64 = 0.02,
+    /// Most cells are done within this many samples. Until then a chord that fails is more likely too long than inexact.
+    usual_samples: usize = 8,
+    /// The predictor counts a route as in use if it takes more than this share of its user's bits.
+    min_tied_share: f64 = 1e-4,
     /// Where no local maximum is known, the branching point is this share of the way to the better frame.
     branching_share: f64 = 0.3,
     /// How far past its first estimate the first bound looks for the frame from which airtime can be free.

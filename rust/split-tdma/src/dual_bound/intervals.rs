@@ -4,9 +4,6 @@ use super::minorant::{Goal, Sample};
 use crate::instance::CellIndex;
 use crate::tuning::TUNING;
 
-/// Most cells are done within this many samples. Until then a chord that fails is more likely too long than inexact.
-const USUAL_SAMPLES: usize = 8;
-
 /// Frames that may still hide a lower value. In each pair the shorter side comes first.
 #[derive(Clone, Copy)]
 pub struct FrameInterval {
@@ -78,8 +75,9 @@ impl Intervals {
     /// For the sample in the active interval.
     pub fn goal(&self) -> Option<Goal> {
         let neighbours = self.active?.neighbours;
-        let is_beside_best =
-            self.samples.len() > USUAL_SAMPLES && neighbours.contains(&Some(self.best)) && !neighbours.contains(&None);
+        let is_beside_best = self.samples.len() > TUNING.usual_samples
+            && neighbours.contains(&Some(self.best))
+            && !neighbours.contains(&None);
         Some(Goal { cutoff: self.cutoff(), tolerance: self.tolerance, is_beside_best })
     }
 

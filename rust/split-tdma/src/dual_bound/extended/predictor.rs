@@ -3,11 +3,9 @@
 use super::local_multipliers::LocalPrice;
 use crate::instance::block::Block;
 use crate::iterate::block::BlockIterate;
+use crate::tuning::TUNING;
 use coopmec_blocks::lane_map::LaneMap;
 use coopmec_numerics::lanes::Lanes;
-
-/// A route is in use if it takes more than this share of its user's bits.
-const MIN_TIED_SHARE: f64 = 1e-4;
 
 /// A route in use at the iterate.
 #[derive(Clone, Copy, Default)]
@@ -90,7 +88,7 @@ impl Predictor {
             let window = data.deadline.lane(lane) - self.frame - route.latency.lane(lane);
             let bits = flow.slack.lane(lane) * window;
             let fee = route.joules_per_bit.lane(lane) + cycles * route.joules_per_cycle.lane(lane);
-            if bits > MIN_TIED_SHARE * sent.max(0.01 * data.phone.max_sent.lane(lane)) && nu > fee {
+            if bits > TUNING.min_tied_share * sent.max(0.01 * data.phone.max_sent.lane(lane)) && nu > fee {
                 let is_exclusive = lane_map.local_resources(lane, path_index).any(|local| prices[local].is_exclusive());
                 let tie = bits * (1.01 - bits / sent);
                 self.flows.push(TiedFlow { path_index, user, cycles, bits, tie, nu, fee, window, is_exclusive });
