@@ -72,18 +72,7 @@ def _solve_optimal(
 ) -> Solution:
     """The default method, which is all in Rust."""
     start = None if warm_start is None else raw_solution(problem, warm_start)
-    result = raw_problem(problem).solve(settings, start, GapDisplay)
-    message = later_message(problem, result)
-    return Solution(
-        result,
-        "optimal",
-        message,
-        None,
-        fingerprint(problem),
-        result,
-        later_unservable(problem, result),
-        link_pricer(problem),
-    )
+    return _solution(problem, raw_problem(problem).solve(settings, start, GapDisplay))
 
 
 def _solve_with_log(problem: Problem, settings: Settings, warm_start: Solution | None) -> Solution:
@@ -91,19 +80,23 @@ def _solve_with_log(problem: Problem, settings: Settings, warm_start: Solution |
     began = time.perf_counter()
     start = None if warm_start is None else raw_solution(problem, warm_start)
     result = raw_problem(problem).solve(settings, start, log=print_lines)
-    seconds, message = time.perf_counter() - began, later_message(problem, result)
-    solution = Solution(
+    seconds = time.perf_counter() - began
+    solution = _solution(problem, result)
+    print_result(solution, result.nodes, seconds)
+    return solution
+
+
+def _solution(problem: Problem, result: _native.RawSolution) -> Solution:
+    return Solution(
         result,
         "optimal",
-        message,
+        later_message(problem, result),
         None,
         fingerprint(problem),
         result,
         later_unservable(problem, result),
         link_pricer(problem),
     )
-    print_result(solution, result.nodes, seconds)
-    return solution
 
 
 #: Each takes the problem and the settings. Its keyword-only parameters are its options.
