@@ -3,17 +3,16 @@
 import io
 import json
 import os
-import subprocess
 import sys
-from contextlib import redirect_stdout, suppress
+from contextlib import redirect_stdout
 
 import pytest
-from jupyter_client.manager import start_new_kernel
 
 import coopmec_fast as cm
 from coopmec_fast._cli.main import main
 from coopmec_fast._methods import log
 from coopmec_fast._support.progress import Progress
+from displays import shown_in_notebook, shown_in_terminal
 from solver_cases import case, fingerprint
 
 
@@ -102,26 +101,11 @@ def assert_shown_and_cleared(shown):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_a_terminal_shows_the_gap_of_a_long_solve(long_solve):
-    ours, theirs = os.openpty()
-    subprocess.run([sys.executable, "-c", long_solve], stderr=theirs, check=True)
-    os.close(theirs)
-    shown = b""
-    with suppress(OSError):  # How Linux ends the stream.
-        while piece := os.read(ours, 4096):
-            shown += piece
-    os.close(ours)
-    assert_shown_and_cleared(shown.decode())
+    assert_shown_and_cleared(shown_in_terminal(long_solve).decode())
 
 
 def test_so_does_a_notebook(long_solve):
-    kernel, client = start_new_kernel()
-    messages = []
-    try:
-        client.execute_interactive(long_solve, output_hook=messages.append, timeout=100)
-    finally:
-        client.stop_channels()
-        kernel.shutdown_kernel(now=True)
-    assert_shown_and_cleared("".join(message["content"].get("text", "") for message in messages))
+    assert_shown_and_cleared(shown_in_notebook(long_solve))
 
 
 def test_a_pipe_a_shorter_solve_and_a_solve_under_a_bar_show_nothing(capsys, monkeypatch):

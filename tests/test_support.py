@@ -3,14 +3,13 @@
 import os
 import subprocess
 import sys
-from contextlib import suppress
 
 import pytest
-from jupyter_client.manager import start_new_kernel
 
 from coopmec_fast._support import progress
 from coopmec_fast._support.optional import import_optional
 from coopmec_fast._support.progress import Progress
+from displays import shown_in_notebook, shown_in_terminal
 
 
 def test_a_missing_extra_says_how_to_install_it():
@@ -42,26 +41,12 @@ SWEEP = "import coopmec_fast as cm; table = cm.sweep(drops=3)"
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_a_terminal_gets_one_line_that_is_drawn_again():
-    ours, theirs = os.openpty()
-    subprocess.run([sys.executable, "-c", SWEEP], stderr=theirs, check=True)
-    os.close(theirs)
-    shown = b""
-    with suppress(OSError):  # How Linux ends the stream.
-        while piece := os.read(ours, 4096):
-            shown += piece
-    os.close(ours)
+    shown = shown_in_terminal(SWEEP)
     assert shown.startswith(b"\rsweep") and b"3/3" in shown and shown.count(b"\n") == 1
 
 
 def test_a_notebook_gets_one_line_that_is_drawn_again():
-    kernel, client = start_new_kernel()
-    messages = []
-    try:
-        client.execute_interactive(SWEEP, output_hook=messages.append, timeout=100)
-    finally:
-        client.stop_channels()
-        kernel.shutdown_kernel(now=True)
-    shown = "".join(message["content"].get("text", "") for message in messages)
+    shown = shown_in_notebook(SWEEP)
     assert shown.startswith("\rsweep") and "3/3" in shown and shown.count("\n") == 1
 
 
