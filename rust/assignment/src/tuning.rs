@@ -2,164 +2,109 @@
 //!
 //! They were fitted to the counted work on draws of `bench/packing.py` with seeds below 1,000.
 
-pub struct Tuning {
+coopmec_numerics::tuning! {
     /// About ten seconds on two cores.
-    pub default_work: u64,
+    default_work: u64 = 14_000_000_000,
     /// A smaller relative gap is lost in rounding errors.
-    pub least_gap: f64,
+    least_gap: f64 = 1e-10,
     /// What a job may take even when the limit is near.
-    pub least_job_work: u64,
+    least_job_work: u64 = 1_000_000,
     /// The search restarts when an option adds this many times as much cost as the whole incumbent.
-    pub restart_ratio: f64,
+    restart_ratio: f64 = 1e4,
     /// A longer dominance list is cut, which weakens the knapsack's bound.
-    pub most_states: usize,
+    most_states: usize = 2000,
     /// Costs that differ by this factor are in different classes.
-    pub class_ratio: f64,
+    class_ratio: f64 = 2.0,
     /// The number of classes whose counts are branched on.
-    pub most_classes: usize,
+    most_classes: usize = 3,
     /// A task joins a congested region if its multiplier is above this part of the cost of dropping.
-    pub congested_price: f64,
+    congested_price: f64 = 0.2,
     /// Steps on the prices, where the linear relaxation is too large for the simplex method.
-    pub price_steps: usize,
+    price_steps: usize = 240,
     /// Their length, on a logarithmic scale and relative to the sharpness of the tasks' choices.
-    pub price_step: f64,
+    price_step: f64 = 1.5,
     /// The part of a step that the next one keeps.
-    pub price_momentum: f64,
+    price_momentum: f64 = 0.85,
     /// Subgradient steps before column generation, ...
-    pub first_steps: usize,
+    first_steps: usize = 15,
     /// ... and the square of the rows over this number, ...
-    pub rows_for_steps: f64,
+    rows_for_steps: f64 = 30.0,
     /// ... up to this.
-    pub most_steps: usize,
+    most_steps: usize = 1500,
     /// The most of the work limit that they take.
-    pub ascent_share: f64,
+    ascent_share: f64 = 0.4,
     /// The part of their profit by which the knapsacks may miss their optima, for a step of length 1.
-    pub ascent_accuracy: f64,
+    ascent_accuracy: f64 = 0.1,
     /// The first step's length, relative to the multiplier.
-    pub first_step: f64,
+    first_step: f64 = 0.2,
     /// The last step's.
-    pub last_step: f64,
+    last_step: f64 = 0.01,
     /// The weight of the newest subgradient in the direction.
-    pub deflection: f64,
+    deflection: f64 = 0.3,
     /// The weight of the newest solution in the average.
-    pub averaging: f64,
+    averaging: f64 = 0.1,
     /// The last steps, whose fillings are the master's first columns.
-    pub kept_steps: usize,
+    kept_steps: usize = 20,
     /// A larger master problem is not solved: its dense inverse would be too slow.
-    pub most_rows: usize,
+    most_rows: usize = 1500,
     /// The first box on a dual, relative to the widest range of a task's costs.
-    pub box_width: f64,
+    box_width: f64 = 2.0,
     /// How fast a box grows.
-    pub box_growth: f64,
+    box_growth: f64 = 4.0,
     /// The weight of the best multipliers in those that are priced.
-    pub smoothing: f64,
+    smoothing: f64 = 0.5,
     /// The part of the master's gap by which the knapsacks together may miss their optima.
-    pub pricing_accuracy: f64,
+    pricing_accuracy: f64 = 0.1,
     /// Column generation ends when it can gain only this part of the distance to the cutoff, ...
-    pub tailing_off: f64,
+    tailing_off: f64 = 0.05,
     /// ... and only this part of the objective.
-    pub bound_accuracy: f64,
+    bound_accuracy: f64 = 1e-4,
     /// For each row, the patterns at which the master is cleaned up, ...
-    pub most_patterns: f64,
+    most_patterns: f64 = 2.5,
     /// ... and the nonbasic ones that then stay.
-    pub stored_patterns: f64,
+    stored_patterns: f64 = 1.0,
     /// The most tasks that an ejection chain moves aside.
-    pub chain_depth: usize,
+    chain_depth: usize = 4,
     /// The most options that the search for one chain looks at.
-    pub chain_steps: usize,
+    chain_steps: usize = 500,
     /// Over all tasks.
-    pub local_search_passes: usize,
+    local_search_passes: usize = 3,
     /// The observations after which a pseudocost replaces strong branching.
-    pub reliability: f64,
+    reliability: f64 = 1.0,
     /// Candidates in a row that may fail to beat the best.
-    pub lookahead: usize,
+    lookahead: usize = 3,
     /// A plunge takes the upper branch unless its bound rises this many times as much.
-    pub up_preference: f64,
+    up_preference: f64 = 2.0,
     /// A plunge ends at this part of the way from the best bound to the cutoff, ...
-    pub plunge_depth: f64,
+    plunge_depth: f64 = 0.3,
     /// ... or after this work.
-    pub plunge_work: u64,
+    plunge_work: u64 = 3_000_000,
     /// A plunge is interrupted after this work, or after that of the whole tree so far.
-    pub longest_job: u64,
+    longest_job: u64 = 1_000_000_000,
     /// Of the tree's work.
-    pub diving_share: f64,
+    diving_share: f64 = 0.1,
     /// A round has one more plunge for this many nodes so far, ...
-    pub nodes_per_job: usize,
+    nodes_per_job: usize = 8,
     /// ... up to this number.
-    pub most_jobs: usize,
+    most_jobs: usize = 16,
     /// The tasks in the first neighbourhood.
-    pub neighbourhood_size: f64,
+    neighbourhood_size: f64 = 40.0,
     /// The factor on that when a neighbourhood is solved without gain.
-    pub neighbourhood_growth: f64,
+    neighbourhood_growth: f64 = 1.02,
     /// The limit for one neighbourhood.
-    pub neighbourhood_work: u64,
+    neighbourhood_work: u64 = 20_000_000,
     /// The tasks in a neighbourhood of the plateau search.
-    pub plateau_size: f64,
+    plateau_size: f64 = 80.0,
     /// The limit for one of those.
-    pub plateau_work: u64,
+    plateau_work: u64 = 15_000_000,
     /// Its gap.
-    pub plateau_gap: f64,
+    plateau_gap: f64 = 0.01,
     /// The plateau search's work, relative to all other.
-    pub plateau_share: f64,
+    plateau_share: f64 = 2.0,
     /// There, the most that a dropped task costs for each share that it needs, beyond 1, ...
-    pub task_noise: f64,
+    task_noise: f64 = 0.6,
     /// ... and the most that a knapsack costs.
-    pub knapsack_noise: f64,
+    knapsack_noise: f64 = 0.03,
     /// The size of a part whose neighbourhoods get as much work as its tree.
-    pub rows_for_equal_shares: f64,
+    rows_for_equal_shares: f64 = 400.0,
 }
-
-pub const TUNING: Tuning = Tuning {
-    default_work: 14_000_000_000,
-    least_gap: 1e-10,
-    least_job_work: 1_000_000,
-    restart_ratio: 1e4,
-    most_states: 2000,
-    class_ratio: 2.0,
-    most_classes: 3,
-    congested_price: 0.2,
-    price_steps: 240,
-    price_step: 1.5,
-    price_momentum: 0.85,
-    first_steps: 15,
-    rows_for_steps: 30.0,
-    most_steps: 1500,
-    ascent_share: 0.4,
-    ascent_accuracy: 0.1,
-    first_step: 0.2,
-    last_step: 0.01,
-    deflection: 0.3,
-    averaging: 0.1,
-    kept_steps: 20,
-    most_rows: 1500,
-    box_width: 2.0,
-    box_growth: 4.0,
-    smoothing: 0.5,
-    pricing_accuracy: 0.1,
-    tailing_off: 0.05,
-    bound_accuracy: 1e-4,
-    most_patterns: 2.5,
-    stored_patterns: 1.0,
-    chain_depth: 4,
-    chain_steps: 500,
-    local_search_passes: 3,
-    reliability: 1.0,
-    lookahead: 3,
-    up_preference: 2.0,
-    plunge_depth: 0.3,
-    plunge_work: 3_000_000,
-    longest_job: 1_000_000_000,
-    diving_share: 0.1,
-    nodes_per_job: 8,
-    most_jobs: 16,
-    neighbourhood_size: 40.0,
-    neighbourhood_growth: 1.02,
-    neighbourhood_work: 20_000_000,
-    plateau_size: 80.0,
-    plateau_work: 15_000_000,
-    plateau_gap: 0.01,
-    plateau_share: 2.0,
-    task_noise: 0.6,
-    knapsack_noise: 0.03,
-    rows_for_equal_shares: 400.0,
-};

@@ -8,3 +8,4 @@ pub mod lanes;
 pub mod linear;
 pub mod node_queue;
 pub mod thread_pool;
+mod tuning;

@@ -77,16 +77,7 @@ const MONOTONE: Policy = Policy {
     ..DEFAULT
 };
 
-/// Declares [`Tuning`] and [`TUNING`] together, so that each value stands beside its reason.
-macro_rules! tuning {
-    ($($(#[$reason:meta])* $name:ident: $type:ty = $value:expr,)+) => {
-        pub struct Tuning { $($(#[$reason])* pub $name: $type,)+ }
-
-        pub const TUNING: Tuning = Tuning { $($name: $value,)+ };
-    };
-}
-
-tuning! {
+coopmec_numerics::tuning! {
     // The policies.
 
     /// With one deadline the initial point is close, so the run starts near the end of the central path.

@@ -1,18 +1,10 @@
 //! The fitted constants of this solver. They bear on its speed, never on the truth of a status.
 
-/// Declares [`Tuning`] and [`TUNING`] together, so that each value stands beside its meaning.
-macro_rules! tuning {
-    ($($(#[$meaning:meta])* $name:ident: $type:ty = $value:expr,)+) => {
-        pub struct Tuning { $($(#[$meaning])* pub $name: $type,)+ }
-        pub const TUNING: Tuning = Tuning { $($name: $value,)+ };
-    };
-}
-
 /// The lengths of two lists below.
 pub const NEIGHBOURHOOD_KINDS: usize = 4;
 pub const PRICES: usize = 32;
 
-tuning! {
+coopmec_numerics::tuning! {
     /// Cardinality rows are relaxed by this much, which leaves an interior where their two bounds are equal. The dual
     /// bound is that of the exact rows.
     cardinality_slack: f64 = 1e-5,
