@@ -29,7 +29,7 @@ mod _native {
     #[pymodule_export]
     use crate::problem::RawProblem;
     #[pymodule_export]
-    use crate::settings::{best_nats, cores, simd_levels, use_simd};
+    use crate::settings::{best_nats, cores, simd_in_use, simd_levels, use_simd};
     #[pymodule_export]
     use crate::solution::RawSolution;
     #[pymodule_export]

@@ -14,9 +14,10 @@ use std::sync::{Arc, Mutex};
 const LARGE: usize = 600_000;
 /// From this many links on, one factorisation may be long even so.
 const MANY_LINKS: usize = 10_000;
-/// A network is cached if its rows times its hops are at most the first, and its hops the second.
-const SMALL: (usize, usize) = (1000, 2);
-const MAX_CACHED: usize = 16;
+/// The limits of a network that is cached: on its rows times its hops, and on its hops.
+const MAX_CACHED_SIZE: usize = 1000;
+const MAX_CACHED_HOPS: usize = 2;
+const MAX_CACHED_NETWORKS: usize = 16;
 
 /// The latest small networks, the most recent last. A thread that finds it locked does without.
 static CACHE: Mutex<Vec<(Topology, Py<Network>)>> = Mutex::new(Vec::new());
@@ -54,7 +55,8 @@ fn indices(array: &Indices<'_>) -> PyResult<Vec<u32>> {
 
 fn is_small(topology: &Topology) -> bool {
     let Topology { cells, user_cell, source, stations, max_hops, .. } = topology;
-    (cells + user_cell.len() + source.len() + stations.len()) * max_hops.max(&1) <= SMALL.0 && *max_hops <= SMALL.1
+    (cells + user_cell.len() + source.len() + stations.len()) * max_hops.max(&1) <= MAX_CACHED_SIZE
+        && *max_hops <= MAX_CACHED_HOPS
 }
 
 fn find_in_cache(py: Python<'_>, topology: &Topology) -> Option<Py<Network>> {
@@ -76,7 +78,7 @@ fn analyse(py: Python<'_>, topology: Topology) -> PyResult<Py<Network>> {
 fn insert_in_cache(topology: Topology, network: Py<Network>) -> Option<Py<Network>> {
     let mut known = CACHE.try_lock().ok()?;
     known.push((topology, network));
-    (known.len() > MAX_CACHED).then(|| known.remove(0).1)
+    (known.len() > MAX_CACHED_NETWORKS).then(|| known.remove(0).1)
 }
 
 /// A loop that builds its small problems anew still analyses their network only once.

@@ -8,6 +8,9 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
+/// More threads than this only slow each other down.
+const MAX_THREADS_PER_CORE: usize = 4;
+
 static AVAILABLE: LazyLock<Vec<Simd>> = LazyLock::new(Simd::available);
 static CHOSEN: AtomicUsize = AtomicUsize::new(0);
 static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
@@ -25,8 +28,7 @@ pub fn duration(seconds: Option<f64>) -> Option<Duration> {
 }
 
 pub fn settings((gap, time_limit_s, threads, max_nodes): Options) -> Settings {
-    // More threads than this only get in each other's way.
-    let threads = threads.unwrap_or(*CORES).min(4 * *CORES);
+    let threads = threads.unwrap_or(*CORES).min(MAX_THREADS_PER_CORE * *CORES);
     Settings { gap, time_limit: duration(time_limit_s), max_nodes, threads, simd: simd() }
 }
 
@@ -40,6 +42,12 @@ pub fn cores() -> usize {
 #[pyfunction]
 pub fn simd_levels() -> Vec<&'static str> {
     AVAILABLE.iter().map(|simd| simd.name()).collect()
+}
+
+/// The instruction set that solves use now.
+#[pyfunction]
+pub fn simd_in_use() -> &'static str {
+    simd().name()
 }
 
 /// Makes later solves use the named instruction set: for tests and benchmarks.

@@ -102,7 +102,7 @@ impl RawSolution {
 
     /// Whether the bound lies above the cost of another allocation of the same problem.
     fn contradicts(&self, cost_j: f64) -> bool {
-        bound_contradicts(cost_j, self.0.lower_bound_j, self.0.allocation.constraint_worth_j)
+        bound_contradicts(cost_j, self.0.lower_bound_j, self.0.allocation.priced_rhs_j)
     }
 
     fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {

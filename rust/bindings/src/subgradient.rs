@@ -45,7 +45,7 @@ impl Subgradient {
         Ok(Self { problem, model, run, history: Vec::new() })
     }
 
-    /// Steps at one `rho`, from where the last round ended. Returns whether the prices settled,
+    /// Steps at one `rho`, from where the last round ended. Returns whether the prices converged,
     /// and the last `sum |Delta|`. A problem that presolve proves infeasible takes no step.
     fn run(
         &mut self,
@@ -57,7 +57,7 @@ impl Subgradient {
     ) -> PyResult<(bool, f64)> {
         let (round, start, limit) = (Round { rho, tolerance, max_steps }, Instant::now(), duration(time_limit_s));
         let Self { problem, model, run, history } = self;
-        let settled = running::run_inline(
+        let converged = running::run_inline(
             py,
             |_| Ok(()),
             |interrupted| {
@@ -65,7 +65,7 @@ impl Subgradient {
                 Ok(run.run(&model.loaded(&problem.problem()), problem.layout()?, &round, history, &should_stop))
             },
         )?;
-        Ok((settled, history.last().map_or(0.0, |record| record.mismatch_bits)))
+        Ok((converged, history.last().map_or(0.0, |record| record.mismatch_bits)))
     }
 
     #[getter]

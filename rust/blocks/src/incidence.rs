@@ -78,7 +78,7 @@ pub struct Incidence {
 impl Incidence {
     pub(super) fn new(routes: &[PathLanes], route_counts: &[u32; WIDTH]) -> Self {
         let mut groups = Vec::<LaneGroup>::new();
-        // Cells are in ascending order of their routes, so each bundle begins with its longest list.
+        // Cells are in ascending order of their routes, so each group begins with its longest list.
         for lane in (0..WIDTH).rev().filter(|&lane| route_counts[lane] > 0) {
             let paths = routes[..route_counts[lane] as usize].iter().map(|route| PathEntry {
                 server: route.local_server[lane],

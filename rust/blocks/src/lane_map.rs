@@ -28,17 +28,17 @@ pub struct LaneMap {
 impl LaneMap {
     /// `support` holds each cell's resources, and `local_resources` is scratch with an entry for each resource.
     pub(super) fn new(network: &Network, cells: &[usize], support: &Adjacency, local_resources: &mut [u32]) -> Self {
-        let most = |size: &dyn Fn(usize) -> usize| cells.iter().map(|&cell| size(cell)).max().unwrap_or(0);
+        let largest = |size: &dyn Fn(usize) -> usize| cells.iter().map(|&cell| size(cell)).max().unwrap_or(0);
         let (lanes_per_cell, zeros, none) = (WIDTH / cells.len().next_power_of_two(), [0; WIDTH], [NONE; WIDTH]);
         let missing = PathLanes { server: zeros, link: none, parent: zeros, local_server: zeros, local_link: none };
         let mut lane_map = Self {
             lanes_per_cell,
             cell_count: cells.len(),
             cells: none,
-            users: vec![none; most(&|cell| network.members.of(cell).len()).div_ceil(lanes_per_cell)],
-            routes: vec![missing; most(&|cell| network.paths.of(cell).len())],
+            users: vec![none; largest(&|cell| network.members.of(cell).len()).div_ceil(lanes_per_cell)],
+            routes: vec![missing; largest(&|cell| network.paths.of(cell).len())],
             route_counts: zeros,
-            resources: vec![zeros; most(&|cell| support.of(cell).len())],
+            resources: vec![zeros; largest(&|cell| support.of(cell).len())],
             resource_counts: zeros,
             entries: Vec::new(),
             incidence: OnceLock::new(),
@@ -68,8 +68,8 @@ impl LaneMap {
         set(&mut self.cells, cell as u32);
         set(&mut self.route_counts, paths.len() as u32);
         set(&mut self.resource_counts, support.len() as u32);
-        for (rank, &user) in network.members.of(cell).iter().enumerate() {
-            self.users[rank / self.lanes_per_cell][lanes.start + rank % self.lanes_per_cell] = user;
+        for (member, &user) in network.members.of(cell).iter().enumerate() {
+            self.users[member / self.lanes_per_cell][lanes.start + member % self.lanes_per_cell] = user;
         }
         for (local, resources) in self.resources.iter_mut().enumerate() {
             set(resources, *support.get(local).unwrap_or(&support[0]));
@@ -94,7 +94,7 @@ impl LaneMap {
     /// The first lane of each cell.
     #[inline]
     pub fn first_lanes(&self) -> impl Iterator<Item = usize> + '_ {
-        // The remainder changes nothing, but spares every use of a lane its check of bounds.
+        // The remainder changes nothing, but spares every use of a lane its bounds check.
         (0..self.cell_count).map(|cell| cell * self.lanes_per_cell % WIDTH)
     }
 

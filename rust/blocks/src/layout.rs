@@ -19,6 +19,9 @@ const MAX_RESOURCE_PAIRS: usize = 200_000_000;
 /// What the larger of the two solvers keeps for a row of users, and for a vector of routes.
 const VECTORS_PER_ROW: usize = 150;
 const VECTORS_PER_ROUTE: usize = 50;
+/// Roughly the instructions of an iteration for the same two.
+const WORK_PER_ROW: usize = 300;
+const WORK_PER_ROUTE: usize = 80;
 
 pub struct Layout {
     /// The rows of the Schur complement: the servers, then the links if they are shared.
@@ -126,7 +129,10 @@ fn pack(network: &Network, support: &Adjacency, local_resources: &mut [u32]) -> 
             (users, resources) = (size.users.max(users), size.resources.max(resources));
             // Roughly a block's instructions per iteration; the cell-wide part counts as a row.
             let rows = users.div_ceil(WIDTH / count.next_power_of_two()) + 1;
-            (rows * (300 + 80 * size.routes + resources * resources) + best[first + count].0, count)
+            (
+                rows * (WORK_PER_ROW + WORK_PER_ROUTE * size.routes + resources * resources) + best[first + count].0,
+                count,
+            )
         });
         best[first] = choices.min().unwrap_or_default();
     }

@@ -1,4 +1,4 @@
-//! Who does what, and the prices that go with it.
+//! An allocation: the results of the users, cells and flows, with their multipliers.
 
 use crate::network::Network;
 use crate::problem::ANYWHERE;
@@ -95,7 +95,7 @@ pub struct Allocation {
     /// The phones' weighted energy.
     pub energy_j: f64,
     /// The sum of each constraint's multiplier times its right-hand side.
-    pub constraint_worth_j: f64,
+    pub priced_rhs_j: f64,
     pub users: Vec<UserResult>,
     pub cells: Vec<CellResult>,
     /// `kappa`, joules per bit/s of each link's capacity.
@@ -111,7 +111,7 @@ impl Allocation {
         Self {
             cost_j: f64::INFINITY,
             energy_j: f64::INFINITY,
-            constraint_worth_j: 0.0,
+            priced_rhs_j: 0.0,
             users: network
                 .user_cell
                 .iter()

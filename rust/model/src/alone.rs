@@ -6,7 +6,6 @@ use crate::problem::Tasks;
 use crate::resource::Resource;
 use crate::tolerances::INFEASIBILITY_MARGIN;
 use crate::user::{Placement, Uplink, User};
-use std::f64::consts::LN_2;
 
 const SLACK: f64 = 1.0 + INFEASIBILITY_MARGIN;
 
@@ -19,13 +18,8 @@ pub fn can_be_served(model: &Model, user: usize) -> Option<bool> {
     }
 }
 
-/// On the whole band, at the cap on power.
-fn top_rate_bps(uplink: &Uplink) -> f64 {
-    if uplink.works() { uplink.bandwidth_hz * (uplink.snr_per_watt * uplink.max_power_w).ln_1p() / LN_2 } else { 0.0 }
-}
-
 /// The most bits that one flow gets through all three stages by the deadline.
-fn most_bits(user: &User, upload_bps: f64, path: &PathStages) -> f64 {
+fn max_bits(user: &User, upload_bps: f64, path: &PathStages) -> f64 {
     let seconds_per_bit = 1.0 / upload_bps + 1.0 / path.max_rate_bps() + user.cycles_per_bit / path.max_task_hz;
     let window_s = user.deadline_s - path.latency_s;
     if window_s > 0.0 && seconds_per_bit.is_finite() { window_s / seconds_per_bit } else { 0.0 }
@@ -33,19 +27,19 @@ fn most_bits(user: &User, upload_bps: f64, path: &PathStages) -> f64 {
 
 fn whole_task(model: &Model, index: usize) -> bool {
     let user = &model.users[index];
-    let may_run_at = |place| user.placement == Placement::Anywhere || user.placement == place;
+    let may_run_at = |server| [Placement::Anywhere, Placement::Server(server)].contains(&user.placement);
     let is_fast_enough = user.cpu.max_hz * user.deadline_s * SLACK >= user.bits * user.cycles_per_bit;
     let sends_through = |(cell, uplink): (usize, Uplink)| {
         let mut paths = model.network.paths.of(cell).iter().zip(model.paths(cell));
         model.capacity(Resource::Senders(cell as u32)) >= 1.0
             && paths.any(|(path, stages)| {
-                may_run_at(Placement::Server(path.server))
+                may_run_at(path.server)
                     && model.capacity(Resource::Tasks(path.server)) >= 1.0
-                    && most_bits(user, top_rate_bps(&uplink), stages) * SLACK >= user.bits
+                    && max_bits(user, uplink.max_rate_bps(), stages) * SLACK >= user.bits
             })
     };
     user.drop_cost_j.is_finite()
-        || (may_run_at(Placement::Local) && user.min_sent == 0.0 && is_fast_enough)
+        || (user.may_stay_local() && is_fast_enough)
         || (user.max_sent >= user.bits && model.uplinks(index).any(sends_through))
 }
 
@@ -54,8 +48,8 @@ fn split_task(model: &Model, index: usize) -> Option<bool> {
     if user.min_sent == 0.0 {
         return Some(true);
     }
-    let upload_bps = top_rate_bps(&user.uplink);
-    let mut each = paths.iter().map(|path| most_bits(user, upload_bps, path) * SLACK);
+    let upload_bps = user.uplink.max_rate_bps();
+    let mut each = paths.iter().map(|path| max_bits(user, upload_bps, path) * SLACK);
     if user_alone(model, index).is_some() || each.clone().sum::<f64>() < user.min_sent {
         return Some(false);
     }

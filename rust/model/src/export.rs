@@ -50,8 +50,8 @@ impl<'a> Export<'a> {
         self.add_sender(self.model.network.user_cell[self.allocation.users.len()] as usize, offloaded_bits, flows);
     }
 
-    /// Adds the next user of a split task under TDMA, with `own` bits, slot, power and bit price. Each flow is the
-    /// index of its path, and its bits, Hz and rate.
+    /// A faster [`Self::add_user`] for a split task under TDMA, with `own` bits, slot, power and bit price. Each flow
+    /// is the index of its path, and its bits, Hz and rate.
     #[inline(always)]
     pub fn add_slot(&mut self, mut own: UserResult, flows: impl Iterator<Item = (usize, [f64; 3])>) {
         let (index, Self { model, allocation }) = (self.allocation.users.len(), self);
@@ -78,9 +78,8 @@ impl<'a> Export<'a> {
         allocation.users.push(UserResult { bandwidth_hz, user_energy_j, run_at: ANYWHERE, via, ..own });
     }
 
-    /// Adds the next user, who sends `offloaded_bits` through `cell`
-    /// in these flows, each with the index of its path. Under TDMA every
-    /// flow repeats the user's one upload.
+    /// Adds the next user, who sends `offloaded_bits` through `cell` in these flows, each with the index of its path.
+    /// Under TDMA every flow repeats the user's one upload.
     #[inline(always)]
     pub fn add_sender(
         &mut self,
@@ -117,7 +116,7 @@ impl<'a> Export<'a> {
     /// `price` is in joules for each unit of the resource.
     #[inline(always)]
     pub fn set_price(&mut self, resource: Resource, price: f64) {
-        self.allocation.constraint_worth_j += if price > 0.0 { price * self.model.capacity(resource) } else { 0.0 };
+        self.allocation.priced_rhs_j += if price > 0.0 { price * self.model.capacity(resource) } else { 0.0 };
         let (Allocation { users, cells, link_prices, .. }, index) = (&mut self.allocation, resource.index() as usize);
         match resource {
             Resource::Server(_) => cells[index].server_price = price,
@@ -162,7 +161,7 @@ impl<'a> Export<'a> {
             own.user_energy_j += local.energy_j + user.uplink.idle_power_w * idle_s;
             allocation.energy_j += user.weight * own.user_energy_j;
             allocation.cost_j += user.delay_weight * own.finish_s;
-            allocation.constraint_worth_j += own.bit_price * own.offloaded_bits + own.delay_price * own.finish_s;
+            allocation.priced_rhs_j += own.bit_price * own.offloaded_bits + own.delay_price * own.finish_s;
         }
         allocation.cost_j += allocation.energy_j;
         allocation

@@ -1,5 +1,5 @@
-//! Explains a Farkas certificate: prices at which the bits that must be offloaded cost more than all resources are
-//! worth, even with energy, delay and fees free.
+//! Explains a Farkas certificate: prices at which the bits that must be offloaded cost more than the priced
+//! capacities, even with energy, delay and fees free.
 //!
 //! A solver's certificate puts some price on nearly everything. A person wants a few resources of one kind, whose
 //! demand plainly passes their supply. So sparser and more even prices are tried first.
@@ -23,10 +23,10 @@ fn cause_of(model: &Model, resource: Resource) -> Cause {
     }
 }
 
-/// The plainest proof that can be made from `prices`, which are for the first rows, per unit of each resource.
+/// The simplest proof that can be made from `prices`, which are for the first rows, per unit of each resource.
 ///
 /// `overload` takes prices of the same rows. It returns a lower bound on what the forced bits must pay at them, divided
-/// by the worth of the resources, and with the margin for rounding taken off. So above 1 it is a proof.
+/// by the priced capacities, and with the margin for rounding taken off. So above 1 it is a proof.
 pub fn explain(model: &Model, prices: &[f64], overload: &mut dyn FnMut(&[f64]) -> f64) -> Option<Reason> {
     let by_kind =
         TRIALS.iter().flat_map(|&trial| [Cause::Servers, Cause::Links, Cause::Band].map(|cause| (cause, trial)));
@@ -48,7 +48,7 @@ pub fn explain(model: &Model, prices: &[f64], overload: &mut dyn FnMut(&[f64]) -
     })
 }
 
-/// One trial's prices, on the resources of `cause`. Across kinds, what is compared is a resource's whole worth.
+/// One trial's prices, on the resources of `cause`. Across kinds, what is compared is price times capacity.
 fn thresholded(model: &Model, prices: &[f64], cause: Cause, (threshold, equal): (f64, bool)) -> Vec<f64> {
     let sizes = model.network.resources().zip(prices).map(|(resource, &price)| {
         let capacity = Some(model.capacity(resource)).filter(|capacity| capacity.is_finite())?;

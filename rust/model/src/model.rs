@@ -5,6 +5,9 @@ use crate::problem::{ANYWHERE, Access, Column, Columns, DROPPED, LOCAL, Problem,
 use crate::resource::Resource;
 use crate::user::{Cpu, Placement, Uplink, User};
 
+/// A speed or a capacity that never binds, and whose products stay finite.
+const AMPLE_CAPACITY: f64 = 1e45;
+
 /// The two stages after the upload: what a path's links add up to, and the server at its end.
 #[derive(Clone, Copy)]
 pub struct PathStages {
@@ -160,9 +163,9 @@ impl ModelStorage {
     pub fn load_representatives<'a>(&'a mut self, problem: &'a Problem<'a>) -> Model<'a> {
         self.load(problem);
         self.features.representative_paths = true;
-        let total_hz = problem.columns[Column::ServerHz].iter().sum::<f64>().min(1e45);
+        let total_hz = problem.columns[Column::ServerHz].iter().sum::<f64>().min(AMPLE_CAPACITY);
         for path in self.paths.iter_mut().filter(|path| path.works()) {
-            (path.server_hz, path.capacity_bps) = (path.server_hz.max(total_hz), path.capacity_bps.max(1e45));
+            (path.server_hz, path.capacity_bps) = (path.server_hz.max(total_hz), path.capacity_bps.max(AMPLE_CAPACITY));
         }
         self.loaded(problem)
     }

@@ -1,6 +1,6 @@
-//! Who is where and what is linked: all that stays fixed while a problem's numbers vary.
+//! The topology and its paths: all that stays fixed while a problem's numbers vary.
 
-use crate::paths::{Chain, MAX_ROUTES, Path, Paths};
+use crate::paths::{Chain, MAX_ROUTES, Paths};
 use coopmec_numerics::adjacency::Adjacency;
 use coopmec_numerics::failure::Failure;
 
@@ -89,7 +89,7 @@ impl Network {
             .map(|paths| self.with_paths(paths)))
     }
 
-    /// The same network with just these paths of each cell, and their beginnings.
+    /// The same network with just these paths of each cell, and their prefixes.
     pub fn with_chains(&self, chains: &mut [Vec<Chain>]) -> Result<Self, Failure> {
         let network = self.with_paths(Paths::of_chains(&self.senders, &self.target, chains));
         if network.routes > MAX_ROUTES { Err(too_many_routes()) } else { Ok(network) }
@@ -114,12 +114,6 @@ impl Network {
     pub fn station(&self, user: usize, via: f64) -> usize {
         let mut further = self.channels.of(user).iter().map(|&channel| self.stations[channel as usize]);
         further.find(|&station| f64::from(station) == via).unwrap_or(self.user_cell[user]) as usize
-    }
-
-    /// Those of the user's cell.
-    #[inline]
-    pub fn paths_of(&self, user: usize) -> &[Path] {
-        self.paths.of(self.user_cell[user] as usize)
     }
 }
 

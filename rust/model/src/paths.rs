@@ -44,12 +44,12 @@ struct DepthFirst<'a> {
     target: &'a [u32],
     max_hops: usize,
     visited: Vec<bool>,
-    /// For each cell on the path in hand: the cell, its path's index, and the links still to try.
+    /// For each cell on the current path: the cell, its path's index, and the links still to try.
     stack: Vec<(u32, u32, std::slice::Iter<'a, u32>)>,
 }
 
 impl DepthFirst<'_> {
-    /// Calls `visit` on each path from `home` until it returns false, and then gives up for good.
+    /// Calls `visit` on each path from `home` until it returns false, after which this search must not be used again.
     fn walk(&mut self, home: u32, mut visit: impl FnMut(Path) -> bool) -> bool {
         let (mut found, mut path_index) = (Some(Path { server: home, link: NONE, parent: NONE, hops: 0 }), 0);
         while let Some(path) = found.take() {
@@ -115,7 +115,7 @@ impl Paths {
         Ok(Some(Self::new(starts, paths)))
     }
 
-    /// Each cell's `chains` with all their beginnings. The result does not depend on their order, or on repeats.
+    /// Each cell's `chains` with all their prefixes. The result does not depend on their order, or on repeats.
     pub fn of_chains(senders: &[usize], target: &[u32], chains: &mut [Vec<Chain>]) -> Self {
         let (mut starts, mut paths) = (vec![0], Vec::new());
         for (cell, chains) in chains.iter_mut().enumerate() {
@@ -123,14 +123,14 @@ impl Paths {
             if senders[cell] > 0 {
                 paths.push(Path { server: cell as u32, link: NONE, parent: NONE, hops: 0 });
                 chains.sort_unstable();
-                // The last chain, and the indices of its beginnings.
-                let (mut last, mut beginnings) = (&[][..], vec![0]);
+                // The last chain, and the indices of its prefixes.
+                let (mut last, mut prefixes) = (&[][..], vec![0]);
                 for chain in chains.iter() {
                     let common = chain.iter().zip(last).take_while(|(own, other)| own == other).count();
-                    beginnings.truncate(common + 1);
+                    prefixes.truncate(common + 1);
                     for (before, &link) in chain.iter().enumerate().skip(common) {
-                        beginnings.push((paths.len() - first) as u32);
-                        let (parent, hops) = (beginnings[before], before as u32 + 1);
+                        prefixes.push((paths.len() - first) as u32);
+                        let (parent, hops) = (prefixes[before], before as u32 + 1);
                         paths.push(Path { server: target[link as usize], link, parent, hops });
                     }
                     last = chain;

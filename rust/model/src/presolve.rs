@@ -7,6 +7,10 @@ use crate::tolerances::INFEASIBILITY_MARGIN;
 use crate::user::User;
 use std::f64::consts::LN_2;
 
+/// The fixed-point iteration for a share of the band: its start as a share of the nats, and its most steps.
+const FIRST_SHARE: f64 = 1e-6;
+const MAX_STEPS: usize = 1000;
+
 /// The first user that cannot send what it must even if it is alone, or else the first overloaded band.
 pub fn infeasibility(model: &Model) -> Option<Reason> {
     let alone = (0..model.network.users).find_map(|user| user_alone(model, user));
@@ -49,8 +53,8 @@ fn min_band_share(model: &Model, index: usize) -> f64 {
     // The fixed-point iteration rises to the root from below, so each of its values is a valid lower bound.
     let next = |share: f64| nats / (snr / share).ln_1p();
     let rising = |&share: &f64| Some(next(share)).filter(|&next| next > share * (1.0 + INFEASIBILITY_MARGIN));
-    let shares = std::iter::successors(Some((nats * 1e-6).min(next(nats * 1e-6))), rising);
-    shares.take(1000).fold(0.0, f64::max)
+    let shares = std::iter::successors(Some((nats * FIRST_SHARE).min(next(nats * FIRST_SHARE))), rising);
+    shares.take(MAX_STEPS).fold(0.0, f64::max)
 }
 
 fn shared_band(model: &Model, cell: usize) -> Option<Reason> {

@@ -122,9 +122,7 @@ impl Solution {
                 (Status::Unsolved, Reason::NumericalLimit, if bound.is_finite() { bound } else { 0.0 })
             }
             _ if cost == f64::INFINITY => (Status::Unsolved, reason, if bound.is_finite() { bound } else { 0.0 }),
-            _ if bound_contradicts(cost, bound, allocation.constraint_worth_j)
-                || matches!(reason, Reason::Infeasible(_)) =>
-            {
+            _ if bound_contradicts(cost, bound, allocation.priced_rhs_j) || matches!(reason, Reason::Infeasible(_)) => {
                 (Status::Feasible, Reason::InvalidBound, 0.0)
             }
             _ if gap_is_closed(cost, bound, gap) => (Status::Optimal, Reason::None, bound.min(cost)),
@@ -142,8 +140,8 @@ impl Solution {
 /// Whether `bound` passes `cost` by more than the feasibility tolerance explains. An allocation that uses the tolerance
 /// can cost less than the optimum, by the multipliers times its violations.
 #[inline]
-pub fn bound_contradicts(cost: f64, bound: f64, constraint_worth_j: f64) -> bool {
-    bound > cost + PRIMAL_FEASIBILITY * (cost + constraint_worth_j)
+pub fn bound_contradicts(cost: f64, bound: f64, priced_rhs_j: f64) -> bool {
+    bound > cost + PRIMAL_FEASIBILITY * (cost + priced_rhs_j)
 }
 
 /// Whether `bound` proves `cost` to within the relative `gap`.
@@ -158,8 +156,8 @@ mod tests {
 
     #[test]
     fn a_bound_above_the_cost_is_optimal_only_if_the_tolerance_explains_it() {
-        let outcome = |bound, constraint_worth_j| {
-            let allocation = Allocation { cost_j: 1.0, constraint_worth_j, ..Allocation::default() };
+        let outcome = |bound, priced_rhs_j| {
+            let allocation = Allocation { cost_j: 1.0, priced_rhs_j, ..Allocation::default() };
             let Solution { status, reason, lower_bound_j, .. } =
                 Solution::with_status(allocation, bound, 1e-6, Reason::Stalled);
             (status, reason, lower_bound_j)

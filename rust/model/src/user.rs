@@ -1,6 +1,7 @@
 //! A user: its task, and the two stages that run on its own hardware. SI units.
 
 use crate::tolerances::{BITS_ROUNDING, MAX_PHONE_HZ};
+use std::f64::consts::LN_2;
 
 /// Where a whole task may run, unless it is dropped.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,6 +68,12 @@ impl Uplink {
     pub fn works(&self) -> bool {
         self.bandwidth_hz > 0.0 && self.snr_per_watt > 0.0 && self.max_power_w > 0.0
     }
+
+    /// On the whole band, at the cap on power.
+    #[inline]
+    pub fn max_rate_bps(&self) -> f64 {
+        if self.works() { self.bandwidth_hz * (self.snr_per_watt * self.max_power_w).ln_1p() / LN_2 } else { 0.0 }
+    }
 }
 
 impl User {
@@ -91,6 +98,12 @@ impl User {
             idle_power_w: 0.0,
         },
     };
+
+    /// Whether its placement and its forced bits let the task stay on the phone, however slow that is.
+    #[inline]
+    pub fn may_stay_local(&self) -> bool {
+        matches!(self.placement, Placement::Anywhere | Placement::Local) && self.min_sent == 0.0
+    }
 
     /// Runs `bits` at the cheapest speed, `cbrt(delay_weight / (2 capacitance weight))`, within the phone's range, and
     /// within the deadline if that range allows.

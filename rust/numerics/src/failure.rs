@@ -9,11 +9,11 @@ pub enum Failure {
     Interrupted,
     /// The problem passes a limit on size, which the text names.
     TooLarge(String),
-    /// So many bytes could not be had for this purpose.
+    /// So many bytes could not be allocated for this purpose.
     OutOfMemory(usize, &'static str),
 }
 
-/// Less is not worth a call to the system.
+/// Less is not worth a system call.
 pub const MIN_CHECKED_BYTES: usize = 1 << 22;
 /// For what no estimate counts: small allocations, and the stacks and heaps of new threads.
 const HEADROOM: usize = 1 << 27;

@@ -14,6 +14,11 @@ pub const MAX_NATS: f64 = 500.0;
 pub const MAX_Q: f64 = 7.003_925_167_085_66e219;
 /// Keeps `y^3` a normal number.
 const MIN_Q: f64 = 1e-180;
+/// Relative errors in `q`: up to which `refine` and `solve` start from the last value rather than from a new guess, and
+/// from which one step reaches full precision.
+const REFINE_RADIUS: f64 = 0.5;
+const SOLVE_RADIUS: f64 = 0.2;
+const LAST_STEP_RADIUS: f64 = 1e-5;
 
 /// A spectral efficiency with its exponential.
 #[derive(Clone, Copy, Default)]
@@ -61,7 +66,7 @@ impl<V: Lanes> SpectralEfficiency<V> {
     #[inline(always)]
     pub fn refine(self, q: V) -> Self {
         let q = q.at_least(MIN_Q);
-        let near = if self.differs_from(q, 0.5) { Self::guess(q) } else { self };
+        let near = if self.differs_from(q, REFINE_RADIUS) { Self::guess(q) } else { self };
         near.halley(q)
     }
 
@@ -69,9 +74,9 @@ impl<V: Lanes> SpectralEfficiency<V> {
     #[inline(always)]
     pub fn solve(self, q: V) -> Self {
         let q = q.at_least(MIN_Q);
-        let mut near = if self.differs_from(q, 0.2) { Self::guess(q) } else { self };
+        let mut near = if self.differs_from(q, SOLVE_RADIUS) { Self::guess(q) } else { self };
         for _ in 0..3 {
-            let last = !near.differs_from(q, 1e-5);
+            let last = !near.differs_from(q, LAST_STEP_RADIUS);
             near = near.halley(q);
             if last {
                 break;

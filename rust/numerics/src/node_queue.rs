@@ -5,14 +5,15 @@ use std::collections::BinaryHeap;
 
 struct Entry<Node> {
     bound: f64,
-    age: usize,
+    /// Counts the pushes.
+    sequence: usize,
     node: Node,
 }
 
 impl<Node> Ord for Entry<Node> {
     /// The lowest bound is the greatest; of equals the newest, so that a search dives.
     fn cmp(&self, other: &Self) -> Ordering {
-        other.bound.total_cmp(&self.bound).then(self.age.cmp(&other.age))
+        other.bound.total_cmp(&self.bound).then(self.sequence.cmp(&other.sequence))
     }
 }
 
@@ -24,7 +25,7 @@ impl<Node> PartialOrd for Entry<Node> {
 
 impl<Node> PartialEq for Entry<Node> {
     fn eq(&self, other: &Self) -> bool {
-        self.age == other.age
+        self.sequence == other.sequence
     }
 }
 
@@ -46,7 +47,7 @@ impl<Node> Default for NodeQueue<Node> {
 impl<Node> NodeQueue<Node> {
     pub fn push(&mut self, bound: f64, node: Node) {
         self.pushed += 1;
-        self.open.push(Entry { bound, age: self.pushed, node });
+        self.open.push(Entry { bound, sequence: self.pushed, node });
     }
 
     /// The open node with the lowest bound.

@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 /// How long a thread spins before it sleeps. Falling asleep and being woken takes as long as a pass over a thousand
 /// users.
 const SPIN_TIME: Duration = Duration::from_micros(300);
+/// The chunks of a list for each thread, which balances their load.
+const CHUNKS_PER_THREAD: usize = 16;
 
 struct HelperThreads {
     threads: rayon_core::ThreadPool,
@@ -19,25 +21,25 @@ struct HelperThreads {
 thread_local! {
     /// Each calling thread has its own pool, so that a fork can never inherit a held lock. The
     /// process id tells a forked child that the pool's threads were left behind.
-    static WORKERS: RefCell<Option<(u32, Arc<HelperThreads>)>> = const { RefCell::new(None) };
+    static HELPERS: RefCell<Option<(u32, Arc<HelperThreads>)>> = const { RefCell::new(None) };
 }
 
-fn workers(helpers: usize) -> Option<Arc<HelperThreads>> {
-    WORKERS.with_borrow_mut(|slot| {
+fn helpers(helper_count: usize) -> Option<Arc<HelperThreads>> {
+    HELPERS.with_borrow_mut(|slot| {
         match slot.take() {
             // Dropping it would wake threads that do not exist here.
-            Some((process, workers)) if process != std::process::id() => std::mem::forget(workers),
-            kept => *slot = kept.filter(|(_, workers)| workers.threads.current_num_threads() >= helpers),
+            Some((process, helpers)) if process != std::process::id() => std::mem::forget(helpers),
+            kept => *slot = kept.filter(|(_, helpers)| helpers.threads.current_num_threads() >= helper_count),
         }
         if slot.is_none() {
-            let threads = ThreadPoolBuilder::new().num_threads(helpers).build().ok()?;
+            let threads = ThreadPoolBuilder::new().num_threads(helper_count).build().ok()?;
             *slot = Some((std::process::id(), Arc::new(HelperThreads { threads, epoch: Arc::default() })));
         }
-        slot.as_ref().map(|(_, workers)| Arc::clone(workers))
+        slot.as_ref().map(|(_, helpers)| Arc::clone(helpers))
     })
 }
 
-/// Gives way to other threads until `is_over`, or for [`SPIN_TIME`].
+/// Yields to other threads until `is_over`, or for [`SPIN_TIME`].
 fn spin_until(is_over: impl Fn() -> bool) {
     let start = Instant::now();
     while !is_over() && start.elapsed() < SPIN_TIME {
@@ -47,39 +49,39 @@ fn spin_until(is_over: impl Fn() -> bool) {
 
 /// The calling thread and its helpers. If no thread can be started, it works alone.
 pub struct ThreadPool {
-    workers: Option<Arc<HelperThreads>>,
-    helpers: usize,
+    helpers: Option<Arc<HelperThreads>>,
+    helper_count: usize,
 }
 
 impl Drop for ThreadPool {
     fn drop(&mut self) {
-        self.workers.iter().for_each(|workers| _ = workers.epoch.fetch_add(1, Relaxed));
+        self.helpers.iter().for_each(|helpers| _ = helpers.epoch.fetch_add(1, Relaxed));
     }
 }
 
 impl ThreadPool {
     pub fn new(threads: usize) -> Self {
-        let helpers = threads.saturating_sub(1);
-        Self { workers: if helpers > 0 { workers(helpers) } else { None }, helpers }
+        let helper_count = threads.saturating_sub(1);
+        Self { helpers: if helper_count > 0 { helpers(helper_count) } else { None }, helper_count }
     }
 
     pub fn threads(&self) -> usize {
-        if self.workers.is_some() { self.helpers + 1 } else { 1 }
+        if self.helpers.is_some() { self.helper_count + 1 } else { 1 }
     }
 
     /// Runs `helper` on every helper and `own` here, and waits for all.
     pub fn broadcast(&self, helper: impl Fn() + Sync, own: impl FnOnce()) {
-        let Some(workers) = &self.workers else { return own() };
-        let (round, busy) = (workers.epoch.load(Relaxed) + 1, AtomicUsize::new(self.helpers));
+        let Some(helpers) = &self.helpers else { return own() };
+        let (round, busy) = (helpers.epoch.load(Relaxed) + 1, AtomicUsize::new(self.helper_count));
         let help = || {
             helper();
-            let epoch = Arc::clone(&workers.epoch);
-            workers.threads.spawn(move || spin_until(|| epoch.load(Relaxed) > round));
+            let epoch = Arc::clone(&helpers.epoch);
+            helpers.threads.spawn(move || spin_until(|| epoch.load(Relaxed) > round));
             busy.fetch_sub(1, Relaxed);
         };
-        workers.threads.in_place_scope(|scope| {
-            (0..self.helpers).for_each(|_| scope.spawn(|_| help()));
-            workers.epoch.store(round, Relaxed);
+        helpers.threads.in_place_scope(|scope| {
+            (0..self.helper_count).for_each(|_| scope.spawn(|_| help()));
+            helpers.epoch.store(round, Relaxed);
             own();
             spin_until(|| busy.load(Relaxed) == 0);
         });
@@ -108,12 +110,12 @@ impl ThreadPool {
                 .enumerate()
                 .for_each(|(index, (item, other))| work(first + index, item, other));
         };
-        if self.workers.is_none() {
+        if self.helpers.is_none() {
             return run(0, items, others);
         }
-        let size = items.len().div_ceil(16 * (self.helpers + 1)).max(1);
+        let size = items.len().div_ceil(CHUNKS_PER_THREAD * (self.helper_count + 1)).max(1);
         let queue = Mutex::new(items.chunks_mut(size).zip(others.chunks_mut(size)).enumerate());
-        // Helpers take chunks from the far end, so each thread tends to meet the items that its cache holds.
+        // Helpers take chunks from the far end, so each thread tends to get the items that its cache holds.
         self.drain(&|from_back| {
             let next = queue.lock().ok().and_then(|mut queue| if from_back { queue.next_back() } else { queue.next() });
             next.map(|(chunk, (items, others))| run(chunk * size, items, others)).is_some()

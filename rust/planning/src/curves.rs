@@ -1,10 +1,16 @@
-//! Polylines below a user's convex costs, if it had its station's band and every link to itself.
+//! Piecewise linear lower bounds on a user's convex costs, if it had its station's band and every link to itself.
 
-use crate::routes::Reach;
-use crate::tuning::{COST_RATIO, MAX_UPLOAD_SHARE, SHARE_RATIO};
+use crate::path_bounds::PathBounds;
+use crate::tuning::TUNING;
 use coopmec_model::tolerances::{BITS_ROUNDING, MAX_COST_J, PRIMAL_FEASIBILITY};
-use coopmec_model::user::{Placement, Uplink, User};
+use coopmec_model::user::{Uplink, User};
 use std::f64::consts::LN_2;
+
+const BISECTIONS: usize = 50;
+/// The range of the logarithm of an upload's time.
+const MAX_LOG_SECONDS: f64 = 400.0;
+/// Keeps `e^y` finite.
+const MAX_EXPONENT: f64 = 700.0;
 
 #[derive(Clone, Copy)]
 struct Tangent {
@@ -34,7 +40,7 @@ fn envelope(tangents: &[Tangent], start: f64) -> impl Iterator<Item = (f64, f64)
 
 /// The least `x` in a range at which a rising `slope` is not negative, from above.
 fn minimiser(mut low: f64, mut high: f64, slope: impl Fn(f64) -> f64) -> f64 {
-    for _ in 0..50 {
+    for _ in 0..BISECTIONS {
         let middle = 0.5 * (low + high);
         if slope(middle) < 0.0 { low = middle } else { high = middle }
     }
@@ -53,15 +59,14 @@ pub struct Server {
 }
 
 impl Server {
-    fn fee(&self, user: &User, reach: &Reach) -> f64 {
-        reach.joules_per_bit + self.joules_per_cycle * user.cycles_per_bit
+    fn fee(&self, user: &User, bounds: &PathBounds) -> f64 {
+        bounds.joules_per_bit + self.joules_per_cycle * user.cycles_per_bit
     }
 }
 
 /// The cost of a whole task on its phone or dropped, whichever is less.
 pub fn unsent_j(user: &User) -> f64 {
-    let may_stay = matches!(user.placement, Placement::Anywhere | Placement::Local) && user.min_sent == 0.0;
-    let local = (may_stay && user.cpu.max_hz > 0.0).then(|| user.run_locally(user.bits));
+    let local = (user.may_stay_local() && user.cpu.max_hz > 0.0).then(|| user.run_locally(user.bits));
     local.filter(|local| local.seconds <= latest_s(user)).map_or(f64::INFINITY, |run| run.cost_j).min(user.drop_cost_j)
 }
 
@@ -82,7 +87,7 @@ impl<'a> Upload<'a> {
         let (fastest_s, slowest_s) = (seconds(uplink.max_power_w), seconds(uplink.min_power_w));
         let mut upload = Self { user, unit_s, weighted_noise_w, fastest_s, cheapest_s: slowest_s };
         if user.delay_weight > 0.0 && fastest_s < slowest_s {
-            let best_s = minimiser(-400.0, 400.0, |log_s| upload.slope(log_s.exp())).exp();
+            let best_s = minimiser(-MAX_LOG_SECONDS, MAX_LOG_SECONDS, |log_s| upload.slope(log_s.exp())).exp();
             upload.cheapest_s = best_s.max(fastest_s).min(slowest_s);
         }
         (uplink.works() && user.max_sent >= user.bits * (1.0 - BITS_ROUNDING)).then_some(upload)
@@ -93,7 +98,7 @@ impl<'a> Upload<'a> {
     }
 
     fn slope(&self, seconds: f64) -> f64 {
-        let y = (self.unit_s / seconds).min(700.0);
+        let y = (self.unit_s / seconds).min(MAX_EXPONENT);
         // `(y - 1) e^y + 1`, which cancels for a small `y`.
         let q = if y < 1e-4 { y * y * (0.5 + y / 3.0) } else { (y - 1.0) * y.exp_m1() + y };
         self.user.delay_weight - self.weighted_noise_w * q
@@ -101,12 +106,12 @@ impl<'a> Upload<'a> {
 
     /// Calls `add` on (share of the server, cost) points whose convex hull lies below the route's trade-off. Returns
     /// whether there is no trade-off, so that a point is the route itself.
-    pub fn points(&self, reach: &Reach, server: &Server, tangents: usize, mut add: impl FnMut(f64, f64)) -> bool {
+    pub fn points(&self, bounds: &PathBounds, server: &Server, tangents: usize, mut add: impl FnMut(f64, f64)) -> bool {
         let user = self.user;
         let waiting_weight = user.delay_weight + user.weight * user.uplink.idle_power_w;
-        let (cycles, transit_s) = (user.bits * user.cycles_per_bit, reach.latency_s + user.bits / reach.rate_bps);
+        let (cycles, transit_s) = (user.bits * user.cycles_per_bit, bounds.latency_s + user.bits / bounds.rate_bps);
         let (window_s, fixed_j) =
-            (latest_s(user) - transit_s, user.bits * server.fee(user, reach) + waiting_weight * transit_s);
+            (latest_s(user) - transit_s, user.bits * server.fee(user, bounds) + waiting_weight * transit_s);
         // Times on the server. Its share is `alone_s` over that time.
         let (alone_s, shortest_s, longest_s) =
             (cycles / server.hz, cycles / server.max_task_hz, window_s - self.fastest_s);
@@ -126,10 +131,10 @@ impl<'a> Upload<'a> {
             add(least_share, if best.value.is_nan() { 0.0 } else { best.value.min(MAX_COST_J) });
             return true;
         }
-        let above_least = |index: usize| SHARE_RATIO.powf(-(index as f64) / (tangents - 1) as f64);
+        let above_least = |index: usize| TUNING.share_ratio.powf(-(index as f64) / (tangents - 1) as f64);
         let shares = (1..tangents).rev().map(|index| least_share + (best.x - least_share) * above_least(index));
         let others = shares.map(|share| tangent(alone_s / share));
-        let is_moderate = |other: &Tangent| other.value <= COST_RATIO * best.value && other.slope.is_finite();
+        let is_moderate = |other: &Tangent| other.value <= TUNING.cost_ratio * best.value && other.slope.is_finite();
         let all: Vec<_> = others.filter(is_moderate).chain([best]).collect();
         envelope(&all, least_share).for_each(|(share, cost_j)| add(share, cost_j.max(0.0)));
         false
@@ -159,7 +164,7 @@ pub fn pieces(user: &User, tangents: usize, mut add: impl FnMut(f64, f64)) -> f6
         }
         Tangent { x: sent, value, slope }
     };
-    let (least, most) = (user.min_sent, (top_rate_bps(uplink) * seconds).min(user.max_sent).max(user.min_sent));
+    let (least, most) = (user.min_sent, (uplink.max_rate_bps() * seconds).min(user.max_sent).max(user.min_sent));
     let best = minimiser(least, most, |sent| tangent(sent).slope);
     let forced = (tangents as f64 * least / best).ceil();
     (0..forced as usize).for_each(|_| add(least / forced, f64::INFINITY));
@@ -181,14 +186,10 @@ pub fn pieces(user: &User, tangents: usize, mut add: impl FnMut(f64, f64)) -> f6
 
 /// The share of the server and the cost of some bits of a split task. They are computed until the deadline, once
 /// `ahead` bits have been uploaded and forwarded.
-pub fn piece_point(user: &User, bits: f64, ahead: f64, reach: &Reach, server: &Server) -> Option<(f64, f64)> {
-    let window_s = latest_s(user) - reach.latency_s;
-    let transfer_s = if ahead > 0.0 { ahead / top_rate_bps(&user.uplink) + ahead / reach.rate_bps } else { 0.0 };
-    let server_s = window_s - transfer_s.min(MAX_UPLOAD_SHARE * window_s);
-    let point = (bits * user.cycles_per_bit / server_s / server.hz, bits * server.fee(user, reach));
+pub fn piece_point(user: &User, bits: f64, ahead: f64, bounds: &PathBounds, server: &Server) -> Option<(f64, f64)> {
+    let window_s = latest_s(user) - bounds.latency_s;
+    let transfer_s = if ahead > 0.0 { ahead / user.uplink.max_rate_bps() + ahead / bounds.rate_bps } else { 0.0 };
+    let server_s = window_s - transfer_s.min(TUNING.max_upload_share * window_s);
+    let point = (bits * user.cycles_per_bit / server_s / server.hz, bits * server.fee(user, bounds));
     (window_s > 0.0 && user.uplink.works()).then_some(point)
-}
-
-pub fn top_rate_bps(uplink: &Uplink) -> f64 {
-    if uplink.works() { uplink.bandwidth_hz * (uplink.snr_per_watt * uplink.max_power_w).ln_1p() / LN_2 } else { 0.0 }
 }

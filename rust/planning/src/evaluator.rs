@@ -1,11 +1,11 @@
-//! Solves the scenarios for sets of sites, remembers what each set gave, and keeps the best plan.
+//! Solves the scenarios for sets of sites, caches the results, and keeps the best plan.
 
 use crate::limits::Limits;
+use crate::path_bounds::path_bounds;
 use crate::problem::Planning;
 use crate::relaxation::Relaxation;
-use crate::routes::reaches;
 use crate::surrogate::{Assignment, Surrogate, Workspace};
-use crate::tuning::{FIRST_NODES, GAP_SHARE, NODE_FACTOR, SOLVE_WORK};
+use crate::tuning::TUNING;
 use coopmec_core::Solver;
 use coopmec_model::allocation::{Allocation, Flow, FlowResult};
 use coopmec_model::problem::{Access, Column, Problem, Tasks};
@@ -48,7 +48,7 @@ pub struct Evaluator<'a> {
 
 impl<'a> Evaluator<'a> {
     pub fn new(planning: &'a Planning<'a>, estimates: &'a [Relaxation], settings: &Settings) -> Self {
-        let settings = Settings { gap: GAP_SHARE * settings.gap, ..*settings };
+        let settings = Settings { gap: TUNING.gap_share * settings.gap, ..*settings };
         let incumbent = Incumbent { cost_j: f64::INFINITY, ..Incumbent::default() };
         let Problem { access, columns, .. } = planning.scenarios[0];
         let is_packing =
@@ -58,15 +58,15 @@ impl<'a> Evaluator<'a> {
 
     /// An estimate for the next solve of a set.
     pub fn next_work(&self, built: &[bool]) -> f64 {
-        self.outcomes.get(built).map_or(self.first_work, |outcome| outcome.work * NODE_FACTOR as f64)
+        self.outcomes.get(built).map_or(self.first_work, |outcome| outcome.work * TUNING.node_factor as f64)
     }
 
     /// Solves different sets, each with more nodes than it had before. One beyond the budget only gives a bound. If
     /// there is a `start`, it is for the only set.
     pub fn solve(&mut self, sets: &[Vec<bool>], start: Option<&Surrogate>, limits: &mut Limits) -> Result<(), Failure> {
         let (planning, count) = (self.planning, self.planning.scenarios.len());
-        let first_nodes = if self.is_packing { FIRST_NODES.0 } else { FIRST_NODES.1 };
-        let more_nodes = |outcome: &Outcome| outcome.max_nodes.saturating_mul(NODE_FACTOR);
+        let first_nodes = if self.is_packing { TUNING.first_packing_nodes } else { TUNING.first_nodes };
+        let more_nodes = |outcome: &Outcome| outcome.max_nodes.saturating_mul(TUNING.node_factor);
         let max_nodes: Vec<_> = sets.iter().map(|set| self.outcomes.get(set).map_or(first_nodes, more_nodes)).collect();
         let mut results: Vec<_> = (0..sets.len() * count).map(|_| Err(Failure::Interrupted)).collect();
         let (threads, waiting) = (self.settings.threads.min(results.len()), AtomicUsize::new(results.len()));
@@ -116,11 +116,11 @@ impl<'a> Evaluator<'a> {
         let as_built = |(&hz, &built): (&f64, &bool)| if built { hz } else { 0.0 };
         let server_hz: Vec<_> = problem.columns[Column::ServerHz].iter().zip(built).map(as_built).collect();
         let problem = problem.with_column(Column::ServerHz, &server_hz);
-        let (known, mut memory) = (known.filter(|known| known.status == Status::Feasible), Workspace::default());
+        let (known, mut workspace) = (known.filter(|known| known.status == Status::Feasible), Workspace::default());
         let guess = (known.is_none() && problem.tasks == Tasks::Whole).then(|| match start {
             Some(start) => allocation(&problem, built, relaxation, &start.assignments[scenario]),
             None => {
-                let own = Surrogate::new(std::slice::from_ref(relaxation), &[1.0], built.to_vec(), &mut memory);
+                let own = Surrogate::new(std::slice::from_ref(relaxation), &[1.0], built.to_vec(), &mut workspace);
                 allocation(&problem, built, relaxation, &own.assignments[0])
             }
         });
@@ -130,13 +130,13 @@ impl<'a> Evaluator<'a> {
 
         let options: usize = (0..built.len()).filter(|&site| built[site]).map(|site| relaxation.at(site).len()).sum();
         let work = match self.is_packing {
-            true => SOLVE_WORK[2] * (options * solution.nodes.saturating_sub(1)) as f64,
-            false => SOLVE_WORK[1] * (problem.network.routes.max(options) * solution.iterations) as f64,
-        } + SOLVE_WORK[0] * (problem.network.users + problem.network.cells) as f64;
+            true => TUNING.packing_work * (options * solution.nodes.saturating_sub(1)) as f64,
+            false => TUNING.newton_work * (problem.network.routes.max(options) * solution.iterations) as f64,
+        } + TUNING.set_up_work * (problem.network.users + problem.network.cells) as f64;
         let is_worse = |known: &&Solution| {
             solution.status != Status::Optimal && solution.allocation.cost_j > known.allocation.cost_j
         };
-        Ok((known.filter(is_worse).cloned().unwrap_or(solution), work + memory.work))
+        Ok((known.filter(is_worse).cloned().unwrap_or(solution), work + workspace.work))
     }
 }
 
@@ -146,11 +146,11 @@ fn is_final(solution: &Solution) -> bool {
 
 /// The stations and paths of an assignment of whole tasks, as a warm start.
 fn allocation(problem: &Problem, built: &[bool], relaxation: &Relaxation, assignment: &Assignment) -> Allocation {
-    let (reaches, mut allocation) = (reaches(problem, built), Allocation::none(problem.network));
+    let (path_bounds, mut allocation) = (path_bounds(problem, built), Allocation::none(problem.network));
     for option in assignment.options.iter().filter_map(|&option| relaxation.options.get(option as usize)) {
         let user = relaxation.tasks[option.task as usize].user;
-        let reach = reaches[option.station as usize].iter().find(|reach| reach.site == option.site as usize);
-        let links = reach.map_or(&[][..], |reach| &reach.links);
+        let bounds = path_bounds[option.station as usize].iter().find(|bounds| bounds.site == option.site as usize);
+        let links = bounds.map_or(&[][..], |bounds| &bounds.links);
         let result = FlowResult { bits: problem.columns[Column::TaskBits][user], ..FlowResult::default() };
         allocation.flows.push(Flow { user: user as u32, server: option.site, hops: links.len() as u32, result });
         allocation.path_links.extend(links);

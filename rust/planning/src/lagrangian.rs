@@ -5,7 +5,7 @@ use crate::knapsack::LinearKnapsack;
 use crate::limits::Limits;
 use crate::problem::Planning;
 use crate::relaxation::{Relaxation, Task};
-use crate::tuning::*;
+use crate::tuning::TUNING;
 use coopmec_assignment::knapsack::{Item, Knapsack};
 use coopmec_model::tolerances::PRIMAL_FEASIBILITY;
 use coopmec_numerics::adjacency::NONE;
@@ -50,7 +50,7 @@ struct Job {
 }
 
 impl Job {
-    /// An upper bound on what a site earns: the lesser of those within its speed and within its `max_tasks`.
+    /// An upper bound on a site's value: the lesser of those within its speed and within its `max_tasks`.
     fn solve(&mut self, relaxation: &Relaxation, site: usize, nu: &[f64], cost_factor: f64) -> f64 {
         let (groups, first) = (|| relaxation.groups(site, cost_factor, |task| nu[task]), self.taken.len());
         self.linear.clear();
@@ -65,7 +65,7 @@ impl Job {
                 break;
             }
         }
-        let is_small = self.taken.len() - first <= MAX_INTEGER_TASKS;
+        let is_small = self.taken.len() - first <= TUNING.max_integer_tasks;
         if let Some(integer) = self.integer.as_mut().filter(|_| is_fractional && relaxation.is_integer && is_small) {
             integer.clear();
             groups().for_each(|(_, items)| integer.add_group(items));
@@ -113,13 +113,17 @@ impl<'a> Lagrangian<'a> {
         let built = (0..domain.built.len()).filter(|&site| domain.built[site]);
         let sites: Vec<_> = built.chain(domain.free.iter().copied()).collect();
         let job = |scenario, sites: &[usize]| Job { scenario, sites: sites.to_vec(), ..Job::default() };
-        let jobs = (0..relaxations.len()).flat_map(|one| sites.chunks(SITES_PER_JOB).map(move |part| job(one, part)));
-        let options: usize = relaxations.iter().flat_map(|one| sites.iter().map(|&site| one.at(site).len() + 4)).sum();
+        let jobs =
+            (0..relaxations.len()).flat_map(|one| sites.chunks(TUNING.sites_per_job).map(move |part| job(one, part)));
+        let options: usize = relaxations
+            .iter()
+            .flat_map(|one| sites.iter().map(|&site| one.at(site).len() + TUNING.knapsack_options))
+            .sum();
         Self {
             planning,
             relaxations,
             domain,
-            pool: ThreadPool::new(if options < MIN_PARALLEL_OPTIONS { 1 } else { threads }),
+            pool: ThreadPool::new(if options < TUNING.min_parallel_options { 1 } else { threads }),
             jobs: jobs.collect(),
             budget: Knapsack::default(),
             options: options + relaxations.iter().map(|one| one.tasks.len()).sum::<usize>(),
@@ -151,7 +155,8 @@ impl<'a> Lagrangian<'a> {
             self.budget.add_group([Item { id: site as u32, weight: planning.build_cost[site], profit: values[site] }]);
         }
         let free_j = self.budget.solve(planning.budget_left(&domain.built).clamp(0.0, f64::MAX));
-        let earned_j = free_j + values.iter().zip(&domain.built).filter(|own| *own.1).map(|own| own.0).sum::<f64>();
+        let site_values_j =
+            free_j + values.iter().zip(&domain.built).filter(|own| *own.1).map(|own| own.0).sum::<f64>();
         self.built.clone_from(&domain.built);
         self.budget.taken().iter().for_each(|&site| self.built[site as usize] = true);
 
@@ -164,52 +169,60 @@ impl<'a> Lagrangian<'a> {
             }
         }
         let paid = relaxations.iter().zip(nu).map(|(one, nu)| cost_factor * one.offset_j + nu.iter().sum::<f64>());
-        planning.mean(paid) * (1.0 - ROUNDING) - earned_j * (1.0 + ROUNDING)
+        planning.mean(paid) * (1.0 - ROUNDING) - site_values_j * (1.0 + ROUNDING)
     }
 
     /// The root's bound: first with linear knapsacks, which are faster, and then with integer ones.
     pub fn solve_root(&mut self, target_j: f64, limits: &Limits) -> Dual {
-        let least = self.relaxations.iter().map(|one| one.tasks.iter().map(|task| task.least_j).collect()).collect();
-        let linear = self.ascend(least, ITERATIONS.0, (target_j, f64::INFINITY), limits);
+        let least = self.relaxations.iter().map(|one| one.tasks.iter().map(|task| task.min_cost_j).collect()).collect();
+        let linear = self.ascend(least, TUNING.root_iterations, target_j, f64::INFINITY, limits);
         if self.relaxations.iter().all(|one| !one.is_integer) || !limits.allows(self.work()) {
             return linear;
         }
         self.jobs.iter_mut().for_each(|job| job.integer = Some(Knapsack::default()));
-        let integer = self.ascend(linear.nu.clone(), ITERATIONS.0, (target_j, f64::INFINITY), limits);
+        let integer = self.ascend(linear.nu.clone(), TUNING.root_iterations, target_j, f64::INFINITY, limits);
         if integer.bound_j > linear.bound_j { integer } else { linear }
     }
 
     /// A node's bound, from its parent's multipliers.
     pub fn solve_node(&mut self, nu: Multipliers, target_j: f64, cutoff_j: f64, limits: &Limits) -> Dual {
         self.jobs.iter_mut().for_each(|job| job.integer = Some(Knapsack::default()));
-        self.ascend(nu, ITERATIONS.1, (target_j, cutoff_j), limits)
+        self.ascend(nu, TUNING.node_iterations, target_j, cutoff_j, limits)
     }
 
     fn work(&self) -> f64 {
         let integer: u64 = self.jobs.iter().flat_map(|job| &job.integer).map(|knapsack| knapsack.work).sum();
-        BOUND_WORK * (self.evaluations * self.options) as f64 + (integer + self.budget.work) as f64
+        TUNING.bound_work * (self.evaluations * self.options) as f64 + (integer + self.budget.work) as f64
     }
 
     /// Raises the bound with steps that aim at a target, until it reaches a cutoff. If that is infinite, it also tries
     /// to prove that the domain has no feasible plan.
-    fn ascend(&mut self, mut nu: Multipliers, iterations: usize, aims: (f64, f64), limits: &Limits) -> Dual {
-        let (&mut Self { planning, relaxations, .. }, (target_j, cutoff_j)) = (&mut *self, aims);
+    fn ascend(
+        &mut self,
+        mut nu: Multipliers,
+        iterations: usize,
+        target_j: f64,
+        cutoff_j: f64,
+        limits: &Limits,
+    ) -> Dual {
+        let Self { planning, relaxations, .. } = *self;
         let mut bound_j = self.evaluate(&nu, 1.0);
         let (mut direction, mut best_nu) = (self.subgradient.clone(), nu.clone());
         let mut usage: Vec<f64> = self.built.iter().map(|&built| f64::from(built)).collect();
         let tasks = planning.mean(relaxations.iter().map(|one| one.tasks.len() as f64));
-        let (mut step, mut failures) = (STEP.0, 0);
+        let (mut step, mut failures) = (TUNING.first_step, 0);
         for iteration in 0..iterations {
-            if bound_j >= cutoff_j || step < STEP.1 || !limits.allows(self.work()) {
+            if bound_j >= cutoff_j || step < TUNING.min_step || !limits.allows(self.work()) {
                 break;
             }
             // Multipliers differ by decades, so each moves in proportion to its excess over the task's least cost.
-            let gap_j = (target_j - bound_j).max(if cutoff_j.is_finite() { 1e-3 } else { 1.0 } * bound_j.abs());
-            let scale = |task: &Task, nu: f64| nu - task.least_j + MIN_SCALE * gap_j / tasks;
+            let gap_j = (target_j - bound_j)
+                .max(if cutoff_j.is_finite() { TUNING.min_target_gap } else { 1.0 } * bound_j.abs());
+            let scale = |task: &Task, nu: f64| nu - task.min_cost_j + TUNING.min_scale * gap_j / tasks;
             let norm = planning.mean(relaxations.iter().zip(&nu).zip(&direction).map(|((one, nu), direction)| {
                 let all = one.tasks.iter().zip(nu).zip(direction);
                 let movable =
-                    all.filter(|&((task, &nu), &d)| if d > 0.0 { nu < max_nu(task) } else { nu > task.least_j });
+                    all.filter(|&((task, &nu), &d)| if d > 0.0 { nu < max_nu(task) } else { nu > task.min_cost_j });
                 movable.map(|((task, &nu), d)| scale(task, nu) * d * d).sum()
             }));
             if !norm.is_normal() {
@@ -217,12 +230,12 @@ impl<'a> Lagrangian<'a> {
             }
             for ((one, nu), direction) in relaxations.iter().zip(&mut nu).zip(&direction) {
                 for ((task, nu), d) in one.tasks.iter().zip(nu).zip(direction) {
-                    let change = scale(task, *nu) * (step * gap_j / norm * d).clamp(-0.5, 1.0);
-                    *nu = (*nu + change).max(task.least_j).min(max_nu(task));
+                    let change = scale(task, *nu) * (step * gap_j / norm * d).clamp(-TUNING.max_fall, TUNING.max_rise);
+                    *nu = (*nu + change).max(task.min_cost_j).min(max_nu(task));
                 }
             }
             let value_j = self.evaluate(&nu, 1.0);
-            let weight = AVERAGING.max(1.0 / (iteration + 2) as f64);
+            let weight = TUNING.averaging.max(1.0 / (iteration + 2) as f64);
             let average = |mean: &mut f64, latest: f64| *mean += weight * (latest - *mean);
             for (direction, latest) in direction.iter_mut().zip(&self.subgradient) {
                 direction.iter_mut().zip(latest).for_each(|(mean, &latest)| average(mean, latest));
@@ -231,9 +244,9 @@ impl<'a> Lagrangian<'a> {
             failures += 1;
             if value_j > bound_j && value_j.is_finite() {
                 best_nu.clone_from(&nu);
-                (bound_j, step, failures) = (value_j, (step * STEP_CHANGE.0).min(STEP.2), 0);
-            } else if failures % STEP_CHANGE.2 == 0 {
-                step *= STEP_CHANGE.1;
+                (bound_j, step, failures) = (value_j, (step * TUNING.step_growth).min(TUNING.max_step), 0);
+            } else if failures % TUNING.failures_per_decay == 0 {
+                step *= TUNING.step_decay;
             }
         }
         if cutoff_j == f64::INFINITY && self.is_farkas_ray(&best_nu) {

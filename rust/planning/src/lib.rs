@@ -8,7 +8,7 @@ mod problem;
 
 mod curves;
 mod knapsack;
-mod routes;
+mod path_bounds;
 
 mod relaxation;
 

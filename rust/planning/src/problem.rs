@@ -1,4 +1,4 @@
-//! The question and the answer, as a caller sees them.
+//! A planning problem and its solution.
 
 use coopmec_blocks::layout::Layouts;
 use coopmec_model::problem::{Column, Problem};
@@ -32,7 +32,7 @@ const BUDGET_ROUNDING: f64 = 1e-12;
 
 impl Planning<'_> {
     /// The sites of every plan.
-    pub fn standing(&self) -> Vec<bool> {
+    pub fn existing(&self) -> Vec<bool> {
         self.build_cost.iter().map(|&cost| cost == 0.0).collect()
     }
 
@@ -64,4 +64,11 @@ impl Planning<'_> {
     pub fn mean(&self, values: impl Iterator<Item = f64>) -> f64 {
         values.zip(self.shares).map(|(value, share)| if value.is_finite() { share * value } else { value }).sum()
     }
+}
+
+/// The plan in which each of the `changed` sites is built if it was not, and the other way round.
+pub fn toggled(built: &[bool], changed: &[usize]) -> Vec<bool> {
+    let mut built = built.to_vec();
+    changed.iter().for_each(|&site| built[site] ^= true);
+    built
 }

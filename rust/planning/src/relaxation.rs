@@ -1,9 +1,9 @@
 //! A scenario as an assignment problem in which only the servers couple the tasks.
 
-use crate::curves::{Server, Upload, piece_point, pieces, top_rate_bps, unsent_j};
+use crate::curves::{Server, Upload, piece_point, pieces, unsent_j};
 use crate::limits::Limits;
-use crate::routes::reaches;
-use crate::tuning::{MAX_OPTIONS, MAX_UPLOAD_SHARE, PENALTY, TANGENTS};
+use crate::path_bounds::path_bounds;
+use crate::tuning::TUNING;
 use coopmec_assignment::knapsack::Item;
 use coopmec_model::model::ModelStorage;
 use coopmec_model::problem::{Access, Column, Problem, Tasks};
@@ -25,7 +25,7 @@ pub struct Task {
     /// Infinite if it must be sent.
     pub unsent_j: f64,
     /// The cost of its cheapest option, which may be to stay unsent.
-    pub least_j: f64,
+    pub min_cost_j: f64,
     /// No option that was left out for lack of memory or time costs less.
     pub unlisted_j: f64,
 }
@@ -70,11 +70,11 @@ impl Relaxation {
         };
         let max_tasks = problem.columns[Column::MaxTasks].to_vec();
         let works = |site: usize| sites[site] && server(site).max_task_hz > 0.0 && max_tasks[site] >= 1.0;
-        let sites: Vec<_> = (0..cells).map(|site| works(site) && !limits.is_late()).collect();
-        let reaches = if limits.is_late() { vec![Vec::new(); cells] } else { reaches(problem, &sites) };
+        let sites: Vec<_> = (0..cells).map(|site| works(site) && !limits.should_stop()).collect();
+        let path_bounds = if limits.should_stop() { vec![Vec::new(); cells] } else { path_bounds(problem, &sites) };
         let users = (scenarios * model.users.len()).max(1);
-        let tangents = if users <= TANGENTS.1 { TANGENTS.0 } else { TANGENTS.2 };
-        let max_options = (MAX_OPTIONS / users / if model.tasks == Tasks::Split { tangents } else { 1 }).max(1);
+        let tangents = if users <= TUNING.many_users { TUNING.tangents } else { TUNING.fewer_tangents };
+        let max_options = (TUNING.max_options / users / if model.tasks == Tasks::Split { tangents } else { 1 }).max(1);
 
         let mut own = Self { max_tasks, is_integer: model.tasks == Tasks::Whole, ..Self::default() };
         let (mut found, mut demands_bps) = (Vec::new(), vec![0.0; cells]);
@@ -86,9 +86,9 @@ impl Relaxation {
             Purpose::Estimate => part_of_radio(model.access, user, uplink, demands_bps[station]),
         };
         for (index, user) in model.users.iter().enumerate().filter(|(_, user)| user.bits > 0.0) {
-            let is_late = limits.is_late();
-            let unlisted_j = if is_late { 0.0 } else { f64::INFINITY };
-            let task = |unsent_j| Task { user: index, unsent_j, least_j: 0.0, unlisted_j };
+            let should_stop = limits.should_stop();
+            let unlisted_j = if should_stop { 0.0 } else { f64::INFINITY };
+            let task = |unsent_j| Task { user: index, unsent_j, min_cost_j: 0.0, unlisted_j };
             let option = |station: usize, site: usize, (share, cost_j)| TaskOption {
                 task: 0,
                 site: site as u32,
@@ -96,7 +96,7 @@ impl Relaxation {
                 share,
                 cost_j,
             };
-            if is_late {
+            if should_stop {
                 own.add_task(task(f64::INFINITY), &mut found, max_options);
             } else if model.tasks == Tasks::Split {
                 let station = problem.network.user_cell[index] as usize;
@@ -104,9 +104,9 @@ impl Relaxation {
                 own.offset_j += pieces(user, tangents, |bits, saving_j| parts.push((bits, saving_j)));
                 let ahead = if purpose == Purpose::Bound { 0.0 } else { parts.iter().map(|part| part.0).sum() };
                 for (bits, saving_j) in parts {
-                    for reach in &reaches[station] {
-                        let point = piece_point(user, bits, ahead, reach, &server(reach.site));
-                        found.extend(point.map(|point| option(station, reach.site, point)));
+                    for bounds in &path_bounds[station] {
+                        let point = piece_point(user, bits, ahead, bounds, &server(bounds.site));
+                        found.extend(point.map(|point| option(station, bounds.site, point)));
                     }
                     own.add_task(task(saving_j), &mut found, max_options);
                 }
@@ -114,10 +114,10 @@ impl Relaxation {
                 let may_send = |station: usize| model.capacity(Resource::Senders(station as u32)) >= 1.0;
                 for (station, uplink) in model.uplinks(index).filter(|&(station, _)| may_send(station)) {
                     let Some(upload) = Upload::new(user, &uplink_at(user, station, uplink)) else { continue };
-                    for reach in &reaches[station] {
-                        if [Placement::Anywhere, Placement::Server(reach.site as u32)].contains(&user.placement) {
-                            let add = |share, cost_j| found.push(option(station, reach.site, (share, cost_j)));
-                            own.is_integer &= upload.points(reach, &server(reach.site), tangents, add);
+                    for bounds in &path_bounds[station] {
+                        if [Placement::Anywhere, Placement::Server(bounds.site as u32)].contains(&user.placement) {
+                            let add = |share, cost_j| found.push(option(station, bounds.site, (share, cost_j)));
+                            own.is_integer &= upload.points(bounds, &server(bounds.site), tangents, add);
                         }
                     }
                 }
@@ -139,9 +139,9 @@ impl Relaxation {
             found.truncate(max_options);
         }
         found.sort_by(|a, b| b.cost_j.total_cmp(&a.cost_j));
-        task.least_j = found.last().map_or(task.unsent_j.min(task.unlisted_j), |option| option.cost_j);
+        task.min_cost_j = found.last().map_or(task.unsent_j.min(task.unlisted_j), |option| option.cost_j);
         if found.is_empty() {
-            self.offset_j += task.least_j;
+            self.offset_j += task.min_cost_j;
         } else {
             self.options.extend(found.drain(..).map(|option| TaskOption { task: self.tasks.len() as u32, ..option }));
             self.tasks.push(task);
@@ -158,9 +158,9 @@ impl Relaxation {
         self.by_task = Adjacency::of_pairs(pairs, self.tasks.len());
         self.options = order.iter().map(|&old| self.options[old as usize]).collect();
         self.site_starts = starts.to_vec();
-        let typical_j = |task: &Task| if task.unsent_j.is_finite() { task.unsent_j } else { task.least_j };
-        let dearest_j = self.tasks.iter().map(typical_j).fold(0.0, f64::max);
-        self.penalty_j = if dearest_j > 0.0 { PENALTY * dearest_j } else { 1.0 };
+        let typical_j = |task: &Task| if task.unsent_j.is_finite() { task.unsent_j } else { task.min_cost_j };
+        let max_j = self.tasks.iter().map(typical_j).fold(0.0, f64::max);
+        self.penalty_j = if max_j > 0.0 { TUNING.penalty * max_j } else { 1.0 };
     }
 
     pub fn at(&self, site: usize) -> &[TaskOption] {
@@ -197,7 +197,7 @@ fn demand_bps(user: &User) -> f64 {
 
 /// A part in proportion to the user's demand. It is more if the task would be late, since others may then stay local.
 fn part_of_radio(access: Access, user: &User, uplink: Uplink, total_bps: f64) -> Uplink {
-    let needed = user.bits / top_rate_bps(&uplink) / (MAX_UPLOAD_SHARE * user.deadline_s);
+    let needed = user.bits / uplink.max_rate_bps() / (TUNING.max_upload_share * user.deadline_s);
     let part = if access == Access::Dedicated { 1.0 } else { (demand_bps(user) / total_bps).max(needed).min(1.0) };
     // A part of the airtime is the same part of the band and of the power.
     let power = if access == Access::Tdma { part } else { 1.0 };

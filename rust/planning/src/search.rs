@@ -1,13 +1,13 @@
 //! The phases of the search, which ends with branch and bound on the sites.
 
-use crate::annealing::{LocalSearch, toggled};
+use crate::annealing::LocalSearch;
 use crate::evaluator::{Evaluator, Incumbent};
 use crate::lagrangian::{Domain, Dual, Lagrangian, Multipliers};
 use crate::limits::Limits;
-use crate::problem::{Plan, Planning};
+use crate::problem::{Plan, Planning, toggled};
 use crate::relaxation::{Purpose, Relaxation};
 use crate::surrogate::{Surrogate, Workspace};
-use crate::tuning::*;
+use crate::tuning::{PhaseLimit, TUNING};
 use coopmec_model::problem::{Access, Problem, Tasks};
 use coopmec_model::settings::{Failure, Interrupt, Settings};
 use coopmec_model::solution::{Reason, Status, gap_is_closed};
@@ -18,6 +18,8 @@ use std::sync::Arc;
 
 /// A bound that passes a plan's cost by this share is wrong, and not just rounded.
 const CONTRADICTION: f64 = 1e-6;
+/// With the copy that sorts it.
+const BYTES_PER_OPTION: usize = 64;
 
 /// `report` is told the best cost and the bound now and then. `settings.max_nodes` is not read.
 pub fn plan(
@@ -27,8 +29,8 @@ pub fn plan(
     report: &dyn Fn(f64, f64),
 ) -> Result<Plan, Failure> {
     let (limits, candidates) = (Limits::new(settings.time_limit, interrupted), planning.candidates());
-    let root = Domain { built: planning.standing(), free: candidates.clone() };
-    let relax = |purpose| relax(planning, &all_sites(&root), purpose, settings.threads, &limits.phase(SET_UP));
+    let root = Domain { built: planning.existing(), free: candidates.clone() };
+    let relax = |purpose| relax(planning, &all_sites(&root), purpose, settings.threads, &limits.phase(TUNING.set_up));
     let Problem { access, tasks, .. } = planning.scenarios[0];
     let estimates = ((access, tasks) != (Access::Dedicated, Tasks::Whole)).then(|| relax(Purpose::Estimate));
     let (estimates, relaxations) = (estimates.transpose()?, &relax(Purpose::Bound)?);
@@ -36,22 +38,22 @@ pub fn plan(
     let surrogate = |built| Surrogate::new(estimates, planning.shares, built, &mut Workspace::default());
     let mut local_search = LocalSearch::new(planning, &candidates, settings.threads);
 
-    let greedy = local_search.greedy(surrogate(planning.standing()), limits.phase(GREEDY));
+    let greedy = local_search.greedy(surrogate(planning.existing()), limits.phase(TUNING.greedy));
     let relaxed = Surrogate::new(relaxations, planning.shares, greedy.built.clone(), &mut Workspace::default());
     let target_j = relaxed.cost_j() + planning.mean(relaxations.iter().map(|one| one.offset_j));
     let mut lagrangian = Lagrangian::new(planning, relaxations, &root, settings.threads);
-    let dual = lagrangian.solve_root(target_j, &limits.phase(ROOT));
+    let dual = lagrangian.solve_root(target_j, &limits.phase(TUNING.root));
     report(f64::INFINITY, dual.bound_j);
 
     let mut by_usage = candidates.clone();
     by_usage.sort_by(|&a, &b| dual.usage[b].total_cmp(&dual.usage[a]));
     let completed = |built| planning.filled(built, by_usage.iter().copied());
     let given = planning.warm_start.map(|given| {
-        completed(planning.filled(planning.standing(), by_usage.iter().copied().filter(|&site| given[site])))
+        completed(planning.filled(planning.existing(), by_usage.iter().copied().filter(|&site| given[site])))
     });
-    let others = [Some(completed(planning.standing())), given.clone()].into_iter().flatten().map(surrogate);
+    let others = [Some(completed(planning.existing())), given.clone()].into_iter().flatten().map(surrogate);
     let start = others.fold(greedy, |best, other| if other.cost_j() < best.cost_j() { other } else { best });
-    let elite = local_search.anneal(start, limits.phase(ANNEALING));
+    let elite = local_search.anneal(start, limits.phase(TUNING.annealing));
 
     let mut search = Search {
         planning,
@@ -64,18 +66,18 @@ pub fn plan(
         report,
     };
     search.queue.push(dual.bound_j, Node { domain: root, nu: Arc::new(dual.nu) });
-    let mut phase = limits.phase(CANDIDATES);
+    let mut phase = limits.phase(TUNING.candidates);
     for (rank, plan) in elite.into_iter().chain(given.map(surrogate)).enumerate() {
         let built = completed(plan.built.clone());
         let is_new = !search.evaluator.outcomes.contains_key(&built);
-        if rank == 0 || (is_new && search.goes_on(&phase, search.evaluator.next_work(&built))) {
+        if rank == 0 || (is_new && search.should_continue(&phase, search.evaluator.next_work(&built))) {
             search.evaluator.solve(&[built], Some(&plan), &mut phase)?;
         }
     }
-    search.exchange(&mut local_search, limits.phase(EXCHANGES))?;
-    search.refine(limits.phase(REFINEMENT))?;
-    let reason = search.branch_and_bound(limits.phase(TREE))?;
-    search.refine(limits.phase((REFINEMENT.0, 1.0)))?;
+    search.exchange(&mut local_search, limits.phase(TUNING.exchanges))?;
+    search.refine(limits.phase(TUNING.refinement))?;
+    let reason = search.branch_and_bound(limits.phase(TUNING.tree))?;
+    search.refine(limits.phase(PhaseLimit { time_share: 1.0, ..TUNING.refinement }))?;
     if interrupted() { Err(Failure::Interrupted) } else { Ok(search.finish(dual.bound_j, reason)) }
 }
 
@@ -87,7 +89,10 @@ fn relax(
     limits: &Limits,
 ) -> Result<Vec<Relaxation>, Failure> {
     let count = planning.scenarios.len();
-    check_memory(64 * (count * planning.scenarios[0].network.routes).min(MAX_OPTIONS), "the options of the tasks")?;
+    check_memory(
+        BYTES_PER_OPTION * (count * planning.scenarios[0].network.routes).min(TUNING.max_options),
+        "the options of the tasks",
+    )?;
     let mut relaxations: Vec<_> = (0..count).map(|_| Relaxation::default()).collect();
     ThreadPool::new(threads).each(&mut relaxations, |scenario, relaxation| {
         *relaxation = Relaxation::new(&planning.scenarios[scenario], sites, count, purpose, limits);
@@ -128,7 +133,7 @@ impl Search<'_> {
     }
 
     /// Reports, and tells whether the gap is open and this much more `work` is allowed.
-    fn goes_on(&self, limits: &Limits, work: f64) -> bool {
+    fn should_continue(&self, limits: &Limits, work: f64) -> bool {
         (self.report)(self.evaluator.incumbent.cost_j, self.queue.bound());
         !self.prunes(self.queue.bound()) && limits.allows(work)
     }
@@ -137,7 +142,7 @@ impl Search<'_> {
     /// first.
     fn exchange(&mut self, local_search: &mut LocalSearch, mut limits: Limits) -> Result<(), Failure> {
         let mut centre = Vec::new();
-        while centre != self.evaluator.incumbent.built && self.goes_on(&limits, self.evaluator.next_work(&[])) {
+        while centre != self.evaluator.incumbent.built && self.should_continue(&limits, self.evaluator.next_work(&[])) {
             centre.clone_from(&self.evaluator.incumbent.built);
             let plan = Surrogate::new(
                 self.evaluator.estimates,
@@ -145,14 +150,16 @@ impl Search<'_> {
                 centre.clone(),
                 &mut Workspace::default(),
             );
-            let mut moves = local_search.draw_moves(&plan, SAMPLED_EXCHANGES.min(self.candidates.len().pow(2)));
+            let mut moves = local_search.draw_moves(&plan, TUNING.sampled_exchanges.min(self.candidates.len().pow(2)));
             moves.sort();
             moves.dedup();
             let increases = local_search.increases(&plan, &moves, f64::INFINITY, &mut limits);
             let mut ranked: Vec<_> = increases.into_iter().zip(moves).collect();
             ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
             for built in ranked.iter().map(|(_, changed)| toggled(&centre, changed)) {
-                if centre != self.evaluator.incumbent.built || !self.goes_on(&limits, self.evaluator.next_work(&[])) {
+                if centre != self.evaluator.incumbent.built
+                    || !self.should_continue(&limits, self.evaluator.next_work(&[]))
+                {
                     break;
                 } else if !self.evaluator.outcomes.contains_key(&built) {
                     self.evaluator.solve(&[built], None, &mut limits)?;
@@ -174,9 +181,9 @@ impl Search<'_> {
 
     /// Best first, in rounds of a fixed size, so that the threads cannot change the order. Returns what ended it.
     fn branch_and_bound(&mut self, mut limits: Limits) -> Result<Reason, Failure> {
-        while self.goes_on(&limits, 0.0) {
+        while self.should_continue(&limits, 0.0) {
             let (mut nodes, mut leaves) = (Vec::new(), 0);
-            while nodes.len() < ROUND.0 && leaves < ROUND.1 {
+            while nodes.len() < TUNING.round_nodes && leaves < TUNING.round_leaves {
                 let Some((bound_j, node)) = self.queue.pop() else { break };
                 if self.prunes(bound_j) {
                     self.queue.prune(bound_j);
@@ -195,7 +202,7 @@ impl Search<'_> {
                 break;
             }
         }
-        Ok(if limits.is_late() { Reason::TimeLimit } else { Reason::NodeLimit })
+        Ok(if limits.should_stop() { Reason::TimeLimit } else { Reason::NodeLimit })
     }
 
     fn bound_by_relaxation(&self, nodes: &mut [(Node, Dual)], limits: &mut Limits) {
@@ -204,8 +211,12 @@ impl Search<'_> {
         ThreadPool::new(settings.threads.min(nodes.len())).each(nodes, |_, (node, dual)| {
             let target_j = if cost_j.is_finite() { cost_j } else { relaxations[0].penalty_j };
             let mut lagrangian = Lagrangian::new(planning, relaxations, &node.domain, threads);
-            let own =
-                lagrangian.solve_node(node.nu.to_vec(), target_j, cost_j * (1.0 - GAP_SHARE * settings.gap), limits);
+            let own = lagrangian.solve_node(
+                node.nu.to_vec(),
+                target_j,
+                cost_j * (1.0 - TUNING.gap_share * settings.gap),
+                limits,
+            );
             *dual = Dual { bound_j: own.bound_j.max(dual.bound_j), ..own };
         });
         limits.work += nodes.iter().map(|(_, dual)| dual.work).sum::<f64>();
@@ -231,17 +242,17 @@ impl Search<'_> {
         Ok(is_allowed)
     }
 
-    /// Branches on the site that the relaxation is least sure of. A leaf that more nodes may settle is queued again.
+    /// Branches on the most fractional site. A leaf that more nodes may solve is queued again.
     fn branch(&mut self, node: Node, dual: Dual) {
         let outcome = self.evaluator.outcomes.get(&all_sites(&node.domain));
         let bound_j = outcome.map_or(dual.bound_j, |outcome| outcome.bound_j.max(dual.bound_j));
-        let doubt = |site: usize| dual.usage[site] * (1.01 - dual.usage[site]);
-        let site = node.domain.free.iter().copied().max_by(|&a, &b| doubt(a).total_cmp(&doubt(b)));
+        let fractionality = |site: usize| dual.usage[site] * (TUNING.branching_bias - dual.usage[site]);
+        let site = node.domain.free.iter().copied().max_by(|&a, &b| fractionality(a).total_cmp(&fractionality(b)));
         if self.prunes(bound_j) || (site.is_none() && outcome.is_some_and(|outcome| outcome.is_final)) {
             return self.queue.prune(bound_j);
         }
         self.stored_multipliers += dual.nu.iter().map(Vec::len).sum::<usize>();
-        let nu = if self.stored_multipliers < MAX_STORED_MULTIPLIERS { Arc::new(dual.nu) } else { node.nu };
+        let nu = if self.stored_multipliers < TUNING.max_stored_multipliers { Arc::new(dual.nu) } else { node.nu };
         let Some(site) = site else { return self.queue.push(bound_j, Node { domain: node.domain, nu }) };
         for built in [node.domain.built.clone(), toggled(&node.domain.built, &[site])] {
             let free = node.domain.free.iter().copied().filter(|&other| other != site).collect();

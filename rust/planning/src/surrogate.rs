@@ -2,8 +2,9 @@
 //! time.
 
 use crate::knapsack::LinearKnapsack;
+use crate::problem::toggled;
 use crate::relaxation::{Relaxation, TaskOption};
-use crate::tuning::{CREDITS, REGION, SURROGATE_WORK};
+use crate::tuning::TUNING;
 use coopmec_assignment::CAPACITY;
 use coopmec_numerics::adjacency::NONE;
 
@@ -26,7 +27,7 @@ pub struct Assignment {
 #[derive(Default)]
 pub struct Workspace {
     knapsack: LinearKnapsack,
-    residents: Vec<u32>,
+    assigned: Vec<u32>,
     trial: Assignment,
     pub work: f64,
 }
@@ -80,9 +81,9 @@ impl Assignment {
         site: usize,
         built: &[bool],
         credit: f64,
-        memory: &mut Workspace,
+        workspace: &mut Workspace,
     ) -> bool {
-        let Workspace { knapsack, residents, work, .. } = memory;
+        let Workspace { knapsack, assigned, work, .. } = workspace;
         let option = |index: u32| relaxation.options.get(index as usize);
         let is_here = |index: u32| option(index).is_some_and(|own| own.site as usize == site);
         let outside_j = |task: usize| {
@@ -91,13 +92,13 @@ impl Assignment {
             option(other).map_or(f64::INFINITY, |other| self.priced_j(other, credit)).min(unsent_j(relaxation, task))
         };
         knapsack.clear();
-        residents.clear();
+        assigned.clear();
         for (task, items) in relaxation.groups(site, 1.0, outside_j) {
-            residents.extend(is_here(self.options[task as usize]).then_some(task));
+            assigned.extend(is_here(self.options[task as usize]).then_some(task));
             knapsack.add_group(task, items.filter(|item| built[site] && item.weight <= CAPACITY));
         }
-        *work += SURROGATE_WORK * (relaxation.at(site).len() + 4) as f64;
-        residents.iter().for_each(|&task| self.assign(relaxation, task as usize, NONE));
+        *work += TUNING.surrogate_work * (relaxation.at(site).len() + TUNING.knapsack_options) as f64;
+        assigned.iter().for_each(|&task| self.assign(relaxation, task as usize, NONE));
         self.sites[site] = Site::default();
         for step in knapsack.steps(CAPACITY, relaxation.max_tasks[site]) {
             let own = &mut self.sites[site];
@@ -111,25 +112,25 @@ impl Assignment {
                 self.assign(relaxation, step.group as usize, step.to.id);
             }
         }
-        let mut is_stranded = false;
-        for task in residents.iter().map(|&task| task as usize) {
+        let mut has_unassigned = false;
+        for task in assigned.iter().map(|&task| task as usize) {
             if self.options[task] == NONE {
                 self.assign(relaxation, task, self.elsewhere(relaxation, task, site, built));
-                is_stranded |= self.options[task] == NONE;
+                has_unassigned |= self.options[task] == NONE;
             }
         }
-        is_stranded
+        has_unassigned
     }
 
     /// Repacks `sites` in a few passes. The credits let tasks leave a crowded site, and so make chains of moves.
-    fn settle(&mut self, relaxation: &Relaxation, sites: &[usize], built: &[bool], memory: &mut Workspace) {
-        for (pass, credit) in CREDITS.into_iter().enumerate() {
+    fn repack_region(&mut self, relaxation: &Relaxation, sites: &[usize], built: &[bool], workspace: &mut Workspace) {
+        for (pass, credit) in TUNING.credits.into_iter().enumerate() {
             let mut is_crowded = false;
             for &site in sites.iter().filter(|&&site| pass == 0 || built[site]) {
                 is_crowded |= self.sites[site].price_j > 0.0;
                 // Several tasks may have counted on the same room elsewhere.
-                if self.repack(relaxation, site, built, credit, memory) && built[site] {
-                    self.repack(relaxation, site, built, 0.0, memory);
+                if self.repack(relaxation, site, built, credit, workspace) && built[site] {
+                    self.repack(relaxation, site, built, 0.0, workspace);
                 }
                 is_crowded |= self.sites[site].price_j > 0.0;
             }
@@ -149,12 +150,13 @@ pub struct Surrogate<'a> {
 }
 
 impl<'a> Surrogate<'a> {
-    pub fn new(relaxations: &'a [Relaxation], shares: &'a [f64], built: Vec<bool>, memory: &mut Workspace) -> Self {
+    pub fn new(relaxations: &'a [Relaxation], shares: &'a [f64], built: Vec<bool>, workspace: &mut Workspace) -> Self {
         let mut own =
             Self { relaxations, shares, built, assignments: relaxations.iter().map(Assignment::new).collect() };
         let sites: Vec<_> = (0..own.built.len()).filter(|&site| own.built[site]).collect();
         for (assignment, relaxation) in own.assignments.iter_mut().zip(relaxations) {
-            (0..2).for_each(|_| assignment.settle(relaxation, &sites, &own.built, memory));
+            (0..TUNING.first_repackings)
+                .for_each(|_| assignment.repack_region(relaxation, &sites, &own.built, workspace));
         }
         own
     }
@@ -164,59 +166,59 @@ impl<'a> Surrogate<'a> {
         self.assignments.iter().zip(self.shares).map(|(assignment, share)| share * assignment.cost_j).sum()
     }
 
-    /// The plan in which each of the `changed` sites is built if it was not, and the other way round. With it come the
-    /// sites to repack: those, and the built ones that share most tasks with them.
+    /// The plan with the `changed` sites toggled, and the sites to repack: those, and the built ones that share most
+    /// tasks with them.
     fn changed(&self, changed: &[usize]) -> (Vec<bool>, Vec<usize>) {
-        let (mut built, mut region) = (self.built.clone(), changed.to_vec());
-        changed.iter().for_each(|&site| built[site] ^= true);
+        let (built, mut region) = (toggled(&self.built, changed), changed.to_vec());
         for &site in changed {
             let options: usize = self.relaxations.iter().map(|one| one.at(site).len()).sum();
-            let mut votes: Vec<(usize, usize)> = Vec::new();
+            let mut overlaps: Vec<(usize, usize)> = Vec::new();
             for one in self.relaxations {
-                for option in one.at(site).iter().step_by(1 + options / REGION.1) {
+                for option in one.at(site).iter().step_by(1 + options / TUNING.region_samples) {
                     let others = one.by_task.of(option.task as usize).iter();
                     let others = others.map(|&other| one.options[other as usize].site as usize);
                     let others = others.filter(|other| built[*other] && !changed.contains(other));
-                    for other in others.take(if one.is_integer { REGION.0 } else { REGION.1 }) {
-                        match votes.iter_mut().find(|vote| vote.0 == other) {
-                            Some(vote) => vote.1 += 1,
-                            None => votes.push((other, 1)),
+                    for other in others.take(if one.is_integer { TUNING.region_sites } else { TUNING.region_samples }) {
+                        match overlaps.iter_mut().find(|overlap| overlap.0 == other) {
+                            Some(overlap) => overlap.1 += 1,
+                            None => overlaps.push((other, 1)),
                         }
                     }
                 }
             }
-            votes.sort_by_key(|vote| std::cmp::Reverse(vote.1));
-            votes.truncate(REGION.0);
-            votes.retain(|vote| !region.contains(&vote.0));
-            region.extend(votes.iter().map(|vote| vote.0));
+            overlaps.sort_by_key(|overlap| std::cmp::Reverse(overlap.1));
+            overlaps.truncate(TUNING.region_sites);
+            overlaps.retain(|overlap| !region.contains(&overlap.0));
+            region.extend(overlaps.iter().map(|overlap| overlap.0));
         }
         (built, region)
     }
 
     /// What changing these sites adds to the cost. It starts at scenario `first`, and gives up above `limit_j`.
-    pub fn increase_j(&self, changed: &[usize], first: usize, limit_j: f64, memory: &mut Workspace) -> f64 {
+    pub fn increase_j(&self, changed: &[usize], first: usize, limit_j: f64, workspace: &mut Workspace) -> f64 {
         let (built, region) = self.changed(changed);
-        let (mut trial, mut increase_j, count) = (std::mem::take(&mut memory.trial), 0.0, self.relaxations.len());
+        let (mut trial, mut increase_j, count) = (std::mem::take(&mut workspace.trial), 0.0, self.relaxations.len());
         for scenario in (0..count).map(|offset| (first + offset) % count) {
             let now = &self.assignments[scenario];
             trial.options.clone_from(&now.options);
             trial.sites.clone_from(&now.sites);
             trial.cost_j = 0.0;
-            memory.work += (now.options.len() + 6 * now.sites.len()) as f64 / 4.0;
-            trial.settle(&self.relaxations[scenario], &region, &built, memory);
+            workspace.work +=
+                TUNING.copy_work * (now.options.len() + TUNING.copied_site_tasks * now.sites.len()) as f64;
+            trial.repack_region(&self.relaxations[scenario], &region, &built, workspace);
             increase_j += self.shares[scenario] * trial.cost_j;
             if increase_j > limit_j {
                 break;
             }
         }
-        memory.trial = trial;
+        workspace.trial = trial;
         increase_j
     }
 
-    pub fn change(&mut self, changed: &[usize], memory: &mut Workspace) {
+    pub fn change(&mut self, changed: &[usize], workspace: &mut Workspace) {
         let (built, region) = self.changed(changed);
         for (assignment, relaxation) in self.assignments.iter_mut().zip(self.relaxations) {
-            assignment.settle(relaxation, &region, &built, memory);
+            assignment.repack_region(relaxation, &region, &built, workspace);
         }
         self.built = built;
     }

@@ -1,7 +1,7 @@
 //! Eight lanes in two AVX2 registers.
 //!
-//! Safety, for the whole file: the intrinsics touch no memory and need only AVX2 and FMA, and the
-//! type is private, and only `Simd::dispatch` gives it out, for a `Simd` that detected them.
+//! Safety, for the whole file: the intrinsics touch no memory and need only AVX2 and FMA. The type is private, and
+//! only `Simd::dispatch` gives it out, for a `Simd` that detected them.
 
 use super::{INTEGER_CARRIER, Lanes, WIDTH};
 use std::arch::x86_64::*;

@@ -1,7 +1,7 @@
 //! Eight lanes in one AVX-512 register.
 //!
-//! Safety, for the whole file: the intrinsics touch no memory and need only AVX-512F, and the
-//! type is private, and only `Simd::dispatch` gives it out, for a `Simd` that detected it.
+//! Safety, for the whole file: the intrinsics touch no memory and need only AVX-512F. The type is private, and
+//! only `Simd::dispatch` gives it out, for a `Simd` that detected it.
 
 use super::{INTEGER_CARRIER, Lanes, WIDTH};
 use std::arch::x86_64::*;

@@ -55,7 +55,7 @@ fn solve_few(matrix: &mut [f64], vector: &mut [f64]) {
 /// Eliminates from the last row up. Those are the links, which few others touch.
 #[inline(always)]
 fn solve_on_lanes<V: Lanes>(matrix: &[f64], vector: &mut [f64]) {
-    // Past its diagonal a row holds leftovers, which nothing reads.
+    // Past its diagonal a row holds entries of the next, which nothing reads.
     let (mut rows, mut inv_pivot) = ([[0.0; MAX_ROWS]; MAX_ROWS], [0.0; MAX_ROWS]);
     for (row, values) in rows[..vector.len()].iter_mut().enumerate() {
         for chunk in 0..=row / WIDTH {

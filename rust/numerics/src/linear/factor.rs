@@ -11,10 +11,12 @@ use std::sync::{Mutex, OnceLock};
 
 /// A panel takes its updates in parts of at most so many row tiles, with a poll before each.
 const MAX_ROW_TILES: usize = 128;
+/// The parts of a panel for each thread, which balances their load.
+const PARTS_PER_THREAD: usize = 3;
 
 #[derive(Default)]
 pub struct Factoriser {
-    /// For each thread: each row's place in the panel in hand.
+    /// For each thread: each row's place in the current panel.
     places: Vec<Vec<u32>>,
     /// Made when threads are first used.
     schedule: Option<Schedule>,
@@ -100,7 +102,7 @@ fn factorise_one<V: Lanes>(
 ) -> Result<(), Failure> {
     let panel = symbolic.panels[index];
     let (finished, own) = values.split_at_mut(panel.start - start);
-    panel::note_diagonal(&panel, own);
+    panel::save_diagonal(&panel, own);
     if symbolic.updates(index).next().is_some() {
         symbolic.rows(&panel).as_flattened().iter().zip(0..).for_each(|(&row, place)| places[row as usize] = place);
         let (finished, places, values) = (Finished { start, values: finished }, &*places, &mut own[..panel.size()]);
@@ -110,7 +112,8 @@ fn factorise_one<V: Lanes>(
         if pool.is_none() && !is_tall {
             update(0..panel.row_tiles(), values);
         } else {
-            let each = panel.row_tiles().div_ceil(pool.map_or(1, |pool| 3 * pool.threads())).min(MAX_ROW_TILES);
+            let each =
+                panel.row_tiles().div_ceil(pool.map_or(1, |pool| PARTS_PER_THREAD * pool.threads())).min(MAX_ROW_TILES);
             let queue = Mutex::new(values.chunks_mut(each * panel.width).zip((0..).step_by(each)));
             let work = || {
                 while let Some((values, first)) = next(&queue).filter(|_| !(is_tall && should_stop())) {

@@ -19,10 +19,16 @@ use factor::Factoriser;
 use std::ops::{Deref, DerefMut};
 use symbolic::Symbolic;
 
-/// Dynamic regularisation: a pivot that is tiny beside its diagonal entry is rounding noise, and is replaced.
+/// A pivot below this share of its diagonal entry is rounding noise, and the share that replaces it.
+const MIN_PIVOT: f64 = 1e-15;
+const REPLACED_PIVOT: f64 = 1e-12;
+/// The entries that are zeroed between two polls.
+const CLEARED_PER_POLL: usize = 1 << 22;
+
+/// Dynamic regularisation.
 #[inline(always)]
 fn regularised_pivot(pivot: f64, diagonal: f64) -> f64 {
-    if pivot > 1e-15 * diagonal { pivot } else { 1e-12 * diagonal }
+    if pivot > MIN_PIVOT * diagonal { pivot } else { REPLACED_PIVOT * diagonal }
 }
 
 /// Where the entries of the matrix are stored.
@@ -73,7 +79,7 @@ impl Pattern {
     }
 }
 
-/// Doubles that begin on a line of the cache, so that no vector of them straddles two.
+/// Doubles that begin on a cache line, so that no vector of them straddles two.
 pub struct Values {
     padded: Vec<f64>,
     first: usize,
@@ -123,7 +129,7 @@ impl System {
     /// Zeroes the matrix. A large one may be left unfinished once `should_stop`, and `solve` then fails too.
     #[inline]
     pub fn clear(&mut self, should_stop: Interrupt) {
-        for (index, part) in self.matrix.chunks_mut(1 << 22).enumerate() {
+        for (index, part) in self.matrix.chunks_mut(CLEARED_PER_POLL).enumerate() {
             if index > 0 && should_stop() {
                 return;
             }

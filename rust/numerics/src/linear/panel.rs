@@ -25,7 +25,7 @@ fn tile_product<V: Lanes>(left: &[Vector], right: &[Vector]) -> [V; WIDTH] {
     sums
 }
 
-/// Some row tiles of the panel in hand.
+/// Some row tiles of the current panel.
 pub struct TargetTiles<'a> {
     pub panel: Panel,
     pub row_tiles: Range<usize>,
@@ -110,7 +110,7 @@ impl TargetTiles<'_> {
 
 /// Keeps the size of a panel's diagonal entries in the place of its pivots, before any update changes them.
 #[inline(always)]
-pub fn note_diagonal(panel: &Panel, values: &mut [Vector]) {
+pub fn save_diagonal(panel: &Panel, values: &mut [Vector]) {
     let (row_tiles, pivots) = values.split_at_mut(panel.size());
     for (column, pivot) in pivots.as_flattened_mut()[..panel.width].iter_mut().enumerate() {
         *pivot = row_tiles[column / WIDTH * panel.width + column][column % WIDTH].abs();

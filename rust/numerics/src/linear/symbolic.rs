@@ -16,10 +16,13 @@ use std::time::Duration;
 /// The rows of a panel that update another stay in the first-level cache.
 pub const MAX_COLUMNS: usize = 6 * WIDTH;
 /// A panel may store this many zeros, and one more for every so many entries.
-const ZEROS: (usize, usize) = (64, 6);
+const MAX_ZEROS: usize = 64;
+const ENTRIES_PER_ZERO: usize = 6;
 
 /// From so many rows, or pairs of rows in cliques, the ordering may take over a few hundredths of a second.
-const LONG_ORDERING: (usize, usize) = (4000, 4_000_000);
+const MANY_ROWS: usize = 4000;
+const MANY_PAIRS: usize = 4_000_000;
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 /// Columns `first..first + width`.
 #[derive(Clone, Copy, Default)]
@@ -83,7 +86,7 @@ fn panels(EliminationTree { parents, counts, .. }: &EliminationTree) -> Vec<Pane
             panels.last_mut().filter(|panel| parents[column - 1] as usize == column && panel.width < MAX_COLUMNS);
         let more = child.as_ref().map_or(0, |panel| panel.width * (count + 1 - counts[column - 1]));
         match child {
-            Some(panel) if zeros + more <= ZEROS.0 + panel.width * count / ZEROS.1 => {
+            Some(panel) if zeros + more <= MAX_ZEROS + panel.width * count / ENTRIES_PER_ZERO => {
                 (panel.width, panel.height, zeros) = (panel.width + 1, panel.width + 1 + count, zeros + more);
             }
             _ => {
@@ -126,13 +129,13 @@ impl Symbolic {
     /// abandoned when `should_stop`, and then ends at its next poll.
     pub fn analyse(rows: usize, cliques: &Adjacency, should_stop: Interrupt) -> Result<Self, Failure> {
         let pairs: usize = (0..cliques.count()).map(|clique| cliques.of(clique).len().pow(2)).sum();
-        if rows >= LONG_ORDERING.0 || pairs >= LONG_ORDERING.1 {
+        if rows >= MANY_ROWS || pairs >= MANY_PAIRS {
             let (awaited, (sender, receiver)) = (Arc::new(()), channel());
             let (caller, cliques) = (Arc::downgrade(&awaited), cliques.clone());
             let work = move || sender.send(Self::new(rows, &cliques, &|| caller.strong_count() == 0)).is_ok();
             if std::thread::Builder::new().spawn(work).is_ok() {
                 loop {
-                    match receiver.recv_timeout(Duration::from_millis(10)) {
+                    match receiver.recv_timeout(POLL_INTERVAL) {
                         Ok(result) => return result,
                         Err(RecvTimeoutError::Timeout) if should_stop() => return Err(Failure::Interrupted),
                         Err(RecvTimeoutError::Timeout) => {}

@@ -1,10 +1,10 @@
-//! What the paths from a station to each site can offer at best.
+//! The least latency and fee, and the greatest rate, of the paths from a station to each site.
 
 use coopmec_model::problem::{Column, Problem};
 
 /// Each number is the best of any path to the site, so no path is better in any respect.
 #[derive(Clone)]
-pub struct Reach {
+pub struct PathBounds {
     pub site: usize,
     pub latency_s: f64,
     pub joules_per_bit: f64,
@@ -14,12 +14,13 @@ pub struct Reach {
 }
 
 /// For each station that has users, the `sites` that it reaches. Bellman-Ford, with one round for each hop.
-pub fn reaches(problem: &Problem, sites: &[bool]) -> Vec<Vec<Reach>> {
+pub fn path_bounds(problem: &Problem, sites: &[bool]) -> Vec<Vec<PathBounds>> {
     let (network, columns) = (problem.network, &problem.columns);
     let leaving = &network.leaving;
     let mut position = vec![usize::MAX; network.cells];
     let from = |station: usize| {
-        let home = Reach { site: station, latency_s: 0.0, joules_per_bit: 0.0, rate_bps: f64::INFINITY, links: vec![] };
+        let home =
+            PathBounds { site: station, latency_s: 0.0, joules_per_bit: 0.0, rate_bps: f64::INFINITY, links: vec![] };
         let mut found = Vec::from_iter((network.senders[station] > 0).then_some(home));
         let (mut frontier, mut hops) = (found.clone(), 0);
         position[station] = 0;
@@ -35,7 +36,7 @@ pub fn reaches(problem: &Problem, sites: &[bool]) -> Vec<Vec<Reach>> {
                     _ if rate_bps == 0.0 => continue,
                     None => {
                         position[site] = found.len();
-                        found.push(Reach { site, latency_s, joules_per_bit, rate_bps, links: links() });
+                        found.push(PathBounds { site, latency_s, joules_per_bit, rate_bps, links: links() });
                     }
                     Some(far) => {
                         if latency_s < far.latency_s {
@@ -54,8 +55,8 @@ pub fn reaches(problem: &Problem, sites: &[bool]) -> Vec<Vec<Reach>> {
             (frontier, hops) = (changed.iter().map(|&index| found[index].clone()).collect(), hops + 1);
         }
         position[station] = usize::MAX;
-        found.iter().for_each(|reach| position[reach.site] = usize::MAX);
-        found.retain(|reach| sites[reach.site]);
+        found.iter().for_each(|bounds| position[bounds.site] = usize::MAX);
+        found.retain(|bounds| sites[bounds.site]);
         found
     };
     (0..network.cells).map(from).collect()
