@@ -1,6 +1,7 @@
 """Programs written against earlier releases keep working, and what they stored opens whole."""
 
 import contextlib
+import csv
 import inspect
 import json
 import pickle
@@ -155,3 +156,36 @@ def test_what_release_0_2_pickled_is_whole(access):
     assert now == pytest.approx(then, rel=1e-2, abs=1e-3 * np.abs(then).max())
     for name, result in kept.items():
         assert repr(pickle.loads(pickle.dumps(result))) == repr(result), name
+
+
+def test_a_comparison_keeps_the_members_of_its_version(capsys):
+    main(["compare", str(DATA / "problem-v1.json"), "--methods", "greedy", "--json"])
+    now = json.loads(capsys.readouterr().out)
+    then = json.loads((DATA / "comparison-v1.json").read_text())
+    assert (now["format"], now["version"]) == (then["format"], then["version"])
+    for method, members in then["methods"].items():
+        assert set(members) <= set(now["methods"][method])
+        assert now["methods"][method]["cost_j"] == pytest.approx(members["cost_j"], rel=2e-6)
+
+
+def assert_same_table(path, sample, exact, close):
+    now, then = (
+        list(csv.DictReader(each.read_text("utf-8-sig").splitlines())) for each in (path, sample)
+    )
+    for row, frozen in zip(now, then, strict=True):
+        assert list(row) == list(frozen)
+        assert [row[name] for name in exact] == [frozen[name] for name in exact]
+        assert float(row[close]) == pytest.approx(float(frozen[close]), rel=2e-6, nan_ok=True)
+
+
+def test_a_table_of_outages_keeps_the_columns_of_its_version(tmp_path):
+    main(["outages", str(DATA / "problem-v1.json"), "--output", str(tmp_path / "o.csv")])
+    exact = ("version", "kind", "index", "name", "status")
+    assert_same_table(tmp_path / "o.csv", DATA / "outages-v1.csv", exact, "cost_j")
+
+
+def test_a_figures_numbers_keep_the_columns_of_their_version(tmp_path):
+    flags = ["--drops=2", "--workers=1", "--quiet", "--format=csv", f"--output={tmp_path}"]
+    main(["figures", "bandwidth", *flags])
+    exact = ("version", "method", "bandwidth_hz")
+    assert_same_table(tmp_path / "bandwidth.csv", DATA / "figure-v1.csv", exact, "energy_j")
