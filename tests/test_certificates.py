@@ -12,7 +12,7 @@ import pytest
 import coopmec_fast as cm
 from coopmec_fast._methods import baselines
 from coopmec_fast._methods.infeasibility import explain_infeasibility
-from coopmec_fast._methods.messages import later_message
+from coopmec_fast._methods.messages import lazy_message
 from coopmec_fast._model.fields import CERTIFICATE_ARRAYS
 from solver_cases import fingerprint, small
 
@@ -87,7 +87,7 @@ def test_a_baseline_that_undercuts_the_bound_is_not_called_optimal(monkeypatch):
 
 def test_an_invalid_bound_asks_for_a_report():
     result = SimpleNamespace(status="feasible", cost_j=1.0, reason=("invalid_bound", [], 0, 0))
-    message = later_message(small(), result)()
+    message = lazy_message(small(), result)()
     assert all(part in message for part in ("contradicts", "withheld", "report", "problem.save"))
 
 

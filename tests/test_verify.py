@@ -287,7 +287,7 @@ def test_bad_arguments_are_refused():
         cm.verify(small(), solution)
     with pytest.raises(ValueError, match="another problem: it has 12 links"):
         cm.verify(cm.paper_scenario(topology="ring"), solution)
-    with pytest.raises(ValueError, match="a Problem first, not Solution"):
+    with pytest.raises(ValueError, match="must be a Problem, not Solution"):
         cm.verify(solution, PAPER)
     with pytest.raises(ValueError, match="a Solution, not dict; evaluate"):
         cm.verify(PAPER, {"offloaded_bits": 0})

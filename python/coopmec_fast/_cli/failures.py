@@ -6,7 +6,8 @@ import numpy as np
 
 from .._model.problem import Problem
 from .._reports.outages import with_failures
-from .._support.notices import unknown_name, warn
+from .._reports.wording import cell_named
+from .._support.notices import warn
 
 _KIND = re.compile(r"(server|link)\s*[=:](.*)", re.DOTALL)
 
@@ -29,18 +30,7 @@ def failed(problem: Problem, texts: list[str]) -> Problem:
 
 
 def _cell(problem: Problem, text: str) -> int:
-    """A name comes before a number."""
-    names, count = problem.cells.name or (), len(problem.cells)
-    if names.count(text) > 1:
-        raise ValueError(f"several cells are named {text!r}; give the cell's number")
-    if text in names:
-        return names.index(text)
-    if not text.isdecimal():
-        known = unknown_name("cell", text, names[:20] or ("0", "1", "..."))
-        raise ValueError(f"{known} (write server=CELL, link=CELL,CELL or link=ROW)")
-    if int(text) >= count:
-        raise ValueError(f"cell {text} does not exist; there are {count:,}, numbered from 0")
-    return int(text)
+    return cell_named(problem.cells, text, " (write server=CELL, link=CELL,CELL or link=ROW)")
 
 
 def _link(problem: Problem, text: str) -> int:

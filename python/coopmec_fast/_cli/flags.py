@@ -6,17 +6,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from math import inf
-from pathlib import Path
 from typing import Any
 
-from .._files.problems import FILES, load, problem_text
+from .._files.problems import load, problem_text
 from .._methods.settings import DEFAULT_GAP
-from .._model.columns import ACCESSES, VARIABLE, Column
+from .._model.columns import ACCESSES, DECISION_WORDS, VARIABLE, Column
 from .._model.problem import Problem
 from .._networks.changes import changed
 from .._networks.links import TOPOLOGIES
 from .._networks.options import CLOUD_COLUMNS, CLOUD_PREFIX
-from .._networks.sources import DECISIONS
 from .failures import failed
 
 _SWITCH = {"true": True, "false": False}
@@ -45,7 +43,7 @@ def factor(text: str) -> float:
 
 def _decisions(name: str, text: str) -> float | list[float]:
     """As `numbers`, where words such as "anywhere" stand for theirs."""
-    parts, words = [part.strip() for part in text.lower().split(",")], DECISIONS[name]
+    parts, words = [part.strip() for part in text.lower().split(",")], DECISION_WORDS[name]
     try:
         return numbers(",".join(str(words.get(part, part)) for part in parts))
     except argparse.ArgumentTypeError:
@@ -61,38 +59,7 @@ class Flag:
     default: str
 
 
-# Only help texts: a column that these two lack still gets its flag.
-_MEANINGS = {
-    "server_hz": "a server's speed",
-    "bandwidth_hz": "a cell's bandwidth; the noise does not follow it",
-    "noise_w": "noise power over the whole band",
-    "joules_per_cycle": "cost of a server's cycle",
-    "max_task_hz": "whole tasks: most of a server that one task gets",
-    "max_tasks": "whole tasks: most that a server runs",
-    "max_senders": "whole tasks: most users that send through a cell",
-    "task_bits": "task size",
-    "cycles_per_bit": "CPU cycles for each bit",
-    "deadline_s": "deadline",
-    "max_cpu_hz": "phone's top speed",
-    "capacitance": "phone's joules a cycle per Hz squared",
-    "channel_gain": "linear power gain to a user's own cell",
-    "weight": "weight of a user's energy",
-    "max_power_w": "cap on transmit power",
-    "min_offload_bits": "fewest bits that a user sends",
-    "max_offload_bits": "most bits that a user sends",
-    "min_cpu_hz": "phone's lowest speed",
-    "min_power_w": "whole tasks: a sender's lowest power",
-    "delay_weight": "whole tasks: joules that a second of delay costs",
-    "run_at": "whole tasks: local, dropped, or the number of a server's cell",
-    "drop_cost_j": "cost of leaving a task undone; set it to see who can be served",
-    "idle_power_w": "whole tasks: a sender's power while it waits",
-    "via": "whole tasks: the number of the cell to send through",
-    "rate_bps": "most that one flow gets on a link",
-    "capacity_bps": "most that all flows on a link get together",
-    "latency_s": "delay of a link",
-    "joules_per_bit": "cost of a bit on a link",
-    "gain": "linear power gain to a user's further stations",
-}
+# For the help: the builders' values, where the column has another default or none.
 _DEFAULTS = {
     "server_hz": "1.7e9,3.6e9,3.8e9,4.5e9",
     "bandwidth_hz": "4e6",
@@ -111,7 +78,7 @@ _DEFAULTS = {
 
 
 def _column_flag(name: str, column: Column) -> Flag:
-    meaning = _MEANINGS.get(column.name, f"the column {column}")
+    meaning = "whole tasks: " * column.whole_only + column.meaning
     if column.kind == "decision":
         return Flag(partial(_decisions, name), meaning, "anywhere")
     is_single = name != column.name and column.table == "cells"  # There is one cloud.
@@ -242,25 +209,6 @@ def add_report_flags(add: Callable[..., object]) -> None:
     )
 
 
-def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
-    """Refuse before a long solve, and never write over an input or another output."""
-    sources = [Path(path) for path in inputs if path and Path(path).exists()]
-    written = set()
-    for path in map(Path, filter(None, outputs)):
-        if not path.parent.is_dir():
-            raise ValueError(f"{path}: the folder {path.parent} does not exist")
-        for source in sources:
-            if path.exists() and path.samefile(source):
-                what = "the problem itself" if source is sources[0] else "an input"
-                raise ValueError(f"{path} is {what}; write the result elsewhere")
-            tables = [source / name for name in FILES]
-            if path.exists() and any(t.exists() and path.samefile(t) for t in tables):
-                raise ValueError(f"{path} is a table of the problem; write the result elsewhere")
-        if path.resolve() in written and not path.is_char_device():
-            raise ValueError(f"{path} is named for two outputs")
-        written.add(path.resolve())
-
-
 def add_solver_flags(
     add: Callable[..., object], limit: str = "seconds for a solve (default: no limit)"
 ) -> None:
@@ -277,7 +225,7 @@ def assignment(text: str) -> tuple[str, list[Any]]:
 
 
 def _value(name: str, text: str) -> Any:
-    if name in DECISIONS:
+    if name in DECISION_WORDS:
         return _decisions(name, text)
     try:
         return int(text) if text.isdecimal() and len(text) < 16 else number(text)

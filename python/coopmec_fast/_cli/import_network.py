@@ -13,10 +13,8 @@ examples:
 """
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-from .._files.problems import FILES, names_folder
 from .._networks.graph import from_graph
 from .._networks.links import TOPOLOGIES
 from .._networks.positions import from_positions
@@ -29,6 +27,7 @@ from .flags import (
     scenario_options,
     write_problem,
 )
+from .outputs import check_problem_output
 
 _FOR_BOTH = ("seed", "encoding", "coordinates", "two_way", "shared_links", "latency_s_per_m")
 _FOR_POSITIONS = ("topology", "neighbours", "links")
@@ -93,7 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
     own = (*_FOR_BOTH, *_FOR_POSITIONS, *_FOR_GRAPHS)
     options = scenario_options(arguments) | {name: getattr(arguments, name) for name in own}
     options = {name: value for name, value in options.items() if value is not None}
-    _protect_inputs(arguments.output, [arguments.network, arguments.users, arguments.links])
+    check_problem_output(arguments.output, [arguments.network, arguments.users, arguments.links])
     if arguments.users is not None:
         _refuse(options, _FOR_GRAPHS, "a graph")
         problem = from_positions(arguments.network, arguments.users, **options)
@@ -108,14 +107,3 @@ def _refuse(options: dict[str, Any], names: tuple[str, ...], needs: str) -> None
     for name in names:
         if name in options:
             raise ValueError(f"--{name.replace('_', '-')} only goes with {needs}")
-
-
-def _protect_inputs(output: str | None, inputs: list[str | None]) -> None:
-    """`-o .` would otherwise replace the user's own users.csv."""
-    if output in (None, "-"):
-        return
-    target = Path(str(output))
-    written = [target / name for name in FILES] if names_folder(str(output)) else [target]
-    for path in filter(None, inputs):
-        if any(file.exists() and file.samefile(path) for file in written):
-            raise ValueError(f"writing to {output} would replace the input {path}; change -o")

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from typing import Any, NoReturn
 
+from .._native import VERSION
 from .._support.optional import MissingExtraError
 
 _BAD_INPUT = 2
@@ -29,8 +30,8 @@ COMMANDS = {
     "sweep": "sweep",
 }
 
-INTERRUPTED = 130  # As a shell reports SIGINT,
-BROKEN_PIPE = 141  # and SIGPIPE.
+_INTERRUPTED = 130  # As a shell reports SIGINT,
+_BROKEN_PIPE = 141  # and SIGPIPE.
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -39,11 +40,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = _run(argv)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        return INTERRUPTED
+        return _INTERRUPTED
     except BrokenPipeError:
         # Python flushes once more on exit, which would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return BROKEN_PIPE
+        return _BROKEN_PIPE
     except (ValueError, OSError, MemoryError, MissingExtraError) as error:
         print(f"coopmec: error: {_explain(error)}", file=sys.stderr)
         return _BAD_INPUT
@@ -110,7 +111,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Cooperative mobile-edge offloading, solved to proved optimality.",
         epilog="Exit status: 0 with an allocation (verify: confirmed), 1 without, 2 for bad input.",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"coopmec {VERSION}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, module_name in COMMANDS.items():
         module = importlib.import_module(f".{module_name}", __package__)
@@ -124,19 +125,6 @@ def _parser() -> argparse.ArgumentParser:
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     return parser
-
-
-class _Version(argparse.Action):
-    """Looks the version up only when asked, since reading package metadata is slow."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import PackageNotFoundError, version
-
-        try:
-            print(f"coopmec {version('coopmec_fast')}")
-        except PackageNotFoundError:
-            print("coopmec (not installed, so of unknown version)")
-        parser.exit()
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

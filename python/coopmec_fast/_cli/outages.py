@@ -10,22 +10,18 @@ examples:
 import argparse
 import sys
 import textwrap
+from functools import partial
 from math import inf
 
 import numpy as np
 
 from .._files.csv_writer import write_csv
 from .._reports.outages import HEADINGS, outages, solve_intact, worst_outages
-from .._reports.usage import one_line
+from .._reports.wording import one_line
 from .._support.arguments import whole_number
 from .._support.formatting import aligned
-from .flags import (
-    add_problem_changes,
-    add_problem_input,
-    add_solver_flags,
-    check_outputs,
-    read_problem,
-)
+from .flags import add_problem_changes, add_problem_input, add_solver_flags, read_problem
+from .outputs import check_outputs, write_output
 
 _TABLE_VERSION = 1
 _NAME_WIDTH = 46
@@ -63,8 +59,6 @@ def run(arguments: argparse.Namespace) -> int:
     if rows:
         lines = aligned([HEADINGS, *(list(map(_short, row)) for row in rows)], "<>>>")
         print("", *lines, sep="\n", flush=True)
-    if arguments.output is not None:
-        version = np.full(len(table["kind"]), _TABLE_VERSION)
-        write_csv(arguments.output, table | {"version": version})
-        print(f"Wrote {arguments.output}", file=sys.stderr)
+    table["version"] = np.full(len(table["kind"]), _TABLE_VERSION)
+    write_output(arguments.output, partial(write_csv, columns=table))
     return 0

@@ -12,6 +12,7 @@ examples:
 import argparse
 import sys
 import textwrap
+from functools import partial
 from math import inf
 from pathlib import Path
 
@@ -25,18 +26,19 @@ from .._reports.export import check_degrees, to_csv, to_geojson
 from .._reports.pages.report import plan_report
 from .._reports.plans import BUDGET_HEADINGS, budget_rows, busiest, headline, new_servers
 from .._reports.summary import service_lines
-from .._reports.usage import Usage, label
+from .._reports.usage import Usage
+from .._reports.wording import label
 from .._support.formatting import aligned
 from .flags import (
     add_problem_changes,
     add_problem_input,
     add_report_flags,
     add_solver_flags,
-    check_outputs,
     factor,
     numbers,
     read_problem,
 )
+from .outputs import check_outputs, write_output
 
 _MAX_SITES_LISTED = 50
 
@@ -123,7 +125,8 @@ def _scenarios(arguments: argparse.Namespace, problem: Problem) -> tuple[list[st
 
 def _summary(plans: list[Plan], names: list[str]) -> str:
     last = plans[-1]
-    lines = [*textwrap.wrap(f"{headline(last)}. {last.message}", 80), ""]
+    opening = last.message if last.cost_j == inf else f"{headline(last)}. {last.message}"
+    lines = [*textwrap.wrap(opening, 80), ""]
     lines += aligned([BUDGET_HEADINGS, *budget_rows(plans)], ">" * len(BUDGET_HEADINGS))
     if last.cost_j == inf:
         return "\n".join(lines)
@@ -141,26 +144,12 @@ def _summary(plans: list[Plan], names: list[str]) -> str:
 def _write_files(arguments: argparse.Namespace, plans: list[Plan], names: list[str]) -> None:
     last, peak = plans[-1], busiest(plans[-1])
     solved = last.batch.problem(peak), last.batch[peak]
-    if arguments.output is not None:
-        last.save(arguments.output)
-        print(f"Wrote {arguments.output}", file=sys.stderr)
-    for path, write in (
-        (arguments.save_problem, last.problem.save),
-        (arguments.csv, lambda path: to_csv(*solved, path)),
-        (arguments.geojson, lambda path: to_geojson(*solved, path)),
-    ):
-        if path is not None and last.cost_j == inf:
-            print(f"Did not write {path}: there is no plan", file=sys.stderr)
-        elif path is not None:
-            write(path)
-            print(f"Wrote {path}", file=sys.stderr)
-    if arguments.report is not None:
-        plan_report(
-            plans,
-            arguments.report,
-            scenario_names=names,
-            title=f"Network plan for {Path(arguments.file).resolve().stem}",
-            outages=arguments.outages,
-            progress=sys.stderr.isatty(),
-        )
-        print(f"Wrote {arguments.report}", file=sys.stderr)
+    lacking = "plan" if last.cost_j == inf else ""
+    write_output(arguments.output, last.save)
+    write_output(arguments.save_problem, last.problem.save, lacking)
+    write_output(arguments.csv, partial(to_csv, *solved), lacking)
+    write_output(arguments.geojson, partial(to_geojson, *solved), lacking)
+    title = f"Network plan for {Path(arguments.file).resolve().stem}"
+    options = {"outages": arguments.outages, "progress": sys.stderr.isatty()}
+    report = partial(plan_report, plans, scenario_names=names, title=title, **options)
+    write_output(arguments.report, report)

@@ -33,9 +33,9 @@ from .flags import (
     add_report_flags,
     add_solver_flags,
     assignment,
-    check_outputs,
     read_problem,
 )
+from .outputs import check_outputs, write_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -129,27 +129,14 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 
 def _write_files(arguments: argparse.Namespace, problem: Problem, solution: Solution) -> None:
-    if arguments.output is not None:
-        solution.save(arguments.output)
-        print(f"Wrote {arguments.output}", file=sys.stderr)
-    plot = partial(plot_overview, cell=arguments.cell)
-    writers = (arguments.csv, to_csv), (arguments.geojson, to_geojson), (arguments.plot, plot)
-    for path, write in writers:
-        if path is not None and solution.cost_j == inf:
-            print(f"Did not write {path}: there is no allocation", file=sys.stderr)
-        elif path is not None:
-            write(problem, solution, path)
-            print(f"Wrote {path}", file=sys.stderr)
-    if arguments.report is not None:
-        solution_report(
-            problem,
-            solution,
-            arguments.report,
-            title=_title(arguments),
-            outages=arguments.outages,
-            progress=sys.stderr.isatty(),
-        )
-        print(f"Wrote {arguments.report}", file=sys.stderr)
+    solved, lacking = (problem, solution), "allocation" if solution.cost_j == inf else ""
+    write_output(arguments.output, solution.save)
+    write_output(arguments.csv, partial(to_csv, *solved), lacking)
+    write_output(arguments.geojson, partial(to_geojson, *solved), lacking)
+    write_output(arguments.plot, partial(plot_overview, *solved, cell=arguments.cell), lacking)
+    options = {"outages": arguments.outages, "progress": sys.stderr.isatty()}
+    report = partial(solution_report, *solved, title=_title(arguments), **options)
+    write_output(arguments.report, report)
 
 
 def _title(arguments: argparse.Namespace) -> str:

@@ -4,13 +4,14 @@ import json
 import os
 import re
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 from typing import Any
 
 import numpy as np
 
 from .._support.atomic import PathLike, atomic_write
+from .._support.notices import unknown_name
 from .formats import refuse_foreign
 from .text import check_file_size, error_context, read_text
 
@@ -144,3 +145,14 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list):
         return [_plain(item) for item in value]
     return str(value) if value in (inf, -inf) else value
+
+
+def check_keys(owner: str, members: object, names: Sequence[str]) -> None:
+    if not isinstance(members, dict):
+        raise ValueError(f'"{owner}" must be an object, with the lists {", ".join(names)}')
+    for name in members:
+        if name not in names:
+            raise ValueError(f"{owner}: {unknown_name('field', name, names)}")
+    for name in names:
+        if name not in members:
+            raise ValueError(f'{owner} has no "{name}"')

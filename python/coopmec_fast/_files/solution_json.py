@@ -37,7 +37,7 @@ from .._model.solution import Solution, array_of, fingerprint_of
 from .._support.arguments import whole_number
 from .._support.atomic import PathLike
 from .._support.notices import unknown_name
-from .documents import decode_numbers, document_text, read_versioned, write_document
+from .documents import check_keys, decode_numbers, document_text, read_versioned, write_document
 from .text import checked_path, error_context
 
 FORMAT = "coopmec-solution"
@@ -181,17 +181,6 @@ def joules(members: Mapping[str, Any], name: str) -> float:
     if value.ndim or not value >= 0:
         raise ValueError(f'"{name}" must be one number, 0 or more')
     return float(value)
-
-
-def check_keys(owner: str, members: object, names: Sequence[str]) -> None:
-    if not isinstance(members, dict):
-        raise ValueError(f'"{owner}" must be an object, with the lists {", ".join(names)}')
-    for name in members:
-        if name not in names:
-            raise ValueError(f"{owner}: {unknown_name('field', name, names)}")
-    for name in names:
-        if name not in members:
-            raise ValueError(f'{owner} has no "{name}"')
 
 
 def _group(owner: str, members: Any, names: Sequence[str]) -> Arrays:

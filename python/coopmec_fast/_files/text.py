@@ -69,7 +69,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     chosen = _marked_encoding(data) or encoding
     try:
         text = data.decode(chosen or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise ValueError(f"{name}: unknown encoding {chosen!r}") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1

@@ -2,29 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model.columns import ANYWHERE, DROPPED, LOCAL, Mask
-from .._model.evaluate import (
-    Evaluation,
-    Evaluations,
-    FeasibilityCheck,
-    many_evaluations,
-    one_evaluation,
-)
+from .._model.evaluate import Evaluation, Evaluations, many_evaluations, one_evaluation
+from .._model.feasibility.check import FeasibilityCheck
 from .._model.feasibility.reading import RawAllocation, of_solver, read, read_batch
 from .._model.feasibility.routes import StackedProblems
 from .._model.fields import ROWS_OF, Arrays
 from .._model.problem import Problem
-from .._model.variants import Varied, any_varies, varied_columns
-from .settings import DEFAULT_GAP, checked_settings
+from .._model.variants import Varied, any_varies, batch_size, varied_columns
+from .._support.arguments import is_number
+from .settings import DEFAULT_GAP, check_problem, checked_settings
 from .stacked import Batch, all_columns, solve_varied
 
 # With decisions that no resources can serve, senders without a cap are shown at this power.
-_LOUD_W = 1.0
+_UNCAPPED_W = 1.0
 # A batch is checked in parts of about so many rows, whose arrays stay in the cache.
 _PART_ROWS = 12_000
 
@@ -38,7 +33,7 @@ def evaluate(problem: Problem, allocation: object, *, tolerance: float = 1e-9) -
     Whole tasks with `run_at` alone, or with `via` too, get the best resources for those decisions.
     With a drop cost, what cannot be served or is not worth serving is then dropped.
     """
-    _check_arguments("evaluate", problem, tolerance)
+    _check_arguments(problem, tolerance)
     return one_evaluation(_check_feasibility(problem, {}, read(problem, allocation), tolerance))
 
 
@@ -54,11 +49,11 @@ def evaluate_batch(
         tolerance: As for `evaluate`.
         columns: As for `solve_batch`: the values that differ from one row's problem to the next.
     """
-    _check_arguments("evaluate_batch", problem, tolerance)
+    _check_arguments(problem, tolerance)
     if columns and not any_varies(columns):
         problem, columns = problem.replace(**columns), {}
     varied = varied_columns(problem, columns)
-    size = next((len(values) for values in varied.values()), None)
+    size = batch_size(varied) if varied else None
     if isinstance(allocations, Batch):
         given = _of_batch(problem, allocations, size)
     else:
@@ -81,10 +76,9 @@ def _parts(
         yield columns, given.part(start, stop, users)
 
 
-def _check_arguments(function: str, problem: object, tolerance: float) -> None:
-    if not isinstance(problem, Problem):
-        raise ValueError(f"{function} takes a Problem first, not {type(problem).__name__}")
-    if not (isinstance(tolerance, (float, Real)) and tolerance >= 0):
+def _check_arguments(problem: object, tolerance: float) -> None:
+    check_problem(problem)
+    if not (is_number(tolerance) and tolerance >= 0):
         raise ValueError(f"tolerance is {tolerance!r}; it must be 0 or more")
 
 
@@ -110,7 +104,7 @@ def _check_feasibility(
 def _with_best_resources(
     stack: StackedProblems, varied: Varied, given: RawAllocation, tolerance: float
 ) -> FeasibilityCheck:
-    """The solver proposes the resources, and the recheck judges them like any others."""
+    """The solver proposes the resources, and the feasibility check judges them like any others."""
     problem, run_at = stack.problem, given.users["run_at"]
     shape = given.size, len(problem.users)
     drops = (run_at == DROPPED) | (given.users.get("dropped_bits", 0.0) > 0)
@@ -124,7 +118,7 @@ def _with_best_resources(
     if (unserved := best.cost_j == np.inf).any():
         # Plain resources show which constraint stands in the way.
         least, most = stack.users.min_power_w, stack.users.max_power_w
-        power_w = np.where(most < np.inf, most, np.maximum(least, _LOUD_W)) * (run_at > LOCAL)
+        power_w = np.where(most < np.inf, most, np.maximum(least, _UNCAPPED_W)) * (run_at > LOCAL)
         plain = FeasibilityCheck(
             stack, replace(given, users=given.users | {"power_w": power_w}), tolerance
         )

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from math import inf
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._model.columns import VARIABLE, Floats, Indices
 from .._model.fields import CELL_FIELDS, PAPER_FLOW_FIELDS, PAPER_USER_FIELDS, Arrays
 from .._model.problem import NO_CHANNELS, NO_LINKS, Problem, Structure
 from .._model.solution import Solution
+from .._support.arguments import is_number
 from .baselines import Attempt, Clock, no_allocation, solve_restricted, without_links
 from .infeasibility import name_of
 from .settings import Settings
@@ -27,8 +27,7 @@ _MARGINS = (1e-9, 1e-3, 1e-2, 0.1, 0.3, 1.0)
 
 
 def solve_greedy(problem: Problem, settings: Settings, *, spare_share: float = 0.03) -> Solution:
-    is_number = isinstance(spare_share, Real) and not isinstance(spare_share, bool)
-    if not (is_number and 0 <= spare_share < inf):
+    if not (is_number(spare_share) and 0 <= spare_share < inf):
         raise ValueError(
             f"spare_share is {spare_share!r}; it must be a finite number, 0 or more (0.03 lets a "
             "helper's own cell spend 3% more energy)"
@@ -285,11 +284,11 @@ def _link_from_costliest(network: _Network, helper: int, links: list[int]) -> in
     source, rate_bps = network.problem.links.source, network.problem.links.rate_bps
     plans = {link: network.plan(int(source[link])) for link in links if rate_bps[link] > 0}
     price = network.plan(helper).price
-    asking = [link for link, plan in plans.items() if plan.price > price or _is_stranded(plan)]
+    asking = [link for link, plan in plans.items() if plan.price > price or _lacks_a_server(plan)]
     return max(asking, key=lambda link: (plans[link].energy_j, -source[link]), default=None)
 
 
-def _is_stranded(plan: _CellPlan) -> bool:
+def _lacks_a_server(plan: _CellPlan) -> bool:
     """A cell without any server has no price to show."""
     return plan.own_hz == 0 and not plan.grants and len(plan.speed_hz) > 0
 

@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from .._model.problem import Problem, beyond_the_paper, fingerprint, raw_problem
+from .._model.problem import Problem, beyond_the_paper, check_unchanged, fingerprint, raw_problem
 from .._model.solution import Solution, completed, fingerprint_of, with_stations
 from .evaluate import evaluate
 from .settings import DEFAULT_GAP, check_problem, checked_settings
@@ -20,6 +20,7 @@ def matched(problem: Problem, solution: Solution) -> Solution:
     A solution of version 1 or 2 comes back with the arrays that it lacked.
     """
     check_problem(problem)
+    check_unchanged(problem)
     if not isinstance(solution, Solution):
         raise ValueError(f"solution must be a Solution, not {type(solution).__name__}")
     if fingerprint_of(solution) == fingerprint(problem):

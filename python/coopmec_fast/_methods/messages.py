@@ -18,8 +18,8 @@ from .settings import DEFAULT_GAP, checked_settings
 
 _SEARCH_S = 3.0
 _SMALLEST_FACTOR = 1e-30
-# Advice is no good if a phone without a power cap would have to send louder than this.
-_SANE_W = 10.0
+# Advice is no good if a phone without a power cap would have to send at more than this.
+_MAX_ADVISED_W = 10.0
 
 # Some hundred times what a phone can send.
 _ABSURD_W = 100.0
@@ -37,18 +37,18 @@ INVALID_BOUND = (
     'The proof contradicts the allocation, so the status "optimal" is withheld. This is a bug in '
     "coopmec_fast: please report it, with the problem saved by problem.save(path)."
 )
-_UNEVEN_ROUTES = (
+_HETEROGENEOUS_ROUTES = (
     "Under TDMA, the proof can take long where many cells share servers or links on routes that "
     'differ in latency or fee. Raise max_nodes, accept a larger gap, or use access="fdma".'
 )
 
 
-def later_message(problem: Problem, result: Source) -> Callable[[], str]:
+def lazy_message(problem: Problem, result: Source) -> Callable[[], str]:
     """The message, for when it is asked for. It keeps none of the solver's memory alive."""
     is_optimal = result.status == "optimal"
     if is_optimal or result.cost_j < inf:
-        uneven = not is_optimal and _has_uneven_routes(problem)
-        return partial(_with_allocation, problem.users.name, uneven, result)
+        heterogeneous = not is_optimal and _has_heterogeneous_routes(problem)
+        return partial(_with_allocation, problem.users.name, heterogeneous, result)
     return partial(_without_allocation, copy(problem), result)
 
 
@@ -107,34 +107,35 @@ def _drop_advice(problem: Problem) -> str:
 
 
 def _shrink_advice(problem: Problem) -> str:
-    factor, too_loud = _mending_factor(problem)
+    factor, is_power_limited = _largest_feasible_scale(problem)
     if factor is None:
         return " Shrink the tasks, lengthen the deadlines, or add capacity."
     also = " and min_offload_bits" if problem.users.min_offload_bits.any() else ""
-    sane = f", at powers of up to {_SANE_W:g} W," if too_loud else ""
+    powers = f", at powers of up to {_MAX_ADVISED_W:g} W," if is_power_limited else ""
     return (
-        f" It becomes feasible{sane} if all task_bits{also} shrink to {factor:g} of their size "
+        f" It becomes feasible{powers} if all task_bits{also} shrink to {factor:g} of their size "
         f"(a factor of {1 / factor:,.4g})."
     )
 
 
-def _mending_factor(problem: Problem) -> tuple[float | None, bool]:
+def _largest_feasible_scale(problem: Problem) -> tuple[float | None, bool]:
     """Bisect, to 1%, for the largest scale of the tasks that works, and say if power set it."""
     stop_at = time.monotonic() + _SEARCH_S
-    works, fails, trial, too_loud = 0.0, 1.0, 0.5, False
+    is_uncapped = problem.users.max_power_w > 10 * _MAX_ADVISED_W
+    works, fails, trial, is_power_limited = 0.0, 1.0, 0.5, False
     while fails > max(1.01 * works, _SMALLEST_FACTOR) and time.monotonic() < stop_at:
         result = _scaled(problem, trial, max(stop_at - time.monotonic(), 0))
-        loud = (result.column("power_w") > _SANE_W) & (problem.users.max_power_w > 10 * _SANE_W)
-        if result.cost_j < inf and not loud.any():
+        excessive = is_uncapped & (result.column("power_w") > _MAX_ADVISED_W)
+        if result.cost_j < inf and not excessive.any():
             works = trial
         else:
-            fails, too_loud = trial, bool(loud.any())
+            fails, is_power_limited = trial, bool(excessive.any())
         trial = sqrt(works * fails) if works else fails * fails
     if not works:
         return None, False
     # Rounded down, so that the printed figure works too.
     unit = 10.0 ** (floor(log10(works)) - 2)
-    return floor(works / unit) * unit, too_loud
+    return floor(works / unit) * unit, is_power_limited
 
 
 def _scaled(problem: Problem, factor: float, time_limit_s: float) -> _native.RawSolution:
@@ -143,7 +144,7 @@ def _scaled(problem: Problem, factor: float, time_limit_s: float) -> _native.Raw
     return scaled.solve(checked_settings(DEFAULT_GAP, time_limit_s, None, 1), None)
 
 
-def _has_uneven_routes(problem: Problem) -> bool:
+def _has_heterogeneous_routes(problem: Problem) -> bool:
     """Whether the problem is of the kind that can have a duality gap at fixed frames."""
     links = problem.links
     if (problem.access, problem.tasks) != ("tdma", "split") or not (
@@ -171,7 +172,7 @@ def _without_allocation(problem: Problem, result: Source) -> str:
     return f"{stop} before any allocation was found. {remedy}."
 
 
-def _with_allocation(names: tuple[str, ...] | None, uneven: bool, result: Source) -> str:
+def _with_allocation(names: tuple[str, ...] | None, heterogeneous: bool, result: Source) -> str:
     if result.reason[0] == "invalid_bound":
         return INVALID_BOUND
     gap = relative_gap(result.cost_j, result.lower_bound_j)
@@ -182,8 +183,8 @@ def _with_allocation(names: tuple[str, ...] | None, uneven: bool, result: Source
     advice = f"{remedy}, or accept a larger gap."
     if gap < _ROUNDING_GAP:
         advice = "Rounding hides smaller gaps: ask for a larger one."
-    elif uneven and result.reason[0] == "node_limit":
-        advice = _UNEVEN_ROUTES
+    elif heterogeneous and result.reason[0] == "node_limit":
+        advice = _HETEROGENEOUS_ROUTES
     return f"{stop}; the allocation is proved {within}. {advice}{_power_warning(names, result)}"
 
 

@@ -17,7 +17,7 @@ _MAX_ROWS_READ = 20_000_000
 _COARSE_GAP = 1e-3
 
 
-def later_unservable(problem: Problem, result: Source) -> Callable[[], list[int]] | Sequence[int]:
+def lazy_unservable(problem: Problem, result: Source) -> Callable[[], list[int]] | Sequence[int]:
     """`unservable_users`, for when it is asked for. It keeps none of the solver's memory alive."""
     return partial(unservable_users, copy(problem)) if result.status == "infeasible" else ()
 

@@ -6,19 +6,19 @@ Pickles name this module as the home of `Plan`.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _native
+from .._model.clouds import appended_clouds
 from .._model.columns import Floats
 from .._model.convert import as_vector, check_alignment, check_names
 from .._model.fields import STATUSES, Status, relative_gap
 from .._model.problem import Problem, raw_problem, variant, write
-from .._model.variants import Varied, varied_columns
-from .._support.arguments import scalar
+from .._model.variants import Varied, batch_size, varied_columns
+from .._support.arguments import is_number, scalar
 from .._support.atomic import PathLike
 from .._support.formatting import counted
 from .._support.progress import Progress
@@ -128,7 +128,7 @@ def plan(
     settings = checked_settings(gap, time_limit_s, threads)
     budget, costs = checked_budget(budget), checked_build_cost(problem, build_cost)
     varied = checked_scenarios(problem, scenarios)
-    weights = checked_shares(shares, len(next(iter(varied.values()), [0])))
+    weights = checked_shares(shares, batch_size(varied))
     weights = weights / weights.max()
     weights /= weights.sum()
     start = None if warm_start is None else _checked_start(problem, warm_start).tolist()
@@ -202,7 +202,7 @@ def _message(status: Status, reason: str, cost_j: float, bound_j: float, budget:
 
 def checked_budget(budget: Any) -> float:
     budget = scalar(budget)
-    if isinstance(budget, bool) or not isinstance(budget, Real) or not float(budget) >= 0:
+    if not (is_number(budget) and budget >= 0):
         raise ValueError(f"budget is {budget!r}; it must be one number, 0 or more")
     return float(budget)
 
@@ -222,15 +222,9 @@ def checked_scenarios(problem: Problem, scenarios: object) -> Varied:
 
 
 def checked_build_cost(problem: Problem, build_cost: object) -> Floats:
-    cells, links = problem.cells, problem.links
+    cells = problem.cells
     if build_cost is None:
-        # A cloud, as `with_cloud` makes it: no user sends through it, and every cell that is not
-        # itself a cloud has a link to it.
-        has_users = np.isin(np.arange(len(cells)), [*problem.users.cell, *problem.channels.station])
-        links_in = np.bincount(links.target, minlength=len(cells))
-        may_be = ~has_users & (links_in >= np.arange(len(cells))) & (links_in > 0)
-        may_be[links.source[links.source > links.target]] = False
-        return np.where(np.logical_and.accumulate(may_be[::-1])[::-1], 0.0, 1.0)
+        return np.where(appended_clouds(problem), 0.0, 1.0)
     check_alignment({"build_cost": build_cost}, ordered=True)
     check_names({"build_cost": build_cost}, cells.name, "cells")
     return _not_negative("build_cost", build_cost, len(cells), "cell")

@@ -6,18 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._files.documents import decode_numbers, read_document, write_document
+from .._files.documents import check_keys, decode_numbers, read_document, write_document
 from .._files.problems import problem_from_members, problem_members
-from .._files.solution_json import (
-    check_keys,
-    joules,
-    solution_from_members,
-    solution_members,
-)
+from .._files.solution_json import joules, solution_from_members, solution_members
 from .._files.text import checked_path, error_context
 from .._model.fields import STATUSES, Reason
 from .._model.problem import fingerprint, write
 from .._model.solution import fingerprint_of
+from .._model.variants import batch_size
 from .._support.atomic import PathLike
 from .._support.notices import unknown_name
 from .plan import (
@@ -89,7 +85,7 @@ def _batch(members: dict[str, Any]) -> Batch:
             raise ValueError(f"scenarios: {name} must be a list with a row for each scenario")
         columns[name] = [decode_numbers(f"{name}[{row}]", own) for row, own in enumerate(rows)]
     varied = checked_scenarios(problem, columns)
-    rows = [str(row) for row in range(len(next(iter(varied.values()), [0])))]
+    rows = [str(row) for row in range(batch_size(varied))]
     check_keys("solutions", members["solutions"], rows)
     solutions = []
     for row in rows:

@@ -1,11 +1,10 @@
-"""What every method starts from: checked settings, and the problem as the extension takes it."""
+"""The checked settings that every method starts from."""
 
 from math import inf
-from numbers import Real
 from typing import Any, NamedTuple
 
 from .._model.problem import Problem, is_small
-from .._support.arguments import scalar, thread_cap, whole_number
+from .._support.arguments import is_number, scalar, thread_cap, whole_number
 
 DEFAULT_GAP = 1e-6
 _LARGEST_COUNT = 2**31
@@ -36,16 +35,12 @@ def settings_for(
 def checked_settings(gap: Any, time_limit_s: Any, threads: Any, max_nodes: Any = None) -> Settings:
     threads = thread_cap() if threads is None else threads
     gap, time_limit_s = scalar(gap), scalar(time_limit_s)
-    if not (_is_number(gap) and 0 <= gap < 1):
+    if not (is_number(gap) and 0 <= gap < 1):
         raise ValueError(f"gap is {gap!r}; it must be at least 0 and below 1, such as 1e-6")
-    if time_limit_s is not None and not (_is_number(time_limit_s) and time_limit_s >= 0):
+    if time_limit_s is not None and not (is_number(time_limit_s) and time_limit_s >= 0):
         raise ValueError(f"time_limit_s is {time_limit_s!r}; it must be 0 or more seconds, or None")
     limit = None if time_limit_s in (None, inf) else float(time_limit_s)
     return Settings(float(gap), limit, _count("threads", threads), _count("max_nodes", max_nodes))
-
-
-def _is_number(value: Any) -> bool:
-    return type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
 
 
 def _count(name: str, value: Any) -> int | None:

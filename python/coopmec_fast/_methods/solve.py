@@ -6,6 +6,7 @@ from typing import Any
 
 from .. import _native
 from .._model.columns import SETTINGS, VARIABLE
+from .._model.fields import Certificate, Source
 from .._model.problem import Problem, beyond_the_paper, fingerprint, raw_problem
 from .._model.solution import Solution, raw_solution
 from .._support.notices import unknown_name
@@ -13,8 +14,8 @@ from .baselines import solve_local, solve_no_cooperation, solve_offload_all
 from .closed_links import link_pricer
 from .greedy import solve_greedy
 from .log import GapDisplay, print_header, print_lines, print_result
-from .messages import later_message
-from .overload import later_unservable
+from .messages import lazy_message
+from .overload import lazy_unservable
 from .settings import DEFAULT_GAP, Settings, check_problem, settings_for
 from .subgradient import solve_subgradient
 
@@ -72,7 +73,8 @@ def _solve_optimal(
 ) -> Solution:
     """The default method, which is all in Rust."""
     start = None if warm_start is None else raw_solution(problem, warm_start)
-    return _solution(problem, raw_problem(problem).solve(settings, start, GapDisplay))
+    result = raw_problem(problem).solve(settings, start, GapDisplay)
+    return optimal_solution(problem, result, result)
 
 
 def _solve_with_log(problem: Problem, settings: Settings, warm_start: Solution | None) -> Solution:
@@ -81,20 +83,23 @@ def _solve_with_log(problem: Problem, settings: Settings, warm_start: Solution |
     start = None if warm_start is None else raw_solution(problem, warm_start)
     result = raw_problem(problem).solve(settings, start, log=print_lines)
     seconds = time.perf_counter() - began
-    solution = _solution(problem, result)
+    solution = optimal_solution(problem, result, result)
     print_result(solution, result.nodes, seconds)
     return solution
 
 
-def _solution(problem: Problem, result: _native.RawSolution) -> Solution:
+def optimal_solution(
+    problem: Problem, result: Source, certificate: Certificate | _native.RawSolution | None
+) -> Solution:
+    """The `Solution` of method "optimal", alone or from a batch."""
     return Solution(
         result,
         "optimal",
-        later_message(problem, result),
+        lazy_message(problem, result),
         None,
         fingerprint(problem),
-        result,
-        later_unservable(problem, result),
+        certificate,
+        lazy_unservable(problem, result),
         link_pricer(problem),
     )
 

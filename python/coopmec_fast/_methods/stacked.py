@@ -27,20 +27,19 @@ from .._model.fields import (
     from_version_2,
     without_padding,
 )
-from .._model.problem import Problem, fingerprint, raw_problem, variant
+from .._model.problem import Problem, raw_problem, variant
 from .._model.solution import Solution, array_of
-from .._model.variants import Varied, varied_columns
+from .._model.variants import Varied, batch_size, varied_columns
 from .._support.formatting import counted
 from .._support.progress import Progress
-from .closed_links import link_pricer
-from .messages import later_message
-from .overload import later_unservable
 from .settings import DEFAULT_GAP, Settings, check_problem, checked_settings
+from .solve import optimal_solution
 
 #: The extension's arrays with one value for each problem.
 _FIGURES = ("status", "cost_j", "energy_j", "lower_bound_j", "iterations", "flow_count")
 _FLOW_ARRAYS = tuple(name for name, table in ARRAYS.items() if table == "flows")
 
+_INTEGERS = ("status", "iterations", "flow_count", "run_at", "via", "flows.user", "flows.server")
 _STATUSES = np.array(STATUSES)
 
 
@@ -77,16 +76,16 @@ class Batch:
         varied: Varied,
         columns: Arrays,
         reasons: Mapping[int, Reason],
-        later: Callable[[str], NDArray[Any]] | None = None,
+        lazy: Callable[[str], NDArray[Any]] | None = None,
     ) -> None:
         """`columns` has `_FIGURES` and `ARRAYS`. The flows and certificates are half of a batch's
-        cost and seldom read, so `later` may give them when asked."""
+        cost and seldom read, so `lazy` may give them when asked."""
         self._problem, self._varied, self._reasons = copy(problem), varied, reasons
         if "via" not in columns:  # From an old pickle.
             own_cells = np.tile(problem.users.cell, len(columns["status"]))
             columns = from_version_2(columns) | {"via": own_cells}
         self._columns = {name: _shaped(problem, columns, name) for name in columns}
-        self._later = later
+        self._lazy = lazy
         self._flow_starts = np.append(0, np.cumsum(self._columns["flow_count"]))
         for name, values in self._columns.items():
             if name not in (*USER_PRICES, "link_price") and not name.startswith(
@@ -139,17 +138,7 @@ class Batch:
         own = {name: values.copy() for name, values in arrays.items()}
         reason = self._reasons.get(row, NO_REASON)
         stored = Stored(_STATUSES.item(status), cost_j, energy_j, bound_j, steps, own, reason)
-        message, certificate = later_message(problem, stored), certificate_at(columns, row)
-        return Solution(
-            stored,
-            "optimal",
-            message,
-            None,
-            fingerprint(problem),
-            certificate,
-            later_unservable(problem, stored),
-            link_pricer(problem),
-        )
+        return optimal_solution(problem, stored, certificate_at(columns, row))
 
     def _row(self, index: int) -> int:
         row = as_index(index)
@@ -187,25 +176,17 @@ class Batch:
 
 def all_columns(batch: Batch) -> Arrays:
     """Every array, also those that are made on first use. Flows stand one problem after another."""
-    if (later := batch._later) is not None:
+    if (lazy := batch._lazy) is not None:
         rows = {table: len(getattr(batch._problem, table)) for table in TABLES}
-        rest = {name: later(name) for name in _FLOW_ARRAYS} | certificate_columns(later, rows)
+        rest = {name: lazy(name) for name in _FLOW_ARRAYS} | certificate_columns(lazy, rows)
         batch._columns = batch._columns | {n: _shaped(batch._problem, rest, n) for n in rest}
-        batch._later = None
+        batch._lazy = None
     return batch._columns
 
 
 def _shaped(problem: Problem, columns: Arrays, name: str) -> NDArray[Any]:
     values, table = columns[name], ARRAYS.get(name, "flows")
-    if name in (
-        "status",
-        "iterations",
-        "flow_count",
-        "run_at",
-        "via",
-        "flows.user",
-        "flows.server",
-    ):
+    if name in _INTEGERS:
         values = values.astype(np.int64, copy=False)
     if table != "flows":
         values = values.reshape(len(columns["status"]), len(getattr(problem, table)))
@@ -244,7 +225,7 @@ def solve_batch(
 def solve_varied(
     problem: Problem, varied: Varied, settings: Settings, progress: bool = False
 ) -> Batch:
-    size = len(next(iter(varied.values())))
+    size = batch_size(varied)
     flat = flat_columns(varied)
     with Progress(size, "solving", show=progress) as bar:
         solved = _native.RawBatch(raw_problem(problem), flat, size, settings, bar.reach)

@@ -12,8 +12,8 @@ from .._model.problem import Problem, fingerprint, raw_problem
 from .._model.solution import Solution
 from .._support.arguments import positive, whole_number
 from .._support.notices import unknown_name
-from .messages import later_message
-from .overload import later_unservable
+from .messages import lazy_message
+from .overload import lazy_unservable
 from .settings import Settings
 
 _STEP_RULES = ("adaptive", "diminishing", "constant")
@@ -64,7 +64,7 @@ def solve_subgradient(
     result = run.conclude(settings.gap)
     local, offload, rhos, deltas = run.history().reshape(-1, 4).T
     history = History(local + offload, local, offload, rhos, deltas)
-    message = partial(_explain, later_message(problem, result), result, converged)
+    message = partial(_explain, lazy_message(problem, result), result, converged)
     return Solution(
         result,
         "subgradient",
@@ -72,7 +72,7 @@ def solve_subgradient(
         history,
         fingerprint(problem),
         result,
-        later_unservable(problem, result),
+        lazy_unservable(problem, result),
     )
 
 

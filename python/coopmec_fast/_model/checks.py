@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 from .. import _native
 from .._support.notices import warn
 from .columns import (
-    ANYWHERE,
-    DROPPED,
     LARGEST,
     SMALLEST,
     TABLES,
@@ -70,12 +68,14 @@ def extremes(values: NDArray[Any]) -> tuple[float, float]:
 def _valid_ranges(column: Column) -> list[tuple[float, float]]:
     """A column that lies within one of these is neither refused nor warned of."""
     last = MAX_ROWS[column.refers_to] - 1
-    if column.name == "via":
-        return [(ANYWHERE, ANYWHERE), (0, last)]
+    if column.kind == "decision":
+        named = sorted(value for _, value in column.words)
+        is_contiguous = named == list(range(named[0], 0))
+        return [(named[0], last)] if is_contiguous else [(0, last), *((v, v) for v in named)]
     if column.within:
         return [column.within]
     if column.kind != "number":
-        ends = {"index": (0, last), "decision": (DROPPED, last), "position": (-LARGEST, LARGEST)}
+        ends = {"index": (0, last), "position": (-LARGEST, LARGEST)}
         return [ends[column.kind]] if column.kind in ends else []
     if column.counts:
         return [(inf, inf)]
@@ -162,16 +162,16 @@ def check_indices(column: Column, values: NDArray[Any], rows: int | None = None)
 
 def check_decisions(column: Column, values: NDArray[Any], cells: int | None = None) -> None:
     """Refuse what is neither the index of a cell nor one of the column's named values."""
-    known = (values >= DROPPED) & (values < (cells or MAX_ROWS["cells"]))
+    known = (values >= 0) & (values < (cells or MAX_ROWS["cells"]))
     if values.dtype.kind == "f":
         known &= values == np.floor(values)
+    words = sorted((value, word.upper()) for word, value in column.words)
+    for value, _ in words:
+        known |= values == value
+    named = ", ".join(f"{word} ({value})" for value, word in words)
     indices = "0" if cells == 1 else f"0 to {cells - 1}" if cells else "from 0"
-    cell = f"the index of a cell ({indices})"
-    if column.name == "via":
-        known &= (values >= 0) | (values == ANYWHERE)
-        refuse(column, values, ~known, f"it must be ANYWHERE (-2) or {cell}")
-    reason = f"it must be DROPPED (-3), ANYWHERE (-2), LOCAL (-1) or {cell}"
-    refuse(column, values, ~known, f"{reason}; {FROM_YES_OR_NO}")
+    advice = f"; {FROM_YES_OR_NO}" if column.name == "run_at" else ""
+    refuse(column, values, ~known, f"it must be {named} or the index of a cell ({indices}){advice}")
 
 
 def check_link_ends(source: Indices, target: Indices) -> None:

@@ -59,6 +59,9 @@ class Column:
     if_negative: str = ""
     within: tuple[float, float] | None = None  # The range of a position, if it has one.
     version: int = 1  # The first version of the problem files and training data to have it.
+    meaning: str = ""  # For the help of its flag.
+    whole_only: bool = False  # For cells and users: split tasks refuse all but the default.
+    words: tuple[tuple[str, int], ...] = ()  # The values of a decision that are no cell.
 
     @property
     def is_label(self) -> bool:
@@ -103,60 +106,79 @@ _FROM_DBM = "the unit is W, not dBm: convert with 10 ** (dbm / 10) / 1000"
 _FROM_DB = "it is a linear power ratio, not dB: convert with 10 ** (db / 10)"
 
 
-def _added(
-    table: str, name: str, unit: str, default: float = 0.0, *, version: int, **rules: Any
-) -> Column:
-    """A column that the paper's model lacks, and that changes nothing at its default."""
-    return Column(table, name, unit, default=default, version=version, **rules)
-
-
+# A column of a later version than 1 changes nothing at its default.
+# fmt: off
 _ALL = [
-    Column("cells", "server_hz", "Hz", allows_inf=True, unit_check=_CLOCK),
-    Column("cells", "bandwidth_hz", "Hz", unit_check=_BAND),
-    Column("cells", "noise_w", "W", positive=True, if_negative=_FROM_DBM),
-    _added("cells", "joules_per_cycle", "J per cycle", unit_check=_CYCLE_FEE, version=2),
-    _added("cells", "max_task_hz", "Hz", inf, version=3, allows_inf=True, unit_check=_CLOCK),
-    _added("cells", "max_tasks", "tasks", inf, version=3, allows_inf=True, counts=True),
-    _added("cells", "max_senders", "users", inf, version=3, allows_inf=True, counts=True),
+    Column("cells", "server_hz", "Hz", allows_inf=True, unit_check=_CLOCK,
+           meaning="a server's speed"),
+    Column("cells", "bandwidth_hz", "Hz", unit_check=_BAND,
+           meaning="a cell's bandwidth; the noise does not follow it"),
+    Column("cells", "noise_w", "W", positive=True, if_negative=_FROM_DBM,
+           meaning="noise power over the whole band"),
+    Column("cells", "joules_per_cycle", "J per cycle", default=0.0, unit_check=_CYCLE_FEE,
+           version=2, meaning="cost of a server's cycle"),
+    Column("cells", "max_task_hz", "Hz", default=inf, allows_inf=True, unit_check=_CLOCK,
+           version=3, whole_only=True, meaning="most of a server that one task gets"),
+    Column("cells", "max_tasks", "tasks", default=inf, allows_inf=True, counts=True,
+           version=3, whole_only=True, meaning="most that a server runs"),
+    Column("cells", "max_senders", "users", default=inf, allows_inf=True, counts=True,
+           version=3, whole_only=True, meaning="most users that send through a cell"),
     *_labels("cells"),
+
     Column("users", "cell", kind="index"),
-    Column("users", "task_bits", "bits", allows_tiny=True, unit_check=_TASK),
-    Column("users", "cycles_per_bit", "cycles per bit", positive=True, unit_check=_CYCLES),
-    Column("users", "deadline_s", "seconds", positive=True, allows_inf=True, unit_check=_DEADLINE),
-    Column("users", "max_cpu_hz", "Hz", allows_huge=True, unit_check=_CLOCK),
-    Column("users", "capacitance", "J per cycle per Hz^2", unit_check=_CHIP),
-    Column("users", "channel_gain", allows_tiny=True, if_negative=_FROM_DB),
-    Column("users", "weight", default=1.0),
-    Column(
-        "users",
-        "max_power_w",
-        "W",
-        default=inf,
-        allows_huge=True,
-        unit_check=_POWER,
-        if_negative=_FROM_DBM,
-    ),
-    Column("users", "min_offload_bits", "bits", default=0.0, allows_tiny=True),
-    Column("users", "max_offload_bits", "bits", default=inf, allows_huge=True, allows_tiny=True),
-    _added("users", "min_cpu_hz", "Hz", unit_check=_CLOCK, version=2),
-    _added("users", "min_power_w", "W", unit_check=_POWER, if_negative=_FROM_DBM, version=2),
-    _added("users", "delay_weight", "J per second", version=2),
-    _added("users", "run_at", "", ANYWHERE, kind="decision", version=2),
-    _added("users", "drop_cost_j", "J", inf, version=3, allows_inf=True),
-    _added("users", "idle_power_w", "W", 0.0, version=3, unit_check=_IDLE, if_negative=_FROM_DBM),
-    _added("users", "via", "", ANYWHERE, version=3, kind="decision"),
+    Column("users", "task_bits", "bits", allows_tiny=True, unit_check=_TASK, meaning="task size"),
+    Column("users", "cycles_per_bit", "cycles per bit", positive=True, unit_check=_CYCLES,
+           meaning="CPU cycles for each bit"),
+    Column("users", "deadline_s", "seconds", positive=True, allows_inf=True, unit_check=_DEADLINE,
+           meaning="deadline"),
+    Column("users", "max_cpu_hz", "Hz", allows_huge=True, unit_check=_CLOCK,
+           meaning="phone's top speed"),
+    Column("users", "capacitance", "J per cycle per Hz^2", unit_check=_CHIP,
+           meaning="phone's joules a cycle per Hz squared"),
+    Column("users", "channel_gain", allows_tiny=True, if_negative=_FROM_DB,
+           meaning="linear power gain to a user's own cell"),
+    Column("users", "weight", default=1.0, meaning="weight of a user's energy"),
+    Column("users", "max_power_w", "W", default=inf, allows_huge=True, unit_check=_POWER,
+           if_negative=_FROM_DBM, meaning="cap on transmit power"),
+    Column("users", "min_offload_bits", "bits", default=0.0, allows_tiny=True,
+           meaning="fewest bits that a user sends"),
+    Column("users", "max_offload_bits", "bits", default=inf, allows_huge=True, allows_tiny=True,
+           meaning="most bits that a user sends"),
+    Column("users", "min_cpu_hz", "Hz", default=0.0, unit_check=_CLOCK,
+           version=2, meaning="phone's lowest speed"),
+    Column("users", "min_power_w", "W", default=0.0, unit_check=_POWER, if_negative=_FROM_DBM,
+           version=2, whole_only=True, meaning="a sender's lowest power"),
+    Column("users", "delay_weight", "J per second", default=0.0,
+           version=2, whole_only=True, meaning="joules that a second of delay costs"),
+    Column("users", "run_at", kind="decision", default=ANYWHERE,
+           words=(("local", LOCAL), ("anywhere", ANYWHERE), ("dropped", DROPPED)),
+           version=2, whole_only=True, meaning="local, dropped, or the number of a server's cell"),
+    Column("users", "drop_cost_j", "J", default=inf, allows_inf=True,
+           version=3, meaning="cost of leaving a task undone; set it to see who can be served"),
+    Column("users", "idle_power_w", "W", default=0.0, unit_check=_IDLE, if_negative=_FROM_DBM,
+           version=3, whole_only=True, meaning="a sender's power while it waits"),
+    Column("users", "via", kind="decision", default=ANYWHERE, words=(("anywhere", ANYWHERE),),
+           version=3, whole_only=True, meaning="the number of the cell to send through"),
     *_labels("users"),
     Column("users", "service", kind="text", version=3),
+
     Column("links", "source", kind="index"),
     Column("links", "target", kind="index"),
-    Column("links", "rate_bps", "bit/s", allows_huge=True, unit_check=_RATE),
-    _added("links", "capacity_bps", "bit/s", inf, allows_huge=True, unit_check=_RATE, version=2),
-    _added("links", "latency_s", "seconds", unit_check=_LATENCY, version=2),
-    _added("links", "joules_per_bit", "J per bit", unit_check=_BIT_FEE, version=2),
+    Column("links", "rate_bps", "bit/s", allows_huge=True, unit_check=_RATE,
+           meaning="most that one flow gets on a link"),
+    Column("links", "capacity_bps", "bit/s", default=inf, allows_huge=True, unit_check=_RATE,
+           version=2, meaning="most that all flows on a link get together"),
+    Column("links", "latency_s", "seconds", default=0.0, unit_check=_LATENCY,
+           version=2, meaning="delay of a link"),
+    Column("links", "joules_per_bit", "J per bit", default=0.0, unit_check=_BIT_FEE,
+           version=2, meaning="cost of a bit on a link"),
+
     Column("channels", "user", kind="index", refers_to="users", version=3),
     Column("channels", "station", kind="index", version=3),
-    Column("channels", "gain", allows_tiny=True, if_negative=_FROM_DB, version=3),
+    Column("channels", "gain", allows_tiny=True, if_negative=_FROM_DB,
+           version=3, meaning="linear power gain to a user's further stations"),
 ]
+# fmt: on
 
 #: Table name -> column name -> rules, in the order of files and signatures.
 TABLES = {
@@ -172,5 +194,7 @@ NUMERIC = {column.name: column for column in _ALL if column.kind == "number"}
 #: The columns that may differ between the problems of one batch: all but the network's structure.
 VARIABLE = {column.name: column for column in _ALL if column.kind in ("number", "decision")}
 
+#: For each column of decisions, the words for its values that are no cell.
+DECISION_WORDS = {column.name: dict(column.words) for column in _ALL if column.kind == "decision"}
 #: The newest version of the problem files. 1 is the paper's model.
 NEWEST_VERSION = max(column.version for column in _ALL)

@@ -15,8 +15,8 @@ from .._support.arguments import whole_number
 from .._support.atomic import PathLike
 from .._support.formatting import counted, html_table, html_text
 from .._support.notices import unknown_name
-from .checks import check_indices
-from .cloud import cloud_tables
+from .checks import check_indices, unchecked
+from .cloud_tables import cloud_tables
 from .columns import ACCESSES, PAPER_TABLES, SETTINGS, TABLES, TASKS, VARIABLE, Column, Indices
 from .limits import check_size, surely_fits
 from .rules import (
@@ -269,11 +269,8 @@ class Problem(Immutable):
 
         A column of links takes one value, or one for each of the cells so far.
         """
-        server = {"server_hz": server_hz, "joules_per_cycle": joules_per_cycle}
-        server |= {"max_task_hz": max_task_hz, "max_tasks": max_tasks}
-        uplink = {"latency_s": latency_s, "capacity_bps": capacity_bps, "rate_bps": rate_bps}
-        uplink["joules_per_bit"] = joules_per_bit
-        cells, links = cloud_tables(self.cells, self.links, server, uplink, name)
+        given = _by_table({key: value for key, value in locals().items() if key in VARIABLE})
+        cells, links = cloud_tables(self.cells, self.links, given["cells"], given["links"], name)
         return self.replace(cells=cells, links=links)
 
     def save(self, path: PathLike) -> None:
@@ -356,6 +353,22 @@ def fingerprint(problem: Problem) -> int:
         settings = _settings_checksum(problem.access, problem.tasks, problem.max_hops)
         known = problem.__dict__["_checksum"] = (tables + settings) & (2**64 - 1)
     return known
+
+
+def check_unchanged(problem: Problem) -> None:
+    """NumPy's `ufunc.at` writes even to a read-only array, unseen by the solver and the statistics.
+
+    This takes longer than a small solve, so only `verify` and the reports call it.
+    """
+    for table, columns in TABLES.items():
+        own = getattr(problem, table)
+        for name in (name for name in columns if not columns[name].is_label):
+            if unchecked(columns[name], getattr(own, name))[1][2] != own._stats[name][2]:
+                raise ValueError(
+                    f"{table}.{name} was changed in place, as by np.add.at, so results for this "
+                    "problem and for its copies may be wrong; build it again, change a copy of the "
+                    f"column, and pass that to replace({name}=...)"
+                )
 
 
 @lru_cache(maxsize=64)

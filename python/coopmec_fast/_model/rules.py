@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import inf
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -40,11 +41,12 @@ _DOUBTFUL_SNR = 1e9
 _DENSITIES = (1e-21, 2e-18)
 _QUIETEST_W_PER_HZ = 1e-22
 
-# The condition in `check_tasks` names each of them too.
-_FOR_WHOLE_TASKS = (
-    *("min_power_w", "delay_weight", "run_at", "idle_power_w", "via"),
-    *("max_task_hz", "max_tasks", "max_senders"),
-)
+_FOR_WHOLE_TASKS = {name: column for name, column in VARIABLE.items() if column.whole_only}
+# A loop over those would add a tenth to the time that a small problem takes to build.
+_WHOLE_OF_CELLS = itemgetter(*_FOR_WHOLE_TASKS.keys() & TABLES["cells"].keys())
+_WHOLE_OF_USERS = itemgetter(*_FOR_WHOLE_TASKS.keys() & TABLES["users"].keys())
+_DEFAULT_STATS = {name: (c.default, c.default, 0) for name, c in _FOR_WHOLE_TASKS.items()}
+_WHOLE_UNUSED = _WHOLE_OF_CELLS(_DEFAULT_STATS), _WHOLE_OF_USERS(_DEFAULT_STATS)
 #: The columns that `check_tasks` reads.
 OF_TASKS = frozenset(
     (
@@ -117,14 +119,8 @@ def check_tasks(
         _check_minimum(users, stats)
         _check_run_at(users, stats, cells["server_hz"].shape[-1])
         return
-    # Spelt out, since a loop would add a tenth to the time that a small problem takes to build.
-    if (
-        stats["min_power_w"][2] or stats["delay_weight"][2] or stats["run_at"][2]
-        or stats["idle_power_w"][2] or stats["via"][2] or cell_stats["max_task_hz"][2]
-        or cell_stats["max_tasks"][2] or cell_stats["max_senders"][2]
-    ):  # fmt: skip
-        for name in _FOR_WHOLE_TASKS:
-            column = VARIABLE[name]
+    if (_WHOLE_OF_CELLS(cell_stats), _WHOLE_OF_USERS(stats)) != _WHOLE_UNUSED:
+        for name, column in _FOR_WHOLE_TASKS.items():
             values = (cells if column.table == "cells" else users)[name]
             refuse(column, values, values != column.default, _NEEDS_WHOLE)
     if stats["deadline_s"][1] == inf:

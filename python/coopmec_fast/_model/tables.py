@@ -15,7 +15,7 @@ from .convert import as_names, as_vector, check_alignment, check_names
 from .limits import check_rows
 from .rules import BOUNDED, snapped_bounds
 
-_Table = TypeVar("_Table", bound="Table")
+TableT = TypeVar("TableT", bound="Table")
 
 _POSITIONS = frozenset(name for pair in COORDINATES for name in pair)
 
@@ -106,11 +106,11 @@ class Table(Immutable):
             if (own[first] is None) != (own[second] is None):
                 raise ValueError(f"{self._name}: give both {first} and {second}, or neither")
 
-    def replace(self: _Table, **columns: Any) -> _Table:
+    def replace(self: TableT, **columns: Any) -> TableT:
         """A copy with other values in some columns, and the same number of rows."""
         return self._replace(columns)
 
-    def _replace(self: _Table, columns: dict[str, Any]) -> _Table:
+    def _replace(self: TableT, columns: dict[str, Any]) -> TableT:
         copy = object.__new__(type(self))
         own = self.__dict__.copy()
         set_state(copy, own)
@@ -120,7 +120,7 @@ class Table(Immutable):
         copy._check_across_columns(columns)
         return copy
 
-    def _replace_unchecked(self: _Table, columns: dict[str, Any]) -> _Table:
+    def _replace_unchecked(self: TableT, columns: dict[str, Any]) -> TableT:
         copy = object.__new__(type(self))
         copy.__dict__.update(self.__dict__, _stats=self._stats.copy())
         for name, values in columns.items():
@@ -435,7 +435,7 @@ class Channels(Table):
             refuse_repeats(column, self.user, self.station, "channel", advice)
 
 
-def unshared(table: _Table) -> _Table:
+def unshared(table: TableT) -> TableT:
     """A copy with memory of its own. `ufunc.at` writes even to a read-only array."""
     own = {
         name: np.frombuffer(values.tobytes(), values.dtype)

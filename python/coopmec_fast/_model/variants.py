@@ -17,6 +17,9 @@ Varied = dict[str, NDArray[Any]]
 
 # About 25 GB of results.
 _MAX_RESULT_ROWS = 200_000_000
+_STRUCTURE = {*TABLES, *SETTINGS} | {
+    name for columns in TABLES.values() for name in columns if columns[name].kind == "index"
+}
 
 
 def varied_columns(problem: Problem, columns: Mapping[str, ArrayLike]) -> Varied:
@@ -38,12 +41,17 @@ def varied_columns(problem: Problem, columns: Mapping[str, ArrayLike]) -> Varied
     return varied | check_batch(problem, varied)
 
 
+def batch_size(varied: Varied) -> int:
+    """The number of problems; 1 if nothing varies."""
+    return next(map(len, varied.values()), 1)
+
+
 def any_varies(columns: Mapping[str, ArrayLike]) -> bool:
     return any(np.ndim(as_numbers(_column(name), values)) > 1 for name, values in columns.items())
 
 
 def _column(name: str) -> Column:
-    if name in (*TABLES, *SETTINGS, "cell", "source", "target", "user", "station"):
+    if name in _STRUCTURE:
         raise ValueError(f"{name} cannot vary within a batch; use problem.replace({name}=...)")
     if name not in VARIABLE:
         raise ValueError(unknown_name("numeric column", name, VARIABLE))
@@ -96,5 +104,5 @@ def check_batch(problem: Problem, varied: Varied) -> Varied:
     check_tasks(problem.tasks, columns, columns, stats, stats)
     if "via" in varied:
         check_via(varied["via"], problem.users.cell, columns)
-    size = len(next(iter(varied.values()), ()))
+    size = batch_size(varied)
     return {name: np.broadcast_to(v, (size, v.shape[-1])).copy() for name, v in snapped.items()}

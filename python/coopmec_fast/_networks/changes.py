@@ -6,28 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._files.text import error_context
+from .._model.clouds import appended_clouds, find_clouds
 from .._model.columns import VARIABLE, Mask
 from .._model.convert import as_vector
 from .._model.problem import Problem
 from .._support.notices import warn
 from .options import CLOUD_COLUMNS, CLOUD_PREFIX, check_lengths, with_cloud
-
-# A cloud is more than this many times as fast as the median server of the others.
-_CLOUD_SPEED = 4
-
-
-def find_clouds(problem: Problem) -> Mask:
-    """The cells without users that are named "cloud", or are fast and linked from every user."""
-    cells, links = problem.cells, problem.links
-    has_users = np.bincount(problem.users.cell, minlength=len(cells)) > 0
-    has_no_radio = ~has_users & (np.bincount(problem.channels.station, minlength=len(cells)) == 0)
-    callers = np.bincount(links.target[has_users[links.source]], minlength=len(cells))
-    is_central = has_no_radio & (callers == has_users.sum())
-    others_hz = cells.server_hz[~is_central & (cells.server_hz > 0)]
-    is_fast = cells.server_hz > (_CLOUD_SPEED * np.median(others_hz) if len(others_hz) else np.inf)
-    is_named = np.array([name.casefold() == "cloud" for name in cells.name or [""]])
-    is_cloud: Mask = ((is_central & is_fast) | (has_no_radio & is_named)) & has_users.any()
-    return is_cloud
 
 
 def changed(problem: Problem, keywords: Mapping[str, Any]) -> Problem:
@@ -45,7 +29,7 @@ def changed(problem: Problem, keywords: Mapping[str, Any]) -> Problem:
     if not cloud and columns.keys().isdisjoint(CLOUD_COLUMNS):
         return problem.replace(**columns)
     is_cloud = find_clouds(problem)
-    if not is_cloud.any() and _ends_like_a_cloud(problem):
+    if not is_cloud.any() and appended_clouds(problem)[-1]:
         is_cloud[-1] = True
         warn(
             f"cell {len(is_cloud) - 1} has no users and a link from every other, so it was taken "
@@ -71,13 +55,6 @@ def _refuse_stations(problem: Problem, columns: Mapping[str, Any]) -> None:
             "gain is that of a user's further stations, and the problem has none; "
             "the gain to its own cell is channel_gain"
         )
-
-
-def _ends_like_a_cloud(problem: Problem) -> bool:
-    """Whether the last cell is linked as `with_cloud` links it, whatever its speed."""
-    last, links = len(problem.cells) - 1, problem.links
-    in_use = np.concatenate([problem.users.cell, problem.channels.station, links.source])
-    return last > 0 and last not in in_use and np.count_nonzero(links.target == last) == last
 
 
 def _beside_a_cloud(

@@ -8,7 +8,7 @@ import numpy as np
 from .._model.columns import Floats, Indices
 from .._model.convert import as_vector
 from .._model.tables import Cells, Users
-from .._support.arguments import positive
+from .._support.arguments import positive, switch
 from .._support.notices import warn
 
 SERVER_HZ = np.array([1.7e9, 3.6e9, 3.8e9, 4.5e9])
@@ -48,9 +48,7 @@ class Radio:
         self._carrier_hz = positive("carrier_hz", carrier_hz)
         if self._carrier_hz < 1e6:
             warn(f"carrier_hz is {carrier_hz!r}, but the unit is Hz (for 2.5 GHz write 2.5e9)")
-        if fading not in (True, False, None):
-            raise ValueError(f"fading is {fading!r}; it must be True (Rayleigh) or False")
-        self._fading = fading
+        self._fading = switch("fading", fading)
 
     def distances(self, uniform: Floats) -> Floats:
         return self._near_m + (self._far_m - self._near_m) * uniform

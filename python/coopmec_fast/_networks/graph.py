@@ -17,6 +17,7 @@ from .._model.convert import as_vector
 from .._model.limits import MAX_ROWS
 from .._model.problem import Problem
 from .._model.tables import Cells, Links
+from .._support.arguments import switch
 from .._support.notices import warn
 from . import draws
 from .draws import Radio, UserSampler
@@ -29,8 +30,8 @@ from .graph_nodes import (
     graph_nodes,
 )
 from .links import LinkRules, without_return
-from .options import Seed, assemble, by_part, check_lengths, generator, switch, users_in_cells
-from .plausibility import doubts
+from .options import Seed, assemble, by_part, check_lengths, generator, users_in_cells
+from .plausibility import implausibilities
 from .sources import LINKS, numeric_columns
 from .stations import NearestStations
 
@@ -106,7 +107,13 @@ def from_graph(
         positions.note_guess("stations")
     settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
     problem = assemble(cells, users, links, given["cloud"], channels=channels, **settings)
-    assumed = [*edges.notes, *network.notes, *positions.notes, *node_notes, *doubts(cells, links)]
+    assumed = [
+        *edges.notes,
+        *network.notes,
+        *positions.notes,
+        *node_notes,
+        *implausibilities(cells, links),
+    ]
     _warn_once(place, assumed, {"edges": edges.ignored, "nodes": ignored})
     return problem
 

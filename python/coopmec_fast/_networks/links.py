@@ -11,10 +11,9 @@ from .._model.columns import Floats, Indices, Mask
 from .._model.convert import as_vector
 from .._model.limits import MAX_ROWS, check_size, surely_fits
 from .._model.tables import Links
-from .._support.arguments import positive
+from .._support.arguments import positive, switch
 from .._support.notices import unknown_name, warn
 from . import draws
-from .options import switch
 
 TOPOLOGIES = ("mesh", "ring", "star_max", "star_min", "none", "grid")
 
@@ -62,10 +61,10 @@ def without_return(source: Indices, target: Indices) -> Mask:
 
 
 def with_returns(links: Links) -> Links:
-    """Each one-way link gets a twin the other way, after all the others."""
+    """Each one-way link gets one the other way, after all the others."""
     one_way, columns = without_return(links.source, links.target), links.to_dict()
-    twins = columns | {"source": links.target, "target": links.source}
-    return Links(**{name: np.append(columns[name], twins[name][one_way]) for name in columns})
+    reverse = columns | {"source": links.target, "target": links.source}
+    return Links(**{name: np.append(columns[name], reverse[name][one_way]) for name in columns})
 
 
 def grid_width(cells: int) -> int:

@@ -16,10 +16,7 @@ from .._support.notices import unknown_name
 
 #: The prefix and a column make a keyword, which stands for an argument of `Problem.with_cloud`.
 CLOUD_PREFIX = "cloud_"
-CLOUD_COLUMNS = (
-    *("server_hz", "joules_per_cycle", "max_task_hz", "max_tasks"),
-    *("rate_bps", "capacity_bps", "latency_s", "joules_per_bit"),
-)
+CLOUD_COLUMNS = tuple(name for name in VARIABLE if name in Problem.with_cloud.__annotations__)
 
 _NOBODY = Users(
     cell=[], task_bits=[], cycles_per_bit=[], deadline_s=[], max_cpu_hz=[], capacitance=[],
@@ -54,13 +51,6 @@ def generator(seed: object) -> "np.random.Generator":
         return np.random.default_rng(scalar(seed))
     except (TypeError, ValueError):
         raise ValueError(f"seed is {seed!r}; it must be a whole number, 0 or more") from None
-
-
-def switch(name: str, value: Any) -> bool | None:
-    """Text such as "no" would otherwise count as true."""
-    if value is not None and (np.ndim(value) or value not in (True, False)):
-        raise ValueError(f"{name} is {value!r}; it must be True or False")
-    return None if value is None else bool(value)
 
 
 def users_in_cells(users_per_cell: object, cells: int) -> Indices:

@@ -9,7 +9,7 @@ _THERMAL_W_PER_HZ = 4e-21
 _MAX_LISTED = 5
 
 
-def doubts(cells: Cells, links: Links) -> list[str]:
+def implausibilities(cells: Cells, links: Links) -> list[str]:
     """Clauses for a warning."""
     return [*_separate_parts(cells, links), *_noise_below_thermal(cells)]
 

@@ -11,21 +11,20 @@ from numpy.typing import ArrayLike
 from .._files.sheets.headers import optional_defaults
 from .._files.sheets.sheet import Sheet, row_error_context
 from .._model.checks import check_indices
-from .._model.columns import LARGEST, TABLES, Floats, Indices
+from .._model.columns import DECISION_WORDS, LARGEST, TABLES, Floats, Indices
 from .._model.convert import check_alignment, check_names
 from .._model.limits import check_size
 from .._model.problem import Problem
 from .._model.tables import Cells, Links, Users, is_used
-from .._support.arguments import whole_number
+from .._support.arguments import switch, whole_number
 from .._support.notices import unknown_name, warn
 from . import draws
 from .draws import Radio
 from .geometry import Points, read_points, warn_of_far_sites, warn_of_far_users
 from .links import TOPOLOGIES, LinkRules, both_ways, link_ends, with_returns, without_return
-from .options import Seed, assemble, by_part, check_lengths, generator, switch
-from .plausibility import doubts
+from .options import Seed, assemble, by_part, check_lengths, generator
+from .plausibility import implausibilities
 from .sources import (
-    DECISIONS,
     LINKS,
     SITES,
     USERS,
@@ -99,9 +98,9 @@ def from_positions(
     reach = NearestStations(stations, radio, given)
     places = _Places(sites, users, coordinates, encoding)
     with row_error_context({"cells": places.sites, "users": places.users}):
-        cells = places.cells(rng, given["cells"])
+        cells = places.cells_table(rng, given["cells"])
         uniform = rng.random((places.users.rows, draws.PER_USER))
-        phones = places.phones(uniform, radio, given["users"], bool(given["cloud"]))
+        phones = places.users_table(uniform, radio, given["users"], bool(given["cloud"]))
         ends = places.site_points, places.user_points, phones.cell
         channels = reach.between(*ends, uniform[:, draws.FADING], "channel_gain" in places.users)
         check_names(given["cells"], cells.name, "sites")
@@ -113,8 +112,10 @@ def from_positions(
             counts = np.bincount(phones.cell, minlength=len(cells))
             pairs = _named_ends(topology, neighbours, places.site_points, cells.server_hz, counts)
             network = backhaul.between(*pairs, {})
-        doubted = [f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts(cells, network)]
-        if notes := list(filter(None, [*places.notes, backhaul.note, *doubted])):
+        warnings = [
+            f"{clause[0].upper()}{clause[1:]}." for clause in implausibilities(cells, network)
+        ]
+        if notes := list(filter(None, [*places.notes, backhaul.note, *warnings])):
             warn(" ".join(notes))
         settings = {"access": access, "tasks": tasks, "max_hops": max_hops}
         return assemble(cells, phones, network, given["cloud"], channels=channels, **settings)
@@ -207,7 +208,7 @@ class _Places:
         self.site_points, self.user_points = read_points(sheets, arrays, unit)
         self.notes: list[str] = []
 
-    def cells(self, rng: "np.random.Generator", given: Mapping[str, Any]) -> Cells:
+    def cells_table(self, rng: "np.random.Generator", given: Mapping[str, Any]) -> Cells:
         given = aligned(self.sites, given)
         warn_of_far_sites(self.sites, self.site_points)
         defaults = draws.cell_columns(rng.random(self.sites.rows))
@@ -216,7 +217,9 @@ class _Places:
         filled |= self.site_points.degrees
         return Cells(**overlay(self.sites, filled, given))
 
-    def phones(self, uniform: Floats, radio: Radio, given: Mapping[str, Any], cloud: bool) -> Users:
+    def users_table(
+        self, uniform: Floats, radio: Radio, given: Mapping[str, Any], cloud: bool
+    ) -> Users:
         given = aligned(self.users, given)
         cell, distance = self._attach()
         drawn = draws.user_columns(uniform, distance, radio, given)
@@ -225,7 +228,7 @@ class _Places:
         filled |= self.user_points.on_map(self.site_points) | self.user_points.degrees
         if "service" in self.users:
             filled["service"] = self.users.texts("service")
-        for name in DECISIONS:
+        for name in DECISION_WORDS:
             if name in self.users:
                 filled[name] = stated_decisions(name, self.users, self.sites, given, cloud)
         return Users(cell=cell, **overlay(self.users, filled, given))

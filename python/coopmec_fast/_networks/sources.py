@@ -14,7 +14,7 @@ from .._files.sheets.headers import Schema
 from .._files.sheets.memory import MemorySheet, with_gaps
 from .._files.sheets.read import read_sheet
 from .._files.sheets.sheet import Sheet
-from .._model.columns import ANYWHERE, DROPPED, LOCAL, NUMERIC, Floats, Indices
+from .._model.columns import ANYWHERE, DECISION_WORDS, NUMERIC, Floats, Indices
 from .._model.convert import as_numbers, as_vector, check_alignment
 from .._support.notices import warn
 from .options import check_lengths
@@ -46,12 +46,6 @@ _GEOJSON_TYPES = ("FeatureCollection", "Feature")
 _FLOAT = re.compile(r"-?\d+\.0+|\d(\.\d+)?[eE]\+\d\d")
 _BY_LABEL, _BY_ROW = "id or name", "id, name or row number (from 0)"
 
-#: For each column of decisions, the words for its values that are no site.
-DECISIONS = {
-    "run_at": {"local": LOCAL, "anywhere": ANYWHERE, "dropped": DROPPED},
-    "via": {"anywhere": ANYWHERE},
-}
-
 
 def numeric_columns(table: str) -> list[str]:
     return [name for name, column in NUMERIC.items() if column.table == table]
@@ -67,7 +61,7 @@ SITES = Schema(
 USERS = Schema(
     "users",
     numbers=[*_POSITIONS, *numeric_columns("users")],
-    texts=[*_LABELS["users"], "cell", "service", *DECISIONS],
+    texts=[*_LABELS["users"], "cell", "service", *DECISION_WORDS],
     aliases=_POSITION_ALIASES,
     weak_aliases={"cell": [*_A_SITE, "serving_cell", "serving_site"]},
 )
@@ -112,10 +106,10 @@ def _array_columns(given: Any, label: str, schema: Schema) -> dict[str, Any]:
     if rows.shape == (0,):
         rows = rows.reshape(0, 2)
     if rows.ndim != 2 or not 2 <= rows.shape[1] <= len(headers):
-        lying = rows.ndim == 2 and 2 <= len(rows) <= len(headers)
+        is_transposed = rows.ndim == 2 and 2 <= len(rows) <= len(headers)
         raise ValueError(
             f"{label} must be a path, a table, or an array with a row of ({', '.join(headers)}) "
-            f"for each; it has shape {rows.shape}{', and may need transposing' if lying else ''}"
+            f"for each; it has shape {rows.shape}{', and may need transposing' * is_transposed}"
         )
     return dict(zip(headers, rows.T, strict=False))
 
@@ -180,9 +174,9 @@ def stated_cells(users: Sheet, sites: Sheet, notes: list[str]) -> Indices | None
 def stated_decisions(
     name: str, users: Sheet, sites: Sheet, given: Mapping[str, Any], cloud: bool
 ) -> Any:
-    """One of DECISIONS. A blank leaves the choice to the keyword, or else to the solver."""
+    """One of DECISION_WORDS. A blank leaves the choice to the keyword, or else to the solver."""
     cloud = cloud and name == "run_at"
-    words = DECISIONS[name] | {str(value): value for value in DECISIONS[name].values()}
+    words = DECISION_WORDS[name] | {str(value): value for value in DECISION_WORDS[name].values()}
     words |= {"cloud": sites.rows} if cloud else {}
     wanted = _keys(users.texts(name))
     if name in given and all(wanted):

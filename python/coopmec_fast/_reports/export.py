@@ -12,12 +12,12 @@ from .._files.csv_writer import write_csv
 from .._files.documents import read_document, write_document
 from .._files.text import checked_path
 from .._model.allocation import total_by
+from .._model.clouds import find_clouds
 from .._model.columns import COORDINATES, NUMERIC, TABLES, Indices
 from .._model.fields import CELL_FIELDS, USER_FIELDS
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._model.tables import Cells, Users
-from .._networks.changes import find_clouds
 from .._support.atomic import PathLike, atomic_folder, atomic_write
 from .._support.optional import import_optional
 from .sensitivities import has_sensitivities, sensitivities_of

@@ -16,7 +16,9 @@ from .._model.columns import Indices
 from .._model.problem import Problem
 from .._model.solution import Solution
 from .._support.arguments import default_threads
-from .usage import drops_bits, full_names, percent
+from .._support.formatting import counted
+from .usage import drops_bits
+from .wording import full_names, percent
 
 Outages = dict[str, NDArray[Any]]
 
@@ -63,23 +65,23 @@ def outages(
     if intact.method != "optimal":
         raise ValueError(f'outages needs a solution by method "optimal", not {intact.method!r}')
     back, task_bits = _returns(problem), problem.users.task_bits
-    servers, cables = (
+    servers, pairs = (
         np.flatnonzero(problem.cells.server_hz),
         np.flatnonzero(back >= range(len(back))),
     )
-    is_link = np.repeat([False, True], [len(servers), len(cables)])
-    index = np.append(servers, cables)
+    is_link = np.repeat([False, True], [len(servers), len(pairs)])
+    index = np.append(servers, pairs)
 
     # What the solution does not use can fail without effect: the allocation is still feasible, and
     # its bound still holds.
     used = intact.flows.path[intact.flows.path >= 0]
-    matters = np.append(np.isin(servers, intact.flows.server), np.isin(cables, [used, back[used]]))
+    matters = np.append(np.isin(servers, intact.flows.server), np.isin(pairs, [used, back[used]]))
     rows = np.flatnonzero(matters | (intact.status == "unsolved"))
     dropped = int(drops_bits(task_bits, intact.dropped_bits).sum())
     table: Outages = {
         "kind": np.where(is_link, "link", "server"),
         "index": index,
-        "name": np.array(_names(problem, servers, cables, back), dtype=str),
+        "name": np.array(_names(problem, servers, pairs, back), dtype=str),
         **{name: np.full(len(index), getattr(intact, name)) for name in _FIGURES},
         "dropped_users": np.full(len(index), dropped),
     }
@@ -121,11 +123,11 @@ def _returns(problem: Problem) -> Indices:
     return np.where(back < len(links), back, np.arange(len(links)))
 
 
-def _names(problem: Problem, servers: Indices, cables: Indices, back: Indices) -> list[str]:
+def _names(problem: Problem, servers: Indices, pairs: Indices, back: Indices) -> list[str]:
     sites, links = full_names(problem.cells), problem.links
     arrows = np.where(back == np.arange(len(back)), "->", "<->")
     return [sites[cell] for cell in servers] + [
-        f"{sites[links.source[row]]} {arrows[row]} {sites[links.target[row]]}" for row in cables
+        f"{sites[links.source[row]]} {arrows[row]} {sites[links.target[row]]}" for row in pairs
     ]
 
 
@@ -173,9 +175,12 @@ def worst_outages(table: Outages, most: int) -> tuple[list[tuple[str, ...]], lis
         for row in harmful[:most]
     ]
     losing = np.count_nonzero((table["lost_users"] > 0) | (status == "infeasible"))
+    losing_text, harmless = (
+        f"{n:,}" if n else "none" for n in (losing, len(cost_j) - len(harmful))
+    )
     notes = [
-        f"Of {len(cost_j):,} single failures, {losing:,} would lose users and "
-        f"{len(cost_j) - len(harmful):,} would lose none and add under 0.1% to the cost."
+        f"Of {counted(len(cost_j), 'single failure')}, {losing_text} would lose users, and "
+        f"{harmless} would lose nobody and add under 0.1% to the cost."
     ]
     if "infeasible" in status:
         notes.append(

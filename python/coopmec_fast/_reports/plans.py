@@ -8,7 +8,8 @@ import numpy as np
 from .._methods.plan import Plan
 from .._model.columns import Floats
 from .._support.formatting import counted
-from .usage import drops_bits, percent
+from .usage import drops_bits
+from .wording import percent
 
 BUDGET_HEADINGS = ("Budget", "New servers", "Users served", "Cost", "Lower bound", "Gap")
 

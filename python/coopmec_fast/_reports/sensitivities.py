@@ -113,7 +113,7 @@ def _of_radio(prices: Multipliers) -> dict[str, Floats]:
     cells, users = problem.cells, problem.users
     # What the radio would pay for its power, p d(pi x)/dp. More gain or less noise acts like it.
     power_j = usage.by_user(prices.radio_cost * prices.elasticity)
-    waste_j = np.maximum(usage.by_user(prices.sending_j) - power_j, 0.0)
+    excess_j = np.maximum(usage.by_user(prices.sending_j) - power_j, 0.0)
     is_lowest = (solution.power_w * FULL <= users.min_power_w) & (users.min_power_w > 0)
     by_gain = -ratio(power_j, usage.gain)
     radio_cost = total_by(usage.flow_home, prices.radio_cost, len(cells))
@@ -122,7 +122,7 @@ def _of_radio(prices: Multipliers) -> dict[str, Floats]:
         "noise_w": total_by(usage.via, power_j, len(cells)) / cells.noise_w,
         "channel_gain": np.where(usage.uses_channel, 0.0, by_gain),
         "gain": total_by(usage.channel, by_gain[usage.uses_channel], len(problem.channels)),
-        "min_power_w": ratio(waste_j, solution.power_w) * is_lowest,
+        "min_power_w": ratio(excess_j, solution.power_w) * is_lowest,
     }
 
 
@@ -131,11 +131,11 @@ def _of_users(prices: Multipliers) -> dict[str, Floats]:
     is_whole = prices.problem.tasks == "whole"
     time_price = prices.phone_omega + usage.by_user(prices.omega)
     deadline_price = np.maximum(time_price - users.delay_weight - prices.waiting_w, 0.0)
-    hurry_j = 2 * prices.bit_j * usage.local_bits - prices.phone_omega * usage.local_s
+    excess_j = 2 * prices.bit_j * usage.local_bits - prices.phone_omega * usage.local_s
     return {
         "task_bits": prices.marginal_bit_j,
         "deadline_s": -deadline_price * usage.is_served,
-        "min_cpu_hz": ratio(np.maximum(hurry_j, 0.0), prices.speed) * prices.is_slowest,
+        "min_cpu_hz": ratio(np.maximum(excess_j, 0.0), prices.speed) * prices.is_slowest,
         "delay_weight": solution.finish_s * is_whole,
         "idle_power_w": waiting_j(users.weight, solution.slot_s, solution.finish_s) * is_whole,
         "drop_cost_j": usage.dropped_share,

@@ -1,6 +1,7 @@
 """A solution's results for each value of the users' `service`."""
 
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from .usage import Usage, ratio
 def by_service(usage: Usage) -> dict[str, Any]:
     """A row for each service, in the order of their first users. Idle users are in no count."""
     users, solution = usage.problem.users, usage.solution
-    rows = {name: row for row, name in enumerate(dict.fromkeys(users.service or ()))}
-    service = np.array([rows[name] for name in users.service or ()], dtype=np.int64)
+    names = [normalize("NFC", name) for name in users.service or ()]  # macOS splits accents.
+    rows = {name: row for row, name in enumerate(dict.fromkeys(names))}
+    service = np.array([rows[name] for name in names], dtype=np.int64)
 
     def total(values: Any) -> Any:
         return total_by(service, np.asarray(values, dtype=float), len(rows))

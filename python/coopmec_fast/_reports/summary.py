@@ -15,17 +15,8 @@ from .._model.solution import Solution
 from .._support.formatting import aligned, counted, with_prefix
 from .sensitivities import Sensitivities, has_sensitivities, sensitivities_of
 from .services import by_service
-from .usage import (
-    FULL,
-    Usage,
-    duration_text,
-    label,
-    mean_delay_s,
-    one_line,
-    ratio,
-    share_text,
-    speed_text,
-)
+from .usage import FULL, Usage, mean_delay_s, ratio
+from .wording import duration_text, label, one_line, share_text, speed_text
 
 #: For each heading, the text of a row.
 Columns = Mapping[str, Callable[[int], str]]

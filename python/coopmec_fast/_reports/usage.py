@@ -1,7 +1,5 @@
 """How a solution uses the network: the totals that every report shows."""
 
-from collections import Counter
-from collections.abc import Sequence
 from math import inf
 from typing import Any
 
@@ -13,18 +11,14 @@ from .._model.columns import Floats, Mask
 from .._model.problem import Problem
 from .._model.rules import channel_to
 from .._model.solution import Solution
-from .._model.tables import Cells, Users
-from .._support.formatting import with_prefix
 
 # An interior-point method stops a little short of a limit that it has reached.
 FULL = 0.999
 # It can also leave this share of a task undone, where the optimum leaves nothing.
-_ROUNDING = 1e-6
+NEGLIGIBLE_SHARE = 1e-6
 # A server or link is scarce if, at its price, it is worth this share of a mean cell's cost. Twice
 # as much of any other would save less than that.
 _SCARCE = 0.05
-# How many names are searched for a beginning that they share.
-_NAMES_COMPARED = 2000
 
 
 def with_allocation(problem: Problem, solution: Solution, report: str) -> Solution:
@@ -35,73 +29,9 @@ def with_allocation(problem: Problem, solution: Solution, report: str) -> Soluti
     return solution
 
 
-def label(table: Cells | Users, row: int, width: int = 24) -> str:
-    """The row's name on one short line, or its number. A name that is cut or shared gets both."""
-    if table.name is None:
-        return str(row)
-    name, number = table.name[row], f" #{row}"
-    text = one_line(name)
-    if not text or (len(text) <= width and table.name.count(name) == 1):
-        return text or str(row)
-    room = width - len(number)
-    if len(text) <= room:
-        return text + number
-    if own := _own_part(text, table.name[:_NAMES_COMPARED]):
-        return f"...{own[: room - 3].rstrip()}{number}"
-    return f"{text[: room - 3].rstrip()}...{number}"
-
-
-def full_names(cells: Cells) -> list[str]:
-    """Each cell's whole name, or its number. A shared name gets both."""
-    names = cells.name or [""] * len(cells)
-    uses = Counter(names)
-    return [
-        str(row) if not name.strip() else name if uses[name] == 1 else f"{name} #{row}"
-        for row, name in enumerate(names)
-    ]
-
-
-def one_line(text: str) -> str:
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
-
-
-def _own_part(text: str, names: Sequence[str]) -> str:
-    """`text` after the words that three or more names begin with; "" if that saves little."""
-    words, shared = text.split(), 0
-    while shared < len(words):
-        beginning = " ".join(words[: shared + 1]) + " "
-        names = [name for name in names if name.startswith(beginning)]
-        if len(names) < 3:
-            break
-        shared += 1
-    return " ".join(words[shared:]) if len(" ".join(words[:shared])) > 2 * len("...") else ""
-
-
-def speed_text(hz: float) -> str:
-    return with_prefix(hz, "Hz") if hz < inf else "unlimited"
-
-
-def duration_text(seconds: float) -> str:
-    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
-
-
-def share_text(share: float) -> str:
-    """A percentage that reads 0% or 100% only if it is that."""
-    if 0 < share < 0.0095:
-        return f"{100 * share:.1g}%" if share >= 1e-5 else "<0.001%"
-    return ">99%" if 0.995 <= share < 1 - _ROUNDING else f"{share:.0%}"
-
-
-def percent(share: float) -> str:
-    """As `share_text`, with one decimal."""
-    if 0 < share < 0.0005 or 0.9995 <= share < 1:
-        return "<0.1%" if share < 0.5 else ">99.9%"
-    return f"{share:.0%}" if share in (0, 1) else f"{share:.1%}"
-
-
 def drops_bits(task_bits: Floats, dropped_bits: Floats) -> Mask:
     """The users who leave some or all of a task undone."""
-    return dropped_bits > _ROUNDING * task_bits
+    return dropped_bits > NEGLIGIBLE_SHARE * task_bits
 
 
 def mean_delay_s(task_bits: Floats, dropped_bits: Floats, finish_s: Floats) -> Any:
@@ -192,8 +122,8 @@ class Usage:
 
     def _is_scarce(self, price: Floats, size: Floats, work: Floats) -> Mask:
         cell_j = self.solution.cost_j / max(int(np.count_nonzero(self.users_in_cell)), 1)
-        is_dear: Mask = price * np.where(size < inf, size, 0.0) > _SCARCE * cell_j
-        return is_dear & (work > 0) & (cell_j > 0)
+        is_costly: Mask = price * np.where(size < inf, size, 0.0) > _SCARCE * cell_j
+        return is_costly & (work > 0) & (cell_j > 0)
 
     def _share_of_period(self, work: Floats, per_second: Floats) -> Floats:
         return ratio(work, per_second) / (self.period_s or 1.0)

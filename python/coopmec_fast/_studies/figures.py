@@ -18,7 +18,7 @@ from .._networks.paper import paper_scenario
 from .._reports.pictures.canvas import BLUE, GREEN, GREY, ORANGE, PINK, new_figure, save_figure
 from .._support.progress import Progress
 from .sweep import sweep
-from .sweeps.checkpoint import checked_path
+from .sweeps.checkpoint import checked_output
 from .sweeps.design import instance_seed
 
 _RESAMPLES = 1000
@@ -219,7 +219,7 @@ FIGURES = {
 def check_files(name: str, paths: list[Path]) -> None:
     """A figure replaces its earlier self, but never another table, like a problem's users.csv."""
     for path in paths:
-        checked_path("output", path, path.suffix)
+        checked_output("output", path, path.suffix)
     table, figure = paths[0], FIGURES[name]
     start = f"{figure.curves},{figure.x.column},{figure.y.column},{figure.y.column}_low,".encode()
     if table.exists():

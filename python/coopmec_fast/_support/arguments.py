@@ -1,6 +1,7 @@
-"""Checks on plain numeric arguments, and the default number of threads."""
+"""Checks on plain arguments, and the default number of threads."""
 
 import os
+import sys
 from math import inf
 from numbers import Real
 from typing import Any
@@ -12,14 +13,14 @@ from .._native import cores
 
 def whole_number(name: str, value: Any, least: int) -> int:
     value = scalar(value)
-    if isinstance(value, bool) or not (_is_real(value) and least <= value < inf and value % 1 == 0):
+    if not (is_number(value) and least <= value < inf and value % 1 == 0):
         raise ValueError(f"{name} is {value!r}; it must be a whole number, {least} or more")
     return int(value)
 
 
 def positive(name: str, value: Any) -> float:
     value = scalar(value)
-    if not (_is_real(value) and 0 < value < inf):
+    if not (is_number(value) and 0 < value < inf):
         raise ValueError(f"{name} is {value!r}; it must be a finite number greater than 0")
     return float(value)
 
@@ -29,8 +30,12 @@ def scalar(value: Any) -> Any:
     return value.item() if type(value) is np.ndarray and value.size == 1 else value
 
 
-def _is_real(value: object) -> bool:
-    return isinstance(value, (float, int, Real))  # The abstract class alone is slow.
+def is_number(value: Any) -> bool:
+    """Whether `value` is a real number that a float can hold, and no boolean."""
+    if type(value) is float:  # The abstract class is slow.
+        return True
+    is_real = type(value) is int or (isinstance(value, Real) and not isinstance(value, bool))
+    return is_real and not (isinstance(value, int) and abs(value) > sys.float_info.max)
 
 
 def thread_cap() -> int | None:
@@ -46,3 +51,13 @@ def thread_cap() -> int | None:
 
 def default_threads() -> int:
     return thread_cap() or cores()
+
+
+def switch(name: str, value: Any) -> bool | None:
+    """Text such as "no" would otherwise count as true."""
+    if value is None:
+        return None
+    value = scalar(value)
+    if getattr(value, "ndim", 0) or value not in (True, False):
+        raise ValueError(f"{name} is {value!r}; it must be True or False")
+    return bool(value)

@@ -107,10 +107,12 @@ def _price_time(
         value, slots_s, near, far = (np.add.reduceat(v, first, -1) for v in dual(price[:, column]))
         paid_j = (1 + ROUNDING) * price * frame_s
         value, near, far = value - paid_j, near - paid_j[:-1], far - paid_j[1:]
-        # Where the price falls, `-price * frame` is convex, and sags below its chord.
-        bend = np.maximum(price[:-1] - price[1:], 0) * width_s
-        dip = np.maximum(bend - np.abs(far - near), 0)
-        lowest_j = np.fmax(lowest_j, np.minimum(near, far) - np.fmax(dip / bend * dip / 4, 0))
+        # Where the price falls, `-price * frame` is convex, and lies below its chord.
+        curvature = np.maximum(price[:-1] - price[1:], 0) * width_s
+        excess = np.maximum(curvature - np.abs(far - near), 0)
+        lowest_j = np.fmax(
+            lowest_j, np.minimum(near, far) - np.fmax(excess / curvature * excess / 4, 0)
+        )
 
         # The value is concave in the price, with the slope `excess_s`. So it can gain only so much.
         excess_s = slots_s - frame_s

@@ -6,11 +6,11 @@ from math import inf, isclose, isfinite
 import numpy as np
 
 from .._methods.evaluate import evaluate
-from .._methods.settings import DEFAULT_GAP, checked_settings
+from .._methods.settings import DEFAULT_GAP, check_problem, checked_settings
 from .._model.columns import Floats
 from .._model.evaluate import Evaluation
 from .._model.fields import CERTIFICATE_ARRAYS, Certificate, relative_gap
-from .._model.problem import Problem
+from .._model.problem import Problem, check_unchanged
 from .._model.solution import Solution
 from .bound import Hints, infeasibility, lower_bound_j, usable, with_local_multipliers_j
 from .scalar import ROUNDING
@@ -22,7 +22,7 @@ _SHORTFALL = 1e-7
 #: Under TDMA it also has the error of the scan of the frames.
 _TDMA_SHORTFALL = 2e-5
 #: There, with latency or fees, it may need local multipliers, which are slow to refine.
-_UNEVEN_SHORTFALL = 1e-3
+_LOCAL_SHORTFALL = 1e-3
 #: An allocation that uses its tolerance may cost this much less than the optimum.
 _MAX_EXCESS = 1e-5
 #: For two sums of the same costs.
@@ -99,9 +99,9 @@ def verify(problem: Problem, solution: Solution, *, gap: float = DEFAULT_GAP) ->
     return Verification(not faults, feasible, cost_j, bound_j, proved, searched, message)
 
 
-def _check_arguments(problem: object, solution: object) -> None:
-    if not isinstance(problem, Problem):
-        raise ValueError(f"verify takes a Problem first, not {type(problem).__name__}")
+def _check_arguments(problem: Problem, solution: object) -> None:
+    check_problem(problem)
+    check_unchanged(problem)
     if not isinstance(solution, Solution):
         raise ValueError(
             f"verify takes a Solution, not {type(solution).__name__}; "
@@ -132,11 +132,11 @@ def _bound(problem: Problem, solution: Solution, checked: Evaluation | None) -> 
         cell_j = _cost_and_payments_j(problem, solution, checked, prices)
     hints = Hints(_SCAN_TOLERANCE * each_j, solution.frame_s, cell_j)
     bound_j = lower_bound_j(problem, prices, worth_j, hints)
-    hints = hints._replace(tolerance_j=_UNEVEN_SHORTFALL / 5 * each_j)
+    hints = hints._replace(tolerance_j=_LOCAL_SHORTFALL / 5 * each_j)
     # The certificate leaves out what the solver's local multipliers add, so this aims higher.
     goal_j = max(prices.bound_j, solution.lower_bound_j if solution.cost_j < inf else 0)
-    for thorough, shortfall in ((False, _UNEVEN_SHORTFALL / 2), (True, _UNEVEN_SHORTFALL)):
-        if _is_uneven(problem) and bound_j < goal_j * (1 - shortfall) < inf:
+    for thorough, shortfall in ((False, _LOCAL_SHORTFALL / 2), (True, _LOCAL_SHORTFALL)):
+        if _has_heterogeneous_routes(problem) and bound_j < goal_j * (1 - shortfall) < inf:
             bound_j = max(bound_j, with_local_multipliers_j(problem, prices, hints, thorough))
     # The rounding of a task's size is worth this much at its drop cost, so less proves nothing.
     drop_j = problem.users.drop_cost_j
@@ -156,7 +156,7 @@ def _cost_and_payments_j(
     return np.fmin(np.bincount(users.cell, user_j, len(problem.cells)), inf)
 
 
-def _is_uneven(problem: Problem) -> bool:
+def _has_heterogeneous_routes(problem: Problem) -> bool:
     """Whether a change of the frame can break a tie between routes."""
     terms = (problem.links.latency_s, problem.links.joules_per_bit, problem.cells.joules_per_cycle)
     return (problem.access, problem.tasks) == ("tdma", "split") and any(map(np.any, terms))
@@ -165,7 +165,7 @@ def _is_uneven(problem: Problem) -> bool:
 def _max_shortfall(problem: Problem) -> float:
     if problem.access != "tdma":
         return _SHORTFALL
-    return _UNEVEN_SHORTFALL if _is_uneven(problem) else _TDMA_SHORTFALL
+    return _LOCAL_SHORTFALL if _has_heterogeneous_routes(problem) else _TDMA_SHORTFALL
 
 
 def _false_claims(solution: Solution, checked: Evaluation | None, gap: float) -> list[str]:

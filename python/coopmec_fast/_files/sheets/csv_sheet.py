@@ -27,7 +27,7 @@ class Header:
 def _find_header(text: str, schema: Schema, name: str) -> Header:
     """The first line that, split at the best delimiter, names the most columns of `schema`."""
 
-    def merit(header: Header) -> tuple[int, int, int]:
+    def score(header: Header) -> tuple[int, int, int]:
         return schema.count_known(header.cells), -header.line, len(header.cells)
 
     top = [line[:_LONGEST_HEADER] for line in islice(_lines(text), HEADER_WITHIN_LINES)]
@@ -35,8 +35,8 @@ def _find_header(text: str, schema: Schema, name: str) -> Header:
         raise ValueError(f"{name}: the file is empty")
     # Spaces are the last resort, because they would also split a title into column names.
     for delimiters in (_DELIMITERS, " "):
-        best = max(_candidates(top, delimiters), key=merit)
-        if merit(best)[0]:
+        best = max(_candidates(top, delimiters), key=score)
+        if score(best)[0]:
             return best
     line, first = next(((n, line) for n, line in enumerate(top, 1) if line.strip()), (1, ""))
     raise no_header(f"{name}, line {line}", f"the line reads {first.strip()[:60]!r}", schema)
@@ -82,7 +82,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def is_data(cells: list[str], header: list[str]) -> bool:
-    comment = len(cells) == 1 < len(header) and cells[0].startswith("#")
+    comment = len(cells) == 1 < len(header) and cells[0].startswith(("#", "```"))
     return bool("".join(cells).strip()) and not comment and cells != header
 
 

@@ -137,7 +137,7 @@ def _lacking_a_unit(header: object) -> list[str]:
 class Schema:
     """The columns that a reader looks for.
 
-    An alias is as good as the name. A stand-in, like a synonym, counts only where both are absent.
+    An alias is as good as the name. A weak alias or a synonym counts only if both are absent.
     """
 
     table: str

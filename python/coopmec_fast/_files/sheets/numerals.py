@@ -48,7 +48,7 @@ def degree_parses(text: str, hemispheres: str) -> dict[str, float]:
     return values
 
 
-def unmistakable(value: float) -> str:
+def without_decimal_mark(value: float) -> str:
     """Text without a decimal mark that reads back exactly: 1.5 is 15e-1, and NaN is blank."""
     if not isfinite(value):
         return str(value).removeprefix("nan")

@@ -20,7 +20,7 @@ from ..._support.notices import warn
 from ..csv_writer import unguard
 from ..text import error_context
 from .headers import Schema, ignored_note, optional_defaults
-from .numerals import HEMISPHERES, decimal_marks, degree_parses, parses, unmistakable
+from .numerals import HEMISPHERES, decimal_marks, degree_parses, parses, without_decimal_mark
 
 _CHUNK_ROWS = 20_000
 _TWO_POINTS = re.compile(r"\.\d{3}\.")
@@ -215,7 +215,7 @@ def row_error_context(sheets: Mapping[str, Sheet]) -> Iterator[None]:
 
 def _written(value: object, is_numeric: bool) -> str:
     if is_numeric and isinstance(value, float | np.floating):
-        return unmistakable(float(value))
+        return without_decimal_mark(float(value))
     return as_text(value).replace("\0", "")
 
 

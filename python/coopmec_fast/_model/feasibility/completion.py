@@ -9,7 +9,7 @@ from ..allocation import best_local_hz, bits_worth_running, total_by
 from ..columns import DROPPED, Floats, Indices, Mask
 from ..fields import RADIO_FIELDS, Arrays
 from .reading import RawAllocation
-from .routes import Routes, StackedProblems, Stations, met_bits, routes_of, stations_of
+from .routes import Routes, StackedProblems, Stations, routes_of, snapped_to_task, stations_of
 
 _LN2 = float(np.log(2))
 
@@ -143,7 +143,7 @@ class CompletedAllocation(NamedTuple):
 
 
 def complete(stack: StackedProblems, given: RawAllocation) -> CompletedAllocation:
-    given = given if given.from_solver else _as_meant(stack, given)
+    given = given if given.from_solver else _normalised(stack, given)
     users, offloaded = stack.users, given.users.get("offloaded_bits")
     stations = stations_of(stack, given)
     routes = routes_of(stack, given, offloaded, stations.cell)
@@ -166,11 +166,11 @@ def complete(stack: StackedProblems, given: RawAllocation) -> CompletedAllocatio
     return CompletedAllocation(given, stations, routes, uploads, backhaul, *parts)
 
 
-def _as_meant(stack: StackedProblems, given: RawAllocation) -> RawAllocation:
+def _normalised(stack: StackedProblems, given: RawAllocation) -> RawAllocation:
     """Undoes float32's rounding of whole tasks, and takes back what idle users were given."""
     stated, task = given.users.copy(), stack.users.task_bits
     for name in stated.keys() & ("offloaded_bits", "dropped_bits"):
-        stated[name] = met_bits(stated[name], task)
+        stated[name] = snapped_to_task(stated[name], task)
     if np.count_nonzero(task) < len(task):
         for name in stated.keys() & ("local_hz", *RADIO_FIELDS):
             stated[name] = np.where(task > 0, stated[name], 0.0)

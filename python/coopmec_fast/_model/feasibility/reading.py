@@ -22,7 +22,7 @@ from ..tables import is_used
 _USER_INPUTS = ("offloaded_bits", "local_hz", *RADIO_FIELDS, "run_at", "dropped_bits", "via")
 
 # What solutions, their files and their exported tables hold besides, and `evaluate` recomputes.
-_PASSED_OVER = frozenset(
+_RECOMPUTED = frozenset(
     (
         *("format", "version", "fingerprint", "status", "message", "method", "history", "user"),
         *("cost_j", "energy_j", "lower_bound_j", "gap", "iterations", "certificate"),
@@ -81,16 +81,16 @@ def _user_fields(problem: Problem, allocation: object) -> dict[str, Any]:
     """The fields that an allocation may have, and what becomes of any other."""
     known = (*_USER_INPUTS, "flows")
     # A key such as "run" or "bandwidth" is no mistake where the model has no use for its namesake.
-    idle = {"run_at": problem.tasks == "split", "bandwidth_hz": problem.access == "tdma"}
-    idle |= {
+    unused = {"run_at": problem.tasks == "split", "bandwidth_hz": problem.access == "tdma"}
+    unused |= {
         "via": not len(problem.channels),
         "dropped_bits": not is_used(problem.users, "drop_cost_j"),
     }
-    fields = _fields(allocation, "the allocation", known, [n for n in known if not idle.get(n)])
+    fields = _fields(allocation, "the allocation", known, [n for n in known if not unused.get(n)])
     # A heuristic's object may keep the cells' column of this name. Senders get just that band.
     band = fields.get("bandwidth_hz")
     if (
-        idle["bandwidth_hz"]
+        unused["bandwidth_hz"]
         and band is not None
         and np.array_equal(band, problem.cells.bandwidth_hz)
     ):
@@ -107,7 +107,7 @@ def _fields(
 ) -> dict[str, Any]:
     """Those of `known` that a mapping, DataFrame or any other object has."""
     keys, found = _members(holder, known)
-    others = [key for key in keys if key not in known and not _is_passed_over(key)]
+    others = [key for key in keys if key not in known and not _is_recomputed(key)]
     for key in others:
         # A misspelt field would be filled in with what is just enough, and so always pass.
         meant = close_name(key, needed, cutoff=0.75)
@@ -119,9 +119,9 @@ def _fields(
     return found
 
 
-def _is_passed_over(key: object) -> bool:
+def _is_recomputed(key: object) -> bool:
     text = str(key)
-    return text in _PASSED_OVER or text.startswith(("_", "energy_per_")) or text.endswith("_name")
+    return text in _RECOMPUTED or text.startswith(("_", "energy_per_")) or text.endswith("_name")
 
 
 def _members(holder: Any, known: Collection[str]) -> tuple[list[Any], dict[str, Any]]:

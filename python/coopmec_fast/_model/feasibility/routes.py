@@ -171,7 +171,7 @@ def routes_of(
     path = flows["path"] if "path" in flows else _default_paths(stack, user, home, server)
     if listed and not given.from_solver:
         _refuse_repeats(own_user, np.column_stack((user, server, path)))
-        bits = met_bits(bits, stack.users.task_bits[user])
+        bits = snapped_to_task(bits, stack.users.task_bits[user])
     joined = _joined(problem, home, server, path)
     if variant is not None:
         server = server + variant * len(problem.cells)
@@ -179,7 +179,7 @@ def routes_of(
     return Routes(user, server, bits, path, joined, flows)
 
 
-def met_bits(bits: Floats, task_bits: Floats) -> Floats:
+def snapped_to_task(bits: Floats, task_bits: Floats) -> Floats:
     """A whole task that went through float32 is still the whole task."""
     return np.where(bits == in_float32(task_bits), task_bits, bits)
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._model.columns import Floats, Mask
 from ..pictures.basemap import Basemap
-from ..usage import Usage, full_names, label
+from ..usage import Usage
+from ..wording import full_names, label
 from .markup import figure, text
 
 _CHART_WIDTH, _CHART_HEIGHT = 400, 250

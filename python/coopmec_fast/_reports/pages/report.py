@@ -1,16 +1,17 @@
 """`solution_report` and `plan_report`: results as one HTML page, for a reader who runs no code."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from math import inf
 
 import numpy as np
 
+from ..._files.text import checked_path
 from ..._methods.matching import matched
 from ..._methods.plan import Plan
+from ..._model.clouds import find_clouds
 from ..._model.columns import Floats, Mask
 from ..._model.problem import Problem
 from ..._model.solution import Solution
-from ..._networks.changes import find_clouds
 from ..._support.atomic import PathLike
 from ..._support.formatting import counted, with_prefix
 from ..outages import HEADINGS, worst_outages
@@ -18,7 +19,8 @@ from ..outages import outages as find_outages
 from ..plans import BUDGET_HEADINGS, budget_rows, busiest, headline, new_servers, served_share
 from ..services import by_service
 from ..summary import description, findings
-from ..usage import Usage, duration_text, full_names, mean_delay_s, percent, ratio, speed_text
+from ..usage import Usage, mean_delay_s, ratio
+from ..wording import duration_text, full_names, percent, speed_text
 from .drawings import budget_chart, site_map
 from .markup import folded, heading, key_figures, note, paragraph, table, write_page
 
@@ -49,6 +51,7 @@ def solution_report(
     and `progress` are those of the function `outages`.
     """
     solution = matched(problem, solution)
+    _check_page(path, title)
     if solution.cost_j == inf:
         verb = "can serve" if solution.status == "infeasible" else "was found that serves"
         parts = [heading(f"No allocation {verb} every user", 1), paragraph(solution.message)]
@@ -58,6 +61,13 @@ def solution_report(
         if outages and solution.method == "optimal":
             parts += _outages(usage, "", time_limit_s, progress)
     write_page(path, title, [*parts, *_about(problem)])
+
+
+def _check_page(path: PathLike, title: object) -> None:
+    """Before the outages, which can take a minute."""
+    checked_path(path)
+    if not isinstance(title, str):
+        raise ValueError(f"title is {title!r}; it must be text")
 
 
 def _solution_parts(usage: Usage) -> Iterator[str]:
@@ -96,10 +106,12 @@ def plan_report(
     scenario with the most work. The other options are those of `solution_report`.
     """
     ordered = _checked(plans)
+    _check_page(path, title)
     plan = ordered[-1]
     names = [f"Scenario {row + 1}" for row in range(len(plan.batch))]
     if scenario_names is not None:
-        if isinstance(scenario_names, str) or len(scenario_names) != len(names):
+        is_list = isinstance(scenario_names, Sized) and not isinstance(scenario_names, str)
+        if not is_list or len(scenario_names) != len(names):
             raise ValueError(f"scenario_names must hold a name for each of {len(names)} scenarios")
         names = list(map(str, scenario_names))
     parts = [heading(headline(plan), 1)]
@@ -125,11 +137,11 @@ def _checked(plans: Plan | Iterable[Plan]) -> list[Plan]:
     if len({plan.budget for plan in given}) < len(given):
         raise ValueError("two of the plans have the same budget")
 
-    def question(plan: Plan) -> tuple[object, ...]:
+    def inputs(plan: Plan) -> tuple[object, ...]:
         rows = (plan.batch.problem(row).replace(server_hz=0.0) for row in range(len(plan.batch)))
         return plan.shares.tobytes(), plan.build_cost.tobytes(), *rows
 
-    if len(given) > 1 and len(set(map(question, given))) > 1:
+    if len(given) > 1 and len(set(map(inputs, given))) > 1:
         raise ValueError(
             "the plans must be of one problem, with the same scenarios and build costs"
         )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..._model.clouds import find_clouds
 from ..._model.columns import Floats, Indices, Mask
 from ..._model.problem import Problem
-from ..._networks.changes import find_clouds
 from ..._networks.links import grid_width
 
 _MAX_ON_A_CIRCLE = 12

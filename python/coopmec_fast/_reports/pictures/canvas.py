@@ -9,7 +9,7 @@ from ..._model.tables import Cells, Users
 from ..._support.atomic import PathLike, atomic_write
 from ..._support.notices import warn
 from ..._support.optional import import_optional
-from ..usage import label
+from ..wording import label
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
@@ -29,6 +29,14 @@ def new_figure(width: float, height: float) -> Any:
 
     layout = plotting("layout_engine").ConstrainedLayoutEngine(w_pad=0.12)
     return Picture(figsize=(width, height), layout=layout)
+
+
+def axes_or_new(axes: Any, width: float, height: float) -> Any:
+    if axes is None:
+        return new_figure(width, height).subplots()
+    if not isinstance(axes, plotting("axes").Axes):
+        raise ValueError(f"axes must be one matplotlib Axes, not {type(axes).__name__}")
+    return axes
 
 
 def picture_path(path: PathLike) -> Path:

@@ -10,7 +10,8 @@ from ..._model.problem import Problem
 from ..._model.solution import Solution
 from ..._support.atomic import PathLike
 from ..._support.formatting import counted, with_prefix
-from ..usage import Usage, share_text, speed_text, with_allocation
+from ..usage import Usage, with_allocation
+from ..wording import share_text, speed_text
 from .basemap import Basemap
 from .canvas import (
     BLUE,
@@ -22,7 +23,7 @@ from .canvas import (
     RED,
     SKY,
     LabelFonts,
-    new_figure,
+    axes_or_new,
     plotting,
     save_figure,
 )
@@ -53,7 +54,7 @@ def plot_network(
     Cells without positions are placed by their links.
     """
     usage = Usage(problem, with_allocation(problem, solution, "a map"))
-    axes = new_figure(9, 7.2).subplots() if axes is None else axes
+    axes = axes_or_new(axes, 9, 7.2)
     draw_map(axes, usage, LabelFonts())
     save_figure(axes.figure, path)
     return axes.figure

@@ -8,11 +8,10 @@ import numpy as np
 from ..._model.columns import Floats, Indices
 from ..._model.problem import Problem
 from ..._model.solution import Solution
-from ..._support.arguments import whole_number
 from ..._support.atomic import PathLike
 from ..._support.formatting import counted
-from ..._support.notices import unknown_name
-from ..usage import Usage, share_text, with_allocation
+from ..usage import Usage, with_allocation
+from ..wording import cell_named, share_text
 from .canvas import (
     GREEN,
     GREY,
@@ -22,6 +21,7 @@ from .canvas import (
     SKY,
     YELLOW,
     LabelFonts,
+    axes_or_new,
     new_figure,
     save_figure,
 )
@@ -53,7 +53,7 @@ def plot_timeline(
     """
     usage = Usage(problem, with_allocation(problem, solution, "a timeline"))
     index = _cell_index(usage, cell)
-    axes = new_figure(8.5, 6).subplots() if axes is None else axes
+    axes = axes_or_new(axes, 8.5, 6)
     _draw_timeline(axes, usage, index, LabelFonts())
     save_figure(axes.figure, path)
     return axes.figure
@@ -198,22 +198,9 @@ def _draw_rows(axes: Any, usage: Usage, users: Indices, cell: int, fonts: LabelF
 
 
 def _cell_index(usage: Usage, cell: int | str | None) -> int:
-    cells = usage.problem.cells
     if cell is None:
         return int(np.bincount(usage.problem.users.cell, usage.user_cost_j, 1).argmax())
-    if isinstance(cell, str):
-        if cells.name is not None and cells.name.count(cell) > 1:
-            raise ValueError(f"several cells are named {cell!r}; give the cell's number")
-        if cells.name is not None and cell in cells.name:
-            return cells.name.index(cell)
-        if not cell.isdecimal():
-            raise ValueError(
-                unknown_name("cell", cell, (cells.name or ())[:20] or ("0", "1", "..."))
-            )
-        cell = int(cell)
-    if whole_number("cell", cell, 0) >= len(cells):
-        raise ValueError(f"cell {cell} does not exist; there are {len(cells):,}, numbered from 0")
-    return int(cell)
+    return cell_named(usage.problem.cells, cell)
 
 
 def plot_overview(problem: Problem, solution: Solution, path: PathLike, cell: str | None) -> None:

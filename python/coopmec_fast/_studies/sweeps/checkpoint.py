@@ -80,7 +80,7 @@ class Checkpoint(io.BufferedRandom):
         return newest
 
 
-def checked_path(name: str, path: PathLike | None, suffix: str) -> Path | None:
+def checked_output(name: str, path: PathLike | None, suffix: str) -> Path | None:
     if path is None:
         return None
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != suffix:

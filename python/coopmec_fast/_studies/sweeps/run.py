@@ -17,7 +17,7 @@ from ..._support.arguments import default_threads, whole_number
 from ..._support.atomic import PathLike
 from ..._support.notices import unknown_name
 from ..._support.progress import Progress
-from .checkpoint import Checkpoint, checked_path, locked
+from .checkpoint import Checkpoint, checked_output, locked
 from .cluster import Cluster
 from .design import SEED_STRIDE, Design, is_plain, label, plain
 from .dispatch import Chunks, on_executor, on_this_machine
@@ -44,8 +44,8 @@ def run_sweep(
 ) -> Table:
     """Everything that can be refused is refused before a file is touched."""
     _check_workers(workers, executor, scheduler)
-    table_path = checked_path("output", output, ".csv")
-    data_path = checked_path("training_data", training_data, ".npz")
+    table_path = checked_output("output", output, ".csv")
+    data_path = checked_output("training_data", training_data, ".npz")
     _ = design.fingerprint  # Builds each point, which may be refused.
     if table_path:
         check_table_path(table_path, design)
