@@ -29,7 +29,7 @@ class FeasibilityCheck:
         # Impossible allocations divide by zero and overflow, and inf is the right answer for them.
         with np.errstate(all="ignore"):
             completed = complete(stack, given)
-            excesses = [excess for excess in constraints(stack, completed) if len(excess[2])]
+            excesses = constraints(stack, completed)
             self.violations, self.worst = _violations(stack, completed, excesses)
             self.max_violation = self.violations.max(axis=1)
             self.feasible = self.max_violation <= tolerance
@@ -102,7 +102,7 @@ def _violations(
     stack: StackedProblems, completed: CompletedAllocation, excesses: list[Excess]
 ) -> tuple[Floats, str]:
     """For a single allocation, also where the largest is."""
-    if stack.size == 1:
+    if stack.size == 1 and excesses:
         return _of_one(excesses)
     largest = np.zeros((len(NAMES), stack.size))
     for name, kind, over, scale in excesses:
@@ -129,7 +129,7 @@ def _of_one(excesses: list[Excess]) -> tuple[Floats, str]:
 
 def _relative(over: Floats, scale: Floats) -> Floats:
     """Relative to `scale`, or in SI units where that is 0. What cannot be told is a violation."""
-    return _or_inf(np.where(over <= 0, 0.0, over / np.where(scale > 0, scale, 1.0)))
+    return _or_inf(np.maximum(over, 0.0) / np.where(scale > 0, scale, 1.0))
 
 
 def _largest_of_each(

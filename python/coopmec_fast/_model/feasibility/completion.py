@@ -20,7 +20,7 @@ _NOTHING = 1e-13
 class _Uploads(NamedTuple):
     """The uploads: one for each user under TDMA, and one for each flow with bands."""
 
-    user: Indices
+    user: Indices | slice
     bits: Floats
     slot_s: Floats
     bandwidth_hz: Floats
@@ -36,11 +36,12 @@ def _uploads_of(
     stations: Stations,
 ) -> _Uploads:
     """Slots and powers follow from each other through x = t w log2(1 + p h W / (N w))."""
+    user: Indices | slice
     if stack.problem.access == "tdma":
-        user, bits, known = np.arange(len(offloaded)), offloaded, _by_user(given, routes, offloaded)
+        user, bits, known = slice(None), offloaded, _by_user(given, routes, offloaded)
     else:
         user, bits, known = routes.user, routes.bits, _by_flow(given, routes, len(offloaded))
-    cell, sends = stations.cell[user], bits > 0
+    cell = stations.cell[user]
     whole_hz = stack.cells.bandwidth_hz[cell]
     band = known.get("bandwidth_hz")
     if band is None:
@@ -49,11 +50,11 @@ def _uploads_of(
     slot, power = known.get("slot_s"), known.get("power_w")
     if power is None and slot is not None:
         power = np.expm1(_LN2 * bits / (band * np.abs(slot))) / snr_per_w
-        power = np.where(sends, np.where(power >= 0, power, np.inf), 0.0)
+        power = np.where(bits > 0, np.where(power >= 0, power, np.inf), 0.0)
     elif power is None:
-        power = _fixed_power_w(stack, user, bits)
+        power = _fixed_power_w(stack, np.arange(len(offloaded))[user], bits)
     rate = shannon_bps(band, power, snr_per_w)
-    slot = np.where(sends, bits / rate, 0.0) if slot is None else slot
+    slot = np.where(bits > 0, bits / rate, 0.0) if slot is None else slot
     return _Uploads(user, bits, slot, band, power, rate)
 
 
@@ -139,7 +140,7 @@ class CompletedAllocation(NamedTuple):
     def by_user(self, of_uploads: Floats) -> Floats:
         if self.frame_s is not None:
             return of_uploads
-        return total_by(self.uploads.user, of_uploads, len(self.kept_bits))
+        return total_by(self.routes.user, of_uploads, len(self.kept_bits))
 
 
 def complete(stack: StackedProblems, given: RawAllocation) -> CompletedAllocation:

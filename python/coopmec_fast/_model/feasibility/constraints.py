@@ -22,14 +22,18 @@ NAMES = (
 )
 
 
-def constraints(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
-    for group in (_signs, _bits, _decisions, _phones, _radio, _bands, _links, _servers, _counts):
-        yield from group(stack, completed)
+def constraints(stack: StackedProblems, completed: CompletedAllocation) -> list[Excess]:
+    """A constraint may be left out if it holds in every row."""
+    groups = _signs, _bits, _decisions, _phones, _radio, _bands, _links, _servers, _counts
+    return [excess for group in groups for excess in group(stack, completed) if len(excess[2])]
 
 
-def _over(values: Floats, limit: Floats) -> Floats:
-    """Where both may be inf, which is no excess."""
-    return np.where(values == limit, 0.0, values - limit)
+def _at_most(name: str, rows: str, values: Floats, limit: Floats) -> list[Excess]:
+    """Both may be inf, which is no excess."""
+    holds = values <= limit
+    if np.count_nonzero(holds) == len(holds):
+        return []
+    return [(name, rows, np.where(holds, 0.0, values - limit), limit)]
 
 
 def _signs(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
@@ -112,10 +116,10 @@ def _radio(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[E
     users, up, frame = stack.users, completed.uploads, completed.frame_s
     carried = np.fmax(up.slot_s * up.rate_bps, 0.0)
     yield "radio_rate", _upload_rows(completed), up.bits - carried, up.bits
-    power = completed.by_user(up.power_w)
     if stack.uses("max_power_w"):
-        yield "power_cap", "user", _over(power, users.max_power_w), users.max_power_w
+        yield from _at_most("power_cap", "user", completed.by_user(up.power_w), users.max_power_w)
     if stack.uses("min_power_w"):
+        power = completed.by_user(up.power_w)
         short = np.where(completed.offloaded_bits > 0, users.min_power_w - power, 0.0)
         yield "min_power", "user", short, users.min_power_w
     if frame is not None:
@@ -129,10 +133,9 @@ def _bands(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[E
     station, up, whole = completed.stations.cell, completed.uploads, stack.cells.bandwidth_hz
     if stack.problem.access == "fdma":
         taken = total_by(station[up.user], up.bandwidth_hz, len(whole))
-        yield "band", "cell", taken - whole, whole
+        yield from _at_most("band", "cell", taken, whole)
     else:
-        own = whole[station]
-        yield "band", "user", completed.by_user(up.bandwidth_hz) - own, own
+        yield from _at_most("band", "user", completed.by_user(up.bandwidth_hz), whole[station])
     if completed.frame_s is None:
         yield from _radio_totals(stack, completed)
 
@@ -148,32 +151,29 @@ def _radio_totals(stack: StackedProblems, completed: CompletedAllocation) -> Ite
 
 
 def _links(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
-    routes, backhaul, task = (
-        completed.routes,
-        completed.backhaul,
-        stack.users.task_bits[completed.routes.user],
-    )
-    yield "link_exists", "flow", np.where(backhaul.linked, 0.0, routes.bits), task
+    routes, backhaul, task = completed.routes, completed.backhaul, stack.users.task_bits
+    rate_bps = backhaul.rate_bps
+    if np.count_nonzero(backhaul.linked) < len(rate_bps):
+        yield "link_exists", "flow", np.where(backhaul.linked, 0.0, routes.bits), task[routes.user]
+        rate_bps = np.where(backhaul.linked, rate_bps, 0.0)
     if routes.path.shape[1] > stack.problem.max_hops:
         too_far = (routes.path >= 0).sum(axis=1) > stack.problem.max_hops
-        yield "max_hops", "flow", routes.bits * too_far, task
+        yield "max_hops", "flow", routes.bits * too_far, task[routes.user]
     if "rate_bps" in routes.given:
-        over = np.where(backhaul.linked, _over(backhaul.rate_bps, backhaul.max_bps), 0.0)
-        yield "link_rate", "flow", over, backhaul.max_bps
+        yield from _at_most("link_rate", "flow", rate_bps, backhaul.max_bps)
     if stack.uses("capacity_bps"):
-        load = link_totals(stack, routes, np.where(backhaul.linked, backhaul.rate_bps, 0.0))
-        capacity = stack.links.capacity_bps
-        yield "link_capacity", "link", _over(load, capacity), capacity
+        load = link_totals(stack, routes, rate_bps)
+        yield from _at_most("link_capacity", "link", load, stack.links.capacity_bps)
 
 
 def _servers(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:
     deadline, supply = stack.users.deadline_s[completed.routes.user], stack.cells.server_hz
     yield "offload_deadline", "flow", completed.flow_end_s - deadline, deadline
     load = total_by(completed.routes.server, completed.flow_hz, len(supply))
-    yield "server_cpu", "cell", _over(load, supply), supply
+    yield from _at_most("server_cpu", "cell", load, supply)
     if stack.uses("max_task_hz"):
         core_hz = stack.cells.max_task_hz[completed.routes.server]
-        yield "max_task_hz", "flow", _over(completed.flow_hz, core_hz), core_hz
+        yield from _at_most("max_task_hz", "flow", completed.flow_hz, core_hz)
 
 
 def _counts(stack: StackedProblems, completed: CompletedAllocation) -> Iterator[Excess]:

@@ -32,7 +32,8 @@ _RECOMPUTED = frozenset(
     )
 )
 
-_PAPER_INPUTS = ("offloaded_bits", "local_hz", "slot_s", "power_w")
+_FLOW_INPUTS = tuple((name, f"flows.{name}") for name in FLOW_FIELDS)
+_PAPER_INPUTS = ("offloaded_bits", "local_hz", "slot_s", "power_w", "dropped_bits")
 _DECISIONS = frozenset(("run_at", "via", "offloaded_bits", "dropped_bits"))
 _UNBOUNDED = ("flows.rate_bps", "flows.hz")
 _ROUTE = ("user", "server", "bits")
@@ -159,18 +160,16 @@ def of_solver(problem: Problem, size: int, arrays: Mapping[str, NDArray[Any]]) -
 
 
 def _of_solution(problem: Problem, solution: Solution) -> RawAllocation:
-    own = solution._fingerprint == fingerprint(problem)
-    # In the paper's model the rest follows from the problem, which may have other links or bands.
-    plain = not own and (
-        solution._fingerprint is None
-        or (not beyond_the_paper(problem) and array_of(solution, "flows.path").shape[1] <= 1)
-    )
-    users = {name: array_of(solution, name) for name in (_PAPER_INPUTS if plain else _USER_INPUTS)}
-    users["dropped_bits"] = solution.dropped_bits
-    names = PAPER_FLOW_FIELDS if plain else FLOW_FIELDS
-    flows = {name: array_of(solution, f"flows.{name}") for name in names}
-    if own:
+    users = {name: array_of(solution, name) for name in _USER_INPUTS}
+    flows = {name: array_of(solution, label) for name, label in _FLOW_INPUTS}
+    if solution._fingerprint == fingerprint(problem):
         return RawAllocation(1, users, flows, from_solver=True)
+    # In the paper's model the rest follows from the problem, which may have other links or bands.
+    if solution._fingerprint is None or not (
+        beyond_the_paper(problem) or flows["path"].shape[1] > 1
+    ):
+        users = {name: users[name] for name in _PAPER_INPUTS}
+        flows = {name: flows[name] for name in PAPER_FLOW_FIELDS}
     return _Reader(problem, batch=False).read(users | {"flows": flows}, None)
 
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..allocation import link_between
-from ..columns import ANYWHERE, LOCAL, VARIABLE, Floats, Indices, Mask
+from ..columns import ANYWHERE, LOCAL, Floats, Indices, Mask
 from ..fields import Arrays
 from ..problem import Problem, variant
 from ..rules import channel_to, in_float32
-from ..tables import Table, is_used
+from ..tables import Table
 from ..variants import Varied
 from .reading import RawAllocation
 
@@ -29,6 +29,7 @@ class StackedProblems:
         self.users: Any = problem.users
         self.links: Any = problem.links
         self.channels: Any = problem.channels
+        self._stats = problem.cells._stats | problem.users._stats | problem.links._stats
         if size != 1 or varied:
             self.channels = _Repeated(problem.channels, varied, size)
             tables = (problem.cells, problem.users, problem.links)
@@ -38,8 +39,7 @@ class StackedProblems:
 
     def uses(self, name: str) -> bool:
         """False if the column is at its default throughout, so that its rule cannot be broken."""
-        table: Table = getattr(self.problem, VARIABLE[name].table)
-        return name in self.varied or is_used(table, name)
+        return name in self.varied or self._stats[name][2] != 0
 
 
 class _Repeated:
@@ -154,10 +154,12 @@ class Routes(NamedTuple):
 
     def along(self, column: Floats, combine: np.ufunc, at_home: float) -> Floats:
         """A column of the links, combined over each path."""
-        padded, total = np.concatenate((column, (at_home,))), None
-        for link in self.path.T:
-            total = padded[link] if total is None else combine(total, padded[link])
-        return np.full(len(self.path), at_home) if total is None else total
+        padded, hops = np.empty(len(column) + 1), self.path.shape[1]
+        padded[:-1], padded[-1] = column, at_home
+        total = padded[self.path[:, 0]] if hops else np.full(len(self.path), at_home)
+        for hop in range(1, hops):
+            total = combine(total, padded[self.path[:, hop]])
+        return total
 
 
 def routes_of(
@@ -220,7 +222,8 @@ def _refuse_repeats(own_user: Indices, keys: Indices) -> None:
 
 def _joined(problem: Problem, home: Indices, server: Indices, path: Indices) -> Mask:
     links, visited, steps = problem.links, [home], []
-    for link in path.T if len(links) else ():
+    for hop in range(path.shape[1] if len(links) else 0):
+        link = path[:, hop]
         unused, reached = link < 0, links.target[link]
         follows = links.source[link] == visited[-1]
         for earlier in visited[:-1]:
