@@ -44,6 +44,7 @@ VARIANTS = {
     "blank columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "repeated header": CLEAN.replace("Docks", "name,latitude,longitude,server_hz\nDocks"),
     "comment": CLEAN + "# exported today\n",
+    "code fence": f"```csv\n{CLEAN}```\n",
     "hemispheres": CLEAN.replace("-37.815,144.974", "37.815° S,144.974E"),
     "minus sign": CLEAN.replace("-", "\u2212"),
     "other columns": CLEAN.replace("hz", "hz,height,note").replace(

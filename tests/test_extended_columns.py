@@ -1,5 +1,6 @@
 """The columns and settings beyond the paper's model: their rules, and their files."""
 
+import inspect
 import json
 import pickle
 from math import inf
@@ -10,6 +11,8 @@ import pytest
 
 import coopmec_fast as cm
 from chain_cases import MODELS, chain
+from coopmec_fast import _native
+from coopmec_fast._model.columns import TABLES, VARIABLE
 from coopmec_fast._model.problem import fingerprint
 from coopmec_fast._model.solution import fingerprint_of
 from solver_cases import small
@@ -150,3 +153,15 @@ def test_a_folder_made_by_hand(tmp_path):
         (tmp_path / "format.json").write_text(label % members)
         with pytest.raises(ValueError, match=f"format.json.*{message}"):
             cm.load(tmp_path)
+
+
+def test_every_list_of_columns_agrees_with_the_column_table():
+    assert list(_native.COLUMNS) == list(VARIABLE)
+    assert VARIABLE.keys() <= inspect.signature(cm.paper_scenario).parameters.keys()
+    assert all(column.meaning for column in VARIABLE.values())
+    for table in (cm.Cells, cm.Users, cm.Links, cm.Channels):
+        columns = TABLES[table.__name__.lower()]
+        *arguments, _ = inspect.signature(table).parameters.values()
+        assert [argument.name for argument in arguments] == list(columns)
+        assert list(inspect.get_annotations(table)) == list(columns)
+        assert all(a.default in (None, columns[a.name].default) for a in arguments)

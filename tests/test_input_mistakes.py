@@ -258,3 +258,37 @@ def test_a_masked_value_does_not_become_a_sweeps_default():
     for values in (sizes, list(sizes), [sizes]):
         with pytest.raises(ValueError, match="task_bits has a masked value"):
             cm.sweep({"task_bits": values}, workers=1)
+
+
+@pytest.mark.parametrize("users", [1, 1001])
+@pytest.mark.parametrize("name", ["task_bits", "min_offload_bits"])
+def test_a_column_that_was_written_in_place_is_named(name, users):
+    problem = cm.paper_scenario(cells=1, users_per_cell=users, task_bits=1e3)
+    copy = problem.replace(deadline_s=0.2)
+    solution = cm.solve(problem)
+    try:
+        np.add.at(getattr(copy.users, name), [0], 500.0)
+    except ValueError:
+        pytest.skip("this NumPy keeps ufunc.at from writing to a read-only array")
+    for check in (cm.verify, cm.summary):
+        with pytest.raises(ValueError, match=f"users.{name} was changed in place"):
+            check(problem, solution)
+
+
+def test_an_argument_of_the_wrong_kind_is_named(tmp_path):
+    problem, page, huge = small(), tmp_path / "page.html", 10**400
+    solution, plan = cm.solve(problem), cm.plan(problem, 1)
+    problem.save(tmp_path / "tables")
+    for name, call in {
+        "time_limit_s": lambda: cm.solve(problem, time_limit_s=huge),
+        "tolerance": lambda: cm.evaluate(problem, solution, tolerance=huge),
+        "budget": lambda: cm.plan(problem, huge),
+        "carrier_hz": lambda: cm.paper_scenario(carrier_hz=huge),
+        "fading": lambda: cm.paper_scenario(fading=np.ones(28)),
+        "encoding": lambda: cm.load(tmp_path / "tables", encoding=1251),
+        "title": lambda: cm.solution_report(problem, solution, page, title=None),
+        "scenario_names": lambda: cm.plan_report(plan, page, scenario_names=1),
+        "axes": lambda: cm.plot_network(problem, solution, axes=np.empty(2, object)),
+    }.items():
+        with pytest.raises(ValueError, match=name):
+            call()

@@ -115,3 +115,10 @@ def test_geojson_needs_degrees(tmp_path):
     problem = cm.paper_scenario()
     with pytest.raises(ValueError, match="latitude and longitude"):
         cm.to_geojson(problem, cm.solve(problem), tmp_path / "t.geojson")
+
+
+def test_a_service_is_one_however_its_accents_are_encoded():
+    problem = cm.paper_scenario(cells=1, users_per_cell=2)
+    problem = problem.replace(service=["vid\u00e9o", "vide\u0301o"])
+    services = cm.to_pandas(problem, cm.solve(problem))["services"]
+    assert services[["service", "users"]].to_numpy().tolist() == [["vid\u00e9o", 2]]

@@ -235,3 +235,11 @@ def test_each_picture_shows_once_in_a_fresh_jupyter_kernel(tmp_path):
     finally:
         client.stop_channels()
         manager.shutdown_kernel(now=True)
+
+
+def test_the_title_and_the_legend_of_a_map_stay_within_the_figure(tmp_path):
+    problem = cm.paper_scenario(task_bits=35e3, capacity_bps=2e6, latency_s=2e-3)
+    figure = cm.plot_network(problem, cm.solve(problem), tmp_path / "map.png")
+    figure.set_layout_engine("none")
+    box = figure.get_tightbbox()
+    assert (box.min >= 0).all() and (box.max <= figure.get_size_inches()).all()

@@ -1,4 +1,15 @@
-"""Cooperative mobile-edge offloading, solved fast and to proved optimality."""
+"""Cooperative mobile-edge offloading, solved fast and to proved optimality.
+
+Make a `Problem` from `Cells`, `Users` and `Links`, or with `paper_scenario`, `from_positions`,
+`from_graph` or `load`. `solve` gives a `Solution` with a proved lower bound, which `verify` checks
+and `summary` puts into words. `evaluate` scores any other allocation, `plan` chooses the servers to
+build, and `sweep` runs a study.
+
+All values are in SI units, which end their names: `_s`, `_hz`, `_w`, `_j`, `_bps`, `_m`. Cells,
+users and links are numbered by their rows, from 0. In the column `run_at`, `LOCAL` (-1) is the
+user's phone, `ANYWHERE` (-2) leaves the choice to the solver, and `DROPPED` (-3) leaves the task
+undone. Bad input raises `ValueError`, and doubtful input gives an `InputWarning`.
+"""
 
 from ._files.problems import load
 from ._files.solution_json import load_solution

@@ -1,5 +1,7 @@
 """Loads and saves problems, as one JSON file or as a folder of CSV tables."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator, Mapping
 from math import inf
@@ -34,10 +36,21 @@ FILES = (*(f"{table}.csv" for table in TABLES), _MANIFEST)
 
 
 def load(path: PathLike, *, encoding: str | None = None) -> Problem:
-    """Read a problem from a JSON file, or from a folder with cells.csv, users.csv and links.csv.
+    """Read a problem from a JSON file, or from a folder of CSV tables.
 
-    A folder may also hold channels.csv. `encoding` is only needed for tables in a legacy code page
-    other than Windows-1252.
+    Args:
+        path: What `Problem.save` wrote, or a folder with cells.csv and users.csv, and if needed
+            links.csv and channels.csv. Their headers are the columns of `Cells`, `Users`, `Links`
+            and `Channels`.
+        encoding: The code page of CSV tables, such as "cp1251". By default it is told by the
+            byte-order mark, or else is UTF-8 or Windows-1252.
+
+    Returns:
+        The `Problem`.
+
+    Raises:
+        ValueError: If the content is no valid problem. The message names the file and the place.
+        OSError: If it cannot be read.
     """
     if _checked(path).is_dir():
         return _load_folder(Path(path), encoding)

@@ -1,5 +1,7 @@
 """A solution as one JSON file."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -86,7 +88,18 @@ def solution_members(solution: Solution) -> tuple[int, dict[str, Any]]:
 
 
 def load_solution(path: PathLike) -> Solution:
-    """Read a file from `Solution.save`. Its claims are taken on trust; `verify` checks them."""
+    """Read a solution from a file. Its claims are taken on trust; `verify` checks them.
+
+    Args:
+        path: A JSON file from `Solution.save` or `coopmec solve -o`, of this or an earlier release.
+
+    Returns:
+        The `Solution`, bit for bit as it was saved.
+
+    Raises:
+        ValueError: If the file is damaged, of another kind, or from a newer release.
+        OSError: If it cannot be read.
+    """
     members, version = read_versioned(checked_path(path), FORMAT, VERSION)
     with error_context(os.fspath(path)):
         return solution_from_members(members, version)

@@ -1,5 +1,7 @@
 """`evaluate` and `evaluate_batch`: the independent feasibility check of any allocation."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -25,13 +27,31 @@ _PART_ROWS = 12_000
 
 
 def evaluate(problem: Problem, allocation: object, *, tolerance: float = 1e-9) -> Evaluation:
-    """Recompute an allocation's cost and check it against every constraint.
+    """Recompute an allocation's cost, and check it against every constraint.
 
-    `allocation` is a solution, or any object or mapping with a solution's field names. It needs
-    `offloaded_bits`, `run_at` or `flows`, and `slot_s` or `power_w`. What else it leaves out is
-    filled in: bits run on the home server, and CPUs just fast enough unless delay has a weight.
-    Whole tasks with `run_at` alone, or with `via` too, get the best resources for those decisions.
+    The check shares no code with the solver. What the allocation leaves out is filled in: bits run
+    on the server of the user's station, CPUs are just fast enough unless delay has a weight, and a
+    power is just enough for its slot, or a slot for its power.
+
+    With whole tasks, `run_at` alone, or with `via`, gets the best resources for those decisions.
     With a drop cost, what cannot be served or is not worth serving is then dropped.
+
+    Args:
+        problem: The problem to judge it by.
+        allocation: A `Solution`, or any mapping, DataFrame or object with its field names, such as
+            `{"offloaded_bits": bits, "slot_s": 0.005}`. It needs `offloaded_bits`, `run_at` or
+            `flows`, and `slot_s` or `power_w`. It may add `local_hz`, `bandwidth_hz`,
+            `dropped_bits` and `via`. Each has one value for each user, or one for all; `flows` has
+            columns as in a solution.
+        tolerance: The largest relative violation that counts as feasible. It is at least 5e-7 if a
+            field is float32.
+
+    Returns:
+        An `Evaluation`, with `feasible`, `cost_j` and the `violations`.
+
+    Raises:
+        ValueError: If a field is missing, misspelt, not finite or of the wrong length. A broken
+            constraint is no error.
     """
     _check_arguments(problem, tolerance)
     return one_evaluation(_check_feasibility(problem, {}, read(problem, allocation), tolerance))
@@ -40,14 +60,25 @@ def evaluate(problem: Problem, allocation: object, *, tolerance: float = 1e-9) -
 def evaluate_batch(
     problem: Problem, allocations: object, *, tolerance: float = 1e-9, **columns: ArrayLike
 ) -> Evaluations:
-    """`evaluate` for many allocations at once.
+    """Recompute the costs of B allocations and check their constraints, as `evaluate` does for one.
+
+    For each allocation this is much faster than `evaluate`.
 
     Args:
         problem: The network, and the values of every column that does not vary.
-        allocations: A `Batch`, or fields as for `evaluate` with a leading axis: (B, users), and
-            (B, flows) in `flows`. A field without that axis holds for every allocation.
-        tolerance: As for `evaluate`.
-        columns: As for `solve_batch`: the values that differ from one row's problem to the next.
+        allocations: A `Batch`, or a mapping of a solution's field names, such as `offloaded_bits`
+            and `slot_s`, to arrays of shape (B, users); in `flows`, (B, flows). A field without the
+            leading axis holds for every allocation.
+        tolerance: The largest relative violation that counts as feasible. It is at least 5e-7 if a
+            field is float32.
+        columns: Columns of the problem that differ from one allocation to the next, of shape (B,
+            rows) or (B, 1). A `Batch` is judged by these, and not by those that it was solved with.
+
+    Returns:
+        `Evaluations`, whose arrays have a row for each allocation.
+
+    Raises:
+        ValueError: If a field is missing, misspelt or not finite, or the shapes do not agree.
     """
     _check_arguments(problem, tolerance)
     if columns and not any_varies(columns):

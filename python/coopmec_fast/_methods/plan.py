@@ -3,6 +3,8 @@
 Pickles name this module as the home of `Plan`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
@@ -39,15 +41,21 @@ _DROP_ADVICE = "set drop_cost_j, the cost of leaving a task undone, to serve as 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """The servers to build, and what the network then costs.
+    """The servers to build, and what the network then costs: the result of `plan`.
 
     Attributes:
-        status, cost_j, lower_bound_j, message: As in a `Solution`. The cost is the mean of the
-            batch's, weighted by `shares`, and no plan within the budget costs less than the bound.
-        built: One boolean for each cell.
+        status: "optimal" or "feasible" with a plan; "infeasible" if it is proved that none within
+            the budget serves every user; else "unsolved".
+        cost_j: The mean of the scenarios' costs in joules, weighted by `shares`; inf without a
+            plan.
+        lower_bound_j: No plan within the budget costs fewer joules.
+        message: A sentence for a person: why this status, and what to try.
+        built: For each cell, whether its server is built.
         problem: The problem as built: the other servers have 0 Hz.
         batch: Its solution in each scenario. Without a feasible plan these are of one attempt.
-        budget, build_cost, shares: What was asked, with the defaults. The shares add up to 1.
+        budget: The most that could be spent.
+        build_cost: What each cell's server costs, in the unit of the budget.
+        shares: The weights of the scenarios, which add up to 1.
     """
 
     status: Status
@@ -80,7 +88,15 @@ class Plan:
         return float(self.build_cost[self.built].sum())
 
     def save(self, path: PathLike) -> None:
-        """Write a JSON file that `load_plan` reads back bit for bit."""
+        """Write a JSON file that `load_plan` reads back bit for bit.
+
+        Args:
+            path: The file to write. It holds the problem, the scenarios and their solutions too.
+
+        Raises:
+            ValueError: If the path ends in .csv, or the file would be over 1 GiB.
+            OSError: If it cannot be written. What was there before is then kept.
+        """
         write(self, path)
 
     def __repr__(self) -> str:
@@ -104,25 +120,35 @@ def plan(
     time_limit_s: float | None = None,
     threads: int | None = None,
     progress: bool = False,
-    warm_start: "Plan | ArrayLike | None" = None,
+    warm_start: Plan | ArrayLike | None = None,
 ) -> Plan:
     """Choose the servers to build for the least mean cost over scenarios, and prove a bound.
 
     Args:
-        problem: The network, with every candidate server at its full size.
-        budget: The most that the build costs may add up to.
-        scenarios: Columns of shape (scenarios, rows), as for `solve_batch`; by default the problem
-            is the only scenario.
-        build_cost: One for each cell: by default 1, but 0 for a cloud. A server that costs 0 stands
-            already, and one that costs `inf` is never built.
+        problem: The network, with every candidate server at its full size. Give it a `drop_cost_j`
+            if a plan may leave users unserved.
+        budget: The most that the build costs may add up to; with their default, a number of
+            servers.
+        scenarios: The columns that vary, each of shape (scenarios, rows of its table), as in
+            `{"task_bits": bits}`. By default the problem is the only scenario.
+        build_cost: One for each cell, in the unit of the budget: by default 1, but 0 for a cloud
+            from `with_cloud`. A server that costs 0 stands already, and one that costs `inf` is
+            never built.
         shares: The weights of the scenarios; by default equal.
-        gap: The relative gap that counts as optimal.
-        time_limit_s: Search for up to this long. By default a fixed amount of work is done, for at
-            most a minute.
-        threads: The most threads to use; by default all cores.
+        gap: The status is "optimal" if the cost is proved within this share of the optimum.
+        time_limit_s: Search for up to this many seconds. By default a fixed amount of work is done,
+            for at most a minute.
+        threads: The most threads to use; by default all cores, or OMP_NUM_THREADS if that is fewer.
         progress: Show the best cost and the gap on standard error.
         warm_start: Sites to start from, as one boolean for each cell, or an earlier plan. If that
             is of the same problem and scenarios and within the budget, the result costs no more.
+
+    Returns:
+        A `Plan`, with the servers that are `built`, the cost, the bound and each scenario's
+        solution.
+
+    Raises:
+        ValueError: If an argument is out of range or has the wrong shape.
     """
     check_problem(problem)
     settings = checked_settings(gap, time_limit_s, threads)
@@ -250,7 +276,7 @@ def _not_negative(name: str, given: object, count: int, row: str) -> Floats:
     return values
 
 
-def _checked_start(problem: Problem, warm_start: "Plan | ArrayLike") -> NDArray[np.bool_]:
+def _checked_start(problem: Problem, warm_start: Plan | ArrayLike) -> NDArray[np.bool_]:
     built = np.asarray(warm_start.built if isinstance(warm_start, Plan) else warm_start)
     if built.dtype != bool or built.shape != (len(problem.cells),):
         raise ValueError(

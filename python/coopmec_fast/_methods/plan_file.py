@@ -1,5 +1,7 @@
 """A plan as one JSON file, with its problem, its scenarios and their solutions."""
 
+from __future__ import annotations
+
 import os
 from math import inf, isclose
 from typing import Any
@@ -46,7 +48,18 @@ def save_plan(plan: Plan, path: PathLike) -> None:
 
 
 def load_plan(path: PathLike) -> Plan:
-    """Read a file from `Plan.save`. Its claims are taken on trust."""
+    """Read a plan from a file. Its claims are taken on trust.
+
+    Args:
+        path: A JSON file from `Plan.save` or `coopmec plan -o`.
+
+    Returns:
+        The `Plan`, bit for bit as it was saved.
+
+    Raises:
+        ValueError: If the file is damaged, of another kind, or from a newer release.
+        OSError: If it cannot be read.
+    """
     members = read_document(checked_path(path), FORMAT, VERSION)
     with error_context(os.fspath(path)):
         groups = ("problem", "scenarios", "solutions", "reasons")

@@ -1,5 +1,7 @@
 """`solve`: checks the arguments, and runs the default method or the one that is asked for."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable
 from typing import Any
@@ -38,18 +40,33 @@ def solve(
 
     Args:
         problem: What to solve.
-        method: "optimal", "subgradient" (the paper's Algorithm 1), "greedy" (its Algorithm 2),
-            "no_cooperation", "local" or "offload_all".
+        method: "optimal"; the paper's "subgradient" (Algorithm 1) or "greedy" (Algorithm 2), which
+            take only its model; or the baseline "no_cooperation" (no links), "local" (phones only)
+            or "offload_all" (servers only).
         gap: The status is "optimal" if the cost is proved within this share of the optimum.
-        time_limit_s: Return the best allocation so far after about this long.
+        time_limit_s: Return the best allocation so far after about this many seconds; by default no
+            limit.
         warm_start: A solution of a similar problem, for method "optimal" to start from. A useless
             one costs time, never correctness.
-        threads: The most threads to use; by default all cores, or OMP_NUM_THREADS. It never
-            changes the result.
-        max_nodes: The budget for branching; by default set by the size of the problem.
+        threads: The most threads to use; by default all cores, or OMP_NUM_THREADS if that is fewer.
+            It never changes the result.
+        max_nodes: The most branch-and-bound nodes. The default is set by the size of the problem,
+            and lasts up to about ten seconds.
         verbose: Print a log of method "optimal" as it runs.
-        options: For "subgradient": rho, rho_growth, tolerance, step_rule, step, max_steps.
-            For "greedy": spare_share.
+        options: For "subgradient": rho (the first penalty in joules per bit squared; by default
+            from the problem), rho_growth (its factor from round to round, 10), tolerance (the share
+            of bits left unrouted, 1e-6), step_rule ("adaptive", or "diminishing" or "constant"),
+            step (the first change of a price's logarithm, 0.3) and max_steps (50,000). For
+            "greedy": spare_share (how much more energy a helping cell may spend, 0.03).
+
+    Returns:
+        A `Solution`. Its `status` is "optimal", "feasible", "infeasible" or "unsolved", and its
+        `message` says why. An infeasible problem is no error.
+
+    Raises:
+        ValueError: If an argument is out of range or unknown, or the method cannot take this
+            problem.
+        MemoryError: If the problem is too large for the memory.
     """
     check_problem(problem)
     settings = settings_for(problem, gap, time_limit_s, threads, max_nodes)

@@ -3,6 +3,8 @@
 Pickles name this module as the home of `Batch`.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from functools import cached_property
@@ -44,10 +46,30 @@ _STATUSES = np.array(STATUSES)
 
 
 class Batch:
-    """Stacked solutions: the fields of a `Solution` with a leading axis.
+    """The solutions of B problems on one network, as stacked arrays.
 
-    `batch[i]` is one solution, and `batch.problem(i)` its problem. A slice, a list of rows or a
-    mask gives a smaller batch.
+    `solve_batch` and `plan` make batches; the constructor is not for direct use. `batch[i]` is a
+    whole `Solution`, with its flows and message, and `batch.problem(i)` is its problem. A slice, a
+    list of rows or a mask gives a smaller batch. Batches have a length, and can be iterated and
+    pickled.
+
+    Attributes:
+        status: "optimal", "feasible", "infeasible" or "unsolved"; of shape (B,), as are the next
+            five.
+        cost_j, energy_j: The objective, and the phones' weighted energy, in joules; inf without an
+            allocation.
+        lower_bound_j, gap: The proved bound in joules, and `(cost_j - lower_bound_j) / cost_j`.
+        iterations: The Newton steps taken.
+        offloaded_bits, dropped_bits: What each user sends, and leaves undone; of shape (B, users),
+            as are all down to `via`.
+        local_hz: The clock speed of each phone.
+        slot_s, power_w, bandwidth_hz: The seconds, watts and Hz of each user's upload.
+        user_energy_j: Each phone's energy in joules, unweighted.
+        finish_s: Seconds until each task is done.
+        run_at: For each whole task LOCAL, DROPPED or its server; else ANYWHERE.
+        via: The cell that each user sends through.
+        frame_s: The sum of each cell's slots under TDMA; of shape (B, cells), as are the next two.
+        server_price, time_price: Joules saved per extra Hz of a server, and second of airtime.
     """
 
     status: NDArray[np.str_]
@@ -78,8 +100,8 @@ class Batch:
         reasons: Mapping[int, Reason],
         lazy: Callable[[str], NDArray[Any]] | None = None,
     ) -> None:
-        """`columns` has `_FIGURES` and `ARRAYS`. The flows and certificates are half of a batch's
-        cost and seldom read, so `lazy` may give them when asked."""
+        # `columns` has `_FIGURES` and `ARRAYS`. The flows and certificates are half of a batch's
+        # cost and seldom read, so `lazy` may give them when asked.
         self._problem, self._varied, self._reasons = copy(problem), varied, reasons
         if "via" not in columns:  # From an old pickle.
             own_cells = np.tile(problem.users.cell, len(columns["status"]))
@@ -100,7 +122,8 @@ class Batch:
 
     @cached_property
     def link_price(self) -> Floats:
-        """Made on first use, since the price of a link of capacity 0 takes a search."""
+        """Joules saved per extra bit/s of each link's capacity, in the shape (B, links)."""
+        # Made on first use, since the price of a link of capacity 0 takes a search.
         prices = self._columns["link_price"].copy()
         capacity_bps = self._varied.get("capacity_bps", self._problem.links.capacity_bps)
         is_closed = np.broadcast_to(capacity_bps == 0, prices.shape)
@@ -110,7 +133,17 @@ class Batch:
         return prices
 
     def problem(self, index: int) -> Problem:
-        """The problem of one row."""
+        """Give the problem of one row, as reports and `verify` need it beside `batch[index]`.
+
+        Args:
+            index: The row, from 0; a negative one counts from the end.
+
+        Returns:
+            The `Problem`, with that row's values in the columns that vary.
+
+        Raises:
+            IndexError: If there is no such row.
+        """
         row = self._row(index)
         return variant(self._problem, {name: values[row] for name, values in self._varied.items()})
 
@@ -120,8 +153,8 @@ class Batch:
     @overload
     def __getitem__(self, index: int | np.integer[Any]) -> Solution: ...
     @overload
-    def __getitem__(self, index: slice | list[int] | NDArray[Any]) -> "Batch": ...
-    def __getitem__(self, index: Any) -> "Solution | Batch":
+    def __getitem__(self, index: slice | list[int] | NDArray[Any]) -> Batch: ...
+    def __getitem__(self, index: Any) -> Solution | Batch:
         if isinstance(index, slice | list) or np.ndim(index):
             return self._part(index)
         row, problem = self._row(index), self.problem(index)
@@ -146,7 +179,7 @@ class Batch:
             raise IndexError(f"row {row} is not in a batch of {len(self)}")
         return row % len(self)
 
-    def _part(self, index: slice | ArrayLike) -> "Batch":
+    def _part(self, index: slice | ArrayLike) -> Batch:
         rows = np.arange(len(self))[index]  # type: ignore[index]
         if rows.ndim != 1:
             raise IndexError("a batch has one axis; give a row, a slice, a list of rows or a mask")
@@ -204,16 +237,28 @@ def solve_batch(
     progress: bool = False,
     **columns: ArrayLike,
 ) -> Batch:
-    """Solve variants of `problem` to optimality. Each row gives what `solve` would, bit for bit.
+    """Solve B variants of a problem to optimality, in parallel.
+
+    Each row gives what `solve` would, bit for bit, and an infeasible one spoils no other.
 
     Args:
         problem: The network, and the values of every column that does not vary.
-        gap, time_limit_s, max_nodes: As for `solve`, for each row.
-        threads: The most threads to use; by default all cores.
+        gap: The status is "optimal" if the cost is proved within this share of the optimum.
+        time_limit_s: Seconds for each row; by default no limit.
+        threads: The most threads to use; by default all cores, or OMP_NUM_THREADS if that is fewer.
+        max_nodes: The most branch-and-bound nodes for each row; by default set by the size of the
+            problem.
         progress: Show a progress bar on standard error.
-        columns: Any numeric columns, `run_at` and `via`, each of shape (B, rows). The shape (B, 1)
-            gives all rows of a problem the same value. Beside these, a number or the shape (rows,)
-            holds for every problem.
+        columns: Any numeric columns, `run_at` and `via`, each of shape (B, rows of its table), as
+            in `channel_gain=gains`. The shape (B, 1) gives all rows of a problem the same value.
+            Beside these, a number or the shape (rows,) holds for every problem.
+
+    Returns:
+        A `Batch`, whose arrays have a row for each problem.
+
+    Raises:
+        ValueError: If no column varies, the shapes do not agree, or a value is out of range. That
+            is found before any work starts, and named by its row.
     """
     check_problem(problem)
     settings = checked_settings(gap, time_limit_s, threads, max_nodes)

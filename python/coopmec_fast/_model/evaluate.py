@@ -1,5 +1,7 @@
 """`Evaluation` and `Evaluations`: what an allocation costs, and whether it is feasible."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,17 +16,21 @@ from .feasibility.constraints import NAMES
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """What an allocation costs, and whether it is allowed.
+    """What an allocation costs, and whether it is feasible: the result of `evaluate`.
+
+    Look at `feasible` first, since an allocation that skips work also has a low cost.
 
     Attributes:
-        energy_j: The phones' weighted energy, recomputed. It means little unless `feasible`.
-        user_energy_j: Each user's unweighted energy.
+        energy_j: The phones' weighted energy in joules, recomputed.
+        user_energy_j: Each user's unweighted energy in joules.
         feasible: Whether `max_violation` is within the tolerance.
         max_violation: The largest value in `violations`.
         violations: For each constraint, its largest relative violation; 0 where it holds.
         worst: Where the largest is, such as "server_cpu at cell 2"; empty if there is none.
-        cost_j: The objective: `energy_j`, the weighted delays, the fees, and the drop costs.
-        finish_s: When the last part of each task is done, if no resource gives more than it has.
+        cost_j: The objective in joules: `energy_j`, the weighted delays, the fees and the drop
+            costs.
+        finish_s: Seconds until the last part of each task is done, if no resource gives more than
+            it has.
         user_cost_j: Each user's part of `cost_j`.
         user_feasible: Whether each user is on time, and its own constraints hold.
         dropped_bits: What each user leaves undone, as stated or filled in.
@@ -56,7 +62,25 @@ class Evaluation:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluations:
-    """The fields of an `Evaluation` with a leading axis. `worst` names just the constraint."""
+    """What B allocations cost, and which are feasible: the result of `evaluate_batch`.
+
+    `len` gives B. Fields for users have the shape (B, users), and the others (B,).
+
+    Attributes:
+        energy_j: The phones' weighted energy in joules, recomputed.
+        user_energy_j: Each user's unweighted energy in joules.
+        feasible: Whether `max_violation` is within the tolerance.
+        max_violation: The largest value in `violations`.
+        violations: For each constraint, an array of its largest relative violations; 0 where it
+            holds.
+        worst: The name of the constraint with the largest; empty if there is none.
+        cost_j: The objective in joules: `energy_j`, the weighted delays, the fees and the drop
+            costs.
+        finish_s: Seconds until each user's task is done, if no resource gives more than it has.
+        user_cost_j: Each user's part of `cost_j`.
+        user_feasible: Whether each user is on time, and its own constraints hold.
+        dropped_bits: What each user leaves undone, as stated or filled in.
+    """
 
     energy_j: Floats
     user_energy_j: Floats

@@ -1,5 +1,7 @@
 """The arrays of a solution, by name, and the plain holders of them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf, nan
@@ -60,12 +62,17 @@ CERTIFICATE_FIELDS = (*CERTIFICATE_ARRAYS, "bound_j", "nodes")
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """One row per path in use: `user` has `bits` computed at `server`, at a speed of `hz`.
+    """The offloaded work of a solution, as arrays with a row for each path in use.
 
     Attributes:
+        user: The row of the user whose bits these are.
+        server: The row of the cell whose server computes them.
+        bits: How many there are.
+        hz: The CPU cycles per second that the server gives them.
         path: The rows of the links taken, padded with -1; of shape (flows, longest path).
-        rate_bps: The rate on every link of the path; inf at home.
-        slot_s, bandwidth_hz, power_w: The upload. Under TDMA a user's flows share one.
+        rate_bps: Their bit/s on every link of the path; inf if they cross none.
+        slot_s, bandwidth_hz, power_w: The seconds, Hz and watts of the upload. Under TDMA a user's
+            flows share one.
     """
 
     user: Indices
@@ -90,7 +97,14 @@ class Flows:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Algorithm 1, step by step. Energies are weighted; `delta_bits` is the sum of |Delta|."""
+    """The paper's Algorithm 1, as arrays with a value for each step.
+
+    Attributes:
+        energy_j: The weighted energy in joules, which is the sum of the next two.
+        local_energy_j, offload_energy_j: Its parts for computing on the phones, and for sending.
+        rho: The penalty parameter, in joules per bit squared.
+        delta_bits: The sum over users of |bits offloaded - bits that their routes carry|.
+    """
 
     energy_j: Floats
     local_energy_j: Floats

@@ -1,5 +1,7 @@
 """`Problem`: its tables, and the settings that say which model they describe."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from functools import lru_cache, singledispatch
 from math import inf
@@ -61,7 +63,7 @@ class Structure:
         self._columns = cell, links.source, links.target, channels.user, channels.station
         self._network: _native.Network | None = None
 
-    def same_as(self, other: "Structure") -> bool:
+    def same_as(self, other: Structure) -> bool:
         """Whether both are made of the very same columns, which takes no look at the rows."""
         return self._sizes == other._sizes and all(map(is_, self._columns, other._columns))
 
@@ -129,14 +131,25 @@ def _check_references(cells: int, users: Users, links: Links) -> None:
 
 
 class Problem(Immutable):
-    """Cells, their users, and the backhaul between them. Immutable, comparable and picklable.
+    """Cells, their users, and the backhaul between them: what `solve` takes.
+
+    The cost to minimise, in joules, is the phones' weighted energy, plus any charges for delay, for
+    servers and links, and for dropped work. Each argument is then an attribute. A problem is
+    immutable, comparable, hashable and picklable; `replace` gives a changed copy.
 
     Args:
-        channels: Further base stations that users can reach, beside their own cells.
+        cells: The base stations and their servers, as `Cells`.
+        users: The phones and their tasks, as `Users`.
+        links: The backhaul, as `Links`; by default none.
+        channels: Further base stations that users can reach, as `Channels`; by default none.
         access: How a cell's users share its band: in turn ("tdma"), in slices ("fdma"), or not at
-            all ("dedicated").
+            all, each having a band of its own ("dedicated").
         tasks: Whether a task may be "split" at any bit, or runs "whole" in one place.
-        max_hops: The most links that a flow may cross.
+        max_hops: The most links that a task's bits may cross; with 0, no cell helps another.
+
+    Raises:
+        ValueError: If a row names a cell or user that does not exist, a column does not go with
+            `tasks` or `access`, the cost has no minimum, or the problem is over the size limits.
     """
 
     cells: Cells
@@ -150,7 +163,7 @@ class Problem(Immutable):
     _raw: _native.RawProblem | None  # The solver's own form of the problem, made on first use.
     _checksum: int | None  # Its fingerprint, likewise.
     #: An earlier problem, and the columns in which alone this one differs from it.
-    _origin: tuple["Problem", dict[str, Any]] | None
+    _origin: tuple[Problem, dict[str, Any]] | None
 
     def __init__(
         self,
@@ -212,10 +225,22 @@ class Problem(Immutable):
         }
         set_state(self, own)
 
-    def replace(self, **columns: Any) -> "Problem":
-        """A copy with other columns or settings, as in `replace(task_bits=40e3, access="fdma")`.
+    def replace(self, **columns: Any) -> Problem:
+        """Make a copy with other columns or settings, as in `replace(task_bits=40e3)`.
 
-        `cells=`, `users=`, `links=` and `channels=` swap a whole table.
+        Copies on the same network share the solver's set-up, so in a loop this is faster than
+        building each problem anew.
+
+        Args:
+            columns: Any column of any table, with one value for each row or one for all; `access`,
+                `tasks` or `max_hops`; or a whole table as `cells`, `users`, `links` or `channels`.
+                Names and positions are in two tables, so change those by the table's own `replace`.
+
+        Returns:
+            The new `Problem`. This one is unchanged.
+
+        Raises:
+            ValueError: If a name is unknown, or the result is no valid problem.
         """
         if columns.keys() <= VARIABLE.keys():
             copy = self._with_columns(columns, Table._replace)
@@ -231,7 +256,7 @@ class Problem(Immutable):
             parts[table] = parts[table].replace(**changed)
         return self._sharing_structure(Problem(**parts))
 
-    def _with_columns(self, columns: Mapping[str, Any], replace: Callable[..., Any]) -> "Problem":
+    def _with_columns(self, columns: Mapping[str, Any], replace: Callable[..., Any]) -> Problem:
         own = self.__dict__.copy()
         origin, earlier = self._origin or (self, {})
         changed = earlier.copy()
@@ -247,7 +272,7 @@ class Problem(Immutable):
         set_state(copy, own)
         return copy
 
-    def _sharing_structure(self, other: "Problem") -> "Problem":
+    def _sharing_structure(self, other: Problem) -> Problem:
         if other._structure.same_as(self._structure):
             other.__dict__["_structure"] = self._structure
         return other
@@ -264,10 +289,27 @@ class Problem(Immutable):
         max_task_hz: float = inf,
         max_tasks: float = inf,
         name: str | None = None,
-    ) -> "Problem":
-        """A copy with one more cell, the last, that has no users and a link from every other.
+    ) -> Problem:
+        """Make a copy with a cloud: a last cell without users, with a link from every other.
 
-        A column of links takes one value, or one for each of the cells so far.
+        The arguments for those links take one value, or one for each of the cells so far.
+
+        Args:
+            server_hz: The cloud's CPU cycles per second; may be `inf`.
+            latency_s: Seconds to cross a link to it; by default none.
+            capacity_bps: The most bit/s that all flows on a link get together; by default no limit.
+            rate_bps: The most bit/s that one flow gets; by default no limit.
+            joules_per_cycle: What a cycle in the cloud adds to the cost; by default nothing.
+            joules_per_bit: What a bit on a link to it adds to the cost; by default nothing.
+            max_task_hz: The most Hz that one whole task gets; by default no limit.
+            max_tasks: The most whole tasks that it runs; by default no limit.
+            name: The new cell's name; by default "cloud" if the cells have names.
+
+        Returns:
+            The new `Problem`. This one is unchanged.
+
+        Raises:
+            ValueError: If a value is out of range or has the wrong length.
         """
         given = _by_table({key: value for key, value in locals().items() if key in VARIABLE})
         cells, links = cloud_tables(self.cells, self.links, given["cells"], given["links"], name)
@@ -276,7 +318,13 @@ class Problem(Immutable):
     def save(self, path: PathLike) -> None:
         """Write a JSON file, or a folder of CSV tables, that `load` reads back bit for bit.
 
-        A path is a folder if it is one already, ends in a slash, or has no suffix.
+        Args:
+            path: Where to write. It is a folder if it is one already, ends in a slash, or has no
+                suffix.
+
+        Raises:
+            ValueError: If the path ends in .csv, or a file would be over 1 GiB.
+            OSError: If it cannot be written. What was there before is then kept.
         """
         write(self, path)
 

@@ -1,9 +1,11 @@
 """What a method returns: an allocation, and the proof of how good it is."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,16 +48,20 @@ class _Array(Generic[_Values]):
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, solution: "Solution | None", owner: type) -> _Values:
+    def __get__(self, solution: Solution | None, owner: type) -> _Values:
         found: Any = self if solution is None else array_of(solution, self._name)
         return found  # type: ignore[no-any-return]
 
+    def __set__(self, solution: Solution, value: NoReturn) -> None:
+        raise AttributeError(f"a solution's {self._name} cannot be changed")
+
 
 class Solution:
-    """The result of `solve`. Without an allocation `cost_j` is inf and the arrays are zero.
+    """An allocation, and the proof of how good it is.
 
-    Arrays are read-only. They, the message and the certificate are made on first use, so that a
-    loop that reads only the cost pays for nothing else.
+    `solve`, `load_solution` and `batch[i]` make solutions; the constructor is not for direct use.
+    Look at `status` first: without an allocation `cost_j` is inf and the arrays are zero. Arrays
+    are read-only, with a value for each user, cell or link. Solutions can be pickled.
     """
 
     __slots__ = (
@@ -72,17 +78,19 @@ class Solution:
 
     offloaded_bits = _Array[Floats]("The bits that each user sends.")
     dropped_bits = _Array[Floats]("The bits of each task that are left undone.")
-    local_hz = _Array[Floats]("The speed of each phone.")
-    slot_s = _Array[Floats]("How long each user sends; with bands, the longest of its flows.")
-    power_w = _Array[Floats]("Each user's transmit power; with bands, the sum over its flows.")
-    bandwidth_hz = _Array[Floats]("The band that each user sends on.")
-    user_energy_j = _Array[Floats]("Each user's local and radio energy, unweighted.")
-    finish_s = _Array[Floats]("When the last part of each task is done.")
+    local_hz = _Array[Floats]("The clock speed of each phone, in Hz.")
+    slot_s = _Array[Floats]("Seconds that each user sends; with bands, the longest of its flows.")
+    power_w = _Array[Floats]("Each user's transmit power in watts; with bands, over all its flows.")
+    bandwidth_hz = _Array[Floats]("The band that each user sends on, in Hz.")
+    user_energy_j = _Array[Floats]("Each phone's energy in joules, unweighted.")
+    finish_s = _Array[Floats]("Seconds until the last part of each task is done.")
     run_at = _Array[Indices]("For each whole task LOCAL, DROPPED or its server; else ANYWHERE.")
     via = _Array[Indices]("The cell that each user sends through; its own if it sends nothing.")
-    frame_s = _Array[Floats]("The sum of each cell's slots under TDMA; else 0.")
+    frame_s = _Array[Floats]("The sum of each cell's slots under TDMA, in seconds; else 0.")
     server_price = _Array[Floats]("Joules saved per extra Hz of each server.")
-    time_price = _Array[Floats]("Joules saved per extra second of airtime, if it delayed nothing.")
+    time_price = _Array[Floats](
+        "Joules saved per extra second of each cell's airtime under TDMA, if it delayed nothing."
+    )
     link_price = _Array[Floats]("Joules saved per extra bit/s of each link's capacity.")
 
     def __init__(
@@ -94,13 +102,12 @@ class Solution:
         fingerprint: int | None = None,
         certificate: Certificate | RawSolution | None = None,
         unservable: Sequence[int] | Callable[[], Sequence[int]] = (),
-        link_pricer: Callable[["Solution", Floats], Floats] | None = None,
+        link_pricer: Callable[[Solution, Floats], Floats] | None = None,
     ) -> None:
-        """`fingerprint` is that of the problem solved. Only a solution of version 1 has none.
-
-        `certificate` may be the solver's result that holds it. Versions 1 and 2 have none.
-        `link_pricer` completes the `link_price` of `source`, on first use.
-        """
+        # `fingerprint` is that of the problem solved; version 1 has none. `certificate` may be the
+        # solver's result that holds it; versions 1 and 2 have none. `link_pricer` completes the
+        # `link_price` of `source`. It and all that is callable wait for their first use, so that a
+        # loop that reads only the cost pays for nothing else.
         self._source, self._method, self._message, self._history = source, method, message, history
         self._fingerprint, self._certificate = fingerprint, certificate
         self._unservable = unservable
@@ -109,7 +116,12 @@ class Solution:
 
     @property
     def status(self) -> Status:
-        """One of "optimal" (proved), "feasible", "infeasible" (proved) and "unsolved"."""
+        """One of "optimal", "feasible", "infeasible" and "unsolved".
+
+        "optimal" is proved within the gap that was asked for, and "feasible" only within the larger
+        `gap`. "infeasible" is proved to have no allocation. "unsolved" means that the method found
+        none, and proved nothing.
+        """
         return self._source.status
 
     @property
@@ -127,17 +139,17 @@ class Solution:
 
     @property
     def cost_j(self) -> float:
-        """The objective: weighted energy and delay, and the fees of servers and links."""
+        """The objective in joules: weighted energy and delay, fees, and drop costs."""
         return self._source.cost_j
 
     @property
     def energy_j(self) -> float:
-        """The phones' weighted energy. Without fees and delay weights it is the cost."""
+        """The phones' weighted energy in joules: the cost without delay, fees and drop costs."""
         return self._source.energy_j
 
     @property
     def lower_bound_j(self) -> float:
-        """No allocation of the problem has a lower cost."""
+        """No allocation of the problem costs fewer joules; inf if it is proved infeasible."""
         return self._source.lower_bound_j
 
     @property
@@ -147,7 +159,10 @@ class Solution:
 
     @property
     def certificate(self) -> Certificate | None:
-        """The multipliers behind `lower_bound_j`; None if an older release stored the solution."""
+        """The multipliers behind `lower_bound_j`, which `verify` reads.
+
+        None if a release before 0.3 stored the solution. help() on the result lists its fields.
+        """
         known = self._certificate
         if isinstance(known, RawSolution):
             rows = {table: len(array_of(self, name)) for table, name in ROWS_OF.items()}
@@ -157,7 +172,10 @@ class Solution:
 
     @property
     def unservable_users(self) -> Indices:
-        """If the problem is infeasible: who cannot be served even with the network to itself."""
+        """The rows of the users who cannot be served even with the network to themselves.
+
+        Empty unless the status is "infeasible", and also if the cause is only that users compete.
+        """
         if callable(self._unservable):
             self._unservable = self._unservable()
         users = np.array(self._unservable, dtype=np.int64)
@@ -166,21 +184,36 @@ class Solution:
 
     @property
     def iterations(self) -> int:
-        """Newton steps, subgradient steps, or greedy moves."""
+        """The Newton steps, subgradient steps or greedy moves that the method took."""
         return self._source.iterations
 
     @property
     def history(self) -> History | None:
-        """The steps of method "subgradient"; None for the others."""
+        """The steps of method "subgradient"; None for the others.
+
+        It has the arrays energy_j, local_energy_j, offload_energy_j, rho and delta_bits.
+        """
         return self._history
 
     @property
     def flows(self) -> Flows:
-        """Whose bits run on which server, by which path, and how fast."""
+        """Whose bits run on which server, by which path, and how fast.
+
+        It has the arrays user, server, bits, hz, path, rate_bps, slot_s, bandwidth_hz and power_w,
+        with a row for each path in use. help() on the result explains them.
+        """
         return Flows(*(array_of(self, f"flows.{name}") for name in FLOW_FIELDS))
 
     def save(self, path: PathLike) -> None:
-        """Write a JSON file that `load_solution` reads back bit for bit."""
+        """Write a JSON file that `load_solution` reads back bit for bit.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            ValueError: If the path ends in .csv (use `to_csv`), or the file would be over 1 GiB.
+            OSError: If it cannot be written. What was there before is then kept.
+        """
         write(self, path)
 
     def __reduce__(self) -> tuple[Any, ...]:

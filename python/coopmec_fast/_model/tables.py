@@ -1,5 +1,7 @@
 """`Cells`, `Users`, `Links` and `Channels`: the tables of a problem."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable, Mapping
 from math import inf
 from typing import Any, ClassVar, NoReturn, TypeVar
@@ -107,7 +109,18 @@ class Table(Immutable):
                 raise ValueError(f"{self._name}: give both {first} and {second}, or neither")
 
     def replace(self: TableT, **columns: Any) -> TableT:
-        """A copy with other values in some columns, and the same number of rows."""
+        """Make a copy with other values in some columns, and the same number of rows.
+
+        Args:
+            columns: New values by column name: one for each row, or one for all. None restores a
+                column's default, or removes a name or position.
+
+        Returns:
+            A table of the same kind. This one is unchanged.
+
+        Raises:
+            ValueError: If a column is unknown or has another length, or a value is out of range.
+        """
         return self._replace(columns)
 
     def _replace(self: TableT, columns: dict[str, Any]) -> TableT:
@@ -128,9 +141,12 @@ class Table(Immutable):
         return copy
 
     def to_dict(self) -> dict[str, Any]:
-        """The columns that are present, by name; `pandas.DataFrame` takes this as it is.
+        """Give the columns by name, in a form that `pandas.DataFrame` takes as it is.
 
-        One that the paper's model lacks is present where it differs from its default.
+        Returns:
+            A dict of read-only arrays, with tuples for text. Names and positions are in it if the
+            table has them, and a column that the paper's model lacks if it differs from its
+            default.
         """
         state = self.__dict__
         return {
@@ -224,16 +240,30 @@ def _outline(values: Any) -> str:
 class Cells(Table):
     """Base stations, each with an edge server.
 
+    Each column takes one value for each row, or one for all, as a number, a list, an array or a
+    pandas Series. It is then a read-only array under the same name. The table cannot be changed;
+    `replace` gives a changed copy, and `len` the number of rows. If every column is one number, a
+    `Problem` repeats the row for each cell in use. Columns marked "whole tasks" must keep their
+    defaults unless the problem has `tasks="whole"`.
+
     Args:
-        server_hz: CPU cycles per second that the server can share out; may be 0 or `inf`.
-        bandwidth_hz: The band that the cell's users share; with dedicated bands, each user's own.
-        noise_w: Noise power over that band.
-        joules_per_cycle: What a cycle of the server adds to the cost.
-        max_task_hz: The most that one task gets of the server: one core. Whole tasks.
-        max_tasks: The most tasks that the server runs. Whole tasks.
-        max_senders: The most users that send through the cell. Whole tasks.
-        name, x_m, y_m: Optional, for summaries and maps.
-        latitude, longitude: Optional, in degrees, for exports and GeoJSON.
+        server_hz: CPU cycles per second that the server can share out; may be 0 or `inf`. Required.
+        bandwidth_hz: The band that the cell's users share, in Hz; with dedicated bands, each user's
+            own. Required.
+        noise_w: Noise power over that whole band, in watts. Required.
+        joules_per_cycle: What a cycle of the server adds to the cost; by default nothing.
+        max_task_hz: The most Hz that one task gets, such as one core; by default no limit. Whole
+            tasks.
+        max_tasks: The most tasks that the server runs; by default no limit. Whole tasks.
+        max_senders: The most users that send through the cell; by default no limit. Whole tasks.
+        name: Optional text, for reports and maps.
+        x_m, y_m: Optional position in metres, for maps; both or neither.
+        latitude, longitude: Optional position in degrees, for exports and GeoJSON; both or neither.
+        unknown: Any other keyword is refused, with its likely spelling.
+
+    Raises:
+        ValueError: If a required column is missing, the lengths differ, or a value is out of range.
+            The message names the column and the row.
     """
 
     _name = "cells"
@@ -273,29 +303,48 @@ class Cells(Table):
 class Users(Table):
     """Phones, each with one task to run on itself, on the servers, or on both.
 
+    Each column takes one value for each row, or one for all, as a number, a list, an array or a
+    pandas Series. It is then a read-only array under the same name. The table cannot be changed;
+    `replace` gives a changed copy, and `len` the number of rows. The columns up to `channel_gain`
+    are required. Columns marked "whole tasks" must keep their defaults unless the problem has
+    `tasks="whole"`.
+
     Args:
-        cell: Index of the user's cell, from 0.
-        task_bits: Size of the task. With 0 the user is idle, and has no effect on anything.
+        cell: The row of the user's cell, from 0.
+        task_bits: Size of the task in bits. With 0 the user is idle, and has no effect on anything.
         cycles_per_bit: CPU cycles that one bit takes.
-        deadline_s: Time by which the whole task must be done; see `delay_weight` for `inf`.
-        max_cpu_hz: The phone's highest clock speed.
-        capacitance: A cycle at clock speed f costs `capacitance * f**2` joules.
-        channel_gain: Linear power gain to the base station, not dB.
-        weight: Factor on the user's energy in the objective.
-        max_power_w: Cap on transmit power.
-        min_offload_bits, max_offload_bits: Bounds on the bits sent; they may be equal.
-        min_cpu_hz: The phone's lowest clock speed; equal to `max_cpu_hz` for a fixed speed.
-        min_power_w: A sender's lowest power; equal to `max_power_w` for a fixed one. Whole tasks.
-        delay_weight: Joules of cost for each second until the task is done. Above 0, it allows a
-            `deadline_s` of `inf` or a `weight` of 0. Whole tasks.
-        run_at: `ANYWHERE`, `LOCAL`, `DROPPED`, or the cell whose server must run it. Whole tasks.
-        drop_cost_j: The cost of leaving the task undone, or of a split task in proportion to the
-            bits left. By default `inf`: it must be done.
-        idle_power_w: What a sender draws from the end of its upload to its result. Whole tasks.
-        via: `ANYWHERE`, or the cell that the user sends through, if it sends. Whole tasks.
-        name, x_m, y_m: Optional, for exports and maps.
-        latitude, longitude: Optional, in degrees, for exports and GeoJSON.
+        deadline_s: Seconds by which the whole task must be done; `inf` needs a `delay_weight`.
+        max_cpu_hz: The phone's highest clock speed, in Hz.
+        capacitance: A cycle at clock speed f costs `capacitance * f**2` joules; typically 1e-28 to
+            1e-26.
+        channel_gain: Linear power gain to the base station, with the path loss; not dB.
+        weight: Factor on the user's energy in the cost. 0 needs finite `max_cpu_hz` and
+            `max_power_w`, and with whole tasks a `delay_weight`.
+        max_power_w: Cap on transmit power, in watts; by default none.
+        min_offload_bits, max_offload_bits: Bounds on the bits sent, which may be equal; by default
+            none.
+        min_cpu_hz: The phone's lowest clock speed in Hz; equal to `max_cpu_hz` for a fixed speed.
+        min_power_w: A sender's lowest power in watts; equal to `max_power_w` for a fixed one. Whole
+            tasks.
+        delay_weight: Joules of cost for each second until the task is done; by default none. Whole
+            tasks.
+        run_at: `ANYWHERE` (the solver chooses), `LOCAL`, `DROPPED`, or the cell whose server must
+            run the task. Whole tasks.
+        drop_cost_j: Joules of cost for leaving the task undone; for a split task, in proportion to
+            the bits left. By default `inf`: it must be done.
+        idle_power_w: Watts that a sender draws from the end of its upload to its result; by default
+            none. Whole tasks.
+        via: `ANYWHERE` (the solver chooses), or the cell that the user sends through if it sends:
+            its own, or the station of one of its `Channels`. Whole tasks.
+        name: Optional text, for reports and maps.
+        x_m, y_m: Optional position in metres, for maps; both or neither.
+        latitude, longitude: Optional position in degrees, for exports and GeoJSON; both or neither.
         service: Optional text, such as "video". Reports then give results for each service.
+        unknown: Any other keyword is refused, with its likely spelling.
+
+    Raises:
+        ValueError: If a required column is missing, the lengths differ, or a value is out of range.
+            The message names the column and the row.
     """
 
     _name = "users"
@@ -366,13 +415,23 @@ class Users(Table):
 class Links(Table):
     """Directed backhaul links: users of cell `source` may use the server of cell `target`.
 
+    Each column takes one value for each row, or one for all, as a number, a list, an array or a
+    pandas Series. It is then a read-only array under the same name. The table cannot be changed;
+    `replace` gives a changed copy, and `len` the number of rows.
+
     Args:
-        source, target: Indices of cells. A two-way link takes two rows.
-        rate_bps: The most that one flow gets; may be 0 or `inf`. It is `inf` if it is left out
-            and `capacity_bps` is given.
-        capacity_bps: The most that all flows get together; by default `inf`.
-        latency_s: The delay of crossing the link, whatever the bits.
-        joules_per_bit: What a bit on the link adds to the cost.
+        source, target: Rows of two different cells, each pair at most once. A two-way link takes
+            two rows. Required.
+        rate_bps: The most bit/s that one flow gets; may be 0 or `inf`. Required, unless
+            `capacity_bps` is given; it is then `inf` by default.
+        capacity_bps: The most bit/s that all flows get together; by default no limit.
+        latency_s: Seconds to cross the link, whatever the bits; by default none.
+        joules_per_bit: What a bit on the link adds to the cost; by default nothing.
+        unknown: Any other keyword is refused, with its likely spelling.
+
+    Raises:
+        ValueError: If a required column is missing, the lengths differ, or a value is out of range.
+            The message names the column and the row.
     """
 
     _name = "links"
@@ -406,12 +465,20 @@ class Links(Table):
 class Channels(Table):
     """Further base stations that users can reach. A sender uses its own cell or one of these.
 
-    They need whole tasks, and FDMA or dedicated bands.
+    They need whole tasks, and FDMA or dedicated bands. All three columns are required. Each column
+    takes one value for each row, or one for all, as a number, a list, an array or a pandas Series.
+    It is then a read-only array under the same name. The table cannot be changed; `replace` gives a
+    changed copy, and `len` the number of rows.
 
     Args:
-        user: Index of a user.
-        station: Index of a cell other than the user's own; each pair at most once.
+        user: The row of a user.
+        station: The row of a cell other than the user's own; each pair at most once.
         gain: Linear power gain from the user to that station, not dB; 0 when out of reach.
+        unknown: Any other keyword is refused, with its likely spelling.
+
+    Raises:
+        ValueError: If a required column is missing, the lengths differ, or a value is out of range.
+            The message names the column and the row.
     """
 
     _name = "channels"

@@ -1,5 +1,7 @@
 """`from_graph`: a problem from a backhaul graph."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from math import inf
 from typing import Any
@@ -62,26 +64,52 @@ def from_graph(
     encoding: str | None = None,
     **columns: ArrayLike | Callable[[Floats], ArrayLike] | None,
 ) -> Problem:
-    """Make each node a cell, and draw users around it as `paper_scenario` does.
+    """Make a problem from a backhaul graph: each node is a cell, with random users around it.
 
-    Parallel edges add up, self-loops are dropped, and one warning lists what was assumed.
+    Parallel edges add up, and self-loops are dropped. Attributes named like columns of `Cells` and
+    `Links` are used. What neither they nor the keywords state gets the values and random draws of
+    `paper_scenario`.
 
     Args:
         graph: A file (GraphML, GML or node-link JSON), or a NetworkX graph. Undirected edges run
             both ways.
-        access, tasks, max_hops: As in `Problem`.
-        stations: As in `paper_scenario`, among the nodes that have positions.
-        rate_bps: For edges without a speed of their own (rate_bps, or the Topology Zoo's
-            LinkSpeedRaw or LinkSpeed). By default 2 Mbit/s, or `inf` beside a capacity.
-        rate_attribute: Another attribute that holds the speed, in bit/s.
-        two_way: Whether a directed edge that has none the other way also runs back.
-        shared_links, latency_s_per_m: As in `from_positions`.
-        coordinates: "metres" or "degrees", for positions whose attributes do not tell.
-        fading: Rayleigh fading; by default on for the paper's path loss, and off for your own.
-        encoding: Of a file in a legacy code page other than Windows-1252.
-        **columns: Values for other columns, such as `task_bits=30e3`. A node's or an edge's own
-            come first. `channel_gain` may be a function from an array of distances in metres to
-            gains. `cloud_server_hz` and its like add a cloud, as in `paper_scenario`.
+        seed: Of the random draws: a whole number, a list of them, or None for fresh ones.
+        access: How a cell's users share its band: in turn ("tdma"), in slices ("fdma"), or not at
+            all, each having a band of its own ("dedicated").
+        tasks: Whether a task may be "split" at any bit, or runs "whole" in one place.
+        max_hops: The most links that a task's bits may cross; with 0, no cell helps another.
+        stations: How many base stations a user can reach: its own cell's, and the nearest others.
+            More than 1 needs whole tasks, and FDMA or dedicated bands. Only nodes with positions
+            count.
+        users_per_cell: One count, or one for each node.
+        rate_bps: The bit/s of edges without a speed of their own (rate_bps, or the Topology Zoo's
+            LinkSpeedRaw or LinkSpeed). By default 2e6, or `inf` beside a capacity.
+        rate_attribute: The name of another attribute that holds the speed, in bit/s.
+        two_way: Whether a directed edge that has none the other way also runs back; by default not.
+        shared_links: Whether a link's speed is its capacity_bps, which all flows share, and not the
+            rate_bps that each of them gets.
+        latency_s_per_m: Adds this many seconds for each metre to the latency of a link that states
+            none; in fibre, 5e-9. By default length adds nothing.
+        coordinates: "metres" or "degrees", for positions whose attributes do not tell; by default
+            guessed.
+        min_distance_m, max_distance_m: A user's distance from its site is uniform between these, in
+            metres.
+        carrier_hz: The carrier frequency in the paper's path loss, in Hz.
+        fading: Rayleigh fading; by default on for the paper's path loss, and off for a function of
+            your own.
+        encoding: The code page of text files, such as "cp1251". By default it is told by the
+            byte-order mark, or else is UTF-8 or Windows-1252.
+        columns: Values for other columns, such as `task_bits=30e3`. A node's or an edge's own come
+            first. `channel_gain` may be a function from an array of distances in metres to gains.
+            `cloud_` before an argument of `Problem.with_cloud`, as in `cloud_server_hz`, adds a
+            cloud.
+
+    Returns:
+        The `Problem`. One `InputWarning` lists what had to be assumed, or was ignored.
+
+    Raises:
+        ValueError: If the graph or a keyword is not valid. The message names the node or the edge.
+        OSError: If the file cannot be read.
     """
     given, rng = by_part({"rate_bps": rate_bps, **columns}, from_graph), generator(seed)
     rules = LinkRules(_single_numbers(given["links"]), shared_links, latency_s_per_m)

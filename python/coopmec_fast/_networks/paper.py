@@ -1,5 +1,7 @@
 """`paper_scenario`: the simulation set-up of the paper's numerical results."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from math import inf
@@ -78,29 +80,69 @@ def paper_scenario(
     carrier_hz: float = draws.CARRIER_HZ,
     fading: bool | None = None,
 ) -> Problem:
-    """One random instance of users in the paper's network.
+    """Draw one random instance of the paper's network: sites on a grid, with users around them.
 
-    A seed gives the same users and channels whatever the topology and the other columns, and
-    more users per cell extend the same instance. Each column takes a scalar or one value a row.
+    A seed gives the same users and channels whatever the topology and the other columns, and more
+    users per cell extend the same instance. Each column takes one value, or one for each row;
+    `Cells`, `Users` and `Links` define them in full. Those marked "whole" need `tasks="whole"`.
 
     Args:
         seed: Of the random draws: a whole number, a list of them, or None for fresh ones.
-        access, tasks, max_hops: As in `Problem`.
+        access: How a cell's users share its band: in turn ("tdma"), in slices ("fdma"), or not at
+            all, each having a band of its own ("dedicated").
+        tasks: Whether a task may be "split" at any bit, or runs "whole" in one place.
+        max_hops: The most links that a task's bits may cross; with 0, no cell helps another.
         stations: How many base stations a user can reach: its own cell's, and the nearest others.
             More than 1 needs whole tasks, and FDMA or dedicated bands.
-        topology: "mesh", "ring", "star_max" or "star_min" (around the fastest or the slowest
-            server), "grid" or "none".
-        cells: By default 4, or as many as `server_hz` or `users_per_cell` lists.
-        server_hz: By default 1.7, 3.6, 3.8 and 4.5 GHz; further cells draw from those.
+        topology: The two-way links: "mesh", "ring", "star_max" or "star_min" (around the fastest or
+            the slowest server), "grid" or "none".
+        cells: Their number; by default 4, or as many as `server_hz` or `users_per_cell` lists.
+        users_per_cell: One count, or one for each cell.
+        server_hz: Cycles per second; by default 1.7, 3.6, 3.8 and 4.5 GHz, from which further cells
+            draw.
+        bandwidth_hz, noise_w: A cell's band in Hz, and the noise over all of it in watts.
+        joules_per_cycle: What a server's cycle adds to the cost.
+        max_task_hz, max_tasks, max_senders: A cell's limits on one task's Hz, on its server's
+            tasks, and on its senders. Whole.
+        task_bits, deadline_s: A task's size in bits, and the seconds by which it must be done.
         cycles_per_bit: By default uniform from 500 to 1,500.
-        max_cpu_hz: By default drawn from 0.3, 0.4, ... 0.7 GHz.
-        channel_gain: By default the path loss at `carrier_hz`, with Rayleigh `fading`, over a
-            distance uniform from `min_distance_m` to `max_distance_m`. A function from an array
-            of distances in metres to gains replaces the path loss, and fades only on request.
-        gain: Of the further stations, user by user and nearest first. By default as `channel_gain`.
-        rate_bps: By default 2 Mbit/s, or `inf` if `capacity_bps` is given.
-        cloud_server_hz, ...: Any of these adds a cloud, as `Problem.with_cloud` does.
-        Any other: The column of that name in `Cells`, `Users` or `Links`.
+        max_cpu_hz: A phone's highest speed in Hz; by default drawn from 0.3, 0.4, ... 0.7 GHz.
+        capacitance: A phone's cycle at speed f costs `capacitance * f**2` joules.
+        channel_gain: Linear power gain; by default the paper's path loss with fading. A function
+            from an array of distances in metres to gains replaces the path loss.
+        weight: Factor on a user's energy in the cost.
+        max_power_w: Cap on transmit power, in watts.
+        min_offload_bits, max_offload_bits: Bounds on the bits that a user sends.
+        min_cpu_hz: A phone's lowest speed, in Hz.
+        min_power_w, idle_power_w: A sender's lowest power, and that while it waits, in watts.
+            Whole.
+        delay_weight: Joules of cost for each second until a task is done. Whole.
+        run_at, via: Where a task must run, and the cell to send through; by default the solver
+            chooses. Whole.
+        drop_cost_j: Joules of cost for leaving a task undone; by default it must be done.
+        gain: Of the further stations, user by user and nearest first; by default as `channel_gain`.
+        rate_bps: The most bit/s for one flow on a link; by default 2e6, or `inf` if `capacity_bps`
+            is given.
+        capacity_bps: The most bit/s for all flows on a link together; by default no limit.
+        latency_s, joules_per_bit: A link's delay in seconds, and what a bit on it adds to the cost.
+        cloud_server_hz, cloud_joules_per_cycle, cloud_max_task_hz, cloud_max_tasks: The same
+            columns for a cloud. Any cloud keyword adds one as a last cell, by default of 1e12 Hz,
+            free and without other limits.
+        cloud_rate_bps, cloud_capacity_bps, cloud_latency_s, cloud_joules_per_bit: The same for its
+            link from each cell, by default unlimited, instant and free.
+        min_distance_m, max_distance_m: A user's distance from its site is uniform between these, in
+            metres.
+        site_spacing_m: Metres between neighbouring sites.
+        carrier_hz: The carrier frequency in the paper's path loss, in Hz.
+        fading: Rayleigh fading; by default on for the paper's path loss, and off for a function of
+            your own.
+
+    Returns:
+        The `Problem`, with positions for maps.
+
+    Raises:
+        ValueError: If a value is out of range or has the wrong length, or does not go with `tasks`
+            or `access`.
     """
     return _setup(locals()).draw(seed)
 

@@ -1,5 +1,7 @@
 """`from_positions`: a problem from the positions of real sites and users."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Mapping
 from math import nan
@@ -65,30 +67,53 @@ def from_positions(
     encoding: str | None = None,
     **columns: ArrayLike | Callable[[Floats], ArrayLike] | None,
 ) -> Problem:
-    """Join each user to its nearest site, and fill in the rest with the paper's values.
+    """Make a problem from the positions of real sites and users.
+
+    Each user joins its nearest site, unless its table names one. What neither the tables nor the
+    keywords state gets the values and random draws of `paper_scenario`.
 
     Args:
         sites, users: Each a file (CSV, .xlsx or GeoJSON), a DataFrame, a dict of columns, or an
-            array of two columns. Positions are latitude and longitude, or x_m and y_m. Columns
-            with our names (server_hz, task_bits, ...) are used, as are names, ids and the users'
-            service.
-        access, tasks, max_hops: As in `Problem`.
-        stations: How many sites a user can reach, as in `paper_scenario`.
-        coordinates: "metres" or "degrees", for positions whose headers do not tell.
-        topology: "nearest" (the default) or one of `paper_scenario`'s.
-        neighbours: For "nearest": how many sites each is linked to, both ways. By default 3.
-        links: Instead of a topology: a table of source, target and any columns of links.
-        two_way: Whether each row of `links` also runs from target to source.
-        shared_links: Whether a link's speed is its capacity_bps, which all flows share, and not
-            the rate_bps that each of them gets.
-        latency_s_per_m: Adds this much for each metre to the latency of a link that states none;
-            in fibre, 5e-9.
-        min_distance_m: Nearer users count as this far away.
-        fading: Rayleigh fading; by default on for the paper's path loss, and off for your own.
-        encoding: Of files in a legacy code page other than Windows-1252.
-        **columns: Values for columns that the tables lack, such as `task_bits=30e3`.
-            `channel_gain` may be a function from an array of distances in metres to gains.
-            `cloud_server_hz` and its like add a cloud, as in `paper_scenario`.
+            array of two columns. Positions are latitude and longitude in degrees, or x_m and y_m in
+            metres. Columns of `Cells` and `Users` (server_hz, task_bits, ...) are used, also in
+            other units, as in "Deadline (ms)"; so are names and ids.
+        seed: Of the random draws: a whole number, a list of them, or None for fresh ones.
+        access: How a cell's users share its band: in turn ("tdma"), in slices ("fdma"), or not at
+            all, each having a band of its own ("dedicated").
+        tasks: Whether a task may be "split" at any bit, or runs "whole" in one place.
+        max_hops: The most links that a task's bits may cross; with 0, no cell helps another.
+        stations: How many base stations a user can reach: its own cell's, and the nearest others.
+            More than 1 needs whole tasks, and FDMA or dedicated bands.
+        coordinates: "metres" or "degrees", for positions whose headers do not tell; by default
+            guessed from their span.
+        topology: The two-way links: "nearest" (the default), "mesh", "ring", "star_max" or
+            "star_min" (around the fastest or the slowest server), "grid" or "none".
+        neighbours: For "nearest": how many sites each is linked to; by default 3.
+        links: Instead of a topology: a `Links`, or a table of source, target and any columns of
+            links. It names sites by id, name or row.
+        two_way: Whether each row of `links` also runs from target to source; by default not.
+        shared_links: Whether a link's speed is its capacity_bps, which all flows share, and not the
+            rate_bps that each of them gets.
+        latency_s_per_m: Adds this many seconds for each metre to the latency of a link that states
+            none; in fibre, 5e-9. By default length adds nothing.
+        min_distance_m: Nearer users count as this many metres from their site.
+        carrier_hz: The carrier frequency in the paper's path loss, in Hz.
+        fading: Rayleigh fading; by default on for the paper's path loss, and off for a function of
+            your own.
+        encoding: The code page of text files, such as "cp1251". By default it is told by the
+            byte-order mark, or else is UTF-8 or Windows-1252.
+        columns: Values for columns that the tables lack, such as `task_bits=30e3`. `channel_gain`
+            may be a function from an array of distances in metres to gains. `cloud_` before an
+            argument of `Problem.with_cloud`, as in `cloud_server_hz`, adds a cloud.
+
+    Returns:
+        The `Problem`. An `InputWarning` says what had to be assumed, or was ignored.
+
+    Raises:
+        ValueError: If a table or a keyword is not valid. The message names the file, line and
+            column.
+        OSError: If a file cannot be read.
+        ImportError: For a workbook, if openpyxl is not installed.
     """
     if links is not None and (topology is not None or neighbours is not None):
         raise ValueError("give links, or a topology and its neighbours, but not both")
@@ -208,7 +233,7 @@ class _Places:
         self.site_points, self.user_points = read_points(sheets, arrays, unit)
         self.notes: list[str] = []
 
-    def cells_table(self, rng: "np.random.Generator", given: Mapping[str, Any]) -> Cells:
+    def cells_table(self, rng: np.random.Generator, given: Mapping[str, Any]) -> Cells:
         given = aligned(self.sites, given)
         warn_of_far_sites(self.sites, self.site_points)
         defaults = draws.cell_columns(rng.random(self.sites.rows))

@@ -1,5 +1,7 @@
 """A solution as plain tables, for pandas or a spreadsheet, and as GeoJSON for a GIS."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterator
 from math import isfinite
@@ -32,9 +34,21 @@ Columns = dict[str, Any]
 
 
 def to_pandas(problem: Problem, solution: Solution) -> dict[str, Any]:
-    """The DataFrames "users", "cells", "links" and "flows", with the problem's names in them.
+    """Give a solution as pandas tables, with the problem's names and positions in them.
 
-    A problem that has channels also gets "channels", and one with services "services".
+    An optimal solution's tables also have its sensitivities, in columns named energy_per_....
+
+    Args:
+        problem: The problem that was solved; for a row of a batch, `batch.problem(i)`.
+        solution: Its `Solution`.
+
+    Returns:
+        A dict of the DataFrames "users", "cells", "links" and "flows". A problem that has channels
+        also gets "channels", and one with services "services".
+
+    Raises:
+        ValueError: If the solution is that of another problem, or has no allocation.
+        ImportError: If pandas is not installed.
     """
     tables = _tables(problem, solution)
     pandas = import_optional("pandas", extra="pandas", purpose="A DataFrame")
@@ -42,7 +56,22 @@ def to_pandas(problem: Problem, solution: Solution) -> dict[str, Any]:
 
 
 def to_csv(problem: Problem, solution: Solution, folder: PathLike) -> None:
-    """Write the tables of `to_pandas` into a folder. It replaces only an earlier export."""
+    """Write a solution as CSV tables: users.csv, cells.csv, links.csv and flows.csv.
+
+    A problem that has channels or services gets a table of those too, and format.json holds the
+    status and the cost. The columns are those of `to_pandas`, but pandas is not needed.
+
+    Args:
+        problem: The problem that was solved; for a row of a batch, `batch.problem(i)`.
+        solution: Its `Solution`.
+        folder: Where to write. It is made if it is new, and only an earlier export in it is
+            replaced.
+
+    Raises:
+        ValueError: If the solution is that of another problem, or has no allocation; or if the
+            folder holds other files of those names.
+        OSError: If it cannot be written. What was there before is then kept.
+    """
     tables, target = _tables(problem, solution), checked_path(folder)
     files = [*(f"{name}.csv" for name in (*TABLES, "flows")), _MANIFEST]
     if "services" in tables or _is_table_of_services(target / "services.csv"):
@@ -64,9 +93,20 @@ def _is_table_of_services(path: Path) -> bool:
 
 
 def to_geojson(problem: Problem, solution: Solution, path: PathLike) -> None:
-    """Write cells and users as points and links as lines, with the columns of `to_pandas`.
+    """Write a solution for a GIS: cells and users as points, and links as lines.
 
-    The property "table" tells them apart. The cells need latitude and longitude.
+    Each feature has the columns of `to_pandas` as its properties, and "table" tells the three kinds
+    apart. A cloud and its links have no geometry.
+
+    Args:
+        problem: The problem that was solved; for a row of a batch, `batch.problem(i)`.
+        solution: Its `Solution`.
+        path: The GeoJSON file to write.
+
+    Raises:
+        ValueError: If the solution is that of another problem, or has no allocation; or if the
+            cells have no latitude and longitude.
+        OSError: If it cannot be written. What was there before is then kept.
     """
     tables = _tables(problem, solution)
     check_degrees(problem)

@@ -1,5 +1,7 @@
 """`outages`: what the failure of each server and each link would cost."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from math import inf
 from typing import Any
@@ -45,15 +47,21 @@ def outages(
 
     Args:
         problem: The network as it stands. A cell with a `server_hz` of 0 has no server to fail.
-        solution: Its solution by method "optimal", if that is at hand.
-        gap, threads, max_nodes: As for `solve`.
-        time_limit_s: For each failure. By default they share about a minute.
+        solution: Its solution by method "optimal"; by default it is solved here.
+        gap: The status is "optimal" if the cost is proved within this share of the optimum.
+        time_limit_s: Seconds for each failure. By default they share about a minute.
+        threads: The most threads to use; by default all cores, or OMP_NUM_THREADS if that is fewer.
+        max_nodes: The most branch-and-bound nodes for each failure; by default set by the size of
+            the problem.
         progress: Show a progress bar on standard error.
 
     Returns:
-        An array for each of kind ("server" or "link"), index (the row in cells or links), name,
-        status, cost_j, lower_bound_j, gap and dropped_users; and lost_users and extra_cost_j,
-        which are the increases over the intact network.
+        A dict of columns, which `pandas.DataFrame` takes as it is: kind ("server" or "link"), index
+        (the row in cells or links), name, status, cost_j, lower_bound_j, gap and dropped_users; and
+        lost_users and extra_cost_j, which are the increases over the intact network.
+
+    Raises:
+        ValueError: If a setting is out of range, or the solution is of another problem or method.
     """
     check_problem(problem)
     settings = checked_settings(gap, time_limit_s, threads, max_nodes)

@@ -3,6 +3,8 @@
 By the envelope theorem, each is that of the Lagrangian at the solution's own multipliers.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from math import inf
 
@@ -24,7 +26,18 @@ _GAP_OF_NEW_SOLVE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
-    """Joules of cost per unit rise of each value of a column. Negative means that more helps."""
+    """The derivatives of the optimal cost: the result of `sensitivities`.
+
+    Each is an array of joules per unit rise of the problem's column of that name, such as joules
+    per Hz. Negative means that more helps.
+
+    Attributes:
+        server_hz, bandwidth_hz, noise_w, joules_per_cycle, max_task_hz: One for each cell.
+        task_bits, deadline_s, channel_gain, min_cpu_hz, min_power_w: One for each user.
+        delay_weight, drop_cost_j, idle_power_w: Likewise.
+        rate_bps, capacity_bps, latency_s, joules_per_bit: One for each link.
+        gain: One for each further channel.
+    """
 
     server_hz: Floats
     bandwidth_hz: Floats
@@ -57,11 +70,21 @@ def has_sensitivities(solution: Solution) -> bool:
 
 
 def sensitivities(problem: Problem, solution: Solution) -> Sensitivities:
-    """The derivatives of the optimal cost, from the solution's multipliers.
+    """Give the derivatives of the optimal cost, from the solution's multipliers.
 
-    A smaller `gap` in `solve` makes them more exact. That for `bandwidth_hz` holds `noise_w`
-    fixed, though real noise grows with the band; a bandwidth of 0 reports 0. With whole tasks they
-    hold only until a change is large enough to move or drop a task.
+    A smaller `gap` in `solve` makes them more exact. That for `bandwidth_hz` holds `noise_w` fixed,
+    though real noise grows with the band; a bandwidth of 0 reports 0. With whole tasks they hold
+    only until a change is large enough to move or drop a task.
+
+    Args:
+        problem: The problem that was solved; for a row of a batch, `batch.problem(i)`.
+        solution: Its `Solution`, with the status "optimal", by method "optimal" or "subgradient".
+
+    Returns:
+        `Sensitivities`: for each of 18 columns, joules per unit rise of each of its values.
+
+    Raises:
+        ValueError: If the solution is that of another problem, or has another status or method.
     """
     solution = matched(problem, solution)
     if not has_sensitivities(solution):

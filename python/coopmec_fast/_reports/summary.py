@@ -1,5 +1,7 @@
 """`summary`: a solution in words and small tables, one screen long for any network."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from math import inf
@@ -45,7 +47,21 @@ _LIST_WIDTH = 45
 
 
 def summary(problem: Problem, solution: Solution) -> str:
-    """The text that `coopmec solve` prints."""
+    """Describe a solution in words and small tables, about one screen long for any network.
+
+    It gives the status, the cost, who is served, the use of servers and links, and the best
+    upgrades. This is the text that `coopmec solve` prints.
+
+    Args:
+        problem: The problem that was solved; for a row of a batch, `batch.problem(i)`.
+        solution: Its `Solution`.
+
+    Returns:
+        The text, in lines of up to 80 characters.
+
+    Raises:
+        ValueError: If the solution is that of another problem.
+    """
     solution = matched(problem, solution)
     message = solution.message.removeprefix("Infeasible: ")
     status = f"{solution.status}. {message[:1].upper()}{message[1:]}"

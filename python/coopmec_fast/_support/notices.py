@@ -9,7 +9,11 @@ _INTERNAL = (__name__.partition(".")[0] + ".", "contextlib")
 
 
 class InputWarning(UserWarning):
-    """The input was accepted, but looks like a mistake or needed an assumption."""
+    """The input was accepted, but looks like a mistake or needed an assumption.
+
+    Examples are a value that suggests a wrong unit, and a column of a file that was ignored. To
+    make these errors, call `warnings.simplefilter("error", InputWarning)`.
+    """
 
 
 def warn(message: str) -> None:

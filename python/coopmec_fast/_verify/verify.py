@@ -1,5 +1,7 @@
 """`verify`: sets what a solution claims beside what can be recomputed."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from math import inf, isclose, isfinite
 
@@ -55,10 +57,22 @@ class Verification:
 
 
 def verify(problem: Problem, solution: Solution, *, gap: float = DEFAULT_GAP) -> Verification:
-    """Recompute a solution's cost, and a lower bound from the multipliers that it carries.
+    """Check a solution's claims: recompute its cost, and a lower bound from its multipliers.
 
-    The bound is valid whatever the multipliers are, and shares no code with the solver.
-    `gap` is the one that the solution was solved with, and so says what "optimal" claims.
+    The bound is valid whatever the multipliers are, and shares no code with the solver. What the
+    solver proved by branching is not checked, and `rests_on_search` then says so.
+
+    Args:
+        problem: The problem that was solved.
+        solution: Its `Solution`, of any status. For other allocations, use `evaluate`.
+        gap: The relative gap that it was solved with, which says what "optimal" claims.
+
+    Returns:
+        A `Verification`. A false claim is no error: `confirmed` is then False, and `message` names
+        it.
+
+    Raises:
+        ValueError: If the solution is that of a problem of another size.
     """
     _check_arguments(problem, solution)
     checked_settings(gap, None, None)

@@ -1,5 +1,7 @@
 """`solution_report` and `plan_report`: results as one HTML page, for a reader who runs no code."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from math import inf
 
@@ -45,10 +47,23 @@ def solution_report(
     time_limit_s: float | None = None,
     progress: bool = False,
 ) -> None:
-    """Write one self-contained HTML file about a solution.
+    """Write one self-contained HTML page about a solution, for a reader who runs no code.
 
-    `outages` adds the worst single failures, unless the solution is a baseline's. `time_limit_s`
-    and `progress` are those of the function `outages`.
+    It has the key figures, a map, the servers' work and the worst outages.
+
+    Args:
+        problem: The problem that was solved; for a row of a batch, `batch.problem(i)`.
+        solution: Its `Solution`.
+        path: The HTML file to write.
+        title: The page's title.
+        outages: Whether to fail each server and each link in turn, and list the worst failures.
+            Only a solution by method "optimal" gets them.
+        time_limit_s: Seconds for each of those failures. By default they share about a minute.
+        progress: Show a progress bar for them on standard error.
+
+    Raises:
+        ValueError: If the solution is that of another problem.
+        OSError: If it cannot be written. What was there before is then kept.
     """
     solution = matched(problem, solution)
     _check_page(path, title)
@@ -100,10 +115,24 @@ def plan_report(
     time_limit_s: float | None = None,
     progress: bool = False,
 ) -> None:
-    """Write one self-contained HTML file about a plan, or about one network's for several budgets.
+    """Write one self-contained HTML page about a plan, or about the plans for several budgets.
 
-    The plan of the largest budget is shown in full. Its map and its `outages` are those of the
-    scenario with the most work. The other options are those of `solution_report`.
+    The plan of the largest budget is shown in full. Its map and its outages are those of the
+    scenario with the most work.
+
+    Args:
+        plans: A `Plan`, or several for one problem, with the same scenarios and build costs.
+        path: The HTML file to write.
+        scenario_names: One for each scenario; by default "Scenario 1" and so on.
+        title: The page's title.
+        outages: Whether to fail each server and each link in turn, and list the worst failures.
+        time_limit_s: Seconds for each of those failures. By default they share about a minute.
+        progress: Show a progress bar for them on standard error.
+
+    Raises:
+        ValueError: If the plans are of different problems, two have the same budget, or the number
+            of names is wrong.
+        OSError: If it cannot be written. What was there before is then kept.
     """
     ordered = _checked(plans)
     _check_page(path, title)

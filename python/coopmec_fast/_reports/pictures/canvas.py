@@ -27,7 +27,8 @@ def new_figure(width: float, height: float) -> Any:
     plotting("figure")
     from .figure import Picture
 
-    layout = plotting("layout_engine").ConstrainedLayoutEngine(w_pad=0.12)
+    # Without `compress`, the fixed aspect of a map can push its title off the figure.
+    layout = plotting("layout_engine").ConstrainedLayoutEngine(w_pad=0.12, compress=True)
     return Picture(figsize=(width, height), layout=layout)
 
 

@@ -1,5 +1,7 @@
 """`plot_network`: whose work each server does and at what price, and what is forwarded."""
 
+from __future__ import annotations
+
 from math import inf
 from typing import Any
 
@@ -49,9 +51,22 @@ _MAX_SPAN_M = 10e3
 def plot_network(
     problem: Problem, solution: Solution, path: PathLike | None = None, *, axes: Any = None
 ) -> Any:
-    """Draw the map, on `axes` if given, and save it if `path` is. Returns the matplotlib figure.
+    """Draw a solution as a map: each server's work and price, the forwarded bits, and the users.
 
     Cells without positions are placed by their links.
+
+    Args:
+        problem: The problem that was solved; for a row of a batch, `batch.problem(i)`.
+        solution: Its `Solution`.
+        path: A file to save it in, ending in .png, .pdf, .svg, .jpg or .eps; by default none.
+        axes: The matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The matplotlib figure. A notebook shows it, and no window is opened.
+
+    Raises:
+        ValueError: If the solution is that of another problem, or has no allocation.
+        ImportError: If matplotlib is not installed.
     """
     usage = Usage(problem, with_allocation(problem, solution, "a map"))
     axes = axes_or_new(axes, 9, 7.2)
@@ -241,7 +256,7 @@ def draw_map(axes: Any, usage: Usage, fonts: LabelFonts) -> None:
     _draw_links(axes, usage, basemap)
     _draw_users(axes, usage, basemap)
     areas = _draw_servers(axes, usage, basemap)
-    key = _name_servers(axes, usage, basemap, fonts, np.sqrt(areas) / 2 + 7)
+    key = _name_servers(axes, usage, basemap, fonts, 0.6 * np.sqrt(areas) + 7)
     axes.set_title(_title(usage, basemap), fontsize=10)
     span_m = _set_limits(axes, np.vstack([basemap.places, basemap.user_places]))
     font = {"family": fonts.style["fontfamily"], "size": LEGEND["fontsize"]}

@@ -1,5 +1,7 @@
 """`plot_timeline`: the uploads, backhaul, computing and deadline of each user in a cell."""
 
+from __future__ import annotations
+
 from math import inf
 from typing import Any
 
@@ -47,9 +49,23 @@ def plot_timeline(
     cell: int | str | None = None,
     axes: Any = None,
 ) -> Any:
-    """Draw one cell, on `axes` if given, and save it if `path` is. Returns the matplotlib figure.
+    """Draw one cell's users against time: their uploads, backhaul, computing and deadlines.
 
-    `cell` is a number or a name; by default it is the cell whose users cost most.
+    Args:
+        problem: The problem that was solved; for a row of a batch, `batch.problem(i)`.
+        solution: Its `Solution`.
+        path: A file to save it in, ending in .png, .pdf, .svg, .jpg or .eps; by default none.
+        cell: Its row or its name; by default the cell whose users cost most. Up to 40 of them are
+            shown.
+        axes: The matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The matplotlib figure. A notebook shows it, and no window is opened.
+
+    Raises:
+        ValueError: If the solution is that of another problem, or has no allocation; or if there is
+            no such cell.
+        ImportError: If matplotlib is not installed.
     """
     usage = Usage(problem, with_allocation(problem, solution, "a timeline"))
     index = _cell_index(usage, cell)
