@@ -7,5 +7,6 @@ pub mod lambert;
 pub mod lanes;
 pub mod linear;
 pub mod node_queue;
+pub mod sort_key;
 pub mod thread_pool;
 mod tuning;

@@ -12,6 +12,9 @@ const SPIN_TIME: Duration = Duration::from_micros(300);
 /// The chunks of a list for each thread, which balances their load.
 const CHUNKS_PER_THREAD: usize = 16;
 
+/// Takes the index of a chunk's first item, and that chunk of two lists.
+type ChunkWork<'a, T, U> = dyn Fn(usize, &mut [T], &mut [U]) + Sync + 'a;
+
 struct HelperThreads {
     threads: rayon_core::ThreadPool,
     /// Rises whenever the helpers should stop waiting for more work.
@@ -110,9 +113,12 @@ impl ThreadPool {
                 .enumerate()
                 .for_each(|(index, (item, other))| work(first + index, item, other));
         };
-        if self.helpers.is_none() {
-            return run(0, items, others);
-        }
+        if self.helpers.is_none() { run(0, items, others) } else { self.each_chunk(items, others, &run) }
+    }
+
+    /// `run` is not a type parameter, so that passes over lists of the same types share one compiled copy.
+    #[inline(never)]
+    fn each_chunk<T: Send, U: Send>(&self, items: &mut [T], others: &mut [U], run: &ChunkWork<T, U>) {
         let size = items.len().div_ceil(CHUNKS_PER_THREAD * (self.helper_count + 1)).max(1);
         let queue = Mutex::new(items.chunks_mut(size).zip(others.chunks_mut(size)).enumerate());
         // Helpers take chunks from the far end, so each thread tends to get the items that its cache holds.

@@ -4,6 +4,7 @@ use crate::limits::Limits;
 use crate::problem::{Planning, toggled};
 use crate::surrogate::{Surrogate, Workspace};
 use crate::tuning::TUNING;
+use coopmec_numerics::sort_key::ascending;
 use coopmec_numerics::thread_pool::ThreadPool;
 
 /// The sites that a move changes. Those that it removes come first.
@@ -79,7 +80,7 @@ impl<'a> LocalSearch<'a> {
             for (entry, increase) in queue.iter_mut().zip(self.increases(&plan, &stale, f64::INFINITY, &mut limits)) {
                 (entry.1, entry.2) = (increase / planning.build_cost[entry.0], true);
             }
-            queue.sort_by(|a, b| a.1.total_cmp(&b.1));
+            queue.sort_by_cached_key(|item| ascending(item.1));
         }
         let built = planning.filled(plan.built, queue.iter().map(|entry| entry.0));
         Surrogate::new(plan.relaxations, planning.shares, built, &mut workspace)
@@ -159,7 +160,7 @@ impl<'a> LocalSearch<'a> {
             limits.work += std::mem::take(&mut workspace.work);
             if scale_j == 0.0 {
                 let mut rises: Vec<_> = increases.into_iter().filter(|rise| *rise > 0.0 && rise.is_finite()).collect();
-                rises.sort_by(f64::total_cmp);
+                rises.sort_by_cached_key(|&value| ascending(value));
                 scale_j = rises.get(rises.len() / 2).copied().unwrap_or(0.0);
             }
             let used = limits.share_used().max(batch as f64 / batches);

@@ -9,6 +9,7 @@ use crate::tuning::TUNING;
 use coopmec_assignment::knapsack::{Item, Knapsack};
 use coopmec_model::tolerances::PRIMAL_FEASIBILITY;
 use coopmec_numerics::adjacency::NONE;
+use coopmec_numerics::sort_key::descending;
 use coopmec_numerics::thread_pool::ThreadPool;
 
 /// A solution may pass a capacity by the tolerance.
@@ -76,7 +77,7 @@ impl Job {
         if (self.taken.len() - first) as f64 > relaxation.max_tasks[site] {
             let best_of = |(task, items)| (task, Iterator::fold(items, 0.0, |most, item: Item| item.profit.max(most)));
             let mut best: Vec<(u32, f64)> = groups().map(best_of).collect();
-            best.sort_by(|a, b| b.1.total_cmp(&a.1));
+            best.sort_by_cached_key(|item| descending(item.1));
             best.truncate(relaxation.max_tasks[site] as usize);
             let counted: f64 = best.iter().map(|(_, profit)| profit).sum();
             if counted < value {

@@ -10,6 +10,7 @@ use coopmec_model::problem::{Access, Column, Problem, Tasks};
 use coopmec_model::resource::Resource;
 use coopmec_model::user::{Placement, Uplink, User};
 use coopmec_numerics::adjacency::Adjacency;
+use coopmec_numerics::sort_key::descending;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
@@ -138,7 +139,7 @@ impl Relaxation {
             task.unlisted_j = found.select_nth_unstable_by(max_options, |a, b| a.cost_j.total_cmp(&b.cost_j)).1.cost_j;
             found.truncate(max_options);
         }
-        found.sort_by(|a, b| b.cost_j.total_cmp(&a.cost_j));
+        found.sort_by_cached_key(|item| descending(item.cost_j));
         task.min_cost_j = found.last().map_or(task.unsent_j.min(task.unlisted_j), |option| option.cost_j);
         if found.is_empty() {
             self.offset_j += task.min_cost_j;

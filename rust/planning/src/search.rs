@@ -13,6 +13,7 @@ use coopmec_model::settings::{Failure, Interrupt, Settings};
 use coopmec_model::solution::{Reason, Status, gap_is_closed};
 use coopmec_numerics::failure::check_memory;
 use coopmec_numerics::node_queue::NodeQueue;
+use coopmec_numerics::sort_key::{ascending, descending};
 use coopmec_numerics::thread_pool::ThreadPool;
 use std::sync::Arc;
 
@@ -46,7 +47,7 @@ pub fn plan(
     report(f64::INFINITY, dual.bound_j);
 
     let mut by_usage = candidates.clone();
-    by_usage.sort_by(|&a, &b| dual.usage[b].total_cmp(&dual.usage[a]));
+    by_usage.sort_by_cached_key(|&item| descending(dual.usage[item]));
     let completed = |built| planning.filled(built, by_usage.iter().copied());
     let given = planning.warm_start.map(|given| {
         completed(planning.filled(planning.existing(), by_usage.iter().copied().filter(|&site| given[site])))
@@ -155,7 +156,7 @@ impl Search<'_> {
             moves.dedup();
             let increases = local_search.increases(&plan, &moves, f64::INFINITY, &mut limits);
             let mut ranked: Vec<_> = increases.into_iter().zip(moves).collect();
-            ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+            ranked.sort_by_cached_key(|item| ascending(item.0));
             for built in ranked.iter().map(|(_, changed)| toggled(&centre, changed)) {
                 if centre != self.evaluator.incumbent.built
                     || !self.should_continue(&limits, self.evaluator.next_work(&[]))

@@ -186,7 +186,7 @@ impl<'a> Surrogate<'a> {
                     }
                 }
             }
-            overlaps.sort_by_key(|overlap| std::cmp::Reverse(overlap.1));
+            overlaps.sort_by_cached_key(|overlap| -(overlap.1 as i64));
             overlaps.truncate(TUNING.region_sites);
             overlaps.retain(|overlap| !region.contains(&overlap.0));
             region.extend(overlaps.iter().map(|overlap| overlap.0));

@@ -3,7 +3,7 @@
 //! Safety, for the whole file: the intrinsics touch no memory and need only AVX2 and FMA. The type is private, and
 //! only `Simd::dispatch` gives it out, for a `Simd` that detected them.
 
-use super::{INTEGER_CARRIER, Lanes, WIDTH};
+use super::{INTEGER_CARRIER, InstructionSet, Lanes, Simd, WIDTH};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy)]
@@ -31,6 +31,8 @@ fn shift_right(value: __m256d) -> __m256d {
 }
 
 impl Lanes for Avx2 {
+    const SIMD: Simd = Simd(InstructionSet::Avx2);
+
     #[inline(always)]
     fn enabled<R>(work: impl FnOnce() -> R) -> R {
         #[target_feature(enable = "avx2,fma")]

@@ -3,7 +3,7 @@
 //! Safety, for the whole file: the intrinsics touch no memory and need only AVX-512F. The type is private, and
 //! only `Simd::dispatch` gives it out, for a `Simd` that detected it.
 
-use super::{INTEGER_CARRIER, Lanes, WIDTH};
+use super::{INTEGER_CARRIER, InstructionSet, Lanes, Simd, WIDTH};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy)]
@@ -19,6 +19,8 @@ macro_rules! apply {
 operators!(Avx512, apply: _mm512_add_pd, _mm512_sub_pd, _mm512_mul_pd, _mm512_div_pd);
 
 impl Lanes for Avx512 {
+    const SIMD: Simd = Simd(InstructionSet::Avx512);
+
     #[inline(always)]
     fn enabled<R>(work: impl FnOnce() -> R) -> R {
         #[target_feature(enable = "avx512f,avx2,fma")]

@@ -26,6 +26,8 @@ pub trait Lanes:
     + AddAssign
     + SubAssign
 {
+    const SIMD: Simd;
+
     /// Runs `work` compiled for this instruction set. Whatever is not inlined into it is
     /// still correct, but slow: hence `#[inline(always)]` on all lane code.
     fn enabled<R>(work: impl FnOnce() -> R) -> R;
@@ -189,7 +191,7 @@ enum InstructionSet {
 }
 
 impl Simd {
-    /// What this CPU can run, fastest first. There is no other way to get a `Simd`.
+    /// What this CPU can run, fastest first. Every `Simd` is one of these.
     pub fn available() -> Vec<Self> {
         let mut sets = Vec::new();
         #[cfg(target_arch = "x86_64")]

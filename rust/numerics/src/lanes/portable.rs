@@ -1,6 +1,6 @@
 //! Eight lanes as a plain array, which the compiler maps to the platform's baseline vectors.
 
-use super::{INTEGER_CARRIER, Lanes, WIDTH};
+use super::{INTEGER_CARRIER, InstructionSet, Lanes, Simd, WIDTH};
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -28,6 +28,8 @@ macro_rules! apply {
 operators!(Portable, apply: +, -, *, /);
 
 impl Lanes for Portable {
+    const SIMD: Simd = Simd(InstructionSet::Portable);
+
     #[inline(always)]
     fn enabled<R>(work: impl FnOnce() -> R) -> R {
         work()

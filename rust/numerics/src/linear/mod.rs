@@ -12,7 +12,7 @@ mod symbolic;
 
 use crate::adjacency::Adjacency;
 use crate::failure::{Failure, Interrupt};
-use crate::lanes::{Lanes, WIDTH};
+use crate::lanes::{Lanes, Simd, WIDTH, with_lanes};
 use crate::thread_pool::ThreadPool;
 pub use dense::entry;
 use factor::Factoriser;
@@ -139,8 +139,38 @@ impl System {
 
     /// Overwrites `vector` with the solution, and the matrix with its factor. False if it is not finite, or if a long
     /// factorisation was stopped.
-    #[inline(never)]
+    #[inline(always)]
     pub fn solve<V: Lanes>(
+        &mut self,
+        pattern: &Pattern,
+        vector: &mut [f64],
+        pool: &ThreadPool,
+        should_stop: Interrupt,
+    ) -> bool {
+        self.solve_with(V::SIMD, pattern, vector, pool, should_stop)
+    }
+
+    /// Not generic, so that the factorisation is compiled here, and not again in each solver's crate.
+    #[inline(never)]
+    fn solve_with(
+        &mut self,
+        simd: Simd,
+        pattern: &Pattern,
+        vector: &mut [f64],
+        pool: &ThreadPool,
+        should_stop: Interrupt,
+    ) -> bool {
+        let system = self;
+        with_lanes!(simd, |system: &mut System,
+                           pattern: &Pattern,
+                           vector: &mut [f64],
+                           pool: &ThreadPool,
+                           should_stop: Interrupt|
+         -> bool { system.solve_on_lanes::<V>(pattern, vector, pool, should_stop) })
+    }
+
+    #[inline(always)]
+    fn solve_on_lanes<V: Lanes>(
         &mut self,
         pattern: &Pattern,
         vector: &mut [f64],
@@ -166,7 +196,6 @@ impl System {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lanes::{Simd, with_lanes};
 
     /// Each clique adds a term of rank one, and the solution is `0, 1, 2, ...`.
     fn solved<V: Lanes>(rows: usize, cliques: &Adjacency, threads: usize) -> Vec<f64> {
@@ -231,14 +260,14 @@ mod tests {
 
     #[test]
     fn a_long_factorisation_polls_often_and_stops_at_once() {
-        use crate::lanes::portable::Portable;
         use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
         let pattern = Pattern::analyse(3000, &random_graph(3000), &|| false).unwrap();
         for (threads, limit) in [(1, usize::MAX), (2, usize::MAX), (1, 5), (2, 5)] {
             let (mut system, polls) = (System::new(&pattern), AtomicUsize::new(0));
             (0..3000).for_each(|row| system.matrix[pattern.diagonal(row)] = 1.0);
             let should_stop = || polls.fetch_add(1, Relaxed) >= limit;
-            let solved = system.solve::<Portable>(&pattern, &mut [1.0; 3000], &ThreadPool::new(threads), &should_stop);
+            let (simd, pool) = (Simd::available()[0], ThreadPool::new(threads));
+            let solved = system.solve_with(simd, &pattern, &mut [1.0; 3000], &pool, &should_stop);
             assert_eq!((solved, polls.into_inner() > 12), (limit > 5, limit > 5), "{threads} threads");
         }
     }
