@@ -9,7 +9,7 @@ from infeasibility import is_infeasible
 from routes import decisions_of
 
 GAP = 1e-6
-_ABSURD_W = 1e30
+ABSURD_W = 1e30
 
 
 def fault(problem: cm.Problem, solution: cm.Solution, gap: float = GAP) -> str | None:
@@ -38,7 +38,7 @@ def verified_fault(
     if solution.status != "optimal" and not solution.gap <= open_gap:
         if not blames_the_power(solution):
             return f"{solution.status}: {solution.message}"
-        if not _needs_absurd_power(problem):
+        if not needs_absurd_power(problem):
             return f"{solution.status}, and blames the power, which does not recheck"
     return None if solution.status == "unsolved" else allocation_fault(problem, solution)
 
@@ -108,6 +108,6 @@ def _is_infeasible_by_cases(problem: cm.Problem) -> bool:
     return True
 
 
-def _needs_absurd_power(problem: cm.Problem) -> bool:
-    capped = problem.replace(max_power_w=np.minimum(problem.users.max_power_w, _ABSURD_W))
+def needs_absurd_power(problem: cm.Problem) -> bool:
+    capped = problem.replace(max_power_w=np.minimum(problem.users.max_power_w, ABSURD_W))
     return is_infeasible(capped) and not is_infeasible(problem)

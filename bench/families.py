@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import product
+from math import inf
 from typing import NamedTuple
 
 import coopmec_fast as cm
@@ -58,6 +59,12 @@ def _capped(access: str, seed: int) -> cm.Problem:
     return problem.replace(max_power_w=problem.users.max_power_w.clip(max=1))
 
 
+def uncapped(access: str, seed: int) -> cm.Problem:
+    if seed % 3 == 2:
+        return draws.wide_range_variant("base", seed).replace(access=access)
+    return extended.draw(access, "split", seed, edges=seed % 5 == 4).replace(max_power_w=inf)
+
+
 def _extended(access: str, tasks: str) -> dict[str, Family]:
     name, draw = f"{access}-{tasks}", partial(extended.draw, access, tasks)
     networks, overloaded = partial(draw, cells=40), partial(extended.overloaded, access, tasks)
@@ -110,6 +117,8 @@ FAMILIES = {
         for tasks, access in product(extended.TASKS, extended.ACCESSES)
         for name, family in _extended(access, tasks).items()
     },
+    # With bands, `verify` cannot confirm 1e-7 of a cost that is 1e-5 of the resources' worth.
+    "tdma-split-uncapped-boundary": Family(partial(uncapped, "tdma"), 150, bisects=True),
     "packing-overload": Family(packing.overloaded, 1000, peer=highs_cost_j),
     "packing-identical": Family(packing.identical, 300, peer=highs_cost_j),
     "packing-round-numbers": Family(packing.round_numbers, 300, peer=highs_cost_j),

@@ -1,5 +1,6 @@
 """Split tasks with bands, when the tasks are almost too large to fit."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 
 import coopmec_fast as cm
 import extended
-from boundary import steps_to_boundary
-from checks import allocation_fault
+from boundary import bisect, steps_to_boundary
+from checks import allocation_fault, blames_the_power
+from draws import shrunk
+from families import uncapped
 from solver_cases import assert_no_higher, optimal
 
 
@@ -61,16 +64,37 @@ def test_a_problem_is_solved_if_one_with_larger_tasks_is():
 
 @pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
 @pytest.mark.parametrize("access", ["fdma", "dedicated"])
-def test_without_power_caps_every_step_is_decided_while_the_cost_is_in_range(access):
-    highest_j = 0.0
-    for seed in range(8):
-        for problem in steps_to_boundary(extended.draw(access, "split", seed)):
+def test_without_power_caps_every_step_is_decided_unless_it_needs_an_absurd_power(access):
+    for seed in (0, 1, 2, 16, 95, 120):
+        for problem in steps_to_boundary(uncapped(access, seed)):
             solution = cm.solve(problem)
-            assert solution.status in ("optimal", "infeasible")
-            if solution.status == "optimal":
-                assert allocation_fault(problem, solution) is None
-                highest_j = max(highest_j, solution.cost_j)
-    assert highest_j > 1e100
+            checked = cm.verify(problem, solution)
+            if solution.status == "infeasible":
+                assert checked.lower_bound_j == np.inf
+            else:
+                assert solution.status == "optimal"
+                assert checked.feasible
+                assert checked.gap < 2e-6
+
+
+@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
+@pytest.mark.parametrize("access", ["fdma", "dedicated"])
+def test_absurd_powers_are_optimal_too_while_the_cost_is_in_range(access):
+    costs_j = []
+
+    def is_in_range(draw, factor):
+        solution = cm.solve(problem := shrunk(draw, factor))
+        if solution.lower_bound_j > 1e150 or solution.status == "unsolved":
+            assert solution.status == "infeasible" or blames_the_power(solution)
+            return False
+        assert solution.status == "optimal"
+        assert allocation_fault(problem, solution) is None
+        costs_j.append(solution.cost_j)
+        return True
+
+    for seed in range(8):
+        bisect(partial(is_in_range, extended.draw(access, "split", seed)), 1e-3)
+    assert max(costs_j) > 1e100
 
 
 @pytest.mark.parametrize("access", ["fdma", "dedicated"])

@@ -7,8 +7,10 @@ import pytest
 
 import coopmec_fast as cm
 import draws
+import extended
 from checks import allocation_fault
 from coopmec_fast._model.fields import CELL_FIELDS, USER_FIELDS
+from draws import shrunk
 from infeasibility import is_infeasible
 from solver_cases import CASES, case, checked, optimal, small
 
@@ -114,6 +116,33 @@ def test_an_absurd_power_is_called_so_and_nothing_overflows(margin):
     assert "max_power_w" in solution.message
     assert not np.isnan([solution.energy_j, solution.lower_bound_j, solution.gap]).any()
     assert all(np.isfinite(getattr(solution, name)).all() for name in (*USER_FIELDS, *CELL_FIELDS))
+
+
+@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
+@pytest.mark.parametrize(("seed", "factor"), [(2, 3.04604), (11, 26.34), (25, 1024), (56, 45.3)])
+def test_tasks_that_fit_at_no_power_are_infeasible_and_the_power_is_not_blamed(seed, factor):
+    # The frames cannot shrink to 0 within the range of the TDMA solver's arithmetic.
+    problem = extended.draw("tdma", "split", seed).replace(max_power_w=np.inf)
+    problem = shrunk(problem, factor)
+    assert checked(problem).status == "infeasible"
+    assert is_infeasible(problem)
+
+
+def test_phase_one_allows_for_the_slots_of_the_users_with_a_power_cap():
+    # User 0 needs 7.5 ms at its cap, and user 1 any sliver of time, at an absurd power.
+    pair = cm.Users(
+        cell=[0, 0],
+        max_power_w=[0.01, np.inf],
+        task_bits=3e4,
+        cycles_per_bit=1000,
+        deadline_s=0.1,
+        max_cpu_hz=0,
+        capacitance=1e-27,
+        channel_gain=1.5e-10,
+    )
+    for margin, status in ((-1e-5, "infeasible"), (1e-5, "unsolved")):
+        cell = cm.Cells(server_hz=[6e7 / 0.0925 * (1 + margin)], bandwidth_hz=1e6, noise_w=1e-13)
+        assert checked(cm.Problem(cell, pair)).status == status
 
 
 def test_a_sane_power_draws_no_remark():

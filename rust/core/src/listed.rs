@@ -1,14 +1,16 @@
 //! Solves a problem on the paths that its network lists, by the solver for its kind.
 
-use coopmec_blocks::layout::Layouts;
+use coopmec_blocks::layout::{Layout, Layouts};
 use coopmec_model::allocation::Allocation;
-use coopmec_model::model::{ModelStorage, PathStages};
+use coopmec_model::model::{Model, ModelStorage, PathStages};
 use coopmec_model::problem::{Access, Problem, Tasks};
 use coopmec_model::settings::{Failure, Settings, Termination};
-use coopmec_model::solution::Solution;
+use coopmec_model::solution::{Reason, Solution, Status};
+use coopmec_model::tolerances::INFEASIBILITY_MARGIN;
 use coopmec_model::user::User;
 use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::failure::check_memory;
+use std::f64::consts::LN_2;
 
 /// About what the solver for whole tasks keeps for a route.
 const BYTES_PER_OPTION: usize = 1500;
@@ -45,11 +47,41 @@ impl Workspaces {
         if memory.is_empty() {
             check_memory(layout.workspace_bytes(), "the solver's workspace")?;
         }
-        Ok(match problem.access {
-            Access::Tdma => coopmec_split_tdma::solve(model, layout, memory, settings, termination, warm_start),
-            _ => coopmec_split_fdma::solve(model, layout, memory, settings, termination, warm_start),
-        })
+        if problem.access != Access::Tdma {
+            return Ok(coopmec_split_fdma::solve(model, layout, memory, settings, termination, warm_start));
+        }
+        let solution = coopmec_split_tdma::solve(model, layout, memory, settings, termination, warm_start);
+        if solution.status != Status::Unsolved || !matches!(solution.reason, Reason::NumericalLimit | Reason::Stalled) {
+            return Ok(solution);
+        }
+        check_memory(layout.workspace_bytes(), "phase one")?;
+        let proof = phase_one_under_tdma(model, layout, settings, termination.part(1.0));
+        let (iterations, nodes) = (solution.iterations + proof.iterations, solution.nodes);
+        Ok(Solution { iterations, nodes, ..if proof.status == Status::Infeasible { proof } else { solution } })
     }
+}
+
+/// Tasks fit under TDMA only if they can be routed after the shortest frames. That is a problem with bands, whose
+/// deadlines are shorter by those frames, and whose uploads take no time. Unlike the TDMA solver, its phase one has no
+/// limit on the powers.
+#[cold]
+fn phase_one_under_tdma(model: &Model, layout: &Layout, settings: &Settings, termination: Termination) -> Solution {
+    let mut users = model.users.to_vec();
+    for cell in 0..model.network.cells {
+        let members = model.network.members.of(cell).iter().map(|&user| user as usize);
+        let senders = members.filter(|&user| model.users[user].min_sent > 0.0);
+        let min_slot_s = |&User { min_sent, uplink, .. }: &User| {
+            min_sent * LN_2 / (uplink.bandwidth_hz * (uplink.max_power_w * uplink.snr_per_watt).ln_1p())
+        };
+        let frame_s: f64 = senders.clone().map(|user| min_slot_s(&model.users[user])).sum();
+        for user in senders {
+            users[user].deadline_s -= frame_s * (1.0 - INFEASIBILITY_MARGIN);
+            users[user].uplink.max_power_w = f64::INFINITY;
+        }
+    }
+    let mut routing = *model;
+    (routing.users, routing.access) = (&users, Access::Dedicated);
+    coopmec_split_fdma::phase_one(&routing, layout, settings, termination)
 }
 
 /// For a network that is used once.

@@ -105,7 +105,9 @@ impl<V: Lanes> BlockSystem<V> {
         if EXTENDED {
             lane_map.incidence().add_hessians(&self.route_hessians, &mut self.matrix);
             lane_map.incidence().accumulate(&mut self.route_right_side, &mut self.column);
-            self.right_side.iter_mut().zip(&self.column).for_each(|(total, [part])| *total += *part);
+            for (total, [part]) in self.right_side.iter_mut().zip(&self.column) {
+                *total += *part;
+            }
         }
         self.cell = EliminatedCell::new(block, now, cell, eps);
         let mut is_given = frame_step.abs();
