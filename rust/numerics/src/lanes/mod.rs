@@ -202,9 +202,8 @@ impl Simd {
             sets.push(Self(InstructionSet::Avx2));
         }
         sets.push(Self(InstructionSet::Portable));
-        if cfg!(feature = "avx2-only") {
-            sets.retain(|simd| simd.0 == InstructionSet::Avx2);
-        }
+        #[cfg(feature = "avx2-only")]
+        sets.retain(|simd| simd.0 == InstructionSet::Avx2);
         sets
     }
 
