@@ -31,6 +31,25 @@ def mixed(seed: int, cells: int | None = None) -> cm.Problem:
     return with_mixed_deadlines(grid(seed, cells) if cells else cm.paper_scenario(seed), seed)
 
 
+def large_tasks(seed: int, cells: int) -> cm.Problem:
+    """A grid with 100 MHz cells, tasks of 100 to 500 kbit, and deadlines of 200, 300 and 500 ms."""
+    rng, problem = np.random.default_rng([9, seed]), grid(seed, cells)
+    count = len(problem.users)
+    path_loss_db = 33.3 + 31.9 * np.log10(np.sqrt(rng.uniform(20**2, 120**2, count)))
+    return problem.replace(
+        server_hz=rng.choice([1e10, 2e10, 3e10], cells),
+        bandwidth_hz=1e8,
+        noise_w=2e-12,
+        task_bits=rng.uniform(1e5, 5e5, count),
+        cycles_per_bit=rng.uniform(300, 1000, count),
+        deadline_s=rng.choice([0.2, 0.3, 0.5], count),
+        max_cpu_hz=rng.choice([1e9, 1.5e9, 2e9], count),
+        capacitance=1e-27,
+        channel_gain=10 ** (-rng.normal(path_loss_db, 4) / 10),
+        max_power_w=0.2,
+    )
+
+
 def sharing(problem: cm.Problem, capacity_bps: float, latency_s: float = 0.0) -> cm.Problem:
     return problem.replace(rate_bps=inf, capacity_bps=capacity_bps, latency_s=latency_s)
 

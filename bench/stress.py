@@ -73,9 +73,9 @@ def outcomes(name: str, seed: int, save_in: Path | None = None) -> list[Outcome]
 def _solved(
     name: str, label: str, problem: cm.Problem, save_in: Path | None
 ) -> tuple[cm.Solution, Outcome]:
-    family, start = FAMILIES[name], time.thread_time()
+    family, start = FAMILIES[name], time.process_time()
     solution = cm.solve(problem, threads=1, max_nodes=family.max_nodes, time_limit_s=_LIMIT_S)
-    outcome = judged(family, problem, solution, time.thread_time() - start)
+    outcome = judged(family, problem, solution, time.process_time() - start)
     if outcome.fault and save_in:
         problem.save(save_in / f"{name}-{label}.json")
     return solution, outcome._replace(fault=outcome.fault and f"{name} {label}: {outcome.fault}")

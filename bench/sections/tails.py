@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import partial
+from itertools import product
 from statistics import median
 
 import numpy as np
@@ -49,14 +50,16 @@ def _spread(name: str, count: int) -> Row:
 def latency(options: Options) -> None:
     cells, count = (4, 1) if options.quick else (100, 5)
     rows: list[Row] = []
-    for latency_s in (0.0, 1e-3):
+    draws = {"200, 300, 500 ms": instances.large_tasks, "20, 100, 300 ms": instances.mixed}
+    for (deadlines, draw), latency_s in product(draws.items(), (0.0, 1e-3)):
         seconds: list[float] = []
         gaps: list[float] = []
         for seed in seeds(count):
-            problem = instances.sharing(instances.mixed(seed, cells), 1e9, latency_s)
+            problem = instances.sharing(draw(seed, cells), 1e9, latency_s)
             seconds.append(once(partial(_keep_gap, problem, gaps)))
         rows.append(
             {
+                "Deadlines": deadlines,
                 "Latency": duration(latency_s) if latency_s else "None",
                 "Optimal": f"{sum(gap <= 1e-6 for gap in gaps)} of {count}",
                 "Worst gap": f"{max(gaps):.0e}",
