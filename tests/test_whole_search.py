@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import coopmec_fast as cm
+import draws
 import extended
 import instances
 from checks import allocation_fault
@@ -110,6 +111,39 @@ def test_ordinary_instances_are_proved_in_few_nodes(name):
         problem = instances.INSTANCES[name](seed)
         solution = optimal(problem, max_nodes=3000)
         assert_same_optimum(optimal(problem.replace(run_at=solution.run_at)), solution)
+
+
+@pytest.mark.parametrize("name", ["whole-classic", "whole-fdma"])
+def test_early_branching_on_counts_shortens_the_search(name):
+    """Without it the mean is over 200 steps."""
+    steps = [optimal(instances.INSTANCES[name](seed)).iterations for seed in range(40)]
+    assert np.mean(steps) <= 150
+
+
+def feasible_network(access, seed):
+    """A draw of the stress test's families *-whole-networks."""
+    problem = extended.draw(access, "whole", seed, cells=40)
+    while cm.solve(problem, max_nodes=1).status == "infeasible":
+        problem = draws.shrunk(problem, 0.5)
+    return problem
+
+
+@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
+@pytest.mark.parametrize(
+    ("access", "seed", "cost_j"),
+    [
+        pytest.param("tdma", 1_000_003, 0.387976, id="the root's dive ends at 0.538 J"),
+        pytest.param("tdma", 171, 0.367099, id="many frames each leave a gap"),
+        pytest.param("tdma", 134, 0.700883, id="the root's incumbent is 3% too dear"),
+        pytest.param("dedicated", 130, 0.691679, id="the gap is in a share of about 1%"),
+    ],
+)
+def test_hard_networks_are_close_after_300_nodes(access, seed, cost_j):
+    problem = feasible_network(access, seed)
+    solution = cm.solve(problem, max_nodes=300)
+    assert allocation_fault(problem, solution) is None
+    assert solution.cost_j == pytest.approx(cost_j, rel=1e-4)
+    assert solution.gap <= 1e-3
 
 
 def test_no_single_move_improves_a_long_search():

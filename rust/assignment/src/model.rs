@@ -5,6 +5,7 @@
 
 use crate::tuning::TUNING;
 use coopmec_numerics::adjacency::{Adjacency, NONE};
+use coopmec_numerics::sort_key::{ascending, descending};
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -94,7 +95,7 @@ impl ReducedProblem {
         let (cheapest, dearest) = (extremes(f64::min), extremes(f64::max));
         let excess = |option: &TaskOption| option.cost - cheapest[option.task as usize];
         let mut excesses: Vec<f64> = options.iter().map(excess).filter(|&excess| excess > 0.0).collect();
-        excesses.sort_by(f64::total_cmp);
+        excesses.sort_by_cached_key(|&value| ascending(value));
         let size = dearest.iter().fold(0.0, |size, cost| cost.abs().max(size));
         let cost_scale = excesses.get(excesses.len() / 2).map_or(if size > 0.0 { size } else { 1.0 }, |&median| median);
         let regret = |range: &[usize]| {
@@ -208,7 +209,7 @@ impl ReducedProblem {
 fn add_classes(options: &mut [TaskOption], demands: &[u32], limits: &mut Vec<u32>) -> f64 {
     let uses_nothing = |option: &&mut TaskOption| option.knapsack == NONE && option.counts == [NONE; 2];
     let mut free: Vec<_> = options.iter_mut().filter(uses_nothing).filter(|option| option.cost > 0.0).collect();
-    free.sort_by(|a, b| b.cost.total_cmp(&a.cost));
+    free.sort_by_cached_key(|item| descending(item.cost));
     let classes = free.chunk_by_mut(|a, b| a.cost < TUNING.class_ratio * b.cost);
     let mut dearest = None;
     for class in classes.filter(|class| class.len() > 1).take(TUNING.most_classes) {

@@ -4,6 +4,7 @@ use crate::meter::Meter;
 use crate::model::ReducedProblem;
 use crate::problem::CAPACITY;
 use crate::tuning::TUNING;
+use coopmec_numerics::sort_key::descending;
 
 #[derive(Clone)]
 pub struct Packing<'a> {
@@ -39,7 +40,7 @@ impl<'a> Packing<'a> {
         let mut packing = Self::empty(model);
         let is_used = |&option: &usize| values[option] > 0.1;
         let mut order: Vec<usize> = (0..model.options.len()).filter(is_used).collect();
-        order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
+        order.sort_by_cached_key(|&item| descending(values[item]));
         for slack in [0.01, 0.9] {
             for &option in &order {
                 while f64::from(packing.amounts[option]) + 1.0 <= values[option] + slack && packing.try_add(option) {}

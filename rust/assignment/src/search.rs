@@ -7,6 +7,7 @@ use crate::presolve::Presolved;
 use crate::problem::{Problem, Progress, Settings, Solution, Status};
 use crate::tree::Cutoff;
 use crate::tuning::TUNING;
+use coopmec_numerics::sort_key::descending;
 use coopmec_numerics::thread_pool::ThreadPool;
 
 /// Finds the cheapest assignment, and proves a bound. Unless `should_stop` ends it, the result is the same for any
@@ -197,7 +198,7 @@ fn run_round(
         let mut reports: Vec<_> =
             own.iter_mut().filter_map(|slot| slot.2.take()).map(|done| (done.0.gain(), done)).collect();
         // Of overlapping neighbourhoods only the first may fit.
-        reports.sort_by(|a, b| b.0.total_cmp(&a.0));
+        reports.sort_by_cached_key(|item| descending(item.0));
         for (_, (report, work)) in reports {
             part.take(report, work);
             total += work;

@@ -9,6 +9,7 @@ use crate::model::ReducedProblem;
 use crate::packing::Packing;
 use crate::regions::congested_regions;
 use crate::tuning::TUNING;
+use coopmec_numerics::sort_key::descending;
 use std::sync::Arc;
 
 pub struct Node {
@@ -216,7 +217,7 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
         let rank = |&(variable, gains): &(usize, [f64; 2])| {
             score(gains) * if self.pseudocosts.observations(variable) > 0.0 { 1.0 } else { size(variable) }
         };
-        ranked.sort_by(|a, b| rank(b).total_cmp(&rank(a)));
+        ranked.sort_by_cached_key(|item| descending(rank(item)));
         let (mut best, mut best_score, mut failures) = (None, -1.0, 0);
         for (variable, mut gains) in ranked {
             let mut children = sides(variable).map(|branch| Side { branch, bound: node.bound, start: None });

@@ -35,7 +35,9 @@ coopmec_numerics::tuning! {
     band_work: [u64; 2] = [70, 330],
     /// The work of a Newton step for each option, entry of a cell's matrix, and entry of the factor.
     newton_work: [usize; 3] = [50, 2, 10],
+    /// The work of an entry in local search, and of a slot in a scan of the frames.
     surrogate_work: u64 = 20,
+    slot_work: u64 = 60,
 
     /// A cold start's `theta` is a guess of `Om` less this share of the waiting weight. `phi` and `psi` are shares of
     /// those.
@@ -85,16 +87,19 @@ coopmec_numerics::tuning! {
     /// A relaxation ends once its gap is this share of the distance to the cutoff: at a node, and in a dive.
     node_gap: f64 = 0.25,
     dive_gap: f64 = 0.1,
-    /// That distance counts as at most this share of the bound, before and after the restart.
-    max_distances: [f64; 2] = [0.02, 0.1],
+    /// That distance counts as at most this share of the bound. For a child it is also at most the largest size among
+    /// its parent's candidates, down to the share of it that follows.
+    max_distance: f64 = 0.02,
+    min_distance_share: f64 = 0.02,
     /// A relaxation's value is estimated as its bound plus this share of its gap.
     estimate_share: f64 = 0.3,
     /// A child's first gap is taken to be this share of the distance. A node with a larger gap is solved again
     /// after a new incumbent, from the first of `resolve_gap` times its gap, or times the second in distances.
     child_gap: f64 = 0.5,
     resolve_gap: (f64, f64) = (0.2, 50.0),
-    /// A search restarts after this many nodes, or this much work beyond the root's.
-    restart_nodes: usize = 200,
+    /// A search restarts after this many nodes, with bands and few resources or else, or after this much work beyond
+    /// the root's.
+    restart_nodes: [usize; 2] = [10, 200],
     restart_work: u64 = 50_000_000,
     /// With more resources, only the dropped and the local tasks are counted. Fewer users get no count to branch on.
     max_counted_resources: usize = 48,
@@ -111,15 +116,34 @@ coopmec_numerics::tuning! {
     max_observed_ratio: f64 = 1.1,
     /// The range of each factor of the product score, in distances to the cutoff.
     score_range: (f64, f64) = (1e-3, 1.5),
-    /// A share or a count this near to an integer is not branched on.
+    /// A count this near to an integer is not branched on, and a share this near to 1 counts as whole in the heuristics.
     integrality: f64 = 0.02,
+    /// A share this near to 0 or 1 is not branched on.
+    min_branching_share: f64 = 0.002,
+    /// The factor on a count's size. Its children's gains understate it, since it saves branching on each of its tasks.
+    count_preference: f64 = 10.0,
     /// A frame's range is split at least this share from either end, while its relative width is above the second.
     frame_margin: f64 = 0.25,
     min_frame_width: f64 = 1e-5,
 
-    /// Heuristics run while they have had at most one part in this many of the work: at first, and after the restart or
-    /// in a neighbourhood.
+    /// A scan of the frames ends within this share of the distance to the cutoff, or after this many rounds.
+    scan_gap: f64 = 0.2,
+    max_scan_rounds: usize = 30,
+    /// On each interval it tries at most this many prices of airtime, to this share of the cell's tolerance. The first
+    /// two differ by this factor.
+    max_scan_prices: usize = 20,
+    scan_price_gap: f64 = 0.3,
+    scan_price_factor: f64 = 1.5,
+    /// Nodes are scanned while their parent's scan gained this share of the distance.
+    min_scan_gain: f64 = 0.2,
+    /// Bound tightening bisects each end of a range this often. A node is solved again if a range falls to this share.
+    narrowing_bisections: usize = 3,
+    narrowed_width: f64 = 0.6,
+
+    /// Heuristics run while they have had at most one part in this many of the work: in the first nodes, and later or
+    /// in a neighbourhood. Only those first nodes dive.
     heuristic_work_ratios: [u64; 2] = [3, 10],
+    early_nodes: usize = 200,
     /// The most nodes between two thorough runs. Swaps cost many times what moves do.
     max_thorough_interval: usize = 128,
     /// The surrogate's elastic loads are scaled by each of these in turn, as its proposals fail.

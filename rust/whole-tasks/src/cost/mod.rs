@@ -39,6 +39,20 @@ pub struct Interval {
     pub max: f64,
 }
 
+impl Interval {
+    pub fn at(value: f64) -> Self {
+        Self { min: value, max: value }
+    }
+
+    pub fn width(&self) -> f64 {
+        self.max - self.min
+    }
+
+    pub fn middle(&self) -> f64 {
+        0.5 * (self.min + self.max)
+    }
+}
+
 /// A stage after the upload. Done in `t >= min_s` seconds, it pays `priced_work / t` for its resources.
 pub struct Stage {
     min_s: f64,
@@ -75,6 +89,12 @@ pub struct Subproblem {
 }
 
 impl Subproblem {
+    /// Under TDMA every second of the frame and of the later stages costs the waiting weight.
+    #[inline(always)]
+    pub fn after_frame(self) -> Self {
+        Self { delay_weight: self.delay_weight + self.idle_weight, idle_weight: 0.0, ..self }
+    }
+
     /// The later stages' `x` at that of the upload, and the derivative of the one's logarithm in the other's.
     #[inline(always)]
     fn later(&self, x: f64) -> (f64, f64) {
@@ -210,7 +230,8 @@ impl OptionCost {
         let (left_s, is_clipped) = (window_s - frame_s, frame_s != unclipped_s);
         let binds = is_clipped && time(max_x).0 > left_s;
         if is_clipped {
-            x = if binds { subproblem.meet_deadline(left_s, x, max_x, time) } else { max_x };
+            let start = if theta > 0.0 { x } else { self.time_weight.sqrt().recip() };
+            x = if binds { subproblem.meet_deadline(left_s, start, max_x, time) } else { max_x };
         }
         self.time_weight = (x * x).recip();
         self.set_stages(subproblem, x);

@@ -69,6 +69,11 @@ impl Radio {
         self.unit_s / self.fastest.nats
     }
 
+    /// Whether the power cap allows an upload of about this length.
+    pub fn can_send_within(&self, seconds: f64) -> bool {
+        !self.is_capped() || self.min_s() <= seconds * (1.0 + 1e-9)
+    }
+
     /// The highest spectral efficiency at which the weighted energy, `beta noise unit snr / y`, is at most `max_j`.
     /// The iteration falls to it, so each of its values is an upper bound.
     fn max_nats(&self, max_j: f64) -> f64 {

@@ -153,13 +153,34 @@ impl Iterate {
                 self.costs[option].solve_without_slot(own.fixed_j, frame, multipliers);
                 continue;
             };
-            let (subproblem, cost) = (self.subproblem(component, own, route, capped), &mut self.costs[option]);
-            let subproblem = Subproblem { delay_weight: task.waiting_weight(), idle_weight: 0.0, ..subproblem };
+            let (subproblem, cost) =
+                (self.subproblem(component, own, route, capped).after_frame(), &mut self.costs[option]);
             let (radio, near) = (&component.channels[route.channel].radio, cost.upload.efficiency);
             let slot = slot.get_or_insert_with(|| radio.on_full_band(net_price.max(MIN_TIME_WEIGHT), max_s, near));
             cost.solve_with_slot(&subproblem, (radio, price, net_price), slot, frame, multipliers);
             self.work += TUNING.tdma_work;
         }
+    }
+
+    /// Under TDMA: an option's cost after a frame of this length, without its slot, and the slope of a tangent below
+    /// that cost as a function of the frame. It overwrites the option's solution.
+    pub fn solve_after_frame(&mut self, component: &Component, option: usize, frame_s: f64) -> (f64, f64) {
+        let (own, frame) = (&component.options[option], Interval::at(frame_s));
+        if let Some(route) = own.route() {
+            let subproblem = self.subproblem(component, own, route, true).after_frame();
+            let (radio, cost) = (&component.channels[route.channel].radio, &mut self.costs[option]);
+            cost.solve_with_slot(
+                &subproblem,
+                (radio, 0.0, 0.0),
+                &Upload { efficiency: cost.upload.efficiency, ..Upload::default() },
+                frame,
+                [0.0; 2],
+            );
+        } else {
+            self.costs[option].solve_without_slot(own.fixed_j, frame, [0.0; 2]);
+        }
+        self.add_cardinality_terms(component, option);
+        (self.costs[option].value, self.costs[option].time_weight)
     }
 
     fn add_cardinality_terms(&mut self, component: &Component, option: usize) {

@@ -35,10 +35,16 @@ pub fn is_fractional(state: &DualState, user: usize, largest: usize) -> bool {
 /// At least one. `rounded` has each user's option with the largest share.
 pub fn candidates(state: &DualState, rounded: &[usize]) -> Vec<Candidate> {
     let (DualState { component, domain, shares, .. }, mut candidates) = (state, Vec::new());
-    for (user, &largest) in rounded.iter().enumerate().filter(|&(user, &own)| is_fractional(state, user, own)) {
+    // A hundredth of a dropped task can be most of the gap.
+    let is_candidate = |&(user, &own): &(usize, &usize)| {
+        domain.of(user).len() > 1 && shares.primal[own] < 1.0 - TUNING.min_branching_share
+    };
+    for (user, &largest) in rounded.iter().enumerate().filter(is_candidate) {
         let is_distinct = |&local: &usize| local != largest && domain.of(user).len() > 2;
-        let local =
-            domain.unsent(component, user).filter(is_distinct).filter(|&own| shares.primal[own] > TUNING.integrality);
+        let local = domain
+            .unsent(component, user)
+            .filter(is_distinct)
+            .filter(|&own| shares.primal[own] > TUNING.min_branching_share);
         candidates.extend([largest].into_iter().chain(local).map(|option| on_option(state, user, option)));
     }
     if candidates.is_empty() {
@@ -116,7 +122,7 @@ fn add_counts(state: &DualState, candidates: &mut Vec<Candidate>) {
         let (floor, fraction) = (aggregated + f64::floor(count), f64::fract(count));
         if (TUNING.integrality..1.0 - TUNING.integrality).contains(&fraction) && (range.min..range.max).contains(&floor)
         {
-            let sizes = [fraction, 1.0 - fraction].map(|moved| moved * weighted / count);
+            let sizes = [fraction, 1.0 - fraction].map(|moved| TUNING.count_preference * moved * weighted / count);
             let branching = if dropped == Some(index) { Branching::Dropped } else { Branching::Count }(index, floor);
             candidates.push(Candidate { branching, sizes, prefers_first: fraction < 0.5 });
         }

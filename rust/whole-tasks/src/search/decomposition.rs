@@ -16,6 +16,7 @@ use crate::dual::DualSolver;
 use crate::tuning::{PRICES, TUNING};
 use coopmec_model::resource::Resource;
 use coopmec_model::tolerances::BOUND_ROUNDING;
+use coopmec_numerics::sort_key::{ascending, descending};
 use coopmec_numerics::thread_pool::ThreadPool;
 use std::array::from_fn;
 
@@ -115,7 +116,7 @@ impl Server {
         let bound = largest(&bounds);
         let price = bounds.iter().position(|&own| own == bound).unwrap_or(0);
         let clarity = |choice: &OpenItem| choice.penalties[0][price] + choice.penalties[1][price];
-        choices.sort_by(|first, second| clarity(second).total_cmp(&clarity(first)));
+        choices.sort_by_cached_key(|item| descending(clarity(item)));
         if choices.len() > 64 {
             // The set is that of the relaxation.
             made.extend(choices.iter().map(|choice| (choice.item, choice.penalties[0][price] > 0.0)));
@@ -188,7 +189,7 @@ impl Decomposition {
                 places.push((option, row, items.len() - 1));
                 by_server.push((cost, row, option));
             }
-            by_server.sort_by(|first, second| first.0.total_cmp(&second.0));
+            by_server.sort_by_cached_key(|item| ascending(item.0));
             // The relaxation's bound holds for any `nu` between the costs at the best two servers.
             let mut start = user.max_nu;
             if let Some(&(best, row, option)) = by_server.first() {

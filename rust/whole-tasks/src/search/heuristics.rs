@@ -1,6 +1,7 @@
 //! Primal heuristics: rounding, local search, repair and diving. Each assignment that they propose is solved exactly.
 
 use super::branching;
+use super::frame_scan::FrameScan;
 use super::incumbent::Incumbent;
 use super::least_shares::LeastShares;
 use super::local_search::LocalSearch;
@@ -8,6 +9,7 @@ use super::node::{Node, Relaxation};
 use crate::cost::{Interval, TermKind};
 use crate::dual::{Bounds, DualSolver, DualState, NodeStatus};
 use crate::tuning::TUNING;
+use coopmec_numerics::sort_key::descending;
 
 pub struct Heuristics<'s, 'a> {
     pub solver: &'s mut DualSolver<'a>,
@@ -50,26 +52,37 @@ impl Heuristics<'_, '_> {
         }
     }
 
+    /// Dives while the incumbent is far above the node's value. At the root, it always dives on the frames.
+    pub fn dive(&mut self, relaxation: &Relaxation, is_root: bool) {
+        let max_j = TUNING.dive_cost_ratio * relaxation.value_j.max(relaxation.node.dual_bound);
+        let narrows = self.solver.state.component.has_frames && (is_root || self.incumbent.cost_j > max_j);
+        let narrowed = if narrows { self.dive_on_frames(relaxation) } else { None };
+        if self.incumbent.cost_j > max_j {
+            self.dive_on_users(narrowed.unwrap_or_else(|| relaxation.node.clone()));
+        }
+    }
+
     /// Under TDMA the shares mean little while the frames' ranges are wide. This narrows every range around its cell's
-    /// airtime, step by step, and rounds the last relaxation, whose node it returns.
-    pub fn dive_on_frames(&mut self, root: &Relaxation) -> Option<Node> {
+    /// best frame, step by step, and rounds the last relaxation, whose node it returns.
+    fn dive_on_frames(&mut self, first: &Relaxation) -> Option<Node> {
         let mut deepest = None;
         for _ in 0..TUNING.dive_depth {
-            let last = deepest.as_ref().unwrap_or(root);
-            let Node { options, mut bounds, duals, gap_j, .. } = last.node.clone();
+            let last = deepest.as_ref().unwrap_or(first);
+            let mut node = last.node.clone();
+            self.evaluate_node(&node);
+            let frames_s = FrameScan::new(self.solver, &last.airtime_s, self.incumbent.cutoff()).best_frames_s();
             for (index, cell) in self.solver.state.component.frames() {
-                let (frame, airtime_s) = (&mut bounds.frames[index], last.airtime_s[index]);
-                let radius_s = TUNING.dive_radius * (frame.max - frame.min);
-                *frame = Interval {
-                    min: (airtime_s - radius_s).max(0.0),
-                    max: (airtime_s + radius_s).min(cell.max_frame_s),
-                };
+                let (frame, best_s) = (&mut node.bounds.frames[index], frames_s[index]);
+                let radius_s = TUNING.dive_radius * frame.width();
+                *frame = Interval { min: (best_s - radius_s).max(0.0), max: (best_s + radius_s).min(cell.max_frame_s) };
             }
-            self.solver.set_domain(options.iter(), &bounds);
-            if self.solver.solve(&duals, gap_j, self.incumbent.target(TUNING.dive_gap)) != NodeStatus::Converged {
+            self.solver.set_domain(node.options.iter(), &node.bounds);
+            if self.solver.solve(&node.duals, node.gap_j, self.incumbent.target(TUNING.dive_gap))
+                != NodeStatus::Converged
+            {
                 break;
             }
-            deepest = Some(Relaxation::new(self.solver, 0.0, options));
+            deepest = Some(Relaxation::new(self.solver, node));
         }
         let relaxation = deepest?;
         self.evaluate_node(&relaxation.node);
@@ -79,7 +92,8 @@ impl Heuristics<'_, '_> {
 
     /// Fractional diving: fixes the fractional users with the largest shares, a part of them at a time, and rounds the
     /// last relaxation. The others stay free, to make room. A step that fails is halved, and at last reversed.
-    pub fn dive(&mut self, mut node: Node, least_shares: &LeastShares) {
+    fn dive_on_users(&mut self, mut node: Node) {
+        let least_shares = LeastShares::new(&self.solver.state.component);
         let work_limit = self.solver.effort.work + TUNING.dive_work;
         let (mut deepest, mut fixings) = (None::<Relaxation>, Vec::new());
         for _ in 0..TUNING.max_dive_steps {
@@ -94,7 +108,7 @@ impl Heuristics<'_, '_> {
             };
             let mut reversed = None;
             if is_solved {
-                let relaxation = deepest.insert(Relaxation::new(self.solver, 0.0, node.options));
+                let relaxation = deepest.insert(Relaxation::new(self.solver, node));
                 fixings = largest_shares(&self.solver.state, &relaxation.rounded);
             } else if fixings.len() > 1 {
                 fixings.truncate(fixings.len() / 2);
@@ -209,7 +223,7 @@ impl Heuristics<'_, '_> {
 fn largest_shares(state: &DualState, rounded: &[usize]) -> Vec<usize> {
     let fractional = rounded.iter().enumerate().filter(|&(user, &own)| branching::is_fractional(state, user, own));
     let mut options = Vec::from_iter(fractional.map(|(_, &option)| option));
-    options.sort_by(|&first, &second| state.shares.primal[second].total_cmp(&state.shares.primal[first]));
+    options.sort_by_cached_key(|&item| descending(state.shares.primal[item]));
     options.truncate(options.len().div_ceil(TUNING.dive_parts));
     let mut is_used = vec![false; state.component.resources.len()];
     options

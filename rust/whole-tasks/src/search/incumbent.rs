@@ -45,7 +45,7 @@ impl Incumbent {
             cutoff: self.cutoff(),
             tolerance: (1.0 - GAP_SHARE) * self.gap,
             early_gap,
-            max_distance: TUNING.max_distances[0],
+            max_distance: TUNING.max_distance,
         }
     }
 

@@ -10,6 +10,7 @@ use crate::dual::{Bounds, DualState};
 use crate::tuning::TUNING;
 use coopmec_model::tolerances::PRIMAL_FEASIBILITY;
 use coopmec_numerics::adjacency::Adjacency;
+use coopmec_numerics::sort_key::ascending;
 
 /// Least shares that add up to more than this do not fit.
 const FULL: f64 = 1.0 + 100.0 * PRIMAL_FEASIBILITY;
@@ -118,12 +119,12 @@ impl LeastShares {
                 Some(Item { option, user, least, share, term: *term })
             };
             let mut items = Vec::from_iter(by_row.of(row).iter().filter_map(item));
-            items.sort_by(|first, second| first.least.total_cmp(&second.least));
+            items.sort_by_cached_key(|item| ascending(item.least));
             let Some(kind) = items.first().map(|item| item.term.kind) else { continue };
             let mut sets = Vec::from_iter(most_violated_cover(&items));
             if is_small && kind != TermKind::Links {
                 let mut by_size = items.clone();
-                by_size.sort_by(|first, second| first.term.coefficient.total_cmp(&second.term.coefficient));
+                by_size.sort_by_cached_key(|item| ascending(item.term.coefficient));
                 let sizes = by_size.chunk_by(|first, second| first.term.coefficient == second.term.coefficient);
                 let all = sizes.filter(|_| kind == TermKind::Server).chain([&items[..]]);
                 sets.extend(all.map(constraint).filter(|(set, _)| has_many_users(set)));

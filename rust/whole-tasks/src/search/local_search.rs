@@ -9,6 +9,7 @@ use crate::cost::TermKind;
 use crate::dual::{DualState, Effort};
 use crate::tuning::TUNING;
 use coopmec_numerics::adjacency::Adjacency;
+use coopmec_numerics::sort_key::ascending;
 use std::ops::Range;
 
 /// `a` and `b`, of one option on one row.
@@ -295,7 +296,7 @@ impl LocalSearch {
             (min < self.surrogate.cost - self.dual_value).then_some((min, *taken, free))
         });
         let mut partners: Vec<_> = partners.collect();
-        partners.sort_by(|first, second| first.0.total_cmp(&second.0));
+        partners.sort_by_cached_key(|item| ascending(item.0));
         let pairs = partners
             .iter()
             .flat_map(|&(_, taken, free)| self.surrogate.rows_of(taken).map(move |row| (row as u32, free)));

@@ -2,10 +2,11 @@
 //! turns with a neighbourhood search and with a bound by decomposition.
 //!
 //! Each module imports only those before it here: `options`, `incumbent`, `branching`, `least_shares`, `symmetry`,
-//! `node`, `local_search`, `heuristics`, `tree`, `workers`, `neighbourhood`, `decomposition`.
+//! `node`, `frame_scan`, `local_search`, `heuristics`, `tree`, `workers`, `neighbourhood`, `decomposition`.
 
 mod branching;
 mod decomposition;
+mod frame_scan;
 mod heuristics;
 mod incumbent;
 mod least_shares;
@@ -79,8 +80,7 @@ impl<'a> Search<'a> {
     }
 
     pub fn is_finished(&self) -> bool {
-        self.tree.is_finished
-            || self.decomposition.as_ref().is_some_and(|own| own.bound >= self.tree.incumbent.cutoff())
+        self.tree.is_finished || self.dual_bound() >= self.tree.incumbent.cutoff()
     }
 
     pub fn work(&self) -> u64 {
@@ -159,10 +159,14 @@ impl<'a> Search<'a> {
     }
 
     fn branch(&mut self, nodes: usize, pool: &ThreadPool) {
+        // Counts of a server's tasks shorten nearly every search with bands. Under TDMA they only pay in a long one.
+        let component = self.tree.component();
+        let is_counted = component.resources.len() <= TUNING.max_counted_resources && !component.has_frames;
+        let restart_nodes = TUNING.restart_nodes[usize::from(!is_counted)];
         if self.tree.has_restarted() {
             self.workers.advance(&mut self.tree, nodes, pool);
-        } else if self.tree.nodes < TUNING.restart_nodes && self.work() < self.root_work + TUNING.restart_work {
-            self.tree.advance(TUNING.turn_work, nodes.min(TUNING.restart_nodes - self.tree.nodes));
+        } else if self.tree.nodes < restart_nodes && self.work() < self.root_work + TUNING.restart_work {
+            self.tree.advance(TUNING.turn_work, nodes.min(restart_nodes - self.tree.nodes));
         } else {
             self.tree.restart();
         }
@@ -282,6 +286,24 @@ mod tests {
             let bound = search.decomposition.unwrap().bound;
             assert!(search.tree.root_bound < bound && bound <= optimum, "{bound} {optimum}");
         }
+    }
+
+    #[test]
+    fn a_scan_of_the_frames_raises_the_bound_and_keeps_the_optimum() {
+        let mut raised = 0;
+        for (Search { mut tree, .. }, optimum) in cases().filter(|(search, _)| search.tree.component().has_frames) {
+            tree.advance(u64::MAX / 2, usize::MAX);
+            let Incumbent { options, costs, .. } = tree.incumbent.clone();
+            tree.evaluate_root();
+            let scan = frame_scan::FrameScan::new(&mut tree.solver, &[0.0; 3], 1.0001 * optimum);
+            assert!(scan.bound() <= optimum, "{} {optimum}", scan.bound());
+            raised += usize::from(scan.gain_j() > 1e-3 * optimum);
+            for (frame, cell) in scan.narrow(&mut tree.solver).0.iter().zip(&tree.component().cells) {
+                let senders = cell.users.clone().filter(|&user| tree.component().options[options[user]].sends());
+                assert!((frame.min..=frame.max).contains(&senders.map(|user| costs[user].upload.seconds).sum()));
+            }
+        }
+        assert!(raised > 0);
     }
 
     #[test]

@@ -11,6 +11,7 @@ use crate::cost::TermKind;
 use crate::dual::{DualState, Effort};
 use crate::tuning::{NEIGHBOURHOOD_KINDS, TUNING};
 use coopmec_numerics::adjacency::Adjacency;
+use coopmec_numerics::sort_key::{ascending, descending};
 use coopmec_numerics::thread_pool::ThreadPool;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -114,7 +115,7 @@ impl Neighbourhoods {
         tree.solver.effort.work += TUNING.setup_work * tree.incumbent.options.len() as u64;
         outcomes.iter().for_each(|outcome| tree.solver.effort.add(outcome.effort));
         outcomes.retain(|outcome| !outcome.changes.is_empty());
-        outcomes.sort_by(|first, second| second.gain_j.total_cmp(&first.gain_j));
+        outcomes.sort_by_cached_key(|item| descending(item.gain_j));
         while !outcomes.is_empty() && !try_together(tree, &outcomes) {
             outcomes.truncate(outcomes.len() / 2);
         }
@@ -143,7 +144,7 @@ impl Neighbourhoods {
             };
             let others = component.users[user].options.clone().filter(|&own| own != taken[user] && is_candidate(own));
             let mut own = Vec::from_iter(others);
-            own.sort_by(|&first, &second| self.reduced_costs[first].total_cmp(&self.reduced_costs[second]));
+            own.sort_by_cached_key(|&item| ascending(self.reduced_costs[item]));
             own.truncate(TUNING.max_candidates);
             own.push(taken[user]);
             rows.extend(own.iter().rev().flat_map(|&own| rows_of(component, own)).filter(|&row| seen_rows.insert(row)));

@@ -5,6 +5,7 @@ use super::options::OptionSet;
 use super::symmetry::Symmetry;
 use crate::component::Component;
 use crate::dual::{Bounds, DualSolver, DualState};
+use crate::tuning::TUNING;
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -15,6 +16,10 @@ pub struct Node {
     /// The warm start: its parent's multipliers, and a guess of their gap here. The root has neither.
     pub duals: Arc<[f64]>,
     pub gap_j: Option<f64>,
+    /// The distance to the cutoff counts as at most this share of the bound.
+    pub max_distance: f64,
+    /// Whether its frames are worth a scan.
+    pub is_scanned: bool,
     /// The branching that made it.
     pub observation: Option<Observation>,
 }
@@ -22,7 +27,16 @@ pub struct Node {
 impl Node {
     pub fn root(component: &Component, dual_bound: f64) -> Self {
         let (options, bounds) = (OptionSet::all(component.options.len()), Bounds::root(component));
-        Self { dual_bound, options, bounds, duals: Arc::default(), gap_j: None, observation: None }
+        Self {
+            dual_bound,
+            options,
+            bounds,
+            duals: Arc::default(),
+            gap_j: None,
+            max_distance: TUNING.max_distance,
+            is_scanned: component.has_frames,
+            observation: None,
+        }
     }
 }
 
@@ -44,7 +58,7 @@ pub struct Relaxation {
 }
 
 impl Relaxation {
-    pub fn new(solver: &DualSolver, dual_bound: f64, options: OptionSet) -> Self {
+    pub fn new(solver: &DualSolver, node: Node) -> Self {
         let state @ DualState { component, domain, iterate, shares, residuals, .. } = &solver.state;
         let larger = |best: usize, &own: &usize| if shares.primal[own] > shares.primal[best] { own } else { best };
         let rounded: Vec<_> =
@@ -52,7 +66,7 @@ impl Relaxation {
         let bound = |option| iterate.dual_bound() + iterate.reduced_cost(component, option) * (1.0 - 1e-12);
         let (bounds, duals) = (domain.bounds.clone(), iterate.duals.as_slice().into());
         Self {
-            node: Node { dual_bound, options, bounds, duals, gap_j: Some(solver.gap_j), observation: None },
+            node: Node { bounds, duals, gap_j: Some(solver.gap_j), observation: None, ..node },
             value_j: solver.estimate(),
             gap_j: solver.gap_j,
             is_integral: !rounded.iter().enumerate().any(|(user, &own)| branching::is_fractional(state, user, own)),
@@ -72,6 +86,17 @@ impl Relaxation {
                 min.min(bound)
             },
         )
+    }
+
+    /// Sets how exactly the children are solved, and returns the distance to the cutoff as they will count it. Their
+    /// bounds must show what a branching gains, however far the cutoff is, or no branching can be told from another.
+    pub fn set_child_accuracy(&mut self, cutoff: f64) -> f64 {
+        let (node, largest) = (&mut self.node, self.candidates.iter().flat_map(|own| own.sizes).fold(0.0, f64::max));
+        let capped = (cutoff - node.dual_bound).min(TUNING.max_distance * node.dual_bound);
+        let distance = capped.min(largest.max(TUNING.min_distance_share * capped));
+        node.max_distance = if distance < capped { distance / node.dual_bound } else { TUNING.max_distance };
+        node.gap_j = Some(TUNING.child_gap * distance);
+        distance
     }
 
     /// None if a user would have no option left.

@@ -1,6 +1,7 @@
 //! Branch and bound on one thread.
 
 use super::branching::{Branching, Candidate, Observation, Pseudocosts};
+use super::frame_scan::FrameScan;
 use super::heuristics::Heuristics;
 use super::incumbent::Incumbent;
 use super::least_shares::LeastShares;
@@ -13,6 +14,7 @@ use crate::tuning::TUNING;
 use coopmec_model::settings::Failure;
 use coopmec_numerics::lanes::Simd;
 use coopmec_numerics::node_queue::NodeQueue;
+use coopmec_numerics::sort_key::descending;
 
 pub struct Tree<'a> {
     pub solver: DualSolver<'a>,
@@ -20,6 +22,8 @@ pub struct Tree<'a> {
     /// The root's bound over all options, and the multipliers that give it. Without any, they are 0.
     pub root_bound: f64,
     pub root_duals: Vec<f64>,
+    /// What the tree before the restart had proved. The new nodes do not inherit it, or all of them would tie.
+    earlier_bound: f64,
     pub nodes: usize,
     pub is_finished: bool,
     /// The open nodes: depth first from the stack until there is an incumbent, then best first from the queue.
@@ -44,6 +48,7 @@ impl<'a> Tree<'a> {
             incumbent: Incumbent::none(gap),
             root_bound: 0.0,
             root_duals: Vec::new(),
+            earlier_bound: 0.0,
             nodes: 0,
             is_finished: false,
             stack: Vec::new(),
@@ -90,7 +95,7 @@ impl<'a> Tree<'a> {
 
     /// No allocation of the component costs less; infinite if it has none.
     pub fn dual_bound(&self) -> f64 {
-        self.stack.iter().fold(self.queue.bound(), |min, node| min.min(node.dual_bound))
+        self.stack.iter().fold(self.queue.bound(), |min, node| min.min(node.dual_bound)).max(self.earlier_bound)
     }
 
     /// If this is the only component, `offset_j` is the cost of all other users, and the iterations are reported.
@@ -153,8 +158,7 @@ impl<'a> Tree<'a> {
         self.solver.set_domain(root.options.iter(), &root.bounds);
         let status = self.solver.solve(&self.root_duals, None, StopRule { early_gap, ..self.incumbent.target(0.0) });
         let is_solved = matches!(status, NodeStatus::Converged | NodeStatus::Stalled);
-        (is_solved && !self.solver.state.domain.is_fixed())
-            .then(|| Relaxation::new(&self.solver, root.dual_bound, root.options))
+        (is_solved && !self.solver.state.domain.is_fixed()).then(|| Relaxation::new(&self.solver, root))
     }
 
     /// Leaves the solver with the cost of every option at good multipliers for the root.
@@ -177,7 +181,8 @@ impl<'a> Tree<'a> {
         if added.is_empty() && !symmetry.exists() {
             return;
         }
-        let root = Node { options: relaxation.node.options, ..Node::root(&component, relaxation.node.dual_bound) };
+        let root = Node { options: relaxation.node.options, ..Node::root(&component, self.root_bound) };
+        self.earlier_bound = relaxation.node.dual_bound;
         let Ok(solver) = DualSolver::new(component, self.solver.newton.simd, self.solver.effort) else { return };
         for duals in [&mut self.incumbent.duals, &mut self.root_duals].into_iter().filter(|duals| !duals.is_empty()) {
             duals.splice(added.start..added.start, added.clone().map(|_| 0.0));
@@ -192,20 +197,15 @@ impl<'a> Tree<'a> {
         match status {
             NodeStatus::Stopped => self.stack.push(Node { dual_bound, ..node }),
             NodeStatus::Converged | NodeStatus::Stalled if !self.solver.state.domain.is_fixed() => {
-                self.prune_or_branch(Relaxation::new(&self.solver, dual_bound, node.options))
+                self.prune_or_branch(Relaxation::new(&self.solver, Node { dual_bound, ..node }))
             }
             _ => self.queue.prune(dual_bound),
         }
     }
 
-    fn target(&self) -> StopRule {
-        let max_distance = TUNING.max_distances[usize::from(self.has_restarted())];
-        StopRule { max_distance, ..self.incumbent.target(TUNING.node_gap) }
-    }
-
     /// With all users fixed the relaxation is exact, and may give a new incumbent.
     fn solve_relaxation(&mut self, node: &mut Node) -> NodeStatus {
-        let target = self.target();
+        let target = StopRule { max_distance: node.max_distance, ..self.incumbent.target(TUNING.node_gap) };
         let Self { solver, incumbent, .. } = self;
         let component = &solver.state.component;
         if self
@@ -238,7 +238,7 @@ impl<'a> Tree<'a> {
         }
         self.queue.prune(relaxation.fix_by_reduced_cost(cutoff));
         let distance =
-            (cutoff - relaxation.node.dual_bound).min(self.target().max_distance * relaxation.node.dual_bound);
+            (cutoff - relaxation.node.dual_bound).min(relaxation.node.max_distance * relaxation.node.dual_bound);
         if self.incumbent.cost_j < old_cost_j && relaxation.gap_j > TUNING.child_gap * distance {
             // The new cutoff is so near that a more exact bound may reach it.
             let gap_j = TUNING.resolve_gap.0 * relaxation.gap_j.min(TUNING.resolve_gap.1 * distance);
@@ -251,7 +251,10 @@ impl<'a> Tree<'a> {
             }
             return;
         }
-        relaxation.node.gap_j = Some(TUNING.child_gap * distance);
+        if relaxation.node.is_scanned && self.incumbent.exists() && self.scan_frames(&mut relaxation, distance) {
+            return;
+        }
+        let distance = relaxation.set_child_accuracy(cutoff);
         let (candidate, dual_bounds) = self.select_branching(&relaxation, distance);
         for side in if candidate.prefers_first { [1, 0] } else { [0, 1] } {
             let child = relaxation.child(self.component(), &self.symmetry, &candidate, side);
@@ -259,24 +262,51 @@ impl<'a> Tree<'a> {
         }
     }
 
+    /// Raises a node's bound by a scan of its frames. True if that prunes it, or puts it back with narrower ranges.
+    fn scan_frames(&mut self, Relaxation { node, airtime_s, candidates, .. }: &mut Relaxation, distance: f64) -> bool {
+        self.solver.evaluate_at(node.options.iter(), &node.bounds, &node.duals);
+        if self.solver.state.domain.is_fixed() {
+            return false;
+        }
+        let scan = FrameScan::new(&mut self.solver, airtime_s, self.incumbent.cutoff());
+        node.dual_bound = node.dual_bound.max(scan.bound());
+        node.is_scanned = scan.gain_j() > TUNING.min_scan_gain * distance;
+        if node.dual_bound >= self.incumbent.cutoff() {
+            self.queue.prune(node.dual_bound);
+            return true;
+        } else if !node.is_scanned {
+            return false;
+        }
+        // The prices ignore what a cell gains until its frame has been branched on.
+        for Candidate { branching, sizes, .. } in candidates {
+            if let Branching::Frame(cell, _) = *branching {
+                *sizes = sizes.map(|size| size.max(scan.cell_gain_j(cell)));
+            }
+        }
+        let (frames, pruned) = scan.narrow(&mut self.solver);
+        let is_narrowed = frames.iter().zip(&node.bounds.frames).any(|(new, old)| {
+            new.width() < TUNING.narrowed_width * old.width() && old.width() > TUNING.min_frame_width * old.max
+        });
+        if is_narrowed {
+            self.queue.prune(pruned);
+            node.bounds.frames = frames;
+            self.stack.push(node.clone());
+        }
+        is_narrowed
+    }
+
     fn run_heuristics(&mut self, relaxation: &Relaxation) {
         let Self { solver, incumbent, local_search, .. } = self;
         let (work, is_thorough) = (solver.effort.work, self.nodes >= self.next_thorough_node);
-        let is_part = !solver.state.component.reserved.is_empty();
-        let ratio = TUNING.heuristic_work_ratios[usize::from(is_part || self.least_shares.is_some())];
-        if relaxation.is_integral || !incumbent.exists() || ratio * self.heuristic_work <= work {
-            let component = &solver.state.component;
-            let is_large_root =
-                self.nodes == 1 && self.heuristic_work == 0 && component.users.len() > TUNING.min_dive_users;
-            let has_frames = component.has_frames;
+        let component = &solver.state.component;
+        let is_early = self.nodes < TUNING.early_nodes && component.reserved.is_empty();
+        let is_due = TUNING.heuristic_work_ratios[usize::from(!is_early)] * self.heuristic_work <= work;
+        if relaxation.is_integral || !incumbent.exists() || is_due {
+            let may_dive = is_early && is_due && is_thorough && component.users.len() > TUNING.min_dive_users;
             let mut heuristics = Heuristics { solver, incumbent, local_search };
             heuristics.round(relaxation, is_thorough);
-            if is_large_root && !is_part {
-                let narrowed = if has_frames { heuristics.dive_on_frames(relaxation) } else { None };
-                if heuristics.incumbent.cost_j > TUNING.dive_cost_ratio * relaxation.value_j {
-                    let least_shares = LeastShares::new(&heuristics.solver.state.component);
-                    heuristics.dive(narrowed.unwrap_or_else(|| relaxation.node.clone()), &least_shares);
-                }
+            if may_dive {
+                heuristics.dive(relaxation, self.nodes == 1);
             }
             if is_thorough {
                 self.next_thorough_node = self.nodes + self.nodes.min(TUNING.max_thorough_interval);
@@ -296,7 +326,7 @@ impl<'a> Tree<'a> {
         let score = |gains: [f64; 2]| gains.map(|gain| (gain / distance).clamp(min, max)).iter().product::<f64>();
         let predicted = |own| (score(self.pseudocosts.predict(own)), own, self.pseudocosts.is_reliable(own.branching));
         let mut ranked: Vec<(f64, &Candidate, bool)> = relaxation.candidates.iter().map(predicted).collect();
-        ranked.sort_by(|first, second| second.0.total_cmp(&first.0));
+        ranked.sort_by_cached_key(|item| descending(item.0));
         let mut best = (f64::NEG_INFINITY, ranked[0].1, [0.0; 2]);
         for &(predicted, candidate, is_reliable) in ranked.iter().take(TUNING.max_strong_candidates) {
             let mut own = (predicted, candidate, [0.0; 2]);
