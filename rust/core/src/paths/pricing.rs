@@ -8,6 +8,7 @@ use coopmec_model::model::Model;
 use coopmec_model::paths::Chain;
 use coopmec_model::problem::{Access, Column, Problem};
 use coopmec_numerics::failure::{Failure, Interrupt, Poller};
+use coopmec_numerics::sort_key::descending;
 
 /// What a path and its server cost the cell's users with the fewest and the most cycles per bit. A root is linear in
 /// `sqrt c` and a fee in `c`, so a path that is no dearer for those two is no dearer for any.
@@ -209,7 +210,7 @@ impl Pricer<'_> {
             self.found.gain_j += sent * best;
         }
         let mut ranked: Vec<usize> = (0..new.len()).filter(|&index| gains[index] > 0.0).collect();
-        ranked.sort_by(|&first, &second| gains[second].total_cmp(&gains[first]));
+        ranked.sort_by_cached_key(|&item| descending(gains[item]));
         ranked.truncate(TUNING.new_paths);
         let kept = (0..listed.len())
             .filter(|&index| is_kept[index])

@@ -26,6 +26,7 @@ use coopmec_model::solution::Certificate;
 use coopmec_model::tolerances::BOUND_ROUNDING;
 use coopmec_numerics::adjacency::NONE;
 use coopmec_numerics::lanes::{Lanes, WIDTH};
+use coopmec_numerics::sort_key::descending;
 use frame_dependent_prices::FrameDependentPrices;
 pub use frame_dependent_prices::Tie;
 pub use intervals::BetterFrame;
@@ -98,7 +99,7 @@ impl<V: Lanes> DualBound<V> {
             intervals.better_frame(cell, ends.filter(|&end| range.low.lane(lane) < end && end < range.high.lane(lane)))
         });
         let mut found: Vec<_> = found.filter(|found| found.gain() > min_gain).collect();
-        found.sort_by(|first, second| second.gain().total_cmp(&first.gain()));
+        found.sort_by_cached_key(|item| descending(item.gain()));
         found
     }
 

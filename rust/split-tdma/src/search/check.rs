@@ -8,6 +8,7 @@ use crate::recovery::Purification;
 use crate::tuning::TUNING;
 use coopmec_model::solution::gap_is_closed;
 use coopmec_numerics::lanes::Lanes;
+use coopmec_numerics::sort_key::descending;
 
 /// The recoveries to fall back on, each with the check from which it is tried.
 const FALLBACKS: [(usize, Purification); 3] =
@@ -166,7 +167,7 @@ impl<V: Lanes> Search<'_, V> {
         if ties.len() < TUNING.max_rules {
             let mut ranked: Vec<_> =
                 losses.iter().zip(&*candidates).map(|(loss, own)| (loss.min(own.gain()), *own)).collect();
-            ranked.sort_by(|first, second| second.0.total_cmp(&first.0));
+            ranked.sort_by_cached_key(|item| descending(item.0));
             ranked.truncate(ranked.iter().filter(|(loss, _)| *loss > fixed - goal).count().max(1));
             *candidates = ranked.into_iter().map(|(_, candidate)| candidate).collect();
         }
