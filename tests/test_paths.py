@@ -156,6 +156,20 @@ def test_results_depend_on_neither_threads_nor_history():
     assert fingerprint(cm.solve(problem, threads=2)) == fingerprint(alone[1])
 
 
+@pytest.mark.parametrize("access", ["fdma", "dedicated"])
+def test_a_rough_round_raises_the_bound_and_gives_no_allocation(access, capsys):
+    problem = city(access, cells=36, max_hops=8, max_cpu_hz=1e9)
+    solution = cm.solve(problem, verbose=True)
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
+    rounds = np.array([row[5:7] for row in rows if row and row[0].isdigit()])
+    costs, bounds = np.where(rounds == "-", "0", rounds).astype(float).T
+    # The first round's allocation stands until the bound is close.
+    assert 0.999 * costs[-1] < bounds[costs == costs[0]].max() <= costs[-1] < 0.99 * costs[0]
+    assert fingerprint(solution) == fingerprint(optimal(problem))
+    # A time limit that is far off changes nothing.
+    assert fingerprint(solution) == fingerprint(cm.solve(problem, time_limit_s=600))
+
+
 def test_a_warm_start_brings_its_paths():
     problem = city()
     cold = optimal(problem)

@@ -10,6 +10,7 @@ use coopmec_model::tolerances::INFEASIBILITY_MARGIN;
 use coopmec_model::user::User;
 use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::failure::check_memory;
+use coopmec_split_fdma::{Goal, Outcome};
 use std::f64::consts::LN_2;
 
 /// About what the solver for whole tasks keeps for a route.
@@ -36,8 +37,7 @@ impl Workspaces {
     /// It fails as interrupted if the time runs out in the set-up.
     pub fn solve(&mut self, problem: &Problem, layouts: &Layouts, request: Request) -> Result<Solution, Failure> {
         let (network, Request { ref settings, warm_start, termination }) = (problem.network, request);
-        check_memory(network.users * size_of::<User>() + network.paths.count() * size_of::<PathStages>(), "the model")?;
-        let model = &self.model.load(problem);
+        let model = &load(&mut self.model, problem)?;
         if problem.tasks == Tasks::Whole {
             check_memory(network.routes * BYTES_PER_OPTION, "the options of the tasks")?;
             return coopmec_whole_tasks::solve(model, &mut self.whole, settings, termination, warm_start);
@@ -81,10 +81,30 @@ fn phase_one_under_tdma(model: &Model, layout: &Layout, settings: &Settings, ter
     }
     let mut routing = *model;
     (routing.users, routing.access) = (&users, Access::Dedicated);
-    coopmec_split_fdma::phase_one(&routing, layout, settings, termination)
+    let memory = &mut WorkspaceCache::default();
+    coopmec_split_fdma::solve_for(Goal::Infeasibility, &routing, layout, memory, settings, termination, None).solution
 }
 
 /// For a network that is used once.
 pub fn solve(problem: &Problem, request: Request) -> Result<Solution, Failure> {
     Workspaces::default().solve(problem, &Layouts::default(), request)
+}
+
+/// The same for split tasks. Only the solver for bands heeds the `goal`.
+pub fn solve_for(goal: Goal, problem: &Problem, request: Request) -> Result<Outcome, Failure> {
+    if problem.access == Access::Tdma {
+        return Ok(Outcome { solution: solve(problem, request)?, iterate: None });
+    }
+    let (Request { ref settings, warm_start, termination }, mut storage) = (request, ModelStorage::default());
+    let model = &load(&mut storage, problem)?;
+    let layout = &Layout::new(problem.network, model.features.shared_links, &|| termination.should_stop())?;
+    check_memory(layout.workspace_bytes(), "the solver's workspace")?;
+    let memory = &mut WorkspaceCache::default();
+    Ok(coopmec_split_fdma::solve_for(goal, model, layout, memory, settings, termination, warm_start))
+}
+
+fn load<'a>(storage: &'a mut ModelStorage, problem: &'a Problem) -> Result<Model<'a>, Failure> {
+    let network = problem.network;
+    check_memory(network.users * size_of::<User>() + network.paths.count() * size_of::<PathStages>(), "the model")?;
+    Ok(storage.load(problem))
 }

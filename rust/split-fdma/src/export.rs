@@ -2,8 +2,9 @@
 
 use crate::solver::Solver;
 use crate::zero_capacity;
+use coopmec_model::allocation::{Allocation, FlowResult};
 use coopmec_model::solution::Certificate;
-use coopmec_model::{allocation::Allocation, export::Export, resource::Resource, tolerances::FULL_LOAD};
+use coopmec_model::{export::Export, resource::Resource, tolerances::FULL_LOAD};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
 /// The allocation of the last recovery, which followed a dual bound. It takes the memory of a `spent` one.
@@ -26,6 +27,22 @@ pub fn allocation<V: Lanes>(solver: &Solver<V>, spent: Option<Allocation>) -> Al
         }
     });
     zero_capacity::price_servers(solver, &mut export);
+    export.finish()
+}
+
+/// The iterate's prices after a dual bound, and the bits of its flows that have over `min_share` of their user's.
+pub fn iterate<V: Lanes>(solver: &Solver<V>, min_share: f64) -> Allocation {
+    let mut export = Export::new(solver.model, 0, None);
+    for user in 0..solver.model.network.users {
+        let (block, row, lane) = solver.locate(user);
+        let work = &solver.space.blocks[block];
+        let bits = work.iterate.row(&work.block, row).1.iter().map(|flow| flow.bits.lane(lane));
+        let sent: f64 = bits.clone().sum();
+        let flows = bits.map(|bits| FlowResult { bits, ..FlowResult::default() }).enumerate();
+        export.add_user(sent, flows.filter(|(_, flow)| flow.bits > min_share * sent));
+        export.set_user_price(user, work.bit_prices[row].lane(lane));
+    }
+    solver.each_price(|resource, price, _, _| export.set_price(resource, price));
     export.finish()
 }
 

@@ -28,10 +28,10 @@ mod zero_capacity;
 
 use coopmec_blocks::layout::Layout;
 use coopmec_model::settings::{Settings, Termination};
-use coopmec_model::solution::{Reason, Solution};
-use coopmec_model::{allocation::Allocation, model::Model, progress::Progress};
+use coopmec_model::{allocation::Allocation, model::Model, progress::Progress, solution::Solution};
 use coopmec_numerics::{cache::WorkspaceCache, lanes::with_lanes, linear::Pattern, thread_pool::ThreadPool};
 pub use fixed_prices::dual_bound;
+pub use restarts::{Goal, Outcome};
 use solver::{Solver, Workspace};
 use tuning::TUNING;
 
@@ -57,28 +57,19 @@ pub fn solve(
     termination: Termination,
     warm_start: Option<&Allocation>,
 ) -> Solution {
-    run(model, layout, cache, settings, termination, Goal::Optimum(warm_start))
+    solve_for(Goal::Optimum, model, layout, cache, settings, termination, warm_start).solution
 }
 
-/// Only seeks a proof that the forced bits do not fit. The solution is infeasible or unsolved.
-pub fn phase_one(model: &Model, layout: &Layout, settings: &Settings, termination: Termination) -> Solution {
-    run(model, layout, &mut WorkspaceCache::default(), settings, termination, Goal::Infeasibility)
-}
-
-enum Goal<'a> {
-    /// With a warm start, if there is one.
-    Optimum(Option<&'a Allocation>),
-    Infeasibility,
-}
-
-fn run(
+/// [`solve`], with another `goal`.
+pub fn solve_for(
+    goal: Goal,
     model: &Model,
     layout: &Layout,
     cache: &mut WorkspaceCache,
     settings: &Settings,
     termination: Termination,
-    goal: Goal,
-) -> Solution {
+    warm_start: Option<&Allocation>,
+) -> Outcome {
     let pool = &ThreadPool::new(settings.threads.min(layout.work / TUNING.work_per_thread).min(layout.lane_maps.len()));
     with_lanes!(settings.simd, |model: &Model,
                                 layout: &Layout,
@@ -86,18 +77,12 @@ fn run(
                                 pool: &ThreadPool,
                                 settings: &Settings,
                                 termination: Termination,
-                                goal: Goal|
-     -> Solution {
+                                goal: Goal,
+                                warm_start: Option<&Allocation>|
+     -> Outcome {
         let max_steps = if settings.time_limit.is_some() { usize::MAX } else { default_steps(layout) };
         let space = cache.get(|| Workspace::<V>::new(layout));
-        let mut solver = Solver { model, layout, pool, termination, max_steps, space, progress: Progress::UNKNOWN };
-        match goal {
-            Goal::Optimum(warm_start) => restarts::solve(solver, settings.gap, warm_start),
-            Goal::Infeasibility => {
-                let reason = phase_one::infeasibility(&mut solver).unwrap_or(Reason::Stalled);
-                let solution = Solution::with_status(Allocation::none(model.network), 0.0, settings.gap, reason);
-                Solution { iterations: solver.progress.iterations, ..solution }
-            }
-        }
+        let solver = Solver { model, layout, pool, termination, max_steps, space, progress: Progress::UNKNOWN };
+        restarts::solve(solver, goal, settings.gap, warm_start)
     })
 }

@@ -12,11 +12,30 @@ use coopmec_model::tolerances::{MAX_COST_J, MIN_GAP, UNPHYSICAL_COST_J};
 use coopmec_model::{allocation::Allocation, presolve};
 use coopmec_numerics::lanes::Lanes;
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Goal {
+    /// An allocation that is proved within the gap, or a proof that there is none.
+    Optimum,
+    /// A round of column generation, whose new paths promise to save this share of the warm start's cost. A rough one
+    /// needs only prices, so it ends without primal recovery once the residuals are within the gap.
+    Round { gain: f64, is_rough: bool },
+    /// Only phase one.
+    Infeasibility,
+}
+
+pub struct Outcome {
+    pub solution: Solution,
+    /// Where a rough round ended: the flows, prices and objective of a point that is not feasible.
+    pub iterate: Option<Allocation>,
+}
+
 /// The best allocation and the best bound of all runs, and the relative gap that is asked of them.
 struct Incumbent {
     allocation: Option<Allocation>,
     certificate: Certificate,
     gap: f64,
+    goal: Goal,
+    iterate: Option<Allocation>,
 }
 
 impl Incumbent {
@@ -50,18 +69,22 @@ impl Incumbent {
     }
 }
 
-pub fn solve<V: Lanes>(mut solver: Solver<V>, gap: f64, warm_start: Option<&Allocation>) -> Solution {
-    let mut incumbent = Incumbent { allocation: None, certificate: Certificate::default(), gap };
-    let reason = solver.run_policies(&mut incumbent, warm_start);
-    let allocation = incumbent.allocation.unwrap_or_else(|| Allocation::none(solver.model.network));
-    let solution = Solution::with_status(allocation, incumbent.certificate.bound_j, gap, reason);
-    Solution { iterations: solver.progress.iterations, nodes: 1, ..solution.with_certificate(incumbent.certificate) }
+pub fn solve<V: Lanes>(mut solver: Solver<V>, goal: Goal, gap: f64, warm_start: Option<&Allocation>) -> Outcome {
+    let mut incumbent = Incumbent { allocation: None, certificate: Certificate::default(), gap, goal, iterate: None };
+    let reason = match goal {
+        Goal::Infeasibility => phase_one::infeasibility(&mut solver).unwrap_or(Reason::Stalled),
+        _ => solver.run_policies(&mut incumbent, warm_start),
+    };
+    let Incumbent { allocation, certificate, iterate, .. } = incumbent;
+    let allocation = allocation.unwrap_or_else(|| Allocation::none(solver.model.network));
+    let solution = Solution::with_status(allocation, certificate.bound_j, gap, reason).with_certificate(certificate);
+    Outcome { solution: Solution { iterations: solver.progress.iterations, nodes: 1, ..solution }, iterate }
 }
 
 impl<V: Lanes> Solver<'_, V> {
     fn is_done(&self, incumbent: &Incumbent) -> bool {
         let is_closed = gap_is_closed(incumbent.cost(), incumbent.certificate.bound_j, incumbent.gap.max(MIN_GAP));
-        is_closed || incumbent.certificate.bound_j > MAX_COST_J || self.should_stop()
+        is_closed || incumbent.iterate.is_some() || incumbent.certificate.bound_j > MAX_COST_J || self.should_stop()
     }
 
     /// Returns why the gap is open, if it is.
@@ -72,8 +95,12 @@ impl<V: Lanes> Solver<'_, V> {
         }
         let may_be_infeasible = self.model.users.iter().any(|user| user.min_sent > 0.0);
         let divergence = if may_be_infeasible { TUNING.divergence } else { f64::INFINITY };
-        let [warm, cold] =
+        let [mut warm, cold] =
             if self.model.network.lists_all_paths { [TUNING.warm, TUNING.cold] } else { TUNING.restricted };
+        if let Goal::Round { gain, .. } = incumbent.goal {
+            let (factor, least, most) = TUNING.round_barrier;
+            warm.initial_barrier = (factor * gain).max(least).min(most);
+        }
         if let Some(earlier) = warm_start {
             self.start_warm(warm, earlier);
             self.run(incumbent, warm, divergence);
@@ -82,7 +109,7 @@ impl<V: Lanes> Solver<'_, V> {
             self.start_cold(cold);
             self.run(incumbent, cold, divergence);
         }
-        if incumbent.allocation.is_none() && !self.should_stop() {
+        if incumbent.allocation.is_none() && incumbent.iterate.is_none() && !self.should_stop() {
             if let Some(reason) = presolve::infeasibility(self.model).or_else(|| phase_one::infeasibility(self)) {
                 return reason;
             }
@@ -107,7 +134,14 @@ impl<V: Lanes> Solver<'_, V> {
             let residuals = central_path.residuals;
             self.termination.report(residuals.added_to(self.progress));
             let target_gap = incumbent.gap.max(MIN_GAP) * residuals.cost().max(min_cost);
-            if residuals.gap() <= TUNING.recovery_gap * target_gap {
+            if let Goal::Round { is_rough: true, .. } = incumbent.goal {
+                if residuals.complementarity + TUNING.rough_infeasibility * residuals.infeasibility <= target_gap {
+                    incumbent.update(self, &[]);
+                    let iterate = export::iterate(self, TUNING.min_exported_flow * incumbent.gap);
+                    incumbent.iterate = Some(Allocation { cost_j: residuals.cost(), ..iterate });
+                    return;
+                }
+            } else if residuals.gap() <= TUNING.recovery_gap * target_gap {
                 central_path.recoveries += 1;
                 let has_failed = central_path.recoveries > TUNING.active_set_tries[usize::from(dropping)];
                 incumbent.update(self, if has_failed { &[Active, All] } else { &[Active] });
@@ -150,7 +184,8 @@ mod tests {
             let termination = Termination::start(&settings, &|| false, None);
             let [short, full] = [1, crate::default_steps(layout)].map(|max_steps| {
                 let (space, progress) = (&mut Workspace::<Portable>::new(layout), Progress::UNKNOWN);
-                solve(Solver { model, layout, pool, termination, max_steps, space, progress }, 1e-6, None)
+                let solver = Solver { model, layout, pool, termination, max_steps, space, progress };
+                solve(solver, Goal::Optimum, 1e-6, None).solution
             });
             assert_eq!((short.status, short.reason, short.iterations), (Status::Feasible, Reason::TimeLimit, 1));
             assert_eq!(full.status, Status::Optimal);

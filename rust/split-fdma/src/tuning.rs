@@ -32,6 +32,11 @@ pub struct Tuning {
     /// In place of those two, on a restricted set of paths. Many of its links carry a trickle at a tiny price, which a
     /// fast fall of the barrier parameter leaves far too low.
     pub restricted: [Policy; 2],
+    /// A warm round of column generation starts at a barrier parameter of this multiple of its gain, within this range.
+    pub round_barrier: (f64, f64, f64),
+    /// A rough round counts this share of the infeasibility, and exports the flows above this multiple of its gap.
+    pub rough_infeasibility: f64,
+    pub min_exported_flow: f64,
     /// After a stall: the textbook method, first with componentwise steps, which large networks need to be quick.
     pub restarts: [Policy; 2],
     /// The centring of the users' own relative gaps, as a share of the policy's.
@@ -120,7 +125,20 @@ const CONSERVATIVE: Policy = Policy {
 pub const TUNING: Tuning = Tuning {
     warm: Policy { initial_barrier: 1e-3, nu_margin: 5e-3, max_stalled_steps: 6, ..AGGRESSIVE },
     cold: AGGRESSIVE,
-    restricted: [Policy { initial_barrier: 1e-3, nu_margin: 5e-3, ..CENTRED }, CENTRED],
+    restricted: [
+        Policy {
+            initial_barrier: 1e-3,
+            nu_margin: 4e-3,
+            centring: 0.22,
+            infeasibility_share: 0.13,
+            price_curvature: 0.08,
+            ..CENTRED
+        },
+        Policy { initial_barrier: 0.014, infeasibility_share: 0.05, ..CENTRED },
+    ],
+    round_barrier: (9.0, 1e-6, 0.01),
+    rough_infeasibility: 0.2,
+    min_exported_flow: 0.5,
     restarts: [CONSERVATIVE, Policy { componentwise: false, max_stalled_steps: 100, ..CONSERVATIVE }],
     user_centring: 0.5,
     min_gap_share: 0.04,

@@ -2,7 +2,7 @@
 //! paths. Its own bound is never reported: the bound is that of its prices over the representatives of all paths.
 
 use super::pricing::price;
-use super::tuning::TUNING;
+use super::tuning::{Rounds, TUNING};
 use super::{add_flows, zero_capacity};
 use crate::listed::{self, Request};
 use coopmec_blocks::layout::Layout;
@@ -15,6 +15,7 @@ use coopmec_model::settings::{Failure, Settings};
 use coopmec_model::solution::{Certificate, Reason, Solution, Status, gap_is_closed};
 use coopmec_model::tolerances::MIN_GAP;
 use coopmec_numerics::failure::check_memory;
+use coopmec_split_fdma::{Goal, Outcome};
 
 struct Generation<'a> {
     problem: &'a Problem<'a>,
@@ -66,24 +67,29 @@ impl Generation<'_> {
         let (final_gap, max_nodes) = ((0.5 * settings.gap).max(MIN_GAP), settings.max_nodes.unwrap_or(usize::MAX));
         let mut gap = if warm_start.is_some() { final_gap } else { TUNING.first_gap.max(final_gap) };
         let (mut chains, mut start) = (self.first_paths(&mut storage)?, warm_start.cloned());
-        let (mut may_remove, mut closing_rounds) = (true, 0);
+        let (tuning, rough_rounds) = (Rounds::of(self.problem.access), termination.part(TUNING.rough_share));
+        let (mut may_remove, mut closing_rounds, mut last_gain) = (true, 0, f64::INFINITY);
         for round in 1..=TUNING.max_rounds {
             let network = &self.problem.network.with_chains(&mut chains)?;
             let (restricted, own) = (
                 &Problem { network, ..*self.problem },
                 Settings { gap, max_nodes: Some(max_nodes.min(TUNING.max_nodes)), ..settings },
             );
-            let solved =
-                listed::solve(restricted, Request { settings: own, warm_start: start.as_ref(), termination: rounds })?;
-            let (cost_j, open_j) = (solved.allocation.cost_j, self.incumbent.cost_j - self.certificate.bound_j);
+            let is_early =
+                (round as f64) < TUNING.rough_share * TUNING.max_rounds as f64 && !rough_rounds.should_stop();
+            let is_rough = gap > final_gap && self.incumbent.cost_j.is_finite() && is_early;
+            let goal = if round > 1 { Goal::Round { gain: last_gain, is_rough } } else { Goal::Optimum };
+            let request = Request { settings: own, warm_start: start.as_ref(), termination: rounds };
+            let Outcome { solution: solved, iterate } = listed::solve_for(goal, restricted, request)?;
+            let (open_j, is_rough) = (self.incumbent.cost_j - self.certificate.bound_j, iterate.is_some());
             self.iterations += solved.iterations;
-            if cost_j <= self.incumbent.cost_j {
+            if solved.allocation.cost_j <= self.incumbent.cost_j {
                 self.incumbent.clone_from(&solved.allocation);
             }
 
-            let model = &storage.load(restricted);
-            let (prices, allocation) =
-                (usable_prices(model, &solved.certificate), Some(solved.allocation).filter(|_| cost_j.is_finite()));
+            let (model, point) = (&storage.load(restricted), iterate.unwrap_or(solved.allocation));
+            let (prices, cost_j) = (usable_prices(model, &solved.certificate), point.cost_j);
+            let allocation = Some(point).filter(|_| cost_j.is_finite());
             let mut found = price(restricted, model, &prices, allocation.as_ref(), &|| termination.should_stop())?;
             let (gain, is_last) =
                 (found.gain_j / cost_j.max(f64::MIN_POSITIVE), rounds.should_stop() || round == TUNING.max_rounds);
@@ -112,12 +118,16 @@ impl Generation<'_> {
                 }
                 chains = joined(network.paths.chains(), found.representatives);
             } else {
-                may_remove &= gain > TUNING.removal_gain && cost_j == best_j;
-                add_flows(network, &self.incumbent, &mut found.useful);
+                may_remove &= gain > tuning.removal_gain && if is_rough { gain < last_gain } else { cost_j == best_j };
+                add_flows(network, &self.incumbent, 0.0, &mut found.useful);
+                if let Some(iterate) = allocation.as_ref().filter(|_| is_rough) {
+                    add_flows(network, iterate, TUNING.min_used_share, &mut found.useful);
+                }
                 chains = if may_remove { found.useful } else { joined(found.useful, network.paths.chains()) };
-                gap = gap.min(TUNING.gap_share * gain).max(final_gap);
+                gap = gap.min(tuning.gap_share * gain);
+                gap = if gap < tuning.least_gap { final_gap } else { gap.max(final_gap) };
             }
-            start = allocation.filter(|_| gain <= TUNING.warm_gain);
+            (start, last_gain) = (allocation.filter(|_| gain <= tuning.warm_gain), gain);
         }
         Ok(if rounds.should_stop() { Reason::TimeLimit } else { Reason::PathLimit })
     }
@@ -127,7 +137,7 @@ impl Generation<'_> {
         let (network, should_stop) = (self.problem.network, &|| self.request.termination.should_stop());
         let free = price(self.problem, &storage.load(self.problem), &vec![0.0; network.rows()], None, should_stop)?;
         let mut chains = joined(network.paths.chains(), free.representatives);
-        self.request.warm_start.inspect(|earlier| add_flows(network, earlier, &mut chains));
+        self.request.warm_start.inspect(|earlier| add_flows(network, earlier, 0.0, &mut chains));
         Ok(chains)
     }
 

@@ -48,10 +48,12 @@ fn unlimited_rates(problem: &Problem) -> Vec<f64> {
     each_link(problem, |rate, _| if rate > 0.0 { f64::INFINITY } else { 0.0 })
 }
 
-/// Adds the paths of an allocation's flows, as far as `network` has them.
-fn add_flows(network: &Network, allocation: &Allocation, chains: &mut [Vec<Chain>]) {
+/// Adds the paths of an allocation's flows with at least `min_share` of their user's bits, as far as `network` has them.
+fn add_flows(network: &Network, allocation: &Allocation, min_share: f64, chains: &mut [Vec<Chain>]) {
     for (flow, links) in allocation.flows_with_links() {
-        let station = allocation.users.get(flow.user as usize).map(|own| network.station(flow.user as usize, own.via));
+        let own = allocation.users.get(flow.user as usize);
+        let own = own.filter(|own| min_share == 0.0 || flow.result.bits >= min_share * own.offloaded_bits);
+        let station = own.map(|own| network.station(flow.user as usize, own.via));
         if let Some(cell) = station.filter(|&cell| network.is_path(cell, links)) {
             chains[cell].push(links.to_vec());
         }
@@ -140,7 +142,7 @@ fn by_relaxation(problem: &Problem, request: Request) -> Result<Solution, Failur
         .warm_start
         .into_iter()
         .chain([&relaxed.allocation])
-        .for_each(|earlier| add_flows(network, earlier, &mut chains));
+        .for_each(|earlier| add_flows(network, earlier, 0.0, &mut chains));
     let (network, termination) = (&network.with_chains(&mut chains)?, request.termination.part(1.0));
     let restricted = listed::solve(&Problem { network, ..*problem }, Request { termination, ..request })?;
     let reason = if [&relaxed, &restricted].iter().any(|own| own.reason == Reason::TimeLimit) {

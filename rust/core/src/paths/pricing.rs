@@ -2,7 +2,7 @@
 
 use super::demand::{Demand, may_send};
 use super::labels::{Label, LabelSetting, link_works};
-use super::tuning::TUNING;
+use super::tuning::{Rounds, TUNING};
 use coopmec_model::allocation::Allocation;
 use coopmec_model::model::Model;
 use coopmec_model::paths::Chain;
@@ -183,6 +183,7 @@ impl Pricer<'_> {
 
     /// Fills `useful` by each user's reduced costs at the allocation's frame.
     fn choose(&mut self, cell: usize, listed: &[Option<Label>], new: &[(Label, Costs)], allocation: &Allocation) {
+        let &Rounds { new_paths, keep_margin, .. } = Rounds::of(self.model.access);
         let (mut is_kept, mut gains) = (vec![false; listed.len()], vec![0.0; new.len()]);
         for demand in Demand::of_cell(self.model, allocation, cell) {
             let (upload, cycles, sent) =
@@ -198,10 +199,7 @@ impl Pricer<'_> {
             let costs: Vec<f64> = listed.iter().map(|label| label.as_ref().map_or(f64::INFINITY, cost)).collect();
             let level =
                 costs.iter().copied().fold(if sent > 0.0 { f64::INFINITY } else { demand.net_value(upload) }, f64::min);
-            is_kept
-                .iter_mut()
-                .zip(costs)
-                .for_each(|(is_kept, cost)| *is_kept |= cost <= level * (1.0 + TUNING.keep_margin));
+            is_kept.iter_mut().zip(costs).for_each(|(is_kept, cost)| *is_kept |= cost <= level * (1.0 + keep_margin));
             let (mut best, weight) = (0.0f64, if sent > 0.0 { sent } else { TUNING.first_bits * demand.user.max_sent });
             for ((label, _), gain) in new.iter().zip(&mut gains) {
                 let saving = (level - cost(label)).max(0.0);
@@ -211,7 +209,7 @@ impl Pricer<'_> {
         }
         let mut ranked: Vec<usize> = (0..new.len()).filter(|&index| gains[index] > 0.0).collect();
         ranked.sort_by_cached_key(|&item| descending(gains[item]));
-        ranked.truncate(TUNING.new_paths);
+        ranked.truncate(new_paths);
         let kept = (0..listed.len())
             .filter(|&index| is_kept[index])
             .map(|index| self.problem.network.paths.chain(cell, index));

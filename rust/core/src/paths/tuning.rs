@@ -1,20 +1,35 @@
 //! Fitted constants. They bear on speed and on the gap that is reached, never on the truth of a status.
 
-pub struct Tuning {
+use coopmec_model::problem::Access;
+
+/// How the rounds of column generation proceed.
+pub struct Rounds {
     /// The most paths that a round adds for one cell.
     pub new_paths: usize,
     /// A path without flow stays listed if it costs some user at most this share more than its best.
     pub keep_margin: f64,
-    /// A user who sends nothing ranks the new paths as if it sent this share of its task.
-    pub first_bits: f64,
-    /// The gap of the first round; and that of a later one, as a share of what the new paths promise.
-    pub first_gap: f64,
+    /// The gap of a round, as a share of what the new paths promise. Below `least_gap` it is the final one.
     pub gap_share: f64,
+    pub least_gap: f64,
     /// Paths are removed only while the new ones promise this share of the cost. A link that loses its last path
     /// loses its price, and would soon be tried again.
     pub removal_gain: f64,
     /// A round starts from the last one's solution if they promise less than this. Else a cold start is faster.
     pub warm_gain: f64,
+}
+
+pub struct Tuning {
+    /// Rough rounds take few steps, so with bands many small changes of the paths are faster than a few large ones.
+    pub tdma: Rounds,
+    pub bands: Rounds,
+    /// The gap of the first round.
+    pub first_gap: f64,
+    /// A user who sends nothing ranks the new paths as if it sent this share of its task.
+    pub first_bits: f64,
+    /// A path of an iterate counts as used if it has more than this share of some user's bits.
+    pub min_used_share: f64,
+    /// Rough rounds find no allocation, so they end after this share of the rounds, or of a time limit.
+    pub rough_share: f64,
     pub max_rounds: usize,
     /// The most rounds that add every representative, after the useful paths have failed to close the gap.
     pub max_closing_rounds: usize,
@@ -33,13 +48,26 @@ pub struct Tuning {
 }
 
 pub const TUNING: Tuning = Tuning {
-    new_paths: 8,
-    keep_margin: 0.01,
-    first_bits: 0.01,
+    tdma: Rounds {
+        new_paths: 8,
+        keep_margin: 0.01,
+        gap_share: 0.2,
+        least_gap: 0.0,
+        removal_gain: 0.02,
+        warm_gain: 3e-3,
+    },
+    bands: Rounds {
+        new_paths: 3,
+        keep_margin: 1e-3,
+        gap_share: 0.8,
+        least_gap: 3e-5,
+        removal_gain: 1.5e-4,
+        warm_gain: 0.02,
+    },
     first_gap: 0.02,
-    gap_share: 0.2,
-    removal_gain: 0.02,
-    warm_gain: 3e-3,
+    first_bits: 0.01,
+    min_used_share: 6e-3,
+    rough_share: 0.4,
     max_rounds: 100,
     max_closing_rounds: 4,
     max_nodes: 5,
@@ -49,3 +77,9 @@ pub const TUNING: Tuning = Tuning {
     max_shared_routes: 500_000,
     short_routes: 20_000,
 };
+
+impl Rounds {
+    pub fn of(access: Access) -> &'static Self {
+        if access == Access::Tdma { &TUNING.tdma } else { &TUNING.bands }
+    }
+}
