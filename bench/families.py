@@ -59,7 +59,7 @@ def _capped(access: str, seed: int) -> cm.Problem:
     return problem.replace(max_power_w=problem.users.max_power_w.clip(max=1))
 
 
-def uncapped(access: str, seed: int) -> cm.Problem:
+def _uncapped(access: str, seed: int) -> cm.Problem:
     if seed % 3 == 2:
         return draws.wide_range_variant("base", seed).replace(access=access)
     return extended.draw(access, "split", seed, edges=seed % 5 == 4).replace(max_power_w=inf)
@@ -77,6 +77,7 @@ def _extended(access: str, tasks: str) -> dict[str, Family]:
             f"{name}-overload": Family(overloaded, 20_000),
             f"{name}-networks": Family(networks, 100, halves=True),
             f"{name}-boundary": Family(partial(_capped, access), 300, bisects=True),
+            f"{name}-uncapped-boundary": Family(partial(_uncapped, access), 100, bisects=True),
             f"{name}-peer": Family(draw, 300, peer=_ipopt_j, peer_failures=1 / 3),
         }
     users = _MAX_TDMA_USERS if access == "tdma" else None
@@ -117,8 +118,6 @@ FAMILIES = {
         for tasks, access in product(extended.TASKS, extended.ACCESSES)
         for name, family in _extended(access, tasks).items()
     },
-    # With bands, `verify` cannot confirm 1e-7 of a cost that is 1e-5 of the resources' worth.
-    "tdma-split-uncapped-boundary": Family(partial(uncapped, "tdma"), 150, bisects=True),
     "packing-overload": Family(packing.overloaded, 1000, peer=highs_cost_j),
     "packing-identical": Family(packing.identical, 300, peer=highs_cost_j),
     "packing-round-numbers": Family(packing.round_numbers, 300, peer=highs_cost_j),

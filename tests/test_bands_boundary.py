@@ -11,7 +11,6 @@ import extended
 from boundary import bisect, steps_to_boundary
 from checks import allocation_fault, blames_the_power
 from draws import shrunk
-from families import uncapped
 from solver_cases import assert_no_higher, optimal
 
 
@@ -60,21 +59,6 @@ def test_a_problem_is_solved_if_one_with_larger_tasks_is():
     )
     problem = cm.Problem(cells, users, links, access="dedicated", max_hops=2)
     assert_no_higher(optimal(problem), optimal(problem.replace(task_bits=bits * (1 + 1e-5))))
-
-
-@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
-@pytest.mark.parametrize("access", ["fdma", "dedicated"])
-def test_without_power_caps_every_step_is_decided_unless_it_needs_an_absurd_power(access):
-    for seed in (0, 1, 2, 16, 95, 120):
-        for problem in steps_to_boundary(uncapped(access, seed)):
-            solution = cm.solve(problem)
-            checked = cm.verify(problem, solution)
-            if solution.status == "infeasible":
-                assert checked.lower_bound_j == np.inf
-            else:
-                assert solution.status == "optimal"
-                assert checked.feasible
-                assert checked.gap < 2e-6
 
 
 @pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")

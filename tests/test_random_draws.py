@@ -29,6 +29,9 @@ HARD = {
     "dedicated-whole-overload": [1002851, 1004933, 1005749],
     "fdma-whole-overload": [1001478, 1003827],
     "fdma-split-overload": [1017396],
+    "dedicated-split-boundary": [93],
+    "fdma-split-uncapped-boundary": [16, 95],
+    "tdma-split-uncapped-boundary": [2, 25],
     "everything": [2125, 3915, 10449, 12033, 15200],
 }
 

@@ -159,15 +159,27 @@ class PricedUsers:
         return np.log1p(self.max_power_w / self.noise_over_gain_w)
 
 
+def _beyond_phone(bits: Floats, max_run: Floats, max_sent: Floats) -> Floats:
+    """The bits that a phone cannot run, rounded down. Near 0 or `max_sent` they count as that.
+
+    A wider allowance elsewhere would show in the bound, where forced bits are worth many times the
+    cost.
+    """
+    close, loose = bits * (1 - 1e-15) - max_run, bits * (1 - 2 * ROUNDING) - max_run
+    return np.where(loose > 0, np.minimum(close, np.maximum(loose, max_sent)), loose)
+
+
 def users_of(problem: Problem, prices: Certificate, cost_factor: float) -> PricedUsers:
     """`cost_factor` is 1, or 0 where energy, delay, fees and dropping are free."""
     users, cells, bits = problem.users, problem.cells, problem.users.task_bits
     # Without a deadline a very late one keeps the times finite.
     deadline_s, may_drop = np.minimum(users.deadline_s, 1e100), users.drop_cost_j < np.inf
-    beyond_phone = bits * (1 - 2 * ROUNDING) - users.max_cpu_hz * deadline_s / users.cycles_per_bit
+    max_sent = np.minimum(users.max_offload_bits, bits)
+    beyond_phone = _beyond_phone(
+        bits, users.max_cpu_hz * deadline_s / users.cycles_per_bit, max_sent
+    )
     may_stay = (beyond_phone <= 0) & (users.min_offload_bits == 0)
     min_sent = np.maximum(users.min_offload_bits, np.where(may_drop, 0, beyond_phone))
-    max_sent = np.minimum(users.max_offload_bits, bits)
     if problem.tasks == "whole":
         may_stay &= (users.run_at == ANYWHERE) | (users.run_at == LOCAL)
         may_send = (users.run_at != LOCAL) & (users.run_at != DROPPED)

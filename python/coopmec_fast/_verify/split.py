@@ -9,8 +9,8 @@ from .routes import PricedRoutes, PricedUsers, Senders, take
 from .scalar import HUGE, MAX_NATS, ROUNDING, best_nats, minimum_over_nats
 
 _MAX_BISECTIONS = 64
-#: The cost of a bit is smooth in `y`, so its error is about the square of this.
-_NATS_PRECISION = 1e-7
+#: The cost of a bit is smooth in `y`, so its relative error is about `y` times the square of this.
+_NATS_PRECISION = 1e-8
 
 
 class Phones:
@@ -166,7 +166,7 @@ def with_bands(senders: Senders) -> Floats:
     cost = _bit_costs(users, routes)
     uncapped = senders.least(np.where(routes.rate_bps == np.inf, cost, HUGE))
     price = np.minimum(np.maximum(senders.users.user_price, senders.least(cost)), uncapped)
-    price *= 1 - 10 * ROUNDING
+    price *= 1 - ROUNDING
     surplus, wanted = np.zeros_like(cost), senders.spread(price)
     if (cheaper := cost < wanted).any():
         rho = _cap_prices(take(users, cheaper), take(routes, cheaper), wanted[cheaper])
