@@ -2,6 +2,7 @@
 
 use crate::domain::Domain;
 use crate::model::{ReducedProblem, TaskOption};
+use crate::tuning::TUNING;
 
 /// One side of a branching on a variable with a fractional value.
 #[derive(Clone, Copy)]
@@ -60,7 +61,7 @@ impl Pseudocosts {
     pub fn update(&mut self, branch: Branch, gain: f64) {
         for variable in [branch.variable, self.sides.len() - 1] {
             let (sum, number) = &mut self.sides[variable][usize::from(branch.is_up)];
-            *sum += gain / branch.distance().max(0.05);
+            *sum += gain / branch.distance().max(TUNING.min_branch_distance);
             *number += 1.0;
         }
     }

@@ -2,6 +2,7 @@
 
 use crate::model::ReducedProblem;
 use crate::problem::CAPACITY;
+use crate::tuning::TUNING;
 
 #[derive(Clone)]
 pub struct Domain {
@@ -27,7 +28,7 @@ impl Domain {
 
     /// Tightens the bounds by each constraint in turn. False if the node is infeasible.
     pub fn propagate(&mut self, model: &ReducedProblem) -> bool {
-        for _ in 0..4 {
+        for _ in 0..TUNING.propagation_passes {
             let before: u32 = self.lower.iter().fold(0, |sum, &lower| sum.wrapping_add(lower));
             for task in 0..model.tasks() {
                 let demand = model.demands[task];

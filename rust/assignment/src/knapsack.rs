@@ -34,7 +34,7 @@ struct Prefix {
 }
 
 /// A group in the order of their least weights.
-struct Light {
+struct LeastWeight {
     group: usize,
     weight: f64,
     profit: f64,
@@ -43,7 +43,7 @@ struct Light {
 }
 
 #[derive(Clone, Copy)]
-struct PartialFilling {
+struct State {
     weight: f64,
     profit: f64,
     /// Its last entry in the trail.
@@ -56,11 +56,11 @@ pub struct Knapsack {
     items: Vec<Item>,
     groups: Vec<Group>,
     prefixes: Vec<Prefix>,
-    states: Vec<PartialFilling>,
+    states: Vec<State>,
     bounds: Vec<f64>,
-    by_weight: Vec<Light>,
-    merged: Vec<PartialFilling>,
-    extended: Vec<PartialFilling>,
+    by_weight: Vec<LeastWeight>,
+    merged: Vec<State>,
+    extended: Vec<State>,
     /// Linked lists of taken items: an item, and the entry before it.
     trail: Vec<(u32, u32)>,
     taken: Vec<u32>,
@@ -111,7 +111,7 @@ impl Knapsack {
         self.trail.clear();
         self.by_weight.clear();
         self.states.clear();
-        self.states.push(PartialFilling { weight: 0.0, profit: 0.0, last: NONE });
+        self.states.push(State { weight: 0.0, profit: 0.0, last: NONE });
         // The best set is a state, and the most efficient item of each group in a range.
         let (mut best, mut best_set) = (floor, (NONE, 0..0));
         let mut pruned = floor;
@@ -149,7 +149,7 @@ impl Knapsack {
                 }
             }
             self.states.truncate(self.bounds.len());
-            if self.states.len() > TUNING.most_states {
+            if self.states.len() > TUNING.max_states {
                 pruned = pruned.max(self.keep_most_promising());
             }
             if self.states.is_empty() || next == self.groups.len() {
@@ -183,13 +183,13 @@ impl Knapsack {
 
     /// Lists the groups from `next` on by their least weight, once there are enough states to pay for it.
     fn list_by_weight(&mut self, next: usize) {
-        if self.by_weight.is_empty() && self.states.len() > 16 {
+        if self.by_weight.is_empty() && self.states.len() > TUNING.min_states_for_weights {
             let light = |(index, group): (usize, &Group)| {
                 let items = &self.items[group.items.0 as usize..group.items.1 as usize];
                 let weight = items.iter().map(|item| item.weight).fold(f64::MAX, f64::min);
-                Light { group: index, weight, profit: group.profit, total: 0.0 }
+                LeastWeight { group: index, weight, profit: group.profit, total: 0.0 }
             };
-            self.by_weight.push(Light { group: usize::MAX, weight: -1.0, profit: 0.0, total: 0.0 });
+            self.by_weight.push(LeastWeight { group: usize::MAX, weight: -1.0, profit: 0.0, total: 0.0 });
             self.by_weight.extend(self.groups.iter().enumerate().skip(next).map(light));
             self.by_weight.sort_by(|a, b| a.weight.total_cmp(&b.weight));
         }
@@ -229,7 +229,7 @@ impl Knapsack {
                 if profit > most {
                     most = profit;
                     self.merged.pop_if(|last| last.weight == weight);
-                    self.merged.push(PartialFilling { weight, profit, last: self.trail.len() as u32 });
+                    self.merged.push(State { weight, profit, last: self.trail.len() as u32 });
                     self.trail.push((item.id, state.last));
                 }
             }

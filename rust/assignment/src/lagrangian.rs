@@ -7,12 +7,12 @@ use crate::meter::Meter;
 use crate::model::ReducedProblem;
 use crate::tuning::TUNING;
 
-/// The solution of one knapsack's problem.
+/// What one knapsack holds: the solution of its pricing problem.
 #[derive(Clone, Default)]
-pub struct Filling {
+pub struct Pattern {
     /// Options with their amounts, sorted, and with those that the domain forces.
     pub amounts: Vec<(u32, u32)>,
-    /// A lower bound on the reduced cost of any filling.
+    /// A lower bound on the reduced cost of any pattern.
     pub bound: f64,
     /// The upper bound on the profit of what is not forced.
     profit: f64,
@@ -71,12 +71,12 @@ impl Lagrangian<'_> {
     }
 
     /// Solves one knapsack's problem, and returns the work.
-    pub fn fill(&self, knapsack: usize, pricer: &mut Pricer, filling: &mut Filling) -> usize {
+    pub fn solve_knapsack(&self, knapsack: usize, pricer: &mut Pricer, pattern: &mut Pattern) -> usize {
         let Self { model, domain, multipliers, .. } = *self;
         let room = domain.room(model, knapsack);
         self.load(knapsack, room, None, pricer);
-        filling.profit = pricer.knapsack.solve_within(room, 0.0, self.tolerance);
-        let Filling { amounts, bound, profit } = filling;
+        pattern.profit = pricer.knapsack.solve_within(room, 0.0, self.tolerance);
+        let Pattern { amounts, bound, profit } = pattern;
         amounts.clear();
         let lowers = model.in_knapsack.of(knapsack).iter().map(|&option| (option, domain.lower[option as usize]));
         amounts.extend(lowers.filter(|&(_, amount)| amount > 0));
@@ -98,34 +98,34 @@ impl Lagrangian<'_> {
         f64::from(if is_wanted { self.domain.upper[variable] } else { self.domain.lower[variable] })
     }
 
-    /// The bound, given every knapsack's filling, less an allowance for rounding errors.
-    pub fn bound(&self, fillings: &[Filling]) -> f64 {
+    /// The bound, given every knapsack's pattern, less an allowance for rounding errors.
+    pub fn bound(&self, patterns: &[Pattern]) -> f64 {
         let Self { model, multipliers, .. } = *self;
         let demands = model.demands.iter().zip(multipliers).map(|(&demand, price)| f64::from(demand) * price);
         let explicit = model.explicit.iter().map(|&at| self.explicit_value(at) * model.reduced_cost(at, multipliers));
-        let terms = demands.chain(explicit).chain(fillings.iter().map(|filling| filling.bound));
+        let terms = demands.chain(explicit).chain(patterns.iter().map(|pattern| pattern.bound));
         let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
         sum - 1e-14 * size
     }
 
     /// Solves all knapsacks' problems, and returns the bound: minus infinity if the meter ran out.
-    pub fn evaluate(&self, pricer: &mut Pricer, fillings: &mut [Filling], meter: &mut Meter) -> f64 {
-        for (knapsack, filling) in fillings.iter_mut().enumerate() {
+    pub fn evaluate(&self, pricer: &mut Pricer, patterns: &mut [Pattern], meter: &mut Meter) -> f64 {
+        for (knapsack, pattern) in patterns.iter_mut().enumerate() {
             if meter.is_spent() {
                 return f64::NEG_INFINITY;
             }
-            meter.add(self.fill(knapsack, pricer, filling));
+            meter.add(self.solve_knapsack(knapsack, pricer, pattern));
         }
         meter.add(10 * self.model.explicit.len());
-        self.bound(fillings)
+        self.bound(patterns)
     }
 
     /// Reduced-cost fixing: the domain without the amounts that would raise the bound, now about `bound`, to `cutoff`.
     pub fn fix_by_reduced_cost(mut self, bound: f64, cutoff: f64, pricer: &mut Pricer, meter: &mut Meter) -> Domain {
         let Self { model, domain, multipliers, .. } = self;
         self.tolerance = TUNING.pricing_accuracy * (cutoff - bound) / model.knapsacks().max(1) as f64;
-        let mut fillings = vec![Filling::default(); model.knapsacks()];
-        let (slack, mut fixed) = (cutoff - self.evaluate(pricer, &mut fillings, meter), domain.clone());
+        let mut patterns = vec![Pattern::default(); model.knapsacks()];
+        let (slack, mut fixed) = (cutoff - self.evaluate(pricer, &mut patterns, meter), domain.clone());
         for &variable in &model.explicit {
             let (cost, (lower, upper)) =
                 (model.reduced_cost(variable, multipliers), (domain.lower[variable], domain.upper[variable]));
@@ -136,14 +136,14 @@ impl Lagrangian<'_> {
                 fixed.lower[variable] = upper - steps;
             }
         }
-        for (knapsack, filling) in fillings.iter().enumerate() {
+        for (knapsack, pattern) in patterns.iter().enumerate() {
             let room = domain.room(model, knapsack);
             for index in model.in_knapsack.of(knapsack).iter().map(|&option| option as usize) {
                 // With one more of this option, the rest of the knapsack must gain more than this.
                 let (option, needed) =
-                    (&model.options[index], filling.profit + model.reduced_cost(index, multipliers) - slack);
+                    (&model.options[index], pattern.profit + model.reduced_cost(index, multipliers) - slack);
                 let is_taken = || {
-                    filling
+                    pattern
                         .amounts
                         .iter()
                         .any(|&(taken, amount)| taken as usize == index && amount > domain.lower[index])
@@ -152,10 +152,10 @@ impl Lagrangian<'_> {
                     continue;
                 }
                 let room = (room - option.share).max(0.0);
-                if needed < filling.profit {
+                if needed < pattern.profit {
                     self.load(knapsack, room, Some(option.task), pricer);
                 }
-                if needed >= filling.profit
+                if needed >= pattern.profit
                     || pricer.knapsack.solve_within(room, needed - self.tolerance, self.tolerance) <= needed
                 {
                     fixed.upper[index] = domain.lower[index];

@@ -4,7 +4,6 @@
 //! only those before it.
 
 mod tuning;
-mod union_find;
 
 mod meter;
 mod problem;

@@ -1,13 +1,13 @@
-//! The Dantzig-Wolfe master problem, by column generation: each knapsack takes a convex combination of its fillings.
+//! The Dantzig-Wolfe master problem, by column generation: each knapsack takes a convex combination of its patterns.
 //!
 //! Each row has artificial columns, whose costs keep its dual in a box (the boxstep method). The box grows while they
 //! are used, so an infeasible node's bound rises beyond any cutoff. Pricing uses smoothed duals (Wentges).
 
 use crate::domain::Domain;
-use crate::lagrangian::{Filling, Lagrangian, Pricer};
+use crate::lagrangian::{Lagrangian, Pattern, Pricer};
 use crate::meter::Meter;
 use crate::model::ReducedProblem;
-use crate::simplex::{Entry, Simplex, scatter, sparse_dot};
+use crate::simplex::{Entry, Simplex, pseudo_random, sparse_dot};
 use crate::subgradient::SubgradientAscent;
 use crate::tuning::TUNING;
 use std::sync::Arc;
@@ -17,14 +17,14 @@ pub const INTEGRALITY_TOLERANCE: f64 = 1e-5;
 /// The demands are lowered by about this, against degeneracy.
 const PERTURBATION: f64 = 1e-8;
 
-/// A filling as a column.
+/// A pattern as a column.
 #[derive(Clone)]
-pub struct FillingColumn {
+pub struct PatternColumn {
     pub knapsack: usize,
     pub amounts: Arc<[(u32, u32)]>,
 }
 
-impl FillingColumn {
+impl PatternColumn {
     /// Returns the cost.
     fn write_entries(&self, model: &ReducedProblem, entries: &mut Vec<Entry>) -> f64 {
         entries.clear();
@@ -47,35 +47,35 @@ impl FillingColumn {
 /// What an open node keeps of its parent's master problem.
 pub struct WarmStart {
     artificial_costs: Vec<f64>,
-    patterns: Vec<FillingColumn>,
+    patterns: Vec<PatternColumn>,
     basis: Vec<usize>,
-    center: Vec<f64>,
+    centre: Vec<f64>,
     objective: f64,
 }
 
 impl WarmStart {
     pub fn at_root(model: &ReducedProblem, ascent: SubgradientAscent) -> Self {
-        let center = ascent.multipliers;
+        let centre = ascent.multipliers;
         let least = |row: usize| model.cheapest.get(row).copied().unwrap_or(0.0);
         let width = TUNING.box_width * model.cost_range.max(model.cost_scale);
         let shortages = (0..model.priced_rows()).map(|row| least(row) + width);
-        // Taking a task out of a filling saves at least its least cost, so its dual need never be lower.
+        // Taking a task out of a pattern saves at least its least cost, so its dual need never be lower.
         let surplus = |row| if row < model.tasks() { 1e-3 * model.cost_scale - least(row) } else { width };
         let artificial_costs = shortages
             .chain((0..model.knapsacks()).map(|_| width))
             .chain((0..model.priced_rows()).map(surplus))
             .collect();
-        let mut fillings: Vec<_> =
-            ascent.fillings.into_iter().map(|(knapsack, filling)| (knapsack, filling.amounts)).collect();
-        fillings.sort_unstable();
-        fillings.dedup();
+        let mut patterns: Vec<_> =
+            ascent.patterns.into_iter().map(|(knapsack, pattern)| (knapsack, pattern.amounts)).collect();
+        patterns.sort_unstable();
+        patterns.dedup();
         let patterns =
-            fillings.into_iter().map(|(knapsack, amounts)| FillingColumn { knapsack, amounts: amounts.into() });
+            patterns.into_iter().map(|(knapsack, amounts)| PatternColumn { knapsack, amounts: amounts.into() });
         let is_count = |&variable: &usize| variable >= model.options.len();
         let first_explicit = model.rows() + model.priced_rows();
         let basis = (first_explicit..).zip(&model.explicit).filter(|(_, variable)| is_count(variable));
         let basis = basis.map(|(column, _)| column).chain((0..model.tasks()).chain(model.priced_rows()..model.rows()));
-        Self { artificial_costs, patterns: patterns.collect(), basis: basis.collect(), center, objective: ascent.bound }
+        Self { artificial_costs, patterns: patterns.collect(), basis: basis.collect(), centre, objective: ascent.bound }
     }
 }
 
@@ -84,17 +84,20 @@ impl WarmStart {
 pub struct Master<'a> {
     model: &'a ReducedProblem,
     lp: Simplex,
-    patterns: Vec<FillingColumn>,
+    patterns: Vec<PatternColumn>,
     /// The multipliers with the best bound.
-    pub center: Vec<f64>,
+    pub centre: Vec<f64>,
     /// The value of the restricted master problem, which estimates the bound from above.
     pub objective: f64,
 }
 
 impl<'a> Master<'a> {
     pub fn new(model: &'a ReducedProblem, start: &WarmStart, meter: &mut Meter) -> Self {
-        let demands =
-            model.demands.iter().enumerate().map(|(task, &d)| f64::from(d) - PERTURBATION * (1.0 + scatter(task)));
+        let demands = model
+            .demands
+            .iter()
+            .enumerate()
+            .map(|(task, &d)| f64::from(d) - PERTURBATION * (1.0 + pseudo_random(task)));
         let others = (model.tasks()..model.rows()).map(|row| f64::from(row >= model.priced_rows()));
         let (mut lp, mut entries) = (Simplex::new(demands.chain(others).collect()), Vec::new());
         for (column, &cost) in start.artificial_costs.iter().enumerate() {
@@ -110,7 +113,7 @@ impl<'a> Master<'a> {
         }
         meter.add(40 * lp.columns.len());
         lp.set_basis(&start.basis, meter);
-        Self { model, lp, patterns: start.patterns.clone(), center: start.center.clone(), objective: start.objective }
+        Self { model, lp, patterns: start.patterns.clone(), centre: start.centre.clone(), objective: start.objective }
     }
 
     pub fn warm_start(&mut self) -> Arc<WarmStart> {
@@ -119,7 +122,7 @@ impl<'a> Master<'a> {
             artificial_costs: self.lp.columns[..self.first_explicit()].iter().map(|column| column.cost).collect(),
             patterns: self.patterns.clone(),
             basis: self.lp.basis().to_vec(),
-            center: self.center.clone(),
+            centre: self.centre.clone(),
             objective: self.objective,
         })
     }
@@ -133,7 +136,7 @@ impl<'a> Master<'a> {
     }
 
     /// The patterns that are in use, with their weights.
-    pub fn support(&self) -> impl Iterator<Item = (&FillingColumn, f64)> {
+    pub fn support(&self) -> impl Iterator<Item = (&PatternColumn, f64)> {
         let weights = (self.first_pattern()..).map(|column| self.lp.value(column));
         self.patterns.iter().zip(weights).filter(|&(_, weight)| weight > 0.0)
     }
@@ -157,18 +160,18 @@ impl<'a> Master<'a> {
         self.restrict(domain, meter);
         let known = self.objective;
         let mut is_solved = self.lp.solve(self.tolerance(), meter);
-        let (mut bound, mut fillings) = (f64::NEG_INFINITY, vec![Filling::default(); model.knapsacks()]);
+        let (mut bound, mut patterns) = (f64::NEG_INFINITY, vec![Pattern::default(); model.knapsacks()]);
         while is_solved {
             self.objective = self.lp.objective();
             let perturbations = self.lp.duals[..model.tasks()].iter().enumerate();
             self.objective +=
-                perturbations.map(|(task, dual)| dual * PERTURBATION * (1.0 + scatter(task))).sum::<f64>();
+                perturbations.map(|(task, dual)| dual * PERTURBATION * (1.0 + pseudo_random(task))).sum::<f64>();
             let enough =
                 (TUNING.tailing_off * (cutoff - self.objective)).min(TUNING.bound_accuracy * self.objective.abs());
             let mut has_new_columns = false;
             for smoothing in [TUNING.smoothing, 0.0] {
-                let blend = |(center, dual): (&f64, &f64)| dual + smoothing * (center - dual);
-                let multipliers: Vec<f64> = self.center.iter().zip(&self.lp.duals).map(blend).collect();
+                let blend = |(centre, dual): (&f64, &f64)| dual + smoothing * (centre - dual);
+                let multipliers: Vec<f64> = self.centre.iter().zip(&self.lp.duals).map(blend).collect();
                 let gap = if smoothing > 0.0 {
                     (self.objective - bound).min(self.objective - known + enough).max(0.0)
                 } else {
@@ -177,11 +180,11 @@ impl<'a> Master<'a> {
                 let tolerance = TUNING.pricing_accuracy * gap / model.knapsacks().max(1) as f64;
                 let value = Lagrangian { model, domain, multipliers: &multipliers, tolerance }.evaluate(
                     pricer,
-                    &mut fillings,
+                    &mut patterns,
                     meter,
                 );
                 if value > bound {
-                    (bound, self.center) = (value, multipliers);
+                    (bound, self.centre) = (value, multipliers);
                 }
                 if bound >= cutoff || meter.is_spent() {
                     return Some(bound);
@@ -189,7 +192,7 @@ impl<'a> Master<'a> {
                 if self.objective - bound <= enough {
                     break;
                 }
-                has_new_columns = self.add_patterns(&fillings, meter);
+                has_new_columns = self.add_patterns(&patterns, meter);
                 if has_new_columns {
                     break;
                 }
@@ -198,7 +201,7 @@ impl<'a> Master<'a> {
                 return Some(bound);
             }
             is_solved = self.lp.solve_primal(self.tolerance(), meter);
-            if self.patterns.len() as f64 > 20.0 + TUNING.most_patterns * model.rows() as f64 {
+            if self.patterns.len() as f64 > TUNING.spare_patterns + TUNING.max_patterns * model.rows() as f64 {
                 self.remove_patterns(TUNING.stored_patterns);
             }
         }
@@ -207,7 +210,7 @@ impl<'a> Master<'a> {
 
     /// Smaller reduced costs are rounding errors, or too small to matter.
     fn tolerance(&self) -> f64 {
-        let largest = self.lp.duals.iter().chain(&self.center).fold(0.0, |largest, dual| dual.abs().max(largest));
+        let largest = self.lp.duals.iter().chain(&self.centre).fold(0.0, |largest, dual| dual.abs().max(largest));
         1e-12 * largest + 1e-9 * self.model.cost_scale.min(largest.max(1e-3 * self.model.cost_scale))
     }
 
@@ -236,18 +239,18 @@ impl<'a> Master<'a> {
         meter.add(20 * (model.variables() + self.lp.columns.len()));
     }
 
-    /// Adds the fillings whose reduced cost is negative. False if there are none.
-    fn add_patterns(&mut self, fillings: &[Filling], meter: &mut Meter) -> bool {
+    /// Adds the patterns whose reduced cost is negative. False if there are none.
+    fn add_patterns(&mut self, patterns: &[Pattern], meter: &mut Meter) -> bool {
         let (before, tolerance, mut entries) = (self.patterns.len(), self.tolerance(), Vec::new());
-        for (knapsack, filling) in fillings.iter().enumerate() {
-            let pattern = FillingColumn { knapsack, amounts: filling.amounts.as_slice().into() };
+        for (knapsack, pattern) in patterns.iter().enumerate() {
+            let pattern = PatternColumn { knapsack, amounts: pattern.amounts.as_slice().into() };
             let cost = pattern.write_entries(self.model, &mut entries);
             if cost - sparse_dot(&entries, &self.lp.duals) < -4.0 * tolerance {
                 self.lp.push(cost, &entries);
                 self.patterns.push(pattern);
             }
         }
-        meter.add(100 * fillings.len() + 5 * self.lp.columns.len());
+        meter.add(100 * patterns.len() + 5 * self.lp.columns.len());
         self.patterns.len() > before
     }
 

@@ -212,7 +212,7 @@ fn add_classes(options: &mut [TaskOption], demands: &[u32], limits: &mut Vec<u32
     free.sort_by_cached_key(|item| descending(item.cost));
     let classes = free.chunk_by_mut(|a, b| a.cost < TUNING.class_ratio * b.cost);
     let mut dearest = None;
-    for class in classes.filter(|class| class.len() > 1).take(TUNING.most_classes) {
+    for class in classes.filter(|class| class.len() > 1).take(TUNING.max_classes) {
         class.iter_mut().for_each(|option| option.counts[0] = limits.len() as u32);
         limits.push(class.iter().map(|option| demands[option.task as usize]).sum());
         dearest = dearest.or(class.last().map(|option| option.cost));

@@ -4,24 +4,8 @@ use crate::model::ReducedProblem;
 use crate::packing::Packing;
 use crate::problem::{Choice, Problem};
 use crate::tuning::TUNING;
-use std::collections::BTreeMap;
-
-/// SplitMix64.
-pub struct Random(pub u64);
-
-impl Random {
-    pub fn below(&mut self, end: usize) -> usize {
-        self.0 = self.0.wrapping_add(0x9E37_79B9_7F4A_7C15);
-        let bits = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-        let bits = (bits ^ (bits >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
-        ((bits ^ (bits >> 31)) % end as u64) as usize
-    }
-
-    /// From 0 up to 1.
-    pub fn uniform(&mut self) -> f64 {
-        self.below(1 << 30) as f64 / f64::from(1 << 30)
-    }
-}
+use coopmec_numerics::random::Random;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Neighbourhood {
     pub problem: Problem,
@@ -47,7 +31,7 @@ impl Neighbourhood {
         // Each free task with its present option, and the options that lead to further knapsacks.
         let (mut tasks, mut frontier): (Vec<(usize, Option<usize>)>, Vec<usize>) =
             (Vec::new(), model.options_of(seed).collect());
-        let mut seen = std::collections::BTreeSet::new();
+        let mut seen = BTreeSet::new();
         let mut visit = |task: usize, tasks: &mut Vec<_>| {
             if seen.insert(task) {
                 let unpacked = model.options_of(task).filter(|&option| model.options[option].knapsack().is_none());
@@ -60,7 +44,7 @@ impl Neighbourhood {
             }
         };
         visit(seed, &mut tasks);
-        while !frontier.is_empty() && (tasks.len() < size || knapsacks.len() < 3) {
+        while !frontier.is_empty() && (tasks.len() < size || knapsacks.len() < TUNING.neighbourhood_knapsacks) {
             let option = frontier.swap_remove(random.below(frontier.len()));
             let Some(knapsack) = model.options[option].knapsack().filter(|&knapsack| !taken[knapsack]) else {
                 continue;
@@ -74,7 +58,7 @@ impl Neighbourhood {
                 frontier.extend(model.options_of(task).filter(|&other| amount > 0 || packing.amounts[other] > 0));
             }
         }
-        while tasks.len() > size + size / 4 {
+        while tasks.len() > size + size / TUNING.size_excess_ratio {
             tasks.swap_remove(1 + random.below(tasks.len() - 1));
         }
         Self::of_tasks(model, packing, &tasks, knapsacks)
@@ -140,7 +124,7 @@ impl Neighbourhood {
             let dropped = 1.0 + TUNING.task_noise * shares.fold(1.0, f64::min) * random.uniform();
             for (choice, option) in choices.iter_mut().zip(&mut options) {
                 choice.cost = match option {
-                    None => 4.0 * dropped,
+                    None => TUNING.left_out_cost * dropped,
                     Some(option) if model.is_dearest(*option) => dropped,
                     Some(_) => choice.knapsack.map_or(0.0, |knapsack| prices[knapsack] * choice.share),
                 };

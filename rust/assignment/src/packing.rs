@@ -38,10 +38,10 @@ impl<'a> Packing<'a> {
     /// Takes what fits of the options' values, rounded, with the largest first. Local search does the rest.
     pub fn rounded(model: &'a ReducedProblem, values: &[f64], meter: &mut Meter) -> Self {
         let mut packing = Self::empty(model);
-        let is_used = |&option: &usize| values[option] > 0.1;
+        let is_used = |&option: &usize| values[option] > 1.0 - TUNING.rounding_slacks[1];
         let mut order: Vec<usize> = (0..model.options.len()).filter(is_used).collect();
         order.sort_by_cached_key(|&item| descending(values[item]));
-        for slack in [0.01, 0.9] {
+        for slack in TUNING.rounding_slacks {
             for &option in &order {
                 while f64::from(packing.amounts[option]) + 1.0 <= values[option] + slack && packing.try_add(option) {}
             }

@@ -7,7 +7,7 @@ use crate::lagrangian::{Lagrangian, Pricer};
 use crate::master::WarmStart;
 use crate::meter::Meter;
 use crate::model::ReducedProblem;
-use crate::neighbourhood::{Neighbourhood, Random};
+use crate::neighbourhood::Neighbourhood;
 use crate::packing::Packing;
 use crate::problem::{Solution, Status};
 use crate::relaxation;
@@ -15,6 +15,7 @@ use crate::subgradient::ascend;
 use crate::tree::{Cutoff, Node, Outcome, Plunge, Quota};
 use crate::tuning::TUNING;
 use coopmec_numerics::node_queue::NodeQueue;
+use coopmec_numerics::random::Random;
 use coopmec_numerics::thread_pool::ThreadPool;
 use std::sync::Arc;
 
@@ -118,7 +119,7 @@ impl<'a> Part<'a> {
     }
 
     fn has_master(&self) -> bool {
-        self.model.rows() <= TUNING.most_rows
+        self.model.rows() <= TUNING.max_rows
     }
 
     /// The jobs of the next round, with at most `nodes` nodes. None if the search is over.
@@ -133,7 +134,7 @@ impl<'a> Part<'a> {
                 return self.neighbourhoods(nodes, is_plateau);
             }
         }
-        let width = (1 + self.nodes / TUNING.nodes_per_job).min(TUNING.most_jobs).min(nodes).min(self.open);
+        let width = (1 + self.nodes / TUNING.nodes_per_job).min(TUNING.max_jobs).min(nodes).min(self.open);
         let may_dive = self.effort.diving as f64 <= TUNING.diving_share * self.effort.tree as f64;
         let mut jobs = Vec::new();
         while let Some((bound, node)) = (jobs.len() < width).then(|| self.queue.pop()).flatten() {
@@ -159,7 +160,7 @@ impl<'a> Part<'a> {
         let WorkByJob { tree, plateau, neighbourhoods, .. } = self.effort;
         let room = self.cutoff.value - self.queue.bound();
         let others = if self.open == 0 { neighbourhoods } else { tree.saturating_sub(TUNING.neighbourhood_work) };
-        (self.cost == f64::INFINITY || room > 0.5 * self.model.class_cost)
+        (self.cost == f64::INFINITY || room > TUNING.plateau_room * self.model.class_cost)
             && (plateau as f64) < TUNING.plateau_share * others as f64
     }
 
@@ -167,9 +168,11 @@ impl<'a> Part<'a> {
     fn wants_neighbourhoods(&self) -> bool {
         let WorkByJob { tree, neighbourhoods, at_last_success, .. } = self.effort;
         let tree = tree.saturating_sub(TUNING.neighbourhood_work) as f64;
-        let allowance =
-            (self.model.rows() as f64 / TUNING.rows_for_equal_shares).powi(2) * tree + 2.0 * at_last_success as f64;
-        self.open == 0 || (self.model.knapsacks() > 3 && (neighbourhoods as f64) < allowance.min(tree))
+        let allowance = (self.model.rows() as f64 / TUNING.rows_for_equal_shares).powi(2) * tree
+            + TUNING.success_allowance * at_last_success as f64;
+        self.open == 0
+            || (self.model.knapsacks() > TUNING.neighbourhood_knapsacks
+                && (neighbourhoods as f64) < allowance.min(tree))
     }
 
     fn neighbourhoods(&mut self, nodes: usize, is_plateau: bool) -> Vec<Job> {
@@ -190,10 +193,10 @@ impl<'a> Part<'a> {
         let sums: Vec<f64> = (0..model.tasks()).map(add_excess).collect();
         let mut taken = vec![false; model.knapsacks()];
         // Neighbourhoods are disjoint where there is room for that, so that all their results can be used.
-        let is_large = model.tasks() >= 4 * size;
+        let is_large = model.tasks() >= TUNING.neighbourhood_jobs.0 * size;
         let job = |index: usize| {
             let point = total * random.uniform();
-            let is_even = !is_plateau && random.below(4) > 0;
+            let is_even = !is_plateau && random.below(TUNING.costly_seed_ratio) > 0;
             let seed = if is_even { random.below(model.tasks()) } else { sums.partition_point(|&sum| sum < point) };
             if !is_large {
                 taken.fill(false);
@@ -205,7 +208,9 @@ impl<'a> Part<'a> {
             let is_useful = index == 0 || model.knapsacks() == 0 || neighbourhood.problem.knapsacks > 1;
             is_useful.then_some(Job::Neighbourhood(neighbourhood))
         };
-        (0..(model.tasks() / size).clamp(4, 256).min(nodes)).filter_map(job).collect()
+        (0..(model.tasks() / size).clamp(TUNING.neighbourhood_jobs.0, TUNING.neighbourhood_jobs.1).min(nodes))
+            .filter_map(job)
+            .collect()
     }
 
     /// Bounds the part by subgradient ascent, and rounds the result.
@@ -236,7 +241,7 @@ impl<'a> Part<'a> {
     }
 
     pub fn plunge(&self, node: Node, quota: Quota, meter: &mut Meter) -> Outcome<'a> {
-        meter.limit = meter.limit.min(TUNING.longest_job.max(self.effort.tree));
+        meter.limit = meter.limit.min(TUNING.max_job_work.max(self.effort.tree));
         Plunge::new(self.model, self.cutoff, self.pseudocosts.clone(), meter).run(node, quota)
     }
 
@@ -278,10 +283,11 @@ impl<'a> Part<'a> {
                     let factor = if solution.status == Status::Optimal {
                         TUNING.neighbourhood_growth
                     } else {
-                        TUNING.neighbourhood_growth.powi(-3)
+                        TUNING.neighbourhood_growth.powi(-TUNING.shrinking_steps)
                     };
-                    let most = (0.7 * self.model.demands.iter().sum::<u32>() as f64).clamp(10.0, 300.0);
-                    self.neighbourhood_size = (self.neighbourhood_size * factor).clamp(10.0, most);
+                    let ((min, max), tasks) = (TUNING.neighbourhood_sizes, self.model.demands.iter().sum::<u32>());
+                    let max = (TUNING.max_neighbourhood_share * f64::from(tasks)).clamp(min, max);
+                    self.neighbourhood_size = (self.neighbourhood_size * factor).clamp(min, max);
                 }
             }
         }

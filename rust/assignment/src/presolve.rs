@@ -3,8 +3,9 @@
 
 use crate::model::{ReducedProblem, TaskOption};
 use crate::problem::{CAPACITY, Problem};
-use crate::union_find::UnionFind;
+use crate::tuning::TUNING;
 use coopmec_numerics::adjacency::{Adjacency, NONE};
+use coopmec_numerics::union_find::UnionFind;
 
 pub struct Presolved {
     pub models: Vec<ReducedProblem>,
@@ -37,7 +38,7 @@ impl Presolved {
             |option: &TaskOption| option.share <= CAPACITY && option.counts().all(|count| problem.limits[count] > 0);
         let possible = options.iter().zip(0u32..).filter(|(option, _)| is_possible(option));
         let mut kept = Adjacency::of_pairs(possible.map(|(option, index)| (option.task, index)), problem.tasks);
-        for pass in 0..10 {
+        for pass in 0..TUNING.presolve_passes {
             if !remove_redundant_constraints(problem, &mut options, &kept) && pass > 0 {
                 break;
             }

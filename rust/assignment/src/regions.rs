@@ -3,7 +3,7 @@
 use crate::master::INTEGRALITY_TOLERANCE;
 use crate::model::ReducedProblem;
 use crate::tuning::TUNING;
-use crate::union_find::UnionFind;
+use coopmec_numerics::union_find::UnionFind;
 
 /// Groups the options of the dearest class by region, if rounding each region's count up gives more than rounding their
 /// sum. A region joins the tasks with high multipliers that share a knapsack in the master's solution.
@@ -28,8 +28,9 @@ pub fn congested_regions(model: &ReducedProblem, values: &[f64], multipliers: &[
     }
     keyed.sort_unstable();
     let count = |region: &[(usize, usize)]| region.iter().map(|&(_, option)| values[option]).sum::<f64>();
-    let rounding = |count: f64| (count - 1e-3).ceil() - count;
-    let regions = keyed.chunk_by(|a, b| a.0 == b.0).filter(|region| rounding(count(region)) > 1e-3);
+    let rounding = |count: f64| (count - TUNING.count_tolerance).ceil() - count;
+    let regions = keyed.chunk_by(|a, b| a.0 == b.0).filter(|region| rounding(count(region)) > TUNING.count_tolerance);
     let gain = regions.clone().map(|region| rounding(count(region))).sum::<f64>() - rounding(count(&keyed));
-    (gain > 0.5).then(|| regions.map(|region| region.iter().map(|&(_, option)| option).collect()).collect())
+    (gain > TUNING.min_region_gain)
+        .then(|| regions.map(|region| region.iter().map(|&(_, option)| option).collect()).collect())
 }

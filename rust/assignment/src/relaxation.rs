@@ -57,7 +57,8 @@ pub fn solve(model: &ReducedProblem, meter: &mut Meter) -> Vec<f64> {
 /// An estimate, for models of any size. Each task spreads over its options in inverse proportion to a power of what
 /// they cost, and each price follows its load, on a logarithmic scale and with momentum.
 pub fn estimate(model: &ReducedProblem, meter: &mut Meter) -> Vec<f64> {
-    let (least, most) = (1e-4 * model.cost_scale, 1e3 * model.cost_range.max(model.cost_scale));
+    let (least, most) =
+        (TUNING.price_range.0 * model.cost_scale, TUNING.price_range.1 * model.cost_range.max(model.cost_scale));
     let mut prices = vec![least; model.knapsacks() + model.first_class];
     let (mut velocities, mut weights) = (vec![0.0; prices.len()], Vec::new());
     for step in 0..TUNING.price_steps {
@@ -67,8 +68,10 @@ pub fn estimate(model: &ReducedProblem, meter: &mut Meter) -> Vec<f64> {
         // The power rises from 4 to 16.
         let (mut loads, squarings) = (vec![0.0; prices.len()], 2 + 3 * step / TUNING.price_steps);
         for (task, &demand) in model.demands.iter().enumerate() {
-            let (options, base) =
-                (&model.options[model.options_of(task)], model.cheapest[task] - 0.1 * model.regrets[task]);
+            let (options, base) = (
+                &model.options[model.options_of(task)],
+                model.cheapest[task] - TUNING.regret_share * model.regrets[task],
+            );
             weights.clear();
             weights.extend(
                 options.iter().map(|option| (priced_cost(model, option, &prices) - base).max(f64::MIN_POSITIVE)),

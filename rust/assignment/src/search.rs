@@ -44,7 +44,7 @@ fn search(problem: &Problem, settings: &Settings, pool: &ThreadPool, has_neighbo
         }
     }
     best.bound = best.bound.min(best.cost);
-    best.status = verdict(best.cost, best.bound, settings).unwrap_or(match best.status {
+    best.status = proved_status(best.cost, best.bound, settings).unwrap_or(match best.status {
         Status::Optimal | Status::Infeasible | Status::Cutoff => Status::Stalled,
         limit => limit,
     });
@@ -52,10 +52,10 @@ fn search(problem: &Problem, settings: &Settings, pool: &ThreadPool, has_neighbo
 }
 
 /// What a cost and a bound prove.
-fn verdict(cost: f64, bound: f64, settings: &Settings) -> Option<Status> {
+fn proved_status(cost: f64, bound: f64, settings: &Settings) -> Option<Status> {
     if bound == f64::INFINITY {
         Some(Status::Infeasible)
-    } else if cost.is_finite() && cost - bound <= settings.gap.max(TUNING.least_gap) * cost.abs() {
+    } else if cost.is_finite() && cost - bound <= settings.gap.max(TUNING.min_gap) * cost.abs() {
         Some(Status::Optimal)
     } else {
         (bound >= settings.cutoff).then_some(Status::Cutoff)
@@ -73,10 +73,10 @@ struct Search<'a> {
 
 impl<'a> Search<'a> {
     fn new(presolved: &'a Presolved, best: &Solution, settings: &'a Settings<'a>, has_neighbourhoods: bool) -> Self {
-        let mut meter = Meter::new(settings.work_limit / 4, settings.should_stop);
+        let mut meter = Meter::new(settings.work_limit / TUNING.start_work_ratio, settings.should_stop);
         let start = best.assignment.as_deref().or(settings.warm_start);
         // A little less than the gap, so that rounding errors in the sums cannot leave it open.
-        let gap = 0.9 * settings.gap.max(TUNING.least_gap);
+        let gap = 0.9 * settings.gap.max(TUNING.min_gap);
         let offset = presolved.settled_cost / presolved.models.len() as f64;
         let part = |(index, model): (usize, &'a ReducedProblem)| {
             let start = start.map_or(Vec::new(), |assignment| presolved.restrict(index, assignment));
@@ -117,7 +117,7 @@ impl<'a> Search<'a> {
         loop {
             let (progress, excess) = (self.progress(), self.excess());
             (settings.on_progress)(progress);
-            if let Some(status) = verdict(progress.cost, progress.bound, settings) {
+            if let Some(status) = proved_status(progress.cost, progress.bound, settings) {
                 return Some(status);
             } else if (settings.should_stop)() {
                 return Some(Status::Stopped);
@@ -165,7 +165,7 @@ fn run_round(
     let work_per_option = work_left as f64 / jobs.iter().map(|&(index, _)| size(index)).sum::<f64>();
     let (gap, should_stop) = (settings.gap, settings.should_stop);
     let run = |index: usize, job: Job, pool: &ThreadPool| {
-        let limit = ((work_per_option * size(index)) as u64).max(TUNING.least_job_work);
+        let limit = ((work_per_option * size(index)) as u64).max(TUNING.min_job_work);
         let (part, mut meter) = (&parts[index], Meter::new(limit, should_stop));
         let report = match job {
             Job::Root(bound) => Report::Tree(part.solve_root(bound, pool, &mut meter)),

@@ -4,6 +4,7 @@
 //! No proof rests on this file: its duals only propose multipliers, and its values a branching or a rounding.
 
 use crate::meter::Meter;
+use crate::tuning::TUNING;
 use coopmec_numerics::adjacency::NONE;
 
 const FEASIBILITY_TOLERANCE: f64 = 1e-10;
@@ -166,7 +167,7 @@ impl Simplex {
     /// Optimises after any change. Reduced costs count as 0 within `tolerance`. False if it did not finish.
     pub fn solve(&mut self, tolerance: f64, meter: &mut Meter) -> bool {
         for attempt in 0..3 {
-            if attempt > 0 || self.updates > 1000 + 4 * self.rhs.len() {
+            if attempt > 0 || self.updates > self.max_updates() {
                 let basis = if attempt < 2 { self.basis.clone() } else { Vec::new() };
                 self.set_basis(&basis, meter);
             }
@@ -188,17 +189,21 @@ impl Simplex {
 
     /// Optimises when columns were only added, or costs changed, since the last solve.
     pub fn solve_primal(&mut self, tolerance: f64, meter: &mut Meter) -> bool {
-        (self.updates <= 1000 + 4 * self.rhs.len() && self.primal(tolerance, meter)) || self.solve(tolerance, meter)
+        (self.updates <= self.max_updates() && self.primal(tolerance, meter)) || self.solve(tolerance, meter)
     }
 
-    fn most_pivots(&self) -> usize {
-        1000 + 50 * self.rhs.len()
+    fn max_pivots(&self) -> usize {
+        TUNING.max_pivots.0 + TUNING.max_pivots.1 * self.rhs.len()
+    }
+
+    fn max_updates(&self) -> usize {
+        TUNING.max_updates.0 + TUNING.max_updates.1 * self.rhs.len()
     }
 
     fn primal(&mut self, tolerance: f64, meter: &mut Meter) -> bool {
         self.compute_duals(meter);
         self.columns.iter_mut().for_each(|column| column.devex_weight = 1.0);
-        for _ in 0..self.most_pivots() {
+        for _ in 0..self.max_pivots() {
             let (mut entering, mut best) = (None, 0.0);
             for (index, column) in self.columns.iter().enumerate() {
                 // Written so that the branch is rarely taken.
@@ -245,10 +250,10 @@ impl Simplex {
     fn dual(&mut self, tolerance: f64, meter: &mut Meter) -> bool {
         for (index, column) in self.columns.iter_mut().enumerate() {
             let sign = f64::from(column.direction);
-            column.reduced_cost = sign * (sign * column.reduced_cost).max(tolerance * (1.0 + scatter(index)));
+            column.reduced_cost = sign * (sign * column.reduced_cost).max(tolerance * (1.0 + pseudo_random(index)));
         }
         let mut weights = vec![1.0; self.rhs.len()];
-        for _ in 0..self.most_pivots() {
+        for _ in 0..self.max_pivots() {
             let (mut leaving, mut best) = (None, 0.0);
             for (row, (&value, &column)) in self.basic_values.iter().zip(&self.basis).enumerate() {
                 let LpColumn { lower, upper, .. } = self.columns[column];
@@ -401,7 +406,7 @@ fn list_nonzeros(values: &[f64], indices: &mut Vec<usize>) {
 }
 
 /// A number between 0 and 1 that looks random: the fractional part of a multiple of the golden ratio.
-pub fn scatter(index: usize) -> f64 {
+pub fn pseudo_random(index: usize) -> f64 {
     f64::from((index as u32).wrapping_mul(0x9E37_79B9)) / f64::from(u32::MAX)
 }
 

@@ -134,7 +134,7 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
             // How many tasks take the dearest class is settled first, since all other costs are small beside it.
             let dearest_class = candidates.iter().rfind(|&&variable| model.counts_dearest(variable)).copied();
             if quota.may_add_regions && dearest_class.is_some() {
-                self.outcome.regions = congested_regions(model, &values, &master.center);
+                self.outcome.regions = congested_regions(model, &values, &master.centre);
                 if self.outcome.regions.is_some() {
                     return vec![node];
                 }
@@ -158,7 +158,7 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
                 continue;
             }
 
-            let relaxation = Lagrangian { model, domain: &node.domain, multipliers: &master.center, tolerance: 0.0 };
+            let relaxation = Lagrangian { model, domain: &node.domain, multipliers: &master.centre, tolerance: 0.0 };
             node.domain = relaxation.fix_by_reduced_cost(node.bound, self.cutoff.value, &mut self.pricer, self.meter);
             self.prune(self.cutoff.value);
             if !node.domain.propagate(model) {
@@ -206,10 +206,10 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
         values: &[f64],
         master: &Master<'a>,
         node: &Node,
-        must_probe: bool,
+        must_solve: bool,
     ) -> Option<[Side; 2]> {
         let sides = |variable: usize| [false, true].map(|is_up| Branch { variable, value: values[variable], is_up });
-        let least = 1e-3 * (self.cutoff.value - node.bound).min(self.model.cost_scale);
+        let least = TUNING.min_score_gain * (self.cutoff.value - node.bound).min(self.model.cost_scale);
         let score = |gains: [f64; 2]| gains[0].max(least) * gains[1].max(least);
         let estimates = |variable| sides(variable).map(|branch| self.pseudocosts.estimate(branch));
         let size = |variable: usize| self.model.options.get(variable).map_or(1.0, |option| option.share);
@@ -221,9 +221,9 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
         let (mut best, mut best_score, mut failures) = (None, -1.0, 0);
         for (variable, mut gains) in ranked {
             let mut children = sides(variable).map(|branch| Side { branch, bound: node.bound, start: None });
-            if must_probe || self.pseudocosts.observations(variable) < TUNING.reliability {
+            if must_solve || self.pseudocosts.observations(variable) < TUNING.reliability {
                 for (side, gain) in children.iter_mut().zip(&mut gains).rev() {
-                    *gain = self.probe(side, master, &node.domain).min(self.cutoff.value) - master.objective;
+                    *gain = self.strong_branch(side, master, &node.domain).min(self.cutoff.value) - master.objective;
                     self.observe(side.branch, *gain);
                 }
             }
@@ -244,7 +244,7 @@ impl<'a, 'm, 's> Plunge<'a, 'm, 's> {
     }
 
     /// Strong branching: solves one side, and returns its objective.
-    fn probe(&mut self, side: &mut Side, parent: &Master<'a>, domain: &Domain) -> f64 {
+    fn strong_branch(&mut self, side: &mut Side, parent: &Master<'a>, domain: &Domain) -> f64 {
         let Some(domain) = side.branch.apply(self.model, domain) else {
             side.bound = f64::INFINITY;
             return side.bound;

@@ -7,6 +7,8 @@ pub mod lambert;
 pub mod lanes;
 pub mod linear;
 pub mod node_queue;
+pub mod random;
 pub mod sort_key;
 pub mod thread_pool;
 mod tuning;
+pub mod union_find;

@@ -12,6 +12,9 @@ use coopmec_numerics::adjacency::{Adjacency, NONE};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+/// For each user of the model, the station and the path on which it sends, if it does.
+pub type Routes = [Option<(usize, usize)>];
+
 /// The users that a component has in one cell.
 #[derive(Clone)]
 pub struct Cell {
@@ -222,6 +225,17 @@ impl Component {
     pub fn model_rows(&self) -> impl Iterator<Item = (Resource, usize)> + Clone {
         let limits = self.limits.iter().enumerate().map(|(count, &limit)| (limit, self.count_row(count)));
         self.resources.iter().copied().zip(0..).chain(limits)
+    }
+
+    /// Each user's option on its route, if it has that, or else its last, which sends nothing if that may be.
+    pub fn assignment(&self, routes: Option<&Routes>) -> Vec<usize> {
+        let route =
+            |option: usize| self.options[option].route().map(|own| (self.channels[own.channel].cell, own.path_index));
+        let options = self.users.iter().map(|user| {
+            let same = routes.and_then(|routes| user.options.clone().find(|&own| route(own) == routes[user.index]));
+            same.unwrap_or(user.options.end - 1)
+        });
+        options.collect()
     }
 
     /// Whether an assignment keeps the problem's limits on counts.

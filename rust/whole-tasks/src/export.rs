@@ -80,10 +80,10 @@ fn flow(model: &Model, component: &Component, user: usize, route: &Route, cost: 
 }
 
 /// Why a search has an infinite bound.
-pub fn infeasibility(model: &Model, search: &mut Tree) -> Reason {
-    overloaded_frame(&search.solver.state.component)
-        .or_else(|| passed_limit(model, &search.solver.state.component))
-        .or_else(|| (search.nodes == 1).then(|| farkas_certificate(model, search))?)
+pub fn infeasibility(model: &Model, tree: &mut Tree) -> Reason {
+    overloaded_frame(tree.component())
+        .or_else(|| passed_limit(model, tree.component()))
+        .or_else(|| (tree.nodes == 1).then(|| farkas_certificate(model, tree))?)
         .unwrap_or(Reason::infeasible(Cause::Exhausted, Vec::new(), 0.0, 0.0))
 }
 

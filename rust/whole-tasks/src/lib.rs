@@ -12,6 +12,7 @@ mod presolve;
 mod search;
 mod tuning;
 
+use component::Routes;
 use coopmec_model::allocation::Allocation;
 use coopmec_model::model::Model;
 use coopmec_model::progress::Progress;
@@ -21,7 +22,7 @@ use coopmec_model::tolerances::MAX_COST_J;
 use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::thread_pool::ThreadPool;
 use packing::Packings;
-use presolve::{Presolve, Routes};
+use presolve::Presolve;
 use search::{GAP_SHARE, Search};
 use tuning::TUNING;
 

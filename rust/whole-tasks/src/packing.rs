@@ -1,7 +1,7 @@
 //! Components that are generalised assignment problems: only servers and limits on counts couple the users, and a task
 //! costs the same on any share of its server that meets its deadline. `coopmec_assignment` searches them all together.
 
-use crate::component::{Component, Route, TaskOption};
+use crate::component::{Component, Route, Routes, TaskOption};
 use crate::cost::{OptionCost, Upload};
 use crate::search::{GAP_SHARE, Incumbent};
 use coopmec_assignment::{self as assignment, Choice, Problem, Status};
@@ -77,16 +77,6 @@ fn append(problem: &mut Problem, component: &Component) {
     problem.limits.extend(component.counts.iter().map(|range| range.max as usize));
 }
 
-/// Each user's option on its station and path in `routes`, or else its last, which sends nothing if that may be.
-fn warm_start<'a>(component: &'a Component, routes: &'a [Option<(usize, usize)>]) -> impl Iterator<Item = usize> + 'a {
-    let route = |option: usize| {
-        component.options[option].route().map(|own| (component.channels[own.channel].cell, own.path_index))
-    };
-    component.users.iter().map(move |user| {
-        user.options.clone().find(|&own| route(own) == routes[user.index]).unwrap_or(user.options.end - 1)
-    })
-}
-
 /// The Lagrangian bound at prices on the knapsacks and then the limits. It is the general search's dual function.
 fn dual_function(problem: &Problem, prices: &[f64]) -> f64 {
     let (servers, limits) = prices.split_at(problem.knapsacks);
@@ -132,7 +122,7 @@ impl Packings {
     pub fn solve(
         components: Vec<Component>,
         offset_j: f64,
-        routes: Option<&[Option<(usize, usize)>]>,
+        routes: Option<&Routes>,
         others: Progress,
         (settings, termination): (&Settings, Termination),
     ) -> Self {
@@ -145,7 +135,7 @@ impl Packings {
         let (mut problem, mut start) =
             (Problem { tasks: 1, choices: vec![Choice::free(0, offset_j)], ..Problem::default() }, vec![0]);
         for component in &components {
-            let options = routes.into_iter().flat_map(|routes| warm_start(component, routes));
+            let options = routes.into_iter().flat_map(|routes| component.assignment(Some(routes)));
             start.extend(options.map(|option| problem.choices.len() + option));
             append(&mut problem, component);
         }

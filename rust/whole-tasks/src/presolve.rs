@@ -1,6 +1,6 @@
 //! Presolve: lists each user's options, leaves out the infeasible and the dominated ones, and finds the components.
 
-use crate::component::{Cell, Channel, Component, OptionKind, Route, Task, TaskOption, Term};
+use crate::component::{Cell, Channel, Component, OptionKind, Route, Routes, Task, TaskOption, Term};
 use crate::cost::{Interval, Radio, TermKind, Upload};
 use crate::tuning::TUNING;
 use coopmec_model::model::Model;
@@ -11,6 +11,7 @@ use coopmec_model::tolerances::{BITS_ROUNDING, DEADLINE_ROUNDING};
 use coopmec_model::user::{Placement, Uplink, User};
 use coopmec_numerics::adjacency::{Adjacency, NONE};
 use coopmec_numerics::failure::{Interrupt, Poller};
+use coopmec_numerics::union_find::UnionFind;
 
 /// What a task costs if it is not sent: the cheaper of its phone and of dropping it.
 pub struct Unsent {
@@ -38,9 +39,6 @@ impl Unsent {
 fn is_late(user: &User, seconds: f64) -> bool {
     seconds > user.deadline_s * (1.0 + DEADLINE_ROUNDING)
 }
-
-/// For each user of the model, the station and the path on which it sends, if it does.
-pub type Routes = [Option<(usize, usize)>];
 
 /// Only the users who must send do so, each to the nearest server that it may use.
 pub fn nearest_routes(model: &Model) -> Vec<Option<(usize, usize)>> {
@@ -209,11 +207,8 @@ impl<'a> Presolve<'a> {
 
     pub fn components(&self) -> Vec<Component> {
         let mut rows = vec![NONE; self.model.network.row(Resource::Band(0)).max(self.is_limit.len())];
-        let mut roots = vec![0; self.users.len()];
-        if self.options.len() > self.users.len() || self.users.len() > TUNING.max_undecomposed_users {
-            self.connect(&mut roots, &mut rows);
-            rows.fill(NONE);
-        }
+        let is_split = self.options.len() > self.users.len() || self.users.len() > TUNING.max_undecomposed_users;
+        let roots = if is_split { self.connect(&mut rows) } else { vec![0; self.users.len()] };
         let groups = Adjacency::new(&roots, roots.len());
         let members = (0..groups.count()).map(|group| groups.of(group)).filter(|members| !members.is_empty());
         members.map(|members| self.component(members, &mut rows)).collect()
@@ -239,25 +234,18 @@ impl<'a> Presolve<'a> {
         counted.into_iter().flatten().filter(|&resource| self.is_limit[self.model.network.row(resource)])
     }
 
-    /// Union-find: sets each user's parent to the first user of its component. `first_users` is by the model's row.
-    fn connect(&self, parents: &mut [u32], first_users: &mut [u32]) {
-        fn find(parents: &mut [u32], mut user: u32) -> u32 {
-            while parents[user as usize] != user {
-                parents[user as usize] = parents[parents[user as usize] as usize];
-                user = parents[user as usize];
-            }
-            user
-        }
-        parents.iter_mut().zip(0..).for_each(|(parent, user)| *parent = user);
-        for (user, route) in self.options.iter().filter_map(|option| Some((option.user as u32, option.route()?))) {
+    /// For each user, the first user of its component. `first_users` is workspace by the model's row, all `NONE`.
+    fn connect(&self, first_users: &mut [u32]) -> Vec<u32> {
+        let mut sets = UnionFind::new(self.users.len());
+        for (user, route) in self.options.iter().filter_map(|option| Some((option.user, option.route()?))) {
             for resource in self.resources(route).chain(self.limits(route)) {
                 let first = &mut first_users[self.model.network.row(resource)];
-                *first = user.min(*first);
-                let (own, other) = (find(parents, user), find(parents, *first));
-                parents[own.max(other) as usize] = own.min(other);
+                *first = (user as u32).min(*first);
+                sets.join(user, *first as usize);
             }
         }
-        (0..parents.len()).for_each(|user| parents[user] = find(parents, user as u32));
+        first_users.fill(NONE);
+        sets.into_roots()
     }
 
     /// `rows` maps the model's rows to those of their components, which they get when they are first met.

@@ -44,10 +44,13 @@ coopmec_numerics::tuning! {
     initial_theta: f64 = 0.99,
     initial_phi: f64 = 0.5,
     initial_psi: f64 = 0.1,
+    /// A warm start's `phi` stays this share below its upper bound.
+    warm_margin: f64 = 1e-3,
     /// A cold start's price of a count, as a share of the users' mean cost.
     initial_count_price: f64 = 0.3,
     /// An initial price is rescaled if the fixed users alone load its resource this many times.
     rescaled_load: f64 = 2.0,
+    max_rescalings: usize = 2,
     /// The first total complementarity, as a share of all resources' price: with free users, and with none.
     initial_complementarity: [f64; 2] = [0.1, 1e-3],
     /// The factor on the barrier parameter after a full step with free users, whose shares must keep up.
@@ -73,6 +76,8 @@ coopmec_numerics::tuning! {
     /// The least and the most that one step multiplies a multiplier by, and the most of the way to its upper bound.
     dual_factors: (f64, f64) = (2e-3, 25.0),
     boundary_margin: f64 = 0.01,
+    /// A step that would pass 0 raises that least factor by its square, for a length of up to this.
+    max_overshoot: f64 = 5.0,
     /// Above this relative overload a price steps in `price^(-1/2)`, by at most the second number.
     overloaded_step: (f64, f64) = (0.03, 1.6),
     /// A primal share stays within these multiples of the central one, and above this share of its last value.
@@ -181,10 +186,11 @@ coopmec_numerics::tuning! {
     min_method_shares: [f64; 2] = [0.1, 0.6],
     max_provable_users: usize = 200,
     /// A method is judged by about this last share of its work.
-    record_memory: f64 = 0.3,
-    /// The work of a tree in one turn, and at least this much for each option.
+    stats_memory: f64 = 0.3,
+    /// The work of a tree in one turn, at least this much for each option, and what any turn counts as.
     turn_work: u64 = 2_000_000,
     turn_work_per_option: u64 = 3_000,
+    min_turn_work: u64 = 200_000,
     /// Workers start after this many nodes. Each is dealt this many, and all together hold at most so many options.
     min_parallel_nodes: usize = 1_500,
     nodes_per_worker: usize = 12,
@@ -194,14 +200,17 @@ coopmec_numerics::tuning! {
     feasibility_penalty: f64 = 10.0,
     /// The root is solved to this share of the gap for the two methods that follow.
     exact_gap: f64 = 0.005,
+    /// In their tolerances, a wider relative gap counts as this.
+    max_counted_gap: f64 = 0.01,
 
     min_neighbourhood_users: usize = 20,
     /// The most that a candidate's reduced cost may be, in curvatures, for each kind of neighbourhood. A user has at
     /// most this many candidates.
     candidate_ratios: [f64; NEIGHBOURHOOD_KINDS] = [0.5, 1.5, 5.0, 100.0],
     max_candidates: usize = 4,
-    /// The free users of a neighbourhood at first and at most, and the factor by which one search changes that.
+    /// The free users of a neighbourhood at first, at least and at most, and the factor by which one search changes that.
     initial_neighbourhood: f64 = 16.0,
+    min_neighbourhood: f64 = 4.0,
     max_neighbourhood: f64 = 200.0,
     neighbourhood_growth: f64 = 1.08,
     /// The fixed users of each resource whose shares may change.
@@ -220,6 +229,8 @@ coopmec_numerics::tuning! {
         0.0, 0.1, 0.25, 0.4, 0.53, 0.64, 0.73, 0.8, 0.85, 0.89, 0.92, 0.945, 0.965, 0.98, 0.991, 1.0,
         1.009, 1.02, 1.036, 1.058, 1.087, 1.12, 1.18, 1.25, 1.37, 1.56, 1.9, 2.5, 4.0, 10.0, 40.0, 500.0,
     ],
+    /// The first `nu` of a user with one server is as if a second were this many curvatures dearer.
+    only_server_margin: f64 = 1e3,
     /// All knapsacks together may be inexact by this share of the gap. Each has this many nodes, of this much work.
     knapsack_tolerance: f64 = 0.01,
     max_knapsack_nodes: u64 = 5_000,

@@ -16,7 +16,7 @@ pub fn set(state: &mut DualState, warm_start: &[f64], cardinality_dual: f64) {
     }
     let DualState { component, domain, iterate, .. } = state;
     for dual in domain.unknowns.iter().copied().filter(is_known) {
-        iterate.duals[dual] = warm_start[dual].min(component.max_dual(dual) * (1.0 - 1e-3));
+        iterate.duals[dual] = warm_start[dual].min(component.max_dual(dual) * (1.0 - TUNING.warm_margin));
     }
     if component.has_frames && domain.is_fixed() {
         // A sender bears all of the frame's delay, and any other user none.

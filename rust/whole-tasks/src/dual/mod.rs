@@ -114,24 +114,24 @@ impl<'a> DualSolver<'a> {
     }
 
     /// Starts from the multipliers that `warm_start` has, whose gap is thought to be `gap_j`.
-    pub fn solve(&mut self, warm_start: &[f64], gap_j: Option<f64>, target: StopRule) -> NodeStatus {
+    pub fn solve(&mut self, warm_start: &[f64], gap_j: Option<f64>, rule: StopRule) -> NodeStatus {
         let DualState { component, domain, .. } = &self.state;
         if domain.is_fixed() && !component.keeps_limits(&domain.options) {
             self.dual_bound = f64::INFINITY;
             return NodeStatus::Cutoff;
         }
-        self.initialise(warm_start, gap_j, target);
-        if self.dual_bound >= target.cutoff {
+        self.initialise(warm_start, gap_j, rule);
+        if self.dual_bound >= rule.cutoff {
             return NodeStatus::Cutoff;
         }
-        let mut barrier_factor = self.initialise_barrier(gap_j, target);
+        let mut barrier_factor = self.initialise_barrier(gap_j, rule);
         let mut farkas_magnitude = self.state.iterate.magnitude;
         let mut final_steps = 0;
         for _ in 0..TUNING.max_newton_steps {
             let DualState { component, domain, iterate, shares, residuals, .. } = &mut self.state;
             residuals.update(component, domain, iterate, shares);
             self.report();
-            if let Some(status) = self.check_termination(target, &mut farkas_magnitude) {
+            if let Some(status) = self.check_termination(rule, &mut farkas_magnitude) {
                 return status;
             }
             self.effort.newton_steps += 1;
@@ -141,12 +141,12 @@ impl<'a> DualSolver<'a> {
             };
             let DualState { component, domain, iterate, shares, .. } = &mut self.state;
             let slack_fraction = shares.back_substitute(component, domain, iterate, &self.newton.step);
-            if !domain.is_fixed() && self.is_gap_small(decrement, target) {
+            if !domain.is_fixed() && self.is_gap_small(decrement, rule) {
                 return NodeStatus::Converged;
             }
-            let Some(length) = self.line_search(slack_fraction, target) else { break };
-            self.lower_barrier(&mut barrier_factor, length, decrement, target);
-            let is_final = self.complementarity().max(decrement) <= self.tolerance_j(target);
+            let Some(length) = self.line_search(slack_fraction, rule) else { break };
+            self.lower_barrier(&mut barrier_factor, length, decrement, rule);
+            let is_final = self.complementarity().max(decrement) <= self.tolerance_j(rule);
             final_steps += usize::from(is_final);
             if final_steps > TUNING.max_final_steps {
                 break;
@@ -206,14 +206,14 @@ impl<'a> DualSolver<'a> {
         self.merit = shares.centre(component, domain, iterate, *barrier_parameter);
     }
 
-    fn initialise(&mut self, warm_start: &[f64], gap_j: Option<f64>, target: StopRule) {
+    fn initialise(&mut self, warm_start: &[f64], gap_j: Option<f64>, rule: StopRule) {
         (self.dual_bound, self.gap_j) = (0.0, 0.0);
         let mean_cost_j = self.state.component.min_cost_j / self.state.component.users.len() as f64;
         initial_point::set(&mut self.state, warm_start, gap_j.unwrap_or(TUNING.initial_count_price * mean_cost_j));
-        for round in 0..3 {
+        for round in 0..=TUNING.max_rescalings {
             self.evaluate(TUNING.deadline_tolerances.1);
-            if round == 2
-                || self.dual_bound >= target.cutoff
+            if round == TUNING.max_rescalings
+                || self.dual_bound >= rule.cutoff
                 || !initial_point::rescale(&mut self.state, &mut self.origin)
             {
                 break;
@@ -222,23 +222,20 @@ impl<'a> DualSolver<'a> {
     }
 
     /// Returns the first factor by which a full step lowers the barrier parameter.
-    fn initialise_barrier(&mut self, gap_j: Option<f64>, target: StopRule) -> f64 {
+    fn initialise_barrier(&mut self, gap_j: Option<f64>, rule: StopRule) -> f64 {
         let DualState { domain, iterate, .. } = &self.state;
         let (is_fixed, payments_j) = (domain.is_fixed(), iterate.magnitude - iterate.value.abs());
         let complementarity = gap_j.unwrap_or(TUNING.initial_complementarity[usize::from(is_fixed)] * payments_j);
-        self.set_complementarity(complementarity, target);
+        self.set_complementarity(complementarity, rule);
         self.state.shares.reset(&self.state.domain);
         if is_fixed { TUNING.fixed_barrier_factors[0] } else { TUNING.barrier_factor }
     }
 
     /// After a step of this `length`. With all users fixed, each full step also lowers the next `full_factor`.
-    fn lower_barrier(&mut self, full_factor: &mut f64, length: f64, decrement: f64, target: StopRule) {
+    fn lower_barrier(&mut self, full_factor: &mut f64, length: f64, decrement: f64, rule: StopRule) {
         let partial_factor = if length >= TUNING.partial_step.0 { TUNING.partial_step.1 } else { 1.0 };
         let (factor, old) = (if length == 1.0 { *full_factor } else { partial_factor }, self.complementarity());
-        self.set_complementarity(
-            (old * factor).max(old.min(TUNING.min_complementarity.0 * factor * decrement)),
-            target,
-        );
+        self.set_complementarity((old * factor).max(old.min(TUNING.min_complementarity.0 * factor * decrement)), rule);
         if self.state.domain.is_fixed() {
             let [first, decrease, min] = TUNING.fixed_barrier_factors;
             *full_factor = if length == 1.0 { (decrease * *full_factor).max(min) } else { 2.0 * first };
@@ -249,8 +246,8 @@ impl<'a> DualSolver<'a> {
         self.state.barrier_parameter * self.state.domain.pairs()
     }
 
-    fn set_complementarity(&mut self, total_j: f64, target: StopRule) {
-        let min_j = TUNING.min_complementarity.1 * self.tolerance_j(target);
+    fn set_complementarity(&mut self, total_j: f64, rule: StopRule) {
+        let min_j = TUNING.min_complementarity.1 * self.tolerance_j(rule);
         self.state.barrier_parameter = total_j.max(min_j) / self.state.domain.pairs();
         self.centre();
     }
@@ -260,26 +257,26 @@ impl<'a> DualSolver<'a> {
     }
 
     /// The smallest gap that is ever wanted, or that rounding allows.
-    fn tolerance_j(&self, target: StopRule) -> f64 {
-        (target.tolerance * self.scale_j()).max(1e-13 * self.state.iterate.magnitude)
+    fn tolerance_j(&self, rule: StopRule) -> f64 {
+        (rule.tolerance * self.scale_j()).max(1e-13 * self.state.iterate.magnitude)
     }
 
     /// `farkas_magnitude` is the iterate's magnitude at the last Farkas test.
-    fn check_termination(&mut self, target: StopRule, farkas_magnitude: &mut f64) -> Option<NodeStatus> {
+    fn check_termination(&mut self, rule: StopRule, farkas_magnitude: &mut f64) -> Option<NodeStatus> {
         let DualState { domain, iterate, residuals, .. } = &self.state;
-        if self.dual_bound >= target.cutoff.min(MAX_COST_J) {
+        if self.dual_bound >= rule.cutoff.min(MAX_COST_J) {
             return Some(NodeStatus::Cutoff);
         }
         if domain.is_fixed() && self.is_primal_feasible() {
             // The allocation costs the dual function plus the complementarity of the rows and of the deadlines.
             let rows: f64 = domain.unknowns.iter().map(|&dual| -residuals.central[dual]).sum();
             self.gap_j = rows + domain.options.iter().map(|&option| iterate.costs[option].complementarity).sum::<f64>();
-            if self.gap_j <= self.tolerance_j(target) {
+            if self.gap_j <= self.tolerance_j(rule) {
                 return Some(NodeStatus::Converged);
             }
         }
         // With an incumbent, the bound of an infeasible node soon passes the cutoff anyway.
-        if target.cutoff >= MAX_COST_J && iterate.magnitude >= TUNING.farkas_growth * *farkas_magnitude {
+        if rule.cutoff >= MAX_COST_J && iterate.magnitude >= TUNING.farkas_growth * *farkas_magnitude {
             *farkas_magnitude = iterate.magnitude;
             self.effort.work += iterate.work;
             if self.farkas.excess(&self.state, &[]) > 0.0 {
@@ -309,15 +306,15 @@ impl<'a> DualSolver<'a> {
                 .all(|(index, cell)| cell.users.clone().all(|user| is_on_time(index, user)))
     }
 
-    fn is_gap_small(&mut self, decrement: f64, target: StopRule) -> bool {
+    fn is_gap_small(&mut self, decrement: f64, rule: StopRule) -> bool {
         let DualState { domain, iterate, shares, barrier_parameter, .. } = &self.state;
         self.gap_j = shares.complementarity + barrier_parameter * domain.unknowns.len() as f64 + decrement;
-        let distance = (target.cutoff - iterate.dual_bound()).min(target.max_distance * self.scale_j());
-        self.gap_j <= (target.early_gap * distance).max(self.tolerance_j(target))
+        let distance = (rule.cutoff - iterate.dual_bound()).min(rule.max_distance * self.scale_j());
+        self.gap_j <= (rule.early_gap * distance).max(self.tolerance_j(rule))
     }
 
     /// Backtracks until the barrier function does not fall, and returns the step length.
-    fn line_search(&mut self, slack_fraction: f64, target: StopRule) -> Option<f64> {
+    fn line_search(&mut self, slack_fraction: f64, rule: StopRule) -> Option<f64> {
         self.origin.copy_from_slice(&self.state.iterate.duals);
         let mut length = (TUNING.max_slack_step / slack_fraction).min(1.0);
         // The loads need be no more exact than the barrier leaves them.
@@ -338,7 +335,7 @@ impl<'a> DualSolver<'a> {
             }
             self.evaluate(tolerance);
             self.centre();
-            if self.merit >= min_merit || self.dual_bound >= target.cutoff {
+            if self.merit >= min_merit || self.dual_bound >= rule.cutoff {
                 return Some(length);
             }
             length *= TUNING.backtracking_factor;
@@ -352,7 +349,7 @@ impl<'a> DualSolver<'a> {
 /// linear. A step that passes 0 by far is trusted less than one that just reaches it.
 fn apply_step(value: f64, step: f64, max: f64, overload: f64) -> f64 {
     if step < 0.0 {
-        value * (1.0 + step).max(TUNING.dual_factors.0 * (-step).clamp(1.0, 5.0).powi(2))
+        value * (1.0 + step).max(TUNING.dual_factors.0 * (-step).clamp(1.0, TUNING.max_overshoot).powi(2))
     } else if max.is_finite() {
         (value * (1.0 + step)).min(max - (max - value) * TUNING.boundary_margin).min(max.next_down())
     } else if overload > TUNING.overloaded_step.0 {

@@ -40,12 +40,12 @@ pub fn candidates(state: &DualState, rounded: &[usize]) -> Vec<Candidate> {
         domain.of(user).len() > 1 && shares.primal[own] < 1.0 - TUNING.min_branching_share
     };
     for (user, &largest) in rounded.iter().enumerate().filter(is_candidate) {
-        let is_distinct = |&local: &usize| local != largest && domain.of(user).len() > 2;
-        let local = domain
+        let is_distinct = |&unsent: &usize| unsent != largest && domain.of(user).len() > 2;
+        let unsent = domain
             .unsent(component, user)
             .filter(is_distinct)
             .filter(|&own| shares.primal[own] > TUNING.min_branching_share);
-        candidates.extend([largest].into_iter().chain(local).map(|option| on_option(state, user, option)));
+        candidates.extend([largest].into_iter().chain(unsent).map(|option| on_option(state, user, option)));
     }
     if candidates.is_empty() {
         let free = (0..rounded.len()).filter(|&user| domain.of(user).len() > 1);
@@ -81,7 +81,7 @@ fn on_option(state: &DualState, user: usize, option: usize) -> Candidate {
     Candidate { branching, sizes: [size * (1.0 - share), size * share], prefers_first: share >= 0.5 }
 }
 
-/// A user's local share takes the longest frame as its copy, so its sending share gets by with a shorter frame than
+/// A user's unsent share takes the longest frame as its copy, so its sending share gets by with a shorter frame than
 /// the cell's. The size is what the users gain by that.
 fn on_frame(
     DualState { component, domain, iterate, shares, residuals, .. }: &DualState,
@@ -89,9 +89,9 @@ fn on_frame(
 ) -> Option<Candidate> {
     let (Interval { min, max }, airtime_s) = (domain.bounds.frames[cell], residuals.airtime_s[cell]);
     let gains = component.cells[cell].users.clone().map(|user| {
-        let local = domain.unsent(component, user).map_or(0.0, |option| shares.primal[option]);
+        let unsent = domain.unsent(component, user).map_or(0.0, |option| shares.primal[option]);
         let multiplier = iterate.duals[component.theta(user)] + iterate.duals[component.phi(user)];
-        multiplier * (local * (max - airtime_s)).min((1.0 - local) * (airtime_s - min)).max(0.0)
+        multiplier * (unsent * (max - airtime_s)).min((1.0 - unsent) * (airtime_s - min)).max(0.0)
     });
     let (gain, margin_s) = (gains.sum::<f64>(), TUNING.frame_margin * (max - min));
     let seconds = airtime_s.max(min + margin_s).min(max - margin_s);

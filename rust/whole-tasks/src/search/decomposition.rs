@@ -115,8 +115,8 @@ impl Server {
         });
         let bound = largest(&bounds);
         let price = bounds.iter().position(|&own| own == bound).unwrap_or(0);
-        let clarity = |choice: &OpenItem| choice.penalties[0][price] + choice.penalties[1][price];
-        choices.sort_by_cached_key(|item| descending(clarity(item)));
+        let margin = |choice: &OpenItem| choice.penalties[0][price] + choice.penalties[1][price];
+        choices.sort_by_cached_key(|item| descending(margin(item)));
         if choices.len() > 64 {
             // The set is that of the relaxation.
             made.extend(choices.iter().map(|choice| (choice.item, choice.penalties[0][price] > 0.0)));
@@ -194,8 +194,10 @@ impl Decomposition {
             let mut start = user.max_nu;
             if let Some(&(best, row, option)) = by_server.first() {
                 user.scale = curvature(state, option);
-                let second =
-                    by_server.iter().find(|other| other.1 != row).map_or(best + 1e3 * user.scale, |other| other.0);
+                let second = by_server
+                    .iter()
+                    .find(|other| other.1 != row)
+                    .map_or(best + TUNING.only_server_margin * user.scale, |other| other.0);
                 start = start.min(0.5 * (best + second));
             }
             constant -= min_cost;
@@ -234,8 +236,8 @@ impl Decomposition {
 
     /// One step towards the incumbent's cost. Returns its work.
     pub fn step(&mut self, cost_j: f64, pool: &ThreadPool) -> u64 {
-        let tolerance =
-            TUNING.knapsack_tolerance * (cost_j - self.bound.max(0.99 * cost_j)) / self.servers.len() as f64;
+        let tolerance = TUNING.knapsack_tolerance * (cost_j - self.bound.max((1.0 - TUNING.max_counted_gap) * cost_j))
+            / self.servers.len() as f64;
         pool.each(&mut self.servers, |_, server| server.solve(&self.nu, tolerance));
         let terms = self.nu.iter().copied().chain(self.servers.iter().map(|server| server.bound));
         let magnitude = TUNING.price_factors[PRICES - 1] * self.magnitude + terms.clone().map(f64::abs).sum::<f64>();

@@ -77,7 +77,7 @@ impl Heuristics<'_, '_> {
                 *frame = Interval { min: (best_s - radius_s).max(0.0), max: (best_s + radius_s).min(cell.max_frame_s) };
             }
             self.solver.set_domain(node.options.iter(), &node.bounds);
-            if self.solver.solve(&node.duals, node.gap_j, self.incumbent.target(TUNING.dive_gap))
+            if self.solver.solve(&node.duals, node.gap_j, self.incumbent.stop_rule(TUNING.dive_gap))
                 != NodeStatus::Converged
             {
                 break;
@@ -103,7 +103,7 @@ impl Heuristics<'_, '_> {
                     self.incumbent.try_domain(self.solver, &node.duals);
                     break;
                 }
-                self.solver.solve(&node.duals, node.gap_j, self.incumbent.target(TUNING.dive_gap))
+                self.solver.solve(&node.duals, node.gap_j, self.incumbent.stop_rule(TUNING.dive_gap))
                     == NodeStatus::Converged
             };
             let mut reversed = None;

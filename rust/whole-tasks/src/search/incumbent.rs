@@ -7,6 +7,10 @@ use coopmec_model::tolerances::{MAX_COST_J, MIN_GAP};
 
 /// The search closes this share of the requested gap, which leaves the rest for rounding in the export.
 pub const GAP_SHARE: f64 = 0.95;
+/// A new incumbent must gain this share of the gap. Its own resources are found to that accuracy, ...
+const MIN_IMPROVEMENT: f64 = 0.01;
+/// ... and always to this relative gap.
+const MAX_ALLOCATION_GAP: f64 = 1e-9;
 
 #[derive(Clone, Default)]
 pub struct Incumbent {
@@ -36,11 +40,11 @@ impl Incumbent {
 
     /// An assignment that costs this much is no improvement.
     pub fn improvement_cutoff(&self) -> f64 {
-        (self.cost_j * (1.0 - 0.01 * self.gap)).min(MAX_COST_J)
+        (self.cost_j * (1.0 - MIN_IMPROVEMENT * self.gap)).min(MAX_COST_J)
     }
 
     /// For a relaxation with free users.
-    pub fn target(&self, early_gap: f64) -> StopRule {
+    pub fn stop_rule(&self, early_gap: f64) -> StopRule {
         StopRule {
             cutoff: self.cutoff(),
             tolerance: (1.0 - GAP_SHARE) * self.gap,
@@ -63,14 +67,14 @@ impl Incumbent {
     pub fn try_domain(&mut self, solver: &mut DualSolver, warm_start: &[f64]) -> NodeStatus {
         // The cold start is exact for a quadratic component.
         let warm_start = if solver.state.component.is_quadratic { &[] } else { warm_start };
-        let tolerance = (0.01 * self.gap).min(1e-9);
-        let target = StopRule { cutoff: self.improvement_cutoff(), tolerance, early_gap: 0.0, max_distance: 0.0 };
-        let mut status = solver.solve(warm_start, None, target);
+        let tolerance = (MIN_IMPROVEMENT * self.gap).min(MAX_ALLOCATION_GAP);
+        let rule = StopRule { cutoff: self.improvement_cutoff(), tolerance, early_gap: 0.0, max_distance: 0.0 };
+        let mut status = solver.solve(warm_start, None, rule);
         // Rounding, or limits that leave hardly any room, can keep the last iterates outside. An earlier one will do.
         for tolerance in TUNING.fallback_tolerances {
             if status == NodeStatus::Stalled {
                 let earlier = (solver.dual_bound, solver.best_duals.clone());
-                status = solver.solve(&[], None, StopRule { tolerance, ..target });
+                status = solver.solve(&[], None, StopRule { tolerance, ..rule });
                 if earlier.0 > solver.dual_bound {
                     (solver.dual_bound, solver.best_duals) = earlier;
                 }

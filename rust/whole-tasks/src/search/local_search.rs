@@ -12,6 +12,9 @@ use coopmec_numerics::adjacency::Adjacency;
 use coopmec_numerics::sort_key::ascending;
 use std::ops::Range;
 
+/// A share that is 1 but for the tolerance of the subproblems.
+const NEARLY_ALL: f64 = 0.999;
+
 /// `a` and `b`, of one option on one row.
 struct Load {
     row: usize,
@@ -121,14 +124,15 @@ impl Surrogate {
                 cost.usage(term.kind, term.coefficient) / state.component.capacity(term.dual),
                 cost.seconds(term.kind),
             ) {
-                (usage @ 0.999.., seconds) => {
+                (usage @ NEARLY_ALL.., seconds) => {
                     (usage, 1.0 - seconds / window_s, root.max((cost.time_weight * seconds).sqrt()))
                 }
                 (usage, _) => (usage, 0.0, root),
             }
         };
-        let elastic =
-            usage * (elastic_share * if elastic_share > 0.999 { 1.0 } else { TUNING.deadline_elasticity }) * elasticity;
+        let elastic = usage
+            * (elastic_share * if elastic_share > NEARLY_ALL { 1.0 } else { TUNING.deadline_elasticity })
+            * elasticity;
         self.loads.push(Load { row: term.dual, rigid: usage - elastic, elastic: elastic * root });
         payment + elastic * root * root
     }

@@ -21,9 +21,8 @@ mod workers;
 pub use incumbent::{GAP_SHARE, Incumbent};
 pub use tree::Tree;
 
-use crate::component::Component;
+use crate::component::{Component, Routes};
 use crate::dual::Effort;
-use crate::presolve::Routes;
 use crate::tuning::TUNING;
 use coopmec_model::settings::{Failure, Settings, Termination};
 use coopmec_numerics::thread_pool::ThreadPool;
@@ -52,7 +51,7 @@ pub struct Search<'a> {
     pub tree: Tree<'a>,
     workers: Workers<'a>,
     root_work: u64,
-    records: [MethodStats; 3],
+    stats: [MethodStats; 3],
     neighbourhoods: Option<Neighbourhoods>,
     decomposition: Option<Decomposition>,
     /// A search in which every task may be dropped at a high cost. It has allocations to improve from the start.
@@ -66,8 +65,8 @@ impl<'a> Search<'a> {
     }
 
     fn with_tree(tree: Tree<'a>) -> Self {
-        let (workers, root_work, records, neighbourhoods, decomposition, feasibility) = Default::default();
-        Self { tree, workers, root_work, records, neighbourhoods, decomposition, feasibility }
+        let (workers, root_work, stats, neighbourhoods, decomposition, feasibility) = Default::default();
+        Self { tree, workers, root_work, stats, neighbourhoods, decomposition, feasibility }
     }
 
     /// No allocation of the component costs less; infinite if it has none.
@@ -94,8 +93,8 @@ impl<'a> Search<'a> {
         if component.options.len() > component.users.len() {
             // If nobody must send, there is an incumbent whenever the time runs out.
             let unsent =
-                Some(assignment(component, None)).filter(|all| all.iter().all(|&own| !component.options[own].sends()));
-            for options in [unsent, warm_start.map(|routes| assignment(component, Some(routes)))].iter().flatten() {
+                Some(component.assignment(None)).filter(|all| all.iter().all(|&own| !component.options[own].sends()));
+            for options in [unsent, warm_start.map(|routes| component.assignment(Some(routes)))].iter().flatten() {
                 incumbent.try_assignment(solver, options, &[]);
             }
         }
@@ -120,10 +119,10 @@ impl<'a> Search<'a> {
                 Method::Decomposition => self.decompose(pool),
             }
             let (work, gain_j) = ((self.work() - work).max(1), self.progress(method) - before);
-            let record = &mut self.records[method as usize];
-            let kept = (-(work as f64) / (TUNING.record_memory * (record.work + work) as f64)).exp();
-            record.recent_gain_j = kept * record.recent_gain_j + if gain_j.is_finite() { gain_j } else { 0.0 };
-            (record.work, record.recent_work) = (record.work + work, kept * record.recent_work + work as f64);
+            let own = &mut self.stats[method as usize];
+            let kept = (-(work as f64) / (TUNING.stats_memory * (own.work + work) as f64)).exp();
+            own.recent_gain_j = kept * own.recent_gain_j + if gain_j.is_finite() { gain_j } else { 0.0 };
+            (own.work, own.recent_work) = (own.work + work, kept * own.recent_work + work as f64);
         }
     }
 
@@ -138,7 +137,7 @@ impl<'a> Search<'a> {
 
     /// The one that has lately narrowed the gap fastest, unless another has had less than its least share of the work.
     fn next_method(&self) -> Method {
-        let total: u64 = self.records.iter().map(|record| record.work).sum();
+        let total: u64 = self.stats.iter().map(|own| own.work).sum();
         let (component, incumbent) = (self.tree.component(), &self.tree.incumbent);
         // A small component may yet be proved, even while its bound stands still.
         let is_small = component.users.len() <= TUNING.max_provable_users;
@@ -150,10 +149,10 @@ impl<'a> Search<'a> {
         }
         let decomposes = incumbent.exists() && self.decomposition.as_ref().is_none_or(|own| !own.has_converged());
         let methods = &[Method::Branching, Method::Primal, Method::Decomposition][..2 + usize::from(decomposes)];
-        let record = |method: &Method| self.records[*method as usize];
-        let rate = |method| record(method).recent_gain_j / record(method).recent_work;
+        let stats = |method: &Method| self.stats[*method as usize];
+        let rate = |method| stats(method).recent_gain_j / stats(method).recent_work;
         let min_share = |method| TUNING.min_method_shares[usize::from(is_small && method == Method::Branching)];
-        let is_behind = |method: &&Method| (record(method).work as f64) < min_share(**method) * total as f64;
+        let is_behind = |method: &&Method| (stats(method).work as f64) < min_share(**method) * total as f64;
         let fastest = || methods.iter().fold(&methods[0], |best, own| if rate(own) > rate(best) { own } else { best });
         *methods.iter().find(is_behind).unwrap_or_else(fastest)
     }
@@ -206,7 +205,7 @@ impl<'a> Search<'a> {
         }
         let Tree { solver, incumbent, .. } = &mut self.tree;
         // A search that is over still counts as a turn.
-        solver.effort.work += TUNING.turn_work / 10;
+        solver.effort.work += TUNING.min_turn_work;
         let Some(Self { tree, .. }) = self.feasibility.as_deref() else { return };
         solver.effort.add(tree.solver.effort.since(before));
         let users = solver.state.component.users.iter().zip(&tree.component().users).zip(&tree.incumbent.options);
@@ -215,18 +214,6 @@ impl<'a> Search<'a> {
             incumbent.try_assignment(solver, &options, &[]);
         }
     }
-}
-
-/// Each user's option on the given route, or else its last, which sends nothing if that may be.
-fn assignment(component: &Component, routes: Option<&Routes>) -> Vec<usize> {
-    let route = |option: usize| {
-        component.options[option].route().map(|own| (component.channels[own.channel].cell, own.path_index))
-    };
-    let options = component.users.iter().map(|user| {
-        let same = routes.and_then(|routes| user.options.clone().find(|&own| route(own) == routes[user.index]));
-        same.unwrap_or(user.options.end - 1)
-    });
-    options.collect()
 }
 
 #[cfg(test)]
@@ -266,7 +253,7 @@ mod tests {
     /// Leaves the incumbent that drops every task.
     fn forget_incumbent(Tree { solver, incumbent, .. }: &mut Tree) {
         *incumbent = Incumbent::none(incumbent.gap);
-        assert!(incumbent.try_assignment(solver, &assignment(&solver.state.component, None), &[]));
+        assert!(incumbent.try_assignment(solver, &solver.state.component.assignment(None), &[]));
     }
 
     #[test]

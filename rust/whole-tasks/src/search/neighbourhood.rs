@@ -11,6 +11,7 @@ use crate::cost::TermKind;
 use crate::dual::{DualState, Effort};
 use crate::tuning::{NEIGHBOURHOOD_KINDS, TUNING};
 use coopmec_numerics::adjacency::Adjacency;
+use coopmec_numerics::random::Random;
 use coopmec_numerics::sort_key::{ascending, descending};
 use coopmec_numerics::thread_pool::ThreadPool;
 use std::collections::{BTreeMap, BTreeSet};
@@ -56,14 +57,6 @@ fn loads_of<'t>(tree: &'t Tree, user: usize) -> impl Iterator<Item = (usize, f64
     rows_of(component, option).zip(shares.chain(std::iter::repeat(1.0)))
 }
 
-/// SplitMix64, as a number in `[0, 1)`.
-fn random(seed: u64) -> f64 {
-    let mix = |value: u64, shift: u32, factor: u64| (value ^ (value >> shift)).wrapping_mul(factor);
-    let value =
-        mix(mix(seed.wrapping_mul(0x9e37_79b9_7f4a_7c15), 30, 0xbf58_476d_1ce4_e5b9), 27, 0x94d0_49bb_1331_11eb);
-    (value >> 11) as f64 / (1u64 << 53) as f64
-}
-
 impl Neighbourhoods {
     /// From the root's relaxation.
     pub fn new(state: &DualState) -> Self {
@@ -93,31 +86,31 @@ impl Neighbourhoods {
             Some(*total)
         }));
         let batch = TUNING.neighbourhood_batch;
-        let mut outcomes =
-            Vec::from_iter((0..(taken.len() / batch.1).clamp(batch.0, batch.2).min(nodes)).map(|_| None));
-        pool.each(&mut outcomes, |index, outcome| {
+        let mut results = Vec::from_iter((0..(taken.len() / batch.1).clamp(batch.0, batch.2).min(nodes)).map(|_| None));
+        pool.each(&mut results, |index, result| {
             let number = self.searched + index as u64;
-            let (kind, place) = (number as usize % NEIGHBOURHOOD_KINDS, random(number + 1) * totals[totals.len() - 1]);
+            let (kind, place) =
+                (number as usize % NEIGHBOURHOOD_KINDS, Random(number).uniform() * totals[totals.len() - 1]);
             let first = totals.partition_point(|&total| total < place).min(totals.len() - 1);
-            *outcome = self.search(tree, &usage, &self.free_options(tree, first, kind, number));
+            *result = self.search(tree, &usage, &self.free_options(tree, first, kind, number));
         });
-        for outcome in &outcomes {
+        for result in &results {
             let size = &mut self.sizes[self.searched as usize % NEIGHBOURHOOD_KINDS];
-            let is_exhausted = outcome.as_ref().is_none_or(|outcome| outcome.is_exhausted);
+            let is_exhausted = result.as_ref().is_none_or(|result| result.is_exhausted);
             let factor = TUNING
                 .neighbourhood_growth
-                .powf(if is_exhausted { 1.0 } else { -1.0 } * batch.0 as f64 / outcomes.len() as f64);
-            *size = (*size * factor).clamp(4.0, TUNING.max_neighbourhood);
+                .powf(if is_exhausted { 1.0 } else { -1.0 } * batch.0 as f64 / results.len() as f64);
+            *size = (*size * factor).clamp(TUNING.min_neighbourhood, TUNING.max_neighbourhood);
             self.searched += 1;
         }
-        tree.nodes += outcomes.len();
-        let mut outcomes = Vec::from_iter(outcomes.into_iter().flatten());
+        tree.nodes += results.len();
+        let mut results = Vec::from_iter(results.into_iter().flatten());
         tree.solver.effort.work += TUNING.setup_work * tree.incumbent.options.len() as u64;
-        outcomes.iter().for_each(|outcome| tree.solver.effort.add(outcome.effort));
-        outcomes.retain(|outcome| !outcome.changes.is_empty());
-        outcomes.sort_by_cached_key(|item| descending(item.gain_j));
-        while !outcomes.is_empty() && !try_together(tree, &outcomes) {
-            outcomes.truncate(outcomes.len() / 2);
+        results.iter().for_each(|result| tree.solver.effort.add(result.effort));
+        results.retain(|result| !result.changes.is_empty());
+        results.sort_by_cached_key(|item| descending(item.gain_j));
+        while !results.is_empty() && !try_together(tree, &results) {
+            results.truncate(results.len() / 2);
         }
     }
 
@@ -135,7 +128,7 @@ impl Neighbourhoods {
             let Some(user) = users.pop() else {
                 let Some(row) = rows.pop_front() else { break };
                 let all = self.by_row.of(row);
-                let start = (random(seed << 32 | row as u64) * all.len() as f64) as usize;
+                let start = Random(seed << 32 | row as u64).below(all.len());
                 let near =
                     all[start..].iter().chain(&all[..start]).map(|&own| own as usize).filter(|&own| is_candidate(own));
                 let new = near.map(|own| component.options[own].user).filter(|&user| seen_users.insert(user));
@@ -182,8 +175,9 @@ impl Neighbourhoods {
         let mut part = tree.on(part)?;
         part.solver.effort.work = TUNING.setup_work * options.len() as u64;
         // Far smaller gains than the gap are not worth a search.
-        part.incumbent.gap =
-            incumbent.gap.max(TUNING.neighbourhood_gap * (1.0 - tree.dual_bound() / incumbent.cost_j).min(0.01));
+        part.incumbent.gap = incumbent
+            .gap
+            .max(TUNING.neighbourhood_gap * (1.0 - tree.dual_bound() / incumbent.cost_j).min(TUNING.max_counted_gap));
         let start = Vec::from_iter(taken.map(|option| options.partition_point(|&own| own < option)));
         let duals = Vec::from_iter(rows.iter().map(|&row| incumbent.duals[row]));
         part.incumbent.try_assignment(&mut part.solver, &start, &duals);
@@ -197,11 +191,11 @@ impl Neighbourhoods {
     }
 }
 
-/// Tries the changes of all outcomes that share no row or user with an earlier one. True if that is an improvement.
-fn try_together(tree: &mut Tree, outcomes: &[NeighbourhoodResult]) -> bool {
+/// Tries the changes of all results that share no row or user with an earlier one. True if that is an improvement.
+fn try_together(tree: &mut Tree, results: &[NeighbourhoodResult]) -> bool {
     let (component, old) = (tree.component(), &tree.incumbent.options);
     let (mut options, mut is_changed) = (old.clone(), vec![false; component.rows()]);
-    for NeighbourhoodResult { changes, .. } in outcomes {
+    for NeighbourhoodResult { changes, .. } in results {
         let users = changes.iter().map(|&option| component.options[option].user);
         let rows =
             users.clone().map(|user| old[user]).chain(changes.iter().copied()).flat_map(|own| rows_of(component, own));

@@ -20,7 +20,7 @@ struct Member {
     counts: Vec<usize>,
 }
 
-/// The members of one kind that have a twin.
+/// The members of one kind that are identical to another.
 #[derive(Clone, Default)]
 struct Classes {
     classes: Vec<Vec<Member>>,

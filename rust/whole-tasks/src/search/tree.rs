@@ -156,7 +156,7 @@ impl<'a> Tree<'a> {
     fn solve_root_again(&mut self, early_gap: f64) -> Option<Relaxation> {
         let root = Node::root(self.component(), self.dual_bound());
         self.solver.set_domain(root.options.iter(), &root.bounds);
-        let status = self.solver.solve(&self.root_duals, None, StopRule { early_gap, ..self.incumbent.target(0.0) });
+        let status = self.solver.solve(&self.root_duals, None, StopRule { early_gap, ..self.incumbent.stop_rule(0.0) });
         let is_solved = matches!(status, NodeStatus::Converged | NodeStatus::Stalled);
         (is_solved && !self.solver.state.domain.is_fixed()).then(|| Relaxation::new(&self.solver, root))
     }
@@ -205,7 +205,7 @@ impl<'a> Tree<'a> {
 
     /// With all users fixed the relaxation is exact, and may give a new incumbent.
     fn solve_relaxation(&mut self, node: &mut Node) -> NodeStatus {
-        let target = StopRule { max_distance: node.max_distance, ..self.incumbent.target(TUNING.node_gap) };
+        let rule = StopRule { max_distance: node.max_distance, ..self.incumbent.stop_rule(TUNING.node_gap) };
         let Self { solver, incumbent, .. } = self;
         let component = &solver.state.component;
         if self
@@ -219,7 +219,7 @@ impl<'a> Tree<'a> {
         solver.set_domain(node.options.iter(), &node.bounds);
         let status = match solver.state.domain.is_fixed() {
             true => incumbent.try_domain(solver, &node.duals),
-            false => solver.solve(&node.duals, node.gap_j, target),
+            false => solver.solve(&node.duals, node.gap_j, rule),
         };
         if let (Some(observation), NodeStatus::Cutoff | NodeStatus::Converged) = (node.observation, status) {
             let child_j = solver.estimate().min(incumbent.cutoff());
