@@ -135,6 +135,8 @@ def feasible_network(access, seed):
         pytest.param("tdma", 1_000_003, 0.387976, id="the root's dive ends at 0.538 J"),
         pytest.param("tdma", 171, 0.367099, id="many frames each leave a gap"),
         pytest.param("tdma", 134, 0.700883, id="the root's incumbent is 3% too dear"),
+        pytest.param("fdma", 1_000_112, 0.934686, id="a task fits only in pieces"),
+        pytest.param("tdma", 1_000_087, 11.817, id="so does one under TDMA"),
         pytest.param("dedicated", 130, 0.691679, id="the gap is in a share of about 1%"),
     ],
 )

@@ -127,6 +127,10 @@ coopmec_numerics::tuning! {
     min_branching_share: f64 = 0.002,
     /// The factor on a count's size. Its children's gains understate it, since it saves branching on each of its tasks.
     count_preference: f64 = 10.0,
+    /// The incumbent guides the branching while no size is above the first share of the gap, by its tasks that lose
+    /// the second.
+    max_unguided_size: f64 = 0.3,
+    min_guiding_loss: f64 = 0.2,
     /// A frame's range is split at least this share from either end, while its relative width is above the second.
     frame_margin: f64 = 0.25,
     min_frame_width: f64 = 1e-5,

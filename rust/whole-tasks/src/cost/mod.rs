@@ -269,6 +269,11 @@ impl OptionCost {
         self.value = fixed_j + deadline + delay;
     }
 
+    /// The value without what the user is paid for its copies of the frame.
+    pub fn without_frame_copies(&self) -> f64 {
+        self.value - self.gradient[TermKind::FrameDeadline as usize] - self.gradient[TermKind::FrameDelay as usize]
+    }
+
     /// The time of the stage that uses a resource of this kind.
     pub fn seconds(&self, kind: TermKind) -> f64 {
         STAGES.iter().position(|&own| own == kind).map_or(self.upload.seconds, |stage| self.stage_s[stage])

@@ -54,7 +54,7 @@ pub struct DualState {
     pub iterate: Iterate,
     pub shares: Shares,
     pub residuals: Residuals,
-    barrier_parameter: f64,
+    pub barrier_parameter: f64,
 }
 
 /// What a component's search has used, and when it must stop. Unlike time, work units are the same on every machine.

@@ -1,5 +1,6 @@
 //! The candidates for branching, and their pseudocosts.
 
+use super::incumbent::Incumbent;
 use crate::cost::{Interval, STAGES, TermKind};
 use crate::dual::DualState;
 use crate::tuning::TUNING;
@@ -57,6 +58,38 @@ pub fn candidates(state: &DualState, rounded: &[usize]) -> Vec<Candidate> {
         add_counts(state, &mut candidates);
     }
     candidates
+}
+
+/// Guides the branching by the incumbent. If that loses much of the gap on one task, which it drops or squeezes in, the
+/// proof must show that the task does not fit where the relaxation has it. The prices there may be near 0, and so may
+/// the curvatures. So each user of those resources gets that loss, times its own least load there, as its size.
+pub fn guide_by_incumbent(state: &DualState, incumbent: &Incumbent, gap_j: f64, candidates: &mut [Candidate]) {
+    let DualState { component, domain, iterate, shares, .. } = state;
+    if candidates.iter().flat_map(|own| own.sizes).any(|size| size > TUNING.max_unguided_size * gap_j) {
+        return;
+    }
+    let loads = |user: usize| {
+        let used = domain.of(user).iter().filter(|&&own| shares.primal[own] > TUNING.integrality);
+        used.filter_map(|&own| Some((own, component.options[own].route()?.window_s))).flat_map(|(own, window_s)| {
+            component.resource_terms(own).map(move |term| (term.dual, (term.coefficient / window_s).min(1.0)))
+        })
+    };
+    let mut losses_j = Vec::new();
+    for (user, cost) in incumbent.costs.iter().enumerate() {
+        let loss_j = (cost.without_frame_copies() - iterate.min_costs[user]).min(gap_j);
+        if loss_j > TUNING.min_guiding_loss * gap_j {
+            losses_j.resize(component.resources.len(), 0.0);
+            loads(user).for_each(|(row, _)| losses_j[row] = loss_j.max(losses_j[row]));
+        }
+    }
+    for Candidate { branching, sizes, .. } in candidates.iter_mut().filter(|_| !losses_j.is_empty()) {
+        if let Branching::Route(option) | Branching::Unsent(option) = *branching {
+            let size =
+                loads(component.options[option].user).map(|(row, load)| losses_j[row] * load).fold(0.0, f64::max);
+            let share = shares.primal[option];
+            *sizes = [sizes[0].max(size * (1.0 - share)), sizes[1].max(size * share)];
+        }
+    }
 }
 
 /// Moving a load `u` onto a resource, or off it, raises the cost by about `price u^2`.

@@ -6,7 +6,7 @@ use super::incumbent::Incumbent;
 use super::least_shares::LeastShares;
 use super::local_search::LocalSearch;
 use super::node::{Node, Relaxation};
-use crate::cost::{Interval, TermKind};
+use crate::cost::Interval;
 use crate::dual::{Bounds, DualSolver, DualState, NodeStatus};
 use crate::tuning::TUNING;
 use coopmec_numerics::sort_key::descending;
@@ -154,10 +154,7 @@ impl Heuristics<'_, '_> {
         let DualState { component, iterate, .. } = &self.solver.state;
         self.solver.evaluate_at(0..component.options.len(), &Bounds::root(component), &iterate.duals.clone());
         let DualState { component, domain, iterate, .. } = &self.solver.state;
-        let cost = |option: usize| {
-            let (value, gradient) = (iterate.costs[option].value, &iterate.costs[option].gradient);
-            value - gradient[TermKind::FrameDeadline as usize] - gradient[TermKind::FrameDelay as usize]
-        };
+        let cost = |option: usize| iterate.costs[option].without_frame_copies();
         let mut moves = vec![None::<(f64, usize, usize)>; component.resources.len()];
         for (user, &taken) in options.iter().enumerate() {
             let Some(row) = component.server_row(taken) else { continue };

@@ -50,6 +50,7 @@ pub struct Relaxation {
     /// Each user's option with the largest share, and whether all those shares are nearly 1.
     pub rounded: Vec<usize>,
     pub is_integral: bool,
+    barrier_parameter: f64,
     /// By cell, under TDMA.
     pub airtime_s: Vec<f64>,
     pub candidates: Vec<Candidate>,
@@ -69,6 +70,7 @@ impl Relaxation {
             node: Node { bounds, duals, gap_j: Some(solver.gap_j), observation: None, ..node },
             value_j: solver.estimate(),
             gap_j: solver.gap_j,
+            barrier_parameter: state.barrier_parameter,
             is_integral: !rounded.iter().enumerate().any(|(user, &own)| branching::is_fractional(state, user, own)),
             candidates: branching::candidates(state, &rounded),
             rounded,
@@ -86,6 +88,12 @@ impl Relaxation {
                 min.min(bound)
             },
         )
+    }
+
+    /// A frame's size below the barrier parameter is only the barrier's, and a range from 0 would be split without end.
+    pub fn remove_small_frames(&mut self) {
+        self.candidates
+            .retain(|own| !matches!(own.branching, Branching::Frame(..)) || own.sizes[0] > self.barrier_parameter);
     }
 
     /// Sets how exactly the children are solved, and returns the distance to the cutoff as they will count it. Their

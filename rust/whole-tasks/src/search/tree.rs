@@ -1,6 +1,6 @@
 //! Branch and bound on one thread.
 
-use super::branching::{Branching, Candidate, Observation, Pseudocosts};
+use super::branching::{Branching, Candidate, Observation, Pseudocosts, guide_by_incumbent};
 use super::frame_scan::FrameScan;
 use super::heuristics::Heuristics;
 use super::incumbent::Incumbent;
@@ -197,7 +197,10 @@ impl<'a> Tree<'a> {
         match status {
             NodeStatus::Stopped => self.stack.push(Node { dual_bound, ..node }),
             NodeStatus::Converged | NodeStatus::Stalled if !self.solver.state.domain.is_fixed() => {
-                self.prune_or_branch(Relaxation::new(&self.solver, Node { dual_bound, ..node }))
+                let mut relaxation = Relaxation::new(&self.solver, Node { dual_bound, ..node });
+                let gap_j = self.incumbent.cost_j - dual_bound;
+                guide_by_incumbent(&self.solver.state, &self.incumbent, gap_j, &mut relaxation.candidates);
+                self.prune_or_branch(relaxation)
             }
             _ => self.queue.prune(dual_bound),
         }
@@ -254,6 +257,7 @@ impl<'a> Tree<'a> {
         if relaxation.node.is_scanned && self.incumbent.exists() && self.scan_frames(&mut relaxation, distance) {
             return;
         }
+        relaxation.remove_small_frames();
         let distance = relaxation.set_child_accuracy(cutoff);
         let (candidate, dual_bounds) = self.select_branching(&relaxation, distance);
         for side in if candidate.prefers_first { [1, 0] } else { [0, 1] } {
