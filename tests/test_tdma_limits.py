@@ -128,6 +128,11 @@ def test_a_frame_with_no_time_to_give_is_not_shortened_by_rounding():
     optimal(shrunk(problem, 7.031372070312))
 
 
+def test_a_link_that_is_nearly_full_draws_no_bits_from_a_cheaper_route():
+    """The link is at 99.4% and has no price, and the user's own server is full and dear."""
+    optimal(extended.draw("tdma", "split", 43141))
+
+
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("latency_s", [1e-3, 5e-3])
 def test_a_grid_with_latency_and_three_deadlines_is_proved_at_the_root(seed, latency_s):

@@ -70,9 +70,9 @@ impl<V: Lanes> Recovery<V> {
             // Only what has a price is worth using up: more of anything else would only draw bits to its fees.
             let (load, grown) = (*scale, *scale * (1.0 + TUNING.max_idle_share));
             let is_full = before.is_full(row, instance.capacity);
-            let limit = if is_full { grown } else { load }.min(capacity);
+            let limit = before.load[row].max(load).min(if is_full { grown } else { load }).min(capacity);
             *scale = match row < instance.model.network.cells {
-                true if load > 0.0 && capacity > 0.0 => before.load[row].max(load).min(limit) / load,
+                true if load > 0.0 && capacity > 0.0 => limit / load,
                 true => 1.0,
                 false if limit > 0.0 && (is_full || grown > capacity) => load / limit,
                 false => 0.0,
