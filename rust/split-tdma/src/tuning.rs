@@ -227,7 +227,7 @@ coopmec_numerics::tuning! {
     // The dual bound and the search.
 
     /// The default limit: under ten seconds of one core. A unit of work is one vector of routes in one pass of a scan.
-    work_limit: u64 = 200_000_000,
+    work_limit: u64 = 300_000_000,
     /// So many nodes are finished whatever they cost: a large root is solved again after its first changes of basin.
     min_nodes: usize = 2,
     /// From this work on the search ends if twice the work has left more than this share of the gap.
@@ -261,6 +261,8 @@ coopmec_numerics::tuning! {
     /// Primal recovery repairs small residuals at almost no cost, so without ties the first check counts this much of
     /// them.
     first_residual_share: f64 = 0.05,
+    /// A start from another node has not converged while a load is over this multiple of its capacity.
+    max_load: f64 = 1.05,
     /// The check from which the prices count as converged, and the last on one central path.
     converged_check: usize = 4,
     max_checks: usize = 12,
@@ -281,8 +283,11 @@ coopmec_numerics::tuning! {
     gain_accuracy: f64 = 0.02,
     /// Most cells are done within this many samples. Until then a chord that fails is more likely too long than inexact.
     usual_samples: usize = 8,
-    /// The predictor counts a route as in use if it takes more than this share of its user's bits.
-    min_tied_share: f64 = 1e-4,
+    /// The predictor counts a route as in use if it takes more than the first share of its user's bits, or of the
+    /// second share of the most that it may send.
+    min_tied_shares: [f64; 2] = [1e-4, 0.01],
+    /// It lets a window shrink to no less than this share.
+    min_predicted_window: f64 = 1e-2,
     /// Where no local maximum is known, the branching point is this share of the way to the better frame.
     branching_share: f64 = 0.3,
     /// How far past its first estimate the first bound looks for the frame from which airtime can be free.

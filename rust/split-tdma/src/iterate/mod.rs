@@ -4,6 +4,7 @@ pub mod block;
 pub mod pair;
 
 use crate::instance::Instance;
+use crate::tuning::TUNING;
 use block::{BlockIterate, resize, scatter_loads};
 use coopmec_model::tolerances::FULL_LOAD;
 use coopmec_numerics::lanes::Lanes;
@@ -21,6 +22,11 @@ impl CouplingRows {
     /// The price of a row that is not full is only the barrier's.
     pub fn is_full(&self, row: usize, capacity: &[f64]) -> bool {
         self.slack[row] < (1.0 - FULL_LOAD) * capacity[row]
+    }
+
+    /// The estimated gap weighs a row's residual by its price, and so misses a cheap row that is far over its capacity.
+    pub fn any_is_overloaded(&self, capacity: &[f64]) -> bool {
+        self.load.iter().zip(capacity).any(|(&load, &capacity)| capacity > 0.0 && load > TUNING.max_load * capacity)
     }
 }
 

@@ -59,10 +59,12 @@ impl<V: Lanes> Search<'_, V> {
                     return NodeStatus::Branch(candidates);
                 }
             }
-            slow_steps = if central_path.is_within(1e-4) { slow_steps + 1 } else { 0 };
+            let is_overloaded = self.nodes > 1 && self.work.iterate.coupling.any_is_overloaded(self.instance.capacity);
+            slow_steps = if central_path.is_within(TUNING.small_gap) && !is_overloaded { slow_steps + 1 } else { 0 };
             let is_slow = slow_steps == TUNING.max_slow_steps;
             let residual_share = if checks == 0 && !self.has_ties() { TUNING.first_residual_share } else { 1.0 };
-            if central_path.has_reached(goal, residual_share) || is_slow || (!moved && central_path.is_within(1e-3)) {
+            let has_converged = central_path.has_reached(goal, residual_share) && !is_overloaded;
+            if has_converged || is_slow || (!moved && central_path.is_within(1e-3)) {
                 (checks, slow_steps) = ((checks + 1).max(if is_slow { TUNING.converged_check } else { 0 }), 0);
                 match self.check(&central_path, checks) {
                     NodeStatus::Stalled if checks < TUNING.max_checks => {}

@@ -27,7 +27,7 @@ pub struct TiedFlow {
 impl TiedFlow {
     /// The factor on its cost per bit when the frame grows by `change`, if its resources' prices stay.
     fn growth(&self, change: f64) -> f64 {
-        let window = (self.window - change).max(1e-2 * self.window);
+        let window = (self.window - change).max(TUNING.min_predicted_window * self.window);
         (self.fee + (self.nu - self.fee) * self.window / window) / self.nu
     }
 }
@@ -59,9 +59,9 @@ impl Predictor {
             (lane..lane + block.lanes_per_cell).for_each(|lane| self.add_flows(at, prices, (row, lane)));
         }
         self.flows.sort_unstable_by(|first, second| second.tie.total_cmp(&first.tie));
-        let weight =
-            |flow: &TiedFlow| flow.bits * flow.window * flow.window * if flow.is_exclusive { 1e-9 } else { 1.0 };
-        let heaviest = self.flows.iter().max_by(|first, second| weight(first).total_cmp(&weight(second)));
+        // A flow on shared resources is preferred, since its prices do not follow the frame.
+        let rank = |flow: &TiedFlow| (!flow.is_exclusive, flow.bits * flow.window * flow.window);
+        let heaviest = self.flows.iter().max_by(|a, b| rank(a).0.cmp(&rank(b).0).then(rank(a).1.total_cmp(&rank(b).1)));
         self.typical = heaviest.copied().unwrap_or_default();
         // Each exclusive resource is priced by the closest tie that goes through it.
         for flow in &self.flows {
@@ -84,12 +84,15 @@ impl Predictor {
         let (data, own, flows) = (&block.users[row], &iterate.users[row], &iterate.routes[block.routes_of(row)]);
         let sent = data.phone.min_sent.lane(lane) + own.optional.lane(lane);
         let (cycles, nu) = (data.cycles.lane(lane), own.nu.lane(lane));
+        let [of_sent, of_max] = TUNING.min_tied_shares;
+        let min_bits = of_sent * sent.max(of_max * data.phone.max_sent.lane(lane));
         for (path_index, (flow, route)) in flows.iter().zip(&block.routes).enumerate() {
             let window = data.deadline.lane(lane) - self.frame - route.latency.lane(lane);
             let bits = flow.slack.lane(lane) * window;
             let fee = route.joules_per_bit.lane(lane) + cycles * route.joules_per_cycle.lane(lane);
-            if bits > TUNING.min_tied_share * sent.max(0.01 * data.phone.max_sent.lane(lane)) && nu > fee {
+            if bits > min_bits && nu > fee {
                 let is_exclusive = lane_map.local_resources(lane, path_index).any(|local| prices[local].is_exclusive());
+                // Just over 1, so that flows which take all of a user's bits are still ranked by size.
                 let tie = bits * (1.01 - bits / sent);
                 self.flows.push(TiedFlow { path_index, user, cycles, bits, tie, nu, fee, window, is_exclusive });
             }
