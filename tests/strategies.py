@@ -1,5 +1,6 @@
 """Problems for Hypothesis."""
 
+import warnings
 from math import inf
 
 import numpy as np
@@ -83,11 +84,27 @@ def built_extended_problems(draw, tasks):
     )
 
 
+def without_warnings(draw):
+    """A drawn offload bound may be under one bit, which is taken for a mistake of unit."""
+
+    def quiet(*arguments, **keywords):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*looks like a share", cm.InputWarning)
+            return draw(*arguments, **keywords)
+
+    return quiet
+
+
 def extended_problems(tasks):
     """Whole tasks come with at most 8 users, so that every access is proved."""
     users = st.just(8 if tasks == "whole" else None)
     drawn = st.builds(
-        extended.draw, accesses, st.just(tasks), seeds, edges=st.booleans(), users=users
+        without_warnings(extended.draw),
+        accesses,
+        st.just(tasks),
+        seeds,
+        edges=st.booleans(),
+        users=users,
     )
     return drawn | built_extended_problems(tasks)
 
@@ -119,7 +136,9 @@ seeds = st.integers(0, 2**32)
 accesses = st.sampled_from(extended.ACCESSES)
 #: No two values alike, so that only one allocation is optimal.
 generic_problems = st.builds(draws.paper_instance, seeds) | st.builds(
-    draws.wide_range_variant, st.sampled_from(["base", "power-caps", "offload-bounds"]), seeds
+    without_warnings(draws.wide_range_variant),
+    st.sampled_from(["base", "power-caps", "offload-bounds"]),
+    seeds,
 )
 papers_problems = built_problems() | generic_problems
 split_problems, whole_problems = extended_problems("split"), extended_problems("whole")

@@ -11,11 +11,12 @@ import coopmec_fast as cm
 import draws
 from checks import allocation_fault
 from solver_cases import case, small
+from strategies import without_warnings
 
 BASELINES = ("greedy", "no_cooperation", "local")
 seeds = st.integers(0, 10**6)
 problems = st.builds(draws.paper_instance, seeds) | st.builds(
-    draws.wide_range_variant, st.sampled_from(list(draws.VARIANTS)), seeds
+    without_warnings(draws.wide_range_variant), st.sampled_from(list(draws.VARIANTS)), seeds
 )
 
 
