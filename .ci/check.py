@@ -16,6 +16,7 @@ from environment import BUILD, ROOT, Environment, prepare, run
 TOOLS = Environment(BUILD / "tools")
 CLEAN = Environment(BUILD / "clean")
 DIST = BUILD / "dist"
+PORTABLE_TESTS = ("bands", "infeasible", "known_cases", "subgradient", "warm_start")
 
 
 def set_up() -> None:
@@ -60,17 +61,23 @@ def wheel_from_sdist() -> None:
 def clean_install() -> None:
     """Each kind of problem, outside the checkout and with the required dependencies alone."""
     CLEAN.create(empty=True)
-    CLEAN.install(_wheel())
+    CLEAN.install("--no-compile", _wheel())
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run(CLEAN.python, ROOT / ".ci" / "each_kind.py", folder=folder)
-        run(CLEAN.program("coopmec"), "generate", "--output", "problem.json", folder=folder)
-        run(CLEAN.program("coopmec"), "solve", "problem.json", folder=folder)
+        for command in (
+            "generate --output problem.json",
+            "solve problem.json --output solution.json",
+            "verify problem.json solution.json",
+            "plan problem.json --budget 2",
+        ):
+            run(CLEAN.program("coopmec"), *command.split(), folder=folder)
 
 
 def install_for_tests() -> None:
     TOOLS.install("--force-reinstall", "--no-deps", _wheel())
-    TOOLS.install(f"{_wheel()}[dev,bench]")
+    # Most of these packages' modules are never imported.
+    TOOLS.install("--no-compile", f"{_wheel()}[dev,bench]")
 
 
 def mypy() -> None:
@@ -83,7 +90,16 @@ def stubtest() -> None:
 
 
 def pytest() -> None:
-    run(TOOLS.python, "-m", "pytest", "-q", "--numprocesses=auto", "--maxprocesses=4")
+    _pytest()
+
+
+def pytest_portable() -> None:
+    """The split-task solvers on the code that ARM runs. `--simd` fails if it has no effect."""
+    _pytest("--simd=portable", *(f"tests/test_{name}.py" for name in PORTABLE_TESTS))
+
+
+def _pytest(*arguments: str) -> None:
+    run(TOOLS.python, "-m", "pytest", "-q", "--numprocesses=auto", "--maxprocesses=4", *arguments)
 
 
 def _wheel() -> Path:
@@ -103,6 +119,7 @@ STEPS = {
     install_for_tests: wheel_from_sdist,
     mypy: install_for_tests,
     stubtest: install_for_tests,
+    pytest_portable: install_for_tests,
     pytest: install_for_tests,
 }
 
@@ -112,7 +129,9 @@ def main() -> None:
     os.environ["PYO3_PYTHON"] = str(TOOLS.python)
     # The wheel is built in a temporary folder; this keeps its compiled dependencies.
     os.environ.setdefault("CARGO_TARGET_DIR", str(ROOT / "target"))
-    os.environ.setdefault("CARGO_INCREMENTAL", "0")  # It slows down a first build.
+    # Both defaults serve later builds, and slow down a first one.
+    os.environ.setdefault("CARGO_INCREMENTAL", "0")
+    os.environ.setdefault("CARGO_PROFILE_DEV_CODEGEN_UNITS", "1")
     outcomes, summary = {}, []
     for step, needs in STEPS.items():
         print(f"\n== {step.__name__}", flush=True)

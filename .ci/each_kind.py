@@ -1,4 +1,4 @@
-"""Solves a problem of each kind with whichever coopmec_fast is installed, and rechecks it."""
+"""Solves, verifies and plans each kind of problem with whichever coopmec_fast is installed."""
 
 import sys
 from itertools import product
@@ -16,6 +16,12 @@ def main() -> None:
         print(f"{access}, {tasks}: {solution!r}")
         if solution.status != "optimal" or not cm.evaluate(problem, solution).feasible:
             sys.exit(f"That is not a feasible optimum. {solution.message}")
+        verification = cm.verify(problem, solution)
+        if not (verification.confirmed or verification.rests_on_search):
+            sys.exit(f"That is not verified. {verification.message}")
+        plan = cm.plan(problem, budget=2)
+        if plan.status != "optimal":
+            sys.exit(f"The plan is not optimal. {plan.message}")
 
 
 if __name__ == "__main__":

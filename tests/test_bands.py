@@ -186,12 +186,12 @@ def test_stakes_of_all_sizes_in_one_network_take_few_steps(access, seed):
 
 @pytest.mark.parametrize("access", ACCESS)
 def test_every_instruction_set_reaches_the_same_optimum(access):
-    levels = _native.simd_levels()
+    before = _native.simd_in_use()
     for problem in [busy(access), *(case(name).replace(access=access) for name in CASES)]:
         expected = optimal(problem)
         try:
-            for level in levels:
+            for level in _native.simd_levels():
                 _native.use_simd(level)
                 assert_same_optimum(optimal(problem), expected)
         finally:
-            _native.use_simd(levels[0])
+            _native.use_simd(before)

@@ -16,11 +16,12 @@ LEVELS = _native.simd_levels()
 
 @contextmanager
 def using(level):
+    before = _native.simd_in_use()
     _native.use_simd(level)
     try:
         yield
     finally:
-        _native.use_simd(LEVELS[0])
+        _native.use_simd(before)
 
 
 @pytest.fixture(scope="module")
