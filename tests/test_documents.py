@@ -62,6 +62,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_that_a_page_names_exist(page):
+    folders = [ROOT / name for name in ("rust", "python", "bench", "tests", "examples", ".ci")]
+    sources = [path.as_posix() for folder in folders for path in folder.rglob("*.[rp][sy]")]
+    names = re.findall(r"`([\w./-]+\.(?:rs|py))`", page.read_text("utf-8"))
+    assert [name for name in names if not any(s.endswith(f"/{name}") for s in sources)] == []
+
+
 def test_every_public_name_is_documented():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert [name for name in cm.__all__ if not re.search(rf"`(cm\.)?{name}\b", text)] == []
