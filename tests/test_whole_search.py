@@ -148,6 +148,13 @@ def test_hard_networks_are_close_after_300_nodes(access, seed, cost_j):
     assert solution.gap <= 1e-3
 
 
+@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
+def test_a_price_may_grow_by_twenty_decades():
+    """Beside one user's huge cost, an overloaded assignment seems to have converged."""
+    problem = extended.heavy("tdma", "whole", 1310, users=8)
+    assert optimal(problem).cost_j == pytest.approx(1.38267844e19, rel=1e-6)
+
+
 def test_no_single_move_improves_a_long_search():
     problem = instances.classic(13).replace(access="tdma", bandwidth_hz=7e6)
     solution, places = optimal(problem), range(cm.LOCAL, 4)

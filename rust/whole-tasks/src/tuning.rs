@@ -73,6 +73,8 @@ coopmec_numerics::tuning! {
     /// repeated to each of these tolerances in turn.
     max_final_steps: usize = 30,
     fallback_tolerances: [f64; 4] = [1e-10, 1e-8, 3e-7, 1e-4],
+    /// A step that multiplies the residual by this is not counted among those.
+    residual_growth: f64 = 1.2,
     /// The least and the most that one step multiplies a multiplier by, and the most of the way to its upper bound.
     dual_factors: (f64, f64) = (2e-3, 25.0),
     boundary_margin: f64 = 0.01,

@@ -126,7 +126,7 @@ impl<'a> DualSolver<'a> {
         }
         let mut barrier_factor = self.initialise_barrier(gap_j, rule);
         let mut farkas_magnitude = self.state.iterate.magnitude;
-        let mut final_steps = 0;
+        let (mut final_steps, mut last_residual_j) = (0, f64::INFINITY);
         for _ in 0..TUNING.max_newton_steps {
             let DualState { component, domain, iterate, shares, residuals, .. } = &mut self.state;
             residuals.update(component, domain, iterate, shares);
@@ -146,8 +146,12 @@ impl<'a> DualSolver<'a> {
             }
             let Some(length) = self.line_search(slack_fraction, rule) else { break };
             self.lower_barrier(&mut barrier_factor, length, decrement, rule);
-            let is_final = self.complementarity().max(decrement) <= self.tolerance_j(rule);
-            final_steps += usize::from(is_final);
+            if self.complementarity().max(decrement) <= self.tolerance_j(rule) {
+                // A price that is decades too low gains nothing visible at first, but its residual grows with it.
+                let residual_j = self.residual_j();
+                final_steps += usize::from(residual_j <= TUNING.residual_growth * last_residual_j);
+                last_residual_j = residual_j;
+            }
             if final_steps > TUNING.max_final_steps {
                 break;
             }
@@ -197,8 +201,13 @@ impl<'a> DualSolver<'a> {
             bound_j: offset_j + self.dual_bound,
             objective_j: offset_j + self.state.iterate.value,
             complementarity_j: self.complementarity(),
-            residual_j: self.state.residuals.central.iter().map(|residual| residual.max(0.0)).sum(),
+            residual_j: self.residual_j(),
         });
+    }
+
+    /// The sum of the multipliers times the excess over their capacities.
+    fn residual_j(&self) -> f64 {
+        self.state.residuals.central.iter().map(|residual| residual.max(0.0)).sum()
     }
 
     fn centre(&mut self) {
