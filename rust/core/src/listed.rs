@@ -29,7 +29,6 @@ pub struct Request<'a> {
 pub struct Workspaces {
     /// For split tasks without and with shared links, which have different layouts.
     split: [WorkspaceCache; 2],
-    whole: WorkspaceCache,
     model: ModelStorage,
 }
 
@@ -40,7 +39,7 @@ impl Workspaces {
         let model = &load(&mut self.model, problem)?;
         if problem.tasks == Tasks::Whole {
             check_memory(network.routes * BYTES_PER_OPTION, "the options of the tasks")?;
-            return coopmec_whole_tasks::solve(model, &mut self.whole, settings, termination, warm_start);
+            return coopmec_whole_tasks::solve(model, settings, termination, warm_start);
         }
         let layout = layouts.get(network, &problem.columns, &|| termination.should_stop())?;
         let memory = &mut self.split[usize::from(layout.resources > network.cells)];

@@ -4,6 +4,7 @@ use crate::limits::Limits;
 use crate::problem::{Planning, toggled};
 use crate::surrogate::{Surrogate, Workspace};
 use crate::tuning::TUNING;
+use coopmec_numerics::random::Random;
 use coopmec_numerics::sort_key::ascending;
 use coopmec_numerics::thread_pool::ThreadPool;
 
@@ -14,34 +15,22 @@ pub struct LocalSearch<'a> {
     planning: &'a Planning<'a>,
     candidates: &'a [usize],
     pool: ThreadPool,
-    /// The state of SplitMix64. Only the calling thread draws numbers.
-    seed: u64,
+    /// Only the calling thread draws numbers.
+    random: Random,
 }
 
 impl<'a> LocalSearch<'a> {
     pub fn new(planning: &'a Planning<'a>, candidates: &'a [usize], threads: usize) -> Self {
-        Self { planning, candidates, pool: ThreadPool::new(threads), seed: 0 }
-    }
-
-    /// Between 0 and 1.
-    fn uniform(&mut self) -> f64 {
-        self.seed = self.seed.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let bits = (self.seed ^ (self.seed >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        ((bits ^ (bits >> 31)) >> 11) as f64 / (1_u64 << 53) as f64
-    }
-
-    fn below(&mut self, count: usize) -> usize {
-        (self.uniform() * count as f64) as usize
+        Self { planning, candidates, pool: ThreadPool::new(threads), random: Random(0) }
     }
 
     fn pick<T: Copy>(&mut self, items: &[T]) -> Option<T> {
-        items.get(self.below(items.len())).copied()
+        items.get(self.random.below(items.len())).copied()
     }
 
     /// What each move adds to the cost, or at least `limit_j`. It is infinite if the time ran out.
     pub fn increases(&mut self, plan: &Surrogate, moves: &[Move], limit_j: f64, limits: &mut Limits) -> Vec<f64> {
-        let (first, mut increases) = (self.below(plan.relaxations.len()), vec![f64::INFINITY; moves.len()]);
+        let (first, mut increases) = (self.random.below(plan.relaxations.len()), vec![f64::INFINITY; moves.len()]);
         let mut jobs: Vec<_> = increases.chunks_mut(TUNING.moves_per_job).map(|increases| (increases, 0.0)).collect();
         self.pool.each(&mut jobs, |job, (increases, work)| {
             let mut workspace = Workspace::default();
@@ -88,13 +77,13 @@ impl<'a> LocalSearch<'a> {
 
     /// A site that could serve a task of `near`, or else a task that costs much more than it might.
     fn draw_site(&mut self, plan: &Surrogate, near: Option<usize>) -> Option<usize> {
-        let scenario = self.below(plan.relaxations.len());
+        let scenario = self.random.below(plan.relaxations.len());
         let (one, assignment) = (&plan.relaxations[scenario], &plan.assignments[scenario]);
         let excess_j = |&task: &usize| assignment.task_cost_j(one, task) - one.tasks[task].min_cost_j;
         let task = match near {
             Some(site) => self.pick(one.at(site))?.task as usize,
             None => {
-                let tasks = (0..one.tasks.len().min(TUNING.batch)).map(|_| self.below(one.tasks.len()));
+                let tasks = (0..one.tasks.len().min(TUNING.batch)).map(|_| self.random.below(one.tasks.len()));
                 tasks.max_by(|a, b| excess_j(a).total_cmp(&excess_j(b)))?
             }
         };
@@ -107,19 +96,19 @@ impl<'a> LocalSearch<'a> {
         let (costs, budget_left) = (self.planning.build_cost, self.planning.budget_left(&plan.built));
         let draw = |_| {
             let first = self.pick(&built)?;
-            let near = (self.uniform() < TUNING.near_moves).then_some(first);
+            let near = (self.random.uniform() < TUNING.near_moves).then_some(first);
             let drawn =
                 (0..TUNING.site_draws).find_map(|_| self.draw_site(plan, near).filter(|&site| !plan.built[site]));
             let added = drawn.or_else(|| self.pick(&unbuilt))?;
             let (mut changed, mut left) = (vec![first], budget_left + costs[first] - costs[added]);
-            for site in built.iter().cycle().skip(self.below(built.len())).take(built.len()) {
+            for site in built.iter().cycle().skip(self.random.below(built.len())).take(built.len()) {
                 if left < 0.0 && *site != first {
                     left += costs[*site];
                     changed.push(*site);
                 }
             }
             changed.push(added);
-            for site in unbuilt.iter().cycle().skip(self.below(unbuilt.len())).take(unbuilt.len()) {
+            for site in unbuilt.iter().cycle().skip(self.random.below(unbuilt.len())).take(unbuilt.len()) {
                 if costs[*site] <= left && *site != added {
                     left -= costs[*site];
                     changed.push(*site);
@@ -146,7 +135,7 @@ impl<'a> LocalSearch<'a> {
             let increases = self.increases(&plan, &moves, limit_j, &mut limits);
             let before = plan.built.clone();
             for (changed, &increase_j) in moves.iter().zip(&increases) {
-                let allowed_j = (-temperature_j * (1.0 - self.uniform()).ln()).min(limit_j);
+                let allowed_j = (-temperature_j * (1.0 - self.random.uniform()).ln()).min(limit_j);
                 // An earlier move of the batch may have changed what this one costs.
                 let is_accepted = increase_j < allowed_j
                     && changed.iter().all(|&site| plan.built[site] == before[site])

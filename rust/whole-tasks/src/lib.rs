@@ -19,17 +19,15 @@ use coopmec_model::progress::Progress;
 use coopmec_model::settings::{Failure, Settings, Termination};
 use coopmec_model::solution::{Reason, Solution, gap_is_closed};
 use coopmec_model::tolerances::MAX_COST_J;
-use coopmec_numerics::cache::WorkspaceCache;
 use coopmec_numerics::thread_pool::ThreadPool;
 use packing::Packings;
 use presolve::Presolve;
 use search::{GAP_SHARE, Search};
 use tuning::TUNING;
 
-/// Nothing is kept in the cache: the components depend on the problem's numbers.
+/// Nothing is kept from one solve to the next: the components depend on the problem's numbers.
 pub fn solve(
     model: &Model,
-    _cache: &mut WorkspaceCache,
     settings: &Settings,
     termination: Termination,
     warm_start: Option<&Allocation>,
