@@ -61,6 +61,9 @@ def swept(client, meanwhile=None, **keywords):
     def scenario(seed):
         if seed == 25 and meanwhile:
             meanwhile()
+        # Or on a busy machine the sweep could end before a new worker has answered its check.
+        while seed > 25 and meanwhile and any(client.processing().values()):
+            time.sleep(0.02)
         return cm.paper_scenario(seed)
 
     address = client.scheduler.address

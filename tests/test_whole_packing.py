@@ -126,3 +126,9 @@ def test_verify_confirms_the_bound_at_the_root():
     # The linear relaxation puts two and a half tasks on each server.
     assert verification.rests_on_search
     assert 0.7 * solution.cost_j < verification.lower_bound_j < 0.8 * solution.cost_j
+
+
+def test_the_cost_from_highs_loses_no_digits_to_a_huge_cost_of_dropping():
+    problem = packing.overloaded(105)
+    highs_j = Assignment(problem).solve(60).cost_j
+    assert highs_j == pytest.approx(cm.solve(problem, gap=1e-9).cost_j, rel=1e-9)

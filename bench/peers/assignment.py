@@ -48,6 +48,7 @@ class Assignment:
 
         keep = (needed_hz <= cells.max_task_hz[server]) & (cost_j < unsent_j[user])
         self._extra_j = (cost_j - np.where(must_send, 0, unsent_j)[user])[keep]
+        self._user, self._sent_j, self._unsent_j = user[keep], cost_j[keep], unsent_j
         self._scale = 1e4 / cost_j.sum() if len(cost_j) else 1.0  # For HiGHS's absolute tolerances.
         on_server, count = summing(server[keep], len(cells)), len(cells)
         rows = [summing(user[keep], len(users)), on_server, summing(station[keep], count)]
@@ -72,8 +73,10 @@ class Assignment:
             return Result(inf, inf if found.status == _INFEASIBLE else 0.0, seconds)
         taken = found.x.round()
         fits = np.all(matrix @ taken <= self._most + 1e-11)
-        cost_j = float(costs @ taken) if fits else nan
-        return Result(cost_j, found.mip_dual_bound / self._scale, seconds)
+        # Added up anew, since `costs @ taken` cancels drop costs that can be 1e8 times the result.
+        chosen = taken[:-1] > 0
+        cost_j = self._sent_j[chosen].sum() + np.delete(self._unsent_j, self._user[chosen]).sum()
+        return Result(float(cost_j) if fits else nan, found.mip_dual_bound / self._scale, seconds)
 
 
 def highs_cost_j(problem: cm.Problem) -> float:
