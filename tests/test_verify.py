@@ -305,3 +305,10 @@ def test_the_commands_exit_status_says_whether_it_is_confirmed(tmp_path, capsys)
     assert json.loads(capsys.readouterr().out)["confirmed"] is False
     assert main(["verify", solution, problem]) == 2
     assert "the file is a solution" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", [2236, 10984])
+def test_users_who_never_gain_by_sending_do_not_lengthen_the_frames_that_are_tried(seed):
+    """With idle power, another user would seem to gain by filling such a frame."""
+    problem = extended.overloaded("tdma", "whole", seed, users=8)
+    assert cm.verify(problem, cm.solve(problem)).confirmed

@@ -203,10 +203,9 @@ def _cell_ranges(
     first: Indices = np.flatnonzero(np.diff(users.cell, prepend=-1))
     cell, is_whole = users.cell[first], problem.tasks == "whole"
     shortest_s = np.add.reduceat(_shortest_uploads_s(users), first)
-    longest_s = _frame_limits_s(problem)[cell]
-    if is_whole:
-        longest_s = np.add.reduceat(whole.longest_slots_s(users), first) * (1 + 1e-6)
-        longest_s = np.minimum(longest_s, np.maximum.reduceat(users.deadline_s, first))
+    longest_s = (
+        whole.longest_frames_s(senders, first) if is_whole else _frame_limits_s(problem)[cell]
+    )
     return frames.CellRanges(
         first=first,
         count=np.diff(first, append=len(users.cell)),

@@ -128,11 +128,34 @@ def can_carry(senders: Senders, frame_s: Floats) -> Floats:
     return np.asarray(senders.users.bits * (late_s <= 0))
 
 
-def longest_slots_s(users: PricedUsers) -> Floats:
-    """At an optimum under TDMA. A longer slot would cost its own user more delay than it saves."""
-    return np.minimum(
-        users.bits * users.bit_s / _slot_nats(users, users.delay_weight), users.deadline_s
+def longest_frames_s(senders: Senders, first: Indices) -> Floats:
+    """At some optimum under TDMA, for the cells whose senders begin at `first`.
+
+    A longer slot than `slot_s` would cost its own user more delay than it saves. And a user need
+    not send if, even with the network to itself, that costs more than its phone or dropping.
+    """
+    users, routes, later = take(senders.users, senders.owner), senders.routes, LaterStages(senders)
+    room_s = np.maximum(later.window_s - later.least_s, 0)
+    _, alone_j = _best_slot(users, users.delay_weight, room_s)
+    alone_j += users.bits * routes.fee_per_bit + later.weight * (routes.latency_s + later.least_s)
+    users = senders.users
+    may_send = senders.least(alone_j) <= (1 + 1e-9) * unsent_cost(users)
+    # Not quite 0, so that no range of frames is empty.
+    deadline_s = np.where(may_send, users.deadline_s, 1e-9 * np.minimum(users.deadline_s, 1))
+    slot_s = np.minimum(
+        users.bits * users.bit_s / _slot_nats(users, users.delay_weight), deadline_s
     )
+    total_s = np.add.reduceat(slot_s, first) * (1 + 1e-6)
+    return np.minimum(total_s, np.maximum.reduceat(deadline_s, first))
+
+
+def _best_slot(users: PricedUsers, price: Floats, most_s: Floats) -> tuple[Floats, Floats]:
+    """The length and the cost of the best slot of at most `most_s`."""
+    nats = np.maximum(_slot_nats(users, price), users.bits * users.bit_s / (most_s * _LATE))
+    slot_s = users.bits * users.bit_s / nats
+    cost_j = (users.weight * users.noise_over_gain_w * np.expm1(nats) + price) * slot_s
+    cost_j -= ROUNDING * np.abs(cost_j)
+    return slot_s, np.where(nats > users.max_nats, HUGE, np.fmin(cost_j, HUGE))
 
 
 def _slot_nats(users: PricedUsers, time_price: Floats) -> Floats:
@@ -165,7 +188,7 @@ class WholeFrameDual:
         users, frame_s, unsent_j = self._senders.users, self._frame_s, self._unsent_j
         # A phone does not idle during its own slot.
         price = time_price - users.idle_weight
-        slot_s, slot_j = self._slot(price, frame_s)
+        slot_s, slot_j = _best_slot(users, price, frame_s)
         sent_j = slot_j + self._later_j
         # On an interval, `slot <= frame` has the multiplier that is best at the far end.
         nats = users.bits * users.bit_s / frame_s[1:]
@@ -174,7 +197,7 @@ class WholeFrameDual:
             - price[1:]
         )
         extra = np.where((extra > 0) & (extra < 1e150) & (slot_s[1:] >= frame_s[1:]), extra, 0)
-        _, ends_j = self._slot(np.stack([price[:-1], price[1:]]) + extra, frame_s[1:])
+        _, ends_j = _best_slot(users, np.stack([price[:-1], price[1:]]) + extra, frame_s[1:])
         near_j, far_j = ends_j - (1 + ROUNDING) * extra * np.stack([frame_s[:-1], frame_s[1:]])
         return (
             np.minimum(unsent_j, sent_j),
@@ -182,12 +205,3 @@ class WholeFrameDual:
             np.minimum(unsent_j, near_j + self._later_j[:-1]),
             np.minimum(unsent_j, far_j + self._tangent_j),
         )
-
-    def _slot(self, price: Floats, most_s: Floats) -> tuple[Floats, Floats]:
-        """The length and the cost of the best slot of at most `most_s`."""
-        users = self._senders.users
-        nats = np.maximum(_slot_nats(users, price), users.bits * users.bit_s / (most_s * _LATE))
-        slot_s = users.bits * users.bit_s / nats
-        cost_j = (users.weight * users.noise_over_gain_w * np.expm1(nats) + price) * slot_s
-        cost_j -= ROUNDING * np.abs(cost_j)
-        return slot_s, np.where(nats > users.max_nats, HUGE, np.fmin(cost_j, HUGE))
