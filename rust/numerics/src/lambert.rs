@@ -6,7 +6,7 @@
 //! every digit of a small `q`, so the equation is solved as it stands.
 
 use crate::lanes::math::{exp_remainder, ln};
-use crate::lanes::{Lanes, Simd, with_lanes};
+use crate::lanes::{Lanes, Simd, long_formula, with_lanes};
 
 /// No user is given more than this many nats. `e^500` is 1e217, which leaves room for products.
 pub const MAX_NATS: f64 = 500.0;
@@ -65,24 +65,28 @@ impl<V: Lanes> SpectralEfficiency<V> {
     /// One step from the last value towards the root for `q`: good to 1e-2 at worst, and exact once `q` stops changing.
     #[inline(always)]
     pub fn refine(self, q: V) -> Self {
-        let q = q.at_least(MIN_Q);
-        let near = if self.differs_from(q, REFINE_RADIUS) { Self::guess(q) } else { self };
-        near.halley(q)
+        long_formula!({
+            let q = q.at_least(MIN_Q);
+            let near = if self.differs_from(q, REFINE_RADIUS) { Self::guess(q) } else { self };
+            near.halley(q)
+        })
     }
 
     /// The root for `q` to full precision, starting from the last value.
     #[inline(always)]
     pub fn solve(self, q: V) -> Self {
-        let q = q.at_least(MIN_Q);
-        let mut near = if self.differs_from(q, SOLVE_RADIUS) { Self::guess(q) } else { self };
-        for _ in 0..3 {
-            let last = !near.differs_from(q, LAST_STEP_RADIUS);
-            near = near.halley(q);
-            if last {
-                break;
+        long_formula!({
+            let q = q.at_least(MIN_Q);
+            let mut near = if self.differs_from(q, SOLVE_RADIUS) { Self::guess(q) } else { self };
+            for _ in 0..3 {
+                let last = !near.differs_from(q, LAST_STEP_RADIUS);
+                near = near.halley(q);
+                if last {
+                    break;
+                }
             }
-        }
-        near
+            near
+        })
     }
 
     /// `d ln y / d ln q`, between 0 and 1/2.

@@ -43,28 +43,34 @@ fn reduce<V: Lanes>(x: V) -> (V, V, V) {
 /// `e^x` for `|x| <= 700`.
 #[inline(always)]
 pub fn exp<V: Lanes>(x: V) -> V {
-    let (scale, r, rest) = reduce(x);
-    scale.mul_add(r + rest, scale)
+    long_formula!({
+        let (scale, r, rest) = reduce(x);
+        scale.mul_add(r + rest, scale)
+    })
 }
 
 /// `e^x - 1 - x` for `0 <= x <= 700`, with full relative accuracy near 0.
 #[inline(always)]
 pub fn exp_remainder<V: Lanes>(x: V) -> V {
-    let (scale, r, rest) = reduce(x);
-    scale.mul_add(rest, scale.mul_add(r, (scale - 1.0) - x))
+    long_formula!({
+        let (scale, r, rest) = reduce(x);
+        scale.mul_add(rest, scale.mul_add(r, (scale - 1.0) - x))
+    })
 }
 
 /// `ln x` for normal `x > 0`, to 1e-12 of the mantissa's logarithm: for guesses and line searches.
 #[inline(always)]
 pub fn ln<V: Lanes>(x: V) -> V {
-    const ARTANH: [f64; 8] = [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0];
-    let biased = (x * SQRT_2).exponent_to_low_bits();
-    let power = biased.low_bits_to_exponent();
-    let z = (x - power) * (x + power).recip();
-    let square = z * z;
-    let fourth = square * square;
-    let series = cubic(&ARTANH[4..], square, fourth).mul_add(fourth * fourth, cubic(&ARTANH, square, fourth));
-    (biased - (INTEGER_CARRIER + EXPONENT_BIAS)).mul_add(V::splat(LN_2), z * series)
+    long_formula!({
+        const ARTANH: [f64; 8] = [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0, 2.0 / 13.0, 2.0 / 15.0];
+        let biased = (x * SQRT_2).exponent_to_low_bits();
+        let power = biased.low_bits_to_exponent();
+        let z = (x - power) * (x + power).recip();
+        let square = z * z;
+        let fourth = square * square;
+        let series = cubic(&ARTANH[4..], square, fourth).mul_add(fourth * fourth, cubic(&ARTANH, square, fourth));
+        (biased - (INTEGER_CARRIER + EXPONENT_BIAS)).mul_add(V::splat(LN_2), z * series)
+    })
 }
 
 #[cfg(test)]

@@ -52,6 +52,12 @@ pub trait Lanes:
     /// Lane `i` takes the value of lane `i ^ DISTANCE`, for a distance of 1, 2 or 4.
     fn swap<const DISTANCE: usize>(self) -> Self;
 
+    /// Evaluates a long formula that is used in many places. Only the portable code makes that a call.
+    #[inline(always)]
+    fn long_formula<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
     /// Lane `i` takes the value of lane `from[i]`, or 0 if that is `WIDTH`.
     #[inline(always)]
     fn shuffle(self, from: [u8; WIDTH]) -> Self {
@@ -269,6 +275,18 @@ macro_rules! on_lanes {
     };
 }
 pub use on_lanes;
+
+/// Evaluates `$work` by [`Lanes::long_formula`].
+#[macro_export]
+macro_rules! long_formula {
+    ($work:expr) => {
+        V::long_formula(
+            #[inline(always)]
+            || $work,
+        )
+    };
+}
+pub use long_formula;
 
 macro_rules! fold_groups {
     ($value:expr, $lanes_per_group:expr, $combine:path) => {{

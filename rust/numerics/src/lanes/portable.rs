@@ -30,8 +30,15 @@ operators!(Portable, apply: +, -, *, /);
 impl Lanes for Portable {
     const SIMD: Simd = Simd(InstructionSet::Portable);
 
-    #[inline(always)]
+    /// A call, as in the other instruction sets: smaller functions compile faster.
+    #[inline(never)]
     fn enabled<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
+    /// Here each operation is eight, so a call costs little, and each inlined copy takes long to compile.
+    #[inline(never)]
+    fn long_formula<R>(work: impl FnOnce() -> R) -> R {
         work()
     }
 
