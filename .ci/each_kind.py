@@ -17,7 +17,7 @@ def main() -> None:
         if solution.status != "optimal" or not cm.evaluate(problem, solution).feasible:
             sys.exit(f"That is not a feasible optimum. {solution.message}")
         verification = cm.verify(problem, solution)
-        if not (verification.confirmed or verification.rests_on_search):
+        if not verification.confirmed:
             sys.exit(f"That is not verified. {verification.message}")
         plan = cm.plan(problem, budget=2)
         if plan.status != "optimal":

@@ -7,10 +7,10 @@ use coopmec_model::solution::Certificate;
 use coopmec_model::{export::Export, resource::Resource, tolerances::FULL_LOAD};
 use coopmec_numerics::lanes::{Lanes, WIDTH};
 
-/// The allocation of the last recovery, which followed a dual bound. It takes the memory of a `spent` one.
-pub fn allocation<V: Lanes>(solver: &Solver<V>, spent: Option<Allocation>) -> Allocation {
+/// The allocation of the last recovery, which followed a dual bound. It reuses the memory of an `earlier` one.
+pub fn allocation<V: Lanes>(solver: &Solver<V>, earlier: Option<Allocation>) -> Allocation {
     let (model, blocks) = (solver.model, &solver.space.blocks);
-    let mut export = Export::new(model, blocks.iter().map(|work| work.recovery.flows.len()).sum(), spent);
+    let mut export = Export::new(model, blocks.iter().map(|work| work.recovery.flows.len()).sum(), earlier);
     for user in 0..model.network.users {
         let (block, row, lane) = solver.locate(user);
         let (recovery, position) = (&blocks[block].recovery, row * WIDTH + lane);

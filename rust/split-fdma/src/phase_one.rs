@@ -26,7 +26,7 @@ fn run<V: Lanes>(solver: &mut Solver<V>, policy: Policy) -> Option<Option<Reason
         // Its residuals are not in joules, so they stay out of the log.
         solver.termination.report(solver.progress);
         // The first proof is kept in case the run stalls, but it may name resources that are not overloaded.
-        let has_converged = central_path.residuals.gap() < 1e-5 * central_path.residuals.cost();
+        let has_converged = central_path.residuals.gap() < TUNING.phase_one_gap * central_path.residuals.cost();
         if (has_converged || proof.is_none()) && solver.dual_bound().farkas_ratio() > 1.0 {
             proof = explain(solver).or(proof);
             if has_converged && proof.is_some() {

@@ -64,7 +64,8 @@ impl Generation<'_> {
     fn run(&mut self) -> Result<Reason, Failure> {
         let Request { settings, warm_start, termination } = self.request;
         let (rounds, mut storage) = (termination.part(TUNING.time_share), ModelStorage::default());
-        let (final_gap, max_nodes) = ((0.5 * settings.gap).max(MIN_GAP), settings.max_nodes.unwrap_or(usize::MAX));
+        let (final_gap, max_nodes) =
+            ((TUNING.final_gap_share * settings.gap).max(MIN_GAP), settings.max_nodes.unwrap_or(usize::MAX));
         let mut gap = if warm_start.is_some() { final_gap } else { TUNING.first_gap.max(final_gap) };
         let (mut chains, mut start) = (self.first_paths(&mut storage)?, warm_start.cloned());
         let (tuning, rough_rounds) = (Rounds::of(self.problem.access), termination.part(TUNING.rough_share));
@@ -111,7 +112,7 @@ impl Generation<'_> {
             } else if gap_is_closed(best_j, bound_j, settings.gap.max(MIN_GAP)) || is_last {
                 break;
             } else if allocation.is_none() || has_settled {
-                let has_stalled = has_settled && closing_rounds > 0 && best_j - bound_j > 0.9 * open_j;
+                let has_stalled = has_settled && closing_rounds > 0 && best_j - bound_j > TUNING.stalled_share * open_j;
                 closing_rounds += usize::from(solved.status != Status::Infeasible);
                 if found.is_complete || has_stalled || closing_rounds > TUNING.max_closing_rounds {
                     break;
@@ -154,7 +155,7 @@ impl Generation<'_> {
         let certificate = if problem.access == Access::Tdma {
             let layout = &Layout::new(network, model.features.shared_links, should_stop)?;
             check_memory(layout.workspace_bytes(), "the bound over all paths")?;
-            let tolerance = 0.1 * settings.gap.max(MIN_GAP) * near.cost_j;
+            let tolerance = TUNING.scan_share * settings.gap.max(MIN_GAP) * near.cost_j;
             coopmec_split_tdma::dual_bound(model, layout, settings.simd, should_stop, near, prices, tolerance)
         } else {
             coopmec_split_fdma::dual_bound(model, prices)

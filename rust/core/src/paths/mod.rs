@@ -64,11 +64,15 @@ fn add_flows(network: &Network, allocation: &Allocation, min_share: f64, chains:
 fn without_caps(problem: &Problem, request: Request) -> Result<Solution, Failure> {
     let (network, rates) = (problem.network, unlimited_rates(problem));
     let problem = &problem.with_column(Column::RateBps, &rates);
-    let is_uneven = [Column::LatencyS, Column::JoulesPerBit, Column::JoulesPerCycle]
+    let is_heterogeneous = [Column::LatencyS, Column::JoulesPerBit, Column::JoulesPerCycle]
         .iter()
         .any(|&column| problem.columns[column].iter().any(|&value| value > 0.0));
     // Ties under TDMA need the solver's own proof, which holds only if it sees all paths.
-    let few = if is_uneven && problem.access == Access::Tdma { TUNING.few_uneven_paths * network.users } else { 0 };
+    let few = if is_heterogeneous && problem.access == Access::Tdma {
+        TUNING.few_heterogeneous_paths * network.users
+    } else {
+        0
+    };
     if let Some(network) = &network.with_all_paths(network.max_hops, few)? {
         return listed::solve(&Problem { network, ..*problem }, request);
     }

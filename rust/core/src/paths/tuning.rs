@@ -18,37 +18,9 @@ pub struct Rounds {
     pub warm_gain: f64,
 }
 
-pub struct Tuning {
+coopmec_numerics::tuning! {
     /// Rough rounds take few steps, so with bands many small changes of the paths are faster than a few large ones.
-    pub tdma: Rounds,
-    pub bands: Rounds,
-    /// The gap of the first round.
-    pub first_gap: f64,
-    /// A user who sends nothing ranks the new paths as if it sent this share of its task.
-    pub first_bits: f64,
-    /// A path of an iterate counts as used if it has more than this share of some user's bits.
-    pub min_used_share: f64,
-    /// Rough rounds find no allocation, so they end after this share of the rounds, or of a time limit.
-    pub rough_share: f64,
-    pub max_rounds: usize,
-    /// The most rounds that add every representative, after the useful paths have failed to close the gap.
-    pub max_closing_rounds: usize,
-    /// Of a round under TDMA. Branching may improve its allocation, but not the bound over all paths.
-    pub max_nodes: usize,
-    /// The rounds get this share of a time limit, and the last bound gets the rest.
-    pub time_share: f64,
-    /// Under TDMA with latency or fees, up to so many paths for the average user are all listed at once.
-    pub few_uneven_paths: usize,
-    /// If column generation leaves the gap open, all paths are listed if they make at most so many routes.
-    pub max_retry_routes: usize,
-    /// Whole tasks on shared links are solved by relaxation beyond so many routes.
-    pub max_shared_routes: usize,
-    /// Beside a relaxation's paths, short ones are listed up to so many routes, or a few for each user.
-    pub short_routes: usize,
-}
-
-pub const TUNING: Tuning = Tuning {
-    tdma: Rounds {
+    tdma: Rounds = Rounds {
         new_paths: 8,
         keep_margin: 0.01,
         gap_share: 0.2,
@@ -56,7 +28,7 @@ pub const TUNING: Tuning = Tuning {
         removal_gain: 0.02,
         warm_gain: 3e-3,
     },
-    bands: Rounds {
+    bands: Rounds = Rounds {
         new_paths: 3,
         keep_margin: 1e-3,
         gap_share: 0.8,
@@ -64,19 +36,35 @@ pub const TUNING: Tuning = Tuning {
         removal_gain: 1.5e-4,
         warm_gain: 0.02,
     },
-    first_gap: 0.02,
-    first_bits: 0.01,
-    min_used_share: 6e-3,
-    rough_share: 0.4,
-    max_rounds: 100,
-    max_closing_rounds: 4,
-    max_nodes: 5,
-    time_share: 0.8,
-    few_uneven_paths: 64,
-    max_retry_routes: 200_000,
-    max_shared_routes: 500_000,
-    short_routes: 20_000,
-};
+    /// The gap of the first round.
+    first_gap: f64 = 0.02,
+    /// The shares of the requested gap that the last rounds aim at, and that the scan of the frames may lose.
+    final_gap_share: f64 = 0.5,
+    scan_share: f64 = 0.1,
+    /// A user who sends nothing ranks the new paths as if it sent this share of its task.
+    first_bits: f64 = 0.01,
+    /// A path of an iterate counts as used if it has more than this share of some user's bits.
+    min_used_share: f64 = 6e-3,
+    /// Rough rounds find no allocation, so they end after this share of the rounds, or of a time limit.
+    rough_share: f64 = 0.4,
+    max_rounds: usize = 100,
+    /// The most rounds that add every representative, after the useful paths have failed to close the gap.
+    max_closing_rounds: usize = 4,
+    /// They also end once one of them leaves more than this share of the gap.
+    stalled_share: f64 = 0.9,
+    /// Of a round under TDMA. Branching may improve its allocation, but not the bound over all paths.
+    max_nodes: usize = 5,
+    /// The rounds get this share of a time limit, and the last bound gets the rest.
+    time_share: f64 = 0.8,
+    /// Under TDMA with latency or fees, up to so many paths for the average user are all listed at once.
+    few_heterogeneous_paths: usize = 64,
+    /// If column generation leaves the gap open, all paths are listed if they make at most so many routes.
+    max_retry_routes: usize = 200_000,
+    /// Whole tasks on shared links are solved by relaxation beyond so many routes.
+    max_shared_routes: usize = 500_000,
+    /// Beside a relaxation's paths, short ones are listed up to so many routes, or a few for each user.
+    short_routes: usize = 20_000,
+}
 
 impl Rounds {
     pub fn of(access: Access) -> &'static Self {
