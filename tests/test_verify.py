@@ -312,3 +312,22 @@ def test_users_who_never_gain_by_sending_do_not_lengthen_the_frames_that_are_tri
     """With idle power, another user would seem to gain by filling such a frame."""
     problem = extended.overloaded("tdma", "whole", seed, users=8)
     assert cm.verify(problem, cm.solve(problem)).confirmed
+
+
+def test_a_bound_beyond_the_range_of_the_prices_is_confirmed_unless_it_is_false():
+    problem = extended.heavy("fdma", "split", 4842)
+    solution = cm.solve(problem)
+    checked = cm.verify(problem, solution)
+    assert checked.confirmed and checked.lower_bound_j > 1e190
+    assert not cm.verify(draws.shrunk(problem, 0.9), solution).confirmed
+
+
+@pytest.mark.filterwarnings("ignore::coopmec_fast.InputWarning")
+@pytest.mark.parametrize(("access", "tasks"), list(product(("fdma", "dedicated"), extended.TASKS)))
+def test_scaling_the_costs_leaves_the_bound_as_it_is(access, tasks):
+    for seed in range(20):
+        problem = extended.overloaded(access, tasks, seed)
+        if (solution := cm.solve(problem)).status == "optimal":
+            with np.errstate(all="ignore"):
+                scaled_j = bound.huge_bound_j(problem, solution.certificate)
+            assert scaled_j == pytest.approx(cm.verify(problem, solution).lower_bound_j, rel=1e-9)

@@ -18,6 +18,8 @@ from .scalar import HUGE, ROUNDING
 
 #: Users are taken in groups of about so many routes, which bounds the memory.
 _GROUP_ROUTES = 2000
+#: What a joule counts as where a bound is huge.
+_UNIT = 2.0**-200
 
 
 class Hints(NamedTuple):
@@ -64,6 +66,16 @@ def lower_bound_j(problem: Problem, prices: Certificate, worth_j: float, hints: 
         return _as_bound(_with_bands(problem, prices, 1.0).sum() - worth_j)
     dual = whole.WholeFrameDual if problem.tasks == "whole" else split.SplitFrameDual
     return _as_bound(_under_tdma(problem, prices, hints, dual) - worth_j)
+
+
+def huge_bound_j(problem: Problem, given: Certificate) -> float:
+    """With bands, where the prices may be beyond the range of `usable`.
+
+    Scaling all costs and prices by one factor scales the dual function by it, here exactly.
+    """
+    scaled = replace(given, **{name: _UNIT * getattr(given, name) for name in CERTIFICATE_ARRAYS})
+    prices, worth_j = usable(problem, scaled)
+    return _as_bound(_with_bands(problem, prices, _UNIT).sum() - worth_j) / _UNIT
 
 
 def with_local_multipliers_j(

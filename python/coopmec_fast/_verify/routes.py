@@ -170,7 +170,7 @@ def _beyond_phone(bits: Floats, max_run: Floats, max_sent: Floats) -> Floats:
 
 
 def users_of(problem: Problem, prices: Certificate, cost_factor: float) -> PricedUsers:
-    """`cost_factor` is 1, or 0 where energy, delay, fees and dropping are free."""
+    """`cost_factor` scales energy, delay, fees and dropping. In a Farkas certificate it is 0."""
     users, cells, bits = problem.users, problem.cells, problem.users.task_bits
     # Without a deadline a very late one keeps the times finite.
     deadline_s, may_drop = np.minimum(users.deadline_s, 1e100), users.drop_cost_j < np.inf

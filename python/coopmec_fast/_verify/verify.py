@@ -14,7 +14,14 @@ from .._model.evaluate import Evaluation
 from .._model.fields import CERTIFICATE_ARRAYS, Certificate, relative_gap
 from .._model.problem import Problem, check_unchanged
 from .._model.solution import Solution
-from .bound import Hints, infeasibility, lower_bound_j, usable, with_local_multipliers_j
+from .bound import (
+    Hints,
+    huge_bound_j,
+    infeasibility,
+    lower_bound_j,
+    usable,
+    with_local_multipliers_j,
+)
 from .scalar import ROUNDING
 
 #: The share of the cost that the scan of the frames may leave unproved.
@@ -29,6 +36,8 @@ _LOCAL_SHORTFALL = 1e-3
 _MAX_EXCESS = 1e-5
 #: For two sums of the same costs.
 _SAME_COST = 1e-9
+#: The terms of a larger bound may be beyond the range of the prices.
+_HUGE_J = 1e180
 
 
 @dataclass(frozen=True)
@@ -140,6 +149,8 @@ def _bound(problem: Problem, solution: Solution, checked: Evaluation | None) -> 
     )
     if solution.status == "infeasible" and (cause := infeasibility(problem, prices, worth_j)):
         return inf, cause
+    if problem.access != "tdma" and solution.certificate and _HUGE_J < prices.bound_j < inf:
+        return huge_bound_j(problem, solution.certificate), ""
     size_j = next(j for j in (prices.bound_j, solution.cost_j, worth_j, 1e-100) if 0 < j < inf)
     each_j, cell_j = size_j / max(len(problem.users), 1), np.full(len(problem.cells), inf)
     if problem.access == "tdma" and checked is not None and checked.feasible:
