@@ -129,7 +129,7 @@ def main() -> None:
     os.environ["PYO3_PYTHON"] = str(TOOLS.python)
     # The wheel is built in a temporary folder; this keeps its compiled dependencies.
     os.environ.setdefault("CARGO_TARGET_DIR", str(ROOT / "target"))
-    # Both defaults serve later builds, and slow down a first one.
+    # Cargo's defaults for these two speed up rebuilds, but slow down a clean build.
     os.environ.setdefault("CARGO_INCREMENTAL", "0")
     os.environ.setdefault("CARGO_PROFILE_DEV_CODEGEN_UNITS", "1")
     outcomes, summary = {}, []

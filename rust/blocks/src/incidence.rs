@@ -204,7 +204,7 @@ impl LaneGroup {
 }
 
 pub struct Incidence {
-    /// With one hop there is one.
+    /// With one hop, a block has a single group.
     groups: Vec<LaneGroup>,
 }
 

@@ -36,7 +36,7 @@ impl Lanes for Portable {
         work()
     }
 
-    /// Here each operation is eight, so a call costs little, and each inlined copy takes long to compile.
+    /// Each operation here is eight scalar ones, so a call costs little, and an inlined copy is slow to compile.
     #[inline(never)]
     fn long_formula<R>(work: impl FnOnce() -> R) -> R {
         work()
